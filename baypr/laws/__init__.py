@@ -1,0 +1,1 @@
+"""The mathematics: baselines, generators, families and frozen laws. No PyMC here."""

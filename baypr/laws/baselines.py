@@ -1,0 +1,160 @@
+"""The laws that families start from, each as a function of ``t = log(time / scale)``.
+
+Densities and hazards here are those of ``t``. Working in logs keeps ``time ** 2`` from
+overflowing and makes every estimate independent of the unit of time.
+"""
+
+import math
+
+from .backend import Array, Backend
+from .tails import FromCumulativeHazard, Tails, complete_logs, lazy, mirror
+
+_LOG_HAZARD_LIMIT = 690.0
+OVERFLOWED = -1e280
+"""The limit above keeps logs finite for the gradient's sake; one below this stands for -inf."""
+
+
+class Baseline:
+    """A standardised law at the points ``t``. A subclass takes its shapes after ``t``."""
+
+    def __init__(self, xp: Backend, t: Array, *shapes: Array) -> None:
+        self.xp, self.t, self.shapes = xp, t, shapes
+
+    @lazy
+    def tails(self) -> Tails:
+        raise NotImplementedError
+
+    @lazy
+    def log_density(self) -> Array:
+        raise NotImplementedError
+
+    @lazy
+    def log_hazard(self) -> Array:
+        return self.log_density - self.tails.logsf
+
+    @classmethod
+    def invert(cls, tails: Tails, *shapes: Array) -> Array:
+        """The ``t`` at which the law has these tails."""
+        raise NotImplementedError
+
+
+class Weibull(Baseline):
+    """``sf = exp(-z ** shape)`` with ``z = exp(t)``."""
+
+    @classmethod
+    def exponent(cls, *shapes: Array) -> Array:
+        return shapes[0]
+
+    @lazy
+    def _log_exponent(self) -> Array:
+        exponent = self.exponent(*self.shapes)
+        return self.xp.log(exponent) if self.shapes else math.log(exponent)
+
+    @lazy
+    def _log_power(self) -> Array:
+        return self.exponent(*self.shapes) * self.t
+
+    @lazy
+    def tails(self) -> Tails:
+        log_power = self._log_power
+        power = self.xp.exp(self.xp.minimum(log_power, _LOG_HAZARD_LIMIT))
+        return FromCumulativeHazard(self.xp, power, lambda: log_power)
+
+    @lazy
+    def log_hazard(self) -> Array:
+        return self._log_exponent + self._log_power
+
+    @lazy
+    def log_density(self) -> Array:
+        return self.log_hazard + self.tails.logsf
+
+    @classmethod
+    def invert(cls, tails: Tails, *shapes: Array) -> Array:
+        return tails.log_cumulative_hazard / cls.exponent(*shapes)
+
+
+class Exponential(Weibull):
+    """``sf = exp(-z)``."""
+
+    @classmethod
+    def exponent(cls, *shapes: Array) -> Array:
+        return 1.0
+
+
+class Rayleigh(Weibull):
+    """``sf = exp(-z ** 2)``."""
+
+    @classmethod
+    def exponent(cls, *shapes: Array) -> Array:
+        return 2.0
+
+
+class InverseRayleigh(Baseline):
+    """``cdf = exp(-z ** -2)``: the Rayleigh law of ``1 / z``."""
+
+    @lazy
+    def _reciprocal(self) -> Rayleigh:
+        return Rayleigh(self.xp, -self.t)
+
+    @lazy
+    def tails(self) -> Tails:
+        return mirror(self._reciprocal.tails)
+
+    @lazy
+    def log_density(self) -> Array:
+        return self._reciprocal.log_density
+
+    @classmethod
+    def invert(cls, tails: Tails, *shapes: Array) -> Array:
+        return -Rayleigh.invert(mirror(tails))
+
+
+class PoweredInverseRayleigh(InverseRayleigh):
+    """``cdf = exp(-shape / z ** 2)``: a power of the inverse Rayleigh cdf only rescales it."""
+
+    def __init__(self, xp: Backend, t: Array, *shapes: Array) -> None:
+        super().__init__(xp, t - xp.log(shapes[0]) / 2)
+
+    @classmethod
+    def invert(cls, tails: Tails, *shapes: Array) -> Array:
+        return super().invert(tails) + tails.xp.log(shapes[0]) / 2
+
+
+class LogNormal(Baseline):
+    """``t`` is normal with mean 0 and standard deviation ``shape``."""
+
+    @lazy
+    def _score(self) -> Array:
+        return self.t / self.shapes[0]
+
+    @lazy
+    def _log_mills(self) -> Array:
+        """``log(smaller tail) + score ** 2 / 2``, which never underflows."""
+        # Not abs(): its gradient at zero is 0, and the median is a common place to evaluate.
+        distance = self.xp.where(self._score < 0, -self._score, self._score)
+        return self.xp.log(0.5 * self.xp.erfcx(distance * math.sqrt(0.5)))
+
+    @lazy
+    def _log_peak(self) -> Array:
+        return -self.xp.log(self.shapes[0]) - 0.5 * math.log(2 * math.pi)
+
+    @lazy
+    def tails(self) -> Tails:
+        xp, left = self.xp, self._score < 0
+        smaller = self._log_mills - 0.5 * self._score**2
+        return complete_logs(xp, xp.where(left, smaller, 0.0), xp.where(left, 0.0, smaller))
+
+    @lazy
+    def log_density(self) -> Array:
+        return self._log_peak - 0.5 * self._score**2
+
+    @lazy
+    def log_hazard(self) -> Array:
+        left = self.log_density - self.tails.logsf
+        return self.xp.where(self._score < 0, left, self._log_peak - self._log_mills)
+
+    @classmethod
+    def invert(cls, tails: Tails, *shapes: Array) -> Array:
+        xp, left = tails.xp, tails.logcdf < tails.logsf
+        score = xp.ndtri_exp(xp.where(left, tails.logcdf, tails.logsf))
+        return shapes[0] * xp.where(left, score, -score)

@@ -1,0 +1,143 @@
+"""The built-in families, and how a user's way of naming a family is resolved."""
+
+import math
+from typing import Any
+
+from ..messages import unknown
+from . import baselines
+from .family import Family, Step
+from .gamma import Gamma
+from .generators import DUS, HalfLogistic, Power, SurvivalPower, Transmutation
+from .parameters import MULTIPLIER, POSITIVE, POWER, REAL, SIGNED_UNIT, Scale
+
+_SIGMA = Scale("sigma")
+_RAYLEIGH_SIGMA = Scale("sigma", factor=math.sqrt(2))
+_RATE_BETA = Scale("beta", power=-1)
+_LAM = ("lam", SIGNED_UNIT)
+_TRANSMUTE = Step(Transmutation, ("lam",))
+_POWER_ALPHA = Step(Power, ("alpha",))
+
+RAYLEIGH = Family(
+    "Rayleigh", "Rayleigh", (("sigma", POSITIVE),), _RAYLEIGH_SIGMA, baselines.Rayleigh
+)
+GR = Family(
+    "GeneralizedRayleigh",
+    "GR",
+    (("alpha", POWER), ("beta", POSITIVE)),
+    _RATE_BETA,
+    baselines.Rayleigh,
+    steps=(_POWER_ALPHA,),
+)
+TR = Family(
+    "TransmutedRayleigh",
+    "TR",
+    (("alpha", POSITIVE), _LAM),
+    Scale("alpha", power=-2),
+    baselines.Rayleigh,
+    steps=(_TRANSMUTE,),
+    other_scales=(_RAYLEIGH_SIGMA,),
+)
+TGR = Family(
+    "TransmutedGeneralizedRayleigh",
+    "TGR",
+    (*GR.parameters, _LAM),
+    _RATE_BETA,
+    baselines.Rayleigh,
+    steps=(*GR.steps, _TRANSMUTE),
+)
+ETGR = Family(
+    "ExponentiatedTransmutedGeneralizedRayleigh",
+    "ETGR",
+    (*TGR.parameters, ("delta", POWER)),
+    _RATE_BETA,
+    baselines.Rayleigh,
+    steps=(*TGR.steps, Step(Power, ("delta",))),
+)
+TIIHLR = Family(
+    "TypeIIHalfLogisticRayleigh",
+    "TIIHLR",
+    (("lam", POWER), ("delta", POSITIVE)),
+    Scale("delta", power=-2),
+    baselines.Rayleigh,
+    steps=(Step(Power, ("lam",)), Step(HalfLogistic)),
+)
+IR = Family("InverseRayleigh", "IR", (("sigma", POSITIVE),), _SIGMA, baselines.InverseRayleigh)
+EIR = Family(
+    "ExponentiatedInverseRayleigh",
+    "EIR",
+    (*IR.parameters, ("alpha", POWER)),
+    _SIGMA,
+    baselines.InverseRayleigh,
+    steps=(Step(SurvivalPower, ("alpha",)),),
+)
+TIR = Family(
+    "TransmutedInverseRayleigh",
+    "TIR",
+    (*IR.parameters, _LAM),
+    _SIGMA,
+    baselines.InverseRayleigh,
+    steps=(_TRANSMUTE,),
+)
+TEIR = Family(
+    "TransmutedExponentiatedInverseRayleigh",
+    "TEIR",
+    (("alpha", MULTIPLIER), ("theta", POSITIVE), _LAM),
+    Scale("theta", power=2),
+    baselines.PoweredInverseRayleigh,
+    ("alpha",),
+    steps=(_TRANSMUTE,),
+)
+ETIR = Family(
+    "ExponentialTransformedInverseRayleigh",
+    "ETIR",
+    IR.parameters,
+    _SIGMA,
+    baselines.InverseRayleigh,
+    steps=(Step(DUS),),
+)
+WEIBULL = Family(
+    "Weibull",
+    "Weibull",
+    (("alpha", POSITIVE), ("beta", POSITIVE)),
+    Scale("beta"),
+    baselines.Weibull,
+    ("alpha",),
+)
+GAMMA = Family(
+    "Gamma", "Gamma", (("alpha", POSITIVE), ("beta", POSITIVE)), _RATE_BETA, Gamma, ("alpha",)
+)
+LOGNORMAL = Family(
+    "LogNormal",
+    "LogNormal",
+    (("mu", REAL), ("sigma", POSITIVE)),
+    Scale("mu", power=0),
+    baselines.LogNormal,
+    ("sigma",),
+)
+EXPONENTIAL = Family(
+    "Exponential",
+    "Exponential",
+    (("lam", POSITIVE),),
+    Scale("lam", power=-1),
+    baselines.Exponential,
+)
+
+FAMILIES = (
+    *(RAYLEIGH, GR, TR, TGR, ETGR, TIIHLR, IR, EIR, TIR, TEIR, ETIR),
+    *(WEIBULL, GAMMA, LOGNORMAL, EXPONENTIAL),
+)
+_BY_NAME = {name.lower(): family for family in FAMILIES for name in (family.name, family.alias)}
+
+
+def as_family(family: Any) -> Family:
+    """The declaration behind a distribution class or a name in any case."""
+    declared = getattr(family, "_family", family) if isinstance(family, type) else family
+    if isinstance(declared, Family):
+        return declared
+    if not isinstance(family, str):
+        raise ValueError(
+            f"A family is one of baypr's classes, such as bp.Weibull, or its name; got {family!r}."
+        )
+    if family.lower() not in _BY_NAME:
+        raise unknown("family", family, [known.alias for known in FAMILIES])
+    return _BY_NAME[family.lower()]

@@ -1,0 +1,197 @@
+"""A family: a baseline under a chain of generators, with named parameters."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..messages import listed
+from .backend import Array, Backend
+from .baselines import OVERFLOWED, Baseline
+from .generators import Generator
+from .parameters import POSITIVE, Domain, Scale
+from .tails import FromLogs, Tails, lazy
+
+Values = Mapping[str, Array]
+
+
+@dataclass(frozen=True)
+class Step:
+    """One generator in a chain, and the names of the shapes it takes."""
+
+    generator: type[Generator]
+    shapes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Family:
+    """The declaration from which a PyMC class, frozen laws, estimators and priors are derived."""
+
+    name: str
+    alias: str
+    parameters: tuple[tuple[str, Domain], ...]
+    scale: Scale
+    baseline: type[Baseline]
+    baseline_shapes: tuple[str, ...] = ()
+    steps: tuple[Step, ...] = ()
+    other_scales: tuple[Scale, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"{self.alias}({', '.join(self.names)})"
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for name, _ in self.parameters)
+
+    @cached_property
+    def shapes(self) -> tuple[str, ...]:
+        return tuple(name for name in self.names if name != self.scale.name)
+
+    @cached_property
+    def scale_names(self) -> tuple[str, ...]:
+        """Every name by which the time scale can be given."""
+        return (self.scale.name, "median", *(scale.name for scale in self.other_scales))
+
+    @cached_property
+    def domains(self) -> dict[str, Domain]:
+        others = {scale.name: scale.domain for scale in self.other_scales}
+        return {**dict(self.parameters), "median": POSITIVE, **others}
+
+    def bind(self, args: Sequence[Any], kwargs: Mapping[str, Any]) -> dict[str, Any]:
+        """Match a call's arguments to every shape and exactly one name for the scale."""
+        usage = f"{self.alias} takes {listed(self.names)}; median may replace {self.scale.name}."
+        if len(args) > len(self.names):
+            raise ValueError(f"Too many parameters. {usage}")
+        given = {k: v for k, v in zip(self.names, args, strict=False) if v is not None}
+        for name, value in kwargs.items():
+            if name not in self.domains:
+                raise ValueError(f"Unknown parameter {name!r}. {usage}")
+            if name in given:
+                raise ValueError(f"{name} is given twice. {usage}")
+            if value is not None:
+                given[name] = value
+        missing = [name for name in self.shapes if name not in given]
+        if self.scale_among(given) is None:
+            missing.append(self.scale.name)
+        if missing:
+            raise ValueError(f"Missing {listed(missing)}. {usage}")
+        return given
+
+    def scale_among(self, names: Mapping[str, Any]) -> str | None:
+        """The one of ``names`` that sets the time scale, if any does."""
+        found = [name for name in self.scale_names if name in names]
+        if len(found) > 1:
+            raise ValueError(f"{listed(found)} each set {self.alias}'s time scale: give only one.")
+        return found[0] if found else None
+
+    def law(self, xp: Backend, values: Values) -> "LogTimeLaw":
+        """The member with these shapes and this scale, under any one of its names."""
+        shapes = {name: values[name] for name in self.shapes}
+        for scale in (self.scale, *self.other_scales):
+            if scale.name in values:
+                return LogTimeLaw(self, xp, shapes, scale.to_log_scale(xp, values[scale.name]))
+        return self.law_through(xp, shapes, xp.log(values["median"]), None)
+
+    def law_through(
+        self, xp: Backend, shapes: Values, log_time: Array, tails: Tails | None
+    ) -> "LogTimeLaw":
+        """The member with these shapes that has ``tails`` (or its median) at ``log_time``."""
+        standard = LogTimeLaw(self, xp, shapes, 0.0)
+        offset = standard.log_median() if tails is None else standard.log_quantile(tails)
+        return LogTimeLaw(self, xp, shapes, log_time - offset)
+
+
+class LogTimeLaw:
+    """One member of a family, or an array of them, as the law of ``log(time)``. Unchecked."""
+
+    def __init__(self, family: Family, xp: Backend, shapes: Values, log_scale: Array) -> None:
+        self.family, self.xp, self.shapes, self.log_scale = family, xp, shapes, log_scale
+
+    def pick(self, names: Sequence[str]) -> list[Array]:
+        return [self.shapes[name] for name in names]
+
+    def map(self, change: Callable[[Array], Array]) -> "LogTimeLaw":
+        """NumPy only: the laws with their parameters broadcast, then reshaped or indexed."""
+        log_scale, *shapes = np.broadcast_arrays(self.log_scale, *self.shapes.values())
+        changed = dict(zip(self.shapes, map(change, shapes), strict=True))
+        return LogTimeLaw(self.family, self.xp, changed, change(log_scale))
+
+    def __getitem__(self, index: Any) -> "LogTimeLaw":
+        return self.map(lambda values: values[index])
+
+    def shifted(self, log_unit: Array) -> "LogTimeLaw":
+        """The law of ``time * exp(log_unit)``."""
+        return LogTimeLaw(self.family, self.xp, self.shapes, self.log_scale + log_unit)
+
+    def at(self, log_time: Array) -> "Point":
+        return Point(self, log_time - self.log_scale)
+
+    def log_quantile(self, tails: Tails) -> Array:
+        family = self.family
+        for step in reversed(family.steps):
+            tails = step.generator.invert(tails, *self.pick(step.shapes))
+        return self.log_scale + family.baseline.invert(tails, *self.pick(family.baseline_shapes))
+
+    def log_median(self) -> Array:
+        half = self.xp.constant(-math.log(2))
+        return self.log_quantile(FromLogs(self.xp, half, half))
+
+    def parameters(self) -> dict[str, Array]:
+        """The family's own parameters, in order."""
+        scale = self.family.scale
+        values = {**self.shapes, scale.name: scale.from_log_scale(self.xp, self.log_scale)}
+        return {name: values[name] for name in self.family.names}
+
+
+class Point:
+    """A law evaluated at some finite log-times, each quantity when first asked for."""
+
+    def __init__(self, law: LogTimeLaw, t: Array) -> None:
+        self._law = law
+        self.baseline = law.family.baseline(law.xp, t, *law.pick(law.family.baseline_shapes))
+        self._chain: list[Tails] = []
+
+    def _tails_after(self, steps: int) -> Tails:
+        chain = self._chain
+        if not chain:
+            chain.append(self.baseline.tails)
+        for step in self._law.family.steps[len(chain) - 1 : steps]:
+            chain.append(step.generator.apply(chain[-1], *self._law.pick(step.shapes)))
+        return chain[steps]
+
+    @lazy
+    def tails(self) -> Tails:
+        return self._tails_after(len(self._law.family.steps))
+
+    @lazy
+    def log_density(self) -> Array:
+        """The log-density of ``log(time)``."""
+        total = self.baseline.log_density
+        for i, step in enumerate(self._law.family.steps):
+            shapes = self._law.pick(step.shapes)
+            total = total + step.generator.log_slope(self._tails_after(i), *shapes)
+        return total
+
+
+def on_time_axis(law: LogTimeLaw, quantity: str, time: Array) -> Array:
+    """``logpdf``, ``logcdf`` or ``logsf`` at any time, inside the support or not."""
+    xp = law.xp
+    below, above = time <= 0, time >= math.inf
+    log_time = xp.log(xp.where(below | above, 1.0, time))
+    point = law.at(log_time)
+    value = point.log_density - log_time if quantity == "logpdf" else getattr(point.tails, quantity)
+    value = xp.where(value < OVERFLOWED, -math.inf, value)
+    value = xp.where(below, 0.0 if quantity == "logsf" else -math.inf, value)
+    return xp.where(above, 0.0 if quantity == "logcdf" else -math.inf, value)
+
+
+def quantile(law: LogTimeLaw, tails: Tails) -> Array:
+    """The time with these tails: 0 and infinity at the two ends."""
+    xp = law.xp
+    start, end = tails.logcdf <= -math.inf, tails.logsf <= -math.inf
+    inside = [xp.where(start | end, -math.log(2), log) for log in (tails.logcdf, tails.logsf)]
+    time = xp.exp(law.log_quantile(FromLogs(xp, *inside)))
+    return xp.where(start, 0.0, xp.where(end, math.inf, time))

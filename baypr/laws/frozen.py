@@ -1,0 +1,180 @@
+"""A law with its parameters set, in NumPy, under SciPy's names."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .backend import NUMPY, Array
+from .catalogue import as_family
+from .family import Family, LogTimeLaw, on_time_axis, quantile
+from .tails import FromLogs, from_cdf, from_logsf, mirror
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+def numeric(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Silence NumPy about the infinities that tails are made of, and unwrap 0-d results."""
+
+    @wraps(function)
+    def quiet(*args: _P.args, **kwargs: _P.kwargs) -> Any:
+        with np.errstate(all="ignore"):
+            result = function(*args, **kwargs)
+        return result[()] if isinstance(result, np.ndarray) else result
+
+    return quiet
+
+
+def floats(values: ArrayLike) -> Array:
+    return np.asarray(values, dtype=float)
+
+
+def checked(family: Family, name: str, value: Any) -> Array:
+    """``value`` as floats, if the family's parameter ``name`` may take it."""
+    try:
+        value = floats(value)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be a number or numbers, not {value!r}.") from None
+    valid = family.domains[name].contains(value)
+    if not valid.all():
+        rule = family.domains[name].describe(name)
+        raise ValueError(f"{family.alias} needs {rule}; got {name} = {value[~valid].flat[0]:g}.")
+    return value
+
+
+def tail_index(law: LogTimeLaw, upper: bool = True) -> Array:
+    """The power of time at which a tail falls: moments exist below this order. May be inf."""
+    far = np.float64(1e18)
+    tails = FromLogs(NUMPY, np.float64(0), -far)
+    standard = LogTimeLaw(law.family, NUMPY, law.shapes, 0.0)
+    index = far / np.abs(standard.log_quantile(tails if upper else mirror(tails)))
+    # Rounding must not let a moment of exactly the critical order through.
+    return np.where(index > 1e6, np.inf, index * (1 - 1e-13))
+
+
+def log_hazard(law: LogTimeLaw, log_time: Array) -> Array:
+    """The log-hazard of ``log(time)``, exact even where ``logpdf - logsf`` has no digits left."""
+    # Generators multiply the baseline's hazard by a factor that has settled by this far out.
+    family = law.family
+    far = FromLogs(NUMPY, np.float64(0), np.float64(-700))
+    settled = law.log_scale + family.baseline.invert(far, *law.pick(family.baseline_shapes))
+    near = law.at(np.minimum(log_time, np.maximum(settled, law.log_quantile(far))))
+    log_factor = near.log_density - near.tails.logsf - near.baseline.log_hazard
+    return law.at(log_time).baseline.log_hazard + (log_factor if family.steps else 0.0)
+
+
+class BasicLaw:
+    """Density, tails, quantiles and draws. Arguments and parameters broadcast together."""
+
+    def __init__(self, family: Any, *args: ArrayLike, **kwargs: ArrayLike) -> None:
+        self._family = family = as_family(family)
+        given = {k: checked(family, k, v) for k, v in family.bind(args, kwargs).items()}
+        try:
+            self._shape = np.broadcast_shapes(*(value.shape for value in given.values()))
+        except ValueError:
+            shapes = {name: value.shape for name, value in given.items()}
+            raise ValueError(f"The parameters' shapes do not broadcast: {shapes}.") from None
+        with np.errstate(all="ignore"):
+            self._law = family.law(NUMPY, given)
+            values = {**self._law.parameters(), **given}
+        self._params = {name: floats(values[name]) for name in family.names}
+
+    @property
+    def family(self) -> str:
+        """The family's short name."""
+        return self._family.alias
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The family's own parameters, however the scale was given."""
+        return {k: float(v) if v.ndim == 0 else v.copy() for k, v in self._params.items()}
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={value:.6g}" if value.ndim == 0 else f"{name}=<array {value.shape}>"
+            for name, value in self._params.items()
+        )
+        return f"{self.family}({', '.join(shown)})"
+
+    def _at_zero(self) -> Array:
+        """The limit of the log-density at time 0, which is also that of the log-hazard."""
+        index = tail_index(self._law, upper=False)
+        log_time = self._law.log_scale - 300.0
+        finite = self._law.at(log_time).log_density - log_time
+        return np.where(np.abs(index - 1) < 1e-9, finite, np.where(index > 1, -np.inf, np.inf))
+
+    @numeric
+    def logpdf(self, x: ArrayLike) -> Array:
+        """Log-density. At 0 it is the limit from the right, as in SciPy."""
+        x = floats(x)
+        return NUMPY.patch(x == 0, self._at_zero, on_time_axis(self._law, "logpdf", x))
+
+    @numeric
+    def logcdf(self, x: ArrayLike) -> Array:
+        """Log of the probability of failure by ``x``."""
+        return on_time_axis(self._law, "logcdf", floats(x))
+
+    @numeric
+    def logsf(self, x: ArrayLike) -> Array:
+        """Log of the probability of survival beyond ``x``."""
+        return on_time_axis(self._law, "logsf", floats(x))
+
+    @numeric
+    def pdf(self, x: ArrayLike) -> Array:
+        """Density."""
+        return np.exp(self.logpdf(x))
+
+    @numeric
+    def cdf(self, x: ArrayLike) -> Array:
+        """Probability of failure by ``x``."""
+        return np.exp(self.logcdf(x))
+
+    @numeric
+    def sf(self, x: ArrayLike) -> Array:
+        """Probability of survival beyond ``x``: the reliability."""
+        return np.exp(self.logsf(x))
+
+    @numeric
+    def hazard(self, x: ArrayLike) -> Array:
+        """Failure rate of the units that have survived to ``x``."""
+        x = floats(x)
+        log_time = np.log(np.where(x <= 0, 1.0, np.minimum(x, np.finfo(float).max)))
+        value = NUMPY.patch(x == 0, self._at_zero, log_hazard(self._law, log_time) - log_time)
+        return np.where(x < 0, 0.0, np.exp(value))
+
+    @numeric
+    def ppf(self, q: ArrayLike) -> Array:
+        """The time by which the fraction ``q`` has failed."""
+        return quantile(self._law, from_cdf(NUMPY, probabilities(q)))
+
+    @numeric
+    def isf(self, q: ArrayLike) -> Array:
+        """The time that the fraction ``q`` survives."""
+        return quantile(self._law, mirror(from_cdf(NUMPY, probabilities(q))))
+
+    @numeric
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Array:
+        """Independent draws. ``random_state`` is a seed or a NumPy generator."""
+        shape = self._shape if size is None else tuple(np.atleast_1d(size))
+        if np.broadcast_shapes(shape, self._shape) != shape:
+            raise ValueError(f"size {shape} does not fit the parameters' shape {self._shape}.")
+        logsf = -np.random.default_rng(random_state).standard_exponential(shape)
+        return quantile(self._law, from_logsf(NUMPY, logsf))
+
+    def support(self) -> tuple[float, float]:
+        """The ends of the range of lifetimes."""
+        return 0.0, np.inf
+
+
+def probabilities(values: ArrayLike) -> Array:
+    """``values`` as floats, if none lies outside 0 to 1."""
+    values = floats(values)
+    outside = (values < 0) | (values > 1)
+    if outside.any():
+        raise ValueError(
+            f"A probability lies between 0 and 1 (10% is 0.1); got {values[outside].flat[0]:g}."
+        )
+    return values

@@ -1,0 +1,97 @@
+"""The gamma baseline: the libraries' incomplete gamma functions, continued where they underflow."""
+
+from .backend import Array
+from .baselines import Baseline
+from .tails import Tails, complete_logs, lazy
+
+_FAR = 1e-200
+_LOG_FAR = -460.0
+# Beyond _FAR each term of either continued fraction gains two digits or more.
+_FRACTION_TERMS = 7
+
+
+class Gamma(Baseline):
+    """``z = exp(t)`` is gamma with shape ``shape`` and rate 1."""
+
+    @lazy
+    def _z(self) -> Array:
+        return self.xp.exp(self.xp.minimum(self.t, 690.0))
+
+    @lazy
+    def log_density(self) -> Array:
+        (shape,) = self.shapes
+        return shape * self.t - self._z - self.xp.gammaln(shape)
+
+    @lazy
+    def _safe_z(self) -> Array:
+        return self.xp.minimum(self.xp.maximum(self._z, 1e-100), 2 * self.shapes[0] + 2000)
+
+    @lazy
+    def _upper(self) -> Array:
+        return self.xp.gammaincc(self.shapes[0], self._safe_z)
+
+    def _far_log_reversed_hazard(self) -> Array:
+        xp, (shape,) = self.xp, self.shapes
+        z = xp.minimum(self._z, shape)
+        fraction = shape + _FRACTION_TERMS - z
+        for k in range(_FRACTION_TERMS, 0, -1):
+            fraction = shape + (k - 1) - z + k * z / fraction
+        return xp.log(fraction)
+
+    def _far_log_hazard(self) -> Array:
+        xp, (shape,) = self.xp, self.shapes
+        z = xp.maximum(self._z, shape + 20)
+        fraction = z + (2 * _FRACTION_TERMS + 1) - shape
+        for k in range(_FRACTION_TERMS, 0, -1):
+            fraction = z + (2 * k - 1) - shape + k * (shape - k) / fraction
+        return xp.log(fraction)
+
+    @lazy
+    def tails(self) -> Tails:
+        xp = self.xp
+        lower = xp.gammainc(self.shapes[0], self._safe_z)
+        far_left = (lower <= _FAR) | (self._z <= 1e-100)
+        logcdf = xp.patch(
+            far_left,
+            lambda: self.log_density - self._far_log_reversed_hazard(),
+            xp.log(xp.maximum(lower, _FAR)),
+        )
+        logsf = xp.patch(
+            self._upper <= _FAR,
+            lambda: self.log_density - self._far_log_hazard(),
+            xp.log(xp.maximum(self._upper, _FAR)),
+        )
+        # With a tiny shape most of the mass lies below the clamp, where _upper is stale.
+        logsf = xp.patch(far_left, lambda: xp.log1mexp(xp.minimum(logcdf, -1e-300)), logsf)
+        return complete_logs(xp, logcdf, logsf)
+
+    @lazy
+    def log_hazard(self) -> Array:
+        usual = self.log_density - self.tails.logsf
+        return self.xp.patch(self._upper <= _FAR, self._far_log_hazard, usual)
+
+    @classmethod
+    def invert(cls, tails: Tails, *shapes: Array) -> Array:
+        xp, (shape,) = tails.xp, shapes
+        left = tails.logcdf < tails.logsf
+        target = xp.where(left, tails.logcdf, tails.logsf)
+        probability = xp.exp(xp.maximum(target, _LOG_FAR))
+        z = xp.where(left, xp.gammaincinv(shape, probability), xp.gammainccinv(shape, probability))
+        near_zero = (tails.logcdf + xp.gammaln(shape + 1)) / shape
+        start = xp.detach(xp.where(near_zero < -36, near_zero, xp.log(xp.maximum(z, 1e-300))))
+
+        def newton(t: Array, steps: int) -> Array:
+            # The left tail's log is nearly straight in t, the right tail's in z.
+            for _ in range(steps):
+                here = cls(xp, t, shape)
+                log_slope = xp.where(left, here.log_density - here.tails.logcdf, here.log_hazard)
+                miss = xp.where(left, target - here.tails.logcdf, here.tails.logsf - target)
+                step = miss * xp.exp(-log_slope)
+                t = t + xp.where(left, step, xp.log1p(xp.maximum(step, -0.9)))
+            return t
+
+        # The libraries' inverses have no gradient in the shape; one step from them supplies it.
+        t = newton(start, 1)
+        if xp.newton_steps > 1:
+            t = xp.patch(target < _LOG_FAR, lambda: newton(t, xp.newton_steps), t)
+        return xp.where(near_zero < -36, near_zero, t)

@@ -1,0 +1,156 @@
+"""Generators: maps from one cdf ``F`` to another, ``G(F)``.
+
+Each gives the new tails, the log of ``G'(F)`` (which multiplies the density) and its inverse.
+"""
+
+import math
+from typing import ClassVar
+
+from .backend import Array
+from .tails import TINY, Factor, FromCumulativeHazard, Rescaled, Tails, complete_logs, mirror
+
+
+class Generator:
+    """A map between cdfs. A subclass takes its shapes after the tails."""
+
+    neutral: ClassVar[float | None] = None
+    """The shape at which the map changes nothing, if there is one."""
+
+    @classmethod
+    def apply(cls, tails: Tails, *shapes: Array) -> Tails:
+        raise NotImplementedError
+
+    @classmethod
+    def log_slope(cls, tails: Tails, *shapes: Array) -> Array:
+        raise NotImplementedError
+
+    @classmethod
+    def invert(cls, tails: Tails, *shapes: Array) -> Tails:
+        raise NotImplementedError
+
+
+class SurvivalPower(Generator):
+    """``G = 1 - (1 - F) ** power``."""
+
+    neutral = 1.0
+
+    @classmethod
+    def apply(cls, tails: Tails, *shapes: Array) -> Tails:
+        xp, (power,) = tails.xp, shapes
+        hazard = xp.minimum(-power * tails.logsf, 1e300)
+        return FromCumulativeHazard(xp, hazard, lambda: xp.log(power) + tails.log_cumulative_hazard)
+
+    @classmethod
+    def log_slope(cls, tails: Tails, *shapes: Array) -> Array:
+        (power,) = shapes
+        return tails.xp.log(power) + (power - 1) * tails.logsf
+
+    @classmethod
+    def invert(cls, tails: Tails, *shapes: Array) -> Tails:
+        return cls.apply(tails, 1 / shapes[0])
+
+
+class Power(Generator):
+    """``G = F ** power``."""
+
+    neutral = 1.0
+
+    @classmethod
+    def apply(cls, tails: Tails, *shapes: Array) -> Tails:
+        return mirror(SurvivalPower.apply(mirror(tails), *shapes))
+
+    @classmethod
+    def log_slope(cls, tails: Tails, *shapes: Array) -> Array:
+        return SurvivalPower.log_slope(mirror(tails), *shapes)
+
+    @classmethod
+    def invert(cls, tails: Tails, *shapes: Array) -> Tails:
+        return cls.apply(tails, 1 / shapes[0])
+
+
+def _log_of_last_term(weight_of_lost_term: Array, log_term: Array) -> Array:
+    # A sum here underflows only at lam = ±1, where one weight is exactly 0. The true slope in
+    # that weight overflows; this adds nothing to the value and keeps the slope's sign.
+    return log_term + weight_of_lost_term / TINY
+
+
+class Transmutation(Generator):
+    """``G = (1 + lam) F - lam F ** 2``."""
+
+    neutral = 0.0
+
+    @classmethod
+    def apply(cls, tails: Tails, *shapes: Array) -> Tails:
+        def factor(side: Tails, weight: Array) -> Factor:
+            value = side.cdf + weight * side.sf
+            return Factor(value, lambda: _log_of_last_term(weight, side.logcdf))
+
+        (lam,) = shapes
+        return Rescaled(tails, factor(tails, 1 + lam), factor(mirror(tails), 1 - lam))
+
+    @classmethod
+    def log_slope(cls, tails: Tails, *shapes: Array) -> Array:
+        xp, (lam,) = tails.xp, shapes
+
+        def log_when_tiny() -> Array:
+            log_term = math.log(2) + xp.where(lam > 0, tails.logsf, tails.logcdf)
+            return _log_of_last_term(1 - abs(lam), log_term)
+
+        return Factor((1 + lam) * tails.sf + (1 - lam) * tails.cdf, log_when_tiny).log(xp)
+
+    @classmethod
+    def invert(cls, tails: Tails, *shapes: Array) -> Tails:
+        xp, (lam,) = tails.xp, shapes
+        discriminant = (1 + lam) ** 2 * tails.sf + (1 - lam) ** 2 * tails.cdf
+        root = xp.sqrt(xp.maximum(discriminant, TINY))
+
+        def log_tail(log: Array, weight: Array) -> Array:
+            # At lam = ±1 this tail was squared.
+            squared = (discriminant <= TINY) & (weight < 1)
+            return xp.patch(squared, lambda: log / 2, log + xp.log(2 / (weight + root)))
+
+        return complete_logs(xp, log_tail(tails.logcdf, 1 + lam), log_tail(tails.logsf, 1 - lam))
+
+
+class HalfLogistic(Generator):
+    """``G = 2F / (1 + F)``; after a :class:`Power`, the type II half-logistic generator."""
+
+    @classmethod
+    def apply(cls, tails: Tails, *shapes: Array) -> Tails:
+        shrink = 1 / (1 + tails.cdf)
+        return Rescaled(tails, Factor(2 * shrink), Factor(shrink))
+
+    @classmethod
+    def log_slope(cls, tails: Tails, *shapes: Array) -> Array:
+        return math.log(2) - 2 * tails.xp.log1p(tails.cdf)
+
+    @classmethod
+    def invert(cls, tails: Tails, *shapes: Array) -> Tails:
+        return mirror(cls.apply(mirror(tails)))
+
+
+class DUS(Generator):
+    """``G = (exp(F) - 1) / (e - 1)``."""
+
+    @classmethod
+    def apply(cls, tails: Tails, *shapes: Array) -> Tails:
+        xp, (cdf, sf) = tails.xp, _away_from_zero(tails)
+        lower = xp.expm1(cdf) / cdf / math.expm1(1)
+        upper = xp.expm1(-sf) / sf / math.expm1(-1)
+        return Rescaled(tails, Factor(lower), Factor(upper))
+
+    @classmethod
+    def log_slope(cls, tails: Tails, *shapes: Array) -> Array:
+        return tails.cdf - math.log(math.expm1(1))
+
+    @classmethod
+    def invert(cls, tails: Tails, *shapes: Array) -> Tails:
+        xp, (cdf, sf) = tails.xp, _away_from_zero(tails)
+        lower = xp.log1p(math.expm1(1) * cdf) / cdf
+        upper = -xp.log1p(math.expm1(-1) * sf) / sf
+        return Rescaled(tails, Factor(lower), Factor(upper))
+
+
+def _away_from_zero(tails: Tails) -> tuple[Array, Array]:
+    # Ratios such as expm1(p) / p have reached their limit by here.
+    return tails.xp.maximum(tails.cdf, 1e-17), tails.xp.maximum(tails.sf, 1e-17)

@@ -1,0 +1,60 @@
+"""What a parameter may be, and how a family's scale parameter sets the unit of time."""
+
+import math
+from dataclasses import dataclass
+
+from .backend import Array, Backend
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The values that a parameter may take."""
+
+    lower: float
+    upper: float
+    log_limits: tuple[float, float] = (-20.0, 20.0)
+    """For a positive shape: how far its log may go before the formulas run out of digits."""
+
+    @property
+    def bounded(self) -> bool:
+        """Whether this is a closed interval, ends included."""
+        return math.isfinite(self.upper)
+
+    def contains(self, value: Array) -> Array:
+        if self.bounded:
+            return (value >= self.lower) & (value <= self.upper)
+        return (value > self.lower) & (value < self.upper)
+
+    def describe(self, name: str) -> str:
+        if self.bounded:
+            return f"{self.lower:g} <= {name} <= {self.upper:g}"
+        return f"{name} > 0" if self.lower == 0 else f"{name} finite"
+
+
+REAL = Domain(-math.inf, math.inf)
+POSITIVE = Domain(0.0, math.inf)
+# Tightly bunched data need enormous powers: a spread of 0.4% takes GR's alpha to 1e87.
+POWER = Domain(0.0, math.inf, log_limits=(-14.0, 600.0))
+MULTIPLIER = Domain(0.0, math.inf, log_limits=(-600.0, 600.0))
+SIGNED_UNIT = Domain(-1.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The parameter ``(scale / factor) ** power``, or ``log(scale)`` when ``power`` is 0."""
+
+    name: str
+    power: float = 1.0
+    factor: float = 1.0
+
+    @property
+    def domain(self) -> Domain:
+        return POSITIVE if self.power else REAL
+
+    def to_log_scale(self, xp: Backend, value: Array) -> Array:
+        return xp.log(value) / self.power + math.log(self.factor) if self.power else value
+
+    def from_log_scale(self, xp: Backend, log_scale: Array) -> Array:
+        if not self.power:
+            return log_scale
+        return xp.exp(self.power * (log_scale - math.log(self.factor)))

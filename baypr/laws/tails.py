@@ -1,0 +1,187 @@
+"""A probability and its complement, each exact to the last digits however small it is.
+
+Every arm of a ``where`` has its argument clamped: an unused arm that is infinite would put NaN
+in the gradient.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from .backend import Array, Backend
+
+TINY = 1e-290
+"""Below this a probability is about to underflow, and only its log can be trusted."""
+
+
+class lazy:
+    """``functools.cached_property`` without the lock that makes it slow on Python 3.11."""
+
+    def __init__(self, compute: Callable[[Any], Any]) -> None:
+        self.compute = compute
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        if instance is None:
+            return self
+        value = instance.__dict__[self.compute.__name__] = self.compute(instance)
+        return value
+
+
+class Tails:
+    """``cdf``, ``sf`` and their logs at some points, each computed when first asked for."""
+
+    xp: Backend
+
+    @lazy
+    def cdf(self) -> Array:
+        return self.xp.exp(self.logcdf)
+
+    @lazy
+    def sf(self) -> Array:
+        return self.xp.exp(self.logsf)
+
+    @lazy
+    def logcdf(self) -> Array:
+        raise NotImplementedError
+
+    @lazy
+    def logsf(self) -> Array:
+        raise NotImplementedError
+
+    @lazy
+    def log_cumulative_hazard(self) -> Array:
+        """``log(-logsf)``, which is ``logcdf`` once that is small."""
+        xp = self.xp
+        return xp.where(self.logcdf < -36, self.logcdf, xp.log(xp.maximum(-self.logsf, TINY)))
+
+
+class FromLogs(Tails):
+    """Tails whose two logs are known."""
+
+    def __init__(self, xp: Backend, logcdf: Array, logsf: Array) -> None:
+        self.xp = xp
+        self.__dict__.update(logcdf=logcdf, logsf=logsf)
+
+
+def from_cdf(xp: Backend, cdf: Array) -> Tails:
+    return FromLogs(xp, xp.log(cdf), xp.log1p(-cdf))
+
+
+def from_logsf(xp: Backend, logsf: Array) -> Tails:
+    return FromLogs(xp, xp.log1mexp(logsf), logsf)
+
+
+def from_logit(xp: Backend, logit: Array) -> Tails:
+    """Tails with ``log(cdf / sf) = logit``: one number that reaches both ends."""
+    shared = xp.log1p(xp.exp(-abs(logit)))
+    return FromLogs(xp, xp.minimum(logit, 0.0) - shared, xp.minimum(-logit, 0.0) - shared)
+
+
+class FromCumulativeHazard(Tails):
+    """``sf = exp(-hazard)``. The hazard's log is asked for only where the hazard underflows."""
+
+    def __init__(self, xp: Backend, hazard: Array, log_hazard: Callable[[], Array]) -> None:
+        self.xp, self._hazard, self._log_hazard = xp, hazard, log_hazard
+
+    @lazy
+    def cdf(self) -> Array:
+        return -self.xp.expm1(self.logsf)
+
+    @lazy
+    def logsf(self) -> Array:
+        return -self._hazard
+
+    @lazy
+    def logcdf(self) -> Array:
+        xp, small = self.xp, 1e-30
+        usual = xp.log1mexp(xp.minimum(self.logsf, -small))
+        return xp.patch(self._hazard <= small, self._log_hazard, usual)
+
+    @lazy
+    def log_cumulative_hazard(self) -> Array:
+        return self._log_hazard()
+
+
+class Mirrored(Tails):
+    """The two tails swapped, so that a formula for one serves the other."""
+
+    def __init__(self, base: Tails) -> None:
+        self.xp, self.base = base.xp, base
+
+    @lazy
+    def cdf(self) -> Array:
+        return self.base.sf
+
+    @lazy
+    def sf(self) -> Array:
+        return self.base.cdf
+
+    @lazy
+    def logcdf(self) -> Array:
+        return self.base.logsf
+
+    @lazy
+    def logsf(self) -> Array:
+        return self.base.logcdf
+
+
+def mirror(tails: Tails) -> Tails:
+    return tails.base if isinstance(tails, Mirrored) else Mirrored(tails)
+
+
+class Factor:
+    """A positive multiplier. One that can underflow brings its log for use when it does."""
+
+    def __init__(self, value: Array, log_when_tiny: Callable[[], Array] | None = None) -> None:
+        self.value, self._log_when_tiny = value, log_when_tiny
+
+    def log(self, xp: Backend) -> Array:
+        if self._log_when_tiny is None:
+            return xp.log(self.value)
+        usual = xp.log(xp.maximum(self.value, TINY))
+        return xp.patch(self.value <= TINY, self._log_when_tiny, usual)
+
+
+class Rescaled(Tails):
+    """``cdf = base.cdf * lower`` and ``sf = base.sf * upper``: no subtraction to lose digits."""
+
+    def __init__(self, base: Tails, lower: Factor, upper: Factor) -> None:
+        self.xp, self._base, self._lower, self._upper = base.xp, base, lower, upper
+
+    @lazy
+    def cdf(self) -> Array:
+        return self._base.cdf * self._lower.value
+
+    @lazy
+    def sf(self) -> Array:
+        return self._base.sf * self._upper.value
+
+    @lazy
+    def logcdf(self) -> Array:
+        return _near_zero_from(self.xp, self.sf, self._base.logcdf + self._lower.log(self.xp))
+
+    @lazy
+    def logsf(self) -> Array:
+        return _near_zero_from(self.xp, self.cdf, self._base.logsf + self._upper.log(self.xp))
+
+
+def _near_zero_from(xp: Backend, complement: Array, log: Array) -> Array:
+    # A sum of logs near zero has lost its relative accuracy, which a later power would expose.
+    return xp.where(complement < 0.25, xp.log1p(-xp.minimum(complement, 0.5)), log)
+
+
+def complete_logs(xp: Backend, logcdf: Array, logsf: Array) -> Tails:
+    """Tails from two logs of which only the smaller need be accurate."""
+    lower = logcdf < logsf
+    smaller = xp.where(lower, logcdf, logsf)
+    larger = xp.log1mexp(smaller)
+    return FromLogs(xp, xp.where(lower, smaller, larger), xp.where(lower, larger, smaller))
+
+
+def log_between(start: Tails, end: Tails) -> Array:
+    """The log-probability of the window from ``start`` to ``end``, taken in the nearer tail."""
+    xp = start.xp
+    lower = end.logcdf < start.logsf
+    outer = xp.where(lower, end.logcdf, start.logsf)
+    inner = xp.where(lower, start.logcdf, end.logsf)
+    # Both logs are -inf where the law has no mass, and their difference would be NaN.
+    return outer + xp.log1mexp(xp.minimum(inner - xp.maximum(outer, -1e300), -1e-300))

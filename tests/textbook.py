@@ -1,0 +1,85 @@
+"""Each family's cdf as the papers define it, in mpmath. It shares no code with baypr."""
+
+import mpmath as mp
+
+
+def _rayleigh(x, rate):
+    return -mp.expm1(-rate * x**2)
+
+
+def _inverse(x, sigma):
+    return mp.exp(-((sigma / x) ** 2))
+
+
+def _transmuted(g, lam):
+    return (1 + lam) * g - lam * g**2
+
+
+def _gr(x, alpha, beta):
+    return _rayleigh(x, beta**2) ** alpha
+
+
+def _tiihlr(x, lam, delta):
+    g = _rayleigh(x, delta) ** lam
+    return 2 * g / (1 + g)
+
+
+def _gamma(x, alpha, beta):
+    if beta * x < alpha + 1:
+        return mp.gammainc(alpha, 0, beta * x, regularized=True)
+    return 1 - mp.gammainc(alpha, beta * x, regularized=True)
+
+
+CDFS = {
+    "Rayleigh": lambda x, sigma: _rayleigh(x, 1 / (2 * sigma**2)),
+    "GR": _gr,
+    "TR": lambda x, alpha, lam: _transmuted(_rayleigh(x, alpha), lam),
+    "TGR": lambda x, alpha, beta, lam: _transmuted(_gr(x, alpha, beta), lam),
+    "ETGR": lambda x, alpha, beta, lam, delta: _transmuted(_gr(x, alpha, beta), lam) ** delta,
+    "TIIHLR": _tiihlr,
+    "IR": _inverse,
+    "EIR": lambda x, sigma, alpha: -mp.expm1(alpha * mp.log1p(-_inverse(x, sigma))),
+    "TIR": lambda x, sigma, lam: _transmuted(_inverse(x, sigma), lam),
+    "TEIR": lambda x, alpha, theta, lam: _transmuted(mp.exp(-alpha * theta / x**2), lam),
+    "ETIR": lambda x, sigma: mp.expm1(_inverse(x, sigma)) / mp.expm1(1),
+    "Weibull": lambda x, alpha, beta: -mp.expm1(-((x / beta) ** alpha)),
+    "Gamma": _gamma,
+    "LogNormal": lambda x, mu, sigma: mp.ncdf((mp.log(x) - mu) / sigma),
+    "Exponential": lambda x, lam: -mp.expm1(-lam * x),
+}
+
+ORDINARY = {
+    "Rayleigh": {"sigma": 1.7},
+    "GR": {"alpha": 2.3, "beta": 0.6},
+    "TR": {"alpha": 0.4, "lam": 0.7},
+    "TGR": {"alpha": 1.8, "beta": 0.5, "lam": -0.4},
+    "ETGR": {"alpha": 1.4, "beta": 0.7, "lam": 0.5, "delta": 2.2},
+    "TIIHLR": {"lam": 1.6, "delta": 0.3},
+    "IR": {"sigma": 1.3},
+    "EIR": {"sigma": 1.9, "alpha": 2.6},
+    "TIR": {"sigma": 1.2, "lam": -0.6},
+    "TEIR": {"alpha": 1.5, "theta": 0.9, "lam": 0.3},
+    "ETIR": {"sigma": 1.1},
+    "Weibull": {"alpha": 1.7, "beta": 2.1},
+    "Gamma": {"alpha": 2.5, "beta": 1.4},
+    "LogNormal": {"mu": 0.4, "sigma": 0.6},
+    "Exponential": {"lam": 0.7},
+}
+"""One unremarkable member of each family."""
+
+
+def cdf(family, x, params):
+    """At mpmath's working precision, which must outlast the cancellation in the formula."""
+    return CDFS[family](mp.mpf(x), **{name: mp.mpf(value) for name, value in params.items()})
+
+
+def pdf(family, x, params):
+    step = mp.mpf(x) * mp.mpf(10) ** -25
+    return (cdf(family, x + step, params) - cdf(family, x - step, params)) / (2 * step)
+
+
+def logs(family, x, params, digits=560):
+    """``logpdf``, ``logcdf`` and ``logsf``; the default digits reach to about -1,100."""
+    with mp.workdps(digits):
+        failed = cdf(family, x, params)
+        return mp.log(pdf(family, x, params)), mp.log(failed), mp.log(1 - failed)
