@@ -1,0 +1,1 @@
+"""Lifetime data: validation, censoring schemes, files and the bundled data sets."""

@@ -1,0 +1,105 @@
+"""What the data say of the cdf with no model: Kaplan-Meier and Turnbull estimates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..laws.backend import Array
+from .batch import Batch, Group, Kinds, Samples
+
+
+def _units_from(group: Group, log_times: Array) -> Array:
+    """For each sample, the group's units at or after each of some ascending log-times."""
+    if not group:
+        return np.zeros(log_times.shape)
+    # A stable sort of both together searches every sample at once.
+    order = np.argsort(np.concatenate([log_times, group.at], axis=1), axis=1, kind="stable")
+    weights = np.concatenate([np.zeros(log_times.shape), group.weight], axis=1)
+    before = np.take_along_axis(weights, order, axis=1).cumsum(axis=1)
+    return before[:, -1:] - before[order < log_times.shape[1]].reshape(log_times.shape)
+
+
+def at_risk(batch: Batch) -> Array:
+    """The units being watched just before each distinct exact failure."""
+    failures = batch.exact
+    later = failures.weight[:, ::-1].cumsum(axis=1)[:, ::-1]
+    risk = later + _units_from(batch.right, failures.at) - _units_from(batch.late, failures.at)
+    return np.maximum(np.maximum(risk, failures.weight), 1)
+
+
+def kaplan_meier(batch: Batch) -> Array:
+    """The estimated cdf just after each distinct failure, for exact and right-censored rows."""
+    return 1 - np.cumprod(1 - batch.exact.weight / at_risk(batch), axis=1)
+
+
+@dataclass(frozen=True)
+class Positions:
+    """One entry for each failure, ties apart, padded at ``weight`` 0."""
+
+    at: Array
+    weight: Array
+    sf: Array
+    variance: Array
+
+
+def plotting_positions(batch: Batch) -> Positions:
+    """Each failure's expected survival probability, and its variance.
+
+    This is the Kaplan-Meier product with one added to each risk set (Herd and Johnson's form),
+    which gives ``i / (n + 1)`` as the cdf of complete data.
+    """
+    failures, risk = batch.exact, at_risk(batch)
+    ties = failures.weight.astype(int)
+    weight = np.arange(ties.sum(axis=1).max()) < ties.sum(axis=1, keepdims=True)
+
+    def each(values: Array, padding: Array) -> Array:
+        spread = np.broadcast_to(padding, weight.shape).astype(float)
+        spread[weight] = np.repeat(values.ravel(), ties.ravel())
+        return spread
+
+    earlier_in_tie = np.arange(weight.shape[1]) - each(ties.cumsum(axis=1) - ties, 0)
+    risk = np.where(weight, each(risk, 1) - earlier_in_tie, np.inf)
+    sf = np.exp(-np.log1p(1 / risk).cumsum(axis=1))
+    variance = sf**2 * np.expm1(np.log1p(1 / (risk * (risk + 2))).cumsum(axis=1))
+    return Positions(each(failures.at, failures.at[:, -1:]), weight.astype(float), sf, variance)
+
+
+@dataclass(frozen=True)
+class Turnbull:
+    """The only windows in which the data allow mass, and the cdf at the end of each."""
+
+    start: Array
+    end: Array
+    cdf: Array
+
+
+def turnbull(samples: Samples, sample: int = 0, tolerance: float = 1e-7) -> Turnbull:
+    """The nonparametric maximum-likelihood cdf of one sample, by Turnbull's (1976) iteration."""
+    data = samples[sample, samples.count[sample] > 0]
+    start = Kinds.of(data).start
+    # An exact time is the window that opens just before it.
+    start = np.where(start == data.upper, np.nextafter(start, 0), start)
+    entry = np.minimum(data.entry, start)
+    opens, closes = np.unique(start), np.unique(np.r_[data.upper, entry[entry > 0]])
+    following = closes[np.searchsorted(closes, opens, side="right")]
+    innermost = np.r_[opens[1:] >= following[:-1], True]
+    opens, closes = opens[innermost], following[innermost]
+    first, last = np.searchsorted(opens, start), np.searchsorted(closes, data.upper, side="right")
+    entered, size = np.searchsorted(opens, entry), len(opens) + 1
+
+    def step(mass: Array) -> Array:
+        cdf = np.r_[0, mass.cumsum()]
+        seen = data.count / np.maximum(cdf[last] - cdf[first], 1e-300)
+        # Each late entrant stands for others that failed before they could be watched.
+        unseen = data.count / np.maximum(cdf[-1] - cdf[entered], 1e-300)
+        change = np.bincount(first, seen, size) - np.bincount(last, seen, size)
+        change -= np.bincount(entered, unseen, size)
+        mass = mass * np.maximum(unseen.sum() + change.cumsum()[:-1], 0)
+        return mass / mass.sum()
+
+    mass = np.full(len(opens), 1 / len(opens))
+    for _ in range(10_000):
+        mass, before = step(mass), mass
+        if np.abs(mass - before).max() < tolerance:
+            break
+    return Turnbull(opens, closes, np.minimum(mass.cumsum(), 1))

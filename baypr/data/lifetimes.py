@@ -1,0 +1,261 @@
+"""``Lifetimes``: failure times, whatever way they were censored."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..laws.backend import Array
+from ..messages import check_whole, counted
+from .schemes import Complete, Inspected, Progressive, RandomRight, Scheme, TypeI, TypeII
+from .validation import (
+    DataError,
+    aligned,
+    check_counts,
+    check_events,
+    check_rows,
+    check_times,
+    refuse,
+)
+
+
+class Lifetimes:
+    """Lifetime data, complete or censored.
+
+    Each row says that ``count`` units, watched from the age ``entry``, failed between ``lower``
+    and ``upper``. The two are equal for an exact failure; ``upper`` is infinite for a unit still
+    running. Rows keep the order in which they were given, and the arrays are read-only.
+
+    Parameters
+    ----------
+    time : array-like or scipy.stats.CensoredData
+        Each row's age at failure, or when it was last seen running.
+    event : array-like of bool, optional
+        True for a failure, false for a unit still running. By default every unit failed.
+    count : array-like of int, optional
+        The number of units that each row stands for.
+    entry : array-like, optional
+        The age from which each row was watched (left truncation).
+
+    Examples
+    --------
+    >>> Lifetimes([410, 980, 1200], event=[1, 1, 0], count=[1, 1, 8])
+    <Lifetimes: 10 units, 2 failures, 8 still running; right-censored>
+    """
+
+    lower: Array
+    upper: Array
+    count: Array
+    entry: Array
+    scheme: Scheme
+    unit: str | None = None
+    """The unit of time, where it is known."""
+    source: str | None = None
+    """Where the data came from, where it is known."""
+
+    def __init__(
+        self,
+        time: ArrayLike,
+        event: ArrayLike | None = None,
+        count: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+    ) -> None:
+        if isinstance(time, Lifetimes) or _is_censored_data(time):
+            if not (event is None and count is None and entry is None):
+                raise DataError(
+                    f"{type(time).__name__} already says which units failed",
+                    "Pass it alone, or pass plain times with event, count and entry.",
+                )
+            source = time if isinstance(time, Lifetimes) else _from_censored_data(time)
+            vars(self).update(vars(source))
+            return
+        columns = aligned(time=time, event=event, count=count, entry=entry)
+        times = columns["time"]
+        check_times("time", times)
+        failed = True if event is None else check_events(columns["event"])
+        self._set(times, np.where(failed, times, np.inf), columns)
+
+    def _set(self, lower: Array, upper: Array, columns: dict[str, Array]) -> None:
+        count = check_counts("count", columns.get("count", np.ones(len(lower))))
+        entry = columns.get("entry", np.zeros(len(lower)))
+        check_rows(lower, upper, count, entry)
+        for array in (lower, upper, count, entry):
+            array.flags.writeable = False
+        self.lower, self.upper, self.count, self.entry = lower, upper, count, entry
+        censored = (count > 0) & (lower < upper)
+        if (censored & self.event).any():
+            self.scheme = Inspected()
+        else:
+            self.scheme = RandomRight() if censored.any() else Complete()
+
+    @classmethod
+    def interval(
+        cls,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        count: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+    ) -> "Lifetimes":
+        """Failures after ``lower`` and by ``upper``.
+
+        ``lower=0`` is left censoring, ``upper=inf`` right censoring, and equal ends an exact time.
+        """
+        if upper is None:
+            raise DataError("upper is None", "A unit still running takes upper=inf.")
+        if np.ndim(lower) == 0 and np.ndim(upper) == 1:
+            lower = np.full(np.shape(upper), lower)
+        columns = aligned(lower=lower, upper=upper, count=count, entry=entry)
+        check_times("lower", columns["lower"])
+        check_times("upper", columns["upper"], open_ended=True)
+        data = cls.__new__(cls)
+        data._set(columns["lower"], columns["upper"], columns)
+        return data
+
+    @classmethod
+    def type1(cls, failures: ArrayLike, n: int, end: float) -> "Lifetimes":
+        """A test of ``n`` units stopped at the time ``end``. The survivors are one last row."""
+        scheme, times = TypeI(end), _failure_times(failures)
+        refuse(
+            times > scheme.end,
+            f"A failure is after the test's end at {scheme.end:g}",
+            "Correct end, or leave that time out: the unit then counts as still running.",
+        )
+        return cls._planned(times, [scheme.end], [_survivors(times, n)], scheme)
+
+    @classmethod
+    def type2(cls, failures: ArrayLike, n: int) -> "Lifetimes":
+        """A test of ``n`` units stopped at its last failure. The survivors are one last row."""
+        times = _failure_times(failures)
+        if not times.size:
+            raise DataError(
+                "There is no data: a Type II test ends at a failure",
+                "For a test that ended without one, use Lifetimes.type1([], n, end).",
+            )
+        return cls._planned(times, [times.max()], [_survivors(times, n)], TypeII(len(times)))
+
+    @classmethod
+    def progressive(cls, failures: ArrayLike, removed: ArrayLike) -> "Lifetimes":
+        """A test that withdrew ``removed[i]`` running units at the ``i``-th failure.
+
+        The rows are the failures, then each withdrawal of one unit or more.
+        """
+        columns = aligned(failures=_failure_times(failures), removed=removed)
+        times, scheme = columns["failures"], Progressive(columns["removed"])
+        refuse(
+            np.diff(times, prepend=0) < 0,
+            "A failure is earlier than the one before it",
+            "List the failures in the order they happened, each with the number then removed.",
+        )
+        return cls._planned(times, times, scheme.removed, scheme)
+
+    @classmethod
+    def _planned(cls, failures: Array, stops: Array, running: Array, scheme: Scheme) -> "Lifetimes":
+        stops, running = np.asarray(stops), np.asarray(running)
+        data = cls(
+            np.r_[failures, stops[running > 0]],
+            np.arange(len(failures) + np.count_nonzero(running)) < len(failures),
+            np.r_[np.ones(len(failures)), running[running > 0]],
+        )
+        data.scheme = scheme
+        return data
+
+    @property
+    def time(self) -> Array:
+        """Each row's last recorded time: of failure, of the inspection that found it, or so far."""
+        return np.where(self.event, self.upper, self.lower)
+
+    @property
+    def event(self) -> Array:
+        """Whether each row is known to have failed, at an exact time or in a window."""
+        return np.isfinite(self.upper)
+
+    @property
+    def n(self) -> int:
+        """The number of units. ``len()`` is the number of rows."""
+        return int(self.count.sum())
+
+    @property
+    def n_failures(self) -> int:
+        """The number of units known to have failed."""
+        return int(self.count[self.event].sum())
+
+    def expanded(self) -> "Lifetimes":
+        """The same data with one row for each unit."""
+        rows = np.repeat(np.arange(len(self)), self.count)
+        data = self.interval(self.lower[rows], self.upper[rows], entry=self.entry[rows])
+        data.scheme, data.unit, data.source = self.scheme, self.unit, self.source
+        return data
+
+    def to_frame(self) -> pd.DataFrame:
+        """The rows as a table of ``lower``, ``upper``, ``count`` and ``entry``."""
+        return pd.DataFrame({name: getattr(self, name) for name in COLUMNS})
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Lifetimes):
+            return NotImplemented
+        same = (np.array_equal(getattr(self, name), getattr(other, name)) for name in COLUMNS)
+        return self.scheme == other.scheme and all(same)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        # Lets complete data be `observed=`, and stops censored times from passing as failures.
+        if (self.lower < self.upper)[self.count > 0].any() or self.entry.any():
+            raise DataError(
+                "Censored or late-entry Lifetimes are not a plain array of failure times",
+                "In a PyMC model use bp.likelihood(name, dist, data); for the columns, "
+                ".time and .event.",
+            )
+        return np.repeat(self.lower, self.count).astype(dtype or float)
+
+    def __str__(self) -> str:
+        parts = [counted(self.n, "unit"), counted(self.n_failures, "failure")]
+        if running := self.n - self.n_failures:
+            parts.append(f"{running:,} still running")
+        notes = [str(self.scheme)]
+        if self.entry.any():
+            notes.append("delayed entry")
+        if self.unit:
+            notes.append(f"in {self.unit}")
+        return f"{', '.join(parts)}; {', '.join(notes)}"
+
+    def __repr__(self) -> str:
+        return f"<Lifetimes: {self}>"
+
+
+COLUMNS = ("lower", "upper", "count", "entry")
+
+
+def as_lifetimes(data: Any) -> Lifetimes:
+    return data if isinstance(data, Lifetimes) else Lifetimes(data)
+
+
+def _failure_times(failures: ArrayLike) -> Array:
+    times = aligned(failures=failures)["failures"]
+    check_times("A failure time", times)
+    return times
+
+
+def _survivors(failures: Array, n: int) -> int:
+    if check_whole("n", n) < len(failures):
+        raise DataError(
+            f"There are more failures ({len(failures)}) than units (n = {n})",
+            "n counts every unit put on test, failed or not.",
+        )
+    return int(n) - len(failures)
+
+
+def _is_censored_data(data: Any) -> bool:
+    # By name, to spare every other caller the import of scipy.stats.
+    return any(kind.__name__ == "CensoredData" for kind in type(data).__mro__)
+
+
+def _from_censored_data(data: Any) -> Lifetimes:
+    # SciPy has no public accessors, and keeps only this grouping of the rows.
+    exact, left, right, windows = data._uncensored, data._left, data._right, data._interval
+    return Lifetimes.interval(
+        np.r_[exact, np.zeros(len(left)), right, windows[:, 0]],
+        np.r_[exact, left, np.full(len(right), np.inf), windows[:, 1]],
+    )

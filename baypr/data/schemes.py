@@ -1,0 +1,121 @@
+"""Censoring schemes: how a test decided what it would see."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ..messages import check_whole, counted
+from .validation import DataError, check_counts, column
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """How data came to be censored. ``name`` says which scheme; ``str()`` describes it."""
+
+    name: ClassVar[str]
+    _words: ClassVar[str]
+
+    def __str__(self) -> str:
+        return self._words
+
+
+@dataclass(frozen=True)
+class Complete(Scheme):
+    """Every unit was watched until it failed."""
+
+    name = "complete"
+    _words = "complete"
+
+
+@dataclass(frozen=True)
+class RandomRight(Scheme):
+    """Units left the test, still running, at times unrelated to their condition."""
+
+    name = "right"
+    _words = "right-censored"
+
+
+@dataclass(frozen=True)
+class Inspected(Scheme):
+    """Some failures are known only to lie in a window."""
+
+    name = "interval"
+    _words = "left- or interval-censored"
+
+
+@dataclass(frozen=True)
+class TypeI(Scheme):
+    """The test stops at the time ``end``."""
+
+    end: float
+    name = "type1"
+
+    def __post_init__(self) -> None:
+        end = column("end", self.end)
+        if end.ndim or not 0 < end < np.inf:
+            raise DataError(f"end is {self.end!r}", "Give the positive time when the test stopped.")
+        object.__setattr__(self, "end", float(end))
+
+    def __str__(self) -> str:
+        return f"Type I, stopped at {self.end:g}"
+
+
+@dataclass(frozen=True)
+class TypeII(Scheme):
+    """The test stops after a number of ``failures``, or a ``fraction`` of its units."""
+
+    failures: int | None = None
+    fraction: float | None = None
+    name = "type2"
+
+    def __post_init__(self) -> None:
+        if (self.failures is None) == (self.fraction is None):
+            raise ValueError(
+                "TypeII takes either failures=, such as 25, or fraction=, such as 0.5."
+            )
+        if self.fraction is None:
+            object.__setattr__(self, "failures", check_whole("failures", self.failures))
+        elif not 0 < self.fraction <= 1:
+            raise ValueError(f"fraction must lie above 0 and at most 1, not {self.fraction!r}.")
+
+    def __str__(self) -> str:
+        if self.failures is None:
+            return f"Type II, stopped at {self.fraction:.0%} failed"
+        return f"Type II, stopped at {counted(self.failures, 'failure')}"
+
+
+@dataclass(frozen=True)
+class Progressive(Scheme):
+    """Progressive Type II: ``removed[i]`` running units are withdrawn at the ``i``-th failure."""
+
+    removed: tuple[int, ...]
+    name = "progressive"
+
+    def __post_init__(self) -> None:
+        removed = check_counts("removed", np.atleast_1d(column("removed", self.removed)))
+        if not removed.size:
+            raise DataError("removed is empty", "Give the number withdrawn at each failure.")
+        object.__setattr__(self, "removed", tuple(removed.tolist()))
+
+    def __str__(self) -> str:
+        return f"progressive Type II, {sum(self.removed):,} withdrawn"
+
+
+def withdrawals(scheme: Scheme, n: int) -> tuple[int, ...]:
+    """The number withdrawn at each failure when a Type II scheme runs on so many units."""
+    if isinstance(scheme, Progressive):
+        needed = len(scheme.removed) + sum(scheme.removed)
+        if needed != n:
+            raise ValueError(f"This progressive scheme needs n = {needed} units, not {n}.")
+        return scheme.removed
+    assert isinstance(scheme, TypeII)
+    failures = scheme.failures or max(1, round(n * (scheme.fraction or 0)))
+    if failures > n:
+        raise ValueError(f"A test of {n} units cannot stop at {failures} failures.")
+    return (0,) * (failures - 1) + (n - failures,)
+
+
+SCHEMES = {
+    kind.name: kind for kind in (Complete, RandomRight, Inspected, TypeI, TypeII, Progressive)
+}

@@ -1,0 +1,44 @@
+"""The bundled data sets: ``names()`` lists them and ``load(name)`` gives one."""
+
+from importlib import resources as _resources
+
+import numpy as _np
+
+from .data.lifetimes import Lifetimes as _Lifetimes
+from .messages import unknown as _unknown
+
+__all__ = ["load", "names"]
+
+_UNIT_AND_SOURCE = {
+    "precipitation": ("inches", "March precipitation; Hinkley (1977)"),
+    "guinea_pigs": ("days", "Survival of infected guinea pigs; Bjerkedal (1960)"),
+    "fibres_10mm": ("GPa", "Strength of single 10 mm carbon fibres; Bader and Priest (1982)"),
+    "fibres_20mm": (
+        "GPa",
+        "Strength of single 20 mm carbon fibres; Bader and Priest (1982), as printed by ul Haq "
+        "et al. (2018): five values appear twice, and other authors use 69",
+    ),
+    "carbon_fibres": (
+        "GPa",
+        "Breaking stress of carbon fibres, as printed by Dey, Raheem and Mukherjee (2017), "
+        "who broke some ties",
+    ),
+    "fans": ("hours", "Diesel generator fans; Nelson (1982)"),
+    "turbine_cracks": ("days", "Turbine parts inspected for cracks; Nelson (1982)"),
+}
+
+
+def names() -> list[str]:
+    """The names that :func:`load` takes."""
+    return list(_UNIT_AND_SOURCE)
+
+
+def load(name: str) -> _Lifetimes:
+    """A bundled data set, with its ``unit`` and ``source``."""
+    if name not in _UNIT_AND_SOURCE:
+        raise _unknown("data set", name, names())
+    header, *rows = (_resources.files("baypr.data") / f"bundled/{name}.csv").read_text().split()
+    columns = dict(zip(header.split(","), _np.loadtxt(rows, delimiter=",", ndmin=2).T, strict=True))
+    data = _Lifetimes(**columns) if "time" in columns else _Lifetimes.interval(**columns)
+    data.unit, data.source = _UNIT_AND_SOURCE[name]
+    return data
