@@ -1,0 +1,1 @@
+"""Estimators, their uncertainty, goodness of fit and simulation studies. No PyMC here."""

@@ -1,0 +1,101 @@
+"""``estimate`` and ``estimate_all``: the front door to the frequentist methods."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.batch import Batch
+from ..data.lifetimes import Lifetimes, as_lifetimes
+from ..laws.catalogue import as_family
+from ..laws.family import Family
+from ..messages import warn_each
+from .fitting import count_free, solve
+from .goodness import distances_of
+from .methods import METHODS, as_method, check_enough_failures, check_fixed, check_usable
+from .moments import Moments
+from .result import Estimate
+
+
+def estimate(
+    family: Any, data: Any, method: str = "mle", fixed: Mapping[str, float] | None = None
+) -> Estimate:
+    """Fit a family to data by a frequentist method, searching for the global optimum.
+
+    Parameters
+    ----------
+    family : class or str
+        Such as ``bp.TR`` or ``"TR"``. A name does not import PyMC.
+    data : Lifetimes or array-like
+    method : str
+        ``mle`` takes any data; ``mps``, ``lse``, ``wls`` and ``pce`` complete or right-censored
+        data; ``cvm``, ``ad``, ``rad``, ``mme``, ``mmm`` and ``lme`` complete data.
+    fixed : dict, optional
+        Parameters (or ``median``) to hold at given values.
+
+    Notes
+    -----
+    Log-likelihoods omit the censoring schemes' combinatorial constants.
+
+    Examples
+    --------
+    >>> import baypr as bp
+    >>> round(bp.estimate("TIIHLR", bp.datasets.load("fibres_10mm")).loglik, 3)
+    -56.517
+    """
+    family = as_family(family)
+    result = quiet_estimate(family, as_lifetimes(data), method, check_fixed(family, fixed))
+    warn_each(result.warnings)
+    return result
+
+
+def quiet_estimate(
+    family: Family, data: Lifetimes, method: str, fixed: Mapping[str, float]
+) -> Estimate:
+    """The estimate, with its warnings listed and not raised."""
+    criterion, batch, free = as_method(method), Batch.of(data), count_free(family, fixed)
+    check_usable(criterion, batch)
+    check_enough_failures(family, batch, free)
+    found = solve(family, batch, criterion, fixed)
+    if np.isfinite(found.best.loss[0]):
+        return Estimate(found, data, fixed)
+    if not isinstance(moments := found.objective.criterion, Moments):
+        raise ValueError(
+            f"The {criterion.name} criterion is not finite for any {family.alias} tried. Check the "
+            "data for wild values, and that any fixed values suit the unit of time."
+        )
+    if batch.exact.at.size == 1:
+        raise ValueError(f"All the times are equal, so {criterion.name} has no spread to match.")
+    other = "lme or mle" if moments.highest_moment > 1 else "mle"
+    raise ValueError(
+        f"{criterion.name} needs {family.alias}'s moment of order {moments.highest_moment}, which "
+        f"is infinite. Use {other}."
+    )
+
+
+def estimate_all(
+    family: Any,
+    data: Any,
+    methods: Sequence[str] | None = None,
+    fixed: Mapping[str, float] | None = None,
+) -> pd.DataFrame:
+    """A row for each method: its parameters, ``loglik``, ``ks`` and a ``note``.
+
+    The note holds the method's warnings, or the reason why it cannot be used.
+    """
+    family, data = as_family(family), as_lifetimes(data)
+    fixed, rows = check_fixed(family, fixed), {}
+    chosen = [methods] if isinstance(methods, str) else methods or METHODS
+    for method in [as_method(name).name for name in chosen]:
+        try:
+            result = quiet_estimate(family, data, method, fixed)
+        except ValueError as refusal:
+            rows[method] = {"note": str(refusal)}
+            continue
+        ks, note = distances_of(result.law._law, data)[0], " ".join(result.warnings)
+        rows[method] = {**result.params, "loglik": result.loglik, "ks": ks, "note": note}
+    if noted := [method for method, row in rows.items() if row["note"]]:
+        warn_each([f"Read the note column for {', '.join(noted)}."])
+    columns = [*family.names, "loglik", "ks", "note"]
+    return pd.DataFrame(rows.values(), pd.Index(rows, name="method"), columns)

@@ -1,0 +1,123 @@
+"""Quantities to put an interval on: parameters, quantiles and survival probabilities."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..laws.backend import NUMPY, Array
+from ..laws.family import Family, LogTimeLaw
+from ..laws.parameters import Domain, Scale
+from ..laws.tails import from_logit
+from .search import LOG_SCALE_LIMIT
+from .space import Space
+
+
+class Target:
+    """A function of a law, on a working scale that covers the whole line."""
+
+    name: str
+    limits: tuple[float, float] = (-0.95 * LOG_SCALE_LIMIT, 0.95 * LOG_SCALE_LIMIT)
+    """As far as a profile is followed. To reach one is to reach the end of the range."""
+
+    def of(self, law: LogTimeLaw) -> Array:
+        """The working value for a law in centred log-time."""
+        raise NotImplementedError
+
+    def natural(self, working: Array) -> Array:
+        raise NotImplementedError
+
+    def hold(self, space: Space, working: Array) -> Space | None:
+        """The space with this quantity held, if its coordinates allow that."""
+        raise NotImplementedError
+
+
+@dataclass
+class Shape(Target):
+    name: str
+    domain: Domain
+
+    def __post_init__(self) -> None:
+        if self.domain.lower == 0:
+            self.limits = self.domain.log_limits
+        if self.domain.bounded:
+            self.limits = (-36.0, 36.0)
+
+    def of(self, law: LogTimeLaw) -> Array:
+        value, domain = law.shapes[self.name] + 0 * law.log_scale, self.domain
+        if domain.bounded:
+            return np.log((value - domain.lower) / (domain.upper - value)).clip(*self.limits)
+        return np.log(value) if domain.lower == 0 else value
+
+    def natural(self, working: Array) -> Array:
+        domain = self.domain
+        if domain.bounded:
+            share = np.where(np.abs(working) >= 36, working > 0, special.expit(working))
+            return domain.lower + (domain.upper - domain.lower) * share
+        return np.exp(working) if domain.lower == 0 else working
+
+    def hold(self, space: Space, working: Array) -> Space:
+        return space.holding(self.name, self.natural(working))
+
+
+@dataclass
+class ScaleParameter(Target):
+    scale: Scale
+    centre: float
+
+    def __post_init__(self) -> None:
+        self.name = self.scale.name
+
+    def of(self, law: LogTimeLaw) -> Array:
+        return law.log_scale
+
+    def natural(self, working: Array) -> Array:
+        return self.scale.from_log_scale(NUMPY, working + self.centre)
+
+    def hold(self, space: Space, working: Array) -> Space | None:
+        return None if space.stride is None else space.through(working)
+
+
+@dataclass
+class Quantile(Target):
+    name: str
+    probability: float
+    centre: float
+
+    def of(self, law: LogTimeLaw) -> Array:
+        return law.log_quantile(from_logit(NUMPY, special.logit(self.probability)))
+
+    def natural(self, working: Array) -> Array:
+        return np.exp(working + self.centre)
+
+    def hold(self, space: Space, working: Array) -> Space | None:
+        logit = np.full(len(working), special.logit(self.probability))
+        return None if space.stride is None else space.through(working, logit)
+
+
+@dataclass
+class Survival(Target):
+    """Worked as the log of the cumulative hazard, as is usual for reliability."""
+
+    name: str
+    log_time: float
+    limits = (-600.0, 6.7)
+
+    def of(self, law: LogTimeLaw) -> Array:
+        return law.at(self.log_time).tails.log_cumulative_hazard
+
+    def natural(self, working: Array) -> Array:
+        return np.exp(-np.exp(working))
+
+    def hold(self, space: Space, working: Array) -> Space | None:
+        hazard, log_time = np.exp(working), np.full(len(working), self.log_time)
+        logit = NUMPY.log1mexp(-hazard) + hazard
+        return None if space.stride is None else space.through(log_time, logit)
+
+
+def parameter_target(family: Family, name: str, centre: float) -> Target:
+    if name == "median":
+        return Quantile(name, 0.5, centre)
+    if name == family.scale.name:
+        return ScaleParameter(family.scale, centre)
+    return Shape(name, family.domains[name])
