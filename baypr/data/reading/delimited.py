@@ -1,0 +1,178 @@
+"""Text split into cells, by the delimiter that its first lines show."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from typing import IO
+
+import numpy as np
+from numpy.dtypes import StringDType
+
+from ..validation import DataError
+from .headers import UNITS, interpret, plain
+from .numerals import is_number
+from .options import Options
+from .table import SAMPLE, Grid, Rows, check_size, quoted
+
+SPACES = " "
+"""Runs of spaces, perhaps after a comma, as between numbers pasted from a paper."""
+_NONE = "\0"
+_SPACED_CELL = re.compile(r'"([^"]*)"|((?:[^ \t\n\f,;]|[,;](?=\S))+(?: ?[(\[][^()\[\]]*[)\]])?)')
+_ROWS_AT_ONCE = 500
+"""Few enough that the garbage collector seldom sees the lists."""
+
+
+def split_text(file: IO[str], options: Options) -> Grid:
+    lines = ((n, line.strip("\n ")) for n, line in enumerate(file, 1) if line.strip())
+    first = list(islice(lines, SAMPLE))
+    skipped = options.skipped(np.array([number for number, _ in first]))
+    sample = {n: line[:20_000] for (n, line), out in zip(first, skipped, strict=True) if not out}
+    file.seek(0)
+    if first and (declared := re.fullmatch(r'"?sep=(.)"?', first[0][1])):
+        delimiter = declared[1]
+        grid = _grid(file, delimiter)[1:]
+    else:
+        delimiter = _choose_delimiter(sample, options)
+        grid = _grid(file, delimiter)
+    grid.delimiter = delimiter
+    return grid
+
+
+def _records(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    if delimiter == SPACES:
+        return ([a or b for a, b in _SPACED_CELL.findall(line)] for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    return [cell.strip() for cell in next(_records([line], delimiter), [])]
+
+
+def _grid(file: IO[str], delimiter: str) -> Grid:
+    records = _records(file, delimiter)
+    cells, lengths = [np.array([], StringDType())], [np.zeros(0, int)]
+    done = lines = 0
+    try:
+        while rows := list(islice(records, _ROWS_AT_ONCE)):
+            lines, before = getattr(records, "line_num", done + len(rows)), lines
+            if lines - before > len(rows) or "\n" in "".join(rows[-1]):
+                _refuse_swallowed_rows(rows, done, delimiter)
+            cells.append(np.array(list(map(str.strip, chain.from_iterable(rows))), StringDType()))
+            lengths.append(np.fromiter(map(len, rows), int, len(rows)))
+            done += len(rows)
+    except csv.Error:
+        raise DataError(
+            f"A cell is too long, or a quotation mark is never closed, after row {lines}",
+            "Close or remove the mark.",
+        ) from None
+    joined = np.concatenate(cells)
+    cells.clear()
+    grid = Grid.of(joined, np.concatenate(lengths), np.arange(1, done + 1))
+    check_size(len(grid), allowance=SAMPLE)
+    return grid
+
+
+def _refuse_swallowed_rows(rows: list[list[str]], done: int, delimiter: str) -> None:
+    """A quoted cell may span lines, but not lines that look like rows of data."""
+    for number, row in enumerate(rows, done + 1):
+        for line in (line for cell in row for line in cell.split("\n")[1:]):
+            parts = line.split(delimiter)
+            if len(parts) >= max(len(row) - 1, 2) and any(is_number(p.strip()) for p in parts):
+                raise DataError(
+                    f"A quotation mark in row {number} is not closed, and hides the rows after it",
+                    "Close or remove the mark.",
+                )
+
+
+def _choose_delimiter(sample: dict[int, str], options: Options) -> str:
+    lines = list(sample.values())
+    splits = {d: [_split(line, d) for line in lines] for d in ("\t", ";", "|", SPACES, ",")}
+    alone = [is_number(line.strip().strip('"')) for line in lines]
+    with_numbers = {
+        delimiter: [len(row) > 1 and any(map(is_number, row)) for row in rows]
+        for delimiter, rows in splits.items()
+    }
+    data = [i for i, one in enumerate(alone) if one or any(r[i] for r in with_numbers.values())]
+
+    def merit(delimiter: str) -> tuple[bool, bool, float]:
+        rows, fits = splits[delimiter], with_numbers[delimiter]
+        cells = [cell for i in data for cell in rows[i] if cell]
+        firm = delimiter not in (SPACES, ",")
+        share = sum(map(is_number, cells)) / max(len(cells), 1)
+        return _has_header(rows, fits, delimiter), firm, 1 if firm else share
+
+    # A title may hold anything, so a delimiter must show in half of the rows, or in a header.
+    likely = [
+        delimiter
+        for delimiter, fits in with_numbers.items()
+        if 2 * sum(fits) >= max(len(data), 1) or _names_columns(splits[delimiter], delimiter)
+    ]
+    if not likely:
+        return _NONE if data else next((d for d in "\t;|," if lines and d in lines[-1]), _NONE)
+    best = max(likely, key=merit)
+    if best in (SPACES, ",") and (options.decimal == "," or not merit(best)[0]):
+        numbers = {n: line for (n, line), one in zip(sample.items(), alone, strict=True) if one}
+        if numbers and len(numbers) >= 0.6 * (len(lines) - alone.index(True)):
+            above = lines[alone.index(True) - 1] if not alone[0] else ""
+            if options.decimal == "," and merit(best)[0] and best == SPACES:
+                return best
+            return _NONE if _one_number_a_line(numbers, above, best, options) else best
+    return best
+
+
+def _names_columns(rows: list[list[str]], delimiter: str) -> bool:
+    return delimiter != SPACES and any(
+        sum(interpret(cell).sure for cell in row) > 1 and not _is_name_and_unit(row)
+        for row in rows[:20]
+        if len(row) < 100
+    )
+
+
+def _is_name_and_unit(row: list[str]) -> bool:
+    """Such as "Time, h", which is one header."""
+    return len(row) == 2 and plain(row[1]) in UNITS and len(row[1]) < 4 and len(row[0]) > 1
+
+
+def _has_header(rows: list[list[str]], fits: list[bool], delimiter: str) -> bool:
+    """Whether a row of words stands over a row of as many cells with a number."""
+    for row, below, fit in zip(rows, rows[1:], fits[1:], strict=False):
+        if fit and len(row) == len(below) and not any(map(is_number, row)):
+            if delimiter == SPACES:
+                # Any title splits at its spaces.
+                sure = sum(interpret(cell).role is not None for cell in row) > 1
+                return sure and not interpret(" ".join(row)).sure and "," not in "".join(row)
+            return not (delimiter == "," and _is_name_and_unit(row))
+    return False
+
+
+def _one_number_a_line(lines: dict[int, str], above: str, delimiter: str, options: Options) -> bool:
+    """Lines such as ``12,5`` or ``1 200`` are either one number or two cells."""
+    rows = [_split(line, delimiter) for line in lines.values()]
+    later = {cell for row in rows for cell in row[1:]}
+    if options.all_times and not options.decimal:
+        return False
+    if any(key.isdecimal() for key in options.chosen.values()) and not (
+        options.decimal and list(options.chosen.values()) == ["1"]
+    ):
+        return False
+    flags = later <= {"0", "1"}
+    if options.decimal and not (flags and options.decimal == "."):
+        return True
+    titled = interpret(above).role == "time" or plain(above) == plain(
+        options.chosen.get("time", "?")
+    )
+    if flags and "1" in later and not titled:
+        return False
+    zero_led = any(re.match(r"0\d", cell) for cell in later)
+    if len(rows[0]) > 2 and not zero_led and all(len(row[0]) == 3 for row in rows):
+        return False
+    if not flags and (titled or zero_led or any(len(row) == 1 for row in rows[:-1])):
+        return True
+    at = next(index for index, row in enumerate(rows) if len(row) > 1)
+    Rows(np.array(list(lines))).refuse(
+        at,
+        f"It is ambiguous whether {quoted(list(lines.values())[at])} is one number or several",
+        "For one, give the decimal mark: decimal=',' or decimal='.'; for columns, their "
+        "positions, as with time=1 and count=2; for a list of times, time='all'.",
+    )

@@ -1,0 +1,144 @@
+"""What a column's name says of its role and its unit."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+
+def words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_UNIT_SPELLINGS = {
+    "seconds": "s sec secs second",
+    "milliseconds": "ms",
+    "minutes": "min mins minute",
+    "hours": "h hr hrs hour std stunden heures horas",
+    "days": "d day tage jours dias",
+    "weeks": "wk wks week",
+    "months": "mo month",
+    "years": "y yr yrs year",
+    "cycles": "cycle zyklen",
+    "kilocycles": "kcycles",
+    "revolutions": "rev revs",
+    "kilometres": "km kilometers",
+    "miles": "mi",
+    "gpa": "",
+    "mpa": "",
+}
+UNITS = {word: unit for unit, others in _UNIT_SPELLINGS.items() for word in (unit, *others.split())}
+
+_TIME = words(
+    "time times life lives lifetime lifetimes lifespan age duration ttf tte futime survtime exit "
+    "runtime mileage distance strength zeit lebensdauer laufzeit dauer temps duree tiempo tempo"
+)
+_TIME_FILLER = words("to at of in until or on failure fail event survival observed operating run")
+_EVENT = words(
+    "event events failed failure failures fail dead death died observed delta broken uncensored "
+    "ausfall ausgefallen"
+)
+_CENSORED = words(
+    "censored suspended suspension suspensions running survived alive runout zensiert"
+)
+_STATUS = words("status state")
+_UNDIRECTED = words("censor cens censoring censorship outcome result indicator flag fs")
+_STATUS_FILLER = words("is has was right still unit indicator flag code status occurred")
+_COUNT = words("count counts frequency freq qty quantity multiplicity anzahl")
+_MAYBE_COUNT = words("n number num units items weight weights wt")
+_COUNT_FILLER = words("of in state no")
+_ENDS = {
+    "lower": words("lower left lo low from l lb"),
+    "upper": words("upper right hi high to r ub"),
+}
+_END_FILLER = words("bound limit end endpoint interval censoring")
+_ENTRY = words("entry enter entered truncation truncated trunc")
+_START = words("start begin tstart t0 initial")
+_REMOVED = words("removed removals withdrawn withdrawals")
+LABELS = words(
+    "id serial sn no nr index idx row obs observation unnamed rownames unit item specimen sample "
+    "part name label subject patient component device machine batch lot group grp arm treatment "
+    "trt rx sex gender site location plant line rig station position supplier vendor manufacturer "
+    "model material design operator technician tester inspector lab shift colour color city region "
+    "country note notes comment comments remark remarks description date replicate rep block "
+    "chamber version product customer category temp temperature humidity cost price"
+)
+_MEASURES = words("stress load voltage volts kv pressure current speed length width size dose")
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+
+
+def plain(text: str) -> str:
+    """Text without its case, accents, invisible marks or extra spaces."""
+    letters = unicodedata.normalize("NFKD", text)
+    kept = (c for c in letters if unicodedata.category(c) not in ("Mn", "Cf"))
+    return " ".join("".join(kept).casefold().split())
+
+
+@dataclass(frozen=True)
+class Header:
+    """A name's likely role. It is ``sure`` where no word of the name is left unexplained.
+
+    Beside the roles that columns take, there are ``status`` (which way round is not said),
+    ``start``, ``removed``, ``label`` (never used) and ``measure`` (a covariate, or a strength).
+    """
+
+    role: str | None = None
+    sure: bool = False
+    unit: str | None = None
+    remark: str = ""
+    """What stands in brackets."""
+
+
+def without_brackets(name: str) -> str:
+    return _BRACKETS.sub(" ", name)
+
+
+def interpret(name: str) -> Header:
+    remark = " ".join(" ".join(_BRACKETS.findall(name)).split())
+    bare = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)", " ", without_brackets(name))
+    tokens = re.findall(r"[^\W_]+", plain(bare))
+    units = [word for word in tokens if word in UNITS and (len(word) > 1 or word != tokens[0])]
+    unit = remark.removeprefix("in ") or None
+    if units and not unit:
+        as_written = re.search(rf"(?i)(?<![a-z]){units[-1]}(?![a-z])", bare)
+        unit = as_written[0] if as_written and units[-1].endswith("pa") else units[-1]
+    if re.search(r"°|^(deg ?)?[cfk]$", plain(remark)) or name.strip() == "#":
+        return Header("label")
+    timed = bool(units) or plain(remark) in UNITS
+    role, sure = _role(frozenset(tokens) - frozenset(units), timed)
+    if role == "time" and len(tokens) == 1 and tokens[0] in words("year month week day cycle"):
+        sure = False  # These are as often a calendar's as an age.
+    return Header(role, sure, unit if unit and unit.isprintable() else None, remark)
+
+
+def _role(tokens: frozenset[str], has_unit: bool) -> tuple[str | None, bool]:
+    timed = has_unit or bool(tokens & _TIME) or tokens == {"t"}
+    rest = tokens - _TIME - {"t"}
+    if tokens & _ENTRY:
+        return "entry", rest <= _ENTRY | {"at", "of", "left", "delayed"}
+    for role, names in _ENDS.items():
+        # "Time to" is an upper end, and "time to failure" is not.
+        if rest & names and rest <= names | _END_FILLER and not rest >= {"right", "censoring"}:
+            return role, True
+    if tokens & _START:
+        return "start", False
+    if timed:
+        return "time", rest <= _TIME_FILLER
+    counts = _COUNT | _MAYBE_COUNT
+    if tokens & counts and tokens <= counts | _COUNT_FILLER:
+        return "count", bool(tokens & _COUNT) or (len(tokens) > 1 and not tokens & {"weight"})
+    if tokens & _REMOVED:
+        return "removed", False
+    if tokens & (counts | {"no"}) and tokens & (_EVENT | _CENSORED):
+        return "count", False
+    for role, names in (("censored", _CENSORED), ("event", _EVENT)):
+        if tokens & names and tokens <= names | _STATUS_FILLER:
+            return role, True
+    if tokens & _STATUS and tokens <= _STATUS | _STATUS_FILLER:
+        return "event", True
+    if tokens & (_EVENT | _CENSORED | _STATUS | _UNDIRECTED) and "date" not in tokens:
+        return "status", False
+    if tokens & _COUNT:
+        return "count", False
+    if tokens & _MEASURES:
+        return "measure", False
+    return ("label" if tokens & LABELS else None), False

@@ -1,0 +1,72 @@
+"""The options of ``read_lifetimes``, checked. Each may come as text, as from a command line."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...laws.backend import Array
+from ..validation import DataError
+from .headers import plain
+
+ROLES = ("time", "lower", "upper", "event", "censored", "count", "entry")
+
+
+@dataclass(frozen=True)
+class Options:
+    columns: dict[str, str]
+    """The name or position given for each role."""
+    failure: str | None
+    decimal: str | None
+    encoding: str | None
+    sheet: str | None
+    skip: str
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise DataError(
+                f"The decimal mark cannot be {self.decimal!r}", "Use decimal='.' or decimal=','."
+            )
+        chosen = self.chosen
+        if "time" in self.columns and chosen.keys() & {"lower", "upper"} and not self.off("time"):
+            raise DataError(
+                "Times come from one column or from a pair, not both",
+                "Give either time=NAME, or lower=NAME and upper=NAME.",
+            )
+        if {"event", "censored"} <= chosen.keys():
+            raise DataError(
+                "Only one column can be the status", "Give event=NAME or censored=NAME."
+            )
+        self.skipped(np.zeros(0))
+
+    def off(self, role: str) -> bool:
+        """Whether the user says that no column has this role."""
+        return plain(self.columns.get(role, "")) == "none"
+
+    @property
+    def chosen(self) -> dict[str, str]:
+        return {role: key for role, key in self.columns.items() if not self.off(role)}
+
+    @property
+    def all_times(self) -> bool:
+        return plain(self.columns.get("time", "")) == "all"
+
+    @property
+    def keeps_totals(self) -> bool:
+        return "none" in self.skip.lower()
+
+    def skipped(self, numbers: Array) -> Array:
+        """Which of some row numbers are to be left out."""
+        left_out = np.zeros(len(numbers), dtype=bool)
+        for part in filter(None, self.skip.lower().replace(" ", "").split(",")):
+            if part == "none":
+                continue
+            span = re.fullmatch(r"(\d{1,15})(-(\d{0,15}))?", part)
+            last = (int(span[3] or 10**15) if span[2] else int(span[1])) if span else 0
+            if not span or last < int(span[1]):
+                raise DataError(
+                    f"{part!r} is not a row number or a range",
+                    "Write skip='73', skip='1-3,73' or, to the end, skip='73-'.",
+                )
+            left_out |= (numbers >= int(span[1])) & (numbers <= last)
+        return left_out

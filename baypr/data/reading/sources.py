@@ -1,0 +1,175 @@
+"""From a path, an open file or a DataFrame to a table."""
+
+import codecs
+import io
+import os
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from ...laws.backend import Array
+from ..validation import DataError
+from .delimited import split_text
+from .layout import find_table
+from .numerals import is_number
+from .options import Options
+from .table import SAMPLE, Column, Grid, Rows, Table, as_cell, check_size
+from .workbook import read_workbook
+
+_ZIP = b"PK\x03\x04"
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
+    b"%PDF": "a PDF",
+    b"\x1f\x8b": "compressed",
+    b"PAR1": "a Parquet file",
+    b"{\\rtf": "rich text",
+    b"<?xml": "XML",
+    b"<html": "a web page",
+    b"<!DOCTYPE": "a web page",
+}
+_SAVE_AGAIN = "Save the table as .xlsx or CSV."
+# UTF-32's mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+class MissingFile(DataError, FileNotFoundError):
+    """Bad input like any other, and also what callers expect of a wrong path."""
+
+
+def load(source: Any, options: Options) -> tuple[str, Table]:
+    """A name for the source, and its table."""
+    if isinstance(source, str | os.PathLike):
+        path = Path(source).expanduser()
+        try:
+            with path.open("rb") as file:
+                content = _read_within_limit(file)
+        except OSError as error:
+            kind = MissingFile if isinstance(error, FileNotFoundError) else DataError
+            raise kind(f"Cannot open {str(source)[:200]!r}: {error.strerror}") from None
+        name = path.name if path.name.isprintable() else repr(path.name)
+        return name, find_table(_grid(content, options, options.encoding), options)
+    if hasattr(source, "read") and not hasattr(source, "columns"):
+        encoding = "utf-8" if isinstance(source.read(0), str) else options.encoding
+        grid = _grid(_read_within_limit(source), options, encoding)
+        return "an open file", find_table(grid, options)
+    return "a DataFrame", _from_frame(source, options)
+
+
+def _read_within_limit(file: IO[Any]) -> bytes:
+    """The content, counting the lines that are not empty so as to stop early at the limit."""
+    blocks: list[bytes] = []
+    lines = 0
+    while block := file.read(1 << 20):
+        blocks.append(block.encode() if isinstance(block, str) else block)
+        if not blocks[0].startswith(_ZIP):
+            octets = np.frombuffer(blocks[-1].replace(b"\0", b""), np.uint8)
+            ends = (octets == 10) | (octets == 13)
+            lines += int(np.count_nonzero(ends[1:] & ~ends[:-1]))
+            check_size(lines, allowance=SAMPLE)
+    return b"".join(blocks)
+
+
+def _grid(content: bytes, options: Options, encoding: str | None) -> Grid:
+    if content.startswith(_ZIP):
+        return read_workbook(content, options.sheet)
+    for signature, kind in _OTHER_FORMATS.items():
+        if content.startswith(signature):
+            raise DataError(f"The file is {kind}, which cannot be read", _SAVE_AGAIN)
+    _refuse_sheet(options)
+    text, notes = _decode(content, encoding)
+    if "\0" in text:
+        raise DataError(
+            "The file is not text or an .xlsx workbook",
+            f"{_SAVE_AGAIN} If it is text, name its encoding, as in encoding='utf-16'.",
+        )
+    # Word and old programs leave these; none of them is part of a cell.
+    for invisible in "\ufeff\u200b\u200e\u200f\x1a":
+        text = text.replace(invisible, "")
+    for line_end in ("\r\r\n", "\u2028", "\u2029", "\x85", "\x0b"):
+        text = text.replace(line_end, "\n")
+    grid = split_text(io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8"), options)
+    grid.notes += notes
+    return grid
+
+
+def _refuse_sheet(options: Options) -> None:
+    if options.sheet is not None:
+        raise DataError("Only a workbook has sheets", f"Leave out sheet={options.sheet!r}.")
+
+
+def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
+    marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark))
+    encoding = next(marked, encoding)
+    start = content[:4000]
+    if not encoding and start.count(0) > len(start) / 4:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        return content.decode(encoding or "utf-8"), []
+    except LookupError:
+        raise DataError(
+            f"There is no text encoding {encoding!r}", "Give one such as encoding='cp1252'."
+        ) from None
+    except UnicodeDecodeError as error:
+        if not encoding:
+            # Digits and delimiters are the same in every Windows code page.
+            return content.decode("cp1252", "replace"), ["text taken as Windows-1252"]
+        row = content[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise DataError(
+            f"The file is not {encoding} text in row {row}",
+            f"{_SAVE_AGAIN} Or name its encoding, as in encoding='cp1252'.",
+        ) from None
+
+
+def _frame_cells(values: Array) -> Array:
+    if values.dtype.kind in "iuf":
+        return values.astype(float)
+    if values.dtype.kind == "b":
+        return np.array(["False", "True"], dtype=object)[values.astype(int)]
+    return np.fromiter(map(as_cell, values), object, len(values))
+
+
+def _from_frame(frame: Any, options: Options) -> Table:
+    if hasattr(frame, "to_frame") and not hasattr(frame, "columns"):
+        frame = frame.to_frame()
+    if not (hasattr(frame, "columns") and hasattr(frame, "__len__")):
+        raise DataError(
+            f"Cannot read a {type(frame).__name__}",
+            "Give a path or a DataFrame; numbers go straight into Lifetimes.",
+        )
+    _refuse_sheet(options)
+    check_size(len(frame))
+    labels = list(frame.columns)
+    if isinstance(frame, pd.DataFrame):
+        series = [frame.iloc[:, index] for index in range(len(labels))]
+        for level in [name for name in frame.index.names if name not in (None, *labels)]:
+            labels.append(level)
+            series.append(frame.index.get_level_values(level))
+    else:
+        series = [frame[label] for label in labels]
+    if labels and isinstance(labels[0], str) and all(is_number(str(label)) for label in labels):
+        raise DataError(
+            f"The DataFrame's column names are numbers, such as {labels[0]!r}",
+            "Its first row may have been taken for a header: read the file itself, or rename them.",
+        )
+    cells = [_frame_cells(one.to_numpy()) for one in series]
+    used = np.zeros(len(frame), dtype=bool)
+    for values in cells:
+        used |= ~np.isnan(values) if values.dtype.kind == "f" else values != ""
+    used &= ~options.skipped(np.arange(len(frame)))
+    if not used.any():
+        raise DataError("There is no data: the DataFrame is empty")
+    rows = Rows(np.flatnonzero(used), from_zero=True)
+    names = [" ".join(map(str, label)) if isinstance(label, tuple) else label for label in labels]
+    columns = [
+        Column(str(name).strip(), position, values[used], rows)
+        for position, (name, values) in enumerate(zip(names, cells, strict=True), 1)
+    ]
+    return Table(columns, rows)
