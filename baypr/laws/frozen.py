@@ -8,12 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .backend import NUMPY, Array
+from .baselines import OVERFLOWED
 from .catalogue import as_family
-from .family import Family, LogTimeLaw, on_time_axis, quantile
-from .tails import FromLogs, from_cdf, from_logsf, mirror
+from .family import Family, LogTimeLaw, Point, on_time_axis, quantile
+from .tails import FromLogs, Tails, from_cdf, from_logsf, mirror
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+
+_CANCELS = -1e5
+"""Below this log-probability, subtracting it from the log-density leaves too few digits."""
+_STENCIL = {1: 3 / 4, 2: -3 / 20, 3: 1 / 60}
 
 
 def numeric(function: Callable[_P, _R]) -> Callable[_P, _R]:
@@ -57,13 +62,42 @@ def tail_index(law: LogTimeLaw, upper: bool = True) -> Array:
 
 def log_hazard(law: LogTimeLaw, log_time: Array) -> Array:
     """The log-hazard of ``log(time)``, exact even where ``logpdf - logsf`` has no digits left."""
-    # Generators multiply the baseline's hazard by a factor that has settled by this far out.
     family = law.family
+    if not family.steps:
+        return law.at(log_time).baseline.log_hazard
+    # Generators multiply the baseline's hazard by a factor that has settled by this far out.
     far = FromLogs(NUMPY, np.float64(0), np.float64(-700))
     settled = law.log_scale + family.baseline.invert(far, *law.pick(family.baseline_shapes))
-    near = law.at(np.minimum(log_time, np.maximum(settled, law.log_quantile(far))))
-    log_factor = near.log_density - near.tails.logsf - near.baseline.log_hazard
-    return law.at(log_time).baseline.log_hazard + (log_factor if family.steps else 0.0)
+    near_time = np.minimum(log_time, np.maximum(settled, law.log_quantile(far)))
+    log_factor = _log_rate(law, near_time, upper=True) - law.at(near_time).baseline.log_hazard
+    return law.at(log_time).baseline.log_hazard + log_factor
+
+
+def log_reversed_hazard(law: LogTimeLaw, log_time: Array) -> Array:
+    """The log of the density of ``log(time)`` over its cdf."""
+    return _log_rate(law, log_time, upper=False)
+
+
+def _log_rate(law: LogTimeLaw, log_time: Array, upper: bool) -> Array:
+    def outer(point: Point) -> Tails:
+        return point.tails if upper else mirror(point.tails)
+
+    def from_cumulative_hazard() -> Array:
+        # Its log is all but straight this far out, and so is safe to difference.
+        step = 2e-3 * np.abs(log_time - law.log_median())
+        rise = slope(lambda t: outer(law.at(t)).log_cumulative_hazard, log_time, step)
+        log_rate = outer(here).log_cumulative_hazard + np.log(np.abs(rise))
+        return np.where(outer(here).logsf < OVERFLOWED, np.inf, log_rate)
+
+    here = law.at(log_time)
+    log_tail = outer(here).logsf
+    return NUMPY.patch(log_tail < _CANCELS, from_cumulative_hazard, here.log_density - log_tail)
+
+
+def slope(function: Callable[[Array], Array], at: Array, step: Array) -> Array:
+    """A derivative by central differences of the sixth order."""
+    rises = (w * (function(at + k * step) - function(at - k * step)) for k, w in _STENCIL.items())
+    return sum(rises) / step
 
 
 class BasicLaw:
@@ -146,6 +180,24 @@ class BasicLaw:
         return np.where(x < 0, 0.0, np.exp(value))
 
     @numeric
+    def cumulative_hazard(self, x: ArrayLike) -> Array:
+        """The hazard's integral up to ``x``: ``-logsf``."""
+        return 0.0 - self.logsf(x)
+
+    @numeric
+    def reversed_hazard(self, x: ArrayLike) -> Array:
+        """``pdf / cdf``: the rate of failure at ``x`` among the units that have failed by then."""
+        x = floats(x)
+        log_time = np.log(np.where((x <= 0) | (x == np.inf), 1.0, x))
+        value = np.exp(log_reversed_hazard(self._law, log_time) - log_time)
+        return np.where((x < 0) | (x == np.inf), 0.0, np.where(x == 0, np.inf, value))
+
+    @numeric
+    def odds(self, x: ArrayLike) -> Array:
+        """The odds of failure by ``x``: ``cdf / sf``."""
+        return np.exp(self.logcdf(x) - self.logsf(x))
+
+    @numeric
     def ppf(self, q: ArrayLike) -> Array:
         """The time by which the fraction ``q`` has failed."""
         return quantile(self._law, from_cdf(NUMPY, probabilities(q)))
@@ -154,6 +206,15 @@ class BasicLaw:
     def isf(self, q: ArrayLike) -> Array:
         """The time that the fraction ``q`` survives."""
         return quantile(self._law, mirror(from_cdf(NUMPY, probabilities(q))))
+
+    def median(self) -> Array:
+        """The time by which half have failed."""
+        return self.ppf(0.5)
+
+    def interval(self, confidence: ArrayLike) -> tuple[Array, Array]:
+        """The range that holds this share of lifetimes, with equal tails outside it."""
+        tail = (1 - probabilities(confidence)) / 2
+        return self.ppf(tail), self.isf(tail)
 
     @numeric
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Array:

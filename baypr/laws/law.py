@@ -1,16 +1,115 @@
 """The frozen law that users hold."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..messages import unknown
+from .backend import Array
 from .family import LogTimeLaw
-from .frozen import BasicLaw, floats
+from .frozen import BasicLaw, floats, numeric, probabilities
+from .properties import moments, partial
+from .properties.arguments import ages, reals, whole_numbers
 
 
 class Law(BasicLaw):
     """A lifetime law with its parameters set: ``Law("TR", alpha=1, lam=0.7)``.
 
-    The same as ``bp.TR.freeze(alpha=1, lam=0.7)``, without importing PyMC.
+    The same as ``bp.TR.freeze(alpha=1, lam=0.7)``, without importing PyMC. Arguments and
+    parameters broadcast together. A quantity that does not exist is ``inf``, and one that cannot
+    be computed to 1e-8 comes with a warning.
     """
+
+    @numeric
+    def mean(self) -> Array:
+        """Mean life."""
+        return moments.raw(self._law, 1.0, "mean")
+
+    @numeric
+    def var(self) -> Array:
+        """Variance."""
+        return moments.Centred(self._law).central("variance")
+
+    @numeric
+    def std(self) -> Array:
+        """Standard deviation."""
+        return moments.Centred(self._law).std()
+
+    @numeric
+    def coefficient_of_variation(self) -> Array:
+        """Standard deviation over mean."""
+        return moments.Centred(self._law).coefficient_of_variation()
+
+    @numeric
+    def skewness(self) -> Array:
+        """The third standardized moment."""
+        return moments.Centred(self._law, 3.0).standardized("skewness")
+
+    @numeric
+    def kurtosis(self, *, excess: bool = True) -> Array:
+        """The fourth standardized moment, less the normal law's 3 unless ``excess`` is false."""
+        return moments.Centred(self._law, 4.0).standardized("kurtosis") - (3 if excess else 0)
+
+    def stats(self, moments: str = "mv") -> Array:
+        """Any of mean, variance, skewness and excess kurtosis, in that order: ``"mvsk"``."""
+        methods = {"m": self.mean, "v": self.var, "s": self.skewness, "k": self.kurtosis}
+        if not isinstance(moments, str) or not moments or set(moments) - set(methods):
+            raise ValueError(f"moments must be letters from 'mvsk', not {moments!r}.")
+        values = tuple(method() for letter, method in methods.items() if letter in moments)
+        return values if len(values) > 1 else values[0]
+
+    @numeric
+    def moment(self, order: ArrayLike, *, kind: str = "raw") -> Array:
+        """A ``"raw"`` moment of any real order, or a ``"central"`` or ``"standardized"`` one."""
+        if kind == "raw":
+            return moments.raw(self._law, reals("order", order))
+        if kind not in ("central", "standardized"):
+            raise unknown("kind", kind, ["raw", "central", "standardized"])
+        centred = moments.Centred(self._law, whole_numbers("order", order, least=0))
+        return centred.central() if kind == "central" else centred.standardized()
+
+    @numeric
+    def lmoment(self, order: ArrayLike, *, standardize: bool = True) -> Array:
+        """An L-moment. As in SciPy, orders from 3 are divided by the second by default."""
+        return moments.l_moment(self._law, whole_numbers("order", order), bool(standardize))
+
+    @numeric
+    def incomplete_moment(self, x: ArrayLike, *, order: ArrayLike = 1) -> Array:
+        """The integral of ``t ** order * pdf(t)`` from 0 to ``x``."""
+        return partial.incomplete_moment(self._law, ages(x, endless=True), reals("order", order))
+
+    @numeric
+    def conditional_moment(self, x: ArrayLike, *, order: ArrayLike = 1) -> Array:
+        """``E[X ** order | X > x]``."""
+        return partial.conditional_moment(self._law, ages(x), reals("order", order))
+
+    @numeric
+    def mean_residual_life(self, x: ArrayLike, *, order: ArrayLike = 1) -> Array:
+        """``E[(X - x) ** order | X > x]``: the life left to a unit of age ``x``."""
+        order = reals("order", order, least=0)
+        return partial.distance_moment("mean residual life", self._law, ages(x), order, 1)
+
+    @numeric
+    def mean_past_lifetime(self, x: ArrayLike, *, order: ArrayLike = 1) -> Array:
+        """``E[(x - X) ** order | X <= x]``: how long ago a unit found dead at ``x`` failed."""
+        order = reals("order", order, least=0)
+        return partial.distance_moment("mean past lifetime", self._law, ages(x), order, -1)
+
+    @numeric
+    def mean_deviation(self, *, about: str = "mean") -> Array:
+        """The mean absolute distance from the ``"mean"`` or the ``"median"``."""
+        if about not in ("mean", "median"):
+            raise unknown("centre", about, ["mean", "median"])
+        return partial.mean_deviation(self._law, about == "mean")
+
+    @numeric
+    def lorenz(self, q: ArrayLike) -> Array:
+        """The share of all lifetime that belongs to the shortest-lived fraction ``q``."""
+        return partial.lorenz(self._law, probabilities(q), per_fraction=False)
+
+    @numeric
+    def bonferroni(self, q: ArrayLike) -> Array:
+        """The mean life of the shortest-lived fraction ``q``, over the mean life of all."""
+        return partial.lorenz(self._law, probabilities(q), per_fraction=True)
 
 
 def freeze(law: LogTimeLaw) -> Law:

@@ -1,0 +1,1 @@
+"""What can be said of any law: each property once, for every family."""

@@ -1,0 +1,53 @@
+"""No property leaves without its error having been looked at."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...messages import warn_each
+from ..backend import Array
+
+TARGET = 1e-8
+_USELESS = 1e-3
+_CAUSE = (
+    "Rounding error swamps the calculation when a quantity only just exists or a parameter is "
+    "extreme; move away from that limit."
+)
+
+
+class Logged(NamedTuple):
+    """The log of a positive quantity, which is inf if that diverges, and its relative error."""
+
+    log: Array
+    error: Array
+
+
+def some_of(chosen: Array) -> str:
+    """`` for 3 of 4,000 values``, or nothing when there is but one."""
+    return f" for {np.count_nonzero(chosen):,} of {chosen.size:,} values" if chosen.size > 1 else ""
+
+
+def vouched(name: str, value: Array, error: Array, cause: str = _CAUSE) -> Array:
+    """``value``, with a warning where it misses the target and NaN where it is no use at all."""
+    error = np.where(np.isnan(error), np.inf, error)
+    useless = error > _USELESS
+    rough = (error > TARGET) & ~useless
+    if rough.any():
+        accuracy = f"{error[rough].max():.0e}"
+        warn_each([f"The {name} may be accurate only to {accuracy}{some_of(rough)}. {cause}"])
+    if useless.any():
+        warn_each([f"The {name} could not be computed{some_of(useless)} and is NaN. {cause}"])
+    return np.where(useless, np.nan, value)
+
+
+def from_log(name: str, quantity: Logged) -> Array:
+    """The quantity itself. An overflow must not pass for a divergence."""
+    value = np.exp(quantity.log)
+    overflowed = np.isinf(value) & np.isfinite(quantity.log)
+    if overflowed.any():
+        warn_each(
+            [f"The {name} is finite but too large for a float{some_of(overflowed)}: shown as inf."]
+        )
+    # An error in the log matters only if it could bring the value back within a float's range.
+    beyond = np.abs(quantity.log) > 750 + np.minimum(quantity.error, np.abs(quantity.log) / 2)
+    return vouched(name, value, np.where(beyond & np.isfinite(quantity.error), 0, quantity.error))

@@ -1,0 +1,41 @@
+"""Checks on what the properties are asked."""
+
+from typing import Any
+
+import numpy as np
+
+from ..backend import Array
+from ..frozen import floats
+
+
+def numbers(name: str, values: Any) -> Array:
+    try:
+        if values is None or np.iscomplexobj(values):
+            raise TypeError
+        return floats(values)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be a real number or numbers, not {values!r}.") from None
+
+
+def require(valid: Array, values: Array, rule: str) -> Array:
+    if not np.all(valid):
+        raise ValueError(f"{rule}; got {np.broadcast_to(values, valid.shape)[~valid].flat[0]:g}.")
+    return values
+
+
+def reals(name: str, values: Any, least: float = -np.inf) -> Array:
+    values = numbers(name, values)
+    require(np.isfinite(values), values, f"{name} must be finite")
+    return require(values >= least, values, f"{name} must be at least {least:g}")
+
+
+def whole_numbers(name: str, values: Any, least: int = 1) -> Array:
+    values = reals(name, values, least)
+    return require(values % 1 == 0, values, f"{name} must be a whole number")
+
+
+def ages(values: Any, *, endless: bool = False) -> Array:
+    """Times from 0 on. A missing one stays NaN, as it does in ``cdf``."""
+    values = numbers("x", values)
+    require(~(values < 0), values, "An age cannot be negative")
+    return require(endless | (values != np.inf), values, "An age must be finite")

@@ -1,0 +1,128 @@
+"""Expectations under a law, as integrals over log-time between its own quantiles."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..backend import NUMPY, Array
+from ..family import LogTimeLaw, Point
+from ..tails import Tails, from_logsf, mirror
+from .quadrature import Integral, Integrand, Panels, gauss, integrate, joined
+
+RUNGS = np.concatenate([[2.0, 8.0, 22.0], 60 * 4.0 ** np.arange(31), np.logspace(30, 280, 26)])
+"""Panels end where the log of the tail's probability has fallen by these amounts."""
+_ALWAYS_CLIMBED = 60.0
+_NEGLIGIBLE = 42.0
+
+Weight = Callable[[Array, Array, Point], tuple[Array, Array]]
+"""An :data:`Integrand` without the density. It is also given the law at its points."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Laws broadcast against some arguments and laid out flat, each with a time scale of 1."""
+
+    law: LogTimeLaw
+    log_scale: Array
+    shape: tuple[int, ...]
+
+    def __getitem__(self, index: Array) -> "Rows":
+        log_scale = self.log_scale[index]
+        return Rows(self.law[index], log_scale, log_scale.shape)
+
+
+def flatten(law: LogTimeLaw, *arguments: Array) -> tuple[Rows, list[Array]]:
+    own = np.broadcast_shapes(*map(np.shape, (law.log_scale, *law.shapes.values())))
+    try:
+        shape = np.broadcast_shapes(own, *map(np.shape, arguments))
+    except ValueError:
+        raise ValueError(
+            f"Arguments of shape {', '.join(str(np.shape(a)) for a in arguments)} do not broadcast "
+            f"with parameters of shape {own}. For every pair, add an axis: t[:, None]."
+        ) from None
+
+    def flat(values: Array) -> Array:
+        return np.broadcast_to(values, shape).ravel()
+
+    laid_out = law.map(flat)
+    standard = LogTimeLaw(law.family, NUMPY, laid_out.shapes, np.zeros_like(laid_out.log_scale))
+    return Rows(standard, laid_out.log_scale, shape), [flat(values) for values in arguments]
+
+
+def facing(tails: Tails, direction: int) -> Tails:
+    """Tails whose ``sf`` is the upper one for direction 1, and the lower one for -1."""
+    return tails if direction > 0 else mirror(tails)
+
+
+def at_depth(law: LogTimeLaw, depth: Array, direction: int) -> Array:
+    """The log-time beyond which lies the probability ``exp(-depth)``."""
+    return law.log_quantile(facing(from_logsf(NUMPY, -np.asarray(depth)), direction))
+
+
+def log_gap(first: Array, second: Array) -> Array:
+    """``log(abs(exp(first) - exp(second)))``."""
+    return np.maximum(first, second) + np.log(-np.expm1(-np.abs(first - second)))
+
+
+def times(order: Array, log: Array) -> Array:
+    """The log of a power, with ``0 ** 0 = 1``."""
+    return NUMPY.patch(order == 0, lambda: 0.0, order * log)
+
+
+def expect(
+    law: LogTimeLaw,
+    weight: Weight,
+    lower: Array = -np.inf,
+    upper: Array = np.inf,
+    *,
+    where: Array = True,
+) -> Integral:
+    """The integral of weight times density between two log-times, for a flat array of laws.
+
+    Rows outside ``where`` give 0. The caller must leave out those whose integral diverges.
+    """
+
+    def integrand(rows: Array, log_time: Array) -> tuple[Array, Array]:
+        point = law[rows[:, None]].at(log_time)
+        log_size, factor = weight(rows[:, None], log_time, point)
+        return log_size + point.log_density, factor
+
+    start = np.clip(law.log_median(), lower, upper)
+    tails = law.at(start).tails
+
+    def edge(rows: Array, rung: float, direction: int) -> Array:
+        return at_depth(law[rows], rung - facing(tails, direction).logsf[rows], direction)
+
+    ends = {1: np.where(where, upper, start), -1: np.where(where, lower, start)}
+    return integrate_outwards(integrand, edge, start, ends)
+
+
+def integrate_outwards(
+    integrand: Integrand,
+    edge: Callable[[Array, float, int], Array],
+    start: Array,
+    ends: dict[int, Array],
+) -> Integral:
+    """Lay panels from ``start`` towards each direction's end until the integrand has died away."""
+    pieces = [Panels(np.arange(0), np.zeros(0), np.zeros(0))]
+    reached = {direction: start.copy() for direction in ends}
+    going = {direction: np.flatnonzero(end != start) for direction, end in ends.items()}
+    largest = np.full(start.size, -np.inf)
+    for rung in RUNGS:
+        for direction, rows in going.items():
+            if not rows.size:
+                continue
+            near, end = reached[direction][rows], ends[direction][rows]
+            far = np.clip(edge(rows, rung, direction), *(near, end)[::direction])
+            pieces.append(Panels(rows, *(near, far)[::direction]))
+            reached[direction][rows] = far
+            log_size = integrand(rows, np.stack([near, far], axis=1))[0]
+            log_size = log_size + np.log(np.abs(far - start[rows]))[:, None]
+            largest[rows] = np.maximum(largest[rows], log_size.max(axis=1))
+            faded = (log_size[:, 1] < largest[rows] - _NEGLIGIBLE) & (rung >= _ALWAYS_CLIMBED)
+            going[direction] = rows[~faded & (far != end) & np.isfinite(far)]
+    total = integrate(gauss(integrand), joined(pieces), start.size)
+    unfinished = np.concatenate(list(going.values()))
+    total.error[unfinished[largest[unfinished] > -RUNGS[-2]]] = np.inf
+    return total

@@ -1,0 +1,99 @@
+"""Moments of the whole law, and the measures of shape made from them."""
+
+import numpy as np
+from scipy import special
+
+from ..backend import Array
+from ..family import LogTimeLaw, Point
+from ..frozen import tail_index
+from .accuracy import Logged, from_log, vouched
+from .expectation import expect, flatten, log_gap, times
+
+
+def log_moment(
+    law: LogTimeLaw, order: Array, lower: Array = -np.inf, upper: Array = np.inf
+) -> Logged:
+    """The integral of ``time ** order`` times the density, between two log-times. Flat laws."""
+    order = np.broadcast_to(order, law.log_scale.shape)
+    diverges = (order >= tail_index(law)) & (upper == np.inf)
+    diverges |= (-order >= tail_index(law, upper=False)) & (lower == -np.inf)
+    total = expect(law, lambda rows, t, _: (order[rows] * t, 1.0), lower, upper, where=~diverges)
+    return Logged(np.where(diverges, np.inf, total.log), total.relative_error)
+
+
+def raw(law: LogTimeLaw, order: Array, name: str = "moment") -> Array:
+    rows, (order,) = flatten(law, order)
+    log, error = log_moment(rows.law, order)
+    log = np.where(order == 0, 0.0, log + order * rows.log_scale)
+    return from_log(name, Logged(log, error)).reshape(rows.shape)
+
+
+class Centred:
+    """Moments about the mean, integrated as such: raw moments would cancel in a narrow law."""
+
+    def __init__(self, law: LogTimeLaw, order: Array = 2.0) -> None:
+        self.rows, (self.order,) = flatten(law, order)
+        self.mean = log_moment(self.rows.law, 1.0)
+
+    def _moment(self, order: Array) -> tuple[Array, Logged]:
+        law, centre = self.rows.law, self.mean.log
+        order = np.broadcast_to(order, centre.shape)
+        odd, exists = order % 2 == 1, order < tail_index(law)
+
+        def weight(rows: Array, t: Array, _: Point) -> tuple[Array, Array]:
+            sign = np.where(odd[rows] & (t < centre[rows]), -1.0, 1.0)
+            return times(order[rows], log_gap(t, centre[rows])), sign
+
+        total = expect(law, weight, where=exists & (order > 1))
+        log = np.where(order == 0, 0.0, np.where(exists, total.log, np.inf))
+        error = np.where(exists, np.maximum(total.relative_error, self.mean.error), 0.0)
+        return np.where(total.scaled < 0, -1.0, 1.0), Logged(log, error)
+
+    def _finish(self, name: str, log: Array, error: Array) -> Array:
+        return from_log(name, Logged(log, error)).reshape(self.rows.shape)
+
+    def central(self, name: str = "central moment") -> Array:
+        sign, (log, error) = self._moment(self.order)
+        size = self._finish(name, log + self.order * self.rows.log_scale, error)
+        return sign.reshape(self.rows.shape) * size
+
+    def std(self) -> Array:
+        log, error = self._moment(2.0)[1]
+        return self._finish("standard deviation", log / 2 + self.rows.log_scale, error)
+
+    def coefficient_of_variation(self) -> Array:
+        log, error = self._moment(2.0)[1]
+        log = np.where(log == np.inf, np.inf, log / 2 - self.mean.log)
+        return self._finish("coefficient of variation", log, error)
+
+    def standardized(self, name: str = "standardized moment") -> Array:
+        sign, (log, error) = self._moment(self.order)
+        variance = self._moment(2.0)[1]
+        log = np.where(variance.log == np.inf, np.inf, log - self.order / 2 * variance.log)
+        size = self._finish(name, np.where(self.order == 0, 0.0, log), error + variance.error)
+        return sign.reshape(self.rows.shape) * size
+
+
+def l_moment(law: LogTimeLaw, order: Array, standardize: bool) -> Array:
+    rows, (order,) = flatten(law, order)
+    exists = tail_index(rows.law) > 1
+
+    def integral(order: Array, where: Array) -> tuple[Array, Logged]:
+        # Past the first, the polynomials integrate to 0: the median can be taken off for free.
+        centre = np.where(order > 1, rows.law.log_median(), -np.inf)
+        degree = order.astype(int) - 1
+
+        def weight(rows: Array, t: Array, point: Point) -> tuple[Array, Array]:
+            polynomial = special.eval_sh_legendre(degree[rows], point.tails.cdf)
+            return log_gap(t, centre[rows]), np.sign(t - centre[rows]) * polynomial
+
+        total = expect(rows.law, weight, where=where)
+        return np.sign(total.scaled), Logged(total.log, total.relative_error)
+
+    sign, (log, error) = integral(order, exists)
+    is_ratio = (order > 2) & standardize
+    l_scale = integral(np.full_like(order, 2), exists & is_ratio)[1]
+    log = np.where(is_ratio, log - l_scale.log, log + rows.log_scale)
+    size = from_log("L-moment", Logged(np.where(exists, log, np.inf), np.zeros_like(log)))
+    value = np.where(exists, sign * size, np.inf)
+    return vouched("L-moment", value, error + l_scale.error).reshape(rows.shape)

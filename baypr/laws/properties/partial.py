@@ -1,0 +1,166 @@
+"""Moments of the part of a law on one side of a time: direction 1 is after it, -1 before."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from ..backend import NUMPY, Array
+from ..family import LogTimeLaw
+from ..frozen import log_hazard, log_reversed_hazard, tail_index
+from ..tails import from_cdf
+from .accuracy import Logged, from_log, some_of
+from .expectation import expect, facing, flatten, integrate_outwards, log_gap, times
+from .moments import log_moment
+
+_FAR = 1e4
+"""Beyond this depth a difference of two log-probabilities has too few digits left."""
+_MEMORYLESS = 50.0
+"""Above this log-hazard, what is left of the law is exponential to the last digit."""
+_NODES, _WEIGHTS = special.roots_sh_legendre(3)
+
+
+def _log_rate(law: LogTimeLaw, log_time: Array, direction: int) -> Array:
+    return (log_hazard if direction > 0 else log_reversed_hazard)(law, log_time)
+
+
+def _log_tail(law: LogTimeLaw, log_time: Array, direction: int) -> Array:
+    finite = np.isfinite(log_time)
+    inside = facing(law.at(np.where(finite, log_time, 0.0)).tails, direction).logsf
+    return np.where(finite, inside, np.where(direction * log_time > 0, -np.inf, 0.0))
+
+
+def _window(log_time: Array, direction: int) -> tuple[Array, Array]:
+    return (log_time, np.inf) if direction > 0 else (-np.inf, log_time)
+
+
+def _far_mean(
+    law: LogTimeLaw, anchor: Array, direction: int, log_weight: Callable[[Array, Array], Array]
+) -> Logged:
+    """The mean of a function of ``log(time) - anchor`` beyond the anchor, from the hazard alone."""
+    log_rate = _log_rate(law, anchor, direction)
+    stride = direction * np.exp(-np.minimum(log_rate, _MEMORYLESS))
+
+    def integrand(rows: Array, strides: Array) -> tuple[Array, Array]:
+        offset = stride[rows, None] * strides
+        each = rows[:, None, None]
+        along = anchor[each] + offset[..., None] * np.append(_NODES, 1.0)
+        growth = _log_rate(law[each], along, direction) - log_rate[each]
+        growth = np.where(log_rate[each] > _MEMORYLESS, 0.0, growth)
+        log_density = growth[..., -1] - strides * (np.exp(growth[..., :-1]) @ _WEIGHTS)
+        return log_density + log_weight(rows[:, None], offset), 1.0
+
+    ends = {1: np.full_like(anchor, np.inf)}
+    total = integrate_outwards(integrand, lambda _, rung, __: rung, np.zeros_like(anchor), ends)
+    return Logged(total.log, total.relative_error)
+
+
+def log_distance_moment(law: LogTimeLaw, anchor: Array, order: Array, direction: int) -> Logged:
+    """The mean of ``abs(time - exp(anchor)) ** order`` on one side of the anchor. Flat laws."""
+    order = np.broadcast_to(order, anchor.shape)
+    log_tail = _log_tail(law, anchor, direction)
+    diverges = (order >= tail_index(law)) & (direction > 0)
+    wanted = ~diverges & (direction * anchor < np.inf) & (anchor < np.inf)
+    far = wanted & (log_tail < -_FAR)
+    total = expect(
+        law,
+        lambda rows, t, _: (times(order[rows], log_gap(t, anchor[rows])), 1.0),
+        *_window(np.where(wanted, anchor, 0.0), direction),
+        where=wanted & ~far,
+    )
+    log, error = np.where(wanted, total.log - log_tail, order * anchor), total.relative_error
+    if far.any():
+        law, anchor, power = law[far], anchor[far], order[far]
+        log[far], error[far] = _far_mean(
+            law, anchor, direction, lambda rows, offset: times(power[rows], log_gap(offset, 0.0))
+        )
+        shrinkage = np.maximum(_log_rate(law, anchor, direction) - _MEMORYLESS, 0.0)
+        log[far] += times(power, anchor - shrinkage)
+    return Logged(np.where(order == 0, 0.0, np.where(diverges, np.inf, log)), error)
+
+
+def _at_times(
+    name: str,
+    compute: Callable[[LogTimeLaw, Array, Array], Logged],
+    law: LogTimeLaw,
+    time: Array,
+    order: Array,
+) -> Array:
+    rows, (time, order) = flatten(law, time, order)
+    missing = np.isnan(time)
+    log, error = compute(rows.law, np.where(missing, 0.0, np.log(time) - rows.log_scale), order)
+    log = np.where(missing, np.nan, log + order * rows.log_scale)
+    return from_log(name, Logged(log, error)).reshape(rows.shape)
+
+
+def distance_moment(name: str, law: LogTimeLaw, time: Array, order: Array, direction: int) -> Array:
+    return _at_times(name, lambda *row: log_distance_moment(*row, direction), law, time, order)
+
+
+def incomplete_moment(law: LogTimeLaw, time: Array, order: Array) -> Array:
+    def compute(law: LogTimeLaw, anchor: Array, order: Array) -> Logged:
+        return _log_partial_moment(law, anchor, order, -1, conditional=False)
+
+    return _at_times("incomplete moment", compute, law, time, order)
+
+
+def conditional_moment(law: LogTimeLaw, time: Array, order: Array) -> Array:
+    def compute(law: LogTimeLaw, anchor: Array, order: Array) -> Logged:
+        return _log_partial_moment(law, anchor, order, 1, conditional=True)
+
+    return _at_times("conditional moment", compute, law, time, order)
+
+
+def _log_partial_moment(
+    law: LogTimeLaw, anchor: Array, order: Array, direction: int, *, conditional: bool
+) -> Logged:
+    order = np.broadcast_to(order, anchor.shape)
+    log_tail = _log_tail(law, anchor, direction)
+    empty = direction * anchor == np.inf
+    diverges = ~empty & (direction * order >= tail_index(law, upper=direction > 0))
+    near, far = log_tail >= -_FAR, (log_tail < -_FAR) & ~empty & ~diverges
+    log, error = np.where(diverges, np.inf, -np.inf), np.zeros_like(anchor)
+    log[near], error[near] = log_moment(law[near], order[near], *_window(anchor[near], direction))
+    if conditional:
+        log[near] -= log_tail[near]
+    if far.any():
+        power = order[far]
+        log[far], error[far] = _far_mean(
+            law[far], anchor[far], direction, lambda rows, offset: power[rows] * offset
+        )
+        log[far] += power * anchor[far] + (0.0 if conditional else log_tail[far])
+    return Logged(log, error)
+
+
+def mean_deviation(law: LogTimeLaw, about_mean: bool) -> Array:
+    rows, _ = flatten(law)
+    law, mean = rows.law, log_moment(rows.law, 1.0)
+    exists = mean.log < np.inf
+    centre = np.where(exists & about_mean, mean.log, law.log_median())
+    sides = [
+        expect(law, lambda rows, t, _: (log_gap(t, centre[rows]), 1.0), *window, where=exists)
+        for window in (_window(centre, 1), _window(centre, -1))
+    ]
+    log = np.where(exists, np.logaddexp(sides[0].log, sides[1].log) + rows.log_scale, np.inf)
+    error = np.max([mean.error, *(side.relative_error for side in sides)], axis=0)
+    return from_log("mean deviation", Logged(log, error)).reshape(rows.shape)
+
+
+def lorenz(law: LogTimeLaw, fraction: Array, *, per_fraction: bool) -> Array:
+    """The Lorenz curve, or the Bonferroni curve, which is that divided by the fraction."""
+    name = "Bonferroni curve" if per_fraction else "Lorenz curve"
+    laws, _ = flatten(law)
+    mean = log_moment(laws.law, 1.0)
+    if (mean.log == np.inf).any():
+        raise ValueError(
+            f"The {name} divides by the mean, which is infinite{some_of(mean.log == np.inf)}."
+        )
+    rows, (fraction, log_mean, mean_error) = flatten(
+        law, fraction, *(field.reshape(laws.shape) for field in mean)
+    )
+    inside = (fraction > 0) & (fraction < 1)
+    anchor = rows.law.log_quantile(from_cdf(NUMPY, np.where(inside, fraction, 0.5)))
+    log, error = log_moment(rows.law, 1.0, upper=anchor)
+    log = np.minimum(log - log_mean - np.log(fraction), 0.0)
+    log = np.where(inside, log + (0.0 if per_fraction else np.log(fraction)), np.log(fraction))
+    return from_log(name, Logged(log, np.maximum(error, mean_error))).reshape(rows.shape)

@@ -1,0 +1,141 @@
+"""Many integrals at once, in logs, each subdivided only where it needs to be.
+
+The rule is SciPy's Gauss-Legendre. SciPy's own drivers either share one subdivision among all
+the integrals (``quad_vec``, ``cubature``) or spend several times the evaluations (``tanhsinh``).
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..backend import Array
+
+NODES, WEIGHTS = special.roots_legendre(24)
+DEGREES = np.arange(len(NODES))
+TO_LEGENDRE = (DEGREES + 0.5) * WEIGHTS[:, None] * special.eval_legendre(DEGREES, NODES[:, None])
+"""Takes a function's values at the nodes to the coefficients of its Legendre series."""
+FRACTIONS = np.concatenate([(NODES + 1) / 2, [0.0, 1.0]])
+"""Where a panel is sampled: at the nodes, then at both ends."""
+_END_MISSES = np.vstack([TO_LEGENDRE @ np.array([-1.0, 1.0]) ** DEGREES[:, None], -np.eye(2)])
+
+_MOST_HALVINGS = 70
+_MOST_OPEN_PANELS = 64
+_PANELS_IN_CACHE = 512
+
+
+class Integral(NamedTuple):
+    """Integrals of ``f`` and of ``abs(f)``, and a bound on the error, in units of their own."""
+
+    log_unit: Array
+    scaled: Array
+    size: Array
+    error: Array
+
+    @property
+    def value(self) -> Array:
+        return self.scaled * np.exp(self.log_unit)
+
+    @property
+    def log(self) -> Array:
+        """The log of the absolute value."""
+        return self.log_unit + np.log(np.abs(self.scaled))
+
+    @property
+    def relative_error(self) -> Array:
+        return np.where(self.error == 0, 0.0, self.error / self.size)
+
+
+class Panels(NamedTuple):
+    """Intervals, and the integral that each belongs to."""
+
+    rows: Array
+    left: Array
+    right: Array
+
+
+Integrand = Callable[[Array, Array], tuple[Array, Array]]
+"""From rows and a row of points for each, to ``(log_size, factor)``: ``factor * exp(log_size)``.
+
+The factor carries a sign, or anything else that is never large.
+"""
+Rule = Callable[[Panels], Integral]
+
+
+def unit_and_values(log_size: Array) -> tuple[Array, Array]:
+    """Each row's largest log, and the row's values in that unit."""
+    peak = np.maximum(log_size.max(axis=1), -np.finfo(float).max)
+    return peak, np.exp(log_size - peak[:, None])
+
+
+def misfit(values: Array) -> Array:
+    """How far the polynomial through the nodes misses the panel's ends.
+
+    Gauss's rule is far more accurate than this. Looking at the ends finds a cliff or a spike
+    there, which two rules with interior nodes would agree in overlooking.
+    """
+    return np.abs(values @ _END_MISSES).mean(axis=1)
+
+
+def gauss(integrand: Integrand) -> Rule:
+    def rule(panels: Panels) -> Integral:
+        rows, left, right = panels
+        log_size, factor = integrand(rows, left[:, None] + (right - left)[:, None] * FRACTIONS)
+        peak, values = unit_and_values(log_size)
+        values = values * factor
+        inner = values[:, :-2]
+        log_unit = peak + np.log((right - left) / 2)
+        return Integral(log_unit, inner @ WEIGHTS, np.abs(inner) @ WEIGHTS, misfit(values))
+
+    return rule
+
+
+def integrate(rule: Rule, panels: Panels, count: int, tolerance: float = 5e-10) -> Integral:
+    """``count`` integrals, halving each panel until its error is a negligible part of its row."""
+    every = np.arange(count)
+    total = settled = Integral(np.full(count, -np.inf), *np.zeros((3, count)))
+    for _ in range(_MOST_HALVINGS):
+        rows, left, right = panels
+        if not rows.size:
+            break
+        parts = _in_blocks(rule, panels)
+        total = _sum_by_row(settled, parts, np.concatenate([every, rows]))
+        error = parts.error * np.exp(parts.log_unit - total.log_unit[rows])
+        rough = error > tolerance * total.size[rows]
+        # Roughness everywhere is rounding error, which halving would chase for ever.
+        rough &= np.bincount(rows[rough], minlength=count)[rows] <= _MOST_OPEN_PANELS
+        if not rough.any():
+            break
+        smooth = Integral(*(field[~rough] for field in parts))
+        settled = _sum_by_row(settled, smooth, np.concatenate([every, rows[~rough]]))
+        rows, left, right = rows[rough], left[rough], right[rough]
+        middle = (left + right) / 2
+        panels = joined([Panels(rows, left, middle), Panels(rows, middle, right)])
+    return total
+
+
+def joined(pieces: list[Panels]) -> Panels:
+    """All the panels that have any width."""
+    rows, left, right = map(np.concatenate, zip(*pieces, strict=True))
+    wide = left != right
+    return Panels(rows[wide], left[wide], right[wide])
+
+
+def _in_blocks(rule: Rule, panels: Panels) -> Integral:
+    blocks = [
+        rule(Panels(*(field[start : start + _PANELS_IN_CACHE] for field in panels)))
+        for start in range(0, panels.rows.size, _PANELS_IN_CACHE)
+    ]
+    return Integral(*map(np.concatenate, zip(*blocks, strict=True)))
+
+
+def _sum_by_row(totals: Integral, parts: Integral, rows: Array) -> Integral:
+    own_unit, *fields = map(np.concatenate, zip(totals, parts, strict=True))
+    log_unit = np.full(totals.log_unit.size, -np.finfo(float).max)
+    np.maximum.at(log_unit, rows, own_unit)
+    weight = np.exp(own_unit - log_unit[rows])
+    sums = [np.zeros(log_unit.size, field.dtype) for field in fields]
+    for target, field in zip(sums, fields, strict=True):
+        np.add.at(target, rows, field * weight)
+    return Integral(log_unit, *sums)

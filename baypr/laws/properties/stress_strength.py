@@ -1,0 +1,43 @@
+"""The probability that a strength exceeds an independent stress."""
+
+import numpy as np
+
+from ..backend import Array
+from ..family import Point
+from ..frozen import numeric
+from ..law import Law
+from .accuracy import Logged, from_log
+from .expectation import Rows, expect, flatten
+
+
+def paired(**laws: Law) -> tuple[Rows, Rows]:
+    """Two laws broadcast against each other and laid out flat."""
+    for name, law in laws.items():
+        if not isinstance(law, Law):
+            raise ValueError(
+                f"{name} must be a law with its parameters set, such as "
+                f'bp.Law("Weibull", alpha=2, beta=1); got {type(law).__name__}.'
+            )
+    first, second = laws.values()
+    try:
+        blank = np.zeros(np.broadcast_shapes(first._shape, second._shape))
+    except ValueError:
+        raise ValueError(
+            f"The two laws' parameters have shapes {first._shape} and {second._shape}, "
+            "which do not broadcast."
+        ) from None
+    return flatten(first._law, blank)[0], flatten(second._law, blank)[0]
+
+
+@numeric
+def stress_strength(strength: Law, stress: Law) -> Array:
+    """``P(strength > stress)``, between any two families. Their parameters broadcast."""
+    holding, loading = paired(strength=strength, stress=stress)
+    in_stress_units = holding.law.shifted(holding.log_scale - loading.log_scale)
+
+    def survival(rows: Array, log_time: Array, _: Point) -> tuple[Array, Array]:
+        return in_stress_units[rows].at(log_time).tails.logsf, 1.0
+
+    total = expect(loading.law, survival)
+    probability = Logged(np.minimum(total.log, 0.0), total.relative_error)
+    return from_log("stress-strength probability", probability).reshape(loading.shape)
