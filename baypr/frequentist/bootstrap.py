@@ -1,55 +1,66 @@
 """The bootstrap: new samples like the data, each fitted by the same global search."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..data.batch import Samples
+from ..data.batch import Batch, Samples
 from ..data.lifetimes import Lifetimes
 from ..data.replicates import replicate, resample
 from ..display import Shown, progress
 from ..laws.backend import Array
 from ..laws.family import LogTimeLaw
-from ..messages import check_whole, unknown
-from .fitting import BOUNDARY, FAILED, UNBOUNDED, UNSOLVED
+from ..laws.frozen import numeric
+from ..messages import check_whole, unknown, warn_each
+from .criteria import Criterion
+from .fitting import BOUNDARY, FAILED, UNBOUNDED, UNSOLVED, Fits, batch_size, fit_each
+from .targets import Target
 
 KINDS = ("parametric", "nonparametric")
-_VALUES_AT_ONCE = 250_000
 _MOST_UNITS = 20_000_000
 
 
-def replicates_of(
-    data: Lifetimes,
-    law: LogTimeLaw,
-    kind: str,
-    replicates: int,
-    random_seed: Any,
-    progressbar: bool,
-) -> Iterator[Samples]:
-    """The bootstrap's samples, in batches of bounded size."""
-    if kind not in KINDS:
-        raise unknown("kind of bootstrap", kind, KINDS)
-    if kind == "parametric" and data.n > _MOST_UNITS:
-        raise ValueError(
-            f"A parametric bootstrap draws every unit, and {data.n:,} is too many. Use "
-            "kind='nonparametric', or profile intervals, which are accurate at this size."
-        )
-    replicates, rng = check_whole("replicates", replicates, 2), np.random.default_rng(random_seed)
-    rows = data.n if kind == "parametric" else len(data)
-    # Four parameters take a hundred times the work of two, and the bar should still move.
-    at_once = int(np.clip(_VALUES_AT_ONCE // rows, 1, 500 if len(law.shapes) < 3 else 10))
-    with progress("Bootstrap", replicates, progressbar) as advance:
-        for done in range(0, replicates, at_once):
-            size = min(at_once, replicates - done)
-            yield (
-                replicate(law, data, size, rng)
-                if kind == "parametric"
-                else resample(data, size, rng)
+@dataclass(frozen=True)
+class Refits:
+    """Iterates over new samples like the data, and their fits, in batches of bounded size."""
+
+    data: Lifetimes
+    law: LogTimeLaw
+    method: type[Criterion]
+    fixed: Mapping[str, float]
+    kind: str
+    replicates: int
+    random_seed: Any
+    progressbar: bool
+
+    def __iter__(self) -> Iterator[tuple[Samples, Fits]]:
+        data, parametric = self.data, self.kind == "parametric"
+        if self.kind not in KINDS:
+            raise unknown("kind of bootstrap", self.kind, KINDS)
+        if parametric and data.n > _MOST_UNITS:
+            raise ValueError(
+                f"A parametric bootstrap draws every unit, and {data.n:,} is too many. Use "
+                "kind='nonparametric', or profile intervals, which are accurate at this size."
             )
-            advance(size)
+        total = check_whole("replicates", self.replicates, 2)
+        rng = np.random.default_rng(self.random_seed)
+        at_once = batch_size(self.law.family, data.n if parametric else len(data))
+        with progress("Bootstrap", total, self.progressbar) as advance:
+            for done in range(0, total, at_once):
+                size = min(at_once, total - done)
+                samples = (
+                    replicate(self.law, data, size, rng)
+                    if parametric
+                    else resample(data, size, rng)
+                )
+                yield samples, fit_each(self.law.family, samples, self.method, self.fixed)
+                advance(size)
+
+    def __str__(self) -> str:
+        return f"{self.law.family.alias} by {self.method.name}"
 
 
 def report_statuses(status: Array, unbounded_are: str) -> list[str]:
@@ -70,7 +81,7 @@ def monte_carlo_pvalue(observed: Array, simulated: Array) -> Array:
     """The share of replicates at least as extreme, counting the data as one of them."""
     extreme = (simulated >= observed - 1e-9 * (1 + np.abs(observed))).sum(axis=0)
     usable = (~np.isnan(simulated)).sum(axis=0)
-    return np.where(usable > 0, (1 + extreme) / (1 + usable), np.nan)
+    return np.where((usable > 0) & ~np.isnan(observed), (1 + extreme) / (1 + usable), np.nan)
 
 
 @dataclass(repr=False, eq=False)
@@ -99,37 +110,32 @@ class Bootstrap(Shown):
         return [self._heading, self.table, f"{len(self.estimates):,} replicates: {counts}"]
 
 
-def summarise(
-    quantities: Sequence[tuple[str, Callable[[LogTimeLaw], Array]]],
-    law: LogTimeLaw,
-    fits: Iterator[Any],
-    level: float,
-    heading: str,
+@numeric
+def bootstrap(
+    refits: Refits, targets: Sequence[Target], redundant: Sequence[str], level: float
 ) -> Bootstrap:
-    with np.errstate(all="ignore"):
-        estimate = pd.Series({name: float(value(law)) for name, value in quantities})
-        estimates = pd.concat(
-            [
-                pd.DataFrame({k: value(part.law) for k, value in quantities}).assign(
-                    status=part.status
-                )
-                for part in fits
-            ],
-            ignore_index=True,
-        )
-        status, values = estimates["status"].to_numpy(), estimates.drop(columns="status")
-        lost = (status == FAILED) | (status == UNBOUNDED)
-        # Relative to the estimate, so that the squares of a huge or tiny parameter stay floats.
-        size = estimate.abs().where(estimate != 0, 1.0)
-        table = pd.DataFrame(
-            {
-                "estimate": estimate,
-                "bias": values[~lost].mean() - estimate,
-                "se": (values[~lost] / size).std() * size,
-                "lower": values.quantile((1 - level) / 2),
-                "upper": values.quantile((1 + level) / 2),
-            }
-        )
+    """Summarise the targets' replicates. Those named ``redundant`` have no spread to report."""
+    centre = Batch.of(refits.data).centre[0]
+
+    def values_of(law: LogTimeLaw) -> dict[str, Array]:
+        return {target.name: target.value(law.shifted(-centre)) for target in targets}
+
+    estimate = pd.Series(values_of(refits.law)).astype(float)
+    parts = [pd.DataFrame({**values_of(fits.law), "status": fits.status}) for _, fits in refits]
+    estimates = pd.concat(parts, ignore_index=True)
+    status, values = estimates["status"].to_numpy(), estimates.drop(columns="status")
+    lost = (status == FAILED) | (status == UNBOUNDED)
+    # Relative to the estimate, so that the squares of a huge or tiny parameter stay floats.
+    size = estimate.abs().where(estimate != 0, 1.0)
+    table = pd.DataFrame(
+        {
+            "estimate": estimate,
+            "bias": values[~lost].mean() - estimate,
+            "se": (values[~lost] / size).std() * size,
+        }
+    )
+    table["lower"], table["upper"] = _percentiles(values[status != FAILED].to_numpy(), level)
+    table.loc[table.index.intersection(redundant), "bias":] = np.nan
     sentences = report_statuses(status, "in the interval, but not the bias and standard error")
     boundary = int(np.count_nonzero(status == BOUNDARY))
     if boundary > (1 - level) / 2 * len(status):
@@ -137,4 +143,19 @@ def summarise(
             f"{boundary:,} of {len(status):,} bootstrap replicates lie on a boundary, where "
             "percentile intervals can cover too seldom. Profile intervals are safer."
         )
+    if (len(status) + 1) * (1 - level) < 2 - 1e-9:
+        sentences.append(
+            f"{len(status):,} replicates are too few for a {level:.4g} interval, which is only "
+            "their range. Ask for more."
+        )
+    warn_each(sentences)
+    heading = f"{refits.kind.capitalize()} bootstrap of {refits}, {level:.4g} level"
     return Bootstrap(table, estimates, int(lost.sum()), boundary, sentences, heading)
+
+
+def _percentiles(values: Array, level: float) -> Array:
+    """The usual order statistics: the 25th and the 975th of 999 replicates."""
+    if not values.size:
+        return np.full((2, values.shape[1]), np.nan)
+    shares = [(1 - level) / 2, (1 + level) / 2]
+    return np.quantile(values.clip(-1e308, 1e308), shares, axis=0, method="weibull")

@@ -1,5 +1,6 @@
 """The criteria that fit a law to the times themselves or to their empirical cdf."""
 
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
@@ -8,13 +9,18 @@ from ..data.batch import NARROW, Batch
 from ..data.empirical import kaplan_meier, plotting_positions
 from ..data.terms import log_term
 from ..laws.backend import NUMPY, Array
-from ..laws.family import LogTimeLaw
-from ..laws.tails import FromLogs, Tails, from_logsf, log_between
+from ..laws.family import Family, LogTimeLaw
+from ..laws.tails import Factor, FromLogs, Tails, from_logsf, log_between
 
 
 def total(terms: Array, weights: Array) -> Array:
     """Weighted sums of (problems, points, rows) by (problems, rows)."""
     return np.vecdot(terms, weights[:, None])
+
+
+def _log_or(probability: Array, log_when_tiny: Callable[[], Array]) -> Array:
+    """A log to absolute accuracy, which is all that a sum needs, and cheaper than the tails'."""
+    return Factor(probability, log_when_tiny).log(NUMPY)
 
 
 class Criterion:
@@ -35,6 +41,10 @@ class Criterion:
     def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:
         """The criterion for the samples ``rows``, at laws of shape (problems, points, 1)."""
         raise NotImplementedError
+
+    def width_for(self, family: Family) -> int:
+        """How many values of a law one evaluation takes."""
+        return self.width
 
     def reported(self, loss: Array, sample: int = 0) -> Array:
         """The criterion as it is usually written, in the data's own unit."""
@@ -78,7 +88,8 @@ class Spacings(Likelihood):
         at, weight = batch.exact.at, batch.exact.weight
         gap, present = np.diff(at, axis=1), weight[:, 1:] > 0
         narrow = present & (gap < NARROW)
-        self.spaced = (present & ~narrow).astype(float)
+        ends = np.ones((batch.size, 1), bool)
+        self.unspaced = (~np.c_[ends, present & ~narrow, ends]).astype(float)
         # A tied spacing is replaced by the density; one too narrow to subtract, by density × width.
         self.tied = np.maximum(weight - 1, 0)
         self.constant = -(self.tied * (at + batch.centre[:, None])).sum(axis=1)
@@ -89,15 +100,25 @@ class Spacings(Likelihood):
 
     def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:
         point = law.at(self.batch.exact.at[rows, None])
-        logcdf, logsf = point.tails.logcdf, point.tails.logsf
-        inner = log_between(
-            FromLogs(NUMPY, logcdf[..., :-1], logsf[..., :-1]),
-            FromLogs(NUMPY, logcdf[..., 1:], logsf[..., 1:]),
-        )
-        value = logcdf[..., 0] + total(inner, self.spaced[rows]) + logsf[..., -1]
+        tails, unspaced = point.tails, self.unspaced[rows, None]
+        cdf, sf = tails.cdf, tails.sf
+        # Each spacing is taken in its nearer tail, and in logs only where that underflows.
+        inner = np.where(cdf[..., 1:] < 0.5, np.diff(cdf), sf[..., :-1] - sf[..., 1:])
+        spacings = np.concatenate([cdf[..., :1], inner, sf[..., -1:]], axis=-1)
+        logs = _log_or(np.maximum(spacings, unspaced), lambda: _log_spacings(tails))
+        value = logs.sum(axis=-1)
         if self.any_tied:
             value += total(point.log_density, self.tied[rows])
         return super().evaluate(law, rows) - value
+
+
+def _log_spacings(tails: Tails) -> Array:
+    logcdf, logsf = tails.logcdf, tails.logsf
+    inner = log_between(
+        FromLogs(NUMPY, logcdf[..., :-1], logsf[..., :-1]),
+        FromLogs(NUMPY, logcdf[..., 1:], logsf[..., 1:]),
+    )
+    return np.concatenate([logcdf[..., :1], inner, logsf[..., -1:]], axis=-1)
 
 
 class LeastSquares(Criterion):
@@ -134,10 +155,12 @@ class Percentiles(Criterion):
         positions = plotting_positions(batch)
         self.times, self.weight = np.exp(positions.at), positions.weight
         self.tails, self.width = from_logsf(NUMPY, np.log(positions.sf)), positions.at.shape[1]
+        self.shared = (positions.sf == positions.sf[0]).all()
         self.size = (self.weight * self.times**2).sum(axis=1) * np.minimum(batch.spread, 1) ** 2
 
     def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:
-        tails = FromLogs(NUMPY, self.tails.logcdf[rows, None], self.tails.logsf[rows, None])
+        own = rows[:1] if self.shared else rows
+        tails = FromLogs(NUMPY, self.tails.logcdf[own, None], self.tails.logsf[own, None])
         miss = np.exp(law.log_quantile(tails)) - self.times[rows, None]
         return total(miss * miss, self.weight[rows])
 
@@ -148,19 +171,21 @@ class Percentiles(Criterion):
 def cramer_von_mises(tails: Tails, before: Array, after: Array) -> Array:
     """``∫ (empirical - F)² dF`` for an empirical cdf that steps from ``before`` to ``after``."""
     jump, miss = after - before, tails.cdf - (before + after) / 2
-    return np.vecdot(miss * miss, jump) + (jump**3).sum(axis=-1) / 12
+    return np.vecdot(miss * miss, jump) + np.vecdot(jump * jump, jump) / 12
 
 
 def anderson_darling(tails: Tails, before: Array, after: Array) -> Array:
     """The same integral, weighted by ``1 / (F (1 - F))``."""
     upper = (1 - before) ** 2 - (1 - after) ** 2
-    return -1 - np.vecdot(tails.logcdf, after**2 - before**2) - np.vecdot(tails.logsf, upper)
+    logcdf, logsf = _log_or(tails.cdf, lambda: tails.logcdf), _log_or(tails.sf, lambda: tails.logsf)
+    return -1 - np.vecdot(logcdf, after**2 - before**2) - np.vecdot(logsf, upper)
 
 
 def right_anderson_darling(tails: Tails, before: Array, after: Array) -> Array:
     """The same integral, weighted by ``1 / (1 - F)``."""
     upper = (1 - before) ** 2 - (1 - after) ** 2
-    return 0.5 - 2 * np.vecdot(tails.cdf, after - before) - np.vecdot(tails.logsf, upper)
+    logsf = _log_or(tails.sf, lambda: tails.logsf)
+    return 0.5 - 2 * np.vecdot(tails.cdf, after - before) - np.vecdot(logsf, upper)
 
 
 class CramerVonMises(Criterion):

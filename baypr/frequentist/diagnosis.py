@@ -4,15 +4,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..data.batch import Batch
 from ..laws.backend import Array
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..messages import listed
+from .criteria import Likelihood
 from .fitting import at_limits, on_edges
 from .moments import SOLVED, Moments
 from .newton import Minima
 from .profile import profile
-from .search import LOG_SCALE_LIMIT, Search
+from .search import FAR, LOG_SCALE_LIMIT, Search
 from .space import LOCATION
 from .targets import ScaleParameter, Shape, Target, parameter_target
 
@@ -30,6 +32,10 @@ class Diagnosis:
     """Not identified by any data."""
     adrift: list[str] = field(default_factory=list)
     """Running away, or not identified by these data."""
+    runaways: dict[str, float] = field(default_factory=dict)
+    """Which way each working value runs, as +1 or -1."""
+    unbounded: bool = False
+    """Whether the likelihood grows without limit, and does not merely level off."""
     sentences: list[str] = field(default_factory=list)
 
 
@@ -46,7 +52,7 @@ def peak_laws(found: Search, peaks: Minima) -> LogTimeLaw:
 @numeric
 def diagnose(found: Search) -> Diagnosis:
     space, criterion = found.objective.space, found.objective.criterion
-    result = Diagnosis(_distinct_peaks(found))
+    result = Diagnosis(distinct_peaks(found))
     say, alias = result.sentences.append, space.family.alias
     for name, others in space.redundant.items():
         result.redundant += [name, *others]
@@ -70,13 +76,24 @@ def diagnose(found: Search) -> Diagnosis:
         )
     _check_adrift(found, result)
     if not result.adrift:
+        _check_cusps(found, result)
+    if not result.adrift:
         _check_rivals(found, result, unsolved)
+    if space.shapes and _all_equal(criterion.batch):
+        say(
+            f"All the times are equal, so they say nothing sound about {listed(space.shapes)}. If "
+            "they are rounded, give each as its window with Lifetimes.interval."
+        )
     if criterion.batch.failures[0] < len(space.coordinates):
         say("The estimate rests on a single failure. Hold a parameter with fixed=, or use bp.fit.")
     return result
 
 
-def _distinct_peaks(found: Search) -> Minima:
+def _all_equal(batch: Batch) -> bool:
+    return list(batch.groups) == ["exact"] and batch.width == 1 and batch.units[0] > 1
+
+
+def distinct_peaks(found: Search) -> Minima:
     """The best, then each other end point with a dip between it and every better one."""
     ends, kept = found.minima[0], [0]
     apart = np.abs(ends.x - ends.x[0]).max(axis=1, initial=0) > 0.02
@@ -113,12 +130,14 @@ def _check_adrift(found: Search, result: Diagnosis) -> None:
     stuck = [name for name, sign in at_limits(found).items() if sign[0]]
     if space.stride is not None and abs(law.log_scale.item()) > 0.9 * LOG_SCALE_LIMIT:
         stuck.append(space.family.scale.name)
-    if not stuck and best.converged[0] and best.flattest[0] * criterion.size[0] > 1e-3:
+    # Far out, rounding error can pass for curvature.
+    ordinary = not stuck and np.abs(best.x).max(initial=0) < FAR
+    if ordinary and best.converged[0] and best.flattest[0] * criterion.size[0] > 1e-3:
         return
     names = [space.family.scale.name if name == LOCATION else name for name in space.coordinates]
     targets = [parameter_target(space.family, name, centre) for name in names]
     level = best.loss[0] + (SOLVED if isinstance(criterion, Moments) else _FLAT / criterion.size[0])
-    flat, leader = [], None
+    flat, leader, level_ridge = [], None, False
     for target in targets:
         here = target.of(law).item()
         outward = np.copysign(max(2, abs(here) / 3), here)
@@ -126,20 +145,25 @@ def _check_adrift(found: Search, result: Diagnosis) -> None:
         if _bounded(target):
             trials = np.clip(here, -3, 3) + np.array([1.0, -1.0])
         no_worse = profile(found, target, trials.clip(*target.limits)).best.loss <= level
+        level_ridge |= not (stuck or _bounded(target)) and no_worse[1:].all()
         if no_worse.any() if _bounded(target) else no_worse.all():
             flat.append(target.name)
         elif not _bounded(target) and leader is None and (no_worse[0] or target.name in stuck):
             leader = target
         elif no_worse[:2].any():
             flat.append(target.name)
-    if leader is not None:
-        runaways = _runaways(found, leader, targets)
-        result.adrift = list(runaways)
+    if leader is not None and level_ridge:
+        # Nothing was gained by coming this far: the search only happened to start out here.
+        flat = [name for name in names if name in flat or name == leader.name]
+    if leader is not None and not level_ridge:
+        result.runaways, drop = _runaways(found, leader, targets)
+        result.adrift = list(result.runaways)
+        result.unbounded = isinstance(criterion, Likelihood) and drop > 0.5
+        ways = [_way(t, result.runaways[t.name]) for t in targets if t.name in result.runaways]
         result.sentences.append(
             f"No finite optimum exists: the {criterion.name} criterion keeps improving as "
-            f"{listed(f'{name} {way}' for name, way in runaways.items())}. The values shown are "
-            "where the search stopped, and have no standard errors. Use a simpler family, hold a "
-            "parameter with fixed=, or use bp.fit."
+            f"{listed(ways)}. The values shown are where the search stopped, and have no standard "
+            "errors. Use a simpler family, hold a parameter with fixed=, or use bp.fit."
         )
     elif flat:
         result.adrift = flat
@@ -157,20 +181,41 @@ def _check_adrift(found: Search, result: Diagnosis) -> None:
         )
 
 
+def _check_cusps(found: Search, result: Diagnosis) -> None:
+    """A ridge can run so close to a boundary that a float no longer tells the two apart."""
+    space, law = found.objective.space, found.best_law()
+    for name in space.shapes:
+        domain, value = space.family.domains[name], law.shapes[name].item()
+        gap = min(value - domain.lower, domain.upper - value)
+        if domain.bounded and 0 < gap < 1e-8:
+            result.adrift = [k for k in space.family.names if k not in space.held]
+            result.sentences.append(
+                f"The estimate of {name} is {gap:.0e} from the boundary of its range, on a ridge "
+                "too narrow to follow, so there may be no finite optimum and there are no standard "
+                "errors. Use a simpler family, hold a parameter with fixed=, or use bp.fit."
+            )
+
+
 def _bounded(target: Target) -> bool:
     return isinstance(target, Shape) and target.domain.bounded
 
 
-def _runaways(found: Search, leader: Target, targets: list[Target]) -> dict[str, str]:
-    """Which parameters run away with the leader, seen by walking back along the ridge."""
+def _runaways(
+    found: Search, leader: Target, targets: list[Target]
+) -> tuple[dict[str, float], float]:
+    """Walk back along the ridge: which way each parameter was running, and the criterion's gain."""
     law = found.best_law()
     here: Array = leader.of(law).ravel()
-    back = here - np.copysign(max(2, abs(here[0]) / 3), here)
-    earlier = profile(found, leader, back).best_law()
+    earlier = profile(found, leader, here - np.copysign(max(2, abs(here[0]) / 3), here))
     ways = {}
     for target in targets:
-        change = (target.of(law) - target.of(earlier)).item()
+        change = (target.of(law) - target.of(earlier.best_law())).item()
         if not _bounded(target) and abs(change) > 0.5:
-            falls = (change < 0) != (isinstance(target, ScaleParameter) and target.scale.power < 0)
-            ways[target.name] = "falls" if falls else "grows"
-    return ways or {leader.name: "moves on"}
+            ways[target.name] = np.sign(change)
+    gain = (earlier.best.loss - found.best.loss)[0] * found.objective.criterion.size[0]
+    return ways or {leader.name: np.sign(here[0])}, gain
+
+
+def _way(target: Target, sign: float) -> str:
+    falls = (sign < 0) != (isinstance(target, ScaleParameter) and target.scale.power < 0)
+    return f"{target.name} {'falls' if falls else 'grows'}"

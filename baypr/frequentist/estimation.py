@@ -85,7 +85,8 @@ def estimate_all(
     The note holds the method's warnings, or the reason why it cannot be used.
     """
     family, data = as_family(family), as_lifetimes(data)
-    fixed, rows = check_fixed(family, fixed), {}
+    fixed = check_fixed(family, fixed)
+    rows: dict[str, dict[str, Any]] = {}
     chosen = [methods] if isinstance(methods, str) else methods or METHODS
     for method in [as_method(name).name for name in chosen]:
         try:

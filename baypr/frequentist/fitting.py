@@ -12,7 +12,7 @@ from ..laws.frozen import numeric
 from .criteria import Criterion, Likelihood
 from .methods import enough_failures
 from .moments import SOLVED, Moments
-from .search import LOG_SCALE_LIMIT, Objective, Search, search
+from .search import LOG_SCALE_LIMIT, Objective, Search, search, with_cusps
 from .space import Space, redundant_shapes, shape_value
 
 FOUND, BOUNDARY, UNSOLVED, UNBOUNDED, FAILED = STATUSES = (
@@ -22,6 +22,19 @@ FOUND, BOUNDARY, UNSOLVED, UNBOUNDED, FAILED = STATUSES = (
     "no finite optimum",
     "failed",
 )
+
+
+def batch_size(family: Family, rows: int) -> int:
+    """How many samples to fit together: enough to keep NumPy busy, few enough for memory."""
+    # Four parameters take a hundred times the work of two, and a progress bar should still move.
+    return int(np.clip(250_000 // rows, 1, 500 if len(family.shapes) < 3 else 10))
+
+
+def free_names(family: Family, fixed: Mapping[str, float]) -> list[str]:
+    """The parameters whose values depend on the data."""
+    scale = family.scale_among(fixed)
+    held = {*fixed, *([] if scale in (None, "median") else [family.scale.name])}
+    return [name for name in family.names if name not in held]
 
 
 def count_free(family: Family, fixed: Mapping[str, float]) -> int:
@@ -35,6 +48,8 @@ def solve(
 ) -> Search:
     space = Space.of(family, batch, fixed)
     found = search(Objective(method(batch, len(space.coordinates)), space))
+    if len(family.shapes) > 2:
+        found = with_cusps(found)
     return _likeliest_solution_first(found) if issubclass(method, Moments) else found
 
 

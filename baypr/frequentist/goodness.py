@@ -14,7 +14,10 @@ from ..laws.backend import NUMPY, Array
 from ..laws.family import LogTimeLaw, on_time_axis
 from ..laws.frozen import numeric
 from ..laws.tails import FromLogs, Tails, from_logsf
+from ..messages import warn_each
+from .bootstrap import Refits, monte_carlo_pvalue, report_statuses
 from .criteria import anderson_darling, cramer_von_mises
+from .fitting import FAILED
 
 STATISTICS = ("ks", "ad", "cvm")
 
@@ -26,9 +29,8 @@ def distances(law: LogTimeLaw, samples: Samples, inspected: bool) -> Array:
     # With delayed entry the data speak only of units that reached the earliest entry.
     earliest = np.where(samples.count > 0, samples.entry, np.inf).min(axis=1, keepdims=True)
     if inspected:
-        return np.array(
-            [_from_turnbull(law[i], samples, i, earliest[i]) for i in range(len(samples))]
-        )
+        rows = [_from_turnbull(law[i], samples, i, earliest[i]) for i in range(len(samples))]
+        return np.where(np.isnan(law.log_scale), np.nan, rows)
     batch = Batch(samples)
     if not batch.exact:
         return np.full((len(samples), 3), np.nan)
@@ -105,6 +107,20 @@ class GoodnessOfFit(Shown):
 
     def _parts(self) -> list[str | pd.DataFrame]:
         return [self._heading, self.table]
+
+
+def goodness_of_fit(refits: Refits) -> GoodnessOfFit:
+    data, simulated, status = refits.data, [], []
+    for samples, fits in refits:
+        simulated.append(distances(fits.law, samples, isinstance(data.scheme, Inspected)))
+        status.extend(fits.status)
+    observed = distances_of(refits.law, data)
+    table = tabulate(observed, monte_carlo_pvalue(observed, np.concatenate(simulated)), data)
+    sentences = report_statuses(np.array(status), "kept where their search stopped")
+    sentences += rounding_warning(data)
+    warn_each(sentences)
+    heading = f"Fit of {refits}; p-values from {len(status):,} refitted replicates"
+    return GoodnessOfFit(table, status.count(FAILED), sentences, heading)
 
 
 def tabulate(statistics: Array, pvalues: Array, data: Lifetimes) -> pd.DataFrame:

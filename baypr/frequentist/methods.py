@@ -47,6 +47,8 @@ def usable_methods(batch: Batch) -> list[str]:
 
 
 def check_usable(method: type[Criterion], batch: Batch) -> None:
+    if method is not criteria.Likelihood and not batch.failures[0]:
+        raise ValueError(f"{method.name} needs at least one failure. Use bp.fit.")
     kinds = [kind for kind in batch.groups if kind != "exact" and kind not in method.censoring]
     if kinds:
         raise ValueError(

@@ -16,7 +16,7 @@ from ..laws.family import Family
 from ..laws.gamma import Gamma
 from ..laws.generators import Transmutation
 from ..messages import listed, warn_each
-from .bootstrap import monte_carlo_pvalue, replicates_of, report_statuses
+from .bootstrap import Refits, monte_carlo_pvalue, report_statuses
 from .criteria import Likelihood
 from .estimation import quiet_estimate
 from .fitting import FAILED, count_free, fit_each
@@ -96,8 +96,8 @@ def likelihood_ratio_test(
     if bootstrap:
         replicates, gains, status = 999 if bootstrap is True else bootstrap, [], []
         options = "parametric", replicates, random_seed, progressbar
-        for samples in replicates_of(data, fits[0].law._law, *options):
-            inner, outer = (fit_each(family, samples, Likelihood, {}) for family in (small, large))
+        for samples, inner in Refits(data, fits[0].law._law, Likelihood, {}, *options):
+            outer = fit_each(large, samples, Likelihood, {})
             gains.append(np.maximum(2 * (outer.loglik - inner.loglik), 0))
             status.append(np.where(inner.status == FAILED, FAILED, outer.status))
         pvalue = monte_carlo_pvalue(statistic, np.concatenate(gains))

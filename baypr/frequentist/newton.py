@@ -21,6 +21,8 @@ It should be of order 1 and change by about 1 for a unit step, such as a mean lo
 
 _STEP, _LONGEST_STEP = 1e-4, 1e-2
 _FIRST_RADIUS = 0.5
+_SAME_TRACK = 0.25
+"""A step that lands within this share of its length from a better start's step is following it."""
 
 
 @dataclass
@@ -51,6 +53,21 @@ def _stencil(k: int) -> tuple[Array, Array]:
     return points, weights.reshape(len(points), -1)
 
 
+def _eigen(matrices: Array) -> tuple[Array, Array]:
+    """``np.linalg.eigh``; for two coordinates, one exact rotation that leaves them unsorted."""
+    if matrices.shape[1] != 2:
+        return np.linalg.eigh(matrices)
+    first, cross, second = matrices[:, 0, 0], matrices[:, 0, 1], matrices[:, 1, 1]
+    half = (first - second) / 2
+    tangent = cross / (half + np.copysign(np.hypot(half, cross) + 1e-300, half))
+    values, turn = np.empty(matrices.shape[:2]), np.empty(matrices.shape)
+    values[:, 0], values[:, 1] = first + tangent * cross, second - tangent * cross
+    turn[:, 0, 0] = turn[:, 1, 1] = cosine = 1 / np.sqrt(1 + tangent * tangent)
+    turn[:, 1, 0] = sine = tangent * cosine
+    turn[:, 0, 1] = -sine
+    return values, turn
+
+
 def _measure(loss: Loss, x: Array, cases: Array, axes: Array, steps: Array) -> tuple[Array, ...]:
     """The loss at ``x``, then its slopes and curvatures along the Hessian's axes (the rows)."""
     k = x.shape[1]
@@ -60,19 +77,53 @@ def _measure(loss: Loss, x: Array, cases: Array, axes: Array, steps: Array) -> t
     usable = np.abs(differences).sum(axis=1) < 1e280
     differences[~usable] = 0
     differences = differences.reshape(-1, k + 1, k) / steps[:, None]
-    curvature, turn = np.linalg.eigh(differences[:, :k] / steps[:, :, None])
+    curvature, turn = _eigen(differences[:, :k] / steps[:, :, None])
     slope = (differences[:, k:] @ turn)[:, 0]
     return values[:, 0], usable, slope, curvature, turn.mT @ axes
 
 
-def _steps(curvature: Array, size: float = _STEP) -> Array:
+def _steps(curvature: Array, size: Array = _STEP) -> Array:
     return np.maximum(size / np.sqrt(np.abs(curvature) + (size / _LONGEST_STEP) ** 2), 1e-12)
 
 
+class _Tracks:
+    """Where each start is and is heading, so that of several on one track only the best goes on."""
+
+    def __init__(self, size: int, k: int, siblings: int) -> None:
+        self.siblings = siblings
+        self.middle, self.reach = np.zeros((2, k, size))
+        self.loss = np.full(size, np.inf)
+
+    def following(self, live: Array, x: Array, move: Array, value: Array, length: Array) -> Array:
+        half, group = move.T / 2, live // self.siblings
+        self.middle[:, live], self.reach[:, live], self.loss[live] = x.T + half, np.abs(half), value
+
+        def of_siblings(values: Array) -> Array:
+            return values.reshape(*values.shape[:-1], -1, self.siblings).take(group, axis=-2)
+
+        miss = np.abs(of_siblings(self.middle) - (x + move).T[..., None]) - of_siblings(self.reach)
+        near = miss.max(axis=0) < _SAME_TRACK * np.minimum(length, _FIRST_RADIUS)[:, None]
+        follows = (near & (of_siblings(self.loss) < value[:, None])).any(axis=1)
+        # No one will finish the step of a start that stops.
+        self.loss[live[follows]] = np.inf
+        return follows
+
+
 def minimise(
-    loss: Loss, starts: Array, cases: Array, iterations: int = 200, tolerance: float = 1e-10
+    loss: Loss,
+    starts: Array,
+    cases: Array,
+    iterations: int = 200,
+    tolerance: float = 1e-10,
+    siblings: int = 1,
+    difference: float = _STEP,
 ) -> Minima:
-    """Descend from every start. Each problem's path is independent of the others."""
+    """Descend from every start.
+
+    Each run of ``siblings`` starts shares one problem, and a start that follows a better sibling
+    stops, unconverged. Apart from that, each path is independent of the others. A loss with much
+    rounding error needs a wider ``difference``.
+    """
     size, k = starts.shape
     unknown = np.full((2, size), np.inf)
     found = Minima(starts.astype(float), unknown[0], np.full(size, k == 0), unknown[1])
@@ -82,10 +133,10 @@ def minimise(
     live, x = np.arange(size), found.x.copy()
     axes = np.broadcast_to(np.eye(k), (size, k, k))
     value, usable, slope, curvature, axes = _measure(
-        loss, x, cases, axes, np.full((size, k), _STEP)
+        loss, x, cases, axes, np.full((size, k), difference)
     )
     radius, stretch = np.where(usable, _FIRST_RADIUS, 0.0), np.ones(size)
-    last_move = np.zeros_like(x)
+    last_move, ratio, tracks = np.zeros_like(x), np.zeros(size), _Tracks(size, k, siblings)
     for iteration in range(iterations + 1):
         # Along the Hessian's axes the model separates, so a box is an exact trust region.
         newton = slope / -np.maximum(curvature, 1e-200)
@@ -94,22 +145,28 @@ def minimise(
         step = np.minimum(np.maximum(newton, -box), box)
         gain = -(step * (slope + 0.5 * curvature * step)).sum(axis=1)
         length = np.abs(step).max(axis=1)
-        settled = gain < np.where(length < 0.01, tolerance, tolerance / 1000)
+        move = ((step * stretch[:, None])[:, None] @ axes)[:, 0]
+        # Where the last step gained just what was foreseen, the closing step squares the error.
+        enough = np.where(np.abs(ratio - 1) < 0.03, 300 * tolerance, tolerance)
+        settled = gain < np.where(length < 0.01, enough, tolerance / 1000)
         done = settled if iteration < iterations else np.ones(len(live), bool)
+        if siblings > 1:
+            done = done | tracks.following(live, x, move, value, length)
         if done.any():
             ended = live[done]
             found.x[ended], found.loss[ended] = x[done], value[done]
             found.converged[ended] = settled[done] & (radius[done] > 0)
-            found.flattest[ended] = curvature[done, 0]
-            last_move[ended] = (step[done, None] @ axes[done])[:, 0]
+            found.flattest[ended] = curvature[done].min(axis=1)
+            last_move[live[settled]] = move[settled] / stretch[settled, None]
             if done.all():
                 break
-            state = (live, x, value, slope, curvature, axes, radius, stretch, step, gain, length)
-            live, x, value, slope, curvature, axes, radius, stretch, step, gain, length = (
-                array[~done] for array in state
+            state = (live, x, value, slope, curvature, axes, radius, stretch, move, gain, length)
+            going = np.flatnonzero(~done)
+            live, x, value, slope, curvature, axes, radius, stretch, move, gain, length = (
+                array.take(going, axis=0) for array in state
             )
-        trial = x + ((step * stretch[:, None])[:, None] @ axes)[:, 0]
-        measured = _measure(loss, trial, cases[live], axes, _steps(curvature))
+        trial = x + move
+        measured = _measure(loss, trial, cases[live], axes, _steps(curvature, difference))
         if k > 2:
             trial, measured = _back_to_ridge(loss, trial, cases[live], measured, value, gain)
         new_value, usable, new_slope, new_curvature, new_axes = measured
@@ -122,17 +179,22 @@ def minimise(
         )
         # On an exponential slope Newton's step falls short by the same amount every time.
         stretch = np.where((ratio > 1.2) & (iteration > 2), np.minimum(2 * stretch, 64), 1.0)
-        for kept, new in zip(
-            (x, value, slope, curvature, axes),
-            (trial, new_value, new_slope, new_curvature, new_axes),
-            strict=True,
-        ):
-            kept[better] = new[better]
-    polished = loss((found.x + last_move)[:, None], cases)[:, 0]
-    better = polished < found.loss
-    found.x[better] += last_move[better]
-    found.loss[better] = polished[better]
+        reached = trial, new_value, new_slope, new_curvature, new_axes
+        if (worse := np.flatnonzero(~better)).size:
+            for new, kept in zip(reached, (x, value, slope, curvature, axes), strict=True):
+                new[worse] = kept[worse]
+        x, value, slope, curvature, axes = reached
+    _take_if_better(loss, found, last_move, cases)
     return found
+
+
+def _take_if_better(loss: Loss, found: Minima, move: Array, cases: Array) -> None:
+    moving = np.flatnonzero(found.converged)
+    if moving.size:
+        x = found.x[moving] + move[moving]
+        value = loss(x[:, None], cases[moving])[:, 0]
+        better = value < found.loss[moving]
+        found.x[moving[better]], found.loss[moving[better]] = x[better], value[better]
 
 
 def _back_to_ridge(
@@ -157,8 +219,12 @@ def hessian(loss: Loss, x: Array, cases: Array) -> tuple[Array, Array]:
     """The curvatures at each point, and their axes as rows; NaN where the loss is not finite."""
     size, k = x.shape
     axes, steps = np.broadcast_to(np.eye(k), (size, k, k)), np.full((size, k), _STEP)
+    # Steps this short change the loss by rounding error alone, which differences must outgrow.
+    jitter = loss(x[:, None] + 1e-10 * np.arange(12)[:, None], cases)
+    noise = np.nan_to_num(np.abs(np.diff(jitter, 2)).mean(axis=1, keepdims=True))
+    difference = np.sqrt(1e4 * noise).clip(_STEP / 2, _LONGEST_STEP)
     # Each pass lines the differences up better with the axes, which removes their error.
     for _ in range(3):
         _, usable, _, curvature, axes = _measure(loss, x, cases, axes, steps)
-        steps = _steps(curvature, _STEP / 2)
+        steps = _steps(curvature, difference)
     return np.where(usable[:, None], curvature, np.nan), axes

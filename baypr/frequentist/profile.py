@@ -10,7 +10,7 @@ from ..laws.frozen import numeric
 from .search import Objective, Search, search
 from .targets import Shape, Target
 
-_MULTIPLES = np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 6, 10, 20, 50, 200, 1e4])
+_MULTIPLES = np.array([1, 1.5, 2, 2.5, 3, 4, 6, 10, 20, 50, 200])
 _ACROSS_A_RANGE = np.r_[-36, -6, -4, 2 * np.arctanh(np.linspace(-0.9, 0.9, 13)), 4, 6, 36]
 
 
@@ -27,8 +27,11 @@ class _Tethered(Objective):
 
 
 @numeric
-def profile(found: Search, target: Target, working: Array) -> Search:
-    """The first case fitted again, once for each working value of the target."""
+def profile(found: Search, target: Target, working: Array, nearby: Array = None) -> Search:
+    """The first case fitted again, once for each working value of the target.
+
+    ``nearby`` holds the coordinates of fits at values close by, to start from as well.
+    """
     criterion, cases = found.objective.criterion, np.arange(len(working))
     space = found.objective.space.take(0 * cases)
     held = target.hold(space, working)
@@ -36,13 +39,22 @@ def profile(found: Search, target: Target, working: Array) -> Search:
         _Tethered(criterion, space, target, working) if held is None else Objective(criterion, held)
     )
     known = space.law(np.repeat(found.minima.x[:1, :1], len(cases), axis=0), cases)
-    return search(objective, also_from=objective.space.locate(known, cases))
+    starts = objective.space.locate(known, cases)
+    if nearby is None:
+        return search(objective, starts)
+    starts = np.concatenate([starts, np.broadcast_to(nearby, (len(cases), *nearby.shape))], axis=1)
+    # With three coordinates a fresh search takes a hundred starts, and finds what these do.
+    return search(objective, starts, afresh=starts.shape[2] < 3)
 
 
 @numeric
 def deviance(found: Search, target: Target, working: Array) -> Array:
     """Twice the profile's drop from the top."""
-    drop = profile(found, target, working).best.loss - found.best.loss[0]
+    return _deviance(found, profile(found, target, working))
+
+
+def _deviance(found: Search, held: Search) -> Array:
+    drop = held.best.loss - found.best.loss[0]
     return np.maximum(2 * found.objective.criterion.size[0] * drop, 0)
 
 
@@ -53,14 +65,16 @@ def profile_interval(
     """The working values that enclose all the likelihood allows, and whether it leaves gaps."""
     cutoff = special.ndtri((1 + level) / 2)
     laws = found.objective.space.law(found.minima.x[:1], np.zeros(1, int))
-    peaks = target.of(laws)[0, np.isfinite(found.minima.loss[0]), 0].clip(*target.limits)
+    near_top = (found.minima.loss[0] - found.best.loss) * found.objective.criterion.size[0]
+    peaks = target.of(laws)[0, near_top <= cutoff**2 / 2, 0].clip(*target.limits)
     se = guess_of_se if 0 < guess_of_se < 1 else 1.0 / np.sqrt(found.objective.criterion.size[0])
     grid = [peaks[:1], peaks.round(4), np.linspace(peaks.min(), peaks.max(), 9).round(4)]
     grid += [peaks[0] - se * _MULTIPLES, peaks[0] + se * _MULTIPLES, np.array(target.limits)]
     if isinstance(target, Shape) and target.domain.bounded:
         grid.append(_ACROSS_A_RANGE)
     values = np.unique(np.concatenate(grid).clip(*target.limits))
-    roots = np.where(values == peaks[0], 0, np.sqrt(deviance(found, target, values)))
+    held = profile(found, target, values)
+    roots, fits = np.where(values == peaks[0], 0, np.sqrt(_deviance(found, held))), held.best.x
     for _ in range(30):
         inside = np.flatnonzero(roots <= cutoff)
         sides = [
@@ -71,8 +85,10 @@ def profile_interval(
         if not more.size:
             break
         order = np.argsort(np.r_[values, more])
-        values = np.r_[values, more][order]
-        roots = np.r_[roots, np.sqrt(deviance(found, target, more))][order]
+        around = (inside[[0, 0, -1, -1]] + [-1, 0, 0, 1]).clip(0, len(values) - 1)
+        held = profile(found, target, more, fits[around])
+        values, fits = np.r_[values, more][order], np.r_[fits, held.best.x][order]
+        roots = np.r_[roots, np.sqrt(_deviance(found, held))][order]
     gaps = bool((roots[inside[0] : inside[-1]] > cutoff + 1e-3).any())
     return np.array([side[0] for side in sides]), gaps
 

@@ -1,33 +1,26 @@
 """``Estimate``: one frequentist fit, and all that can be asked of it."""
 
 import math
-import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
-from ..data.batch import Samples
 from ..data.lifetimes import Lifetimes
-from ..data.schemes import Inspected
 from ..display import Shown
-from ..laws.backend import Array
-from ..laws.family import LogTimeLaw
 from ..laws.frozen import floats, numeric
 from ..laws.law import freeze
-from ..messages import check_level, listed, unknown, warn_each
-from . import goodness
-from .bootstrap import Bootstrap, monte_carlo_pvalue, replicates_of, report_statuses, summarise
-from .criteria import Likelihood
-from .curvature import Curvature
+from ..messages import check_level, check_whole, listed, unknown
+from .bootstrap import Bootstrap, Refits, bootstrap
 from .diagnosis import diagnose, peak_laws
-from .fitting import FAILED, Fits, fit_each, log_likelihoods
-from .profile import profile_interval
+from .fitting import free_names, log_likelihoods
+from .goodness import GoodnessOfFit, goodness_of_fit
+from .intervals import Uncertainty
 from .search import Search
+from .starting import other_peaks, starting_values
 from .targets import Quantile, Survival, Target, parameter_target
 
 _KINDS = ("profile", "wald", "bootstrap")
@@ -58,7 +51,7 @@ class Estimate(Shown):
         self._criterion, space = found.objective.criterion, found.objective.space
         self._family, self._centre = space.family, float(self._criterion.batch.centre[0])
         self.family, self.method = space.family.alias, self._criterion.name
-        self.data, self.fixed = data, dict(fixed)
+        self.data, self.fixed, self._free = data, dict(fixed), free_names(space.family, fixed)
         law = found.best_law()
         self.law = freeze(law[0, 0, 0].shifted(self._centre))
         self.params = {name: fixed.get(name, value) for name, value in self.law.params.items()}
@@ -67,26 +60,11 @@ class Estimate(Shown):
         self.aic = 2 * k - 2 * self.loglik
         self.aicc = self.aic + 2 * k * (k + 1) / (data.n - k - 1) if data.n > k + 1 else math.inf
         self.bic = k * math.log(data.n) - 2 * self.loglik
+        self._uncertainty = Uncertainty(found, self._diagnosis)
         self.warnings = list(self._diagnosis.sentences)
-
-    @cached_property
-    def _free(self) -> list[str]:
-        scale = self._family.scale_among(self.fixed)
-        held = {*self.fixed, *([] if scale in (None, "median") else [self._family.scale.name])}
-        return [name for name in self._family.names if name not in held]
-
-    @cached_property
-    def _curvature(self) -> Curvature:
-        return Curvature(self._found, self._diagnosis)
 
     def _target(self, name: str) -> Target:
         return parameter_target(self._family, name, self._centre)
-
-    def _se(self, target: Target, natural: bool) -> float:
-        irregular = target.name in (*self._diagnosis.boundary, *self._diagnosis.redundant)
-        if irregular or not isinstance(self._criterion, Likelihood):
-            return math.nan
-        return self._curvature.se(_natural(target) if natural else target.of)
 
     @cached_property
     def se(self) -> dict[str, float]:
@@ -96,7 +74,7 @@ class Estimate(Shown):
         another method, for which :meth:`bootstrap` gives them.
         """
         return {
-            name: self._se(self._target(name), natural=True) if name in self._free else math.nan
+            name: self._uncertainty.se(self._target(name)) if name in self._free else math.nan
             for name in self.params
         }
 
@@ -105,8 +83,7 @@ class Estimate(Shown):
         """The covariance of the parameters that are not fixed; NaN wherever ``se`` is."""
         table = pd.DataFrame(np.nan, index=self._free, columns=self._free)
         if sound := [name for name in self._free if not math.isnan(self.se[name])]:
-            loadings = self._curvature.loadings([_natural(self._target(name)) for name in sound])
-            table.loc[sound, sound] = numeric(np.inner)(loadings, loadings)
+            table.loc[sound, sound] = self._uncertainty.covariance([*map(self._target, sound)])
         return table
 
     @cached_property
@@ -115,7 +92,8 @@ class Estimate(Shown):
         table = self.cov * np.nan
         sound = [name for name in self._free if not math.isnan(self.se[name])]
         if sound and "median" not in self.fixed:
-            size = np.outer(*[[self.se[name] for name in sound]] * 2)
+            se = np.array([self.se[name] for name in sound])
+            size = np.outer(se, se)
             table.loc[sound, sound] = np.linalg.inv(self.cov.loc[sound, sound] / size) / size
         return table
 
@@ -129,13 +107,24 @@ class Estimate(Shown):
         criterion = self._criterion.reported(peaks.loss)
         return pd.DataFrame({**laws.parameters(), "criterion": criterion, "loglik": loglik[0]})
 
-    def initvals(self) -> dict[str, float]:
+    @overload
+    def initvals(self) -> dict[str, float]: ...
+    @overload
+    def initvals(self, chains: int) -> list[dict[str, float]]: ...
+    def initvals(self, chains: int | None = None) -> dict[str, float] | list[dict[str, float]]:
         """Starting values for ``pm.sample(initvals=...)``, strictly inside the support.
 
         Inside a model they are those of the family's parameters and ``median`` that name its
         free variables. Elsewhere they are the parameters that were estimated.
+
+        With ``chains``, a dict for each chain: the estimate, then the likelihood's other peaks,
+        and so on in turn, so that R-hat shows a posterior with two modes.
         """
-        return starting_values(self.law._law, self._free)
+        if chains is None:
+            return starting_values([self.law._law], self._free)[0]
+        laws = [self.law._law, *other_peaks(self._found, self.fixed)]
+        turns = range(check_whole("chains", chains))
+        return starting_values([laws[chain % len(laws)] for chain in turns], self._free)
 
     def confint(
         self,
@@ -188,49 +177,27 @@ class Estimate(Shown):
         table = self._intervals(targets, level, kind, replicates, random_seed)
         return table.set_axis(pd.Index(time, name="time"))
 
-    @numeric
     def _intervals(
         self, targets: Sequence[Target], level: float, kind: str | None, replicates: int, seed: Any
     ) -> pd.DataFrame:
-        level, likelihood = check_level(level), isinstance(self._criterion, Likelihood)
+        level, likelihood = check_level(level), self._uncertainty.has_likelihood
         kind = kind or ("profile" if likelihood else "bootstrap")
         if kind not in _KINDS:
             raise unknown("kind of interval", kind, _KINDS)
         if kind == "bootstrap":
-            table = self._bootstrap(targets, replicates, "parametric", level, seed, False).table
+            refits = self._refits("parametric", replicates, seed, False)
+            table = bootstrap(refits, targets, self._diagnosis.redundant, level).table
             return table[["estimate", "lower", "upper"]]
         if not likelihood:
             raise ValueError(
                 f"{kind} intervals need a likelihood, and {self.method} has none. "
                 "Use kind='bootstrap', or method='mle' or 'mps'."
             )
-        rows = {target.name: self._interval(target, level, kind) for target in targets}
-        return pd.DataFrame.from_dict(rows, "index", columns=["estimate", "lower", "upper"])
+        return self._uncertainty.intervals(targets, level, kind)
 
-    def _interval(self, target: Target, level: float, kind: str) -> list[float]:
-        here, se = target.of(self._found.best_law()).item(), self._se(target, natural=False)
-        what = target.name if target.name in self.params else f"the {type(target).__name__.lower()}"
-        if not self.n_parameters:
-            ends = np.array([here, here])
-        elif kind == "wald":
-            ends = here + special.ndtri((1 + level) / 2) * np.array([-se, se])
-            if math.isnan(se):
-                warn_each([f"There is no Wald interval for {what}: use kind='profile'."])
-        elif target.name in self._diagnosis.redundant:
-            ends = np.array([-np.inf, np.inf])
-        else:
-            ends, gaps = profile_interval(self._found, target, level, se)
-            if gaps:
-                warn_each(
-                    [
-                        f"The values of {what} that fit lie in separate pieces; the interval spans them all."
-                    ]
-                )
-        return [float(target.natural(here)), *np.sort(target.natural(ends))]
-
-    def _refits(self, *bootstrap_options: Any) -> Iterator[tuple[Samples, Fits]]:
-        for samples in replicates_of(self.data, self.law._law, *bootstrap_options):
-            yield samples, fit_each(self._family, samples, type(self._criterion), self.fixed)
+    def _refits(self, kind: str, replicates: int, seed: Any, progressbar: bool) -> Refits:
+        model = self.law._law, type(self._criterion), self.fixed
+        return Refits(self.data, *model, kind, replicates, seed, progressbar)
 
     def bootstrap(
         self,
@@ -247,47 +214,18 @@ class Estimate(Shown):
         ``"nonparametric"`` resamples the data's units.
         """
         targets = [self._target(name) for name in self._free]
-        return self._bootstrap(
-            targets, replicates, kind, check_level(level), random_seed, progressbar
-        )
-
-    def _bootstrap(
-        self, targets: Sequence[Target], size: int, kind: str, level: float, seed: Any, bar: bool
-    ) -> Bootstrap:
-        fits = (fits for _, fits in self._refits(kind, size, seed, bar))
-        quantities = [(target.name, _natural(target, -self._centre)) for target in targets]
-        heading = (
-            f"{kind.capitalize()} bootstrap of {self.family} by {self.method}, {level:.4g} level"
-        )
-        result = summarise(quantities, self.law._law, fits, level, heading)
-        redundant = result.table.index.intersection(self._diagnosis.redundant)
-        result.table.loc[redundant, "bias":] = np.nan
-        warn_each(result.warnings)
-        return result
+        refits = self._refits(kind, replicates, random_seed, progressbar)
+        return bootstrap(refits, targets, self._diagnosis.redundant, check_level(level))
 
     def goodness_of_fit(
         self, replicates: int = 999, *, random_seed: Any = None, progressbar: bool = True
-    ) -> goodness.GoodnessOfFit:
+    ) -> GoodnessOfFit:
         """K-S, Anderson-Darling and Cramér-von Mises statistics, with bootstrap p-values.
 
         Each replicate is drawn under the data's censoring scheme and fitted again by this method,
         because tabled p-values are far too large once parameters have been estimated.
         """
-        observed, simulated, status = goodness.distances_of(self.law._law, self.data), [], []
-        inspected = isinstance(self.data.scheme, Inspected)
-        for samples, fits in self._refits("parametric", replicates, random_seed, progressbar):
-            simulated.append(goodness.distances(fits.law, samples, inspected))
-            status.extend(fits.status)
-        pvalues = monte_carlo_pvalue(observed, np.concatenate(simulated))
-        sentences = report_statuses(np.array(status), "kept where their search stopped")
-        result = goodness.GoodnessOfFit(
-            goodness.tabulate(observed, pvalues, self.data),
-            status.count(FAILED),
-            sentences + goodness.rounding_warning(self.data),
-            f"Fit of {self.family} by {self.method}; p-values from {replicates:,} refitted replicates",
-        )
-        warn_each(result.warnings)
-        return result
+        return goodness_of_fit(self._refits("parametric", replicates, random_seed, progressbar))
 
     def _parts(self) -> list[str | pd.DataFrame]:
         table = pd.DataFrame({"estimate": self.params, "se": self.se})
@@ -299,36 +237,3 @@ class Estimate(Shown):
             f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, AICc {self.aicc:.2f}, "
             f"BIC {self.bic:.2f}",
         ]
-
-
-def _natural(target: Target, shift: float = 0.0) -> Callable[[LogTimeLaw], Array]:
-    return lambda law: target.natural(target.of(law.shifted(shift)))
-
-
-@numeric
-def starting_values(law: LogTimeLaw, free: Sequence[str]) -> dict[str, float]:
-    """One law's parameters for a sampler, under the names that the current model uses."""
-    family, shapes = law.family, dict(law.shapes)
-    for name, domain in family.domains.items():
-        if domain.bounded and name in free:
-            margin = 0.01 * (domain.upper - domain.lower)
-            shapes[name] = np.clip(shapes[name], domain.lower + margin, domain.upper - margin)
-    law = LogTimeLaw(family, law.xp, shapes, law.log_scale)
-    values = {**law.parameters(), "median": np.exp(law.log_median())}
-    values |= {s.name: s.from_log_scale(law.xp, law.log_scale) for s in family.other_scales}
-    # With no PyMC imported there can be no model, and no reason to import it.
-    model = (pymc := sys.modules.get("pymc")) and pymc.Model.get_context(error_if_none=False)
-    if not model or not model.free_RVs:
-        return {name: float(values[name]) for name in free}
-    variables = [variable.name for variable in model.free_RVs]
-    named = {
-        model.name_for(k): float(v) for k, v in values.items() if model.name_for(k) in variables
-    }
-    if not named:
-        warn_each(
-            [
-                f"None of the model's variables ({listed(variables)}) is named {listed(values, 'or')}, "
-                "so there are no starting values. Build the dict from .params."
-            ]
-        )
-    return named

@@ -1,7 +1,7 @@
 """The global search: several starts for every case, all descending together."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import product
 
 import numpy as np
@@ -17,6 +17,8 @@ _BLOCK = 24_000
 """Values computed at a time: few enough to stay in the processor's cache."""
 LOG_SCALE_LIMIT = 300.0
 """Further than this from the data, a scale's square is no longer a float."""
+FAR = 9.0
+"""Beyond this coordinate, the terms of a formula can be so large that their sum is noisy."""
 
 # Peaks crowd towards the ends of lam's range, so the starts do too.
 _BOUNDED_STARTS = (-1.5, -1.0, -0.45, 0.1, 0.65, 1.1, 1.5)
@@ -40,7 +42,7 @@ class Objective:
     def of_law(self, law: LogTimeLaw, rows: Array) -> Array:
         """The loss of laws of shape (problems, points, 1) on the samples ``rows``."""
         problems, points, _ = law.log_scale.shape
-        at_once = max(1, _BLOCK // max(1, self.criterion.width))
+        at_once = max(1, _BLOCK // max(1, self.criterion.width_for(law.family)))
         if problems * points <= at_once:
             values = self.criterion.evaluate(law, rows)
         else:
@@ -114,24 +116,65 @@ class Search:
 
     def best_law(self) -> LogTimeLaw:
         """Each case's best law in centred log-time, of shape (cases, 1, 1)."""
+        return self._best_law
+
+    @cached_property
+    def _best_law(self) -> LogTimeLaw:
         return self.objective.space.law(self.minima.x[:, :1], np.arange(len(self.minima.x)))
 
 
-def search(objective: Objective, also_from: Array = None, thorough: bool = True) -> Search:
-    """Minimise every case. ``also_from`` adds starts; without ``thorough`` they are the only ones."""
+def search(objective: Objective, also_from: Array = None, afresh: bool = True) -> Search:
+    """Minimise every case. ``also_from`` adds starts, the only ones unless ``afresh``."""
     with np.errstate(all="ignore"):
-        points = [starts(objective)] if thorough else []
+        points = [starts(objective)] if afresh else []
         x = np.concatenate(points if also_from is None else [*points, also_from], axis=1)
         for iterations, field in _HEATS:
             if x.shape[1] > 1.5 * field:
                 x = _leaders(_descend(objective, x, iterations), field)
-        return Search(objective, _descend(objective, x, 200))
+        # With three shapes, starts that look close can lie on different ridges.
+        minima = _descend(objective, x, 200, merging=len(objective.space.family.shapes) < 3)
+        _push_through_noise(objective, minima)
+        return Search(objective, minima)
 
 
-def _descend(objective: Objective, x: Array, iterations: int) -> Minima:
+def with_cusps(found: Search) -> Search:
+    """Add the best fits a hair inside each boundary.
+
+    A power of a transmuted law has ridges that still rise at 1e-12 from ``lam = ±1``, and are gone
+    on the boundary itself. A descent follows them only by luck.
+    """
+    objective, minima = found.objective, found.minima
+    space, cases = objective.space, np.arange(len(minima.x))
+    for i, name in enumerate(space.shapes):
+        domain = space.family.domains[name]
+        for value in (domain.lower + 1e-14, domain.upper - 1e-14) if domain.bounded else ():
+            held = space.holding(name, np.full(len(cases), value))
+            near = search(Objective(objective.criterion, held)).best
+            near.x = np.insert(near.x, i, shape_coordinate(domain, value), axis=1)
+            near.loss = objective(near.x[:, None], cases)[:, 0]
+            better = near.loss < minima.loss[:, 0] - 1e-7
+            for key, values in vars(minima).items():
+                values[better, 1:] = values[better, :-1]
+                values[better, 0] = getattr(near, key)[better]
+    return Search(objective, minima)
+
+
+def _push_through_noise(objective: Objective, minima: Minima) -> None:
+    """Go on, with wide differences, from any best point that rounding error may have stopped."""
+    cases = np.flatnonzero(np.abs(minima.x[:, 0]).max(axis=1, initial=0) > FAR)
+    if cases.size:
+        again = minimise(objective, minima.x[cases, 0], cases, 15, difference=3e-3)
+        _land_on_edges(objective, again, cases)
+        better = again.loss < minima.loss[cases, 0] - 1e-8
+        for name, values in vars(again).items():
+            getattr(minima, name)[cases[better], 0] = values[better]
+
+
+def _descend(objective: Objective, x: Array, iterations: int, merging: bool = False) -> Minima:
     size, each, k = x.shape
     cases = np.repeat(np.arange(size), each)
-    found = minimise(objective, x.reshape(size * each, k), cases, iterations)
+    siblings = each if merging else 1
+    found = minimise(objective, x.reshape(size * each, k), cases, iterations, siblings=siblings)
     _land_on_edges(objective, found, cases)
     order = np.argsort(found.loss.reshape(size, each), axis=1, kind="stable")
     return found[order + each * np.arange(size)[:, None]]

@@ -27,6 +27,14 @@ class Target:
     def natural(self, working: Array) -> Array:
         raise NotImplementedError
 
+    def value(self, law: LogTimeLaw) -> Array:
+        return self.natural(self.of(law))
+
+    @property
+    def words(self) -> str:
+        """What a message calls it."""
+        return self.name
+
     def hold(self, space: Space, working: Array) -> Space | None:
         """The space with this quantity held, if its coordinates allow that."""
         raise NotImplementedError
@@ -84,6 +92,10 @@ class Quantile(Target):
     probability: float
     centre: float
 
+    @property
+    def words(self) -> str:
+        return f"the {self.probability:g} quantile"
+
     def of(self, law: LogTimeLaw) -> Array:
         return law.log_quantile(from_logit(NUMPY, special.logit(self.probability)))
 
@@ -102,6 +114,7 @@ class Survival(Target):
     name: str
     log_time: float
     limits = (-600.0, 6.7)
+    words = "the reliability"
 
     def of(self, law: LogTimeLaw) -> Array:
         return law.at(self.log_time).tails.log_cumulative_hazard

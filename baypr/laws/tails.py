@@ -173,7 +173,7 @@ def complete_logs(xp: Backend, logcdf: Array, logsf: Array) -> Tails:
     """Tails from two logs of which only the smaller need be accurate."""
     lower = logcdf < logsf
     smaller = xp.where(lower, logcdf, logsf)
-    larger = xp.log1mexp(smaller)
+    larger = xp.log1p(-xp.exp(smaller))
     return FromLogs(xp, xp.where(lower, smaller, larger), xp.where(lower, larger, smaller))
 
 

@@ -1,0 +1,65 @@
+"""Starting values for a sampler, from an estimate and the likelihood's other peaks."""
+
+import sys
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..laws.family import LogTimeLaw
+from ..laws.frozen import numeric
+from ..messages import listed, warn_each
+from .criteria import Likelihood
+from .diagnosis import distinct_peaks, peak_laws
+from .fitting import solve
+from .search import Search
+
+_HOPELESS = 7.0
+"""A peak whose log-likelihood is this much lower has about a thousandth of the mass."""
+
+
+@numeric
+def other_peaks(found: Search, fixed: Mapping[str, float]) -> list[LogTimeLaw]:
+    """The likelihood's peaks that are worth a chain, best first, but for the estimate's own."""
+    estimate, criterion = found.best.x[0], found.objective.criterion
+    if type(criterion) is not Likelihood:
+        found = solve(found.objective.space.family, criterion.batch, Likelihood, fixed)
+    peaks = distinct_peaks(found)
+    worthy = (peaks.loss - peaks.loss[0]) * found.objective.criterion.size[0] < _HOPELESS
+    worthy[np.abs(peaks.x - estimate).sum(axis=1).argmin()] = False
+    laws = peak_laws(found, peaks)
+    return [laws[i] for i in np.flatnonzero(worthy)]
+
+
+def starting_values(laws: Sequence[LogTimeLaw], free: Sequence[str]) -> list[dict[str, float]]:
+    """Each law's parameters, under the names that the current model uses."""
+    points = [_inside(law, free) for law in laws]
+    names = _names_in_model(list(points[0]), free)
+    return [{theirs: point[ours] for ours, theirs in names.items()} for point in points]
+
+
+@numeric
+def _inside(law: LogTimeLaw, free: Sequence[str]) -> dict[str, float]:
+    """The parameters under all their names, moved off any boundary."""
+    family, shapes = law.family, dict(law.shapes)
+    for name, domain in family.domains.items():
+        if domain.bounded and name in free:
+            margin = 0.01 * (domain.upper - domain.lower)
+            shapes[name] = np.clip(shapes[name], domain.lower + margin, domain.upper - margin)
+    values = LogTimeLaw(family, law.xp, shapes, law.log_scale).values()
+    return {name: float(value) for name, value in values.items()}
+
+
+def _names_in_model(known: Sequence[str], free: Sequence[str]) -> dict[str, str]:
+    # With no PyMC imported there can be no model, and no reason to import it.
+    model = (pymc := sys.modules.get("pymc")) and pymc.Model.get_context(error_if_none=False)
+    if not model or not model.free_RVs:
+        return {name: name for name in free}
+    variables = [variable.name for variable in model.free_RVs]
+    names = {name: model.name_for(name) for name in known if model.name_for(name) in variables}
+    if not names:
+        sentence = (
+            f"None of the model's variables ({listed(variables)}) is named {listed(known, 'or')}, "
+            "so there are no starting values. Build the dict from .params."
+        )
+        warn_each([sentence])
+    return names

@@ -1,0 +1,1 @@
+"""Commands that rerun the measurements in docs/: ``python -m studies.NAME``."""

@@ -1,0 +1,91 @@
+"""The global optimum, for one sample and for many."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import baypr as bp
+from baypr.data.replicates import run_test
+from baypr.data.schemes import Complete, TypeI
+from baypr.frequentist import newton
+from baypr.frequentist.fitting import fit_each
+from baypr.frequentist.methods import METHODS
+from studies import global_optimum
+
+
+@pytest.mark.parametrize("family", global_optimum.SMALL_FAMILIES)
+def test_never_worse_than_brute_force(family):
+    rows = [row for seed in (3, 4) for row in global_optimum.shortfalls(family, seed, largest=60)]
+    assert len(rows) >= 14
+    assert [row for row in rows if not row["excess"] <= 1e-4] == []
+
+
+def test_the_highest_of_several_peaks_in_every_sample():
+    law = bp.Law("TR", alpha=1, lam=0.7)
+    samples = run_test(law._law, Complete(), 50, 300, np.random.default_rng(1))
+    found = fit_each(law._family, samples, METHODS["mle"], {}).loglik
+    lam = np.linspace(-1, 1, 81)[:, None, None]
+    for x, loglik in zip(samples.lower, found, strict=True):
+        alpha = np.geomspace(0.45, 1.6, 90)[:, None] / np.mean(x**2)
+        sf = np.exp(-alpha * x**2)
+        grid = np.log(2 * alpha * x * sf * (1 - lam + 2 * lam * sf)).sum(axis=-1)
+        assert grid.max() - 1e-9 <= loglik < grid.max() + 0.05
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_batch_finds_what_single_estimates_find(method):
+    law = bp.Law("TR", alpha=1, lam=0.7)
+    scheme = TypeI(1.0) if "right" in METHODS[method].censoring else Complete()
+    samples = run_test(law._law, scheme, 20, 25, np.random.default_rng(2))
+    together = fit_each(law._family, samples, METHODS[method], {}).law.parameters()
+    for i in range(len(samples)):
+        alone = bp.estimate("TR", samples.lifetimes(i), method).params
+        assert alone == pytest.approx({k: values[i] for k, values in together.items()}, abs=1e-4)
+
+
+@pytest.mark.parametrize("method", ["mle", "mps", "ad"])
+def test_a_point_far_beyond_underflow_still_counts(method):
+    x = np.r_[np.linspace(0.5, 2, 20), 60]
+    est = bp.estimate("TR", x, method, {"alpha": 1})
+    assert np.isfinite(est.peaks["criterion"][0])
+    assert est.loglik < -3500
+
+
+ROUNDED = np.maximum(np.round(stats.weibull_min(2, scale=2.2).rvs(80, random_state=1)), 1)
+RARE = stats.weibull_min(1.5, scale=100).ppf((np.arange(28) + 0.5) / 4000)
+AWKWARD = {
+    "bunched": stats.CensoredData([25.9, 26.0, 26.1], right=[400]),
+    "decades": stats.CensoredData(interval=[[1, 10], [10, 100], [100, 1000]]),
+    "rare": stats.CensoredData(RARE, right=np.full(3972, RARE[-1] * 1.01)),
+    "rounded": stats.CensoredData(ROUNDED),
+}
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_awkward_data(name):
+    shape, _, scale = stats.weibull_min.fit(AWKWARD[name], 1, floc=0, scale=50)
+    est = bp.estimate("Weibull", AWKWARD[name])
+    assert est.params == pytest.approx({"alpha": shape, "beta": scale}, rel=1e-3)
+    assert not est.warnings
+    ladder = [bp.estimate(family, AWKWARD[name]).loglik for family in ("Rayleigh", "GR", "TGR")]
+    assert (np.diff(ladder) > -1e-7).all()
+
+
+@pytest.mark.parametrize("spread", [1e-2, 1e-3, 3e-4])
+def test_tightly_bunched_gamma_data(spread):
+    x = 5 + 5 * spread * np.random.default_rng(0).standard_normal(30)
+    est, shape = bp.estimate("Gamma", x), stats.gamma.fit(x, floc=0)[0]
+    assert est.params["alpha"] == pytest.approx(shape, rel=1e-3)
+    assert est.se["alpha"] == pytest.approx(shape * np.sqrt(2 / 30), rel=0.02)
+
+
+def test_newton_follows_a_curved_valley():
+    def rosenbrock(x, cases):
+        return (1 - x[..., 0]) ** 2 + 100 * (x[..., 1] - x[..., 0] ** 2) ** 2
+
+    found = newton.minimise(rosenbrock, np.array([[-1.2, 1], [2, -1], [0, 3]]), np.arange(3))
+    assert found.converged.all()
+    assert found.x == pytest.approx(np.ones((3, 2)), abs=1e-4)
+    curvature, axes = newton.hessian(rosenbrock, np.ones((1, 2)), np.arange(1))
+    matrix = axes[0].T * curvature[0] @ axes[0]
+    assert matrix == pytest.approx(np.array([[802, -400], [-400, 200]]), rel=1e-3)
