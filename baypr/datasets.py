@@ -35,7 +35,7 @@ def names() -> list[str]:
 
 def load(name: str) -> _Lifetimes:
     """A bundled data set, with its ``unit`` and ``source``."""
-    if name not in _UNIT_AND_SOURCE:
+    if name not in names():
         raise _unknown("data set", name, names())
     header, *rows = (_resources.files("baypr.data") / f"bundled/{name}.csv").read_text().split()
     columns = dict(zip(header.split(","), _np.loadtxt(rows, delimiter=",", ndmin=2).T, strict=True))

@@ -1,5 +1,7 @@
 """``Lifetimes``: failure times, whatever way they were censored."""
 
+from collections.abc import Iterator
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from .validation import (
     check_events,
     check_rows,
     check_times,
+    column,
     refuse,
 )
 
@@ -80,9 +83,7 @@ class Lifetimes:
         count = check_counts("count", columns.get("count", np.ones(len(lower))))
         entry = columns.get("entry", np.zeros(len(lower)))
         check_rows(lower, upper, count, entry)
-        for array in (lower, upper, count, entry):
-            array.flags.writeable = False
-        self.lower, self.upper, self.count, self.entry = lower, upper, count, entry
+        self.__setstate__(dict(zip(COLUMNS, (lower, upper, count, entry), strict=True)))
         censored = (count > 0) & (lower < upper)
         if (censored & self.event).any():
             self.scheme = Inspected()
@@ -103,8 +104,9 @@ class Lifetimes:
         """
         if upper is None:
             raise DataError("upper is None", "A unit still running takes upper=inf.")
-        if np.ndim(lower) == 0 and np.ndim(upper) == 1:
-            lower = np.full(np.shape(upper), lower)
+        if isinstance(lower, Real):
+            upper = column("upper", upper) if isinstance(upper, Iterator) else upper
+            lower = np.full(column("upper", upper).shape, lower)
         columns = aligned(lower=lower, upper=upper, count=count, entry=entry)
         check_times("lower", columns["lower"])
         check_times("upper", columns["upper"], open_ended=True)
@@ -140,8 +142,10 @@ class Lifetimes:
 
         The rows are the failures, then each withdrawal of one unit or more.
         """
-        columns = aligned(failures=_failure_times(failures), removed=removed)
-        times, scheme = columns["failures"], Progressive(columns["removed"])
+        columns = aligned(failures=failures, removed=removed)
+        if "removed" not in columns:
+            raise DataError("removed is None", "Give the number withdrawn at each failure.")
+        times, scheme = _failure_times(columns["failures"]), Progressive(columns["removed"])
         refuse(
             np.diff(times, prepend=0) < 0,
             "A failure is earlier than the one before it",
@@ -190,6 +194,12 @@ class Lifetimes:
     def to_frame(self) -> pd.DataFrame:
         """The rows as a table of ``lower``, ``upper``, ``count`` and ``entry``."""
         return pd.DataFrame({name: getattr(self, name) for name in COLUMNS})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Also run by pickle and deepcopy, whose arrays come back writeable.
+        vars(self).update(state)
+        for name in COLUMNS:
+            state[name].flags.writeable = False
 
     def __len__(self) -> int:
         return len(self.lower)

@@ -1,6 +1,7 @@
 """Censoring schemes: how a test decided what it would see."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import ClassVar
 
 import numpy as np
@@ -76,12 +77,12 @@ class TypeII(Scheme):
             )
         if self.fraction is None:
             object.__setattr__(self, "failures", check_whole("failures", self.failures))
-        elif not 0 < self.fraction <= 1:
+        elif not (isinstance(self.fraction, Real) and 0 < float(self.fraction) <= 1):
             raise ValueError(f"fraction must lie above 0 and at most 1, not {self.fraction!r}.")
 
     def __str__(self) -> str:
         if self.failures is None:
-            return f"Type II, stopped at {self.fraction:.0%} failed"
+            return f"Type II, stopped at {100 * (self.fraction or 0):g}% failed"
         return f"Type II, stopped at {counted(self.failures, 'failure')}"
 
 

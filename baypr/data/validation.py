@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence, Set
 from decimal import Decimal
 from numbers import Real
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..laws.backend import Array
 from ..messages import listed
 
 _ROWS_SHOWN = 5
+_EVENT_CODES = "Use True or 1 for a failure and False or 0 for a unit still running."
 
 
 class DataError(ValueError):
@@ -39,15 +41,19 @@ def refuse(at_fault: Array, problem: str, advice: str) -> None:
 
 def column(name: str, values: Any, advice: str = "Convert it to numbers first.") -> Array:
     """A fresh float vector (or scalar) from a list, array or column; missing values become NaN."""
-    if isinstance(values, Set | Mapping | str | bytes):
-        kind = type(values).__name__
-        raise DataError(f"{name} is a {kind}", "Give a list, an array or a column of numbers.")
+    if isinstance(values, Set | Mapping | str | bytes | PathLike):
+        advice = "Give a list, an array or a column of numbers."
+        if isinstance(values, str | PathLike) and name == "time":
+            advice += " To read a file, use bp.read_lifetimes."
+        raise DataError(f"{name} is a {type(values).__name__}", advice)
     if isinstance(values, Iterator):
         values = list(values)
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(object).filled(np.nan)
+        values = np.ma.filled(values.astype(object), np.nan)
     try:
         array = np.asarray(values)
+    except DataError:
+        raise
     except ValueError:
         raise DataError(f"{name} is ragged", "Give one number for each row.") from None
     if array.ndim == 2 and array.shape[1] == 1:
@@ -55,7 +61,8 @@ def column(name: str, values: Any, advice: str = "Convert it to numbers first.")
     if array.ndim > 1:
         raise DataError(
             f"{name} has shape {array.shape}",
-            "Give one column at a time, as in Lifetimes(table['time'], table['event']).",
+            "Give one column at a time, as in Lifetimes(table['time'], table['event']), or the "
+            "whole table to bp.read_lifetimes.",
         )
     if array.dtype.kind in "mM":
         raise DataError(
@@ -75,20 +82,23 @@ def column(name: str, values: Any, advice: str = "Convert it to numbers first.")
 def aligned(**given: Any) -> dict[str, Array]:
     """The given columns at the first one's length; a lone number stands for every row."""
     _refuse_shuffled_indexes(given)
-    advice = {"event": "Use True or 1 for a failure and False or 0 for a unit still running."}
     columns = {
-        name: column(name, values, *([advice[name]] if name in advice else []))
+        name: column(name, values, _EVENT_CODES) if name == "event" else column(name, values)
         for name, values in given.items()
         if values is not None
     }
     first, *others = given
     if first not in columns:
         raise DataError(f"There is no data: {first} is None", "Give at least one unit's time.")
-    if np.asarray(given[first]).dtype == bool:
-        raise DataError(f"{first} holds True and False", "Give the times first, then the events.")
+    for name in columns:
+        if name != "event" and _holds_flags(given[name]):
+            raise DataError(
+                f"{name} holds True and False",
+                "Only event does: check the order of the arguments.",
+            )
     columns[first] = np.atleast_1d(columns[first])
     rows = len(columns[first])
-    for name in columns.keys() & others:
+    for name in filter(columns.__contains__, others):
         if columns[name].ndim == 0:
             columns[name] = np.full(rows, columns[name])
         elif len(columns[name]) != rows:
@@ -97,6 +107,13 @@ def aligned(**given: Any) -> dict[str, Array]:
                 "Give one value of each for every row.",
             )
     return columns
+
+
+def _holds_flags(values: Any) -> bool:
+    # A long list need not be converted again to find its type.
+    if isinstance(values, list | tuple):
+        values = values[:100]
+    return np.asarray(values).dtype == bool
 
 
 def _refuse_shuffled_indexes(given: Mapping[str, Any]) -> None:
@@ -125,7 +142,7 @@ def check_times(name: str, times: Array, open_ended: bool = False) -> None:
 
 def check_events(event: Array) -> Array:
     """Event codes as booleans."""
-    advice = "Use True or 1 for a failure and False or 0 for a unit still running."
+    advice = _EVENT_CODES
     refuse(np.isnan(event), "event is missing (NaN)", advice)
     other = (event != 0) & (event != 1)
     if np.isin(event, (1, 2)).all():
@@ -144,8 +161,10 @@ def check_counts(name: str, counts: Array) -> Array:
 
 def check_rows(lower: Array, upper: Array, count: Array, entry: Array) -> None:
     """What must hold between the columns of any data set."""
-    if not count.sum():
+    if not count.any():
         raise DataError("There is no data", "Give at least one unit's time.")
+    if count.sum(dtype=float) > 2**53:
+        raise DataError("count adds up to more units than can be counted exactly", "Check count.")
     refuse(
         upper == 0,
         "A failure is at time zero",
