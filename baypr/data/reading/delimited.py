@@ -17,8 +17,14 @@ from .table import SAMPLE, Grid, Rows, check_size, quoted
 
 SPACES = " "
 """Runs of spaces, perhaps after a comma, as between numbers pasted from a paper."""
+ALIGNED = "  "
+"""Two spaces or more, under names that have single spaces within them."""
 _NONE = "\0"
-_SPACED_CELL = re.compile(r'"([^"]*)"|((?:[^ \t\n\f,;]|[,;](?=\S))+(?: ?[(\[][^()\[\]]*[)\]])?)')
+_SPACED_CELL = re.compile(
+    r'"([^"]*)"|((?:[^\s,;]|[,;](?=\S)'
+    r"|(?<=\d)[\u00a0\u202f\u2009](?=\d{3}(?!\d)))+"  # A fixed space may group thousands.
+    r"(?: ?[(\[][^()\[\]]*[)\]])?)"  # A unit in brackets belongs to the name before it.
+)
 _ROWS_AT_ONCE = 500
 """Few enough that the garbage collector seldom sees the lists."""
 
@@ -42,6 +48,8 @@ def split_text(file: IO[str], options: Options) -> Grid:
 def _records(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     if delimiter == SPACES:
         return ([a or b for a, b in _SPACED_CELL.findall(line)] for line in lines)
+    if delimiter == ALIGNED:
+        return (re.split(r"\s{2,}", line.strip()) for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
@@ -87,6 +95,7 @@ def _refuse_swallowed_rows(rows: list[list[str]], done: int, delimiter: str) -> 
 
 def _choose_delimiter(sample: dict[int, str], options: Options) -> str:
     lines = list(sample.values())
+    lines = [line.replace(",", "") if _is_name_and_unit(line) else line for line in lines]
     splits = {d: [_split(line, d) for line in lines] for d in ("\t", ";", "|", SPACES, ",")}
     alone = [is_number(line.strip().strip('"')) for line in lines]
     with_numbers = {
@@ -94,6 +103,11 @@ def _choose_delimiter(sample: dict[int, str], options: Options) -> str:
         for delimiter, rows in splits.items()
     }
     data = [i for i, one in enumerate(alone) if one or any(r[i] for r in with_numbers.values())]
+    # Above rows that start with a number, a line such as "Data set 1" is a title.
+    opening = next((i for i in data if re.match(r"\W?\d", lines[i])), 0)
+    for i in [i for i in data if i < opening and not any(with_numbers[d][i] for d in "\t;|,")]:
+        data.remove(i)
+        with_numbers[SPACES][i] = False
 
     def merit(delimiter: str) -> tuple[bool, bool, float]:
         rows, fits = splits[delimiter], with_numbers[delimiter]
@@ -108,30 +122,32 @@ def _choose_delimiter(sample: dict[int, str], options: Options) -> str:
         for delimiter, fits in with_numbers.items()
         if 2 * sum(fits) >= max(len(data), 1) or _names_columns(splits[delimiter], delimiter)
     ]
+    aligned = [_split(line, ALIGNED) for line in lines]
+    if likely == [SPACES] and _has_header(aligned, with_numbers[SPACES], ALIGNED):
+        same = all(aligned[i] == splits[SPACES][i] for i in data[-10:])
+        if same and _names_columns(aligned, ALIGNED):
+            return ALIGNED
     if not likely:
         return _NONE if data else next((d for d in "\t;|," if lines and d in lines[-1]), _NONE)
     best = max(likely, key=merit)
-    if best in (SPACES, ",") and (options.decimal == "," or not merit(best)[0]):
+    if best in (SPACES, ",") and not merit(best)[0]:
         numbers = {n: line for (n, line), one in zip(sample.items(), alone, strict=True) if one}
-        if numbers and len(numbers) >= 0.6 * (len(lines) - alone.index(True)):
-            above = lines[alone.index(True) - 1] if not alone[0] else ""
-            if options.decimal == "," and merit(best)[0] and best == SPACES:
-                return best
+        if len(numbers) >= 0.6 * len(data) and any(alone):
+            above = "" if alone[0] else lines[alone.index(True) - 1]
             return _NONE if _one_number_a_line(numbers, above, best, options) else best
     return best
 
 
 def _names_columns(rows: list[list[str]], delimiter: str) -> bool:
     return delimiter != SPACES and any(
-        sum(interpret(cell).sure for cell in row) > 1 and not _is_name_and_unit(row)
-        for row in rows[:20]
-        if len(row) < 100
+        sum(interpret(cell).sure for cell in row) > 1 for row in rows[:20] if len(row) < 100
     )
 
 
-def _is_name_and_unit(row: list[str]) -> bool:
+def _is_name_and_unit(line: str) -> bool:
     """Such as "Time, h", which is one header."""
-    return len(row) == 2 and plain(row[1]) in UNITS and len(row[1]) < 4 and len(row[0]) > 1
+    name, _, unit = line.partition(", ")
+    return plain(unit) in UNITS and interpret(name).role in ("time", "measure")
 
 
 def _has_header(rows: list[list[str]], fits: list[bool], delimiter: str) -> bool:
@@ -142,7 +158,7 @@ def _has_header(rows: list[list[str]], fits: list[bool], delimiter: str) -> bool
                 # Any title splits at its spaces.
                 sure = sum(interpret(cell).role is not None for cell in row) > 1
                 return sure and not interpret(" ".join(row)).sure and "," not in "".join(row)
-            return not (delimiter == "," and _is_name_and_unit(row))
+            return True
     return False
 
 
@@ -150,6 +166,8 @@ def _one_number_a_line(lines: dict[int, str], above: str, delimiter: str, option
     """Lines such as ``12,5`` or ``1 200`` are either one number or two cells."""
     rows = [_split(line, delimiter) for line in lines.values()]
     later = {cell for row in rows for cell in row[1:]}
+    if not later or not all(map(is_number, later)):
+        return True
     if options.all_times and not options.decimal:
         return False
     if any(key.isdecimal() for key in options.chosen.values()) and not (

@@ -32,19 +32,23 @@ _TIME = words(
     "time times life lives lifetime lifetimes lifespan age duration ttf tte futime survtime exit "
     "runtime mileage distance strength zeit lebensdauer laufzeit dauer temps duree tiempo tempo"
 )
-_TIME_FILLER = words("to at of in until or on failure fail event survival observed operating run")
+_TIME_FILLER = words(
+    "to at of in until or on failure fail event survival observed operating run "
+    "running test service elapsed end"
+)
 _EVENT = words(
     "event events failed failure failures fail dead death died observed delta broken uncensored "
     "ausfall ausgefallen"
 )
 _CENSORED = words(
-    "censored suspended suspension suspensions running survived alive runout zensiert"
+    "censored suspended suspension suspensions running survived survivors alive working operating "
+    "ok runout zensiert"
 )
 _STATUS = words("status state")
 _UNDIRECTED = words("censor cens censoring censorship outcome result indicator flag fs")
 _STATUS_FILLER = words("is has was right still unit indicator flag code status occurred")
 _COUNT = words("count counts frequency freq qty quantity multiplicity anzahl")
-_MAYBE_COUNT = words("n number num units items weight weights wt")
+_MAYBE_COUNT = words("n number num units items weight weights wt pieces pcs cases")
 _COUNT_FILLER = words("of in state no")
 _ENDS = {
     "lower": words("lower left lo low from l lb"),
@@ -52,6 +56,8 @@ _ENDS = {
 }
 _END_FILLER = words("bound limit end endpoint interval censoring")
 _ENTRY = words("entry enter entered truncation truncated trunc")
+_CAUSE = words("mode cause reason mechanism type")
+_CALENDAR = words("date dates datum timestamp datetime")
 _START = words("start begin tstart t0 initial")
 _REMOVED = words("removed removals withdrawn withdrawals")
 LABELS = words(
@@ -59,7 +65,7 @@ LABELS = words(
     "part name label subject patient component device machine batch lot group grp arm treatment "
     "trt rx sex gender site location plant line rig station position supplier vendor manufacturer "
     "model material design operator technician tester inspector lab shift colour color city region "
-    "country note notes comment comments remark remarks description date replicate rep block "
+    "country note notes comment comments remark remarks description replicate rep block "
     "chamber version product customer category temp temperature humidity cost price"
 )
 _MEASURES = words("stress load voltage volts kv pressure current speed length width size dose")
@@ -78,7 +84,8 @@ class Header:
     """A name's likely role. It is ``sure`` where no word of the name is left unexplained.
 
     Beside the roles that columns take, there are ``status`` (which way round is not said),
-    ``start``, ``removed``, ``label`` (never used) and ``measure`` (a covariate, or a strength).
+    ``cause``, ``date``, ``start``, ``removed``, ``label`` (never used) and ``measure`` (a
+    covariate, or a strength).
     """
 
     role: str | None = None
@@ -101,10 +108,18 @@ def interpret(name: str) -> Header:
     if units and not unit:
         as_written = re.search(rf"(?i)(?<![a-z]){units[-1]}(?![a-z])", bare)
         unit = as_written[0] if as_written and units[-1].endswith("pa") else units[-1]
+    if unit and (len(unit.split()) > 3 or len(unit) > 24 or "+" in unit):
+        unit = None  # A comment.
     if re.search(r"°|^(deg ?)?[cfk]$", plain(remark)) or name.strip() == "#":
         return Header("label")
+    if re.search(r"\b(h+:mm|mm:ss|yyyy)", plain(name)):
+        return Header("date")
     timed = bool(units) or plain(remark) in UNITS
     role, sure = _role(frozenset(tokens) - frozenset(units), timed)
+    if tokens[-1:] == ["test"]:
+        sure = False  # "Life test" is a title.
+    if role == "count" and remark and "weight" in tokens:
+        role = "measure"
     if role == "time" and len(tokens) == 1 and tokens[0] in words("year month week day cycle"):
         sure = False  # These are as often a calendar's as an age.
     return Header(role, sure, unit if unit and unit.isprintable() else None, remark)
@@ -113,6 +128,10 @@ def interpret(name: str) -> Header:
 def _role(tokens: frozenset[str], has_unit: bool) -> tuple[str | None, bool]:
     timed = has_unit or bool(tokens & _TIME) or tokens == {"t"}
     rest = tokens - _TIME - {"t"}
+    if tokens & _CALENDAR:
+        return "date", False
+    if tokens & _MEASURES and not tokens & _TIME:
+        return "measure", False
     if tokens & _ENTRY:
         return "entry", rest <= _ENTRY | {"at", "of", "left", "delayed"}
     for role, names in _ENDS.items():
@@ -135,10 +154,10 @@ def _role(tokens: frozenset[str], has_unit: bool) -> tuple[str | None, bool]:
             return role, True
     if tokens & _STATUS and tokens <= _STATUS | _STATUS_FILLER:
         return "event", True
-    if tokens & (_EVENT | _CENSORED | _STATUS | _UNDIRECTED) and "date" not in tokens:
+    if tokens & (_EVENT | _CENSORED | _STATUS | _UNDIRECTED):
         return "status", False
     if tokens & _COUNT:
         return "count", False
-    if tokens & _MEASURES:
-        return "measure", False
+    if tokens & _CAUSE:
+        return "cause", False
     return ("label" if tokens & LABELS else None), False

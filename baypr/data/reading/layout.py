@@ -1,31 +1,30 @@
 """Where the table is in a grid: under a title, with or without a header, or just a list."""
 
 import re
-from itertools import pairwise
 
 import numpy as np
 
 from ...messages import counted
 from ..validation import DataError
-from .delimited import SPACES
+from .delimited import ALIGNED, SPACES
 from .headers import UNITS, interpret, plain, without_brackets
+from .lists import is_list, is_serial, refuse_split_thousands
 from .numerals import MISSING, is_date, is_number, value
 from .options import ROLES, Options
-from .table import Cell, Column, Grid, Rows, Table, check_size, quoted, spelled
+from .table import Cell, Column, Grid, Rows, Table, check_size, filled, quoted, spelled
 
 _MOST_COLUMNS = 2000
-_RULE = re.compile(r"[-=_+:| ]{3,}")
+_RULE = re.compile(r"[-=_+:| ]+")
+_RULE_OR_BRACKETS = re.compile(r"[-=_+:| ]{3,}|[(\[]\D*[)\]]")
 
 
 def find_table(grid: Grid, options: Options) -> Table:
     grid = grid[~options.skipped(grid.numbers)]
     sample = grid.sample()
     if not any(is_number(c) or is_date(c) or str(c)[:1] == "=" for row in sample for c in row):
+        why = f"no number was found near {quoted(sample[-1][0])}" if sample else "the file is empty"
         raise DataError(
-            "There is no data: no number was found"
-            + f" near {quoted(sample[-1][0])}" * bool(sample)
-            if sample
-            else "There is no data: the file is empty",
+            f"There is no data: {why}",
             "Give each unit's time as a plain number, with any unit in the header.",
         )
     header, first = _find_header(sample, grid.delimiter, options)
@@ -33,7 +32,7 @@ def find_table(grid: Grid, options: Options) -> Table:
     if names and grid.delimiter == SPACES and names[0] == "#" and len(names) > len(sample[-1]):
         names = names[1:]
     title = first if header is None else header
-    _refuse_data_in_title(grid, sample[:title])
+    _refuse_data_in_title(grid, sample[:title], sample[-1])
     while header is not None and first < len(sample) and _is_under_header(sample[first]):
         for index, cell in enumerate(sample[first][: len(names)]):
             if cell and not _RULE.fullmatch(str(cell)):
@@ -45,9 +44,10 @@ def find_table(grid: Grid, options: Options) -> Table:
     notes = grid.notes + [f"{counted(title, 'title row')} passed over"] * bool(title)
     rows = Rows(body.numbers)
     if (options.all_times and "all" not in map(plain, names)) or (
-        not names and not options.chosen and _is_list(sample[first:], body)
+        not names and not options.chosen and is_list(sample[first:])
     ):
         cells, rows = body.run_together()
+        refuse_split_thousands(cells, rows, grid.delimiter)
         # A list's title may still give the unit.
         above = " ".join(map(spelled, sample[title - 1])) if title else ""
         name = above if plain(interpret(above).unit or "") in UNITS else ""
@@ -55,11 +55,7 @@ def find_table(grid: Grid, options: Options) -> Table:
     else:
         columns = _columns(body, names, rows)
     check_size(len(rows.numbers))
-    return Table(columns, rows, notes, semicolons=grid.delimiter == ";")
-
-
-def _filled(row: list[Cell]) -> list[Cell]:
-    return [cell for cell in row if cell != ""]
+    return Table(columns, rows, notes, grid.delimiter)
 
 
 def _is_data(row: list[Cell]) -> bool:
@@ -71,11 +67,11 @@ def _find_header(
 ) -> tuple[int | None, int]:
     """The header's place in the sample, if there is one, and the place of the row after."""
     asked = {plain(key) for key in options.chosen.values() if not key.isdecimal()}
-    width = int(np.median([len(_filled(row)) for row in sample if _is_data(row)]))
+    width = int(np.median([len(filled(row)) for row in sample if _is_data(row)]))
     first = _first_data(sample, width, delimiter)
 
     def merit(index: int) -> tuple[int, int, int]:
-        names = [spelled(cell) for cell in _filled(sample[index])[:_MOST_COLUMNS]]
+        names = [spelled(cell) for cell in filled(sample[index])[:_MOST_COLUMNS]]
         given = sum(bool({plain(name), plain(without_brackets(name))} & asked) for name in names)
         roles = {h.role for h in map(interpret, names) if h.sure and h.role in ROLES}
         if index >= first and not (given or roles & {"time", "lower"}):
@@ -92,29 +88,38 @@ def _find_header(
         header = first - 1
         while header > 0 and _is_under_header(sample[header]):
             header -= 1
-        if header < 0 or (len(_filled(sample[header])) == 1 and width > 1):
+        if header < 0 or (len(filled(sample[header])) == 1 and width > 1):
             return None, first
         if _is_data(sample[header]):
             return None, first
-    if delimiter == SPACES and header < first:
-        names = [spelled(cell) for cell in sample[header]]
-        known = sum(interpret(name).sure for name in names) > 1 or merit(header)[0]
-        if not known and (abs(len(names) - width) > 1 or _is_list(sample[first:], None)):
-            return None, first
-        if interpret(" ".join(names)).sure and len(names) != width:
-            return None, first
-    if len(names := _filled(sample[header])) == 1 and _is_mistyped(spelled(names[0])):
+    names = [spelled(cell) for cell in filled(sample[header])]
+    doubtful = delimiter == SPACES and width > 1 and header < first and not merit(header)[0]
+    if doubtful and _is_spaced_title(names, sample[first:], width):
+        return None, first
+    if len(names) == 1 and _is_mistyped(names[0]):
         return None, header
     return header, header + 1
+
+
+def _is_spaced_title(names: list[str], body: list[list[Cell]], width: int) -> bool:
+    """Whether some words over numbers with spaces between are a title, not column names."""
+    headers = [interpret(name) for name in names]
+    shifted = len(names) < width and not is_serial([value(row[0]) for row in body])
+    if interpret(" ".join(names)).sure and (shifted or is_list(body)):
+        return True
+    if sum(header.sure for header in headers) > 1:
+        return False
+    known = any(header.role for header in headers) or max(map(len, names)) < 3
+    return not known or abs(len(names) - width) > 1 or is_list(body)
 
 
 def _first_data(sample: list[list[Cell]], width: int, delimiter: str | None) -> int:
     """The first row with a number that is not a title's, such as "Test 3 of 2024"."""
     last = sample[-1]
     for index, row in enumerate(sample):
-        wordy = sum(not is_number(cell) for cell in _filled(row))
-        usual = sum(not is_number(cell) for cell in _filled(last))
-        titled = not is_number(_filled(row)[0]) and wordy > usual and len(_filled(row)) != width
+        wordy = sum(not is_number(cell) for cell in filled(row))
+        usual = sum(not is_number(cell) for cell in filled(last))
+        titled = not is_number(filled(row)[0]) and wordy > usual and len(filled(row)) != width
         spaced_title = delimiter == SPACES and wordy > usual + 1
         if _is_data(row) and not (titled or spaced_title):
             return index
@@ -128,79 +133,35 @@ def _is_mistyped(text: str) -> bool:
 
 def _is_unit_row(sample: list[list[Cell]], index: int) -> bool:
     above = sample[index - 1]
-    under = len(_filled(above)) > 1 or str(sample[index][0])[:1] in ("(", "[")
+    under = len(filled(above)) > 1 or str(sample[index][0])[:1] in ("(", "[")
     return under and not _is_data(above) and _is_under_header(sample[index])
 
 
 def _is_under_header(row: list[Cell]) -> bool:
     """A row of units, or a ruled line."""
-    return all(
-        isinstance(cell, str)
-        and (plain(cell) in UNITS or _RULE.fullmatch(cell) or re.fullmatch(r"[(\[]\D*[)\]]", cell))
-        for cell in _filled(row)
+    cells = [spelled(cell) for cell in filled(row)]
+    clear = [plain(cell) in UNITS or bool(_RULE_OR_BRACKETS.fullmatch(cell)) for cell in cells]
+    if len(row) > 1 and set(cells) == {"-"}:
+        return True
+    # Beside a unit of time stand other columns' units, such as kV or a dash.
+    return any(clear) and all(
+        sure or (len(cell) < 4 and not is_number(cell))
+        for sure, cell in zip(clear, cells, strict=True)
     )
 
 
-def _refuse_data_in_title(grid: Grid, title: list[list[Cell]]) -> None:
+def _refuse_data_in_title(grid: Grid, title: list[list[Cell]], last: list[Cell]) -> None:
     for index, row in enumerate(title):
-        cells = _filled(row)
+        cells = filled(row)
         numbers = sum(map(is_number, cells))
-        if 2 * numbers > len(cells) or (is_number(cells[0]) and grid.delimiter != SPACES):
+        alike = len(cells) > 2 and list(map(is_number, row)) == list(map(is_number, last))
+        leading = is_number(cells[0]) and grid.delimiter != SPACES
+        if 2 * numbers > len(cells) or leading or alike:
             raise DataError(
                 f"There are numbers above the table, in row {grid.numbers[index]}",
                 "Correct the rows up to the table, or leave them out with "
                 f"skip='1-{grid.numbers[len(title) - 1]}'.",
             )
-
-
-def _is_list(sample: list[list[Cell]], body: Grid | None) -> bool:
-    """Whether rows without a header are times run together, rather than columns."""
-    rows = [[v for v in map(value, _filled(row)) if v is not None] for row in sample]
-    lengths = [len(row) for row in rows]
-    if sum(lengths) < 0.8 * sum(len(_filled(row)) for row in sample) or max(lengths) < 2:
-        return False
-    if len(rows) == 1:
-        return lengths[0] > 2 or rows[0][1] not in (0, 1)
-    full = [row for row in rows if len(row) == max(lengths)]
-    columns = list(zip(*full, strict=True))
-    if len(full) > 1 and _has_odd_column(columns):
-        return False
-    in_order = any(
-        all(a <= b for a, b in pairwise(v for part in parts for v in part))
-        for parts in (rows, columns)
-    )
-    if body is not None and body.widths.max() > _MOST_COLUMNS:
-        return True
-    if len(columns) == 2:
-        return False
-    return in_order or len(columns) > 4 or lengths[-1] < lengths[0] or len(set(lengths)) > 2
-
-
-def _has_odd_column(columns: list[tuple[float, ...]]) -> bool:
-    """Whether a column is a status, a count, a serial number or a covariate among the times."""
-    everything = [v for column in columns for v in column]
-    if all(a <= b for a, b in pairwise(v for row in zip(*columns, strict=True) for v in row)):
-        return len(columns) < 4 and set(columns[0]) <= {0, 1}
-    if all(a <= b for a, b in pairwise(everything)):
-        return len(columns) < 4 and (set(columns[0]) <= {0, 1} or is_serial(list(columns[0])))
-    rows = len(columns[0])
-    fractions = np.mean([v % 1 != 0 for v in everything])
-    for column in columns:
-        whole = all(v % 1 == 0 for v in column)
-        if set(column) <= {0, 1} and (0 in column or rows > 2 or len(columns) < 5):
-            return True
-        if rows > 2 and (is_serial(list(column)) or (whole and fractions > 0.4 and rows > 3)):
-            return True
-    # Columns of one sample overlap, once each is long enough.
-    return rows > 7 and max(map(min, columns)) > min(map(max, columns))
-
-
-def is_serial(values: list[float | None]) -> bool:
-    """Whether values count the rows, as 1, 2, 3 or 101, 102, 103."""
-    start = values[0] if values else None
-    if start is None or start % 1 or len(values) < (2 if start in (0, 1) else 3):
-        return False
-    return all(number == start + index for index, number in enumerate(values))
 
 
 def _columns(body: Grid, names: list[str], rows: Rows) -> list[Column]:
@@ -215,6 +176,13 @@ def _columns(body: Grid, names: list[str], rows: Rows) -> list[Column]:
         # R writes row names without a header of their own.
         numbering = [value(row[0]) for row in body.sample()]
         names = ["", *names] if is_serial(numbering) and body.widths.min() == width else names
+    spaced = body.delimiter in (SPACES, ALIGNED)
+    if names and spaced and (short := np.flatnonzero(body.widths < len(names))).size:
+        rows.refuse(
+            short[0],
+            f"Spaces split the header into {len(names)} names, but fewer cells are filled",
+            "Put commas or tabs between the columns, or leave the header out with skip=ROW.",
+        )
     if names and width > len(names) and body.delimiter:
         at = int(np.argmax(body.widths > len(names)))
         rows.refuse(

@@ -10,15 +10,16 @@ from ...laws.backend import Array
 from ...messages import counted, listed
 from ..lifetimes import Lifetimes
 from ..validation import DataError
-from .headers import UNITS, plain
 from .numerals import Numbers, read_numbers
 from .options import ROLES, Options
 from .roles import assign
 from .sources import load
 from .status import read_status
-from .table import Column, Table, quoted, spelled
+from .table import Column, Table
 from .totals import refuse_labelled_totals, refuse_unlabelled_total
+from .units import find_unit
 
+_NOUNS = {"lower": "lower end", "upper": "upper end", "entry": "entry age"}
 _AGES = ("time", "lower", "upper", "entry")
 
 
@@ -104,7 +105,7 @@ def _build(table: Table, options: Options) -> tuple[Lifetimes, list[str]]:
     if not options.keeps_totals:
         refuse_labelled_totals(unused)
     numeric = {role: roles[role] for role in (*_AGES, "count") if role in roles}
-    parsed, mark = read_numbers(list(numeric.values()), options.decimal, table.semicolons)
+    parsed, marks = read_numbers(list(numeric.values()), options.decimal, table.delimiter)
     numbers = dict(zip(numeric, parsed, strict=True))
     for role, column in numeric.items():
         _check_cells(role, column, numbers[role])
@@ -120,6 +121,9 @@ def _build(table: Table, options: Options) -> tuple[Lifetimes, list[str]]:
         account["time"] += ", where + is censored" * bool(plus.any())
     else:
         lower, upper = _window(table, numbers["lower"].values, numbers["upper"].values, failed)
+        for end, meaning in (("lower", "0"), ("upper", "still running")):
+            if np.isnan(numbers[end].values).any():
+                account[end] += f", where empty is {meaning}"
     extra = {role: numbers[role].values for role in ("count", "entry") if role in numbers}
     try:
         data = Lifetimes.interval(lower, upper, **extra)
@@ -127,8 +131,8 @@ def _build(table: Table, options: Options) -> tuple[Lifetimes, list[str]]:
         if not error.rows.size:
             raise
         table.rows.refuse(error.rows, error.problem)
-    data.unit = _unit([roles[role] for role in _AGES if role in roles], unused)
-    notes = [*account.values(), *said, *table.notes, *["decimal commas"] * (mark == ",")]
+    data.unit = find_unit({roles[role]: numbers[role] for role in _AGES if role in roles}, unused)
+    notes = [*account.values(), *said, *table.notes, *filter(None, [marks])]
     if options.skip and options.skip.lower() != "none":
         notes.append(f"skipped rows {options.skip}")
     if unused:
@@ -147,12 +151,15 @@ def _check_cells(role: str, column: Column, numbers: Numbers) -> None:
     }
     for fault, at_fault in faults.items():
         if at_fault.any():
-            column.rows.refuse(np.flatnonzero(at_fault), f"The {role} is {fault}, in {column},")
+            column.rows.refuse(
+                np.flatnonzero(at_fault), f"The {_NOUNS.get(role, role)} is {fault}, in {column},"
+            )
 
 
 def _failed(roles: dict[str, Column], options: Options) -> tuple[Array | None, list[str]]:
     """Which rows failed, if a column says, and the account of it."""
-    failed, account = None, []
+    failed: Array | None = None
+    account = []
     for role in ("event", "censored", "status"):
         if column := roles.get(role):
             before = failed
@@ -176,6 +183,8 @@ def _window(table: Table, lower: Array, upper: Array, failed: Array | None) -> t
     """An empty lower end is left censoring, and an empty upper end right censoring."""
     if (empty := np.isnan(lower) & np.isnan(upper)).any():
         table.rows.refuse(np.flatnonzero(empty), "Both ends of the window are missing")
+    if np.isnan(upper).all() and failed is None:
+        raise DataError("Every upper end is empty", "If no unit failed, fill the column with inf.")
     lower, upper = np.where(np.isnan(lower), 0, lower), np.where(np.isnan(upper), np.inf, upper)
     if failed is not None:
         upper = np.where(~failed & (lower == upper), np.inf, upper)
@@ -186,25 +195,3 @@ def _window(table: Table, lower: Array, upper: Array, failed: Array | None) -> t
                 "Correct them, or pass event='none' to go by the window alone.",
             )
     return lower, upper
-
-
-def _unit(ages: list[Column], unused: list[Column]) -> str | None:
-    """The one unit that the headers, or a column of units, give."""
-    written = [(column.header.unit, column, None) for column in ages if column.header.unit]
-    for column in unused:
-        cells = [spelled(cell) for cell in column.distinct if cell != ""]
-        about_time = not column.name or plain(column.name) in ("unit", "units", "uom", "time unit")
-        if about_time and cells and all(plain(cell) in UNITS for cell in cells):
-            written += [(cell, column, cell) for cell in cells]  # type: ignore[misc]
-    if not written:
-        return None
-    first = written[0][0]
-    for unit, column, cell in written:
-        if UNITS.get(plain(unit), plain(unit)) != UNITS.get(plain(first), plain(first)):
-            rows = np.flatnonzero(column.cells == cell)[:1] if cell else []
-            where = f", in {column.rows.name(rows)}" if cell else ""
-            raise DataError(
-                f"The units differ: {quoted(first)}, but {quoted(unit)} in {column}{where}",
-                "Convert the times to one unit.",
-            )
-    return first

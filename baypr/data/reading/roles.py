@@ -3,10 +3,10 @@
 from ...messages import listed
 from ..validation import DataError
 from .headers import plain, without_brackets
-from .layout import is_serial
+from .lists import is_serial
 from .numerals import DATE, is_date, is_number, value
 from .options import Options
-from .status import MENTIONS_RUNNING, codes, looks_like_status, speaks_for_itself
+from .status import MENTIONS_RUNNING, codes, has_status_words, looks_like_status, speaks_for_itself
 from .table import Column, Table, quoted
 
 
@@ -39,6 +39,7 @@ def _keys(columns: list[Column], last: str = "and") -> str:
 class _Casting:
     def __init__(self, table: Table, options: Options) -> None:
         self.columns, self.options = table.columns, options
+        self.headerless = all(not c.name or c.name.isdecimal() for c in self.columns)
         self.roles: dict[str, Column] = {}
 
     def run(self) -> dict[str, Column]:
@@ -96,6 +97,7 @@ class _Casting:
         if "time" in self.roles:
             return
         named = [c for c in self._with_role("time") if not _holds_dates(c)]
+        named = [column for column in named if column.head] or named
         sure = [c for c in named if c.header.sure]
         ends = {end: self._with_role(end) for end in ("lower", "upper")}
         if self.roles.keys() & ends.keys() or all(ends.values()):
@@ -126,8 +128,9 @@ class _Casting:
             return (
                 self._with_role(None, "time", "measure", "label") if self._alone_is_time() else []
             )
-        if any(map(_holds_dates, self.free)):
-            unknown = [column for column in unknown if column.header.role == "time"] and unknown
+        if any(map(_holds_dates, self.free)) or self._with_role("date"):
+            # The ages may be the dates' differences, and a lone number a temperature.
+            unknown = unknown if self._with_role("time") else []
         numeric = [c for c in unknown if _is_numeric(c) and not codes(c) <= {"0", "1", ""}]
         numeric = [c for c in numeric if not looks_like_status(c)] or numeric
         # A serial number comes first; times of 1, 2, 3 beside a status alone are possible too.
@@ -151,7 +154,7 @@ class _Casting:
     def _refuse_for_no_time(self) -> None:
         for column in self.free:
             for position, cell in enumerate(column.cells[:5].tolist()):
-                if is_date(cell):
+                if is_date(cell) or column.header.role == "date":
                     column.rows.refuse(
                         position,
                         f"No column holds ages, and {column} has a date or a clock time, "
@@ -170,12 +173,12 @@ class _Casting:
             named = [c for c in self.free if speaks_for_itself(c)]
         if not named:
             named = [c for c in self._with_role("status") if looks_like_status(c)]
-        if not named and len(self.columns) == 2 and not any(c.name for c in self.columns):
+        last = self.columns[-1]
+        second = self.headerless and self.free == self.columns[1:2] == [last]
+        if second and not named and (looks_like_status(last) or codes(last) == {"1"}):
             # With no header, the convention is a time and then 1 for a failure.
-            named = [c for c in self.free if looks_like_status(c) or codes(c) == {"1"}]
-            if named and named[0].position > self.roles.get("time", named[0]).position:
-                self.roles["event"] = named[0]
-                return
+            self.roles["event"] = last
+            return
         if not named and self.options.failure is not None:
             named = [c for c in self.free if self._may_be_status(c)]
         roles = [str(column.header.role) for column in named]
@@ -190,7 +193,12 @@ class _Casting:
 
     def _may_be_status(self, column: Column) -> bool:
         role, found = column.header.role, codes(column)
-        if role in ("label", "measure", "count", "removed") or not column.head:
+        if role == "cause" and column.head:
+            # A unit with no cause of failure may not have failed.
+            return bool(found & {"", "0"}) or has_status_words(column)
+        if role == "label":
+            return has_status_words(column)
+        if role not in (None, "status", "time") or not column.head:
             return False
         if is_serial(_values(column)) and column.position == 1 and role is None:
             return False

@@ -3,6 +3,7 @@
 import codecs
 import io
 import os
+import re
 from pathlib import Path
 from typing import IO, Any
 
@@ -10,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ...laws.backend import Array
+from ...messages import counted
 from ..validation import DataError
 from .delimited import split_text
 from .layout import find_table
 from .numerals import is_number
 from .options import Options
-from .table import SAMPLE, Column, Grid, Rows, Table, as_cell, check_size
+from .table import SAMPLE, Column, Grid, Rows, Table, as_cell, check_size, narrowed
 from .workbook import read_workbook
 
 _ZIP = b"PK\x03\x04"
@@ -95,7 +97,9 @@ def _grid(content: bytes, options: Options, encoding: str | None) -> Grid:
         text = text.replace(invisible, "")
     for line_end in ("\r\r\n", "\u2028", "\u2029", "\x85", "\x0b"):
         text = text.replace(line_end, "\n")
-    grid = split_text(io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8"), options)
+    if "```" in text:
+        text = re.sub(r"(?m)^```\w*(?=\r|$)", "", text)
+    grid = split_text(io.TextIOWrapper(io.BytesIO(narrowed(text).encode()), "utf-8"), options)
     grid.notes += notes
     return grid
 
@@ -152,6 +156,9 @@ def _from_frame(frame: Any, options: Options) -> Table:
         for level in [name for name in frame.index.names if name not in (None, *labels)]:
             labels.append(level)
             series.append(frame.index.get_level_values(level))
+        if frame.index.names == [None] and frame.index.dtype.kind == "O":
+            labels.append("index")  # Never used, but it may mark a row of totals.
+            series.append(frame.index)
     else:
         series = [frame[label] for label in labels]
     if labels and isinstance(labels[0], str) and all(is_number(str(label)) for label in labels):
@@ -160,9 +167,11 @@ def _from_frame(frame: Any, options: Options) -> Table:
             "Its first row may have been taken for a header: read the file itself, or rename them.",
         )
     cells = [_frame_cells(one.to_numpy()) for one in series]
-    used = np.zeros(len(frame), dtype=bool)
+    # With one column, an empty row is a missing time.
+    used = np.full(len(frame), len(frame.columns) == 1)
     for values in cells:
         used |= ~np.isnan(values) if values.dtype.kind == "f" else values != ""
+    empty = len(frame) - int(used.sum())
     used &= ~options.skipped(np.arange(len(frame)))
     if not used.any():
         raise DataError("There is no data: the DataFrame is empty")
@@ -172,4 +181,4 @@ def _from_frame(frame: Any, options: Options) -> Table:
         Column(str(name).strip(), position, values[used], rows)
         for position, (name, values) in enumerate(zip(names, cells, strict=True), 1)
     ]
-    return Table(columns, rows)
+    return Table(columns, rows, [f"{counted(empty, 'empty row')} passed over"] if empty else [])

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...laws.backend import Array
 from ...messages import listed
+from ..validation import DataError
 from .headers import plain, words
 from .numerals import MISSING, refuse_if_formula, value
 from .table import Cell, Column, quoted, spelled
@@ -21,9 +22,12 @@ _RUNNING = words(
 ) | {"still running", "right censored", "run out", "not failed", "no failure", "in service"}
 _MARKS = words("x + *")
 _WINDOW = re.compile(r"(left|interval)( censored)?")
-_LEGEND = re.compile(r"(\w+)\s*[=:]\s*([^\W\d][^,;/=\d]*)")
+_NEEDS = "needs both ends of a window"
+_GIVE_ENDS = "Give them as two columns, with lower=NAME, upper=NAME and event='none'."
+_LEGEND = re.compile(r"(\w+)\s*[=:]\s*([^\W\d][^,;/=\d)\]]*)")
 MENTIONS_RUNNING = re.compile(
-    r"censor|suspen[ds]|running|surviv|alive|unfailed|run[- ]?out|withdrawn|no(?:t|t yet)? fail"
+    r"censor|suspen[ds]|running|surviv|alive|unfailed|run[- ]?out|withdrawn|removed|still "
+    r"|no(?:t|t yet)? fail"
 )
 
 
@@ -32,7 +36,7 @@ def code(cell: Cell) -> str:
     number = value(cell)
     if number is not None and not str(cell).endswith("+"):
         return spelled(number)
-    text = re.sub(r"(?<=\w)[-_](?=\w)", " ", plain(spelled(cell)))
+    text = re.sub(r"(?<=\w)[-_](?=\w)", " ", plain(spelled(cell)).rstrip("."))
     return "" if text in MISSING else text
 
 
@@ -45,6 +49,11 @@ def speaks_for_itself(column: Column) -> bool:
     found = codes(column) - {""}
     spelled_out = any(MENTIONS_RUNNING.match(word) or word.startswith("fail") for word in found)
     return found <= _FAILED | _RUNNING and (spelled_out or found in ({"f", "s"}, {"f", "c"}))
+
+
+def has_status_words(column: Column) -> bool:
+    known = codes(column) & (_FAILED | _RUNNING)
+    return len(known) > 1 and max(map(len, known)) > 1
 
 
 def looks_like_status(column: Column) -> bool:
@@ -61,6 +70,8 @@ def read_status(column: Column, role: str, failure: str | None) -> tuple[Array, 
 
     ``role`` is ``event``, ``censored``, or ``status`` where nothing says which way round it is.
     """
+    if re.search(r"(left|interval)\W?_?cens", plain(column.name)):
+        raise DataError(f"Left or interval censoring, as in {column}, {_NEEDS}", _GIVE_ENDS)
     spellings = {cell: code(cell) for cell in column.distinct}
     for cell, word in spellings.items():
         if word.startswith("="):
@@ -68,8 +79,8 @@ def read_status(column: Column, role: str, failure: str | None) -> tuple[Array, 
         if _WINDOW.fullmatch(word):
             column.rows.refuse(
                 _first(column, cell),
-                f"The status {quoted(cell)} needs both ends of a window",
-                "Give them as two columns, with lower=NAME, upper=NAME and event='none'.",
+                f"The status {quoted(cell)} {_NEEDS}",
+                _GIVE_ENDS,
             )
     found = set(spellings.values())
     meaning = _by_itself(column, role, found) if failure is None else _told(column, failure, found)
@@ -93,6 +104,13 @@ def _first(column: Column, cell: Cell) -> int:
 
 def _refuse_unknown(column: Column, unknown: Array) -> None:
     cell = column[unknown[0]]
+    if not code(cell) and len(marks := codes(column) - {""}) == 1:
+        column.rows.refuse(
+            unknown[:1],
+            f"The status is missing, in {column},",
+            f"Fill it in, or pass failure='' if empty means failed, or failure={min(marks)!r} if "
+            "empty means still running.",
+        )
     if not code(cell):
         column.rows.refuse(unknown[:1], f"The status is missing, in {column},")
     counts = f" if it counts units, pass count={column.key};" if value(cell) else ""

@@ -25,6 +25,7 @@ SAMPLE = 200
 """How many rows are looked at to find the layout."""
 CHUNK = 20_000
 _MOST_DISTINCT = 200
+_FULL_WIDTH = re.compile("[\uff0b-\uff0e\uff10-\uff19]")
 
 
 def check_size(rows: int, allowance: int = 0) -> None:
@@ -35,10 +36,15 @@ def check_size(rows: int, allowance: int = 0) -> None:
         )
 
 
+def narrowed(text: str) -> str:
+    """Text with the full-width digits and signs of East Asian keyboards as plain ones."""
+    return text if text.isascii() else _FULL_WIDTH.sub(lambda m: chr(ord(m[0]) - 0xFEE0), text)
+
+
 def as_cell(stored: Any) -> Cell:
     """A value from a workbook or a DataFrame."""
     if isinstance(stored, str):
-        return stored.strip()
+        return narrowed(stored).strip()
     if isinstance(stored, bool | np.bool_):
         return str(stored)
     if stored is None or stored is pd.NA or stored is pd.NaT:
@@ -52,6 +58,10 @@ def as_cell(stored: Any) -> Cell:
 
 def spelled(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def filled(row: list[Cell]) -> list[Cell]:
+    return [cell for cell in row if cell != ""]
 
 
 def quoted(cell: Cell) -> str:
@@ -119,8 +129,8 @@ class Column:
     @cached_property
     def head(self) -> list[Cell]:
         """The first cells that are not empty."""
-        filled = (cell for _, cells in self.chunks() for cell in cells if cell != "")
-        return list(islice(filled, SAMPLE))
+        cells = (cell for _, cells in self.chunks() for cell in cells if cell != "")
+        return list(islice(cells, SAMPLE))
 
     @cached_property
     def distinct(self) -> list[Cell]:
@@ -149,8 +159,7 @@ class Table:
     rows: Rows
     notes: list[str] = field(default_factory=list)
     """What was assumed or passed over on the way here."""
-    semicolons: bool = False
-    """Semicolons between cells suggest a country where a point groups thousands."""
+    delimiter: str | None = None
 
 
 @dataclass
@@ -169,8 +178,8 @@ class Grid:
         """From every row's cells: drops the empty rows, and the empty cells that end a row."""
         ends = np.cumsum(lengths)
         starts = ends - lengths
-        filled = np.r_[-1, np.flatnonzero(cells != "")]
-        widths = filled[np.searchsorted(filled, ends) - 1] + 1 - starts
+        taken = np.r_[-1, np.flatnonzero(cells != "")]
+        widths = taken[np.searchsorted(taken, ends) - 1] + 1 - starts
         used = widths > 0
         return cls(cells, starts[used], widths[used], numbers[used])
 
@@ -197,5 +206,5 @@ class Grid:
         cells = self.cells[
             np.repeat(self.starts - before, self.widths) + np.arange(self.widths.sum())
         ]
-        filled = cells != ""
-        return cells[filled], Rows(np.repeat(self.numbers, self.widths)[filled])
+        taken = cells != ""
+        return cells[taken], Rows(np.repeat(self.numbers, self.widths)[taken])

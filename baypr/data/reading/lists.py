@@ -1,0 +1,72 @@
+"""Telling times that run together over several lines from columns without a header."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ...laws.backend import Array
+from .delimited import SPACES
+from .numerals import value
+from .table import Cell, Rows, filled, quoted
+
+
+def is_list(sample: list[list[Cell]]) -> bool:
+    """Whether rows without a header are times run together, rather than columns."""
+    rows = [[v for v in map(value, filled(row)) if v is not None] for row in sample]
+    lengths = [len(row) for row in rows]
+    if sum(lengths) < 0.8 * sum(len(filled(row)) for row in sample) or max(lengths) < 2:
+        return False
+    if len(rows) == 1:
+        return lengths[0] > 2 or rows[0][1] not in (0, 1)
+    if all(row[-1] in (0, 1) for row in rows if row):
+        return False
+    full = [row for row in rows if len(row) == max(lengths)]
+    columns = list(zip(*full, strict=True))
+    if len(full) > 1 and _has_odd_column(columns):
+        return False
+    in_order = any(
+        all(a <= b for a, b in pairwise(v for part in parts for v in part))
+        for parts in (rows, columns)
+    )
+    if len(columns) == 2:
+        return False
+    return in_order or len(columns) > 4 or lengths[-1] < lengths[0] or len(set(lengths)) > 2
+
+
+def _has_odd_column(columns: list[tuple[float, ...]]) -> bool:
+    """Whether a column is a status, a count, a serial number or a covariate among the times."""
+    everything = [v for column in columns for v in column]
+    if all(a <= b for a, b in pairwise(v for row in zip(*columns, strict=True) for v in row)):
+        return len(columns) < 4 and set(columns[0]) <= {0, 1}
+    if all(a <= b for a, b in pairwise(everything)):
+        return len(columns) < 4 and (set(columns[0]) <= {0, 1} or is_serial(list(columns[0])))
+    rows = len(columns[0])
+    fractions = np.mean([v % 1 != 0 for v in everything])
+    for column in columns:
+        whole = all(v % 1 == 0 for v in column)
+        coded = set(column) <= {0, 1, 2} or (len(set(column)) == 1 and rows > 3)
+        if coded and (0 in column or rows > 2 or len(columns) < 5):
+            return True
+        if rows > 2 and (is_serial(list(column)) or (whole and fractions > 0.4 and rows > 3)):
+            return True
+    # Columns of one sample overlap, once each is long enough.
+    return rows > 5 and max(map(min, columns)) > min(map(max, columns))
+
+
+def is_serial(values: list[float | None]) -> bool:
+    """Whether values count the rows, as 1, 2, 3 or 101, 102, 103."""
+    start = values[0] if values else None
+    if start is None or start % 1 or len(values) < (2 if start in (0, 1) else 3):
+        return False
+    return all(number == start + index for index, number in enumerate(values))
+
+
+def refuse_split_thousands(cells: Array, rows: Rows, delimiter: str | None) -> None:
+    if delimiter in (",", SPACES):
+        led = np.strings.startswith(cells, "0") & np.strings.isdecimal(cells)
+        if (at := np.flatnonzero(led & (np.strings.str_len(cells) == 3))).size:
+            rows.refuse(
+                at[0],
+                f"{quoted(cells[at[0]])} looks like the end of a number split at its thousands",
+                "Put one number on each line, or semicolons between them.",
+            )
