@@ -60,6 +60,14 @@ def tail_index(law: LogTimeLaw, upper: bool = True) -> Array:
     return np.where(index > 1e6, np.inf, index * (1 - 1e-13))
 
 
+def log_density_at_zero(law: LogTimeLaw) -> Array:
+    """The limit of the log-density at time 0, which is also that of the log-hazard."""
+    index = tail_index(law, upper=False)
+    log_time = law.log_scale - 300.0
+    finite = law.at(log_time).log_density - log_time
+    return np.where(np.abs(index - 1) < 1e-9, finite, np.where(index > 1, -np.inf, np.inf))
+
+
 def log_hazard(law: LogTimeLaw, log_time: Array) -> Array:
     """The log-hazard of ``log(time)``, exact even where ``logpdf - logsf`` has no digits left."""
     family = law.family
@@ -134,11 +142,7 @@ class BasicLaw:
         return f"{self.family}({', '.join(shown)})"
 
     def _at_zero(self) -> Array:
-        """The limit of the log-density at time 0, which is also that of the log-hazard."""
-        index = tail_index(self._law, upper=False)
-        log_time = self._law.log_scale - 300.0
-        finite = self._law.at(log_time).log_density - log_time
-        return np.where(np.abs(index - 1) < 1e-9, finite, np.where(index > 1, -np.inf, np.inf))
+        return log_density_at_zero(self._law)
 
     @numeric
     def logpdf(self, x: ArrayLike) -> Array:

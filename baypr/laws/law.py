@@ -7,8 +7,16 @@ from ..messages import unknown
 from .backend import Array
 from .family import LogTimeLaw
 from .frozen import BasicLaw, floats, numeric, probabilities
-from .properties import moments, partial
-from .properties.arguments import ages, reals, whole_numbers
+from .properties import (
+    characteristic,
+    entropy,
+    generating,
+    moments,
+    order_statistics,
+    partial,
+    shape,
+)
+from .properties.arguments import ages, numbers, positive, reals, whole_numbers
 
 
 class Law(BasicLaw):
@@ -110,6 +118,66 @@ class Law(BasicLaw):
     def bonferroni(self, q: ArrayLike) -> Array:
         """The mean life of the shortest-lived fraction ``q``, over the mean life of all."""
         return partial.lorenz(self._law, probabilities(q), per_fraction=True)
+
+    @numeric
+    def mode(self) -> Array:
+        """Where the density is highest: 0 if it is unbounded there, the higher of two peaks."""
+        return shape.mode(self._law)
+
+    @numeric
+    def hazard_shape(self) -> Array:
+        """``"constant"``, ``"increasing"``, ``"decreasing"``, ``"bathtub"`` or ``"unimodal"``.
+
+        A hazard that turns more than once is spelt out: ``"increasing-decreasing-increasing"``.
+        """
+        return shape.hazard_shape(self._law)
+
+    @numeric
+    def mgf(self, t: ArrayLike) -> Array:
+        """The moment generating function, ``E[exp(t X)]``."""
+        return generating.mgf(self._law, reals("t", t))
+
+    @numeric
+    def cgf(self, t: ArrayLike) -> Array:
+        """The cumulant generating function, ``log E[exp(t X)]``."""
+        return generating.cgf(self._law, reals("t", t))
+
+    @numeric
+    def cf(self, t: ArrayLike) -> Array:
+        """The characteristic function, ``E[exp(i t X)]``."""
+        return characteristic.cf(self._law, reals("t", t))
+
+    @numeric
+    def entropy(self) -> Array:
+        """Shannon's differential entropy, ``-E[logpdf(X)]``."""
+        return entropy.renyi(self._law, 1.0)
+
+    @numeric
+    def renyi_entropy(self, order: ArrayLike) -> Array:
+        """``log(I) / (1 - order)``, where ``I`` is the integral of ``pdf ** order``."""
+        return entropy.renyi(self._law, positive("order", order))
+
+    @numeric
+    def tsallis_entropy(self, order: ArrayLike) -> Array:
+        """``(1 - I) / (order - 1)``, where ``I`` is the integral of ``pdf ** order``."""
+        return entropy.tsallis(self._law, positive("order", order))
+
+    def order_statistic(self, rank: ArrayLike, n: ArrayLike) -> "Law":
+        """The law of the ``rank``-th smallest of ``n`` lifetimes: 1 is the first to fail."""
+        rank, n = whole_numbers("rank", rank), whole_numbers("n", n)
+        return freeze(order_statistics.order_statistic(self._law, rank, n))
+
+    @numeric
+    def joint_order_pdf(
+        self, x: ArrayLike, y: ArrayLike, *, ranks: tuple[ArrayLike, ArrayLike], n: ArrayLike
+    ) -> Array:
+        """The joint density of two order statistics of ``n``: the earlier at ``x``."""
+        if not np.iterable(ranks) or len(ranks) != 2:
+            raise ValueError(f"ranks must be a pair, such as (1, n); got {ranks!r}.")
+        first, second = (whole_numbers("A rank", rank) for rank in ranks)
+        return order_statistics.joint_pdf(
+            self._law, numbers("x", x), numbers("y", y), first, second, whole_numbers("n", n)
+        )
 
 
 def freeze(law: LogTimeLaw) -> Law:

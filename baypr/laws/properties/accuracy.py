@@ -10,8 +10,8 @@ from ..backend import Array
 TARGET = 1e-8
 _USELESS = 1e-3
 _CAUSE = (
-    "Rounding error swamps the calculation when a quantity only just exists or a parameter is "
-    "extreme; move away from that limit."
+    "A float has too few digits or too little range when a quantity only just exists or a "
+    "parameter is extreme; move away from that limit."
 )
 
 
@@ -49,5 +49,6 @@ def from_log(name: str, quantity: Logged) -> Array:
             [f"The {name} is finite but too large for a float{some_of(overflowed)}: shown as inf."]
         )
     # An error in the log matters only if it could bring the value back within a float's range.
-    beyond = np.abs(quantity.log) > 750 + np.minimum(quantity.error, np.abs(quantity.log) / 2)
-    return vouched(name, value, np.where(beyond & np.isfinite(quantity.error), 0, quantity.error))
+    beyond = np.isfinite(quantity.log) & (np.abs(quantity.log) > 750)
+    beyond &= np.isfinite(quantity.error) | (quantity.log > 1e100)
+    return vouched(name, value, np.where(beyond, 0.0, quantity.error))

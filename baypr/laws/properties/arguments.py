@@ -29,6 +29,11 @@ def reals(name: str, values: Any, least: float = -np.inf) -> Array:
     return require(values >= least, values, f"{name} must be at least {least:g}")
 
 
+def positive(name: str, values: Any) -> Array:
+    values = reals(name, values)
+    return require(values > 0, values, f"{name} must be positive")
+
+
 def whole_numbers(name: str, values: Any, least: int = 1) -> Array:
     values = reals(name, values, least)
     return require(values % 1 == 0, values, f"{name} must be a whole number")

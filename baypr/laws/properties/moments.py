@@ -8,6 +8,7 @@ from ..family import LogTimeLaw, Point
 from ..frozen import tail_index
 from .accuracy import Logged, from_log, vouched
 from .expectation import expect, flatten, log_gap, times
+from .quadrature import Integral
 
 
 def log_moment(
@@ -34,17 +35,24 @@ class Centred:
     def __init__(self, law: LogTimeLaw, order: Array = 2.0) -> None:
         self.rows, (self.order,) = flatten(law, order)
         self.mean = log_moment(self.rows.law, 1.0)
+        log, error = self.mean
+        # Here the mean's error counts relative to the spread, which can be tiny: correct it once.
+        miss = self._about_mean(np.ones_like(log), where=(self.order > 1) & (log < np.inf))
+        self.mean = Logged(log + miss.scaled * np.exp(miss.log_unit - log), error)
 
-    def _moment(self, order: Array) -> tuple[Array, Logged]:
-        law, centre = self.rows.law, self.mean.log
-        order = np.broadcast_to(order, centre.shape)
-        odd, exists = order % 2 == 1, order < tail_index(law)
+    def _about_mean(self, order: Array, where: Array) -> Integral:
+        centre, odd = self.mean.log, order % 2 == 1
 
         def weight(rows: Array, t: Array, _: Point) -> tuple[Array, Array]:
             sign = np.where(odd[rows] & (t < centre[rows]), -1.0, 1.0)
             return times(order[rows], log_gap(t, centre[rows])), sign
 
-        total = expect(law, weight, where=exists & (order > 1))
+        return expect(self.rows.law, weight, where=where)
+
+    def _moment(self, order: Array) -> tuple[Array, Logged]:
+        order = np.broadcast_to(order, self.order.shape)
+        exists = ~(order >= tail_index(self.rows.law))
+        total = self._about_mean(order, where=exists & (order > 1))
         log = np.where(order == 0, 0.0, np.where(exists, total.log, np.inf))
         error = np.where(exists, np.maximum(total.relative_error, self.mean.error), 0.0)
         return np.where(total.scaled < 0, -1.0, 1.0), Logged(log, error)
@@ -76,7 +84,7 @@ class Centred:
 
 def l_moment(law: LogTimeLaw, order: Array, standardize: bool) -> Array:
     rows, (order,) = flatten(law, order)
-    exists = tail_index(rows.law) > 1
+    exists = ~(tail_index(rows.law) <= 1)
 
     def integral(order: Array, where: Array) -> tuple[Array, Logged]:
         # Past the first, the polynomials integrate to 0: the median can be taken off for free.

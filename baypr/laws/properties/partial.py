@@ -1,6 +1,7 @@
 """Moments of the part of a law on one side of a time: direction 1 is after it, -1 before."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -94,20 +95,16 @@ def _at_times(
 
 
 def distance_moment(name: str, law: LogTimeLaw, time: Array, order: Array, direction: int) -> Array:
-    return _at_times(name, lambda *row: log_distance_moment(*row, direction), law, time, order)
+    return _at_times(name, partial(log_distance_moment, direction=direction), law, time, order)
 
 
 def incomplete_moment(law: LogTimeLaw, time: Array, order: Array) -> Array:
-    def compute(law: LogTimeLaw, anchor: Array, order: Array) -> Logged:
-        return _log_partial_moment(law, anchor, order, -1, conditional=False)
-
+    compute = partial(_log_partial_moment, direction=-1, conditional=False)
     return _at_times("incomplete moment", compute, law, time, order)
 
 
 def conditional_moment(law: LogTimeLaw, time: Array, order: Array) -> Array:
-    def compute(law: LogTimeLaw, anchor: Array, order: Array) -> Logged:
-        return _log_partial_moment(law, anchor, order, 1, conditional=True)
-
+    compute = partial(_log_partial_moment, direction=1, conditional=True)
     return _at_times("conditional moment", compute, law, time, order)
 
 

@@ -70,12 +70,12 @@ def unit_and_values(log_size: Array) -> tuple[Array, Array]:
 
 
 def misfit(values: Array) -> Array:
-    """How far the polynomial through the nodes misses the panel's ends.
+    """How far the polynomial through the nodes misses the panel's two ends, in all.
 
     Gauss's rule is far more accurate than this. Looking at the ends finds a cliff or a spike
     there, which two rules with interior nodes would agree in overlooking.
     """
-    return np.abs(values @ _END_MISSES).mean(axis=1)
+    return np.abs(values @ _END_MISSES).sum(axis=1)
 
 
 def gauss(integrand: Integrand) -> Rule:
@@ -91,7 +91,7 @@ def gauss(integrand: Integrand) -> Rule:
     return rule
 
 
-def integrate(rule: Rule, panels: Panels, count: int, tolerance: float = 5e-10) -> Integral:
+def integrate(rule: Rule, panels: Panels, count: int, tolerance: float = 1e-9) -> Integral:
     """``count`` integrals, halving each panel until its error is a negligible part of its row."""
     every = np.arange(count)
     total = settled = Integral(np.full(count, -np.inf), *np.zeros((3, count)))

@@ -1,0 +1,85 @@
+"""The characteristic function, at a cost that does not grow with the frequency."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy import special
+
+from ...messages import warn_each
+from ..backend import Array
+from ..family import LogTimeLaw
+from ..frozen import tail_index
+from .accuracy import TARGET, some_of, vouched
+from .expectation import at_depth, flatten
+from .quadrature import (
+    DEGREES,
+    FRACTIONS,
+    NODES,
+    TO_LEGENDRE,
+    WEIGHTS,
+    Integral,
+    Panels,
+    integrate,
+    joined,
+    misfit,
+    unit_and_values,
+)
+
+_EPSILON = np.finfo(float).eps
+_REACH = 42.0
+"""Below ``log(t * time) = -_REACH`` the wave has not begun; above ``_REACH`` it cancels itself."""
+_DEPTHS = np.array([[2.0], [8.0], [22.0], [_REACH]])
+_RESOLVED = 6.0
+"""Radians in half a panel up to which Gauss's rule follows the wave."""
+
+
+def cf(law: LogTimeLaw, t: Array) -> Array:
+    """By Filon's method: the density is a polynomial on each panel, and the wave is exact."""
+    rows, (t,) = flatten(law, t)
+    # In this unit of time the wave is exp(i * time).
+    law = rows.law.shifted(rows.log_scale + np.log(np.abs(np.where(t == 0, 1.0, t))))
+    edges = np.vstack([at_depth(law, _DEPTHS[::-1], -1), at_depth(law, _DEPTHS, 1)])
+    edges = np.clip(edges, -_REACH, _REACH)
+
+    def rule(panels: Panels) -> Integral:
+        ratio = np.expm1(panels.right - panels.left)
+        log_time = panels.left[:, None] + np.log1p(ratio[:, None] * FRACTIONS)
+        point = law[panels.rows[:, None]].at(log_time)
+        peak, values = unit_and_values(point.log_density - log_time)
+        start = np.exp(panels.left)
+        half, inner = start * ratio / 2, values[:, :-2]
+        wave = np.exp(1j * start) * np.exp(1j * half) * _against_wave(inner, half)
+        error = misfit(values) * np.minimum(1, len(NODES) / half)
+        # A panel too wide for its nodes must not inflate the measure that errors are held to.
+        size = np.minimum(inner @ WEIGHTS, np.exp(-peak) / half)
+        return Integral(peak + np.log(half), wave, size, error)
+
+    every = np.arange(t.size)
+    pieces = [Panels(every, *pair) for pair in pairwise(edges)]
+    total = integrate(rule, joined(pieces), t.size, tolerance=4e-14)
+    before = np.where(edges[0] == -_REACH, law.at(edges[0]).tails.cdf, 0.0)
+    value = np.where(t == 0, 1.0, total.value + before).astype(complex)
+    error = total.error * np.exp(total.log_unit) + 4 * _EPSILON
+    # Rounding in the time scale turns the phase, by more the more radians a lifetime spans.
+    turn = _EPSILON * (1 + np.abs(law.log_scale) + np.abs(rows.log_scale))
+    error += np.abs(value) * turn * np.minimum(np.exp(law.log_median()), tail_index(law, False))
+    error = np.where(t == 0, 0.0, error)
+    value = vouched("characteristic function", value, error)
+    faint = (error > TARGET * np.abs(value)) & (error <= TARGET)
+    if faint.any():
+        warn_each(
+            [
+                f"The characteristic function is too near 0 for eight digits{some_of(faint)}: "
+                f"its absolute error may be {error[faint].max():.0e}. Use a smaller t."
+            ]
+        )
+    return np.where(t < 0, value.conj(), value).reshape(rows.shape)
+
+
+def _against_wave(values: Array, radians: Array) -> Array:
+    """The integral over -1 to 1 of ``exp(i * radians * u)`` times the polynomial of ``values``."""
+    result = (values * np.exp(1j * radians[:, None] * NODES)) @ WEIGHTS
+    fast = radians > _RESOLVED
+    of_legendre = 2 * 1j**DEGREES * special.spherical_jn(DEGREES, radians[fast, None])
+    result[fast] = (values[fast] @ TO_LEGENDRE * of_legendre).sum(axis=1)
+    return result
