@@ -77,15 +77,15 @@ def _moment_misses(method, law, sample, free):
     mean = weighted.sum(-1)
     if method == "lme":
         spread, third = weighted @ (2 * u - 1), weighted @ (6 * u * u - 6 * u + 1)
-        own, (m1, m2, m3) = [np.log(mean), np.log(spread), third / spread], sample.l_moments
-        wanted = [np.log(m1), np.log(m2), m3 / m2]
+        own, (m1, m2, m3) = [np.log(mean), np.log(spread / mean), third / spread], sample.l_moments
+        wanted = [np.log(m1), np.log(m2 / m1), m3 / m2]
     else:
         raw2, raw3 = (np.exp(r * log_times + _LOG_WEIGHTS).sum(-1) for r in (2, 3))
         variance, third = raw2 - mean**2, raw3 - 3 * mean * raw2 + 2 * mean**3
-        own = [np.log(mean), np.log(variance) / 2, third / variance**1.5]
+        own = [np.log(mean), np.log(variance / mean**2) / 2, third / variance**1.5]
         m1, m2, m3 = sample.moments
         m2 *= sample.n / (sample.n - 1) if method == "mmm" else 1
-        wanted = [np.log(m1), np.log(m2) / 2, m3 / m2**1.5]
+        wanted = [np.log(m1), np.log(m2 / m1**2) / 2, m3 / m2**1.5]
     weights = [1 / min(sample.log.std(), 1), 1, 1]
     loss = sum((weights[r] * (own[r] - wanted[r])) ** 2 for r in range(free))
     exists = tail_index(law) + 0 * law.log_scale > (1 if method == "lme" else free) + 1e-3

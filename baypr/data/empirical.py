@@ -1,5 +1,6 @@
 """What the data say of the cdf with no model: Kaplan-Meier and Turnbull estimates."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -88,7 +89,7 @@ def turnbull(samples: Samples, sample: int = 0, tolerance: float = 1e-7) -> Turn
     entered, size = np.searchsorted(opens, entry), len(opens) + 1
 
     def step(mass: Array) -> Array:
-        cdf = np.r_[0, mass.cumsum()]
+        cdf = np.concatenate([[0], mass.cumsum()])
         seen = data.count / np.maximum(cdf[last] - cdf[first], 1e-300)
         # Each late entrant stands for others that failed before they could be watched.
         unseen = data.count / np.maximum(cdf[-1] - cdf[entered], 1e-300)
@@ -97,9 +98,28 @@ def turnbull(samples: Samples, sample: int = 0, tolerance: float = 1e-7) -> Turn
         mass = mass * np.maximum(unseen.sum() + change.cumsum()[:-1], 0)
         return mass / mass.sum()
 
-    mass = np.full(len(opens), 1 / len(opens))
-    for _ in range(10_000):
-        mass, before = step(mass), mass
-        if np.abs(mass - before).max() < tolerance:
-            break
+    def loglik(mass: Array) -> float:
+        cdf = np.concatenate([[0], mass.cumsum()])
+        chances = np.maximum([cdf[last] - cdf[first], cdf[-1] - cdf[entered]], 1e-300)
+        return data.count @ np.log(chances[0] / chances[1])
+
+    mass = _fixed_point(step, loglik, np.full(len(opens), 1 / len(opens)), tolerance)
     return Turnbull(opens, closes, np.minimum(mass.cumsum(), 1))
+
+
+def _fixed_point(
+    step: Callable[[Array], Array], loglik: Callable[[Array], float], mass: Array, tolerance: float
+) -> Array:
+    """Iterate an EM step, leaping ahead where that pays (Varadhan and Roland's SQUAREM)."""
+    longest = 4.0
+    for _ in range(3000):
+        once = step(mass)
+        twice, move = step(once), once - mass
+        if np.abs(move).max() < tolerance:
+            return twice
+        bend = twice - once - move
+        reach = min(max(np.sqrt((move @ move) / (bend @ bend + 1e-300)), 1), longest)
+        leap = step(np.maximum(mass + 2 * reach * move + reach**2 * bend, twice / 10))
+        pays = loglik(leap) >= loglik(twice)
+        mass, longest = (leap, max(longest, 4 * reach)) if pays else (twice, max(reach / 4, 1))
+    return mass

@@ -66,8 +66,13 @@ def _rule_for(family: Family) -> _Rule:
     return _SHORT if same and np.isinf(tail_index(law)).all() else _LONG
 
 
+def _size_and_spread(moments: list[Array]) -> list[Array]:
+    # Only the first depends on the scale, so a nearest miss still has the right mean.
+    return [*map(np.log, moments[:1]), *(np.log(spread / moments[0]) for spread in moments[1:2])]
+
+
 class Moments(Criterion):
-    """The squared misses in the mean, standard deviation, skewness and kurtosis."""
+    """The squared misses in the mean, coefficient of variation, skewness and kurtosis."""
 
     name, title = "mme", "moments"
     variance_offset = 0
@@ -95,7 +100,7 @@ class Moments(Criterion):
         if len(moments) > 1:
             moments[1] = np.sqrt(moments[1])
         ratios = [moment / moments[1] ** order for order, moment in enumerate(moments[2:], 3)]
-        return [*map(np.log, moments[:2]), *ratios]
+        return [*_size_and_spread(moments), *ratios]
 
     def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:
         if not self.orders:
@@ -121,7 +126,7 @@ class ModifiedMoments(Moments):
 
 
 class LMoments(Moments):
-    """The squared misses in the mean, L-scale, L-skewness and L-kurtosis."""
+    """The squared misses in the mean, L-CV, L-skewness and L-kurtosis."""
 
     name, title = "lme", "L-moments"
 
@@ -144,4 +149,4 @@ class LMoments(Moments):
         return _rule_for(law.family).l_moments(law, self.orders)
 
     def _standardised(self, moments: list[Array]) -> list[Array]:
-        return [*map(np.log, moments[:2]), *(moment / moments[1] for moment in moments[2:])]
+        return [*_size_and_spread(moments), *(moment / moments[1] for moment in moments[2:])]

@@ -108,6 +108,11 @@ class _Tracks:
         self.loss[live[follows]] = np.inf
         return follows
 
+    def hopeless(self, live: Array, value: Array) -> Array:
+        """Starts so high on an exponential wall that they would crawl down it for ever."""
+        best = self.loss.reshape(-1, self.siblings).min(axis=1)[live // self.siblings]
+        return value - best > 100 * (1 + np.abs(best))
+
 
 def minimise(
     loss: Loss,
@@ -152,6 +157,8 @@ def minimise(
         done = settled if iteration < iterations else np.ones(len(live), bool)
         if siblings > 1:
             done = done | tracks.following(live, x, move, value, length)
+            if iteration > 6:
+                done |= tracks.hopeless(live, value)
         if done.any():
             ended = live[done]
             found.x[ended], found.loss[ended] = x[done], value[done]

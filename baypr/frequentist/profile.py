@@ -10,7 +10,8 @@ from ..laws.frozen import numeric
 from .search import Objective, Search, search
 from .targets import Shape, Target
 
-_MULTIPLES = np.array([1, 1.5, 2, 2.5, 3, 4, 6, 10, 20, 50, 200])
+_NEAR, _FAR = np.array([1, 1.5, 2, 2.5, 3, 4.5]), np.array([1, 3, 8, 25, 100, np.inf])
+"""Standard errors from the peak at which to look first, and then only if the interval goes on."""
 _ACROSS_A_RANGE = np.r_[-36, -6, -4, 2 * np.arctanh(np.linspace(-0.9, 0.9, 13)), 4, 6, 36]
 
 
@@ -69,7 +70,7 @@ def profile_interval(
     peaks = target.of(laws)[0, near_top <= cutoff**2 / 2, 0].clip(*target.limits)
     se = guess_of_se if 0 < guess_of_se < 1 else 1.0 / np.sqrt(found.objective.criterion.size[0])
     grid = [peaks[:1], peaks.round(4), np.linspace(peaks.min(), peaks.max(), 9).round(4)]
-    grid += [peaks[0] - se * _MULTIPLES, peaks[0] + se * _MULTIPLES, np.array(target.limits)]
+    grid += [peaks[0] - se * _NEAR, peaks[0] + se * _NEAR]
     if isinstance(target, Shape) and target.domain.bounded:
         grid.append(_ACROSS_A_RANGE)
     values = np.unique(np.concatenate(grid).clip(*target.limits))
@@ -81,7 +82,12 @@ def profile_interval(
             _crossing(values, roots, cutoff, *pair)
             for pair in ((inside[0], inside[0] - 1), (inside[-1], inside[-1] + 1))
         ]
-        more = np.setdiff1d(np.concatenate([side[1] for side in sides]), values)
+        beyond = [
+            (values[end] + np.sign(reach) * se * _FAR).clip(*target.limits)
+            for end, (reach, _) in zip((0, -1), sides, strict=True)
+            if np.isinf(reach)
+        ]
+        more = np.setdiff1d(np.concatenate([*beyond, *(side[1] for side in sides)]), values)
         if not more.size:
             break
         order = np.argsort(np.r_[values, more])

@@ -102,6 +102,22 @@ def starts(objective: Objective) -> Array:
     return grid[np.concatenate(best, axis=1)]
 
 
+def _onto_ridge(objective: Objective, x: Array) -> Array:
+    """Settle the other shapes first: from off the ridge, a first step can jump a peak in ``lam``."""
+    space, (size, each, k) = objective.space, x.shape
+    domains = [space.family.domains[name] for name in space.shapes]
+    bounded = [i for i, domain in enumerate(domains) if domain.bounded]
+    if not 0 < len(bounded) < len(domains) or len(domains) > 2:
+        return x
+    x, others = x.reshape(-1, k).copy(), [i for i in range(k) if i not in bounded]
+    held = space.take(np.arange(size).repeat(each))
+    for i in bounded:
+        held = held.holding(space.shapes[i], shape_value(domains[i], x[:, i]))
+    settling = Objective(objective.criterion, held)
+    x[:, others] = minimise(settling, x[:, others], np.arange(len(x)), 4, 1e-6).x
+    return x.reshape(size, each, k)
+
+
 @dataclass(frozen=True)
 class Search:
     """Where every start of every case ended, each case's best first."""
@@ -126,7 +142,7 @@ class Search:
 def search(objective: Objective, also_from: Array = None, afresh: bool = True) -> Search:
     """Minimise every case. ``also_from`` adds starts, the only ones unless ``afresh``."""
     with np.errstate(all="ignore"):
-        points = [starts(objective)] if afresh else []
+        points = [_onto_ridge(objective, starts(objective))] if afresh else []
         x = np.concatenate(points if also_from is None else [*points, also_from], axis=1)
         for iterations, field in _HEATS:
             if x.shape[1] > 1.5 * field:

@@ -83,7 +83,9 @@ def test_another_peak_is_reported():
 
 
 def test_moment_equations_with_no_solution_or_two():
-    assert "no solution" in bp.estimate("TR", load("guinea_pigs"), "mme").warnings[0]
+    nearest = bp.estimate("TR", load("guinea_pigs"), "mme")
+    assert "no solution" in nearest.warnings[0]
+    assert nearest.law.mean() == pytest.approx(nearest.data.time.mean())
     est = bp.estimate("TR", TWO_PEAKS, "mme")
     assert "two solutions" in est.warnings[0]
     for peak in est.peaks.head(2).itertuples():

@@ -158,13 +158,14 @@ def test_counts_are_repeated_rows_in_any_order(rows):
     ("family", "data"),
     [
         ("Weibull", "guinea_pigs"),
-        ("TGR", "fibres_10mm"),
+        ("TGR", None),
         ("EIR", "fibres_20mm"),
         ("TR", "carbon_fibres"),
     ],
 )
 def test_moment_methods_match_as_many_moments_as_there_are_parameters(family, data):
-    x, k = load(data).time, len(textbook.ORDINARY[family])
+    quantiles = bp.Law("TGR", 0.5, 1, 0.4).ppf((np.arange(2000) + 0.5) / 2000)
+    x, k = load(data).time if data else quantiles, len(textbook.ORDINARY[family])
     moments = bp.estimate(family, x, "mme").law.moment(np.arange(1, k + 1))
     assert moments == pytest.approx([np.mean(x**order) for order in range(1, k + 1)], rel=1e-5)
     assert bp.estimate(family, x, "mmm").law.var() == pytest.approx(x.var(ddof=1), rel=1e-5)

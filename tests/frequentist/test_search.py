@@ -20,6 +20,10 @@ def test_never_worse_than_brute_force(family):
     assert [row for row in rows if not row["excess"] <= 1e-4] == []
 
 
+def test_a_shallow_peak_between_two_boundary_peaks():
+    assert max(row["excess"] for row in global_optimum.shortfalls("TGR", 49)) <= 1e-4
+
+
 def test_the_highest_of_several_peaks_in_every_sample():
     law = bp.Law("TR", alpha=1, lam=0.7)
     samples = run_test(law._law, Complete(), 50, 300, np.random.default_rng(1))

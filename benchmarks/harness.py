@@ -1,0 +1,69 @@
+"""Timing, and the rows of the table. A group is a module whose ``rows()`` yields them."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+HEADINGS = ("Work", "baypr", "Peer", "Result", "Target", "Met")
+
+
+@dataclass(frozen=True)
+class Row:
+    """One comparison. The target is that ``ours / theirs`` is at most ``limit``.
+
+    "20 times faster" is ``limit=1 / 20``. A peer that is not installed has ``theirs=None``.
+    """
+
+    work: str
+    ours: float
+    peer: str
+    theirs: float | None
+    limit: float
+    unit: str = "s"
+
+    def cells(self) -> tuple[str, ...]:
+        ours, target = self._amount(self.ours), self._ratio(self.limit)
+        target = "no more" if self.limit == 1 else f"at most {target}" if self.limit > 1 else target
+        if self.theirs is None:
+            return self.work, ours, f"{self.peer}: not installed", "-", target, "skipped"
+        ratio, peer = self.ours / self.theirs, f"{self.peer}: {self._amount(self.theirs)}"
+        return self.work, ours, peer, self._ratio(ratio), target, _met(ratio <= self.limit)
+
+    def _ratio(self, ratio: float) -> str:
+        less, more = ("faster", "as long") if self.unit == "s" else ("less", "as much")
+        return f"{1 / ratio:.3g}× {less}" if ratio < 1 else f"{ratio:.3g}× {more}"
+
+    def _amount(self, value: float) -> str:
+        if self.unit == "s" and value < 1:
+            return f"{value * 1000:.3g} ms"
+        return f"{value:.0f} {self.unit}" if value >= 100 else f"{value:.3g} {self.unit}"
+
+
+@dataclass(frozen=True)
+class Check:
+    """A target that is not a ratio."""
+
+    work: str
+    ours: str
+    target: str
+    met: bool
+    peer: str = ""
+
+    def cells(self) -> tuple[str, ...]:
+        return self.work, self.ours, self.peer, "", self.target, _met(self.met)
+
+
+def _met(met: bool) -> str:
+    return "yes" if met else "**no**"
+
+
+def seconds(
+    work: Callable[[], object], repeats: int = 5, clock: Callable[[], float] = time.process_time
+) -> float:
+    """The least CPU time of several runs: the one that the rest of the machine disturbed least."""
+    times = []
+    for _ in range(repeats):
+        began = clock()
+        work()
+        times.append(clock() - began)
+    return min(times)
