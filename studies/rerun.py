@@ -13,7 +13,7 @@ PRINTED = Path(__file__).parent / "printed"
 
 
 def beside_printed(table, printed):
-    """Our values beside those of a file whose first column is the parameter that the paper varies."""
+    """Our values beside a file's, whose first column is the parameter that the paper varies."""
     printed = pd.read_csv(PRINTED / printed)
     varied, keys = printed.columns[0], [name for name in printed if "_" not in name]
     truths = table[table["parameter"] == varied].groupby("law")["true"].first()

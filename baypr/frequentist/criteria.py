@@ -12,6 +12,9 @@ from ..laws.backend import NUMPY, Array
 from ..laws.family import Family, LogTimeLaw
 from ..laws.tails import Factor, FromLogs, Tails, from_logsf, log_between
 
+BLOCK = 24_000
+"""Values computed at a time: few enough to stay in the processor's cache."""
+
 
 def total(terms: Array, weights: Array) -> Array:
     """Weighted sums of (problems, points, rows) by (problems, rows)."""
@@ -66,8 +69,10 @@ class Likelihood(Criterion):
     def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:
         value = np.zeros(law.log_scale.shape[:2])
         for kind, group in self.groups.items():
-            end = group.end[rows, None] if kind == "window" else None
-            value -= total(log_term(kind, law, group.at[rows, None], end), group.weight[rows])
+            for start in range(0, group.at.shape[1], BLOCK):
+                part = rows, slice(start, start + BLOCK)
+                end = group.end[part][:, None] if kind == "window" else None
+                value -= total(log_term(kind, law, group.at[part][:, None], end), group.weight[part])
         return value
 
     def reported(self, loss: Array, sample: int = 0) -> Array:

@@ -9,12 +9,10 @@ import numpy as np
 from ..laws.backend import Array
 from ..laws.family import LogTimeLaw
 from ..laws.parameters import Domain
-from .criteria import Criterion
+from .criteria import BLOCK, Criterion
 from .newton import Minima, minimise
 from .space import Space, shape_coordinate, shape_value
 
-_BLOCK = 24_000
-"""Values computed at a time: few enough to stay in the processor's cache."""
 LOG_SCALE_LIMIT = 300.0
 """Further than this from the data, a scale's square is no longer a float."""
 FAR = 9.0
@@ -42,7 +40,7 @@ class Objective:
     def of_law(self, law: LogTimeLaw, rows: Array) -> Array:
         """The loss of laws of shape (problems, points, 1) on the samples ``rows``."""
         problems, points, _ = law.log_scale.shape
-        at_once = max(1, _BLOCK // max(1, self.criterion.width_for(law.family)))
+        at_once = max(1, BLOCK // max(1, self.criterion.width_for(law.family)))
         if problems * points <= at_once:
             values = self.criterion.evaluate(law, rows)
         else:
@@ -103,7 +101,7 @@ def starts(objective: Objective) -> Array:
 
 
 def _onto_ridge(objective: Objective, x: Array) -> Array:
-    """Settle the other shapes first: from off the ridge, a first step can jump a peak in ``lam``."""
+    """Settle the other shapes first: from off the ridge, a step can jump a peak in ``lam``."""
     space, (size, each, k) = objective.space, x.shape
     domains = [space.family.domains[name] for name in space.shapes]
     bounded = [i for i, domain in enumerate(domains) if domain.bounded]

@@ -116,3 +116,18 @@ def test_initvals_pass_over_hopeless_peaks():
     assert est.initvals(chains=3) == [est.initvals()] * 3
     with pytest.raises(ValueError, match="chains"):
         est.initvals(chains=0)
+
+
+def test_initvals_take_the_names_of_the_model_around_them():
+    import pymc as pm
+
+    est = bp.estimate("TR", TWO_PEAKS)
+    with pm.Model(name="life"):
+        pm.LogNormal("median")
+        pm.Uniform("lam", -1, 1)
+        first, second = est.initvals(chains=2)
+    expected = {"life::lam": est.params["lam"], "life::median": est.law.median()}
+    assert first == pytest.approx(expected)
+    assert abs(second["life::lam"] - first["life::lam"]) > 0.5
+    with pm.Model(), pytest.warns(bp.BayprWarning, match="no starting values"):
+        assert (pm.Normal("other"), est.initvals())[1] == {}

@@ -32,5 +32,5 @@ def test_each_printed_cell_of_a_study_gets_one_of_ours(name, monkeypatch, capsys
 
 
 def test_intervals_cover_about_as_often_as_they_claim():
-    rates = coverage.coverage("Weibull", "random right", 50, trials=25, replicates=99)
+    rates = coverage.coverage("Weibull", "random right", 50, trials=40, replicates=99)
     assert (rates > 0.75).all(axis=None)
