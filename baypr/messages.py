@@ -3,7 +3,8 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from numbers import Integral
 from pathlib import Path
 
@@ -21,6 +22,14 @@ def warn_each(sentences: Iterable[str]) -> None:
         frame, level = frame.f_back, level + 1
     for sentence in sentences:
         warnings.warn(sentence, BayprWarning, stacklevel=level)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For work on laws or samples that are not the user's own."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BayprWarning)
+        yield
 
 
 def listed(items: Iterable[object], last: str = "and") -> str:

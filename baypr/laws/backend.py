@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,20 @@ class Backend:
     newton_steps: int
     """Steps to spend on an inverse that starts far from its answer."""
 
+    fold: Callable[[Callable[[Array, Array], Array], Array, Array], Array]
+    """``fold(step, items, state)`` runs ``state = step(item, state)`` over the items."""
+
+    def bisect(self, is_early: Callable[[Array], Array], zeros: Array) -> Array:
+        """Where ``is_early`` turns false, anywhere within ±1e19 and to the last digits."""
+
+        def stretched(u: Array) -> Array:
+            return self.expm1(u) - self.expm1(-u)
+
+        def halve(width: Array, u: Array) -> Array:
+            return u + self.where(is_early(stretched(u)), width, -width)
+
+        return stretched(self.fold(halve, 22 * 0.5 ** np.arange(62), zeros))
+
     def __reduce__(self) -> str:
         # Frozen laws hold the NumPy backend, and pickle it by name.
         return "NUMPY"
@@ -75,4 +90,5 @@ NUMPY = Backend(
     gammainccinv=special.gammainccinv,
     detach=lambda value: value,
     newton_steps=8,
+    fold=lambda step, items, state: reduce(lambda value, item: step(item, value), items, state),
 )

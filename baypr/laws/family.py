@@ -38,6 +38,8 @@ class Family:
     baseline_shapes: tuple[str, ...] = ()
     steps: tuple[Step, ...] = ()
     other_scales: tuple[Scale, ...] = ()
+    recipe: tuple[Any, ...] = ()
+    """For a family made from built-in parts: its base, then each extension and its names."""
 
     def __repr__(self) -> str:
         return f"{self.alias}({', '.join(self.names)})"
@@ -86,6 +88,11 @@ class Family:
         if len(found) > 1:
             raise ValueError(f"{listed(found)} each set {self.alias}'s time scale: give only one.")
         return found[0] if found else None
+
+    def scale_named(self, name: str) -> Scale:
+        """How one of ``scale_names`` follows from the log-scale, or ``median`` from its log."""
+        scales = (self.scale, *self.other_scales)
+        return next((scale for scale in scales if scale.name == name), Scale("median"))
 
     def law(self, xp: Backend, values: Values) -> "LogTimeLaw":
         """The member with these shapes and this scale, under any one of its names."""
@@ -145,6 +152,13 @@ class LogTimeLaw:
         values = {**self.shapes, scale.name: scale.from_log_scale(self.xp, self.log_scale)}
         return {name: values[name] for name in self.family.names}
 
+    def values(self) -> dict[str, Array]:
+        """The parameters, and the scale under its other names too."""
+        others = {
+            s.name: s.from_log_scale(self.xp, self.log_scale) for s in self.family.other_scales
+        }
+        return {**self.parameters(), **others, "median": self.xp.exp(self.log_median())}
+
 
 class Point:
     """A law evaluated at some finite log-times, each quantity when first asked for."""
@@ -183,7 +197,7 @@ def on_time_axis(law: LogTimeLaw, quantity: str, time: Array) -> Array:
     log_time = xp.log(xp.where(below | above, 1.0, time))
     point = law.at(log_time)
     value = point.log_density - log_time if quantity == "logpdf" else getattr(point.tails, quantity)
-    value = xp.where(value < OVERFLOWED, -math.inf, value)
+    value = xp.where(value < xp.constant(OVERFLOWED), -math.inf, value)
     value = xp.where(below, 0.0 if quantity == "logsf" else -math.inf, value)
     return xp.where(above, 0.0 if quantity == "logcdf" else -math.inf, value)
 

@@ -6,7 +6,7 @@ Each gives the new tails, the log of ``G'(F)`` (which multiplies the density) an
 import math
 from typing import ClassVar
 
-from .backend import Array
+from .backend import Array, Backend
 from .tails import TINY, Factor, FromCumulativeHazard, Rescaled, Tails, complete_logs, mirror
 
 
@@ -68,6 +68,11 @@ class Power(Generator):
         return cls.apply(tails, 1 / shapes[0])
 
 
+def _weights(xp: Backend, lam: Array) -> tuple[Array, Array]:
+    # The clamps change no value. They stop a compiler from regrouping 1 + lam + tiny.
+    return xp.maximum(1 + lam, 0.0), xp.maximum(1 - lam, 0.0)
+
+
 def _log_of_last_term(weight_of_lost_term: Array, log_term: Array) -> Array:
     # A sum here underflows only at lam = ±1, where one weight is exactly 0. The true slope in
     # that weight overflows; this adds nothing to the value and keeps the slope's sign.
@@ -85,23 +90,25 @@ class Transmutation(Generator):
             value = side.cdf + weight * side.sf
             return Factor(value, lambda: _log_of_last_term(weight, side.logcdf))
 
-        (lam,) = shapes
-        return Rescaled(tails, factor(tails, 1 + lam), factor(mirror(tails), 1 - lam))
+        plus, minus = _weights(tails.xp, *shapes)
+        return Rescaled(tails, factor(tails, plus), factor(mirror(tails), minus))
 
     @classmethod
     def log_slope(cls, tails: Tails, *shapes: Array) -> Array:
         xp, (lam,) = tails.xp, shapes
+        plus, minus = _weights(xp, lam)
 
         def log_when_tiny() -> Array:
             log_term = math.log(2) + xp.where(lam > 0, tails.logsf, tails.logcdf)
-            return _log_of_last_term(1 - abs(lam), log_term)
+            return _log_of_last_term(xp.minimum(plus, minus), log_term)
 
-        return Factor((1 + lam) * tails.sf + (1 - lam) * tails.cdf, log_when_tiny).log(xp)
+        return Factor(plus * tails.sf + minus * tails.cdf, log_when_tiny).log(xp)
 
     @classmethod
     def invert(cls, tails: Tails, *shapes: Array) -> Tails:
-        xp, (lam,) = tails.xp, shapes
-        discriminant = (1 + lam) ** 2 * tails.sf + (1 - lam) ** 2 * tails.cdf
+        xp = tails.xp
+        plus, minus = _weights(xp, *shapes)
+        discriminant = plus**2 * tails.sf + minus**2 * tails.cdf
         root = xp.sqrt(xp.maximum(discriminant, TINY))
 
         def log_tail(log: Array, weight: Array) -> Array:
@@ -109,7 +116,7 @@ class Transmutation(Generator):
             squared = (discriminant <= TINY) & (weight < 1)
             return xp.patch(squared, lambda: log / 2, log + xp.log(2 / (weight + root)))
 
-        return complete_logs(xp, log_tail(tails.logcdf, 1 + lam), log_tail(tails.logsf, 1 - lam))
+        return complete_logs(xp, log_tail(tails.logcdf, plus), log_tail(tails.logsf, minus))
 
 
 class HalfLogistic(Generator):

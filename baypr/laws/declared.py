@@ -1,0 +1,158 @@
+"""Baselines and generators whose formulas a user wrote."""
+
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+from uuid import uuid4
+
+from .backend import Array, Backend
+from .baselines import Baseline
+from .tails import FromLogs, Tails, complete_logs, from_logsf, lazy, mirror
+
+Formula = Callable[..., Array]
+_SHARED = (
+    "exp",
+    "expm1",
+    "log",
+    "log1p",
+    "log1mexp",
+    "sqrt",
+    "gammaln",
+    "where",
+    "minimum",
+    "maximum",
+)
+
+
+class Math:
+    """The functions that a user's formula may call, in NumPy or in PyTensor."""
+
+    def __init__(self, xp: Backend) -> None:
+        self._xp = xp
+        vars(self).update({name: getattr(xp, name) for name in _SHARED})
+
+    def logaddexp(self, a: Array, b: Array) -> Array:
+        """``log(exp(a) + exp(b))`` with no overflow."""
+        xp = self._xp
+        high, low = xp.where(a > b, a, b), xp.where(a > b, b, a)
+        return high + xp.log1p(xp.exp(low - high))
+
+    def softplus(self, a: Array) -> Array:
+        """``log(1 + exp(a))`` with no overflow."""
+        return self.logaddexp(a, 0.0)
+
+
+def _unpickled(kind: type, state: bytes) -> Any:
+    return kind(**pickle.loads(state))
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """One tail or both, the log of the slope, and an inverse if there is a closed form."""
+
+    slope: Formula = field(compare=False)
+    logcdf: Formula | None = field(compare=False)
+    logsf: Formula | None = field(compare=False)
+    inverse: Formula | None = field(compare=False, default=None)
+    token: str = field(default_factory=lambda: uuid4().hex)
+    """Keeps a copy in another process equal to the original."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Formulas are usually lambdas, which plain pickle refuses.
+        import cloudpickle
+
+        return _unpickled, (type(self), cloudpickle.dumps(vars(self)))
+
+    def tails(self, xp: Backend, *arguments: Array) -> Tails:
+        logcdf, logsf = (
+            formula and xp.minimum(xp.maximum(formula(Math(xp), *arguments), -1e300), -1e-300)
+            for formula in (self.logcdf, self.logsf)
+        )
+        if self.logcdf is None:
+            return from_logsf(xp, logsf)
+        if self.logsf is None:
+            return mirror(from_logsf(xp, logcdf))
+        return complete_logs(xp, logcdf, logsf)
+
+
+def _logit(tails: Tails) -> Array:
+    return tails.logcdf - tails.logsf
+
+
+def _solve(
+    target: Tails, at: Callable[[Array], tuple[Tails, Array]], shapes: tuple[Array, ...]
+) -> Array:
+    """The point with the target's tails. ``at`` gives any point's, and the cdf's log-slope."""
+    xp, goal = target.xp, _logit(target)
+
+    def is_early(x: Array) -> Array:
+        logit = _logit(at(x)[0])
+        # A formula that breaks down does so far out, so the answer lies nearer to 0.
+        return xp.where(logit <= float("inf"), logit < goal, x < 0) > 0
+
+    start = xp.detach(xp.bisect(is_early, 0 * sum(shapes, goal)))
+    if xp.newton_steps > 1:
+        return start
+    # One Newton step from the answer adds nothing to it but its gradient.
+    tails, log_slope = at(start)
+    return start + (goal - _logit(tails)) * xp.exp(tails.logcdf + tails.logsf - log_slope)
+
+
+class _DeclaredPoint(Baseline):
+    def __init__(self, formulas: Formulas, xp: Backend, t: Array, *shapes: Array) -> None:
+        super().__init__(xp, t, *shapes)
+        self._formulas = formulas
+
+    @lazy
+    def tails(self) -> Tails:
+        return self._formulas.tails(self.xp, self.t, *self.shapes)
+
+    @lazy
+    def log_density(self) -> Array:
+        return self._formulas.slope(Math(self.xp), self.t, *self.shapes) + self.t
+
+
+class DeclaredBaseline(Formulas):
+    """Stands where a family has a ``Baseline`` class."""
+
+    def __call__(self, xp: Backend, t: Array, *shapes: Array) -> Baseline:
+        return _DeclaredPoint(self, xp, t, *shapes)
+
+    def invert(self, tails: Tails, *shapes: Array) -> Array:
+        if self.inverse:
+            return self.inverse(Math(tails.xp), tails.logcdf, tails.logsf, *shapes)
+
+        def at(t: Array) -> tuple[Tails, Array]:
+            point = self(tails.xp, t, *shapes)
+            return point.tails, point.log_density
+
+        return _solve(tails, at, shapes)
+
+
+class DeclaredGenerator(Formulas):
+    """Stands where a family has a ``Generator`` class."""
+
+    neutral = None
+
+    def apply(self, tails: Tails, *shapes: Array) -> Tails:
+        return self.tails(tails.xp, tails.logcdf, tails.logsf, *shapes)
+
+    def log_slope(self, tails: Tails, *shapes: Array) -> Array:
+        return self.slope(Math(tails.xp), tails.logcdf, tails.logsf, *shapes)
+
+    def invert(self, tails: Tails, *shapes: Array) -> Tails:
+        xp = tails.xp
+        if self.inverse:
+            return complete_logs(xp, *self.inverse(Math(xp), tails.logcdf, tails.logsf, *shapes))
+
+        def before(logit: Array) -> Tails:
+            return FromLogs(xp, -Math(xp).softplus(-logit), -Math(xp).softplus(logit))
+
+        def at(logit: Array) -> tuple[Tails, Array]:
+            base = before(logit)
+            return self.apply(base, *shapes), self.log_slope(
+                base, *shapes
+            ) + base.logcdf + base.logsf
+
+        return before(_solve(tails, at, shapes))

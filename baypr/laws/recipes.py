@@ -1,0 +1,107 @@
+"""Families made from others by a generator, and the JSON from which one can be made again."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import Any
+
+from ..messages import listed
+from .catalogue import FAMILIES, as_family
+from .family import Family, Step
+from .generators import DUS, HalfLogistic, Power, SurvivalPower, Transmutation
+from .parameters import POWER, SIGNED_UNIT, Domain
+
+# What PyMC's constructors and baypr's tables already mean by these.
+_RESERVED = (
+    *("name", "shape", "size", "rng", "dims", "observed", "initval", "transform", "total_size"),
+    *("median", "value", "family", "data", "idata", "t", "chain", "draw", "unit", "row", "mass"),
+    *("loglik", "ks", "note", "status", "criterion"),
+)
+
+
+@dataclass(frozen=True)
+class Extension:
+    """A chain of generators, of which the first takes the ``shapes``."""
+
+    title: str
+    generators: tuple[Any, ...]
+    shapes: tuple[tuple[str, Domain], ...] = ()
+
+
+EXTENSIONS = {
+    extension.title: extension
+    for extension in (
+        Extension("Transmuted", (Transmutation,), (("lam", SIGNED_UNIT),)),
+        Extension("Exponentiated", (Power,), (("alpha", POWER),)),
+        Extension("SurvivalPower", (SurvivalPower,), (("alpha", POWER),)),
+        Extension("TypeIIHalfLogistic", (Power, HalfLogistic), (("lam", POWER),)),
+        Extension("DUS", (DUS,)),
+    )
+}
+
+
+def check_names(names: Sequence[str], taken: Sequence[str] = ()) -> None:
+    for i, name in enumerate(names):
+        if not (isinstance(name, str) and name.isidentifier()):
+            raise ValueError(f"A parameter's name must be a Python identifier, not {name!r}.")
+        if name in _RESERVED or name in (*taken, *names[:i]):
+            raise ValueError(
+                f"The name {name!r} is taken, by the family or by PyMC: choose another."
+            )
+
+
+def extend(
+    extension: Extension, base: Family, names: str | Sequence[str] | None, title: str | None
+) -> Family:
+    """New parameters come last. A default name that is taken gets the first free number from 2."""
+    taken = list(base.domains)
+    if names is None:
+        for wanted, _ in extension.shapes:
+            candidates = (f"{wanted}{number if number > 1 else ''}" for number in count(1))
+            taken.append(next(name for name in candidates if name not in taken))
+        names = taken[len(base.domains) :]
+    names = (names,) if isinstance(names, str) else tuple(names)
+    if len(names) != len(extension.shapes):
+        raise ValueError(f"{extension.title} adds {len(extension.shapes)} parameters; got {names}.")
+    check_names(names, list(base.domains))
+    first, *rest = extension.generators
+    title = title or f"{extension.title}{base.alias}"
+    built_in = EXTENSIONS.get(extension.title) is extension and recipe_of(base)["base"] is not None
+    return replace(
+        base,
+        name=title,
+        alias=title,
+        parameters=(
+            *base.parameters,
+            *zip(names, (domain for _, domain in extension.shapes), strict=True),
+        ),
+        steps=(*base.steps, Step(first, names), *map(Step, rest)),
+        recipe=(*(base.recipe or (base.alias,)), (extension.title, names)) if built_in else (),
+    )
+
+
+def recipe_of(family: Family) -> dict[str, Any]:
+    """``base`` is None where the family holds a formula of the user's own."""
+    base, *extensions = family.recipe or (family.alias if family in FAMILIES else None,)
+    return {
+        "name": family.alias,
+        "parameters": list(family.names),
+        "base": base,
+        "extensions": extensions,
+    }
+
+
+def family_from_recipe(recipe: Mapping[str, Any], given: Family | None) -> Family:
+    wanted = f"{recipe['name']}({listed(recipe['parameters'])})"
+    if given is not None:
+        if (given.alias, list(given.names)) != (recipe["name"], recipe["parameters"]):
+            raise ValueError(f"The file holds a fit of {wanted}, not of {given!r}.")
+        return given
+    if recipe["base"] is None:
+        raise ValueError(
+            f"The file holds {wanted}, a family of your own. Declare it, and pass family=."
+        )
+    family = as_family(recipe["base"])
+    for title, names in recipe["extensions"]:
+        family = extend(EXTENSIONS[title], family, names, recipe["name"])
+    return family
