@@ -1,0 +1,1 @@
+"""PyMC distributions, the censored likelihood, posteriors, comparison and prediction."""

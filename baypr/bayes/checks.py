@@ -1,0 +1,92 @@
+"""Checks on a model: how much its prior matters, and what data it would give."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.batch import Batch
+from ..data.lifetimes import Lifetimes
+from ..data.replicates import replicate
+from ..data.schemes import Progressive, TypeI, TypeII
+from ..laws.backend import NUMPY, Array
+from ..laws.family import Family, LogTimeLaw
+from ..laws.frozen import numeric
+from . import compat
+from .density import Density
+from .idata import OBSERVED, by_draw
+from .priors import Prior
+
+_SENSITIVE = 0.05
+"""The threshold of Kallioinen, Paananen, Bürkner and Vehtari (2024)."""
+_MOST_UNITS = 200_000_000
+
+
+@numeric
+def prior_sensitivity(
+    law: LogTimeLaw,
+    draws: Mapping[str, Array],
+    data: Lifetimes,
+    priors: Mapping[str, Prior],
+    fixed: Mapping[str, float],
+) -> pd.DataFrame:
+    density = Density.of(law.family, Batch.of(data), priors, fixed)
+    u, values = density.locate(law), law.values()
+    log_likelihood = density(u) - replace(density, rows={})(u)
+    # A positive parameter is taken in logs. Otherwise the 1/x in a wide prior would count as
+    # information, and a long right tail would decide the distance.
+    positive = {name for name, domain in law.family.domains.items() if domain.lower == 0}
+    log_prior = sum(
+        prior.logpdf(NUMPY, values[name]) + (np.log(values[name]) if name in positive else 0)
+        for name, prior in priors.items()
+    )
+    posterior = {
+        name: np.log(value) if name in positive else value for name, value in draws.items()
+    }
+    table = pd.DataFrame(0.0, list(draws), ["prior", "likelihood"])
+    for component, logs in (("prior", log_prior), ("likelihood", log_likelihood)):
+        if np.ptp(logs) > 1e-9:
+            groups = {
+                "posterior": by_draw(posterior),
+                f"log_{component}": by_draw({OBSERVED: logs}),
+            }
+            table[component] = pd.Series(compat.power_scaling(compat.arviz_data(groups), component))
+    by_prior = table["prior"] >= _SENSITIVE
+    # No power changes a flat prior, so there the only sign is that the data barely count.
+    by_data = table["likelihood"] >= np.where(by_prior, _SENSITIVE, _SENSITIVE / 2)
+    verdicts = np.select([by_prior & by_data, by_data], ["prior and data", "data"], "prior")
+    return table.assign(decided_by=verdicts)
+
+
+def prior_laws(
+    family: Family, priors: Mapping[str, Prior], fixed: Mapping[str, float], size: int, rng: Any
+) -> LogTimeLaw:
+    values = {name: prior.draw(size, rng) for name, prior in priors.items()}
+    with np.errstate(all="ignore"):
+        return family.law(NUMPY, {**fixed, **values})
+
+
+def predictive(laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator) -> list[Lifetimes]:
+    """One data set from each law, watched and censored as ``data`` was."""
+    laws = laws.map(lambda values: values.reshape(-1, 1))
+    size = len(laws.log_scale)
+    if size * data.n > _MOST_UNITS:
+        raise ValueError(
+            f"{size:,} replicates of {data.n:,} units would fill memory. Ask for fewer."
+        )
+    samples = replicate(laws, data, size, rng)
+    # A draw from a wide prior can fall outside the range of floats.
+    lower = np.where(
+        samples.lower == samples.upper, samples.lower.clip(1e-300, 1e300), samples.lower
+    )
+    samples = replace(
+        samples, lower=lower, upper=np.where(samples.lower == samples.upper, lower, samples.upper)
+    )
+    replicates = [samples.lifetimes(i) for i in range(size)]
+    for each in replicates:
+        each.unit = data.unit
+        if isinstance(data.scheme, TypeI | TypeII | Progressive):
+            each.scheme = data.scheme
+    return replicates

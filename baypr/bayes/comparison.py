@@ -1,0 +1,208 @@
+"""``compare``: several families on one data set, in one ranked table."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.lifetimes import Lifetimes, as_lifetimes
+from ..display import Shown, progress
+from ..frequentist.goodness import distances_of
+from ..laws.catalogue import FAMILIES, TEIR, as_family
+from ..laws.family import Family
+from ..messages import listed, warn_each
+from .answers import Component
+from .fitting import quiet_fit
+from .loo import MOST_STACKED, stacking_weights, standard_error
+from .priors import checked_priors
+from .questions import Questions
+from .result import Fit
+from .sampling import Settings
+
+_COLUMNS = (
+    *("rank", "elpd_loo", "se", "elpd_diff", "dse", "weight", "p_loo", "pareto_k", "log_evidence"),
+    *("n_parameters", "loglik", "aic", "bic", "ks", "note"),
+)
+_TOO_CLOSE = 4.0
+"""Below this, an ELPD difference's standard error is itself unreliable (Sivula et al., 2020)."""
+
+
+class Comparison(Questions, Shown):
+    """The result of :func:`compare`. Its answers are averaged over families by stacking weight.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each family, best ``elpd_loo`` first. ``elpd_diff`` is the shortfall from the
+        best, never positive, and ``dse`` its standard error.
+    fits : dict
+        The :class:`Fit` of each family that could be fitted, in the table's order.
+    best : Fit
+    conclusion : str
+    data : Lifetimes
+    warnings : list of str
+    """
+
+    def __init__(
+        self, fits: Mapping[str, Fit], failures: Mapping[str, str], data: Lifetimes
+    ) -> None:
+        order = sorted(fits, key=lambda name: -fits[name]._loo.columns()["elpd_loo"])
+        self.fits, self.data = {name: fits[name] for name in order}, data
+        self.best = fits[order[0]]
+        weights = stacking_weights([fit._loo for fit in self.fits.values()])
+        rows = {
+            name: {"rank": rank, "weight": weight, **_row(fits[name], self.best)}
+            for rank, (name, weight) in enumerate(zip(order, weights, strict=True), start=1)
+        }
+        rows |= {name: {"note": f"Failed: {reason}"} for name, reason in failures.items()}
+        table = pd.DataFrame(rows.values(), pd.Index(rows, name="family"), list(_COLUMNS))
+        self.table = table.astype({"rank": "Int64", "n_parameters": "Int64"})
+        self.conclusion = _conclusion(self.table.loc[order])
+        self.warnings = [
+            f"{name} could not be fitted: {reason}" for name, reason in failures.items()
+        ]
+        if shaky := [name for name in order if fits[name]._loo.doubts()]:
+            self.warnings.append(
+                f"Pareto k is high for {listed(shaky)}: a few units sway the fit, so LOO is too "
+                "kind. Weigh log_evidence too."
+            )
+        if noted := [name for name in order if fits[name].warnings]:
+            self.warnings.append(f"Read the table's note for {listed(noted)}.")
+        if data.n > MOST_STACKED:
+            self.warnings.append(
+                f"The stacking weights use an even selection of {MOST_STACKED:,} units."
+            )
+
+    def _components(self) -> list[Component]:
+        weights = self.table["weight"]
+        return [
+            fit._components()[0].weighted(weights[name])
+            for name, fit in self.fits.items()
+            if weights[name] > 0
+        ]
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        shown = self.table.drop(columns=["rank", "p_loo", "n_parameters", "note"]).rename_axis(None)
+        return [
+            f"Families compared on {self.data}",
+            shown.round(2).assign(ks=shown["ks"].round(3)),
+            self.conclusion,
+        ]
+
+
+def _row(fit: Fit, best: Fit) -> dict[str, Any]:
+    shortfall, count = fit._loo.elpd - best._loo.elpd, fit._loo.count
+    row = {
+        **fit._loo.columns(),
+        "elpd_diff": float(count @ shortfall),
+        "dse": standard_error(shortfall, count),
+        "log_evidence": fit.log_evidence,
+        "note": " ".join([*fit.warnings, *fit._loo.doubts()]),
+    }
+    if (mle := fit.estimates.get("mle")) is not None:
+        row |= {name: getattr(mle, name) for name in ("n_parameters", "loglik", "aic", "bic")}
+        row["ks"] = distances_of(mle.law._law, fit.data)[0]
+    return row
+
+
+def _conclusion(table: pd.DataFrame) -> str:
+    best, others = table.index[0], table.iloc[1:]
+    if others.empty:
+        return f"{best} is the only family fitted."
+    within_noise = -others["elpd_diff"] < np.maximum(_TOO_CLOSE, 2 * others["dse"])
+    close = others.index[np.logical_and.accumulate(within_noise.to_numpy())]
+    if close.empty:
+        lead, error = -others["elpd_diff"].iloc[0], others["dse"].iloc[0]
+        return (
+            f"{best} predicts these data best, clearly ahead of {others.index[0]} (ELPD "
+            f"difference {lead:.1f}, standard error {error:.1f})."
+        )
+    return (
+        f"{best} ranks first, but it cannot be told apart from {listed(close)} on these data: "
+        f"each ELPD difference is under {_TOO_CLOSE:g} or under twice its standard error."
+    )
+
+
+def compare(
+    families: Any = None,
+    data: Any = None,
+    *,
+    priors: Mapping[Any, Mapping[str, Any]] | None = None,
+    draws: int = 1000,
+    chains: int = 4,
+    random_seed: Any = None,
+    progressbar: bool = True,
+) -> Comparison:
+    """Fit several families to the same data and rank them by PSIS-LOO.
+
+    Parameters
+    ----------
+    families : list of classes or names, optional
+        By default every distinct family and rival; ``compare(data)`` means the same.
+    data : Lifetimes or array-like
+    priors : dict, optional
+        For any of the families, its ``priors`` as in :func:`fit`.
+    draws, chains, random_seed, progressbar
+        As in :func:`fit`. Posteriors come from integration, or from NUTS where that is imprecise.
+    """
+    if data is None:
+        if families is None or _names_families(families):
+            raise ValueError("There is no data: call compare(families, data) or compare(data).")
+        families, data = None, families
+    chosen, data = _resolve(families), as_lifetimes(data)
+    own = _priors_by_family(priors or {}, chosen)
+    settings = Settings("integration", draws, chains)
+    entropy = int(np.random.default_rng(random_seed).integers(2**63))
+    fits, failures = {}, {}
+    with progress("Comparing families", len(chosen), progressbar) as advance:
+        for name, family in chosen.items():
+            # Seeded by name, so that a family's row does not depend on its company.
+            seed = np.random.SeedSequence([entropy, *name.encode()])
+            try:
+                fit = quiet_fit(family, data, own.get(name), {}, ["mle"], settings, seed, True)
+                if not np.isfinite(fit._loo.elpd).all():
+                    raise ValueError("it gives some unit no probability at all.")
+                fits[name] = fit
+            except Exception as error:  # A family of the user's own can fail in any way.
+                failures[name] = str(error) or type(error).__name__
+            advance(1)
+    if not fits:
+        raise ValueError(
+            f"No family could be fitted. {' '.join(f'{k}: {v}' for k, v in failures.items())}"
+        )
+    result = Comparison(fits, failures, data)
+    warn_each(result.warnings)
+    return result
+
+
+def _names_families(given: Any) -> bool:
+    first = given[0] if isinstance(given, list | tuple) and given else given
+    return isinstance(first, str | type)
+
+
+def _resolve(families: Sequence[Any] | None) -> dict[str, Family]:
+    if families is None:
+        # TEIR holds the same laws as TIR.
+        return {family.alias: family for family in FAMILIES if family is not TEIR}
+    chosen: dict[str, Family] = {}
+    for family in map(as_family, [families] if isinstance(families, str | type) else families):
+        if chosen.setdefault(family.alias, family) != family:
+            raise ValueError(
+                f"Two different families are named {family.alias}: give one another name=."
+            )
+    if not chosen:
+        raise ValueError("The list of families is empty. Leave it out to compare them all.")
+    return chosen
+
+
+def _priors_by_family(priors: Mapping[Any, Any], chosen: Mapping[str, Family]) -> dict[str, Any]:
+    own = {}
+    for key, given in priors.items():
+        if not isinstance(given, Mapping):
+            raise ValueError("priors holds a dict for each family, as in {'TR': {'lam': ...}}.")
+        family = as_family(key)
+        if family.alias not in chosen:
+            raise ValueError(f"There are priors for {family.alias}, which is not being compared.")
+        own[family.alias] = checked_priors(family, given, {})
+    return own

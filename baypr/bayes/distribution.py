@@ -1,0 +1,92 @@
+"""The base of the PyMC classes, and the class that goes with any family."""
+
+import copyreg
+from typing import Any, ClassVar
+
+from pymc.distributions.distribution import Continuous, DistributionMeta
+
+from ..laws.backend import Array
+from ..laws.family import Family
+from ..laws.law import Law
+from .tensor import doubles
+from .variable import LifetimeRV, inverse_cdf, log_probability
+
+_PYMC_OPTIONS = ("shape", "size", "rng", "initval", "dims", "return_next_rng")
+_CLASSES: dict[Family, type["LifetimeDistribution"]] = {}
+
+
+class _Builder(Continuous):
+    """Lends PyMC's handling of ``shape`` and ``size`` to whichever family is asked for."""
+
+    @staticmethod
+    def rv_op(family: Family, names: tuple[str, ...], *params: Any, **options: Any) -> Array:
+        return LifetimeRV.build(family, names, *params, **options)
+
+    rv_op.__func__.ndim_supp = 0  # type: ignore[attr-defined]
+
+
+class LifetimeDistribution(Continuous):
+    """A family as a PyMC distribution."""
+
+    _family: ClassVar[Family]
+
+    def __init_subclass__(cls) -> None:
+        if "_family" in vars(cls):
+            _CLASSES.setdefault(cls._family, cls)
+
+    @classmethod
+    def dist(cls, *args: Any, **kwargs: Any) -> Array:
+        """An unnamed distribution, as for ``pm.Censored`` or ``bp.likelihood``."""
+        options = {name: kwargs.pop(name) for name in _PYMC_OPTIONS if name in kwargs}
+        given = cls._family.bind(args, kwargs)
+        scale = cls._family.scale_among(given)
+        names = tuple(name if name in given else scale for name in cls._family.names)
+        return _Builder.dist([cls._family, names, *(given[str(name)] for name in names)], **options)
+
+    @classmethod
+    def freeze(cls, *args: Any, **kwargs: Any) -> Law:
+        """The law with these parameters in NumPy, under SciPy's names."""
+        return Law(cls._family, *args, **kwargs)
+
+    @classmethod
+    def _values(cls, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Array]:
+        return {name: doubles(value) for name, value in cls._family.bind(args, kwargs).items()}
+
+    @classmethod
+    def logp(cls, value: Any, *args: Any, **kwargs: Any) -> Array:
+        """The log-density as a PyTensor graph."""
+        return log_probability(cls._family, cls._values(args, kwargs), "logpdf", value)
+
+    @classmethod
+    def logcdf(cls, value: Any, *args: Any, **kwargs: Any) -> Array:
+        """The log of the cdf as a PyTensor graph."""
+        return log_probability(cls._family, cls._values(args, kwargs), "logcdf", value)
+
+    @classmethod
+    def logccdf(cls, value: Any, *args: Any, **kwargs: Any) -> Array:
+        """The log of the survival function as a PyTensor graph."""
+        return log_probability(cls._family, cls._values(args, kwargs), "logsf", value)
+
+    @classmethod
+    def icdf(cls, value: Any, *args: Any, **kwargs: Any) -> Array:
+        """The quantile function as a PyTensor graph."""
+        return inverse_cdf(cls._family, cls._values(args, kwargs), value)
+
+
+class _MadeAtRunTime(DistributionMeta):
+    """Such a class has no importable name, so it pickles as its declaration."""
+
+
+def distribution_of(family: Family) -> type[LifetimeDistribution]:
+    if family not in _CLASSES:
+        doc = f"The lifetime family {family!r}. ``median`` may replace ``{family.scale.name}``."
+        body = {"_family": family, "__doc__": doc, "__module__": __name__}
+        _MadeAtRunTime(family.name, (LifetimeDistribution,), body)
+    return _CLASSES[family]
+
+
+def _as_declaration(made: Any) -> Any:
+    return distribution_of, (made._family,)
+
+
+copyreg.pickle(_MadeAtRunTime, _as_declaration)

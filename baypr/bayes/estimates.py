@@ -1,0 +1,52 @@
+"""The frequentist estimates that stand beside a posterior."""
+
+from collections.abc import Iterable, Mapping
+
+from ..data.lifetimes import Lifetimes
+from ..frequentist.estimation import quiet_estimate
+from ..frequentist.methods import as_method
+from ..frequentist.result import Estimate
+from ..laws.family import Family, LogTimeLaw
+from ..messages import listed, warn_each
+
+
+class Estimates(dict[str, Estimate]):
+    """Estimates by method. Any of the eleven is computed when it is first asked for."""
+
+    def __init__(self, family: Family, data: Lifetimes, fixed: Mapping[str, float]) -> None:
+        self._problem = family, data, dict(fixed)
+        self._refusals: dict[str, str] = {}
+
+    def attempt(self, method: str) -> Estimate | None:
+        """The estimate, or None where the method cannot use these data. It raises no warning."""
+        family, data, fixed = self._problem
+        method = as_method(method).name
+        if method not in self and method not in self._refusals:
+            try:
+                self[method] = quiet_estimate(family, data, method, fixed)
+            except ValueError as refusal:
+                self._refusals[method] = str(refusal)
+        return self.get(method)
+
+    def refusal(self, method: str) -> str:
+        return self._refusals[method.lower()]
+
+    def plug_in(self) -> LogTimeLaw | None:
+        """The MLE's law, unless there is no finite optimum to plug in."""
+        mle = self.attempt("mle")
+        return None if mle is None or mle._diagnosis.adrift else mle.law._law
+
+    def __missing__(self, method: str) -> Estimate:
+        estimate = self.attempt(method)
+        if estimate is None:
+            raise KeyError(self.refusal(method))
+        warn_each(estimate.warnings)
+        return estimate
+
+    def cautions(self, methods: Iterable[str]) -> list[str]:
+        """The first sentence of each estimate's warnings; the rest is advice on its own use."""
+        by_sentence: dict[str, list[str]] = {}
+        for method in (method for method in methods if method in self):
+            for warning in self[method].warnings:
+                by_sentence.setdefault(warning.split(". ")[0].rstrip("."), []).append(method)
+        return [f"For {listed(names)}: {sentence}." for sentence, names in by_sentence.items()]

@@ -1,0 +1,184 @@
+"""``fit``: a family's posterior, with the frequentist estimates beside it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.batch import Batch
+from ..data.lifetimes import Lifetimes, as_lifetimes
+from ..frequentist.methods import as_method, check_fixed, check_usable
+from ..laws.backend import Array
+from ..laws.catalogue import as_family
+from ..laws.family import Family, LogTimeLaw
+from ..laws.frozen import numeric
+from ..messages import counted, warn_each
+from .compat import datasets_of
+from .density import Density
+from .estimates import Estimates
+from .idata import build_idata, reported_names
+from .integration import Integral, integrate
+from .modes import find_modes
+from .priors import LogNormal, choose_priors
+from .result import Fit, Provenance
+from .sampling import Settings, chain_starts, draw_posterior, imprecision
+
+_LEAST_ESS = 2000
+
+
+def fit(
+    family: Any,
+    data: Any,
+    priors: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    init: str = "mle",
+    sampler: str = "auto",
+    draws: int = 1000,
+    chains: int = 4,
+    random_seed: Any = None,
+    progressbar: bool = True,
+    *,
+    tune: int = 1000,
+    target_accept: float = 0.9,
+) -> Fit:
+    """Sample a family's posterior, and put MLE and MPS beside it.
+
+    Parameters
+    ----------
+    family : class or str
+    data : Lifetimes or array-like
+    priors : dict, optional
+        An unnamed PyMC distribution for any parameter, or for ``median``. The others keep proper,
+        weak defaults that do not depend on the unit of time.
+    fixed : dict, optional
+        Parameters (or ``median``) to hold at given values.
+    init : str
+        The estimator from which NUTS starts. Where the posterior has other modes, chains start
+        there too.
+    sampler : {"auto", "nuts", "smc", "integration"}
+        ``"auto"`` runs NUTS, checks it against the integration, and returns the integration's
+        draws if NUTS falls short. ``"integration"`` compiles nothing.
+    draws, chains, tune : int
+        ``draws`` and ``tune`` are for each chain.
+    random_seed : int or numpy.random.Generator, optional
+    progressbar : bool
+    target_accept : float
+        Higher values make NUTS take smaller steps.
+
+    Examples
+    --------
+    >>> import baypr as bp
+    >>> result = bp.fit("TIIHLR", bp.datasets.load("fibres_10mm"), sampler="integration")
+    >>> list(result.summary().index)
+    ['lam', 'delta', 'median']
+    """
+    family, data = as_family(family), as_lifetimes(data)
+    settings = Settings(sampler, draws, chains, tune, target_accept, progressbar)
+    methods = [as_method(init).name, "mle", "mps"]
+    result = quiet_fit(
+        family, data, priors, check_fixed(family, fixed), methods, settings, random_seed
+    )
+    warn_each(result.warnings)
+    return result
+
+
+def quiet_fit(
+    family: Family,
+    data: Lifetimes,
+    priors: Mapping[str, Any] | None,
+    fixed: Mapping[str, float],
+    methods: Sequence[str],
+    settings: Settings,
+    random_seed: Any,
+    nuts_if_imprecise: bool = False,
+) -> Fit:
+    """The fit, with its warnings listed and not raised. Chains start from the first method."""
+    batch, rng = Batch.of(data), np.random.default_rng(random_seed)
+    if batch.failures[0]:
+        check_usable(as_method(methods[0]), batch)
+    density = Density.of(family, batch, choose_priors(family, batch, priors, fixed), fixed)
+    estimates = Estimates(family, data, fixed)
+    for method in methods:
+        estimates.attempt(method)
+    integral = integrate(density, max(settings.total, _LEAST_ESS), rng)
+    if nuts_if_imprecise and not integral.sound:
+        settings = replace(settings, sampler="nuts")
+    modes = find_modes(density, integral.u, integral.log_density, integral.weights)
+    first, not_used = _starting_law(estimates, methods[0], settings)
+    starts = chain_starts(density, modes, first, settings.chains)
+    draws = draw_posterior(density, data, integral, starts, settings, rng)
+    idata = build_idata(density, data, draws.u, draws.stats)
+    sentences = [
+        *_prior_warnings(density, integral, data, priors or {}),
+        *draws.doubts,
+        *imprecision(integral),
+        *not_used,
+        *estimates.cautions(dict.fromkeys(methods)),
+    ]
+    if "log_likelihood" not in datasets_of(idata):
+        sentences.append(
+            f"idata has no log_likelihood group, since {data.n:,} units by {settings.total:,} "
+            "draws would fill memory. Use the fit's own loo()."
+        )
+    provenance = Provenance(
+        sampler=draws.sampler,
+        reason=draws.reason,
+        log_evidence=integral.log_evidence,
+        log_evidence_error=integral.error,
+        most_ess=integral.ess if draws.sampler == "integration" else None,
+        modes=_table(density, modes.peak).assign(mass=modes.mass).to_dict("list"),
+        starts=[] if draws.starts is None else _table(density, draws.starts).to_dict("records"),
+        random_seed=int(random_seed) if isinstance(random_seed, int | np.integer) else None,
+        warnings=sentences,
+    )
+    return Fit(family, data, density.priors, fixed, idata, estimates, provenance)
+
+
+def _starting_law(
+    estimates: Estimates, method: str, settings: Settings
+) -> tuple[LogTimeLaw | None, list[str]]:
+    """The estimate, if it is somewhere that a chain can start."""
+    estimate = estimates.get(method)
+    if estimate is None or estimate._diagnosis.adrift:
+        if method == "mle" or settings.sampler not in ("auto", "nuts"):
+            return None, []
+        return None, [
+            f"{method} gives no finite estimate, so the chains start at the posterior's modes."
+        ]
+    return estimate.law._law, []
+
+
+@numeric
+def _table(density: Density, u: Array) -> pd.DataFrame:
+    names = reported_names(density.family, density.priors, density.fixed)
+    return pd.DataFrame(density.law(u).values())[names]
+
+
+@numeric
+def _prior_warnings(
+    density: Density, integral: Integral, data: Lifetimes, own: Mapping[str, Any]
+) -> list[str]:
+    advice = "State what you know with priors=, and see prior_sensitivity()."
+    if not data.n_failures:
+        return [
+            "There are no failures, so the prior carries this posterior: the data say only that "
+            f"lifetimes are not short. {advice}"
+        ]
+    sentences, values = [], density.law(integral.u).values()
+    if data.n_failures < len(density.priors):
+        sentences.append(
+            f"With {counted(data.n_failures, 'failure')} for "
+            f"{counted(len(density.priors), 'parameter')}, the prior carries much of this "
+            f"posterior. {advice}"
+        )
+    for name, prior in density.priors.items():
+        if name not in own and isinstance(prior, LogNormal):
+            middle = integral.quantiles(values[name], 0.5)
+            if abs(np.log(middle) - prior.mu) > 2.8 * prior.sigma:
+                sentences.append(
+                    f"The posterior of {name}, near {middle:.3g}, lies far in the tail of its "
+                    f"default prior {prior}, which holds it back. {advice}"
+                )
+    return sentences

@@ -1,0 +1,94 @@
+"""PSIS-LOO over units, computed once for each distinct row and weighted by its count."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..data.lifetimes import Lifetimes
+from ..laws.backend import Array
+from ..laws.family import LogTimeLaw
+from ..messages import counted
+from . import compat
+from .idata import OBSERVED, UNIT, by_draw, distinct_rows, unit_log_likelihoods
+
+MOST_STACKED = 200_000
+"""ArviZ stacks unit by unit; beyond this many, it is given an even selection of them."""
+_VALUES_AT_ONCE = 8_000_000
+
+
+def standard_error(pointwise: Array, count: Array) -> float:
+    """Of a sum over units."""
+    return math.sqrt(count @ (pointwise - np.average(pointwise, weights=count)) ** 2)
+
+
+@dataclass(frozen=True)
+class Loo:
+    """For one unit of each distinct row."""
+
+    elpd: Array
+    fitted: Array
+    """The same log-density with the unit left in."""
+    pareto_k: Array
+    count: Array
+    highest_sound_k: float
+    from_arviz: Any
+
+    def columns(self) -> dict[str, float]:
+        return {
+            "elpd_loo": float(self.count @ self.elpd),
+            "se": standard_error(self.elpd, self.count),
+            "p_loo": float(self.count @ (self.fitted - self.elpd)),
+            "pareto_k": float(self.pareto_k.max()),
+        }
+
+    def doubts(self) -> list[str]:
+        units = int(self.count[self.pareto_k > self.highest_sound_k].sum())
+        if not units:
+            return []
+        return [
+            f"Pareto k is above {self.highest_sound_k:.2g} for {counted(units, 'unit')}: so few "
+            "sway the fit that LOO is too kind to this family. Weigh log_evidence too."
+        ]
+
+
+def leave_one_out(law: LogTimeLaw, data: Lifetimes, draws: dict[str, Array]) -> Loo:
+    """For laws of shape (chain, draw)."""
+    rows, total = distinct_rows(data)[0], law.log_scale.size
+    rows = rows[rows.count > 0]
+    relative_ess = np.mean([compat.ess(values, "mean") for values in draws.values()]) / total
+    elpd, fitted, pareto_k = np.zeros((3, len(rows)))
+    result, at_once = None, max(1, _VALUES_AT_ONCE // total)
+    for part in np.array_split(np.arange(len(rows)), math.ceil(len(rows) / at_once)):
+        logs = unit_log_likelihoods(law, rows[part])
+        top = logs.max(axis=(0, 1))
+        elpd[part] = fitted[part] = top + np.log(np.exp(logs - top).mean(axis=(0, 1)))
+        # A unit that every draw explains equally well has no weights to smooth.
+        varies = np.ptp(logs, axis=(0, 1)) > 1e-9
+        if varies.any():
+            groups = {
+                "posterior": by_draw(draws),
+                "log_likelihood": by_draw({OBSERVED: logs[..., varies]}, UNIT),
+            }
+            elpd[part[varies]], pareto_k[part[varies]], result = compat.pointwise_loo(
+                compat.arviz_data(groups), float(relative_ess)
+            )
+    return Loo(elpd, fitted, pareto_k, rows.count, min(0.7, 1 - 1 / math.log10(total)), result)
+
+
+def stacking_weights(results: Sequence[Loo]) -> Array:
+    template = next(
+        (result.from_arviz for result in results if result.from_arviz is not None), None
+    )
+    if len(results) == 1 or template is None:
+        return np.full(len(results), 1 / len(results))
+    ends = np.cumsum(results[0].count)
+    size = int(min(ends[-1], MOST_STACKED))
+    units = np.searchsorted(ends, (np.arange(size) + 0.5) * ends[-1] / size)
+    weights = compat.stacking_weights(
+        np.array([result.elpd[units] for result in results]), template
+    )
+    weights = np.where(weights < 1e-9, 0.0, weights)
+    return weights / weights.sum()

@@ -1,0 +1,191 @@
+"""Running a sampler, checking it against the integration, and choosing which draws to keep."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..data.lifetimes import Lifetimes
+from ..display import progress
+from ..laws.backend import Array
+from ..laws.family import LogTimeLaw
+from ..messages import check_whole, counted, listed, unknown
+from . import compat
+from .density import Density
+from .idata import reported_names
+from .integration import Integral
+from .modes import Modes
+
+SAMPLERS = ("auto", "nuts", "smc", "integration")
+_IN_WORDS = {"nuts": "NUTS", "smc": "SMC"}
+_CLOSE = 0.035
+"""A Kolmogorov distance that a few thousand sound draws stay within."""
+
+
+@dataclass
+class Settings:
+    """How a posterior is to be sampled, checked."""
+
+    sampler: str = "auto"
+    draws: int = 1000
+    chains: int = 4
+    tune: int = 1000
+    target_accept: float = 0.9
+    progressbar: bool = False
+
+    def __post_init__(self) -> None:
+        if self.sampler not in SAMPLERS:
+            raise unknown("sampler", self.sampler, SAMPLERS)
+        self.draws = check_whole("draws", self.draws, 10)
+        self.chains = check_whole("chains", self.chains)
+        self.tune = check_whole("tune", self.tune)
+        if not 0 < self.target_accept < 1:
+            raise ValueError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}.")
+
+    @property
+    def total(self) -> int:
+        return self.draws * self.chains
+
+
+@dataclass
+class Draws:
+    """Coordinates of shape (chain, draw, coordinate), where they came from, and any doubts."""
+
+    sampler: str
+    u: Array
+    stats: dict[str, Array]
+    reason: str = ""
+    doubts: list[str] = field(default_factory=list)
+    starts: Array = None
+
+
+def chain_starts(density: Density, modes: Modes, estimate: LogTimeLaw | None, chains: int) -> Array:
+    """The estimate first, then each other mode, and round again."""
+    starts = list(modes.start)
+    if estimate is not None and np.isfinite(density(first := density.locate(estimate))):
+        del starts[int(np.abs(modes.start - first).sum(axis=1).argmin())]
+        starts.insert(0, first)
+    return np.array([starts[chain % len(starts)] for chain in range(chains)])
+
+
+def from_integral(integral: Integral, settings: Settings, rng: np.random.Generator) -> Draws:
+    chosen = integral.resample(settings.total, rng).reshape(settings.chains, -1)
+    stats = {"lp": integral.log_density[chosen], "diverging": np.zeros(chosen.shape, bool)}
+    return Draws("integration", integral.u[chosen], stats)
+
+
+def from_pymc(
+    density: Density, data: Lifetimes, starts: Array, settings: Settings, rng: np.random.Generator
+) -> Draws:
+    if settings.sampler == "smc":
+        from .model import sample_smc
+
+        with progress("SMC", 1, settings.progressbar):
+            u = sample_smc(density, data, settings.chains, settings.draws, rng)
+        return Draws("smc", u, {"lp": density(u), "diverging": np.zeros(u.shape[:2], bool)})
+    from .nuts import sample_nuts
+
+    # nutpie sizes its first steps by the gradient, which is 0 at a mode.
+    nudged = starts + 1e-3 * rng.standard_normal(starts.shape)
+    options: dict[str, Any] = {k: getattr(settings, k) for k in ("draws", "tune", "target_accept")}
+    with progress("NUTS chains", settings.chains, settings.progressbar) as advance:
+        u, stats = sample_nuts(density, nudged, rng, advance, **options)
+    return Draws("nuts", u, stats, starts=starts)
+
+
+def _marginals(density: Density, u: Array) -> dict[str, Array]:
+    with np.errstate(all="ignore"):
+        values = density.law(u).values()
+    return {
+        name: values[name] for name in reported_names(density.family, density.priors, density.fixed)
+    }
+
+
+def judge(density: Density, draws: Draws, integral: Integral, settings: Settings) -> bool:
+    """Fill in the reason and the doubts about a PyMC sampler's draws; return whether they hold."""
+    name, marginals = _IN_WORDS[draws.sampler], _marginals(density, draws.u)
+    faults = _faults(draws, marginals)
+    draws.doubts = [f"{fault}. {way_out}" for fault, way_out in faults]
+    if not integral.sound:
+        draws.reason = f"{name}, unchecked: the integration was too imprecise to check it."
+        return True
+    checks = _marginals(density, integral.u)
+    distances = {key: integral.distance(checks[key], marginals[key]) for key in marginals}
+    worst = max(distances, key=distances.__getitem__)
+    gap = f"{distances[worst]:.3f} in Kolmogorov distance"
+    if distances[worst] <= max(_CLOSE, 1.6 / np.sqrt(settings.total)):
+        draws.reason = f"{name} agrees with the integration to within {gap}"
+        draws.reason += f", but {faults[0][0]}." if faults else "."
+        return not faults
+    noise = 2 * np.sqrt(1 / compat.ess(marginals[worst], "bulk") + 1 / integral.ess)
+    draws.reason = f"{name} differs from the integration on {worst} by {gap}"
+    if faults or distances[worst] > noise:
+        draws.doubts.insert(
+            0, f"{draws.reason}, so its draws are not reliable. Use sampler='auto'."
+        )
+        draws.reason += "."
+    else:
+        draws.reason += ", which its Monte Carlo error explains."
+    return False
+
+
+def _faults(draws: Draws, marginals: dict[str, Array]) -> list[tuple[str, str]]:
+    """What the sampler's own diagnostics show, each with a way out."""
+    faults, other = [], "or use sampler='integration'."
+    if divergences := int(draws.stats["diverging"].sum()):
+        faults.append(
+            (
+                f"{counted(divergences, 'transition')} diverged, which can bias the draws",
+                f"Raise target_accept, {other}",
+            )
+        )
+    rhats = {name: compat.rhat(values) for name, values in marginals.items()}
+    # Short chains raise R-hat by chance alone.
+    apart = [name for name, rhat in rhats.items() if rhat > max(1.01, 1 + 20 / draws.u.shape[1])]
+    if apart:
+        faults.append(
+            (
+                f"R-hat reaches {np.nanmax([*rhats.values()]):.2f}: the chains have not mixed for "
+                f"{listed(apart)}, and may sit in different modes",
+                f"Raise draws, {other}",
+            )
+        )
+    enough = min(400, draws.stats["lp"].size / 10)
+    if slow := [name for name, values in marginals.items() if compat.ess(values, "bulk") < enough]:
+        faults.append(
+            (
+                f"ESS is below {enough:.0f} for {listed(slow)}: the chains mix slowly",
+                f"Raise draws, {other}",
+            )
+        )
+    return faults
+
+
+def imprecision(integral: Integral) -> list[str]:
+    if integral.sound:
+        return []
+    return [
+        f"The integration is imprecise (effective sample size {integral.ess:.0f}, Pareto k "
+        f"{integral.pareto_k:.2f}), so its draws, modes and log evidence are rough. Hold a "
+        "parameter with fixed=, give narrower priors, or use a simpler family."
+    ]
+
+
+def draw_posterior(
+    density: Density,
+    data: Lifetimes,
+    integral: Integral,
+    starts: Array,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> Draws:
+    if settings.sampler == "integration":
+        draws = from_integral(integral, settings, rng)
+        draws.reason = f"Its weights are worth {integral.ess:,.0f} independent draws."
+        return draws
+    draws = from_pymc(density, data, starts, settings, rng)
+    if judge(density, draws, integral, settings) or settings.sampler != "auto":
+        return draws
+    replacement = from_integral(integral, settings, rng)
+    replacement.reason, replacement.starts = draws.reason, draws.starts
+    return replacement

@@ -1,0 +1,44 @@
+"""Posterior point estimates and intervals for many samples, for simulation studies."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..data.batch import Batch, Samples
+from ..laws.backend import Array
+from ..laws.family import Family
+from ..laws.frozen import numeric
+from .density import Density
+from .integration import integrate
+from .priors import checked_priors, choose_priors
+
+_ESS = 1000
+
+
+@numeric
+def posterior_summaries(
+    family: Family,
+    samples: Samples,
+    fixed: Mapping[str, float],
+    priors: Mapping[str, Any] | None,
+    level: float,
+    rng: np.random.Generator,
+) -> dict[str, Array]:
+    """``mean``, ``median``, ``lower`` and ``upper`` by sample and parameter, if ``sound``."""
+    own = checked_priors(family, priors, fixed)
+    numbers = np.full((4, len(samples), len(family.names)), np.nan)
+    probabilities = np.array([0.5, (1 - level) / 2, (1 + level) / 2])
+    for i in range(len(samples)):
+        batch = Batch(samples[i : i + 1])
+        density = Density.of(family, batch, choose_priors(family, batch, own, fixed), fixed)
+        try:
+            integral = integrate(density, _ESS, rng)
+        except ValueError:
+            continue
+        if integral.sound:
+            for j, values in enumerate(density.law(integral.u).parameters().values()):
+                mean = np.sum(integral.weights * values, where=integral.weights > 0)
+                numbers[:, i, j] = [mean, *integral.quantiles(values, probabilities)]
+    summaries = dict(zip(("mean", "median", "lower", "upper"), numbers, strict=True))
+    return {**summaries, "sound": ~np.isnan(numbers[1, :, 0])}

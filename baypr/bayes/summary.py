@@ -1,0 +1,63 @@
+"""The table of frequentist estimates beside the posterior."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..frequentist.result import Estimate
+from ..laws.backend import Array
+from ..laws.frozen import numeric
+from . import compat
+
+
+@numeric
+def posterior_columns(
+    draws: Mapping[str, Array], level: float, most_ess: float | None
+) -> pd.DataFrame:
+    rows = {}
+    for name, values in draws.items():
+        # Relative to a typical draw, so that the squares of a huge or tiny parameter stay floats.
+        size = np.abs(np.median(values)) or 1.0
+        lower, upper = np.quantile(values, [(1 - level) / 2, (1 + level) / 2])
+        ess = {
+            kind: min(compat.ess(values, kind), most_ess or math.inf) for kind in ("bulk", "tail")
+        }
+        rows[name] = {
+            "mean": values.mean(),
+            "sd": (values / size).std(ddof=1) * size,
+            "lower": lower,
+            "upper": upper,
+            "ess_bulk": ess["bulk"],
+            "ess_tail": ess["tail"],
+            "r_hat": compat.rhat(values),
+        }
+    return pd.DataFrame.from_dict(rows, "index")
+
+
+@numeric
+def estimate_columns(
+    method: str,
+    estimate: Estimate | None,
+    draws: Mapping[str, Array],
+    level: float | None,
+    random_seed: Any,
+) -> pd.DataFrame:
+    """One method's columns; given a level, with its interval and its place in the posterior."""
+    extras = [
+        *(["se"] if method == "mle" else []),
+        *(["lower", "upper", "percentile"] if level else []),
+    ]
+    table = pd.DataFrame(np.nan, list(draws), ["", *extras])
+    if estimate is not None:
+        values, targets = estimate.law._law.values(), [*map(estimate._target, draws)]
+        table[""] = [float(values[name]) for name in draws]
+        if method == "mle":
+            table["se"] = [estimate._uncertainty.se(target) for target in targets]
+        if level:
+            intervals = estimate._intervals(targets, level, None, 999, random_seed)
+            table[["lower", "upper"]] = intervals[["lower", "upper"]].to_numpy()
+            table["percentile"] = [100 * np.mean(draws[name] <= values[name]) for name in draws]
+    return table.rename(columns=lambda column: f"{method}_{column}" if column else method)

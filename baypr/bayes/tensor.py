@@ -1,0 +1,97 @@
+"""The PyTensor backend for the formulas in ``laws``."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor import scan
+from pytensor.compile.mode import Mode
+from pytensor.gradient import disconnected_grad
+
+from ..laws.backend import Array, Backend, Function
+
+NO_COMPILING = Mode(linker="py", optimizer=None)
+"""For a small graph that should run at once, where compiling it would take seconds."""
+
+
+def doubles(value: Array) -> Array:
+    """A float64 tensor. Left alone, PyTensor takes ``log(2)`` in single precision."""
+    if isinstance(value, int | float):
+        return pt.constant(np.float64(value))
+    return pt.cast(pt.as_tensor(value), "float64")
+
+
+def _in_doubles(function: Function) -> Function:
+    return lambda *values: function(*map(doubles, values))
+
+
+def _where(condition: Array, chosen: Array, otherwise: Array) -> Array:
+    return pt.switch(condition, doubles(chosen), doubles(otherwise))
+
+
+def _patch(condition: Array, rare: Callable[[], Array], usual: Array) -> Array:
+    return _where(condition, rare(), usual)
+
+
+def _detach(value: Array) -> Array:
+    return disconnected_grad(doubles(value))
+
+
+def _interpolated_in_shape(incomplete_gamma: Function) -> Function:
+    """The same values, with derivatives in the shape from a parabola through three of their logs.
+
+    PyTensor's own are series in loops, which take a minute to compile and keep only six digits.
+    """
+
+    def function(shape: Array, z: Array) -> Array:
+        held = _detach(shape)
+        step = 1e-4 * pt.minimum(held, pt.sqrt(held))
+        values = [incomplete_gamma(held + side * step, doubles(z)) for side in (-1, 0, 1)]
+        below, here, above = (pt.log(_where(value < 1e-300, 1e-300, value)) for value in values)
+        steps = (shape - held) / step
+        return values[1] * pt.exp(steps * (above - below + steps * (above - 2 * here + below)) / 2)
+
+    return function
+
+
+def _fold(step: Callable[[Array, Array], Array], items: Array, state: Array) -> Array:
+    return scan(step, [doubles(items)], [doubles(state)], return_updates=False)[-1]
+
+
+def _ndtri_exp(log_p: Array) -> Array:
+    """The normal quantile of a log-probability of at most ``log(0.5)``."""
+    root_two = math.sqrt(2)
+    near = -root_two * pt.erfcinv(2 * pt.exp(pt.maximum(log_p, -700.0)))
+    square = -2 * pt.minimum(log_p, -700.0)
+    far = -pt.sqrt(square - pt.log(2 * math.pi * square))
+    for _ in range(2):
+        mills = pt.erfcx(-far / root_two) / 2
+        far -= (pt.log(mills) + (square - far**2) / 2) * mills * math.sqrt(2 * math.pi)
+    return pt.switch(log_p > -700.0, near, far)
+
+
+PYTENSOR = Backend(
+    constant=doubles,
+    exp=_in_doubles(pt.exp),
+    expm1=_in_doubles(pt.expm1),
+    log=_in_doubles(pt.log),
+    log1p=_in_doubles(pt.log1p),
+    log1mexp=_in_doubles(pt.log1mexp),
+    sqrt=_in_doubles(pt.sqrt),
+    # The gradient of pt.maximum multiplies the unused side by 0, and 0 * inf is NaN.
+    maximum=lambda value, floor: _where(value < doubles(floor), floor, value),
+    minimum=lambda value, ceiling: _where(value > doubles(ceiling), ceiling, value),
+    where=_where,
+    patch=_patch,
+    erfcx=_in_doubles(pt.erfcx),
+    ndtri_exp=_in_doubles(_ndtri_exp),
+    gammaln=_in_doubles(pt.gammaln),
+    gammainc=_interpolated_in_shape(pt.gammainc),
+    gammaincc=_interpolated_in_shape(pt.gammaincc),
+    gammaincinv=lambda *values: pt.gammaincinv(*map(_detach, values)),
+    gammainccinv=lambda *values: pt.gammainccinv(*map(_detach, values)),
+    detach=_detach,
+    newton_steps=1,
+    fold=_fold,
+)
