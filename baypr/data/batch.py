@@ -86,6 +86,11 @@ def gather(chosen: Array, weight: Array, *log_times: Array) -> Group:
     if not used.any():
         empty = np.zeros((samples, 0))
         return Group(empty, empty, empty)
+    if len(log_times) == 1 and chosen.all() and (weight == 1).all():
+        # Complete samples without ties need only sorting.
+        at = np.sort(log_times[0], axis=1)
+        if (at[:, 1:] > at[:, :-1]).all():
+            return Group(at, weight)
     chosen = chosen[:, used]
     keys = [np.where(chosen, times[:, used], np.inf) for times in log_times]
     order = np.argsort(keys[0], axis=1) if len(keys) == 1 else np.lexsort(keys[::-1], axis=1)

@@ -1,6 +1,8 @@
 """Running a study's chunks here, on the local cores, or on the user's executor."""
 
 import multiprocessing
+import os
+import threading
 import time
 from collections.abc import Generator
 from concurrent.futures import as_completed
@@ -49,13 +51,27 @@ def run(design: Design, chunks: list[list[Block]], executor: Any) -> Finished:
 
 
 def _on_local_cores(design: Design, chunks: list[list[Block]], cores: int) -> Finished:
-    # Loky's workers do not run the user's script again, so it needs no __main__ guard. The
-    # timeout ends those whose parent was killed.
-    pool = loky.ProcessPoolExecutor(cores, timeout=30, env=_ONE_THREAD)
+    # Loky's workers do not run the user's script again, so it needs no __main__ guard.
+    pool = loky.ProcessPoolExecutor(
+        cores, initializer=_end_with, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
     try:
         yield from _on_executor(design, chunks, pool, cancel=False)
     finally:
         pool.shutdown(kill_workers=True)
+
+
+def _end_with(parent: int) -> None:
+    """A worker whose parent is killed would otherwise wait for ever to hand in its result."""
+
+    def watch() -> None:
+        while os.getppid() == first:
+            time.sleep(1)
+        os._exit(1)
+
+    # On Windows a launcher can stand between the two.
+    first = parent if os.name == "posix" else os.getppid()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _on_executor(
