@@ -18,7 +18,7 @@ from ..messages import counted, warn_each
 from .compat import datasets_of
 from .density import Density
 from .estimates import Estimates
-from .idata import build_idata, reported_names
+from .idata import build_idata, distinct_rows, reported_names
 from .integration import Integral, integrate
 from .modes import find_modes
 from .priors import LogNormal, choose_priors
@@ -95,7 +95,8 @@ def quiet_fit(
     nuts_if_imprecise: bool = False,
 ) -> Fit:
     """The fit, with its warnings listed and not raised. Chains start from the first method."""
-    batch, rng = Batch.of(data), np.random.default_rng(random_seed)
+    # With equal rows merged, counted and expanded data give the same draws to the last digit.
+    batch, rng = Batch(distinct_rows(data)[0][None]), np.random.default_rng(random_seed)
     if batch.failures[0]:
         check_usable(as_method(methods[0]), batch)
     density = Density.of(family, batch, choose_priors(family, batch, priors, fixed), fixed)

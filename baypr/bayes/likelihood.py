@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
-from pymc.distributions.shape_utils import change_dist_size
+from pymc.distributions.shape_utils import change_dist_size, convert_dims
 from pymc.logprob.abstract import _logprob, _logprob_helper
 from pymc.pytensorf import normalize_rng_param
 from pymc.util import check_dist_not_registered
@@ -16,6 +16,7 @@ from pytensor.tensor.random.op import RandomVariable
 from ..data.batch import Kinds
 from ..data.lifetimes import Lifetimes, as_lifetimes
 from ..laws.backend import Array
+from ..laws.catalogue import WEIBULL
 from ..laws.tails import FromLogs, log_between
 from .tensor import PYTENSOR
 from .variable import LifetimeRV, draw_beyond
@@ -50,11 +51,11 @@ def likelihood(name: str, dist: Any, data: Any, *, dims: str | None = None) -> A
     """
     model, data = pm.modelcontext(None), as_lifetimes(data)
     _check_distribution(dist, len(data))
-    dist = change_dist_size(dist, (len(data),))
+    dist = change_dist_size(_with_far_tails(dist), (len(data),))
     draws = _beyond_entry(dist, data.entry) if data.entry.any() else dist
     inputs = [dist.type(), draws.type()]
     op = ObservedLifetimesRV(inputs=inputs, outputs=[inputs[1].copy()], data=data)
-    return model.register_rv(op(dist, draws), name, observed=data.time, dims=dims)
+    return model.register_rv(op(dist, draws), name, observed=data.time, dims=convert_dims(dims))
 
 
 def _check_distribution(dist: Any, rows: int) -> None:
@@ -71,6 +72,13 @@ def _check_distribution(dist: Any, rows: int) -> None:
             f"dist has shape {dist.type.shape}, and the data have {rows} rows. Give each parameter "
             "as a scalar or with one value for each row (len(data), which counts rows, not units)."
         )
+
+
+def _with_far_tails(dist: Array) -> Array:
+    """``pm.Weibull`` takes its survival from its cdf, and loses it beyond ``exp(-745)``."""
+    if type(dist.owner.op) is not pm.Weibull.rv_type:
+        return dist
+    return LifetimeRV.build(WEIBULL, WEIBULL.names, *dist.owner.op.dist_params(dist.owner))
 
 
 def _beyond_entry(dist: Array, entry: Array) -> Array:

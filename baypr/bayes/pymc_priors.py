@@ -184,7 +184,8 @@ class GivenPrior(Prior):
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         draws = change_dist_size(self.dist(), (size,))
-        return pm.draw(draws, random_seed=int(rng.integers(2**31)), mode=NO_COMPILING)
+        with pytensor.config.change_flags(mode=NO_COMPILING):
+            return pm.draw(draws, random_seed=int(rng.integers(2**31)))
 
     def record(self) -> dict[str, Any]:
         """A distribution that has no portable name is stored as a table of its density."""

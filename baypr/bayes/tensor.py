@@ -1,13 +1,15 @@
 """The PyTensor backend for the formulas in ``laws``."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor import scan
 from pytensor.compile.mode import Mode
 from pytensor.gradient import disconnected_grad
+from pytensor.graph import Constant, graph_replace
+from pytensor.graph.traversal import truncated_graph_inputs
 
 from ..laws.backend import Array, Backend, Function
 
@@ -55,8 +57,27 @@ def _interpolated_in_shape(incomplete_gamma: Function) -> Function:
     return function
 
 
+def _as_tensors(variables: list[Array]) -> Iterator[Array]:
+    """The nearest variables at or behind these that can be passed to a scan."""
+    for variable in variables:
+        if isinstance(variable.type, pt.TensorType) and not isinstance(variable, Constant):
+            yield variable
+        elif variable.owner:
+            yield from _as_tensors(variable.owner.inputs)
+
+
 def _fold(step: Callable[[Array, Array], Array], items: Array, state: Array) -> Array:
-    return scan(step, [doubles(items)], [doubles(state)], return_updates=False)[-1]
+    item, state = pt.dscalar(), doubles(state)
+    before = state.type()
+    after = step(item, before)
+    # Left to itself, scan would pull the random variables behind these into its loop.
+    found = truncated_graph_inputs([after], [item, before])
+    outside = [each for each in dict.fromkeys(_as_tensors(found)) if each not in (item, before)]
+
+    def body(*inputs: Array) -> Array:
+        return graph_replace(after, dict(zip([item, before, *outside], inputs, strict=True)))
+
+    return scan(body, [doubles(items)], [state], outside, return_updates=False)[-1]
 
 
 def _ndtri_exp(log_p: Array) -> Array:

@@ -9,17 +9,14 @@ import pytensor.tensor as pt
 import pytest
 from pymc.distributions.distribution import support_point
 from pymc.logprob.utils import ParameterValueError
-from pytensor.compile.mode import Mode
 from scipy import stats
 
 import baypr as bp
 from baypr.laws.catalogue import as_family
+from tests.bayes.uncompiled import PLAIN, REWRITTEN
 from tests.laws.cases import FAMILIES, assert_accurate, log_slopes, members, table, times
 from tests.textbook import ORDINARY
 
-# PyTensor's full rewrites, which could undo a formula's care, without the wait for a compiler.
-REWRITTEN = Mode("py", "fast_run").excluding("fusion", "inplace")
-PLAIN = Mode("py", None)
 LOGS = (pm.logp, pm.logcdf, pm.logccdf)
 
 pytestmark = [

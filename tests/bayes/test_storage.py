@@ -1,0 +1,117 @@
+import shutil
+from pathlib import Path
+
+import arviz as az
+import h5py
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+import xarray as xr
+
+import baypr as bp
+from baypr.bayes.compat import datasets_of
+from baypr.bayes.pymc_priors import _ARGUMENTS, as_prior, dist_from_record
+from baypr.laws.parameters import REAL
+from tests.bayes.test_likelihood import EVERY_KIND
+
+STORED = Path(__file__).parent / "stored"
+X = [0.6, 1.1, 1.3, 1.9, 2.4]
+
+
+def integrated(family, data, **options):
+    return bp.fit(family, data, sampler="integration", draws=50, chains=2, random_seed=1, **options)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    return shutil.copy(STORED / "format_1_pymc_6.nc", tmp_path / "fit.nc")
+
+
+@pytest.mark.parametrize(
+    ("family", "data", "options"),
+    [
+        ("TR", bp.datasets.load("fans"), {"fixed": {"lam": 0.2}}),
+        ("TIIHLR", bp.Lifetimes.type1(X, 9, 3.0), {"priors": {"delta": pm.Normal.dist(0, 1)}}),
+        ("Gamma", bp.Lifetimes.type2(X, 9), {"init": "lse"}),
+        ("LogNormal", bp.Lifetimes.progressive(X, [1, 0, 2, 0, 1]), {}),
+        ("Weibull", EVERY_KIND, {}),
+        (bp.dus(bp.transmuted(bp.IR, parameter="mix"), name="Mine"), X, {}),
+    ],
+)
+def test_a_fit_comes_back_whole(family, data, options, tmp_path):
+    fit = integrated(family, data, **options)
+    fit.save(tmp_path / "fit.nc")
+    loaded = bp.load(tmp_path / "fit.nc")
+    assert repr(loaded) == repr(fit)
+    assert (loaded.data, loaded.fixed, list(loaded.estimates)) == (
+        fit.data,
+        fit.fixed,
+        list(fit.estimates),
+    )
+    for name, group in datasets_of(fit.idata).items():
+        xr.testing.assert_equal(datasets_of(loaded.idata)[name], group)
+    pd.testing.assert_frame_equal(loaded.b_life().table, fit.b_life().table)
+    loaded.save(tmp_path / "fit.nc")
+    xr.testing.assert_equal(
+        az.from_netcdf(tmp_path / "fit.nc").posterior["median"], fit.idata.posterior["median"]
+    )
+    assert [path.name for path in tmp_path.iterdir()] == ["fit.nc"]
+
+
+@pytest.mark.parametrize("name", _ARGUMENTS)
+def test_each_named_prior_is_stored_under_pymcs_own_arguments(name):
+    numbers = {"lower": 0.2, "c": 0.5, "upper": 3.0}
+    keys = [key.removeprefix("1/") for key in _ARGUMENTS[name] if key]
+    params = {key: numbers.get(key, 1.5 + i) for i, key in enumerate(keys)}
+    record = as_prior("x", getattr(pm, name).dist(**params), REAL).record()
+    assert record["params"] == pytest.approx(params)
+    assert type(dist_from_record(record).owner.op) is getattr(pm, name).rv_type
+
+
+@pytest.mark.parametrize("generation", [5, 6])
+def test_format_1_files_keep_opening(generation):
+    fit = bp.load(STORED / f"format_1_pymc_{generation}.nc")
+    assert (fit.family, fit.sampler, fit.data) == ("TR", "nuts", bp.Lifetimes.type2(X, 9))
+    assert fit.priors["median"] == "Gamma(alpha=4, beta=2)"
+    assert fit.priors["lam"] == "Normal(mu=0, sigma=1) cut to -1 to 1"
+    assert fit.estimates["mps"].params == bp.estimate("TR", fit.data, "mps").params
+    assert fit.summary().loc["median", "mean"] == pytest.approx(
+        float(fit.idata.posterior["median"].mean())
+    )
+    assert [variable.name for variable in fit.model.free_RVs] == ["lam", "median"]
+    assert len(fit.prior_predictive(2, random_seed=1)) == 2
+
+
+def test_an_interrupted_save_leaves_the_earlier_file(saved, monkeypatch):
+    def die(self, path, **_):
+        Path(path).write_bytes(b"half a file")
+        raise KeyboardInterrupt
+
+    before, fit = saved.read_bytes(), bp.load(saved)
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", die)
+    with pytest.raises(KeyboardInterrupt):
+        fit.save(saved)
+    assert saved.read_bytes() == before
+    assert list(saved.parent.iterdir()) == [saved]
+
+
+def test_damage_is_reported(saved):
+    whole = saved.read_bytes()
+    draws = bp.load(saved).idata.posterior["lam"].values[0, :2].tobytes()
+    changed = [whole.replace(draws, np.zeros(2).tobytes()), whole.replace(b'"TR"', b'"GR"')]
+    for damaged in (b"", whole[: len(whole) // 2], *changed):
+        saved.write_bytes(damaged)
+        with pytest.raises(ValueError, match="damaged"):
+            bp.load(saved)
+
+
+def test_newer_and_foreign_files_are_named(saved):
+    with h5py.File(saved, "r+") as file:
+        file.attrs["baypr_format"] = 2
+    with pytest.raises(ValueError, match="Upgrade baypr"):
+        bp.load(saved)
+    with h5py.File(saved, "r+") as file:
+        del file.attrs["baypr_format"]
+    with pytest.raises(ValueError, match="from_netcdf"):
+        bp.load(saved)
