@@ -62,5 +62,18 @@ from .frequentist.simulation.study import simulate as simulate
 from .laws.law import Law as Law
 from .laws.properties.stochastic_order import stochastic_order as stochastic_order
 from .messages import BayprWarning as BayprWarning
+from .report.agreement import plot_pp as plot_pp
+from .report.agreement import plot_probability as plot_probability
+from .report.agreement import plot_qq as plot_qq
+from .report.curves import plot_density as plot_density
+from .report.curves import plot_hazard as plot_hazard
+from .report.curves import plot_predictive as plot_predictive
+from .report.curves import plot_survival as plot_survival
+from .report.overviews import plot_comparison as plot_comparison
+from .report.overviews import plot_family as plot_family
+from .report.overviews import plot_study as plot_study
+from .report.parameters import plot_joint as plot_joint
+from .report.parameters import plot_posterior as plot_posterior
+from .report.parameters import plot_profile as plot_profile
 
 __version__: str

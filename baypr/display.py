@@ -42,7 +42,7 @@ class Shown:
 
     def __repr__(self) -> str:
         return "\n".join(
-            textwrap.fill(part, 100, subsequent_indent="  ")
+            textwrap.fill(part, 100, subsequent_indent="  ", break_on_hyphens=False)
             if isinstance(part, str)
             else table_text(part)
             for part in self._with_warnings()

@@ -32,6 +32,18 @@ def quietly() -> Iterator[None]:
         yield
 
 
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """Yields a list that afterwards holds each of baypr's warnings once, in place of raising it."""
+    sentences: list[str] = []
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always", BayprWarning)
+        yield sentences
+    sentences += dict.fromkeys(
+        str(each.message) for each in raised if each.category is BayprWarning
+    )
+
+
 def listed(items: Iterable[object], last: str = "and") -> str:
     """``a, b and c``."""
     words = [str(item) for item in items]

@@ -59,20 +59,11 @@ class Comparison(Questions, Shown):
         table = pd.DataFrame(rows.values(), pd.Index(rows, name="family"), list(_COLUMNS))
         self.table = table.astype({"rank": "Int64", "n_parameters": "Int64"})
         self.conclusion = _conclusion(self.table.loc[order])
-        self.warnings = [
-            f"{name} could not be fitted: {reason}" for name, reason in failures.items()
-        ]
-        if shaky := [name for name in order if fits[name]._loo.doubts()]:
-            self.warnings.append(
-                f"Pareto k is high for {listed(shaky)}: a few units sway the fit, so LOO is too "
-                "kind. Weigh log_evidence too."
-            )
-        if noted := [name for name in order if fits[name].warnings]:
-            self.warnings.append(f"Read the table's note for {listed(noted)}.")
-        if data.n > MOST_STACKED:
-            self.warnings.append(
-                f"The stacking weights use an even selection of {MOST_STACKED:,} units."
-            )
+        self._own_warnings = _doubts(self.fits, failures, data)
+        noted = [name for name in order if fits[name].warnings]
+        self.warnings = self._own_warnings + [f"Read the table's note for {listed(noted)}."] * bool(
+            noted
+        )
 
     def _components(self) -> list[Component]:
         weights = self.table["weight"]
@@ -82,13 +73,28 @@ class Comparison(Questions, Shown):
             if weights[name] > 0
         ]
 
-    def _parts(self) -> list[str | pd.DataFrame]:
+    def _shown_table(self) -> pd.DataFrame:
+        """The columns that fit across a terminal, with decimals that line up."""
         shown = self.table.drop(columns=["rank", "p_loo", "n_parameters", "note"]).rename_axis(None)
-        return [
-            f"Families compared on {self.data}",
-            shown.round(2).assign(ks=shown["ks"].round(3)),
-            self.conclusion,
-        ]
+        decimals = {"weight": 2, "pareto_k": 2, "ks": 3}
+        return shown.apply(
+            lambda column: column.map(f"{{:z.{decimals.get(column.name, 1)}f}}".format, "ignore")
+        )
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        return [f"Families compared on {self.data}", self._shown_table(), self.conclusion]
+
+
+def _doubts(fits: Mapping[str, Fit], failures: Mapping[str, str], data: Lifetimes) -> list[str]:
+    sentences = [f"{name} could not be fitted: {reason}" for name, reason in failures.items()]
+    if shaky := [name for name, fit in fits.items() if fit._loo.doubts()]:
+        sentences.append(
+            f"Pareto k is high for {listed(shaky)}: a few units sway the fit, so LOO is too kind. "
+            "Weigh log_evidence too."
+        )
+    if data.n > MOST_STACKED:
+        sentences.append(f"The stacking weights use an even selection of {MOST_STACKED:,} units.")
+    return sentences
 
 
 def _row(fit: Fit, best: Fit) -> dict[str, Any]:
@@ -181,10 +187,13 @@ def _names_families(given: Any) -> bool:
     return isinstance(first, str | type)
 
 
+def distinct_families() -> list[Family]:
+    # TEIR holds the same laws as TIR.
+    return [family for family in FAMILIES if family is not TEIR]
+
+
 def _resolve(families: Sequence[Any] | None) -> dict[str, Family]:
-    if families is None:
-        # TEIR holds the same laws as TIR.
-        return {family.alias: family for family in FAMILIES if family is not TEIR}
+    families = distinct_families() if families is None else families
     chosen: dict[str, Family] = {}
     for family in map(as_family, [families] if isinstance(families, str | type) else families):
         if chosen.setdefault(family.alias, family) != family:

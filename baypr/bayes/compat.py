@@ -78,6 +78,14 @@ def rhat(draws: Array) -> float:
         return float(az.rhat(draws)) if len(draws) > 1 else np.nan
 
 
+def kernel_density(draws: Array) -> tuple[Array, Array]:
+    """A grid and the density on it, by ArviZ's estimator, which respects the ends of a range."""
+    size = np.abs(draws).max()
+    with _arviz() as az:
+        grid, density, *_ = az.kde(draws / size)
+    return np.asarray(grid) * size, np.asarray(density) / size
+
+
 def pointwise_loo(idata: Any, relative_ess: float) -> tuple[Array, Array, Any]:
     """Each observation's ELPD and Pareto k, and ArviZ's own result."""
     with _arviz() as az:

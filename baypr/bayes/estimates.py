@@ -49,4 +49,7 @@ class Estimates(dict[str, Estimate]):
         for method in (method for method in methods if method in self):
             for warning in self[method].warnings:
                 by_sentence.setdefault(warning.split(". ")[0].rstrip("."), []).append(method)
-        return [f"For {listed(names)}: {sentence}." for sentence, names in by_sentence.items()]
+        return [
+            f"{listed(map(str.upper, names))}: {sentence}."
+            for sentence, names in by_sentence.items()
+        ]

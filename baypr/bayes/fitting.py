@@ -97,8 +97,9 @@ def quiet_fit(
     """The fit, with its warnings listed and not raised. Chains start from the first method."""
     # With equal rows merged, counted and expanded data give the same draws to the last digit.
     batch, rng = Batch(distinct_rows(data)[0][None]), np.random.default_rng(random_seed)
+    init = methods[0] if methods else "mle"
     if batch.failures[0]:
-        check_usable(as_method(methods[0]), batch)
+        check_usable(as_method(init), batch)
     density = Density.of(family, batch, choose_priors(family, batch, priors, fixed), fixed)
     estimates = Estimates(family, data, fixed)
     for method in methods:
@@ -107,7 +108,7 @@ def quiet_fit(
     if nuts_if_imprecise and not integral.sound:
         settings = replace(settings, sampler="nuts")
     modes = find_modes(density, integral.u, integral.log_density, integral.weights)
-    first, not_used = _starting_law(estimates, methods[0], settings)
+    first, not_used = _starting_law(estimates, init, settings)
     starts = chain_starts(density, modes, first, settings.chains)
     draws = draw_posterior(density, data, integral, starts, settings, rng)
     idata = build_idata(density, data, draws.u, draws.stats)

@@ -24,6 +24,7 @@ from .idata import reported_names
 from .loo import Loo, leave_one_out
 from .priors import Prior
 from .questions import Questions
+from .sampling import IN_WORDS
 from .summary import estimate_columns, posterior_columns
 
 
@@ -189,14 +190,17 @@ class Fit(Questions, Shown):
 
         save(self, path)
 
+    def _source(self) -> str:
+        name = IN_WORDS.get(self.sampler, self.sampler)
+        return f"Draws from {name}. {self.reason} Log evidence {self.log_evidence:.2f}."
+
     def _parts(self) -> list[str | pd.DataFrame]:
-        source = {"nuts": "NUTS", "smc": "SMC"}.get(self.sampler, self.sampler)
         priors = "; ".join(f"{name} ~ {prior}" for name, prior in self.priors.items())
         held = [f"{name} = {value:g}" for name, value in self.fixed.items()]
         return [
             f"{self.family} posterior: {self.data}",
             self.summary().rename_axis(None),
             f"Priors: {priors}." + (f" Fixed: {listed(held)}." if held else ""),
-            f"Draws from {source}. {self.reason} Log evidence {self.log_evidence:.2f}.",
+            self._source(),
             *(["The posterior has more than one mode:", self.modes] if len(self.modes) > 1 else []),
         ]

@@ -17,7 +17,7 @@ from .integration import Integral
 from .modes import Modes
 
 SAMPLERS = ("auto", "nuts", "smc", "integration")
-_IN_WORDS = {"nuts": "NUTS", "smc": "SMC"}
+IN_WORDS = {"nuts": "NUTS", "smc": "SMC"}
 _CLOSE = 0.035
 """A Kolmogorov distance that a few thousand sound draws stay within."""
 
@@ -103,7 +103,7 @@ def _marginals(density: Density, u: Array) -> dict[str, Array]:
 
 def judge(density: Density, draws: Draws, integral: Integral, settings: Settings) -> bool:
     """Fill in the reason and the doubts about a PyMC sampler's draws; return whether they hold."""
-    name, marginals = _IN_WORDS[draws.sampler], _marginals(density, draws.u)
+    name, marginals = IN_WORDS[draws.sampler], _marginals(density, draws.u)
     faults = _faults(draws, marginals)
     draws.doubts = [f"{fault}. {way_out}" for fault, way_out in faults]
     if not integral.sound:

@@ -1,0 +1,45 @@
+"""The ``baypr`` command. Nothing heavy is imported until a subcommand runs."""
+
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+
+from .arguments import READING, parser
+
+_OPTION_IN_PYTHON = re.compile(rf"(?<![\w'\"(-])({'|'.join(READING)})=(?=\S|\s|$)")
+
+
+def _one_line(error: Exception) -> str:
+    text = (
+        f"{error.strerror}: {error.filename}"
+        if isinstance(error, OSError) and error.filename
+        else str(error)
+    )
+    if type(error).__name__ != "ValueError":
+        text = _OPTION_IN_PYTHON.sub(r"--\1 ", text)
+    return re.sub(r" (?=[.,;](\s|$))", "", " ".join(text.split()))
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command; the exit status is 2 for a user's mistake."""
+    arguments = parser().parse_args(argv)
+    from ..messages import quietly
+    from . import commands
+
+    try:
+        # Each result prints its own warnings; the libraries' notices are not the user's to act on.
+        with quietly():
+            warnings.filterwarnings("ignore", module="arviz|pymc|pytensor|nutpie|numba")
+            print(getattr(commands, arguments.command)(arguments), flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, OSError) as error:
+        print(f"baypr: {_one_line(error)}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("baypr: interrupted.", file=sys.stderr)
+        return 130
+    return 0

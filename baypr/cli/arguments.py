@@ -1,0 +1,138 @@
+"""The commands and their options."""
+
+import argparse
+from typing import Any, NoReturn
+
+from .. import __version__
+
+READING = {
+    "time": "the column of times, by name or by position from 1",
+    "event": "the column in which 1 or yes is a failure",
+    "censored": "the column in which 1 or yes is a unit still running",
+    "failure": "the status value that means a failure",
+    "count": "the column of units in each row",
+    "lower": "the column of windows' starts",
+    "upper": "the column of windows' ends",
+    "entry": "the column of ages at entry",
+    "decimal": "the decimal mark, . or ,",
+    "encoding": "the text's encoding, such as cp1250",
+    "sheet": "a workbook's sheet, by name or by position from 1",
+    "skip": "rows to leave out, such as 1-3,73",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when an option is added.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"baypr: {message}. See '{self.prog} --help'.\n")
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _sizes(text: str) -> list[int]:
+    try:
+        return [int(size) for size in _names(text)]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not whole numbers, such as 20,50") from None
+
+
+def _setting(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name.strip(), float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE, such as lam=0.7") from None
+
+
+def _seed(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0")
+    return int(text)
+
+
+def _add_data(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "source", metavar="FILE_OR_DATASET", help="CSV, TSV, text, .xlsx, or a bundled data set"
+    )
+    scheme = command.add_argument_group("a planned test")
+    kinds = scheme.add_mutually_exclusive_group()
+    kinds.add_argument("--type1", metavar="END", type=float, help="it stopped at the time END")
+    kinds.add_argument("--type2", action="store_true", help="it stopped at its last failure")
+    scheme.add_argument(
+        "--n", metavar="UNITS", type=int, help="units on test, if the file lists only failures"
+    )
+    reading = command.add_argument_group("reading a file, where it is ambiguous")
+    for name, meaning in READING.items():
+        reading.add_argument(f"--{name}", metavar="X", help=meaning)
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(
+        prog="baypr",
+        description="Lifetime distributions, Bayesian and frequentist.",
+        epilog="Try: baypr analyze fans --report report.html",
+    )
+    top.add_argument("--version", action="version", version=f"baypr {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, meaning: str, runs_long: bool = True) -> argparse.ArgumentParser:
+        made = commands.add_parser(
+            name, help=meaning, description=f"{meaning[0].upper()}{meaning[1:]}."
+        )
+        made.add_argument("--json", action="store_true", help="print JSON in place of text")
+        if runs_long:
+            made.add_argument("--seed", type=_seed, help="repeat a run exactly")
+            made.add_argument("--quiet", action="store_true", help="show no progress")
+        return made
+
+    analyze = command("analyze", "rank the families, and fit the best with PyMC")
+    analyze.add_argument("--family", help="fit this family, whichever is best")
+    analyze.add_argument("--families", type=_names, metavar="A,B", help="rank only these")
+    analyze.add_argument(
+        "--sampler", default="auto", help="auto (the default), nuts, smc or integration"
+    )
+    analyze.add_argument("--draws", type=int, default=1000, help="for each of four chains (1000)")
+    analyze.add_argument("--report", metavar="OUT.html", help="write a self-contained page")
+    analyze.add_argument("--save", metavar="OUT.nc", help="write the fit, for bp.load and ArviZ")
+    _add_data(analyze)
+
+    estimate = command("estimate", "fit one family by a frequentist method")
+    estimate.add_argument("--family", required=True)
+    estimate.add_argument(
+        "--method", default="mle", help="mle (the default), another method, or all"
+    )
+    estimate.add_argument(
+        "--fixed",
+        type=_setting,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="hold a parameter",
+    )
+    _add_data(estimate)
+
+    simulate = command("simulate", "study how well each method recovers a known law")
+    simulate.add_argument("family")
+    simulate.add_argument("parameters", type=_setting, nargs="+", metavar="NAME=VALUE")
+    simulate.add_argument("--n", type=_sizes, required=True, metavar="20,50", help="sample sizes")
+    simulate.add_argument("--methods", type=_names, default=["mle", "mps"], metavar="mle,mps")
+    simulate.add_argument(
+        "--replicates", type=int, default=1000, help="samples of each size (1000)"
+    )
+    kinds = simulate.add_mutually_exclusive_group()
+    kinds.add_argument("--type1", metavar="END", type=float, help="stop each test at the time END")
+    kinds.add_argument(
+        "--type2", metavar="FRACTION", type=float, help="stop when this share has failed"
+    )
+    simulate.add_argument(
+        "--checkpoint", metavar="FOLDER", help="keep finished work, and resume from it"
+    )
+
+    command("families", "list the families", runs_long=False)
+    command("datasets", "list the bundled data sets", runs_long=False)
+    return top

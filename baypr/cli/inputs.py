@@ -1,0 +1,83 @@
+"""The data that a command's options describe, and the files that it may write."""
+
+import os
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+
+from .. import datasets
+from ..data.lifetimes import Lifetimes
+from ..data.schemes import Inspected
+from ..messages import unknown
+from .arguments import READING
+
+
+def load_data(arguments: Namespace) -> Lifetimes:
+    source = arguments.source
+    options = {
+        name: getattr(arguments, name) for name in READING if getattr(arguments, name) is not None
+    }
+    if source in datasets.names() and not Path(source).is_file():
+        if options:
+            raise ValueError(
+                f"--{next(iter(options))} is for files, and {source} is a bundled data set."
+            )
+        data = datasets.load(source)
+    elif Path(source).expanduser().exists() or Path(source).suffix or os.sep in source:
+        from ..data.reading.read import read_lifetimes
+
+        data = read_lifetimes(source, **options)
+    else:
+        raise unknown("file or data set", source, datasets.names())
+    if arguments.type1 is None and not arguments.type2:
+        if arguments.n is not None:
+            raise ValueError(
+                "--n goes with --type1 END or --type2, which say when the test stopped."
+            )
+        return data
+    planned = _as_planned(data, arguments.type1, arguments.n)
+    planned.unit, planned.source = data.unit, data.source
+    print(f"Taken as {planned}", file=sys.stderr)
+    return planned
+
+
+def _as_planned(data: Lifetimes, end: float | None, n: int | None) -> Lifetimes:
+    """The same rows as a Type I or Type II test, if that changes none of them."""
+    flag = "--type2" if end is None else "--type1"
+    if isinstance(data.scheme, Inspected) or data.entry.any():
+        raise ValueError(f"{flag} needs exact failure times and no delayed entry. Leave it out.")
+    failures = np.repeat(data.lower[data.event], data.count[data.event])
+    running = data.lower[~data.event & (data.count > 0)]
+    if n is None and not running.size:
+        raise ValueError(
+            f"The file lists no survivors, so {flag} needs --n, the number of units on test."
+        )
+    if running.size and n not in (None, data.n):
+        raise ValueError(f"--n is {n}, but the file lists {data.n} units, survivors among them.")
+    units = data.n if n is None else n
+    planned = (
+        Lifetimes.type2(failures, units) if end is None else Lifetimes.type1(failures, units, end)
+    )
+    stop = failures.max() if end is None else end
+    if (others := running[running != stop]).size:
+        raise ValueError(
+            f"With {flag} every survivor stops at {stop:g}, but one stops at {others[0]:g}. Leave "
+            f"out {flag} to take the times as they are."
+        )
+    return planned
+
+
+def check_outputs(arguments: Namespace) -> None:
+    """Before the work, so that a typing slip does not cost it."""
+    taken = {Path(arguments.source).expanduser().resolve(): "the data file"}
+    for flag in ("report", "save"):
+        if (name := getattr(arguments, flag)) is None:
+            continue
+        path = Path(name).expanduser().resolve()
+        if path in taken:
+            raise ValueError(f"--{flag} {name} would overwrite {taken[path]}. Choose another name.")
+        if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+            raise ValueError(f"--{flag} {name} is not a file in a folder that can be written to.")
+        taken[path] = f"--{flag}"

@@ -1,0 +1,167 @@
+"""A whole analysis of one data set: the ranking, one family's posterior, and what they mean."""
+
+import platform
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+
+from ..bayes.answers import Answer
+from ..bayes.comparison import Comparison, compare, distinct_families
+from ..bayes.fitting import fit
+from ..bayes.result import Fit
+from ..data.lifetimes import Lifetimes
+from ..display import Shown, number
+from ..frequentist.goodness import GoodnessOfFit
+from ..laws.family import Family
+from ..messages import quietly
+
+_B_LIVES = (1, 10, 50)
+_LIBRARIES = ("baypr", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
+_MOST_UNITS_TESTED = 5_000
+
+
+@dataclass(repr=False, eq=False)
+class Analysis(Shown):
+    name: str
+    comparison: Comparison
+    fit: Fit
+    b_lives: Answer
+    stacked_b_lives: Answer
+    goodness: GoodnessOfFit | None
+    seed: int
+    warnings: list[str]
+
+    @cached_property
+    def versions(self) -> dict[str, str]:
+        return {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
+
+    def _life(self, answer: Answer, percent: int) -> str:
+        row, unit = (
+            answer.table.loc[percent],
+            f" {self.fit.data.unit}" if self.fit.data.unit else "",
+        )
+        middle, lower, upper = (
+            number(float(f"{row[key]:.3g}")) for key in ("median", "lower", "upper")
+        )
+        return f"{middle}{unit} (95% interval {lower} to {upper})"
+
+    @cached_property
+    def conclusion(self) -> list[str]:
+        """Plain sentences, the most useful first."""
+        family, comparison = self.fit.family, self.comparison
+        sentences = [
+            f"Under {family}, 10% of units fail by {self._life(self.b_lives, 10)}, and half by "
+            f"{self._life(self.b_lives, 50)}."
+        ]
+        if not self.fit.data.n_failures:
+            return [
+                "No unit has failed, so the data cannot choose a family, and these "
+                "figures rest on the prior.",
+                *sentences,
+            ]
+        if self.b_lives.table.loc[50, "median"] > self.fit.data.time.max():
+            sentences.append(
+                "That goes beyond the longest time observed, so it leans on the choice of family."
+            )
+        sentences.append(comparison.conclusion)
+        if family != comparison.best.family and family in comparison.fits:
+            rank = comparison.table.loc[family, "rank"]
+            sentences.append(
+                f"{family}, which was asked for, ranks {rank} of {len(comparison.fits)}."
+            )
+        if len(comparison.fits) > 1:
+            sentences.append(
+                f"Averaged over the families by stacking weight, 10% fail by "
+                f"{self._life(self.stacked_b_lives, 10)}."
+            )
+        if self.goodness is not None:
+            pvalue = self.goodness.table.loc["ad", "pvalue"]
+            verdict = (
+                f"{family} fits poorly, so treat its figures with care"
+                if pvalue < 0.05
+                else f"The data show no clear misfit of {family}"
+            )
+            sentences.append(f"{verdict} (Anderson-Darling p = {pvalue:.2g}).")
+        return sentences
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        return [
+            *self.comparison._parts()[:2],
+            "",
+            *self.fit._parts(),
+            "",
+            *self.b_lives._parts(),
+            "",
+            " ".join(self.conclusion),
+            f"Seed {self.seed}.",
+        ]
+
+    def record(self) -> dict[str, Any]:
+        """Everything, for JSON."""
+        fit = self.fit
+        return {
+            "conclusion": " ".join(self.conclusion),
+            "data": fit.data,
+            "ranking": self.comparison.table,
+            "family": fit.family,
+            "summary": fit.summary(),
+            "b_lives": self.b_lives.table,
+            "stacked_b_lives": self.stacked_b_lives.table,
+            "goodness_of_fit": self.goodness and self.goodness.table.rename_axis("test"),
+            "priors": fit.priors,
+            "sampler": fit.sampler,
+            "reason": fit.reason,
+            "modes": fit.modes,
+            "log_evidence": fit.log_evidence,
+            "warnings": self.warnings,
+            "seed": self.seed,
+            "versions": self.versions,
+        }
+
+
+def _goodness(result: Fit, seed: int, progressbar: bool) -> GoodnessOfFit | None:
+    """Left out where the refits would take longer than all the rest."""
+    mle = result.estimates.get("mle")
+    if (
+        mle is None
+        or mle._diagnosis.adrift
+        or mle.n_parameters > 3
+        or result.data.n > _MOST_UNITS_TESTED
+    ):
+        return None
+    return mle.goodness_of_fit(199, random_seed=seed, progressbar=progressbar)
+
+
+def analyze(
+    name: str,
+    data: Lifetimes,
+    family: Family | None,
+    families: list[Family] | None,
+    sampler: str,
+    draws: int,
+    seed: int,
+    progressbar: bool,
+) -> Analysis:
+    """Rank the families, then sample ``family``, or else the best."""
+    compared = [*(families or distinct_families()), *([family] if family else [])]
+    common: dict[str, Any] = {"draws": draws, "random_seed": seed, "progressbar": progressbar}
+    with quietly():
+        comparison = compare(compared, data, **common)
+        result = fit(family or comparison.best._family, data, sampler=sampler, **common)
+        lives, stacked = (source.b_life(_B_LIVES) for source in (result, comparison))
+        goodness = _goodness(result, seed, progressbar)
+    noted: dict[str, list[str]] = {}
+    for other, each in comparison.fits.items():
+        for sentence in each.warnings if other != result.family else []:
+            noted.setdefault(sentence, []).append(other)
+    sentences = [
+        *result.warnings,
+        *lives.warnings,
+        *(goodness.warnings if goodness else []),
+        *comparison._own_warnings,
+        *(f"[{', '.join(names)}] {sentence}" for sentence, names in noted.items()),
+    ]
+    return Analysis(name, comparison, result, lives, stacked, goodness, seed, sentences)

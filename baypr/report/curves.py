@@ -1,0 +1,128 @@
+"""A fitted law against time, over what the data alone say."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..bayes.result import Fit
+from ..laws.backend import Array
+from ..laws.law import Law
+from .sources import Model, Observed
+from .style import BLUE, GREY, INK, axes, legend, with_unit
+
+
+def draw_band(ax: Axes, x: Array, band: Array, label: str, level: float) -> None:
+    ax.plot(x, band[0], color=BLUE, label=label)
+    if len(band) > 1:
+        ax.fill_between(
+            x, *band[1:], color=BLUE, alpha=0.2, lw=0, label=f"{100 * level:.4g}% credible band"
+        )
+
+
+def _against_time(
+    source: Any, curve: Any, name: str, level: float, ax: Axes | None
+) -> tuple[Model, Axes]:
+    model = Model(source)
+    (ax,), times = axes(ax), model.times()
+    band = model.band(curve, times, level)
+    draw_band(ax, times, band, model.label, level)
+    # A curve that is infinite at 0 must not flatten the rest.
+    top = 1.1 * np.nanmax(np.where(np.isfinite(band), band, 0)[:, 4:])
+    ax.set(
+        xlabel=with_unit("Lifetime", source), ylabel=name, xlim=(0, times[-1]), ylim=(0, top or 1)
+    )
+    return model, ax
+
+
+def plot_survival(source: Any, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """Reliability with its credible band, over Kaplan-Meier (Turnbull for interval data).
+
+    ``source`` is a Fit, Comparison or Posterior; an Estimate gives the curve without a band.
+    """
+    model, ax = _against_time(source, Law.sf, "Reliability", level, ax)
+    lowest = min(np.min(line.get_ydata()) for line in ax.lines)
+    if source.data is not None:
+        observed = Observed.of(model.data, model)
+        times, survival = observed.survival_path()
+        ax.plot(times, survival, color=INK, lw=1.2, label=observed.label)
+        stops = np.unique(model.data.lower[~model.data.event & (model.data.count > 0)])
+        if 0 < len(stops) <= 200:
+            ax.plot(
+                stops,
+                np.interp(stops * (1 + 1e-9), times, survival),
+                "|",
+                color=INK,
+                label="Still running",
+            )
+        lowest = min(lowest, survival[-1])
+    # Where few have failed, the whole picture is near 1.
+    floor = max(0.0, 1 - 1.8 * (1 - lowest)) if lowest < 1 else 0.0
+    ax.set_ylim(floor, 1 + 0.02 * (1 - floor))
+    legend(ax)
+    return ax
+
+
+def plot_density(
+    source: Any, *, bins: Any = "auto", level: float = 0.95, ax: Axes | None = None
+) -> Axes:
+    """The density over a histogram, whose bars share out censored units as Kaplan-Meier does."""
+    model, ax = _against_time(source, Law.pdf, "Density", level, ax)
+    if source.data is not None and (observed := Observed.of(model.data, model)).end.size:
+        times, survival = observed.survival_path()
+        if (
+            isinstance(bins, str)
+            and observed.label.startswith("Turnbull")
+            and len(observed.end) < 25
+        ):
+            edges = np.unique(np.r_[observed.start[0] * (1 - 1e-9), observed.end])
+        else:
+            span = (
+                observed.start[0] * (1 - 1e-9),
+                max(observed.last_seen, observed.end[-1]) * (1 + 1e-9),
+            )
+            count = min(40, int(2 * len(observed.end) ** (1 / 3)) + 1)
+            edges = np.histogram_bin_edges(
+                observed.end, count if isinstance(bins, str) and bins == "auto" else bins, span
+            )
+        heights = -np.diff(np.interp(edges, times, survival)) / np.diff(edges)
+        ax.stairs(heights, edges, fill=True, color=GREY, alpha=0.35, zorder=0, label="Data")
+        ax.set_ylim(0, max(ax.get_ylim()[1], 1.1 * heights.max()))
+    legend(ax)
+    return ax
+
+
+def plot_hazard(source: Any, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """The failure rate of the survivors, with its credible band."""
+    _, ax = _against_time(source, Law.hazard, "Hazard", level, ax)
+    legend(ax)
+    return ax
+
+
+def plot_predictive(
+    fit: Fit,
+    *,
+    replicates: int = 60,
+    prior: bool = False,
+    random_seed: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The data's survival curve among those of replicates, each censored as the data were."""
+    if not isinstance(fit, Fit):
+        raise ValueError(f"plot_predictive takes a Fit, not a {type(fit).__name__}.")
+    (ax,), kind = axes(ax), "Prior" if prior else "Posterior"
+    draw = fit.prior_predictive if prior else fit.posterior_predictive
+    for i, replicate in enumerate(draw(replicates, random_seed=random_seed)):
+        label = None if i else f"{kind} replicates of {fit.family}"
+        ax.plot(
+            *Observed.of(replicate).survival_path(), color=BLUE, alpha=0.25, lw=0.7, label=label
+        )
+    observed = Observed.of(fit.data)
+    ax.plot(*observed.survival_path(), color=INK, lw=1.8, label=f"Data ({observed.label})")
+    ax.set(
+        xlabel=with_unit("Lifetime", fit),
+        ylabel="Share surviving",
+        xlim=(0, 1.1 * Model(fit).times()[-1]),
+    )
+    legend(ax)
+    return ax

@@ -1,0 +1,155 @@
+"""Plots across families, methods and shapes."""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..bayes.comparison import Comparison
+from ..frequentist.simulation.study import Simulation
+from ..laws.catalogue import as_family
+from ..laws.family import Family
+from ..laws.law import Law
+from ..messages import listed, unknown
+from .style import BLUE, GREY, MARKERS, VERMILION, axes, legend, line_styles
+
+_CURVES = {"pdf": "Density", "cdf": "Share failed", "sf": "Reliability", "hazard": "Hazard"}
+
+
+def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
+    """Each family's shortfall in ELPD from the best, with two standard errors either side."""
+    table = comparison.table.loc[list(comparison.fits)]
+    (ax,), rows = axes(ax, size=(6.0, 1.3 + 0.27 * len(table))), np.arange(len(table))
+    shaky = np.array([bool(fit._loo.doubts()) for fit in comparison.fits.values()])
+    for chosen, colour, marker, label in (
+        (~shaky, BLUE, "o", None),
+        (shaky, VERMILION, "^", "High Pareto k"),
+    ):
+        if chosen.any():
+            part = table[chosen]
+            ax.errorbar(
+                part["elpd_diff"],
+                rows[chosen],
+                xerr=2 * part["dse"],
+                fmt=marker,
+                color=colour,
+                lw=1.2,
+                label=label,
+            )
+    ax.axvline(0, color=GREY, lw=1, zorder=0)
+    label = "ELPD less the best family's, ± 2 standard errors"
+    if table["elpd_diff"].min() < -30:
+        # Hopeless families must not squeeze the contenders into one pixel.
+        ax.set_xscale("symlog", linthresh=4, linscale=0.8)
+        limits = ax.get_xlim()
+        ticks = [-(10.0**power) for power in range(1, 12)] + [-4, -2, 0, 2, 4, 10, 100]
+        ax.set_xticks(ticks, [f"{tick:g}".replace("-", "−") for tick in ticks])
+        ax.set_xlim(limits)
+        label += "\n(log scale beyond ±4)"
+    ax.set_yticks(rows, table.index)
+    ax.set(xlabel=label, ylim=(len(table) - 0.4, -0.6))
+    if shaky.any():
+        legend(ax, loc="upper left")
+    return ax
+
+
+def plot_study(
+    study: Simulation,
+    parameter: str | None = None,
+    statistics: str | Sequence[str] = ("bias", "rmse"),
+    *,
+    law: int = 0,
+    censoring: int = 0,
+    ax: Any = None,
+) -> Any:
+    """Each method's bias and RMSE against n, with two Monte Carlo standard errors either side.
+
+    ``law`` and ``censoring`` pick among the study's by position. ``parameter`` is by default the
+    first. ``ax`` and the result hold one Axes for each statistic; for one name, a single Axes.
+    """
+    table, names = study.table, [statistics] if isinstance(statistics, str) else list(statistics)
+    for column, place in (("law", law), ("censoring", censoring)):
+        choices = table[column].unique()
+        if not 0 <= place < len(choices):
+            raise ValueError(f"{column} is a position, from 0, among {listed(choices)}.")
+        table = table[table[column] == choices[place]]
+    parameters = list(table["parameter"].unique())
+    if (parameter := parameter or parameters[0]) not in parameters:
+        raise unknown("parameter", parameter, parameters)
+    known = [name for name in table if f"{name}_se" in table]
+    for name in set(names) - set(known):
+        raise unknown("statistic", name, known)
+    methods = (
+        table[table["parameter"] == parameter]
+        .sort_values("n", kind="stable")
+        .groupby("method", sort=False)
+    )
+    panels = axes(ax, len(names), (4.6, 3.6))
+    for name, panel in zip(names, panels, strict=True):
+        for i, ((method, rows), style) in enumerate(
+            zip(methods, line_styles(len(methods)), strict=True)
+        ):
+            marker = MARKERS[i % len(MARKERS)]
+            panel.errorbar(
+                rows["n"],
+                rows[name],
+                2 * rows[f"{name}_se"],
+                marker=marker,
+                ms=4,
+                lw=1.2,
+                label=method,
+                **style,
+            )
+        if name == "bias":
+            panel.axhline(0, color=GREY, lw=1, zorder=0)
+        title = name.upper() if name.endswith("mse") else name.capitalize()
+        panel.set(xscale="log", xlabel="Units in a sample", ylabel=f"{title} of {parameter}")
+        panel.set_xticks(sizes := table["n"].unique(), sizes)
+        panel.minorticks_off()
+    panels[0].set_title(
+        f"{table['law'].iloc[0]}, {table['censoring'].iloc[0]}", loc="left", fontsize="medium"
+    )
+    legend(panels[-1], ncols=1 + (len(methods) > 6), handlelength=3)
+    if ax is not None:
+        return ax
+    return panels[0] if isinstance(statistics, str) else np.array(panels)
+
+
+def _telling_shapes(family: Family, name: str, several: bool) -> list[float]:
+    domain = family.domains[name]
+    if domain.bounded:
+        return np.linspace(domain.lower, domain.upper, 2 if several else 5).tolist()
+    return [0.4, 3.0] if several else [0.3, 0.6, 1.0, 2.0, 5.0]
+
+
+def plot_family(
+    family: Any, curve: str = "pdf", *, ax: Axes | None = None, **parameters: Any
+) -> Axes:
+    """A family's ``pdf``, ``cdf``, ``sf`` or ``hazard`` for each combination of the parameters.
+
+    A shape that is not given takes some telling values, and the median is 1 unless a scale is
+    given: ``plot_family(bp.TR, "hazard", lam=[-1, 0, 1])``.
+    """
+    family = as_family(family)
+    if curve not in _CURVES:
+        raise unknown("curve", curve, list(_CURVES))
+    values = {name: _telling_shapes(family, name, len(family.shapes) > 1) for name in family.shapes}
+    values |= {name: np.ravel(value).tolist() for name, value in parameters.items()}
+    scale = {} if family.scale_among(values) else {"median": 1.0}
+    members = [dict(zip(values, each, strict=True)) for each in product(*values.values())]
+    laws = [Law(family, **member, **scale) for member in members]
+    times = np.linspace(0, 3 * max(law.median() for law in laws), 301)[1:]
+    (ax,), curves = axes(ax), np.array([getattr(law, curve)(times) for law in laws])
+    for member, heights, style in zip(members, curves, line_styles(len(laws)), strict=True):
+        label = ", ".join(f"{name} = {value:g}" for name, value in member.items())
+        ax.plot(times, heights, label=label or family.alias, **style)
+    top = min(curves[:, 10:].max(), 3 * np.median(curves[:, 10:].max(axis=1)))
+    ax.set(
+        xlabel="Lifetime, in medians" if scale else "Lifetime",
+        ylabel=f"{_CURVES[curve]} of {family.alias}",
+    )
+    ax.set(xlim=(0, times[-1]), ylim=(0, 1.08 * top))
+    legend(ax, handlelength=3)
+    return ax

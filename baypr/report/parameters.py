@@ -1,0 +1,198 @@
+"""Plots of the parameters: their posterior, and the likelihood behind it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import special
+
+from ..bayes.compat import kernel_density
+from ..bayes.result import Fit
+from ..frequentist.profile import deviance
+from ..frequentist.result import Estimate
+from ..frequentist.targets import Target
+from ..laws.backend import Array
+from ..laws.frozen import numeric
+from ..laws.parameters import Domain
+from ..messages import check_level, unknown
+from .style import BLUE, GREY, INK, VERMILION, axes, label_log_axis, legend, line_styles
+from .surface import joint_deviance
+
+
+def _names(fit: Fit, wanted: str | Sequence[str] | None) -> list[str]:
+    if not isinstance(fit, Fit):
+        raise ValueError(f"This plot takes a Fit, not a {type(fit).__name__}.")
+    known = list(fit._draws)
+    names = known if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
+    for name in set(names) - set(known):
+        raise unknown("parameter", name, known)
+    return names
+
+
+def _needs_logs(domain: Domain, values: Array) -> bool:
+    low, high = np.quantile(values, [0.005, 0.995])
+    return domain.lower == 0 and not domain.bounded and high > 30 * low
+
+
+@numeric
+def _marks(fit: Fit, methods: Sequence[str]) -> dict[str, dict[str, Array]]:
+    """Each method's estimate, where it has a finite one."""
+    estimates = {method: fit.estimates.attempt(method) for method in methods}
+    return {
+        method.upper(): estimate.law._law.values()
+        for method, estimate in estimates.items()
+        if estimate is not None and not estimate._diagnosis.adrift
+    }
+
+
+def plot_posterior(
+    fit: Fit,
+    parameters: str | Sequence[str] | None = None,
+    *,
+    methods: Sequence[str] = ("mle", "mps"),
+    level: float = 0.95,
+    ax: Any = None,
+) -> Any:
+    """Each parameter's posterior, its credible interval shaded and the estimates marked.
+
+    ``ax`` and the result hold one Axes for each parameter; for one name, a single Axes.
+    """
+    names, marks = _names(fit, parameters), _marks(fit, methods)
+    panels = axes(ax, len(names), (3.2, 2.9) if len(names) > 1 else (6.0, 3.8))
+    for name, panel in zip(names, panels, strict=True):
+        draws = fit._draws[name].ravel()
+        logs = _needs_logs(fit._family.domains[name], draws)
+        x, height = kernel_density(np.log(draws) if logs else draws)
+        x = np.exp(x) if logs else x
+        lower, upper = np.quantile(draws, [(1 - check_level(level)) / 2, (1 + level) / 2])
+        panel.plot(x, height, color=BLUE)
+        inside = (x >= lower) & (x <= upper)
+        panel.fill_between(
+            x, height, where=inside, color=BLUE, alpha=0.2, lw=0, label=f"{100 * level:.4g}%"
+        )
+        for (method, values), style in zip(marks.items(), line_styles(len(marks), 1), strict=True):
+            panel.axvline(values[name], label=method, **style)
+        panel.set(xlabel=name, yticks=[], ylim=(0, None))
+        if logs:
+            panel.set_xscale("log")
+            label_log_axis(panel.xaxis)
+        else:
+            panel.locator_params("x", nbins=5)
+            panel.ticklabel_format(axis="x", scilimits=(-3, 5))
+    panels[0].set_ylabel(f"{fit.family} posterior")
+    legend(panels[-1], handlelength=1.6)
+    if ax is not None:
+        return ax
+    return panels[0] if isinstance(parameters, str) else np.array(panels)
+
+
+def _grid(target: Target, ends: Array, size: int) -> Array:
+    """Working values, evenly spaced on the parameter's own scale if it has a bounded range."""
+    domain = getattr(target, "domain", None)
+    if domain is None or not domain.bounded:
+        return np.linspace(*ends.clip(*target.limits), size)
+    shares = np.linspace(*special.expit(ends), size)
+    return special.logit(shares).clip(*target.limits)
+
+
+def plot_joint(
+    fit: Fit, x: str | None = None, y: str | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Posterior draws of two parameters over the likelihood's confidence contours.
+
+    Other parameters are profiled out. By default ``x`` is the median and ``y`` the last shape.
+    """
+    known, scales = _names(fit, None), fit._family.scale_names
+    shapes = [name for name in known if name not in scales]
+    y = y or next((name for name in shapes[::-1] if name != x), None)
+    x = x or next((name for name in ("median", *shapes) if name in known and name != y), None)
+    if x is None or y is None or len(fit._priors) < 2 or x == y or {x, y} <= set(scales):
+        raise ValueError("plot_joint needs two free parameters, at most one of them the scale.")
+    _names(fit, [x, y])
+    (ax,), draws = axes(ax, size=(5.4, 4.2)), [fit._draws[name].ravel() for name in (x, y)]
+    ax.plot(
+        *(values[:: len(values) // 3000 + 1] for values in draws),
+        ".",
+        color=BLUE,
+        ms=3,
+        alpha=0.3,
+        mew=0,
+    )
+    ax.plot([], [], ".", color=BLUE, label="Posterior draws")
+    marks = _marks(fit, ("mle", "mps"))
+    if "MLE" in marks:
+        _contours(ax, fit, fit.estimates["mle"], x, y)
+    # A ring and a cross, so that neither hides the other.
+    for (method, values), colour, marker in zip(
+        marks.items(), (VERMILION, INK), "ox", strict=False
+    ):
+        style = {"color": colour, "mfc": "none", "mew": 2, "ms": 11 if marker == "o" else 6}
+        ax.plot(values[x], values[y], marker, label=method, clip_on=False, **style)
+    for name, values, axis, scale in zip(
+        (x, y), draws, (ax.xaxis, ax.yaxis), ("xscale", "yscale"), strict=True
+    ):
+        axis.set_label_text(name)
+        axis.get_major_locator().set_params(nbins=6)
+        if _needs_logs(fit._family.domains[name], values):
+            ax.set(**{scale: "log"})
+            label_log_axis(axis)
+    legend(ax, frameon=True)
+    return ax
+
+
+@numeric
+def _contours(ax: Axes, fit: Fit, mle: Estimate, *names: str) -> None:
+    targets, grids = [*map(mle._target, names)], []
+    for target in targets:
+        working = target.of(fit._law.shifted(-mle._centre))
+        low, high = np.quantile(working, [0.001, 0.999])
+        grids.append(
+            _grid(target, np.array([low, high]) + 0.15 * (high - low) * np.array([-1, 1]), 40)
+        )
+    surface = joint_deviance(mle._found, targets, np.meshgrid(*grids))
+    if surface is None:
+        return
+    levels = {special.chdtri(2, 1 - level): f"{level:.0%}" for level in (0.5, 0.9, 0.99)}
+    natural = [target.natural(grid) for target, grid in zip(targets, grids, strict=True)]
+    lines = ax.contour(*natural, np.minimum(surface, 1e3), list(levels), colors=INK, linewidths=0.9)
+    ax.clabel(lines, fmt=levels, fontsize="small")
+    ax.plot([], [], color=INK, lw=0.9, label="Likelihood")
+
+
+@numeric
+def plot_profile(
+    source: Estimate | Fit, parameter: str, *, level: float = 0.95, ax: Axes | None = None
+) -> Axes:
+    """The profile log-likelihood of a parameter or ``median``, with its interval's cutoff."""
+    estimate = source.estimates.attempt("mle") if isinstance(source, Fit) else source
+    if not isinstance(estimate, Estimate) or estimate.method not in ("mle", "mps"):
+        raise ValueError("plot_profile takes an Estimate by mle or mps, or a Fit that has one.")
+    free = [name for name in (*estimate._free, "median") if name not in estimate.fixed]
+    if parameter not in free:
+        raise unknown("free parameter", parameter, free)
+    target, cutoff = estimate._target(parameter), special.chdtri(1, 1 - check_level(level))
+    best, domain = target.of(estimate._found.best_law()).item(), estimate._family.domains[parameter]
+    reach = np.geomspace(1e-4, 12, 26)
+    ends = np.array([-np.inf, np.inf])
+    if not domain.bounded:
+        trials = best + np.r_[-reach[::-1], 0, reach]
+        near = np.flatnonzero(
+            deviance(estimate._found, target, trials.clip(*target.limits)) < 3 * cutoff
+        )
+        ends = trials[[max(near[0] - 1, 0), min(near[-1] + 1, len(trials) - 1)]]
+    working = np.union1d(_grid(target, ends, 101), best)
+    values, drop = target.natural(working), deviance(estimate._found, target, working) / 2
+    (ax,) = axes(ax)
+    ax.plot(values, -drop, color=BLUE, label=f"{estimate.family} profile")
+    ax.axhline(-cutoff / 2, color=GREY, linestyle=":", label=f"{100 * level:.4g}% cutoff")
+    ax.axvline(target.natural(best), label=estimate.method.upper(), **line_styles(1, 1)[0])
+    ax.set(
+        xlabel=parameter, ylabel="Log-likelihood, from its peak", ylim=(-1.6 * cutoff, 0.1 * cutoff)
+    )
+    ax.locator_params("x", nbins=6)
+    if _needs_logs(domain, values):
+        ax.set_xscale("log")
+        label_log_axis(ax.xaxis)
+    legend(ax)
+    return ax

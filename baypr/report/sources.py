@@ -1,0 +1,112 @@
+"""What a plot is drawn from: a model's curves, and the data's own cdf."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..bayes.answers import evaluate
+from ..bayes.questions import Questions
+from ..data.batch import Batch, Samples
+from ..data.empirical import kaplan_meier, turnbull
+from ..data.lifetimes import Lifetimes
+from ..data.schemes import Inspected
+from ..frequentist.result import Estimate
+from ..laws.backend import Array
+from ..laws.law import Law, freeze
+from ..messages import check_level
+
+
+@dataclass(frozen=True)
+class Model:
+    """A posterior or a point estimate."""
+
+    source: Any
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.source, Questions | Estimate):
+            kind = type(self.source).__name__
+            raise ValueError(
+                f"This plot takes a Fit, Comparison, Posterior or Estimate, not a {kind}."
+            )
+
+    @property
+    def data(self) -> Lifetimes:
+        if self.source.data is None:
+            raise ValueError("This plot needs the data: give them to Posterior as data=.")
+        return self.source.data
+
+    @property
+    def label(self) -> str:
+        if isinstance(self.source, Estimate):
+            return f"{self.source.family}, {self.source.method.upper()}"
+        return f"{getattr(self.source, 'family', 'Stacked')}, posterior median"
+
+    def band(self, curve: Callable[[Law, Array], Array], at: Array, level: float = 0.95) -> Array:
+        """The curve's middle and, for a posterior, the two ends of its credible band."""
+        if isinstance(self.source, Estimate):
+            return curve(self.source.law, at)[None]
+        draws = evaluate(self.source._components(), lambda law: curve(freeze(law), at), len(at))
+        ends = [0.5, (1 - check_level(level)) / 2, (1 + level) / 2]
+        return np.quantile(draws, ends, axis=(0, 1), method="inverted_cdf")
+
+    def times(self) -> Array:
+        """From near 0 to a little beyond the data."""
+        if self.source.data is None:
+            return np.linspace(0, self.band(Law.ppf, np.array([0.995]))[0, 0], 201)[1:]
+        return np.linspace(0, 1.12 * (self.data.time.max() or 1.0), 201)[1:]
+
+
+@dataclass(frozen=True)
+class Observed:
+    """The windows that hold mass, and the cdf after each. An exact time has no width."""
+
+    start: Array
+    end: Array
+    cdf: Array
+    entry: float
+    baseline: float
+    """The cdf at the earliest entry."""
+    last_seen: float
+    label: str
+
+    @classmethod
+    def of(cls, data: Lifetimes, model: Model | None = None) -> "Observed":
+        """With delayed entry, ``model`` supplies the share that failed before any was watched."""
+        if isinstance(data.scheme, Inspected):
+            estimate = turnbull(Samples.of(data))
+            seen = np.isfinite(estimate.end) & (np.diff(estimate.cdf, prepend=0) > 1e-6)
+            start, end, cdf = estimate.start[seen], estimate.end[seen], estimate.cdf[seen]
+            label = "Turnbull"
+        else:
+            batch, label = Batch.of(data), "Kaplan-Meier"
+            start = end = np.exp(batch.exact.at[0] + batch.centre[0])
+            cdf = kaplan_meier(batch)[0] if batch.exact else np.zeros(0)
+        entry, baseline = float(data.entry[data.count > 0].min()), 0.0
+        if model is not None and entry > 0:
+            baseline = model.band(Law.cdf, np.array([entry]))[0, 0]
+            label += f", joined to the fit at {entry:.3g}"
+        last_seen = float(data.time[data.count > 0].max())
+        return cls(start, end, baseline + (1 - baseline) * cdf, entry, baseline, last_seen, label)
+
+    @property
+    def before(self) -> Array:
+        return np.r_[self.baseline, self.cdf[:-1]][: len(self.cdf)]
+
+    def survival_path(self) -> tuple[Array, Array]:
+        """Level between windows, and straight across each, where the data do not say more."""
+        times = np.r_[self.entry, np.c_[self.start, self.end].ravel(), self.last_seen]
+        cdf = np.r_[self.baseline, np.c_[self.before, self.cdf].ravel()]
+        return times, 1 - np.r_[cdf, cdf[-1]]
+
+    def points(self) -> tuple[Array, Array]:
+        """Times with a known cdf: the middle of each jump, or the end of each window."""
+        exact = self.end - self.start <= 1e-9 * self.end
+        cdf = np.where(exact, (self.before + self.cdf) / 2, self.cdf)
+        inside = np.flatnonzero(cdf < 1 - 1e-9)
+        if not inside.size:
+            raise ValueError("The data have no failure times to plot. Use plot_survival.")
+        # Every point in the tails; in between, more would only paint over each other.
+        kept = np.unique(np.r_[inside[:50], inside[:: len(inside) // 500 + 1], inside[-50:]])
+        return self.end[kept], cdf[kept]

@@ -1,0 +1,64 @@
+"""What the plots share: colours, axes and labels."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which stay apart under every common colour blindness.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"),
+)
+INK, GREY = "#222222", "#888888"
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+MARKERS = "osD^vP<>X*h"
+
+
+def line_styles(count: int, skip: int = 0) -> list[dict[str, Any]]:
+    """Lines that differ in dash as well as colour."""
+    pairs = zip(cycle(COLOURS), cycle(_DASHES), range(skip + count))
+    return [{"color": colour, "linestyle": dash} for colour, dash, _ in pairs][skip:]
+
+
+def axes(ax: Any, count: int = 1, size: tuple[float, float] = (6.0, 3.8)) -> list[Axes]:
+    """The caller's axes, or so many new ones side by side."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=(size[0] * count, size[1]), layout="constrained")
+        ax = figure.subplots(1, count)
+        for each in np.ravel(ax):
+            each.spines[["top", "right"]].set_visible(False)
+    found = list(np.ravel(ax))
+    if len(found) != count:
+        raise ValueError(f"This plot needs {count} axes, and ax holds {len(found)}.")
+    return found
+
+
+def plain(text: str) -> str:
+    """Text from a user's file, which matplotlib must not read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def with_unit(label: str, source: Any) -> str:
+    unit = getattr(getattr(source, "data", None), "unit", None)
+    return f"{label} ({plain(unit)})" if unit else label
+
+
+def label_log_axis(axis: Any) -> None:
+    """Ordinary numbers, and enough of them even where the axis spans less than a decade."""
+    low, high = sorted(axis.get_view_interval())
+    if high / low < 8:
+        axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+    else:
+        axis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 5) if high / low < 60 else (1,), numticks=7)
+        )
+    axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    ax.legend(**{"frameon": False, "fontsize": "small", **options})

@@ -1,0 +1,163 @@
+import json
+import subprocess
+import sys
+from html.parser import HTMLParser
+
+import pytest
+
+import baypr as bp
+from baypr.cli import main
+
+QUICK = ["--sampler", "integration", "--draws", "200", "--seed", "1", "--quiet"]
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "failures.txt").write_text("3\n5\n9\n14\n")
+    (tmp_path / "coded.csv").write_text("time,status\n3,1\n5,2\n9,2\n14,2\n")
+    (tmp_path / "mixed.csv").write_text("time,event\n3,0\n5,1\n9,1\n9,0\n")
+
+
+@pytest.fixture
+def run(capsys):
+    def run(*arguments):
+        try:
+            status = main(arguments)
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, text):
+        self.text += text
+
+
+def test_analyze_prints_saves_and_gives_json(run):
+    status, out, _ = run(
+        "analyze", "fibres_10mm", "--families", "IR,TIIHLR", *QUICK, "--save", "fit.nc"
+    )
+    assert status == 0
+    assert all(words in out for words in ("elpd_loo", "mle_se", "11.24", "B-life", "Seed 1"))
+    record = json.loads(
+        run("analyze", "fibres_10mm", "--families", "IR", "--family", "TR", *QUICK, "--json")[1]
+    )
+    assert [row["family"] for row in record["ranking"]] == ["TR", "IR"]
+    assert (record["summary"][1]["mle"], record["summary"][1]["mle_se"]) == (-1, None)
+    assert "lam is on the boundary" in record["warnings"][0]
+    assert bp.load("fit.nc").family == "TIIHLR"
+
+
+def test_the_report_is_self_contained_and_names_stay_text(run, tmp_path):
+    name, column = "<img src=x onerror=alert(1)>.csv", "<script>$_$ time (h)"
+    (tmp_path / name).write_text(
+        f"{column},<b>note\n" + "".join(f"{t},a\n" for t in (3, 5, 9, 14, 20))
+    )
+    assert run("analyze", name, "--families", "TR,Weibull", *QUICK, "--report", "out.html")[0] == 0
+    page = Page((tmp_path / "out.html").read_text("utf-8"))
+    assert name in page.text
+    assert column in page.text
+    assert not {"script", "b", "link"} & {tag for tag, _ in page.tags}
+    images = [attributes for tag, attributes in page.tags if tag == "img"]
+    assert len(images) == 10
+    assert all(image["src"].startswith("data:image/png") and image["alt"] for image in images)
+    sections = (
+        "10% of units fail by",
+        "Plots",
+        "Tables",
+        "Priors",
+        "Diagnostics",
+        "Seed 1; python",
+    )
+    assert sorted(sections, key=page.text.index) == list(sections)
+
+
+def test_a_test_with_no_failures_still_gets_a_report(run, tmp_path):
+    (tmp_path / "none.csv").write_text("time,event\n100,0\n100,0\n100,0\n")
+    status, out, _ = run(
+        "analyze", "none.csv", "--families", "TR,Weibull", *QUICK, "--report", "out.html"
+    )
+    assert status == 0
+    assert "No unit has failed" in out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "exposure", "failures"),
+    [
+        (["failures.txt", "--type1", "20", "--n", "10"], 31 + 6 * 20, 4),
+        (["failures.txt", "--type2", "--n", "10"], 31 + 6 * 14, 4),
+        (["coded.csv", "--failure", "2"], 31, 3),
+    ],
+)
+def test_estimate_follows_the_scheme(run, arguments, exposure, failures):
+    status, out, err = run("estimate", *arguments, "--family", "exponential", "--json")
+    assert status == 0
+    assert json.loads(out)["parameters"][0]["estimate"] == pytest.approx(
+        failures / exposure, rel=1e-6
+    )
+    assert "Read 4 units" in err
+
+
+def test_the_other_commands(run):
+    assert "-0.9189" in run("estimate", "carbon_fibres", "--family", "TR", "--method", "all")[1]
+    assert "Fixed: lam = 0" in run("estimate", "fans", "--family", "TR", "--fixed", "lam=0")[1]
+    out = run(
+        "simulate", "IR", "sigma=2", "--n", "10,20", "--replicates", "20", "--seed", "3", "--json"
+    )[1]
+    study = bp.simulate(bp.Law("IR", 2), [10, 20], replicates=20, random_seed=3)
+    assert [row["bias"] for row in json.loads(out)["table"]] == study.table["bias"].tolist()
+    assert (
+        len(json.loads(run("families", "--json")[1]))
+        == len(run("families")[1].splitlines()) - 1
+        == 15
+    )
+    assert "Nelson (1982)" in run("datasets")[1]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("analyze fans --family TIHLR", "Did you mean 'TIIHLR'"),
+        ("analyze fan", "Did you mean 'fans'"),
+        ("analyze missing.csv", "missing.csv"),
+        ("analyze coded.csv", "--failure 2"),
+        ("analyze fans --report nowhere/out.html", "folder"),
+        ("analyze mixed.csv --report mixed.csv", "overwrite the data file"),
+        ("analyze fans --sampler nut", "Did you mean 'nuts'"),
+        ("analyze failures.txt --type2", "needs --n"),
+        ("analyze failures.txt --n 9", "--type1"),
+        ("analyze failures.txt --type1 10 --n 9", "after the test's end"),
+        ("analyze mixed.csv --type2", "one stops at 3"),
+        ("estimate fans --family TR --method cvm", "Use mle"),
+        ("estimate fans --family TR --fixed lam", "NAME=VALUE"),
+        ("estimate fans", "--family"),
+        ("simulate TR alpha=1 --n 20", "Missing lam"),
+        ("", "COMMAND"),
+    ],
+)
+def test_a_mistake_is_one_line(run, arguments, message):
+    status, out, err = run(*arguments.split())
+    (complaint,) = (text for text in err.splitlines() if not text.startswith("Read "))
+    assert (status, out) == (2, "")
+    assert message in complaint
+
+
+def test_help_loads_no_numerical_library():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "baypr", "--help"],
+        capture_output=True,
+        text=True,
+    )
+    assert "analyze" in done.stdout
+    assert "numpy" not in done.stderr
