@@ -1,0 +1,42 @@
+"""An accelerated life test: the median follows Arrhenius's law in temperature.
+
+``median=`` makes the same regression work for any family.
+"""
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+import baypr as bp
+
+BOLTZMANN = 8.617333e-5  # eV per kelvin
+TRUTH = {"lam": 2.0, "median_at_120": 1000.0, "activation_energy": 0.6}
+
+
+def coldness(celsius):
+    """1 / kT, measured from the middle of the test's temperatures."""
+    return (1 / (celsius + 273.15) - 1 / 393.15) / BOLTZMANN
+
+
+def simulate(seed: int = 1) -> pd.DataFrame:
+    celsius = np.repeat([100.0, 120.0, 140.0], 50)
+    median = TRUTH["median_at_120"] * np.exp(TRUTH["activation_energy"] * coldness(celsius))
+    hours = bp.TIIHLR.freeze(lam=TRUTH["lam"], median=median).rvs(random_state=seed)
+    return pd.DataFrame({"celsius": celsius, "hours": hours.clip(max=2500), "failed": hours < 2500})
+
+
+def build(data: pd.DataFrame) -> pm.Model:
+    with pm.Model() as model:
+        lam = pm.LogNormal("lam", 0, 1.5)
+        median_at_120 = pm.LogNormal("median_at_120", 6.9, 1.5)
+        energy = pm.Normal("activation_energy", 0.7, 0.4)
+        median = median_at_120 * pm.math.exp(energy * coldness(data["celsius"].to_numpy()))
+        pm.Deterministic("median_in_use", median_at_120 * pm.math.exp(energy * coldness(50)))
+        lifetimes = bp.Lifetimes(data["hours"], data["failed"])
+        bp.likelihood("t", bp.TIIHLR.dist(lam=lam, median=median), lifetimes)
+    return model
+
+
+if __name__ == "__main__":
+    idata = pm.sample(model=build(simulate()), nuts_sampler="nutpie")
+    print("At 50 °C:", bp.Posterior(bp.TIIHLR, idata, median="median_in_use").b_life(10))

@@ -1,0 +1,28 @@
+"""TIIHLR on complete data, started from the maximum product of spacings."""
+
+import arviz as az
+import pymc as pm
+
+import baypr as bp
+
+TRUTH = {"lam": 4.0, "delta": 0.3}
+
+
+def simulate(seed: int = 1) -> bp.Lifetimes:
+    return bp.Lifetimes(bp.TIIHLR.freeze(**TRUTH).rvs(200, seed))
+
+
+def build(data: bp.Lifetimes) -> pm.Model:
+    with pm.Model() as model:
+        lam = pm.LogNormal("lam", 0, 1.5)
+        delta = pm.LogNormal("delta", -1, 2)
+        bp.TIIHLR("t", lam=lam, delta=delta, observed=data)
+    return model
+
+
+if __name__ == "__main__":
+    data = simulate()
+    with build(data):
+        starts = bp.estimate(bp.TIIHLR, data, method="mps").initvals()
+        idata = pm.sample(initvals=starts, nuts_sampler="pymc")
+    print(az.summary(idata))

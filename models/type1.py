@@ -1,0 +1,26 @@
+"""A Type I test: 200 units, stopped at 1,000 hours."""
+
+import arviz as az
+import pymc as pm
+
+import baypr as bp
+
+TRUTH = {"lam": 1.5, "median": 900.0}
+
+
+def simulate(seed: int = 1) -> bp.Lifetimes:
+    lifetimes = bp.TIIHLR.freeze(**TRUTH).rvs(200, seed)
+    return bp.Lifetimes.type1(lifetimes[lifetimes <= 1000], n=200, end=1000)
+
+
+def build(data: bp.Lifetimes) -> pm.Model:
+    with pm.Model() as model:
+        lam = pm.LogNormal("lam", 0, 1.5)
+        # "Probably between 150 and 7,000 hours."
+        median = pm.LogNormal("median", 6.9, 1)
+        bp.likelihood("t", bp.TIIHLR.dist(lam=lam, median=median), data)
+    return model
+
+
+if __name__ == "__main__":
+    print(az.summary(pm.sample(model=build(simulate()), nuts_sampler="nutpie"), list(TRUTH)))
