@@ -3,6 +3,12 @@ import os
 # Test processes run side by side, and threads would only fight over the same cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+if worker := os.environ.get("PYTEST_XDIST_WORKER"):
+    # PyTensor compiles under one lock for each folder.
+    folder = os.path.expanduser(f"~/.pytensor/tests-{worker}")
+    os.environ["PYTENSOR_FLAGS"] = (
+        f"base_compiledir={folder},{os.environ.get('PYTENSOR_FLAGS', '')}"
+    )
 
 from hypothesis import settings
 
