@@ -78,11 +78,11 @@ def rhat(draws: Array) -> float:
         return float(az.rhat(draws)) if len(draws) > 1 else np.nan
 
 
-def kernel_density(draws: Array) -> tuple[Array, Array]:
+def kernel_density(draws: Array, smoothing: float) -> tuple[Array, Array]:
     """A grid and the density on it, by ArviZ's estimator, which respects the ends of a range."""
     size = np.abs(draws).max()
     with _arviz() as az:
-        grid, density, *_ = az.kde(draws / size)
+        grid, density, *_ = az.kde(draws / size, bw_fct=smoothing)
     return np.asarray(grid) * size, np.asarray(density) / size
 
 

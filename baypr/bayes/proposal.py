@@ -95,7 +95,7 @@ def first_bumps(density: Density) -> tuple[Bumps, Array]:
 
     cases = np.arange(len(knots))
     found = minimise(loss, starts, cases, iterations=80, tolerance=1e-3 / density.size)
-    kept = cases[found.loss < found.loss.min() + 14 / density.size]
+    kept = cases[found.loss - found.loss.min() < 14 / density.size]
     if not kept.size:
         raise ValueError(
             f"The posterior of {density.family.alias} is zero wherever it was tried. Check that "

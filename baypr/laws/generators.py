@@ -43,7 +43,10 @@ class SurvivalPower(Generator):
     @classmethod
     def log_slope(cls, tails: Tails, *shapes: Array) -> Array:
         (power,) = shapes
-        return tails.xp.log(power) + (power - 1) * tails.logsf
+        xp = tails.xp
+        slope = xp.log(power) + (power - 1) * tails.logsf
+        # Here the slope cancels the base density and leaves only rounding, which could be a peak.
+        return xp.patch(power < 1e-9, lambda: xp.where(tails.logsf < -1e10, math.nan, slope), slope)
 
     @classmethod
     def invert(cls, tails: Tails, *shapes: Array) -> Tails:

@@ -63,7 +63,9 @@ def plot_posterior(
     for name, panel in zip(names, panels, strict=True):
         draws = fit._draws[name].ravel()
         logs = _needs_logs(fit._family.domains[name], draws)
-        x, height = kernel_density(np.log(draws) if logs else draws)
+        # A bandwidth chosen for one hump would smear two.
+        smoothing = 1.0 if len(fit.modes) == 1 else 0.4
+        x, height = kernel_density(np.log(draws) if logs else draws, smoothing)
         x = np.exp(x) if logs else x
         lower, upper = np.quantile(draws, [(1 - check_level(level)) / 2, (1 + level) / 2])
         panel.plot(x, height, color=BLUE)

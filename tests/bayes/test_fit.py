@@ -12,7 +12,7 @@ from scipy import integrate, special, stats
 import baypr as bp
 from baypr.bayes import nuts
 from baypr.laws.catalogue import as_family
-from tests.bayes import grid
+from studies import grid
 from tests.bayes.test_likelihood import EVERY_KIND
 from tests.textbook import ORDINARY
 

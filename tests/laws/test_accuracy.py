@@ -65,6 +65,11 @@ def test_median_sets_the_scale_whatever_the_shapes(name, log_median, shape, lam)
     assert bp.Law(name, **law.params).cdf(np.exp(log_median)) == pytest.approx(0.5, rel=1e-9)
 
 
+def test_a_density_lost_to_cancellation_is_nan_and_not_noise():
+    assert np.isnan(bp.Law("ETGR", alpha=1e14, beta=1, lam=0, delta=1e-22).logpdf(0.5))
+    assert bp.Law("GR", 1e-22, 1).logpdf(0.5) == pytest.approx(np.log(1e-22 / np.expm1(0.25)))
+
+
 def test_tr_takes_sigma():
     assert bp.Law("TR", sigma=2, lam=0.3).params["alpha"] == pytest.approx(1 / 8)
 

@@ -1,0 +1,120 @@
+"""PyMC's rows: ``bp.fit`` and the log-density against a model written by hand."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from .harness import Row, seconds
+
+PEER = "hand-written model under nutpie"
+
+
+def plain_logp(x, lam, delta):
+    import pytensor.tensor as pt
+
+    base = 1 - pt.exp(-delta * x**2)
+    return (
+        pt.log(4 * lam * delta * x)
+        - delta * x**2
+        + (lam - 1) * pt.log(base)
+        - 2 * pt.log(1 + base**lam)
+    )
+
+
+def model_of(x: np.ndarray, by_hand: bool):
+    import pymc as pm
+
+    import baypr as bp
+
+    with pm.Model() as model:
+        lam, delta = pm.LogNormal("lam", 0, 2), pm.LogNormal("delta", -1, 2)
+        if by_hand:
+            pm.CustomDist("t", lam, delta, logp=plain_logp, observed=x)
+        else:
+            bp.TIIHLR("t", lam, delta, observed=x)
+    return model
+
+
+def sample_by_hand(x: np.ndarray) -> None:
+    import pymc as pm
+
+    pm.sample(
+        model=model_of(x, True), chains=4, nuts_sampler="nutpie", progressbar=False, random_seed=1
+    )
+
+
+def sample_with_baypr(x: np.ndarray, sampler: str = "auto") -> None:
+    import baypr as bp
+
+    bp.fit(bp.TIIHLR, x, sampler=sampler, progressbar=False, random_seed=1)
+
+
+def fibres() -> np.ndarray:
+    import baypr as bp
+
+    return bp.datasets.load("fibres_10mm").time
+
+
+def _cold(function: str) -> float:
+    """The time of a first call, after the imports, in a new process with an empty cache."""
+    code = (
+        "import time, arviz, nutpie, pymc; from benchmarks import bayes; x = bayes.fibres();"
+        f"began = time.perf_counter(); bayes.{function}(x); print(time.perf_counter() - began)"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        flags = {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": cache}
+        done = subprocess.run(
+            [sys.executable, "-c", code], env=os.environ | flags, capture_output=True, check=True
+        )
+    return float(done.stdout.split()[-1])
+
+
+def _gradient_seconds(by_hand: bool) -> float:
+    import baypr as bp
+
+    model = model_of(bp.Law("TIIHLR", 2, 0.3).rvs(100_000, 1), by_hand)
+    function = model.logp_dlogp_function(ravel_inputs=True, mode="NUMBA")
+    function.set_extra_values({})
+    return seconds(lambda: function(np.log([2, 0.3])), 50)
+
+
+def rows() -> Iterator[Row]:
+    yield Row(
+        "First `bp.fit` in a process, TIIHLR, n = 63, cold cache",
+        _cold("sample_with_baypr"),
+        PEER,
+        _cold("sample_by_hand"),
+        1.5,
+    )
+    x, rng = fibres(), np.random.default_rng(1)
+
+    def later(sample) -> float:
+        sample(x)
+        return seconds(
+            lambda: sample(rng.choice(x, rng.integers(55, 72)) * rng.uniform(0.9, 1.1)),
+            3,
+            time.perf_counter,
+        )
+
+    rebuilt = later(sample_by_hand)
+    yield Row(
+        "Each later `bp.fit`, new data",
+        later(sample_with_baypr),
+        "the same, rebuilt",
+        rebuilt,
+        1 / 4,
+    )
+    integrated = later(lambda data: sample_with_baypr(data, "integration"))
+    yield Row("Posterior by integration, TIIHLR", integrated, "the same, rebuilt", rebuilt, 1 / 10)
+    yield Row(
+        "logp with gradient, TIIHLR, n = 100,000",
+        _gradient_seconds(False),
+        "the plain formula",
+        _gradient_seconds(True),
+        1.5,
+    )
