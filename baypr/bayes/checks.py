@@ -55,7 +55,7 @@ def prior_sensitivity(
             table[component] = pd.Series(compat.power_scaling(compat.arviz_data(groups), component))
     by_prior = table["prior"] >= _SENSITIVE
     # No power changes a flat prior, so there the only sign is that the data barely count.
-    by_data = table["likelihood"] >= np.where(by_prior, _SENSITIVE, _SENSITIVE / 2)
+    by_data = table["likelihood"] >= np.where(by_prior, _SENSITIVE, 0.8 * _SENSITIVE)
     verdicts = np.select([by_prior & by_data, by_data], ["prior and data", "data"], "prior")
     return table.assign(decided_by=verdicts)
 

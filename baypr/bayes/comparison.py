@@ -159,6 +159,7 @@ def compare(
     chosen, data = _resolve(families), as_lifetimes(data)
     own = _priors_by_family(priors or {}, chosen)
     settings = Settings("integration", draws, chains)
+    settings.most_log_likelihoods //= len(chosen)
     entropy = int(np.random.default_rng(random_seed).integers(2**63))
     fits, failures = {}, {}
     with progress("Comparing families", len(chosen), progressbar) as advance:

@@ -111,7 +111,7 @@ def quiet_fit(
     first, not_used = _starting_law(estimates, init, settings)
     starts = chain_starts(density, modes, first, settings.chains)
     draws = draw_posterior(density, data, integral, starts, settings, rng)
-    idata = build_idata(density, data, draws.u, draws.stats)
+    idata = build_idata(density, data, draws.u, draws.stats, settings.most_log_likelihoods)
     sentences = [
         *_prior_warnings(density, integral, data, priors or {}),
         *draws.doubts,

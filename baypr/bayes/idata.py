@@ -16,8 +16,6 @@ from .compat import arviz_data
 from .density import Density
 
 OBSERVED, UNIT = "t", "unit"
-MOST_LOG_LIKELIHOODS = 100_000_000
-"""Draws times units: 800 MB."""
 
 
 def reported_names(family: Family, priors: Iterable[str], fixed: Mapping[str, float]) -> list[str]:
@@ -77,7 +75,13 @@ def _dataset(variables: Mapping[str, Array], dims: tuple[str, ...]) -> xr.Datase
 
 
 @numeric
-def build_idata(density: Density, data: Lifetimes, u: Array, stats: Mapping[str, Array]) -> Any:
+def build_idata(
+    density: Density,
+    data: Lifetimes,
+    u: Array,
+    stats: Mapping[str, Array],
+    most_log_likelihoods: int,
+) -> Any:
     """From coordinates of shape (chain, draw, coordinate)."""
     law = density.law(u)
     values = law.values()
@@ -89,7 +93,7 @@ def build_idata(density: Density, data: Lifetimes, u: Array, stats: Mapping[str,
         "log_prior": by_draw(log_priors),
         "constant_data": _dataset({name: getattr(data, name) for name in COLUMNS}, ("row",)),
     }
-    if data.n * law.log_scale.size <= MOST_LOG_LIKELIHOODS:
+    if data.n * law.log_scale.size <= most_log_likelihoods:
         rows, which = distinct_rows(data)
         each_unit = unit_log_likelihoods(law, rows)[..., np.repeat(which, data.count)]
         groups["log_likelihood"] = by_draw({OBSERVED: each_unit}, UNIT)

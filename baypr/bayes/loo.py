@@ -10,13 +10,15 @@ import numpy as np
 from ..data.lifetimes import Lifetimes
 from ..laws.backend import Array
 from ..laws.family import LogTimeLaw
+from ..laws.frozen import numeric
 from ..messages import counted
 from . import compat
 from .idata import OBSERVED, UNIT, by_draw, distinct_rows, unit_log_likelihoods
 
 MOST_STACKED = 200_000
 """ArviZ stacks unit by unit; beyond this many, it is given an even selection of them."""
-_VALUES_AT_ONCE = 8_000_000
+_VALUES_AT_ONCE = 4_000_000
+_ALWAYS_SMOOTHED = 100
 
 
 def standard_error(pointwise: Array, count: Array) -> float:
@@ -54,6 +56,18 @@ class Loo:
         ]
 
 
+def _log_mean_exp(logs: Array) -> Array:
+    top = logs.max(axis=(0, 1))
+    return top + np.log(np.exp(logs - top).mean(axis=(0, 1)))
+
+
+def _worth_smoothing(spread: Array) -> Array:
+    """Weights within a factor of e have no tail, and in a large sample nearly all are like that."""
+    widest = spread >= np.sort(spread)[-_ALWAYS_SMOOTHED:][0]
+    return (spread > 1) | (widest & (spread > 1e-9))
+
+
+@numeric
 def leave_one_out(law: LogTimeLaw, data: Lifetimes, draws: dict[str, Array]) -> Loo:
     """For laws of shape (chain, draw)."""
     rows, total = distinct_rows(data)[0], law.log_scale.size
@@ -63,11 +77,8 @@ def leave_one_out(law: LogTimeLaw, data: Lifetimes, draws: dict[str, Array]) -> 
     result, at_once = None, max(1, _VALUES_AT_ONCE // total)
     for part in np.array_split(np.arange(len(rows)), math.ceil(len(rows) / at_once)):
         logs = unit_log_likelihoods(law, rows[part])
-        top = logs.max(axis=(0, 1))
-        elpd[part] = fitted[part] = top + np.log(np.exp(logs - top).mean(axis=(0, 1)))
-        # A unit that every draw explains equally well has no weights to smooth.
-        varies = np.ptp(logs, axis=(0, 1)) > 1e-9
-        if varies.any():
+        fitted[part], elpd[part] = _log_mean_exp(logs), -_log_mean_exp(-logs)
+        if (varies := _worth_smoothing(np.ptp(logs, axis=(0, 1)))).any():
             groups = {
                 "posterior": by_draw(draws),
                 "log_likelihood": by_draw({OBSERVED: logs[..., varies]}, UNIT),

@@ -32,6 +32,8 @@ class Settings:
     tune: int = 1000
     target_accept: float = 0.9
     progressbar: bool = False
+    most_log_likelihoods: int = 100_000_000
+    """Draws times units to keep in ``idata``: 800 MB."""
 
     def __post_init__(self) -> None:
         if self.sampler not in SAMPLERS:

@@ -21,6 +21,8 @@ from ..laws.law import Law
 from ..messages import collected
 from .inputs import check_outputs, load_data
 
+_SLOW_ROWS = 3000
+
 
 def _plain(value: Any) -> Any:
     """As JSON's own types. It has no NaN or infinity, so these become null."""
@@ -64,6 +66,11 @@ def analyze(arguments: Namespace) -> str:
     name, progressbar = Path(arguments.source).name, not arguments.quiet
     if progressbar:
         print(f"Ranking the families on {data}", file=sys.stderr)
+        if not families and len(np.unique(data.time)) > _SLOW_ROWS:
+            print(
+                "With this many times that takes minutes or more: --families is quicker.",
+                file=sys.stderr,
+            )
     result = analysis.analyze(
         name, data, family, families, arguments.sampler, arguments.draws, seed, progressbar
     )

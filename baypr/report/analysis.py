@@ -38,13 +38,14 @@ class Analysis(Shown):
     def versions(self) -> dict[str, str]:
         return {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
 
-    def _life(self, answer: Answer, percent: int) -> str:
+    def _life(self, answer: Answer, percent: int, centre: str = "median") -> str:
         row, unit = (
             answer.table.loc[percent],
             f" {self.fit.data.unit}" if self.fit.data.unit else "",
         )
+        centre = "median" if pd.isna(row[centre]) else centre
         middle, lower, upper = (
-            number(float(f"{row[key]:.3g}")) for key in ("median", "lower", "upper")
+            number(float(f"{row[key]:.3g}")) for key in (centre, "lower", "upper")
         )
         return f"{middle}{unit} (95% interval {lower} to {upper})"
 
@@ -75,7 +76,7 @@ class Analysis(Shown):
         if len(comparison.fits) > 1:
             sentences.append(
                 f"Averaged over the families by stacking weight, 10% fail by "
-                f"{self._life(self.stacked_b_lives, 10)}."
+                f"{self._life(self.stacked_b_lives, 10, 'mean')}."
             )
         if self.goodness is not None:
             pvalue = self.goodness.table.loc["ad", "pvalue"]

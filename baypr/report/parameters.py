@@ -46,6 +46,12 @@ def _marks(fit: Fit, methods: Sequence[str]) -> dict[str, dict[str, Array]]:
     }
 
 
+def _smoothing(draws: Array, peaks: Array) -> float:
+    """A bandwidth chosen for one hump would smear two narrow ones."""
+    from_nearest = np.abs(draws[:, None] - peaks).min(axis=1)
+    return float(np.clip(2 * from_nearest.mean() / np.abs(draws - draws.mean()).mean(), 0.25, 1))
+
+
 def plot_posterior(
     fit: Fit,
     parameters: str | Sequence[str] | None = None,
@@ -63,9 +69,8 @@ def plot_posterior(
     for name, panel in zip(names, panels, strict=True):
         draws = fit._draws[name].ravel()
         logs = _needs_logs(fit._family.domains[name], draws)
-        # A bandwidth chosen for one hump would smear two.
-        smoothing = 1.0 if len(fit.modes) == 1 else 0.4
-        x, height = kernel_density(np.log(draws) if logs else draws, smoothing)
+        scaled, peaks = (np.log(v) if logs else v for v in (draws, fit.modes[name].to_numpy()))
+        x, height = kernel_density(scaled, _smoothing(scaled, peaks))
         x = np.exp(x) if logs else x
         lower, upper = np.quantile(draws, [(1 - check_level(level)) / 2, (1 + level) / 2])
         panel.plot(x, height, color=BLUE)
@@ -93,9 +98,10 @@ def _grid(target: Target, ends: Array, size: int) -> Array:
     """Working values, evenly spaced on the parameter's own scale if it has a bounded range."""
     domain = getattr(target, "domain", None)
     if domain is None or not domain.bounded:
-        return np.linspace(*ends.clip(*target.limits), size)
-    shares = np.linspace(*special.expit(ends), size)
-    return special.logit(shares).clip(*target.limits)
+        low, high = ends.clip(*target.limits)
+        return np.linspace(low, high, size)
+    low, high = special.expit(ends)
+    return special.logit(np.linspace(low, high, size)).clip(*target.limits)
 
 
 def plot_joint(
@@ -129,13 +135,18 @@ def plot_joint(
     for (method, values), colour, marker in zip(
         marks.items(), (VERMILION, INK), "ox", strict=False
     ):
-        style = {"color": colour, "mfc": "none", "mew": 2, "ms": 11 if marker == "o" else 6}
+        style: dict[str, Any] = {
+            "color": colour,
+            "mfc": "none",
+            "mew": 2,
+            "ms": 11 if marker == "o" else 6,
+        }
         ax.plot(values[x], values[y], marker, label=method, clip_on=False, **style)
+    ax.locator_params(nbins=6)
     for name, values, axis, scale in zip(
         (x, y), draws, (ax.xaxis, ax.yaxis), ("xscale", "yscale"), strict=True
     ):
         axis.set_label_text(name)
-        axis.get_major_locator().set_params(nbins=6)
         if _needs_logs(fit._family.domains[name], values):
             ax.set(**{scale: "log"})
             label_log_axis(axis)

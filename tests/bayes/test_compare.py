@@ -44,10 +44,11 @@ def test_the_table_is_arvizs_own():
         np.testing.assert_allclose(result.table[column], theirs[column].astype(float), 0.01, 0.01)
 
 
-def test_loo_matches_exact_refits():
-    x = CARBON.time[::5]
+@pytest.mark.parametrize("n", [20, 1500])
+def test_loo_matches_exact_refits(n):
+    x = stats.expon.rvs(size=n, random_state=1)
     fit = compare(["Exponential"], x, priors={"Exponential": {"lam": pm.Gamma.dist(2, 1)}}).best
-    exact = stats.lomax(2 + 19, scale=1 + x.sum() - x).logpdf(x).sum()
+    exact = stats.lomax(2 + n - 1, scale=1 + x.sum() - x).logpdf(x).sum()
     assert fit.loo()["elpd_loo"] == pytest.approx(exact, abs=0.05)
 
 
