@@ -72,7 +72,9 @@ class Likelihood(Criterion):
             for start in range(0, group.at.shape[1], BLOCK):
                 part = rows, slice(start, start + BLOCK)
                 end = group.end[part][:, None] if kind == "window" else None
-                value -= total(log_term(kind, law, group.at[part][:, None], end), group.weight[part])
+                value -= total(
+                    log_term(kind, law, group.at[part][:, None], end), group.weight[part]
+                )
         return value
 
     def reported(self, loss: Array, sample: int = 0) -> Array:
