@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor import scan
 from pytensor.compile.mode import Mode
-from pytensor.gradient import disconnected_grad
-from pytensor.graph import Constant, graph_replace
+from pytensor.gradient import disconnected_type
+from pytensor.graph import Apply, Constant, graph_replace
 from pytensor.graph.traversal import truncated_graph_inputs
+from pytensor.scalar import UnaryScalarOp
+from pytensor.tensor.elemwise import Elemwise
 
 from ..laws.backend import Array, Backend, Function
 
@@ -36,8 +39,34 @@ def _patch(condition: Array, rare: Callable[[], Array], usual: Array) -> Array:
     return _where(condition, rare(), usual)
 
 
+class _Detach(UnaryScalarOp):
+    """``disconnected_grad`` will not do: nutpie rewrites it away before taking the gradient."""
+
+    nfunc_spec = ("positive", 1, 1)
+
+    def make_node(self, value: Any) -> Apply:
+        return Apply(self, [value], [value.type()])
+
+    def output_types(self, types: Any) -> Any:
+        return types
+
+    def impl(self, value: float) -> float:
+        return value
+
+    def c_code(self, node: Any, name: str, inputs: list[str], outputs: list[str], sub: Any) -> str:
+        return f"{outputs[0]} = {inputs[0]};"
+
+    def connection_pattern(self, node: Any) -> list[list[bool]]:
+        return [[False]]
+
+    def pullback(self, *_: Any) -> list[Any]:
+        return [disconnected_type()]
+
+    L_op = pullback  # Its name in PyTensor 2.
+
+
 def _detach(value: Array) -> Array:
-    return disconnected_grad(doubles(value))
+    return Elemwise(_Detach())(doubles(value))
 
 
 def _interpolated_in_shape(incomplete_gamma: Function) -> Function:
@@ -75,7 +104,9 @@ def _fold(step: Callable[[Array, Array], Array], items: Array, state: Array) -> 
     outside = [each for each in dict.fromkeys(_as_tensors(found)) if each not in (item, before)]
 
     def body(*inputs: Array) -> Array:
-        return graph_replace(after, dict(zip([item, before, *outside], inputs, strict=True)))
+        swaps = dict(zip([item, before, *outside], inputs, strict=True))
+        # One of these may lie only behind another.
+        return graph_replace(after, swaps, strict=False)
 
     return scan(body, [doubles(items)], [state], outside, return_updates=False)[-1]
 

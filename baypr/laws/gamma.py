@@ -6,8 +6,8 @@ from .tails import Tails, complete_logs, lazy
 
 _FAR = 1e-200
 _LOG_FAR = -460.0
-# Beyond _FAR each term of either continued fraction gains two digits or more.
-_FRACTION_TERMS = 7
+# Beyond _FAR each term of either continued fraction gains between two and three digits.
+_FRACTION_TERMS = 4
 
 
 class Gamma(Baseline):
@@ -25,6 +25,10 @@ class Gamma(Baseline):
     @lazy
     def _safe_z(self) -> Array:
         return self.xp.minimum(self.xp.maximum(self._z, 1e-100), 2 * self.shapes[0] + 2000)
+
+    @lazy
+    def _lower(self) -> Array:
+        return self.xp.gammainc(self.shapes[0], self._safe_z)
 
     @lazy
     def _upper(self) -> Array:
@@ -48,8 +52,7 @@ class Gamma(Baseline):
 
     @lazy
     def tails(self) -> Tails:
-        xp = self.xp
-        lower = xp.gammainc(self.shapes[0], self._safe_z)
+        xp, lower = self.xp, self._lower
         far_left = (lower <= _FAR) | (self._z <= 1e-100)
         logcdf = xp.patch(
             far_left,
@@ -78,20 +81,26 @@ class Gamma(Baseline):
         probability = xp.exp(xp.maximum(target, _LOG_FAR))
         z = xp.where(left, xp.gammaincinv(shape, probability), xp.gammainccinv(shape, probability))
         near_zero = (tails.logcdf + xp.gammaln(shape + 1)) / shape
-        start = xp.detach(xp.where(near_zero < -36, near_zero, xp.log(xp.maximum(z, 1e-300))))
 
-        def newton(t: Array, steps: int) -> Array:
+        def newton(t: Array, log_tail: Array, log_slope: Array) -> Array:
             # The left tail's log is nearly straight in t, the right tail's in z.
-            for _ in range(steps):
+            step = (target - log_tail) * xp.exp(-log_slope)
+            return t + xp.where(left, step, xp.log1p(xp.maximum(-step, -0.9)))
+
+        def continued(t: Array) -> Array:
+            for _ in range(xp.newton_steps):
                 here = cls(xp, t, shape)
-                log_slope = xp.where(left, here.log_density - here.tails.logcdf, here.log_hazard)
-                miss = xp.where(left, target - here.tails.logcdf, here.tails.logsf - target)
-                step = miss * xp.exp(-log_slope)
-                t = t + xp.where(left, step, xp.log1p(xp.maximum(step, -0.9)))
+                log_tail = xp.where(left, here.tails.logcdf, here.tails.logsf)
+                t = newton(
+                    t, log_tail, xp.where(left, here.log_density - log_tail, here.log_hazard)
+                )
             return t
 
         # The libraries' inverses have no gradient in the shape; one step from them supplies it.
-        t = newton(start, 1)
+        # That step needs no continued fraction, which would double the time to compile.
+        start = cls(xp, xp.detach(xp.log(xp.maximum(z, 1e-20))), shape)
+        reached = xp.log(xp.maximum(xp.where(left, start._lower, start._upper), 1e-290))
+        t = newton(start.t, reached, start.log_density - reached)
         if xp.newton_steps > 1:
-            t = xp.patch(target < _LOG_FAR, lambda: newton(t, xp.newton_steps), t)
+            t = xp.patch(target < _LOG_FAR, lambda: continued(t), t)
         return xp.where(near_zero < -36, near_zero, t)
