@@ -18,6 +18,8 @@ from .priors import Prior
 
 Quantity = Callable[[LogTimeLaw], Array]
 """From laws of shape (draws, 1) to values of shape (draws, rows)."""
+_BOUNDED = ("reliability", "cdf", "sf", "stress_strength", "failures")
+"""Answers that have a mean however skewed their draws."""
 
 
 @dataclass(frozen=True)
@@ -85,10 +87,10 @@ def can_be_infinite(components: Sequence[Component], quantity: Quantity) -> Arra
     return np.any([np.isinf(each).any(axis=0) for each in values], axis=0)
 
 
-def _heavy_tailed(draws: Array) -> bool:
+def heavy_tailed(draws: Array) -> bool:
     """Whether the largest few draws dominate the sum, as they do when there is no mean."""
-    size = np.abs(draws[draws != 0])
-    if size.size < 100 or size.max() < 30 * np.median(size) or size.max() <= 1:
+    size = np.abs(draws[np.isfinite(draws) & (draws != 0)])
+    if size.size < 100 or size.max() < 30 * np.median(size):
         return False
     return pareto_smoothed(np.log(size / size.max()))[1] > 0.7
 
@@ -139,7 +141,7 @@ def tabulate(
             unbounded, len(rows)
         ),
         "a few extreme draws outweigh the rest": [
-            _heavy_tailed(each[np.isfinite(each)]) for each in flat.T
+            name not in _BOUNDED and heavy_tailed(each) for each in flat.T
         ],
     }
     label, sentences, no_mean = name.replace("_", " "), [], np.zeros(len(rows), bool)

@@ -47,7 +47,9 @@ def prior_sensitivity(
     }
     table = pd.DataFrame(0.0, list(draws), ["prior", "likelihood"])
     for component, logs in (("prior", log_prior), ("likelihood", log_likelihood)):
-        if np.ptp(logs) > 1e-9:
+        if not np.isfinite(logs).all():
+            table[component] = np.nan
+        elif np.ptp(logs) > 1e-9:
             groups = {
                 "posterior": by_draw(posterior),
                 f"log_{component}": by_draw({OBSERVED: logs}),
@@ -57,7 +59,7 @@ def prior_sensitivity(
     # No power changes a flat prior, so there the only sign is that the data barely count.
     by_data = table["likelihood"] >= np.where(by_prior, _SENSITIVE, 0.8 * _SENSITIVE)
     verdicts = np.select([by_prior & by_data, by_data], ["prior and data", "data"], "prior")
-    return table.assign(decided_by=verdicts)
+    return table.assign(decided_by=np.where(table.isna().any(axis=1), "unknown", verdicts))
 
 
 def prior_laws(

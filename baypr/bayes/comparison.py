@@ -58,7 +58,7 @@ class Comparison(Questions, Shown):
         rows |= {name: {"note": f"Failed: {reason}"} for name, reason in failures.items()}
         table = pd.DataFrame(rows.values(), pd.Index(rows, name="family"), list(_COLUMNS))
         self.table = table.astype({"rank": "Int64", "n_parameters": "Int64"})
-        self.conclusion = _conclusion(self.table.loc[order])
+        self.conclusion = _conclusion(self.table.loc[order], data)
         self._own_warnings = _doubts(self.fits, failures, data)
         noted = [name for name in order if fits[name].warnings]
         self.warnings = self._own_warnings + [f"Read the table's note for {listed(noted)}."] * bool(
@@ -112,7 +112,9 @@ def _row(fit: Fit, best: Fit) -> dict[str, Any]:
     return row
 
 
-def _conclusion(table: pd.DataFrame) -> str:
+def _conclusion(table: pd.DataFrame, data: Lifetimes) -> str:
+    if not data.n_failures:
+        return "No unit has failed, so the data cannot choose a family: the order is the priors'."
     best, others = table.index[0], table.iloc[1:]
     if others.empty:
         return f"{best} is the only family fitted."

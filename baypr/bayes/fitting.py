@@ -14,16 +14,18 @@ from ..laws.backend import Array
 from ..laws.catalogue import as_family
 from ..laws.family import Family, LogTimeLaw
 from ..laws.frozen import numeric
-from ..messages import counted, warn_each
+from ..messages import warn_each
 from .compat import datasets_of
 from .density import Density
 from .estimates import Estimates
 from .idata import build_idata, distinct_rows, reported_names
-from .integration import Integral, integrate
+from .integration import integrate
 from .modes import find_modes
-from .priors import LogNormal, choose_priors
+from .prior_warnings import prior_warnings
+from .priors import choose_priors
 from .result import Fit, Provenance
 from .sampling import Settings, chain_starts, draw_posterior, imprecision
+from .summary import unsteady_means
 
 _LEAST_ESS = 2000
 
@@ -112,14 +114,16 @@ def quiet_fit(
     starts = chain_starts(density, modes, first, settings.chains)
     draws = draw_posterior(density, data, integral, starts, settings, rng)
     idata = build_idata(density, data, draws.u, draws.stats, settings.most_log_likelihoods)
+    groups = datasets_of(idata)
     sentences = [
-        *_prior_warnings(density, integral, data, priors or {}),
+        *prior_warnings(density, integral, data, estimates.get("mle"), priors or {}),
+        *unsteady_means({name: groups["posterior"][name].values for name in groups["posterior"]}),
         *draws.doubts,
         *imprecision(integral),
         *not_used,
         *estimates.cautions(dict.fromkeys(methods)),
     ]
-    if "log_likelihood" not in datasets_of(idata):
+    if "log_likelihood" not in groups:
         sentences.append(
             f"idata has no log_likelihood group, since {data.n:,} units by {settings.total:,} "
             "draws would fill memory. Use the fit's own loo()."
@@ -156,31 +160,3 @@ def _starting_law(
 def _table(density: Density, u: Array) -> pd.DataFrame:
     names = reported_names(density.family, density.priors, density.fixed)
     return pd.DataFrame(density.law(u).values())[names]
-
-
-@numeric
-def _prior_warnings(
-    density: Density, integral: Integral, data: Lifetimes, own: Mapping[str, Any]
-) -> list[str]:
-    advice = "State what you know with priors=, and see prior_sensitivity()."
-    if not data.n_failures:
-        return [
-            "There are no failures, so the prior carries this posterior: the data say only that "
-            f"lifetimes are not short. {advice}"
-        ]
-    sentences, values = [], density.law(integral.u).values()
-    if data.n_failures < len(density.priors):
-        sentences.append(
-            f"With {counted(data.n_failures, 'failure')} for "
-            f"{counted(len(density.priors), 'parameter')}, the prior carries much of this "
-            f"posterior. {advice}"
-        )
-    for name, prior in density.priors.items():
-        if name not in own and isinstance(prior, LogNormal):
-            middle = integral.quantiles(values[name], 0.5)
-            if abs(np.log(middle) - prior.mu) > 2.8 * prior.sigma:
-                sentences.append(
-                    f"The posterior of {name}, near {middle:.3g}, lies far in the tail of its "
-                    f"default prior {prior}, which holds it back. {advice}"
-                )
-    return sentences

@@ -10,6 +10,7 @@ from ..data.batch import Kinds, Samples
 from ..data.lifetimes import COLUMNS, Lifetimes
 from ..data.terms import log_term
 from ..laws.backend import NUMPY, Array
+from ..laws.baselines import LogNormal
 from ..laws.family import Family, LogTimeLaw
 from ..laws.frozen import numeric
 from .compat import arviz_data
@@ -22,6 +23,8 @@ def reported_names(family: Family, priors: Iterable[str], fixed: Mapping[str, fl
     """The parameters that vary in a posterior, ``median`` last."""
     scale_is_held = family.scale_among(fixed) not in (None, "median")
     held = {*fixed, *([family.scale.name] if scale_is_held else [])}
+    if scale_is_held and family.baseline is LogNormal and not family.steps:
+        held.add("median")
     others = [name for name in priors if name != "median"]
     return [name for name in dict.fromkeys([*family.names, *others, "median"]) if name not in held]
 

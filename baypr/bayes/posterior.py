@@ -27,7 +27,7 @@ class Posterior(Questions):
     idata : what ``pm.sample`` returned
         A parameter is the variable of the same name, unless it is given in ``parameters``.
     data : Lifetimes or array-like, optional
-        Supplies the plug-in MLE and the units still running.
+        Supplies the units still running and, unless a parameter is derived, the plug-in MLE.
     **parameters : str, float or xarray.DataArray
         A variable's name, a fixed value, or draws derived from the posterior, such as
         ``median=np.exp(post["a"] + post["b"] * use_stress)``.
@@ -60,12 +60,15 @@ class Posterior(Questions):
                 f"which to use, as in {scales[0]}={scales[0]!r}."
             )
         self._law = laws[0].map(np.asarray)
-        fixed = {
-            name: float(value)
+        fixed = {name: float(value) for name, value in parameters.items() if _is_number(value)}
+        # Derived draws describe other conditions than the data's, whose MLE would mislead.
+        derived = any(
+            isinstance(value, xr.DataArray) and name not in fixed and not _holds(posterior, value)
             for name, value in parameters.items()
-            if isinstance(value, int | float)
-        }
-        self._estimates = None if self.data is None else Estimates(family, self.data, fixed)
+        )
+        self._estimates = (
+            None if self.data is None or derived else Estimates(family, self.data, fixed)
+        )
 
     def _components(self) -> list[Component]:
         return [
@@ -77,8 +80,21 @@ class Posterior(Questions):
         return f"<Posterior of {self._family!r}: {chains} chains of {draws} draws>"
 
 
+def _is_number(value: Any) -> bool:
+    return not isinstance(value, str) and np.ndim(value) == 0
+
+
+def _holds(posterior: Any, draws: xr.DataArray) -> bool:
+    return draws.name in posterior and draws.equals(posterior[draws.name])
+
+
 def _posterior_of(idata: Any) -> Mapping[str, Any]:
     if isinstance(idata, xr.Dataset):
+        if not {"chain", "draw"} <= set(idata.dims):
+            raise ValueError(
+                "The draws need the dimensions chain and draw. Pass what pm.sample returned, or "
+                "az.extract(idata, combined=False)."
+            )
         return idata
     if isinstance(idata, xr.DataTree) and "chain" in idata.dims and not idata.children:
         return idata.to_dataset()

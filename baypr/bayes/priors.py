@@ -40,8 +40,8 @@ class Prior:
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         raise NotImplementedError
 
-    def record(self) -> dict[str, Any]:
-        """PyMC's name and arguments for it, as JSON."""
+    def record(self, covering: Array = ()) -> dict[str, Any]:
+        """PyMC's name and arguments for it, as JSON, which hold at least at ``covering``."""
         return {"name": type(self).__name__, "params": asdict(self)}  # type: ignore[call-overload]
 
     def dist(self) -> Any:

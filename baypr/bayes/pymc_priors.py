@@ -17,6 +17,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
 from ..laws.backend import NUMPY, Array, Backend
+from ..laws.frozen import numeric
 from ..laws.parameters import Domain
 from .priors import CLOSED_FORMS, Prior, describe
 from .tensor import NO_COMPILING
@@ -77,9 +78,22 @@ def as_prior(name: str, dist: Any, domain: Domain) -> Prior:
         )
     prior = GivenPrior(name, dist, domain, _named_record(dist))
     record = prior.named
+    if record is None and _has_point_mass(prior):
+        raise ValueError(
+            f"The prior for {name} puts probability on single values, as pm.Censored does. To "
+            "limit its range, use pm.Truncated.dist."
+        )
     if record and record["name"] in CLOSED_FORMS and "within" not in record:
         return CLOSED_FORMS[record["name"]](**record["params"])
     return prior
+
+
+def _has_point_mass(prior: Prior) -> bool:
+    try:
+        draws = prior.draw(4000, np.random.default_rng(0))
+    except NotImplementedError:
+        return False
+    return len(np.unique(draws)) < 0.999 * len(draws)
 
 
 def _named_record(dist: Any) -> dict[str, Any] | None:
@@ -112,6 +126,13 @@ def _support(dist: Any) -> tuple[float, float]:
         return -math.inf, math.inf
     ends = _evaluate(transform.backward(pt.as_tensor([-np.inf, np.inf]), *dist.owner.inputs))
     return float(ends.min()), float(ends.max())
+
+
+def _knots(values: Array) -> Array:
+    """Points that are dense where the values are, and reach a little beyond them."""
+    knots = np.quantile(values, np.linspace(0, 1, 501))
+    beyond = 2 * knots[0] - knots[25], 2 * knots[-1] - knots[-26]
+    return np.r_[knots, knots[0] * (1 - 1e-9), knots[-1] * (1 + 1e-9), np.linspace(*beyond, 497)]
 
 
 class GivenPrior(Prior):
@@ -178,23 +199,36 @@ class GivenPrior(Prior):
         fresh = change_dist_size(self._dist, ())
         if not self._cut:
             return fresh
-        return pm.Truncated.dist(
-            fresh, *(end if math.isfinite(end) else None for end in self.support)
-        )
+        ends = (end if math.isfinite(end) else None for end in self.support)
+        try:
+            return pm.Truncated.dist(fresh, *ends)
+        except NotImplementedError:
+            return dist_from_record(self.record())
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
-        draws = change_dist_size(self.dist(), (size,))
+        if self._cut:
+            return self._quantiles(rng.random(size))
         with pytensor.config.change_flags(mode=NO_COMPILING):
+            draws = change_dist_size(self._dist, (size,))
             return pm.draw(draws, random_seed=int(rng.integers(2**31)))
 
-    def record(self) -> dict[str, Any]:
+    @numeric
+    def _quantiles(self, shares: Array) -> Array:
+        """By bisection, since PyMC cannot truncate all of its distributions."""
+        value = pt.dvector()
+        logcdf = _uncompiled([value], pm.logcdf(self._dist, value))
+        lower, upper = np.clip(self._support, -1e300, 1e300)
+        wanted = np.exp(logcdf([lower])) + shares * math.exp(self._log_mass)
+        found = NUMPY.bisect(lambda x: np.exp(logcdf(x)) < wanted, np.zeros(len(shares)))
+        return found.clip(lower, upper)
+
+    def record(self, covering: Array = ()) -> dict[str, Any]:
         """A distribution that has no portable name is stored as a table of its density."""
         if self.named:
             return self.named
-        draws = np.unique(self.draw(20_000, np.random.default_rng(0)))
-        knots = np.quantile(draws, np.linspace(0, 1, 1001))
-        even = np.linspace(2 * knots[0] - knots[50], 2 * knots[-1] - knots[-51], 1000)
-        x = np.unique(np.r_[knots, even[(even > self.support[0]) & (even < self.support[1])]])
+        draws = self.draw(20_000, np.random.default_rng(0))
+        x = np.unique([_knots(values) for values in (draws, covering) if np.size(values)])
+        x = x[(x > self.support[0]) & (x < self.support[1])]
         pdf = np.exp(self.logpdf(NUMPY, x))
         return {"name": _TABLE, "x": x.tolist(), "pdf": pdf.tolist(), "of": self._label}
 

@@ -185,7 +185,17 @@ def draw_posterior(
         draws = from_integral(integral, settings, rng)
         draws.reason = f"Its weights are worth {integral.ess:,.0f} independent draws."
         return draws
-    draws = from_pymc(density, data, starts, settings, rng)
+    try:
+        draws = from_pymc(density, data, starts, settings, rng)
+    except Exception as error:  # A compiler or a user's formula can fail in any way.
+        if settings.sampler != "auto":
+            raise
+        draws, cause = from_integral(integral, settings, rng), str(error).partition("\n")[0]
+        draws.reason = f"NUTS could not run ({type(error).__name__}: {cause[:200]})."
+        draws.doubts = [
+            f"{draws.reason} The draws are the integration's; sampler='nuts' shows the whole error."
+        ]
+        return draws
     if judge(density, draws, integral, settings) or settings.sampler != "auto":
         return draws
     replacement = from_integral(integral, settings, rng)

@@ -11,15 +11,18 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+import numpy as np
 import xarray as xr
 
 from ..data.lifetimes import COLUMNS, Lifetimes
 from ..data.schemes import SCHEMES
 from ..laws.catalogue import as_family
 from ..laws.family import Family
+from ..laws.frozen import numeric
 from ..laws.recipes import family_from_recipe, recipe_of
 from .compat import arviz_data, datasets_of
 from .estimates import Estimates
+from .idata import OBSERVED, distinct_rows, unit_log_likelihoods
 from .priors import prior_from_record
 from .result import Fit, Provenance
 
@@ -34,7 +37,7 @@ def _record(fit: Fit) -> dict[str, Any]:
         "scheme": {"name": data.scheme.name, "settings": asdict(data.scheme)},
         "unit": data.unit,
         "source": data.source,
-        "priors": {name: prior.record() for name, prior in fit._priors.items()},
+        "priors": {name: prior.record(fit._draws[name]) for name, prior in fit._priors.items()},
         "fixed": fit.fixed,
         "estimates": {
             method: {"params": estimate.params, "loglik": estimate.loglik}
@@ -104,11 +107,29 @@ def load(path: str | os.PathLike[str], *, family: Any = None) -> Fit:
     record = json.loads(text)
     declared = family_from_recipe(record["family"], None if family is None else as_family(family))
     try:
-        return _restore(declared, record, groups)
+        fit = _restore(declared, record, groups)
     except KeyError as error:
         raise ValueError(
             f"{damaged}: {error} is missing. Restore it from a copy, or fit again."
         ) from error
+    if family is not None and not _same_law(fit, groups):
+        raise ValueError(
+            f"The {declared.alias} given has other formulas than the one fitted in {path}. Pass "
+            "the original as family=."
+        )
+    return fit
+
+
+@numeric
+def _same_law(fit: Fit, groups: Mapping[str, Any]) -> bool:
+    """Whether the fit's family gives what was stored for the first draw."""
+    law, data = fit._law[0, :1], fit.data
+    pairs = [(law.values()[name], draws[0, 0]) for name, draws in fit._draws.items()]
+    if OBSERVED in groups.get("log_likelihood", ()):
+        rows = distinct_rows(data)[0]
+        stored = groups["log_likelihood"][OBSERVED].values[0, 0].sum()
+        pairs.append((unit_log_likelihoods(law, rows) @ rows.count, stored))
+    return all(np.allclose(ours, stored, rtol=1e-6, atol=1e-9) for ours, stored in pairs)
 
 
 def _restore(family: Family, record: Mapping[str, Any], groups: Mapping[str, Any]) -> Fit:

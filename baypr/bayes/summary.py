@@ -10,7 +10,20 @@ import pandas as pd
 from ..frequentist.result import Estimate
 from ..laws.backend import Array
 from ..laws.frozen import numeric
+from ..messages import listed
 from . import compat
+from .answers import heavy_tailed
+
+
+@numeric
+def unsteady_means(draws: Mapping[str, Array]) -> list[str]:
+    heavy = [name for name, values in draws.items() if heavy_tailed(values)]
+    if not heavy:
+        return []
+    return [
+        f"A few extreme draws decide the posterior mean and sd of {listed(heavy)}. Use the "
+        "interval."
+    ]
 
 
 @numeric

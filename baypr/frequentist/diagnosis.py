@@ -6,6 +6,7 @@ import numpy as np
 
 from ..data.batch import Batch
 from ..laws.backend import Array
+from ..laws.consistency import declared_faults
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..messages import listed
@@ -54,6 +55,7 @@ def diagnose(found: Search) -> Diagnosis:
     space, criterion = found.objective.space, found.objective.criterion
     result = Diagnosis(distinct_peaks(found))
     say, alias = result.sentences.append, space.family.alias
+    result.sentences += declared_faults(space.family)
     for name, others in space.redundant.items():
         result.redundant += [name, *others]
         say(

@@ -131,6 +131,6 @@ class Survival(Target):
 def parameter_target(family: Family, name: str, centre: float) -> Target:
     if name == "median":
         return Quantile(name, 0.5, centre)
-    if name == family.scale.name:
-        return ScaleParameter(family.scale, centre)
+    if name in family.scale_names:
+        return ScaleParameter(family.scale_named(name), centre)
     return Shape(name, family.domains[name])

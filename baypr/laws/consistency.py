@@ -1,6 +1,7 @@
 """Whether a family's formulas agree with one another."""
 
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from .backend import NUMPY, Array
 from .family import Family, LogTimeLaw
 from .frozen import numeric
 from .parameters import Domain
+from .recipes import recipe_of
 from .tails import from_logit
 
 _LOGITS = np.array([-25.0, -12, -5, -2, -0.7, 0.1, 0.9, 2.5, 6, 13, 25])
@@ -52,6 +54,12 @@ def inconsistencies(family: Family) -> list[str]:
     return list(found.values())
 
 
+@lru_cache(maxsize=64)
+def declared_faults(family: Family) -> tuple[str, ...]:
+    """What every result must repeat about a family that holds a user's formulas."""
+    return () if recipe_of(family)["base"] else tuple(inconsistencies(family))
+
+
 def _faults(law: LogTimeLaw) -> Iterator[tuple[str, str]]:
     near = law.at(np.linspace(-3, 3, 61)).tails
     if np.isnan(near.logcdf + near.logsf).any():
@@ -64,6 +72,18 @@ def _faults(law: LogTimeLaw) -> Iterator[tuple[str, str]]:
         )
         return
     t = law.log_quantile(from_logit(NUMPY, _LOGITS))
+    for side, sign in (("below", -1), ("above", 1)):
+        outer = law.log_quantile(from_logit(NUMPY, sign * np.array([300.0, 600.0])))
+        if abs(outer[1] - outer[0]) < 1e-6 * abs(t[6] - t[4]):
+            yield (
+                "support",
+                (
+                    f"there is no probability {side} {np.exp(outer[1]):.4g} times the scale, so "
+                    "fits will be wrong: give a law on all positive times, and write both tails "
+                    "so that rounding does not end them"
+                ),
+            )
+            return
     point = law.at(t)
     missed = ~(np.abs(point.tails.logcdf - point.tails.logsf - _LOGITS) < 1e-5)
     if missed.any():
