@@ -52,7 +52,7 @@ def prior_sensitivity(
         elif np.ptp(logs) > 1e-9:
             groups = {
                 "posterior": by_draw(posterior),
-                f"log_{component}": by_draw({OBSERVED: logs}),
+                f"log_{component}": by_draw({OBSERVED: compat.untied(logs)}),
             }
             table[component] = pd.Series(compat.power_scaling(compat.arviz_data(groups), component))
     by_prior = table["prior"] >= _SENSITIVE

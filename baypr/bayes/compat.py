@@ -54,8 +54,14 @@ def datasets_of(idata: Any) -> dict[str, Any]:
     return {name: idata[name] for name in idata.groups()}
 
 
+def untied(logs: Array) -> Array:
+    """The same weights. On a tail of equal ones ArviZ 1 raises, and ArviZ 0.23 finds k infinite."""
+    return logs - logs.max() + np.linspace(0, 1e-10, logs.size).reshape(logs.shape)
+
+
 def pareto_smoothed(log_weights: Array) -> tuple[Array, float]:
     """Smoothed log-weights, up to a constant, and the Pareto k of their tail."""
+    log_weights = untied(log_weights)
     with _arviz() as az:
         if _at_least("arviz", 1):
             from arviz_stats.base import array_stats

@@ -98,7 +98,7 @@ def _weigh(u: Array, log_density: Array, log_weights: Array, wanted: int) -> Int
     ess = 1 / float(raw @ raw)
     # Weights this even have no tail, and a Pareto fit to their ripples would be noise.
     even = raw.max() < 4 / ess
-    smoothed, k = (log_weights, 0.0) if even else pareto_smoothed(log_weights - log_weights.max())
+    smoothed, k = (log_weights, 0.0) if even else pareto_smoothed(log_weights)
     return Integral(
         u,
         log_density,

@@ -9,7 +9,6 @@ from importlib import resources
 from itertools import starmap
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -19,6 +18,7 @@ from .analysis import Analysis
 from .curves import plot_density, plot_hazard, plot_predictive, plot_survival
 from .overviews import plot_comparison
 from .parameters import plot_joint, plot_posterior
+from .sources import Observed
 
 _MOST_UNITS_REPLICATED = 50_000
 # Nothing may be fetched or run, whatever a file's or a column's name holds.
@@ -53,7 +53,7 @@ def _table(title: str, table: pd.DataFrame, note: str) -> str:
 def _plots(analysis: Analysis) -> str:
     fit, data = analysis.fit, analysis.fit.data
     plots = {"The share still working at each age.": partial(plot_survival, fit)}
-    if len(np.unique(data.time[data.event])) > 1:
+    if Observed.of(data).n_points > 1:
         plots["Probability plot. The points should follow the band."] = partial(
             plot_probability, fit
         )

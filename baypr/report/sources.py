@@ -100,11 +100,18 @@ class Observed:
         cdf = np.r_[self.baseline, np.c_[self.before, self.cdf].ravel()]
         return times, 1 - np.r_[cdf, cdf[-1]]
 
-    def points(self) -> tuple[Array, Array]:
-        """Times with a known cdf: the middle of each jump, or the end of each window."""
+    def _known_cdf(self) -> tuple[Array, Array]:
         exact = self.end - self.start <= 1e-9 * self.end
         cdf = np.where(exact, (self.before + self.cdf) / 2, self.cdf)
-        inside = np.flatnonzero(cdf < 1 - 1e-9)
+        return cdf, np.flatnonzero(cdf < 1 - 1e-9)
+
+    @property
+    def n_points(self) -> int:
+        return len(self._known_cdf()[1])
+
+    def points(self) -> tuple[Array, Array]:
+        """Times with a known cdf: the middle of each jump, or the end of each window."""
+        cdf, inside = self._known_cdf()
         if not inside.size:
             raise ValueError("The data have no failure times to plot. Use plot_survival.")
         # Every point in the tails; in between, more would only paint over each other.

@@ -63,6 +63,11 @@ def test_a_clear_winner_is_called_one():
     assert "Weibull predicts these data best" in compare(["IR", "Weibull"], CARBON).conclusion
 
 
+def test_without_failures_there_is_no_winner():
+    result = compare(["IR", "Weibull"], bp.Lifetimes.type1([], 50, 100))
+    assert "cannot choose a family" in result.conclusion
+
+
 def test_one_familys_failure_is_a_row(monkeypatch):
     def integrate(density, *args, original=fitting.integrate):
         if density.family.alias == "GR":

@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 import pytest
 from pymc.distributions.distribution import support_point
 from pymc.logprob.utils import ParameterValueError
+from pytensor.graph import rewrite_graph
 from scipy import stats
 
 import baypr as bp
@@ -37,6 +38,8 @@ def _compiled(name):
     slopes = pytensor.grad(sum(weights[i] * log.sum() for i, log in enumerate(logs)), inputs)
     # Between them these two hold the hard generators, and stand for the rest under a real compiler.
     mode = None if name in ("TGR", "TIIHLR") else REWRITTEN
+    if name == "Gamma":  # Its gradient would become one sum of more terms than Python mode takes.
+        mode = mode.excluding("local_add_canonizer", "add_mul_fusion")
     return pytensor.function([weights, *inputs], [pt.stack(logs), pt.stack(slopes)], mode=mode)
 
 
@@ -112,6 +115,23 @@ def test_median_replaces_the_scale_with_the_right_gradient(name):
 
     assert (centre, value) == pytest.approx((3.0, frozen()), rel=1e-11)
     expected = [(frozen(key, 1e-6) - frozen(key, -1e-6)) / 2e-6 for key in point]
+    np.testing.assert_allclose(slopes, expected, rtol=1e-5, atol=1e-7)
+
+
+def test_the_gradient_survives_being_taken_after_rewrites(name):
+    # As nutpie does, whose rewrites remove PyTensor's own marks of what to hold constant.
+    inputs = {key: pt.dscalar(key) for key in as_family(name).shapes}
+    logp = pm.logp(getattr(bp, name).dist(**inputs, median=(median := pt.dscalar())), 2.0)
+    logp = rewrite_graph(logp, ["canonicalize", "stabilize"])
+    variables, point = [*inputs.values(), median], [*(ORDINARY[name][key] for key in inputs), 3.0]
+    graphs = pytensor.grad(logp, variables, disconnected_inputs="ignore")  # As TEIR's alpha is.
+    slopes = pytensor.function(variables, graphs, PLAIN, on_unused_input="ignore")(*point)
+
+    def frozen(values):
+        return bp.Law(name, **dict(zip([*inputs, "median"], values, strict=True))).logpdf(2.0)
+
+    steps = 1e-6 * np.eye(len(point))
+    expected = [(frozen(point + step) - frozen(point - step)) / 2e-6 for step in steps]
     np.testing.assert_allclose(slopes, expected, rtol=1e-5, atol=1e-7)
 
 

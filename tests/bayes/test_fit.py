@@ -241,6 +241,43 @@ def test_a_default_prior_that_holds_the_data_back_is_named():
         integrated("GR", bp.Weibull.freeze(40, 1).rvs(60, random_state=1))
 
 
+def test_a_prior_in_the_wrong_unit_is_named():
+    with pytest.warns(bp.BayprWarning, match="prior for median conflicts with the data"):
+        integrated("Weibull", FIBRES, priors={"median": pm.Uniform.dist(100, 5000)})
+    assert integrated("Weibull", FIBRES, priors={"median": pm.Uniform.dist(1, 50)}).warnings == []
+
+
+def test_one_inspection_leaves_the_shape_to_the_prior():
+    once = bp.Lifetimes.interval([0, 10], [10, np.inf], count=[30, 70])
+    with pytest.warns(bp.BayprWarning, match="data alone do not settle.*alpha"):
+        integrated("Weibull", once)
+
+
+def test_a_fixed_scale_that_is_the_median_is_not_reported():
+    assert list(integrated("LogNormal", FIBRES, fixed={"mu": 1}).summary().index) == ["sigma"]
+
+
+def test_auto_survives_nuts_failing_to_run(monkeypatch):
+    def refuse(*args, **kwargs):
+        raise RuntimeError("no compiler")
+
+    monkeypatch.setattr(nuts.nutpie, "sample", refuse)
+    with pytest.warns(bp.BayprWarning, match="NUTS could not run.*no compiler"):
+        assert max(grid.errors(bp.fit("TR", FANS, random_seed=1))) < 0.05
+    with pytest.raises(RuntimeError, match="no compiler"):
+        bp.fit("TR", FANS, sampler="nuts")
+
+
+def test_a_prior_on_an_alternative_scale_has_intervals():
+    summary = integrated("TR", FANS, priors={"sigma": pm.LogNormal.dist(9, 2)}).summary(
+        confint=True
+    )
+    alpha = summary.loc["alpha", ["mle_upper", "mle_lower"]].to_numpy(float)
+    assert summary.loc["sigma", ["mle_lower", "mle_upper"]].tolist() == pytest.approx(
+        (2 * alpha) ** -0.5, rel=1e-4
+    )
+
+
 def test_each_warning_is_raised_once():
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always")
@@ -296,6 +333,7 @@ def test_predictive_replicates_follow_the_scheme():
         ({"priors": {"lam": pm.Uniform.dist(2, 3)}}, "outside -1 <= lam <= 1"),
         ({"priors": {"lam": pm.Normal.dist(0, -1)}}, "invalid arguments"),
         ({"priors": {"lam": pm.Normal.dist(pm.Normal.dist())}}, "another random variable"),
+        ({"priors": {"lam": pm.Censored.dist(pm.Normal.dist(), -1, 1)}}, "pm.Truncated"),
         ({"priors": {"alpha": pm.Poisson.dist(1)}}, "continuous"),
         ({"priors": {"alpha": pm.HalfNormal.dist(), "median": pm.HalfNormal.dist()}}, "only one"),
         ({"priors": {"lam": pm.Uniform.dist()}, "fixed": {"lam": 0}}, "only one"),

@@ -113,6 +113,22 @@ def test_predictive_draws_are_lifetimes_beyond_entry(family, law, entry):
     assert stats.kstest(law.sf(times) / law.sf(entry), "uniform").pvalue > 0.01
 
 
+@pytest.mark.parametrize(
+    ("dist", "law"),
+    [
+        (lambda: pm.LogNormal.dist(1, 0.5), stats.lognorm(0.5, scale=np.e)),
+        (lambda: pm.Gamma.dist(3, 2), stats.gamma(3, scale=0.5)),
+        (lambda: pm.Normal.dist(3, 0.5), stats.norm(3, 0.5)),
+        (lambda: pm.Wald.dist(2, 3), stats.invgauss(2 / 3, scale=3)),
+    ],
+)
+def test_delayed_entry_with_pymcs_own_distributions(dist, law):
+    with pm.Model() as model:
+        bp.likelihood("t", dist(), bp.Lifetimes([2.0, 3.0], [1, 0], entry=[1.0, 2.5]))
+    expected = law.logpdf(2) + law.logsf(3) - law.logsf([1, 2.5]).sum()
+    assert model.compile_logp()({}) == pytest.approx(expected)
+
+
 def test_a_censored_mixture_with_delayed_entry():
     data = bp.Lifetimes([1.0, 2.0], [1, 0], entry=[0.0, 0.5])
     with pm.Model() as model:

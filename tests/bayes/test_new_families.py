@@ -121,6 +121,30 @@ def test_the_check_names_what_is_inconsistent(change, message):
     assert message in sentence
 
 
+def test_a_law_that_leaves_out_some_times_is_flagged_in_every_result():
+    pareto = bp.baseline(
+        "Pareto",
+        shapes=["k"],
+        logpdf=lambda xp, t, k: xp.where(t > 0, xp.log(k) - (k + 1) * t, -np.inf),
+        logsf=lambda xp, t, k: -k * xp.maximum(t, 0),
+    )
+    (sentence,) = bp.check_family(pareto)
+    assert "no probability below 1 times the scale" in sentence
+    assert sentence in bp.estimate(pareto, CARBON, "lse").warnings
+
+
+def test_loading_with_other_formulas_is_refused(tmp_path):
+    bp.fit(LogLogistic, CARBON, sampler="integration", draws=20).save(tmp_path / "fit.nc")
+    impostor = bp.baseline(
+        "LogLogistic",
+        shapes=["k"],
+        logpdf=lambda xp, t, k: xp.log(k) + (k - 1) * t - xp.exp(k * t),
+        logsf=lambda xp, t, k: -xp.exp(k * t),
+    )
+    with pytest.raises(ValueError, match="other formulas"):
+        bp.load(tmp_path / "fit.nc", family=impostor)
+
+
 def test_a_fault_is_also_a_warning_at_declaration():
     with pytest.warns(bp.BayprWarning, match="times the slope"):
         bp.baseline("Faulty", **{**FISK, "logpdf": lambda xp, t, k: -t})

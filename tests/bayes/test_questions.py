@@ -104,13 +104,22 @@ def test_a_missing_posterior_mean_is_said(family, data, ask, cause):
     assert row["median"] > 0
 
 
-def test_a_heavy_tail_has_no_mean_either():
+@pytest.mark.parametrize("unit", [1, 1e-9])
+def test_a_heavy_tail_has_no_mean_either(unit):
     fit = integrated(
-        "Exponential", bp.Lifetimes.type1([], 3, 1), priors={"lam": pm.Gamma.dist(0.8, 1)}
+        "Exponential", bp.Lifetimes.type1([], 3, unit), priors={"lam": pm.Gamma.dist(0.8, unit)}
     )
+    assert "extreme draws decide the posterior mean and sd of median" in " ".join(fit.warnings)
     with pytest.warns(bp.BayprWarning, match="extreme draws"):
         row = fit.mean_life().table.iloc[0]
-    assert row["median"] == pytest.approx(4 / stats.gamma(0.8).median(), rel=0.06)
+    assert row["median"] == pytest.approx(4 * unit / stats.gamma(0.8).median(), rel=0.06)
+
+
+def test_a_skewed_but_capped_quantity_has_a_mean(fit):
+    cap = LAM.ppf(0.8)
+    answer = fit.quantity(lambda law: np.where(law.hazard(1) > cap, 100.0, 1.0))
+    assert answer.warnings == []
+    assert answer.table["mean"].item() == pytest.approx(0.8 + 0.2 * 100, rel=0.05)
 
 
 def test_stress_strength_pairs_independent_fits(fit):
@@ -155,7 +164,22 @@ def test_draws_from_a_users_own_model(fit):
         bp.Posterior("Rayleigh", clash)
 
 
+def test_the_plug_in_mle_is_given_only_for_the_datas_own_conditions(fit):
+    lam = fit.idata.posterior["lam"]
+    assert (
+        bp.Posterior("Exponential", fit.idata, DATA, lam=lam / 2)
+        .hazard(1)
+        .table["mle"]
+        .isna()
+        .all()
+    )
+    held = bp.Posterior("Weibull", fit.idata, DATA, alpha=np.int64(1), median="median")
+    assert held.hazard(1).table["mle"].item() == pytest.approx(MLE, rel=1e-5)
+
+
 def test_mistakes_are_named(fit):
+    with pytest.raises(ValueError, match="combined=False"):
+        bp.Posterior("Exponential", az.extract(fit.idata))
     with pytest.raises(ValueError, match="B10 life is 0.1"):
         fit.quantile(10)
     with pytest.raises(ValueError, match="Did you mean 'entropy'"):

@@ -8,10 +8,12 @@ import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
+from scipy import stats
 
 import baypr as bp
 from baypr.bayes.compat import datasets_of
 from baypr.bayes.pymc_priors import _ARGUMENTS, as_prior, dist_from_record
+from baypr.laws.backend import NUMPY
 from baypr.laws.parameters import REAL
 from tests.bayes.test_likelihood import EVERY_KIND
 
@@ -67,6 +69,27 @@ def test_each_named_prior_is_stored_under_pymcs_own_arguments(name):
     record = as_prior("x", getattr(pm, name).dist(**params), REAL).record()
     assert record["params"] == pytest.approx(params)
     assert type(dist_from_record(record).owner.op) is getattr(pm, name).rv_type
+
+
+@pytest.mark.usefixtures("no_compiler")
+def test_a_cut_prior_that_pymc_cannot_truncate(tmp_path):
+    mixture = pm.NormalMixture.dist([0.5, 0.5], [0.0, 3.0], 1.0)
+    fit = integrated("Rayleigh", X, priors={"sigma": mixture})
+    draws = fit._priors["sigma"].draw(2000, np.random.default_rng(1))
+    above = [stats.norm([0, 3]).sf(np.reshape(x, (-1, 1))).sum(axis=1) for x in (draws, 0)]
+    assert stats.kstest(above[0] / above[1], "uniform").pvalue > 0.01
+    fit.save(tmp_path / "fit.nc")
+    for each in (fit, bp.load(tmp_path / "fit.nc")):
+        assert len(each.prior_predictive(2, random_seed=1)) == 2
+        assert [variable.name for variable in each.model.free_RVs] == ["sigma"]
+
+
+def test_a_priors_table_reaches_a_posterior_in_its_tail(tmp_path):
+    fit = integrated("Rayleigh", X * 100, priors={"sigma": bp.Weibull.dist(2, 0.2)})
+    fit.save(tmp_path / "fit.nc")
+    sigma = fit.idata.posterior["sigma"].values
+    stored = bp.load(tmp_path / "fit.nc")._priors["sigma"].logpdf(NUMPY, sigma)
+    np.testing.assert_allclose(stored, stats.weibull_min(2, scale=0.2).logpdf(sigma), atol=0.01)
 
 
 @pytest.mark.parametrize("generation", [5, 6])

@@ -92,6 +92,12 @@ def test_a_test_with_no_failures_still_gets_a_report(run, tmp_path):
     assert "No unit has failed" in out
 
 
+def test_units_all_found_failed_still_get_a_report(run, tmp_path):
+    (tmp_path / "left.csv").write_text("lower,upper\n0,5\n0,9\n0,14\n")
+    assert run("analyze", "left.csv", "--families", "Weibull", *QUICK, "--report", "o.html")[0] == 0
+    assert "prior carries" in Page((tmp_path / "o.html").read_text("utf-8")).text
+
+
 @pytest.mark.parametrize(
     ("arguments", "exposure", "failures"),
     [
