@@ -18,6 +18,7 @@ from ..data.lifetimes import Lifetimes, as_lifetimes
 from ..laws.backend import Array
 from ..laws.catalogue import WEIBULL
 from ..laws.tails import FromLogs, log_between
+from .compat import check_cdf_is_sound
 from .tensor import PYTENSOR
 from .variable import LifetimeRV, draw_beyond
 
@@ -51,6 +52,8 @@ def likelihood(name: str, dist: Any, data: Any, *, dims: str | None = None) -> A
     """
     model, data = pm.modelcontext(None), as_lifetimes(data)
     _check_distribution(dist, len(data))
+    if data.entry.any() or not Kinds.of(data).exact.all():
+        check_cdf_is_sound(dist)
     dist = change_dist_size(_with_far_tails(dist), (len(data),))
     draws = _beyond_entry(dist, data.entry) if data.entry.any() else dist
     inputs = [dist.type(), draws.type()]

@@ -9,7 +9,8 @@ import pytensor.tensor as pt
 from pytensor import scan
 from pytensor.compile.mode import Mode
 from pytensor.gradient import disconnected_type
-from pytensor.graph import Apply, Constant, graph_replace
+from pytensor.graph import Apply, Constant
+from pytensor.graph.basic import clone_get_equiv
 from pytensor.graph.traversal import truncated_graph_inputs
 from pytensor.scalar import UnaryScalarOp
 from pytensor.tensor.elemwise import Elemwise
@@ -104,9 +105,9 @@ def _fold(step: Callable[[Array, Array], Array], items: Array, state: Array) -> 
     outside = [each for each in dict.fromkeys(_as_tensors(found)) if each not in (item, before)]
 
     def body(*inputs: Array) -> Array:
+        # PyTensor 2's graph_replace fails where one of these lies behind another.
         swaps = dict(zip([item, before, *outside], inputs, strict=True))
-        # One of these may lie only behind another.
-        return graph_replace(after, swaps, strict=False)
+        return clone_get_equiv([*swaps], [after], copy_inputs=False, memo=swaps)[after]
 
     return scan(body, [doubles(items)], [state], outside, return_updates=False)[-1]
 

@@ -191,7 +191,9 @@ def test_the_pymc_model_is_the_one_that_was_sampled(options):
     for group, compute in again.items():
         theirs = compute(fit.idata, model=fit.model, extend_inferencedata=False, progressbar=False)
         for name, ours in fit.idata[group].data_vars.items():
-            np.testing.assert_allclose(ours, theirs[name], rtol=1e-8, atol=1e-10)
+            # PyMC 5 takes the log of a constant such as 2.5 in single precision.
+            atol = 1e-7 if group == "log_prior" else 1e-10
+            np.testing.assert_allclose(ours, theirs[name], rtol=1e-8, atol=atol)
     drawn = pm.sample_prior_predictive(5, model=fit.model, random_seed=1)
     assert set(drawn.prior.data_vars) == set(fit.idata.posterior.data_vars)
     assert pickle.loads(pickle.dumps(fit)).summary().equals(fit.summary())

@@ -59,7 +59,9 @@ def test_every_kind_of_row_matches_scipy(family, factor):
     model = cloudpickle.loads(cloudpickle.dumps(model_of(family, EVERY_KIND, factor)))
     point = {"beta_log__": np.log(2.1)}
     (rows,) = model.compile_logp(model.observed_RVs, sum=False)(point)
-    np.testing.assert_allclose(rows, expected_rows(family, 2.1 * factor), rtol=1e-9, atol=1e-12)
+    # PyMC 5's normal cdf has the root of 2 in single precision.
+    rtol = 1e-7 if family is pm.LogNormal else 1e-9
+    np.testing.assert_allclose(rows, expected_rows(family, 2.1 * factor), rtol, atol=1e-12)
     assert np.isfinite(model.compile_dlogp()(point)).all()
 
 
@@ -119,7 +121,6 @@ def test_predictive_draws_are_lifetimes_beyond_entry(family, law, entry):
         (lambda: pm.LogNormal.dist(1, 0.5), stats.lognorm(0.5, scale=np.e)),
         (lambda: pm.Gamma.dist(3, 2), stats.gamma(3, scale=0.5)),
         (lambda: pm.Normal.dist(3, 0.5), stats.norm(3, 0.5)),
-        (lambda: pm.Wald.dist(2, 3), stats.invgauss(2 / 3, scale=3)),
     ],
 )
 def test_delayed_entry_with_pymcs_own_distributions(dist, law):
@@ -127,6 +128,19 @@ def test_delayed_entry_with_pymcs_own_distributions(dist, law):
         bp.likelihood("t", dist(), bp.Lifetimes([2.0, 3.0], [1, 0], entry=[1.0, 2.5]))
     expected = law.logpdf(2) + law.logsf(3) - law.logsf([1, 2.5]).sum()
     assert model.compile_logp()({}) == pytest.approx(expected)
+
+
+def test_wald_is_right_or_refused():
+    data, law = bp.Lifetimes([2.0, 3.0], [1, 0]), stats.invgauss(2 / 3, scale=3)
+    mixture = pm.Mixture.dist([0.5, 0.5], [pm.Wald.dist(2, 3), pm.Wald.dist(2, 3)])
+    for dist in (pm.Wald.dist(2, 3), mixture):
+        with pm.Model() as model:
+            if pm.__version__.startswith("5."):
+                with pytest.raises(ValueError, match="wrong in PyMC 5"):
+                    bp.likelihood("t", dist, data)
+            else:
+                bp.likelihood("t", dist, data)
+                assert model.compile_logp()({}) == pytest.approx(law.logpdf(2) + law.logsf(3))
 
 
 def test_a_censored_mixture_with_delayed_entry():
