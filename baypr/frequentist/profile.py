@@ -7,7 +7,7 @@ from scipy import special
 
 from ..laws.backend import Array
 from ..laws.frozen import numeric
-from .search import Objective, Search, search
+from .search import LOG_SCALE_LIMIT, Objective, Search, search
 from .targets import Shape, Target
 
 _NEAR, _FAR = np.array([1, 1.5, 2, 2.5, 3, 4.5]), np.array([1, 3, 8, 25, 100, np.inf])
@@ -76,6 +76,7 @@ def profile_interval(
     values = np.unique(np.concatenate(grid).clip(*target.limits))
     held = profile(found, target, values)
     roots, fits = np.where(values == peaks[0], 0, np.sqrt(_deviance(found, held))), held.best.x
+    walled = _at_the_wall(held)
     for _ in range(30):
         inside = np.flatnonzero(roots <= cutoff)
         sides = [
@@ -94,9 +95,18 @@ def profile_interval(
         around = (inside[[0, 0, -1, -1]] + [-1, 0, 0, 1]).clip(0, len(values) - 1)
         held = profile(found, target, more, fits[around])
         values, fits = np.r_[values, more][order], np.r_[fits, held.best.x][order]
+        walled = np.r_[walled, _at_the_wall(held)][order]
         roots = np.r_[roots, np.sqrt(_deviance(found, held))][order]
     gaps = bool((roots[inside[0] : inside[-1]] > cutoff + 1e-3).any())
-    return np.array([side[0] for side in sides]), gaps
+    ends = np.array([side[0] for side in sides])
+    if isinstance(target, Shape) and not _at_the_wall(found)[0]:
+        ends = np.where(walled[inside[[0, -1]]], [-np.inf, np.inf], ends)
+    return ends, gaps
+
+
+def _at_the_wall(held: Search) -> Array:
+    """Whether each fit's scale is as far out as a float goes, so that a drop there is not real."""
+    return np.abs(held.best_law().log_scale.ravel()) > 0.96 * LOG_SCALE_LIMIT
 
 
 def _crossing(

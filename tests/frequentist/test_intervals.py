@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import baypr as bp
 
@@ -133,3 +133,32 @@ def test_other_methods_have_only_the_bootstrap():
 def test_bad_arguments(call, message):
     with pytest.raises(ValueError, match=message):
         call(bp.estimate("Rayleigh", [1, 2, 3]))
+
+
+@pytest.mark.parametrize(
+    ("time", "event", "entry"),
+    [
+        (
+            [10, 9, 11, 11, 12, 12, 14, 10, 10, 11],
+            [0, 1, 1, 0, 0, 1, 1, 1, 1, 0],
+            [6, 8, 7, 7, 8, 10, 10, 8, 9, 7],
+        ),
+        (
+            [12.4, 9.7, 9.8, 9.4, 9.1, 9.4, 6, 11.7],
+            [0, 1, 0, 0, 1, 1, 1, 0],
+            [8.4, 7, 5.8, 5.4, 8.7, 6.5, 5.7, 7.7],
+        ),
+    ],
+)
+def test_profiles_when_every_unit_enters_late(time, event, entry):
+    # Weibull's rate has a closed form given the shape, and so has its least likely value.
+    time, entry, alpha = np.array(time), np.array(entry), np.geomspace(1e-3, 40, 5000)
+    r, exposure = sum(event), (time ** alpha[:, None] - entry ** alpha[:, None]).sum(axis=1)
+    profile = r * np.log(alpha * r / exposure) + (alpha - 1) * (np.log(time) @ event)
+    slack = profile - profile.max() + CUTOFF / 2
+    inside = slack > 0
+    rate = -special.lambertw(-np.exp(-1 - slack[inside] / r), -1).real * r / exposure[inside]
+    est = bp.estimate("Weibull", bp.Lifetimes(time, event, entry=entry))
+    assert est.warnings == []
+    expected = [alpha[inside][0], (rate ** (-1 / alpha[inside])).min()]
+    assert est.confint()["lower"].tolist() == pytest.approx(expected, rel=3e-3, abs=2e-3)
