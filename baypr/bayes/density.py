@@ -83,7 +83,8 @@ class Density:
             origin=float(batch.middle[0]),
             # Tightly bunched times do not narrow a family that has no shape to follow them with.
             stride=max(float(batch.spread[0]), 0.2),
-            anchor=None if failed > 0.6 else failed / 2,
+            # After delayed entry, the share seen to fail does not place any quantile.
+            anchor=None if failed > 0.6 or batch.late else failed / 2,
             constant=float(batch.constant[0]),
             size=size,
         )

@@ -27,8 +27,6 @@ from .result import Fit, Provenance
 from .sampling import Settings, chain_starts, draw_posterior, imprecision
 from .summary import unsteady_means
 
-_LEAST_ESS = 2000
-
 
 def fit(
     family: Any,
@@ -106,13 +104,15 @@ def quiet_fit(
     estimates = Estimates(family, data, fixed)
     for method in methods:
         estimates.attempt(method)
-    integral = integrate(density, max(settings.total, _LEAST_ESS), rng)
+    integral = integrate(density, settings.ess, rng)
     if nuts_if_imprecise and not integral.sound:
         settings = replace(settings, sampler="nuts")
     modes = find_modes(density, integral.u, integral.log_density, integral.weights)
     first, not_used = _starting_law(estimates, init, settings)
     starts = chain_starts(density, modes, first, settings.chains)
-    draws = draw_posterior(density, data, integral, starts, settings, rng)
+    draws, final = draw_posterior(density, data, integral, starts, settings, rng)
+    if final is not integral:
+        integral, modes = final, find_modes(density, final.u, final.log_density, final.weights)
     idata = build_idata(density, data, draws.u, draws.stats, settings.most_log_likelihoods)
     groups = datasets_of(idata)
     sentences = [

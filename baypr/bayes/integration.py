@@ -14,6 +14,7 @@ from .proposal import bumps_at, first_bumps
 
 _ROUNDS = 10
 _NEW_BUMPS = 12
+_VISITED_BUMPS = 40
 
 
 def systematic(weights: Array, size: int, rng: np.random.Generator) -> Array:
@@ -53,13 +54,18 @@ class Integral:
 
 
 @numeric
-def integrate(density: Density, ess: int, rng: np.random.Generator) -> Integral:
+def integrate(
+    density: Density, ess: int, rng: np.random.Generator, visited: Array = None
+) -> Integral:
     """Draw in rounds until the weights are worth ``ess`` independent draws.
 
     Every point is weighted against the mixture of all rounds, and each round goes where the
-    weights so far are largest.
+    weights so far are largest. The first also covers any points that a sampler ``visited``.
     """
     bumps, shares = first_bumps(density)
+    if visited is not None and len(visited := np.unique(visited, axis=0)) >= 100:
+        more = bumps_at(rng.choice(visited, _VISITED_BUMPS, replace=False), visited)
+        bumps, shares = bumps + more, np.r_[shares, np.full(len(more), 0.5 / len(more))]
     k, size = len(density.priors), int(1.45 * ess)
     u, log_density, counts = np.zeros((0, k)), np.zeros(0), np.zeros(0)
     cover = np.zeros((0, len(bumps)))

@@ -51,14 +51,16 @@ def _knots(density: Density) -> tuple[Array, Array]:
     """A grid over the shapes along which a posterior splits or bends, and each axis's stiffness."""
     shapes = [prior for name, prior in density.priors.items() if name != density.scale]
     bounded = [i for i, prior in enumerate(shapes) if np.isfinite(prior.support).all()]
-    # With one of two powers held, the other has a single peak.
-    powers = [i for i in range(len(shapes)) if i not in bounded][:-1]
+    # With one of two powers held, the other has a single peak. But delayed entry hides early
+    # life, and leaves a long, bent ridge along even one.
+    late = "late" in density.rows
+    powers = [i for i in range(len(shapes)) if i not in bounded][: None if late else -1]
     most = int(_MOST_KNOTS ** (1 / max(1, len(bounded) + len(powers))))
     axes = [np.zeros(1)] * len(density.priors)
     for i in bounded:
         axes[i] = np.linspace(-9, 9, min(19, most))
     for i in powers:
-        axes[i] = np.linspace(-6, 9, min(12, most))
+        axes[i] = np.linspace(-6, 9, min(41 if late else 12, most))
     stiffness = [(0.65 * (axis[1] - axis[0])) ** -2 if len(axis) > 1 else 0.0 for axis in axes]
     return np.array(list(product(*axes))), np.array(stiffness)
 

@@ -13,11 +13,12 @@ from ..messages import check_whole, counted, listed, unknown
 from . import compat
 from .density import Density
 from .idata import reported_names
-from .integration import Integral
+from .integration import Integral, integrate
 from .modes import Modes
 
 SAMPLERS = ("auto", "nuts", "smc", "integration")
 IN_WORDS = {"nuts": "NUTS", "smc": "SMC"}
+_LEAST_ESS = 2000
 _CLOSE = 0.035
 """A Kolmogorov distance that a few thousand sound draws stay within."""
 
@@ -47,6 +48,11 @@ class Settings:
     @property
     def total(self) -> int:
         return self.draws * self.chains
+
+    @property
+    def ess(self) -> int:
+        """What the integration aims for."""
+        return max(self.total, _LEAST_ESS)
 
 
 @dataclass
@@ -103,6 +109,15 @@ def _marginals(density: Density, u: Array) -> dict[str, Array]:
     }
 
 
+def _distances(density: Density, draws: Draws, integral: Integral) -> dict[str, float]:
+    checks, marginals = _marginals(density, integral.u), _marginals(density, draws.u)
+    return {name: integral.distance(checks[name], marginals[name]) for name in marginals}
+
+
+def _close(distances: dict[str, float], settings: Settings) -> bool:
+    return max(distances.values()) <= max(_CLOSE, 1.6 / np.sqrt(settings.total))
+
+
 def judge(density: Density, draws: Draws, integral: Integral, settings: Settings) -> bool:
     """Fill in the reason and the doubts about a PyMC sampler's draws; return whether they hold."""
     name, marginals = IN_WORDS[draws.sampler], _marginals(density, draws.u)
@@ -111,11 +126,10 @@ def judge(density: Density, draws: Draws, integral: Integral, settings: Settings
     if not integral.sound:
         draws.reason = f"{name}, unchecked: the integration was too imprecise to check it."
         return True
-    checks = _marginals(density, integral.u)
-    distances = {key: integral.distance(checks[key], marginals[key]) for key in marginals}
+    distances = _distances(density, draws, integral)
     worst = max(distances, key=distances.__getitem__)
     gap = f"{distances[worst]:.3f} in Kolmogorov distance"
-    if distances[worst] <= max(_CLOSE, 1.6 / np.sqrt(settings.total)):
+    if _close(distances, settings):
         draws.reason = f"{name} agrees with the integration to within {gap}"
         draws.reason += f", but {faults[0][0]}." if faults else "."
         return not faults
@@ -180,11 +194,12 @@ def draw_posterior(
     starts: Array,
     settings: Settings,
     rng: np.random.Generator,
-) -> Draws:
+) -> tuple[Draws, Integral]:
+    """The draws to keep, and the integral, which is taken again if a sampler disputes it."""
     if settings.sampler == "integration":
         draws = from_integral(integral, settings, rng)
         draws.reason = f"Its weights are worth {integral.ess:,.0f} independent draws."
-        return draws
+        return draws, integral
     try:
         draws = from_pymc(density, data, starts, settings, rng)
     except Exception as error:  # A compiler or a user's formula can fail in any way.
@@ -195,9 +210,12 @@ def draw_posterior(
         draws.doubts = [
             f"{draws.reason} The draws are the integration's; sampler='nuts' shows the whole error."
         ]
-        return draws
+        return draws, integral
+    if not _close(_distances(density, draws, integral), settings):
+        # The sampler may have found mass that the integration's own search did not.
+        integral = integrate(density, settings.ess, rng, draws.u.reshape(settings.total, -1))
     if judge(density, draws, integral, settings) or settings.sampler != "auto":
-        return draws
+        return draws, integral
     replacement = from_integral(integral, settings, rng)
     replacement.reason, replacement.starts = draws.reason, draws.starts
-    return replacement
+    return replacement, integral

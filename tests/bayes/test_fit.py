@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import baypr as bp
-from baypr.bayes import nuts
+from baypr.bayes import fitting, integration, nuts
 from baypr.laws.catalogue import as_family
 from studies import grid
 from tests.bayes.test_likelihood import EVERY_KIND
@@ -121,6 +121,51 @@ def test_integration_matches_a_brute_force_grid(family, n, lam, stop):
     x = np.sort(bp.Law(family, **{**ORDINARY[family], "lam": lam}).rvs(n, random_state=n))
     fit = integrated(family, bp.Lifetimes.type2(x[: int(stop * n)], n))
     assert max(grid.errors(fit, size=40, lams=100 if family == "TGR" else 400)) < 0.04
+
+
+@pytest.mark.parametrize(("life", "watched", "earliest"), [(10, 0.5, 1), (10, 4, 8), (200, 2, 5)])
+@pytest.mark.parametrize("seed", range(3))
+def test_integration_follows_the_ridge_that_delayed_entry_leaves(life, watched, earliest, seed):
+    rng = np.random.default_rng(seed)
+    entry, wait = rng.uniform(earliest, 10, 300), rng.exponential(life, 300)
+    time, failed = entry + np.minimum(wait, watched), wait < watched
+    fit = integrated("Weibull", bp.Lifetimes(time, failed, entry=entry))
+    log_alpha, log_median = np.linspace(-7, 3.5, 500)[:, None], np.linspace(-14, 16, 2000)
+    alpha = np.exp(log_alpha)
+    log_rate = np.log(np.log(2)) - alpha * log_median
+    logs = (
+        failed.sum() * (log_alpha + log_rate)
+        + (alpha - 1) * np.log(time[failed]).sum()
+        - np.exp(log_rate.clip(None, 300)) * (time**alpha - entry**alpha).sum(1, keepdims=True)
+        + stats.norm(0, 1.5).logpdf(log_alpha)
+        + stats.norm(fit._priors["median"].mu, 2.5).logpdf(log_median)
+    )
+    cdf = special.softmax(logs).sum(axis=0).cumsum()
+    shares = np.interp(np.log(draws_of(fit, "median")), log_median + 0.0075, cdf)
+    assert stats.kstest(shares, "uniform").statistic < 0.04
+    cell = 10.5 / 499 * 30 / 1999
+    assert fit.log_evidence == pytest.approx(special.logsumexp(logs) + np.log(cell), abs=0.04)
+
+
+def test_nuts_corrects_an_integration_that_missed_a_mode(monkeypatch):
+    def first_bumps(density, original=integration.first_bumps):
+        bumps, shares = original(density)
+        kept = bumps.mean[:, 0] > 2
+        return type(bumps)(bumps.mean[kept], bumps.root[kept]), shares[kept]
+
+    def without_adapting(*args):
+        with monkeypatch.context() as patch:
+            patch.setattr(integration, "_ROUNDS", 1)
+            return integration.integrate(*args)
+
+    def chain_starts(*args, original=fitting.chain_starts):
+        return np.r_[original(*args)[:3], [[0.3, 0.0]]]
+
+    monkeypatch.setattr(integration, "first_bumps", first_bumps)
+    monkeypatch.setattr(fitting, "integrate", without_adapting)
+    monkeypatch.setattr(fitting, "chain_starts", chain_starts)
+    fit = bp.fit("TR", TWO_MODES, random_seed=1, draws=500, tune=300)
+    assert grid.errors(fit, size=40)[1] < 0.05 < grid.errors(integrated("TR", TWO_MODES), 40)[1]
 
 
 def test_mode_masses_match_the_grid():
