@@ -21,6 +21,10 @@ def _at_least(package: str, major: int) -> bool:
     return int(version(package).split(".")[0]) >= major
 
 
+WALD_CDF_IS_WRONG = not _at_least("pymc", 6)
+"""PyMC 5's ``Wald.logcdf`` has ``lam`` where ``1 / lam`` belongs."""
+
+
 @contextmanager
 def _arviz() -> Iterator[Any]:
     """ArviZ with its own warnings off: baypr reads the same diagnostics and puts them in words."""
@@ -35,23 +39,6 @@ def draw_with_next_rng(op: Callable[..., Any], *params: Any, size: Any, rng: Any
     if _at_least("pytensor", 3):
         return op(*params, size=size, rng=rng, return_next_rng=True)
     return op(*params, size=size, rng=rng).owner.outputs
-
-
-def check_cdf_is_sound(dist: Any) -> None:
-    """PyMC 5's ``Wald.logcdf`` has ``lam`` where ``1 / lam`` belongs."""
-    import pymc as pm
-
-    op = dist.owner.op
-    if isinstance(op, pm.Wald.rv_type) and not _at_least("pymc", 6):
-        raise ValueError(
-            "This needs the cdf of pm.Wald, which is wrong in PyMC 5. Upgrade to PyMC 6, or use "
-            "another distribution."
-        )
-    if isinstance(op, pm.SymbolicRandomVariable):
-        for part in dist.owner.inputs:
-            # A named one is a parameter's prior, not a component.
-            if part.owner and not part.name:
-                check_cdf_is_sound(part)
 
 
 def arviz_data(groups: Mapping[str, Any]) -> Any:

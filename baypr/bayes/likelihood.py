@@ -7,6 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
 from pymc.distributions.shape_utils import change_dist_size, convert_dims
+from pymc.distributions.truncated import TruncatedRV
 from pymc.logprob.abstract import _logprob, _logprob_helper
 from pymc.pytensorf import normalize_rng_param
 from pymc.util import check_dist_not_registered
@@ -15,10 +16,10 @@ from pytensor.tensor.random.op import RandomVariable
 
 from ..data.batch import Kinds
 from ..data.lifetimes import Lifetimes, as_lifetimes
+from ..data.terms import entry_term
 from ..laws.backend import Array
-from ..laws.catalogue import WEIBULL
 from ..laws.tails import FromLogs, log_between
-from .compat import check_cdf_is_sound
+from .foreign import check_cdf, log_survival, with_far_tails
 from .tensor import PYTENSOR
 from .variable import LifetimeRV, draw_beyond
 
@@ -52,9 +53,9 @@ def likelihood(name: str, dist: Any, data: Any, *, dims: str | None = None) -> A
     """
     model, data = pm.modelcontext(None), as_lifetimes(data)
     _check_distribution(dist, len(data))
-    if data.entry.any() or not Kinds.of(data).exact.all():
-        check_cdf_is_sound(dist)
-    dist = change_dist_size(_with_far_tails(dist), (len(data),))
+    if data.entry.any() or not Kinds.of(data).exact.all() or isinstance(dist.owner.op, TruncatedRV):
+        check_cdf(dist)
+    dist = change_dist_size(with_far_tails(dist), (len(data),))
     draws = _beyond_entry(dist, data.entry) if data.entry.any() else dist
     inputs = [dist.type(), draws.type()]
     op = ObservedLifetimesRV(inputs=inputs, outputs=[inputs[1].copy()], data=data)
@@ -68,6 +69,11 @@ def _check_distribution(dist: Any, rows: int) -> None:
             f"dist must be an unnamed distribution, such as bp.TR.dist(...); got {dist!r}."
         )
     check_dist_not_registered(dist)
+    if isinstance(op, pm.Censored.rv_type):
+        raise ValueError(
+            "Give the lifetimes' own distribution, and state any censoring in the Lifetimes, not "
+            "with pm.Censored."
+        )
     if op.ndim_supp or not dist.dtype.startswith("float"):
         raise ValueError("dist must be a continuous distribution of one lifetime.")
     if dist.ndim > 1 or dist.type.shape not in ((), (None,), (1,), (rows,)):
@@ -77,23 +83,16 @@ def _check_distribution(dist: Any, rows: int) -> None:
         )
 
 
-def _with_far_tails(dist: Array) -> Array:
-    """``pm.Weibull`` takes its survival from its cdf, and loses it beyond ``exp(-745)``."""
-    if type(dist.owner.op) is not pm.Weibull.rv_type:
-        return dist
-    return LifetimeRV.build(WEIBULL, WEIBULL.names, *dist.owner.op.dist_params(dist.owner))
-
-
 def _beyond_entry(dist: Array, entry: Array) -> Array:
     """Draws from ``dist``, given survival to ``entry``."""
-    op, logsf = dist.owner.op, pm.logccdf(dist, np.maximum(entry, 1e-300), warn_rvs=False)
+    op, logsf = dist.owner.op, log_survival(dist, np.maximum(entry, 1e-300))
     if isinstance(op, LifetimeRV):
         law = op.family.law(PYTENSOR, op.named(op.dist_params(dist.owner)))
         return draw_beyond(law, logsf, entry.shape, normalize_rng_param(None))[1]
     # By bisection, since not all of PyMC's distributions have an icdf.
     target = logsf - pm.Exponential.dist(1.0, shape=entry.shape)
     time = pt.vector(shape=entry.shape)
-    logsf_at_time = pm.logccdf(dist, time, warn_rvs=False)
+    logsf_at_time = log_survival(dist, time)
 
     def is_early(log_time: Array) -> Array:
         return graph_replace(logsf_at_time, {time: pt.exp(pt.clip(log_time, -700, 700))}) > target
@@ -126,8 +125,7 @@ def _row_terms(op: ObservedLifetimesRV, values: Any, dist: Array, *_: Any, **__:
     start = np.where(kinds.start > 0, kinds.start, fallback)
 
     def tails(time: Array) -> FromLogs:
-        logs = (log(dist, time, warn_rvs=False) for log in (pm.logcdf, pm.logccdf))
-        return FromLogs(PYTENSOR, *logs)
+        return FromLogs(PYTENSOR, pm.logcdf(dist, time, warn_rvs=False), log_survival(dist, time))
 
     def density() -> Array:
         width = np.where(kinds.narrow, data.upper - kinds.start, 1.0)
@@ -136,7 +134,7 @@ def _row_terms(op: ObservedLifetimesRV, values: Any, dist: Array, *_: Any, **__:
 
     terms = (
         (kinds.exact, density),
-        (kinds.right, lambda: pm.logccdf(dist, start, warn_rvs=False)),
+        (kinds.right, lambda: log_survival(dist, start)),
         (kinds.left, lambda: pm.logcdf(dist, start, warn_rvs=False)),
         (
             kinds.window,
@@ -144,7 +142,9 @@ def _row_terms(op: ObservedLifetimesRV, values: Any, dist: Array, *_: Any, **__:
         ),
         (
             kinds.late,
-            lambda: -pm.logccdf(dist, np.where(kinds.late, data.entry, start), warn_rvs=False),
+            lambda: entry_term(
+                PYTENSOR, log_survival(dist, np.where(kinds.late, data.entry, start))
+            ),
         ),
     )
     total = pt.zeros(len(data), "float64")

@@ -1,6 +1,6 @@
 """``Posterior``: the draws of a user's own model, ready for the same questions as a fit."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,7 @@ class Posterior(Questions):
         self._family = family = as_family(family)
         self.family, self.idata = family.alias, idata
         self.data = None if data is None else as_lifetimes(data)
-        posterior = _posterior_of(idata)
+        posterior = posterior_of(idata)
         for name in parameters.keys() - family.domains.keys():
             raise unknown(f"parameter of {family.alias}", name, list(family.domains))
         shapes = {
@@ -63,8 +63,9 @@ class Posterior(Questions):
         fixed = {name: float(value) for name, value in parameters.items() if _is_number(value)}
         # Derived draws describe other conditions than the data's, whose MLE would mislead.
         derived = any(
-            isinstance(value, xr.DataArray) and name not in fixed and not _holds(posterior, value)
+            _is_derived(posterior, value, family.scale_names if name == given else [name])
             for name, value in parameters.items()
+            if name not in fixed
         )
         self._estimates = (
             None if self.data is None or derived else Estimates(family, self.data, fixed)
@@ -84,11 +85,16 @@ def _is_number(value: Any) -> bool:
     return not isinstance(value, str) and np.ndim(value) == 0
 
 
-def _holds(posterior: Any, draws: xr.DataArray) -> bool:
-    return draws.name in posterior and draws.equals(posterior[draws.name])
+def _is_derived(posterior: Any, source: Any, usual: Collection[str]) -> bool:
+    """Whether it is made from the posterior, or stands in for a ``usual`` variable in it."""
+    if isinstance(source, xr.DataArray) and source.name in posterior:
+        source = source.name if source.equals(posterior[source.name]) else None
+    if not isinstance(source, str):
+        return True
+    return source not in usual and any(name in posterior for name in usual)
 
 
-def _posterior_of(idata: Any) -> Mapping[str, Any]:
+def posterior_of(idata: Any) -> Mapping[str, Any]:
     if isinstance(idata, xr.Dataset):
         if not {"chain", "draw"} <= set(idata.dims):
             raise ValueError(
@@ -119,7 +125,9 @@ def _draws(family: Family, name: str, source: Any, posterior: Any) -> Array:
                 f"{name} also varies over {listed(others)}. Choose one, as in "
                 f"{name}=idata.posterior[{source.name!r}].isel({others[0]}=0)."
             )
-        source = source.transpose("chain", "draw")
+        source = source.broadcast_like(posterior["chain"] + posterior["draw"]).transpose(
+            "chain", "draw"
+        )
     return np.broadcast_to(
         checked(family, name, source), (posterior.sizes["chain"], posterior.sizes["draw"])
     )

@@ -19,7 +19,7 @@ from pytensor.tensor.random.op import RandomVariable
 from ..laws.backend import NUMPY, Array, Backend
 from ..laws.frozen import numeric
 from ..laws.parameters import Domain
-from .compat import check_cdf_is_sound
+from .foreign import check_cdf
 from .priors import CLOSED_FORMS, Prior, describe
 from .tensor import NO_COMPILING
 
@@ -154,7 +154,7 @@ class GivenPrior(Prior):
         self._support = max(lower, domain.lower), min(upper, domain.upper)
         self._cut = self._support != (lower, upper)
         if self._cut:
-            check_cdf_is_sound(dist)
+            check_cdf(dist)
             self._log_mass = math.log(self._mass_inside(name, domain))
             self.named = named and {**named, "within": [str(end) for end in self._support]}
 

@@ -43,6 +43,18 @@ def _components(name: str, given: Any) -> "list[Component]":
     )
 
 
+def _from_one_run(*sides: Any) -> bool:
+    from .posterior import posterior_of
+
+    if not all(hasattr(side, "idata") for side in sides):
+        return False
+    first, second = (posterior_of(side.idata) for side in sides)
+    return any(
+        np.may_share_memory(first[name].values, second[name].values)
+        for name in first.keys() & second.keys()
+    )
+
+
 def _over_draws(strength: Any, stress: Any, level: float) -> "Answer":
     from .answers import shares, tabulate
 
@@ -57,7 +69,7 @@ def _over_draws(strength: Any, stress: Any, level: float) -> "Answer":
     shape = max((side[0].law.log_scale.shape for side in sides), key=np.prod)
     size = int(np.prod(shape))
     # One model's draws stay paired. Two runs may have shared a seed, so theirs are shuffled apart.
-    together = getattr(strength, "idata", strength) is getattr(stress, "idata", stress)
+    together = strength is stress or _from_one_run(strength, stress)
     partner = np.arange(size) if together else np.random.default_rng(0).permutation(size)
     draws, mle = np.empty(size), 0.0
 

@@ -37,7 +37,10 @@ class Survivors:
             # Units withdrawn at earlier failures have left the test.
             age, count = data.lower.max(keepdims=True), np.array(data.scheme.removed[-1:])
         if not count.sum():
-            raise ValueError("No unit is still running. Give the ages of some, as running=[...].")
+            raise ValueError(
+                "No unit is still running. Give the ages of some, as running=[...] or "
+                "running=Lifetimes(ages, event=False, count=...)."
+            )
         ages, which = np.unique(age[count > 0], return_inverse=True)
         return cls(ages, np.bincount(which, count[count > 0]).astype(np.int64))
 

@@ -111,7 +111,7 @@ def slope(function: Callable[[Array], Array], at: Array, step: Array) -> Array:
 class BasicLaw:
     """Density, tails, quantiles and draws. Arguments and parameters broadcast together."""
 
-    def __init__(self, family: Any, *args: ArrayLike, **kwargs: ArrayLike) -> None:
+    def __init__(self, family: Any, /, *args: ArrayLike, **kwargs: ArrayLike) -> None:
         self._family = family = as_family(family)
         given = {k: checked(family, k, v) for k, v in family.bind(args, kwargs).items()}
         try:

@@ -1,5 +1,6 @@
 """A whole analysis of one data set: the ranking, one family's posterior, and what they mean."""
 
+import math
 import platform
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,7 @@ from ..bayes.comparison import Comparison, compare, distinct_families
 from ..bayes.fitting import fit
 from ..bayes.result import Fit
 from ..data.lifetimes import Lifetimes
-from ..display import Shown, number
+from ..display import Shown
 from ..frequentist.goodness import GoodnessOfFit
 from ..laws.family import Family
 from ..messages import quietly
@@ -44,8 +45,12 @@ class Analysis(Shown):
             f" {self.fit.data.unit}" if self.fit.data.unit else "",
         )
         centre = "median" if pd.isna(row[centre]) else centre
+        # Three digits, or as many more as show the interval's width.
+        width = (row["upper"] - row["lower"]) / row["upper"]
+        digits = 1 - math.floor(math.log10(width)) if 0 < width < 0.01 else 3
         middle, lower, upper = (
-            number(float(f"{row[key]:.3g}")) for key in (centre, "lower", "upper")
+            f"{float(f'{row[key]:.{digits}g}'):.{max(digits, 7)}g}"
+            for key in (centre, "lower", "upper")
         )
         return f"{middle}{unit} (95% interval {lower} to {upper})"
 

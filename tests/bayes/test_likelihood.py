@@ -130,10 +130,34 @@ def test_delayed_entry_with_pymcs_own_distributions(dist, law):
     assert model.compile_logp()({}) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(
+    ("dist", "logsf"),
+    [
+        (lambda b: pm.Mixture.dist([0.5, 0.5], [bp.Weibull.dist(2, b), pm.Weibull.dist(2, b)]), 0),
+        (lambda b: pm.Mixture.dist([0.5, 0.5], bp.Weibull.dist(2, b * [1, 0.1])), np.log(0.5)),
+        (lambda b: pm.Truncated.dist(bp.Weibull.dist(2, b), lower=2), 4),
+    ],
+)
+def test_survival_far_out_in_mixtures_and_truncations(dist, logsf):
+    with pm.Model() as model:
+        bp.likelihood("t", dist(pm.LogNormal("beta")), bp.Lifetimes([6.0, 7.0, 40.0], event=False))
+    (rows,) = model.compile_logp(model.observed_RVs, sum=False)({"beta_log__": 0.0})
+    np.testing.assert_allclose(rows, logsf - np.array([36, 49, 1600]), rtol=1e-7)
+    assert model.compile_dlogp()({"beta_log__": 0.0}) == pytest.approx(
+        2 * (1685 - 3 * max(logsf, 0))
+    )
+
+
+def test_overflow_at_entry_does_not_pass_for_a_good_fit():
+    with pm.Model() as model:
+        bp.likelihood("t", bp.Weibull.dist(950, 1), bp.Lifetimes([10, 11], entry=[6, 8]))
+    assert model.compile_logp()({}) < -1e200
+
+
 def test_wald_is_right_or_refused():
     data, law = bp.Lifetimes([2.0, 3.0], [1, 0]), stats.invgauss(2 / 3, scale=3)
     mixture = pm.Mixture.dist([0.5, 0.5], [pm.Wald.dist(2, 3), pm.Wald.dist(2, 3)])
-    for dist in (pm.Wald.dist(2, 3), mixture):
+    for dist in (pm.Wald.dist(2, 3), mixture, pm.Truncated.dist(pm.Wald.dist(2, 3), lower=1e-3)):
         with pm.Model() as model:
             if pm.__version__.startswith("5."):
                 with pytest.raises(ValueError, match="wrong in PyMC 5"):
@@ -158,6 +182,9 @@ def test_mistakes_are_named():
     with pm.Model():
         with pytest.raises(ValueError, match="unnamed distribution"):
             bp.likelihood("t", bp.TR, [1, 2])
+        censored = pm.Censored.dist(bp.Rayleigh.dist(1), None, 5)
+        with pytest.raises(ValueError, match="not with pm.Censored"):
+            bp.likelihood("t", censored, bp.Lifetimes([1, 2], [1, 0]))
         with pytest.raises(ValueError, match="2 rows"):
             bp.likelihood("t", bp.Rayleigh.dist([1, 2, 3]), [1, 2])
         with pytest.raises(ValueError, match="already registered"):

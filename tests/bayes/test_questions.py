@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import baypr as bp
-from baypr.bayes.compat import arviz_data
+from baypr.bayes.compat import arviz_data, datasets_of
 from baypr.bayes.idata import by_draw
 
 DATA = bp.Lifetimes.type2(np.arange(1.0, 13), n=20)
@@ -130,6 +130,12 @@ def test_stress_strength_pairs_independent_fits(fit):
     assert_row(against_a_law, 0.1 / (0.1 + LAM.isf(ENDS)), mean, 0.1 / (0.1 + MLE))
 
 
+def test_stress_strength_keeps_one_runs_draws_paired(fit):
+    posterior = fit.idata.posterior
+    stronger = bp.Posterior("Exponential", posterior, lam=posterior["lam"] / 3)
+    np.testing.assert_allclose(bp.stress_strength(stronger, fit).table[["lower", "upper"]], 0.75)
+
+
 def test_a_comparison_averages_by_stacking_weight():
     pigs = bp.datasets.load("guinea_pigs")
     result = bp.compare(["Weibull", "EIR"], pigs, random_seed=1, progressbar=False)
@@ -166,13 +172,17 @@ def test_draws_from_a_users_own_model(fit):
 
 def test_the_plug_in_mle_is_given_only_for_the_datas_own_conditions(fit):
     lam = fit.idata.posterior["lam"]
-    assert (
-        bp.Posterior("Exponential", fit.idata, DATA, lam=lam / 2)
-        .hazard(1)
-        .table["mle"]
-        .isna()
-        .all()
-    )
+    draws = datasets_of(fit.idata)["posterior"].assign(in_use=lam / 2)
+    for derived in (lam / 2, lam.values / 2, "in_use"):
+        assert (
+            bp.Posterior("Exponential", draws, DATA, lam=derived)
+            .hazard(1)
+            .table["mle"]
+            .isna()
+            .all()
+        )
+    mean = bp.Posterior("Exponential", draws, lam=lam.mean())
+    assert mean.hazard(1).table["lower"].item() == pytest.approx(LAM.mean(), rel=0.01)
     held = bp.Posterior("Weibull", fit.idata, DATA, alpha=np.int64(1), median="median")
     assert held.hazard(1).table["mle"].item() == pytest.approx(MLE, rel=1e-5)
 

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from html.parser import HTMLParser
@@ -92,6 +93,14 @@ def test_a_test_with_no_failures_still_gets_a_report(run, tmp_path):
     assert "No unit has failed" in out
 
 
+def test_the_conclusion_keeps_the_digits_of_a_narrow_interval(run, tmp_path):
+    (tmp_path / "tight.txt").write_text("1001.2 1001.9 1002.1 1002.4 1002.8 1003.5")
+    record = json.loads(run("analyze", "tight.txt", "--families", "LogNormal", *QUICK, "--json")[1])
+    printed = re.search(r"half by (\S+) \(95% interval (\S+) to (\S+)\)", record["conclusion"])
+    expected = [record["b_lives"][2][key] for key in ("median", "lower", "upper")]
+    assert [*map(float, printed.groups())] == pytest.approx(expected, abs=0.5)
+
+
 def test_units_all_found_failed_still_get_a_report(run, tmp_path):
     (tmp_path / "left.csv").write_text("lower,upper\n0,5\n0,9\n0,14\n")
     assert run("analyze", "left.csv", "--families", "Weibull", *QUICK, "--report", "o.html")[0] == 0
@@ -149,6 +158,7 @@ def test_the_other_commands(run):
         ("estimate fans --family TR --fixed lam", "NAME=VALUE"),
         ("estimate fans", "--family"),
         ("simulate TR alpha=1 --n 20", "Missing lam"),
+        ("simulate TR alpha=1 lam=0 family=2 --n 20", "family"),
         ("", "COMMAND"),
     ],
 )
