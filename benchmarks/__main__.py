@@ -10,7 +10,8 @@ from pathlib import Path
 
 from .harness import HEADINGS
 
-GROUPS = ("frequentist", "bayes", "study")
+# The study comes first: on Linux a new process's peak memory starts at its parent's.
+GROUPS = ("study", "frequentist", "bayes")
 
 
 def processor() -> str:
@@ -34,7 +35,7 @@ def main() -> None:
         f"{processor()}, {os.cpu_count()} cores; Python {platform.python_version()}, {versions}\n"
     )
     print(f"| {' | '.join(HEADINGS)} |\n{'|---' * len(HEADINGS)}|")
-    for group in groups:
+    for group in sorted(groups, key=GROUPS.index):
         for row in importlib.import_module(f"benchmarks.{group}").rows():
             print(f"| {' | '.join(row.cells())} |", flush=True)
 
