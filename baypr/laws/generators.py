@@ -7,7 +7,7 @@ import math
 from typing import ClassVar
 
 from .backend import Array, Backend
-from .tails import TINY, Factor, FromCumulativeHazard, Rescaled, Tails, complete_logs, mirror
+from .tails import TINY, Factor, FromCumulativeHazard, FromProbabilities, Rescaled, Tails, mirror
 
 
 class Generator:
@@ -114,12 +114,15 @@ class Transmutation(Generator):
         discriminant = plus**2 * tails.sf + minus**2 * tails.cdf
         root = xp.sqrt(xp.maximum(discriminant, TINY))
 
-        def log_tail(log: Array, weight: Array) -> Array:
+        def tail(side: Tails, weight: Array) -> Factor:
             # At lam = ±1 this tail was squared.
-            squared = (discriminant <= TINY) & (weight < 1)
-            return xp.patch(squared, lambda: log / 2, log + xp.log(2 / (weight + root)))
+            squared, factor = (discriminant <= TINY) & (weight < 1), 2 / (weight + root)
+            return Factor(
+                xp.patch(squared, lambda: xp.exp(side.logcdf / 2), side.cdf * factor),
+                lambda: xp.where(squared, side.logcdf / 2, side.logcdf + xp.log(factor)),
+            )
 
-        return complete_logs(xp, log_tail(tails.logcdf, plus), log_tail(tails.logsf, minus))
+        return FromProbabilities(xp, tail(tails, plus), tail(mirror(tails), minus))
 
 
 class HalfLogistic(Generator):

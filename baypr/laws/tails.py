@@ -49,9 +49,8 @@ class Tails:
 
     @lazy
     def log_cumulative_hazard(self) -> Array:
-        """``log(-logsf)``, which is ``logcdf`` once that is small."""
-        xp = self.xp
-        return xp.where(self.logcdf < -36, self.logcdf, xp.log(xp.maximum(-self.logsf, TINY)))
+        """``log(-logsf)``, which is ``logcdf`` by the time that it underflows."""
+        return Factor(-self.logsf, lambda: self.logcdf).log(self.xp)
 
 
 class FromLogs(Tails):
@@ -129,7 +128,7 @@ def mirror(tails: Tails) -> Tails:
 
 
 class Factor:
-    """A positive multiplier. One that can underflow brings its log for use when it does."""
+    """A multiplier or a probability. One that can underflow brings its log for use when it does."""
 
     def __init__(self, value: Array, log_when_tiny: Callable[[], Array] | None = None) -> None:
         self.value, self._log_when_tiny = value, log_when_tiny
@@ -164,8 +163,24 @@ class Rescaled(Tails):
         return _near_zero_from(self.xp, self.cdf, self._base.logsf + self._upper.log(self.xp))
 
 
+class FromProbabilities(Tails):
+    """Tails whose ``cdf`` and ``sf`` are both known."""
+
+    def __init__(self, xp: Backend, lower: Factor, upper: Factor) -> None:
+        self.xp, self._lower, self._upper = xp, lower, upper
+        self.__dict__.update(cdf=lower.value, sf=upper.value)
+
+    @lazy
+    def logcdf(self) -> Array:
+        return _near_zero_from(self.xp, self.sf, self._lower.log(self.xp))
+
+    @lazy
+    def logsf(self) -> Array:
+        return _near_zero_from(self.xp, self.cdf, self._upper.log(self.xp))
+
+
 def _near_zero_from(xp: Backend, complement: Array, log: Array) -> Array:
-    # A sum of logs near zero has lost its relative accuracy, which a later power would expose.
+    # A log near zero has lost its relative accuracy, which a later power would expose.
     return xp.where(complement < 0.25, xp.log1p(-xp.minimum(complement, 0.5)), log)
 
 
