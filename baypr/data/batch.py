@@ -112,6 +112,15 @@ def gather(chosen: Array, weight: Array, *log_times: Array) -> Group:
     return Group(merged[0], weights.reshape(samples, width), *merged[1:])
 
 
+def _midmean(values: Array, weights: Array) -> Array:
+    """Near each sample's median, and steadier; 0 where it has no weight."""
+    order = np.arange(len(values))[:, None], values.argsort(axis=1)
+    weights = weights[order] / np.maximum(weights.sum(axis=1, keepdims=True), 1)
+    reached = weights.cumsum(axis=1)
+    inside = np.minimum(reached, 0.75) - np.maximum(reached - weights, 0.25)
+    return 2 * np.vecdot(np.maximum(inside, 0), values[order])
+
+
 class Batch:
     """Samples in log-time, each measured from its own ``centre`` so that the unit drops out."""
 
@@ -133,9 +142,8 @@ class Batch:
             entry = np.log(samples.entry)
         self.centre = centre[:, 0]
         """The mean of the recorded log-times."""
-        failed = seen * np.isfinite(samples.upper)
-        self.middle = (failed * (middle - centre)).sum(axis=1) / np.maximum(failed.sum(axis=1), 1)
-        """The mean of the failures' log-times, from the centre."""
+        self.middle = _midmean(middle - centre, seen * np.isfinite(samples.upper))
+        """The mean of the middle half of the failures' log-times, from the centre."""
         self.spread = np.where(spread > 1e-12, spread, 1.0)
         self.constant = (count * np.where(kinds.exact, log_width - middle, 0.0)).sum(axis=1)
         """What turns a likelihood of log-times into one of times."""

@@ -35,6 +35,8 @@ class Criterion:
     """The kinds of row that it can use besides exact failures."""
     rugged: ClassVar[bool] = False
     """Whether it can ignore part of the data, and so has a local minimum at each cluster."""
+    close_fit: ClassVar[float] = 0.04
+    """For a rugged one: a loss several times too small for a law that ignores a cluster."""
 
     def __init__(self, batch: Batch, free: int) -> None:
         self.batch, self.width = batch, batch.width
@@ -197,7 +199,7 @@ def right_anderson_darling(tails: Tails, before: Array, after: Array) -> Array:
 
 class CramerVonMises(Criterion):
     name, title = "cvm", "Cramér-von Mises"
-    rugged = True
+    rugged, close_fit = True, 0.004
     distance = staticmethod(cramer_von_mises)
 
     def __init__(self, batch: Batch, free: int) -> None:
@@ -219,4 +221,5 @@ class AndersonDarling(CramerVonMises):
 
 class RightAndersonDarling(CramerVonMises):
     name, title = "rad", "right-tail Anderson-Darling"
+    close_fit = 0.01
     distance = staticmethod(right_anderson_darling)

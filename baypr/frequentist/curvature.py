@@ -9,7 +9,8 @@ from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from .diagnosis import Diagnosis
 from .newton import hessian
-from .search import Objective, Search
+from .objective import Objective
+from .search import Search
 
 
 class Curvature:

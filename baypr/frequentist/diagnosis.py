@@ -14,8 +14,9 @@ from .criteria import Likelihood
 from .fitting import at_limits, on_edges
 from .moments import SOLVED, Moments
 from .newton import Minima
+from .objective import LOG_SCALE_LIMIT
 from .profile import profile
-from .search import FAR, LOG_SCALE_LIMIT, Search
+from .search import FAR, Search
 from .space import LOCATION
 from .targets import ScaleParameter, Shape, Target, parameter_target
 

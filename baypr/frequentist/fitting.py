@@ -12,7 +12,8 @@ from ..laws.frozen import numeric
 from .criteria import Criterion, Likelihood
 from .methods import enough_failures
 from .moments import SOLVED, Moments
-from .search import LOG_SCALE_LIMIT, Objective, Search, search, with_cusps
+from .objective import LOG_SCALE_LIMIT, Objective
+from .search import Search, search_sparingly, with_cusps
 from .space import Space, redundant_shapes, shape_value
 
 FOUND, BOUNDARY, UNSOLVED, UNBOUNDED, FAILED = STATUSES = (
@@ -47,7 +48,7 @@ def solve(
     family: Family, batch: Batch, method: type[Criterion], fixed: Mapping[str, float]
 ) -> Search:
     space = Space.of(family, batch, fixed)
-    found = search(Objective(method(batch, len(space.coordinates)), space))
+    found = search_sparingly(Objective(method(batch, len(space.coordinates)), space))
     if len(family.shapes) > 2:
         found = with_cusps(found)
     return _likeliest_solution_first(found) if issubclass(method, Moments) else found

@@ -38,6 +38,10 @@ class Minima:
     def __getitem__(self, chosen: Array) -> "Minima":
         return Minima(*(values[chosen] for values in vars(self).values()))
 
+    def __setitem__(self, chosen: Array, others: "Minima") -> None:
+        for name, values in vars(self).items():
+            values[chosen] = getattr(others, name)
+
 
 @cache
 def _stencil(k: int) -> tuple[Array, Array]:
@@ -82,8 +86,10 @@ def _measure(loss: Loss, x: Array, cases: Array, axes: Array, steps: Array) -> t
     return values[:, 0], usable, slope, curvature, turn.mT @ axes
 
 
-def _steps(curvature: Array, size: Array = _STEP) -> Array:
-    return np.maximum(size / np.sqrt(np.abs(curvature) + (size / _LONGEST_STEP) ** 2), 1e-12)
+def _steps(curvature: Array, value: Array, size: Array = _STEP) -> Array:
+    # Rounding error grows with the loss, and high on a wall would swamp the usual differences.
+    relative = np.abs(curvature) / np.hypot(1, 0.1 * value[:, None])
+    return np.maximum(size / np.sqrt(relative + (size / _LONGEST_STEP) ** 2), 1e-12)
 
 
 class _Tracks:
@@ -173,7 +179,7 @@ def minimise(
                 array.take(going, axis=0) for array in state
             )
         trial = x + move
-        measured = _measure(loss, trial, cases[live], axes, _steps(curvature, difference))
+        measured = _measure(loss, trial, cases[live], axes, _steps(curvature, value, difference))
         if k > 2:
             trial, measured = _back_to_ridge(loss, trial, cases[live], measured, value, gain)
         new_value, usable, new_slope, new_curvature, new_axes = measured
@@ -214,7 +220,7 @@ def _back_to_ridge(
         stiff = curvature[poor] > 1e-3 * curvature[poor, -1:]
         step = np.where(stiff, -slope[poor] / curvature[poor], 0).clip(-0.5, 0.5)
         moved = x[poor] + (step[:, None] @ axes[poor])[:, 0]
-        again = _measure(loss, moved, cases[poor], axes[poor], _steps(curvature[poor]))
+        again = _measure(loss, moved, cases[poor], axes[poor], _steps(curvature[poor], value[poor]))
         better = again[1] & (again[0] < value[poor])
         chosen = np.flatnonzero(poor)[better]
         for kept, new in zip((x, *measured), (moved, *again), strict=True):
@@ -232,6 +238,6 @@ def hessian(loss: Loss, x: Array, cases: Array) -> tuple[Array, Array]:
     difference = np.sqrt(1e4 * noise).clip(_STEP / 2, _LONGEST_STEP)
     # Each pass lines the differences up better with the axes, which removes their error.
     for _ in range(3):
-        _, usable, _, curvature, axes = _measure(loss, x, cases, axes, steps)
-        steps = _steps(curvature, difference)
+        value, usable, _, curvature, axes = _measure(loss, x, cases, axes, steps)
+        steps = _steps(curvature, value, difference)
     return np.where(usable[:, None], curvature, np.nan), axes

@@ -7,7 +7,8 @@ from scipy import special
 
 from ..laws.backend import Array
 from ..laws.frozen import numeric
-from .search import LOG_SCALE_LIMIT, Objective, Search, search
+from .objective import LOG_SCALE_LIMIT, Objective
+from .search import Search, search
 from .targets import Shape, Target
 
 _NEAR, _FAR = np.array([1, 1.5, 2, 2.5, 3, 4.5]), np.array([1, 3, 8, 25, 100, np.inf])

@@ -18,9 +18,9 @@ from .bootstrap import Bootstrap, Refits, bootstrap
 from .diagnosis import diagnose, peak_laws
 from .fitting import free_names, log_likelihoods
 from .goodness import GoodnessOfFit, goodness_of_fit
+from .initvals import other_peaks, starting_values
 from .intervals import Uncertainty
 from .search import Search
-from .starting import other_peaks, starting_values
 from .targets import Quantile, Survival, Target, parameter_target
 
 _KINDS = ("profile", "wald", "bootstrap")

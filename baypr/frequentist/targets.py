@@ -9,7 +9,7 @@ from ..laws.backend import NUMPY, Array
 from ..laws.family import Family, LogTimeLaw
 from ..laws.parameters import Domain, Scale
 from ..laws.tails import from_logit
-from .search import LOG_SCALE_LIMIT
+from .objective import LOG_SCALE_LIMIT
 from .space import Space
 
 

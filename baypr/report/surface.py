@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..frequentist.search import Objective, Search, search
+from ..frequentist.objective import Objective
+from ..frequentist.search import Search, search
 from ..frequentist.space import Space
 from ..frequentist.targets import Target
 from ..laws.backend import Array
