@@ -51,6 +51,8 @@ def posteriors(design: Design, block: Block, samples: Samples) -> dict[str, Arra
 @numeric
 def run_block(design: Design, block: Block) -> Array:
     """Records of shape (methods, replicates)."""
+    # Once it has freed an array this large, glibc keeps memory between evaluations: a tenth faster.
+    np.empty(3_000_000)
     family, setting, samples = design.family, design.settings[block.setting], draw(design, block)
     records = np.zeros((len(design.methods), len(block)), record_type(family))
     posterior = posteriors(design, block, samples) if design.bayesian else {}
