@@ -131,6 +131,7 @@ PYTENSOR = Backend(
     log=_in_doubles(pt.log),
     log1p=_in_doubles(pt.log1p),
     log1mexp=_in_doubles(pt.log1mexp),
+    complement=lambda p, log_p: -pt.expm1(doubles(log_p)),
     sqrt=_in_doubles(pt.sqrt),
     # The gradient of pt.maximum multiplies the unused side by 0, and 0 * inf is NaN.
     maximum=lambda value, floor: _where(value < doubles(floor), floor, value),

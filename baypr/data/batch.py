@@ -82,8 +82,7 @@ class Group:
 def gather(chosen: Array, weight: Array, *log_times: Array) -> Group:
     """Sort the chosen rows of each sample and merge the equal ones."""
     samples = len(chosen)
-    used = chosen.any(axis=0)
-    if not used.any():
+    if not np.count_nonzero(chosen):
         empty = np.zeros((samples, 0))
         return Group(empty, empty, empty)
     if len(log_times) == 1 and chosen.all() and (weight == 1).all():
@@ -91,6 +90,7 @@ def gather(chosen: Array, weight: Array, *log_times: Array) -> Group:
         at = np.sort(log_times[0], axis=1)
         if (at[:, 1:] > at[:, :-1]).all():
             return Group(at, weight)
+    used = chosen.any(axis=0)
     chosen = chosen[:, used]
     keys = [np.where(chosen, times[:, used], np.inf) for times in log_times]
     order = np.argsort(keys[0], axis=1) if len(keys) == 1 else np.lexsort(keys[::-1], axis=1)

@@ -35,7 +35,7 @@ def name_rows(rows: Array) -> str:
 
 
 def refuse(at_fault: Array, problem: str, advice: str) -> None:
-    if np.any(at_fault):
+    if np.count_nonzero(at_fault):
         raise DataError(problem, advice, np.flatnonzero(at_fault))
 
 

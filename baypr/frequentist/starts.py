@@ -1,12 +1,14 @@
 """Where the search begins."""
 
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 
 import numpy as np
 
-from ..laws.backend import Array
+from ..laws.backend import NUMPY, Array
+from ..laws.family import Family, LogTimeLaw
 from ..laws.parameters import Domain
+from ..laws.tails import from_cdf
 from .newton import minimise
 from .objective import Objective
 from .space import shape_value
@@ -16,6 +18,7 @@ _BOUNDED_STARTS = (-1.5, -1.0, -0.45, 0.1, 0.65, 1.1, 1.5)
 _LOG_STARTS = (-4.0, -2.5, -1.2, 0.0, 1.2, 2.5, 4.0, 7.0)
 _HUGE_LOG_STARTS = (15.0, 50.0, 200.0)
 _LOCATION_STARTS = (-1.2, -0.6, 0.0, 0.6, 1.2)
+_NEARBY = np.array([*product((-0.2, 0.0, 0.2), repeat=2)])
 
 
 def _axis(domain: Domain) -> tuple[float, ...]:
@@ -65,11 +68,32 @@ def _best_of_grid(objective: Objective, scattered: bool) -> Array:
     candidates = np.broadcast_to(grid, (len(cases), *grid.shape))
     if all(members.shape[1] == 1 for members in slices):
         return candidates
+    if not scattered and len(space.family.shapes) == 1 and space.stride is not None:
+        return _best_with_matched_spread(objective, candidates)
     losses = objective(candidates, cases)
     best = [
         members[np.arange(len(members)), losses[:, members].argmin(axis=2)] for members in slices
     ]
     return grid[np.concatenate(best, axis=1)]
+
+
+def _best_with_matched_spread(objective: Objective, candidates: Array) -> Array:
+    """For a lone shape, also try about the value that gives the sample's spread, to save steps."""
+    space, cases = objective.space, np.arange(len(candidates))
+    spread = objective.criterion.batch.spread[space.sample]
+    matched = np.interp(np.log(spread), *_log_spreads(space.family))[:, None, None] * [1, 0]
+    candidates = np.concatenate([candidates, matched + _NEARBY], axis=1)
+    return candidates[cases, objective(candidates, cases).argmin(axis=1), None]
+
+
+@lru_cache(maxsize=256)
+def _log_spreads(family: Family) -> tuple[Array, Array]:
+    """The log of log-time's standard deviation, ascending, and the shape's coordinate at each."""
+    (name,), u = family.shapes, np.linspace(_LOG_STARTS[0], _LOG_STARTS[-1], 23)
+    law = LogTimeLaw(family, NUMPY, {name: shape_value(family.domains[name], u[:, None])}, 0.0)
+    logs = np.log(law.log_quantile(from_cdf(NUMPY, np.arange(0.5, 50) / 50)).std(axis=1))
+    order = logs.argsort()
+    return np.nan_to_num(logs[order], nan=np.inf), u[order]
 
 
 def _onto_ridge(objective: Objective, x: Array) -> Array:

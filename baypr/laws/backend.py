@@ -24,6 +24,8 @@ class Backend:
     log: Function
     log1p: Function
     log1mexp: Function
+    complement: Function
+    """``complement(p, log_p)`` is ``1 - p``, exact even where ``p`` is near 1."""
     sqrt: Function
     maximum: Function
     minimum: Function
@@ -65,6 +67,12 @@ def _log1mexp(x: Array) -> Array:
     return np.where(x < -0.693, np.log1p(-np.exp(x)), np.log(-np.expm1(x)))
 
 
+def _complement(p: Array, log_p: Array) -> Array:
+    # expm1 is twenty times slower than subtracting, and few values need it.
+    below = np.asarray(p - 1)
+    return -np.expm1(log_p, out=below, where=log_p > -1 / 16)
+
+
 def _patch(condition: Array, rare: Callable[[], Array], usual: Array) -> Array:
     return np.where(condition, rare(), usual) if np.count_nonzero(condition) else usual
 
@@ -76,6 +84,7 @@ NUMPY = Backend(
     log=np.log,
     log1p=np.log1p,
     log1mexp=_log1mexp,
+    complement=_complement,
     sqrt=np.sqrt,
     maximum=np.maximum,
     minimum=np.minimum,

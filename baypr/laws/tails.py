@@ -83,7 +83,7 @@ class FromCumulativeHazard(Tails):
 
     @lazy
     def cdf(self) -> Array:
-        return -self.xp.expm1(self.logsf)
+        return self.xp.complement(self.sf, self.logsf)
 
     @lazy
     def logsf(self) -> Array:
