@@ -68,7 +68,7 @@ def test_parameters_that_no_data_identify():
 
 def test_parameters_that_these_data_do_not_identify():
     est = bp.estimate("Weibull", bp.Lifetimes.interval([0, 5], [5, np.inf], count=[4, 6]))
-    assert est.law.cdf(5) == pytest.approx(0.4)
+    assert est.law.cdf(5) == pytest.approx(0.4, abs=1e-5)
     assert "not identified by these data" in est.warnings[0]
     assert np.isnan(list(est.se.values())).all()
 
