@@ -6,10 +6,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from .harness import Row, seconds
+from .harness import Row, in_turns, seconds
 
 PEER = "hand-written model under nutpie"
 
@@ -84,13 +85,10 @@ def _gradient_seconds(by_hand: bool) -> float:
 
 
 def rows() -> Iterator[Row]:
-    yield Row(
-        "First `bp.fit` in a process, TIIHLR, n = 63, cold cache",
-        _cold("sample_with_baypr"),
-        PEER,
-        _cold("sample_by_hand"),
-        1.5,
+    ours, theirs = in_turns(
+        partial(_cold, "sample_with_baypr"), partial(_cold, "sample_by_hand"), rounds=3
     )
+    yield Row("First `bp.fit` in a process, TIIHLR, n = 63, cold cache", ours, PEER, theirs, 1.5)
     x, rng = fibres(), np.random.default_rng(1)
 
     def later(sample) -> float:

@@ -14,7 +14,7 @@ import numpy as np
 
 import baypr as bp
 
-from .harness import Check, Row, seconds
+from .harness import Check, Row, in_turns, seconds
 
 LAW = bp.Law("TR", alpha=0.5, lam=0.7)
 
@@ -67,8 +67,12 @@ def against_surpyval() -> Iterator[Row]:
         print("Skipping surpyval: pip install surpyval.", file=sys.stderr)
     x = bp.datasets.load("fibres_10mm").time
     for method in ("MLE", "MPS"):
-        ours = seconds(partial(bp.estimate, "Weibull", x, method), 30)
-        theirs = surpyval and seconds(partial(surpyval.Weibull.fit, x, how=method), 30)
+        own = partial(seconds, partial(bp.estimate, "Weibull", x, method), 10)
+        if surpyval is None:
+            ours, theirs = own(), None
+        else:
+            peer = partial(seconds, partial(surpyval.Weibull.fit, x, how=method), 10)
+            ours, theirs = in_turns(own, peer, rounds=10)
         yield Row(f"One Weibull {method}, n = 63", ours, "surpyval", theirs, 1 / 10)
 
 

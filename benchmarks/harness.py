@@ -67,3 +67,9 @@ def seconds(
         work()
         times.append(clock() - began)
     return min(times)
+
+
+def in_turns(*timings: Callable[[], float], rounds: int) -> list[float]:
+    """The least of each timing. They take turns, because a machine's speed drifts."""
+    taken = [[timing() for timing in timings] for _ in range(rounds)]
+    return [min(times) for times in zip(*taken, strict=True)]
