@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..data.batch import Batch, Samples
-from ..laws.backend import Array
+from ..laws.backend import NUMPY, Array
 from ..laws.family import Family
 from ..laws.frozen import numeric
-from .density import Density
+from .density import Density, constrain
 from .integration import integrate
 from .priors import checked_priors, choose_priors
 
@@ -42,3 +42,19 @@ def posterior_summaries(
                 numbers[:, i, j] = [mean, *integral.quantiles(values, probabilities)]
     summaries = dict(zip(("mean", "median", "lower", "upper"), numbers, strict=True))
     return {**summaries, "sound": ~np.isnan(numbers[1, :, 0])}
+
+
+@numeric
+def fingerprints(
+    family: Family,
+    priors: Mapping[str, Any],
+    fixed: Mapping[str, float],
+    truth: Mapping[str, float],
+) -> dict[str, list[str]]:
+    """Each prior's density at a few places: a PyMC distribution has no stable text or bytes."""
+    marks = {}
+    for name, prior in checked_priors(family, priors, fixed).items():
+        across = constrain(NUMPY, np.linspace(-6.1, 5.9, 7), *prior.support)[0]
+        logs = prior.logpdf(NUMPY, np.r_[across, truth[name]])
+        marks[name] = [f"{value:.6g}" for value in (*prior.support, *logs)]
+    return marks

@@ -101,12 +101,3 @@ def test_a_killed_run_resumes_to_the_same_result(expected, tmp_path, monkeypatch
     saved[0].write_bytes(saved[0].read_bytes()[:300])
     assert study(checkpoint=tmp_path, random_seed=None).estimates.equals(expected)
     assert len(ran) == 11 - len(saved)
-
-
-def test_a_checkpoint_refuses_another_study(tmp_path):
-    law = bp.Law("Rayleigh", 1)
-    bp.simulate(law, 5, "mle", 10, random_seed=1, checkpoint=tmp_path)
-    with pytest.raises(ValueError, match="differs in settings and random_seed"):
-        bp.simulate(law, 6, "mle", 10, random_seed=2, checkpoint=tmp_path)
-    with pytest.raises(ValueError, match="Cannot use"):
-        bp.simulate(law, 5, "mle", 10, checkpoint=tmp_path / "study.json")

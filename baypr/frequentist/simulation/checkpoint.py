@@ -10,9 +10,10 @@ import numpy as np
 
 from ... import __version__
 from ...laws.backend import Array
-from ...messages import listed
+from ...messages import listed, warn_each
 from .design import Block, Design
-from .trials import draw, posteriors
+
+_FORMAT, _VERSION = 1, "baypr's version"
 
 
 class Checkpoint:
@@ -33,18 +34,34 @@ class Checkpoint:
     def claim(self, design: Design) -> None:
         """Begin this study here, or check that it is the one which was begun."""
         described = _describe(design)
-        if not self._saved:
-            # Blocks with no manifest are of unknown origin.
-            if any(self._folder.glob("block-*.npy")):
-                raise ValueError(f"{self._manifest} is missing. Give a new checkpoint folder.")
-            _write(self._manifest, json.dumps(described, indent=1).encode())
-        elif different := [key for key in described if described[key] != self._saved.get(key)]:
-            # The priors are known only by their effect, which any other change alters too.
+        if self._saved:
+            self._check(described)
+            return
+        # Blocks with no manifest are of unknown origin.
+        if any(self._folder.glob("block-*.npy")):
+            raise ValueError(f"{self._manifest} is missing. Give a new checkpoint folder.")
+        manifest = {"format": _FORMAT, _VERSION: __version__, **described}
+        _write(self._manifest, json.dumps(manifest, indent=1).encode())
+
+    def _check(self, described: dict[str, Any]) -> None:
+        version = self._saved.get(_VERSION)
+        if self._saved.get("format", _FORMAT) != _FORMAT:
+            raise ValueError(
+                f"{self._folder} is in the newer format of baypr {version}. Upgrade to resume it."
+            )
+        if different := [key for key in described if described[key] != self._saved.get(key)]:
+            # The priors are known partly by their density at the true values.
             different = [key for key in different if key != "priors"] or different
             raise ValueError(
                 f"{self._folder} holds a study that differs in {listed(different)}. Repeat its "
                 "arguments to resume it, or give another checkpoint folder."
             )
+        if version != __version__:
+            sentence = (
+                f"{self._folder} was begun by baypr {version}, whose fits are kept and may differ "
+                f"from those of {__version__}. To fit every sample again, give a new folder."
+            )
+            warn_each([sentence])
 
     def _path(self, block: Block) -> Path:
         return self._folder / f"block-{block.setting}-{block.start}-{block.stop}.npy"
@@ -70,18 +87,20 @@ def _write(path: Path, content: bytes) -> None:
 
 def _describe(design: Design) -> dict[str, Any]:
     return {
-        "baypr's version": __version__,
         "settings": [{**setting.labels(), "key": setting.key} for setting in design.settings],
         "methods": design.methods,
         "replicates": design.replicates,
         "fixed": dict(design.fixed),
         "level": design.level,
         "random_seed": design.seed,
-        "priors": _effect_of_priors(design) if design.priors else None,
+        "priors": _describe_priors(design),
     }
 
 
-def _effect_of_priors(design: Design) -> list[str]:
-    """One posterior: a PyMC distribution has no text or bytes that are the same in every run."""
-    first = Block(0, 0, 1)
-    return [f"{value:.5g}" for value in posteriors(design, first, draw(design, first))["mean"][0]]
+def _describe_priors(design: Design) -> dict[str, list[str]] | None:
+    if not design.priors:
+        return None
+    from ...bayes.study import fingerprints
+
+    truth = {name: float(value) for name, value in design.settings[0].law.values().items()}
+    return fingerprints(design.family, design.priors, design.fixed, truth)

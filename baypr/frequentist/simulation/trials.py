@@ -38,8 +38,8 @@ def draw(design: Design, block: Block) -> Samples:
     return Samples(*columns)[: len(block)]
 
 
-def posteriors(design: Design, block: Block, samples: Samples) -> dict[str, Array]:
-    # The one import against the layers, made late so that other studies never pay for it.
+def _posteriors(design: Design, block: Block, samples: Samples) -> dict[str, Array]:
+    # An import against the layers, made late so that other studies never pay for it.
     from ...bayes.study import posterior_summaries
 
     rng = _stream(design, block, _POSTERIOR, block.start)
@@ -55,7 +55,7 @@ def run_block(design: Design, block: Block) -> Array:
     np.empty(3_000_000)
     family, setting, samples = design.family, design.settings[block.setting], draw(design, block)
     records = np.zeros((len(design.methods), len(block)), record_type(family))
-    posterior = posteriors(design, block, samples) if design.bayesian else {}
+    posterior = _posteriors(design, block, samples) if design.bayesian else {}
     truth, log_times = np.array([*setting.params.values()]), np.log(samples.lower)
     true_cdf = setting.law.at(log_times).tails.cdf
     for record, method in zip(records, design.methods, strict=True):
