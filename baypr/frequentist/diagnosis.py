@@ -14,7 +14,6 @@ from .criteria import Likelihood
 from .fitting import at_limits, on_edges
 from .moments import SOLVED, Moments
 from .newton import Minima
-from .objective import LOG_SCALE_LIMIT
 from .profile import profile
 from .search import FAR, Search
 from .space import LOCATION
@@ -131,7 +130,7 @@ def _check_adrift(found: Search, result: Diagnosis) -> None:
     space, criterion, best = found.objective.space, found.objective.criterion, found.best
     law, centre = found.best_law(), criterion.batch.centre[0]
     stuck = [name for name, sign in at_limits(found).items() if sign[0]]
-    if space.stride is not None and abs(law.log_scale.item()) > 0.9 * LOG_SCALE_LIMIT:
+    if space.stride is not None and found.scale_is_beyond()[0]:
         stuck.append(space.family.scale.name)
     # Far out, rounding error can pass for curvature.
     ordinary = not stuck and np.abs(best.x).max(initial=0) < FAR

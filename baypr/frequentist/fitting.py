@@ -12,7 +12,7 @@ from ..laws.frozen import numeric
 from .criteria import Criterion, Likelihood
 from .methods import enough_failures
 from .moments import SOLVED, Moments
-from .objective import LOG_SCALE_LIMIT, Objective
+from .objective import Objective
 from .search import Search, search_sparingly, with_cusps
 from .space import Space, redundant_shapes, shape_value
 
@@ -96,7 +96,7 @@ def statuses(found: Search) -> Array:
     """What kind of optimum each case has, judged from the search alone."""
     best, criterion = found.best, found.objective.criterion
     edge = np.any([np.zeros(len(best.loss)), *on_edges(found).values()], axis=0)
-    far = np.abs(found.best_law().log_scale.ravel()) > 0.9 * LOG_SCALE_LIMIT
+    far = found.scale_is_beyond()
     # In the coordinates an edge, or a fold of the moment equations, can be flat and yet sound.
     flat = (np.abs(best.flattest) < 1e-11) & ~edge & (not isinstance(criterion, Moments))
     status = np.where(edge, BOUNDARY, FOUND).astype(object)

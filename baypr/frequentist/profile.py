@@ -7,7 +7,7 @@ from scipy import special
 
 from ..laws.backend import Array
 from ..laws.frozen import numeric
-from .objective import LOG_SCALE_LIMIT, Objective
+from .objective import Objective
 from .search import Search, search
 from .targets import Shape, Target
 
@@ -107,7 +107,8 @@ def profile_interval(
 
 def _at_the_wall(held: Search) -> Array:
     """Whether each fit's scale is as far out as a float goes, so that a drop there is not real."""
-    return np.abs(held.best_law().log_scale.ravel()) > 0.96 * LOG_SCALE_LIMIT
+    # Just beyond a target's own limits.
+    return held.scale_is_beyond(0.96)
 
 
 def _crossing(

@@ -1,21 +1,23 @@
 """The global search: several starts for every case, all descending together."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..laws.backend import Array
 from ..laws.family import LogTimeLaw
 from .newton import Minima, minimise
-from .objective import Objective
+from .objective import LOG_SCALE_LIMIT, Objective
 from .space import shape_coordinate, shape_value
-from .starts import starts
+from .starts import every_start, starts
 
 FAR = 9.0
 """Beyond this coordinate, the terms of a formula can be so large that their sum is noisy."""
 _HEATS = ((8, 48), (16, 16))
 """A large field of starts runs so many steps, and then only so many of them go on."""
+_VERY_POOR = 2.5
+"""A loss this many times a close fit's has every start tried."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,10 @@ class Search:
     def best_law(self) -> LogTimeLaw:
         """Each case's best law in centred log-time, of shape (cases, 1, 1)."""
         return self._best_law
+
+    def scale_is_beyond(self, share: float = 0.9) -> Array:
+        """Whether each best scale has gone that share of the way to the end of the floats."""
+        return np.abs(self.best_law().log_scale.ravel()) > share * LOG_SCALE_LIMIT
 
     @cached_property
     def _best_law(self) -> LogTimeLaw:
@@ -57,14 +63,15 @@ def search_sparingly(objective: Objective) -> Search:
     if not criterion.rugged or space.stride is None or len(space.shapes) > 1:
         return search(objective)
     minima = _minima_from(objective, starts(objective, scattered=False))
-    poor = np.flatnonzero(~(minima.loss[:, 0] < criterion.close_fit))
-    if poor.size:
-        hard = objective.take(poor)
-        x = np.concatenate([starts(hard, scattered=True), minima.x[poor, :1]], axis=1)
-        again = _minima_from(hard, x, merging=False)
-        # The other cases repeat their last end point, to have as many.
-        minima = minima[:, np.arange(again.loss.shape[1]).clip(max=minima.loss.shape[1] - 1)]
-        minima[poor] = again
+    for multiple, more_starts in ((1, partial(starts, scattered=True)), (_VERY_POOR, every_start)):
+        poor = np.flatnonzero(~(minima.loss[:, 0] < multiple * criterion.close_fit))
+        if poor.size:
+            hard = objective.take(poor)
+            x = np.concatenate([more_starts(hard), minima.x[poor, :1]], axis=1)
+            again = _minima_from(hard, x, merging=False)
+            # The other cases repeat their last end point, to have as many.
+            minima = minima[:, np.arange(again.loss.shape[1]).clip(max=minima.loss.shape[1] - 1)]
+            minima[poor] = again
     return Search(objective, minima)
 
 

@@ -11,7 +11,7 @@ from ..laws.parameters import Domain
 from ..laws.tails import from_cdf
 from .newton import minimise
 from .objective import Objective
-from .space import shape_value
+from .space import Space, shape_value
 
 # Peaks crowd towards the ends of lam's range, so the starts do too.
 _BOUNDED_STARTS = (-1.5, -1.0, -0.45, 0.1, 0.65, 1.1, 1.5)
@@ -60,10 +60,20 @@ def starts(objective: Objective, scattered: bool) -> Array:
     return _onto_ridge(objective, _best_of_grid(objective, scattered))
 
 
+def every_start(objective: Objective) -> Array:
+    """The whole scattered grid: among clusters, the best start need not lead to the best end."""
+    grid = _grid_of(objective.space, scattered=True)[0]
+    return np.broadcast_to(grid, (len(objective.space.sample), *grid.shape))
+
+
+def _grid_of(space: Space, scattered: bool) -> tuple[Array, list[Array]]:
+    domains = tuple(space.family.domains[name] for name in space.shapes)
+    return _grid(domains, space.stride is not None, scattered)
+
+
 def _best_of_grid(objective: Objective, scattered: bool) -> Array:
     space = objective.space
-    domains = tuple(space.family.domains[name] for name in space.shapes)
-    grid, slices = _grid(domains, space.stride is not None, scattered)
+    grid, slices = _grid_of(space, scattered)
     cases = np.arange(len(space.sample))
     candidates = np.broadcast_to(grid, (len(cases), *grid.shape))
     if all(members.shape[1] == 1 for members in slices):

@@ -10,7 +10,7 @@ from baypr.data.schemes import Complete, TypeI
 from baypr.frequentist import newton
 from baypr.frequentist.fitting import fit_each
 from baypr.frequentist.methods import METHODS
-from studies import global_optimum
+from studies import brute_force, global_optimum
 
 
 @pytest.mark.parametrize("family", global_optimum.SMALL_FAMILIES)
@@ -53,6 +53,43 @@ def test_a_point_far_beyond_underflow_still_counts(method):
     est = bp.estimate("TR", x, method, {"alpha": 1})
     assert np.isfinite(est.peaks["criterion"][0])
     assert est.loglik < -3500
+
+
+@pytest.mark.parametrize("outlier", [1e-100, 3e-8, 1e8, 1e100])
+def test_one_wild_time_leaves_the_closed_forms(outlier):
+    x = np.r_[np.linspace(0.5, 2, 59), outlier]
+    sigmas = {"Rayleigh": np.mean(x**2 / 2) ** 0.5, "IR": np.mean(x**-2) ** -0.5}
+    for family, sigma in sigmas.items():
+        assert bp.estimate(family, x).params["sigma"] / sigma == pytest.approx(1)
+    # The transmuted law holds the plain one, and can at most double its density.
+    gain = bp.estimate("TIR", x).loglik - bp.estimate("IR", x).loglik
+    assert -1e-6 < gain < len(x) * np.log(2)
+
+
+RUGGED = [
+    # Two peaks so near each other that their starts cross.
+    ("TR", "cvm", [0.0701, 0.235, 0.624, 0.848, 0.885, 0.892, 1.4, 1.45, 1.52, 1.57]),
+    ("TR", "pce", [0.235, 0.265, 0.331, 1.12, 1.19, 1.28, 1.33, 1.51, 1.75, 1.91]),
+    # Two clusters, either of which a law can ignore.
+    ("TR", "cvm", [0.824, 1.25, 1.32, 1.35, 1.75, 19.4, 19.6, 21.0, 23.0, 26.8]),
+    ("TR", "cvm", [1.08, 1.12, 1.15, 1.18, 1.47, 14.7, 16.3, 16.4, 21.2, 25.2]),
+    ("TR", "wls", [0.799, 0.801, 0.894, 0.914, 1.08, 25.4, 27.1, 28.4, 33.4, 35.3]),
+    ("TIR", "lse", [0.877, 1.61, 8.13, 30.1, 37.2, 45.4]),
+    # One huge time.
+    ("TR", "lse", [0.415, 0.865, 0.965, 0.984, 1.06, 1.25, 1.44, 1.46, 1.56, 3480]),
+    ("TIR", "wls", [0.507, 0.553, 0.619, 0.847, 0.904, 0.97, 1.18, 1.23, 1.37, 86400]),
+    ("TIR", "rad", [0.505, 0.56, 0.695, 0.704, 0.738, 0.816, 0.866, 1.0, 1.62, 106000]),
+]
+
+
+@pytest.mark.parametrize(("family", "method", "times"), RUGGED)
+def test_no_law_on_a_fine_grid_beats_a_rugged_fit(family, method, times):
+    sample = brute_force.Sample(np.array(times))
+    medians = np.geomspace(times[0], times[-2], 1500)[:, None]
+    grid = bp.Law(family, median=medians, lam=np.linspace(-1, 1, 41)[:, None, None])
+    found = bp.estimate(family, times, method).law._law.map(np.atleast_1d)
+    least = brute_force.criterion(method, grid._law, sample, 2).min()
+    assert brute_force.criterion(method, found, sample, 2) <= least + 1e-9
 
 
 ROUNDED = np.maximum(np.round(stats.weibull_min(2, scale=2.2).rvs(80, random_state=1)), 1)
