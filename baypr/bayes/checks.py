@@ -34,7 +34,7 @@ def prior_sensitivity(
 ) -> pd.DataFrame:
     density = Density.of(law.family, Batch.of(data), priors, fixed)
     u, values = density.locate(law), law.values()
-    log_likelihood = density(u) - replace(density, rows={})(u)
+    log_likelihood = density(u) - density.log_prior(u)
     # A positive parameter is taken in logs. Otherwise the 1/x in a wide prior would count as
     # information, and a long right tail would decide the distance.
     positive = {name for name, domain in law.family.domains.items() if domain.lower == 0}

@@ -1,4 +1,4 @@
-"""Every difference between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1.
+"""Every branch between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1.
 
 The newer form comes first. Imports are local, so that neither library loads the other.
 """

@@ -151,6 +151,10 @@ class Density:
         return np.where(sound, total + self.constant, -np.inf).reshape(u.shape[:-1])
 
     @numeric
+    def log_prior(self, u: Array) -> Array:
+        return self.law_and_log_prior(NUMPY, np.moveaxis(u, -1, 0))[1]
+
+    @numeric
     def law(self, u: Array) -> LogTimeLaw:
         """The laws in the data's own unit, for coordinates along the last axis."""
         law = self.law_and_log_prior(NUMPY, np.moveaxis(u, -1, 0))[0]

@@ -10,7 +10,7 @@ from ..data.batch import Kinds, Samples
 from ..data.lifetimes import COLUMNS, Lifetimes
 from ..data.terms import log_term
 from ..laws.backend import NUMPY, Array
-from ..laws.baselines import LogNormal
+from ..laws.consistency import trial_laws
 from ..laws.family import Family, LogTimeLaw
 from ..laws.frozen import numeric
 from .compat import arviz_data
@@ -23,10 +23,17 @@ def reported_names(family: Family, priors: Iterable[str], fixed: Mapping[str, fl
     """The parameters that vary in a posterior, ``median`` last."""
     scale_is_held = family.scale_among(fixed) not in (None, "median")
     held = {*fixed, *([family.scale.name] if scale_is_held else [])}
-    if scale_is_held and family.baseline is LogNormal and not family.steps:
+    if scale_is_held and not _shapes_move_the_median(family, fixed):
         held.add("median")
     others = [name for name in priors if name != "median"]
     return [name for name in dict.fromkeys([*family.names, *others, "median"]) if name not in held]
+
+
+@numeric
+def _shapes_move_the_median(family: Family, fixed: Mapping[str, float]) -> bool:
+    held = {name: np.float64(fixed[name]) for name in family.shapes if name in fixed}
+    laws = (LogTimeLaw(family, NUMPY, {**law.shapes, **held}, 0.0) for law in trial_laws(family))
+    return not np.ptp([law.log_median() for law in laws]) < 1e-9
 
 
 def distinct_rows(data: Lifetimes) -> tuple[Samples, Array]:

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 
 from ..frequentist.space import redundant_shapes
 from ..laws.catalogue import as_family
-from ..laws.consistency import inconsistencies, trial_laws, where
+from ..laws.consistency import declared_faults, inconsistencies, trial_laws, where
 from ..laws.declared import DeclaredBaseline, DeclaredGenerator, Formula
 from ..laws.family import Family, LogTimeLaw
 from ..laws.parameters import POSITIVE, Domain, Scale
@@ -79,7 +79,7 @@ def _domains(shapes: Shapes) -> tuple[tuple[str, Domain], ...]:
 
 
 def _checked(family: Family) -> Made:
-    warn_each(inconsistencies(family))
+    warn_each(declared_faults(family))
     return distribution_of(family)
 
 

@@ -1,7 +1,6 @@
 """Sentences for when the prior, and not the data, shapes a posterior."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -45,7 +44,7 @@ def prior_warnings(
             f"posterior. {_ADVICE}"
         )
     elif mle is not None and own:
-        reached = integral.log_density - replace(density, rows={}, constant=0.0)(integral.u)
+        reached = integral.log_density - density.log_prior(integral.u)
         shortfall = mle.loglik - reached[integral.weights > 0.01 / len(reached)].max()
         if shortfall > _MOST_SHORTFALL:
             sentences.append(

@@ -109,8 +109,10 @@ def _marginals(density: Density, u: Array) -> dict[str, Array]:
     }
 
 
-def _distances(density: Density, draws: Draws, integral: Integral) -> dict[str, float]:
-    checks, marginals = _marginals(density, integral.u), _marginals(density, draws.u)
+def _distances(
+    density: Density, marginals: dict[str, Array], integral: Integral
+) -> dict[str, float]:
+    checks = _marginals(density, integral.u)
     return {name: integral.distance(checks[name], marginals[name]) for name in marginals}
 
 
@@ -118,15 +120,19 @@ def _close(distances: dict[str, float], settings: Settings) -> bool:
     return max(distances.values()) <= max(_CLOSE, 1.6 / np.sqrt(settings.total))
 
 
-def judge(density: Density, draws: Draws, integral: Integral, settings: Settings) -> bool:
+def _judge(
+    draws: Draws,
+    marginals: dict[str, Array],
+    distances: dict[str, float],
+    integral: Integral,
+    settings: Settings,
+) -> bool:
     """Fill in the reason and the doubts about a PyMC sampler's draws; return whether they hold."""
-    name, marginals = IN_WORDS[draws.sampler], _marginals(density, draws.u)
-    faults = _faults(draws, marginals)
+    name, faults = IN_WORDS[draws.sampler], _faults(draws, marginals)
     draws.doubts = [f"{fault}. {way_out}" for fault, way_out in faults]
     if not integral.sound:
         draws.reason = f"{name}, unchecked: the integration was too imprecise to check it."
         return True
-    distances = _distances(density, draws, integral)
     worst = max(distances, key=distances.__getitem__)
     gap = f"{distances[worst]:.3f} in Kolmogorov distance"
     if _close(distances, settings):
@@ -211,10 +217,13 @@ def draw_posterior(
             f"{draws.reason} The draws are the integration's; sampler='nuts' shows the whole error."
         ]
         return draws, integral
-    if not _close(_distances(density, draws, integral), settings):
+    marginals = _marginals(density, draws.u)
+    distances = _distances(density, marginals, integral)
+    if not _close(distances, settings):
         # The sampler may have found mass that the integration's own search did not.
         integral = integrate(density, settings.ess, rng, draws.u.reshape(settings.total, -1))
-    if judge(density, draws, integral, settings) or settings.sampler != "auto":
+        distances = _distances(density, marginals, integral)
+    if _judge(draws, marginals, distances, integral, settings) or settings.sampler != "auto":
         return draws, integral
     replacement = from_integral(integral, settings, rng)
     replacement.reason, replacement.starts = draws.reason, draws.starts

@@ -153,3 +153,8 @@ def test_a_fault_is_also_a_warning_at_declaration():
 def test_the_check_passes_the_built_in_families_and_sees_redundancy():
     assert bp.check_family(bp.ETGR) == bp.check_family("LogNormal") == []
     assert "no data can tell" in bp.check_family(bp.survival_power(bp.Weibull))[0]
+
+
+def test_a_fixed_scale_that_is_the_median_is_not_reported():
+    fit = bp.fit(LogLogistic, [1, 2, 3, 5, 9], fixed={"scale": 3}, sampler="integration")
+    assert list(fit.summary().index) == ["k"]
