@@ -41,7 +41,7 @@ def plot_survival(source: Any, *, level: float = 0.95, ax: Axes | None = None) -
     ``source`` is a Fit, Comparison or Posterior; an Estimate gives the curve without a band.
     """
     model, ax = _against_time(source, Law.sf, "Reliability", level, ax)
-    lowest = min(np.min(line.get_ydata()) for line in ax.lines)
+    lowest = min(np.asarray(line.get_ydata()).min() for line in ax.lines)
     if source.data is not None:
         observed = Observed.of(model.data, model)
         times, survival = observed.survival_path()
