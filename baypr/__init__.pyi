@@ -23,6 +23,7 @@ from .bayes.families import (
 from .bayes.families import Gamma as Gamma
 from .bayes.families import GeneralizedRayleigh as GeneralizedRayleigh
 from .bayes.families import InverseRayleigh as InverseRayleigh
+from .bayes.families import LogLogistic as LogLogistic
 from .bayes.families import LogNormal as LogNormal
 from .bayes.families import Rayleigh as Rayleigh
 from .bayes.families import (

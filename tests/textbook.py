@@ -46,6 +46,7 @@ CDFS = {
     "Gamma": _gamma,
     "LogNormal": lambda x, mu, sigma: mp.ncdf((mp.log(x) - mu) / sigma),
     "Exponential": lambda x, lam: -mp.expm1(-lam * x),
+    "LogLogistic": lambda x, alpha, beta: 1 / (1 + (x / beta) ** -alpha),
 }
 
 ORDINARY = {
@@ -64,6 +65,7 @@ ORDINARY = {
     "Gamma": {"alpha": 2.5, "beta": 1.4},
     "LogNormal": {"mu": 0.4, "sigma": 0.6},
     "Exponential": {"lam": 0.7},
+    "LogLogistic": {"alpha": 4.6, "beta": 1.8},
 }
 """One unremarkable member of each family."""
 

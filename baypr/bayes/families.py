@@ -318,6 +318,28 @@ class LogNormal(LifetimeDistribution):
     _family = catalogue.LOGNORMAL
 
 
+class LogLogistic(LifetimeDistribution):
+    r"""Log-logistic lifetimes. Moments exist below the order ``alpha``.
+
+    .. math:: F(x) = \frac{1}{1 + (x / \beta)^{-\alpha}}, \quad x > 0
+
+    Parameters
+    ----------
+    alpha : tensor_like
+        Shape, positive.
+    beta : tensor_like
+        Scale, positive. It is the median.
+    median : tensor_like
+        In place of ``beta``.
+
+    Examples
+    --------
+    >>> lifetime = LogLogistic.dist(alpha=2, median=1000)
+    """
+
+    _family = catalogue.LOGLOGISTIC
+
+
 class Exponential(LifetimeDistribution):
     r"""Exponential lifetimes: a constant hazard.
 

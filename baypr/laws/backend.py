@@ -77,6 +77,23 @@ def _patch(condition: Array, rare: Callable[[], Array], usual: Array) -> Array:
     return np.where(condition, rare(), usual) if np.count_nonzero(condition) else usual
 
 
+def _gammainc(shape: Array, z: Array) -> Array:
+    """SciPy's series stops too soon in a huge shape's left tail. Temme's expansion does not."""
+
+    def by_temme() -> Array:
+        gap = (z - shape) / shape
+        # The series of log1p, less its first term; beyond its reach the result underflows.
+        excess = gap**2 * np.polynomial.polynomial.polyval(-gap, 1 / np.arange(2, 22))
+        eta = -np.sqrt(2 * excess)
+        terms = -1 / 3 + eta / 12 - 2 * eta**2 / 135 + eta**3 / 864 - 1 / (540 * shape)
+        mills = special.erfcx(np.sqrt(shape * excess)) / 2 - terms / np.sqrt(2 * np.pi * shape)
+        return mills * np.exp(-shape * excess)
+
+    return _patch(
+        (shape > 1e5) & (z < shape - 4 * np.sqrt(shape)), by_temme, special.gammainc(shape, z)
+    )
+
+
 NUMPY = Backend(
     constant=np.float64,
     exp=np.exp,
@@ -93,7 +110,7 @@ NUMPY = Backend(
     erfcx=special.erfcx,
     ndtri_exp=special.ndtri_exp,
     gammaln=special.gammaln,
-    gammainc=special.gammainc,
+    gammainc=_gammainc,
     gammaincc=special.gammaincc,
     gammaincinv=special.gammaincinv,
     gammainccinv=special.gammainccinv,

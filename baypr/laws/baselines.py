@@ -7,7 +7,7 @@ overflowing and makes every estimate independent of the unit of time.
 import math
 
 from .backend import Array, Backend
-from .tails import FromCumulativeHazard, Tails, complete_logs, lazy, mirror
+from .tails import FromCumulativeHazard, FromLogs, Tails, complete_logs, lazy, mirror
 
 _LOG_HAZARD_LIMIT = 690.0
 OVERFLOWED = -1e280
@@ -158,3 +158,27 @@ class LogNormal(Baseline):
         xp, left = tails.xp, tails.logcdf < tails.logsf
         score = xp.ndtri_exp(xp.where(left, tails.logcdf, tails.logsf))
         return shapes[0] * xp.where(left, score, -score)
+
+
+class LogLogistic(Baseline):
+    """``cdf / sf = z ** shape``."""
+
+    @lazy
+    def tails(self) -> Tails:
+        xp, logit = self.xp, self.shapes[0] * self.t
+        # Not from_logit(): abs() has no gradient at the median.
+        left, right = xp.where(logit < 0, logit, 0.0), xp.where(logit < 0, 0.0, -logit)
+        shared = xp.log1p(xp.exp(left + right))
+        return FromLogs(xp, left - shared, right - shared)
+
+    @lazy
+    def log_hazard(self) -> Array:
+        return self.xp.log(self.shapes[0]) + self.tails.logcdf
+
+    @lazy
+    def log_density(self) -> Array:
+        return self.log_hazard + self.tails.logsf
+
+    @classmethod
+    def invert(cls, tails: Tails, *shapes: Array) -> Array:
+        return (tails.logcdf - tails.logsf) / shapes[0]

@@ -8,7 +8,7 @@ from . import baselines
 from .family import Family, Step
 from .gamma import Gamma
 from .generators import DUS, HalfLogistic, Power, SurvivalPower, Transmutation
-from .parameters import MULTIPLIER, POSITIVE, POWER, REAL, SIGNED_UNIT, Scale
+from .parameters import INVERSE_VARIANCE, MULTIPLIER, POSITIVE, POWER, REAL, SIGNED_UNIT, Scale
 
 _SIGMA = Scale("sigma")
 _RAYLEIGH_SIGMA = Scale("sigma", factor=math.sqrt(2))
@@ -104,7 +104,12 @@ WEIBULL = Family(
     ("alpha",),
 )
 GAMMA = Family(
-    "Gamma", "Gamma", (("alpha", POSITIVE), ("beta", POSITIVE)), _RATE_BETA, Gamma, ("alpha",)
+    "Gamma",
+    "Gamma",
+    (("alpha", INVERSE_VARIANCE), ("beta", POSITIVE)),
+    _RATE_BETA,
+    Gamma,
+    ("alpha",),
 )
 LOGNORMAL = Family(
     "LogNormal",
@@ -113,6 +118,14 @@ LOGNORMAL = Family(
     Scale("mu", power=0),
     baselines.LogNormal,
     ("sigma",),
+)
+LOGLOGISTIC = Family(
+    "LogLogistic",
+    "LogLogistic",
+    WEIBULL.parameters,
+    WEIBULL.scale,
+    baselines.LogLogistic,
+    ("alpha",),
 )
 EXPONENTIAL = Family(
     "Exponential",
@@ -124,7 +137,7 @@ EXPONENTIAL = Family(
 
 FAMILIES = (
     *(RAYLEIGH, GR, TR, TGR, ETGR, TIIHLR, IR, EIR, TIR, TEIR, ETIR),
-    *(WEIBULL, GAMMA, LOGNORMAL, EXPONENTIAL),
+    *(WEIBULL, GAMMA, LOGNORMAL, EXPONENTIAL, LOGLOGISTIC),
 )
 _BY_NAME = {name.lower(): family for family in FAMILIES for name in (family.name, family.alias)}
 

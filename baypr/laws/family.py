@@ -1,7 +1,8 @@
 """A family: a baseline under a chain of generators, with named parameters."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,9 +14,10 @@ from .backend import Array, Backend
 from .baselines import OVERFLOWED, Baseline
 from .generators import Generator
 from .parameters import POSITIVE, Domain, Scale
-from .tails import FromLogs, Tails, lazy
+from .tails import FromLogs, Tails, from_cdf, lazy
 
 Values = Mapping[str, Array]
+_B_LIFE = re.compile(r"[Bb](\d{1,2}(\.\d+)?)")
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,17 @@ class Family:
         others = {scale.name: scale.domain for scale in self.other_scales}
         return {**dict(self.parameters), "median": POSITIVE, **others}
 
+    def share_failed_by(self, name: str) -> float | None:
+        """0.5 for ``median`` and 0.1 for ``B10``; None for a name that is not a quantile's."""
+        if name == "median":
+            return 0.5
+        found = name not in self.names and _B_LIFE.fullmatch(str(name))
+        return (float(found[1]) / 100 or None) if found else None
+
+    def domain(self, name: str) -> Domain:
+        """That of a parameter or a B-life."""
+        return POSITIVE if self.share_failed_by(name) else self.domains[name]
+
     def bind(self, args: Sequence[Any], kwargs: Mapping[str, Any]) -> dict[str, Any]:
         """Match a call's arguments to every shape and exactly one name for the scale."""
         usage = f"{self.alias} takes {listed(self.names)}; median may replace {self.scale.name}."
@@ -84,15 +97,15 @@ class Family:
 
     def scale_among(self, names: Mapping[str, Any]) -> str | None:
         """The one of ``names`` that sets the time scale, if any does."""
-        found = [name for name in self.scale_names if name in names]
+        found = [name for name in names if name in self.scale_names or self.share_failed_by(name)]
         if len(found) > 1:
             raise ValueError(f"{listed(found)} each set {self.alias}'s time scale: give only one.")
         return found[0] if found else None
 
     def scale_named(self, name: str) -> Scale:
-        """How one of ``scale_names`` follows from the log-scale, or ``median`` from its log."""
+        """How one of ``scale_names`` follows from the log-scale, or a quantile from its log."""
         scales = (self.scale, *self.other_scales)
-        return next((scale for scale in scales if scale.name == name), Scale("median"))
+        return next((scale for scale in scales if scale.name == name), Scale(name))
 
     def law(self, xp: Backend, values: Values) -> "LogTimeLaw":
         """The member with these shapes and this scale, under any one of its names."""
@@ -100,7 +113,9 @@ class Family:
         for scale in (self.scale, *self.other_scales):
             if scale.name in values:
                 return LogTimeLaw(self, xp, shapes, scale.to_log_scale(xp, values[scale.name]))
-        return self.law_through(xp, shapes, xp.log(values["median"]), None)
+        name = str(self.scale_among(values))
+        offset = LogTimeLaw(self, xp, shapes, 0.0).log_time_of(name)
+        return LogTimeLaw(self, xp, shapes, xp.log(values[name]) - offset)
 
     def law_through(
         self, xp: Backend, shapes: Values, log_time: Array, tails: Tails | None
@@ -146,18 +161,37 @@ class LogTimeLaw:
         half = self.xp.constant(-math.log(2))
         return self.log_quantile(FromLogs(self.xp, half, half))
 
+    def log_b_life(self, share: Array) -> Array:
+        """The log of the time by which this share fails."""
+        return self.log_quantile(from_cdf(self.xp, share))
+
+    def log_time_of(self, name: str) -> Array:
+        """The log-time that one of the scale's names stands for: a quantile, or the scale."""
+        share = self.family.share_failed_by(name)
+        if share is None:
+            return self.log_scale
+        return self.log_median() if share == 0.5 else self.log_b_life(share)
+
+    def log_of(self, name: str) -> Array:
+        """The log of a positive parameter or a B-life, which itself may be beyond any float."""
+        if name in self.shapes:
+            return self.xp.log(self.shapes[name])
+        return self.family.scale_named(name).log_from_log_scale(self.log_time_of(name))
+
     def parameters(self) -> dict[str, Array]:
         """The family's own parameters, in order."""
         scale = self.family.scale
         values = {**self.shapes, scale.name: scale.from_log_scale(self.xp, self.log_scale)}
         return {name: values[name] for name in self.family.names}
 
-    def values(self) -> dict[str, Array]:
-        """The parameters, and the scale under its other names too."""
-        others = {
-            s.name: s.from_log_scale(self.xp, self.log_scale) for s in self.family.other_scales
-        }
-        return {**self.parameters(), **others, "median": self.xp.exp(self.log_median())}
+    def values(self, also: Iterable[str] = ()) -> dict[str, Array]:
+        """The parameters, and the scale under its other names and any B-life in ``also``."""
+        family, values = self.family, self.parameters()
+        for name in (*(scale.name for scale in family.other_scales), "median", *also):
+            if name not in values:
+                scale = family.scale_named(name)
+                values[name] = scale.from_log_scale(self.xp, self.log_time_of(name))
+        return values
 
 
 class Point:

@@ -1,5 +1,7 @@
 """The gamma baseline: the libraries' incomplete gamma functions, continued where they underflow."""
 
+import math
+
 from .backend import Array
 from .baselines import Baseline
 from .tails import Tails, complete_logs, lazy
@@ -20,7 +22,15 @@ class Gamma(Baseline):
     @lazy
     def log_density(self) -> Array:
         (shape,) = self.shapes
-        return shape * self.t - self._z - self.xp.gammaln(shape)
+        usual = shape * self.t - self._z - self.xp.gammaln(shape)
+        return self.xp.patch(shape > 1e4, self._log_density_by_stirling, usual)
+
+    def _log_density_by_stirling(self) -> Array:
+        """Under a huge shape the usual three terms cancel."""
+        xp, (shape,) = self.xp, self.shapes
+        offset = xp.minimum(self.t - xp.log(shape), 660.0)
+        peak = 0.5 * xp.log(shape / (2 * math.pi)) - 1 / (12 * shape)
+        return peak - shape * (xp.expm1(offset) - offset)
 
     @lazy
     def _safe_z(self) -> Array:
@@ -102,5 +112,5 @@ class Gamma(Baseline):
         reached = xp.log(xp.maximum(xp.where(left, start._lower, start._upper), 1e-290))
         t = newton(start.t, reached, start.log_density - reached)
         if xp.newton_steps > 1:
-            t = xp.patch(target < _LOG_FAR, lambda: continued(t), t)
+            t = xp.patch((target < _LOG_FAR) | (shape > 1e5), lambda: continued(t), t)
         return xp.where(near_zero < -36, near_zero, t)

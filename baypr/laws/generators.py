@@ -37,8 +37,15 @@ class SurvivalPower(Generator):
     @classmethod
     def apply(cls, tails: Tails, *shapes: Array) -> Tails:
         xp, (power,) = tails.xp, shapes
+
+        def log_hazard() -> Array:
+            return xp.log(power) + tails.log_cumulative_hazard
+
         hazard = xp.minimum(-power * tails.logsf, 1e300)
-        return FromCumulativeHazard(xp, hazard, lambda: xp.log(power) + tails.log_cumulative_hazard)
+        # A huge power can lift a hazard that has underflowed, for a later power to lift further.
+        lifted = (tails.logsf > -TINY) & (power > 1)
+        hazard = xp.patch(lifted, lambda: xp.exp(xp.minimum(log_hazard(), 690.0)), hazard)
+        return FromCumulativeHazard(xp, hazard, log_hazard)
 
     @classmethod
     def log_slope(cls, tails: Tails, *shapes: Array) -> Array:

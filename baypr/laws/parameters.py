@@ -35,6 +35,8 @@ REAL = Domain(-math.inf, math.inf)
 POSITIVE = Domain(0.0, math.inf)
 # Tightly bunched data need enormous powers: a spread of 0.4% takes GR's alpha to 1e87.
 POWER = Domain(0.0, math.inf, log_limits=(-14.0, 600.0))
+# Gamma's shape is the inverse square of the spread, so its log goes twice as far.
+INVERSE_VARIANCE = Domain(0.0, math.inf, log_limits=(-20.0, 40.0))
 MULTIPLIER = Domain(0.0, math.inf, log_limits=(-600.0, 600.0))
 SIGNED_UNIT = Domain(-1.0, 1.0)
 
@@ -55,6 +57,7 @@ class Scale:
         return xp.log(value) / self.power + math.log(self.factor) if self.power else value
 
     def from_log_scale(self, xp: Backend, log_scale: Array) -> Array:
-        if not self.power:
-            return log_scale
-        return xp.exp(self.power * (log_scale - math.log(self.factor)))
+        return xp.exp(self.log_from_log_scale(log_scale)) if self.power else log_scale
+
+    def log_from_log_scale(self, log_scale: Array) -> Array:
+        return self.power * (log_scale - math.log(self.factor))
