@@ -13,10 +13,10 @@ import pandas as pd
 from scipy import stats
 
 import baypr as bp
-from baypr.bayes.checks import prior_laws
+from baypr.bayes.density import Density
 from baypr.bayes.fitting import quiet_fit
 from baypr.bayes.idata import unit_log_likelihoods
-from baypr.bayes.priors import LogNormal, choose_priors
+from baypr.bayes.priors import LogNormal
 from baypr.bayes.sampling import Settings
 from baypr.data.batch import Batch, Samples
 from baypr.data.replicates import run_test
@@ -26,8 +26,9 @@ from baypr.laws.catalogue import FAMILIES, as_family
 UNITS = 30
 SCHEMES = {"complete": Complete(), "Type I": bp.TypeI(1.0), "Type II": bp.TypeII(fraction=0.5)}
 SETTINGS = [
-    *((family.alias, "complete") for family in FAMILIES),
+    *((family.alias, "complete") for family in FAMILIES[:-1]),
     *((name, scheme) for name in ("TR", "TIIHLR") for scheme in ("Type I", "Type II")),
+    ("LogLogistic", "complete"),
 ]
 
 
@@ -35,10 +36,12 @@ def places(name: str, scheme: str, replicates: int, sampler: str, seed: int = 1)
     """For each replicate, the share of the posterior below each true value and log-likelihood."""
     family, rng = as_family(name), np.random.default_rng(seed)
     own = {"median": LogNormal(0.0, 0.5)}
-    priors = choose_priors(family, Batch.of(bp.Lifetimes([1.0])), own, {})
+    density = Density.of(family, Batch.of(bp.Lifetimes([1.0])), own, {})
+    # Some defaults move with the data too, and here must stay those that the truth came from.
+    priors = own = dict(density.priors)
     rows = []
     while len(rows) < replicates:
-        truth = prior_laws(family, priors, {}, 1, rng)[0]
+        truth = density.prior_laws(1, rng)[0]
         samples = run_test(truth, SCHEMES[scheme], UNITS, 1, rng)
         # Passing over a data set for what it holds alone leaves the places uniform.
         if not (samples.lower > 1e-100).all() or not (samples.lower < 1e100).all():

@@ -4,8 +4,10 @@ import numpy as np
 from scipy import special, stats
 
 
-def transmuted_grid(data, prior_mu, alphas=None, medians=None, lams=200):
+def transmuted_grid(data, prior, alphas=None, medians=None, lams=200):
     """TGR's posterior, or TR's with no ``alphas``, under the default priors.
+
+    ``prior`` is the lognormal one of the median, or of the time by which its ``share`` fails.
 
     The grid is even in lam, log alpha and log median. Returns each axis with its marginal
     probabilities, and the log evidence.
@@ -14,6 +16,11 @@ def transmuted_grid(data, prior_mu, alphas=None, medians=None, lams=200):
     alpha = np.ones(1) if alphas is None else alphas
     # The root of (1 + lam) g - lam g² = 1/2.
     half = 1 / (1 + lam + np.sqrt(1 + lam**2))
+
+    def log_standard_quantile(p):
+        g = 2 * p / (1 + lam + np.sqrt((1 + lam) ** 2 - 4 * lam * p))
+        return np.log(-np.log1p(-(g[:, None] ** (1 / alpha)))) / 2
+
     time, failed, count = data.time, data.event, data.count
     logs = np.empty((len(lam), len(alpha), len(medians)))
     for i, j in np.ndindex(len(lam), len(alpha)):
@@ -27,7 +34,8 @@ def transmuted_grid(data, prior_mu, alphas=None, medians=None, lams=200):
                 np.where(failed, 1 + lam[i] - 2 * lam[i] * g, (1 - g) * (1 - lam[i] * g))
             )
         logs[i, j] = (terms + np.where(failed, base, 0)) @ count
-    logs += np.log(1 / lams) + _cell_logs(medians, prior_mu, 2.5)
+    shift = log_standard_quantile(0.5) - log_standard_quantile(getattr(prior, "share", 0.5))
+    logs += np.log(1 / lams) + _cell_logs(medians, prior.mu + shift[..., None], 2.5)
     if alphas is not None:
         logs += _cell_logs(alphas, 0, 2)[:, None]
     mass = special.softmax(logs)
@@ -51,9 +59,8 @@ def errors(fit, size=80, lams=200):
     """The largest Kolmogorov distance of a marginal from the grid's, and the evidence's miss."""
     draws = {name: fit.idata.posterior[name].values.ravel() for name in ("lam", "median", "alpha")}
     alphas = axis_around(draws["alpha"], size) if fit.family == "TGR" else None
-    mu = fit._priors["median"].mu
     marginals, evidence = transmuted_grid(
-        fit.data, mu, alphas, axis_around(draws["median"], size), lams
+        fit.data, fit._priors["median"], alphas, axis_around(draws["median"], size), lams
     )
     distances = []
     for name, (axis, mass) in marginals.items():

@@ -12,14 +12,16 @@ from ..display import Shown
 from ..laws.backend import NUMPY, Array
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
-from ..messages import check_level, listed, quietly, warn_each
+from ..levels import Level
+from ..messages import listed, quietly, warn_each
 from .compat import pareto_smoothed
 from .priors import Prior
 
 Quantity = Callable[[LogTimeLaw], Array]
 """From laws of shape (draws, 1) to values of shape (draws, rows)."""
-_BOUNDED = ("reliability", "cdf", "sf", "stress_strength", "failures")
-"""Answers that have a mean however skewed their draws."""
+Range = tuple[float, float]
+"""The least and most that a quantity can be. With both finite it has a mean, however skewed."""
+PROBABILITY, NOT_NEGATIVE, ANY_NUMBER = (0.0, 1.0), (0.0, np.inf), (-np.inf, np.inf)
 
 
 @dataclass(frozen=True)
@@ -73,11 +75,11 @@ def evaluate(components: Sequence[Component], quantity: Quantity, rows: int) -> 
 
 @numeric
 def plug_in(components: Sequence[Component], quantity: Quantity) -> Array:
-    """The quantity at the MLE; for several families, the weighted mean of those."""
-    return sum(
-        np.nan if each.mle is None else each.weight * quantity(column(each.mle))[0]
-        for each in components
-    )
+    """The quantity at the MLE; for several families, the weighted mean over those that have one."""
+    known = [(each.weight, each.mle) for each in components if each.mle is not None]
+    if (total := sum(weight for weight, _ in known)) < 0.5:
+        return np.full(1, np.nan)
+    return sum(weight / total * quantity(column(mle))[0] for weight, mle in known)
 
 
 @numeric
@@ -103,7 +105,8 @@ class Answer(Shown):
     ----------
     table : DataFrame
         The posterior ``median`` and ``mean``, the equal-tailed interval from ``lower`` to
-        ``upper``, and the plug-in ``mle``. ``mean`` is NaN where there is no finite one.
+        ``upper``, and the plug-in ``mle``. ``mean`` is NaN where there is no finite one. A
+        one-sided bound has the least or most that the quantity can be for its other end.
     draws : xarray.Dataset
         By chain and draw, for ArviZ.
     warnings : list of str
@@ -125,15 +128,17 @@ def tabulate(
     index: pd.Index | None,
     draws: Array,
     mle: Array,
-    level: float,
+    level: Level,
+    extremes: Range,
     unbounded: Any = False,
 ) -> Answer:
     """From draws of shape (chain, draw, rows). With no ``index`` there is one row."""
-    level, flat = check_level(level), draws.reshape(-1, draws.shape[-1])
+    flat, bounded = draws.reshape(-1, draws.shape[-1]), np.isfinite(extremes).all()
     rows = pd.Index([name]) if index is None else index
     # With no interpolation, counts stay whole and infinite draws do not turn into NaN.
-    probabilities = [0.5, (1 - level) / 2, (1 + level) / 2]
-    median, lower, upper = np.quantile(flat, probabilities, axis=0, method="inverted_cdf")
+    probabilities = [0.5, *Level(level.two_sided or 1e-12).probabilities]
+    median, *ends = np.quantile(flat, probabilities, axis=0, method="inverted_cdf")
+    lower, upper = level.opened(ends, extremes)
     infinite, undefined = np.isinf(flat).mean(axis=0), np.isnan(flat).mean(axis=0)
     causes = {
         f"it is infinite in up to {infinite.max():.2%} of the draws": infinite > 0,
@@ -141,7 +146,7 @@ def tabulate(
             unbounded, len(rows)
         ),
         "a few extreme draws outweigh the rest": [
-            name not in _BOUNDED and heavy_tailed(each) for each in flat.T
+            not bounded and heavy_tailed(each) for each in flat.T
         ],
     }
     label, sentences, no_mean = name.replace("_", " "), [], np.zeros(len(rows), bool)
@@ -157,6 +162,7 @@ def tabulate(
             f"The {label} is undefined in up to {undefined.max():.2%} of the draws: see .draws."
         )
     mean = np.where(no_mean, np.nan, flat.mean(axis=0))
+    mle = np.broadcast_to(mle, len(rows))
     table = pd.DataFrame(
         {"median": median, "mean": mean, "lower": lower, "upper": upper, "mle": mle}, rows
     )
@@ -167,4 +173,4 @@ def tabulate(
         coords[str(index.name)] = index.to_numpy()
     warn_each(sentences)
     dataset = xr.Dataset({name: (tuple(coords), draws)}, coords)
-    return Answer(table, dataset, sentences, f"{heading} ({100 * level:.4g}% interval)")
+    return Answer(table, dataset, sentences, f"{heading} ({level})")

@@ -2,22 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..data.batch import Batch
 from ..data.lifetimes import Lifetimes
 from ..data.replicates import replicate
 from ..data.schemes import Progressive, TypeI, TypeII
-from ..laws.backend import NUMPY, Array
-from ..laws.family import Family, LogTimeLaw
+from ..laws.backend import Array
+from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from . import compat
 from .density import Density
 from .idata import OBSERVED, by_draw
-from .priors import Prior
 
 _SENSITIVE = 0.05
 """The threshold of Kallioinen, Paananen, Bürkner and Vehtari (2024)."""
@@ -26,24 +23,16 @@ _MOST_UNITS = 200_000_000
 
 @numeric
 def prior_sensitivity(
-    law: LogTimeLaw,
-    draws: Mapping[str, Array],
-    data: Lifetimes,
-    priors: Mapping[str, Prior],
-    fixed: Mapping[str, float],
+    density: Density, law: LogTimeLaw, draws: Mapping[str, Array]
 ) -> pd.DataFrame:
-    density = Density.of(law.family, Batch.of(data), priors, fixed)
-    u, values = density.locate(law), law.values()
+    u = density.locate(law)
     log_likelihood = density(u) - density.log_prior(u)
     # A positive parameter is taken in logs. Otherwise the 1/x in a wide prior would count as
     # information, and a long right tail would decide the distance.
-    positive = {name for name, domain in law.family.domains.items() if domain.lower == 0}
-    log_prior = sum(
-        prior.logpdf(NUMPY, values[name]) + (np.log(values[name]) if name in positive else 0)
-        for name, prior in priors.items()
-    )
+    log_prior = sum(density.log_priors(law, of_logs=True).values())
     posterior = {
-        name: np.log(value) if name in positive else value for name, value in draws.items()
+        name: law.log_of(name) if law.family.domain(name).lower == 0 else value
+        for name, value in draws.items()
     }
     table = pd.DataFrame(0.0, list(draws), ["prior", "likelihood"])
     for component, logs in (("prior", log_prior), ("likelihood", log_likelihood)):
@@ -60,14 +49,6 @@ def prior_sensitivity(
     by_data = table["likelihood"] >= np.where(by_prior, _SENSITIVE, 0.8 * _SENSITIVE)
     verdicts = np.select([by_prior & by_data, by_data], ["prior and data", "data"], "prior")
     return table.assign(decided_by=np.where(table.isna().any(axis=1), "unknown", verdicts))
-
-
-def prior_laws(
-    family: Family, priors: Mapping[str, Prior], fixed: Mapping[str, float], size: int, rng: Any
-) -> LogTimeLaw:
-    values = {name: prior.draw(size, rng) for name, prior in priors.items()}
-    with np.errstate(all="ignore"):
-        return family.law(NUMPY, {**fixed, **values})
 
 
 def predictive(laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator) -> list[Lifetimes]:

@@ -11,14 +11,15 @@ from ..display import Shown, progress
 from ..frequentist.goodness import distances_of
 from ..laws.catalogue import FAMILIES, TEIR, as_family
 from ..laws.family import Family
-from ..messages import listed, warn_each
+from ..messages import listed, unknown, warn_each
 from .answers import Component
 from .fitting import quiet_fit
-from .loo import MOST_STACKED, stacking_weights, standard_error
+from .loo import standard_error
 from .priors import checked_priors
 from .questions import Questions
 from .result import Fit
 from .sampling import Settings
+from .weights import WEIGHTINGS, cautious_weights, has_a_free_shape, stacking_weights
 
 _COLUMNS = (
     *("rank", "elpd_loo", "se", "elpd_diff", "dse", "weight", "p_loo", "pareto_k", "log_evidence"),
@@ -26,10 +27,12 @@ _COLUMNS = (
 )
 _TOO_CLOSE = 4.0
 """Below this, an ELPD difference's standard error is itself unreliable (Sivula et al., 2020)."""
+_REJECTED = 10.0
+"""An AIC this far behind leaves a family essentially no support (Burnham and Anderson, 2002)."""
 
 
 class Comparison(Questions, Shown):
-    """The result of :func:`compare`. Its answers are averaged over families by stacking weight.
+    """The result of :func:`compare`. Its answers are averaged over families by their ``weight``.
 
     Attributes
     ----------
@@ -45,21 +48,35 @@ class Comparison(Questions, Shown):
     """
 
     def __init__(
-        self, fits: Mapping[str, Fit], failures: Mapping[str, str], data: Lifetimes
+        self,
+        fits: Mapping[str, Fit],
+        failures: Mapping[str, str],
+        data: Lifetimes,
+        weights: str = "cautious",
     ) -> None:
         order = sorted(fits, key=lambda name: -fits[name]._loo.columns()["elpd_loo"])
         self.fits, self.data = {name: fits[name] for name in order}, data
         self.best = fits[order[0]]
-        weights = stacking_weights([fit._loo for fit in self.fits.values()])
+        loos = [fit._loo for fit in self.fits.values()]
+        if weights == "stacking":
+            shares = stacking_weights(np.array([loo.elpd for loo in loos]), loos[0].count)
+        else:
+            shares = cautious_weights(loos, [fit._law for fit in self.fits.values()])
         rows = {
             name: {"rank": rank, "weight": weight, **_row(fits[name], self.best)}
-            for rank, (name, weight) in enumerate(zip(order, weights, strict=True), start=1)
+            for rank, (name, weight) in enumerate(zip(order, shares, strict=True), start=1)
         }
         rows |= {name: {"note": f"Failed: {reason}"} for name, reason in failures.items()}
         table = pd.DataFrame(rows.values(), pd.Index(rows, name="family"), list(_COLUMNS))
         self.table = table.astype({"rank": "Int64", "n_parameters": "Int64"})
         self.conclusion = _conclusion(self.table.loc[order], data)
-        self._own_warnings = _doubts(self.fits, failures, data)
+        if (
+            weights == "cautious"
+            and shares[0] < shares.max()
+            and not has_a_free_shape(self.best._family)
+        ):
+            self.conclusion += f" {order[0]} has no free shape, so the average leans on others."
+        self._own_warnings = _doubts(self.fits, failures)
         noted = [name for name in order if fits[name].warnings]
         self.warnings = self._own_warnings + [f"Read the table's note for {listed(noted)}."] * bool(
             noted
@@ -85,15 +102,13 @@ class Comparison(Questions, Shown):
         return [f"Families compared on {self.data}", self._shown_table(), self.conclusion]
 
 
-def _doubts(fits: Mapping[str, Fit], failures: Mapping[str, str], data: Lifetimes) -> list[str]:
+def _doubts(fits: Mapping[str, Fit], failures: Mapping[str, str]) -> list[str]:
     sentences = [f"{name} could not be fitted: {reason}" for name, reason in failures.items()]
     if shaky := [name for name, fit in fits.items() if fit._loo.doubts()]:
         sentences.append(
             f"Pareto k is high for {listed(shaky)}: a few units sway the fit, so LOO is too kind. "
             "Weigh log_evidence too."
         )
-    if data.n > MOST_STACKED:
-        sentences.append(f"The stacking weights use an even selection of {MOST_STACKED:,} units.")
     return sentences
 
 
@@ -118,17 +133,20 @@ def _conclusion(table: pd.DataFrame, data: Lifetimes) -> str:
     best, others = table.index[0], table.iloc[1:]
     if others.empty:
         return f"{best} is the only family fitted."
-    within_noise = -others["elpd_diff"] < np.maximum(_TOO_CLOSE, 2 * others["dse"])
-    close = others.index[np.logical_and.accumulate(within_noise.to_numpy())]
-    if close.empty:
-        lead, error = -others["elpd_diff"].iloc[0], others["dse"].iloc[0]
+    # One unit that a family cannot explain makes its standard error as large as its shortfall, so
+    # the standard error cannot say which families are close.
+    near = -others["elpd_diff"] < _TOO_CLOSE
+    close = others.index[near & ~(others["aic"] - table["aic"].iloc[0] > _REJECTED)]
+    if not close.empty:
         return (
-            f"{best} predicts these data best, clearly ahead of {others.index[0]} (ELPD "
-            f"difference {lead:.1f}, standard error {error:.1f})."
+            f"{best} ranks first, but it cannot be told apart from {listed(close)} on these data: "
+            f"each ELPD difference is under {_TOO_CLOSE:g}."
         )
+    lead, error = -others["elpd_diff"].iloc[0], others["dse"].iloc[0]
+    clearly = "clearly " if lead > min(2 * error, _REJECTED) else ""
     return (
-        f"{best} ranks first, but it cannot be told apart from {listed(close)} on these data: "
-        f"each ELPD difference is under {_TOO_CLOSE:g} or under twice its standard error."
+        f"{best} predicts these data best, {clearly}ahead of "
+        f"{others.index[0]} (ELPD difference {lead:.1f}, standard error {error:.1f})."
     )
 
 
@@ -137,6 +155,7 @@ def compare(
     data: Any = None,
     *,
     priors: Mapping[Any, Mapping[str, Any]] | None = None,
+    weights: str = "cautious",
     draws: int = 1000,
     chains: int = 4,
     random_seed: Any = None,
@@ -151,6 +170,10 @@ def compare(
     data : Lifetimes or array-like
     priors : dict, optional
         For any of the families, its ``priors`` as in :func:`fit`.
+    weights : {"cautious", "stacking"}
+        How answers are averaged. The default keeps the doubt about the family in the intervals.
+        Stacking gives the mixture that best predicts new units, and narrower intervals than it
+        should.
     draws, chains, random_seed, progressbar
         As in :func:`fit`. Posteriors come from integration, or from NUTS where that is imprecise.
     """
@@ -158,6 +181,8 @@ def compare(
         if families is None or _names_families(families):
             raise ValueError("There is no data: call compare(families, data) or compare(data).")
         families, data = None, families
+    if weights not in WEIGHTINGS:
+        raise unknown("weights", weights, WEIGHTINGS)
     chosen, data = _resolve(families), as_lifetimes(data)
     own = _priors_by_family(priors or {}, chosen)
     settings = Settings("integration", draws, chains)
@@ -180,7 +205,7 @@ def compare(
         raise ValueError(
             f"No family could be fitted. {' '.join(f'{k}: {v}' for k, v in failures.items())}"
         )
-    result = Comparison(fits, failures, data)
+    result = Comparison(fits, failures, data, weights)
     warn_each(result.warnings)
     return result
 

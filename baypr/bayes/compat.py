@@ -3,7 +3,6 @@
 The newer form comes first. Imports are local, so that neither library loads the other.
 """
 
-import copy
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -96,30 +95,12 @@ def kernel_density(draws: Array, smoothing: float) -> tuple[Array, Array]:
     return np.asarray(grid) * size, np.asarray(density) / size
 
 
-def pointwise_loo(idata: Any, relative_ess: float) -> tuple[Array, Array, Any]:
-    """Each observation's ELPD and Pareto k, and ArviZ's own result."""
+def pointwise_loo(idata: Any, relative_ess: float) -> tuple[Array, Array]:
+    """Each observation's ELPD and Pareto k."""
     with _arviz() as az:
         result = az.loo(idata, pointwise=True, reff=relative_ess)
     elpd = result.elpd_i if _at_least("arviz", 1) else result.loo_i
-    return elpd.values, result.pareto_k.values, result
-
-
-def stacking_weights(elpd: Array, template: Any) -> Array:
-    """For pointwise ELPDs of (model, unit). ``template`` is any result of ``az.loo``."""
-    import xarray as xr
-
-    # The weights ignore a shift of one unit's ELPDs, and ArviZ's exp() would underflow without it.
-    elpd = np.maximum(elpd - elpd.max(axis=0), -600)
-    total, pointwise = ("elpd", "elpd_i") if _at_least("arviz", 1) else ("elpd_loo", "loo_i")
-    results = {str(i): copy.copy(template) for i in range(len(elpd))}
-    for result, values in zip(results.values(), elpd, strict=True):
-        setattr(result, total, values.sum())
-        setattr(result, pointwise, xr.DataArray(values, dims="unit"))
-    with _arviz() as az:
-        options = {"round_to": "none"} if _at_least("arviz", 1) else {}
-        return az.compare(results, method="stacking", **options)["weight"][list(results)].to_numpy(
-            float
-        )
+    return elpd.values, result.pareto_k.values
 
 
 def power_scaling(idata: Any, component: str) -> dict[str, float]:

@@ -8,16 +8,18 @@ failures, which is nearly independent of the shapes however heavy the censoring.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..data.batch import Batch
+from ..data.landmark import Landmark
 from ..data.terms import log_term
 from ..laws.backend import NUMPY, Array, Backend
 from ..laws.family import Family, LogTimeLaw
 from ..laws.frozen import numeric
 from ..laws.tails import Tails, from_cdf
-from .priors import Prior
+from .priors import Prior, ThroughBLife, choose_priors
 
 _BLOCK = 24_000
 """Values computed at a time: few enough to stay in the processor's cache."""
@@ -66,27 +68,32 @@ class Density:
 
     @classmethod
     def of(
-        cls, family: Family, batch: Batch, priors: Mapping[str, Prior], fixed: Mapping[str, float]
+        cls,
+        family: Family,
+        batch: Batch,
+        priors: Mapping[str, Any] | None,
+        fixed: Mapping[str, float],
     ) -> "Density":
+        """Parameters that ``priors`` leaves out get their defaults."""
+        landmark = Landmark.of(batch)
+        priors = choose_priors(family, landmark, priors, fixed)
+        share = getattr(priors.get("median"), "share", landmark.share)
         rows = {
             kind: (group.weight[0], group.at[0], *([group.end[0]] if kind == "window" else []))
             for kind, group in batch.groups.items()
         }
-        size = max(float(batch.failures[0]), 1.0)
-        failed = size / batch.units[0]
         return cls(
             family,
             fixed,
             priors,
             rows,
             centre=float(batch.centre[0]),
-            origin=float(batch.middle[0]),
+            origin=landmark.log_time - float(batch.centre[0]),
             # Tightly bunched times do not narrow a family that has no shape to follow them with.
             stride=max(float(batch.spread[0]), 0.2),
-            # After delayed entry, the share seen to fail does not place any quantile.
-            anchor=None if failed > 0.6 or batch.late else failed / 2,
+            anchor=None if share == 0.5 else share,
             constant=float(batch.constant[0]),
-            size=size,
+            size=max(float(batch.failures[0]), 1.0),
         )
 
     @property
@@ -99,7 +106,7 @@ class Density:
         """A scale whose prior has ends of its own takes its coordinate from them instead."""
         if self.scale is None:
             return False
-        domain = self.family.domains[self.scale]
+        domain = self.family.domain(self.scale)
         return self.priors[self.scale].support == (domain.lower, domain.upper)
 
     def _anchor_tails(self, xp: Backend) -> Tails | None:
@@ -122,13 +129,41 @@ class Density:
 
     def _log_prior_of_log_scale(self, law: LogTimeLaw, log_time: Array) -> Array:
         xp, scale = law.xp, self.family.scale_named(str(self.scale))
-        if self.scale != "median":
-            log_time = law.log_scale
-        elif self.anchor is not None:
-            log_time = law.log_median()
-        value = scale.from_log_scale(xp, log_time + self.centre)
-        log_slope = math.log(abs(scale.power)) + xp.log(value) if scale.power else 0.0
-        return self.priors[scale.name].logpdf(xp, value) + log_slope
+        prior = self.priors[scale.name]
+        # A prior on the anchor itself needs no quantile to be worked out.
+        if not (
+            isinstance(prior, ThroughBLife) or (scale.name == "median" and self.anchor is None)
+        ):
+            log_time = law.log_time_of(scale.name)
+        if not scale.power:
+            return prior.logpdf(xp, log_time + self.centre)
+        log_value = scale.log_from_log_scale(log_time + self.centre)
+        return prior.logpdf_of_log(xp, log_value) + math.log(abs(scale.power))
+
+    @numeric
+    def log_priors(self, law: LogTimeLaw, of_logs: bool = False) -> dict[str, Array]:
+        """Each prior's log-density at laws in the data's unit, or that of a positive one's log."""
+        values, logs = law.values(self.priors), {}
+        for name, prior in self.priors.items():
+            if self.family.domain(name).lower != 0:
+                logs[name] = prior.logpdf(NUMPY, values[name])
+                continue
+            log_value = law.log_of(name)
+            logs[name] = prior.given(law).logpdf_of_log(NUMPY, log_value)
+            logs[name] -= 0 if of_logs else log_value
+        return logs
+
+    @numeric
+    def law_with(self, values: Mapping[str, Array]) -> LogTimeLaw:
+        """The laws at which the quantities that have priors take these values."""
+        values = {**self.fixed, **values}
+        if not isinstance(self.priors.get("median"), ThroughBLife):
+            return self.family.law(NUMPY, values)
+        b_life = np.log(values.pop("median"))
+        return self.family.law_through(NUMPY, values, b_life, self._anchor_tails(NUMPY))
+
+    def prior_laws(self, size: int, rng: np.random.Generator) -> LogTimeLaw:
+        return self.law_with({name: prior.draw(size, rng) for name, prior in self.priors.items()})
 
     def log_likelihood(self, law: LogTimeLaw) -> Array:
         """Without ``constant``. The law's parameters broadcast against a last axis of rows."""
@@ -163,7 +198,7 @@ class Density:
     @numeric
     def locate(self, law: LogTimeLaw) -> Array:
         """The coordinates of laws in the data's own unit."""
-        values = law.values()
+        values = law.values(self.priors)
         columns = [unconstrain(values[name], *prior.support) for name, prior in self.priors.items()]
         if self.anchored:
             tails = self._anchor_tails(NUMPY)

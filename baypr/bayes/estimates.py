@@ -21,6 +21,8 @@ class Estimates(dict[str, Estimate]):
         """The estimate, or None where the method cannot use these data. It raises no warning."""
         family, data, fixed = self._problem
         method = as_method(method).name
+        if not data.n_failures:
+            self._refusals[method] = "No unit has failed, so there is no finite estimate."
         if method not in self and method not in self._refusals:
             try:
                 self[method] = quiet_estimate(family, data, method, fixed)

@@ -22,7 +22,6 @@ from .idata import build_idata, distinct_rows, reported_names
 from .integration import integrate
 from .modes import find_modes
 from .prior_warnings import prior_warnings
-from .priors import choose_priors
 from .result import Fit, Provenance
 from .sampling import Settings, chain_starts, draw_posterior, imprecision
 from .summary import unsteady_means
@@ -100,7 +99,7 @@ def quiet_fit(
     init = methods[0] if methods else "mle"
     if batch.failures[0]:
         check_usable(as_method(init), batch)
-    density = Density.of(family, batch, choose_priors(family, batch, priors, fixed), fixed)
+    density = Density.of(family, batch, priors, fixed)
     estimates = Estimates(family, data, fixed)
     for method in methods:
         estimates.attempt(method)
@@ -159,4 +158,4 @@ def _starting_law(
 @numeric
 def _table(density: Density, u: Array) -> pd.DataFrame:
     names = reported_names(density.family, density.priors, density.fixed)
-    return pd.DataFrame(density.law(u).values())[names]
+    return pd.DataFrame(density.law(u).values(names))[names]

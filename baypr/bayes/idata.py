@@ -17,6 +17,8 @@ from .compat import arviz_data
 from .density import Density
 
 OBSERVED, UNIT = "t", "unit"
+LOG_SCALE = "log_scale"
+"""Among the sample's statistics, since where few have failed a scale can be beyond any float."""
 
 
 def reported_names(family: Family, priors: Iterable[str], fixed: Mapping[str, float]) -> list[str]:
@@ -94,13 +96,12 @@ def build_idata(
 ) -> Any:
     """From coordinates of shape (chain, draw, coordinate)."""
     law = density.law(u)
-    values = law.values()
+    values = law.values(density.priors)
     names = reported_names(density.family, density.priors, density.fixed)
-    log_priors = {name: prior.logpdf(NUMPY, values[name]) for name, prior in density.priors.items()}
     groups = {
         "posterior": by_draw({name: values[name] for name in names}),
-        "sample_stats": by_draw(stats),
-        "log_prior": by_draw(log_priors),
+        "sample_stats": by_draw({**stats, LOG_SCALE: law.log_scale}),
+        "log_prior": by_draw(density.log_priors(law)),
         "constant_data": _dataset({name: getattr(data, name) for name in COLUMNS}, ("row",)),
     }
     if data.n * law.log_scale.size <= most_log_likelihoods:

@@ -1,9 +1,7 @@
 """PSIS-LOO over units, computed once for each distinct row and weighted by its count."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,8 +13,6 @@ from ..messages import counted
 from . import compat
 from .idata import OBSERVED, UNIT, by_draw, distinct_rows, unit_log_likelihoods
 
-MOST_STACKED = 200_000
-"""ArviZ stacks unit by unit; beyond this many, it is given an even selection of them."""
 _VALUES_AT_ONCE = 4_000_000
 _ALWAYS_SMOOTHED = 100
 
@@ -36,7 +32,6 @@ class Loo:
     pareto_k: Array
     count: Array
     highest_sound_k: float
-    from_arviz: Any
 
     def columns(self) -> dict[str, float]:
         return {
@@ -74,7 +69,7 @@ def leave_one_out(law: LogTimeLaw, data: Lifetimes, draws: dict[str, Array]) -> 
     rows = rows[rows.count > 0]
     relative_ess = np.mean([compat.ess(values, "mean") for values in draws.values()]) / total
     elpd, fitted, pareto_k = np.zeros((3, len(rows)))
-    result, at_once = None, max(1, _VALUES_AT_ONCE // total)
+    at_once = max(1, _VALUES_AT_ONCE // total)
     for part in np.array_split(np.arange(len(rows)), math.ceil(len(rows) / at_once)):
         logs = unit_log_likelihoods(law, rows[part])
         fitted[part], elpd[part] = _log_mean_exp(logs), -_log_mean_exp(-logs)
@@ -83,23 +78,7 @@ def leave_one_out(law: LogTimeLaw, data: Lifetimes, draws: dict[str, Array]) -> 
                 "posterior": by_draw(draws),
                 "log_likelihood": by_draw({OBSERVED: logs[..., varies]}, UNIT),
             }
-            elpd[part[varies]], pareto_k[part[varies]], result = compat.pointwise_loo(
+            elpd[part[varies]], pareto_k[part[varies]] = compat.pointwise_loo(
                 compat.arviz_data(groups), float(relative_ess)
             )
-    return Loo(elpd, fitted, pareto_k, rows.count, min(0.7, 1 - 1 / math.log10(total)), result)
-
-
-def stacking_weights(results: Sequence[Loo]) -> Array:
-    template = next(
-        (result.from_arviz for result in results if result.from_arviz is not None), None
-    )
-    if len(results) == 1 or template is None:
-        return np.full(len(results), 1 / len(results))
-    ends = np.cumsum(results[0].count)
-    size = int(min(ends[-1], MOST_STACKED))
-    units = np.searchsorted(ends, (np.arange(size) + 0.5) * ends[-1] / size)
-    weights = compat.stacking_weights(
-        np.array([result.elpd[units] for result in results]), template
-    )
-    weights = np.where(weights < 1e-9, 0.0, weights)
-    return weights / weights.sum()
+    return Loo(elpd, fitted, pareto_k, rows.count, min(0.7, 1 - 1 / math.log10(total)))

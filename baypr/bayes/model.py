@@ -9,13 +9,13 @@ import pymc as pm
 
 from ..data.lifetimes import Lifetimes
 from ..laws.backend import NUMPY, Array
-from ..laws.family import Family
+from ..laws.family import Family, LogTimeLaw
 from .density import Density
-from .distribution import distribution_of
 from .idata import OBSERVED, UNIT, reported_names
 from .likelihood import likelihood
 from .priors import Prior
 from .tensor import PYTENSOR, doubles
+from .variable import LifetimeRV
 
 _MOST_UNITS = 1_000_000
 
@@ -25,13 +25,17 @@ def build_model(
 ) -> pm.Model:
     units = data.expanded() if data.n <= _MOST_UNITS else data
     with pm.Model(coords={UNIT: np.arange(len(units))}, model=None) as model:
-        given = {name: model.register_rv(prior.dist(), name) for name, prior in priors.items()}
-        given |= {name: doubles(value) for name, value in fixed.items()}
+        given = {name: doubles(value) for name, value in fixed.items()}
+        for name, prior in priors.items():
+            prior = prior.given(LogTimeLaw(family, PYTENSOR, given, 0.0))
+            given[name] = model.register_rv(prior.dist(), name)
         values = family.law(PYTENSOR, given).values()
         for name in reported_names(family, priors, fixed):
             if name not in given:
                 pm.Deterministic(name, values[name])
-        likelihood(OBSERVED, distribution_of(family).dist(**given), units, dims=UNIT)
+        names = (*family.shapes, str(family.scale_among(given)))
+        lifetime = LifetimeRV.build(family, names, *(given[name] for name in names))
+        likelihood(OBSERVED, lifetime, units, dims=UNIT)
     return model
 
 

@@ -76,7 +76,7 @@ def _model(density: Density) -> pm.Model:
 def _compiled(density: Density) -> Any:
     priors = {name: prior.key for name, prior in density.priors.items()}
     if _median_is_lognormal(density):
-        priors["median"] = replace(priors["median"], mu=0.0)  # type: ignore[type-var]
+        priors["median"] = type(priors["median"]), density.priors["median"].sigma  # type: ignore[attr-defined]
     structure = (priors.items(), density.fixed.items(), density.rows)
     key = (density.family, density.anchor is None, *map(tuple, structure))
     compiled = _COMPILED.pop(key, None) or nutpie.compile_pymc_model(

@@ -46,6 +46,10 @@ class Posterior(Questions):
         }
         given = family.scale_among(parameters)
         scales = [given] if given else [name for name in family.scale_names if name in posterior]
+        # Where few have failed, the scale under one of its names can be beyond any float.
+        scales = [
+            k for k in scales if given or family.domains[k].contains(posterior[k]).all()
+        ] or scales
         with np.errstate(all="ignore"):
             laws = [
                 family.law(

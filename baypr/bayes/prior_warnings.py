@@ -3,16 +3,19 @@
 from collections.abc import Collection, Iterator
 
 import numpy as np
+from scipy import special
 
 from ..data.lifetimes import Lifetimes
 from ..frequentist.result import Estimate
+from ..laws.backend import Array
 from ..laws.frozen import numeric
 from ..messages import counted, listed
 from .density import Density
 from .integration import Integral
-from .priors import LogNormal
 
 _ADVICE = "State what you know with priors=, and see prior_sensitivity()."
+_MATERIAL = 0.5
+"""In standard deviations: a 95% interval moved this far covers 92%."""
 _MOST_SHORTFALL = 4.0
 """In log-likelihood: for one parameter, nearly three standard errors."""
 
@@ -29,7 +32,8 @@ def prior_warnings(
     if not data.n_failures:
         return [
             "There are no failures, so the prior carries this posterior: the data say only that "
-            f"lifetimes are not short. {_ADVICE}"
+            f"lifetimes are not short. {_ADVICE} For a bound that needs no prior, use bp.estimate "
+            "with the shapes fixed."
         ]
     sentences = [*_held_back_by_defaults(density, integral, own)]
     if data.n_failures < len(density.priors):
@@ -58,12 +62,31 @@ def prior_warnings(
 def _held_back_by_defaults(
     density: Density, integral: Integral, own: Collection[str]
 ) -> Iterator[str]:
-    values = density.law(integral.u).values()
-    for name, prior in density.priors.items():
-        if name not in own and isinstance(prior, LogNormal):
-            middle = integral.quantiles(values[name], 0.5)
-            if abs(np.log(middle) - prior.mu) > 2.8 * prior.sigma:
-                yield (
-                    f"The posterior of {name}, near {middle:.3g}, lies far in the tail of its "
-                    f"default prior {prior}, which holds it back. {_ADVICE}"
-                )
+    """To first order, a prior moves a quantity by its covariance with that log-prior."""
+    kept = integral.weights > 1e-9
+    law, weights = (
+        density.law(integral.u[kept]),
+        integral.weights[kept] / integral.weights[kept].sum(),
+    )
+    answers = {name: law.shapes[name] for name in density.priors if name != density.scale}
+    if density.scale:
+        answers |= {f"B{percent}": law.log_b_life(percent / 100) for percent in (1, 10, 50)}
+    scores = {name: _normal_scores(values, weights) for name, values in answers.items()}
+    for name, logs in density.log_priors(law, of_logs=True).items():
+        pulls = {
+            answer: abs(weights @ (score * (logs - weights @ logs)))
+            for answer, score in scores.items()
+        }
+        answer = max(pulls, key=pulls.__getitem__)
+        if name not in own and pulls[answer] > _MATERIAL:
+            yield (
+                f"The data pull {name} against its default prior, {density.priors[name]}, which "
+                f"holds it back and moves {answer} by about {pulls[answer]:.1f} standard "
+                f"deviations from what the likelihood says. {_ADVICE}"
+            )
+
+
+def _normal_scores(values: Array, weights: Array) -> Array:
+    order, scores = np.argsort(values), np.empty(len(values))
+    scores[order] = special.ndtri(weights[order].cumsum() - weights[order] / 2)
+    return scores

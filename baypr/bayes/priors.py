@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..data.batch import Batch
+from ..data.landmark import Landmark
 from ..laws.backend import Array, Backend
-from ..laws.family import Family
-from ..laws.parameters import POWER, Domain
+from ..laws.family import Family, LogTimeLaw
+from ..laws.generators import SurvivalPower
+from ..laws.parameters import INVERSE_VARIANCE, POWER, Domain
 from ..messages import unknown
 
-_MEDIAN_SPREAD = 2.5
+_LIFE_SPREAD = 2.5
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
@@ -36,6 +37,14 @@ class Prior:
 
     def logpdf(self, xp: Backend, value: Array) -> Array:
         raise NotImplementedError
+
+    def logpdf_of_log(self, xp: Backend, log_value: Array) -> Array:
+        """The log-density of the parameter's log, which may lie beyond the log of any float."""
+        return self.logpdf(xp, xp.exp(log_value)) + log_value
+
+    def given(self, law: LogTimeLaw) -> "Prior":
+        """This prior where the shapes are the law's."""
+        return self
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         raise NotImplementedError
@@ -73,9 +82,7 @@ class Normal(Prior):
         return self.mu
 
     def logpdf(self, xp: Backend, value: Array) -> Array:
-        return (
-            -0.5 * ((value - self.mu) / self.sigma) ** 2 - math.log(self.sigma) - _LOG_ROOT_TWO_PI
-        )
+        return -0.5 * ((value - self.mu) / self.sigma) ** 2 - xp.log(self.sigma) - _LOG_ROOT_TWO_PI
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         return rng.normal(self.mu, self.sigma, size)
@@ -92,10 +99,29 @@ class LogNormal(Normal):
         return math.exp(self.mu)
 
     def logpdf(self, xp: Backend, value: Array) -> Array:
-        return super().logpdf(xp, xp.log(value)) - xp.log(value)
+        return self.logpdf_of_log(xp, xp.log(value)) - xp.log(value)
+
+    def logpdf_of_log(self, xp: Backend, log_value: Array) -> Array:
+        return super().logpdf(xp, log_value)
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         return np.exp(super().draw(size, rng))
+
+
+@dataclass(frozen=True)
+class ThroughBLife(LogNormal):
+    """The median's prior where a lognormal one is put on the time by which ``share`` fails."""
+
+    share: float
+
+    def given(self, law: LogTimeLaw) -> Prior:
+        standard = LogTimeLaw(law.family, law.xp, law.shapes, 0.0)
+        beyond = standard.log_median() - standard.log_b_life(self.share)
+        return LogNormal(self.mu + beyond, self.sigma)
+
+    def __str__(self) -> str:
+        percent = np.format_float_positional(100 * self.share, 10, fractional=False, trim="-")
+        return f"{LogNormal(self.mu, self.sigma)} on B{percent}"
 
 
 @dataclass(frozen=True)
@@ -119,37 +145,43 @@ class Uniform(Prior):
         return rng.uniform(self.lower, self.upper, size)
 
 
-CLOSED_FORMS = {kind.__name__: kind for kind in (Normal, LogNormal, Uniform)}
+CLOSED_FORMS = {kind.__name__: kind for kind in (Normal, LogNormal, ThroughBLife, Uniform)}
 
 
-def _default_for_shape(domain: Domain) -> Prior:
+def _default_for_shape(family: Family, name: str, landmark: Landmark) -> Prior:
+    domain = family.domains[name]
     if domain.bounded:
         return Uniform(domain.lower, domain.upper)
     if domain.lower < 0:
         return Normal(0.0, 2.0)
-    # A power of the cdf must move further than other shapes to have the same effect.
-    return LogNormal(0.0, 2.0 if domain == POWER else 1.5)
+    if any(step.generator is SurvivalPower and name in step.shapes for step in family.steps):
+        # It multiplies the hazard, so where few have failed it may be as small as their share.
+        centre = min(math.log(2 * landmark.share), 0.0) / 2
+        return LogNormal(centre, math.hypot(2.0, centre))
+    # These must move further than other shapes to have the same effect.
+    return LogNormal(0.0, {POWER: 2.0, INVERSE_VARIANCE: 2.5}.get(domain, 1.5))
 
 
-def _default_for_median(batch: Batch) -> Prior:
-    """Centred on the recorded times, and beyond them as a Rayleigh law would be if few failed."""
-    beyond = 0.5 * np.log(batch.units[0] / max(batch.failures[0], 1))
-    return LogNormal(float(batch.centre[0] + beyond), _MEDIAN_SPREAD)
+def _default_for_median(landmark: Landmark) -> Prior:
+    """Where few have failed the median is decades away, and a prior on it bends the shape."""
+    if landmark.share == 0.5:
+        return LogNormal(landmark.log_time, _LIFE_SPREAD)
+    return ThroughBLife(landmark.log_time, _LIFE_SPREAD, landmark.share)
 
 
 def choose_priors(
-    family: Family, batch: Batch, given: Mapping[str, Any] | None, fixed: Mapping[str, float]
+    family: Family, landmark: Landmark, given: Mapping[str, Any] | None, fixed: Mapping[str, float]
 ) -> dict[str, Prior]:
     """A prior for each free shape and then, unless it is fixed, for one name of the scale."""
     own = checked_priors(family, given, fixed)
     priors = {
-        name: own.get(name) or _default_for_shape(family.domains[name])
+        name: own.get(name) or _default_for_shape(family, name, landmark)
         for name in family.shapes
         if name not in fixed
     }
     if family.scale_among(fixed) is None:
         scale = family.scale_among(own) or "median"
-        priors[scale] = own.get(scale) or _default_for_median(batch)
+        priors[scale] = own.get(scale) or _default_for_median(landmark)
     if not priors:
         raise ValueError("Every parameter is fixed, so there is no posterior. Use bp.estimate.")
     return priors
@@ -162,14 +194,14 @@ def checked_priors(
         raise ValueError("priors maps names to distributions: {'median': pm.LogNormal.dist(7, 1)}.")
     own = {}
     for name, dist in (given or {}).items():
-        if name not in family.domains:
-            raise unknown(f"parameter of {family.alias}", name, list(family.domains))
+        if name not in family.domains and not family.share_failed_by(name):
+            raise unknown(f"parameter of {family.alias}", name, [*family.domains, "B10"])
         if name in fixed:
             raise ValueError(f"{name} is fixed and also has a prior: give only one.")
         if not isinstance(dist, Prior):
             from .pymc_priors import as_prior
 
-            dist = as_prior(name, dist, family.domains[name])
+            dist = as_prior(name, dist, family.domain(name))
         own[name] = dist
     family.scale_among({**own, **fixed})
     return own

@@ -77,7 +77,7 @@ def _starts(density: Density, knots: Array, tethered: Array) -> Array:
     u = np.broadcast_to(density.locate(density.law_in_the_data(values)), u.shape)
     best = u[np.arange(len(u)), density(u).argmax(axis=1)]
     typical = {name: np.float64(prior.typical) for name, prior in density.priors.items()}
-    centre = density.locate(density.family.law(NUMPY, {**density.fixed, **typical}))
+    centre = density.locate(density.law_with(typical))
     return np.r_[best, np.nan_to_num(centre)[None]]
 
 

@@ -12,8 +12,21 @@ from ..laws.backend import Array
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import floats
 from ..laws.law import Law, freeze
+from ..levels import Level
 from ..messages import counted, unknown
-from .answers import Answer, Component, Quantity, can_be_infinite, evaluate, plug_in, tabulate
+from .answers import (
+    ANY_NUMBER,
+    NOT_NEGATIVE,
+    PROBABILITY,
+    Answer,
+    Component,
+    Quantity,
+    Range,
+    can_be_infinite,
+    evaluate,
+    plug_in,
+    tabulate,
+)
 from .survivors import Survivors, further_life
 
 _KINDS_OF_REMAINING_LIFE = ("mean", "median", "predictive")
@@ -27,8 +40,19 @@ def _rows(name: str, values: ArrayLike, below: float = np.inf, hint: str = "") -
     return pd.Index(values, name=name)
 
 
+def _at(method: Callable[[Law, Array], Array], rows: pd.Index) -> Quantity:
+    return lambda law: method(freeze(law), rows.to_numpy())
+
+
+def _mean(law: LogTimeLaw) -> Array:
+    return freeze(law).mean()
+
+
 class Questions:
-    """Each method gives an :class:`Answer`, with an equal-tailed interval at ``level``."""
+    """Each method gives an :class:`Answer`, with an equal-tailed interval at ``level``.
+
+    ``one_sided="lower"`` or ``"upper"`` gives that bound at ``level`` instead.
+    """
 
     data: Any
 
@@ -36,50 +60,67 @@ class Questions:
         raise NotImplementedError
 
     def _answer(
-        self, name: str, heading: str, index: pd.Index | None, quantity: Quantity, level: float
+        self,
+        name: str,
+        heading: str,
+        index: pd.Index | None,
+        quantity: Quantity,
+        level: Level,
+        extremes: Range = NOT_NEGATIVE,
     ) -> Answer:
         components = self._components()
         draws = evaluate(components, quantity, 1 if index is None else len(index))
         mle, unbounded = plug_in(components, quantity), can_be_infinite(components, quantity)
-        return tabulate(name, heading, index, draws, mle, level, unbounded)
+        if len(components) > 1:
+            # One family's wild value would decide the weighted mean.
+            low, high = np.quantile(draws, [0.025, 0.975], axis=(0, 1), method="inverted_cdf")
+            mle = np.where((low <= mle) & (mle <= high), mle, np.nan)
+        return tabulate(name, heading, index, draws, mle, level, extremes, unbounded)
 
-    def _of_method(
-        self, name: str, heading: str, method: str, rows: pd.Index, level: float
+    def reliability(
+        self, time: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
     ) -> Answer:
-        at = rows.to_numpy()
+        """The probability of surviving beyond each ``time``."""
+        rows, sides = _rows("time", time), Level(level, one_sided)
         return self._answer(
-            name, heading, rows, lambda law: getattr(freeze(law), method)(at), level
+            "reliability", "Reliability", rows, _at(Law.sf, rows), sides, PROBABILITY
         )
 
-    def reliability(self, time: ArrayLike, level: float = 0.95) -> Answer:
-        """The probability of surviving beyond each ``time``."""
-        return self._of_method("reliability", "Reliability", "sf", _rows("time", time), level)
-
-    def hazard(self, time: ArrayLike, level: float = 0.95) -> Answer:
+    def hazard(
+        self, time: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
+    ) -> Answer:
         """The failure rate at each ``time``."""
-        return self._of_method("hazard", "Hazard", "hazard", _rows("time", time), level)
+        rows = _rows("time", time)
+        return self._answer(
+            "hazard", "Hazard", rows, _at(Law.hazard, rows), Level(level, one_sided)
+        )
 
-    def quantile(self, q: ArrayLike, level: float = 0.95) -> Answer:
+    def quantile(
+        self, q: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
+    ) -> Answer:
         """The time by which each fraction ``q`` fails."""
-        rows = _rows("q", q, 1, " (B10 life is 0.1)")
-        return self._of_method("quantile", "Time by which a fraction q fails", "ppf", rows, level)
+        rows, heading = _rows("q", q, 1, " (B10 life is 0.1)"), "Time by which a fraction q fails"
+        return self._answer("quantile", heading, rows, _at(Law.ppf, rows), Level(level, one_sided))
 
-    def b_life(self, percent: ArrayLike = 10, level: float = 0.95) -> Answer:
+    def b_life(
+        self, percent: ArrayLike = 10, level: float = 0.95, *, one_sided: str | None = None
+    ) -> Answer:
         """The time by which each ``percent`` fails: B10 life by default."""
-        rows = _rows("percent", percent, 100)
-        fractions = rows.to_numpy() / 100
+        rows, sides = _rows("percent", percent, 100), Level(level, one_sided)
         heading = "B-life: the time by which this percentage fails"
-        return self._answer("b_life", heading, rows, lambda law: freeze(law).ppf(fractions), level)
+        return self._answer("b_life", heading, rows, _at(Law.ppf, rows / 100), sides)
 
-    def mean_life(self, level: float = 0.95) -> Answer:
+    def mean_life(self, level: float = 0.95, *, one_sided: str | None = None) -> Answer:
         """The mean time to failure."""
-        return self._answer("mean_life", "Mean life", None, lambda law: freeze(law).mean(), level)
+        return self._answer("mean_life", "Mean life", None, _mean, Level(level, one_sided))
 
     def quantity(
         self,
         what: str | Callable[..., ArrayLike],
         at: ArrayLike | None = None,
         level: float = 0.95,
+        *,
+        one_sided: str | None = None,
         **options: Any,
     ) -> Answer:
         """Any real-valued method of :class:`Law` by name, or a function of a law.
@@ -104,10 +145,18 @@ class Questions:
                 )
             return values.astype(float)
 
-        return self._answer(name, name.replace("_", " ").capitalize(), rows, of, level)
+        extremes = PROBABILITY if function in (Law.cdf, Law.sf) else ANY_NUMBER
+        heading = name.replace("_", " ").capitalize()
+        return self._answer(name, heading, rows, of, Level(level, one_sided), extremes)
 
     def remaining_life(
-        self, age: ArrayLike, level: float = 0.95, *, kind: str = "mean", random_seed: Any = None
+        self,
+        age: ArrayLike,
+        level: float = 0.95,
+        *,
+        kind: str = "mean",
+        one_sided: str | None = None,
+        random_seed: Any = None,
     ) -> Answer:
         """The life left to a unit that has survived to each ``age``.
 
@@ -115,29 +164,27 @@ class Questions:
         unit's own, whose interval is much wider; its ``mle`` is the plug-in median.
         """
         rows = _rows("age", age)
-        ages, name = rows.to_numpy(), "remaining_life"
+        ages, name, sides = rows.to_numpy(), "remaining_life", Level(level, one_sided)
         if kind not in _KINDS_OF_REMAINING_LIFE:
             raise unknown("kind", kind, _KINDS_OF_REMAINING_LIFE)
         if kind == "mean":
-            return self._of_method(name, "Mean remaining life", "mean_residual_life", rows, level)
+            return self._answer(
+                name, "Mean remaining life", rows, _at(Law.mean_residual_life, rows), sides
+            )
 
         def median(law: LogTimeLaw) -> Array:
             return further_life(law, ages, np.log(2))
 
         if kind == "median":
-            return self._answer(name, "Median remaining life", rows, median, level)
+            return self._answer(name, "Median remaining life", rows, median, sides)
         rng, components = np.random.default_rng(random_seed), self._components()
 
         def draw(law: LogTimeLaw) -> Array:
             return further_life(law, ages, rng.standard_exponential(law.log_scale.shape))
 
         draws, mle = evaluate(components, draw, len(rows)), plug_in(components, median)
-        return tabulate(
-            name, "One unit's remaining life", rows, draws, mle, level, self._mean_can_be_infinite()
-        )
-
-    def _mean_can_be_infinite(self) -> Array:
-        return can_be_infinite(self._components(), lambda law: freeze(law).mean())
+        heading, unbounded = "One unit's remaining life", can_be_infinite(components, _mean)
+        return tabulate(name, heading, rows, draws, mle, sides, NOT_NEGATIVE, unbounded)
 
     def expected_failures(
         self,
@@ -145,6 +192,7 @@ class Questions:
         level: float = 0.95,
         *,
         running: Lifetimes | ArrayLike | None = None,
+        one_sided: str | None = None,
         random_seed: Any = None,
     ) -> Answer:
         """How many of the units still running fail within each further ``period``.
@@ -160,13 +208,15 @@ class Questions:
         )
         mle = plug_in(components, lambda law: survivors.expected_failures(law, periods))
         heading = f"Failures among {counted(survivors.count.sum(), 'running unit')}"
-        return tabulate("failures", heading, rows, draws, mle, level)
+        extremes = 0.0, float(survivors.count.sum())
+        return tabulate("failures", heading, rows, draws, mle, Level(level, one_sided), extremes)
 
     def next_failure(
         self,
         level: float = 0.95,
         *,
         running: Lifetimes | ArrayLike | None = None,
+        one_sided: str | None = None,
         random_seed: Any = None,
     ) -> Answer:
         """The ``wait`` for the next failure among the units still running.
@@ -181,4 +231,5 @@ class Questions:
         draws = evaluate(components, lambda law: survivors.draw_wait(law, rng), 1) + shifts
         mle = plug_in(components, survivors.median_wait) + shifts
         heading = f"Next failure among {counted(survivors.count.sum(), 'running unit')}"
-        return tabulate("next_failure", heading, pd.Index(origins, name="clock"), draws, mle, level)
+        rows, sides = pd.Index(origins, name="clock"), Level(level, one_sided)
+        return tabulate("next_failure", heading, rows, draws, mle, sides, NOT_NEGATIVE)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.batch import Batch
 from ..data.lifetimes import Lifetimes
 from ..display import Shown
 from ..frequentist.methods import as_method
@@ -19,8 +20,9 @@ from ..messages import check_level, check_whole, listed, warn_each
 from . import checks
 from .answers import Component
 from .compat import datasets_of
+from .density import Density
 from .estimates import Estimates
-from .idata import reported_names
+from .idata import LOG_SCALE, reported_names
 from .loo import Loo, leave_one_out
 from .priors import Prior
 from .questions import Questions
@@ -88,8 +90,15 @@ class Fit(Questions, Shown):
 
     @property
     def priors(self) -> dict[str, str]:
-        """Each prior, as PyMC would name it."""
-        return {name: str(prior) for name, prior in self._priors.items()}
+        """Each prior, as PyMC would name it. The median's says so if it follows from a B-life's."""
+        priors, scale = {k: str(v) for k, v in self._priors.items()}, self._density.scale
+        if scale and scale not in self._family.scale_names:
+            priors["median"] = f"{priors[scale]} on {scale}"
+        return priors
+
+    @cached_property
+    def _density(self) -> Density:
+        return Density.of(self._family, Batch.of(self.data), self._priors, self.fixed)
 
     @cached_property
     def model(self) -> Any:
@@ -114,7 +123,11 @@ class Fit(Questions, Shown):
         """One law for each chain and draw."""
         draws = self._draws
         values = {**self.fixed, **{name: draws[name] for name in self._priors}}
-        return self._family.law(NUMPY, values).map(np.asarray)
+        law = self._family.law(NUMPY, values).map(np.asarray)
+        if (lost := ~(np.abs(law.log_scale) < np.inf)).any():
+            stored = datasets_of(self.idata)["sample_stats"][LOG_SCALE].values
+            law.log_scale = np.where(lost, stored, law.log_scale)
+        return law
 
     def _components(self) -> list[Component]:
         return [Component(self._law, self.estimates.plug_in(), self._priors)]
@@ -163,9 +176,7 @@ class Fit(Questions, Shown):
 
         ``decided_by`` is ``data``, ``prior and data``, or ``prior`` where the data barely move it.
         """
-        table = checks.prior_sensitivity(
-            self._law, self._draws, self.data, self._priors, self.fixed
-        )
+        table = checks.prior_sensitivity(self._density, self._law, self._draws)
         return table.rename_axis("parameter")
 
     def posterior_predictive(
@@ -181,8 +192,7 @@ class Fit(Questions, Shown):
     ) -> list[Lifetimes]:
         """Data sets from the prior, each censored by the data's own scheme."""
         rng, size = np.random.default_rng(random_seed), check_whole("replicates", replicates)
-        laws = checks.prior_laws(self._family, self._priors, self.fixed, size, rng)
-        return checks.predictive(laws, self.data, rng)
+        return checks.predictive(self._density.prior_laws(size, rng), self.data, rng)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one NetCDF file that :func:`load` and ArviZ both open. The write is atomic."""
@@ -195,7 +205,7 @@ class Fit(Questions, Shown):
         return f"Draws from {name}. {self.reason} Log evidence {self.log_evidence:.2f}."
 
     def _parts(self) -> list[str | pd.DataFrame]:
-        priors = "; ".join(f"{name} ~ {prior}" for name, prior in self.priors.items())
+        priors = "; ".join(f"{name} ~ {prior}" for name, prior in self._priors.items())
         held = [f"{name} = {value:g}" for name, value in self.fixed.items()]
         return [
             f"{self.family} posterior: {self.data}",

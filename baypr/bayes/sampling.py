@@ -9,6 +9,7 @@ from ..data.lifetimes import Lifetimes
 from ..display import progress
 from ..laws.backend import Array
 from ..laws.family import LogTimeLaw
+from ..laws.frozen import numeric
 from ..messages import check_whole, counted, listed, unknown
 from . import compat
 from .density import Density
@@ -101,11 +102,13 @@ def from_pymc(
     return Draws("nuts", u, stats, starts=starts)
 
 
+@numeric
 def _marginals(density: Density, u: Array) -> dict[str, Array]:
-    with np.errstate(all="ignore"):
-        values = density.law(u).values()
+    """Positive parameters are taken in logs, where none overflows. Every check goes by ranks."""
+    family, law = density.family, density.law(u)
     return {
-        name: values[name] for name in reported_names(density.family, density.priors, density.fixed)
+        name: law.log_of(name) if family.domain(name).lower == 0 else law.parameters()[name]
+        for name in reported_names(family, density.priors, density.fixed)
     }
 
 

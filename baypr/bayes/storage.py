@@ -26,7 +26,7 @@ from .idata import OBSERVED, distinct_rows, unit_log_likelihoods
 from .priors import prior_from_record
 from .result import Fit, Provenance
 
-FORMAT = 1
+FORMAT = 2
 _FORMAT, _RECORD, _CHECKSUM = "baypr_format", "baypr_record", "baypr_record_crc32"
 
 
@@ -124,7 +124,7 @@ def load(path: str | os.PathLike[str], *, family: Any = None) -> Fit:
 def _same_law(fit: Fit, groups: Mapping[str, Any]) -> bool:
     """Whether the fit's family gives what was stored for the first draw."""
     law, data = fit._law[0, :1], fit.data
-    pairs = [(law.values()[name], draws[0, 0]) for name, draws in fit._draws.items()]
+    pairs = [(law.values([name])[name], draws[0, 0]) for name, draws in fit._draws.items()]
     if OBSERVED in groups.get("log_likelihood", ()):
         rows = distinct_rows(data)[0]
         stored = groups["log_likelihood"][OBSERVED].values[0, 0].sum()
@@ -137,7 +137,7 @@ def _restore(family: Family, record: Mapping[str, Any], groups: Mapping[str, Any
     data.scheme = SCHEMES[record["scheme"]["name"]](**record["scheme"]["settings"])
     data.unit, data.source = record["unit"], record["source"]
     priors = {
-        name: prior_from_record(name, prior, family.domains[name])
+        name: prior_from_record(name, prior, family.domain(name))
         for name, prior in record["priors"].items()
     }
     if missing := priors.keys() - groups["posterior"].keys():

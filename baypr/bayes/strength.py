@@ -7,17 +7,21 @@ import numpy as np
 
 from ..laws.law import Law, freeze
 from ..laws.properties.stress_strength import stress_strength as between_laws
+from ..levels import Level
 from ..messages import listed
 
 if TYPE_CHECKING:
     from .answers import Answer, Component
 
 
-def stress_strength(strength: Any, stress: Any, level: float = 0.95) -> Any:
+def stress_strength(
+    strength: Any, stress: Any, level: float = 0.95, *, one_sided: str | None = None
+) -> Any:
     """The probability that a draw of ``strength`` exceeds an independent draw of ``stress``.
 
     For two frozen laws it is a number. If either is a :class:`Fit`, a :class:`Comparison` or a
-    :class:`Posterior`, it is an :class:`Answer` with an interval at ``level``.
+    :class:`Posterior`, it is an :class:`Answer` with an interval at ``level``, or with
+    ``one_sided`` a ``"lower"`` or ``"upper"`` bound.
 
     Examples
     --------
@@ -26,7 +30,7 @@ def stress_strength(strength: Any, stress: Any, level: float = 0.95) -> Any:
     """
     if isinstance(strength, Law) and isinstance(stress, Law):
         return between_laws(strength, stress)
-    return _over_draws(strength, stress, level)
+    return _over_draws(strength, stress, Level(level, one_sided))
 
 
 def _components(name: str, given: Any) -> "list[Component]":
@@ -55,8 +59,8 @@ def _from_one_run(*sides: Any) -> bool:
     )
 
 
-def _over_draws(strength: Any, stress: Any, level: float) -> "Answer":
-    from .answers import shares, tabulate
+def _over_draws(strength: Any, stress: Any, level: Level) -> "Answer":
+    from .answers import PROBABILITY, plug_in, shares, tabulate
 
     sides = _components("strength", strength), _components("stress", stress)
     units = {getattr(getattr(side, "data", None), "unit", None) for side in (strength, stress)} - {
@@ -71,7 +75,7 @@ def _over_draws(strength: Any, stress: Any, level: float) -> "Answer":
     # One model's draws stay paired. Two runs may have shared a seed, so theirs are shuffled apart.
     together = strength is stress or _from_one_run(strength, stress)
     partner = np.arange(size) if together else np.random.default_rng(0).permutation(size)
-    draws, mle = np.empty(size), 0.0
+    draws = np.empty(size)
 
     def laws(component: "Component", cells: Any) -> Law:
         return freeze(component.law.map(lambda values: values.ravel()[cells % values.size]))
@@ -79,12 +83,13 @@ def _over_draws(strength: Any, stress: Any, level: float) -> "Answer":
     for (first, its), (second, theirs) in product(*(shares(side, size) for side in sides)):
         if (cells := its[np.isin(partner[its], theirs)]).size:
             draws[cells] = between_laws(laws(first, cells), laws(second, partner[cells]))
-    for first, second in product(*sides):
-        if first.mle is None or second.mle is None:
-            mle = np.nan
-        else:
-            mle += (
-                first.weight * second.weight * between_laws(freeze(first.mle), freeze(second.mle))
-            )
+    mle = plug_in(
+        sides[0],
+        lambda first: plug_in(sides[1], lambda second: between_laws(freeze(first), freeze(second)))[
+            None
+        ],
+    )
     heading = "Probability that strength exceeds stress"
-    return tabulate("stress_strength", heading, None, draws.reshape(*shape, 1), mle, level)
+    return tabulate(
+        "stress_strength", heading, None, draws.reshape(*shape, 1), mle, level, PROBABILITY
+    )

@@ -11,7 +11,7 @@ from ..laws.family import Family
 from ..laws.frozen import numeric
 from .density import Density, constrain
 from .integration import integrate
-from .priors import checked_priors, choose_priors
+from .priors import checked_priors
 
 _ESS = 1000
 
@@ -30,8 +30,7 @@ def posterior_summaries(
     numbers = np.full((4, len(samples), len(family.names)), np.nan)
     probabilities = np.array([0.5, (1 - level) / 2, (1 + level) / 2])
     for i in range(len(samples)):
-        batch = Batch(samples[i : i + 1])
-        density = Density.of(family, batch, choose_priors(family, batch, own, fixed), fixed)
+        density = Density.of(family, Batch(samples[i : i + 1]), own, fixed)
         try:
             integral = integrate(density, _ESS, rng)
         except ValueError:

@@ -10,6 +10,7 @@ import pandas as pd
 from ..frequentist.result import Estimate
 from ..laws.backend import Array
 from ..laws.frozen import numeric
+from ..levels import Level
 from ..messages import listed
 from . import compat
 from .answers import heavy_tailed
@@ -17,13 +18,15 @@ from .answers import heavy_tailed
 
 @numeric
 def unsteady_means(draws: Mapping[str, Array]) -> list[str]:
-    heavy = [name for name, values in draws.items() if heavy_tailed(values)]
-    if not heavy:
-        return []
-    return [
+    beyond = [name for name, values in draws.items() if np.isinf(values).any()]
+    heavy = [name for name, values in draws.items() if name not in beyond and heavy_tailed(values)]
+    sentences = {
+        f"Some draws of {listed(beyond)} are too large for a float, and show as inf. B-lives "
+        "nearer the data are not affected.": beyond,
         f"A few extreme draws decide the posterior mean and sd of {listed(heavy)}. Use the "
-        "interval."
-    ]
+        "interval.": heavy,
+    }
+    return [sentence for sentence, names in sentences.items() if names]
 
 
 @numeric
@@ -34,9 +37,11 @@ def posterior_columns(
     for name, values in draws.items():
         # Relative to a typical draw, so that the squares of a huge or tiny parameter stay floats.
         size = np.abs(np.median(values)) or 1.0
-        lower, upper = np.quantile(values, [(1 - level) / 2, (1 + level) / 2])
+        method: Any = "inverted_cdf" if np.isinf(values).any() else "linear"
+        lower, upper = np.quantile(values, Level(level).probabilities, method=method)
+        capped = values.clip(-1e300, 1e300)
         ess = {
-            kind: min(compat.ess(values, kind), most_ess or math.inf) for kind in ("bulk", "tail")
+            kind: min(compat.ess(capped, kind), most_ess or math.inf) for kind in ("bulk", "tail")
         }
         rows[name] = {
             "mean": values.mean(),
@@ -45,7 +50,7 @@ def posterior_columns(
             "upper": upper,
             "ess_bulk": ess["bulk"],
             "ess_tail": ess["tail"],
-            "r_hat": compat.rhat(values),
+            "r_hat": compat.rhat(capped),
         }
     return pd.DataFrame.from_dict(rows, "index")
 
@@ -65,12 +70,12 @@ def estimate_columns(
     ]
     table = pd.DataFrame(np.nan, list(draws), ["", *extras])
     if estimate is not None:
-        values, targets = estimate.law._law.values(), [*map(estimate._target, draws)]
+        values, targets = estimate.law._law.values(draws), [*map(estimate._target, draws)]
         table[""] = [float(values[name]) for name in draws]
         if method == "mle":
             table["se"] = [estimate._uncertainty.se(target) for target in targets]
         if level:
-            intervals = estimate._intervals(targets, level, None, 999, random_seed)
+            intervals = estimate._intervals(targets, Level(level), None, 999, random_seed)
             table[["lower", "upper"]] = intervals[["lower", "upper"]].to_numpy()
             table["percentile"] = [100 * np.mean(draws[name] <= values[name]) for name in draws]
     return table.rename(columns=lambda column: f"{method}_{column}" if column else method)

@@ -21,7 +21,7 @@ from .tensor import PYTENSOR, doubles
 
 def checked(family: Family, values: Values, result: Array, is_log: bool = True) -> Array:
     """``result`` behind PyMC's parameter check, which a model turns into -inf for a log."""
-    domains = {name: family.domains[name] for name in values}
+    domains = {name: family.domain(name) for name in values}
     return check_parameters(
         result,
         *(domain.contains(values[name]) for name, domain in domains.items()),

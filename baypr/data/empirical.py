@@ -20,17 +20,17 @@ def _units_from(group: Group, log_times: Array) -> Array:
     return before[:, -1:] - before[order < log_times.shape[1]].reshape(log_times.shape)
 
 
-def at_risk(batch: Batch) -> Array:
-    """The units being watched just before each distinct exact failure."""
-    failures = batch.exact
+def at_risk(batch: Batch, failures: Group) -> Array:
+    """The units being watched just before each distinct failure."""
     later = failures.weight[:, ::-1].cumsum(axis=1)[:, ::-1]
     risk = later + _units_from(batch.right, failures.at) - _units_from(batch.late, failures.at)
     return np.maximum(np.maximum(risk, failures.weight), 1)
 
 
-def kaplan_meier(batch: Batch) -> Array:
+def kaplan_meier(batch: Batch, failures: Group | None = None) -> Array:
     """The estimated cdf just after each distinct failure, for exact and right-censored rows."""
-    return 1 - np.cumprod(1 - batch.exact.weight / at_risk(batch), axis=1)
+    failures = batch.exact if failures is None else failures
+    return 1 - np.cumprod(1 - failures.weight / at_risk(batch, failures), axis=1)
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def plotting_positions(batch: Batch) -> Positions:
     This is the Kaplan-Meier product with one added to each risk set (Herd and Johnson's form),
     which gives ``i / (n + 1)`` as the cdf of complete data.
     """
-    failures, risk = batch.exact, at_risk(batch)
+    failures, risk = batch.exact, at_risk(batch, batch.exact)
     ties = failures.weight.astype(int)
     weight = np.arange(ties.sum(axis=1).max()) < ties.sum(axis=1, keepdims=True)
 

@@ -14,6 +14,7 @@ from ..display import Shown, progress
 from ..laws.backend import Array
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
+from ..levels import Level
 from ..messages import check_whole, unknown, warn_each
 from .criteria import Criterion
 from .fitting import BOUNDARY, FAILED, UNBOUNDED, UNSOLVED, Fits, batch_size, fit_each
@@ -112,10 +113,10 @@ class Bootstrap(Shown):
 
 @numeric
 def bootstrap(
-    refits: Refits, targets: Sequence[Target], redundant: Sequence[str], level: float
+    refits: Refits, targets: Sequence[Target], redundant: Sequence[str], sides: Level
 ) -> Bootstrap:
     """Summarise the targets' replicates. Those named ``redundant`` have no spread to report."""
-    centre = Batch.of(refits.data).centre[0]
+    centre, level = Batch.of(refits.data).centre[0], sides.two_sided
 
     def values_of(law: LogTimeLaw) -> dict[str, Array]:
         return {target.name: target.value(law.shifted(-centre)) for target in targets}
@@ -134,7 +135,9 @@ def bootstrap(
             "se": (values[~lost] / size).std() * size,
         }
     )
-    table["lower"], table["upper"] = _percentiles(values[status != FAILED].to_numpy(), level)
+    ends = _percentiles(values[status != FAILED].to_numpy(), level)
+    extremes = np.reshape([target.extremes for target in targets], (-1, 2)).T
+    table["lower"], table["upper"] = sides.opened(ends, extremes)
     table.loc[table.index.intersection(redundant), "bias":] = np.nan
     sentences = report_statuses(status, "in the interval, but not the bias and standard error")
     boundary = int(np.count_nonzero(status == BOUNDARY))
@@ -145,7 +148,7 @@ def bootstrap(
         )
     if (len(status) + 1) * (1 - level) < 2 - 1e-9:
         sentences.append(
-            f"{len(status):,} replicates are too few for a {level:.4g} interval, which is only "
+            f"{len(status):,} replicates are too few for a {sides}, which is only "
             "their range. Ask for more."
         )
     warn_each(sentences)
@@ -158,4 +161,5 @@ def _percentiles(values: Array, level: float) -> Array:
     if not values.size:
         return np.full((2, values.shape[1]), np.nan)
     shares = [(1 - level) / 2, (1 + level) / 2]
-    return np.quantile(values.clip(-1e308, 1e308), shares, axis=0, method="weibull")
+    ends = np.quantile(values.clip(-1e307, 1e307), shares, axis=0, method="weibull")
+    return np.where(np.abs(ends) > 1e303, ends * np.inf, ends)

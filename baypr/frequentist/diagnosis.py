@@ -37,6 +37,8 @@ class Diagnosis:
     """Which way each working value runs, as +1 or -1."""
     unbounded: bool = False
     """Whether the likelihood grows without limit, and does not merely level off."""
+    no_failures: bool = False
+    """Whether the scale is infinite, because no unit has failed."""
     sentences: list[str] = field(default_factory=list)
 
 
@@ -53,6 +55,13 @@ def peak_laws(found: Search, peaks: Minima) -> LogTimeLaw:
 @numeric
 def diagnose(found: Search) -> Diagnosis:
     space, criterion = found.objective.space, found.objective.criterion
+    if space.coordinates and not criterion.batch.failures[0]:
+        sentence = (
+            "No unit has failed, so the estimate of life is infinite and only a lower bound means "
+            "anything. Ask for one, as in b_life(10, level=0.9, one_sided='lower')."
+        )
+        scale = [space.family.scale.name]
+        return Diagnosis(found.minima[0], adrift=scale, no_failures=True, sentences=[sentence])
     result = Diagnosis(distinct_peaks(found))
     say, alias = result.sentences.append, space.family.alias
     result.sentences += declared_faults(space.family)
@@ -161,9 +170,10 @@ def _check_adrift(found: Search, result: Diagnosis) -> None:
         result.runaways, drop = _runaways(found, leader, targets)
         result.adrift = list(result.runaways)
         result.unbounded = isinstance(criterion, Likelihood) and drop > 0.5
+        reach = " within the range of floating-point numbers" if stuck else ""
         ways = [_way(t, result.runaways[t.name]) for t in targets if t.name in result.runaways]
         result.sentences.append(
-            f"No finite optimum exists: the {criterion.name} criterion keeps improving as "
+            f"No finite optimum exists{reach}: the {criterion.name} criterion keeps improving as "
             f"{listed(ways)}. The values shown are where the search stopped, and have no standard "
             "errors. Use a simpler family, hold a parameter with fixed=, or use bp.fit."
         )

@@ -15,6 +15,7 @@ from .fitting import count_free, solve
 from .goodness import distances_of
 from .methods import METHODS, as_method, check_enough_failures, check_fixed, check_usable
 from .moments import Moments
+from .no_failures import endless_life, only_the_scale_is_sought
 from .result import Estimate
 
 
@@ -56,7 +57,9 @@ def quiet_estimate(
     """The estimate, with its warnings listed and not raised."""
     criterion, batch, free = as_method(method), Batch.of(data), count_free(family, fixed)
     check_usable(criterion, batch)
-    check_enough_failures(family, batch, free)
+    if only_the_scale_is_sought(family, batch, fixed):
+        return Estimate(endless_life(family, batch, fixed), data, fixed)
+    check_enough_failures(family, batch, fixed, free)
     found = solve(family, batch, criterion, fixed)
     if np.isfinite(found.best.loss[0]):
         return Estimate(found, data, fixed)

@@ -10,10 +10,12 @@ from scipy import special
 
 from ..laws.backend import Array
 from ..laws.frozen import numeric
+from ..levels import Level
 from ..messages import warn_each
 from .criteria import Likelihood
 from .curvature import Curvature
 from .diagnosis import Diagnosis
+from .no_failures import shortest_life
 from .profile import profile_interval
 from .search import Search
 from .targets import Target
@@ -30,10 +32,13 @@ class Uncertainty:
     def _curvature(self) -> Curvature:
         return Curvature(self._found, self._diagnosis)
 
+    @numeric
     def se(self, target: Target, natural: bool = True) -> float:
         """The standard error, or that of the working value; NaN where none is meaningful."""
         irregular = target.name in (*self._diagnosis.boundary, *self._diagnosis.redundant)
-        if irregular or not self.has_likelihood:
+        if irregular or self._diagnosis.no_failures or not self.has_likelihood:
+            return math.nan
+        if np.isinf(target.value(self._found.best_law())).all():
             return math.nan
         return self._curvature.se(target.value if natural else target.of)
 
@@ -43,21 +48,45 @@ class Uncertainty:
         return np.inner(loadings, loadings)
 
     @numeric
-    def intervals(self, targets: Sequence[Target], level: float, kind: str) -> pd.DataFrame:
+    def intervals(self, targets: Sequence[Target], level: Level, kind: str) -> pd.DataFrame:
         """``estimate``, ``lower`` and ``upper`` for each target."""
-        rows, sentences = {}, []
+        rows, sentences, top = {}, [], self._found.best_law()
         for target in targets:
-            here = target.of(self._found.best_law()).item()
-            ends, doubt = self._ends(target, here, level, kind)
-            rows[target.name] = [float(target.natural(here)), *np.sort(target.natural(ends))]
-            sentences += [doubt] if doubt else []
+            if self._diagnosis.no_failures:
+                ends = self._ends_without_failures(target, level)
+            else:
+                working, doubt = self._ends(target, target.of(top).item(), level.two_sided, kind)
+                ends = level.opened(np.sort(target.natural(working)), target.extremes)
+                sentences += [doubt] if doubt else []
+            rows[target.name] = [target.value(top).item(), *ends]
         warn_each(dict.fromkeys(sentences))
         return pd.DataFrame.from_dict(rows, "index", float, ["estimate", "lower", "upper"])
+
+    def _ends_without_failures(self, target: Target, level: Level) -> Array:
+        """No chi-square is needed: the chance of seeing no failure is known exactly."""
+        top = target.value(self._found.best_law()).item()
+        lower, upper = level.probabilities
+        chance = lower if top == target.extremes[1] else 1 - upper
+        if not chance:
+            return target.extremes
+        return np.sort([target.value(shortest_life(self._found, chance)).item(), top])
+
+    @numeric
+    def with_open_ends(
+        self, table: pd.DataFrame, targets: Sequence[Target], level: Level
+    ) -> pd.DataFrame:
+        """Replicates on an endless ridge stop anywhere, so there the profile says what is open."""
+        if not (self.has_likelihood and self._diagnosis.adrift) or self._diagnosis.unbounded:
+            return table
+        ends = ["lower", "upper"]
+        profiled = self.intervals(targets, level, "profile")[ends]
+        endless = profiled.to_numpy() == [target.extremes for target in targets]
+        return table.assign(**table[ends].mask(endless, profiled))
 
     def _ends(self, target: Target, here: float, level: float, kind: str) -> tuple[Array, str]:
         """The ends on the working scale, and a sentence if they need care."""
         diagnosis, se = self._diagnosis, self.se(target, natural=False)
-        if not self._found.objective.space.coordinates:
+        if not self._found.objective.space.coordinates or not level:
             return np.array([here, here]), ""
         if diagnosis.unbounded:
             return np.full(2, np.nan), (

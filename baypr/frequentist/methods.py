@@ -48,7 +48,9 @@ def usable_methods(batch: Batch) -> list[str]:
 
 def check_usable(method: type[Criterion], batch: Batch) -> None:
     if method is not criteria.Likelihood and not batch.failures[0]:
-        raise ValueError(f"{method.name} needs at least one failure. Use bp.fit.")
+        raise ValueError(
+            f"{method.name} needs at least one failure. Use mle with the shapes held, or bp.fit."
+        )
     kinds = [kind for kind in batch.groups if kind != "exact" and kind not in method.censoring]
     if kinds:
         raise ValueError(
@@ -62,13 +64,21 @@ def enough_failures(failures: Any, units: Any, free: int) -> Any:
     return (failures >= free) | ((free == 2) & (failures == 1) & (units > 1))
 
 
-def check_enough_failures(family: Family, batch: Batch, free: int) -> None:
-    if not enough_failures(batch.failures[0], batch.units[0], free):
-        raise ValueError(
-            f"Too few failures: the data have {counted(batch.failures[0], 'failure')}, and "
-            f"{family.alias} has {counted(free, 'parameter')} to estimate. Hold some with fixed=, "
-            "choose a simpler family, or use bp.fit, where a prior makes up the rest."
-        )
+def check_enough_failures(
+    family: Family, batch: Batch, fixed: Mapping[str, float], free: int
+) -> None:
+    failures, shapes = batch.failures[0], [name for name in family.shapes if name not in fixed]
+    if enough_failures(failures, batch.units[0], free):
+        return
+    advice = "Hold some with fixed=, choose a simpler family, or use bp.fit"
+    if not failures:
+        held = ", ".join(f"{name!r}: ..." for name in shapes)
+        advice = f"For a bound on life, hold the shapes: fixed={{{held}}}. Or use bp.fit"
+        advice = advice if shapes and batch.right else "Use bp.fit"
+    raise ValueError(
+        f"Too few failures: the data have {counted(failures, 'failure')}, and {family.alias} has "
+        f"{counted(free, 'parameter')} to estimate. {advice}, where a prior makes up the rest."
+    )
 
 
 def check_fixed(family: Family, fixed: Mapping[str, float] | None) -> dict[str, float]:

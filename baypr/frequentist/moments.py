@@ -53,6 +53,13 @@ class _Rule:
 _LONG, _SHORT = _Rule(-3.25, 11, 1 / 12), _Rule(-2.8, 3.1, 1 / 5)
 
 
+def log_mean(law: LogTimeLaw) -> Array:
+    """By the long rule, which ends, and so gives a finite value even where there is no mean."""
+    standard = LogTimeLaw(law.family, NUMPY, law.shapes, 0.0).map(lambda values: values[..., None])
+    log_times = standard.log_quantile(_LONG.nodes)
+    return law.log_scale + special.logsumexp(log_times + _LONG.log_weights, axis=-1)
+
+
 @lru_cache(maxsize=256)
 def _rule_for(family: Family) -> _Rule:
     """The short rule, if it is as good as the long one over the whole family."""

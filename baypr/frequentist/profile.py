@@ -77,7 +77,7 @@ def profile_interval(
     values = np.unique(np.concatenate(grid).clip(*target.limits))
     held = profile(found, target, values)
     roots, fits = np.where(values == peaks[0], 0, np.sqrt(_deviance(found, held))), held.best.x
-    walled = _at_the_wall(held)
+    walled = _goes_on(held, target)
     for _ in range(30):
         inside = np.flatnonzero(roots <= cutoff)
         sides = [
@@ -96,19 +96,22 @@ def profile_interval(
         around = (inside[[0, 0, -1, -1]] + [-1, 0, 0, 1]).clip(0, len(values) - 1)
         held = profile(found, target, more, fits[around])
         values, fits = np.r_[values, more][order], np.r_[fits, held.best.x][order]
-        walled = np.r_[walled, _at_the_wall(held)][order]
+        walled = np.r_[walled, _goes_on(held, target)][order]
         roots = np.r_[roots, np.sqrt(_deviance(found, held))][order]
     gaps = bool((roots[inside[0] : inside[-1]] > cutoff + 1e-3).any())
     ends = np.array([side[0] for side in sides])
-    if isinstance(target, Shape) and not _at_the_wall(found)[0]:
-        ends = np.where(walled[inside[[0, -1]]], [-np.inf, np.inf], ends)
+    # Where the top itself is at the wall, only the end on its own side can have run into it.
+    endless = walled[inside[[0, -1]]]
+    if _goes_on(found, target)[0] and endless.all():
+        if np.isinf(target.value(found.best_law())).all():
+            return np.full(2, np.inf), False
+        endless[:] = False
+    ends = np.where(endless, [-np.inf, np.inf], ends)
     return ends, gaps
 
 
-def _at_the_wall(held: Search) -> Array:
-    """Whether each fit's scale is as far out as a float goes, so that a drop there is not real."""
-    # Just beyond a target's own limits.
-    return held.scale_is_beyond(0.96)
+def _goes_on(held: Search, target: Target) -> Array:
+    return target.goes_on_beyond(held.best_law()).ravel()
 
 
 def _crossing(

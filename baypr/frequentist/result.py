@@ -13,7 +13,8 @@ from ..data.lifetimes import Lifetimes
 from ..display import Shown
 from ..laws.frozen import floats, numeric
 from ..laws.law import freeze
-from ..messages import check_level, check_whole, listed, unknown
+from ..levels import Level
+from ..messages import check_whole, listed, unknown
 from .bootstrap import Bootstrap, Refits, bootstrap
 from .diagnosis import diagnose, peak_laws
 from .fitting import free_names, log_likelihoods
@@ -21,7 +22,7 @@ from .goodness import GoodnessOfFit, goodness_of_fit
 from .initvals import other_peaks, starting_values
 from .intervals import Uncertainty
 from .search import Search
-from .targets import Quantile, Survival, Target, parameter_target
+from .targets import Mean, Quantile, Survival, Target, parameter_target
 
 _KINDS = ("profile", "wald", "bootstrap")
 
@@ -120,6 +121,7 @@ class Estimate(Shown):
         With ``chains``, a dict for each chain: the estimate, then the likelihood's other peaks,
         and so on in turn, so that R-hat shows a posterior with two modes.
         """
+        self._need_failures("to start from. Leave out initvals")
         if chains is None:
             return starting_values([self.law._law], self._free)[0]
         laws = [self.law._law, *other_peaks(self._found, self.fixed)]
@@ -131,16 +133,30 @@ class Estimate(Shown):
         level: float = 0.95,
         kind: str | None = None,
         *,
+        one_sided: str | None = None,
         replicates: int = 999,
         random_seed: Any = None,
     ) -> pd.DataFrame:
-        """Confidence intervals, ``lower`` to ``upper``, for the parameters that are not fixed.
+        """Confidence intervals for the parameters that are not fixed.
 
-        ``kind`` is ``"profile"`` (the default for ``mle`` and ``mps``), ``"wald"`` or
-        ``"bootstrap"`` (parametric percentile; the only kind for the other methods).
+        Parameters
+        ----------
+        level : float
+        kind : {"profile", "wald", "bootstrap"}, optional
+            By default profile likelihood for ``mle`` and ``mps``. The other methods have only the
+            parametric percentile bootstrap.
+        one_sided : {"lower", "upper"}, optional
+            Gives that bound at ``level``, and leaves the other end open.
+        replicates, random_seed
+            For the bootstrap.
+
+        Returns
+        -------
+        DataFrame
+            ``lower`` and ``upper``. An end that the data do not set is 0 or infinite.
         """
         targets = [self._target(name) for name in self._free]
-        table = self._intervals(targets, level, kind, replicates, random_seed)
+        table = self._intervals(targets, Level(level, one_sided), kind, replicates, random_seed)
         return table[["lower", "upper"]]
 
     def quantile(
@@ -149,16 +165,40 @@ class Estimate(Shown):
         level: float = 0.95,
         kind: str | None = None,
         *,
+        one_sided: str | None = None,
         replicates: int = 999,
         random_seed: Any = None,
     ) -> pd.DataFrame:
-        """The time by which each fraction ``q`` fails (0.1 is B10 life), with an interval."""
+        """The time by which each fraction ``q`` fails. The options are :meth:`confint`'s."""
         q = floats(q).ravel()
         if not ((q > 0) & (q < 1)).all():
             raise ValueError(f"q must lie between 0 and 1 (B10 life is 0.1); got {q.tolist()}.")
         targets = [Quantile(f"quantile {i}", p, self._centre) for i, p in enumerate(q)]
-        table = self._intervals(targets, level, kind, replicates, random_seed)
+        table = self._intervals(targets, Level(level, one_sided), kind, replicates, random_seed)
         return table.set_axis(pd.Index(q, name="q"))
+
+    def b_life(
+        self, percent: ArrayLike = 10, level: float = 0.95, kind: str | None = None, **options: Any
+    ) -> pd.DataFrame:
+        """The time by which each ``percent`` fails. The options are :meth:`confint`'s."""
+        percent = floats(percent).ravel()
+        if not ((percent > 0) & (percent < 100)).all():
+            raise ValueError(f"percent must lie between 0 and 100; got {percent.tolist()}.")
+        table = self.quantile(percent / 100, level, kind, **options)
+        return table.set_axis(pd.Index(percent, name="percent"))
+
+    def mean_life(
+        self,
+        level: float = 0.95,
+        kind: str | None = None,
+        *,
+        one_sided: str | None = None,
+        replicates: int = 999,
+        random_seed: Any = None,
+    ) -> pd.DataFrame:
+        """The mean time to failure. The options are :meth:`confint`'s."""
+        targets = [Mean(self._centre)]
+        return self._intervals(targets, Level(level, one_sided), kind, replicates, random_seed)
 
     def reliability(
         self,
@@ -166,28 +206,30 @@ class Estimate(Shown):
         level: float = 0.95,
         kind: str | None = None,
         *,
+        one_sided: str | None = None,
         replicates: int = 999,
         random_seed: Any = None,
     ) -> pd.DataFrame:
-        """The probability of surviving beyond each ``time``, with an interval."""
+        """The chance of surviving beyond each ``time``. The options are :meth:`confint`'s."""
         time = floats(time).ravel()
         if not ((time > 0) & (time < np.inf)).all():
             raise ValueError(f"time must be positive and finite; got {time.tolist()}.")
         targets = [Survival(f"time {i}", math.log(t) - self._centre) for i, t in enumerate(time)]
-        table = self._intervals(targets, level, kind, replicates, random_seed)
+        table = self._intervals(targets, Level(level, one_sided), kind, replicates, random_seed)
         return table.set_axis(pd.Index(time, name="time"))
 
     def _intervals(
-        self, targets: Sequence[Target], level: float, kind: str | None, replicates: int, seed: Any
+        self, targets: Sequence[Target], level: Level, kind: str | None, replicates: int, seed: Any
     ) -> pd.DataFrame:
-        level, likelihood = check_level(level), self._uncertainty.has_likelihood
+        likelihood = self._uncertainty.has_likelihood
         kind = kind or ("profile" if likelihood else "bootstrap")
         if kind not in _KINDS:
             raise unknown("kind of interval", kind, _KINDS)
         if kind == "bootstrap":
             refits = self._refits("parametric", replicates, seed, False)
             table = bootstrap(refits, targets, self._diagnosis.redundant, level).table
-            return table[["estimate", "lower", "upper"]]
+            table = table[["estimate", "lower", "upper"]]
+            return self._uncertainty.with_open_ends(table, targets, level)
         if not likelihood:
             raise ValueError(
                 f"{kind} intervals need a likelihood, and {self.method} has none. "
@@ -195,7 +237,12 @@ class Estimate(Shown):
             )
         return self._uncertainty.intervals(targets, level, kind)
 
+    def _need_failures(self, for_what: str) -> None:
+        if self._diagnosis.no_failures:
+            raise ValueError(f"No unit has failed, so there is no fitted law {for_what}.")
+
     def _refits(self, kind: str, replicates: int, seed: Any, progressbar: bool) -> Refits:
+        self._need_failures("to draw replicates from. The default kind of interval is exact")
         model = self.law._law, type(self._criterion), self.fixed
         return Refits(self.data, *model, kind, replicates, seed, progressbar)
 
@@ -215,7 +262,9 @@ class Estimate(Shown):
         """
         targets = [self._target(name) for name in self._free]
         refits = self._refits(kind, replicates, random_seed, progressbar)
-        return bootstrap(refits, targets, self._diagnosis.redundant, check_level(level))
+        result = bootstrap(refits, targets, self._diagnosis.redundant, Level(level))
+        result.table = self._uncertainty.with_open_ends(result.table, targets, Level(level))
+        return result
 
     def goodness_of_fit(
         self, replicates: int = 999, *, random_seed: Any = None, progressbar: bool = True

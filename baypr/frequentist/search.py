@@ -36,9 +36,9 @@ class Search:
         """Each case's best law in centred log-time, of shape (cases, 1, 1)."""
         return self._best_law
 
-    def scale_is_beyond(self, share: float = 0.9) -> Array:
-        """Whether each best scale has gone that share of the way to the end of the floats."""
-        return np.abs(self.best_law().log_scale.ravel()) > share * LOG_SCALE_LIMIT
+    def scale_is_beyond(self) -> Array:
+        """Whether each best scale has gone most of the way to the end of the floats."""
+        return np.abs(self.best_law().log_scale.ravel()) > 0.9 * LOG_SCALE_LIMIT
 
     @cached_property
     def _best_law(self) -> LogTimeLaw:

@@ -6,7 +6,7 @@ point that Newton's method can land on.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -83,6 +83,8 @@ class Space:
     origin: Array
     stride: Array | None
     """The anchor's log-time is ``origin + stride * coordinate``, or held at ``origin``."""
+    locator: Callable[[LogTimeLaw], Array] | None = None
+    """With no anchor: a log-time of any law, such as its mean's, that is held at ``origin``."""
 
     @classmethod
     def of(cls, family: Family, batch: Batch, fixed: Mapping[str, float]) -> "Space":
@@ -107,6 +109,9 @@ class Space:
         """The same cases with the cdf's logit (or else the scale) held at ``log_time``."""
         anchor = None if logit is None else from_logit(NUMPY, logit)
         return replace(self, anchor=anchor, origin=log_time, stride=None)
+
+    def located_by(self, locator: Callable[[LogTimeLaw], Array], log_time: Array) -> "Space":
+        return replace(self.through(log_time), locator=locator)
 
     def holding(self, name: str, values: Array) -> "Space":
         return replace(self, held={**self.held, name: values})
@@ -145,6 +150,8 @@ class Space:
         else:
             log_time = self.origin[index] + self.stride[index] * x[..., -1:]
         if self.anchor is None:
+            if self.locator:
+                log_time = log_time - self.locator(LogTimeLaw(self.family, NUMPY, shapes, 0.0))
             return LogTimeLaw(self.family, NUMPY, shapes, log_time)
         return self.family.law_through(NUMPY, shapes, log_time, self._anchor_of(index))
 

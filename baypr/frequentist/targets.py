@@ -1,4 +1,4 @@
-"""Quantities to put an interval on: parameters, quantiles and survival probabilities."""
+"""Quantities to put an interval on: parameters, quantiles, the mean and survival probabilities."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,10 @@ from scipy import special
 
 from ..laws.backend import NUMPY, Array
 from ..laws.family import Family, LogTimeLaw
+from ..laws.frozen import tail_index
 from ..laws.parameters import Domain, Scale
 from ..laws.tails import from_logit
+from .moments import log_mean
 from .objective import LOG_SCALE_LIMIT
 from .space import Space
 
@@ -29,6 +31,15 @@ class Target:
 
     def value(self, law: LogTimeLaw) -> Array:
         return self.natural(self.of(law))
+
+    @property
+    def extremes(self) -> Array:
+        return np.sort(self.natural(np.array([-np.inf, np.inf])))
+
+    def goes_on_beyond(self, law: LogTimeLaw) -> Array:
+        """Whether a profile that ends at each law was ended only by the range of floats."""
+        # Just beyond a target's own limits.
+        return np.abs(law.log_scale) > 0.96 * LOG_SCALE_LIMIT
 
     @property
     def words(self) -> str:
@@ -82,6 +93,17 @@ class ScaleParameter(Target):
     def natural(self, working: Array) -> Array:
         return self.scale.from_log_scale(NUMPY, working + self.centre)
 
+    def goes_on_beyond(self, law: LogTimeLaw) -> Array:
+        # A shape that has run out of floats may have been dragging the scale along with it.
+        eased = dict(law.shapes)
+        for name, value in law.shapes.items():
+            if (domain := law.family.domains[name]).lower == 0 and not domain.bounded:
+                eased[name] = np.where(
+                    np.log(value) > 0.99 * domain.log_limits[1], value**0.8, value
+                )
+        drag = LogTimeLaw(law.family, NUMPY, eased, law.log_scale).log_median() - law.log_median()
+        return super().goes_on_beyond(law) | (np.abs(drag) > 0.01)
+
     def hold(self, space: Space, working: Array) -> Space | None:
         return None if space.stride is None else space.through(working)
 
@@ -108,6 +130,30 @@ class Quantile(Target):
 
 
 @dataclass
+class Mean(Target):
+    """Where the mean is infinite the working value is merely huge, so that a search can cross."""
+
+    centre: float
+    name = "mean_life"
+    words = "the mean life"
+
+    def of(self, law: LogTimeLaw) -> Array:
+        return log_mean(law)
+
+    def natural(self, working: Array) -> Array:
+        return np.exp(working + self.centre)
+
+    def value(self, law: LogTimeLaw) -> Array:
+        return np.where(tail_index(law) > 1, super().value(law), np.inf)
+
+    def goes_on_beyond(self, law: LogTimeLaw) -> Array:
+        return super().goes_on_beyond(law) | (tail_index(law) < 1.001)
+
+    def hold(self, space: Space, working: Array) -> Space | None:
+        return None if space.stride is None else space.located_by(log_mean, working)
+
+
+@dataclass
 class Survival(Target):
     """Worked as the log of the cumulative hazard, as is usual for reliability."""
 
@@ -122,6 +168,10 @@ class Survival(Target):
     def natural(self, working: Array) -> Array:
         return np.exp(-np.exp(working))
 
+    def goes_on_beyond(self, law: LogTimeLaw) -> Array:
+        # A scale that runs away flattens the cdf, which then has all but reached its limit.
+        return np.zeros(law.log_scale.shape, bool)
+
     def hold(self, space: Space, working: Array) -> Space | None:
         hazard, log_time = np.exp(working), np.full(len(working), self.log_time)
         logit = NUMPY.log1mexp(-hazard) + hazard
@@ -129,8 +179,8 @@ class Survival(Target):
 
 
 def parameter_target(family: Family, name: str, centre: float) -> Target:
-    if name == "median":
-        return Quantile(name, 0.5, centre)
+    if share := family.share_failed_by(name):
+        return Quantile(name, share, centre)
     if name in family.scale_names:
         return ScaleParameter(family.scale_named(name), centre)
     return Shape(name, family.domains[name])

@@ -30,7 +30,8 @@ class Analysis(Shown):
     comparison: Comparison
     fit: Fit
     b_lives: Answer
-    stacked_b_lives: Answer
+    averaged_b_lives: Answer
+    leads_with_family: bool
     goodness: GoodnessOfFit | None
     seed: int
     warnings: list[str]
@@ -39,28 +40,38 @@ class Analysis(Shown):
     def versions(self) -> dict[str, str]:
         return {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
 
-    def _life(self, answer: Answer, percent: int, centre: str = "median") -> str:
+    def _life(self, answer: Answer, percent: int) -> str:
         row, unit = (
             answer.table.loc[percent],
             f" {self.fit.data.unit}" if self.fit.data.unit else "",
         )
-        centre = "median" if pd.isna(row[centre]) else centre
         # Three digits, or as many more as show the interval's width.
         width = (row["upper"] - row["lower"]) / row["upper"]
         digits = 1 - math.floor(math.log10(width)) if 0 < width < 0.01 else 3
         middle, lower, upper = (
             f"{float(f'{row[key]:.{digits}g}'):.{max(digits, 7)}g}"
-            for key in (centre, "lower", "upper")
+            for key in ("median", "lower", "upper")
         )
         return f"{middle}{unit} (95% interval {lower} to {upper})"
+
+    @property
+    def leading(self) -> Answer:
+        """The B-lives that the conclusion opens with."""
+        return self.b_lives if self.leads_with_family else self.averaged_b_lives
+
+    @property
+    def source(self) -> str:
+        return (
+            f"Under {self.fit.family}" if self.leads_with_family else "Averaged over the families"
+        )
 
     @cached_property
     def conclusion(self) -> list[str]:
         """Plain sentences, the most useful first."""
         family, comparison = self.fit.family, self.comparison
         sentences = [
-            f"Under {family}, 10% of units fail by {self._life(self.b_lives, 10)}, and half by "
-            f"{self._life(self.b_lives, 50)}."
+            f"{self.source}, 10% of units fail by {self._life(self.leading, 10)}, and half by "
+            f"{self._life(self.leading, 50)}."
         ]
         if not self.fit.data.n_failures:
             return [
@@ -68,7 +79,7 @@ class Analysis(Shown):
                 "figures rest on the prior.",
                 *sentences,
             ]
-        if self.b_lives.table.loc[50, "median"] > self.fit.data.time.max():
+        if self.leading.table.loc[50, "median"] > self.fit.data.time.max():
             sentences.append(
                 "That goes beyond the longest time observed, so it leans on the choice of family."
             )
@@ -78,10 +89,9 @@ class Analysis(Shown):
             sentences.append(
                 f"{family}, which was asked for, ranks {rank} of {len(comparison.fits)}."
             )
-        if len(comparison.fits) > 1:
+        if self.leads_with_family and len(comparison.fits) > 1:
             sentences.append(
-                f"Averaged over the families by stacking weight, 10% fail by "
-                f"{self._life(self.stacked_b_lives, 10, 'mean')}."
+                f"Averaged over the families, 10% fail by {self._life(self.averaged_b_lives, 10)}."
             )
         if self.goodness is not None:
             pvalue = self.goodness.table.loc["ad", "pvalue"]
@@ -99,7 +109,8 @@ class Analysis(Shown):
             "",
             *self.fit._parts(),
             "",
-            *self.b_lives._parts(),
+            f"{self.source}:",
+            *self.leading._parts(),
             "",
             " ".join(self.conclusion),
             f"Seed {self.seed}.",
@@ -110,12 +121,13 @@ class Analysis(Shown):
         fit = self.fit
         return {
             "conclusion": " ".join(self.conclusion),
+            "headline": {"percent": 10, **self.leading.table.loc[10, ["median", "lower", "upper"]]},
             "data": fit.data,
             "ranking": self.comparison.table,
             "family": fit.family,
             "summary": fit.summary(),
             "b_lives": self.b_lives.table,
-            "stacked_b_lives": self.stacked_b_lives.table,
+            "stacked_b_lives": self.averaged_b_lives.table,
             "goodness_of_fit": self.goodness and self.goodness.table.rename_axis("test"),
             "priors": fit.priors,
             "sampler": fit.sampler,
@@ -157,17 +169,18 @@ def analyze(
     with quietly():
         comparison = compare(compared, data, **common)
         result = fit(family or comparison.best._family, data, sampler=sampler, **common)
-        lives, stacked = (source.b_life(_B_LIVES) for source in (result, comparison))
+        lives, averaged = (source.b_life(_B_LIVES) for source in (result, comparison))
         goodness = _goodness(result, seed, progressbar)
+    alone = family is not None or len(comparison.fits) == 1
     noted: dict[str, list[str]] = {}
     for other, each in comparison.fits.items():
         for sentence in each.warnings if other != result.family else []:
             noted.setdefault(sentence, []).append(other)
     sentences = [
         *result.warnings,
-        *lives.warnings,
+        *(lives if alone else averaged).warnings,
         *(goodness.warnings if goodness else []),
         *comparison._own_warnings,
         *(f"[{', '.join(names)}] {sentence}" for sentence, names in noted.items()),
     ]
-    return Analysis(name, comparison, result, lives, stacked, goodness, seed, sentences)
+    return Analysis(name, comparison, result, lives, averaged, alone, goodness, seed, sentences)

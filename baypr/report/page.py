@@ -64,7 +64,7 @@ def _plots(analysis: Analysis) -> str:
             "The data should lie among these simulations, which were censored in the same way."
         )
         plots[caption] = partial(plot_predictive, fit, random_seed=analysis.seed)
-    caption = "The ranking. A bar that reaches 0 cannot be told from the best."
+    caption = "The ranking. A family more than 4 behind the best predicts these data worse."
     plots[caption] = partial(plot_comparison, analysis.comparison)
     plots |= {
         f"The posterior of {name}.": partial(plot_posterior, fit, name) for name in fit._draws
@@ -76,11 +76,11 @@ def _plots(analysis: Analysis) -> str:
 
 def _tables(analysis: Analysis) -> str:
     fit = analysis.fit
-    lives = analysis.b_lives.table.rename(index=lambda percent: f"B{percent:g}")
+    lives = analysis.leading.table.rename(index=lambda percent: f"B{percent:g}")
     return "<h2>Tables</h2>" + "".join(
         [
             _table(
-                f"B-lives under {fit.family}",
+                f"B-lives {analysis.source[0].lower()}{analysis.source[1:]}",
                 lives,
                 "The age by which 1%, 10% and 50% fail, with 95% credible intervals.",
             ),

@@ -40,7 +40,7 @@ def _marks(fit: Fit, methods: Sequence[str]) -> dict[str, dict[str, Array]]:
     """Each method's estimate, where it has a finite one."""
     estimates = {method: fit.estimates.attempt(method) for method in methods}
     return {
-        method.upper(): estimate.law._law.values()
+        method.upper(): estimate.law._law.values(fit._draws)
         for method, estimate in estimates.items()
         if estimate is not None and not estimate._diagnosis.adrift
     }
@@ -68,7 +68,7 @@ def plot_posterior(
     panels = axes(ax, len(names), (3.2, 2.9) if len(names) > 1 else (6.0, 3.8))
     for name, panel in zip(names, panels, strict=True):
         draws = fit._draws[name].ravel()
-        logs = _needs_logs(fit._family.domains[name], draws)
+        logs = _needs_logs(fit._family.domain(name), draws)
         scaled, peaks = (np.log(v) if logs else v for v in (draws, fit.modes[name].to_numpy()))
         x, height = kernel_density(scaled, _smoothing(scaled, peaks))
         x = np.exp(x) if logs else x
@@ -111,11 +111,17 @@ def plot_joint(
 
     Other parameters are profiled out. By default ``x`` is the median and ``y`` the last shape.
     """
-    known, scales = _names(fit, None), fit._family.scale_names
-    shapes = [name for name in known if name not in scales]
+    known = _names(fit, None)
+    shapes = [name for name in known if name in fit._family.shapes]
     y = y or next((name for name in shapes[::-1] if name != x), None)
     x = x or next((name for name in ("median", *shapes) if name in known and name != y), None)
-    if x is None or y is None or len(fit._priors) < 2 or x == y or {x, y} <= set(scales):
+    if (
+        x is None
+        or y is None
+        or len(fit._priors) < 2
+        or x == y
+        or not {x, y} & {*fit._family.shapes}
+    ):
         raise ValueError("plot_joint needs two free parameters, at most one of them the scale.")
     _names(fit, [x, y])
     (ax,), draws = axes(ax, size=(5.4, 4.2)), [fit._draws[name].ravel() for name in (x, y)]
@@ -147,7 +153,7 @@ def plot_joint(
         (x, y), draws, (ax.xaxis, ax.yaxis), ("xscale", "yscale"), strict=True
     ):
         axis.set_label_text(name)
-        if _needs_logs(fit._family.domains[name], values):
+        if _needs_logs(fit._family.domain(name), values):
             ax.set(**{scale: "log"})
             label_log_axis(axis)
     legend(ax, frameon=True)

@@ -41,7 +41,7 @@ class Model:
     def label(self) -> str:
         if isinstance(self.source, Estimate):
             return f"{self.source.family}, {self.source.method.upper()}"
-        return f"{getattr(self.source, 'family', 'Stacked')}, posterior median"
+        return f"{getattr(self.source, 'family', 'Averaged')}, posterior median"
 
     def band(self, curve: Callable[[Law, Array], Array], at: Array, level: float = 0.95) -> Array:
         """The curve's middle and, for a posterior, the two ends of its credible band."""

@@ -19,9 +19,9 @@ def compare(*args, **options):
 def test_with_no_list_every_distinct_family_is_ranked():
     result = compare(CARBON, draws=250)
     table, reference = result.table, REFERENCE.loc["carbon_fibres", "loglik"].drop("ETGR")
-    assert len(table) == len(result.fits) == 14
+    assert len(table) == len(result.fits) == 15
     assert table["elpd_loo"].is_monotonic_decreasing
-    assert table["rank"].tolist() == list(range(1, 15))
+    assert table["rank"].tolist() == list(range(1, 16))
     assert table["weight"].sum() == pytest.approx(1)
     assert {fit.sampler for fit in result.fits.values()} == {"integration"}
     np.testing.assert_allclose(table["loglik"][reference.index], reference, atol=1e-4)
@@ -35,7 +35,9 @@ def test_with_no_list_every_distinct_family_is_ranked():
 
 
 def test_the_table_is_arvizs_own():
-    result = compare([bp.TR, "LogNormal", bp.EIR], bp.datasets.load("guinea_pigs"))
+    result = compare(
+        [bp.TR, "LogNormal", bp.EIR], bp.datasets.load("guinea_pigs"), weights="stacking"
+    )
     options = {} if hasattr(az, "psens") else {"round_to": "none"}
     theirs = az.compare({name: fit.idata for name, fit in result.fits.items()}, **options)
     theirs = theirs.rename(columns={"elpd": "elpd_loo", "p": "p_loo"}).loc[result.table.index]

@@ -130,18 +130,20 @@ def test_integration_follows_the_ridge_that_delayed_entry_leaves(life, watched, 
     entry, wait = rng.uniform(earliest, 10, 300), rng.exponential(life, 300)
     time, failed = entry + np.minimum(wait, watched), wait < watched
     fit = integrated("Weibull", bp.Lifetimes(time, failed, entry=entry))
-    log_alpha, log_median = np.linspace(-7, 3.5, 500)[:, None], np.linspace(-14, 16, 2000)
-    alpha = np.exp(log_alpha)
-    log_rate = np.log(np.log(2)) - alpha * log_median
+    log_alpha, log_life = np.linspace(-7, 3.5, 500)[:, None], np.linspace(-14, 16, 2000)
+    alpha, prior = np.exp(log_alpha), fit._priors["median"]
+    share = getattr(prior, "share", 0.5)
+    log_rate = np.log(-np.log1p(-share)) - alpha * log_life
     logs = (
         failed.sum() * (log_alpha + log_rate)
         + (alpha - 1) * np.log(time[failed]).sum()
         - np.exp(log_rate.clip(None, 300)) * (time**alpha - entry**alpha).sum(1, keepdims=True)
         + stats.norm(0, 1.5).logpdf(log_alpha)
-        + stats.norm(fit._priors["median"].mu, 2.5).logpdf(log_median)
+        + stats.norm(prior.mu, 2.5).logpdf(log_life)
     )
     cdf = special.softmax(logs).sum(axis=0).cumsum()
-    shares = np.interp(np.log(draws_of(fit, "median")), log_median + 0.0075, cdf)
+    lives = fit.quantile(share).draws["quantile"].values.ravel()
+    shares = np.interp(np.log(lives), log_life + 0.0075, cdf)
     assert stats.kstest(shares, "uniform").statistic < 0.04
     cell = 10.5 / 499 * 30 / 1999
     assert fit.log_evidence == pytest.approx(special.logsumexp(logs) + np.log(cell), abs=0.04)
@@ -171,7 +173,7 @@ def test_nuts_corrects_an_integration_that_missed_a_mode(monkeypatch):
 def test_mode_masses_match_the_grid():
     fit = integrated("TR", TWO_MODES)
     medians = grid.axis_around(draws_of(fit, "median"), 40)
-    lam, mass = grid.transmuted_grid(fit.data, fit._priors["median"].mu, None, medians)[0]["lam"]
+    lam, mass = grid.transmuted_grid(fit.data, fit._priors["median"], None, medians)[0]["lam"]
     upper = fit.modes["lam"] > 0.6
     assert fit.modes["mass"][upper].sum() == pytest.approx(mass[lam > 0.6].sum(), abs=0.02)
     assert fit.modes["lam"][upper].iloc[0] == pytest.approx(
@@ -257,9 +259,9 @@ def test_no_failures_leaves_the_prior_cut_off_below():
     with pytest.warns(bp.BayprWarning, match="prior carries"):
         fit = integrated("Exponential", bp.Lifetimes.type1([], n=20, end=100))
     log_median = np.linspace(-10, 25, 5000)
-    mass = stats.norm(np.log(100 * np.sqrt(20)), 2.5).pdf(log_median) * 2 ** -(
-        2000 / np.exp(log_median)
-    )
+    # The prior puts 3 of the 20 failures at the test's end.
+    centre = np.log(100 * np.log(0.5) / np.log(0.85))
+    mass = stats.norm(centre, 2.5).pdf(log_median) * 2 ** -(2000 / np.exp(log_median))
     shares = np.interp(np.log(draws_of(fit, "median")), log_median, mass.cumsum() / mass.sum())
     assert stats.kstest(shares, "uniform").statistic < 0.03
     assert fit.summary()["mle"].isna().all()

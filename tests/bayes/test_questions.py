@@ -40,6 +40,33 @@ def test_reliability_and_hazard(fit):
     assert_row(fit.hazard(3), LAM.ppf(ENDS), LAM.mean(), MLE)
 
 
+def test_every_question_takes_a_one_sided_bound(fit):
+    seeded = {"random_seed": 1}
+    for ask, least, most in [
+        (lambda **k: fit.reliability(10, **k), 0, 1),
+        (lambda **k: fit.hazard(10, **k), 0, np.inf),
+        (lambda **k: fit.quantile(0.1, **k), 0, np.inf),
+        (fit.b_life, 0, np.inf),
+        (fit.mean_life, 0, np.inf),
+        (lambda **k: fit.quantity("entropy", **k), -np.inf, np.inf),
+        (lambda **k: fit.remaining_life(3, kind="predictive", **seeded, **k), 0, np.inf),
+        (lambda **k: fit.expected_failures(5, **seeded, **k), 0, 8),
+        (lambda **k: fit.next_failure(**seeded, **k), 0, np.inf),
+        (lambda **k: bp.stress_strength(fit, bp.IR.freeze(9), **k), 0, 1),
+    ]:
+        both, low, high = (
+            ask(**options).table[["lower", "upper"]].iloc[0].tolist()
+            for options in (
+                {"level": 0.8},
+                *({"level": 0.9, "one_sided": s} for s in ("lower", "upper")),
+            )
+        )
+        assert low + high == pytest.approx([both[0], most, least, both[1]], rel=1e-3)
+    bound = fit.mean_life(0.9, one_sided="lower")
+    assert bound.table["lower"].item() == pytest.approx(1 / LAM.ppf(0.9), rel=0.02)
+    assert "90% lower bound" in repr(bound)
+
+
 def test_lives(fit):
     life = np.array([*1 / LAM.isf(ENDS), RATE / (SHAPE - 1), 1 / MLE])
     answers = [
@@ -138,7 +165,9 @@ def test_stress_strength_keeps_one_runs_draws_paired(fit):
 
 def test_a_comparison_averages_by_stacking_weight():
     pigs = bp.datasets.load("guinea_pigs")
-    result = bp.compare(["Weibull", "EIR"], pigs, random_seed=1, progressbar=False)
+    result = bp.compare(
+        ["Weibull", "EIR"], pigs, weights="stacking", random_seed=1, progressbar=False
+    )
     weights = result.table["weight"]
     assert weights.min() > 0.2
     for ask in (

@@ -13,6 +13,7 @@ from scipy import stats
 import baypr as bp
 from baypr.bayes.compat import datasets_of
 from baypr.bayes.pymc_priors import _ARGUMENTS, as_prior, dist_from_record
+from baypr.bayes.storage import FORMAT
 from baypr.laws.backend import NUMPY
 from baypr.laws.parameters import REAL
 from tests.bayes.test_likelihood import EVERY_KIND
@@ -131,7 +132,7 @@ def test_damage_is_reported(saved):
 
 def test_newer_and_foreign_files_are_named(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["baypr_format"] = 2
+        file.attrs["baypr_format"] = FORMAT + 1
     with pytest.raises(ValueError, match="Upgrade baypr"):
         bp.load(saved)
     with h5py.File(saved, "r+") as file:

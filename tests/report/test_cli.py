@@ -101,6 +101,18 @@ def test_the_conclusion_keeps_the_digits_of_a_narrow_interval(run, tmp_path):
     assert [*map(float, printed.groups())] == pytest.approx(expected, abs=0.5)
 
 
+def test_the_conclusion_leads_with_the_averaged_median_unless_a_family_is_named(run):
+    arguments = "analyze", "fans", "--families", "Exponential,Weibull,LogNormal", *QUICK, "--json"
+    for extra, key, opening in (
+        ([], "stacked_b_lives", "Averaged over the families"),
+        (["--family", "Exponential"], "b_lives", "Under Exponential"),
+    ):
+        record = json.loads(run(*arguments, *extra)[1])
+        assert record["headline"].items() <= record[key][1].items()
+        printed = re.match(rf"{opening}, 10% of units fail by (\S+) hours", record["conclusion"])
+        assert float(printed[1]) == pytest.approx(record["headline"]["median"], rel=0.005)
+
+
 def test_units_all_found_failed_still_get_a_report(run, tmp_path):
     (tmp_path / "left.csv").write_text("lower,upper\n0,5\n0,9\n0,14\n")
     assert run("analyze", "left.csv", "--families", "Weibull", *QUICK, "--report", "o.html")[0] == 0
@@ -135,7 +147,7 @@ def test_the_other_commands(run):
     assert (
         len(json.loads(run("families", "--json")[1]))
         == len(run("families")[1].splitlines()) - 1
-        == 15
+        == 16
     )
     assert "Nelson (1982)" in run("datasets")[1]
 

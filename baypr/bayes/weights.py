@@ -1,0 +1,80 @@
+"""The weights by which a comparison averages its families' answers."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import optimize, special
+
+from ..frequentist.space import redundant_shapes
+from ..laws.backend import Array
+from ..laws.family import Family, LogTimeLaw
+from ..laws.frozen import numeric, tail_index
+from .loo import Loo
+
+WEIGHTINGS = ("cautious", "stacking")
+# These three were chosen by studies/weighting.py.
+_ODDS_OF_A_KNOWN_SHAPE = 1 / 20
+_ODDS_OF_NO_MEAN = 1 / 50
+_LEAST_SHARE_OF_THE_BEST = 1 / 5
+
+
+def has_a_free_shape(family: Family) -> bool:
+    """Whether its spread can follow the data's. A transmutation alone moves it very little."""
+    useless = redundant_shapes(family, ())
+    return any(not family.domains[k].bounded and k not in useless for k in family.shapes)
+
+
+@numeric
+def cautious_weights(loos: Sequence[Loo], laws: Sequence[LogTimeLaw]) -> Array:
+    """In proportion to ``exp(elpd)``, but doubting two claims that a few failures cannot support.
+
+    A family with no free shape leads by chance and then claims to know the shape. A law with no
+    mean fits any early failures, and claims that the other units all but never fail.
+    """
+    scores = np.array([loo.count @ loo.elpd for loo in loos])
+    for i, law in enumerate(laws):
+        with_mean = np.mean(tail_index(law) > 1)
+        scores[i] += math.log(with_mean + (1 - with_mean) * _ODDS_OF_NO_MEAN)
+        scores[i] += 0 if has_a_free_shape(law.family) else math.log(_ODDS_OF_A_KNOWN_SHAPE)
+    # Occam's window (Madigan and Raftery, 1994): an also-ran would set the ends of every interval.
+    kept = scores >= scores.max() + math.log(_LEAST_SHARE_OF_THE_BEST)
+    return special.softmax(np.where(kept, scores, -np.inf))
+
+
+@numeric
+def stacking_weights(elpd: Array, count: Array) -> Array:
+    """The mixture that best predicts each unit left out, for ELPDs of shape (families, rows).
+
+    ArviZ takes no counts, and its tolerance is too coarse where a few units in many tell the
+    families apart.
+    """
+    # Ratios to each row's best, less 1, keep the digits in which a million survivors differ.
+    gaps = np.expm1(np.maximum(elpd - elpd.max(axis=0), -30))
+
+    def loss(weights: Array) -> tuple[float, Array]:
+        mixed = np.maximum(weights @ gaps, gaps.min())
+        return -count @ np.log1p(mixed), -gaps @ (count / (1 + mixed))
+
+    weights = np.full(len(elpd), 1 / len(elpd))
+    for _ in range(20):
+        value, slopes = loss(weights)
+        # The problem is convex, so this is the most that is left to gain.
+        if (left := weights @ slopes - slopes.min()) < 1e-4:
+            break
+        unit = min(max(left, 1.0), 1e6)
+        found = optimize.minimize(
+            lambda w, value=value, unit=unit: (
+                (at := loss(w))[0] / unit - value / unit,
+                at[1] / unit,
+            ),
+            weights,
+            jac=True,
+            method="SLSQP",
+            bounds=optimize.Bounds(0, 1),
+            constraints=optimize.LinearConstraint(np.ones(len(elpd)), 1, 1),
+            options={"ftol": 1e-14, "maxiter": 300},
+        )
+        weights = np.where(found.x < 1e-9, 0.0, found.x)
+        weights /= weights.sum()
+    return weights

@@ -1,0 +1,142 @@
+"""Which way of weighing the families gives B-life intervals that hold the truth?
+
+Samples come from SciPy, where it has the law. A width is set against that of the true family's own
+interval on the same sample, both as upper less lower and as the log of upper over lower. The median
+ratio is shown.
+"""
+
+import argparse
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import loky
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+import baypr as bp
+from baypr.bayes.answers import evaluate
+from baypr.bayes.comparison import Comparison, distinct_families
+from baypr.bayes.fitting import quiet_fit
+from baypr.bayes.sampling import Settings
+
+
+@dataclass(frozen=True)
+class Setting:
+    title: str
+    truth: Any
+    own: str | None
+    """The true family, where it is one of baypr's with a free shape."""
+    units: int
+    failed: float
+    percent: float
+    watch: str = ""
+
+    def draw(self, rng: np.random.Generator) -> bp.Lifetimes:
+        life = self.truth.rvs(self.units, random_state=rng)
+        end = self.truth.ppf(self.failed)
+        if self.watch == "staggered":
+            end = end * rng.integers(1, 21, self.units) / 12
+        if self.watch == "inspected":
+            step = np.minimum(np.ceil(5 * life / end), 6)
+            return bp.Lifetimes.interval(
+                (step - 1) * end / 5, np.where(step > 5, np.inf, step * end / 5)
+            )
+        times, counts = np.unique(
+            np.c_[np.minimum(life, end), life <= end], axis=0, return_counts=True
+        )
+        return bp.Lifetimes(times[:, 0], times[:, 1], counts)
+
+    def __str__(self) -> str:
+        seen = "complete" if self.failed == 1 else f"units, {100 * self.failed:g}% failed"
+        watch = f", {self.watch}" if self.watch else ""
+        return f"{self.title}; {self.units:,} {seen}{watch}; B{self.percent:g}"
+
+
+def weibull(shape: float, *design: Any) -> Setting:
+    return Setting(f"Weibull {shape:g}", stats.weibull_min(shape), "Weibull", *design)
+
+
+def lognormal(sigma: float, *design: Any) -> Setting:
+    return Setting(f"Lognormal {sigma:g}", stats.lognorm(sigma), "LogNormal", *design)
+
+
+SETTINGS = [
+    weibull(1.5, 1000, 0.015, 10),
+    weibull(3, 2000, 0.005, 10),
+    weibull(1.3, 25, 1, 1),
+    lognormal(0.8, 30, 1, 1),
+    weibull(0.6, 3000, 0.01, 5),
+    weibull(2.6, 15, 1, 10),
+    weibull(1.4, 1700, 0.004, 10, "staggered"),
+    weibull(2.5, 100, 0.3, 1, "inspected"),
+    lognormal(1, 500, 0.04, 10),
+    lognormal(0.5, 1000, 0.015, 10),
+    Setting("Gamma 3", stats.gamma(3), "Gamma", 40, 0.5, 1),
+    Setting("Exponential", stats.expon(), None, 20, 1, 10),
+    Setting("Log-logistic 3", stats.fisk(3), "LogLogistic", 40, 1, 1),
+    Setting("Birnbaum-Saunders 0.8", stats.fatiguelife(0.8), None, 30, 1, 1),
+    Setting("Gompertz 0.3", stats.gompertz(0.3), None, 30, 1, 10),
+    Setting("Inverse Gaussian 0.5", stats.invgauss(0.5), None, 300, 0.05, 10),
+    Setting("Generalized gamma 2, 0.8", stats.gengamma(2, 0.8), None, 800, 0.02, 10),
+    Setting("Fréchet 3", stats.invweibull(3), None, 30, 1, 10),
+    Setting("TIIHLR 0.5", bp.Law("TIIHLR", 0.5, 1), "TIIHLR", 60, 0.5, 10),
+    Setting("EIR 2", bp.Law("EIR", 1, 2), "EIR", 200, 0.2, 1),
+]
+
+
+def trial(number: int, sample: int, seed: int) -> dict[str, np.ndarray]:
+    """Each way's interval. The fits are ``bp.compare``'s, less the MLEs, which no weight needs."""
+    warnings.simplefilter("ignore")
+    setting, rng = SETTINGS[number], np.random.default_rng([seed, number, sample])
+    data, settings = setting.draw(rng), Settings("integration", 500, most_log_likelihoods=0)
+    fits = {f.alias: quiet_fit(f, data, None, {}, [], settings, rng) for f in distinct_families()}
+    default, stacked = (Comparison(fits, {}, data, how) for how in ("cautious", "stacking"))
+    table, parts = default.table, [fit._components()[0] for fit in default.fits.values()]
+    ways = {
+        "The winner": table["rank"] == 1,
+        "Stacking": stacked.table["weight"],
+        "exp(elpd)": special.softmax(table["elpd_loo"]),
+        "Default": table["weight"],
+    }
+    if setting.own:
+        ways["True family"] = table.index == setting.own
+
+    def interval(weights: Any) -> np.ndarray:
+        mixed = [part.weighted(w) for part, w in zip(parts, weights, strict=True) if w]
+        draws = evaluate(mixed, lambda law: law.log_b_life(setting.percent / 100), 1)
+        return np.quantile(draws, [0.025, 0.975])
+
+    return {name: interval(np.asarray(weights, float)) for name, weights in ways.items()}
+
+
+def summarise(setting: Setting, trials: list[dict[str, np.ndarray]]) -> dict[str, float]:
+    truth = np.log(setting.truth.ppf(setting.percent / 100))
+    ends = {name: np.array([each[name] for each in trials]) for name in trials[0]}
+    row = {k: 100 * np.mean((v[:, 0] <= truth) & (truth <= v[:, 1])) for k, v in ends.items()}
+    for name, scale in (("Width", np.exp), ("Log width", np.asarray)) if setting.own else ():
+        ours, its = (np.diff(scale(ends[key].clip(max=700))) for key in ("Default", "True family"))
+        row[name] = np.median(ours / its)
+    return row
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m studies.weighting", description=__doc__)
+    parser.add_argument("--samples", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--cores", type=int, default=loky.cpu_count())
+    options, rows = parser.parse_args(), {}
+    with loky.ProcessPoolExecutor(options.cores, env={"OMP_NUM_THREADS": "1"}) as pool:
+        for number, setting in enumerate(SETTINGS):
+            jobs = [pool.submit(trial, number, i, options.seed) for i in range(options.samples)]
+            rows[str(setting)] = summarise(setting, [job.result() for job in jobs])
+            print(
+                setting, {k: round(float(v), 2) for k, v in rows[str(setting)].items()}, flush=True
+            )
+    table = pd.DataFrame(rows).T
+    print(pd.concat([table, table.mean().to_frame("Overall").T]).round(2).to_string())
+
+
+if __name__ == "__main__":
+    main()
