@@ -1,65 +1,63 @@
 from . import datasets as datasets
-from .bayes.answers import Answer as Answer
 from .bayes.comparison import Comparison as Comparison
 from .bayes.comparison import compare as compare
-from .bayes.families import EIR as EIR
-from .bayes.families import ETGR as ETGR
-from .bayes.families import ETIR as ETIR
-from .bayes.families import GR as GR
-from .bayes.families import IR as IR
-from .bayes.families import TEIR as TEIR
-from .bayes.families import TGR as TGR
-from .bayes.families import TIIHLR as TIIHLR
-from .bayes.families import TIR as TIR
-from .bayes.families import TR as TR
-from .bayes.families import Exponential as Exponential
-from .bayes.families import (
-    ExponentialTransformedInverseRayleigh as ExponentialTransformedInverseRayleigh,
-)
-from .bayes.families import ExponentiatedInverseRayleigh as ExponentiatedInverseRayleigh
-from .bayes.families import (
-    ExponentiatedTransmutedGeneralizedRayleigh as ExponentiatedTransmutedGeneralizedRayleigh,
-)
-from .bayes.families import Gamma as Gamma
-from .bayes.families import GeneralizedRayleigh as GeneralizedRayleigh
-from .bayes.families import InverseRayleigh as InverseRayleigh
-from .bayes.families import LogLogistic as LogLogistic
-from .bayes.families import LogNormal as LogNormal
-from .bayes.families import Rayleigh as Rayleigh
-from .bayes.families import (
-    TransmutedExponentiatedInverseRayleigh as TransmutedExponentiatedInverseRayleigh,
-)
-from .bayes.families import TransmutedGeneralizedRayleigh as TransmutedGeneralizedRayleigh
-from .bayes.families import TransmutedInverseRayleigh as TransmutedInverseRayleigh
-from .bayes.families import TransmutedRayleigh as TransmutedRayleigh
-from .bayes.families import TypeIIHalfLogisticRayleigh as TypeIIHalfLogisticRayleigh
-from .bayes.families import Weibull as Weibull
 from .bayes.fitting import fit as fit
-from .bayes.likelihood import likelihood as likelihood
-from .bayes.new_families import baseline as baseline
-from .bayes.new_families import check_family as check_family
-from .bayes.new_families import dus as dus
-from .bayes.new_families import exponentiated as exponentiated
-from .bayes.new_families import generator as generator
-from .bayes.new_families import survival_power as survival_power
-from .bayes.new_families import transmuted as transmuted
-from .bayes.new_families import type2_half_logistic as type2_half_logistic
-from .bayes.posterior import Posterior as Posterior
+from .bayes.prediction.answers import Answer as Answer
+from .bayes.prediction.posterior import Posterior as Posterior
+from .bayes.prediction.strength import stress_strength as stress_strength
 from .bayes.result import Fit as Fit
 from .bayes.storage import load as load
-from .bayes.strength import stress_strength as stress_strength
 from .data.lifetimes import Lifetimes as Lifetimes
 from .data.reading.read import read_lifetimes as read_lifetimes
 from .data.schemes import Progressive as Progressive
 from .data.schemes import TypeI as TypeI
 from .data.schemes import TypeII as TypeII
 from .data.validation import DataError as DataError
+from .distributions.families import EIR as EIR
+from .distributions.families import ETGR as ETGR
+from .distributions.families import ETIR as ETIR
+from .distributions.families import GR as GR
+from .distributions.families import IR as IR
+from .distributions.families import TEIR as TEIR
+from .distributions.families import TGR as TGR
+from .distributions.families import TIIHLR as TIIHLR
+from .distributions.families import TIR as TIR
+from .distributions.families import TR as TR
+from .distributions.families import Exponential as Exponential
+from .distributions.families import (
+    ExponentialTransformedInverseRayleigh as ExponentialTransformedInverseRayleigh,
+)
+from .distributions.families import ExponentiatedInverseRayleigh as ExponentiatedInverseRayleigh
+from .distributions.families import (
+    ExponentiatedTransmutedGeneralizedRayleigh as ExponentiatedTransmutedGeneralizedRayleigh,
+)
+from .distributions.families import Gamma as Gamma
+from .distributions.families import GeneralizedRayleigh as GeneralizedRayleigh
+from .distributions.families import InverseRayleigh as InverseRayleigh
+from .distributions.families import LogLogistic as LogLogistic
+from .distributions.families import LogNormal as LogNormal
+from .distributions.families import Rayleigh as Rayleigh
+from .distributions.families import (
+    TransmutedExponentiatedInverseRayleigh as TransmutedExponentiatedInverseRayleigh,
+)
+from .distributions.families import TransmutedGeneralizedRayleigh as TransmutedGeneralizedRayleigh
+from .distributions.families import TransmutedInverseRayleigh as TransmutedInverseRayleigh
+from .distributions.families import TransmutedRayleigh as TransmutedRayleigh
+from .distributions.families import TypeIIHalfLogisticRayleigh as TypeIIHalfLogisticRayleigh
+from .distributions.families import Weibull as Weibull
+from .distributions.likelihood import likelihood as likelihood
+from .distributions.new_families import baseline as baseline
+from .distributions.new_families import check_family as check_family
+from .distributions.new_families import dus as dus
+from .distributions.new_families import exponentiated as exponentiated
+from .distributions.new_families import generator as generator
+from .distributions.new_families import survival_power as survival_power
+from .distributions.new_families import transmuted as transmuted
+from .distributions.new_families import type2_half_logistic as type2_half_logistic
 from .frequentist.estimation import estimate as estimate
 from .frequentist.estimation import estimate_all as estimate_all
-from .frequentist.nesting import likelihood_ratio_test as likelihood_ratio_test
+from .frequentist.hypotheses.nesting import likelihood_ratio_test as likelihood_ratio_test
 from .frequentist.result import Estimate as Estimate
-from .frequentist.simulation.study import Simulation as Simulation
-from .frequentist.simulation.study import simulate as simulate
 from .laws.law import Law as Law
 from .laws.properties.stochastic_order import stochastic_order as stochastic_order
 from .messages import BayprWarning as BayprWarning
@@ -76,5 +74,7 @@ from .report.overviews import plot_study as plot_study
 from .report.parameters import plot_joint as plot_joint
 from .report.parameters import plot_posterior as plot_posterior
 from .report.parameters import plot_profile as plot_profile
+from .simulation.study import Simulation as Simulation
+from .simulation.study import simulate as simulate
 
 __version__: str

@@ -13,11 +13,11 @@ import pandas as pd
 from scipy import stats
 
 import baypr as bp
-from baypr.bayes.density import Density
 from baypr.bayes.fitting import quiet_fit
 from baypr.bayes.idata import unit_log_likelihoods
-from baypr.bayes.priors import LogNormal
-from baypr.bayes.sampling import Settings
+from baypr.bayes.priors.prior import LogNormal
+from baypr.bayes.sampling.density import Density
+from baypr.bayes.sampling.samplers import Settings
 from baypr.data.batch import Batch, Samples
 from baypr.data.replicates import run_test
 from baypr.data.schemes import Complete

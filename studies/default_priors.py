@@ -8,7 +8,7 @@ import pandas as pd
 
 import baypr as bp
 from baypr.bayes.fitting import quiet_fit
-from baypr.bayes.sampling import Settings
+from baypr.bayes.sampling.samplers import Settings
 from baypr.laws.catalogue import as_family
 
 # Family, shapes, units, the share failed when the watch ends, and how they were watched.

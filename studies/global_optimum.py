@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import baypr as bp
-from baypr.frequentist.methods import METHODS
+from baypr.frequentist.methods.catalogue import METHODS
 from baypr.laws.catalogue import FAMILIES, as_family
 
 from . import brute_force

@@ -16,10 +16,10 @@ import pandas as pd
 from scipy import special, stats
 
 import baypr as bp
-from baypr.bayes.answers import evaluate
 from baypr.bayes.comparison import Comparison, distinct_families
 from baypr.bayes.fitting import quiet_fit
-from baypr.bayes.sampling import Settings
+from baypr.bayes.prediction.answers import evaluate
+from baypr.bayes.sampling.samplers import Settings
 
 
 @dataclass(frozen=True)

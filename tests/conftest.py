@@ -1,5 +1,7 @@
 import os
 
+import pytest
+
 # Test processes run side by side, and threads would only fight over the same cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -14,3 +16,14 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def no_compiler():
+    """For tests of how graphs fit together, which a compiler would only slow."""
+    import pytensor
+
+    from tests.uncompiled import REWRITTEN
+
+    with pytensor.config.change_flags(mode=REWRITTEN):
+        yield

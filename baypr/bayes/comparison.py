@@ -8,17 +8,17 @@ import pandas as pd
 
 from ..data.lifetimes import Lifetimes, as_lifetimes
 from ..display import Shown, progress
-from ..frequentist.goodness import distances_of
+from ..frequentist.hypotheses.goodness import distances_of
 from ..laws.catalogue import FAMILIES, TEIR, as_family
 from ..laws.family import Family
 from ..messages import listed, unknown, warn_each
-from .answers import Component
+from .checks.loo import standard_error
 from .fitting import quiet_fit
-from .loo import standard_error
-from .priors import checked_priors
-from .questions import Questions
+from .prediction.answers import Component
+from .prediction.questions import Questions
+from .priors.prior import checked_priors
 from .result import Fit
-from .sampling import Settings
+from .sampling.samplers import Settings
 from .weights import WEIGHTINGS, cautious_weights, has_a_free_shape, stacking_weights
 
 _COLUMNS = (

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from ..data.lifetimes import Lifetimes
 from ..frequentist.estimation import quiet_estimate
-from ..frequentist.methods import as_method
+from ..frequentist.methods.catalogue import as_method
 from ..frequentist.result import Estimate
 from ..laws.family import Family, LogTimeLaw
 from ..messages import listed, warn_each

@@ -9,21 +9,21 @@ import pandas as pd
 
 from ..data.batch import Batch
 from ..data.lifetimes import Lifetimes, as_lifetimes
-from ..frequentist.methods import as_method, check_fixed, check_usable
+from ..frequentist.methods.catalogue import as_method, check_fixed, check_usable
 from ..laws.backend import Array
 from ..laws.catalogue import as_family
 from ..laws.family import Family, LogTimeLaw
 from ..laws.frozen import numeric
 from ..messages import warn_each
+from .checks.prior_warnings import prior_warnings
 from .compat import datasets_of
-from .density import Density
 from .estimates import Estimates
 from .idata import build_idata, distinct_rows, reported_names
-from .integration import integrate
-from .modes import find_modes
-from .prior_warnings import prior_warnings
 from .result import Fit, Provenance
-from .sampling import Settings, chain_starts, draw_posterior, imprecision
+from .sampling.density import Density
+from .sampling.integration import integrate
+from .sampling.modes import find_modes
+from .sampling.samplers import Settings, chain_starts, draw_posterior, imprecision
 from .summary import unsteady_means
 
 

@@ -8,13 +8,13 @@ import xarray as xr
 
 from ..data.batch import Kinds, Samples
 from ..data.lifetimes import COLUMNS, Lifetimes
-from ..data.terms import log_term
 from ..laws.backend import NUMPY, Array
 from ..laws.consistency import trial_laws
 from ..laws.family import Family, LogTimeLaw
 from ..laws.frozen import numeric
+from ..model.likelihood import log_term
 from .compat import arviz_data
-from .density import Density
+from .sampling.density import Density
 
 OBSERVED, UNIT = "t", "unit"
 LOG_SCALE = "log_scale"

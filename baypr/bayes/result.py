@@ -12,21 +12,21 @@ import pandas as pd
 from ..data.batch import Batch
 from ..data.lifetimes import Lifetimes
 from ..display import Shown
-from ..frequentist.methods import as_method
+from ..frequentist.methods.catalogue import as_method
 from ..laws.backend import NUMPY, Array
 from ..laws.family import Family, LogTimeLaw
 from ..laws.frozen import numeric
 from ..messages import check_level, check_whole, listed, warn_each
-from . import checks
-from .answers import Component
+from .checks import sensitivity as checks
+from .checks.loo import Loo, leave_one_out
 from .compat import datasets_of
-from .density import Density
 from .estimates import Estimates
 from .idata import LOG_SCALE, reported_names
-from .loo import Loo, leave_one_out
-from .priors import Prior
-from .questions import Questions
-from .sampling import IN_WORDS
+from .prediction.answers import Component
+from .prediction.questions import Questions
+from .priors.prior import Prior
+from .sampling.density import Density
+from .sampling.samplers import IN_WORDS
 from .summary import estimate_columns, posterior_columns
 
 
@@ -103,7 +103,7 @@ class Fit(Questions, Shown):
     @cached_property
     def model(self) -> Any:
         """The PyMC model, for ``pm.sample_posterior_predictive`` and the like."""
-        from .model import build_model
+        from .sampling.model import build_model
 
         return build_model(self._family, self.data, self._priors, self.fixed)
 

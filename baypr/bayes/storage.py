@@ -23,7 +23,7 @@ from ..laws.recipes import family_from_recipe, recipe_of
 from .compat import arviz_data, datasets_of
 from .estimates import Estimates
 from .idata import OBSERVED, distinct_rows, unit_log_likelihoods
-from .priors import prior_from_record
+from .priors.prior import prior_from_record
 from .result import Fit, Provenance
 
 FORMAT = 2

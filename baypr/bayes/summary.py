@@ -13,7 +13,7 @@ from ..laws.frozen import numeric
 from ..levels import Level
 from ..messages import listed
 from . import compat
-from .answers import heavy_tailed
+from .prediction.answers import heavy_tailed
 
 
 @numeric

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import optimize, special
 
-from ..frequentist.space import redundant_shapes
+from ..frequentist.search.space import redundant_shapes
 from ..laws.backend import Array
 from ..laws.family import Family, LogTimeLaw
 from ..laws.frozen import numeric, tail_index
-from .loo import Loo
+from .checks.loo import Loo
 
 WEIGHTINGS = ("cautious", "stacking")
 # These three were chosen by studies/weighting.py.

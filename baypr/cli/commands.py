@@ -58,7 +58,7 @@ def analyze(arguments: Namespace) -> str:
     families = arguments.families and [as_family(name) for name in arguments.families]
     check_outputs(arguments)
     data = load_data(arguments)
-    from ..bayes.sampling import Settings
+    from ..bayes.sampling.samplers import Settings
     from ..report import analysis
 
     Settings(arguments.sampler, arguments.draws)
@@ -116,7 +116,7 @@ def estimate(arguments: Namespace) -> str:
 
 
 def simulate(arguments: Namespace) -> str:
-    from ..frequentist.simulation import study
+    from ..simulation import study
 
     censoring: Any = None if arguments.type1 is None else TypeI(arguments.type1)
     if arguments.type2 is not None:

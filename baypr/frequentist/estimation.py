@@ -11,12 +11,12 @@ from ..data.lifetimes import Lifetimes, as_lifetimes
 from ..laws.catalogue import as_family
 from ..laws.family import Family
 from ..messages import warn_each
-from .fitting import count_free, solve
-from .goodness import distances_of
-from .methods import METHODS, as_method, check_enough_failures, check_fixed, check_usable
-from .moments import Moments
-from .no_failures import endless_life, only_the_scale_is_sought
+from .hypotheses.goodness import distances_of
+from .methods.catalogue import METHODS, as_method, check_enough_failures, check_fixed, check_usable
+from .methods.moments import Moments
 from .result import Estimate
+from .search.fitting import count_free, solve
+from .uncertainty.no_failures import endless_life, only_the_scale_is_sought
 
 
 def estimate(

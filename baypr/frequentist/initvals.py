@@ -8,10 +8,10 @@ import numpy as np
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..messages import listed, warn_each
-from .criteria import Likelihood
-from .diagnosis import distinct_peaks, peak_laws
-from .fitting import solve
-from .search import Search
+from .methods.criteria import Likelihood
+from .search.descent import Search
+from .search.fitting import solve
+from .uncertainty.diagnosis import distinct_peaks, peak_laws
 
 _HOPELESS = 7.0
 """A peak whose log-likelihood is this much lower has about a thousandth of the mass."""

@@ -15,14 +15,14 @@ from ..laws.frozen import floats, numeric
 from ..laws.law import freeze
 from ..levels import Level
 from ..messages import check_whole, listed, unknown
-from .bootstrap import Bootstrap, Refits, bootstrap
-from .diagnosis import diagnose, peak_laws
-from .fitting import free_names, log_likelihoods
-from .goodness import GoodnessOfFit, goodness_of_fit
+from .hypotheses.goodness import GoodnessOfFit, goodness_of_fit
 from .initvals import other_peaks, starting_values
-from .intervals import Uncertainty
-from .search import Search
-from .targets import Mean, Quantile, Survival, Target, parameter_target
+from .search.descent import Search
+from .search.fitting import free_names, log_likelihoods
+from .uncertainty.bootstrap import Bootstrap, Refits, bootstrap
+from .uncertainty.diagnosis import diagnose, peak_laws
+from .uncertainty.intervals import Uncertainty
+from .uncertainty.targets import Mean, Quantile, Survival, Target, parameter_target
 
 _KINDS = ("profile", "wald", "bootstrap")
 

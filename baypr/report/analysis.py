@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from ..bayes.answers import Answer
 from ..bayes.comparison import Comparison, compare, distinct_families
 from ..bayes.fitting import fit
+from ..bayes.prediction.answers import Answer
 from ..bayes.result import Fit
 from ..data.lifetimes import Lifetimes
 from ..display import Shown
-from ..frequentist.goodness import GoodnessOfFit
+from ..frequentist.hypotheses.goodness import GoodnessOfFit
 from ..laws.family import Family
 from ..messages import quietly
 

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..bayes.comparison import Comparison
-from ..frequentist.simulation.study import Simulation
 from ..laws.catalogue import as_family
 from ..laws.family import Family
 from ..laws.law import Law
 from ..messages import listed, unknown
+from ..simulation.study import Simulation
 from .style import BLUE, GREY, MARKERS, VERMILION, axes, legend, line_styles
 
 _CURVES = {"pdf": "Density", "cdf": "Share failed", "sf": "Reliability", "hazard": "Hazard"}

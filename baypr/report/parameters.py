@@ -9,15 +9,15 @@ from scipy import special
 
 from ..bayes.compat import kernel_density
 from ..bayes.result import Fit
-from ..frequentist.profile import deviance
 from ..frequentist.result import Estimate
-from ..frequentist.targets import Target
+from ..frequentist.uncertainty.profile import deviance
+from ..frequentist.uncertainty.surface import joint_deviance
+from ..frequentist.uncertainty.targets import Target
 from ..laws.backend import Array
 from ..laws.frozen import numeric
 from ..laws.parameters import Domain
 from ..messages import check_level, unknown
 from .style import BLUE, GREY, INK, VERMILION, axes, label_log_axis, legend, line_styles
-from .surface import joint_deviance
 
 
 def _names(fit: Fit, wanted: str | Sequence[str] | None) -> list[str]:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..bayes.answers import evaluate
-from ..bayes.questions import Questions
+from ..bayes.prediction.answers import evaluate
+from ..bayes.prediction.questions import Questions
 from ..data.batch import Batch, Samples
 from ..data.empirical import kaplan_meier, turnbull
 from ..data.lifetimes import Lifetimes

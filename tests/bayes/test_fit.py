@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import baypr as bp
-from baypr.bayes import fitting, integration, nuts
+from baypr.bayes import fitting
+from baypr.bayes.sampling import integration, nuts
 from baypr.laws.catalogue import as_family
 from studies import grid
-from tests.bayes.test_likelihood import EVERY_KIND
+from tests.distributions.test_likelihood import EVERY_KIND
 from tests.textbook import ORDINARY
 
 FIBRES, FANS = bp.datasets.load("fibres_10mm"), bp.datasets.load("fans")

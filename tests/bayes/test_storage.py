@@ -12,11 +12,11 @@ from scipy import stats
 
 import baypr as bp
 from baypr.bayes.compat import datasets_of
-from baypr.bayes.pymc_priors import _ARGUMENTS, as_prior, dist_from_record
+from baypr.bayes.priors.given import _ARGUMENTS, as_prior, dist_from_record
 from baypr.bayes.storage import FORMAT
 from baypr.laws.backend import NUMPY
 from baypr.laws.parameters import REAL
-from tests.bayes.test_likelihood import EVERY_KIND
+from tests.distributions.test_likelihood import EVERY_KIND
 
 STORED = Path(__file__).parent / "stored"
 X = [0.6, 1.1, 1.3, 1.9, 2.4]

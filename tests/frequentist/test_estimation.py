@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import baypr as bp
-from baypr.frequentist.methods import METHODS
+from baypr.frequentist.methods.catalogue import METHODS
 from baypr.laws import baselines, generators, parameters
 from baypr.laws.family import Family, Step
 

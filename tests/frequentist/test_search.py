@@ -7,9 +7,9 @@ from scipy import stats
 import baypr as bp
 from baypr.data.replicates import run_test
 from baypr.data.schemes import Complete, TypeI
-from baypr.frequentist import newton
-from baypr.frequentist.fitting import fit_each
-from baypr.frequentist.methods import METHODS
+from baypr.frequentist.methods.catalogue import METHODS
+from baypr.frequentist.search import newton
+from baypr.frequentist.search.fitting import fit_each
 from studies import brute_force, global_optimum
 
 

@@ -1,0 +1,92 @@
+"""Sentences for when the prior, and not the data, shapes a posterior."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+from scipy import special
+
+from ...data.lifetimes import Lifetimes
+from ...frequentist.result import Estimate
+from ...laws.backend import Array
+from ...laws.frozen import numeric
+from ...messages import counted, listed
+from ..sampling.density import Density
+from ..sampling.integration import Integral
+
+_ADVICE = "State what you know with priors=, and see prior_sensitivity()."
+_MATERIAL = 0.5
+"""In standard deviations: a 95% interval moved this far covers 92%."""
+_MOST_SHORTFALL = 4.0
+"""In log-likelihood: for one parameter, nearly three standard errors."""
+
+
+@numeric
+def prior_warnings(
+    density: Density,
+    integral: Integral,
+    data: Lifetimes,
+    mle: Estimate | None,
+    own: Collection[str],
+) -> list[str]:
+    """``own`` names the priors that the user gave."""
+    if not data.n_failures:
+        return [
+            "There are no failures, so the prior carries this posterior: the data say only that "
+            f"lifetimes are not short. {_ADVICE} For a bound that needs no prior, use bp.estimate "
+            "with the shapes fixed."
+        ]
+    sentences = [*_held_back_by_defaults(density, integral, own)]
+    if data.n_failures < len(density.priors):
+        sentences.append(
+            f"With {counted(data.n_failures, 'failure')} for "
+            f"{counted(len(density.priors), 'parameter')}, the prior carries much of this "
+            f"posterior. {_ADVICE}"
+        )
+    elif mle is not None and (adrift := mle._diagnosis.adrift):
+        sentences.append(
+            f"The data alone do not settle {listed(adrift)}, so the prior carries part of this "
+            f"posterior. {_ADVICE}"
+        )
+    elif mle is not None and own:
+        reached = integral.log_density - density.log_prior(integral.u)
+        shortfall = mle.loglik - reached[integral.weights > 0.01 / len(reached)].max()
+        if shortfall > _MOST_SHORTFALL:
+            sentences.append(
+                f"The prior for {listed(own)} conflicts with the data: the posterior's best "
+                f"log-likelihood is {shortfall:.1f} below the MLE's. Check the prior's range and "
+                "unit of time, and see prior_sensitivity()."
+            )
+    return sentences
+
+
+def _held_back_by_defaults(
+    density: Density, integral: Integral, own: Collection[str]
+) -> Iterator[str]:
+    """To first order, a prior moves a quantity by its covariance with that log-prior."""
+    kept = integral.weights > 1e-9
+    law, weights = (
+        density.law(integral.u[kept]),
+        integral.weights[kept] / integral.weights[kept].sum(),
+    )
+    answers = {name: law.shapes[name] for name in density.priors if name != density.scale}
+    if density.scale:
+        answers |= {f"B{percent}": law.log_b_life(percent / 100) for percent in (1, 10, 50)}
+    scores = {name: _normal_scores(values, weights) for name, values in answers.items()}
+    for name, logs in density.log_priors(law, of_logs=True).items():
+        pulls = {
+            answer: abs(weights @ (score * (logs - weights @ logs)))
+            for answer, score in scores.items()
+        }
+        answer = max(pulls, key=pulls.__getitem__)
+        if name not in own and pulls[answer] > _MATERIAL:
+            yield (
+                f"The data pull {name} against its default prior, {density.priors[name]}, which "
+                f"holds it back and moves {answer} by about {pulls[answer]:.1f} standard "
+                f"deviations from what the likelihood says. {_ADVICE}"
+            )
+
+
+def _normal_scores(values: Array, weights: Array) -> Array:
+    order, scores = np.argsort(values), np.empty(len(values))
+    scores[order] = special.ndtri(weights[order].cumsum() - weights[order] / 2)
+    return scores

@@ -1,0 +1,75 @@
+"""Checks on a model: how much its prior matters, and what data it would give."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...data.lifetimes import Lifetimes
+from ...data.replicates import replicate
+from ...data.schemes import Progressive, TypeI, TypeII
+from ...laws.backend import Array
+from ...laws.family import LogTimeLaw
+from ...laws.frozen import numeric
+from .. import compat
+from ..idata import OBSERVED, by_draw
+from ..sampling.density import Density
+
+_SENSITIVE = 0.05
+"""The threshold of Kallioinen, Paananen, Bürkner and Vehtari (2024)."""
+_MOST_UNITS = 200_000_000
+
+
+@numeric
+def prior_sensitivity(
+    density: Density, law: LogTimeLaw, draws: Mapping[str, Array]
+) -> pd.DataFrame:
+    u = density.locate(law)
+    log_likelihood = density(u) - density.log_prior(u)
+    # A positive parameter is taken in logs. Otherwise the 1/x in a wide prior would count as
+    # information, and a long right tail would decide the distance.
+    log_prior = sum(density.log_priors(law, of_logs=True).values())
+    posterior = {
+        name: law.log_of(name) if law.family.domain(name).lower == 0 else value
+        for name, value in draws.items()
+    }
+    table = pd.DataFrame(0.0, list(draws), ["prior", "likelihood"])
+    for component, logs in (("prior", log_prior), ("likelihood", log_likelihood)):
+        if not np.isfinite(logs).all():
+            table[component] = np.nan
+        elif np.ptp(logs) > 1e-9:
+            groups = {
+                "posterior": by_draw(posterior),
+                f"log_{component}": by_draw({OBSERVED: compat.untied(logs)}),
+            }
+            table[component] = pd.Series(compat.power_scaling(compat.arviz_data(groups), component))
+    by_prior = table["prior"] >= _SENSITIVE
+    # No power changes a flat prior, so there the only sign is that the data barely count.
+    by_data = table["likelihood"] >= np.where(by_prior, _SENSITIVE, 0.8 * _SENSITIVE)
+    verdicts = np.select([by_prior & by_data, by_data], ["prior and data", "data"], "prior")
+    return table.assign(decided_by=np.where(table.isna().any(axis=1), "unknown", verdicts))
+
+
+def predictive(laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator) -> list[Lifetimes]:
+    """One data set from each law, watched and censored as ``data`` was."""
+    laws = laws.map(lambda values: values.reshape(-1, 1))
+    size = len(laws.log_scale)
+    if size * data.n > _MOST_UNITS:
+        raise ValueError(
+            f"{size:,} replicates of {data.n:,} units would fill memory. Ask for fewer."
+        )
+    samples = replicate(laws, data, size, rng)
+    # A draw from a wide prior can fall outside the range of floats.
+    lower = np.where(
+        samples.lower == samples.upper, samples.lower.clip(1e-300, 1e300), samples.lower
+    )
+    samples = replace(
+        samples, lower=lower, upper=np.where(samples.lower == samples.upper, lower, samples.upper)
+    )
+    replicates = [samples.lifetimes(i) for i in range(size)]
+    for each in replicates:
+        each.unit = data.unit
+        if isinstance(data.scheme, TypeI | TypeII | Progressive):
+            each.scheme = data.scheme
+    return replicates

@@ -1,0 +1,176 @@
+"""A quantity over posterior draws, of one family or a weighted mixture, as a table."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...display import Shown
+from ...laws.backend import NUMPY, Array
+from ...laws.family import LogTimeLaw
+from ...laws.frozen import numeric
+from ...levels import Level
+from ...messages import listed, quietly, warn_each
+from ..compat import pareto_smoothed
+from ..priors.prior import Prior
+
+Quantity = Callable[[LogTimeLaw], Array]
+"""From laws of shape (draws, 1) to values of shape (draws, rows)."""
+Range = tuple[float, float]
+"""The least and most that a quantity can be. With both finite it has a mean, however skewed."""
+PROBABILITY, NOT_NEGATIVE, ANY_NUMBER = (0.0, 1.0), (0.0, np.inf), (-np.inf, np.inf)
+
+
+@dataclass(frozen=True)
+class Component:
+    """One family's draws, of shape (chain, draw), with what is known about them."""
+
+    law: LogTimeLaw
+    mle: LogTimeLaw | None = None
+    priors: Mapping[str, Prior] = field(default_factory=dict)
+    weight: float = 1.0
+
+    def weighted(self, weight: float) -> "Component":
+        return replace(self, weight=weight)
+
+    def outskirts(self) -> LogTimeLaw:
+        """Laws that the priors allow though no draw may have reached them."""
+        first = self.law.map(lambda values: values.flat[0])
+        rows = [dict(first.shapes)]
+        for name in first.shapes.keys() & self.priors.keys():
+            lower, upper = self.priors[name].support
+            rows += [
+                {**first.shapes, name: value} for value in (0.1, 0.9, 10.0) if lower < value < upper
+            ]
+        shapes = {name: np.array([row[name] for row in rows]) for name in first.shapes}
+        return LogTimeLaw(first.family, NUMPY, shapes, np.full(len(rows), first.log_scale))
+
+
+def column(law: LogTimeLaw) -> LogTimeLaw:
+    return law.map(lambda values: np.reshape(values, (-1, 1)))
+
+
+def shares(components: Sequence[Component], size: int) -> Iterator[tuple[Component, Array]]:
+    """Each component, and which of so many draws it supplies."""
+    # The golden ratio's multiples spread every share evenly over the chains, with no seed.
+    places = (np.arange(size) * 0.6180339887498949 + 0.5) % 1
+    owner = np.searchsorted(np.cumsum([each.weight for each in components])[:-1], places, "right")
+    for i, component in enumerate(components):
+        if (cells := np.flatnonzero(owner == i)).size:
+            yield component, cells
+
+
+@numeric
+def evaluate(components: Sequence[Component], quantity: Quantity, rows: int) -> Array:
+    """Draws of shape (chain, draw, rows)."""
+    shape = components[0].law.log_scale.shape
+    draws = np.empty((shape[0] * shape[1], rows))
+    for component, cells in shares(components, len(draws)):
+        draws[cells] = quantity(column(component.law)[cells])
+    return draws.reshape(*shape, rows)
+
+
+@numeric
+def plug_in(components: Sequence[Component], quantity: Quantity) -> Array:
+    """The quantity at the MLE; for several families, the weighted mean over those that have one."""
+    known = [(each.weight, each.mle) for each in components if each.mle is not None]
+    if (total := sum(weight for weight, _ in known)) < 0.5:
+        return np.full(1, np.nan)
+    return sum(weight / total * quantity(column(mle))[0] for weight, mle in known)
+
+
+@numeric
+def can_be_infinite(components: Sequence[Component], quantity: Quantity) -> Array:
+    with quietly():
+        values = [quantity(column(each.outskirts())) for each in components if each.priors]
+    return np.any([np.isinf(each).any(axis=0) for each in values], axis=0)
+
+
+def heavy_tailed(draws: Array) -> bool:
+    """Whether the largest few draws dominate the sum, as they do when there is no mean."""
+    size = np.abs(draws[np.isfinite(draws) & (draws != 0)])
+    if size.size < 100 or size.max() < 30 * np.median(size):
+        return False
+    return pareto_smoothed(np.log(size / size.max()))[1] > 0.7
+
+
+@dataclass(repr=False, eq=False)
+class Answer(Shown):
+    """A posterior quantity.
+
+    Attributes
+    ----------
+    table : DataFrame
+        The posterior ``median`` and ``mean``, the equal-tailed interval from ``lower`` to
+        ``upper``, and the plug-in ``mle``. ``mean`` is NaN where there is no finite one. A
+        one-sided bound has the least or most that the quantity can be for its other end.
+    draws : xarray.Dataset
+        By chain and draw, for ArviZ.
+    warnings : list of str
+    """
+
+    table: pd.DataFrame
+    draws: xr.Dataset
+    warnings: list[str]
+    _heading: str
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        return [self._heading, self.table]
+
+
+@numeric
+def tabulate(
+    name: str,
+    heading: str,
+    index: pd.Index | None,
+    draws: Array,
+    mle: Array,
+    level: Level,
+    extremes: Range,
+    unbounded: Any = False,
+) -> Answer:
+    """From draws of shape (chain, draw, rows). With no ``index`` there is one row."""
+    flat, bounded = draws.reshape(-1, draws.shape[-1]), np.isfinite(extremes).all()
+    rows = pd.Index([name]) if index is None else index
+    # With no interpolation, counts stay whole and infinite draws do not turn into NaN.
+    probabilities = [0.5, *Level(level.two_sided or 1e-12).probabilities]
+    median, *ends = np.quantile(flat, probabilities, axis=0, method="inverted_cdf")
+    lower, upper = level.opened(ends, extremes)
+    infinite, undefined = np.isinf(flat).mean(axis=0), np.isnan(flat).mean(axis=0)
+    causes = {
+        f"it is infinite in up to {infinite.max():.2%} of the draws": infinite > 0,
+        "it is infinite for some parameters that the prior allows": np.broadcast_to(
+            unbounded, len(rows)
+        ),
+        "a few extreme draws outweigh the rest": [
+            not bounded and heavy_tailed(each) for each in flat.T
+        ],
+    }
+    label, sentences, no_mean = name.replace("_", " "), [], np.zeros(len(rows), bool)
+    for cause, applies in causes.items():
+        if (new := applies & ~no_mean).any():
+            at = "" if index is None or new.all() else f" at {listed(index[new][:5])}"
+            sentences.append(
+                f"The {label}{at} has no finite posterior mean: {cause}. Use the median."
+            )
+            no_mean |= new
+    if undefined.any():
+        sentences.append(
+            f"The {label} is undefined in up to {undefined.max():.2%} of the draws: see .draws."
+        )
+    mean = np.where(no_mean, np.nan, flat.mean(axis=0))
+    mle = np.broadcast_to(mle, len(rows))
+    table = pd.DataFrame(
+        {"median": median, "mean": mean, "lower": lower, "upper": upper, "mle": mle}, rows
+    )
+    coords = {"chain": np.arange(draws.shape[0]), "draw": np.arange(draws.shape[1])}
+    if index is None:
+        draws = draws[..., 0]
+    else:
+        coords[str(index.name)] = index.to_numpy()
+    warn_each(sentences)
+    dataset = xr.Dataset({name: (tuple(coords), draws)}, coords)
+    return Answer(table, dataset, sentences, f"{heading} ({level})")

@@ -1,0 +1,235 @@
+"""The questions that engineers put to a posterior."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ...data.lifetimes import Lifetimes
+from ...laws.backend import Array
+from ...laws.family import LogTimeLaw
+from ...laws.frozen import floats
+from ...laws.law import Law, freeze
+from ...levels import Level
+from ...messages import counted, unknown
+from .answers import (
+    ANY_NUMBER,
+    NOT_NEGATIVE,
+    PROBABILITY,
+    Answer,
+    Component,
+    Quantity,
+    Range,
+    can_be_infinite,
+    evaluate,
+    plug_in,
+    tabulate,
+)
+from .survivors import Survivors, further_life
+
+_KINDS_OF_REMAINING_LIFE = ("mean", "median", "predictive")
+
+
+def _rows(name: str, values: ArrayLike, below: float = np.inf, hint: str = "") -> pd.Index:
+    values = floats(values).ravel()
+    if not values.size or not ((values >= 0) & (values < below)).all():
+        rule = "finite and not negative" if np.isinf(below) else f"from 0 to below {below:g}"
+        raise ValueError(f"{name} must be {rule}{hint}; got {values.tolist()}.")
+    return pd.Index(values, name=name)
+
+
+def _at(method: Callable[[Law, Array], Array], rows: pd.Index) -> Quantity:
+    return lambda law: method(freeze(law), rows.to_numpy())
+
+
+def _mean(law: LogTimeLaw) -> Array:
+    return freeze(law).mean()
+
+
+class Questions:
+    """Each method gives an :class:`Answer`, with an equal-tailed interval at ``level``.
+
+    ``one_sided="lower"`` or ``"upper"`` gives that bound at ``level`` instead.
+    """
+
+    data: Any
+
+    def _components(self) -> list[Component]:
+        raise NotImplementedError
+
+    def _answer(
+        self,
+        name: str,
+        heading: str,
+        index: pd.Index | None,
+        quantity: Quantity,
+        level: Level,
+        extremes: Range = NOT_NEGATIVE,
+    ) -> Answer:
+        components = self._components()
+        draws = evaluate(components, quantity, 1 if index is None else len(index))
+        mle, unbounded = plug_in(components, quantity), can_be_infinite(components, quantity)
+        if len(components) > 1:
+            # One family's wild value would decide the weighted mean.
+            low, high = np.quantile(draws, [0.025, 0.975], axis=(0, 1), method="inverted_cdf")
+            mle = np.where((low <= mle) & (mle <= high), mle, np.nan)
+        return tabulate(name, heading, index, draws, mle, level, extremes, unbounded)
+
+    def reliability(
+        self, time: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
+    ) -> Answer:
+        """The probability of surviving beyond each ``time``."""
+        rows, sides = _rows("time", time), Level(level, one_sided)
+        return self._answer(
+            "reliability", "Reliability", rows, _at(Law.sf, rows), sides, PROBABILITY
+        )
+
+    def hazard(
+        self, time: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
+    ) -> Answer:
+        """The failure rate at each ``time``."""
+        rows = _rows("time", time)
+        return self._answer(
+            "hazard", "Hazard", rows, _at(Law.hazard, rows), Level(level, one_sided)
+        )
+
+    def quantile(
+        self, q: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
+    ) -> Answer:
+        """The time by which each fraction ``q`` fails."""
+        rows, heading = _rows("q", q, 1, " (B10 life is 0.1)"), "Time by which a fraction q fails"
+        return self._answer("quantile", heading, rows, _at(Law.ppf, rows), Level(level, one_sided))
+
+    def b_life(
+        self, percent: ArrayLike = 10, level: float = 0.95, *, one_sided: str | None = None
+    ) -> Answer:
+        """The time by which each ``percent`` fails: B10 life by default."""
+        rows, sides = _rows("percent", percent, 100), Level(level, one_sided)
+        heading = "B-life: the time by which this percentage fails"
+        return self._answer("b_life", heading, rows, _at(Law.ppf, rows / 100), sides)
+
+    def mean_life(self, level: float = 0.95, *, one_sided: str | None = None) -> Answer:
+        """The mean time to failure."""
+        return self._answer("mean_life", "Mean life", None, _mean, Level(level, one_sided))
+
+    def quantity(
+        self,
+        what: str | Callable[..., ArrayLike],
+        at: ArrayLike | None = None,
+        level: float = 0.95,
+        *,
+        one_sided: str | None = None,
+        **options: Any,
+    ) -> Answer:
+        """Any real-valued method of :class:`Law` by name, or a function of a law.
+
+        ``at`` is its first argument, with a row for each value; ``options`` are its others.
+        Examples: ``quantity("std")``, ``quantity("moment", [2, 3])``.
+        """
+        methods = [name for name in dir(Law) if name[0] != "_" and callable(getattr(Law, name))]
+        if not callable(what) and what not in methods:
+            raise unknown("property", what, methods)
+        function = what if callable(what) else getattr(Law, what)
+        name = function.__name__ if getattr(function, "__name__", "").isidentifier() else "quantity"
+        rows = None if at is None else pd.Index(np.ravel(at), name="at")
+        arguments = () if rows is None else (rows.to_numpy(),)
+
+        def of(law: LogTimeLaw) -> Array:
+            values = np.asarray(function(freeze(law), *arguments, **options))
+            shape = (len(law.log_scale), 1 if rows is None else len(rows))
+            if values.dtype.kind not in "biuf" or values.shape != shape:
+                raise ValueError(
+                    f"{name} does not give one real number for each law and each value of at."
+                )
+            return values.astype(float)
+
+        extremes = PROBABILITY if function in (Law.cdf, Law.sf) else ANY_NUMBER
+        heading = name.replace("_", " ").capitalize()
+        return self._answer(name, heading, rows, of, Level(level, one_sided), extremes)
+
+    def remaining_life(
+        self,
+        age: ArrayLike,
+        level: float = 0.95,
+        *,
+        kind: str = "mean",
+        one_sided: str | None = None,
+        random_seed: Any = None,
+    ) -> Answer:
+        """The life left to a unit that has survived to each ``age``.
+
+        ``kind="mean"`` and ``"median"`` give those of all such units. ``"predictive"`` gives one
+        unit's own, whose interval is much wider; its ``mle`` is the plug-in median.
+        """
+        rows = _rows("age", age)
+        ages, name, sides = rows.to_numpy(), "remaining_life", Level(level, one_sided)
+        if kind not in _KINDS_OF_REMAINING_LIFE:
+            raise unknown("kind", kind, _KINDS_OF_REMAINING_LIFE)
+        if kind == "mean":
+            return self._answer(
+                name, "Mean remaining life", rows, _at(Law.mean_residual_life, rows), sides
+            )
+
+        def median(law: LogTimeLaw) -> Array:
+            return further_life(law, ages, np.log(2))
+
+        if kind == "median":
+            return self._answer(name, "Median remaining life", rows, median, sides)
+        rng, components = np.random.default_rng(random_seed), self._components()
+
+        def draw(law: LogTimeLaw) -> Array:
+            return further_life(law, ages, rng.standard_exponential(law.log_scale.shape))
+
+        draws, mle = evaluate(components, draw, len(rows)), plug_in(components, median)
+        heading, unbounded = "One unit's remaining life", can_be_infinite(components, _mean)
+        return tabulate(name, heading, rows, draws, mle, sides, NOT_NEGATIVE, unbounded)
+
+    def expected_failures(
+        self,
+        period: ArrayLike,
+        level: float = 0.95,
+        *,
+        running: Lifetimes | ArrayLike | None = None,
+        one_sided: str | None = None,
+        random_seed: Any = None,
+    ) -> Answer:
+        """How many of the units still running fail within each further ``period``.
+
+        The interval is for the count itself. ``running`` gives other units' ages, in place of the
+        data's survivors. No failed unit is replaced.
+        """
+        rows, survivors = _rows("period", period), Survivors.of(self.data, running)
+        periods, components = rows.to_numpy(), self._components()
+        rng = np.random.default_rng(random_seed)
+        draws = evaluate(
+            components, lambda law: survivors.draw_failures(law, periods, rng), len(rows)
+        )
+        mle = plug_in(components, lambda law: survivors.expected_failures(law, periods))
+        heading = f"Failures among {counted(survivors.count.sum(), 'running unit')}"
+        extremes = 0.0, float(survivors.count.sum())
+        return tabulate("failures", heading, rows, draws, mle, Level(level, one_sided), extremes)
+
+    def next_failure(
+        self,
+        level: float = 0.95,
+        *,
+        running: Lifetimes | ArrayLike | None = None,
+        one_sided: str | None = None,
+        random_seed: Any = None,
+    ) -> Answer:
+        """The ``wait`` for the next failure among the units still running.
+
+        Where they are all of one age, as in a Type I or II test, the row ``time`` gives it on the
+        test's clock. The ``mle`` is the plug-in median.
+        """
+        survivors, components = Survivors.of(self.data, running), self._components()
+        rng = np.random.default_rng(random_seed)
+        origins = {"wait": 0.0, **({"time": survivors.age[0]} if len(survivors.age) == 1 else {})}
+        shifts = np.array([*origins.values()])
+        draws = evaluate(components, lambda law: survivors.draw_wait(law, rng), 1) + shifts
+        mle = plug_in(components, survivors.median_wait) + shifts
+        heading = f"Next failure among {counted(survivors.count.sum(), 'running unit')}"
+        rows, sides = pd.Index(origins, name="clock"), Level(level, one_sided)
+        return tabulate("next_failure", heading, rows, draws, mle, sides, NOT_NEGATIVE)

@@ -1,0 +1,95 @@
+"""``stress_strength``: the chance that strength exceeds stress, from laws or posteriors."""
+
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...laws.law import Law, freeze
+from ...laws.properties.stress_strength import stress_strength as between_laws
+from ...levels import Level
+from ...messages import listed
+
+if TYPE_CHECKING:
+    from .answers import Answer, Component
+
+
+def stress_strength(
+    strength: Any, stress: Any, level: float = 0.95, *, one_sided: str | None = None
+) -> Any:
+    """The probability that a draw of ``strength`` exceeds an independent draw of ``stress``.
+
+    For two frozen laws it is a number. If either is a :class:`Fit`, a :class:`Comparison` or a
+    :class:`Posterior`, it is an :class:`Answer` with an interval at ``level``, or with
+    ``one_sided`` a ``"lower"`` or ``"upper"`` bound.
+
+    Examples
+    --------
+    >>> round(float(stress_strength(Law("Rayleigh", 2), Law("Rayleigh", 1))), 10)
+    0.8
+    """
+    if isinstance(strength, Law) and isinstance(stress, Law):
+        return between_laws(strength, stress)
+    return _over_draws(strength, stress, Level(level, one_sided))
+
+
+def _components(name: str, given: Any) -> "list[Component]":
+    from .answers import Component
+    from .questions import Questions
+
+    if isinstance(given, Questions):
+        return given._components()
+    if isinstance(given, Law) and not np.ndim(given._law.map(np.asarray).log_scale):
+        return [Component(given._law.map(lambda value: np.reshape(value, (1, 1))), given._law)]
+    raise ValueError(
+        f"{name} must be one frozen law (as estimate.law), a Fit, a Comparison or a Posterior; "
+        f"got {type(given).__name__}."
+    )
+
+
+def _from_one_run(*sides: Any) -> bool:
+    from .posterior import posterior_of
+
+    if not all(hasattr(side, "idata") for side in sides):
+        return False
+    first, second = (posterior_of(side.idata) for side in sides)
+    return any(
+        np.may_share_memory(first[name].values, second[name].values)
+        for name in first.keys() & second.keys()
+    )
+
+
+def _over_draws(strength: Any, stress: Any, level: Level) -> "Answer":
+    from .answers import PROBABILITY, plug_in, shares, tabulate
+
+    sides = _components("strength", strength), _components("stress", stress)
+    units = {getattr(getattr(side, "data", None), "unit", None) for side in (strength, stress)} - {
+        None
+    }
+    if len(units) > 1:
+        raise ValueError(
+            f"Strength and stress are in different units, {listed(units)}: convert one."
+        )
+    shape = max((side[0].law.log_scale.shape for side in sides), key=np.prod)
+    size = int(np.prod(shape))
+    # One model's draws stay paired. Two runs may have shared a seed, so theirs are shuffled apart.
+    together = strength is stress or _from_one_run(strength, stress)
+    partner = np.arange(size) if together else np.random.default_rng(0).permutation(size)
+    draws = np.empty(size)
+
+    def laws(component: "Component", cells: Any) -> Law:
+        return freeze(component.law.map(lambda values: values.ravel()[cells % values.size]))
+
+    for (first, its), (second, theirs) in product(*(shares(side, size) for side in sides)):
+        if (cells := its[np.isin(partner[its], theirs)]).size:
+            draws[cells] = between_laws(laws(first, cells), laws(second, partner[cells]))
+    mle = plug_in(
+        sides[0],
+        lambda first: plug_in(sides[1], lambda second: between_laws(freeze(first), freeze(second)))[
+            None
+        ],
+    )
+    heading = "Probability that strength exceeds stress"
+    return tabulate(
+        "stress_strength", heading, None, draws.reshape(*shape, 1), mle, level, PROBABILITY
+    )

@@ -1,0 +1,241 @@
+"""A user's PyMC distribution as a prior: checked, evaluated in NumPy, and written as JSON."""
+
+import json
+import math
+from collections.abc import Hashable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.distribution import SymbolicRandomVariable, support_point
+from pymc.distributions.shape_utils import change_dist_size
+from pymc.distributions.transforms import _default_transform
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.op import RandomVariable
+
+from ...distributions.foreign import check_cdf
+from ...distributions.tensor import NO_COMPILING
+from ...laws.backend import NUMPY, Array, Backend
+from ...laws.frozen import numeric
+from ...laws.parameters import Domain
+from .prior import CLOSED_FORMS, Prior, describe
+
+# The arguments of ``dist`` that each of PyMC's random variables takes as its inputs, in order.
+_ARGUMENTS = {
+    "Normal": ("mu", "sigma"),
+    "LogNormal": ("mu", "sigma"),
+    "Uniform": ("lower", "upper"),
+    "HalfNormal": (None, "sigma"),
+    "TruncatedNormal": ("mu", "sigma", "lower", "upper"),
+    "StudentT": ("nu", "mu", "sigma"),
+    "HalfStudentT": ("nu", "sigma"),
+    "Cauchy": ("alpha", "beta"),
+    "HalfCauchy": ("beta",),
+    "Beta": ("alpha", "beta"),
+    "Gamma": ("alpha", "1/beta"),
+    "InverseGamma": ("alpha", "beta"),
+    "Exponential": ("1/lam",),
+    "Weibull": ("alpha", "beta"),
+    "Triangular": ("lower", "c", "upper"),
+    "Laplace": ("mu", "b"),
+    "Logistic": ("mu", "s"),
+}
+_TABLE = "Interpolated"
+
+
+def _uncompiled(inputs: list[Any], outputs: Any) -> Any:
+    return pytensor.function(inputs, outputs, mode=NO_COMPILING)
+
+
+def _evaluate(graph: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return _uncompiled([], graph)()
+
+
+def as_prior(name: str, dist: Any, domain: Domain) -> Prior:
+    op = getattr(getattr(dist, "owner", None), "op", None)
+    advice = (
+        "Give an unnamed PyMC distribution with numbers for arguments, as pm.LogNormal.dist(0, 1)"
+    )
+    if not isinstance(op, RandomVariable | SymbolicRandomVariable):
+        raise ValueError(
+            f"The prior for {name} is {dist!r}. {advice}; to hold a value, use fixed=."
+        )
+    if dist.ndim or not dist.dtype.startswith("float"):
+        raise ValueError(f"The prior for {name} must be a continuous distribution of one number.")
+    if isinstance(op, pm.Flat.rv_type | pm.HalfFlat.rv_type):
+        raise ValueError(f"The prior for {name} is improper. Give a wide proper one instead.")
+    try:
+        graph = pm.logp(dist, pt.scalar(), warn_rvs=False)
+    except NotImplementedError:
+        raise ValueError(f"The prior for {name} has no log-density. {advice}.") from None
+    if any(isinstance(node.owner and node.owner.op, RandomVariable) for node in ancestors([graph])):
+        raise ValueError(
+            f"The prior for {name} depends on another random variable. {advice}, or write the "
+            "hierarchy in your own model with bp.likelihood."
+        )
+    prior = GivenPrior(name, dist, domain, _named_record(dist))
+    record = prior.named
+    if record is None and _has_point_mass(prior):
+        raise ValueError(
+            f"The prior for {name} puts probability on single values, as pm.Censored does. To "
+            "limit its range, use pm.Truncated.dist."
+        )
+    if record and record["name"] in CLOSED_FORMS and "within" not in record:
+        return CLOSED_FORMS[record["name"]](**record["params"])
+    return prior
+
+
+def _has_point_mass(prior: Prior) -> bool:
+    try:
+        draws = prior.draw(4000, np.random.default_rng(0))
+    except NotImplementedError:
+        return False
+    return len(np.unique(draws)) < 0.999 * len(draws)
+
+
+def _named_record(dist: Any) -> dict[str, Any] | None:
+    op = dist.owner.op
+    for name, arguments in _ARGUMENTS.items():
+        if type(op) is getattr(pm, name).rv_type:
+            values = (float(_evaluate(param)) for param in op.dist_params(dist.owner))
+            pairs = [pair for pair in zip(arguments, values, strict=True) if pair[0]]
+            params = {
+                str(key).removeprefix("1/"): 1 / value if str(key).startswith("1/") else value
+                for key, value in pairs
+                if math.isfinite(value) or key not in ("lower", "upper")
+            }
+            return {"name": name, "params": params}
+    return None
+
+
+def dist_from_record(record: Mapping[str, Any]) -> Any:
+    if record["name"] == _TABLE:
+        return pm.Interpolated.dist(np.array(record["x"]), np.array(record["pdf"]))
+    if record["name"] not in _ARGUMENTS:
+        raise ValueError(f"{record['name']!r} is not a prior that baypr stores")
+    return getattr(pm, record["name"]).dist(**record["params"])
+
+
+def _support(dist: Any) -> tuple[float, float]:
+    """As PyMC's own samplers take it: from the default transform."""
+    transform = _default_transform(dist.owner.op, dist)
+    if transform is None:
+        return -math.inf, math.inf
+    ends = _evaluate(transform.backward(pt.as_tensor([-np.inf, np.inf]), *dist.owner.inputs))
+    return float(ends.min()), float(ends.max())
+
+
+def _knots(values: Array) -> Array:
+    """Points that are dense where the values are, and reach a little beyond them."""
+    knots = np.quantile(values, np.linspace(0, 1, 501))
+    beyond = 2 * knots[0] - knots[25], 2 * knots[-1] - knots[-26]
+    return np.r_[knots, knots[0] * (1 - 1e-9), knots[-1] * (1 + 1e-9), np.linspace(*beyond, 497)]
+
+
+class GivenPrior(Prior):
+    """Any PyMC distribution, cut to the parameter's range where it reaches beyond."""
+
+    def __init__(self, name: str, dist: Any, domain: Domain, named: dict[str, Any] | None) -> None:
+        self._dist, self.named, self._log_mass = dist, named, 0.0
+        self._label = dist.owner.op._print_name[0]
+        try:
+            self._centre = float(_evaluate(support_point(dist)))
+            self.logpdf(NUMPY, self._centre)
+        except ValueError as error:
+            reason = str(error).splitlines()[0]
+            raise ValueError(
+                f"The prior for {name} has invalid arguments: it needs {reason}."
+            ) from None
+        lower, upper = _support(dist)
+        self._support = max(lower, domain.lower), min(upper, domain.upper)
+        self._cut = self._support != (lower, upper)
+        if self._cut:
+            check_cdf(dist)
+            self._log_mass = math.log(self._mass_inside(name, domain))
+            self.named = named and {**named, "within": [str(end) for end in self._support]}
+
+    def _mass_inside(self, name: str, domain: Domain) -> float:
+        ends = np.clip(self._support, -1e300, 1e300)
+        try:
+            mass = float(np.diff(np.exp(_evaluate(pm.logcdf(self._dist, ends))))[0])
+        except NotImplementedError:
+            mass = math.nan
+        if not mass > 1e-9:
+            raise ValueError(
+                f"The prior for {name} reaches outside {domain.describe(name)} and cannot be cut "
+                "to it. Give one that lies inside that range."
+            )
+        return mass
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self._support
+
+    @property
+    def typical(self) -> float:
+        return self._centre
+
+    @property
+    def key(self) -> Hashable:
+        return json.dumps(self.named) if self.named else self._dist
+
+    @cached_property
+    def _in_numpy(self) -> Any:
+        value = pt.dvector()
+        return _uncompiled([value], pm.logp(self._dist, value))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_in_numpy"}
+
+    def logpdf(self, xp: Backend, value: Array) -> Array:
+        if xp is not NUMPY:
+            return pm.logp(self._dist, value) - self._log_mass
+        with np.errstate(all="ignore"):
+            return self._in_numpy(np.ravel(value)).reshape(np.shape(value)) - self._log_mass
+
+    def dist(self) -> Any:
+        fresh = change_dist_size(self._dist, ())
+        if not self._cut:
+            return fresh
+        ends = (end if math.isfinite(end) else None for end in self.support)
+        try:
+            return pm.Truncated.dist(fresh, *ends)
+        except NotImplementedError:
+            return dist_from_record(self.record())
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        if self._cut:
+            return self._quantiles(rng.random(size))
+        with pytensor.config.change_flags(mode=NO_COMPILING):
+            draws = change_dist_size(self._dist, (size,))
+            return pm.draw(draws, random_seed=int(rng.integers(2**31)))
+
+    @numeric
+    def _quantiles(self, shares: Array) -> Array:
+        """By bisection, since PyMC cannot truncate all of its distributions."""
+        value = pt.dvector()
+        logcdf = _uncompiled([value], pm.logcdf(self._dist, value))
+        lower, upper = np.clip(self._support, -1e300, 1e300)
+        wanted = np.exp(logcdf([lower])) + shares * math.exp(self._log_mass)
+        found = NUMPY.bisect(lambda x: np.exp(logcdf(x)) < wanted, np.zeros(len(shares)))
+        return found.clip(lower, upper)
+
+    def record(self, covering: Array = ()) -> dict[str, Any]:
+        """A distribution that has no portable name is stored as a table of its density."""
+        if self.named:
+            return self.named
+        draws = self.draw(20_000, np.random.default_rng(0))
+        x = np.unique([_knots(values) for values in (draws, covering) if np.size(values)])
+        x = x[(x > self.support[0]) & (x < self.support[1])]
+        pdf = np.exp(self.logpdf(NUMPY, x))
+        return {"name": _TABLE, "x": x.tolist(), "pdf": pdf.tolist(), "of": self._label}
+
+    def __str__(self) -> str:
+        if self.named and self.named["name"] == _TABLE:
+            return f"{self.named['of']}, from a table of its density"
+        text = describe(self.named) if self.named else self._label
+        return text + (" cut to {:g} to {:g}".format(*self.support) if self._cut else "")

@@ -1,0 +1,1 @@
+"""A posterior's density, and the ways to draw from it."""

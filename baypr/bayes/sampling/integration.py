@@ -1,0 +1,117 @@
+"""The posterior by adaptive, Pareto-smoothed importance sampling, with its evidence."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ...laws.backend import Array
+from ...laws.frozen import numeric
+from ..compat import pareto_smoothed
+from .density import Density
+from .proposal import bumps_at, first_bumps
+
+_ROUNDS = 10
+_NEW_BUMPS = 12
+_VISITED_BUMPS = 40
+
+
+def systematic(weights: Array, size: int, rng: np.random.Generator) -> Array:
+    """Indexes drawn in proportion to the weights, with as few repeats as that allows."""
+    edges = np.cumsum(weights)
+    return np.searchsorted(edges, (np.arange(size) + rng.random()) / size * edges[-1])
+
+
+@dataclass(frozen=True)
+class Integral:
+    """Weighted points in a density's coordinates."""
+
+    u: Array
+    log_density: Array
+    weights: Array
+    log_evidence: float
+    error: float
+    """The standard error of ``log_evidence``."""
+    ess: float
+    pareto_k: float
+    sound: bool
+
+    def resample(self, size: int, rng: np.random.Generator) -> Array:
+        return rng.permutation(systematic(self.weights, size, rng))
+
+    def quantiles(self, values: Array, probabilities: Array) -> Array:
+        order = np.argsort(values)
+        middles = np.cumsum(self.weights[order]) - self.weights[order] / 2
+        return np.interp(probabilities, middles, values[order])
+
+    def distance(self, values: Array, draws: Array) -> float:
+        """The Kolmogorov distance between a quantity's marginal here and other draws of it."""
+        order = np.argsort(values)
+        after = np.cumsum(self.weights[order])
+        others = np.searchsorted(np.sort(draws, axis=None), values[order], "right") / draws.size
+        return float(np.abs(after - others).max())
+
+
+@numeric
+def integrate(
+    density: Density, ess: int, rng: np.random.Generator, visited: Array = None
+) -> Integral:
+    """Draw in rounds until the weights are worth ``ess`` independent draws.
+
+    Every point is weighted against the mixture of all rounds, and each round goes where the
+    weights so far are largest. The first also covers any points that a sampler ``visited``.
+    """
+    bumps, shares = first_bumps(density)
+    if visited is not None and len(visited := np.unique(visited, axis=0)) >= 100:
+        more = bumps_at(rng.choice(visited, _VISITED_BUMPS, replace=False), visited)
+        bumps, shares = bumps + more, np.r_[shares, np.full(len(more), 0.5 / len(more))]
+    k, size = len(density.priors), int(1.45 * ess)
+    u, log_density, counts = np.zeros((0, k)), np.zeros(0), np.zeros(0)
+    cover = np.zeros((0, len(bumps)))
+    for _ in range(_ROUNDS):
+        drawn = np.bincount(systematic(shares, size, rng), minlength=len(bumps))
+        points = bumps.draw(drawn, rng)
+        counts = np.pad(counts, (0, len(bumps) - len(counts))) + drawn
+        u, log_density = np.r_[u, points], np.r_[log_density, density(points)]
+        cover = np.r_[cover, bumps.densities(points)]
+        mixture = cover @ counts / counts.sum()
+        result = _weigh(u, log_density, log_density - np.log(mixture), ess)
+        if result.sound and result.ess >= ess:
+            break
+        excess = special.softmax(2 * (log_density - np.log(mixture)))
+        chosen = np.union1d(
+            systematic(result.weights**0.7, 2000, rng), np.argsort(result.weights)[-30:]
+        )
+        sample = result.u[chosen]
+        new = bumps_at(u[np.unique(systematic(excess, _NEW_BUMPS, rng))], sample)
+        shares = np.r_[
+            counts * (excess / mixture @ cover) / counts.sum(), np.full(len(new), 1 / len(new))
+        ]
+        bumps, cover = bumps + new, np.c_[cover, new.densities(u)]
+        size = int(np.clip(1.2 * (ess / result.ess - 1) * len(u), 0.5 * ess, 2.5 * ess))
+    return result
+
+
+def _weigh(u: Array, log_density: Array, log_weights: Array, wanted: int) -> Integral:
+    drawn, inside = len(u), np.isfinite(log_weights)
+    u, log_density, log_weights = u[inside], log_density[inside], log_weights[inside]
+    if len(u) < 100:
+        raise ValueError(
+            "The posterior could not be integrated: its priors leave it almost no room."
+        )
+    raw = special.softmax(log_weights)
+    ess = 1 / float(raw @ raw)
+    # Weights this even have no tail, and a Pareto fit to their ripples would be noise.
+    even = raw.max() < 4 / ess
+    smoothed, k = (log_weights, 0.0) if even else pareto_smoothed(log_weights)
+    return Integral(
+        u,
+        log_density,
+        special.softmax(smoothed),
+        log_evidence=float(special.logsumexp(log_weights) - math.log(drawn)),
+        error=math.sqrt(max(1 / ess - 1 / drawn, 0)),
+        ess=ess,
+        pareto_k=k,
+        sound=ess >= wanted / 3 and bool(k <= 0.7 or raw.max() < 0.002),
+    )

@@ -1,0 +1,70 @@
+"""A posterior's modes and their masses, read from weighted points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ...laws.backend import NUMPY, Array
+from ...laws.frozen import numeric
+from .density import Density, constrain
+
+_BINS, _SMOOTHING = 120, 3.0
+_SHALLOWEST = 0.8
+"""A valley above this share of the lower peak does not part two modes."""
+
+
+@dataclass(frozen=True)
+class Modes:
+    """Heaviest first, in a density's coordinates."""
+
+    peak: Array
+    start: Array
+    """The peak in the coordinates themselves, which is never on a boundary."""
+    mass: Array
+
+
+@numeric
+def find_modes(density: Density, u: Array, log_density: Array, weights: Array) -> Modes:
+    """Cut the points at each clear valley in a marginal. A bounded one keeps its own scale."""
+    axes, height = u.copy(), log_density.copy()
+    for i, prior in enumerate(density.priors.values()):
+        if np.isfinite(prior.support).all():
+            axes[:, i], log_slope = constrain(NUMPY, u[:, i], *prior.support)
+            height -= log_slope
+    parts = sorted(_split(np.arange(len(u)), axes, weights), key=lambda part: -weights[part].sum())
+    return Modes(
+        np.array([u[part[height[part].argmax()]] for part in parts]),
+        np.array([u[part[log_density[part].argmax()]] for part in parts]),
+        np.array([weights[part].sum() for part in parts]),
+    )
+
+
+def _split(part: Array, axes: Array, weights: Array) -> list[Array]:
+    valleys = [_deepest_valley(values, weights[part]) for values in axes[part].T]
+    axis = int(np.argmin([depth for depth, _ in valleys]))
+    depth, cut = valleys[axis]
+    if depth >= _SHALLOWEST:
+        return [part]
+    below = axes[part, axis] < cut
+    return [*_split(part[below], axes, weights), *_split(part[~below], axes, weights)]
+
+
+def _deepest_valley(values: Array, weights: Array) -> tuple[float, float]:
+    """Its height as a share of the lower peak beside it, and where it is."""
+    low, high = np.quantile(values, [5e-4, 1 - 5e-4], weights=weights, method="inverted_cdf")
+    if not high > low:
+        return 1.0, 0.0
+    heights, edges = np.histogram(values, _BINS, (low, high), weights=weights)
+    squares = np.histogram(values, _BINS, (low, high), weights=weights**2)[0]
+    heights = ndimage.gaussian_filter1d(heights, _SMOOTHING)
+    variance = ndimage.gaussian_filter1d(squares, _SMOOTHING) / (2 * np.sqrt(np.pi) * _SMOOTHING)
+    left, right = np.maximum.accumulate(heights), np.maximum.accumulate(heights[::-1])[::-1]
+    rim = np.minimum(left, right)
+    noise = np.sqrt(variance + rim * variance.sum() / heights.sum())
+    below = np.cumsum(heights)
+    clear = (rim - heights > 4 * noise) & (np.minimum(below, below[-1] - below) > 0.002)
+    depth = np.where(clear, heights / rim, 1.0)
+    lowest = np.flatnonzero(depth == depth.min())
+    middle = lowest[len(lowest) // 2]
+    return float(depth[middle]), float(edges[middle : middle + 2].mean())

@@ -1,0 +1,233 @@
+"""Running a sampler, checking it against the integration, and choosing which draws to keep."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...data.lifetimes import Lifetimes
+from ...display import progress
+from ...laws.backend import Array
+from ...laws.family import LogTimeLaw
+from ...laws.frozen import numeric
+from ...messages import check_whole, counted, listed, unknown
+from .. import compat
+from ..idata import reported_names
+from .density import Density
+from .integration import Integral, integrate
+from .modes import Modes
+
+SAMPLERS = ("auto", "nuts", "smc", "integration")
+IN_WORDS = {"nuts": "NUTS", "smc": "SMC"}
+_LEAST_ESS = 2000
+_CLOSE = 0.035
+"""A Kolmogorov distance that a few thousand sound draws stay within."""
+
+
+@dataclass
+class Settings:
+    """How a posterior is to be sampled, checked."""
+
+    sampler: str = "auto"
+    draws: int = 1000
+    chains: int = 4
+    tune: int = 1000
+    target_accept: float = 0.9
+    progressbar: bool = False
+    most_log_likelihoods: int = 100_000_000
+    """Draws times units to keep in ``idata``: 800 MB."""
+
+    def __post_init__(self) -> None:
+        if self.sampler not in SAMPLERS:
+            raise unknown("sampler", self.sampler, SAMPLERS)
+        self.draws = check_whole("draws", self.draws, 10)
+        self.chains = check_whole("chains", self.chains)
+        self.tune = check_whole("tune", self.tune)
+        if not 0 < self.target_accept < 1:
+            raise ValueError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}.")
+
+    @property
+    def total(self) -> int:
+        return self.draws * self.chains
+
+    @property
+    def ess(self) -> int:
+        """What the integration aims for."""
+        return max(self.total, _LEAST_ESS)
+
+
+@dataclass
+class Draws:
+    """Coordinates of shape (chain, draw, coordinate), where they came from, and any doubts."""
+
+    sampler: str
+    u: Array
+    stats: dict[str, Array]
+    reason: str = ""
+    doubts: list[str] = field(default_factory=list)
+    starts: Array = None
+
+
+def chain_starts(density: Density, modes: Modes, estimate: LogTimeLaw | None, chains: int) -> Array:
+    """The estimate first, then each other mode, and round again."""
+    starts = list(modes.start)
+    if estimate is not None and np.isfinite(density(first := density.locate(estimate))):
+        del starts[int(np.abs(modes.start - first).sum(axis=1).argmin())]
+        starts.insert(0, first)
+    return np.array([starts[chain % len(starts)] for chain in range(chains)])
+
+
+def from_integral(integral: Integral, settings: Settings, rng: np.random.Generator) -> Draws:
+    chosen = integral.resample(settings.total, rng).reshape(settings.chains, -1)
+    stats = {"lp": integral.log_density[chosen], "diverging": np.zeros(chosen.shape, bool)}
+    return Draws("integration", integral.u[chosen], stats)
+
+
+def from_pymc(
+    density: Density, data: Lifetimes, starts: Array, settings: Settings, rng: np.random.Generator
+) -> Draws:
+    if settings.sampler == "smc":
+        from .model import sample_smc
+
+        with progress("SMC", 1, settings.progressbar):
+            u = sample_smc(density, data, settings.chains, settings.draws, rng)
+        return Draws("smc", u, {"lp": density(u), "diverging": np.zeros(u.shape[:2], bool)})
+    from .nuts import sample_nuts
+
+    # nutpie sizes its first steps by the gradient, which is 0 at a mode.
+    nudged = starts + 1e-3 * rng.standard_normal(starts.shape)
+    options: dict[str, Any] = {k: getattr(settings, k) for k in ("draws", "tune", "target_accept")}
+    with progress("NUTS chains", settings.chains, settings.progressbar) as advance:
+        u, stats = sample_nuts(density, nudged, rng, advance, **options)
+    return Draws("nuts", u, stats, starts=starts)
+
+
+@numeric
+def _marginals(density: Density, u: Array) -> dict[str, Array]:
+    """Positive parameters are taken in logs, where none overflows. Every check goes by ranks."""
+    family, law = density.family, density.law(u)
+    return {
+        name: law.log_of(name) if family.domain(name).lower == 0 else law.parameters()[name]
+        for name in reported_names(family, density.priors, density.fixed)
+    }
+
+
+def _distances(
+    density: Density, marginals: dict[str, Array], integral: Integral
+) -> dict[str, float]:
+    checks = _marginals(density, integral.u)
+    return {name: integral.distance(checks[name], marginals[name]) for name in marginals}
+
+
+def _close(distances: dict[str, float], settings: Settings) -> bool:
+    return max(distances.values()) <= max(_CLOSE, 1.6 / np.sqrt(settings.total))
+
+
+def _judge(
+    draws: Draws,
+    marginals: dict[str, Array],
+    distances: dict[str, float],
+    integral: Integral,
+    settings: Settings,
+) -> bool:
+    """Fill in the reason and the doubts about a PyMC sampler's draws; return whether they hold."""
+    name, faults = IN_WORDS[draws.sampler], _faults(draws, marginals)
+    draws.doubts = [f"{fault}. {way_out}" for fault, way_out in faults]
+    if not integral.sound:
+        draws.reason = f"{name}, unchecked: the integration was too imprecise to check it."
+        return True
+    worst = max(distances, key=distances.__getitem__)
+    gap = f"{distances[worst]:.3f} in Kolmogorov distance"
+    if _close(distances, settings):
+        draws.reason = f"{name} agrees with the integration to within {gap}"
+        draws.reason += f", but {faults[0][0]}." if faults else "."
+        return not faults
+    noise = 2 * np.sqrt(1 / compat.ess(marginals[worst], "bulk") + 1 / integral.ess)
+    draws.reason = f"{name} differs from the integration on {worst} by {gap}"
+    if faults or distances[worst] > noise:
+        draws.doubts.insert(
+            0, f"{draws.reason}, so its draws are not reliable. Use sampler='auto'."
+        )
+        draws.reason += "."
+    else:
+        draws.reason += ", which its Monte Carlo error explains."
+    return False
+
+
+def _faults(draws: Draws, marginals: dict[str, Array]) -> list[tuple[str, str]]:
+    """What the sampler's own diagnostics show, each with a way out."""
+    faults, other = [], "or use sampler='integration'."
+    if divergences := int(draws.stats["diverging"].sum()):
+        faults.append(
+            (
+                f"{counted(divergences, 'transition')} diverged, which can bias the draws",
+                f"Raise target_accept, {other}",
+            )
+        )
+    rhats = {name: compat.rhat(values) for name, values in marginals.items()}
+    # Short chains raise R-hat by chance alone.
+    apart = [name for name, rhat in rhats.items() if rhat > max(1.01, 1 + 20 / draws.u.shape[1])]
+    if apart:
+        faults.append(
+            (
+                f"R-hat reaches {np.nanmax([*rhats.values()]):.2f}: the chains have not mixed for "
+                f"{listed(apart)}, and may sit in different modes",
+                f"Raise draws, {other}",
+            )
+        )
+    enough = min(400, draws.stats["lp"].size / 10)
+    if slow := [name for name, values in marginals.items() if compat.ess(values, "bulk") < enough]:
+        faults.append(
+            (
+                f"ESS is below {enough:.0f} for {listed(slow)}: the chains mix slowly",
+                f"Raise draws, {other}",
+            )
+        )
+    return faults
+
+
+def imprecision(integral: Integral) -> list[str]:
+    if integral.sound:
+        return []
+    return [
+        f"The integration is imprecise (effective sample size {integral.ess:.0f}, Pareto k "
+        f"{integral.pareto_k:.2f}), so its draws, modes and log evidence are rough. Hold a "
+        "parameter with fixed=, give narrower priors, or use a simpler family."
+    ]
+
+
+def draw_posterior(
+    density: Density,
+    data: Lifetimes,
+    integral: Integral,
+    starts: Array,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> tuple[Draws, Integral]:
+    """The draws to keep, and the integral, which is taken again if a sampler disputes it."""
+    if settings.sampler == "integration":
+        draws = from_integral(integral, settings, rng)
+        draws.reason = f"Its weights are worth {integral.ess:,.0f} independent draws."
+        return draws, integral
+    try:
+        draws = from_pymc(density, data, starts, settings, rng)
+    except Exception as error:  # A compiler or a user's formula can fail in any way.
+        if settings.sampler != "auto":
+            raise
+        draws, cause = from_integral(integral, settings, rng), str(error).partition("\n")[0]
+        draws.reason = f"NUTS could not run ({type(error).__name__}: {cause[:200]})."
+        draws.doubts = [
+            f"{draws.reason} The draws are the integration's; sampler='nuts' shows the whole error."
+        ]
+        return draws, integral
+    marginals = _marginals(density, draws.u)
+    distances = _distances(density, marginals, integral)
+    if not _close(distances, settings):
+        # The sampler may have found mass that the integration's own search did not.
+        integral = integrate(density, settings.ess, rng, draws.u.reshape(settings.total, -1))
+        distances = _distances(density, marginals, integral)
+    if _judge(draws, marginals, distances, integral, settings) or settings.sampler != "auto":
+        return draws, integral
+    replacement = from_integral(integral, settings, rng)
+    replacement.reason, replacement.starts = draws.reason, draws.starts
+    return replacement, integral

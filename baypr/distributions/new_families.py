@@ -1,0 +1,199 @@
+"""New families: the five generators, and baselines and generators of a user's own."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+
+from ..frequentist.search.space import redundant_shapes
+from ..laws.catalogue import as_family
+from ..laws.consistency import declared_faults, inconsistencies, trial_laws, where
+from ..laws.declared import DeclaredBaseline, DeclaredGenerator, Formula
+from ..laws.family import Family, LogTimeLaw
+from ..laws.parameters import POSITIVE, Domain, Scale
+from ..laws.recipes import EXTENSIONS, Extension, check_names, extend
+from ..messages import listed, warn_each
+from .distribution import LifetimeDistribution, distribution_of
+from .tensor import NO_COMPILING, PYTENSOR
+
+Made = type[LifetimeDistribution]
+Shapes = str | Sequence[str] | Mapping[str, tuple[float, float]]
+
+
+def _extended(title: str, family: Any, parameter: str | None, name: str | None) -> Made:
+    return distribution_of(extend(EXTENSIONS[title], as_family(family), parameter, name))
+
+
+def transmuted(family: Any, *, parameter: str | None = None, name: str | None = None) -> Made:
+    """The family with cdf ``(1 + lam) F - lam F**2``, for ``lam`` from -1 to 1.
+
+    The new parameter comes last. If its name is taken it becomes ``lam2``, then ``lam3``;
+    ``parameter`` chooses another. ``name`` names the family.
+
+    Examples
+    --------
+    >>> transmuted("Weibull").freeze(alpha=2, beta=100, lam=0.5)
+    TransmutedWeibull(alpha=2, beta=100, lam=0.5)
+    """
+    return _extended("Transmuted", family, parameter, name)
+
+
+def exponentiated(family: Any, *, parameter: str | None = None, name: str | None = None) -> Made:
+    """The family with cdf ``F**alpha``. The options are those of :func:`transmuted`."""
+    return _extended("Exponentiated", family, parameter, name)
+
+
+def survival_power(family: Any, *, parameter: str | None = None, name: str | None = None) -> Made:
+    """The family with cdf ``1 - (1 - F)**alpha``. The options are those of :func:`transmuted`."""
+    return _extended("SurvivalPower", family, parameter, name)
+
+
+def type2_half_logistic(
+    family: Any, *, parameter: str | None = None, name: str | None = None
+) -> Made:
+    """The family with cdf ``2 F**lam / (1 + F**lam)``. Its options are as in :func:`transmuted`."""
+    return _extended("TypeIIHalfLogistic", family, parameter, name)
+
+
+def dus(family: Any, *, name: str | None = None) -> Made:
+    """The family with cdf ``(exp(F) - 1) / (e - 1)``, which adds no parameter."""
+    return _extended("DUS", family, None, name)
+
+
+def _domains(shapes: Shapes) -> tuple[tuple[str, Domain], ...]:
+    if not isinstance(shapes, Mapping):
+        return tuple((name, POSITIVE) for name in ([shapes] if isinstance(shapes, str) else shapes))
+    for name, (lower, upper) in shapes.items():
+        if not (
+            -math.inf < lower < upper < math.inf or (upper == math.inf and lower in (0, -math.inf))
+        ):
+            raise ValueError(
+                f"The range of {name} must be (0, inf), (-inf, inf) or two finite ends."
+            )
+    return tuple(
+        (name, Domain(float(lower), float(upper))) for name, (lower, upper) in shapes.items()
+    )
+
+
+def _checked(family: Family) -> Made:
+    warn_each(declared_faults(family))
+    return distribution_of(family)
+
+
+def _need_a_tail(logcdf: Formula | None, logsf: Formula | None) -> None:
+    if logcdf is None and logsf is None:
+        raise ValueError("Give logsf, logcdf or, for full accuracy in both tails, both.")
+
+
+def baseline(
+    name: str,
+    *,
+    logpdf: Formula,
+    logsf: Formula | None = None,
+    logcdf: Formula | None = None,
+    inverse: Formula | None = None,
+    shapes: Shapes = (),
+    scale: str = "scale",
+) -> Made:
+    """A family from formulas of your own, for the law of ``z = time / scale``.
+
+    Parameters
+    ----------
+    name : str
+    logpdf, logsf, logcdf : callable
+        ``f(xp, t, *shapes)`` with ``t = log(z)``. ``logpdf`` is the log-density of ``z``. One tail
+        is enough. ``xp`` has ``exp``, ``expm1``, ``log``, ``log1p``, ``log1mexp``, ``softplus``,
+        ``logaddexp``, ``sqrt``, ``gammaln``, ``where``, ``minimum`` and ``maximum``.
+    inverse : callable, optional
+        ``f(xp, logcdf, logsf, *shapes)`` gives ``t``. Without it quantiles are found by
+        bisection, which is as accurate and much slower.
+    shapes : list of str, or dict
+        Positive shapes, or each name's ``(lower, upper)``.
+    scale : str
+        The name of the scale parameter, which comes last.
+    """
+    _need_a_tail(logcdf, logsf)
+    domains = _domains(shapes)
+    names = tuple(shape for shape, _ in domains)
+    check_names([*names, scale])
+    formulas: Any = DeclaredBaseline(logpdf, logcdf, logsf, inverse)
+    return _checked(
+        Family(name, name, (*domains, (scale, POSITIVE)), Scale(scale), formulas, names)
+    )
+
+
+def generator(
+    name: str,
+    *,
+    log_slope: Formula,
+    logsf: Formula | None = None,
+    logcdf: Formula | None = None,
+    inverse: Formula | None = None,
+    shapes: Shapes = (),
+) -> Callable[..., Made]:
+    """A generator of your own, ``G(F)``: a function that is used as :func:`transmuted` is.
+
+    Each formula is ``f(xp, logcdf, logsf, *shapes)`` of the logs of ``F`` and ``1 - F``.
+    ``log_slope`` is the log of ``G'(F)``. ``inverse`` takes the logs of ``G`` and ``1 - G`` and
+    gives that pair for ``F``. The rest is as in :func:`baseline`.
+    """
+    _need_a_tail(logcdf, logsf)
+    extension = Extension(
+        name, (DeclaredGenerator(log_slope, logcdf, logsf, inverse),), _domains(shapes)
+    )
+
+    def apply(
+        family: Any, *, parameter: str | Sequence[str] | None = None, name: str | None = None
+    ) -> Made:
+        return _checked(extend(extension, as_family(family), parameter, name))
+
+    return apply
+
+
+def check_family(family: Any) -> list[str]:
+    """A sentence for each inconsistency in a family's formulas; none if they are sound.
+
+    At several shapes it checks that the cdf rises from 0 to 1, the density is its slope, the
+    quantiles invert it, the upper tail survives, PyMC gets the same values with finite gradients,
+    and data can tell every parameter from the others.
+    """
+    family = as_family(family)
+    if faults := inconsistencies(family):
+        return faults
+    return _faults_in_pytensor(family) + [
+        f"{family.alias}: no data can tell {name} from {listed(others)}; hold it with fixed=."
+        for name, others in redundant_shapes(family, ()).items()
+    ]
+
+
+def _faults_in_pytensor(family: Family) -> list[str]:
+    t, shapes = pt.dvector(), {name: pt.dscalar() for name in family.shapes}
+    try:
+        point = LogTimeLaw(family, PYTENSOR, shapes, 0.0).at(t)
+        logs = pt.stack([point.log_density, point.tails.logcdf, point.tails.logsf])
+        inputs = [t, *shapes.values()]
+        slopes = pytensor.grad(logs.sum(), inputs, disconnected_inputs="ignore")
+        evaluate = pytensor.function(
+            inputs, [logs, *slopes], NO_COMPILING, on_unused_input="ignore"
+        )
+    except Exception as error:  # Whatever a NumPy-only formula does to a tensor.
+        return [
+            f"{family.alias}: a formula fails in PyTensor ({error}). "
+            "Use only xp's functions, and xp.where for if."
+        ]
+    for law in trial_laws(family):
+        with np.errstate(all="ignore"):
+            times = law.log_median() + np.array([-1.0, -0.2, 0.0, 0.3, 1.0])
+            point, (values, *gradients) = law.at(times), evaluate(times, *law.shapes.values())
+            expected = [point.log_density, point.tails.logcdf, point.tails.logsf]
+        if not np.allclose(values, expected, rtol=1e-8):
+            return [f"{family.alias}: PyTensor and NumPy give different values{where(law.shapes)}."]
+        if not all(np.isfinite(gradient).all() for gradient in gradients):
+            return [
+                f"{family.alias}: the gradient is not finite{where(law.shapes)}. Keep the argument "
+                "of each arm of xp.where in range, even where that arm is unused."
+            ]
+    return []

@@ -1,0 +1,131 @@
+"""Distances between a fitted law and the data's own cdf, under any censoring."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...data.batch import Batch, Samples
+from ...data.empirical import kaplan_meier, turnbull
+from ...data.lifetimes import Lifetimes
+from ...data.schemes import Inspected
+from ...display import Shown
+from ...laws.backend import NUMPY, Array
+from ...laws.family import LogTimeLaw, on_time_axis
+from ...laws.frozen import numeric
+from ...laws.tails import FromLogs, Tails, from_logsf
+from ...messages import warn_each
+from ..methods.criteria import anderson_darling, cramer_von_mises
+from ..search.fitting import FAILED
+from ..uncertainty.bootstrap import Refits, monte_carlo_pvalue, report_statuses
+
+STATISTICS = ("ks", "ad", "cvm")
+
+
+@numeric
+def distances(law: LogTimeLaw, samples: Samples, inspected: bool) -> Array:
+    """K-S, A² and W² for each sample and its law, of shape (samples, 3)."""
+    law = law.map(lambda values: np.reshape(values, (-1, 1)))
+    # With delayed entry the data speak only of units that reached the earliest entry.
+    earliest = np.where(samples.count > 0, samples.entry, np.inf).min(axis=1, keepdims=True)
+    if inspected:
+        rows = [_from_turnbull(law[i], samples, i, earliest[i]) for i in range(len(samples))]
+        return np.where(np.isnan(law.log_scale), np.nan, rows)
+    batch = Batch(samples)
+    if not batch.exact:
+        return np.full((len(samples), 3), np.nan)
+    after = kaplan_meier(batch)
+    before, top = np.c_[np.zeros(batch.size), after[:, :-1]], after[:, -1]
+    tails = _given_entry(law, np.exp(batch.exact.at + batch.centre[:, None]), earliest)
+    # The estimate runs flat from the last failure to the end of the watch, and says no more.
+    last = np.where(samples.count > 0, samples.lower, 0).max(axis=1, keepdims=True)
+    end = _given_entry(law, last, earliest)
+    done = top == 1
+    logcdf, logsf, cdf = (
+        np.where(done, v, e[:, 0]) for v, e in ((0, end.logcdf), (0, end.logsf), (1, end.cdf))
+    )
+    ks = np.maximum(np.maximum(after - tails.cdf, tails.cdf - before).max(axis=1), cdf - top)
+    ad = anderson_darling(tails, before, after) + 1 - cdf + top**2 * logcdf - (1 - top) ** 2 * logsf
+    cvm = cramer_von_mises(tails, before, after) + (cdf - top) ** 3 / 3
+    return np.c_[ks, batch.units * ad, batch.units * cvm]
+
+
+def _given_entry(law: LogTimeLaw, time: Array, entry: Array) -> Tails:
+    logsf = on_time_axis(law, "logsf", time)
+    if not entry.any():
+        return FromLogs(NUMPY, on_time_axis(law, "logcdf", time), logsf)
+    return from_logsf(NUMPY, np.minimum(logsf - on_time_axis(law, "logsf", entry), -1e-300))
+
+
+def _from_turnbull(law: LogTimeLaw, samples: Samples, sample: int, entry: Array) -> Array:
+    """The same distances, summed over the only times at which the estimate is known."""
+    estimate = turnbull(samples, sample)
+    times = np.c_[estimate.start, estimate.end].ravel()
+    known = (times > entry) & np.isfinite(times)
+    empirical = np.c_[np.r_[0, estimate.cdf[:-1]], estimate.cdf].ravel()[known]
+    tails = _given_entry(law, times[known], entry)
+    miss, around = empirical - tails.cdf, np.r_[0, tails.cdf, 1]
+    weight = samples.count[sample].sum() * (around[2:] - around[:-2]) / 2
+    ad = (weight * miss**2 / np.maximum(tails.cdf * tails.sf, 1e-300)).sum()
+    return np.array([np.abs(miss).max(initial=0), ad, (weight * miss**2).sum()])
+
+
+def distances_of(law: LogTimeLaw, data: Lifetimes) -> Array:
+    return distances(law, Samples.of(data), isinstance(data.scheme, Inspected))[0]
+
+
+def rounding_warning(data: Lifetimes) -> list[str]:
+    exact = data.lower == data.upper
+    ties = np.bincount(np.unique(data.lower[exact], return_inverse=True)[1], data.count[exact])
+    # A tie of k units forces k / 2n on K-S, whose usual size is about 0.6 / sqrt(n).
+    if ties.max(initial=0) <= max(2, 0.6 * np.sqrt(data.n)):
+        return []
+    return [
+        f"Up to {ties.max():.0f} failures share one time, and the replicates have no ties, so the "
+        "p-values are too small. If the times are rounded, give each as its window with "
+        "Lifetimes.interval."
+    ]
+
+
+@dataclass(repr=False, eq=False)
+class GoodnessOfFit(Shown):
+    """The result of :meth:`Estimate.goodness_of_fit`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        ``statistic`` and ``pvalue`` for ``ks``, ``ad`` (A²) and ``cvm`` (W²); for complete data
+        also ``ad_star`` (A*) and ``cvm_star`` (W*).
+    n_failed : int
+        Replicates that could not be fitted, and are left out of the p-values.
+    """
+
+    table: pd.DataFrame
+    n_failed: int
+    warnings: list[str]
+    _heading: str
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        return [self._heading, self.table]
+
+
+def goodness_of_fit(refits: Refits) -> GoodnessOfFit:
+    data, simulated, status = refits.data, [], []
+    for samples, fits in refits:
+        simulated.append(distances(fits.law, samples, isinstance(data.scheme, Inspected)))
+        status.extend(fits.status)
+    observed = distances_of(refits.law, data)
+    table = tabulate(observed, monte_carlo_pvalue(observed, np.concatenate(simulated)), data)
+    sentences = report_statuses(np.array(status), "kept where their search stopped")
+    sentences += rounding_warning(data)
+    warn_each(sentences)
+    heading = f"Fit of {refits}; p-values from {len(status):,} refitted replicates"
+    return GoodnessOfFit(table, status.count(FAILED), sentences, heading)
+
+
+def tabulate(statistics: Array, pvalues: Array, data: Lifetimes) -> pd.DataFrame:
+    table = pd.DataFrame({"statistic": statistics, "pvalue": pvalues}, index=list(STATISTICS))
+    if data.n_failures == data.n and not isinstance(data.scheme, Inspected):
+        table.loc["ad_star"] = table.loc["ad"] * [1 + 0.75 / data.n + 2.25 / data.n**2, 1]
+        table.loc["cvm_star"] = table.loc["cvm"] * [1 + 0.5 / data.n, 1]
+    return table

@@ -1,0 +1,96 @@
+"""The eleven methods by name, and which data and parameters each can take."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ...data.batch import Batch
+from ...laws.family import Family
+from ...laws.frozen import checked
+from ...messages import counted, listed, unknown
+from . import criteria, moments
+from .criteria import Criterion
+
+METHODS: dict[str, type[Criterion]] = {
+    method.name: method
+    for method in (
+        criteria.Likelihood,
+        criteria.Spacings,
+        criteria.LeastSquares,
+        criteria.WeightedLeastSquares,
+        criteria.Percentiles,
+        criteria.CramerVonMises,
+        criteria.AndersonDarling,
+        criteria.RightAndersonDarling,
+        moments.Moments,
+        moments.ModifiedMoments,
+        moments.LMoments,
+    )
+}
+
+_KIND_IN_WORDS = {
+    "right": "right-censored units",
+    "left": "left-censored units",
+    "window": "interval-censored units",
+    "late": "delayed entry",
+}
+
+
+def as_method(name: str) -> type[Criterion]:
+    if str(name).lower() not in METHODS:
+        raise unknown("method", name, list(METHODS))
+    return METHODS[name.lower()]
+
+
+def usable_methods(batch: Batch) -> list[str]:
+    kinds = batch.groups.keys() - {"exact"}
+    return [name for name, method in METHODS.items() if kinds <= method.censoring]
+
+
+def check_usable(method: type[Criterion], batch: Batch) -> None:
+    if method is not criteria.Likelihood and not batch.failures[0]:
+        raise ValueError(
+            f"{method.name} needs at least one failure. Use mle with the shapes held, or bp.fit."
+        )
+    kinds = [kind for kind in batch.groups if kind != "exact" and kind not in method.censoring]
+    if kinds:
+        raise ValueError(
+            f"{method.name} cannot use data with {listed(_KIND_IN_WORDS[kind] for kind in kinds)}. "
+            f"Use {listed(usable_methods(batch), 'or')}."
+        )
+
+
+def enough_failures(failures: Any, units: Any, free: int) -> Any:
+    """One for each parameter; but survivors can pin down a second parameter beside one failure."""
+    return (failures >= free) | ((free == 2) & (failures == 1) & (units > 1))
+
+
+def check_enough_failures(
+    family: Family, batch: Batch, fixed: Mapping[str, float], free: int
+) -> None:
+    failures, shapes = batch.failures[0], [name for name in family.shapes if name not in fixed]
+    if enough_failures(failures, batch.units[0], free):
+        return
+    advice = "Hold some with fixed=, choose a simpler family, or use bp.fit"
+    if not failures:
+        held = ", ".join(f"{name!r}: ..." for name in shapes)
+        advice = f"For a bound on life, hold the shapes: fixed={{{held}}}. Or use bp.fit"
+        advice = advice if shapes and batch.right else "Use bp.fit"
+    raise ValueError(
+        f"Too few failures: the data have {counted(failures, 'failure')}, and {family.alias} has "
+        f"{counted(free, 'parameter')} to estimate. {advice}, where a prior makes up the rest."
+    )
+
+
+def check_fixed(family: Family, fixed: Mapping[str, float] | None) -> dict[str, float]:
+    """``fixed`` as plain floats, if each names a parameter and a value that it may take."""
+    if fixed is not None and not isinstance(fixed, Mapping):
+        raise ValueError(f"fixed maps names to values, as in fixed={{'lam': 0}}; got {fixed!r}.")
+    values = {}
+    for name, value in (fixed or {}).items():
+        if name not in family.domains:
+            raise unknown(f"parameter of {family.alias}", name, list(family.domains))
+        if checked(family, name, value).ndim:
+            raise ValueError(f"fixed[{name!r}] must be one number.")
+        values[name] = float(value)
+    family.scale_among(values)
+    return values

@@ -1,0 +1,159 @@
+"""The criteria that match moments: as many as there are free parameters."""
+
+from functools import lru_cache
+from itertools import product
+from math import comb
+
+import numpy as np
+from scipy import special
+
+from ...data.batch import Batch
+from ...data.empirical import plotting_positions
+from ...laws.backend import NUMPY, Array
+from ...laws.family import Family, LogTimeLaw
+from ...laws.frozen import tail_index
+from ...laws.tails import from_logit
+from ..search.space import shape_value
+from .criteria import Criterion
+
+SOLVED = 1e-11
+"""A loss below this is a solution of the equations."""
+
+
+class _Rule:
+    """A double-exponential rule for integrals over probability."""
+
+    def __init__(self, start: float, end: float, step: float) -> None:
+        grid = np.arange(start, end, step)
+        self.size, self.nodes = len(grid), from_logit(NUMPY, np.pi * np.sinh(grid))
+        self.log_weights = (
+            self.nodes.logcdf + self.nodes.logsf + np.log(np.pi * np.cosh(grid) * step)
+        )
+
+    def moments(self, law: LogTimeLaw, orders: range) -> list[Array]:
+        """The mean, then the central moments."""
+        log_times = law.log_quantile(self.nodes)
+        mean = np.exp(log_times + self.log_weights).sum(axis=-1)
+        moments = [mean]
+        for order in orders[1:]:
+            # The weight goes inside the power, which would otherwise overflow in a heavy tail.
+            root = self.log_weights / order
+            deviation = np.exp(log_times + root) - mean[..., None] * np.exp(root)
+            moments.append(np.vecdot(deviation ** (order - 1), deviation))
+        return moments
+
+    def l_moments(self, law: LogTimeLaw, orders: range) -> list[Array]:
+        weighted = np.exp(law.log_quantile(self.nodes) + self.log_weights)
+        return [
+            np.vecdot(weighted, special.eval_sh_legendre(r - 1, self.nodes.cdf)) for r in orders
+        ]
+
+
+# The long rule runs far into the upper tail, where a moment that only just exists has its mass.
+_LONG, _SHORT = _Rule(-3.25, 11, 1 / 12), _Rule(-2.8, 3.1, 1 / 5)
+
+
+def log_mean(law: LogTimeLaw) -> Array:
+    """By the long rule, which ends, and so gives a finite value even where there is no mean."""
+    standard = LogTimeLaw(law.family, NUMPY, law.shapes, 0.0).map(lambda values: values[..., None])
+    log_times = standard.log_quantile(_LONG.nodes)
+    return law.log_scale + special.logsumexp(log_times + _LONG.log_weights, axis=-1)
+
+
+@lru_cache(maxsize=256)
+def _rule_for(family: Family) -> _Rule:
+    """The short rule, if it is as good as the long one over the whole family."""
+    domains = [family.domains[name] for name in family.shapes]
+    if not all(domain.bounded for domain in domains):
+        return _LONG
+    probes = np.array(list(product(np.linspace(-np.pi / 2, np.pi / 2, 9), repeat=len(domains))))
+    shapes = {k: shape_value(domains[i], probes[:, i, None]) for i, k in enumerate(family.shapes)}
+    law, orders = LogTimeLaw(family, NUMPY, shapes, 0.0), range(1, len(family.names) + 1)
+    same = np.allclose(_SHORT.moments(law, orders), _LONG.moments(law, orders), 1e-7, 0)
+    return _SHORT if same and np.isinf(tail_index(law)).all() else _LONG
+
+
+def _size_and_spread(moments: list[Array]) -> list[Array]:
+    # Only the first depends on the scale, so a nearest miss still has the right mean.
+    return [*map(np.log, moments[:1]), *(np.log(spread / moments[0]) for spread in moments[1:2])]
+
+
+class Moments(Criterion):
+    """The squared misses in the mean, coefficient of variation, skewness and kurtosis."""
+
+    name, title = "mme", "moments"
+    variance_offset = 0
+
+    def __init__(self, batch: Batch, free: int) -> None:
+        super().__init__(batch, free)
+        self.orders, self.size = range(1, free + 1), np.ones(batch.size)
+        self.highest_moment = free
+        self.targets = self._standardised(self._of_sample(np.exp(plotting_positions(batch).at)))
+
+    def _of_sample(self, times: Array) -> list[Array]:
+        mean, n = times.mean(axis=1), times.shape[1]
+        central = [((times - mean[:, None]) ** order).mean(axis=1) for order in self.orders[1:]]
+        if central:
+            central[0] = central[0] * n / (n - self.variance_offset)
+        return [mean, *central]
+
+    def _of_law(self, law: LogTimeLaw) -> list[Array]:
+        return _rule_for(law.family).moments(law, self.orders)
+
+    def width_for(self, family: Family) -> int:
+        return _rule_for(family).size
+
+    def _standardised(self, moments: list[Array]) -> list[Array]:
+        if len(moments) > 1:
+            moments[1] = np.sqrt(moments[1])
+        ratios = [moment / moments[1] ** order for order, moment in enumerate(moments[2:], 3)]
+        return [*_size_and_spread(moments), *ratios]
+
+    def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:
+        if not self.orders:
+            return np.zeros(law.log_scale.shape[:2])
+        fitted = self._standardised(self._of_law(law))
+        misses = [
+            own - target[rows, None] for own, target in zip(fitted, self.targets, strict=True)
+        ]
+        misses[0] = misses[0] / np.minimum(self.batch.spread[rows, None], 1)
+        loss = sum((miss * miss for miss in misses), np.zeros(law.log_scale.shape[:2]))
+        if _rule_for(law.family) is _SHORT:
+            return loss
+        exists = (tail_index(law) + 0 * law.log_scale)[..., 0] > self.highest_moment + 1e-3
+        return np.where(exists, loss, np.inf)
+
+    def rivals(self, losses: Array, best: float) -> Array:
+        return losses < max(1.25 * best, SOLVED)
+
+
+class ModifiedMoments(Moments):
+    name, title = "mmm", "moments with the n-1 variance"
+    variance_offset = 1
+
+
+class LMoments(Moments):
+    """The squared misses in the mean, L-CV, L-skewness and L-kurtosis."""
+
+    name, title = "lme", "L-moments"
+
+    def __init__(self, batch: Batch, free: int) -> None:
+        super().__init__(batch, free)
+        self.highest_moment = 1
+
+    def _of_sample(self, times: Array) -> list[Array]:
+        # The unbiased estimates, from probability-weighted moments (Hosking, 1990).
+        n, weights, weighted = times.shape[1], np.ones(times.shape[1]), []
+        for order in self.orders:
+            weighted.append(np.vecdot(times, weights) / n)
+            weights = weights * (np.arange(n) - order + 1) / max(n - order, 1)
+        return [
+            sum((-1) ** (r - k) * comb(r, k) * comb(r + k, k) * weighted[k] for k in range(r + 1))
+            for r in range(len(self.orders))
+        ]
+
+    def _of_law(self, law: LogTimeLaw) -> list[Array]:
+        return _rule_for(law.family).l_moments(law, self.orders)
+
+    def _standardised(self, moments: list[Array]) -> list[Array]:
+        return [*_size_and_spread(moments), *(moment / moments[1] for moment in moments[2:])]

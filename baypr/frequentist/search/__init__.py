@@ -1,0 +1,1 @@
+"""The search for a criterion's global optimum."""

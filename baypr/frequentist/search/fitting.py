@@ -1,0 +1,138 @@
+"""Fitting a family to one sample or to many: the same search either way."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...data.batch import Batch, Samples
+from ...laws.backend import NUMPY, Array
+from ...laws.family import Family, LogTimeLaw
+from ...laws.frozen import numeric
+from ..methods.catalogue import enough_failures
+from ..methods.criteria import Criterion, Likelihood
+from ..methods.moments import SOLVED, Moments
+from .descent import Search, search_sparingly, with_cusps
+from .objective import Objective
+from .space import Space, redundant_shapes, shape_value
+
+FOUND, BOUNDARY, UNSOLVED, UNBOUNDED, FAILED = STATUSES = (
+    "ok",
+    "boundary",
+    "no solution",
+    "no finite optimum",
+    "failed",
+)
+
+
+def batch_size(family: Family, rows: int) -> int:
+    """How many samples to fit together: enough to keep NumPy busy, few enough for memory."""
+    # Four parameters take a hundred times the work of two, and a progress bar should still move.
+    return int(np.clip(250_000 // rows, 1, 500 if len(family.shapes) < 3 else 10))
+
+
+def free_names(family: Family, fixed: Mapping[str, float]) -> list[str]:
+    """The parameters whose values depend on the data."""
+    scale = family.scale_among(fixed)
+    held = {*fixed, *([] if scale in (None, "median") else [family.scale.name])}
+    return [name for name in family.names if name not in held]
+
+
+def count_free(family: Family, fixed: Mapping[str, float]) -> int:
+    """The number of parameters that data can identify."""
+    return len(family.names) - len(fixed) - len(redundant_shapes(family, tuple(fixed.items())))
+
+
+@numeric
+def solve(
+    family: Family, batch: Batch, method: type[Criterion], fixed: Mapping[str, float]
+) -> Search:
+    space = Space.of(family, batch, fixed)
+    found = search_sparingly(Objective(method(batch, len(space.coordinates)), space))
+    if len(family.shapes) > 2:
+        found = with_cusps(found)
+    return _likeliest_solution_first(found) if issubclass(method, Moments) else found
+
+
+def _likeliest_solution_first(found: Search) -> Search:
+    """Moment equations can have several solutions, which only rounding would otherwise rank."""
+    minima, batch = found.minima, found.objective.criterion.batch
+    rows = np.arange(batch.size)
+    loglik = log_likelihoods(found.objective.space.law(minima.x, rows), batch)
+    rank = np.where(minima.loss < SOLVED, np.nan_to_num(-loglik, nan=1e300), np.inf)
+    return Search(found.objective, minima[rows[:, None], np.argsort(rank, axis=1, kind="stable")])
+
+
+@numeric
+def log_likelihoods(law: LogTimeLaw, batch: Batch) -> Array:
+    """Of each sample, for centred laws of shape (samples, points, 1)."""
+    rows = np.arange(batch.size)
+    return batch.constant[:, None] - Likelihood(batch, 0).evaluate(law, rows)
+
+
+def at_limits(found: Search) -> dict[str, Array]:
+    """For each positive shape and case: +1 or -1 if it has run as far as floats allow, else 0."""
+    space, signs = found.objective.space, {}
+    for i, name in enumerate(space.shapes):
+        domain = space.family.domains[name]
+        if domain.lower == 0 and not domain.bounded:
+            log = np.log(shape_value(domain, found.best.x[:, i]))
+            signs[name] = np.sign(log) * (log / np.where(log < 0, *domain.log_limits) > 0.9)
+    return signs
+
+
+def on_edges(found: Search) -> dict[str, Array]:
+    """For each bounded shape and case: whether it lies on an end of its range."""
+    space = found.objective.space
+    return {
+        name: np.abs(found.best.x[:, i]) == np.pi / 2
+        for i, name in enumerate(space.shapes)
+        if space.family.domains[name].bounded
+    }
+
+
+@numeric
+def statuses(found: Search) -> Array:
+    """What kind of optimum each case has, judged from the search alone."""
+    best, criterion = found.best, found.objective.criterion
+    edge = np.any([np.zeros(len(best.loss)), *on_edges(found).values()], axis=0)
+    far = found.scale_is_beyond()
+    # In the coordinates an edge, or a fold of the moment equations, can be flat and yet sound.
+    flat = (np.abs(best.flattest) < 1e-11) & ~edge & (not isinstance(criterion, Moments))
+    status = np.where(edge, BOUNDARY, FOUND).astype(object)
+    if isinstance(criterion, Moments):
+        status[best.loss > SOLVED] = UNSOLVED
+    status[np.any([far, flat, *at_limits(found).values()], axis=0)] = UNBOUNDED
+    status[~np.isfinite(best.loss)] = FAILED
+    return status
+
+
+@dataclass(frozen=True)
+class Fits:
+    """One fit for each of many samples. A failed one has NaN for its numbers."""
+
+    law: LogTimeLaw
+    loglik: Array
+    status: Array
+
+
+@numeric
+def fit_each(
+    family: Family, samples: Samples, method: type[Criterion], fixed: Mapping[str, float]
+) -> Fits:
+    failures = (samples.count * np.isfinite(samples.upper)).sum(axis=1)
+    usable = enough_failures(failures, samples.count.sum(axis=1), count_free(family, fixed))
+    # A draw can underflow to 0 or overflow, under extreme parameters.
+    usable &= ((samples.upper > 0) & np.isfinite(samples.lower)).all(axis=1)
+    numbers = np.full((len(family.shapes) + 2, len(samples)), np.nan)
+    status = np.full(len(samples), FAILED, dtype=object)
+    if usable.any():
+        batch = Batch(samples[usable])
+        found = solve(family, batch, method, fixed)
+        law = found.best_law()
+        loglik, law = log_likelihoods(law, batch)[:, 0], law[:, 0, 0].shifted(batch.centre)
+        numbers[:, usable] = [loglik, law.log_scale, *law.pick(family.shapes)]
+        status[usable] = statuses(found)
+    numbers[:, status == FAILED] = np.nan
+    shapes = dict(zip(family.shapes, numbers[2:], strict=True))
+    return Fits(LogTimeLaw(family, NUMPY, shapes, numbers[1]), numbers[0], status)

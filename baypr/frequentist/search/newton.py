@@ -1,0 +1,243 @@
+"""A trust-region Newton method that minimises many small problems at once.
+
+Derivatives are finite differences along the Hessian's own axes, each with a step that suits its
+curvature, so a long narrow ridge is measured as well as a round bowl.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from ...laws.backend import Array
+
+Loss = Callable[[Array, Array], Array]
+"""``loss(points, cases)``: (problems, points, coordinates) and (problems,) to (problems, points).
+
+It should be of order 1 and change by about 1 for a unit step, such as a mean log-likelihood.
+"""
+
+_STEP, _LONGEST_STEP = 1e-4, 1e-2
+_FIRST_RADIUS = 0.5
+_SAME_TRACK = 0.25
+"""A step that lands within this share of its length from a better start's step is following it."""
+
+
+@dataclass
+class Minima:
+    """Where each problem ended."""
+
+    x: Array
+    loss: Array
+    converged: Array
+    flattest: Array
+    """The least curvature there."""
+
+    def __getitem__(self, chosen: Array) -> "Minima":
+        return Minima(*(values[chosen] for values in vars(self).values()))
+
+    def __setitem__(self, chosen: Array, others: "Minima") -> None:
+        for name, values in vars(self).items():
+            values[chosen] = getattr(others, name)
+
+
+@cache
+def _stencil(k: int) -> tuple[Array, Array]:
+    """Points about a centre, and the weights that turn losses there into gradient and Hessian."""
+    unit, pairs = np.eye(k), list(combinations(range(k), 2))
+    points = np.vstack([np.zeros(k), unit, -unit, *(unit[i] + unit[j] for i, j in pairs)])
+    weights = np.zeros((len(points), k + 1, k))
+    for i in range(k):
+        weights[[1 + i, 1 + k + i], k, i] = 0.5, -0.5
+        weights[[1 + i, 1 + k + i], i, i] = 1
+    for place, (i, j) in enumerate(pairs, start=1 + 2 * k):
+        weights[[place, 1 + i, 1 + j], i, j] = weights[[place, 1 + i, 1 + j], j, i] = 1, -1, -1
+    return points, weights.reshape(len(points), -1)
+
+
+def _eigen(matrices: Array) -> tuple[Array, Array]:
+    """``np.linalg.eigh``; for two coordinates, one exact rotation that leaves them unsorted."""
+    if matrices.shape[1] != 2:
+        return np.linalg.eigh(matrices)
+    first, cross, second = matrices[:, 0, 0], matrices[:, 0, 1], matrices[:, 1, 1]
+    half = (first - second) / 2
+    tangent = cross / (half + np.copysign(np.hypot(half, cross) + 1e-300, half))
+    values, turn = np.empty(matrices.shape[:2]), np.empty(matrices.shape)
+    values[:, 0], values[:, 1] = first + tangent * cross, second - tangent * cross
+    turn[:, 0, 0] = turn[:, 1, 1] = cosine = 1 / np.sqrt(1 + tangent * tangent)
+    turn[:, 1, 0] = sine = tangent * cosine
+    turn[:, 0, 1] = -sine
+    return values, turn
+
+
+def _measure(loss: Loss, x: Array, cases: Array, axes: Array, steps: Array) -> tuple[Array, ...]:
+    """The loss at ``x``, then its slopes and curvatures along the Hessian's axes (the rows)."""
+    k = x.shape[1]
+    points, weights = _stencil(k)
+    values = loss(x[:, None] + points @ (axes * steps[:, :, None]), cases)
+    differences = (values - values[:, :1]) @ weights
+    usable = np.abs(differences).sum(axis=1) < 1e280
+    differences[~usable] = 0
+    differences = differences.reshape(-1, k + 1, k) / steps[:, None]
+    curvature, turn = _eigen(differences[:, :k] / steps[:, :, None])
+    slope = (differences[:, k:] @ turn)[:, 0]
+    return values[:, 0], usable, slope, curvature, turn.mT @ axes
+
+
+def _steps(curvature: Array, value: Array, size: Array = _STEP) -> Array:
+    # Rounding error grows with the loss, and high on a wall would swamp the usual differences.
+    relative = np.abs(curvature) / np.hypot(1, 0.1 * value[:, None])
+    return np.maximum(size / np.sqrt(relative + (size / _LONGEST_STEP) ** 2), 1e-12)
+
+
+class _Tracks:
+    """Where each start is and is heading, so that of several on one track only the best goes on."""
+
+    def __init__(self, size: int, k: int, siblings: int) -> None:
+        self.siblings = siblings
+        self.middle, self.reach = np.zeros((2, k, size))
+        self.loss = np.full(size, np.inf)
+
+    def following(self, live: Array, x: Array, move: Array, value: Array, length: Array) -> Array:
+        half, group = move.T / 2, live // self.siblings
+        self.middle[:, live], self.reach[:, live], self.loss[live] = x.T + half, np.abs(half), value
+
+        def of_siblings(values: Array) -> Array:
+            return values.reshape(*values.shape[:-1], -1, self.siblings).take(group, axis=-2)
+
+        miss = np.abs(of_siblings(self.middle) - (x + move).T[..., None]) - of_siblings(self.reach)
+        near = miss.max(axis=0) < _SAME_TRACK * np.minimum(length, _FIRST_RADIUS)[:, None]
+        follows = (near & (of_siblings(self.loss) < value[:, None])).any(axis=1)
+        # No one will finish the step of a start that stops.
+        self.loss[live[follows]] = np.inf
+        return follows
+
+    def hopeless(self, live: Array, value: Array) -> Array:
+        """Starts so high on an exponential wall that they would crawl down it for ever."""
+        best = self.loss.reshape(-1, self.siblings).min(axis=1)[live // self.siblings]
+        return value - best > 100 * (1 + np.abs(best))
+
+
+def minimise(
+    loss: Loss,
+    starts: Array,
+    cases: Array,
+    iterations: int = 200,
+    tolerance: float = 1e-10,
+    siblings: int = 1,
+    difference: float = _STEP,
+) -> Minima:
+    """Descend from every start.
+
+    Each run of ``siblings`` starts shares one problem, and a start that follows a better sibling
+    stops, unconverged. Apart from that, each path is independent of the others. A loss with much
+    rounding error needs a wider ``difference``.
+    """
+    size, k = starts.shape
+    unknown = np.full((2, size), np.inf)
+    found = Minima(starts.astype(float), unknown[0], np.full(size, k == 0), unknown[1])
+    if k == 0:
+        found.loss = loss(found.x[:, None], cases)[:, 0]
+        return found
+    live, x = np.arange(size), found.x.copy()
+    axes = np.broadcast_to(np.eye(k), (size, k, k))
+    value, usable, slope, curvature, axes = _measure(
+        loss, x, cases, axes, np.full((size, k), difference)
+    )
+    radius, stretch = np.where(usable, _FIRST_RADIUS, 0.0), np.ones(size)
+    last_move, ratio, tracks = np.zeros_like(x), np.zeros(size), _Tracks(size, k, siblings)
+    for iteration in range(iterations + 1):
+        # Along the Hessian's axes the model separates, so a box is an exact trust region.
+        newton = slope / -np.maximum(curvature, 1e-200)
+        newton[(slope == 0) & (curvature < 0)] = np.inf
+        box = radius[:, None]
+        step = np.minimum(np.maximum(newton, -box), box)
+        gain = -(step * (slope + 0.5 * curvature * step)).sum(axis=1)
+        length = np.abs(step).max(axis=1)
+        move = ((step * stretch[:, None])[:, None] @ axes)[:, 0]
+        # Where the last step gained just what was foreseen, the closing step squares the error.
+        enough = np.where(np.abs(ratio - 1) < 0.03, 300 * tolerance, tolerance)
+        settled = gain < np.where(length < 0.01, enough, tolerance / 1000)
+        done = settled if iteration < iterations else np.ones(len(live), bool)
+        if siblings > 1:
+            done = done | tracks.following(live, x, move, value, length)
+            if iteration > 6:
+                done |= tracks.hopeless(live, value)
+        if done.any():
+            ended = live[done]
+            found.x[ended], found.loss[ended] = x[done], value[done]
+            found.converged[ended] = settled[done] & (radius[done] > 0)
+            found.flattest[ended] = curvature[done].min(axis=1)
+            last_move[live[settled]] = move[settled] / stretch[settled, None]
+            if done.all():
+                break
+            state = (live, x, value, slope, curvature, axes, radius, stretch, move, gain, length)
+            going = np.flatnonzero(~done)
+            live, x, value, slope, curvature, axes, radius, stretch, move, gain, length = (
+                array.take(going, axis=0) for array in state
+            )
+        trial = x + move
+        measured = _measure(loss, trial, cases[live], axes, _steps(curvature, value, difference))
+        if k > 2:
+            trial, measured = _back_to_ridge(loss, trial, cases[live], measured, value, gain)
+        new_value, usable, new_slope, new_curvature, new_axes = measured
+        ratio = np.where(usable, (value - new_value) / gain, -1.0)
+        better, plain = ratio > 0, stretch == 1
+        radius = np.where(
+            ratio < 0.2,
+            np.where(plain, length / 3, radius),
+            np.where((ratio > 0.6) & (length >= radius), 2 * radius, radius),
+        )
+        # On an exponential slope Newton's step falls short by the same amount every time.
+        stretch = np.where((ratio > 1.2) & (iteration > 2), np.minimum(2 * stretch, 64), 1.0)
+        reached = trial, new_value, new_slope, new_curvature, new_axes
+        if (worse := np.flatnonzero(~better)).size:
+            for new, kept in zip(reached, (x, value, slope, curvature, axes), strict=True):
+                new[worse] = kept[worse]
+        x, value, slope, curvature, axes = reached
+    _take_if_better(loss, found, last_move, cases)
+    return found
+
+
+def _take_if_better(loss: Loss, found: Minima, move: Array, cases: Array) -> None:
+    moving = np.flatnonzero(found.converged)
+    if moving.size:
+        x = found.x[moving] + move[moving]
+        value = loss(x[:, None], cases[moving])[:, 0]
+        better = value < found.loss[moving]
+        found.x[moving[better]], found.loss[moving[better]] = x[better], value[better]
+
+
+def _back_to_ridge(
+    loss: Loss, x: Array, cases: Array, measured: tuple[Array, ...], before: Array, gain: Array
+) -> tuple[Array, tuple[Array, ...]]:
+    """A straight step leaves a curved ridge: before judging a poor one, step back across to it."""
+    value, usable, slope, curvature, axes = measured
+    poor = usable & (before - value < 0.6 * gain)
+    if poor.any():
+        stiff = curvature[poor] > 1e-3 * curvature[poor, -1:]
+        step = np.where(stiff, -slope[poor] / curvature[poor], 0).clip(-0.5, 0.5)
+        moved = x[poor] + (step[:, None] @ axes[poor])[:, 0]
+        again = _measure(loss, moved, cases[poor], axes[poor], _steps(curvature[poor], value[poor]))
+        better = again[1] & (again[0] < value[poor])
+        chosen = np.flatnonzero(poor)[better]
+        for kept, new in zip((x, *measured), (moved, *again), strict=True):
+            kept[chosen] = new[better]
+    return x, measured
+
+
+def hessian(loss: Loss, x: Array, cases: Array) -> tuple[Array, Array]:
+    """The curvatures at each point, and their axes as rows; NaN where the loss is not finite."""
+    size, k = x.shape
+    axes, steps = np.broadcast_to(np.eye(k), (size, k, k)), np.full((size, k), _STEP)
+    # Steps this short change the loss by rounding error alone, which differences must outgrow.
+    jitter = loss(x[:, None] + 1e-10 * np.arange(12)[:, None], cases)
+    noise = np.nan_to_num(np.abs(np.diff(jitter, 2)).mean(axis=1, keepdims=True))
+    difference = np.sqrt(1e4 * noise).clip(_STEP / 2, _LONGEST_STEP)
+    # Each pass lines the differences up better with the axes, which removes their error.
+    for _ in range(3):
+        value, usable, _, curvature, axes = _measure(loss, x, cases, axes, steps)
+        steps = _steps(curvature, value, difference)
+    return np.where(usable[:, None], curvature, np.nan), axes

@@ -1,0 +1,43 @@
+"""A criterion as a loss that Newton's method can descend."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from ...laws.backend import Array
+from ...laws.family import LogTimeLaw
+from ..methods.criteria import BLOCK, Criterion
+from .space import Space
+
+LOG_SCALE_LIMIT = 300.0
+"""Further than this from the data, a scale's square is no longer a float."""
+
+
+@dataclass(frozen=True)
+class Objective:
+    """A criterion as a loss over a space's coordinates."""
+
+    criterion: Criterion
+    space: Space
+
+    def __call__(self, x: Array, cases: Array) -> Array:
+        return self.of_law(self.space.law(x, cases), self.space.sample[cases])
+
+    def take(self, cases: Array) -> "Objective":
+        return replace(self, space=self.space.take(cases))
+
+    def of_law(self, law: LogTimeLaw, rows: Array) -> Array:
+        """The loss of laws of shape (problems, points, 1) on the samples ``rows``."""
+        problems, points, _ = law.log_scale.shape
+        at_once = max(1, BLOCK // max(1, self.criterion.width_for(law.family)))
+        if problems * points <= at_once:
+            values = self.criterion.evaluate(law, rows)
+        else:
+            values, down = np.empty((problems, points)), max(1, at_once // points)
+            for i, j in product(range(0, problems, down), range(0, points, at_once)):
+                block = slice(i, i + down), slice(j, j + at_once)
+                values[block] = self.criterion.evaluate(law[block], rows[block[0]])
+        values = values / self.criterion.size[rows, None]
+        sound = (np.abs(law.log_scale[..., 0]) < LOG_SCALE_LIMIT) & (np.abs(values) < 1e250)
+        return np.where(sound, values, np.inf)

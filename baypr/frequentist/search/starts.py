@@ -1,0 +1,122 @@
+"""Where the search begins."""
+
+from functools import cache, lru_cache
+from itertools import product
+
+import numpy as np
+
+from ...laws.backend import NUMPY, Array
+from ...laws.family import Family, LogTimeLaw
+from ...laws.parameters import Domain
+from ...laws.tails import from_cdf
+from .newton import minimise
+from .objective import Objective
+from .space import Space, shape_value
+
+# Peaks crowd towards the ends of lam's range, so the starts do too.
+_BOUNDED_STARTS = (-1.5, -1.0, -0.45, 0.1, 0.65, 1.1, 1.5)
+_LOG_STARTS = (-4.0, -2.5, -1.2, 0.0, 1.2, 2.5, 4.0, 7.0)
+_HUGE_LOG_STARTS = (15.0, 50.0, 200.0)
+_LOCATION_STARTS = (-1.2, -0.6, 0.0, 0.6, 1.2)
+_NEARBY = np.array([*product((-0.2, 0.0, 0.2), repeat=2)])
+
+
+def _axis(domain: Domain) -> tuple[float, ...]:
+    if domain.bounded:
+        return _BOUNDED_STARTS
+    huge = _HUGE_LOG_STARTS if domain.log_limits[1] > 200 else ()
+    return (*(-start for start in huge if domain.log_limits[0] < -200), *_LOG_STARTS, *huge)
+
+
+@cache
+def _grid(domains: tuple[Domain, ...], located: bool, scattered: bool) -> tuple[Array, list[Array]]:
+    """Candidate starts, and the slices of them that each contribute their best."""
+    axes = [_axis(domain) for domain in domains]
+    if located:
+        axes.append(_LOCATION_STARTS if scattered else (0.0,))
+    grid = np.array(list(product(*axes))).reshape(-1, len(axes)) if axes else np.zeros((1, 0))
+    bounded = [i for i, domain in enumerate(domains) if domain.bounded]
+    others = [i for i, domain in enumerate(domains) if not domain.bounded]
+    cuts = [bounded]
+    if len(others) > 1:
+        # Two powers trade against each other along ridges with peaks of their own.
+        cuts += [[*bounded, i] for i in others]
+    elif others and (scattered or not located):
+        cuts.append(others)
+    if located and scattered:
+        cuts.append([len(domains)])
+    slices = []
+    for cut in cuts:
+        labels = np.unique(np.c_[np.zeros(len(grid)), grid[:, cut]], axis=0, return_inverse=True)[1]
+        slices.append(np.argsort(labels.ravel(), kind="stable").reshape(labels.max() + 1, -1))
+    return grid, slices
+
+
+def starts(objective: Objective, scattered: bool) -> Array:
+    """Starting points for every case, of shape (cases, starts, coordinates).
+
+    They lie in the thick of the failures, or ``scattered`` through them.
+    """
+    return _onto_ridge(objective, _best_of_grid(objective, scattered))
+
+
+def every_start(objective: Objective) -> Array:
+    """The whole scattered grid: among clusters, the best start need not lead to the best end."""
+    grid = _grid_of(objective.space, scattered=True)[0]
+    return np.broadcast_to(grid, (len(objective.space.sample), *grid.shape))
+
+
+def _grid_of(space: Space, scattered: bool) -> tuple[Array, list[Array]]:
+    domains = tuple(space.family.domains[name] for name in space.shapes)
+    return _grid(domains, space.stride is not None, scattered)
+
+
+def _best_of_grid(objective: Objective, scattered: bool) -> Array:
+    space = objective.space
+    grid, slices = _grid_of(space, scattered)
+    cases = np.arange(len(space.sample))
+    candidates = np.broadcast_to(grid, (len(cases), *grid.shape))
+    if all(members.shape[1] == 1 for members in slices):
+        return candidates
+    if not scattered and len(space.family.shapes) == 1 and space.stride is not None:
+        return _best_with_matched_spread(objective, candidates)
+    losses = objective(candidates, cases)
+    best = [
+        members[np.arange(len(members)), losses[:, members].argmin(axis=2)] for members in slices
+    ]
+    return grid[np.concatenate(best, axis=1)]
+
+
+def _best_with_matched_spread(objective: Objective, candidates: Array) -> Array:
+    """For a lone shape, also try about the value that gives the sample's spread, to save steps."""
+    space, cases = objective.space, np.arange(len(candidates))
+    spread = objective.criterion.batch.spread[space.sample]
+    matched = np.interp(np.log(spread), *_log_spreads(space.family))[:, None, None] * [1, 0]
+    candidates = np.concatenate([candidates, matched + _NEARBY], axis=1)
+    return candidates[cases, objective(candidates, cases).argmin(axis=1), None]
+
+
+@lru_cache(maxsize=256)
+def _log_spreads(family: Family) -> tuple[Array, Array]:
+    """The log of log-time's standard deviation, ascending, and the shape's coordinate at each."""
+    (name,), u = family.shapes, np.linspace(_LOG_STARTS[0], _LOG_STARTS[-1], 23)
+    law = LogTimeLaw(family, NUMPY, {name: shape_value(family.domains[name], u[:, None])}, 0.0)
+    logs = np.log(law.log_quantile(from_cdf(NUMPY, np.arange(0.5, 50) / 50)).std(axis=1))
+    order = logs.argsort()
+    return np.nan_to_num(logs[order], nan=np.inf), u[order]
+
+
+def _onto_ridge(objective: Objective, x: Array) -> Array:
+    """Settle the other shapes first: from off the ridge, a step can jump a peak in ``lam``."""
+    space, (size, each, k) = objective.space, x.shape
+    domains = [space.family.domains[name] for name in space.shapes]
+    bounded = [i for i, domain in enumerate(domains) if domain.bounded]
+    if not 0 < len(bounded) < len(domains) or len(domains) > 2:
+        return x
+    x, others = x.reshape(-1, k).copy(), [i for i in range(k) if i not in bounded]
+    held = space.take(np.arange(size).repeat(each))
+    for i in bounded:
+        held = held.holding(space.shapes[i], shape_value(domains[i], x[:, i]))
+    settling = Objective(objective.criterion, held)
+    x[:, others] = minimise(settling, x[:, others], np.arange(len(x)), 4, 1e-6).x
+    return x.reshape(size, each, k)

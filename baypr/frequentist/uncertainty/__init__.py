@@ -1,0 +1,1 @@
+"""How well an optimum is known: diagnoses, standard errors and intervals."""

@@ -1,0 +1,165 @@
+"""The bootstrap: new samples like the data, each fitted by the same global search."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...data.batch import Batch, Samples
+from ...data.lifetimes import Lifetimes
+from ...data.replicates import replicate, resample
+from ...display import Shown, progress
+from ...laws.backend import Array
+from ...laws.family import LogTimeLaw
+from ...laws.frozen import numeric
+from ...levels import Level
+from ...messages import check_whole, unknown, warn_each
+from ..methods.criteria import Criterion
+from ..search.fitting import BOUNDARY, FAILED, UNBOUNDED, UNSOLVED, Fits, batch_size, fit_each
+from .targets import Target
+
+KINDS = ("parametric", "nonparametric")
+_MOST_UNITS = 20_000_000
+
+
+@dataclass(frozen=True)
+class Refits:
+    """Iterates over new samples like the data, and their fits, in batches of bounded size."""
+
+    data: Lifetimes
+    law: LogTimeLaw
+    method: type[Criterion]
+    fixed: Mapping[str, float]
+    kind: str
+    replicates: int
+    random_seed: Any
+    progressbar: bool
+
+    def __iter__(self) -> Iterator[tuple[Samples, Fits]]:
+        data, parametric = self.data, self.kind == "parametric"
+        if self.kind not in KINDS:
+            raise unknown("kind of bootstrap", self.kind, KINDS)
+        if parametric and data.n > _MOST_UNITS:
+            raise ValueError(
+                f"A parametric bootstrap draws every unit, and {data.n:,} is too many. Use "
+                "kind='nonparametric', or profile intervals, which are accurate at this size."
+            )
+        total = check_whole("replicates", self.replicates, 2)
+        rng = np.random.default_rng(self.random_seed)
+        at_once = batch_size(self.law.family, data.n if parametric else len(data))
+        with progress("Bootstrap", total, self.progressbar) as advance:
+            for done in range(0, total, at_once):
+                size = min(at_once, total - done)
+                samples = (
+                    replicate(self.law, data, size, rng)
+                    if parametric
+                    else resample(data, size, rng)
+                )
+                yield samples, fit_each(self.law.family, samples, self.method, self.fixed)
+                advance(size)
+
+    def __str__(self) -> str:
+        return f"{self.law.family.alias} by {self.method.name}"
+
+
+def report_statuses(status: Array, unbounded_are: str) -> list[str]:
+    """A sentence for each kind of replicate that did not give an ordinary estimate."""
+    endings = {
+        FAILED: "failed, with too few failures or no finite criterion, and are left out",
+        UNBOUNDED: f"have no finite optimum; they are {unbounded_are}",
+        UNSOLVED: "have no solution to the moment equations; their nearest misses are kept",
+    }
+    return [
+        f"{count:,} of {len(status):,} bootstrap replicates {ending}."
+        for kind, ending in endings.items()
+        if (count := np.count_nonzero(status == kind))
+    ]
+
+
+def monte_carlo_pvalue(observed: Array, simulated: Array) -> Array:
+    """The share of replicates at least as extreme, counting the data as one of them."""
+    extreme = (simulated >= observed - 1e-9 * (1 + np.abs(observed))).sum(axis=0)
+    usable = (~np.isnan(simulated)).sum(axis=0)
+    return np.where((usable > 0) & ~np.isnan(observed), (1 + extreme) / (1 + usable), np.nan)
+
+
+@dataclass(repr=False, eq=False)
+class Bootstrap(Shown):
+    """The result of :meth:`Estimate.bootstrap`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        ``estimate``, ``bias``, ``se`` and the percentile interval, ``lower`` to ``upper``.
+    estimates : DataFrame
+        Every replicate's estimates and its ``status``.
+    n_failed, n_boundary : int
+        Replicates that gave no finite estimate, and those that landed on a boundary.
+    """
+
+    table: pd.DataFrame
+    estimates: pd.DataFrame
+    n_failed: int
+    n_boundary: int
+    warnings: list[str]
+    _heading: str
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        counts = f"{self.n_failed:,} failed; {self.n_boundary:,} on a boundary."
+        return [self._heading, self.table, f"{len(self.estimates):,} replicates: {counts}"]
+
+
+@numeric
+def bootstrap(
+    refits: Refits, targets: Sequence[Target], redundant: Sequence[str], sides: Level
+) -> Bootstrap:
+    """Summarise the targets' replicates. Those named ``redundant`` have no spread to report."""
+    centre, level = Batch.of(refits.data).centre[0], sides.two_sided
+
+    def values_of(law: LogTimeLaw) -> dict[str, Array]:
+        return {target.name: target.value(law.shifted(-centre)) for target in targets}
+
+    estimate = pd.Series(values_of(refits.law)).astype(float)
+    parts = [pd.DataFrame({**values_of(fits.law), "status": fits.status}) for _, fits in refits]
+    estimates = pd.concat(parts, ignore_index=True)
+    status, values = estimates["status"].to_numpy(), estimates.drop(columns="status")
+    lost = (status == FAILED) | (status == UNBOUNDED)
+    # Relative to the estimate, so that the squares of a huge or tiny parameter stay floats.
+    size = estimate.abs().where(estimate != 0, 1.0)
+    table = pd.DataFrame(
+        {
+            "estimate": estimate,
+            "bias": values[~lost].mean() - estimate,
+            "se": (values[~lost] / size).std() * size,
+        }
+    )
+    ends = _percentiles(values[status != FAILED].to_numpy(), level)
+    extremes = np.reshape([target.extremes for target in targets], (-1, 2)).T
+    table["lower"], table["upper"] = sides.opened(ends, extremes)
+    table.loc[table.index.intersection(redundant), "bias":] = np.nan
+    sentences = report_statuses(status, "in the interval, but not the bias and standard error")
+    boundary = int(np.count_nonzero(status == BOUNDARY))
+    if boundary > (1 - level) / 2 * len(status):
+        sentences.append(
+            f"{boundary:,} of {len(status):,} bootstrap replicates lie on a boundary, where "
+            "percentile intervals can cover too seldom. Profile intervals are safer."
+        )
+    if (len(status) + 1) * (1 - level) < 2 - 1e-9:
+        sentences.append(
+            f"{len(status):,} replicates are too few for a {sides}, which is only "
+            "their range. Ask for more."
+        )
+    warn_each(sentences)
+    heading = f"{refits.kind.capitalize()} bootstrap of {refits}, {level:.4g} level"
+    return Bootstrap(table, estimates, int(lost.sum()), boundary, sentences, heading)
+
+
+def _percentiles(values: Array, level: float) -> Array:
+    """The usual order statistics: the 25th and the 975th of 999 replicates."""
+    if not values.size:
+        return np.full((2, values.shape[1]), np.nan)
+    shares = [(1 - level) / 2, (1 + level) / 2]
+    ends = np.quantile(values.clip(-1e307, 1e307), shares, axis=0, method="weibull")
+    return np.where(np.abs(ends) > 1e303, ends * np.inf, ends)

@@ -1,0 +1,45 @@
+"""Observed information, and the standard errors that follow from it."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...laws.backend import Array
+from ...laws.family import LogTimeLaw
+from ...laws.frozen import numeric
+from ..search.descent import Search
+from ..search.newton import hessian
+from ..search.objective import Objective
+from .diagnosis import Diagnosis
+
+
+class Curvature:
+    """The log-likelihood's curvature at its peak, with parameters on a boundary held there."""
+
+    @numeric
+    def __init__(self, found: Search, diagnosis: Diagnosis) -> None:
+        space, law, first = found.objective.space, found.best_law(), np.zeros(1, int)
+        for name in diagnosis.boundary:
+            space = space.holding(name, law.shapes[name].ravel())
+        x = space.locate(law, first)[:, 0]
+        if x.size:
+            curvature, axes = hessian(Objective(found.objective.criterion, space), x, first)
+        else:
+            curvature, axes = np.zeros((1, 0)), np.zeros((1, 0, 0))
+        sound = not diagnosis.adrift and (curvature > 0).all()
+        self._sd = 1 / np.sqrt(curvature[0] * found.objective.criterion.size[0])
+        self._steps = 1e-5 * np.minimum(self._sd, 10) if sound else self._sd * np.nan
+        moves = np.nan_to_num(self._steps)[:, None] * axes[0]
+        self._laws = space.law((x + np.r_[moves, -moves])[None], first)
+
+    @numeric
+    def loadings(self, quantities: Sequence[Callable[[LogTimeLaw], Array]]) -> Array:
+        """How far each quantity moves for one standard deviation along each independent axis."""
+        k = len(self._sd)
+        values = np.array([quantity(self._laws)[0, :, 0] for quantity in quantities])
+        return (values[:, :k] - values[:, k:]) / (2 * self._steps) * self._sd
+
+    @numeric
+    def se(self, quantity: Callable[[LogTimeLaw], Array]) -> float:
+        """By the delta method; NaN where there is none."""
+        return float(np.hypot.reduce(self.loadings([quantity])[0], initial=0)) or np.nan

@@ -1,0 +1,233 @@
+"""What kind of optimum one sample has, and how to say so."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...data.batch import Batch
+from ...laws.backend import Array
+from ...laws.consistency import declared_faults
+from ...laws.family import LogTimeLaw
+from ...laws.frozen import numeric
+from ...messages import listed
+from ..methods.criteria import Likelihood
+from ..methods.moments import SOLVED, Moments
+from ..search.descent import FAR, Search
+from ..search.fitting import at_limits, on_edges
+from ..search.newton import Minima
+from ..search.space import LOCATION
+from .profile import profile
+from .targets import ScaleParameter, Shape, Target, parameter_target
+
+_FLAT = 1e-5
+"""A change in the criterion this small, over a long way, is no change."""
+
+
+@dataclass
+class Diagnosis:
+    """The parameters for which the usual theory fails, and the sentences that say why."""
+
+    peaks: Minima
+    boundary: list[str] = field(default_factory=list)
+    redundant: list[str] = field(default_factory=list)
+    """Not identified by any data."""
+    adrift: list[str] = field(default_factory=list)
+    """Running away, or not identified by these data."""
+    runaways: dict[str, float] = field(default_factory=dict)
+    """Which way each working value runs, as +1 or -1."""
+    unbounded: bool = False
+    """Whether the likelihood grows without limit, and does not merely level off."""
+    no_failures: bool = False
+    """Whether the scale is infinite, because no unit has failed."""
+    sentences: list[str] = field(default_factory=list)
+
+
+def describe(law: LogTimeLaw) -> str:
+    return ", ".join(f"{name} = {value:.4g}" for name, value in law.parameters().items())
+
+
+def peak_laws(found: Search, peaks: Minima) -> LogTimeLaw:
+    """The laws at some minima of the first case, in the data's unit."""
+    law = found.objective.space.law(peaks.x[None], np.zeros(1, int))[0, :, 0]
+    return law.shifted(found.objective.criterion.batch.centre[0])
+
+
+@numeric
+def diagnose(found: Search) -> Diagnosis:
+    space, criterion = found.objective.space, found.objective.criterion
+    if space.coordinates and not criterion.batch.failures[0]:
+        sentence = (
+            "No unit has failed, so the estimate of life is infinite and only a lower bound means "
+            "anything. Ask for one, as in b_life(10, level=0.9, one_sided='lower')."
+        )
+        scale = [space.family.scale.name]
+        return Diagnosis(found.minima[0], adrift=scale, no_failures=True, sentences=[sentence])
+    result = Diagnosis(distinct_peaks(found))
+    say, alias = result.sentences.append, space.family.alias
+    result.sentences += declared_faults(space.family)
+    for name, others in space.redundant.items():
+        result.redundant += [name, *others]
+        say(
+            f"{listed([name, *others])} are not identified: {alias} depends only on a combination "
+            f"of them. {name} is held at 1, they have no standard errors, and the information "
+            "criteria count only what is identified."
+        )
+    unsolved = isinstance(criterion, Moments) and found.best.loss[0] > SOLVED
+    if unsolved:
+        say(
+            f"The {criterion.name} equations have no solution: no {alias} has this sample's "
+            "moments. The estimate is the nearest miss; prefer mle or mps."
+        )
+    result.boundary = [name for name, edge in on_edges(found).items() if edge[0]]
+    for name in result.boundary:
+        say(
+            f"The estimate of {name} is on the boundary of its range, at "
+            f"{found.best_law().shapes[name].item():g}. It has no standard error, and the others' "
+            "treat it as known: use confint(). Another family may suit the data better."
+        )
+    _check_adrift(found, result)
+    if not result.adrift:
+        _check_cusps(found, result)
+    if not result.adrift:
+        _check_rivals(found, result, unsolved)
+    if space.shapes and _all_equal(criterion.batch):
+        say(
+            f"All the times are equal, so they say nothing sound about {listed(space.shapes)}. If "
+            "they are rounded, give each as its window with Lifetimes.interval."
+        )
+    if criterion.batch.failures[0] < len(space.coordinates):
+        say("The estimate rests on a single failure. Hold a parameter with fixed=, or use bp.fit.")
+    return result
+
+
+def _all_equal(batch: Batch) -> bool:
+    return list(batch.groups) == ["exact"] and batch.width == 1 and batch.units[0] > 1
+
+
+def distinct_peaks(found: Search) -> Minima:
+    """The best, then each other end point with a dip between it and every better one."""
+    ends, kept = found.minima[0], [0]
+    apart = np.abs(ends.x - ends.x[0]).max(axis=1, initial=0) > 0.02
+    for i in np.flatnonzero(apart & ends.converged & (ends.flattest > 1e-9)):
+        if (np.abs(ends.x[kept] - ends.x[i]).max(axis=1) > 0.02).all():
+            kept.append(int(i))
+    return ends[kept]
+
+
+def _check_rivals(found: Search, result: Diagnosis, unsolved: bool) -> None:
+    criterion, peaks = found.objective.criterion, result.peaks
+    rivals = 1 + np.flatnonzero(criterion.rivals(peaks.loss[1:], peaks.loss[0]))
+    if unsolved or not rivals.size:
+        return
+    laws = peak_laws(found, peaks)
+    where = listed(f"({describe(laws[i])})" for i in rivals[:3])
+    if isinstance(criterion, Moments):
+        result.sentences.append(
+            f"The {criterion.name} equations have {'two' if rivals.size == 1 else 'several'} "
+            f"solutions. The estimate is the one of highest likelihood; also a solution: {where}."
+        )
+    else:
+        values = criterion.reported(peaks.loss)
+        result.sentences.append(
+            f"The {criterion.name} criterion has another peak nearly as good "
+            f"({values[rivals[0]]:.6g} against {values[0]:.6g}) at {where}. Standard errors "
+            "describe one peak only: see .peaks, and use confint() or bp.fit."
+        )
+
+
+def _check_adrift(found: Search, result: Diagnosis) -> None:
+    space, criterion, best = found.objective.space, found.objective.criterion, found.best
+    law, centre = found.best_law(), criterion.batch.centre[0]
+    stuck = [name for name, sign in at_limits(found).items() if sign[0]]
+    if space.stride is not None and found.scale_is_beyond()[0]:
+        stuck.append(space.family.scale.name)
+    # Far out, rounding error can pass for curvature.
+    ordinary = not stuck and np.abs(best.x).max(initial=0) < FAR
+    if ordinary and best.converged[0] and best.flattest[0] * criterion.size[0] > 1e-3:
+        return
+    names = [space.family.scale.name if name == LOCATION else name for name in space.coordinates]
+    targets = [parameter_target(space.family, name, centre) for name in names]
+    level = best.loss[0] + (SOLVED if isinstance(criterion, Moments) else _FLAT / criterion.size[0])
+    flat, leader, level_ridge = [], None, False
+    for target in targets:
+        here = target.of(law).item()
+        outward = np.copysign(max(2, abs(here) / 3), here)
+        trials = np.array([here + outward, here - outward, -np.copysign(1, here)])
+        if _bounded(target):
+            trials = np.clip(here, -3, 3) + np.array([1.0, -1.0])
+        no_worse = profile(found, target, trials.clip(*target.limits)).best.loss <= level
+        level_ridge |= not (stuck or _bounded(target)) and no_worse[1:].all()
+        if no_worse.any() if _bounded(target) else no_worse.all():
+            flat.append(target.name)
+        elif not _bounded(target) and leader is None and (no_worse[0] or target.name in stuck):
+            leader = target
+        elif no_worse[:2].any():
+            flat.append(target.name)
+    if leader is not None and level_ridge:
+        # Nothing was gained by coming this far: the search only happened to start out here.
+        flat = [name for name in names if name in flat or name == leader.name]
+    if leader is not None and not level_ridge:
+        result.runaways, drop = _runaways(found, leader, targets)
+        result.adrift = list(result.runaways)
+        result.unbounded = isinstance(criterion, Likelihood) and drop > 0.5
+        reach = " within the range of floating-point numbers" if stuck else ""
+        ways = [_way(t, result.runaways[t.name]) for t in targets if t.name in result.runaways]
+        result.sentences.append(
+            f"No finite optimum exists{reach}: the {criterion.name} criterion keeps improving as "
+            f"{listed(ways)}. The values shown are where the search stopped, and have no standard "
+            "errors. Use a simpler family, hold a parameter with fixed=, or use bp.fit."
+        )
+    elif flat:
+        result.adrift = flat
+        result.sentences.append(
+            f"{listed(flat)} {'is' if len(flat) == 1 else 'are'} not identified by these data: "
+            "other values fit just as well, so there are no standard errors. Use a simpler "
+            "family, hold a parameter with fixed=, or use bp.fit."
+        )
+    elif not best.converged[0]:
+        result.adrift = names
+        result.sentences.append(
+            f"The search for {listed(names)} stopped on a long ridge while the {criterion.name} "
+            "criterion was still improving slowly, so there may be no finite optimum. Use a "
+            "simpler family, or hold a parameter with fixed=."
+        )
+
+
+def _check_cusps(found: Search, result: Diagnosis) -> None:
+    """A ridge can run so close to a boundary that a float no longer tells the two apart."""
+    space, law = found.objective.space, found.best_law()
+    for name in space.shapes:
+        domain, value = space.family.domains[name], law.shapes[name].item()
+        gap = min(value - domain.lower, domain.upper - value)
+        if domain.bounded and 0 < gap < 1e-8:
+            result.adrift = [k for k in space.family.names if k not in space.held]
+            result.sentences.append(
+                f"The estimate of {name} is {gap:.0e} from the boundary of its range, on a ridge "
+                "too narrow to follow, so there may be no finite optimum and there are no standard "
+                "errors. Use a simpler family, hold a parameter with fixed=, or use bp.fit."
+            )
+
+
+def _bounded(target: Target) -> bool:
+    return isinstance(target, Shape) and target.domain.bounded
+
+
+def _runaways(
+    found: Search, leader: Target, targets: list[Target]
+) -> tuple[dict[str, float], float]:
+    """Walk back along the ridge: which way each parameter was running, and the criterion's gain."""
+    law = found.best_law()
+    here: Array = leader.of(law).ravel()
+    earlier = profile(found, leader, here - np.copysign(max(2, abs(here[0]) / 3), here))
+    ways = {}
+    for target in targets:
+        change = (target.of(law) - target.of(earlier.best_law())).item()
+        if not _bounded(target) and abs(change) > 0.5:
+            ways[target.name] = np.sign(change)
+    gain = (earlier.best.loss - found.best.loss)[0] * found.objective.criterion.size[0]
+    return ways or {leader.name: np.sign(here[0])}, gain
+
+
+def _way(target: Target, sign: float) -> str:
+    falls = (sign < 0) != (isinstance(target, ScaleParameter) and target.scale.power < 0)
+    return f"{target.name} {'falls' if falls else 'grows'}"

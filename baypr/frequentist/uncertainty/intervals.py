@@ -1,0 +1,110 @@
+"""Intervals from the likelihood: Wald and profile, for any target."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...laws.backend import Array
+from ...laws.frozen import numeric
+from ...levels import Level
+from ...messages import warn_each
+from ..methods.criteria import Likelihood
+from ..search.descent import Search
+from .curvature import Curvature
+from .diagnosis import Diagnosis
+from .no_failures import shortest_life
+from .profile import profile_interval
+from .targets import Target
+
+
+class Uncertainty:
+    """What the shape of one sample's criterion says about how well each target is known."""
+
+    def __init__(self, found: Search, diagnosis: Diagnosis) -> None:
+        self._found, self._diagnosis = found, diagnosis
+        self.has_likelihood = isinstance(found.objective.criterion, Likelihood)
+
+    @cached_property
+    def _curvature(self) -> Curvature:
+        return Curvature(self._found, self._diagnosis)
+
+    @numeric
+    def se(self, target: Target, natural: bool = True) -> float:
+        """The standard error, or that of the working value; NaN where none is meaningful."""
+        irregular = target.name in (*self._diagnosis.boundary, *self._diagnosis.redundant)
+        if irregular or self._diagnosis.no_failures or not self.has_likelihood:
+            return math.nan
+        if np.isinf(target.value(self._found.best_law())).all():
+            return math.nan
+        return self._curvature.se(target.value if natural else target.of)
+
+    @numeric
+    def covariance(self, targets: Sequence[Target]) -> Array:
+        loadings = self._curvature.loadings([target.value for target in targets])
+        return np.inner(loadings, loadings)
+
+    @numeric
+    def intervals(self, targets: Sequence[Target], level: Level, kind: str) -> pd.DataFrame:
+        """``estimate``, ``lower`` and ``upper`` for each target."""
+        rows, sentences, top = {}, [], self._found.best_law()
+        for target in targets:
+            if self._diagnosis.no_failures:
+                ends = self._ends_without_failures(target, level)
+            else:
+                working, doubt = self._ends(target, target.of(top).item(), level.two_sided, kind)
+                ends = level.opened(np.sort(target.natural(working)), target.extremes)
+                sentences += [doubt] if doubt else []
+            rows[target.name] = [target.value(top).item(), *ends]
+        warn_each(dict.fromkeys(sentences))
+        return pd.DataFrame.from_dict(rows, "index", float, ["estimate", "lower", "upper"])
+
+    def _ends_without_failures(self, target: Target, level: Level) -> Array:
+        """No chi-square is needed: the chance of seeing no failure is known exactly."""
+        top = target.value(self._found.best_law()).item()
+        lower, upper = level.probabilities
+        chance = lower if top == target.extremes[1] else 1 - upper
+        if not chance:
+            return target.extremes
+        return np.sort([target.value(shortest_life(self._found, chance)).item(), top])
+
+    @numeric
+    def with_open_ends(
+        self, table: pd.DataFrame, targets: Sequence[Target], level: Level
+    ) -> pd.DataFrame:
+        """Replicates on an endless ridge stop anywhere, so there the profile says what is open."""
+        if not (self.has_likelihood and self._diagnosis.adrift) or self._diagnosis.unbounded:
+            return table
+        ends = ["lower", "upper"]
+        profiled = self.intervals(targets, level, "profile")[ends]
+        endless = profiled.to_numpy() == [target.extremes for target in targets]
+        return table.assign(**table[ends].mask(endless, profiled))
+
+    def _ends(self, target: Target, here: float, level: float, kind: str) -> tuple[Array, str]:
+        """The ends on the working scale, and a sentence if they need care."""
+        diagnosis, se = self._diagnosis, self.se(target, natural=False)
+        if not self._found.objective.space.coordinates or not level:
+            return np.array([here, here]), ""
+        if diagnosis.unbounded:
+            return np.full(2, np.nan), (
+                "The likelihood has no top to measure from, so there are no intervals. Hold a "
+                "parameter with fixed=, or use bp.fit."
+            )
+        if kind == "wald":
+            doubt = f"There is no Wald interval for {target.words}: use kind='profile'."
+            ends = here + special.ndtri((1 + level) / 2) * np.array([-se, se])
+            return ends, doubt if math.isnan(se) else ""
+        if target.name in diagnosis.redundant:
+            return np.array([-np.inf, np.inf]), ""
+        ends, gaps = profile_interval(self._found, target, level, se)
+        if way := diagnosis.runaways.get(target.name):
+            # The profile turns down out there only because a float can go no further.
+            ends[int(way > 0)] = way * np.inf
+        doubt = (
+            f"The values of {target.words} that fit lie in separate pieces; the interval spans "
+            "them all."
+        )
+        return ends, doubt if gaps else ""

@@ -1,0 +1,48 @@
+"""What a test without a failure shows, where the shapes are known: an exact bound on the scale."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...data.batch import Batch
+from ...laws.backend import NUMPY, Array
+from ...laws.family import Family, LogTimeLaw
+from ..methods.criteria import Likelihood
+from ..search.descent import Search
+from ..search.newton import Minima
+from ..search.objective import LOG_SCALE_LIMIT, Objective
+from ..search.space import LOCATION, Space
+
+
+def only_the_scale_is_sought(family: Family, batch: Batch, fixed: Mapping[str, float]) -> bool:
+    """Whether units have run, none has failed, and the shapes are known."""
+    survived = bool(batch.right) and not batch.failures[0]
+    return survived and Space.of(family, batch, fixed).coordinates == (LOCATION,)
+
+
+def endless_life(family: Family, batch: Batch, fixed: Mapping[str, float]) -> Search:
+    """The likelihood's top, which is at an infinite scale."""
+    top = Minima(
+        np.full((1, 1, 1), np.inf), np.zeros((1, 1)), np.ones((1, 1), bool), np.zeros((1, 1))
+    )
+    return Search(Objective(Likelihood(batch, 1), Space.of(family, batch, fixed)), top)
+
+
+def shortest_life(found: Search, chance: float) -> LogTimeLaw:
+    """The centred law under which every unit survives with this chance, and no longer one does."""
+    top, first = found.best_law(), np.zeros(1, int)
+
+    def at(log_scale: Array) -> LogTimeLaw:
+        return LogTimeLaw(top.family, NUMPY, top.shapes, log_scale.reshape(1, -1, 1)).map(
+            np.asarray
+        )
+
+    def too_short(log_scale: Array) -> Array:
+        return ~(found.objective.criterion.evaluate(at(log_scale), first)[0] < -math.log(chance))
+
+    # After delayed entry a shorter life need not mean less chance, so come down from the top.
+    grid = np.sinh(np.linspace(-1, 1, 201) * np.arcsinh(100 * LOG_SCALE_LIMIT))
+    floor = grid[too_short(grid)].max(initial=-np.inf)
+    found_at = NUMPY.bisect(lambda value: (value <= floor) | too_short(value), np.zeros(1))
+    return at(np.where(floor > grid[0], found_at, -np.inf))

@@ -1,0 +1,1 @@
+"""A family, its formulas and the data, as one likelihood. No PyMC."""

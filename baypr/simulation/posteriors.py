@@ -1,0 +1,59 @@
+"""Posterior point estimates and intervals for many samples, for simulation studies."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..bayes.priors.prior import checked_priors
+from ..bayes.sampling.density import Density, constrain
+from ..bayes.sampling.integration import integrate
+from ..data.batch import Batch, Samples
+from ..laws.backend import NUMPY, Array
+from ..laws.family import Family
+from ..laws.frozen import numeric
+
+_ESS = 1000
+
+
+@numeric
+def posterior_summaries(
+    family: Family,
+    samples: Samples,
+    fixed: Mapping[str, float],
+    priors: Mapping[str, Any] | None,
+    level: float,
+    rng: np.random.Generator,
+) -> dict[str, Array]:
+    """``mean``, ``median``, ``lower`` and ``upper`` by sample and parameter, if ``sound``."""
+    own = checked_priors(family, priors, fixed)
+    numbers = np.full((4, len(samples), len(family.names)), np.nan)
+    probabilities = np.array([0.5, (1 - level) / 2, (1 + level) / 2])
+    for i in range(len(samples)):
+        density = Density.of(family, Batch(samples[i : i + 1]), own, fixed)
+        try:
+            integral = integrate(density, _ESS, rng)
+        except ValueError:
+            continue
+        if integral.sound:
+            for j, values in enumerate(density.law(integral.u).parameters().values()):
+                mean = np.sum(integral.weights * values, where=integral.weights > 0)
+                numbers[:, i, j] = [mean, *integral.quantiles(values, probabilities)]
+    summaries = dict(zip(("mean", "median", "lower", "upper"), numbers, strict=True))
+    return {**summaries, "sound": ~np.isnan(numbers[1, :, 0])}
+
+
+@numeric
+def fingerprints(
+    family: Family,
+    priors: Mapping[str, Any],
+    fixed: Mapping[str, float],
+    truth: Mapping[str, float],
+) -> dict[str, list[str]]:
+    """Each prior's density at a few places: a PyMC distribution has no stable text or bytes."""
+    marks = {}
+    for name, prior in checked_priors(family, priors, fixed).items():
+        across = constrain(NUMPY, np.linspace(-6.1, 5.9, 7), *prior.support)[0]
+        logs = prior.logpdf(NUMPY, np.r_[across, truth[name]])
+        marks[name] = [f"{value:.6g}" for value in (*prior.support, *logs)]
+    return marks

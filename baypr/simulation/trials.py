@@ -1,0 +1,82 @@
+"""The work of a study: draw a block of samples, and fit each by every method."""
+
+import cloudpickle
+import numpy as np
+
+from ..data.batch import Samples
+from ..data.lifetimes import COLUMNS
+from ..data.replicates import run_test
+from ..frequentist.methods.catalogue import METHODS
+from ..frequentist.search.fitting import FAILED, FOUND, STATUSES, fit_each
+from ..laws.backend import NUMPY, Array
+from ..laws.family import Family, LogTimeLaw
+from ..laws.frozen import numeric
+from .design import POSTERIOR_METHODS, Block, Design
+
+_DRAWS, _POSTERIOR = range(2)
+
+
+def record_type(family: Family) -> np.dtype:
+    """What is kept of one fit. ``status`` indexes ``STATUSES``."""
+    k = (len(family.names),)
+    fields = [("params", "f8", k), ("covered", "?", k), ("d_abs", "f8"), ("d_max", "f8")]
+    return np.dtype([*fields, ("status", "i1")])
+
+
+def _stream(design: Design, block: Block, purpose: int, start: int) -> np.random.Generator:
+    key = design.settings[block.setting].key, purpose, start
+    return np.random.default_rng(np.random.SeedSequence(design.seed, spawn_key=key))
+
+
+def draw(design: Design, block: Block) -> Samples:
+    """The block's samples. Each depends only on the seed, the setting and its own number."""
+    setting = design.settings[block.setting]
+    test = setting.law, setting.scheme, setting.n, setting.draws_at_once
+    starts = range(block.start, block.stop, setting.draws_at_once)
+    parts = [run_test(*test, _stream(design, block, _DRAWS, start)) for start in starts]
+    columns = (np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS)
+    return Samples(*columns)[: len(block)]
+
+
+def _posteriors(design: Design, block: Block, samples: Samples) -> dict[str, Array]:
+    # An import against the layers, made late so that other studies never pay for it.
+    from .posteriors import posterior_summaries
+
+    rng = _stream(design, block, _POSTERIOR, block.start)
+    return posterior_summaries(
+        design.family, samples, design.fixed, design.priors, design.level, rng
+    )
+
+
+@numeric
+def run_block(design: Design, block: Block) -> Array:
+    """Records of shape (methods, replicates)."""
+    # Once it has freed an array this large, glibc keeps memory between evaluations: a tenth faster.
+    np.empty(3_000_000)
+    family, setting, samples = design.family, design.settings[block.setting], draw(design, block)
+    records = np.zeros((len(design.methods), len(block)), record_type(family))
+    posterior = _posteriors(design, block, samples) if design.bayesian else {}
+    truth, log_times = np.array([*setting.params.values()]), np.log(samples.lower)
+    true_cdf = setting.law.at(log_times).tails.cdf
+    for record, method in zip(records, design.methods, strict=True):
+        law: LogTimeLaw
+        if method in POSTERIOR_METHODS:
+            record["params"] = values = posterior[POSTERIOR_METHODS[method]]
+            record["covered"] = (posterior["lower"] <= truth) & (truth <= posterior["upper"])
+            law = family.law(NUMPY, dict(zip(family.names, values.T, strict=True)))
+            status = np.where(posterior["sound"], FOUND, FAILED)
+        else:
+            fits = fit_each(family, samples, METHODS[method], design.fixed)
+            law, status = fits.law, fits.status
+            record["params"] = np.transpose([*law.parameters().values()])
+        miss = np.abs(law[:, None].at(log_times).tails.cdf - true_cdf)
+        record["d_abs"] = (miss * samples.count).sum(axis=1) / setting.n
+        record["d_max"] = miss.max(axis=1)
+        record["status"] = [STATUSES.index(kind) for kind in status]
+    return records
+
+
+def run_pickled(design: bytes, blocks: list[Block]) -> list[Array]:
+    """A task for any executor: plain pickle could not carry a family defined in a notebook."""
+    unpickled = cloudpickle.loads(design)
+    return [run_block(unpickled, block) for block in blocks]

@@ -1,0 +1,87 @@
+"""Running a study's chunks here, on the local cores, or on the user's executor."""
+
+import multiprocessing
+import os
+import threading
+import time
+from collections.abc import Generator
+from concurrent.futures import as_completed
+from typing import Any
+
+import cloudpickle
+import loky
+
+from ..laws.backend import Array
+from .design import Block, Design
+from .trials import run_block, run_pickled
+
+Finished = Generator[tuple[Block, Array], None, None]
+
+_WORTH_WORKERS = 3.0
+"""Seconds of work left, below which starting processes would cost more than it saves."""
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def check_executor(executor: Any) -> Any:
+    if hasattr(executor, "get_executor"):
+        # A Dask client. Its scheduler reruns the tasks of a worker that dies.
+        return executor.get_executor(pure=False)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ValueError(
+            "executor takes a concurrent.futures executor or a Dask Client, or None for the local "
+            f"cores; got {executor!r}."
+        )
+    return executor
+
+
+def run(design: Design, chunks: list[list[Block]], executor: Any) -> Finished:
+    """Each block and its records, in the order in which they finish."""
+    if executor is not None:
+        yield from _on_executor(design, chunks, executor)
+        return
+    cores = 1 if multiprocessing.current_process().daemon else loky.cpu_count()
+    began = time.monotonic()
+    for done, chunk in enumerate(chunks, start=1):
+        for block in chunk:
+            yield block, run_block(design, block)
+        left = len(chunks) - done
+        if min(cores, left) > 1 and (time.monotonic() - began) / done * left > _WORTH_WORKERS:
+            yield from _on_local_cores(design, chunks[done:], min(cores, left))
+            return
+
+
+def _on_local_cores(design: Design, chunks: list[list[Block]], cores: int) -> Finished:
+    # Loky's workers do not run the user's script again, so it needs no __main__ guard.
+    pool = loky.ProcessPoolExecutor(
+        cores, initializer=_end_with, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
+    try:
+        yield from _on_executor(design, chunks, pool, cancel=False)
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _end_with(parent: int) -> None:
+    """A worker whose parent is killed would otherwise wait for ever to hand in its result."""
+
+    def watch() -> None:
+        while os.getppid() == first:
+            time.sleep(1)
+        os._exit(1)
+
+    # On Windows a launcher can stand between the two.
+    first = parent if os.name == "posix" else os.getppid()
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_executor(
+    design: Design, chunks: list[list[Block]], executor: Any, cancel: bool = True
+) -> Finished:
+    pickled = cloudpickle.dumps(design)
+    futures = {executor.submit(run_pickled, pickled, chunk): chunk for chunk in chunks}
+    try:
+        for future in as_completed(futures):
+            yield from zip(futures.pop(future), future.result(), strict=True)
+    finally:
+        for future in futures if cancel else ():
+            future.cancel()

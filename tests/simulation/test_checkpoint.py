@@ -1,0 +1,67 @@
+"""A checkpoint resumes its own study, in any later release, and no other study."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pymc as pm
+import pytest
+
+import baypr as bp
+from baypr.simulation import workers
+
+STORED = Path(__file__).with_name("stored") / "checkpoint_1"
+
+
+def stored_study(folder, spread=0.5):
+    return bp.simulate(
+        bp.Law("TR", alpha=0.5, lam=0.7),
+        12,
+        ["mle", "posterior_mean"],
+        25,
+        censoring=[None, bp.TypeI(1.5), bp.TypeII(8), bp.Progressive([4] + [0] * 7)],
+        priors={"alpha": pm.Gamma.dist(mu=0.6, sigma=spread)},
+        random_seed=1,
+        checkpoint=folder,
+    )
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(STORED, tmp_path / "study")
+
+
+def amend(folder, changes):
+    manifest = folder / "study.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | changes))
+
+
+def test_format_1_resumes_without_fitting_again(folder, monkeypatch):
+    amend(folder, {"baypr's version": "0.0.1"})
+    monkeypatch.setattr(workers, "run_block", lambda *_: pytest.fail("A batch was fitted again."))
+    with pytest.warns(bp.BayprWarning, match=r"begun by baypr 0\.0\.1"):
+        estimates = stored_study(folder).estimates
+    blocks = [np.load(path) for path in STORED.glob("block-*.npy")]
+    kept = np.concatenate([block["params"][..., 0].ravel() for block in blocks])
+    np.testing.assert_array_equal(np.sort(estimates["alpha"]), np.sort(kept))
+
+
+def test_a_newer_format_is_refused(folder):
+    amend(folder, {"format": 2, "baypr's version": "9.0"})
+    with pytest.raises(ValueError, match=r"newer format of baypr 9\.0"):
+        stored_study(folder)
+
+
+def test_other_priors_are_refused(folder):
+    with pytest.raises(ValueError, match="differs in priors"):
+        stored_study(folder, spread=0.501)
+
+
+def test_another_study_is_refused(tmp_path):
+    law = bp.Law("Rayleigh", 1)
+    bp.simulate(law, 5, "mle", 10, random_seed=1, checkpoint=tmp_path)
+    with pytest.raises(ValueError, match="differs in settings and random_seed"):
+        bp.simulate(law, 6, "mle", 10, random_seed=2, checkpoint=tmp_path)
+    with pytest.raises(ValueError, match="Cannot use"):
+        bp.simulate(law, 5, "mle", 10, checkpoint=tmp_path / "study.json")
