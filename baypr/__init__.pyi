@@ -2,13 +2,14 @@ from . import datasets as datasets
 from .bayes.comparison import Comparison as Comparison
 from .bayes.comparison import compare as compare
 from .bayes.fitting import fit as fit
+from .bayes.loading import load as load
 from .bayes.prediction.answers import Answer as Answer
 from .bayes.prediction.posterior import Posterior as Posterior
 from .bayes.prediction.strength import stress_strength as stress_strength
 from .bayes.result import Fit as Fit
-from .bayes.storage import load as load
 from .data.lifetimes import Lifetimes as Lifetimes
 from .data.reading.read import read_lifetimes as read_lifetimes
+from .data.replicates import censor_like as censor_like
 from .data.schemes import Progressive as Progressive
 from .data.schemes import TypeI as TypeI
 from .data.schemes import TypeII as TypeII
@@ -54,9 +55,10 @@ from .distributions.new_families import generator as generator
 from .distributions.new_families import survival_power as survival_power
 from .distributions.new_families import transmuted as transmuted
 from .distributions.new_families import type2_half_logistic as type2_half_logistic
+from .distributions.swapping import set_data as set_data
 from .frequentist.estimation import estimate as estimate
 from .frequentist.estimation import estimate_all as estimate_all
-from .frequentist.hypotheses.nesting import likelihood_ratio_test as likelihood_ratio_test
+from .frequentist.likelihood_ratio import likelihood_ratio_test as likelihood_ratio_test
 from .frequentist.result import Estimate as Estimate
 from .laws.law import Law as Law
 from .laws.properties.stochastic_order import stochastic_order as stochastic_order

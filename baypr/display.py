@@ -55,6 +55,10 @@ class Shown:
         )
 
 
+def parts_of(result: Shown) -> list[str | pd.DataFrame]:
+    return result._parts()  # noqa: SLF001
+
+
 @contextmanager
 def progress(description: str, total: int, shown: bool) -> Iterator[Callable[[int], None]]:
     """A bar on standard error; yields the function that advances it."""

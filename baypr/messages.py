@@ -1,12 +1,15 @@
 """How baypr words and raises what it has to tell the user."""
 
 import difflib
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 _PACKAGE = str(Path(__file__).parent)
 
@@ -15,9 +18,15 @@ class BayprWarning(UserWarning):
     """A result needs care. The same sentence is in the result's ``warnings`` list."""
 
 
+_COLLECTING: ContextVar[list[str] | None] = ContextVar("collecting", default=None)
+
+
 def warn_each(sentences: Iterable[str]) -> None:
     """Raise each sentence as a warning that points at the user's own line."""
-    frame, level = sys._getframe(), 1
+    if (kept := _COLLECTING.get()) is not None:
+        kept += [sentence for sentence in dict.fromkeys(sentences) if sentence not in kept]
+        return
+    frame, level = sys._getframe(), 1  # noqa: SLF001
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     for sentence in sentences:
@@ -25,23 +34,27 @@ def warn_each(sentences: Iterable[str]) -> None:
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
-    """For work on laws or samples that are not the user's own."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", BayprWarning)
-        yield
+def collected() -> Iterator[list[str]]:
+    """Yields a list that takes each of this thread's warnings once, in place of raising it."""
+    sentences: list[str] = []
+    token = _COLLECTING.set(sentences)
+    try:
+        yield sentences
+    finally:
+        _COLLECTING.reset(token)
 
 
 @contextmanager
-def collected() -> Iterator[list[str]]:
-    """Yields a list that afterwards holds each of baypr's warnings once, in place of raising it."""
-    sentences: list[str] = []
-    with warnings.catch_warnings(record=True) as raised:
-        warnings.simplefilter("always", BayprWarning)
-        yield sentences
-    sentences += dict.fromkeys(
-        str(each.message) for each in raised if each.category is BayprWarning
-    )
+def ignoring(modules: str, category: type[Warning] = Warning) -> Iterator[None]:
+    """Hide a library's warnings. ``catch_warnings`` would undo other threads' filters."""
+    filters: Any = warnings.filters
+    rule = ("ignore", None, category, re.compile(modules), 0)
+    filters.insert(0, rule)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            filters.remove(rule)
 
 
 def listed(items: Iterable[object], last: str = "and") -> str:

@@ -14,14 +14,14 @@ from scipy import stats
 
 import baypr as bp
 from baypr.bayes.fitting import quiet_fit
-from baypr.bayes.idata import unit_log_likelihoods
 from baypr.bayes.priors.prior import LogNormal
 from baypr.bayes.sampling.density import Density
 from baypr.bayes.sampling.samplers import Settings
-from baypr.data.batch import Batch, Samples
+from baypr.data.batch import Batch
 from baypr.data.replicates import run_test
 from baypr.data.schemes import Complete
 from baypr.laws.catalogue import FAMILIES, as_family
+from baypr.model.likelihood import unit_log_likelihoods
 
 UNITS = 30
 SCHEMES = {"complete": Complete(), "Type I": bp.TypeI(1.0), "Type II": bp.TypeII(fraction=0.5)}
@@ -50,7 +50,7 @@ def places(name: str, scheme: str, replicates: int, sampler: str, seed: int = 1)
         fit = _fit(family, data, own, sampler, rng)
         values, posterior = truth.values(), fit.idata.posterior
         row = {key: (posterior[key].values < values[key]).mean() for key in priors}
-        loglik = unit_log_likelihoods(truth.map(np.asarray), Samples.of(data)[0]) @ data.count
+        loglik = unit_log_likelihoods(truth.map(np.asarray), data) @ data.count
         row["loglik"] = (fit.idata.log_likelihood["t"].values.sum(axis=-1) < loglik).mean()
         rows.append(row)
     return pd.DataFrame(rows)

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import special, stats
 
+from baypr.bayes.result import fitted_of
+
 
 def transmuted_grid(data, prior, alphas=None, medians=None, lams=200):
     """TGR's posterior, or TR's with no ``alphas``, under the default priors.
@@ -60,7 +62,11 @@ def errors(fit, size=80, lams=200):
     draws = {name: fit.idata.posterior[name].values.ravel() for name in ("lam", "median", "alpha")}
     alphas = axis_around(draws["alpha"], size) if fit.family == "TGR" else None
     marginals, evidence = transmuted_grid(
-        fit.data, fit._priors["median"], alphas, axis_around(draws["median"], size), lams
+        fit.data,
+        fitted_of(fit).density.priors["median"],
+        alphas,
+        axis_around(draws["median"], size),
+        lams,
     )
     distances = []
     for name, (axis, mass) in marginals.items():

@@ -18,7 +18,8 @@ from scipy import special, stats
 import baypr as bp
 from baypr.bayes.comparison import Comparison, distinct_families
 from baypr.bayes.fitting import quiet_fit
-from baypr.bayes.prediction.answers import evaluate
+from baypr.bayes.prediction.answers import Component, evaluate
+from baypr.bayes.result import fitted_of
 from baypr.bayes.sampling.samplers import Settings
 
 
@@ -93,7 +94,7 @@ def trial(number: int, sample: int, seed: int) -> dict[str, np.ndarray]:
     data, settings = setting.draw(rng), Settings("integration", 500, most_log_likelihoods=0)
     fits = {f.alias: quiet_fit(f, data, None, {}, [], settings, rng) for f in distinct_families()}
     default, stacked = (Comparison(fits, {}, data, how) for how in ("cautious", "stacking"))
-    table, parts = default.table, [fit._components()[0] for fit in default.fits.values()]
+    table, parts = default.table, [Component(fitted_of(fit).law) for fit in default.fits.values()]
     ways = {
         "The winner": table["rank"] == 1,
         "Stacking": stacked.table["weight"],

@@ -8,16 +8,18 @@ import pandas as pd
 
 from ..data.lifetimes import Lifetimes, as_lifetimes
 from ..display import Shown, progress
-from ..frequentist.hypotheses.goodness import distances_of
+from ..frequentist.result import optimum_of
+from ..laws.backend import Array
 from ..laws.catalogue import FAMILIES, TEIR, as_family
 from ..laws.family import Family
 from ..messages import listed, unknown, warn_each
-from .checks.loo import standard_error
+from .checks.loo import check_enough_draws, side_by_side, standard_error
+from .fitted import Fitted
 from .fitting import quiet_fit
 from .prediction.answers import Component
 from .prediction.questions import Questions
-from .priors.prior import checked_priors
-from .result import Fit
+from .priors.choice import checked_priors
+from .result import Fit, fitted_of
 from .sampling.samplers import Settings
 from .weights import WEIGHTINGS, cautious_weights, has_a_free_shape, stacking_weights
 
@@ -54,17 +56,23 @@ class Comparison(Questions, Shown):
         data: Lifetimes,
         weights: str = "cautious",
     ) -> None:
-        order = sorted(fits, key=lambda name: -fits[name]._loo.columns()["elpd_loo"])
+        inside = {name: fitted_of(fit) for name, fit in fits.items()}
+        order = sorted(fits, key=lambda name: -inside[name].loo.columns()["elpd_loo"])
         self.fits, self.data = {name: fits[name] for name in order}, data
-        self.best = fits[order[0]]
-        loos = [fit._loo for fit in self.fits.values()]
+        self.best, loos = fits[order[0]], [inside[name].loo for name in order]
+        self._failures = dict(failures)
+        elpd, count = side_by_side(loos, data.count)
         if weights == "stacking":
-            shares = stacking_weights(np.array([loo.elpd for loo in loos]), loos[0].count)
+            shares = stacking_weights(elpd, count)
         else:
-            shares = cautious_weights(loos, [fit._law for fit in self.fits.values()])
+            shares = cautious_weights(loos, [inside[name].law for name in order])
         rows = {
-            name: {"rank": rank, "weight": weight, **_row(fits[name], self.best)}
-            for rank, (name, weight) in enumerate(zip(order, shares, strict=True), start=1)
+            name: {
+                "rank": i + 1,
+                "weight": shares[i],
+                **_row(inside[name], elpd[i] - elpd[0], count),
+            }
+            for i, name in enumerate(order)
         }
         rows |= {name: {"note": f"Failed: {reason}"} for name, reason in failures.items()}
         table = pd.DataFrame(rows.values(), pd.Index(rows, name="family"), list(_COLUMNS))
@@ -73,38 +81,42 @@ class Comparison(Questions, Shown):
         if (
             weights == "cautious"
             and shares[0] < shares.max()
-            and not has_a_free_shape(self.best._family)
+            and not has_a_free_shape(inside[order[0]].family)
         ):
             self.conclusion += f" {order[0]} has no free shape, so the average leans on others."
-        self._own_warnings = _doubts(self.fits, failures)
         noted = [name for name in order if fits[name].warnings]
-        self.warnings = self._own_warnings + [f"Read the table's note for {listed(noted)}."] * bool(
+        self.warnings = doubts_about(self) + [f"Read the table's note for {listed(noted)}."] * bool(
             noted
         )
 
     def _components(self) -> list[Component]:
         weights = self.table["weight"]
         return [
-            fit._components()[0].weighted(weights[name])
+            fitted_of(fit).component.weighted(weights[name])
             for name, fit in self.fits.items()
             if weights[name] > 0
         ]
 
-    def _shown_table(self) -> pd.DataFrame:
-        """The columns that fit across a terminal, with decimals that line up."""
-        shown = self.table.drop(columns=["rank", "p_loo", "n_parameters", "note"]).rename_axis(None)
-        decimals = {"weight": 2, "pareto_k": 2, "ks": 3}
-        return shown.apply(
-            lambda column: column.map(f"{{:z.{decimals.get(column.name, 1)}f}}".format, "ignore")
-        )
-
     def _parts(self) -> list[str | pd.DataFrame]:
-        return [f"Families compared on {self.data}", self._shown_table(), self.conclusion]
+        return [f"Families compared on {self.data}", shown_table(self), self.conclusion]
 
 
-def _doubts(fits: Mapping[str, Fit], failures: Mapping[str, str]) -> list[str]:
+def shown_table(comparison: Comparison) -> pd.DataFrame:
+    """The columns that fit across a terminal, with decimals that line up."""
+    shown = comparison.table.drop(columns=["rank", "p_loo", "n_parameters", "note"]).rename_axis(
+        None
+    )
+    decimals = {"weight": 2, "pareto_k": 2, "ks": 3}
+    return shown.apply(
+        lambda column: column.map(f"{{:z.{decimals.get(column.name, 1)}f}}".format, "ignore")
+    )
+
+
+def doubts_about(comparison: Comparison) -> list[str]:
+    """Those that belong to no one fit."""
+    failures = comparison._failures  # noqa: SLF001
     sentences = [f"{name} could not be fitted: {reason}" for name, reason in failures.items()]
-    if shaky := [name for name, fit in fits.items() if fit._loo.doubts()]:
+    if shaky := [name for name, fit in comparison.fits.items() if fitted_of(fit).loo.doubts()]:
         sentences.append(
             f"Pareto k is high for {listed(shaky)}: a few units sway the fit, so LOO is too kind. "
             "Weigh log_evidence too."
@@ -112,18 +124,17 @@ def _doubts(fits: Mapping[str, Fit], failures: Mapping[str, str]) -> list[str]:
     return sentences
 
 
-def _row(fit: Fit, best: Fit) -> dict[str, Any]:
-    shortfall, count = fit._loo.elpd - best._loo.elpd, fit._loo.count
+def _row(fit: Fitted, shortfall: Array, count: Array) -> dict[str, Any]:
     row = {
-        **fit._loo.columns(),
+        **fit.loo.columns(),
         "elpd_diff": float(count @ shortfall),
         "dse": standard_error(shortfall, count),
-        "log_evidence": fit.log_evidence,
-        "note": " ".join([*fit.warnings, *fit._loo.doubts()]),
+        "log_evidence": fit.provenance.log_evidence,
+        "note": " ".join([*fit.provenance.warnings, *fit.loo.doubts()]),
     }
     if (mle := fit.estimates.get("mle")) is not None:
         row |= {name: getattr(mle, name) for name in ("n_parameters", "loglik", "aic", "bic")}
-        row["ks"] = distances_of(mle.law._law, fit.data)[0]
+        row["ks"] = optimum_of(mle).distances()[0]
     return row
 
 
@@ -186,6 +197,7 @@ def compare(
     chosen, data = _resolve(families), as_lifetimes(data)
     own = _priors_by_family(priors or {}, chosen)
     settings = Settings("integration", draws, chains)
+    check_enough_draws(settings.total)
     settings.most_log_likelihoods //= len(chosen)
     entropy = int(np.random.default_rng(random_seed).integers(2**63))
     fits, failures = {}, {}
@@ -195,7 +207,7 @@ def compare(
             seed = np.random.SeedSequence([entropy, *name.encode()])
             try:
                 fit = quiet_fit(family, data, own.get(name), {}, ["mle"], settings, seed, True)
-                if not np.isfinite(fit._loo.elpd).all():
+                if not np.isfinite(fitted_of(fit).loo.elpd).all():
                     raise ValueError("it gives some unit no probability at all.")
                 fits[name] = fit
             except Exception as error:  # A family of the user's own can fail in any way.

@@ -1,78 +1,80 @@
-"""Every branch between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1.
+"""ArviZ 0.23 and ArviZ 1 behind one interface, on which no setting of the user's has a say.
 
-The newer form comes first. Imports are local, so that neither library loads the other.
+The newer form comes first. ArviZ loads on first use.
 """
 
+import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
 from ..laws.backend import Array
+from ..messages import ignoring
+from ..versions import at_least
+
+_IMPORTING = threading.Lock()
 
 
 @cache
-def _at_least(package: str, major: int) -> bool:
-    return int(version(package).split(".")[0]) >= major
+def load_arviz() -> Any:
+    # Importing it announces its next version, and installs other libraries' filters.
+    with _IMPORTING, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
+        import arviz
 
-
-WALD_CDF_IS_WRONG = not _at_least("pymc", 6)
-"""PyMC 5's ``Wald.logcdf`` has ``lam`` where ``1 / lam`` belongs."""
+        return arviz
 
 
 @contextmanager
 def _arviz() -> Iterator[Any]:
-    """ArviZ with its own warnings off: baypr reads the same diagnostics and puts them in words."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        import arviz
-
+    """With its own warnings off: baypr reads the same diagnostics and puts them in words."""
+    arviz = load_arviz()
+    with ignoring("arviz|xarray"), np.errstate(all="ignore"):
         yield arviz
 
 
-def draw_with_next_rng(op: Callable[..., Any], *params: Any, size: Any, rng: Any) -> Any:
-    if _at_least("pytensor", 3):
-        return op(*params, size=size, rng=rng, return_next_rng=True)
-    return op(*params, size=size, rng=rng).owner.outputs
-
-
-def arviz_data(groups: Mapping[str, Any]) -> Any:
-    """What ``pm.sample`` returns, from a dataset for each group."""
+def arviz_data(groups: Mapping[str, Any], attrs: Mapping[str, Any] | None = None) -> Any:
+    """What ``pm.sample`` returns, from a dataset for each group's path."""
     import xarray as xr
 
     with _arviz() as az:
-        return (
-            xr.DataTree.from_dict(groups) if _at_least("arviz", 1) else az.InferenceData(**groups)
+        idata = (
+            xr.DataTree.from_dict(groups) if at_least("arviz", 1) else az.InferenceData(**groups)
         )
+    idata.attrs = dict(attrs or {})
+    return idata
 
 
 def datasets_of(idata: Any) -> dict[str, Any]:
-    """The dataset of each group."""
-    if hasattr(idata, "children"):
-        return {name: node.to_dataset() for name, node in idata.children.items()}
-    return {name: idata[name] for name in idata.groups()}
+    """The dataset of each group, by its path. The root's is there only if it has variables."""
+    if not hasattr(idata, "children"):
+        return {name: idata[name] for name in idata.groups()}
+    groups = {node.relative_to(idata): node.to_dataset(inherit=False) for node in idata.descendants}
+    root = idata.to_dataset().drop_attrs(deep=False)
+    return {"/": root, **groups} if root.variables else groups
 
 
-def untied(logs: Array) -> Array:
+def untied(logs: Array, axis: int | None = None) -> Array:
     """The same weights. On a tail of equal ones ArviZ 1 raises, and ArviZ 0.23 finds k infinite."""
-    return logs - logs.max() + np.linspace(0, 1e-10, logs.size).reshape(logs.shape)
+    ramp = np.linspace(0, 1e-10, logs.size if axis is None else logs.shape[axis])
+    return (
+        logs - logs.max(axis, keepdims=True) + (ramp.reshape(logs.shape) if axis is None else ramp)
+    )
 
 
-def pareto_smoothed(log_weights: Array) -> tuple[Array, float]:
-    """Smoothed log-weights, up to a constant, and the Pareto k of their tail."""
-    log_weights = untied(log_weights)
+def pareto_smoothed(log_weights: Array, relative_ess: float = 1.0) -> tuple[Array, Array]:
+    """Log-weights smoothed along the last axis, up to a constant, and their tail's Pareto k."""
+    log_weights = untied(log_weights, -1)
     with _arviz() as az:
-        if _at_least("arviz", 1):
+        if at_least("arviz", 1):
             from arviz_stats.base import array_stats
 
-            smoothed, k = array_stats.psislw(-log_weights, r_eff=1.0)
-        else:
-            smoothed, k = az.psislw(log_weights)
-    return smoothed, float(k)
+            return array_stats.psislw(-log_weights, r_eff=relative_ess)
+        return az.psislw(log_weights, relative_ess)
 
 
 def ess(draws: Array, method: str) -> float:
@@ -95,18 +97,10 @@ def kernel_density(draws: Array, smoothing: float) -> tuple[Array, Array]:
     return np.asarray(grid) * size, np.asarray(density) / size
 
 
-def pointwise_loo(idata: Any, relative_ess: float) -> tuple[Array, Array]:
-    """Each observation's ELPD and Pareto k."""
-    with _arviz() as az:
-        result = az.loo(idata, pointwise=True, reff=relative_ess)
-    elpd = result.elpd_i if _at_least("arviz", 1) else result.loo_i
-    return elpd.values, result.pareto_k.values
-
-
 def power_scaling(idata: Any, component: str) -> dict[str, float]:
     """Each variable's sensitivity to a power of the ``prior`` or the ``likelihood``."""
     with _arviz() as az:
-        if _at_least("arviz", 1):
+        if at_least("arviz", 1):
             result = az.psense(idata, group=component)
         else:
             result = az.psens(idata, component=component)

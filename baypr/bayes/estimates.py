@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping
 from ..data.lifetimes import Lifetimes
 from ..frequentist.estimation import quiet_estimate
 from ..frequentist.methods.catalogue import as_method
-from ..frequentist.result import Estimate
+from ..frequentist.optimum import Optimum
+from ..frequentist.result import Estimate, optimum_of
 from ..laws.family import Family, LogTimeLaw
 from ..messages import listed, warn_each
 
@@ -33,10 +34,14 @@ class Estimates(dict[str, Estimate]):
     def refusal(self, method: str) -> str:
         return self._refusals[method.lower()]
 
-    def plug_in(self) -> LogTimeLaw | None:
-        """The MLE's law, unless there is no finite optimum to plug in."""
-        mle = self.attempt("mle")
-        return None if mle is None or mle._diagnosis.adrift else mle.law._law
+    def optimum(self, method: str) -> Optimum | None:
+        estimate = self.attempt(method)
+        return None if estimate is None else optimum_of(estimate)
+
+    def plug_in(self, method: str = "mle") -> LogTimeLaw | None:
+        """The estimate's law, unless there is no finite optimum to plug in."""
+        optimum = self.optimum(method)
+        return optimum.law if optimum and optimum.is_finite else None
 
     def __missing__(self, method: str) -> Estimate:
         estimate = self.attempt(method)
@@ -46,12 +51,12 @@ class Estimates(dict[str, Estimate]):
         return estimate
 
     def cautions(self, methods: Iterable[str]) -> list[str]:
-        """The first sentence of each estimate's warnings; the rest is advice on its own use."""
+        """What is wrong with each estimate, without the advice on its own use."""
         by_sentence: dict[str, list[str]] = {}
         for method in (method for method in methods if method in self):
-            for warning in self[method].warnings:
-                by_sentence.setdefault(warning.split(". ")[0].rstrip("."), []).append(method)
+            for finding, _ in optimum_of(self[method]).diagnosis.cautions:
+                by_sentence.setdefault(finding, []).append(method)
         return [
-            f"{listed(map(str.upper, names))}: {sentence}."
+            f"{listed(map(str.upper, names))}: {sentence}"
             for sentence, names in by_sentence.items()
         ]

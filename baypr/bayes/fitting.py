@@ -7,19 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.batch import Batch
+from ..data.batch import Batch, distinct_rows
 from ..data.lifetimes import Lifetimes, as_lifetimes
-from ..frequentist.methods.catalogue import as_method, check_fixed, check_usable
+from ..frequentist.methods.catalogue import as_method, check_usable
 from ..laws.backend import Array
 from ..laws.catalogue import as_family
 from ..laws.family import Family, LogTimeLaw
-from ..laws.frozen import numeric
 from ..messages import warn_each
+from ..model.parameters import check_fixed
 from .checks.prior_warnings import prior_warnings
 from .compat import datasets_of
 from .estimates import Estimates
-from .idata import build_idata, distinct_rows, reported_names
-from .result import Fit, Provenance
+from .fitted import Fitted, Provenance
+from .idata import LOG_SCALE, build_idata, by_draw
+from .result import Fit
 from .sampling.density import Density
 from .sampling.integration import integrate
 from .sampling.modes import find_modes
@@ -95,7 +96,7 @@ def quiet_fit(
 ) -> Fit:
     """The fit, with its warnings listed and not raised. Chains start from the first method."""
     # With equal rows merged, counted and expanded data give the same draws to the last digit.
-    batch, rng = Batch(distinct_rows(data)[0][None]), np.random.default_rng(random_seed)
+    batch, rng = Batch.of(distinct_rows(data)[0]), np.random.default_rng(random_seed)
     init = methods[0] if methods else "mle"
     if batch.failures[0]:
         check_usable(as_method(init), batch)
@@ -112,10 +113,18 @@ def quiet_fit(
     draws, final = draw_posterior(density, data, integral, starts, settings, rng)
     if final is not integral:
         integral, modes = final, find_modes(density, final.u, final.log_density, final.weights)
-    idata = build_idata(density, data, draws.u, draws.stats, settings.most_log_likelihoods)
+    law = density.law(draws.u)
+    sampled = {
+        "posterior": by_draw(density.reported(law)),
+        "sample_stats": by_draw({**draws.stats, LOG_SCALE: law.log_scale}),
+        "log_prior": by_draw(density.log_priors(law)),
+    }
+    idata = build_idata(law, data, sampled, settings.most_log_likelihoods)
     groups = datasets_of(idata)
     sentences = [
-        *prior_warnings(density, integral, data, estimates.get("mle"), priors or {}),
+        *prior_warnings(
+            density, integral, data, estimates.optimum("mle") if methods else None, priors or {}
+        ),
         *unsteady_means({name: groups["posterior"][name].values for name in groups["posterior"]}),
         *draws.doubts,
         *imprecision(integral),
@@ -138,24 +147,22 @@ def quiet_fit(
         random_seed=int(random_seed) if isinstance(random_seed, int | np.integer) else None,
         warnings=sentences,
     )
-    return Fit(family, data, density.priors, fixed, idata, estimates, provenance)
+    return Fit(Fitted(density, data, idata, estimates, provenance))
 
 
 def _starting_law(
     estimates: Estimates, method: str, settings: Settings
 ) -> tuple[LogTimeLaw | None, list[str]]:
     """The estimate, if it is somewhere that a chain can start."""
-    estimate = estimates.get(method)
-    if estimate is None or estimate._diagnosis.adrift:
+    optimum = estimates.optimum(method) if method in estimates else None
+    if optimum is None or not optimum.is_finite:
         if method == "mle" or settings.sampler not in ("auto", "nuts"):
             return None, []
         return None, [
             f"{method} gives no finite estimate, so the chains start at the posterior's modes."
         ]
-    return estimate.law._law, []
+    return optimum.law, []
 
 
-@numeric
 def _table(density: Density, u: Array) -> pd.DataFrame:
-    names = reported_names(density.family, density.priors, density.fixed)
-    return pd.DataFrame(density.law(u).values(names))[names]
+    return pd.DataFrame(density.reported(density.law(u)))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..frequentist.result import Estimate
+from ..frequentist.result import Estimate, optimum_of
 from ..laws.backend import Array
 from ..laws.frozen import numeric
 from ..levels import Level
@@ -70,12 +70,13 @@ def estimate_columns(
     ]
     table = pd.DataFrame(np.nan, list(draws), ["", *extras])
     if estimate is not None:
-        values, targets = estimate.law._law.values(draws), [*map(estimate._target, draws)]
+        optimum = optimum_of(estimate)
+        values, targets = optimum.law.values(draws), [*map(optimum.target, draws)]
         table[""] = [float(values[name]) for name in draws]
         if method == "mle":
-            table["se"] = [estimate._uncertainty.se(target) for target in targets]
+            table["se"] = [optimum.uncertainty.se(target) for target in targets]
         if level:
-            intervals = estimate._intervals(targets, Level(level), None, 999, random_seed)
+            intervals = optimum.intervals(targets, Level(level), None, 999, random_seed)
             table[["lower", "upper"]] = intervals[["lower", "upper"]].to_numpy()
             table["percentile"] = [100 * np.mean(draws[name] <= values[name]) for name in draws]
     return table.rename(columns=lambda column: f"{method}_{column}" if column else method)

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import optimize, special
 
-from ..frequentist.search.space import redundant_shapes
 from ..laws.backend import Array
 from ..laws.family import Family, LogTimeLaw
 from ..laws.frozen import numeric, tail_index
+from ..model.parameters import redundant_shapes
 from .checks.loo import Loo
 
 WEIGHTINGS = ("cautious", "stacking")

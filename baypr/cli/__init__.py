@@ -3,7 +3,6 @@
 import os
 import re
 import sys
-import warnings
 from collections.abc import Sequence
 
 from .arguments import READING, parser
@@ -25,13 +24,12 @@ def _one_line(error: Exception) -> str:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command; the exit status is 2 for a user's mistake."""
     arguments = parser().parse_args(argv)
-    from ..messages import quietly
+    from ..messages import collected, ignoring
     from . import commands
 
     try:
         # Each result prints its own warnings; the libraries' notices are not the user's to act on.
-        with quietly():
-            warnings.filterwarnings("ignore", module="arviz|pymc|pytensor|nutpie|numba")
+        with collected(), ignoring("arviz|pymc|pytensor|nutpie|numba"):
             print(getattr(commands, arguments.command)(arguments), flush=True)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

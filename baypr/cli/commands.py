@@ -15,7 +15,7 @@ import pandas as pd
 from .. import datasets as bundled
 from ..data.lifetimes import Lifetimes
 from ..data.schemes import TypeI, TypeII
-from ..display import Shown
+from ..display import Shown, parts_of
 from ..laws.catalogue import FAMILIES, as_family
 from ..laws.law import Law
 from ..messages import collected
@@ -109,7 +109,7 @@ def estimate(arguments: Namespace) -> str:
             name: getattr(result, name) for name in ("method", "loglik", "aic", "aicc", "bic")
         }
         return _json({**record, **criteria, "parameters": table, "warnings": sentences})
-    heading, _, *rest = result._parts()
+    heading, _, *rest = parts_of(result)
     kind = "profile-likelihood" if result.method in ("mle", "mps") else "bootstrap"
     note = f"lower and upper bound 95% {kind} intervals."
     return repr(_Text([heading, table.rename_axis(None), note, *rest], sentences))

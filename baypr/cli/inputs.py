@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import datasets
-from ..data.lifetimes import Lifetimes
+from ..data.lifetimes import Lifetimes, is_cut_off
 from ..data.schemes import Inspected
 from ..messages import unknown
 from .arguments import READING
@@ -46,8 +46,8 @@ def load_data(arguments: Namespace) -> Lifetimes:
 def _as_planned(data: Lifetimes, end: float | None, n: int | None) -> Lifetimes:
     """The same rows as a Type I or Type II test, if that changes none of them."""
     flag = "--type2" if end is None else "--type1"
-    if isinstance(data.scheme, Inspected) or data.entry.any():
-        raise ValueError(f"{flag} needs exact failure times and no delayed entry. Leave it out.")
+    if isinstance(data.scheme, Inspected) or data.entry.any() or is_cut_off(data):
+        raise ValueError(f"{flag} needs exact failure times and no truncation. Leave it out.")
     failures = np.repeat(data.lower[data.event], data.count[data.event])
     running = data.lower[~data.event & (data.count > 0)]
     if n is None and not running.size:

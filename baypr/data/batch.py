@@ -1,12 +1,15 @@
 """Many samples at once, their rows sorted by kind and merged, ready for a likelihood."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..laws.backend import Array
-from .lifetimes import COLUMNS, Lifetimes
+from ..laws.backend import NUMPY, Array, Backend
+from .covariates import cells
+from .lifetimes import COLUMNS, Lifetimes, rows_of
 
+KINDS = ("exact", "right", "left", "window", "late", "early", "within")
 NARROW = 1e-8
 """A window narrower than this share of its time is a density times a width: cdfs would cancel."""
 
@@ -19,10 +22,11 @@ class Samples:
     upper: Array
     count: Array
     entry: Array
+    cutoff: Array
 
     @classmethod
     def of(cls, data: Lifetimes) -> "Samples":
-        return cls(data.lower[None], data.upper[None], data.count[None], data.entry[None])
+        return cls(*(getattr(data, name)[None] for name in COLUMNS))
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -32,35 +36,69 @@ class Samples:
 
     def lifetimes(self, sample: int) -> Lifetimes:
         rows = self[sample, self.count[sample] > 0]
-        return Lifetimes.interval(rows.lower, rows.upper, rows.count, rows.entry)
+        return Lifetimes.interval(
+            rows.lower, rows.upper, rows.count, rows.entry, cutoff=rows.cutoff
+        )
 
 
 @dataclass(frozen=True)
 class Kinds:
-    """Which term of the likelihood each row takes. Delayed entry has narrowed its window."""
+    """Which terms of the likelihood each row takes. Truncation has narrowed its window."""
 
     start: Array
+    end: Array
     exact: Array
-    narrow: Array
     right: Array
     left: Array
     window: Array
     late: Array
+    """Truncated from below; ``early`` is from above, and ``within`` from both sides."""
+    early: Array
+    within: Array
+    log_width: Array
+    """Of an exact row that is a narrow window, and otherwise 0."""
 
     @classmethod
-    def of(cls, data: Lifetimes | Samples) -> "Kinds":
-        start, end, used = np.maximum(data.lower, data.entry), data.upper, data.count > 0
-        failed = used & np.isfinite(end)
+    def of(cls, data: Lifetimes | Samples, xp: Backend = NUMPY) -> "Kinds":
+        start, end = xp.maximum(data.lower, data.entry), xp.minimum(data.upper, data.cutoff)
+        used, begun = data.count > 0, start > 0
+        failed, entered, cut = used & (end < np.inf), used & (data.entry > 0), data.cutoff < np.inf
         exact = failed & (end - start <= NARROW * start)
         return cls(
-            start=start,
+            start,
+            end,
             exact=exact,
-            narrow=exact & (end > start),
-            right=used & ~failed & (start > 0),
-            left=failed & (start == 0),
-            window=failed & ~exact & (start > 0),
-            late=used & (data.entry > 0),
+            right=used & ~failed & begun,
+            left=failed & ~begun,
+            window=failed & ~exact & begun,
+            late=entered & ~cut,
+            early=used & cut & ~entered,
+            within=entered & cut,
+            log_width=xp.log(xp.where(exact & (end > start), end - start, 1.0)),
         )
+
+    def times(self, data: Lifetimes | Samples) -> dict[str, tuple[Array, ...]]:
+        """For each kind, where every row would have that term evaluated."""
+        start, end, entry, cutoff = self.start, self.end, data.entry, data.cutoff
+        return {
+            "exact": (start + (end - start) / 2,),
+            "right": (start,),
+            "left": (end,),
+            "window": (start, end),
+            "late": (entry,),
+            "early": (cutoff,),
+            "within": (entry, cutoff),
+        }
+
+    @property
+    def present(self) -> tuple[str, ...]:
+        return tuple(kind for kind in KINDS if getattr(self, kind).any())
+
+    def log_times(self, data: Lifetimes | Samples) -> dict[str, list[Array]]:
+        """The logs of ``times``, for the kinds that are present."""
+        times = self.times(data)
+        with np.errstate(divide="ignore"):
+            return {kind: [*map(np.log, times[kind])] for kind in self.present}
 
 
 @dataclass(frozen=True)
@@ -79,6 +117,25 @@ class Group:
         return self.at.shape[1] > 0
 
 
+def _runs(keys: Sequence[Array]) -> tuple[Array, Array]:
+    """The order that sorts each sample's rows, and in it the first of each run of equal ones."""
+    order = np.argsort(keys[0], axis=1) if len(keys) == 1 else np.lexsort(keys[::-1], axis=1)
+    ordered, first = [np.take_along_axis(key, order, 1) for key in keys], np.ones(order.shape, bool)
+    first[:, 1:] = np.any([key[:, 1:] != key[:, :-1] for key in ordered], axis=0)
+    return order, first
+
+
+def distinct_rows(data: Lifetimes, covariates: Sequence[str] = ()) -> tuple[Lifetimes, Array]:
+    """The data with rows merged that agree in all but other covariates, and what each became."""
+    keys = [data.lower, data.upper, data.entry, data.cutoff]
+    if covariates and data.covariates is not None:
+        keys.append(cells(data.covariates[list(covariates)]))
+    (order,), (first,) = _runs([key[None] for key in keys])
+    which = np.empty(len(order), int)
+    which[order] = first.cumsum() - 1
+    return rows_of(data, order[first], np.bincount(which, data.count).astype(np.int64)), which
+
+
 def gather(chosen: Array, weight: Array, *log_times: Array) -> Group:
     """Sort the chosen rows of each sample and merge the equal ones."""
     samples = len(chosen)
@@ -93,11 +150,10 @@ def gather(chosen: Array, weight: Array, *log_times: Array) -> Group:
     used = chosen.any(axis=0)
     chosen = chosen[:, used]
     keys = [np.where(chosen, times[:, used], np.inf) for times in log_times]
-    order = np.argsort(keys[0], axis=1) if len(keys) == 1 else np.lexsort(keys[::-1], axis=1)
+    order, first = _runs(keys)
     rows = np.arange(samples)[:, None]
     keys, chosen = [key[rows, order] for key in keys], chosen[rows, order]
-    first = chosen.copy()
-    first[:, 1:] &= np.any([key[:, 1:] != key[:, :-1] for key in keys], axis=0)
+    first &= chosen
     place = np.maximum(first.cumsum(axis=1) - 1, 0)
     width = int(place.max()) + 1
     cell = (rows * width + place)[chosen]
@@ -128,9 +184,9 @@ class Batch:
         kinds, count = Kinds.of(samples), samples.count.astype(float)
         self.size = len(count)
         self.units = count.sum(axis=1)
-        self.failures = (count * np.isfinite(samples.upper)).sum(axis=1)
+        self.failures = (count * np.isfinite(kinds.end)).sum(axis=1)
         with np.errstate(divide="ignore", invalid="ignore"):
-            start, end = np.log(kinds.start), np.log(samples.upper)
+            start, end = np.log(kinds.start), np.log(kinds.end)
             middle = np.where(kinds.right, start, np.where(kinds.left, end, (start + end) / 2))
             seen = count * np.isfinite(middle)
             middle = np.where(seen > 0, middle, 0.0)
@@ -138,29 +194,25 @@ class Batch:
             centre = (share * middle).sum(axis=1, keepdims=True)
             width = np.where(kinds.window, end - start, 0.0)
             spread = np.sqrt((share * ((middle - centre) ** 2 + width**2 / 12)).sum(axis=1))
-            log_width = np.where(kinds.narrow, np.log(samples.upper - kinds.start), 0.0)
-            entry = np.log(samples.entry)
         self.centre = centre[:, 0]
         """The mean of the recorded log-times."""
-        self.middle = _midmean(middle - centre, seen * np.isfinite(samples.upper))
+        self.middle = _midmean(middle - centre, seen * np.isfinite(kinds.end))
         """The mean of the middle half of the failures' log-times, from the centre."""
         self.spread = np.where(spread > 1e-12, spread, 1.0)
-        self.constant = (count * np.where(kinds.exact, log_width - middle, 0.0)).sum(axis=1)
+        self.constant = (count * np.where(kinds.exact, kinds.log_width - middle, 0.0)).sum(axis=1)
         """What turns a likelihood of log-times into one of times."""
-        self.exact = gather(kinds.exact, count, middle - centre)
-        self.right = gather(kinds.right, count, start - centre)
-        self.left = gather(kinds.left, count, end - centre)
-        self.window = gather(kinds.window, count, start - centre, end - centre)
-        self.late = gather(kinds.late, count, entry - centre)
+        self.groups = {
+            kind: gather(getattr(kinds, kind), count, *(at - centre for at in times))
+            for kind, times in kinds.log_times(samples).items()
+        }
+        """The kinds that are present."""
+        empty = Group(*np.zeros((3, self.size, 0)))
+        self.exact, self.right, self.left, self.window, self.late = (
+            self.groups.get(kind, empty) for kind in ("exact", "right", "left", "window", "late")
+        )
         self.width = sum(group.at.shape[1] for group in self.groups.values())
         """How many times a law is evaluated at, for each sample."""
 
     @classmethod
     def of(cls, data: Lifetimes) -> "Batch":
         return cls(Samples.of(data))
-
-    @property
-    def groups(self) -> dict[str, Group]:
-        """The kinds that are present."""
-        names = ("exact", "right", "left", "window", "late")
-        return {name: getattr(self, name) for name in names if getattr(self, name)}

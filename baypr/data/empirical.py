@@ -7,6 +7,8 @@ import numpy as np
 
 from ..laws.backend import Array
 from .batch import Batch, Group, Kinds, Samples
+from .lifetimes import Lifetimes, is_cut_off
+from .schemes import Inspected
 
 
 def _units_from(group: Group, log_times: Array) -> Array:
@@ -65,6 +67,10 @@ def plotting_positions(batch: Batch) -> Positions:
     return Positions(each(failures.at, failures.at[:, -1:]), weight.astype(float), sf, variance)
 
 
+def needs_turnbull(data: Lifetimes) -> bool:
+    return isinstance(data.scheme, Inspected) or is_cut_off(data)
+
+
 @dataclass(frozen=True)
 class Turnbull:
     """The only windows in which the data allow mass, and the cdf at the end of each."""
@@ -77,30 +83,34 @@ class Turnbull:
 def turnbull(samples: Samples, sample: int = 0, tolerance: float = 1e-7) -> Turnbull:
     """The nonparametric maximum-likelihood cdf of one sample, by Turnbull's (1976) iteration."""
     data = samples[sample, samples.count[sample] > 0]
-    start = Kinds.of(data).start
+    kinds = Kinds.of(data)
     # An exact time is the window that opens just before it.
-    start = np.where(start == data.upper, np.nextafter(start, 0), start)
+    start, end = np.minimum(kinds.start, np.nextafter(kinds.end, 0)), kinds.end
     entry = np.minimum(data.entry, start)
-    opens, closes = np.unique(start), np.unique(np.r_[data.upper, entry[entry > 0]])
+    opens, closes = (
+        np.unique(np.r_[start, data.cutoff[data.cutoff < end.max()]]),
+        np.unique(np.r_[end, entry[entry > 0]]),
+    )
     following = closes[np.searchsorted(closes, opens, side="right")]
     innermost = np.r_[opens[1:] >= following[:-1], True]
     opens, closes = opens[innermost], following[innermost]
-    first, last = np.searchsorted(opens, start), np.searchsorted(closes, data.upper, side="right")
+    first, last = np.searchsorted(opens, start), np.searchsorted(closes, end, side="right")
+    left = np.searchsorted(closes, data.cutoff, side="right")
     entered, size = np.searchsorted(opens, entry), len(opens) + 1
 
     def step(mass: Array) -> Array:
         cdf = np.concatenate([[0], mass.cumsum()])
         seen = data.count / np.maximum(cdf[last] - cdf[first], 1e-300)
-        # Each late entrant stands for others that failed before they could be watched.
-        unseen = data.count / np.maximum(cdf[-1] - cdf[entered], 1e-300)
+        # Each truncated unit stands for others that failed when they could not be seen.
+        unseen = data.count / np.maximum(cdf[left] - cdf[entered], 1e-300)
         change = np.bincount(first, seen, size) - np.bincount(last, seen, size)
-        change -= np.bincount(entered, unseen, size)
+        change -= np.bincount(entered, unseen, size) - np.bincount(left, unseen, size)
         mass = mass * np.maximum(unseen.sum() + change.cumsum()[:-1], 0)
         return mass / mass.sum()
 
     def loglik(mass: Array) -> float:
         cdf = np.concatenate([[0], mass.cumsum()])
-        chances = np.maximum([cdf[last] - cdf[first], cdf[-1] - cdf[entered]], 1e-300)
+        chances = np.maximum([cdf[last] - cdf[first], cdf[left] - cdf[entered]], 1e-300)
         return data.count @ np.log(chances[0] / chances[1])
 
     mass = _fixed_point(step, loglik, np.full(len(opens), 1 / len(opens)), tolerance)

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 
 from ..laws.backend import Array
 from ..messages import check_whole, counted
+from .covariates import as_covariates
 from .schemes import Complete, Inspected, Progressive, RandomRight, Scheme, TypeI, TypeII
 from .validation import (
     DataError,
     aligned,
     check_counts,
+    check_cutoff,
     check_events,
     check_rows,
     check_times,
@@ -40,6 +42,10 @@ class Lifetimes:
         The number of units that each row stands for.
     entry : array-like, optional
         The age from which each row was watched (left truncation).
+    covariates : DataFrame or dict of columns, optional
+        Each row's conditions, for a ``formula``.
+    cutoff : array-like, optional
+        The age after which a failure would not be in the data (right truncation).
 
     Examples
     --------
@@ -51,7 +57,9 @@ class Lifetimes:
     upper: Array
     count: Array
     entry: Array
+    cutoff: Array
     scheme: Scheme
+    covariates: pd.DataFrame | None = None
     unit: str | None = None
     """The unit of time, where it is known."""
     source: str | None = None
@@ -63,6 +71,9 @@ class Lifetimes:
         event: ArrayLike | None = None,
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
+        *,
+        covariates: Any = None,
+        cutoff: ArrayLike | None = None,
     ) -> None:
         if isinstance(time, Lifetimes) or _is_censored_data(time):
             if not (event is None and count is None and entry is None):
@@ -70,20 +81,36 @@ class Lifetimes:
                     f"{type(time).__name__} already says which units failed",
                     "Pass it alone, or pass plain times with event, count and entry.",
                 )
+            if not isinstance(time, Lifetimes) and not (covariates is None and cutoff is None):
+                raise DataError(
+                    "CensoredData does not keep the order of its rows",
+                    "Pass plain times and event beside covariates or cutoff.",
+                )
             source = time if isinstance(time, Lifetimes) else _from_censored_data(time)
             vars(self).update(vars(source))
+            if cutoff is not None:
+                columns = aligned(
+                    lower=self.lower, count=self.count, entry=self.entry, cutoff=cutoff
+                )
+                self._set(self.lower, self.upper, columns)
+                self.scheme = source.scheme
+            if covariates is not None:
+                self.covariates = as_covariates(covariates, len(self))
             return
-        columns = aligned(time=time, event=event, count=count, entry=entry)
+        columns = aligned(time=time, event=event, count=count, entry=entry, cutoff=cutoff)
         times = columns["time"]
         check_times("time", times)
         failed = True if event is None else check_events(columns["event"])
         self._set(times, np.where(failed, times, np.inf), columns)
+        self.covariates = as_covariates(covariates, len(self), beside=time)
 
     def _set(self, lower: Array, upper: Array, columns: dict[str, Array]) -> None:
         count = check_counts("count", columns.get("count", np.ones(len(lower))))
         entry = columns.get("entry", np.zeros(len(lower)))
+        cutoff = columns.get("cutoff", np.full(len(lower), np.inf))
         check_rows(lower, upper, count, entry)
-        self.__setstate__(dict(zip(COLUMNS, (lower, upper, count, entry), strict=True)))
+        check_cutoff(lower, upper, entry, cutoff)
+        self.__setstate__(dict(zip(COLUMNS, (lower, upper, count, entry, cutoff), strict=True)))
         censored = (count > 0) & (lower < upper)
         if (censored & self.event).any():
             self.scheme = Inspected()
@@ -97,6 +124,9 @@ class Lifetimes:
         upper: ArrayLike,
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
+        *,
+        covariates: Any = None,
+        cutoff: ArrayLike | None = None,
     ) -> "Lifetimes":
         """Failures after ``lower`` and by ``upper``.
 
@@ -107,26 +137,41 @@ class Lifetimes:
         if isinstance(lower, Real):
             upper = column("upper", upper) if isinstance(upper, Iterator) else upper
             lower = np.full(column("upper", upper).shape, lower)
-        columns = aligned(lower=lower, upper=upper, count=count, entry=entry)
+        columns = aligned(lower=lower, upper=upper, count=count, entry=entry, cutoff=cutoff)
         check_times("lower", columns["lower"])
         check_times("upper", columns["upper"], open_ended=True)
         data = cls.__new__(cls)
-        data._set(columns["lower"], columns["upper"], columns)
+        data._set(columns["lower"], columns["upper"], columns)  # noqa: SLF001
+        data.covariates = as_covariates(covariates, len(data), beside=upper)
         return data
 
     @classmethod
-    def type1(cls, failures: ArrayLike, n: int, end: float) -> "Lifetimes":
-        """A test of ``n`` units stopped at the time ``end``. The survivors are one last row."""
+    def type1(
+        cls,
+        failures: ArrayLike,
+        n: int,
+        end: float,
+        *,
+        covariates: Any = None,
+        cutoff: ArrayLike | None = None,
+    ) -> "Lifetimes":
+        """A test of ``n`` units stopped at the time ``end``. The survivors are one last row.
+
+        ``covariates`` and ``cutoff`` go by row, or by unit with the failures first. The survivors
+        then have a row each.
+        """
         scheme, times = TypeI(end), _failure_times(failures)
         refuse(
             times > scheme.end,
             f"A failure is after the test's end at {scheme.end:g}",
             "Correct end, or leave that time out: the unit then counts as still running.",
         )
-        return cls._planned(times, [scheme.end], [_survivors(times, n)], scheme)
+        return cls._planned(times, [scheme.end], [_survivors(times, n)], scheme, covariates, cutoff)
 
     @classmethod
-    def type2(cls, failures: ArrayLike, n: int) -> "Lifetimes":
+    def type2(
+        cls, failures: ArrayLike, n: int, *, covariates: Any = None, cutoff: ArrayLike | None = None
+    ) -> "Lifetimes":
         """A test of ``n`` units stopped at its last failure. The survivors are one last row."""
         times = _failure_times(failures)
         if not times.size:
@@ -134,10 +179,19 @@ class Lifetimes:
                 "There is no data: a Type II test ends at a failure",
                 "For a test that ended without one, use Lifetimes.type1([], n, end).",
             )
-        return cls._planned(times, [times.max()], [_survivors(times, n)], TypeII(len(times)))
+        return cls._planned(
+            times, [times.max()], [_survivors(times, n)], TypeII(len(times)), covariates, cutoff
+        )
 
     @classmethod
-    def progressive(cls, failures: ArrayLike, removed: ArrayLike) -> "Lifetimes":
+    def progressive(
+        cls,
+        failures: ArrayLike,
+        removed: ArrayLike,
+        *,
+        covariates: Any = None,
+        cutoff: ArrayLike | None = None,
+    ) -> "Lifetimes":
         """A test that withdrew ``removed[i]`` running units at the ``i``-th failure.
 
         The rows are the failures, then each withdrawal of one unit or more.
@@ -151,18 +205,28 @@ class Lifetimes:
             "A failure is earlier than the one before it",
             "List the failures in the order they happened, each with the number then removed.",
         )
-        return cls._planned(times, times, scheme.removed, scheme)
+        return cls._planned(times, times, scheme.removed, scheme, covariates, cutoff)
 
     @classmethod
-    def _planned(cls, failures: Array, stops: Array, running: Array, scheme: Scheme) -> "Lifetimes":
+    def _planned(
+        cls,
+        failures: Array,
+        stops: Array,
+        running: Array,
+        scheme: Scheme,
+        covariates: Any,
+        cutoff: Any,
+    ) -> "Lifetimes":
         stops, running = np.asarray(stops), np.asarray(running)
         data = cls(
             np.r_[failures, stops[running > 0]],
             np.arange(len(failures) + np.count_nonzero(running)) < len(failures),
             np.r_[np.ones(len(failures)), running[running > 0]],
         )
-        data.scheme = scheme
-        return data
+        data.scheme, covariates = scheme, as_covariates(covariates)
+        if data.n in (np.size(cutoff), 0 if covariates is None else len(covariates)):
+            data = data.expanded()
+        return cls(data, covariates=covariates, cutoff=cutoff)
 
     @property
     def time(self) -> Array:
@@ -186,14 +250,15 @@ class Lifetimes:
 
     def expanded(self) -> "Lifetimes":
         """The same data with one row for each unit."""
-        rows = np.repeat(np.arange(len(self)), self.count)
-        data = self.interval(self.lower[rows], self.upper[rows], entry=self.entry[rows])
-        data.scheme, data.unit, data.source = self.scheme, self.unit, self.source
-        return data
+        return rows_of(self, np.repeat(np.arange(len(self)), self.count), np.ones(self.n, np.int64))
 
     def to_frame(self) -> pd.DataFrame:
-        """The rows as a table of ``lower``, ``upper``, ``count`` and ``entry``."""
-        return pd.DataFrame({name: getattr(self, name) for name in COLUMNS})
+        """The rows as a table of ``lower``, ``upper``, ``count`` and ``entry``.
+
+        Any ``cutoff`` and covariates follow.
+        """
+        table = pd.DataFrame({name: getattr(self, name) for name in columns_in_use(self)})
+        return table if self.covariates is None else table.join(self.covariates, rsuffix="_")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Also run by pickle and deepcopy, whose arrays come back writeable.
@@ -208,13 +273,15 @@ class Lifetimes:
         if not isinstance(other, Lifetimes):
             return NotImplemented
         same = (np.array_equal(getattr(self, name), getattr(other, name)) for name in COLUMNS)
-        return self.scheme == other.scheme and all(same)
+        ours, theirs = self.covariates, other.covariates
+        alike = theirs is None if ours is None else ours.equals(theirs)
+        return self.scheme == other.scheme and alike and all(same)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         # Lets complete data be `observed=`, and stops censored times from passing as failures.
-        if (self.lower < self.upper)[self.count > 0].any() or self.entry.any():
+        if (self.lower < self.upper)[self.count > 0].any() or self.entry.any() or is_cut_off(self):
             raise DataError(
-                "Censored or late-entry Lifetimes are not a plain array of failure times",
+                "Censored or truncated Lifetimes are not a plain array of failure times",
                 "In a PyMC model use bp.likelihood(name, dist, data); for the columns, "
                 ".time and .event.",
             )
@@ -227,6 +294,8 @@ class Lifetimes:
         notes = [str(self.scheme)]
         if self.entry.any():
             notes.append("delayed entry")
+        if is_cut_off(self):
+            notes.append("right-truncated")
         if self.unit:
             notes.append(f"in {self.unit}")
         return f"{', '.join(parts)}; {', '.join(notes)}"
@@ -235,7 +304,25 @@ class Lifetimes:
         return f"<Lifetimes: {self}>"
 
 
-COLUMNS = ("lower", "upper", "count", "entry")
+COLUMNS = ("lower", "upper", "count", "entry", "cutoff")
+
+
+def is_cut_off(data: Any) -> bool:
+    return bool(np.isfinite(data.cutoff).any())
+
+
+def columns_in_use(data: Lifetimes) -> list[str]:
+    return [name for name in COLUMNS if name != "cutoff" or is_cut_off(data)]
+
+
+def rows_of(data: Lifetimes, rows: Array, count: Array) -> Lifetimes:
+    """The same units under other rows, split or merged."""
+    state = vars(data) | {name: getattr(data, name)[rows] for name in COLUMNS} | {"count": count}
+    if data.covariates is not None:
+        state["covariates"] = data.covariates.iloc[rows].reset_index(drop=True)
+    other = Lifetimes.__new__(Lifetimes)
+    other.__setstate__(state)
+    return other
 
 
 def as_lifetimes(data: Any) -> Lifetimes:
@@ -264,7 +351,7 @@ def _is_censored_data(data: Any) -> bool:
 
 def _from_censored_data(data: Any) -> Lifetimes:
     # SciPy has no public accessors, and keeps only this grouping of the rows.
-    exact, left, right, windows = data._uncensored, data._left, data._right, data._interval
+    exact, left, right, windows = data._uncensored, data._left, data._right, data._interval  # noqa: SLF001
     return Lifetimes.interval(
         np.r_[exact, np.zeros(len(left)), right, windows[:, 0]],
         np.r_[exact, left, np.full(len(right), np.inf), windows[:, 1]],

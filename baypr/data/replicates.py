@@ -1,28 +1,37 @@
 """New samples like a given one: drawn from a law under the same censoring, or resampled."""
 
-import numpy as np
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
-from ..laws.backend import NUMPY, Array
-from ..laws.family import LogTimeLaw, on_time_axis, quantile
-from ..laws.frozen import numeric
-from ..laws.tails import from_logsf
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..laws.backend import Array
+from ..laws.family import LogTimeLaw
+from ..laws.frozen import floats, numeric
+from ..laws.time_axis import time_of_hazard
 from .batch import Batch, Samples
+from .covariates import cells
 from .empirical import kaplan_meier
-from .lifetimes import Lifetimes
+from .lifetimes import Lifetimes, as_lifetimes, is_cut_off, rows_of
 from .schemes import (
-    Complete,
     Inspected,
     Progressive,
-    RandomRight,
     Scheme,
     TypeI,
     TypeII,
     withdrawals,
 )
 
+_PLANNED = TypeI | TypeII | Progressive
 
-def _samples(lower: Array, upper: Array, count: Array = 1, entry: Array = 0.0) -> Samples:
-    return Samples(*np.broadcast_arrays(lower, upper, count, entry))
+
+def _samples(
+    lower: Array, upper: Array, count: Array = 1, entry: Array = 0.0, cutoff: Array = np.inf
+) -> Samples:
+    return Samples(*np.broadcast_arrays(lower, upper, count, entry, cutoff))
 
 
 def _stopped(lifetimes: Array, stop: Array) -> tuple[Array, Array]:
@@ -39,33 +48,135 @@ def run_test(
         running = n - np.r_[0, (removed + 1).cumsum()[:-1]]
         # Gaps between failures are independent exponentials on the cumulative hazard's scale.
         hazard = (rng.standard_exponential((size, len(removed))) / running).cumsum(axis=1)
-        failures = quantile(law, from_logsf(NUMPY, -hazard))
+        failures = time_of_hazard(law, hazard)
         stops = failures[:, removed > 0]
         return _samples(
             np.c_[failures, stops],
             np.c_[failures, np.full(stops.shape, np.inf)],
             np.r_[np.ones_like(removed), removed[removed > 0]],
         )
-    lifetimes = quantile(law, from_logsf(NUMPY, -rng.standard_exponential((size, n))))
+    lifetimes = time_of_hazard(law, rng.standard_exponential((size, n)))
     return _samples(*_stopped(lifetimes, scheme.end if isinstance(scheme, TypeI) else np.inf))
 
 
 @numeric
-def replicate(law: LogTimeLaw, data: Lifetimes, size: int, rng: np.random.Generator) -> Samples:
-    """``size`` samples from the law, watched and censored in the way that ``data`` was."""
-    if isinstance(data.scheme, TypeI | TypeII | Progressive):
+def replicate(
+    law: LogTimeLaw, data: Lifetimes, size: int, rng: np.random.Generator, strata: Array = None
+) -> Samples:
+    """``size`` samples from the law, watched and censored in the way that ``data`` was.
+
+    With ``strata`` the law may differ by unit, and so may the censoring, by these labels.
+    """
+    if isinstance(data.scheme, _PLANNED) and strata is None and not is_cut_off(data):
         return run_test(law, data.scheme, data.n, size, rng)
     units = data.expanded()
-    logsf = on_time_axis(law, "logsf", units.entry) - rng.standard_exponential((size, data.n))
-    lifetimes = np.maximum(quantile(law, from_logsf(NUMPY, logsf)), units.entry)
-    if isinstance(data.scheme, Complete):
-        lower, upper = lifetimes, lifetimes
-    elif isinstance(data.scheme, RandomRight):
-        lower, upper = _stopped(lifetimes, _last_seen(units, size, rng))
+    hazard, end = (
+        rng.standard_exponential((size, data.n)),
+        units.cutoff if is_cut_off(data) else None,
+    )
+    return _censored(time_of_hazard(law, hazard, units.entry, end), units, rng, strata)
+
+
+def replicate_rows(
+    law: LogTimeLaw, data: Lifetimes, size: int, rng: np.random.Generator, covariates: Sequence[str]
+) -> Samples:
+    """The same, from laws of shape (1 or size, 1) that may depend on some covariates."""
+    if not covariates or data.covariates is None:
+        return replicate(law, data, size, rng)
+    rows = np.repeat(np.arange(len(data)), data.count)
+    strata = strata_of(data.covariates[list(covariates)].iloc[rows], data.n)
+    return replicate(law.of_rows(data.covariates)(slice(None), rows), data, size, rng, strata)
+
+
+def _censored(
+    lifetimes: Array, units: Lifetimes, rng: np.random.Generator, strata: Array = None
+) -> Samples:
+    """What would have been recorded of lifetimes of shape (samples, units)."""
+    if isinstance(units.scheme, TypeI):
+        lower, upper = _stopped(lifetimes, units.scheme.end)
+    elif isinstance(units.scheme, TypeII | Progressive):
+        lower, upper = _stopped(lifetimes, _withdrawn(lifetimes, units, rng))
     else:
-        assert isinstance(data.scheme, Inspected)
-        lower, upper = _inspected(lifetimes, data, units, rng)
-    return _samples(lower, upper, entry=units.entry)
+        lower, upper = lifetimes.copy(), lifetimes.copy()
+        for label in [None] if strata is None else np.unique(strata):
+            rows = np.arange(len(units)) if strata is None else np.flatnonzero(strata == label)
+            own, times = rows_of(units, rows, units.count[rows]), lifetimes[:, rows]
+            if (own.event & (own.lower < own.upper)).any():
+                lower[:, rows], upper[:, rows] = _inspected(times, own, rng)
+            elif isinstance(units.scheme, Inspected) and not own.n_failures:
+                # With no failure of their own to show the schedule, they follow the others'.
+                pooled = _inspected(lifetimes, units, rng)
+                lower[:, rows], upper[:, rows] = (ends[:, rows] for ends in pooled)
+            else:
+                lower[:, rows], upper[:, rows] = _stopped(times, _last_seen(own, len(times), rng))
+    return _samples(lower, upper, entry=units.entry, cutoff=units.cutoff)
+
+
+def _withdrawn(lifetimes: Array, units: Lifetimes, rng: np.random.Generator) -> Array:
+    """When a Type II test takes each unit off, having chosen at random among those running."""
+    stop, waiting = np.full(lifetimes.shape, np.inf), lifetimes.copy()
+    for i, removed in enumerate(withdrawals(units.scheme, units.n)):
+        if removed:
+            now = np.partition(waiting, i, axis=1)[:, i, None]
+            running = np.isinf(stop) & (lifetimes > now)
+            turn = np.where(running, rng.random(stop.shape), 2).argsort(axis=1).argsort(axis=1)
+            stop = np.where(running & (turn < removed), now, stop)
+            waiting[np.isfinite(stop)] = np.inf
+    return stop
+
+
+def as_replicates(samples: Samples, data: Lifetimes, by_unit: bool = False) -> list[Lifetimes]:
+    """With what else is known of the data; ``by_unit`` if the rows are its units, in order."""
+    # A draw from a wide prior can fall outside the range of floats.
+    exact = samples.lower == samples.upper
+    lower = np.where(exact, samples.lower.clip(1e-300, 1e300), samples.lower)
+    samples = replace(samples, lower=lower, upper=np.where(exact, lower, samples.upper))
+    replicates = [samples.lifetimes(i) for i in range(len(samples))]
+    covariates = data.expanded().covariates if by_unit else None
+    for each in replicates:
+        each.unit, each.covariates = data.unit, covariates
+        if isinstance(data.scheme, _PLANNED):
+            each.scheme = data.scheme
+    return replicates
+
+
+def strata_of(covariates: pd.DataFrame | None, units: int) -> Array:
+    """The conditions of a designed test, each of which may have had its own end."""
+    labels = np.zeros(units, int) if covariates is None else cells(covariates)
+    return labels if labels.max() < min(units / 5, 50) else 0 * labels
+
+
+@numeric
+def censor_like(draws: ArrayLike, data: Lifetimes, *, random_seed: Any = None) -> list[Lifetimes]:
+    """Censor predictive draws as the data were, so that the two can be compared.
+
+    Parameters
+    ----------
+    draws : array-like
+        Uncensored lifetimes whose last axis has one for each unit, such as
+        ``idata.posterior_predictive["t"]`` from a :func:`likelihood` of ``data.expanded()``.
+    data : Lifetimes
+    random_seed : int, optional
+        For when the units that failed would otherwise have left the test.
+
+    Returns
+    -------
+    list of Lifetimes
+        One for each chain and draw.
+
+    Examples
+    --------
+    >>> censor_like([[3.0, 9.0, 4.0]], Lifetimes.type1([2.0], n=3, end=5))[0].time
+    array([3., 5., 4.])
+    """
+    lifetimes, units = np.atleast_1d(floats(draws)), as_lifetimes(data).expanded()
+    if lifetimes.shape[-1] != units.n:
+        raise ValueError(
+            f"The draws have {lifetimes.shape[-1]} lifetimes each, and the data {units.n} units. "
+            "Give bp.likelihood data.expanded(), so that each unit has a draw."
+        )
+    rng, strata = np.random.default_rng(random_seed), strata_of(units.covariates, units.n)
+    return as_replicates(_censored(lifetimes.reshape(-1, units.n), units, rng, strata), units, True)
 
 
 def _last_seen(units: Lifetimes, size: int, rng: np.random.Generator) -> Array:
@@ -95,12 +206,10 @@ def _snap(rounded: Array, exact: Array) -> Array:
     return exact[np.searchsorted(exact, rounded * (1 - 1e-12))]
 
 
-def _inspected(
-    lifetimes: Array, data: Lifetimes, units: Lifetimes, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    windowed = data.event & (data.lower < data.upper)
-    windows = np.unique(np.c_[data.lower, data.upper][windowed], axis=0)
-    exact = np.unique(data.lower[data.lower == data.upper])
+def _inspected(lifetimes: Array, units: Lifetimes, rng: np.random.Generator) -> tuple[Array, Array]:
+    windowed = units.event & (units.lower < units.upper)
+    windows = np.unique(np.c_[units.lower, units.upper][windowed], axis=0)
+    exact = np.unique(units.lower[units.lower == units.upper])
     marks = np.unique(np.r_[0, windows.ravel(), exact, np.inf])
     if (np.diff(np.searchsorted(marks, windows), axis=1) > 1).any():
         return _own_schedules(lifetimes, units, rng)
@@ -138,4 +247,4 @@ def _own_schedules(
 def resample(data: Lifetimes, size: int, rng: np.random.Generator) -> Samples:
     """``size`` samples of the data's own units, drawn with replacement."""
     count = rng.multinomial(data.n, data.count / data.n, size)
-    return _samples(data.lower, data.upper, count, data.entry)
+    return _samples(data.lower, data.upper, count, data.entry, data.cutoff)

@@ -81,7 +81,7 @@ def column(name: str, values: Any, advice: str = "Convert it to numbers first.")
 
 def aligned(**given: Any) -> dict[str, Array]:
     """The given columns at the first one's length; a lone number stands for every row."""
-    _refuse_shuffled_indexes(given)
+    refuse_shuffled_indexes(given)
     columns = {
         name: column(name, values, _EVENT_CODES) if name == "event" else column(name, values)
         for name, values in given.items()
@@ -116,7 +116,7 @@ def _holds_flags(values: Any) -> bool:
     return np.asarray(values).dtype == bool
 
 
-def _refuse_shuffled_indexes(given: Mapping[str, Any]) -> None:
+def refuse_shuffled_indexes(given: Mapping[str, Any]) -> None:
     indexed = [(k, v.index) for k, v in given.items() if hasattr(v, "iloc") and v.index.is_unique]
     for name, index in indexed[1:]:
         first, order = indexed[0]
@@ -134,6 +134,8 @@ def check_times(name: str, times: Array, open_ended: bool = False) -> None:
         advice = "A unit that failed before its first inspection takes lower=0."
     elif name == "entry":
         advice = "A unit watched from new takes entry=0."
+    elif name == "cutoff":
+        advice = "A unit whose failure would be seen at any age takes cutoff=inf."
     refuse(np.isnan(times), f"{name} is missing (NaN)", f"Fill in or remove such rows. {advice}")
     refuse(times < 0, f"{name} is negative", "Times are ages, measured from a unit's start.")
     if not open_ended:
@@ -178,4 +180,14 @@ def check_rows(lower: Array, upper: Array, count: Array, entry: Array) -> None:
         gone | ((entry == upper) & (lower < upper)),
         "entry is after the unit failed or was last seen",
         "entry is the unit's age when it was first watched, on the same clock as its time.",
+    )
+
+
+def check_cutoff(lower: Array, upper: Array, entry: Array, cutoff: Array) -> None:
+    check_times("cutoff", cutoff, open_ended=True)
+    refuse(
+        np.where(lower == upper, upper > cutoff, lower >= cutoff) | (entry >= cutoff),
+        "cutoff leaves the unit no time in which to fail",
+        "cutoff is the age after which a failure would not be in the data at all. Where survivors "
+        "are listed, leave it out.",
     )

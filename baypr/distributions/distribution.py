@@ -1,11 +1,16 @@
 """The base of the PyMC classes, and the class that goes with any family."""
 
 import copyreg
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial, wraps
+from inspect import Parameter, Signature
 from typing import Any, ClassVar
 
 from pymc.distributions.distribution import Continuous, DistributionMeta
 
 from ..laws.backend import Array
+from ..laws.catalogue import as_family
 from ..laws.family import Family
 from ..laws.law import Law
 from .tensor import doubles
@@ -25,7 +30,34 @@ class _Builder(Continuous):
     rv_op.__func__.ndim_supp = 0  # type: ignore[attr-defined]
 
 
-class LifetimeDistribution(Continuous):
+class _OfAFamily(DistributionMeta):
+    def __instancecheck__(cls, op: Any) -> bool:
+        # PyMC's own classes answer this by registering a type of variable each.
+        return isinstance(op, LifetimeRV) and getattr(cls, "_family", op.family) == op.family
+
+
+def _signed(method: Callable[..., Any], family: Family, options: bool) -> Any:
+    """The same class method, showing the family's parameters to ``help`` and to editors."""
+
+    @wraps(method)
+    def signed(*args: Any, **kwargs: Any) -> Any:
+        return method(*args, **kwargs)
+
+    own = partial(Parameter, default=None)
+    # A name such as lambda can be given only through **kwargs.
+    with suppress(ValueError):
+        signed.__signature__ = Signature(  # type: ignore[attr-defined]
+            [
+                Parameter("cls", Parameter.POSITIONAL_ONLY),
+                *(own(name, Parameter.POSITIONAL_OR_KEYWORD) for name in family.names),
+                *(own(name, Parameter.KEYWORD_ONLY) for name in family.scale_names[1:]),
+                *[Parameter("kwargs", Parameter.VAR_KEYWORD)] * options,
+            ]
+        )
+    return classmethod(signed)
+
+
+class LifetimeDistribution(Continuous, metaclass=_OfAFamily):
     """A family as a PyMC distribution."""
 
     _family: ClassVar[Family]
@@ -33,6 +65,10 @@ class LifetimeDistribution(Continuous):
     def __init_subclass__(cls) -> None:
         if "_family" in vars(cls):
             _CLASSES.setdefault(cls._family, cls)
+            for name in {"dist", "freeze"} - vars(cls).keys():
+                setattr(
+                    cls, name, _signed(getattr(cls, name).__func__, cls._family, name == "dist")
+                )
 
     @classmethod
     def dist(cls, *args: Any, **kwargs: Any) -> Array:
@@ -73,7 +109,7 @@ class LifetimeDistribution(Continuous):
         return inverse_cdf(cls._family, cls._values(args, kwargs), value)
 
 
-class _MadeAtRunTime(DistributionMeta):
+class _MadeAtRunTime(_OfAFamily):
     """Such a class has no importable name, so it pickles as its declaration."""
 
 
@@ -86,7 +122,7 @@ def distribution_of(family: Family) -> type[LifetimeDistribution]:
 
 
 def _as_declaration(made: Any) -> Any:
-    return distribution_of, (made._family,)
+    return distribution_of, (as_family(made),)
 
 
 copyreg.pickle(_MadeAtRunTime, _as_declaration)

@@ -1,60 +1,145 @@
-"""The tails of PyMC's own distributions, where PyMC loses them or has them wrong."""
+"""PyMC's own distributions, where PyMC loses their tails or their digits, or has them wrong."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.mixture import MixtureRV
 from pymc.distributions.truncated import TruncatedRV
+from pytensor.graph import Constant
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.elemwise import DimShuffle, Elemwise
+from pytensor.tensor.random.op import RandomVariable
 
-from ..bayes.compat import WALD_CDF_IS_WRONG
+from ..laws import catalogue
 from ..laws.backend import Array
-from ..laws.catalogue import WEIBULL
+from ..laws.family import Family
+from ..laws.tails import FromLogs, Tails, log_between
+from .compat import WALD_CDF_IS_WRONG, draw_with_next_rng
+from .tensor import PYTENSOR, doubles
 from .variable import LifetimeRV
 
+# These take their survival from their cdf, and lose it beyond exp(-37) or exp(-745).
+_OURS: dict[type, tuple[Family, Callable[..., tuple[Array, ...]]]] = {
+    pm.Weibull.rv_type: (catalogue.WEIBULL, lambda alpha, beta: (alpha, beta)),
+    pm.Gamma.rv_type: (catalogue.GAMMA, lambda alpha, scale: (alpha, 1 / scale)),
+    pm.Exponential.rv_type: (catalogue.EXPONENTIAL, lambda scale: (1 / scale,)),
+    pm.LogNormal.rv_type: (catalogue.LOGNORMAL, lambda mu, sigma: (mu, sigma)),
+}
 
-def with_far_tails(dist: Array) -> Array:
-    """``pm.Weibull`` takes its survival from its cdf, and loses it beyond ``exp(-745)``."""
-    if type(dist.owner.op) is not pm.Weibull.rv_type:
+
+def is_random(variable: Any) -> bool:
+    op = getattr(getattr(variable, "owner", None), "op", None)
+    return isinstance(op, RandomVariable | SymbolicRandomVariable)
+
+
+def as_ours(dist: Array) -> Array:
+    """The same distribution as one of baypr's, if it is one."""
+    if type(op := dist.owner.op) not in _OURS:
         return dist
-    return LifetimeRV.build(WEIBULL, WEIBULL.names, *dist.owner.op.dist_params(dist.owner))
+    family, convert = _OURS[type(op)]
+    return LifetimeRV.build(
+        family, family.names, *convert(*map(doubles, op.dist_params(dist.owner)))
+    )
+
+
+def _widened(value: Array) -> Array:
+    """In doubles from its constants on."""
+    node = value.owner
+    arithmetic = node and isinstance(node.op, Elemwise | DimShuffle)
+    if arithmetic and value.dtype == "float32" and not any(map(is_random, ancestors([value]))):
+        value = node.op(*map(_widened, node.inputs))
+    return doubles(value)
+
+
+def in_doubles(dist: Array) -> Array:
+    """PyTensor keeps 2000 in 16 bits and 60 in 8, where a density's products and sums overflow."""
+    op, inputs = dist.owner.op, dist.owner.inputs
+    if isinstance(op, TruncatedRV):
+        base, *ends = _truncation(dist)
+        return op.rv_op(in_doubles(base), *map(_widened, ends), op.max_n_steps)
+    if isinstance(op, MixtureRV):
+        return op.rv_op(_widened(inputs[1]), *map(in_doubles, inputs[2:]))
+    if not getattr(op, "extended_signature", True) or "Custom" in type(op).__name__:
+        return dist
+    params = op.dist_params(dist.owner)
+    if all(getattr(each, "dtype", "float64") == "float64" for each in params):
+        return dist
+    size, params = op.size_param(dist.owner), [*map(_widened, params)]
+    if isinstance(op, RandomVariable):
+        return draw_with_next_rng(op, *params, size=size, rng=None)[1]
+    return op.rv_op(*params, size=size)
+
+
+def _truncation(dist: Array) -> list[Array]:
+    """What is cut, and where; nothing if the distribution is not a truncation."""
+    op, inputs = dist.owner.op, dist.owner.inputs
+    if isinstance(op, TruncatedRV):
+        return [op.base_rv_op.make_node(*inputs[:-2]).default_output(), *inputs[-2:]]
+    if isinstance(op, pm.TruncatedNormal.rv_type):
+        return [pm.Normal.dist(*inputs[-4:-2]), *inputs[-2:]]
+    if isinstance(op, pm.HalfNormal.rv_type):
+        return [pm.Normal.dist(*inputs[-2:]), inputs[-2], doubles(np.inf)]
+    return []
 
 
 def _parts(dist: Array) -> list[Array]:
     """A mixture's components, or what a truncation cuts."""
-    op, inputs = dist.owner.op, dist.owner.inputs
-    if isinstance(op, TruncatedRV):
-        return [op.base_rv_op.make_node(*inputs[:-2]).default_output()]
-    return inputs[2:] if isinstance(op, MixtureRV) else []
+    return dist.owner.inputs[2:] if isinstance(dist.owner.op, MixtureRV) else _truncation(dist)[:1]
 
 
-def _is_infinite(bound: Array) -> bool:
-    return isinstance(bound, pt.TensorConstant) and bool(np.isinf(bound.data).all())
+def _is_open(bound: Array) -> bool:
+    leaves = [each for each in ancestors([bound]) if not each.owner]
+    return all(isinstance(each, Constant) and np.isinf(each.data).all() for each in leaves)
 
 
-def log_survival(dist: Array, time: Array) -> Array:
-    """PyMC takes a mixture's or a truncation's from its cdf, and loses it beyond ``exp(-30)``."""
+def log_tail(dist: Array, quantity: str, time: Array) -> Array:
+    """``logcdf`` or ``logsf``. PyMC loses a mixture's or a truncation's survival at exp(-30)."""
     op, inputs, parts = dist.owner.op, dist.owner.inputs, _parts(dist)
     if isinstance(op, MixtureRV):
         if len(parts) == 1:
-            logs = log_survival(parts[0], pt.expand_dims(time, -1))
+            logs = log_tail(parts[0], quantity, pt.expand_dims(time, -1))
         else:
-            logs = pt.stack([log_survival(part, time) for part in parts], axis=-1)
+            logs = pt.stack([log_tail(part, quantity, time) for part in parts], axis=-1)
         total = pt.logsumexp(pt.log(weights := inputs[1]) + logs, axis=-1)
         valid = weights >= 0, pt.isclose(weights.sum(axis=-1), 1)
         return check_parameters(pt.minimum(total, 0), *valid, msg="weights >= 0 that sum to 1")
-    if isinstance(op, TruncatedRV) and _is_infinite(inputs[-1]) and not _is_infinite(inputs[-2]):
-        later, lower = pt.broadcast_arrays(pt.maximum(time, inputs[-2]), inputs[-2])
-        return log_survival(parts[0], later) - log_survival(parts[0], lower)
-    return pm.logccdf(with_far_tails(dist), time, warn_rvs=False)
+    if parts:
+        return _log_tail_of_truncation(dist, quantity, time)
+    return (pm.logcdf if quantity == "logcdf" else pm.logccdf)(as_ours(dist), time, warn_rvs=False)
 
 
-def check_cdf(dist: Array) -> None:
-    """Refuse a distribution whose cdf is wrong."""
+def _log_tail_of_truncation(dist: Array, quantity: str, time: Array) -> Array:
+    base, lower, upper = _truncation(dist)
+
+    def tails(at: Array) -> Tails:
+        at = pt.broadcast_arrays(doubles(at), time)[0]
+        return FromLogs(PYTENSOR, log_tail(base, "logcdf", at), log_tail(base, "logsf", at))
+
+    never, always = doubles(-np.inf), doubles(0.0)
+    first = FromLogs(PYTENSOR, never, always) if _is_open(lower) else tails(lower)
+    last = FromLogs(PYTENSOR, always, never) if _is_open(upper) else tails(upper)
+    here = tails(PYTENSOR.minimum(PYTENSOR.maximum(time, lower), upper))
+    if quantity == "logcdf":
+        return pt.switch(time > lower, log_between(first, here) - log_between(first, last), never)
+    return pt.switch(time < upper, log_between(here, last) - log_between(first, last), never)
+
+
+def missing_cdf(dist: Array) -> str:
+    """Why the distribution's cdf cannot be used, if it cannot."""
     if WALD_CDF_IS_WRONG and isinstance(dist.owner.op, pm.Wald.rv_type):
-        raise ValueError(
-            "This needs the cdf of pm.Wald, which is wrong in PyMC 5. Upgrade to PyMC 6, or use "
+        return (
+            "This needs the cdf of pm.Wald, which is wrong before PyMC 6.4. Upgrade PyMC, or use "
             "another distribution."
         )
-    for part in _parts(dist):
-        check_cdf(part)
+    if parts := _parts(dist):
+        return next(filter(None, map(missing_cdf, parts)), "")
+    try:
+        pm.logcdf(dist, pt.dscalar(), warn_rvs=False)
+    except NotImplementedError:
+        return f"This needs a logcdf, which {dist.owner.op.name} lacks. Use another distribution."
+    return ""

@@ -8,7 +8,6 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
-from ..frequentist.search.space import redundant_shapes
 from ..laws.catalogue import as_family
 from ..laws.consistency import declared_faults, inconsistencies, trial_laws, where
 from ..laws.declared import DeclaredBaseline, DeclaredGenerator, Formula
@@ -16,6 +15,7 @@ from ..laws.family import Family, LogTimeLaw
 from ..laws.parameters import POSITIVE, Domain, Scale
 from ..laws.recipes import EXTENSIONS, Extension, check_names, extend
 from ..messages import listed, warn_each
+from ..model.parameters import redundant_shapes
 from .distribution import LifetimeDistribution, distribution_of
 from .tensor import NO_COMPILING, PYTENSOR
 

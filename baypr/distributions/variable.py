@@ -8,14 +8,16 @@ from pymc.distributions.dist_math import check_icdf_value, check_parameters
 from pymc.distributions.distribution import Continuous, SymbolicRandomVariable, _support_point
 from pymc.distributions.shape_utils import implicit_size_from_params, maybe_resize, rv_size_is_none
 from pymc.distributions.transforms import _default_transform, log
+from pymc.distributions.truncated import TruncatedRV, _truncated
 from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
-from ..bayes.compat import draw_with_next_rng
 from ..laws.backend import Array
-from ..laws.family import Family, LogTimeLaw, Values, on_time_axis, quantile
-from ..laws.tails import from_cdf, from_logsf
+from ..laws.family import Family, LogTimeLaw, Values
+from ..laws.tails import from_cdf
+from ..laws.time_axis import on_time_axis, quantile, time_of_hazard
+from .compat import draw_with_next_rng
 from .tensor import PYTENSOR, doubles
 
 
@@ -42,10 +44,12 @@ def inverse_cdf(family: Family, values: Values, probability: Array) -> Array:
     return checked(family, values, check_icdf_value(time, probability), is_log=False)
 
 
-def draw_beyond(law: LogTimeLaw, logsf: Array, size: Array, rng: Any) -> tuple[Any, Array]:
-    """Lifetimes by inversion, given survival to the point with this ``logsf``."""
+def draw(
+    law: LogTimeLaw, size: Array, rng: Any, start: Array = None, end: Array = None
+) -> tuple[Any, Array]:
+    """The next generator, and lifetimes by inversion that end after ``start`` and by ``end``."""
     next_rng, hazard = draw_with_next_rng(pt.random.exponential, 1.0, size=size, rng=rng)
-    return next_rng, quantile(law, from_logsf(PYTENSOR, logsf - doubles(hazard)))
+    return next_rng, time_of_hazard(law, doubles(hazard), start, end)
 
 
 class LifetimeRV(SymbolicRandomVariable):
@@ -72,7 +76,7 @@ class LifetimeRV(SymbolicRandomVariable):
             size = implicit_size_from_params(*params, ndims_params=[0] * len(params))
         # Stand-ins, so that one variable may be given for two parameters.
         values = {name: param.type() for name, param in zip(names, params, strict=True)}
-        next_rng, draws = draw_beyond(family.law(PYTENSOR, values), 0.0, size, rng)
+        next_rng, draws = draw(family.law(PYTENSOR, values), size, rng)
         op = cls(
             inputs=[rng, size, *values.values()],
             outputs=[next_rng, checked(family, values, draws, is_log=False)],
@@ -115,3 +119,30 @@ def _median(op: LifetimeRV, rv: Array, rng: Any, size: Any, *params: Any) -> Arr
     # The mean need not exist, and under extreme shapes the median need not be a float.
     log_median = op.family.law(PYTENSOR, op.named(params)).log_median()
     return pt.full(size, pt.exp(pt.clip(log_median, math.log(1e-300), math.log(1e300))))
+
+
+@_truncated.register(LifetimeRV)
+def _truncate(
+    op: LifetimeRV, lower: Any, upper: Any, size: Any, _: Any, own: Any, *params: Any
+) -> Array:
+    """PyMC would draw between two cdfs, which far out are both 1."""
+    ends = [
+        doubles(-math.inf if lower is None else lower),
+        doubles(math.inf if upper is None else upper),
+    ]
+    if size is None or rv_size_is_none(size := normalize_size_param(size)):
+        size = pt.broadcast_shape(pt.empty(own), *ends)
+    base = op.rv_op(*params, size=size).owner
+    rng, size, *values, start, end = inputs = [each.type() for each in (*base.inputs, *ends)]
+    named = op.named(tuple(values))
+    next_rng, draws = draw(op.family.law(PYTENSOR, named), size, rng, start, end)
+    outputs = [
+        checked(
+            op.family, named, pt.specify_shape(draws, base.outputs[1].type.shape), is_log=False
+        ),
+        next_rng,
+    ]
+    truncated = TruncatedRV(
+        base_rv_op=base.op, inputs=inputs, outputs=outputs, ndim_supp=0, max_n_steps=1
+    )
+    return truncated(*base.inputs, *ends)

@@ -11,11 +11,12 @@ from ..data.lifetimes import Lifetimes, as_lifetimes
 from ..laws.catalogue import as_family
 from ..laws.family import Family
 from ..messages import warn_each
-from .hypotheses.goodness import distances_of
-from .methods.catalogue import METHODS, as_method, check_enough_failures, check_fixed, check_usable
+from ..model.parameters import check_fixed, count_free
+from .methods.catalogue import METHODS, as_method, check_enough_failures, check_usable
 from .methods.moments import Moments
-from .result import Estimate
-from .search.fitting import count_free, solve
+from .optimum import Optimum
+from .result import Estimate, optimum_of
+from .search.fitting import solve
 from .uncertainty.no_failures import endless_life, only_the_scale_is_sought
 
 
@@ -58,11 +59,11 @@ def quiet_estimate(
     criterion, batch, free = as_method(method), Batch.of(data), count_free(family, fixed)
     check_usable(criterion, batch)
     if only_the_scale_is_sought(family, batch, fixed):
-        return Estimate(endless_life(family, batch, fixed), data, fixed)
+        return Estimate(Optimum(endless_life(family, batch, fixed), data, fixed))
     check_enough_failures(family, batch, fixed, free)
     found = solve(family, batch, criterion, fixed)
     if np.isfinite(found.best.loss[0]):
-        return Estimate(found, data, fixed)
+        return Estimate(Optimum(found, data, fixed))
     if not isinstance(moments := found.objective.criterion, Moments):
         raise ValueError(
             f"The {criterion.name} criterion is not finite for any {family.alias} tried. Check the "
@@ -97,7 +98,7 @@ def estimate_all(
         except ValueError as refusal:
             rows[method] = {"note": str(refusal)}
             continue
-        ks, note = distances_of(result.law._law, data)[0], " ".join(result.warnings)
+        ks, note = optimum_of(result).distances()[0], " ".join(result.warnings)
         rows[method] = {**result.params, "loglik": result.loglik, "ks": ks, "note": note}
     if noted := [method for method, row in rows.items() if row["note"]]:
         warn_each([f"Read the note column for {', '.join(noted)}."])

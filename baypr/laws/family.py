@@ -11,7 +11,7 @@ import numpy as np
 
 from ..messages import listed
 from .backend import Array, Backend
-from .baselines import OVERFLOWED, Baseline
+from .baselines import Baseline
 from .generators import Generator
 from .parameters import POSITIVE, Domain, Scale
 from .tails import FromLogs, Tails, from_cdf, lazy
@@ -135,6 +135,10 @@ class LogTimeLaw:
     def pick(self, names: Sequence[str]) -> list[Array]:
         return [self.shapes[name] for name in names]
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(*map(np.shape, (self.log_scale, *self.shapes.values())))
+
     def map(self, change: Callable[[Array], Array]) -> "LogTimeLaw":
         """NumPy only: the laws with their parameters broadcast, then reshaped or indexed."""
         log_scale, *shapes = np.broadcast_arrays(self.log_scale, *self.shapes.values())
@@ -143,6 +147,10 @@ class LogTimeLaw:
 
     def __getitem__(self, index: Any) -> "LogTimeLaw":
         return self.map(lambda values: values[index])
+
+    def of_rows(self, covariates: Any) -> Callable[[Any, Array], "LogTimeLaw"]:
+        """From an index of these laws and some rows of a table to each row's law, here alike."""
+        return lambda index, rows: self[index]
 
     def shifted(self, log_unit: Array) -> "LogTimeLaw":
         """The law of ``time * exp(log_unit)``."""
@@ -222,24 +230,3 @@ class Point:
             shapes = self._law.pick(step.shapes)
             total = total + step.generator.log_slope(self._tails_after(i), *shapes)
         return total
-
-
-def on_time_axis(law: LogTimeLaw, quantity: str, time: Array) -> Array:
-    """``logpdf``, ``logcdf`` or ``logsf`` at any time, inside the support or not."""
-    xp = law.xp
-    below, above = time <= 0, time >= math.inf
-    log_time = xp.log(xp.where(below | above, 1.0, time))
-    point = law.at(log_time)
-    value = point.log_density - log_time if quantity == "logpdf" else getattr(point.tails, quantity)
-    value = xp.where(value < xp.constant(OVERFLOWED), -math.inf, value)
-    value = xp.where(below, 0.0 if quantity == "logsf" else -math.inf, value)
-    return xp.where(above, 0.0 if quantity == "logcdf" else -math.inf, value)
-
-
-def quantile(law: LogTimeLaw, tails: Tails) -> Array:
-    """The time with these tails: 0 and infinity at the two ends."""
-    xp = law.xp
-    start, end = tails.logcdf <= -math.inf, tails.logsf <= -math.inf
-    inside = [xp.where(start | end, -math.log(2), log) for log in (tails.logcdf, tails.logsf)]
-    time = xp.exp(law.log_quantile(FromLogs(xp, *inside)))
-    return xp.where(start, 0.0, xp.where(end, math.inf, time))

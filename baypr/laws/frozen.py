@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from .backend import NUMPY, Array
 from .baselines import OVERFLOWED
 from .catalogue import as_family
-from .family import Family, LogTimeLaw, Point, on_time_axis, quantile
-from .tails import FromLogs, Tails, from_cdf, from_logsf, mirror
+from .family import Family, LogTimeLaw, Point
+from .tails import FromLogs, Tails, from_cdf, mirror
+from .time_axis import on_time_axis, quantile, time_of_hazard
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -226,12 +227,16 @@ class BasicLaw:
         shape = self._shape if size is None else tuple(np.atleast_1d(size))
         if np.broadcast_shapes(shape, self._shape) != shape:
             raise ValueError(f"size {shape} does not fit the parameters' shape {self._shape}.")
-        logsf = -np.random.default_rng(random_state).standard_exponential(shape)
-        return quantile(self._law, from_logsf(NUMPY, logsf))
+        hazard = np.random.default_rng(random_state).standard_exponential(shape)
+        return time_of_hazard(self._law, hazard)
 
     def support(self) -> tuple[float, float]:
         """The ends of the range of lifetimes."""
         return 0.0, np.inf
+
+
+def unfreeze(law: BasicLaw) -> LogTimeLaw:
+    return law._law  # noqa: SLF001
 
 
 def probabilities(values: ArrayLike) -> Array:

@@ -37,11 +37,11 @@ class Gamma(Baseline):
         return self.xp.minimum(self.xp.maximum(self._z, 1e-100), 2 * self.shapes[0] + 2000)
 
     @lazy
-    def _lower(self) -> Array:
+    def lower(self) -> Array:
         return self.xp.gammainc(self.shapes[0], self._safe_z)
 
     @lazy
-    def _upper(self) -> Array:
+    def upper(self) -> Array:
         return self.xp.gammaincc(self.shapes[0], self._safe_z)
 
     def _far_log_reversed_hazard(self) -> Array:
@@ -62,7 +62,7 @@ class Gamma(Baseline):
 
     @lazy
     def tails(self) -> Tails:
-        xp, lower = self.xp, self._lower
+        xp, lower = self.xp, self.lower
         far_left = (lower <= _FAR) | (self._z <= 1e-100)
         logcdf = xp.patch(
             far_left,
@@ -70,18 +70,18 @@ class Gamma(Baseline):
             xp.log(xp.maximum(lower, _FAR)),
         )
         logsf = xp.patch(
-            self._upper <= _FAR,
+            self.upper <= _FAR,
             lambda: self.log_density - self._far_log_hazard(),
-            xp.log(xp.maximum(self._upper, _FAR)),
+            xp.log(xp.maximum(self.upper, _FAR)),
         )
-        # With a tiny shape most of the mass lies below the clamp, where _upper is stale.
+        # With a tiny shape most of the mass lies below the clamp, where upper is stale.
         logsf = xp.patch(far_left, lambda: xp.log1mexp(xp.minimum(logcdf, -1e-300)), logsf)
         return complete_logs(xp, logcdf, logsf)
 
     @lazy
     def log_hazard(self) -> Array:
         usual = self.log_density - self.tails.logsf
-        return self.xp.patch(self._upper <= _FAR, self._far_log_hazard, usual)
+        return self.xp.patch(self.upper <= _FAR, self._far_log_hazard, usual)
 
     @classmethod
     def invert(cls, tails: Tails, *shapes: Array) -> Array:
@@ -109,7 +109,7 @@ class Gamma(Baseline):
         # The libraries' inverses have no gradient in the shape; one step from them supplies it.
         # That step needs no continued fraction, which would double the time to compile.
         start = cls(xp, xp.detach(xp.log(xp.maximum(z, 1e-20))), shape)
-        reached = xp.log(xp.maximum(xp.where(left, start._lower, start._upper), 1e-290))
+        reached = xp.log(xp.maximum(xp.where(left, start.lower, start.upper), 1e-290))
         t = newton(start.t, reached, start.log_density - reached)
         if xp.newton_steps > 1:
             t = xp.patch((target < _LOG_FAR) | (shape > 1e5), lambda: continued(t), t)

@@ -184,7 +184,7 @@ def freeze(law: LogTimeLaw) -> Law:
     """Wrap a law that is known to be valid, even if its scale parameter overflows a float."""
     frozen = Law.__new__(Law)
     with np.errstate(all="ignore"):
-        frozen._params = {name: floats(value) for name, value in law.parameters().items()}
-    frozen._family, frozen._law = law.family, law
-    frozen._shape = np.broadcast_shapes(*(value.shape for value in frozen._params.values()))
+        params = {name: floats(value) for name, value in law.parameters().items()}
+    shape = np.broadcast_shapes(*(value.shape for value in params.values()))
+    vars(frozen).update(_params=params, _family=law.family, _law=law, _shape=shape)
     return frozen

@@ -192,6 +192,12 @@ def complete_logs(xp: Backend, logcdf: Array, logsf: Array) -> Tails:
     return FromLogs(xp, xp.where(lower, smaller, larger), xp.where(lower, larger, smaller))
 
 
+def log_sum(xp: Backend, first: Array, second: Array) -> Array:
+    """The log of a sum, from two logs of which either may be -inf."""
+    larger, smaller = xp.maximum(first, second), xp.minimum(second, first)
+    return larger + xp.log1p(xp.exp(smaller - xp.maximum(larger, -1e300)))
+
+
 def log_between(start: Tails, end: Tails) -> Array:
     """The log-probability of the window from ``start`` to ``end``, taken in the nearer tail."""
     xp = start.xp

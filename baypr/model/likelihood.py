@@ -1,34 +1,124 @@
-"""The log-likelihood of each kind of row, in log-time, for any backend."""
+"""The one likelihood: each kind of row's term, and their sums by unit and by sample.
+
+A law's parameters broadcast against a last axis of rows. Times are logs, and a density is that of
+log-time.
+"""
 
 import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import product
+from typing import Any
 
+import numpy as np
+
+from ..data.batch import Batch, Group, Kinds, Samples
+from ..data.lifetimes import Lifetimes
 from ..laws.backend import Array, Backend
 from ..laws.family import LogTimeLaw
+from ..laws.frozen import numeric
 from ..laws.tails import log_between
 
-_LEAST_LOGSF_AT_ENTRY = -1e9
+BLOCK = 24_000
+"""Values computed at a time: few enough to stay in the processor's cache."""
+_TRUNCATIONS = ("late", "early", "within")
+_LEAST_LOG_CHANCE_OF_BEING_SEEN = -1e9
+
+RowLaws = Callable[[Array], LogTimeLaw]
+"""From some rows' positions to their laws."""
 
 
-def entry_term(xp: Backend, logsf: Array) -> Array:
-    """What conditions a unit on having survived to its entry.
+def given_seen(xp: Backend, log_chance: Array) -> Array:
+    """What conditions a truncated unit on being in the data, which it was with this chance.
 
     Further out, the term would cancel the unit's other one and leave only rounding error, which
     can pass for a good fit. Such laws are ruled out.
     """
-    return xp.where(logsf > _LEAST_LOGSF_AT_ENTRY, -logsf, -math.inf)
+    return xp.where(log_chance > _LEAST_LOG_CHANCE_OF_BEING_SEEN, -log_chance, -math.inf)
 
 
-def log_term(kind: str, law: LogTimeLaw, at: Array, end: Array = None) -> Array:
-    """One unit's term, for a kind of ``Batch.groups``."""
+def log_term(kind: str, law: Any, at: Array, end: Array = None) -> Array:
+    """One unit's term, for one of the ``Kinds``. The law needs only ``xp`` and ``at``."""
     point = law.at(at)
     match kind:
         case "exact":
             return point.log_density
-        case "right":
-            return point.tails.logsf
-        case "left":
-            return point.tails.logcdf
-        case "window":
-            return log_between(point.tails, law.at(end).tails)
+        case "right" | "late":
+            log_chance = point.tails.logsf
+        case "left" | "early":
+            log_chance = point.tails.logcdf
         case _:
-            return entry_term(law.xp, point.tails.logsf)
+            log_chance = log_between(point.tails, law.at(end).tails)
+    return given_seen(law.xp, log_chance) if kind in _TRUNCATIONS else log_chance
+
+
+class Terms:
+    """One sample's rows, sorted by the terms that they take."""
+
+    def __init__(self, data: Lifetimes | Samples) -> None:
+        kinds, self.size = Kinds.of(data), len(data)
+        self.constant = kinds.log_width
+        """For one unit of each row: what turns a likelihood of log-times into one of times."""
+        self.parts = []
+        for kind, times in kinds.log_times(data).items():
+            rows = np.flatnonzero(getattr(kinds, kind))
+            self.parts.append((kind, rows, [each[rows] for each in times]))
+            if kind == "exact":
+                self.constant[rows] -= times[0][rows]
+
+    def __call__(self, laws: RowLaws, shape: tuple[int, ...]) -> Array:
+        """One unit's log-likelihood for each row, without ``constant``, after axes of ``shape``."""
+        total = np.zeros((*shape, self.size))
+        for kind, rows, times in self.parts:
+            total[..., rows] += log_term(kind, laws(rows), *times)
+        return total
+
+
+@numeric
+def unit_log_likelihoods(law: LogTimeLaw, data: Lifetimes) -> Array:
+    """For one unit of each row, along a new last axis."""
+    terms, column = Terms(data), law.map(lambda values: values.reshape(-1, 1))
+    total, at_once = np.empty((len(column.log_scale), len(data))), max(1, BLOCK // len(data))
+    laws = column.of_rows(data.covariates)
+    for first in range(0, len(total), at_once):
+        block = slice(first, first + at_once)
+        total[block] = terms(partial(laws, block), total[block].shape[:1]) + terms.constant
+    return total.reshape(*np.shape(law.log_scale), -1)
+
+
+def total(terms: Array, weights: Array) -> Array:
+    """Weighted sums of (problems, points, rows) by (problems, rows)."""
+    return np.vecdot(terms, weights[:, None])
+
+
+def summed_terms(groups: Mapping[str, Group], law: LogTimeLaw, samples: Array) -> Array:
+    """The fast path where rows share a law: a batch's sums, at laws (problems, points, 1)."""
+    value = np.zeros(law.log_scale.shape[:2])
+    for kind, group in groups.items():
+        for start in range(0, group.at.shape[1], BLOCK):
+            part = samples, slice(start, start + BLOCK)
+            end = None if group.end is None else group.end[part][:, None]
+            value += total(log_term(kind, law, group.at[part][:, None], end), group.weight[part])
+    return value
+
+
+def in_blocks(
+    evaluate: Callable[[LogTimeLaw, Array], Array], law: LogTimeLaw, samples: Array, width: int
+) -> Array:
+    """A function of laws (problems, points, 1) that takes ``width`` values of each."""
+    problems, points, _ = law.log_scale.shape
+    at_once = max(1, BLOCK // max(1, width))
+    if problems * points <= at_once:
+        return evaluate(law, samples)
+    values, down = np.empty((problems, points)), max(1, at_once // points)
+    for i, j in product(range(0, problems, down), range(0, points, at_once)):
+        block = slice(i, i + down), slice(j, j + at_once)
+        values[block] = evaluate(law[block], samples[block[0]])
+    return values
+
+
+@numeric
+def log_likelihoods(law: LogTimeLaw, batch: Batch) -> Array:
+    """Of each sample, for centred laws of shape (samples, points, 1)."""
+    sums = in_blocks(partial(summed_terms, batch.groups), law, np.arange(batch.size), batch.width)
+    return batch.constant[:, None] + sums

@@ -9,15 +9,16 @@ from typing import Any
 
 import pandas as pd
 
-from ..bayes.comparison import Comparison, compare, distinct_families
+from ..bayes.comparison import Comparison, compare, distinct_families, doubts_about
 from ..bayes.fitting import fit
 from ..bayes.prediction.answers import Answer
-from ..bayes.result import Fit
+from ..bayes.result import Fit, fitted_of
 from ..data.lifetimes import Lifetimes
-from ..display import Shown
+from ..display import Shown, parts_of
 from ..frequentist.hypotheses.goodness import GoodnessOfFit
+from ..frequentist.result import optimum_of
 from ..laws.family import Family
-from ..messages import quietly
+from ..messages import collected
 
 _B_LIVES = (1, 10, 50)
 _LIBRARIES = ("baypr", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
@@ -105,12 +106,12 @@ class Analysis(Shown):
 
     def _parts(self) -> list[str | pd.DataFrame]:
         return [
-            *self.comparison._parts()[:2],
+            *parts_of(self.comparison)[:2],
             "",
-            *self.fit._parts(),
+            *parts_of(self.fit),
             "",
             f"{self.source}:",
-            *self.leading._parts(),
+            *parts_of(self.leading),
             "",
             " ".join(self.conclusion),
             f"Seed {self.seed}.",
@@ -145,7 +146,7 @@ def _goodness(result: Fit, seed: int, progressbar: bool) -> GoodnessOfFit | None
     mle = result.estimates.get("mle")
     if (
         mle is None
-        or mle._diagnosis.adrift
+        or not optimum_of(mle).is_finite
         or mle.n_parameters > 3
         or result.data.n > _MOST_UNITS_TESTED
     ):
@@ -166,9 +167,9 @@ def analyze(
     """Rank the families, then sample ``family``, or else the best."""
     compared = [*(families or distinct_families()), *([family] if family else [])]
     common: dict[str, Any] = {"draws": draws, "random_seed": seed, "progressbar": progressbar}
-    with quietly():
+    with collected():
         comparison = compare(compared, data, **common)
-        result = fit(family or comparison.best._family, data, sampler=sampler, **common)
+        result = fit(family or fitted_of(comparison.best).family, data, sampler=sampler, **common)
         lives, averaged = (source.b_life(_B_LIVES) for source in (result, comparison))
         goodness = _goodness(result, seed, progressbar)
     alone = family is not None or len(comparison.fits) == 1
@@ -180,7 +181,7 @@ def analyze(
         *result.warnings,
         *(lives if alone else averaged).warnings,
         *(goodness.warnings if goodness else []),
-        *comparison._own_warnings,
+        *doubts_about(comparison),
         *(f"[{', '.join(names)}] {sentence}" for sentence, names in noted.items()),
     ]
     return Analysis(name, comparison, result, lives, averaged, alone, goodness, seed, sentences)

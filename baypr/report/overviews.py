@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..bayes.comparison import Comparison
+from ..bayes.result import fitted_of
 from ..laws.catalogue import as_family
 from ..laws.family import Family
 from ..laws.law import Law
@@ -22,7 +23,7 @@ def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     """Each family's shortfall in ELPD from the best, with two standard errors either side."""
     table = comparison.table.loc[list(comparison.fits)]
     (ax,), rows = axes(ax, size=(6.0, 1.3 + 0.27 * len(table))), np.arange(len(table))
-    shaky = np.array([bool(fit._loo.doubts()) for fit in comparison.fits.values()])
+    shaky = np.array([bool(fitted_of(fit).loo.doubts()) for fit in comparison.fits.values()])
     for chosen, colour, marker, label in (
         (~shaky, BLUE, "o", None),
         (shaky, VERMILION, "^", "High Pareto k"),

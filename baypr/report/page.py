@@ -12,7 +12,9 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..display import table_html
+from ..bayes.comparison import shown_table
+from ..bayes.result import fitted_of
+from ..display import parts_of, table_html
 from .agreement import plot_probability
 from .analysis import Analysis
 from .curves import plot_density, plot_hazard, plot_predictive, plot_survival
@@ -67,7 +69,8 @@ def _plots(analysis: Analysis) -> str:
     caption = "The ranking. A family more than 4 behind the best predicts these data worse."
     plots[caption] = partial(plot_comparison, analysis.comparison)
     plots |= {
-        f"The posterior of {name}.": partial(plot_posterior, fit, name) for name in fit._draws
+        f"The posterior of {name}.": partial(plot_posterior, fit, name)
+        for name in fitted_of(fit).draws
     }
     if len(fit.priors) > 1:
         plots["The posterior over the likelihood's contours."] = partial(plot_joint, fit)
@@ -92,7 +95,7 @@ def _tables(analysis: Analysis) -> str:
             ),
             _table(
                 "Ranking",
-                analysis.comparison._shown_table(),
+                shown_table(analysis.comparison),
                 "Higher elpd_loo and log_evidence are better, as are lower aic, bic and ks.",
             ),
         ]
@@ -111,7 +114,7 @@ def _diagnostics(analysis: Analysis) -> str:
             "How far each parameter moves as the prior or the likelihood is strengthened.",
         ),
         "<h2>Diagnostics</h2>",
-        _tag("p", fit._source()),
+        _tag("p", fitted_of(fit).account),
     ]
     if len(fit.modes) > 1:
         parts.append(
@@ -128,7 +131,7 @@ def _diagnostics(analysis: Analysis) -> str:
         )
     else:
         parts.append(
-            _table("Goodness of fit", analysis.goodness.table, f"{analysis.goodness._heading}.")
+            _table("Goodness of fit", analysis.goodness.table, f"{parts_of(analysis.goodness)[0]}.")
         )
     return "".join(parts)
 

@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from ..bayes.compat import kernel_density
-from ..bayes.result import Fit
-from ..frequentist.result import Estimate
+from ..bayes.result import Fit, fitted_of
+from ..frequentist.optimum import Optimum
+from ..frequentist.result import Estimate, optimum_of
 from ..frequentist.uncertainty.profile import deviance
 from ..frequentist.uncertainty.surface import joint_deviance
 from ..frequentist.uncertainty.targets import Target
@@ -23,7 +24,7 @@ from .style import BLUE, GREY, INK, VERMILION, axes, label_log_axis, legend, lin
 def _names(fit: Fit, wanted: str | Sequence[str] | None) -> list[str]:
     if not isinstance(fit, Fit):
         raise ValueError(f"This plot takes a Fit, not a {type(fit).__name__}.")
-    known = list(fit._draws)
+    known = list(fitted_of(fit).draws)
     names = known if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
     for name in set(names) - set(known):
         raise unknown("parameter", name, known)
@@ -38,12 +39,8 @@ def _needs_logs(domain: Domain, values: Array) -> bool:
 @numeric
 def _marks(fit: Fit, methods: Sequence[str]) -> dict[str, dict[str, Array]]:
     """Each method's estimate, where it has a finite one."""
-    estimates = {method: fit.estimates.attempt(method) for method in methods}
-    return {
-        method.upper(): estimate.law._law.values(fit._draws)
-        for method, estimate in estimates.items()
-        if estimate is not None and not estimate._diagnosis.adrift
-    }
+    laws = {method.upper(): fit.estimates.plug_in(method) for method in methods}
+    return {name: law.values(fitted_of(fit).draws) for name, law in laws.items() if law is not None}
 
 
 def _smoothing(draws: Array, peaks: Array) -> float:
@@ -67,8 +64,8 @@ def plot_posterior(
     names, marks = _names(fit, parameters), _marks(fit, methods)
     panels = axes(ax, len(names), (3.2, 2.9) if len(names) > 1 else (6.0, 3.8))
     for name, panel in zip(names, panels, strict=True):
-        draws = fit._draws[name].ravel()
-        logs = _needs_logs(fit._family.domain(name), draws)
+        draws = fitted_of(fit).draws[name].ravel()
+        logs = _needs_logs(fitted_of(fit).family.domain(name), draws)
         scaled, peaks = (np.log(v) if logs else v for v in (draws, fit.modes[name].to_numpy()))
         x, height = kernel_density(scaled, _smoothing(scaled, peaks))
         x = np.exp(x) if logs else x
@@ -112,19 +109,22 @@ def plot_joint(
     Other parameters are profiled out. By default ``x`` is the median and ``y`` the last shape.
     """
     known = _names(fit, None)
-    shapes = [name for name in known if name in fit._family.shapes]
+    shapes = [name for name in known if name in fitted_of(fit).family.shapes]
     y = y or next((name for name in shapes[::-1] if name != x), None)
     x = x or next((name for name in ("median", *shapes) if name in known and name != y), None)
     if (
         x is None
         or y is None
-        or len(fit._priors) < 2
+        or len(fitted_of(fit).density.priors) < 2
         or x == y
-        or not {x, y} & {*fit._family.shapes}
+        or not {x, y} & {*fitted_of(fit).family.shapes}
     ):
         raise ValueError("plot_joint needs two free parameters, at most one of them the scale.")
     _names(fit, [x, y])
-    (ax,), draws = axes(ax, size=(5.4, 4.2)), [fit._draws[name].ravel() for name in (x, y)]
+    (ax,), draws = (
+        axes(ax, size=(5.4, 4.2)),
+        [fitted_of(fit).draws[name].ravel() for name in (x, y)],
+    )
     ax.plot(
         *(values[:: len(values) // 3000 + 1] for values in draws),
         ".",
@@ -136,7 +136,7 @@ def plot_joint(
     ax.plot([], [], ".", color=BLUE, label="Posterior draws")
     marks = _marks(fit, ("mle", "mps"))
     if "MLE" in marks:
-        _contours(ax, fit, fit.estimates["mle"], x, y)
+        _contours(ax, fit, optimum_of(fit.estimates["mle"]), x, y)
     # A ring and a cross, so that neither hides the other.
     for (method, values), colour, marker in zip(
         marks.items(), (VERMILION, INK), "ox", strict=False
@@ -153,7 +153,7 @@ def plot_joint(
         (x, y), draws, (ax.xaxis, ax.yaxis), ("xscale", "yscale"), strict=True
     ):
         axis.set_label_text(name)
-        if _needs_logs(fit._family.domain(name), values):
+        if _needs_logs(fitted_of(fit).family.domain(name), values):
             ax.set(**{scale: "log"})
             label_log_axis(axis)
     legend(ax, frameon=True)
@@ -161,15 +161,15 @@ def plot_joint(
 
 
 @numeric
-def _contours(ax: Axes, fit: Fit, mle: Estimate, *names: str) -> None:
-    targets, grids = [*map(mle._target, names)], []
+def _contours(ax: Axes, fit: Fit, mle: Optimum, *names: str) -> None:
+    targets, grids = [*map(mle.target, names)], []
     for target in targets:
-        working = target.of(fit._law.shifted(-mle._centre))
+        working = target.of(fitted_of(fit).law.shifted(-mle.centre))
         low, high = np.quantile(working, [0.001, 0.999])
         grids.append(
             _grid(target, np.array([low, high]) + 0.15 * (high - low) * np.array([-1, 1]), 40)
         )
-    surface = joint_deviance(mle._found, targets, np.meshgrid(*grids))
+    surface = joint_deviance(mle.found, targets, np.meshgrid(*grids))
     if surface is None:
         return
     levels = {special.chdtri(2, 1 - level): f"{level:.0%}" for level in (0.5, 0.9, 0.99)}
@@ -187,21 +187,22 @@ def plot_profile(
     estimate = source.estimates.attempt("mle") if isinstance(source, Fit) else source
     if not isinstance(estimate, Estimate) or estimate.method not in ("mle", "mps"):
         raise ValueError("plot_profile takes an Estimate by mle or mps, or a Fit that has one.")
-    free = [name for name in (*estimate._free, "median") if name not in estimate.fixed]
+    optimum = optimum_of(estimate)
+    free = [name for name in (*optimum.free, "median") if name not in estimate.fixed]
     if parameter not in free:
         raise unknown("free parameter", parameter, free)
-    target, cutoff = estimate._target(parameter), special.chdtri(1, 1 - check_level(level))
-    best, domain = target.of(estimate._found.best_law()).item(), estimate._family.domains[parameter]
+    target, cutoff = optimum.target(parameter), special.chdtri(1, 1 - check_level(level))
+    best, domain = target.of(optimum.found.best_law()).item(), optimum.family.domains[parameter]
     reach = np.geomspace(1e-4, 12, 26)
     ends = np.array([-np.inf, np.inf])
     if not domain.bounded:
         trials = best + np.r_[-reach[::-1], 0, reach]
         near = np.flatnonzero(
-            deviance(estimate._found, target, trials.clip(*target.limits)) < 3 * cutoff
+            deviance(optimum.found, target, trials.clip(*target.limits)) < 3 * cutoff
         )
         ends = trials[[max(near[0] - 1, 0), min(near[-1] + 1, len(trials) - 1)]]
     working = np.union1d(_grid(target, ends, 101), best)
-    values, drop = target.natural(working), deviance(estimate._found, target, working) / 2
+    values, drop = target.natural(working), deviance(optimum.found, target, working) / 2
     (ax,) = axes(ax)
     ax.plot(values, -drop, color=BLUE, label=f"{estimate.family} profile")
     ax.axhline(-cutoff / 2, color=GREY, linestyle=":", label=f"{100 * level:.4g}% cutoff")

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..bayes.prediction.answers import evaluate
-from ..bayes.prediction.questions import Questions
+from ..bayes.prediction.questions import Questions, components_of
 from ..data.batch import Batch, Samples
-from ..data.empirical import kaplan_meier, turnbull
+from ..data.empirical import kaplan_meier, needs_turnbull, turnbull
 from ..data.lifetimes import Lifetimes
-from ..data.schemes import Inspected
 from ..frequentist.result import Estimate
 from ..laws.backend import Array
 from ..laws.law import Law, freeze
@@ -47,7 +46,7 @@ class Model:
         """The curve's middle and, for a posterior, the two ends of its credible band."""
         if isinstance(self.source, Estimate):
             return curve(self.source.law, at)[None]
-        draws = evaluate(self.source._components(), lambda law: curve(freeze(law), at), len(at))
+        draws = evaluate(components_of(self.source), lambda law: curve(freeze(law), at), len(at))
         ends = [0.5, (1 - check_level(level)) / 2, (1 + level) / 2]
         return np.quantile(draws, ends, axis=(0, 1), method="inverted_cdf")
 
@@ -73,8 +72,8 @@ class Observed:
 
     @classmethod
     def of(cls, data: Lifetimes, model: Model | None = None) -> "Observed":
-        """With delayed entry, ``model`` supplies the share that failed before any was watched."""
-        if isinstance(data.scheme, Inspected):
+        """With truncation, ``model`` supplies the share that failed when none was watched."""
+        if needs_turnbull(data):
             estimate = turnbull(Samples.of(data))
             seen = np.isfinite(estimate.end) & (np.diff(estimate.cdf, prepend=0) > 1e-6)
             start, end, cdf = estimate.start[seen], estimate.end[seen], estimate.cdf[seen]
@@ -87,8 +86,12 @@ class Observed:
         if model is not None and entry > 0:
             baseline = model.band(Law.cdf, np.array([entry]))[0, 0]
             label += f", joined to the fit at {entry:.3g}"
+        top, cutoff = 1.0, float(data.cutoff[data.count > 0].max())
+        if model is not None and cutoff < np.inf:
+            top = model.band(Law.cdf, np.array([cutoff]))[0, 0]
+            label += f", scaled to the fit at {cutoff:.3g}"
         last_seen = float(data.time[data.count > 0].max())
-        return cls(start, end, baseline + (1 - baseline) * cdf, entry, baseline, last_seen, label)
+        return cls(start, end, baseline + (top - baseline) * cdf, entry, baseline, last_seen, label)
 
     @property
     def before(self) -> Array:

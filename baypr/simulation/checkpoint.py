@@ -1,5 +1,6 @@
 """A folder that keeps each finished block, so that a killed study can resume."""
 
+import hashlib
 import io
 import json
 import os
@@ -9,11 +10,16 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
+from ..files import replacing
+from ..frequentist.search.fitting import STATUSES
 from ..laws.backend import Array
 from ..messages import listed, warn_each
 from .design import Block, Design
+from .trials import record_type
 
-_FORMAT, _VERSION = 1, "baypr's version"
+_FORMAT, _VERSION = 2, "baypr's version"
+_SEAL = b"sha256:"
+"""After a block's array come this and a digest, which NumPy's own reader passes over."""
 
 
 class Checkpoint:
@@ -23,7 +29,8 @@ class Checkpoint:
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             self._saved = json.loads(self._manifest.read_text()) if self._manifest.exists() else {}
-        except (OSError, ValueError) as error:
+            self._format = self._saved.get("format", _FORMAT)
+        except (OSError, ValueError, AttributeError) as error:
             raise ValueError(f"Cannot use {folder} as a checkpoint folder: {error}") from None
 
     @property
@@ -36,6 +43,7 @@ class Checkpoint:
         described = _describe(design)
         if self._saved:
             self._check(described)
+            self._warn_of_older_priors(design)
             return
         # Blocks with no manifest are of unknown origin.
         if any(self._folder.glob("block-*.npy")):
@@ -45,7 +53,7 @@ class Checkpoint:
 
     def _check(self, described: dict[str, Any]) -> None:
         version = self._saved.get(_VERSION)
-        if self._saved.get("format", _FORMAT) != _FORMAT:
+        if self._format not in range(1, _FORMAT + 1):
             raise ValueError(
                 f"{self._folder} is in the newer format of baypr {version}. Upgrade to resume it."
             )
@@ -66,23 +74,46 @@ class Checkpoint:
     def _path(self, block: Block) -> Path:
         return self._folder / f"block-{block.setting}-{block.start}-{block.stop}.npy"
 
-    def load(self, block: Block) -> Array | None:
+    def _warn_of_older_priors(self, design: Design) -> None:
+        if self._format == 1 and design.bayesian:
+            sentence = (
+                f"{self._folder} holds posteriors under older default priors, which differ where "
+                "few units fail. To fit every sample again, give a new folder."
+            )
+            warn_each([sentence])
+
+    def _seal(self, block: Block, content: bytes) -> bytes:
+        return _SEAL + hashlib.sha256(self._path(block).name.encode() + content).digest()
+
+    def load(self, block: Block, design: Design) -> Array | None:
         """The block's records; None if they are missing or damaged, and must be made again."""
         try:
-            return np.load(self._path(block))
-        except (OSError, ValueError, EOFError):
+            content = self._path(block).read_bytes()
+            records = np.load(stream := io.BytesIO(content))
+        except Exception:  # NumPy parses the header as Python, which can fail in many ways.
             return None
+        content, seal = content[: stream.tell()], content[stream.tell() :]
+        if seal or self._format > 1:
+            return records if seal == self._seal(block, content) else None
+        # Format 1 had no seal. But no fit has every parameter 0, or is nowhere off the true cdf.
+        expected = record_type(design.family), (len(design.methods), len(block))
+        if (records.dtype, records.shape) != expected:
+            return None
+        blank = (records["d_max"] == 0) | (records["params"] == 0).all(axis=-1)
+        return (
+            None
+            if blank.any() or not np.isin(records["status"], range(len(STATUSES))).all()
+            else records
+        )
 
     def save(self, block: Block, records: Array) -> None:
         np.save(buffer := io.BytesIO(), records)
-        _write(self._path(block), buffer.getvalue())
+        _write(self._path(block), buffer.getvalue() + self._seal(block, buffer.getvalue()))
 
 
 def _write(path: Path, content: bytes) -> None:
-    """Whole or not at all, wherever the process is killed."""
-    partial = path.with_suffix(f".{os.getpid()}.partial")
-    partial.write_bytes(content)
-    partial.replace(path)
+    with replacing(path) as partial:
+        partial.write_bytes(content)
 
 
 def _describe(design: Design) -> dict[str, Any]:
@@ -102,5 +133,7 @@ def _describe_priors(design: Design) -> dict[str, list[str]] | None:
         return None
     from .posteriors import fingerprints
 
-    truth = {name: float(value) for name, value in design.settings[0].law.values().items()}
+    truth = {
+        name: float(value) for name, value in design.settings[0].law.values(design.priors).items()
+    }
     return fingerprints(design.family, design.priors, design.fixed, truth)

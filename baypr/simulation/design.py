@@ -12,7 +12,7 @@ from ..data.schemes import Complete, Progressive, Scheme, TypeI, TypeII, withdra
 from ..frequentist.methods.catalogue import METHODS
 from ..frequentist.search.fitting import batch_size
 from ..laws.family import Family, LogTimeLaw
-from ..laws.frozen import BasicLaw
+from ..laws.frozen import BasicLaw, unfreeze
 from ..messages import check_whole, listed, unknown
 
 POSTERIOR_METHODS = {"posterior_mean": "mean", "posterior_median": "median"}
@@ -112,7 +112,7 @@ def _laws(given: Any) -> list[tuple[LogTimeLaw, dict[str, float]]]:
             )
         columns = [column.ravel() for column in np.broadcast_arrays(*law.params.values())]
         for i, row in enumerate(np.transpose(columns).tolist()):
-            laws.append((law._law.map(np.ravel)[i], dict(zip(law.params, row, strict=True))))
+            laws.append((unfreeze(law).map(np.ravel)[i], dict(zip(law.params, row, strict=True))))
     if len({law.family for law, _ in laws}) != 1:
         raise ValueError("A study takes laws of one family. Run one study for each.")
     return laws

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..bayes.priors.prior import checked_priors
-from ..bayes.sampling.density import Density, constrain
+from ..bayes.priors.choice import checked_priors
+from ..bayes.sampling.density import Density
 from ..bayes.sampling.integration import integrate
 from ..data.batch import Batch, Samples
 from ..laws.backend import NUMPY, Array
 from ..laws.family import Family
 from ..laws.frozen import numeric
+from ..model.coordinates import constrain
 
 _ESS = 1000
 

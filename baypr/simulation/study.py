@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..bayes.compat import load_arviz
 from ..data.schemes import Scheme
 from ..display import Shown, progress
-from ..frequentist.methods.catalogue import check_fixed
-from ..frequentist.search.fitting import free_names
 from ..laws.backend import Array
 from ..laws.law import Law
 from ..messages import check_level, check_whole, counted, warn_each
+from ..model.parameters import check_fixed, free_names
 from . import summary, workers
 from .checkpoint import Checkpoint
 from .design import Block, Design, check_methods, check_seed, check_settings
@@ -135,6 +135,9 @@ def simulate(
     design = Design(settings, names, replicates, fixed, priors, level, seed)
     if priors and not design.bayesian:
         raise ValueError("priors are used only by the methods posterior_mean and posterior_median.")
+    if design.bayesian and executor is not None:
+        # Here and once, since threads that import it together can garble the warning filters.
+        load_arviz()
     if store:
         store.claim(design)
     result = Simulation(design, _collect(design, chunk_size, executor, store, progressbar))
@@ -158,7 +161,7 @@ def _collect(
 
         chunks = design.chunks(chunk_size)
         if store:
-            chunks = [[b for b in chunk if not keep(b, store.load(b))] for chunk in chunks]
+            chunks = [[b for b in chunk if not keep(b, store.load(b, design))] for chunk in chunks]
         with closing(workers.run(design, list(filter(None, chunks)), executor)) as finished:
             for block, found in finished:
                 if store:

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from ..frequentist.search.fitting import BOUNDARY, FAILED, STATUSES, UNBOUNDED, UNSOLVED, free_names
-from ..frequentist.search.space import redundant_shapes
+from ..frequentist.search.fitting import BOUNDARY, FAILED, STATUSES, UNBOUNDED, UNSOLVED
 from ..laws.backend import Array
 from ..laws.frozen import numeric
 from ..messages import listed
+from ..model.parameters import free_names, redundant_shapes
 from .design import POSTERIOR_METHODS, Design
 
 SETTING = ["law", "n", "censoring"]

@@ -39,7 +39,7 @@ def draw(design: Design, block: Block) -> Samples:
 
 
 def _posteriors(design: Design, block: Block, samples: Samples) -> dict[str, Array]:
-    # An import against the layers, made late so that other studies never pay for it.
+    # Late, so that other studies never pay for it.
     from .posteriors import posterior_summaries
 
     rng = _stream(design, block, _POSTERIOR, block.start)

@@ -1,4 +1,6 @@
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import arviz as az
@@ -11,8 +13,9 @@ import xarray as xr
 from scipy import stats
 
 import baypr as bp
-from baypr.bayes.compat import datasets_of
+from baypr.bayes.compat import arviz_data, datasets_of
 from baypr.bayes.priors.given import _ARGUMENTS, as_prior, dist_from_record
+from baypr.bayes.result import fitted_of
 from baypr.bayes.storage import FORMAT
 from baypr.laws.backend import NUMPY
 from baypr.laws.parameters import REAL
@@ -76,7 +79,7 @@ def test_each_named_prior_is_stored_under_pymcs_own_arguments(name):
 def test_a_cut_prior_that_pymc_cannot_truncate(tmp_path):
     mixture = pm.NormalMixture.dist([0.5, 0.5], [0.0, 3.0], 1.0)
     fit = integrated("Rayleigh", X, priors={"sigma": mixture})
-    draws = fit._priors["sigma"].draw(2000, np.random.default_rng(1))
+    draws = fitted_of(fit).density.priors["sigma"].draw(2000, np.random.default_rng(1))
     above = [stats.norm([0, 3]).sf(np.reshape(x, (-1, 1))).sum(axis=1) for x in (draws, 0)]
     assert stats.kstest(above[0] / above[1], "uniform").pvalue > 0.01
     fit.save(tmp_path / "fit.nc")
@@ -89,7 +92,7 @@ def test_a_priors_table_reaches_a_posterior_in_its_tail(tmp_path):
     fit = integrated("Rayleigh", X * 100, priors={"sigma": bp.Weibull.dist(2, 0.2)})
     fit.save(tmp_path / "fit.nc")
     sigma = fit.idata.posterior["sigma"].values
-    stored = bp.load(tmp_path / "fit.nc")._priors["sigma"].logpdf(NUMPY, sigma)
+    stored = fitted_of(bp.load(tmp_path / "fit.nc")).density.priors["sigma"].logpdf(NUMPY, sigma)
     np.testing.assert_allclose(stored, stats.weibull_min(2, scale=0.2).logpdf(sigma), atol=0.01)
 
 
@@ -139,3 +142,41 @@ def test_newer_and_foreign_files_are_named(saved):
         del file.attrs["baypr_format"]
     with pytest.raises(ValueError, match="from_netcdf"):
         bp.load(saved)
+
+
+def test_attributes_and_nested_groups_are_kept(tmp_path):
+    fit, extra = integrated("Rayleigh", X), xr.Dataset({"volts": ("rig", [1.0, 2.0])})
+    attrs = {"rig": "B", "runs": 3, "checked": True, "notes": {"by": ["a", None]}}
+    fit.idata = arviz_data({**datasets_of(fit.idata), "lab/bench": extra}, attrs)
+    for _ in range(2):
+        fit.save(tmp_path / "fit.nc")
+        fit = bp.load(tmp_path / "fit.nc")
+    assert dict(fit.idata.attrs) == attrs
+    xr.testing.assert_equal(datasets_of(fit.idata)["lab/bench"], extra)
+    fit.idata.attrs["code"] = print
+    with pytest.raises(ValueError, match="code"):
+        fit.save(tmp_path / "fit.nc")
+
+
+def test_covariates_come_back_in_their_own_types(tmp_path):
+    covariates = {
+        "a/b": [1.5, np.nan, 2, 3, 4],
+        "lot": [1, 2, 3, 4, 5],
+        "new": [True, False, True, True, False],
+        "site": ["é", None, "b", "b", ""],
+        "grade": pd.Categorical(["low", "high", "low", None, "low"], ["low", "mid", "high"]),
+        "made": pd.to_datetime(["2020-01-01"] * 4 + [None]),
+    }
+    data = bp.Lifetimes(X, covariates=covariates)
+    integrated("Rayleigh", data).save(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(bp.load(tmp_path / "fit.nc").data.covariates, data.covariates)
+
+
+def test_a_locked_file_is_not_called_damaged(saved):
+    code = f"import h5py; f = h5py.File({str(saved)!r}, 'r+'); print(flush=True); input()"
+    with subprocess.Popen([sys.executable, "-c", code], stdin=-1, stdout=-1) as holder:
+        holder.stdout.readline()
+        with pytest.raises(OSError, match="locked"):
+            bp.load(saved)
+        holder.communicate(b"\n")
+    assert bp.load(saved).family == "TR"

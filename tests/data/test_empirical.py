@@ -56,6 +56,8 @@ def test_plotting_positions_are_the_moments_of_uniform_order_statistics(times, r
 def test_samples_of_unequal_length_do_not_disturb_each_other():
     lower = np.array([[1, 2, 3, 4], [2, 2, 5, 1.0]])
     upper = np.where([[1, 1, 0, 1], [1, 1, 0, 0]], lower, np.inf)
-    batch = Batch(Samples(lower, upper, np.ones((2, 4), int), np.zeros((2, 4))))
+    batch = Batch(
+        Samples(lower, upper, np.ones((2, 4), int), np.zeros((2, 4)), np.full((2, 4), np.inf))
+    )
     assert kaplan_meier(batch) == pytest.approx(np.array([[1 / 4, 1 / 2, 1], [2 / 3] * 3]))
     assert plotting_positions(batch).weight.tolist() == [[1, 1, 1], [1, 1, 0]]

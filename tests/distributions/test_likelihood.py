@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import baypr as bp
+from baypr.versions import at_least
 
 pytestmark = [
     pytest.mark.usefixtures("no_compiler"),
@@ -159,8 +160,8 @@ def test_wald_is_right_or_refused():
     mixture = pm.Mixture.dist([0.5, 0.5], [pm.Wald.dist(2, 3), pm.Wald.dist(2, 3)])
     for dist in (pm.Wald.dist(2, 3), mixture, pm.Truncated.dist(pm.Wald.dist(2, 3), lower=1e-3)):
         with pm.Model() as model:
-            if pm.__version__.startswith("5."):
-                with pytest.raises(ValueError, match="wrong in PyMC 5"):
+            if not at_least("pymc", 6, 4):
+                with pytest.raises(ValueError, match="wrong before PyMC 6.4"):
                     bp.likelihood("t", dist, data)
             else:
                 bp.likelihood("t", dist, data)

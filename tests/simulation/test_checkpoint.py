@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 
@@ -48,7 +49,7 @@ def test_format_1_resumes_without_fitting_again(folder, monkeypatch):
 
 
 def test_a_newer_format_is_refused(folder):
-    amend(folder, {"format": 2, "baypr's version": "9.0"})
+    amend(folder, {"format": 3, "baypr's version": "9.0"})
     with pytest.raises(ValueError, match=r"newer format of baypr 9\.0"):
         stored_study(folder)
 
@@ -65,3 +66,34 @@ def test_another_study_is_refused(tmp_path):
         bp.simulate(law, 6, "mle", 10, random_seed=2, checkpoint=tmp_path)
     with pytest.raises(ValueError, match="Cannot use"):
         bp.simulate(law, 5, "mle", 10, checkpoint=tmp_path / "study.json")
+
+
+@pytest.mark.parametrize("sealed", [True, False])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda b: b[:4096].ljust(len(b), b"\0"),
+        lambda b: b[:10] + b"\x00(" + b[12:],
+        lambda b: b[:-60],
+    ],
+)
+def test_a_damaged_block_is_fitted_again(tmp_path, damage, sealed):
+    def table():
+        return bp.simulate(
+            bp.Law("Rayleigh", 1), 5, "mle", 400, random_seed=1, checkpoint=tmp_path
+        ).table
+
+    before, (path,) = table(), tmp_path.glob("block-*")
+    if not sealed:
+        amend(tmp_path, {"format": 1})
+        np.save(path, np.load(path))
+    path.write_bytes(damage(path.read_bytes()))
+    pd.testing.assert_frame_equal(table(), before)
+
+
+def test_format_2_resumes_without_fitting_again(tmp_path, monkeypatch):
+    folder = shutil.copytree(STORED.with_name("checkpoint_2"), tmp_path / "study")
+    monkeypatch.setattr(workers, "run_block", lambda *_: pytest.fail("A batch was fitted again."))
+    study = bp.simulate(bp.Law("Rayleigh", 1), 5, "mle", 10, checkpoint=folder)
+    kept = np.load(folder / "block-0-0-10.npy")["params"].ravel()
+    np.testing.assert_array_equal(study.estimates["sigma"], kept)

@@ -1,20 +1,24 @@
 """PSIS-LOO over units, computed once for each distinct row and weighted by its count."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...data.lifetimes import Lifetimes
+from ...data.batch import distinct_rows
+from ...data.lifetimes import Lifetimes, rows_of
 from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...messages import counted
+from ...model.likelihood import unit_log_likelihoods
 from .. import compat
-from ..idata import OBSERVED, UNIT, by_draw, distinct_rows, unit_log_likelihoods
 
 _VALUES_AT_ONCE = 4_000_000
 _ALWAYS_SMOOTHED = 100
+FEWEST_DRAWS = 50
+"""A fifth of them make the tail that is smoothed."""
 
 
 def standard_error(pointwise: Array, count: Array) -> float:
@@ -32,6 +36,8 @@ class Loo:
     pareto_k: Array
     count: Array
     highest_sound_k: float
+    which: Array
+    """The distinct row that each of the data's rows is."""
 
     def columns(self) -> dict[str, float]:
         return {
@@ -51,9 +57,19 @@ class Loo:
         ]
 
 
+def side_by_side(loos: Sequence[Loo], count: Array) -> tuple[Array, Array]:
+    """Several models' ELPDs on rows that none of them tells apart, and the units in each."""
+    which = loos[0].which
+    for loo in loos[1:]:
+        if not np.array_equal(loo.which, which):
+            which = np.unique(which * len(loo.count) + loo.which, return_inverse=True)[1]
+    first = np.unique(which, return_index=True)[1]
+    return np.array([loo.elpd[loo.which[first]] for loo in loos]), np.bincount(which, count)
+
+
 def _log_mean_exp(logs: Array) -> Array:
-    top = logs.max(axis=(0, 1))
-    return top + np.log(np.exp(logs - top).mean(axis=(0, 1)))
+    top = logs.max(axis=0)
+    return top + np.log(np.exp(logs - top).mean(axis=0))
 
 
 def _worth_smoothing(spread: Array) -> Array:
@@ -62,23 +78,29 @@ def _worth_smoothing(spread: Array) -> Array:
     return (spread > 1) | (widest & (spread > 1e-9))
 
 
+def check_enough_draws(total: int) -> None:
+    if total < FEWEST_DRAWS:
+        raise ValueError(
+            f"LOO needs at least {FEWEST_DRAWS} draws in all, and there are {total}. Raise draws."
+        )
+
+
 @numeric
-def leave_one_out(law: LogTimeLaw, data: Lifetimes, draws: dict[str, Array]) -> Loo:
-    """For laws of shape (chain, draw)."""
-    rows, total = distinct_rows(data)[0], law.log_scale.size
-    rows = rows[rows.count > 0]
-    relative_ess = np.mean([compat.ess(values, "mean") for values in draws.values()]) / total
+def leave_one_out(
+    law: LogTimeLaw, data: Lifetimes, draws: Mapping[str, Array], covariates: Sequence[str] = ()
+) -> Loo:
+    """For laws of shape (chain, draw), which depend on these covariates."""
+    (rows, which), total = distinct_rows(data, covariates), law.log_scale.size
+    check_enough_draws(total)
+    sizes = [compat.ess(values.clip(-1e100, 1e100), "mean") for values in draws.values()]
+    relative_ess = float(np.clip(np.nan_to_num(np.mean(sizes) / total, nan=1.0), 0.01, 2))
     elpd, fitted, pareto_k = np.zeros((3, len(rows)))
-    at_once = max(1, _VALUES_AT_ONCE // total)
-    for part in np.array_split(np.arange(len(rows)), math.ceil(len(rows) / at_once)):
-        logs = unit_log_likelihoods(law, rows[part])
+    used = np.flatnonzero(rows.count)
+    for part in np.array_split(used, math.ceil(len(used) / max(1, _VALUES_AT_ONCE // total))):
+        logs = unit_log_likelihoods(law, rows_of(rows, part, rows.count[part])).reshape(total, -1)
         fitted[part], elpd[part] = _log_mean_exp(logs), -_log_mean_exp(-logs)
-        if (varies := _worth_smoothing(np.ptp(logs, axis=(0, 1)))).any():
-            groups = {
-                "posterior": by_draw(draws),
-                "log_likelihood": by_draw({OBSERVED: logs[..., varies]}, UNIT),
-            }
-            elpd[part[varies]], pareto_k[part[varies]] = compat.pointwise_loo(
-                compat.arviz_data(groups), float(relative_ess)
-            )
-    return Loo(elpd, fitted, pareto_k, rows.count, min(0.7, 1 - 1 / math.log10(total)))
+        if (varies := _worth_smoothing(np.ptp(logs, axis=0)) & np.isfinite(elpd[part])).any():
+            logs = logs[:, varies]
+            weights, pareto_k[part[varies]] = compat.pareto_smoothed(-logs.T, relative_ess)
+            elpd[part[varies]] = _log_mean_exp(weights.T + logs) - _log_mean_exp(weights.T)
+    return Loo(elpd, fitted, pareto_k, rows.count, min(0.7, 1 - 1 / math.log10(total)), which)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ...data.lifetimes import Lifetimes
-from ...frequentist.result import Estimate
+from ...frequentist.optimum import Optimum
 from ...laws.backend import Array
 from ...laws.frozen import numeric
 from ...messages import counted, listed
@@ -25,7 +25,7 @@ def prior_warnings(
     density: Density,
     integral: Integral,
     data: Lifetimes,
-    mle: Estimate | None,
+    mle: Optimum | None,
     own: Collection[str],
 ) -> list[str]:
     """``own`` names the priors that the user gave."""
@@ -42,7 +42,7 @@ def prior_warnings(
             f"{counted(len(density.priors), 'parameter')}, the prior carries much of this "
             f"posterior. {_ADVICE}"
         )
-    elif mle is not None and (adrift := mle._diagnosis.adrift):
+    elif mle is not None and (adrift := mle.diagnosis.adrift):
         sentences.append(
             f"The data alone do not settle {listed(adrift)}, so the prior carries part of this "
             f"posterior. {_ADVICE}"

@@ -1,14 +1,10 @@
-"""Checks on a model: how much its prior matters, and what data it would give."""
+"""How much a posterior owes to its prior, by power-scaling."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ...data.lifetimes import Lifetimes
-from ...data.replicates import replicate
-from ...data.schemes import Progressive, TypeI, TypeII
 from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
@@ -18,7 +14,6 @@ from ..sampling.density import Density
 
 _SENSITIVE = 0.05
 """The threshold of Kallioinen, Paananen, Bürkner and Vehtari (2024)."""
-_MOST_UNITS = 200_000_000
 
 
 @numeric
@@ -49,27 +44,3 @@ def prior_sensitivity(
     by_data = table["likelihood"] >= np.where(by_prior, _SENSITIVE, 0.8 * _SENSITIVE)
     verdicts = np.select([by_prior & by_data, by_data], ["prior and data", "data"], "prior")
     return table.assign(decided_by=np.where(table.isna().any(axis=1), "unknown", verdicts))
-
-
-def predictive(laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator) -> list[Lifetimes]:
-    """One data set from each law, watched and censored as ``data`` was."""
-    laws = laws.map(lambda values: values.reshape(-1, 1))
-    size = len(laws.log_scale)
-    if size * data.n > _MOST_UNITS:
-        raise ValueError(
-            f"{size:,} replicates of {data.n:,} units would fill memory. Ask for fewer."
-        )
-    samples = replicate(laws, data, size, rng)
-    # A draw from a wide prior can fall outside the range of floats.
-    lower = np.where(
-        samples.lower == samples.upper, samples.lower.clip(1e-300, 1e300), samples.lower
-    )
-    samples = replace(
-        samples, lower=lower, upper=np.where(samples.lower == samples.upper, lower, samples.upper)
-    )
-    replicates = [samples.lifetimes(i) for i in range(size)]
-    for each in replicates:
-        each.unit = data.unit
-        if isinstance(data.scheme, TypeI | TypeII | Progressive):
-            each.scheme = data.scheme
-    return replicates

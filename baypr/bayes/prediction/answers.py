@@ -13,7 +13,7 @@ from ...laws.backend import NUMPY, Array
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...levels import Level
-from ...messages import listed, quietly, warn_each
+from ...messages import collected, listed, warn_each
 from ..compat import pareto_smoothed
 from ..priors.prior import Prior
 
@@ -32,6 +32,8 @@ class Component:
     mle: LogTimeLaw | None = None
     priors: Mapping[str, Prior] = field(default_factory=dict)
     weight: float = 1.0
+    run: Any = None
+    """The sampler's output that the draws belong to."""
 
     def weighted(self, weight: float) -> "Component":
         return replace(self, weight=weight)
@@ -84,7 +86,7 @@ def plug_in(components: Sequence[Component], quantity: Quantity) -> Array:
 
 @numeric
 def can_be_infinite(components: Sequence[Component], quantity: Quantity) -> Array:
-    with quietly():
+    with collected():
         values = [quantity(column(each.outskirts())) for each in components if each.priors]
     return np.any([np.isinf(each).any(axis=0) for each in values], axis=0)
 

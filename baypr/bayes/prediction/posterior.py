@@ -77,7 +77,11 @@ class Posterior(Questions):
 
     def _components(self) -> list[Component]:
         return [
-            Component(self._law, None if self._estimates is None else self._estimates.plug_in())
+            Component(
+                self._law,
+                None if self._estimates is None else self._estimates.plug_in(),
+                run=self.idata,
+            )
         ]
 
     def __repr__(self) -> str:

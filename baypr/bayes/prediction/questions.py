@@ -233,3 +233,7 @@ class Questions:
         heading = f"Next failure among {counted(survivors.count.sum(), 'running unit')}"
         rows, sides = pd.Index(origins, name="clock"), Level(level, one_sided)
         return tabulate("next_failure", heading, rows, draws, mle, sides, NOT_NEGATIVE)
+
+
+def components_of(source: Questions) -> list[Component]:
+    return source._components()  # noqa: SLF001

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...laws.frozen import unfreeze
 from ...laws.law import Law, freeze
 from ...laws.properties.stress_strength import stress_strength as between_laws
 from ...levels import Level
@@ -35,28 +36,30 @@ def stress_strength(
 
 def _components(name: str, given: Any) -> "list[Component]":
     from .answers import Component
-    from .questions import Questions
+    from .questions import Questions, components_of
 
     if isinstance(given, Questions):
-        return given._components()
-    if isinstance(given, Law) and not np.ndim(given._law.map(np.asarray).log_scale):
-        return [Component(given._law.map(lambda value: np.reshape(value, (1, 1))), given._law)]
+        return components_of(given)
+    if isinstance(given, Law) and not (law := unfreeze(given)).shape:
+        return [Component(law.map(lambda value: np.reshape(value, (1, 1))), law)]
     raise ValueError(
         f"{name} must be one frozen law (as estimate.law), a Fit, a Comparison or a Posterior; "
         f"got {type(given).__name__}."
     )
 
 
-def _from_one_run(*sides: Any) -> bool:
-    from .posterior import posterior_of
+def _from_one_run(strength: Any, stress: Any) -> bool:
+    """Whether two sets of draws are one model's. Two fits are not, even with equal draws."""
+    from .posterior import Posterior, posterior_of
 
-    if not all(hasattr(side, "idata") for side in sides):
+    first, second = (_components("", side)[0].run for side in (strength, stress))
+    if first is None or second is None or first is second:
+        return first is not None and first is second
+    if not (isinstance(strength, Posterior) or isinstance(stress, Posterior)):
         return False
-    first, second = (posterior_of(side.idata) for side in sides)
-    return any(
-        np.may_share_memory(first[name].values, second[name].values)
-        for name in first.keys() & second.keys()
-    )
+    ours, theirs = posterior_of(first), posterior_of(second)
+    shared = ours.keys() & theirs.keys()
+    return bool(shared) and all(np.array_equal(ours[name], theirs[name]) for name in shared)
 
 
 def _over_draws(strength: Any, stress: Any, level: Level) -> "Answer":
@@ -73,7 +76,7 @@ def _over_draws(strength: Any, stress: Any, level: Level) -> "Answer":
     shape = max((side[0].law.log_scale.shape for side in sides), key=np.prod)
     size = int(np.prod(shape))
     # One model's draws stay paired. Two runs may have shared a seed, so theirs are shuffled apart.
-    together = strength is stress or _from_one_run(strength, stress)
+    together = _from_one_run(strength, stress)
     partner = np.arange(size) if together else np.random.default_rng(0).permutation(size)
     draws = np.empty(size)
 

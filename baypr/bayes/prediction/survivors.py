@@ -8,14 +8,13 @@ import numpy as np
 from ...data.lifetimes import Lifetimes
 from ...data.schemes import Progressive
 from ...laws.backend import NUMPY, Array
-from ...laws.family import LogTimeLaw, on_time_axis, quantile
-from ...laws.tails import from_logsf
+from ...laws.family import LogTimeLaw
+from ...laws.time_axis import on_time_axis, time_of_hazard
 
 
 def further_life(law: LogTimeLaw, age: Array, hazard: Array) -> Array:
     """The time after ``age`` in which this much more cumulative hazard builds up."""
-    end = quantile(law, from_logsf(NUMPY, on_time_axis(law, "logsf", age) - hazard))
-    return np.maximum(end - age, 0)
+    return time_of_hazard(law, hazard, age) - age
 
 
 @dataclass(frozen=True)

@@ -2,21 +2,21 @@
 
 import json
 import math
-from collections.abc import Hashable, Mapping
-from functools import cached_property
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.distribution import SymbolicRandomVariable, support_point
+from pymc.distributions.distribution import support_point
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform
 from pytensor.graph.traversal import ancestors
-from pytensor.tensor.random.op import RandomVariable
 
-from ...distributions.foreign import check_cdf
+from ...distributions.foreign import in_doubles, is_random, log_tail, missing_cdf
 from ...distributions.tensor import NO_COMPILING
 from ...laws.backend import NUMPY, Array, Backend
 from ...laws.frozen import numeric
@@ -56,23 +56,23 @@ def _evaluate(graph: Array) -> Array:
 
 
 def as_prior(name: str, dist: Any, domain: Domain) -> Prior:
-    op = getattr(getattr(dist, "owner", None), "op", None)
     advice = (
         "Give an unnamed PyMC distribution with numbers for arguments, as pm.LogNormal.dist(0, 1)"
     )
-    if not isinstance(op, RandomVariable | SymbolicRandomVariable):
+    if not is_random(dist):
         raise ValueError(
             f"The prior for {name} is {dist!r}. {advice}; to hold a value, use fixed=."
         )
     if dist.ndim or not dist.dtype.startswith("float"):
         raise ValueError(f"The prior for {name} must be a continuous distribution of one number.")
-    if isinstance(op, pm.Flat.rv_type | pm.HalfFlat.rv_type):
+    if isinstance(dist.owner.op, pm.Flat.rv_type | pm.HalfFlat.rv_type):
         raise ValueError(f"The prior for {name} is improper. Give a wide proper one instead.")
+    dist = in_doubles(dist)
     try:
         graph = pm.logp(dist, pt.scalar(), warn_rvs=False)
     except NotImplementedError:
         raise ValueError(f"The prior for {name} has no log-density. {advice}.") from None
-    if any(isinstance(node.owner and node.owner.op, RandomVariable) for node in ancestors([graph])):
+    if any(map(is_random, ancestors([graph]))):
         raise ValueError(
             f"The prior for {name} depends on another random variable. {advice}, or write the "
             "hierarchy in your own model with bp.likelihood."
@@ -117,7 +117,9 @@ def dist_from_record(record: Mapping[str, Any]) -> Any:
         return pm.Interpolated.dist(np.array(record["x"]), np.array(record["pdf"]))
     if record["name"] not in _ARGUMENTS:
         raise ValueError(f"{record['name']!r} is not a prior that baypr stores")
-    return getattr(pm, record["name"]).dist(**record["params"])
+    return getattr(pm, record["name"]).dist(
+        **{k: np.float64(v) for k, v in record["params"].items()}
+    )
 
 
 def _support(dist: Any) -> tuple[float, float]:
@@ -141,7 +143,7 @@ class GivenPrior(Prior):
 
     def __init__(self, name: str, dist: Any, domain: Domain, named: dict[str, Any] | None) -> None:
         self._dist, self.named, self._log_mass = dist, named, 0.0
-        self._label = dist.owner.op._print_name[0]
+        self._label = dist.owner.op._print_name[0]  # noqa: SLF001
         try:
             self._centre = float(_evaluate(support_point(dist)))
             self.logpdf(NUMPY, self._centre)
@@ -154,16 +156,28 @@ class GivenPrior(Prior):
         self._support = max(lower, domain.lower), min(upper, domain.upper)
         self._cut = self._support != (lower, upper)
         if self._cut:
-            check_cdf(dist)
             self._log_mass = math.log(self._mass_inside(name, domain))
             self.named = named and {**named, "within": [str(end) for end in self._support]}
 
+    @cached_property
+    def _cdf(self) -> Callable[[Array], Array]:
+        """Before any cut. Where PyMC has none that is right, from a table of the density."""
+        if missing_cdf(self._dist):
+            x = np.unique(_knots(self._uncut_draws(20_000, np.random.default_rng(0))))
+            x = np.interp(np.arange(0, len(x) - 1, 0.1), np.arange(len(x)), x)
+            pdf = np.nan_to_num(np.exp(self._in_numpy(x)), posinf=0)
+            cdf = np.r_[0, (np.diff(x) * (pdf[1:] + pdf[:-1])).cumsum()]
+            return partial(np.interp, xp=x, fp=cdf / cdf[-1])
+        value = pt.dvector()
+        logcdf = _uncompiled([value], log_tail(self._dist, "logcdf", value))
+        # Some of PyMC's formulas give NaN at huge values.
+        return lambda x: np.where(
+            np.abs(x) < 1e100, np.exp(logcdf(np.clip(x, -1e100, 1e100))), x > 0
+        )
+
+    @numeric
     def _mass_inside(self, name: str, domain: Domain) -> float:
-        ends = np.clip(self._support, -1e300, 1e300)
-        try:
-            mass = float(np.diff(np.exp(_evaluate(pm.logcdf(self._dist, ends))))[0])
-        except NotImplementedError:
-            mass = math.nan
+        mass = float(np.diff(self._cdf(np.array(self._support)))[0])
         if not mass > 1e-9:
             raise ValueError(
                 f"The prior for {name} reaches outside {domain.describe(name)} and cannot be cut "
@@ -189,7 +203,9 @@ class GivenPrior(Prior):
         return _uncompiled([value], pm.logp(self._dist, value))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_in_numpy"}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("_in_numpy", "_cdf")
+        }
 
     def logpdf(self, xp: Backend, value: Array) -> Array:
         if xp is not NUMPY:
@@ -202,14 +218,17 @@ class GivenPrior(Prior):
         if not self._cut:
             return fresh
         ends = (end if math.isfinite(end) else None for end in self.support)
-        try:
-            return pm.Truncated.dist(fresh, *ends)
-        except NotImplementedError:
-            return dist_from_record(self.record())
+        if not missing_cdf(fresh):
+            with suppress(NotImplementedError):
+                return pm.Truncated.dist(fresh, *ends)
+        return dist_from_record(self._as_table(()))
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         if self._cut:
             return self._quantiles(rng.random(size))
+        return self._uncut_draws(size, rng)
+
+    def _uncut_draws(self, size: int, rng: np.random.Generator) -> Array:
         with pytensor.config.change_flags(mode=NO_COMPILING):
             draws = change_dist_size(self._dist, (size,))
             return pm.draw(draws, random_seed=int(rng.integers(2**31)))
@@ -217,17 +236,16 @@ class GivenPrior(Prior):
     @numeric
     def _quantiles(self, shares: Array) -> Array:
         """By bisection, since PyMC cannot truncate all of its distributions."""
-        value = pt.dvector()
-        logcdf = _uncompiled([value], pm.logcdf(self._dist, value))
-        lower, upper = np.clip(self._support, -1e300, 1e300)
-        wanted = np.exp(logcdf([lower])) + shares * math.exp(self._log_mass)
-        found = NUMPY.bisect(lambda x: np.exp(logcdf(x)) < wanted, np.zeros(len(shares)))
-        return found.clip(lower, upper)
+        wanted = self._cdf(np.array(self._support[:1])) + shares * math.exp(self._log_mass)
+        return NUMPY.bisect(lambda x: self._cdf(x) < wanted, np.zeros(len(shares))).clip(
+            *self._support
+        )
 
     def record(self, covering: Array = ()) -> dict[str, Any]:
         """A distribution that has no portable name is stored as a table of its density."""
-        if self.named:
-            return self.named
+        return self.named or self._as_table(covering)
+
+    def _as_table(self, covering: Array) -> dict[str, Any]:
         draws = self.draw(20_000, np.random.default_rng(0))
         x = np.unique([_knots(values) for values in (draws, covering) if np.size(values)])
         x = x[(x > self.support[0]) & (x < self.support[1])]

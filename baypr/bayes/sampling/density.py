@@ -1,14 +1,15 @@
 """The posterior density of one family on one data set, in unconstrained coordinates.
 
-The same lines give NumPy values for the integration and the graph that NUTS samples. A shape's
+The integration and NUTS move in the same coordinates. A shape's
 coordinate spans its prior's support. The scale's is the log of a quantile in the thick of the
 failures, which is nearly independent of the shapes however heavy the censoring.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,33 +19,11 @@ from ...laws.backend import NUMPY, Array, Backend
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import numeric
 from ...laws.tails import Tails, from_cdf
-from ...model.likelihood import log_term
-from ..priors.prior import Prior, ThroughBLife, choose_priors
-
-_BLOCK = 24_000
-"""Values computed at a time: few enough to stay in the processor's cache."""
-
-
-def constrain(xp: Backend, u: Array, lower: float, upper: float) -> tuple[Array, Array]:
-    """The value at the coordinate ``u``, and the log of its slope."""
-    if math.isinf(lower):
-        return (u, 0.0) if math.isinf(upper) else (upper - xp.exp(u), u)
-    if math.isinf(upper):
-        return lower + xp.exp(u), u
-    odds_against = xp.exp(-u)
-    log_slope = math.log(upper - lower) - u - 2 * xp.log1p(odds_against)
-    return lower + (upper - lower) / (1 + odds_against), log_slope
-
-
-def unconstrain(value: Array, lower: float, upper: float) -> Array:
-    """The coordinate of a value; one on or beyond an end is moved a little inside."""
-    if math.isinf(lower) and math.isinf(upper):
-        return value
-    margin = 0.01 * (upper - lower if math.isfinite(upper - lower) else 1.0)
-    above, below = (
-        np.log(np.where(gap > 0, gap, margin)) for gap in (value - lower, upper - value)
-    )
-    return below if math.isinf(lower) else above if math.isinf(upper) else above - below
+from ...model.coordinates import constrain, unconstrain
+from ...model.likelihood import log_likelihoods
+from ...model.parameters import reported_names
+from ..priors.choice import choose_priors
+from ..priors.prior import Prior, ThroughBLife
 
 
 @dataclass(frozen=True)
@@ -55,16 +34,12 @@ class Density:
     fixed: Mapping[str, float]
     priors: Mapping[str, Prior]
     """One for each coordinate, in order: the free shapes, then a free scale."""
-    rows: Mapping[str, tuple[Array, ...]]
-    """For each kind of row: the weights, the log-times and, for windows, their ends."""
+    batch: Batch
     centre: Array
     origin: Array
     stride: Array
     anchor: Array
     """The share failed by the time ``origin + stride * coordinate``; None for one half."""
-    constant: float
-    size: float
-    """The number of failures, and at least 1."""
 
     @classmethod
     def of(
@@ -78,23 +53,48 @@ class Density:
         landmark = Landmark.of(batch)
         priors = choose_priors(family, landmark, priors, fixed)
         share = getattr(priors.get("median"), "share", landmark.share)
-        rows = {
-            kind: (group.weight[0], group.at[0], *([group.end[0]] if kind == "window" else []))
-            for kind, group in batch.groups.items()
-        }
         return cls(
             family,
             fixed,
             priors,
-            rows,
+            batch,
             centre=float(batch.centre[0]),
             origin=landmark.log_time - float(batch.centre[0]),
             # Tightly bunched times do not narrow a family that has no shape to follow them with.
             stride=max(float(batch.spread[0]), 0.2),
             anchor=None if share == 0.5 else share,
-            constant=float(batch.constant[0]),
-            size=max(float(batch.failures[0]), 1.0),
         )
+
+    @property
+    def size(self) -> float:
+        """The number of failures, and at least 1."""
+        return max(float(self.batch.failures[0]), 1.0)
+
+    @property
+    def constant(self) -> float:
+        """The part of the log-likelihood that only the unit of time decides."""
+        return float(self.batch.constant[0])
+
+    @property
+    def numbers(self) -> dict[str, Array]:
+        """All that differs between densities with one ``key``, but for their rows."""
+        own = {"centre": self.centre, "origin": self.origin, "stride": self.stride}
+        for name, prior in self.priors.items():
+            own |= {f"{name}.{key}": value for key, value in prior.numbers.items()}
+        return own if self.anchor is None else own | {"anchor": self.anchor}
+
+    @property
+    def key(self) -> Hashable:
+        priors = tuple((name, prior.key) for name, prior in self.priors.items())
+        return self.family, self.anchor is None, priors, tuple(self.fixed.items())
+
+    def with_numbers(self, numbers: Mapping[str, Array]) -> Self:
+        priors: dict[str, Any] = dict(self.priors)
+        for name, prior in priors.items():
+            if prior.numbers:
+                priors[name] = replace(prior, **{k: numbers[f"{name}.{k}"] for k in prior.numbers})
+        own: Any = {name: numbers.get(name) for name in ("centre", "origin", "stride", "anchor")}
+        return replace(self, priors=priors, **own)
 
     @property
     def scale(self) -> str | None:
@@ -112,33 +112,53 @@ class Density:
     def _anchor_tails(self, xp: Backend) -> Tails | None:
         return None if self.anchor is None else from_cdf(xp, self.anchor)
 
-    def law_and_log_prior(self, xp: Backend, u: Sequence[Array]) -> tuple[LogTimeLaw, Array]:
-        """The centred law at these coordinates, and the prior's log-density over them."""
-        values: dict[str, Array] = {name: xp.constant(value) for name, value in self.fixed.items()}
-        log_prior = 0.0
+    def _at(self, xp: Backend, u: Sequence[Array]) -> tuple[LogTimeLaw, dict[str, Array], Array]:
+        """The centred law, the free values but for an anchored scale, and their log-slopes."""
+        values, log_slopes = {}, 0.0
         for (name, prior), coordinate in zip(self.priors.items(), u, strict=True):
             if not (self.anchored and name == self.scale):
                 values[name], log_slope = constrain(xp, coordinate, *prior.support)
-                log_prior = log_prior + log_slope + prior.logpdf(xp, values[name])
+                log_slopes = log_slopes + log_slope
+        given = {name: xp.constant(value) for name, value in self.fixed.items()} | values
         if not self.anchored:
-            return self.family.law(xp, values).shifted(-self.centre), log_prior
+            return self.family.law(xp, given).shifted(-self.centre), values, log_slopes
+        shapes = {name: given[name] for name in self.family.shapes}
         log_time = self.origin + self.stride * u[-1]
-        shapes = {name: values[name] for name in self.family.shapes}
         law = self.family.law_through(xp, shapes, log_time, self._anchor_tails(xp))
-        return law, log_prior + xp.log(self.stride) + self._log_prior_of_log_scale(law, log_time)
+        return law, values, log_slopes + xp.log(self.stride)
 
-    def _log_prior_of_log_scale(self, law: LogTimeLaw, log_time: Array) -> Array:
-        xp, scale = law.xp, self.family.scale_named(str(self.scale))
-        prior = self.priors[scale.name]
-        # A prior on the anchor itself needs no quantile to be worked out.
-        if not (
-            isinstance(prior, ThroughBLife) or (scale.name == "median" and self.anchor is None)
-        ):
-            log_time = law.log_time_of(scale.name)
+    def _log_time_of_scale(self, law: LogTimeLaw, u: Sequence[Array], is_anchor: bool) -> Array:
+        """In the data's unit. The anchor itself needs no quantile to be worked out."""
+        if is_anchor or (self.scale == "median" and self.anchor is None):
+            return self.centre + (self.origin + self.stride * u[-1])
+        return self.centre + law.log_time_of(str(self.scale))
+
+    def variables_at(self, xp: Backend, u: Sequence[Array]) -> tuple[dict[str, Array], Array]:
+        """The free variables of the PyMC model, and the log of the Jacobian."""
+        law, values, log_slopes = self._at(xp, u)
+        if self.anchored:
+            scale, log_time = (
+                self.family.scale_named(str(self.scale)),
+                self._log_time_of_scale(law, u, False),
+            )
+            values[scale.name] = scale.from_log_scale(xp, log_time)
+            if scale.power:
+                log_slopes += scale.log_from_log_scale(log_time) + math.log(abs(scale.power))
+        return values, log_slopes
+
+    def _law_and_log_prior(self, u: Sequence[Array]) -> tuple[LogTimeLaw, Array]:
+        """The centred law at these coordinates, and the prior's log-density over them."""
+        law, values, log_prior = self._at(NUMPY, u)
+        for name, value in values.items():
+            log_prior = log_prior + self.priors[name].logpdf(NUMPY, value)
+        if not self.anchored:
+            return law, log_prior
+        scale, prior = self.family.scale_named(str(self.scale)), self.priors[str(self.scale)]
+        log_time = self._log_time_of_scale(law, u, isinstance(prior, ThroughBLife))
         if not scale.power:
-            return prior.logpdf(xp, log_time + self.centre)
-        log_value = scale.log_from_log_scale(log_time + self.centre)
-        return prior.logpdf_of_log(xp, log_value) + math.log(abs(scale.power))
+            return law, log_prior + prior.logpdf(NUMPY, log_time)
+        log_prior = log_prior + prior.logpdf_of_log(NUMPY, scale.log_from_log_scale(log_time))
+        return law, log_prior + math.log(abs(scale.power))
 
     @numeric
     def log_priors(self, law: LogTimeLaw, of_logs: bool = False) -> dict[str, Array]:
@@ -165,35 +185,35 @@ class Density:
     def prior_laws(self, size: int, rng: np.random.Generator) -> LogTimeLaw:
         return self.law_with({name: prior.draw(size, rng) for name, prior in self.priors.items()})
 
-    def log_likelihood(self, law: LogTimeLaw) -> Array:
-        """Without ``constant``. The law's parameters broadcast against a last axis of rows."""
-        return sum(
-            (log_term(kind, law, *times) * weight).sum(axis=-1)
-            for kind, (weight, *times) in self.rows.items()
-        )
-
     @numeric
     def __call__(self, u: Array) -> Array:
         """The log of prior times likelihood, for coordinates along the last axis."""
         points = u.reshape(-1, u.shape[-1])
-        law, total = self.law_and_log_prior(NUMPY, points.T)
-        law = law.map(lambda values: np.broadcast_to(values, len(points))[:, None])
-        at_once = max(1, _BLOCK // (1 + sum(len(row[0]) for row in self.rows.values())))
-        for first in range(0, len(points), at_once):
-            block = slice(first, first + at_once)
-            total[block] += self.log_likelihood(law[block])
-        sound = (np.abs(total) < 1e250) & np.isfinite(law.log_scale[:, 0])
-        return np.where(sound, total + self.constant, -np.inf).reshape(u.shape[:-1])
+        law, total = self._law_and_log_prior(points.T)
+        law = law.map(lambda values: np.broadcast_to(values, len(points))[None, :, None])
+        total = total + log_likelihoods(law, self.batch)[0]
+        sound = (np.abs(total) < 1e250) & np.isfinite(law.log_scale[0, :, 0])
+        return np.where(sound, total, -np.inf).reshape(u.shape[:-1])
 
     @numeric
     def log_prior(self, u: Array) -> Array:
-        return self.law_and_log_prior(NUMPY, np.moveaxis(u, -1, 0))[1]
+        return self._law_and_log_prior(np.moveaxis(u, -1, 0))[1]
 
     @numeric
     def law(self, u: Array) -> LogTimeLaw:
         """The laws in the data's own unit, for coordinates along the last axis."""
-        law = self.law_and_log_prior(NUMPY, np.moveaxis(u, -1, 0))[0]
+        law = self._at(NUMPY, np.moveaxis(u, -1, 0))[0]
         return law.shifted(self.centre).map(lambda values: np.broadcast_to(values, u.shape[:-1]))
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The parameters that are reported."""
+        return reported_names(self.family, self.priors, self.fixed)
+
+    @numeric
+    def reported(self, law: LogTimeLaw) -> dict[str, Array]:
+        values = law.values(self.priors)
+        return {name: values[name] for name in self.names}
 
     @numeric
     def locate(self, law: LogTimeLaw) -> Array:

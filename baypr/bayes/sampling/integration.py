@@ -112,6 +112,6 @@ def _weigh(u: Array, log_density: Array, log_weights: Array, wanted: int) -> Int
         log_evidence=float(special.logsumexp(log_weights) - math.log(drawn)),
         error=math.sqrt(max(1 / ess - 1 / drawn, 0)),
         ess=ess,
-        pareto_k=k,
+        pareto_k=float(k),
         sound=ess >= wanted / 3 and bool(k <= 0.7 or raw.max() < 0.002),
     )

@@ -7,7 +7,8 @@ from scipy import ndimage
 
 from ...laws.backend import NUMPY, Array
 from ...laws.frozen import numeric
-from .density import Density, constrain
+from ...model.coordinates import constrain
+from .density import Density
 
 _BINS, _SMOOTHING = 120, 3.0
 _SHALLOWEST = 0.8

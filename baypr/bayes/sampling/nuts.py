@@ -1,19 +1,23 @@
 """NUTS through nutpie, on a PyMC model that is compiled once and then only has its data swapped."""
 
-import os
 from collections.abc import Callable, Hashable
-from dataclasses import replace
 from typing import Any
 
+import loky
 import numpy as np
 import nutpie
 import pymc as pm
+from pytensor.graph import graph_replace
 
+from ...data.batch import Kinds, distinct_rows
+from ...data.lifetimes import Lifetimes
+from ...distributions.rows import table_of
 from ...distributions.tensor import PYTENSOR
 from ...laws.backend import Array
 from ..compat import datasets_of
-from ..priors.prior import LogNormal
+from ..idata import OBSERVED
 from .density import Density
+from .model import model_to_sample
 
 _MOST_COMPILED = 32
 _COMPILED: dict[Hashable, Any] = {}
@@ -29,58 +33,37 @@ _PYMC_NAMES = {
 }
 
 
-def _median_is_lognormal(density: Density) -> bool:
-    """The default prior moves with the data, so its centre is data too."""
-    return isinstance(density.priors.get("median"), LogNormal)
+def _inputs(density: Density, data: Lifetimes, start: Array) -> dict[str, Array]:
+    rows, numbers = distinct_rows(data)[0], np.r_[start, [*density.numbers.values()]]
+    return {"numbers": numbers, f"{OBSERVED}.rows": table_of(rows), f"{OBSERVED}.time": rows.time}
 
 
-def _inputs(density: Density, start: Array) -> dict[str, Array]:
-    median = getattr(density.priors.get("median"), "mu", 0.0)
-    numbers = [density.centre, density.origin, density.stride, density.anchor or 0.5, median]
-    rows = {kind: np.array(columns) for kind, columns in density.rows.items()}
-    return {"numbers": np.r_[numbers, start], **rows}
-
-
-def _model(density: Density) -> pm.Model:
-    """Its one variable is the offset from a chain's start.
+def _in_coordinates(density: Density, data: Lifetimes) -> pm.Model:
+    """The fit's model after a change of variables, to the offset from a chain's start.
 
     nutpie takes no per-chain starting values on either PyMC generation. As data they cannot be
     ignored or jittered.
     """
     k = len(density.priors)
-    with pm.Model(model=None) as model:
-        data = {name: pm.Data(name, value) for name, value in _inputs(density, np.zeros(k)).items()}
-        centre, origin, stride, anchor, median, *start = (data["numbers"][i] for i in range(5 + k))
-        priors = dict(density.priors)
-        if _median_is_lognormal(density):
-            priors["median"] = replace(priors["median"], mu=median)  # type: ignore[type-var]
-        symbolic = replace(
-            density,
-            priors=priors,
-            rows={
-                kind: tuple(data[kind][i] for i in range(len(row)))
-                for kind, row in density.rows.items()
-            },
-            centre=centre,
-            origin=origin,
-            stride=stride,
-            anchor=None if density.anchor is None else anchor,
+    with pm.Model(model=None, check_bounds=False) as changed:
+        numbers = pm.Data("numbers", _inputs(density, data, np.zeros(k))["numbers"])
+        density = density.with_numbers(
+            {name: numbers[k + i] for i, name in enumerate(density.numbers)}
         )
         offset = pm.Flat("offset", shape=k)
-        u = [start[i] + offset[i] for i in range(k)]
-        law, log_prior = symbolic.law_and_log_prior(PYTENSOR, u)
-        pm.Potential("posterior", log_prior + symbolic.log_likelihood(law))
-    return model
+        values, log_slope = density.variables_at(
+            PYTENSOR, [numbers[i] + offset[i] for i in range(k)]
+        )
+        model = model_to_sample(density, data, default_transform=None)
+        swaps = {model.rvs_to_values[model[name]]: value for name, value in values.items()}
+        pm.Potential("posterior", graph_replace(model.logp(), swaps) + log_slope)
+    return changed
 
 
-def _compiled(density: Density) -> Any:
-    priors = {name: prior.key for name, prior in density.priors.items()}
-    if _median_is_lognormal(density):
-        priors["median"] = type(priors["median"]), density.priors["median"].sigma  # type: ignore[attr-defined]
-    structure = (priors.items(), density.fixed.items(), density.rows)
-    key = (density.family, density.anchor is None, *map(tuple, structure))
+def _compiled(density: Density, data: Lifetimes) -> Any:
+    key = density.key, Kinds.of(data).present
     compiled = _COMPILED.pop(key, None) or nutpie.compile_pymc_model(
-        _model(density), jitter_rvs=set()
+        _in_coordinates(density, data), jitter_rvs=set()
     )
     _COMPILED[key] = compiled
     if len(_COMPILED) > _MOST_COMPILED:
@@ -90,13 +73,14 @@ def _compiled(density: Density) -> Any:
 
 def sample_nuts(
     density: Density,
+    data: Lifetimes,
     starts: Array,
     rng: np.random.Generator,
     advance: Callable[[int], None],
     **settings: Any,
 ) -> tuple[Array, dict[str, Array]]:
     """Coordinates of shape (chain, draw, coordinate), and the sampler's statistics."""
-    compiled, seeds = _compiled(density), rng.integers(1, 2**31, len(starts))
+    compiled, seeds = _compiled(density, data), rng.integers(1, 2**31, len(starts))
     options = {"chains": 1, "progress_bar": False, "save_warmup": False, "blocking": False}
     running: list[Any] = []
     chains = []
@@ -108,9 +92,9 @@ def sample_nuts(
 
     try:
         for start, seed in zip(starts, seeds, strict=True):
-            model = compiled.with_data(**_inputs(density, start))
+            model = compiled.with_data(**_inputs(density, data, start))
             running.append(nutpie.sample(model, seed=int(seed), **options, **settings))
-            if len(running) > (os.cpu_count() or 1):
+            if len(running) > loky.cpu_count():
                 finish_one()
         while running:
             finish_one()
@@ -122,5 +106,4 @@ def sample_nuts(
         return np.concatenate([chain[group][name].values for chain in chains])
 
     stats = {ours: joined("sample_stats", theirs) for theirs, ours in _PYMC_NAMES.items()}
-    stats["lp"] = stats["lp"] + density.constant
     return starts[:, None] + joined("posterior", "offset"), stats

@@ -8,12 +8,13 @@ import numpy as np
 from scipy import special
 
 from ...frequentist.search.newton import hessian, minimise
+from ...frequentist.search.starts import LOG_STARTS
 from ...laws.backend import NUMPY, Array
-from .density import Density, constrain
+from ...model.coordinates import constrain
+from .density import Density
 
 _DEGREES = 7
 _MOST_KNOTS = 600
-_LOG_SHAPE_STARTS = (-3.0, -1.5, 0.0, 1.5, 3.0, 5.0, 8.0)
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,9 @@ def _knots(density: Density) -> tuple[Array, Array]:
     """A grid over the shapes along which a posterior splits or bends, and each axis's stiffness."""
     shapes = [prior for name, prior in density.priors.items() if name != density.scale]
     bounded = [i for i, prior in enumerate(shapes) if np.isfinite(prior.support).all()]
-    # With one of two powers held, the other has a single peak. But delayed entry hides early
+    # With one of two powers held, the other has a single peak. But truncation hides part of
     # life, and leaves a long, bent ridge along even one.
-    late = "late" in density.rows
+    late = not density.batch.groups.keys().isdisjoint({"late", "early", "within"})
     powers = [i for i in range(len(shapes)) if i not in bounded][: None if late else -1]
     most = int(_MOST_KNOTS ** (1 / max(1, len(bounded) + len(powers))))
     axes = [np.zeros(1)] * len(density.priors)
@@ -68,7 +69,7 @@ def _knots(density: Density) -> tuple[Array, Array]:
 def _starts(density: Density, knots: Array, tethered: Array) -> Array:
     """For each knot, the best of some laws through the data, and the prior's own centre."""
     shapes = [name for name in density.priors if name != density.scale]
-    trials = _LOG_SHAPE_STARTS if not tethered[: len(shapes)].all() else (0.0,)
+    trials = LOG_STARTS if not tethered[: len(shapes)].all() else (0.0,)
     u = np.where(tethered, knots[:, None], np.array(trials)[:, None])
     values = {
         name: constrain(NUMPY, u[..., i], *density.priors[name].support)[0]

@@ -12,7 +12,6 @@ from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...messages import check_whole, counted, listed, unknown
 from .. import compat
-from ..idata import reported_names
 from .density import Density
 from .integration import Integral, integrate
 from .modes import Modes
@@ -87,7 +86,7 @@ def from_pymc(
     density: Density, data: Lifetimes, starts: Array, settings: Settings, rng: np.random.Generator
 ) -> Draws:
     if settings.sampler == "smc":
-        from .model import sample_smc
+        from .smc import sample_smc
 
         with progress("SMC", 1, settings.progressbar):
             u = sample_smc(density, data, settings.chains, settings.draws, rng)
@@ -98,7 +97,7 @@ def from_pymc(
     nudged = starts + 1e-3 * rng.standard_normal(starts.shape)
     options: dict[str, Any] = {k: getattr(settings, k) for k in ("draws", "tune", "target_accept")}
     with progress("NUTS chains", settings.chains, settings.progressbar) as advance:
-        u, stats = sample_nuts(density, nudged, rng, advance, **options)
+        u, stats = sample_nuts(density, data, nudged, rng, advance, **options)
     return Draws("nuts", u, stats, starts=starts)
 
 
@@ -108,7 +107,7 @@ def _marginals(density: Density, u: Array) -> dict[str, Array]:
     family, law = density.family, density.law(u)
     return {
         name: law.log_of(name) if family.domain(name).lower == 0 else law.parameters()[name]
-        for name in reported_names(family, density.priors, density.fixed)
+        for name in density.names
     }
 
 

@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -11,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...messages import listed
+from ...messages import ignoring, listed
 from ..validation import DataError
 from .headers import plain
 from .numerals import is_number
@@ -23,9 +22,8 @@ _DAMAGED = (zipfile.BadZipFile, zlib.error, KeyError, OSError, SyntaxError, Type
 
 def read_workbook(content: bytes, sheet: str | None) -> Grid:
     try:
-        with warnings.catch_warnings():
-            # It warns of styles and extensions that it leaves out, and only values matter here.
-            warnings.filterwarnings("ignore", module="openpyxl")
+        # It warns of styles and extensions that it leaves out, and only values matter here.
+        with ignoring("openpyxl"):
             book = _Workbook(content)
             name = book.choose(sheet)
             rows = list(book.rows(name))

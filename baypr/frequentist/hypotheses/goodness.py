@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ...data.batch import Batch, Samples
-from ...data.empirical import kaplan_meier, turnbull
+from ...data.empirical import kaplan_meier, needs_turnbull, turnbull
 from ...data.lifetimes import Lifetimes
-from ...data.schemes import Inspected
 from ...display import Shown
-from ...laws.backend import NUMPY, Array
-from ...laws.family import LogTimeLaw, on_time_axis
+from ...laws.backend import Array
+from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
-from ...laws.tails import FromLogs, Tails, from_logsf
+from ...laws.time_axis import tails_within
 from ...messages import warn_each
 from ..methods.criteria import anderson_darling, cramer_von_mises
 from ..search.fitting import FAILED
@@ -36,10 +35,10 @@ def distances(law: LogTimeLaw, samples: Samples, inspected: bool) -> Array:
         return np.full((len(samples), 3), np.nan)
     after = kaplan_meier(batch)
     before, top = np.c_[np.zeros(batch.size), after[:, :-1]], after[:, -1]
-    tails = _given_entry(law, np.exp(batch.exact.at + batch.centre[:, None]), earliest)
+    tails = tails_within(law, np.exp(batch.exact.at + batch.centre[:, None]), earliest, np.inf)
     # The estimate runs flat from the last failure to the end of the watch, and says no more.
     last = np.where(samples.count > 0, samples.lower, 0).max(axis=1, keepdims=True)
-    end = _given_entry(law, last, earliest)
+    end = tails_within(law, last, earliest, np.inf)
     done = top == 1
     logcdf, logsf, cdf = (
         np.where(done, v, e[:, 0]) for v, e in ((0, end.logcdf), (0, end.logsf), (1, end.cdf))
@@ -50,20 +49,14 @@ def distances(law: LogTimeLaw, samples: Samples, inspected: bool) -> Array:
     return np.c_[ks, batch.units * ad, batch.units * cvm]
 
 
-def _given_entry(law: LogTimeLaw, time: Array, entry: Array) -> Tails:
-    logsf = on_time_axis(law, "logsf", time)
-    if not entry.any():
-        return FromLogs(NUMPY, on_time_axis(law, "logcdf", time), logsf)
-    return from_logsf(NUMPY, np.minimum(logsf - on_time_axis(law, "logsf", entry), -1e-300))
-
-
 def _from_turnbull(law: LogTimeLaw, samples: Samples, sample: int, entry: Array) -> Array:
     """The same distances, summed over the only times at which the estimate is known."""
     estimate = turnbull(samples, sample)
     times = np.c_[estimate.start, estimate.end].ravel()
-    known = (times > entry) & np.isfinite(times)
+    latest = samples.cutoff[sample, samples.count[sample] > 0].max()
+    known = (times > entry) & (times < latest)
     empirical = np.c_[np.r_[0, estimate.cdf[:-1]], estimate.cdf].ravel()[known]
-    tails = _given_entry(law, times[known], entry)
+    tails = tails_within(law, times[known], entry, latest)
     miss, around = empirical - tails.cdf, np.r_[0, tails.cdf, 1]
     weight = samples.count[sample].sum() * (around[2:] - around[:-2]) / 2
     ad = (weight * miss**2 / np.maximum(tails.cdf * tails.sf, 1e-300)).sum()
@@ -71,7 +64,7 @@ def _from_turnbull(law: LogTimeLaw, samples: Samples, sample: int, entry: Array)
 
 
 def distances_of(law: LogTimeLaw, data: Lifetimes) -> Array:
-    return distances(law, Samples.of(data), isinstance(data.scheme, Inspected))[0]
+    return distances(law, Samples.of(data), needs_turnbull(data))[0]
 
 
 def rounding_warning(data: Lifetimes) -> list[str]:
@@ -112,7 +105,7 @@ class GoodnessOfFit(Shown):
 def goodness_of_fit(refits: Refits) -> GoodnessOfFit:
     data, simulated, status = refits.data, [], []
     for samples, fits in refits:
-        simulated.append(distances(fits.law, samples, isinstance(data.scheme, Inspected)))
+        simulated.append(distances(fits.law, samples, needs_turnbull(data)))
         status.extend(fits.status)
     observed = distances_of(refits.law, data)
     table = tabulate(observed, monte_carlo_pvalue(observed, np.concatenate(simulated)), data)
@@ -125,7 +118,7 @@ def goodness_of_fit(refits: Refits) -> GoodnessOfFit:
 
 def tabulate(statistics: Array, pvalues: Array, data: Lifetimes) -> pd.DataFrame:
     table = pd.DataFrame({"statistic": statistics, "pvalue": pvalues}, index=list(STATISTICS))
-    if data.n_failures == data.n and not isinstance(data.scheme, Inspected):
+    if data.n_failures == data.n and not needs_turnbull(data):
         table.loc["ad_star"] = table.loc["ad"] * [1 + 0.75 / data.n + 2.25 / data.n**2, 1]
         table.loc["cvm_star"] = table.loc["cvm"] * [1 + 0.5 / data.n, 1]
     return table

@@ -5,7 +5,6 @@ from typing import Any
 
 from ...data.batch import Batch
 from ...laws.family import Family
-from ...laws.frozen import checked
 from ...messages import counted, listed, unknown
 from . import criteria, moments
 from .criteria import Criterion
@@ -32,6 +31,8 @@ _KIND_IN_WORDS = {
     "left": "left-censored units",
     "window": "interval-censored units",
     "late": "delayed entry",
+    "early": "right truncation",
+    "within": "truncation from both sides",
 }
 
 
@@ -79,18 +80,3 @@ def check_enough_failures(
         f"Too few failures: the data have {counted(failures, 'failure')}, and {family.alias} has "
         f"{counted(free, 'parameter')} to estimate. {advice}, where a prior makes up the rest."
     )
-
-
-def check_fixed(family: Family, fixed: Mapping[str, float] | None) -> dict[str, float]:
-    """``fixed`` as plain floats, if each names a parameter and a value that it may take."""
-    if fixed is not None and not isinstance(fixed, Mapping):
-        raise ValueError(f"fixed maps names to values, as in fixed={{'lam': 0}}; got {fixed!r}.")
-    values = {}
-    for name, value in (fixed or {}).items():
-        if name not in family.domains:
-            raise unknown(f"parameter of {family.alias}", name, list(family.domains))
-        if checked(family, name, value).ndim:
-            raise ValueError(f"fixed[{name!r}] must be one number.")
-        values[name] = float(value)
-    family.scale_among(values)
-    return values

@@ -10,15 +10,7 @@ from ...data.empirical import kaplan_meier, plotting_positions
 from ...laws.backend import NUMPY, Array
 from ...laws.family import Family, LogTimeLaw
 from ...laws.tails import Factor, FromLogs, Tails, from_logsf, log_between
-from ...model.likelihood import log_term
-
-BLOCK = 24_000
-"""Values computed at a time: few enough to stay in the processor's cache."""
-
-
-def total(terms: Array, weights: Array) -> Array:
-    """Weighted sums of (problems, points, rows) by (problems, rows)."""
-    return np.vecdot(terms, weights[:, None])
+from ...model.likelihood import summed_terms, total
 
 
 def _log_or(probability: Array, log_when_tiny: Callable[[], Array]) -> Array:
@@ -62,22 +54,14 @@ class Criterion:
 
 class Likelihood(Criterion):
     name, title = "mle", "maximum likelihood"
-    censoring = frozenset({"right", "left", "window", "late"})
+    censoring = frozenset({"right", "left", "window", "late", "early", "within"})
 
     def __init__(self, batch: Batch, free: int) -> None:
         super().__init__(batch, free)
         self.groups, self.constant = batch.groups, batch.constant
 
     def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:
-        value = np.zeros(law.log_scale.shape[:2])
-        for kind, group in self.groups.items():
-            for start in range(0, group.at.shape[1], BLOCK):
-                part = rows, slice(start, start + BLOCK)
-                end = group.end[part][:, None] if kind == "window" else None
-                value -= total(
-                    log_term(kind, law, group.at[part][:, None], end), group.weight[part]
-                )
-        return value
+        return -summed_terms(self.groups, law, rows)
 
     def reported(self, loss: Array, sample: int = 0) -> Array:
         return self.constant[sample] - loss * self.size[sample]

@@ -13,7 +13,7 @@ from ...laws.backend import NUMPY, Array
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import tail_index
 from ...laws.tails import from_logit
-from ..search.space import shape_value
+from ...model.coordinates import shape_value
 from .criteria import Criterion
 
 SOLVED = 1e-11

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
+from ...model.coordinates import shape_coordinate, shape_value
 from .newton import Minima, minimise
 from .objective import LOG_SCALE_LIMIT, Objective
-from .space import shape_coordinate, shape_value
 from .starts import every_start, starts
 
 FAR = 9.0

@@ -9,12 +9,15 @@ from ...data.batch import Batch, Samples
 from ...laws.backend import NUMPY, Array
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import numeric
+from ...model.coordinates import shape_value
+from ...model.likelihood import log_likelihoods
+from ...model.parameters import count_free
 from ..methods.catalogue import enough_failures
-from ..methods.criteria import Criterion, Likelihood
+from ..methods.criteria import Criterion
 from ..methods.moments import SOLVED, Moments
 from .descent import Search, search_sparingly, with_cusps
 from .objective import Objective
-from .space import Space, redundant_shapes, shape_value
+from .space import Space
 
 FOUND, BOUNDARY, UNSOLVED, UNBOUNDED, FAILED = STATUSES = (
     "ok",
@@ -29,18 +32,6 @@ def batch_size(family: Family, rows: int) -> int:
     """How many samples to fit together: enough to keep NumPy busy, few enough for memory."""
     # Four parameters take a hundred times the work of two, and a progress bar should still move.
     return int(np.clip(250_000 // rows, 1, 500 if len(family.shapes) < 3 else 10))
-
-
-def free_names(family: Family, fixed: Mapping[str, float]) -> list[str]:
-    """The parameters whose values depend on the data."""
-    scale = family.scale_among(fixed)
-    held = {*fixed, *([] if scale in (None, "median") else [family.scale.name])}
-    return [name for name in family.names if name not in held]
-
-
-def count_free(family: Family, fixed: Mapping[str, float]) -> int:
-    """The number of parameters that data can identify."""
-    return len(family.names) - len(fixed) - len(redundant_shapes(family, tuple(fixed.items())))
 
 
 @numeric
@@ -61,13 +52,6 @@ def _likeliest_solution_first(found: Search) -> Search:
     loglik = log_likelihoods(found.objective.space.law(minima.x, rows), batch)
     rank = np.where(minima.loss < SOLVED, np.nan_to_num(-loglik, nan=1e300), np.inf)
     return Search(found.objective, minima[rows[:, None], np.argsort(rank, axis=1, kind="stable")])
-
-
-@numeric
-def log_likelihoods(law: LogTimeLaw, batch: Batch) -> Array:
-    """Of each sample, for centred laws of shape (samples, points, 1)."""
-    rows = np.arange(batch.size)
-    return batch.constant[:, None] - Likelihood(batch, 0).evaluate(law, rows)
 
 
 def at_limits(found: Search) -> dict[str, Array]:
@@ -120,7 +104,7 @@ class Fits:
 def fit_each(
     family: Family, samples: Samples, method: type[Criterion], fixed: Mapping[str, float]
 ) -> Fits:
-    failures = (samples.count * np.isfinite(samples.upper)).sum(axis=1)
+    failures = (samples.count * np.isfinite(np.minimum(samples.upper, samples.cutoff))).sum(axis=1)
     usable = enough_failures(failures, samples.count.sum(axis=1), count_free(family, fixed))
     # A draw can underflow to 0 or overflow, under extreme parameters.
     usable &= ((samples.upper > 0) & np.isfinite(samples.lower)).all(axis=1)

@@ -1,13 +1,13 @@
 """A criterion as a loss that Newton's method can descend."""
 
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
 
 from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
-from ..methods.criteria import BLOCK, Criterion
+from ...model.likelihood import in_blocks
+from ..methods.criteria import Criterion
 from .space import Space
 
 LOG_SCALE_LIMIT = 300.0
@@ -29,15 +29,7 @@ class Objective:
 
     def of_law(self, law: LogTimeLaw, rows: Array) -> Array:
         """The loss of laws of shape (problems, points, 1) on the samples ``rows``."""
-        problems, points, _ = law.log_scale.shape
-        at_once = max(1, BLOCK // max(1, self.criterion.width_for(law.family)))
-        if problems * points <= at_once:
-            values = self.criterion.evaluate(law, rows)
-        else:
-            values, down = np.empty((problems, points)), max(1, at_once // points)
-            for i, j in product(range(0, problems, down), range(0, points, at_once)):
-                block = slice(i, i + down), slice(j, j + at_once)
-                values[block] = self.criterion.evaluate(law[block], rows[block[0]])
+        values = in_blocks(self.criterion.evaluate, law, rows, self.criterion.width_for(law.family))
         values = values / self.criterion.size[rows, None]
         sound = (np.abs(law.log_scale[..., 0]) < LOG_SCALE_LIMIT) & (np.abs(values) < 1e250)
         return np.where(sound, values, np.inf)

@@ -8,62 +8,18 @@ point that Newton's method can land on.
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from ...data.batch import Batch
 from ...laws.backend import NUMPY, Array
 from ...laws.family import Family, LogTimeLaw
-from ...laws.parameters import Domain
 from ...laws.tails import FromLogs, Tails, from_logit
+from ...model.coordinates import shape_coordinate, shape_value
+from ...model.parameters import redundant_shapes
 
 LOCATION = "location"
-
-
-def shape_value(domain: Domain, u: Array) -> Array:
-    if domain.bounded:
-        return domain.lower + (domain.upper - domain.lower) * (1 + np.sin(u)) / 2
-    if domain.lower < 0:
-        return u
-    limit = np.where(u < 0, *domain.log_limits)
-    return np.exp(limit * np.sin(np.minimum(u / limit, math.pi)))
-
-
-def shape_coordinate(domain: Domain, value: Array) -> Array:
-    if domain.bounded:
-        return np.arcsin(2 * (value - domain.lower) / (domain.upper - domain.lower) - 1)
-    if domain.lower < 0:
-        return value
-    limit = np.where(value < 1, *domain.log_limits)
-    return limit * np.arcsin(np.minimum(np.log(value) / limit, 1))
-
-
-@lru_cache(maxsize=256)
-def redundant_shapes(
-    family: Family, fixed: tuple[tuple[str, float], ...]
-) -> dict[str, tuple[str, ...]]:
-    """Each free shape whose whole effect other free parameters can imitate, and those others."""
-    probe, held = from_logit(NUMPY, np.linspace(-6, 6, 13)), dict(fixed)
-    somewhere = {name: 0.37 + 0.21 * i for i, name in enumerate(family.shapes)}
-
-    def log_quantiles(name: str, shift: float) -> Array:
-        moved = {**somewhere, name: somewhere[name] + shift}
-        shapes = {k: shape_value(family.domains[k], np.float64(u)) for k, u in moved.items()}
-        return LogTimeLaw(family, NUMPY, shapes | held, 0.0).log_quantile(probe)
-
-    scale_is_free = family.scale_among(held) in (None, "median")
-    effects, redundant = {family.scale.name: np.ones(13) * scale_is_free}, {}
-    for name in (name for name in family.shapes if name not in held):
-        with np.errstate(all="ignore"):
-            effect = (log_quantiles(name, 1e-5) - log_quantiles(name, -1e-5)) / 2e-5
-        others = np.transpose([*effects.values()])
-        shares = np.linalg.lstsq(others, effect)[0]
-        if np.abs(others @ shares - effect).max() > 1e-7:
-            effects[name] = effect
-        else:
-            redundant[name] = tuple(np.array([*effects])[np.abs(shares) > 1e-6].tolist())
-    return redundant
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,14 @@ from ...laws.backend import NUMPY, Array
 from ...laws.family import Family, LogTimeLaw
 from ...laws.parameters import Domain
 from ...laws.tails import from_cdf
+from ...model.coordinates import shape_value
 from .newton import minimise
 from .objective import Objective
-from .space import Space, shape_value
+from .space import Space
 
 # Peaks crowd towards the ends of lam's range, so the starts do too.
 _BOUNDED_STARTS = (-1.5, -1.0, -0.45, 0.1, 0.65, 1.1, 1.5)
-_LOG_STARTS = (-4.0, -2.5, -1.2, 0.0, 1.2, 2.5, 4.0, 7.0)
+LOG_STARTS = (-4.0, -2.5, -1.2, 0.0, 1.2, 2.5, 4.0, 7.0)
 _HUGE_LOG_STARTS = (15.0, 50.0, 200.0)
 _LOCATION_STARTS = (-1.2, -0.6, 0.0, 0.6, 1.2)
 _NEARBY = np.array([*product((-0.2, 0.0, 0.2), repeat=2)])
@@ -25,7 +26,7 @@ def _axis(domain: Domain) -> tuple[float, ...]:
     if domain.bounded:
         return _BOUNDED_STARTS
     huge = _HUGE_LOG_STARTS if domain.log_limits[1] > 200 else ()
-    return (*(-start for start in huge if domain.log_limits[0] < -200), *_LOG_STARTS, *huge)
+    return (*(-start for start in huge if domain.log_limits[0] < -200), *LOG_STARTS, *huge)
 
 
 @cache
@@ -99,7 +100,7 @@ def _best_with_matched_spread(objective: Objective, candidates: Array) -> Array:
 @lru_cache(maxsize=256)
 def _log_spreads(family: Family) -> tuple[Array, Array]:
     """The log of log-time's standard deviation, ascending, and the shape's coordinate at each."""
-    (name,), u = family.shapes, np.linspace(_LOG_STARTS[0], _LOG_STARTS[-1], 23)
+    (name,), u = family.shapes, np.linspace(LOG_STARTS[0], LOG_STARTS[-1], 23)
     law = LogTimeLaw(family, NUMPY, {name: shape_value(family.domains[name], u[:, None])}, 0.0)
     logs = np.log(law.log_quantile(from_cdf(NUMPY, np.arange(0.5, 50) / 50)).std(axis=1))
     order = logs.argsort()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...data.batch import Batch, Samples
+from ...data.batch import Samples
 from ...data.lifetimes import Lifetimes
 from ...data.replicates import replicate, resample
 from ...display import Shown, progress
@@ -20,7 +20,7 @@ from ..methods.criteria import Criterion
 from ..search.fitting import BOUNDARY, FAILED, UNBOUNDED, UNSOLVED, Fits, batch_size, fit_each
 from .targets import Target
 
-KINDS = ("parametric", "nonparametric")
+_KINDS = ("parametric", "nonparametric")
 _MOST_UNITS = 20_000_000
 
 
@@ -39,8 +39,8 @@ class Refits:
 
     def __iter__(self) -> Iterator[tuple[Samples, Fits]]:
         data, parametric = self.data, self.kind == "parametric"
-        if self.kind not in KINDS:
-            raise unknown("kind of bootstrap", self.kind, KINDS)
+        if self.kind not in _KINDS:
+            raise unknown("kind of bootstrap", self.kind, _KINDS)
         if parametric and data.n > _MOST_UNITS:
             raise ValueError(
                 f"A parametric bootstrap draws every unit, and {data.n:,} is too many. Use "
@@ -113,10 +113,10 @@ class Bootstrap(Shown):
 
 @numeric
 def bootstrap(
-    refits: Refits, targets: Sequence[Target], redundant: Sequence[str], sides: Level
+    refits: Refits, targets: Sequence[Target], redundant: Sequence[str], sides: Level, centre: float
 ) -> Bootstrap:
     """Summarise the targets' replicates. Those named ``redundant`` have no spread to report."""
-    centre, level = Batch.of(refits.data).centre[0], sides.two_sided
+    level = sides.two_sided
 
     def values_of(law: LogTimeLaw) -> dict[str, Array]:
         return {target.name: target.value(law.shifted(-centre)) for target in targets}

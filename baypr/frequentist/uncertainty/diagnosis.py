@@ -39,7 +39,15 @@ class Diagnosis:
     """Whether the likelihood grows without limit, and does not merely level off."""
     no_failures: bool = False
     """Whether the scale is infinite, because no unit has failed."""
-    sentences: list[str] = field(default_factory=list)
+    cautions: list[tuple[str, str]] = field(default_factory=list)
+    """Each finding, and the advice that goes with it for someone who uses the estimate."""
+
+    def say(self, finding: str, advice: str = "") -> None:
+        self.cautions.append((finding, advice))
+
+    @property
+    def sentences(self) -> list[str]:
+        return [" ".join(caution).strip() for caution in self.cautions]
 
 
 def describe(law: LogTimeLaw) -> str:
@@ -56,34 +64,39 @@ def peak_laws(found: Search, peaks: Minima) -> LogTimeLaw:
 def diagnose(found: Search) -> Diagnosis:
     space, criterion = found.objective.space, found.objective.criterion
     if space.coordinates and not criterion.batch.failures[0]:
-        sentence = (
+        caution = (
             "No unit has failed, so the estimate of life is infinite and only a lower bound means "
-            "anything. Ask for one, as in b_life(10, level=0.9, one_sided='lower')."
+            "anything.",
+            "Ask for one, as in b_life(10, level=0.9, one_sided='lower').",
         )
         scale = [space.family.scale.name]
-        return Diagnosis(found.minima[0], adrift=scale, no_failures=True, sentences=[sentence])
+        return Diagnosis(found.minima[0], adrift=scale, no_failures=True, cautions=[caution])
     result = Diagnosis(distinct_peaks(found))
-    say, alias = result.sentences.append, space.family.alias
-    result.sentences += declared_faults(space.family)
+    say, alias = result.say, space.family.alias
+    for fault in declared_faults(space.family):
+        say(fault)
     for name, others in space.redundant.items():
         result.redundant += [name, *others]
         say(
             f"{listed([name, *others])} are not identified: {alias} depends only on a combination "
-            f"of them. {name} is held at 1, they have no standard errors, and the information "
-            "criteria count only what is identified."
+            "of them.",
+            f"{name} is held at 1, they have no standard errors, and the information "
+            "criteria count only what is identified.",
         )
     unsolved = isinstance(criterion, Moments) and found.best.loss[0] > SOLVED
     if unsolved:
         say(
             f"The {criterion.name} equations have no solution: no {alias} has this sample's "
-            "moments. The estimate is the nearest miss; prefer mle or mps."
+            "moments.",
+            "The estimate is the nearest miss; prefer mle or mps.",
         )
     result.boundary = [name for name, edge in on_edges(found).items() if edge[0]]
     for name in result.boundary:
         say(
             f"The estimate of {name} is on the boundary of its range, at "
-            f"{found.best_law().shapes[name].item():g}. It has no standard error, and the others' "
-            "treat it as known: use confint(). Another family may suit the data better."
+            f"{found.best_law().shapes[name].item():g}.",
+            "It has no standard error, and the others' "
+            "treat it as known: use confint(). Another family may suit the data better.",
         )
     _check_adrift(found, result)
     if not result.adrift:
@@ -92,11 +105,14 @@ def diagnose(found: Search) -> Diagnosis:
         _check_rivals(found, result, unsolved)
     if space.shapes and _all_equal(criterion.batch):
         say(
-            f"All the times are equal, so they say nothing sound about {listed(space.shapes)}. If "
-            "they are rounded, give each as its window with Lifetimes.interval."
+            f"All the times are equal, so they say nothing sound about {listed(space.shapes)}.",
+            "If they are rounded, give each as its window with Lifetimes.interval.",
         )
     if criterion.batch.failures[0] < len(space.coordinates):
-        say("The estimate rests on a single failure. Hold a parameter with fixed=, or use bp.fit.")
+        say(
+            "The estimate rests on a single failure.",
+            "Hold a parameter with fixed=, or use bp.fit.",
+        )
     return result
 
 
@@ -122,16 +138,17 @@ def _check_rivals(found: Search, result: Diagnosis, unsolved: bool) -> None:
     laws = peak_laws(found, peaks)
     where = listed(f"({describe(laws[i])})" for i in rivals[:3])
     if isinstance(criterion, Moments):
-        result.sentences.append(
+        result.say(
             f"The {criterion.name} equations have {'two' if rivals.size == 1 else 'several'} "
-            f"solutions. The estimate is the one of highest likelihood; also a solution: {where}."
+            "solutions.",
+            f"The estimate is the one of highest likelihood; also a solution: {where}.",
         )
     else:
         values = criterion.reported(peaks.loss)
-        result.sentences.append(
+        result.say(
             f"The {criterion.name} criterion has another peak nearly as good "
-            f"({values[rivals[0]]:.6g} against {values[0]:.6g}) at {where}. Standard errors "
-            "describe one peak only: see .peaks, and use confint() or bp.fit."
+            f"({values[rivals[0]]:.6g} against {values[0]:.6g}) at {where}.",
+            "Standard errors describe one peak only: see .peaks, and use confint() or bp.fit.",
         )
 
 
@@ -172,24 +189,25 @@ def _check_adrift(found: Search, result: Diagnosis) -> None:
         result.unbounded = isinstance(criterion, Likelihood) and drop > 0.5
         reach = " within the range of floating-point numbers" if stuck else ""
         ways = [_way(t, result.runaways[t.name]) for t in targets if t.name in result.runaways]
-        result.sentences.append(
+        result.say(
             f"No finite optimum exists{reach}: the {criterion.name} criterion keeps improving as "
-            f"{listed(ways)}. The values shown are where the search stopped, and have no standard "
-            "errors. Use a simpler family, hold a parameter with fixed=, or use bp.fit."
+            f"{listed(ways)}.",
+            "The values shown are where the search stopped, and have no standard "
+            "errors. Use a simpler family, hold a parameter with fixed=, or use bp.fit.",
         )
     elif flat:
         result.adrift = flat
-        result.sentences.append(
+        result.say(
             f"{listed(flat)} {'is' if len(flat) == 1 else 'are'} not identified by these data: "
-            "other values fit just as well, so there are no standard errors. Use a simpler "
-            "family, hold a parameter with fixed=, or use bp.fit."
+            "other values fit just as well, so there are no standard errors.",
+            "Use a simpler family, hold a parameter with fixed=, or use bp.fit.",
         )
     elif not best.converged[0]:
         result.adrift = names
-        result.sentences.append(
+        result.say(
             f"The search for {listed(names)} stopped on a long ridge while the {criterion.name} "
-            "criterion was still improving slowly, so there may be no finite optimum. Use a "
-            "simpler family, or hold a parameter with fixed=."
+            "criterion was still improving slowly, so there may be no finite optimum.",
+            "Use a simpler family, or hold a parameter with fixed=.",
         )
 
 
@@ -201,10 +219,11 @@ def _check_cusps(found: Search, result: Diagnosis) -> None:
         gap = min(value - domain.lower, domain.upper - value)
         if domain.bounded and 0 < gap < 1e-8:
             result.adrift = [k for k in space.family.names if k not in space.held]
-            result.sentences.append(
+            result.say(
                 f"The estimate of {name} is {gap:.0e} from the boundary of its range, on a ridge "
                 "too narrow to follow, so there may be no finite optimum and there are no standard "
-                "errors. Use a simpler family, hold a parameter with fixed=, or use bp.fit."
+                "errors.",
+                "Use a simpler family, hold a parameter with fixed=, or use bp.fit.",
             )
 
 

@@ -10,6 +10,7 @@ from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import tail_index
 from ...laws.parameters import Domain, Scale
 from ...laws.tails import from_logit
+from ...model.coordinates import constrain, unconstrain
 from ..methods.moments import log_mean
 from ..search.objective import LOG_SCALE_LIMIT
 from ..search.space import Space
@@ -63,17 +64,14 @@ class Shape(Target):
             self.limits = (-36.0, 36.0)
 
     def of(self, law: LogTimeLaw) -> Array:
-        value, domain = law.shapes[self.name] + 0 * law.log_scale, self.domain
-        if domain.bounded:
-            return np.log((value - domain.lower) / (domain.upper - value)).clip(*self.limits)
-        return np.log(value) if domain.lower == 0 else value
+        value = law.shapes[self.name] + 0 * law.log_scale
+        working = unconstrain(value, self.domain.lower, self.domain.upper, inside=False)
+        return working.clip(*self.limits) if self.domain.bounded else working
 
     def natural(self, working: Array) -> Array:
-        domain = self.domain
-        if domain.bounded:
-            share = np.where(np.abs(working) >= 36, working > 0, special.expit(working))
-            return domain.lower + (domain.upper - domain.lower) * share
-        return np.exp(working) if domain.lower == 0 else working
+        if self.domain.bounded:
+            working = np.where(np.abs(working) >= self.limits[1], working * np.inf, working)
+        return constrain(NUMPY, working, self.domain.lower, self.domain.upper)[0]
 
     def hold(self, space: Space, working: Array) -> Space:
         return space.holding(self.name, self.natural(working))

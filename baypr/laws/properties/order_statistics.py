@@ -7,10 +7,11 @@ from scipy import special
 
 from ...messages import warn_each
 from ..backend import NUMPY, Array
-from ..family import LogTimeLaw, Step, on_time_axis
+from ..family import LogTimeLaw, Step
 from ..generators import Generator
 from ..parameters import POSITIVE
 from ..tails import FromLogs, Tails, complete_logs, from_logit, log_between, mirror
+from ..time_axis import on_time_axis
 from .arguments import require
 from .expectation import flatten, times
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..backend import Array
 from ..family import Point
-from ..frozen import numeric
+from ..frozen import numeric, unfreeze
 from ..law import Law
 from .accuracy import Logged, from_log
 from .expectation import Rows, expect, flatten
@@ -18,15 +18,15 @@ def paired(**laws: Law) -> tuple[Rows, Rows]:
                 f"{name} must be a law with its parameters set, such as "
                 f'bp.Law("Weibull", alpha=2, beta=1); got {type(law).__name__}.'
             )
-    first, second = laws.values()
+    first, second = map(unfreeze, laws.values())
     try:
-        blank = np.zeros(np.broadcast_shapes(first._shape, second._shape))
+        blank = np.zeros(np.broadcast_shapes(first.shape, second.shape))
     except ValueError:
         raise ValueError(
-            f"The two laws' parameters have shapes {first._shape} and {second._shape}, "
+            f"The two laws' parameters have shapes {first.shape} and {second.shape}, "
             "which do not broadcast."
         ) from None
-    return flatten(first._law, blank)[0], flatten(second._law, blank)[0]
+    return flatten(first, blank)[0], flatten(second, blank)[0]
 
 
 @numeric

@@ -1,0 +1,45 @@
+"""What data a model would give, and where the real data lie among them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...data.batch import Kinds
+from ...data.lifetimes import Lifetimes
+from ...data.replicates import as_replicates, replicate_rows
+from ...laws.backend import Array
+from ...laws.family import LogTimeLaw
+from ...laws.frozen import numeric
+from ...laws.time_axis import tails_within
+
+_MOST_UNITS = 200_000_000
+_MOST_DRAWS_AVERAGED = 400
+_EVERY = slice(None)
+
+
+def predictive(
+    laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator, covariates: Sequence[str] = ()
+) -> list[Lifetimes]:
+    """One data set from each law, watched and censored as ``data`` was."""
+    laws = laws.map(lambda values: values.reshape(-1, 1))
+    size = len(laws.log_scale)
+    if size * data.n > _MOST_UNITS:
+        raise ValueError(
+            f"{size:,} replicates of {data.n:,} units would fill memory. Ask for fewer."
+        )
+    return as_replicates(replicate_rows(laws, data, size, rng, covariates), data, bool(covariates))
+
+
+@numeric
+def pit(laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator) -> Array:
+    """Each unit's place in the averaged cdf, at random within the window that it failed in."""
+    laws = laws.map(lambda values: values.reshape(-1, 1))
+    laws = laws[:: math.ceil(len(laws.log_scale) / _MOST_DRAWS_AVERAGED)]
+    kinds, of_rows, ends = Kinds.of(data), laws.of_rows(data.covariates), np.empty((2, len(data)))
+    for rows in np.array_split(np.arange(len(data)), math.ceil(len(data) / 500)):
+        law, seen = of_rows(_EVERY, rows), (data.entry[rows], data.cutoff[rows])
+        for i, time in enumerate((kinds.start[rows], kinds.end[rows])):
+            ends[i, rows] = tails_within(law, time, *seen).cdf.mean(axis=0)
+    low, high = np.repeat(ends, data.count, axis=1)
+    return low + (high - low) * rng.random(data.n)

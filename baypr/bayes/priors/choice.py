@@ -1,0 +1,81 @@
+"""Each parameter's prior: the user's, or a default. PyMC loads only for the user's."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from ...data.landmark import Landmark
+from ...laws.family import Family
+from ...laws.generators import SurvivalPower
+from ...laws.parameters import INVERSE_VARIANCE, POWER, Domain
+from ...messages import unknown
+from .prior import CLOSED_FORMS, LogNormal, Normal, Prior, ThroughBLife, Uniform
+
+_LIFE_SPREAD = 2.5
+
+
+def _default_for_shape(family: Family, name: str, landmark: Landmark) -> Prior:
+    domain = family.domains[name]
+    if domain.bounded:
+        return Uniform(domain.lower, domain.upper)
+    if domain.lower < 0:
+        return Normal(0.0, 2.0)
+    if any(step.generator is SurvivalPower and name in step.shapes for step in family.steps):
+        # It multiplies the hazard, so where few have failed it may be as small as their share.
+        centre = min(math.log(2 * landmark.share), 0.0) / 2
+        return LogNormal(centre, math.hypot(2.0, centre))
+    # These must move further than other shapes to have the same effect.
+    return LogNormal(0.0, {POWER: 2.0, INVERSE_VARIANCE: 2.5}.get(domain, 1.5))
+
+
+def _default_for_median(landmark: Landmark) -> Prior:
+    """Where few have failed the median is decades away, and a prior on it bends the shape."""
+    if landmark.share == 0.5:
+        return LogNormal(landmark.log_time, _LIFE_SPREAD)
+    return ThroughBLife(landmark.log_time, _LIFE_SPREAD, landmark.share)
+
+
+def choose_priors(
+    family: Family, landmark: Landmark, given: Mapping[str, Any] | None, fixed: Mapping[str, float]
+) -> dict[str, Prior]:
+    """A prior for each free shape and then, unless it is fixed, for one name of the scale."""
+    own = checked_priors(family, given, fixed)
+    priors = {
+        name: own.get(name) or _default_for_shape(family, name, landmark)
+        for name in family.shapes
+        if name not in fixed
+    }
+    if family.scale_among(fixed) is None:
+        scale = family.scale_among(own) or "median"
+        priors[scale] = own.get(scale) or _default_for_median(landmark)
+    if not priors:
+        raise ValueError("Every parameter is fixed, so there is no posterior. Use bp.estimate.")
+    return priors
+
+
+def checked_priors(
+    family: Family, given: Mapping[str, Any] | None, fixed: Mapping[str, float]
+) -> dict[str, Prior]:
+    if given is not None and not isinstance(given, Mapping):
+        raise ValueError("priors maps names to distributions: {'median': pm.LogNormal.dist(7, 1)}.")
+    own = {}
+    for name, dist in (given or {}).items():
+        if name not in family.domains and not family.share_failed_by(name):
+            raise unknown(f"parameter of {family.alias}", name, [*family.domains, "B10"])
+        if name in fixed:
+            raise ValueError(f"{name} is fixed and also has a prior: give only one.")
+        if not isinstance(dist, Prior):
+            from .given import as_prior
+
+            dist = as_prior(name, dist, family.domain(name))
+        own[name] = dist
+    family.scale_among({**own, **fixed})
+    return own
+
+
+def prior_from_record(name: str, record: Mapping[str, Any], domain: Domain) -> Prior:
+    if record["name"] in CLOSED_FORMS and "within" not in record:
+        return CLOSED_FORMS[record["name"]](**record["params"])
+    from .given import GivenPrior, dist_from_record
+
+    return GivenPrior(name, dist_from_record(record), domain, dict(record))

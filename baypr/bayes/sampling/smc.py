@@ -1,0 +1,38 @@
+"""PyMC's SMC sampler on a fit's model."""
+
+import logging
+
+import numpy as np
+import pymc as pm
+
+from ...data.lifetimes import Lifetimes
+from ...laws.backend import NUMPY, Array
+from ...messages import ignoring
+from .density import Density
+from .model import model_to_sample
+
+
+def sample_smc(
+    density: Density, data: Lifetimes, chains: int, draws: int, rng: np.random.Generator
+) -> Array:
+    """Coordinates of shape (chain, draw, coordinate). Particles start all over the prior."""
+    model = model_to_sample(density, data)
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        # Particles from a wide prior overflow, and are rightly given no weight.
+        with ignoring("pymc|pytensor|numpy|scipy", RuntimeWarning):
+            trace = pm.sample_smc(
+                draws,
+                model=model,
+                chains=chains,
+                cores=1,
+                random_seed=int(rng.integers(2**31)),
+                progressbar=False,
+                compute_convergence_checks=False,
+            )
+    finally:
+        logger.setLevel(level)
+    values = {name: trace.posterior[name].values for name in density.priors}
+    return density.locate(density.family.law(NUMPY, {**density.fixed, **values}))

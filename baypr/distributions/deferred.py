@@ -1,0 +1,119 @@
+"""A part of a graph that costs nothing until the data need it.
+
+A likelihood must stay right when its data are swapped for another kind of censoring, in a function
+that is already compiled. But to compile every kind takes three to six times as long as one.
+"""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import lru_cache, partial
+from typing import Any
+
+import numba
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pymc.logprob.utils import ParameterValueError
+from pytensor.compile import optdb
+from pytensor.gradient import disconnected_type
+from pytensor.graph import Apply, Op
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
+
+from .. import __version__
+from ..laws.backend import Array
+from .tensor import NO_COMPILING
+
+Build = Callable[..., Array]
+
+
+def deferred(
+    build: Build, needed: Array, like: Array, inputs: Sequence[Array], key: str | None
+) -> Array:
+    """``build(*inputs)``, run without a compiler, if ``needed``; else zeros shaped ``like``.
+
+    A ``key`` names ``build`` in every process, so that the code around it can be cached.
+    """
+    return Deferred(build, tuple(each.type for each in inputs), key)(needed, like, *inputs)
+
+
+class Deferred(Op):
+    def __init__(self, build: Build, types: tuple[Any, ...], key: str | None) -> None:
+        self.build, self.types, self.key = build, types, key
+
+    def make_node(self, needed: Array, like: Array, *inputs: Array) -> Apply:
+        return Apply(self, [needed, like, *inputs], [like.type()])
+
+    def infer_shape(self, *arguments: Any) -> list[Any]:
+        return [arguments[-1][1]]
+
+    def perform(self, node: Any, inputs: Sequence[Array], outputs: Any) -> None:
+        outputs[0][0] = self.run(inputs) if inputs[0] else np.zeros_like(inputs[1])
+
+    def run(self, inputs: Sequence[Array]) -> Array:
+        # The terms that are compiled give -inf for invalid parameters.
+        with np.errstate(all="ignore"), suppress(ParameterValueError):
+            return np.array(_function(self)(*inputs[2:]), dtype=float, order="C")
+        return np.zeros(inputs[1].shape)
+
+    def connection_pattern(self, node: Any) -> list[list[bool]]:
+        return [[False], [False], *([kind.dtype == "float64"] for kind in self.types)]
+
+    def pullback(self, inputs: list[Array], _: Any, slopes: list[Array]) -> list[Array]:
+        needed, _, *own = inputs
+        return [disconnected_type(), disconnected_type()] + [
+            deferred(
+                partial(_slope, self.build, i),
+                needed,
+                each,
+                [*slopes, *own],
+                self.key and f"{self.key} {i}",
+            )
+            if each.dtype == "float64"
+            else disconnected_type()
+            for i, each in enumerate(own)
+        ]
+
+    L_op = pullback  # Its name in PyTensor 2.
+
+
+def _slope(build: Build, place: int, outer: Array, *inputs: Array) -> Array:
+    known = {build(*inputs): outer}
+    return pytensor.grad(None, inputs[place], known_grads=known, disconnected_inputs="ignore")
+
+
+@lru_cache(maxsize=64)
+def _function(op: Deferred) -> Any:
+    inputs = [kind() for kind in op.types]
+    return pytensor.function(inputs, op.build(*inputs), NO_COMPILING, on_unused_input="ignore")
+
+
+@register_funcify_and_cache_key(Deferred)
+def _in_numba(op: Deferred, node: Any, **_: Any) -> tuple[Any, str | None]:
+    result = numba.types.Array(numba.float64, node.outputs[0].ndim, "C")
+
+    def run(inputs: Sequence[Array]) -> Array:
+        return op.run(inputs)
+
+    @numba.njit
+    def if_needed(*inputs: Array) -> Array:
+        if not inputs[0].item():
+            return np.zeros(inputs[1].shape)
+        with numba.objmode(value=result):
+            value = run(inputs)
+        return value
+
+    text = repr((__version__, op.key, op.types, result))
+    return if_needed, op.key and hashlib.sha256(text.encode()).hexdigest()
+
+
+@node_rewriter([Deferred])
+def _undefined_if_needed(_: Any, node: Any) -> list[Array]:
+    """JAX cannot call back, and PyMC compiles for it afresh with the data as constants."""
+    needed, like = node.inputs[:2]
+    return [pt.full_like(like, pt.switch(needed, np.nan, 0.0))]
+
+
+without_deferred = in2out(_undefined_if_needed)
+optdb.register("baypr_without_deferred", without_deferred, "jax", "pytorch", "mlx", position=0.5)

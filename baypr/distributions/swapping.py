@@ -1,0 +1,63 @@
+"""``set_data``: other lifetimes in a model that is already built."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pymc as pm
+from pytensor.compile import SharedVariable
+
+from ..data.lifetimes import Lifetimes, as_lifetimes
+from ..laws.backend import Array
+from .likelihood import ObservedLifetimesRV, check_cdf
+from .rows import table_of
+
+
+def set_data(new_data: Mapping[str, Any], model: Any = None, *, coords: Any = None) -> None:
+    """As ``pm.set_data``, which also takes the name of a :func:`likelihood` and its new data.
+
+    They may have another length, or another kind of censoring. Nothing is compiled again: a
+    function compiled earlier works out a kind that it has not met in Python, rightly but slowly.
+
+    Parameters
+    ----------
+    new_data : dict
+        For a ``pm.Data`` its values, and for a likelihood ``Lifetimes`` or failure times.
+    model : pymc.Model, optional
+        By default the current one.
+    coords : dict, optional
+        New labels for any dimension whose length changes.
+
+    Examples
+    --------
+    >>> import baypr as bp
+    >>> with pm.Model() as model:
+    ...     observed = bp.likelihood("t", bp.Exponential.dist(1.0), [1.0, 2.0])
+    ...     bp.set_data({"t": bp.Lifetimes([1.0, 2.0, 4.0], event=[1, 1, 0])})
+    >>> model["t.time"].get_value()
+    array([1., 2., 4.])
+    """
+    model = pm.modelcontext(model)
+    plain: dict[str, Any] = {}
+    for name, values in new_data.items():
+        variable = model[name]
+        if variable.owner and isinstance(variable.owner.op, ObservedLifetimesRV):
+            plain |= _as_arrays(model, variable, as_lifetimes(values))
+        else:
+            plain[name] = values
+    pm.set_data(plain, model, coords=coords)
+
+
+def _as_arrays(model: Any, variable: Array, data: Lifetimes) -> dict[str, Array]:
+    (dist, _, table), time = variable.owner.inputs, model.rvs_to_values[variable]
+    if not (isinstance(time, SharedVariable) and isinstance(table, SharedVariable)):
+        raise ValueError(
+            f"The times of {variable.name} were frozen, or replaced by pm.observe. Use set_data on "
+            "the original model."
+        )
+    check_cdf(dist, data)
+    if dist.type.shape not in ((), (None,), (1,), (len(data),)):
+        raise ValueError(
+            f"The parameters of {variable.name} have {dist.type.shape[0]} values, and the new data "
+            f"{len(data)} rows. Hold the covariates in pm.Data, and set them in the same call."
+        )
+    return {time.name: data.time, table.name: table_of(data)}

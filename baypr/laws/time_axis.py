@@ -1,0 +1,62 @@
+"""A law at times and not log-times: the ends of its support, quantiles and draws."""
+
+import math
+
+import numpy as np
+
+from .backend import Array
+from .baselines import OVERFLOWED
+from .family import LogTimeLaw
+from .tails import FromLogs, Tails, complete_logs, from_logsf, log_between, log_sum
+
+
+def on_time_axis(law: LogTimeLaw, quantity: str, time: Array) -> Array:
+    """``logpdf``, ``logcdf`` or ``logsf`` at any time, inside the support or not."""
+    xp = law.xp
+    below, above = time <= 0, time >= math.inf
+    log_time = xp.log(xp.where(below | above, 1.0, time))
+    point = law.at(log_time)
+    value = point.log_density - log_time if quantity == "logpdf" else getattr(point.tails, quantity)
+    value = xp.where(value < xp.constant(OVERFLOWED), -math.inf, value)
+    value = xp.where(below, 0.0 if quantity == "logsf" else -math.inf, value)
+    return xp.where(above, 0.0 if quantity == "logcdf" else -math.inf, value)
+
+
+def quantile(law: LogTimeLaw, tails: Tails) -> Array:
+    """The time with these tails: 0 and infinity at the two ends."""
+    xp = law.xp
+    start, end = tails.logcdf <= -math.inf, tails.logsf <= -math.inf
+    inside = [xp.where(start | end, -math.log(2), log) for log in (tails.logcdf, tails.logsf)]
+    time = xp.exp(law.log_quantile(FromLogs(xp, *inside)))
+    return xp.where(start, 0.0, xp.where(end, math.inf, time))
+
+
+def tails_at(law: LogTimeLaw, time: Array) -> Tails:
+    return FromLogs(law.xp, on_time_axis(law, "logcdf", time), on_time_axis(law, "logsf", time))
+
+
+def tails_within(law: LogTimeLaw, time: Array, start: Array, end: Array) -> Tails:
+    """NumPy only: the tails of the units that fail after ``start`` and by ``end``."""
+    if not np.any(start) and np.isinf(end).all():
+        return tails_at(law, time)
+    first, here, last = (tails_at(law, each) for each in (start, np.clip(time, start, end), end))
+    whole = log_between(first, last)
+    below, above = log_between(first, here) - whole, log_between(here, last) - whole
+    return complete_logs(law.xp, np.minimum(below, 0), np.minimum(above, 0))
+
+
+def time_of_hazard(law: LogTimeLaw, hazard: Array, start: Array = None, end: Array = None) -> Array:
+    """When so much hazard has built up, for units that fail after ``start`` and by ``end``.
+
+    A standard exponential ``hazard`` makes this a draw, which is exact however far out they lie.
+    """
+    xp = law.xp
+    if end is None:
+        passed = 0.0 if start is None else on_time_axis(law, "logsf", start)
+        time = quantile(law, from_logsf(xp, passed - hazard))
+        return time if start is None else xp.maximum(time, start)
+    first, last = tails_at(law, start), tails_at(law, end)
+    whole = log_between(first, last)
+    logcdf = log_sum(xp, first.logcdf, whole + xp.log1mexp(-hazard))
+    logsf = log_sum(xp, last.logsf, whole - hazard)
+    return xp.minimum(xp.maximum(quantile(law, complete_logs(xp, logcdf, logsf)), start), end)
