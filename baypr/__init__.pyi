@@ -2,6 +2,7 @@ from . import datasets as datasets
 from .bayes.comparison import Comparison as Comparison
 from .bayes.comparison import compare as compare
 from .bayes.fitting import fit as fit
+from .bayes.guarded import sample as sample
 from .bayes.loading import load as load
 from .bayes.prediction.answers import Answer as Answer
 from .bayes.prediction.posterior import Posterior as Posterior
@@ -70,12 +71,15 @@ from .report.curves import plot_density as plot_density
 from .report.curves import plot_hazard as plot_hazard
 from .report.curves import plot_predictive as plot_predictive
 from .report.curves import plot_survival as plot_survival
+from .report.effects import plot_coefficients as plot_coefficients
+from .report.effects import plot_life_stress as plot_life_stress
 from .report.overviews import plot_comparison as plot_comparison
 from .report.overviews import plot_family as plot_family
 from .report.overviews import plot_study as plot_study
 from .report.parameters import plot_joint as plot_joint
 from .report.parameters import plot_posterior as plot_posterior
 from .report.parameters import plot_profile as plot_profile
+from .report.residuals import plot_residuals as plot_residuals
 from .simulation.study import Simulation as Simulation
 from .simulation.study import simulate as simulate
 

@@ -25,7 +25,18 @@ _UNIT_AND_SOURCE = {
     ),
     "fans": ("hours", "Diesel generator fans; Nelson (1982)"),
     "turbine_cracks": ("days", "Turbine parts inspected for cracks; Nelson (1982)"),
+    "device_a": (
+        "hours",
+        "Devices tested at four temperatures; Hooper and Amster (1990), from Meeker and Escobar "
+        "(1998) by way of the R package SMRD",
+    ),
+    "ic_device2": (
+        "hours",
+        "Integrated circuits inspected at five temperatures; Meeker and Escobar (1998), by way of "
+        "the R package SMRD",
+    ),
 }
+_ROLES = ("time", "event", "lower", "upper", "count")
 
 
 def names() -> list[str]:
@@ -39,6 +50,7 @@ def load(name: str) -> _Lifetimes:
         raise _unknown("data set", name, names())
     header, *rows = (_resources.files("baypr.data") / f"bundled/{name}.csv").read_text().split()
     columns = dict(zip(header.split(","), _np.loadtxt(rows, delimiter=",", ndmin=2).T, strict=True))
-    data = _Lifetimes(**columns) if "time" in columns else _Lifetimes.interval(**columns)
+    others = {key: columns.pop(key) for key in list(columns) if key not in _ROLES}
+    data = (_Lifetimes if "time" in columns else _Lifetimes.interval)(**columns, covariates=others)
     data.unit, data.source = _UNIT_AND_SOURCE[name]
     return data

@@ -15,7 +15,7 @@ from scipy import stats
 import baypr as bp
 from baypr.bayes.fitting import quiet_fit
 from baypr.bayes.priors.prior import LogNormal
-from baypr.bayes.sampling.density import Density
+from baypr.bayes.sampling.one_law import OneLaw
 from baypr.bayes.sampling.samplers import Settings
 from baypr.data.batch import Batch
 from baypr.data.replicates import run_test
@@ -36,7 +36,7 @@ def places(name: str, scheme: str, replicates: int, sampler: str, seed: int = 1)
     """For each replicate, the share of the posterior below each true value and log-likelihood."""
     family, rng = as_family(name), np.random.default_rng(seed)
     own = {"median": LogNormal(0.0, 0.5)}
-    density = Density.of(family, Batch.of(bp.Lifetimes([1.0])), own, {})
+    density = OneLaw.of(family, Batch.of(bp.Lifetimes([1.0])), own, {})
     # Some defaults move with the data too, and here must stay those that the truth came from.
     priors = own = dict(density.priors)
     rows = []

@@ -13,6 +13,7 @@ from ..laws.backend import Array
 from ..laws.catalogue import FAMILIES, TEIR, as_family
 from ..laws.family import Family
 from ..messages import listed, unknown, warn_each
+from ..model.regression import Formulas, Regression, specify
 from .checks.loo import check_enough_draws, side_by_side, standard_error
 from .fitted import Fitted
 from .fitting import quiet_fit
@@ -77,6 +78,9 @@ class Comparison(Questions, Shown):
         rows |= {name: {"note": f"Failed: {reason}"} for name, reason in failures.items()}
         table = pd.DataFrame(rows.values(), pd.Index(rows, name="family"), list(_COLUMNS))
         self.table = table.astype({"rank": "Int64", "n_parameters": "Int64"})
+        if any(fit.formula for fit in fits.values()):
+            formulas = {name: _in_words(fit.formula) for name, fit in fits.items()}
+            self.table.insert(len(_COLUMNS) - 1, "formula", pd.Series(formulas))
         self.conclusion = _conclusion(self.table.loc[order], data)
         if (
             weights == "cautious"
@@ -97,15 +101,19 @@ class Comparison(Questions, Shown):
             if weights[name] > 0
         ]
 
+    def _regressions(self) -> list[Regression]:
+        # Even those with no weight, so that the same conditions serve whichever formula wins.
+        return [found for fit in self.fits.values() if (found := fitted_of(fit).regression)]
+
     def _parts(self) -> list[str | pd.DataFrame]:
         return [f"Families compared on {self.data}", shown_table(self), self.conclusion]
 
 
 def shown_table(comparison: Comparison) -> pd.DataFrame:
     """The columns that fit across a terminal, with decimals that line up."""
-    shown = comparison.table.drop(columns=["rank", "p_loo", "n_parameters", "note"]).rename_axis(
-        None
-    )
+    shown = comparison.table.drop(
+        columns=["rank", "p_loo", "n_parameters", "note", "formula"], errors="ignore"
+    ).rename_axis(None)
     decimals = {"weight": 2, "pareto_k": 2, "ks": 3}
     return shown.apply(
         lambda column: column.map(f"{{:z.{decimals.get(column.name, 1)}f}}".format, "ignore")
@@ -165,6 +173,7 @@ def compare(
     families: Any = None,
     data: Any = None,
     *,
+    formula: Any = None,
     priors: Mapping[Any, Mapping[str, Any]] | None = None,
     weights: str = "cautious",
     draws: int = 1000,
@@ -179,6 +188,8 @@ def compare(
     families : list of classes or names, optional
         By default every distinct family and rival; ``compare(data)`` means the same.
     data : Lifetimes or array-like
+    formula : str or dict, or a list of them, optional
+        As in :func:`fit`. With a list, which may hold None, each family is fitted with each.
     priors : dict, optional
         For any of the families, its ``priors`` as in :func:`fit`.
     weights : {"cautious", "stacking"}
@@ -194,13 +205,14 @@ def compare(
         families, data = None, families
     if weights not in WEIGHTINGS:
         raise unknown("weights", weights, WEIGHTINGS)
-    chosen, data = _resolve(families), as_lifetimes(data)
-    own = _priors_by_family(priors or {}, chosen)
+    data = as_lifetimes(data)
+    chosen, failures = _models(_resolve(families), formula, data)
+    own = _priors_by_model(priors or {}, chosen)
     settings = Settings("integration", draws, chains)
     check_enough_draws(settings.total)
     settings.most_log_likelihoods //= len(chosen)
     entropy = int(np.random.default_rng(random_seed).integers(2**63))
-    fits, failures = {}, {}
+    fits = {}
     with progress("Comparing families", len(chosen), progressbar) as advance:
         for name, family in chosen.items():
             # Seeded by name, so that a family's row does not depend on its company.
@@ -245,13 +257,49 @@ def _resolve(families: Sequence[Any] | None) -> dict[str, Family]:
     return chosen
 
 
-def _priors_by_family(priors: Mapping[Any, Any], chosen: Mapping[str, Family]) -> dict[str, Any]:
+def _in_words(formula: Formulas | None) -> str:
+    if isinstance(formula, Mapping):
+        return "; ".join(f"{name} ~ {text}" for name, text in formula.items())
+    return formula or "1"
+
+
+def _models(
+    families: Mapping[str, Family], formula: Any, data: Lifetimes
+) -> tuple[dict[str, Family | Regression], dict[str, str]]:
+    """Each family with each formula, and the reason for any pair that does not go together."""
+    several = isinstance(formula, list | tuple)
+    models: dict[str, Family | Regression] = {}
+    failures: dict[str, str] = {}
+    for each in formula if several else [formula]:
+        errors = {}
+        for alias, family in families.items():
+            name = f"{alias}: {_in_words(each)}" if several else alias
+            try:
+                models[name] = specify(family, each, data, None)[0]
+            except ValueError as error:
+                errors[name] = error
+        if len(errors) == len(families):
+            raise next(iter(errors.values()))
+        failures |= {name: str(error) for name, error in errors.items()}
+    if not models:
+        raise ValueError("The list of formulas is empty.")
+    return models, failures
+
+
+def _priors_by_model(
+    priors: Mapping[Any, Any], models: Mapping[str, Family | Regression]
+) -> dict[str, Any]:
     own = {}
     for key, given in priors.items():
         if not isinstance(given, Mapping):
             raise ValueError("priors holds a dict for each family, as in {'TR': {'lam': ...}}.")
-        family = as_family(key)
-        if family.alias not in chosen:
-            raise ValueError(f"There are priors for {family.alias}, which is not being compared.")
-        own[family.alias] = checked_priors(family, given, {})
+        alias = as_family(key).alias
+        its = {k: v for k, v in models.items() if getattr(v, "family", v).alias == alias}  # type: ignore[union-attr]
+        if not its:
+            raise ValueError(f"There are priors for {alias}, which is not being compared.")
+        # A coefficient's prior serves whichever formulas have it.
+        known = {name for model in its.values() for name in model.names}
+        for label, model in its.items():
+            wanted = {k: v for k, v in given.items() if k in model.names or k not in known}
+            own[label] = checked_priors(model, wanted, {})
     return own

@@ -9,12 +9,15 @@ from ..frequentist.optimum import Optimum
 from ..frequentist.result import Estimate, optimum_of
 from ..laws.family import Family, LogTimeLaw
 from ..messages import listed, warn_each
+from ..model.regression import Regression
 
 
 class Estimates(dict[str, Estimate]):
     """Estimates by method. Any of the eleven is computed when it is first asked for."""
 
-    def __init__(self, family: Family, data: Lifetimes, fixed: Mapping[str, float]) -> None:
+    def __init__(
+        self, family: Family | Regression, data: Lifetimes, fixed: Mapping[str, float]
+    ) -> None:
         self._problem = family, data, dict(fixed)
         self._refusals: dict[str, str] = {}
 

@@ -1,21 +1,22 @@
 """A fit from the inside: what ``Fit`` shows, and what the other layers use."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
+from ..data.batch import Batch, distinct_rows
 from ..data.lifetimes import Lifetimes
-from ..laws.backend import NUMPY, Array
+from ..laws.backend import Array
 from ..laws.family import Family, LogTimeLaw
-from ..laws.frozen import numeric
+from ..model.regression import Regression, variable_name
 from .checks.loo import Loo, leave_one_out
 from .compat import datasets_of
 from .estimates import Estimates
-from .idata import LOG_SCALE
 from .prediction.answers import Component
 from .sampling.density import Density
+from .sampling.one_law import OneLaw
+from .sampling.regressed import Regressed
 from .sampling.samplers import IN_WORDS
 
 
@@ -51,19 +52,16 @@ class Fitted:
     def draws(self) -> dict[str, Array]:
         """Each reported parameter, by chain and draw."""
         posterior = datasets_of(self.idata)["posterior"]
-        return {name: posterior[name].values for name in self.density.names}
+        return {name: posterior[variable_name(name)].values for name in self.density.names}
 
     @property
-    @numeric
     def law(self) -> LogTimeLaw:
         """One law for each chain and draw."""
-        draws = self.draws
-        values = {**self.density.fixed, **{name: draws[name] for name in self.density.priors}}
-        law = self.family.law(NUMPY, values).map(np.asarray)
-        if (lost := ~(np.abs(law.log_scale) < np.inf)).any():
-            stored = datasets_of(self.idata)["sample_stats"][LOG_SCALE].values
-            law.log_scale = np.where(lost, stored, law.log_scale)
-        return law
+        return self.density.law_from(datasets_of(self.idata))
+
+    @property
+    def regression(self) -> Regression | None:
+        return self.density.model if isinstance(self.density.model, Regression) else None
 
     @property
     def component(self) -> Component:
@@ -79,3 +77,15 @@ class Fitted:
         found = self.provenance
         name = IN_WORDS.get(found.sampler, found.sampler)
         return f"Draws from {name}. {found.reason} Log evidence {found.log_evidence:.2f}."
+
+
+def density_of(
+    model: Family | Regression,
+    data: Lifetimes,
+    priors: Mapping[str, Any] | None,
+    fixed: Mapping[str, float],
+) -> Density:
+    """With equal rows merged, so that counted and expanded data give the same draws."""
+    if isinstance(model, Regression):
+        return Regressed.of(model, data, priors, fixed)
+    return OneLaw.of(model, Batch.of(distinct_rows(data)[0]), priors, fixed)

@@ -7,23 +7,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.batch import Batch, distinct_rows
 from ..data.lifetimes import Lifetimes, as_lifetimes
 from ..frequentist.methods.catalogue import as_method, check_usable
 from ..laws.backend import Array
 from ..laws.catalogue import as_family
 from ..laws.family import Family, LogTimeLaw
 from ..messages import warn_each
-from ..model.parameters import check_fixed
+from ..model.regression import Formulas, Regression, specify
 from .checks.prior_warnings import prior_warnings
 from .compat import datasets_of
 from .estimates import Estimates
-from .fitted import Fitted, Provenance
+from .fitted import Fitted, Provenance, density_of
 from .idata import LOG_SCALE, build_idata, by_draw
 from .result import Fit
 from .sampling.density import Density
+from .sampling.grouped import draw_grouped
 from .sampling.integration import integrate
 from .sampling.modes import find_modes
+from .sampling.regressed import Regressed
 from .sampling.samplers import Settings, chain_starts, draw_posterior, imprecision
 from .summary import unsteady_means
 
@@ -40,6 +41,7 @@ def fit(
     random_seed: Any = None,
     progressbar: bool = True,
     *,
+    formula: Formulas | None = None,
     tune: int = 1000,
     target_accept: float = 0.9,
 ) -> Fit:
@@ -64,6 +66,10 @@ def fit(
         ``draws`` and ``tune`` are for each chain.
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
+    formula : str or dict, optional
+        The terms on which the log of the median depends, such as
+        ``"arrhenius(celsius) + (1 | batch)"``, or a formula for each of any parameters. The
+        coefficients' names then key ``priors`` and ``fixed``.
     target_accept : float
         Higher values make NUTS take smaller steps.
 
@@ -74,18 +80,17 @@ def fit(
     >>> list(result.summary().index)
     ['lam', 'delta', 'median']
     """
-    family, data = as_family(family), as_lifetimes(data)
+    data = as_lifetimes(data)
+    model, fixed = specify(as_family(family), formula, data, fixed)
     settings = Settings(sampler, draws, chains, tune, target_accept, progressbar)
     methods = [as_method(init).name, "mle", "mps"]
-    result = quiet_fit(
-        family, data, priors, check_fixed(family, fixed), methods, settings, random_seed
-    )
+    result = quiet_fit(model, data, priors, fixed, methods, settings, random_seed)
     warn_each(result.warnings)
     return result
 
 
 def quiet_fit(
-    family: Family,
+    family: Family | Regression,
     data: Lifetimes,
     priors: Mapping[str, Any] | None,
     fixed: Mapping[str, float],
@@ -95,37 +100,42 @@ def quiet_fit(
     nuts_if_imprecise: bool = False,
 ) -> Fit:
     """The fit, with its warnings listed and not raised. Chains start from the first method."""
-    # With equal rows merged, counted and expanded data give the same draws to the last digit.
-    batch, rng = Batch.of(distinct_rows(data)[0]), np.random.default_rng(random_seed)
+    density, rng = density_of(family, data, priors, fixed), np.random.default_rng(random_seed)
     init = methods[0] if methods else "mle"
-    if batch.failures[0]:
-        check_usable(as_method(init), batch)
-    density = Density.of(family, batch, priors, fixed)
+    if density.batch.failures[0]:
+        check_usable(as_method(init), density.batch)
     estimates = Estimates(family, data, fixed)
     for method in methods:
         estimates.attempt(method)
-    integral = integrate(density, settings.ess, rng)
-    if nuts_if_imprecise and not integral.sound:
-        settings = replace(settings, sampler="nuts")
-    modes = find_modes(density, integral.u, integral.log_density, integral.weights)
-    first, not_used = _starting_law(estimates, init, settings)
-    starts = chain_starts(density, modes, first, settings.chains)
-    draws, final = draw_posterior(density, data, integral, starts, settings, rng)
-    if final is not integral:
-        integral, modes = final, find_modes(density, final.u, final.log_density, final.weights)
+    not_used: list[str] = []
+    if isinstance(density, Regressed) and density.model.groups:
+        settings = replace(settings, sampler="nuts") if nuts_if_imprecise else settings
+        draws, integral = draw_grouped(density, data, settings, rng)
+        modes = find_modes(density, integral.u, integral.log_density, integral.weights)
+    else:
+        integral = integrate(density, settings.ess, rng)
+        if nuts_if_imprecise and not integral.sound:
+            settings = replace(settings, sampler="nuts")
+        modes = find_modes(density, integral.u, integral.log_density, integral.weights)
+        first, not_used = _starting_law(estimates, init, settings)
+        starts = chain_starts(density, modes, first, settings.chains)
+        draws, final = draw_posterior(density, data, integral, starts, settings, rng)
+        if final is not integral:
+            integral, modes = final, find_modes(density, final.u, final.log_density, final.weights)
     law = density.law(draws.u)
     sampled = {
-        "posterior": by_draw(density.reported(law)),
+        "posterior": density.posterior(law),
         "sample_stats": by_draw({**draws.stats, LOG_SCALE: law.log_scale}),
         "log_prior": by_draw(density.log_priors(law)),
     }
     idata = build_idata(law, data, sampled, settings.most_log_likelihoods)
     groups = datasets_of(idata)
     sentences = [
+        *(family.doubts(data) if isinstance(family, Regression) else ()),
         *prior_warnings(
             density, integral, data, estimates.optimum("mle") if methods else None, priors or {}
         ),
-        *unsteady_means({name: groups["posterior"][name].values for name in groups["posterior"]}),
+        *unsteady_means(density.reported(law)),
         *draws.doubts,
         *imprecision(integral),
         *not_used,

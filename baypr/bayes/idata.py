@@ -1,6 +1,6 @@
 """Posterior draws as ArviZ data, with a log-likelihood for every unit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..laws.backend import Array
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..model.likelihood import unit_log_likelihoods
+from ..model.regression import variable_name
 from .compat import arviz_data
 
 OBSERVED, UNIT = "t", "unit"
@@ -27,7 +28,10 @@ def by_draw(variables: Mapping[str, Array], *dims: str) -> xr.Dataset:
 def _dataset(variables: Mapping[str, Array], dims: tuple[str, ...]) -> xr.Dataset:
     shape = np.shape(next(iter(variables.values())))
     return xr.Dataset(
-        {name: (dims, np.ascontiguousarray(values)) for name, values in variables.items()},
+        {
+            variable_name(name): (dims, np.ascontiguousarray(values))
+            for name, values in variables.items()
+        },
         {dim: np.arange(size) for dim, size in zip(dims, shape, strict=True)},
         {"inference_library": "baypr"},
     )
@@ -39,13 +43,12 @@ def build_idata(
     data: Lifetimes,
     groups: Mapping[str, xr.Dataset],
     most_log_likelihoods: int,
-    covariates: Sequence[str] = (),
 ) -> Any:
     """The groups of draws, with the data and its log-likelihood at laws of shape (chain, draw)."""
     columns = {name: getattr(data, name) for name in columns_in_use(data)}
     groups = {**groups, "constant_data": _dataset(columns, ("row",))}
     if data.n * law.log_scale.size <= most_log_likelihoods:
-        rows, which = distinct_rows(data, covariates)
+        rows, which = distinct_rows(data, law.covariates)
         each_unit = unit_log_likelihoods(law, rows)[..., np.repeat(which, data.count)]
         groups["log_likelihood"] = by_draw({OBSERVED: each_unit}, UNIT)
         groups["observed_data"] = _dataset({OBSERVED: np.repeat(data.time, data.count)}, (UNIT,))

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ..data.batch import Batch, distinct_rows
 from ..data.lifetimes import COLUMNS, Lifetimes
 from ..data.schemes import SCHEMES
 from ..laws.catalogue import as_family
@@ -15,13 +14,13 @@ from ..laws.family import Family
 from ..laws.frozen import numeric
 from ..laws.recipes import family_from_recipe
 from ..model.likelihood import unit_log_likelihoods
+from ..model.regression import specify, variable_name
 from .compat import arviz_data
 from .estimates import Estimates
-from .fitted import Fitted, Provenance
+from .fitted import Fitted, Provenance, density_of
 from .idata import OBSERVED
 from .priors.choice import prior_from_record
 from .result import Fit
-from .sampling.density import Density
 from .storage import damage, read
 from .stored_covariates import COVARIATES, covariates_from
 
@@ -71,16 +70,17 @@ def _data(record: Mapping[str, Any], groups: Mapping[str, Any]) -> Lifetimes:
 
 def _restore(family: Family, record: Mapping[str, Any], groups: Mapping[str, Any]) -> Fitted:
     data, fixed = _data(record, groups), record["fixed"]
+    model = specify(family, record.get("formula"), data, None)[0]
     priors = {
-        name: prior_from_record(name, prior, family.domain(name))
+        name: prior_from_record(name, prior, model.domain(name))
         for name, prior in record["priors"].items()
     }
-    if missing := priors.keys() - groups["posterior"].keys():
+    if missing := {*map(variable_name, priors)} - groups["posterior"].keys():
         raise KeyError(*missing)
     # The searches are deterministic, and a live estimate needs more than its values.
-    estimates = Estimates(family, data, fixed)
+    estimates = Estimates(model, data, fixed)
     for method in record["estimates"]:
         estimates.attempt(method)
-    density = Density.of(family, Batch.of(distinct_rows(data)[0]), priors, fixed)
+    density = density_of(model, data, priors, fixed)
     idata = arviz_data({k: v for k, v in groups.items() if k != COVARIATES}, record["attrs"])
     return Fitted(density, data, idata, estimates, Provenance(**record["sampling"]))

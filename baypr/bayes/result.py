@@ -19,6 +19,7 @@ from .checks.sensitivity import prior_sensitivity
 from .fitted import Fitted
 from .prediction.answers import Component
 from .prediction.questions import Questions
+from .sampling.one_law import OneLaw
 from .storage import save
 from .summary import estimate_columns, posterior_columns
 
@@ -35,6 +36,7 @@ class Fit(Questions, Shown):
     estimates : dict
         An :class:`Estimate` for each method; any of the eleven is computed on request.
     fixed : dict
+    formula : str, dict or None
     sampler, reason : str
         Whose draws these are (``nuts``, ``smc`` or ``integration``), and why.
     modes : DataFrame
@@ -53,7 +55,10 @@ class Fit(Questions, Shown):
             fitted.data,
             dict(fitted.density.fixed),
         )
-        self.estimates = fitted.estimates
+        self.estimates, self.formula = (
+            fitted.estimates,
+            getattr(fitted.regression, "formula", None),
+        )
         self.sampler, self.reason = provenance.sampler, provenance.reason
         self.log_evidence = provenance.log_evidence
         self.log_evidence_error = provenance.log_evidence_error
@@ -71,11 +76,10 @@ class Fit(Questions, Shown):
     @property
     def priors(self) -> dict[str, str]:
         """Each prior, as PyMC would name it. The median's says so if it follows from a B-life's."""
-        priors, scale = (
-            {k: str(v) for k, v in self._fitted.density.priors.items()},
-            self._fitted.density.scale,
-        )
-        if scale and scale not in self._fitted.family.scale_names:
+        density = self._fitted.density
+        priors = {name: str(prior) for name, prior in density.priors.items()}
+        scale = density.scale if isinstance(density, OneLaw) else None
+        if scale and scale not in density.family.scale_names:
             priors["median"] = f"{priors[scale]} on {scale}"
         return priors
 
@@ -170,6 +174,7 @@ class Fit(Questions, Shown):
         held = [f"{name} = {value:g}" for name, value in self.fixed.items()]
         return [
             f"{self.family} posterior: {self.data}",
+            *([f"Formula: {self._fitted.regression}"] if self.formula else []),
             self.summary().rename_axis(None),
             f"Priors: {priors}." + (f" Fixed: {listed(held)}." if held else ""),
             self._fitted.account,

@@ -43,6 +43,7 @@ def _record(fit: Fitted) -> dict[str, Any]:
     data = fit.data
     return {
         "family": recipe_of(fit.family),
+        "formula": fit.regression and fit.regression.formula,
         "scheme": {"name": data.scheme.name, "settings": asdict(data.scheme)},
         "unit": data.unit,
         "source": data.source,

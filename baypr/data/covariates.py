@@ -1,13 +1,14 @@
 """The conditions of each row, as a table of plain columns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..laws.backend import Array
-from .validation import DataError, refuse_shuffled_indexes
+from ..messages import listed
+from .validation import DataError, refuse, refuse_shuffled_indexes
 
 _ADVICE = "Give a DataFrame, or a dict of columns such as {'celsius': [40, 60, 80]}."
 
@@ -71,3 +72,36 @@ def cells(covariates: pd.DataFrame) -> Array:
     """A number for each row, equal where all the conditions are."""
     groups = covariates.groupby(list(covariates), sort=True, dropna=False, observed=True)
     return groups.ngroup().to_numpy()
+
+
+def is_text(column: pd.Series) -> bool:
+    return column.dtype.kind not in "bif"
+
+
+def check_present(covariates: pd.DataFrame, names: Sequence[str]) -> None:
+    if absent := [name for name in names if name not in covariates]:
+        raise ValueError(f"The formula needs {listed(absent)}, of which there is no value here.")
+    for name in names:
+        advice = "Fill it in, or remove such rows yourself: none is dropped for you."
+        refuse(covariates[name].isna().to_numpy(), f"The covariate {name} is missing", advice)
+
+
+def check_kind(name: str, column: pd.Series, as_category: bool) -> None:
+    """One mistyped number must not turn a temperature into a category."""
+    if column.dtype.kind in "mM":
+        raise DataError(f"The covariate {name} holds dates or durations", "Convert it to numbers.")
+    if column.dtype == object and not as_category:
+        values = pd.Series(column.unique())
+        numbers = values.astype(str).str.fullmatch(r"[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")
+        if numbers.mean() >= 0.5:
+            odd = values[~numbers].iloc[0] if not numbers.all() else values.iloc[0]
+            raise DataError(
+                f"The covariate {name} looks like numbers, but holds text such as {odd!r}",
+                f"Make it all numbers, or write C({name}) for a category.",
+            )
+
+
+def as_numbers(name: str, column: pd.Series) -> pd.Series:
+    if is_text(column):
+        raise ValueError(f"{name} must be a number, not {column.iloc[0]!r}.")
+    return column.astype(float).reset_index(drop=True)

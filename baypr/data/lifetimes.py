@@ -255,10 +255,9 @@ class Lifetimes:
     def to_frame(self) -> pd.DataFrame:
         """The rows as a table of ``lower``, ``upper``, ``count`` and ``entry``.
 
-        Any ``cutoff`` and covariates follow.
+        ``cutoff`` follows if there is one.
         """
-        table = pd.DataFrame({name: getattr(self, name) for name in columns_in_use(self)})
-        return table if self.covariates is None else table.join(self.covariates, rsuffix="_")
+        return pd.DataFrame({name: getattr(self, name) for name in columns_in_use(self)})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Also run by pickle and deepcopy, whose arrays come back writeable.
@@ -274,7 +273,8 @@ class Lifetimes:
             return NotImplemented
         same = (np.array_equal(getattr(self, name), getattr(other, name)) for name in COLUMNS)
         ours, theirs = self.covariates, other.covariates
-        alike = theirs is None if ours is None else ours.equals(theirs)
+        # A file's spare columns do not make its lifetimes differ from the same ones typed in.
+        alike = ours is None or theirs is None or ours.equals(theirs)
         return self.scheme == other.scheme and alike and all(same)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:

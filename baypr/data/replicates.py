@@ -1,6 +1,5 @@
 """New samples like a given one: drawn from a law under the same censoring, or resampled."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -78,13 +77,13 @@ def replicate(
 
 
 def replicate_rows(
-    law: LogTimeLaw, data: Lifetimes, size: int, rng: np.random.Generator, covariates: Sequence[str]
+    law: LogTimeLaw, data: Lifetimes, size: int, rng: np.random.Generator, by_unit: bool = False
 ) -> Samples:
     """The same, from laws of shape (1 or size, 1) that may depend on some covariates."""
-    if not covariates or data.covariates is None:
-        return replicate(law, data, size, rng)
+    if not law.covariates or data.covariates is None:
+        return replicate(law, data, size, rng, np.zeros(data.n) if by_unit else None)
     rows = np.repeat(np.arange(len(data)), data.count)
-    strata = strata_of(data.covariates[list(covariates)].iloc[rows], data.n)
+    strata = strata_of(data.covariates[list(law.covariates)].iloc[rows], data.n)
     return replicate(law.of_rows(data.covariates)(slice(None), rows), data, size, rng, strata)
 
 

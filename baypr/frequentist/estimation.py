@@ -11,17 +11,24 @@ from ..data.lifetimes import Lifetimes, as_lifetimes
 from ..laws.catalogue import as_family
 from ..laws.family import Family
 from ..messages import warn_each
-from ..model.parameters import check_fixed, count_free
+from ..model.parameters import count_free
+from ..model.regression import Formulas, Regression, specify
 from .methods.catalogue import METHODS, as_method, check_enough_failures, check_usable
 from .methods.moments import Moments
 from .optimum import Optimum
+from .regression import regression_optimum
 from .result import Estimate, optimum_of
 from .search.fitting import solve
 from .uncertainty.no_failures import endless_life, only_the_scale_is_sought
 
 
 def estimate(
-    family: Any, data: Any, method: str = "mle", fixed: Mapping[str, float] | None = None
+    family: Any,
+    data: Any,
+    method: str = "mle",
+    fixed: Mapping[str, float] | None = None,
+    *,
+    formula: Formulas | None = None,
 ) -> Estimate:
     """Fit a family to data by a frequentist method, searching for the global optimum.
 
@@ -35,6 +42,9 @@ def estimate(
         data; ``cvm``, ``ad``, ``rad``, ``mme``, ``mmm`` and ``lme`` complete data.
     fixed : dict, optional
         Parameters (or ``median``) to hold at given values.
+    formula : str or dict, optional
+        The terms on which the log of the median depends, such as ``"arrhenius(celsius) + lot"``, or
+        a formula for each of any parameters. For ``mle`` and ``mps``.
 
     Notes
     -----
@@ -46,16 +56,19 @@ def estimate(
     >>> round(bp.estimate("TIIHLR", bp.datasets.load("fibres_10mm")).loglik, 3)
     -56.517
     """
-    family = as_family(family)
-    result = quiet_estimate(family, as_lifetimes(data), method, check_fixed(family, fixed))
+    data = as_lifetimes(data)
+    model, fixed = specify(as_family(family), formula, data, fixed)
+    result = quiet_estimate(model, data, method, fixed)
     warn_each(result.warnings)
     return result
 
 
 def quiet_estimate(
-    family: Family, data: Lifetimes, method: str, fixed: Mapping[str, float]
+    family: Family | Regression, data: Lifetimes, method: str, fixed: Mapping[str, float]
 ) -> Estimate:
     """The estimate, with its warnings listed and not raised."""
+    if isinstance(family, Regression):
+        return Estimate(regression_optimum(family, data, method, fixed))
     criterion, batch, free = as_method(method), Batch.of(data), count_free(family, fixed)
     check_usable(criterion, batch)
     if only_the_scale_is_sought(family, batch, fixed):
@@ -83,13 +96,15 @@ def estimate_all(
     data: Any,
     methods: Sequence[str] | None = None,
     fixed: Mapping[str, float] | None = None,
+    *,
+    formula: Formulas | None = None,
 ) -> pd.DataFrame:
     """A row for each method: its parameters, ``loglik``, ``ks`` and a ``note``.
 
     The note holds the method's warnings, or the reason why it cannot be used.
     """
-    family, data = as_family(family), as_lifetimes(data)
-    fixed = check_fixed(family, fixed)
+    data = as_lifetimes(data)
+    family, fixed = specify(as_family(family), formula, data, fixed)
     rows: dict[str, dict[str, Any]] = {}
     chosen = [methods] if isinstance(methods, str) else methods or METHODS
     for method in [as_method(name).name for name in chosen]:

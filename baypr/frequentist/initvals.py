@@ -8,9 +8,11 @@ import numpy as np
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..messages import listed, warn_each
+from ..model.coefficients import Coefficients
 from .methods.criteria import Likelihood
 from .search.descent import Search
 from .search.fitting import solve
+from .search.space import Space
 from .uncertainty.diagnosis import distinct_peaks, peak_laws
 
 _HOPELESS = 7.0
@@ -21,7 +23,7 @@ _HOPELESS = 7.0
 def other_peaks(found: Search, fixed: Mapping[str, float]) -> list[LogTimeLaw]:
     """The likelihood's peaks that are worth a chain, best first, but for the estimate's own."""
     estimate, criterion = found.best.x[0], found.objective.criterion
-    if type(criterion) is not Likelihood:
+    if criterion.name != "mle" and isinstance(found.objective.space, Space):
         found = solve(found.objective.space.family, criterion.batch, Likelihood, fixed)
     peaks = distinct_peaks(found)
     worthy = (peaks.loss - peaks.loss[0]) * found.objective.criterion.size[0] < _HOPELESS
@@ -45,7 +47,12 @@ def _inside(law: LogTimeLaw, free: Sequence[str]) -> dict[str, float]:
         if domain.bounded and name in free:
             margin = 0.01 * (domain.upper - domain.lower)
             shapes[name] = np.clip(shapes[name], domain.lower + margin, domain.upper - margin)
-    values = LogTimeLaw(family, law.xp, shapes, law.log_scale).values()
+    if isinstance(law, Coefficients):
+        values = {
+            k: shapes[k] if k in law.regression.scalars else v for k, v in law.values().items()
+        }
+    else:
+        values = LogTimeLaw(family, law.xp, shapes, law.log_scale).values()
     return {name: float(value) for name, value in values.items()}
 
 

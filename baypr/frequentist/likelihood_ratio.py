@@ -1,6 +1,6 @@
 """The likelihood-ratio test between nested models."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,13 @@ from ..display import Shown
 from ..laws.catalogue import as_family
 from ..laws.generators import Transmutation
 from ..messages import listed, warn_each
-from ..model.parameters import count_free
+from ..model.regression import Regression, specify
 from .estimation import quiet_estimate
-from .hypotheses.nesting import is_nested, why_not_nested
-from .methods.criteria import Likelihood
+from .hypotheses.nesting import is_nested, spans, why_not_nested
+from .optimum import Optimum
 from .result import Estimate, optimum_of
-from .search.fitting import FAILED, fit_each
-from .uncertainty.bootstrap import Refits, monte_carlo_pvalue, report_statuses
+from .search.fitting import FAILED
+from .uncertainty.bootstrap import monte_carlo_pvalue, report_statuses
 
 
 @dataclass(repr=False, eq=False)
@@ -45,7 +45,7 @@ class LikelihoodRatio(Shown):
 
     def _parts(self) -> list[str | pd.DataFrame]:
         return [
-            f"{self.null.family} within {self.alternative.family}: statistic {self.statistic:.4g} "
+            f"{_name(self.null)} within {_name(self.alternative)}: statistic {self.statistic:.4g} "
             f"on {self.df} df, p = {self.pvalue:.3g} ({self._source})"
         ]
 
@@ -53,28 +53,50 @@ class LikelihoodRatio(Shown):
 def likelihood_ratio_test(
     null: Any,
     alternative: Any,
-    data: Any,
+    data: Any = None,
     *,
+    formula: Any = None,
     bootstrap: int | bool = False,
     random_seed: Any = None,
     progressbar: bool = True,
 ) -> LikelihoodRatio:
-    """Test whether the family ``alternative`` fits better than ``null``, which lies within it.
+    """Test whether the model ``alternative`` fits better than ``null``, which lies within it.
 
-    ``bootstrap`` is a number of replicates (True means 999) to draw from the fitted null, for
-    where chi-square does not hold: a warning says when that is.
+    Parameters
+    ----------
+    null, alternative : class, str or Estimate
+        Two families, or two maximum-likelihood estimates from the same data.
+    data : Lifetimes or array-like
+        For families.
+    formula : str or dict, or a pair of them, optional
+        For families: the formula of both, or the null's (which may be None) and the alternative's.
+    bootstrap : int or bool
+        A number of replicates (True means 999) to draw from the fitted null, for where chi-square
+        does not hold: a warning says when that is.
+    random_seed, progressbar
+        For the bootstrap.
+
+    Examples
+    --------
+    >>> import baypr as bp
+    >>> data, both = bp.datasets.load("device_a"), (None, "arrhenius(celsius)")
+    >>> likelihood_ratio_test("Weibull", "Weibull", data, formula=both).df
+    1
     """
-    small, large, data = as_family(null), as_family(alternative), as_lifetimes(data)
-    df = count_free(large, {}) - count_free(small, {})
-    if df <= 0 or not is_nested(small, large):
-        raise ValueError(why_not_nested(small, large))
-    fits = [quiet_estimate(family, data, "mle", {}) for family in (small, large)]
+    fits = _estimates(null, alternative, data, formula)
+    small, large = map(optimum_of, fits)
+    df = fits[1].n_parameters - fits[0].n_parameters
+    if small.regression or large.regression or small.fixed or large.fixed:
+        check_within(small, large, df)
+    elif df <= 0 or not is_nested(small.family, large.family):
+        raise ValueError(why_not_nested(small.family, large.family))
     statistic = max(0.0, 2 * (fits[1].loglik - fits[0].loglik))
     if bootstrap:
         replicates, gains, status = 999 if bootstrap is True else bootstrap, [], []
-        options = "parametric", replicates, random_seed, progressbar
-        for samples, inner in Refits(data, optimum_of(fits[0]).law, Likelihood, {}, *options):
-            outer = fit_each(large, samples, Likelihood, {})
+        refits = small.refits("parametric", replicates, random_seed, progressbar)
+        # The alternative needs each replicate's rows to be the data's own units.
+        for samples, inner in replace(refits, by_unit=bool(large.regression)):
+            outer = large.refit(samples, by_unit=True)
             gains.append(np.maximum(2 * (outer.loglik - inner.loglik), 0))
             status.append(np.where(inner.status == FAILED, FAILED, outer.status))
         pvalue = monte_carlo_pvalue(statistic, np.concatenate(gains))
@@ -85,6 +107,41 @@ def likelihood_ratio_test(
         source = "chi-square"
     warn_each(sentences)
     return LikelihoodRatio(statistic, df, float(pvalue), fits[0], fits[1], sentences, source)
+
+
+def _estimates(null: Any, alternative: Any, data: Any, formula: Any) -> list[Estimate]:
+    if isinstance(null, Estimate) and isinstance(alternative, Estimate):
+        others = [alternative.data, *([] if data is None else [as_lifetimes(data)])]
+        if any(null.data != each for each in others) or {null.method, alternative.method} != {
+            "mle"
+        }:
+            raise ValueError("The two estimates must be by mle, and from the same data.")
+        return [null, alternative]
+    if data is None:
+        raise ValueError("Give two families and the data, or two estimates.")
+    formulas = formula if isinstance(formula, list | tuple) else (formula, formula)
+    families, data = [as_family(null), as_family(alternative)], as_lifetimes(data)
+    if not is_nested(*families):
+        raise ValueError(why_not_nested(*families))
+    models = [specify(*pair, data, None)[0] for pair in zip(families, formulas, strict=True)]
+    return [quiet_estimate(model, data, "mle", {}) for model in models]
+
+
+def check_within(small: Optimum, large: Optimum, df: int) -> None:
+    if not is_nested(small.family, large.family):
+        raise ValueError(why_not_nested(small.family, large.family))
+    models = [each.regression or Regression(each.family, "1", each.data) for each in (small, large)]
+    if df <= 0 or not (
+        large.fixed.items() <= small.fixed.items() and spans(models[0], models[1], large.fixed)
+    ):
+        raise ValueError(
+            f"The null ({models[0]}) is not nested in the alternative ({models[1]}), or is no "
+            "smaller. Give the smaller model first, or use AIC or bp.compare instead."
+        )
+
+
+def _name(fit: Estimate) -> str:
+    return f"{fit.family} ({optimum_of(fit).regression})" if fit.formula else fit.family
 
 
 def _chi_square_doubts(null: Estimate, alternative: Estimate) -> list[str]:

@@ -1,10 +1,12 @@
 """One sample's best fit by one method: what ``Estimate`` shows, and what the other layers use."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from ..data.batch import Samples
 from ..data.lifetimes import Lifetimes
 from ..laws.backend import Array
 from ..laws.family import LogTimeLaw
@@ -13,17 +15,23 @@ from ..levels import Level
 from ..messages import unknown
 from ..model.likelihood import log_likelihoods
 from ..model.parameters import free_names
+from ..model.regression import Regression
 from .hypotheses.goodness import distances_of
 from .search.descent import Search
+from .search.fitting import Fits, fit_each
 from .uncertainty.bootstrap import Bootstrap, Refits, bootstrap
 from .uncertainty.diagnosis import diagnose, peak_laws
 from .uncertainty.intervals import Uncertainty
-from .uncertainty.targets import Target, parameter_target
+from .uncertainty.targets import Target, target_in
 
 _KINDS = ("profile", "wald", "bootstrap")
 
 
 class Optimum:
+    regression: Regression | None = None
+    doubts: Sequence[str] = ()
+    """About the data, whatever the method."""
+
     @numeric
     def __init__(self, found: Search, data: Lifetimes, fixed: Mapping[str, float]) -> None:
         self.found, self.data, self.fixed = found, data, dict(fixed)
@@ -45,7 +53,7 @@ class Optimum:
         return not self.diagnosis.adrift
 
     def target(self, name: str) -> Target:
-        return parameter_target(self.family, name, self.centre)
+        return target_in(self.found.objective.space, name, self.centre)
 
     @numeric
     def peaks(self) -> pd.DataFrame:
@@ -84,8 +92,12 @@ class Optimum:
 
     def refits(self, kind: str, replicates: int, seed: Any, progressbar: bool) -> Refits:
         self.need_failures("to draw replicates from. The default kind of interval is exact")
-        model = self.law, type(self.criterion), self.fixed
+        model = self.law, self.criterion.name, partial(self.refit, by_unit=kind == "parametric")
         return Refits(self.data, *model, kind, replicates, seed, progressbar)
+
+    def refit(self, samples: Samples, by_unit: bool) -> Fits:
+        """The same model on other samples, whose rows are the data's units or else its rows."""
+        return fit_each(self.family, samples, type(self.criterion), self.fixed)
 
     def distances(self) -> Array:
         """K-S, A² and W² from the data."""

@@ -6,21 +6,19 @@ from typing import Any, overload
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ..display import Shown
-from ..laws.frozen import floats
-from ..laws.law import freeze
 from ..levels import Level
 from ..messages import check_whole, listed
+from ..model.conditions import Conditions
 from .hypotheses.goodness import GoodnessOfFit, goodness_of_fit
 from .initvals import other_peaks, starting_values
 from .optimum import Optimum
+from .questions import Asked, EstimateAt, life_ratios
 from .uncertainty.bootstrap import Bootstrap
-from .uncertainty.targets import Mean, Quantile, Survival
 
 
-class Estimate(Shown):
+class Estimate(Asked, Shown):
     """The result of :func:`estimate`.
 
     Attributes
@@ -28,8 +26,9 @@ class Estimate(Shown):
     family, method : str
     data : Lifetimes
     params : dict
-        Every parameter of the family, fixed ones included.
+        Every parameter of the family, or coefficient of its formulas, fixed ones included.
     fixed : dict
+    formula : str, dict or None
     law : Law
         The fitted law.
     loglik, aic, aicc, bic : float
@@ -43,13 +42,16 @@ class Estimate(Shown):
         self._optimum, self._free, data = optimum, optimum.free, optimum.data
         self.family, self.method = optimum.family.alias, optimum.criterion.name
         self.data, self.fixed, self.loglik = data, dict(optimum.fixed), optimum.loglik
-        self.law = freeze(optimum.law)
-        self.params = {name: self.fixed.get(name, value) for name, value in self.law.params.items()}
+        self.formula = optimum.regression and optimum.regression.formula
+        with np.errstate(all="ignore"):
+            self.params = {
+                k: self.fixed.get(k, float(v)) for k, v in optimum.law.parameters().items()
+            }
         self.n_parameters = k = len(optimum.found.objective.space.coordinates)
         self.aic = 2 * k - 2 * self.loglik
         self.aicc = self.aic + 2 * k * (k + 1) / (data.n - k - 1) if data.n > k + 1 else math.inf
         self.bic = k * math.log(data.n) - 2 * self.loglik
-        self.warnings = optimum.diagnosis.sentences
+        self.warnings = [*optimum.doubts, *optimum.diagnosis.sentences]
 
     @cached_property
     def se(self) -> dict[str, float]:
@@ -144,72 +146,43 @@ class Estimate(Shown):
         )
         return table[["lower", "upper"]]
 
-    def quantile(
+    def at(self, table: Any = None, /, **conditions: Any) -> EstimateAt:
+        """This regression at some conditions, ready for ``b_life``, ``law`` and the rest.
+
+        Give a value for each covariate. Lists of values, or a ``table``, give a row for each.
+
+        Examples
+        --------
+        >>> import baypr as bp
+        >>> data = bp.datasets.load("device_a")
+        >>> est = bp.estimate("LogNormal", data, formula="arrhenius(celsius)")
+        >>> est.at(celsius=10).b_life(10).round(-2).to_numpy().tolist()
+        [[60500.0, 27900.0, 165700.0]]
+        """
+        regressions = [self._optimum.regression] if self._optimum.regression else []
+        return EstimateAt(self._optimum, Conditions.of(regressions, table, conditions))
+
+    def acceleration_factor(
         self,
-        q: ArrayLike,
+        use: Any,
+        test: Any,
         level: float = 0.95,
         kind: str | None = None,
         *,
+        percent: float = 50,
         one_sided: str | None = None,
         replicates: int = 999,
         random_seed: Any = None,
     ) -> pd.DataFrame:
-        """The time by which each fraction ``q`` fails. The options are :meth:`confint`'s."""
-        q = floats(q).ravel()
-        if not ((q > 0) & (q < 1)).all():
-            raise ValueError(f"q must lie between 0 and 1 (B10 life is 0.1); got {q.tolist()}.")
-        targets = [Quantile(f"quantile {i}", p, self._optimum.centre) for i, p in enumerate(q)]
-        table = self._optimum.intervals(
-            targets, Level(level, one_sided), kind, replicates, random_seed
-        )
-        return table.set_axis(pd.Index(q, name="q"))
+        """The life under the conditions ``use`` over that under ``test``, each a dict.
 
-    def b_life(
-        self, percent: ArrayLike = 10, level: float = 0.95, kind: str | None = None, **options: Any
-    ) -> pd.DataFrame:
-        """The time by which each ``percent`` fails. The options are :meth:`confint`'s."""
-        percent = floats(percent).ravel()
-        if not ((percent > 0) & (percent < 100)).all():
-            raise ValueError(f"percent must lie between 0 and 100; got {percent.tolist()}.")
-        table = self.quantile(percent / 100, level, kind, **options)
-        return table.set_axis(pd.Index(percent, name="percent"))
-
-    def mean_life(
-        self,
-        level: float = 0.95,
-        kind: str | None = None,
-        *,
-        one_sided: str | None = None,
-        replicates: int = 999,
-        random_seed: Any = None,
-    ) -> pd.DataFrame:
-        """The mean time to failure. The options are :meth:`confint`'s."""
-        targets = [Mean(self._optimum.centre)]
+        It is the same for every B-life ``percent``, unless a shape has a formula. The other options
+        are :meth:`confint`'s.
+        """
+        targets, index = life_ratios(self._optimum, use, test, percent)
         return self._optimum.intervals(
             targets, Level(level, one_sided), kind, replicates, random_seed
-        )
-
-    def reliability(
-        self,
-        time: ArrayLike,
-        level: float = 0.95,
-        kind: str | None = None,
-        *,
-        one_sided: str | None = None,
-        replicates: int = 999,
-        random_seed: Any = None,
-    ) -> pd.DataFrame:
-        """The chance of surviving beyond each ``time``. The options are :meth:`confint`'s."""
-        time = floats(time).ravel()
-        if not ((time > 0) & (time < np.inf)).all():
-            raise ValueError(f"time must be positive and finite; got {time.tolist()}.")
-        targets = [
-            Survival(f"time {i}", math.log(t) - self._optimum.centre) for i, t in enumerate(time)
-        ]
-        table = self._optimum.intervals(
-            targets, Level(level, one_sided), kind, replicates, random_seed
-        )
-        return table.set_axis(pd.Index(time, name="time"))
+        ).set_axis(index)
 
     def bootstrap(
         self,
@@ -246,6 +219,7 @@ class Estimate(Shown):
         held = [f"{name} = {value:g}" for name, value in self.fixed.items()]
         return [
             f"{self.family} by {self._optimum.criterion.title}: {self.data}",
+            *([f"Formula: {self._optimum.regression}"] if self.formula else []),
             table.dropna(axis="columns", how="all"),
             *([f"Fixed: {listed(held)}"] if held else []),
             f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, AICc {self.aicc:.2f}, "
@@ -253,5 +227,5 @@ class Estimate(Shown):
         ]
 
 
-def optimum_of(estimate: Estimate) -> Optimum:
+def optimum_of(estimate: Asked) -> Optimum:
     return estimate._optimum  # noqa: SLF001

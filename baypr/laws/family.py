@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -129,6 +129,9 @@ class Family:
 class LogTimeLaw:
     """One member of a family, or an array of them, as the law of ``log(time)``. Unchecked."""
 
+    covariates: tuple[str, ...] = ()
+    """The columns that ``of_rows`` needs."""
+
     def __init__(self, family: Family, xp: Backend, shapes: Values, log_scale: Array) -> None:
         self.family, self.xp, self.shapes, self.log_scale = family, xp, shapes, log_scale
 
@@ -145,8 +148,8 @@ class LogTimeLaw:
         changed = dict(zip(self.shapes, map(change, shapes), strict=True))
         return LogTimeLaw(self.family, self.xp, changed, change(log_scale))
 
-    def __getitem__(self, index: Any) -> "LogTimeLaw":
-        return self.map(lambda values: values[index])
+    def __getitem__(self, index: Any) -> Self:
+        return cast(Self, self.map(lambda values: values[index]))
 
     def of_rows(self, covariates: Any) -> Callable[[Any, Array], "LogTimeLaw"]:
         """From an index of these laws and some rows of a table to each row's law, here alike."""

@@ -34,6 +34,11 @@ def unconstrain(value: Array, lower: float, upper: float, inside: bool = True) -
     return below if math.isinf(lower) else above if math.isinf(upper) else above - below
 
 
+def linked(xp: Backend, domain: Domain, linear: Array) -> Array:
+    """A parameter from its linear predictor."""
+    return constrain(xp, linear, domain.lower, domain.upper)[0]
+
+
 def shape_value(domain: Domain, u: Array) -> Array:
     if domain.bounded:
         return domain.lower + (domain.upper - domain.lower) * (1 + np.sin(u)) / 2

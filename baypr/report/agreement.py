@@ -1,5 +1,6 @@
 """Plots on which a law that fits is a straight line. All respect censoring."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,10 @@ from scipy import special
 from ..laws.backend import Array
 from ..laws.law import Law
 from ..messages import unknown
+from ..model.functions import label_of
 from .curves import draw_band
 from .sources import Model, Observed
-from .style import BLUE, GREY, INK, axes, label_log_axis, legend, with_unit
+from .style import BLUE, COLOURS, GREY, INK, MARKERS, axes, label_log_axis, legend, plain, with_unit
 
 _PAPERS = {
     "weibull": (lambda p: np.log(-np.log1p(-p)), lambda y: -np.expm1(-np.exp(y))),
@@ -52,21 +54,55 @@ def plot_pp(source: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _by_level(model: Model) -> dict[str, Model]:
+    names = list(dict.fromkeys(name for each in model.regressions for name in each.covariates))
+    if not names or (table := model.data.covariates) is None:
+        return {"": model}
+    levels = table.loc[model.data.count > 0, names].drop_duplicates().sort_values(names)
+    if len(levels) > len(MARKERS):
+        raise ValueError(
+            f"The data have {len(levels):,} sets of conditions, too many for a line each. Use "
+            "plot_residuals, or plot .at(...) one of them."
+        )
+    rows = levels.to_dict("records")
+    return {
+        ", ".join(f"{k} = {label_of(v)}" for k, v in row.items()): Model(model.source.at(row))
+        for row in rows
+    }
+
+
 def plot_probability(
     source: Any, *, paper: str = "weibull", level: float = 0.95, ax: Axes | None = None
 ) -> Axes:
-    """The data and the fit on ``"weibull"`` or ``"lognormal"`` probability paper."""
+    """The data and the fit on ``"weibull"`` or ``"lognormal"`` probability paper.
+
+    A regression gets a line for each set of conditions in its data.
+    """
     if paper not in _PAPERS:
         raise unknown("paper", paper, list(_PAPERS))
-    model, (forward, inverse) = Model(source), _PAPERS[paper]
-    observed = Observed.of(model.data, model)
-    (ax,), (times, shares) = axes(ax), observed.points()
-    grid = np.geomspace(times[0] / 1.15, max(times[-1], observed.last_seen) * 1.15, 120)
-    band = model.band(Law.cdf, grid, level)
-    draw_band(ax, grid, band, model.label, level)
-    ax.plot(times, shares, "o", color=INK, ms=3.5, label=observed.label)
+    (forward, inverse), models = _PAPERS[paper], _by_level(Model(source))
+    observed = {name: Observed.of(model.data, model) for name, model in models.items()}
+    points = {name: each.points() for name, each in observed.items() if each.n_points or not name}
+    if not points:
+        raise ValueError("The data have no failure times to plot. Use plot_survival.")
+    (ax,), (times, shares) = axes(ax), np.concatenate([*points.values()], axis=1)
+    last = max(times.max(), *(each.last_seen for each in observed.values()))
+    grid, top = np.geomspace(times.min() / 1.15, last * 1.15, 120), shares.max()
+    for (name, model), colour, marker in zip(models.items(), cycle(COLOURS), MARKERS):
+        band = model.band(Law.cdf, grid, level)
+        top = max(top, band[0, -1])
+        if name:
+            ax.plot(grid, band[0], color=colour, lw=1.2)
+            ax.fill_between(
+                grid, band[min(1, len(band) - 1)], band[-1], color=colour, alpha=0.12, lw=0
+            )
+            label = plain(name) + ("" if name in points else " (no failures)")
+            ax.plot(*points.get(name, ([], [])), marker, color=colour, ms=4, label=label)
+        else:
+            draw_band(ax, grid, band, model.label, level)
+            ax.plot(times, shares, "o", color=INK, ms=3.5, label=observed[name].label)
     ax.set_yscale("function", functions=(lambda p: forward(np.clip(p, 1e-15, 1 - 1e-15)), inverse))
-    low, high = shares[0] / 2, min(max(shares[-1], band[0, -1]) ** 0.8, 1 - (1 - shares[-1]) / 10)
+    low, high = shares.min() / 2, min(top**0.8, 1 - (1 - shares.max()) / 10)
     ax.set_yticks(_SHARES)
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:g}%"))
     ax.set(xscale="log", xlim=grid[[0, -1]], ylim=(low, high), xlabel=with_unit("Lifetime", source))

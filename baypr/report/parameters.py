@@ -65,7 +65,7 @@ def plot_posterior(
     panels = axes(ax, len(names), (3.2, 2.9) if len(names) > 1 else (6.0, 3.8))
     for name, panel in zip(names, panels, strict=True):
         draws = fitted_of(fit).draws[name].ravel()
-        logs = _needs_logs(fitted_of(fit).family.domain(name), draws)
+        logs = _needs_logs(fitted_of(fit).density.domain(name), draws)
         scaled, peaks = (np.log(v) if logs else v for v in (draws, fit.modes[name].to_numpy()))
         x, height = kernel_density(scaled, _smoothing(scaled, peaks))
         x = np.exp(x) if logs else x
@@ -110,14 +110,16 @@ def plot_joint(
     """
     known = _names(fit, None)
     shapes = [name for name in known if name in fitted_of(fit).family.shapes]
-    y = y or next((name for name in shapes[::-1] if name != x), None)
-    x = x or next((name for name in ("median", *shapes) if name in known and name != y), None)
+    y = y or next((name for name in (*shapes[::-1], *known * bool(fit.formula)) if name != x), None)
+    x = x or next(
+        (name for name in ("median", *shapes, *known[::-1]) if name in known and name != y), None
+    )
     if (
         x is None
         or y is None
         or len(fitted_of(fit).density.priors) < 2
         or x == y
-        or not {x, y} & {*fitted_of(fit).family.shapes}
+        or not (fit.formula or {x, y} & {*shapes})
     ):
         raise ValueError("plot_joint needs two free parameters, at most one of them the scale.")
     _names(fit, [x, y])
@@ -153,7 +155,7 @@ def plot_joint(
         (x, y), draws, (ax.xaxis, ax.yaxis), ("xscale", "yscale"), strict=True
     ):
         axis.set_label_text(name)
-        if _needs_logs(fitted_of(fit).family.domain(name), values):
+        if _needs_logs(fitted_of(fit).density.domain(name), values):
             ax.set(**{scale: "log"})
             label_log_axis(axis)
     legend(ax, frameon=True)
@@ -188,11 +190,18 @@ def plot_profile(
     if not isinstance(estimate, Estimate) or estimate.method not in ("mle", "mps"):
         raise ValueError("plot_profile takes an Estimate by mle or mps, or a Fit that has one.")
     optimum = optimum_of(estimate)
-    free = [name for name in (*optimum.free, "median") if name not in estimate.fixed]
+    free = [
+        name
+        for name in (*optimum.free, *["median"] * (not optimum.regression))
+        if name not in estimate.fixed
+    ]
     if parameter not in free:
         raise unknown("free parameter", parameter, free)
     target, cutoff = optimum.target(parameter), special.chdtri(1, 1 - check_level(level))
-    best, domain = target.of(optimum.found.best_law()).item(), optimum.family.domains[parameter]
+    best, domain = (
+        target.of(optimum.found.best_law()).item(),
+        (optimum.regression or optimum.family).domain(parameter),
+    )
     reach = np.geomspace(1e-4, 12, 26)
     ends = np.array([-np.inf, np.inf])
     if not domain.bounded:

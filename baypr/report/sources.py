@@ -11,10 +11,13 @@ from ..bayes.prediction.questions import Questions, components_of
 from ..data.batch import Batch, Samples
 from ..data.empirical import kaplan_meier, needs_turnbull, turnbull
 from ..data.lifetimes import Lifetimes
-from ..frequentist.result import Estimate
+from ..frequentist.questions import Asked
+from ..frequentist.result import Estimate, optimum_of
 from ..laws.backend import Array
 from ..laws.law import Law, freeze
 from ..messages import check_level
+from ..model.coefficients import Coefficients
+from ..model.regression import Regression
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class Model:
     source: Any
 
     def __post_init__(self) -> None:
-        if not isinstance(self.source, Questions | Estimate):
+        if not isinstance(self.source, Questions | Asked):
             kind = type(self.source).__name__
             raise ValueError(
                 f"This plot takes a Fit, Comparison, Posterior or Estimate, not a {kind}."
@@ -33,18 +36,31 @@ class Model:
     @property
     def data(self) -> Lifetimes:
         if self.source.data is None:
-            raise ValueError("This plot needs the data: give them to Posterior as data=.")
+            raise ValueError(
+                "This plot needs data: give Posterior data=, or take conditions that units were "
+                "under."
+            )
         return self.source.data
 
     @property
+    def regressions(self) -> list[Regression]:
+        """Those that still need their conditions."""
+        if isinstance(self.source, Asked):
+            laws = [optimum_of(self.source).law] if isinstance(self.source, Estimate) else []
+        else:
+            laws = [each.law for each in components_of(self.source, anywhere=True)]
+        return [law.regression for law in laws if isinstance(law, Coefficients) and law.covariates]
+
+    @property
     def label(self) -> str:
-        if isinstance(self.source, Estimate):
-            return f"{self.source.family}, {self.source.method.upper()}"
+        if isinstance(self.source, Asked):
+            optimum = optimum_of(self.source)
+            return f"{optimum.family.alias}, {optimum.criterion.name.upper()}"
         return f"{getattr(self.source, 'family', 'Averaged')}, posterior median"
 
     def band(self, curve: Callable[[Law, Array], Array], at: Array, level: float = 0.95) -> Array:
         """The curve's middle and, for a posterior, the two ends of its credible band."""
-        if isinstance(self.source, Estimate):
+        if isinstance(self.source, Asked):
             return curve(self.source.law, at)[None]
         draws = evaluate(components_of(self.source), lambda law: curve(freeze(law), at), len(at))
         ends = [0.5, (1 - check_level(level)) / 2, (1 + level) / 2]

@@ -11,6 +11,8 @@ PUBLISHED = {
     "carbon_fibres": (100, 100, "GPa"),
     "fans": (70, 12, "hours"),
     "turbine_cracks": (167, 94, "days"),
+    "device_a": (165, 33, "hours"),
+    "ic_device2": (250, 56, "hours"),
 }
 
 

@@ -143,7 +143,7 @@ def test_says_what_it_read(read, capsys):
     assert data.source == (
         "life.csv (time from column 'Time (h)'; count from column 'qty'; status from column "
         "'Censored', where 'no' is failed, 'yes' is censored; 1 title row passed over; "
-        "ignored 'id')"
+        "kept as covariates 'id')"
     )
     line = f"Read 9 units, 2 failures, 7 censored, in h, from {data.source}\n"
     assert tuple(capsys.readouterr()) == ("", line)

@@ -86,11 +86,9 @@ def check_enough_draws(total: int) -> None:
 
 
 @numeric
-def leave_one_out(
-    law: LogTimeLaw, data: Lifetimes, draws: Mapping[str, Array], covariates: Sequence[str] = ()
-) -> Loo:
-    """For laws of shape (chain, draw), which depend on these covariates."""
-    (rows, which), total = distinct_rows(data, covariates), law.log_scale.size
+def leave_one_out(law: LogTimeLaw, data: Lifetimes, draws: Mapping[str, Array]) -> Loo:
+    """For laws of shape (chain, draw)."""
+    (rows, which), total = distinct_rows(data, law.covariates), law.log_scale.size
     check_enough_draws(total)
     sizes = [compat.ess(values.clip(-1e100, 1e100), "mean") for values in draws.values()]
     relative_ess = float(np.clip(np.nan_to_num(np.mean(sizes) / total, nan=1.0), 0.01, 2))

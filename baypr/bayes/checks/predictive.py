@@ -1,7 +1,6 @@
 """What data a model would give, and where the real data lie among them."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,9 +17,7 @@ _MOST_DRAWS_AVERAGED = 400
 _EVERY = slice(None)
 
 
-def predictive(
-    laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator, covariates: Sequence[str] = ()
-) -> list[Lifetimes]:
+def predictive(laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator) -> list[Lifetimes]:
     """One data set from each law, watched and censored as ``data`` was."""
     laws = laws.map(lambda values: values.reshape(-1, 1))
     size = len(laws.log_scale)
@@ -28,7 +25,7 @@ def predictive(
         raise ValueError(
             f"{size:,} replicates of {data.n:,} units would fill memory. Ask for fewer."
         )
-    return as_replicates(replicate_rows(laws, data, size, rng, covariates), data, bool(covariates))
+    return as_replicates(replicate_rows(laws, data, size, rng), data, bool(laws.covariates))
 
 
 @numeric

@@ -68,9 +68,7 @@ def _held_back_by_defaults(
         density.law(integral.u[kept]),
         integral.weights[kept] / integral.weights[kept].sum(),
     )
-    answers = {name: law.shapes[name] for name in density.priors if name != density.scale}
-    if density.scale:
-        answers |= {f"B{percent}": law.log_b_life(percent / 100) for percent in (1, 10, 50)}
+    answers = density.answers(law)
     scores = {name: _normal_scores(values, weights) for name, values in answers.items()}
     for name, logs in density.log_priors(law, of_logs=True).items():
         pulls = {

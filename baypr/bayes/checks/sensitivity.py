@@ -8,6 +8,7 @@ import pandas as pd
 from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
+from ...model.regression import variable_name
 from .. import compat
 from ..idata import OBSERVED, by_draw
 from ..sampling.density import Density
@@ -26,7 +27,7 @@ def prior_sensitivity(
     # information, and a long right tail would decide the distance.
     log_prior = sum(density.log_priors(law, of_logs=True).values())
     posterior = {
-        name: law.log_of(name) if law.family.domain(name).lower == 0 else value
+        name: law.log_of(name) if density.domain(name).lower == 0 else value
         for name, value in draws.items()
     }
     table = pd.DataFrame(0.0, list(draws), ["prior", "likelihood"])
@@ -38,7 +39,12 @@ def prior_sensitivity(
                 "posterior": by_draw(posterior),
                 f"log_{component}": by_draw({OBSERVED: compat.untied(logs)}),
             }
-            table[component] = pd.Series(compat.power_scaling(compat.arviz_data(groups), component))
+            table[component] = [
+                *map(
+                    compat.power_scaling(compat.arviz_data(groups), component).get,
+                    map(variable_name, draws),
+                )
+            ]
     by_prior = table["prior"] >= _SENSITIVE
     # No power changes a flat prior, so there the only sign is that the data barely count.
     by_data = table["likelihood"] >= np.where(by_prior, _SENSITIVE, 0.8 * _SENSITIVE)

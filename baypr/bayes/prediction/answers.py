@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...display import Shown
+from ...display import Shown, parts_of
 from ...laws.backend import NUMPY, Array
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...levels import Level
 from ...messages import collected, listed, warn_each
+from ...model.coefficients import Coefficients
 from ..compat import pareto_smoothed
 from ..priors.prior import Prior
 
@@ -37,6 +38,18 @@ class Component:
 
     def weighted(self, weight: float) -> "Component":
         return replace(self, weight=weight)
+
+    @numeric
+    def at(self, conditions: pd.DataFrame | None) -> "Component":
+        """A regression's laws for one row of conditions."""
+
+        def there(law: LogTimeLaw) -> LogTimeLaw:
+            row = law.map(lambda values: values[..., None]).of_rows(conditions)(..., [0])
+            return row.map(lambda values: values[..., 0])
+
+        if not isinstance(self.law, Coefficients):
+            return self
+        return replace(self, law=there(self.law), mle=None if self.mle is None else there(self.mle))
 
     def outskirts(self) -> LogTimeLaw:
         """Laws that the priors allow though no draw may have reached them."""
@@ -68,7 +81,7 @@ def shares(components: Sequence[Component], size: int) -> Iterator[tuple[Compone
 @numeric
 def evaluate(components: Sequence[Component], quantity: Quantity, rows: int) -> Array:
     """Draws of shape (chain, draw, rows)."""
-    shape = components[0].law.log_scale.shape
+    shape = components[0].law.shape
     draws = np.empty((shape[0] * shape[1], rows))
     for component, cells in shares(components, len(draws)):
         draws[cells] = quantity(column(component.law)[cells])
@@ -176,3 +189,22 @@ def tabulate(
     warn_each(sentences)
     dataset = xr.Dataset({name: (tuple(coords), draws)}, coords)
     return Answer(table, dataset, sentences, f"{heading} ({level})")
+
+
+def joined(answers: Sequence[Answer], index: pd.Index, several: bool, where: str = "") -> Answer:
+    """The answers for each of some conditions as one, whose draws gain the axis ``condition``."""
+    sentences = list(dict.fromkeys(sentence for each in answers for sentence in each.warnings))
+    table, draws = pd.concat([each.table for each in answers]).set_axis(index), answers[0].draws
+    if several:
+        draws = xr.concat([each.draws for each in answers], "condition", join="exact")
+        draws = draws.assign_coords(condition=np.arange(len(answers))).transpose(
+            "chain", "draw", ...
+        )
+    warn_each(sentences)
+    headings = {str(parts_of(each)[0]) for each in answers}
+    heading = (
+        headings.pop()
+        if len(headings) == 1
+        else str(next(iter(draws))).replace("_", " ").capitalize()
+    )
+    return Answer(table, draws, sentences, f"{heading} {where}".strip())

@@ -1,7 +1,8 @@
 """The questions that engineers put to a posterior."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,10 @@ from ...laws.family import LogTimeLaw
 from ...laws.frozen import floats
 from ...laws.law import Law, freeze
 from ...levels import Level
-from ...messages import counted, unknown
+from ...messages import collected, counted, unknown
+from ...model.coefficients import Coefficients
+from ...model.conditions import Conditions, needs_conditions, paired_conditions
+from ...model.regression import Regression
 from .answers import (
     ANY_NUMBER,
     NOT_NEGATIVE,
@@ -24,6 +28,7 @@ from .answers import (
     Range,
     can_be_infinite,
     evaluate,
+    joined,
     plug_in,
     tabulate,
 )
@@ -48,6 +53,27 @@ def _mean(law: LogTimeLaw) -> Array:
     return freeze(law).mean()
 
 
+_Method = TypeVar("_Method", bound=Callable[..., Answer])
+
+
+def _for_each_condition(question: _Method) -> _Method:
+    @wraps(question)
+    def ask(source: "Questions", *args: Any, **kwargs: Any) -> Answer:
+        if not isinstance(source, At):
+            return question(source, *args, **kwargs)
+        with collected():
+            answers = [question(each, *args, **kwargs) for each in source.each()]
+        conditions = conditions_of(source)
+        return joined(
+            answers,
+            conditions.label(answers[0].table.index),
+            conditions.several,
+            f"at {conditions}",
+        )
+
+    return cast(_Method, ask)
+
+
 class Questions:
     """Each method gives an :class:`Answer`, with an equal-tailed interval at ``level``.
 
@@ -59,6 +85,81 @@ class Questions:
     def _components(self) -> list[Component]:
         raise NotImplementedError
 
+    def _laws(self) -> list[Component]:
+        """The components, if they need no conditions."""
+        for each in (components := self._components()):
+            if isinstance(each.law, Coefficients) and each.law.covariates:
+                raise needs_conditions(each.law.regression)
+        return [each.at(None) for each in components]
+
+    def _regressions(self) -> list[Regression]:
+        laws = (each.law for each in self._components())
+        return [law.regression for law in laws if isinstance(law, Coefficients)]
+
+    def _survivors(self, running: Any) -> tuple[Survivors, list[Component]]:
+        components = self._components()
+        covariates = list(
+            dict.fromkeys(name for each in components for name in each.law.covariates)
+        )
+        return Survivors.of(self.data, running, covariates), components
+
+    def at(self, table: Any = None, /, **conditions: Any) -> "At":
+        """This regression at some conditions, ready for every question.
+
+        Give a value for each covariate. Lists of values, or a ``table``, give an answer for each.
+        Leave a group's column out for a new group.
+
+        Examples
+        --------
+        >>> import baypr as bp
+        >>> data = bp.datasets.load("device_a")
+        >>> fit = bp.fit("LogNormal", data, formula="arrhenius(celsius)", sampler="integration")
+        >>> fit.at(celsius=[10, 25]).b_life(10).table.index.tolist()
+        [(10, 10.0), (25, 10.0)]
+        """
+        return At(self, self._components(), Conditions.of(self._regressions(), table, conditions))
+
+    def acceleration_factor(
+        self,
+        use: Any,
+        test: Any,
+        level: float = 0.95,
+        *,
+        percent: float = 50,
+        one_sided: str | None = None,
+    ) -> Answer:
+        """The life under the conditions ``use`` over that under ``test``, each a dict.
+
+        It is the same for every B-life ``percent``, unless a shape has a formula.
+        """
+        pairs, index = paired_conditions(self._regressions(), use, test, percent)
+
+        def ratio(law: LogTimeLaw) -> Array:
+            lives = [
+                [
+                    law.of_rows(each.table)(slice(None), [0]).log_b_life(percent / 100)
+                    for each in pair
+                ]
+                for pair in pairs
+            ]
+            return np.exp(np.concatenate([above - below for above, below in lives], axis=1))
+
+        components, name, sides = self._components(), "acceleration_factor", Level(level, one_sided)
+        draws, mle = evaluate(components, ratio, len(pairs)), plug_in(components, ratio)
+        answers = [
+            tabulate(
+                name,
+                "Acceleration factor",
+                None,
+                draws[..., [i]],
+                np.broadcast_to(mle, len(pairs))[i],
+                sides,
+                NOT_NEGATIVE,
+            )
+            for i in range(len(pairs))
+        ]
+        return joined(answers, index, index[0] != name)
+
     def _answer(
         self,
         name: str,
@@ -68,7 +169,7 @@ class Questions:
         level: Level,
         extremes: Range = NOT_NEGATIVE,
     ) -> Answer:
-        components = self._components()
+        components = self._laws()
         draws = evaluate(components, quantity, 1 if index is None else len(index))
         mle, unbounded = plug_in(components, quantity), can_be_infinite(components, quantity)
         if len(components) > 1:
@@ -77,6 +178,7 @@ class Questions:
             mle = np.where((low <= mle) & (mle <= high), mle, np.nan)
         return tabulate(name, heading, index, draws, mle, level, extremes, unbounded)
 
+    @_for_each_condition
     def reliability(
         self, time: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
     ) -> Answer:
@@ -86,6 +188,7 @@ class Questions:
             "reliability", "Reliability", rows, _at(Law.sf, rows), sides, PROBABILITY
         )
 
+    @_for_each_condition
     def hazard(
         self, time: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
     ) -> Answer:
@@ -95,6 +198,7 @@ class Questions:
             "hazard", "Hazard", rows, _at(Law.hazard, rows), Level(level, one_sided)
         )
 
+    @_for_each_condition
     def quantile(
         self, q: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
     ) -> Answer:
@@ -102,6 +206,7 @@ class Questions:
         rows, heading = _rows("q", q, 1, " (B10 life is 0.1)"), "Time by which a fraction q fails"
         return self._answer("quantile", heading, rows, _at(Law.ppf, rows), Level(level, one_sided))
 
+    @_for_each_condition
     def b_life(
         self, percent: ArrayLike = 10, level: float = 0.95, *, one_sided: str | None = None
     ) -> Answer:
@@ -110,10 +215,12 @@ class Questions:
         heading = "B-life: the time by which this percentage fails"
         return self._answer("b_life", heading, rows, _at(Law.ppf, rows / 100), sides)
 
+    @_for_each_condition
     def mean_life(self, level: float = 0.95, *, one_sided: str | None = None) -> Answer:
         """The mean time to failure."""
         return self._answer("mean_life", "Mean life", None, _mean, Level(level, one_sided))
 
+    @_for_each_condition
     def quantity(
         self,
         what: str | Callable[..., ArrayLike],
@@ -149,6 +256,7 @@ class Questions:
         heading = name.replace("_", " ").capitalize()
         return self._answer(name, heading, rows, of, Level(level, one_sided), extremes)
 
+    @_for_each_condition
     def remaining_life(
         self,
         age: ArrayLike,
@@ -177,7 +285,7 @@ class Questions:
 
         if kind == "median":
             return self._answer(name, "Median remaining life", rows, median, sides)
-        rng, components = np.random.default_rng(random_seed), self._components()
+        rng, components = np.random.default_rng(random_seed), self._laws()
 
         def draw(law: LogTimeLaw) -> Array:
             return further_life(law, ages, rng.standard_exponential(law.log_scale.shape))
@@ -186,6 +294,7 @@ class Questions:
         heading, unbounded = "One unit's remaining life", can_be_infinite(components, _mean)
         return tabulate(name, heading, rows, draws, mle, sides, NOT_NEGATIVE, unbounded)
 
+    @_for_each_condition
     def expected_failures(
         self,
         period: ArrayLike,
@@ -198,10 +307,10 @@ class Questions:
         """How many of the units still running fail within each further ``period``.
 
         The interval is for the count itself. ``running`` gives other units' ages, in place of the
-        data's survivors. No failed unit is replaced.
+        data's survivors. No failed unit is replaced. In a regression each unit has its own covariates.
         """
-        rows, survivors = _rows("period", period), Survivors.of(self.data, running)
-        periods, components = rows.to_numpy(), self._components()
+        rows, (survivors, components) = _rows("period", period), self._survivors(running)
+        periods = rows.to_numpy()
         rng = np.random.default_rng(random_seed)
         draws = evaluate(
             components, lambda law: survivors.draw_failures(law, periods, rng), len(rows)
@@ -211,6 +320,7 @@ class Questions:
         extremes = 0.0, float(survivors.count.sum())
         return tabulate("failures", heading, rows, draws, mle, Level(level, one_sided), extremes)
 
+    @_for_each_condition
     def next_failure(
         self,
         level: float = 0.95,
@@ -224,9 +334,9 @@ class Questions:
         Where they are all of one age, as in a Type I or II test, the row ``time`` gives it on the
         test's clock. The ``mle`` is the plug-in median.
         """
-        survivors, components = Survivors.of(self.data, running), self._components()
+        survivors, components = self._survivors(running)
         rng = np.random.default_rng(random_seed)
-        origins = {"wait": 0.0, **({"time": survivors.age[0]} if len(survivors.age) == 1 else {})}
+        origins = {"wait": 0.0, **({"time": survivors.age[0]} if not np.ptp(survivors.age) else {})}
         shifts = np.array([*origins.values()])
         draws = evaluate(components, lambda law: survivors.draw_wait(law, rng), 1) + shifts
         mle = plug_in(components, survivors.median_wait) + shifts
@@ -235,5 +345,36 @@ class Questions:
         return tabulate("next_failure", heading, rows, draws, mle, sides, NOT_NEGATIVE)
 
 
-def components_of(source: Questions) -> list[Component]:
-    return source._components()  # noqa: SLF001
+class At(Questions):
+    """A regression's posterior at some conditions. Its ``data`` are the units under them."""
+
+    def __init__(self, source: Any, components: list[Component], conditions: Conditions) -> None:
+        self._source, self._anywhere, self._conditions = source, components, conditions
+        self.family, self.data = (
+            getattr(source, "family", "Averaged"),
+            conditions.units_in(source.data),
+        )
+
+    def each(self) -> Iterator["At"]:
+        """The same for each row of a table of conditions."""
+        return (
+            At(self._source, self._anywhere, self._conditions.one(i))
+            for i in range(len(self._conditions))
+        )
+
+    def _components(self) -> list[Component]:
+        if self._conditions.several:
+            raise ValueError("This takes one set of conditions, and not a table of them.")
+        return [each.at(self._conditions.table) for each in self._anywhere]
+
+    def __repr__(self) -> str:
+        return f"<{self.family} posterior at {self._conditions}>"
+
+
+def conditions_of(source: At) -> Conditions:
+    return source._conditions  # noqa: SLF001
+
+
+def components_of(source: Questions, anywhere: bool = False) -> list[Component]:
+    """Unless ``anywhere``, a regression must have been given its conditions."""
+    return source._components() if anywhere else source._laws()  # noqa: SLF001

@@ -1,15 +1,19 @@
 """What becomes of units that are still running."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from ...data.batch import distinct_rows
 from ...data.lifetimes import Lifetimes
 from ...data.schemes import Progressive
 from ...laws.backend import NUMPY, Array
 from ...laws.family import LogTimeLaw
 from ...laws.time_axis import on_time_axis, time_of_hazard
+from ...messages import listed
 
 
 def further_life(law: LogTimeLaw, age: Array, hazard: Array) -> Array:
@@ -19,13 +23,16 @@ def further_life(law: LogTimeLaw, age: Array, hazard: Array) -> Array:
 
 @dataclass(frozen=True)
 class Survivors:
-    """Distinct ages, and the units at each."""
+    """Cohorts that differ in age or conditions, and the units in each."""
 
     age: Array
     count: Array
+    covariates: pd.DataFrame | None
 
     @classmethod
-    def of(cls, data: Lifetimes | None, running: Any) -> "Survivors":
+    def of(
+        cls, data: Lifetimes | None, running: Any, covariates: Sequence[str] = ()
+    ) -> "Survivors":
         """The units given as ``running``, or else those that the data leave running."""
         if running is not None:
             data = running if isinstance(running, Lifetimes) else Lifetimes(running, event=False)
@@ -34,30 +41,40 @@ class Survivors:
         age, count = np.maximum(data.lower, data.entry), data.count * ~data.event
         if isinstance(data.scheme, Progressive) and running is None:
             # Units withdrawn at earlier failures have left the test.
-            age, count = data.lower.max(keepdims=True), np.array(data.scheme.removed[-1:])
+            later = count[::-1].cumsum()[::-1] - count
+            count = (data.scheme.removed[-1] - later).clip(0, count) * (age == data.lower.max())
         if not count.sum():
             raise ValueError(
                 "No unit is still running. Give the ages of some, as running=[...] or "
                 "running=Lifetimes(ages, event=False, count=...)."
             )
-        ages, which = np.unique(age[count > 0], return_inverse=True)
-        return cls(ages, np.bincount(which, count[count > 0]).astype(np.int64))
+        if covariates and data.covariates is None:
+            raise ValueError(
+                f"The answer depends on {listed(covariates)}. Ask it of .at(...), or give "
+                "running=Lifetimes(ages, event=False, covariates=...)."
+            )
+        table = None if data.covariates is None else data.covariates[count > 0]
+        units = Lifetimes(age[count > 0], False, count[count > 0], covariates=table)
+        cohorts = distinct_rows(units, [name for name in covariates if name in table])[0]  # type: ignore[operator]
+        return cls(cohorts.lower, cohorts.count, cohorts.covariates)
 
-    def _hazard_within(self, law: LogTimeLaw, period: Array, age: Array) -> Array:
-        return np.maximum(
-            on_time_axis(law, "logsf", age) - on_time_axis(law, "logsf", age + period), 0
-        )
+    def _cohorts(self, law: LogTimeLaw) -> Iterator[tuple[LogTimeLaw, float, int]]:
+        laws = law.of_rows(self.covariates)
+        return ((laws(slice(None), [i]), self.age[i], self.count[i]) for i in range(len(self.age)))
+
+    def _together(self, law: LogTimeLaw) -> LogTimeLaw:
+        return law.of_rows(self.covariates)(slice(None), np.arange(len(self.age)))
 
     def expected_failures(self, law: LogTimeLaw, periods: Array) -> Array:
         """For one law, of shape (1, 1)."""
-        return (-np.expm1(-self._hazard_within(law, periods[:, None], self.age)) @ self.count)[None]
+        hazards = _hazard_within(self._together(law), periods[:, None], self.age)
+        return (-np.expm1(-hazards) @ self.count)[None]
 
     def draw_failures(self, law: LogTimeLaw, periods: Array, rng: np.random.Generator) -> Array:
         """Counts that never fall from one period to a longer one."""
-        order = np.argsort(periods)
-        failures = np.zeros((len(law.log_scale), len(periods)))
-        for age, count in zip(self.age, self.count, strict=True):
-            steps = np.diff(self._hazard_within(law, periods[order], age), prepend=0)
+        order, failures = np.argsort(periods), np.zeros((law.shape[0], len(periods)))
+        for own, age, count in self._cohorts(law):
+            steps = np.diff(_hazard_within(own, periods[order], age), prepend=0)
             left = np.full(len(failures), count)
             for place, hazard in zip(order, np.nan_to_num(steps, nan=np.inf).T, strict=True):
                 left = left - rng.binomial(left, -np.expm1(-np.maximum(hazard, 0)))
@@ -65,17 +82,23 @@ class Survivors:
         return failures
 
     def draw_wait(self, law: LogTimeLaw, rng: np.random.Generator) -> Array:
-        wait = np.full(law.log_scale.shape, np.inf)
-        for age, count in zip(self.age, self.count, strict=True):
+        wait = np.full(law.shape, np.inf)
+        for own, age, count in self._cohorts(law):
             wait = np.minimum(
-                wait, further_life(law, age, rng.standard_exponential(wait.shape) / count)
+                wait, further_life(own, age, rng.standard_exponential(wait.shape) / count)
             )
         return wait
 
     def median_wait(self, law: LogTimeLaw) -> Array:
+        laws = self._together(law)
+
         def is_early(log_wait: Array) -> Array:
-            return (self._hazard_within(law, np.exp(log_wait), self.age) @ self.count < np.log(2))[
+            return (_hazard_within(laws, np.exp(log_wait), self.age) @ self.count < np.log(2))[
                 :, None
             ]
 
-        return np.exp(NUMPY.bisect(is_early, np.zeros(law.log_scale.shape)))
+        return np.exp(NUMPY.bisect(is_early, np.zeros(law.shape)))
+
+
+def _hazard_within(law: LogTimeLaw, period: Array, age: Array) -> Array:
+    return np.maximum(on_time_axis(law, "logsf", age) - on_time_axis(law, "logsf", age + period), 0)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from ...data.landmark import Landmark
@@ -9,9 +10,25 @@ from ...laws.family import Family
 from ...laws.generators import SurvivalPower
 from ...laws.parameters import INVERSE_VARIANCE, POWER, Domain
 from ...messages import unknown
-from .prior import CLOSED_FORMS, LogNormal, Normal, Prior, ThroughBLife, Uniform
+from ...model.design import INTERCEPT
+from ...model.regression import Regression
+from .prior import (
+    CLOSED_FORMS,
+    AtTheMean,
+    HalfNormal,
+    LifeAtTheMean,
+    LogNormal,
+    Normal,
+    Prior,
+    Standardised,
+    ThroughBLife,
+    Uniform,
+)
 
 _LIFE_SPREAD = 2.5
+_SHAPE_EFFECT = _GROUP_SPREAD = 1.0
+_SPREAD_OF_A_LOGIT = 1.7
+"""That of a uniform parameter's, nearly."""
 
 
 def _default_for_shape(family: Family, name: str, landmark: Landmark) -> Prior:
@@ -53,14 +70,46 @@ def choose_priors(
     return priors
 
 
+def choose_coefficient_priors(
+    regression: Regression,
+    landmark: Landmark,
+    given: Mapping[str, Any] | None,
+    fixed: Mapping[str, float],
+) -> dict[str, Prior]:
+    """For every free name of a regression. No default depends on any unit or origin."""
+    family = regression.family
+    priors = {name: _default_for_shape(family, name, landmark) for name in regression.scalars}
+    for parameter, part in regression.predictors.items():
+        level: Standardised = LifeAtTheMean(landmark.log_time, _LIFE_SPREAD, landmark.share)
+        effect, unit = _LIFE_SPREAD, abs(regression.power)
+        if parameter != regression.scale:
+            usual = _default_for_shape(family, parameter, landmark)
+            level = AtTheMean(
+                getattr(usual, "mu", 0.0), getattr(usual, "sigma", _SPREAD_OF_A_LOGIT)
+            )
+            effect, unit = _SHAPE_EFFECT, 1.0
+        priors |= {name: Standardised(level.mu, effect * unit) for name in part.names}
+        if part.design.labels[0] == INTERCEPT:
+            priors[part.names[0]] = replace(level, sigma=level.sigma * unit)
+        for name, group in part.groups.items():
+            priors[f"{name}_sigma"] = HalfNormal(_GROUP_SPREAD * unit / group.spread)
+    priors |= checked_priors(regression, given, fixed)
+    if not (free := [name for name in regression.names if name not in fixed]):
+        raise ValueError("Every parameter is fixed, so there is no posterior. Use bp.estimate.")
+    return {name: priors[name] for name in free}
+
+
 def checked_priors(
-    family: Family, given: Mapping[str, Any] | None, fixed: Mapping[str, float]
+    family: Family | Regression, given: Mapping[str, Any] | None, fixed: Mapping[str, float]
 ) -> dict[str, Prior]:
     if given is not None and not isinstance(given, Mapping):
         raise ValueError("priors maps names to distributions: {'median': pm.LogNormal.dist(7, 1)}.")
     own = {}
     for name, dist in (given or {}).items():
-        if name not in family.domains and not family.share_failed_by(name):
+        if isinstance(family, Regression):
+            if name not in family.names:
+                raise unknown("parameter or coefficient", name, family.names)
+        elif name not in family.domains and not family.share_failed_by(name):
             raise unknown(f"parameter of {family.alias}", name, [*family.domains, "B10"])
         if name in fixed:
             raise ValueError(f"{name} is fixed and also has a prior: give only one.")
@@ -69,7 +118,8 @@ def checked_priors(
 
             dist = as_prior(name, dist, family.domain(name))
         own[name] = dist
-    family.scale_among({**own, **fixed})
+    if isinstance(family, Family):
+        family.scale_among({**own, **fixed})
     return own
 
 

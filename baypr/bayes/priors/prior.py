@@ -149,4 +149,67 @@ class Uniform(Prior):
         return rng.uniform(self.lower, self.upper, size)
 
 
-CLOSED_FORMS = {kind.__name__: kind for kind in (Normal, LogNormal, ThroughBLife, Uniform)}
+@dataclass(frozen=True)
+class HalfNormal(Prior):
+    sigma: float
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    @property
+    def typical(self) -> float:
+        return self.sigma
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        return dict(vars(self))
+
+    def logpdf(self, xp: Backend, value: Array) -> Array:
+        return Normal(0.0, self.sigma).logpdf(xp, value) + math.log(2)
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        return np.abs(rng.normal(0, self.sigma, size))
+
+
+@dataclass(frozen=True)
+class Standardised(Normal):
+    """A coefficient's default: on its column once made uncorrelated with those before, of size
+    1.
+    """
+
+    def __str__(self) -> str:
+        return f"{Normal(0, self.sigma)} for each standard deviation of the term"
+
+
+@dataclass(frozen=True)
+class AtTheMean(Standardised):
+    """An intercept's default: on a shape's link where every term is at its mean."""
+
+    def __str__(self) -> str:
+        return f"{Normal(self.mu, self.sigma)} at the mean of every term"
+
+
+@dataclass(frozen=True)
+class LifeAtTheMean(Standardised):
+    """The same for the scale: on the log of the time by which ``share`` fails."""
+
+    share: float
+
+    def __str__(self) -> str:
+        return f"{ThroughBLife(self.mu, self.sigma, self.share)} at the mean of every term"
+
+
+CLOSED_FORMS = {
+    kind.__name__: kind
+    for kind in (
+        Normal,
+        LogNormal,
+        ThroughBLife,
+        Uniform,
+        HalfNormal,
+        Standardised,
+        AtTheMean,
+        LifeAtTheMean,
+    )
+}

@@ -9,7 +9,7 @@ from scipy import special
 from ...laws.backend import Array
 from ...laws.frozen import numeric
 from ..compat import pareto_smoothed
-from .density import Density
+from .landscape import Landscape
 from .proposal import bumps_at, first_bumps
 
 _ROUNDS = 10
@@ -55,7 +55,7 @@ class Integral:
 
 @numeric
 def integrate(
-    density: Density, ess: int, rng: np.random.Generator, visited: Array = None
+    density: Landscape, ess: int, rng: np.random.Generator, visited: Array = None
 ) -> Integral:
     """Draw in rounds until the weights are worth ``ess`` independent draws.
 
@@ -66,7 +66,7 @@ def integrate(
     if visited is not None and len(visited := np.unique(visited, axis=0)) >= 100:
         more = bumps_at(rng.choice(visited, _VISITED_BUMPS, replace=False), visited)
         bumps, shares = bumps + more, np.r_[shares, np.full(len(more), 0.5 / len(more))]
-    k, size = len(density.priors), int(1.45 * ess)
+    k, size = density.dimension, int(1.45 * ess)
     u, log_density, counts = np.zeros((0, k)), np.zeros(0), np.zeros(0)
     cover = np.zeros((0, len(bumps)))
     for _ in range(_ROUNDS):

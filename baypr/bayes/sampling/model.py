@@ -1,45 +1,90 @@
 """A fit's model as a user would write it in PyMC: the one that is shown, and that is sampled."""
 
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
-from ...data.batch import distinct_rows
 from ...data.lifetimes import Lifetimes
 from ...distributions.likelihood import observe
 from ...distributions.tensor import PYTENSOR, doubles
 from ...distributions.variable import LifetimeRV
+from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
+from ...model.coordinates import linked
+from ...model.regression import variable_name
 from ..idata import OBSERVED, UNIT
+from ..priors.prior import Prior
 from .density import Density
+from .regressed import Regressed
 
 _MOST_UNITS = 1_000_000
 
 
 def model_to_show(density: Density, data: Lifetimes) -> pm.Model:
     """With a row for each unit, and open to any data."""
-    return _model(density, data.expanded() if data.n <= _MOST_UNITS else data, swappable=True)
+    return _model(density, *density.rows(data, merged=data.n > _MOST_UNITS), swappable=True)
 
 
 def model_to_sample(density: Density, data: Lifetimes, **options: Any) -> pm.Model:
     """With equal rows merged, and only the terms that they need."""
-    return _model(density, distinct_rows(data)[0], swappable=False, **options)
+    return _model(density, *density.rows(data, merged=True), swappable=False, **options)
 
 
-def _model(density: Density, rows: Lifetimes, swappable: bool, **options: Any) -> pm.Model:
+def _model(
+    density: Density, rows: Lifetimes, columns: Mapping[str, Array], swappable: bool, **options: Any
+) -> pm.Model:
     """``options`` are for each free variable."""
-    family = density.family
     with pm.Model(coords={UNIT: np.arange(len(rows))}, model=None) as model:
-        given = {name: doubles(value) for name, value in density.fixed.items()}
-        for name, prior in density.priors.items():
-            prior = prior.given(LogTimeLaw(family, PYTENSOR, given, 0.0))
-            given[name] = model.register_rv(prior.dist(), name, **options)
-        values = family.law(PYTENSOR, given).values()
-        for name in density.names:
-            if name not in given:
-                pm.Deterministic(name, values[name])
-        names = (*family.shapes, str(family.scale_among(given)))
-        lifetime = LifetimeRV.build(family, names, *(given[name] for name in names))
+
+        def variable(name: str, prior: Prior, *_: Any) -> Array:
+            return model.register_rv(prior.dist(), variable_name(name), **options)
+
+        if isinstance(density, Regressed):
+            data = {name: pm.Data(variable_name(name), values) for name, values in columns.items()}
+            given = _by_row(density, variable, data)
+        else:
+            given = _for_all_rows(density, variable)
+        names = (*density.family.shapes, str(density.family.scale_among(given)))
+        lifetime = LifetimeRV.build(density.family, names, *(given[name] for name in names))
         observe(OBSERVED, lifetime, rows, UNIT, swappable)
     return model
+
+
+def _for_all_rows(density: Density, variable: Callable[..., Array]) -> dict[str, Array]:
+    family, given = density.family, {name: doubles(value) for name, value in density.fixed.items()}
+    for name, prior in density.priors.items():
+        given[name] = variable(name, prior.given(LogTimeLaw(family, PYTENSOR, given, 0.0)))
+    values = family.law(PYTENSOR, given).values()
+    for name in density.names:
+        if name not in given:
+            pm.Deterministic(name, values[name])
+    return given
+
+
+def _by_row(
+    density: Regressed, variable: Callable[..., Array], data: Mapping[str, Array]
+) -> dict[str, Array]:
+    regression = density.model
+
+    def offsets(name: str) -> Array:
+        axis, levels = density.level_axis(name), regression.groups[name].levels
+        pm.modelcontext(None).add_coord(axis, levels)
+        return pm.Normal(variable_name(f"{name}_offset"), shape=len(levels), dims=axis)
+
+    tensors = replace(density, **{k: doubles(getattr(density, k)) for k in ("roots", "constants")})
+    values = tensors.walk(PYTENSOR, variable, offsets)
+    linear = {name: values[name] for name in regression.scalars}
+    for parameter, part in regression.predictors.items():
+        terms = pt.specify_shape(data[f"{parameter}.terms"], (None, len(part.names)))
+        linear[parameter] = terms @ pt.stack([values[name] for name in part.names])
+        for name in part.groups:
+            effects = pm.Deterministic(
+                variable_name(name), values[name], dims=density.level_axis(name)
+            )
+            linear[parameter] += data[f"{name}.by"] * effects[data[f"{name}.level"]]
+    scale = linked(PYTENSOR, density.family.domain(regression.scale), linear[regression.scale])
+    return regression.shapes(PYTENSOR, linear) | {regression.scale: scale}

@@ -8,9 +8,10 @@ from scipy import ndimage
 from ...laws.backend import NUMPY, Array
 from ...laws.frozen import numeric
 from ...model.coordinates import constrain
-from .density import Density
+from .landscape import Landscape
 
 _BINS, _SMOOTHING = 120, 3.0
+_MOST_AXES = 12
 _SHALLOWEST = 0.8
 """A valley above this share of the lower peak does not part two modes."""
 
@@ -26,14 +27,15 @@ class Modes:
 
 
 @numeric
-def find_modes(density: Density, u: Array, log_density: Array, weights: Array) -> Modes:
+def find_modes(density: Landscape, u: Array, log_density: Array, weights: Array) -> Modes:
     """Cut the points at each clear valley in a marginal. A bounded one keeps its own scale."""
     axes, height = u.copy(), log_density.copy()
-    for i, prior in enumerate(density.priors.values()):
-        if np.isfinite(prior.support).all():
-            axes[:, i], log_slope = constrain(NUMPY, u[:, i], *prior.support)
-            height -= log_slope
-    parts = sorted(_split(np.arange(len(u)), axes, weights), key=lambda part: -weights[part].sum())
+    for i in density.bounded:
+        axes[:, i], log_slope = constrain(NUMPY, u[:, i], 0.0, 1.0)
+        height -= log_slope
+    # A second mode shows in the first few coordinates, and among hundreds noise would mimic one.
+    parts = split(np.arange(len(u)), axes[:, :_MOST_AXES], weights)
+    parts.sort(key=lambda part: -weights[part].sum())
     return Modes(
         np.array([u[part[height[part].argmax()]] for part in parts]),
         np.array([u[part[log_density[part].argmax()]] for part in parts]),
@@ -41,14 +43,14 @@ def find_modes(density: Density, u: Array, log_density: Array, weights: Array) -
     )
 
 
-def _split(part: Array, axes: Array, weights: Array) -> list[Array]:
+def split(part: Array, axes: Array, weights: Array) -> list[Array]:
     valleys = [_deepest_valley(values, weights[part]) for values in axes[part].T]
     axis = int(np.argmin([depth for depth, _ in valleys]))
     depth, cut = valleys[axis]
     if depth >= _SHALLOWEST:
         return [part]
     below = axes[part, axis] < cut
-    return [*_split(part[below], axes, weights), *_split(part[~below], axes, weights)]
+    return [*split(part[below], axes, weights), *split(part[~below], axes, weights)]
 
 
 def _deepest_valley(values: Array, weights: Array) -> tuple[float, float]:

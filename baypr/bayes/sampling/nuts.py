@@ -9,11 +9,12 @@ import nutpie
 import pymc as pm
 from pytensor.graph import graph_replace
 
-from ...data.batch import Kinds, distinct_rows
+from ...data.batch import Kinds
 from ...data.lifetimes import Lifetimes
 from ...distributions.rows import table_of
 from ...distributions.tensor import PYTENSOR
 from ...laws.backend import Array
+from ...model.regression import variable_name
 from ..compat import datasets_of
 from ..idata import OBSERVED
 from .density import Density
@@ -33,9 +34,14 @@ _PYMC_NAMES = {
 }
 
 
-def _inputs(density: Density, data: Lifetimes, start: Array) -> dict[str, Array]:
-    rows, numbers = distinct_rows(data)[0], np.r_[start, [*density.numbers.values()]]
-    return {"numbers": numbers, f"{OBSERVED}.rows": table_of(rows), f"{OBSERVED}.time": rows.time}
+def _numbers(density: Density, start: Array) -> Array:
+    return np.concatenate([start, *map(np.ravel, density.numbers.values())])
+
+
+def _rows(density: Density, data: Lifetimes) -> dict[str, Array]:
+    rows, columns = density.rows(data, merged=True)
+    columns = {**columns, f"{OBSERVED}.rows": table_of(rows), f"{OBSERVED}.time": rows.time}
+    return {variable_name(name): values for name, values in columns.items()}
 
 
 def _in_coordinates(density: Density, data: Lifetimes) -> pm.Model:
@@ -44,18 +50,23 @@ def _in_coordinates(density: Density, data: Lifetimes) -> pm.Model:
     nutpie takes no per-chain starting values on either PyMC generation. As data they cannot be
     ignored or jittered.
     """
-    k = len(density.priors)
+    k = first = density.dimension
     with pm.Model(model=None, check_bounds=False) as changed:
-        numbers = pm.Data("numbers", _inputs(density, data, np.zeros(k))["numbers"])
-        density = density.with_numbers(
-            {name: numbers[k + i] for i, name in enumerate(density.numbers)}
-        )
-        offset = pm.Flat("offset", shape=k)
-        values, log_slope = density.variables_at(
-            PYTENSOR, [numbers[i] + offset[i] for i in range(k)]
-        )
+        numbers, tensors = pm.Data("numbers", _numbers(density, np.zeros(k))), {}
+        for name, value in density.numbers.items():
+            part = (
+                numbers[first : first + np.size(value)].reshape(np.shape(value))
+                if np.ndim(value)
+                else numbers[first]
+            )
+            tensors[name], first = part, first + np.size(value)
+        density, offset = density.with_numbers(tensors), pm.Flat("offset", shape=k)
+        values, log_slope = density.variables_at(PYTENSOR, numbers[:k] + offset)
         model = model_to_sample(density, data, default_transform=None)
-        swaps = {model.rvs_to_values[model[name]]: value for name, value in values.items()}
+        variables = {
+            model.rvs_to_values[model[variable_name(name)]]: v for name, v in values.items()
+        }
+        swaps = {variable: variable.type.filter_variable(v) for variable, v in variables.items()}
         pm.Potential("posterior", graph_replace(model.logp(), swaps) + log_slope)
     return changed
 
@@ -80,7 +91,8 @@ def sample_nuts(
     **settings: Any,
 ) -> tuple[Array, dict[str, Array]]:
     """Coordinates of shape (chain, draw, coordinate), and the sampler's statistics."""
-    compiled, seeds = _compiled(density, data), rng.integers(1, 2**31, len(starts))
+    compiled = _compiled(density, data).with_data(**_rows(density, data))
+    seeds = rng.integers(1, 2**31, len(starts))
     options = {"chains": 1, "progress_bar": False, "save_warmup": False, "blocking": False}
     running: list[Any] = []
     chains = []
@@ -92,7 +104,7 @@ def sample_nuts(
 
     try:
         for start, seed in zip(starts, seeds, strict=True):
-            model = compiled.with_data(**_inputs(density, data, start))
+            model = compiled.with_data(numbers=_numbers(density, start))
             running.append(nutpie.sample(model, seed=int(seed), **options, **settings))
             if len(running) > loky.cpu_count():
                 finish_one()

@@ -2,19 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 from scipy import special
 
 from ...frequentist.search.newton import hessian, minimise
-from ...frequentist.search.starts import LOG_STARTS
-from ...laws.backend import NUMPY, Array
-from ...model.coordinates import constrain
-from .density import Density
+from ...laws.backend import Array
+from .landscape import Landscape, Windowed
 
 _DEGREES = 7
-_MOST_KNOTS = 600
 
 
 @dataclass(frozen=True)
@@ -48,60 +44,22 @@ class Bumps:
         return result.T
 
 
-def _knots(density: Density) -> tuple[Array, Array]:
-    """A grid over the shapes along which a posterior splits or bends, and each axis's stiffness."""
-    shapes = [prior for name, prior in density.priors.items() if name != density.scale]
-    bounded = [i for i, prior in enumerate(shapes) if np.isfinite(prior.support).all()]
-    # With one of two powers held, the other has a single peak. But truncation hides part of
-    # life, and leaves a long, bent ridge along even one.
-    late = not density.batch.groups.keys().isdisjoint({"late", "early", "within"})
-    powers = [i for i in range(len(shapes)) if i not in bounded][: None if late else -1]
-    most = int(_MOST_KNOTS ** (1 / max(1, len(bounded) + len(powers))))
-    axes = [np.zeros(1)] * len(density.priors)
-    for i in bounded:
-        axes[i] = np.linspace(-9, 9, min(19, most))
-    for i in powers:
-        axes[i] = np.linspace(-6, 9, min(41 if late else 12, most))
-    stiffness = [(0.65 * (axis[1] - axis[0])) ** -2 if len(axis) > 1 else 0.0 for axis in axes]
-    return np.array(list(product(*axes))), np.array(stiffness)
-
-
-def _starts(density: Density, knots: Array, tethered: Array) -> Array:
-    """For each knot, the best of some laws through the data, and the prior's own centre."""
-    shapes = [name for name in density.priors if name != density.scale]
-    trials = LOG_STARTS if not tethered[: len(shapes)].all() else (0.0,)
-    u = np.where(tethered, knots[:, None], np.array(trials)[:, None])
-    values = {
-        name: constrain(NUMPY, u[..., i], *density.priors[name].support)[0]
-        for i, name in enumerate(shapes)
-    }
-    u = np.broadcast_to(density.locate(density.law_in_the_data(values)), u.shape)
-    best = u[np.arange(len(u)), density(u).argmax(axis=1)]
-    typical = {name: np.float64(prior.typical) for name, prior in density.priors.items()}
-    centre = density.locate(density.law_with(typical))
-    return np.r_[best, np.nan_to_num(centre)[None]]
-
-
-def first_bumps(density: Density) -> tuple[Bumps, Array]:
+def first_bumps(density: Landscape) -> tuple[Bumps, Array]:
     """Bumps along the posterior's ridges, and the share of its mass in each.
 
     Each is the Laplace approximation of the posterior times a Gaussian window about one knot. The
     windows sum to a constant, so the bumps sum to the posterior, and no mode is far from a start.
     """
-    knots, stiffness = _knots(density)
-    starts = _starts(density, knots, stiffness > 0)
-    knots = np.r_[knots, starts[-1:]]
-
-    def loss(u: Array, cases: Array) -> Array:
-        window = 0.5 * (u - knots[cases, None]) ** 2 @ stiffness
-        return (window - density(u) + density.constant) / density.size
-
+    knots, stiffness = density.knots()
+    starts = density.starts(knots, stiffness > 0)
+    knots = np.r_[knots, starts[len(knots) :]]
+    loss = Windowed(density, knots, stiffness)
     cases = np.arange(len(knots))
     found = minimise(loss, starts, cases, iterations=80, tolerance=1e-3 / density.size)
     kept = cases[found.loss - found.loss.min() < 14 / density.size]
     if not kept.size:
         raise ValueError(
-            f"The posterior of {density.family.alias} is zero wherever it was tried. Check that "
+            "The posterior is zero wherever it was tried. Check that "
             "the priors and any fixed values suit the data and their unit of time."
         )
     curvature, axes = hessian(loss, found.x[kept], kept)

@@ -1,5 +1,6 @@
 """Running a sampler, checking it against the integration, and choosing which draws to keep."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +20,7 @@ from .modes import Modes
 SAMPLERS = ("auto", "nuts", "smc", "integration")
 IN_WORDS = {"nuts": "NUTS", "smc": "SMC"}
 _LEAST_ESS = 2000
+_MOST_FOR_A_SECOND_OPINION = 30
 _CLOSE = 0.035
 """A Kolmogorov distance that a few thousand sound draws stay within."""
 
@@ -102,24 +104,22 @@ def from_pymc(
 
 
 @numeric
-def _marginals(density: Density, u: Array) -> dict[str, Array]:
+def marginals_at(density: Density, u: Array) -> dict[str, Array]:
     """Positive parameters are taken in logs, where none overflows. Every check goes by ranks."""
-    family, law = density.family, density.law(u)
-    return {
-        name: law.log_of(name) if family.domain(name).lower == 0 else law.parameters()[name]
-        for name in density.names
-    }
+    law = density.law(u)
+    values = law.parameters()
+    return {k: law.log_of(k) if density.domain(k).lower == 0 else values[k] for k in density.names}
 
 
 def _distances(
     density: Density, marginals: dict[str, Array], integral: Integral
 ) -> dict[str, float]:
-    checks = _marginals(density, integral.u)
+    checks = marginals_at(density, integral.u)
     return {name: integral.distance(checks[name], marginals[name]) for name in marginals}
 
 
-def _close(distances: dict[str, float], settings: Settings) -> bool:
-    return max(distances.values()) <= max(_CLOSE, 1.6 / np.sqrt(settings.total))
+def is_close(distances: Mapping[Any, float], total: int) -> bool:
+    return max(distances.values()) <= max(_CLOSE, 1.6 / np.sqrt(total))
 
 
 def _judge(
@@ -130,14 +130,14 @@ def _judge(
     settings: Settings,
 ) -> bool:
     """Fill in the reason and the doubts about a PyMC sampler's draws; return whether they hold."""
-    name, faults = IN_WORDS[draws.sampler], _faults(draws, marginals)
+    name, faults = IN_WORDS[draws.sampler], sampler_faults(draws, marginals)
     draws.doubts = [f"{fault}. {way_out}" for fault, way_out in faults]
     if not integral.sound:
         draws.reason = f"{name}, unchecked: the integration was too imprecise to check it."
         return True
     worst = max(distances, key=distances.__getitem__)
     gap = f"{distances[worst]:.3f} in Kolmogorov distance"
-    if _close(distances, settings):
+    if is_close(distances, settings.total):
         draws.reason = f"{name} agrees with the integration to within {gap}"
         draws.reason += f", but {faults[0][0]}." if faults else "."
         return not faults
@@ -153,9 +153,11 @@ def _judge(
     return False
 
 
-def _faults(draws: Draws, marginals: dict[str, Array]) -> list[tuple[str, str]]:
+def sampler_faults(
+    draws: Draws, marginals: dict[str, Array], other: str = "or use sampler='integration'."
+) -> list[tuple[str, str]]:
     """What the sampler's own diagnostics show, each with a way out."""
-    faults, other = [], "or use sampler='integration'."
+    faults = []
     if divergences := int(draws.stats["diverging"].sum()):
         faults.append(
             (
@@ -204,9 +206,16 @@ def draw_posterior(
     rng: np.random.Generator,
 ) -> tuple[Draws, Integral]:
     """The draws to keep, and the integral, which is taken again if a sampler disputes it."""
-    if settings.sampler == "integration":
+    # NUTS takes minutes to compile so many variables.
+    slow = (
+        settings.sampler == "auto"
+        and density.dimension > _MOST_FOR_A_SECOND_OPINION
+        and integral.sound
+    )
+    if settings.sampler == "integration" or slow:
         draws = from_integral(integral, settings, rng)
         draws.reason = f"Its weights are worth {integral.ess:,.0f} independent draws."
+        draws.reason += " With so many coefficients NUTS was not run to check it." * slow
         return draws, integral
     try:
         draws = from_pymc(density, data, starts, settings, rng)
@@ -219,9 +228,9 @@ def draw_posterior(
             f"{draws.reason} The draws are the integration's; sampler='nuts' shows the whole error."
         ]
         return draws, integral
-    marginals = _marginals(density, draws.u)
+    marginals = marginals_at(density, draws.u)
     distances = _distances(density, marginals, integral)
-    if not _close(distances, settings):
+    if not is_close(distances, settings.total):
         # The sampler may have found mass that the integration's own search did not.
         integral = integrate(density, settings.ess, rng, draws.u.reshape(settings.total, -1))
         distances = _distances(density, marginals, integral)

@@ -6,8 +6,9 @@ import numpy as np
 import pymc as pm
 
 from ...data.lifetimes import Lifetimes
-from ...laws.backend import NUMPY, Array
+from ...laws.backend import Array
 from ...messages import ignoring
+from ..compat import datasets_of
 from .density import Density
 from .model import model_to_sample
 
@@ -34,5 +35,4 @@ def sample_smc(
             )
     finally:
         logger.setLevel(level)
-    values = {name: trace.posterior[name].values for name in density.priors}
-    return density.locate(density.family.law(NUMPY, {**density.fixed, **values}))
+    return density.locate(density.law_from(datasets_of(trace)))

@@ -5,11 +5,14 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...laws.backend import Array
 from ...messages import counted, listed
+from ..covariates import as_covariates
 from ..lifetimes import Lifetimes
 from ..validation import DataError
+from .conditions import as_conditions, chosen
 from .numerals import Numbers, read_numbers
 from .options import ROLES, Options
 from .roles import assign
@@ -34,6 +37,7 @@ def read_lifetimes(
     lower: str | int | None = None,
     upper: str | int | None = None,
     entry: str | int | None = None,
+    covariates: str | int | Iterable[str | int] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
@@ -56,6 +60,8 @@ def read_lifetimes(
     failure : optional
         The status value that means a failure, or several, as a list or with commas between.
         Every other value is a unit still running.
+    covariates : list, optional
+        The other columns to keep as ``covariates``, or ``"none"``. By default all of them.
     decimal : {".", ","}, optional
         The decimal mark. The other one then groups thousands.
     encoding : str, optional
@@ -71,7 +77,7 @@ def read_lifetimes(
     Returns
     -------
     Lifetimes
-        With the header's ``unit``, and a ``source`` that names the columns used and ignored.
+        With the header's ``unit``, and a ``source`` that names the columns used, kept and ignored.
     """
     given = zip(ROLES, (time, lower, upper, event, censored, count, entry), strict=True)
     options = Options(
@@ -83,7 +89,11 @@ def read_lifetimes(
         skip=_as_text(skip) or "",
     )
     name, table = load(path, options)
-    data, account = _build(table, options)
+    data, account = _build(table, options, covariates)
+    if isinstance(path, pd.DataFrame) and data.covariates is not None:
+        # The order of a category's levels decides which is the reference.
+        for key in path.select_dtypes("category").columns.intersection(data.covariates.columns):
+            data.covariates[key] = as_covariates({key: path[key].iloc[table.rows.numbers]})[key]  # type: ignore[index]
     data.source = f"{name} ({'; '.join(account)})"
     if not quiet:
         units = f"{counted(data.n, 'unit')}, {counted(data.n_failures, 'failure')}"
@@ -99,7 +109,7 @@ def _as_text(option: Any) -> str | None:
     return None if option is None else str(option)
 
 
-def _build(table: Table, options: Options) -> tuple[Lifetimes, list[str]]:
+def _build(table: Table, options: Options, covariates: Any) -> tuple[Lifetimes, list[str]]:
     roles = assign(table, options)
     unused = [column for column in table.columns if column not in roles.values()]
     if not options.keeps_totals:
@@ -125,8 +135,10 @@ def _build(table: Table, options: Options) -> tuple[Lifetimes, list[str]]:
             if np.isnan(numbers[end].values).any():
                 account[end] += f", where empty is {meaning}"
     extra = {role: numbers[role].values for role in ("count", "entry") if role in numbers}
+    kept = chosen(unused, covariates)
+    conditions = as_conditions(kept, options.decimal or ("," if marks else None), table.delimiter)
     try:
-        data = Lifetimes.interval(lower, upper, **extra)
+        data = Lifetimes.interval(lower, upper, **extra, covariates=conditions)
     except DataError as error:
         if not error.rows.size:
             raise
@@ -135,9 +147,13 @@ def _build(table: Table, options: Options) -> tuple[Lifetimes, list[str]]:
     notes = [*account.values(), *said, *table.notes, *filter(None, [marks])]
     if options.skip and options.skip.lower() != "none":
         notes.append(f"skipped rows {options.skip}")
-    if unused:
-        more = [f"{len(unused) - 20} more"] * (len(unused) > 20)
-        notes.append(f"ignored {listed([c.key if c.name else c for c in unused[:20]] + more)}")
+    for fate, columns in (
+        ("kept as covariates", kept),
+        ("ignored", [c for c in unused if c not in kept]),
+    ):
+        if columns:
+            more = [f"{len(columns) - 20} more"] * (len(columns) > 20)
+            notes.append(f"{fate} {listed([c.key if c.name else c for c in columns[:20]] + more)}")
     return data, notes
 
 

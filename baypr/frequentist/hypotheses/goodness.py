@@ -14,6 +14,7 @@ from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...laws.time_axis import tails_within
 from ...messages import warn_each
+from ...model.residuals import UNIT_EXPONENTIAL, residual_times
 from ..methods.criteria import anderson_darling, cramer_von_mises
 from ..search.fitting import FAILED
 from ..uncertainty.bootstrap import Refits, monte_carlo_pvalue, report_statuses
@@ -64,7 +65,15 @@ def _from_turnbull(law: LogTimeLaw, samples: Samples, sample: int, entry: Array)
 
 
 def distances_of(law: LogTimeLaw, data: Lifetimes) -> Array:
-    return distances(law, Samples.of(data), needs_turnbull(data))[0]
+    return _distances_like(law, Samples.of(data), data)[0]
+
+
+@numeric
+def _distances_like(law: LogTimeLaw, samples: Samples, data: Lifetimes) -> Array:
+    if law.covariates:
+        samples = residual_times(law, samples, data.covariates)
+        law = UNIT_EXPONENTIAL.shifted(0 * np.ravel(law.log_scale))
+    return distances(law, samples, needs_turnbull(data))
 
 
 def rounding_warning(data: Lifetimes) -> list[str]:
@@ -105,7 +114,9 @@ class GoodnessOfFit(Shown):
 def goodness_of_fit(refits: Refits) -> GoodnessOfFit:
     data, simulated, status = refits.data, [], []
     for samples, fits in refits:
-        simulated.append(distances(fits.law, samples, needs_turnbull(data)))
+        simulated.append(
+            _distances_like(fits.law, samples, data.expanded() if fits.law.covariates else data)
+        )
         status.extend(fits.status)
     observed = distances_of(refits.law, data)
     table = tabulate(observed, monte_carlo_pvalue(observed, np.concatenate(simulated)), data)

@@ -1,12 +1,16 @@
 """Whether one family lies within another."""
 
+from collections.abc import Collection
 from itertools import combinations
+
+import numpy as np
 
 from ...laws import baselines
 from ...laws.catalogue import FAMILIES
 from ...laws.family import Family
 from ...laws.gamma import Gamma
 from ...messages import listed
+from ...model.regression import Regression
 
 _BASELINE_WITHIN = {
     (baselines.Exponential, baselines.Weibull),
@@ -38,3 +42,21 @@ def why_not_nested(small: Family, large: Family) -> str:
     larger = [f.alias for f in FAMILIES if is_nested(small, f) and not is_nested(f, small)]
     known = f" It lies within {listed(larger)}." if larger else ""
     return f"{small.alias} is not nested in {large.alias}.{known} Use AIC or bp.compare instead."
+
+
+def spans(small: Regression, large: Regression, fixed: Collection[str]) -> bool:
+    """Whether the larger model's terms can give whatever the smaller's do."""
+    same_scale = small.scale == large.scale or not small.moves_shapes
+    for name, part in small.predictors.items():
+        other = large.predictors.get(large.scale if name == small.scale else name)
+        if other is None or not same_scale:
+            return False
+        inner, outer = (
+            np.linalg.qr(each.design.fitted.matrix[:, [k not in fixed for k in each.names]])[0]
+            for each in (part, other)
+        )
+        if np.linalg.norm(inner - outer @ (outer.T @ inner)) > 1e-6:
+            return False
+    return all(
+        part.has_constant for name, part in large.predictors.items() if name in small.scalars
+    )

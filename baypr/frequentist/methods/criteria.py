@@ -1,7 +1,7 @@
 """The criteria that fit a law to the times themselves or to their empirical cdf."""
 
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class Criterion:
     """Whether it can ignore part of the data, and so has a local minimum at each cluster."""
     close_fit: ClassVar[float] = 0.04
     """For a rugged one: a loss several times too small for a law that ignores a cluster."""
+    derivatives: Any = None
+    """``derivatives(space, x, cases)``, where they are cheaper than differences of the loss."""
 
     def __init__(self, batch: Batch, free: int) -> None:
         self.batch, self.width = batch, batch.width
@@ -98,14 +100,14 @@ class Spacings(Likelihood):
         # Each spacing is taken in its nearer tail, and in logs only where that underflows.
         inner = np.where(cdf[..., 1:] < 0.5, np.diff(cdf), sf[..., :-1] - sf[..., 1:])
         spacings = np.concatenate([cdf[..., :1], inner, sf[..., -1:]], axis=-1)
-        logs = _log_or(np.maximum(spacings, unspaced), lambda: _log_spacings(tails))
+        logs = _log_or(np.maximum(spacings, unspaced), lambda: log_spacings(tails))
         value = logs.sum(axis=-1)
         if self.any_tied:
             value += total(point.log_density, self.tied[rows])
         return super().evaluate(law, rows) - value
 
 
-def _log_spacings(tails: Tails) -> Array:
+def log_spacings(tails: Tails) -> Array:
     logcdf, logsf = tails.logcdf, tails.logsf
     inner = log_between(
         FromLogs(NUMPY, logcdf[..., :-1], logsf[..., :-1]),

@@ -100,14 +100,18 @@ class Fits:
     status: Array
 
 
+def can_be_fitted(samples: Samples, free: int) -> Array:
+    failures = (samples.count * np.isfinite(np.minimum(samples.upper, samples.cutoff))).sum(axis=1)
+    usable = enough_failures(failures, samples.count.sum(axis=1), free)
+    # A draw can underflow to 0 or overflow, under extreme parameters.
+    return usable & ((samples.upper > 0) & np.isfinite(samples.lower)).all(axis=1)
+
+
 @numeric
 def fit_each(
     family: Family, samples: Samples, method: type[Criterion], fixed: Mapping[str, float]
 ) -> Fits:
-    failures = (samples.count * np.isfinite(np.minimum(samples.upper, samples.cutoff))).sum(axis=1)
-    usable = enough_failures(failures, samples.count.sum(axis=1), count_free(family, fixed))
-    # A draw can underflow to 0 or overflow, under extreme parameters.
-    usable &= ((samples.upper > 0) & np.isfinite(samples.lower)).all(axis=1)
+    usable = can_be_fitted(samples, count_free(family, fixed))
     numbers = np.full((len(family.shapes) + 2, len(samples)), np.nan)
     status = np.full(len(samples), FAILED, dtype=object)
     if usable.any():

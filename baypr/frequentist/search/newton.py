@@ -17,6 +17,7 @@ Loss = Callable[[Array, Array], Array]
 """``loss(points, cases)``: (problems, points, coordinates) and (problems,) to (problems, points).
 
 It should be of order 1 and change by about 1 for a unit step, such as a mean log-likelihood.
+One with ``derivatives(x, cases)`` gives its own value, gradient and Hessian.
 """
 
 _STEP, _LONGEST_STEP = 1e-4, 1e-2
@@ -74,6 +75,20 @@ def _eigen(matrices: Array) -> tuple[Array, Array]:
 
 def _measure(loss: Loss, x: Array, cases: Array, axes: Array, steps: Array) -> tuple[Array, ...]:
     """The loss at ``x``, then its slopes and curvatures along the Hessian's axes (the rows)."""
+    if derivatives := getattr(loss, "derivatives", None):
+        value, gradient, second = derivatives(x, cases)
+        usable = (
+            np.abs(value) + np.abs(gradient).sum(axis=1) + np.abs(second).sum(axis=(1, 2)) < 1e250
+        )
+        gradient[~usable], second[~usable] = 0, 0
+        curvature, turn = _eigen(second)
+        return (
+            np.where(np.abs(value) < 1e250, value, np.inf),
+            usable,
+            (gradient[:, None] @ turn)[:, 0],
+            curvature,
+            turn.mT,
+        )
     k = x.shape[1]
     points, weights = _stencil(k)
     values = loss(x[:, None] + points @ (axes * steps[:, :, None]), cases)
@@ -237,7 +252,7 @@ def hessian(loss: Loss, x: Array, cases: Array) -> tuple[Array, Array]:
     noise = np.nan_to_num(np.abs(np.diff(jitter, 2)).mean(axis=1, keepdims=True))
     difference = np.sqrt(1e4 * noise).clip(_STEP / 2, _LONGEST_STEP)
     # Each pass lines the differences up better with the axes, which removes their error.
-    for _ in range(3):
+    for _ in range(1 if getattr(loss, "derivatives", None) else 3):
         value, usable, _, curvature, axes = _measure(loss, x, cases, axes, steps)
         steps = _steps(curvature, value, difference)
     return np.where(usable[:, None], curvature, np.nan), axes

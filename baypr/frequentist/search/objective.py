@@ -1,6 +1,9 @@
 """A criterion as a loss that Newton's method can descend."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +11,6 @@ from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
 from ...model.likelihood import in_blocks
 from ..methods.criteria import Criterion
-from .space import Space
 
 LOG_SCALE_LIMIT = 300.0
 """Further than this from the data, a scale's square is no longer a float."""
@@ -19,10 +21,16 @@ class Objective:
     """A criterion as a loss over a space's coordinates."""
 
     criterion: Criterion
-    space: Space
+    space: Any
+    """A ``Space``, or a regression's."""
 
     def __call__(self, x: Array, cases: Array) -> Array:
         return self.of_law(self.space.law(x, cases), self.space.sample[cases])
+
+    @property
+    def derivatives(self) -> Callable[[Array, Array], tuple[Array, ...]] | None:
+        own = self.criterion.derivatives
+        return own and partial(own, self.space)
 
     def take(self, cases: Array) -> "Objective":
         return replace(self, space=self.space.take(cases))

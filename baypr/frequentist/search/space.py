@@ -95,6 +95,15 @@ class Space:
     def coordinates(self) -> tuple[str, ...]:
         return self.shapes if self.stride is None else (*self.shapes, LOCATION)
 
+    @property
+    def names(self) -> list[str]:
+        """The parameters that are sought."""
+        return [self.family.scale.name if name == LOCATION else name for name in self.coordinates]
+
+    @property
+    def scale_is_free(self) -> bool:
+        return self.stride is not None
+
     def law(self, x: Array, cases: Array) -> LogTimeLaw:
         """The laws at ``x`` (problems, points, coordinates), of shape (problems, points, 1)."""
         index, domains = cases[:, None, None], self.family.domains

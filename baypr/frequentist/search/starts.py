@@ -12,6 +12,7 @@ from ...laws.tails import from_cdf
 from ...model.coordinates import shape_value
 from .newton import minimise
 from .objective import Objective
+from .regression import RegressionSpace
 from .space import Space
 
 # Peaks crowd towards the ends of lam's range, so the starts do too.
@@ -58,7 +59,26 @@ def starts(objective: Objective, scattered: bool) -> Array:
 
     They lie in the thick of the failures, or ``scattered`` through them.
     """
+    if isinstance(objective.space, RegressionSpace):
+        return _for_regression(objective)
     return _onto_ridge(objective, _best_of_grid(objective, scattered))
+
+
+def _for_regression(objective: Objective) -> Array:
+    """The same grid over the shapes, with the coefficients of a first descent, then profiled."""
+    space, cases = objective.space, np.arange(len(objective.space.sample))
+    grid, slices = _grid(tuple(space.family.domains[name] for name in space.shapes), True, False)
+    m, k = len(space.shapes), len(space.coordinates)
+    x = np.zeros((len(cases), len(grid), k))
+    x[..., :m] = grid[:, :m]
+    first = x[cases, objective(x, cases).argmin(axis=1)]
+    if len(slices[0]) == len(slices) == 1 and not len(space.scattered()):
+        return first[:, None]
+    first = minimise(objective, first, cases, 30, 1e-5).x
+    x[..., m:] = first[:, None, m:]
+    best = _best_in_slices(objective(x, cases), slices)
+    x = _onto_ridge(objective, np.take_along_axis(x, best[..., None], axis=1))
+    return np.concatenate([x, first[:, None], first[:, None] + space.scattered()], axis=1)
 
 
 def every_start(objective: Objective) -> Array:
@@ -81,11 +101,14 @@ def _best_of_grid(objective: Objective, scattered: bool) -> Array:
         return candidates
     if not scattered and len(space.family.shapes) == 1 and space.stride is not None:
         return _best_with_matched_spread(objective, candidates)
-    losses = objective(candidates, cases)
+    return grid[_best_in_slices(objective(candidates, cases), slices)]
+
+
+def _best_in_slices(losses: Array, slices: list[Array]) -> Array:
     best = [
         members[np.arange(len(members)), losses[:, members].argmin(axis=2)] for members in slices
     ]
-    return grid[np.concatenate(best, axis=1)]
+    return np.concatenate(best, axis=1)
 
 
 def _best_with_matched_spread(objective: Objective, candidates: Array) -> Array:
@@ -112,7 +135,8 @@ def _onto_ridge(objective: Objective, x: Array) -> Array:
     space, (size, each, k) = objective.space, x.shape
     domains = [space.family.domains[name] for name in space.shapes]
     bounded = [i for i, domain in enumerate(domains) if domain.bounded]
-    if not 0 < len(bounded) < len(domains) or len(domains) > 2:
+    profiled = len(domains) + isinstance(space, RegressionSpace)
+    if not 0 < len(bounded) < profiled or len(domains) > 2 or k == len(bounded):
         return x
     x, others = x.reshape(-1, k).copy(), [i for i in range(k) if i not in bounded]
     held = space.take(np.arange(size).repeat(each))

@@ -1,6 +1,6 @@
 """The bootstrap: new samples like the data, each fitted by the same global search."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,15 +9,14 @@ import pandas as pd
 
 from ...data.batch import Samples
 from ...data.lifetimes import Lifetimes
-from ...data.replicates import replicate, resample
+from ...data.replicates import replicate_rows, resample
 from ...display import Shown, progress
 from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...levels import Level
 from ...messages import check_whole, unknown, warn_each
-from ..methods.criteria import Criterion
-from ..search.fitting import BOUNDARY, FAILED, UNBOUNDED, UNSOLVED, Fits, batch_size, fit_each
+from ..search.fitting import BOUNDARY, FAILED, UNBOUNDED, UNSOLVED, Fits, batch_size
 from .targets import Target
 
 _KINDS = ("parametric", "nonparametric")
@@ -30,12 +29,14 @@ class Refits:
 
     data: Lifetimes
     law: LogTimeLaw
-    method: type[Criterion]
-    fixed: Mapping[str, float]
+    method: str
+    fit: Callable[[Samples], Fits]
     kind: str
     replicates: int
     random_seed: Any
     progressbar: bool
+    by_unit: bool = False
+    """Whether a planned test's replicates must keep the units in order."""
 
     def __iter__(self) -> Iterator[tuple[Samples, Fits]]:
         data, parametric = self.data, self.kind == "parametric"
@@ -52,16 +53,17 @@ class Refits:
         with progress("Bootstrap", total, self.progressbar) as advance:
             for done in range(0, total, at_once):
                 size = min(at_once, total - done)
+                law = self.law.map(lambda values: np.reshape(values, (1, 1)))
                 samples = (
-                    replicate(self.law, data, size, rng)
+                    replicate_rows(law, data, size, rng, self.by_unit)
                     if parametric
                     else resample(data, size, rng)
                 )
-                yield samples, fit_each(self.law.family, samples, self.method, self.fixed)
+                yield samples, self.fit(samples)
                 advance(size)
 
     def __str__(self) -> str:
-        return f"{self.law.family.alias} by {self.method.name}"
+        return f"{self.law.family.alias} by {self.method}"
 
 
 def report_statuses(status: Array, unbounded_are: str) -> list[str]:
@@ -119,9 +121,10 @@ def bootstrap(
     level = sides.two_sided
 
     def values_of(law: LogTimeLaw) -> dict[str, Array]:
-        return {target.name: target.value(law.shifted(-centre)) for target in targets}
+        column = law.shifted(-centre).map(lambda values: np.reshape(values, (-1, 1)))
+        return {target.name: target.value(column)[:, 0] for target in targets}
 
-    estimate = pd.Series(values_of(refits.law)).astype(float)
+    estimate = pd.DataFrame(values_of(refits.law), [0], dtype=float).iloc[0]
     parts = [pd.DataFrame({**values_of(fits.law), "status": fits.status}) for _, fits in refits]
     estimates = pd.concat(parts, ignore_index=True)
     status, values = estimates["status"].to_numpy(), estimates.drop(columns="status")

@@ -26,7 +26,9 @@ class Curvature:
             curvature, axes = hessian(Objective(found.objective.criterion, space), x, first)
         else:
             curvature, axes = np.zeros((1, 0)), np.zeros((1, 0, 0))
-        sound = not diagnosis.adrift and (curvature > 0).all()
+        if diagnosis.apart:
+            curvature = np.maximum(curvature, 1e-12)
+        sound = (diagnosis.apart or not diagnosis.adrift) and (curvature > 0).all()
         self._sd = 1 / np.sqrt(curvature[0] * found.objective.criterion.size[0])
         self._steps = 1e-5 * np.minimum(self._sd, 10) if sound else self._sd * np.nan
         moves = np.nan_to_num(self._steps)[:, None] * axes[0]

@@ -15,9 +15,10 @@ from ..methods.moments import SOLVED, Moments
 from ..search.descent import FAR, Search
 from ..search.fitting import at_limits, on_edges
 from ..search.newton import Minima
+from ..search.regression import RegressionSpace
 from ..search.space import LOCATION
 from .profile import profile
-from .targets import ScaleParameter, Shape, Target, parameter_target
+from .targets import ScaleParameter, Shape, Target, target_in
 
 _FLAT = 1e-5
 """A change in the criterion this small, over a long way, is no change."""
@@ -37,6 +38,8 @@ class Diagnosis:
     """Which way each working value runs, as +1 or -1."""
     unbounded: bool = False
     """Whether the likelihood grows without limit, and does not merely level off."""
+    apart: bool = False
+    """Whether those adrift are coefficients, which leave the others' standard errors sound."""
     no_failures: bool = False
     """Whether the scale is infinite, because no unit has failed."""
     cautions: list[tuple[str, str]] = field(default_factory=list)
@@ -99,6 +102,8 @@ def diagnose(found: Search) -> Diagnosis:
             "treat it as known: use confint(). Another family may suit the data better.",
         )
     _check_adrift(found, result)
+    coefficients = isinstance(space, RegressionSpace) and not {*result.adrift} & {*space.shapes}
+    result.apart = coefficients and bool(result.runaways) and not result.unbounded
     if not result.adrift:
         _check_cusps(found, result)
     if not result.adrift:
@@ -156,14 +161,14 @@ def _check_adrift(found: Search, result: Diagnosis) -> None:
     space, criterion, best = found.objective.space, found.objective.criterion, found.best
     law, centre = found.best_law(), criterion.batch.centre[0]
     stuck = [name for name, sign in at_limits(found).items() if sign[0]]
-    if space.stride is not None and found.scale_is_beyond()[0]:
+    if LOCATION in space.coordinates and found.scale_is_beyond()[0]:
         stuck.append(space.family.scale.name)
     # Far out, rounding error can pass for curvature.
     ordinary = not stuck and np.abs(best.x).max(initial=0) < FAR
     if ordinary and best.converged[0] and best.flattest[0] * criterion.size[0] > 1e-3:
         return
-    names = [space.family.scale.name if name == LOCATION else name for name in space.coordinates]
-    targets = [parameter_target(space.family, name, centre) for name in names]
+    names = space.names
+    targets = [target_in(space, name, centre) for name in names]
     level = best.loss[0] + (SOLVED if isinstance(criterion, Moments) else _FLAT / criterion.size[0])
     flat, leader, level_ridge = [], None, False
     for target in targets:
@@ -218,7 +223,7 @@ def _check_cusps(found: Search, result: Diagnosis) -> None:
         domain, value = space.family.domains[name], law.shapes[name].item()
         gap = min(value - domain.lower, domain.upper - value)
         if domain.bounded and 0 < gap < 1e-8:
-            result.adrift = [k for k in space.family.names if k not in space.held]
+            result.adrift = space.names
             result.say(
                 f"The estimate of {name} is {gap:.0e} from the boundary of its range, on a ridge "
                 "too narrow to follow, so there may be no finite optimum and there are no standard "

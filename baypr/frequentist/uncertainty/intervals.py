@@ -20,6 +20,9 @@ from .no_failures import shortest_life
 from .profile import profile_interval
 from .targets import Target
 
+_UNSETTLED = 30.0
+"""A working value with a standard error like this follows a coefficient that runs away."""
+
 
 class Uncertainty:
     """What the shape of one sample's criterion says about how well each target is known."""
@@ -35,10 +38,13 @@ class Uncertainty:
     @numeric
     def se(self, target: Target, natural: bool = True) -> float:
         """The standard error, or that of the working value; NaN where none is meaningful."""
-        irregular = target.name in (*self._diagnosis.boundary, *self._diagnosis.redundant)
+        diagnosis = self._diagnosis
+        irregular = target.name in (*diagnosis.boundary, *diagnosis.redundant, *diagnosis.adrift)
         if irregular or self._diagnosis.no_failures or not self.has_likelihood:
             return math.nan
         if np.isinf(target.value(self._found.best_law())).all():
+            return math.nan
+        if diagnosis.apart and self._curvature.se(target.of) > _UNSETTLED:
             return math.nan
         return self._curvature.se(target.value if natural else target.of)
 

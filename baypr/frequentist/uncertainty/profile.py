@@ -22,6 +22,7 @@ class _Tethered(Objective):
 
     target: Target
     working: Array
+    derivatives = None
 
     def __call__(self, x: Array, cases: Array) -> Array:
         miss = self.target.of(self.space.law(x, cases))[..., 0] - self.working[cases, None]

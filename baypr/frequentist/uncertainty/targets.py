@@ -1,18 +1,21 @@
 """Quantities to put an interval on: parameters, quantiles, the mean and survival probabilities."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ...laws.backend import NUMPY, Array
-from ...laws.family import Family, LogTimeLaw
+from ...laws.family import LogTimeLaw
 from ...laws.frozen import tail_index
 from ...laws.parameters import Domain, Scale
 from ...laws.tails import from_logit
 from ...model.coordinates import constrain, unconstrain
+from ...model.regression import Rows
 from ..methods.moments import log_mean
 from ..search.objective import LOG_SCALE_LIMIT
+from ..search.regression import Pin, RegressionSpace
 from ..search.space import Space
 
 
@@ -103,7 +106,7 @@ class ScaleParameter(Target):
         return super().goes_on_beyond(law) | (np.abs(drag) > 0.01)
 
     def hold(self, space: Space, working: Array) -> Space | None:
-        return None if space.stride is None else space.through(working)
+        return space.through(working) if space.scale_is_free else None
 
 
 @dataclass
@@ -124,7 +127,7 @@ class Quantile(Target):
 
     def hold(self, space: Space, working: Array) -> Space | None:
         logit = np.full(len(working), special.logit(self.probability))
-        return None if space.stride is None else space.through(working, logit)
+        return space.through(working, logit) if space.scale_is_free else None
 
 
 @dataclass
@@ -148,7 +151,7 @@ class Mean(Target):
         return super().goes_on_beyond(law) | (tail_index(law) < 1.001)
 
     def hold(self, space: Space, working: Array) -> Space | None:
-        return None if space.stride is None else space.located_by(log_mean, working)
+        return space.located_by(log_mean, working) if space.scale_is_free else None
 
 
 @dataclass
@@ -173,10 +176,93 @@ class Survival(Target):
     def hold(self, space: Space, working: Array) -> Space | None:
         hazard, log_time = np.exp(working), np.full(len(working), self.log_time)
         logit = NUMPY.log1mexp(-hazard) + hazard
-        return None if space.stride is None else space.through(log_time, logit)
+        return space.through(log_time, logit) if space.scale_is_free else None
 
 
-def parameter_target(family: Family, name: str, centre: float) -> Target:
+@dataclass
+class Contrast(Target):
+    """A weighted sum of one parameter's coefficients, worked in steps of ``unit`` from
+    ``origin``.
+    """
+
+    name: str
+    parameter: str
+    weights: Array
+    origin: float
+    unit: float
+    limits = (-150.0, 150.0)
+
+    def of(self, law: Any) -> Array:
+        return (law.of_parameter(self.parameter) @ self.weights - self.origin) / self.unit
+
+    def natural(self, working: Array) -> Array:
+        return self.origin + self.unit * working
+
+    def hold(self, space: Any, working: Array) -> Any:
+        return space.pinned(
+            Pin(lambda law, _: self.of(law), working), self.parameter, self.weights / self.unit
+        )
+
+
+@dataclass
+class AtConditions(Target):
+    """Another target, for the law of one row."""
+
+    target: Target
+    row: Rows
+    name: str
+
+    def __post_init__(self) -> None:
+        self.limits = self.target.limits
+
+    @property
+    def words(self) -> str:
+        return self.target.words
+
+    def of(self, law: Any) -> Array:
+        return self.target.of(law.on(self.row))
+
+    def natural(self, working: Array) -> Array:
+        return self.target.natural(working)
+
+    def value(self, law: Any) -> Array:
+        return self.target.value(law.on(self.row))
+
+    def goes_on_beyond(self, law: Any) -> Array:
+        return self.target.goes_on_beyond(law.on(self.row))
+
+    def hold(self, space: Any, working: Array) -> Any:
+        return self.target.hold(replace(space, focus=self.row), working)
+
+
+@dataclass
+class Ratio(Target):
+    """One row's time over another's."""
+
+    above: AtConditions
+    below: AtConditions
+    name: str = "acceleration_factor"
+    words = "the acceleration factor"
+
+    def of(self, law: LogTimeLaw) -> Array:
+        return self.above.of(law) - self.below.of(law)
+
+    def natural(self, working: Array) -> Array:
+        return np.exp(working)
+
+    def hold(self, space: Any, working: Array) -> Any:
+        scale = space.regression.scale
+        apart = (self.above.row[scale].matrix - self.below.row[scale].matrix)[0]
+        return space.pinned(
+            Pin(lambda law, _: self.of(law), working), scale, apart / space.regression.power
+        )
+
+
+def target_in(space: Any, name: str, centre: float) -> Target:
+    """That of a parameter, or of a regression's coefficient."""
+    family = space.family
+    if isinstance(space, RegressionSpace) and name not in space.regression.scalars:
+        return Contrast(name, *space.coefficient(name))
     if share := family.share_failed_by(name):
         return Quantile(name, share, centre)
     if name in family.scale_names:

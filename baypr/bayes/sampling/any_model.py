@@ -1,0 +1,159 @@
+"""Any PyMC model's log-density in NumPy, for many points at once and with nothing to compile."""
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import xarray as xr
+from pymc.distributions.transforms import logodds
+from pymc.logprob.transforms import IntervalTransform
+from pymc.logprob.utils import local_check_parameter_to_ninf_switch
+from pytensor.compile import SharedVariable
+from pytensor.graph import clone_replace, rewrite_graph, vectorize_graph
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.graph.traversal import ancestors
+from pytensor.scalar import Log1mexp, Softplus
+from pytensor.tensor.elemwise import Elemwise
+
+from ...distributions.tensor import NO_COMPILING
+from ...laws.backend import Array
+
+_CELLS_AT_ONCE = 40_000
+
+
+@node_rewriter([Elemwise])
+def _by_ufuncs(_: Any, node: Any) -> list[Array] | None:
+    """These two would be run by Python, an element at a time."""
+    x = node.inputs[0]
+    if isinstance(node.op.scalar_op, Log1mexp):
+        return [pt.switch(x < -0.693, pt.log1p(-pt.exp(x)), pt.log(-pt.expm1(x)))]
+    if isinstance(node.op.scalar_op, Softplus):
+        return [pt.maximum(x, 0) + pt.log1p(pt.exp(-abs(x)))]
+    return None
+
+
+class AnyModel:
+    """The coordinates are the model's transformed variables, end to end."""
+
+    def __init__(self, model: pm.Model, posterior: xr.Dataset) -> None:
+        self.model, self._values = model, model.value_vars
+        self._natural = [rv.type() for rv in model.free_RVs]
+        self.draws, self._shapes = self._locate(posterior)
+        ends = np.cumsum([math.prod(shape) for shape in self._shapes])
+        self.variables = np.split(np.arange(ends[-1]), ends[:-1])
+        pairs = zip(model.free_RVs, self.variables, strict=True)
+        self.logits = {int(i) for rv, own in pairs if _has_two_ends(model, rv) for i in own}
+        self._logp = _batched(self._values, [model.logp()], simplify=True)
+        rows = [
+            value.get_value().size for value in model.data_vars if isinstance(value, SharedVariable)
+        ]
+        rows += [np.size(getattr(model.rvs_to_values[rv], "data", 0)) for rv in model.observed_RVs]
+        self._at_once = max(2, _CELLS_AT_ONCE // max([1, *rows]))
+
+    @cached_property
+    def _forward(self) -> Any:
+        model, swaps = self.model, dict(zip(self.model.free_RVs, self._natural, strict=True))
+        graphs = []
+        for rv, natural in swaps.items():
+            transform = model.rvs_to_transforms[rv]
+            graphs.append(
+                natural if transform is None else transform.forward(natural, *rv.owner.inputs)
+            )
+        return _batched(self._natural, clone_replace(graphs, swaps))
+
+    def _locate(self, draws: Mapping[str, Any]) -> tuple[Array, list[tuple[int, ...]]]:
+        """From each free variable's values by chain and draw; and the transformed ones' shapes."""
+        given = [np.asarray(draws[rv.name]) for rv in self.model.free_RVs]
+        found = self._forward(*(each.reshape(-1, *each.shape[2:]) for each in given))
+        u = np.concatenate([each.reshape(*given[0].shape[:2], -1) for each in found], axis=-1)
+        return u, [each.shape[1:] for each in found]
+
+    def locate(self, posterior: xr.Dataset) -> Array:
+        return self._locate(posterior)[0]
+
+    def from_the_prior(self, size: int, rng: np.random.Generator) -> Array:
+        rvs = self.model.free_RVs
+        try:
+            with pytensor.config.change_flags(mode=NO_COMPILING):
+                drawn = pm.draw(rvs, size, random_seed=int(rng.integers(2**31)))
+        except NotImplementedError:  # A flat prior.
+            flat = self.draws.reshape(-1, self.draws.shape[-1])
+            return (1 + np.abs(flat.mean(axis=0))) * rng.standard_normal((size, flat.shape[1]))
+        u = self._locate({rv.name: each[None] for rv, each in zip(rvs, drawn, strict=True)})[0][0]
+        return u[np.isfinite(u).all(axis=1)]
+
+    def _split(self, u: Array) -> list[Array]:
+        return [
+            u[:, own].reshape(-1, *shape)
+            for own, shape in zip(self.variables, self._shapes, strict=True)
+        ]
+
+    def __call__(self, u: Array) -> Array:
+        flat = u.reshape(-1, u.shape[-1])
+        parts = np.array_split(flat, math.ceil(len(flat) / self._at_once))
+        logp = np.concatenate([self._logp(*self._split(part))[0] for part in parts])
+        return np.where(np.abs(logp) < 1e250, logp, -np.inf).reshape(u.shape[:-1])
+
+    def variables_at(self, u: Array, names: Collection[str]) -> dict[str, Array]:
+        """Those of the model's variables and deterministics, for points (point, coordinate)."""
+        graphs = {
+            each.name: each for each in self.model.unobserved_value_vars if each.name in names
+        }
+        found = _batched(self._values, list(graphs.values()))(*self._split(u))
+        return dict(zip(graphs, found, strict=True))
+
+
+def _has_two_ends(model: pm.Model, rv: Array) -> bool:
+    transform = model.rvs_to_transforms[rv]
+    if isinstance(transform, IntervalTransform):
+        return all(end is not None for end in transform.args_fn(*rv.owner.inputs))
+    return isinstance(transform, type(logodds))
+
+
+def _batched(
+    inputs: list[Array], outputs: list[Array], simplify: bool = False
+) -> Callable[..., list[Array]]:
+    """A function of the inputs with a first axis of points, which its outputs then have too."""
+    from ...distributions.deferred import without_deferred
+
+    shared = [
+        each
+        for each in ancestors(outputs)
+        if isinstance(each, SharedVariable) and isinstance(each.type, pt.TensorType)
+    ]
+    blanks = [each.type() for each in inputs]
+    swaps = {each: pt.constant(each.get_value()) for each in shared} | dict(
+        zip(inputs, blanks, strict=True)
+    )
+    outputs = clone_replace(outputs, swaps, rebuild_strict=False)
+    outputs = rewrite_graph(outputs, include=(), custom_rewrite=without_deferred)
+    if simplify:
+        outputs = rewrite_graph(
+            outputs, include=(), custom_rewrite=in2out(local_check_parameter_to_ninf_switch)
+        )
+        outputs = rewrite_graph(
+            outputs,
+            include=("ShapeOpt", "canonicalize", "merge"),
+            custom_rewrite=in2out(_by_ufuncs),
+        )
+    many = [pt.tensor(dtype=each.dtype, shape=(None, *each.type.shape)) for each in blanks]
+    graphs = vectorize_graph(outputs, dict(zip(blanks, many, strict=True)))
+    function = pytensor.function(many, graphs, NO_COMPILING, on_unused_input="ignore")
+
+    def evaluate(*values: Array) -> list[Array]:
+        with np.errstate(all="ignore"):
+            found = function(*values)
+        shapes = (
+            each.shape[each.ndim - graph.ndim :] for each, graph in zip(found, outputs, strict=True)
+        )
+        return [
+            np.broadcast_to(each, (len(values[0]), *shape))
+            for each, shape in zip(found, shapes, strict=True)
+        ]
+
+    return evaluate

@@ -1,0 +1,68 @@
+"""The posterior of a regression with group effects, which has too many coordinates to integrate."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from ...data.lifetimes import Lifetimes
+from ...laws.backend import Array
+from ...laws.frozen import numeric
+from ...model.coordinates import unconstrain
+from .integration import Integral
+from .regressed import Regressed
+from .samplers import IN_WORDS, Draws, Settings, from_pymc, marginals_at, sampler_faults
+from .separated import Slice, Weighed
+
+
+@numeric
+def draw_grouped(
+    density: Regressed, data: Lifetimes, settings: Settings, rng: np.random.Generator
+) -> tuple[Draws, Integral]:
+    """NUTS from each mode, and the pooled draws as weighted points."""
+    if settings.sampler == "integration":
+        raise ValueError("Group effects are too many to integrate. Use sampler='auto'.")
+    variables = [np.r_[place] for place in density.places.values()]
+    draws = from_pymc(density, data, _starts(density, variables, settings.chains), settings, rng)
+    view, name = Slice(density, draws.u, variables, density.bounded), IN_WORDS[draws.sampler]
+    runs, peaks = [draws], view.peaks() if density.shapes and draws.sampler == "nuts" else []
+    if len(peaks) > 1:
+        chains = max(settings.chains, len(peaks))
+        draws.starts = view.points(peaks[np.arange(chains) % len(peaks)])
+        runs.append(from_pymc(density, data, draws.starts, replace(settings, chains=chains), rng))
+    pooled = np.concatenate([run.u.reshape(-1, density.dimension) for run in runs])
+    weighed = Weighed.of(view, density, pooled, rng)
+    evidence, weights = float(special.logsumexp(weighed.log_mass)), weighed.weights
+    integral = Integral(
+        pooled, density(pooled), weights, evidence, weighed.error, len(pooled), 0.0, True
+    )
+    draws.reason = (
+        f"{name}, which no second method has checked. Modes were sought over the shapes and "
+        "coefficients, but not over each group's own effect"
+    )
+    if len(weighed.parts) > 1:
+        chosen = integral.resample(settings.total, rng).reshape(settings.chains, -1)
+        stats = {
+            k: np.concatenate([run.stats[k].ravel() for run in runs])[chosen] for k in draws.stats
+        }
+        draws.u, draws.stats = pooled[chosen], stats
+        draws.reason += (
+            f"; {len(weighed.parts)} were found, sampled apart, and weighed by bridge sampling"
+        )
+    draws.reason += "."
+    faults = sampler_faults(draws, marginals_at(density, draws.u), "or give narrower priors.")
+    draws.doubts = [*(f"{fault}. {way_out}" for fault, way_out in faults), *weighed.doubts()]
+    return draws, integral
+
+
+def _starts(density: Regressed, variables: list[Array], chains: int) -> Array:
+    """The modes with no difference between the groups, in turn."""
+    u = np.zeros((1, 2, density.dimension))
+    for name, prior in density.priors.items():
+        if name not in density.shapes and np.isfinite(prior.support).any():
+            u[..., density.places[name]] = unconstrain(
+                np.float64(prior.typical / 2), *prior.support
+            )
+    view = Slice(density, u, [each for each in variables if len(each) == 1], density.bounded)
+    peaks = view.peaks()
+    return view.points(peaks[np.arange(chains) % len(peaks)]) if len(peaks) else u[0, [0] * chains]

@@ -1,0 +1,90 @@
+"""Maximum likelihood and maximum product of spacings, where each row has its own law."""
+
+from typing import Any
+
+import numpy as np
+
+from ...data.batch import Batch, Kinds
+from ...laws.backend import Array
+from ...laws.family import LogTimeLaw
+from ...model.coefficients import Coefficients, take
+from ...model.differences import slopes, stencil
+from ...model.likelihood import in_blocks
+from ...model.linear import Linear
+from .criteria import Criterion, Likelihood, Spacings, log_spacings
+
+_NARROW = 1e-5
+"""In log-time: a gap this narrow takes the density, which is smooth enough to be differenced."""
+_STEP = 1e-4
+
+
+class RegressionLikelihood(Likelihood):
+    def __init__(self, batch: Batch, linear: Linear) -> None:
+        Criterion.__init__(self, batch, 0)
+        self.linear, self.constant, self.width = linear, np.array([linear.constant]), 1
+
+    def _uncentred(self, law: Any) -> Any:
+        return law.shifted(self.batch.centre[0])
+
+    def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:
+        return -self.linear(self._uncentred(law))
+
+    def derivatives(self, space: Any, x: Array, cases: Array) -> tuple[Array, ...]:
+        def mapped(points: Array) -> tuple[Coefficients, Array]:
+            return self._uncentred(space.law(points, cases)), 0.0
+
+        found = self.linear.derivatives(mapped, x, space.shapes, folded=True)
+        return tuple(-each / self.size[0] for each in found)
+
+
+class RegressionSpacings(RegressionLikelihood):
+    """The spacings of the failures' residuals, each over the gap that it spans.
+
+    Spacings alone ask only that the residuals be spread as the law says, which wrong slopes and a
+    wider law can do as well. The gaps do not depend on the intercept or on a scalar shape, so for
+    those this is the usual criterion.
+    """
+
+    name, title, censoring = Spacings.name, Spacings.title, Spacings.censoring
+
+    def __init__(self, batch: Batch, linear: Linear) -> None:
+        super().__init__(batch, linear)
+        failed = np.flatnonzero(Kinds.of(linear.data).exact)
+        self._rows, self._log_time = take(linear.rows, failed), np.log(linear.data.upper[failed])
+
+    def _beyond_likelihood(self, law: Any) -> Array:
+        law = self._uncentred(law)
+        own, typical = law.on(self._rows), law.typical
+        if law.regression.moves_shapes:
+            residuals = typical.log_quantile(own.at(self._log_time).tails)
+        else:
+            residuals = self._log_time - own.log_scale + typical.log_scale
+        point = typical.at(residuals := np.sort(residuals))
+        gaps, density, spacings = np.diff(residuals), point.log_density, log_spacings(point.tails)
+        between = np.where(
+            gaps < _NARROW,
+            (density[..., 1:] + density[..., :-1]) / 2,
+            spacings[..., 1:-1] - np.log(gaps),
+        )
+        return spacings[..., 0] + spacings[..., -1] + between.sum(axis=-1) - density.sum(axis=-1)
+
+    def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:
+        beyond = in_blocks(
+            lambda part, _: self._beyond_likelihood(part), law, rows, len(self._log_time)
+        )
+        return super().evaluate(law, rows) - beyond
+
+    def derivatives(self, space: Any, x: Array, cases: Array) -> tuple[Array, ...]:
+        """The Hessian is the likelihood's, which the rest does not outgrow."""
+        value, gradient, hessian = super().derivatives(space, x, cases)
+        laws = space.law(x[:, None] + _STEP * stencil(x.shape[1], 0), cases)
+        beyond = (
+            in_blocks(
+                lambda part, _: self._beyond_likelihood(part), laws, cases, len(self._log_time)
+            ).T
+            / self.size[0]
+        )
+        return value - beyond[0], gradient - slopes(beyond, x.shape[1]).T / _STEP, hessian
+
+
+REGRESSION_METHODS = {method.name: method for method in (RegressionLikelihood, RegressionSpacings)}

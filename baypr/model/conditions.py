@@ -1,0 +1,104 @@
+"""The conditions at which a regression is asked a question."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.covariates import as_covariates
+from ..data.lifetimes import Lifetimes, rows_of
+from ..messages import listed, unknown, warn_each
+from .functions import as_levels, label_of
+from .regression import Regression
+
+
+@dataclass(frozen=True)
+class Conditions:
+    table: pd.DataFrame
+    several: bool
+    """Whether they were given as a table, so that answers are labelled by them."""
+
+    @classmethod
+    def of(
+        cls, regressions: Sequence[Regression], table: Any, given: Mapping[str, Any]
+    ) -> "Conditions":
+        known = list(dict.fromkeys(name for each in regressions for name in each.covariates))
+        if not known:
+            raise ValueError(
+                "This model has no covariates. Fit it with formula=, or ask it directly."
+            )
+        if isinstance(table, pd.Series):
+            table = table.to_dict()
+        is_frame = table is not None and not isinstance(table, Mapping)
+        # A whole table of units may have other columns too.
+        frame = as_covariates(table) if is_frame else None
+        columns = {
+            **(
+                {k: v for k, v in frame.items() if k in known} if frame is not None else table or {}
+            ),
+            **given,
+        }
+        for name in columns.keys() - known:
+            raise unknown("covariate", name, known)
+        frame = as_covariates(columns, None if frame is None else len(frame))
+        frame = pd.DataFrame(index=range(1)) if frame is None else frame
+        if not len(frame.index):
+            raise ValueError("The table of conditions is empty.")
+        designs = [part.design for each in regressions for part in each.predictors.values()]
+        warn_each(dict.fromkeys(doubt for design in designs for doubt in design.doubts_at(frame)))
+        return cls(frame, is_frame or any(np.ndim(values) for values in columns.values()))
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __str__(self) -> str:
+        if self.several:
+            return f"{len(self):,} conditions"
+        values = (f"{k} = {label_of(v.iloc[0])}" for k, v in self.table.items() if not v.hasnans)
+        return ", ".join(values) or "a new group"
+
+    def one(self, row: int) -> "Conditions":
+        return Conditions(self.table.iloc[[row]].reset_index(drop=True), several=False)
+
+    def label(self, index: pd.Index) -> pd.Index:
+        """An answer's rows, for every condition in turn."""
+        if not self.several:
+            return index
+        levels = [values.repeat(len(index)) for _, values in self.table.items()]
+        if index.name is None and len(levels) == 1:
+            return pd.Index(levels[0])
+        inner = [] if index.name is None else [pd.Index(np.tile(index, len(self)), name=index.name)]
+        return pd.MultiIndex.from_arrays([*levels, *inner])
+
+    def units_in(self, data: Lifetimes | None) -> Lifetimes | None:
+        """The data's units that are under these conditions, if they are one and there are any."""
+        if self.several or data is None or data.covariates is None or self.table.empty:
+            return None
+        same = data.count > 0
+        for name, values in self.table.items():
+            same &= as_levels(data.covariates[name], [label_of(values.iloc[0])]).notna().to_numpy()
+        return rows_of(data, np.flatnonzero(same), data.count[same]) if same.any() else None
+
+
+def needs_conditions(regression: Regression) -> ValueError:
+    wanted = ", ".join(f"{name}=..." for name in regression.needed or regression.covariates)
+    new = "" if regression.needed else ", or .at() for a new group"
+    return ValueError(
+        f"The answer depends on {listed(regression.covariates)}. Give the conditions first, with "
+        f".at({wanted}){new}."
+    )
+
+
+def paired_conditions(
+    regressions: Sequence[Regression], use: Any, test: Any, percent: float
+) -> tuple[list[tuple[Conditions, Conditions]], pd.Index]:
+    """For an acceleration factor: each pair, and the labels of the answer's rows."""
+    if not 0 < percent < 100:
+        raise ValueError(f"percent must lie between 0 and 100; got {percent!r}.")
+    above, below = (Conditions.of(regressions, each, {}) for each in (use, test))
+    if above.several and below.several:
+        raise ValueError("Give a table of conditions for use or for test, and one for the other.")
+    pairs = [(above.one(i), below.one(j)) for i in range(len(above)) for j in range(len(below))]
+    return pairs, (above if above.several else below).label(pd.Index(["acceleration_factor"]))

@@ -1,0 +1,156 @@
+"""Plots of what a regression's covariates do."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ..bayes.result import Fit, fitted_of
+from ..data.covariates import is_text
+from ..frequentist.result import Estimate
+from ..levels import Level
+from ..messages import collected, unknown
+from ..model.conditions import Conditions
+from ..model.design import INTERCEPT
+from .sources import Model
+from .style import BLUE, GREY, INK, VERMILION, axes, legend, plain, with_unit
+
+
+def plot_life_stress(
+    source: Any,
+    stress: str | None = None,
+    use: float | None = None,
+    *,
+    percent: float = 10,
+    at: Mapping[str, Any] | None = None,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """A B-life against one covariate, with its band, out to the ``use`` condition.
+
+    Parameters
+    ----------
+    source : Fit, Comparison or Estimate
+        An estimate's band is Wald's.
+    stress : str, optional
+        By default the formula's first numeric covariate.
+    use : float, optional
+        A value of it to reach and to mark.
+    percent : float
+    at : dict, optional
+        The other covariates' values. Only the units under them are drawn.
+    level : float
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    model, at = Model(source), dict(at or {})
+    needed = list(dict.fromkeys(name for each in model.regressions for name in each.needed))
+    table = model.data.covariates
+    numbers = [] if table is None else [k for k in needed if not is_text(table[k]) and k not in at]
+    if table is None or not numbers:
+        raise ValueError("This plot needs a formula with a numeric covariate.")
+    if (stress := stress or numbers[0]) not in numbers:
+        raise unknown("numeric covariate", stress, numbers)
+    if missing := [name for name in needed if name not in (stress, *at)]:
+        raise ValueError(f"Give the other conditions too, as in at={{{missing[0]!r}: ...}}.")
+    ends = np.r_[table[stress], [] if use is None else [use]]
+    grid = np.linspace(ends.min(), ends.max(), 25)
+    if is_category := any(
+        stress in v.design.levels for r in model.regressions for v in r.predictors.values()
+    ):
+        grid = np.unique(ends)
+    there = source.at({**at, stress: grid})
+    with collected():
+        if isinstance(source, Estimate):
+            band = there.b_life(percent, level, "wald").to_numpy().T
+        else:
+            band = there.b_life(percent, level).table[["median", "lower", "upper"]].to_numpy().T
+    (ax,) = axes(ax)
+    ax.plot(
+        grid, band[0], "o" if is_category else "-", color=BLUE, label=f"B{percent:g}: {model.label}"
+    )
+    ax.fill_between(grid, *band[1:], color=BLUE, alpha=0.2, lw=0, label=f"{100 * level:.4g}% band")
+    data = Conditions(pd.DataFrame([at]), several=False).units_in(model.data) if at else model.data
+    if data is not None and data.covariates is not None:
+        for chosen, marker, colour, label in (
+            (data.event, "x", INK, "Failed"),
+            (~data.event, "^", GREY, "Still running"),
+        ):
+            if (shown := chosen & (data.count > 0) & (data.time > 0)).any():
+                ax.plot(
+                    data.covariates[stress][shown],
+                    data.time[shown],
+                    marker,
+                    color=colour,
+                    ms=5,
+                    label=label,
+                )
+    if use is not None:
+        ax.axvline(use, color=VERMILION, linestyle="--", lw=1, label="Use")
+    ax.set(yscale="log", xlabel=plain(stress), ylabel=with_unit("Lifetime", source))
+    legend(ax)
+    return ax
+
+
+def plot_coefficients(
+    source: Fit | Estimate, *, level: float = 0.95, ax: Axes | None = None
+) -> Axes:
+    """Each coefficient but the intercepts, and each group's effect, with its interval.
+
+    An estimate's intervals are Wald's. A fit's are credible intervals, with the MLE marked.
+    """
+    regression = (
+        next(iter(Model(source).regressions), None) if isinstance(source, Fit | Estimate) else None
+    )
+    if regression is None:
+        raise ValueError("This plot takes a Fit or an Estimate that has a formula with covariates.")
+    slopes = [
+        name
+        for part in regression.predictors.values()
+        for name, label in zip(part.names, part.design.labels, strict=True)
+        if label != INTERCEPT and name not in source.fixed
+    ]
+    if isinstance(source, Estimate):
+        ends, mle = source.confint(level, "wald"), None
+        rows: dict[str, Any] = {name: [source.params[name], *ends.loc[name]] for name in slopes}
+    else:
+        law: Any = fitted_of(source).law
+        draws, mle = {name: law.parameters()[name] for name in slopes}, source.estimates.plug_in()
+        for name, group in regression.groups.items():
+            if len(group.levels) <= 30:
+                draws |= {
+                    f"{name}[{k}]": law.other(name)[..., i] for i, k in enumerate(group.levels)
+                }
+            draws[f"{name}_sigma"] = law.other(f"{name}_sigma")
+        rows = {k: np.quantile(v, [0.5, *Level(level).probabilities]) for k, v in draws.items()}
+    (ax,), places = axes(ax, size=(6.0, 1.4 + 0.27 * len(rows))), np.arange(len(rows))
+    middle, lower, upper = np.reshape([*rows.values()], (-1, 3)).T
+    ax.errorbar(
+        middle,
+        places,
+        xerr=[middle - lower, upper - middle],
+        fmt="o",
+        color=BLUE,
+        lw=1.4,
+        label=Model(source).label,
+    )
+    if mle is not None:
+        ax.plot(
+            [mle.parameters()[name] for name in slopes],
+            places,
+            "|",
+            color=VERMILION,
+            ms=14,
+            mew=2,
+            label="MLE",
+        )
+    ax.axvline(0, color=GREY, lw=1, zorder=0)
+    ax.set_yticks(places, [*map(plain, rows)])
+    ax.set(xlabel=f"Coefficient, with its {Level(level)}", ylim=(len(rows) - 0.4, -0.6))
+    legend(ax)
+    return ax

@@ -1,0 +1,75 @@
+"""The plot of what a fit leaves unexplained."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import special
+
+from ..bayes.checks.predictive import pit
+from ..bayes.result import Fit, fitted_of
+from ..data.covariates import is_text
+from ..frequentist.result import Estimate, optimum_of
+from ..messages import unknown
+from ..model.functions import label_of
+from .style import BLUE, GREY, INK, axes, legend, plain, with_unit
+
+
+def plot_residuals(
+    source: Fit | Estimate,
+    against: str | None = None,
+    *,
+    random_seed: Any = 0,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each unit's place in its own fitted law, as a normal score.
+
+    If the model is right they are standard normal whatever they are plotted ``against``: a
+    covariate, or by default the fitted median. A censored unit takes a random place within its
+    window, and is drawn faintly. Without a formula, the default is a normal probability plot.
+    """
+    if not isinstance(source, Fit | Estimate):
+        raise ValueError(f"This plot takes a Fit or an Estimate, not a {type(source).__name__}.")
+    law = fitted_of(source).law if isinstance(source, Fit) else optimum_of(source).law
+    units, (ax,) = source.data.expanded(), axes(ax)
+    scores = special.ndtri(
+        pit(law, source.data, np.random.default_rng(random_seed)).clip(1e-12, 1 - 1e-12)
+    )
+    if against is not None:
+        if units.covariates is None or against not in units.covariates:
+            raise unknown(
+                "covariate", against, list(() if units.covariates is None else units.covariates)
+            )
+        x, label = units.covariates[against], plain(against)
+        x = x.map(label_of).to_numpy(str) if is_text(x) else x.to_numpy(float)
+    elif law.covariates:
+        laws = law.map(lambda values: values.reshape(-1, 1))
+        laws = laws.of_rows(units.covariates)(
+            slice(0, None, laws.shape[0] // 50 + 1), np.arange(units.n)
+        )
+        x, label = np.exp(laws.log_median().mean(axis=0)), with_unit("Fitted median", source)
+        ax.set_xscale("log")
+    else:
+        x, label = special.ndtri((scores.argsort().argsort() + 0.5) / units.n), "Expected score"
+        ax.axline((0, 0), slope=1, color=GREY, lw=1)
+    exact = units.lower == units.upper
+    for chosen, colour, name in (
+        (~exact, GREY, "Censored, placed at random"),
+        (exact, BLUE, "Failed"),
+    ):
+        if chosen.any():
+            ax.plot(
+                x[chosen],
+                scores[chosen],
+                "o",
+                color=colour,
+                ms=3.5,
+                alpha=0.5 + 0.4 * (colour == BLUE),
+                mew=0,
+                label=name,
+            )
+    for height in (-1.96, 0, 1.96):
+        ax.axhline(height, color=INK, lw=0.7, linestyle=":" if height else "-", zorder=0)
+    ax.set(xlabel=label, ylabel="Residual, as a normal score")
+    legend(ax, frameon=True)
+    return ax
