@@ -171,11 +171,12 @@ class Fit(Questions, Shown):
         priors = "; ".join(
             f"{name} ~ {prior}" for name, prior in self._fitted.density.priors.items()
         )
+        grouped = bool(self._fitted.regression and self._fitted.regression.groups)
         held = [f"{name} = {value:g}" for name, value in self.fixed.items()]
         return [
             f"{self.family} posterior: {self.data}",
             *([f"Formula: {self._fitted.regression}"] if self.formula else []),
-            self.summary().rename_axis(None),
+            self.summary(() if grouped else ("mle", "mps")).rename_axis(None),
             f"Priors: {priors}." + (f" Fixed: {listed(held)}." if held else ""),
             self._fitted.account,
             *(["The posterior has more than one mode:", self.modes] if len(self.modes) > 1 else []),

@@ -100,7 +100,7 @@ class Regression:
         self.covariates = tuple(dict.fromkeys(k for part in parts for k in part.design.columns))
         self.needed = list(dict.fromkeys(k for part in parts for k in part.design.needed))
         for name in self.names:
-            if name not in self.scalars and (name in RESERVED or self.names.count(name) > 1):
+            if name in RESERVED or self.names.count(name) > 1:
                 raise ValueError(
                     f"The name {name} is taken. Rename that column, or write I({name})."
                 )

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import baypr as bp
 from tests.regression.test_estimates import simulated
@@ -147,8 +148,11 @@ def test_a_level_with_no_failure_leaves_the_others_their_errors():
     )
     assert est.se["x"] == pytest.approx(without.se["x"], rel=1e-3)
     assert np.isnan(est.se["lot[c]"])
-    assert est.confint().loc["lot[c]", "upper"] == np.inf
+    ends = est.confint().loc["lot[c]"]
+    assert ends["upper"] == np.inf
     assert est.at(x=0, lot="c").b_life()["upper"].item() == np.inf
+    held = bp.estimate("Weibull", data, formula="x + lot", fixed={"lot[c]": ends["lower"]})
+    assert 2 * (est.loglik - held.loglik) == pytest.approx(stats.chi2(1).ppf(0.95), abs=0.01)
 
 
 def test_the_reader_keeps_other_columns(tmp_path):
@@ -163,7 +167,11 @@ def test_the_reader_keeps_other_columns(tmp_path):
     }
     assert list(bp.read_lifetimes(path, covariates=["site"]).covariates) == ["site"]
     frame = pd.DataFrame(
-        {"hours": [1.0, 2.0], "grade": pd.Categorical(["high", "low"], ["low", "high"])}
+        {
+            "hours": [1.0, 2.0],
+            "event": [1, 0],
+            "grade": pd.Categorical(["high", "low"], ["low", "high"]),
+        }
     )
     assert bp.read_lifetimes(frame).covariates["grade"].cat.codes.tolist() == [1, 0]
 

@@ -53,7 +53,7 @@ def test_calibration():
 
 
 def test_default_priors_know_no_unit_or_origin():
-    data = simulated(n=14)
+    data = simulated(n=40)
     moved = bp.Lifetimes(
         data.time * 3600,
         data.event,

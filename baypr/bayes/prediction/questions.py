@@ -307,7 +307,7 @@ class Questions:
         """How many of the units still running fail within each further ``period``.
 
         The interval is for the count itself. ``running`` gives other units' ages, in place of the
-        data's survivors. No failed unit is replaced. In a regression each unit has its own covariates.
+        data's survivors. No failed unit is replaced. In a regression each has its own covariates.
         """
         rows, (survivors, components) = _rows("period", period), self._survivors(running)
         periods = rows.to_numpy()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -13,28 +13,37 @@ import xarray as xr
 from pymc.distributions.transforms import logodds
 from pymc.logprob.transforms import IntervalTransform
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch
+from pytensor import scalar
 from pytensor.compile import SharedVariable
 from pytensor.graph import clone_replace, rewrite_graph, vectorize_graph
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.graph.traversal import ancestors
-from pytensor.scalar import Log1mexp, Softplus
 from pytensor.tensor.elemwise import Elemwise
 
 from ...distributions.tensor import NO_COMPILING
 from ...laws.backend import Array
 
-_CELLS_AT_ONCE = 40_000
+_CELLS_AT_ONCE = 60_000
 
 
 @node_rewriter([Elemwise])
 def _by_ufuncs(_: Any, node: Any) -> list[Array] | None:
-    """These two would be run by Python, an element at a time."""
-    x = node.inputs[0]
-    if isinstance(node.op.scalar_op, Log1mexp):
-        return [pt.switch(x < -0.693, pt.log1p(-pt.exp(x)), pt.log(-pt.expm1(x)))]
-    if isinstance(node.op.scalar_op, Softplus):
-        return [pt.maximum(x, 0) + pt.log1p(pt.exp(-abs(x)))]
-    return None
+    """These would be run by Python, an element at a time."""
+    (x, *rest), result = node.inputs, node.outputs[0]
+    match node.op.scalar_op:
+        case scalar.Log1mexp():
+            same = pt.switch(x < -0.693, pt.log1p(-pt.exp(x)), pt.log(-pt.expm1(x)))
+        case scalar.Softplus():
+            same = pt.maximum(x, 0) + pt.log1p(pt.exp(-abs(x)))
+        case scalar.Add() | scalar.Mul() if len(rest) > 1:
+            same = reduce(node.op, rest, x)
+        case scalar.Cast():
+            same = x + np.zeros((), result.dtype)
+        case scalar.Clip():
+            same = pt.minimum(pt.maximum(x, rest[0]), rest[1])
+        case _:
+            return None
+    return [same] if result.type.is_super(same.type) else None
 
 
 class AnyModel:
@@ -50,7 +59,9 @@ class AnyModel:
         self.logits = {int(i) for rv, own in pairs if _has_two_ends(model, rv) for i in own}
         self._logp = _batched(self._values, [model.logp()], simplify=True)
         rows = [
-            value.get_value().size for value in model.data_vars if isinstance(value, SharedVariable)
+            len(np.atleast_1d(value.get_value()))
+            for value in model.data_vars
+            if isinstance(value, SharedVariable)
         ]
         rows += [np.size(getattr(model.rvs_to_values[rv], "data", 0)) for rv in model.observed_RVs]
         self._at_once = max(2, _CELLS_AT_ONCE // max([1, *rows]))
@@ -136,13 +147,10 @@ def _batched(
         outputs = rewrite_graph(
             outputs, include=(), custom_rewrite=in2out(local_check_parameter_to_ninf_switch)
         )
-        outputs = rewrite_graph(
-            outputs,
-            include=("ShapeOpt", "canonicalize", "merge"),
-            custom_rewrite=in2out(_by_ufuncs),
-        )
+        outputs = rewrite_graph(outputs, include=("ShapeOpt", "canonicalize", "merge"))
     many = [pt.tensor(dtype=each.dtype, shape=(None, *each.type.shape)) for each in blanks]
     graphs = vectorize_graph(outputs, dict(zip(blanks, many, strict=True)))
+    graphs = rewrite_graph(graphs, include=(), custom_rewrite=in2out(_by_ufuncs))
     function = pytensor.function(many, graphs, NO_COMPILING, on_unused_input="ignore")
 
     def evaluate(*values: Array) -> list[Array]:

@@ -11,7 +11,7 @@ from ...laws.frozen import numeric
 from ...model.coordinates import unconstrain
 from .integration import Integral
 from .regressed import Regressed
-from .samplers import IN_WORDS, Draws, Settings, from_pymc, marginals_at, sampler_faults
+from .samplers import Draws, Settings, from_pymc, marginals_at, sampler_faults
 from .separated import Slice, Weighed
 
 
@@ -24,7 +24,7 @@ def draw_grouped(
         raise ValueError("Group effects are too many to integrate. Use sampler='auto'.")
     variables = [np.r_[place] for place in density.places.values()]
     draws = from_pymc(density, data, _starts(density, variables, settings.chains), settings, rng)
-    view, name = Slice(density, draws.u, variables, density.bounded), IN_WORDS[draws.sampler]
+    view = Slice(density, draws.u, variables, density.bounded)
     runs, peaks = [draws], view.peaks() if density.shapes and draws.sampler == "nuts" else []
     if len(peaks) > 1:
         chains = max(settings.chains, len(peaks))
@@ -37,7 +37,8 @@ def draw_grouped(
         pooled, density(pooled), weights, evidence, weighed.error, len(pooled), 0.0, True
     )
     draws.reason = (
-        f"{name}, which no second method has checked. Modes were sought over the shapes and "
+        "With so many coordinates no second method checks them. Modes were sought over the shapes "
+        "and "
         "coefficients, but not over each group's own effect"
     )
     if len(weighed.parts) > 1:

@@ -38,6 +38,8 @@ class Diagnosis:
     """Which way each working value runs, as +1 or -1."""
     unbounded: bool = False
     """Whether the likelihood grows without limit, and does not merely level off."""
+    earlier: LogTimeLaw | None = None
+    """A law some way back along the ridge that they run on."""
     apart: bool = False
     """Whether those adrift are coefficients, which leave the others' standard errors sound."""
     no_failures: bool = False
@@ -170,6 +172,7 @@ def _check_adrift(found: Search, result: Diagnosis) -> None:
     names = space.names
     targets = [target_in(space, name, centre) for name in names]
     level = best.loss[0] + (SOLVED if isinstance(criterion, Moments) else _FLAT / criterion.size[0])
+    quick = isinstance(space, RegressionSpace)
     flat, leader, level_ridge = [], None, False
     for target in targets:
         here = target.of(law).item()
@@ -177,7 +180,10 @@ def _check_adrift(found: Search, result: Diagnosis) -> None:
         trials = np.array([here + outward, here - outward, -np.copysign(1, here)])
         if _bounded(target):
             trials = np.clip(here, -3, 3) + np.array([1.0, -1.0])
-        no_worse = profile(found, target, trials.clip(*target.limits)).best.loss <= level
+        no_worse = (
+            profile(found, target, trials.clip(*target.limits), from_the_top=quick).best.loss
+            <= level
+        )
         level_ridge |= not (stuck or _bounded(target)) and no_worse[1:].all()
         if no_worse.any() if _bounded(target) else no_worse.all():
             flat.append(target.name)
@@ -189,7 +195,7 @@ def _check_adrift(found: Search, result: Diagnosis) -> None:
         # Nothing was gained by coming this far: the search only happened to start out here.
         flat = [name for name in names if name in flat or name == leader.name]
     if leader is not None and not level_ridge:
-        result.runaways, drop = _runaways(found, leader, targets)
+        result.runaways, drop, result.earlier = _runaways(found, leader, targets)
         result.adrift = list(result.runaways)
         result.unbounded = isinstance(criterion, Likelihood) and drop > 0.5
         reach = " within the range of floating-point numbers" if stuck else ""
@@ -238,7 +244,7 @@ def _bounded(target: Target) -> bool:
 
 def _runaways(
     found: Search, leader: Target, targets: list[Target]
-) -> tuple[dict[str, float], float]:
+) -> tuple[dict[str, float], float, LogTimeLaw]:
     """Walk back along the ridge: which way each parameter was running, and the criterion's gain."""
     law = found.best_law()
     here: Array = leader.of(law).ravel()
@@ -249,7 +255,7 @@ def _runaways(
         if not _bounded(target) and abs(change) > 0.5:
             ways[target.name] = np.sign(change)
     gain = (earlier.best.loss - found.best.loss)[0] * found.objective.criterion.size[0]
-    return ways or {leader.name: np.sign(here[0])}, gain
+    return ways or {leader.name: np.sign(here[0])}, gain, earlier.best_law()
 
 
 def _way(target: Target, sign: float) -> str:

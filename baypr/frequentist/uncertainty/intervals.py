@@ -1,5 +1,6 @@
 """Intervals from the likelihood: Wald and profile, for any target."""
 
+import copy
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -105,8 +106,13 @@ class Uncertainty:
             return ends, doubt if math.isnan(se) else ""
         if target.name in diagnosis.redundant:
             return np.array([-np.inf, np.inf]), ""
+        way = diagnosis.runaways.get(target.name)
+        if diagnosis.apart and diagnosis.earlier is not None and math.isnan(se):
+            # It follows a coefficient that runs away, so only its other side need be searched.
+            way, target = np.sign(here - target.of(diagnosis.earlier).item()), copy.copy(target)
+            target.limits = (target.limits[0], here) if way > 0 else (here, target.limits[1])
         ends, gaps = profile_interval(self._found, target, level, se)
-        if way := diagnosis.runaways.get(target.name):
+        if way:
             # The profile turns down out there only because a float can go no further.
             ends[int(way > 0)] = way * np.inf
         doubt = (

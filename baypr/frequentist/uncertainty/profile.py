@@ -30,10 +30,13 @@ class _Tethered(Objective):
 
 
 @numeric
-def profile(found: Search, target: Target, working: Array, nearby: Array = None) -> Search:
+def profile(
+    found: Search, target: Target, working: Array, nearby: Array = None, from_the_top: bool = False
+) -> Search:
     """The first case fitted again, once for each working value of the target.
 
-    ``nearby`` holds the coordinates of fits at values close by, to start from as well.
+    ``nearby`` holds the coordinates of fits at values close by, to start from as well. With
+    ``from_the_top`` there is no fresh search.
     """
     criterion, cases = found.objective.criterion, np.arange(len(working))
     space = found.objective.space.take(0 * cases)
@@ -44,7 +47,7 @@ def profile(found: Search, target: Target, working: Array, nearby: Array = None)
     known = space.law(np.repeat(found.minima.x[:1, :1], len(cases), axis=0), cases)
     starts = objective.space.locate(known, cases)
     if nearby is None:
-        return search(objective, starts)
+        return search(objective, starts, afresh=not from_the_top)
     starts = np.concatenate([starts, np.broadcast_to(nearby, (len(cases), *nearby.shape))], axis=1)
     # With three coordinates a fresh search takes a hundred starts, and finds what these do.
     return search(objective, starts, afresh=starts.shape[2] < 3)
