@@ -84,6 +84,17 @@ def _gradient_seconds(by_hand: bool) -> float:
     return seconds(lambda: function(np.log([2, 0.3])), 50)
 
 
+def _own_model_seconds(guarded: bool) -> float:
+    import pymc as pm
+
+    import baypr as bp
+
+    sample = partial(
+        bp.sample if guarded else pm.sample, chains=4, progressbar=False, random_seed=1
+    )
+    return seconds(lambda: sample(model=model_of(fibres(), False)), 1, time.perf_counter)
+
+
 def rows() -> Iterator[Row]:
     ours, theirs = in_turns(
         partial(_cold, "sample_with_baypr"), partial(_cold, "sample_by_hand"), rounds=3
@@ -116,3 +127,8 @@ def rows() -> Iterator[Row]:
         _gradient_seconds(True),
         1.5,
     )
+
+    guarded, plain = in_turns(
+        partial(_own_model_seconds, True), partial(_own_model_seconds, False), 2
+    )
+    yield Row("`bp.sample` with one mode, TIIHLR, n = 63", guarded, "`pm.sample`", plain, 1.5)

@@ -1,4 +1,4 @@
-"""TR on complete data, with the chains started over the likelihood's peaks."""
+"""TR on complete data. Its posterior can have two modes, which bp.sample finds and weighs."""
 
 import arviz as az
 import pymc as pm
@@ -21,8 +21,6 @@ def build(data: bp.Lifetimes) -> pm.Model:
 
 
 if __name__ == "__main__":
-    data = simulate()
-    with build(data):
-        starts = bp.estimate(bp.TR, data).initvals(chains=4)
-        idata = pm.sample(chains=4, initvals=starts, init="adapt_diag", nuts_sampler="pymc")
+    with build(simulate()):
+        idata = bp.sample()
     print(az.summary(idata))
