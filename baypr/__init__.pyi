@@ -15,6 +15,10 @@ from .data.schemes import Progressive as Progressive
 from .data.schemes import TypeI as TypeI
 from .data.schemes import TypeII as TypeII
 from .data.validation import DataError as DataError
+from .distributions.composites import competing as competing
+from .distributions.composites import cured as cured
+from .distributions.composites import mixture as mixture
+from .distributions.composites import shifted as shifted
 from .distributions.families import EIR as EIR
 from .distributions.families import ETGR as ETGR
 from .distributions.families import ETIR as ETIR

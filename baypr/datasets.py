@@ -1,14 +1,14 @@
 """The bundled data sets: ``names()`` lists them and ``load(name)`` gives one."""
 
 from importlib import resources as _resources
-
-import numpy as _np
+from typing import Any as _Any
 
 from .data.lifetimes import Lifetimes as _Lifetimes
 from .messages import unknown as _unknown
 
 __all__ = ["load", "names"]
 
+_SMRD = "by way of the R package SMRD"
 _UNIT_AND_SOURCE = {
     "precipitation": ("inches", "March precipitation; Hinkley (1977)"),
     "guinea_pigs": ("days", "Survival of infected guinea pigs; Bjerkedal (1960)"),
@@ -35,8 +35,19 @@ _UNIT_AND_SOURCE = {
         "Integrated circuits inspected at five temperatures; Meeker and Escobar (1998), by way of "
         "the R package SMRD",
     ),
+    "lfp1370": ("hours", f"Circuits of which few ever fail; Meeker (1987), {_SMRD}"),
+    "alloy_t7987": ("kilocycles", f"Fatigue of an alloy; Meeker and Escobar (1998), {_SMRD}"),
+    "armature_bars": (
+        "hours",
+        f"Insulation, by failure mode; Doganaksoy, Hahn and Meeker (2002), {_SMRD}",
+    ),
+    "shock_absorbers": ("km", f"Shock absorbers, by failure mode; O'Connor (1985), {_SMRD}"),
+    "device_g": (
+        "kilocycles",
+        f"Units in the field, by failure mode; Meeker and Escobar (1998), {_SMRD}",
+    ),
 }
-_ROLES = ("time", "event", "lower", "upper", "count")
+_ROLES = ("time", "event", "lower", "upper", "count", "cause")
 
 
 def names() -> list[str]:
@@ -48,8 +59,11 @@ def load(name: str) -> _Lifetimes:
     """A bundled data set, with its ``unit`` and ``source``."""
     if name not in names():
         raise _unknown("data set", name, names())
-    header, *rows = (_resources.files("baypr.data") / f"bundled/{name}.csv").read_text().split()
-    columns = dict(zip(header.split(","), _np.loadtxt(rows, delimiter=",", ndmin=2).T, strict=True))
+    lines = (_resources.files("baypr.data") / f"bundled/{name}.csv").read_text().split()
+    cells = zip(*(line.split(",") for line in lines), strict=True)
+    columns: dict[str, _Any] = {
+        key: rest if key == "cause" else [*map(float, rest)] for key, *rest in cells
+    }
     others = {key: columns.pop(key) for key in list(columns) if key not in _ROLES}
     data = (_Lifetimes if "time" in columns else _Lifetimes.interval)(**columns, covariates=others)
     data.unit, data.source = _UNIT_AND_SOURCE[name]

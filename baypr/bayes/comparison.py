@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.covariates import causes_in
 from ..data.lifetimes import Lifetimes, as_lifetimes
 from ..display import Shown, progress
 from ..frequentist.result import optimum_of
@@ -207,6 +208,13 @@ def compare(
         raise unknown("weights", weights, WEIGHTINGS)
     data = as_lifetimes(data)
     chosen, failures = _models(_resolve(families), formula, data)
+    told_apart = {bool(getattr(model, "family", model).causes) for model in chosen.values()}  # type: ignore[union-attr]
+    if len(told_apart) > 1 and causes_in(data.cause):
+        raise ValueError(
+            "Competing modes also predict each failure's cause, and the other families do not, so "
+            "their scores do not compare. Compare only competing families, or leave cause= out of "
+            "the data."
+        )
     own = _priors_by_model(priors or {}, chosen)
     settings = Settings("integration", draws, chains)
     check_enough_draws(settings.total)

@@ -8,12 +8,14 @@ from typing import Any
 from ..data.batch import Batch, distinct_rows
 from ..data.lifetimes import Lifetimes
 from ..laws.backend import Array
+from ..laws.composite import Composite
 from ..laws.family import Family, LogTimeLaw
 from ..model.regression import Regression, variable_name
 from .checks.loo import Loo, leave_one_out
 from .compat import datasets_of
 from .estimates import Estimates
 from .prediction.answers import Component
+from .sampling.composed import Composed
 from .sampling.density import Density
 from .sampling.one_law import OneLaw
 from .sampling.regressed import Regressed
@@ -88,4 +90,12 @@ def density_of(
     """With equal rows merged, so that counted and expanded data give the same draws."""
     if isinstance(model, Regression):
         return Regressed.of(model, data, priors, fixed)
-    return OneLaw.of(model, Batch.of(distinct_rows(data)[0]), priors, fixed)
+    return density_on(model, Batch.of(distinct_rows(data)[0]), priors, fixed)
+
+
+def density_on(
+    family: Family, batch: Batch, priors: Mapping[str, Any] | None, fixed: Mapping[str, float]
+) -> Density:
+    if isinstance(family, Composite):
+        return Composed.of(family, batch, priors, fixed)
+    return OneLaw.of(family, batch, priors, fixed)

@@ -62,7 +62,7 @@ def _data(record: Mapping[str, Any], groups: Mapping[str, Any]) -> Lifetimes:
     stored = groups["constant_data"]
     columns = {name: stored[name].values for name in COLUMNS if name != "cutoff" or name in stored}
     covariates = covariates_from(record.get("covariates", []), groups.get(COVARIATES))
-    data = Lifetimes.interval(**columns, covariates=covariates)
+    data = Lifetimes.interval(**columns, covariates=covariates, cause=record.get("cause"))
     data.scheme = SCHEMES[record["scheme"]["name"]](**record["scheme"]["settings"])
     data.unit, data.source = record["unit"], record["source"]
     return data

@@ -14,6 +14,7 @@ import xarray as xr
 
 from ..files import replacing
 from ..laws.recipes import recipe_of
+from ..model.regression import variable_name
 from .compat import datasets_of
 from .fitted import Fitted
 from .stored_covariates import COVARIATES, covariates_as_stored
@@ -40,7 +41,7 @@ def _as_json(name: str, value: Any) -> Any:
 
 
 def _record(fit: Fitted) -> dict[str, Any]:
-    data = fit.data
+    data, posterior = fit.data, datasets_of(fit.idata)["posterior"]
     return {
         "family": recipe_of(fit.family),
         "formula": fit.regression and fit.regression.formula,
@@ -48,7 +49,8 @@ def _record(fit: Fitted) -> dict[str, Any]:
         "unit": data.unit,
         "source": data.source,
         "priors": {
-            name: prior.record(fit.draws[name]) for name, prior in fit.density.priors.items()
+            name: prior.record(posterior[variable_name(name)].values)
+            for name, prior in fit.density.priors.items()
         },
         "attrs": {k: _as_json(k, v) for k, v in fit.idata.attrs.items() if not _fits_netcdf(v)},
         "fixed": dict(fit.density.fixed),
@@ -66,7 +68,8 @@ def save(fit: Fitted, path: str | os.PathLike[str]) -> None:
     if not path.parent.is_dir():
         raise FileNotFoundError(f"There is no folder {path.parent} to save into.")
     described, covariates = covariates_as_stored(fit.data.covariates)
-    record = json.dumps(_record(fit) | {"covariates": described})
+    causes = None if fit.data.cause is None else fit.data.cause.tolist()
+    record = json.dumps(_record(fit) | {"covariates": described, "cause": causes})
     groups = datasets_of(fit.idata) | ({COVARIATES: covariates} if described else {})
     tree = xr.DataTree.from_dict({name: group.drop_encoding() for name, group in groups.items()})
     tree.attrs = {name: value for name, value in fit.idata.attrs.items() if _fits_netcdf(value)}

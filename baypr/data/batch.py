@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
+import pandas as pd
 
 from ..laws.backend import NUMPY, Array, Backend
-from .covariates import cells
+from .covariates import causes_in, cells
 from .lifetimes import COLUMNS, Lifetimes, rows_of
 
 KINDS = ("exact", "right", "left", "window", "late", "early", "within")
+FAILURES = ("exact", "left", "window")
 NARROW = 1e-8
 """A window narrower than this share of its time is a density times a width: cdfs would cancel."""
 
@@ -23,21 +26,22 @@ class Samples:
     count: Array
     entry: Array
     cutoff: Array
+    cause: Array = None
 
     @classmethod
     def of(cls, data: Lifetimes) -> "Samples":
-        return cls(*(getattr(data, name)[None] for name in COLUMNS))
+        return cls(*(getattr(data, name) for name in (*COLUMNS, "cause")))[None]
 
     def __len__(self) -> int:
         return len(self.lower)
 
     def __getitem__(self, chosen: Array) -> "Samples":
-        return Samples(*(getattr(self, name)[chosen] for name in COLUMNS))
+        return Samples(*(None if each is None else each[chosen] for each in vars(self).values()))
 
     def lifetimes(self, sample: int) -> Lifetimes:
         rows = self[sample, self.count[sample] > 0]
         return Lifetimes.interval(
-            rows.lower, rows.upper, rows.count, rows.entry, cutoff=rows.cutoff
+            rows.lower, rows.upper, rows.count, rows.entry, cause=rows.cause, cutoff=rows.cutoff
         )
 
 
@@ -94,6 +98,11 @@ class Kinds:
     def present(self) -> tuple[str, ...]:
         return tuple(kind for kind in KINDS if getattr(self, kind).any())
 
+    def by_cause(self, data: Lifetimes | Samples) -> dict[tuple[str, str], Array]:
+        pairs = product(FAILURES, causes_in(data.cause))
+        rows = {(kind, cause): getattr(self, kind) & (data.cause == cause) for kind, cause in pairs}
+        return {key: chosen for key, chosen in rows.items() if chosen.any()}
+
     def log_times(self, data: Lifetimes | Samples) -> dict[str, list[Array]]:
         """The logs of ``times``, for the kinds that are present."""
         times = self.times(data)
@@ -128,6 +137,8 @@ def _runs(keys: Sequence[Array]) -> tuple[Array, Array]:
 def distinct_rows(data: Lifetimes, covariates: Sequence[str] = ()) -> tuple[Lifetimes, Array]:
     """The data with rows merged that agree in all but other covariates, and what each became."""
     keys = [data.lower, data.upper, data.entry, data.cutoff]
+    if data.cause is not None:
+        keys.append(pd.factorize(data.cause, sort=True)[0])
     if covariates and data.covariates is not None:
         keys.append(cells(data.covariates[list(covariates)]))
     (order,), (first,) = _runs([key[None] for key in keys])
@@ -206,6 +217,13 @@ class Batch:
             for kind, times in kinds.log_times(samples).items()
         }
         """The kinds that are present."""
+        self.causes = {
+            (kind, cause): gather(
+                rows, count, *(at - centre for at in kinds.log_times(samples)[kind])
+            )
+            for (kind, cause), rows in kinds.by_cause(samples).items()
+        }
+        """The failures of each kind whose cause is known, once more."""
         empty = Group(*np.zeros((3, self.size, 0)))
         self.exact, self.right, self.left, self.window, self.late = (
             self.groups.get(kind, empty) for kind in ("exact", "right", "left", "window", "late")

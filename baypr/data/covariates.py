@@ -105,3 +105,25 @@ def as_numbers(name: str, column: pd.Series) -> pd.Series:
     if is_text(column):
         raise ValueError(f"{name} must be a number, not {column.iloc[0]!r}.")
     return column.astype(float).reset_index(drop=True)
+
+
+def as_causes(given: Any, failed: Array, beside: Any = None) -> Array:
+    """Read-only labels, with None for no known cause. One label stands for every failure."""
+    if given is None:
+        return None
+    given = given if np.ndim(given) else np.where(failed, given, None)
+    column = as_covariates({"cause": given}, len(failed), beside)["cause"]  # type: ignore[index]
+    causes = np.array(
+        [None if pd.isna(each) else str(each).strip() or None for each in column], object
+    )
+    refuse(
+        ~failed & np.not_equal(causes, None),  # type: ignore[call-overload]
+        "A unit still running has a cause",
+        "Give it None, or mark it as failed.",
+    )
+    causes.flags.writeable = False
+    return causes
+
+
+def causes_in(cause: Array) -> list[str]:
+    return [] if cause is None else sorted({*cause.ravel()} - {None})

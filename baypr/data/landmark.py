@@ -27,7 +27,7 @@ class Landmark:
         return cls(float(log_time + batch.centre[0]), share)
 
 
-def _found_failed(batch: Batch) -> Group:
+def found_failed(batch: Batch) -> Group:
     """The failures, each at the time by which it is known to have happened."""
     at = np.c_[batch.exact.at, batch.left.at, batch.window.end]
     weight = np.c_[batch.exact.weight, batch.left.weight, batch.window.weight]
@@ -44,7 +44,7 @@ def _exposure(batch: Batch, ends: Group) -> float:
 
 
 def _among_failures(batch: Batch) -> tuple[float, float]:
-    failures = _found_failed(batch)
+    failures = found_failed(batch)
     cdf, reached = kaplan_meier(batch, failures)[0], failures.weight[0].cumsum()
     log_time, half = np.average(failures.at[0], weights=failures.weight[0]), reached[-1] / 2
     if batch.left or batch.window:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..laws.backend import Array
 from ..messages import check_whole, counted
-from .covariates import as_covariates
+from .covariates import as_causes, as_covariates
 from .schemes import Complete, Inspected, Progressive, RandomRight, Scheme, TypeI, TypeII
 from .validation import (
     DataError,
@@ -44,6 +44,8 @@ class Lifetimes:
         The age from which each row was watched (left truncation).
     covariates : DataFrame or dict of columns, optional
         Each row's conditions, for a ``formula``.
+    cause : array-like, optional
+        Each failure's mode, for :func:`competing`; None where it is unknown or the unit is running.
     cutoff : array-like, optional
         The age after which a failure would not be in the data (right truncation).
 
@@ -60,6 +62,7 @@ class Lifetimes:
     cutoff: Array
     scheme: Scheme
     covariates: pd.DataFrame | None = None
+    cause: Array = None
     unit: str | None = None
     """The unit of time, where it is known."""
     source: str | None = None
@@ -73,6 +76,7 @@ class Lifetimes:
         entry: ArrayLike | None = None,
         *,
         covariates: Any = None,
+        cause: Any = None,
         cutoff: ArrayLike | None = None,
     ) -> None:
         if isinstance(time, Lifetimes) or _is_censored_data(time):
@@ -81,10 +85,10 @@ class Lifetimes:
                     f"{type(time).__name__} already says which units failed",
                     "Pass it alone, or pass plain times with event, count and entry.",
                 )
-            if not isinstance(time, Lifetimes) and not (covariates is None and cutoff is None):
+            if not isinstance(time, Lifetimes) and not (covariates is cause is cutoff is None):
                 raise DataError(
                     "CensoredData does not keep the order of its rows",
-                    "Pass plain times and event beside covariates or cutoff.",
+                    "Pass plain times and event beside covariates, cause or cutoff.",
                 )
             source = time if isinstance(time, Lifetimes) else _from_censored_data(time)
             vars(self).update(vars(source))
@@ -96,6 +100,8 @@ class Lifetimes:
                 self.scheme = source.scheme
             if covariates is not None:
                 self.covariates = as_covariates(covariates, len(self))
+            if cause is not None:
+                self.cause = as_causes(cause, self.event)
             return
         columns = aligned(time=time, event=event, count=count, entry=entry, cutoff=cutoff)
         times = columns["time"]
@@ -103,6 +109,7 @@ class Lifetimes:
         failed = True if event is None else check_events(columns["event"])
         self._set(times, np.where(failed, times, np.inf), columns)
         self.covariates = as_covariates(covariates, len(self), beside=time)
+        self.cause = as_causes(cause, self.event, beside=time)
 
     def _set(self, lower: Array, upper: Array, columns: dict[str, Array]) -> None:
         count = check_counts("count", columns.get("count", np.ones(len(lower))))
@@ -126,6 +133,7 @@ class Lifetimes:
         entry: ArrayLike | None = None,
         *,
         covariates: Any = None,
+        cause: Any = None,
         cutoff: ArrayLike | None = None,
     ) -> "Lifetimes":
         """Failures after ``lower`` and by ``upper``.
@@ -143,6 +151,7 @@ class Lifetimes:
         data = cls.__new__(cls)
         data._set(columns["lower"], columns["upper"], columns)  # noqa: SLF001
         data.covariates = as_covariates(covariates, len(data), beside=upper)
+        data.cause = as_causes(cause, data.event, beside=upper)
         return data
 
     @classmethod
@@ -153,6 +162,7 @@ class Lifetimes:
         end: float,
         *,
         covariates: Any = None,
+        cause: Any = None,
         cutoff: ArrayLike | None = None,
     ) -> "Lifetimes":
         """A test of ``n`` units stopped at the time ``end``. The survivors are one last row.
@@ -166,11 +176,19 @@ class Lifetimes:
             f"A failure is after the test's end at {scheme.end:g}",
             "Correct end, or leave that time out: the unit then counts as still running.",
         )
-        return cls._planned(times, [scheme.end], [_survivors(times, n)], scheme, covariates, cutoff)
+        return cls._planned(
+            times, [scheme.end], [_survivors(times, n)], scheme, covariates, cause, cutoff
+        )
 
     @classmethod
     def type2(
-        cls, failures: ArrayLike, n: int, *, covariates: Any = None, cutoff: ArrayLike | None = None
+        cls,
+        failures: ArrayLike,
+        n: int,
+        *,
+        covariates: Any = None,
+        cause: Any = None,
+        cutoff: ArrayLike | None = None,
     ) -> "Lifetimes":
         """A test of ``n`` units stopped at its last failure. The survivors are one last row."""
         times = _failure_times(failures)
@@ -180,7 +198,13 @@ class Lifetimes:
                 "For a test that ended without one, use Lifetimes.type1([], n, end).",
             )
         return cls._planned(
-            times, [times.max()], [_survivors(times, n)], TypeII(len(times)), covariates, cutoff
+            times,
+            [times.max()],
+            [_survivors(times, n)],
+            TypeII(len(times)),
+            covariates,
+            cause,
+            cutoff,
         )
 
     @classmethod
@@ -190,6 +214,7 @@ class Lifetimes:
         removed: ArrayLike,
         *,
         covariates: Any = None,
+        cause: Any = None,
         cutoff: ArrayLike | None = None,
     ) -> "Lifetimes":
         """A test that withdrew ``removed[i]`` running units at the ``i``-th failure.
@@ -205,7 +230,7 @@ class Lifetimes:
             "A failure is earlier than the one before it",
             "List the failures in the order they happened, each with the number then removed.",
         )
-        return cls._planned(times, times, scheme.removed, scheme, covariates, cutoff)
+        return cls._planned(times, times, scheme.removed, scheme, covariates, cause, cutoff)
 
     @classmethod
     def _planned(
@@ -215,6 +240,7 @@ class Lifetimes:
         running: Array,
         scheme: Scheme,
         covariates: Any,
+        cause: Any,
         cutoff: Any,
     ) -> "Lifetimes":
         stops, running = np.asarray(stops), np.asarray(running)
@@ -224,9 +250,15 @@ class Lifetimes:
             np.r_[np.ones(len(failures)), running[running > 0]],
         )
         data.scheme, covariates = scheme, as_covariates(covariates)
-        if data.n in (np.size(cutoff), 0 if covariates is None else len(covariates)):
+        if data.n in (
+            np.size(cutoff),
+            np.size(cause),
+            0 if covariates is None else len(covariates),
+        ):
             data = data.expanded()
-        return cls(data, covariates=covariates, cutoff=cutoff)
+        if cause is not None and np.size(cause) == len(failures):
+            cause = [*np.broadcast_to(cause, len(failures)), *[None] * (len(data) - len(failures))]
+        return cls(data, covariates=covariates, cause=cause, cutoff=cutoff)
 
     @property
     def time(self) -> Array:
@@ -275,6 +307,9 @@ class Lifetimes:
         ours, theirs = self.covariates, other.covariates
         # A file's spare columns do not make its lifetimes differ from the same ones typed in.
         alike = ours is None or theirs is None or ours.equals(theirs)
+        alike &= (
+            self.cause is None or other.cause is None or np.array_equal(self.cause, other.cause)
+        )
         return self.scheme == other.scheme and alike and all(same)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
@@ -320,6 +355,7 @@ def rows_of(data: Lifetimes, rows: Array, count: Array) -> Lifetimes:
     state = vars(data) | {name: getattr(data, name)[rows] for name in COLUMNS} | {"count": count}
     if data.covariates is not None:
         state["covariates"] = data.covariates.iloc[rows].reset_index(drop=True)
+    state["cause"] = None if data.cause is None else data.cause[rows]
     other = Lifetimes.__new__(Lifetimes)
     other.__setstate__(state)
     return other

@@ -1,6 +1,7 @@
 """New samples like a given one: drawn from a law under the same censoring, or resampled."""
 
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..laws.backend import Array
+from ..laws.causes import log_chance_of_cause
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import floats, numeric
 from ..laws.time_axis import time_of_hazard
-from .batch import Batch, Samples
-from .covariates import cells
+from .batch import FAILURES, Batch, Kinds, Samples
+from .covariates import causes_in, cells
 from .empirical import kaplan_meier
 from .lifetimes import Lifetimes, as_lifetimes, is_cut_off, rows_of
 from .schemes import (
@@ -66,7 +68,8 @@ def replicate(
 
     With ``strata`` the law may differ by unit, and so may the censoring, by these labels.
     """
-    if isinstance(data.scheme, _PLANNED) and strata is None and not is_cut_off(data):
+    alike = strata is None and not (is_cut_off(data) or law.family.never_fails)
+    if isinstance(data.scheme, _PLANNED) and alike:
         return run_test(law, data.scheme, data.n, size, rng)
     units = data.expanded()
     hazard, end = (
@@ -76,15 +79,31 @@ def replicate(
     return _censored(time_of_hazard(law, hazard, units.entry, end), units, rng, strata)
 
 
+@numeric
 def replicate_rows(
     law: LogTimeLaw, data: Lifetimes, size: int, rng: np.random.Generator, by_unit: bool = False
 ) -> Samples:
-    """The same, from laws of shape (1 or size, 1) that may depend on some covariates."""
-    if not law.covariates or data.covariates is None:
-        return replicate(law, data, size, rng, np.zeros(data.n) if by_unit else None)
-    rows = np.repeat(np.arange(len(data)), data.count)
-    strata = strata_of(data.covariates[list(law.covariates)].iloc[rows], data.n)
-    return replicate(law.of_rows(data.covariates)(slice(None), rows), data, size, rng, strata)
+    """The same, with causes, from laws of shape (1 or size, 1) that may depend on covariates."""
+    strata = np.zeros(data.n) if by_unit else None
+    if law.covariates and data.covariates is not None:
+        rows = np.repeat(np.arange(len(data)), data.count)
+        strata = strata_of(data.covariates[list(law.covariates)].iloc[rows], data.n)
+        law = law.of_rows(data.covariates)(slice(None), rows)
+    samples = replicate(law, data, size, rng, strata)
+    if not law.family.causes or not causes_in(data.cause):
+        return samples
+    kinds, modes = Kinds.of(samples), law.family.causes
+    chances = np.zeros((len(modes), *samples.lower.shape))
+    for (kind, times), mode in product(kinds.log_times(samples).items(), range(len(modes))):
+        if kind in FAILURES:
+            chances[mode] += np.where(
+                getattr(kinds, kind), np.exp(log_chance_of_cause(kind, mode, law, *times)), 0
+            )
+    # A cause goes unrecorded as often as it did in the data.
+    known = data.count @ pd.notna(data.cause) / data.n_failures
+    drawn = (known * chances.cumsum(axis=0) < rng.random(samples.lower.shape)).sum(axis=0)
+    drawn[np.isinf(samples.upper)] = len(modes)
+    return replace(samples, cause=np.array([*modes, None], object)[drawn])
 
 
 def _censored(
@@ -108,6 +127,8 @@ def _censored(
                 lower[:, rows], upper[:, rows] = (ends[:, rows] for ends in pooled)
             else:
                 lower[:, rows], upper[:, rows] = _stopped(times, _last_seen(own, len(times), rng))
+    # A unit that never fails was watched for as long as any was.
+    lower = np.where(np.isinf(lower), np.maximum(units.time.max(), units.entry), lower)
     return _samples(lower, upper, entry=units.entry, cutoff=units.cutoff)
 
 
@@ -246,4 +267,5 @@ def _own_schedules(
 def resample(data: Lifetimes, size: int, rng: np.random.Generator) -> Samples:
     """``size`` samples of the data's own units, drawn with replacement."""
     count = rng.multinomial(data.n, data.count / data.n, size)
-    return _samples(data.lower, data.upper, count, data.entry, data.cutoff)
+    cause = None if data.cause is None else np.broadcast_to(data.cause, count.shape)
+    return replace(_samples(data.lower, data.upper, count, data.entry, data.cutoff), cause=cause)

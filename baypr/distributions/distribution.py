@@ -75,8 +75,7 @@ class LifetimeDistribution(Continuous, metaclass=_OfAFamily):
         """An unnamed distribution, as for ``pm.Censored`` or ``bp.likelihood``."""
         options = {name: kwargs.pop(name) for name in _PYMC_OPTIONS if name in kwargs}
         given = cls._family.bind(args, kwargs)
-        scale = cls._family.scale_among(given)
-        names = tuple(name if name in given else scale for name in cls._family.names)
+        names = cls._family.ordered(given)
         return _Builder.dist([cls._family, names, *(given[str(name)] for name in names)], **options)
 
     @classmethod

@@ -14,7 +14,7 @@ from ..data.batch import Kinds
 from ..data.lifetimes import Lifetimes, as_lifetimes
 from ..laws.backend import Array
 from .foreign import as_ours, in_doubles, is_random, missing_cdf
-from .rows import row_draws, row_terms, table_of
+from .rows import row_draws, row_terms, table_for
 from .tensor import doubles
 
 
@@ -65,7 +65,7 @@ def observe(name: str, dist: Array, data: Lifetimes, dims: Any, swappable: bool)
         known = model.coords[dims[0]]
         if known is not None and len(known) != len(data):
             raise ValueError(f"{dims[0]} has {len(known)} labels, and the data {len(data)} rows.")
-    table = pm.Data(f"{name}.rows", table_of(data))
+    table = pm.Data(f"{name}.rows", table_for(dist, data))
     time = pm.Data(f"{name}.time", data.time, dims=dims)
     draws = row_draws(dist, table)
     inputs = [dist.type(), draws.type(), table.type()]

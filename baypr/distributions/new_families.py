@@ -9,6 +9,7 @@ import pytensor
 import pytensor.tensor as pt
 
 from ..laws.catalogue import as_family
+from ..laws.composite import Composite
 from ..laws.consistency import declared_faults, inconsistencies, trial_laws, where
 from ..laws.declared import DeclaredBaseline, DeclaredGenerator, Formula
 from ..laws.family import Family, LogTimeLaw
@@ -161,6 +162,10 @@ def check_family(family: Any) -> list[str]:
     and data can tell every parameter from the others.
     """
     family = as_family(family)
+    if isinstance(family, Composite):
+        return [
+            fault for leaf in dict.fromkeys(family.leaves.values()) for fault in check_family(leaf)
+        ]
     if faults := inconsistencies(family):
         return faults
     return _faults_in_pytensor(family) + [

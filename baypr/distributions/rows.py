@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial, reduce
 
 import numpy as np
+import pandas as pd
 import pytensor.tensor as pt
 from pymc.distributions.mixture import MixtureRV
 from pymc.distributions.shape_utils import change_dist_size
@@ -12,22 +13,36 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.graph import graph_replace
 from pytensor.graph.basic import clone_get_equiv
 
-from ..data.batch import KINDS, Kinds, Samples
+from ..data.batch import FAILURES, KINDS, Kinds, Samples
 from ..data.lifetimes import COLUMNS, Lifetimes
 from ..laws.backend import Array
+from ..laws.causes import log_chance_of_cause
 from ..laws.family import Family
 from ..laws.recipes import recipe_of
 from ..laws.tails import Tails, lazy, log_sum
 from ..laws.time_axis import time_of_hazard
 from ..model.likelihood import log_term
+from ..model.parameters import check_causes
 from .compat import draw_with_next_rng
 from .foreign import log_tail, missing_cdf
 from .tensor import NO_COMPILING, PYTENSOR, doubles
 from .variable import LifetimeRV
 
 
-def table_of(data: Lifetimes) -> Array:
-    return np.column_stack([getattr(data, name) for name in COLUMNS])
+def table_of(data: Lifetimes, causes: Sequence[str] = ()) -> Array:
+    """With each row's place among the ``causes`` last, if there are any, and -1 for none."""
+    columns = [getattr(data, name) for name in COLUMNS]
+    if causes:
+        known = [None] * len(data) if data.cause is None else data.cause
+        columns.append(pd.Index(causes, dtype=object).get_indexer(known))
+    return np.column_stack(columns)
+
+
+def table_for(dist: Array, data: Lifetimes) -> Array:
+    family = dist.owner.op.family if isinstance(dist.owner.op, LifetimeRV) else None
+    if family is not None:
+        check_causes(family, data)
+    return table_of(data, family.causes if family else ())
 
 
 def rows_at(table: Array, time: Array) -> Samples:
@@ -42,7 +57,7 @@ def rows_at(table: Array, time: Array) -> Samples:
 def kinds_now(table: Array) -> tuple[str, ...]:
     """Those in the table as it stands."""
     values = table.get_value() if hasattr(table, "get_value") else table.eval(mode=NO_COMPILING)
-    return Kinds.of(Samples(*values.T)).present
+    return Kinds.of(Samples(*values.T[: len(COLUMNS)])).present
 
 
 class _AtTimes(Tails):
@@ -79,6 +94,11 @@ def _terms(wanted: Sequence[str], dist: Array, table: Array, time: Array) -> Arr
         chosen, ends = getattr(kinds, kind), kinds.times(rows)[kind]
         times = [pt.switch(chosen, end, usual * (1 + i)) for i, end in enumerate(ends)]
         total += pt.switch(chosen, log_term(kind, _AtTimes(dist), *times), 0.0)
+        if kind in FAILURES and isinstance(op := dist.owner.op, LifetimeRV):
+            law = op.family.law(PYTENSOR, op.named(op.dist_params(dist.owner)))
+            for mode in range(len(op.family.causes)):
+                term = log_chance_of_cause(kind, mode, law, *map(pt.log, times))
+                total += pt.switch(chosen & pt.eq(table[:, -1], mode), term, 0.0)
     return total
 
 

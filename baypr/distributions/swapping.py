@@ -9,7 +9,7 @@ from pytensor.compile import SharedVariable
 from ..data.lifetimes import Lifetimes, as_lifetimes
 from ..laws.backend import Array
 from .likelihood import ObservedLifetimesRV, check_cdf
-from .rows import table_of
+from .rows import table_for
 
 
 def set_data(new_data: Mapping[str, Any], model: Any = None, *, coords: Any = None) -> None:
@@ -60,4 +60,4 @@ def _as_arrays(model: Any, variable: Array, data: Lifetimes) -> dict[str, Array]
             f"The parameters of {variable.name} have {dist.type.shape[0]} values, and the new data "
             f"{len(data)} rows. Hold the covariates in pm.Data, and set them in the same call."
         )
-    return {time.name: data.time, table.name: table_of(data)}
+    return {time.name: data.time, table.name: table_for(dist, data)}

@@ -14,8 +14,9 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
 from ..laws.backend import Array
+from ..laws.composite import Composite
 from ..laws.family import Family, LogTimeLaw, Values
-from ..laws.tails import from_cdf
+from ..laws.tails import from_cdf, log_sum
 from ..laws.time_axis import on_time_axis, quantile, time_of_hazard
 from .compat import draw_with_next_rng
 from .tensor import PYTENSOR, doubles
@@ -23,12 +24,9 @@ from .tensor import PYTENSOR, doubles
 
 def checked(family: Family, values: Values, result: Array, is_log: bool = True) -> Array:
     """``result`` behind PyMC's parameter check, which a model turns into -inf for a log."""
-    domains = {name: family.domain(name) for name in values}
+    rules = family.rules(values)
     return check_parameters(
-        result,
-        *(domain.contains(values[name]) for name, domain in domains.items()),
-        msg=", ".join(domain.describe(name) for name, domain in domains.items()),
-        can_be_replaced_by_ninf=is_log,
+        result, *rules.values(), msg=", ".join(rules), can_be_replaced_by_ninf=is_log
     )
 
 
@@ -117,7 +115,10 @@ def _inverse(op: LifetimeRV, probability: Array, rng: Any, size: Any, *params: A
 @_support_point.register(LifetimeRV)
 def _median(op: LifetimeRV, rv: Array, rng: Any, size: Any, *params: Any) -> Array:
     # The mean need not exist, and under extreme shapes the median need not be a float.
-    log_median = op.family.law(PYTENSOR, op.named(params)).log_median()
+    law = op.family.law(PYTENSOR, op.named(params))
+    log_median = op.family.log_anchor(law)
+    if isinstance(op.family, Composite):
+        log_median = log_sum(PYTENSOR, log_median, op.family.log_start(law))
     return pt.full(size, pt.exp(pt.clip(log_median, math.log(1e-300), math.log(1e300))))
 
 

@@ -13,7 +13,7 @@ from ..laws.family import Family
 from ..messages import warn_each
 from ..model.parameters import count_free
 from ..model.regression import Formulas, Regression, specify
-from .methods.catalogue import METHODS, as_method, check_enough_failures, check_usable
+from .methods.catalogue import METHODS, as_method, check_enough_failures, check_suited, check_usable
 from .methods.moments import Moments
 from .optimum import Optimum
 from .regression import regression_optimum
@@ -71,6 +71,7 @@ def quiet_estimate(
         return Estimate(regression_optimum(family, data, method, fixed))
     criterion, batch, free = as_method(method), Batch.of(data), count_free(family, fixed)
     check_usable(criterion, batch)
+    check_suited(criterion, family, bool(batch.causes))
     if only_the_scale_is_sought(family, batch, fixed):
         return Estimate(Optimum(endless_life(family, batch, fixed), data, fixed))
     check_enough_failures(family, batch, fixed, free)

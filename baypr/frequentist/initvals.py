@@ -44,7 +44,7 @@ def _inside(law: LogTimeLaw, free: Sequence[str]) -> dict[str, float]:
     """The parameters under all their names, moved off any boundary."""
     family, shapes = law.family, dict(law.shapes)
     for name, domain in family.domains.items():
-        if domain.bounded and name in free:
+        if domain.bounded and name in free and name in shapes:
             margin = 0.01 * (domain.upper - domain.lower)
             shapes[name] = np.clip(shapes[name], domain.lower + margin, domain.upper - margin)
     if isinstance(law, Coefficients):

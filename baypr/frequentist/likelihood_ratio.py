@@ -10,6 +10,7 @@ from scipy import special
 from ..data.lifetimes import as_lifetimes
 from ..display import Shown
 from ..laws.catalogue import as_family
+from ..laws.composite import Composite
 from ..laws.generators import Transmutation
 from ..messages import listed, warn_each
 from ..model.regression import Regression, specify
@@ -155,6 +156,10 @@ def _chi_square_doubts(null: Estimate, alternative: Estimate) -> list[str]:
     ]
     if irregular:
         reason = f"the estimate of {listed(irregular)} is on a boundary or not finite"
+    elif (
+        isinstance(optimum_of(alternative).family, Composite) and null.family != alternative.family
+    ):
+        reason = f"{null.family} lies on the boundary of {alternative.family}"
     elif transmutations(alternative) > transmutations(null):
         reason = f"{null.family} can lie within {alternative.family} twice, at lam = 0 and at ±1"
     else:

@@ -8,13 +8,14 @@ import numpy as np
 from ..data.batch import Batch, Samples
 from ..data.lifetimes import Lifetimes
 from ..laws.backend import Array
+from ..laws.composite import Composite
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..messages import counted
 from ..model.coefficients import Coefficients
 from ..model.linear import Linear
 from ..model.regression import Regression
-from .methods.catalogue import as_method, check_usable, enough_failures
+from .methods.catalogue import as_method, check_suited, check_usable, enough_failures
 from .methods.regression import REGRESSION_METHODS, RegressionLikelihood
 from .optimum import Optimum
 from .search.descent import Search, search, with_cusps
@@ -83,7 +84,11 @@ def _solve(
         if found.best.converged[0]:
             return found
     found = search(objective)
-    return with_cusps(found) if len(linear.regression.scalars) > 2 else found
+    return (
+        with_cusps(found)
+        if len(linear.regression.scalars) > 2 and not isinstance(space.family, Composite)
+        else found
+    )
 
 
 @numeric
@@ -100,6 +105,7 @@ def regression_optimum(
         raise ValueError(f"{name} does not extend to a formula. Use mle or mps.")
     linear, criterion = Linear.of(regression, data), REGRESSION_METHODS[name]
     check_usable(as_method(name), batch := Batch.of(data))
+    check_suited(as_method(name), regression.family, bool(batch.causes))
     free = len(RegressionSpace.of(linear, batch, fixed).coordinates)
     if not enough_failures(batch.failures[0], batch.units[0], free):
         raise ValueError(

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self, cast
@@ -43,6 +43,11 @@ class Family:
     recipe: tuple[Any, ...] = ()
     """For a family made from built-in parts: its base, then each extension and its names."""
 
+    median_name = "median"
+    """The name under which the time scale is given as a median."""
+    never_fails = False
+    """Whether some units may last for ever."""
+
     def __repr__(self) -> str:
         return f"{self.alias}({', '.join(self.names)})"
 
@@ -57,7 +62,7 @@ class Family:
     @cached_property
     def scale_names(self) -> tuple[str, ...]:
         """Every name by which the time scale can be given."""
-        return (self.scale.name, "median", *(scale.name for scale in self.other_scales))
+        return (self.scale.name, self.median_name, *(scale.name for scale in self.other_scales))
 
     @cached_property
     def domains(self) -> dict[str, Domain]:
@@ -66,7 +71,7 @@ class Family:
 
     def share_failed_by(self, name: str) -> float | None:
         """0.5 for ``median`` and 0.1 for ``B10``; None for a name that is not a quantile's."""
-        if name == "median":
+        if name == self.median_name:
             return 0.5
         found = name not in self.names and _B_LIFE.fullmatch(str(name))
         return (float(found[1]) / 100 or None) if found else None
@@ -95,6 +100,32 @@ class Family:
             raise ValueError(f"Missing {listed(missing)}. {usage}")
         return given
 
+    @property
+    def causes(self) -> tuple[str, ...]:
+        """The failure modes that it tells apart."""
+        return ()
+
+    def ordered(self, given: Collection[str]) -> tuple[str, ...]:
+        """The names from ``bind``, in the parameters' order."""
+        scale = str(self.scale_among(dict.fromkeys(given)))
+        return tuple(name if name in given else scale for name in self.names)
+
+    def rules(self, values: Values) -> dict[str, Array]:
+        """What the parameters must satisfy, in words and as conditions."""
+        return {self.domain(k).describe(k): self.domain(k).contains(v) for k, v in values.items()}
+
+    def log_anchor(self, law: "LogTimeLaw") -> Array:
+        """The log of what ``median_name`` stands for."""
+        return law.log_median()
+
+    def log_start(self, law: "LogTimeLaw") -> Array:
+        """The log of the earliest time at which a unit can fail."""
+        return -math.inf
+
+    def values_of(self, law: "LogTimeLaw") -> dict[str, Array]:
+        """At least the family's own parameters."""
+        return {**law.shapes, self.scale.name: self.scale.from_log_scale(law.xp, law.log_scale)}
+
     def scale_among(self, names: Mapping[str, Any]) -> str | None:
         """The one of ``names`` that sets the time scale, if any does."""
         found = [name for name in names if name in self.scale_names or self.share_failed_by(name)]
@@ -122,7 +153,7 @@ class Family:
     ) -> "LogTimeLaw":
         """The member with these shapes that has ``tails`` (or its median) at ``log_time``."""
         standard = LogTimeLaw(self, xp, shapes, 0.0)
-        offset = standard.log_median() if tails is None else standard.log_quantile(tails)
+        offset = self.log_anchor(standard) if tails is None else standard.log_quantile(tails)
         return LogTimeLaw(self, xp, shapes, log_time - offset)
 
 
@@ -181,25 +212,29 @@ class LogTimeLaw:
         share = self.family.share_failed_by(name)
         if share is None:
             return self.log_scale
-        return self.log_median() if share == 0.5 else self.log_b_life(share)
+        return self.family.log_anchor(self) if share == 0.5 else self.log_b_life(share)
 
     def log_of(self, name: str) -> Array:
         """The log of a positive parameter or a B-life, which itself may be beyond any float."""
         if name in self.shapes:
             return self.xp.log(self.shapes[name])
+        if name in self.family.domains and name not in self.family.scale_names:
+            return self.xp.log(self.values([name])[name])
         return self.family.scale_named(name).log_from_log_scale(self.log_time_of(name))
 
     def parameters(self) -> dict[str, Array]:
         """The family's own parameters, in order."""
-        scale = self.family.scale
-        values = {**self.shapes, scale.name: scale.from_log_scale(self.xp, self.log_scale)}
+        values = self.family.values_of(self)
         return {name: values[name] for name in self.family.names}
 
     def values(self, also: Iterable[str] = ()) -> dict[str, Array]:
         """The parameters, and the scale under its other names and any B-life in ``also``."""
         family, values = self.family, self.parameters()
-        for name in (*(scale.name for scale in family.other_scales), "median", *also):
-            if name not in values:
+        known = family.values_of(self)
+        for name in (*(scale.name for scale in family.other_scales), family.median_name, *also):
+            if name in known:
+                values[name] = known[name]
+            else:
                 scale = family.scale_named(name)
                 values[name] = scale.from_log_scale(self.xp, self.log_time_of(name))
         return values

@@ -120,6 +120,9 @@ class BasicLaw:
         except ValueError:
             shapes = {name: value.shape for name, value in given.items()}
             raise ValueError(f"The parameters' shapes do not broadcast: {shapes}.") from None
+        for rule, holds in family.rules(given).items():
+            if not holds.all():
+                raise ValueError(f"{family.alias} needs {rule}.")
         with np.errstate(all="ignore"):
             self._law = family.law(NUMPY, given)
             values = {**self._law.parameters(), **given}
@@ -230,9 +233,9 @@ class BasicLaw:
         hazard = np.random.default_rng(random_state).standard_exponential(shape)
         return time_of_hazard(self._law, hazard)
 
-    def support(self) -> tuple[float, float]:
+    def support(self) -> tuple[Any, float]:
         """The ends of the range of lifetimes."""
-        return 0.0, np.inf
+        return self.params["threshold"] if "threshold_ratio" in self._law.shapes else 0.0, np.inf
 
 
 def unfreeze(law: BasicLaw) -> LogTimeLaw:

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..messages import unknown
 from .backend import Array
+from .causes import cumulative_incidence, without_cause
 from .family import LogTimeLaw
 from .frozen import BasicLaw, floats, numeric, probabilities
 from .properties import (
@@ -161,6 +162,16 @@ class Law(BasicLaw):
     def tsallis_entropy(self, order: ArrayLike) -> Array:
         """``(1 - I) / (order - 1)``, where ``I`` is the integral of ``pdf ** order``."""
         return entropy.tsallis(self._law, positive("order", order))
+
+    @numeric
+    def cumulative_incidence(self, x: ArrayLike, cause: str) -> Array:
+        """For competing modes: the probability of failing by ``x``, and by this ``cause``."""
+        return cumulative_incidence(self._law, ages(x, endless=True), cause)
+
+    @numeric
+    def without(self, cause: str) -> "Law":
+        """For competing modes: the law if this ``cause`` were designed out."""
+        return freeze(without_cause(self._law, cause))
 
     def order_statistic(self, rank: ArrayLike, n: ArrayLike) -> "Law":
         """The law of the ``rank``-th smallest of ``n`` lifetimes: 1 is the first to fail."""

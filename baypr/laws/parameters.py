@@ -14,6 +14,7 @@ class Domain:
     upper: float
     log_limits: tuple[float, float] = (-20.0, 20.0)
     """For a positive shape: how far its log may go before the formulas run out of digits."""
+    with_zero: bool = False
 
     @property
     def bounded(self) -> bool:
@@ -23,12 +24,16 @@ class Domain:
     def contains(self, value: Array) -> Array:
         if self.bounded:
             return (value >= self.lower) & (value <= self.upper)
-        return (value > self.lower) & (value < self.upper)
+        return (value >= self.lower if self.with_zero else value > self.lower) & (
+            value < self.upper
+        )
 
     def describe(self, name: str) -> str:
         if self.bounded:
             return f"{self.lower:g} <= {name} <= {self.upper:g}"
-        return f"{name} > 0" if self.lower == 0 else f"{name} finite"
+        return (
+            f"{name} {'>=' if self.with_zero else '>'} 0" if self.lower == 0 else f"{name} finite"
+        )
 
 
 REAL = Domain(-math.inf, math.inf)
@@ -39,6 +44,8 @@ POWER = Domain(0.0, math.inf, log_limits=(-14.0, 600.0))
 INVERSE_VARIANCE = Domain(0.0, math.inf, log_limits=(-20.0, 40.0))
 MULTIPLIER = Domain(0.0, math.inf, log_limits=(-600.0, 600.0))
 SIGNED_UNIT = Domain(-1.0, 1.0)
+SHARE = Domain(0.0, 1.0)
+NOT_BELOW_ZERO = Domain(0.0, math.inf, log_limits=(-30.0, 30.0), with_zero=True)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..messages import listed
 from .catalogue import FAMILIES, as_family
+from .composite import COMBINATIONS, Composite, compose
 from .family import Family, Step
 from .generators import DUS, HalfLogistic, Power, SurvivalPower, Transmutation
 from .parameters import POWER, SIGNED_UNIT, Domain
@@ -54,6 +55,8 @@ def extend(
     extension: Extension, base: Family, names: str | Sequence[str] | None, title: str | None
 ) -> Family:
     """New parameters come last. A default name that is taken gets the first free number from 2."""
+    if isinstance(base, Composite):
+        raise ValueError(f"Apply the generator to a part of {base.alias}, and combine afterwards.")
     taken = list(base.domains)
     if names is None:
         for wanted, _ in extension.shapes:
@@ -82,6 +85,15 @@ def extend(
 
 def recipe_of(family: Family) -> dict[str, Any]:
     """``base`` is None where the family holds a formula of the user's own."""
+    if isinstance(family, Composite):
+        parts: list[Any] = [[prefix[:-1], recipe_of(part)] for prefix, part in family.parts]
+        kind = type(family.baseline).__name__ if all(each["base"] for _, each in parts) else None
+        return {
+            "name": family.alias,
+            "parameters": list(family.names),
+            "base": kind,
+            "parts": parts,
+        }
     base, *extensions = family.recipe or (family.alias if family in FAMILIES else None,)
     return {
         "name": family.alias,
@@ -101,6 +113,9 @@ def family_from_recipe(recipe: Mapping[str, Any], given: Family | None) -> Famil
         raise ValueError(
             f"The file holds {wanted}, a family of your own. Declare it, and pass family=."
         )
+    if "parts" in recipe:
+        parts = {label: family_from_recipe(part, None) for label, part in recipe["parts"]}
+        return compose(COMBINATIONS[recipe["base"]], parts)
     family = as_family(recipe["base"])
     for title, names in recipe["extensions"]:
         family = extend(EXTENSIONS[title], family, names, recipe["name"])

@@ -9,17 +9,21 @@ from .baselines import OVERFLOWED
 from .family import LogTimeLaw
 from .tails import FromLogs, Tails, complete_logs, from_logsf, log_between, log_sum
 
+_FOR_EVER = 1e18
+"""A log-time by which all have failed that ever will."""
+
 
 def on_time_axis(law: LogTimeLaw, quantity: str, time: Array) -> Array:
     """``logpdf``, ``logcdf`` or ``logsf`` at any time, inside the support or not."""
     xp = law.xp
     below, above = time <= 0, time >= math.inf
     log_time = xp.log(xp.where(below | above, 1.0, time))
-    point = law.at(log_time)
+    lasts = law.family.never_fails and quantity != "logpdf"
+    point = law.at(xp.where(above, _FOR_EVER, log_time) if lasts else log_time)
     value = point.log_density - log_time if quantity == "logpdf" else getattr(point.tails, quantity)
     value = xp.where(value < xp.constant(OVERFLOWED), -math.inf, value)
     value = xp.where(below, 0.0 if quantity == "logsf" else -math.inf, value)
-    return xp.where(above, 0.0 if quantity == "logcdf" else -math.inf, value)
+    return value if lasts else xp.where(above, 0.0 if quantity == "logcdf" else -math.inf, value)
 
 
 def quantile(law: LogTimeLaw, tails: Tails) -> Array:
@@ -28,11 +32,18 @@ def quantile(law: LogTimeLaw, tails: Tails) -> Array:
     start, end = tails.logcdf <= -math.inf, tails.logsf <= -math.inf
     inside = [xp.where(start | end, -math.log(2), log) for log in (tails.logcdf, tails.logsf)]
     time = xp.exp(law.log_quantile(FromLogs(xp, *inside)))
-    return xp.where(start, 0.0, xp.where(end, math.inf, time))
+    return xp.where(start, xp.exp(law.family.log_start(law)), xp.where(end, math.inf, time))
 
 
 def tails_at(law: LogTimeLaw, time: Array) -> Tails:
-    return FromLogs(law.xp, on_time_axis(law, "logcdf", time), on_time_axis(law, "logsf", time))
+    """As the end of a window: one that is open holds the units that never fail, too."""
+    xp, (logcdf, logsf) = law.xp, (on_time_axis(law, tail, time) for tail in ("logcdf", "logsf"))
+    if law.family.never_fails:
+        logcdf, logsf = (
+            xp.where(time < math.inf, logcdf, 0.0),
+            xp.where(time < math.inf, logsf, -math.inf),
+        )
+    return FromLogs(xp, logcdf, logsf)
 
 
 def tails_within(law: LogTimeLaw, time: Array, start: Array, end: Array) -> Tails:

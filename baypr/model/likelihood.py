@@ -15,6 +15,7 @@ import numpy as np
 from ..data.batch import Batch, Group, Kinds, Samples
 from ..data.lifetimes import Lifetimes
 from ..laws.backend import Array, Backend
+from ..laws.causes import check_cause, log_chance_of_cause
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..laws.tails import log_between
@@ -52,6 +53,13 @@ def log_term(kind: str, law: Any, at: Array, end: Array = None) -> Array:
     return given_seen(law.xp, log_chance) if kind in _TRUNCATIONS else log_chance
 
 
+def cause_term(kind: str, cause: str, law: LogTimeLaw, *log_times: Array) -> Array:
+    """What knowing a failure's mode adds. A family that has no modes passes over it."""
+    if not law.family.causes:
+        return 0.0
+    return log_chance_of_cause(kind, check_cause(law.family, cause), law, *log_times)
+
+
 class Terms:
     """One sample's rows, sorted by the terms that they take."""
 
@@ -59,18 +67,25 @@ class Terms:
         kinds, self.size = Kinds.of(data), len(data)
         self.constant = kinds.log_width
         """For one unit of each row: what turns a likelihood of log-times into one of times."""
-        self.parts = []
+        self.parts, self.causes = [], []
         for kind, times in kinds.log_times(data).items():
             rows = np.flatnonzero(getattr(kinds, kind))
             self.parts.append((kind, rows, [each[rows] for each in times]))
             if kind == "exact":
                 self.constant[rows] -= times[0][rows]
+        for (kind, cause), chosen in kinds.by_cause(data).items():
+            rows = np.flatnonzero(chosen)
+            self.causes.append(
+                (kind, cause, rows, [each[rows] for each in kinds.log_times(data)[kind]])
+            )
 
     def __call__(self, laws: RowLaws, shape: tuple[int, ...]) -> Array:
         """One unit's log-likelihood for each row, without ``constant``, after axes of ``shape``."""
         total = np.zeros((*shape, self.size))
         for kind, rows, times in self.parts:
             total[..., rows] += log_term(kind, laws(rows), *times)
+        for kind, cause, rows, times in self.causes:
+            total[..., rows] += cause_term(kind, cause, laws(rows), *times)
         return total
 
 
@@ -91,14 +106,17 @@ def total(terms: Array, weights: Array) -> Array:
     return np.vecdot(terms, weights[:, None])
 
 
-def summed_terms(groups: Mapping[str, Group], law: LogTimeLaw, samples: Array) -> Array:
+def summed_terms(groups: Mapping[Any, Group], law: LogTimeLaw, samples: Array) -> Array:
     """The fast path where rows share a law: a batch's sums, at laws (problems, points, 1)."""
     value = np.zeros(law.log_scale.shape[:2])
     for kind, group in groups.items():
+        if isinstance(kind, tuple) and not law.family.causes:
+            continue
+        term = partial(cause_term, *kind) if isinstance(kind, tuple) else partial(log_term, kind)
         for start in range(0, group.at.shape[1], BLOCK):
             part = samples, slice(start, start + BLOCK)
-            end = None if group.end is None else group.end[part][:, None]
-            value += total(log_term(kind, law, group.at[part][:, None], end), group.weight[part])
+            times = (each[part][:, None] for each in (group.at, group.end) if each is not None)
+            value += total(term(law, *times), group.weight[part])
     return value
 
 
@@ -120,5 +138,10 @@ def in_blocks(
 @numeric
 def log_likelihoods(law: LogTimeLaw, batch: Batch) -> Array:
     """Of each sample, for centred laws of shape (samples, points, 1)."""
-    sums = in_blocks(partial(summed_terms, batch.groups), law, np.arange(batch.size), batch.width)
+    sums = in_blocks(
+        partial(summed_terms, {**batch.groups, **batch.causes}),
+        law,
+        np.arange(batch.size),
+        batch.width,
+    )
     return batch.constant[:, None] + sums

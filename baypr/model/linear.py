@@ -13,6 +13,7 @@ from scipy import linalg
 from ..data.batch import Kinds, Samples, distinct_rows
 from ..data.lifetimes import Lifetimes
 from ..laws.backend import NUMPY, Array
+from ..laws.composite import Composite
 from ..laws.family import LogTimeLaw
 from ..laws.tails import from_cdf
 from .coefficients import Coefficients
@@ -75,7 +76,9 @@ class Linear:
         with np.errstate(all="ignore"):
             start, end = np.log(kinds.start), np.log(kinds.end)
             middle = np.where(kinds.right, start, np.where(kinds.left, end, (start + end) / 2))
-        weight, failed = self.count * np.isfinite(middle), np.isfinite(end)
+        failed = np.isfinite(end)
+        # Where some never fail, the survivors say nothing of when the others do.
+        weight = self.count * np.isfinite(middle) * (failed | (not regression.family.never_fails))
         middle, columns = np.where(weight > 0, middle, 0.0), self._whitened[regression.scale]
         root = np.sqrt(weight)
         found = np.linalg.lstsq(columns * root[:, None], middle * root)[0]
@@ -125,8 +128,10 @@ class Linear:
         regression, values = self.regression, laws.linear(self.rows)
         names = [*scalars, *regression.predictors]
         m, steps = len(names), np.full((len(names), laws.shape[0], 1), _STEP)
-        quartiles = laws.typical.log_quantile(_QUARTILES)
-        steps[-1] *= abs(regression.power) * np.diff(quartiles).clip(1e-9, 3) / 2
+        family, typical = regression.family, laws.typical
+        leaves = family.leaf_laws(typical).values() if isinstance(family, Composite) else [typical]
+        spread = np.min([np.diff(leaf.log_quantile(_QUARTILES)) for leaf in leaves], axis=0)
+        steps[-1] *= abs(regression.power) * spread.clip(1e-9, 3) / 2
         offsets = stencil(m, m)[..., None, None] * steps
         for i, name in enumerate(names):
             if name in scalars:

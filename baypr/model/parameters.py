@@ -5,7 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..data.covariates import causes_in
+from ..data.lifetimes import Lifetimes
 from ..laws.backend import NUMPY, Array
+from ..laws.causes import check_cause
+from ..laws.composite import Composite
 from ..laws.consistency import trial_laws
 from ..laws.family import Family, LogTimeLaw
 from ..laws.frozen import checked, numeric
@@ -20,8 +24,9 @@ def check_fixed(family: Family, fixed: Mapping[str, float] | None) -> dict[str, 
         raise ValueError(f"fixed maps names to values, as in fixed={{'lam': 0}}; got {fixed!r}.")
     values = {}
     for name, value in (fixed or {}).items():
-        if name not in family.domains:
-            raise unknown(f"parameter of {family.alias}", name, list(family.domains))
+        known = family.names if isinstance(family, Composite) else list(family.domains)
+        if name not in known:
+            raise unknown(f"parameter of {family.alias}", name, known)
         if checked(family, name, value).ndim:
             raise ValueError(f"fixed[{name!r}] must be one number.")
         values[name] = float(value)
@@ -46,6 +51,8 @@ def redundant_shapes(
     family: Family, fixed: tuple[tuple[str, float], ...]
 ) -> dict[str, tuple[str, ...]]:
     """Each free shape whose whole effect other free parameters can imitate, and those others."""
+    if isinstance(family, Composite):
+        return {}
     probe, held = from_logit(NUMPY, np.linspace(-6, 6, 13)), dict(fixed)
     somewhere = {name: 0.37 + 0.21 * i for i, name in enumerate(family.shapes)}
 
@@ -83,3 +90,8 @@ def _shapes_move_the_median(family: Family, fixed: Mapping[str, float]) -> bool:
     held = {name: np.float64(fixed[name]) for name in family.shapes if name in fixed}
     laws = (LogTimeLaw(family, NUMPY, {**law.shapes, **held}, 0.0) for law in trial_laws(family))
     return not np.ptp([law.log_median() for law in laws]) < 1e-9
+
+
+def check_causes(family: Family, data: Lifetimes) -> None:
+    for cause in causes_in(data.cause) if family.causes else ():
+        check_cause(family, cause)

@@ -12,13 +12,14 @@ from scipy import linalg
 
 from ..data.lifetimes import Lifetimes
 from ..laws.backend import NUMPY, Array, Backend
+from ..laws.composite import Composite
 from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.parameters import POSITIVE, REAL, Domain
 from ..messages import listed, unknown
 from .coordinates import linked
 from .design import INTERCEPT, Design, DesignRows, GroupTerm
 from .functions import as_levels
-from .parameters import check_fixed
+from .parameters import check_causes, check_fixed
 
 Formulas = str | Mapping[str, str]
 Rows = Mapping[str, DesignRows]
@@ -42,10 +43,11 @@ RESERVED = (
 class Predictor:
     parameter: str
     design: Design
+    is_median: bool
 
     @cached_property
     def _prefix(self) -> str:
-        return "" if self.parameter == "median" else f"{self.parameter}_"
+        return "" if self.is_median else f"{self.parameter}_"
 
     @cached_property
     def names(self) -> list[str]:
@@ -78,14 +80,21 @@ class Regression:
                 "formula is text, such as 'arrhenius(celsius)', or a dict of it by parameter; got "
                 f"{formula!r}."
             )
+        texts = {
+            family.median_name if name == "median" else name: text for name, text in texts.items()
+        }
         for name in texts:
-            if name not in family.domains and not family.share_failed_by(name):
-                raise unknown(f"parameter of {family.alias}", name, list(family.domains))
+            if name not in (
+                known := [*family.shapes, *family.scale_names]
+            ) and not family.share_failed_by(name):
+                raise unknown(f"parameter of {family.alias}", name, known)
         self.family, self.formula = family, formula if isinstance(formula, str) else dict(formula)
-        self.scale = family.scale_among(texts) or "median"
+        self.scale = family.scale_among(texts) or family.median_name
         table = pd.DataFrame(index=range(len(data))) if data.covariates is None else data.covariates
         self.predictors = {
-            name: Predictor(name, Design(texts.get(name, "1"), table, data.count))
+            name: Predictor(
+                name, Design(texts.get(name, "1"), table, data.count), name == family.median_name
+            )
             for name in (*(shape for shape in family.shapes if shape in texts), self.scale)
         }
         self.scalars = [name for name in family.shapes if name not in texts]
@@ -145,12 +154,13 @@ class Regression:
     def law(self, values: Values) -> LogTimeLaw:
         """From the scalars and every linear predictor."""
         standard = LogTimeLaw(self.family, NUMPY, self.shapes(NUMPY, values), 0.0)
-        return standard.shifted((values[self.scale] - self.scale_predictor(standard)) / self.power)
+        log_scale = (values[self.scale] - self.scale_predictor(standard)) / self.power
+        if isinstance(self.family, Composite) and self.family.twins():
+            log_scale = np.where(self.family.in_order(standard), log_scale, np.nan)
+        return standard.shifted(log_scale)
 
     def check_fixed(self, fixed: Mapping[str, float] | None) -> dict[str, float]:
-        values = check_fixed(
-            self.family, {k: v for k, v in dict(fixed or {}).items() if k in self.scalars}
-        )
+        values: dict[str, float] = {}
         for name, value in (fixed or {}).items():
             if name not in self.names:
                 raise unknown("parameter or coefficient", name, self.names)
@@ -181,6 +191,7 @@ def specify(
     family: Family, formula: Formulas | None, data: Lifetimes, fixed: Mapping[str, float] | None
 ) -> tuple[Family | Regression, dict[str, float]]:
     """The model that the arguments describe, and its fixed values, checked."""
+    check_causes(family, data)
     if formula is None:
         return family, check_fixed(family, fixed)
     regression = Regression(family, formula, data)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..data.schemes import Complete, Progressive, Scheme, TypeI, TypeII, withdrawals
-from ..frequentist.methods.catalogue import METHODS
+from ..frequentist.methods.catalogue import METHODS, check_suited
 from ..frequentist.search.fitting import batch_size
 from ..laws.family import Family, LogTimeLaw
 from ..laws.frozen import BasicLaw, unfreeze
@@ -145,6 +145,10 @@ def _tests(sizes: list[int], censoring: Any) -> list[tuple[int, Scheme]]:
 def check_settings(law: Any, n: Any, censoring: Any) -> list[Setting]:
     """Every combination, each once."""
     tests = _tests([check_whole("n", size) for size in _several("n", n)], censoring)
+    if _laws(law)[0][0].family.never_fails and not all(isinstance(s, TypeI) for _, s in tests):
+        raise ValueError(
+            "Some units never fail, so the test needs an end: censoring=bp.TypeI(end)."
+        )
     settings = (Setting(*law, *test) for law, test in product(_laws(law), tests))
     return list({setting.key: setting for setting in settings}.values())
 
@@ -156,6 +160,8 @@ def check_methods(methods: Any, settings: list[Setting]) -> list[str]:
     for name in names:
         if name not in METHODS and name not in POSTERIOR_METHODS:
             raise unknown("method", name, [*METHODS, *POSTERIOR_METHODS])
+        if name in METHODS:
+            check_suited(METHODS[name], settings[0].law.family, has_causes=False)
         if censored and name in METHODS and name not in censoring:
             usable = listed([*censoring, *POSTERIOR_METHODS], "or")
             raise ValueError(f"{name} cannot use censored data. Use {usable}.")

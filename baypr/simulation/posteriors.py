@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..bayes.fitted import density_on
 from ..bayes.priors.choice import checked_priors
 from ..bayes.sampling.integration import integrate
-from ..bayes.sampling.one_law import OneLaw
 from ..data.batch import Batch, Samples
 from ..laws.backend import NUMPY, Array
 from ..laws.family import Family
@@ -31,7 +31,7 @@ def posterior_summaries(
     numbers = np.full((4, len(samples), len(family.names)), np.nan)
     probabilities = np.array([0.5, (1 - level) / 2, (1 + level) / 2])
     for i in range(len(samples)):
-        density = OneLaw.of(family, Batch(samples[i : i + 1]), own, fixed)
+        density = density_on(family, Batch(samples[i : i + 1]), own, fixed)
         try:
             integral = integrate(density, _ESS, rng)
         except ValueError:

@@ -13,6 +13,11 @@ PUBLISHED = {
     "turbine_cracks": (167, 94, "days"),
     "device_a": (165, 33, "hours"),
     "ic_device2": (250, 56, "hours"),
+    "lfp1370": (4156, 28, "hours"),
+    "alloy_t7987": (72, 67, "kilocycles"),
+    "armature_bars": (58, 45, "hours"),
+    "shock_absorbers": (38, 11, "km"),
+    "device_g": (30, 22, "kilocycles"),
 }
 
 

@@ -55,7 +55,7 @@ class Component:
         """Laws that the priors allow though no draw may have reached them."""
         first = self.law.map(lambda values: values.flat[0])
         rows = [dict(first.shapes)]
-        for name in first.shapes.keys() & self.priors.keys():
+        for name in first.shapes.keys() & self.priors.keys() - {"cure"}:
             lower, upper = self.priors[name].support
             rows += [
                 {**first.shapes, name: value} for value in (0.1, 0.9, 10.0) if lower < value < upper
@@ -146,8 +146,12 @@ def tabulate(
     level: Level,
     extremes: Range,
     unbounded: Any = False,
+    lasting: bool = False,
 ) -> Answer:
-    """From draws of shape (chain, draw, rows). With no ``index`` there is one row."""
+    """From draws of shape (chain, draw, rows). With no ``index`` there is one row.
+
+    If some units are ``lasting``, an infinite draw is an answer, and not a fault.
+    """
     flat, bounded = draws.reshape(-1, draws.shape[-1]), np.isfinite(extremes).all()
     rows = pd.Index([name]) if index is None else index
     # With no interpolation, counts stay whole and infinite draws do not turn into NaN.
@@ -155,6 +159,7 @@ def tabulate(
     median, *ends = np.quantile(flat, probabilities, axis=0, method="inverted_cdf")
     lower, upper = level.opened(ends, extremes)
     infinite, undefined = np.isinf(flat).mean(axis=0), np.isnan(flat).mean(axis=0)
+    endless = lasting & (infinite > 0)
     causes = {
         f"it is infinite in up to {infinite.max():.2%} of the draws": infinite > 0,
         "it is infinite for some parameters that the prior allows": np.broadcast_to(
@@ -164,7 +169,12 @@ def tabulate(
             not bounded and heavy_tailed(each) for each in flat.T
         ],
     }
-    label, sentences, no_mean = name.replace("_", " "), [], np.zeros(len(rows), bool)
+    label, sentences, no_mean = name.replace("b_", "B-").replace("_", " "), [], endless.copy()
+    if endless.any():
+        sentences.append(
+            f"The {label} is infinite with a probability of up to {infinite.max():.1%}, since some "
+            "units never fail: see p_infinite."
+        )
     for cause, applies in causes.items():
         if (new := applies & ~no_mean).any():
             at = "" if index is None or new.all() else f" at {listed(index[new][:5])}"
@@ -176,11 +186,13 @@ def tabulate(
         sentences.append(
             f"The {label} is undefined in up to {undefined.max():.2%} of the draws: see .draws."
         )
-    mean = np.where(no_mean, np.nan, flat.mean(axis=0))
+    mean = np.where(no_mean & ~endless, np.nan, flat.mean(axis=0))
     mle = np.broadcast_to(mle, len(rows))
     table = pd.DataFrame(
         {"median": median, "mean": mean, "lower": lower, "upper": upper, "mle": mle}, rows
     )
+    if lasting:
+        table["p_infinite"] = infinite
     coords = {"chain": np.arange(draws.shape[0]), "draw": np.arange(draws.shape[1])}
     if index is None:
         draws = draws[..., 0]

@@ -9,7 +9,8 @@ import xarray as xr
 from ...data.lifetimes import as_lifetimes
 from ...laws.backend import NUMPY, Array
 from ...laws.catalogue import as_family
-from ...laws.family import Family
+from ...laws.composite import Composite
+from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import checked, numeric
 from ...messages import listed, unknown
 from ..compat import datasets_of
@@ -40,6 +41,9 @@ class Posterior(Questions):
         posterior = posterior_of(idata)
         for name in parameters.keys() - family.domains.keys():
             raise unknown(f"parameter of {family.alias}", name, list(family.domains))
+        if isinstance(family, Composite):
+            self._law, self._estimates = _composite_law(family, posterior, parameters), None
+            return
         shapes = {
             name: _draws(family, name, parameters.get(name, name), posterior)
             for name in family.shapes
@@ -87,6 +91,16 @@ class Posterior(Questions):
     def __repr__(self) -> str:
         chains, draws = self._law.log_scale.shape
         return f"<Posterior of {self._family!r}: {chains} chains of {draws} draws>"
+
+
+@numeric
+def _composite_law(family: Composite, posterior: Any, parameters: Mapping[str, Any]) -> LogTimeLaw:
+    names = list(family.extras)
+    for prefix, leaf in family.leaves.items():
+        scales = [prefix + name for name in leaf.scale_names]
+        found = [name for among in (parameters, posterior) for name in scales if name in among]
+        names += [*(prefix + name for name in leaf.shapes), [*found, scales[0]][0]]
+    return family.law(NUMPY, {k: _draws(family, k, parameters.get(k, k), posterior) for k in names})
 
 
 def _is_number(value: Any) -> bool:

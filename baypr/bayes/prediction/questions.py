@@ -1,7 +1,7 @@
 """The questions that engineers put to a posterior."""
 
-from collections.abc import Callable, Iterator
-from functools import wraps
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from ...data.lifetimes import Lifetimes
 from ...laws.backend import Array
+from ...laws.causes import check_cause, cumulative_incidence, without_cause
 from ...laws.family import LogTimeLaw
-from ...laws.frozen import floats
+from ...laws.frozen import floats, numeric
 from ...laws.law import Law, freeze
 from ...levels import Level
 from ...messages import collected, counted, unknown
@@ -51,6 +52,10 @@ def _at(method: Callable[[Law, Array], Array], rows: pd.Index) -> Quantity:
 
 def _mean(law: LogTimeLaw) -> Array:
     return freeze(law).mean()
+
+
+def _lasting(components: Sequence[Component], extremes: Range = NOT_NEGATIVE) -> bool:
+    return np.isinf(extremes[1]) and any(each.law.family.never_fails for each in components)
 
 
 _Method = TypeVar("_Method", bound=Callable[..., Answer])
@@ -176,7 +181,17 @@ class Questions:
             # One family's wild value would decide the weighted mean.
             low, high = np.quantile(draws, [0.025, 0.975], axis=(0, 1), method="inverted_cdf")
             mle = np.where((low <= mle) & (mle <= high), mle, np.nan)
-        return tabulate(name, heading, index, draws, mle, level, extremes, unbounded)
+        return tabulate(
+            name,
+            heading,
+            index,
+            draws,
+            mle,
+            level,
+            extremes,
+            unbounded,
+            _lasting(components, extremes),
+        )
 
     @_for_each_condition
     def reliability(
@@ -219,6 +234,59 @@ class Questions:
     def mean_life(self, level: float = 0.95, *, one_sided: str | None = None) -> Answer:
         """The mean time to failure."""
         return self._answer("mean_life", "Mean life", None, _mean, Level(level, one_sided))
+
+    def _causes(self) -> tuple[str, ...]:
+        families = [each.law.family for each in self._laws()]
+        for family in families:
+            check_cause(family, next(iter(families[0].causes), None))
+        return families[0].causes
+
+    @_for_each_condition
+    def cumulative_incidence(
+        self, time: ArrayLike, cause: str, level: float = 0.95, *, one_sided: str | None = None
+    ) -> Answer:
+        """For competing modes: the probability of failing by each ``time``, and by this
+        ``cause``.
+        """
+        rows, sides = _rows("time", time), Level(level, one_sided)
+        incidence = partial(cumulative_incidence, time=rows.to_numpy(), cause=cause)
+        return self._answer(
+            "cumulative_incidence", f"Share failed by {cause}", rows, incidence, sides, PROBABILITY
+        )
+
+    @_for_each_condition
+    def cause_shares(
+        self, time: float = np.inf, level: float = 0.95, *, one_sided: str | None = None
+    ) -> Answer:
+        """For competing modes: each one's share of the failures by ``time``, or of all there will
+        be.
+        """
+        if not time > 0:
+            raise ValueError(f"time must be one positive number; got {time!r}.")
+        causes = self._causes()
+
+        def shares(law: LogTimeLaw) -> Array:
+            each = np.concatenate(
+                [cumulative_incidence(law, np.float64(time), k) for k in causes], axis=1
+            )
+            return each / each.sum(axis=1, keepdims=True)
+
+        rows, sides = pd.Index(causes, name="cause"), Level(level, one_sided)
+        return self._answer(
+            "cause_share", "Share of the failures", rows, shares, sides, PROBABILITY
+        )
+
+    def without(self, cause: str) -> "Questions":
+        """For competing modes: the same questions, if this ``cause`` were designed out."""
+        change = numeric(partial(without_cause, cause=cause))
+        return _Redesigned(
+            self,
+            [
+                Component(change(c.law), c.mle and change(c.mle), {}, c.weight, c.run)
+                for c in self._laws()
+            ],
+            cause,
+        )
 
     @_for_each_condition
     def quantity(
@@ -292,7 +360,9 @@ class Questions:
 
         draws, mle = evaluate(components, draw, len(rows)), plug_in(components, median)
         heading, unbounded = "One unit's remaining life", can_be_infinite(components, _mean)
-        return tabulate(name, heading, rows, draws, mle, sides, NOT_NEGATIVE, unbounded)
+        return tabulate(
+            name, heading, rows, draws, mle, sides, NOT_NEGATIVE, unbounded, _lasting(components)
+        )
 
     @_for_each_condition
     def expected_failures(
@@ -342,7 +412,31 @@ class Questions:
         mle = plug_in(components, survivors.median_wait) + shifts
         heading = f"Next failure among {counted(survivors.count.sum(), 'running unit')}"
         rows, sides = pd.Index(origins, name="clock"), Level(level, one_sided)
-        return tabulate("next_failure", heading, rows, draws, mle, sides, NOT_NEGATIVE)
+        return tabulate(
+            "next_failure",
+            heading,
+            rows,
+            draws,
+            mle,
+            sides,
+            NOT_NEGATIVE,
+            lasting=_lasting(components),
+        )
+
+
+class _Redesigned(Questions):
+    def __init__(self, source: Any, components: list[Component], cause: str) -> None:
+        self.family, self._own = (
+            f"{getattr(source, 'family', 'Averaged')} without {cause}",
+            components,
+        )
+        self.data = None
+
+    def _components(self) -> list[Component]:
+        return self._own
+
+    def __repr__(self) -> str:
+        return f"<{self.family}>"
 
 
 class At(Questions):

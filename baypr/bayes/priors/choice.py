@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...data.landmark import Landmark
+from ...laws.composite import Composite
 from ...laws.family import Family
 from ...laws.generators import SurvivalPower
 from ...laws.parameters import INVERSE_VARIANCE, POWER, Domain
@@ -15,6 +16,7 @@ from ...model.regression import Regression
 from .prior import (
     CLOSED_FORMS,
     AtTheMean,
+    FewFail,
     HalfNormal,
     LifeAtTheMean,
     LogNormal,
@@ -25,14 +27,22 @@ from .prior import (
     Uniform,
 )
 
-_LIFE_SPREAD = 2.5
+LIFE_SPREAD = 2.5
 _SHAPE_EFFECT = _GROUP_SPREAD = 1.0
 _SPREAD_OF_A_LOGIT = 1.7
 """That of a uniform parameter's, nearly."""
 
 
-def _default_for_shape(family: Family, name: str, landmark: Landmark) -> Prior:
+def default_for_shape(family: Family, name: str, landmark: Landmark) -> Prior:
     domain = family.domains[name]
+    if isinstance(family, Composite):
+        if name == "cure":
+            return FewFail(1 / (1 - min(math.log(2 * landmark.share), 0.0)))
+        for prefix, leaf in family.leaves.items():
+            if name.startswith(prefix) and name.removeprefix(prefix) in leaf.shapes:
+                return default_for_shape(leaf, name.removeprefix(prefix), landmark)
+        if not domain.bounded:
+            return LogNormal(0.0, LIFE_SPREAD)
     if domain.bounded:
         return Uniform(domain.lower, domain.upper)
     if domain.lower < 0:
@@ -48,8 +58,8 @@ def _default_for_shape(family: Family, name: str, landmark: Landmark) -> Prior:
 def _default_for_median(landmark: Landmark) -> Prior:
     """Where few have failed the median is decades away, and a prior on it bends the shape."""
     if landmark.share == 0.5:
-        return LogNormal(landmark.log_time, _LIFE_SPREAD)
-    return ThroughBLife(landmark.log_time, _LIFE_SPREAD, landmark.share)
+        return LogNormal(landmark.log_time, LIFE_SPREAD)
+    return ThroughBLife(landmark.log_time, LIFE_SPREAD, landmark.share)
 
 
 def choose_priors(
@@ -58,7 +68,7 @@ def choose_priors(
     """A prior for each free shape and then, unless it is fixed, for one name of the scale."""
     own = checked_priors(family, given, fixed)
     priors = {
-        name: own.get(name) or _default_for_shape(family, name, landmark)
+        name: own.get(name) or default_for_shape(family, name, landmark)
         for name in family.shapes
         if name not in fixed
     }
@@ -78,15 +88,23 @@ def choose_coefficient_priors(
 ) -> dict[str, Prior]:
     """For every free name of a regression. No default depends on any unit or origin."""
     family = regression.family
-    priors = {name: _default_for_shape(family, name, landmark) for name in regression.scalars}
+    priors = {name: default_for_shape(family, name, landmark) for name in regression.scalars}
     for parameter, part in regression.predictors.items():
-        level: Standardised = LifeAtTheMean(landmark.log_time, _LIFE_SPREAD, landmark.share)
-        effect, unit = _LIFE_SPREAD, abs(regression.power)
+        level: Standardised = LifeAtTheMean(
+            landmark.log_time,
+            LIFE_SPREAD,
+            0.5 if isinstance(family, Composite) else landmark.share,
+        )
+        effect, unit = LIFE_SPREAD, abs(regression.power)
         if parameter != regression.scale:
-            usual = _default_for_shape(family, parameter, landmark)
+            usual = default_for_shape(family, parameter, landmark)
             level = AtTheMean(
                 getattr(usual, "mu", 0.0), getattr(usual, "sigma", _SPREAD_OF_A_LOGIT)
             )
+            if isinstance(usual, FewFail):
+                level = AtTheMean(
+                    (1 / usual.beta - 1) / 2, _SPREAD_OF_A_LOGIT + (1 / usual.beta - 1) / 4
+                )
             effect, unit = _SHAPE_EFFECT, 1.0
         priors |= {name: Standardised(level.mu, effect * unit) for name in part.names}
         if part.design.labels[0] == INTERCEPT:
@@ -123,9 +141,20 @@ def checked_priors(
     return own
 
 
+def cut_to(name: str, prior: Any, upper: float) -> Prior:
+    """A prior for a time that cannot exceed ``upper``."""
+    if isinstance(prior, Prior) and prior.support[0] >= 0 and prior.support[1] <= upper:
+        return prior
+    from .given import as_prior
+
+    return as_prior(name, prior.dist() if isinstance(prior, Prior) else prior, Domain(0.0, upper))
+
+
 def prior_from_record(name: str, record: Mapping[str, Any], domain: Domain) -> Prior:
     if record["name"] in CLOSED_FORMS and "within" not in record:
         return CLOSED_FORMS[record["name"]](**record["params"])
     from .given import GivenPrior, dist_from_record
 
+    if name == "threshold" and "within" in record:
+        domain = Domain(0.0, float(record["within"][1]))
     return GivenPrior(name, dist_from_record(record), domain, dict(record))

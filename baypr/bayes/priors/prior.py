@@ -129,6 +129,14 @@ class ThroughBLife(LogNormal):
 
 
 @dataclass(frozen=True)
+class ThroughItsShare(ThroughBLife):
+    """For a part of the units, whose B-life lies further on the smaller the part is."""
+
+    def __str__(self) -> str:
+        return f"{LogNormal(self.mu, self.sigma)} on a B-life among its own failures"
+
+
+@dataclass(frozen=True)
 class Uniform(Prior):
     lower: float
     upper: float
@@ -173,6 +181,39 @@ class HalfNormal(Prior):
 
 
 @dataclass(frozen=True)
+class FewFail(Prior):
+    """For a cure: Beta(1, beta), whose mass reaches as near to 1 as the failures are few."""
+
+    beta: float
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    @property
+    def typical(self) -> float:
+        return 1 / (1 + self.beta)
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        return dict(vars(self))
+
+    def logpdf(self, xp: Backend, value: Array) -> Array:
+        return xp.log(self.beta) + (self.beta - 1) * xp.log1p(-value)
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        return rng.beta(1, self.beta, size).clip(max=1 - 1e-12)
+
+    def dist(self) -> Any:
+        import pymc
+
+        return pymc.Beta.dist(np.float64(1), self.beta)
+
+    def __str__(self) -> str:
+        return f"Beta(alpha=1, beta={self.beta:.4g})"
+
+
+@dataclass(frozen=True)
 class Standardised(Normal):
     """A coefficient's default: on its column once made uncorrelated with those before, of size
     1.
@@ -206,8 +247,10 @@ CLOSED_FORMS = {
         Normal,
         LogNormal,
         ThroughBLife,
+        ThroughItsShare,
         Uniform,
         HalfNormal,
+        FewFail,
         Standardised,
         AtTheMean,
         LifeAtTheMean,

@@ -13,11 +13,13 @@ from ...distributions.likelihood import observe
 from ...distributions.tensor import PYTENSOR, doubles
 from ...distributions.variable import LifetimeRV
 from ...laws.backend import Array
+from ...laws.composite import Composite, under
 from ...laws.family import LogTimeLaw
 from ...model.coordinates import linked
 from ...model.regression import variable_name
 from ..idata import OBSERVED, UNIT
 from ..priors.prior import Prior
+from .composed import Composed
 from .density import Density
 from .regressed import Regressed
 
@@ -48,17 +50,32 @@ def _model(
             given = _by_row(density, variable, data)
         else:
             given = _for_all_rows(density, variable)
-        names = (*density.family.shapes, str(density.family.scale_among(given)))
-        lifetime = LifetimeRV.build(density.family, names, *(given[name] for name in names))
+        lifetime = LifetimeRV.build(family := density.family, tuple(given), *given.values())
+        log_room = density.log_room if isinstance(density, Composed) else 0.0
+        if isinstance(family, Composite) and (log_room or family.twins()):
+            allowed = pt.as_tensor(family.in_order(family.law(PYTENSOR, given))).all()
+            pm.Potential("in_order", pt.switch(allowed, -np.float64(log_room), -np.inf))
         observe(OBSERVED, lifetime, rows, UNIT, swappable)
     return model
 
 
 def _for_all_rows(density: Density, variable: Callable[..., Array]) -> dict[str, Array]:
     family, given = density.family, {name: doubles(value) for name, value in density.fixed.items()}
-    for name, prior in density.priors.items():
-        given[name] = variable(name, prior.given(LogTimeLaw(family, PYTENSOR, given, 0.0)))
-    values = family.law(PYTENSOR, given).values()
+    leaves: Mapping[str, Density] = {"": density}
+    if isinstance(density, Composed):
+        given |= {
+            k: variable(k, prior)
+            for k, prior in density.priors.items()
+            if k in density.family.extras
+        }
+        leaves = density.leaves_given(given)
+    for prefix, leaf in leaves.items():
+        for name, prior in leaf.priors.items():
+            shapes = under(prefix, given, leaf.family.shapes)
+            given[prefix + name] = variable(
+                prefix + name, prior.given(LogTimeLaw(leaf.family, PYTENSOR, shapes, 0.0))
+            )
+    values = family.law(PYTENSOR, given).values(density.names)
     for name in density.names:
         if name not in given:
             pm.Deterministic(name, values[name])

@@ -40,7 +40,11 @@ def _numbers(density: Density, start: Array) -> Array:
 
 def _rows(density: Density, data: Lifetimes) -> dict[str, Array]:
     rows, columns = density.rows(data, merged=True)
-    columns = {**columns, f"{OBSERVED}.rows": table_of(rows), f"{OBSERVED}.time": rows.time}
+    columns = {
+        **columns,
+        f"{OBSERVED}.rows": table_of(rows, density.family.causes),
+        f"{OBSERVED}.time": rows.time,
+    }
     return {variable_name(name): values for name, values in columns.items()}
 
 

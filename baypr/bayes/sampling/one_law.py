@@ -48,9 +48,10 @@ class OneLaw(Density):
         batch: Batch,
         priors: Mapping[str, Any] | None,
         fixed: Mapping[str, float],
+        landmark: Landmark | None = None,
     ) -> "OneLaw":
         """Parameters that ``priors`` leaves out get their defaults."""
-        landmark = Landmark.of(batch)
+        landmark = landmark or Landmark.of(batch)
         priors = choose_priors(family, landmark, priors, fixed)
         share = getattr(priors.get("median"), "share", landmark.share)
         return cls(
@@ -89,7 +90,7 @@ class OneLaw(Density):
     def _anchor_tails(self, xp: Backend) -> Tails | None:
         return None if self.anchor is None else from_cdf(xp, self.anchor)
 
-    def _at(self, xp: Backend, u: Array) -> tuple[LogTimeLaw, dict[str, Array], Array]:
+    def law_and_values(self, xp: Backend, u: Array) -> tuple[LogTimeLaw, dict[str, Array], Array]:
         """The centred law, the free values but for an anchored scale, and their log-slopes."""
         values, log_slopes = {}, 0.0
         for i, (name, prior) in enumerate(self.priors.items()):
@@ -111,7 +112,7 @@ class OneLaw(Density):
         return self.centre + law.log_time_of(str(self.scale))
 
     def variables_at(self, xp: Backend, u: Array) -> tuple[dict[str, Array], Array]:
-        law, values, log_slopes = self._at(xp, u)
+        law, values, log_slopes = self.law_and_values(xp, u)
         if self.anchored:
             scale, log_time = (
                 self.family.scale_named(str(self.scale)),
@@ -122,9 +123,9 @@ class OneLaw(Density):
                 log_slopes += scale.log_from_log_scale(log_time) + math.log(abs(scale.power))
         return values, log_slopes
 
-    def _law_and_log_prior(self, u: Array) -> tuple[LogTimeLaw, Array]:
+    def law_and_log_prior(self, u: Array) -> tuple[LogTimeLaw, Array]:
         """The centred law at these coordinates, and the prior's log-density over them."""
-        law, values, log_prior = self._at(NUMPY, u)
+        law, values, log_prior = self.law_and_values(NUMPY, u)
         for name, value in values.items():
             log_prior = log_prior + self.priors[name].logpdf(NUMPY, value)
         if not self.anchored:
@@ -164,7 +165,7 @@ class OneLaw(Density):
     def __call__(self, u: Array) -> Array:
         """The log of prior times likelihood, for coordinates along the last axis."""
         points = u.reshape(-1, u.shape[-1])
-        law, total = self._law_and_log_prior(points.T)
+        law, total = self.law_and_log_prior(points.T)
         law = law.map(lambda values: np.broadcast_to(values, len(points))[None, :, None])
         total = total + log_likelihoods(law, self.batch)[0]
         sound = (np.abs(total) < 1e250) & np.isfinite(law.log_scale[0, :, 0])
@@ -172,11 +173,11 @@ class OneLaw(Density):
 
     @numeric
     def log_prior(self, u: Array) -> Array:
-        return self._law_and_log_prior(np.moveaxis(u, -1, 0))[1]
+        return self.law_and_log_prior(np.moveaxis(u, -1, 0))[1]
 
     @numeric
     def law(self, u: Array) -> LogTimeLaw:
-        law = self._at(NUMPY, np.moveaxis(u, -1, 0))[0]
+        law = self.law_and_values(NUMPY, np.moveaxis(u, -1, 0))[0]
         return law.shifted(self.centre).map(lambda values: np.broadcast_to(values, u.shape[:-1]))
 
     @cached_property

@@ -19,6 +19,7 @@ from ...data.landmark import Landmark
 from ...data.lifetimes import Lifetimes
 from ...frequentist.search.newton import minimise
 from ...laws.backend import NUMPY, Array, Backend
+from ...laws.composite import Composite
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...laws.tails import from_cdf
@@ -145,7 +146,10 @@ class Regressed(Density):
             lift, level, stride = 0.0, 0.0, 1.0
             if parameter == model.scale:
                 through = self.family.law_through(
-                    xp, model.shapes(xp, typical), 0.0, from_cdf(xp, self.anchor)
+                    xp,
+                    model.shapes(xp, typical),
+                    0.0,
+                    None if isinstance(self.family, Composite) else from_cdf(xp, self.anchor),
                 )
                 lift, stride = model.scale_predictor(through), self.stride
                 level = lift + model.power * self.log_time

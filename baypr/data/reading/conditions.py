@@ -5,13 +5,17 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ...laws.backend import Array
 from ...messages import listed
 from ...report.style import plain
 from ..validation import DataError
+from .headers import words
 from .numerals import MISSING, is_number, read_numbers
-from .table import Column, spelled
+from .options import Options
+from .table import Column, Table, spelled
 
 _CODE = re.compile(r"^0\d.*", re.MULTILINE)
 
@@ -52,3 +56,32 @@ def _values(column: Column, decimal: str | None, delimiter: str | None) -> Any:
     return pd.Series(
         [None if cell.lower() in ("", "na", "n/a", "nan") else cell for cell in cells], dtype=object
     )
+
+
+_MODES = words("mode cause failuremode failurecause causeoffailure modeoffailure")
+
+
+def mode_column(table: Table, options: Options, wanted: str | int | None) -> Column | None:
+    """Unless it is asked for, only one that names modes, and leaves the survivors' cells blank."""
+    spare = [
+        each
+        for each in table.columns
+        if not {plain(each.name), str(each.position)} & {*map(plain, options.chosen.values())}
+    ]
+    if wanted is not None:
+        return next(iter(chosen(spare, [wanted])), None)
+    for column in spare:
+        named = re.sub(r"[\W_]", "", column.name.lower()) in _MODES and options.failure is None
+        if named and "" in column.distinct and column.head and not any(map(is_number, column.head)):
+            return column if not {*map(plain, map(str, column.distinct))} & _STATUSES else None
+    return None
+
+
+_STATUSES = words(
+    "censored suspended suspension running survived ok none working alive runout f s c"
+)
+
+
+def causes_of(column: Column) -> Array:
+    cells = (spelled(cell) for _, chunk in column.chunks() for cell in chunk)
+    return np.array([None if cell.lower() in MISSING else cell for cell in cells], object)

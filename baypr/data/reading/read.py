@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...messages import counted, listed
 from ..covariates import as_covariates
 from ..lifetimes import Lifetimes
 from ..validation import DataError
-from .conditions import as_conditions, chosen
+from .conditions import as_conditions, causes_of, chosen, mode_column
 from .numerals import Numbers, read_numbers
 from .options import ROLES, Options
 from .roles import assign
@@ -37,6 +38,7 @@ def read_lifetimes(
     lower: str | int | None = None,
     upper: str | int | None = None,
     entry: str | int | None = None,
+    cause: str | int | None = None,
     covariates: str | int | Iterable[str | int] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -60,6 +62,9 @@ def read_lifetimes(
     failure : optional
         The status value that means a failure, or several, as a list or with commas between.
         Every other value is a unit still running.
+    cause : str or int, optional
+        The column of failure modes, by default one named so. If there is no status column, the rows
+        where it is blank are units still running.
     covariates : list, optional
         The other columns to keep as ``covariates``, or ``"none"``. By default all of them.
     decimal : {".", ","}, optional
@@ -89,7 +94,7 @@ def read_lifetimes(
         skip=_as_text(skip) or "",
     )
     name, table = load(path, options)
-    data, account = _build(table, options, covariates)
+    data, account = _build(table, options, covariates, cause)
     if isinstance(path, pd.DataFrame) and data.covariates is not None:
         # The order of a category's levels decides which is the reference.
         for key in path.select_dtypes("category").columns.intersection(data.covariates.columns):
@@ -109,9 +114,13 @@ def _as_text(option: Any) -> str | None:
     return None if option is None else str(option)
 
 
-def _build(table: Table, options: Options, covariates: Any) -> tuple[Lifetimes, list[str]]:
-    roles = assign(table, options)
-    unused = [column for column in table.columns if column not in roles.values()]
+def _build(
+    table: Table, options: Options, covariates: Any, cause: Any
+) -> tuple[Lifetimes, list[str]]:
+    modes = mode_column(table, options, cause)
+    others = replace(table, columns=[column for column in table.columns if column is not modes])
+    roles = assign(others, options)
+    unused = [column for column in others.columns if column not in roles.values()]
     if not options.keeps_totals:
         refuse_labelled_totals(unused)
     numeric = {role: roles[role] for role in (*_AGES, "count") if role in roles}
@@ -121,6 +130,15 @@ def _build(table: Table, options: Options, covariates: Any) -> tuple[Lifetimes, 
         _check_cells(role, column, numbers[role])
     account = {role: f"{role} from {column}" for role, column in numeric.items()}
     failed, said = _failed(roles, options)
+    causes = None if modes is None else causes_of(modes)
+    if causes is not None:
+        blank = pd.isna(causes)
+        by_blanks = failed is None and "time" in roles and not numbers["time"].plus.any()
+        failed = ~blank if by_blanks else failed
+        said.append(
+            f"cause from {modes}"
+            + ", where blank is still running" * bool(by_blanks and blank.any())
+        )
     if "time" in roles:
         times, plus = numbers["time"].values, numbers["time"].plus
         if not options.keeps_totals:
@@ -138,7 +156,7 @@ def _build(table: Table, options: Options, covariates: Any) -> tuple[Lifetimes, 
     kept = chosen(unused, covariates)
     conditions = as_conditions(kept, options.decimal or ("," if marks else None), table.delimiter)
     try:
-        data = Lifetimes.interval(lower, upper, **extra, covariates=conditions)
+        data = Lifetimes.interval(lower, upper, **extra, covariates=conditions, cause=causes)
     except DataError as error:
         if not error.rows.size:
             raise

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...laws import baselines
 from ...laws.catalogue import FAMILIES
+from ...laws.composite import Composite
 from ...laws.family import Family
 from ...laws.gamma import Gamma
 from ...messages import listed
@@ -23,6 +24,9 @@ _BASELINE_WITHIN = {
 
 def is_nested(small: Family, large: Family) -> bool:
     """Whether ``small`` is ``large`` with some generators switched off, or a shape set."""
+    if isinstance(large, Composite):
+        within = len(large.parts) == 1 and is_nested(small, large.parts[0][1])
+        return small == large or within
     pair = small.baseline, large.baseline
     if pair[0] is not pair[1] and pair not in _BASELINE_WITHIN:
         return False

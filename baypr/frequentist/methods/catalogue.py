@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...data.batch import Batch
+from ...laws.composite import Composite
 from ...laws.family import Family
 from ...messages import counted, listed, unknown
 from . import criteria, moments
@@ -47,6 +48,13 @@ def usable_methods(batch: Batch) -> list[str]:
     return [name for name, method in METHODS.items() if kinds <= method.censoring]
 
 
+def check_suited(method: type[Criterion], family: Family, has_causes: bool) -> None:
+    if isinstance(family, Composite) and issubclass(method, moments.Moments):
+        raise ValueError(f"{method.name} does not extend to {family.alias}. Use mle or mps.")
+    if family.causes and has_causes and method is not criteria.Likelihood:
+        raise ValueError(f"{method.name} cannot use the causes of failure. Use mle.")
+
+
 def check_usable(method: type[Criterion], batch: Batch) -> None:
     if method is not criteria.Likelihood and not batch.failures[0]:
         raise ValueError(
@@ -75,7 +83,9 @@ def check_enough_failures(
     if not failures:
         held = ", ".join(f"{name!r}: ..." for name in shapes)
         advice = f"For a bound on life, hold the shapes: fixed={{{held}}}. Or use bp.fit"
-        advice = advice if shapes and batch.right else "Use bp.fit"
+        advice = (
+            advice if shapes and batch.right and not isinstance(family, Composite) else "Use bp.fit"
+        )
     raise ValueError(
         f"Too few failures: the data have {counted(failures, 'failure')}, and {family.alias} has "
         f"{counted(free, 'parameter')} to estimate. {advice}, where a prior makes up the rest."

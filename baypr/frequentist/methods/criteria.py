@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...data.batch import NARROW, Batch
+from ...data.batch import NARROW, Batch, Group
 from ...data.empirical import kaplan_meier, plotting_positions
 from ...laws.backend import NUMPY, Array
 from ...laws.family import Family, LogTimeLaw
@@ -60,7 +60,8 @@ class Likelihood(Criterion):
 
     def __init__(self, batch: Batch, free: int) -> None:
         super().__init__(batch, free)
-        self.groups, self.constant = batch.groups, batch.constant
+        self.groups: dict[Any, Group] = {**batch.groups, **batch.causes}
+        self.constant = batch.constant
 
     def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:
         return -summed_terms(self.groups, law, rows)

@@ -1,8 +1,10 @@
 """The criteria that match moments: as many as there are free parameters."""
 
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import lru_cache, reduce
 from itertools import product
 from math import comb
+from typing import cast
 
 import numpy as np
 from scipy import special
@@ -10,6 +12,7 @@ from scipy import special
 from ...data.batch import Batch
 from ...data.empirical import plotting_positions
 from ...laws.backend import NUMPY, Array
+from ...laws.composite import Composite
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import tail_index
 from ...laws.tails import from_logit
@@ -55,9 +58,37 @@ _LONG, _SHORT = _Rule(-3.25, 11, 1 / 12), _Rule(-2.8, 3.1, 1 / 5)
 
 def log_mean(law: LogTimeLaw) -> Array:
     """By the long rule, which ends, and so gives a finite value even where there is no mean."""
-    standard = LogTimeLaw(law.family, NUMPY, law.shapes, 0.0).map(lambda values: values[..., None])
-    log_times = standard.log_quantile(_LONG.nodes)
-    return law.log_scale + special.logsumexp(log_times + _LONG.log_weights, axis=-1)
+    if isinstance(law.family, Composite):
+        return _log_mean_of_parts(law)
+    return _log_mean_before(law, [])
+
+
+def _log_mean_before(law: LogTimeLaw, rivals: Sequence[LogTimeLaw]) -> Array:
+    """The part of the mean in which the unit fails before any of the rivals."""
+    if law.family.never_fails:
+        return np.log1p(-law.shapes["cure"]) + _log_mean_before(
+            cast(Composite, law.family).part_laws(law)[0], rivals
+        )
+    law, *rivals = (each.map(lambda values: values[..., None]) for each in (law, *rivals))
+    log_times = law.log_quantile(_LONG.nodes)
+    first = sum(rival.at(log_times).tails.logsf for rival in rivals)
+    return special.logsumexp(log_times + first + _LONG.log_weights, axis=-1)
+
+
+def _log_mean_of_parts(law: LogTimeLaw) -> Array:
+    """With no quantile of the whole, which would have to be searched for."""
+    family = cast(Composite, law.family)
+    parts = family.part_laws(law)
+    if family.causes and len(parts) > 1:
+        logs = [_log_mean_before(part, parts[:i] + parts[i + 1 :]) for i, part in enumerate(parts)]
+    elif len(parts) > 1:
+        logs = [
+            np.log(w) + log_mean(part)
+            for w, part in zip(family.weights(law.shapes), parts, strict=True)
+        ]
+    else:
+        logs = [log_mean(parts[0]), family.log_start(law)]
+    return reduce(np.logaddexp, logs)
 
 
 @lru_cache(maxsize=256)

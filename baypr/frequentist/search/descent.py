@@ -8,6 +8,7 @@ import numpy as np
 from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
 from ...model.coordinates import shape_coordinate, shape_value
+from .composite import CompositeSpace
 from .newton import Minima, minimise
 from .objective import LOG_SCALE_LIMIT, Objective
 from .starts import every_start, starts
@@ -79,6 +80,8 @@ def _minima_from(objective: Objective, x: Array, merging: bool = True) -> Minima
     for iterations, field in _HEATS:
         if x.shape[1] > 1.5 * field:
             x = _leaders(_descend(objective, x, iterations), field)
+    if isinstance(objective.space, CompositeSpace):
+        return _without_spikes(objective, _descend(objective, x, 100))
     # With three shapes, starts that look close can lie on different ridges.
     minima = _descend(objective, x, 200, merging and len(objective.space.family.shapes) < 3)
     _push_through_noise(objective, minima)
@@ -138,8 +141,24 @@ def _descend(objective: Objective, x: Array, iterations: int, merging: bool = Fa
     siblings = each if merging else 1
     found = minimise(objective, x.reshape(size * each, k), cases, iterations, siblings=siblings)
     _land_on_edges(objective, found, cases)
-    order = np.argsort(found.loss.reshape(size, each), axis=1, kind="stable")
+    losses = found.loss.reshape(size, each)
+    if isinstance(space := objective.space, CompositeSpace):
+        found.x = space.tidied(found.x[:, None], cases)[:, 0]
+        losses = losses + 1e6 * _is_degenerate(space, found.x.reshape(size, each, k))
+    order = np.argsort(losses, axis=1, kind="stable")
     return found[order + each * np.arange(size)[:, None]]
+
+
+def _is_degenerate(space: CompositeSpace, x: Array) -> Array:
+    return space.spiked(x, np.arange(len(x))) | space.threshold_at_the_pole(x)
+
+
+def _without_spikes(objective: Objective, minima: Minima) -> Minima:
+    """Where the likelihood has no top, an end counts only if there is no other."""
+    degenerate = _is_degenerate(objective.space, minima.x)
+    degenerate[:, 0] = False
+    minima.loss[degenerate], minima.converged[degenerate] = np.inf, False
+    return minima
 
 
 def _leaders(ranked: Minima, field: int) -> Array:

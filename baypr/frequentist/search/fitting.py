@@ -7,6 +7,7 @@ import numpy as np
 
 from ...data.batch import Batch, Samples
 from ...laws.backend import NUMPY, Array
+from ...laws.composite import Composite
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import numeric
 from ...model.coordinates import shape_value
@@ -15,7 +16,8 @@ from ...model.parameters import count_free
 from ..methods.catalogue import enough_failures
 from ..methods.criteria import Criterion
 from ..methods.moments import SOLVED, Moments
-from .descent import Search, search_sparingly, with_cusps
+from .composite import CompositeSpace
+from .descent import Search, search, search_sparingly, with_cusps
 from .objective import Objective
 from .space import Space
 
@@ -31,6 +33,8 @@ FOUND, BOUNDARY, UNSOLVED, UNBOUNDED, FAILED = STATUSES = (
 def batch_size(family: Family, rows: int) -> int:
     """How many samples to fit together: enough to keep NumPy busy, few enough for memory."""
     # Four parameters take a hundred times the work of two, and a progress bar should still move.
+    if isinstance(family, Composite):
+        return int(np.clip(20_000 // rows, 1, 50))
     return int(np.clip(250_000 // rows, 1, 500 if len(family.shapes) < 3 else 10))
 
 
@@ -38,6 +42,9 @@ def batch_size(family: Family, rows: int) -> int:
 def solve(
     family: Family, batch: Batch, method: type[Criterion], fixed: Mapping[str, float]
 ) -> Search:
+    if isinstance(family, Composite):
+        own = CompositeSpace.of(family, batch, fixed)
+        return search(Objective(method(batch, len(own.coordinates)), own))
     space = Space.of(family, batch, fixed)
     found = search_sparingly(Objective(method(batch, len(space.coordinates)), space))
     if len(family.shapes) > 2:
@@ -87,6 +94,11 @@ def statuses(found: Search) -> Array:
     if isinstance(criterion, Moments):
         status[best.loss > SOLVED] = UNSOLVED
     status[np.any([far, flat, *at_limits(found).values()], axis=0)] = UNBOUNDED
+    if isinstance(space := found.objective.space, CompositeSpace):
+        x = found.minima.x[:, :1]
+        status[(space.threshold_at_the_pole(x) | space.spiked(x, np.arange(len(x))))[:, 0]] = (
+            UNBOUNDED
+        )
     status[~np.isfinite(best.loss)] = FAILED
     return status
 

@@ -14,6 +14,7 @@ from scipy import linalg
 
 from ...data.batch import Batch
 from ...laws.backend import NUMPY, Array
+from ...laws.composite import Composite
 from ...laws.family import Family, LogTimeLaw, Values
 from ...laws.tails import Tails, from_logit
 from ...model.coefficients import Coefficients
@@ -72,6 +73,9 @@ class RegressionSpace:
             scale.has_constant and not regression.moves_shapes and not fixed.keys() & scale.names
         )
         pilot, spread = linear.pilot()
+        if isinstance(family, Composite):
+            plain = replace(plain, anchor=None)
+            anchored = False
         if not anchored:
             shapes = {
                 name: shape_value(family.domains[name], np.float64(0)) for name in family.shapes

@@ -1,19 +1,19 @@
 """Where the search begins."""
 
-from functools import cache, lru_cache
+from functools import cache
 from itertools import product
 
 import numpy as np
 
-from ...laws.backend import NUMPY, Array
-from ...laws.family import Family, LogTimeLaw
+from ...laws.backend import Array
 from ...laws.parameters import Domain
-from ...laws.tails import from_cdf
 from ...model.coordinates import shape_value
+from .composite import CompositeSpace
 from .newton import minimise
 from .objective import Objective
 from .regression import RegressionSpace
 from .space import Space
+from .spreads import log_spreads
 
 # Peaks crowd towards the ends of lam's range, so the starts do too.
 _BOUNDED_STARTS = (-1.5, -1.0, -0.45, 0.1, 0.65, 1.1, 1.5)
@@ -59,15 +59,35 @@ def starts(objective: Objective, scattered: bool) -> Array:
 
     They lie in the thick of the failures, or ``scattered`` through them.
     """
+    if isinstance(objective.space, CompositeSpace):
+        return _for_composite(objective)
     if isinstance(objective.space, RegressionSpace):
         return _for_regression(objective)
     return _onto_ridge(objective, _best_of_grid(objective, scattered))
 
 
+def _for_composite(objective: Objective) -> Array:
+    """The best of many scattered starts. Among many cases each gets fewer, to keep up the pace."""
+    space, cases = objective.space, np.arange(len(objective.space.sample))
+    leaves = len(space.family.leaves)
+    kept = (
+        (5 + 3 * len(space.shapes)) * leaves ** (2 if len(cases) < 3 else 0) // (1 + (leaves == 1))
+    )
+    x = space.candidates(8 * kept)
+    best = np.argsort(objective(x, cases), axis=1, kind="stable")[:, :kept]
+    return np.take_along_axis(x, best[..., None], axis=1)
+
+
 def _for_regression(objective: Objective) -> Array:
     """The same grid over the shapes, with the coefficients of a first descent, then profiled."""
     space, cases = objective.space, np.arange(len(objective.space.sample))
-    grid, slices = _grid(tuple(space.family.domains[name] for name in space.shapes), True, False)
+    grid, slices = _grid(
+        tuple(space.family.domains[name] for name in space.shapes[:3]), True, False
+    )
+    if len(space.shapes) > 3:
+        # A full grid would run to millions.
+        grid = np.random.default_rng(0).normal(0.3, 1.3, (960, len(space.shapes)))
+        slices = [np.arange(len(grid)).reshape(24, -1)]
     m, k = len(space.shapes), len(space.coordinates)
     x = np.zeros((len(cases), len(grid), k))
     x[..., :m] = grid[:, :m]
@@ -115,19 +135,9 @@ def _best_with_matched_spread(objective: Objective, candidates: Array) -> Array:
     """For a lone shape, also try about the value that gives the sample's spread, to save steps."""
     space, cases = objective.space, np.arange(len(candidates))
     spread = objective.criterion.batch.spread[space.sample]
-    matched = np.interp(np.log(spread), *_log_spreads(space.family))[:, None, None] * [1, 0]
+    matched = np.interp(np.log(spread), *log_spreads(space.family))[:, None, None] * [1, 0]
     candidates = np.concatenate([candidates, matched + _NEARBY], axis=1)
     return candidates[cases, objective(candidates, cases).argmin(axis=1), None]
-
-
-@lru_cache(maxsize=256)
-def _log_spreads(family: Family) -> tuple[Array, Array]:
-    """The log of log-time's standard deviation, ascending, and the shape's coordinate at each."""
-    (name,), u = family.shapes, np.linspace(LOG_STARTS[0], LOG_STARTS[-1], 23)
-    law = LogTimeLaw(family, NUMPY, {name: shape_value(family.domains[name], u[:, None])}, 0.0)
-    logs = np.log(law.log_quantile(from_cdf(NUMPY, np.arange(0.5, 50) / 50)).std(axis=1))
-    order = logs.argsort()
-    return np.nan_to_num(logs[order], nan=np.inf), u[order]
 
 
 def _onto_ridge(objective: Objective, x: Array) -> Array:

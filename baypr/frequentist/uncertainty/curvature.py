@@ -11,6 +11,7 @@ from ..search.descent import Search
 from ..search.newton import hessian
 from ..search.objective import Objective
 from .diagnosis import Diagnosis
+from .targets import target_in
 
 
 class Curvature:
@@ -20,7 +21,8 @@ class Curvature:
     def __init__(self, found: Search, diagnosis: Diagnosis) -> None:
         space, law, first = found.objective.space, found.best_law(), np.zeros(1, int)
         for name in diagnosis.boundary:
-            space = space.holding(name, law.shapes[name].ravel())
+            target = target_in(space, name, found.objective.criterion.batch.centre[0])
+            space = target.hold(space, target.limits[0] * -np.sign(target.of(law).ravel()))
         x = space.locate(law, first)[:, 0]
         if x.size:
             curvature, axes = hessian(Objective(found.objective.criterion, space), x, first)

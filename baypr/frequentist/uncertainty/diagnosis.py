@@ -9,15 +9,17 @@ from ...laws.backend import Array
 from ...laws.consistency import declared_faults
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
+from ...laws.parameters import SHARE
 from ...messages import listed
 from ..methods.criteria import Likelihood
 from ..methods.moments import SOLVED, Moments
+from ..search.composite import CompositeSpace
 from ..search.descent import FAR, Search
 from ..search.fitting import at_limits, on_edges
 from ..search.newton import Minima
 from ..search.regression import RegressionSpace
-from ..search.space import LOCATION
-from .profile import profile
+from ..search.space import LOCATION, Space
+from .profile import deviance, profile
 from .targets import ScaleParameter, Shape, Target, target_in
 
 _FLAT = 1e-5
@@ -103,7 +105,12 @@ def diagnose(found: Search) -> Diagnosis:
             "It has no standard error, and the others' "
             "treat it as known: use confint(). Another family may suit the data better.",
         )
-    _check_adrift(found, result)
+    if isinstance(space, CompositeSpace):
+        _check_parts(found, result)
+    if not result.adrift:
+        _check_adrift(found, result)
+    if space.family.never_fails and "cure" in space.shapes and not result.unbounded:
+        _check_plateau(found, result)
     coefficients = isinstance(space, RegressionSpace) and not {*result.adrift} & {*space.shapes}
     result.apart = coefficients and bool(result.runaways) and not result.unbounded
     if not result.adrift:
@@ -121,6 +128,48 @@ def diagnose(found: Search) -> Diagnosis:
             "Hold a parameter with fixed=, or use bp.fit.",
         )
     return result
+
+
+def _check_parts(found: Search, result: Diagnosis) -> None:
+    space, x, name = found.objective.space, found.minima.x[:1, :1], found.objective.criterion.name
+    if space.threshold_at_the_pole(x).item():
+        result.adrift, result.unbounded = space.names, True
+        way_out = "Use method='mps', which is made for this"
+        if name != "mle":
+            way_out = "If the first times are tied, give them as windows with Lifetimes.interval"
+        result.say(
+            f"The {name} criterion has no interior maximum: it keeps rising as threshold nears the "
+            "first failure, as it does for a shape below 1.",
+            f"The values shown mean nothing. {way_out}; or use bp.fit.",
+        )
+    elif space.spiked(x, np.zeros(1, int)).item():
+        result.adrift, result.unbounded = space.names, True
+        result.say(
+            "No finite optimum exists: in every fit one part shrinks to a spike on a few failures.",
+            "Use fewer parts, hold that part's shape with fixed=, or use bp.fit.",
+        )
+    elif space.has_threshold and abs(x[0, 0, len(space.shapes)]) < 1e-3:
+        result.boundary.append("threshold")
+        result.say(
+            "The estimate of threshold is on the boundary of its range, at 0.",
+            "It has no standard error: use confint(), or the family without a threshold.",
+        )
+
+
+def _check_plateau(found: Search, result: Diagnosis) -> None:
+    """The cure is the height of a plateau, which only survivors that have reached it can show."""
+    batch, law = found.objective.criterion.batch, found.best_law()
+    if not batch.right:
+        return
+    failing = found.objective.space.family.part_laws(law)[0]
+    none = deviance(found, Shape("cure", SHARE), np.array([-36.0]))[0]
+    is_likelihood = isinstance(found.objective.criterion, Likelihood)
+    if failing.at(batch.right.at.max()).tails.cdf.item() < 0.9 or (is_likelihood and none < 3.84):
+        result.say(
+            "cure is not settled: the data show no clear plateau, so units that never fail cannot "
+            "be told from units that fail later.",
+            "See its interval with confint(), or watch for longer.",
+        )
 
 
 def _all_equal(batch: Batch) -> bool:
@@ -172,7 +221,7 @@ def _check_adrift(found: Search, result: Diagnosis) -> None:
     names = space.names
     targets = [target_in(space, name, centre) for name in names]
     level = best.loss[0] + (SOLVED if isinstance(criterion, Moments) else _FLAT / criterion.size[0])
-    quick = isinstance(space, RegressionSpace)
+    quick = not isinstance(space, Space)
     flat, leader, level_ridge = [], None, False
     for target in targets:
         here = target.of(law).item()

@@ -11,6 +11,7 @@ from scipy import special
 
 from ...laws.backend import Array
 from ...laws.frozen import numeric
+from ...laws.parameters import SHARE
 from ...levels import Level
 from ...messages import warn_each
 from ..methods.criteria import Likelihood
@@ -19,7 +20,7 @@ from .curvature import Curvature
 from .diagnosis import Diagnosis
 from .no_failures import shortest_life
 from .profile import profile_interval
-from .targets import Target
+from .targets import Mean, Quantile, Shape, Target
 
 _UNSETTLED = 30.0
 """A working value with a standard error like this follows a coefficient that runs away."""
@@ -90,6 +91,13 @@ class Uncertainty:
         endless = profiled.to_numpy() == [target.extremes for target in targets]
         return table.assign(**table[ends].mask(endless, profiled))
 
+    def _cures(self, level: float) -> Array:
+        """The least and the most that the data allow; NaN where it has a formula."""
+        space, cure = self._found.objective.space, Shape("cure", SHARE)
+        if "cure" in space.shapes:
+            return cure.natural(profile_interval(self._found, cure, level, math.nan)[0])
+        return np.full(2, space.held["cure"][0] if "cure" in space.held else math.nan)
+
     def _ends(self, target: Target, here: float, level: float, kind: str) -> tuple[Array, str]:
         """The ends on the working scale, and a sentence if they need care."""
         diagnosis, se = self._diagnosis, self.se(target, natural=False)
@@ -106,12 +114,22 @@ class Uncertainty:
             return ends, doubt if math.isnan(se) else ""
         if target.name in diagnosis.redundant:
             return np.array([-np.inf, np.inf]), ""
+        endless, asked = [False, False], getattr(target, "target", target)
+        if self._found.objective.space.family.never_fails and type(asked) in (Mean, Quantile):
+            # Whether the life asked for is infinite, at the least cure and at the most.
+            endless = self._cures(level) > 1 - getattr(asked, "probability", 1.0)
+            if endless[0] or (
+                isinstance(asked, Mean) and np.isinf(target.value(self._found.best_law()))
+            ):
+                return np.array([np.inf if endless[0] else -np.inf, np.inf]), ""
         way = diagnosis.runaways.get(target.name)
         if diagnosis.apart and diagnosis.earlier is not None and math.isnan(se):
             # It follows a coefficient that runs away, so only its other side need be searched.
             way, target = np.sign(here - target.of(diagnosis.earlier).item()), copy.copy(target)
             target.limits = (target.limits[0], here) if way > 0 else (here, target.limits[1])
         ends, gaps = profile_interval(self._found, target, level, se)
+        if endless[1]:
+            ends[1] = np.inf
         if way:
             # The profile turns down out there only because a float can go no further.
             ends[int(way > 0)] = way * np.inf

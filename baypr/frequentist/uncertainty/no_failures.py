@@ -7,6 +7,7 @@ import numpy as np
 
 from ...data.batch import Batch
 from ...laws.backend import NUMPY, Array
+from ...laws.composite import Composite
 from ...laws.family import Family, LogTimeLaw
 from ..methods.criteria import Likelihood
 from ..search.descent import Search
@@ -17,7 +18,7 @@ from ..search.space import LOCATION, Space
 
 def only_the_scale_is_sought(family: Family, batch: Batch, fixed: Mapping[str, float]) -> bool:
     """Whether units have run, none has failed, and the shapes are known."""
-    survived = bool(batch.right) and not batch.failures[0]
+    survived = bool(batch.right) and not batch.failures[0] and not isinstance(family, Composite)
     return survived and Space.of(family, batch, fixed).coordinates == (LOCATION,)
 
 

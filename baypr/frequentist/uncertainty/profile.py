@@ -1,12 +1,13 @@
 """Profile likelihood: the best fit with one quantity held, and the intervals that it gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from ...laws.backend import Array
 from ...laws.frozen import numeric
+from ..search.composite import CompositeSpace
 from ..search.descent import Search, search
 from ..search.objective import Objective
 from .targets import Shape, Target
@@ -40,6 +41,8 @@ def profile(
     """
     criterion, cases = found.objective.criterion, np.arange(len(working))
     space = found.objective.space.take(0 * cases)
+    if isinstance(space, CompositeSpace):
+        space = replace(space, fitted=found.best_law())
     held = target.hold(space, working)
     objective = (
         _Tethered(criterion, space, target, working) if held is None else Objective(criterion, held)

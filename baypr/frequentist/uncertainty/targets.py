@@ -1,5 +1,6 @@
 """Quantities to put an interval on: parameters, quantiles, the mean and survival probabilities."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from ...laws.tails import from_logit
 from ...model.coordinates import constrain, unconstrain
 from ...model.regression import Rows
 from ..methods.moments import log_mean
+from ..search.composite import CompositeSpace
 from ..search.objective import LOG_SCALE_LIMIT
 from ..search.regression import Pin, RegressionSpace
 from ..search.space import Space
@@ -180,6 +182,60 @@ class Survival(Target):
 
 
 @dataclass
+class LeafScale(ScaleParameter):
+    """The scale of one of a composite's leaves."""
+
+    prefix: str
+
+    def of(self, law: Any) -> Array:
+        return law.family.leaf_laws(law)[self.prefix].log_scale
+
+    def goes_on_beyond(self, law: LogTimeLaw) -> Array:
+        return np.abs(self.of(law)) > 0.96 * LOG_SCALE_LIMIT
+
+    def hold(self, space: Any, working: Array) -> Any:
+        return space.holding_time(self.prefix, working)
+
+
+@dataclass
+class LeafMedian(Quantile):
+    prefix: str
+
+    def of(self, law: Any) -> Array:
+        return law.family.leaf_laws(law)[self.prefix].log_median()
+
+    def hold(self, space: Any, working: Array) -> Any:
+        return (
+            space.located_by(self.of, working)
+            if space.scale_is_free and "threshold" not in space.family.extras
+            else None
+        )
+
+
+@dataclass
+class Threshold(Shape):
+    """Its ``domain`` runs from 0 to the first failure."""
+
+    centre: float
+
+    def __post_init__(self) -> None:
+        self.limits = (-36.0, 18.0)
+
+    def of(self, law: LogTimeLaw) -> Array:
+        value = np.exp(law.family.log_start(law) + self.centre)
+        return unconstrain(value, 0.0, self.domain.upper, inside=False).clip(*self.limits)
+
+    def natural(self, working: Array) -> Array:
+        return self.domain.upper * np.where(working > -36, special.expit(working), 0.0)
+
+    def value(self, law: LogTimeLaw) -> Array:
+        return np.exp(law.family.log_start(law) + self.centre)
+
+    def hold(self, space: Any, working: Array) -> Any:
+        return space.holding_time("threshold", np.log(self.natural(working)) - self.centre)
+
+
+@dataclass
 class Contrast(Target):
     """A weighted sum of one parameter's coefficients, worked in steps of ``unit`` from
     ``origin``.
@@ -261,6 +317,19 @@ class Ratio(Target):
 def target_in(space: Any, name: str, centre: float) -> Target:
     """That of a parameter, or of a regression's coefficient."""
     family = space.family
+    if isinstance(space, CompositeSpace) and name not in family.shapes:
+        if name == "threshold":
+            return Threshold(name, Domain(0.0, math.exp(space.ceiling[0] + centre)), centre)
+        prefix, leaf = next(
+            (k, v)
+            for k, v in family.leaves.items()
+            if name.removeprefix(k) in v.scale_names and name.startswith(k)
+        )
+        if name == f"{prefix}median":
+            return LeafMedian(name, 0.5, centre, prefix)
+        return LeafScale(
+            replace(leaf.scale_named(name.removeprefix(prefix)), name=name), centre, prefix
+        )
     if isinstance(space, RegressionSpace) and name not in space.regression.scalars:
         return Contrast(name, *space.coefficient(name))
     if share := family.share_failed_by(name):

@@ -83,12 +83,19 @@ def expect(
     Rows outside ``where`` give 0. The caller must leave out those whose integral diverges.
     """
 
+    if law.family.never_fails and (where & (upper == np.inf) & (law.shapes["cure"] > 0)).any():
+        raise ValueError(
+            f"Some of {law.family.alias}'s units never fail, so this has no value. Ask it of the "
+            "family of those that do."
+        )
+
     def integrand(rows: Array, log_time: Array) -> tuple[Array, Array]:
         point = law[rows[:, None]].at(log_time)
         log_size, factor = weight(rows[:, None], log_time, point)
         return log_size + point.log_density, factor
 
-    start = np.clip(law.log_median(), lower, upper)
+    middle = law.family.log_anchor(law) if law.family.never_fails else law.log_median()
+    start = np.clip(middle, lower, upper)
     tails = law.at(start).tails
 
     def edge(rows: Array, rung: float, direction: int) -> Array:

@@ -23,6 +23,8 @@ _NAMES = {
 
 def grid(law: LogTimeLaw, divisions: int, logits: Array = LOGITS) -> Array:
     """A row of log-times for each of some flat laws, close in the body and far into both tails."""
+    if law.family.never_fails:
+        law = LogTimeLaw(law.family, NUMPY, {**law.shapes, "cure": 0.0}, law.log_scale)
     knots = law[:, None].log_quantile(from_logit(NUMPY, logits))
     between = knots[:, :-1, None] + np.diff(knots)[..., None] * np.arange(divisions) / divisions
     return between.reshape(len(knots), -1)

@@ -92,10 +92,11 @@ def test_moments_that_only_just_exist():
 def test_lost_digits_and_overflow_are_reported():
     with pytest.warns(bp.BayprWarning, match="accurate only to"):
         assert_close(bp.Law("IR", 1).moment(2 - 1e-11), 2e11, rtol=1e-3)
+    assert_close(bp.Law("Gamma", 1e9, 1).var(), 1e9, rtol=1e-8)
     with pytest.warns(bp.BayprWarning, match="accurate only to"):
-        assert_close(bp.Law("Gamma", 1e9, 1).var(), 1e9, rtol=1e-5)
+        assert_close(bp.Law("Gamma", 1e17, 1).mean(), 1e17, rtol=1e-3)
     with pytest.warns(bp.BayprWarning, match="could not be computed"):
-        assert np.isnan(bp.Law("Gamma", 1e15, 1).mean())
+        assert np.isnan(bp.Law("Gamma", 1e28, 1).mean())
     with pytest.warns(bp.BayprWarning, match="finite but too large for a float for 1 of 2"):
         assert_close(bp.Law("LogNormal", 0, [30, 40]).mean(), [np.exp(450), np.inf])
 

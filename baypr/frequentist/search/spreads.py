@@ -1,0 +1,20 @@
+"""The value of a lone shape that gives a family any spread."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ...laws.backend import NUMPY, Array
+from ...laws.family import Family, LogTimeLaw
+from ...laws.tails import from_cdf
+from ...model.coordinates import shape_value
+
+
+@lru_cache(maxsize=256)
+def log_spreads(family: Family) -> tuple[Array, Array]:
+    """The log of log-time's standard deviation, ascending, and the shape's coordinate at each."""
+    (name,), u = family.shapes, np.linspace(-4.0, 7.0, 23)
+    law = LogTimeLaw(family, NUMPY, {name: shape_value(family.domains[name], u[:, None])}, 0.0)
+    logs = np.log(law.log_quantile(from_cdf(NUMPY, np.arange(0.5, 50) / 50)).std(axis=1))
+    order = logs.argsort()
+    return np.nan_to_num(logs[order], nan=np.inf), u[order]

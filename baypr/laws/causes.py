@@ -1,0 +1,116 @@
+"""Which of some competing modes a failure is due to."""
+
+import math
+from typing import Any, cast
+
+import numpy as np
+from scipy import special
+
+from ..messages import unknown
+from .backend import Array
+from .combined import Competing, Shifted
+from .composite import Composite, compose
+from .family import Family, LogTimeLaw
+from .properties.accuracy import Logged, from_log
+from .properties.expectation import expect, flatten
+from .tails import FromLogs, Tails, complete_logs, log_between, log_sum
+
+_PLACES, _WEIGHTS = special.roots_sh_legendre(16)
+# Drawn towards both ends, where another mode's survival need not be smooth.
+_SHARES = _PLACES**3 * (10 - 15 * _PLACES + 6 * _PLACES**2)
+_LOG_WEIGHTS = np.log(30 * _WEIGHTS * (_PLACES * (1 - _PLACES)) ** 2)
+
+
+def check_cause(family: Family, cause: Any) -> int:
+    if not family.causes:
+        raise ValueError(f"{family.alias} has no failure modes. Build a family with bp.competing.")
+    if cause not in family.causes:
+        raise unknown(f"cause for {family.alias}", cause, family.causes)
+    return family.causes.index(cause)
+
+
+def _modes(law: LogTimeLaw, *log_times: Array) -> tuple[LogTimeLaw, list[Array]]:
+    """The competing law inside any cure or shift, and these times on its clock."""
+    family: Any = law.family
+    if isinstance(family.baseline, Competing):
+        return law, list(log_times)
+    inside = [law.at(each).baseline.part_time + law.log_scale for each in log_times]  # type: ignore[attr-defined]
+    if isinstance(family.baseline, Shifted):
+        inside = [
+            law.xp.where(t > family.log_start(law), own, law.log_scale - 700.0)
+            for t, own in zip(log_times, inside, strict=True)
+        ]
+    return _modes(family.part_laws(law)[0], *inside)
+
+
+def log_chance_of_cause(kind: str, cause: int, law: LogTimeLaw, *log_times: Array) -> Array:
+    """Given a failure at a time (``exact``), by one (``left``) or in a ``window``."""
+    law, times = _modes(law, *log_times)
+    if kind == "exact":
+        point: Any = law.at(times[0]).baseline
+        return point.log_density_of(cause) - point.log_density
+    xp, parts = law.xp, cast(Composite, law.family).part_laws(law)
+    nothing = FromLogs(xp, xp.constant(-math.inf), xp.constant(0.0))
+
+    def ends(of: LogTimeLaw) -> list[Tails]:
+        return [*[nothing] * (kind == "left"), *(of.at(each).tails for each in times)]
+
+    # The mode's own chance of the window, times the others' mean survival across that chance.
+    (first, last), own = ends(parts[cause]), log_between(*ends(parts[cause]))
+    shares, weights = (each.reshape(-1, *[1] * own.ndim) for each in (_SHARES, _LOG_WEIGHTS))
+    logcdf, logsf = (
+        log_sum(xp, first.logcdf, own + np.log(shares)),
+        log_sum(xp, last.logsf, own + np.log1p(-shares)),
+    )
+    at = xp.minimum(parts[cause].log_quantile(complete_logs(xp, logcdf, logsf)), times[-1])
+    others = sum(part.at(at).tails.logsf for i, part in enumerate(parts) if i != cause) + weights
+    top = others.max(axis=0)
+    return own + top + xp.log(xp.exp(others - top).sum(axis=0)) - log_between(*ends(law))
+
+
+def cumulative_incidence(law: LogTimeLaw, time: Array, cause: Any) -> Array:
+    """The chance of failing by ``time``, and by this cause."""
+    mode = check_cause(law.family, cause)
+    if law.family.steps:
+        raise ValueError("An order statistic has no failure modes of its own.")
+    rows, (time,) = flatten(law, time)
+    inner, (log_time,) = _modes(rows.law, np.log(time).clip(-1e3, 1e17) - rows.log_scale)
+    parts = [part.map(np.asarray) for part in cast(Composite, inner.family).part_laws(inner)]
+    failing, own = 1 - rows.law.shapes.get("cure", 0.0), parts.pop(mode)
+    if own.family.never_fails:
+        failing, own = (
+            failing * (1 - own.shapes["cure"]),
+            cast(Composite, own.family).part_laws(own)[0],
+        )
+
+    def others_survive(places: Array, at: Array, _: Any) -> tuple[Array, Array]:
+        return sum(part[places].at(at).tails.logsf for part in parts), 1.0
+
+    total = expect(
+        own, others_survive, upper=np.where(log_time > 1e16, np.inf, log_time), where=time > 0
+    )
+    return (
+        failing * from_log("cumulative incidence", Logged(total.log, total.relative_error))
+    ).reshape(rows.shape)
+
+
+def without_cause(law: LogTimeLaw, cause: Any) -> LogTimeLaw:
+    """The law if that mode were designed out, and the others stayed as they are."""
+    family, mode = cast(Composite, law.family), check_cause(law.family, cause)
+
+    def pruned(whole: Any) -> Any:
+        if not isinstance(whole.baseline, Competing):
+            return compose(type(whole.baseline), {"": pruned(whole.parts[0][1])})
+        rest = {prefix[:-1]: part for i, (prefix, part) in enumerate(whole.parts) if i != mode}
+        return compose(Competing, rest) if len(rest) > 1 else next(iter(rest.values()))
+
+    smaller, gone = pruned(family), f"{cause}_"
+    # A mode that is left alone loses its prefix.
+    alone = f"{family.causes[1 - mode]}_" if len(family.causes) == 2 else ""
+    leaves = {
+        k.removeprefix(alone): v for k, v in family.leaf_laws(law).items() if not k.startswith(gone)
+    }
+    extras = {k.removeprefix(alone): v for k, v in law.parameters().items()}
+    return (smaller.assemble(leaves, extras) if isinstance(smaller, Composite) else leaves[""]).map(
+        np.asarray
+    )

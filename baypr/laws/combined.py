@@ -1,0 +1,285 @@
+"""Baselines built from whole families.
+
+Each is measured in its first part's scale. Any other time is a shape, as a ratio to that scale.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, partial, reduce
+from typing import ClassVar
+
+import numpy as np
+from scipy import special
+
+from .backend import NUMPY, Array, Backend
+from .baselines import Baseline
+from .family import Family, LogTimeLaw, Point, Values
+from .frozen import log_hazard
+from .generators import SurvivalPower
+from .parameters import NOT_BELOW_ZERO, SHARE, Domain
+from .tails import TINY, FromLogs, Tails, complete_logs, lazy, log_sum
+
+NEVER = -1e300
+"""The log of an impossibility. A true -inf would put NaN in the gradient."""
+
+
+@dataclass(frozen=True)
+class Combination:
+    """Stands where a family has a ``Baseline`` class."""
+
+    parts: tuple[tuple[str, Family], ...]
+    """Each has a prefix for its names."""
+
+    @property
+    def own(self) -> tuple[tuple[str, Domain], ...]:
+        """The parameters that it adds."""
+        return ()
+
+    @cached_property
+    def ratios(self) -> tuple[str, ...]:
+        return tuple(f"{prefix}ratio" for prefix, _ in self.parts[1:])
+
+    @cached_property
+    def shapes(self) -> tuple[str, ...]:
+        theirs = (prefix + name for prefix, part in self.parts for name in part.shapes)
+        return (*theirs, *self.ratios, *(name for name, domain in self.own if domain.bounded))
+
+    def laws(self, xp: Backend, shapes: Values) -> list[LogTimeLaw]:
+        offsets = [0.0, *(xp.log(shapes[name]) for name in self.ratios[: len(self.parts) - 1])]
+        return [
+            LogTimeLaw(part, xp, {name: shapes[prefix + name] for name in part.shapes}, offset)
+            for (prefix, part), offset in zip(self.parts, offsets, strict=True)
+        ]
+
+    def __call__(self, xp: Backend, t: Array, *shapes: Array) -> Baseline:
+        return self.point(xp, t, self, dict(zip(self.shapes, shapes, strict=True)))
+
+    def invert(self, tails: Tails, *shapes: Array) -> Array:
+        named = dict(zip(self.shapes, shapes, strict=True))
+        return self.point.inverse(tails, self, named)
+
+    point: ClassVar[type["_Point"]]
+
+
+class _Point(Baseline):
+    def __init__(self, xp: Backend, t: Array, combination: Combination, shapes: Values) -> None:
+        super().__init__(xp, t)
+        self.combination, self.named, self.laws = combination, shapes, combination.laws(xp, shapes)
+
+    @property
+    def part_time(self) -> Array:
+        return self.t
+
+    @lazy
+    def points(self) -> list[Point]:
+        return [law.at(self.part_time) for law in self.laws]
+
+    @property
+    def part_hazards(self) -> list[Array]:
+        """NumPy only."""
+        return [log_hazard(law, self.part_time) for law in self.laws]
+
+    @classmethod
+    def inverse(cls, tails: Tails, combination: Combination, shapes: Values) -> Array:
+        """By bisection between two of the parts' own quantiles."""
+        xp = tails.xp
+        low, high = map(xp.detach, cls.bracket(tails, combination.laws(xp, shapes)))
+        goal = tails.logcdf - tails.logsf
+
+        def halve(width: Array, t: Array) -> Array:
+            here = cls(xp, t, combination, shapes).tails
+            return t + xp.where(here.logcdf - here.logsf < goal, width, -width) * (high - low)
+
+        start = xp.detach(
+            xp.fold(halve, 0.25 * 0.5 ** np.arange(54), (low + high) / 2 + 0 * sum(shapes.values()))
+        )
+        if xp.newton_steps > 1:
+            return start
+        # One Newton step from the answer adds nothing to it but its gradient.
+        here = cls(xp, start, combination, shapes)
+        log_slope = here.log_density - here.tails.logcdf - here.tails.logsf
+        return start + (goal - here.tails.logcdf + here.tails.logsf) * xp.exp(
+            xp.minimum(-log_slope, 10.0)
+        )
+
+    @classmethod
+    def bracket(cls, tails: Tails, laws: list[LogTimeLaw]) -> tuple[Array, Array]:
+        raise NotImplementedError
+
+
+def _log_share(xp: Backend, share: Array) -> Array:
+    return xp.where(share > 0, xp.log(xp.maximum(share, TINY)), NEVER)
+
+
+def _log_total(xp: Backend, logs: Iterable[Array]) -> Array:
+    return reduce(partial(log_sum, xp), logs)
+
+
+class _Cured(_Point):
+    @lazy
+    def _log_failing(self) -> Array:
+        return self.xp.log1p(-self.named["cure"])
+
+    @lazy
+    def tails(self) -> Tails:
+        xp, base = self.xp, self.points[0].tails
+        logsf = log_sum(xp, self._log_failing + base.logsf, _log_share(xp, self.named["cure"]))
+        return complete_logs(xp, self._log_failing + base.logcdf, logsf)
+
+    @lazy
+    def log_density(self) -> Array:
+        return self._log_failing + self.points[0].log_density
+
+    @lazy
+    def log_hazard(self) -> Array:
+        still_to_fail = self._log_failing + self.points[0].tails.logsf - self.tails.logsf
+        return self.part_hazards[0] + np.where(self.named["cure"] > 0, still_to_fail, 0.0)
+
+    @classmethod
+    def inverse(cls, tails: Tails, combination: Combination, shapes: Values) -> Array:
+        xp, cure = tails.xp, shapes["cure"]
+        log_cure, log_failing = _log_share(xp, cure), xp.log1p(-cure)
+        reached = tails.logsf > log_cure
+        logsf = tails.logsf + xp.log1mexp(xp.minimum(log_cure - tails.logsf, -1e-300)) - log_failing
+        logs = (
+            xp.where(reached, xp.minimum(log, 0.0), -1.0)
+            for log in (tails.logcdf - log_failing, logsf)
+        )
+        base = combination.laws(xp, shapes)[0].log_quantile(complete_logs(xp, *logs))
+        return xp.where(reached, base, math.inf)
+
+
+class _Shifted(_Point):
+    @lazy
+    def _log_part(self) -> Array:
+        """The log of the share of the time that lies beyond the threshold."""
+        return self.xp.log1mexp(self.xp.where(self._begun, self._log_threshold - self.t, -1.0))
+
+    @lazy
+    def _log_threshold(self) -> Array:
+        return _log_share(self.xp, self.named["threshold_ratio"])
+
+    @lazy
+    def _begun(self) -> Array:
+        return self.t > self._log_threshold
+
+    @property
+    def part_time(self) -> Array:
+        return self.t + self._log_part
+
+    @lazy
+    def tails(self) -> Tails:
+        xp, base = self.xp, self.points[0].tails
+        return FromLogs(
+            xp, xp.where(self._begun, base.logcdf, NEVER), xp.where(self._begun, base.logsf, 0.0)
+        )
+
+    @lazy
+    def log_density(self) -> Array:
+        return self.xp.where(self._begun, self.points[0].log_density - self._log_part, NEVER)
+
+    @lazy
+    def log_hazard(self) -> Array:
+        return np.where(self._begun, self.part_hazards[0] - self._log_part, -np.inf)
+
+    @classmethod
+    def inverse(cls, tails: Tails, combination: Combination, shapes: Values) -> Array:
+        xp, base = tails.xp, combination.laws(tails.xp, shapes)[0].log_quantile(tails)
+        return log_sum(xp, base, _log_share(xp, shapes["threshold_ratio"]))
+
+
+class _Mixed(_Point):
+    @lazy
+    def _log_weights(self) -> list[Array]:
+        weights = [self.named[name] for name, _ in self.combination.own]
+        rest = 1 - sum(weights)
+        last = self.xp.where(rest < -1e-12, math.nan, _log_share(self.xp, rest))
+        return [*(_log_share(self.xp, weight) for weight in weights), last]
+
+    def _mix(self, logs: Iterable[Array]) -> Array:
+        return _log_total(
+            self.xp, (w + log for w, log in zip(self._log_weights, logs, strict=True))
+        )
+
+    @lazy
+    def tails(self) -> Tails:
+        tails = [point.tails for point in self.points]
+        return complete_logs(
+            self.xp,
+            self._mix(each.logcdf for each in tails),
+            self._mix(each.logsf for each in tails),
+        )
+
+    @lazy
+    def log_density(self) -> Array:
+        return self._mix(point.log_density for point in self.points)
+
+    @lazy
+    def log_hazard(self) -> Array:
+        left = [
+            w + point.tails.logsf for w, point in zip(self._log_weights, self.points, strict=True)
+        ]
+        shares = special.log_softmax(np.broadcast_arrays(*left), axis=0)
+        return _log_total(
+            NUMPY, (share + own for share, own in zip(shares, self.part_hazards, strict=True))
+        )
+
+    @classmethod
+    def bracket(cls, tails: Tails, laws: list[LogTimeLaw]) -> tuple[Array, Array]:
+        ends = [law.log_quantile(tails) for law in laws]
+        return reduce(tails.xp.minimum, ends), reduce(tails.xp.maximum, ends)
+
+
+class _Competing(_Point):
+    @lazy
+    def tails(self) -> Tails:
+        tails = [point.tails for point in self.points]
+        # The first part to have failed is this one: a sum with no subtraction in it.
+        firsts = (
+            each.logcdf + sum(other.logsf for other in tails[:i]) for i, each in enumerate(tails)
+        )
+        return complete_logs(
+            self.xp, _log_total(self.xp, firsts), sum(each.logsf for each in tails)
+        )
+
+    def log_density_of(self, part: int) -> Array:
+        others = (point.tails.logsf for i, point in enumerate(self.points) if i != part)
+        return self.points[part].log_density + sum(others)
+
+    @lazy
+    def log_density(self) -> Array:
+        return _log_total(self.xp, map(self.log_density_of, range(len(self.points))))
+
+    @lazy
+    def log_hazard(self) -> Array:
+        return _log_total(NUMPY, self.part_hazards)
+
+    @classmethod
+    def bracket(cls, tails: Tails, laws: list[LogTimeLaw]) -> tuple[Array, Array]:
+        shared = SurvivalPower.invert(tails, tails.xp.constant(len(laws)))
+        low, high = (
+            reduce(tails.xp.minimum, [law.log_quantile(at) for law in laws])
+            for at in (shared, tails)
+        )
+        return low, high
+
+
+class Cured(Combination):
+    point, own = _Cured, (("cure", SHARE),)
+
+
+class Shifted(Combination):
+    point, own, ratios = _Shifted, (("threshold", NOT_BELOW_ZERO),), ("threshold_ratio",)
+
+
+class Mixture(Combination):
+    point = _Mixed
+
+    @property
+    def own(self) -> tuple[tuple[str, Domain], ...]:
+        return tuple((f"{prefix}weight", SHARE) for prefix, _ in self.parts[:-1])
+
+
+class Competing(Combination):
+    point = _Competing

@@ -1,0 +1,299 @@
+"""A family made of others: its names, and the passage between its laws and its parts'."""
+
+import math
+import operator
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial, reduce
+from itertools import pairwise
+from typing import Any, cast
+
+import numpy as np
+
+from ..messages import listed
+from .backend import Array, Backend
+from .combined import Combination, Competing, Cured, Mixture, Shifted
+from .family import Family, LogTimeLaw, Values
+from .parameters import NOT_BELOW_ZERO, POSITIVE, Domain
+
+
+@dataclass(frozen=True, repr=False)
+class Composite(Family):
+    """Its ``shapes`` are ratios where its parameters are times, as in a ``Combination``."""
+
+    baseline: Any
+
+    @property
+    def parts(self) -> tuple[tuple[str, Family], ...]:
+        return self.baseline.parts
+
+    @cached_property
+    def leaves(self) -> dict[str, Family]:
+        """The plain families in it, by their whole prefix."""
+        return {
+            outer + inner: leaf
+            for outer, part in self.parts
+            for inner, leaf in leaves_of(part).items()
+        }
+
+    @cached_property
+    def extras(self) -> tuple[str, ...]:
+        """The parameters that belong to no leaf."""
+        theirs = {prefix + name for prefix, leaf in self.leaves.items() for name in leaf.names}
+        return tuple(name for name in self.names if name not in theirs)
+
+    @cached_property
+    def shapes(self) -> tuple[str, ...]:
+        return (*self.baseline_shapes, *(name for step in self.steps for name in step.shapes))
+
+    @cached_property
+    def median_name(self) -> str:  # type: ignore[override]
+        return f"{next(iter(self.leaves))}median"
+
+    @cached_property
+    def never_fails(self) -> bool:  # type: ignore[override]
+        return isinstance(self.baseline, Cured)
+
+    @cached_property
+    def causes(self) -> tuple[str, ...]:
+        if isinstance(self.baseline, Competing):
+            return tuple(prefix[:-1] for prefix, _ in self.parts)
+        return self.parts[0][1].causes if len(self.parts) == 1 else ()
+
+    @cached_property
+    def domains(self) -> dict[str, Domain]:
+        theirs = {prefix + k: v for prefix, part in self.parts for k, v in part.domains.items()}
+        ratios = dict.fromkeys(
+            self.baseline.ratios, NOT_BELOW_ZERO if len(self.parts) == 1 else POSITIVE
+        )
+        return theirs | ratios | dict(self.parameters)
+
+    def share_failed_by(self, name: str) -> float | None:
+        return 0.5 if name == self.median_name else None
+
+    def bind(self, args: Sequence[Any], kwargs: Mapping[str, Any]) -> dict[str, Any]:
+        usage = f"{self.alias} takes {listed(self.names)}; a part's median may replace its scale."
+        given = {
+            k: v
+            for k, v in (*zip(self.names, args, strict=False), *kwargs.items())
+            if v is not None
+        }
+        if len(args) > len(self.names) or kwargs.keys() & set(self.names[: len(args)]):
+            raise ValueError(f"Too many parameters. {usage}")
+        known = {prefix + name for prefix, leaf in self.leaves.items() for name in leaf.domains}
+        if strange := [name for name in given if name not in (*known, *self.extras)]:
+            raise ValueError(f"Unknown parameter {strange[0]!r}. {usage}")
+        missing = [name for name in self.extras if name not in given]
+        for prefix, leaf in self.leaves.items():
+            own = under(prefix, given, leaf.domains)
+            wanted = [*leaf.shapes, leaf.scale_among(own) or leaf.scale.name]
+            missing += [prefix + name for name in wanted if name not in own]
+        if missing:
+            raise ValueError(f"Missing {listed(missing)}. {usage}")
+        return given
+
+    def ordered(self, given: Collection[str]) -> tuple[str, ...]:
+        return tuple(sorted(given, key=list(self.domains).index))
+
+    def rules(self, values: Values) -> dict[str, Array]:
+        rules = super().rules(values)
+        for prefix, family in self.branches():
+            if len(weights := [prefix + name for name, _ in family.baseline.own]) > 1:
+                rules[f"{' + '.join(weights)} <= 1"] = (
+                    sum(values[name] for name in weights) <= 1 + 1e-12
+                )
+        return rules
+
+    def branches(self, prefix: str = "") -> Iterator[tuple[str, "Composite"]]:
+        """Itself and every composite within it."""
+        yield prefix, self
+        for own, part in self.parts:
+            if isinstance(part, Composite):
+                yield from part.branches(prefix + own)
+
+    def weights(self, values: Values, prefix: str = "") -> list[Array]:
+        """Every part's, for a mixture."""
+        known = [values[prefix + name] for name, _ in self.baseline.own]
+        return [*known, abs(1 - sum(known))]
+
+    def law(self, xp: Backend, values: Values) -> LogTimeLaw:
+        if all(name in values for name in self.shapes):
+            return super().law(xp, values)
+        leaves = {
+            k: leaf.law(xp, under(k, values, leaf.domains)) for k, leaf in self.leaves.items()
+        }
+        return self.assemble(leaves, values)
+
+    def assemble(
+        self, leaves: Mapping[str, LogTimeLaw], extras: Values, prefix: str = ""
+    ) -> LogTimeLaw:
+        """The law with these leaves, and these values of ``extras``."""
+        laws = [
+            part.assemble(leaves, extras, prefix + own)
+            if isinstance(part, Composite)
+            else leaves[prefix + own]
+            for own, part in self.parts
+        ]
+        xp, log_scale = laws[0].xp, laws[0].log_scale
+        shapes = {
+            own + k: v
+            for (own, _), law in zip(self.parts, laws, strict=True)
+            for k, v in law.shapes.items()
+        }
+        shapes |= {
+            name: extras[prefix + name] for name, domain in self.baseline.own if domain.bounded
+        }
+        ratios = [xp.exp(law.log_scale - log_scale) for law in laws[1:]]
+        ratios = ratios or [
+            extras[prefix + "threshold"] * xp.exp(-log_scale) for _ in self.baseline.ratios
+        ]
+        return LogTimeLaw(
+            self, xp, shapes | dict(zip(self.baseline.ratios, ratios, strict=True)), log_scale
+        )
+
+    def part_laws(self, law: LogTimeLaw) -> list[LogTimeLaw]:
+        return [part.shifted(law.log_scale) for part in self.baseline.laws(law.xp, law.shapes)]
+
+    def leaf_laws(self, law: LogTimeLaw) -> dict[str, LogTimeLaw]:
+        leaves: dict[str, LogTimeLaw] = {}
+        for (outer, part), own in zip(self.parts, self.part_laws(law), strict=True):
+            inside = part.leaf_laws(own) if isinstance(part, Composite) else {"": own}
+            leaves |= {outer + inner: leaf for inner, leaf in inside.items()}
+        return leaves
+
+    def log_anchor(self, law: LogTimeLaw) -> Array:
+        first = self.part_laws(law)[0]
+        return first.family.log_anchor(first)
+
+    def log_start(self, law: LogTimeLaw) -> Array:
+        if "threshold_ratio" not in law.shapes:
+            return -math.inf
+        return law.xp.log(law.shapes["threshold_ratio"]) + law.log_scale
+
+    def values_of(self, law: LogTimeLaw) -> dict[str, Array]:
+        values = {
+            prefix + k: v
+            for prefix, leaf in self.leaf_laws(law).items()
+            for k, v in leaf.values().items()
+        }
+        threshold = (
+            {"threshold": law.xp.exp(self.log_start(law))} if "threshold" in self.extras else {}
+        )
+        return {**law.shapes, **values, **threshold}
+
+    def twins(self) -> list[list[str]]:
+        """The prefixes of each mixture's parts that are of one plain family."""
+        groups: dict[tuple[str, Family], list[str]] = {}
+        for prefix, family in self.branches():
+            for own, part in family.parts if isinstance(family.baseline, Mixture) else ():
+                if not isinstance(part, Composite):
+                    groups.setdefault((prefix, part), []).append(prefix + own)
+        return [names for names in groups.values() if len(names) > 1]
+
+    def in_order(self, law: LogTimeLaw) -> Array:
+        """Whether the parts of one family in a mixture have rising medians."""
+        leaves, ordered = self.leaf_laws(law), np.True_
+        for group in self.twins():
+            medians = [leaves[name].log_median() for name in group]
+            ordered = reduce(operator.and_, (a <= b for a, b in pairwise(medians)), ordered)
+        return ordered
+
+
+def leaves_of(family: Family) -> dict[str, Family]:
+    return family.leaves if isinstance(family, Composite) else {"": family}
+
+
+def under(prefix: str, values: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    """Those of some names' values that stand under a prefix, without it."""
+    return {name: values[prefix + name] for name in names if prefix + name in values}
+
+
+def _holds(family: Family, kind: type) -> bool:
+    return isinstance(family, Composite) and any(
+        isinstance(each.baseline, kind) for _, each in family.branches()
+    )
+
+
+def _why_not(kind: type[Combination], parts: Sequence[Family]) -> str:
+    """Why these do not nest, if they do not."""
+    if kind in (Mixture, Competing) and len(parts) < 2:
+        return "it needs at least two parts, each by name"
+    if kind is not Competing and any(part.never_fails for part in parts):
+        return "a share that never fails belongs to the whole, so put bp.cured outermost, and once"
+    if all(part.never_fails for part in parts):
+        return "with a cure in every mode, one for the whole says it: put bp.cured outermost"
+    if kind is not Cured and any(_holds(part, Shifted) for part in parts):
+        return (
+            "two thresholds only add up, and one in a part puts a pole at every failure. Shift the "
+            "whole, once"
+        )
+    if kind in (Mixture, Competing) and any(isinstance(part.baseline, kind) for part in parts):
+        return "that is the same as naming all the parts in one call"
+    if kind is Mixture and any(isinstance(p, Composite) and parts.count(p) > 1 for p in parts):
+        return "two such parts could swap their labels, and have no one median to be ordered by"
+    return ""
+
+
+COMBINATIONS = {kind.__name__: kind for kind in (Cured, Shifted, Mixture, Competing)}
+
+
+def compose(kind: type[Combination], parts: Mapping[str, Family]) -> Composite:
+    """``parts`` are by label, which is empty for the one part of a cure or a shift."""
+    if kind is Shifted and (inner := parts[""]).never_fails:
+        # The same law, with the cure where everything else expects it.
+        return compose(Cured, {"": compose(Shifted, {"": cast(Composite, inner).parts[0][1]})})
+    if reason := _why_not(kind, list(parts.values())):
+        raise ValueError(
+            f"bp.{kind.__name__.lower()} cannot take "
+            f"{listed(p.alias for p in parts.values()) or 'nothing'}: {reason}."
+        )
+    combination = kind(tuple((label and f"{label}_", part) for label, part in parts.items()))
+    (prefix, first), own = combination.parts[0], combination.own
+    every = [before + name for before, part in combination.parts for name in part.domains]
+    every += [*combination.ratios, *dict(own)]
+    if clash := [name for name in every if every.count(name) > 1 or not name.isidentifier()]:
+        raise ValueError(f"The name {clash[0]!r} is taken twice, or is not a name. Rename a part.")
+    inside = ", ".join(f"{label and label + '='}{part.alias}" for label, part in parts.items())
+    title = (
+        f"{kind.__name__}({inside})"
+        if prefix or isinstance(first, Composite)
+        else f"{kind.__name__}{inside}"
+    )
+    theirs = ((before + k, v) for before, part in combination.parts for k, v in part.parameters)
+    scale, *others = (
+        replace(each, name=prefix + each.name) for each in (first.scale, *first.other_scales)
+    )
+    return Composite(
+        title, title, (*theirs, *own), scale, combination, combination.shapes, (), tuple(others)
+    )
+
+
+def in_order_of_medians(law: LogTimeLaw) -> LogTimeLaw:
+    """NumPy only: the same law, with each mixture's parts of one family relabelled."""
+    family, law = cast(Composite, law.family), law.map(np.asarray)
+    leaves, extras = family.leaf_laws(law), law.parameters()
+    weights: dict[str, Array] = {}
+    for prefix, branch in family.branches():
+        if isinstance(branch.baseline, Mixture):
+            weights |= zip(
+                (prefix + own for own, _ in branch.parts),
+                branch.weights(extras, prefix),
+                strict=True,
+            )
+    for group in family.twins():
+        order = np.argsort([leaves[name].log_median() for name in group], axis=0, kind="stable")
+        pick = partial(np.take_along_axis, indices=order, axis=0)
+        shapes = {
+            k: pick(np.array([leaves[name].shapes[k] for name in group]))
+            for k in leaves[group[0]].shapes
+        }
+        scales, shares = (
+            pick(np.array([leaves[k].log_scale for k in group])),
+            pick(np.array([weights[k] for k in group])),
+        )
+        for i, name in enumerate(group):
+            leaves[name] = LogTimeLaw(
+                leaves[name].family, law.xp, {k: v[i] for k, v in shapes.items()}, scales[i]
+            )
+            extras[f"{name}weight"] = shares[i].clip(0, 1)
+    return family.assemble(leaves, extras)
