@@ -22,6 +22,8 @@ class Composite(Family):
     """Its ``shapes`` are ratios where its parameters are times, as in a ``Combination``."""
 
     baseline: Any
+    unlabelled: bool = False
+    """Whether no cause is known, so that competing modes could swap as a mixture's parts can."""
 
     @property
     def parts(self) -> tuple[tuple[str, Family], ...]:
@@ -182,10 +184,12 @@ class Composite(Family):
         return {**law.shapes, **values, **threshold}
 
     def twins(self) -> list[list[str]]:
-        """The prefixes of each mixture's parts that are of one plain family."""
+        """The prefixes of each set of parts that only the order of their medians tells apart."""
         groups: dict[tuple[str, Family], list[str]] = {}
         for prefix, family in self.branches():
-            for own, part in family.parts if isinstance(family.baseline, Mixture) else ():
+            for own, part in (
+                family.parts if isinstance(family.baseline, Mixture) or self.unlabelled else ()
+            ):
                 if not isinstance(part, Composite):
                     groups.setdefault((prefix, part), []).append(prefix + own)
         return [names for names in groups.values() if len(names) > 1]
@@ -197,6 +201,15 @@ class Composite(Family):
             medians = [leaves[name].log_median() for name in group]
             ordered = reduce(operator.and_, (a <= b for a, b in pairwise(medians)), ordered)
         return ordered
+
+
+def without_labels(family: Family) -> Family:
+    """The family as it is fitted to data in which no cause is known."""
+    return (
+        replace(family, unlabelled=True)
+        if isinstance(family, Composite) and family.causes
+        else family
+    )
 
 
 def leaves_of(family: Family) -> dict[str, Family]:
@@ -289,7 +302,7 @@ def in_order_of_medians(law: LogTimeLaw) -> LogTimeLaw:
         }
         scales, shares = (
             pick(np.array([leaves[k].log_scale for k in group])),
-            pick(np.array([weights[k] for k in group])),
+            pick(np.array([weights.get(k, 0 * law.log_scale) for k in group])),
         )
         for i, name in enumerate(group):
             leaves[name] = LogTimeLaw(

@@ -128,6 +128,8 @@ class Linear:
         regression, values = self.regression, laws.linear(self.rows)
         names = [*scalars, *regression.predictors]
         m, steps = len(names), np.full((len(names), laws.shape[0], 1), _STEP)
+        # The first failures lie close to a threshold, and a step must not cross it.
+        steps *= 0.01 if "threshold_ratio" in regression.family.shapes else 1
         family, typical = regression.family, laws.typical
         leaves = family.leaf_laws(typical).values() if isinstance(family, Composite) else [typical]
         spread = np.min([np.diff(leaf.log_quantile(_QUARTILES)) for leaf in leaves], axis=0)

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from ..data.covariates import causes_in
 from ..data.lifetimes import Lifetimes
 from ..laws.backend import NUMPY, Array, Backend
-from ..laws.composite import Composite
+from ..laws.composite import Composite, without_labels
 from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.parameters import POSITIVE, REAL, Domain
 from ..messages import listed, unknown
@@ -192,6 +193,7 @@ def specify(
 ) -> tuple[Family | Regression, dict[str, float]]:
     """The model that the arguments describe, and its fixed values, checked."""
     check_causes(family, data)
+    family = family if causes_in(data.cause) else without_labels(family)
     if formula is None:
         return family, check_fixed(family, fixed)
     regression = Regression(family, formula, data)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from ..bayes.comparison import Comparison
 from ..bayes.result import fitted_of
 from ..laws.catalogue import as_family
+from ..laws.composite import Composite
 from ..laws.family import Family
 from ..laws.law import Law
 from ..messages import listed, unknown
@@ -131,17 +132,18 @@ def plot_family(
     """A family's ``pdf``, ``cdf``, ``sf`` or ``hazard`` for each combination of the parameters.
 
     A shape that is not given takes some telling values, and the median is 1 unless a scale is
-    given: ``plot_family(bp.TR, "hazard", lam=[-1, 0, 1])``.
+    given: ``plot_family(bp.TR, "hazard", lam=[-1, 0, 1])``. A composite takes no such defaults.
     """
     family = as_family(family)
     if curve not in _CURVES:
         raise unknown("curve", curve, list(_CURVES))
-    values = {name: _telling_shapes(family, name, len(family.shapes) > 1) for name in family.shapes}
+    shapes = () if isinstance(family, Composite) else family.shapes
+    values = {name: _telling_shapes(family, name, len(shapes) > 1) for name in shapes}
     values |= {name: np.ravel(value).tolist() for name, value in parameters.items()}
-    scale = {} if family.scale_among(values) else {"median": 1.0}
+    scale = {} if family.scale_among(values) else {family.median_name: 1.0}
     members = [dict(zip(values, each, strict=True)) for each in product(*values.values())]
     laws = [Law(family, **member, **scale) for member in members]
-    times = np.linspace(0, 3 * max(law.median() for law in laws), 301)[1:]
+    times = np.linspace(0, 3 * max(law.ppf(law.cdf(np.inf) / 2) for law in laws), 301)[1:]
     (ax,), curves = axes(ax), np.array([getattr(law, curve)(times) for law in laws])
     for member, heights, style in zip(members, curves, line_styles(len(laws)), strict=True):
         label = ", ".join(f"{name} = {value:g}" for name, value in member.items())

@@ -20,6 +20,11 @@ from ..model.coefficients import Coefficients
 from ..model.regression import Regression
 
 
+def _short(family: str) -> str:
+    """A composite's whole name would not fit in a legend."""
+    return family.partition("(")[0]
+
+
 @dataclass(frozen=True)
 class Model:
     """A posterior or a point estimate."""
@@ -55,8 +60,8 @@ class Model:
     def label(self) -> str:
         if isinstance(self.source, Asked):
             optimum = optimum_of(self.source)
-            return f"{optimum.family.alias}, {optimum.criterion.name.upper()}"
-        return f"{getattr(self.source, 'family', 'Averaged')}, posterior median"
+            return f"{_short(optimum.family.alias)}, {optimum.criterion.name.upper()}"
+        return f"{_short(getattr(self.source, 'family', 'Averaged'))}, posterior median"
 
     def band(self, curve: Callable[[Law, Array], Array], at: Array, level: float = 0.95) -> Array:
         """The curve's middle and, for a posterior, the two ends of its credible band."""

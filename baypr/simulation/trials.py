@@ -9,6 +9,7 @@ from ..data.replicates import run_test
 from ..frequentist.methods.catalogue import METHODS
 from ..frequentist.search.fitting import FAILED, FOUND, STATUSES, fit_each
 from ..laws.backend import NUMPY, Array
+from ..laws.composite import without_labels
 from ..laws.family import Family, LogTimeLaw
 from ..laws.frozen import numeric
 from .design import POSTERIOR_METHODS, Block, Design
@@ -44,7 +45,7 @@ def _posteriors(design: Design, block: Block, samples: Samples) -> dict[str, Arr
 
     rng = _stream(design, block, _POSTERIOR, block.start)
     return posterior_summaries(
-        design.family, samples, design.fixed, design.priors, design.level, rng
+        without_labels(design.family), samples, design.fixed, design.priors, design.level, rng
     )
 
 
@@ -54,6 +55,7 @@ def run_block(design: Design, block: Block) -> Array:
     # Once it has freed an array this large, glibc keeps memory between evaluations: a tenth faster.
     np.empty(3_000_000)
     family, setting, samples = design.family, design.settings[block.setting], draw(design, block)
+    family = without_labels(family)
     records = np.zeros((len(design.methods), len(block)), record_type(family))
     posterior = _posteriors(design, block, samples) if design.bayesian else {}
     truth, log_times = np.array([*setting.params.values()]), np.log(samples.lower)

@@ -180,3 +180,17 @@ def test_a_locked_file_is_not_called_damaged(saved):
             bp.load(saved)
         holder.communicate(b"\n")
     assert bp.load(saved).family == "TR"
+
+
+def test_format_2_files_keep_opening():
+    formula, cured = (bp.load(STORED / f"format_2_{name}.nc") for name in ("formula", "composite"))
+    draws = formula.idata.posterior
+    expected = np.exp(draws["Intercept"] + draws["lot[a]"] + draws["log(volts)"] * np.log(3))
+    np.testing.assert_allclose(
+        formula.at(lot="a", volts=3).b_life(50).draws["b_life"][..., 0], expected
+    )
+    assert (formula.data.cutoff[0], formula.idata.attrs["rig"]) == (9, {"bay": 2})
+    assert cured.data.cause.tolist() == ["a", "b", "a", None, None]
+    np.testing.assert_allclose(
+        cured.reliability(1e300).draws["reliability"][..., 0], cured.idata.posterior["cure"]
+    )

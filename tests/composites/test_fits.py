@@ -315,3 +315,19 @@ def test_the_reader_takes_a_mode_column(tmp_path):
             [True, False, True],
             ["wear", None, "shock"],
         )
+
+
+def test_modes_with_no_known_cause_are_named_by_their_order():
+    data = load("armature_bars")
+    with pytest.warns(bp.BayprWarning, match="No cause is known"):
+        fit = integrated(bp.competing(first=W, second=W), bp.Lifetimes(data.time, data.event))
+    assert (fit.idata.posterior["first_median"] <= fit.idata.posterior["second_median"]).all()
+
+
+@pytest.mark.parametrize("name", ["armature_bars", "alloy_t7987"])
+def test_a_regression_passes_over_spikes_and_poles(name):
+    family, *_, loglik = TEXTBOOK[name]
+    noise = np.random.default_rng(1).normal(size=len(data := load(name)))
+    est = bp.estimate(family, bp.Lifetimes(data, covariates={"x": noise}), formula="x")
+    assert 0 < est.loglik - loglik < 3
+    assert np.isfinite([*est.se.values()]).all()

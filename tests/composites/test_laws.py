@@ -176,3 +176,10 @@ def test_causes_in_every_kind_of_row():
 def test_what_has_no_meaning_is_refused(make, reason):
     with pytest.raises(ValueError, match=reason):
         make()
+
+
+def test_moments_keep_the_mass_at_a_pole():
+    law, base = bp.shifted(W).freeze(0.2, 1, 50), stats.weibull_min(0.2, 50)
+    assert law.stats("mv") == pytest.approx(base.stats("mv"), rel=1e-8)
+    assert law.mean_residual_life(20) == pytest.approx(base.mean() - 20, rel=1e-8)
+    assert bp.plot_family(bp.cured(W), "sf", alpha=2, cure=0.7).lines[0].get_ydata()[-1] > 0.7

@@ -10,9 +10,8 @@ import pandas as pd
 
 from ...laws.backend import Array
 from ...messages import listed
-from ...report.style import plain
 from ..validation import DataError
-from .headers import words
+from .headers import plain, words
 from .numerals import MISSING, is_number, read_numbers
 from .options import Options
 from .table import Column, Table, spelled

@@ -20,15 +20,13 @@ from ...laws.family import LogTimeLaw, Values
 from ...laws.parameters import SHARE
 from ...laws.tails import from_logit
 from ...model.coordinates import shape_coordinate, shape_value
+from .spikes import is_spiked
 from .spreads import log_spreads
 
 _CLOSEST = 23.0
 """The log of the first failure's time over its distance from the threshold, at most."""
 _AT_THE_POLE = 19.0
-_FEWEST_UNDER_A_NARROW_PART = 5
 _FAR_AWAY = 300.0
-_NARROW = 0.15
-"""A part's interquartile range, as a share of the data's spread."""
 
 
 @dataclass(frozen=True)
@@ -239,25 +237,15 @@ class CompositeSpace:
         return _CLOSEST * np.sin(x[..., len(self.shapes)] / math.sqrt(_CLOSEST)) ** 2 > _AT_THE_POLE
 
     def spiked(self, x: Array, cases: Array) -> Array:
-        """Whether a part has shrunk onto a few failures, where the likelihood has no top."""
-        spiked, sample = np.zeros(x.shape[:2], bool), self.sample[cases]
-        exact, law = self.batch.exact, self.law(x, cases)
-        if len(self.family.leaves) < 2 or not exact:
-            return spiked
-        times = np.log(np.exp(exact.at[sample, None]) - np.exp(self.family.log_start(law)))
-        for leaf in self.family.leaf_laws(law).values():
-            low, first, third, high = (
-                leaf.log_b_life(np.float64(p)) for p in (0.005, 0.25, 0.75, 0.995)
-            )
-            held = ((times >= low) & (times <= high) & (exact.weight[sample, None] > 0)).sum(
-                axis=-1
-            )
-            narrow = (third - first)[..., 0] < _NARROW * self.batch.spread[sample, None]
-            spiked |= narrow & (held < _FEWEST_UNDER_A_NARROW_PART)
-        return spiked
+        exact, sample = self.batch.exact, self.sample[cases]
+        times = np.where(exact.weight > 0, exact.at, np.nan)[sample, None]
+        return is_spiked(self.law(x, cases), times, self.batch.spread[sample, None])
 
     def tidied(self, x: Array, cases: Array) -> Array:
-        """With a mixture's parts of one family in the order of their medians."""
+        """With a mixture's parts of one family in order, and a threshold near 0 put on it."""
+        if self.has_threshold:
+            place = x[..., len(self.shapes)]
+            place[np.abs(place) < 1e-3] = 0
         if not self.family.twins() or not self.is_symmetric:
             return x
         return self.locate(in_order_of_medians(self.law(x, cases)), cases)

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from ...laws.backend import Array
+from ...laws.composite import Composite
 from ...laws.family import LogTimeLaw
 from ...model.coordinates import shape_coordinate, shape_value
-from .composite import CompositeSpace
 from .newton import Minima, minimise
 from .objective import LOG_SCALE_LIMIT, Objective
 from .starts import every_start, starts
@@ -80,7 +81,7 @@ def _minima_from(objective: Objective, x: Array, merging: bool = True) -> Minima
     for iterations, field in _HEATS:
         if x.shape[1] > 1.5 * field:
             x = _leaders(_descend(objective, x, iterations), field)
-    if isinstance(objective.space, CompositeSpace):
+    if isinstance(objective.space.family, Composite):
         return _without_spikes(objective, _descend(objective, x, 100))
     # With three shapes, starts that look close can lie on different ridges.
     minima = _descend(objective, x, 200, merging and len(objective.space.family.shapes) < 3)
@@ -142,14 +143,14 @@ def _descend(objective: Objective, x: Array, iterations: int, merging: bool = Fa
     found = minimise(objective, x.reshape(size * each, k), cases, iterations, siblings=siblings)
     _land_on_edges(objective, found, cases)
     losses = found.loss.reshape(size, each)
-    if isinstance(space := objective.space, CompositeSpace):
+    if isinstance((space := objective.space).family, Composite):
         found.x = space.tidied(found.x[:, None], cases)[:, 0]
         losses = losses + 1e6 * _is_degenerate(space, found.x.reshape(size, each, k))
     order = np.argsort(losses, axis=1, kind="stable")
     return found[order + each * np.arange(size)[:, None]]
 
 
-def _is_degenerate(space: CompositeSpace, x: Array) -> Array:
+def _is_degenerate(space: Any, x: Array) -> Array:
     return space.spiked(x, np.arange(len(x))) | space.threshold_at_the_pole(x)
 
 

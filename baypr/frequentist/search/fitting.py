@@ -94,7 +94,7 @@ def statuses(found: Search) -> Array:
     if isinstance(criterion, Moments):
         status[best.loss > SOLVED] = UNSOLVED
     status[np.any([far, flat, *at_limits(found).values()], axis=0)] = UNBOUNDED
-    if isinstance(space := found.objective.space, CompositeSpace):
+    if isinstance((space := found.objective.space).family, Composite):
         x = found.minima.x[:, :1]
         status[(space.threshold_at_the_pole(x) | space.spiked(x, np.arange(len(x))))[:, 0]] = (
             UNBOUNDED

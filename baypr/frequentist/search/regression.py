@@ -12,16 +12,17 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ...data.batch import Batch
+from ...data.batch import Batch, Kinds
 from ...laws.backend import NUMPY, Array
 from ...laws.composite import Composite
 from ...laws.family import Family, LogTimeLaw, Values
 from ...laws.tails import Tails, from_logit
-from ...model.coefficients import Coefficients
+from ...model.coefficients import Coefficients, take
 from ...model.coordinates import shape_coordinate, shape_value
 from ...model.linear import Linear
 from ...model.regression import Predictor, Regression, Rows
 from .space import Space
+from .spikes import is_spiked
 
 _SCATTERED_STARTS = 12
 
@@ -50,7 +51,7 @@ class Pin:
 class RegressionSpace:
     """Has what the search needs of a ``Space``. Every case is the same sample."""
 
-    regression: Regression
+    linear: Linear
     sample: Array
     held: Mapping[str, Array]
     redundant: Mapping[str, tuple[str, ...]]
@@ -92,8 +93,12 @@ class RegressionSpace:
         }
         anchor = plain.anchor if anchored else None
         return cls(
-            regression, np.zeros(1, int), held, redundant, blocks, anchor, float(batch.centre[0])
+            linear, np.zeros(1, int), held, redundant, blocks, anchor, float(batch.centre[0])
         )
+
+    @property
+    def regression(self) -> Regression:
+        return self.linear.regression
 
     @property
     def family(self) -> Family:
@@ -230,6 +235,24 @@ class RegressionSpace:
             columns.append(moved[..., 0, free] @ np.linalg.inv(block.basis[free]).T)
         x = np.concatenate(columns, axis=-1)
         return np.delete(x, len(self.shapes) + self.pin.axis, axis=-1) if self.pin else x
+
+    def _residuals(self, x: Array, cases: Array) -> tuple[LogTimeLaw, Array]:
+        """The typical laws, and the failures' log-times moved onto them."""
+        law, data = self.law(x, cases), self.linear.data
+        failed = np.flatnonzero(Kinds.of(data).exact)
+        moves = law.log_scale - law.on(take(self.linear.rows, failed)).log_scale
+        return law.typical, np.log(data.upper[failed]) - self.centre + moves
+
+    def spiked(self, x: Array, cases: Array) -> Array:
+        law, times = self._residuals(x, cases)
+        return is_spiked(law, times, times.std(axis=-1))
+
+    def threshold_at_the_pole(self, x: Array) -> Array:
+        law, times = self._residuals(x, np.arange(len(x)))
+        return (times - self.family.log_start(law)).min(axis=-1, initial=np.inf) < 1e-5
+
+    def tidied(self, x: Array, cases: Array) -> Array:
+        return x
 
     def scattered(self) -> Array:
         """Offsets to the shapes' coefficients, since each level can have a peak of its own."""

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from ...laws.backend import Array
+from ...laws.composite import Composite
 from ...laws.parameters import Domain
 from ...model.coordinates import shape_value
 from .composite import CompositeSpace
@@ -84,17 +85,22 @@ def _for_regression(objective: Objective) -> Array:
     grid, slices = _grid(
         tuple(space.family.domains[name] for name in space.shapes[:3]), True, False
     )
-    if len(space.shapes) > 3:
-        # A full grid would run to millions.
-        grid = np.random.default_rng(0).normal(0.3, 1.3, (960, len(space.shapes)))
-        slices = [np.arange(len(grid)).reshape(24, -1)]
+    if len(space.shapes) > 3 or isinstance(space.family, Composite):
+        # A full grid would run to millions, and a composite has peaks along every axis.
+        grid = np.random.default_rng(0).normal(0.3, 1.3, (480, len(space.shapes)))
+        slices = [np.arange(len(grid)).reshape(24 if len(space.shapes) > 2 else 4, -1)]
     m, k = len(space.shapes), len(space.coordinates)
     x = np.zeros((len(cases), len(grid), k))
     x[..., :m] = grid[:, :m]
     first = x[cases, objective(x, cases).argmin(axis=1)]
     if len(slices[0]) == len(slices) == 1 and not len(space.scattered()):
         return first[:, None]
-    first = minimise(objective, first, cases, 30, 1e-5).x
+    # A composite's first descent could end in a spike.
+    first = (
+        first
+        if isinstance(space.family, Composite)
+        else minimise(objective, first, cases, 30, 1e-5).x
+    )
     x[..., m:] = first[:, None, m:]
     best = _best_in_slices(objective(x, cases), slices)
     x = _onto_ridge(objective, np.take_along_axis(x, best[..., None], axis=1))

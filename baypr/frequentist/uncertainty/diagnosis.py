@@ -6,6 +6,7 @@ import numpy as np
 
 from ...data.batch import Batch
 from ...laws.backend import Array
+from ...laws.composite import Composite
 from ...laws.consistency import declared_faults
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
@@ -13,7 +14,6 @@ from ...laws.parameters import SHARE
 from ...messages import listed
 from ..methods.criteria import Likelihood
 from ..methods.moments import SOLVED, Moments
-from ..search.composite import CompositeSpace
 from ..search.descent import FAR, Search
 from ..search.fitting import at_limits, on_edges
 from ..search.newton import Minima
@@ -105,7 +105,7 @@ def diagnose(found: Search) -> Diagnosis:
             "It has no standard error, and the others' "
             "treat it as known: use confint(). Another family may suit the data better.",
         )
-    if isinstance(space, CompositeSpace):
+    if isinstance(space.family, Composite):
         _check_parts(found, result)
     if not result.adrift:
         _check_adrift(found, result)
@@ -132,6 +132,12 @@ def diagnose(found: Search) -> Diagnosis:
 
 def _check_parts(found: Search, result: Diagnosis) -> None:
     space, x, name = found.objective.space, found.minima.x[:1, :1], found.objective.criterion.name
+    if space.family.unlabelled and space.family.twins():
+        result.say(
+            "No cause is known, so parts of one family are named only by the order of their "
+            "medians.",
+            "Check that this is the order that you meant.",
+        )
     if space.threshold_at_the_pole(x).item():
         result.adrift, result.unbounded = space.names, True
         way_out = "Use method='mps', which is made for this"
@@ -148,7 +154,7 @@ def _check_parts(found: Search, result: Diagnosis) -> None:
             "No finite optimum exists: in every fit one part shrinks to a spike on a few failures.",
             "Use fewer parts, hold that part's shape with fixed=, or use bp.fit.",
         )
-    elif space.has_threshold and abs(x[0, 0, len(space.shapes)]) < 1e-3:
+    elif "threshold" in space.names and not x[0, 0, len(space.shapes)]:
         result.boundary.append("threshold")
         result.say(
             "The estimate of threshold is on the boundary of its range, at 0.",

@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from ..backend import NUMPY, Array
+from ..combined import Shifted
+from ..composite import Composite
 from ..family import LogTimeLaw, Point
 from ..tails import Tails, from_logsf, mirror
 from .quadrature import Integral, Integrand, Panels, gauss, integrate, joined
@@ -88,6 +91,19 @@ def expect(
             f"Some of {law.family.alias}'s units never fail, so this has no value. Ask it of the "
             "family of those that do."
         )
+
+    if isinstance(law.family.baseline, Shifted) and not law.family.steps:
+        # In the time beyond the threshold, which keeps the digits of a pole there.
+        start, base = law.family.log_start(law), cast(Composite, law.family).part_laws(law)[0]
+
+        def beyond(rows: Array, log_time: Array, _: Point) -> tuple[Array, Array]:
+            whole = np.maximum(
+                np.logaddexp(log_time, start[rows]), np.nextafter(start[rows], np.inf)
+            )
+            return weight(rows, whole, law[rows].at(whole))
+
+        bounds = (np.where(end > start, log_gap(end, start), -np.inf) for end in (lower, upper))
+        return expect(base, beyond, *bounds, where=where)
 
     def integrand(rows: Array, log_time: Array) -> tuple[Array, Array]:
         point = law[rows[:, None]].at(log_time)
