@@ -22,7 +22,8 @@ from .search.fitting import Fits, fit_each
 from .uncertainty.bootstrap import Bootstrap, Refits, bootstrap
 from .uncertainty.diagnosis import diagnose, peak_laws
 from .uncertainty.intervals import Uncertainty
-from .uncertainty.targets import Target, target_in
+from .uncertainty.model_targets import target_in
+from .uncertainty.targets import Target
 
 _KINDS = ("profile", "wald", "bootstrap")
 

@@ -15,7 +15,8 @@ from ..model.coefficients import Coefficients, take
 from ..model.conditions import Conditions, needs_conditions, paired_conditions
 from ..model.regression import Regression, Rows
 from .optimum import Optimum
-from .uncertainty.targets import AtConditions, Mean, Quantile, Ratio, Survival, Target
+from .uncertainty.model_targets import AtConditions, Ratio
+from .uncertainty.targets import Mean, Quantile, Survival, Target
 
 
 class Asked:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..bayes.prediction.answers import evaluate
-from ..bayes.prediction.questions import Questions, components_of
+from ..bayes.prediction.questions import Questions
+from ..bayes.prediction.source import components_of
 from ..data.batch import Batch, Samples
 from ..data.empirical import kaplan_meier, needs_turnbull, turnbull
 from ..data.lifetimes import Lifetimes

@@ -1,8 +1,8 @@
 """The questions that engineers put to a posterior."""
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial, wraps
-from typing import Any, TypeVar, cast
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,13 @@ from numpy.typing import ArrayLike
 
 from ...data.lifetimes import Lifetimes
 from ...laws.backend import Array
-from ...laws.causes import check_cause, cumulative_incidence, without_cause
+from ...laws.causes import without_cause
 from ...laws.family import LogTimeLaw
-from ...laws.frozen import floats, numeric
+from ...laws.frozen import numeric
 from ...laws.law import Law, freeze
 from ...levels import Level
-from ...messages import collected, counted, unknown
-from ...model.coefficients import Coefficients
-from ...model.conditions import Conditions, needs_conditions, paired_conditions
-from ...model.regression import Regression
+from ...messages import counted, unknown
+from ...model.conditions import Conditions, paired_conditions
 from .answers import (
     ANY_NUMBER,
     NOT_NEGATIVE,
@@ -26,24 +24,17 @@ from .answers import (
     Answer,
     Component,
     Quantity,
-    Range,
     can_be_infinite,
     evaluate,
     joined,
     plug_in,
     tabulate,
 )
-from .survivors import Survivors, further_life
+from .failure_modes import ModeQuestions
+from .source import checked_rows, for_each_condition, some_never_fail
+from .survivors import further_life
 
 _KINDS_OF_REMAINING_LIFE = ("mean", "median", "predictive")
-
-
-def _rows(name: str, values: ArrayLike, below: float = np.inf, hint: str = "") -> pd.Index:
-    values = floats(values).ravel()
-    if not values.size or not ((values >= 0) & (values < below)).all():
-        rule = "finite and not negative" if np.isinf(below) else f"from 0 to below {below:g}"
-        raise ValueError(f"{name} must be {rule}{hint}; got {values.tolist()}.")
-    return pd.Index(values, name=name)
 
 
 def _at(method: Callable[[Law, Array], Array], rows: pd.Index) -> Quantity:
@@ -54,59 +45,11 @@ def _mean(law: LogTimeLaw) -> Array:
     return freeze(law).mean()
 
 
-def _lasting(components: Sequence[Component], extremes: Range = NOT_NEGATIVE) -> bool:
-    return np.isinf(extremes[1]) and any(each.law.family.never_fails for each in components)
-
-
-_Method = TypeVar("_Method", bound=Callable[..., Answer])
-
-
-def _for_each_condition(question: _Method) -> _Method:
-    @wraps(question)
-    def ask(source: "Questions", *args: Any, **kwargs: Any) -> Answer:
-        if not isinstance(source, At):
-            return question(source, *args, **kwargs)
-        with collected():
-            answers = [question(each, *args, **kwargs) for each in source.each()]
-        conditions = conditions_of(source)
-        return joined(
-            answers,
-            conditions.label(answers[0].table.index),
-            conditions.several,
-            f"at {conditions}",
-        )
-
-    return cast(_Method, ask)
-
-
-class Questions:
+class Questions(ModeQuestions):
     """Each method gives an :class:`Answer`, with an equal-tailed interval at ``level``.
 
     ``one_sided="lower"`` or ``"upper"`` gives that bound at ``level`` instead.
     """
-
-    data: Any
-
-    def _components(self) -> list[Component]:
-        raise NotImplementedError
-
-    def _laws(self) -> list[Component]:
-        """The components, if they need no conditions."""
-        for each in (components := self._components()):
-            if isinstance(each.law, Coefficients) and each.law.covariates:
-                raise needs_conditions(each.law.regression)
-        return [each.at(None) for each in components]
-
-    def _regressions(self) -> list[Regression]:
-        laws = (each.law for each in self._components())
-        return [law.regression for law in laws if isinstance(law, Coefficients)]
-
-    def _survivors(self, running: Any) -> tuple[Survivors, list[Component]]:
-        components = self._components()
-        covariates = list(
-            dict.fromkeys(name for each in components for name in each.law.covariates)
-        )
-        return Survivors.of(self.data, running, covariates), components
 
     def at(self, table: Any = None, /, **conditions: Any) -> "At":
         """This regression at some conditions, ready for every question.
@@ -165,116 +108,50 @@ class Questions:
         ]
         return joined(answers, index, index[0] != name)
 
-    def _answer(
-        self,
-        name: str,
-        heading: str,
-        index: pd.Index | None,
-        quantity: Quantity,
-        level: Level,
-        extremes: Range = NOT_NEGATIVE,
-    ) -> Answer:
-        components = self._laws()
-        draws = evaluate(components, quantity, 1 if index is None else len(index))
-        mle, unbounded = plug_in(components, quantity), can_be_infinite(components, quantity)
-        if len(components) > 1:
-            # One family's wild value would decide the weighted mean.
-            low, high = np.quantile(draws, [0.025, 0.975], axis=(0, 1), method="inverted_cdf")
-            mle = np.where((low <= mle) & (mle <= high), mle, np.nan)
-        return tabulate(
-            name,
-            heading,
-            index,
-            draws,
-            mle,
-            level,
-            extremes,
-            unbounded,
-            _lasting(components, extremes),
-        )
-
-    @_for_each_condition
+    @for_each_condition
     def reliability(
         self, time: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
     ) -> Answer:
         """The probability of surviving beyond each ``time``."""
-        rows, sides = _rows("time", time), Level(level, one_sided)
+        rows, sides = checked_rows("time", time), Level(level, one_sided)
         return self._answer(
             "reliability", "Reliability", rows, _at(Law.sf, rows), sides, PROBABILITY
         )
 
-    @_for_each_condition
+    @for_each_condition
     def hazard(
         self, time: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
     ) -> Answer:
         """The failure rate at each ``time``."""
-        rows = _rows("time", time)
+        rows = checked_rows("time", time)
         return self._answer(
             "hazard", "Hazard", rows, _at(Law.hazard, rows), Level(level, one_sided)
         )
 
-    @_for_each_condition
+    @for_each_condition
     def quantile(
         self, q: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
     ) -> Answer:
         """The time by which each fraction ``q`` fails."""
-        rows, heading = _rows("q", q, 1, " (B10 life is 0.1)"), "Time by which a fraction q fails"
+        rows, heading = (
+            checked_rows("q", q, 1, " (B10 life is 0.1)"),
+            "Time by which a fraction q fails",
+        )
         return self._answer("quantile", heading, rows, _at(Law.ppf, rows), Level(level, one_sided))
 
-    @_for_each_condition
+    @for_each_condition
     def b_life(
         self, percent: ArrayLike = 10, level: float = 0.95, *, one_sided: str | None = None
     ) -> Answer:
         """The time by which each ``percent`` fails: B10 life by default."""
-        rows, sides = _rows("percent", percent, 100), Level(level, one_sided)
+        rows, sides = checked_rows("percent", percent, 100), Level(level, one_sided)
         heading = "B-life: the time by which this percentage fails"
         return self._answer("b_life", heading, rows, _at(Law.ppf, rows / 100), sides)
 
-    @_for_each_condition
+    @for_each_condition
     def mean_life(self, level: float = 0.95, *, one_sided: str | None = None) -> Answer:
         """The mean time to failure."""
         return self._answer("mean_life", "Mean life", None, _mean, Level(level, one_sided))
-
-    def _causes(self) -> tuple[str, ...]:
-        families = [each.law.family for each in self._laws()]
-        for family in families:
-            check_cause(family, next(iter(families[0].causes), None))
-        return families[0].causes
-
-    @_for_each_condition
-    def cumulative_incidence(
-        self, time: ArrayLike, cause: str, level: float = 0.95, *, one_sided: str | None = None
-    ) -> Answer:
-        """For competing modes: the probability of failing by each ``time``, and by this
-        ``cause``.
-        """
-        rows, sides = _rows("time", time), Level(level, one_sided)
-        incidence = partial(cumulative_incidence, time=rows.to_numpy(), cause=cause)
-        return self._answer(
-            "cumulative_incidence", f"Share failed by {cause}", rows, incidence, sides, PROBABILITY
-        )
-
-    @_for_each_condition
-    def cause_shares(
-        self, time: float = np.inf, level: float = 0.95, *, one_sided: str | None = None
-    ) -> Answer:
-        """For competing modes: each one's share of the failures by ``time``, or of all there will
-        be.
-        """
-        if not time > 0:
-            raise ValueError(f"time must be one positive number; got {time!r}.")
-        causes = self._causes()
-
-        def shares(law: LogTimeLaw) -> Array:
-            each = np.concatenate(
-                [cumulative_incidence(law, np.float64(time), k) for k in causes], axis=1
-            )
-            return each / each.sum(axis=1, keepdims=True)
-
-        rows, sides = pd.Index(causes, name="cause"), Level(level, one_sided)
-        return self._answer(
-            "cause_share", "Share of the failures", rows, shares, sides, PROBABILITY
-        )
 
     def without(self, cause: str) -> "Questions":
         """For competing modes: the same questions, if this ``cause`` were designed out."""
@@ -288,7 +165,7 @@ class Questions:
             cause,
         )
 
-    @_for_each_condition
+    @for_each_condition
     def quantity(
         self,
         what: str | Callable[..., ArrayLike],
@@ -324,7 +201,7 @@ class Questions:
         heading = name.replace("_", " ").capitalize()
         return self._answer(name, heading, rows, of, Level(level, one_sided), extremes)
 
-    @_for_each_condition
+    @for_each_condition
     def remaining_life(
         self,
         age: ArrayLike,
@@ -339,7 +216,7 @@ class Questions:
         ``kind="mean"`` and ``"median"`` give those of all such units. ``"predictive"`` gives one
         unit's own, whose interval is much wider; its ``mle`` is the plug-in median.
         """
-        rows = _rows("age", age)
+        rows = checked_rows("age", age)
         ages, name, sides = rows.to_numpy(), "remaining_life", Level(level, one_sided)
         if kind not in _KINDS_OF_REMAINING_LIFE:
             raise unknown("kind", kind, _KINDS_OF_REMAINING_LIFE)
@@ -361,10 +238,18 @@ class Questions:
         draws, mle = evaluate(components, draw, len(rows)), plug_in(components, median)
         heading, unbounded = "One unit's remaining life", can_be_infinite(components, _mean)
         return tabulate(
-            name, heading, rows, draws, mle, sides, NOT_NEGATIVE, unbounded, _lasting(components)
+            name,
+            heading,
+            rows,
+            draws,
+            mle,
+            sides,
+            NOT_NEGATIVE,
+            unbounded,
+            some_never_fail(components),
         )
 
-    @_for_each_condition
+    @for_each_condition
     def expected_failures(
         self,
         period: ArrayLike,
@@ -379,7 +264,7 @@ class Questions:
         The interval is for the count itself. ``running`` gives other units' ages, in place of the
         data's survivors. No failed unit is replaced. In a regression each has its own covariates.
         """
-        rows, (survivors, components) = _rows("period", period), self._survivors(running)
+        rows, (survivors, components) = checked_rows("period", period), self._survivors(running)
         periods = rows.to_numpy()
         rng = np.random.default_rng(random_seed)
         draws = evaluate(
@@ -390,7 +275,7 @@ class Questions:
         extremes = 0.0, float(survivors.count.sum())
         return tabulate("failures", heading, rows, draws, mle, Level(level, one_sided), extremes)
 
-    @_for_each_condition
+    @for_each_condition
     def next_failure(
         self,
         level: float = 0.95,
@@ -420,7 +305,7 @@ class Questions:
             mle,
             sides,
             NOT_NEGATIVE,
-            lasting=_lasting(components),
+            lasting=some_never_fail(components),
         )
 
 
@@ -442,6 +327,8 @@ class _Redesigned(Questions):
 class At(Questions):
     """A regression's posterior at some conditions. Its ``data`` are the units under them."""
 
+    _conditions: Conditions
+
     def __init__(self, source: Any, components: list[Component], conditions: Conditions) -> None:
         self._source, self._anywhere, self._conditions = source, components, conditions
         self.family, self.data = (
@@ -449,8 +336,7 @@ class At(Questions):
             conditions.units_in(source.data),
         )
 
-    def each(self) -> Iterator["At"]:
-        """The same for each row of a table of conditions."""
+    def _each(self) -> Iterator["At"]:
         return (
             At(self._source, self._anywhere, self._conditions.one(i))
             for i in range(len(self._conditions))
@@ -463,12 +349,3 @@ class At(Questions):
 
     def __repr__(self) -> str:
         return f"<{self.family} posterior at {self._conditions}>"
-
-
-def conditions_of(source: At) -> Conditions:
-    return source._conditions  # noqa: SLF001
-
-
-def components_of(source: Questions, anywhere: bool = False) -> list[Component]:
-    """Unless ``anywhere``, a regression must have been given its conditions."""
-    return source._components() if anywhere else source._laws()  # noqa: SLF001

@@ -36,7 +36,8 @@ def stress_strength(
 
 def _components(name: str, given: Any) -> "list[Component]":
     from .answers import Component
-    from .questions import Questions, components_of
+    from .questions import Questions
+    from .source import components_of
 
     if isinstance(given, Questions):
         return components_of(given)

@@ -94,14 +94,6 @@ class Composed(Density):
         )
 
     @property
-    def dimension(self) -> int:  # type: ignore[override]
-        return len(self.priors)
-
-    @property
-    def constant(self) -> float:  # type: ignore[override]
-        return float(self.batch.constant[0])
-
-    @property
     def names(self) -> list[str]:
         """A cured or shifted family's ``median`` is its base's, which in a table would mislead."""
         medians = [name for name in self.priors if name != "median"]

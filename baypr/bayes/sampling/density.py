@@ -42,6 +42,14 @@ class Density(Landscape):
         return max(float(self.batch.failures[0]), 1.0)
 
     @property
+    def dimension(self) -> int:  # type: ignore[override]
+        return len(self.priors)
+
+    @property
+    def constant(self) -> float:  # type: ignore[override]
+        return float(self.batch.constant[0])
+
+    @property
     def names(self) -> list[str]:
         """The parameters that are reported."""
         raise NotImplementedError

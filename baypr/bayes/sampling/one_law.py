@@ -67,14 +67,6 @@ class OneLaw(Density):
         )
 
     @property
-    def dimension(self) -> int:  # type: ignore[override]
-        return len(self.priors)
-
-    @property
-    def constant(self) -> float:  # type: ignore[override]
-        return float(self.batch.constant[0])
-
-    @property
     def scale(self) -> str | None:
         """The name under which a free scale has its prior."""
         return self.family.scale_among(self.priors)

@@ -11,7 +11,7 @@ from ..search.descent import Search
 from ..search.newton import hessian
 from ..search.objective import Objective
 from .diagnosis import Diagnosis
-from .targets import target_in
+from .model_targets import target_in
 
 
 class Curvature:

@@ -19,8 +19,9 @@ from ..search.fitting import at_limits, on_edges
 from ..search.newton import Minima
 from ..search.regression import RegressionSpace
 from ..search.space import LOCATION, Space
+from .model_targets import target_in
 from .profile import deviance, profile
-from .targets import ScaleParameter, Shape, Target, target_in
+from .targets import ScaleParameter, Shape, Target
 
 _FLAT = 1e-5
 """A change in the criterion this small, over a long way, is no change."""

@@ -1,0 +1,57 @@
+"""The questions about competing modes."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ...laws.backend import Array
+from ...laws.causes import check_cause, cumulative_incidence
+from ...laws.family import LogTimeLaw
+from ...levels import Level
+from .answers import PROBABILITY, Answer
+from .source import Source, checked_rows, for_each_condition
+
+
+class ModeQuestions(Source):
+    def _causes(self) -> tuple[str, ...]:
+        families = [each.law.family for each in self._laws()]
+        for family in families:
+            check_cause(family, next(iter(families[0].causes), None))
+        return families[0].causes
+
+    @for_each_condition
+    def cumulative_incidence(
+        self, time: ArrayLike, cause: str, level: float = 0.95, *, one_sided: str | None = None
+    ) -> Answer:
+        """For competing modes: the probability of failing by each ``time``, and by this
+        ``cause``.
+        """
+        rows, sides = checked_rows("time", time), Level(level, one_sided)
+        incidence = partial(cumulative_incidence, time=rows.to_numpy(), cause=cause)
+        return self._answer(
+            "cumulative_incidence", f"Share failed by {cause}", rows, incidence, sides, PROBABILITY
+        )
+
+    @for_each_condition
+    def cause_shares(
+        self, time: float = np.inf, level: float = 0.95, *, one_sided: str | None = None
+    ) -> Answer:
+        """For competing modes: each one's share of the failures by ``time``, or of all there will
+        be.
+        """
+        if not time > 0:
+            raise ValueError(f"time must be one positive number; got {time!r}.")
+        causes = self._causes()
+
+        def shares(law: LogTimeLaw) -> Array:
+            each = np.concatenate(
+                [cumulative_incidence(law, np.float64(time), k) for k in causes], axis=1
+            )
+            return each / each.sum(axis=1, keepdims=True)
+
+        rows, sides = pd.Index(causes, name="cause"), Level(level, one_sided)
+        return self._answer(
+            "cause_share", "Share of the failures", rows, shares, sides, PROBABILITY
+        )

@@ -1,0 +1,124 @@
+"""What every question is put to: some weighted sets of laws, perhaps at several conditions."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ...laws.frozen import floats
+from ...levels import Level
+from ...messages import collected
+from ...model.coefficients import Coefficients
+from ...model.conditions import Conditions, needs_conditions
+from ...model.regression import Regression
+from .answers import (
+    NOT_NEGATIVE,
+    Answer,
+    Component,
+    Quantity,
+    Range,
+    can_be_infinite,
+    evaluate,
+    joined,
+    plug_in,
+    tabulate,
+)
+from .survivors import Survivors
+
+
+def checked_rows(name: str, values: ArrayLike, below: float = np.inf, hint: str = "") -> pd.Index:
+    values = floats(values).ravel()
+    if not values.size or not ((values >= 0) & (values < below)).all():
+        rule = "finite and not negative" if np.isinf(below) else f"from 0 to below {below:g}"
+        raise ValueError(f"{name} must be {rule}{hint}; got {values.tolist()}.")
+    return pd.Index(values, name=name)
+
+
+def some_never_fail(components: Sequence[Component], extremes: Range = NOT_NEGATIVE) -> bool:
+    return np.isinf(extremes[1]) and any(each.law.family.never_fails for each in components)
+
+
+class Source:
+    data: Any
+    _conditions: Conditions | None = None
+
+    def _each(self) -> Iterator["Source"]:
+        """The same for each row of the conditions."""
+        raise NotImplementedError
+
+    def _components(self) -> list[Component]:
+        raise NotImplementedError
+
+    def _laws(self) -> list[Component]:
+        """The components, if they need no conditions."""
+        for each in (components := self._components()):
+            if isinstance(each.law, Coefficients) and each.law.covariates:
+                raise needs_conditions(each.law.regression)
+        return [each.at(None) for each in components]
+
+    def _regressions(self) -> list[Regression]:
+        laws = (each.law for each in self._components())
+        return [law.regression for law in laws if isinstance(law, Coefficients)]
+
+    def _survivors(self, running: Any) -> tuple[Survivors, list[Component]]:
+        components = self._components()
+        covariates = list(
+            dict.fromkeys(name for each in components for name in each.law.covariates)
+        )
+        return Survivors.of(self.data, running, covariates), components
+
+    def _answer(
+        self,
+        name: str,
+        heading: str,
+        index: pd.Index | None,
+        quantity: Quantity,
+        level: Level,
+        extremes: Range = NOT_NEGATIVE,
+    ) -> Answer:
+        components = self._laws()
+        draws = evaluate(components, quantity, 1 if index is None else len(index))
+        mle, unbounded = plug_in(components, quantity), can_be_infinite(components, quantity)
+        if len(components) > 1:
+            # One family's wild value would decide the weighted mean.
+            low, high = np.quantile(draws, [0.025, 0.975], axis=(0, 1), method="inverted_cdf")
+            mle = np.where((low <= mle) & (mle <= high), mle, np.nan)
+        return tabulate(
+            name,
+            heading,
+            index,
+            draws,
+            mle,
+            level,
+            extremes,
+            unbounded,
+            some_never_fail(components, extremes),
+        )
+
+
+_Method = TypeVar("_Method", bound=Callable[..., Answer])
+
+
+def for_each_condition(question: _Method) -> _Method:
+    @wraps(question)
+    def ask(self: Source, *args: Any, **kwargs: Any) -> Answer:
+        if (conditions := self._conditions) is None:
+            return question(self, *args, **kwargs)
+        with collected():
+            answers = [question(each, *args, **kwargs) for each in self._each()]
+        return joined(
+            answers,
+            conditions.label(answers[0].table.index),
+            conditions.several,
+            f"at {conditions}",
+        )
+
+    return cast(_Method, ask)
+
+
+def components_of(source: Source, anywhere: bool = False) -> list[Component]:
+    """Unless ``anywhere``, a regression must have been given its conditions."""
+    return source._components() if anywhere else source._laws()  # noqa: SLF001
