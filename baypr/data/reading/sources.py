@@ -14,7 +14,7 @@ from ...laws.backend import Array
 from ...messages import counted
 from ..validation import DataError
 from .delimited import split_text
-from .layout import find_table
+from .locate import find_table
 from .numerals import is_number
 from .options import Options
 from .table import SAMPLE, Column, Grid, Rows, Table, as_cell, check_size, narrowed
