@@ -5,9 +5,7 @@ import re
 import sys
 from collections.abc import Sequence
 
-from .arguments import READING, parser
-
-_OPTION_IN_PYTHON = re.compile(rf"(?<![\w'\"(-])({'|'.join(READING)})=(?=\S|\s|$)")
+from .arguments import in_flags, parser
 
 
 def _one_line(error: Exception) -> str:
@@ -17,7 +15,7 @@ def _one_line(error: Exception) -> str:
         else str(error)
     )
     if type(error).__name__ != "ValueError":
-        text = _OPTION_IN_PYTHON.sub(r"--\1 ", text)
+        text = in_flags(text)
     return re.sub(r" (?=[.,;](\s|$))", "", " ".join(text.split()))
 
 
@@ -36,6 +34,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
     except (ValueError, OSError) as error:
         print(f"baypr: {_one_line(error)}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print(
+            "baypr: there is not enough memory. Merge equal rows, or ask for less.", file=sys.stderr
+        )
         return 2
     except KeyboardInterrupt:
         print("baypr: interrupted.", file=sys.stderr)

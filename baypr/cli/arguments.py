@@ -1,6 +1,7 @@
 """The commands and their options."""
 
 import argparse
+import re
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -10,15 +11,39 @@ READING = {
     "event": "the column in which 1 or yes is a failure",
     "censored": "the column in which 1 or yes is a unit still running",
     "failure": "the status value that means a failure",
+    "left_censored": "the status value that means a failure before the time given",
+    "runout": "s if an s after a time marks a unit still running, or none if it is seconds",
     "count": "the column of units in each row",
     "lower": "the column of windows' starts",
     "upper": "the column of windows' ends",
     "entry": "the column of ages at entry",
+    "cutoff": "the column of ages after which a failure would not be in the file",
+    "installed": "the column of dates on which units started",
+    "ended": "the column of dates on which they failed or were removed",
+    "as_of": "the date until which the other units ran, such as 2026-06-30",
+    "date_order": "dmy, mdy or ymd",
+    "failed": "the column that counts the failures, or holds their times",
+    "suspended": "the column that counts the units withdrawn, or holds their times",
+    "on_test": "the column of units on test in each period, or shipped in each lot",
+    "periods": "how counts by period are meant: exact, window, cumulative or separate",
+    "layout": "the kind of table: rows, dates or nevada",
+    "cause": "the column of failure modes, or none",
+    "covariates": "the other columns to keep, such as celsius,lot, or none",
     "decimal": "the decimal mark, . or ,",
     "encoding": "the text's encoding, such as cp1250",
     "sheet": "a workbook's sheet, by name or by position from 1",
     "skip": "rows to leave out, such as 1-3,73",
 }
+
+
+def as_flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def in_flags(text: str) -> str:
+    """The reader's advice, as a command line takes it."""
+    option = rf"(?<![\w'\"-])({'|'.join([*READING, 'n'])})=(-?)"
+    return re.sub(option, lambda found: as_flag(found[1]) + ("=-" if found[2] else " "), text)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -57,7 +82,9 @@ def _seed(text: str) -> int:
 
 def _add_data(command: argparse.ArgumentParser) -> None:
     command.add_argument(
-        "source", metavar="FILE_OR_DATASET", help="CSV, TSV, text, .xlsx, or a bundled data set"
+        "source",
+        metavar="FILE_OR_DATASET",
+        help="CSV, TSV, text, .xlsx, .xls, .ods, or a bundled data set",
     )
     scheme = command.add_argument_group("a planned test")
     kinds = scheme.add_mutually_exclusive_group()
@@ -68,7 +95,7 @@ def _add_data(command: argparse.ArgumentParser) -> None:
     )
     reading = command.add_argument_group("reading a file, where it is ambiguous")
     for name, meaning in READING.items():
-        reading.add_argument(f"--{name}", metavar="X", help=meaning)
+        reading.add_argument(as_flag(name), metavar="X", help=meaning)
 
 
 def parser() -> argparse.ArgumentParser:

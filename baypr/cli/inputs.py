@@ -4,43 +4,55 @@ import os
 import sys
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .. import datasets
 from ..data.lifetimes import Lifetimes, is_cut_off
 from ..data.schemes import Inspected
-from ..messages import unknown
-from .arguments import READING
+from ..messages import collected, unknown
+from .arguments import READING, as_flag, in_flags
+
+_N_ALONE = "--n goes with --type1 END or --type2, which say when the test stopped."
 
 
 def load_data(arguments: Namespace) -> Lifetimes:
-    source = arguments.source
+    source, is_planned = arguments.source, arguments.type1 is not None or arguments.type2
     options = {
         name: getattr(arguments, name) for name in READING if getattr(arguments, name) is not None
     }
     if source in datasets.names() and not Path(source).is_file():
         if options:
             raise ValueError(
-                f"--{next(iter(options))} is for files, and {source} is a bundled data set."
+                f"{as_flag(next(iter(options)))} is for files, and {source} is a bundled data set."
             )
         data = datasets.load(source)
     elif Path(source).expanduser().exists() or Path(source).suffix or os.sep in source:
-        from ..data.reading.read import read_lifetimes
-
-        data = read_lifetimes(source, **options)
+        data = _read(source, options, None if is_planned else arguments.n)
+        if not is_planned:
+            return data
     else:
         raise unknown("file or data set", source, datasets.names())
-    if arguments.type1 is None and not arguments.type2:
+    if not is_planned:
         if arguments.n is not None:
-            raise ValueError(
-                "--n goes with --type1 END or --type2, which say when the test stopped."
-            )
+            raise ValueError(_N_ALONE)
         return data
     planned = _as_planned(data, arguments.type1, arguments.n)
     planned.unit, planned.source = data.unit, data.source
     print(f"Taken as {planned}", file=sys.stderr)
     return planned
+
+
+def _read(path: str, options: dict[str, Any], n: int | None) -> Lifetimes:
+    from ..data.reading.read import account_of, read_lifetimes
+
+    with collected() as sentences:
+        data = read_lifetimes(path, **options, n=n, quiet=True)
+    data.source = in_flags(str(data.source))
+    for line in (account_of(data), *(f"Warning: {in_flags(each)}" for each in sentences)):
+        print(line, file=sys.stderr)
+    return data
 
 
 def _as_planned(data: Lifetimes, end: float | None, n: int | None) -> Lifetimes:

@@ -39,7 +39,11 @@ def as_covariates(given: Any, rows: int | None = None, beside: Any = None) -> pd
                 f"The covariate {name} has shape {np.shape(columns[name])}, for {rows} rows",
                 "Give one value for every row.",
             )
-    return pd.DataFrame({k: _plain(v, rows) for k, v in columns.items()}) if columns else None
+    return (
+        pd.DataFrame({k: _plain(v, rows) for k, v in columns.items()}, copy=False)
+        if columns
+        else None
+    )
 
 
 def _from_polars(column: Any) -> Any:
@@ -49,6 +53,14 @@ def _from_polars(column: Any) -> Any:
 
 def _plain(values: Any, rows: int) -> pd.Series:
     """Numbers, flags, categories or text, in the same types on every version of pandas."""
+    if isinstance(values, np.ndarray) and values.ndim and values.dtype == float:
+        return pd.Series(values, copy=True)
+    if (
+        isinstance(values, np.ndarray)
+        and values.ndim
+        and pd.api.types.infer_dtype(values, skipna=False) == "string"
+    ):
+        return pd.Series(values, dtype=object, copy=True)
     column = pd.Series(values if np.ndim(values) else [values] * rows, copy=True)
     column = column.reset_index(drop=True).infer_objects()
     if isinstance(column.dtype, pd.CategoricalDtype):

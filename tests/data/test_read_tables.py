@@ -126,7 +126,6 @@ def test_integer_labels_are_names_not_positions():
     [
         (pd.DataFrame({"time": [5, None], "event": 1}), r"missing.*row 1 \(counting from 0\)"),
         (pl.DataFrame({"time": [5, 9], "event": [True, None]}), "status is missing.*row 1"),
-        (pd.DataFrame({"time": pd.to_timedelta([5, 9], "h")}), "date or a clock time"),
         (pd.DataFrame({"time": pd.to_datetime(["2024-01-05"])}), "date or a clock time"),
         (pd.DataFrame({"time": [5, 9, 14]}, index=["a", "b", "Total"]), "summary.*row 2"),
         (pd.read_csv(io.StringIO("450,1\n460,0")), "taken for a header"),

@@ -203,15 +203,20 @@ def tabulate(
     return Answer(table, dataset, sentences, f"{heading} ({level})")
 
 
-def joined(answers: Sequence[Answer], index: pd.Index, several: bool, where: str = "") -> Answer:
-    """The answers for each of some conditions as one, whose draws gain the axis ``condition``."""
+def joined(
+    answers: Sequence[Answer],
+    index: pd.Index,
+    several: bool,
+    where: str = "",
+    axis: str = "condition",
+) -> Answer:
+    """The answers for each of some conditions as one, whose draws gain an ``axis``."""
     sentences = list(dict.fromkeys(sentence for each in answers for sentence in each.warnings))
     table, draws = pd.concat([each.table for each in answers]).set_axis(index), answers[0].draws
     if several:
-        draws = xr.concat([each.draws for each in answers], "condition", join="exact")
-        draws = draws.assign_coords(condition=np.arange(len(answers))).transpose(
-            "chain", "draw", ...
-        )
+        draws = xr.concat([each.draws for each in answers], axis, join="exact")
+        places = index.unique(axis) if axis in index.names else np.arange(len(answers))
+        draws = draws.assign_coords({axis: list(places)}).transpose("chain", "draw", ...)
     warn_each(sentences)
     headings = {str(parts_of(each)[0]) for each in answers}
     heading = (

@@ -32,7 +32,7 @@ from .answers import (
 )
 from .failure_modes import ModeQuestions
 from .source import checked_rows, for_each_condition, some_never_fail
-from .survivors import further_life
+from .survivors import Survivors, further_life
 
 _KINDS_OF_REMAINING_LIFE = ("mean", "median", "predictive")
 
@@ -256,6 +256,7 @@ class Questions(ModeQuestions):
         level: float = 0.95,
         *,
         running: Lifetimes | ArrayLike | None = None,
+        by: str | None = None,
         one_sided: str | None = None,
         random_seed: Any = None,
     ) -> Answer:
@@ -264,16 +265,26 @@ class Questions(ModeQuestions):
         The interval is for the count itself. ``running`` gives other units' ages, in place of the
         data's survivors. No failed unit is replaced. In a regression each has its own covariates.
         """
-        rows, (survivors, components) = checked_rows("period", period), self._survivors(running)
-        periods = rows.to_numpy()
-        rng = np.random.default_rng(random_seed)
-        draws = evaluate(
-            components, lambda law: survivors.draw_failures(law, periods, rng), len(rows)
+        rows, (survivors, components) = checked_rows("period", period), self._survivors(running, by)
+        periods, rng, sides = (
+            rows.to_numpy(),
+            np.random.default_rng(random_seed),
+            Level(level, one_sided),
         )
-        mle = plug_in(components, lambda law: survivors.expected_failures(law, periods))
-        heading = f"Failures among {counted(survivors.count.sum(), 'running unit')}"
-        extremes = 0.0, float(survivors.count.sum())
-        return tabulate("failures", heading, rows, draws, mle, Level(level, one_sided), extremes)
+
+        def among(units: Survivors) -> Answer:
+            draws = evaluate(
+                components, lambda law: units.draw_failures(law, periods, rng), len(rows)
+            )
+            mle = plug_in(components, lambda law: units.expected_failures(law, periods))
+            heading = f"Failures among {counted(units.count.sum(), 'running unit')}"
+            return tabulate("failures", heading, rows, draws, mle, sides, (0.0, units.count.sum()))
+
+        if by is None:
+            return among(survivors)
+        groups = survivors.split(by)
+        index = pd.MultiIndex.from_product([list(groups), rows], names=[by, rows.name])
+        return joined([among(each) for each in groups.values()], index, True, f"by {by}", by)
 
     @for_each_condition
     def next_failure(

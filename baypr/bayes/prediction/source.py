@@ -63,12 +63,12 @@ class Source:
         laws = (each.law for each in self._components())
         return [law.regression for law in laws if isinstance(law, Coefficients)]
 
-    def _survivors(self, running: Any) -> tuple[Survivors, list[Component]]:
+    def _survivors(self, running: Any, by: str | None = None) -> tuple[Survivors, list[Component]]:
         components = self._components()
         covariates = list(
             dict.fromkeys(name for each in components for name in each.law.covariates)
         )
-        return Survivors.of(self.data, running, covariates), components
+        return Survivors.of(self.data, running, covariates, by), components
 
     def _answer(
         self,

@@ -28,10 +28,16 @@ class Survivors:
     age: Array
     count: Array
     covariates: pd.DataFrame | None
+    levels: tuple[Any, ...] = ()
+    """The groups that they are to be split into, in the data's order."""
 
     @classmethod
     def of(
-        cls, data: Lifetimes | None, running: Any, covariates: Sequence[str] = ()
+        cls,
+        data: Lifetimes | None,
+        running: Any,
+        covariates: Sequence[str] = (),
+        by: str | None = None,
     ) -> "Survivors":
         """The units given as ``running``, or else those that the data leave running."""
         if running is not None:
@@ -55,8 +61,24 @@ class Survivors:
             )
         table = None if data.covariates is None else data.covariates[count > 0]
         units = Lifetimes(age[count > 0], False, count[count > 0], covariates=table)
-        cohorts = distinct_rows(units, [name for name in covariates if name in table])[0]  # type: ignore[operator]
-        return cls(cohorts.lower, cohorts.count, cohorts.covariates)
+        known = [] if table is None else list(table)
+        if by is not None and by not in known:
+            raise ValueError(f"by={by!r} is not among the covariates: {listed(known) or 'none'}.")
+        names = [name for name in dict.fromkeys([*covariates, by]) if name and name in known]
+        cohorts = distinct_rows(units, names)[0]
+        order = () if by is None else tuple(units.covariates[by].unique())  # type: ignore[index]
+        return cls(cohorts.lower, cohorts.count, cohorts.covariates, order)
+
+    def split(self, by: str) -> dict[Any, "Survivors"]:
+        assert self.covariates is not None
+        column = self.covariates[by]
+        rows = {k: (column.isna() if pd.isna(k) else column == k).to_numpy() for k in self.levels}
+        return {
+            level: Survivors(
+                self.age[own], self.count[own], self.covariates[own].reset_index(drop=True)
+            )
+            for level, own in rows.items()
+        }
 
     def _cohorts(self, law: LogTimeLaw) -> Iterator[tuple[LogTimeLaw, float, int]]:
         laws = law.of_rows(self.covariates)

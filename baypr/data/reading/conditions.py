@@ -14,6 +14,7 @@ from ..validation import DataError
 from .headers import plain, words
 from .numerals import MISSING, is_number, read_numbers
 from .options import Options
+from .status import means_running
 from .table import Column, Table, spelled
 
 _CODE = re.compile(r"^0\d.*", re.MULTILINE)
@@ -44,20 +45,24 @@ def as_conditions(
     return conditions
 
 
-def _values(column: Column, decimal: str | None, delimiter: str | None) -> Any:
+def _values(column: Column, decimal: str | None, delimiter: str | None) -> Array:
     """Numbers where there is no doubt. A formula refuses text that looks like numbers."""
     if all(is_number(cell) or str(cell).lower() in MISSING for cell in column.head):
         with suppress(DataError):
             (numbers,), _ = read_numbers([column], decimal, delimiter)
-            if not (numbers.units or numbers.plus.any() or column.find(_CODE)):
+            if not (numbers.units or numbers.marks or column.find(_CODE)):
                 return numbers.values
-    cells = [spelled(cell) for _, chunk in column.chunks() for cell in chunk]
-    return pd.Series(
-        [None if cell.lower() in ("", "na", "n/a", "nan") else cell for cell in cells], dtype=object
-    )
+    names = column.is_varied and pd.api.types.infer_dtype(column.cells) == "string"
+    if names and not column.mentions(["na", "n/a"]):
+        return np.where(column.cells == "", None, column.cells)
+    return column.map(lambda cell: None if cell in _BLANK else spelled(cell), object)
 
 
-_MODES = words("mode cause failuremode failurecause causeoffailure modeoffailure")
+_BLANK = words("na NA Na n/a N/A N/a nan NaN NAN Nan") | {""}
+_MODES = words(
+    "mode cause failuremode failurecause causeoffailure modeoffailure failuremechanism mechanism "
+    "rootcause failuretype ausfallart ausfallursache fehlerart modededefaillance mododefallo"
+)
 
 
 def mode_column(table: Table, options: Options, wanted: str | int | None) -> Column | None:
@@ -70,9 +75,25 @@ def mode_column(table: Table, options: Options, wanted: str | int | None) -> Col
     if wanted is not None:
         return next(iter(chosen(spare, [wanted])), None)
     for column in spare:
-        named = re.sub(r"[\W_]", "", column.name.lower()) in _MODES and options.failure is None
+        named = _names_modes(column) and options.failure is None
         if named and "" in column.distinct and column.head and not any(map(is_number, column.head)):
-            return column if not {*map(plain, map(str, column.distinct))} & _STATUSES else None
+            status = {*map(plain, map(str, column.distinct))} & _STATUSES
+            return None if status or any(map(means_running, column.distinct)) else column
+    return None
+
+
+def _names_modes(column: Column) -> bool:
+    return column.header.text.replace(" ", "") in _MODES
+
+
+def filled_mode_column(spare: list[Column], failed: Array) -> Column | None:
+    """One that names modes, and gives the survivors a word of their own, such as "none"."""
+    for column in filter(_names_modes, spare):
+        places = column.levels[0]
+        of_failures, of_others = np.unique(places[failed]), np.unique(places[~failed])
+        bare = column.header.text == "mode" and not of_others.size  # It may be a mode of operation.
+        if len(of_others) < 3 and not np.isin(of_others, of_failures).any() and not bare:
+            return column
     return None
 
 
@@ -82,5 +103,6 @@ _STATUSES = words(
 
 
 def causes_of(column: Column) -> Array:
-    cells = (spelled(cell) for _, chunk in column.chunks() for cell in chunk)
-    return np.array([None if cell.lower() in MISSING else cell for cell in cells], object)
+    return column.map(
+        lambda cell: None if spelled(cell).lower() in MISSING else spelled(cell), object
+    )

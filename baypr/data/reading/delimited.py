@@ -1,6 +1,7 @@
 """Text split into cells, by the delimiter that its first lines show."""
 
 import csv
+import io
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
@@ -10,8 +11,9 @@ import numpy as np
 from numpy.dtypes import StringDType
 
 from ..validation import DataError
+from .dates import parse_date
 from .headers import UNITS, interpret, plain
-from .numerals import is_number
+from .numerals import is_clock, is_number
 from .options import Options
 from .table import SAMPLE, Grid, Rows, check_size, quoted
 
@@ -29,7 +31,8 @@ _ROWS_AT_ONCE = 500
 """Few enough that the garbage collector seldom sees the lists."""
 
 
-def split_text(file: IO[str], options: Options) -> Grid:
+def split_text(content: bytes, options: Options) -> Grid:
+    file = io.TextIOWrapper(io.BytesIO(content), "utf-8")
     lines = ((n, line.strip("\n ")) for n, line in enumerate(file, 1) if line.strip())
     first = list(islice(lines, SAMPLE))
     skipped = options.skipped(np.array([number for number, _ in first]))
@@ -93,13 +96,19 @@ def _refuse_swallowed_rows(rows: list[list[str]], done: int, delimiter: str) -> 
                 )
 
 
+def _is_number_or_date(cell: str) -> bool:
+    return is_number(cell) or is_clock(cell) or bool(parse_date(cell))
+
+
 def _choose_delimiter(sample: dict[int, str], options: Options) -> str:
     lines = list(sample.values())
     lines = [line.replace(",", "") if _is_name_and_unit(line) else line for line in lines]
     splits = {d: [_split(line, d) for line in lines] for d in ("\t", ";", "|", SPACES, ",")}
     alone = [is_number(line.strip().strip('"')) for line in lines]
+    if lines and _is_number_or_date(lines[-1]) and not alone[-1]:
+        return _NONE
     with_numbers = {
-        delimiter: [len(row) > 1 and any(map(is_number, row)) for row in rows]
+        delimiter: [len(row) > 1 and any(map(_is_number_or_date, row)) for row in rows]
         for delimiter, rows in splits.items()
     }
     data = [i for i, one in enumerate(alone) if one or any(r[i] for r in with_numbers.values())]
@@ -113,7 +122,7 @@ def _choose_delimiter(sample: dict[int, str], options: Options) -> str:
         rows, fits = splits[delimiter], with_numbers[delimiter]
         cells = [cell for i in data for cell in rows[i] if cell]
         firm = delimiter not in (SPACES, ",")
-        share = sum(map(is_number, cells)) / max(len(cells), 1)
+        share = sum(map(_is_number_or_date, cells)) / max(len(cells), 1)
         return _has_header(rows, fits, delimiter), firm, 1 if firm else share
 
     # A title may hold anything, so a delimiter must show in half of the rows, or in a header.

@@ -6,8 +6,10 @@ import numpy as np
 
 from ...messages import counted
 from ..validation import DataError
+from .date_columns import as_of_in
+from .dates import first_of_periods, parse_period
 from .delimited import ALIGNED, SPACES
-from .headers import UNITS, interpret, plain, without_brackets
+from .headers import SHIPPED, UNITS, interpret, plain, without_brackets
 from .lists import is_list, is_serial, refuse_split_thousands
 from .numerals import MISSING, is_date, is_number, value
 from .options import ROLES, Options
@@ -55,7 +57,8 @@ def find_table(grid: Grid, options: Options) -> Table:
     else:
         columns = _columns(body, names, rows)
     check_size(len(rows.numbers))
-    return Table(columns, rows, notes, grid.delimiter)
+    above_all = "\n".join(" ".join(map(spelled, filled(row))) for row in sample[:title])
+    return Table(columns, rows, notes, grid.delimiter, above_all)
 
 
 def _is_data(row: list[Cell]) -> bool:
@@ -74,6 +77,8 @@ def _find_header(
         names = [spelled(cell) for cell in filled(sample[index])[:_MOST_COLUMNS]]
         given = sum(bool({plain(name), plain(without_brackets(name))} & asked) for name in names)
         roles = {h.role for h in map(interpret, names) if h.sure and h.role in ROLES}
+        if index < 20 and _heads_a_chart(sample[index]):
+            return given, len(ROLES), -index
         if index >= first and not (given or roles & {"time", "lower"}):
             roles = set()
         if _is_data(sample[index]) and (not (given or "time" in roles) or len(names) < 3):
@@ -101,6 +106,16 @@ def _find_header(
     return header, header + 1
 
 
+def _heads_a_chart(row: list[Cell]) -> bool:
+    """A warranty chart's header may be mostly numbers or dates."""
+    if len(row) > _MOST_COLUMNS or (start := first_of_periods(row)) is None:
+        return False
+    front = filled(row[:start])
+    wordy = not _is_data(front) and not any(map(parse_period, front))
+    sized = any(h.says(SHIPPED) or h.role == "count" for h in map(interpret, map(spelled, front)))
+    return wordy and (sized or (start > 1 and not any(is_number(cell) for cell in row[start:])))
+
+
 def _is_spaced_title(names: list[str], body: list[list[Cell]], width: int) -> bool:
     """Whether some words over numbers with spaces between are a title, not column names."""
     headers = [interpret(name) for name in names]
@@ -117,11 +132,16 @@ def _first_data(sample: list[list[Cell]], width: int, delimiter: str | None) -> 
     """The first row with a number that is not a title's, such as "Test 3 of 2024"."""
     last = sample[-1]
     for index, row in enumerate(sample):
-        wordy = sum(not is_number(cell) for cell in filled(row))
-        usual = sum(not is_number(cell) for cell in filled(last))
+        wordy, usual = (sum(not _is_data([cell]) for cell in filled(each)) for each in (row, last))
         titled = not is_number(filled(row)[0]) and wordy > usual and len(filled(row)) != width
+        titled &= not (_is_data(row[1:]) and index and len(sample[index - 1]) >= len(row) > 2)
         spaced_title = delimiter == SPACES and wordy > usual + 1
-        if _is_data(row) and not (titled or spaced_title):
+        dated = (
+            index < len(sample) - 1
+            and as_of_in(" ".join(map(spelled, row)))
+            and len(filled(row)) < 3
+        )
+        if _is_data(row) and not (titled or spaced_title or dated):
             return index
     return len(sample) - 1
 
@@ -159,8 +179,7 @@ def _refuse_data_in_title(grid: Grid, title: list[list[Cell]], last: list[Cell])
         if 2 * numbers > len(cells) or leading or alike:
             raise DataError(
                 f"There are numbers above the table, in row {grid.numbers[index]}",
-                "Correct the rows up to the table, or leave them out with "
-                f"skip='1-{grid.numbers[len(title) - 1]}'.",
+                "If they are units, move the header above them. Otherwise remove them.",
             )
 
 
@@ -181,15 +200,14 @@ def _columns(body: Grid, names: list[str], rows: Rows) -> list[Column]:
         rows.refuse(
             short[0],
             f"Spaces split the header into {len(names)} names, but fewer cells are filled",
-            "Put commas or tabs between the columns, or leave the header out with skip=ROW.",
+            "Put commas or tabs between the columns, or remove the header.",
         )
     if names and width > len(names) and body.delimiter:
         at = int(np.argmax(body.widths > len(names)))
         rows.refuse(
             at,
             f"The header has {counted(len(names), 'column')}, but {body.widths[at]} are filled",
-            "Put quotes round any cell that holds the delimiter, name every column, or "
-            f"{rows.leave_out([at])}.",
+            "Put quotes round any cell that holds the delimiter, or name every column.",
         )
     names = names + [""] * (width - len(names))
     columns = [Column(name, i + 1, body.column(i), rows) for i, name in enumerate(names)]

@@ -1,14 +1,17 @@
-"""Numbers as people write them: either decimal mark, grouped thousands, and ``120+``."""
+"""Numbers as people write them: either decimal mark, grouped thousands, ``120+``, h:mm:ss."""
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...laws.backend import Array
 from ..validation import DataError
+from .dates import parse_date
 from .headers import UNITS, words
 from .table import Cell, Column, quoted
+from .totals import refuse_cell
 
 MISSING = words("na n/a nan null none - -- – — .") | {""}
 _INFINITE = words("inf +inf infinity ∞")
@@ -16,8 +19,12 @@ _GROUPING = " \u00a0\u202f\u2009'’"
 DATE = re.compile(
     r"\d{1,4}([-/.])(\d{1,2}|[^\W\d]{3,9})\1\d{2,4}(?!\d)|.*[^\W\d]{3}\.? \d\d?,? \d{4}"
 )
-_CLOCK = re.compile(r"(-?\d+ days?,? )?\d+:\d\d")
-_SUFFIX = rf"(?:\s?(?P<unit>(?i:{'|'.join(UNITS)})))?(?P<plus>\s*\+)?"
+"""What is meant for a date, even if there is no such day."""
+_CLOCK = re.compile(r"(?:(-?\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
+_RUNOUT = r"[+*>]|S|\((?i:[sc]|susp\w*|cens\w*|run-?out)\)|(?i:susp\w*|cens\w*|run-?out)"
+_PREFIX = r"(?:(?P<before>>=?|≥|<=?|≤)\s*)?"
+_SUFFIX = rf"(?:\s?(?P<unit>(?!S\b)(?i:{'|'.join(UNITS)})))?(?:\s*(?P<after>{_RUNOUT}|F|\(F\)))?"
+_OPEN_ENDS = re.compile(r"\*|[>≥].*|(?i:running|censored|suspended|survived|open)")
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -26,7 +33,7 @@ def _pattern(mark: str, group: str) -> re.Pattern[str]:
     # A full stop may end a list, but a comma with no digit after it is a separator.
     fraction = r"\.\d*" if mark == "." else r",\d+"
     digits = rf"(?:\d+|{grouped})(?:{fraction})?|[{mark}]\d+"
-    return re.compile(rf"(?P<number>[-+−]?(?:{digits})(?:[eE][-+]?\d+)?){_SUFFIX}")
+    return re.compile(rf"{_PREFIX}(?P<number>[-+−]?(?:{digits})(?:[eE][-+]?\d+)?){_SUFFIX}")
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
@@ -51,18 +58,48 @@ def is_number(cell: Cell) -> bool:
     return value(cell) is not None
 
 
+def is_clock(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool(_CLOCK.fullmatch(cell.strip(">+* ")))
+
+
+def is_day(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool(DATE.match(cell) or parse_date(cell))
+
+
 def is_date(cell: Cell) -> bool:
-    return isinstance(cell, str) and bool(DATE.match(cell) or _CLOCK.match(cell))
+    return is_day(cell) or is_clock(cell)
+
+
+def is_numeric(column: Column) -> bool:
+    return 2 * sum(map(is_number, column.head)) >= max(len(column.head), 1)
+
+
+def holds_dates(column: Column) -> bool:
+    cells = [cell for cell in column.head[:20] if str(cell).lower() not in MISSING]
+    return 2 * sum(map(is_day, cells)) >= max(len(cells), 1)
+
+
+def first_values(column: Column) -> list[float | None]:
+    return [value(cell) for cell in column.head]
+
+
+def is_whole(column: Column) -> bool:
+    """Whether its numbers could count units."""
+    numbers = [number for number in first_values(column) if number is not None]
+    return is_numeric(column) and not any(number % 1 or number < 0 for number in numbers)
 
 
 @dataclass(frozen=True)
 class Numbers:
-    """A column's values, NaN where missing, and which of them ended in a plus sign."""
+    """A column's values, NaN where missing, and what was typed beside them."""
 
     values: Array
-    plus: Array
+    marks: dict[str, list[int]] = field(default_factory=dict)
+    """The positions that bear each mark, such as ``+``. An open end has the mark ``open``."""
     units: dict[str, int] = field(default_factory=dict)
     """Units typed after the numbers, each with its first position."""
+    durations: bool = False
+    """Whether they were written as h:mm:ss, and are now hours."""
 
 
 @dataclass(frozen=True)
@@ -87,29 +124,52 @@ def _at_once(cells: list, mark: str) -> Array | None:
         return None
 
 
+def _hours(cell: str, clock: str) -> float:
+    parts = _CLOCK.findall(cell)[0]
+    days, first, second, third = (float(part or 0) for part in parts)
+    if not parts[3] and clock == "mm:ss":
+        return (first + second / 60) / 60
+    return 24 * days + first + second / 60 + third / 3600
+
+
 def _parse(column: Column, mark: str) -> Numbers | _Misfit:
-    plus = np.zeros(len(column.cells), dtype=bool)
-    if column.cells.dtype.kind == "f":
-        return Numbers(column.cells, plus)
-    values = np.empty(len(plus))
+    if column.is_stored_as_numbers:
+        return Numbers(column.cells)
+    values = np.empty(len(column.cells))
+    marks: dict[str, list[int]] = defaultdict(list)
     units: dict[str, int] = {}
+    durations = any(map(is_clock, column.head[:1]))
     for start, cells in column.chunks():
-        if (quick := _at_once(cells, mark)) is not None:
+        if not durations and (quick := _at_once(cells, mark)) is not None:
             values[start : start + len(cells)] = quick
             continue
         for position, cell in enumerate(cells, start):
             if not isinstance(cell, str):
+                if durations:
+                    return _Misfit(column, position)
                 values[position] = cell
-            elif match := _PATTERNS[mark].fullmatch(cell):
-                values[position] = float(match["number"].translate(_TO_PYTHON[mark]))
-                plus[position] = bool(match["plus"])
-                if match["unit"]:
-                    units.setdefault(match["unit"], position)
             elif cell.lower() in MISSING | _INFINITE:
                 values[position] = np.inf if cell.lower() in _INFINITE else np.nan
+            elif durations:
+                if not is_clock(cell):
+                    return _Misfit(column, position)
+                values[position] = _hours(cell.strip(">+* ").replace(",", "."), column.header.clock)
+                for sign in set(cell) & set(">+*"):
+                    marks[sign].append(position)
+            elif match := _PATTERNS[mark].fullmatch(cell):
+                values[position] = float(match["number"].translate(_TO_PYTHON[mark]))
+                for sign in filter(None, match.group("before", "after")):
+                    marks[sign].append(position)
+                if match["unit"] == "s":
+                    marks["s"].append(position)
+                elif match["unit"]:
+                    units.setdefault(match["unit"], position)
+            elif _OPEN_ENDS.fullmatch(cell):
+                values[position] = np.nan
+                marks["open"].append(position)
             else:
                 return _Misfit(column, position)
-    return Numbers(values, plus, units)
+    return Numbers(values, dict(marks), units, durations)
 
 
 def _parse_all(columns: list[Column], mark: str) -> list[Numbers] | _Misfit:
@@ -173,17 +233,19 @@ def _grouping(column: Column, point: Array, comma: Array, delimiter: str | None)
 
 def _refuse_if_no_number(misfit: _Misfit) -> None:
     column, cell = misfit.column, misfit.cell
-    if is_number(cell):
+    if is_number(cell) and not is_clock(column.head[0]):
         return
     refuse_if_formula(column, misfit.position)
-    if is_date(cell):
+    if is_date(cell) or is_number(cell):
         column.rows.refuse(
             misfit.position,
-            f"There is a date or a clock time, {quoted(cell)}, in {column},",
-            "Lifetimes are ages as plain numbers: add a column of end minus start, in hours or "
-            "days, and choose it with time=NAME.",
+            f"Plain numbers stand beside a date or a clock time, at {quoted(cell)}, in {column},"
+            if is_number(cell) or is_number(column.head[0])
+            else f"There is a date, {quoted(cell)}, where an age should be, in {column},",
+            "Write every age in the same way. For ages from dates, pass installed=NAME and "
+            "ended=NAME.",
         )
-    column.rows.refuse(misfit.position, f"{quoted(cell)} is not a number, in {column},")
+    refuse_cell(column, misfit.position, "is not a number")
 
 
 def refuse_if_formula(column: Column, position: int) -> None:

@@ -6,23 +6,45 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...laws.backend import Array
+from ...messages import listed
 from ..validation import DataError
 from .headers import plain
 
-ROLES = ("time", "lower", "upper", "event", "censored", "count", "entry")
+ROLES = ("time", "lower", "upper", "event", "censored", "count", "entry", "cutoff")
+"""The columns of a table with a row for each unit."""
+_CHOICES = {
+    "date_order": ("dmy", "mdy", "ymd"),
+    "periods": ("exact", "window", "cumulative", "separate"),
+    "layout": ("rows", "dates", "nevada"),
+}
 
 
 @dataclass(frozen=True)
 class Options:
     columns: dict[str, str]
     """The name or position given for each role."""
-    failure: str | None
-    decimal: str | None
-    encoding: str | None
-    sheet: str | None
-    skip: str
+    failure: str | None = None
+    left_censored: str | None = None
+    runout: str | None = None
+    as_of: str | None = None
+    date_order: str | None = None
+    periods: str | None = None
+    n: str | None = None
+    layout: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    skip: str = ""
 
     def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                raise DataError(
+                    f"There is no {name.replace('_', ' ')} {getattr(self, name)!r}",
+                    f"Use {listed([f'{name}={each!r}' for each in choices], 'or')}.",
+                )
+        if self.n is not None and not self.n.isdecimal():
+            raise DataError(f"{self.n!r} is not a number of units", "Give one such as n=500.")
         if self.decimal not in (None, ".", ","):
             raise DataError(
                 f"The decimal mark cannot be {self.decimal!r}", "Use decimal='.' or decimal=','."
@@ -46,6 +68,9 @@ class Options:
     @property
     def chosen(self) -> dict[str, str]:
         return {role: key for role, key in self.columns.items() if not self.off(role)}
+
+    def chooses(self, *roles: str) -> bool:
+        return bool(self.chosen.keys() & set(roles))
 
     @property
     def all_times(self) -> bool:

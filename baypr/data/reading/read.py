@@ -1,67 +1,118 @@
 """``read_lifetimes``: a table's columns made into ``Lifetimes``, and an account of it."""
 
+import datetime
 import sys
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from os import PathLike
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
-from ...laws.backend import Array
-from ...messages import counted, listed
-from ..covariates import as_covariates
+from ...messages import counted, listed, warn_each
 from ..lifetimes import Lifetimes
 from ..validation import DataError
-from .conditions import as_conditions, causes_of, chosen, mode_column
-from .numerals import Numbers, read_numbers
-from .options import ROLES, Options
-from .roles import assign
+from .conditions import as_conditions, causes_of, chosen, filled_mode_column, mode_column
+from .layouts import dated, life_table, nevada, rows, two_times
+from .layouts.records import Records
+from .options import Options
+from .roles import Roles
 from .sources import load
-from .status import read_status
-from .table import Column, Table
-from .totals import refuse_labelled_totals, refuse_unlabelled_total
-from .units import find_unit
+from .table import Table
 
-_NOUNS = {"lower": "lower end", "upper": "upper end", "entry": "entry age"}
-_AGES = ("time", "lower", "upper", "entry")
+Key = str | int | None
+_LAYOUTS = {
+    None: (nevada, dated, two_times, life_table),
+    "nevada": (nevada,),
+    "dates": (dated,),
+    "rows": (),
+}
+_TAKES = {
+    nevada: ("as_of", "periods", "on_test"),
+    dated: ("as_of", "installed", "ended"),
+    two_times: ("failed", "suspended"),
+    life_table: ("failed", "suspended", "on_test", "n", "periods"),
+    rows: ("ended",),
+}
+"""The options that only some layouts use. None is passed over in silence."""
+_ADVICE = {
+    "A failure is at time zero": "If it failed before a first check at time t, write <t. If it was "
+    "dead on arrival, remove the row.",
+    "entry is after the unit failed or was last seen": "An entry is the age at which a unit was "
+    "first watched. For an age after which no failure would be listed, use cutoff=NAME.",
+}
 
 
 def read_lifetimes(
-    path: Any,
-    time: str | int | None = None,
-    event: str | int | None = None,
+    path: str | PathLike[str] | IO[Any] | pd.DataFrame,
+    time: Key = None,
+    event: Key = None,
     *,
-    censored: str | int | None = None,
+    censored: Key = None,
     failure: str | float | Iterable[str | float] | None = None,
-    count: str | int | None = None,
-    lower: str | int | None = None,
-    upper: str | int | None = None,
-    entry: str | int | None = None,
-    cause: str | int | None = None,
+    left_censored: str | float | None = None,
+    runout: str | None = None,
+    count: Key = None,
+    lower: Key = None,
+    upper: Key = None,
+    entry: Key = None,
+    cutoff: Key = None,
+    installed: Key = None,
+    ended: Key = None,
+    as_of: str | datetime.date | None = None,
+    date_order: str | None = None,
+    failed: Key = None,
+    suspended: Key = None,
+    on_test: Key = None,
+    n: int | str | None = None,
+    periods: str | None = None,
+    layout: str | None = None,
+    cause: Key = None,
     covariates: str | int | Iterable[str | int] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    sheet: str | int | None = None,
+    sheet: Key = None,
     skip: str | int | Iterable[int] | None = None,
     quiet: bool = False,
 ) -> Lifetimes:
     """Read lifetimes from a CSV or TSV file, a list of numbers, a workbook or a DataFrame.
 
-    Most files need no option. What is ambiguous raises :class:`DataError`, which names the cause,
-    the row and the option that settles it. One line on standard error says what was read.
+    The table may hold ages, dates, a life table or a warranty (Nevada) chart. Most need no option.
+    What is ambiguous raises :class:`DataError`, which names the cause, the row and the option that
+    settles it. One line on standard error says what was read.
 
     Parameters
     ----------
     path : path, open file or DataFrame
-        Text, an .xlsx workbook, or a pandas or Polars DataFrame.
-    time, event, censored, count, lower, upper, entry : str or int, optional
+        Text, an .xlsx, .xls or .ods workbook, or a pandas or Polars DataFrame.
+    time, event, censored, count, lower, upper, entry, cutoff : str or int, optional
         A column's name, or its position counting from 1; ``"none"`` says that there is no such
         column. True, 1 or yes is a failure in ``event`` and a survivor in ``censored``.
         ``time="all"`` takes every number in the file as a time.
-    failure : optional
+    failure : str, number or list, optional
         The status value that means a failure, or several, as a list or with commas between.
         Every other value is a unit still running.
+    left_censored : str or number, optional
+        The status value that means a failure at some time before the one given.
+    runout : {"s", "none"}, optional
+        Whether an ``s`` after a time marks a unit still running, or is seconds.
+    installed, ended : str or int, optional
+        The columns of dates between which the ages run. A unit with no end is still running.
+    as_of : str or date, optional
+        The date until which those units were watched, unless a column or the title gives it.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        For dates such as 01/02/2024, where no other date settles it.
+    failed, suspended, on_test : str or int, optional
+        A life table's columns of counts. With no column of times, ``failed`` and ``suspended``
+        hold times. In a warranty chart ``on_test`` is the size of each lot.
+    n : int, optional
+        The number of units behind a life table that lists only failures.
+    periods : {"exact", "window", "cumulative", "separate"}, optional
+        Whether failures came at their row's time, or in the period up to it; as windows whose
+        counts are totals so far; or in separate samples, each inspected once.
+    layout : {"rows", "dates", "nevada"}, optional
+        The kind of table, in place of recognising it.
     cause : str or int, optional
         The column of failure modes, by default one named so. If there is no status column, the rows
         where it is blank are units still running.
@@ -83,29 +134,55 @@ def read_lifetimes(
     -------
     Lifetimes
         With the header's ``unit``, and a ``source`` that names the columns used, kept and ignored.
+
+    Examples
+    --------
+    >>> pumps = pd.DataFrame({"Installed": ["2023-01-15", "2023-02-01"]})
+    >>> pumps["Failed"] = ["2024-03-02", None]
+    >>> read_lifetimes(pumps, as_of="2024-06-30", quiet=True).time
+    array([412., 515.])
     """
-    given = zip(ROLES, (time, lower, upper, event, censored, count, entry), strict=True)
+    columns = {
+        "time": time, "lower": lower, "upper": upper, "event": event, "censored": censored,
+        "count": count, "entry": entry, "cutoff": cutoff, "installed": installed, "ended": ended,
+        "failed": failed, "suspended": suspended, "on_test": on_test,
+    }  # fmt: skip
     options = Options(
-        columns={role: str(key).strip() for role, key in given if key is not None},
+        columns={role: str(key).strip() for role, key in columns.items() if key is not None},
         failure=_as_text(failure),
+        left_censored=_as_text(left_censored),
+        runout=runout,
+        as_of=_as_text(as_of),
+        date_order=date_order,
+        periods=periods,
+        n=_as_text(n),
+        layout=layout,
         decimal=decimal,
         encoding=encoding,
         sheet=_as_text(sheet),
         skip=_as_text(skip) or "",
     )
-    name, table = load(path, options)
-    data, account = _build(table, options, covariates, cause)
-    if isinstance(path, pd.DataFrame) and data.covariates is not None:
-        # The order of a category's levels decides which is the reference.
-        for key in path.select_dtypes("category").columns.intersection(data.covariates.columns):
-            data.covariates[key] = as_covariates({key: path[key].iloc[table.rows.numbers]})[key]  # type: ignore[index]
-    data.source = f"{name} ({'; '.join(account)})"
+    try:
+        name, table = load(path, options)
+        if isinstance(path, pd.DataFrame):
+            table.categories = _categories(path, table)
+        data, records = _build(table, options, covariates, cause)
+    except MemoryError:
+        raise DataError(
+            "There is not enough memory to read the table",
+            "Merge equal rows and give their number in a count column, or remove spare columns.",
+        ) from None
+    data.source = f"{name} ({'; '.join(records.account)})"
     if not quiet:
-        units = f"{counted(data.n, 'unit')}, {counted(data.n_failures, 'failure')}"
-        unit = f", in {data.unit}" if data.unit else ""
-        running = data.n - data.n_failures
-        print(f"Read {units}, {running:,} censored{unit}, from {data.source}", file=sys.stderr)
+        print(account_of(data), file=sys.stderr)
+    warn_each(records.warnings)
     return data
+
+
+def account_of(data: Lifetimes) -> str:
+    units = f"{counted(data.n, 'unit')}, {counted(data.n_failures, 'failure')}"
+    unit = f", in {data.unit}" if data.unit else ""
+    return f"Read {units}, {data.n - data.n_failures:,} censored{unit}, from {data.source}"
 
 
 def _as_text(option: Any) -> str | None:
@@ -114,118 +191,79 @@ def _as_text(option: Any) -> str | None:
     return None if option is None else str(option)
 
 
+def _categories(frame: pd.DataFrame, table: Table) -> dict[str, Any]:
+    """The order of a category's levels decides which is the reference."""
+    names = frame.select_dtypes("category").columns
+    return {str(name): frame[name].array[table.rows.numbers] for name in names}
+
+
+def _recognise(table: Table, options: Options) -> Records:
+    for layout in _LAYOUTS[options.layout] if table.columns[0].position else ():
+        if records := layout.recognise(Roles(table, options)):
+            break
+    else:
+        if options.layout not in (None, "rows"):
+            raise DataError(
+                f"The table does not fit layout={options.layout!r}", "Leave that option out."
+            )
+        layout, records = rows, rows.recognise(Roles(table, options))
+    given = {k for k in ("as_of", "periods", "n") if getattr(options, k)} | options.chosen.keys()
+    if idle := (given - set(_TAKES[layout])) & {k for each in _TAKES.values() for k in each}:
+        raise DataError(
+            f"{min(idle)}= does nothing here, where the table gave: {records.account[0]}",
+            "Leave it out.",
+        )
+    return records
+
+
 def _build(
     table: Table, options: Options, covariates: Any, cause: Any
-) -> tuple[Lifetimes, list[str]]:
+) -> tuple[Lifetimes, Records]:
     modes = mode_column(table, options, cause)
-    others = replace(table, columns=[column for column in table.columns if column is not modes])
-    roles = assign(others, options)
-    unused = [column for column in others.columns if column not in roles.values()]
-    if not options.keeps_totals:
-        refuse_labelled_totals(unused)
-    numeric = {role: roles[role] for role in (*_AGES, "count") if role in roles}
-    parsed, marks = read_numbers(list(numeric.values()), options.decimal, table.delimiter)
-    numbers = dict(zip(numeric, parsed, strict=True))
-    for role, column in numeric.items():
-        _check_cells(role, column, numbers[role])
-    account = {role: f"{role} from {column}" for role, column in numeric.items()}
-    failed, said = _failed(roles, options)
-    causes = None if modes is None else causes_of(modes)
-    if causes is not None:
-        blank = pd.isna(causes)
-        by_blanks = failed is None and "time" in roles and not numbers["time"].plus.any()
-        failed = ~blank if by_blanks else failed
-        said.append(
-            f"cause from {modes}"
-            + ", where blank is still running" * bool(by_blanks and blank.any())
-        )
-    if "time" in roles:
-        times, plus = numbers["time"].values, numbers["time"].plus
-        if not options.keeps_totals:
-            refuse_unlabelled_total(roles["time"], times)
-        if failed is not None and (failed & plus).any():
-            table.rows.refuse(np.flatnonzero(failed & plus), "A time with + has a failure's status")
-        lower, upper = times, np.where(~plus if failed is None else failed, times, np.inf)
-        account["time"] += ", where + is censored" * bool(plus.any())
-    else:
-        lower, upper = _window(table, numbers["lower"].values, numbers["upper"].values, failed)
-        for end, meaning in (("lower", "0"), ("upper", "still running")):
-            if np.isnan(numbers[end].values).any():
-                account[end] += f", where empty is {meaning}"
-    extra = {role: numbers[role].values for role in ("count", "entry") if role in numbers}
-    kept = chosen(unused, covariates)
-    conditions = as_conditions(kept, options.decimal or ("," if marks else None), table.delimiter)
+    table = replace(table, columns=[c for c in table.columns if c is not modes], modes=modes)
+    records = _recognise(table, options)
+    spare = [column for column in table.columns if column not in records.used]
+    origin = slice(None) if records.origin is None else records.origin
+    failed = np.isfinite(records.upper)
+    causes = None if modes is None else causes_of(modes)[origin]
+    unsaid = modes is None and cause is None and records.origin is None
+    if unsaid and (modes := filled_mode_column(spare, failed)):
+        causes = causes_of(modes)
+        spare.remove(modes)
+    if causes is not None and modes is not None:
+        # Where a row holds several units, or survivors have a word of their own, it is not theirs.
+        if records.origin is not None or "" not in modes.distinct:
+            causes = np.where(failed, causes, None)
+        records.account.append(f"cause from {modes}")
+    kept = chosen(spare, covariates)
+    decimal = options.decimal or ("," if "decimal commas" in records.account else None)
+    conditions = records.covariates | as_conditions(kept, decimal, table.delimiter)
+    conditions = {k: table.categories.get(k, values)[origin] for k, values in conditions.items()}
     try:
-        data = Lifetimes.interval(lower, upper, **extra, covariates=conditions, cause=causes)
+        data = Lifetimes.interval(
+            records.lower,
+            records.upper,
+            records.count,
+            records.entry,
+            cutoff=records.cutoff,
+            covariates=conditions,
+            cause=causes,
+        )
     except DataError as error:
         if not error.rows.size:
             raise
-        table.rows.refuse(error.rows, error.problem)
-    data.unit = find_unit({roles[role]: numbers[role] for role in _AGES if role in roles}, unused)
-    notes = [*account.values(), *said, *table.notes, *filter(None, [marks])]
+        at_fault = np.arange(len(table.rows.numbers))[origin][error.rows]
+        table.rows.refuse(at_fault, error.problem, _ADVICE.get(error.problem, error.advice))
+    data.unit = records.unit
+    records.account += table.notes
     if options.skip and options.skip.lower() != "none":
-        notes.append(f"skipped rows {options.skip}")
+        records.account.append(f"skipped rows {options.skip}")
     for fate, columns in (
         ("kept as covariates", kept),
-        ("ignored", [c for c in unused if c not in kept]),
+        ("ignored", [c for c in spare if c not in kept]),
     ):
         if columns:
             more = [f"{len(columns) - 20} more"] * (len(columns) > 20)
-            notes.append(f"{fate} {listed([c.key if c.name else c for c in columns[:20]] + more)}")
-    return data, notes
-
-
-def _check_cells(role: str, column: Column, numbers: Numbers) -> None:
-    values = numbers.values
-    faults = {
-        "missing": np.isnan(values) & (role not in ("lower", "upper")),
-        "negative": values < 0,
-        "infinite": np.isinf(values) & (role != "upper"),
-        "marked with +, which only a time can be": numbers.plus & (role != "time"),
-    }
-    for fault, at_fault in faults.items():
-        if at_fault.any():
-            column.rows.refuse(
-                np.flatnonzero(at_fault), f"The {_NOUNS.get(role, role)} is {fault}, in {column},"
-            )
-
-
-def _failed(roles: dict[str, Column], options: Options) -> tuple[Array | None, list[str]]:
-    """Which rows failed, if a column says, and the account of it."""
-    failed: Array | None = None
-    account = []
-    for role in ("event", "censored", "status"):
-        if column := roles.get(role):
-            before = failed
-            failed, meaning = read_status(column, role, options.failure)
-            account.append(f"status from {column}, where {meaning}")
-            if before is not None and (before != failed).any():
-                column.rows.refuse(
-                    np.flatnonzero(before != failed),
-                    f"Columns {roles['event'].key} and {column.key} disagree",
-                    f"Choose event={roles['event'].key} or censored={column.key}. If they count "
-                    "units, give failures and survivors rows of their own, with a count column.",
-                )
-    if failed is None and options.failure is not None:
-        raise DataError(
-            f"There is no status column for failure={options.failure!r}", "Add event=NAME."
-        )
-    return failed, account
-
-
-def _window(table: Table, lower: Array, upper: Array, failed: Array | None) -> tuple[Array, Array]:
-    """An empty lower end is left censoring, and an empty upper end right censoring."""
-    if (empty := np.isnan(lower) & np.isnan(upper)).any():
-        table.rows.refuse(np.flatnonzero(empty), "Both ends of the window are missing")
-    if np.isnan(upper).all() and failed is None:
-        raise DataError("Every upper end is empty", "If no unit failed, fill the column with inf.")
-    lower, upper = np.where(np.isnan(lower), 0, lower), np.where(np.isnan(upper), np.inf, upper)
-    if failed is not None:
-        upper = np.where(~failed & (lower == upper), np.inf, upper)
-        if (conflict := failed != np.isfinite(upper)).any():
-            table.rows.refuse(
-                np.flatnonzero(conflict),
-                "The status and the window disagree on whether a unit failed",
-                "Correct them, or pass event='none' to go by the window alone.",
-            )
-    return lower, upper
+            names = [c.key if c.name else c for c in columns[:20]]
+            records.account.append(f"{fate} {listed(names + more)}")
+    return data, records

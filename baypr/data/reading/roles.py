@@ -1,68 +1,70 @@
 """Which column is the time, the status and so on. Where that is in doubt, the user says."""
 
+import re
+from collections.abc import Iterator, Mapping
+from typing import NoReturn
+
 from ...messages import listed
 from ..validation import DataError
-from .headers import plain, without_brackets
+from .headers import A_LIFE, UNITS, plain, without_brackets
 from .lists import is_serial
-from .numerals import DATE, is_date, is_number, value
+from .numerals import first_values, holds_dates, is_clock, is_numeric
 from .options import Options
-from .status import MENTIONS_RUNNING, codes, has_status_words, looks_like_status, speaks_for_itself
-from .table import Column, Table, quoted
+from .status import codes, looks_like_status
+from .table import Column, Table, keys, quoted
+
+_NEUTRAL = re.compile(
+    r"(|x\d?|y|v1|values?|data|obs\w*|wert|valeur|valor|readout|inspection|period)"
+)
+_STRENGTH = re.compile(r"break|fail|ruptur|fractur|burst|ultimate|tensile|bruch")
+_ELAPSED = re.compile(
+    r"duration|elapsed|life|\bage\b|run|operat|hours|\bto\b|ttf|dauer|duree|laufzeit"
+)
+_STOP = re.compile(r"(end|stop|ende|fin)( (time|of interval|interval))?|interval end")
 
 
-def assign(table: Table, options: Options) -> dict[str, Column]:
-    """The columns in use, by role. A status of unknown direction has the role ``status``."""
-    if table.columns[0].position == 0:
-        if others := options.chosen.keys() - {"time"}:
-            raise DataError("A list of times has no columns", f"Leave out {min(others)}=NAME.")
-        return {"time": table.columns[0]}
-    return _Casting(table, options).run()
+class Roles(Mapping[str, Column]):
+    """The columns in use, by role: those that the user chose, then those that a layout finds."""
 
-
-def _values(column: Column) -> list[float | None]:
-    return [value(cell) for cell in column.head]
-
-
-def _is_numeric(column: Column) -> bool:
-    return 2 * sum(map(is_number, column.head)) >= max(len(column.head), 1)
-
-
-def _holds_dates(column: Column) -> bool:
-    return bool(column.head) and all(DATE.match(str(cell)) for cell in column.head[:5])
-
-
-def _keys(columns: list[Column], last: str = "and") -> str:
-    names = [column.key for column in columns]
-    return listed(names if len(names) <= 12 else [*names[:12], f"{len(names) - 12} more"], last)
-
-
-class _Casting:
     def __init__(self, table: Table, options: Options) -> None:
-        self.columns, self.options = table.columns, options
-        self.headerless = all(not c.name or c.name.isdecimal() for c in self.columns)
-        self.roles: dict[str, Column] = {}
-
-    def run(self) -> dict[str, Column]:
-        for role, key in self.options.chosen.items():
+        self.table, self.columns, self.options = table, table.columns, options
+        self._taken: dict[str, Column] = {}
+        if self.columns[0].position == 0:
+            if others := options.chosen.keys() - {"time"}:
+                raise DataError("A list of times has no columns", f"Leave out {min(others)}=NAME.")
+            self._taken["time"] = self.columns[0]
+            return
+        for role, key in options.chosen.items():
             column = self._named(role, key)
-            if column in self.roles.values():
+            if column in self.values():
                 raise DataError(f"Two options choose {column}", f"Change {role}={key!r}.")
-            self.roles[role] = column
-        self._find_times()
-        if not self.options.columns.keys() & {"event", "censored"}:
-            self._find_status()
-        if "count" not in self.options.columns:
-            self._find_count()
-        if "entry" not in self.options.columns:
-            self._find_entry()
-        return self.roles
+            self._taken[role] = column
+
+    def __getitem__(self, role: str) -> Column:
+        return self._taken[role]
+
+    def __setitem__(self, role: str, column: Column) -> None:
+        self._taken[role] = column
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._taken)
+
+    def __len__(self) -> int:
+        return len(self._taken)
 
     @property
     def free(self) -> list[Column]:
-        return [column for column in self.columns if column not in self.roles.values()]
+        return [column for column in self.columns if column not in self._taken.values()]
 
-    def _with_role(self, *roles: str | None) -> list[Column]:
+    def with_role(self, *roles: str | None) -> list[Column]:
         return [column for column in self.free if column.header.role in roles]
+
+    def among(self, *roles: str) -> dict[str, Column]:
+        return {role: self[role] for role in roles if role in self}
+
+    def is_open(self, role: str) -> bool:
+        """Whether neither the user nor a layout has yet said which column has this role."""
+        return role not in self and role not in self.options.columns
 
     def _named(self, role: str, key: str) -> Column:
         for spelling in (str, plain, lambda name: plain(without_brackets(name))):
@@ -79,204 +81,170 @@ class _Casting:
                 return column
         raise DataError(
             f"There is no column {key!r}",
-            f"Choose from {_keys(self.columns, 'or')} with {role}=NAME.",
+            f"Choose from {keys(self.columns, 'or')} with {role}=NAME.",
         )
 
-    def _only(self, role: str, candidates: list[Column], also: str = "") -> None:
+    def take_only(self, role: str, candidates: list[Column], also: str = "") -> None:
         if len(candidates) > 1:
             same = len({column.name for column in candidates}) == 1
             key = candidates[0].position if same else candidates[0].key
             raise DataError(
-                f"More than one column could be the {role}: {_keys(candidates)}",
+                f"More than one column could be the {role}: {keys(candidates)}",
                 f"Choose one, as with {role}={key}{also}.",
             )
         if candidates:
-            self.roles[role] = candidates[0]
+            self[role] = candidates[0]
 
-    def _find_times(self) -> None:
-        if "time" in self.roles:
-            return
-        named = [c for c in self._with_role("time") if not _holds_dates(c)]
-        named = [column for column in named if column.head] or named
-        sure = [c for c in named if c.header.sure]
-        ends = {end: self._with_role(end) for end in ("lower", "upper")}
-        if self.roles.keys() & ends.keys() or all(ends.values()):
-            if sure and not self.roles.keys() & ends.keys() and not self.options.off("time"):
-                low, high = ends["lower"][0], ends["upper"][0]
-                raise DataError(
-                    f"There is both a time, {sure[0].key}, and a window, {_keys([low, high])}",
-                    f"Pass time={sure[0].key}, or lower={low.key} and upper={high.key}.",
-                )
-            for end in sorted(ends.keys() - self.roles.keys()):
-                self._only(end, [column for column in ends[end] if column in self.free])
-                if end not in self.roles:
-                    raise DataError("A window needs two columns", f"Add {end}=NAME.")
-            return
-        candidates = [c for c in named if c in sure or _is_numeric(c)]
-        if not sure:
-            candidates = self._unnamed_times()
-        pair = ", or a window's ends with lower=NAME and upper=NAME"
-        if not any(column.name for column in self.columns):
-            pair += ", or time='all' if every number is a time"
-        self._only("time", candidates, pair)
-        if not candidates:
-            self._refuse_for_no_time()
 
-    def _unnamed_times(self) -> list[Column]:
-        unknown = self._with_role(None, "time", "measure", "start")
-        if len(self.columns) == 1:
-            return (
-                self._with_role(None, "time", "measure", "label") if self._alone_is_time() else []
+def holds_years(column: Column) -> bool:
+    """Years of the calendar, under a name that leaves that open."""
+    named = UNITS.get(plain(column.header.unit or "")) == "years" or column.header.role == "date"
+    named |= bool(re.search(r"jahr$|vintage|built|install|commission", column.header.text))
+    numbers = [number for number in first_values(column) if number is not None]
+    return named and bool(numbers) and all(1850 <= n <= 2100 and n % 1 == 0 for n in numbers)
+
+
+def named_times(roles: Roles) -> list[Column]:
+    named = [c for c in roles.with_role("time") if not holds_dates(c) and not holds_years(c)]
+    return [column for column in named if column.head] or named
+
+
+def find_times(roles: Roles) -> None:
+    """The time, or a window's two ends."""
+    if "time" in roles:
+        return
+    named = named_times(roles)
+    sure = [c for c in named if c.header.sure]
+    ends = {
+        end: [c for c in roles.with_role(end) if not holds_dates(c)] for end in ("lower", "upper")
+    }
+    if not all(ends.values()) and not roles.among(*ends):
+        ends = _start_and_end(roles) or ends
+    if roles.among(*ends) or all(ends.values()):
+        sure = [column for column in sure if column not in ends["upper"]]
+        if sure and not roles.among(*ends) and not roles.options.off("time"):
+            low, high = ends["lower"][0], ends["upper"][0]
+            raise DataError(
+                f"There is both a time, {sure[0].key}, and a window, {keys([low, high])}",
+                f"Pass time={sure[0].key}, or lower={low.key} and upper={high.key}.",
             )
-        if any(map(_holds_dates, self.free)) or self._with_role("date"):
-            # The ages may be the dates' differences, and a lone number a temperature.
-            unknown = unknown if self._with_role("time") else []
-        numeric = [c for c in unknown if _is_numeric(c) and not codes(c) <= {"0", "1", ""}]
-        numeric = [c for c in numeric if not looks_like_status(c)] or numeric
-        # A serial number comes first; times of 1, 2, 3 beside a status alone are possible too.
-        if len(numeric) > 1 and numeric[0] is self.columns[0] and is_serial(_values(numeric[0])):
-            small = all(
-                (number or 0) % 1 == 0 and (number or 0) < 10 for number in _values(numeric[1])
-            )
-            return numeric if small else numeric[1:]
-        if (
-            len(numeric) == 1
-            and is_serial(_values(numeric[0]))
-            and numeric[0].header.role != "time"
-        ):
-            return []
-        return numeric
+        for end in sorted(ends.keys() - roles.keys()):
+            roles.take_only(end, ends[end])
+            if end not in roles:
+                raise DataError("A window needs two columns", f"Add {end}=NAME.")
+        return
+    candidates = [c for c in named if c in sure or is_numeric(c)] if sure else _unsure_times(roles)
+    if len(sure) == 1 and " " not in sure[0].header.text and not sure[0].header.says(A_LIFE):
+        # In a log of repairs, a bare "Hours" may be the labour's.
+        candidates += filter(is_numeric, roles.with_role("span"))
+    pair = ", or a window's ends with lower=NAME and upper=NAME"
+    if not any(column.name for column in roles.columns):
+        pair += ", or time='all' if every number is a time"
+    roles.take_only("time", candidates, pair)
+    if not candidates:
+        _refuse_for_no_time(roles)
+    _check_evidence(roles, candidates[0])
 
-    def _alone_is_time(self) -> bool:
-        column = self.columns[0]
-        return column.header.role != "label" or not is_serial(_values(column))
 
-    def _refuse_for_no_time(self) -> None:
-        for column in self.free:
-            for position, cell in enumerate(column.cells[:5].tolist()):
-                if is_date(cell) or column.header.role == "date":
-                    column.rows.refuse(
-                        position,
-                        f"No column holds ages, and {column} has a date or a clock time, "
-                        f"{quoted(cell)},",
-                        "Add a column of end minus start, in hours or days, and choose it with "
-                        "time=NAME.",
-                    )
+def _start_and_end(roles: Roles) -> dict[str, list[Column]] | None:
+    """A window, if an end is starred or each starts where the last stopped."""
+    starts = [c for c in roles.with_role("start", "lower") if is_numeric(c) or "*" in c.head]
+    stops = [c for c in roles.free if _STOP.fullmatch(_without_unit(c)) and not holds_dates(c)]
+    if len(starts) != 1 or len(stops) != 1:
+        return None
+    lower, upper = first_values(starts[0]), first_values(stops[0])
+    chained = len(lower) > 2 and lower[1:] == upper[: len(lower) - 1]
+    if "*" in starts[0].head + stops[0].head or (chained and len(roles.columns) > 2):
+        return {"lower": starts, "upper": stops}
+    if not stops[0].header.sure:
+        low, high = starts[0].key, stops[0].key
         raise DataError(
-            "No column is clearly the time",
-            f"Choose from {_keys(self.columns, 'or')} with time=NAME.",
+            f"It is ambiguous what {low} and {high} are the ends of",
+            f"Pass lower={low} and upper={high} if units failed between the two ages, or "
+            f"entry={low} and time={high} if they were watched between them. If they are a clock's "
+            "or a meter's readings, add a column of their difference.",
+        )
+    return None
+
+
+def _without_unit(column: Column) -> str:
+    return " ".join(word for word in column.header.text.split() if word not in UNITS)
+
+
+def _unsure_times(roles: Roles) -> list[Column]:
+    columns = roles.columns
+    if len(columns) == 1:
+        numbering = columns[0].header.role == "label" and is_serial(first_values(columns[0]))
+        alone = roles.with_role(None, "time", "measure", "label")
+        return [] if numbering else [c for c in alone if not (holds_years(c) or holds_dates(c))]
+    unknown = [c for c in roles.with_role(None, "time", "measure", "start") if not holds_years(c)]
+    numeric = [
+        column
+        for column in unknown
+        if (is_numeric(column) or (column.header.role and any(map(is_clock, column.head[:1]))))
+        and not (len(set(column.head)) < 5 and codes(column) <= {"0", "1", ""})
+    ]
+    numeric = [c for c in numeric if len(set(c.head)) > 9 or not looks_like_status(c)] or numeric
+    numbering = bool(numeric) and is_serial(first_values(numeric[0]))
+    numbering = numbering and numeric[0].header.role != "time"
+    # A serial number comes first; times of 1, 2, 3 beside a status alone are possible too.
+    if numbering and len(numeric) > 1 and numeric[0] is columns[0]:
+        small = all((n or 0) % 1 == 0 and (n or 0) < 10 for n in first_values(numeric[1]))
+        return numeric if small else numeric[1:]
+    if (
+        len(numeric) == 2
+        and numeric[0].header.role == "time"
+        and is_serial(first_values(numeric[0]))
+    ):
+        period, other = numeric[0].key, numeric[1].key
+        raise DataError(
+            f"It is ambiguous whether {other} counts the failures in each {period}, or is the time",
+            f"Pass time={period} and failed={other} if it counts them, or else time={other}.",
+        )
+    return [] if numbering and len(numeric) == 1 else numeric
+
+
+def _check_evidence(roles: Roles, column: Column) -> None:
+    """Being the only number left does not make a column the time."""
+    header = column.header
+    if any(map(is_clock, column.head[:1])):
+        parts = [str(cell).split(":") for cell in column.head]
+        of_a_day = all(part[0].isdecimal() and int(part[0]) < 24 for part in parts)
+        in_hours = header.clock or UNITS.get(plain(header.unit or "")) == "hours"
+        if (of_a_day and not header.says(_ELAPSED)) or (len(parts[0]) == 2 and not in_hours):
+            column.rows.refuse(
+                0,
+                f"It is ambiguous whether {column} holds ages or the clock time: it has "
+                f"{quoted(column.head[0])}",
+                f"Pass time={column.key} if they are ages, in hours and then minutes.",
+            )
+        return
+    neutral = _NEUTRAL.fullmatch(header.text) or column.name.isdecimal()
+    if header.role == "time" or header.says(_STRENGTH) or len(roles.columns) == 1:
+        return
+    if not neutral or any(map(holds_dates, roles.free)):
+        raise DataError(
+            f"No column is clearly the time, and the name of {column} does not say that it is",
+            f"If it is each unit's age, pass time={column.key}. Otherwise add a column of ages.",
         )
 
-    def _find_status(self) -> None:
-        named = [c for c in self._with_role("event", "censored") if c.head or len(self.free) == 1]
-        if not named:
-            named = [c for c in self.free if speaks_for_itself(c)]
-        if not named:
-            named = [c for c in self._with_role("status") if looks_like_status(c)]
-        last = self.columns[-1]
-        second = self.headerless and self.free == self.columns[1:2] == [last]
-        if second and not named and (looks_like_status(last) or codes(last) == {"1"}):
-            # With no header, the convention is a time and then 1 for a failure.
-            self.roles["event"] = last
-            return
-        if not named and self.options.failure is not None:
-            named = [c for c in self.free if self._may_be_status(c)]
-        roles = [str(column.header.role) for column in named]
-        if sorted(roles) == ["censored", "event"] and self.options.failure is None:
-            self.roles.update(zip(roles, named, strict=True))  # They must then agree.
-        elif len(named) == 1:
-            self.roles[roles[0] if roles[0] in ("event", "censored") else "status"] = named[0]
-        elif named:
-            self._only("event", named, " or censored=NAME")
-        elif "time" in self.roles:
-            self._refuse_unclaimed_status()
 
-    def _may_be_status(self, column: Column) -> bool:
-        role, found = column.header.role, codes(column)
-        if role == "cause" and column.head:
-            # A unit with no cause of failure may not have failed.
-            return bool(found & {"", "0"}) or has_status_words(column)
-        if role == "label":
-            return has_status_words(column)
-        if role not in (None, "status", "time") or not column.head:
-            return False
-        if is_serial(_values(column)) and column.position == 1 and role is None:
-            return False
-        # Two words that are not mere labels, such as A and B, may be in another language.
-        wordy = len(found) == 2 and all(w.replace(" ", "").isalpha() and len(w) > 1 for w in found)
-        wordy |= len(found) == 2 and not all(word.isascii() for word in found)
-        unsaved = str(column.head[0]).startswith("=")
-        return role == "status" or wordy or unsaved or looks_like_status(column)
-
-    def _refuse_unclaimed_status(self) -> None:
-        for column in self.free:
-            mentions = column.find(MENTIONS_RUNNING)
-            if mentions or self._may_be_status(column):
-                at = mentions[0] if mentions else 0
-                column.rows.refuse(
-                    at,
-                    f"It looks as if {column} says which units failed: it has {quoted(column[at])}",
-                    f"Pass event={column.key} (with failure=VALUE unless 1 or yes is a failure), "
-                    f"censored={column.key} if it marks the survivors, or event='none' to ignore "
-                    "it.",
-                )
-
-    def _find_count(self) -> None:
-        for column in self._with_role("removed"):
-            if _is_numeric(column) and any(_values(column)):
-                raise DataError(
-                    f"It looks as if {column} counts units withdrawn from the test",
-                    "Give them rows of their own as censored, with a count column (or use "
-                    "Lifetimes.progressive), or pass count='none' to ignore it.",
-                )
-        named = self._with_role("count")
-        sure = [c for c in named if c.header.sure] or [
-            c
-            for c in named
-            if plain(c.name) in ("n", "number", "units")
-            and self._may_be_count(c)
-            and c.position > 1
-            if not is_serial(_values(c)) and not self._is_numbering(c)
-        ]
-        self._only("count", sure)
-        for column in [] if sure else self._with_role("count", "status", None):
-            if self._may_be_count(column) and not self._is_numbering(column):
-                column.rows.refuse(
-                    0,
-                    f"It looks as if {column} counts units: it has {quoted(column[0])}",
-                    f"Pass count={column.key} if it does, or count='none' to ignore it.",
-                )
-
-    def _is_numbering(self, column: Column) -> bool:
-        values = _values(column)
-        if is_serial(values):
-            return len(values) > 4 or (column.position == 1 and column.header.role is None)
-        return len(values) > 4 and len(set(values)) == len(values) and column.position == 1
-
-    def _may_be_count(self, column: Column) -> bool:
-        numbers = [number for number in _values(column) if number is not None]
-        if not _is_numeric(column) or any(number % 1 or number < 0 for number in numbers):
-            return False
-        if column.header.role == "count":
-            return True
-        if codes(column) <= {"0", "1", ""}:
-            return False
-        return min(numbers) < 10 or "lower" in self.roles
-
-    def _find_entry(self) -> None:
-        self._only(
-            "entry", [c for c in self._with_role("entry") if c.header.sure and not _holds_dates(c)]
+def _refuse_for_no_time(roles: Roles) -> NoReturn:
+    for column in roles.free:
+        if column.head and (
+            holds_dates(column) or holds_years(column) or column.header.role == "date"
+        ):
+            column.rows.refuse(
+                0,
+                f"There is no age: {column} has only a date or a clock time, "
+                f"{quoted(column.head[0])},",
+                "Add a column of ages, or dates of both installation and failure.",
+            )
+    for column in roles.with_role("span"):
+        raise DataError(
+            f"There is no age: {column} is not named as a life is",
+            f"Add a column of ages. To analyse these times themselves, pass time={column.key}.",
         )
-        if "entry" in self.roles or "lower" in self.roles:
-            return
-        doubtful = self._with_role("entry", "start")
-        if "time" not in self.options.chosen or not self._with_role("upper"):
-            doubtful += self._with_role("lower")
-        for column in doubtful:
-            if _is_numeric(column) and any(_values(column)):
-                raise DataError(
-                    f"It is ambiguous what {column} is the start of",
-                    f"Pass entry={column.key} if units were first watched at that age, "
-                    f"lower={column.key} and upper={self.roles['time'].key} if they failed between "
-                    "the two, or entry='none' to ignore it.",
-                )
+    raise DataError(
+        "No column is clearly the time", f"Choose from {keys(roles.columns, 'or')} with time=NAME."
+    )

@@ -1,7 +1,6 @@
 """From a path, an open file or a DataFrame to a table."""
 
 import codecs
-import io
 import os
 import re
 from pathlib import Path
@@ -13,16 +12,16 @@ import pandas as pd
 from ...laws.backend import Array
 from ...messages import counted
 from ..validation import DataError
+from .clean import read_clean
 from .delimited import split_text
 from .locate import find_table
 from .numerals import is_number
 from .options import Options
-from .table import SAMPLE, Column, Grid, Rows, Table, as_cell, check_size, narrowed
+from .table import SAMPLE, Column, Rows, Table, as_cell, check_size, may_be_too_long, narrowed
 from .workbook import read_workbook
 
-_ZIP = b"PK\x03\x04"
+_WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"%PDF": "a PDF",
     b"\x1f\x8b": "compressed",
     b"PAR1": "a Parquet file",
@@ -57,31 +56,33 @@ def load(source: Any, options: Options) -> tuple[str, Table]:
             kind = MissingFile if isinstance(error, FileNotFoundError) else DataError
             raise kind(f"Cannot open {str(source)[:200]!r}: {error.strerror}") from None
         name = path.name if path.name.isprintable() else repr(path.name)
-        return name, find_table(_grid(content, options, options.encoding), options)
+        return name, _table(content, options, options.encoding)
     if hasattr(source, "read") and not hasattr(source, "columns"):
         encoding = "utf-8" if isinstance(source.read(0), str) else options.encoding
-        grid = _grid(_read_within_limit(source), options, encoding)
-        return "an open file", find_table(grid, options)
+        return "an open file", _table(_read_within_limit(source), options, encoding)
     return "a DataFrame", _from_frame(source, options)
 
 
 def _read_within_limit(file: IO[Any]) -> bytes:
     """The content, counting the lines that are not empty so as to stop early at the limit."""
     blocks: list[bytes] = []
-    lines = 0
+    lines = size = tallied = 0
     while block := file.read(1 << 20):
         blocks.append(block.encode() if isinstance(block, str) else block)
-        if not blocks[0].startswith(_ZIP):
-            octets = np.frombuffer(blocks[-1].replace(b"\0", b""), np.uint8)
-            ends = (octets == 10) | (octets == 13)
-            lines += int(np.count_nonzero(ends[1:] & ~ends[:-1]))
+        size += len(block)
+        if may_be_too_long(size) and not blocks[0].startswith(_WORKBOOKS):
+            for each in blocks[tallied:]:
+                octets = np.frombuffer(each.replace(b"\0", b""), np.uint8)
+                ends = (octets == 10) | (octets == 13)
+                lines += int(np.count_nonzero(ends[1:] & ~ends[:-1]))
+            tallied = len(blocks)
             check_size(lines, allowance=SAMPLE)
     return b"".join(blocks)
 
 
-def _grid(content: bytes, options: Options, encoding: str | None) -> Grid:
-    if content.startswith(_ZIP):
-        return read_workbook(content, options.sheet)
+def _table(content: bytes, options: Options, encoding: str | None) -> Table:
+    if content.startswith(_WORKBOOKS):
+        return find_table(read_workbook(content, options.sheet), options)
     for signature, kind in _OTHER_FORMATS.items():
         if content.startswith(signature):
             raise DataError(f"The file is {kind}, which cannot be read", _SAVE_AGAIN)
@@ -89,19 +90,21 @@ def _grid(content: bytes, options: Options, encoding: str | None) -> Grid:
     text, notes = _decode(content, encoding)
     if "\0" in text:
         raise DataError(
-            "The file is not text or an .xlsx workbook",
+            "The file is not text or a workbook",
             f"{_SAVE_AGAIN} If it is text, name its encoding, as in encoding='utf-16'.",
         )
     # Word and old programs leave these; none of them is part of a cell.
     for invisible in "\ufeff\u200b\u200e\u200f\x1a":
         text = text.replace(invisible, "")
     for line_end in ("\r\r\n", "\u2028", "\u2029", "\x85", "\x0b"):
-        text = text.replace(line_end, "\n")
-    if "```" in text:
+        text = text.replace(line_end, "\n") if line_end[0] in text else text
+    if "`" in text:
         text = re.sub(r"(?m)^```\w*(?=\r|$)", "", text)
-    grid = split_text(io.TextIOWrapper(io.BytesIO(narrowed(text).encode()), "utf-8"), options)
-    grid.notes += notes
-    return grid
+    content = narrowed(text).encode()
+    del text
+    table = read_clean(content, options) or find_table(split_text(content, options), options)
+    table.notes = notes + table.notes
+    return table
 
 
 def _refuse_sheet(options: Options) -> None:
@@ -137,6 +140,9 @@ def _frame_cells(values: Array) -> Array:
         return values.astype(float)
     if values.dtype.kind == "b":
         return np.array(["False", "True"], dtype=object)[values.astype(int)]
+    if values.dtype.kind in "mM" or pd.api.types.infer_dtype(values) == "string":
+        places, distinct = pd.factorize(values)
+        return np.array([*map(as_cell, distinct), ""], object)[places]
     return np.fromiter(map(as_cell, values), object, len(values))
 
 

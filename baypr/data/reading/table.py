@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ...laws.backend import Array
+from ...messages import listed
 from ..validation import DataError, name_rows
 from .headers import Header, interpret
 
@@ -36,6 +37,10 @@ def check_size(rows: int, allowance: int = 0) -> None:
         )
 
 
+def may_be_too_long(characters: int) -> bool:
+    return characters > 2 * MOST_ROWS
+
+
 def narrowed(text: str) -> str:
     """Text with the full-width digits and signs of East Asian keyboards as plain ones."""
     return text if text.isascii() else _FULL_WIDTH.sub(lambda m: chr(ord(m[0]) - 0xFEE0), text)
@@ -51,6 +56,8 @@ def as_cell(stored: Any) -> Cell:
         return ""
     if isinstance(stored, datetime.timedelta | np.timedelta64):
         return "" if pd.isna(stored) else str(pd.Timedelta(stored))
+    if isinstance(stored, np.datetime64):
+        return "" if np.isnat(stored) else str(stored.astype("M8[s]"))
     if isinstance(stored, Real | Decimal):
         return float(stored) if stored == stored else ""
     return str(stored)
@@ -80,18 +87,14 @@ class Rows:
     def name(self, positions: Array) -> str:
         return name_rows(np.unique(self.numbers[positions])) + " (counting from 0)" * self.from_zero
 
-    def refuse(self, positions: Array, problem: str, advice: str = "") -> NoReturn:
-        """Raise for some rows. Unless there is better advice, they can be corrected or skipped."""
-        positions = np.atleast_1d(positions)
-        advice = advice or f"Correct it, or {self.leave_out(positions)}."
-        raise DataError(f"{problem} in {self.name(positions)}", advice)
+    def refuse(self, positions: Array, problem: str, advice: str = "Correct it.") -> NoReturn:
+        """Raise for some rows. Only advice that knows them to hold no unit may skip them."""
+        raise DataError(f"{problem} in {self.name(np.atleast_1d(positions))}", advice)
 
     def leave_out(self, positions: Array) -> str:
         numbers = np.unique(self.numbers[positions])
-        if len(numbers) > 5:
-            return f"leave rows out, as with skip='{numbers[0]},{numbers[1]}'"
         them = "row" if len(numbers) == 1 else "rows"
-        return f"leave the {them} out with skip='{','.join(map(str, numbers))}'"
+        return f"leave the {them} out with skip='{','.join(map(str, numbers[:50]))}'"
 
 
 @dataclass(eq=False)
@@ -102,6 +105,8 @@ class Column:
     position: int
     cells: Array
     rows: Rows
+    coded: pd.Categorical | None = None
+    """The same cells, where the source has already told the different ones apart."""
 
     def __str__(self) -> str:
         return f"column {self.key}" if self.position else "the list"
@@ -116,8 +121,9 @@ class Column:
         return interpret(self.name)
 
     def chunks(self) -> Iterator[tuple[int, list[Cell]]]:
-        for start in range(0, len(self.cells), CHUNK):
-            cells = self.cells[start : start + CHUNK].tolist()
+        starts = [0, *range(SAMPLE, len(self.cells), CHUNK)]
+        for start, end in zip(starts, [*starts[1:], None], strict=True):
+            cells = self.cells[start:end].tolist()
             if self.cells.dtype.kind == "f":
                 cells = [cell if cell == cell else "" for cell in cells]
             yield start, cells
@@ -132,25 +138,68 @@ class Column:
         cells = (cell for _, cells in self.chunks() for cell in cells if cell != "")
         return list(islice(cells, SAMPLE))
 
+    @property
+    def is_stored_as_numbers(self) -> bool:
+        return self.cells.dtype.kind == "f"
+
+    @cached_property
+    def levels(self) -> tuple[Array, list[Cell]]:
+        """Each row's place among the different cells, and those cells in order of appearance."""
+        if self.coded is not None:
+            places, order = pd.factorize(self.coded.codes)
+            return places, self.coded.categories[order].tolist()
+        cells = self.cells if self.is_stored_as_numbers else self.cells.astype(object, copy=False)
+        places, distinct = pd.factorize(cells, use_na_sentinel=False)
+        if self.is_stored_as_numbers:
+            return places, [cell if cell == cell else "" for cell in distinct.tolist()]
+        return places, distinct.tolist()
+
+    @property
+    def is_varied(self) -> bool:
+        """As names and measurements are, which are not worth telling apart."""
+        return len(set(self.head)) > SAMPLE // 2
+
     @cached_property
     def distinct(self) -> list[Cell]:
         """The different cells in order of appearance, or the first few hundred of them."""
-        seen: dict[Cell, None] = {}
-        for _, cells in self.chunks():
-            seen.update(dict.fromkeys(cells))
-            if len(seen) > _MOST_DISTINCT:
-                break
-        return list(seen)[: _MOST_DISTINCT + 1]
+        if not self.is_varied:
+            return self.levels[1][: _MOST_DISTINCT + 1]
+        cells = islice((cell for _, cells in self.chunks() for cell in cells), CHUNK)
+        return list(dict.fromkeys(cells))[: _MOST_DISTINCT + 1]
 
-    def find(self, pattern: re.Pattern[str]) -> list[int]:
-        """The positions of the text cells that match a multi-line pattern in lower case."""
-        if self.cells.dtype.kind == "f":
+    def map(self, function: Callable[[Cell], Any], dtype: Any = float) -> Array:
+        """A value for each row, worked out once for each different cell."""
+        places, distinct = self.levels
+        return np.array([function(cell) for cell in distinct], dtype)[places]
+
+    @cached_property
+    def _text(self) -> str:
+        cells = self.cells.tolist() if self.is_varied else self.levels[1]
+        try:
+            return "\n".join(cells).lower()  # type: ignore[arg-type]
+        except TypeError:
+            return "\n".join(map(str, cells)).lower()
+
+    def mentions(self, hints: Iterable[str]) -> bool:
+        # One letter is found far quicker than a word is.
+        return any(all(c in self._text for c in hint) and hint in self._text for hint in hints)
+
+    def find(self, pattern: re.Pattern[str], hints: Iterable[str] = ("",)) -> list[int]:
+        """The positions of the text cells that match a multi-line pattern in lower case.
+
+        Every match holds one of the ``hints``, which are much quicker to look for.
+        """
+        if self.is_stored_as_numbers or not self.mentions(hints):
             return []
-        found = []
-        for start, cells in self.chunks():
-            if pattern.search("\n".join(map(str, set(cells))).lower()):
-                found += [i for i, c in enumerate(cells, start) if pattern.search(str(c).lower())]
-        return found
+        if not pattern.search(self._text):
+            return []
+        found = self.map(lambda cell: bool(pattern.search(str(cell).lower())), bool)
+        return np.flatnonzero(found).tolist()
+
+
+def keys(columns: Sequence[Column], last: str = "and") -> str:
+    names = [column.key for column in columns]
+    return listed(names if len(names) <= 12 else [*names[:12], f"{len(names) - 12} more"], last)
 
 
 @dataclass
@@ -160,6 +209,11 @@ class Table:
     notes: list[str] = field(default_factory=list)
     """What was assumed or passed over on the way here."""
     delimiter: str | None = None
+    title: str = ""
+    modes: Column | None = None
+    """The column of failure modes, which is not among the others."""
+    categories: dict[str, Any] = field(default_factory=dict)
+    """A DataFrame's categorical columns, as they were."""
 
 
 @dataclass

@@ -14,11 +14,13 @@ def find_unit(ages: dict[Column, Numbers], unused: list[Column]) -> str | None:
     """The unit in the headers, after the numbers, or in a column of units."""
     stated: list[tuple[str, str]] = []
     for column, numbers in ages.items():
-        if column.header.unit:
+        if numbers.durations:
+            stated.append(("hours", f"the h:mm:ss of {column}"))
+        elif column.header.unit:
             stated.append((column.header.unit, f"the header of {column}"))
         stated += [(unit, column.rows.name([at])) for unit, at in numbers.units.items()]
     for column in unused:
-        if plain(column.name.replace("_", " ")) in _NAMES:
+        if plain(column.name.replace("_", " ")) in _NAMES and not column.is_stored_as_numbers:
             cells = [spelled(cell) for cell in column.distinct if cell != ""]
             known = sum(plain(cell) in UNITS for cell in cells)
             # Units under test may be lettered too, and D and H are among the letters.

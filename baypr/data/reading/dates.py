@@ -1,0 +1,193 @@
+"""Dates and calendar periods as people write them. The order of day and month is never guessed."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from ...laws.backend import Array
+from .headers import plain
+
+ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_MONTH_NAMES = (
+    "january januar janvier enero gennaio januari janeiro janner",
+    "february februar fevrier febrero febbraio februari fevereiro",
+    "march marz maerz mrz mars marzo maart mrt marco",
+    "april avril abril aprile",
+    "may mai mayo maggio mei maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_TIME_OF_DAY = re.compile(
+    r"[ t,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d*)?))? ?([ap]m)? ?(?:z|utc|([-+]\d\d):?(\d\d))?$"
+)
+_FILLER = re.compile(r"(?<=\d)(st|nd|rd|th|er)\b|\b(de|of)\b|^(mon|tue|wed|thu|fri|sat|sun)\w*,")
+
+
+@lru_cache(maxsize=1000)
+def month_number(name: str) -> int | None:
+    """From a month's name or its first letters."""
+    found = [
+        number
+        for number, names in enumerate(_MONTH_NAMES, 1)
+        if len(name) >= 3 and any(each.startswith(name) for each in names.split())
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def _full_year(digits: str) -> int | None:
+    if len(digits) == 2:
+        return int(digits) + (2000 if int(digits) < 60 else 1900)
+    return int(digits) if len(digits) == 4 and int(digits) >= 1800 else None
+
+
+@dataclass(frozen=True)
+class Date:
+    """What a cell would mean in each order that fits it, in days from 1970."""
+
+    days: dict[str, float]
+    precision: str = "day"
+
+
+def _day(year: int | None, month: int, day: int) -> float | None:
+    try:
+        return float(np.datetime64(f"{year}-{month:02}-{day:02}", "D").astype(int))
+    except ValueError:
+        return None
+
+
+def _in_any_order(day: float | None, precision: str = "day") -> Date | None:
+    return None if day is None else Date(dict.fromkeys(ORDERS, day), precision)
+
+
+def parse_date(cell: str | float) -> Date | None:
+    if not isinstance(cell, str) or not 5 < len(cell) < 45:
+        return None
+    text, fraction = plain(cell), 0.0
+    if clock := _TIME_OF_DAY.search(text):
+        hours = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
+        offset = int(clock[5]) + int(clock[5][0] + clock[6]) / 60 if clock[5] else 0
+        fraction = (hours - offset + int(clock[2]) / 60 + float(clock[3] or 0) / 3600) / 24
+        text = text[: clock.start()]
+    date = _parse_day(_FILLER.sub(" ", text).strip())
+    return date and Date(
+        {order: day + fraction for order, day in date.days.items()}, date.precision
+    )
+
+
+def _parse_day(text: str) -> Date | None:
+    if match := re.fullmatch(r"(\d{4})([-/.年]) ?(\d\d?)(?:\2|月) ?(\d\d?)[.日]?", text):
+        return _in_any_order(_day(_full_year(match[1]), int(match[3]), int(match[4])))
+    if match := re.fullmatch(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{1,4})", text):
+        a, b, c = match[1], match[3], match[4]
+        days = {
+            "dmy": _day(_full_year(c), int(b), int(a)),
+            "mdy": _day(_full_year(c), int(a), int(b)),
+            "ymd": _day(_full_year(a), int(b), int(c)) if len(c) < 3 else None,
+        }
+        fitting = {order: day for order, day in days.items() if day is not None}
+        return Date(fitting) if fitting else None
+    if match := re.fullmatch(r"(\d{4})[-/](\d\d)|(\d\d?)/(\d{4})", text):
+        year, month = match[1] or match[4], match[2] or match[3]
+        return _in_any_order(_day(_full_year(year), int(month), 1), "month")
+    names, numbers = re.findall(r"[^\W\d]+", text), re.findall(r"\d+", text)
+    if len(names) != 1 or not (named := month_number(names[0])):
+        return None
+    if len(numbers) == 1 and len(numbers[0]) == 4:
+        return _in_any_order(_day(_full_year(numbers[0]), named, 1), "month")
+    if len(numbers) != 2:
+        return None
+    day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
+    return _in_any_order(_day(_full_year(year), named, int(day)))
+
+
+def as_months(days: Array) -> Array:
+    """Whole months from 1970."""
+    known = np.isfinite(days)
+    months = np.where(known, days, 0).astype(int).astype("M8[D]").astype("M8[M]").astype(int)
+    return np.where(known, months, np.nan)
+
+
+def written(day: float) -> str:
+    """With the month's name, so that a wrong order shows."""
+    return f"{np.datetime64(int(np.floor(day)), 'D').item():%d %b %Y}".lstrip("0")
+
+
+@dataclass(frozen=True)
+class Period:
+    """A month, quarter, week or year: its number in its year, and the year if that is given."""
+
+    unit: str
+    number: int
+    year: int | None
+
+    @property
+    def per_year(self) -> int:
+        return {"months": 12, "quarters": 4, "weeks": 52, "years": 1}[self.unit]
+
+    def since(self, other: "Period") -> int:
+        """With no years, the next time that this period comes round."""
+        if self.year is None or other.year is None:
+            return (self.number - other.number) % self.per_year
+        if self.unit == "weeks":
+            ours, theirs = (pd.Timestamp.fromisocalendar(p.year or 0, 1, 1) for p in (self, other))
+            return (ours - theirs).days // 7 + self.number - other.number
+        return (self.year - other.year) * self.per_year + self.number - other.number
+
+
+def parse_period(cell: str | float, order: str = "dmy") -> Period | None:
+    text = plain(cell) if isinstance(cell, str) else f"{cell:g}"
+    if re.fullmatch(r"(19|20)\d\d", text):
+        return Period("years", 0, int(text))
+    if (date := parse_date(text)) and order in date.days:
+        year, month = divmod(int(as_months(np.array(date.days[order]))), 12)
+        return Period("months", month + 1, 1970 + year)
+    if match := re.fullmatch(r"(?:(\d\d|\d{4})\W?)?(q|w|kw|cw) ?(\d\d?)(?:\W+(\d\d|\d{4}))?", text):
+        unit = "quarters" if match[2] == "q" else "weeks"
+        return Period(unit, int(match[3]), _full_year(match[1] or match[4] or ""))
+    # Other words may stand beside a month's name, as in "July returns".
+    months = list(filter(None, map(month_number, re.findall(r"[^\W\d_]+", text))))
+    numbers = re.findall(r"\d+", text)
+    if len(months) == 1 and len(numbers) < 2:
+        return Period("months", months[0], _full_year(numbers[0]) if numbers else None)
+    return None
+
+
+def consecutive(cells: Sequence[str | float]) -> tuple[list[Period], str] | None:
+    """The periods that some cells name, if each follows the last, and the order that shows it."""
+    for order in ORDERS:
+        periods = list(filter(None, (parse_period(cell, order) for cell in cells)))
+        if len(periods) == len(cells) and len({each.unit for each in periods}) == 1:
+            steps = {later.since(earlier) for earlier, later in pairwise(periods)}
+            if steps == {1}:
+                return periods, order
+    return None
+
+
+def numbered(cells: Sequence[str | float]) -> tuple[list[int], str] | None:
+    """The numbers in names such as "Month 1", "Month 2", if they count up, and the word beside."""
+    texts = [plain(cell) if isinstance(cell, str) else f"{cell:g}" for cell in cells]
+    parts = [re.fullmatch(r"(\D*)(\d{1,3})(?:st|nd|rd|th)?(\D*)", text) for text in texts]
+    numbers = [int(each[2]) for each in parts if each]
+    beside = {
+        f"{each[1]} {each[3]}".replace("_", " ").strip().rstrip("s") for each in parts if each
+    }
+    if len(numbers) == len(cells) and len(beside) == 1 and set(np.diff(numbers)) == {1}:
+        return numbers, beside.pop()
+    return None
+
+
+def first_of_periods(names: Sequence[str | float]) -> int | None:
+    """Where a run of columns named for periods starts, after a lot's name and size."""
+    names = names[:-1] if len(names) > 3 and re.search(r"(?i)total|sum", str(names[-1])) else names
+    starts = range(1, min(len(names) - 1, 6))
+    return next((i for i in starts if consecutive(names[i:]) or numbered(names[i:])), None)

@@ -1,0 +1,101 @@
+"""The failures' times in one column, and the suspensions' in another."""
+
+import numpy as np
+
+from ...validation import DataError
+from ..ages import parse
+from ..headers import FAILURES, ON_TEST, SUSPENSIONS
+from ..lists import is_serial
+from ..numerals import first_values, is_clock, is_numeric, is_whole
+from ..roles import Roles, named_times
+from ..spare import find_count
+from ..status import looks_like_status
+from ..table import Column, keys
+from ..totals import refuse_labelled_totals
+from .records import Records, gathered
+
+
+def recognise(roles: Roles) -> Records | None:
+    options = roles.options
+    if options.chooses("time", "lower", "upper", "event", "censored", "on_test", "installed"):
+        return None
+    pair: dict[str, Column] = {}
+    for role, pattern in (("suspended", SUSPENSIONS), ("failed", FAILURES)):
+        named = [c for c in roles.free if c.header.says(pattern) and _may_hold_times(c)]
+        named = [column for column in named if column not in pair.values()]
+        if role not in roles and len(named) != 1:
+            return None
+        pair[role] = roles.get(role) or named[0]
+    failed, suspended = pair["failed"], pair["suspended"]
+    others = [column for column in roles.free if column not in pair.values()]
+    if _are_counts(roles, pair, others):
+        return None
+    roles["failed"], roles["suspended"] = failed, suspended
+    if not options.keeps_totals:
+        refuse_labelled_totals(others)
+    parsed = parse(roles.table, options, {"failure time": failed, "suspension time": suspended})
+    failures, suspensions = parsed["failure time"], parsed["suspension time"]
+    both = np.isfinite(failures) & np.isfinite(suspensions)
+    if not options.chooses("failed"):
+        _refuse_doubts(failed, suspended, others, both)
+    find_count(roles)
+    counts = parse(roles.table, options, roles.among("count"))
+    if (neither := np.isnan(failures) & np.isnan(suspensions)).any():
+        failed.rows.refuse(np.flatnonzero(neither), "Both times are missing", "Fill one in.")
+    each, rows = counts.get("count") if "count" in roles else 1, np.arange(len(failures))
+    return Records(
+        **gathered(
+            (failures, failures, each * np.isfinite(failures), rows),
+            (suspensions, np.inf, each * np.isfinite(suspensions), rows),
+        ),
+        used=list(roles.values()),
+        account=[
+            f"failures at the times in {failed}",
+            f"units still running at the times in {suspended}",
+            *map(counts.account, counts.columns),
+            *parsed.notes,
+        ],
+        unit=parsed.unit(others),
+    )
+
+
+def _may_hold_times(column: Column) -> bool:
+    numeric = is_numeric(column) or any(map(is_clock, column.head[:1]))
+    flags = len(set(column.head)) < 5 and looks_like_status(column)
+    timed = column.header.role == "time"
+    return column.header.role not in ("date", "cause") and numeric and (timed or not flags)
+
+
+def _are_counts(roles: Roles, pair: dict[str, Column], others: list[Column]) -> bool:
+    timed = [column.header.role == "time" for column in pair.values()]
+    if all(timed) or not all(map(is_whole, pair.values())):
+        # "Running hours" beside "Failure time" is a meter's reading.
+        return (
+            pair["suspended"].header.sure and not roles.options.chooses("suspended") and all(timed)
+        )
+    ages = [*named_times(roles), *roles.with_role("lower", "upper", "start")]
+    if any(c in others for c in ages) or any(c.header.says(ON_TEST) for c in others):
+        return True
+    unknown = [c for c in others if c.header.role is None]
+    counted = any(0 in first_values(c) or c.header.role == "count" for c in pair.values())
+    return counted or (bool(unknown) and not roles.options.chooses("failed"))
+
+
+def _refuse_doubts(
+    failed: Column, suspended: Column, others: list[Column], both: np.ndarray
+) -> None:
+    pair = f"failed={failed.key} and suspended={suspended.key}"
+    as_times = f"Pass {pair} if each number is a unit's time"
+    if suspended.header.role != "time" and both.all() and is_whole(suspended):
+        raise DataError(
+            f"It is ambiguous whether {suspended} holds times or numbers of units",
+            f"{as_times}. If it counts those withdrawn at each failure, pass time={failed.key} and "
+            f"suspended={suspended.key}.",
+        )
+    names = [c for c in others if len({*c.head}) == len(c.head) and not is_serial(first_values(c))]
+    if both.any() and names and names[0].header.role == "label":
+        failed.rows.refuse(
+            np.argmax(both),
+            f"What looks like one unit has a time in both {keys([failed, suspended])},",
+            f"{as_times}. Otherwise empty the time that did not come about.",
+        )
