@@ -1,4 +1,6 @@
 from . import datasets as datasets
+from .analysis.result import Analysis as Analysis
+from .analysis.run import analyze as analyze
 from .bayes.comparison import Comparison as Comparison
 from .bayes.comparison import compare as compare
 from .bayes.fitting import fit as fit

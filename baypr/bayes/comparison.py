@@ -121,9 +121,13 @@ def shown_table(comparison: Comparison) -> pd.DataFrame:
     )
 
 
+def failures_of(comparison: Comparison) -> dict[str, str]:
+    return comparison._failures  # noqa: SLF001
+
+
 def doubts_about(comparison: Comparison) -> list[str]:
     """Those that belong to no one fit."""
-    failures = comparison._failures  # noqa: SLF001
+    failures = failures_of(comparison)
     sentences = [f"{name} could not be fitted: {reason}" for name, reason in failures.items()]
     if shaky := [name for name, fit in comparison.fits.items() if fitted_of(fit).loo.doubts()]:
         sentences.append(

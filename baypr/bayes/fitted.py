@@ -1,6 +1,6 @@
 """A fit from the inside: what ``Fit`` shows, and what the other layers use."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -45,6 +45,8 @@ class Fitted:
     idata: Any
     estimates: Estimates
     provenance: Provenance
+    doubts: Sequence[str] = ()
+    """The warnings that bear on every answer from the posterior. They are not saved apart."""
 
     @property
     def family(self) -> Family:

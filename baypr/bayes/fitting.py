@@ -130,14 +130,17 @@ def quiet_fit(
     }
     idata = build_idata(law, data, sampled, settings.most_log_likelihoods)
     groups = datasets_of(idata)
-    sentences = [
+    doubts = [
         *(family.doubts(data) if isinstance(family, Regression) else ()),
         *prior_warnings(
             density, integral, data, estimates.optimum("mle") if methods else None, priors or {}
         ),
-        *unsteady_means(density.reported(law)),
         *draws.doubts,
         *imprecision(integral),
+    ]
+    sentences = [
+        *doubts,
+        *unsteady_means(density.reported(law)),
         *not_used,
         *estimates.cautions(dict.fromkeys(methods)),
     ]
@@ -157,7 +160,7 @@ def quiet_fit(
         random_seed=int(random_seed) if isinstance(random_seed, int | np.integer) else None,
         warnings=sentences,
     )
-    return Fit(Fitted(density, data, idata, estimates, provenance))
+    return Fit(Fitted(density, data, idata, estimates, provenance, doubts))
 
 
 def _starting_law(

@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Sequence
 
-from .arguments import in_flags, parser
+from .arguments import in_flags, parser, with_sides
 
 
 def _one_line(error: Exception) -> str:
@@ -21,7 +21,7 @@ def _one_line(error: Exception) -> str:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command; the exit status is 2 for a user's mistake."""
-    arguments = parser().parse_args(argv)
+    arguments = parser().parse_args(with_sides(sys.argv[1:] if argv is None else argv))
     from ..messages import collected, ignoring
     from . import commands
 

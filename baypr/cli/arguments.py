@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -74,6 +75,41 @@ def _setting(text: str) -> tuple[str, float]:
         raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE, such as lam=0.7") from None
 
 
+def _numbers(text: str) -> list[float]:
+    if re.fullmatch(r"\d{1,3}(,\d00)+|.*,0\d.*", text) and not re.fullmatch(
+        r"\d{3},[1-9]00(,.*)?", text
+    ):
+        raise argparse.ArgumentTypeError(f"write {text!r} with no commas inside a number")
+    try:
+        return [float(part.lstrip("Bb").rstrip("%")) for part in _names(text)]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a number, or several with commas"
+        ) from None
+
+
+def _level(text: str) -> float:
+    (level,) = _numbers(text)
+    return level / 100 if 50 <= level < 100 else level
+
+
+def _conditions(text: str) -> list[tuple[str, str]]:
+    pairs = [part.partition("=") for part in re.split(r",(?=[^,=]+=)", text)]
+    if not all(name and value for name, _, value in pairs):
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE, such as celsius=10")
+    return [(name.strip(), value.strip()) for name, _, value in pairs]
+
+
+def with_sides(words: Sequence[str]) -> list[str]:
+    """A bare --one-sided must not swallow the file's name."""
+    after = [*words[1:], ""]
+    bare = [
+        w == "--one-sided" and a not in ("lower", "upper")
+        for w, a in zip(words, after, strict=False)
+    ]
+    return [word + "=lower" * is_bare for word, is_bare in zip(words, bare, strict=True)]
+
+
 def _seed(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0")
@@ -91,7 +127,10 @@ def _add_data(command: argparse.ArgumentParser) -> None:
     kinds.add_argument("--type1", metavar="END", type=float, help="it stopped at the time END")
     kinds.add_argument("--type2", action="store_true", help="it stopped at its last failure")
     scheme.add_argument(
-        "--n", metavar="UNITS", type=int, help="units on test, if the file lists only failures"
+        "--n",
+        metavar="UNITS",
+        type=int,
+        help="the number of units, if the file lists only failures",
     )
     reading = command.add_argument_group("reading a file, where it is ambiguous")
     for name, meaning in READING.items():
@@ -117,8 +156,33 @@ def parser() -> argparse.ArgumentParser:
             made.add_argument("--quiet", action="store_true", help="show no progress")
         return made
 
-    analyze = command("analyze", "rank the families, and fit the best with PyMC")
-    analyze.add_argument("--family", help="fit this family, whichever is best")
+    analyze = command("analyze", "find a model for the data, and say what it means")
+    asked = analyze.add_argument_group("your question")
+    for name, metavar, meaning in (
+        ("--b-life", "PERCENT", "the age by which this percentage fails (10)"),
+        ("--mission", "AGE", "the reliability at this age"),
+        ("--forecast", "TIME", "the failures within this further time, of the units still running"),
+    ):
+        asked.add_argument(name, metavar=metavar, type=_numbers, action="extend", help=meaning)
+    asked.add_argument("--level", type=_level, default=0.95, help="of every interval (0.95)")
+    asked.add_argument(
+        "--one-sided",
+        nargs="?",
+        choices=("lower", "upper"),
+        help="give one bound on life, by default the lower",
+    )
+    asked.add_argument(
+        "--formula", help='how life depends on the columns, such as "arrhenius(celsius)"'
+    )
+    asked.add_argument(
+        "--at",
+        metavar="NAME=VALUE",
+        type=_conditions,
+        action="extend",
+        default=[],
+        help="the conditions in use",
+    )
+    analyze.add_argument("--family", help="answer under this family, and not the average")
     analyze.add_argument("--families", type=_names, metavar="A,B", help="rank only these")
     analyze.add_argument(
         "--sampler", default="auto", help="auto (the default), nuts, smc or integration"

@@ -2,7 +2,6 @@
 
 import json
 import math
-import secrets
 import sys
 from argparse import Namespace
 from collections.abc import Mapping
@@ -18,16 +17,15 @@ from ..data.schemes import TypeI, TypeII
 from ..display import Shown, parts_of
 from ..laws.catalogue import FAMILIES, as_family
 from ..laws.law import Law
+from ..levels import Level
 from ..messages import collected
-from .inputs import check_outputs, load_data
-
-_SLOW_ROWS = 3000
+from .inputs import check_outputs, conditions_for, load_data
 
 
 def _plain(value: Any) -> Any:
     """As JSON's own types. It has no NaN or infinity, so these become null."""
     if isinstance(value, pd.DataFrame):
-        return _plain((value.reset_index() if value.index.name else value).to_dict("records"))
+        return _plain((value.reset_index() if any(value.index.names) else value).to_dict("records"))
     if isinstance(value, Lifetimes):
         counts = {"units": value.n, "failures": value.n_failures, "scheme": value.scheme.name}
         return {**counts, "unit": value.unit, "source": value.source}
@@ -58,31 +56,37 @@ def analyze(arguments: Namespace) -> str:
     families = arguments.families and [as_family(name) for name in arguments.families]
     check_outputs(arguments)
     data = load_data(arguments)
-    from ..bayes.sampling.samplers import Settings
-    from ..report import analysis
+    from ..analysis.request import Request
+    from ..analysis.result import asked_fit, record
+    from ..analysis.run import answer, numbers, seed_or_new
 
-    Settings(arguments.sampler, arguments.draws)
-    seed = secrets.randbelow(10**6) if arguments.seed is None else arguments.seed
-    name, progressbar = Path(arguments.source).name, not arguments.quiet
-    if progressbar:
-        print(f"Ranking the families on {data}", file=sys.stderr)
-        if not families and len(np.unique(data.time)) > _SLOW_ROWS:
-            print(
-                "With this many times that takes minutes or more: --families is quicker.",
-                file=sys.stderr,
-            )
-    result = analysis.analyze(
-        name, data, family, families, arguments.sampler, arguments.draws, seed, progressbar
+    request = Request(
+        name=Path(arguments.source).name,
+        family=family,
+        families=families,
+        formula=arguments.formula,
+        at=conditions_for(data, arguments.at),
+        percents=numbers(arguments.b_life or 10),
+        missions=numbers(arguments.mission),
+        periods=numbers(arguments.forecast),
+        level=Level(arguments.level, arguments.one_sided),
+        sampler=arguments.sampler,
+        draws=arguments.draws,
+        seed=seed_or_new(arguments.seed),
+        progressbar=not arguments.quiet,
+        in_flags=True,
     )
+    result = answer(data, request)
     if arguments.save:
-        result.fit.save(arguments.save)
-        print(f"Wrote {arguments.save}", file=sys.stderr)
+        (saved := asked_fit(result)).save(arguments.save)
+        alone = ", which holds {} alone, and not the average"
+        print(
+            f"Wrote {arguments.save}{'' if family else alone.format(saved.family)}", file=sys.stderr
+        )
     if arguments.report:
-        from ..report.page import render
-
-        Path(arguments.report).expanduser().write_text(render(result), "utf-8", errors="replace")
+        result.save_report(arguments.report)
         print(f"Wrote {arguments.report}", file=sys.stderr)
-    return _json(result.record()) if arguments.json else repr(result)
+    return _json(record(result)) if arguments.json else repr(result)
 
 
 def estimate(arguments: Namespace) -> str:

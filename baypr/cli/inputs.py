@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import datasets
+from ..data.covariates import is_text
 from ..data.lifetimes import Lifetimes, is_cut_off
 from ..data.schemes import Inspected
 from ..messages import collected, unknown
@@ -93,3 +94,18 @@ def check_outputs(arguments: Namespace) -> None:
         if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
             raise ValueError(f"--{flag} {name} is not a file in a folder that can be written to.")
         taken[path] = f"--{flag}"
+
+
+def conditions_for(data: Lifetimes, pairs: list[tuple[str, str]]) -> dict[str, Any]:
+    """Each value as its column holds them: a number, or else text."""
+    table, conditions = data.covariates, dict[str, Any]()
+    for name, text in pairs:
+        if table is None or name not in table:
+            raise unknown("column for --at", name, [] if table is None else list(table))
+        if name in conditions:
+            raise ValueError(f"--at gives {name} twice. Run once for each value.")
+        try:
+            conditions[name] = text if is_text(table[name]) else float(text)
+        except ValueError:
+            raise ValueError(f"--at {name} takes a number, and not {text!r}.") from None
+    return conditions

@@ -67,6 +67,8 @@ class Lifetimes:
     """The unit of time, where it is known."""
     source: str | None = None
     """Where the data came from, where it is known."""
+    by_lot: bool = False
+    """Whether they came from a warranty chart, and so have the covariate ``lot``."""
 
     def __init__(
         self,
@@ -339,6 +341,8 @@ class Lifetimes:
         return f"<Lifetimes: {self}>"
 
 
+DataLike = Lifetimes | ArrayLike
+"""``Lifetimes``, or plain failure times."""
 COLUMNS = ("lower", "upper", "count", "entry", "cutoff")
 
 

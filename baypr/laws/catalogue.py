@@ -1,7 +1,6 @@
 """The built-in families, and how a user's way of naming a family is resolved."""
 
 import math
-from typing import Any
 
 from ..messages import unknown
 from . import baselines
@@ -142,7 +141,11 @@ FAMILIES = (
 _BY_NAME = {name.lower(): family for family in FAMILIES for name in (family.name, family.alias)}
 
 
-def as_family(family: Any) -> Family:
+FamilyLike = type | str | Family
+"""A distribution class such as ``bp.Weibull``, or its name."""
+
+
+def as_family(family: FamilyLike) -> Family:
     """The declaration behind a distribution class or a name in any case."""
     declared = getattr(family, "_family", family) if isinstance(family, type) else family
     if isinstance(declared, Family):

@@ -1,5 +1,6 @@
 """Plots on which a law that fits is a straight line. All respect censoring."""
 
+from collections.abc import Mapping
 from itertools import cycle
 from typing import Any
 
@@ -8,6 +9,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from scipy import special
 
+from ..data.lifetimes import Lifetimes
 from ..laws.backend import Array
 from ..laws.law import Law
 from ..messages import unknown
@@ -54,7 +56,7 @@ def plot_pp(source: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _by_level(model: Model) -> dict[str, Model]:
+def by_level(model: Model) -> dict[str, Model]:
     names = list(dict.fromkeys(name for each in model.regressions for name in each.covariates))
     if not names or (table := model.data.covariates) is None:
         return {"": model}
@@ -72,7 +74,12 @@ def _by_level(model: Model) -> dict[str, Model]:
 
 
 def plot_probability(
-    source: Any, *, paper: str = "weibull", level: float = 0.95, ax: Axes | None = None
+    source: Any,
+    *,
+    paper: str = "weibull",
+    level: float = 0.95,
+    b_life: float | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """The data and the fit on ``"weibull"`` or ``"lognormal"`` probability paper.
 
@@ -80,14 +87,33 @@ def plot_probability(
     """
     if paper not in _PAPERS:
         raise unknown("paper", paper, list(_PAPERS))
-    (forward, inverse), models = _PAPERS[paper], _by_level(Model(source))
-    observed = {name: Observed.of(model.data, model) for name, model in models.items()}
-    points = {name: each.points() for name, each in observed.items() if each.n_points or not name}
-    if not points:
+    model, mark = Model(source), None
+    if not Observed.of(model.data).n_points:
         raise ValueError("The data have no failure times to plot. Use plot_survival.")
-    (ax,), (times, shares) = axes(ax), np.concatenate([*points.values()], axis=1)
-    last = max(times.max(), *(each.last_seen for each in observed.values()))
-    grid, top = np.geomspace(times.min() / 1.15, last * 1.15, 120), shares.max()
+    if b_life is not None:
+        answer = source.b_life(b_life, level)
+        row = getattr(answer, "table", answer).iloc[0]
+        mark = b_life, row.iloc[0], row["lower"], row["upper"]
+    (ax,) = axes(ax)
+    draw_probability(ax, by_level(model), paper, level, mark, model.data)
+    legend(ax, loc="upper left")
+    return ax
+
+
+def draw_probability(
+    ax: Axes, models: Mapping[str, Model], paper: str, level: float, mark: Any, data: Lifetimes
+) -> None:
+    """``mark`` is a percentage, its life, and the ends of that life's interval."""
+    forward, inverse = _PAPERS[paper]
+    observed = {k: Observed.of(v.data, v) for k, v in models.items() if v.source.data is not None}
+    points = {name: each.points() for name, each in observed.items() if each.n_points}
+    times, shares = np.concatenate([*points.values()] or [Observed.of(data).points()], axis=1)
+    times = np.r_[times, data.time[data.count > 0].max()]
+    if mark is not None:
+        percent, life, *ends = mark
+        shares = np.r_[shares, percent / 100]
+        times = np.r_[times, life, [end for end in ends if life / 30 < end < life * 30]]
+    grid, top = np.geomspace(times.min() / 1.15, times.max() * 1.15, 120), shares.max()
     for (name, model), colour, marker in zip(models.items(), cycle(COLOURS), MARKERS):
         band = model.band(Law.cdf, grid, level)
         top = max(top, band[0, -1])
@@ -96,18 +122,35 @@ def plot_probability(
             ax.fill_between(
                 grid, band[min(1, len(band) - 1)], band[-1], color=colour, alpha=0.12, lw=0
             )
-            label = plain(name) + ("" if name in points else " (no failures)")
-            ax.plot(*points.get(name, ([], [])), marker, color=colour, ms=4, label=label)
+            label = plain(name) + (" (no failures)" * (name in observed and name not in points))
+            style = marker if name in points else "-"
+            ax.plot(*points.get(name, ([], [])), style, color=colour, ms=4, label=label)
         else:
             draw_band(ax, grid, band, model.label, level)
-            ax.plot(times, shares, "o", color=INK, ms=3.5, label=observed[name].label)
+            ax.plot(*points[name], "o", color=INK, ms=3.5, label=f"Data ({observed[name].label})")
+    if mark is not None:
+        heights = [percent / 100] * 2
+        ax.plot([grid[0], life], heights, ":", color=INK, lw=0.8)
+        ax.plot(np.clip(ends, grid[0], grid[-1]), heights, color=INK, lw=2)
+        label = f"B{percent:g} life"
+        ax.plot(life, heights[0], "D", color="white", mec=INK, mew=1.8, ms=7, label=label, zorder=5)
     ax.set_yscale("function", functions=(lambda p: forward(np.clip(p, 1e-15, 1 - 1e-15)), inverse))
-    low, high = shares.min() / 2, min(top**0.8, 1 - (1 - shares.max()) / 10)
-    ax.set_yticks(_SHARES)
+    low = shares.min() / 2
+    high = min(top**0.8, 1 - (1 - shares.max()) / 10, inverse(forward(shares.max()) + 2))
+    ticks = _SHARES[(low <= _SHARES) & (high >= _SHARES)]
+    ax.set_yticks(_spaced(ticks, forward(ticks), (forward(high) - forward(low)) / 22))
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:g}%"))
-    ax.set(xscale="log", xlim=grid[[0, -1]], ylim=(low, high), xlabel=with_unit("Lifetime", source))
+    xlabel = with_unit("Lifetime", data)
+    ax.set(xscale="log", xlim=grid[[0, -1]], ylim=(low, high), xlabel=xlabel)
     ax.set_ylabel(f"Share failed ({paper.capitalize()} scale)")
     label_log_axis(ax.xaxis)
     ax.grid(alpha=0.25)
-    legend(ax, loc="upper left")
-    return ax
+
+
+def _spaced(ticks: Array, places: Array, gap: float) -> list[float]:
+    kept, last = [], -np.inf
+    for tick, place in zip(ticks, places, strict=True):
+        if place - last >= gap:
+            kept.append(tick)
+            last = place
+    return kept

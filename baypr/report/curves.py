@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from ..bayes.result import Fit
 from ..laws.backend import Array
 from ..laws.law import Law
-from .sources import Model, Observed
+from .sources import Model, Observed, short_name
 from .style import BLUE, GREY, INK, axes, legend, with_unit
 
 
@@ -113,7 +113,7 @@ def plot_predictive(
     (ax,), kind = axes(ax), "Prior" if prior else "Posterior"
     draw = fit.prior_predictive if prior else fit.posterior_predictive
     for i, replicate in enumerate(draw(replicates, random_seed=random_seed)):
-        label = None if i else f"{kind} replicates of {fit.family}"
+        label = None if i else f"{kind} replicates of {short_name(fit.family)}"
         ax.plot(
             *Observed.of(replicate).survival_path(), color=BLUE, alpha=0.25, lw=0.7, label=label
         )

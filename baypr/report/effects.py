@@ -15,7 +15,7 @@ from ..messages import collected, unknown
 from ..model.conditions import Conditions
 from ..model.design import INTERCEPT
 from .sources import Model
-from .style import BLUE, GREY, INK, VERMILION, axes, legend, plain, with_unit
+from .style import BLUE, GREY, INK, VERMILION, axes, label_log_axis, legend, plain, with_unit
 
 
 def plot_life_stress(
@@ -93,6 +93,7 @@ def plot_life_stress(
     if use is not None:
         ax.axvline(use, color=VERMILION, linestyle="--", lw=1, label="Use")
     ax.set(yscale="log", xlabel=plain(stress), ylabel=with_unit("Lifetime", source))
+    label_log_axis(ax.yaxis)
     legend(ax)
     return ax
 

@@ -1,5 +1,6 @@
 """Plots across families, methods and shapes."""
 
+import textwrap
 from collections.abc import Sequence
 from itertools import product
 from typing import Any
@@ -15,7 +16,7 @@ from ..laws.family import Family
 from ..laws.law import Law
 from ..messages import listed, unknown
 from ..simulation.study import Simulation
-from .style import BLUE, GREY, MARKERS, VERMILION, axes, legend, line_styles
+from .style import BLUE, GREY, MARKERS, axes, legend, line_styles, plain
 
 _CURVES = {"pdf": "Density", "cdf": "Share failed", "sf": "Reliability", "hazard": "Hazard"}
 
@@ -25,35 +26,31 @@ def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     table = comparison.table.loc[list(comparison.fits)]
     (ax,), rows = axes(ax, size=(6.0, 1.3 + 0.27 * len(table))), np.arange(len(table))
     shaky = np.array([bool(fitted_of(fit).loo.doubts()) for fit in comparison.fits.values()])
-    for chosen, colour, marker, label in (
-        (~shaky, BLUE, "o", None),
-        (shaky, VERMILION, "^", "High Pareto k"),
-    ):
-        if chosen.any():
-            part = table[chosen]
-            ax.errorbar(
-                part["elpd_diff"],
-                rows[chosen],
-                xerr=2 * part["dse"],
-                fmt=marker,
-                color=colour,
-                lw=1.2,
-                label=label,
-            )
+    ax.errorbar(table["elpd_diff"], rows, xerr=2 * table["dse"], fmt="o", color=BLUE, lw=1.2)
     ax.axvline(0, color=GREY, lw=1, zorder=0)
-    label = "ELPD less the best family's, ± 2 standard errors"
+    label = "ELPD less the best's, ± 2 standard errors"
     if table["elpd_diff"].min() < -30:
         # Hopeless families must not squeeze the contenders into one pixel.
-        ax.set_xscale("symlog", linthresh=4, linscale=0.8)
-        limits = ax.get_xlim()
-        ticks = [-(10.0**power) for power in range(1, 12)] + [-4, -2, 0, 2, 4, 10, 100]
-        ax.set_xticks(ticks, [f"{tick:g}".replace("-", "−") for tick in ticks])
-        ax.set_xlim(limits)
+        ax.set_xscale("symlog", linthresh=4, linscale=1)
+        low, high = ax.get_xlim()
+        powers = range(2, int(np.log10(-low)) + 1, 1 + int(np.log10(-low)) // 3)
+        ticks = [*(-(10.0**power) for power in powers), -4, 0, 4, *[-20] * int(low > -1000)]
+        ax.set_xticks(ticks, [f"{tick:,.10g}".replace("-", "−") for tick in ticks])
+        ax.set_xlim(low, min(high, 10))
+        ax.minorticks_off()
         label += "\n(log scale beyond ±4)"
-    ax.set_yticks(rows, table.index)
+    names = [
+        textwrap.fill(
+            plain(name.removeprefix("Competing").strip("()") if "=" in name else name),
+            22,
+            break_long_words=False,
+        )
+        + " *" * int(k)
+        for name, k in zip(table.index, shaky, strict=True)
+    ]
+    ax.set_yticks(rows, names, fontsize="small")
+    label += "\n* A few units sway this score" * int(shaky.any())
     ax.set(xlabel=label, ylim=(len(table) - 0.4, -0.6))
-    if shaky.any():
-        legend(ax, loc="upper left")
     return ax
 
 

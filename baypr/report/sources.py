@@ -21,7 +21,7 @@ from ..model.coefficients import Coefficients
 from ..model.regression import Regression
 
 
-def _short(family: str) -> str:
+def short_name(family: str) -> str:
     """A composite's whole name would not fit in a legend."""
     return family.partition("(")[0]
 
@@ -61,8 +61,8 @@ class Model:
     def label(self) -> str:
         if isinstance(self.source, Asked):
             optimum = optimum_of(self.source)
-            return f"{_short(optimum.family.alias)}, {optimum.criterion.name.upper()}"
-        return f"{_short(getattr(self.source, 'family', 'Averaged'))}, posterior median"
+            return f"{short_name(optimum.family.alias)}, {optimum.criterion.name.upper()}"
+        return f"{short_name(getattr(self.source, 'family', 'Averaged'))}, posterior median"
 
     def band(self, curve: Callable[[Law, Array], Array], at: Array, level: float = 0.95) -> Array:
         """The curve's middle and, for a posterior, the two ends of its credible band."""
@@ -75,7 +75,8 @@ class Model:
     def times(self) -> Array:
         """From near 0 to a little beyond the data."""
         if self.source.data is None:
-            return np.linspace(0, self.band(Law.ppf, np.array([0.995]))[0, 0], 201)[1:]
+            last = self.band(lambda law, q: law.ppf(q * law.cdf(np.inf)), np.array([0.995]))
+            return np.linspace(0, last[0, 0], 201)[1:]
         return np.linspace(0, 1.12 * (self.data.time.max() or 1.0), 201)[1:]
 
 

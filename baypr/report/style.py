@@ -43,8 +43,12 @@ def plain(text: str) -> str:
 
 
 def with_unit(label: str, source: Any) -> str:
-    unit = getattr(getattr(source, "data", None), "unit", None)
+    unit = getattr(getattr(source, "data", source), "unit", None)
     return f"{label} ({plain(unit)})" if unit else label
+
+
+def _tick(value: float, _: Any) -> str:
+    return f"{value:,.10g}" if 1e-4 <= abs(value) < 1e10 or not value else f"{value:g}"
 
 
 def label_log_axis(axis: Any) -> None:
@@ -54,9 +58,11 @@ def label_log_axis(axis: Any) -> None:
         axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
     else:
         axis.set_major_locator(
-            ticker.LogLocator(subs=(1, 2, 5) if high / low < 60 else (1,), numticks=7)
+            ticker.LogLocator(
+                subs=(1, 2, 5) if high / low < 60 else (1,), numticks=7 if high < 1e5 else 5
+            )
         )
-    axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    axis.set_major_formatter(ticker.FuncFormatter(_tick))
     axis.set_minor_locator(ticker.NullLocator())
 
 

@@ -190,6 +190,7 @@ def test_sample_files(name):
             "Lot,Units,7/1/24,8/1/24,9/1/24\n6/1/24,100,3,3,5\n7/1/24,140,,2,4\n8/1/24,150,,,4",
             NEVADA,
         ),
+        ("Sep,Aug,Jul,Shipped,Lot,Note\n5,3,3,100,Jun,a\n4,2,,140,Jul,b\n4,,,150,Aug,c", NEVADA),
         ("Month,Shipped,2,3,4\n1,100,3,3,5\n2,140,,2,4\n3,150,,,4", NEVADA),
         ("Year,Sales,2021,2022,2023\n2020,100,3,3,5\n2021,140,,2,4\n2022,150,,,4", NEVADA),
         (

@@ -1,10 +1,13 @@
 import json
 import re
+import shlex
 import subprocess
 import sys
 from html.parser import HTMLParser
 
+import numpy as np
 import pytest
+from scipy import stats
 
 import baypr as bp
 from baypr.cli import main
@@ -75,8 +78,9 @@ def test_the_report_is_self_contained_and_names_stay_text(run, tmp_path):
     assert all(image["src"].startswith("data:image/png") and image["alt"] for image in images)
     sections = (
         "10% of units fail by",
+        "shape (β)",
         "Plots",
-        "Tables",
+        "For specialists",
         "Priors",
         "Diagnostics",
         "Seed 1; python",
@@ -95,22 +99,60 @@ def test_a_test_with_no_failures_still_gets_a_report(run, tmp_path):
 
 def test_the_conclusion_keeps_the_digits_of_a_narrow_interval(run, tmp_path):
     (tmp_path / "tight.txt").write_text("1001.2 1001.9 1002.1 1002.4 1002.8 1003.5")
-    record = json.loads(run("analyze", "tight.txt", "--families", "LogNormal", *QUICK, "--json")[1])
-    printed = re.search(r"half by (\S+) \(95% interval (\S+) to (\S+)\)", record["conclusion"])
+    arguments = "tight.txt", "--families", "LogNormal", "--b-life", "50"
+    record = json.loads(run("analyze", *arguments, *QUICK, "--json")[1])
+    printed = re.match(
+        r"50% of units fail by (\S+) \(95% interval (\S+) to (\S+)\)", record["conclusion"]
+    )
     expected = [record["b_lives"][2][key] for key in ("median", "lower", "upper")]
-    assert [*map(float, printed.groups())] == pytest.approx(expected, abs=0.5)
+    assert [float(each.replace(",", "")) for each in printed.groups()] == pytest.approx(
+        expected, abs=0.5
+    )
 
 
 def test_the_conclusion_leads_with_the_averaged_median_unless_a_family_is_named(run):
     arguments = "analyze", "fans", "--families", "Exponential,Weibull,LogNormal", *QUICK, "--json"
-    for extra, key, opening in (
-        ([], "stacked_b_lives", "Averaged over the families"),
-        (["--family", "Exponential"], "b_lives", "Under Exponential"),
-    ):
+    for extra, key in (([], "stacked_b_lives"), (["--family", "Exponential"], "b_lives")):
         record = json.loads(run(*arguments, *extra)[1])
         assert record["headline"].items() <= record[key][1].items()
-        printed = re.match(rf"{opening}, 10% of units fail by (\S+) hours", record["conclusion"])
-        assert float(printed[1]) == pytest.approx(record["headline"]["median"], rel=0.005)
+        printed = re.match(r"10% of units fail by (\S+) hours", record["conclusion"])[1]
+        assert float(printed.replace(",", "")) == pytest.approx(
+            record["headline"]["median"], rel=0.005
+        )
+
+
+def test_the_users_own_question(run, tmp_path):
+    """For an exponential with many failures, the posterior of the rate is nearly a gamma's."""
+    times = bp.Law("Exponential", 0.01).ppf((np.arange(400) + 0.5) / 400)
+    rows = [f"{min(t, 100):.4f},{int(t < 100)}" for t in times]
+    (tmp_path / "e.csv").write_text("\n".join(["hours,failed", *rows]))
+    rate = stats.gamma((times < 100).sum(), scale=1 / times.clip(max=100).sum())
+    flags = "--family Exponential --families IR --b-life 5 --mission 20 --forecast 10 --level 90"
+    record = json.loads(run("analyze", "--one-sided", "e.csv", *flags.split(), *QUICK, "--json")[1])
+    assert record["headline"] == {
+        "percent": 5,
+        "median": pytest.approx(-np.log(0.95) / rate.median(), rel=0.015),
+        "lower": pytest.approx(-np.log(0.95) / rate.ppf(0.9), rel=0.015),
+        "upper": None,
+    }
+    assert record["reliability"][0]["lower"] == pytest.approx(
+        np.exp(-20 * rate.ppf(0.9)), rel=0.005
+    )
+    assert record["mean_life"][0]["median"] == pytest.approx(1 / rate.median(), rel=0.015)
+    (forecast,) = record["forecast"]
+    assert forecast["mean"] == pytest.approx((times >= 100).sum() * -np.expm1(-0.1), rel=0.06)
+    assert forecast["lower"] == 0 < forecast["median"] < forecast["upper"] < 25
+
+
+def test_the_formula_that_is_suggested_runs(run):
+    record = json.loads(run("analyze", "device_a", "--families", "LogNormal", *QUICK, "--json")[1])
+    assert record["conclusion"].startswith("celsius explains the lifetimes")
+    assert record["headline"] is None
+    assert [row["celsius"] for row in record["life_by_level"]] == [10, 40, 60, 80]
+    flags = shlex.split(re.search("run again with (.*?), or", record["conclusion"])[1])
+    assert flags == ["--formula", "arrhenius(celsius)", "--at", "celsius=10"]
+    record = json.loads(run("analyze", "device_a", *flags, *QUICK, "--json")[1])
+    assert record["headline"]["median"] == pytest.approx(60536, rel=0.15)
 
 
 def test_units_all_found_failed_still_get_a_report(run, tmp_path):
@@ -161,6 +203,10 @@ def test_the_other_commands(run):
         ("analyze coded.csv", "--failure 2"),
         ("analyze fans --report nowhere/out.html", "folder"),
         ("analyze mixed.csv --report mixed.csv", "overwrite the data file"),
+        ("analyze device_a --at celsius=10", "needs --formula"),
+        ("analyze device_a --formula celsius --at celsuis=10", "Did you mean 'celsius'"),
+        ("analyze fans --mission 10,000", "no commas"),
+        ("analyze fans --b-life 100", "percentage"),
         ("analyze fans --sampler nut", "Did you mean 'nuts'"),
         ("analyze failures.txt --type2", "needs --n"),
         ("analyze failures.txt --n 9", "--type1"),

@@ -186,8 +186,17 @@ def numbered(cells: Sequence[str | float]) -> tuple[list[int], str] | None:
     return None
 
 
-def first_of_periods(names: Sequence[str | float]) -> int | None:
-    """Where a run of columns named for periods starts, after a lot's name and size."""
-    names = names[:-1] if len(names) > 3 and re.search(r"(?i)total|sum", str(names[-1])) else names
-    starts = range(1, min(len(names) - 1, 6))
-    return next((i for i in starts if consecutive(names[i:]) or numbered(names[i:])), None)
+def run_of_periods(names: Sequence[str | float]) -> list[int]:
+    """The places of a run of columns named for periods, in the periods' order, if there is one."""
+    spans = [
+        range(start, len(names) - after)
+        for start in range(min(len(names), 6))
+        for after in range(6)
+        if 2 <= len(names) - after - start < len(names)
+    ]
+    for span in sorted(spans, key=len, reverse=True):
+        for places in (span, span[::-1]):
+            ends = [names[i] for i in places[:2]], [names[i] for i in places]
+            if all(map(consecutive, ends)) or all(map(numbered, ends)):
+                return list(places)
+    return []

@@ -7,7 +7,7 @@ import numpy as np
 from ...messages import counted
 from ..validation import DataError
 from .date_columns import as_of_in
-from .dates import first_of_periods, parse_period
+from .dates import parse_period, run_of_periods
 from .delimited import ALIGNED, SPACES
 from .headers import SHIPPED, UNITS, interpret, plain, without_brackets
 from .lists import is_list, is_serial, refuse_split_thousands
@@ -108,12 +108,12 @@ def _find_header(
 
 def _heads_a_chart(row: list[Cell]) -> bool:
     """A warranty chart's header may be mostly numbers or dates."""
-    if len(row) > _MOST_COLUMNS or (start := first_of_periods(row)) is None:
+    if len(row) > _MOST_COLUMNS or not (places := run_of_periods(row)):
         return False
-    front = filled(row[:start])
+    front = filled([cell for i, cell in enumerate(row) if i not in places])
     wordy = not _is_data(front) and not any(map(parse_period, front))
     sized = any(h.says(SHIPPED) or h.role == "count" for h in map(interpret, map(spelled, front)))
-    return wordy and (sized or (start > 1 and not any(is_number(cell) for cell in row[start:])))
+    return wordy and (sized or (len(front) > 1 and not any(is_number(row[i]) for i in places)))
 
 
 def _is_spaced_title(names: list[str], body: list[list[Cell]], width: int) -> bool:

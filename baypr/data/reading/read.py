@@ -254,7 +254,7 @@ def _build(
             raise
         at_fault = np.arange(len(table.rows.numbers))[origin][error.rows]
         table.rows.refuse(at_fault, error.problem, _ADVICE.get(error.problem, error.advice))
-    data.unit = records.unit
+    data.unit, data.by_lot = records.unit, "lot" in records.covariates
     records.account += table.notes
     if options.skip and options.skip.lower() != "none":
         records.account.append(f"skipped rows {options.skip}")

@@ -9,7 +9,7 @@ from ....laws.backend import Array
 from ...validation import DataError
 from ..ages import parse
 from ..date_columns import as_of_in
-from ..dates import Period, consecutive, first_of_periods, numbered, parse_period
+from ..dates import Period, consecutive, numbered, parse_period, run_of_periods
 from ..headers import SHIPPED, UNITS
 from ..lists import is_serial
 from ..numerals import first_values, is_whole, value
@@ -23,11 +23,12 @@ _IN_SERVICE = re.compile(r"\b(mis|age|service|after)\b")
 
 def recognise(roles: Roles) -> Records | None:
     table, options = roles.table, roles.options
-    first = first_of_periods([column.name for column in roles.columns])
-    if first is None or options.chosen.keys() - {"on_test"}:
+    periods = [roles.columns[i] for i in run_of_periods([column.name for column in roles.columns])]
+    if not periods or options.chosen.keys() - {"on_test"}:
         return None
-    front = roles.columns[:first]
-    periods = [c for c in roles.columns[first:] if not re.search("total|sum", c.header.text)]
+    later = roles.columns[max(column.position for column in periods) :]
+    totals = [column for column in later if re.search("total|sum", column.header.text)]
+    front = [column for column in roles.columns if column not in (*periods, *totals)]
     sizes = [c for c in front if is_whole(c) and not holds_years(c) and not _numbers_lots(c)]
     sizes = [c for c in sizes if c.header.says(SHIPPED) or c.header.role == "count"] or sizes
     calendar = consecutive([column.name for column in periods])
@@ -97,7 +98,7 @@ def recognise(roles: Roles) -> Records | None:
     )
     return Records(
         **gathered((ages - windows, ages, returns, rows[:, None]), (reached, np.inf, left, rows)),
-        used=[*roles.values(), *roles.columns[first:], *filter(None, [lots])],
+        used=[*roles.values(), *periods, *totals, *filter(None, [lots])],
         account=[
             f"a warranty chart of {len(rows)} lots, with their sizes in {roles['on_test']}",
             f"returns {how}, from {keys([periods[0], periods[-1]], 'to')}",

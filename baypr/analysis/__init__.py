@@ -1,0 +1,1 @@
+"""From a data set to a conclusion: ``run`` gathers the ``findings``, and the rest word them."""

@@ -1,0 +1,163 @@
+"""Which of the data's other columns explain the lifetimes, allowing for the number tried."""
+
+import keyword
+import math
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..data.covariates import is_text
+from ..data.lifetimes import Lifetimes
+from ..frequentist.estimation import quiet_estimate
+from ..frequentist.result import Estimate
+from ..laws.catalogue import LOGLOGISTIC, LOGNORMAL, WEIBULL
+from ..laws.family import Family
+from ..model.regression import specify
+
+FAMILIES = (WEIBULL, LOGNORMAL, LOGLOGISTIC)
+_SIZE = 0.025
+"""Half of the 5% that is promised, for what chi-square gets wrong in small samples."""
+_MOST_LEVELS, _MOST_NAMED = 12, 3
+_CELSIUS = re.compile(r"(?i)celsius|°\s?c|deg\w* ?c\b|^temp(eratur\w*)?([ _(]+c\)?)?$")
+_NUMBERING = re.compile(
+    r"(?i)^(column_1|unnamed.*)$|\b(id|serial|sn|index|row|rank|order|no|nr)\b|#"
+)
+_LABEL = re.compile(r"(?i)batch|\blot\b|group|site|plant|line|rig|supplier|vendor|operator|machine")
+
+
+@dataclass(frozen=True)
+class Columns:
+    tests: pd.DataFrame
+    """By column: its ``term`` and its ``pvalue`` after the allowance, or else a ``note``."""
+    terms: dict[str, str]
+    """Of those that explain the lifetimes, the strongest first."""
+
+    @property
+    def formula(self) -> str:
+        return " + ".join(self.terms.values())
+
+
+def _why_untested(name: str, column: pd.Series, data: Lifetimes) -> str:
+    levels, counted = column.nunique(), column[data.count > 0]
+    if column.isna().any():
+        return "has empty cells"
+    if levels < 2:
+        return "is the same in every row"
+    if column.dtype.kind in "mM" or "`" in name:
+        return "cannot be a formula's term"
+    if is_text(column):
+        few = levels <= _MOST_LEVELS and 2 * levels <= data.n
+        return "" if few else "has too many different values"
+    in_step = len(counted) > 3 and bool((np.abs(np.diff(counted)) == 1).all()) and levels > 2
+    if in_step or (levels == len(column) and _NUMBERING.search(name.replace("_", " "))):
+        return "numbers the rows"
+    ages = data.time[data.count > 0]
+    if levels > 5 and np.ptp(ages) and abs(counted.corr(pd.Series(ages, counted.index))) > 0.9999:
+        return "repeats the times"
+    return ""
+
+
+def _terms(name: str, column: pd.Series) -> list[str]:
+    """The ways in which it might act, the most natural first."""
+    word = name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
+    levels = column.nunique()
+    if is_text(column):
+        return [f"C({word})" if column.astype(str).str.match(r"[-+.]?\d").any() else word]
+    if _LABEL.search(name.replace("_", " ")) and levels <= _MOST_LEVELS:
+        return [f"C({word})"]
+    if _CELSIUS.search(name) and column.min() > -273:
+        trend = f"arrhenius({word})"
+    else:
+        trend = f"log({word})" if column.min() > 0 and column.max() > 1.5 * column.min() else word
+    return [trend, *[f"C({word})"] * (2 < levels <= 8)]
+
+
+def _estimate(family: Family, data: Lifetimes, terms: list[str]) -> Estimate:
+    model, fixed = specify(family, " + ".join(terms) or None, data, None)
+    return quiet_estimate(model, data, "mle", fixed)
+
+
+def _pvalue(small: Estimate, large: Estimate) -> float:
+    """The likelihood ratio as an F test, which is exact for complete lognormal data."""
+    failures, df = small.data.n_failures, large.n_parameters - small.n_parameters
+    left = failures - large.n_parameters + 1
+    if left < 1 or df < 1:
+        return 1.0
+    gain = math.expm1(min(2 * max(large.loglik - small.loglik, 0) / failures, 700))
+    return float(special.fdtrc(df, left, gain * left / df))
+
+
+def _test(data: Lifetimes, nulls: list[Estimate], terms: list[str]) -> float:
+    """The family that fits best must agree with the one that outliers sway least."""
+    fits = [_estimate(family, data, terms) for family in FAMILIES]
+    best = int(np.argmax([each.loglik for each in fits]))
+    return max(_pvalue(nulls[i], fits[i]) for i in (best, FAMILIES.index(LOGLOGISTIC)))
+
+
+def screen(data: Lifetimes) -> Columns:
+    """Forward selection, with Bonferroni's allowance for every term tried."""
+    table = pd.DataFrame(index=range(0)) if data.covariates is None else data.covariates
+    notes = {str(name): _why_untested(str(name), column, data) for name, column in table.items()}
+    if data.n_failures < 4:
+        notes = {name: note or "too few units failed" for name, note in notes.items()}
+    ways = {name: _terms(name, table[name]) for name, note in notes.items() if not note}
+    tried, chosen = sum(map(len, ways.values())), dict[str, str]()
+    found: dict[str, dict[str, Any]] = {}
+    while len(chosen) < min(len(ways), _MOST_NAMED):
+        try:
+            nulls = [_estimate(family, data, [*chosen.values()]) for family in FAMILIES]
+        except ValueError:
+            break
+        for name in [each for each in ways if each not in chosen]:
+            pvalues = {}
+            for term in ways[name]:
+                with suppress(ValueError):
+                    pvalues[term] = min(tried * _test(data, nulls, [*chosen.values(), term]), 1.0)
+            # A trend reaches other conditions too, so levels must do far better to displace it.
+            term = min(
+                pvalues,
+                key=lambda k: (
+                    pvalues[k] / (1000 if k == ways[name][0] and pvalues[k] < _SIZE else 1)
+                ),
+                default="",
+            )
+            found[name] = {"term": term, "pvalue": pvalues.get(term, np.nan)}
+        rest = {
+            name: row["pvalue"] for name, row in found.items() if name not in chosen and row["term"]
+        }
+        best = min(rest, key=rest.__getitem__, default=None)
+        if best is None or not rest[best] < _SIZE:
+            break
+        chosen[best] = found[best]["term"]
+    rows = [
+        {
+            **found.get(name, {}),
+            "note": note or ("" if found.get(name, {}).get("term") else "could not be fitted"),
+        }
+        for name, note in notes.items()
+    ]
+    return Columns(
+        pd.DataFrame(rows, pd.Index(notes, name="column"), ["term", "pvalue", "note"]), chosen
+    )
+
+
+def levels_to_show(data: Lifetimes, names: list[str]) -> pd.DataFrame:
+    """The conditions in the data if they are few, or else each column in turn at typical others."""
+    assert data.covariates is not None
+    table = data.covariates.loc[data.count > 0, names]
+    distinct = table.drop_duplicates().sort_values(names)
+    if len(distinct) <= _MOST_LEVELS:
+        return distinct.reset_index(drop=True)
+    typical, values = {}, {}
+    for name, column in table.items():
+        few = is_text(column) or column.nunique() <= 6
+        ends = [] if few else column.quantile([0.1, 0.5, 0.9], interpolation="nearest").tolist()
+        values[name] = sorted(column.unique())[:_MOST_LEVELS] if few else ends
+        typical[name] = column.mode()[0] if few else ends[1]
+    rows = [typical | {name: value} for name in values for value in values[name]]
+    return pd.DataFrame(rows).drop_duplicates().reset_index(drop=True)

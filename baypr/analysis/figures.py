@@ -1,0 +1,222 @@
+"""The report's plots, as pictures inside the page."""
+
+import base64
+import io
+from collections.abc import Callable, Iterator
+from functools import partial
+from html import escape
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..bayes.result import fitted_of
+from ..data.covariates import is_text
+from ..laws.composite import Composite
+from ..model.functions import label_of
+from ..report.agreement import by_level, draw_probability
+from ..report.curves import plot_density, plot_hazard, plot_predictive, plot_survival
+from ..report.effects import plot_life_stress
+from ..report.overviews import plot_comparison
+from ..report.parameters import plot_joint, plot_posterior
+from ..report.residuals import plot_residuals
+from ..report.sources import Model, Observed
+from ..report.style import COLOURS, MARKERS, legend, plain
+from .findings import Findings, describe
+from .words import figure, role_of
+
+Draw = Callable[..., Any]
+_MOST_UNITS_REPLICATED = 50_000
+
+
+def _picture(draw: Draw, size: tuple[float, float]) -> tuple[str, Axes]:
+    canvas = Figure(figsize=size, layout="constrained")
+    ax = canvas.subplots()
+    ax.spines[["top", "right"]].set_visible(False)
+    draw(ax=ax)
+    image = io.BytesIO()
+    canvas.savefig(image, format="png", dpi=160, metadata={"Software": None})
+    return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}", ax
+
+
+def _framed(source: str, caption: str, narrow: str = "") -> str:
+    picture = f'<img src="{source}" alt="{escape(caption)}">'
+    if narrow:
+        choice = f'<source media="screen and (max-width: 600px)" srcset="{narrow}">'
+        picture = f"<picture>{choice}{picture}</picture>"
+    return f"<figure>{picture}<figcaption>{escape(caption)}</figcaption></figure>"
+
+
+def _figure(caption: str, draw: Draw) -> str:
+    return _framed(_picture(draw, (5.0, 3.5))[0], caption)
+
+
+def _lines(found: Findings) -> dict[str, Model]:
+    source = found.model.source
+    if not found.model.formula or not found.needed:
+        return {"": Model(found.source)}
+    assert found.data.covariates is not None
+    levels = found.data.covariates[found.needed].drop_duplicates()
+    names = {*found.needed} == {*fitted_of(found.model.heaviest).law.covariates}
+    lines = by_level(Model(source)) if names and len(levels) < len(MARKERS) else {}
+    rows = (
+        [found.request.at]
+        if found.levels is None
+        else []
+        if lines
+        else found.levels.to_dict("records")[:6]
+    )
+    for row in rows:
+        name = ", ".join(f"{k} = {label_of(row[k])}" for k in row)
+        lines.pop(name, None)
+        lines = {name: Model(source.at(dict(row)))} | lines
+    return lines
+
+
+def _probability(found: Findings, ax: Axes) -> None:
+    request, lines = found.request, _lines(found)
+    mark = None
+    if found.headline is not None:
+        mark = request.percent, *found.headline[["median", "lower", "upper"]]
+    draw_probability(ax, lines, "weibull", request.level.level, mark, found.data)
+    table = found.weibull
+    values = table["mle"].fillna(table["median"])
+    parts = [
+        part
+        for part in dict.fromkeys(table.index.get_level_values("of"))
+        if part != "modes ignored"
+    ]
+    text = [
+        f"{plain(part)}: shape (β) {figure(values[part].iloc[0])}, scale (η) "
+        f"{figure(values[part].iloc[1])}"
+        for part in parts[:6]
+    ]
+    if found.has_modes:
+        ages = np.geomspace(*ax.get_xlim(), 100)
+        for part, colour in zip(parts, COLOURS[1:], strict=False):
+            shape, scale = values[part]
+            ax.plot(
+                ages,
+                -np.expm1(-((ages / scale) ** shape)),
+                "--",
+                color=colour,
+                lw=1.2,
+                label=f"{plain(part)} alone",
+            )
+    narrow = ax.figure.get_figwidth() < 6  # type: ignore[union-attr]
+    legend(
+        ax,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.17 if narrow else -0.13),
+        ncols=1 if narrow else 3,
+    )
+    heading = "Weibull, by maximum likelihood" if table["mle"].notna().all() else "Weibull"
+    box = {"facecolor": "white", "edgecolor": "#cccccc", "alpha": 0.9}
+    if narrow:
+        ax.set_title("\n".join([heading, *text]), loc="left", fontsize="x-small")
+    else:
+        ax.text(
+            0.015,
+            0.975,
+            "\n".join([heading, *text]),
+            transform=ax.transAxes,
+            va="top",
+            fontsize="small",
+            bbox=box,
+        )
+
+
+def leading(found: Findings) -> str:
+    """Across the page, with a version of its own for a phone."""
+    if not Observed.of(found.data).n_points:
+        source = found.placed(found.model.source, single=True)
+        return _figure("The share still working at each age.", partial(plot_survival, source))
+    caption = (
+        "Probability plot. The points are the data, and should follow the fitted line within "
+        "its band."
+    )
+    draw = partial(_probability, found)
+    return _framed(_picture(draw, (9.6, 5.6))[0], caption, _picture(draw, (4.4, 5.6))[0])
+
+
+def for_engineers(found: Findings) -> Iterator[str]:
+    request, level = found.request, found.request.level.level
+    source = found.placed(found.model.source, single=True)
+    where = ""
+    if found.needed and found.data.covariates is not None:
+        conditions = (
+            dict(request.at)
+            if found.levels is None
+            else found.levels.to_dict("records")[len(found.levels) // 2]
+        )
+        where = f", at {describe(conditions)}"
+        for stress in [name for name in found.needed if not is_text(found.data.covariates[name])][
+            :2
+        ]:
+            others = {name: value for name, value in conditions.items() if name != stress}
+            draw = partial(
+                plot_life_stress,
+                found.model.source,
+                stress,
+                request.at.get(stress),
+                percent=request.percent,
+                at=others,
+                level=level,
+            )
+            yield _figure(f"Life against {stress}.", draw)
+        if found.data.n <= _MOST_UNITS_REPLICATED:
+            yield _figure(
+                "What the model leaves unexplained. There should be no pattern.",
+                partial(plot_residuals, found.model.heaviest),
+            )
+    yield _figure(
+        f"The share still working at each age{where}.", partial(plot_survival, source, level=level)
+    )
+    yield _figure(
+        f"The failure rate of the units still working{where}.",
+        partial(plot_hazard, source, level=level),
+    )
+    if not found.needed:
+        yield _figure("Where the failures fall.", partial(plot_density, source, level=level))
+        if found.data.n <= _MOST_UNITS_REPLICATED:
+            caption = (
+                "The data should lie among these simulations, which were censored in the same way."
+            )
+            yield _figure(
+                caption, partial(plot_predictive, found.model.heaviest, random_seed=request.seed)
+            )
+
+
+def _posterior(found: Findings, name: str, ax: Axes) -> None:
+    fit = found.model.shown
+    plot_posterior(fit, name, level=found.request.level.level, ax=ax)
+    ax.set(
+        xlabel=f"{plain(name)} ({role_of(name, fitted_of(fit).family)})", ylabel="Posterior density"
+    )
+
+
+def for_specialists(found: Findings) -> Iterator[str]:
+    ranking, fit = found.model.ranking, found.model.shown
+    if len(ranking.fits) > 1:
+        caption = f"The ranking. {ranking.conclusion}"
+        yield _framed(
+            _picture(partial(plot_comparison, ranking), (5.0, 1.6 + 0.2 * len(ranking.fits)))[0],
+            caption,
+        )
+    if (
+        len(fitted_of(fit).density.priors) > 1
+        and not isinstance(fitted_of(fit).family, Composite)
+        and not fit.formula
+    ):
+        source, ax = _picture(partial(plot_joint, fit), (5.0, 3.5))
+        contours = "Likelihood" in ax.get_legend_handles_labels()[1]
+        yield _framed(
+            source, "Posterior draws" + ", over the likelihood's contours" * contours + "."
+        )
+
+
+def of_parameters(found: Findings) -> Iterator[str]:
+    for name in list(fitted_of(found.model.shown).draws)[:9]:
+        source, _ = _picture(partial(_posterior, found, name), (3.4, 2.5))
+        yield _framed(source, f"The posterior of {name}.")

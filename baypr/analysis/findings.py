@@ -1,0 +1,224 @@
+"""Every figure of an analysis, before any is put into words."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..bayes.prediction.answers import Answer
+from ..bayes.prediction.questions import Questions
+from ..bayes.result import Fit, fitted_of
+from ..data.lifetimes import Lifetimes
+from ..laws.catalogue import WEIBULL
+from ..laws.composite import leaves_of
+from ..laws.family import Family
+from ..messages import collected, listed
+from .columns import Columns, levels_to_show
+from .models import Model
+from .modes import Modes, what_each_costs
+from .request import Request
+from .structure import CURED, MIXED, SHIFTED
+from .trend import Trend, failure_ages, trend_of
+from .words import as_given
+
+_ENDS = ["median", "lower", "upper"]
+
+
+@dataclass(eq=False)
+class Findings:
+    request: Request
+    data: Lifetimes
+    model: Model
+    """The one that answers."""
+    asked: Model
+    """The one that the options describe. It differs only where a column was found to matter."""
+    columns: Columns | None
+    modes: Modes | None
+
+    @property
+    def explained(self) -> bool:
+        return self.model is not self.asked
+
+    @cached_property
+    def needed(self) -> list[str]:
+        regression = fitted_of(self.model.ranking.best).regression
+        return list(regression.needed) if regression else []
+
+    @cached_property
+    def levels(self) -> pd.DataFrame | None:
+        """The conditions to show, where none were given."""
+        at = self.request.at
+        if at and (missing := [name for name in self.needed if name not in at]):
+            wanted = self.request.option("at", dict.fromkeys(missing, "VALUE"))
+            raise ValueError(f"The formula also needs {listed(missing)}: add {wanted}.")
+        return levels_to_show(self.data, self.needed) if self.needed and not at else None
+
+    def placed(self, source: Questions, single: bool = False) -> Questions:
+        """At the conditions asked for, or else at each level, or at a ``single`` middling one."""
+        if not self.model.formula:
+            return source
+        if self.levels is None:
+            return source.at(dict(self.request.at))
+        return source.at(
+            self.levels.iloc[len(self.levels) // 2].to_dict() if single else self.levels
+        )
+
+    @cached_property
+    def source(self) -> Questions:
+        return self.placed(self.model.source)
+
+    @cached_property
+    def doubts_at_conditions(self) -> list[str]:
+        with collected() as sentences:
+            self.placed(self.model.source)
+        return sentences if self.request.at else []
+
+    @cached_property
+    def percents(self) -> list[float]:
+        return list(dict.fromkeys([1.0, 10.0, 50.0, *self.request.percents]))
+
+    @cached_property
+    def lives(self) -> Answer:
+        wanted = self.percents if self.levels is None else self.request.percents
+        return self.source.b_life(wanted, **self.request.sides)
+
+    @cached_property
+    def headline(self) -> pd.Series | None:
+        if self.levels is not None or not self.data.n_failures:
+            return None
+        row = self.lives.table.loc[self.request.percent]
+        return row if np.isfinite(row["median"]) else None
+
+    @cached_property
+    def mean_life(self) -> Answer:
+        return self.source.mean_life(**self.request.sides)
+
+    @cached_property
+    def reliability(self) -> Answer | None:
+        missions = self.request.missions
+        return self.source.reliability(missions, **self.request.sides) if missions else None
+
+    def _forecast(self, by: str | None) -> Answer | None:
+        request, level = self.request, self.request.level_of_failures
+        periods = request.periods or [1.0, 3.0] * (self.data.by_lot and self.data.n_failures > 0)
+        if not periods or self.data.n == self.data.n_failures:
+            return None
+        return self.model.source.expected_failures(
+            periods if by is None else periods[:1],
+            level.level,
+            by=by,
+            one_sided=level.one_sided,
+            random_seed=request.seed,
+        )
+
+    @cached_property
+    def forecast(self) -> Answer | None:
+        return self._forecast(None)
+
+    @cached_property
+    def forecast_by_lot(self) -> Answer | None:
+        return self._forecast("lot") if self.data.by_lot else None
+
+    @property
+    def family(self) -> Family:
+        return fitted_of(self.model.heaviest).family
+
+    @property
+    def has_modes(self) -> bool:
+        return bool(self.family.causes) and self.modes is not None
+
+    def parameter(self, source: Questions, name: str, complement: bool = False) -> pd.Series:
+        def of(law: Any) -> Any:
+            return 1 - law.params[name] if complement else law.params[name]
+
+        return source.quantity(of, level=self.request.level.level).table.iloc[0]
+
+    @cached_property
+    def ever_fail(self) -> pd.Series | None:
+        cured = self.model.averaged is not self.model.ranking or (
+            self.model.is_one_family and self.family.never_fails
+        )
+        return (
+            self.parameter(self.source, "cure", True) if cured and not self.model.formula else None
+        )
+
+    @cached_property
+    def lives_of_those_that_fail(self) -> pd.DataFrame:
+        shares = np.array([0.5, 0.9])
+        return self.source.quantity(
+            lambda law, q: law.ppf(q * (1 - law.params["cure"])), shares, self.request.level.level
+        ).table
+
+    @cached_property
+    def threshold(self) -> pd.Series | None:
+        wanted = self.model.structure.weibull_needs_threshold or self.family == SHIFTED
+        if not wanted or self.ever_fail is not None or self.family == MIXED:
+            return None
+        return self.parameter(self.model.of(SHIFTED), "threshold")
+
+    @cached_property
+    def _weibull_modes(self) -> Fit:
+        assert self.modes is not None
+        return self.model.of(self.modes.families()[0])
+
+    @cached_property
+    def mode_costs(self) -> pd.DataFrame | None:
+        if self.modes is None or not self.has_modes:
+            return None
+        return what_each_costs(self.modes, self.source, self._weibull_modes, self.request)
+
+    @cached_property
+    def trend(self) -> Trend | None:
+        if not self.data.n_failures:
+            return None
+        source = self.placed(self.model.source, single=True)
+        if not self.model.formula:
+            return trend_of(source, failure_ages(self.data))
+        reached = min(self.data.n_failures / self.data.n, 0.9)
+        early, late = source.quantile([reached / 10, reached]).table["median"]
+        return trend_of(source, np.geomspace(early, late, 3))
+
+    @cached_property
+    def weibull(self) -> pd.DataFrame:
+        """Shape and scale, for all the units and for each part that the analysis tells apart."""
+        parts: dict[str, tuple[Questions, str]]
+        if self.modes is not None and self.has_modes:
+            plain = self.model.of(WEIBULL)
+            parts = {
+                name: (self._weibull_modes, f"{label}_") for label, name in self.modes.names.items()
+            }
+            parts["modes ignored"] = plain, ""
+        elif self.levels is not None:
+            fit = self.model.of(WEIBULL)
+            parts = {describe(row): (fit.at(row), "") for row in self.levels.to_dict("records")}
+        else:
+            parts = {
+                describe(self.request.at) or "all units": (self.placed(self.model.of(WEIBULL)), "")
+            }
+            if self.ever_fail is not None:
+                parts = {"the units that fail": (self.model.of(CURED[0]), ""), **parts}
+            elif self.threshold is not None:
+                parts["beyond the threshold"] = self.model.of(SHIFTED), ""
+            elif self.family == MIXED:
+                own = {f"{k[:-1]} population": (self.model.of(MIXED), k) for k in leaves_of(MIXED)}
+                parts = own | parts
+        rows = {
+            (name, role): self.parameter(source, prefix + parameter)[[*_ENDS, "mle"]]
+            for name, (source, prefix) in parts.items()
+            for role, parameter in (("shape (β)", "alpha"), ("scale (η)", "beta"))
+        }
+        return pd.DataFrame(rows).T.rename_axis(["of", "parameter"])
+
+    @cached_property
+    def asked_lives(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Under the sampled family and averaged, for the model that the options describe."""
+        sources = (self.asked.sampled, self.asked.averaged)
+        placed = sources if self.explained else map(self.placed, sources)
+        own, averaged = (each.b_life(self.percents, **self.request.sides).table for each in placed)
+        return own, averaged
+
+
+def describe(conditions: Any) -> str:
+    return ", ".join(f"{name} = {as_given(value)}" for name, value in conditions.items())

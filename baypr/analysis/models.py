@@ -1,0 +1,147 @@
+"""The models that an analysis fits, and the one from which it answers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from ..bayes.comparison import Comparison, compare, distinct_families, failures_of
+from ..bayes.fitting import fit
+from ..bayes.prediction.questions import Questions
+from ..bayes.result import Fit, fitted_of
+from ..data.lifetimes import Lifetimes
+from ..laws.catalogue import GR, TIIHLR, WEIBULL
+from ..laws.family import Family
+from . import columns
+from .modes import Modes
+from .request import Request
+from .structure import CURED, Structure, look_for_structure, mimics_of_a_cure
+from .verdict import Verdict, judge
+
+
+@dataclass
+class Model:
+    """Some families on the same data, ranked."""
+
+    request: Request
+    ranking: Comparison
+    formula: str | None = None
+    structure: Structure = field(default_factory=Structure)
+    _others: dict[Family, Fit] = field(default_factory=dict)
+    _verdicts: dict[str, Verdict] = field(default_factory=dict)
+
+    @property
+    def data(self) -> Lifetimes:
+        return self.ranking.data
+
+    @cached_property
+    def averaged(self) -> Comparison:
+        """Where a cure is ahead, only the cures: the others would go on failing for ever."""
+        cures = {k: v for k, v in self.ranking.fits.items() if fitted_of(v).family in CURED}
+        if not cures:
+            return self.ranking
+        ahead = self.ranking.table.drop(mimics_of_a_cure(self.ranking)).index[0] in cures
+        return Comparison(cures, {}, self.data) if ahead else self.ranking
+
+    @property
+    def is_one_family(self) -> bool:
+        return self.request.family is not None or len(self.weighed) == 1
+
+    @cached_property
+    def weighed(self) -> dict[str, float]:
+        """The families that the answer rests on, the heaviest first."""
+        if self.request.family is not None:
+            return {self.request.family.alias: 1.0}
+        weights = self.averaged.table["weight"].sort_values(ascending=False, kind="stable")
+        return weights[weights > 0].to_dict()
+
+    @property
+    def source(self) -> Questions:
+        return self.averaged if self.request.family is None else self.sampled
+
+    @property
+    def heaviest(self) -> Fit:
+        return self.sampled if self.request.family else self.ranking.fits[next(iter(self.weighed))]
+
+    @cached_property
+    def sampled(self) -> Fit:
+        """The family that was asked for, or else the first in the ranking, with MPS beside it."""
+        request = self.request
+        family = request.family or fitted_of(self.averaged.best).family
+        # Only a plain family's sampler is quick to compile.
+        quick = request.sampler != "auto" or (family in distinct_families() and not self.formula)
+        return self._fit(
+            family, request.sampler if quick or "|" in (self.formula or "") else "integration"
+        )
+
+    @property
+    def shown(self) -> Fit:
+        """The heaviest family, by the sampler asked for if it also ranks first."""
+        first = self.heaviest.family == self.averaged.best.family
+        return self.sampled if first else self.heaviest
+
+    def _fit(self, family: Family, sampler: str) -> Fit:
+        request = self.request
+        return fit(
+            family,
+            self.data,
+            sampler=sampler,
+            draws=request.draws,
+            random_seed=request.seed,
+            progressbar=request.progressbar,
+            formula=self.formula,
+        )
+
+    def of(self, family: Family) -> Fit:
+        """Whether or not it was ranked."""
+        if family.alias not in self.ranking.fits and family not in self._others:
+            self._others[family] = self._fit(
+                family, "auto" if "|" in (self.formula or "") else "integration"
+            )
+        return self.ranking.fits.get(family.alias) or self._others[family]
+
+    def verdict_on(self, which: Fit) -> Verdict:
+        if which.family not in self._verdicts:
+            self._verdicts[which.family] = judge(which, self.request.seed)
+        return self._verdicts[which.family]
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.verdict_on(self.heaviest)
+
+
+def _ranked(
+    families: Sequence[Family], data: Lifetimes, request: Request, formula: str | None = None
+) -> Comparison:
+    return compare(
+        [*families, *filter(None, [request.family])],
+        data,
+        formula=formula,
+        draws=request.draws,
+        random_seed=request.seed,
+        progressbar=request.progressbar,
+    )
+
+
+def one_law(data: Lifetimes, request: Request, with_structure: bool) -> Model:
+    model = Model(request, _ranked(request.families or distinct_families(), data, request))
+    if not with_structure or request.family or request.families:
+        return model
+    structure = look_for_structure(data, model.ranking, model.verdict.is_poor)
+    if structure.rivals:
+        plain, more = model.ranking, _ranked(structure.rivals, data, request)
+        model = Model(
+            request,
+            Comparison(plain.fits | more.fits, failures_of(plain) | failures_of(more), data),
+        )
+    model.structure = structure
+    return model
+
+
+def regression(data: Lifetimes, request: Request, formula: str) -> Model:
+    usual = (*columns.FAMILIES, GR, TIIHLR) if request.formula else columns.FAMILIES
+    families = request.families or ([WEIBULL] if "|" in formula else usual)
+    return Model(request, _ranked(families, data, request, formula), formula)
+
+
+def competing_modes(modes: Modes, request: Request) -> Model:
+    return Model(request, _ranked(modes.families(), modes.data, request))

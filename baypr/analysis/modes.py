@@ -1,0 +1,111 @@
+"""Failure modes: the families for them, and what each costs."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from ..bayes.prediction.questions import Questions
+from ..data.lifetimes import Lifetimes
+from ..frequentist.estimation import quiet_estimate
+from ..laws.catalogue import LOGNORMAL, WEIBULL
+from ..laws.combined import Competing
+from ..laws.composite import compose
+from ..laws.family import Family
+from .request import Request
+
+_MOST, _FEWEST_FAILURES = 5, 2
+_UNKNOWN = re.compile(
+    r"(?i)unknown|\?+|undetermined|not known|tbd|unbekannt|inconnu|desconocid[oa]"
+)
+
+
+@dataclass(frozen=True)
+class Modes:
+    data: Lifetimes
+    """With each cause as a name that a parameter can bear."""
+    names: dict[str, str]
+    """The user's name for each of those, the commonest first."""
+    pooled: list[str]
+
+    @classmethod
+    def of(cls, data: Lifetimes) -> "Modes | None":
+        if data.cause is None:
+            return None
+        causes = pd.Series(data.cause).mask(lambda each: each.astype(str).str.fullmatch(_UNKNOWN))
+        counts = (
+            pd.Series(data.count).groupby(causes).sum().sort_values(ascending=False, kind="stable")
+        )
+        counts = counts[counts > 0]
+        kept = counts.index[counts >= _FEWEST_FAILURES][: _MOST - (len(counts) > _MOST)].tolist()
+        kept = counts.index.tolist() if len(counts) - len(kept) == 1 else kept
+        pooled = [name for name in counts.index if name not in kept]
+        if not kept or len(counts) < 2:
+            return None
+        shown = [*kept, *["the rarer modes"] * bool(pooled)]
+        labels = [re.sub(r"[\W_]+", "", name) for name in shown]
+        if len({*labels}) < len(labels) or not all(map(str.isidentifier, labels)):
+            labels = [f"mode{i}" for i in range(1, len(labels) + 1)]
+        relabelled = causes.map(
+            dict(zip(kept, labels, strict=False)) | dict.fromkeys(pooled, labels[-1])
+        )
+        return cls(
+            Lifetimes(data, cause=relabelled.to_numpy()),
+            dict(zip(labels, shown, strict=True)),
+            pooled,
+        )
+
+    def failures(self, label: str) -> int:
+        return int(self.data.count[self.data.cause == label].sum())
+
+    def families(self) -> list[Family]:
+        """Weibull for every mode, then the likeliest few others with lognormals among them."""
+        gains = {label: self._gain_of_lognormal(label) for label in self.names}
+        choices = sorted(
+            product((False, True), repeat=len(gains)),
+            key=lambda picks: (any(picks), -np.dot(picks, [*gains.values()])),
+        )
+        return [
+            compose(
+                Competing,
+                {k: LOGNORMAL if pick else WEIBULL for k, pick in zip(gains, picks, strict=True)},
+            )
+            for picks in choices[: {2: 4, 3: 3}.get(len(gains), 2)]
+        ]
+
+    def _gain_of_lognormal(self, label: str) -> float:
+        data = self.data
+        alone = Lifetimes.interval(
+            data.lower, np.where(data.cause == label, data.upper, np.inf), data.count, data.entry
+        )
+        with suppress(ValueError):
+            logliks = [
+                quiet_estimate(family, alone, "mle", {}).loglik for family in (WEIBULL, LOGNORMAL)
+            ]
+            return logliks[1] - logliks[0]
+        return 0.0
+
+
+def what_each_costs(
+    modes: Modes, source: Questions, weibull: Questions, request: Request
+) -> pd.DataFrame:
+    """By mode, from the one without which the headline life is longest."""
+    rows, lives = {}, []
+    for label, name in modes.names.items():
+        answer = source.without(label).b_life([request.percent, 50], **request.sides)
+        shape = weibull.quantity(lambda law, label=label: law.params[f"{label}_alpha"])
+        rising = float((shape.draws["quantity"] > 1).mean())
+        lives.append(answer.draws["b_life"].to_numpy()[..., 0].ravel())
+        rows[name] = {
+            "failures": modes.failures(label),
+            "kind": "wear-out" if rising >= 0.85 else "early" if rising <= 0.15 else "unclear",
+            "p_wear_out": rising,
+            **{f"without_{k}": answer.table[k].iloc[0] for k in ("median", "lower", "upper")},
+            "half_without": answer.table["median"].iloc[1],
+        }
+    table = pd.DataFrame.from_dict(rows, "index").rename_axis("mode")
+    table["p_first"] = np.bincount(np.argmax(lives, axis=0), minlength=len(rows)) / len(lives[0])
+    return table.sort_values("without_median", ascending=False, kind="stable")

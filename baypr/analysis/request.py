@@ -1,0 +1,73 @@
+"""What the user asked for."""
+
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..laws.family import Family
+from ..levels import Level
+from ..model.functions import label_of
+
+
+@dataclass(frozen=True)
+class Request:
+    name: str
+    family: Family | None
+    families: list[Family] | None
+    formula: str | None
+    at: Mapping[str, Any]
+    percents: list[float]
+    """The first is the headline's."""
+    missions: list[float]
+    periods: list[float]
+    level: Level
+    sampler: str
+    draws: int
+    seed: int
+    progressbar: bool
+    in_flags: bool
+    """Whether advice is for a command line, or else for Python."""
+
+    def __post_init__(self) -> None:
+        if not all(0 < percent < 100 for percent in self.percents):
+            raise ValueError(
+                f"{self.option('b_life')} is a percentage between 0 and 100, such as 10."
+            )
+        for name, times in (("mission", self.missions), ("forecast", self.periods)):
+            if not all(0 < time < float("inf") for time in times):
+                raise ValueError(f"{self.option(name)} is a positive time, in the data's own unit.")
+        if self.at and not self.formula:
+            raise ValueError(
+                f"{self.option('at')} needs {self.option('formula')}, which says how the life "
+                "depends on the conditions. With neither, one is suggested if a column matters."
+            )
+
+    @property
+    def percent(self) -> float:
+        return self.percents[0]
+
+    @property
+    def sides(self) -> dict[str, Any]:
+        return {"level": self.level.level, "one_sided": self.level.one_sided}
+
+    @property
+    def level_of_failures(self) -> Level:
+        """A lower bound on life goes with an upper bound on failures."""
+        other = {"lower": "upper", "upper": "lower"}
+        return Level(self.level.level, other.get(self.level.one_sided or ""))
+
+    def option(self, name: str, value: Any = None) -> str:
+        """An option as the user would type it."""
+        if not self.in_flags:
+            return f"{name}=" + ("" if value is None else repr(value))
+        flag = f"--{name.replace('_', '-')}"
+        if isinstance(value, Mapping):
+            return " ".join(
+                self.option(name, f"{key}={label_of(each)}") for key, each in value.items()
+            )
+        if value is None:
+            return flag
+        typed = shlex.quote(str(value))
+        plain = not set('`$"\\!') & set(str(value))
+        return f'{flag} "{value}"' if typed != str(value) and plain else f"{flag} {typed}"

@@ -1,0 +1,144 @@
+"""``analyze``: from a data set to a conclusion."""
+
+import os
+import secrets
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..bayes.sampling.samplers import Settings
+from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
+from ..data.reading.read import read_lifetimes
+from ..laws.catalogue import FamilyLike, as_family
+from ..levels import Level
+from ..messages import collected, warn_each
+from .columns import screen
+from .findings import Findings
+from .models import competing_modes, one_law, regression
+from .modes import Modes
+from .request import Request
+from .result import Analysis
+
+
+def analyze(
+    data: DataLike | str | os.PathLike[str] | pd.DataFrame,
+    *,
+    b_life: ArrayLike = 10,
+    mission: ArrayLike | None = None,
+    forecast: ArrayLike | None = None,
+    level: float = 0.95,
+    one_sided: str | bool | None = None,
+    formula: str | None = None,
+    at: Mapping[str, Any] | None = None,
+    family: FamilyLike | None = None,
+    families: Sequence[FamilyLike] | None = None,
+    sampler: str = "auto",
+    draws: int = 1000,
+    random_seed: int | None = None,
+    progressbar: bool = True,
+) -> Analysis:
+    """Find a model for the data, and say what it means, as ``baypr analyze`` does.
+
+    It tests the other columns, tells failure modes apart, ranks the families, and tries a cure, a
+    threshold and a mixture.
+
+    Parameters
+    ----------
+    data : Lifetimes, array-like, path or DataFrame
+        A path or a DataFrame goes through :func:`read_lifetimes`.
+    b_life : float or list
+        The percentages failed whose ages are wanted. The first is the headline.
+    mission : float or list, optional
+        Ages at which to give the reliability.
+    forecast : float or list, optional
+        Further times within which to count the failures of the units still running.
+    level : float
+    one_sided : {"lower", "upper"}, optional
+        Gives that bound on life and reliability, and the opposite bound on failures.
+    formula : str, optional
+        As in :func:`fit`.
+    at : dict, optional
+        The conditions at which to answer, with a formula.
+    family : class or str, optional
+        Answer under this family, in place of the average.
+    families : list, optional
+        Rank only these.
+    sampler, draws, random_seed, progressbar
+        As in :func:`fit`. With no seed, one is chosen and shown.
+
+    Returns
+    -------
+    Analysis
+
+    Examples
+    --------
+    >>> import baypr as bp
+    >>> fans = bp.datasets.load("fans")
+    >>> result = analyze(fans, families=["Weibull"], sampler="integration", random_seed=1)
+    >>> round(result.headline["median"], -3)
+    3000.0
+    """
+    name = Path(data).name if isinstance(data, str | os.PathLike) else "the data"
+    if isinstance(data, str | os.PathLike) or (
+        isinstance(data, pd.DataFrame) and data.shape[1] > 1
+    ):
+        data = read_lifetimes(data, quiet=not progressbar)
+    request = Request(
+        name=name,
+        family=None if family is None else as_family(family),
+        families=None
+        if families is None
+        else [
+            as_family(each)
+            for each in ([families] if isinstance(families, str | type) else families)
+        ],
+        formula=formula,
+        at=dict(at or {}),
+        percents=numbers(b_life),
+        missions=numbers(mission),
+        periods=numbers(forecast),
+        level=Level(level, "lower" if one_sided is True else one_sided or None),
+        sampler=sampler,
+        draws=draws,
+        seed=seed_or_new(random_seed),
+        progressbar=progressbar,
+        in_flags=False,
+    )
+    result = answer(as_lifetimes(data), request)
+    warn_each(result.warnings)
+    return result
+
+
+def numbers(given: ArrayLike | None) -> list[float]:
+    return [] if given is None else list(dict.fromkeys(np.ravel(given).astype(float).tolist()))
+
+
+def seed_or_new(seed: Any) -> int:
+    if seed is None or isinstance(seed, int | np.integer):
+        return secrets.randbelow(10**6) if seed is None else int(seed)
+    return int(np.random.default_rng(seed).integers(10**6))
+
+
+def answer(data: Lifetimes, request: Request) -> Analysis:
+    Settings(request.sampler, request.draws)
+    with collected():
+        modes = Modes.of(data)
+        if request.formula:
+            model = regression(data, request, request.formula)
+            return Analysis(Findings(request, data, model, model, None, modes))
+        columns = screen(data)
+        if columns.terms:
+            quick = (
+                replace(request, sampler="integration") if request.sampler == "auto" else request
+            )
+            model, pooled = regression(data, quick, columns.formula), one_law(data, quick, False)
+        elif modes and not (request.family or request.families):
+            model = pooled = competing_modes(modes, request)
+        else:
+            model = pooled = one_law(data, request, True)
+        return Analysis(Findings(request, data, model, pooled, columns, modes))

@@ -1,0 +1,84 @@
+"""What no plain family describes: units that never fail, a threshold, or two populations."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..bayes.comparison import Comparison
+from ..bayes.result import fitted_of
+from ..data.lifetimes import Lifetimes
+from ..frequentist.estimation import quiet_estimate
+from ..frequentist.result import Estimate, optimum_of
+from ..laws.catalogue import LOGNORMAL, WEIBULL
+from ..laws.combined import Cured, Mixture, Shifted
+from ..laws.composite import compose
+from ..laws.family import Family
+from ..laws.frozen import numeric, tail_index
+
+CURED = tuple(compose(Cured, {"": family}) for family in (WEIBULL, LOGNORMAL))
+SHIFTED = compose(Shifted, {"": WEIBULL})
+MIXED = compose(Mixture, {"early": WEIBULL, "late": WEIBULL})
+_FEWEST_FAILURES = 8
+_LEAD_IN_AIC = {"cure": 2.0, "threshold": 2.0, "mixture": 6.0}
+"""A mixture's gain by chance is far larger than its three parameters suggest."""
+_CLEAR_THRESHOLD = 4.8
+"""In log-likelihood over a plain Weibull: p = 0.001."""
+
+
+@dataclass
+class Structure:
+    rivals: list[Family] = field(default_factory=list)
+    """Those that do well enough to be ranked with the plain families."""
+    tried: list[str] = field(default_factory=list)
+    weibull_needs_threshold: bool = False
+
+
+def _mle(family: Family, data: Lifetimes, method: str = "mle") -> Estimate | None:
+    try:
+        return quiet_estimate(family, data, method, {})
+    except ValueError:
+        return None
+
+
+@numeric
+def mimics_of_a_cure(ranking: Comparison) -> list[str]:
+    """Families that fit by having no mean, and putting the other failures ages away."""
+    laws = {name: fitted_of(fit).law for name, fit in ranking.fits.items()}
+    far = np.log(1000 * ranking.data.time.max())
+    return [
+        name
+        for name, law in laws.items()
+        if not law.family.never_fails
+        and np.mean((tail_index(law) <= 1) & (law.log_median() > far)) > 0.5
+    ]
+
+
+def look_for_structure(data: Lifetimes, plain: Comparison, misfit: bool) -> Structure:
+    found, table = Structure(), plain.table.drop(mimics_of_a_cure(plain)).dropna(subset="aic")
+    if data.n_failures < _FEWEST_FAILURES or len({*data.upper[data.event]}) < 5 or table.empty:
+        return found
+    # A family with many shapes can mimic any of these, and explains nothing by it.
+    simple = table["aic"][table["n_parameters"] <= 2]
+    best = (table["aic"] if simple.empty else simple).min()
+
+    def leads(kind: str, estimate: Estimate | None) -> bool:
+        found.tried += [kind] * (kind not in found.tried)
+        if estimate is None or estimate.aic > min(
+            best - _LEAD_IN_AIC[kind], table["aic"].min() + 2
+        ):
+            return False
+        return optimum_of(estimate).is_finite
+
+    if data.n_failures < data.n and any([leads("cure", _mle(each, data)) for each in CURED]):  # noqa: C419
+        found.rivals += CURED
+    shifted, weibull, lognormal = (_mle(each, data) for each in (SHIFTED, WEIBULL, LOGNORMAL))
+    if shifted is not None and not optimum_of(shifted).is_finite:
+        shifted = _mle(SHIFTED, data, "mps")
+    if leads("threshold", shifted):
+        found.rivals.append(SHIFTED)
+    if shifted and weibull and lognormal and shifted.aic < lognormal.aic:
+        found.weibull_needs_threshold = shifted.loglik - weibull.loglik > _CLEAR_THRESHOLD
+    doubted = misfit or table["aic"].min() < best - 4
+    if doubted and data.n_failures >= 2 * _FEWEST_FAILURES and leads("mixture", _mle(MIXED, data)):
+        found.rivals.append(MIXED)
+    return found

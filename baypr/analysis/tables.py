@@ -1,0 +1,139 @@
+"""The findings as titled tables, for the terminal and the page alike."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ..bayes.comparison import shown_table
+from ..bayes.result import fitted_of
+from ..levels import Level
+from .findings import Findings, describe
+from .words import (
+    PARAMETERS,
+    RANKING,
+    as_given,
+    digits_for,
+    figure,
+    full_names,
+    in_figures,
+    p_value,
+    role_of,
+    share,
+    without_python,
+)
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    table: pd.DataFrame
+    note: str = ""
+
+
+def _ends(table: pd.DataFrame, labels: list[str], level: Level, write: Any = None) -> pd.DataFrame:
+    shown = ["median", *[end for end in ("lower", "upper") if level.one_sided in (None, end)]]
+    rows = [
+        [write(row[key]) if write else figure(float(row[key]), digits_for(row)) for key in shown]
+        for _, row in table.iterrows()
+    ]
+    return pd.DataFrame(rows, labels, ["estimate", *shown[1:]])
+
+
+def for_engineers(found: Findings) -> Iterator[Section]:
+    level, unit = found.request.level, f", in {found.data.unit}" if found.data.unit else ""
+    places = (
+        [""]
+        if found.levels is None
+        else [f" at {describe(row)}" for row in found.levels.to_dict("records")]
+    )
+
+    def labelled(table: pd.DataFrame, pattern: str) -> list[str]:
+        values = table.index.get_level_values(-1)[: len(table) // len(places)]
+        return [pattern.format(as_given(value)) + place for place in places for value in values]
+
+    lives = found.lives.table
+    table = pd.concat(
+        [
+            _ends(lives, labelled(lives, "B{}"), level),
+            _ends(found.mean_life.table, [f"Mean life{place}" for place in places], level),
+        ]
+    )
+    note = "A B-life is the age by which that percentage of the units fails."
+    if found.lives.table["median"].iloc[-1] > found.data.time.max() and found.ever_fail is None:
+        note += " The mean life lies beyond the data, and leans on the family."
+    yield Section(f"Life{unit} ({level})", table, note)
+    if found.reliability is not None:
+        table = found.reliability.table
+        yield Section(
+            f"Reliability ({level})", _ends(table, labelled(table, "Age {}"), level, share)
+        )
+    if found.forecast is not None:
+        level, table = found.request.level_of_failures, found.forecast.table
+        labels = [f"All, within {as_given(period)}" for period in table.index]
+        if found.forecast_by_lot is not None:
+            labels += [
+                f"Lot {lot}, within {as_given(period)}"
+                for lot, period in found.forecast_by_lot.table.index
+            ]
+            table = pd.concat([table.reset_index(), found.forecast_by_lot.table.reset_index()])
+        shown = _ends(table, labels, level, lambda number: figure(int(number)))
+        yield Section(
+            f"Failures to come among the units still running, by further time{unit} ({level})",
+            shown,
+        )
+    if (costs := found.mode_costs) is not None:
+        life = f"B{as_given(found.request.percent)}"
+        table = pd.DataFrame(
+            {
+                "failures": costs["failures"],
+                "kind": costs["kind"],
+                f"{life} without it": costs["without_median"],
+                "B50 without it": costs["half_without"],
+            }
+        )
+        yield Section(
+            "Failure modes",
+            in_figures(table).rename_axis(None),
+            "The modes are taken to act independently.",
+        )
+    table = found.weibull
+    shown = _ends(table, [f"{role}, {part}" for part, role in table.index], Level())
+    shown["MLE"] = [figure(float(row["mle"]), digits_for(row) + 1) for _, row in table.iterrows()]
+    note = (
+        "A shape below 1 means a falling failure rate, and above 1 a rising one. 63% fail by "
+        "the scale. MLE is the maximum-likelihood estimate."
+    )
+    yield Section(
+        f"Weibull summary ({Level(found.request.level.level)})",
+        shown[~shown.index.duplicated()],
+        note,
+    )
+
+
+def for_specialists(found: Findings) -> Iterator[Section]:
+    model = found.model
+    if found.columns is not None and len(tests := found.columns.tests):
+        results = [
+            (row["note"] and f"not tested: {row['note']}") or p_value(row["pvalue"])
+            for _, row in tests.iterrows()
+        ]
+        table = pd.DataFrame({"as": tests["term"].fillna("-"), "result": results}).rename_axis(None)
+        yield Section(
+            "Other columns", table, "Likelihood-ratio tests, allowing for the number of them."
+        )
+    names = full_names(fitted_of(fit).family for fit in model.ranking.fits.values())
+    note = f"{model.ranking.conclusion} {RANKING}" + f" {names}." * bool(names)
+    yield Section("Ranking", shown_table(model.ranking), note)
+    fit = model.shown
+    summary = fit.summary(
+        () if "|" in (model.formula or "") else ("mle", "mps"), level=found.request.level.level
+    )
+    summary.index = [f"{name} ({role_of(name, fitted_of(fit).family)})" for name in summary.index]
+    yield Section(f"Parameters of {fit.family}", in_figures(summary, 4), PARAMETERS)
+
+
+def notes_on_families(found: Findings) -> dict[str, str]:
+    notes = found.model.ranking.table["note"]
+    return {name: without_python(note) for name, note in notes.items() if note}

@@ -1,0 +1,135 @@
+"""One style of number, and the plain names of parameters, families and statistics."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..laws.composite import leaves_of
+from ..laws.family import Family
+from ..levels import Level
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_SCALES = {1: "scale", -1: "rate", 0: "log of the median", 2: "scale squared", -2: "rate squared"}
+_OTHERS = {
+    "cure": "share that never fails",
+    "threshold": "failure-free time",
+    "threshold_ratio": "failure-free time over the scale",
+    "Intercept": "log of the median where every term is 0",
+}
+_PYTHON = re.compile(r"\w=|\w\(\)|\bbp\.|Lifetimes\.|\.draws|p_infinite|idata|log_evidence")
+
+RANKING = (
+    "elpd_loo is the expected log predictive density (ELPD) by leave-one-out (LOO) "
+    "cross-validation: higher predicts better. se is its standard error, elpd_diff the shortfall "
+    "from the best, and dse the shortfall's standard error. weight is the family's share in the "
+    "average. A pareto_k above 0.7 means that a few units sway the score. log_evidence is the log "
+    "of the marginal likelihood, and loglik the highest log-likelihood. Lower is better for aic "
+    "and "
+    "bic, the Akaike and Bayesian information criteria, and for ks, the Kolmogorov-Smirnov "
+    "distance."
+)
+PARAMETERS = (
+    "mle is maximum likelihood, with its standard error, and mps is maximum product of spacings. "
+    "The rest describe the posterior: its mean, standard deviation (sd) and interval. ess is the "
+    "effective number of draws, and r_hat is near 1 when the chains agree."
+)
+
+
+def figure(value: Any, digits: int = 3) -> str:
+    """15,500,000 and 0.0067. Only beyond a million million is there a power of ten."""
+    if isinstance(value, int | np.integer):
+        return f"{value:,}"
+    if not isinstance(value, float | np.floating):
+        return "-" if value is None or value is pd.NA else str(value)
+    if not math.isfinite(value):
+        return "-" if math.isnan(value) else "infinity" if value > 0 else "-infinity"
+    mantissa, power = f"{value:.{digits - 1}e}".split("e")
+    if not -7 < int(power) < 12:
+        return f"{mantissa} × 10{str(int(power)).translate(_RAISED)}"
+    text = f"{float(f'{mantissa}e{power}'):,.{max(digits - 1 - int(power), 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def as_given(value: Any) -> str:
+    return figure(value, 10)
+
+
+def share(value: float) -> str:
+    """As a percentage, with the digits that keep it from 0 and from 100."""
+    digits = 1 - math.floor(math.log10(1 - value)) if 0.9 < value < 1 else 2
+    return f"{figure(100 * float(value), min(digits, 9))}%"
+
+
+def chance(probability: float) -> str:
+    rounded = "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else ""
+    return f"probability {rounded or f'{probability:.0%}'}"
+
+
+def p_value(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {figure(float(p), 2)}"
+
+
+def digits_for(row: pd.Series) -> int:
+    """Three, or as many more as show the interval's width."""
+    gaps = [abs(row[end] / row["median"] - 1) for end in ("lower", "upper") if row["median"] > 0]
+    gap = min((each for each in gaps if each > 0), default=1)
+    return min(1 - math.floor(math.log10(2 * gap)), 12) if gap < 0.005 else 3
+
+
+def stated(row: pd.Series, level: Level, unit: str | None = None, write: Any = None) -> str:
+    """A median with its interval or its bound."""
+    middle, lower, upper = (
+        write(row[key]) if write else figure(float(row[key]), digits_for(row))
+        for key in ("median", "lower", "upper")
+    )
+    if level.one_sided:
+        ends = lower if level.one_sided == "lower" else upper
+    else:
+        ends = (
+            f"from {lower}, with no upper end"
+            if math.isinf(row["upper"])
+            else f"{lower} to {upper}"
+        )
+    return f"{middle}{f' {unit}' if unit else ''} ({level} {ends})"
+
+
+def in_figures(table: pd.DataFrame, digits: int = 3) -> pd.DataFrame:
+    return table.astype(object).map(figure, digits=digits)
+
+
+def role_of(name: str, family: Family) -> str:
+    """PyMC's names mislead an engineer, to whom beta is Weibull's shape."""
+    if name in _OTHERS:
+        return _OTHERS[name]
+    for prefix, leaf in leaves_of(family).items():
+        own = name.removeprefix(prefix) if name.startswith(prefix) else None
+        scales = {scale.name: scale for scale in (leaf.scale, *leaf.other_scales)}
+        if own in scales:
+            return _SCALES.get(int(scales[own].power), "scale")
+        if own in leaf.shapes:
+            return "transmutation" if leaf.domains[own].bounded else "shape"
+        if own == "median":
+            return "median life"
+        if own in ("weight", "ratio"):
+            return "share of the units" if own == "weight" else "scale over the first part's"
+    return "spread between groups" if "|" in name else "effect on the log of the median"
+
+
+def full_names(families: Iterable[Family]) -> str:
+    leaves = {leaf for family in families for leaf in leaves_of(family).values()}
+    named = {
+        leaf.alias: re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=II)(?=H)", " ", leaf.name)
+        for leaf in leaves
+        if leaf.alias != leaf.name
+    }
+    return "; ".join(f"{alias} is {name}" for alias, name in sorted(named.items()))
+
+
+def without_python(warning: str) -> str:
+    """Less the sentences of advice that only a program could follow."""
+    finding, *advice = re.split(r"(?<=\.) (?=[A-Z])", warning)
+    return " ".join([finding, *(sentence for sentence in advice if not _PYTHON.search(sentence))])
