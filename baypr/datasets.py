@@ -42,6 +42,7 @@ _UNIT_AND_SOURCE = {
         f"Insulation, by failure mode; Doganaksoy, Hahn and Meeker (2002), {_SMRD}",
     ),
     "shock_absorbers": ("km", f"Shock absorbers, by failure mode; O'Connor (1985), {_SMRD}"),
+    "bearing_cage": ("hours", f"Bearing cages in service; Abernethy et al. (1983), {_SMRD}"),
     "device_g": (
         "kilocycles",
         f"Units in the field, by failure mode; Meeker and Escobar (1998), {_SMRD}",

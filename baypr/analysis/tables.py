@@ -119,7 +119,12 @@ def for_specialists(found: Findings) -> Iterator[Section]:
             (row["note"] and f"not tested: {row['note']}") or p_value(row["pvalue"])
             for _, row in tests.iterrows()
         ]
-        table = pd.DataFrame({"as": tests["term"].fillna("-"), "result": results}).rename_axis(None)
+        table = pd.DataFrame(
+            {
+                "as": tests["term"].astype(object).where(tests["term"].notna(), "-"),
+                "result": results,
+            }
+        ).rename_axis(None)
         yield Section(
             "Other columns", table, "Likelihood-ratio tests, allowing for the number of them."
         )

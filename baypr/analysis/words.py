@@ -75,7 +75,11 @@ def p_value(p: float) -> str:
 
 def digits_for(row: pd.Series) -> int:
     """Three, or as many more as show the interval's width."""
-    gaps = [abs(row[end] / row["median"] - 1) for end in ("lower", "upper") if row["median"] > 0]
+    gaps = [
+        abs(row[end] / row["median"] - 1)
+        for end in ("lower", "upper")
+        if 0 < row["median"] < math.inf
+    ]
     gap = min((each for each in gaps if each > 0), default=1)
     return min(1 - math.floor(math.log10(2 * gap)), 12) if gap < 0.005 else 3
 
@@ -132,4 +136,5 @@ def full_names(families: Iterable[Family]) -> str:
 def without_python(warning: str) -> str:
     """Less the sentences of advice that only a program could follow."""
     finding, *advice = re.split(r"(?<=\.) (?=[A-Z])", warning)
-    return " ".join([finding, *(sentence for sentence in advice if not _PYTHON.search(sentence))])
+    text = " ".join([finding, *(sentence for sentence in advice if not _PYTHON.search(sentence))])
+    return re.sub(r"\b\d(\.\d+)?e[-+]\d+", lambda found: figure(float(found[0])), text)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -190,6 +191,12 @@ def _midmean(values: Array, weights: Array) -> Array:
 
 class Batch:
     """Samples in log-time, each measured from its own ``centre`` so that the unit drops out."""
+
+    sums: Any = None
+    """Kept here by the likelihood, which prepares the rows only once."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "sums": None}
 
     def __init__(self, samples: Samples) -> None:
         kinds, count = Kinds.of(samples), samples.count.astype(float)

@@ -61,6 +61,20 @@ class FromLogs(Tails):
         self.__dict__.update(logcdf=logcdf, logsf=logsf)
 
 
+class Known(Tails):
+    """Tails worked out beforehand, and passed as their ``columns``."""
+
+    _NAMES = ("cdf", "sf", "logcdf", "logsf", "log_cumulative_hazard")
+
+    def __init__(self, xp: Backend, *columns: Array) -> None:
+        self.xp = xp
+        self.__dict__.update(zip(self._NAMES, columns, strict=True))
+
+    @classmethod
+    def columns(cls, tails: Tails) -> list[Array]:
+        return [getattr(tails, name) for name in cls._NAMES]
+
+
 def from_cdf(xp: Backend, cdf: Array) -> Tails:
     return FromLogs(xp, xp.log(cdf), xp.log1p(-cdf))
 

@@ -6,8 +6,7 @@ log-time.
 
 import math
 from collections.abc import Callable, Mapping
-from functools import partial
-from itertools import product
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,12 +15,11 @@ from ..data.batch import Batch, Group, Kinds, Samples
 from ..data.lifetimes import Lifetimes
 from ..laws.backend import Array, Backend
 from ..laws.causes import check_cause, log_chance_of_cause
-from ..laws.family import LogTimeLaw
+from ..laws.family import Family, LogTimeLaw
 from ..laws.frozen import numeric
 from ..laws.tails import log_between
+from .sums import BLOCK, Sum, Term
 
-BLOCK = 24_000
-"""Values computed at a time: few enough to stay in the processor's cache."""
 _TRUNCATIONS = ("late", "early", "within")
 _LEAST_LOG_CHANCE_OF_BEING_SEEN = -1e9
 
@@ -101,47 +99,39 @@ def unit_log_likelihoods(law: LogTimeLaw, data: Lifetimes) -> Array:
     return total.reshape(*np.shape(law.log_scale), -1)
 
 
-def total(terms: Array, weights: Array) -> Array:
-    """Weighted sums of (problems, points, rows) by (problems, rows)."""
-    return np.vecdot(terms, weights[:, None])
+@cache
+def _weighted(kind: str | tuple[str, str]) -> Term:
+    term = partial(cause_term, *kind) if isinstance(kind, tuple) else partial(log_term, kind)
+    return lambda law, weight, *times: weight * term(law, *times)
 
 
-def summed_terms(groups: Mapping[Any, Group], law: LogTimeLaw, samples: Array) -> Array:
-    """The fast path where rows share a law: a batch's sums, at laws (problems, points, 1)."""
-    value = np.zeros(law.log_scale.shape[:2])
-    for kind, group in groups.items():
-        if isinstance(kind, tuple) and not law.family.causes:
-            continue
-        term = partial(cause_term, *kind) if isinstance(kind, tuple) else partial(log_term, kind)
-        for start in range(0, group.at.shape[1], BLOCK):
-            part = samples, slice(start, start + BLOCK)
-            times = (each[part][:, None] for each in (group.at, group.end) if each is not None)
-            value += total(term(law, *times), group.weight[part])
-    return value
+class Summed:
+    """The fast path where rows share a law: a batch's groups of rows, each with its term."""
+
+    def __init__(self, groups: Mapping[Any, Group]) -> None:
+        self.sums = {
+            kind: Sum(
+                _weighted(kind), group.weight, group.at, *[group.end] * (group.end is not None)
+            )
+            for kind, group in groups.items()
+        }
+
+    def of_family(self, family: Family) -> list[Sum]:
+        return [each for kind, each in self.sums.items() if isinstance(kind, str) or family.causes]
+
+    def __call__(self, law: LogTimeLaw, samples: Array) -> Array:
+        """At laws of shape (problems, points, 1)."""
+        parts = [each(law, samples) for each in self.of_family(law.family)]
+        return sum(parts[1:], parts[0]) if parts else np.zeros(law.log_scale.shape[:2])
 
 
-def in_blocks(
-    evaluate: Callable[[LogTimeLaw, Array], Array], law: LogTimeLaw, samples: Array, width: int
-) -> Array:
-    """A function of laws (problems, points, 1) that takes ``width`` values of each."""
-    problems, points, _ = law.log_scale.shape
-    at_once = max(1, BLOCK // max(1, width))
-    if problems * points <= at_once:
-        return evaluate(law, samples)
-    values, down = np.empty((problems, points)), max(1, at_once // points)
-    for i, j in product(range(0, problems, down), range(0, points, at_once)):
-        block = slice(i, i + down), slice(j, j + at_once)
-        values[block] = evaluate(law[block], samples[block[0]])
-    return values
+def summed(batch: Batch) -> Summed:
+    if batch.sums is None:
+        batch.sums = Summed({**batch.groups, **batch.causes})
+    return batch.sums
 
 
 @numeric
 def log_likelihoods(law: LogTimeLaw, batch: Batch) -> Array:
     """Of each sample, for centred laws of shape (samples, points, 1)."""
-    sums = in_blocks(
-        partial(summed_terms, {**batch.groups, **batch.causes}),
-        law,
-        np.arange(batch.size),
-        batch.width,
-    )
-    return batch.constant[:, None] + sums
+    return batch.constant[:, None] + summed(batch)(law, np.arange(batch.size))

@@ -19,8 +19,9 @@ from ..laws.tails import from_cdf
 from .coefficients import Coefficients
 from .coordinates import shape_coordinate, shape_value
 from .differences import bends, slopes, stencil
-from .likelihood import BLOCK, Terms
+from .likelihood import Terms
 from .regression import Regression, Rows
+from .sums import BLOCK
 
 _STEP = 1e-3
 _ALL_PAIRS = 25

@@ -17,6 +17,7 @@ PUBLISHED = {
     "alloy_t7987": (72, 67, "kilocycles"),
     "armature_bars": (58, 45, "hours"),
     "shock_absorbers": (38, 11, "km"),
+    "bearing_cage": (1703, 6, "hours"),
     "device_g": (30, 22, "kilocycles"),
 }
 

@@ -45,8 +45,13 @@ def distances(law: LogTimeLaw, samples: Samples, inspected: bool) -> Array:
         np.where(done, v, e[:, 0]) for v, e in ((0, end.logcdf), (0, end.logsf), (1, end.cdf))
     )
     ks = np.maximum(np.maximum(after - tails.cdf, tails.cdf - before).max(axis=1), cdf - top)
-    ad = anderson_darling(tails, before, after) + 1 - cdf + top**2 * logcdf - (1 - top) ** 2 * logsf
-    cvm = cramer_von_mises(tails, before, after) + (cdf - top) ** 3 / 3
+    ad = (
+        anderson_darling(tails, before, after).sum(axis=1)
+        - cdf
+        + top**2 * logcdf
+        - (1 - top) ** 2 * logsf
+    )
+    cvm = cramer_von_mises(tails, before, after).sum(axis=1) + (cdf - top) ** 3 / 3
     return np.c_[ks, batch.units * ad, batch.units * cvm]
 
 

@@ -7,15 +7,16 @@ import numpy as np
 
 from ...data.batch import NARROW, Batch, Group
 from ...data.empirical import kaplan_meier, plotting_positions
-from ...laws.backend import NUMPY, Array
-from ...laws.family import Family, LogTimeLaw
-from ...laws.tails import Factor, FromLogs, Tails, from_logsf, log_between
-from ...model.likelihood import summed_terms, total
+from ...laws.backend import NUMPY, Array, Backend
+from ...laws.family import LogTimeLaw
+from ...laws.tails import Factor, FromLogs, Known, Tails, from_logsf, log_between
+from ...model.likelihood import Summed, summed
+from ...model.sums import Sum
 
 
-def _log_or(probability: Array, log_when_tiny: Callable[[], Array]) -> Array:
+def _log_or(xp: Backend, probability: Array, log_when_tiny: Callable[[], Array]) -> Array:
     """A log to absolute accuracy, which is all that a sum needs, and cheaper than the tails'."""
-    return Factor(probability, log_when_tiny).log(NUMPY)
+    return Factor(probability, log_when_tiny).log(xp)
 
 
 class Criterion:
@@ -33,17 +34,13 @@ class Criterion:
     """``derivatives(space, x, cases)``, where they are cheaper than differences of the loss."""
 
     def __init__(self, batch: Batch, free: int) -> None:
-        self.batch, self.width = batch, batch.width
+        self.batch = batch
         self.size = np.maximum(batch.failures, 1)
         """What the criterion is divided by, to give a loss of order 1."""
 
     def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:
         """The criterion for the samples ``rows``, at laws of shape (problems, points, 1)."""
         raise NotImplementedError
-
-    def width_for(self, family: Family) -> int:
-        """How many values of a law one evaluation takes."""
-        return self.width
 
     def reported(self, loss: Array, sample: int = 0) -> Array:
         """The criterion as it is usually written, in the data's own unit."""
@@ -60,11 +57,10 @@ class Likelihood(Criterion):
 
     def __init__(self, batch: Batch, free: int) -> None:
         super().__init__(batch, free)
-        self.groups: dict[Any, Group] = {**batch.groups, **batch.causes}
-        self.constant = batch.constant
+        self.sums, self.constant = summed(batch), batch.constant
 
     def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:
-        return -summed_terms(self.groups, law, rows)
+        return -self.sums(law, rows)
 
     def reported(self, loss: Array, sample: int = 0) -> Array:
         return self.constant[sample] - loss * self.size[sample]
@@ -84,28 +80,45 @@ class Spacings(Likelihood):
         at, weight = batch.exact.at, batch.exact.weight
         gap, present = np.diff(at, axis=1), weight[:, 1:] > 0
         narrow = present & (gap < NARROW)
-        ends = np.ones((batch.size, 1), bool)
-        self.unspaced = (~np.c_[ends, present & ~narrow, ends]).astype(float)
         # A tied spacing is replaced by the density; one too narrow to subtract, by density × width.
-        self.tied = np.maximum(weight - 1, 0)
-        self.constant = -(self.tied * (at + batch.centre[:, None])).sum(axis=1)
+        tied = np.maximum(weight - 1, 0)
+        self.constant = -(tied * (at + batch.centre[:, None])).sum(axis=1)
         self.constant += np.log(np.where(narrow, gap, 1)).sum(axis=1)
-        self.tied[:, 1:] += narrow
-        self.any_tied = self.tied.any()
-        self.groups = {kind: group for kind, group in batch.groups.items() if kind == "right"}
+        tied[:, 1:] += narrow
+        groups = {"exact": Group(at, tied)} if tied.any() else {}
+        self.sums = Summed(groups | {k: v for k, v in batch.groups.items() if k == "right"})
+        self.inner = Sum(_log_spacing, at[:, :-1], at[:, 1:], 1.0 * (present & ~narrow))
+        self.outer = Sum(_log_of_both_ends, at[:, :1], at[:, -1:])
 
     def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:
-        point = law.at(self.batch.exact.at[rows, None])
-        tails, unspaced = point.tails, self.unspaced[rows, None]
-        cdf, sf = tails.cdf, tails.sf
-        # Each spacing is taken in its nearer tail, and in logs only where that underflows.
-        inner = np.where(cdf[..., 1:] < 0.5, np.diff(cdf), sf[..., :-1] - sf[..., 1:])
-        spacings = np.concatenate([cdf[..., :1], inner, sf[..., -1:]], axis=-1)
-        logs = _log_or(np.maximum(spacings, unspaced), lambda: log_spacings(tails))
-        value = logs.sum(axis=-1)
-        if self.any_tied:
-            value += total(point.log_density, self.tied[rows])
-        return super().evaluate(law, rows) - value
+        return super().evaluate(law, rows) - self.inner(law, rows) - self.outer(law, rows)
+
+
+def _log_spacing(law: LogTimeLaw, start: Array, end: Array, counted: Array) -> Array:
+    """Taken in the nearer tail, and in logs only where that underflows."""
+    xp, first, last = law.xp, law.at(start).tails, law.at(end).tails
+    spacing = xp.where(last.cdf < 0.5, last.cdf - first.cdf, first.sf - last.sf)
+    return _log_or(xp, xp.where(counted > 0, spacing, 1.0), lambda: log_between(first, last))
+
+
+def _log_of_both_ends(law: LogTimeLaw, first: Array, last: Array) -> Array:
+    return _log_cdf(law.at(first).tails) + _log_sf(law.at(last).tails)
+
+
+def _log_cdf(tails: Tails) -> Array:
+    return _log_or(tails.xp, tails.cdf, lambda: tails.logcdf)
+
+
+def _log_sf(tails: Tails) -> Array:
+    return _log_or(tails.xp, tails.sf, lambda: tails.logsf)
+
+
+def _squared_miss_in_share(law: LogTimeLaw, at: Array, sf: Array, weight: Array) -> Array:
+    return (law.at(at).tails.sf - sf) ** 2 * weight
+
+
+def _squared_miss_in_time(law: LogTimeLaw, time: Array, weight: Array, *tails: Array) -> Array:
+    return (law.xp.exp(law.log_quantile(Known(law.xp, *tails))) - time) ** 2 * weight
 
 
 def log_spacings(tails: Tails) -> Array:
@@ -124,15 +137,15 @@ class LeastSquares(Criterion):
     def __init__(self, batch: Batch, free: int) -> None:
         super().__init__(batch, free)
         self.positions = positions = plotting_positions(batch)
-        self.weight, self.width = self._weights(), positions.at.shape[1]
+        self.weight = self._weights()
+        self.misses = Sum(_squared_miss_in_share, positions.at, positions.sf, self.weight)
         self.size = (self.weight * np.minimum(positions.sf, 1 - positions.sf) ** 2).sum(axis=1)
 
     def _weights(self) -> Array:
         return self.positions.weight
 
     def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:
-        miss = law.at(self.positions.at[rows, None]).tails.sf - self.positions.sf[rows, None]
-        return total(miss * miss, self.weight[rows])
+        return self.misses(law, rows)
 
 
 class WeightedLeastSquares(LeastSquares):
@@ -150,63 +163,63 @@ class Percentiles(Criterion):
         super().__init__(batch, free)
         positions = plotting_positions(batch)
         self.times, self.weight = np.exp(positions.at), positions.weight
-        self.tails, self.width = from_logsf(NUMPY, np.log(positions.sf)), positions.at.shape[1]
-        self.shared = (positions.sf == positions.sf[0]).all()
+        shared = (positions.sf == positions.sf[0]).all()
+        tails = from_logsf(NUMPY, np.log(positions.sf[: 1 if shared else None]))
+        self.misses = Sum(_squared_miss_in_time, self.times, self.weight, *Known.columns(tails))
         self.size = (self.weight * self.times**2).sum(axis=1) * np.minimum(batch.spread, 1) ** 2
 
     def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:
-        own = rows[:1] if self.shared else rows
-        tails = FromLogs(NUMPY, self.tails.logcdf[own, None], self.tails.logsf[own, None])
-        miss = np.exp(law.log_quantile(tails)) - self.times[rows, None]
-        return total(miss * miss, self.weight[rows])
+        return self.misses(law, rows)
 
     def reported(self, loss: Array, sample: int = 0) -> Array:
         return super().reported(loss, sample) * np.exp(2 * self.batch.centre[sample])
 
 
 def cramer_von_mises(tails: Tails, before: Array, after: Array) -> Array:
-    """``∫ (empirical - F)² dF`` for an empirical cdf that steps from ``before`` to ``after``."""
-    jump, miss = after - before, tails.cdf - (before + after) / 2
-    return np.vecdot(miss * miss, jump) + np.vecdot(jump * jump, jump) / 12
+    """One step's part of ``∫ (empirical - F)² dF``, where the empirical cdf steps up."""
+    jump, miss = after - before, tails.cdf - (before + after) * 0.5
+    return (miss * miss + jump * jump * (1 / 12)) * jump
 
 
 def anderson_darling(tails: Tails, before: Array, after: Array) -> Array:
-    """The same integral, weighted by ``1 / (F (1 - F))``."""
+    """The same, weighted by ``1 / (F (1 - F))``. The whole is the parts' sum less 1."""
     upper = (1 - before) ** 2 - (1 - after) ** 2
-    logcdf, logsf = _log_or(tails.cdf, lambda: tails.logcdf), _log_or(tails.sf, lambda: tails.logsf)
-    return -1 - np.vecdot(logcdf, after**2 - before**2) - np.vecdot(logsf, upper)
+    return -_log_cdf(tails) * (after**2 - before**2) - _log_sf(tails) * upper
 
 
 def right_anderson_darling(tails: Tails, before: Array, after: Array) -> Array:
-    """The same integral, weighted by ``1 / (1 - F)``."""
+    """The same, weighted by ``1 / (1 - F)``. The whole is the parts' sum and a half."""
     upper = (1 - before) ** 2 - (1 - after) ** 2
-    logsf = _log_or(tails.sf, lambda: tails.logsf)
-    return 0.5 - 2 * np.vecdot(tails.cdf, after - before) - np.vecdot(logsf, upper)
+    return -2 * tails.cdf * (after - before) - _log_sf(tails) * upper
 
 
 class CramerVonMises(Criterion):
     name, title = "cvm", "Cramér-von Mises"
     rugged, close_fit = True, 0.004
-    distance = staticmethod(cramer_von_mises)
+    distance, offset = staticmethod(cramer_von_mises), 0.0
 
     def __init__(self, batch: Batch, free: int) -> None:
         super().__init__(batch, free)
-        self.after = kaplan_meier(batch)
-        self.before = np.c_[np.zeros(batch.size), self.after[:, :-1]]
+        after = kaplan_meier(batch)
+        self.steps = Sum(
+            self._of_step, batch.exact.at, np.c_[np.zeros(batch.size), after[:, :-1]], after
+        )
+
+    @classmethod
+    def _of_step(cls, law: LogTimeLaw, at: Array, before: Array, after: Array) -> Array:
+        return cls.distance(law.at(at).tails, before, after)
 
     def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:
-        tails = law.at(self.batch.exact.at[rows, None]).tails
-        distance = self.distance(tails, self.before[rows, None], self.after[rows, None])
-        return self.batch.units[rows, None] * distance
+        return self.batch.units[rows, None] * (self.steps(law, rows) + self.offset)
 
 
 class AndersonDarling(CramerVonMises):
     name, title = "ad", "Anderson-Darling"
     rugged = False
-    distance = staticmethod(anderson_darling)
+    distance, offset = staticmethod(anderson_darling), -1.0
 
 
 class RightAndersonDarling(CramerVonMises):
     name, title = "rad", "right-tail Anderson-Darling"
     close_fit = 0.01
-    distance = staticmethod(right_anderson_darling)
+    distance, offset = staticmethod(right_anderson_darling), 0.5

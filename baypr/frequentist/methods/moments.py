@@ -1,10 +1,10 @@
 """The criteria that match moments: as many as there are free parameters."""
 
 from collections.abc import Sequence
-from functools import lru_cache, reduce
+from functools import cache, lru_cache, reduce
 from itertools import product
 from math import comb
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from scipy import special
@@ -15,8 +15,9 @@ from ...laws.backend import NUMPY, Array
 from ...laws.composite import Composite
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import tail_index
-from ...laws.tails import from_logit
+from ...laws.tails import Known, from_logit
 from ...model.coordinates import shape_value
+from ...model.sums import Sum, Term
 from .criteria import Criterion
 
 SOLVED = 1e-11
@@ -28,28 +29,54 @@ class _Rule:
 
     def __init__(self, start: float, end: float, step: float) -> None:
         grid = np.arange(start, end, step)
-        self.size, self.nodes = len(grid), from_logit(NUMPY, np.pi * np.sinh(grid))
+        self.nodes = from_logit(NUMPY, np.pi * np.sinh(grid))
         self.log_weights = (
             self.nodes.logcdf + self.nodes.logsf + np.log(np.pi * np.cosh(grid) * step)
         )
+        with np.errstate(all="ignore"):
+            self._columns = [each[None] for each in (self.log_weights, *Known.columns(self.nodes))]
+        self._sums: dict[Any, Sum] = {}
+
+    def _sum(self, term: Term, law: LogTimeLaw, *more: Array) -> list[Array]:
+        if term not in self._sums:
+            self._sums[term] = Sum(term, *self._columns, *more)
+        sums = self._sums[term](law, np.zeros(len(law.log_scale), int))
+        return [sums] if sums.ndim == 2 else list(sums)
 
     def moments(self, law: LogTimeLaw, orders: range) -> list[Array]:
-        """The mean, then the central moments."""
-        log_times = law.log_quantile(self.nodes)
-        mean = np.exp(log_times + self.log_weights).sum(axis=-1)
-        moments = [mean]
-        for order in orders[1:]:
-            # The weight goes inside the power, which would otherwise overflow in a heavy tail.
-            root = self.log_weights / order
-            deviation = np.exp(log_times + root) - mean[..., None] * np.exp(root)
-            moments.append(np.vecdot(deviation ** (order - 1), deviation))
-        return moments
+        """The mean, then the central moments, of laws of shape (problems, points, 1)."""
+        (mean,) = self._sum(_weighted_by(0), law)
+        if len(orders) < 2:
+            return [mean]
+        relative = self._sum(_powers_about_one(len(orders)), law.shifted(-np.log(mean)[..., None]))
+        return [mean, *(each * mean**order for order, each in enumerate(relative, 2))]
 
     def l_moments(self, law: LogTimeLaw, orders: range) -> list[Array]:
-        weighted = np.exp(law.log_quantile(self.nodes) + self.log_weights)
-        return [
-            np.vecdot(weighted, special.eval_sh_legendre(r - 1, self.nodes.cdf)) for r in orders
-        ]
+        legendre = (special.eval_sh_legendre(r - 1, self.nodes.cdf)[None] for r in orders[1:])
+        return self._sum(_weighted_by(len(orders) - 1), law, *legendre)
+
+
+@cache
+def _weighted_by(factors: int) -> Term:
+    """The time, and the time times each of the last so many columns."""
+
+    def term(law: LogTimeLaw, log_weight: Array, *columns: Array) -> tuple[Array, ...]:
+        tails, more = columns[: len(columns) - factors], columns[len(columns) - factors :]
+        weighted = law.xp.exp(law.log_quantile(Known(law.xp, *tails)) + log_weight)
+        return weighted, *(weighted * each for each in more)
+
+    return term
+
+
+@cache
+def _powers_about_one(highest: int) -> Term:
+    def term(law: LogTimeLaw, log_weight: Array, *tails: Array) -> tuple[Array, ...]:
+        exp, log_time = law.xp.exp, law.log_quantile(Known(law.xp, *tails))
+        # The weight goes inside the power, which would otherwise overflow in a heavy tail.
+        roots = {order: log_weight * (1 / order) for order in range(2, highest + 1)}
+        return tuple((exp(log_time + root) - exp(root)) ** k for k, root in roots.items())
+
+    return term
 
 
 # The long rule runs far into the upper tail, where a moment that only just exists has its mass.
@@ -98,8 +125,13 @@ def _rule_for(family: Family) -> _Rule:
     if not all(domain.bounded for domain in domains):
         return _LONG
     probes = np.array(list(product(np.linspace(-np.pi / 2, np.pi / 2, 9), repeat=len(domains))))
-    shapes = {k: shape_value(domains[i], probes[:, i, None]) for i, k in enumerate(family.shapes)}
-    law, orders = LogTimeLaw(family, NUMPY, shapes, 0.0), range(1, len(family.names) + 1)
+    shapes = {
+        k: shape_value(domains[i], probes[None, :, i, None]) for i, k in enumerate(family.shapes)
+    }
+    law, orders = (
+        LogTimeLaw(family, NUMPY, shapes, np.zeros((1, len(probes), 1))),
+        range(1, len(family.names) + 1),
+    )
     same = np.allclose(_SHORT.moments(law, orders), _LONG.moments(law, orders), 1e-7, 0)
     return _SHORT if same and np.isinf(tail_index(law)).all() else _LONG
 
@@ -130,9 +162,6 @@ class Moments(Criterion):
 
     def _of_law(self, law: LogTimeLaw) -> list[Array]:
         return _rule_for(law.family).moments(law, self.orders)
-
-    def width_for(self, family: Family) -> int:
-        return _rule_for(family).size
 
     def _standardised(self, moments: list[Array]) -> list[Array]:
         if len(moments) > 1:

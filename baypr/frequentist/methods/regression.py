@@ -9,8 +9,8 @@ from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
 from ...model.coefficients import Coefficients, take
 from ...model.differences import slopes, stencil
-from ...model.likelihood import in_blocks
 from ...model.linear import Linear
+from ...model.sums import in_blocks
 from .criteria import Criterion, Likelihood, Spacings, log_spacings
 
 _NARROW = 1e-5
@@ -21,7 +21,7 @@ _STEP = 1e-4
 class RegressionLikelihood(Likelihood):
     def __init__(self, batch: Batch, linear: Linear) -> None:
         Criterion.__init__(self, batch, 0)
-        self.linear, self.constant, self.width = linear, np.array([linear.constant]), 1
+        self.linear, self.constant = linear, np.array([linear.constant])
 
     def _uncentred(self, law: Any) -> Any:
         return law.shifted(self.batch.centre[0])

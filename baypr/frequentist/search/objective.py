@@ -9,7 +9,7 @@ import numpy as np
 
 from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
-from ...model.likelihood import in_blocks
+from ...model.sums import in_blocks
 from ..methods.criteria import Criterion
 
 LOG_SCALE_LIMIT = 300.0
@@ -37,7 +37,7 @@ class Objective:
 
     def of_law(self, law: LogTimeLaw, rows: Array) -> Array:
         """The loss of laws of shape (problems, points, 1) on the samples ``rows``."""
-        values = in_blocks(self.criterion.evaluate, law, rows, self.criterion.width_for(law.family))
+        values = in_blocks(self.criterion.evaluate, law, rows, 1)
         values = values / self.criterion.size[rows, None]
         sound = (np.abs(law.log_scale[..., 0]) < LOG_SCALE_LIMIT) & (np.abs(values) < 1e250)
         return np.where(sound, values, np.inf)

@@ -1,0 +1,277 @@
+"""A recorded formula as LLVM's assembly language, with eight rows in each instruction.
+
+The function takes a table of integers: the number of problems, of points in each, the addresses
+of the problems' samples, of the parameters and of the results, and then for each group of rows
+their address and number. Parameters and results are laid out as (which, problem, point), and rows
+as (sample, vector, column, lane).
+"""
+
+import struct
+from collections import ChainMap
+from collections.abc import Sequence
+from itertools import count
+
+from .elementary import ELEMENTARY
+from .expressions import SPECIAL, Symbol, Untraceable, in_order, node
+
+LANES = 8
+_V, _I, _B = (f"<{LANES} x {kind}>" for kind in ("double", "i64", "i1"))
+_ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
+_COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
+_INTRINSICS = {"sqrt": ("sqrt", 1), "abs": ("fabs", 1), "fma": ("fmuladd", 3)}
+EXTERNAL = {name: 1 + name.startswith("gammainc") for name in (*SPECIAL, "psi")}
+"""SciPy's functions, called lane by lane, and how many arguments each takes."""
+_ONE, _ROOT_HALF, _TWO_TO_52 = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, 0x4330000000000000
+
+
+def _all(kind: str, text: object) -> str:
+    return f"<{', '.join([f'{kind} {text}'] * LANES)}>"
+
+
+def _number(value: float) -> str:
+    return _all("double", f"0x{struct.unpack('<Q', struct.pack('<d', value))[0]:016X}")
+
+
+class _Writer:
+    def __init__(self, widths: Sequence[int]) -> None:
+        self.widths, self.lines, self.block = widths, list[str](), "entry"
+        self.names, self.values = count(), ChainMap[int, str]()
+        # Values are found by identity, so nothing that has one may be freed.
+        self.kept: list[Symbol] = []
+
+    def put(self, text: str) -> str:
+        self.lines.append(f"{(name := f'%v{next(self.names)}')} = {text}")
+        return name
+
+    def label(self) -> str:
+        return f"b{next(self.names)}"
+
+    def enter(self, label: str, jump: bool = False) -> None:
+        self.lines += [f"br label %{label}"] * jump + [f"{label}:"]
+        self.block = label
+
+    def address(self, kind: str, base: str, offset: object) -> str:
+        return self.put(f"getelementptr {kind}, {kind}* {base}, i64 {offset}")
+
+    def load(self, kind: str, base: str, offset: object) -> str:
+        return self.put(f"load {kind}, {kind}* {self.address(kind, base, offset)}, align 8")
+
+    def spread(self, kind: str, scalar: str) -> str:
+        vector = f"<{LANES} x {kind}>"
+        first = self.put(f"insertelement {vector} undef, {kind} {scalar}, i32 0")
+        return self.put(
+            f"shufflevector {vector} {first}, {vector} undef, <{LANES} x i32> zeroinitializer"
+        )
+
+    def select(self, condition: str, chosen: str, other: str) -> str:
+        return self.put(f"select {_B} {condition}, {_V} {chosen}, {_V} {other}")
+
+    def value(self, root: Symbol) -> str:
+        stack = [root]
+        while stack:
+            each = stack[-1]
+            # A rare arm waits for its own branch.
+            needed = each.args[::2] if each.op == "patch" else each.args
+            if id(each) in self.values:
+                stack.pop()
+            elif waiting := [argument for argument in needed if id(argument) not in self.values]:
+                stack += waiting
+            else:
+                self.kept.append(each)
+                self.values[id(each)] = self._instruction(
+                    each, [self.values[id(k)] for k in needed]
+                )
+        return self.values[id(root)]
+
+    def _instruction(self, each: Symbol, args: list[str]) -> str:
+        op, put = each.op, self.put
+        if op in _ARITHMETIC:
+            return put(f"{_ARITHMETIC[op]} {_V} {args[0]}, {args[1]}")
+        if op in _COMPARISONS:
+            return put(f"fcmp {_COMPARISONS[op]} {_V} {args[0]}, {args[1]}")
+        if op in _INTRINSICS:
+            listed = ", ".join(f"{_V} {argument}" for argument in args)
+            return put(f"call {_V} @llvm.{_INTRINSICS[op][0]}.v{LANES}f64({listed})")
+        if op in ELEMENTARY:
+            return self.value(ELEMENTARY[op](node("known", detail=args[0])))
+        if op in EXTERNAL:
+            return self._by_lane(op, args, each.group is None)
+        match op:
+            case "known":
+                return each.detail
+            case "constant":
+                return _number(float.fromhex(each.detail))
+            case "flag":
+                return _all("i1", int(each.detail))
+            case "parameter":
+                place = put(f"add i64 {put(f'mul i64 %size, {each.detail}')}, %point")
+                return self.spread("double", self.load("double", "%parameters", place))
+            case "detach":
+                return args[0]
+            case "neg":
+                return put(f"fneg {_V} {args[0]}")
+            case "and" | "or":
+                return put(f"{op} {_B} {args[0]}, {args[1]}")
+            case "where":
+                return self.select(*args)
+            case "max" | "min":
+                return self._extreme(each, *args)
+            case "patch":
+                return self._patched(each, *args)
+        return self._from_bits(op, args[0])
+
+    def _extreme(self, each: Symbol, a: str, b: str) -> str:
+        """NaN wins, as in NumPy."""
+        beats = self.put(f"fcmp {'ogt' if each.op == 'max' else 'olt'} {_V} {b}, {a}")
+        if each.args[1].op != "constant":
+            beats = self.put(f"or {_B} {beats}, {self.put(f'fcmp uno {_V} {b}, {b}')}")
+        return self.select(beats, b, a)
+
+    def _patched(self, each: Symbol, condition: str, usual: str) -> str:
+        flags, before = self.put(f"bitcast {_B} {condition} to i{LANES}"), self.block
+        rare, after = self.label(), self.label()
+        self.lines.append(
+            f"br i1 {self.put(f'icmp ne i{LANES} {flags}, 0')}, label %{rare}, label %{after}"
+        )
+        self.enter(rare)
+        self.values = self.values.new_child()
+        mixed, last = self.select(condition, self.value(each.args[1]), usual), self.block
+        self.values = self.values.parents
+        self.enter(after, jump=True)
+        return self.put(f"phi {_V} [{mixed}, %{last}], [{usual}, %{before}]")
+
+    def _by_lane(self, name: str, args: list[str], alike: bool) -> str:
+        result = "undef"
+        for lane in range(1 if alike else LANES):
+            own = [self.put(f"extractelement {_V} {argument}, i32 {lane}") for argument in args]
+            value = self.put(
+                f"call double @baypr_{name}({''.join(f'double {k}, ' for k in own)}i32 0)"
+            )
+            if alike:
+                return self.spread("double", value)
+            result = self.put(f"insertelement {_V} {result}, double {value}, i32 {lane}")
+        return result
+
+    def _from_bits(self, op: str, x: str) -> str:
+        def on_bits(bits: str, *steps: tuple[str, int]) -> str:
+            for step, operand in steps:
+                bits = self.put(f"{step} {_I} {bits}, {_all('i64', operand)}")
+            return self.put(f"bitcast {_I} {bits} to {_V}")
+
+        if op == "power of 2":
+            x = self.put(f"fadd {_V} {x}, {_number(2.0**52 + 1023)}")
+        bits, moved = self.put(f"bitcast {_V} {x} to {_I}"), ("add", _ONE - _ROOT_HALF)
+        match op:
+            case "power of 2":
+                return on_bits(bits, ("shl", 52))
+            case "mantissa":
+                return on_bits(bits, moved, ("and", 2**52 - 1), ("add", _ROOT_HALF))
+            case "exponent":
+                biased = on_bits(bits, moved, ("lshr", 52), ("or", _TWO_TO_52))
+                return self.put(f"fsub {_V} {biased}, {_number(2.0**52 + 1023)}")
+        raise Untraceable(f"{op} has no instruction.")
+
+    def sum_over(self, group: int, sums: list[Symbol]) -> None:
+        """One pass over a group's rows. What they all share is worked out before it."""
+        put, terms = self.put, [each.args[0] for each in sums]
+        by_row = [each for each in in_order(terms) if each.group == group]
+        for shared in (*terms, *(argument for each in by_row for argument in each.args)):
+            if shared.group is None:
+                self.value(shared)
+        rows = self.load("i64", "%table", 6 + 2 * group)
+        vectors = put(f"udiv i64 {put(f'add i64 {rows}, {LANES - 1}')}, {LANES}")
+        base = put(f"inttoptr i64 {self.load('i64', '%table', 5 + 2 * group)} to {_V}*")
+        first, limit = put(f"mul i64 %sample, {vectors}"), self.spread("i64", rows)
+        before, loop, again, after = self.block, self.label(), self.label(), self.label()
+        self.enter(loop, jump=True)
+        vector = put(f"phi i64 [0, %{before}], [%{loop}.next, %{again}]")
+        so_far = [
+            put(f"phi {_V} [zeroinitializer, %{before}], [%{loop}.{i}, %{again}]")
+            for i in range(len(sums))
+        ]
+        self.values = self.values.new_child()
+        start = put(f"mul i64 {put(f'add i64 {first}, {vector}')}, {self.widths[group]}")
+        for each in (each for each in by_row if each.op == "column"):
+            self.values[id(each)] = self.load(_V, base, put(f"add i64 {start}, {each.detail}"))
+        values = [self.value(term) for term in terms]
+        self.values = self.values.parents
+        self.enter(again, jump=True)
+        lanes = f"<{', '.join(f'i64 {lane}' for lane in range(LANES))}>"
+        places = put(f"add {_I} {self.spread('i64', put(f'mul i64 {vector}, {LANES}'))}, {lanes}")
+        inside = put(f"icmp slt {_I} {places}, {limit}")
+        for i, (old, new) in enumerate(zip(so_far, values, strict=True)):
+            self.lines.append(
+                f"%{loop}.{i} = fadd {_V} {old}, {self.select(inside, new, 'zeroinitializer')}"
+            )
+        self.lines.append(f"%{loop}.next = add i64 {vector}, 1")
+        self.lines.append(
+            f"br i1 {put(f'icmp slt i64 %{loop}.next, {vectors}')}, label %{loop}, label %{after}"
+        )
+        self.enter(after)
+        for i, each in enumerate(sums):
+            self.values[id(each)] = self._across_lanes(f"%{loop}.{i}")
+
+    def _across_lanes(self, vector: str) -> str:
+        for gap in (4, 2, 1):
+            partners = ", ".join(f"i32 {lane ^ gap}" for lane in range(LANES))
+            swapped = self.put(
+                f"shufflevector {_V} {vector}, {_V} undef, <{LANES} x i32> <{partners}>"
+            )
+            vector = self.put(f"fadd {_V} {vector}, {swapped}")
+        return vector
+
+
+def assemble(results: Sequence[Symbol], widths: Sequence[int]) -> str:
+    """``widths`` are the numbers of columns in each group of rows."""
+    writer = _Writer(widths)
+    put, lines = writer.put, writer.lines
+    problems, points = (writer.load("i64", "%table", place) for place in (0, 1))
+    lines.append(f"%size = mul i64 {problems}, {points}")
+    for place, (name, kind) in enumerate(
+        (("samples", "i64"), ("parameters", "double"), ("results", "double")), 2
+    ):
+        lines.append(f"%{name} = inttoptr i64 {writer.load('i64', '%table', place)} to {kind}*")
+    writer.enter("each", jump=True)
+    lines.append("%point = phi i64 [0, %entry], [%next, %last]")
+    problem = put(f"udiv i64 %point, {points}")
+    lines.append(f"%sample = add i64 0, {writer.load('i64', '%samples', problem)}")
+    for (_, group), sums in _passes(results).items():
+        writer.sum_over(group, sums)
+    for place, result in enumerate(results):
+        number = put(f"extractelement {_V} {writer.value(result)}, i32 0")
+        where = put(f"add i64 {put(f'mul i64 %size, {place}')}, %point")
+        lines.append(
+            f"store double {number}, double* {writer.address('double', '%results', where)}"
+        )
+    writer.enter("last", jump=True)
+    lines.append("%next = add i64 %point, 1")
+    lines.append(f"br i1 {put('icmp slt i64 %next, %size')}, label %each, label %done")
+    declarations = [
+        *(
+            f"declare {_V} @llvm.{name}.v{LANES}f64({', '.join([_V] * n)})"
+            for name, n in _INTRINSICS.values()
+        ),
+        *(f"declare double @baypr_{name}({'double, ' * n}i32)" for name, n in EXTERNAL.items()),
+    ]
+    return "\n".join(
+        [
+            *declarations,
+            "define void @formula(i64* %table) {",
+            "entry:",
+            *lines,
+            "done:",
+            "ret void",
+            "}",
+        ]
+    )
+
+
+def _passes(results: Sequence[Symbol]) -> dict[tuple[int, int], list[Symbol]]:
+    """The sums by group, and by how many other sums they must wait for."""
+    depth: dict[int, int] = {}
+    passes: dict[tuple[int, int], list[Symbol]] = {}
+    for each in in_order(results):
+        depth[id(each)] = max((depth[id(k)] for k in each.args), default=0) + (each.op == "sum")
+        if each.op == "sum":
+            passes.setdefault((depth[id(each)], each.detail), []).append(each)
+    return dict(sorted(passes.items(), key=lambda pair: pair[0]))

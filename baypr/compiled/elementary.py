@@ -1,0 +1,85 @@
+"""exp and log in plain arithmetic, which unlike the C library's runs on whole vectors."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from .expressions import Symbol, apply, symbol, where
+
+# log 2 in two parts, of which the first times any exponent is exact.
+_LN2_HIGH = float.fromhex("0x1.62e42ff000000p-1")
+_LN2_LOW = -4.2009150726810846e-11
+_ROUNDER = 1.5 * 2.0**52
+_LEAST_NORMAL = 2.0**-1022
+
+
+def _fma(a: Symbol | float, b: Symbol | float, c: Symbol | float) -> Symbol:
+    return apply("fma", a, b, c)
+
+
+def _polynomial(x: Symbol, coefficients: Sequence[Symbol | float]) -> Symbol:
+    """In pairs (Estrin's scheme), so that the products need not wait for one another."""
+    if len(coefficients) == 1:
+        return symbol(coefficients[0])
+    pairs = [_fma(b, x, a) for a, b in zip(coefficients[::2], coefficients[1::2], strict=False)]
+    return _polynomial(x * x, [*pairs, *coefficients[2 * len(pairs) :]])
+
+
+def _rounded(x: Symbol, factor: float) -> Symbol:
+    return _fma(x, factor, _ROUNDER) - _ROUNDER
+
+
+def _reduced(x: Symbol) -> tuple[Symbol, Symbol, Symbol]:
+    """``exp(x)`` as ``(1 + small)`` times two powers of 2, since one could overflow too soon."""
+    x = apply("min", apply("max", x, -746.0), 710.0)
+    k = _rounded(x, 1 / math.log(2))
+    r = _fma(k, -_LN2_LOW, _fma(k, -_LN2_HIGH, x))
+    small = _fma(r * r, _polynomial(r, [1 / math.factorial(n) for n in range(2, 14)]), r)
+    half = _rounded(k, 0.5)
+    return small, apply("power of 2", half), apply("power of 2", k - half)
+
+
+def _exp(x: Symbol) -> Symbol:
+    small, first, second = _reduced(x)
+    return _fma(small, first, first) * second
+
+
+def _expm1(x: Symbol) -> Symbol:
+    small, first, second = _reduced(x)
+    scale = first * second
+    return where(x > 40.0, _exp(x), _fma(small, scale, scale - 1))
+
+
+def _log(x: Symbol) -> Symbol:
+    faint = x < _LEAST_NORMAL
+    # Split at the root of a half, so that the series converges quickly on both sides of 1.
+    lifted = where(faint, x * 2.0**54, x)
+    exponent = apply("exponent", lifted) - where(faint, 54.0, 0.0)
+    f = apply("mantissa", lifted) - 1
+    s = f / (2 + f)
+    series = s * s * _polynomial(s * s, [2 / n for n in range(3, 23, 2)])
+    value = _fma(exponent, _LN2_HIGH, f - _fma(s, f - series, -exponent * _LN2_LOW))
+    return where(x > 0.0, where(x < math.inf, value, x), where(x == 0.0, -math.inf, math.nan))
+
+
+def _log_with(rounded: Symbol, lost: Symbol) -> Symbol:
+    """The log of a number, and of the digits lost in rounding it."""
+    return _log(rounded) + where((rounded > 0.0) & (rounded < 1e17), lost / rounded, 0.0)
+
+
+def _log1p(x: Symbol) -> Symbol:
+    return _log_with(1 + x, x - ((1 + x) - 1))
+
+
+def _log1mexp(x: Symbol) -> Symbol:
+    far, chance = x < -0.693, _exp(x)
+    rest = where(far, 1 - chance, -_expm1(x))
+    return _log_with(rest, where(far, 1 - rest - chance, 0.0))
+
+
+ELEMENTARY: dict[str, Callable[[Symbol], Symbol]] = {
+    "exp": _exp,
+    "expm1": _expm1,
+    "log": _log,
+    "log1p": _log1p,
+    "log1mexp": _log1mexp,
+}

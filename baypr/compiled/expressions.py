@@ -1,0 +1,163 @@
+"""Symbols that record the arithmetic done on them, and the backend that works with symbols."""
+
+from collections.abc import Callable, Iterable
+from functools import partial, reduce
+from numbers import Real
+from typing import Any, NoReturn
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from ..laws.backend import Backend
+
+SPECIAL = ("erfcx", "ndtri_exp", "gammaln", "gammainc", "gammaincc", "gammaincinv", "gammainccinv")
+_KNOWN: WeakValueDictionary[Any, "Symbol"] = WeakValueDictionary()
+
+
+class Untraceable(TypeError):
+    """The formula does something that only real numbers can, such as an ``if`` on its value."""
+
+
+def _operator(name: str, swapped: bool = False) -> Callable[..., Any]:
+    def method(self: "Symbol", other: Any) -> Any:
+        if isinstance(other, np.ndarray) and other.ndim:
+            return np.frompyfunc(partial(method, self), 1, 1)(other)
+        return apply(name, *((other, self) if swapped else (self, other)))
+
+    return method
+
+
+class Symbol:
+    """One number, or one for each row of a ``group``. Equal expressions are the same object."""
+
+    __array_ufunc__ = None
+    __slots__ = ("__weakref__", "args", "detail", "group", "op")
+
+    def __init__(self, op: str, args: tuple["Symbol", ...], detail: Any, group: int | None) -> None:
+        self.op, self.args, self.detail, self.group = op, args, detail, group
+
+    __add__, __radd__ = _operator("add"), _operator("add", True)
+    __sub__, __rsub__ = _operator("sub"), _operator("sub", True)
+    __mul__, __rmul__ = _operator("mul"), _operator("mul", True)
+    __truediv__, __rtruediv__ = _operator("div"), _operator("div", True)
+    __lt__, __gt__ = _operator("lt"), _operator("lt", True)
+    __le__, __ge__ = _operator("le"), _operator("le", True)
+    __and__, __or__ = _operator("and"), _operator("or")
+    __rand__, __ror__ = _operator("and"), _operator("or")
+    __eq__, __ne__ = _operator("eq"), _operator("ne")
+    __hash__ = object.__hash__
+
+    def __neg__(self) -> "Symbol":
+        return self.args[0] if self.op == "neg" else apply("neg", self)
+
+    def __abs__(self) -> "Symbol":
+        return apply("abs", self)
+
+    def __pow__(self, power: Any) -> "Symbol":
+        if not isinstance(power, int) or power < 1:
+            raise Untraceable("Only whole powers are recorded.")
+        return reduce(Symbol.__mul__, [self] * power)
+
+    def __getitem__(self, index: Any) -> Any:
+        """As a NumPy scalar does, so that ``x[..., None]`` meets an array of symbols."""
+        holder = np.empty((), object)
+        holder[()] = self
+        return holder[index]
+
+    def __bool__(self) -> NoReturn:
+        raise Untraceable("A symbol is neither true nor false.")
+
+    __iter__ = None
+
+
+def node(
+    op: str, args: tuple[Symbol, ...] = (), detail: Any = None, group: int | None = None
+) -> Symbol:
+    key = op, detail, group, *map(id, args)
+    if (known := _KNOWN.get(key)) is None:
+        known = _KNOWN[key] = Symbol(op, args, detail, group)
+    return known
+
+
+def symbol(value: Any) -> Symbol:
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value.item()
+    if isinstance(value, Symbol):
+        return value
+    if isinstance(value, bool | np.bool_):
+        return node("flag", detail=bool(value))
+    if not isinstance(value, Real):
+        raise Untraceable(f"A {type(value).__name__} cannot be recorded.")
+    return node("constant", detail=float(value).hex())
+
+
+def is_constant(each: Symbol, value: float) -> bool:
+    return each.op == "constant" and float.fromhex(each.detail) == value
+
+
+def apply(op: str, *given: Any, detail: Any = None) -> Symbol:
+    args = tuple(map(symbol, given))
+    if op in ("add", "mul"):
+        for one, other in (args, args[::-1]):
+            if is_constant(one, float(op == "mul")):
+                return other
+    groups = {each.group for each in args} - {None}
+    if len(groups) > 1:
+        raise Untraceable("Rows of different groups do not pair up.")
+    return node(op, args, detail, next(iter(groups), None))
+
+
+def parameter(place: int) -> Symbol:
+    return node("parameter", detail=place)
+
+
+def column(group: int, place: int) -> Symbol:
+    return node("column", detail=place, group=group)
+
+
+def total(each: Any, group: int) -> Symbol:
+    """The sum over a group's rows."""
+    return node("sum", (symbol(each),), group)
+
+
+def in_order(roots: Iterable[Symbol]) -> list[Symbol]:
+    """Every symbol that the roots depend on, each after its arguments."""
+    order: list[Symbol] = []
+    seen, stack = set[int](), [(root, False) for root in reversed(list(roots))]
+    while stack:
+        each, ready = stack.pop()
+        if ready:
+            order.append(each)
+        elif id(each) not in seen:
+            seen.add(id(each))
+            stack += [(each, True), *((argument, False) for argument in reversed(each.args))]
+    return order
+
+
+def where(condition: Any, chosen: Any, other: Any) -> Symbol:
+    return apply("where", condition, chosen, other)
+
+
+def _patch(condition: Any, rare: Callable[[], Any], usual: Any) -> Symbol:
+    return apply("patch", condition, rare(), usual)
+
+
+def _no_loops(*_: Any) -> NoReturn:
+    raise Untraceable("A search for a root is not recorded.")
+
+
+TRACED = Backend(
+    constant=symbol,
+    log1mexp=lambda x: apply("log1mexp", x),
+    complement=lambda p, log_p: -apply("expm1", log_p),
+    maximum=partial(apply, "max"),
+    minimum=partial(apply, "min"),
+    where=where,
+    patch=_patch,
+    newton_steps=1,
+    fold=_no_loops,
+    **{
+        op: partial(apply, op)
+        for op in ("exp", "expm1", "log", "log1p", "sqrt", "detach", *SPECIAL)
+    },
+)

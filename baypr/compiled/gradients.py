@@ -1,0 +1,95 @@
+"""Derivatives of a recorded formula, in reverse mode."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from .expressions import TRACED as xp
+from .expressions import Symbol, Untraceable, apply, in_order, symbol, total, where
+
+_FLAT = ("lt", "le", "eq", "ne", "and", "or", "detach")
+_ROOT_PI = math.sqrt(math.pi)
+
+
+def _in_shape(op: str, shape: Symbol, z: Symbol, value: Symbol) -> Symbol:
+    """SciPy has no such derivative. A difference of logs is good to ten digits in either tail."""
+    step = 1e-5 * xp.minimum(shape, xp.sqrt(shape))
+    above, below = (xp.log(xp.maximum(apply(op, shape + h, z), 1e-300)) for h in (step, -step))
+    return value * (above - below) / (2 * step)
+
+
+def _pullbacks(y: Symbol, g: Symbol) -> Sequence[Any]:
+    """What a change ``g`` in the result is worth for each argument."""
+    a, b = y.args[0], y.args[-1]
+    match y.op:
+        case "add":
+            return g, g
+        case "sub":
+            return g, -g
+        case "neg":
+            return (-g,)
+        case "abs":
+            return (where(a < 0.0, -g, g),)
+        case "max" | "min":
+            first = a >= b if y.op == "max" else a <= b
+            return where(first, g, 0.0), where(first, 0.0, g)
+        case "where" | "patch":
+            return None, where(a, g, 0.0), where(a, 0.0, g)
+    # An arm that is not taken may be infinite, and must count for nothing.
+    return [where(g == 0.0, 0.0, g * slope) for slope in _slopes(y, a, b)]
+
+
+def _slopes(y: Symbol, a: Symbol, b: Symbol) -> Sequence[Symbol]:
+    match y.op:
+        case "mul":
+            return b, a
+        case "div":
+            return 1 / b, -y / b
+        case "exp":
+            return (y,)
+        case "expm1":
+            return (xp.exp(a),)
+        case "log":
+            return (1 / a,)
+        case "log1p":
+            return (1 / (1 + a),)
+        case "log1mexp":
+            return (xp.exp(a) / xp.expm1(a),)
+        case "sqrt":
+            return (0.5 / y,)
+        case "erfcx":
+            far = (1.5 / a**2 - 1) / (_ROOT_PI * a**2)
+            return (where(a > 1e3, far, 2 * a * y - 2 / _ROOT_PI),)
+        case "ndtri_exp":
+            return (xp.exp(a + y * y / 2) * math.sqrt(2 * math.pi),)
+        case "gammaln":
+            return (apply("psi", a),)
+        case "gammainc" | "gammaincc":
+            density = xp.exp((a - 1) * xp.log(b) - b - xp.gammaln(a))
+            return _in_shape(y.op, a, b, y), density if y.op == "gammainc" else -density
+    raise Untraceable(f"{y.op} has no recorded derivative.")
+
+
+def gradient(value: Symbol, inputs: Sequence[Symbol]) -> list[Symbol]:
+    order, moving = in_order([value]), set(map(id, inputs))
+    for each in order:
+        if each.op not in _FLAT and any(id(argument) in moving for argument in each.args):
+            moving.add(id(each))
+    # A number that many rows share collects its worth from each group apart, and sums it once.
+    worth: dict[int, dict[int | None, Symbol]] = {id(value): {None: symbol(1.0)}}
+
+    def settled(each: Symbol) -> Symbol:
+        parts = worth.get(id(each), {})
+        own = (g if group == each.group else total(g, group) for group, g in parts.items())  # type: ignore[arg-type]
+        return symbol(sum(own))
+
+    for each in reversed(order):
+        if id(each) in moving and id(each) in worth and each.args:
+            g = settled(each)
+            group = each.detail if each.op == "sum" else each.group
+            shares = [g] if each.op == "sum" else _pullbacks(each, g)
+            for argument, share in zip(each.args, shares, strict=True):
+                if share is not None and id(argument) in moving:
+                    parts = worth.setdefault(id(argument), {})
+                    parts[group] = parts[group] + share if group in parts else share
+    return [settled(each) for each in inputs]

@@ -1,0 +1,77 @@
+"""A compiled formula, and the rows that it sums over."""
+
+import ctypes
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..laws.backend import Array
+from .assembly import LANES, assemble
+from .expressions import symbol
+from .machine import is_enabled, load
+
+_FIRST_SAMPLE = np.zeros(1, np.int64)
+
+
+def packed(columns: Sequence[Array]) -> Array:
+    """Columns of shape (samples, rows) as whole vectors, filled up by repeating the last row."""
+    samples, rows = np.broadcast_shapes(*(each.shape for each in columns))
+    vectors = -(-rows // LANES)
+    table = np.empty((len(columns), samples, vectors * LANES))
+    for own, values in zip(table, columns, strict=True):
+        own[:, :rows], own[:, rows:] = values, values[:, -1:]
+    return table.reshape(len(columns), samples, vectors, LANES).transpose(1, 2, 0, 3).copy()
+
+
+def _address(array: Array) -> int:
+    return array.__array_interface__["data"][0]
+
+
+class Kernel:
+    def __init__(self, results: Sequence[Any], widths: Sequence[int]) -> None:
+        self.results = len(results)
+        self._function = load(assemble([*map(symbol, results)], widths))
+        self._table = ctypes.c_int64 * (5 + 2 * len(widths))
+
+    def __call__(self, parameters: Array, samples: Array, *groups: tuple[Array, int]) -> Array:
+        """From (parameters, problems, points), each problem's sample, and packed rows."""
+        results = np.empty((self.results, *parameters.shape[1:]))
+        samples = np.ascontiguousarray(samples, np.int64)
+        if results.size:
+            self._function(self._filled(parameters, samples, results, groups))
+        return results
+
+    def _filled(
+        self, parameters: Array, samples: Array, results: Array, groups: Sequence[tuple[Array, int]]
+    ) -> Any:
+        rows = (number for table, size in groups for number in (_address(table), size))
+        return self._table(
+            *parameters.shape[1:], *map(_address, (samples, parameters, results)), *rows
+        )
+
+    def at_one_point(
+        self, parameters: Array, *groups: tuple[Array, int]
+    ) -> Callable[[Array], Array]:
+        """With all but the first few parameters held. Its result lasts until the next call."""
+        own, results = np.array(parameters, float)[:, None, None], np.empty((self.results, 1, 1))
+        table, inputs, outputs = (
+            self._filled(own, _FIRST_SAMPLE, results, groups),
+            own[:, 0, 0],
+            results[:, 0, 0],
+        )
+
+        def evaluate(first: Array, _kept: Any = groups) -> Array:
+            inputs[: len(first)] = first
+            self._function(table)
+            return outputs
+
+        return evaluate
+
+
+def attempt(build: Callable[[], Kernel | None]) -> Kernel | None:
+    """None where a formula cannot be recorded or the machine will not run it: NumPy then does."""
+    try:
+        return build() if is_enabled() else None
+    except Exception:  # LLVM, a locked-down system or an unusual formula can fail in any way.
+        return None

@@ -1,0 +1,97 @@
+"""A term summed over rows that share a law: by compiled code where it can be, or else by NumPy."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..compiled.expressions import TRACED, column, in_order, parameter, total
+from ..compiled.kernel import Kernel, attempt, packed
+from ..laws.backend import Array
+from ..laws.family import Family, LogTimeLaw
+from ..laws.recipes import recipe_of
+
+BLOCK = 24_000
+"""Values computed at a time: few enough to stay in the processor's cache."""
+
+Term = Callable[..., Any]
+"""``term(law, *columns)``: each row's part of a sum, or a tuple of them for several sums."""
+
+
+def is_built_in(family: Family) -> bool:
+    """A formula of the user's own may read a variable that later changes."""
+    return recipe_of(family)["base"] is not None
+
+
+@lru_cache(maxsize=2048)
+def _kernel(term: Term, family: Family, columns: int) -> Kernel | None:
+    def build() -> Kernel | None:
+        shapes = {name: parameter(i) for i, name in enumerate(family.shapes, 1)}
+        law = LogTimeLaw(family, TRACED, shapes, parameter(0))
+        found = term(law, *(column(0, i) for i in range(columns)))
+        sums = [total(each, 0) for each in (found if isinstance(found, tuple) else [found])]
+        # These are as slow either way, and only NumPy's are right under a huge shape.
+        slow = any(each.op.startswith("gammainc") for each in in_order(sums))
+        return None if slow else Kernel(sums, [columns])
+
+    return attempt(build) if is_built_in(family) else None
+
+
+def in_blocks(
+    evaluate: Callable[[LogTimeLaw, Array], Array], law: LogTimeLaw, samples: Array, width: int
+) -> Array:
+    """A function of laws (problems, points, 1) that takes ``width`` values of each."""
+    problems, points, _ = law.log_scale.shape
+    at_once = max(1, BLOCK // max(1, width))
+    if problems * points <= at_once:
+        return evaluate(law, samples)
+    down = max(1, at_once // points)
+    return np.block(
+        [
+            [
+                evaluate(law[i : i + down, j : j + at_once], samples[i : i + down])
+                for j in range(0, points, at_once)
+            ]
+            for i in range(0, problems, down)
+        ]
+    )
+
+
+class Sum:
+    """Of a term over columns of shape (samples, rows). A column of one sample serves them all."""
+
+    def __init__(self, term: Term, *columns: Array) -> None:
+        self.term, self.columns, self.rows = term, columns, columns[0].shape[1]
+        self._packed: Array = None
+
+    @property
+    def group(self) -> tuple[Array, int]:
+        if self._packed is None:
+            self._packed = packed(self.columns)
+        return self._packed, self.rows
+
+    def __call__(self, law: LogTimeLaw, samples: Array) -> Array:
+        """At laws of shape (problems, points, 1). Several sums take a first axis."""
+        if not self.rows:
+            return np.zeros(law.log_scale.shape[:2])
+        if (kernel := _kernel(self.term, law.family, len(self.columns))) is None:
+            return in_blocks(self._by_numpy, law, samples, self.rows)
+        parameters = np.empty((1 + len(law.shapes), *law.log_scale.shape))
+        parameters[0] = law.log_scale
+        for i, name in enumerate(law.family.shapes, 1):
+            parameters[i] = law.shapes[name]
+        shared = len(self.group[0]) == 1
+        sums = kernel(parameters[..., 0], samples * 0 if shared else samples, self.group)
+        return sums[0] if len(sums) == 1 else sums
+
+    def _by_numpy(self, law: LogTimeLaw, samples: Array) -> Array:
+        sums = 0.0
+        for start in range(0, self.rows, BLOCK):
+            parts = (
+                each[samples if len(each) > 1 else [0], None, start : start + BLOCK]
+                for each in self.columns
+            )
+            found = np.asarray(self.term(law, *parts)).sum(axis=-1)
+            sums = sums + (found[0] if found.shape[:-2] == (1,) else found)
+        return sums
