@@ -7,10 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import baypr as bp
+from baypr.bayes.checks import loo
+from baypr.bayes.fitted import density_of
+from baypr.bayes.sampling import native
 from baypr.compiled import machine
 from baypr.compiled.expressions import TRACED, column, parameter, total
 from baypr.compiled.gradients import gradient
 from baypr.compiled.kernel import Kernel, packed
+from baypr.data import condensed
 from baypr.data.batch import Batch
 from baypr.frequentist.methods.catalogue import METHODS
 from baypr.laws.backend import NUMPY
@@ -18,6 +22,7 @@ from baypr.laws.catalogue import FAMILIES, as_family
 from baypr.laws.family import LogTimeLaw
 from baypr.model import sums
 from baypr.model.likelihood import summed
+from baypr.model.regression import specify
 
 EXACT = {
     "exp": mpmath.exp,
@@ -28,9 +33,8 @@ EXACT = {
 }
 
 
-def at(kernel, *values):
-    parameters = np.array(values, float)[:, None]
-    return kernel(parameters, [0])[:, 0]
+def at(kernel, values):
+    return kernel.at_each(np.array(values, float))
 
 
 @pytest.fixture(scope="module")
@@ -137,3 +141,57 @@ def test_a_cache_that_is_damaged_or_cannot_be_written_does_no_harm(tmp_path, mon
         assert file.read_bytes() == sound
     monkeypatch.setenv("BAYPR_CACHE_DIR", str(file / "under a file"))
     assert doubled() == 8
+
+
+@pytest.mark.parametrize(
+    ("family", "name", "formula"),
+    [
+        (bp.TR, "fans", None),
+        (bp.Gamma, "turbine_cracks", None),
+        (bp.cured(bp.Weibull), "lfp1370", None),
+        (bp.shifted(bp.Weibull), "alloy_t7987", None),
+        (bp.mixture(a=bp.Weibull, b=bp.Weibull), "carbon_fibres", None),
+        (bp.competing(surge=bp.Weibull, wear=bp.LogNormal), "device_g", None),
+        (bp.Weibull, "ic_device2", {"median": "arrhenius(celsius)", "alpha": "scale(celsius)"}),
+        (bp.LogNormal, "device_a", "(1 | celsius)"),
+    ],
+)
+def test_nuts_is_given_the_integrations_own_density(family, name, formula):
+    data = bp.datasets.load(name)
+    density = density_of(specify(as_family(family), formula, data, None)[0], data, None, {})
+    u, found = np.linspace(-0.3, 0.4, density.dimension), native.log_density_maker(density)()
+    steps = 1e-5 * np.eye(len(u))
+    assert np.isfinite(density(u))
+    assert found(u)[0] == pytest.approx(density(u), rel=1e-11)
+    assert found(u)[1:] == pytest.approx(
+        (density(u + steps) - density(u - steps)) / 2e-5, rel=1e-5, abs=1e-6
+    )
+
+
+def test_nuts_runs_the_same_by_nutpies_public_way(monkeypatch):
+    def draws():
+        fit = bp.fit(
+            "Weibull", [1, 2, 4, 5], sampler="nuts", draws=50, tune=50, chains=1, random_seed=1
+        )
+        return fit.idata.posterior["alpha"].values
+
+    usual = draws()
+    monkeypatch.setattr(native, "at_least", lambda *_: True)
+    np.testing.assert_array_equal(draws(), usual)
+
+
+@pytest.mark.parametrize(
+    ("family", "shapes"),
+    [("TR", {"lam": -0.999}), ("TIIHLR", {"lam": 2}), ("Gamma", {"alpha": 0.5})],
+)
+def test_many_rows_give_what_each_row_would(family, shapes, monkeypatch):
+    times, stops = bp.Law(family, **shapes, median=1).rvs((2, 3000), 1) * [[1], [2]]
+    data, results = bp.Lifetimes(np.minimum(times, stops), times < stops), []
+    for many in (500, 10**9):
+        monkeypatch.setattr(condensed, "MANY_ROWS", many)
+        monkeypatch.setattr(loo, "MANY_ROWS", many)
+        fit = bp.compare([family], data, draws=100, random_seed=1).best
+        results.append((fit.estimates["mle"].loglik, fit.log_evidence, fit.loo()["elpd_loo"]))
+        assert (condensed.condensed(Batch.of(data)).width < 1000) == (many == 500)
+    for condensed_value, exact, tolerance in zip(*results, (1e-6, 0.03, 0.1), strict=True):
+        assert condensed_value == pytest.approx(exact, abs=tolerance)

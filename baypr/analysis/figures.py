@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from ..bayes.result import fitted_of
 from ..data.covariates import is_text
+from ..data.lifetimes import is_cut_off
 from ..laws.composite import Composite
 from ..model.functions import label_of
 from ..report.agreement import by_level, draw_probability
@@ -179,7 +180,7 @@ def for_engineers(found: Findings) -> Iterator[str]:
     )
     if not found.needed:
         yield _figure("Where the failures fall.", partial(plot_density, source, level=level))
-        if found.data.n <= _MOST_UNITS_REPLICATED:
+        if found.data.n <= _MOST_UNITS_REPLICATED or not is_cut_off(found.data):
             caption = (
                 "The data should lie among these simulations, which were censored in the same way."
             )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.condensed import condensed
 from ..data.lifetimes import Lifetimes, as_lifetimes
 from ..frequentist.methods.catalogue import as_method, check_usable
 from ..laws.backend import Array
@@ -22,11 +23,15 @@ from .idata import LOG_SCALE, build_idata, by_draw
 from .result import Fit
 from .sampling.density import Density
 from .sampling.grouped import draw_grouped
-from .sampling.integration import integrate
+from .sampling.integration import Integral, integrate
 from .sampling.modes import find_modes
+from .sampling.one_law import OneLaw
 from .sampling.regressed import Regressed
 from .sampling.samplers import Settings, chain_starts, draw_posterior, imprecision
 from .summary import unsteady_means
+
+_MOST_ERROR = 1e-3
+"""In the log-likelihood of all the rows."""
 
 
 def fit(
@@ -100,7 +105,8 @@ def quiet_fit(
     nuts_if_imprecise: bool = False,
 ) -> Fit:
     """The fit, with its warnings listed and not raised. Chains start from the first method."""
-    density, rng = density_of(family, data, priors, fixed), np.random.default_rng(random_seed)
+    exact = density = density_of(family, data, priors, fixed)
+    rng = np.random.default_rng(random_seed)
     init = methods[0] if methods else "mle"
     if density.batch.failures[0]:
         check_usable(as_method(init), density.batch)
@@ -113,7 +119,7 @@ def quiet_fit(
         draws, integral = draw_grouped(density, data, settings, rng)
         modes = find_modes(density, integral.u, integral.log_density, integral.weights)
     else:
-        integral = integrate(density, settings.ess, rng)
+        density, integral = _integrated(density, settings.ess, rng)
         if nuts_if_imprecise and not integral.sound:
             settings = replace(settings, sampler="nuts")
         modes = find_modes(density, integral.u, integral.log_density, integral.weights)
@@ -160,7 +166,21 @@ def quiet_fit(
         random_seed=int(random_seed) if isinstance(random_seed, int | np.integer) else None,
         warnings=sentences,
     )
-    return Fit(Fitted(density, data, idata, estimates, provenance, doubts))
+    return Fit(Fitted(exact, data, idata, estimates, provenance, doubts))
+
+
+def _integrated(exact: Density, ess: int, rng: np.random.Generator) -> tuple[Density, Integral]:
+    """On condensed rows, if they give the exact sums wherever the posterior has weight."""
+    for panels in (16, 64) if isinstance(exact, OneLaw) else ():
+        if (batch := condensed(exact.batch, panels)) is exact.batch:
+            break
+        integral = integrate(density := replace(exact, batch=batch), ess, rng)
+        likely = np.flatnonzero(integral.weights > 1e-3 / len(integral.weights))
+        u = integral.u[likely]
+        tried = likely[np.r_[u.argmin(axis=0), u.argmax(axis=0), 0 : len(u) : len(u) // 16 + 1]]
+        if np.abs(exact(integral.u[tried]) - integral.log_density[tried]).max() < _MOST_ERROR:
+            return density, integral
+    return exact, integrate(exact, ess, rng)
 
 
 def _starting_law(

@@ -3,7 +3,7 @@
 The function takes a table of integers: the number of problems, of points in each, the addresses
 of the problems' samples, of the parameters and of the results, and then for each group of rows
 their address and number. Parameters and results are laid out as (which, problem, point), and rows
-as (sample, vector, column, lane).
+as (sample, vector, column, lane). A formula with no rows takes eight points at a time instead.
 """
 
 import struct
@@ -56,6 +56,9 @@ class _Writer:
     def load(self, kind: str, base: str, offset: object) -> str:
         return self.put(f"load {kind}, {kind}* {self.address(kind, base, offset)}, align 8")
 
+    def as_vector(self, base: str, offset: str) -> str:
+        return self.put(f"bitcast double* {self.address('double', base, offset)} to {_V}*")
+
     def spread(self, kind: str, scalar: str) -> str:
         vector = f"<{LANES} x {kind}>"
         first = self.put(f"insertelement {vector} undef, {kind} {scalar}, i32 0")
@@ -95,7 +98,7 @@ class _Writer:
         if op in ELEMENTARY:
             return self.value(ELEMENTARY[op](node("known", detail=args[0])))
         if op in EXTERNAL:
-            return self._by_lane(op, args, each.group is None)
+            return self._by_lane(op, args, each.group is None and bool(self.widths))
         match op:
             case "known":
                 return each.detail
@@ -105,6 +108,8 @@ class _Writer:
                 return _all("i1", int(each.detail))
             case "parameter":
                 place = put(f"add i64 {put(f'mul i64 %size, {each.detail}')}, %point")
+                if not self.widths:
+                    return put(f"load {_V}, {_V}* {self.as_vector('%parameters', place)}, align 8")
                 return self.spread("double", self.load("double", "%parameters", place))
             case "detach":
                 return args[0]
@@ -238,13 +243,21 @@ def assemble(results: Sequence[Symbol], widths: Sequence[int]) -> str:
     for (_, group), sums in _passes(results).items():
         writer.sum_over(group, sums)
     for place, result in enumerate(results):
-        number = put(f"extractelement {_V} {writer.value(result)}, i32 0")
-        where = put(f"add i64 {put(f'mul i64 %size, {place}')}, %point")
-        lines.append(
-            f"store double {number}, double* {writer.address('double', '%results', where)}"
+        value, where = (
+            writer.value(result),
+            put(f"add i64 {put(f'mul i64 %size, {place}')}, %point"),
         )
+        if widths:
+            number = put(f"extractelement {_V} {value}, i32 0")
+            lines.append(
+                f"store double {number}, double* {writer.address('double', '%results', where)}"
+            )
+        else:
+            lines.append(
+                f"store {_V} {value}, {_V}* {writer.as_vector('%results', where)}, align 8"
+            )
     writer.enter("last", jump=True)
-    lines.append("%next = add i64 %point, 1")
+    lines.append(f"%next = add i64 %point, {1 if widths else LANES}")
     lines.append(f"br i1 {put('icmp slt i64 %next, %size')}, label %each, label %done")
     declarations = [
         *(

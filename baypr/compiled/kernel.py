@@ -2,6 +2,7 @@
 
 import ctypes
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .assembly import LANES, assemble
 from .expressions import symbol
 from .machine import is_enabled, load
 
+_BYTE = ctypes.c_char
 _FIRST_SAMPLE = np.zeros(1, np.int64)
 
 
@@ -25,22 +27,31 @@ def packed(columns: Sequence[Array]) -> Array:
 
 
 def _address(array: Array) -> int:
-    return array.__array_interface__["data"][0]
+    return ctypes.addressof(_BYTE.from_buffer(array))
 
 
 class Kernel:
     def __init__(self, results: Sequence[Any], widths: Sequence[int]) -> None:
         self.results = len(results)
-        self._function = load(assemble([*map(symbol, results)], widths))
+        self.address = load(assemble([*map(symbol, results)], widths))
+        self._function = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self.address)
         self._table = ctypes.c_int64 * (5 + 2 * len(widths))
 
     def __call__(self, parameters: Array, samples: Array, *groups: tuple[Array, int]) -> Array:
         """From (parameters, problems, points), each problem's sample, and packed rows."""
         results = np.empty((self.results, *parameters.shape[1:]))
-        samples = np.ascontiguousarray(samples, np.int64)
+        samples = np.array(samples, np.int64)
         if results.size:
             self._function(self._filled(parameters, samples, results, groups))
         return results
+
+    def at_each(self, *parameters: Array) -> Array:
+        """For a formula with no rows, at parameters that broadcast to the first one's shape."""
+        shape, size = parameters[0].shape, parameters[0].size
+        table = np.ones((len(parameters), 1, -(-size // LANES) * LANES))
+        for row, values in zip(table[:, 0, :size], parameters, strict=True):
+            row.reshape(shape)[...] = values
+        return self(table, _FIRST_SAMPLE)[:, 0, :size].reshape(self.results, *shape)
 
     def _filled(
         self, parameters: Array, samples: Array, results: Array, groups: Sequence[tuple[Array, int]]
@@ -50,23 +61,27 @@ class Kernel:
             *parameters.shape[1:], *map(_address, (samples, parameters, results)), *rows
         )
 
-    def at_one_point(
-        self, parameters: Array, *groups: tuple[Array, int]
-    ) -> Callable[[Array], Array]:
-        """With all but the first few parameters held. Its result lasts until the next call."""
+    def at_one_point(self, parameters: Array, *groups: tuple[Array, int]) -> "Bound":
         own, results = np.array(parameters, float)[:, None, None], np.empty((self.results, 1, 1))
-        table, inputs, outputs = (
-            self._filled(own, _FIRST_SAMPLE, results, groups),
-            own[:, 0, 0],
-            results[:, 0, 0],
-        )
+        table = self._filled(own, _FIRST_SAMPLE, results, groups)
+        return Bound(self._function, table, own[:, 0, 0], results[:, 0, 0], groups)
 
-        def evaluate(first: Array, _kept: Any = groups) -> Array:
-            inputs[: len(first)] = first
-            self._function(table)
-            return outputs
 
-        return evaluate
+@dataclass
+class Bound:
+    """A kernel with its rows, and all but its first few parameters, held. It serves one thread."""
+
+    function: Any
+    table: Any
+    inputs: Array
+    outputs: Array
+    groups: Sequence[tuple[Array, int]]
+
+    def __call__(self, first: Array) -> Array:
+        """The result lasts until the next call."""
+        self.inputs[: len(first)] = first
+        self.function(self.table)
+        return self.outputs
 
 
 def attempt(build: Callable[[], Kernel | None]) -> Kernel | None:

@@ -83,8 +83,8 @@ def _stored(name: str, make: Callable[[], bytes]) -> bytes:
     return code
 
 
-def load(assembly: str) -> Callable[[int], None]:
-    """The function, which takes the address of its table and runs without Python's lock."""
+def load(assembly: str) -> int:
+    """The address of its function ``formula``."""
     with _LOCK:
         llvm, processor = _llvm()
         if "call double @baypr_" in assembly:
@@ -106,4 +106,4 @@ def load(assembly: str) -> Callable[[int], None]:
         _ENGINES.append(engine)
         if not (address := engine.get_function_address("formula")):
             raise RuntimeError("The compiled formula could not be loaded.")
-        return ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address)
+        return address

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -95,9 +96,9 @@ class Kinds:
             "within": (entry, cutoff),
         }
 
-    @property
+    @cached_property
     def present(self) -> tuple[str, ...]:
-        return tuple(kind for kind in KINDS if getattr(self, kind).any())
+        return tuple(kind for kind in KINDS if np.count_nonzero(getattr(self, kind)))
 
     def by_cause(self, data: Lifetimes | Samples) -> dict[tuple[str, str], Array]:
         pairs = product(FAILURES, causes_in(data.cause))
@@ -138,6 +139,11 @@ def _runs(keys: Sequence[Array]) -> tuple[Array, Array]:
 def distinct_rows(data: Lifetimes, covariates: Sequence[str] = ()) -> tuple[Lifetimes, Array]:
     """The data with rows merged that agree in all but other covariates, and what each became."""
     keys = [data.lower, data.upper, data.entry, data.cutoff]
+    order = np.argsort(data.lower)
+    if np.diff(data.lower[order]).all():
+        which = np.empty(len(order), int)
+        which[order] = np.arange(len(order))
+        return rows_of(data, order, data.count[order]), which
     if data.cause is not None:
         keys.append(pd.factorize(data.cause, sort=True)[0])
     if covariates and data.covariates is not None:
@@ -154,11 +160,17 @@ def gather(chosen: Array, weight: Array, *log_times: Array) -> Group:
     if not np.count_nonzero(chosen):
         empty = np.zeros((samples, 0))
         return Group(empty, empty, empty)
-    if len(log_times) == 1 and chosen.all() and (weight == 1).all():
+    if samples > 1 and len(log_times) == 1 and chosen.all() and (weight == 1).all():
         # Complete samples without ties need only sorting.
         at = np.sort(log_times[0], axis=1)
         if (at[:, 1:] > at[:, :-1]).all():
             return Group(at, weight)
+    if samples == 1 and len(log_times) == 1:
+        at, weight = log_times[0][chosen], weight[chosen]
+        order = at.argsort()
+        at, first = at[order], np.ones(len(at), bool)
+        np.not_equal(at[1:], at[:-1], out=first[1:])
+        return Group(at[first][None], np.add.reduceat(weight[order], first.nonzero()[0])[None])
     used = chosen.any(axis=0)
     chosen = chosen[:, used]
     keys = [np.where(chosen, times[:, used], np.inf) for times in log_times]

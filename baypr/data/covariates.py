@@ -82,6 +82,11 @@ def _plain(values: Any, rows: int) -> pd.Series:
 
 def cells(covariates: pd.DataFrame) -> Array:
     """A number for each row, equal where all the conditions are."""
+    first = covariates.iloc[:, 0]
+    if first.dtype == float and first.iloc[:1000].is_unique and not first.hasnans:
+        distinct, places = np.unique(first, return_inverse=True)
+        if len(distinct) == len(first):
+            return places
     groups = covariates.groupby(list(covariates), sort=True, dropna=False, observed=True)
     return groups.ngroup().to_numpy()
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..data.batch import Samples
@@ -17,6 +18,7 @@ from ..model.likelihood import log_likelihoods
 from ..model.parameters import free_names
 from ..model.regression import Regression
 from .hypotheses.goodness import distances_of
+from .methods.criteria import Likelihood
 from .search.descent import Search
 from .search.fitting import Fits, fit_each
 from .uncertainty.bootstrap import Bootstrap, Refits, bootstrap
@@ -39,7 +41,10 @@ class Optimum:
         self.criterion, self.family = found.objective.criterion, found.objective.space.family
         self.centre, self.diagnosis = float(self.criterion.batch.centre[0]), diagnose(found)
         self.law = found.best_law()[0, 0, 0].shifted(self.centre)
-        self.loglik = float(self._log_likelihoods(found.best_law())[0, 0])
+        if type(self.criterion) is Likelihood and found.best.loss[0] < np.inf:
+            self.loglik = float(self.criterion.reported(found.best.loss[0]))
+        else:
+            self.loglik = float(self._log_likelihoods(found.best_law())[0, 0])
         self.uncertainty = Uncertainty(found, self.diagnosis)
 
     def _log_likelihoods(self, law: LogTimeLaw) -> Array:

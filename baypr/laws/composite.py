@@ -25,6 +25,8 @@ class Composite(Family):
     unlabelled: bool = False
     """Whether no cause is known, so that competing modes could swap as a mixture's parts can."""
 
+    __hash__ = Family.__hash__
+
     @property
     def parts(self) -> tuple[tuple[str, Family], ...]:
         return self.baseline.parts

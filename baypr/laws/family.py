@@ -51,6 +51,10 @@ class Family:
     def __repr__(self) -> str:
         return f"{self.alias}({', '.join(self.names)})"
 
+    def __hash__(self) -> int:
+        # Every evaluation looks up a kernel by its family, and the fields are slow to hash.
+        return hash(self.name)
+
     @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(name for name, _ in self.parameters)

@@ -100,7 +100,7 @@ def unit_log_likelihoods(law: LogTimeLaw, data: Lifetimes) -> Array:
 
 
 @cache
-def _weighted(kind: str | tuple[str, str]) -> Term:
+def weighted_term(kind: str | tuple[str, str]) -> Term:
     term = partial(cause_term, *kind) if isinstance(kind, tuple) else partial(log_term, kind)
     return lambda law, weight, *times: weight * term(law, *times)
 
@@ -111,17 +111,17 @@ class Summed:
     def __init__(self, groups: Mapping[Any, Group]) -> None:
         self.sums = {
             kind: Sum(
-                _weighted(kind), group.weight, group.at, *[group.end] * (group.end is not None)
+                weighted_term(kind), group.weight, group.at, *[group.end] * (group.end is not None)
             )
             for kind, group in groups.items()
         }
 
-    def of_family(self, family: Family) -> list[Sum]:
-        return [each for kind, each in self.sums.items() if isinstance(kind, str) or family.causes]
+    def of_family(self, family: Family) -> dict[Any, Sum]:
+        return {k: v for k, v in self.sums.items() if isinstance(k, str) or family.causes}
 
     def __call__(self, law: LogTimeLaw, samples: Array) -> Array:
         """At laws of shape (problems, points, 1)."""
-        parts = [each(law, samples) for each in self.of_family(law.family)]
+        parts = [each(law, samples) for each in self.of_family(law.family).values()]
         return sum(parts[1:], parts[0]) if parts else np.zeros(law.log_scale.shape[:2])
 
 

@@ -152,12 +152,12 @@ class Regression:
         scale, log_time = self.family.scale_named(self.scale), law.log_time_of(self.scale)
         return scale.log_from_log_scale(log_time) if scale.power else log_time
 
-    def law(self, values: Values) -> LogTimeLaw:
+    def law(self, values: Values, xp: Backend = NUMPY) -> LogTimeLaw:
         """From the scalars and every linear predictor."""
-        standard = LogTimeLaw(self.family, NUMPY, self.shapes(NUMPY, values), 0.0)
+        standard = LogTimeLaw(self.family, xp, self.shapes(xp, values), 0.0)
         log_scale = (values[self.scale] - self.scale_predictor(standard)) / self.power
         if isinstance(self.family, Composite) and self.family.twins():
-            log_scale = np.where(self.family.in_order(standard), log_scale, np.nan)
+            log_scale = xp.where(self.family.in_order(standard), log_scale, np.nan)
         return standard.shifted(log_scale)
 
     def check_fixed(self, fixed: Mapping[str, float] | None) -> dict[str, float]:

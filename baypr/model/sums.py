@@ -8,9 +8,10 @@ import numpy as np
 
 from ..compiled.expressions import TRACED, column, in_order, parameter, total
 from ..compiled.kernel import Kernel, attempt, packed
-from ..laws.backend import Array
-from ..laws.family import Family, LogTimeLaw
+from ..laws.backend import NUMPY, Array
+from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.recipes import recipe_of
+from ..laws.tails import FromLogs
 
 BLOCK = 24_000
 """Values computed at a time: few enough to stay in the processor's cache."""
@@ -31,11 +32,34 @@ def _kernel(term: Term, family: Family, columns: int) -> Kernel | None:
         law = LogTimeLaw(family, TRACED, shapes, parameter(0))
         found = term(law, *(column(0, i) for i in range(columns)))
         sums = [total(each, 0) for each in (found if isinstance(found, tuple) else [found])]
-        # These are as slow either way, and only NumPy's are right under a huge shape.
-        slow = any(each.op.startswith("gammainc") for each in in_order(sums))
-        return None if slow else Kernel(sums, [columns])
+        return _unless_slow(sums, [columns])
 
     return attempt(build) if is_built_in(family) else None
+
+
+def _unless_slow(results: list[Any], widths: list[int]) -> Kernel | None:
+    # These take as long either way, and only NumPy's are right under a huge shape.
+    slow = any(each.op.startswith("gammainc") for each in in_order(results))
+    return None if slow else Kernel(results, widths)
+
+
+@lru_cache(maxsize=256)
+def _scale_kernel(family: Family) -> Kernel | None:
+    def build() -> Kernel | None:
+        log_time, logcdf, logsf, *values = map(parameter, range(3 + len(family.shapes)))
+        shapes = dict(zip(family.shapes, values, strict=True))
+        law = family.law_through(TRACED, shapes, log_time, FromLogs(TRACED, logcdf, logsf))
+        return _unless_slow([law.log_scale], [])
+
+    return attempt(build) if family.steps and is_built_in(family) else None
+
+
+def law_through(family: Family, shapes: Values, log_time: Array, tails: Any) -> LogTimeLaw:
+    """As the family's own, where a chain of generators makes compiling worth while."""
+    if (kernel := _scale_kernel(family)) is None:
+        return family.law_through(NUMPY, shapes, log_time, tails)
+    given = log_time, tails.logcdf, tails.logsf, *(shapes[name] for name in family.shapes)
+    return LogTimeLaw(family, NUMPY, shapes, kernel.at_each(*given)[0])
 
 
 def in_blocks(

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..bayes.result import Fit
+from ..bayes.result import Fit, fitted_of
 from ..laws.backend import Array
 from ..laws.law import Law
+from ..messages import check_whole
+from . import thinning
 from .sources import Model, Observed, short_name
 from .style import BLUE, GREY, INK, axes, legend, with_unit
 
@@ -111,12 +113,9 @@ def plot_predictive(
     if not isinstance(fit, Fit):
         raise ValueError(f"plot_predictive takes a Fit, not a {type(fit).__name__}.")
     (ax,), kind = axes(ax), "Prior" if prior else "Posterior"
-    draw = fit.prior_predictive if prior else fit.posterior_predictive
-    for i, replicate in enumerate(draw(replicates, random_seed=random_seed)):
+    for i, path in enumerate(_replicate_paths(fit, replicates, prior, random_seed)):
         label = None if i else f"{kind} replicates of {short_name(fit.family)}"
-        ax.plot(
-            *Observed.of(replicate).survival_path(), color=BLUE, alpha=0.25, lw=0.7, label=label
-        )
+        ax.plot(*path, color=BLUE, alpha=0.25, lw=0.7, label=label)
     observed = Observed.of(fit.data)
     ax.plot(*observed.survival_path(), color=INK, lw=1.8, label=f"Data ({observed.label})")
     ax.set(
@@ -124,5 +123,23 @@ def plot_predictive(
         ylabel="Share surviving",
         xlim=(0, 1.1 * Model(fit).times()[-1]),
     )
-    legend(ax)
+    # Matplotlib's search for the best place would visit every point.
+    legend(ax, loc="lower left" if observed.cdf[-1:].sum() < 0.6 else "upper right")
     return ax
+
+
+def _replicate_paths(
+    fit: Fit, replicates: int, prior: bool, seed: Any
+) -> list[tuple[Array, Array]]:
+    fitted = fitted_of(fit)
+    if not thinning.suits(fit.data, fitted.law):
+        draw = fit.prior_predictive if prior else fit.posterior_predictive
+        return [Observed.of(each).survival_path() for each in draw(replicates, random_seed=seed)]
+    rng, size, laws = (
+        np.random.default_rng(seed),
+        check_whole("replicates", replicates),
+        fitted.law.map(np.ravel),
+    )
+    laws = fitted.density.prior_laws(size, rng) if prior else laws[rng.choice(laws.shape[0], size)]
+    times, curves = thinning.thinned(laws.map(lambda values: values.reshape(-1, 1)), fit.data, rng)
+    return [(times, curve) for curve in curves]

@@ -1,6 +1,5 @@
 """Plots across families, methods and shapes."""
 
-import textwrap
 from collections.abc import Sequence
 from itertools import product
 from typing import Any
@@ -16,7 +15,7 @@ from ..laws.family import Family
 from ..laws.law import Law
 from ..messages import listed, unknown
 from ..simulation.study import Simulation
-from .style import BLUE, GREY, MARKERS, axes, legend, line_styles, plain
+from .style import BLUE, GREY, MARKERS, VERMILION, axes, legend, line_styles, plain
 
 _CURVES = {"pdf": "Density", "cdf": "Share failed", "sf": "Reliability", "hazard": "Hazard"}
 
@@ -27,6 +26,7 @@ def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     (ax,), rows = axes(ax, size=(6.0, 1.3 + 0.27 * len(table))), np.arange(len(table))
     shaky = np.array([bool(fitted_of(fit).loo.doubts()) for fit in comparison.fits.values()])
     ax.errorbar(table["elpd_diff"], rows, xerr=2 * table["dse"], fmt="o", color=BLUE, lw=1.2)
+    ax.plot(table["elpd_diff"][shaky], rows[shaky], "^", color=VERMILION, ms=9, zorder=3)
     ax.axvline(0, color=GREY, lw=1, zorder=0)
     label = "ELPD less the best's, ± 2 standard errors"
     if table["elpd_diff"].min() < -30:
@@ -40,16 +40,13 @@ def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
         ax.minorticks_off()
         label += "\n(log scale beyond ±4)"
     names = [
-        textwrap.fill(
-            plain(name.removeprefix("Competing").strip("()") if "=" in name else name),
-            22,
-            break_long_words=False,
-        )
-        + " *" * int(k)
-        for name, k in zip(table.index, shaky, strict=True)
+        name.removeprefix("Competing(").rstrip(")").replace(", ", "\n")
+        if name.startswith("Competing(")
+        else name
+        for name in map(plain, table.index)
     ]
     ax.set_yticks(rows, names, fontsize="small")
-    label += "\n* A few units sway this score" * int(shaky.any())
+    label += "\nA triangle: a few units sway that score" * int(shaky.any())
     ax.set(xlabel=label, ylim=(len(table) - 0.4, -0.6))
     return ax
 

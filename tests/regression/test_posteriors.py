@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import baypr as bp
 from baypr.bayes.fitted import density_of
-from baypr.bayes.sampling import nuts
+from baypr.bayes.sampling import through_pymc
 from baypr.laws.catalogue import as_family
 from baypr.model.regression import Regression
 from studies import regression_calibration, regression_grid
@@ -80,9 +80,9 @@ def test_the_model_that_is_sampled_has_the_same_density(family, formula, priors,
     data = simulated(n=30)
     density = density_of(Regression(as_family(family), formula, data), data, priors, fixed)
     u = np.random.default_rng(1).normal(0, 0.3, density.dimension)
-    assert nuts._in_coordinates(density, data).compile_logp()({"offset": u}) == pytest.approx(
-        density(u), rel=1e-7
-    )
+    assert through_pymc._in_coordinates(density, data).compile_logp()(
+        {"offset": u}
+    ) == pytest.approx(density(u), rel=1e-7)
     np.testing.assert_allclose(density.locate(density.law(u)), u, atol=1e-9)
 
 

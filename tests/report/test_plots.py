@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 from matplotlib import pyplot
-from scipy import stats
+from scipy import integrate, stats
 
 import baypr as bp
+from baypr.bayes.result import fitted_of
+from baypr.report import thinning
 
 FANS, CRACKS = bp.datasets.load("fans"), bp.datasets.load("turbine_cracks")
 KAPLAN_MEIER = stats.ecdf(stats.CensoredData.right_censored(FANS.time, ~FANS.event)).sf
@@ -128,3 +130,21 @@ def test_mistakes_are_named(fit):
         bp.plot_joint(integrated("Rayleigh", FANS))
     with pytest.raises(ValueError, match="no failure times"):
         bp.plot_qq(integrated("Rayleigh", bp.Lifetimes.type1([], 5, 1)))
+
+
+def test_replicates_of_very_many_units_spread_as_greenwood_says():
+    rng, law = np.random.default_rng(1), bp.Law("Exponential", 1.0)
+    times, stops = rng.exponential(size=40_000), rng.uniform(0, 2, 40_000)
+    fit = bp.fit(
+        "Exponential",
+        bp.Lifetimes(np.minimum(times, stops), times < stops),
+        sampler="integration",
+        draws=50,
+    )
+    laws = fitted_of(fit).law.map(lambda values: np.zeros((600, 1)))
+    grid, curves = thinning.thinned(laws, fit.data, rng)
+    # The variance of log survival at t is the integral of the hazard over the number at risk.
+    variance = integrate.quad(lambda t: np.exp(t) / (40_000 * (1 - t / 2)), 0, grid[150])[0]
+    assert np.log(curves[:, 150]).std() == pytest.approx(np.sqrt(variance), rel=0.1)
+    assert curves[:, 150].mean() == pytest.approx(law.sf(grid[150]), abs=5e-4)
+    assert len(bp.plot_predictive(fit, replicates=7).lines) == 8

@@ -1,14 +1,17 @@
 """PSIS-LOO over units, computed once for each distinct row and weighted by its count."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
-from ...data.batch import distinct_rows
+from ...data.batch import Kinds, distinct_rows
+from ...data.condensed import MANY_ROWS
 from ...data.lifetimes import Lifetimes, rows_of
 from ...laws.backend import Array
+from ...laws.composite import Composite
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...messages import counted
@@ -17,6 +20,8 @@ from .. import compat
 
 _VALUES_AT_ONCE = 4_000_000
 _ALWAYS_SMOOTHED = 100
+_EXACT_ENDS, _MOST_ERROR = 20, 0.05
+"""Rows at each end that are never interpolated, and the error allowed in the whole ELPD."""
 FEWEST_DRAWS = 50
 """A fifth of them make the tail that is smoothed."""
 
@@ -92,13 +97,62 @@ def leave_one_out(law: LogTimeLaw, data: Lifetimes, draws: Mapping[str, Array]) 
     check_enough_draws(total)
     sizes = [compat.ess(values.clip(-1e100, 1e100), "mean") for values in draws.values()]
     relative_ess = float(np.clip(np.nan_to_num(np.mean(sizes) / total, nan=1.0), 0.01, 2))
-    elpd, fitted, pareto_k = np.zeros((3, len(rows)))
-    used = np.flatnonzero(rows.count)
-    for part in np.array_split(used, math.ceil(len(used) / max(1, _VALUES_AT_ONCE // total))):
-        logs = unit_log_likelihoods(law, rows_of(rows, part, rows.count[part])).reshape(total, -1)
-        fitted[part], elpd[part] = _log_mean_exp(logs), -_log_mean_exp(-logs)
-        if (varies := _worth_smoothing(np.ptp(logs, axis=0)) & np.isfinite(elpd[part])).any():
-            logs = logs[:, varies]
-            weights, pareto_k[part[varies]] = compat.pareto_smoothed(-logs.T, relative_ess)
-            elpd[part[varies]] = _log_mean_exp(weights.T + logs) - _log_mean_exp(weights.T)
-    return Loo(elpd, fitted, pareto_k, rows.count, min(0.7, 1 - 1 / math.log10(total)), which)
+    found, left = np.zeros((3, len(rows))), rows.count > 0
+
+    def work_out(chosen: Array) -> Array:
+        parts = np.array_split(chosen, math.ceil(len(chosen) / max(1, _VALUES_AT_ONCE // total)))
+        return np.concatenate(
+            [_of_rows(law, rows_of(rows, part, rows.count[part]), relative_ess) for part in parts],
+            axis=1,
+        )
+
+    for run in [] if law.covariates or isinstance(law.family, Composite) else _smooth_runs(rows):
+        if (values := _interpolated(law, rows, run, work_out)) is not None:
+            found[:, run], left[run] = values, False
+    if left.any():
+        found[:, left] = work_out(np.flatnonzero(left))
+    return Loo(found[0], found[1], found[2], rows.count, min(0.7, 1 - 1 / math.log10(total)), which)
+
+
+def _of_rows(law: LogTimeLaw, rows: Lifetimes, relative_ess: float) -> Array:
+    """Each row's ELPD, its log-density when left in, and its Pareto k."""
+    logs = unit_log_likelihoods(law, rows).reshape(law.log_scale.size, -1)
+    fitted, elpd, pareto_k = _log_mean_exp(logs), -_log_mean_exp(-logs), np.zeros(len(rows))
+    if (varies := _worth_smoothing(np.ptp(logs, axis=0)) & np.isfinite(elpd)).any():
+        logs = logs[:, varies]
+        weights, pareto_k[varies] = compat.pareto_smoothed(-logs.T, relative_ess)
+        elpd[varies] = _log_mean_exp(weights.T + logs) - _log_mean_exp(weights.T)
+    return np.array([elpd, fitted, pareto_k])
+
+
+def _smooth_runs(rows: Lifetimes) -> list[Array]:
+    """The large sets of rows that differ in only one time, in its order."""
+    kinds = Kinds.of(rows)
+    whole = (rows.entry == 0) & np.isinf(rows.cutoff) & (kinds.log_width == 0)
+    runs = [np.flatnonzero(whole & kind) for kind in (kinds.exact, kinds.right, kinds.left)]
+    return [run for run in runs if len(run) > MANY_ROWS]
+
+
+def _interpolated(
+    law: LogTimeLaw, rows: Lifetimes, run: Array, work_out: Callable[[Array], Array]
+) -> Array | None:
+    """From some of the rows, unless others show that to be inexact.
+
+    What is interpolated is the gap from one draw's log-density, which is small and smooth.
+    """
+    at, own = np.log(rows.time[run]), rows_of(rows, run, rows.count[run])
+    base = unit_log_likelihoods(law.map(np.ravel)[:1], own)[0] * np.c_[[1, 1, 0]]
+    ends = np.unique(np.r_[0:_EXACT_ENDS, np.geomspace(_EXACT_ENDS, len(run) / 2, 16).astype(int)])
+    even = np.searchsorted(at, np.linspace(at[0], at[-1], 50)[1:-1])
+    knots = np.unique(np.r_[ends, len(run) - 1 - ends, even])
+    tests = np.setdiff1d((knots[1:] + knots[:-1]) // 2, knots)[::3]
+    gaps = work_out(run[np.r_[knots, tests]]) - base[:, np.r_[knots, tests]]
+    if not np.isfinite(gaps).all() or not (np.diff(at[knots]) > 0).all():
+        return None
+    values = scipy.interpolate.CubicSpline(at[knots], gaps[:, : len(knots)], axis=1)(at)
+    misses = np.abs(values[0, tests] - gaps[0, len(knots) :])
+    if np.interp(at, at[tests], misses) @ own.count > _MOST_ERROR:
+        return None
+    values[2] = 0
+    values[:, np.r_[knots, tests]] = gaps
+    return values + base

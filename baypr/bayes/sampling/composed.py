@@ -5,6 +5,7 @@ leaf's own share of the failures has come. The shares and any threshold come fir
 """
 
 import math
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -41,7 +42,9 @@ class Composed(Density):
     leaves: Mapping[str, OneLaw]
     """Their own priors are not used: ``priors`` has them, under the whole names."""
 
-    _NUMBERS = ()
+    centre: Array
+
+    _NUMBERS = ("centre",)
 
     @classmethod
     def of(
@@ -90,7 +93,12 @@ class Composed(Density):
             raise ValueError("Every parameter is fixed, so there is no posterior. Use bp.estimate.")
         stride: Any = {"stride": 1.0} if "threshold" in family.extras else {}
         return cls(
-            family, fixed, chosen, batch, {k: replace(v, **stride) for k, v in leaves.items()}
+            family,
+            fixed,
+            chosen,
+            batch,
+            {k: replace(v, **stride) for k, v in leaves.items()},
+            float(batch.centre[0]),
         )
 
     @property
@@ -166,18 +174,21 @@ class Composed(Density):
             )
         return values, log_slopes
 
-    def _assemble(self, leaves: Mapping[str, LogTimeLaw], extras: Values) -> LogTimeLaw:
-        values = {name: np.float64(value) for name, value in self.fixed.items()}
+    def _assemble(
+        self, xp: Backend, leaves: Mapping[str, LogTimeLaw], extras: Values
+    ) -> LogTimeLaw:
+        values = {name: xp.constant(value) for name, value in self.fixed.items()}
         held = {
-            k: v.law(NUMPY, under(k, values, v.domains))
+            k: v.law(xp, under(k, values, v.domains))
             for k, v in self.family.leaves.items()
             if k not in leaves
         }
-        return self.family.assemble({**held, **leaves}, {**values, **extras}).map(np.asarray)
+        law = self.family.assemble({**held, **leaves}, {**values, **extras})
+        return law.map(np.asarray) if xp is NUMPY else law
 
     def is_allowed(self, law: LogTimeLaw) -> Array:
         rules = self.family.rules(under("", law.shapes, self.family.extras))
-        return reduce(np.logical_and, rules.values(), self.family.in_order(law))
+        return reduce(operator.and_, rules.values(), self.family.in_order(law))
 
     @property
     def log_room(self) -> float:
@@ -188,32 +199,33 @@ class Composed(Density):
         ]
         return -float(special.gammaln(np.add(counts, 1)).sum())
 
-    def _law_and_log_prior(self, u: Array) -> tuple[LogTimeLaw, Array]:
-        (extras, log_prior, parts), leaves = self._split(NUMPY, np.moveaxis(u, -1, 0)), {}
+    def _uncentred(self, xp: Backend, u: Array) -> tuple[LogTimeLaw, Array]:
+        (extras, log_prior, parts), leaves = self._split(xp, u), {}
         for name, value in extras.items():
-            log_prior = log_prior + self.priors[name].logpdf(NUMPY, value)
+            log_prior = log_prior + self.priors[name].logpdf(xp, value)
         for prefix, leaf, own in parts:
-            law, its = leaf.law_and_log_prior(own)
+            law, its = leaf.law_and_log_prior(xp, own)
             leaves[prefix], log_prior = law.shifted(leaf.centre), log_prior + its
-        law = self._assemble(leaves, extras)
-        return law, np.where(self.is_allowed(law), log_prior - self.log_room, -np.inf)
+        law = self._assemble(xp, leaves, extras)
+        return law, xp.where(self.is_allowed(law), log_prior - self.log_room, -np.inf)
+
+    def law_and_log_prior(self, xp: Backend, u: Array) -> tuple[LogTimeLaw, Array]:
+        law, log_prior = self._uncentred(xp, u)
+        return law.shifted(-self.centre), log_prior
 
     @numeric
     def __call__(self, u: Array) -> Array:
-        law, total = self._law_and_log_prior(u.reshape(-1, u.shape[-1]))
-        total = (
-            total
-            + log_likelihoods(law.shifted(-self.batch.centre[0])[None, :, None], self.batch)[0]
-        )
+        law, total = self.law_and_log_prior(NUMPY, u.reshape(-1, u.shape[-1]).T)
+        total = total + log_likelihoods(law[None, :, None], self.batch)[0]
         return np.where(np.abs(total) < 1e250, total, -np.inf).reshape(u.shape[:-1])
 
     @numeric
     def log_prior(self, u: Array) -> Array:
-        return self._law_and_log_prior(u)[1]
+        return self._uncentred(NUMPY, np.moveaxis(u, -1, 0))[1]
 
     @numeric
     def law(self, u: Array) -> LogTimeLaw:
-        return self._law_and_log_prior(u)[0]
+        return self._uncentred(NUMPY, np.moveaxis(u, -1, 0))[0]
 
     def _apart(
         self, law: LogTimeLaw
@@ -252,7 +264,9 @@ class Composed(Density):
         many = int(size * 3 * math.exp(-self.log_room)) + 100
         extras = {name: self.priors[name].draw(many, rng) for name in self._extras}
         law = self._assemble(
-            {k: leaf.prior_laws(many, rng) for k, leaf in self.leaves_given(extras).items()}, extras
+            NUMPY,
+            {k: leaf.prior_laws(many, rng) for k, leaf in self.leaves_given(extras).items()},
+            extras,
         )
         return law[np.resize(np.flatnonzero(np.broadcast_to(self.is_allowed(law), many)), size)]
 

@@ -14,7 +14,9 @@ from ...laws.backend import Array, Backend
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import numeric
 from ...laws.parameters import Domain
+from ...model.likelihood import summed
 from ...model.regression import Regression
+from ...model.sums import Sum
 from ..idata import by_draw
 from ..priors.prior import Prior
 from .landscape import Landscape
@@ -112,6 +114,15 @@ class Density(Landscape):
     def variables_at(self, xp: Backend, u: Array) -> tuple[dict[str, Array], Array]:
         """The free variables of the PyMC model, and the log of the Jacobian."""
         raise NotImplementedError
+
+    def law_and_log_prior(self, xp: Backend, u: Array) -> tuple[Any, Array]:
+        """The law that ``sums`` take, and the log of the prior, for coordinates on a first axis."""
+        raise NotImplementedError
+
+    @property
+    def sums(self) -> dict[Any, Sum]:
+        """The log-likelihood, but for ``constant``, by kind of row."""
+        return summed(self.batch).of_family(self.family)
 
     def log_prior(self, u: Array) -> Array:
         raise NotImplementedError

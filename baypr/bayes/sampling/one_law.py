@@ -115,18 +115,17 @@ class OneLaw(Density):
                 log_slopes += scale.log_from_log_scale(log_time) + math.log(abs(scale.power))
         return values, log_slopes
 
-    def law_and_log_prior(self, u: Array) -> tuple[LogTimeLaw, Array]:
-        """The centred law at these coordinates, and the prior's log-density over them."""
-        law, values, log_prior = self.law_and_values(NUMPY, u)
+    def law_and_log_prior(self, xp: Backend, u: Array) -> tuple[LogTimeLaw, Array]:
+        law, values, log_prior = self.law_and_values(xp, u)
         for name, value in values.items():
-            log_prior = log_prior + self.priors[name].logpdf(NUMPY, value)
+            log_prior = log_prior + self.priors[name].logpdf(xp, value)
         if not self.anchored:
             return law, log_prior
         scale, prior = self.family.scale_named(str(self.scale)), self.priors[str(self.scale)]
         log_time = self._log_time_of_scale(law, u, isinstance(prior, ThroughBLife))
         if not scale.power:
-            return law, log_prior + prior.logpdf(NUMPY, log_time)
-        log_prior = log_prior + prior.logpdf_of_log(NUMPY, scale.log_from_log_scale(log_time))
+            return law, log_prior + prior.logpdf(xp, log_time)
+        log_prior = log_prior + prior.logpdf_of_log(xp, scale.log_from_log_scale(log_time))
         return law, log_prior + math.log(abs(scale.power))
 
     @numeric
@@ -157,7 +156,7 @@ class OneLaw(Density):
     def __call__(self, u: Array) -> Array:
         """The log of prior times likelihood, for coordinates along the last axis."""
         points = u.reshape(-1, u.shape[-1])
-        law, total = self.law_and_log_prior(points.T)
+        law, total = self.law_and_log_prior(NUMPY, points.T)
         law = law.map(lambda values: np.broadcast_to(values, len(points))[None, :, None])
         total = total + log_likelihoods(law, self.batch)[0]
         sound = (np.abs(total) < 1e250) & np.isfinite(law.log_scale[0, :, 0])
@@ -165,7 +164,7 @@ class OneLaw(Density):
 
     @numeric
     def log_prior(self, u: Array) -> Array:
-        return self.law_and_log_prior(np.moveaxis(u, -1, 0))[1]
+        return self.law_and_log_prior(NUMPY, np.moveaxis(u, -1, 0))[1]
 
     @numeric
     def law(self, u: Array) -> LogTimeLaw:

@@ -5,7 +5,7 @@ uncorrelated columns. The coordinates are those columns' coefficients too: the s
 groups' spreads, each predictor's coefficients, and last the groups' standard offsets.
 """
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, cast
@@ -25,8 +25,10 @@ from ...laws.frozen import numeric
 from ...laws.tails import from_cdf
 from ...model.coefficients import NEW_GROUP, Coefficients
 from ...model.coordinates import constrain, unconstrain
+from ...model.likelihood import weighted_term
 from ...model.linear import Linear
 from ...model.regression import RESERVED, Regression, variable_name
+from ...model.sums import Sum
 from ..idata import by_draw
 from ..priors.choice import choose_coefficient_priors
 from ..priors.prior import Normal, Prior, Standardised
@@ -196,6 +198,47 @@ class Regressed(Density):
         values, log_slopes = self._at(xp, u, with_priors=False)
         offsets = {f"{name}_offset": u[self.places[name]] for name in self.model.groups}
         return {name: values[name] for name in self.priors} | offsets, log_slopes
+
+    def law_and_log_prior(self, xp: Backend, u: Array) -> tuple[Any, Array]:
+        """At one point. In place of a law, a function from a row's columns to its own."""
+        values, log_prior = self._at(xp, u, with_priors=True)
+        model = self.model
+
+        def of_row(columns: Sequence[Array]) -> LogTimeLaw:
+            linear, left = {name: values[name] for name in model.scalars}, iter(columns)
+            for parameter, part in model.predictors.items():
+                weights = [
+                    *(values[k] for k in part.names),
+                    *(v for k in part.groups for v in values[k]),
+                ]
+                linear[parameter] = sum(weight * next(left) for weight in weights)
+            return model.law(linear, xp)
+
+        return of_row, log_prior
+
+    @cached_property
+    def sums(self) -> dict[Any, Sum]:
+        """Each level of a group has a column of its own."""
+        blocks = []
+        for parameter, rows in self.linear.rows.items():
+            groups = zip(self.model.predictors[parameter].groups.values(), rows.groups, strict=True)
+            blocks += [
+                rows.matrix.T,
+                *((level == np.c_[: len(g.levels)]) * by for g, (level, by) in groups),
+            ]
+        design, terms = np.concatenate(blocks), self.linear.terms
+
+        def by_row(kind: Any, rows: Array, times: list[Array]) -> Sum:
+            def term(of_row: Any, *columns: Array) -> Array:
+                return weighted_term(kind)(of_row(columns[: len(design)]), *columns[len(design) :])
+
+            columns = (*design[:, rows], self.linear.count[rows], *times)
+            return Sum(term, *(each[None] for each in columns))
+
+        causes = [
+            ((kind, cause), *rest) for kind, cause, *rest in terms.causes if self.family.causes
+        ]
+        return {part[0]: by_row(*part) for part in (*terms.parts, *causes)}
 
     def _mapped(self, u: Array) -> tuple[Coefficients, Array]:
         values, log_prior = self._at(NUMPY, u, with_priors=True)

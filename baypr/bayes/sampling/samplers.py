@@ -206,7 +206,7 @@ def draw_posterior(
     rng: np.random.Generator,
 ) -> tuple[Draws, Integral]:
     """The draws to keep, and the integral, which is taken again if a sampler disputes it."""
-    # NUTS takes minutes to compile so many variables.
+    # With so many variables NUTS would take far longer than all the rest.
     slow = (
         settings.sampler == "auto"
         and density.dimension > _MOST_FOR_A_SECOND_OPINION

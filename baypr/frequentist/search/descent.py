@@ -30,7 +30,7 @@ class Search:
     minima: Minima
     """Of shape (cases, starts)."""
 
-    @property
+    @cached_property
     def best(self) -> Minima:
         return self.minima[:, 0]
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.batch import Batch, Samples
+from ...data.condensed import condensed
 from ...laws.backend import NUMPY, Array
 from ...laws.composite import Composite
 from ...laws.family import Family, LogTimeLaw
@@ -14,10 +15,11 @@ from ...model.coordinates import shape_value
 from ...model.likelihood import log_likelihoods
 from ...model.parameters import count_free
 from ..methods.catalogue import enough_failures
-from ..methods.criteria import Criterion
+from ..methods.criteria import Criterion, Likelihood
 from ..methods.moments import SOLVED, Moments
 from .composite import CompositeSpace
 from .descent import Search, search, search_sparingly, with_cusps
+from .lone_peak import lone_peak
 from .objective import Objective
 from .space import Space
 
@@ -46,10 +48,41 @@ def solve(
         own = CompositeSpace.of(family, batch, fixed)
         return search(Objective(method(batch, len(own.coordinates)), own))
     space = Space.of(family, batch, fixed)
-    found = search_sparingly(Objective(method(batch, len(space.coordinates)), space))
-    if len(family.shapes) > 2:
-        found = with_cusps(found)
+    objective = Objective(method(batch, len(space.coordinates)), space)
+    if method is Likelihood and (found := lone_peak(objective)) is not None:
+        return found
+    if method is Likelihood and (fewer := condensed(batch)) is not batch:
+        return _by_way_of(Objective(method(fewer, len(space.coordinates)), space), objective)
+    found = _everywhere(objective)
     return _likeliest_solution_first(found) if issubclass(method, Moments) else found
+
+
+def _everywhere(objective: Objective) -> Search:
+    found = search_sparingly(objective)
+    return with_cusps(found) if len(objective.space.family.shapes) > 2 else found
+
+
+def _by_way_of(rough: Objective, exact: Objective) -> Search:
+    """Search the condensed rows, and finish on all of them from each peak that could be best."""
+    ends, first = _everywhere(rough).minima[0], np.zeros(1, int)
+    kept = [0]
+    for i in np.flatnonzero(
+        ends.converged & (ends.loss < ends.loss[0] + 20 / exact.criterion.size[0])
+    ):
+        if len(kept) < 4 and (np.abs(ends.x[kept] - ends.x[i]).max(axis=1, initial=0) > 0.02).all():
+            kept.append(int(i))
+    losses = exact(ends.x[None, kept], first)[0]
+    errors = np.abs(losses - ends.loss[kept]) * exact.criterion.size[0]
+    if not errors[0] < 0.1:
+        return _everywhere(exact)
+    # A peak that is both inexact and far behind is an artefact of the condensing.
+    real = (errors < 0.1) | ((losses - losses[0]) * exact.criterion.size[0] < 2)
+    kept, losses = np.compress(real, kept).tolist(), losses[real]
+    if errors[real].max() > 1e-4:
+        return search(exact, ends.x[None, kept], afresh=False)
+    ends = ends[kept]
+    ends.loss = losses
+    return Search(exact, ends[np.argsort(losses, kind="stable")[None]])
 
 
 def _likeliest_solution_first(found: Search) -> Search:

@@ -18,6 +18,7 @@ from ...laws.family import Family, LogTimeLaw
 from ...laws.tails import FromLogs, Tails, from_logit
 from ...model.coordinates import shape_coordinate, shape_value
 from ...model.parameters import redundant_shapes
+from ...model.sums import law_through
 
 LOCATION = "location"
 
@@ -118,7 +119,7 @@ class Space:
             if self.locator:
                 log_time = log_time - self.locator(LogTimeLaw(self.family, NUMPY, shapes, 0.0))
             return LogTimeLaw(self.family, NUMPY, shapes, log_time)
-        return self.family.law_through(NUMPY, shapes, log_time, self._anchor_of(index))
+        return law_through(self.family, shapes, log_time, self._anchor_of(index))
 
     def locate(self, law: LogTimeLaw, cases: Array) -> Array:
         """The coordinates of laws of shape (problems, points, 1); held values are not compared."""

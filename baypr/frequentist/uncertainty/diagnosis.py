@@ -186,6 +186,8 @@ def _all_equal(batch: Batch) -> bool:
 def distinct_peaks(found: Search) -> Minima:
     """The best, then each other end point with a dip between it and every better one."""
     ends, kept = found.minima[0], [0]
+    if len(ends.loss) == 1:
+        return ends
     apart = np.abs(ends.x - ends.x[0]).max(axis=1, initial=0) > 0.02
     for i in np.flatnonzero(apart & ends.converged & (ends.flattest > 1e-9)):
         if (np.abs(ends.x[kept] - ends.x[i]).max(axis=1) > 0.02).all():
@@ -195,6 +197,8 @@ def distinct_peaks(found: Search) -> Minima:
 
 def _check_rivals(found: Search, result: Diagnosis, unsolved: bool) -> None:
     criterion, peaks = found.objective.criterion, result.peaks
+    if len(peaks.loss) == 1:
+        return
     rivals = 1 + np.flatnonzero(criterion.rivals(peaks.loss[1:], peaks.loss[0]))
     if unsolved or not rivals.size:
         return

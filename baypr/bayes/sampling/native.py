@@ -1,0 +1,97 @@
+"""A fit's log-posterior and its gradient as one compiled function, for NUTS.
+
+It is recorded from the lines that the integration runs, and is ready in a fraction of the time that
+PyTensor takes.
+"""
+
+from collections.abc import Callable, Hashable
+from dataclasses import fields
+from functools import partial
+from itertools import count
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from nutpie.compile_pymc import CompiledPyMCModel
+from nutpie.compiled_pyfunc import from_pyfunc
+
+from ...compiled.callbacks import addresses, context_of
+from ...compiled.expressions import TRACED, column, parameter, symbol, total
+from ...compiled.gradients import gradient
+from ...compiled.kernel import Bound, Kernel, attempt
+from ...laws.backend import Array
+from ...model.sums import is_built_in
+from ...versions import at_least
+from ..priors.prior import CLOSED_FORMS
+from .density import Density
+
+_MOST_COORDINATES, _MOST_KEPT = 80, 128
+_KERNELS: dict[Hashable, Kernel | None] = {}
+
+
+def _build(density: Density) -> Kernel:
+    places = count()
+
+    def symbols(shape: tuple[int, ...]) -> Array:
+        made = np.fromiter((parameter(next(places)) for _ in np.ndindex(shape)), object)
+        return made.reshape(shape)[()]
+
+    u = symbols((density.dimension,))
+    traced = density.with_numbers({k: symbols(np.shape(v)) for k, v in density.numbers.items()})
+    law, value = traced.law_and_log_prior(TRACED, u)
+    value = value + parameter(next(places))
+    widths = [len(each.columns) for each in density.sums.values()]
+    for group, each in enumerate(density.sums.values()):
+        columns = (column(group, i) for i in range(widths[group]))
+        value = value + total(each.term(law, *columns), group)
+    return Kernel([value, *gradient(symbol(value), list(u))], widths)
+
+
+def log_density_maker(density: Density) -> Callable[[], Bound] | None:
+    """Each chain makes its own function. None for a model that only PyMC can compile."""
+    closed = all(type(prior) in CLOSED_FORMS.values() for prior in density.priors.values())
+    if not (closed and is_built_in(density.family)) or density.dimension > _MOST_COORDINATES:
+        return None
+    key = density.key, tuple(density.sums)
+    if key not in _KERNELS:
+        if len(_KERNELS) >= _MOST_KEPT:
+            _KERNELS.clear()
+        _KERNELS[key] = attempt(lambda: _build(density))
+    if (kernel := _KERNELS.get(key)) is None:
+        return None
+    held = [*map(np.ravel, density.numbers.values()), [density.constant]]
+    numbers = np.concatenate([np.zeros(density.dimension), *held])
+    return partial(kernel.at_one_point, numbers, *(each.group for each in density.sums.values()))
+
+
+def model_from(make: Callable[[], Bound], start: Array) -> Any:
+    """nutpie's model of the coordinates ``u``, for one chain."""
+    bound, size = make(), len(start)
+    if at_least("nutpie", 0, 17):
+        # Its public way is five times slower, but does not rest on how it calls C.
+        return from_pyfunc(
+            size,
+            lambda: lambda u: (bound(u).item(0), bound.outputs[1:].copy()),
+            lambda *_: lambda u: {"u": u.copy()},
+            [np.dtype(float)],
+            [start.shape],
+            ["u"],
+            make_initial_point_fn=lambda _: start.copy(),
+        )
+    log_density, expand = (SimpleNamespace(address=each) for each in addresses())
+    return CompiledPyMCModel(
+        **dict.fromkeys(field.name for field in fields(CompiledPyMCModel))
+        | {
+            "compiled_logp_func": log_density,
+            "compiled_expand_func": expand,
+            "initial_point_func": lambda _: start.copy(),
+            "user_data": context_of(bound),
+            "logp_func": bound,
+            "n_expanded": size,
+            "shape_info": (["u"], [slice(0, size)], [start.shape]),
+            "dims": {},
+            "_n_dim": size,
+            "_shapes": {"u": start.shape},
+            "_coords": {},
+        }
+    )

@@ -1,0 +1,80 @@
+"""A fit's PyMC model, compiled once for nutpie, which then only has its data swapped."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+import nutpie
+import pymc as pm
+from pytensor.graph import graph_replace
+
+from ...data.batch import Kinds
+from ...data.lifetimes import Lifetimes
+from ...distributions.rows import table_of
+from ...distributions.tensor import PYTENSOR
+from ...laws.backend import Array
+from ...model.regression import variable_name
+from ..idata import OBSERVED
+from .density import Density
+from .model import model_to_sample
+
+_MOST_COMPILED = 32
+_COMPILED: dict[Hashable, Any] = {}
+
+
+def _numbers(density: Density, start: Array) -> Array:
+    return np.concatenate([start, *map(np.ravel, density.numbers.values())])
+
+
+def _rows(density: Density, data: Lifetimes) -> dict[str, Array]:
+    rows, columns = density.rows(data, merged=True)
+    columns = {
+        **columns,
+        f"{OBSERVED}.rows": table_of(rows, density.family.causes),
+        f"{OBSERVED}.time": rows.time,
+    }
+    return {variable_name(name): values for name, values in columns.items()}
+
+
+def _in_coordinates(density: Density, data: Lifetimes) -> pm.Model:
+    """The fit's model after a change of variables, to the offset from a chain's start.
+
+    nutpie takes no per-chain starting values on either PyMC generation. As data they cannot be
+    ignored or jittered.
+    """
+    k = first = density.dimension
+    with pm.Model(model=None, check_bounds=False) as changed:
+        numbers, tensors = pm.Data("numbers", _numbers(density, np.zeros(k))), {}
+        for name, value in density.numbers.items():
+            part = (
+                numbers[first : first + np.size(value)].reshape(np.shape(value))
+                if np.ndim(value)
+                else numbers[first]
+            )
+            tensors[name], first = part, first + np.size(value)
+        density, offset = density.with_numbers(tensors), pm.Flat("offset", shape=k)
+        values, log_slope = density.variables_at(PYTENSOR, numbers[:k] + offset)
+        model = model_to_sample(density, data, default_transform=None)
+        variables = {
+            model.rvs_to_values[model[variable_name(name)]]: v for name, v in values.items()
+        }
+        swaps = {variable: variable.type.filter_variable(v) for variable, v in variables.items()}
+        pm.Potential("posterior", graph_replace(model.logp(), swaps) + log_slope)
+    return changed
+
+
+def _compiled(density: Density, data: Lifetimes) -> Any:
+    key = density.key, Kinds.of(data).present
+    compiled = _COMPILED.pop(key, None) or nutpie.compile_pymc_model(
+        _in_coordinates(density, data), jitter_rvs=set()
+    )
+    _COMPILED[key] = compiled
+    if len(_COMPILED) > _MOST_COMPILED:
+        del _COMPILED[next(iter(_COMPILED))]
+    return compiled
+
+
+def model_from(density: Density, data: Lifetimes) -> Callable[[Array], Any]:
+    """From a chain's start to nutpie's model of the ``offset`` from it."""
+    compiled = _compiled(density, data).with_data(**_rows(density, data))
+    return lambda start: compiled.with_data(numbers=_numbers(density, start))

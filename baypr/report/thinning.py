@@ -1,0 +1,46 @@
+"""The survival curves of replicates of very many units, drawn by counts in place of one by one."""
+
+import numpy as np
+
+from ..data.lifetimes import Lifetimes, is_cut_off
+from ..laws.backend import Array
+from ..laws.family import LogTimeLaw
+from ..laws.frozen import numeric
+from ..laws.time_axis import on_time_axis
+
+_MANY_UNITS, _STEPS = 20_000, 300
+
+
+def suits(data: Lifetimes, law: LogTimeLaw) -> bool:
+    return data.n > _MANY_UNITS and not (law.covariates or is_cut_off(data))
+
+
+@numeric
+def thinned(laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Some times, and at them a Kaplan-Meier curve for each law, of shape (laws, 1).
+
+    Over each step units enter and are withdrawn as they were in the data, and a binomial share of
+    those left fails. Inspected data take their own inspections for steps.
+    """
+    ends, first = data.time, data.entry[data.count > 0].min()
+    times = np.linspace(first, ends.max(), _STEPS + 1)
+    if (data.lower < data.upper)[data.event].any() and len(seen := np.unique(ends)) < _STEPS:
+        times = np.r_[first, seen[seen > first]]
+
+    def by_step(ages: Array, weights: Array) -> Array:
+        nearest = np.searchsorted((times[1:] + times[:-1]) / 2, ages)
+        return np.bincount(nearest, weights, len(times))
+
+    entered, left = by_step(data.entry, data.count), by_step(ends, data.count * ~data.event)
+    failed = np.bincount(np.searchsorted(times, ends), data.count * data.event, len(times))
+    present = (entered - failed - left).cumsum() + left
+    leaving = (left / np.maximum(present, 1)).clip(0, 1)
+    chances = np.nan_to_num(-np.expm1(np.diff(on_time_axis(laws, "logsf", times))), nan=1.0)
+    running, survival = np.zeros(len(chances), np.int64), np.ones((len(chances), len(times)))
+    for step, chance in enumerate(chances.clip(0, 1).T):
+        running += int(entered[step])
+        running -= rng.binomial(running, leaving[step])
+        failures = rng.binomial(running, chance)
+        survival[:, step + 1] = survival[:, step] * (1 - failures / np.maximum(running, 1))
+        running -= failures
+    return times, survival
