@@ -52,12 +52,32 @@ _ROLES = ("time", "event", "lower", "upper", "count", "cause")
 
 
 def names() -> list[str]:
-    """The names that :func:`load` takes."""
+    """The names that :func:`load` takes.
+
+    Returns
+    -------
+    list of str
+    """
     return list(_UNIT_AND_SOURCE)
 
 
 def load(name: str) -> _Lifetimes:
-    """A bundled data set, with its ``unit`` and ``source``."""
+    """A bundled data set, with its ``unit`` and ``source``.
+
+    Parameters
+    ----------
+    name : str
+        One of :func:`names`.
+
+    Returns
+    -------
+    Lifetimes
+
+    Examples
+    --------
+    >>> load("fans").n_failures
+    12
+    """
     if name not in names():
         raise _unknown("data set", name, names())
     lines = (_resources.files("baypr.data") / f"bundled/{name}.csv").read_text().split()

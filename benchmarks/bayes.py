@@ -61,18 +61,77 @@ def fibres() -> np.ndarray:
     return bp.datasets.load("fibres_10mm").time
 
 
-def _cold(function: str) -> float:
+def _new_process(code: str, cache: str) -> float:
+    """The last number that it prints."""
+    flags = {
+        "PYTENSOR_FLAGS": f"base_compiledir={cache}",
+        "NUMBA_CACHE_DIR": cache,
+        "BAYPR_CACHE_DIR": cache,
+    }
+    command = [sys.executable, "-c", f"import time; {code}"]
+    done = subprocess.run(command, env=os.environ | flags, capture_output=True, check=True)
+    return float(done.stdout.split()[-1])
+
+
+def _cold(call: str, result: str = "taken") -> float:
     """The time of a first call, after the imports, in a new process with an empty cache."""
     code = (
-        "import time, arviz, nutpie, pymc; from benchmarks import bayes; x = bayes.fibres();"
-        f"began = time.perf_counter(); bayes.{function}(x); print(time.perf_counter() - began)"
+        "import arviz, nutpie, pymc; import baypr as bp; from benchmarks.bayes import *;"
+        f"began = time.perf_counter(); found = {call}; taken = time.perf_counter() - began;"
+        f"print({result})"
     )
     with tempfile.TemporaryDirectory() as cache:
-        flags = {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": cache}
-        done = subprocess.run(
-            [sys.executable, "-c", code], env=os.environ | flags, capture_output=True, check=True
-        )
-    return float(done.stdout.split()[-1])
+        return _new_process(code, cache)
+
+
+def regression_draws(by: str) -> float:
+    """The fewest effective draws among a Weibull regression's parameters."""
+    import arviz as az
+    import pymc as pm
+
+    import baypr as bp
+
+    from .samples import regression_data
+
+    data, formula = regression_data(1000, 5)
+    x, failed = data.covariates.to_numpy(), data.event
+    if by == "baypr":
+        fit = bp.fit(bp.Weibull, data, formula=formula, progressbar=False, random_seed=1)
+        return fit.summary(())["ess_bulk"].min()
+    with pm.Model():
+        shape, log_scale = pm.LogNormal("shape", 0, 1.5), pm.Normal("intercept", 0, 2.5)
+        z = shape * (np.log(data.time) - log_scale - x @ pm.Normal("slopes", 0, 2.5, shape=5))
+        pm.Potential("t", (failed * (pm.math.log(shape) + z) - pm.math.exp(z)).sum())
+        idata = pm.sample(chains=4, nuts_sampler="nutpie", progressbar=False, random_seed=1)
+    return min(float(each.min()) for each in az.ess(idata).data_vars.values())
+
+
+def _compiling() -> Iterator[Row]:
+    fit = (
+        "bp.fit(bp.{}, bp.datasets.load('fans'), sampler='nuts', progressbar=False, random_seed=1)"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        codes = f"import baypr as bp; {fit.format('TR')}", "import arviz, nutpie, pymc"
+        timings = [
+            partial(_new_process, f"{code}; print(time.process_time())", cache) for code in codes
+        ]
+        timings[0]()
+        ours, theirs = in_turns(*timings, rounds=3)
+    work = "NUTS in a new process, TR, fitted before: CPU"
+    yield Row(work, ours, "importing PyMC, ArviZ and nutpie", theirs, 1.6)
+    gamma, weibull = in_turns(
+        *(partial(_cold, fit.format(k)) for k in ("Gamma", "Weibull")), rounds=3
+    )
+    yield Row("First NUTS fit of censored Gamma, cold cache", gamma, "Weibull's", weibull, 2)
+    ours, theirs = in_turns(
+        *(
+            partial(_cold, f"regression_draws({by!r})", "1000 * taken / found")
+            for by in ("baypr", "hand")
+        ),
+        rounds=2,
+    )
+    work = "Weibull regression, 1,000 rows, 5 covariates: 1,000 effective draws, cold cache"
+    yield Row(work, ours, PEER, theirs, 1 / 2)
 
 
 def _gradient_seconds(by_hand: bool) -> float:
@@ -97,9 +156,12 @@ def _own_model_seconds(guarded: bool) -> float:
 
 def rows() -> Iterator[Row]:
     ours, theirs = in_turns(
-        partial(_cold, "sample_with_baypr"), partial(_cold, "sample_by_hand"), rounds=3
+        partial(_cold, "sample_with_baypr(fibres())"),
+        partial(_cold, "sample_by_hand(fibres())"),
+        rounds=3,
     )
     yield Row("First `bp.fit` in a process, TIIHLR, n = 63, cold cache", ours, PEER, theirs, 1.5)
+    yield from _compiling()
     x, rng = fibres(), np.random.default_rng(1)
 
     def later(sample) -> float:

@@ -1,57 +1,54 @@
 """The estimators against R's fitdistrplus and surpyval, and against themselves at scale."""
 
-import shutil
 import subprocess
 import sys
-import tempfile
-import tracemalloc
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import baypr as bp
 
-from .harness import Check, Row, in_turns, seconds
+from .harness import Check, Row, in_turns, optional, run_r, seconds
+from .samples import regression_data
 
 LAW = bp.Law("TR", alpha=0.5, lam=0.7)
 
 
 def rows() -> Iterator[Row | Check]:
-    yield from against_r()
+    yield from against_fitdistrplus()
     yield from against_surpyval()
-    yield from at_scale()
+    yield from against_survreg()
+    samples = [LAW.rvs(100, 1), *(bp.Law(k, 1, 1).rvs(100, 1) for k in ("LogNormal", "Weibull"))]
+    samples.append(bp.datasets.load("carbon_fibres"))
+    times = [seconds(partial(bp.estimate, "ETGR", each), 3) for each in samples]
+    yield Row("One ETGR estimate, n = 100, mean of four samples", np.mean(times), "budget", 0.5, 1)
     yield from imports()
 
 
-def fitdistrplus(samples: np.ndarray) -> np.ndarray | None:
-    """What the R script prints; None without R."""
-    probe = ["Rscript", "-e", "library(fitdistrplus)"]
-    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
-        print("Skipping R: install r-cran-fitdistrplus.", file=sys.stderr)
-        return None
-    with tempfile.TemporaryDirectory() as folder:
-        np.savetxt(file := Path(folder, "samples.csv"), samples, delimiter=",")
-        command = ["Rscript", str(Path(__file__).with_name("fitdistrplus.R")), str(file)]
-        printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    return np.array(printed.split(), dtype=float)
+def against_fitdistrplus() -> Iterator[Row | Check]:
+    samples, methods = LAW.rvs((200, 50), 1), ("mle", "mps", "ad")
+    table = pd.DataFrame(samples).to_csv(header=False, index=False)
 
-
-def against_r() -> Iterator[Row | Check]:
-    samples = LAW.rvs((200, 50), 1)
-    printed = fitdistrplus(samples)
-    theirs = [None] * 3 if printed is None else printed
     # Through the public door, so drawing the samples and making the table are timed too.
-    with ThreadPoolExecutor(1) as one_core:
-        for method, peer in zip(("mle", "mps", "ad"), theirs, strict=False):
+    def batch(method: str) -> float:
+        with ThreadPoolExecutor(1) as one_core:
             options = {"random_seed": 1, "executor": one_core, "progressbar": False}
-            ours = seconds(partial(bp.simulate, LAW, 50, method, 5000, **options), 3) / 5000
-            work = f"TR, n = 50, {method.upper()}, per fit in a batch"
-            yield Row(work, ours, "fitdistrplus", peer, 1 / 20)
-    ours = seconds(lambda: [bp.estimate("TR", x) for x in samples], 3) / len(samples)
-    yield Row("One `bp.estimate`, TR, n = 50", ours, "fitdistrplus", theirs[0], 1)
+            return seconds(partial(bp.simulate, LAW, 50, method, 5000, **options), 3) / 5000
+
+    ours, theirs = [], []
+    for _ in range(2):
+        one = seconds(lambda: [bp.estimate("TR", x) for x in samples], 3) / len(samples)
+        ours.append([*map(batch, methods), one])
+        printed = run_r("fitdistrplus.R", "fitdistrplus", table)
+        theirs.append(printed and printed[:3])
+    ours, theirs = np.min(ours, axis=0), np.min(theirs, axis=0) if printed else [None] * 3
+    for method, own, peer in zip(methods, ours, theirs, strict=False):
+        work = f"TR, n = 50, {method.upper()}, per fit in a batch"
+        yield Row(work, own, "fitdistrplus", peer, 1 / 50 if method == "mle" else 1 / 20)
+    yield Row("One `bp.estimate`, TR, n = 50", ours[-1], "fitdistrplus", theirs[0], 1)
     if printed is not None:
         lead = np.array([bp.estimate("TR", x).loglik for x in samples]) - printed[3:]
         missed, peer = (lead < -1e-4).sum(), f"fitdistrplus: {(lead > 1e-4).sum()}"
@@ -60,11 +57,7 @@ def against_r() -> Iterator[Row | Check]:
 
 
 def against_surpyval() -> Iterator[Row]:
-    try:
-        import surpyval
-    except ImportError:
-        surpyval = None
-        print("Skipping surpyval: pip install surpyval.", file=sys.stderr)
+    surpyval = optional("surpyval")
     x = bp.datasets.load("fibres_10mm").time
     for method in ("MLE", "MPS"):
         own = partial(seconds, partial(bp.estimate, "Weibull", x, method), 10)
@@ -76,18 +69,33 @@ def against_surpyval() -> Iterator[Row]:
         yield Row(f"One Weibull {method}, n = 63", ours, "surpyval", theirs, 1 / 10)
 
 
-def at_scale() -> Iterator[Row]:
-    times, megabytes = [], []
-    for n in (1_000_000, 100_000):
-        work = partial(bp.estimate, "TR", LAW.rvs(n, 1))
-        times.append(seconds(work, 3))
-        tracemalloc.start()
-        work()
-        megabytes.append(tracemalloc.get_traced_memory()[1] / 1e6)
-        tracemalloc.stop()
-    work, peer = "TR MLE, n = 1 million", "n = 100,000"
-    yield Row(f"{work}: time", times[0], peer, times[1], 12)
-    yield Row(f"{work}: memory", megabytes[0], peer, megabytes[1], 12, "MB")
+def against_survreg() -> Iterator[Row | Check]:
+    fibres, (large, formula) = bp.datasets.load("fibres_10mm"), regression_data(100_000, 10)
+    for work, data, text, repeats in (
+        ("One Weibull MLE, n = 63", fibres, None, 200),
+        ("Weibull regression MLE, 100,000 rows, 10 covariates", large, formula, 1),
+    ):
+        table = pd.DataFrame({"time": data.time, "event": 1 * data.event})
+        table = pd.concat([table, data.covariates], axis=1)
+        printed, csv = [], table.to_csv(index=False)
+        fit = partial(bp.estimate, "Weibull", data if text else data.time, formula=text)
+
+        def ours(fit=fit, repeats=repeats) -> float:
+            return seconds(lambda: [fit() for _ in range(repeats)], 2) / repeats
+
+        def theirs(printed=printed, csv=csv, repeats=repeats) -> float | None:
+            printed[:] = run_r("survreg.R", "survival", csv, repeats) or [None]
+            return printed[0]
+
+        own, peer = in_turns(ours, theirs, rounds=3)
+        if peer is not None and abs(fit().loglik - printed[1]) > 1e-4:
+            raise AssertionError(f"{work}: the log-likelihood is not survreg's.")
+        yield Row(work, own, "`survreg`", peer, 1 / 1.5)
+    if surpyval := optional("surpyval"):
+        columns = {"x": large.time, "Z": large.covariates.to_numpy(), "c": 1 - large.event}
+        fit = partial(surpyval.WeibullAFT.fit, **columns)
+        own, peer = in_turns(ours, partial(seconds, fit, 1), rounds=2)
+    yield Row(work, own, "surpyval", surpyval and peer, 1)
 
 
 def imports() -> Iterator[Check]:

@@ -1,8 +1,16 @@
 """Timing, and the rows of the table. A group is a module whose ``rows()`` yields them."""
 
+import importlib
+import shutil
+import subprocess
+import sys
+import tempfile
 import time
+import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
 
 HEADINGS = ("Work", "baypr", "Peer", "Result", "Target", "Met")
 
@@ -69,7 +77,36 @@ def seconds(
     return min(times)
 
 
-def in_turns(*timings: Callable[[], float], rounds: int) -> list[float]:
+def in_turns(*timings: Callable[[], float | None], rounds: int) -> list:
     """The least of each timing. They take turns, because a machine's speed drifts."""
     taken = [[timing() for timing in timings] for _ in range(rounds)]
-    return [min(times) for times in zip(*taken, strict=True)]
+    return [None if None in times else min(times) for times in zip(*taken, strict=True)]
+
+
+def run_r(script: str, package: str, table: str, *arguments: object) -> list[float] | None:
+    """What a script here prints, given a CSV file's text; None without R or its package."""
+    probe = ["Rscript", "-e", f"library({package})"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        print(f"Skipping R: install r-cran-{package}.", file=sys.stderr)
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "data.csv")).write_text(table)
+        command = ["Rscript", *map(str, (Path(__file__).with_name(script), file, *arguments))]
+        printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return [*map(float, printed.split())]
+
+
+def optional(name: str) -> ModuleType | None:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        print(f"Skipping {name}: pip install {name}.", file=sys.stderr)
+        return None
+
+
+def peak_megabytes(work: Callable[[], object]) -> float:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6

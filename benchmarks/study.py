@@ -24,5 +24,5 @@ def rows() -> Iterator[Row]:
         [sys.executable, "-c", PROGRAM], cwd=root, capture_output=True, check=True
     )
     work = "Dey's study, 2 million fits"
-    yield Row(f"{work}: wall time", time.monotonic() - began, "budget", 600, 1)
+    yield Row(f"{work}: wall time", time.monotonic() - began, "budget", 120, 1)
     yield Row(f"{work}: memory", float(done.stdout), "budget", 1000, 1, "MB")

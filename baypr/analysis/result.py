@@ -12,6 +12,7 @@ import pandas as pd
 from ..bayes.comparison import Comparison
 from ..bayes.result import Fit
 from ..display import Shown
+from ..docstrings import documented
 from ..messages import collected
 from .conclusion import Conclusion
 from .findings import Findings
@@ -79,6 +80,7 @@ class Analysis(Shown):
     def _repr_html_(self) -> str:
         return self._body
 
+    @documented("None")
     def save_report(self, path: str | os.PathLike[str]) -> None:
         """Write the report as one HTML page, with no scripts and no outside files.
 

@@ -1,17 +1,18 @@
 """``compare``: several families on one data set, in one ranked table."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from ..data.covariates import causes_in
-from ..data.lifetimes import Lifetimes, as_lifetimes
+from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
 from ..display import Shown, progress
+from ..docstrings import documented
 from ..frequentist.result import optimum_of
 from ..laws.backend import Array
-from ..laws.catalogue import FAMILIES, TEIR, as_family
+from ..laws.catalogue import FAMILIES, TEIR, FamilyLike, as_family
 from ..laws.family import Family
 from ..messages import listed, unknown, warn_each
 from ..model.regression import Formulas, Regression, specify
@@ -174,9 +175,10 @@ def _conclusion(table: pd.DataFrame, data: Lifetimes) -> str:
     )
 
 
+@documented("Comparison: The ranking. It answers questions by averaging over the families.")
 def compare(
-    families: Any = None,
-    data: Any = None,
+    families: Sequence[FamilyLike] | FamilyLike | DataLike | None = None,
+    data: DataLike | None = None,
     *,
     formula: Any = None,
     priors: Mapping[Any, Mapping[str, Any]] | None = None,
@@ -203,11 +205,17 @@ def compare(
         should.
     draws, chains, random_seed, progressbar
         As in :func:`fit`. Posteriors come from integration, or from NUTS where that is imprecise.
+
+    Examples
+    --------
+    >>> import baypr as bp
+    >>> compare(["IR", "TIIHLR"], bp.datasets.load("fibres_10mm"), random_seed=1).best.family
+    'TIIHLR'
     """
     if data is None:
         if families is None or _names_families(families):
             raise ValueError("There is no data: call compare(families, data) or compare(data).")
-        families, data = None, families
+        families, data = None, cast(DataLike, families)
     if weights not in WEIGHTINGS:
         raise unknown("weights", weights, WEIGHTINGS)
     data = as_lifetimes(data)
@@ -256,7 +264,7 @@ def distinct_families() -> list[Family]:
     return [family for family in FAMILIES if family is not TEIR]
 
 
-def _resolve(families: Sequence[Any] | None) -> dict[str, Family]:
+def _resolve(families: Any) -> dict[str, Family]:
     families = distinct_families() if families is None else families
     chosen: dict[str, Family] = {}
     for family in map(as_family, [families] if isinstance(families, str | type) else families):

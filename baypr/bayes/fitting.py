@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..data.condensed import condensed
-from ..data.lifetimes import Lifetimes, as_lifetimes
+from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
+from ..docstrings import documented
 from ..frequentist.methods.catalogue import as_method, check_usable
 from ..laws.backend import Array
-from ..laws.catalogue import as_family
+from ..laws.catalogue import FamilyLike, as_family
 from ..laws.family import Family, LogTimeLaw
 from ..messages import warn_each
 from ..model.regression import Formulas, Regression, specify
@@ -34,9 +35,10 @@ _MOST_ERROR = 1e-3
 """In the log-likelihood of all the rows."""
 
 
+@documented("Fit: The posterior, which answers questions such as ``b_life``.")
 def fit(
-    family: Any,
-    data: Any,
+    family: FamilyLike,
+    data: DataLike,
     priors: Mapping[str, Any] | None = None,
     fixed: Mapping[str, float] | None = None,
     init: str = "mle",

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..data.lifetimes import COLUMNS, Lifetimes
 from ..data.schemes import SCHEMES
-from ..laws.catalogue import as_family
+from ..docstrings import documented
+from ..laws.catalogue import FamilyLike, as_family
 from ..laws.family import Family
 from ..laws.frozen import numeric
 from ..laws.recipes import family_from_recipe
@@ -25,7 +26,12 @@ from .storage import damage, read
 from .stored_covariates import COVARIATES, covariates_from
 
 
-def load(path: str | os.PathLike[str], *, family: Any = None) -> Fit:
+@documented(
+    "Fit",
+    path="str or path: The file.",
+    family="class, optional: A family of your own, declared again.",
+)
+def load(path: str | os.PathLike[str], *, family: FamilyLike | None = None) -> Fit:
     """Restore a fit that :meth:`Fit.save` wrote, on either PyMC generation.
 
     A file holds no code, so a family with a baseline or generator of your own must be given again

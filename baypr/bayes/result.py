@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..data.lifetimes import Lifetimes
 from ..display import Shown
+from ..docstrings import documented
 from ..frequentist.methods.catalogue import as_method
 from ..laws.backend import Array
 from ..messages import check_level, check_whole, listed, warn_each
@@ -97,6 +98,11 @@ class Fit(Questions, Shown):
     def _components(self) -> list[Component]:
         return [self._fitted.component]
 
+    @documented(
+        "DataFrame",
+        methods="list of str: The estimators to show.",
+        confint="bool: Whether to add their intervals.",
+    )
     def summary(
         self,
         methods: Sequence[str] = ("mle", "mps"),
@@ -127,11 +133,13 @@ class Fit(Questions, Shown):
         tables.append(posterior_columns(draws, level, self._fitted.provenance.most_ess))
         return pd.concat(tables, axis="columns").rename_axis("parameter")
 
+    @documented("Series")
     def loo(self) -> pd.Series:
         """PSIS-LOO over units: ``elpd_loo``, its ``se``, ``p_loo`` and the largest ``pareto_k``."""
         warn_each(self._fitted.loo.doubts())
         return pd.Series(self._fitted.loo.columns(), name=self.family)
 
+    @documented("DataFrame: A row for each parameter.")
     def prior_sensitivity(self) -> pd.DataFrame:
         """How far each parameter moves as the prior or the likelihood is raised to a power.
 
@@ -140,6 +148,7 @@ class Fit(Questions, Shown):
         table = prior_sensitivity(self._fitted.density, self._fitted.law, self._fitted.draws)
         return table.rename_axis("parameter")
 
+    @documented("list of Lifetimes")
     def posterior_predictive(
         self, replicates: int = 200, *, random_seed: Any = None
     ) -> list[Lifetimes]:
@@ -148,6 +157,7 @@ class Fit(Questions, Shown):
         size, total = check_whole("replicates", replicates), len(law.log_scale)
         return predictive(law[rng.choice(total, size, replace=size > total)], self.data, rng)
 
+    @documented("list of Lifetimes")
     def prior_predictive(
         self, replicates: int = 200, *, random_seed: Any = None
     ) -> list[Lifetimes]:
@@ -155,6 +165,7 @@ class Fit(Questions, Shown):
         rng, size = np.random.default_rng(random_seed), check_whole("replicates", replicates)
         return predictive(self._fitted.density.prior_laws(size, rng), self.data, rng)
 
+    @documented("ndarray")
     def pit(self, *, random_seed: Any = None) -> Array:
         """A residual for each unit, uniform from 0 to 1 if the model is right.
 
@@ -163,6 +174,7 @@ class Fit(Questions, Shown):
         """
         return pit(self._fitted.law, self.data, np.random.default_rng(random_seed))
 
+    @documented("None", path="str or path: The file, which is replaced.")
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one NetCDF file that :func:`load` and ArviZ both open. The write is atomic."""
         save(self._fitted, path)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..docstrings import documented
 from ..laws.backend import Array
 from ..messages import check_whole, counted
 from .covariates import as_causes, as_covariates
@@ -127,6 +128,14 @@ class Lifetimes:
             self.scheme = RandomRight() if censored.any() else Complete()
 
     @classmethod
+    @documented(
+        "Lifetimes",
+        lower="array-like: The last age at which each row was seen working.",
+        upper="array-like: The age by which it had failed.",
+        count="array-like of int, optional: The units in each row.",
+        entry="array-like, optional: The age from which each row was watched.",
+        cause="array-like, optional: Each failure's mode.",
+    )
     def interval(
         cls,
         lower: ArrayLike,
@@ -157,6 +166,11 @@ class Lifetimes:
         return data
 
     @classmethod
+    @documented(
+        "Lifetimes",
+        end="float: When the test stopped.",
+        cause="array-like, optional: Each failure's mode.",
+    )
     def type1(
         cls,
         failures: ArrayLike,
@@ -183,6 +197,7 @@ class Lifetimes:
         )
 
     @classmethod
+    @documented("Lifetimes", cause="array-like, optional: Each failure's mode.")
     def type2(
         cls,
         failures: ArrayLike,
@@ -210,6 +225,11 @@ class Lifetimes:
         )
 
     @classmethod
+    @documented(
+        "Lifetimes",
+        removed="array-like of int: The units withdrawn at each failure.",
+        cause="array-like, optional: Each failure's mode.",
+    )
     def progressive(
         cls,
         failures: ArrayLike,
@@ -282,10 +302,12 @@ class Lifetimes:
         """The number of units known to have failed."""
         return int(self.count[self.event].sum())
 
+    @documented("Lifetimes")
     def expanded(self) -> "Lifetimes":
         """The same data with one row for each unit."""
         return rows_of(self, np.repeat(np.arange(len(self)), self.count), np.ones(self.n, np.int64))
 
+    @documented("DataFrame")
     def to_frame(self) -> pd.DataFrame:
         """The rows as a table of ``lower``, ``upper``, ``count`` and ``entry``.
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..laws.catalogue import as_family
+from ..laws.catalogue import FamilyLike, as_family
 from ..laws.combined import Combination, Competing, Cured, Mixture, Shifted
 from ..laws.composite import compose
 from ..model.parameters import redundant_shapes
@@ -23,7 +23,7 @@ def _combined(kind: type[Combination], parts: Mapping[str, Any]) -> Made:
     return distribution_of(compose(kind, families))
 
 
-def cured(family: Any) -> Made:
+def cured(family: FamilyLike) -> Made:
     """The family in which a share ``cure`` of the units never fails.
 
     Parameters
@@ -44,7 +44,7 @@ def cured(family: Any) -> Made:
     return _combined(Cured, {"": family})
 
 
-def shifted(family: Any) -> Made:
+def shifted(family: FamilyLike) -> Made:
     """The family in which no unit fails before a ``threshold``, of 0 or more.
 
     Parameters
@@ -65,7 +65,7 @@ def shifted(family: Any) -> Made:
     return _combined(Shifted, {"": family})
 
 
-def mixture(**parts: Any) -> Made:
+def mixture(**parts: FamilyLike) -> Made:
     """The family in which each unit belongs to one of some populations.
 
     Parameters
@@ -87,7 +87,7 @@ def mixture(**parts: Any) -> Made:
     return _combined(Mixture, parts)
 
 
-def competing(**modes: Any) -> Made:
+def competing(**modes: FamilyLike) -> Made:
     """The family in which a unit fails by whichever of some independent modes comes first.
 
     Parameters

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 from pymc.distributions.distribution import Continuous, DistributionMeta
 
+from ..docstrings import documented
 from ..laws.backend import Array
 from ..laws.catalogue import as_family
 from ..laws.family import Family
@@ -71,6 +72,7 @@ class LifetimeDistribution(Continuous, metaclass=_OfAFamily):
                 )
 
     @classmethod
+    @documented("TensorVariable")
     def dist(cls, *args: Any, **kwargs: Any) -> Array:
         """An unnamed distribution, as for ``pm.Censored`` or ``bp.likelihood``."""
         options = {name: kwargs.pop(name) for name in _PYMC_OPTIONS if name in kwargs}
@@ -79,6 +81,7 @@ class LifetimeDistribution(Continuous, metaclass=_OfAFamily):
         return _Builder.dist([cls._family, names, *(given[str(name)] for name in names)], **options)
 
     @classmethod
+    @documented("Law")
     def freeze(cls, *args: Any, **kwargs: Any) -> Law:
         """The law with these parameters in NumPy, under SciPy's names."""
         return Law(cls._family, *args, **kwargs)
@@ -88,21 +91,25 @@ class LifetimeDistribution(Continuous, metaclass=_OfAFamily):
         return {name: doubles(value) for name, value in cls._family.bind(args, kwargs).items()}
 
     @classmethod
+    @documented("TensorVariable")
     def logp(cls, value: Any, *args: Any, **kwargs: Any) -> Array:
         """The log-density as a PyTensor graph."""
         return log_probability(cls._family, cls._values(args, kwargs), "logpdf", value)
 
     @classmethod
+    @documented("TensorVariable")
     def logcdf(cls, value: Any, *args: Any, **kwargs: Any) -> Array:
         """The log of the cdf as a PyTensor graph."""
         return log_probability(cls._family, cls._values(args, kwargs), "logcdf", value)
 
     @classmethod
+    @documented("TensorVariable")
     def logccdf(cls, value: Any, *args: Any, **kwargs: Any) -> Array:
         """The log of the survival function as a PyTensor graph."""
         return log_probability(cls._family, cls._values(args, kwargs), "logsf", value)
 
     @classmethod
+    @documented("TensorVariable")
     def icdf(cls, value: Any, *args: Any, **kwargs: Any) -> Array:
         """The quantile function as a PyTensor graph."""
         return inverse_cdf(cls._family, cls._values(args, kwargs), value)

@@ -11,14 +11,16 @@ from pymc.logprob.abstract import _logprob
 from pymc.util import check_dist_not_registered
 
 from ..data.batch import Kinds
-from ..data.lifetimes import Lifetimes, as_lifetimes
+from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
+from ..docstrings import documented
 from ..laws.backend import Array
 from .foreign import as_ours, in_doubles, is_random, missing_cdf
 from .rows import row_draws, row_terms, table_for
 from .tensor import doubles
 
 
-def likelihood(name: str, dist: Any, data: Any, *, dims: str | None = None) -> Array:
+@documented("TensorVariable: The observed variable.")
+def likelihood(name: str, dist: Any, data: DataLike, *, dims: str | None = None) -> Array:
     """Observe lifetimes, censored in any way, in the current PyMC model.
 
     Parameters

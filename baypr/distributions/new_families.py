@@ -8,7 +8,8 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
-from ..laws.catalogue import as_family
+from ..docstrings import documented
+from ..laws.catalogue import FamilyLike, as_family
 from ..laws.composite import Composite
 from ..laws.consistency import declared_faults, inconsistencies, trial_laws, where
 from ..laws.declared import DeclaredBaseline, DeclaredGenerator, Formula
@@ -28,7 +29,10 @@ def _extended(title: str, family: Any, parameter: str | None, name: str | None) 
     return distribution_of(extend(EXTENSIONS[title], as_family(family), parameter, name))
 
 
-def transmuted(family: Any, *, parameter: str | None = None, name: str | None = None) -> Made:
+@documented("class: A family like any other.")
+def transmuted(
+    family: FamilyLike, *, parameter: str | None = None, name: str | None = None
+) -> Made:
     """The family with cdf ``(1 + lam) F - lam F**2``, for ``lam`` from -1 to 1.
 
     The new parameter comes last. If its name is taken it becomes ``lam2``, then ``lam3``;
@@ -42,24 +46,32 @@ def transmuted(family: Any, *, parameter: str | None = None, name: str | None = 
     return _extended("Transmuted", family, parameter, name)
 
 
-def exponentiated(family: Any, *, parameter: str | None = None, name: str | None = None) -> Made:
+@documented("class: A family like any other.")
+def exponentiated(
+    family: FamilyLike, *, parameter: str | None = None, name: str | None = None
+) -> Made:
     """The family with cdf ``F**alpha``. The options are those of :func:`transmuted`."""
     return _extended("Exponentiated", family, parameter, name)
 
 
-def survival_power(family: Any, *, parameter: str | None = None, name: str | None = None) -> Made:
+@documented("class: A family like any other.")
+def survival_power(
+    family: FamilyLike, *, parameter: str | None = None, name: str | None = None
+) -> Made:
     """The family with cdf ``1 - (1 - F)**alpha``. The options are those of :func:`transmuted`."""
     return _extended("SurvivalPower", family, parameter, name)
 
 
+@documented("class: A family like any other.")
 def type2_half_logistic(
-    family: Any, *, parameter: str | None = None, name: str | None = None
+    family: FamilyLike, *, parameter: str | None = None, name: str | None = None
 ) -> Made:
     """The family with cdf ``2 F**lam / (1 + F**lam)``. Its options are as in :func:`transmuted`."""
     return _extended("TypeIIHalfLogistic", family, parameter, name)
 
 
-def dus(family: Any, *, name: str | None = None) -> Made:
+@documented("class: A family like any other.")
+def dus(family: FamilyLike, *, name: str | None = None) -> Made:
     """The family with cdf ``(exp(F) - 1) / (e - 1)``, which adds no parameter."""
     return _extended("DUS", family, None, name)
 
@@ -89,6 +101,7 @@ def _need_a_tail(logcdf: Formula | None, logsf: Formula | None) -> None:
         raise ValueError("Give logsf, logcdf or, for full accuracy in both tails, both.")
 
 
+@documented("class: A family like any other.")
 def baseline(
     name: str,
     *,
@@ -126,6 +139,15 @@ def baseline(
     )
 
 
+@documented(
+    "callable: It takes a family, and gives the new one.",
+    name="str: What goes before the family's name.",
+    log_slope="callable: The log of ``G'(F)``.",
+    logsf="callable, optional: The log of ``1 - G(F)``.",
+    logcdf="callable, optional: The log of ``G(F)``.",
+    inverse="callable, optional: The inverse of ``G``.",
+    shapes="list or dict, optional: The new parameters, as in ``baseline``.",
+)
 def generator(
     name: str,
     *,
@@ -147,14 +169,15 @@ def generator(
     )
 
     def apply(
-        family: Any, *, parameter: str | Sequence[str] | None = None, name: str | None = None
+        family: FamilyLike, *, parameter: str | Sequence[str] | None = None, name: str | None = None
     ) -> Made:
         return _checked(extend(extension, as_family(family), parameter, name))
 
     return apply
 
 
-def check_family(family: Any) -> list[str]:
+@documented("list of str")
+def check_family(family: FamilyLike) -> list[str]:
     """A sentence for each inconsistency in a family's formulas; none if they are sound.
 
     At several shapes it checks that the cdf rises from 0 to 1, the density is its slope, the

@@ -7,11 +7,13 @@ import pymc as pm
 from pytensor.compile import SharedVariable
 
 from ..data.lifetimes import Lifetimes, as_lifetimes
+from ..docstrings import documented
 from ..laws.backend import Array
 from .likelihood import ObservedLifetimesRV, check_cdf
 from .rows import table_for
 
 
+@documented("None")
 def set_data(new_data: Mapping[str, Any], model: Any = None, *, coords: Any = None) -> None:
     """As ``pm.set_data``, which also takes the name of a :func:`likelihood` and its new data.
 

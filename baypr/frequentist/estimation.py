@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..data.batch import Batch
-from ..data.lifetimes import Lifetimes, as_lifetimes
-from ..laws.catalogue import as_family
+from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
+from ..docstrings import documented
+from ..laws.catalogue import FamilyLike, as_family
 from ..laws.family import Family
 from ..messages import warn_each
 from ..model.parameters import count_free
@@ -22,9 +23,10 @@ from .search.fitting import solve
 from .uncertainty.no_failures import endless_life, only_the_scale_is_sought
 
 
+@documented("Estimate")
 def estimate(
-    family: Any,
-    data: Any,
+    family: FamilyLike,
+    data: DataLike,
     method: str = "mle",
     fixed: Mapping[str, float] | None = None,
     *,
@@ -45,10 +47,6 @@ def estimate(
     formula : str or dict, optional
         The terms on which the log of the median depends, such as ``"arrhenius(celsius) + lot"``, or
         a formula for each of any parameters. For ``mle`` and ``mps``.
-
-    Notes
-    -----
-    Log-likelihoods omit the censoring schemes' combinatorial constants.
 
     Examples
     --------
@@ -92,9 +90,10 @@ def quiet_estimate(
     )
 
 
+@documented("DataFrame", methods="list of str, optional: By default all eleven.")
 def estimate_all(
-    family: Any,
-    data: Any,
+    family: FamilyLike,
+    data: DataLike,
     methods: Sequence[str] | None = None,
     fixed: Mapping[str, float] | None = None,
     *,

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..data.lifetimes import as_lifetimes
+from ..data.lifetimes import DataLike, as_lifetimes
 from ..display import Shown
-from ..laws.catalogue import as_family
+from ..docstrings import documented
+from ..laws.catalogue import FamilyLike, as_family
 from ..laws.composite import Composite
 from ..laws.generators import Transmutation
 from ..messages import listed, warn_each
@@ -51,10 +52,11 @@ class LikelihoodRatio(Shown):
         ]
 
 
+@documented("LikelihoodRatio: With ``statistic``, ``df`` and ``pvalue``.")
 def likelihood_ratio_test(
-    null: Any,
-    alternative: Any,
-    data: Any = None,
+    null: FamilyLike | Estimate,
+    alternative: FamilyLike | Estimate,
+    data: DataLike | None = None,
     *,
     formula: Any = None,
     bootstrap: int | bool = False,

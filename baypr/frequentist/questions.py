@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..docstrings import documented, documented_methods
 from ..laws.frozen import floats, numeric
 from ..laws.law import Law, freeze
 from ..levels import Level
@@ -19,6 +20,7 @@ from .uncertainty.model_targets import AtConditions, Ratio
 from .uncertainty.targets import Mean, Quantile, Survival, Target
 
 
+@documented_methods("DataFrame: ``estimate``, ``lower`` and ``upper``.")
 class Asked:
     """Each method gives a table of ``estimate``, ``lower`` and ``upper``."""
 
@@ -71,6 +73,9 @@ class Asked:
             targets, pd.Index(q, name="q"), Level(level, one_sided), kind, replicates, random_seed
         )
 
+    @documented(
+        "DataFrame: ``estimate``, ``lower`` and ``upper``.", options="object: As in ``quantile``."
+    )
     def b_life(
         self, percent: ArrayLike = 10, level: float = 0.95, kind: str | None = None, **options: Any
     ) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..display import Shown
+from ..docstrings import documented
 from ..levels import Level
 from ..messages import check_whole, listed
 from ..model.conditions import Conditions
@@ -97,6 +98,7 @@ class Estimate(Asked, Shown):
     def initvals(self) -> dict[str, float]: ...
     @overload
     def initvals(self, chains: int) -> list[dict[str, float]]: ...
+    @documented("dict or list of dict", chains="int, optional: The number of chains.")
     def initvals(self, chains: int | None = None) -> dict[str, float] | list[dict[str, float]]:
         """Starting values for ``pm.sample(initvals=...)``, strictly inside the support.
 
@@ -146,6 +148,7 @@ class Estimate(Asked, Shown):
         )
         return table[["lower", "upper"]]
 
+    @documented("EstimateAt: It has ``law``, ``b_life`` and the other questions.")
     def at(self, table: Any = None, /, **conditions: Any) -> EstimateAt:
         """This regression at some conditions, ready for ``b_life``, ``law`` and the rest.
 
@@ -162,6 +165,7 @@ class Estimate(Asked, Shown):
         regressions = [self._optimum.regression] if self._optimum.regression else []
         return EstimateAt(self._optimum, Conditions.of(regressions, table, conditions))
 
+    @documented("DataFrame: ``estimate``, ``lower`` and ``upper``.")
     def acceleration_factor(
         self,
         use: Any,
@@ -184,6 +188,10 @@ class Estimate(Asked, Shown):
             targets, Level(level, one_sided), kind, replicates, random_seed
         ).set_axis(index)
 
+    @documented(
+        "Bootstrap: With ``table``, and every replicate in ``estimates``.",
+        kind='{"parametric", "nonparametric"}: How the samples are drawn.',
+    )
     def bootstrap(
         self,
         replicates: int = 999,
@@ -202,6 +210,7 @@ class Estimate(Asked, Shown):
         refits = self._optimum.refits(kind, replicates, random_seed, progressbar)
         return self._optimum.bootstrap(refits, targets, Level(level))
 
+    @documented("GoodnessOfFit: Its ``table`` has each statistic and p-value.")
     def goodness_of_fit(
         self, replicates: int = 999, *, random_seed: Any = None, progressbar: bool = True
     ) -> GoodnessOfFit:

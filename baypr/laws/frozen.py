@@ -7,6 +7,8 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..docstrings import documented, documented_methods
+from ..laws.catalogue import FamilyLike
 from .backend import NUMPY, Array
 from .baselines import OVERFLOWED
 from .catalogue import as_family
@@ -109,10 +111,11 @@ def slope(function: Callable[[Array], Array], at: Array, step: Array) -> Array:
     return sum(rises) / step
 
 
+@documented_methods("float or ndarray: The arguments and the parameters broadcast together.")
 class BasicLaw:
     """Density, tails, quantiles and draws. Arguments and parameters broadcast together."""
 
-    def __init__(self, family: Any, /, *args: ArrayLike, **kwargs: ArrayLike) -> None:
+    def __init__(self, family: FamilyLike, /, *args: ArrayLike, **kwargs: ArrayLike) -> None:
         self._family = family = as_family(family)
         given = {k: checked(family, k, v) for k, v in family.bind(args, kwargs).items()}
         try:
@@ -219,11 +222,17 @@ class BasicLaw:
         """The time by which half have failed."""
         return self.ppf(0.5)
 
+    @documented("tuple: The two ends.", confidence="float: The share of the lifetimes.")
     def interval(self, confidence: ArrayLike) -> tuple[Array, Array]:
         """The range that holds this share of lifetimes, with equal tails outside it."""
         tail = (1 - probabilities(confidence)) / 2
         return self.ppf(tail), self.isf(tail)
 
+    @documented(
+        "float or ndarray",
+        size="int or tuple, optional: The shape.",
+        random_state="int or numpy.random.Generator, optional: Makes the draws repeatable.",
+    )
     @numeric
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Array:
         """Independent draws. ``random_state`` is a seed or a NumPy generator."""
@@ -233,6 +242,7 @@ class BasicLaw:
         hazard = np.random.default_rng(random_state).standard_exponential(shape)
         return time_of_hazard(self._law, hazard)
 
+    @documented("tuple: The two ends.")
     def support(self) -> tuple[Any, float]:
         """The ends of the range of lifetimes."""
         return self.params["threshold"] if "threshold_ratio" in self._law.shapes else 0.0, np.inf

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..docstrings import documented, documented_methods
 from ..messages import unknown
 from .backend import Array
 from .causes import cumulative_incidence, without_cause
@@ -20,6 +21,7 @@ from .properties import (
 from .properties.arguments import ages, numbers, positive, reals, whole_numbers
 
 
+@documented_methods("float or ndarray: The arguments and the parameters broadcast together.")
 class Law(BasicLaw):
     """A lifetime law with its parameters set: ``Law("TR", alpha=1, lam=0.7)``.
 
@@ -53,11 +55,16 @@ class Law(BasicLaw):
         """The third standardized moment."""
         return moments.Centred(self._law, 3.0).standardized("skewness")
 
+    @documented("float or ndarray", excess="bool: Whether to take off 3.")
     @numeric
     def kurtosis(self, *, excess: bool = True) -> Array:
         """The fourth standardized moment, less the normal law's 3 unless ``excess`` is false."""
         return moments.Centred(self._law, 4.0).standardized("kurtosis") - (3 if excess else 0)
 
+    @documented(
+        "tuple: One value for each letter, or that value alone.",
+        moments="str: Any of the letters m, v, s and k.",
+    )
     def stats(self, moments: str = "mv") -> Array:
         """Any of mean, variance, skewness and excess kurtosis, in that order: ``"mvsk"``."""
         methods = {"m": self.mean, "v": self.var, "s": self.skewness, "k": self.kurtosis}
@@ -66,6 +73,7 @@ class Law(BasicLaw):
         values = tuple(method() for letter, method in methods.items() if letter in moments)
         return values if len(values) > 1 else values[0]
 
+    @documented("float or ndarray", kind='{"raw", "central", "standardized"}: Which moment.')
     @numeric
     def moment(self, order: ArrayLike, *, kind: str = "raw") -> Array:
         """A ``"raw"`` moment of any real order, or a ``"central"`` or ``"standardized"`` one."""
@@ -76,6 +84,7 @@ class Law(BasicLaw):
         centred = moments.Centred(self._law, whole_numbers("order", order, least=0))
         return centred.central() if kind == "central" else centred.standardized()
 
+    @documented("float or ndarray", standardize="bool: Whether to give those ratios.")
     @numeric
     def lmoment(self, order: ArrayLike, *, standardize: bool = True) -> Array:
         """An L-moment. As in SciPy, orders from 3 are divided by the second by default."""
@@ -103,6 +112,7 @@ class Law(BasicLaw):
         order = reals("order", order, least=0)
         return partial.distance_moment("mean past lifetime", self._law, ages(x), order, -1)
 
+    @documented("float or ndarray", about='{"mean", "median"}: The centre.')
     @numeric
     def mean_deviation(self, *, about: str = "mean") -> Array:
         """The mean absolute distance from the ``"mean"`` or the ``"median"``."""
@@ -125,6 +135,7 @@ class Law(BasicLaw):
         """Where the density is highest: 0 if it is unbounded there, the higher of two peaks."""
         return shape.mode(self._law)
 
+    @documented("str or ndarray of str")
     @numeric
     def hazard_shape(self) -> Array:
         """``"constant"``, ``"increasing"``, ``"decreasing"``, ``"bathtub"`` or ``"unimodal"``.
@@ -168,16 +179,23 @@ class Law(BasicLaw):
         """For competing modes: the probability of failing by ``x``, and by this ``cause``."""
         return cumulative_incidence(self._law, ages(x, endless=True), cause)
 
+    @documented("Law")
     @numeric
     def without(self, cause: str) -> "Law":
         """For competing modes: the law if this ``cause`` were designed out."""
         return freeze(without_cause(self._law, cause))
 
+    @documented("Law", rank="int: From 1 to ``n``.")
     def order_statistic(self, rank: ArrayLike, n: ArrayLike) -> "Law":
         """The law of the ``rank``-th smallest of ``n`` lifetimes: 1 is the first to fail."""
         rank, n = whole_numbers("rank", rank), whole_numbers("n", n)
         return freeze(order_statistics.order_statistic(self._law, rank, n))
 
+    @documented(
+        "float or ndarray",
+        y="float or array-like: The later one's ages.",
+        ranks="tuple of int: The two ranks, the lower first.",
+    )
     @numeric
     def joint_order_pdf(
         self, x: ArrayLike, y: ArrayLike, *, ranks: tuple[ArrayLike, ArrayLike], n: ArrayLike

@@ -10,12 +10,13 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from ..data.lifetimes import Lifetimes
+from ..docstrings import documented
 from ..laws.backend import Array
 from ..laws.law import Law
 from ..messages import unknown
 from ..model.functions import label_of
 from .curves import draw_band
-from .sources import Model, Observed
+from .sources import Drawable, Model, Observed
 from .style import BLUE, COLOURS, GREY, INK, MARKERS, axes, label_log_axis, legend, plain, with_unit
 
 _PAPERS = {
@@ -36,7 +37,8 @@ def _against_diagonal(ax: Axes | None, fitted: Array, observed: Array, model: Mo
     return ax
 
 
-def plot_qq(source: Any, *, ax: Axes | None = None) -> Axes:
+@documented("matplotlib.axes.Axes")
+def plot_qq(source: Drawable, *, ax: Axes | None = None) -> Axes:
     """Each failure time against the fitted quantile at its Kaplan-Meier or Turnbull position."""
     model = Model(source)
     times, shares = Observed.of(model.data, model).points()
@@ -47,7 +49,8 @@ def plot_qq(source: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_pp(source: Any, *, ax: Axes | None = None) -> Axes:
+@documented("matplotlib.axes.Axes")
+def plot_pp(source: Drawable, *, ax: Axes | None = None) -> Axes:
     """The share failed by each failure time, observed against fitted."""
     model = Model(source)
     times, shares = Observed.of(model.data, model).points()
@@ -73,8 +76,13 @@ def by_level(model: Model) -> dict[str, Model]:
     }
 
 
+@documented(
+    "matplotlib.axes.Axes",
+    paper='{"weibull", "lognormal"}: The scale.',
+    b_life="float, optional: A percentage, whose life and interval the plot then reaches and marks.",
+)
 def plot_probability(
-    source: Any,
+    source: Drawable,
     *,
     paper: str = "weibull",
     level: float = 0.95,

@@ -6,12 +6,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..bayes.result import Fit, fitted_of
+from ..docstrings import documented
 from ..laws.backend import Array
 from ..laws.law import Law
 from ..messages import check_whole
 from . import thinning
-from .sources import Model, Observed, short_name
+from .sources import Drawable, Model, Observed, short_name
 from .style import BLUE, GREY, INK, axes, legend, with_unit
+
+_MOST_STEPS = 5000
 
 
 def draw_band(ax: Axes, x: Array, band: Array, label: str, level: float) -> None:
@@ -37,7 +40,8 @@ def _against_time(
     return model, ax
 
 
-def plot_survival(source: Any, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+@documented("matplotlib.axes.Axes")
+def plot_survival(source: Drawable, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """Reliability with its credible band, over Kaplan-Meier (Turnbull for interval data).
 
     ``source`` is a Fit, Comparison or Posterior; an Estimate gives the curve without a band.
@@ -65,8 +69,9 @@ def plot_survival(source: Any, *, level: float = 0.95, ax: Axes | None = None) -
     return ax
 
 
+@documented("matplotlib.axes.Axes", bins='int, array-like or "auto": As in ``numpy.histogram``.')
 def plot_density(
-    source: Any, *, bins: Any = "auto", level: float = 0.95, ax: Axes | None = None
+    source: Drawable, *, bins: Any = "auto", level: float = 0.95, ax: Axes | None = None
 ) -> Axes:
     """The density over a histogram, whose bars share out censored units as Kaplan-Meier does."""
     model, ax = _against_time(source, Law.pdf, "Density", level, ax)
@@ -94,13 +99,15 @@ def plot_density(
     return ax
 
 
-def plot_hazard(source: Any, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+@documented("matplotlib.axes.Axes")
+def plot_hazard(source: Drawable, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """The failure rate of the survivors, with its credible band."""
     _, ax = _against_time(source, Law.hazard, "Hazard", level, ax)
     legend(ax)
     return ax
 
 
+@documented("matplotlib.axes.Axes", prior="bool: Whether to draw the prior's replicates.")
 def plot_predictive(
     fit: Fit,
     *,
@@ -117,7 +124,9 @@ def plot_predictive(
         label = None if i else f"{kind} replicates of {short_name(fit.family)}"
         ax.plot(*path, color=BLUE, alpha=0.25, lw=0.7, label=label)
     observed = Observed.of(fit.data)
-    ax.plot(*observed.survival_path(), color=INK, lw=1.8, label=f"Data ({observed.label})")
+    ax.plot(
+        *observed.survival_path(_MOST_STEPS), color=INK, lw=1.8, label=f"Data ({observed.label})"
+    )
     ax.set(
         xlabel=with_unit("Lifetime", fit),
         ylabel="Share surviving",

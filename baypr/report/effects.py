@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from ..bayes.prediction.questions import Questions
 from ..bayes.result import Fit, fitted_of
 from ..data.covariates import is_text
+from ..docstrings import documented
 from ..frequentist.result import Estimate
 from ..levels import Level
 from ..messages import collected, unknown
@@ -19,7 +21,7 @@ from .style import BLUE, GREY, INK, VERMILION, axes, label_log_axis, legend, pla
 
 
 def plot_life_stress(
-    source: Any,
+    source: Questions | Estimate,
     stress: str | None = None,
     use: float | None = None,
     *,
@@ -98,6 +100,7 @@ def plot_life_stress(
     return ax
 
 
+@documented("matplotlib.axes.Axes", source="Fit or Estimate: A regression.")
 def plot_coefficients(
     source: Fit | Estimate, *, level: float = 0.95, ax: Axes | None = None
 ) -> Axes:

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 
 from ..bayes.comparison import Comparison
 from ..bayes.result import fitted_of
-from ..laws.catalogue import as_family
+from ..docstrings import documented
+from ..laws.catalogue import FamilyLike, as_family
 from ..laws.composite import Composite
 from ..laws.family import Family
 from ..laws.law import Law
@@ -20,6 +21,7 @@ from .style import BLUE, GREY, MARKERS, VERMILION, axes, legend, line_styles, pl
 _CURVES = {"pdf": "Density", "cdf": "Share failed", "sf": "Reliability", "hazard": "Hazard"}
 
 
+@documented("matplotlib.axes.Axes", comparison="Comparison: The ranking.")
 def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     """Each family's shortfall in ELPD from the best, with two standard errors either side."""
     table = comparison.table.loc[list(comparison.fits)]
@@ -51,6 +53,14 @@ def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@documented(
+    "matplotlib.axes.Axes or ndarray of them",
+    study="Simulation: The study.",
+    parameter="str, optional: Whose estimates to draw.",
+    statistics="str or list of str: Columns of its table.",
+    law="int: Which of its laws.",
+    censoring="int: Which of its schemes.",
+)
 def plot_study(
     study: Simulation,
     parameter: str | None = None,
@@ -120,8 +130,13 @@ def _telling_shapes(family: Family, name: str, several: bool) -> list[float]:
     return [0.4, 3.0] if several else [0.3, 0.6, 1.0, 2.0, 5.0]
 
 
+@documented(
+    "matplotlib.axes.Axes",
+    curve='{"pdf", "cdf", "sf", "hazard"}: What to draw.',
+    parameters="float or list: Each parameter's values.",
+)
 def plot_family(
-    family: Any, curve: str = "pdf", *, ax: Axes | None = None, **parameters: Any
+    family: FamilyLike, curve: str = "pdf", *, ax: Axes | None = None, **parameters: Any
 ) -> Axes:
     """A family's ``pdf``, ``cdf``, ``sf`` or ``hazard`` for each combination of the parameters.
 

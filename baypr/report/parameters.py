@@ -9,6 +9,7 @@ from scipy import special
 
 from ..bayes.compat import kernel_density
 from ..bayes.result import Fit, fitted_of
+from ..docstrings import documented
 from ..frequentist.optimum import Optimum
 from ..frequentist.result import Estimate, optimum_of
 from ..frequentist.uncertainty.profile import deviance
@@ -49,6 +50,11 @@ def _smoothing(draws: Array, peaks: Array) -> float:
     return float(np.clip(2 * from_nearest.mean() / np.abs(draws - draws.mean()).mean(), 0.25, 1))
 
 
+@documented(
+    "matplotlib.axes.Axes or ndarray of them",
+    parameters="str or list of str, optional: By default all.",
+    methods="list of str: The estimates to mark.",
+)
 def plot_posterior(
     fit: Fit,
     parameters: str | Sequence[str] | None = None,
@@ -101,6 +107,11 @@ def _grid(target: Target, ends: Array, size: int) -> Array:
     return special.logit(np.linspace(low, high, size)).clip(*target.limits)
 
 
+@documented(
+    "matplotlib.axes.Axes",
+    x="str, optional: The parameter across.",
+    y="str, optional: The parameter up.",
+)
 def plot_joint(
     fit: Fit, x: str | None = None, y: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
@@ -181,6 +192,11 @@ def _contours(ax: Axes, fit: Fit, mle: Optimum, *names: str) -> None:
     ax.plot([], [], color=INK, lw=0.9, label="Likelihood")
 
 
+@documented(
+    "matplotlib.axes.Axes",
+    source="Estimate or Fit: By ``mle`` or ``mps``.",
+    parameter="str: A free parameter, or ``median``.",
+)
 @numeric
 def plot_profile(
     source: Estimate | Fit, parameter: str, *, level: float = 0.95, ax: Axes | None = None

@@ -9,12 +9,18 @@ from scipy import special
 from ..bayes.checks.predictive import pit
 from ..bayes.result import Fit, fitted_of
 from ..data.covariates import is_text
+from ..docstrings import documented
 from ..frequentist.result import Estimate, optimum_of
 from ..messages import unknown
 from ..model.functions import label_of
 from .style import BLUE, GREY, INK, axes, legend, plain, with_unit
 
 
+@documented(
+    "matplotlib.axes.Axes",
+    source="Fit or Estimate: The model.",
+    against="str, optional: A covariate.",
+)
 def plot_residuals(
     source: Fit | Estimate,
     against: str | None = None,

@@ -20,6 +20,9 @@ from ..messages import check_level
 from ..model.coefficients import Coefficients
 from ..model.regression import Regression
 
+Drawable = Questions | Asked
+"""A Fit, Comparison, Posterior or Estimate, or one of them at some conditions."""
+
 
 def short_name(family: str) -> str:
     """A composite's whole name would not fit in a legend."""
@@ -120,11 +123,17 @@ class Observed:
     def before(self) -> Array:
         return np.r_[self.baseline, self.cdf[:-1]][: len(self.cdf)]
 
-    def survival_path(self) -> tuple[Array, Array]:
+    def survival_path(self, most: int | None = None) -> tuple[Array, Array]:
         """Level between windows, and straight across each, where the data do not say more."""
         times = np.r_[self.entry, np.c_[self.start, self.end].ravel(), self.last_seen]
         cdf = np.r_[self.baseline, np.c_[self.before, self.cdf].ravel()]
-        return times, 1 - np.r_[cdf, cdf[-1]]
+        survival = 1 - np.r_[cdf, cdf[-1]]
+        if most is None or len(times) < 2 * most:
+            return times, survival
+        kept = np.r_[
+            : most // 4, most // 4 : -most // 4 + len(times) : len(times) // most, -most // 4 : 0
+        ]
+        return times[kept], survival[kept]
 
     def _known_cdf(self) -> tuple[Array, Array]:
         exact = self.end - self.start <= 1e-9 * self.end

@@ -12,6 +12,7 @@ import pandas as pd
 from ..bayes.compat import load_arviz
 from ..data.schemes import Scheme
 from ..display import Shown, progress
+from ..docstrings import documented
 from ..laws.backend import Array
 from ..laws.law import Law
 from ..messages import check_level, check_whole, counted, warn_each
@@ -72,6 +73,7 @@ class Simulation(Shown):
         ]
 
 
+@documented("Simulation: Its ``table`` has the bias and error of each method.")
 def simulate(
     law: Law | Sequence[Law],
     n: int | Sequence[int],
@@ -115,6 +117,7 @@ def simulate(
         A folder that keeps finished work. The same call resumes from it.
     chunk_size : int, optional
         Replicates in one task, rounded up to whole batches. By default one batch, at most 500.
+    progressbar : bool
 
     Examples
     --------

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ...docstrings import documented_methods
 from ...laws.backend import Array
 from ...laws.causes import check_cause, cumulative_incidence
 from ...laws.family import LogTimeLaw
@@ -14,6 +15,9 @@ from .answers import PROBABILITY, Answer
 from .source import Source, checked_rows, for_each_condition
 
 
+@documented_methods(
+    "Answer: Its ``table`` has the median, mean, interval and MLE, and ``draws`` the posterior."
+)
 class ModeQuestions(Source):
     def _causes(self) -> tuple[str, ...]:
         families = [each.law.family for each in self._laws()]

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...data.lifetimes import as_lifetimes
+from ...data.lifetimes import DataLike, as_lifetimes
 from ...laws.backend import NUMPY, Array
-from ...laws.catalogue import as_family
+from ...laws.catalogue import FamilyLike, as_family
 from ...laws.composite import Composite
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import checked, numeric
@@ -34,7 +34,9 @@ class Posterior(Questions):
         ``median=np.exp(post["a"] + post["b"] * use_stress)``.
     """
 
-    def __init__(self, family: Any, idata: Any, data: Any = None, **parameters: Any) -> None:
+    def __init__(
+        self, family: FamilyLike, idata: Any, data: DataLike | None = None, **parameters: Any
+    ) -> None:
         self._family = family = as_family(family)
         self.family, self.idata = family.alias, idata
         self.data = None if data is None else as_lifetimes(data)

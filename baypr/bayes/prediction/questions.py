@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...data.lifetimes import Lifetimes
+from ...docstrings import documented, documented_methods
 from ...laws.backend import Array
 from ...laws.causes import without_cause
 from ...laws.family import LogTimeLaw
@@ -45,12 +46,16 @@ def _mean(law: LogTimeLaw) -> Array:
     return freeze(law).mean()
 
 
+@documented_methods(
+    "Answer: Its ``table`` has the median, mean, interval and MLE, and ``draws`` the posterior."
+)
 class Questions(ModeQuestions):
     """Each method gives an :class:`Answer`, with an equal-tailed interval at ``level``.
 
     ``one_sided="lower"`` or ``"upper"`` gives that bound at ``level`` instead.
     """
 
+    @documented("At: It answers every question that a fit does.")
     def at(self, table: Any = None, /, **conditions: Any) -> "At":
         """This regression at some conditions, ready for every question.
 
@@ -143,7 +148,15 @@ class Questions(ModeQuestions):
     def b_life(
         self, percent: ArrayLike = 10, level: float = 0.95, *, one_sided: str | None = None
     ) -> Answer:
-        """The time by which each ``percent`` fails: B10 life by default."""
+        """The time by which each ``percent`` fails: B10 life by default.
+
+        Examples
+        --------
+        >>> import baypr as bp
+        >>> fit = bp.fit("Weibull", bp.datasets.load("fans"), sampler="integration", random_seed=1)
+        >>> float(fit.b_life(10).table["mle"].round().iloc[0])
+        3137.0
+        """
         rows, sides = checked_rows("percent", percent, 100), Level(level, one_sided)
         heading = "B-life: the time by which this percentage fails"
         return self._answer("b_life", heading, rows, _at(Law.ppf, rows / 100), sides)
@@ -153,6 +166,7 @@ class Questions(ModeQuestions):
         """The mean time to failure."""
         return self._answer("mean_life", "Mean life", None, _mean, Level(level, one_sided))
 
+    @documented("object: It answers every question that a fit does.")
     def without(self, cause: str) -> "Questions":
         """For competing modes: the same questions, if this ``cause`` were designed out."""
         change = numeric(partial(without_cause, cause=cause))
@@ -165,6 +179,12 @@ class Questions(ModeQuestions):
             cause,
         )
 
+    @documented(
+        "Answer",
+        what="str or callable: The name of a method of ``Law``, or a function of a law.",
+        at="array-like, optional: Its first argument.",
+        options="object: Its other arguments.",
+    )
     @for_each_condition
     def quantity(
         self,
@@ -201,6 +221,11 @@ class Questions(ModeQuestions):
         heading = name.replace("_", " ").capitalize()
         return self._answer(name, heading, rows, of, Level(level, one_sided), extremes)
 
+    @documented(
+        "Answer",
+        age="float or array-like: The ages reached.",
+        kind='{"mean", "median", "predictive"}: Whose remaining life.',
+    )
     @for_each_condition
     def remaining_life(
         self,
@@ -249,6 +274,11 @@ class Questions(ModeQuestions):
             some_never_fail(components),
         )
 
+    @documented(
+        "Answer: Its ``mle`` is the expected number.",
+        period="float or array-like: Further times.",
+        by='str, optional: A covariate, such as ``"lot"``, for each value of which to count.',
+    )
     @for_each_condition
     def expected_failures(
         self,

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...docstrings import documented
 from ...laws.frozen import unfreeze
 from ...laws.law import Law, freeze
 from ...laws.properties.stress_strength import stress_strength as between_laws
@@ -15,6 +16,11 @@ if TYPE_CHECKING:
     from .answers import Answer, Component
 
 
+@documented(
+    "float, ndarray or Answer: An ``Answer`` if either side is a posterior.",
+    strength="Law, Fit, Comparison or Posterior: What the units can bear.",
+    stress="Law, Fit, Comparison or Posterior: What they meet.",
+)
 def stress_strength(
     strength: Any, stress: Any, level: float = 0.95, *, one_sided: str | None = None
 ) -> Any:

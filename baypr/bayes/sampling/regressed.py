@@ -235,10 +235,12 @@ class Regressed(Density):
             columns = (*design[:, rows], self.linear.count[rows], *times)
             return Sum(term, *(each[None] for each in columns))
 
-        causes = [
-            ((kind, cause), *rest) for kind, cause, *rest in terms.causes if self.family.causes
-        ]
-        return {part[0]: by_row(*part) for part in (*terms.parts, *causes)}
+        sums: dict[Any, Sum] = {
+            kind: by_row(kind, rows, times) for kind, rows, times in terms.parts
+        }
+        for kind, cause, rows, times in terms.causes if self.family.causes else ():
+            sums[kind, cause] = by_row((kind, cause), rows, times)
+        return sums
 
     def _mapped(self, u: Array) -> tuple[Coefficients, Array]:
         values, log_prior = self._at(NUMPY, u, with_priors=True)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...display import Shown
+from ...docstrings import documented
 from ...messages import warn_each
 from ..backend import Array
 from ..baselines import OVERFLOWED
@@ -119,6 +120,11 @@ def _verdict(evidence: Evidence | None) -> str:
     return "neither" if len(evidence) > 1 else next(iter(evidence), "equal")
 
 
+@documented(
+    "StochasticOrder: A verdict for each order.",
+    a="Law: The first law.",
+    b="Law: The law that it is compared with.",
+)
 @numeric
 def stochastic_order(a: Law, b: Law) -> StochasticOrder:
     """Check the usual, hazard rate, mean residual life and likelihood ratio orders.
