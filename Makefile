@@ -2,11 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint notebooks
+.PHONY: demo test lint notebooks docs
 
 demo: $(VENV)/.installed
-	$(BIN)/baypr analyze fans --family TR --families Weibull,Exponential --seed 1
-	$(BIN)/baypr analyze fibres_10mm --family TIIHLR --seed 1 --report report.html
+	$(BIN)/baypr analyze fibres_10mm --family TIIHLR --seed 1
+	$(BIN)/baypr analyze device_g --seed 1 --report report.html
 
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist loadfile
@@ -20,6 +20,9 @@ lint: $(VENV)/.installed-lint
 # Add NOTEBOOKS=--inplace to store the new outputs.
 notebooks: $(VENV)/.installed-notebooks
 	PATH="$(abspath $(BIN)):$$PATH" jupyter execute $(NOTEBOOKS) examples/*.ipynb
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/docs
 
 $(VENV)/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "baypr needs Python 3.11 or later: try make PYTHON=python3.12")'

@@ -272,7 +272,7 @@ class Conclusion:
         if found.modes is not None and found.has_modes and found.modes.pooled:
             sentences.append(
                 "'the rarer modes' pools "
-                f"{listed(found.modes.pooled[:10])}{' and others' * (len(found.modes.pooled) > 10)}."
+                f"{counted(len(found.modes.pooled), 'mode')}, such as {found.modes.pooled[0]!r}."
             )
         if found.ever_fail is not None:
             sentences.append(

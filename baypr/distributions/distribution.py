@@ -55,6 +55,13 @@ def _signed(method: Callable[..., Any], family: Family, options: bool) -> Any:
                 *[Parameter("kwargs", Parameter.VAR_KEYWORD)] * options,
             ]
         )
+        ranges = {k: f"tensor or number: ``{v.describe(k)}``." for k, v in family.domains.items()}
+        ranges |= dict.fromkeys(
+            family.scale_names[1:], f"tensor or number: In place of ``{family.scale.name}``."
+        )
+        signed.__doc__ = (method.__doc__ or "").partition("\n")[0]
+        rest = "object: PyMC's options, such as ``shape``."
+        documented("TensorVariable" if options else "Law", **ranges | {"kwargs": rest})(signed)
     return classmethod(signed)
 
 

@@ -104,12 +104,12 @@ def estimate_all(
     The note holds the method's warnings, or the reason why it cannot be used.
     """
     data = as_lifetimes(data)
-    family, fixed = specify(as_family(family), formula, data, fixed)
+    model, fixed = specify(as_family(family), formula, data, fixed)
     rows: dict[str, dict[str, Any]] = {}
     chosen = [methods] if isinstance(methods, str) else methods or METHODS
     for method in [as_method(name).name for name in chosen]:
         try:
-            result = quiet_estimate(family, data, method, fixed)
+            result = quiet_estimate(model, data, method, fixed)
         except ValueError as refusal:
             rows[method] = {"note": str(refusal)}
             continue
@@ -117,5 +117,5 @@ def estimate_all(
         rows[method] = {**result.params, "loglik": result.loglik, "ks": ks, "note": note}
     if noted := [method for method, row in rows.items() if row["note"]]:
         warn_each([f"Read the note column for {', '.join(noted)}."])
-    columns = [*family.names, "loglik", "ks", "note"]
+    columns = [*model.names, "loglik", "ks", "note"]
     return pd.DataFrame(rows.values(), pd.Index(rows, name="method"), columns)

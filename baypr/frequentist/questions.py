@@ -24,6 +24,7 @@ from .uncertainty.targets import Mean, Quantile, Survival, Target
 class Asked:
     """Each method gives a table of ``estimate``, ``lower`` and ``upper``."""
 
+    data: Any
     _optimum: Optimum
     _conditions: Conditions | None = None
 

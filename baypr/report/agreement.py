@@ -9,6 +9,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from scipy import special
 
+from ..bayes.prediction.answers import Answer
 from ..data.lifetimes import Lifetimes
 from ..docstrings import documented
 from ..laws.backend import Array
@@ -79,7 +80,7 @@ def by_level(model: Model) -> dict[str, Model]:
 @documented(
     "matplotlib.axes.Axes",
     paper='{"weibull", "lognormal"}: The scale.',
-    b_life="float, optional: A percentage, whose life and interval the plot then reaches and marks.",
+    b_life="float, optional: A percentage, whose life the plot then reaches and marks.",
 )
 def plot_probability(
     source: Drawable,
@@ -100,7 +101,7 @@ def plot_probability(
         raise ValueError("The data have no failure times to plot. Use plot_survival.")
     if b_life is not None:
         answer = source.b_life(b_life, level)
-        row = getattr(answer, "table", answer).iloc[0]
+        row = (answer.table if isinstance(answer, Answer) else answer).iloc[0]
         mark = b_life, row.iloc[0], row["lower"], row["upper"]
     (ax,) = axes(ax)
     draw_probability(ax, by_level(model), paper, level, mark, model.data)

@@ -66,7 +66,7 @@ def plot_life_stress(
         stress in v.design.levels for r in model.regressions for v in r.predictors.values()
     ):
         grid = np.unique(ends)
-    there = source.at({**at, stress: grid})
+    there: Any = source.at({**at, stress: grid})
     with collected():
         if isinstance(source, Estimate):
             band = there.b_life(percent, level, "wald").to_numpy().T

@@ -14,6 +14,7 @@ from ...messages import listed
 
 if TYPE_CHECKING:
     from .answers import Answer, Component
+    from .questions import Questions
 
 
 @documented(
@@ -22,7 +23,11 @@ if TYPE_CHECKING:
     stress="Law, Fit, Comparison or Posterior: What they meet.",
 )
 def stress_strength(
-    strength: Any, stress: Any, level: float = 0.95, *, one_sided: str | None = None
+    strength: "Law | Questions",
+    stress: "Law | Questions",
+    level: float = 0.95,
+    *,
+    one_sided: str | None = None,
 ) -> Any:
     """The probability that a draw of ``strength`` exceeds an independent draw of ``stress``.
 

@@ -238,8 +238,8 @@ class Regressed(Density):
         sums: dict[Any, Sum] = {
             kind: by_row(kind, rows, times) for kind, rows, times in terms.parts
         }
-        for kind, cause, rows, times in terms.causes if self.family.causes else ():
-            sums[kind, cause] = by_row((kind, cause), rows, times)
+        for kind, cause, chosen, times in terms.causes if self.family.causes else ():
+            sums[kind, cause] = by_row((kind, cause), chosen, times)
         return sums
 
     def _mapped(self, u: Array) -> tuple[Coefficients, Array]:
