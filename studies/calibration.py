@@ -80,7 +80,7 @@ def main() -> None:
             found, covered = pvalues(table), (table - 0.5).abs().le(0.475).mean().drop("loglik")
             coverage = ", ".join(f"{key} {share:.1%}" for key, share in covered.items())
             print(
-                f"| {name} | {scheme} | {found.min():.3f} of {len(found)} | {coverage} |",
+                f"| {name} | {scheme} | {found.min():.3f} | {coverage} |",
                 flush=True,
             )
 

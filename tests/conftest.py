@@ -27,3 +27,15 @@ def no_compiler():
 
     with pytensor.config.change_flags(mode=REWRITTEN):
         yield
+
+
+def pytest_collection_modifyitems(items):
+    """The files that compile most go first, so that no core is left alone with one at the end."""
+    slow = (
+        "test_models.py",
+        "test_sample.py",
+        "test_docs.py",
+        "test_new_families.py",
+        "test_likelihood.py",
+    )
+    items.sort(key=lambda item: item.path.name not in slow)

@@ -6,7 +6,8 @@ log-time.
 
 import math
 from collections.abc import Callable, Mapping
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from ..laws.causes import check_cause, log_chance_of_cause
 from ..laws.family import Family, LogTimeLaw
 from ..laws.frozen import numeric
 from ..laws.tails import log_between
-from .sums import BLOCK, Sum, Term
+from .sums import BLOCK, Sum
 
 _TRUNCATIONS = ("late", "early", "within")
 _LEAST_LOG_CHANCE_OF_BEING_SEEN = -1e9
@@ -99,10 +100,16 @@ def unit_log_likelihoods(law: LogTimeLaw, data: Lifetimes) -> Array:
     return total.reshape(*np.shape(law.log_scale), -1)
 
 
-@cache
-def weighted_term(kind: str | tuple[str, str]) -> Term:
-    term = partial(cause_term, *kind) if isinstance(kind, tuple) else partial(log_term, kind)
-    return lambda law, weight, *times: weight * term(law, *times)
+@dataclass(frozen=True)
+class Weighted:
+    """The term of one kind of row, or of a kind and a cause, times the row's units."""
+
+    kind: Any
+
+    def __call__(self, law: LogTimeLaw, weight: Array, *times: Array) -> Array:
+        if isinstance(self.kind, str):
+            return weight * log_term(self.kind, law, *times)
+        return weight * cause_term(self.kind[0], self.kind[1], law, *times)
 
 
 class Summed:
@@ -111,7 +118,7 @@ class Summed:
     def __init__(self, groups: Mapping[Any, Group]) -> None:
         self.sums = {
             kind: Sum(
-                weighted_term(kind), group.weight, group.at, *[group.end] * (group.end is not None)
+                Weighted(kind), group.weight, group.at, *[group.end] * (group.end is not None)
             )
             for kind, group in groups.items()
         }

@@ -89,6 +89,9 @@ class Sum:
         self.term, self.columns, self.rows = term, columns, columns[0].shape[1]
         self._packed: Array = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_packed": None}
+
     @property
     def group(self) -> tuple[Array, int]:
         if self._packed is None:

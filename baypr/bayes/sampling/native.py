@@ -4,7 +4,7 @@ It is recorded from the lines that the integration runs, and is ready in a fract
 PyTensor takes.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import fields
 from functools import partial
 from itertools import count
@@ -20,7 +20,7 @@ from ...compiled.expressions import TRACED, column, parameter, symbol, total
 from ...compiled.gradients import gradient
 from ...compiled.kernel import Bound, Kernel, attempt
 from ...laws.backend import Array
-from ...model.sums import is_built_in
+from ...model.sums import Sum, is_built_in
 from ...versions import at_least
 from ..priors.prior import CLOSED_FORMS
 from .density import Density
@@ -29,7 +29,7 @@ _MOST_COORDINATES, _MOST_KEPT = 80, 128
 _KERNELS: dict[Hashable, Kernel | None] = {}
 
 
-def _build(density: Density) -> Kernel:
+def _build(density: Density, sums: Sequence[Sum]) -> Kernel:
     places = count()
 
     def symbols(shape: tuple[int, ...]) -> Array:
@@ -40,8 +40,8 @@ def _build(density: Density) -> Kernel:
     traced = density.with_numbers({k: symbols(np.shape(v)) for k, v in density.numbers.items()})
     law, value = traced.law_and_log_prior(TRACED, u)
     value = value + parameter(next(places))
-    widths = [len(each.columns) for each in density.sums.values()]
-    for group, each in enumerate(density.sums.values()):
+    widths = [len(each.columns) for each in sums]
+    for group, each in enumerate(sums):
         columns = (column(group, i) for i in range(widths[group]))
         value = value + total(each.term(law, *columns), group)
     return Kernel([value, *gradient(symbol(value), list(u))], widths)
@@ -52,16 +52,17 @@ def log_density_maker(density: Density) -> Callable[[], Bound] | None:
     closed = all(type(prior) in CLOSED_FORMS.values() for prior in density.priors.values())
     if not (closed and is_built_in(density.family)) or density.dimension > _MOST_COORDINATES:
         return None
-    key = density.key, tuple(density.sums)
+    sums = density.sums
+    key = density.key, tuple(sums)
     if key not in _KERNELS:
         if len(_KERNELS) >= _MOST_KEPT:
             _KERNELS.clear()
-        _KERNELS[key] = attempt(lambda: _build(density))
+        _KERNELS[key] = attempt(lambda: _build(density, list(sums.values())))
     if (kernel := _KERNELS.get(key)) is None:
         return None
     held = [*map(np.ravel, density.numbers.values()), [density.constant]]
     numbers = np.concatenate([np.zeros(density.dimension), *held])
-    return partial(kernel.at_one_point, numbers, *(each.group for each in density.sums.values()))
+    return partial(kernel.at_one_point, numbers, *(each.group for each in sums.values()))
 
 
 def model_from(make: Callable[[], Bound], start: Array) -> Any:

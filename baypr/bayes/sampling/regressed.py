@@ -25,7 +25,7 @@ from ...laws.frozen import numeric
 from ...laws.tails import from_cdf
 from ...model.coefficients import NEW_GROUP, Coefficients
 from ...model.coordinates import constrain, unconstrain
-from ...model.likelihood import weighted_term
+from ...model.likelihood import Weighted
 from ...model.linear import Linear
 from ...model.regression import RESERVED, Regression, variable_name
 from ...model.sums import Sum
@@ -216,7 +216,7 @@ class Regressed(Density):
 
         return of_row, log_prior
 
-    @cached_property
+    @property
     def sums(self) -> dict[Any, Sum]:
         """Each level of a group has a column of its own."""
         blocks = []
@@ -230,7 +230,7 @@ class Regressed(Density):
 
         def by_row(kind: Any, rows: Array, times: list[Array]) -> Sum:
             def term(of_row: Any, *columns: Array) -> Array:
-                return weighted_term(kind)(of_row(columns[: len(design)]), *columns[len(design) :])
+                return Weighted(kind)(of_row(columns[: len(design)]), *columns[len(design) :])
 
             columns = (*design[:, rows], self.linear.count[rows], *times)
             return Sum(term, *(each[None] for each in columns))

@@ -16,7 +16,7 @@ from ...laws.catalogue import LOGLOGISTIC, LOGNORMAL, WEIBULL
 from ...laws.family import Family
 from ...laws.tails import FromLogs
 from ...model.coordinates import shape_coordinate
-from ...model.likelihood import summed, weighted_term
+from ...model.likelihood import Weighted, summed
 from .descent import Search
 from .newton import Minima
 from .objective import Objective
@@ -35,7 +35,7 @@ def _kernel(family: Family, kinds: tuple[str, ...]) -> Kernel | None:
         law = family.law_through(TRACED, shapes, origin + stride * place, FromLogs(TRACED, *anchor))
         widths = [2 + (kind == "window") for kind in kinds]
         terms = (
-            weighted_term(kind)(law, *(column(g, i) for i in range(widths[g])))
+            Weighted(kind)(law, *(column(g, i) for i in range(widths[g])))
             for g, kind in enumerate(kinds)
         )
         value = -sum(total(term, group) for group, term in enumerate(terms))
