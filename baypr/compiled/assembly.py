@@ -217,7 +217,7 @@ class _Writer:
             self.values[id(each)] = self._across_lanes(f"%{loop}.{i}")
 
     def _across_lanes(self, vector: str) -> str:
-        for gap in (4, 2, 1):
+        for gap in (2**k for k in range(LANES.bit_length() - 1)):
             partners = ", ".join(f"i32 {lane ^ gap}" for lane in range(LANES))
             swapped = self.put(
                 f"shufflevector {_V} {vector}, {_V} undef, <{LANES} x i32> <{partners}>"

@@ -28,42 +28,47 @@ def _rounded(x: Symbol, factor: float) -> Symbol:
     return _fma(x, factor, _ROUNDER) - _ROUNDER
 
 
-def _reduced(x: Symbol) -> tuple[Symbol, Symbol, Symbol]:
-    """``exp(x)`` as ``(1 + small)`` times two powers of 2, since one could overflow too soon."""
+def _reduced(x: Symbol) -> tuple[Symbol, Symbol]:
+    """``exp(x)`` as ``(1 + small) * 2 ** k``."""
     x = apply("min", apply("max", x, -746.0), 710.0)
     k = _rounded(x, 1 / math.log(2))
     r = _fma(k, -_LN2_LOW, _fma(k, -_LN2_HIGH, x))
-    small = _fma(r * r, _polynomial(r, [1 / math.factorial(n) for n in range(2, 14)]), r)
-    half = _rounded(k, 0.5)
-    return small, apply("power of 2", half), apply("power of 2", k - half)
+    return _fma(r * r, _polynomial(r, [1 / math.factorial(n) for n in range(2, 14)]), r), k
 
 
 def _exp(x: Symbol) -> Symbol:
-    small, first, second = _reduced(x)
-    return _fma(small, first, first) * second
+    small, k = _reduced(x)
+    # At the ends of the floats one power of 2 would overflow, or be no normal number.
+    first, second = (apply("power of 2", each) for each in (_rounded(k, 0.5), k - _rounded(k, 0.5)))
+    scale = apply("power of 2", k)
+    return apply(
+        "patch", abs(x) > 700.0, _fma(small, first, first) * second, _fma(small, scale, scale)
+    )
 
 
 def _expm1(x: Symbol) -> Symbol:
-    small, first, second = _reduced(x)
-    scale = first * second
-    return where(x > 40.0, _exp(x), _fma(small, scale, scale - 1))
+    small, k = _reduced(x)
+    scale = apply("power of 2", k)
+    return apply("patch", abs(x) > 700.0, _exp(x) - 1, _fma(small, scale, scale - 1))
+
+
+def _log_of_normal(x: Symbol, shift: float = 0.0) -> Symbol:
+    # Split at the root of a half, so that the series converges quickly on both sides of 1.
+    exponent, f = apply("exponent", x) + shift, apply("mantissa", x) - 1
+    s = f / (2 + f)
+    series = s * s * _polynomial(s * s, [2 / n for n in range(3, 23, 2)])
+    return _fma(exponent, _LN2_HIGH, f - _fma(s, f - series, exponent * -_LN2_LOW))
 
 
 def _log(x: Symbol) -> Symbol:
-    faint = x < _LEAST_NORMAL
-    # Split at the root of a half, so that the series converges quickly on both sides of 1.
-    lifted = where(faint, x * 2.0**54, x)
-    exponent = apply("exponent", lifted) - where(faint, 54.0, 0.0)
-    f = apply("mantissa", lifted) - 1
-    s = f / (2 + f)
-    series = s * s * _polynomial(s * s, [2 / n for n in range(3, 23, 2)])
-    value = _fma(exponent, _LN2_HIGH, f - _fma(s, f - series, -exponent * _LN2_LOW))
-    return where(x > 0.0, where(x < math.inf, value, x), where(x == 0.0, -math.inf, math.nan))
+    faint = where(x > 0.0, _log_of_normal(x * 2.0**54, -54.0), where(x == 0.0, -math.inf, math.nan))
+    unusual = (x < _LEAST_NORMAL) | (x - x != 0.0)
+    return apply("patch", unusual, where(x < 1.0, faint, x), _log_of_normal(x))
 
 
 def _log_with(rounded: Symbol, lost: Symbol) -> Symbol:
-    """The log of a number, and of the digits lost in rounding it."""
-    return _log(rounded) + where((rounded > 0.0) & (rounded < 1e17), lost / rounded, 0.0)
+    """The log of a number, and of the digits lost in rounding it, which matter only near 1."""
+    return _log(rounded) + where(abs(rounded - 1) < 1.0, lost * (2 - rounded), 0.0)
 
 
 def _log1p(x: Symbol) -> Symbol:

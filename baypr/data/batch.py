@@ -101,6 +101,8 @@ class Kinds:
         return tuple(kind for kind in KINDS if np.count_nonzero(getattr(self, kind)))
 
     def by_cause(self, data: Lifetimes | Samples) -> dict[tuple[str, str], Array]:
+        if data.cause is None:
+            return {}
         pairs = product(FAILURES, causes_in(data.cause))
         rows = {(kind, cause): getattr(self, kind) & (data.cause == cause) for kind, cause in pairs}
         return {key: chosen for key, chosen in rows.items() if chosen.any()}
@@ -231,15 +233,14 @@ class Batch:
         self.spread = np.where(spread > 1e-12, spread, 1.0)
         self.constant = (count * np.where(kinds.exact, kinds.log_width - middle, 0.0)).sum(axis=1)
         """What turns a likelihood of log-times into one of times."""
+        log_times = kinds.log_times(samples)
         self.groups = {
             kind: gather(getattr(kinds, kind), count, *(at - centre for at in times))
-            for kind, times in kinds.log_times(samples).items()
+            for kind, times in log_times.items()
         }
         """The kinds that are present."""
         self.causes = {
-            (kind, cause): gather(
-                rows, count, *(at - centre for at in kinds.log_times(samples)[kind])
-            )
+            (kind, cause): gather(rows, count, *(at - centre for at in log_times[kind]))
             for (kind, cause), rows in kinds.by_cause(samples).items()
         }
         """The failures of each kind whose cause is known, once more."""

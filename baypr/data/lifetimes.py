@@ -115,11 +115,16 @@ class Lifetimes:
         self.cause = as_causes(cause, self.event, beside=time)
 
     def _set(self, lower: Array, upper: Array, columns: dict[str, Array]) -> None:
-        count = check_counts("count", columns.get("count", np.ones(len(lower))))
+        count = (
+            check_counts("count", columns["count"])
+            if "count" in columns
+            else np.ones(len(lower), np.int64)
+        )
         entry = columns.get("entry", np.zeros(len(lower)))
         cutoff = columns.get("cutoff", np.full(len(lower), np.inf))
         check_rows(lower, upper, count, entry)
-        check_cutoff(lower, upper, entry, cutoff)
+        if "cutoff" in columns:
+            check_cutoff(lower, upper, entry, cutoff)
         self.__setstate__(dict(zip(COLUMNS, (lower, upper, count, entry, cutoff), strict=True)))
         censored = (count > 0) & (lower < upper)
         if (censored & self.event).any():

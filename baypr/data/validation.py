@@ -128,6 +128,8 @@ def refuse_shuffled_indexes(given: Mapping[str, Any]) -> None:
 
 
 def check_times(name: str, times: Array, open_ended: bool = False) -> None:
+    if times.size and times.min() >= 0 and (open_ended or times.max() < np.inf):
+        return
     running = "upper=inf" if name in ("lower", "upper") else "its age so far and event=False"
     advice = f"A unit still running takes {running}."
     if name == "lower":
@@ -174,6 +176,8 @@ def check_rows(lower: Array, upper: Array, count: Array, entry: Array) -> None:
         "Lifetimes.interval with lower=0 and upper=t; if it was dead on arrival, remove it.",
     )
     refuse(lower > upper, "lower is above upper", "Check that the columns are not swapped.")
+    if not np.count_nonzero(entry):
+        return
     check_times("entry", entry)
     gone = np.where(np.isinf(upper), (lower > 0) & (entry > lower), entry > upper)
     refuse(

@@ -21,6 +21,7 @@ from ..laws.frozen import numeric
 from ..laws.tails import log_between
 from .sums import BLOCK, Sum
 
+_FEWEST_AT_ONCE = 1000
 _TRUNCATIONS = ("late", "early", "within")
 _LEAST_LOG_CHANCE_OF_BEING_SEEN = -1e9
 
@@ -82,7 +83,10 @@ class Terms:
         """One unit's log-likelihood for each row, without ``constant``, after axes of ``shape``."""
         total = np.zeros((*shape, self.size))
         for kind, rows, times in self.parts:
-            total[..., rows] += log_term(kind, laws(rows), *times)
+            at_once = max(BLOCK // math.prod(shape), _FEWEST_AT_ONCE)
+            for part in (slice(i, i + at_once) for i in range(0, len(rows), at_once)):
+                own = rows[part]
+                total[..., own] += log_term(kind, laws(own), *(each[part] for each in times))
         for kind, cause, rows, times in self.causes:
             total[..., rows] += cause_term(kind, cause, laws(rows), *times)
         return total

@@ -49,8 +49,8 @@ class Linear:
         def laws(rows: Array) -> LogTimeLaw:
             if len(rows) == len(self.count):
                 return law
-            own = {k: v if v.shape[-1] == 1 else v[..., rows] for k, v in law.shapes.items()}
-            return LogTimeLaw(law.family, NUMPY, own, law.log_scale[..., rows])
+            own = {k: v if v.shape[-1] == 1 else v.take(rows, -1) for k, v in law.shapes.items()}
+            return LogTimeLaw(law.family, NUMPY, own, law.log_scale.take(rows, -1))
 
         return self.terms(laws, law.log_scale.shape[:-1])
 
@@ -69,6 +69,7 @@ class Linear:
             for name, part in self.regression.predictors.items()
         }
 
+    @cached_property
     def pilot(self) -> tuple[Array, float]:
         """Least squares on the recorded log-times: the scale's coefficients, and the spread
         left.
@@ -81,8 +82,8 @@ class Linear:
         # Where some never fail, the survivors say nothing of when the others do.
         weight = self.count * np.isfinite(middle) * (failed | (not regression.family.never_fails))
         middle, columns = np.where(weight > 0, middle, 0.0), self._whitened[regression.scale]
-        root = np.sqrt(weight)
-        found = np.linalg.lstsq(columns * root[:, None], middle * root)[0]
+        weighted = columns.T * weight
+        found = np.linalg.lstsq(weighted @ columns, weighted @ middle, rcond=1e-12)[0]
         misses = (middle - columns @ found) ** 2 + np.where(
             kinds.window, end - start, 0.0
         ) ** 2 / 12
@@ -147,8 +148,10 @@ class Linear:
         first, second = slopes(terms, m) / steps, bends(terms, m, m) / (steps * steps[:, None])
         columns = [np.ones((len(self.count), 1))] * len(scalars) + list(self._whitened.values())
         gradient = np.concatenate([first[a] @ columns[a] for a in range(m)], axis=-1)
-        hessian = [
-            [(columns[a].T * second[a, b][:, None]) @ columns[b] for b in range(m)]
-            for a in range(m)
-        ]
+        upper = {
+            (a, b): (columns[a].T * second[a, b][:, None]) @ columns[b]
+            for b in range(m)
+            for a in range(b + 1)
+        }
+        hessian = [[upper[a, b] if a <= b else upper[b, a].mT for b in range(m)] for a in range(m)]
         return terms[0].sum(axis=-1), gradient, np.block(hessian)

@@ -1,10 +1,12 @@
 """The work of a study: draw a block of samples, and fit each by every method."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import cloudpickle
 import numpy as np
 
 from ..data.batch import Samples
-from ..data.lifetimes import COLUMNS
 from ..data.replicates import run_test
 from ..frequentist.methods.catalogue import METHODS
 from ..frequentist.search.fitting import FAILED, FOUND, STATUSES, fit_each
@@ -32,11 +34,21 @@ def _stream(design: Design, block: Block, purpose: int, start: int) -> np.random
 def draw(design: Design, block: Block) -> Samples:
     """The block's samples. Each depends only on the seed, the setting and its own number."""
     setting = design.settings[block.setting]
-    test = setting.law, setting.scheme, setting.n, setting.draws_at_once
     starts = range(block.start, block.stop, setting.draws_at_once)
-    parts = [run_test(*test, _stream(design, block, _DRAWS, start)) for start in starts]
-    columns = (np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS)
-    return Samples(*columns)[: len(block)]
+    streams: Any = _Streams([_stream(design, block, _DRAWS, start) for start in starts])
+    size = len(starts) * setting.draws_at_once
+    return run_test(setting.law, setting.scheme, setting.n, size, streams)[: len(block)]
+
+
+@dataclass(frozen=True)
+class _Streams:
+    """Several generators as one, each of which supplies an equal share of the samples."""
+
+    each: list[np.random.Generator]
+
+    def standard_exponential(self, shape: tuple[int, int]) -> Array:
+        share = shape[0] // len(self.each), shape[1]
+        return np.concatenate([stream.standard_exponential(share) for stream in self.each])
 
 
 def _posteriors(design: Design, block: Block, samples: Samples) -> dict[str, Array]:

@@ -64,7 +64,7 @@ class Regressed(Density):
     ) -> "Regressed":
         linear = Linear.of(regression, data)
         batch = Batch.of(distinct_rows(data)[0])
-        landmark, (pilot, spread) = Landmark.of(batch), linear.pilot()
+        landmark, (pilot, spread) = Landmark.of(batch), linear.pilot
         priors = choose_coefficient_priors(regression, landmark, priors, fixed)
         scale, parts = regression.predictors[regression.scale], regression.predictors.values()
         share = getattr(priors.get(scale.names[0]), "share", landmark.share)

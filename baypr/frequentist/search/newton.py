@@ -91,7 +91,9 @@ def _measure(loss: Loss, x: Array, cases: Array, axes: Array, steps: Array) -> t
         )
     k = x.shape[1]
     points, weights = _stencil(k)
-    values = loss(x[:, None] + points @ (axes * steps[:, :, None]), cases)
+    # One large product, which is far quicker than one for each problem.
+    moves = points @ (axes * steps[:, :, None]).swapaxes(0, 1).reshape(k, -1)
+    values = loss((moves.reshape(len(points), -1, k) + x).swapaxes(0, 1), cases)
     differences = (values - values[:, :1]) @ weights
     usable = np.abs(differences).sum(axis=1) < 1e280
     differences[~usable] = 0

@@ -73,7 +73,7 @@ class RegressionSpace:
         anchored = (
             scale.has_constant and not regression.moves_shapes and not fixed.keys() & scale.names
         )
-        pilot, spread = linear.pilot()
+        pilot, spread = linear.pilot
         if isinstance(family, Composite):
             plain = replace(plain, anchor=None)
             anchored = False

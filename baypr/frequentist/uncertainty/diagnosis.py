@@ -222,11 +222,12 @@ def _check_rivals(found: Search, result: Diagnosis, unsolved: bool) -> None:
 def _check_adrift(found: Search, result: Diagnosis) -> None:
     space, criterion, best = found.objective.space, found.objective.criterion, found.best
     law, centre = found.best_law(), criterion.batch.centre[0]
-    stuck = [name for name, sign in at_limits(found).items() if sign[0]]
+    near = np.abs(best.x).max(initial=0) < FAR
+    stuck = [] if near else [name for name, sign in at_limits(found).items() if sign[0]]
     if LOCATION in space.coordinates and found.scale_is_beyond()[0]:
         stuck.append(space.family.scale.name)
     # Far out, rounding error can pass for curvature.
-    ordinary = not stuck and np.abs(best.x).max(initial=0) < FAR
+    ordinary = near and not stuck
     if ordinary and best.converged[0] and best.flattest[0] * criterion.size[0] > 1e-3:
         return
     names = space.names
