@@ -65,13 +65,8 @@ class Model:
     @cached_property
     def sampled(self) -> Fit:
         """The family that was asked for, or else the first in the ranking, with MPS beside it."""
-        request = self.request
-        family = request.family or fitted_of(self.averaged.best).family
-        # Only a plain family's sampler is quick to compile.
-        quick = request.sampler != "auto" or (family in distinct_families() and not self.formula)
-        return self._fit(
-            family, request.sampler if quick or "|" in (self.formula or "") else "integration"
-        )
+        family = self.request.family or fitted_of(self.averaged.best).family
+        return self._fit(family, self.request.sampler)
 
     @property
     def shown(self) -> Fit:

@@ -3,7 +3,6 @@
 import os
 import secrets
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -133,10 +132,10 @@ def answer(data: Lifetimes, request: Request) -> Analysis:
             return Analysis(Findings(request, data, model, model, None, modes))
         columns = screen(data)
         if columns.terms:
-            quick = (
-                replace(request, sampler="integration") if request.sampler == "auto" else request
+            model, pooled = (
+                regression(data, request, columns.formula),
+                one_law(data, request, False),
             )
-            model, pooled = regression(data, quick, columns.formula), one_law(data, quick, False)
         elif modes and not (request.family or request.families):
             model = pooled = competing_modes(modes, request)
         else:
