@@ -3,6 +3,7 @@
 import keyword
 import math
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ import pandas as pd
 from scipy import special
 
 from ..data.covariates import is_text
-from ..data.lifetimes import Lifetimes
+from ..data.lifetimes import Lifetimes, rows_of
 from ..frequentist.estimation import quiet_estimate
 from ..frequentist.result import Estimate
 from ..laws.catalogue import LOGLOGISTIC, LOGNORMAL, WEIBULL
@@ -23,6 +24,11 @@ FAMILIES = (WEIBULL, LOGNORMAL, LOGLOGISTIC)
 _SIZE = 0.025
 """Half of the 5% that is promised, for what chi-square gets wrong in small samples."""
 _MOST_LEVELS, _MOST_NAMED = 12, 3
+OUTCOME, INCOMPLETE = "only tells the failures from the rest", "has empty cells"
+_KELVIN, _FAHRENHEIT = (
+    re.compile(rf"(?i){word}|°\s?{word[0]}|^temp\w*[ _(\[]+(deg ?)?{word[0]}\W?$")
+    for word in ("kelvin", "fahrenheit")
+)
 _CELSIUS = re.compile(r"(?i)celsius|°\s?c|deg\w* ?c\b|^temp(eratur\w*)?([ _(]+c\)?)?$")
 _NUMBERING = re.compile(
     r"(?i)^(column_1|unnamed.*)$|\b(id|serial|sn|index|row|rank|order|no|nr)\b|#"
@@ -36,16 +42,37 @@ class Columns:
     """By column: its ``term`` and its ``pvalue`` after the allowance, or else a ``note``."""
     terms: dict[str, str]
     """Of those that explain the lifetimes, the strongest first."""
+    of_shape: str | None = None
+    """The term, among those, with which the shape changes too."""
+    doubts: Sequence[str] = ()
+    """Columns that seem to matter, but have empty cells."""
 
     @property
     def formula(self) -> str:
-        return " + ".join(self.terms.values())
+        life = " + ".join(self.terms.values())
+        return life if self.of_shape is None else f"median ~ {life}; alpha ~ {self.of_shape}"
+
+
+def as_formulas(text: str | None) -> str | dict[str, str] | None:
+    """From the way that a fit prints several, as in ``median ~ x; alpha ~ x``."""
+    parts = [
+        re.fullmatch(r"\s*(\w+)\s*~(.+)", part) for part in re.split(r";(?=\s*\w+\s*~)", text or "")
+    ]
+    named = {part[1]: part[2].strip() for part in parts if part}
+    return named if len(named) == len(parts) > 1 else text
 
 
 def _why_untested(name: str, column: pd.Series, data: Lifetimes) -> str:
     levels, counted = column.nunique(), column[data.count > 0]
+    of_survivors = column[~data.event].unique()
+    if (
+        len(of_survivors) == 1
+        and data.n - data.n_failures > 2
+        and not column[data.event].isin(of_survivors).any()
+    ):
+        return OUTCOME
     if column.isna().any():
-        return "has empty cells"
+        return INCOMPLETE
     if levels < 2:
         return "is the same in every row"
     if column.dtype.kind in "mM" or "`" in name:
@@ -70,7 +97,11 @@ def _terms(name: str, column: pd.Series) -> list[str]:
         return [f"C({word})" if column.astype(str).str.match(r"[-+.]?\d").any() else word]
     if _LABEL.search(name.replace("_", " ")) and levels <= _MOST_LEVELS:
         return [f"C({word})"]
-    if _CELSIUS.search(name) and column.min() > -273:
+    if _KELVIN.search(name) and column.min() > 0:
+        trend = f"arrhenius({word} - 273.15)"
+    elif _FAHRENHEIT.search(name) and column.min() > -459:
+        trend = f"arrhenius(({word} - 32) / 1.8)"
+    elif _CELSIUS.search(name) and column.min() > -273:
         trend = f"arrhenius({word})"
     else:
         trend = f"log({word})" if column.min() > 0 and column.max() > 1.5 * column.min() else word
@@ -141,9 +172,36 @@ def screen(data: Lifetimes) -> Columns:
         }
         for name, note in notes.items()
     ]
-    return Columns(
-        pd.DataFrame(rows, pd.Index(notes, name="column"), ["term", "pvalue", "note"]), chosen
-    )
+    tests = pd.DataFrame(rows, pd.Index(notes, name="column"), ["term", "pvalue", "note"])
+    doubts = [
+        name
+        for name, note in notes.items()
+        if note == INCOMPLETE and _matters_where_known(data, name)
+    ]
+    return Columns(tests, chosen, _term_of_shape(data, [*chosen.values()]), doubts)
+
+
+def _matters_where_known(data: Lifetimes, name: str) -> bool:
+    assert data.covariates is not None
+    rows = np.flatnonzero(data.covariates[name].notna())
+    if len(rows) < len(data) / 2 or not data.count[rows].any():
+        return False
+    known = rows_of(data, rows, data.count[rows])
+    return bool(screen(Lifetimes(known, covariates={name: data.covariates[name].iloc[rows]})).terms)
+
+
+def _term_of_shape(data: Lifetimes, terms: list[str]) -> str | None:
+    """With one shape for all, the group that lasts longer can seem to fail first."""
+    pvalues = {}
+    for term in terms if data.n_failures >= 20 else []:
+        formulas, tests = {"median": " + ".join(terms), "alpha": term}, []
+        with suppress(ValueError):
+            for family in (WEIBULL, LOGLOGISTIC):
+                wider = quiet_estimate(specify(family, formulas, data, None)[0], data, "mle", {})
+                tests.append(_pvalue(_estimate(family, data, terms), wider))
+            pvalues[term] = len(terms) * max(tests)
+    best = min(pvalues, key=pvalues.__getitem__, default=None)
+    return best if best is not None and pvalues[best] < 0.01 else None
 
 
 def levels_to_show(data: Lifetimes, names: list[str]) -> pd.DataFrame:

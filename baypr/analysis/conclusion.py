@@ -8,6 +8,7 @@ import pandas as pd
 from ..bayes.result import fitted_of
 from ..levels import Level
 from ..messages import counted, listed
+from .columns import OUTCOME
 from .findings import Findings, describe
 from .structure import MIXED
 from .words import as_given, chance, figure, p_value, share, stated, without_python
@@ -40,9 +41,9 @@ class Conclusion:
         data, level = self.data, self.level.level
         yield "No unit has failed, so the data can show only that life is not short."
         ages, count = np.where(data.entry > 0, 0, data.lower), data.count
-        for age in self.request.missions or [
-            np.quantile(ages, 0.5, weights=count, method="inverted_cdf")
-        ]:
+        usual = np.quantile(ages, 0.5, weights=count, method="inverted_cdf")
+        within = [age for age in self.request.missions if age <= ages.max()]
+        for age in [usual] * (not within) + self.request.missions:
             if age > 0 and (units := int(count[ages >= age].sum())):
                 yield (
                     f"With {counted(units, 'unit')} past {self._time(age, True)}, the "
@@ -68,17 +69,13 @@ class Conclusion:
         else:
             yield f"The life depends on {names}, so no one figure fits all the units."
         table = found.lives.table.xs(self.request.percent, level="percent")
-        shown = (
-            range(len(table))
-            if len(table) <= 6
-            else [table["median"].argmax(), table["median"].argmin()]
+        every = len(table) <= (6 if len(found.needed) == 1 else 2)
+        shown = range(len(table)) if every else [table["median"].argmin(), table["median"].argmax()]
+        places = [describe(row) for row in found.levels.to_dict("records")]
+        lives = [f"{self._time(table['median'].iloc[i])} at {places[i]}" for i in shown]
+        yield f"The {self.life} life " + (
+            f"is {listed(lives)}." if every else f"runs from {lives[0]}, to {lives[1]}."
         )
-        lives = [
-            f"{self._time(table['median'].iloc[i])} at "
-            f"{describe(found.levels.to_dict('records')[i])}"
-            for i in shown
-        ]
-        yield f"The {self.life} life {'is' if len(table) <= 6 else 'lies between'} {listed(lives)}."
         options = [option("at", found.levels.to_dict("records")[table["median"].argmax()])]
         options[:0] = [option("formula", found.model.formula)] * found.explained
         joined = (" " if self.request.in_flags else ", ").join(options)
@@ -101,13 +98,14 @@ class Conclusion:
                 f"{stated(found.ever_fail, self.two_sided, 'of units ever fail', share)}; the "
                 "rest never do."
             )
-            early = ", so nearly all fail early" * bool(most < self.data.time.max() / 2)
+            early = ", so nearly all failures are early" * bool(most < self.data.time.max() / 2)
             yield (
                 f"Half of those that fail do so by {self._time(half)} and 90% by "
                 f"{self._time(most)}{early}."
             )
             if found.headline is None:
-                yield f"There is no {self.life} life."
+                sure = found.lives.table.loc[request.percent, "p_infinite"] > 0.975
+                yield f"There is {'no' if sure else 'probably no'} {self.life} life."
         elif found.headline is None:
             yield (
                 f"Probably fewer than {as_given(request.percent)}% of units ever fail, so there "
@@ -145,13 +143,14 @@ class Conclusion:
                 )
         if found.forecast is not None:
             running = counted(self.data.n - self.data.n_failures, "unit")
+            own = ", each under its own conditions" * bool(found.needed)
             rows = found.forecast.table if self.request.periods else found.forecast.table[:1]
             for period, row in rows.iterrows():
                 noun = "return" if self.data.by_lot else "failure"
                 noun += "s" * bool(row["median"] != 1)
                 number = stated(row, self.request.level_of_failures, noun, lambda n: figure(int(n)))
                 span = self._time(period, True).removeprefix("1 " if self.data.unit else "\0")
-                yield f"Of the {running} still running, expect {number} in the next {span}."
+                yield f"Of the {running} still running{own}, expect {number} in the next {span}."
 
     def _causes(self) -> Iterator[str]:
         """Why units fail, as far as the data say."""
@@ -171,6 +170,14 @@ class Conclusion:
                 "The data suggest a failure-free period: a Weibull fits only with a threshold, of "
                 f"{stated(found.threshold, self.two_sided, self.data.unit)}."
             )
+        if found.shape_varies:
+            shapes = found.weibull["median"].xs("shape (β)", level="parameter")
+            low, high = (f"{figure(shapes[k])} at {k}" for k in (shapes.idxmin(), shapes.idxmax()))
+            yield (
+                f"The Weibull shape (β) differs too, from {low} to {high}. Below 1 the failure "
+                "rate falls, and above 1 it rises."
+            )
+        yield from self._groups()
         if (trend := found.trend) is None:
             return
         if trend.direction == "unclear":
@@ -185,6 +192,19 @@ class Conclusion:
                 f"({chance(trend.probability)}){meaning.get(trend.direction, '')}."
             )
 
+    def _groups(self) -> Iterator[str]:
+        fitted = fitted_of(self.found.model.heaviest)
+        for name in fitted.regression.groups if fitted.regression else ():
+            if name.startswith("1|"):
+                factors = np.exp(
+                    np.quantile(fitted.draws[f"{name}_sigma"], [0.5, *self.two_sided.probabilities])
+                )
+                row = pd.Series(factors, ["median", "lower", "upper"])
+                yield (
+                    f"The life of one {name[2:]} differs from the usual by a factor of about "
+                    f"{stated(row, self.two_sided)}."
+                )
+
     def _modes(self, costs: pd.DataFrame) -> Iterator[str]:
         for name, row in costs.iterrows():
             rising = row["p_wear_out"]
@@ -196,6 +216,8 @@ class Conclusion:
                 ),
             }[row["kind"]]
             yield f"'{name}' ({counted(row['failures'], 'failure')}) is {kind}."
+        if unknown := self.data.n_failures - costs["failures"].sum():
+            yield f"The {counted(unknown, 'failure')} of unknown mode may be of any, and count so."
         first, best = costs.index[0], costs.iloc[0]
         gain = f"without it the {self.life} life would be {self._time(best['without_median'])}"
         if best["p_first"] < 0.8:
@@ -274,6 +296,20 @@ class Conclusion:
                 "'the rarer modes' pools "
                 f"{counted(len(found.modes.pooled), 'mode')}, such as {found.modes.pooled[0]!r}."
             )
+        if found.columns is not None:
+            sentences += [
+                f"{name} seems to explain the lifetimes, but has empty cells, so it is left out. "
+                "Fill them in."
+                for name in found.columns.doubts
+            ]
+            notes, table = found.columns.tests["note"], self.data.covariates
+            sentences += [
+                f"{name} tells the failures from the rest exactly, and is taken for an outcome. "
+                "If it "
+                f"was set beforehand, name it in {option('formula')}."
+                for name in notes.index[notes == OUTCOME]
+                if table is not None and table[name].nunique() == 2 and table[name].notna().all()
+            ]
         if found.ever_fail is not None:
             sentences.append(
                 f"No unit was watched beyond {self._time(self.data.time.max())}, so a later "
@@ -288,4 +324,4 @@ class Conclusion:
             sentences.append(
                 f"No unit is still running, so {option('forecast')} has none to forecast."
             )
-        return list(dict.fromkeys(map(without_python, sentences)))
+        return list(filter(None, dict.fromkeys(map(without_python, sentences))))

@@ -80,7 +80,9 @@ def _probability(found: Findings, ax: Axes) -> None:
     mark = None
     if found.headline is not None:
         mark = request.percent, *found.headline[["median", "lower", "upper"]]
-    draw_probability(ax, lines, "weibull", request.level.level, mark, found.data)
+    lives = [] if found.levels is None else found.lives.table["median"]
+    reach = [life for life in lives if 0 < life < 1e4 * found.data.time.max()]
+    draw_probability(ax, lines, "weibull", request.level.level, mark, found.data, reach)
     table = found.weibull
     values = table["mle"].fillna(table["median"])
     parts = [

@@ -169,9 +169,14 @@ class Findings:
             return None
         return what_each_costs(self.modes, self.source, self._weibull_modes, self.request)
 
+    @property
+    def shape_varies(self) -> bool:
+        regression = fitted_of(self.model.heaviest).regression
+        return bool(self.levels is not None and regression and regression.moves_shapes)
+
     @cached_property
     def trend(self) -> Trend | None:
-        if not self.data.n_failures:
+        if not self.data.n_failures or self.shape_varies:
             return None
         source = self.placed(self.model.source, single=True)
         if not self.model.formula:
@@ -198,7 +203,7 @@ class Findings:
                 describe(self.request.at) or "all units": (self.placed(self.model.of(WEIBULL)), "")
             }
             if self.ever_fail is not None:
-                parts = {"the units that fail": (self.model.of(CURED[0]), ""), **parts}
+                parts = {"the units that fail": (self.model.of(CURED[0]), "")}
             elif self.threshold is not None:
                 parts["beyond the threshold"] = self.model.of(SHIFTED), ""
             elif self.family == MIXED:

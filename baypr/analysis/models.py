@@ -75,7 +75,9 @@ class Model:
         return self.sampled if first else self.heaviest
 
     def _fit(self, family: Family, sampler: str) -> Fit:
-        request = self.request
+        request, formula = self.request, columns.as_formulas(self.formula)
+        if isinstance(formula, dict):
+            formula = {name: text for name, text in formula.items() if name in family.domains}
         return fit(
             family,
             self.data,
@@ -83,7 +85,7 @@ class Model:
             draws=request.draws,
             random_seed=request.seed,
             progressbar=request.progressbar,
-            formula=self.formula,
+            formula=formula,
         )
 
     def of(self, family: Family) -> Fit:
@@ -110,7 +112,7 @@ def _ranked(
     return compare(
         [*families, *filter(None, [request.family])],
         data,
-        formula=formula,
+        formula=columns.as_formulas(formula),
         draws=request.draws,
         random_seed=request.seed,
         progressbar=request.progressbar,
@@ -135,6 +137,11 @@ def one_law(data: Lifetimes, request: Request, with_structure: bool) -> Model:
 def regression(data: Lifetimes, request: Request, formula: str) -> Model:
     usual = (*columns.FAMILIES, GR, TIIHLR) if request.formula else columns.FAMILIES
     families = request.families or ([WEIBULL] if "|" in formula else usual)
+    if isinstance(several := columns.as_formulas(formula), dict) and not request.families:
+        # The same name means another thing in another family.
+        families = [
+            each for each in columns.FAMILIES if several.keys() <= each.domains.keys()
+        ] or families
     return Model(request, _ranked(families, data, request, formula), formula)
 
 

@@ -1,5 +1,6 @@
 """An analysis as one self-contained HTML page."""
 
+import re
 from collections.abc import Iterable, Mapping
 from html import escape
 from importlib import resources
@@ -11,12 +12,18 @@ from .findings import Findings
 from .tables import Section, notes_on_families
 from .words import in_figures, role_of
 
+_FLAG = re.compile(r"(?<= )--[a-z-]+")
 # Nothing may be fetched or run, whatever a file's or a column's name holds.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def _tag(name: str, text: str) -> str:
-    return f"<{name}>{escape(text)}</{name}>"
+    unbroken = (
+        _FLAG.sub(r'<span class="flag">\g<0></span>', escape(text))
+        if name in ("p", "li")
+        else escape(text)
+    )
+    return f"<{name}>{unbroken}</{name}>"
 
 
 def _note(text: str) -> str:

@@ -3,6 +3,7 @@
 import os
 import secrets
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -60,7 +61,7 @@ def analyze(
     one_sided : {"lower", "upper"}, optional
         Gives that bound on life and reliability, and the opposite bound on failures.
     formula : str, optional
-        As in :func:`fit`.
+        As in :func:`fit`. Several are written ``"median ~ lot; alpha ~ lot"``.
     at : dict, optional
         The conditions at which to answer, with a formula.
     family : class or str, optional
@@ -131,6 +132,8 @@ def answer(data: Lifetimes, request: Request) -> Analysis:
             model = regression(data, request, request.formula)
             return Analysis(Findings(request, data, model, model, None, modes))
         columns = screen(data)
+        if request.family or request.families:
+            columns = replace(columns, of_shape=None)
         if columns.terms:
             model, pooled = (
                 regression(data, request, columns.formula),

@@ -60,6 +60,8 @@ def for_engineers(found: Findings) -> Iterator[Section]:
             _ends(found.mean_life.table, [f"Mean life{place}" for place in places], level),
         ]
     )
+    if found.ever_fail is not None:
+        table = table.replace("infinity", "never")
     note = "A B-life is the age by which that percentage of the units fails."
     if found.lives.table["median"].iloc[-1] > found.data.time.max() and found.ever_fail is None:
         note += " The mean life lies beyond the data, and leans on the family."
@@ -99,6 +101,9 @@ def for_engineers(found: Findings) -> Iterator[Section]:
             "The modes are taken to act independently.",
         )
     table = found.weibull
+    if found.levels is not None and not found.shape_varies:
+        table = table.iloc[[0, *range(1, len(table), 2)]]
+        table.index = [("at every level", table.index[0][1]), *table.index[1:]]
     shown = _ends(table, [f"{role}, {part}" for part, role in table.index], Level())
     shown["MLE"] = [figure(float(row["mle"]), digits_for(row) + 1) for _, row in table.iterrows()]
     note = (
@@ -141,4 +146,5 @@ def for_specialists(found: Findings) -> Iterator[Section]:
 
 def notes_on_families(found: Findings) -> dict[str, str]:
     notes = found.model.ranking.table["note"]
-    return {name: without_python(note) for name, note in notes.items() if note}
+    told = {name: without_python(note) for name, note in notes.items()}
+    return {name: note for name, note in told.items() if note}

@@ -136,5 +136,6 @@ def full_names(families: Iterable[Family]) -> str:
 def without_python(warning: str) -> str:
     """Less the sentences of advice that only a program could follow."""
     finding, *advice = re.split(r"(?<=\.) (?=[A-Z])", warning)
-    text = " ".join([finding, *(sentence for sentence in advice if not _PYTHON.search(sentence))])
+    kept = [finding] * (not finding.startswith("idata"))
+    text = " ".join(kept + [sentence for sentence in advice if not _PYTHON.search(sentence)])
     return re.sub(r"\b\d(\.\d+)?e[-+]\d+", lambda found: figure(float(found[0])), text)

@@ -1,6 +1,6 @@
 """Plots on which a law that fits is a straight line. All respect censoring."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -110,14 +110,20 @@ def plot_probability(
 
 
 def draw_probability(
-    ax: Axes, models: Mapping[str, Model], paper: str, level: float, mark: Any, data: Lifetimes
+    ax: Axes,
+    models: Mapping[str, Model],
+    paper: str,
+    level: float,
+    mark: Any,
+    data: Lifetimes,
+    reach: Sequence[float] = (),
 ) -> None:
-    """``mark`` is a percentage, its life, and the ends of that life's interval."""
+    """``mark`` is a percentage, its life, and its interval's ends; ``reach`` is other times."""
     forward, inverse = _PAPERS[paper]
     observed = {k: Observed.of(v.data, v) for k, v in models.items() if v.source.data is not None}
     points = {name: each.points() for name, each in observed.items() if each.n_points}
     times, shares = np.concatenate([*points.values()] or [Observed.of(data).points()], axis=1)
-    times = np.r_[times, data.time[data.count > 0].max()]
+    times = np.r_[times, data.time[data.count > 0].max(), reach]
     if mark is not None:
         percent, life, *ends = mark
         shares = np.r_[shares, percent / 100]

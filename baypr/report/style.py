@@ -55,7 +55,7 @@ def label_log_axis(axis: Any) -> None:
     """Ordinary numbers, and enough of them even where the axis spans less than a decade."""
     low, high = sorted(axis.get_view_interval())
     if high / low < 8:
-        axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(ticker.MaxNLocator(5 if high < 1000 else 4, steps=[1, 2, 5, 10]))
     else:
         axis.set_major_locator(
             ticker.LogLocator(

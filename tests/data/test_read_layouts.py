@@ -215,6 +215,33 @@ def test_sample_files(name):
             "Lot,Shipped,Jun,Jul\nJun,100,1,3\nJul,140,,2",
             {(0, 1): 3, (1, 2): 3, (1, INF): 138, (2, INF): 96},
         ),
+        *(
+            (
+                f"As of 2026-06-30\nInstalled,Failed,{name}\n"
+                "2023-01-15,2024-03-02,24\n2023-02-01,,36",
+                DATED,
+            )
+            for name in ("Warranty months", "Hours per day", "Design life (years)")
+        ),
+        (
+            "As of 2026-06-30\nShip date,Return date,Warranty end\n"
+            "2023-01-15,2024-03-02,2025-01-15\n2023-02-01,,2025-02-01\n2026-06-01,,2028-06-01",
+            ages([412], [731, 29]),
+        ),
+        (
+            "Installed,Last inspection OK,Found failed\n"
+            "2023-01-15,2024-01-02,2024-03-02\n2023-02-01,2025-01-01,",
+            {(352, 412): 1, (700, INF): 1},
+        ),
+        ("Lot,Shipped,Cum 1,Cum 2,Cum 3\nJan,100,3,6,11\nFeb,140,2,6,\nMar,150,4,,", NEVADA),
+        (
+            "Hours,Total failures,On test\n168,1,50\n500,3,49\n1000,7,47",
+            {(0, 168): 1, (168, 500): 2, (500, 1000): 4, (1000, INF): 43},
+        ),
+        ("Months,Surviving\n0,100\n6,95\n12,88", {(0, 6): 5, (6, 12): 7, (12, INF): 88}),
+        ("Hours,Downtime,Pass/Fail\n450,14.5,F\n1200,0.5,P\n800,3,F\n1200,0,P", RUNOUTS),
+        ("Hours to failure,Current hours\n450,\n,1200\n800,\n,1200", RUNOUTS),
+        ("Time (min)\n12:30\n45:00", ages([12.5 / 60, 0.75])),
         ("time,x1,x2,x3\n450,10,30,20\n800,20,20,50", ages([450, 800])),
         ("Hours,Shift,Status\n450,AM,F\n1200,PM,S\n800,PM,F\n1200,AM,S", RUNOUTS),
     ],
@@ -245,6 +272,19 @@ def test_what_is_unambiguous_needs_no_option(read, content, expected):
         (
             "Hours,Tested,Failed\n100,20,1\n200,25,4",
             {(0, 100): 1, (0, 200): 4, (100, INF): 19, (200, INF): 21},
+        ),
+        ("Lot,SS,168h,500h,1000h\nA,77,0,1,1", READOUT),
+        ("Installed,Failed,Age (years)\n2023-01-15,2024-03-02,5.5", ages([412])),
+        ("Hours to failure,Cause\n450,wear\n1200,\n800,crack\n1200,", RUNOUTS),
+        ("Specimen,Cycles,Defects\nA,450,2\nB,800,0\nC,300,3", ages([450, 800, 300])),
+        (
+            "Hours,Failure mode,Cost\n450,Seal,12\n1200,No failure,15\n800,Seal,11\n1200,None,90",
+            RUNOUTS,
+        ),
+        (
+            "As of 2026-06-30\nInstalled,Removed,Reason\n"
+            "2023-01-15,2024-03-02,leak\n2023-02-01,,\n2023-02-01,2023-02-11,upgrade",
+            ages([412], [10, 1245]),
         ),
         ("time,removed\n5,0\n9,2", ages([5, 9], [9, 9])),
         ("time,failed,censored\n5,1,0\n9,1,1", ages([5, 9], [9])),
@@ -297,6 +337,8 @@ def test_following_the_first_advice_gives_the_right_result(read, content, expect
         ("Hours,Status\n450,F\n1200,", "status is missing"),
         ("Hours,Status\n450,F\n-5,S", "negative"),
         ("Hours,Status\n450,F\n1200,S,spare", "2 columns"),
+        ("Hours,Units tested,% failed\n100,200,2\n200,196,6", "how many failed"),
+        ("Ship month,Shipped,Return month,Returns\n2024-01,100,2024-02,3", "warranty chart"),
         ("Start,End\n100,550\n300,1100", "ends of"),
     ],
 )

@@ -31,7 +31,7 @@ def test_units_that_never_fail():
     result = analyze("lfp1370")
     assert result.headline is None
     assert re.match(
-        r"Only about 0\.[67]\d?% of units ever fail.*rest never do.*nearly all fail early",
+        r"Only about 0\.[67]\d?% of units ever fail.*rest never do.*nearly all failures are early",
         result.conclusion,
     )
 
@@ -130,3 +130,30 @@ def test_a_figure_is_within_its_three_digits(value):
 
 def test_a_share_never_rounds_to_all():
     assert [*map(share, (0.0067, 0.5, 0.926, 0.99951))] == ["0.67%", "50%", "92.6%", "99.951%"]
+
+
+def test_groups_whose_shapes_differ_keep_their_own():
+    q = (np.arange(60) + 0.5) / 60
+    laws = {"A": bp.Weibull.freeze(0.7, 3000), "B": bp.Weibull.freeze(4, 700)}
+    data = bp.Lifetimes(
+        np.concatenate([law.ppf(q) for law in laws.values()]),
+        covariates={"supplier": np.repeat([*laws], 60)},
+    )
+    result = analyze(data)
+    assert "formula='median ~ supplier; alpha ~ supplier'" in result.conclusion
+    assert record(result)["life_by_level"]["median"].tolist() == pytest.approx(
+        [law.ppf(0.1) for law in laws.values()], rel=0.2
+    )
+
+
+def test_an_outcome_is_not_an_explanation_and_an_empty_cell_hides_nothing():
+    times = np.random.default_rng(1).weibull(3, 80) * np.tile([1, 2.5], 40)
+    table = {
+        "cost": np.where(times < 2.5, np.linspace(5, 9, 80) ** 2 % 7 + 1, 0),
+        "supplier": [None, *"BA" * 39, "B"],
+    }
+    result = analyze(
+        bp.Lifetimes(times.clip(max=2.5), times < 2.5, covariates=table), families=["Weibull"]
+    )
+    assert result.headline is not None
+    assert any("supplier seems to explain" in each for each in result.warnings)

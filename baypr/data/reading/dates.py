@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...laws.backend import Array
-from .headers import plain
+from .headers import UNITS, plain
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MONTH_NAMES = (
@@ -176,14 +176,17 @@ def consecutive(cells: Sequence[str | float]) -> tuple[list[Period], str] | None
 def numbered(cells: Sequence[str | float]) -> tuple[list[int], str] | None:
     """The numbers in names such as "Month 1", "Month 2", if they count up, and the word beside."""
     texts = [plain(cell) if isinstance(cell, str) else f"{cell:g}" for cell in cells]
-    parts = [re.fullmatch(r"(\D*)(\d{1,3})(?:st|nd|rd|th)?(\D*)", text) for text in texts]
+    parts = [re.fullmatch(r"(\D*)(\d{1,5})(?:st|nd|rd|th)?(\D*)", text) for text in texts]
     numbers = [int(each[2]) for each in parts if each]
     beside = {
         f"{each[1]} {each[3]}".replace("_", " ").strip().rstrip("s") for each in parts if each
     }
-    if len(numbers) == len(cells) and len(beside) == 1 and set(np.diff(numbers)) == {1}:
-        return numbers, beside.pop()
-    return None
+    if len(numbers) < len(cells) or len(beside) != 1:
+        return None
+    word, steps = beside.pop(), np.diff(numbers)
+    # Readouts such as 168 h and 500 h need not be evenly spaced.
+    in_order = (steps > 0).all() if word in UNITS or word == "mi" else (steps == 1).all()
+    return (numbers, word) if in_order else None
 
 
 def run_of_periods(names: Sequence[str | float]) -> list[int]:

@@ -37,9 +37,14 @@ _TIME = words(
 )
 _TIME_STEMS = re.compile("stunden|zeit$|dauer|tijd|czas|время|时间|時間|寿命|시간|수명")
 _OTHER_SPANS = re.compile(
-    r"down ?time|\bdown\b|repair|\bm?ttr\b|outage|labou?r|\bman\b|delay|\blead\b|wait|respons|"
+    r"down ?time|\bdown\b|repair\b|\bm?ttr\b|outage|labou?r|\bman\b|delay|\blead\b|wait|respons|"
     r"restor|stoppage|warranty (?:period|term|length)|reparat|stillstand|instandsetz|arret|parada"
 )
+_NEVER_A_LIFE = re.compile(
+    r"\b(warranty|garantie|per|rated|design|nominal|expected|planned|target)\b|"
+    r"(service|maintenance|inspection|pm|overhaul) interval"
+)
+_AT_START = re.compile(r"\bat (install|commission|fit)")
 _CALENDAR_SPANS = words("year month week day cycle jahr monat annee mes")
 _TIME_FILLER = words(
     "to at of in until or on failure fail event survival observed operating run "
@@ -53,7 +58,7 @@ _CENSORED = words(
     "censored suspended suspension suspensions running survived survivors alive working operating "
     "ok runout zensiert"
 )
-_STATUS = words("status state")
+_STATUS = words("status state estado etat statut stato zustand")
 _UNDIRECTED = words("censor cens censoring censorship outcome result indicator flag fs")
 _STATUS_FILLER = words("is has was right still unit indicator flag code status occurred")
 _COUNT = words("count counts frequency freq qty quantity multiplicity anzahl")
@@ -131,7 +136,7 @@ def interpret(name: str) -> Header:
         unit = as_written[0] if as_written and units[-1].endswith("pa") else units[-1]
     if unit and (len(unit.split()) > 3 or len(unit) > 24 or "+" in unit):
         unit = None  # A comment.
-    text = " ".join(tokens)
+    text = " ".join(tokens + ["percent"] * ("%" in name))
     if re.search(r"°|^(deg ?)?[cfk]$", plain(remark)) or name.strip() == "#":
         return Header("label", text=text)
     if "yyyy" in plain(name):
@@ -147,6 +152,10 @@ def interpret(name: str) -> Header:
         role = "measure"
     if role in ("time", None) and _OTHER_SPANS.search(text) and not _LIFE_TO_REPAIR.search(text):
         role, sure = "span", False
+    if role == "time" and _NEVER_A_LIFE.search(text):
+        role, sure = "span", False
+    if role == "time" and _AT_START.search(text):
+        role, sure = "start", False
     if role == "time" and len(tokens) == 1 and tokens[0] in _CALENDAR_SPANS:
         sure = False  # These are as often a calendar's as an age.
     unit = unit if unit and unit.isprintable() and not clock else None
@@ -205,7 +214,7 @@ FAILURES = re.compile(
 SUSPENSIONS = re.compile(
     r"susp|censo|censur|zensi|withdr|remov|run ?out|durchlaufer|unfailed|(not|no|non) ?fail|"
     r"surviv|uberleb|running|remaining|alive|working|\bpass(ed|es)?\b|\bgood\b|\bok\b|intak?c?t|"
-    r"\blost\b|retired|retirad|entnommen"
+    r"\blost\b|retired|retirad|entnommen|\bcurrent (h|age|life|time|cycle|km|mile)"
 )
 ON_TEST = re.compile(
     r"\brisk|\btested\b|\b(on|under|in) test\b|sample size|^(ss|samples|size)$|inspected|exposed|"
@@ -219,3 +228,4 @@ SHIPPED = re.compile(
 A_LIFE = re.compile(
     r"\b(age|life\w*|ttf|tsn|csn|run\w*|operat\w*|service|fail\w*)\b|betrieb|lauf|leben"
 )
+CUMULATIVE = re.compile(r"(?i)\bcum|kumul|acumul")

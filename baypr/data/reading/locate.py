@@ -9,7 +9,7 @@ from ..validation import DataError
 from .date_columns import as_of_in
 from .dates import parse_period, run_of_periods
 from .delimited import ALIGNED, SPACES
-from .headers import SHIPPED, UNITS, interpret, plain, without_brackets
+from .headers import ON_TEST, SHIPPED, UNITS, interpret, plain, without_brackets
 from .lists import is_list, is_serial, refuse_split_thousands
 from .numerals import MISSING, is_date, is_number, value
 from .options import ROLES, Options
@@ -112,7 +112,10 @@ def _heads_a_chart(row: list[Cell]) -> bool:
         return False
     front = filled([cell for i, cell in enumerate(row) if i not in places])
     wordy = not _is_data(front) and not any(map(parse_period, front))
-    sized = any(h.says(SHIPPED) or h.role == "count" for h in map(interpret, map(spelled, front)))
+    sized = any(
+        h.says(SHIPPED) or h.says(ON_TEST) or h.role == "count"
+        for h in map(interpret, map(spelled, front))
+    )
     return wordy and (sized or (len(front) > 1 and not any(is_number(row[i]) for i in places)))
 
 

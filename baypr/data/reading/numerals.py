@@ -124,6 +124,10 @@ def _at_once(cells: list, mark: str) -> Array | None:
         return None
 
 
+def _clock_in(unit: str | None) -> str:
+    return "mm:ss" if UNITS.get((unit or "").lower()) in ("minutes", "seconds") else ""
+
+
 def _hours(cell: str, clock: str) -> float:
     parts = _CLOCK.findall(cell)[0]
     days, first, second, third = (float(part or 0) for part in parts)
@@ -153,7 +157,10 @@ def _parse(column: Column, mark: str) -> Numbers | _Misfit:
             elif durations:
                 if not is_clock(cell):
                     return _Misfit(column, position)
-                values[position] = _hours(cell.strip(">+* ").replace(",", "."), column.header.clock)
+                values[position] = _hours(
+                    cell.strip(">+* ").replace(",", "."),
+                    column.header.clock or _clock_in(column.header.unit),
+                )
                 for sign in set(cell) & set(">+*"):
                     marks[sign].append(position)
             elif match := _PATTERNS[mark].fullmatch(cell):

@@ -31,6 +31,7 @@ class Options:
     periods: str | None = None
     n: str | None = None
     layout: str | None = None
+    cause: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None

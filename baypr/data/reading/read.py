@@ -157,6 +157,7 @@ def read_lifetimes(
         periods=periods,
         n=_as_text(n),
         layout=layout,
+        cause=_as_text(cause),
         decimal=decimal,
         encoding=encoding,
         sheet=_as_text(sheet),
@@ -166,7 +167,7 @@ def read_lifetimes(
         name, table = load(path, options)
         if isinstance(path, pd.DataFrame):
             table.categories = _categories(path, table)
-        data, records = _build(table, options, covariates, cause)
+        data, records = _build(table, options, covariates)
     except MemoryError:
         raise DataError(
             "There is not enough memory to read the table",
@@ -211,22 +212,23 @@ def _recognise(table: Table, options: Options) -> Records:
     if idle := (given - set(_TAKES[layout])) & {k for each in _TAKES.values() for k in each}:
         raise DataError(
             f"{min(idle)}= does nothing here, where the table gave: {records.account[0]}",
-            "Leave it out.",
+            "To take the ages from dates, pass installed=NAME and ended=NAME. Otherwise leave "
+            "it out."
+            if idle == {"as_of"}
+            else "Leave it out.",
         )
     return records
 
 
-def _build(
-    table: Table, options: Options, covariates: Any, cause: Any
-) -> tuple[Lifetimes, Records]:
-    modes = mode_column(table, options, cause)
+def _build(table: Table, options: Options, covariates: Any) -> tuple[Lifetimes, Records]:
+    modes = mode_column(table, options, options.cause)
     table = replace(table, columns=[c for c in table.columns if c is not modes], modes=modes)
     records = _recognise(table, options)
     spare = [column for column in table.columns if column not in records.used]
     origin = slice(None) if records.origin is None else records.origin
     failed = np.isfinite(records.upper)
     causes = None if modes is None else causes_of(modes)[origin]
-    unsaid = modes is None and cause is None and records.origin is None
+    unsaid = modes is None and options.cause is None and records.origin is None
     if unsaid and (modes := filled_mode_column(spare, failed)):
         causes = causes_of(modes)
         spare.remove(modes)
@@ -254,7 +256,7 @@ def _build(
             raise
         at_fault = np.arange(len(table.rows.numbers))[origin][error.rows]
         table.rows.refuse(at_fault, error.problem, _ADVICE.get(error.problem, error.advice))
-    data.unit, data.by_lot = records.unit, "lot" in records.covariates
+    data.unit, data.by_lot = records.unit, records.by_lot
     records.account += table.notes
     if options.skip and options.skip.lower() != "none":
         records.account.append(f"skipped rows {options.skip}")

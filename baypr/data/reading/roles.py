@@ -136,7 +136,10 @@ def find_times(roles: Roles) -> None:
     candidates = [c for c in named if c in sure or is_numeric(c)] if sure else _unsure_times(roles)
     if len(sure) == 1 and " " not in sure[0].header.text and not sure[0].header.says(A_LIFE):
         # In a log of repairs, a bare "Hours" may be the labour's.
-        candidates += filter(is_numeric, roles.with_role("span"))
+        spans = [
+            c for c in roles.with_role("span") if c.header.unit or "time" in c.header.text.split()
+        ]
+        candidates += filter(is_numeric, spans)
     pair = ", or a window's ends with lower=NAME and upper=NAME"
     if not any(column.name for column in roles.columns):
         pair += ", or time='all' if every number is a time"
@@ -210,13 +213,14 @@ def _check_evidence(roles: Roles, column: Column) -> None:
     if any(map(is_clock, column.head[:1])):
         parts = [str(cell).split(":") for cell in column.head]
         of_a_day = all(part[0].isdecimal() and int(part[0]) < 24 for part in parts)
-        in_hours = header.clock or UNITS.get(plain(header.unit or "")) == "hours"
+        in_hours = header.clock or UNITS.get(plain(header.unit or "")) in ("hours", "minutes")
         if (of_a_day and not header.says(_ELAPSED)) or (len(parts[0]) == 2 and not in_hours):
             column.rows.refuse(
                 0,
                 f"It is ambiguous whether {column} holds ages or the clock time: it has "
                 f"{quoted(column.head[0])}",
-                f"Pass time={column.key} if they are ages, in hours and then minutes.",
+                f"Pass time={column.key} if they are ages, in hours and then minutes. If they are "
+                "times of day, add a column of end less start.",
             )
         return
     neutral = _NEUTRAL.fullmatch(header.text) or column.name.isdecimal()

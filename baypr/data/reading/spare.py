@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ..validation import DataError
-from .headers import FAILURES, ON_TEST, SUSPENSIONS, plain
+from .headers import FAILURES, ON_TEST, SHIPPED, SUSPENSIONS, plain
 from .lists import is_serial
 from .numerals import first_values, holds_dates, is_numeric, is_whole
 from .roles import Roles
@@ -20,6 +20,7 @@ from .status import (
 from .table import Column, quoted
 from .totals import MENTIONS_RUNNING, RUNNING_HINTS
 
+_EARLIER = re.compile(r"\b(last|previous|prior|next)\b")
 _WHY_IT_ENDED = re.compile(
     r"reason|grund|motif|motivo|disposition|\baction\b|"
     r"(work|order|wo|job|event|maint\w*|remov\w*|replace\w*|task|service) (type|class|code|categ)"
@@ -39,8 +40,12 @@ def find_status(roles: Roles) -> None:
     named = [
         c for c in free if c.header.role in ("event", "censored") and (c.head or len(free) == 1)
     ]
-    named = named or list(filter(speaks_for_itself, few))
-    named = named or [c for c in few if c.header.role == "status" and looks_like_status(c)]
+    named = named or [c for c in few if speaks_for_itself(c) and not c.header.says(_EARLIER)]
+    named = named or [
+        c
+        for c in few
+        if c.header.role == "status" and (looks_like_status(c) or codes(c) == {"p", "f"})
+    ]
     headerless = all(not c.name or c.name.isdecimal() for c in roles.columns)
     second = headerless and free == roles.columns[1:2] == roles.columns[-1:]
     if second and not named and (looks_like_status(free[0]) or codes(free[0]) == {"1"}):
@@ -146,6 +151,16 @@ def _refuse_other_units(roles: Roles) -> None:
                 f"It looks as if {column} stands for units withdrawn or still running",
                 f"Pass suspended={column.key} if it counts them, or count='none' to ignore it.",
             )
+        if (
+            "installed" in roles
+            and column.header.says(SHIPPED)
+            and any(c.header.says(FAILURES) and is_whole(c) for c in roles.free)
+        ):
+            raise DataError(
+                f"It looks as if {column} has the size of a lot that several rows share",
+                "Lay the table out as a warranty chart: a row for each lot with its size, and a "
+                "column for each month's returns.",
+            )
         if column.header.says(ON_TEST) and is_whole(column) and not looks_like_status(column):
             failures = [c.key for c in roles.columns if c.header.says(FAILURES)] + ["NAME"]
             raise DataError(
@@ -210,5 +225,7 @@ def refuse_unclaimed_truncation(roles: Roles) -> None:
                 f"It is ambiguous what {column} is the start of",
                 f"Pass entry={column.key} if units were first watched at that age, "
                 f"lower={column.key} and upper={roles['time'].key} if they failed between "
-                "the two, or entry='none' to ignore it.",
+                "the two, or entry='none' to ignore it. If both are a meter's readings, add a "
+                "column "
+                "of their difference.",
             )

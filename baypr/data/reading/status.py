@@ -26,7 +26,7 @@ _RUNNING = words(
     "s c suspended suspension susp censored censor cens running survived survivor surviving alive "
     "working ok pass passed intact unfailed withdrawn removed runout scheduled planned preventive "
     "preventative pm active operating operational lauft intakt zensiert geplant durchlaufer "
-    "preventif censure suspendu preventivo censurado suspendido funcionando"
+    "preventif censure suspendu preventivo censurado suspendido funcionando operativo activo"
 ) | {
     *("still running", "right censored", "run out", "not failed", "no failure", "in service"),
     *("preventive maintenance", "scheduled removal", "in betrieb", "en service", "en servicio"),
@@ -34,7 +34,8 @@ _RUNNING = words(
 _NO_FAILURE = re.compile(
     r"(?<!un)(?<!non )(schedul|planned|geplant)|prevent|overhaul|upgrad|routine|\bsold\b|retire|"
     r"time ?ex|life limit|end of (test|study|life)|no fault|\bnff\b|convenience|inspection|"
-    r"wartung|revision|entretien|mantenimiento"
+    r"wartung|revision|entretien|mantenimiento|"
+    r"\b(no|not|without) (crack|break|fract|damage|fail)|stopped|aborted"
 )
 _MARKS = words("x + *")
 _WINDOW = re.compile(r"left|interval( censored)?")
@@ -77,8 +78,13 @@ def failure_advice(column: Column) -> str:
     """The option that names the failures, with those that its words suggest."""
     if not any(map(means_running, column.distinct)) or len(column.distinct) > 12:
         return "failure=VALUE"
-    others = [spelled(cell) for cell in column.distinct if not means_running(cell)]
-    return f"failure={','.join(others)!r}" if others else "failure=VALUE"
+    others = [cell for cell in column.distinct if code(cell) and not means_running(cell)]
+    # Beside the word for a failure, an unknown one may well be for a survivor.
+    if column.header.role in ("event", "status") and (
+        known := [c for c in others if code(c) in _FAILED]
+    ):
+        others = known
+    return f"failure={','.join(map(spelled, others))!r}" if others else "failure=VALUE"
 
 
 def has_status_words(column: Column) -> bool:
@@ -103,9 +109,13 @@ class Status:
     account: list[str]
 
 
-def status_of(roles: Mapping[str, Column], options: Options) -> Status | None:
-    """What the status column says, or the two that must agree."""
-    found = [_read(roles[k], k, options) for k in ("event", "censored", "status") if k in roles]
+def status_of(
+    roles: Mapping[str, Column], options: Options, undated: Array = False
+) -> Status | None:
+    """What the status column says, or the two that must agree. ``undated`` rows may be blank."""
+    found = [
+        _read(roles[k], k, options, undated) for k in ("event", "censored", "status") if k in roles
+    ]
     if not found:
         if options.failure is not None or options.left_censored is not None:
             raise DataError("There is no status column for the value given", "Add event=NAME.")
@@ -121,7 +131,7 @@ def status_of(roles: Mapping[str, Column], options: Options) -> Status | None:
     return replace(found[0], account=[line for each in found for line in each.account])
 
 
-def _read(column: Column, role: str, options: Options) -> Status:
+def _read(column: Column, role: str, options: Options, undated: Array) -> Status:
     """``role`` is ``event``, ``censored``, or ``status`` where nothing says which way round."""
     if re.search(r"(left|interval)\W?_?cens", plain(column.name)):
         raise DataError(f"Left or interval censoring, as in {column}, {_NEEDS}", _GIVE_ENDS)
@@ -141,7 +151,10 @@ def _read(column: Column, role: str, options: Options) -> Status:
     meaning = _by_itself(column, role, rest) if failure is None else _told(column, failure, rest)
     sides = {word: float(failed) for word, failed in meaning.items()} | ({left: 2} if left else {})
     known = {cell: sides[word] for cell, word in spellings.items() if word in sides}
+    known |= {cell: 0 for cell in spellings if failure and str(cell).lower() == "none"}
     side = column.map(lambda cell: known.get(cell, np.nan))
+    if np.any(undated):
+        side[undated & np.isnan(side) & column.map(lambda cell: not code(cell), bool)] = 0
     if (unknown := np.flatnonzero(np.isnan(side))).size:
         _refuse_unknown(column, unknown)
     said = []
@@ -222,6 +235,7 @@ def _some(column: Column) -> str:
 
 def _by_itself(column: Column, role: str, found: set[str]) -> dict[str, bool]:
     in_words = dict.fromkeys(_FAILED, True) | dict.fromkeys(_RUNNING, False)
+    in_words |= {"p": False} if found == {"p", "f"} else {}
     legend = {code(key): code(said) for key, said in _LEGEND.findall(column.name)}
     if legend and all(said in in_words for said in legend.values()):
         meaning = {key: in_words[said] for key, said in legend.items()}

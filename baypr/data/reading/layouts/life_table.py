@@ -10,12 +10,12 @@ from ...validation import DataError
 from ..ages import parse
 from ..headers import FAILURES, ON_TEST, SUSPENSIONS
 from ..lists import is_serial
-from ..numerals import first_values, is_whole
+from ..numerals import first_values, is_numeric, is_whole
 from ..roles import Roles, find_times
 from ..spare import find_truncation, refuse_unclaimed_truncation
 from ..table import Cell, Column
 from ..totals import refuse_labelled_totals
-from .periods import Periods
+from .periods import Periods, only_survivors
 from .records import Records
 
 _MANY = re.compile(
@@ -24,6 +24,7 @@ _MANY = re.compile(
     r"retour|suspension|withdrawal|removal|survivor)s\b|ausfalle|rucklaufer|reklamationen|returned"
 )
 _NO_COUNT = re.compile(r"mode|code|type|cause|rate|percent|pct|fraction|cost|\bid\b|prior|previous")
+_SHARE = re.compile("percent|pct|fraction|proportion|prozent")
 _RANGE = re.compile(
     r"[(\[]?([\d.,]+?) ?(?:-|–|to|bis|, ) ?<?([\d.,]+)[)\]]?|[>≥]=? ?([\d.,]+)|([\d.,]+) ?\+"
 )
@@ -56,10 +57,14 @@ def recognise(roles: Roles) -> Records | None:
 def _find_counts(roles: Roles) -> bool:
     options = roles.options
     told = options.chooses("failed", "suspended", "on_test") or options.periods or options.n
-    if not told and (options.chooses("event", "censored", "count") or options.failure is not None):
+    by_unit = options.chooses("event", "censored", "count") or options.off("count")
+    if not told and (by_unit or options.failure is not None):
         return False
     free = [
         c for c in roles.free if c.header.role not in ("time", "date", "span", "measure", "cause")
+    ]
+    shares = [
+        c for c in free if c.header.says(FAILURES) and c.header.says(_SHARE) and is_numeric(c)
     ]
     free = [c for c in free if is_whole(c) and not c.header.says(_NO_COUNT)]
     found: dict[str, list[Column]] = {}
@@ -70,8 +75,17 @@ def _find_counts(roles: Roles) -> bool:
         found["failed"] = [c for c in found["failed"] if "cum" not in c.header.text] or found[
             "failed"
         ]
-    if not (told or (found["failed"] and _are_counts(roles, found))):
+    statuses = [c for c in roles.with_role("event", "censored") if c not in shares]
+    if shares and not (found["failed"] or "failed" in roles or statuses):
+        raise DataError(
+            f"A share of the units, as in {shares[0]}, does not say how many failed",
+            "Give their numbers instead.",
+        )
+    left = [c for c in found["suspended"] if not found["failed"] and only_survivors(c)]
+    if not (told or left or (found["failed"] and _are_counts(roles, found))):
         return False
+    if not (told or found["suspended"] or found["on_test"]):
+        _refuse_single_units(roles, found["failed"][0])
     for role, named in found.items():
         roles.take_only(role, named)
     if not roles.among("failed", "suspended"):
@@ -82,6 +96,22 @@ def _find_counts(roles: Roles) -> bool:
             )
         raise DataError("No column is clearly the number that failed", advice)
     return True
+
+
+def _refuse_single_units(roles: Roles, failed: Column) -> None:
+    times = [first_values(column) for column in roles.with_role("time")]
+    for column in roles.with_role("label", None):
+        names = len({*column.head}) == len(column.head) > 1 and (
+            column.header.role or not is_numeric(column)
+        )
+        if names and times and not is_serial(times[0]):
+            raise DataError(
+                f"Each row looks like one unit, named in {column}, but {failed} counts several "
+                "failures",
+                "A unit has one life here, so give each life a row. Pass count='none' if every "
+                "row is "
+                f"one failure, or failed={failed.key} if that many units failed at its time.",
+            )
 
 
 def _are_counts(roles: Roles, found: dict[str, list[Column]]) -> bool:

@@ -10,7 +10,7 @@ from ...validation import DataError
 from ..ages import parse
 from ..date_columns import as_of_in
 from ..dates import Period, consecutive, numbered, parse_period, run_of_periods
-from ..headers import SHIPPED, UNITS
+from ..headers import CUMULATIVE, ON_TEST, SHIPPED, UNITS
 from ..lists import is_serial
 from ..numerals import first_values, is_whole, value
 from ..roles import Roles, holds_years
@@ -30,10 +30,10 @@ def recognise(roles: Roles) -> Records | None:
     totals = [column for column in later if re.search("total|sum", column.header.text)]
     front = [column for column in roles.columns if column not in (*periods, *totals)]
     sizes = [c for c in front if is_whole(c) and not holds_years(c) and not _numbers_lots(c)]
-    sizes = [c for c in sizes if c.header.says(SHIPPED) or c.header.role == "count"] or sizes
+    sizes = list(filter(_names_sizes, sizes)) or sizes
     calendar = consecutive([column.name for column in periods])
     if "on_test" not in roles and options.layout != "nevada":
-        named = any(c.header.says(SHIPPED) or c.header.role == "count" for c in sizes)
+        named = any(map(_names_sizes, sizes))
         ragged = any("" in column.distinct for column in periods)
         aged = any(c.header.role in ("time", "lower") and c.header.sure for c in sizes + front[1:])
         if aged or not (calendar or named or (ragged and sizes and front[0].name)):
@@ -59,7 +59,16 @@ def recognise(roles: Roles) -> Records | None:
         if calendar
         else _by_number(roles, periods, lots, returns)
     )
-    if re.search("cumul|kumul", " ".join([table.title, *(c.name for c in periods)]).lower()):
+    readouts = bool((np.diff(ages) != 1).any())
+    cumulative = options.periods == "cumulative" or CUMULATIVE.search(
+        f"{table.title} {periods[0].name}"
+    )
+    if readouts and not (cumulative or options.periods or (np.diff(returns) < 0).any()):
+        raise DataError(
+            f"It is ambiguous whether {periods[-1]} counts new failures, or all of them so far",
+            "Pass periods='window' if they are new, or periods='cumulative' if they are totals.",
+        )
+    if cumulative:
         before = np.fmax.accumulate(np.c_[np.zeros(len(returns)), returns[:, :-1]], axis=1)
         returns, how = returns - before, f"{how}, cumulative"
     returns = np.nan_to_num(returns)
@@ -77,7 +86,7 @@ def recognise(roles: Roles) -> Records | None:
         if at_fault.any():
             table.rows.refuse(np.flatnonzero(at_fault), problem)
     one, at_once = unit.removesuffix("s"), bool(returns[ages == 0].any())
-    windows = options.periods == "window" or (at_once and options.periods is None)
+    windows = options.periods == "window" or ((at_once or readouts) and options.periods != "exact")
     ages, reached = ages + at_once, reached + at_once
     # Returns that came before the chart's first column are not in it.
     entry = (ages[:, 0] - 1).clip(0) if calendar else np.zeros(len(ages))
@@ -96,13 +105,21 @@ def recognise(roles: Roles) -> Records | None:
     first_period = (
         f", counting the {one} of shipment as the first," if at_once else " after shipment"
     )
+    earlier = np.c_[np.zeros(len(ages)), ages[:, :-1]] if readouts else ages - 1
+    meaning = f"a return in the k-th {one}{first_period} is a failure {reading}"
+    if readouts:
+        meaning = f"each failure came {'since the readout before' if windows else 'at its readout'}"
     return Records(
-        **gathered((ages - windows, ages, returns, rows[:, None]), (reached, np.inf, left, rows)),
+        by_lot=not readouts,
+        **gathered(
+            (earlier if windows else ages, ages, returns, rows[:, None]),
+            (reached, np.inf, left, rows),
+        ),
         used=[*roles.values(), *periods, *totals, *filter(None, [lots])],
         account=[
             f"a warranty chart of {len(rows)} lots, with their sizes in {roles['on_test']}",
             f"returns {how}, from {keys([periods[0], periods[-1]], 'to')}",
-            f"a return in the k-th {one}{first_period} is a failure {reading}",
+            meaning,
             f"the rest still running at {reached.min():g} to {reached.max():g} {unit}",
         ],
         unit=unit,
@@ -110,6 +127,11 @@ def recognise(roles: Roles) -> Records | None:
             "lot": lots.map(spelled, object) if lots else (rows + 1).astype(str).astype(object)
         },
     )
+
+
+def _names_sizes(column: Column) -> bool:
+    header = column.header
+    return header.says(SHIPPED) or header.says(ON_TEST) or header.role == "count"
 
 
 def _numbers_lots(column: Column) -> bool:
@@ -164,10 +186,11 @@ def _by_number(
     filled = ~np.isnan(returns)
     by_calendar = not filled[:, 0].all() and filled[:, -1].all() and not _IN_SERVICE.search(word)
     shipped = np.array([value(lots[row]) if lots else None for row in range(len(returns))], float)
-    if (by_calendar or numbers[0] > 1) and np.isfinite(shipped).all():
+    by_calendar = set(np.diff(numbers)) == {1} and (by_calendar or numbers[0] > 1)
+    if by_calendar and np.isfinite(shipped).all():
         ages = np.array(numbers) - shipped[:, None]
         return ages, ages[:, -1], unit, "by numbered period"
-    if by_calendar or numbers[0] > 1:
+    if by_calendar:
         raise DataError(
             f"It is ambiguous whether {columns[0]} is an age or a period of the calendar",
             "Name the lots and the columns by their months, or start the ages at 1 and fill in 0 "
@@ -177,6 +200,8 @@ def _by_number(
     last = np.where(filled, ages, 0).max(axis=1)
     if starts and starts[0].unit == unit:
         shipped = _after_the_first(starts)
+    if set(np.diff(numbers)) != {1}:
+        return ages, last, unit, "by age"
     return (
         ages,
         _reached(roles, starts, shipped, last, returns).clip(max=numbers[-1]),

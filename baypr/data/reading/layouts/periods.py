@@ -9,8 +9,11 @@ from ....laws.backend import Array
 from ....messages import counted
 from ...validation import DataError
 from ..ages import Parsed
+from ..headers import CUMULATIVE
 from ..lists import is_serial
+from ..numerals import first_values
 from ..roles import Roles
+from ..table import Column
 from .records import Records, gathered
 
 _IN_WINDOWS = "failures in the period up to their row's time (periods='exact' puts them at it)"
@@ -19,6 +22,13 @@ _STILL_ON_TEST = re.compile(
     r"surviv|uberleb|remaining|alive|working|running|pass|good|\bok\b|intak?c?t"
 )
 _READOUT = re.compile(r"read ?(out|point)|inspect|period|interval|check")
+
+
+def only_survivors(column: Column) -> bool:
+    """Whether a table with no failures has the number still working, from which they follow."""
+    left = np.array(first_values(column), float)
+    falls = len(left) > 2 and left[0] > 2 and (np.diff(left) <= 0).all()
+    return bool(falls and column.header.says(_STILL_ON_TEST))
 
 
 class Periods:
@@ -45,6 +55,20 @@ class Periods:
             else np.zeros(len(self.end))
         )
         self.on_test = parsed.get("number on test")
+        if "failed" not in roles and only_survivors(roles["suspended"]):
+            self._count_the_missing()
+
+    def _count_the_missing(self) -> None:
+        n, column = self.roles.options.n, self.roles["suspended"]
+        if n is None and self.end[0] > 0:
+            raise DataError(
+                f"Nothing says how many units there were before the first row of {column}",
+                "Pass their number as n=UNITS.",
+            )
+        self.failed = -np.diff(self.suspended, prepend=int(n or self.suspended[0]))
+        self.suspended = np.r_[0 * self.suspended[:-1], self.suspended[-1]]
+        self.reading = self.reading or "window"
+        self.account.append(f"each fall in {column} is so many failures")
 
     def records(self) -> Records:
         roles, parsed = self.roles, self.parsed
@@ -98,7 +122,8 @@ class Periods:
     def _in_sequence(self) -> tuple[Array, Array]:
         roles, end = self.roles, self.end
         named = roles["failed"].header.text if "failed" in roles else ""
-        cumulative = self.reading == "cumulative" or bool(re.search("cum|kumul|to date", named))
+        said = CUMULATIVE.search(f"{named} {roles.table.title}") or "to date" in named
+        cumulative = bool(self.reading == "cumulative" or said or self._are_totals_so_far())
         windows = (
             self._is_by_period() or cumulative if self.reading is None else self.reading != "exact"
         )
@@ -118,6 +143,15 @@ class Periods:
         if self.timed:
             self.account.append(_IN_WINDOWS if windows else _EXACT)
         return start, stop
+
+    def _are_totals_so_far(self) -> bool:
+        """Whether only that reading fits the numbers on test."""
+        if self.on_test is None or self.reading or self.suspended.any():
+            return False
+        if (np.diff(self.end) <= 0).any() or (np.diff(self.failed) < 0).any():
+            return False
+        as_totals = (self.on_test[1:] == self.on_test[0] - self.failed[:-1]).all()
+        return bool(as_totals and (np.diff(self.on_test) > -self.failed[:-1]).any())
 
     def _is_by_period(self) -> bool:
         if not self.timed:

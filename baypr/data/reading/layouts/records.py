@@ -25,6 +25,7 @@ class Records:
     """The table's row behind each record, unless they go one for one."""
     covariates: dict[str, Any] = field(default_factory=dict)
     """Beside the table's spare columns, by the table's rows."""
+    by_lot: bool = False
     warnings: list[str] = field(default_factory=list)
 
 

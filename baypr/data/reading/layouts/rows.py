@@ -8,6 +8,7 @@ from ...validation import DataError
 from ..ages import Parsed, parse
 from ..conditions import causes_of
 from ..date_columns import failure_dates, has_date
+from ..headers import FAILURES
 from ..numerals import holds_dates
 from ..roles import Roles, find_times
 from ..spare import (
@@ -79,15 +80,24 @@ def _find_failure_date(roles: Roles) -> None:
 
 
 def _implied_status(roles: Roles, parsed: Parsed) -> Status | None:
-    never = np.zeros(len(parsed["time"]), bool)
+    """From a date or a mode that the units still running lack."""
+    options, modes = roles.options, roles.table.modes
     if column := roles.get("ended"):
-        said = f"status from {column}, where a date is failed and none is still running"
-        return Status(has_date(column), never, [said])
-    if (modes := roles.table.modes) and not parsed.runout_marks:
-        failed = ~pd.isna(causes_of(modes))
-        said = f"status from {modes}, where blank is still running"
-        return Status(failed, never, [said] * (not failed.all()))
-    return None
+        failed, option, told = has_date(column), "ended", options.chooses("ended")
+    elif modes and not parsed.runout_marks and not options.off("event"):
+        column, failed = modes, ~pd.isna(causes_of(modes))
+        option, told = "cause", bool(options.cause)
+    else:
+        return None
+    if roles["time"].header.says(FAILURES) and not (told or failed.all()):
+        column.rows.refuse(
+            np.argmin(failed),
+            f"The name of {roles['time']} says that every unit failed, but {column} is blank",
+            f"Pass {option}={column.key} if such units are still running, or event='none' if "
+            "they failed.",
+        )
+    said = f"status from {column}, where blank is still running"
+    return Status(failed, np.zeros(len(failed), bool), [said] * (not failed.all()))
 
 
 def _ages(roles: Roles, parsed: Parsed, status: Status | None) -> tuple[Array, Array]:
