@@ -191,6 +191,6 @@ def rows() -> Iterator[Row]:
     )
 
     guarded, plain = in_turns(
-        partial(_own_model_seconds, True), partial(_own_model_seconds, False), 2
+        partial(_own_model_seconds, True), partial(_own_model_seconds, False), rounds=2
     )
     yield Row("`bp.sample` with one mode, TIIHLR, n = 63", guarded, "`pm.sample`", plain, 1.5)
