@@ -282,8 +282,6 @@ def test_no_failures_leaves_the_prior_cut_off_below():
     ],
 )
 def test_awkward_data_gets_a_posterior_or_says_why_not(name, data):
-    if name == "ETGR" and data.n_failures == 4:
-        pytest.skip("Its search for an MLE that does not exist is slow.")
     fit = integrated(name, data, draws=100)
     assert np.isfinite(fit.log_evidence)
     assert fit.log_evidence_error < 0.05 or any("imprecise" in text for text in fit.warnings)

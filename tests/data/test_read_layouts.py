@@ -405,7 +405,7 @@ def test_spreadsheet_cells_of_dates(read):
         ["As of", day(2026, 6, 30)],
         ["Installed", "Failed"],
         [day(2023, 1, 15), day(2024, 3, 2)],
-        [day(2023, 2, 1)],
+        [day(2023, 2, 1), None],
     ]
     pd.DataFrame(rows).to_excel(file := io.BytesIO(), header=False, index=False)
     assert units(read(file.getvalue())) == DATED
