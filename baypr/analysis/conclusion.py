@@ -305,8 +305,7 @@ class Conclusion:
             notes, table = found.columns.tests["note"], self.data.covariates
             sentences += [
                 f"{name} tells the failures from the rest exactly, and is taken for an outcome. "
-                "If it "
-                f"was set beforehand, name it in {option('formula')}."
+                f"If it was set beforehand, name it in {option('formula')}."
                 for name in notes.index[notes == OUTCOME]
                 if table is not None and table[name].nunique() == 2 and table[name].notna().all()
             ]

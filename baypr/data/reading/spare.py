@@ -226,6 +226,5 @@ def refuse_unclaimed_truncation(roles: Roles) -> None:
                 f"Pass entry={column.key} if units were first watched at that age, "
                 f"lower={column.key} and upper={roles['time'].key} if they failed between "
                 "the two, or entry='none' to ignore it. If both are a meter's readings, add a "
-                "column "
-                "of their difference.",
+                "column of their difference.",
             )

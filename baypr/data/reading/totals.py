@@ -7,6 +7,7 @@ import numpy as np
 
 from ...laws.backend import Array
 from .headers import plain, words
+from .options import Options
 from .table import Column, quoted
 
 _SUMMARY = re.compile(
@@ -34,7 +35,9 @@ def refuse_cell(column: Column, position: int, fault: str) -> NoReturn:
     column.rows.refuse(position, f"{quoted(column[position])} {fault}, in {column},", advice)
 
 
-def refuse_labelled_totals(unused: list[Column]) -> None:
+def refuse_labelled_totals(unused: list[Column], options: Options) -> None:
+    if options.keeps_totals:
+        return
     for column in unused:
         found = column.find(_SUMMARY, _HINTS)
         # A word that fills much of a column is a category, such as an "average" load.
@@ -50,7 +53,9 @@ def _ends(found: list[int], column: Column) -> bool:
     return 0 < found[0] == len(column.cells) - len(found)
 
 
-def refuse_unlabelled_total(column: Column, times: Array, failed: Array) -> None:
+def refuse_unlabelled_total(column: Column, times: Array, failed: Array, options: Options) -> None:
+    if options.keeps_totals:
+        return
     # Among a few whole numbers, such as 1, 2, 3 and 6, a sum comes about by chance.
     if len(times) > 4 and 0 < times[-1] < np.inf:
         with np.errstate(over="ignore"):

@@ -107,19 +107,15 @@ def find_dates(roles: Roles, dates: list[Column]) -> None:
             if "last seen" not in roles and column in dates and column.header.says(pattern):
                 roles["last seen"] = column
     if len(roles.among("installed", "ended")) < 2:
-        spare = [c for c in roles.free if c in dates] + [roles.get("last seen")] * (
-            "last seen" in roles
-        )
-        named_as = {
-            role: roles[role].key if role in roles else spare.pop(0).key if spare else "NAME"  # type: ignore[union-attr]
-            for role in ("installed", "ended")
-        }
-        if "NAME" in named_as.values():
+        spare = [c for c in roles.free if c in dates] + [*roles.among("last seen").values()]
+        missing = [role for role in ("installed", "ended") if role not in roles]
+        if len(spare) < len(missing):
             raise DataError(
                 "There is no age: that needs a date of installation and a date of failure",
                 "Add the column that is missing, or a column of ages.",
             )
+        guess = {**roles, **dict(zip(missing, spare, strict=False))}
         raise DataError(
             "No column holds ages, and the dates' names do not say when units started and failed",
-            f"Pass installed={named_as['installed']} and ended={named_as['ended']} if they do.",
+            f"Pass installed={guess['installed'].key} and ended={guess['ended'].key} if they do.",
         )

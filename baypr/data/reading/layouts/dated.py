@@ -38,8 +38,7 @@ def recognise(roles: Roles) -> Records | None:
     find_status(roles)
     refuse_unclaimed_status(roles)
     find_count(roles)
-    if not options.keeps_totals:
-        refuse_labelled_totals(roles.free)
+    refuse_labelled_totals(roles.free, options)
     columns = roles.among("installed", "ended", "last seen", "as of", "covered until", "entry")
     as_of = options.as_of or (None if "as of" in columns else as_of_in(roles.table.title))
     calendar = read_calendar(columns, as_of, options)

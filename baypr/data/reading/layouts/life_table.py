@@ -34,8 +34,7 @@ def recognise(roles: Roles) -> Records | None:
     if not _find_counts(roles):
         return None
     table, options = roles.table, roles.options
-    if not options.keeps_totals:
-        refuse_labelled_totals(roles.free)
+    refuse_labelled_totals(roles.free, options)
     ranges = _split_ranges(roles)
     if not ranges:
         find_times(roles)
@@ -109,8 +108,8 @@ def _refuse_single_units(roles: Roles, failed: Column) -> None:
                 f"Each row looks like one unit, named in {column}, but {failed} counts several "
                 "failures",
                 "A unit has one life here, so give each life a row. Pass count='none' if every "
-                "row is "
-                f"one failure, or failed={failed.key} if that many units failed at its time.",
+                f"row is one failure, or failed={failed.key} if that many units failed at its "
+                "time.",
             )
 
 

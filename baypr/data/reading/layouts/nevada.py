@@ -49,8 +49,7 @@ def recognise(roles: Roles) -> Records | None:
     lots = next(
         (c for c in labels if c.head and parse_period(c.head[0])), labels[0] if labels else None
     )
-    if not options.keeps_totals:
-        refuse_labelled_totals(labels)
+    refuse_labelled_totals(labels, options)
     returned = {f"number returned in {column.key}": column for column in periods}
     parsed = parse(table, options, {"lot size": roles["on_test"], **returned})
     returns = np.column_stack([parsed[role] for role in returned])

@@ -34,8 +34,7 @@ def recognise(roles: Roles) -> Records:
             refuse_unclaimed_status(roles)
     find_count(roles)
     refuse_unclaimed_truncation(roles)
-    if not options.keeps_totals:
-        refuse_labelled_totals(roles.free)
+    refuse_labelled_totals(roles.free, options)
     numeric = roles.among("time", "lower", "upper", "entry", "cutoff", "count")
     parsed, status = parse(table, options, numeric), status_of(roles, options)
     account = {role: parsed.account(role) for role in numeric}
@@ -115,8 +114,7 @@ def _ages(roles: Roles, parsed: Parsed, status: Status | None) -> tuple[Array, A
         if not failed.all():
             problem = "Other times are marked F, but there is no mark"
             roles.table.rows.refuse(np.argmin(failed), problem, "Add F, or S if it had not failed.")
-    if not roles.options.keeps_totals:
-        refuse_unlabelled_total(roles["time"], times, failed)
+    refuse_unlabelled_total(roles["time"], times, failed, roles.options)
     return np.where(before, 0, times), np.where(failed, times, np.inf)
 
 

@@ -31,8 +31,7 @@ def recognise(roles: Roles) -> Records | None:
     if _are_counts(roles, pair, others):
         return None
     roles["failed"], roles["suspended"] = failed, suspended
-    if not options.keeps_totals:
-        refuse_labelled_totals(others)
+    refuse_labelled_totals(others, options)
     parsed = parse(roles.table, options, {"failure time": failed, "suspension time": suspended})
     failures, suspensions = parsed["failure time"], parsed["suspension time"]
     both = np.isfinite(failures) & np.isfinite(suspensions)
