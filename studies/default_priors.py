@@ -10,6 +10,7 @@ import baypr as bp
 from baypr.bayes.fitting import quiet_fit
 from baypr.bayes.sampling.samplers import Settings
 from baypr.laws.catalogue import as_family
+from baypr.model.specification import plain_model
 
 # Family, shapes, units, the share failed when the watch ends, and how they were watched.
 SETTINGS = [
@@ -53,7 +54,7 @@ def coverage(name: str, shapes: dict, *design, samples: int) -> dict[str, float]
     law, shape = bp.Law(name, **shapes, **{family.scale.name: 1}), family.shapes[0]
     for _ in range(samples):
         settings = Settings("integration", 500, most_log_likelihoods=0)
-        fit = quiet_fit(family, draw(law, *design, rng), None, {}, [], settings, rng)
+        fit = quiet_fit(plain_model(family), draw(law, *design, rng), None, {}, [], settings, rng)
         lower, upper = np.quantile(fit.idata.posterior[shape], [0.025, 0.975])
         life = fit.b_life(10).table.iloc[0]
         rows.append(

@@ -21,6 +21,7 @@ from baypr.bayes.fitting import quiet_fit
 from baypr.bayes.prediction.answers import Component, evaluate
 from baypr.bayes.result import fitted_of
 from baypr.bayes.sampling.samplers import Settings
+from baypr.model.specification import plain_model
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,10 @@ def trial(number: int, sample: int, seed: int) -> dict[str, np.ndarray]:
     warnings.simplefilter("ignore")
     setting, rng = SETTINGS[number], np.random.default_rng([seed, number, sample])
     data, settings = setting.draw(rng), Settings("integration", 500, most_log_likelihoods=0)
-    fits = {f.alias: quiet_fit(f, data, None, {}, [], settings, rng) for f in distinct_families()}
+    fits = {
+        f.alias: quiet_fit(plain_model(f), data, None, {}, [], settings, rng)
+        for f in distinct_families()
+    }
     default, stacked = (Comparison(fits, {}, data, how) for how in ("cautious", "stacking"))
     table, parts = default.table, [Component(fitted_of(fit).law) for fit in default.fits.values()]
     ways = {

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import baypr as bp
 from baypr.bayes.checks import loo
-from baypr.bayes.fitted import density_of
 from baypr.bayes.sampling import native
+from baypr.bayes.sampling.density import Density
 from baypr.compiled import machine
 from baypr.compiled.expressions import TRACED, column, parameter, total
 from baypr.compiled.gradients import gradient
@@ -22,7 +22,7 @@ from baypr.laws.catalogue import FAMILIES, as_family
 from baypr.laws.family import LogTimeLaw
 from baypr.model import sums
 from baypr.model.likelihood import summed
-from baypr.model.regression import specify
+from baypr.model.specification import specify
 
 EXACT = {
     "exp": mpmath.exp,
@@ -158,7 +158,7 @@ def test_a_cache_that_is_damaged_or_cannot_be_written_does_no_harm(tmp_path, mon
 )
 def test_nuts_is_given_the_integrations_own_density(family, name, formula):
     data = bp.datasets.load(name)
-    density = density_of(specify(as_family(family), formula, data, None)[0], data, None, {})
+    density = Density.of(specify(as_family(family), formula, data, None)[0], data, None, {})
     u, found = np.linspace(-0.3, 0.4, density.dimension), native.log_density_maker(density)()
     steps = 1e-5 * np.eye(len(u))
     assert np.isfinite(density(u))

@@ -18,7 +18,7 @@ from ..frequentist.estimation import quiet_estimate
 from ..frequentist.result import Estimate
 from ..laws.catalogue import LOGLOGISTIC, LOGNORMAL, WEIBULL
 from ..laws.family import Family
-from ..model.regression import specify
+from ..model.specification import specify
 
 FAMILIES = (WEIBULL, LOGNORMAL, LOGLOGISTIC)
 _SIZE = 0.025

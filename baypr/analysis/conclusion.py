@@ -194,7 +194,7 @@ class Conclusion:
 
     def _groups(self) -> Iterator[str]:
         fitted = fitted_of(self.found.model.heaviest)
-        for name in fitted.regression.groups if fitted.regression else ():
+        for name in fitted.model.groups:
             if name.startswith("1|"):
                 factors = np.exp(
                     np.quantile(fitted.draws[f"{name}_sigma"], [0.5, *self.two_sided.probabilities])

@@ -14,7 +14,6 @@ from matplotlib.figure import Figure
 from ..bayes.result import fitted_of
 from ..data.covariates import is_text
 from ..data.lifetimes import is_cut_off
-from ..laws.composite import Composite
 from ..model.functions import label_of
 from ..report.agreement import by_level, draw_probability
 from ..report.curves import plot_density, plot_hazard, plot_predictive, plot_survival
@@ -209,7 +208,7 @@ def for_specialists(found: Findings) -> Iterator[str]:
         )
     if (
         len(fitted_of(fit).density.priors) > 1
-        and not isinstance(fitted_of(fit).family, Composite)
+        and not fitted_of(fit).family.is_composite
         and not fit.formula
     ):
         source, ax = _picture(partial(plot_joint, fit), (5.0, 3.5))

@@ -12,7 +12,6 @@ from ..bayes.prediction.questions import Questions
 from ..bayes.result import Fit, fitted_of
 from ..data.lifetimes import Lifetimes
 from ..laws.catalogue import WEIBULL
-from ..laws.composite import leaves_of
 from ..laws.family import Family
 from ..messages import collected, listed
 from .columns import Columns, levels_to_show
@@ -43,8 +42,7 @@ class Findings:
 
     @cached_property
     def needed(self) -> list[str]:
-        regression = fitted_of(self.model.ranking.best).regression
-        return list(regression.needed) if regression else []
+        return list(fitted_of(self.model.ranking.best).model.needed)
 
     @cached_property
     def levels(self) -> pd.DataFrame | None:
@@ -171,8 +169,7 @@ class Findings:
 
     @property
     def shape_varies(self) -> bool:
-        regression = fitted_of(self.model.heaviest).regression
-        return bool(self.levels is not None and regression and regression.moves_shapes)
+        return self.levels is not None and fitted_of(self.model.heaviest).model.moves_shapes
 
     @cached_property
     def trend(self) -> Trend | None:
@@ -207,7 +204,7 @@ class Findings:
             elif self.threshold is not None:
                 parts["beyond the threshold"] = self.model.of(SHIFTED), ""
             elif self.family == MIXED:
-                own = {f"{k[:-1]} population": (self.model.of(MIXED), k) for k in leaves_of(MIXED)}
+                own = {f"{k[:-1]} population": (self.model.of(MIXED), k) for k in MIXED.leaves}
                 parts = own | parts
         rows = {
             (name, role): self.parameter(source, prefix + parameter)[[*_ENDS, "mle"]]

@@ -15,6 +15,7 @@ from ..laws.catalogue import LOGNORMAL, WEIBULL
 from ..laws.combined import Competing
 from ..laws.composite import compose
 from ..laws.family import Family
+from ..model.specification import plain_model
 from .request import Request
 
 _MOST, _FEWEST_FAILURES = 5, 2
@@ -83,7 +84,8 @@ class Modes:
         )
         with suppress(ValueError):
             logliks = [
-                quiet_estimate(family, alone, "mle", {}).loglik for family in (WEIBULL, LOGNORMAL)
+                quiet_estimate(plain_model(family), alone, "mle", {}).loglik
+                for family in (WEIBULL, LOGNORMAL)
             ]
             return logliks[1] - logliks[0]
         return 0.0

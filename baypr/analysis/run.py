@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..bayes.sampling.samplers import Settings
+from ..data.given import is_a_table
 from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
 from ..data.reading.read import read_lifetimes
 from ..laws.catalogue import FamilyLike, as_family
@@ -84,9 +85,7 @@ def analyze(
     3000.0
     """
     name = Path(data).name if isinstance(data, str | os.PathLike) else "the data"
-    if isinstance(data, str | os.PathLike) or (
-        isinstance(data, pd.DataFrame) and data.shape[1] > 1
-    ):
+    if isinstance(data, str | os.PathLike) or is_a_table(data):
         data = read_lifetimes(data, quiet=not progressbar)
     request = Request(
         name=name,

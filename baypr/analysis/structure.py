@@ -14,6 +14,7 @@ from ..laws.combined import Cured, Mixture, Shifted
 from ..laws.composite import compose
 from ..laws.family import Family
 from ..laws.frozen import numeric, tail_index
+from ..model.specification import plain_model
 
 CURED = tuple(compose(Cured, {"": family}) for family in (WEIBULL, LOGNORMAL))
 SHIFTED = compose(Shifted, {"": WEIBULL})
@@ -35,7 +36,7 @@ class Structure:
 
 def _mle(family: Family, data: Lifetimes, method: str = "mle") -> Estimate | None:
     try:
-        return quiet_estimate(family, data, method, {})
+        return quiet_estimate(plain_model(family), data, method, {})
     except ValueError:
         return None
 

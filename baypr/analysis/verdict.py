@@ -11,7 +11,6 @@ from ..data.batch import Samples
 from ..data.lifetimes import Lifetimes
 from ..frequentist.hypotheses.goodness import GoodnessOfFit, rounding_warning
 from ..laws.backend import Array
-from ..laws.composite import Composite
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..model.residuals import residual_times
@@ -36,9 +35,7 @@ class Verdict:
 def judge(fit: Fit, seed: int) -> Verdict:
     """By refitting simulated samples where that is quick, and else by counting failures."""
     data, fitted, mle = fit.data, fitted_of(fit), fit.estimates.plug_in()
-    simple = (
-        not (fit.formula or isinstance(fitted.family, Composite)) and len(fitted.family.names) < 4
-    )
+    simple = not (fit.formula or fitted.family.is_composite) and len(fitted.family.names) < 4
     goodness = None
     if mle is not None and simple and data.n <= _MOST_UNITS_REFITTED:
         goodness = fit.estimates["mle"].goodness_of_fit(

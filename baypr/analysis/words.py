@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..laws.composite import leaves_of
 from ..laws.family import Family
 from ..levels import Level
 
@@ -109,7 +108,7 @@ def role_of(name: str, family: Family) -> str:
     """PyMC's names mislead an engineer, to whom beta is Weibull's shape."""
     if name in _OTHERS:
         return _OTHERS[name]
-    for prefix, leaf in leaves_of(family).items():
+    for prefix, leaf in family.leaves.items():
         own = name.removeprefix(prefix) if name.startswith(prefix) else None
         scales = {scale.name: scale for scale in (leaf.scale, *leaf.other_scales)}
         if own in scales:
@@ -124,7 +123,7 @@ def role_of(name: str, family: Family) -> str:
 
 
 def full_names(families: Iterable[Family]) -> str:
-    leaves = {leaf for family in families for leaf in leaves_of(family).values()}
+    leaves = {leaf for family in families for leaf in family.leaves.values()}
     named = {
         leaf.alias: re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=II)(?=H)", " ", leaf.name)
         for leaf in leaves

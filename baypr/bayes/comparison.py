@@ -1,5 +1,6 @@
 """``compare``: several families on one data set, in one ranked table."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
@@ -7,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..data.covariates import causes_in
-from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
+from ..data.given import read_if_a_table
+from ..data.lifetimes import DataLike, Lifetimes
 from ..display import Shown, progress
 from ..docstrings import documented
 from ..frequentist.result import optimum_of
@@ -15,7 +17,7 @@ from ..laws.backend import Array
 from ..laws.catalogue import FAMILIES, TEIR, FamilyLike, as_family
 from ..laws.family import Family
 from ..messages import listed, unknown, warn_each
-from ..model.regression import Formulas, Regression, specify
+from ..model.specification import Formulas, Model, specify
 from .checks.loo import check_enough_draws, side_by_side, standard_error
 from .fitted import Fitted
 from .fitting import quiet_fit
@@ -24,6 +26,7 @@ from .prediction.questions import Questions
 from .priors.choice import checked_priors
 from .result import Fit, fitted_of
 from .sampling.samplers import Settings
+from .storage import save
 from .weights import WEIGHTINGS, cautious_weights, has_a_free_shape, stacking_weights
 
 _COLUMNS = (
@@ -63,7 +66,7 @@ class Comparison(Questions, Shown):
         order = sorted(fits, key=lambda name: -inside[name].loo.columns()["elpd_loo"])
         self.fits, self.data = {name: fits[name] for name in order}, data
         self.best, loos = fits[order[0]], [inside[name].loo for name in order]
-        self._failures = dict(failures)
+        self._failures, self._weights = dict(failures), weights
         elpd, count = side_by_side(loos, data.count)
         if weights == "stacking":
             shares = stacking_weights(elpd, count)
@@ -103,9 +106,15 @@ class Comparison(Questions, Shown):
             if weights[name] > 0
         ]
 
-    def _regressions(self) -> list[Regression]:
+    @documented("None", path="str or path: The file, which is replaced.")
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write every fit to one NetCDF file, from which :func:`load` restores the comparison."""
+        own = {"names": list(self.fits), "failures": self._failures, "weights": self._weights}
+        save([*map(fitted_of, self.fits.values())], path, own)
+
+    def _models(self) -> list[Model]:
         # Even those with no weight, so that the same conditions serve whichever formula wins.
-        return [found for fit in self.fits.values() if (found := fitted_of(fit).regression)]
+        return [fitted_of(fit).model for fit in self.fits.values()]
 
     def _parts(self) -> list[str | pd.DataFrame]:
         return [f"Families compared on {self.data}", shown_table(self), self.conclusion]
@@ -194,7 +203,7 @@ def compare(
     ----------
     families : list of classes or names, optional
         By default every distinct family and rival; ``compare(data)`` means the same.
-    data : Lifetimes or array-like
+    data : Lifetimes, array-like or DataFrame
     formula : str or dict, or a list of them, optional
         As in :func:`fit`. With a list, which may hold None, each family is fitted with each.
     priors : dict, optional
@@ -218,9 +227,9 @@ def compare(
         families, data = None, cast(DataLike, families)
     if weights not in WEIGHTINGS:
         raise unknown("weights", weights, WEIGHTINGS)
-    data = as_lifetimes(data)
+    data = read_if_a_table(data, quiet=not progressbar)
     chosen, failures = _models(_resolve(families), formula, data)
-    told_apart = {bool(getattr(model, "family", model).causes) for model in chosen.values()}  # type: ignore[union-attr]
+    told_apart = {bool(model.family.causes) for model in chosen.values()}
     if len(told_apart) > 1 and causes_in(data.cause):
         raise ValueError(
             "Competing modes also predict each failure's cause, and the other families do not, so "
@@ -234,11 +243,11 @@ def compare(
     entropy = int(np.random.default_rng(random_seed).integers(2**63))
     fits = {}
     with progress("Comparing families", len(chosen), progressbar) as advance:
-        for name, family in chosen.items():
+        for name, model in chosen.items():
             # Seeded by name, so that a family's row does not depend on its company.
             seed = np.random.SeedSequence([entropy, *name.encode()])
             try:
-                fit = quiet_fit(family, data, own.get(name), {}, ["mle"], settings, seed, True)
+                fit = quiet_fit(model, data, own.get(name), {}, ["mle"], settings, seed, True)
                 if not np.isfinite(fitted_of(fit).loo.elpd).all():
                     raise ValueError("it gives some unit no probability at all.")
                 fits[name] = fit
@@ -285,10 +294,10 @@ def _in_words(formula: Formulas | None) -> str:
 
 def _models(
     families: Mapping[str, Family], formula: Any, data: Lifetimes
-) -> tuple[dict[str, Family | Regression], dict[str, str]]:
+) -> tuple[dict[str, Model], dict[str, str]]:
     """Each family with each formula, and the reason for any pair that does not go together."""
     several = isinstance(formula, list | tuple)
-    models: dict[str, Family | Regression] = {}
+    models: dict[str, Model] = {}
     failures: dict[str, str] = {}
     for each in formula if several else [formula]:
         errors = {}
@@ -306,15 +315,13 @@ def _models(
     return models, failures
 
 
-def _priors_by_model(
-    priors: Mapping[Any, Any], models: Mapping[str, Family | Regression]
-) -> dict[str, Any]:
+def _priors_by_model(priors: Mapping[Any, Any], models: Mapping[str, Model]) -> dict[str, Any]:
     own = {}
     for key, given in priors.items():
         if not isinstance(given, Mapping):
             raise ValueError("priors holds a dict for each family, as in {'TR': {'lam': ...}}.")
         alias = as_family(key).alias
-        its = {k: v for k, v in models.items() if getattr(v, "family", v).alias == alias}  # type: ignore[union-attr]
+        its = {k: v for k, v in models.items() if v.family.alias == alias}
         if not its:
             raise ValueError(f"There are priors for {alias}, which is not being compared.")
         # A coefficient's prior serves whichever formulas have it.

@@ -7,29 +7,27 @@ from ..frequentist.estimation import quiet_estimate
 from ..frequentist.methods.catalogue import as_method
 from ..frequentist.optimum import Optimum
 from ..frequentist.result import Estimate, optimum_of
-from ..laws.family import Family, LogTimeLaw
+from ..laws.family import LogTimeLaw
 from ..messages import listed, warn_each
-from ..model.regression import Regression
+from ..model.specification import Model
 
 
 class Estimates(dict[str, Estimate]):
     """Estimates by method. Any of the eleven is computed when it is first asked for."""
 
-    def __init__(
-        self, family: Family | Regression, data: Lifetimes, fixed: Mapping[str, float]
-    ) -> None:
-        self._problem = family, data, dict(fixed)
+    def __init__(self, model: Model, data: Lifetimes, fixed: Mapping[str, float]) -> None:
+        self._problem = model, data, dict(fixed)
         self._refusals: dict[str, str] = {}
 
     def attempt(self, method: str) -> Estimate | None:
         """The estimate, or None where the method cannot use these data. It raises no warning."""
-        family, data, fixed = self._problem
+        model, data, fixed = self._problem
         method = as_method(method).name
         if not data.n_failures:
             self._refusals[method] = "No unit has failed, so there is no finite estimate."
         if method not in self and method not in self._refusals:
             try:
-                self[method] = quiet_estimate(family, data, method, fixed)
+                self[method] = quiet_estimate(model, data, method, fixed)
             except ValueError as refusal:
                 self._refusals[method] = str(refusal)
         return self.get(method)

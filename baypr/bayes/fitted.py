@@ -1,24 +1,21 @@
 """A fit from the inside: what ``Fit`` shows, and what the other layers use."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ..data.batch import Batch, distinct_rows
 from ..data.lifetimes import Lifetimes
 from ..laws.backend import Array
-from ..laws.composite import Composite
 from ..laws.family import Family, LogTimeLaw
-from ..model.regression import Regression, variable_name
+from ..model.parameters import variable_name
+from ..model.specification import Model
 from .checks.loo import Loo, leave_one_out
 from .compat import datasets_of
 from .estimates import Estimates
 from .prediction.answers import Component
-from .sampling.composed import Composed
 from .sampling.density import Density
-from .sampling.one_law import OneLaw
-from .sampling.regressed import Regressed
+from .sampling.draws import law_from
 from .sampling.samplers import IN_WORDS
 
 
@@ -61,11 +58,11 @@ class Fitted:
     @property
     def law(self) -> LogTimeLaw:
         """One law for each chain and draw."""
-        return self.density.law_from(datasets_of(self.idata))
+        return law_from(self.density, datasets_of(self.idata))
 
     @property
-    def regression(self) -> Regression | None:
-        return self.density.model if isinstance(self.density.model, Regression) else None
+    def model(self) -> Model:
+        return self.density.model
 
     @property
     def component(self) -> Component:
@@ -81,23 +78,3 @@ class Fitted:
         found = self.provenance
         name = IN_WORDS.get(found.sampler, found.sampler)
         return f"Draws from {name}. {found.reason} Log evidence {found.log_evidence:.2f}."
-
-
-def density_of(
-    model: Family | Regression,
-    data: Lifetimes,
-    priors: Mapping[str, Any] | None,
-    fixed: Mapping[str, float],
-) -> Density:
-    """With equal rows merged, so that counted and expanded data give the same draws."""
-    if isinstance(model, Regression):
-        return Regressed.of(model, data, priors, fixed)
-    return density_on(model, Batch.of(distinct_rows(data)[0]), priors, fixed)
-
-
-def density_on(
-    family: Family, batch: Batch, priors: Mapping[str, Any] | None, fixed: Mapping[str, float]
-) -> Density:
-    if isinstance(family, Composite):
-        return Composed.of(family, batch, priors, fixed)
-    return OneLaw.of(family, batch, priors, fixed)

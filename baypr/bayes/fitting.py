@@ -8,26 +8,27 @@ import numpy as np
 import pandas as pd
 
 from ..data.condensed import condensed
-from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
+from ..data.given import read_if_a_table
+from ..data.lifetimes import DataLike, Lifetimes
 from ..docstrings import documented
 from ..frequentist.methods.catalogue import as_method, check_usable
+from ..frequentist.result import optimum_of
 from ..laws.backend import Array
 from ..laws.catalogue import FamilyLike, as_family
-from ..laws.family import Family, LogTimeLaw
+from ..laws.family import LogTimeLaw
 from ..messages import warn_each
-from ..model.regression import Formulas, Regression, specify
+from ..model.specification import Formulas, Model, specify
 from .checks.prior_warnings import prior_warnings
 from .compat import datasets_of
 from .estimates import Estimates
-from .fitted import Fitted, Provenance, density_of
+from .fitted import Fitted, Provenance
 from .idata import LOG_SCALE, build_idata, by_draw
 from .result import Fit
 from .sampling.density import Density
+from .sampling.draws import as_dataset, reported
 from .sampling.grouped import draw_grouped
 from .sampling.integration import Integral, integrate
 from .sampling.modes import find_modes
-from .sampling.one_law import OneLaw
-from .sampling.regressed import Regressed
 from .sampling.samplers import Settings, chain_starts, draw_posterior, imprecision
 from .summary import unsteady_means
 
@@ -57,10 +58,11 @@ def fit(
     Parameters
     ----------
     family : class or str
-    data : Lifetimes or array-like
+    data : Lifetimes, array-like or DataFrame
+        A DataFrame goes through :func:`read_lifetimes`.
     priors : dict, optional
-        An unnamed PyMC distribution for any parameter, or for ``median``. The others keep proper,
-        weak defaults that do not depend on the unit of time.
+        An unnamed PyMC distribution for any parameter, ``median`` or B-life such as ``B10``.
+        The others keep proper, weak defaults that do not depend on the unit of time.
     fixed : dict, optional
         Parameters (or ``median``) to hold at given values.
     init : str
@@ -68,7 +70,7 @@ def fit(
         there too.
     sampler : {"auto", "nuts", "smc", "integration"}
         ``"auto"`` runs NUTS, checks it against the integration, and returns the integration's
-        draws if NUTS falls short. ``"integration"`` compiles nothing.
+        draws if NUTS falls short. ``"integration"`` builds no PyMC model, and is the quickest.
     draws, chains, tune : int
         ``draws`` and ``tune`` are for each chain.
     random_seed : int or numpy.random.Generator, optional
@@ -87,7 +89,7 @@ def fit(
     >>> list(result.summary().index)
     ['lam', 'delta', 'median']
     """
-    data = as_lifetimes(data)
+    data = read_if_a_table(data, quiet=not progressbar)
     model, fixed = specify(as_family(family), formula, data, fixed)
     settings = Settings(sampler, draws, chains, tune, target_accept, progressbar)
     methods = [as_method(init).name, "mle", "mps"]
@@ -97,7 +99,7 @@ def fit(
 
 
 def quiet_fit(
-    family: Family | Regression,
+    model: Model,
     data: Lifetimes,
     priors: Mapping[str, Any] | None,
     fixed: Mapping[str, float],
@@ -107,16 +109,18 @@ def quiet_fit(
     nuts_if_imprecise: bool = False,
 ) -> Fit:
     """The fit, with its warnings listed and not raised. Chains start from the first method."""
-    exact = density = density_of(family, data, priors, fixed)
+    exact = density = Density.of(model, data, priors, fixed)
     rng = np.random.default_rng(random_seed)
     init = methods[0] if methods else "mle"
     if density.batch.failures[0]:
         check_usable(as_method(init), density.batch)
-    estimates = Estimates(family, data, fixed)
+    estimates = Estimates(model, data, fixed)
     for method in methods:
         estimates.attempt(method)
     not_used: list[str] = []
-    if isinstance(density, Regressed) and density.model.groups:
+    if "mle" in estimates:
+        density = replace(density, found=optimum_of(estimates["mle"]).found)
+    if model.groups:
         settings = replace(settings, sampler="nuts") if nuts_if_imprecise else settings
         draws, integral = draw_grouped(density, data, settings, rng)
         modes = find_modes(density, integral.u, integral.log_density, integral.weights)
@@ -132,14 +136,14 @@ def quiet_fit(
             integral, modes = final, find_modes(density, final.u, final.log_density, final.weights)
     law = density.law(draws.u)
     sampled = {
-        "posterior": density.posterior(law),
+        "posterior": as_dataset(density, law),
         "sample_stats": by_draw({**draws.stats, LOG_SCALE: law.log_scale}),
         "log_prior": by_draw(density.log_priors(law)),
     }
     idata = build_idata(law, data, sampled, settings.most_log_likelihoods)
     groups = datasets_of(idata)
     doubts = [
-        *(family.doubts(data) if isinstance(family, Regression) else ()),
+        *model.doubts(data),
         *prior_warnings(
             density, integral, data, estimates.optimum("mle") if methods else None, priors or {}
         ),
@@ -148,7 +152,7 @@ def quiet_fit(
     ]
     sentences = [
         *doubts,
-        *unsteady_means(density.reported(law)),
+        *unsteady_means(reported(density, law)),
         *not_used,
         *estimates.cautions(dict.fromkeys(methods)),
     ]
@@ -173,7 +177,7 @@ def quiet_fit(
 
 def _integrated(exact: Density, ess: int, rng: np.random.Generator) -> tuple[Density, Integral]:
     """On condensed rows, if they give the exact sums wherever the posterior has weight."""
-    for panels in (16, 64) if isinstance(exact, OneLaw) else ():
+    for panels in (16, 64) if exact.linear is None else ():
         if (batch := condensed(exact.batch, panels)) is exact.batch:
             break
         integral = integrate(density := replace(exact, batch=batch), ess, rng)
@@ -200,4 +204,4 @@ def _starting_law(
 
 
 def _table(density: Density, u: Array) -> pd.DataFrame:
-    return pd.DataFrame(density.reported(density.law(u)))
+    return pd.DataFrame(reported(density, density.law(u)))

@@ -12,7 +12,7 @@ from ..laws.backend import Array
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..model.likelihood import unit_log_likelihoods
-from ..model.regression import variable_name
+from ..model.parameters import variable_name
 from .compat import arviz_data
 
 OBSERVED, UNIT = "t", "unit"

@@ -20,7 +20,6 @@ from .checks.sensitivity import prior_sensitivity
 from .fitted import Fitted
 from .prediction.answers import Component
 from .prediction.questions import Questions
-from .sampling.one_law import OneLaw
 from .storage import save
 from .summary import estimate_columns, posterior_columns
 
@@ -58,7 +57,7 @@ class Fit(Questions, Shown):
         )
         self.estimates, self.formula = (
             fitted.estimates,
-            getattr(fitted.regression, "formula", None),
+            fitted.model.formula,
         )
         self.sampler, self.reason = provenance.sampler, provenance.reason
         self.log_evidence = provenance.log_evidence
@@ -79,9 +78,14 @@ class Fit(Questions, Shown):
         """Each prior, as PyMC would name it. The median's says so if it follows from a B-life's."""
         density = self._fitted.density
         priors = {name: str(prior) for name, prior in density.priors.items()}
-        scale = density.scale if isinstance(density, OneLaw) else None
-        if scale and scale not in density.family.scale_names:
-            priors["median"] = f"{priors[scale]} on {scale}"
+        model, levels = density.model, density.parameterisation.levels
+        for parameter, variable in levels.items():
+            effect = model.effects.get(parameter)
+            usual = "median" if parameter == model.scale and not density.family.is_composite else ""
+            name = effect.names[0] if effect else parameter if model.effects else usual
+            stands_in = model.effects or (variable and variable.name not in density.family.domains)
+            if name and variable and variable.name in priors and name not in priors and stands_in:
+                priors[name] = f"{priors[variable.name]} on {variable.name}"
         return priors
 
     @cached_property
@@ -177,17 +181,17 @@ class Fit(Questions, Shown):
     @documented("None", path="str or path: The file, which is replaced.")
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one NetCDF file that :func:`load` and ArviZ both open. The write is atomic."""
-        save(self._fitted, path)
+        save([self._fitted], path)
 
     def _parts(self) -> list[str | pd.DataFrame]:
         priors = "; ".join(
             f"{name} ~ {prior}" for name, prior in self._fitted.density.priors.items()
         )
-        grouped = bool(self._fitted.regression and self._fitted.regression.groups)
+        grouped = bool(self._fitted.model.groups)
         held = [f"{name} = {value:g}" for name, value in self.fixed.items()]
         return [
             f"{self.family} posterior: {self.data}",
-            *([f"Formula: {self._fitted.regression}"] if self.formula else []),
+            *([f"Formula: {self._fitted.model}"] if self.formula else []),
             self.summary(() if grouped else ("mle", "mps")).rename_axis(None),
             f"Priors: {priors}." + (f" Fixed: {listed(held)}." if held else ""),
             self._fitted.account,

@@ -1,9 +1,11 @@
 """A fit in one NetCDF file: ArviZ's groups, and a JSON record among the root's attributes."""
 
 import errno
+import io
 import json
 import os
 import zlib
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -14,12 +16,12 @@ import xarray as xr
 
 from ..files import replacing
 from ..laws.recipes import recipe_of
-from ..model.regression import variable_name
+from ..model.parameters import variable_name
 from .compat import datasets_of
 from .fitted import Fitted
 from .stored_covariates import COVARIATES, covariates_as_stored
 
-FORMAT = 2
+FORMAT = 3
 _FORMAT, _RECORD, _CHECKSUM = "baypr_format", "baypr_record", "baypr_record_crc32"
 
 
@@ -44,7 +46,12 @@ def _record(fit: Fitted) -> dict[str, Any]:
     data, posterior = fit.data, datasets_of(fit.idata)["posterior"]
     return {
         "family": recipe_of(fit.family),
-        "formula": fit.regression and fit.regression.formula,
+        "formula": fit.model.formula,
+        "columns": {
+            k: v.design.saved
+            for k, v in fit.model.effects.items()
+            if getattr(v.design, "saved", None)
+        },
         "scheme": {"name": data.scheme.name, "settings": asdict(data.scheme)},
         "unit": data.unit,
         "source": data.source,
@@ -63,17 +70,39 @@ def _record(fit: Fitted) -> dict[str, Any]:
     }
 
 
-def save(fit: Fitted, path: str | os.PathLike[str]) -> None:
+def _contents_of(fit: Fitted) -> tuple[dict[str, Any], dict[str, Any]]:
+    described, covariates = covariates_as_stored(fit.data.covariates)
+    causes = None if fit.data.cause is None else fit.data.cause.tolist()
+    groups = datasets_of(fit.idata) | ({COVARIATES: covariates} if described else {})
+    return _record(fit) | {"covariates": described, "cause": causes}, groups
+
+
+def folder_of(place: int) -> str:
+    """The group that holds one of a comparison's fits."""
+    return f"fit_{place}"
+
+
+def save(
+    fits: Sequence[Fitted],
+    path: str | os.PathLike[str],
+    comparison: Mapping[str, Any] | None = None,
+) -> None:
+    """One fit, or those of a ``comparison``."""
     path = Path(path).expanduser().resolve()
     if not path.parent.is_dir():
         raise FileNotFoundError(f"There is no folder {path.parent} to save into.")
-    described, covariates = covariates_as_stored(fit.data.covariates)
-    causes = None if fit.data.cause is None else fit.data.cause.tolist()
-    record = json.dumps(_record(fit) | {"covariates": described, "cause": causes})
-    groups = datasets_of(fit.idata) | ({COVARIATES: covariates} if described else {})
+    contents = [*map(_contents_of, fits)]
+    record, groups = contents[0]
+    attrs = {name: value for name, value in fits[0].idata.attrs.items() if _fits_netcdf(value)}
+    if comparison is not None:
+        record, groups, attrs = {"comparison": comparison, "fits": []}, {}, {}
+        for i, (fit, (its_record, its_groups)) in enumerate(zip(fits, contents, strict=True)):
+            own = {name: _as_json(name, value) for name, value in fit.idata.attrs.items()}
+            record["fits"].append(its_record | {"attrs": own})
+            groups |= {f"{folder_of(i)}/{k}".rstrip("/"): v for k, v in its_groups.items()}
+    text = json.dumps(record)
     tree = xr.DataTree.from_dict({name: group.drop_encoding() for name, group in groups.items()})
-    tree.attrs = {name: value for name, value in fit.idata.attrs.items() if _fits_netcdf(value)}
-    tree.attrs |= {_FORMAT: FORMAT, _RECORD: record, _CHECKSUM: zlib.crc32(record.encode())}
+    tree.attrs = attrs | {_FORMAT: FORMAT, _RECORD: text, _CHECKSUM: zlib.crc32(text.encode())}
     checksums = {
         f"/{name.strip('/')}": {
             key: {"fletcher32": True}
@@ -82,8 +111,11 @@ def save(fit: Fitted, path: str | os.PathLike[str]) -> None:
         }
         for name, group in groups.items()
     }
+    # HDF5 takes the process down with it if a write fails, so it writes only to memory.
+    image = io.BytesIO()
+    tree.to_netcdf(image, engine="h5netcdf", encoding=checksums)
     with replacing(path) as partial:
-        tree.to_netcdf(partial, engine="h5netcdf", encoding=checksums)
+        partial.write_bytes(image.getbuffer())
 
 
 def damage(path: Path, symptom: str) -> ValueError:
@@ -115,7 +147,7 @@ def read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         raise FileNotFoundError(f"There is no file {path}.")
     attrs, groups = _contents(path)
     if _FORMAT not in attrs:
-        raise ValueError(f"{path} was not written by Fit.save. Open it with arviz.from_netcdf.")
+        raise ValueError(f"{path} was not written by baypr's save. Open it with arviz.from_netcdf.")
     if (number := attrs.pop(_FORMAT)) not in range(1, FORMAT + 1):
         raise ValueError(
             f"{path} has format version {number}, newer than this baypr reads ({FORMAT}). "
@@ -125,4 +157,4 @@ def read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     if zlib.crc32(text) != attrs.pop(_CHECKSUM, None):
         raise damage(path, "its record fails its checksum")
     record = json.loads(text)
-    return record | {"attrs": attrs | record.get("attrs", {})}, groups
+    return record | {"attrs": attrs | record.get("attrs", {}), "format": int(number)}, groups

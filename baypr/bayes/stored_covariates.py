@@ -1,5 +1,6 @@
 """A table of covariates as numbers for NetCDF, and a description of each column for JSON."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,13 +16,45 @@ def _label(value: Any) -> Any:
     return value if isinstance(value, str | int | float) else str(value)
 
 
+def _as_ticks(column: pd.Series) -> tuple[np.ndarray, str]:
+    """Dates or durations as whole numbers, and a type for them that any machine can read."""
+    if isinstance(column.dtype, pd.ArrowDtype):
+        convert = pd.to_datetime if column.dtype.kind == "M" else pd.to_timedelta
+        column = convert(column.astype(object).where(column.notna(), None))
+    if (zone := getattr(column.dtype, "tz", None)) is None:
+        return column.array.asi8, str(column.dtype)
+    return column.array.asi8, f"datetime64[{column.dt.unit}, {_zone_name(zone, column)}]"
+
+
+def _zone_name(zone: Any, column: pd.Series) -> str:
+    """Its name in the time zone database; or else its offset, if that never changes here."""
+    if name := getattr(zone, "key", None) or getattr(zone, "zone", None) or _in_path(repr(zone)):
+        return str(name)
+    offsets = {each.strftime("UTC%z") for each in column.dropna()} - {"UTC+0000"}
+    return f"{(only := offsets.pop())[:-2]}:{only[-2:]}" if len(offsets) == 1 else "UTC"
+
+
+def _in_path(text: str) -> str | None:
+    """dateutil knows a zone only by the path of its file."""
+    found = re.search(r"tzfile\('(?:.*zoneinfo/)?([^/'][^']*)'\)", text)
+    return found[1] if found else None
+
+
+def _readable(dtype: str) -> str:
+    """Format 2 stored a zone's ``repr``, which pandas cannot read back."""
+    unit, _, zone = dtype.partition(", ")
+    if "(" not in zone or not unit.startswith("datetime64"):
+        return dtype
+    return f"{unit}, {_in_path(zone) or 'UTC'}]"
+
+
 def covariates_as_stored(table: pd.DataFrame | None) -> tuple[list[dict[str, Any]], xr.Dataset]:
     """Columns go by position, since NetCDF does not allow every name."""
     described, arrays = [], {}
     for i, (name, column) in enumerate(() if table is None else table.items()):
         entry: dict[str, Any] = {"name": name, "dtype": str(column.dtype)}
         if column.dtype.kind in "mM":
-            values = column.array.asi8
+            values, entry["dtype"] = _as_ticks(column)
         elif column.dtype.kind in "bif":
             values = column.to_numpy(np.int64 if column.dtype.kind == "b" else None)
         else:
@@ -29,7 +62,13 @@ def covariates_as_stored(table: pd.DataFrame | None) -> tuple[list[dict[str, Any
             values, levels = (
                 (column.cat.codes, column.cat.categories) if ordered else pd.factorize(column)
             )
-            entry["levels"] = [*map(_label, levels)]
+            entry["levels"] = [*dict.fromkeys(labels := [*map(_label, levels)])]
+            # Two values may have one label, as a date and its text do.
+            values = (
+                np.array([*map(entry["levels"].index, labels), -1])[values]
+                if len(entry["levels"]) < len(labels)
+                else values
+            )
         described.append(entry)
         arrays[f"column_{i}"] = "row", np.asarray(values)
     return described, xr.Dataset(arrays)
@@ -41,5 +80,5 @@ def covariates_from(described: Sequence[Mapping[str, Any]], stored: Any) -> dict
         values = stored[f"column_{i}"].values
         if "levels" in entry:
             values = pd.Categorical.from_codes(values, pd.Index(entry["levels"], dtype=object))
-        columns[entry["name"]] = pd.Series(values).astype(entry["dtype"])
+        columns[entry["name"]] = pd.Series(values).astype(_readable(entry["dtype"]))
     return columns or None

@@ -12,6 +12,7 @@ from ..laws.backend import Array
 from ..laws.frozen import numeric
 from ..levels import Level
 from ..messages import listed
+from ..model.coefficients import values_of
 from . import compat
 from .prediction.answers import heavy_tailed
 
@@ -71,7 +72,7 @@ def estimate_columns(
     table = pd.DataFrame(np.nan, list(draws), ["", *extras])
     if estimate is not None:
         optimum = optimum_of(estimate)
-        values, targets = optimum.law.values(draws), [*map(optimum.target, draws)]
+        values, targets = values_of(optimum.law, draws), [*map(optimum.target, draws)]
         table[""] = [float(values[name]) for name in draws]
         if method == "mle":
             table["se"] = [optimum.uncertainty.se(target) for target in targets]

@@ -7,19 +7,23 @@ import numpy as np
 import pandas as pd
 
 from ..data.batch import Batch
-from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
+from ..data.given import read_if_a_table
+from ..data.lifetimes import DataLike, Lifetimes
 from ..docstrings import documented
 from ..laws.catalogue import FamilyLike, as_family
-from ..laws.family import Family
+from ..laws.frozen import numeric
 from ..messages import warn_each
+from ..model.linear import Linear
 from ..model.parameters import count_free
-from ..model.regression import Formulas, Regression, specify
+from ..model.specification import Formulas, Model, specify
 from .methods.catalogue import METHODS, as_method, check_enough_failures, check_suited, check_usable
 from .methods.moments import Moments
+from .methods.regression import REGRESSION_METHODS
 from .optimum import Optimum
-from .regression import regression_optimum
 from .result import Estimate, optimum_of
 from .search.fitting import solve
+from .search.regression import solve_regression
+from .search.space import Space
 from .uncertainty.no_failures import endless_life, only_the_scale_is_sought
 
 
@@ -38,7 +42,8 @@ def estimate(
     ----------
     family : class or str
         Such as ``bp.TR`` or ``"TR"``. A name does not import PyMC.
-    data : Lifetimes or array-like
+    data : Lifetimes, array-like or DataFrame
+        A DataFrame goes through :func:`read_lifetimes`.
     method : str
         ``mle`` takes any data; ``mps``, ``lse``, ``wls`` and ``pce`` complete or right-censored
         data; ``cvm``, ``ad``, ``rad``, ``mme``, ``mmm`` and ``lme`` complete data.
@@ -54,26 +59,37 @@ def estimate(
     >>> round(bp.estimate("TIIHLR", bp.datasets.load("fibres_10mm")).loglik, 3)
     -56.517
     """
-    data = as_lifetimes(data)
+    data = read_if_a_table(data)
     model, fixed = specify(as_family(family), formula, data, fixed)
     result = quiet_estimate(model, data, method, fixed)
     warn_each(result.warnings)
     return result
 
 
+@numeric
 def quiet_estimate(
-    family: Family | Regression, data: Lifetimes, method: str, fixed: Mapping[str, float]
+    model: Model, data: Lifetimes, method: str, fixed: Mapping[str, float]
 ) -> Estimate:
     """The estimate, with its warnings listed and not raised."""
-    if isinstance(family, Regression):
-        return Estimate(regression_optimum(family, data, method, fixed))
-    criterion, batch, free = as_method(method), Batch.of(data), count_free(family, fixed)
+    criterion, batch, family = as_method(method), Batch.of(data), model.family
+    if model.groups:
+        raise ValueError(
+            f"Random effects, such as ({next(iter(model.groups))}), have no frequentist estimate "
+            "here. Use bp.fit, or make the groups a plain category."
+        )
+    if model.covariates and criterion.name not in REGRESSION_METHODS:
+        raise ValueError(f"{criterion.name} does not extend to a formula. Use mle or mps.")
     check_usable(criterion, batch)
     check_suited(criterion, family, bool(batch.causes))
-    if only_the_scale_is_sought(family, batch, fixed):
-        return Estimate(Optimum(endless_life(family, batch, fixed), data, fixed))
-    check_enough_failures(family, batch, fixed, free)
-    found = solve(family, batch, criterion, fixed)
+    if model.covariates:
+        linear = Linear.of(model, data)
+        check_enough_failures(model, batch, fixed, len(Space.of(model, batch, fixed, linear).free))
+        found = solve_regression(linear, batch, REGRESSION_METHODS[criterion.name], fixed)
+    elif not batch.failures[0] and only_the_scale_is_sought(space := Space.of(model, batch, fixed)):
+        return Estimate(Optimum(endless_life(space), data, fixed))
+    else:
+        check_enough_failures(model, batch, fixed, count_free(family, fixed))
+        found = solve(model, batch, criterion, fixed)
     if np.isfinite(found.best.loss[0]):
         return Estimate(Optimum(found, data, fixed))
     if not isinstance(moments := found.objective.criterion, Moments):
@@ -103,7 +119,7 @@ def estimate_all(
 
     The note holds the method's warnings, or the reason why it cannot be used.
     """
-    data = as_lifetimes(data)
+    data = read_if_a_table(data)
     model, fixed = specify(as_family(family), formula, data, fixed)
     rows: dict[str, dict[str, Any]] = {}
     chosen = [methods] if isinstance(methods, str) else methods or METHODS

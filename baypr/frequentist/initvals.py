@@ -10,10 +10,9 @@ from ..laws.frozen import numeric
 from ..messages import listed, warn_each
 from ..model.coefficients import Coefficients
 from .methods.criteria import Likelihood
-from .search.descent import Search
+from .search.descent import Search, distinct_peaks
 from .search.fitting import solve
-from .search.space import Space
-from .uncertainty.diagnosis import distinct_peaks, peak_laws
+from .uncertainty.diagnosis import peak_laws
 
 _HOPELESS = 7.0
 """A peak whose log-likelihood is this much lower has about a thousandth of the mass."""
@@ -23,8 +22,8 @@ _HOPELESS = 7.0
 def other_peaks(found: Search, fixed: Mapping[str, float]) -> list[LogTimeLaw]:
     """The likelihood's peaks that are worth a chain, best first, but for the estimate's own."""
     estimate, criterion = found.best.x[0], found.objective.criterion
-    if criterion.name != "mle" and isinstance(found.objective.space, Space):
-        found = solve(found.objective.space.family, criterion.batch, Likelihood, fixed)
+    if criterion.name != "mle" and found.objective.space.linear is None:
+        found = solve(found.objective.space.model, criterion.batch, Likelihood, fixed)
     peaks = distinct_peaks(found)
     worthy = (peaks.loss - peaks.loss[0]) * found.objective.criterion.size[0] < _HOPELESS
     worthy[np.abs(peaks.x - estimate).sum(axis=1).argmin()] = False
@@ -49,7 +48,8 @@ def _inside(law: LogTimeLaw, free: Sequence[str]) -> dict[str, float]:
             shapes[name] = np.clip(shapes[name], domain.lower + margin, domain.upper - margin)
     if isinstance(law, Coefficients):
         values = {
-            k: shapes[k] if k in law.regression.scalars else v for k, v in law.values().items()
+            k: shapes[k] if k in law.model.scalars and k in shapes else v
+            for k, v in law.parameters().items()
         }
     else:
         values = LogTimeLaw(family, law.xp, shapes, law.log_scale).values()

@@ -11,10 +11,9 @@ from ..data.lifetimes import DataLike, as_lifetimes
 from ..display import Shown
 from ..docstrings import documented
 from ..laws.catalogue import FamilyLike, as_family
-from ..laws.composite import Composite
 from ..laws.generators import Transmutation
 from ..messages import listed, warn_each
-from ..model.regression import Regression, specify
+from ..model.specification import specify
 from .estimation import quiet_estimate
 from .hypotheses.nesting import is_nested, spans, why_not_nested
 from .optimum import Optimum
@@ -89,7 +88,7 @@ def likelihood_ratio_test(
     fits = _estimates(null, alternative, data, formula)
     small, large = map(optimum_of, fits)
     df = fits[1].n_parameters - fits[0].n_parameters
-    if small.regression or large.regression or small.fixed or large.fixed:
+    if small.model.effects or large.model.effects or small.fixed or large.fixed:
         check_within(small, large, df)
     elif df <= 0 or not is_nested(small.family, large.family):
         raise ValueError(why_not_nested(small.family, large.family))
@@ -98,7 +97,7 @@ def likelihood_ratio_test(
         replicates, gains, status = 999 if bootstrap is True else bootstrap, [], []
         refits = small.refits("parametric", replicates, random_seed, progressbar)
         # The alternative needs each replicate's rows to be the data's own units.
-        for samples, inner in replace(refits, by_unit=bool(large.regression)):
+        for samples, inner in replace(refits, by_unit=bool(large.model.covariates)):
             outer = large.refit(samples, by_unit=True)
             gains.append(np.maximum(2 * (outer.loglik - inner.loglik), 0))
             status.append(np.where(inner.status == FAILED, FAILED, outer.status))
@@ -133,7 +132,7 @@ def _estimates(null: Any, alternative: Any, data: Any, formula: Any) -> list[Est
 def check_within(small: Optimum, large: Optimum, df: int) -> None:
     if not is_nested(small.family, large.family):
         raise ValueError(why_not_nested(small.family, large.family))
-    models = [each.regression or Regression(each.family, "1", each.data) for each in (small, large)]
+    models = small.model, large.model
     if df <= 0 or not (
         large.fixed.items() <= small.fixed.items() and spans(models[0], models[1], large.fixed)
     ):
@@ -144,7 +143,7 @@ def check_within(small: Optimum, large: Optimum, df: int) -> None:
 
 
 def _name(fit: Estimate) -> str:
-    return f"{fit.family} ({optimum_of(fit).regression})" if fit.formula else fit.family
+    return f"{fit.family} ({optimum_of(fit).model})" if fit.formula else fit.family
 
 
 def _chi_square_doubts(null: Estimate, alternative: Estimate) -> list[str]:
@@ -158,9 +157,7 @@ def _chi_square_doubts(null: Estimate, alternative: Estimate) -> list[str]:
     ]
     if irregular:
         reason = f"the estimate of {listed(irregular)} is on a boundary or not finite"
-    elif (
-        isinstance(optimum_of(alternative).family, Composite) and null.family != alternative.family
-    ):
+    elif optimum_of(alternative).family.is_composite and null.family != alternative.family:
         reason = f"{null.family} lies on the boundary of {alternative.family}"
     elif transmutations(alternative) > transmutations(null):
         reason = f"{null.family} can lie within {alternative.family} twice, at lam = 0 and at ±1"

@@ -7,59 +7,64 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.batch import Samples
+from ..data.batch import Batch, Samples
 from ..data.lifetimes import Lifetimes
 from ..laws.backend import Array
-from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..levels import Level
 from ..messages import unknown
+from ..model.coefficients import Coefficients
 from ..model.likelihood import log_likelihoods
+from ..model.linear import Linear
 from ..model.parameters import free_names
-from ..model.regression import Regression
 from .hypotheses.goodness import distances_of
 from .methods.criteria import Likelihood
 from .search.descent import Search
-from .search.fitting import Fits, fit_each
+from .search.fitting import FAILED, Fits, can_be_fitted, fit_each, statuses
+from .search.regression import solve_regression
 from .uncertainty.bootstrap import Bootstrap, Refits, bootstrap
 from .uncertainty.diagnosis import diagnose, peak_laws
 from .uncertainty.intervals import Uncertainty
-from .uncertainty.model_targets import target_in
-from .uncertainty.targets import Target
+from .uncertainty.targets import Target, target_in
 
-_KINDS = ("profile", "wald", "bootstrap")
+KINDS_OF_INTERVAL = ("profile", "wald", "bootstrap")
 
 
 class Optimum:
-    regression: Regression | None = None
-    doubts: Sequence[str] = ()
-    """About the data, whatever the method."""
-
     @numeric
     def __init__(self, found: Search, data: Lifetimes, fixed: Mapping[str, float]) -> None:
         self.found, self.data, self.fixed = found, data, dict(fixed)
-        self.criterion, self.family = found.objective.criterion, found.objective.space.family
+        self.criterion, self.space = found.objective.criterion, found.objective.space
+        self.model, self.family = self.space.model, self.space.family
         self.centre, self.diagnosis = float(self.criterion.batch.centre[0]), diagnose(found)
-        self.law = found.best_law()[0, 0, 0].shifted(self.centre)
+        self.law = self.space.reported(found.best_law()[0, 0, 0])
         if type(self.criterion) is Likelihood and found.best.loss[0] < np.inf:
             self.loglik = float(self.criterion.reported(found.best.loss[0]))
         else:
             self.loglik = float(self._log_likelihoods(found.best_law())[0, 0])
         self.uncertainty = Uncertainty(found, self.diagnosis)
+        self.doubts = self.model.doubts(data, "Merge that level with another, or use bp.fit.")
+        """About the data, whatever the method."""
 
-    def _log_likelihoods(self, law: LogTimeLaw) -> Array:
+    def _log_likelihoods(self, law: Any) -> Array:
+        if linear := self.space.linear:
+            return linear(law.shifted(self.centre)) + linear.constant
         return log_likelihoods(law, self.criterion.batch)
 
     @property
     def free(self) -> list[str]:
-        return free_names(self.family, self.fixed)
+        """The names whose values depend on the data."""
+        if not self.model.effects:
+            return free_names(self.family, self.fixed)
+        sought = {*self.space.names, *self.space.redundant}
+        return [name for name in self.model.names if name in sought]
 
     @property
     def is_finite(self) -> bool:
         return not self.diagnosis.adrift
 
     def target(self, name: str) -> Target:
-        return target_in(self.found.objective.space, name, self.centre)
+        return target_in(self.space, name)
 
     @numeric
     def peaks(self) -> pd.DataFrame:
@@ -75,8 +80,8 @@ class Optimum:
         """``estimate``, ``lower`` and ``upper`` for each target."""
         likelihood = self.uncertainty.has_likelihood
         kind = kind or ("profile" if likelihood else "bootstrap")
-        if kind not in _KINDS:
-            raise unknown("kind of interval", kind, _KINDS)
+        if kind not in KINDS_OF_INTERVAL:
+            raise unknown("kind of interval", kind, KINDS_OF_INTERVAL)
         if kind == "bootstrap":
             refits = self.refits("parametric", replicates, seed, False)
             return self.bootstrap(refits, targets, level).table[["estimate", "lower", "upper"]]
@@ -101,9 +106,26 @@ class Optimum:
         model = self.law, self.criterion.name, partial(self.refit, by_unit=kind == "parametric")
         return Refits(self.data, *model, kind, replicates, seed, progressbar)
 
+    @numeric
     def refit(self, samples: Samples, by_unit: bool) -> Fits:
         """The same model on other samples, whose rows are the data's units or else its rows."""
-        return fit_each(self.family, samples, type(self.criterion), self.fixed)
+        model, method, count = self.model, type(self.criterion), self.data.count
+        if not model.covariates:
+            return fit_each(model, samples, method, self.fixed)
+        rows = model.fitted_rows(
+            np.repeat(np.arange(len(count)), count) if by_unit else slice(None)
+        )
+        numbers = np.full((len(model.names) + 1, len(samples)), np.nan)
+        status = np.full(len(samples), FAILED, dtype=object)
+        for i in np.flatnonzero(can_be_fitted(samples, len(self.space.free))):
+            linear, batch = Linear(model, samples[i], rows), Batch(samples[i : i + 1])
+            found = solve_regression(linear, batch, method, self.fixed, self.law)  # type: ignore[arg-type]
+            if (kind := statuses(found)[0]) != FAILED:
+                law: Any = found.objective.space.reported(found.best_law())
+                values = [linear(law) + linear.constant, *law.parameters().values()]
+                status[i], numbers[:, i] = kind, [value.item() for value in values]
+        laws = Coefficients.of(model, dict(zip(model.names, numbers[1:], strict=True)))
+        return Fits(laws, numbers[0], status)
 
     def distances(self) -> Array:
         """K-S, A² and W² from the data."""

@@ -1,7 +1,7 @@
 """The questions that engineers put to an estimate."""
 
-import math
 from collections.abc import Sequence
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -9,158 +9,250 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..docstrings import documented, documented_methods
-from ..laws.frozen import floats, numeric
+from ..laws.causes import without_cause
+from ..laws.family import LogTimeLaw
+from ..laws.frozen import numeric
 from ..laws.law import Law, freeze
 from ..levels import Level
-from ..model.coefficients import Coefficients, take
-from ..model.conditions import Conditions, needs_conditions, paired_conditions
-from ..model.regression import Regression, Rows
-from .optimum import Optimum
-from .uncertainty.model_targets import AtConditions, Ratio
-from .uncertainty.targets import Mean, Quantile, Survival, Target
+from ..messages import unknown
+from ..model import quantities
+from ..model.coefficients import take
+from ..model.conditions import Conditions, check_proportional, needs_conditions, paired_conditions
+from ..model.quantities import Quantity
+from .optimum import KINDS_OF_INTERVAL, Optimum
+from .uncertainty.targets import Answer, Ratio, Target
+
+_TABLE = "DataFrame: ``estimate``, ``lower`` and ``upper``."
+_OPTIONS = "object: ``one_sided``, and for the bootstrap ``replicates`` and ``random_seed``."
 
 
-@documented_methods("DataFrame: ``estimate``, ``lower`` and ``upper``.")
-class Asked:
-    """Each method gives a table of ``estimate``, ``lower`` and ``upper``."""
+def _without(causes: Sequence[str], law: LogTimeLaw) -> LogTimeLaw:
+    return reduce(without_cause, causes, law)
+
+
+@documented_methods(_TABLE)
+class EstimateQueries:
+    """Each method gives a table of ``estimate``, ``lower`` and ``upper``.
+
+    ``level``, ``kind`` and the other options are those of :meth:`Estimate.confint`.
+    """
 
     data: Any
     _optimum: Optimum
     _conditions: Conditions | None = None
+    _removed: tuple[str, ...] = ()
 
-    def _labelled(self, index: pd.Index) -> pd.Index:
-        return index if self._conditions is None else self._conditions.label(index)
+    def _targets(self, quantity: Quantity, conditions: Conditions | None) -> list[Answer]:
+        model, rows = self._optimum.model, [None]
+        if conditions is not None:
+            every = model.rows(conditions.table)
+            rows = [take(every, [i]) for i in range(len(conditions))]  # type: ignore[misc]
+        elif model.covariates:
+            raise needs_conditions(model)
+        if (
+            quantity.rows is not None
+            and quantity.rows.name != "age"
+            and not quantity.arguments.all()
+        ):
+            raise ValueError(
+                f"{quantity.rows.name} must be positive; got {quantity.rows.tolist()}."
+            )
+        change = partial(_without, self._removed) if self._removed else None
+        centre = self._optimum.centre
+        return [
+            Answer(quantity, at, centre, row, change) for row in rows for at in quantity.arguments
+        ]
 
-    def _ask(self, targets: Sequence[Target], index: pd.Index, *options: Any) -> pd.DataFrame:
-        if (regression := self._optimum.regression) is not None:
-            rows = _rows_at(regression, self._conditions)
-            targets = [
-                AtConditions(each, row, f"{each.name} {i}")
-                for i, row in enumerate(rows)
-                for each in targets
-            ]
-        return self._optimum.intervals(targets, *options).set_axis(self._labelled(index))
+    def _intervals(
+        self,
+        targets: Sequence[Target],
+        index: pd.Index,
+        level: float,
+        kind: str | None,
+        one_sided: str | None = None,
+        replicates: int = 999,
+        random_seed: Any = None,
+    ) -> pd.DataFrame:
+        sides = Level(level, one_sided)
+        return self._optimum.intervals(targets, sides, kind, replicates, random_seed).set_axis(
+            index
+        )
+
+    def _ask(self, quantity: Quantity, *options: Any, **named: Any) -> pd.DataFrame:
+        index = pd.Index([quantity.name]) if quantity.rows is None else quantity.rows
+        index = index if self._conditions is None else self._conditions.label(index)
+        return self._intervals(self._targets(quantity, self._conditions), index, *options, **named)
+
+    def _ratio(
+        self,
+        quantity: Quantity,
+        above: Any,
+        below: Any,
+        rows: pd.Index,
+        *options: Any,
+        **named: Any,
+    ) -> pd.DataFrame:
+        pairs, index = paired_conditions([self._optimum.model], above, below, rows)
+        targets = [
+            Ratio(*both)
+            for pair in pairs
+            for both in zip(*(self._targets(quantity, each) for each in pair), strict=True)
+        ]
+        return self._intervals(targets, index, *options, **named)
 
     @property
     @numeric
     def law(self) -> Law:
-        """The fitted law. With a formula, ask it of ``at(...)``; a table gives an array of laws."""
+        """The fitted distribution. A regression has one, or an array of them, ``at(...)``."""
         law, conditions = self._optimum.law, self._conditions
-        if not isinstance(law, Coefficients):
-            return freeze(law)
-        if conditions is None:
-            if law.covariates:
-                raise needs_conditions(law.regression)
-            return freeze(law.typical)
-        laws = law[None].on(law.regression.rows(conditions.table))
-        return freeze(laws.map(np.asarray) if conditions.several else laws[0])
+        if conditions is None and law.covariates:
+            raise needs_conditions(self._optimum.model)
+        rows = np.arange(1 if conditions is None else len(conditions))
+        laws = law[None].of_rows(conditions and conditions.table)(..., rows)
+        laws = _without(self._removed, laws.map(np.asarray))
+        return freeze(laws if conditions and conditions.several else laws[0])
 
+    @documented("EstimateAt: It has ``law``, ``b_life`` and the other questions.")
+    def at(self, table: Any = None, /, **conditions: Any) -> "EstimateAt":
+        """This regression at some conditions, ready for ``b_life``, ``law`` and the rest.
+
+        Give a value for each covariate. Lists of values, or a ``table``, give a row for each.
+
+        Examples
+        --------
+        >>> import baypr as bp
+        >>> data = bp.datasets.load("device_a")
+        >>> est = bp.estimate("LogNormal", data, formula="arrhenius(celsius)")
+        >>> est.at(celsius=10).b_life(10).round(-2).to_numpy().tolist()
+        [[60500.0, 27900.0, 165700.0]]
+        """
+        there = Conditions.of([self._optimum.model], table, conditions)
+        return EstimateAt(self._optimum, there, self._removed)
+
+    @documented("EstimateAt: It answers the same questions.")
+    @numeric
+    def without(self, cause: str) -> "EstimateAt":
+        """For competing risks: the same questions, if this ``cause`` were designed out."""
+        _without((*self._removed, cause), self._optimum.law)
+        return EstimateAt(self._optimum, self._conditions, (*self._removed, cause))
+
+    @documented(_TABLE, options=_OPTIONS)
     def quantile(
-        self,
-        q: ArrayLike,
-        level: float = 0.95,
-        kind: str | None = None,
-        *,
-        one_sided: str | None = None,
-        replicates: int = 999,
-        random_seed: Any = None,
+        self, q: ArrayLike, level: float = 0.95, kind: str | None = None, **options: Any
     ) -> pd.DataFrame:
-        """The time by which each fraction ``q`` fails. The options are ``confint``'s."""
-        q = floats(q).ravel()
-        if not ((q > 0) & (q < 1)).all():
-            raise ValueError(f"q must lie between 0 and 1 (B10 life is 0.1); got {q.tolist()}.")
-        targets = [Quantile(f"quantile {i}", p, self._optimum.centre) for i, p in enumerate(q)]
-        return self._ask(
-            targets, pd.Index(q, name="q"), Level(level, one_sided), kind, replicates, random_seed
-        )
+        """The time by which each fraction ``q`` fails."""
+        return self._ask(quantities.quantile(q), level, kind, **options)
 
-    @documented(
-        "DataFrame: ``estimate``, ``lower`` and ``upper``.", options="object: As in ``quantile``."
-    )
+    @documented(_TABLE, options=_OPTIONS)
     def b_life(
         self, percent: ArrayLike = 10, level: float = 0.95, kind: str | None = None, **options: Any
     ) -> pd.DataFrame:
-        """The time by which each ``percent`` fails. The options are ``confint``'s."""
-        percent = floats(percent).ravel()
-        if not ((percent > 0) & (percent < 100)).all():
-            raise ValueError(f"percent must lie between 0 and 100; got {percent.tolist()}.")
-        table = self.quantile(percent / 100, level, kind, **options)
-        return table.set_axis(self._labelled(pd.Index(percent, name="percent")))
+        """The time by which each ``percent`` fails."""
+        return self._ask(quantities.b_life(percent), level, kind, **options)
 
+    @documented(_TABLE, options=_OPTIONS)
     def mean_life(
-        self,
-        level: float = 0.95,
-        kind: str | None = None,
-        *,
-        one_sided: str | None = None,
-        replicates: int = 999,
-        random_seed: Any = None,
+        self, level: float = 0.95, kind: str | None = None, **options: Any
     ) -> pd.DataFrame:
-        """The mean time to failure. The options are ``confint``'s."""
-        targets = [Mean(self._optimum.centre)]
-        return self._ask(
-            targets, pd.Index(["mean_life"]), Level(level, one_sided), kind, replicates, random_seed
-        )
+        """The mean time to failure."""
+        return self._ask(quantities.MEAN_LIFE, level, kind, **options)
 
+    @documented(_TABLE, age="float: The age that the unit has reached.", options=_OPTIONS)
     def reliability(
         self,
         time: ArrayLike,
         level: float = 0.95,
         kind: str | None = None,
         *,
-        one_sided: str | None = None,
-        replicates: int = 999,
-        random_seed: Any = None,
+        age: float = 0.0,
+        **options: Any,
     ) -> pd.DataFrame:
-        """The chance of surviving beyond each ``time``. The options are ``confint``'s."""
-        time = floats(time).ravel()
-        if not ((time > 0) & (time < np.inf)).all():
-            raise ValueError(f"time must be positive and finite; got {time.tolist()}.")
-        targets = [
-            Survival(f"time {i}", math.log(t) - self._optimum.centre) for i, t in enumerate(time)
-        ]
-        return self._ask(
-            targets,
-            pd.Index(time, name="time"),
-            Level(level, one_sided),
-            kind,
-            replicates,
-            random_seed,
-        )
+        """The probability of surviving each ``time``: from new, or further on from an ``age``."""
+        return self._ask(quantities.reliability(time, age), level, kind, **options)
+
+    @documented(_TABLE, options=_OPTIONS)
+    def hazard(
+        self, time: ArrayLike, level: float = 0.95, kind: str | None = None, **options: Any
+    ) -> pd.DataFrame:
+        """The failure rate at each ``time``."""
+        return self._ask(quantities.hazard(time), level, kind, **options)
+
+    @documented(
+        _TABLE,
+        age="float or array-like: The ages reached.",
+        kind='{"mean", "median"}: Which remaining life, as for a ``Fit``.',
+        interval="str, optional: The kind of interval.",
+        options=_OPTIONS,
+    )
+    def remaining_life(
+        self,
+        age: ArrayLike,
+        level: float = 0.95,
+        kind: str = "mean",
+        *,
+        interval: str | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The mean or median life left to the units that have survived to each ``age``."""
+        if kind in KINDS_OF_INTERVAL and interval is None:
+            kind, interval = "mean", kind
+        if kind not in ("mean", "median"):
+            raise unknown("kind", kind, ["mean", "median"])
+        return self._ask(quantities.remaining_life(age, kind), level, interval, **options)
+
+    @documented(_TABLE, options=_OPTIONS)
+    def acceleration_factor(
+        self,
+        use: Any,
+        test: Any,
+        level: float = 0.95,
+        kind: str | None = None,
+        *,
+        percent: float = 50,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The life under the conditions ``use`` over that under ``test``, each a dict.
+
+        It is the same for every B-life ``percent`` in an accelerated failure time model.
+        """
+        life = quantities.life_for_a_ratio(percent)
+        return self._ratio(life, use, test, pd.Index([life.name]), level, kind, **options)
+
+    @documented(_TABLE, time="float or array-like, optional: The ages.", options=_OPTIONS)
+    def hazard_ratio(
+        self,
+        use: Any,
+        test: Any,
+        level: float = 0.95,
+        kind: str | None = None,
+        *,
+        time: ArrayLike | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The hazard under the conditions ``test`` over that under ``use``, each a dict.
+
+        Unless the hazards are proportional, the ratio changes with age, and needs a ``time``.
+        """
+        age: Any = time
+        if time is None:
+            law = self._optimum.law.changed(partial(_without, self._removed))
+            age = check_proportional([self._optimum.model], [law], use, test)
+        hazard = quantities.hazard_for_a_ratio(age)
+        rows = pd.Index([hazard.name]) if time is None else hazard.rows
+        return self._ratio(hazard, test, use, rows, level, kind, **options)
 
 
-def _rows_at(regression: Regression, conditions: Conditions | None) -> list[Rows]:
-    if conditions is None:
-        if regression.covariates:
-            raise needs_conditions(regression)
-        return [regression.fitted_rows([0])]
-    rows = regression.rows(conditions.table)
-    return [take(rows, [i]) for i in range(len(conditions))]
+class EstimateAt(EstimateQueries):
+    """An :class:`Estimate` at some conditions, or without some failure modes."""
 
-
-def life_ratios(
-    optimum: Optimum, use: Any, test: Any, percent: float
-) -> tuple[list[Target], pd.Index]:
-    """A target for each row of whichever conditions are a table, and their labels."""
-    regressions = [optimum.regression] if optimum.regression else []
-    pairs, index = paired_conditions(regressions, use, test, percent)
-    life = Quantile("life", percent / 100, optimum.centre)
-
-    def at(conditions: Conditions) -> AtConditions:
-        return AtConditions(life, _rows_at(regressions[0], conditions)[0], "life")
-
-    return [
-        Ratio(at(above), at(below), f"ratio {i}") for i, (above, below) in enumerate(pairs)
-    ], index
-
-
-class EstimateAt(Asked):
-    """An :class:`Estimate` at some conditions."""
-
-    def __init__(self, optimum: Optimum, conditions: Conditions) -> None:
-        self._optimum, self._conditions = optimum, conditions
+    def __init__(
+        self, optimum: Optimum, conditions: Conditions | None, removed: tuple[str, ...] = ()
+    ) -> None:
+        self._optimum, self._conditions, self._removed = optimum, conditions, removed
         self.family, self.method = optimum.family.alias, optimum.criterion.name
-        self.data = conditions.units_in(optimum.data)
+        self.data = None if removed or conditions is None else conditions.units_in(optimum.data)
 
     def __repr__(self) -> str:
-        return f"<{self.family} by {self.method}, at {self._conditions}>"
+        where = [f"at {self._conditions}"] * (self._conditions is not None)
+        without = (f"without {cause}" for cause in self._removed)
+        return f"<{', '.join([f'{self.family} by {self.method}', *where, *without])}>"

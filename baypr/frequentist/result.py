@@ -11,15 +11,23 @@ from ..display import Shown
 from ..docstrings import documented
 from ..levels import Level
 from ..messages import check_whole, listed
-from ..model.conditions import Conditions
 from .hypotheses.goodness import GoodnessOfFit, goodness_of_fit
 from .initvals import other_peaks, starting_values
 from .optimum import Optimum
-from .questions import Asked, EstimateAt, life_ratios
+from .questions import EstimateQueries
 from .uncertainty.bootstrap import Bootstrap
 
 
-class Estimate(Asked, Shown):
+class _AlsoByFormerName(dict[str, float]):
+    def __init__(self, values: dict[str, float], former: dict[str, str]) -> None:
+        super().__init__(values)
+        self._former = former
+
+    def __missing__(self, name: str) -> float:
+        return self[self._former[name]]
+
+
+class Estimate(EstimateQueries, Shown):
     """The result of :func:`estimate`.
 
     Attributes
@@ -43,16 +51,19 @@ class Estimate(Asked, Shown):
         self._optimum, self._free, data = optimum, optimum.free, optimum.data
         self.family, self.method = optimum.family.alias, optimum.criterion.name
         self.data, self.fixed, self.loglik = data, dict(optimum.fixed), optimum.loglik
-        self.formula = optimum.regression and optimum.regression.formula
+        self.formula = optimum.model.formula
         with np.errstate(all="ignore"):
-            self.params = {
-                k: self.fixed.get(k, float(v)) for k, v in optimum.law.parameters().items()
-            }
+            values = optimum.law.parameters().items()
+            self.params = self._by_name({k: self.fixed.get(k, float(v)) for k, v in values})
         self.n_parameters = k = len(optimum.found.objective.space.coordinates)
         self.aic = 2 * k - 2 * self.loglik
         self.aicc = self.aic + 2 * k * (k + 1) / (data.n - k - 1) if data.n > k + 1 else math.inf
         self.bic = k * math.log(data.n) - 2 * self.loglik
         self.warnings = [*optimum.doubts, *optimum.diagnosis.sentences]
+
+    def _by_name(self, values: dict[str, float]) -> dict[str, float]:
+        former = self._optimum.model.former_names
+        return _AlsoByFormerName(values, former) if former else values
 
     @cached_property
     def se(self) -> dict[str, float]:
@@ -61,12 +72,8 @@ class Estimate(Asked, Shown):
         NaN where none is meaningful: a fixed parameter, a boundary, no finite optimum, or
         another method, for which :meth:`bootstrap` gives them.
         """
-        return {
-            name: self._optimum.uncertainty.se(self._optimum.target(name))
-            if name in self._free
-            else math.nan
-            for name in self.params
-        }
+        se = {k: self._optimum.uncertainty.se(self._optimum.target(k)) for k in self._free}
+        return self._by_name(dict.fromkeys(self.params, math.nan) | se)
 
     @cached_property
     def cov(self) -> pd.DataFrame:
@@ -83,7 +90,7 @@ class Estimate(Asked, Shown):
         """The observed information: the inverse of ``cov``."""
         table = self.cov * np.nan
         sound = [name for name in self._free if not math.isnan(self.se[name])]
-        if sound and "median" not in self.fixed:
+        if sound and len(sound) <= self.n_parameters:
             se = np.array([self.se[name] for name in sound])
             size = np.outer(se, se)
             table.loc[sound, sound] = np.linalg.inv(self.cov.loc[sound, sound] / size) / size
@@ -148,46 +155,6 @@ class Estimate(Asked, Shown):
         )
         return table[["lower", "upper"]]
 
-    @documented("EstimateAt: It has ``law``, ``b_life`` and the other questions.")
-    def at(self, table: Any = None, /, **conditions: Any) -> EstimateAt:
-        """This regression at some conditions, ready for ``b_life``, ``law`` and the rest.
-
-        Give a value for each covariate. Lists of values, or a ``table``, give a row for each.
-
-        Examples
-        --------
-        >>> import baypr as bp
-        >>> data = bp.datasets.load("device_a")
-        >>> est = bp.estimate("LogNormal", data, formula="arrhenius(celsius)")
-        >>> est.at(celsius=10).b_life(10).round(-2).to_numpy().tolist()
-        [[60500.0, 27900.0, 165700.0]]
-        """
-        regressions = [self._optimum.regression] if self._optimum.regression else []
-        return EstimateAt(self._optimum, Conditions.of(regressions, table, conditions))
-
-    @documented("DataFrame: ``estimate``, ``lower`` and ``upper``.")
-    def acceleration_factor(
-        self,
-        use: Any,
-        test: Any,
-        level: float = 0.95,
-        kind: str | None = None,
-        *,
-        percent: float = 50,
-        one_sided: str | None = None,
-        replicates: int = 999,
-        random_seed: Any = None,
-    ) -> pd.DataFrame:
-        """The life under the conditions ``use`` over that under ``test``, each a dict.
-
-        It is the same for every B-life ``percent``, unless a shape has a formula. The other options
-        are :meth:`confint`'s.
-        """
-        targets, index = life_ratios(self._optimum, use, test, percent)
-        return self._optimum.intervals(
-            targets, Level(level, one_sided), kind, replicates, random_seed
-        ).set_axis(index)
-
     @documented(
         "Bootstrap: With ``table``, and every replicate in ``estimates``.",
         kind='{"parametric", "nonparametric"}: How the samples are drawn.',
@@ -228,7 +195,7 @@ class Estimate(Asked, Shown):
         held = [f"{name} = {value:g}" for name, value in self.fixed.items()]
         return [
             f"{self.family} by {self._optimum.criterion.title}: {self.data}",
-            *([f"Formula: {self._optimum.regression}"] if self.formula else []),
+            *([f"Formula: {self._optimum.model}"] if self.formula else []),
             table.dropna(axis="columns", how="all"),
             *([f"Fixed: {listed(held)}"] if held else []),
             f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, AICc {self.aicc:.2f}, "
@@ -236,5 +203,5 @@ class Estimate(Asked, Shown):
         ]
 
 
-def optimum_of(estimate: Asked) -> Optimum:
+def optimum_of(estimate: EstimateQueries) -> Optimum:
     return estimate._optimum  # noqa: SLF001

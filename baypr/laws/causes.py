@@ -111,6 +111,4 @@ def without_cause(law: LogTimeLaw, cause: Any) -> LogTimeLaw:
         k.removeprefix(alone): v for k, v in family.leaf_laws(law).items() if not k.startswith(gone)
     }
     extras = {k.removeprefix(alone): v for k, v in law.parameters().items()}
-    return (smaller.assemble(leaves, extras) if isinstance(smaller, Composite) else leaves[""]).map(
-        np.asarray
-    )
+    return smaller.assemble(leaves, extras).map(np.asarray)

@@ -16,6 +16,8 @@ from .combined import Combination, Competing, Cured, Mixture, Shifted
 from .family import Family, LogTimeLaw, Values
 from .parameters import NOT_BELOW_ZERO, POSITIVE, Domain
 
+THRESHOLD = "threshold"
+
 
 @dataclass(frozen=True, repr=False)
 class Composite(Family):
@@ -33,18 +35,24 @@ class Composite(Family):
 
     @cached_property
     def leaves(self) -> dict[str, Family]:
-        """The plain families in it, by their whole prefix."""
         return {
-            outer + inner: leaf
-            for outer, part in self.parts
-            for inner, leaf in leaves_of(part).items()
+            outer + inner: leaf for outer, part in self.parts for inner, leaf in part.leaves.items()
         }
 
     @cached_property
     def extras(self) -> tuple[str, ...]:
-        """The parameters that belong to no leaf."""
         theirs = {prefix + name for prefix, leaf in self.leaves.items() for name in leaf.names}
         return tuple(name for name in self.names if name not in theirs)
+
+    @cached_property
+    def ratios(self) -> dict[str, tuple[str, str]]:
+        found = {}
+        for outer, branch in self.branches():
+            first, *others = (outer + k + next(iter(part.leaves)) for k, part in branch.parts)
+            # A shift has one part and one ratio, and a cure has one part and none.
+            for place, name in zip(others or [THRESHOLD], branch.baseline.ratios, strict=False):
+                found[place] = outer + name, first
+        return {place: found[place] for place in (*self.leaves, THRESHOLD) if place in found}
 
     @cached_property
     def shapes(self) -> tuple[str, ...]:
@@ -131,7 +139,6 @@ class Composite(Family):
     def assemble(
         self, leaves: Mapping[str, LogTimeLaw], extras: Values, prefix: str = ""
     ) -> LogTimeLaw:
-        """The law with these leaves, and these values of ``extras``."""
         laws = [
             part.assemble(leaves, extras, prefix + own)
             if isinstance(part, Composite)
@@ -161,9 +168,27 @@ class Composite(Family):
     def leaf_laws(self, law: LogTimeLaw) -> dict[str, LogTimeLaw]:
         leaves: dict[str, LogTimeLaw] = {}
         for (outer, part), own in zip(self.parts, self.part_laws(law), strict=True):
-            inside = part.leaf_laws(own) if isinstance(part, Composite) else {"": own}
-            leaves |= {outer + inner: leaf for inner, leaf in inside.items()}
+            leaves |= {outer + inner: leaf for inner, leaf in part.leaf_laws(own).items()}
         return leaves
+
+    def share_of_units(self, prefix: str, extras: Values) -> Array:
+        shares = []
+        for outer, branch in self.branches():
+            inside = [prefix.startswith(outer + own) for own, _ in branch.parts]
+            if any(inside) and isinstance(branch.baseline, Cured):
+                shares.append(1 - extras[f"{outer}cure"])
+            elif any(inside) and isinstance(branch.baseline, Mixture):
+                shares.append(branch.weights(extras, outer)[inside.index(True)])
+        return math.prod(shares)
+
+    def with_leaves(self, leaves: Mapping[str, Family], prefix: str = "") -> "Composite":
+        parts = {
+            own[:-1]: part.with_leaves(leaves, prefix + own)
+            if isinstance(part, Composite)
+            else leaves[prefix + own]
+            for own, part in self.parts
+        }
+        return replace(compose(type(self.baseline), parts), unlabelled=self.unlabelled)
 
     def log_anchor(self, law: LogTimeLaw) -> Array:
         first = self.part_laws(law)[0]
@@ -186,7 +211,6 @@ class Composite(Family):
         return {**law.shapes, **values, **threshold}
 
     def twins(self) -> list[list[str]]:
-        """The prefixes of each set of parts that only the order of their medians tells apart."""
         groups: dict[tuple[str, Family], list[str]] = {}
         for prefix, family in self.branches():
             for own, part in (
@@ -197,7 +221,6 @@ class Composite(Family):
         return [names for names in groups.values() if len(names) > 1]
 
     def in_order(self, law: LogTimeLaw) -> Array:
-        """Whether the parts of one family in a mixture have rising medians."""
         leaves, ordered = self.leaf_laws(law), np.True_
         for group in self.twins():
             medians = [leaves[name].log_median() for name in group]
@@ -212,10 +235,6 @@ def without_labels(family: Family) -> Family:
         if isinstance(family, Composite) and family.causes
         else family
     )
-
-
-def leaves_of(family: Family) -> dict[str, Family]:
-    return family.leaves if isinstance(family, Composite) else {"": family}
 
 
 def under(prefix: str, values: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
@@ -257,6 +276,8 @@ def compose(kind: type[Combination], parts: Mapping[str, Family]) -> Composite:
     if kind is Shifted and (inner := parts[""]).never_fails:
         # The same law, with the cure where everything else expects it.
         return compose(Cured, {"": compose(Shifted, {"": cast(Composite, inner).parts[0][1]})})
+    if len(parts) > 1 and not all(label and label == label.strip() for label in parts):
+        raise ValueError(f"A part's label is empty, or begins or ends with a space: {[*parts]}.")
     if reason := _why_not(kind, list(parts.values())):
         raise ValueError(
             f"bp.{kind.__name__.lower()} cannot take "
@@ -266,8 +287,8 @@ def compose(kind: type[Combination], parts: Mapping[str, Family]) -> Composite:
     (prefix, first), own = combination.parts[0], combination.own
     every = [before + name for before, part in combination.parts for name in part.domains]
     every += [*combination.ratios, *dict(own)]
-    if clash := [name for name in every if every.count(name) > 1 or not name.isidentifier()]:
-        raise ValueError(f"The name {clash[0]!r} is taken twice, or is not a name. Rename a part.")
+    if clash := [name for name in every if every.count(name) > 1]:
+        raise ValueError(f"The name {clash[0]!r} is taken twice. Rename a part.")
     inside = ", ".join(f"{label and label + '='}{part.alias}" for label, part in parts.items())
     title = (
         f"{kind.__name__}({inside})"

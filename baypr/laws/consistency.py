@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 from .backend import NUMPY, Array
-from .composite import leaves_of
 from .family import Family, LogTimeLaw
 from .frozen import numeric
 from .parameters import Domain
@@ -58,7 +57,7 @@ def inconsistencies(family: Family) -> list[str]:
 @lru_cache(maxsize=64)
 def declared_faults(family: Family) -> tuple[str, ...]:
     """What every result must repeat about a family that holds a user's formulas."""
-    own = [leaf for leaf in leaves_of(family).values() if not recipe_of(leaf)["base"]]
+    own = [leaf for leaf in family.leaves.values() if not recipe_of(leaf)["base"]]
     return tuple(fault for leaf in dict.fromkeys(own) for fault in inconsistencies(leaf))
 
 

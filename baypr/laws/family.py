@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self, cast
@@ -18,6 +18,12 @@ from .tails import FromLogs, Tails, from_cdf, lazy
 
 Values = Mapping[str, Array]
 _B_LIFE = re.compile(r"[Bb](\d{1,2}(\.\d+)?)")
+
+
+def share_of_b_life(name: str) -> float | None:
+    """0.1 for ``B10``, and None for a name that is not a B-life's."""
+    found = _B_LIFE.fullmatch(str(name))
+    return (float(found[1]) / 100 or None) if found else None
 
 
 @dataclass(frozen=True)
@@ -77,8 +83,7 @@ class Family:
         """0.5 for ``median`` and 0.1 for ``B10``; None for a name that is not a quantile's."""
         if name == self.median_name:
             return 0.5
-        found = name not in self.names and _B_LIFE.fullmatch(str(name))
-        return (float(found[1]) / 100 or None) if found else None
+        return None if name in self.names else share_of_b_life(name)
 
     def domain(self, name: str) -> Domain:
         """That of a parameter or a B-life."""
@@ -103,6 +108,52 @@ class Family:
         if missing:
             raise ValueError(f"Missing {listed(missing)}. {usage}")
         return given
+
+    @property
+    def leaves(self) -> "dict[str, Family]":
+        """The plain families in it, by their prefix. A plain family is a tree with one leaf."""
+        return {"": self}
+
+    @property
+    def extras(self) -> tuple[str, ...]:
+        """The parameters that belong to no leaf."""
+        return ()
+
+    @property
+    def ratios(self) -> dict[str, tuple[str, str]]:
+        """For a later leaf or a threshold: its ratio's name, and the leaf that it is a ratio to."""
+        return {}
+
+    @property
+    def is_composite(self) -> bool:
+        return bool(self.ratios or self.extras)
+
+    def assemble(self, leaves: "Mapping[str, LogTimeLaw]", extras: Values) -> "LogTimeLaw":
+        """The member with these leaves, and these values of ``extras``."""
+        return leaves[""]
+
+    def leaf_laws(self, law: "LogTimeLaw") -> "dict[str, LogTimeLaw]":
+        return {"": law}
+
+    def with_leaves(self, leaves: "Mapping[str, Family]") -> "Family":
+        """The same tree over other plain families."""
+        return leaves[""]
+
+    def share_of_units(self, prefix: str, extras: Values) -> Array:
+        """The share of all units that follow a leaf."""
+        return 1.0
+
+    def branches(self) -> "Iterator[tuple[str, Any]]":
+        """Every composite within it, itself included, with its prefix."""
+        return iter(())
+
+    def twins(self) -> list[list[str]]:
+        """The prefixes of each set of parts that only the order of their medians tells apart."""
+        return []
+
+    def in_order(self, law: "LogTimeLaw") -> Array:
+        """Whether each set of twins has rising medians."""
+        return np.True_
 
     @property
     def causes(self) -> tuple[str, ...]:
@@ -190,6 +241,10 @@ class LogTimeLaw:
         """From an index of these laws and some rows of a table to each row's law, here alike."""
         return lambda index, rows: self[index]
 
+    def changed(self, change: "Callable[[LogTimeLaw], LogTimeLaw]") -> "LogTimeLaw":
+        """The laws after a change, which a regression makes under any conditions."""
+        return change(self)
+
     def shifted(self, log_unit: Array) -> "LogTimeLaw":
         """The law of ``time * exp(log_unit)``."""
         return LogTimeLaw(self.family, self.xp, self.shapes, self.log_scale + log_unit)
@@ -217,14 +272,6 @@ class LogTimeLaw:
         if share is None:
             return self.log_scale
         return self.family.log_anchor(self) if share == 0.5 else self.log_b_life(share)
-
-    def log_of(self, name: str) -> Array:
-        """The log of a positive parameter or a B-life, which itself may be beyond any float."""
-        if name in self.shapes:
-            return self.xp.log(self.shapes[name])
-        if name in self.family.domains and name not in self.family.scale_names:
-            return self.xp.log(self.values([name])[name])
-        return self.family.scale_named(name).log_from_log_scale(self.log_time_of(name))
 
     def parameters(self) -> dict[str, Array]:
         """The family's own parameters, in order."""

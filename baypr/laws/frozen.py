@@ -13,6 +13,7 @@ from .backend import NUMPY, Array
 from .baselines import OVERFLOWED
 from .catalogue import as_family
 from .family import Family, LogTimeLaw, Point
+from .parameters import Domain
 from .tails import FromLogs, Tails, from_cdf, mirror
 from .time_axis import on_time_axis, quantile, time_of_hazard
 
@@ -40,15 +41,15 @@ def floats(values: ArrayLike) -> Array:
     return np.asarray(values, dtype=float)
 
 
-def checked(family: Family, name: str, value: Any) -> Array:
+def checked(family: Family, name: str, value: Any, domain: Domain | None = None) -> Array:
     """``value`` as floats, if the family's parameter ``name`` may take it."""
     try:
         value = floats(value)
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be a number or numbers, not {value!r}.") from None
-    valid = family.domains[name].contains(value)
-    if not valid.all():
-        rule = family.domains[name].describe(name)
+    domain = domain or family.domains[name]
+    if not (valid := domain.contains(value)).all():
+        rule = domain.describe(name)
         raise ValueError(f"{family.alias} needs {rule}; got {name} = {value[~valid].flat[0]:g}.")
     return value
 

@@ -1,91 +1,85 @@
-"""A regression with its coefficients set."""
+"""A model with formulas, and with its coefficients set."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ..laws.backend import NUMPY, Array
-from ..laws.family import LogTimeLaw, Values
+from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.tails import lazy
-from .regression import Regression, Rows
+from .parameters import on_link, value_of
+from .specification import Model, Rows, plain_name, slopes_at_mean
 
 NEW_GROUP = "new group"
 """A uniform draw for each law, from which the effects of groups outside the data follow."""
 
 
-@dataclass(frozen=True)
-class _Table:
-    """A row for each law."""
-
-    coefficients: Mapping[str, Array]
-    """By parameter, with a column for each coefficient."""
-    others: Mapping[str, Array]
-    """The scalars, and each group term's spread and effects."""
-
-
+@dataclass(eq=False, repr=False)
 class Coefficients(LogTimeLaw):
     """An array of regressions. As a law, each is that of a unit with the mean of every term."""
 
+    model: Model
+    _table: Values
+    """A row for each law: each effect's coefficients, and the scalars and random effects."""
+    _index: Array
+    _shift: float = 0.0
+    _changes: tuple[Callable[[LogTimeLaw], LogTimeLaw], ...] = ()
+
     xp = NUMPY
 
-    def __init__(
-        self, regression: Regression, table: _Table, index: Array, shift: float = 0.0
-    ) -> None:
-        self.regression, self.family, self.covariates = (
-            regression,
-            regression.family,
-            regression.covariates,
-        )
-        self._table, self._index, self._shift = table, index, shift
-
     @classmethod
-    def of(cls, regression: Regression, coefficients: Values, others: Values) -> "Coefficients":
-        """Coefficients by parameter, and group effects, have a last axis of their own."""
-        own = {*coefficients, *regression.groups}
-        given = {k: np.asarray(v) for k, v in {**coefficients, **others}.items()}
+    def of(cls, model: Model, values: Values) -> "Coefficients":
+        """From the values by name. Those of a random effect have a last axis of their own."""
+        names = [*model.scalars, *model.spreads, *[NEW_GROUP] * (NEW_GROUP in values)]
         shape = np.broadcast_shapes(
-            *(v.shape[: -1 if k in own else None] for k, v in given.items())
+            *(np.shape(values[k]) for k in (*names, *model.names)),
+            *(np.shape(values[k])[:-1] for k in model.groups),
         )
 
-        def flat(name: str) -> Array:
-            last = given[name].shape[-1:] if name in own else ()
-            return np.broadcast_to(given[name], (*shape, *last)).reshape(-1, *last)
+        def flat(name: str, *last: int) -> Array:
+            return np.broadcast_to(values[name], (*shape, *last)).reshape(-1, *last)
 
-        table = _Table({k: flat(k) for k in coefficients}, {k: flat(k) for k in others})
-        return cls(regression, table, np.arange(math.prod(shape)).reshape(shape))
+        table = {name: flat(name) for name in names}
+        table |= {name: flat(name, len(group.levels)) for name, group in model.groups.items()}
+        for parameter, effect in model.effects.items():
+            hidden = parameter in model.hazards
+            own = np.stack([flat(name) for name in effect.names[hidden:]], axis=-1)
+            # A hazard's multiplier is 1 at the mean of every term.
+            table[parameter] = np.c_[-own @ effect.design.mean[1:], own] if hidden else own
+        return cls(model, table, np.arange(math.prod(shape)).reshape(shape))
 
-    @classmethod
-    def named(cls, regression: Regression, values: Values) -> "Coefficients":
-        parts = regression.predictors.items()
-        stacked = {
-            k: np.stack(np.broadcast_arrays(*(values[name] for name in v.names)), -1)
-            for k, v in parts
-        }
-        names = (*regression.scalars, *regression.spreads, *regression.groups, NEW_GROUP)
-        return cls.of(regression, stacked, {name: values[name] for name in names if name in values})
+    def __getitem__(self, index: Any) -> "Coefficients":
+        return replace(self, _index=np.asarray(self._index)[index])
 
-    def of_parameter(self, parameter: str) -> Array:
-        """Its coefficients, along a new last axis."""
-        return self._table.coefficients[parameter][self._index]
+    def value(self, name: str) -> Array:
+        """A scalar; or along a new last axis, a random effect or a parameter's coefficients."""
+        return self._table[name][self._index]
 
-    def other(self, name: str) -> Array:
-        return self._table.others[name][self._index]
+    @property
+    def covariates(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.model.covariates
 
     @property
     def shape(self) -> tuple[int, ...]:
         return np.shape(self._index)
 
+    def _law(self, values: Values, in_order: bool = False) -> LogTimeLaw:
+        law = self.model.law(values, in_order=in_order).shifted(self._shift)
+        return reduce(lambda each, change: change(each), self._changes, law)
+
     @lazy
     def typical(self) -> LogTimeLaw:
-        regression = self.regression
-        values = {k: self.of_parameter(k) @ v.design.mean for k, v in regression.predictors.items()}
-        return regression.law(values | {k: self.other(k) for k in regression.scalars}).shifted(
-            self._shift
-        )
+        means = {k: self.value(k) @ v.design.mean for k, v in self.model.effects.items()}
+        return self._law(means | {name: self.value(name) for name in self.model.scalars})
+
+    @lazy
+    def family(self) -> Family:
+        return self.typical.family if self._changes else self.model.row_family
 
     @lazy
     def shapes(self) -> Values:
@@ -93,60 +87,86 @@ class Coefficients(LogTimeLaw):
 
     @lazy
     def log_scale(self) -> Array:
-        return self.typical.log_scale
+        return np.broadcast_to(self.typical.log_scale, self.shape)
 
     def map(self, change: Callable[[Array], Array]) -> "Coefficients":
-        return Coefficients(
-            self.regression, self._table, change(np.asarray(self._index)), self._shift
-        )
+        return replace(self, _index=change(np.asarray(self._index)))
+
+    def changed(self, change: Callable[[LogTimeLaw], LogTimeLaw]) -> "Coefficients":
+        change(self.map(np.ravel)[:1].typical)  # So that a mistake shows at once.
+        return replace(self, _changes=(*self._changes, change))
 
     def shifted(self, log_unit: Array) -> "Coefficients":
         """Moves the laws, and leaves ``parameters`` in the data's own unit."""
-        return Coefficients(self.regression, self._table, self._index, self._shift + log_unit)
+        return replace(self, _shift=self._shift + log_unit)
 
     def parameters(self) -> dict[str, Array]:
-        regression = self.regression
-        values = {name: self.other(name) for name in (*regression.scalars, *regression.spreads)}
-        for parameter, part in regression.predictors.items():
-            values |= zip(part.names, np.moveaxis(self.of_parameter(parameter), -1, 0), strict=True)
-        return {name: values[name] for name in regression.names}
-
-    def values(self, also: Iterable[str] = ()) -> dict[str, Array]:
-        return self.parameters()
-
-    def log_of(self, name: str) -> Array:
-        return np.log(self.other(name))
+        model = self.model
+        values = {name: self.value(name) for name in (*model.scalars, *model.spreads)}
+        for parameter, effect in model.effects.items():
+            values |= zip(effect.names, np.moveaxis(self.value(parameter), -1, 0), strict=True)
+        return {name: values[name] for name in model.names}
 
     def linear(self, rows: Rows) -> dict[str, Array]:
-        """The scalars and linear predictors, with the rows in place of these laws' last axis of
-        1.
-        """
-        values = {name: self.other(name) for name in self.regression.scalars}
-        for parameter, part in self.regression.predictors.items():
-            total = self.of_parameter(parameter)[..., 0, :] @ rows[parameter].matrix.T
-            for name, (levels, by) in zip(part.groups, rows[parameter].groups, strict=True):
-                total = total + by * self._effects(name, levels)
+        """The scalars and linear predictors, with the rows in place of a last axis of 1."""
+        values = {name: self.value(name) for name in self.model.scalars}
+        for parameter, effect in self.model.effects.items():
+            total = self.value(parameter)
+            total = total[..., 0, :] @ rows[parameter].matrix.T if effect.varies else total[..., 0]
+            for name, (levels, by) in zip(effect.groups, rows[parameter].groups, strict=True):
+                total = total + by * self._random_effects(name, levels)
             values[parameter] = total
         return values
 
-    def _effects(self, name: str, levels: Array) -> Array:
-        known = self._table.others[name][self._index, levels.clip(min=0)]
+    def _random_effects(self, name: str, levels: Array) -> Array:
+        known = self._table[name][self._index, levels.clip(min=0)]
         if (levels >= 0).all():
             return known
         # Different multiples of one uniform draw are, in their fractions, all but independent.
-        uniform = (self.other(NEW_GROUP) * levels) % 1
-        return np.where(levels >= 0, known, self.other(f"{name}_sigma") * special.ndtri(uniform))
+        uniform = (self.value(NEW_GROUP) * levels) % 1
+        return np.where(levels >= 0, known, self.value(f"{name}_sigma") * special.ndtri(uniform))
 
-    def on(self, rows: Rows) -> LogTimeLaw:
+    def on(self, rows: Rows, in_order: bool = False) -> LogTimeLaw:
         """Each row's law, in place of these laws' last axis of 1."""
-        return self.regression.law(self.linear(rows)).shifted(self._shift)
+        law = self._law(self.linear(rows), in_order)
+        law.log_scale = np.broadcast_to(law.log_scale, law.shape)
+        return law
 
     def of_rows(self, covariates: Any) -> Callable[[Any, Array], LogTimeLaw]:
-        every = self.regression.rows(covariates) if self.covariates else None
-        if every is None:
-            return lambda index, rows: self[index].typical
+        if not self.covariates:
+            return lambda index, rows: self[index].typical.map(np.asarray)
+        every = self.model.rows(covariates)
         return lambda index, rows: self[index].on(take(every, rows))
 
 
 def take(rows: Rows, chosen: Any) -> Rows:
     return {name: each[chosen] for name, each in rows.items()}
+
+
+def laws_of(model: Model, typical: LogTimeLaw, values: Values) -> LogTimeLaw:
+    """A model's laws, from those at the mean covariates and the values of its effects."""
+    return Coefficients.of(model, model.completed(typical, values)) if model.effects else typical
+
+
+def as_coefficients(model: Model, law: LogTimeLaw) -> LogTimeLaw:
+    """Plain laws under the names of a model whose formulas, if it has any, are all ``"1"``."""
+    return laws_of(model, law, dict.fromkeys(map(slopes_at_mean, model.effects), 0.0))
+
+
+def values_of(law: LogTimeLaw, names: Iterable[str]) -> dict[str, Array]:
+    """Some of a model's ``names`` or variables, or any other parameters of the law at the mean."""
+    known = law.parameters()
+    return {
+        name: known[name] if name in known else value_of(law, plain_name(name)) for name in names
+    }
+
+
+def linear_value(law: LogTimeLaw, name: str) -> Array:
+    """A coefficient, or a parameter of the law at the mean on its link's scale."""
+    if isinstance(law, Coefficients):
+        for parameter, effect in law.model.effects.items():
+            if name in effect.names:
+                return law.value(parameter)[..., effect.names.index(name)]
+        if name in law.model.spreads:
+            return np.log(law.value(name))
+    return on_link(law, plain_name(name))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,13 @@ import pandas as pd
 
 from ..data.covariates import as_covariates
 from ..data.lifetimes import Lifetimes, rows_of
-from ..messages import listed, unknown, warn_each
+from ..laws.family import LogTimeLaw
+from ..laws.frozen import log_hazard, numeric
+from ..messages import collected, listed, unknown, warn_each
 from .functions import as_levels, label_of
-from .regression import Regression
+from .specification import Model
+
+_SHARES = np.array([0.01, 0.1, 0.5, 0.95])
 
 
 @dataclass(frozen=True)
@@ -21,10 +26,8 @@ class Conditions:
     """Whether they were given as a table, so that answers are labelled by them."""
 
     @classmethod
-    def of(
-        cls, regressions: Sequence[Regression], table: Any, given: Mapping[str, Any]
-    ) -> "Conditions":
-        known = list(dict.fromkeys(name for each in regressions for name in each.covariates))
+    def of(cls, models: Sequence[Model], table: Any, given: Mapping[str, Any]) -> "Conditions":
+        known = list(dict.fromkeys(name for each in models for name in each.covariates))
         if not known:
             raise ValueError(
                 "This model has no covariates. Fit it with formula=, or ask it directly."
@@ -46,7 +49,7 @@ class Conditions:
         frame = pd.DataFrame(index=range(1)) if frame is None else frame
         if not len(frame.index):
             raise ValueError("The table of conditions is empty.")
-        designs = [part.design for each in regressions for part in each.predictors.values()]
+        designs = [part.design for each in models for part in each.effects.values()]
         warn_each(dict.fromkeys(doubt for design in designs for doubt in design.doubts_at(frame)))
         return cls(frame, is_frame or any(np.ndim(values) for values in columns.values()))
 
@@ -82,23 +85,41 @@ class Conditions:
         return rows_of(data, np.flatnonzero(same), data.count[same]) if same.any() else None
 
 
-def needs_conditions(regression: Regression) -> ValueError:
-    wanted = ", ".join(f"{name}=..." for name in regression.needed or regression.covariates)
-    new = "" if regression.needed else ", or .at() for a new group"
+def needs_conditions(model: Model) -> ValueError:
+    wanted = ", ".join(f"{name}=..." for name in model.needed or model.covariates)
+    new = "" if model.needed else ", or .at() for a new group"
     return ValueError(
-        f"The answer depends on {listed(regression.covariates)}. Give the conditions first, with "
+        f"The answer depends on {listed(model.covariates)}. Give the conditions first, with "
         f".at({wanted}){new}."
     )
 
 
 def paired_conditions(
-    regressions: Sequence[Regression], use: Any, test: Any, percent: float
+    models: Sequence[Model], above: Any, below: Any, rows: pd.Index
 ) -> tuple[list[tuple[Conditions, Conditions]], pd.Index]:
-    """For an acceleration factor: each pair, and the labels of the answer's rows."""
-    if not 0 < percent < 100:
-        raise ValueError(f"percent must lie between 0 and 100; got {percent!r}.")
-    above, below = (Conditions.of(regressions, each, {}) for each in (use, test))
+    """For a ratio with these rows: each pair of conditions, and the labels of the answer."""
+    above, below = (Conditions.of(models, each, {}) for each in (above, below))
     if above.several and below.several:
         raise ValueError("Give a table of conditions for use or for test, and one for the other.")
     pairs = [(above.one(i), below.one(j)) for i in range(len(above)) for j in range(len(below))]
-    return pairs, (above if above.several else below).label(pd.Index(["acceleration_factor"]))
+    return pairs, (above if above.several else below).label(rows)
+
+
+@numeric
+def check_proportional(
+    models: Sequence[Model], laws: Sequence[LogTimeLaw], use: Any, test: Any
+) -> float:
+    """An age at which to take a hazard ratio, if it is the same at every age for all these laws."""
+    with collected():
+        pairs = paired_conditions(models, use, test, pd.Index([0]))[0]
+    for law, pair in product(laws, pairs):
+        some = law.map(lambda values: np.reshape(values, (-1, 1)))[:20]
+        first, second = (some.of_rows(each.table)(..., [0]) for each in pair)
+        leaf = next(iter(first.family.leaf_laws(first).values()))
+        ages = np.logaddexp(leaf.log_b_life(_SHARES), first.family.log_start(first))
+        if not np.ptp(log_hazard(first, ages) - log_hazard(second, ages), axis=-1).max() < 1e-7:
+            raise ValueError(
+                "These hazards are not proportional, so their ratio changes with age. Give the "
+                "ages, as in time=[100, 1000]."
+            )
+    return float(np.exp(np.median(ages[:, -2])))

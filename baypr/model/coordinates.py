@@ -36,7 +36,16 @@ def unconstrain(value: Array, lower: float, upper: float, inside: bool = True) -
 
 def linked(xp: Backend, domain: Domain, linear: Array) -> Array:
     """A parameter from its linear predictor."""
+    if not domain.bounded:
+        return linear if domain.lower < 0 else xp.exp(linear)
     return constrain(xp, linear, domain.lower, domain.upper)[0]
+
+
+def link(xp: Backend, domain: Domain, value: Array) -> Array:
+    """The inverse of ``linked``: a logit, a log, or the value itself."""
+    if domain.bounded:
+        return xp.log(value - domain.lower) - xp.log(domain.upper - value)
+    return value if domain.lower < 0 else xp.log(value)
 
 
 def shape_value(domain: Domain, u: Array) -> Array:

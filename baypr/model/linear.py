@@ -4,147 +4,206 @@ A row depends on only a few linear predictors, so it is differenced in those, an
 assembled as X'WX. The cost in laws evaluated does not grow with the coefficients.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
-from ..data.batch import Kinds, Samples, distinct_rows
-from ..data.lifetimes import Lifetimes
+from ..data.batch import Batch, Kinds, Samples, distinct_rows
+from ..data.lifetimes import COLUMNS, Lifetimes
 from ..laws.backend import NUMPY, Array
-from ..laws.composite import Composite
+from ..laws.composite import THRESHOLD
 from ..laws.family import LogTimeLaw
 from ..laws.tails import from_cdf
-from .coefficients import Coefficients
-from .coordinates import shape_coordinate, shape_value
+from .coefficients import Coefficients, take
+from .coordinates import link, linked, shape_coordinate, shape_value
 from .differences import bends, slopes, stencil
 from .likelihood import Terms
-from .regression import Regression, Rows
+from .parameters import place_of, power_of
+from .specification import Model, Rows
 from .sums import BLOCK
 
-_STEP = 1e-3
+_STEP, _STEP_IN_COORDINATES = 1e-3, 1e-4
 _ALL_PAIRS = 25
 """With more coordinates, only the first few, which are shapes, are taken to bend together."""
 _QUARTILES = from_cdf(NUMPY, np.array([0.25, 0.75]))
+
 Mapped = Callable[[Array], tuple[Coefficients, Array]]
 """From coordinates (problems, points, k): laws (problems, points, 1), and a term to add to each."""
 
 
 class Linear:
-    def __init__(self, regression: Regression, data: Lifetimes | Samples, rows: Rows) -> None:
-        self.regression, self.data, self.rows = regression, data, rows
+    def __init__(self, model: Model, data: Lifetimes | Samples, rows: Rows) -> None:
+        self.model, self.data, self.rows, self.kinds = model, data, rows, Kinds.of(data)
         self.terms, self.count = Terms(data), data.count.astype(float)
         self.constant = float(self.count @ self.terms.constant)
 
     @classmethod
-    def of(cls, regression: Regression, data: Lifetimes) -> "Linear":
+    def of(cls, model: Model, data: Lifetimes) -> "Linear":
         """On the data that the formulas were learnt from."""
-        merged, which = distinct_rows(data, regression.covariates)
-        return cls(
-            regression, merged, regression.fitted_rows(np.unique(which, return_index=True)[1])
-        )
+        merged, which = distinct_rows(data, model.covariates)
+        return cls(model, merged, model.fitted_rows(np.unique(which, return_index=True)[1]))
 
     def _by_row(self, law: LogTimeLaw) -> Array:
-        def laws(rows: Array) -> LogTimeLaw:
-            if len(rows) == len(self.count):
-                return law
-            own = {k: v if v.shape[-1] == 1 else v.take(rows, -1) for k, v in law.shapes.items()}
-            return LogTimeLaw(law.family, NUMPY, own, law.log_scale.take(rows, -1))
+        shape, size = law.shape[:-1], len(self.count)
 
-        return self.terms(laws, law.log_scale.shape[:-1])
+        def laws(rows: Array) -> LogTimeLaw:
+            def own(values: Array) -> Array:
+                return values.take(rows, -1) if values.shape[-1] > 1 else values
+
+            if len(rows) == size:
+                return law
+            shapes = {name: own(values) for name, values in law.shapes.items()}
+            return LogTimeLaw(law.family, NUMPY, shapes, own(law.log_scale))
+
+        return self.terms(laws, shape)
 
     def __call__(self, laws: Coefficients) -> Array:
         """Without ``constant``, for laws with a last axis of 1."""
         column, at_once = laws.map(lambda v: v.reshape(-1, 1)), max(1, BLOCK // len(self.count))
         parts = (column[i : i + at_once] for i in range(0, column.shape[0], at_once))
-        sums = [self._by_row(part.on(self.rows)) @ self.count for part in parts]
+        sums = [self._by_row(part.on(self.rows, in_order=True)) @ self.count for part in parts]
         return np.concatenate(sums).reshape(laws.shape[:-1])
 
     @cached_property
     def _whitened(self) -> dict[str, Array]:
-        """Each predictor's columns, made uncorrelated and of size 1."""
+        """Each effect's columns, made uncorrelated and of size 1."""
         return {
-            name: linalg.solve_triangular(part.design.root, self.rows[name].matrix.T, trans="T").T
-            for name, part in self.regression.predictors.items()
+            name: linalg.solve_triangular(each.design.root, self.rows[name].matrix.T, trans="T").T
+            for name, each in self.model.effects.items()
         }
 
+    def least_squares(self, parameter: str, values: Array, weight: Array) -> Array:
+        """The coefficients that come nearest to a value for each row, along the last axis."""
+        columns, root = self._whitened[parameter], self.model.effects[parameter].design.root
+        weighted = columns.T * weight
+        found = np.linalg.lstsq(weighted @ columns, weighted @ values.T, rcond=1e-12)[0]
+        return linalg.solve_triangular(root, found, check_finite=False).T
+
     @cached_property
-    def pilot(self) -> tuple[Array, float]:
-        """Least squares on the recorded log-times: the scale's coefficients, and the spread
-        left.
-        """
-        kinds, regression = Kinds.of(self.data), self.regression
+    def log_times(self) -> Array:
+        """A log-time for each row: a window's middle, or the one end that is known."""
+        kinds = self.kinds
         with np.errstate(all="ignore"):
             start, end = np.log(kinds.start), np.log(kinds.end)
-            middle = np.where(kinds.right, start, np.where(kinds.left, end, (start + end) / 2))
-        failed = np.isfinite(end)
+            return np.where(kinds.right, start, np.where(kinds.left, end, (start + end) / 2))
+
+    @cached_property
+    def pilot(self) -> dict[str, Array]:
+        """Each time's coefficients by least squares on the log-times, less their mean effect."""
+        family, known = self.model.family, np.isfinite(self.log_times)
         # Where some never fail, the survivors say nothing of when the others do.
-        weight = self.count * np.isfinite(middle) * (failed | (not regression.family.never_fails))
-        middle, columns = np.where(weight > 0, middle, 0.0), self._whitened[regression.scale]
-        weighted = columns.T * weight
-        found = np.linalg.lstsq(weighted @ columns, weighted @ middle, rcond=1e-12)[0]
-        misses = (middle - columns @ found) ** 2 + np.where(
-            kinds.window, end - start, 0.0
-        ) ** 2 / 12
-        spread = max(np.sqrt(w @ misses / max(w.sum(), 1)) for w in (weight, weight * failed))
-        design = regression.predictors[regression.scale].design
-        return linalg.solve_triangular(design.root, found), spread if spread > 1e-10 else 1.0
+        weight = self.count * known * (np.isfinite(self.kinds.end) | (not family.never_fails))
+        found = {}
+        for name, effect in self.model.effects.items():
+            if name in self.model.times.values() and name not in family.shapes:
+                own = self.least_squares(name, np.where(known, self.log_times, 0.0), weight)
+                own = own - (own @ effect.design.mean) * effect.constant
+                found[name] = power_of(family, name) * own
+        return found
+
+    def moves(self, coefficients: Mapping[str, Array]) -> Array:
+        """How far these put each row's first time from its value at the mean, in log-time."""
+        if (scale := self.model.scale) not in coefficients:
+            return np.zeros(len(self.count))
+        centred = self.rows[scale].matrix - self.model.effects[scale].design.mean
+        return centred @ coefficients[scale] / power_of(self.model.family, scale)
+
+    def batch_of(self, moves: Array, chosen: Array = True) -> Batch:
+        """The chosen rows as a plain sample, with each row's move taken off its times."""
+        samples, factor = Samples.of(self.data), np.exp(-moves.clip(-300, 300))  # type: ignore[arg-type]
+        times = {name: getattr(samples, name) * factor for name in COLUMNS if name != "count"}
+        return Batch(replace(samples, **times, count=samples.count * chosen))
+
+    def failures(self) -> tuple[Rows, Array, Array]:
+        """The failures' rows, the times by which they had come, and the units tied at each."""
+        failed = np.flatnonzero((self.count > 0) & np.isfinite(self.kinds.end))
+        return (
+            take(self.rows, failed),
+            self.kinds.end[failed],
+            (self.count * self.kinds.exact)[failed],
+        )
+
+    def _working(self, name: str, value: Array, back: bool = False) -> Array:
+        """A scalar on a scale in which the likelihood is smooth, even at the end of its range."""
+        domain = self.model.domain(name)
+        if name == self.model.times.get(THRESHOLD):
+            return value * value if back else np.sqrt(value + 1e-200)
+        if domain.bounded:
+            return (shape_value if back else shape_coordinate)(domain, value)
+        return (linked if back else link)(NUMPY, domain, value)
 
     def derivatives(
-        self, mapped: Mapped, x: Array, scalars: Sequence[str], folded: bool = False
+        self, mapped: Mapped, x: Array, scalars: Sequence[str], folded: Sequence[str] = ()
     ) -> tuple[Array, Array, Array]:
         """Value, gradient and Hessian of the log-likelihood plus the mapped term, at each ``x``.
 
-        Only these ``scalars`` vary. If ``folded``, the first coordinates are theirs in the search.
+        Only these ``scalars`` vary. The ``folded`` ones are the search's first coordinates.
         """
-        k, regression = x.shape[1], self.regression
+        k, model, step = x.shape[1], self.model, _STEP_IN_COORDINATES
         paired = k if k <= _ALL_PAIRS else 4
-        points = x[:, None] + _STEP * stencil(k, paired)
+        points = x[:, None] + step * stencil(k, paired)
         laws, extra = mapped(points)
         inner = [
-            points[..., i, None]
-            if folded
-            else shape_coordinate(regression.domain(name), laws.other(name))
-            for i, name in enumerate(scalars)
+            points[..., folded.index(name), None]
+            if name in folded and model.domain(name).bounded
+            else self._working(name, laws.value(name))
+            for name in scalars
         ]
-        inner += [
-            laws.of_parameter(k)[..., 0, :] @ v.design.root.T
-            for k, v in regression.predictors.items()
-        ]
+        inner += [laws.value(k)[..., 0, :] @ v.design.root.T for k, v in model.effects.items()]
         working = np.concatenate(inner, axis=-1).swapaxes(0, 1)
-        at_once = max(1, BLOCK // len(self.count))
+        at_once = max(1, BLOCK // len(self.count) // 4)
         blocks = (slice(i, i + at_once) for i in range(0, len(x), at_once))
         parts = [self._in_predictors(laws[b, 0], scalars, working[0, b]) for b in blocks]
         value, gradient, hessian = map(np.concatenate, zip(*parts, strict=True))
         # The chain rule. What is left to difference no longer involves the rows.
+        moved = (
+            np.nan_to_num(working - working[0], posinf=np.nan, neginf=np.nan)
+            if np.isinf(working).any()
+            else working - working[0]
+        )
         added = (np.zeros(points.shape[:2]) + extra).T
-        rest = np.vecdot(working - working[0], gradient) + added
-        jacobian = slopes(working, k).swapaxes(0, 1) / _STEP
-        bent = np.moveaxis(bends(rest, k, paired), -1, 0) / _STEP**2
-        return value + added[0], slopes(rest, k).T / _STEP, jacobian @ hessian @ jacobian.mT + bent
+        rest = np.vecdot(moved, gradient) + added
+        jacobian = slopes(moved, k).swapaxes(0, 1) / step
+        bent = np.moveaxis(bends(rest, k, paired), -1, 0) / step**2
+        return value + added[0], slopes(rest, k).T / step, jacobian @ hessian @ jacobian.mT + bent
+
+    def _steps(self, laws: Coefficients, values: Mapping[str, Array], names: list[str]) -> Array:
+        """For each parameter, law and row: one that suits the narrowest leaf."""
+        model, typical = self.model, laws.typical
+        leaves = typical.family.leaf_laws(typical).values()
+        spread = np.min([np.diff(leaf.log_quantile(_QUARTILES)) for leaf in leaves], axis=0)
+        steps = [
+            np.ones_like(spread)
+            if place_of(model.family, name) in (None, THRESHOLD)
+            else abs(power_of(model.family, name)) * spread.clip(1e-9, 3) / 2
+            for name in names
+        ]
+        if threshold := model.times.get(THRESHOLD):
+            # The first failures lie close to a threshold, and a step must not cross it.
+            tiny = {threshold: values[threshold] + 1e-200} if threshold in model.scalars else {}
+            law = model.law({**values, **tiny})
+            end = np.where(self.kinds.end < np.inf, self.kinds.end, self.kinds.start)
+            gap = np.log(end + (end == 0)) - law.family.log_start(law)
+            if threshold in model.scalars and threshold in names:
+                steps[names.index(threshold)] = np.sqrt(tiny[threshold]) * np.exp(gap / 2) / 2
+            steps = [each * (3 * np.abs(gap)).clip(1e-4, 1) for each in steps]
+        return _STEP * np.array(steps)
 
     def _in_predictors(
         self, laws: Coefficients, scalars: Sequence[str], working: Array
     ) -> tuple[Array, ...]:
-        regression, values = self.regression, laws.linear(self.rows)
-        names = [*scalars, *regression.predictors]
-        m, steps = len(names), np.full((len(names), laws.shape[0], 1), _STEP)
-        # The first failures lie close to a threshold, and a step must not cross it.
-        steps *= 0.01 if "threshold_ratio" in regression.family.shapes else 1
-        family, typical = regression.family, laws.typical
-        leaves = family.leaf_laws(typical).values() if isinstance(family, Composite) else [typical]
-        spread = np.min([np.diff(leaf.log_quantile(_QUARTILES)) for leaf in leaves], axis=0)
-        steps[-1] *= abs(regression.power) * spread.clip(1e-9, 3) / 2
+        values, names = laws.linear(self.rows), [*scalars, *self.model.effects]
+        m, steps = len(names), self._steps(laws, values, names)
         offsets = stencil(m, m)[..., None, None] * steps
         for i, name in enumerate(names):
             if name in scalars:
-                values[name] = shape_value(
-                    regression.domain(name), working[:, i, None] + offsets[:, i]
-                )
+                values[name] = self._working(name, working[:, i, None] + offsets[:, i], back=True)
             else:
                 values[name] = values[name] + offsets[:, i]
-        terms = self._by_row(regression.law(values)) * self.count
+        terms = self._by_row(self.model.law(values, in_order=True)) * self.count
         first, second = slopes(terms, m) / steps, bends(terms, m, m) / (steps * steps[:, None])
         columns = [np.ones((len(self.count), 1))] * len(scalars) + list(self._whitened.values())
         gradient = np.concatenate([first[a] @ columns[a] for a in range(m)], axis=-1)

@@ -1,6 +1,11 @@
-"""Which of a family's parameters are held, free, or beyond any data's power to identify."""
+"""What a parameter's name stands for in any family, and which parameters no data can identify.
 
-from collections.abc import Iterable, Mapping
+A family has some shapes and shares, and some times: a scale for each leaf, and perhaps a threshold.
+A time has several names, such as ``beta``, ``median`` and ``B10``, and one place: its leaf's
+prefix, or ``THRESHOLD``.
+"""
+
+from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -9,41 +14,84 @@ from ..data.covariates import causes_in
 from ..data.lifetimes import Lifetimes
 from ..laws.backend import NUMPY, Array
 from ..laws.causes import check_cause
-from ..laws.composite import Composite
-from ..laws.consistency import trial_laws
-from ..laws.family import Family, LogTimeLaw
-from ..laws.frozen import checked, numeric
+from ..laws.composite import THRESHOLD
+from ..laws.family import Family, LogTimeLaw, share_of_b_life
+from ..laws.parameters import POSITIVE, Domain
 from ..laws.tails import from_logit
-from ..messages import unknown
-from .coordinates import shape_value
+from .coordinates import link, linked, shape_value
 
 
-def check_fixed(family: Family, fixed: Mapping[str, float] | None) -> dict[str, float]:
-    """``fixed`` as plain floats, if each names a parameter and a value that it may take."""
-    if fixed is not None and not isinstance(fixed, Mapping):
-        raise ValueError(f"fixed maps names to values, as in fixed={{'lam': 0}}; got {fixed!r}.")
-    values = {}
-    for name, value in (fixed or {}).items():
-        known = family.names if isinstance(family, Composite) else list(family.domains)
-        if name not in known:
-            raise unknown(f"parameter of {family.alias}", name, known)
-        if checked(family, name, value).ndim:
-            raise ValueError(f"fixed[{name!r}] must be one number.")
-        values[name] = float(value)
-    family.scale_among(values)
-    return values
+def share_of_the_whole(family: Family, name: str) -> float | None:
+    """The share failed by a B-life of all of a composite's units; None for any other name."""
+    if not family.is_composite or name in family.domains:
+        return None
+    return 0.5 if name == "median" else share_of_b_life(name)
+
+
+@lru_cache(maxsize=4096)
+def place_of(family: Family, name: str) -> str | None:
+    """The time that a name sets, if any. A B-life of the whole sets the first leaf's."""
+    if name == THRESHOLD and name in family.extras:
+        return THRESHOLD
+    for place, (ratio, _) in family.ratios.items():
+        if name == ratio:
+            return place
+    for prefix, leaf in family.leaves.items():
+        own = name.removeprefix(prefix)
+        if name.startswith(prefix) and (own in leaf.scale_names or leaf.share_failed_by(own)):
+            return prefix
+    return next(iter(family.leaves)) if share_of_the_whole(family, name) else None
+
+
+def is_ratio(family: Family, name: str) -> bool:
+    return name in family.shapes and place_of(family, name) is not None
+
+
+def domain_of(family: Family, name: str) -> Domain:
+    return family.domains.get(name, POSITIVE)
+
+
+def power_of(family: Family, name: str) -> float:
+    """How far a time moves on its link's scale when its place is multiplied by e."""
+    place = str(place_of(family, name))
+    if place == THRESHOLD:
+        return 1.0
+    return family.leaves[place].scale_named(name.removeprefix(place)).power or 1.0
+
+
+def on_link(law: LogTimeLaw, name: str) -> Array:
+    """Any parameter on its link's scale, where a time is a float even if it is not one itself."""
+    family, place = law.family, place_of(law.family, name)
+    if place is None or name in law.shapes:
+        return link(law.xp, family.domains[name], law.shapes[name])
+    if place == THRESHOLD:
+        return family.log_start(law)
+    if share := share_of_the_whole(family, name):
+        return law.log_b_life(law.xp.constant(share))
+    leaf, own = family.leaf_laws(law)[place], name.removeprefix(place)
+    scale, log_time = leaf.family.scale_named(own), leaf.log_time_of(own)
+    return scale.log_from_log_scale(log_time) if scale.power else log_time
+
+
+def value_of(law: LogTimeLaw, name: str) -> Array:
+    if name in law.shapes:
+        return law.shapes[name]
+    return linked(law.xp, domain_of(law.family, name), on_link(law, name))
 
 
 def free_names(family: Family, fixed: Mapping[str, float]) -> list[str]:
-    """The parameters whose values depend on the data."""
-    scale = family.scale_among(fixed)
-    held = {*fixed, *([] if scale in (None, "median") else [family.scale.name])}
+    """The parameters whose values depend on the data. A fixed quantile leaves the scale to move."""
+    held = set(fixed)
+    for prefix, leaf in family.leaves.items():
+        if any(prefix + scale.name in fixed for scale in leaf.other_scales):
+            held.add(prefix + leaf.scale.name)
     return [name for name in family.names if name not in held]
 
 
 def count_free(family: Family, fixed: Mapping[str, float]) -> int:
     """The number of parameters that data can identify."""
-    return len(family.names) - len(fixed) - len(redundant_shapes(family, tuple(fixed.items())))
+    own = tuple((name, value) for name, value in fixed.items() if name in family.domains)
+    return len(family.names) - len(fixed) - len(redundant_shapes(family, own))
 
 
 @lru_cache(maxsize=256)
@@ -51,7 +99,7 @@ def redundant_shapes(
     family: Family, fixed: tuple[tuple[str, float], ...]
 ) -> dict[str, tuple[str, ...]]:
     """Each free shape whose whole effect other free parameters can imitate, and those others."""
-    if isinstance(family, Composite):
+    if family.is_composite:
         return {}
     probe, held = from_logit(NUMPY, np.linspace(-6, 6, 13)), dict(fixed)
     somewhere = {name: 0.37 + 0.21 * i for i, name in enumerate(family.shapes)}
@@ -61,7 +109,8 @@ def redundant_shapes(
         shapes = {k: shape_value(family.domains[k], np.float64(u)) for k, u in moved.items()}
         return LogTimeLaw(family, NUMPY, shapes | held, 0.0).log_quantile(probe)
 
-    scale_is_free = family.scale_among(held) in (None, "median")
+    scale = family.scale_among(held)
+    scale_is_free = scale is None or bool(family.share_failed_by(scale))
     effects, redundant = {family.scale.name: np.ones(13) * scale_is_free}, {}
     for name in (name for name in family.shapes if name not in held):
         with np.errstate(all="ignore"):
@@ -75,23 +124,11 @@ def redundant_shapes(
     return redundant
 
 
-def reported_names(family: Family, priors: Iterable[str], fixed: Mapping[str, float]) -> list[str]:
-    """The parameters that vary in a posterior, ``median`` last."""
-    scale_is_held = family.scale_among(fixed) not in (None, "median")
-    held = {*fixed, *([family.scale.name] if scale_is_held else [])}
-    if scale_is_held and not _shapes_move_the_median(family, fixed):
-        held.add("median")
-    others = [name for name in priors if name != "median"]
-    return [name for name in dict.fromkeys([*family.names, *others, "median"]) if name not in held]
-
-
-@numeric
-def _shapes_move_the_median(family: Family, fixed: Mapping[str, float]) -> bool:
-    held = {name: np.float64(fixed[name]) for name in family.shapes if name in fixed}
-    laws = (LogTimeLaw(family, NUMPY, {**law.shapes, **held}, 0.0) for law in trial_laws(family))
-    return not np.ptp([law.log_median() for law in laws]) < 1e-9
-
-
 def check_causes(family: Family, data: Lifetimes) -> None:
     for cause in causes_in(data.cause) if family.causes else ():
         check_cause(family, cause)
+
+
+def variable_name(name: str) -> str:
+    """PyMC, xarray and NetCDF keep the slash for paths."""
+    return name.replace("/", "\u2215")

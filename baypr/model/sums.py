@@ -8,7 +8,7 @@ import numpy as np
 
 from ..compiled.expressions import TRACED, column, in_order, parameter, total
 from ..compiled.kernel import Kernel, attempt, packed
-from ..laws.backend import NUMPY, Array
+from ..laws.backend import NUMPY, Array, Backend
 from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.recipes import recipe_of
 from ..laws.tails import FromLogs
@@ -54,11 +54,12 @@ def _scale_kernel(family: Family) -> Kernel | None:
     return attempt(build) if family.steps and is_built_in(family) else None
 
 
-def law_through(family: Family, shapes: Values, log_time: Array, tails: Any) -> LogTimeLaw:
-    """As the family's own, where a chain of generators makes compiling worth while."""
-    if (kernel := _scale_kernel(family)) is None:
-        return family.law_through(NUMPY, shapes, log_time, tails)
-    given = log_time, tails.logcdf, tails.logsf, *(shapes[name] for name in family.shapes)
+def law_through_one(xp: Backend, family: Family, shapes: Values, tails: Any) -> LogTimeLaw:
+    """The member that has ``tails`` at time 1, compiled where a chain of generators needs it."""
+    if xp is not NUMPY or tails is None or (kernel := _scale_kernel(family)) is None:
+        return family.law_through(xp, shapes, 0.0, tails)
+    given = tails.logcdf, tails.logsf, *(shapes[name] for name in family.shapes)
+    given = np.zeros(np.broadcast(*given).shape), *given
     return LogTimeLaw(family, NUMPY, shapes, kernel.at_each(*given)[0])
 
 
@@ -113,7 +114,7 @@ class Sum:
         return sums[0] if len(sums) == 1 else sums
 
     def _by_numpy(self, law: LogTimeLaw, samples: Array) -> Array:
-        sums = 0.0
+        sums: Array = 0.0
         for start in range(0, self.rows, BLOCK):
             parts = (
                 each[samples if len(each) > 1 else [0], None, start : start + BLOCK]

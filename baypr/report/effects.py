@@ -63,7 +63,7 @@ def plot_life_stress(
     ends = np.r_[table[stress], [] if use is None else [use]]
     grid = np.linspace(ends.min(), ends.max(), 25)
     if is_category := any(
-        stress in v.design.levels for r in model.regressions for v in r.predictors.values()
+        stress in v.design.levels for r in model.regressions for v in r.effects.values()
     ):
         grid = np.unique(ends)
     there: Any = source.at({**at, stress: grid})
@@ -115,7 +115,7 @@ def plot_coefficients(
         raise ValueError("This plot takes a Fit or an Estimate that has a formula with covariates.")
     slopes = [
         name
-        for part in regression.predictors.values()
+        for part in regression.effects.values()
         for name, label in zip(part.names, part.design.labels, strict=True)
         if label != INTERCEPT and name not in source.fixed
     ]
@@ -128,9 +128,9 @@ def plot_coefficients(
         for name, group in regression.groups.items():
             if len(group.levels) <= 30:
                 draws |= {
-                    f"{name}[{k}]": law.other(name)[..., i] for i, k in enumerate(group.levels)
+                    f"{name}[{k}]": law.value(name)[..., i] for i, k in enumerate(group.levels)
                 }
-            draws[f"{name}_sigma"] = law.other(f"{name}_sigma")
+            draws[f"{name}_sigma"] = law.value(f"{name}_sigma")
         rows = {k: np.quantile(v, [0.5, *Level(level).probabilities]) for k, v in draws.items()}
     (ax,), places = axes(ax, size=(6.0, 1.4 + 0.27 * len(rows))), np.arange(len(rows))
     middle, lower, upper = np.reshape([*rows.values()], (-1, 3)).T

@@ -11,7 +11,6 @@ from ..bayes.comparison import Comparison
 from ..bayes.result import fitted_of
 from ..docstrings import documented
 from ..laws.catalogue import FamilyLike, as_family
-from ..laws.composite import Composite
 from ..laws.family import Family
 from ..laws.law import Law
 from ..messages import listed, unknown
@@ -146,7 +145,7 @@ def plot_family(
     family = as_family(family)
     if curve not in _CURVES:
         raise unknown("curve", curve, list(_CURVES))
-    shapes = () if isinstance(family, Composite) else family.shapes
+    shapes = () if family.is_composite else family.shapes
     values = {name: _telling_shapes(family, name, len(shapes) > 1) for name in shapes}
     values |= {name: np.ravel(value).tolist() for name, value in parameters.items()}
     scale = {} if family.scale_among(values) else {family.median_name: 1.0}

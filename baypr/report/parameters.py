@@ -19,6 +19,7 @@ from ..laws.backend import Array
 from ..laws.frozen import numeric
 from ..laws.parameters import Domain
 from ..messages import check_level, unknown
+from ..model.coefficients import values_of
 from .style import BLUE, GREY, INK, VERMILION, axes, label_log_axis, legend, line_styles
 
 
@@ -41,7 +42,9 @@ def _needs_logs(domain: Domain, values: Array) -> bool:
 def _marks(fit: Fit, methods: Sequence[str]) -> dict[str, dict[str, Array]]:
     """Each method's estimate, where it has a finite one."""
     laws = {method.upper(): fit.estimates.plug_in(method) for method in methods}
-    return {name: law.values(fitted_of(fit).draws) for name, law in laws.items() if law is not None}
+    return {
+        name: values_of(law, fitted_of(fit).draws) for name, law in laws.items() if law is not None
+    }
 
 
 def _smoothing(draws: Array, peaks: Array) -> float:
@@ -71,7 +74,7 @@ def plot_posterior(
     panels = axes(ax, len(names), (3.2, 2.9) if len(names) > 1 else (6.0, 3.8))
     for name, panel in zip(names, panels, strict=True):
         draws = fitted_of(fit).draws[name].ravel()
-        logs = _needs_logs(fitted_of(fit).density.domain(name), draws)
+        logs = _needs_logs(fitted_of(fit).model.domain(name), draws)
         scaled, peaks = (np.log(v) if logs else v for v in (draws, fit.modes[name].to_numpy()))
         x, height = kernel_density(scaled, _smoothing(scaled, peaks))
         x = np.exp(x) if logs else x
@@ -99,8 +102,7 @@ def plot_posterior(
 
 def _grid(target: Target, ends: Array, size: int) -> Array:
     """Working values, evenly spaced on the parameter's own scale if it has a bounded range."""
-    domain = getattr(target, "domain", None)
-    if domain is None or not domain.bounded:
+    if not target.is_bounded:
         low, high = ends.clip(*target.limits)
         return np.linspace(low, high, size)
     low, high = special.expit(ends)
@@ -166,7 +168,7 @@ def plot_joint(
         (x, y), draws, (ax.xaxis, ax.yaxis), ("xscale", "yscale"), strict=True
     ):
         axis.set_label_text(name)
-        if _needs_logs(fitted_of(fit).density.domain(name), values):
+        if _needs_logs(fitted_of(fit).model.domain(name), values):
             ax.set(**{scale: "log"})
             label_log_axis(axis)
     legend(ax, frameon=True)
@@ -208,7 +210,7 @@ def plot_profile(
     optimum = optimum_of(estimate)
     free = [
         name
-        for name in (*optimum.free, *["median"] * (not optimum.regression))
+        for name in (*optimum.free, *["median"] * (not optimum.model.effects))
         if name not in estimate.fixed
     ]
     if parameter not in free:
@@ -216,11 +218,11 @@ def plot_profile(
     target, cutoff = optimum.target(parameter), special.chdtri(1, 1 - check_level(level))
     best, domain = (
         target.of(optimum.found.best_law()).item(),
-        (optimum.regression or optimum.family).domain(parameter),
+        optimum.model.domain(parameter),
     )
     reach = np.geomspace(1e-4, 12, 26)
     ends = np.array([-np.inf, np.inf])
-    if not domain.bounded:
+    if not target.is_bounded:
         trials = best + np.r_[-reach[::-1], 0, reach]
         near = np.flatnonzero(
             deviance(optimum.found, target, trials.clip(*target.limits)) < 3 * cutoff

@@ -12,15 +12,15 @@ from ..bayes.prediction.source import components_of
 from ..data.batch import Batch, Samples
 from ..data.empirical import kaplan_meier, needs_turnbull, turnbull
 from ..data.lifetimes import Lifetimes
-from ..frequentist.questions import Asked
+from ..frequentist.questions import EstimateQueries
 from ..frequentist.result import Estimate, optimum_of
 from ..laws.backend import Array
 from ..laws.law import Law, freeze
 from ..messages import check_level
 from ..model.coefficients import Coefficients
-from ..model.regression import Regression
+from ..model.specification import Model as Specification
 
-Drawable = Questions | Asked
+Drawable = Questions | EstimateQueries
 """A Fit, Comparison, Posterior or Estimate, or one of them at some conditions."""
 
 
@@ -36,7 +36,7 @@ class Model:
     source: Any
 
     def __post_init__(self) -> None:
-        if not isinstance(self.source, Questions | Asked):
+        if not isinstance(self.source, Questions | EstimateQueries):
             kind = type(self.source).__name__
             raise ValueError(
                 f"This plot takes a Fit, Comparison, Posterior or Estimate, not a {kind}."
@@ -52,24 +52,24 @@ class Model:
         return self.source.data
 
     @property
-    def regressions(self) -> list[Regression]:
+    def regressions(self) -> list[Specification]:
         """Those that still need their conditions."""
-        if isinstance(self.source, Asked):
+        if isinstance(self.source, EstimateQueries):
             laws = [optimum_of(self.source).law] if isinstance(self.source, Estimate) else []
         else:
             laws = [each.law for each in components_of(self.source, anywhere=True)]
-        return [law.regression for law in laws if isinstance(law, Coefficients) and law.covariates]
+        return [law.model for law in laws if isinstance(law, Coefficients) and law.covariates]
 
     @property
     def label(self) -> str:
-        if isinstance(self.source, Asked):
+        if isinstance(self.source, EstimateQueries):
             optimum = optimum_of(self.source)
             return f"{short_name(optimum.family.alias)}, {optimum.criterion.name.upper()}"
         return f"{short_name(getattr(self.source, 'family', 'Averaged'))}, posterior median"
 
     def band(self, curve: Callable[[Law, Array], Array], at: Array, level: float = 0.95) -> Array:
         """The curve's middle and, for a posterior, the two ends of its credible band."""
-        if isinstance(self.source, Asked):
+        if isinstance(self.source, EstimateQueries):
             return curve(self.source.law, at)[None]
         draws = evaluate(components_of(self.source), lambda law: curve(freeze(law), at), len(at))
         ends = [0.5, (1 - check_level(level)) / 2, (1 + level) / 2]

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..bayes.fitted import density_on
 from ..bayes.priors.choice import checked_priors
+from ..bayes.sampling.density import Density
 from ..bayes.sampling.integration import integrate
 from ..data.batch import Batch, Samples
 from ..laws.backend import NUMPY, Array
 from ..laws.family import Family
 from ..laws.frozen import numeric
 from ..model.coordinates import constrain
+from ..model.specification import plain_model
 
 _ESS = 1000
 
@@ -27,11 +28,11 @@ def posterior_summaries(
     rng: np.random.Generator,
 ) -> dict[str, Array]:
     """``mean``, ``median``, ``lower`` and ``upper`` by sample and parameter, if ``sound``."""
-    own = checked_priors(family, priors, fixed)
+    own = checked_priors(model := plain_model(family), priors, fixed)
     numbers = np.full((4, len(samples), len(family.names)), np.nan)
     probabilities = np.array([0.5, (1 - level) / 2, (1 + level) / 2])
     for i in range(len(samples)):
-        density = density_on(family, Batch(samples[i : i + 1]), own, fixed)
+        density = Density.of(model, Batch(samples[i : i + 1]), own, fixed)
         try:
             integral = integrate(density, _ESS, rng)
         except ValueError:
@@ -53,7 +54,7 @@ def fingerprints(
 ) -> dict[str, list[str]]:
     """Each prior's density at a few places: a PyMC distribution has no stable text or bytes."""
     marks = {}
-    for name, prior in checked_priors(family, priors, fixed).items():
+    for name, prior in checked_priors(plain_model(family), priors, fixed).items():
         across = constrain(NUMPY, np.linspace(-6.1, 5.9, 7), *prior.support)[0]
         logs = prior.logpdf(NUMPY, np.r_[across, truth[name]])
         marks[name] = [f"{value:.6g}" for value in (*prior.support, *logs)]

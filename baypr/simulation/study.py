@@ -16,7 +16,8 @@ from ..docstrings import documented
 from ..laws.backend import Array
 from ..laws.law import Law
 from ..messages import check_level, check_whole, counted, warn_each
-from ..model.parameters import check_fixed, free_names
+from ..model.parameters import free_names
+from ..model.specification import specify
 from . import summary, workers
 from .checkpoint import Checkpoint
 from .design import Block, Design, check_methods, check_seed, check_settings
@@ -128,7 +129,7 @@ def simulate(
     """
     settings = check_settings(law, n, censoring)
     family, names = settings[0].law.family, check_methods(methods, settings)
-    fixed, replicates = check_fixed(family, fixed), check_whole("replicates", replicates)
+    fixed, replicates = specify(family, None, None, fixed)[1], check_whole("replicates", replicates)
     if not free_names(family, fixed):
         raise ValueError("fixed holds every parameter, so there is nothing to estimate.")
     chunk_size = 1 if chunk_size is None else check_whole("chunk_size", chunk_size)

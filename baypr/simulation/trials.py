@@ -14,6 +14,7 @@ from ..laws.backend import NUMPY, Array
 from ..laws.composite import without_labels
 from ..laws.family import Family, LogTimeLaw
 from ..laws.frozen import numeric
+from ..model.specification import plain_model
 from .design import POSTERIOR_METHODS, Block, Design
 
 _DRAWS, _POSTERIOR = range(2)
@@ -80,7 +81,7 @@ def run_block(design: Design, block: Block) -> Array:
             law = family.law(NUMPY, dict(zip(family.names, values.T, strict=True)))
             status = np.where(posterior["sound"], FOUND, FAILED)
         else:
-            fits = fit_each(family, samples, METHODS[method], design.fixed)
+            fits = fit_each(plain_model(family), samples, METHODS[method], design.fixed)
             law, status = fits.law, fits.status
             record["params"] = np.transpose([*law.parameters().values()])
         miss = np.abs(law[:, None].at(log_times).tails.cdf - true_cdf)

@@ -1,6 +1,9 @@
+import errno
+import json
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import arviz as az
@@ -10,6 +13,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
+from dateutil import tz
 from scipy import stats
 
 import baypr as bp
@@ -111,12 +115,12 @@ def test_format_1_files_keep_opening(generation):
 
 
 def test_an_interrupted_save_leaves_the_earlier_file(saved, monkeypatch):
-    def die(self, path, **_):
-        Path(path).write_bytes(b"half a file")
+    def die(path, _):
+        path.write_text("half a file")
         raise KeyboardInterrupt
 
     before, fit = saved.read_bytes(), bp.load(saved)
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", die)
+    monkeypatch.setattr(Path, "write_bytes", die)
     with pytest.raises(KeyboardInterrupt):
         fit.save(saved)
     assert saved.read_bytes() == before
@@ -194,3 +198,90 @@ def test_format_2_files_keep_opening():
     np.testing.assert_allclose(
         cured.reliability(1e300).draws["reliability"][..., 0], cured.idata.posterior["cure"]
     )
+
+
+@pytest.mark.usefixtures("no_compiler")
+@pytest.mark.parametrize("name", ["threshold_ratio", "late_ratio", "misread", "misread_groups"])
+def test_format_2_regressions_give_the_answers_that_they_gave(name, tmp_path):
+    """The answers were recorded by the release that wrote the files."""
+    then = json.loads((STORED / "format_2_answers.json").read_text())[name]
+    first = bp.load(STORED / f"format_2_{name}.nc")
+    first.save(tmp_path / "again.nc")
+    for fit in (first, bp.load(tmp_path / "again.nc")):
+        assert (list(fit.summary(()).index), fit.priors) == (then["names"], then["priors"])
+        found = fit.at(then["at"]).b_life().table.iloc[0][["median", "lower", "upper"]]
+        assert [*found, fit.loo()["elpd_loo"]] == pytest.approx([*then["b10"], then["elpd_loo"]])
+        assert any("misread" in each for each in fit.warnings) == name.startswith("misread")
+    draw = {rv.name: first.idata.posterior[rv.name].values[0, 0] for rv in first.model.free_RVs}
+    shown = pm.model.transform.conditioning.remove_value_transforms(first.model)
+    assert shown.compile_logp()(draw) == pytest.approx(then["model_logp"], abs=1e-5)
+    if then["loglik"]:
+        assert first.estimates["mle"].loglik > then["loglik"] - 1e-5
+
+
+def test_a_misread_formula_is_said_on_loading():
+    with pytest.warns(bp.BayprWarning, match=r"misread the formula 'x \+ \(0 \+ g \| site\)'"):
+        bp.load(STORED / "format_2_misread_groups.nc")
+
+
+def test_a_comparison_comes_back_whole(tmp_path):
+    data = bp.datasets.load("device_a")
+    families, formulas = ["Weibull", bp.cured("LogNormal")], [None, "arrhenius(celsius)"]
+    ranking = bp.compare(
+        families, data, formula=formulas, weights="stacking", draws=50, random_seed=1
+    )
+    ranking.save(tmp_path / "ranking.nc")
+    loaded = bp.load(tmp_path / "ranking.nc")
+    assert (repr(loaded), loaded.data, loaded.warnings) == (repr(ranking), data, ranking.warnings)
+    pd.testing.assert_frame_equal(loaded.table, ranking.table)
+    pd.testing.assert_frame_equal(
+        *(each.at(celsius=30).b_life(1).table for each in (loaded, ranking))
+    )
+
+
+def test_a_write_that_fails_is_an_error_and_leaves_nothing(saved):
+    code = f"""
+import resource, signal, baypr as bp
+fit = bp.load({str(saved)!r})
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+try:
+    fit.save({str(saved)!r})
+except OSError as error:
+    print(error.errno)
+"""
+    pytest.importorskip("resource")
+    before, run = (
+        saved.read_bytes(),
+        subprocess.run([sys.executable, "-c", code], capture_output=True),
+    )
+    assert (run.returncode, int(run.stdout)) == (0, errno.EFBIG)
+    assert (saved.read_bytes(), list(saved.parent.iterdir())) == (before, [saved])
+
+
+def test_whatever_is_saved_can_be_loaded(tmp_path):
+    days = pd.date_range("2021-03-26 01:30:00.25", periods=5)
+    covariates = {
+        "dateutil": days.tz_localize(tz.gettz("America/New_York")),
+        "named": days.tz_localize("Asia/Tokyo"),
+        "offset": days.tz_localize(tz.tzoffset(None, 3600)),
+        "local": days.tz_localize(tz.tzlocal()),
+        "days": days.date,
+        "months": days.to_period("M"),
+        "waits": pd.to_timedelta([1, 2, 3, 4, None], unit="h"),
+        "bins": pd.cut([1, 2, 3, 4, 5], 2),
+        "complex": np.arange(5) * 1j,
+    }
+    with suppress(ImportError):
+        covariates["arrow"] = pd.Series([*days.date[:4], None], dtype="date32[pyarrow]")
+        covariates["arrow_time"] = pd.Series(days, dtype="timestamp[us][pyarrow]")
+    data = bp.Lifetimes(X, covariates=covariates)
+    integrated("Rayleigh", data).save(tmp_path / "fit.nc")
+    loaded = bp.load(tmp_path / "fit.nc").data.covariates
+    for name, column in data.covariates.items():
+        if column.dtype.kind == "M":
+            assert [*map(str, loaded[name])] == [
+                str(pd.Timestamp(None if v is pd.NA else v)) for v in column
+            ]
+        else:
+            assert [*map(str, loaded[name])] == [*map(str, column)]

@@ -125,7 +125,7 @@ def test_other_methods_have_only_the_bootstrap():
         (lambda est: est.confint(95), "such as 0.95"),
         (lambda est: est.confint(kind="walt"), "Did you mean 'wald'"),
         (lambda est: est.quantile(10), "B10 life is 0.1"),
-        (lambda est: est.reliability(-1), "positive"),
+        (lambda est: est.reliability(-1), "not negative"),
         (lambda est: est.bootstrap(1), "replicates"),
         (lambda est: est.bootstrap(kind="smooth"), "nonparametric"),
     ],

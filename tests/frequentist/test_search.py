@@ -10,6 +10,7 @@ from baypr.data.schemes import Complete, TypeI
 from baypr.frequentist.methods.catalogue import METHODS
 from baypr.frequentist.search import newton
 from baypr.frequentist.search.fitting import fit_each
+from baypr.model.specification import plain_model
 from studies import brute_force, global_optimum
 
 
@@ -27,7 +28,7 @@ def test_a_shallow_peak_between_two_boundary_peaks():
 def test_the_highest_of_several_peaks_in_every_sample():
     law = bp.Law("TR", alpha=1, lam=0.7)
     samples = run_test(law._law, Complete(), 50, 300, np.random.default_rng(1))
-    found = fit_each(law._family, samples, METHODS["mle"], {}).loglik
+    found = fit_each(plain_model(law._family), samples, METHODS["mle"], {}).loglik
     lam = np.linspace(-1, 1, 81)[:, None, None]
     for x, loglik in zip(samples.lower, found, strict=True):
         alpha = np.geomspace(0.45, 1.6, 90)[:, None] / np.mean(x**2)
@@ -41,7 +42,7 @@ def test_a_batch_finds_what_single_estimates_find(method):
     law = bp.Law("TR", alpha=1, lam=0.7)
     scheme = TypeI(1.0) if "right" in METHODS[method].censoring else Complete()
     samples = run_test(law._law, scheme, 20, 25, np.random.default_rng(2))
-    together = fit_each(law._family, samples, METHODS[method], {}).law.parameters()
+    together = fit_each(plain_model(law._family), samples, METHODS[method], {}).law.parameters()
     for i in range(len(samples)):
         alone = bp.estimate("TR", samples.lifetimes(i), method).params
         assert alone == pytest.approx({k: values[i] for k, values in together.items()}, abs=1e-4)

@@ -11,7 +11,6 @@ from ...data.batch import Kinds, distinct_rows
 from ...data.condensed import MANY_ROWS
 from ...data.lifetimes import Lifetimes, rows_of
 from ...laws.backend import Array
-from ...laws.composite import Composite
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...messages import counted
@@ -106,7 +105,7 @@ def leave_one_out(law: LogTimeLaw, data: Lifetimes, draws: Mapping[str, Array]) 
             axis=1,
         )
 
-    for run in [] if law.covariates or isinstance(law.family, Composite) else _smooth_runs(rows):
+    for run in [] if law.covariates or law.family.is_composite else _smooth_runs(rows):
         if (values := _interpolated(law, rows, run, work_out)) is not None:
             found[:, run], left[run] = values, False
     if left.any():

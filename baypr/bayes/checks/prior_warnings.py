@@ -10,7 +10,9 @@ from ...frequentist.optimum import Optimum
 from ...laws.backend import Array
 from ...laws.frozen import numeric
 from ...messages import counted, listed
+from ...model.specification import plain_name
 from ..sampling.density import Density
+from ..sampling.draws import answers_of
 from ..sampling.integration import Integral
 
 _ADVICE = "State what you know with priors=, and see prior_sensitivity()."
@@ -68,7 +70,7 @@ def _held_back_by_defaults(
         density.law(integral.u[kept]),
         integral.weights[kept] / integral.weights[kept].sum(),
     )
-    answers = density.answers(law)
+    answers = answers_of(density, law)
     scores = {name: _normal_scores(values, weights) for name, values in answers.items()}
     for name, logs in density.log_priors(law, of_logs=True).items():
         pulls = {
@@ -76,7 +78,7 @@ def _held_back_by_defaults(
             for answer, score in scores.items()
         }
         answer = max(pulls, key=pulls.__getitem__)
-        if name not in own and pulls[answer] > _MATERIAL:
+        if not {name, plain_name(name)} & {*own} and pulls[answer] > _MATERIAL:
             yield (
                 f"The data pull {name} against its default prior, {density.priors[name]}, which "
                 f"holds it back and moves {answer} by about {pulls[answer]:.1f} standard "

@@ -8,10 +8,11 @@ import pandas as pd
 from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
-from ...model.regression import variable_name
+from ...model.parameters import variable_name
 from .. import compat
 from ..idata import OBSERVED, by_draw
 from ..sampling.density import Density
+from ..sampling.draws import marginals_of
 
 _SENSITIVE = 0.05
 """The threshold of Kallioinen, Paananen, Bürkner and Vehtari (2024)."""
@@ -26,10 +27,7 @@ def prior_sensitivity(
     # A positive parameter is taken in logs. Otherwise the 1/x in a wide prior would count as
     # information, and a long right tail would decide the distance.
     log_prior = sum(density.log_priors(law, of_logs=True).values())
-    posterior = {
-        name: law.log_of(name) if density.domain(name).lower == 0 else value
-        for name, value in draws.items()
-    }
+    posterior = marginals_of(density, law)
     table = pd.DataFrame(0.0, list(draws), ["prior", "likelihood"])
     for component, logs in (("prior", log_prior), ("likelihood", log_likelihood)):
         if not np.isfinite(logs).all():

@@ -15,14 +15,12 @@ from ...laws.frozen import numeric
 from ...levels import Level
 from ...messages import collected, listed, warn_each
 from ...model.coefficients import Coefficients
+from ...model.quantities import Range
 from ..compat import pareto_smoothed
 from ..priors.prior import Prior
 
-Quantity = Callable[[LogTimeLaw], Array]
+Function = Callable[[LogTimeLaw], Array]
 """From laws of shape (draws, 1) to values of shape (draws, rows)."""
-Range = tuple[float, float]
-"""The least and most that a quantity can be. With both finite it has a mean, however skewed."""
-PROBABILITY, NOT_NEGATIVE, ANY_NUMBER = (0.0, 1.0), (0.0, np.inf), (-np.inf, np.inf)
 
 
 @dataclass(frozen=True)
@@ -50,6 +48,11 @@ class Component:
         if not isinstance(self.law, Coefficients):
             return self
         return replace(self, law=there(self.law), mle=None if self.mle is None else there(self.mle))
+
+    def changed(self, change: Callable[[LogTimeLaw], LogTimeLaw]) -> "Component":
+        return replace(
+            self, law=self.law.changed(change), mle=self.mle and self.mle.changed(change), priors={}
+        )
 
     def outskirts(self) -> LogTimeLaw:
         """Laws that the priors allow though no draw may have reached them."""
@@ -79,7 +82,7 @@ def shares(components: Sequence[Component], size: int) -> Iterator[tuple[Compone
 
 
 @numeric
-def evaluate(components: Sequence[Component], quantity: Quantity, rows: int) -> Array:
+def evaluate(components: Sequence[Component], quantity: Function, rows: int) -> Array:
     """Draws of shape (chain, draw, rows)."""
     shape = components[0].law.shape
     draws = np.empty((shape[0] * shape[1], rows))
@@ -89,7 +92,7 @@ def evaluate(components: Sequence[Component], quantity: Quantity, rows: int) -> 
 
 
 @numeric
-def plug_in(components: Sequence[Component], quantity: Quantity) -> Array:
+def plug_in(components: Sequence[Component], quantity: Function) -> Array:
     """The quantity at the MLE; for several families, the weighted mean over those that have one."""
     known = [(each.weight, each.mle) for each in components if each.mle is not None]
     if (total := sum(weight for weight, _ in known)) < 0.5:
@@ -98,7 +101,7 @@ def plug_in(components: Sequence[Component], quantity: Quantity) -> Array:
 
 
 @numeric
-def can_be_infinite(components: Sequence[Component], quantity: Quantity) -> Array:
+def can_be_infinite(components: Sequence[Component], quantity: Function) -> Array:
     with collected():
         values = [quantity(column(each.outskirts())) for each in components if each.priors]
     return np.any([np.isinf(each).any(axis=0) for each in values], axis=0)

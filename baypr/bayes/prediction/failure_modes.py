@@ -11,8 +11,9 @@ from ...laws.backend import Array
 from ...laws.causes import check_cause, cumulative_incidence
 from ...laws.family import LogTimeLaw
 from ...levels import Level
-from .answers import PROBABILITY, Answer
-from .source import Source, checked_rows, for_each_condition
+from ...model.quantities import PROBABILITY, checked_rows
+from .answers import Answer
+from .source import Source, for_each_condition
 
 
 @documented_methods(

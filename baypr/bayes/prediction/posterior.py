@@ -9,10 +9,12 @@ import xarray as xr
 from ...data.lifetimes import DataLike, as_lifetimes
 from ...laws.backend import NUMPY, Array
 from ...laws.catalogue import FamilyLike, as_family
-from ...laws.composite import Composite
+from ...laws.composite import under
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import checked, numeric
 from ...messages import listed, unknown
+from ...model.parameters import place_of
+from ...model.specification import specify
 from ..compat import datasets_of
 from ..estimates import Estimates
 from .answers import Component
@@ -43,42 +45,18 @@ class Posterior(Questions):
         posterior = posterior_of(idata)
         for name in parameters.keys() - family.domains.keys():
             raise unknown(f"parameter of {family.alias}", name, list(family.domains))
-        if isinstance(family, Composite):
-            self._law, self._estimates = _composite_law(family, posterior, parameters), None
-            return
-        shapes = {
-            name: _draws(family, name, parameters.get(name, name), posterior)
-            for name in family.shapes
-        }
-        given = family.scale_among(parameters)
-        scales = [given] if given else [name for name in family.scale_names if name in posterior]
-        # Where few have failed, the scale under one of its names can be beyond any float.
-        scales = [
-            k for k in scales if given or family.domains[k].contains(posterior[k]).all()
-        ] or scales
-        with np.errstate(all="ignore"):
-            laws = [
-                family.law(
-                    NUMPY,
-                    {**shapes, name: _draws(family, name, parameters.get(name, name), posterior)},
-                )
-                for name in scales or [family.scale.name]
-            ]
-        if any(not np.allclose(law.log_scale, laws[0].log_scale, atol=1e-6) for law in laws):
-            raise ValueError(
-                f"The posterior's {listed(scales)} give {family.alias} different time scales. Say "
-                f"which to use, as in {scales[0]}={scales[0]!r}."
-            )
-        self._law = laws[0].map(np.asarray)
+        self._law = _law_of(family, posterior, parameters)
         fixed = {name: float(value) for name, value in parameters.items() if _is_number(value)}
         # Derived draws describe other conditions than the data's, whose MLE would mislead.
         derived = any(
-            _is_derived(posterior, value, family.scale_names if name == given else [name])
+            _is_derived(posterior, value, _other_names(family, name))
             for name, value in parameters.items()
             if name not in fixed
         )
         self._estimates = (
-            None if self.data is None or derived else Estimates(family, self.data, fixed)
+            None
+            if self.data is None or derived
+            else Estimates(specify(family, None, self.data)[0], self.data, fixed)
         )
 
     def _components(self) -> list[Component]:
@@ -96,13 +74,36 @@ class Posterior(Questions):
 
 
 @numeric
-def _composite_law(family: Composite, posterior: Any, parameters: Mapping[str, Any]) -> LogTimeLaw:
-    names = list(family.extras)
+def _law_of(family: Family, posterior: Any, parameters: Mapping[str, Any]) -> LogTimeLaw:
+    def draws(name: str) -> Array:
+        return _draws(family, name, parameters.get(name, name), posterior)
+
+    leaves = {}
     for prefix, leaf in family.leaves.items():
-        scales = [prefix + name for name in leaf.scale_names]
-        found = [name for among in (parameters, posterior) for name in scales if name in among]
-        names += [*(prefix + name for name in leaf.shapes), [*found, scales[0]][0]]
-    return family.law(NUMPY, {k: _draws(family, k, parameters.get(k, k), posterior) for k in names})
+        shapes = {name: draws(prefix + name) for name in leaf.shapes}
+        given = leaf.scale_among(under(prefix, parameters, leaf.scale_names))
+        scales = [given] if given else [k for k in leaf.scale_names if prefix + k in posterior]
+        # Where few have failed, the scale under one of its names can be beyond any float.
+        sound = [
+            k for k in scales if given or leaf.domains[k].contains(posterior[prefix + k]).all()
+        ]
+        scales = sound or scales or [leaf.scale.name]
+        laws = [leaf.law(NUMPY, {**shapes, name: draws(prefix + name)}) for name in scales]
+        if any(not np.allclose(law.log_scale, laws[0].log_scale, atol=1e-6) for law in laws):
+            names = [prefix + name for name in scales]
+            raise ValueError(
+                f"The posterior's {listed(names)} give {family.alias} different time scales. Say "
+                f"which to use, as in {names[0]}={names[0]!r}."
+            )
+        leaves[prefix] = laws[0]
+    return family.assemble(leaves, {name: draws(name) for name in family.extras}).map(np.asarray)
+
+
+def _other_names(family: Family, name: str) -> list[str]:
+    place = place_of(family, name)
+    return [k for k in family.domains if place is not None and place_of(family, k) == place] or [
+        name
+    ]
 
 
 def _is_number(value: Any) -> bool:

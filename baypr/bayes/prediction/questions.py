@@ -16,15 +16,21 @@ from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...laws.law import Law, freeze
 from ...levels import Level
-from ...messages import counted, unknown
-from ...model.conditions import Conditions, paired_conditions
-from .answers import (
+from ...messages import collected, counted, unknown
+from ...model import quantities
+from ...model.conditions import Conditions, check_proportional, paired_conditions
+from ...model.quantities import (
     ANY_NUMBER,
     NOT_NEGATIVE,
     PROBABILITY,
+    Quantity,
+    checked_rows,
+    further_life,
+)
+from ...model.specification import Model
+from .answers import (
     Answer,
     Component,
-    Quantity,
     can_be_infinite,
     evaluate,
     joined,
@@ -32,18 +38,10 @@ from .answers import (
     tabulate,
 )
 from .failure_modes import ModeQuestions
-from .source import checked_rows, for_each_condition, some_never_fail
-from .survivors import Survivors, further_life
+from .source import for_each_condition, some_never_fail
+from .survivors import Survivors
 
 _KINDS_OF_REMAINING_LIFE = ("mean", "median", "predictive")
-
-
-def _at(method: Callable[[Law, Array], Array], rows: pd.Index) -> Quantity:
-    return lambda law: method(freeze(law), rows.to_numpy())
-
-
-def _mean(law: LogTimeLaw) -> Array:
-    return freeze(law).mean()
 
 
 @documented_methods(
@@ -70,7 +68,7 @@ class Questions(ModeQuestions):
         >>> fit.at(celsius=[10, 25]).b_life(10).table.index.tolist()
         [(10, 10.0), (25, 10.0)]
         """
-        return At(self, self._components(), Conditions.of(self._regressions(), table, conditions))
+        return At(self, Conditions.of(self._models(), table, conditions))
 
     def acceleration_factor(
         self,
@@ -83,66 +81,80 @@ class Questions(ModeQuestions):
     ) -> Answer:
         """The life under the conditions ``use`` over that under ``test``, each a dict.
 
-        It is the same for every B-life ``percent``, unless a shape has a formula.
+        It is the same for every B-life ``percent`` in an accelerated failure time model.
         """
-        pairs, index = paired_conditions(self._regressions(), use, test, percent)
+        return self._ratio(quantities.life_for_a_ratio(percent), None, use, test, level, one_sided)
 
-        def ratio(law: LogTimeLaw) -> Array:
-            lives = [
-                [
-                    law.of_rows(each.table)(slice(None), [0]).log_b_life(percent / 100)
-                    for each in pair
-                ]
-                for pair in pairs
-            ]
-            return np.exp(np.concatenate([above - below for above, below in lives], axis=1))
+    @documented("Answer", time="float or array-like, optional: The ages.")
+    def hazard_ratio(
+        self,
+        use: Any,
+        test: Any,
+        level: float = 0.95,
+        *,
+        time: ArrayLike | None = None,
+        one_sided: str | None = None,
+    ) -> Answer:
+        """The hazard under the conditions ``test`` over that under ``use``, each a dict.
 
-        components, name, sides = self._components(), "acceleration_factor", Level(level, one_sided)
-        draws, mle = evaluate(components, ratio, len(pairs)), plug_in(components, ratio)
-        answers = [
-            tabulate(
-                name,
-                "Acceleration factor",
-                None,
-                draws[..., [i]],
-                np.broadcast_to(mle, len(pairs))[i],
-                sides,
-                NOT_NEGATIVE,
+        Unless the hazards are proportional, the ratio changes with age, and needs a ``time``.
+        """
+        laws = [each.law for each in self._anywhere()]
+        age = check_proportional(self._models(), laws, use, test) if time is None else time
+        hazard = quantities.hazard_for_a_ratio(age)
+        return self._ratio(
+            hazard, None if time is None else hazard.rows, test, use, level, one_sided
+        )
+
+    def _ratio(
+        self, quantity: Quantity, rows: pd.Index | None, above: Any, below: Any, *sides: Any
+    ) -> Answer:
+        named = pd.Index([quantity.name]) if rows is None else rows
+        pairs, index = paired_conditions(self._models(), above, below, named)
+
+        def answer(pair: tuple[Conditions, Conditions]) -> Answer:
+            def ratio(law: LogTimeLaw) -> Array:
+                laws = (law.of_rows(each.table)(slice(None), [0]) for each in pair)
+                return np.exp(
+                    np.subtract(*(quantity.log(each, quantity.arguments) for each in laws))
+                )
+
+            draws, mle = evaluate(components, ratio, len(named)), plug_in(components, ratio)
+            return tabulate(
+                quantity.name, quantity.heading, rows, draws, mle, Level(*sides), NOT_NEGATIVE
             )
-            for i in range(len(pairs))
-        ]
-        return joined(answers, index, index[0] != name)
 
+        with collected():
+            components = self._anywhere()
+            answers = [*map(answer, pairs)]
+        return joined(answers, index, not index.equals(named))
+
+    @documented("Answer", age="float: The age that the unit has reached.")
     @for_each_condition
     def reliability(
-        self, time: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
+        self,
+        time: ArrayLike,
+        level: float = 0.95,
+        *,
+        age: float = 0.0,
+        one_sided: str | None = None,
     ) -> Answer:
-        """The probability of surviving beyond each ``time``."""
-        rows, sides = checked_rows("time", time), Level(level, one_sided)
-        return self._answer(
-            "reliability", "Reliability", rows, _at(Law.sf, rows), sides, PROBABILITY
-        )
+        """The probability of surviving each ``time``: from new, or further on from an ``age``."""
+        return self._ask(quantities.reliability(time, age), level, one_sided)
 
     @for_each_condition
     def hazard(
         self, time: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
     ) -> Answer:
         """The failure rate at each ``time``."""
-        rows = checked_rows("time", time)
-        return self._answer(
-            "hazard", "Hazard", rows, _at(Law.hazard, rows), Level(level, one_sided)
-        )
+        return self._ask(quantities.hazard(time), level, one_sided)
 
     @for_each_condition
     def quantile(
         self, q: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
     ) -> Answer:
         """The time by which each fraction ``q`` fails."""
-        rows, heading = (
-            checked_rows("q", q, 1, " (B10 life is 0.1)"),
-            "Time by which a fraction q fails",
-        )
-        return self._answer("quantile", heading, rows, _at(Law.ppf, rows), Level(level, one_sided))
+        return self._ask(quantities.quantile(q), level, one_sided)
 
     @for_each_condition
     def b_life(
@@ -157,27 +169,17 @@ class Questions(ModeQuestions):
         >>> float(fit.b_life(10).table["mle"].round().iloc[0])
         3137.0
         """
-        rows, sides = checked_rows("percent", percent, 100), Level(level, one_sided)
-        heading = "B-life: the time by which this percentage fails"
-        return self._answer("b_life", heading, rows, _at(Law.ppf, rows / 100), sides)
+        return self._ask(quantities.b_life(percent), level, one_sided)
 
     @for_each_condition
     def mean_life(self, level: float = 0.95, *, one_sided: str | None = None) -> Answer:
         """The mean time to failure."""
-        return self._answer("mean_life", "Mean life", None, _mean, Level(level, one_sided))
+        return self._ask(quantities.MEAN_LIFE, level, one_sided)
 
     @documented("object: It answers every question that a fit does.")
     def without(self, cause: str) -> "Questions":
         """For competing modes: the same questions, if this ``cause`` were designed out."""
-        change = numeric(partial(without_cause, cause=cause))
-        return _Redesigned(
-            self,
-            [
-                Component(change(c.law), c.mle and change(c.mle), {}, c.weight, c.run)
-                for c in self._laws()
-            ],
-            cause,
-        )
+        return At(self, self._conditions, cause)
 
     @documented(
         "Answer",
@@ -241,27 +243,22 @@ class Questions(ModeQuestions):
         ``kind="mean"`` and ``"median"`` give those of all such units. ``"predictive"`` gives one
         unit's own, whose interval is much wider; its ``mle`` is the plug-in median.
         """
-        rows = checked_rows("age", age)
-        ages, name, sides = rows.to_numpy(), "remaining_life", Level(level, one_sided)
         if kind not in _KINDS_OF_REMAINING_LIFE:
             raise unknown("kind", kind, _KINDS_OF_REMAINING_LIFE)
-        if kind == "mean":
-            return self._answer(
-                name, "Mean remaining life", rows, _at(Law.mean_residual_life, rows), sides
-            )
-
-        def median(law: LogTimeLaw) -> Array:
-            return further_life(law, ages, np.log(2))
-
-        if kind == "median":
-            return self._answer(name, "Median remaining life", rows, median, sides)
+        if kind != "predictive":
+            return self._ask(quantities.remaining_life(age, kind), level, one_sided)
+        median, rows = quantities.remaining_life(age, "median"), checked_rows("age", age)
+        ages, name, sides = rows.to_numpy(), median.name, Level(level, one_sided)
         rng, components = np.random.default_rng(random_seed), self._laws()
 
         def draw(law: LogTimeLaw) -> Array:
             return further_life(law, ages, rng.standard_exponential(law.log_scale.shape))
 
         draws, mle = evaluate(components, draw, len(rows)), plug_in(components, median)
-        heading, unbounded = "One unit's remaining life", can_be_infinite(components, _mean)
+        heading, unbounded = (
+            "One unit's remaining life",
+            can_be_infinite(components, quantities.MEAN_LIFE),
+        )
         return tabulate(
             name,
             heading,
@@ -350,43 +347,42 @@ class Questions(ModeQuestions):
         )
 
 
-class _Redesigned(Questions):
-    def __init__(self, source: Any, components: list[Component], cause: str) -> None:
-        self.family, self._own = (
-            f"{getattr(source, 'family', 'Averaged')} without {cause}",
-            components,
-        )
-        self.data = None
-
-    def _components(self) -> list[Component]:
-        return self._own
-
-    def __repr__(self) -> str:
-        return f"<{self.family}>"
-
-
 class At(Questions):
-    """A regression's posterior at some conditions. Its ``data`` are the units under them."""
+    """A posterior at some conditions, or without a failure mode.
 
-    _conditions: Conditions
+    Its ``data`` are the units under those conditions.
+    """
 
-    def __init__(self, source: Any, components: list[Component], conditions: Conditions) -> None:
-        self._source, self._anywhere, self._conditions = source, components, conditions
-        self.family, self.data = (
-            getattr(source, "family", "Averaged"),
-            conditions.units_in(source.data),
-        )
+    @numeric
+    def __init__(
+        self, source: Any, conditions: Conditions | None, cause: str | None = None
+    ) -> None:
+        self._conditions, self._own_models = conditions, source._models()  # noqa: SLF001
+        self._own, self._all_data = source._anywhere(), getattr(source, "_all_data", source.data)  # noqa: SLF001
+        self.family = getattr(source, "family", "Averaged")
+        if cause is not None:
+            change = numeric(partial(without_cause, cause=cause))
+            self._own, self._all_data = [each.changed(change) for each in self._own], None
+            self.family += f" without {cause}"
+        self.data = None if conditions is None else conditions.units_in(self._all_data)
 
     def _each(self) -> Iterator["At"]:
-        return (
-            At(self._source, self._anywhere, self._conditions.one(i))
-            for i in range(len(self._conditions))
-        )
+        assert self._conditions is not None
+        return (At(self, self._conditions.one(i)) for i in range(len(self._conditions)))
+
+    def _models(self) -> list[Model]:
+        return self._own_models
+
+    def _anywhere(self) -> list[Component]:
+        return self._own
 
     def _components(self) -> list[Component]:
+        if self._conditions is None:
+            return self._own
         if self._conditions.several:
             raise ValueError("This takes one set of conditions, and not a table of them.")
-        return [each.at(self._conditions.table) for each in self._anywhere]
+        return [each.at(self._conditions.table) for each in self._own]
 
     def __repr__(self) -> str:
-        return f"<{self.family} posterior at {self._conditions}>"
+        where = "" if self._conditions is None else f" posterior at {self._conditions}"
+        return f"<{self.family}{where}>"

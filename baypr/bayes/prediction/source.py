@@ -6,20 +6,17 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from ...laws.frozen import floats
 from ...levels import Level
 from ...messages import collected
 from ...model.coefficients import Coefficients
 from ...model.conditions import Conditions, needs_conditions
-from ...model.regression import Regression
+from ...model.quantities import NOT_NEGATIVE, Quantity, Range
+from ...model.specification import Model
 from .answers import (
-    NOT_NEGATIVE,
     Answer,
     Component,
-    Quantity,
-    Range,
+    Function,
     can_be_infinite,
     evaluate,
     joined,
@@ -27,14 +24,6 @@ from .answers import (
     tabulate,
 )
 from .survivors import Survivors
-
-
-def checked_rows(name: str, values: ArrayLike, below: float = np.inf, hint: str = "") -> pd.Index:
-    values = floats(values).ravel()
-    if not values.size or not ((values >= 0) & (values < below)).all():
-        rule = "finite and not negative" if np.isinf(below) else f"from 0 to below {below:g}"
-        raise ValueError(f"{name} must be {rule}{hint}; got {values.tolist()}.")
-    return pd.Index(values, name=name)
 
 
 def some_never_fail(components: Sequence[Component], extremes: Range = NOT_NEGATIVE) -> bool:
@@ -52,16 +41,20 @@ class Source:
     def _components(self) -> list[Component]:
         raise NotImplementedError
 
+    def _anywhere(self) -> list[Component]:
+        """The components before any conditions are applied."""
+        return self._components()
+
     def _laws(self) -> list[Component]:
         """The components, if they need no conditions."""
         for each in (components := self._components()):
             if isinstance(each.law, Coefficients) and each.law.covariates:
-                raise needs_conditions(each.law.regression)
+                raise needs_conditions(each.law.model)
         return [each.at(None) for each in components]
 
-    def _regressions(self) -> list[Regression]:
+    def _models(self) -> list[Model]:
         laws = (each.law for each in self._components())
-        return [law.regression for law in laws if isinstance(law, Coefficients)]
+        return [law.model for law in laws if isinstance(law, Coefficients)]
 
     def _survivors(self, running: Any, by: str | None = None) -> tuple[Survivors, list[Component]]:
         components = self._components()
@@ -70,12 +63,16 @@ class Source:
         )
         return Survivors.of(self.data, running, covariates, by), components
 
+    def _ask(self, quantity: Quantity, level: float, one_sided: str | None) -> Answer:
+        described = quantity.name, quantity.heading, quantity.rows
+        return self._answer(*described, quantity, Level(level, one_sided), quantity.extremes)
+
     def _answer(
         self,
         name: str,
         heading: str,
         index: pd.Index | None,
-        quantity: Quantity,
+        quantity: Function,
         level: Level,
         extremes: Range = NOT_NEGATIVE,
     ) -> Answer:

@@ -11,6 +11,7 @@ from ...laws.law import Law, freeze
 from ...laws.properties.stress_strength import stress_strength as between_laws
 from ...levels import Level
 from ...messages import listed
+from ...model.quantities import PROBABILITY
 
 if TYPE_CHECKING:
     from .answers import Answer, Component
@@ -75,7 +76,7 @@ def _from_one_run(strength: Any, stress: Any) -> bool:
 
 
 def _over_draws(strength: Any, stress: Any, level: Level) -> "Answer":
-    from .answers import PROBABILITY, plug_in, shares, tabulate
+    from .answers import plug_in, shares, tabulate
 
     sides = _components("strength", strength), _components("stress", stress)
     units = {getattr(getattr(side, "data", None), "unit", None) for side in (strength, stress)} - {

@@ -12,13 +12,8 @@ from ...data.lifetimes import Lifetimes
 from ...data.schemes import Progressive
 from ...laws.backend import NUMPY, Array
 from ...laws.family import LogTimeLaw
-from ...laws.time_axis import on_time_axis, time_of_hazard
 from ...messages import listed
-
-
-def further_life(law: LogTimeLaw, age: Array, hazard: Array) -> Array:
-    """The time after ``age`` in which this much more cumulative hazard builds up."""
-    return time_of_hazard(law, hazard, age) - age
+from ...model.quantities import further_life, hazard_within
 
 
 @dataclass(frozen=True)
@@ -89,14 +84,14 @@ class Survivors:
 
     def expected_failures(self, law: LogTimeLaw, periods: Array) -> Array:
         """For one law, of shape (1, 1)."""
-        hazards = _hazard_within(self._together(law), periods[:, None], self.age)
+        hazards = hazard_within(self._together(law), periods[:, None], self.age)
         return (-np.expm1(-hazards) @ self.count)[None]
 
     def draw_failures(self, law: LogTimeLaw, periods: Array, rng: np.random.Generator) -> Array:
         """Counts that never fall from one period to a longer one."""
         order, failures = np.argsort(periods), np.zeros((law.shape[0], len(periods)))
         for own, age, count in self._cohorts(law):
-            steps = np.diff(_hazard_within(own, periods[order], age), prepend=0)
+            steps = np.diff(hazard_within(own, periods[order], age), prepend=0)
             left = np.full(len(failures), count)
             for place, hazard in zip(order, np.nan_to_num(steps, nan=np.inf).T, strict=True):
                 left = left - rng.binomial(left, -np.expm1(-np.maximum(hazard, 0)))
@@ -115,12 +110,8 @@ class Survivors:
         laws = self._together(law)
 
         def is_early(log_wait: Array) -> Array:
-            return (_hazard_within(laws, np.exp(log_wait), self.age) @ self.count < np.log(2))[
+            return (hazard_within(laws, np.exp(log_wait), self.age) @ self.count < np.log(2))[
                 :, None
             ]
 
         return np.exp(NUMPY.bisect(is_early, np.zeros(law.shape)))
-
-
-def _hazard_within(law: LogTimeLaw, period: Array, age: Array) -> Array:
-    return np.maximum(on_time_axis(law, "logsf", age) - on_time_axis(law, "logsf", age + period), 0)

@@ -1,48 +1,181 @@
-"""Each parameter's prior: the user's, or a default. PyMC loads only for the user's."""
+"""Each variable's prior: the user's, or a default. PyMC loads only for the user's.
+
+A regression has the plain model's defaults at the mean covariates, and normal ones on its effects.
+No default depends on any unit or origin.
+"""
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
-from ...data.landmark import Landmark
-from ...laws.composite import Composite
+import numpy as np
+
+from ...data.batch import Batch
+from ...data.landmark import Landmark, found_failed
+from ...laws.backend import NUMPY, Array
+from ...laws.composite import THRESHOLD
 from ...laws.family import Family
 from ...laws.generators import SurvivalPower
 from ...laws.parameters import INVERSE_VARIANCE, POWER, Domain
-from ...messages import unknown
-from ...model.design import INTERCEPT
-from ...model.regression import Regression
+from ...model.coordinates import link
+from ...model.linear import Linear
+from ...model.parameterisation import FAILURES, Parameterisation, Variable
+from ...model.parameters import is_ratio, place_of, power_of, share_of_the_whole
+from ...model.specification import Model, check_one_name_each, plain_name
 from .prior import (
     CLOSED_FORMS,
     AtTheMean,
+    BelowTheFirstFailure,
     FewFail,
     HalfNormal,
     LifeAtTheMean,
     LogNormal,
     Normal,
+    PartAtTheMean,
     Prior,
     Standardised,
     ThroughBLife,
+    ThroughItsShare,
     Uniform,
 )
 
 LIFE_SPREAD = 2.5
 _SHAPE_EFFECT = _GROUP_SPREAD = 1.0
-_SPREAD_OF_A_LOGIT = 1.7
-"""That of a uniform parameter's, nearly."""
+
+
+def choose_priors(
+    model: Model,
+    batch: Batch,
+    linear: Linear | None,
+    given: Mapping[str, Any] | None,
+    fixed: Mapping[str, float],
+) -> tuple[Parameterisation, dict[str, Prior], dict[str, Array]]:
+    """The variables, a prior for each that is free, and the numbers that say where the data lie."""
+    own, family = checked_priors(model, given, fixed), model.family
+    variables = Parameterisation(model, [*own, *fixed])
+    own = {variables.name_of(name): prior for name, prior in own.items()}
+    numbers = variables.of_designs(linear.pilot if linear else {})
+    if THRESHOLD in family.extras:
+        numbers |= _bounds_on_threshold(variables, batch, linear)
+    defaults = _Defaults(variables, batch, numbers)
+    held = {*map(variables.name_of, fixed)}
+    priors = {
+        name: defaults.cut(variable, own[name]) if name in own else defaults.of(variable)
+        for name, variable in variables.variables.items()
+        if name not in held
+    }
+    if not priors:
+        raise ValueError("Every parameter is fixed, so there is no posterior. Use bp.estimate.")
+    at_mean = linear.batch_of(linear.moves(linear.pilot)) if linear else batch
+    whole, parts = Landmark.of(at_mean) if linear else defaults.landmark, []
+    for prefix in family.leaves:
+        landmark, parameter = _of_leaf(family, prefix, at_mean, whole), model.times[prefix]
+        level, effect = variables.levels[parameter], model.effects.get(parameter)
+        prior = priors.get(level.name if level else effect.names[0])  # type: ignore[union-attr]
+        usual = (
+            0.5
+            if family.is_composite and not level
+            else _of_leaf(family, prefix, batch, defaults.landmark).share
+        )
+        share = getattr(prior, "share", usual)
+        if is_part := isinstance(prior, ThroughItsShare | PartAtTheMean):
+            parts.append(prefix)
+        numbers[f"{prefix}origin"] = landmark.log_time
+        # Tightly bunched times do not narrow a family that has no shape to follow them with.
+        numbers[f"{prefix}stride"] = max(float(at_mean.spread[0]), 0.2)
+        if is_part or share != 0.5:
+            numbers[f"{prefix}anchor"] = share
+    variables.parts = parts
+    order = [*model.names, *priors] if model.effects else list(priors)
+    return variables, {name: priors[name] for name in order if name in priors}, numbers
+
+
+class _Defaults:
+    def __init__(
+        self, variables: Parameterisation, batch: Batch, numbers: Mapping[str, Array]
+    ) -> None:
+        self.variables, self.batch, self.landmark = variables, batch, Landmark.of(batch)
+        self.model, self.family = variables.model, variables.model.family
+        self.first_failure = math.exp(numbers[FAILURES][0]) if FAILURES in numbers else math.inf
+
+    def _upper(self, variable: Variable) -> float | None:
+        """Any fixed bound that is narrower than the variable's own range."""
+        life = self.variables.life
+        if variable is self.variables.threshold and not (self.variables.moving_threshold or life):
+            return self.first_failure
+        if life and plain_name(variable.name) == "cure":
+            # With more survivors the B-life would be infinite.
+            return 1 - float(share_of_the_whole(self.family, plain_name(life)) or 0)
+        return None
+
+    def cut(self, variable: Variable, prior: Prior) -> Prior:
+        if (upper := self._upper(variable)) is None or prior.support[1] <= upper * (1 + 1e-9):
+            return prior
+        from .given import as_prior
+
+        return as_prior(variable.name, prior.uncut(), Domain(0.0, upper))
+
+    def of(self, variable: Variable) -> Prior:
+        model, parameter, name = self.model, variable.parameter, plain_name(variable.name)
+        if (upper := self._upper(variable)) is not None:
+            return Uniform(0.0, upper)
+        if variable is self.variables.threshold:
+            return BelowTheFirstFailure()
+        if parameter in model.spreads:
+            group = name.removesuffix("_sigma")
+            effect = next(each for each in model.effects.values() if group in each.groups)
+            unit = self._unit(effect.parameter)
+            return HalfNormal(_GROUP_SPREAD * unit / effect.groups[group].spread)
+        if variable is self.variables.levels[parameter]:
+            return self._plain(name)
+        if parameter in model.hazards or parameter == THRESHOLD:
+            return Standardised(0.0, LIFE_SPREAD)
+        plain: Any = self._plain(parameter)
+        unit, is_time = self._unit(parameter), parameter not in self.family.shapes
+        if variable.name != model.effects[parameter].intercept:
+            centre = getattr(plain, "mu", None)
+            if centre is None:
+                centre = float(link(NUMPY, self.family.domains[parameter], plain.typical))
+            return Standardised(centre, LIFE_SPREAD * unit if is_time else _SHAPE_EFFECT)
+        if not is_time:
+            return AtTheMean(plain.mu, plain.sigma)
+        kind = PartAtTheMean if isinstance(plain, ThroughItsShare) else LifeAtTheMean
+        return kind(plain.mu, plain.sigma * unit, getattr(plain, "share", 0.5))
+
+    def _unit(self, parameter: str) -> float:
+        is_time = place_of(self.family, parameter) is not None
+        return abs(power_of(self.family, parameter)) if is_time else 1.0
+
+    def _plain(self, name: str) -> Prior:
+        family, prefix = self.family, place_of(self.family, name)
+        if prefix is None:
+            return _for_shape(family, name, self.batch, self.landmark)
+        if is_ratio(family, name):
+            return LogNormal(0.0, LIFE_SPREAD)
+        landmark = _of_leaf(family, prefix, self.batch, self.landmark)
+        log_time = landmark.log_time
+        if THRESHOLD in family.extras:
+            # Between its time from zero and its time from the latest threshold.
+            log_time += math.log(max(1 - self.first_failure * math.exp(-log_time), 1e-4)) / 2
+        if family.share_of_units(prefix, dict.fromkeys(family.extras, 0.5)) < 1:
+            return ThroughItsShare(log_time, LIFE_SPREAD, landmark.share)
+        # Where few have failed the median is decades away, and a prior on it bends the shape.
+        if landmark.share == 0.5:
+            return LogNormal(log_time, LIFE_SPREAD)
+        return ThroughBLife(log_time, LIFE_SPREAD, landmark.share)
+
+
+def _for_shape(family: Family, name: str, batch: Batch, landmark: Landmark) -> Prior:
+    for prefix, leaf in family.leaves.items():
+        if name.startswith(prefix) and (own := name.removeprefix(prefix)) in leaf.shapes:
+            return default_for_shape(leaf, own, _of_leaf(family, prefix, batch, landmark))
+    if name == "cure":
+        return FewFail(1 / (1 - min(math.log(2 * landmark.share), 0.0)))
+    return Uniform(0.0, 1.0)
 
 
 def default_for_shape(family: Family, name: str, landmark: Landmark) -> Prior:
     domain = family.domains[name]
-    if isinstance(family, Composite):
-        if name == "cure":
-            return FewFail(1 / (1 - min(math.log(2 * landmark.share), 0.0)))
-        for prefix, leaf in family.leaves.items():
-            if name.startswith(prefix) and name.removeprefix(prefix) in leaf.shapes:
-                return default_for_shape(leaf, name.removeprefix(prefix), landmark)
-        if not domain.bounded:
-            return LogNormal(0.0, LIFE_SPREAD)
     if domain.bounded:
         return Uniform(domain.lower, domain.upper)
     if domain.lower < 0:
@@ -55,99 +188,53 @@ def default_for_shape(family: Family, name: str, landmark: Landmark) -> Prior:
     return LogNormal(0.0, {POWER: 2.0, INVERSE_VARIANCE: 2.5}.get(domain, 1.5))
 
 
-def _default_for_median(landmark: Landmark) -> Prior:
-    """Where few have failed the median is decades away, and a prior on it bends the shape."""
-    if landmark.share == 0.5:
-        return LogNormal(landmark.log_time, LIFE_SPREAD)
-    return ThroughBLife(landmark.log_time, LIFE_SPREAD, landmark.share)
+def _of_leaf(family: Family, prefix: str, batch: Batch, whole: Landmark) -> Landmark:
+    """A failure mode's is among its own failures."""
+    own = [group for (_, cause), group in batch.causes.items() if prefix.startswith(f"{cause}_")]
+    if not (family.causes and own):
+        return whole
+    at, weight = np.concatenate([[group.at[0], group.weight[0]] for group in own], axis=1)
+    share = float(f"{whole.share * weight.sum() / batch.failures[0]:.2g}")
+    return Landmark(float(np.average(at, weights=weight) + batch.centre[0]), share)
 
 
-def choose_priors(
-    family: Family, landmark: Landmark, given: Mapping[str, Any] | None, fixed: Mapping[str, float]
-) -> dict[str, Prior]:
-    """A prior for each free shape and then, unless it is fixed, for one name of the scale."""
-    own = checked_priors(family, given, fixed)
-    priors = {
-        name: own.get(name) or default_for_shape(family, name, landmark)
-        for name in family.shapes
-        if name not in fixed
-    }
-    if family.scale_among(fixed) is None:
-        scale = family.scale_among(own) or "median"
-        priors[scale] = own.get(scale) or _default_for_median(landmark)
-    if not priors:
-        raise ValueError("Every parameter is fixed, so there is no posterior. Use bp.estimate.")
-    return priors
-
-
-def choose_coefficient_priors(
-    regression: Regression,
-    landmark: Landmark,
-    given: Mapping[str, Any] | None,
-    fixed: Mapping[str, float],
-) -> dict[str, Prior]:
-    """For every free name of a regression. No default depends on any unit or origin."""
-    family = regression.family
-    priors = {name: default_for_shape(family, name, landmark) for name in regression.scalars}
-    for parameter, part in regression.predictors.items():
-        level: Standardised = LifeAtTheMean(
-            landmark.log_time,
-            LIFE_SPREAD,
-            0.5 if isinstance(family, Composite) else landmark.share,
-        )
-        effect, unit = LIFE_SPREAD, abs(regression.power)
-        if parameter != regression.scale:
-            usual = default_for_shape(family, parameter, landmark)
-            level = AtTheMean(
-                getattr(usual, "mu", 0.0), getattr(usual, "sigma", _SPREAD_OF_A_LOGIT)
-            )
-            if isinstance(usual, FewFail):
-                level = AtTheMean(
-                    (1 / usual.beta - 1) / 2, _SPREAD_OF_A_LOGIT + (1 / usual.beta - 1) / 4
-                )
-            effect, unit = _SHAPE_EFFECT, 1.0
-        priors |= {name: Standardised(level.mu, effect * unit) for name in part.names}
-        if part.design.labels[0] == INTERCEPT:
-            priors[part.names[0]] = replace(level, sigma=level.sigma * unit)
-        for name, group in part.groups.items():
-            priors[f"{name}_sigma"] = HalfNormal(_GROUP_SPREAD * unit / group.spread)
-    priors |= checked_priors(regression, given, fixed)
-    if not (free := [name for name in regression.names if name not in fixed]):
-        raise ValueError("Every parameter is fixed, so there is no posterior. Use bp.estimate.")
-    return {name: priors[name] for name in free}
+def _bounds_on_threshold(
+    variables: Parameterisation, batch: Batch, linear: Linear | None
+) -> dict[str, Array]:
+    """The failures' times; just short of tied ones, whose poles would have no integral."""
+    if not batch.failures[0]:
+        latest = np.array([batch.right.at.max(initial=0) + batch.centre[0]])
+        return variables.of_failures(variables.model.fitted_rows([0]), latest)
+    if linear:
+        rows, times, tied = linear.failures()
+    else:
+        rows, times = {}, np.exp(found_failed(batch).at[0] + batch.centre[0])
+        first_is_exact = bool(batch.exact) and batch.exact.at[0, 0] == found_failed(batch).at[0, 0]
+        tied = np.full(len(times), batch.exact.weight[0, 0] if first_is_exact else 0)
+    if linear and not variables.moving_threshold:
+        tied = np.full(len(times), tied[times == times.min()].sum())
+    short = np.diff(np.unique(times), prepend=0).min() / 2
+    return variables.of_failures(
+        rows, np.log(np.where(tied > 1, times - short, times * (1 - 1e-12)))
+    )
 
 
 def checked_priors(
-    family: Family | Regression, given: Mapping[str, Any] | None, fixed: Mapping[str, float]
+    model: Model, given: Mapping[str, Any] | None, fixed: Mapping[str, float]
 ) -> dict[str, Prior]:
     if given is not None and not isinstance(given, Mapping):
         raise ValueError("priors maps names to distributions: {'median': pm.LogNormal.dist(7, 1)}.")
     own = {}
     for name, dist in (given or {}).items():
-        if isinstance(family, Regression):
-            if name not in family.names:
-                raise unknown("parameter or coefficient", name, family.names)
-        elif name not in family.domains and not family.share_failed_by(name):
-            raise unknown(f"parameter of {family.alias}", name, [*family.domains, "B10"])
-        if name in fixed:
+        if (name := model.known_as(name)) in fixed:
             raise ValueError(f"{name} is fixed and also has a prior: give only one.")
         if not isinstance(dist, Prior):
             from .given import as_prior
 
-            dist = as_prior(name, dist, family.domain(name))
+            dist = as_prior(name, dist, model.domain(name))
         own[name] = dist
-    if isinstance(family, Family):
-        family.scale_among({**own, **fixed})
+    check_one_name_each(model.family, [k for k in (*own, *fixed) if not model.is_coefficient(k)])
     return own
-
-
-def cut_to(name: str, prior: Any, upper: float) -> Prior:
-    """A prior for a time that cannot exceed ``upper``."""
-    if isinstance(prior, Prior) and prior.support[0] >= 0 and prior.support[1] <= upper:
-        return prior
-    from .given import as_prior
-
-    return as_prior(name, prior.dist() if isinstance(prior, Prior) else prior, Domain(0.0, upper))
 
 
 def prior_from_record(name: str, record: Mapping[str, Any], domain: Domain) -> Prior:
@@ -155,6 +242,6 @@ def prior_from_record(name: str, record: Mapping[str, Any], domain: Domain) -> P
         return CLOSED_FORMS[record["name"]](**record["params"])
     from .given import GivenPrior, dist_from_record
 
-    if name == "threshold" and "within" in record:
-        domain = Domain(0.0, float(record["within"][1]))
+    if "within" in record:
+        domain = Domain(domain.lower, min(domain.upper, float(record["within"][1])))
     return GivenPrior(name, dist_from_record(record), domain, dict(record))

@@ -213,8 +213,11 @@ class GivenPrior(Prior):
         with np.errstate(all="ignore"):
             return self._in_numpy(np.ravel(value)).reshape(np.shape(value)) - self._log_mass
 
+    def uncut(self) -> Any:
+        return change_dist_size(self._dist, ())
+
     def dist(self) -> Any:
-        fresh = change_dist_size(self._dist, ())
+        fresh = self.uncut()
         if not self._cut:
             return fresh
         ends = (end if math.isfinite(end) else None for end in self.support)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...laws.backend import Array, Backend
-from ...laws.family import LogTimeLaw
+from ...laws.parameters import Domain
+from ...model.parameterisation import Setting
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
@@ -38,16 +39,25 @@ class Prior:
     def logpdf(self, xp: Backend, value: Array) -> Array:
         raise NotImplementedError
 
-    def logpdf_of_log(self, xp: Backend, log_value: Array) -> Array:
-        """The log-density of the parameter's log, which may lie beyond the log of any float."""
-        return self.logpdf(xp, xp.exp(log_value)) + log_value
+    def logpdf_on_link(self, xp: Backend, domain: Domain, level: Array) -> Array:
+        """For a positive parameter, that of its log, which may lie beyond the log of any float."""
+        return (
+            self.logpdf(xp, xp.exp(level)) + level if domain.lower == 0 else self.logpdf(xp, level)
+        )
 
-    def given(self, law: LogTimeLaw) -> "Prior":
-        """This prior where the shapes are the law's."""
+    def given(self, setting: Setting) -> "Prior":
+        """This prior, given the variables that come before its own."""
         return self
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         raise NotImplementedError
+
+    def draw_logs(self, size: int, rng: np.random.Generator) -> Array:
+        return np.log(self.draw(size, rng))
+
+    def uncut(self) -> Any:
+        """The PyMC distribution before it was cut to any range."""
+        return self.dist()
 
     def record(self, covering: Array = ()) -> dict[str, Any]:
         """PyMC's name and arguments for it, as JSON, which hold at least at ``covering``."""
@@ -100,16 +110,19 @@ class LogNormal(Normal):
 
     @property
     def typical(self) -> float:
-        return math.exp(self.mu)
+        return np.exp(self.mu)
 
     def logpdf(self, xp: Backend, value: Array) -> Array:
-        return self.logpdf_of_log(xp, xp.log(value)) - xp.log(value)
+        return super().logpdf(xp, xp.log(value)) - xp.log(value)
 
-    def logpdf_of_log(self, xp: Backend, log_value: Array) -> Array:
-        return super().logpdf(xp, log_value)
+    def logpdf_on_link(self, xp: Backend, domain: Domain, level: Array) -> Array:
+        return super().logpdf(xp, level) if domain.lower == 0 else self.logpdf(xp, level)
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
-        return np.exp(super().draw(size, rng))
+        return np.exp(self.draw_logs(size, rng))
+
+    def draw_logs(self, size: int, rng: np.random.Generator) -> Array:
+        return super().draw(size, rng)
 
 
 @dataclass(frozen=True)
@@ -118,10 +131,8 @@ class ThroughBLife(LogNormal):
 
     share: float
 
-    def given(self, law: LogTimeLaw) -> Prior:
-        standard = LogTimeLaw(law.family, law.xp, law.shapes, 0.0)
-        beyond = standard.log_median() - standard.log_b_life(self.share)
-        return LogNormal(self.mu + beyond, self.sigma)
+    def given(self, setting: Setting) -> Prior:
+        return LogNormal(setting.lift + self.mu, self.sigma)
 
     def __str__(self) -> str:
         percent = np.format_float_positional(100 * self.share, 10, fractional=False, trim="-")
@@ -151,10 +162,25 @@ class Uniform(Prior):
 
     def logpdf(self, xp: Backend, value: Array) -> Array:
         # Coordinates never leave a prior's support.
-        return 0 * value - math.log(self.upper - self.lower)
+        return 0 * value - xp.log(self.upper - self.lower)
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         return rng.uniform(self.lower, self.upper, size)
+
+
+@dataclass(frozen=True)
+class BelowTheFirstFailure(Prior):
+    """For a threshold: uniform up to the first failure, whose time depends on the effects."""
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def given(self, setting: Setting) -> Prior:
+        return Uniform(0.0, setting.upper)
+
+    def __str__(self) -> str:
+        return "Uniform from 0 to the first failure"
 
 
 @dataclass(frozen=True)
@@ -215,9 +241,10 @@ class FewFail(Prior):
 
 @dataclass(frozen=True)
 class Standardised(Normal):
-    """A coefficient's default: on its column once made uncorrelated with those before, of size
-    1.
-    """
+    """A coefficient's default: on its column, standardised and uncorrelated with those before."""
+
+    def given(self, setting: Setting) -> Prior:
+        return Normal(setting.lift + setting.weight * self.mu, setting.factor * self.sigma)
 
     def __str__(self) -> str:
         return f"{Normal(0, self.sigma)} for each standard deviation of the term"
@@ -241,6 +268,14 @@ class LifeAtTheMean(Standardised):
         return f"{ThroughBLife(self.mu, self.sigma, self.share)} at the mean of every term"
 
 
+@dataclass(frozen=True)
+class PartAtTheMean(LifeAtTheMean):
+    """The same for a part of the units."""
+
+    def __str__(self) -> str:
+        return f"{ThroughItsShare(self.mu, self.sigma, self.share)} at the mean of every term"
+
+
 CLOSED_FORMS = {
     kind.__name__: kind
     for kind in (
@@ -254,5 +289,7 @@ CLOSED_FORMS = {
         Standardised,
         AtTheMean,
         LifeAtTheMean,
+        PartAtTheMean,
+        BelowTheFirstFailure,
     )
 }

@@ -1,42 +1,84 @@
-"""What the samplers and checks need of a fit's posterior, with or without formulas."""
+"""A model's posterior density, in the unconstrained coordinates of the integration and of NUTS.
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+A variable's coordinate spans its prior's support. That of a time or a coefficient whose prior has
+no end of its own is measured from where the data put it.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from typing import Any, Self, cast
 
 import numpy as np
-import xarray as xr
+from scipy import special
 
 from ...data.batch import Batch, distinct_rows
 from ...data.lifetimes import Lifetimes
-from ...frequentist.search.starts import LOG_STARTS
-from ...laws.backend import Array, Backend
+from ...frequentist.search.descent import Search
+from ...laws.backend import NUMPY, Array, Backend
+from ...laws.composite import under
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import numeric
-from ...laws.parameters import Domain
-from ...model.likelihood import summed
-from ...model.regression import Regression
-from ...model.sums import Sum
-from ..idata import by_draw
-from ..priors.prior import Prior
+from ...model.coefficients import laws_of, linear_value, values_of
+from ...model.coordinates import constrain, link, linked, unconstrain
+from ...model.likelihood import log_likelihoods
+from ...model.linear import Linear
+from ...model.parameterisation import Parameterisation, Setting, Variable
+from ...model.specification import Model
+from ..priors.choice import choose_priors
+from ..priors.prior import Normal, Prior
 from .landscape import Landscape
+from .starts import starts_of
+
+Decide = Callable[[Variable, Setting, Prior], Array]
+"""Chooses a free variable, given its prior; a linear one on its link's scale."""
+_STANDARD = Normal(0.0, 1.0)
 
 
 @dataclass(frozen=True)
 class Density(Landscape):
     """Its numbers may be tensors, to be swapped in a compiled model."""
 
-    family: Family
-    fixed: Mapping[str, float]
+    parameterisation: Parameterisation
     priors: Mapping[str, Prior]
+    """For each free variable."""
+    fixed: Mapping[str, float]
+    frames: Mapping[str, Array]
+    """The parameterisation's numbers, the centre, and the value of each variable that is held."""
     batch: Batch
+    linear: Linear | None
+    found: Search | None = field(default=None, compare=False)
+    """The search for the likelihood's peaks, if one has been made."""
 
-    _NUMBERS: ClassVar[tuple[str, ...]]
-    """The fields that move with the data."""
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        data: Lifetimes | Batch,
+        priors: Mapping[str, Any] | None,
+        fixed: Mapping[str, float],
+    ) -> "Density":
+        """With equal rows merged, so that counted and expanded data give the same draws."""
+        batch = data if isinstance(data, Batch) else Batch.of(distinct_rows(data)[0])
+        linear = Linear.of(model, cast(Lifetimes, data)) if model.covariates else None
+        parameterisation, chosen, frames = choose_priors(model, batch, linear, priors, fixed)
+        for name, value in fixed.items():
+            variable = parameterisation.variables[parameterisation.name_of(name)]
+            on_link = link(NUMPY, variable.domain, value) if variable.is_linear else value
+            frames[f"{variable.name}.fixed"] = np.float64(on_link)
+        return cls(
+            parameterisation, chosen, fixed, frames | {"centre": batch.centre[0]}, batch, linear
+        )
 
     @property
-    def model(self) -> Family | Regression:
-        return self.family
+    def model(self) -> Model:
+        return self.parameterisation.model
+
+    @property
+    def family(self) -> Family:
+        return self.model.family
 
     @property
     def size(self) -> float:  # type: ignore[override]
@@ -44,117 +86,278 @@ class Density(Landscape):
         return max(float(self.batch.failures[0]), 1.0)
 
     @property
-    def dimension(self) -> int:  # type: ignore[override]
-        return len(self.priors)
-
-    @property
     def constant(self) -> float:  # type: ignore[override]
-        return float(self.batch.constant[0])
+        return self.linear.constant if self.linear else float(self.batch.constant[0])
+
+    @cached_property
+    def free(self) -> list[Variable]:
+        """In the order of their coordinates, which the random effects' offsets follow."""
+        return [v for k, v in self.parameterisation.variables.items() if k in self.priors]
+
+    @cached_property
+    def places(self) -> dict[str, Any]:
+        """Each free variable's coordinate, and each random effect's slice of them."""
+        places: dict[str, Any] = {variable.name: i for i, variable in enumerate(self.free)}
+        first = len(places)
+        for name, group in self.model.groups.items():
+            places[name] = slice(first, first := first + len(group.levels))
+        return places
 
     @property
-    def names(self) -> list[str]:
-        """The parameters that are reported."""
-        raise NotImplementedError
+    def dimension(self) -> int:  # type: ignore[override]
+        return len(self.priors) + sum(len(group.levels) for group in self.model.groups.values())
 
     @property
-    def shapes(self) -> list[str]:
-        """The free shapes that are one number each. Their coordinates come first."""
-        return [name for name in self.priors if name in self.family.shapes]
+    def shapes(self) -> list[int]:
+        """The coordinates of the shapes, shares and threshold."""
+        own = (
+            each for each in self.free if not each.is_linear and each.name not in self.model.spreads
+        )
+        return [self.places[each.name] for each in own]
 
     @property
     def bounded(self) -> list[int]:
-        return [
-            i for i, name in enumerate(self.shapes) if np.isfinite(self.priors[name].support).all()
-        ]
+        def has_two_ends(variable: Variable) -> bool:
+            ends = self.priors[variable.name].support
+            return self.parameterisation.is_threshold(variable) or bool(np.isfinite(ends).all())
+
+        return [i for i in self.shapes if has_two_ends(self.free[i])]
 
     @property
     def ridges(self) -> tuple[list[int], int]:
         # With one of two powers held, the other has a single peak. But truncation hides part of
         # life, and leaves a long, bent ridge along even one.
-        powers = [i for i in range(len(self.shapes)) if i not in self.bounded]
+        powers = [i for i in self.shapes if i not in self.bounded and not self.family.is_composite]
         hidden = not self.batch.groups.keys().isdisjoint({"late", "early", "within"})
         return (powers, 41) if hidden else (powers[:-1], 12)
 
-    def _shape_trials(self, knots: Array, tethered: Array) -> Array:
-        """Of shape (knots, trials, coordinate): the search's own starts for the loose shapes."""
-        trials = (0.0,) if tethered[: len(self.shapes)].all() else LOG_STARTS
-        return np.where(tethered, knots[:, None], np.array(trials)[:, None])
+    def knots(self, most_on_bounded: int = 19) -> tuple[Array, Array]:
+        crowded = {2: 7, 3: 4}.get(min(len(self.bounded), 3)) if self.family.is_composite else None
+        return super().knots(crowded or most_on_bounded)
 
-    def domain(self, name: str) -> Domain:
-        return self.model.domain(name)
+    def starts(self, knots: Array, tethered: Array) -> Array:
+        return starts_of(self, knots, tethered)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The parameters that are reported, less any that the fixed values leave no freedom."""
+        model, names = self.model, list(self.model.names)
+        if not model.effects:
+            # A cured or shifted family's median is its base's, which in a table would mislead.
+            names += [name for name in self.priors if name != "median"]
+            names += ["median"] * (not self.family.is_composite)
+        names = [name for name in dict.fromkeys(names) if name not in self.fixed]
+        if not self.fixed:
+            return names
+        tried = values_of(self.law(np.sin(np.c_[1:4] * np.arange(1, self.dimension + 1))), names)
+        return [k for k, v in tried.items() if not np.allclose(v, v[0], rtol=1e-9, atol=0)]
 
     @property
     def numbers(self) -> dict[str, Array]:
         """All that differs between densities with one ``key``, but for their rows."""
-        own = {
-            name: getattr(self, name) for name in self._NUMBERS if getattr(self, name) is not None
-        }
-        for name, prior in self.priors.items():
-            own |= {f"{name}.{key}": value for key, value in prior.numbers.items()}
-        return own
+        own = (
+            (f"{name}.{key}", value)
+            for name, prior in self.priors.items()
+            for key, value in prior.numbers.items()
+        )
+        return {**self.frames, **dict(own)}
 
     @property
     def key(self) -> Hashable:
+        model = self.model
         priors = tuple((name, prior.key) for name, prior in self.priors.items())
         sizes = tuple((name, np.shape(value)) for name, value in self.numbers.items())
-        return self.family, priors, sizes, tuple(self.fixed.items())
+        groups = tuple((k, len(v.levels), v.term is None) for k, v in model.groups.items())
+        structure = *model.parameters, *model.names, *map(model.varies, model.parameters)
+        return self.family, priors, sizes, structure, groups, bool(model.twins)
 
     def with_numbers(self, numbers: Mapping[str, Array]) -> Self:
         priors: dict[str, Any] = dict(self.priors)
         for name, prior in priors.items():
             if prior.numbers:
                 priors[name] = replace(prior, **{k: numbers[f"{name}.{k}"] for k in prior.numbers})
-        own: Any = {name: numbers.get(name) for name in self._NUMBERS}
-        return replace(self, priors=priors, **own)
+        return replace(self, priors=priors, frames={name: numbers[name] for name in self.frames})
 
-    def rows(self, data: Lifetimes, merged: bool) -> tuple[Lifetimes, dict[str, Array]]:
-        """The data merged or by unit, and what else the PyMC model needs of each row."""
-        return distinct_rows(data)[0] if merged else data.expanded(), {}
+    def walk(
+        self, xp: Backend, decide: Decide, offsets: Any
+    ) -> tuple[LogTimeLaw, dict[str, Array]]:
+        def choose(variable: Variable, setting: Setting) -> Array:
+            if (prior := self.priors.get(variable.name)) is None:
+                return xp.constant(self.frames[f"{variable.name}.fixed"])
+            return decide(variable, setting, prior.given(setting))
+
+        return self.parameterisation.walk(xp, self.frames, choose, offsets)
+
+    @property
+    def log_room(self) -> float:
+        """The log of the priors' mass on weights that sum to 1 and on twins that are in order."""
+        branches = self.family.branches()
+        counts = [*map(len, self.model.twins), *(len(each.baseline.own) for _, each in branches)]
+        return -float(special.gammaln(np.add(counts, 1)).sum())
+
+    def is_allowed(self, law: LogTimeLaw) -> Array:
+        rules = self.family.rules(under("", law.shapes, self.family.extras))
+        ordered = self.family.in_order(law) if self.model.twins else np.True_
+        return reduce(operator.and_, rules.values(), ordered)
+
+    def at(self, xp: Backend, u: Array, with_priors: bool) -> tuple[Any, ...]:
+        """The walk's results, the variables' values, and the log of the Jacobian or the prior."""
+        logs, chosen = [], {}
+
+        def decide(variable: Variable, setting: Setting, prior: Prior) -> Array:
+            coordinate, domain = u[..., self.places[variable.name]], variable.domain
+            if self.follows_the_data(variable):
+                level = setting.centre + setting.stride * coordinate
+                logs.append(xp.log(abs(setting.stride)))
+                if with_priors:
+                    logs.append(prior.logpdf_on_link(xp, domain, level))
+                else:
+                    chosen[variable.name] = linked(xp, domain, level)
+                    logs.append(level if domain.lower == 0 else 0.0)
+                return level
+            value, log_slope = constrain(xp, coordinate, *self._ends(variable, setting))
+            if setting.upper is not None:
+                lower, width = self._room(xp, variable, setting)
+                value, log_slope = lower + width * value, log_slope + xp.log(width)
+            chosen[variable.name] = value
+            logs.append(log_slope + prior.logpdf(xp, value) if with_priors else log_slope)
+            return link(xp, domain, value) if variable.is_linear else value
+
+        def offsets(name: str) -> Array:
+            chosen[f"{name}_offset"] = own = u[..., self.places[name]]
+            logs.append(_STANDARD.logpdf(xp, own).sum(axis=-1) if with_priors else 0.0)
+            return own
+
+        typical, values = self.walk(xp, decide, offsets)
+        total = sum(logs)
+        if with_priors and self.family.is_composite:
+            total = xp.where(self.is_allowed(typical), total - self.log_room, -np.inf)
+        return typical, values, chosen, total
+
+    def follows_the_data(self, variable: Variable) -> bool:
+        ends = variable.domain.lower, variable.domain.upper
+        return variable.is_linear and self.priors[variable.name].support == ends
+
+    def _ends(self, variable: Variable, setting: Setting) -> tuple[float, float]:
+        return self.priors[variable.name].support if setting.upper is None else (0.0, 1.0)
+
+    def _room(self, xp: Backend, variable: Variable, setting: Setting) -> tuple[float, Array]:
+        """A threshold's least value, and how far it may go beyond that."""
+        lower, upper = self.priors[variable.name].support
+        return lower, (
+            setting.upper if upper == math.inf else xp.minimum(setting.upper, upper)
+        ) - lower
+
+    def coordinate(self, variable: Variable, setting: Setting, value: Array) -> tuple[Array, Array]:
+        """That of a value, and the value again, moved a little in if it is not inside its range."""
+        if self.follows_the_data(variable):
+            return (value - setting.centre) / setting.stride, value
+        domain, ends = variable.domain, self._ends(variable, setting)
+        lower, width = (0.0, 1.0) if setting.upper is None else self._room(NUMPY, variable, setting)
+        natural = linked(NUMPY, domain, value) if variable.is_linear else value
+        coordinate = unconstrain((natural - lower) / width, *ends)
+        natural = lower + width * constrain(NUMPY, coordinate, *ends)[0]
+        return coordinate, link(NUMPY, domain, natural) if variable.is_linear else natural
 
     def variables_at(self, xp: Backend, u: Array) -> tuple[dict[str, Array], Array]:
         """The free variables of the PyMC model, and the log of the Jacobian."""
-        raise NotImplementedError
+        return self.at(xp, u, with_priors=False)[2:]
 
-    def law_and_log_prior(self, xp: Backend, u: Array) -> tuple[Any, Array]:
-        """The law that ``sums`` take, and the log of the prior, for coordinates on a first axis."""
-        raise NotImplementedError
-
-    @property
-    def sums(self) -> dict[Any, Sum]:
-        """The log-likelihood, but for ``constant``, by kind of row."""
-        return summed(self.batch).of_family(self.family)
-
-    def log_prior(self, u: Array) -> Array:
-        raise NotImplementedError
-
-    def log_priors(self, law: LogTimeLaw, of_logs: bool = False) -> dict[str, Array]:
-        """Each prior's log-density at laws in the data's unit, or that of a positive one's log."""
-        raise NotImplementedError
-
-    def prior_laws(self, size: int, rng: np.random.Generator) -> LogTimeLaw:
-        raise NotImplementedError
-
-    def law(self, u: Array) -> LogTimeLaw:
-        """The laws in the data's own unit, for coordinates along the last axis."""
-        raise NotImplementedError
-
-    def locate(self, law: LogTimeLaw) -> Array:
-        """The coordinates of laws in the data's own unit."""
-        raise NotImplementedError
+    def laws_of(self, typical: LogTimeLaw, values: Mapping[str, Array], shape: Any) -> LogTimeLaw:
+        return laws_of(self.model, typical.map(lambda each: np.broadcast_to(each, shape)), values)
 
     @numeric
-    def reported(self, law: LogTimeLaw) -> dict[str, Array]:
-        values = law.values(self.priors)
-        return {name: values[name] for name in self.names}
+    def law(self, u: Array) -> LogTimeLaw:
+        """The laws in the data's own unit, for coordinates along the last axis."""
+        typical, values, *_ = self.at(NUMPY, u, with_priors=False)
+        return self.laws_of(typical, values, u.shape[:-1])
 
-    def posterior(self, law: LogTimeLaw) -> xr.Dataset:
-        """For laws of shape (chain, draw)."""
-        return by_draw(self.reported(law))
+    @numeric
+    def log_prior(self, u: Array) -> Array:
+        return self.at(NUMPY, u, with_priors=True)[3]
 
-    def law_from(self, groups: Mapping[str, xr.Dataset]) -> LogTimeLaw:
-        """The laws again, from the groups of ArviZ data."""
-        raise NotImplementedError
+    def _mapped(self, u: Array) -> tuple[Any, Array]:
+        typical, values, _, log_prior = self.at(NUMPY, u, with_priors=True)
+        return self.laws_of(typical, values, u.shape[:-1])[..., None], log_prior
 
-    def answers(self, law: LogTimeLaw) -> dict[str, Array]:
-        """Quantities that a default prior should not move."""
-        raise NotImplementedError
+    @numeric
+    def __call__(self, u: Array) -> Array:
+        if self.linear:
+            laws, log_prior = self._mapped(u)
+            total = self.linear(laws) + log_prior + self.constant
+            return np.where(np.abs(total) < 1e250, total, -np.inf)
+        points = u.reshape(-1, u.shape[-1])
+        law, _, _, total = self.at(NUMPY, points, with_priors=True)
+        law = law.shifted(np.full(len(points), -self.frames["centre"]))[None, :, None]
+        total = total + log_likelihoods(law, self.batch)[0]
+        sound = (np.abs(total) < 1e250) & np.isfinite(law.log_scale[0, :, 0])
+        return np.where(sound, total, -np.inf).reshape(u.shape[:-1])
+
+    @property
+    def derivatives(self) -> Any:
+        return self.linear and self._derivatives
+
+    def _derivatives(self, u: Array) -> tuple[Array, Array, Array]:
+        scalars = [name for name in self.model.scalars if name not in self.fixed]
+        value, gradient, hessian = cast(Linear, self.linear).derivatives(self._mapped, u, scalars)
+        return value + self.constant, gradient, hessian
+
+    def _visit(self, law: Any, see: Callable[..., Array]) -> dict[str, Array]:
+        """Show each free variable's value at some laws, and give the random effects' offsets."""
+        offsets = {k: law.value(k) / law.value(f"{k}_sigma")[..., None] for k in self.model.groups}
+
+        def decide(variable: Variable, setting: Setting, prior: Prior) -> Array:
+            name = variable.name
+            value = linear_value(law, name) if variable.is_linear else values_of(law, [name])[name]
+            return see(variable, setting, prior, value)
+
+        self.walk(NUMPY, decide, offsets.__getitem__)
+        return offsets
+
+    @numeric
+    def locate(self, law: LogTimeLaw) -> Array:
+        """The coordinates of laws in the data's own unit."""
+        u = np.zeros((*law.shape, self.dimension))
+
+        def see(variable: Variable, setting: Setting, _: Prior, value: Array) -> Array:
+            u[..., self.places[variable.name]], value = self.coordinate(variable, setting, value)
+            return value
+
+        for name, offsets in self._visit(law, see).items():
+            u[..., self.places[name]] = offsets
+        return u
+
+    @numeric
+    def log_priors(self, law: LogTimeLaw, of_logs: bool = False) -> dict[str, Array]:
+        """Each prior's log-density at some laws, or that of a positive variable's log."""
+        logs = {}
+
+        def see(variable: Variable, _: Setting, prior: Prior, value: Array) -> Array:
+            domain = variable.domain
+            if domain.lower == 0 and variable.is_linear:
+                own = prior.logpdf_on_link(NUMPY, domain, value) - value * (not of_logs)
+            else:
+                own = prior.logpdf(NUMPY, value)
+                if of_logs and domain.lower == 0 and not (domain.bounded or domain.with_zero):
+                    own = own + np.log(value)
+            logs[variable.name] = own + np.zeros(law.shape)
+            return value
+
+        self._visit(law, see)
+        return {name: logs[name] for name in self.priors}
+
+    @numeric
+    def prior_laws(self, size: int, rng: np.random.Generator) -> LogTimeLaw:
+        many = int(size * 3 * math.exp(-self.log_room)) + 100 if self.family.is_composite else size
+
+        def draw(variable: Variable, _: Setting, prior: Prior) -> Array:
+            if variable.is_linear and variable.domain.lower == 0:
+                return prior.draw_logs(many, rng)
+            return prior.draw(many, rng)
+
+        def offsets(name: str) -> Array:
+            return rng.standard_normal((many, len(self.model.groups[name].levels)))
+
+        typical, values = self.walk(NUMPY, draw, offsets)
+        allowed = np.broadcast_to(self.is_allowed(typical) & ~np.isnan(typical.log_scale), many)
+        return self.laws_of(typical, values, many)[np.resize(np.flatnonzero(allowed), size)]

@@ -8,16 +8,17 @@ from scipy import special
 from ...data.lifetimes import Lifetimes
 from ...laws.backend import Array
 from ...laws.frozen import numeric
-from ...model.coordinates import unconstrain
+from .density import Density
+from .draws import marginals_of
 from .integration import Integral
-from .regressed import Regressed
-from .samplers import Draws, Settings, from_pymc, marginals_at, sampler_faults
+from .samplers import Draws, Settings, from_pymc, sampler_faults
 from .separated import Slice, Weighed
+from .starts import through_the_data
 
 
 @numeric
 def draw_grouped(
-    density: Regressed, data: Lifetimes, settings: Settings, rng: np.random.Generator
+    density: Density, data: Lifetimes, settings: Settings, rng: np.random.Generator
 ) -> tuple[Draws, Integral]:
     """NUTS from each mode, and the pooled draws as weighted points."""
     if settings.sampler == "integration":
@@ -51,19 +52,16 @@ def draw_grouped(
             f"; {len(weighed.parts)} were found, sampled apart, and weighed by bridge sampling"
         )
     draws.reason += "."
-    faults = sampler_faults(draws, marginals_at(density, draws.u), "or give narrower priors.")
+    faults = sampler_faults(
+        draws, marginals_of(density, density.law(draws.u)), "or give narrower priors."
+    )
     draws.doubts = [*(f"{fault}. {way_out}" for fault, way_out in faults), *weighed.doubts()]
     return draws, integral
 
 
-def _starts(density: Regressed, variables: list[Array], chains: int) -> Array:
+def _starts(density: Density, variables: list[Array], chains: int) -> Array:
     """The modes with no difference between the groups, in turn."""
-    u = np.zeros((1, 2, density.dimension))
-    for name, prior in density.priors.items():
-        if name not in density.shapes and np.isfinite(prior.support).any():
-            u[..., density.places[name]] = unconstrain(
-                np.float64(prior.typical / 2), *prior.support
-            )
+    u = through_the_data(density, np.zeros((1, 2, density.dimension)))
     view = Slice(density, u, [each for each in variables if len(each) == 1], density.bounded)
     peaks = view.peaks()
     return view.points(peaks[np.arange(chains) % len(peaks)]) if len(peaks) else u[0, [0] * chains]

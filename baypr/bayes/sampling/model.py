@@ -1,39 +1,60 @@
 """A fit's model as a user would write it in PyMC: the one that is shown, and that is sampled."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from ...data.batch import distinct_rows
 from ...data.lifetimes import Lifetimes
 from ...distributions.likelihood import observe
 from ...distributions.tensor import PYTENSOR, doubles
 from ...distributions.variable import LifetimeRV
 from ...laws.backend import Array
-from ...laws.composite import Composite, under
-from ...laws.family import LogTimeLaw
-from ...model.coordinates import linked
-from ...model.regression import variable_name
+from ...laws.family import LogTimeLaw, Values
+from ...model.coordinates import link
+from ...model.parameterisation import Setting, Variable
+from ...model.parameters import is_ratio, value_of, variable_name
 from ..idata import OBSERVED, UNIT
 from ..priors.prior import Prior
-from .composed import Composed
 from .density import Density
-from .regressed import Regressed
+from .draws import level_axis
 
 _MOST_UNITS = 1_000_000
 
 
+def rows_of_model(
+    density: Density, data: Lifetimes, merged: bool
+) -> tuple[Lifetimes, dict[str, Array]]:
+    """The data merged or by unit, and what else the PyMC model needs of each row."""
+    if density.linear is None:
+        return distinct_rows(data)[0] if merged else data.expanded(), {}
+    by_unit = np.repeat(np.arange(len(data)), 1 if merged else data.count)
+    columns = {}
+    for parameter, rows in (
+        density.linear.rows if merged else density.model.fitted_rows(by_unit)
+    ).items():
+        columns[f"{parameter}.terms"] = rows.matrix
+        for name, (levels, by) in zip(
+            density.model.effects[parameter].groups, rows.groups, strict=True
+        ):
+            columns |= {f"{name}.level": levels.astype(np.int32), f"{name}.by": by}
+    return cast(Lifetimes, density.linear.data) if merged else data.expanded(), columns
+
+
 def model_to_show(density: Density, data: Lifetimes) -> pm.Model:
     """With a row for each unit, and open to any data."""
-    return _model(density, *density.rows(data, merged=data.n > _MOST_UNITS), swappable=True)
+    return _model(
+        density, *rows_of_model(density, data, merged=data.n > _MOST_UNITS), swappable=True
+    )
 
 
 def model_to_sample(density: Density, data: Lifetimes, **options: Any) -> pm.Model:
     """With equal rows merged, and only the terms that they need."""
-    return _model(density, *density.rows(data, merged=True), swappable=False, **options)
+    return _model(density, *rows_of_model(density, data, merged=True), swappable=False, **options)
 
 
 def _model(
@@ -41,67 +62,58 @@ def _model(
 ) -> pm.Model:
     """``options`` are for each free variable."""
     with pm.Model(coords={UNIT: np.arange(len(rows))}, model=None) as model:
-
-        def variable(name: str, prior: Prior, *_: Any) -> Array:
-            return model.register_rv(prior.dist(), variable_name(name), **options)
-
-        if isinstance(density, Regressed):
-            data = {name: pm.Data(variable_name(name), values) for name, values in columns.items()}
-            given = _by_row(density, variable, data)
-        else:
-            given = _for_all_rows(density, variable)
-        lifetime = LifetimeRV.build(family := density.family, tuple(given), *given.values())
-        log_room = density.log_room if isinstance(density, Composed) else 0.0
-        if isinstance(family, Composite) and (log_room or family.twins()):
-            allowed = pt.as_tensor(family.in_order(family.law(PYTENSOR, given))).all()
-            pm.Potential("in_order", pt.switch(allowed, -np.float64(log_room), -np.inf))
+        data = {name: pm.Data(variable_name(name), values) for name, values in columns.items()}
+        law, given = _law_of_each_row(density, data, options)
+        lifetime = LifetimeRV.build(law.family, tuple(given), *given.values())
+        if density.log_room:
+            allowed = law.family.in_order(law) if density.model.twins else True
+            log_room = np.float64(density.log_room)
+            pm.Potential("in_order", pt.switch(pt.as_tensor(allowed).all(), -log_room, -np.inf))
         observe(OBSERVED, lifetime, rows, UNIT, swappable)
     return model
 
 
-def _for_all_rows(density: Density, variable: Callable[..., Array]) -> dict[str, Array]:
-    family, given = density.family, {name: doubles(value) for name, value in density.fixed.items()}
-    leaves: Mapping[str, Density] = {"": density}
-    if isinstance(density, Composed):
-        given |= {
-            k: variable(k, prior)
-            for k, prior in density.priors.items()
-            if k in density.family.extras
-        }
-        leaves = density.leaves_given(given)
-    for prefix, leaf in leaves.items():
-        for name, prior in leaf.priors.items():
-            shapes = under(prefix, given, leaf.family.shapes)
-            given[prefix + name] = variable(
-                prefix + name, prior.given(LogTimeLaw(leaf.family, PYTENSOR, shapes, 0.0))
-            )
-    values = family.law(PYTENSOR, given).values(density.names)
-    for name in density.names:
-        if name not in given:
-            pm.Deterministic(name, values[name])
-    return given
+def _law_of_each_row(
+    density: Density, data: Mapping[str, Array], options: Mapping[str, Any]
+) -> tuple[LogTimeLaw, dict[str, Array]]:
+    """Add the variables to the current model. Gives the law, and parameters that state it."""
+    model, context = density.model, pm.modelcontext(None)
+    given = {name: doubles(value) for name, value in density.fixed.items()}
 
-
-def _by_row(
-    density: Regressed, variable: Callable[..., Array], data: Mapping[str, Array]
-) -> dict[str, Array]:
-    regression = density.model
+    def decide(variable: Variable, _: Setting, prior: Prior) -> Array:
+        name = variable.name
+        given[name] = value = context.register_rv(prior.dist(), variable_name(name), **options)
+        return link(PYTENSOR, variable.domain, value) if variable.is_linear else value
 
     def offsets(name: str) -> Array:
-        axis, levels = density.level_axis(name), regression.groups[name].levels
-        pm.modelcontext(None).add_coord(axis, levels)
+        axis, levels = level_axis(density, name), model.groups[name].levels
+        context.add_coord(axis, levels)
         return pm.Normal(variable_name(f"{name}_offset"), shape=len(levels), dims=axis)
 
-    tensors = replace(density, **{k: doubles(getattr(density, k)) for k in ("roots", "constants")})
-    values = tensors.walk(PYTENSOR, variable, offsets)
-    linear = {name: values[name] for name in regression.scalars}
-    for parameter, part in regression.predictors.items():
-        terms = pt.specify_shape(data[f"{parameter}.terms"], (None, len(part.names)))
-        linear[parameter] = terms @ pt.stack([values[name] for name in part.names])
-        for name in part.groups:
-            effects = pm.Deterministic(
-                variable_name(name), values[name], dims=density.level_axis(name)
-            )
+    frames = {name: doubles(value) for name, value in density.frames.items()}
+    law, values = replace(density, frames=frames).walk(PYTENSOR, decide, offsets)
+    values = model.completed(law, values)
+    for name in (name for name in density.names if name not in given):
+        value = values[name] if name in values else value_of(law, name)
+        pm.Deterministic(variable_name(name), doubles(value))
+    family = model.family
+    if model.covariates:
+        law = model.law(_predictors(density, values, data), PYTENSOR)
+    elif all(
+        (name in family.domains or family.share_failed_by(name)) and not is_ratio(family, name)
+        for name in given
+    ):
+        return law, given
+    return law, {**law.shapes, law.family.median_name: pt.exp(law.family.log_anchor(law))}
+
+
+def _predictors(density: Density, values: Values, data: Mapping[str, Array]) -> dict[str, Array]:
+    linear = {name: values[name] for name in density.model.scalars}
+    for parameter, effect in density.model.effects.items():
+        terms = pt.specify_shape(data[f"{parameter}.terms"], (None, len(effect.names)))
+        linear[parameter] = terms @ pt.stack([doubles(values[name]) for name in effect.names])
+        for name in effect.groups:
+            axis = level_axis(density, name)
+            effects = pm.Deterministic(variable_name(name), values[name], dims=axis)
             linear[parameter] += data[f"{name}.by"] * effects[data[f"{name}.level"]]
-    scale = linked(PYTENSOR, density.family.domain(regression.scale), linear[regression.scale])
-    return regression.shapes(PYTENSOR, linear) | {regression.scale: scale}
+    return linear

@@ -19,7 +19,9 @@ from ...compiled.callbacks import addresses, context_of
 from ...compiled.expressions import TRACED, column, parameter, symbol, total
 from ...compiled.gradients import gradient
 from ...compiled.kernel import Bound, Kernel, attempt
-from ...laws.backend import Array
+from ...laws.backend import Array, Backend
+from ...laws.family import LogTimeLaw
+from ...model.likelihood import Weighted, summed
 from ...model.sums import Sum, is_built_in
 from ...versions import at_least
 from ..priors.prior import CLOSED_FORMS
@@ -27,6 +29,47 @@ from .density import Density
 
 _MOST_COORDINATES, _MOST_KEPT = 80, 128
 _KERNELS: dict[Hashable, Kernel | None] = {}
+
+
+def _law_and_log_prior(density: Density, xp: Backend, u: Array) -> tuple[Any, Array]:
+    """At one point, the law that ``sums`` take: for a regression, a function of the columns."""
+    (typical, values, _, log_prior), model = density.at(xp, u, with_priors=True), density.model
+    if density.linear is None:
+        return typical.shifted(-density.frames["centre"]), log_prior
+    values = model.completed(typical, values)
+
+    def of_row(columns: Sequence[Array]) -> LogTimeLaw:
+        linear, left = {name: values[name] for name in model.scalars}, iter(columns)
+        for parameter, effect in model.effects.items():
+            weights = [
+                *map(values.get, effect.names),
+                *(v for k in effect.groups for v in values[k]),
+            ]
+            linear[parameter] = sum(weight * next(left) for weight in weights)
+        return model.law(linear, xp, in_order=True)
+
+    return of_row, log_prior
+
+
+def _sums(density: Density) -> dict[Any, Sum]:
+    """The log-likelihood, but for ``constant``, by kind of row."""
+    if (linear := density.linear) is None:
+        return summed(density.batch).of_family(density.family)
+    design = np.hstack([density.model.effects[k].columns(v) for k, v in linear.rows.items()]).T
+
+    def by_row(kind: Any, rows: Array, times: list[Array]) -> Sum:
+        def term(of_row: Any, *columns: Array) -> Array:
+            return Weighted(kind)(of_row(columns[: len(design)]), *columns[len(design) :])
+
+        columns = (*design[:, rows], linear.count[rows], *times)
+        return Sum(term, *(each[None] for each in columns))
+
+    sums: dict[Any, Sum] = {
+        kind: by_row(kind, rows, times) for kind, rows, times in linear.terms.parts
+    }
+    for kind, cause, chosen, times in linear.terms.causes if density.family.causes else ():
+        sums[kind, cause] = by_row((kind, cause), chosen, times)
+    return sums
 
 
 def _build(density: Density, sums: Sequence[Sum]) -> Kernel:
@@ -38,7 +81,7 @@ def _build(density: Density, sums: Sequence[Sum]) -> Kernel:
 
     u = symbols((density.dimension,))
     traced = density.with_numbers({k: symbols(np.shape(v)) for k, v in density.numbers.items()})
-    law, value = traced.law_and_log_prior(TRACED, u)
+    law, value = _law_and_log_prior(traced, TRACED, u)
     value = value + parameter(next(places))
     widths = [len(each.columns) for each in sums]
     for group, each in enumerate(sums):
@@ -52,7 +95,7 @@ def log_density_maker(density: Density) -> Callable[[], Bound] | None:
     closed = all(type(prior) in CLOSED_FORMS.values() for prior in density.priors.values())
     if not (closed and is_built_in(density.family)) or density.dimension > _MOST_COORDINATES:
         return None
-    sums = density.sums
+    sums = _sums(density)
     key = density.key, tuple(sums)
     if key not in _KERNELS:
         if len(_KERNELS) >= _MOST_KEPT:

@@ -10,10 +10,10 @@ from ...data.lifetimes import Lifetimes
 from ...display import progress
 from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
-from ...laws.frozen import numeric
 from ...messages import check_whole, counted, listed, unknown
 from .. import compat
 from .density import Density
+from .draws import marginals_of
 from .integration import Integral, integrate
 from .modes import Modes
 
@@ -103,18 +103,10 @@ def from_pymc(
     return Draws("nuts", u, stats, starts=starts)
 
 
-@numeric
-def marginals_at(density: Density, u: Array) -> dict[str, Array]:
-    """Positive parameters are taken in logs, where none overflows. Every check goes by ranks."""
-    law = density.law(u)
-    values = law.parameters()
-    return {k: law.log_of(k) if density.domain(k).lower == 0 else values[k] for k in density.names}
-
-
 def _distances(
     density: Density, marginals: dict[str, Array], integral: Integral
 ) -> dict[str, float]:
-    checks = marginals_at(density, integral.u)
+    checks = marginals_of(density, density.law(integral.u))
     return {name: integral.distance(checks[name], marginals[name]) for name in marginals}
 
 
@@ -228,7 +220,7 @@ def draw_posterior(
             f"{draws.reason} The draws are the integration's; sampler='nuts' shows the whole error."
         ]
         return draws, integral
-    marginals = marginals_at(density, draws.u)
+    marginals = marginals_of(density, density.law(draws.u))
     distances = _distances(density, marginals, integral)
     if not is_close(distances, settings.total):
         # The sampler may have found mass that the integration's own search did not.

@@ -10,6 +10,7 @@ from ...laws.backend import Array
 from ...messages import ignoring
 from ..compat import datasets_of
 from .density import Density
+from .draws import law_from
 from .model import model_to_sample
 
 
@@ -35,4 +36,4 @@ def sample_smc(
             )
     finally:
         logger.setLevel(level)
-    return density.locate(density.law_from(datasets_of(trace)))
+    return density.locate(law_from(density, datasets_of(trace)))

@@ -13,10 +13,10 @@ from ...data.lifetimes import Lifetimes
 from ...distributions.rows import table_of
 from ...distributions.tensor import PYTENSOR
 from ...laws.backend import Array
-from ...model.regression import variable_name
+from ...model.parameters import variable_name
 from ..idata import OBSERVED
 from .density import Density
-from .model import model_to_sample
+from .model import model_to_sample, rows_of_model
 
 _MOST_COMPILED = 32
 _COMPILED: dict[Hashable, Any] = {}
@@ -27,7 +27,7 @@ def _numbers(density: Density, start: Array) -> Array:
 
 
 def _rows(density: Density, data: Lifetimes) -> dict[str, Array]:
-    rows, columns = density.rows(data, merged=True)
+    rows, columns = rows_of_model(density, data, merged=True)
     columns = {
         **columns,
         f"{OBSERVED}.rows": table_of(rows, density.family.causes),

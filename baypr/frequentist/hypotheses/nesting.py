@@ -4,14 +4,16 @@ from collections.abc import Collection
 from itertools import combinations
 
 import numpy as np
+from scipy import linalg
 
 from ...laws import baselines
+from ...laws.backend import Array
 from ...laws.catalogue import FAMILIES
 from ...laws.composite import Composite
 from ...laws.family import Family
 from ...laws.gamma import Gamma
 from ...messages import listed
-from ...model.regression import Regression
+from ...model.specification import Model
 
 _BASELINE_WITHIN = {
     (baselines.Exponential, baselines.Weibull),
@@ -48,19 +50,44 @@ def why_not_nested(small: Family, large: Family) -> str:
     return f"{small.alias} is not nested in {large.alias}.{known} Use AIC or bp.compare instead."
 
 
-def spans(small: Regression, large: Regression, fixed: Collection[str]) -> bool:
+def spans(small: Model, large: Model, fixed: Collection[str]) -> bool:
     """Whether the larger model's terms can give whatever the smaller's do."""
-    same_scale = small.scale == large.scale or not small.moves_shapes
-    for name, part in small.predictors.items():
-        other = large.predictors.get(large.scale if name == small.scale else name)
-        if other is None or not same_scale:
-            return False
-        inner, outer = (
-            np.linalg.qr(each.design.fitted.matrix[:, [k not in fixed for k in each.names]])[0]
-            for each in (part, other)
-        )
-        if np.linalg.norm(inner - outer @ (outer.T @ inner)) > 1e-6:
-            return False
-    return all(
-        part.has_constant for name, part in large.predictors.items() if name in small.scalars
-    )
+
+    def columns(model: Model, parameter: str) -> Array:
+        if (effect := model.effects.get(parameter)) is None:
+            return np.ones((rows, 1)) / np.sqrt(rows)
+        return linalg.orth(effect.design.fitted.matrix[:, [k not in fixed for k in effect.names]])
+
+    def within(inner: Array, outer: Array) -> bool:
+        return bool(np.linalg.norm(inner - outer @ (outer.T @ inner)) < 1e-6)
+
+    designs = [each.design for model in (small, large) for each in model.effects.values()]
+    rows = len(designs[0].fitted.matrix) if designs else 1
+    shapes = (name for name in small.parameters if name not in small.times.values())
+    if not all(within(columns(small, name), columns(large, name)) for name in shapes):
+        return False
+    if (
+        small.moves_shapes
+        and any(map(small.varies, small.family.shapes))
+        and any(place_name != large.times.get(place) for place, place_name in small.times.items())
+    ):
+        return False
+
+    def of_time(model: Model, place: str) -> Array:
+        own = columns(model, name := model.times[place])
+        if name not in model.family.shapes:
+            return own
+        return linalg.orth(np.c_[own, of_time(model, model.family.ratios[place][1])])
+
+    for place, name in small.times.items():
+        # A ratio of the larger model can only add its own terms to its base's.
+        tied = large.times.get(place, "") in large.family.shapes
+        if tied and name not in small.family.shapes:
+            base = of_time(small, small.family.ratios[place][1])
+            if not within(np.c_[columns(small, name), base], columns(large, large.times[place])):
+                return False
+        elif place in large.times:
+            inner = columns(small, name) if tied else of_time(small, place)
+            if not within(inner, columns(large, large.times[place])):
+                return False
+    return True

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...data.batch import Batch
-from ...laws.composite import Composite
 from ...laws.family import Family
 from ...messages import counted, listed, unknown
+from ...model.specification import Model
 from . import criteria, moments
 from .criteria import Criterion
 
@@ -49,7 +49,7 @@ def usable_methods(batch: Batch) -> list[str]:
 
 
 def check_suited(method: type[Criterion], family: Family, has_causes: bool) -> None:
-    if isinstance(family, Composite) and issubclass(method, moments.Moments):
+    if family.is_composite and issubclass(method, moments.Moments):
         raise ValueError(f"{method.name} does not extend to {family.alias}. Use mle or mps.")
     if family.causes and has_causes and method is not criteria.Likelihood:
         raise ValueError(f"{method.name} cannot use the causes of failure. Use mle.")
@@ -74,18 +74,18 @@ def enough_failures(failures: Any, units: Any, free: int) -> Any:
 
 
 def check_enough_failures(
-    family: Family, batch: Batch, fixed: Mapping[str, float], free: int
+    model: Model, batch: Batch, fixed: Mapping[str, float], free: int
 ) -> None:
+    family = model.family
     failures, shapes = batch.failures[0], [name for name in family.shapes if name not in fixed]
     if enough_failures(failures, batch.units[0], free):
         return
-    advice = "Hold some with fixed=, choose a simpler family, or use bp.fit"
-    if not failures:
+    simpler = "shorten the formula" if model.covariates else "choose a simpler family"
+    advice = f"Hold some with fixed=, {simpler}, or use bp.fit"
+    if not failures and not model.covariates:
         held = ", ".join(f"{name!r}: ..." for name in shapes)
         advice = f"For a bound on life, hold the shapes: fixed={{{held}}}. Or use bp.fit"
-        advice = (
-            advice if shapes and batch.right and not isinstance(family, Composite) else "Use bp.fit"
-        )
+        advice = advice if shapes and batch.right and not family.is_composite else "Use bp.fit"
     raise ValueError(
         f"Too few failures: the data have {counted(failures, 'failure')}, and {family.alias} has "
         f"{counted(free, 'parameter')} to estimate. {advice}, where a prior makes up the rest."

@@ -1,10 +1,9 @@
 """The criteria that match moments: as many as there are free parameters."""
 
-from collections.abc import Sequence
-from functools import cache, lru_cache, reduce
+from functools import cache, lru_cache
 from itertools import product
 from math import comb
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,11 +11,11 @@ from scipy import special
 from ...data.batch import Batch
 from ...data.empirical import plotting_positions
 from ...laws.backend import NUMPY, Array
-from ...laws.composite import Composite
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import tail_index
-from ...laws.tails import Known, from_logit
+from ...laws.tails import Known, Tails
 from ...model.coordinates import shape_value
+from ...model.means import LONG_RULE, double_exponential
 from ...model.sums import Sum, Term
 from .criteria import Criterion
 
@@ -27,12 +26,8 @@ SOLVED = 1e-11
 class _Rule:
     """A double-exponential rule for integrals over probability."""
 
-    def __init__(self, start: float, end: float, step: float) -> None:
-        grid = np.arange(start, end, step)
-        self.nodes = from_logit(NUMPY, np.pi * np.sinh(grid))
-        self.log_weights = (
-            self.nodes.logcdf + self.nodes.logsf + np.log(np.pi * np.cosh(grid) * step)
-        )
+    def __init__(self, nodes: Tails, log_weights: Array) -> None:
+        self.nodes, self.log_weights = nodes, log_weights
         with np.errstate(all="ignore"):
             self._columns = [each[None] for each in (self.log_weights, *Known.columns(self.nodes))]
         self._sums: dict[Any, Sum] = {}
@@ -79,43 +74,7 @@ def _powers_about_one(highest: int) -> Term:
     return term
 
 
-# The long rule runs far into the upper tail, where a moment that only just exists has its mass.
-_LONG, _SHORT = _Rule(-3.25, 11, 1 / 12), _Rule(-2.8, 3.1, 1 / 5)
-
-
-def log_mean(law: LogTimeLaw) -> Array:
-    """By the long rule, which ends, and so gives a finite value even where there is no mean."""
-    if isinstance(law.family, Composite):
-        return _log_mean_of_parts(law)
-    return _log_mean_before(law, [])
-
-
-def _log_mean_before(law: LogTimeLaw, rivals: Sequence[LogTimeLaw]) -> Array:
-    """The part of the mean in which the unit fails before any of the rivals."""
-    if law.family.never_fails:
-        return np.log1p(-law.shapes["cure"]) + _log_mean_before(
-            cast(Composite, law.family).part_laws(law)[0], rivals
-        )
-    law, *rivals = (each.map(lambda values: values[..., None]) for each in (law, *rivals))
-    log_times = law.log_quantile(_LONG.nodes)
-    first = sum(rival.at(log_times).tails.logsf for rival in rivals)
-    return special.logsumexp(log_times + first + _LONG.log_weights, axis=-1)
-
-
-def _log_mean_of_parts(law: LogTimeLaw) -> Array:
-    """With no quantile of the whole, which would have to be searched for."""
-    family = cast(Composite, law.family)
-    parts = family.part_laws(law)
-    if family.causes and len(parts) > 1:
-        logs = [_log_mean_before(part, parts[:i] + parts[i + 1 :]) for i, part in enumerate(parts)]
-    elif len(parts) > 1:
-        logs = [
-            np.log(w) + log_mean(part)
-            for w, part in zip(family.weights(law.shapes), parts, strict=True)
-        ]
-    else:
-        logs = [log_mean(parts[0]), family.log_start(law)]
-    return reduce(np.logaddexp, logs)
+_LONG, _SHORT = _Rule(*LONG_RULE), _Rule(*double_exponential(-2.8, 3.1, 1 / 5))
 
 
 @lru_cache(maxsize=256)

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ...data.batch import Batch, Kinds
+from ...data.batch import Batch
 from ...laws.backend import Array
+from ...laws.composite import THRESHOLD
 from ...laws.family import LogTimeLaw
 from ...model.coefficients import Coefficients, take
 from ...model.differences import slopes, stencil
@@ -33,7 +34,8 @@ class RegressionLikelihood(Likelihood):
         def mapped(points: Array) -> tuple[Coefficients, Array]:
             return self._uncentred(space.law(points, cases)), 0.0
 
-        found = self.linear.derivatives(mapped, x, space.shapes, folded=True)
+        scalars = [name for name in space.model.scalars if name not in space.held]
+        found = self.linear.derivatives(mapped, x, scalars, folded=space.shapes)
         return tuple(-each / self.size[0] for each in found)
 
 
@@ -49,13 +51,16 @@ class RegressionSpacings(RegressionLikelihood):
 
     def __init__(self, batch: Batch, linear: Linear) -> None:
         super().__init__(batch, linear)
-        failed = np.flatnonzero(Kinds.of(linear.data).exact)
+        failed = np.flatnonzero(linear.kinds.exact)
         self._rows, self._log_time = take(linear.rows, failed), np.log(linear.data.upper[failed])
 
     def _beyond_likelihood(self, law: Any) -> Array:
         law = self._uncentred(law)
         own, typical = law.on(self._rows), law.typical
-        if law.regression.moves_shapes:
+        if law.model.moves_shapes:
+            if len(law.family.leaves) > 1 and THRESHOLD not in law.family.extras:
+                # Any scale serves for the gaps, and the whole's quantiles would need a search.
+                typical = law.family.leaf_laws(typical)[law.model.first]
             residuals = typical.log_quantile(own.at(self._log_time).tails)
         else:
             residuals = self._log_time - own.log_scale + typical.log_scale

@@ -2,16 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
 from ...laws.backend import Array
-from ...laws.composite import Composite
 from ...laws.family import LogTimeLaw
 from ...model.coordinates import shape_coordinate, shape_value
 from .newton import Minima, minimise
 from .objective import LOG_SCALE_LIMIT, Objective
+from .spikes import is_degenerate
 from .starts import every_start, starts
 
 FAR = 9.0
@@ -80,8 +79,8 @@ def search_sparingly(objective: Objective) -> Search:
 def _minima_from(objective: Objective, x: Array, merging: bool = True) -> Minima:
     for iterations, field in _HEATS:
         if x.shape[1] > 1.5 * field:
-            x = _leaders(_descend(objective, x, iterations), field)
-    if isinstance(objective.space.family, Composite):
+            x = leaders(_descend(objective, x, iterations), field)
+    if objective.space.family.is_composite:
         return _without_spikes(objective, _descend(objective, x, 100))
     # With three shapes, starts that look close can lie on different ridges.
     minima = _descend(objective, x, 200, merging and len(objective.space.family.shapes) < 3)
@@ -143,26 +142,34 @@ def _descend(objective: Objective, x: Array, iterations: int, merging: bool = Fa
     found = minimise(objective, x.reshape(size * each, k), cases, iterations, siblings=siblings)
     _land_on_edges(objective, found, cases)
     losses = found.loss.reshape(size, each)
-    if isinstance((space := objective.space).family, Composite):
+    if (space := objective.space).family.is_composite:
         found.x = space.tidied(found.x[:, None], cases)[:, 0]
-        losses = losses + 1e6 * _is_degenerate(space, found.x.reshape(size, each, k))
+        losses = losses + 1e6 * is_degenerate(space, found.x.reshape(size, each, k))
     order = np.argsort(losses, axis=1, kind="stable")
     return found[order + each * np.arange(size)[:, None]]
 
 
-def _is_degenerate(space: Any, x: Array) -> Array:
-    return space.spiked(x, np.arange(len(x))) | space.threshold_at_the_pole(x)
+def distinct_peaks(found: Search) -> Minima:
+    """The best, then each other end point with a dip between it and every better one."""
+    ends, kept = found.minima[0], [0]
+    if len(ends.loss) == 1:
+        return ends
+    apart = np.abs(ends.x - ends.x[0]).max(axis=1, initial=0) > 0.02
+    for i in np.flatnonzero(apart & ends.converged & (ends.flattest > 1e-9)):
+        if (np.abs(ends.x[kept] - ends.x[i]).max(axis=1) > 0.02).all():
+            kept.append(int(i))
+    return ends[kept]
 
 
 def _without_spikes(objective: Objective, minima: Minima) -> Minima:
-    """Where the likelihood has no top, an end counts only if there is no other."""
-    degenerate = _is_degenerate(objective.space, minima.x)
+    """If the likelihood is unbounded, prefer any interior maximum to a point on the boundary."""
+    degenerate = is_degenerate(objective.space, minima.x)
     degenerate[:, 0] = False
     minima.loss[degenerate], minima.converged[degenerate] = np.inf, False
     return minima
 
 
-def _leaders(ranked: Minima, field: int) -> Array:
+def leaders(ranked: Minima, field: int) -> Array:
     """The best points of each case, passing over any that sits beside a better one."""
     repeats = np.zeros(ranked.loss.shape, bool)
     for place in range(1, repeats.shape[1]):

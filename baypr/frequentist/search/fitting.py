@@ -8,20 +8,20 @@ import numpy as np
 from ...data.batch import Batch, Samples
 from ...data.condensed import condensed
 from ...laws.backend import NUMPY, Array
-from ...laws.composite import Composite
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import numeric
 from ...model.coordinates import shape_value
 from ...model.likelihood import log_likelihoods
 from ...model.parameters import count_free
+from ...model.specification import Model
 from ..methods.catalogue import enough_failures
 from ..methods.criteria import Criterion, Likelihood
 from ..methods.moments import SOLVED, Moments
-from .composite import CompositeSpace
 from .descent import Search, search, search_sparingly, with_cusps
 from .lone_peak import lone_peak
 from .objective import Objective
 from .space import Space
+from .spikes import is_degenerate
 
 FOUND, BOUNDARY, UNSOLVED, UNBOUNDED, FAILED = STATUSES = (
     "ok",
@@ -35,19 +35,17 @@ FOUND, BOUNDARY, UNSOLVED, UNBOUNDED, FAILED = STATUSES = (
 def batch_size(family: Family, rows: int) -> int:
     """How many samples to fit together: enough to keep NumPy busy, few enough for memory."""
     # Four parameters take a hundred times the work of two, and a progress bar should still move.
-    if isinstance(family, Composite):
+    if family.is_composite:
         return int(np.clip(20_000 // rows, 1, 50))
     return int(np.clip(250_000 // rows, 1, 500 if len(family.shapes) < 3 else 10))
 
 
 @numeric
 def solve(
-    family: Family, batch: Batch, method: type[Criterion], fixed: Mapping[str, float]
+    model: Model, batch: Batch, method: type[Criterion], fixed: Mapping[str, float]
 ) -> Search:
-    if isinstance(family, Composite):
-        own = CompositeSpace.of(family, batch, fixed)
-        return search(Objective(method(batch, len(own.coordinates)), own))
-    space = Space.of(family, batch, fixed)
+    """For a model with no covariates."""
+    space = Space.of(model, batch, fixed)
     objective = Objective(method(batch, len(space.coordinates)), space)
     if method is Likelihood and (found := lone_peak(objective)) is not None:
         return found
@@ -59,7 +57,8 @@ def solve(
 
 def _everywhere(objective: Objective) -> Search:
     found = search_sparingly(objective)
-    return with_cusps(found) if len(objective.space.family.shapes) > 2 else found
+    family = objective.space.family
+    return with_cusps(found) if len(family.shapes) > 2 and not family.is_composite else found
 
 
 def _by_way_of(rough: Objective, exact: Objective) -> Search:
@@ -127,11 +126,7 @@ def statuses(found: Search) -> Array:
     if isinstance(criterion, Moments):
         status[best.loss > SOLVED] = UNSOLVED
     status[np.any([far, flat, *at_limits(found).values()], axis=0)] = UNBOUNDED
-    if isinstance((space := found.objective.space).family, Composite):
-        x = found.minima.x[:, :1]
-        status[(space.threshold_at_the_pole(x) | space.spiked(x, np.arange(len(x))))[:, 0]] = (
-            UNBOUNDED
-        )
+    status[is_degenerate(found.objective.space, found.minima.x[:, :1])[:, 0]] = UNBOUNDED
     status[~np.isfinite(best.loss)] = FAILED
     return status
 
@@ -154,14 +149,15 @@ def can_be_fitted(samples: Samples, free: int) -> Array:
 
 @numeric
 def fit_each(
-    family: Family, samples: Samples, method: type[Criterion], fixed: Mapping[str, float]
+    model: Model, samples: Samples, method: type[Criterion], fixed: Mapping[str, float]
 ) -> Fits:
+    family = model.family
     usable = can_be_fitted(samples, count_free(family, fixed))
     numbers = np.full((len(family.shapes) + 2, len(samples)), np.nan)
     status = np.full(len(samples), FAILED, dtype=object)
     if usable.any():
         batch = Batch(samples[usable])
-        found = solve(family, batch, method, fixed)
+        found = solve(model, batch, method, fixed)
         law = found.best_law()
         loglik, law = log_likelihoods(law, batch)[:, 0], law[:, 0, 0].shifted(batch.centre)
         numbers[:, usable] = [loglik, law.log_scale, *law.pick(family.shapes)]

@@ -47,17 +47,18 @@ def _kernel(family: Family, kinds: tuple[str, ...]) -> Kernel | None:
 def lone_peak(objective: Objective) -> Search | None:
     space, batch = objective.space, objective.criterion.batch
     family = space.family
-    if batch.size > 1 or family not in _SHAPES or len(space.coordinates) < 2:
+    if batch.size > 1 or family not in _SHAPES or space.held:
         return None
     sums = summed(batch).of_family(family)
     if not sums.keys() <= _KINDS or (kernel := _kernel(family, tuple(sums))) is None:
         return None
-    held = space.origin, space.stride, space.anchor.logcdf, space.anchor.logsf
+    share = space.frames["anchor"]
+    held = batch.middle, batch.spread, np.log(share), np.log1p(-share)
     evaluate = kernel.at_one_point(
         [0, 0, *(each.item() for each in held)], *(each.group for each in sums.values())
     )
     (factor, power), size = _SHAPES[family], objective.criterion.size.item()
-    x, y, before = math.log(factor * space.stride.item() ** power), 0.0, math.inf
+    x, y, before = math.log(factor * batch.spread.item() ** power), 0.0, math.inf
     for _ in range(25):
         (value, gx, gy), ahead, aside = (
             evaluate(at).tolist() for at in ((x, y), (x + _STEP, y), (x, y + _STEP))

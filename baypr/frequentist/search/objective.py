@@ -3,17 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
+from ...model.differences import bends, slopes, stencil
 from ...model.sums import in_blocks
 from ..methods.criteria import Criterion
+from .space import Miss, Space
 
 LOG_SCALE_LIMIT = 300.0
 """Further than this from the data, a scale's square is no longer a float."""
+_STEP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -21,23 +23,60 @@ class Objective:
     """A criterion as a loss over a space's coordinates."""
 
     criterion: Criterion
-    space: Any
-    """A ``Space``, or a regression's."""
+    space: Space
 
     def __call__(self, x: Array, cases: Array) -> Array:
-        return self.of_law(self.space.law(x, cases), self.space.sample[cases])
+        return self.of_law(self.space.law(x, cases), cases)
 
     @property
     def derivatives(self) -> Callable[[Array, Array], tuple[Array, ...]] | None:
-        own = self.criterion.derivatives
-        return own and partial(own, self.space)
+        return self.criterion.derivatives and self._derivatives
+
+    def _derivatives(self, x: Array, cases: Array) -> tuple[Array, ...]:
+        return self.criterion.derivatives(self.space, x, cases)
 
     def take(self, cases: Array) -> "Objective":
         return replace(self, space=self.space.take(cases))
 
-    def of_law(self, law: LogTimeLaw, rows: Array) -> Array:
-        """The loss of laws of shape (problems, points, 1) on the samples ``rows``."""
+    def of_law(self, law: LogTimeLaw, cases: Array) -> Array:
+        """The loss of laws of shape (problems, points, 1)."""
+        rows = self.space.sample[cases]
         values = in_blocks(self.criterion.evaluate, law, rows, 1)
         values = values / self.criterion.size[rows, None]
         sound = (np.abs(law.log_scale[..., 0]) < LOG_SCALE_LIMIT) & (np.abs(values) < 1e250)
         return np.where(sound, values, np.inf)
+
+
+@dataclass(frozen=True)
+class Penalised(Objective):
+    """Holds any quantity near a value, by a quadratic penalty on how far it misses."""
+
+    miss: Miss
+    stiffness: float
+
+    def misses(self, law: LogTimeLaw, cases: Array) -> Array:
+        """Far from the constraint, their logs, so that the way there stays gentle."""
+        return np.arcsinh(self.miss(law, cases[:, None, None])[..., 0])
+
+    def take(self, cases: Array) -> "Penalised":
+        miss = partial(_for_cases, self.miss, cases)
+        return replace(self, space=self.space.take(cases), miss=miss)
+
+    def of_law(self, law: LogTimeLaw, cases: Array) -> Array:
+        penalty = self.stiffness * self.misses(law, cases) ** 2
+        return super().of_law(law, cases) + np.where(np.isnan(penalty), np.inf, penalty)
+
+    def _derivatives(self, x: Array, cases: Array) -> tuple[Array, ...]:
+        (value, gradient, hessian), k = super()._derivatives(x, cases), x.shape[1]
+        misses = self.misses(self.space.law(x[:, None] + _STEP * stencil(k, k), cases), cases).T
+        miss, slope = misses[0], slopes(misses, k).T / _STEP
+        bend = miss[:, None, None] * np.moveaxis(bends(misses, k, k), -1, 0) / _STEP**2
+        return (
+            value + self.stiffness * miss**2,
+            gradient + 2 * self.stiffness * miss[:, None] * slope,
+            hessian + 2 * self.stiffness * (slope[:, None] * slope[..., None] + bend),
+        )
+
+
+def _for_cases(miss: Miss, cases: Array, law: LogTimeLaw, index: Array) -> Array:
+    return miss(law, cases[index])

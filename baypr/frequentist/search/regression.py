@@ -1,279 +1,123 @@
-"""Coordinates for a regression's coefficients, and where its search begins.
+"""The search of a model with covariates, which starts from fits of the plain model.
 
-The scalar shapes come first, as in ``Space``. Each predictor's free columns are then made
-uncorrelated, so that a covariate in pascals or in years is no harder than a standardised one.
+The plain model's peaks with no effects are starts that no regression can fall below. Its peaks on
+the times as they would have been at the mean covariates, and in each cell of a small design, are
+near the regression's own.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
-from ...data.batch import Batch, Kinds
+from ...data.batch import Batch
 from ...laws.backend import NUMPY, Array
-from ...laws.composite import Composite
-from ...laws.family import Family, LogTimeLaw, Values
-from ...laws.tails import Tails, from_logit
-from ...model.coefficients import Coefficients, take
-from ...model.coordinates import shape_coordinate, shape_value
+from ...laws.composite import THRESHOLD
+from ...laws.family import LogTimeLaw
+from ...laws.frozen import numeric
+from ...model.coefficients import Coefficients
+from ...model.coordinates import linked
 from ...model.linear import Linear
-from ...model.regression import Predictor, Regression, Rows
+from ...model.parameters import count_free, on_link
+from ...model.specification import plain_model
+from ..methods.criteria import Likelihood
+from ..methods.regression import RegressionLikelihood
+from .descent import Search, distinct_peaks, search, with_cusps
+from .fitting import solve
+from .objective import Objective
 from .space import Space
-from .spikes import is_spiked
 
-_SCATTERED_STARTS = 12
-
-
-@dataclass(frozen=True)
-class Block:
-    """One predictor's coefficients are ``base + basis @ coordinates``."""
-
-    base: Array
-    basis: Array
+_MOST_CELLS, _PEAKS_OF_EACH = 8, 4
+_FAR = 15.0
+"""On a link's scale: in place of the end of a range, which no coefficient can reach."""
 
 
-@dataclass(frozen=True)
-class Pin:
-    """Holds a quantity, by solving for the one coordinate in which it is linear."""
+@numeric
+def solve_regression(
+    linear: Linear,
+    batch: Batch,
+    method: type[RegressionLikelihood],
+    fixed: Mapping[str, float],
+    near: LogTimeLaw | None = None,
+) -> Search:
+    """``near`` is a fit of similar data."""
+    space, model = Space.of(linear.model, batch, fixed, linear), linear.model
+    objective, family = Objective(method(batch, linear), space), model.family
+    bounded = any(family.domains[name].bounded for name in space.shapes)
+    if len(space.shapes) < 2 and not (bounded or model.moves_shapes or family.is_composite):
+        if near is not None:
+            start = space.locate(near[None, None, None].shifted(-batch.centre[0]), space.sample)
+            if (found := search(objective, start, afresh=False)).best.converged[0]:
+                return found
+        return search(objective)
+    shapes = {name: value for name, value in fixed.items() if name in space.parameterisation.shapes}
+    rows = [*_plain_peaks(linear, shapes, np.zeros(len(linear.count)))]
+    if family.is_composite and linear.pilot:
+        rows += _plain_peaks(linear, shapes, linear.moves(linear.pilot))
+    if model.moves_shapes:
+        rows += _cell_by_cell(linear, shapes)
+    found = search(objective, _starts(space, rows), afresh=not family.is_composite or not rows)
+    if family.is_composite and np.isfinite(found.best.loss[0]) and model.varies(model.scale):
+        best: Any = found.best_law()[0, 0, 0]
+        rows = [*_plain_peaks(linear, shapes, linear.moves({model.scale: best.value(model.scale)}))]
+        more = np.concatenate([distinct_peaks(found).x[None], _starts(space, rows)], axis=1)
+        found = search(objective, more, afresh=False)
+    return with_cusps(found) if len(space.shapes) > 2 and not family.is_composite else found
 
-    quantity: Callable[[Coefficients, Array], Array]
-    """Of some laws and the ``extra`` of their cases."""
-    values: Array
-    extra: Array = None
-    axis: int = 0
-    slope: float = 1.0
 
-
-@dataclass(frozen=True)
-class RegressionSpace:
-    """Has what the search needs of a ``Space``. Every case is the same sample."""
-
-    linear: Linear
-    sample: Array
-    held: Mapping[str, Array]
-    redundant: Mapping[str, tuple[str, ...]]
-    blocks: Mapping[str, Block]
-    anchor: Tails | None
-    """The quantile that the scale's coordinates stand for, which leaves them free of the shapes."""
-    centre: float
-    pin: Pin | None = None
-    focus: Rows | None = None
-    """The row whose law ``through`` and ``located_by`` hold."""
-
-    @classmethod
-    def of(cls, linear: Linear, batch: Batch, fixed: Mapping[str, float]) -> "RegressionSpace":
-        regression, family = linear.regression, linear.regression.family
-        shapes = {name: fixed[name] for name in regression.scalars if name in fixed}
-        plain, scale = Space.of(family, batch, shapes), regression.predictors[regression.scale]
-        redundant = {k: v for k, v in plain.redundant.items() if k in regression.scalars}
-        held = {k: v for k, v in plain.held.items() if k in regression.scalars}
-        anchored = (
-            scale.has_constant and not regression.moves_shapes and not fixed.keys() & scale.names
-        )
-        pilot, spread = linear.pilot
-        if isinstance(family, Composite):
-            plain = replace(plain, anchor=None)
-            anchored = False
-        if not anchored:
-            shapes = {
-                name: shape_value(family.domains[name], np.float64(0)) for name in family.shapes
-            } | shapes
-            middle = regression.scale_predictor(
-                family.law_through(NUMPY, shapes, 0.0, plain.anchor)
-            )
-            pilot = pilot + middle.item() / regression.power * scale.constant
-        blocks = {
-            name: _block(part, fixed, regression.power * pilot, regression.power * spread)
-            if part is scale
-            else _block(part, fixed, np.zeros(len(part.names)), 1.0)
-            for name, part in regression.predictors.items()
+def _plain_peaks(
+    linear: Linear, fixed: Mapping[str, float], moves: Array, chosen: Array = True
+) -> Iterator[dict[str, Array]]:
+    """For each peak of the plain model on the moved times: every row's parameters, on links."""
+    family, batch = linear.model.family, linear.batch_of(moves, chosen)
+    if batch.failures[0] < count_free(family, fixed):
+        return
+    found = solve(plain_model(family), batch, Likelihood, fixed)
+    for x in distinct_peaks(found).x[: _PEAKS_OF_EACH * np.isfinite(found.best.loss[0])]:
+        law = found.objective.space.law(x[None, None], np.zeros(1, int))[0, 0]
+        law = law.shifted(batch.centre[0] + moves)
+        if THRESHOLD in family.extras:
+            law.shapes = {**law.shapes, "threshold_ratio": law.shapes["threshold_ratio"] + 1e-7}
+        yield {
+            name: 0 * moves + (0.0 if name in linear.model.hazards else _inside(law, name))
+            for name in linear.model.parameters
         }
-        anchor = plain.anchor if anchored else None
-        return cls(
-            linear, np.zeros(1, int), held, redundant, blocks, anchor, float(batch.centre[0])
-        )
-
-    @property
-    def regression(self) -> Regression:
-        return self.linear.regression
-
-    @property
-    def family(self) -> Family:
-        return self.regression.family
-
-    @cached_property
-    def shapes(self) -> tuple[str, ...]:
-        return tuple(name for name in self.regression.scalars if name not in self.held)
-
-    @cached_property
-    def _free(self) -> list[str]:
-        """The coefficient that each linear coordinate is the first to move."""
-        pairs = zip(self.regression.predictors.values(), self.blocks.values(), strict=True)
-        return [
-            part.names[j] for part, block in pairs for j in np.flatnonzero(block.basis.any(axis=1))
-        ]
-
-    @cached_property
-    def coordinates(self) -> tuple[str, ...]:
-        solved = self.pin and self.pin.axis
-        return (
-            *self.shapes,
-            *(f"coordinate of {name}" for i, name in enumerate(self._free) if i != solved),
-        )
-
-    @property
-    def names(self) -> list[str]:
-        return [*self.shapes, *self._free]
-
-    def _first_axis(self, parameter: str) -> int:
-        before = list(self.blocks.values())[: list(self.blocks).index(parameter)]
-        return sum(block.basis.shape[1] for block in before)
-
-    def coefficient(self, name: str) -> tuple[str, Array, float, float]:
-        """Its parameter, its weights, a likely value, and a step in it that matters."""
-        part = next(part for part in self.regression.predictors.values() if name in part.names)
-        weights = np.eye(len(part.names))[part.names.index(name)]
-        unit = np.linalg.norm(linalg.solve_triangular(part.design.root, weights, trans="T"))
-        return (
-            part.parameter,
-            weights,
-            float(self.blocks[part.parameter].base @ weights),
-            float(unit),
-        )
-
-    def holding(self, name: str, values: Array) -> "RegressionSpace":
-        return replace(self, held={**self.held, name: values})
-
-    def pinned(self, pin: Pin, parameter: str, weights: Array) -> "RegressionSpace | None":
-        """``weights`` are the quantity's slopes in the parameter's coefficients."""
-        rises = weights @ self.blocks[parameter].basis
-        if self.pin or not rises.any():
-            return None
-        axis = int(np.abs(rises).argmax())
-        return replace(
-            self, pin=replace(pin, axis=self._first_axis(parameter) + axis, slope=rises[axis])
-        )
-
-    def _at_focus(
-        self, locator: Callable[[LogTimeLaw, Array], Array], log_time: Array, extra: Array = None
-    ) -> Any:
-        row, scale = self.focus or {}, self.regression.scale
-        pin = Pin(lambda law, own: locator(law.on(row), own), log_time, extra)
-        return self.pinned(pin, scale, row[scale].matrix[0] / self.regression.power)
-
-    @property
-    def scale_is_free(self) -> bool:
-        return self.pin is None
-
-    def through(self, log_time: Array, logit: Array) -> Any:
-        return self._at_focus(
-            lambda law, own: law.log_quantile(from_logit(NUMPY, own)), log_time, logit
-        )
-
-    def located_by(self, locator: Callable[[LogTimeLaw], Array], log_time: Array) -> Any:
-        return self._at_focus(lambda law, _: locator(law), log_time)
-
-    def take(self, cases: Array) -> "RegressionSpace":
-        pin = self.pin
-        if pin:
-            pin = replace(
-                pin, values=pin.values[cases], extra=None if pin.extra is None else pin.extra[cases]
-            )
-        held = {name: values[cases] for name, values in self.held.items()}
-        return replace(self, sample=self.sample[cases], held=held, pin=pin)
-
-    def _lift(self, shapes: Values) -> Array:
-        """What the anchor adds to the scale's coefficients, along a new last axis."""
-        if self.anchor is None:
-            return 0.0
-        regression, law = self.regression, self.family.law_through(NUMPY, shapes, 0.0, self.anchor)
-        return (
-            regression.scale_predictor(law)[..., None]
-            * regression.predictors[regression.scale].constant
-        )
-
-    def _coefficients(self, shapes: Values, linear: Array, lift: Array) -> Coefficients:
-        values = {}
-        for name, block in self.blocks.items():
-            first = self._first_axis(name)
-            values[name] = (
-                block.base + linear[..., None, first : first + block.basis.shape[1]] @ block.basis.T
-            )
-        values[self.regression.scale] = values[self.regression.scale] + lift
-        return Coefficients.of(self.regression, values, shapes).shifted(-self.centre)
-
-    def law(self, x: Array, cases: Array) -> Coefficients:
-        index, domains = cases[:, None, None], self.family.domains
-        shapes = {name: values[index] for name, values in self.held.items()}
-        for i, name in enumerate(self.shapes):
-            shapes[name] = shape_value(domains[name], x[..., i, None])
-        linear, lift = x[..., len(self.shapes) :], self._lift(shapes)
-        if pin := self.pin:
-            linear = np.insert(linear, pin.axis, 0.0, axis=-1)
-            reached = pin.quantity(
-                self._coefficients(shapes, linear, lift),
-                None if pin.extra is None else pin.extra[index],
-            )
-            linear[..., pin.axis] = (pin.values[index] - reached)[..., 0] / pin.slope
-        return self._coefficients(shapes, linear, lift)
-
-    def locate(self, law: Any, cases: Array) -> Array:
-        shapes = {name: law.other(name) for name in self.regression.scalars}
-        columns = [
-            shape_coordinate(self.family.domains[name], shapes[name]) for name in self.shapes
-        ]
-        for name, block in self.blocks.items():
-            moved = (
-                law.of_parameter(name)
-                - block.base
-                - (self._lift(shapes) if name == self.regression.scale else 0)
-            )
-            free = block.basis.any(axis=1)
-            columns.append(moved[..., 0, free] @ np.linalg.inv(block.basis[free]).T)
-        x = np.concatenate(columns, axis=-1)
-        return np.delete(x, len(self.shapes) + self.pin.axis, axis=-1) if self.pin else x
-
-    def _residuals(self, x: Array, cases: Array) -> tuple[LogTimeLaw, Array]:
-        """The typical laws, and the failures' log-times moved onto them."""
-        law, data = self.law(x, cases), self.linear.data
-        failed = np.flatnonzero(Kinds.of(data).exact)
-        moves = law.log_scale - law.on(take(self.linear.rows, failed)).log_scale
-        return law.typical, np.log(data.upper[failed]) - self.centre + moves
-
-    def spiked(self, x: Array, cases: Array) -> Array:
-        law, times = self._residuals(x, cases)
-        return is_spiked(law, times, times.std(axis=-1))
-
-    def threshold_at_the_pole(self, x: Array) -> Array:
-        law, times = self._residuals(x, np.arange(len(x)))
-        return (times - self.family.log_start(law)).min(axis=-1, initial=np.inf) < 1e-5
-
-    def tidied(self, x: Array, cases: Array) -> Array:
-        return x
-
-    def scattered(self) -> Array:
-        """Offsets to the shapes' coefficients, since each level can have a peak of its own."""
-        shaping = self._first_axis(self.regression.scale)
-        offsets = np.zeros((_SCATTERED_STARTS * bool(shaping), len(self._free)))
-        offsets[:, :shaping] = 1.5 * np.random.default_rng(0).standard_normal(
-            (len(offsets), shaping)
-        )
-        offsets = np.delete(offsets, self.pin.axis, axis=1) if self.pin else offsets
-        return np.pad(offsets, ((0, 0), (len(self.shapes), 0)))
 
 
-def _block(part: Predictor, fixed: Mapping[str, float], start: Array, stride: float) -> Block:
-    """The free coefficients begin where they come nearest to giving what ``start`` gives."""
-    root, free = part.design.root, np.array([name not in fixed for name in part.names])
-    base, basis = (
-        np.array([fixed.get(name, 0.0) for name in part.names]),
-        np.zeros((len(free), free.sum())),
-    )
-    if free.any():
-        turn, own = np.linalg.qr(root[:, free])
-        basis[free] = linalg.solve_triangular(own, np.eye(len(own)))
-        base = base + basis @ (turn.T @ (root @ (start - base)))
-    return Block(base, stride * basis)
+def _inside(law: LogTimeLaw, name: str) -> Array:
+    bounded = name in law.shapes and law.family.domains[name].bounded
+    return on_link(law, name).clip(-_FAR, _FAR) if bounded else on_link(law, name)
+
+
+def _cell_by_cell(linear: Linear, fixed: Mapping[str, float]) -> list[dict[str, Array]]:
+    """Each cell's best plain fit, as one start, if the rows fall into only a few cells."""
+    table = np.hstack([rows.matrix for rows in linear.rows.values()])
+    if len(np.unique(table[:200], axis=0)) > _MOST_CELLS:
+        return []
+    cell, still = np.unique(table, axis=0, return_inverse=True)[1].ravel(), np.zeros(len(table))
+    if cell.max() >= _MOST_CELLS:
+        return []
+    fits = [
+        next(_plain_peaks(linear, fixed, still, cell == i), None) for i in range(cell.max() + 1)
+    ]
+    if not (known := [each for each in fits if each]):
+        return []
+    return [{k: np.choose(cell, [(each or known[0])[k] for each in fits]) for k in known[0]}]
+
+
+def _starts(space: Space, by_row: list[dict[str, Array]]) -> Array:
+    """The coordinates of the regressions that come nearest to these parameters in every row."""
+    linear: Any = space.linear
+    if not by_row:
+        return np.zeros((1, 0, len(space.free)))
+    model, values = space.model, dict[str, Array]()
+    for name in model.parameters:
+        rows = np.nan_to_num([each[name] for each in by_row])
+        if name in model.effects:
+            found = linear.least_squares(name, rows, linear.count)
+            values |= zip(model.effects[name].names, found.T, strict=True)
+        else:
+            mean = np.average(rows, axis=1, weights=linear.count)
+            values[name] = linked(NUMPY, model.domain(name), mean)
+    laws = Coefficients.of(model, values)[None, :, None].shifted(-space.centre[0])
+    return np.nan_to_num(space.locate(laws, space.sample))

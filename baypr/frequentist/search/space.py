@@ -1,134 +1,264 @@
-"""Unconstrained coordinates for a family's free parameters.
+"""The optimiser's coordinates for a model's free variables.
 
-The scale is replaced by a quantile in the thick of the failures, which the data pin down whatever
-the shapes are. A shape passes through a sine, so that the edge of its range is a smooth turning
-point that Newton's method can land on.
+A shape passes through a sine, so that the edge of its range is a smooth turning point that Newton's
+method can land on. The shapes come first, then any threshold, and then the times and coefficients.
 """
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from ...data.batch import Batch
+from ...data.landmark import found_failed
 from ...laws.backend import NUMPY, Array
+from ...laws.composite import THRESHOLD, in_order_of_medians
 from ...laws.family import Family, LogTimeLaw
-from ...laws.tails import FromLogs, Tails, from_logit
-from ...model.coordinates import shape_coordinate, shape_value
-from ...model.parameters import redundant_shapes
-from ...model.sums import law_through
+from ...model.coefficients import as_coefficients, laws_of, linear_value
+from ...model.coordinates import link, shape_coordinate, shape_value
+from ...model.linear import Linear
+from ...model.parameterisation import FAILURES, Parameterisation, Setting, Variable
+from ...model.parameters import place_of, redundant_shapes
+from ...model.specification import Model, plain_name
 
-LOCATION = "location"
+_CLOSEST = 23.0
+"""The log of the first failure's time over its distance from the threshold, at most."""
+_AT_THE_POLE, _AT_THE_POLE_BY_ROW = 19.0, 11.5
+"""A regression's rows are differenced, and so cannot be followed as near."""
+
+Miss = Callable[[LogTimeLaw, Array], Array]
+"""How far some centred laws are from a constraint, for the cases at an index."""
+
+
+@lru_cache(maxsize=64)
+def _parameterisation(model: Model, held: tuple[str, ...]) -> Parameterisation:
+    """A leaf's own scale is the cheapest of its names, and a shape that varies is best linear."""
+    family = model.family
+    scales = [prefix + leaf.scale.name for prefix, leaf in family.leaves.items()]
+    linear = [v.names[0] for k, v in model.effects.items() if v.varies and not place_of(family, k)]
+    steady = [name for name in family.shapes if not model.varies(name) and name in family.names]
+    return Parameterisation(model, held, [*scales, *steady, *linear], held)
 
 
 @dataclass(frozen=True)
 class Space:
     """Some cases to optimise: each is a sample, and the values held for it.
 
-    Every array has one entry for each case. Times are in the batch's centred log-time.
+    Its laws are in log-time from the sample's ``centre``.
     """
 
-    family: Family
+    model: Model
+    batch: Batch
+    """The samples; for a regression, as they would have been at the mean covariates."""
+    centre: Array
     sample: Array
     held: Mapping[str, Array]
+    """A value for each case. That of a time is on its link's scale."""
     redundant: Mapping[str, tuple[str, ...]]
     """Shapes held at 1 only because no data could tell them from the parameters listed."""
-    anchor: Tails | None
-    """The probability whose quantile sets the scale; None for the scale itself."""
-    origin: Array
-    stride: Array | None
-    """The anchor's log-time is ``origin + stride * coordinate``, or held at ``origin``."""
-    locator: Callable[[LogTimeLaw], Array] | None = None
-    """With no anchor: a log-time of any law, such as its mean's, that is held at ``origin``."""
+    linear: Linear | None = None
+    late_by: Miss | None = None
+    """If given, every time is shortened by this, which meets the constraint exactly."""
+    keeps_labels: bool = False
+    """Whether twin parts must not swap, because something is being asked of one of them."""
 
     @classmethod
-    def of(cls, family: Family, batch: Batch, fixed: Mapping[str, float]) -> "Space":
-        """One case for each sample, with the user's fixed parameters held."""
-        scale = family.scale_among(fixed)
-        redundant = redundant_shapes(family, tuple(fixed.items()))
-        values = {**dict.fromkeys(redundant, 1.0), **fixed}
-        held = {k: np.full(batch.size, values[k]) for k in family.shapes if k in values}
-        failed = np.clip(batch.failures / batch.units, 0.5 / batch.units, 1)
-        anchor = from_logit(NUMPY, np.log(failed / (2 - failed)))
-        space = cls(
-            family, np.arange(batch.size), held, redundant, anchor, batch.middle, batch.spread
-        )
-        if scale == "median":
-            return space.through(math.log(fixed[scale]) - batch.centre, np.zeros(batch.size))
-        if scale is not None:
-            any_shapes = dict.fromkeys(family.shapes, 1.0)
-            return space.through(family.law(NUMPY, any_shapes | values).log_scale - batch.centre)
-        return space
+    def of(
+        cls, model: Model, batch: Batch, fixed: Mapping[str, float], linear: Linear | None = None
+    ) -> "Space":
+        """One case for each sample, with the user's fixed values held."""
+        family = model.family
+        own = tuple((k, v) for k, v in fixed.items() if k in family.domains)
+        redundant = {k: v for k, v in redundant_shapes(family, own).items() if k in model.scalars}
+        held = {}
+        for name, value in {**dict.fromkeys(redundant, 1.0), **fixed}.items():
+            if place_of(family, plain_name(name)) is not None and plain_name(name) != THRESHOLD:
+                value = link(NUMPY, model.domain(name), value)
+            held[name] = np.full(batch.size, value)
+        at_mean = batch if linear is None else linear.batch_of(linear.moves(linear.pilot))
+        return cls(model, at_mean, batch.centre, np.arange(batch.size), held, redundant, linear)
 
-    def through(self, log_time: Array, logit: Array = None) -> "Space":
-        """The same cases with the cdf's logit (or else the scale) held at ``log_time``."""
-        anchor = None if logit is None else from_logit(NUMPY, logit)
-        return replace(self, anchor=anchor, origin=log_time, stride=None)
+    @property
+    def family(self) -> Family:
+        return self.model.family
 
-    def located_by(self, locator: Callable[[LogTimeLaw], Array], log_time: Array) -> "Space":
-        return replace(self.through(log_time), locator=locator)
+    @cached_property
+    def parameterisation(self) -> Parameterisation:
+        cached = _parameterisation.__wrapped__ if self.model.effects else _parameterisation
+        return cached(self.model, tuple(self.held))
+
+    @cached_property
+    def frames(self) -> dict[str, Array]:
+        """For each sample: where its failures lie."""
+        batch, family, frames = self.batch, self.family, dict[str, Array]()
+        for prefix in family.leaves:
+            frames |= {
+                f"{prefix}origin": batch.centre + batch.middle,
+                f"{prefix}stride": batch.spread,
+            }
+        if not family.is_composite:
+            frames["anchor"] = np.clip(batch.failures / batch.units, 0.5 / batch.units, 1) / 2
+        if THRESHOLD in family.extras and self.linear is None:
+            frames[FAILURES] = found_failed(batch).at[:, :1] + batch.centre[:, None]
+        return frames
+
+    @cached_property
+    def _designs(self) -> dict[str, Array]:
+        numbers = self.parameterisation.of_designs(self.linear.pilot if self.linear else {})
+        if THRESHOLD in self.family.extras and self.linear:
+            rows, times, _ = self.linear.failures()
+            numbers |= self.parameterisation.of_failures(rows, np.log(times))
+        return numbers
+
+    @cached_property
+    def _held(self) -> dict[str, Array]:
+        return {self.parameterisation.name_of(name): v for name, v in self.held.items()}
+
+    @cached_property
+    def free(self) -> list[Variable]:
+        """A variable for each coordinate."""
+        solved = self.late_by and self.parameterisation.levels[self.model.scale]
+        variables = self.parameterisation.variables.values()
+        return [each for each in variables if each.name not in self._held and each is not solved]
+
+    @cached_property
+    def coordinates(self) -> dict[str, int]:
+        return {variable.name: i for i, variable in enumerate(self.free)}
+
+    @cached_property
+    def shapes(self) -> tuple[str, ...]:
+        """The first coordinates, which pass through a sine."""
+        return tuple(each.name for each in self.free if each.name in self.parameterisation.shapes)
+
+    @cached_property
+    def threshold(self) -> int | None:
+        """The threshold's coordinate, if it has one."""
+        variable = self.parameterisation.threshold
+        return self.coordinates.get(variable.name) if variable else None
+
+    @cached_property
+    def names(self) -> list[str]:
+        """For each coordinate, the name that is reported for it."""
+
+        def reported(variable: Variable) -> str:
+            if variable.name in self.model.names and variable.name not in self.model.parameters:
+                return variable.name
+            effect = self.model.effects.get(variable.parameter)
+            return effect.names[0] if effect else variable.parameter
+
+        return [*map(reported, self.free)]
+
+    @cached_property
+    def scale_is_free(self) -> bool:
+        """Whether one coordinate, the same for every row, multiplies all times."""
+        level = self.parameterisation.levels[self.model.scale]
+        return not self.family.is_composite and level is not None and level in self.free
 
     def holding(self, name: str, values: Array) -> "Space":
         return replace(self, held={**self.held, name: values})
 
     def take(self, cases: Array) -> "Space":
-        return replace(
-            self,
-            sample=self.sample[cases],
-            held={name: values[cases] for name, values in self.held.items()},
-            anchor=self._anchor_of(cases),
-            origin=self.origin[cases],
-            stride=None if self.stride is None else self.stride[cases],
-        )
+        held, late_by = {name: values[cases] for name, values in self.held.items()}, self.late_by
+        own = late_by and (lambda law, index: late_by(law, cases[index]))
+        other = replace(self, sample=self.sample[cases], held=held, late_by=own)
+        kept = ("parameterisation", "frames", "_designs")
+        vars(other).update((name, vars(self)[name]) for name in kept if name in vars(self))
+        return other
 
-    def _anchor_of(self, cases: Array) -> Tails | None:
-        if self.anchor is None:
-            return None
-        return FromLogs(NUMPY, self.anchor.logcdf[cases], self.anchor.logsf[cases])
-
-    @cached_property
-    def shapes(self) -> tuple[str, ...]:
-        return tuple(name for name in self.family.shapes if name not in self.held)
-
-    @cached_property
-    def coordinates(self) -> tuple[str, ...]:
-        return self.shapes if self.stride is None else (*self.shapes, LOCATION)
-
-    @property
-    def names(self) -> list[str]:
-        """The parameters that are sought."""
-        return [self.family.scale.name if name == LOCATION else name for name in self.coordinates]
-
-    @property
-    def scale_is_free(self) -> bool:
-        return self.stride is not None
+    def _walk(self, index: Array, choose: Any) -> tuple[LogTimeLaw, dict[str, Array]]:
+        sample = self.sample[index]
+        numbers = {name: values[sample] for name, values in self.frames.items()}
+        return self.parameterisation.walk(NUMPY, numbers | self._designs, choose)
 
     def law(self, x: Array, cases: Array) -> LogTimeLaw:
         """The laws at ``x`` (problems, points, coordinates), of shape (problems, points, 1)."""
-        index, domains = cases[:, None, None], self.family.domains
-        shapes = {name: values[index] for name, values in self.held.items()}
-        for i, name in enumerate(self.shapes):
-            shapes[name] = shape_value(domains[name], x[..., i, None])
-        if self.stride is None:
-            log_time = np.broadcast_to(self.origin[index], (*x.shape[:2], 1))
-        else:
-            log_time = self.origin[index] + self.stride[index] * x[..., -1:]
-        if self.anchor is None:
-            if self.locator:
-                log_time = log_time - self.locator(LogTimeLaw(self.family, NUMPY, shapes, 0.0))
-            return LogTimeLaw(self.family, NUMPY, shapes, log_time)
-        return law_through(self.family, shapes, log_time, self._anchor_of(index))
+        index, places, held = cases[:, None, None], self.coordinates, self._held
+
+        def choose(variable: Variable, setting: Setting) -> Array:
+            if (i := places.get(variable.name)) is None:
+                return held[variable.name][index] if variable.name in held else setting.centre
+            if variable.is_linear:
+                return setting.centre + setting.stride * x[..., i, None]
+            if setting.upper is None:
+                return shape_value(variable.domain, x[..., i, None])
+            return -setting.upper * np.expm1(-_closeness(x[..., i, None]))
+
+        (typical, values), shift = self._walk(index, choose), -self.centre[self.sample[index]]
+        if np.shape(typical.log_scale) != (shape := (*x.shape[:2], 1)):
+            typical.log_scale = typical.log_scale + np.zeros(shape)
+        if self.late_by:
+            typical = typical.shifted(-self.late_by(self._laws(typical, values, shift), index))
+        if self.model.twins and not (self._is_symmetric or self.model.moves_shapes):
+            typical.log_scale = np.where(self.family.in_order(typical), typical.log_scale, np.nan)
+        return self._laws(typical, values, shift)
+
+    def reported(self, law: LogTimeLaw) -> LogTimeLaw:
+        """Centred laws of the first sample in the data's unit, under the model's own names."""
+        law = law.shifted(self.centre[0])
+        return law if self.linear else as_coefficients(self.model, law)
+
+    def _laws(self, typical: LogTimeLaw, values: Mapping[str, Array], shift: Array) -> LogTimeLaw:
+        if self.linear is None:
+            return typical.shifted(shift)
+        return laws_of(self.model, typical, values).shifted(shift.flat[0])
 
     def locate(self, law: LogTimeLaw, cases: Array) -> Array:
         """The coordinates of laws of shape (problems, points, 1); held values are not compared."""
-        index, domains = cases[:, None, None], self.family.domains
-        columns = [shape_coordinate(domains[name], law.shapes[name]) for name in self.shapes]
-        if self.stride is not None:
-            anchor = self._anchor_of(index)
-            log_time = law.log_scale if anchor is None else law.log_quantile(anchor)
-            columns.append((log_time - self.origin[index]) / self.stride[index])
-        shape = np.broadcast_shapes(np.shape(law.log_scale), index.shape)
-        columns = [np.broadcast_to(column, shape) for column in columns]
-        return np.concatenate([np.zeros((*shape[:2], 0)), *columns], axis=-1)
+        index = cases[:, None, None]
+        centre = self.centre[self.sample[index]]
+        law = law.shifted(centre if self.linear is None else centre.flat[0])
+        x = np.zeros((*np.broadcast_shapes(law.shape, index.shape)[:2], len(self.free)))
+
+        def choose(variable: Variable, setting: Setting) -> Array:
+            if variable.is_linear:
+                value = linear_value(law, variable.name)
+                coordinate = (value - setting.centre) / setting.stride
+            elif setting.upper is None:
+                value = law.shapes[plain_name(variable.name)]
+                coordinate = shape_coordinate(variable.domain, value)
+            else:
+                share = np.exp(law.family.log_start(law)) / setting.upper
+                closeness = np.minimum(-np.log1p(-np.where(share < 1, share, 0.9)), _CLOSEST)
+                value = -setting.upper * np.expm1(-closeness)
+                coordinate = math.sqrt(_CLOSEST) * np.arcsin(np.sqrt(closeness / _CLOSEST))
+            if variable.name in self.coordinates:
+                x[..., self.coordinates[variable.name], None] = coordinate
+            return value
+
+        self._walk(index, choose)
+        return x
+
+    def threshold_at_the_pole(self, x: Array) -> Array:
+        if self.threshold is None:
+            return np.zeros(x.shape[:-1], bool)
+        limit = _AT_THE_POLE if self.linear is None else _AT_THE_POLE_BY_ROW
+        return _closeness(x[..., self.threshold]) > limit
+
+    @cached_property
+    def _is_symmetric(self) -> bool:
+        """Whether swapping two twin parts gives another point of this space."""
+        prefixes = tuple(prefix for each in self.model.twins for prefix in each)
+        return not (self.keeps_labels or self.model.moves_shapes) and all(
+            level in self.free
+            for name, level in self.parameterisation.levels.items()
+            if name.startswith(prefixes) or name.endswith("weight")
+        )
+
+    def tidied(self, x: Array, cases: Array) -> Array:
+        """With twin parts in order, and a threshold near 0 put on it."""
+        if self.threshold is not None:
+            place = x[..., self.threshold]
+            place[np.abs(place) < 1e-3] = 0
+        if not self.model.twins or not self._is_symmetric:
+            return x
+        law: Any = self.law(x, cases)
+        if self.linear is None:
+            return self.locate(in_order_of_medians(law), cases)
+        return self.locate(law.changed(in_order_of_medians), cases)
+
+
+def _closeness(coordinate: Array) -> Array:
+    return _CLOSEST * np.sin(coordinate / math.sqrt(_CLOSEST)) ** 2

@@ -1,28 +1,42 @@
 """Fits in which the likelihood has no top, and which the search must pass over."""
 
-from typing import cast
+from typing import Any
 
 import numpy as np
 
 from ...laws.backend import Array
-from ...laws.composite import Composite
-from ...laws.family import LogTimeLaw
+from ...model.coefficients import take
+from .space import Space
 
 _FEWEST_UNDER_A_NARROW_PART = 5
-
-
 _NARROW = 0.15
 """A part's interquartile range, as a share of the data's spread."""
 
 
-def is_spiked(law: LogTimeLaw, log_times: Array, spread: Array) -> Array:
-    """Whether a part of each law (cases, points, 1) has shrunk onto a few of these failures."""
-    family, spiked = cast(Composite, law.family), np.zeros(law.shape[:2], bool)
-    times = np.log(np.exp(log_times) - np.exp(family.log_start(law)))
-    for leaf in family.leaf_laws(law).values() if len(family.leaves) > 1 and times.size else ():
+def is_spiked(space: Space, x: Array) -> Array:
+    """Whether a part of each law at ``x`` (cases, points, k) has shrunk onto a few failures."""
+    family, spiked, sample = space.family, np.zeros(x.shape[:2], bool), space.sample
+    if len(family.leaves) < 2 or not space.batch.exact:
+        return spiked
+    law: Any = space.law(x, np.arange(len(x)))
+    if linear := space.linear:
+        failed = np.flatnonzero(linear.kinds.exact)
+        law, times = law.on(take(linear.rows, failed)), linear.log_times[failed] - space.centre[0]
+    else:
+        exact = space.batch.exact
+        times = np.where(exact.weight > 0, exact.at, np.nan)[sample, None]
+    times = np.log(np.exp(times) - np.exp(law.family.log_start(law)))
+    for leaf in law.family.leaf_laws(law).values():
         low, first, third, high = (
             leaf.log_b_life(np.float64(p)) for p in (0.005, 0.25, 0.75, 0.995)
         )
-        few = ((times >= low) & (times <= high)).sum(axis=-1) < _FEWEST_UNDER_A_NARROW_PART
-        spiked |= few & ((third - first)[..., 0] < _NARROW * spread)
+        # Where a shape has a formula, a part can be a spike under some conditions alone.
+        narrowest = (third - first).min(axis=-1, keepdims=True)
+        under = (times >= low) & (times <= high) & (third - first < 4 * narrowest)
+        few = under.sum(axis=-1) < _FEWEST_UNDER_A_NARROW_PART
+        spiked |= few & (narrowest[..., 0] < _NARROW * space.batch.spread[sample, None])
     return spiked
+
+
+def is_degenerate(space: Space, x: Array) -> Array:
+    return is_spiked(space, x) | space.threshold_at_the_pole(x)

@@ -1,18 +1,18 @@
 """Where the search begins."""
 
+from dataclasses import replace
 from functools import cache
 from itertools import product
 
 import numpy as np
 
+from ...data.landmark import found_failed
 from ...laws.backend import Array
-from ...laws.composite import Composite
-from ...laws.parameters import Domain
-from ...model.coordinates import shape_value
-from .composite import CompositeSpace
+from ...laws.composite import THRESHOLD
+from ...laws.parameters import SHARE, Domain
+from ...model.coordinates import shape_coordinate, shape_value
 from .newton import minimise
 from .objective import Objective
-from .regression import RegressionSpace
 from .space import Space
 from .spreads import log_spreads
 
@@ -21,6 +21,7 @@ _BOUNDED_STARTS = (-1.5, -1.0, -0.45, 0.1, 0.65, 1.1, 1.5)
 LOG_STARTS = (-4.0, -2.5, -1.2, 0.0, 1.2, 2.5, 4.0, 7.0)
 _HUGE_LOG_STARTS = (15.0, 50.0, 200.0)
 _LOCATION_STARTS = (-1.2, -0.6, 0.0, 0.6, 1.2)
+_SCATTERED = 12
 _NEARBY = np.array([*product((-0.2, 0.0, 0.2), repeat=2)])
 
 
@@ -60,51 +61,79 @@ def starts(objective: Objective, scattered: bool) -> Array:
 
     They lie in the thick of the failures, or ``scattered`` through them.
     """
-    if isinstance(objective.space, CompositeSpace):
-        return _for_composite(objective)
-    if isinstance(objective.space, RegressionSpace):
-        return _for_regression(objective)
-    return _onto_ridge(objective, _best_of_grid(objective, scattered))
+    space = objective.space
+    if space.family.is_composite:
+        return _best_of_many(objective)
+    if space.linear is None:
+        return _onto_ridge(objective, _best_of_grid(objective, scattered))
+    return _with_coefficients(objective)
 
 
-def _for_composite(objective: Objective) -> Array:
+def _best_of_many(objective: Objective) -> Array:
     """The best of many scattered starts. Among many cases each gets fewer, to keep up the pace."""
     space, cases = objective.space, np.arange(len(objective.space.sample))
     leaves = len(space.family.leaves)
-    kept = (
-        (5 + 3 * len(space.shapes)) * leaves ** (2 if len(cases) < 3 else 0) // (1 + (leaves == 1))
-    )
-    x = space.candidates(8 * kept)
+    kept = (5 + 3 * len(space.shapes)) * leaves ** (2 if len(cases) < 3 else 0)
+    x = _scattered(space, 8 * (kept := kept // (1 + (leaves == 1))))
     best = np.argsort(objective(x, cases), axis=1, kind="stable")[:, :kept]
     return np.take_along_axis(x, best[..., None], axis=1)
 
 
-def _for_regression(objective: Objective) -> Array:
-    """The same grid over the shapes, with the coefficients of a first descent, then profiled."""
+def _scattered(space: Space, size: int) -> Array:
+    """Starts of shape (cases, size, coordinates), with parts at the failures' own quantiles."""
+    rng, batch, sample, family = np.random.default_rng(0), space.batch, space.sample, space.family
+    failures, spread, columns = found_failed(batch), batch.spread[sample, None], {}
+    reached = failures.weight.cumsum(axis=1) / failures.weight.sum(axis=1, keepdims=True)
+    several = len(family.leaves) > 1
+    for name in space.shapes:
+        bounded = family.domains[name].bounded
+        columns[name] = rng.uniform(-1.4, 1.4, size) if bounded else rng.normal(0.3, 1.2, size)
+    if "cure" in columns:
+        running = 1 - (batch.failures / batch.units)[sample, None] ** rng.uniform(0.2, 1, size)
+        columns["cure"] = shape_coordinate(SHARE, running.clip(0.02, None))
+    times = {THRESHOLD: rng.uniform(0.05, 2.4, size)}
+    for prefix, leaf in family.leaves.items():
+        places = (reached[sample, None] < rng.random(size)[:, None]).sum(axis=-1)
+        at = np.take_along_axis(failures.at[sample], places, axis=1) - batch.middle[sample, None]
+        times[prefix] = at / spread * several + rng.exponential(0.5, size) * (
+            rng.random(size) < 0.5
+        )
+        lone = prefix + leaf.shapes[0] if len(leaf.shapes) == 1 else ""
+        if lone in columns and not family.domains[lone].bounded:
+            own = np.maximum(spread, 0.5) if THRESHOLD in family.extras else spread
+            wanted = np.log(own) + rng.uniform(-2.2 if several else -0.7, 0.7, size)
+            columns[lone] = np.interp(wanted, *log_spreads(leaf))
+    for place, parameter in space.model.times.items():
+        if level := space.parameterisation.levels[parameter]:
+            columns[level.name] = times[place]
+    x = np.zeros((len(sample), size, len(space.free)))
+    for name, i in space.coordinates.items():
+        x[..., i] = columns.get(name, 0.0)
+    return x
+
+
+def _with_coefficients(objective: Objective) -> Array:
+    """The grid over the shapes, with the coefficients of a first descent, then profiled."""
     space, cases = objective.space, np.arange(len(objective.space.sample))
-    grid, slices = _grid(
-        tuple(space.family.domains[name] for name in space.shapes[:3]), True, False
-    )
-    if len(space.shapes) > 3 or isinstance(space.family, Composite):
-        # A full grid would run to millions, and a composite has peaks along every axis.
-        grid = np.random.default_rng(0).normal(0.3, 1.3, (480, len(space.shapes)))
-        slices = [np.arange(len(grid)).reshape(24 if len(space.shapes) > 2 else 4, -1)]
-    m, k = len(space.shapes), len(space.coordinates)
-    x = np.zeros((len(cases), len(grid), k))
+    domains = tuple(space.family.domains[name] for name in space.shapes)
+    (grid, slices), m = _grid(domains[:3], True, False), len(domains)
+    if m > 3:
+        # A full grid would run to millions.
+        grid = np.random.default_rng(0).normal(0.3, 1.3, (480, m))
+        slices = [np.arange(len(grid)).reshape(24, -1)]
+    x = np.zeros((len(cases), len(grid), len(space.free)))
     x[..., :m] = grid[:, :m]
     first = x[cases, objective(x, cases).argmin(axis=1)]
-    if len(slices[0]) == len(slices) == 1 and not len(space.scattered()):
+    # Each level of a factor can have a peak of its own in a shape.
+    shaping = [each.is_linear and each.parameter in space.family.shapes for each in space.free]
+    offsets = np.random.default_rng(0).normal(0, 1.5, (_SCATTERED * any(shaping), len(shaping)))
+    if len(slices[0]) == len(slices) == 1 and not len(offsets):
         return first[:, None]
-    # A composite's first descent could end in a spike.
-    first = (
-        first
-        if isinstance(space.family, Composite)
-        else minimise(objective, first, cases, 30, 1e-5).x
-    )
-    x[..., m:] = first[:, None, m:]
+    first = minimise(objective, first, cases, 30, 1e-5).x[:, None]
+    x[..., m:] = first[..., m:]
     best = _best_in_slices(objective(x, cases), slices)
     x = _onto_ridge(objective, np.take_along_axis(x, best[..., None], axis=1))
-    return np.concatenate([x, first[:, None], first[:, None] + space.scattered()], axis=1)
+    return np.concatenate([x, first, first + offsets * shaping], axis=1)
 
 
 def every_start(objective: Objective) -> Array:
@@ -115,7 +144,7 @@ def every_start(objective: Objective) -> Array:
 
 def _grid_of(space: Space, scattered: bool) -> tuple[Array, list[Array]]:
     domains = tuple(space.family.domains[name] for name in space.shapes)
-    return _grid(domains, space.stride is not None, scattered)
+    return _grid(domains, space.scale_is_free, scattered)
 
 
 def _best_of_grid(objective: Objective, scattered: bool) -> Array:
@@ -125,7 +154,7 @@ def _best_of_grid(objective: Objective, scattered: bool) -> Array:
     candidates = np.broadcast_to(grid, (len(cases), *grid.shape))
     if all(members.shape[1] == 1 for members in slices):
         return candidates
-    if not scattered and len(space.family.shapes) == 1 and space.stride is not None:
+    if not scattered and len(space.family.shapes) == 1 and space.scale_is_free:
         return _best_with_matched_spread(objective, candidates)
     return grid[_best_in_slices(objective(candidates, cases), slices)]
 
@@ -151,13 +180,14 @@ def _onto_ridge(objective: Objective, x: Array) -> Array:
     space, (size, each, k) = objective.space, x.shape
     domains = [space.family.domains[name] for name in space.shapes]
     bounded = [i for i, domain in enumerate(domains) if domain.bounded]
-    profiled = len(domains) + isinstance(space, RegressionSpace)
+    profiled = len(domains) + (space.linear is not None)
     if not 0 < len(bounded) < profiled or len(domains) > 2 or k == len(bounded):
         return x
     x, others = x.reshape(-1, k).copy(), [i for i in range(k) if i not in bounded]
-    held = space.take(np.arange(size).repeat(each))
+    spread_out = objective.take(np.arange(size).repeat(each))
+    held = spread_out.space
     for i in bounded:
         held = held.holding(space.shapes[i], shape_value(domains[i], x[:, i]))
-    settling = Objective(objective.criterion, held)
+    settling = replace(spread_out, space=held)
     x[:, others] = minimise(settling, x[:, others], np.arange(len(x)), 4, 1e-6).x
     return x.reshape(size, each, k)

@@ -120,9 +120,9 @@ def bootstrap(
     """Summarise the targets' replicates. Those named ``redundant`` have no spread to report."""
     level = sides.two_sided
 
-    def values_of(law: LogTimeLaw) -> dict[str, Array]:
+    def values_of(law: LogTimeLaw) -> dict[Any, Array]:
         column = law.shifted(-centre).map(lambda values: np.reshape(values, (-1, 1)))
-        return {target.name: target.value(column)[:, 0] for target in targets}
+        return {i: target.value(column)[:, 0] for i, target in enumerate(targets)}
 
     estimate = pd.DataFrame(values_of(refits.law), [0], dtype=float).iloc[0]
     parts = [pd.DataFrame({**values_of(fits.law), "status": fits.status}) for _, fits in refits]
@@ -141,7 +141,9 @@ def bootstrap(
     ends = _percentiles(values[status != FAILED].to_numpy(), level)
     extremes = np.reshape([target.extremes for target in targets], (-1, 2)).T
     table["lower"], table["upper"] = sides.opened(ends, extremes)
-    table.loc[table.index.intersection(redundant), "bias":] = np.nan
+    names = dict(enumerate(target.name for target in targets))
+    table, estimates = table.rename(index=names), estimates.rename(columns=names)
+    table.loc[table.index.isin(redundant), "bias":] = np.nan
     sentences = report_statuses(status, "in the interval, but not the bias and standard error")
     boundary = int(np.count_nonzero(status == BOUNDARY))
     if boundary > (1 - level) / 2 * len(status):

@@ -7,11 +7,11 @@ import numpy as np
 from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
+from ...model.specification import plain_name
 from ..search.descent import Search
 from ..search.newton import hessian
 from ..search.objective import Objective
 from .diagnosis import Diagnosis
-from .model_targets import target_in
 
 
 class Curvature:
@@ -20,9 +20,9 @@ class Curvature:
     @numeric
     def __init__(self, found: Search, diagnosis: Diagnosis) -> None:
         space, law, first = found.objective.space, found.best_law(), np.zeros(1, int)
-        for name in diagnosis.boundary:
-            target = target_in(space, name, found.objective.criterion.batch.centre[0])
-            space = target.hold(space, target.limits[0] * -np.sign(target.of(law).ravel()))
+        for i in map(space.names.index, diagnosis.boundary):
+            name = plain_name(found.objective.space.free[i].name)
+            space = space.holding(name, np.ravel(law.shapes.get(name, 0.0)))
         x = space.locate(law, first)[:, 0]
         if x.size:
             curvature, axes = hessian(Objective(found.objective.criterion, space), x, first)

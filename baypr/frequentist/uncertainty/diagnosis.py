@@ -6,7 +6,6 @@ import numpy as np
 
 from ...data.batch import Batch
 from ...laws.backend import Array
-from ...laws.composite import Composite
 from ...laws.consistency import declared_faults
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
@@ -14,14 +13,13 @@ from ...laws.parameters import SHARE
 from ...messages import listed
 from ..methods.criteria import Likelihood
 from ..methods.moments import SOLVED, Moments
-from ..search.descent import FAR, Search
+from ..search.descent import FAR, Search, distinct_peaks
 from ..search.fitting import at_limits, on_edges
 from ..search.newton import Minima
-from ..search.regression import RegressionSpace
-from ..search.space import LOCATION, Space
-from .model_targets import target_in
+from ..search.space import Space
+from ..search.spikes import is_spiked
 from .profile import deviance, profile
-from .targets import ScaleParameter, Shape, Target
+from .targets import Shape, Target, Time, target_in
 
 _FLAT = 1e-5
 """A change in the criterion this small, over a long way, is no change."""
@@ -65,7 +63,7 @@ def describe(law: LogTimeLaw) -> str:
 def peak_laws(found: Search, peaks: Minima) -> LogTimeLaw:
     """The laws at some minima of the first case, in the data's unit."""
     law = found.objective.space.law(peaks.x[None], np.zeros(1, int))[0, :, 0]
-    return law.shifted(found.objective.criterion.batch.centre[0])
+    return found.objective.space.reported(law)
 
 
 @numeric
@@ -77,7 +75,7 @@ def diagnose(found: Search) -> Diagnosis:
             "anything.",
             "Ask for one, as in b_life(10, level=0.9, one_sided='lower').",
         )
-        scale = [space.family.scale.name]
+        scale = space.names
         return Diagnosis(found.minima[0], adrift=scale, no_failures=True, cautions=[caution])
     result = Diagnosis(distinct_peaks(found))
     say, alias = result.say, space.family.alias
@@ -98,21 +96,20 @@ def diagnose(found: Search) -> Diagnosis:
             "moments.",
             "The estimate is the nearest miss; prefer mle or mps.",
         )
-    result.boundary = [name for name, edge in on_edges(found).items() if edge[0]]
-    for name in result.boundary:
+    for name in (name for name, edge in on_edges(found).items() if edge[0]):
+        result.boundary.append(_reported(space, name))
         say(
             f"The estimate of {name} is on the boundary of its range, at "
             f"{found.best_law().shapes[name].item():g}.",
             "It has no standard error, and the others' "
             "treat it as known: use confint(). Another family may suit the data better.",
         )
-    if isinstance(space.family, Composite):
-        _check_parts(found, result)
+    _check_parts(found, result)
     if not result.adrift:
         _check_adrift(found, result)
-    if space.family.never_fails and "cure" in space.shapes and not result.unbounded:
+    if space.family.never_fails and _has_a_free_cure(space) and not result.unbounded:
         _check_plateau(found, result)
-    coefficients = isinstance(space, RegressionSpace) and not {*result.adrift} & {*space.shapes}
+    coefficients = space.linear is not None and not {*result.adrift} & {*space.shapes}
     result.apart = coefficients and bool(result.runaways) and not result.unbounded
     if not result.adrift:
         _check_cusps(found, result)
@@ -131,9 +128,17 @@ def diagnose(found: Search) -> Diagnosis:
     return result
 
 
+def _reported(space: Space, variable: str) -> str:
+    return space.names[space.coordinates[variable]]
+
+
+def _has_a_free_cure(space: Space) -> bool:
+    return any(variable.parameter == "cure" for variable in space.free)
+
+
 def _check_parts(found: Search, result: Diagnosis) -> None:
     space, x, name = found.objective.space, found.minima.x[:1, :1], found.objective.criterion.name
-    if space.family.unlabelled and space.family.twins():
+    if space.family.causes and space.model.twins and space.family.unlabelled:  # type: ignore[attr-defined]
         result.say(
             "No cause is known, so parts of one family are named only by the order of their "
             "medians.",
@@ -149,14 +154,14 @@ def _check_parts(found: Search, result: Diagnosis) -> None:
             "first failure, as it does for a shape below 1.",
             f"The values shown mean nothing. {way_out}; or use bp.fit.",
         )
-    elif space.spiked(x, np.zeros(1, int)).item():
+    elif is_spiked(space, x).item():
         result.adrift, result.unbounded = space.names, True
         result.say(
             "No finite optimum exists: in every fit one part shrinks to a spike on a few failures.",
             "Use fewer parts, hold that part's shape with fixed=, or use bp.fit.",
         )
-    elif "threshold" in space.names and not x[0, 0, len(space.shapes)]:
-        result.boundary.append("threshold")
+    elif space.threshold is not None and not x[0, 0, space.threshold]:
+        result.boundary.append(space.names[space.threshold])
         result.say(
             "The estimate of threshold is on the boundary of its range, at 0.",
             "It has no standard error: use confint(), or the family without a threshold.",
@@ -165,13 +170,14 @@ def _check_parts(found: Search, result: Diagnosis) -> None:
 
 def _check_plateau(found: Search, result: Diagnosis) -> None:
     """The cure is the height of a plateau, which only survivors that have reached it can show."""
-    batch, law = found.objective.criterion.batch, found.best_law()
+    space, batch, law = found.objective.space, found.objective.criterion.batch, found.best_law()
     if not batch.right:
         return
-    failing = found.objective.space.family.part_laws(law)[0]
-    none = deviance(found, Shape("cure", SHARE), np.array([-36.0]))[0]
-    is_likelihood = isinstance(found.objective.criterion, Likelihood)
-    if failing.at(batch.right.at.max()).tails.cdf.item() < 0.9 or (is_likelihood and none < 3.84):
+    failing = law.family.part_laws(law)[0]  # type: ignore[attr-defined]
+    unseen = failing.at(batch.right.at.max()).tails.cdf.item() < 0.9
+    if not unseen and "cure" in space.shapes and isinstance(found.objective.criterion, Likelihood):
+        unseen = deviance(found, Shape("cure", SHARE), np.array([-36.0]))[0] < 3.84
+    if unseen:
         result.say(
             "cure is not settled: the data show no clear plateau, so units that never fail cannot "
             "be told from units that fail later.",
@@ -181,18 +187,6 @@ def _check_plateau(found: Search, result: Diagnosis) -> None:
 
 def _all_equal(batch: Batch) -> bool:
     return list(batch.groups) == ["exact"] and batch.width == 1 and batch.units[0] > 1
-
-
-def distinct_peaks(found: Search) -> Minima:
-    """The best, then each other end point with a dip between it and every better one."""
-    ends, kept = found.minima[0], [0]
-    if len(ends.loss) == 1:
-        return ends
-    apart = np.abs(ends.x - ends.x[0]).max(axis=1, initial=0) > 0.02
-    for i in np.flatnonzero(apart & ends.converged & (ends.flattest > 1e-9)):
-        if (np.abs(ends.x[kept] - ends.x[i]).max(axis=1) > 0.02).all():
-            kept.append(int(i))
-    return ends[kept]
 
 
 def _check_rivals(found: Search, result: Diagnosis, unsolved: bool) -> None:
@@ -221,34 +215,34 @@ def _check_rivals(found: Search, result: Diagnosis, unsolved: bool) -> None:
 
 def _check_adrift(found: Search, result: Diagnosis) -> None:
     space, criterion, best = found.objective.space, found.objective.criterion, found.best
-    law, centre = found.best_law(), criterion.batch.centre[0]
+    law = found.best_law()
     near = np.abs(best.x).max(initial=0) < FAR
-    stuck = [] if near else [name for name, sign in at_limits(found).items() if sign[0]]
-    if LOCATION in space.coordinates and found.scale_is_beyond()[0]:
-        stuck.append(space.family.scale.name)
+    stuck = [] if near else [_reported(space, k) for k, sign in at_limits(found).items() if sign[0]]
+    if space.scale_is_free and space.linear is None and found.scale_is_beyond()[0]:
+        stuck.append(space.names[-1])
     # Far out, rounding error can pass for curvature.
     ordinary = near and not stuck
     if ordinary and best.converged[0] and best.flattest[0] * criterion.size[0] > 1e-3:
         return
     names = space.names
-    targets = [target_in(space, name, centre) for name in names]
+    targets = [target_in(space, name) for name in names]
     level = best.loss[0] + (SOLVED if isinstance(criterion, Moments) else _FLAT / criterion.size[0])
-    quick = not isinstance(space, Space)
+    quick = space.linear is not None or space.family.is_composite
     flat, leader, level_ridge = [], None, False
     for target in targets:
         here = target.of(law).item()
         outward = np.copysign(max(2, abs(here) / 3), here)
         trials = np.array([here + outward, here - outward, -np.copysign(1, here)])
-        if _bounded(target):
+        if target.is_bounded:
             trials = np.clip(here, -3, 3) + np.array([1.0, -1.0])
         no_worse = (
             profile(found, target, trials.clip(*target.limits), from_the_top=quick).best.loss
             <= level
         )
-        level_ridge |= not (stuck or _bounded(target)) and no_worse[1:].all()
-        if no_worse.any() if _bounded(target) else no_worse.all():
+        level_ridge |= not (stuck or target.is_bounded) and no_worse[1:].all()
+        if no_worse.any() if target.is_bounded else no_worse.all():
             flat.append(target.name)
-        elif not _bounded(target) and leader is None and (no_worse[0] or target.name in stuck):
+        elif not target.is_bounded and leader is None and (no_worse[0] or target.name in stuck):
             leader = target
         elif no_worse[:2].any():
             flat.append(target.name)
@@ -299,10 +293,6 @@ def _check_cusps(found: Search, result: Diagnosis) -> None:
             )
 
 
-def _bounded(target: Target) -> bool:
-    return isinstance(target, Shape) and target.domain.bounded
-
-
 def _runaways(
     found: Search, leader: Target, targets: list[Target]
 ) -> tuple[dict[str, float], float, LogTimeLaw]:
@@ -313,12 +303,12 @@ def _runaways(
     ways = {}
     for target in targets:
         change = (target.of(law) - target.of(earlier.best_law())).item()
-        if not _bounded(target) and abs(change) > 0.5:
+        if not target.is_bounded and abs(change) > 0.5:
             ways[target.name] = np.sign(change)
     gain = (earlier.best.loss - found.best.loss)[0] * found.objective.criterion.size[0]
     return ways or {leader.name: np.sign(here[0])}, gain, earlier.best_law()
 
 
 def _way(target: Target, sign: float) -> str:
-    falls = (sign < 0) != (isinstance(target, ScaleParameter) and target.scale.power < 0)
+    falls = (sign < 0) != (isinstance(target, Time) and target.power < 0)
     return f"{target.name} {'falls' if falls else 'grows'}"

@@ -20,7 +20,7 @@ from .curvature import Curvature
 from .diagnosis import Diagnosis
 from .no_failures import shortest_life
 from .profile import profile_interval
-from .targets import Mean, Quantile, Shape, Target
+from .targets import Answer, Shape, Target
 
 _UNSETTLED = 30.0
 """A working value with a standard error like this follows a coefficient that runs away."""
@@ -58,7 +58,7 @@ class Uncertainty:
     @numeric
     def intervals(self, targets: Sequence[Target], level: Level, kind: str) -> pd.DataFrame:
         """``estimate``, ``lower`` and ``upper`` for each target."""
-        rows, sentences, top = {}, [], self._found.best_law()
+        rows, sentences, top = [], [], self._found.best_law()
         for target in targets:
             if self._diagnosis.no_failures:
                 ends = self._ends_without_failures(target, level)
@@ -66,9 +66,10 @@ class Uncertainty:
                 working, doubt = self._ends(target, target.of(top).item(), level.two_sided, kind)
                 ends = level.opened(np.sort(target.natural(working)), target.extremes)
                 sentences += [doubt] if doubt else []
-            rows[target.name] = [target.value(top).item(), *ends]
+            rows.append([target.value(top).item(), *ends])
         warn_each(dict.fromkeys(sentences))
-        return pd.DataFrame.from_dict(rows, "index", float, ["estimate", "lower", "upper"])
+        names = [target.name for target in targets]
+        return pd.DataFrame(rows, names, ["estimate", "lower", "upper"], float)
 
     def _ends_without_failures(self, target: Target, level: Level) -> Array:
         """No chi-square is needed: the chance of seeing no failure is known exactly."""
@@ -89,14 +90,20 @@ class Uncertainty:
         ends = ["lower", "upper"]
         profiled = self.intervals(targets, level, "profile")[ends]
         endless = profiled.to_numpy() == [target.extremes for target in targets]
-        return table.assign(**table[ends].mask(endless, profiled))
+        table = table.copy()
+        table[ends] = np.where(endless, profiled, table[ends])
+        return table
 
-    def _cures(self, level: float) -> Array:
-        """The least and the most that the data allow; NaN where it has a formula."""
-        space, cure = self._found.objective.space, Shape("cure", SHARE)
-        if "cure" in space.shapes:
-            return cure.natural(profile_interval(self._found, cure, level, math.nan)[0])
-        return np.full(2, space.held["cure"][0] if "cure" in space.held else math.nan)
+    def _is_endless(self, target: Target, level: float) -> Array:
+        """Whether a life is infinite at the least cure that the data allow, and at the most."""
+        space, top = self._found.objective.space, self._found.best_law()
+        if not (space.family.never_fails and isinstance(target, Answer)):
+            return np.zeros(2, bool)
+        cure = Shape("cure", SHARE, target.row if space.model.varies("cure") else None)
+        cures = np.full(2, cure.value(top).item())
+        if any(variable.parameter == "cure" for variable in space.free):
+            cures = cure.natural(profile_interval(self._found, cure, level, math.nan)[0])
+        return target.is_infinite_at(cures, top)
 
     def _ends(self, target: Target, here: float, level: float, kind: str) -> tuple[Array, str]:
         """The ends on the working scale, and a sentence if they need care."""
@@ -114,14 +121,9 @@ class Uncertainty:
             return ends, doubt if math.isnan(se) else ""
         if target.name in diagnosis.redundant:
             return np.array([-np.inf, np.inf]), ""
-        endless, asked = [False, False], getattr(target, "target", target)
-        if self._found.objective.space.family.never_fails and type(asked) in (Mean, Quantile):
-            # Whether the life asked for is infinite, at the least cure and at the most.
-            endless = self._cures(level) > 1 - getattr(asked, "probability", 1.0)
-            if endless[0] or (
-                isinstance(asked, Mean) and np.isinf(target.value(self._found.best_law()))
-            ):
-                return np.array([np.inf if endless[0] else -np.inf, np.inf]), ""
+        endless = self._is_endless(target, level)
+        if endless[0] or (endless[1] and target.quantity.is_a_mean and np.isinf(here)):  # type: ignore[attr-defined]
+            return np.array([np.inf if endless[0] else -np.inf, np.inf]), ""
         way = diagnosis.runaways.get(target.name)
         if diagnosis.apart and diagnosis.earlier is not None and math.isnan(se):
             # It follows a coefficient that runs away, so only its other side need be searched.

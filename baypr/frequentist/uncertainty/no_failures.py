@@ -1,33 +1,30 @@
 """What a test without a failure shows, where the shapes are known: an exact bound on the scale."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
-from ...data.batch import Batch
 from ...laws.backend import NUMPY, Array
-from ...laws.composite import Composite
-from ...laws.family import Family, LogTimeLaw
+from ...laws.family import LogTimeLaw
 from ..methods.criteria import Likelihood
 from ..search.descent import Search
 from ..search.newton import Minima
 from ..search.objective import LOG_SCALE_LIMIT, Objective
-from ..search.space import LOCATION, Space
+from ..search.space import Space
 
 
-def only_the_scale_is_sought(family: Family, batch: Batch, fixed: Mapping[str, float]) -> bool:
+def only_the_scale_is_sought(space: Space) -> bool:
     """Whether units have run, none has failed, and the shapes are known."""
-    survived = bool(batch.right) and not batch.failures[0] and not isinstance(family, Composite)
-    return survived and Space.of(family, batch, fixed).coordinates == (LOCATION,)
+    survived = bool(space.batch.right) and not space.batch.failures[0]
+    return survived and space.scale_is_free and len(space.free) == 1
 
 
-def endless_life(family: Family, batch: Batch, fixed: Mapping[str, float]) -> Search:
+def endless_life(space: Space) -> Search:
     """The likelihood's top, which is at an infinite scale."""
     top = Minima(
         np.full((1, 1, 1), np.inf), np.zeros((1, 1)), np.ones((1, 1), bool), np.zeros((1, 1))
     )
-    return Search(Objective(Likelihood(batch, 1), Space.of(family, batch, fixed)), top)
+    return Search(Objective(Likelihood(space.batch, 1), space), top)
 
 
 def shortest_life(found: Search, chance: float) -> LogTimeLaw:

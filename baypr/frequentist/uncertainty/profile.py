@@ -1,33 +1,21 @@
 """Profile likelihood: the best fit with one quantity held, and the intervals that it gives."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from ...laws.backend import Array
 from ...laws.frozen import numeric
-from ..search.composite import CompositeSpace
-from ..search.descent import Search, search
-from ..search.objective import Objective
-from .targets import Shape, Target
+from ..search.descent import Search, distinct_peaks, leaders, search
+from ..search.objective import Objective, Penalised
+from .targets import Target
 
 _NEAR, _FAR = np.array([1, 1.5, 2, 2.5, 3, 4.5]), np.array([1, 3, 8, 25, 100, np.inf])
 """Standard errors from the peak at which to look first, and then only if the interval goes on."""
+_WORTH_A_START = 10.0
+"""A peak whose log-likelihood is lower by more than this is seldom the best of any profile."""
 _ACROSS_A_RANGE = np.r_[-36, -6, -4, 2 * np.arctanh(np.linspace(-0.9, 0.9, 13)), 4, 6, 36]
-
-
-@dataclass(frozen=True)
-class _Tethered(Objective):
-    """Holds a quantity by a stiff spring, where no coordinate can hold it."""
-
-    target: Target
-    working: Array
-    derivatives = None
-
-    def __call__(self, x: Array, cases: Array) -> Array:
-        miss = self.target.of(self.space.law(x, cases))[..., 0] - self.working[cases, None]
-        return super().__call__(x, cases) + np.nan_to_num(1e6 * miss**2, nan=np.inf)
 
 
 @numeric
@@ -36,24 +24,50 @@ def profile(
 ) -> Search:
     """The first case fitted again, once for each working value of the target.
 
-    ``nearby`` holds the coordinates of fits at values close by, to start from as well. With
-    ``from_the_top`` there is no fresh search.
+    It starts from the peaks, from any coordinates of ``nearby`` fits, and unless ``from_the_top``
+    from wherever a fresh search would.
     """
     criterion, cases = found.objective.criterion, np.arange(len(working))
-    space = found.objective.space.take(0 * cases)
-    if isinstance(space, CompositeSpace):
-        space = replace(space, fitted=found.best_law())
-    held = target.hold(space, working)
-    objective = (
-        _Tethered(criterion, space, target, working) if held is None else Objective(criterion, held)
+    space, peaks = found.objective.space.take(0 * cases), distinct_peaks(found)
+    near = (peaks.loss - peaks.loss[0]) * criterion.size[0] < _WORTH_A_START
+    x = peaks.x[near | (np.arange(len(near)) == 0)][:4]
+    if space.threshold is not None:
+        # Below a threshold the cdf is 0, and shows no way to raise it.
+        x = np.r_[x, np.where(np.arange(x.shape[1]) == space.threshold, 0.5, x[:1])]
+    starts = np.broadcast_to(x, (len(cases), *x.shape))
+    if (held := target.hold(space, working)) is not None:
+        starts = held.locate(space.law(starts, cases), cases)
+    if nearby is not None:
+        starts = np.concatenate([starts, np.broadcast_to(nearby, (len(cases), *nearby.shape))], 1)
+    # With three coordinates a fresh search takes a hundred starts, and finds what the nearby do.
+    afresh = not from_the_top and (nearby is None or starts.shape[2] < 3)
+    afresh &= not (space.linear and space.family.is_composite)
+    if held is not None:
+        return search(Objective(criterion, held), starts, afresh)
+    space = replace(space, keeps_labels=target.names_a_part)
+    return _by_penalty(
+        found, Penalised(criterion, space, target.miss(working), 1.0), starts, afresh
     )
-    known = space.law(np.repeat(found.minima.x[:1, :1], len(cases), axis=0), cases)
-    starts = objective.space.locate(known, cases)
-    if nearby is None:
-        return search(objective, starts, afresh=not from_the_top)
-    starts = np.concatenate([starts, np.broadcast_to(nearby, (len(cases), *nearby.shape))], axis=1)
-    # With three coordinates a fresh search takes a hundred starts, and finds what these do.
-    return search(objective, starts, afresh=starts.shape[2] < 3)
+
+
+def _by_penalty(found: Search, objective: Penalised, starts: Array, afresh: bool) -> Search:
+    """Stiffen the penalty until what is left of each miss is worth next to nothing.
+
+    A penalised minimum is a point of the profile, and the penalty's pull is the slope there.
+    """
+    best, size = search(objective, starts, afresh).minima, objective.criterion.size[0]
+    x, ends, left = leaders(best, 3), best[:, :1], np.arange(len(starts))
+    for stiffness in 30.0 ** np.arange(1, 7):
+        stiffer = replace(objective.take(left), stiffness=stiffness)
+        minima, cases = search(stiffer, x, afresh=False).minima, np.arange(len(left))
+        ends[left] = minima[:, :1]
+        penalty = stiffness * stiffer.misses(stiffer.space.law(minima.x[:, :1], cases), cases) ** 2
+        going = (penalty[:, 0] * size > 2e-4) & ((minima.loss[:, 0] - found.best.loss) * size < 25)
+        ends.loss[left] += np.where(np.isnan(penalty), 0, penalty)
+        if not going.any():
+            break
+        x, left = leaders(minima[going], 2), left[going]
+    return Search(objective, ends)
 
 
 @numeric
@@ -79,8 +93,10 @@ def profile_interval(
     se = guess_of_se if 0 < guess_of_se < 1 else 1.0 / np.sqrt(found.objective.criterion.size[0])
     grid = [peaks[:1], peaks.round(4), np.linspace(peaks.min(), peaks.max(), 9).round(4)]
     grid += [peaks[0] - se * _NEAR, peaks[0] + se * _NEAR]
-    if isinstance(target, Shape) and target.domain.bounded:
+    if target.is_bounded:
         grid.append(_ACROSS_A_RANGE)
+    elif peaks[0] in target.limits:
+        grid.append(np.linspace(-8, 8, 9))
     values = np.unique(np.concatenate(grid).clip(*target.limits))
     held = profile(found, target, values)
     roots, fits = np.where(values == peaks[0], 0, np.sqrt(_deviance(found, held))), held.best.x

@@ -1,19 +1,29 @@
-"""Quantities to put an interval on: parameters, quantiles, the mean and survival probabilities."""
+"""What to put an interval on: a parameter, a quantity at some conditions, or a ratio of two."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ...laws.backend import NUMPY, Array
+from ...laws.composite import THRESHOLD
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import tail_index
-from ...laws.parameters import Domain, Scale
+from ...laws.parameters import Domain
 from ...laws.tails import from_logit
-from ...model.coordinates import constrain, unconstrain
-from ..methods.moments import log_mean
+from ...model.coefficients import Coefficients, linear_value
+from ...model.coordinates import constrain, linked, unconstrain
+from ...model.parameterisation import FAILURES
+from ...model.parameters import is_ratio, on_link, place_of, power_of
+from ...model.quantities import PROBABILITY, Quantity
+from ...model.specification import Rows, plain_name
 from ..search.objective import LOG_SCALE_LIMIT
-from ..search.space import Space
+from ..search.space import Miss, Space
+
+_LOGITS = 36.0
+"""Beyond this a logit is the end of its range."""
 
 
 class Target:
@@ -22,6 +32,10 @@ class Target:
     name: str
     limits: tuple[float, float] = (-0.95 * LOG_SCALE_LIMIT, 0.95 * LOG_SCALE_LIMIT)
     """As far as a profile is followed. To reach one is to reach the end of the range."""
+    names_a_part = True
+    """Whether it could change if two parts of a mixture swapped their labels."""
+    is_bounded = False
+    """Whether the working value is the logit of a parameter with two ends."""
 
     def of(self, law: LogTimeLaw) -> Array:
         """The working value for a law in centred log-time."""
@@ -40,7 +54,8 @@ class Target:
     def goes_on_beyond(self, law: LogTimeLaw) -> Array:
         """Whether a profile that ends at each law was ended only by the range of floats."""
         # Just beyond a target's own limits.
-        return np.abs(law.log_scale) > 0.96 * LOG_SCALE_LIMIT
+        leaves = law.family.leaf_laws(law).values()
+        return np.any([np.abs(leaf.log_scale) > 0.96 * LOG_SCALE_LIMIT for leaf in leaves], axis=0)
 
     @property
     def words(self) -> str:
@@ -48,129 +63,271 @@ class Target:
         return self.name
 
     def hold(self, space: Space, working: Array) -> Space | None:
-        """The space with this quantity held, if its coordinates allow that."""
-        raise NotImplementedError
+        """The space with this held at a value for each case, if its coordinates allow that."""
+        return None
+
+    def miss(self, working: Array) -> Miss:
+        """For a penalty to hold it by, where they do not."""
+        return lambda law, index: self.of(law) - working[index]
+
+
+def _by_time(space: Space, late_by: Miss) -> Space | None:
+    return replace(space, late_by=late_by) if space.scale_is_free else None
 
 
 @dataclass
 class Shape(Target):
+    """A shape, a share or a ratio, of the law at the mean covariates or else at a ``row``."""
+
     name: str
     domain: Domain
+    row: Rows | None = None
 
     def __post_init__(self) -> None:
-        if self.domain.lower == 0:
-            self.limits = self.domain.log_limits
-        if self.domain.bounded:
-            self.limits = (-36.0, 36.0)
+        self.is_bounded = self.domain.bounded
+        if self.domain.lower == 0 or self.is_bounded:
+            self.limits = (-_LOGITS, _LOGITS) if self.is_bounded else self.domain.log_limits
+
+    def _value(self, law: Any) -> Array:
+        return (law.on(self.row) if self.row else law).shapes[self.name] + 0 * law.log_scale
 
     def of(self, law: LogTimeLaw) -> Array:
-        value = law.shapes[self.name] + 0 * law.log_scale
-        working = unconstrain(value, self.domain.lower, self.domain.upper, inside=False)
-        return working.clip(*self.limits) if self.domain.bounded else working
+        working = unconstrain(self._value(law), self.domain.lower, self.domain.upper, inside=False)
+        return working.clip(*self.limits) if self.is_bounded or self.domain.with_zero else working
 
     def natural(self, working: Array) -> Array:
-        if self.domain.bounded:
+        if self.is_bounded or self.domain.with_zero:
             working = np.where(np.abs(working) >= self.limits[1], working * np.inf, working)
         return constrain(NUMPY, working, self.domain.lower, self.domain.upper)[0]
+
+    def hold(self, space: Space, working: Array) -> Space | None:
+        own = self.name in space.shapes
+        return space.holding(self.name, self.natural(working)) if own else None
+
+    def miss(self, working: Array) -> Miss:
+        if not self.domain.with_zero:
+            return super().miss(working)
+        # Near 0 a log would have to travel far to change nothing.
+        wanted = np.arcsinh(self.natural(working))
+        return lambda law, index: np.arcsinh(self._value(law)) - wanted[index]
+
+
+@dataclass
+class Threshold(Shape):
+    """One that is the same in every row. Its ``domain`` runs from 0 to the first failure."""
+
+    centre: float = 0.0
+
+    def __post_init__(self) -> None:
+        self.is_bounded, self.limits = True, (-_LOGITS, 18.0)
+
+    def _value(self, law: LogTimeLaw) -> Array:
+        return np.exp(law.family.log_start(law) + self.centre)
+
+    value = _value
+
+    def natural(self, working: Array) -> Array:
+        return self.domain.upper * np.where(working > -_LOGITS, special.expit(working), 0.0)
 
     def hold(self, space: Space, working: Array) -> Space:
         return space.holding(self.name, self.natural(working))
 
 
 @dataclass
-class ScaleParameter(Target):
-    scale: Scale
-    centre: float
+class Time(Target):
+    """A leaf's time under any of its names, worked as a centred log-time."""
 
-    def __post_init__(self) -> None:
-        self.name = self.scale.name
+    name: str
+    domain: Domain
+    power: float
+    origin: float
+    """Its value on its link's scale at the centre, less that at a time of 1."""
 
     def of(self, law: LogTimeLaw) -> Array:
-        return law.log_scale
+        return on_link(law, self.name) / self.power
 
     def natural(self, working: Array) -> Array:
-        return self.scale.from_log_scale(NUMPY, working + self.centre)
+        return linked(NUMPY, self.domain, self.power * working + self.origin)
 
     def goes_on_beyond(self, law: LogTimeLaw) -> Array:
+        leaf = law.family.leaf_laws(law).get(str(place_of(law.family, self.name)), law)
+        if leaf.family.share_failed_by(self.name.rpartition("_")[2]):
+            return super().goes_on_beyond(leaf)
         # A shape that has run out of floats may have been dragging the scale along with it.
-        eased = dict(law.shapes)
-        for name, value in law.shapes.items():
-            if (domain := law.family.domains[name]).lower == 0 and not domain.bounded:
-                eased[name] = np.where(
-                    np.log(value) > 0.99 * domain.log_limits[1], value**0.8, value
-                )
-        drag = LogTimeLaw(law.family, NUMPY, eased, law.log_scale).log_median() - law.log_median()
-        return super().goes_on_beyond(law) | (np.abs(drag) > 0.01)
+        eased = dict(leaf.shapes)
+        for name, value in leaf.shapes.items():
+            if (domain := leaf.family.domains[name]).lower == 0 and not domain.bounded:
+                huge = np.log(value) > 0.99 * domain.log_limits[1]
+                eased[name] = np.where(huge, value**0.8, value)
+        drag = (
+            LogTimeLaw(leaf.family, NUMPY, eased, leaf.log_scale).log_median() - leaf.log_median()
+        )
+        return super().goes_on_beyond(leaf) | (np.abs(drag) > 0.01)
 
     def hold(self, space: Space, working: Array) -> Space | None:
-        return space.through(working) if space.scale_is_free else None
+        place, levels = place_of(space.family, self.name), space.parameterisation.levels
+        if place not in space.family.leaves or space.parameterisation.life:
+            return None
+        is_free = levels[space.model.times[place]] in space.free
+        return space.holding(self.name, self.power * working + self.origin) if is_free else None
 
 
 @dataclass
-class Quantile(Target):
+class Coefficient(Target):
+    """Worked in steps of ``unit`` from ``origin``."""
+
     name: str
-    probability: float
+    origin: float
+    unit: float
+    space: Space
+
+    limits = (-150.0, 150.0)
+
+    def of(self, law: LogTimeLaw) -> Array:
+        if not isinstance(law, Coefficients):
+            law = self.space.reported(law)
+        return ((linear_value(law, self.name) - self.origin) / self.unit).clip(-1e3, 1e3)
+
+    def natural(self, working: Array) -> Array:
+        return self.origin + self.unit * working
+
+    def hold(self, space: Space, working: Array) -> Space | None:
+        # A time's intercept could be held too, but a threshold would then lose its place.
+        if self.name in space.coordinates and not self.is_an_intercept(space):
+            return space.holding(self.name, self.natural(working))
+        for parameter, each in space.model.effects.items():
+            if self.name == each.intercept and parameter in space.shapes:
+                value = linked(NUMPY, space.family.domains[parameter], self.natural(working))
+                return space.holding(parameter, value)
+        effect = space.model.effects.get(space.model.scale)
+        if effect is None or self.name != effect.intercept:
+            return None
+        power = power_of(space.family, effect.parameter) / self.unit
+        return _by_time(space, lambda law, index: (self.of(law) - working[index]) / power)
+
+    def is_an_intercept(self, space: Space) -> bool:
+        return any(self.name == effect.intercept for effect in space.model.effects.values())
+
+
+@dataclass
+class Answer(Target):
+    """One row of a quantity, for the law at the mean covariates or else at a ``row`` of them."""
+
+    quantity: Quantity
+    at: float
     centre: float
+    row: Rows | None = None
+    change: Any = None
+    """What is first done to the law, such as leaving out a failure mode."""
+
+    def __post_init__(self) -> None:
+        self.name, self.names_a_part = self.quantity.name, self.change is not None
+        if self.quantity.extremes == PROBABILITY:
+            self.limits = (-40.0, 6.7)
 
     @property
     def words(self) -> str:
-        return f"the {self.probability:g} quantile"
+        at = "" if self.quantity.rows is None else f" at {self.quantity.rows.name} = {self.at:g}"
+        return f"the {self.name.replace('b_', 'B-').replace('_', ' ')}{at}"
+
+    def _law(self, law: Any) -> LogTimeLaw:
+        law = (law.on(self.row) if self.row else law).shifted(self.centre)
+        return self.change(law) if self.change else law
 
     def of(self, law: LogTimeLaw) -> Array:
-        return law.log_quantile(from_logit(NUMPY, special.logit(self.probability)))
+        log = self.quantity.log(self._law(law), np.float64(self.at))
+        return log - self.quantity.time_power * self.centre
 
     def natural(self, working: Array) -> Array:
-        return np.exp(working + self.centre)
-
-    def hold(self, space: Space, working: Array) -> Space | None:
-        logit = np.full(len(working), special.logit(self.probability))
-        return space.through(working, logit) if space.scale_is_free else None
-
-
-@dataclass
-class Mean(Target):
-    """Where the mean is infinite the working value is merely huge, so that a search can cross."""
-
-    centre: float
-    name = "mean_life"
-    words = "the mean life"
-
-    def of(self, law: LogTimeLaw) -> Array:
-        return log_mean(law)
-
-    def natural(self, working: Array) -> Array:
-        return np.exp(working + self.centre)
+        return self.quantity.from_log(working + self.quantity.time_power * self.centre)
 
     def value(self, law: LogTimeLaw) -> Array:
-        return np.where(tail_index(law) > 1, super().value(law), np.inf)
+        return np.where(self.quantity.is_infinite(self._law(law)), np.inf, super().value(law))
 
     def goes_on_beyond(self, law: LogTimeLaw) -> Array:
-        return super().goes_on_beyond(law) | (tail_index(law) < 1.001)
+        if self.quantity.extremes == PROBABILITY:
+            # A scale that runs away flattens the cdf, which then has all but reached its limit.
+            return np.zeros(law.shape, bool)
+        own = self._law(law).shifted(-self.centre)
+        beyond = np.abs(own.log_scale) > 0.96 * LOG_SCALE_LIMIT
+        return beyond | (tail_index(own) < 1.001) if self.quantity.is_a_mean else beyond
+
+    def is_infinite_at(self, cures: Array, law: LogTimeLaw) -> Array:
+        """For one law with a cure, at other values of that."""
+        own = self._law(law).map(np.ravel)
+        own.shapes = {**own.shapes, "cure": cures}
+        if self.quantity.is_a_mean:
+            return cures > 0
+        return np.isposinf(self.quantity.log(own, np.float64(self.at))) & (
+            self.quantity.time_power > 0
+        )
+
+    def point(self, working: Array) -> tuple[Array, Array]:
+        assert self.quantity.point is not None
+        log = working + self.quantity.time_power * self.centre
+        return self.quantity.point(np.float64(self.at), log)
+
+    def _late_by(self, working: Array) -> Miss:
+        log_time, logit = self.point(working)
+        return lambda law, i: self._law(law).log_quantile(from_logit(NUMPY, logit[i])) - log_time[i]
 
     def hold(self, space: Space, working: Array) -> Space | None:
-        return space.located_by(log_mean, working) if space.scale_is_free else None
+        if self.quantity.point:
+            return _by_time(space, self._late_by(working))
+        return _by_time(space, self.miss(working)) if self.quantity.rows is None else None
+
+    def miss(self, working: Array) -> Miss:
+        if not self.quantity.point:
+            return super().miss(working)
+        (log_time, logit), late_by = self.point(working), self._late_by(working)
+
+        def from_the_point(law: LogTimeLaw, index: Array) -> Array:
+            """In probability, which works on a plateau; by a threshold, in time if nearer."""
+            tails = self._law(law).at(log_time[index]).tails
+            up = (logit[index] - tails.logcdf + tails.logsf).clip(-1e9, 1e9)
+            if THRESHOLD not in law.family.extras:
+                return up
+            return up / np.hypot(1, np.nan_to_num(up / late_by(law, index), posinf=0, neginf=0))
+
+        return from_the_point
 
 
 @dataclass
-class Survival(Target):
-    """Worked as the log of the cumulative hazard, as is usual for reliability."""
+class Ratio(Target):
+    """A quantity under one row of conditions over the same under another."""
 
-    name: str
-    log_time: float
-    limits = (-600.0, 6.7)
-    words = "the reliability"
+    above: Answer
+    below: Answer
+
+    def __post_init__(self) -> None:
+        self.name, self.names_a_part = self.above.name, self.above.names_a_part
+
+    @property
+    def words(self) -> str:
+        return f"the {self.name.replace('_', ' ')}"
 
     def of(self, law: LogTimeLaw) -> Array:
-        return law.at(self.log_time).tails.log_cumulative_hazard
+        return self.above.of(law) - self.below.of(law)
 
     def natural(self, working: Array) -> Array:
-        return np.exp(-np.exp(working))
+        return np.exp(working)
 
-    def goes_on_beyond(self, law: LogTimeLaw) -> Array:
-        # A scale that runs away flattens the cdf, which then has all but reached its limit.
-        return np.zeros(law.log_scale.shape, bool)
 
-    def hold(self, space: Space, working: Array) -> Space | None:
-        hazard, log_time = np.exp(working), np.full(len(working), self.log_time)
-        logit = NUMPY.log1mexp(-hazard) + hazard
-        return space.through(log_time, logit) if space.scale_is_free else None
+def target_in(space: Space, name: str) -> Target:
+    """That of a parameter under any of its names, or of a coefficient."""
+    model, family, centre = space.model, space.family, float(space.centre[0])
+    for parameter, effect in model.effects.items():
+        if name in effect.names:
+            j, is_time = effect.names.index(name), place_of(family, parameter) is not None
+            unit = float(np.linalg.norm(np.linalg.inv(effect.design.root)[j]))
+            power = power_of(family, parameter) * (parameter not in family.shapes) if is_time else 0
+            return Coefficient(name, power * centre * effect.constant[j], unit, space)
+    name = plain_name(name)
+    if name == THRESHOLD and name in family.extras:
+        first = space.linear.failures()[1].min() if space.linear else None
+        upper = first or math.exp(space.frames[FAILURES][0, 0])
+        return Threshold(name, Domain(0.0, upper), centre=centre)
+    if place_of(family, name) is None or is_ratio(family, name):
+        return Shape(name, family.domains[name])
+    power = power_of(family, name)
+    return Time(name, model.domain(name), power, power * centre)

@@ -1,0 +1,89 @@
+"""Posterior draws by name: what is reported, what ArviZ holds, and the laws again from that."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...laws.backend import NUMPY, Array
+from ...laws.family import LogTimeLaw
+from ...laws.frozen import numeric
+from ...model.coefficients import NEW_GROUP, linear_value, values_of
+from ...model.coordinates import link
+from ...model.parameterisation import Variable
+from ...model.parameters import variable_name
+from ...model.specification import RESERVED
+from ..idata import LOG_SCALE, by_draw
+from .density import Density
+
+
+@numeric
+def reported(density: Density, law: LogTimeLaw) -> dict[str, Array]:
+    return values_of(law, density.names)
+
+
+@numeric
+def marginals_of(density: Density, law: LogTimeLaw) -> dict[str, Array]:
+    """The same, with a positive parameter in logs, where it cannot overflow."""
+    domains = {name: density.model.domain(name) for name in density.names}
+    logs = [k for k, v in domains.items() if v.lower == 0 and not (v.bounded or v.with_zero)]
+    return reported(density, law) | {name: linear_value(law, name) for name in logs}
+
+
+def answers_of(density: Density, law: LogTimeLaw) -> dict[str, Array]:
+    """Quantities that a default prior should not move."""
+    # A spread is seldom settled by a few groups, and its default is meant to hold it.
+    names = [density.free[i].name for i in density.shapes]
+    names += [
+        k
+        for k in density.priors
+        if density.linear and k in density.model.names and k not in density.model.spreads
+    ]
+    lives = (1, 10, 50) if any(each.is_linear for each in density.free) else ()
+    where = " at the mean of every term" * bool(density.linear)
+    return values_of(law, names) | {
+        f"B{p}{where}": law.log_b_life(p / 100) for p in lives if not density.family.is_composite
+    }
+
+
+def level_axis(density: Density, name: str) -> str:
+    """The dimension of a random effect's values."""
+    axis = variable_name(":".join(density.model.groups[name].factor))
+    taken = axis in (*density.model.names, *RESERVED, *density.family.domains)
+    return f"{axis}_level" if taken else axis
+
+
+@numeric
+def as_dataset(density: Density, law: Any) -> xr.Dataset:
+    """For laws of shape (chain, draw): what is reported, and the PyMC model's variables."""
+    draws = by_draw(values_of(law, dict.fromkeys([*density.names, *density.priors])))
+    for name, group in density.model.groups.items():
+        axis, effects = level_axis(density, name), law.value(name)
+        offsets = effects / law.value(f"{name}_sigma")[..., None]
+        own = by_draw({name: effects, f"{name}_offset": offsets}, axis)
+        draws.update(own.assign_coords({axis: group.levels}))
+    return draws
+
+
+@numeric
+def law_from(density: Density, groups: Mapping[str, xr.Dataset]) -> LogTimeLaw:
+    """The laws again, from the groups of ArviZ data."""
+    posterior = groups["posterior"]
+    shape = posterior.sizes["chain"], posterior.sizes["draw"]
+
+    def read(variable: Variable, *_: Any) -> Array:
+        draws = posterior[variable_name(variable.name)].values
+        return link(NUMPY, variable.domain, draws) if variable.is_linear else draws
+
+    typical, values = density.walk(
+        NUMPY, read, lambda k: posterior[variable_name(f"{k}_offset")].values
+    )
+    lost = ~(np.abs(typical.log_scale) < np.inf)
+    if lost.any() and LOG_SCALE in groups.get("sample_stats", ()):
+        typical.log_scale = np.where(
+            lost, groups["sample_stats"][LOG_SCALE].values, typical.log_scale
+        )
+    return density.laws_of(
+        typical, values | {NEW_GROUP: np.random.default_rng(0).random(shape)}, shape
+    )

@@ -1,0 +1,95 @@
+"""Where the search of a posterior density for its modes and ridges begins."""
+
+from typing import Any
+
+import numpy as np
+
+from ...frequentist.methods.criteria import Likelihood
+from ...frequentist.methods.regression import RegressionLikelihood
+from ...frequentist.search.descent import distinct_peaks
+from ...frequentist.search.fitting import solve
+from ...frequentist.search.newton import minimise
+from ...frequentist.search.regression import solve_regression
+from ...frequentist.search.starts import LOG_STARTS
+from ...frequentist.uncertainty.diagnosis import peak_laws
+from ...laws.backend import NUMPY, Array
+from ...model.coordinates import link
+from ...model.parameterisation import Setting, Variable
+from ..priors.prior import Prior
+from .landscape import unwindowed
+
+_MOST_PEAKS, _SCATTERED = 8, 12
+
+
+def starts_of(density: Any, knots: Array, tethered: Array) -> Array:
+    """For each knot the best of some points near the data, and then any others worth trying."""
+    is_shape = np.isin(np.arange(density.dimension), density.shapes)
+    tried = np.array(
+        (0.0,) if tethered[is_shape].all() or density.family.is_composite else LOG_STARTS
+    )
+    trials = through_the_data(
+        density, np.where(tethered, knots[:, None], tried[:, None] * is_shape)
+    )
+    others = _at_the_priors_centre(density)
+    if density.linear or density.family.is_composite:
+        flat = trials.reshape(-1, density.dimension)
+        others = _peaks(density, flat[[density(flat).argmax()]])
+        trials = np.concatenate(
+            [np.where(is_shape, trials, others[0]), np.where(tethered, knots[:, None], others)],
+            axis=1,
+        )
+    return np.r_[trials[np.arange(len(trials)), density(trials).argmax(axis=1)], others]
+
+
+def through_the_data(density: Any, u: Array) -> Array:
+    """The same shapes, with every time and coefficient where the data suggest."""
+    u = u.copy()
+    given = density.variables_at(NUMPY, u)[0]
+
+    def decide(variable: Variable, setting: Setting, _: Prior) -> Array:
+        if not variable.is_linear:
+            return given[variable.name]
+        place = density.places[variable.name]
+        u[..., place], value = density.coordinate(variable, setting, np.asarray(setting.centre))
+        return value
+
+    density.walk(NUMPY, decide, lambda name: u[..., density.places[name]])
+    return u
+
+
+def _at_the_priors_centre(density: Any) -> Array:
+    u = np.zeros((1, density.dimension))
+
+    def decide(variable: Variable, setting: Setting, prior: Prior) -> Array:
+        value = np.float64(prior.typical)
+        value = link(NUMPY, variable.domain, value) if variable.is_linear else value
+        u[..., density.places[variable.name]], value = density.coordinate(variable, setting, value)
+        return value
+
+    density.walk(NUMPY, decide, lambda name: u[..., density.places[name]])
+    return np.nan_to_num(u)
+
+
+def _peaks(density: Any, start: Array) -> Array:
+    """The posterior's own, best first, from the likelihood's and from around one start."""
+    model, found, starts = density.model, density.found, [start]
+    if model.family.is_composite:
+        starts.append(start + np.linspace(-1, 1, density.dimension) * [[1], [-1]])
+        if found is None and density.batch.failures[0] and density.linear:
+            found = solve_regression(
+                density.linear, density.batch, RegressionLikelihood, density.fixed
+            )
+        elif found is None and density.batch.failures[0]:
+            found = solve(model, density.batch, Likelihood, density.fixed)
+    if found is not None and np.isfinite(found.best.loss[0]):
+        laws = peak_laws(found, distinct_peaks(found)[:_MOST_PEAKS])
+        starts.append(np.nan_to_num(density.locate(laws)).clip(-7, 7))
+    # Each level of a factor can have a peak of its own in a shape.
+    shaping = [each.is_linear and each.parameter in model.family.shapes for each in density.free]
+    if any(shaping):
+        offsets = np.random.default_rng(0).normal(0, 2, (_SCATTERED, density.dimension))
+        starts.append(start + offsets * shaping)
+    x = np.concatenate(starts)
+    ends = minimise(unwindowed(density, len(x)), x, np.arange(len(x)), 60, 1e-4 / density.size)
+    ends = ends[np.argsort(ends.loss)]
+    return ends.x[np.sort(np.unique(ends.x.round(1), axis=0, return_index=True)[1])]

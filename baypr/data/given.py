@@ -1,0 +1,21 @@
+"""Lifetimes from whatever a user hands to a fitting function."""
+
+from typing import Any
+
+import pandas as pd
+
+from .lifetimes import Lifetimes, as_lifetimes
+
+
+def is_a_table(data: Any) -> bool:
+    """A frame of one column is a list of times."""
+    is_frame = isinstance(data, pd.DataFrame) or hasattr(data, "get_columns")
+    return is_frame and data.shape[1] > 1
+
+
+def read_if_a_table(data: Any, quiet: bool = False) -> Lifetimes:
+    if not is_a_table(data):
+        return as_lifetimes(data)
+    from .reading.read import read_lifetimes
+
+    return read_lifetimes(data, quiet=quiet)

@@ -1,0 +1,69 @@
+"""Means by a fixed rule of integration, which are smooth enough in the parameters to optimise."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import cast
+
+import numpy as np
+from scipy import special
+
+from ..laws.backend import NUMPY, Array
+from ..laws.composite import Composite
+from ..laws.family import LogTimeLaw
+from ..laws.tails import Tails, complete_logs, from_logit, log_sum
+from ..laws.time_axis import on_time_axis, tails_at
+
+
+def double_exponential(start: float, end: float, step: float) -> tuple[Tails, Array]:
+    """The nodes and log-weights of a rule for integrals over probability."""
+    grid = np.arange(start, end, step)
+    nodes = from_logit(NUMPY, np.pi * np.sinh(grid))
+    return nodes, nodes.logcdf + nodes.logsf + np.log(np.pi * np.cosh(grid) * step)
+
+
+LONG_RULE = _NODES, _LOG_WEIGHTS = double_exponential(-3.25, 11, 1 / 12)
+"""It runs far into the upper tail, where a moment that only just exists has its mass."""
+
+
+def log_mean(law: LogTimeLaw, age: Array = 0.0) -> Array:
+    """Of the life left at an age. The rule ends, so this is finite even where there is no mean."""
+    log = _log_life_beyond(law, age, []) - on_time_axis(law, "logsf", np.asarray(age))
+    return np.where(law.shapes["cure"] > 0, np.inf, log) if law.family.never_fails else log
+
+
+def _log_life_beyond(law: LogTimeLaw, age: Array, rivals: Sequence[LogTimeLaw]) -> Array:
+    """The mean time beyond the age, counted only where the unit fails before any of the rivals.
+
+    It goes part by part, since a quantile of the whole would have to be searched for.
+    """
+    if not law.family.is_composite:
+        return _of_a_leaf(law, age, rivals)
+    family = cast(Composite, law.family)
+    parts = family.part_laws(law)
+    if family.never_fails:
+        return np.log1p(-law.shapes["cure"]) + _log_life_beyond(parts[0], age, rivals)
+    if len(parts) == 1:
+        wait = np.exp(family.log_start(law)) - age
+        beyond = _log_life_beyond(parts[0], np.maximum(-wait, 0), rivals)
+        return np.logaddexp(beyond, np.log(np.maximum(wait, 0)))
+    if family.causes:
+        others = ([*rivals, *parts[:i], *parts[i + 1 :]] for i in range(len(parts)))
+        logs = [_log_life_beyond(part, age, own) for part, own in zip(parts, others, strict=True)]
+    else:
+        pairs = zip(family.weights(law.shapes), parts, strict=True)
+        logs = [np.log(weight) + _log_life_beyond(part, age, rivals) for weight, part in pairs]
+    return reduce(np.logaddexp, logs)
+
+
+def _of_a_leaf(law: LogTimeLaw, age: Array, rivals: Sequence[LogTimeLaw]) -> Array:
+    law, *rivals = (each.map(lambda values: values[..., None]) for each in (law, *rivals))
+    age, nodes, log_left = np.asarray(age)[..., None], _NODES, 0.0
+    if age.any():
+        reached = tails_at(law, age)
+        log_left = reached.logsf
+        logcdf = log_sum(NUMPY, reached.logcdf, log_left + nodes.logcdf)
+        nodes = complete_logs(NUMPY, logcdf, log_left + nodes.logsf)
+    log_times = law.log_quantile(nodes)
+    beyond = log_times + NUMPY.log1mexp(np.minimum(np.log(age) - log_times, -1e-300))
+    first = sum(rival.at(log_times).tails.logsf for rival in rivals)
+    return special.logsumexp(beyond + first + log_left + _LOG_WEIGHTS, axis=-1)

@@ -1,0 +1,406 @@
+"""The one map from free variables to a model: the plain model at the mean covariates, plus effects.
+
+``walk`` goes through the variables, each after those that it depends on, and has a function choose
+each one's value. Choosing from a vector gives the optimiser's map or the sampler's, choosing from a
+distribution inverts it, and choosing from the priors gives prior draws or the PyMC model.
+
+The walk's ``numbers`` say where the data lie. A leaf's time is measured by a quantile in the thick
+of its failures, which the data fix whatever the shapes are, and an effect's columns are made
+uncorrelated, so that a covariate in pascals is no harder than a standardised one.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..laws.backend import Array, Backend
+from ..laws.composite import THRESHOLD, under
+from ..laws.family import LogTimeLaw, Values
+from ..laws.parameters import REAL, Domain
+from ..laws.tails import from_cdf
+from ..messages import listed
+from .coordinates import link, linked
+from .parameters import domain_of, is_ratio, on_link, place_of, power_of, share_of_the_whole
+from .specification import AT_MEAN, Model, Rows, plain_name, slopes_at_mean
+from .sums import law_through_one
+
+FAILURES = "failures"
+"""Among the numbers: the log-times that bound a threshold, earliest first."""
+_ROWS_AT_ONCE = 512
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    parameter: str
+    """The one of the model's ``parameters`` or spreads that it helps to set."""
+    domain: Domain
+    is_linear: bool
+    """Whether it is a time or a coefficient, which is chosen on its link's scale."""
+
+
+class Setting(NamedTuple):
+    """What the variables before it say about one variable."""
+
+    centre: Array = 0.0
+    stride: Array = 1.0
+    """A linear variable is ``centre + stride * coordinate``."""
+    lift: Array = 0.0
+    weight: Array = 1.0
+    factor: Array = 1.0
+    """A default prior Normal(mu, sigma) becomes Normal(lift + weight * mu, factor * sigma)."""
+    upper: Array = None
+    """For a threshold: the earliest failure's time, as it would have been at the mean."""
+
+
+Choose = Callable[[Variable, Setting], Array]
+_ALONE = Setting()
+
+
+class Parameterisation:
+    """The ``given`` names, which are held or have priors of their own, are among its variables.
+
+    Where none of them sets a parameter, one of the ``preferred`` names does. The ``held`` ones come
+    first in their effect, so that the others can make up for them.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        given: Collection[str],
+        preferred: Collection[str] = (),
+        held: Collection[str] = (),
+    ) -> None:
+        self.model, self.held, family = model, held, model.family
+        self.parts: Collection[str] = ()
+        """Leaves whose measured quantile lies further on, the smaller their share of the units."""
+        self.life = next((k for k in given if self._share_of_the_whole(k)), None)
+        """A B-life of all of a composite's units, which sets the first time, if one is given."""
+        self.order = {
+            parameter: sorted(range(len(effect.names)), key=lambda j: effect.names[j] in held)
+            for parameter, effect in model.effects.items()
+        }
+        self.levels = {name: self._level(name, given, preferred) for name in model.parameters}
+        """The variable that sets each parameter at the mean; None where its coefficients do."""
+        variables = [each for each in self.levels.values() if each]
+        variables += [Variable(name, name, model.domain(name), False) for name in model.spreads]
+        for parameter, effect in model.effects.items():
+            own = effect.names[bool(self.levels[parameter]) or parameter in model.hazards :]
+            variables += [Variable(name, parameter, REAL, True) for name in own]
+        variables.sort(key=lambda each: (each.is_linear, self.is_threshold(each)))
+        self.variables = {each.name: each for each in variables}
+        self.shapes = [name for name in family.shapes if place_of(family, name) is None]
+        self.early = [
+            parameter
+            for parameter, effect in model.effects.items()
+            if effect.intercept and not self.order[parameter][0]
+        ]
+        """The effects whose slopes depend on no level, and so are chosen before any."""
+        threshold = self.levels.get(model.times.get(THRESHOLD, ""))
+        self.threshold = threshold if threshold and not threshold.is_linear else None
+        """The threshold's variable, if it is a share of the earliest failure's time."""
+        self.moving_threshold = _effects_on_threshold(model)
+        if self.life and THRESHOLD in model.times and not self.threshold_first:
+            raise ValueError(f"With {self.life}, set the threshold by that name alone.")
+
+    def _share_of_the_whole(self, name: str) -> float | None:
+        is_coefficient = name in self.model.names
+        return None if is_coefficient else share_of_the_whole(self.model.family, plain_name(name))
+
+    def is_threshold(self, variable: Variable) -> bool:
+        return not variable.is_linear and variable.parameter == self.model.times.get(THRESHOLD)
+
+    @property
+    def threshold_first(self) -> bool:
+        return bool(self.threshold) and all(each in self.early for each in self.moving_threshold)
+
+    def _level(
+        self, parameter: str, given: Collection[str], preferred: Collection[str]
+    ) -> Variable | None:
+        model, family = self.model, self.model.family
+        effect, place = model.effects.get(parameter), place_of(family, parameter)
+        coefficients = {name for each in model.effects.values() for name in each.names}
+
+        def setting_it(names: Collection[str]) -> list[str]:
+            plain = (plain_name(name) for name in names if name not in coefficients)
+            own = [k for k in plain if k == parameter or place_of(family, k) == place is not None]
+            return own + [name for name in names if effect and name == effect.intercept]
+
+        named = setting_it(given) + ["its formula"] * bool(effect and not effect.intercept)
+        if len(named) > 1:
+            what = parameter if place is None else f"{family.alias}'s time scale"
+            raise ValueError(f"{listed(named)} each set {what}: give only one.")
+        if self.life and place not in (None, model.first, THRESHOLD):
+            if named and not is_ratio(family, named[0]) and named[0] not in coefficients:
+                raise ValueError(f"Give a B-life of all the units or {named[0]}, and not both.")
+            named = named or [family.ratios[str(place)][0]]
+        domain = domain_of(family, parameter)
+        if place == THRESHOLD or (place is not None and (not effect or parameter in family.shapes)):
+            default = THRESHOLD if place == THRESHOLD else f"{place}median"
+        else:
+            # A uniform prior is not normal on the link's scale, so it stays on the parameter.
+            default = parameter if not effect or domain.bounded else effect.names[0]
+        name = [*named, *setting_it(preferred), default][0]
+        if name in coefficients or name == "its formula" or parameter in model.hazards:
+            return None
+        differs = model.varies(parameter) or (
+            place is not None
+            and model.covariates
+            and not (name == parameter and not effect)
+            and (model.moves_shapes or model.varies(model.source_of(place)))
+        )
+        is_linear = place is not None and name != THRESHOLD
+        return Variable(
+            name + AT_MEAN * bool(differs), parameter, domain_of(family, name), is_linear
+        )
+
+    def name_of(self, given: str) -> str:
+        """The variable that a key of ``priors`` or ``fixed`` stands for."""
+        return given if given in self.variables else given + AT_MEAN
+
+    def walk(
+        self,
+        xp: Backend,
+        numbers: Values,
+        choose: Choose,
+        offsets: Callable[[str], Array] | None = None,
+    ) -> tuple[LogTimeLaw, dict[str, Array]]:
+        """The law at the mean covariates, and the effects' values.
+
+        ``offsets`` gives a random effect's standard normal offsets, along a last axis.
+        """
+        walk = _Walk(self, xp, numbers, choose)
+        return walk.law(offsets), walk.values
+
+    def of_designs(self, slopes: Mapping[str, Array]) -> dict[str, Array]:
+        """The ``numbers`` of the effects, whose coordinates start from any of these ``slopes``."""
+        numbers = {}
+        for parameter, effect in self.model.effects.items():
+            order, root = self.order[parameter], effect.design.root
+            if order != sorted(order):
+                root = np.linalg.qr(root[:, order], mode="r")
+                root = root * np.sign(np.diag(root))[:, None]
+            start = slopes.get(parameter, np.zeros(len(order)))
+            numbers[f"{parameter}.root"] = root
+            numbers[f"{parameter}.start"] = root @ start[order]
+            numbers[f"{parameter}.constant"] = root @ effect.constant[order]
+        return numbers
+
+    def of_failures(self, rows: Rows, log_times: Array) -> dict[str, Array]:
+        """The ``numbers`` that bound a threshold, in blocks, from the failures and their rows."""
+        order, blocks, numbers = np.argsort(log_times), {}, {}
+        for parameter in self.moving_threshold:
+            effect = self.model.effects[parameter]
+            blocks[parameter] = block = effect.columns(rows[parameter][order])
+            block[:, : len(effect.names)] -= effect.design.mean
+        # Of the failures under equal conditions, only the first counts.
+        table = np.hstack([np.zeros((len(order), 1)), *blocks.values()])
+        kept = np.sort(np.unique(table, axis=0, return_index=True)[1])
+        for first in range(0, len(kept), _ROWS_AT_ONCE):
+            key, part = f"{FAILURES} {first or ''}".strip(), kept[first : first + _ROWS_AT_ONCE]
+            numbers[key] = log_times[order][part]
+            numbers |= {f"{parameter}.{key}": block[part] for parameter, block in blocks.items()}
+        return numbers
+
+
+def _effects_on_threshold(model: Model) -> list[str]:
+    """A ratio to the first leaf's scale moves with that leaf's time and with its shapes."""
+    if (name := model.times.get(THRESHOLD)) is None:
+        return []
+    shapes = (model.first + each for each in model.family.leaves[model.first].shapes)
+    return [
+        k
+        for k in ([name] if name == THRESHOLD else [name, model.scale, *shapes])
+        if model.varies(k)
+    ]
+
+
+class _Walk:
+    def __init__(self, of: Parameterisation, xp: Backend, numbers: Values, choose: Choose) -> None:
+        self.of, self.xp, self.numbers, self.choose = of, xp, numbers, choose
+        self.model, self.family = of.model, of.model.family
+        self.values: dict[str, Array] = {}
+        self.typical: dict[str, Array] = {}
+        self._later: dict[str, Array] = {}
+
+    def law(self, offsets: Any) -> LogTimeLaw:
+        of, model, family, xp = self.of, self.model, self.family, self.xp
+        life = None
+        if of.life:
+            origin, stride = self._frame(model.first)
+            life = xp.exp(self.choose(self._variable(model.scale), Setting(origin, stride)))
+        for name, spread in zip(model.groups, model.spreads, strict=True):
+            self.values[spread] = self.choose(of.variables[spread], _ALONE)
+            self.values[name] = self.values[spread][..., None] * offsets(name)
+        for parameter in of.early:
+            self._slopes(parameter)
+        for name in of.shapes:
+            self.typical[name] = self._shape(name)
+        if of.threshold_first:
+            self.typical[THRESHOLD] = self._threshold(life)
+        leaves: dict[str, LogTimeLaw] = {}
+        for prefix in family.leaves:
+            leaves[prefix] = self._leaf(prefix, leaves)
+        if THRESHOLD in model.times and not of.threshold_first:
+            self.typical[THRESHOLD] = self._late_threshold(leaves[model.first])
+        if of.life:
+            unshifted = family.assemble(leaves, {**self.typical, THRESHOLD: xp.constant(0.0)})
+            beyond = xp.log(life - self.typical.get(THRESHOLD, 0.0))
+            move = beyond - on_link(unshifted, plain_name(of.life))
+            leaves = {prefix: leaf.shifted(move) for prefix, leaf in leaves.items()}
+        return family.assemble(leaves, self.typical)
+
+    def _variable(self, parameter: str) -> Any:
+        return self.of.levels[parameter]
+
+    def _stride(self, parameter: str) -> Array:
+        """A step in an effect that matters: on a time, the spread of the failures."""
+        place = place_of(self.family, parameter)
+        if place is None or parameter in self.family.shapes:
+            return 1.0
+        own = self.model.first if place == THRESHOLD else place
+        return abs(power_of(self.family, parameter)) * self.numbers[f"{own}stride"]
+
+    def _slopes(self, parameter: str) -> None:
+        size = len(self.of.order[parameter])
+        later = self._columns(parameter, range(1, size), Setting(stride=self._stride(parameter)))
+        self.values[slopes_at_mean(parameter)] = later[..., 0]
+
+    def _columns(self, parameter: str, columns: Sequence[int], level: Setting) -> Array:
+        """Choose the coefficients from the last, so that each is that of an uncorrelated column."""
+        names, order = self.model.effects[parameter].names, self.of.order[parameter]
+        root, start, constant = (
+            self.numbers[f"{parameter}.{each}"] for each in ("root", "start", "constant")
+        )
+        later = self._later.get(parameter, np.zeros(len(names)))
+        for j in reversed(columns):
+            factor, name = 1 / root[j, j], names[order[j]]
+            setting = Setting(
+                centre=(start[j] + level.centre * constant[j] - later[..., j]) * factor,
+                stride=level.stride * factor,
+                lift=(level.lift * constant[j] - later[..., j]) * factor,
+                weight=level.weight * constant[j] * factor,
+                factor=factor,
+            )
+            self.values[name] = self.choose(self.of.variables[name], setting)
+            later = self.values[name][..., None] * root[:, j] + later
+        self._later[parameter] = later
+        return later
+
+    def _linear(self, parameter: str, setting: Setting) -> Array:
+        """A parameter at the mean, on its link's scale, from its variable or its coefficients."""
+        effect = self.model.effects.get(parameter)
+        if effect and effect.groups:
+            # The data fix an intercept plus its groups' mean far better than either.
+            own = (self.values[k].mean(axis=-1) for k, v in effect.groups.items() if v.term is None)
+            setting = setting._replace(centre=setting.centre - sum(own))
+        if variable := self._variable(parameter):
+            return self.choose(variable, setting)
+        columns = range(1 if parameter in self.of.early else len(self.of.order[parameter]))
+        later = self._columns(parameter, columns, setting)
+        return (later * self.numbers[f"{parameter}.constant"]).sum(axis=-1)
+
+    def _shape(self, name: str) -> Array:
+        if variable := self._variable(name):
+            return self.choose(variable, _ALONE)
+        return linked(self.xp, self.family.domains[name], self._linear(name, _ALONE))
+
+    def _frame(self, prefix: str) -> tuple[Array, Array]:
+        """The log-time about which a leaf fails, and its spread, counted from any threshold."""
+        origin, stride = self.numbers[f"{prefix}origin"], self.numbers[f"{prefix}stride"]
+        if THRESHOLD not in self.typical:
+            return origin, stride
+        xp = self.xp
+        left = 1 - self.typical[THRESHOLD] * xp.exp(-origin)
+        squared = left * left + 1e-4 * xp.minimum(stride * stride, 1.0)
+        widest = xp.maximum(stride, 1.0)
+        return origin + xp.log(squared) / 2, stride / xp.sqrt(squared + (stride / widest) ** 2 / 4)
+
+    def _leaf(self, prefix: str, earlier: Mapping[str, LogTimeLaw]) -> LogTimeLaw:
+        family, xp, parameter = self.family, self.xp, self.model.times[prefix]
+        leaf, variable = family.leaves[prefix], self._variable(parameter)
+        name = plain_name(variable.name) if variable else parameter
+        shapes, (origin, stride) = under(prefix, self.typical, leaf.shapes), self._frame(prefix)
+        if variable and variable.name in self.of.held and not self.of.life:
+            standard = LogTimeLaw(leaf, xp, shapes, 0.0)
+        else:
+            if (
+                share := self.numbers.get(f"{prefix}anchor")
+            ) is not None and prefix in self.of.parts:
+                share = share / (share + family.share_of_units(prefix, self.typical))
+            standard = law_through_one(
+                xp, leaf, shapes, None if share is None else from_cdf(xp, share)
+            )
+        if self.of.life and prefix == self.model.first:
+            return standard.shifted(origin)
+        power = power_of(family, name)
+        if is_ratio(family, name):
+            lift = standard.log_scale - earlier[family.ratios[prefix][1]].log_scale
+        else:
+            lift = on_link(standard, name.removeprefix(prefix))
+        setting = Setting(lift + power * origin, power * stride, lift, power)
+        level = self._linear(
+            parameter, setting._replace(lift=0.0) if is_ratio(family, name) else setting
+        )
+        return standard.shifted((level - lift) / power)
+
+    def _threshold(self, life: Array = None) -> Array:
+        upper = self.xp.exp(self._earliest())
+        upper = upper if life is None else self.xp.minimum(upper, life)
+        return self.choose(self.of.threshold, Setting(upper=upper))  # type: ignore[arg-type]
+
+    def _late_threshold(self, first: LogTimeLaw) -> Array:
+        if self.of.threshold:
+            return self._threshold()
+        parameter = self.model.times[THRESHOLD]
+        name = plain_name(variable.name) if (variable := self._variable(parameter)) else parameter
+        base = 0.0 if name == THRESHOLD else first.log_scale
+        early = self.numbers[FAILURES][..., 0] - base
+        level = self._linear(
+            parameter, Setting(early - 1.0, lift=early if name == THRESHOLD else 0.0)
+        )
+        return self.xp.exp(level + base)
+
+    def _earliest(self) -> Array:
+        """The log of the first failure's time, with each failure taken to the mean covariates."""
+        if not self.of.moving_threshold:
+            return self.numbers[FAILURES][..., 0]
+        found = []
+        for rows in (key for key in self.numbers if key.partition(" ")[0] == FAILURES):
+            moved = self.numbers[rows] - self._threshold_moves(rows)
+            found += list(moved) if moved.dtype == object else [moved.min(axis=-1)]
+        return reduce(self.xp.minimum, found)
+
+    def _threshold_moves(self, rows: str) -> Array:
+        model, family, xp, moves = self.model, self.family, self.xp, {}
+        for parameter in self.of.moving_threshold:
+            effect, columns = model.effects[parameter], self.numbers[f"{parameter}.{rows}"]
+            first = int(bool(effect.intercept))
+            total = sum(
+                self.values[name][..., None] * columns[:, j]
+                for j, name in enumerate(effect.names)
+                if j >= first
+            )
+            first = len(effect.names)
+            for name, group in effect.groups.items():
+                own = columns[:, first : (first := first + len(group.levels))]
+                total = total + self.values[name] @ own.T
+            moves[parameter] = total
+        own, scale = moves.pop(model.times[THRESHOLD], 0.0), moves.pop(model.scale, 0.0)
+        if moves:
+            leaf, name = family.leaves[model.first], model.scale.removeprefix(model.first)
+            usual = {
+                k: v[..., None] for k, v in under(model.first, self.typical, leaf.shapes).items()
+            }
+            moved = usual | {
+                k: linked(xp, leaf.domains[k], link(xp, leaf.domains[k], usual[k]) + v)
+                for k, v in under(model.first, moves, leaf.shapes).items()
+            }
+            before, after = (
+                on_link(LogTimeLaw(leaf, xp, each, 0.0), name) for each in (usual, moved)
+            )
+            scale = scale + before - after
+        return own + scale / power_of(family, model.scale)

@@ -1,0 +1,161 @@
+"""What engineers ask for. A posterior maps a quantity over draws, and an estimate profiles it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..laws.backend import NUMPY, Array
+from ..laws.family import LogTimeLaw
+from ..laws.frozen import floats, log_hazard, tail_index
+from ..laws.law import Law, freeze
+from ..laws.tails import from_logit
+from ..laws.time_axis import on_time_axis, time_of_hazard
+from .means import log_mean
+
+Range = tuple[float, float]
+"""The least and most that a quantity can be. With both finite it has a mean, however skewed."""
+PROBABILITY, NOT_NEGATIVE, ANY_NUMBER = (0.0, 1.0), (0.0, np.inf), (-np.inf, np.inf)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A function of a law and of each value in ``rows``, such as the reliability at some times."""
+
+    name: str
+    heading: str
+    rows: pd.Index | None
+    function: Callable[[LogTimeLaw, Array], Array]
+    log: Callable[[LogTimeLaw, Array], Array]
+    """The same, smooth and over the whole line: its log, or for a probability that of its -log."""
+    extremes: Range = NOT_NEGATIVE
+    time_power: int = 1
+    """The power of the unit of time that it has."""
+    point: Callable[[Array, Array], tuple[Array, Array]] | None = None
+    """If it marks a point of the cdf: the log-time and the logit there, from a row and its log."""
+    is_a_mean: bool = False
+
+    @property
+    def arguments(self) -> Array:
+        return np.zeros(1) if self.rows is None else self.rows.to_numpy()
+
+    def __call__(self, law: LogTimeLaw) -> Array:
+        """From laws with a last axis of 1, to a value for each row."""
+        return self.function(law, self.arguments)
+
+    def from_log(self, log: Array) -> Array:
+        return np.exp(-np.exp(log)) if self.extremes == PROBABILITY else np.exp(log)
+
+    def is_infinite(self, law: LogTimeLaw) -> Array:
+        """Where its ``log`` is merely huge, so that a search can cross."""
+        return tail_index(law) <= 1 if self.is_a_mean else np.False_
+
+
+def checked_rows(name: str, values: ArrayLike, below: float = np.inf, hint: str = "") -> pd.Index:
+    values = floats(values).ravel()
+    if not values.size or not ((values >= 0) & (values < below)).all():
+        rule = "finite and not negative" if np.isinf(below) else f"from 0 to below {below:g}"
+        raise ValueError(f"{name} must be {rule}{hint}; got {values.tolist()}.")
+    return pd.Index(values, name=name)
+
+
+def _of_frozen(method: Callable[[Law, Array], Array], law: LogTimeLaw, at: Array) -> Array:
+    return method(freeze(law), at)
+
+
+def hazard_within(law: LogTimeLaw, period: Array, age: Array) -> Array:
+    """The cumulative hazard that builds up over a further period."""
+    return np.maximum(on_time_axis(law, "logsf", age) - on_time_axis(law, "logsf", age + period), 0)
+
+
+def further_life(law: LogTimeLaw, age: Array, hazard: Array) -> Array:
+    """The time after ``age`` in which this much more cumulative hazard builds up."""
+    return time_of_hazard(law, hazard, age) - age
+
+
+def reliability(time: ArrayLike, age: float = 0.0) -> Quantity:
+    if np.ndim(age):
+        raise ValueError(f"age must be one number; got {age!r}. Ask once for each age.")
+    rows, age = checked_rows("time", time), checked_rows("age", age)[0]
+    quantity = Quantity(
+        "reliability",
+        "Reliability",
+        rows,
+        partial(_of_frozen, Law.sf),
+        lambda law, at: law.at(np.log(at)).tails.log_cumulative_hazard,
+        PROBABILITY,
+        time_power=0,
+        point=lambda at, log: (np.log(at) + 0 * log, NUMPY.log1mexp(-np.exp(log)) + np.exp(log)),
+    )
+    if not age:
+        return quantity
+    return replace(
+        quantity,
+        heading=f"Reliability over a further time, from the age {age:g}",
+        function=lambda law, at: np.exp(-hazard_within(law, at, age)),
+        log=lambda law, at: np.log(hazard_within(law, at, age)),
+        point=None,
+    )
+
+
+def hazard(time: ArrayLike) -> Quantity:
+    def log(law: LogTimeLaw, at: Array) -> Array:
+        return log_hazard(law, np.log(at)) - np.log(at)
+
+    rows = checked_rows("time", time)
+    return Quantity("hazard", "Hazard", rows, partial(_of_frozen, Law.hazard), log, time_power=-1)
+
+
+def _quantiles(name: str, heading: str, rows: pd.Index, whole: float) -> Quantity:
+    def logit(at: Array) -> Array:
+        return np.log(at) - np.log(whole - at)
+
+    return Quantity(
+        name,
+        heading,
+        rows,
+        lambda law, at: freeze(law).ppf(at / whole),
+        lambda law, at: law.log_quantile(from_logit(NUMPY, logit(at))),
+        point=lambda at, log: (log, logit(at) + np.zeros_like(log)),
+    )
+
+
+def quantile(q: ArrayLike) -> Quantity:
+    rows = checked_rows("q", q, 1, " (B10 life is 0.1)")
+    return _quantiles("quantile", "Time by which a fraction q fails", rows, 1)
+
+
+def b_life(percent: ArrayLike) -> Quantity:
+    heading = "B-life: the time by which this percentage fails"
+    return _quantiles("b_life", heading, checked_rows("percent", percent, 100), 100)
+
+
+MEAN_LIFE = Quantity(
+    "mean_life", "Mean life", None, lambda law, _: freeze(law).mean(), log_mean, is_a_mean=True
+)
+
+
+def remaining_life(age: ArrayLike, kind: str) -> Quantity:
+    """``kind`` is ``mean`` or ``median``."""
+    name, rows = "remaining_life", checked_rows("age", age)
+    if kind == "mean":
+        function = partial(_of_frozen, Law.mean_residual_life)
+        return Quantity(name, "Mean remaining life", rows, function, log_mean, is_a_mean=True)
+    median = partial(further_life, hazard=np.log(2))
+    return Quantity(name, "Median remaining life", rows, median, lambda *at: np.log(median(*at)))
+
+
+def life_for_a_ratio(percent: float) -> Quantity:
+    if not 0 < percent < 100:
+        raise ValueError(f"percent must lie between 0 and 100; got {percent!r}.")
+    return replace(b_life(percent), name="acceleration_factor", heading="Acceleration factor")
+
+
+def hazard_for_a_ratio(time: ArrayLike) -> Quantity:
+    quantity = replace(hazard(time), name="hazard_ratio", heading="Hazard ratio")
+    if not quantity.arguments.all():
+        raise ValueError("time must be above 0, where both hazards may be 0 or infinite.")
+    return quantity

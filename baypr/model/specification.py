@@ -1,0 +1,371 @@
+"""A model: a family, and an effect on each of any of its parameters. A plain model has none."""
+
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.covariates import causes_in
+from ..data.lifetimes import Lifetimes
+from ..laws.backend import NUMPY, Backend
+from ..laws.composite import THRESHOLD, under, without_labels
+from ..laws.family import Family, LogTimeLaw, Values
+from ..laws.frozen import checked
+from ..laws.parameters import POSITIVE, REAL, Domain
+from ..laws.recipes import EXTENSIONS, extend
+from ..messages import listed, unknown
+from .coordinates import link, linked
+from .design import Design, DesignRows
+from .effects import Effect
+from .parameters import (
+    check_causes,
+    domain_of,
+    is_ratio,
+    on_link,
+    place_of,
+    power_of,
+    redundant_shapes,
+    share_of_the_whole,
+)
+
+Formulas = str | Mapping[str, str]
+Rows = Mapping[str, DesignRows]
+"""For each parameter that has a formula."""
+
+HAZARD = "hazard"
+AT_MEAN = "_at_mean"
+"""After a parameter's name: its value where every term of every formula is at its mean."""
+RESERVED = (
+    *("t", "unit", "chain", "draw", "row", "mass"),
+    *("status", "criterion", "loglik", "ks", "note"),
+)
+
+
+class Model:
+    """``parameters`` set a row's distribution. Each has one of the ``effects`` or is a scalar.
+
+    ``fixed`` matters because a time that is fixed is the same in every row. ``saved`` has the
+    labels of each design in a file of format 2.
+    """
+
+    def __init__(
+        self,
+        family: Family,
+        formula: Formulas | None = None,
+        data: Lifetimes | None = None,
+        fixed: Collection[str] = (),
+        saved: Mapping[str, Sequence[str]] | None = None,
+    ) -> None:
+        self.family, self.first = family, next(iter(family.leaves))
+        self.formula = dict(formula) if isinstance(formula, Mapping) else formula
+        texts = _texts(family, formula)
+        self.hazards = {k: v for k, v in _hazards_of(family).items() if k in texts}
+        """For each formula on a hazard, the leaves whose hazard it multiplies."""
+        self.times, self._is_proportional = _times(family, formula, texts, fixed)
+        """For each place, the name of the parameter that sets it."""
+        self.scale = self.times[self.first]
+        if texts and self._is_proportional and self.scale not in fixed:
+            texts.setdefault(self.scale, "1")
+        others = (self.times.get(str(place_of(family, name)), name) for name in family.shapes)
+        self.parameters = [self.scale, *others, *self.hazards]
+        self.effects = {
+            name: self._effect(name, texts[name], data, saved)
+            for name in self.parameters
+            if name in texts
+        }
+        effects = self.effects.values()
+        self.scalars = [name for name in self.parameters if name not in texts]
+        self.groups = {name: group for each in effects for name, group in each.groups.items()}
+        self.spreads = [f"{name}_sigma" for name in self.groups]
+        self.covariates = tuple(dict.fromkeys(k for each in effects for k in each.design.columns))
+        self.needed = list(dict.fromkeys(k for each in effects for k in each.design.needed))
+        """The covariates that conditions must give."""
+        coefficients = [k for v in effects for k in v.names[v.parameter in self.hazards :]]
+        scalars = sorted(self.scalars, key=lambda name: self._rank(name, family.names))
+        self.names = [*coefficients, *scalars, *self.spreads] if texts else list(family.names)
+        """What is reported."""
+        for name in coefficients:
+            if name in (*RESERVED, *self.parameters) or self.names.count(name) > 1:
+                raise ValueError(
+                    f"The name {name} is taken. Rename that column, or write I({name})."
+                )
+        self._check_hazards()
+
+    def _rank(self, name: str, order: Sequence[str]) -> int:
+        return order.index(name) if name in order and not self._is_proportional else len(order)
+
+    def _effect(self, name: str, text: str, data: Any, saved: Any) -> Effect:
+        table = pd.DataFrame(index=range(len(data))) if data.covariates is None else data.covariates
+        unprefixed = name == self.family.median_name and self._is_proportional
+        design = Design(text, table, data.count, *([saved[name]] if saved else []))
+        return Effect(name, design, "" if unprefixed else f"{name}_")
+
+    def _check_hazards(self) -> None:
+        for name, prefixes in self.hazards.items():
+            effect = self.effects[name]
+            if not effect.intercept or not effect.varies:
+                raise ValueError(
+                    f"The formula for {name} has no intercept of its own, since the family gives "
+                    "the hazard at the mean of every term. Name the terms alone, as in 'age + sex'."
+                )
+            for prefix in prefixes:
+                leaf = self.row_family.leaves[prefix]
+                for twin in redundant_shapes(leaf, ()).get(HAZARD, ()):
+                    twin = self.source_of(prefix) if twin == leaf.scale.name else prefix + twin
+                    if twin in self.effects and effect.shares_a_term(self.effects[twin]):
+                        raise ValueError(
+                            f"For {self.family.leaves[prefix].alias}, multiplying the hazard is "
+                            f"the same as changing {twin}: proportional hazards are then the same "
+                            "model as a formula for it, and no data can tell the two apart. Put "
+                            f"each term in the formula for {name} or for {twin}, not in both."
+                        )
+
+    def __str__(self) -> str:
+        return "; ".join(f"{k} ~ {v.design.text}" for k, v in self.effects.items()) or "no formula"
+
+    @cached_property
+    def row_family(self) -> Family:
+        """The family of a row: a leaf whose hazard is multiplied has that multiplier as a shape."""
+        leaves, power = dict(self.family.leaves), EXTENSIONS["SurvivalPower"]
+        for prefix in {prefix for each in self.hazards.values() for prefix in each}:
+            leaves[prefix] = extend(power, leaves[prefix], HAZARD, None)
+        return self.family.with_leaves(leaves) if self.hazards else self.family
+
+    def varies(self, parameter: str) -> bool:
+        return parameter in self.effects and self.effects[parameter].varies
+
+    def source_of(self, place: str) -> str:
+        """The parameter that a time follows from row to row: its own, or that of its base."""
+        name = self.times[place]
+        follows = is_ratio(self.family, name) and not self.varies(name)
+        return self.source_of(self.family.ratios[place][1]) if follows else name
+
+    @cached_property
+    def moves_shapes(self) -> bool:
+        """Whether the rows differ by more than a factor on time."""
+        together = all(self.source_of(place) == self.scale for place in self.times)
+        return any(self.varies(k) for k in self.effects if k != self.scale or not together)
+
+    @cached_property
+    def twins(self) -> list[list[str]]:
+        """The family's, unless their times have different formulas, which tell them apart."""
+
+        def text(place: str) -> str | None:
+            own = None if is_ratio(self.family, name := self.times[place]) else name
+            shared = self._is_proportional and place == self.first
+            return (
+                self.effects[own].design.text if own and self.varies(own) and not shared else None
+            )
+
+        twins = self.family.twins()
+        return twins if all(len({*map(text, places)}) == 1 for places in twins) else []
+
+    def is_coefficient(self, name: str) -> bool:
+        return any(name in effect.names for effect in self.effects.values())
+
+    def domain(self, name: str) -> Domain:
+        if self.is_coefficient(name):
+            return REAL
+        return POSITIVE if name in self.spreads else domain_of(self.family, plain_name(name))
+
+    def rows(self, covariates: pd.DataFrame) -> Rows:
+        return {name: each.design.rows(covariates) for name, each in self.effects.items()}
+
+    def fitted_rows(self, rows: Any = slice(None)) -> Rows:
+        return {name: each.design.fitted[rows] for name, each in self.effects.items()}
+
+    def law(self, values: Values, xp: Backend = NUMPY, in_order: bool = False) -> LogTimeLaw:
+        """From the scalars and linear predictors. With ``in_order``, NaN where twins are not."""
+        family = self.family
+        shapes = {
+            k: linked(xp, family.domains[k], values[k]) if k in self.effects else values[k]
+            for k in family.shapes
+            if k in self.parameters
+        }
+        log_scales: dict[str, Any] = {}
+        for place, name in self.times.items():
+            ratio, base = family.ratios.get(place, ("", ""))
+            if name == ratio:
+                if place != THRESHOLD and len(self.times) > 2:
+                    log_scales[place] = log_scales[base] + xp.log(shapes[ratio])
+                continue
+            level = values[name]
+            level = level if name in self.effects else link(xp, domain_of(family, name), level)
+            if leaf := family.leaves.get(place):
+                standard = LogTimeLaw(leaf, xp, under(place, shapes, leaf.shapes), 0.0)
+                level = level - on_link(standard, name.removeprefix(place))
+            log_scales[place] = level / power_of(family, name)
+            if ratio:
+                shapes[ratio] = xp.exp(log_scales[place] - log_scales[base])
+        log_scale = log_scales[self.first]
+        if in_order and self.twins and self.moves_shapes:
+            ordered = family.in_order(LogTimeLaw(family, xp, shapes, 0.0))
+            log_scale = xp.where(ordered, log_scale, np.nan)
+        for prefix in {prefix for each in self.hazards.values() for prefix in each}:
+            own = (values[name] for name, each in self.hazards.items() if prefix in each)
+            shapes[prefix + HAZARD] = xp.exp(sum(own))
+        return LogTimeLaw(self.row_family, xp, shapes, log_scale)
+
+    def completed(self, typical: LogTimeLaw, values: Values) -> dict[str, Any]:
+        """``values``, with the scalars and intercepts that follow from the law at the mean."""
+        found = dict(values)
+        for name in self.scalars:
+            found[name] = (
+                typical.shapes[name]
+                if name in typical.shapes
+                else linked(typical.xp, domain_of(self.family, name), on_link(typical, name))
+            )
+        for name, effect in self.effects.items():
+            if effect.intercept and effect.intercept not in found:
+                level = 0.0 if name in self.hazards else on_link(typical, name)
+                found[effect.intercept] = level - found[name + _OF_SLOPES]
+        return found
+
+    def known_as(self, name: str) -> str:
+        """Today's name for a key of ``priors`` or ``fixed``, if it is one of the model's."""
+        name = self.former_names.get(name, name)
+        if name in self.names:
+            return name
+        if isinstance(name, str) and place_of(self.family, plain_name(name)) is not None:
+            return name
+        if isinstance(name, str) and plain_name(name) in self.family.shapes:
+            return name
+        if self.effects:
+            raise unknown("parameter or coefficient", name, self.names)
+        raise unknown(f"parameter of {self.family.alias}", name, [*self.family.domains, "B10"])
+
+    @cached_property
+    def former_names(self) -> dict[str, str]:
+        """The coefficients' names in earlier releases, which left out a term's brackets."""
+        return {
+            effect.prefix + former + end: effect.prefix + label + end
+            for effect in self.effects.values()
+            for former, label in getattr(effect.design, "former_labels", {}).items()
+            for end in ("", "_sigma")
+        }
+
+    def doubts(self, data: Lifetimes, advice: str = "") -> list[str]:
+        """About the formulas and the data, whatever the method."""
+        effects = self.effects.values()
+        idle = (each for effect in effects for each in effect.levels_without_failures(data))
+        sentences = [f"{each} {advice}".strip() for each in idle]
+        sentences += [each for effect in effects for each in getattr(effect.design, "doubts", ())]
+        following = [k for k in list(self.family.leaves)[1:] if self.source_of(k) == self.scale]
+        if following and self.varies(self.scale) and self.scale in _keys(self.formula):
+            sentences.append(
+                f"Alone, a formula for {self.scale} moves every part in proportion, as one for "
+                f"'median' does. To move only that part, add {following[0] + 'median'!r}: '1'."
+            )
+        return list(dict.fromkeys(sentences))
+
+
+_OF_SLOPES = " of slopes"
+
+
+def slopes_at_mean(parameter: str) -> str:
+    """The key, among some values, of what an effect's slopes add to its intercept at the mean."""
+    return parameter + _OF_SLOPES
+
+
+def plain_name(name: str) -> str:
+    return name.removesuffix(AT_MEAN)
+
+
+def _keys(formula: Formulas | None) -> Collection[str]:
+    return ["median"] if isinstance(formula, str) else formula or ()
+
+
+def _hazards_of(family: Family) -> dict[str, list[str]]:
+    hazards = {prefix + HAZARD: [prefix] for prefix in family.leaves} | {HAZARD: [*family.leaves]}
+    return {name: prefixes for name, prefixes in hazards.items() if name not in family.domains}
+
+
+def _texts(family: Family, formula: Formulas | None) -> dict[str, str]:
+    if formula is None:
+        return {}
+    texts: Any = {"median": formula} if isinstance(formula, str) else formula
+    if not isinstance(texts, Mapping) or not all(isinstance(v, str) for v in texts.values()):
+        raise ValueError(
+            "formula is text, such as 'arrhenius(celsius)', or a dict of it by parameter; got "
+            f"{formula!r}."
+        )
+    names = [family.median_name if name == "median" else name for name in texts]
+    known = [*family.domains, *_hazards_of(family)]
+    for name in names:
+        if name not in known and (
+            place_of(family, str(name)) is None or share_of_the_whole(family, name)
+        ):
+            raise unknown(f"parameter of {family.alias}", name, known)
+    check_one_name_each(family, names)
+    return dict(zip(names, texts.values(), strict=True)) or {family.median_name: "1"}
+
+
+def check_one_name_each(family: Family, names: Sequence[str]) -> None:
+    places = [place_of(family, plain_name(name)) for name in names]
+    for place in set(places) - {None}:
+        if places.count(place) > 1:
+            same = (name for name, own in zip(names, places, strict=True) if own == place)
+            raise ValueError(f"{listed(same)} each set {family.alias}'s time scale: give only one.")
+
+
+def _times(
+    family: Family, formula: Formulas | None, texts: Collection[str], fixed: Collection[str]
+) -> tuple[dict[str, str], bool]:
+    """Each time's parameter, and whether those with no formula move in proportion to the first.
+
+    They do under a formula for ``median``, and unless a later time or a hazard has its own.
+    """
+    first, places = next(iter(family.leaves)), [*family.leaves, *family.ratios.keys() & {THRESHOLD}]
+    held = [k for k in fixed if isinstance(k, str) and not share_of_the_whole(family, k)]
+    named = {place_of(family, name): name for name in (*held, *texts)}
+    apart = any(
+        name in _hazards_of(family)
+        or (place_of(family, name) not in (None, first) and not is_ratio(family, name))
+        for name in texts
+    )
+    proportional = bool(texts) and ("median" in _keys(formula) or not apart)
+
+    def default(place: str) -> str:
+        if proportional:
+            return family.median_name if place == first else family.ratios[place][0]
+        if place == THRESHOLD:
+            return place
+        leaf = family.leaves[place]
+        bends = any(place + name in texts for name in leaf.shapes)
+        return place + (leaf.median_name if bends else leaf.scale.name)
+
+    return {place: named.get(place) or default(place) for place in places}, proportional
+
+
+@lru_cache(maxsize=256)
+def plain_model(family: Family) -> Model:
+    return Model(family)
+
+
+def specify(
+    family: Family,
+    formula: Formulas | None,
+    data: Lifetimes | None,
+    fixed: Mapping[str, float] | None = None,
+    saved: Mapping[str, Sequence[str]] | None = None,
+) -> tuple[Model, dict[str, float]]:
+    """The model that the arguments describe, and its fixed values, checked."""
+    if fixed is not None and not isinstance(fixed, Mapping):
+        raise ValueError(f"fixed maps names to values, as in fixed={{'lam': 0}}; got {fixed!r}.")
+    if data is not None:
+        check_causes(family, data)
+        family = family if causes_in(data.cause) else without_labels(family)
+    if formula is None:
+        model = plain_model(family)
+    else:
+        model = Model(family, formula, data, fixed or (), saved)
+    values = {}
+    for name, value in (fixed or {}).items():
+        name = model.known_as(name)
+        if checked(family, name, value, model.domain(name)).ndim:
+            raise ValueError(f"fixed[{name!r}] must be one number.")
+        values[name] = float(value)
+    check_one_name_each(family, [name for name in values if not model.is_coefficient(name)])
+    return model, values

@@ -1,0 +1,362 @@
+"""What must hold for every structure, with every kind of effect, on every kind of data.
+
+``python -m studies.conformance`` runs every combination, and the tests run a seeded sample. The
+reference likelihood is written out here from the Weibull's formulas, and shares no code with baypr.
+"""
+
+import itertools
+import sys
+import tempfile
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from pytensor.compile.mode import Mode
+from scipy import optimize, special, stats
+
+import baypr as bp
+from baypr.bayes.result import fitted_of
+from baypr.bayes.sampling import native
+from baypr.laws.backend import NUMPY
+from baypr.model.parameters import variable_name
+
+W = bp.Weibull
+# Each structure's family, and each parameter's true value in the groups a and b.
+STRUCTURES = {
+    "plain": (W, {"alpha": (1.5, 2.2), "median": (10, 16)}),
+    "cured": (bp.cured(W), {"alpha": (2.5, 3), "median": (6, 9), "cure": (0.5, 0.3)}),
+    "shifted": (bp.shifted(W), {"alpha": (2.3, 2.6), "median": (8, 12), "threshold": (12, 20)}),
+    "mixture": (
+        bp.mixture(early=W, late=W),
+        {
+            **{"early_alpha": (3, 2.5), "early_median": (2, 3)},
+            **{"late_alpha": (4, 5), "late_median": (18, 30), "early_weight": (0.3, 0.4)},
+        },
+    ),
+    "competing": (
+        bp.competing(**{"seal leak": W, "2": W}),
+        {
+            **{"seal leak_alpha": (0.9, 1.1), "seal leak_median": (20, 45)},
+            **{"2_alpha": (4, 3), "2_median": (15, 20)},
+        },
+    ),
+}
+EFFECTS = ("none", "text", "every parameter", "groups", "hazard")
+KINDS = ("complete", "right-censored", "inspected", "delayed entry")
+UNITS = 200
+
+
+def hazards_of(p, t):
+    """For each leaf, the cumulative hazard and the hazard."""
+    x = np.maximum(t - p.get("threshold", 0), 1e-300)
+    for prefix in (name[:-5] for name in p if name.endswith("alpha")):
+        alpha = p[f"{prefix}alpha"]
+        total = np.log(2) * (x / p[f"{prefix}median"]) ** alpha * p.get("hazard", 1)
+        yield total, np.where(x > 1e-300, alpha * total / x, 0)
+
+
+def survival(p, t):
+    totals = [total for total, _ in hazards_of(p, t)]
+    if "early_weight" in p:
+        return p["early_weight"] * np.exp(-totals[0]) + (1 - p["early_weight"]) * np.exp(-totals[1])
+    return p.get("cure", 0) + (1 - p.get("cure", 0)) * np.exp(-sum(totals))
+
+
+def density(p, t, cause):
+    (total, rate), *others = hazards_of(p, t)
+    if not others:
+        return (1 - p.get("cure", 0)) * rate * np.exp(-total)
+    if "early_weight" in p:
+        late = others[0][1] * np.exp(-others[0][0])
+        return p["early_weight"] * rate * np.exp(-total) + (1 - p["early_weight"]) * late
+    rates = np.where(cause == "2", 0, rate) + np.where(cause == "seal leak", 0, others[0][1])
+    return rates * survival(p, t)
+
+
+def log_likelihood(p, data):
+    cause = np.full(len(data), None) if data.cause is None else data.cause
+    after = np.where(data.event, survival(p, np.where(data.event, data.upper, 1.0)), 0)
+    chance = np.where(
+        data.lower == data.upper, density(p, data.time, cause), survival(p, data.lower) - after
+    )
+    return data.count @ np.log(np.maximum(chance, 1e-300) / survival(p, data.entry))
+
+
+@dataclass(frozen=True)
+class Case:
+    structure: str
+    effect: str
+    kind: str
+    seed: int = 0
+
+    def __str__(self):
+        return f"{self.structure}, {self.effect}, {self.kind}"
+
+    @property
+    def family(self):
+        return STRUCTURES[self.structure][0]
+
+    @property
+    def truth(self):
+        return STRUCTURES[self.structure][1]
+
+    @property
+    def formula(self):
+        every = dict.fromkeys(self.truth, "g")
+        return dict(
+            zip(EFFECTS, (None, "g", every, "g + (1 | batch)", {"hazard": "g"}), strict=True)
+        )[self.effect]
+
+    @property
+    def at(self):
+        return {} if self.effect == "none" else {"g": "b"}
+
+    @cached_property
+    def data(self):
+        rng = np.random.default_rng([self.seed, *str(self).encode()])
+        b = np.arange(UNITS) % 2
+        if self.effect == "every parameter":
+            values = {name: np.take(pair, b) for name, pair in self.truth.items()}
+        else:
+            values = {name: pair[0] for name, pair in self.truth.items()}
+        law, cause = self.family.freeze(**values), None
+        times = law.rvs(UNITS, rng)
+        if self.structure == "competing":
+            leak, other = (law.without(each).rvs(UNITS, rng) for each in ("2", "seal leak"))
+            times, cause = np.minimum(leak, other), np.where(leak < other, "seal leak", "2")
+        times = times * (1.5 if self.effect in ("text", "groups") else 1) ** b
+        end = np.quantile(times[times < np.inf], 1 if self.kind == "complete" else 0.9) * 1.001
+        end *= 2 if self.structure == "cured" else 1
+        failed, entry, lower, upper = times < end, np.zeros(UNITS), times, times
+        if self.kind == "inspected":
+            # With the cause unknown, a window's chance needs no integral.
+            lower, cause = np.floor(times.clip(max=end) * 40 / end) * end / 40, None
+            upper = lower + end / 40
+        if self.kind == "delayed entry":
+            entry = rng.choice([0, np.quantile(times[failed], 0.15)], UNITS)
+        seen = times > entry
+        return bp.Lifetimes.interval(
+            np.where(failed, lower, end)[seen],
+            np.where(failed, upper, np.inf)[seen],
+            entry=entry[seen],
+            cause=None if cause is None else np.where(failed, cause, None)[seen],
+            covariates={
+                "g": np.take(["a", "b"], b)[seen],
+                "batch": (np.arange(UNITS) // 2 % 5)[seen],
+                "noise": rng.normal(size=UNITS)[seen],
+            },
+        )
+
+    def rows(self, chosen, unit=1.0, count=1, **covariates):
+        data = self.data
+        return bp.Lifetimes.interval(
+            data.lower[chosen] * unit,
+            data.upper[chosen] * unit,
+            count,
+            data.entry[chosen] * unit,
+            cause=None if data.cause is None else data.cause[chosen],
+            covariates=data.covariates.assign(**covariates).iloc[chosen].reset_index(drop=True),
+        )
+
+    def estimate_of(self, data, formula=...):
+        return bp.estimate(self.family, data, formula=self.formula if formula is ... else formula)
+
+    def fit_of(self, formula):
+        sampler = "auto" if self.effect == "groups" else "integration"
+        options = {"draws": 250, "chains": 2, "tune": 300, "random_seed": 1, "progressbar": False}
+        return bp.fit(self.family, self.data, formula=formula, sampler=sampler, **options)
+
+    @cached_property
+    def estimate(self):
+        return self.estimate_of(self.data)
+
+    @cached_property
+    def fit(self):
+        return self.fit_of(self.formula)
+
+    def there(self, source):
+        return source.at(self.at) if self.at else source
+
+    @cached_property
+    def mission(self):
+        """An age on any plateau, or else in the thick of the failures."""
+        law = self.there(self.estimate).law
+        if self.structure == "mixture":
+            return float(law.ppf(law.params["early_weight"]))
+        return float(law.ppf(0.9999 * law.cdf(np.inf) if self.structure == "cured" else 0.4))
+
+    def answers(self, source):
+        return np.r_[source.b_life(10).iloc[0], source.reliability(self.mission).iloc[0]]
+
+
+def a_formula_of_one_is_no_formula(case):
+    one = case.estimate_of(case.data, "1")
+    assert abs(one.loglik - case.estimate.loglik) < 1e-6
+    np.testing.assert_allclose(case.answers(one), case.answers(case.estimate), 1e-4)
+    fit = case.fit_of("1")
+    assert abs(fit.log_evidence - case.fit.log_evidence) < 1e-3 + 4 * fit.log_evidence_error
+    draws = [each.b_life(10).draws["b_life"].values.ravel() for each in (fit, case.fit)]
+    assert stats.ks_2samp(*draws).pvalue > 1e-3
+
+
+def a_factor_on_every_parameter_is_separate_fits(case):
+    groups = [np.flatnonzero(case.data.covariates["g"] == level) for level in "ab"]
+    apart = [case.estimate_of(case.rows(rows), None) for rows in groups]
+    assert abs(case.estimate.loglik - sum(each.loglik for each in apart)) < 1e-3
+    np.testing.assert_allclose(
+        case.answers(case.there(case.estimate)), case.answers(apart[1]), 2e-3
+    )
+
+
+def a_term_never_lowers_the_likelihood(case):
+    formula = case.formula or "1"
+    wider = (
+        formula + " + noise"
+        if isinstance(formula, str)
+        else {k: v + " + noise" * (not i) for i, (k, v) in enumerate(formula.items())}
+    )
+    logliks = [case.estimate_of(case.data, each).loglik for each in (None, wider)]
+    assert logliks[0] - 1e-4 <= case.estimate.loglik <= logliks[1] + 1e-4
+
+
+def the_form_of_the_data_changes_nothing(case):
+    """The unit of time, the order of the rows, the reference level, and counts against rows."""
+    size = len(case.data)
+    order = np.random.default_rng(1).permutation(size)
+    levels = pd.Categorical(case.data.covariates["g"], ["b", "a"])
+    other = case.estimate_of(case.rows(order, 3600.0, g=levels))
+    exact = (case.data.lower == case.data.upper).sum()
+    assert abs(other.loglik + exact * np.log(3600) - case.estimate.loglik) < 1e-3
+    lives = [case.there(each).b_life(10).iloc[0] for each in (other, case.estimate)]
+    np.testing.assert_allclose(lives[0] / 3600, lives[1], 2e-3)
+    counted = case.rows(order, count=1 + (order % 3 == 0))
+    logliks = [case.estimate_of(each).loglik for each in (counted, counted.expanded())]
+    assert abs(logliks[0] - logliks[1]) < 1e-3
+
+
+def profile_limits_are_at_the_cutoff(case):
+    """By SciPy's constrained optimiser, on the likelihood above, with a reliability held."""
+    names, b = list(case.truth), (case.data.covariates["g"] == "b").to_numpy()
+    shares, times = (
+        {"cure", "early_weight"},
+        [k for k in names if k.endswith(("median", "threshold"))],
+    )
+
+    def parameters(z, b):
+        links = dict(zip(names, z, strict=False))
+        if case.effect == "every parameter":
+            links = {k: v + z[len(names) + i] * b for i, (k, v) in enumerate(links.items())}
+        if case.effect == "text":
+            links |= {k: links[k] + z[-1] * b for k in times}
+        if case.effect == "hazard":
+            links["hazard"] = z[-1] * (b - np.average(case.data.covariates["g"] == "b"))
+        return {k: special.expit(v) if k in shares else np.exp(v) for k, v in links.items()}
+
+    def loss(z):
+        return -np.nan_to_num(log_likelihood(parameters(z, b), case.data), nan=-1e9)
+
+    link = [
+        [special.logit(v) if k in shares else np.log(v) for v in pair]
+        for k, pair in case.truth.items()
+    ]
+    extra = {
+        "none": [],
+        "every parameter": np.diff(link)[:, 0],
+        "text": [np.log(1.5)],
+        "hazard": [0.0],
+    }
+    top = optimize.minimize(
+        loss, np.r_[np.array(link)[:, 0], extra[case.effect]], method="SLSQP", tol=1e-10
+    )
+    assert case.estimate.loglik > -top.fun - 1e-3
+    lives = case.there(case.estimate).b_life(10).iloc[0, 1:]
+    chances = case.there(case.estimate).reliability(case.mission).iloc[0, 1:]
+    for time, chance in (*((life, 0.9) for life in lives), *((case.mission, p) for p in chances)):
+        held = {
+            "type": "eq",
+            "fun": lambda z, t=time, p=chance: 30 * (survival(parameters(z, 1), t) - p),
+        }
+        starts = top.x + np.random.default_rng(0).normal(0, 0.05, (3, len(top.x))) * [[0], [1], [2]]
+        found = [optimize.minimize(loss, z, constraints=held, tol=1e-9) for z in starts]
+        least = min(each.fun for each in found if abs(held["fun"](each.x)) < 1e-5)
+        assert abs(2 * (case.estimate.loglik + least) - stats.chi2(1).ppf(0.95)) < 0.03, (
+            time,
+            chance,
+            2 * (case.estimate.loglik + least),
+        )
+
+
+def the_sampled_density_is_the_models(case):
+    fitted = fitted_of(case.fit)
+    sampled, u = fitted.density, fitted.density.locate(fitted.law[0, 0])
+    values, log_slope = sampled.variables_at(NUMPY, u)
+    for name, value in values.items():
+        np.testing.assert_allclose(
+            case.fit.idata.posterior[variable_name(name)][0, 0], value, 1e-7, 1e-9
+        )
+    shown = pm.model.transform.conditioning.remove_value_transforms(case.fit.model)
+    logp = shown.compile_logp(mode=Mode("py", None))(
+        {variable_name(k): v for k, v in values.items()}
+    )
+    np.testing.assert_allclose(logp + log_slope, sampled(u), 1e-8)
+    if compiled := native.log_density_maker(sampled):
+        np.testing.assert_allclose(compiled()(u)[0], sampled(u), 1e-9)
+
+
+def a_saved_fit_gives_the_same_answers(case):
+    with tempfile.TemporaryDirectory() as folder:
+        case.fit.save(path := Path(folder) / "fit.nc")
+        loaded = bp.load(path)
+    assert (loaded.priors, loaded.log_evidence) == (case.fit.priors, case.fit.log_evidence)
+    pd.testing.assert_frame_equal(
+        *(case.there(each).b_life(10).table for each in (loaded, case.fit))
+    )
+    pd.testing.assert_frame_equal(*(each.prior_sensitivity() for each in (loaded, case.fit)))
+
+
+CHECKS = {
+    a_formula_of_one_is_no_formula: {"none"},
+    a_factor_on_every_parameter_is_separate_fits: {"every parameter"},
+    a_term_never_lowers_the_likelihood: {*EFFECTS} - {"groups"},
+    the_form_of_the_data_changes_nothing: {*EFFECTS} - {"groups"},
+    profile_limits_are_at_the_cutoff: {*EFFECTS} - {"groups"},
+    the_sampled_density_is_the_models: {*EFFECTS},
+    a_saved_fit_gives_the_same_answers: {*EFFECTS},
+}
+"""Each check, and the effects that it applies to. Random effects have no frequentist estimate."""
+
+
+def cases(seed=0):
+    return [Case(*each, seed) for each in itertools.product(STRUCTURES, EFFECTS, KINDS)]
+
+
+def checks_of(case):
+    return [check for check, effects in CHECKS.items() if case.effect in effects]
+
+
+def sample(seed=0):
+    """Every structure with every effect, each on a kind of data taken in turn."""
+    pairs = enumerate(itertools.product(STRUCTURES, EFFECTS), seed)
+    return [Case(*pair, KINDS[i % len(KINDS)], seed) for i, pair in pairs]
+
+
+def main():
+    warnings.simplefilter("ignore")
+    ran, failed = 0, 0
+    for case in cases(int(sys.argv[1]) if len(sys.argv) > 1 else 0):
+        for check in checks_of(case):
+            ran += 1
+            try:
+                check(case)
+            except AssertionError as error:
+                failed += 1
+                print(f"{case}: {check.__name__}: {error}", flush=True)
+    print(f"{ran - failed} of {ran} checks passed.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,23 @@
+"""A seeded sample of the combinations in studies/conformance.py."""
+
+import pytest
+
+from studies import conformance
+
+PAIRS = [(case, check) for case in conformance.sample() for check in conformance.checks_of(case)]
+# A composite's profile takes seconds, so each structure has its slowest checks on two effects.
+SLOW = {
+    conformance.profile_limits_are_at_the_cutoff,
+    conformance.the_form_of_the_data_changes_nothing,
+}
+KEPT = [
+    (case, check)
+    for case, check in PAIRS
+    if check not in SLOW or case.structure == "plain" or case.effect in ("none", "text")
+]
+
+
+@pytest.mark.usefixtures("no_compiler")
+@pytest.mark.parametrize(("case", "check"), KEPT, ids=[f"{a}: {b.__name__}" for a, b in KEPT])
+def test_conformance(case, check):
+    check(case)
