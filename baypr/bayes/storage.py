@@ -50,7 +50,7 @@ def _record(fit: Fitted) -> dict[str, Any]:
         "columns": {
             k: v.design.saved
             for k, v in fit.model.effects.items()
-            if getattr(v.design, "saved", None)
+            if v.design.saved
         },
         "scheme": {"name": data.scheme.name, "settings": asdict(data.scheme)},
         "unit": data.unit,

@@ -1,26 +1,27 @@
 """A formula's columns: learnt from the fitted rows, and then worked out for any others."""
 
 import math
-import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from ..data.covariates import as_numbers, check_kind, check_present, is_text
-from ..data.validation import refuse
+from ..data.covariates import check_kind, check_present, is_text
 from ..laws.backend import Array
 from ..laws.frozen import numeric
-from ..messages import listed, unknown
-from .formula import OWN, Formula, formulae
-from .functions import as_levels, functions_for, label_of, levels_of
+from ..messages import listed
+from .columns import INTERCEPT as INTERCEPT
+from .columns import Column, Values, Variable, columns_of
+from .formula import Formula
+from .functions import label_of, levels_of
+from .saved_formula import SavedFormula
+from .syntax import Node
 
-INTERCEPT = "Intercept"
 _MOST_COLUMNS, _MOST_CELLS = 300, 100_000_000
 
 
@@ -41,49 +42,57 @@ class GroupTerm:
     name: str
     factor: tuple[str, ...]
     levels: list[str]
-    term: Any = None
-    column: int = 0
+    term: Column | None = None
     centre: float = 0.0
     spread: float = 1.0
 
 
 class Design:
+    """``saved`` has the labels of a fit that 9c3356c saved, to be read as it read them."""
+
     @numeric
-    def __init__(self, text: str, covariates: pd.DataFrame, count: Array) -> None:
-        formula, self.text = Formula(text, list(covariates)), text
-        self.columns, self._categories = list(formula.columns), list(formula.categories)
-        self._source = text, covariates[self.columns], count
-        factors = [_factor(term, text) for term in formula.terms.group_terms]
-        slopes = [
-            t.expr
-            for t in formula.terms.group_terms
-            if not isinstance(t.expr, formulae.terms.Intercept)
-        ]
-        self.needed = self._named_in([*formula.terms.common_terms, *slopes])
-        """The columns that conditions must give. One that only names groups may be left out."""
+    def __init__(
+        self, text: str, covariates: pd.DataFrame, count: Array, saved: Sequence[str] | None = None
+    ) -> None:
+        self.text, self.saved = text, None if saved is None else list(saved)
+        formula = (Formula if saved is None else SavedFormula)(text, list(covariates))
+        self.columns = list(formula.columns)
+        self._source = text, covariates[self.columns], count, self.saved
         check_present(covariates, self.columns)
-        self.levels = {name: levels_of(covariates[name]) for name in self._categories}
-        self.levels |= {
-            name: levels_of(covariates[name]) for name in self.needed if is_text(covariates[name])
-        }
+        nodes = dict.fromkeys(node for term in formula.terms for node in term.variables)
+        cast = [node.columns()[0] for node in nodes if node[:2] == ("call", "C")]
+
+        @cache
+        def learn(node: Node) -> Variable:
+            for name in node.columns():
+                check_kind(name, covariates[name], as_category=name in cast)
+            return Variable(node, covariates, count, saved is not None)
+
+        if isinstance(formula, SavedFormula):
+            columns = formula.labelled(saved or [], learn)
+        else:
+            _check_size([[*map(learn, term.variables)] for term in formula.terms], len(count))
+            columns = list(columns_of(formula.terms, learn))
+        self._variables = list(dict.fromkeys(v for each in columns for v, _ in each.pieces))
+        self.needed = [k for k in self.columns if any(k in v.names for v in self._variables)]
+        """The columns that conditions must give. One that only names groups may be left out."""
+        levels = {name: each for v in self._variables for name, each in v.levels.items()}
+        self.levels = {name: levels[name] for name in [*cast, *self.needed] if name in levels}
+        self.doubts = list(dict.fromkeys(each for v in self._variables for each in v.doubts))
         self._numbers = [name for name in self.needed if not is_text(covariates[name])]
-        for name in self.needed:
-            check_kind(name, covariates[name], as_category=name in self._categories)
-        self._check_size([*formula.terms.common_terms, *slopes], len(count))
-        frame, functions = self._frame(covariates), functions_for(count)
-        self._environment = formulae.environment.Environment(
-            [{OWN + name: each for name, each in functions.items()}]
-        )
-        self._terms = self._learn(formula.terms.common_terms, frame)
-        self.labels = [label for term in self._terms for label in _labels(term)]
-        self._owners = [self._named_in([term]) for term in self._terms for _ in _labels(term)]
-        self.groups: list[GroupTerm] = []
-        for term, factor in zip(formula.terms.group_terms, factors, strict=True):
-            self.groups += self._group_terms(term.expr, factor, covariates, count)
-        self.fitted = self.rows(covariates)
+        self._common = [column for column in columns if not column.factor]
+        self.labels = [column.label(saved is None) for column in self._common]
+        values = {variable: variable.at(covariates) for variable in self._variables}
+        self.groups = [self._group_term(each, columns, values) for each in columns if each.factor]
+        today = {column.label(saved is None): column.label(False) for column in columns}
+        self.former_labels = {old: new for new, old in today.items() if old not in today}
+        """Today's label for each that 9c3356c wrote without its brackets."""
+        self.fitted = self._rows(covariates, values)
         self.root = self._root(self.fitted.matrix, count)
         """Triangular: ``root @ coefficients`` are those of uncorrelated columns of size 1."""
         self.mean = np.average(self.fitted.matrix, axis=0, weights=count)
+        self.misread = saved is not None and self._is_misread()
+        """Whether the saved model is another than the text means."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._source
@@ -92,100 +101,59 @@ class Design:
         """As it was in the fitted data."""
         return self._source[1][name]
 
-    def _named_in(self, terms: Sequence[Any]) -> list[str]:
-        names = {str(name).removeprefix(OWN) for term in terms for name in term.var_names}
-        return [name for name in self.columns if name in names]
-
-    def _check_size(self, terms: Sequence[Any], rows: int) -> None:
-        def width(term: Any) -> float:
-            levels = [len(self.levels[k]) for k in self._named_in([term]) if k in self.levels]
-            return math.prod(levels) * math.prod(map(int, re.findall(r"df=(\d+)", term.name)))
-
-        if (total := sum(map(width, terms))) > _MOST_COLUMNS or total * rows > _MOST_CELLS:
-            widest = self._named_in([max(terms, key=width)])
-            raise ValueError(
-                f"{listed(widest)} would take about {total:,} coefficients on {rows:,} rows, which "
-                f"is too many. For many levels use a group effect in bp.fit: (1 | {widest[0]})."
+    def _is_misread(self) -> bool:
+        try:
+            today = Design(*self._source[:3])
+        except ValueError:
+            return True
+        if (len(self.labels), len(self.groups)) != (len(today.labels), len(today.groups)):
+            return True
+        ours, basis = self.fitted.matrix, np.linalg.qr(today.fitted.matrix)[0]
+        left = np.linalg.norm(ours - basis @ (basis.T @ ours), axis=0)
+        return bool((left > 1e-9 * np.linalg.norm(ours, axis=0)).any()) or not all(
+            any(
+                set(group.factor) == set(other.factor) and abs(by - its).max() < 1e-9 * group.spread
+                for other, (_, its) in zip(self.groups, self.fitted.groups, strict=True)
             )
-
-    def _frame(self, covariates: pd.DataFrame) -> pd.DataFrame:
-        """The columns as ``formulae`` is to see them: floats, and categories in a set order."""
-        check_present(covariates, self.needed)
-        columns = {name: as_numbers(name, covariates[name]) for name in self._numbers}
-        for name, levels in self.levels.items():
-            values = columns[OWN + name] = as_levels(covariates[name], levels)
-            if values.hasnans:
-                raise unknown(
-                    f"level of {name}", covariates[name].iloc[values.isna().argmax()], levels
-                )
-            columns.setdefault(name, values)
-        return pd.DataFrame(columns, index=range(len(covariates)))
-
-    def _learn(self, terms: Sequence[Any], frame: pd.DataFrame) -> list[Any]:
-        model = formulae.terms.Model(
-            *sorted(terms, key=lambda term: not isinstance(term, formulae.terms.Intercept))
+            for group, (_, by) in zip(today.groups, today.fitted.groups, strict=True)
         )
-        for term in model.common_terms:
-            try:
-                term.set_type(frame, self._environment)
-            except (TypeError, ValueError, ArithmeticError) as error:
-                text = [name for name in self._named_in([term]) if name not in self._numbers]
-                reason = f"{listed(text)} is not numbers" if text else error
-                raise ValueError(f"{_label(term.name)} cannot be worked out: {reason}.") from None
-        model.eval(frame, self._environment)
-        return model.common_terms
 
-    def _group_terms(
-        self, term: Any, factor: tuple[str, ...], covariates: pd.DataFrame, count: Array
-    ) -> Iterator[GroupTerm]:
-        name = ":".join(factor)
+    def _group_term(self, column: Column, columns: Sequence[Column], values: Values) -> GroupTerm:
+        (_, covariates, count, _), factor = self._source, column.factor
+        name, label = ":".join(factor), column.label(self.saved is None)
         levels = levels_of(
             covariates[name] if len(factor) == 1 else _group_labels(covariates, factor)
         )
         if len(levels) < 2:
             raise ValueError(f"{name} has only one level, so it makes no groups. Leave it out.")
-        if isinstance(term, formulae.terms.Intercept):
-            yield GroupTerm(f"1|{name}", factor, levels)
-            return
-        term = self._learn([formulae.terms.Intercept(), term], frame := self._frame(covariates))[-1]
+        if not column.pieces:
+            return GroupTerm(label, factor, levels)
         # About the mean, so that the model does not depend on where the covariate's zero is.
-        centred = any(each.name == f"1|{name}" for each in self.groups)
-        for i, values in enumerate(self._values(term, frame).T):
-            centre = centred * np.average(values, weights=count)
-            if not (spread := np.sqrt(np.average((values - centre) ** 2, weights=count))):
-                raise ValueError(f"{_labels(term)[i]} is constant. Leave it out.")
-            yield GroupTerm(f"{_labels(term)[i]}|{name}", factor, levels, term, i, centre, spread)
-
-    def _values(self, term: Any, frame: pd.DataFrame) -> Array:
-        values = np.asarray(term.eval_new_data(frame), float).reshape(len(frame), -1)
-        refuse(
-            ~np.isfinite(values).all(axis=1),
-            f"{_label(term.name)} is not a finite number",
-            f"Check {listed(self._named_in([term]))}: a log, for one, needs values above zero.",
-        )
-        return values
+        beside = columns if self.saved is None else columns[: columns.index(column)]
+        centred = any(not each.pieces and set(each.factor) == set(factor) for each in beside)
+        by = column.values(values, len(count))
+        centre = centred * np.average(by, weights=count)
+        if not (spread := np.sqrt(np.average((by - centre) ** 2, weights=count))):
+            raise ValueError(f"{Column(column.pieces).label()} is constant. Leave it out.")
+        return GroupTerm(label, factor, levels, column.instead or column, centre, spread)
 
     @numeric
     def rows(self, covariates: pd.DataFrame) -> DesignRows:
-        frame, groups = self._frame(covariates), []
-        blocks = [self._values(term, frame) for term in self._terms]
+        check_present(covariates, self.needed)
+        return self._rows(covariates, {each: each.at(covariates) for each in self._variables})
+
+    def _rows(self, covariates: pd.DataFrame, values: Values) -> DesignRows:
+        size, groups = len(covariates), []
+        matrix = np.array([column.values(values, size) for column in self._common])
         for group in self.groups:
             labels = _group_labels(covariates, group.factor)
             codes = pd.Index(group.levels, dtype=object).get_indexer(labels)
             new = [zlib.crc32(f"{group.name} {each}".encode()) for each in labels[codes < 0]]
             codes[codes < 0] = -1 - np.array(new, int) % 1_000_003
-            by = (
-                np.ones(len(frame))
-                if group.term is None
-                else self._values(group.term, frame)[:, group.column]
-            )
-            groups.append((codes, by - group.centre))
-        return DesignRows(np.column_stack([np.zeros((len(frame), 0)), *blocks]), tuple(groups))
+            groups.append((codes, (group.term or Column()).values(values, size) - group.centre))
+        return DesignRows(matrix.reshape(len(self._common), size).T.copy(), tuple(groups))
 
     def _root(self, matrix: Array, count: Array) -> Array:
-        for name, levels in self.levels.items():
-            if len(levels) < 2:
-                raise ValueError(f"{name} is constant in these data. Leave it out of the formula.")
         if not self.labels or len(set(self.labels)) < len(self.labels):
             raise ValueError(
                 f"The formula {self.text!r} needs at least one term, and each only once."
@@ -214,7 +182,7 @@ class Design:
         far = [
             name
             for j in np.flatnonzero(_far(rows.matrix, self.fitted.matrix))
-            for name in self._owners[j]
+            for name in self._common[j].names()
         ]
         far += [
             name
@@ -242,25 +210,20 @@ class Design:
         return sentences
 
 
+def _check_size(terms: Sequence[Sequence[Variable]], rows: int) -> None:
+    widths = [math.prod(len(variable.suffixes) for variable in term) for term in terms]
+    if (total := sum(widths)) > _MOST_COLUMNS or total * rows > _MOST_CELLS:
+        widest = [name for each in terms[widths.index(max(widths))] for name in each.names]
+        raise ValueError(
+            f"{listed(widest)} would take about {total:,} coefficients on {rows:,} rows, which "
+            f"is too many. For many levels use a group effect in bp.fit: (1 | {widest[0]})."
+        )
+
+
 def _far(new: Array, known: Array) -> Array:
     low, high = known.min(axis=0), known.max(axis=0)
     reach = (high - low) * (1 + 1e-9)
     return ((new < low - reach) | (new > high + reach)).any(axis=0)
-
-
-def _label(text: str) -> str:
-    return text.replace(OWN, "")
-
-
-def _labels(term: Any) -> list[str]:
-    return [_label(label) for label in term.labels]
-
-
-def _factor(term: Any, text: str) -> tuple[str, ...]:
-    names = tuple(str(part.name) for part in term.factor.components)
-    if any(OWN in name for name in names):
-        raise ValueError(f"In {text!r}, name the groups by a plain column, as in (1 | batch).")
-    return names
 
 
 def _group_labels(covariates: pd.DataFrame, factor: Sequence[str]) -> pd.Series:

@@ -1,146 +1,145 @@
-"""A formula's text, checked so that it can do nothing but describe columns."""
+"""A formula's terms, expanded as R does, and checked so that they can only describe columns."""
 
 import math
 import re
 from collections.abc import Sequence
-from typing import Any
-
-import lazy_loader
+from dataclasses import dataclass
+from itertools import combinations
 
 from ..messages import listed, unknown
 from .functions import FUNCTIONS
+from .syntax import POWER_ADVICE, Node, Parser, Unreadable
 
-formulae = lazy_loader.load("formulae")
-OWN = "§"
-"""Put before a function's name, so that ``formulae`` finds baypr's and never its own."""
 _LONGEST, _MOST_TERMS = 20_000, 500
-_FORBIDDEN = {"PERIOD", "LEFT_BRACKET", "LEFT_BRACE", "STRING", "PYTHON_LITERAL", "TILDE"}
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A product of variables, which are columns and calls. With none it is the intercept."""
+
+    variables: tuple[Node, ...] = ()
+    factor: tuple[str, ...] = ()
+    """What is right of the bar, in a group term."""
+    beside: tuple["Term", ...] = ()
+    """All that is left of the same bar."""
+
+    @property
+    def key(self) -> tuple[frozenset[Node], frozenset[str]]:
+        """Equal for ``a:b`` and ``b:a``."""
+        return frozenset(self.variables), frozenset(self.factor)
 
 
 class Formula:
+    powers_from_left = False
+
     def __init__(self, text: str, available: Sequence[str]) -> None:
-        self.text, self._available = text, available
-        self.columns: dict[str, None] = {}
-        """Every column named, in order."""
-        self.categories: dict[str, None] = {}
-        """The columns inside ``C()``, each of which is also there under ``OWN`` and its name."""
+        body, self._intercept = text.strip().removeprefix("~"), True
         try:
-            tree = self._parse(text.strip().removeprefix("~"))
-            if self._check(tree, inside_call=False) > _MOST_TERMS:
-                raise self._refusal(f"it expands to more than {_MOST_TERMS} terms")
-            terms = formulae.resolver.Resolver(tree).resolve()
-        except _Refusal:
-            raise
-        except Exception as error:  # formulae has many kinds, and some are Python's own.
-            raise self._refusal(f"it cannot be read ({error})") from None
-        self.terms = (
-            terms if isinstance(terms, formulae.terms.Model) else formulae.terms.Model(terms)
-        )
-
-    def _refusal(self, reason: str) -> ValueError:
-        return _Refusal(f"The formula {self.text[:200]!r} is refused: {reason.rstrip('.')}.")
-
-    def _parse(self, text: str) -> Any:
-        # An unclosed backquote would keep formulae reading for ever.
-        if (
-            not text
-            or len(text) > _LONGEST
-            or text.count("`") % 2
-            or re.search("['\"]", re.sub("`.*?`", "", text, flags=re.S))
-        ):
-            raise self._refusal(
-                "it must be terms such as 'x + log(z)', with `backquotes` round odd names"
-            )
-        tokens = formulae.scanner.Scanner(text).scan()
-        for token in tokens:
-            if token.kind == "TILDE":
-                raise self._refusal(
-                    "leave out the ~ and what is before it, which is always the life"
+            if not 0 < len(body) <= _LONGEST or re.search("['\"`]", re.sub("`[^`]*`", "", body)):
+                raise Unreadable(
+                    "it must be terms such as 'x + log(z)', with `backquotes` round odd names"
                 )
-            if token.kind in _FORBIDDEN:
-                raise self._refusal(f"{token.lexeme} is not allowed")
-        tree = (parser := formulae.parser.Parser(tokens)).parse()
-        if not parser.at_end():
-            raise self._refusal(f"an operator such as + is missing before {parser.peek().lexeme}")
-        return tree
+            tree = Parser(body, self.powers_from_left).tree()
+            self.terms = self._model(tree)
+            self.columns = dict.fromkeys(tree.columns())
+            """Every column named, in order."""
+            if self.columns and not available:
+                raise Unreadable(f"it names {tree.columns()[0]}, and the data have no covariates=")
+        except (ValueError, RecursionError) as error:
+            reason = error if isinstance(error, Unreadable) else f"it cannot be read ({error})"
+            raise ValueError(f"The formula {text[:200]!r} is refused: {reason}.") from None
+        for name in self.columns:
+            if name not in available:
+                raise unknown("covariate", name, available)
 
-    def _check(self, node: Any, inside_call: bool) -> float:
-        """The most terms that a part can expand to, or inside a call the columns that it names."""
+    def _model(self, node: Node) -> list[Term]:
+        """Each term once, where it first comes, after the intercept."""
+        outer, self._intercept = self._intercept, True
+        terms = self._expand(node)
+        terms, self._intercept = [Term()] * self._intercept + terms, outer
+        return self._distinct(terms)
+
+    def _distinct(self, terms: list[Term]) -> list[Term]:
+        first = {term.key: term for term in reversed(terms)}
+        return [first[key] for key in dict.fromkeys(term.key for term in terms)]
+
+    def _expand(self, node: Node, adding: bool = True) -> list[Term]:
         match node:
-            case formulae.expr.Literal(value=value):
-                if not inside_call and value not in (0, 1):
-                    raise self._refusal("put arithmetic inside I(), as in I(2 * x)")
-                return 0
-            case formulae.expr.Variable() | formulae.expr.QuotedName():
-                self._column(node)
-                return 1
-            case formulae.expr.Grouping(expression=part) | formulae.expr.Unary(right=part):
-                return self._check(part, inside_call)
-            case formulae.expr.Assign(value=formulae.expr.Literal()) if inside_call:
-                return 0
-            case formulae.expr.Call():
-                self._check_call(node, inside_call)
-                return 1
-            case formulae.expr.Binary(operator=operator) if operator.kind == "STAR_STAR":
-                return self._check_power(node, inside_call)
-            case formulae.expr.Binary(left=left, operator=operator, right=right):
-                first, second = self._check(left, inside_call), self._check(right, inside_call)
-                crossed = not inside_call and operator.kind in ("STAR", "COLON", "PIPE")
-                return (
-                    first
-                    + second
-                    + crossed * (first * second - (operator.kind == "COLON") * (first + second))
-                )
-        raise self._refusal("a part of it is not a term")
+            case Node("number", value):
+                if value not in (0, 1):
+                    raise Unreadable("put arithmetic inside I(), as in I(2 * x)")
+                self._intercept = adding == value
+                return []
+            case Node("column" | "call"):
+                _check_variable(node, outermost=True)
+                return [Term((node,))]
+            case Node("sign", sign, (part,)) if sign == "+" or not part.columns():
+                return self._expand(part, adding == (sign == "+"))
+            case Node("**", _, (base, power)):
+                terms, most = self._expand(base, adding), power.value
+                if len(terms) < 2 or power.kind != "number" or most not in range(1, 11):
+                    raise Unreadable("write a power as I(x ** 2)")
+                sizes = range(1, int(most) + 1)
+                _check_count(sum(math.comb(len(terms), size) for size in sizes))
+                products = [each for size in sizes[1:] for each in combinations(terms, size)]
+                return terms + [self._product(each) for each in products]
+            case Node("|", _, (left, right)):
+                beside, factors = tuple(self._model(left)), self._model(right)
+                plain = all(each.kind not in ("call", "number", "|") for each in right.walk())
+                if not beside or any(term.factor for term in beside):
+                    raise Unreadable("put 1 or plain terms before the bar, as in (x | batch)")
+                if not plain:
+                    raise Unreadable("name the groups by a plain column, as in (1 | batch)")
+                names = [tuple(v.value for v in each.variables) for each in factors[1:]]
+                _check_count(len(beside) * len(names))
+                return [Term(term.variables, name, beside) for term in beside for name in names]
+            case Node("+" | "-" | "*" | "/" | ":" | "%in%" as symbol, _, (left, right)):
+                first = self._expand(left, adding)
+                terms = self._combine(symbol, first, self._expand(right, adding != (symbol == "-")))
+                if symbol not in "+-" and not (left.columns() and right.columns()):
+                    raise Unreadable("put arithmetic inside I(), as in I(2 * x)")
+                _check_count(len(terms))
+                return terms
+        raise Unreadable("a part of it is not a term")
 
-    def _column(self, node: Any) -> str:
-        name = (
-            node.name.lexeme
-            if isinstance(node, formulae.expr.Variable)
-            else node.expression.lexeme[1:-1]
-        )
-        if name not in self._available:
-            if not self._available:
-                raise self._refusal(f"it names {name}, and the data have no covariates=")
-            raise _Refusal(*unknown("covariate", name, self._available).args)
-        self.columns[name] = None
-        return name
+    def _combine(self, symbol: str, left: list[Term], right: list[Term]) -> list[Term]:
+        if symbol == "+":
+            return left + right
+        if symbol == "-":
+            removed = {term.key for term in right}
+            return [term for term in left if term.key not in removed]
+        if symbol == "/":
+            return left + [self._product([*left, term]) for term in right]
+        if symbol == "%in%":
+            return [self._product([term, *right]) for term in left]
+        _check_count(len(left) * len(right))
+        crossed = [self._product([first, second]) for first in left for second in right]
+        return crossed if symbol == ":" else left + right + crossed
 
-    def _check_call(self, node: Any, inside_call: bool) -> None:
-        name = (
-            node.callee.name.lexeme if isinstance(node.callee, formulae.expr.Variable) else "that"
-        )
-        if name not in FUNCTIONS:
-            raise self._refusal(f"it can call only {listed(FUNCTIONS)}, not {name}")
-        if not sum(self._check(argument, inside_call=True) for argument in node.args):
-            raise self._refusal(f"{name}() needs a column")
-        node.callee.name.lexeme = OWN + name
-        if name == "C":
-            (argument, *others), names = (
-                node.args,
-                formulae.expr.Variable | formulae.expr.QuotedName,
-            )
-            if others or inside_call or not isinstance(argument, names):
-                raise self._refusal("C() stands alone, round one column's name")
-            self.categories[column := self._column(argument)] = None
-            token = (
-                argument.name
-                if isinstance(argument, formulae.expr.Variable)
-                else argument.expression
-            )
-            token.lexeme = token.lexeme.replace(column, OWN + column, 1)
-
-    def _check_power(self, node: Any, inside_call: bool) -> float:
-        base = self._check(node.left, inside_call)
-        if inside_call:
-            # formulae would read -x ** 2 as (-x) ** 2.
-            if not base or isinstance(node.left, formulae.expr.Unary):
-                raise self._refusal("raise only a column to a power, with any minus in parentheses")
-            return base + self._check(node.right, inside_call)
-        if base < 2 or not isinstance(node.right, formulae.expr.Literal) or node.right.value > 10:
-            raise self._refusal("write a power as I(x ** 2)")
-        return sum(math.comb(int(base), k + 1) for k in range(int(node.right.value)))
+    def _product(self, terms: Sequence[Term]) -> Term:
+        if any(term.factor for term in terms):
+            raise Unreadable("a group effect can only be added, as in x + (x | batch)")
+        return Term(tuple(dict.fromkeys(each for term in terms for each in term.variables)))
 
 
-class _Refusal(ValueError):
-    pass
+def _check_count(terms: int) -> None:
+    if terms > _MOST_TERMS:
+        raise Unreadable(f"it expands to more than {_MOST_TERMS} terms")
+
+
+def _check_variable(node: Node, outermost: bool = False, in_exponent: bool = False) -> None:
+    match node:
+        case Node("call", name) if name not in FUNCTIONS:
+            raise Unreadable(f"it can call only {listed(FUNCTIONS)}, not {name}")
+        case Node("call", name) if not node.columns():
+            raise Unreadable(f"{name}() needs a column")
+        case Node("call", "C", parts) if not outermost or [p.kind for p in parts] != ["column"]:
+            raise Unreadable("C() stands alone, round one column's name")
+        case Node("**", _, (base, _)) if not (in_exponent or base.columns()):
+            raise Unreadable(POWER_ADVICE)
+        case Node("option", name, (value,)) if value.kind != "number":
+            raise Unreadable(f"{name}= must be a plain value, as in df=3 or kelvin=True")
+        case Node("|" | ":" | "%in%" as symbol):
+            raise Unreadable(f"{symbol} is not allowed inside a call")
+    for i, part in enumerate(node.parts):
+        _check_variable(part, in_exponent=in_exponent or (node.kind == "**" and i == 1))

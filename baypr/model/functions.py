@@ -1,12 +1,10 @@
-"""All that a formula can call.
+"""All that a formula can call. Those that learn from the data count each row by its units."""
 
-Those that learn from the data count each row by its units. They are baypr's own, so that a saved
-coefficient means the same whichever version of ``formulae`` is installed.
-"""
-
+import re
 from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import Any, ClassVar
+from operator import add, eq, ge, gt, le, lt, mul, ne, sub, truediv
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,10 +14,29 @@ from ..laws.backend import Array
 
 KELVINS_PER_ELECTRONVOLT = 11604.518
 MOST_SPLINE_COLUMNS = 50
+Transform = Callable[[Array], Array]
 
 
-def arrhenius(celsius: Array) -> Array:
-    return (KELVINS_PER_ELECTRONVOLT / (celsius + 273.15)).where(celsius > -273.15)
+def arrhenius(temperature: Array, *, kelvin: bool = False) -> Array:
+    if not isinstance(kelvin, bool):
+        raise ValueError("kelvin must be True or False")
+    absolute = temperature if kelvin else temperature + 273.15
+    return np.where(absolute > 0, KELVINS_PER_ELECTRONVOLT / absolute, np.nan)
+
+
+def kelvin_doubts(name: str, values: Array) -> list[str]:
+    """About a temperature that is taken as Celsius. Tests do run at 150 to 300 °C."""
+    low, high = values.min(), values.max()
+    if low <= 0 or re.search(r"(?i:celsius|(\b|_|deg)c\W*$)|[a-z]C$|- 273", name):
+        return []
+    named = re.fullmatch(r"(?!.* - ).*((?i:kelvin.*|(\b|_|deg|temp)k\W*)|[a-zT]K)", name)
+    if not (named or low > 275 or (low > 220 and high > 300) or np.allclose(values % 1, 0.15)):
+        return []
+    return [
+        f"arrhenius takes degrees Celsius, but {name}, which runs from {low:g} to {high:g}, looks "
+        "like kelvin. If it is, the activation energy and every extrapolation are wrong: write "
+        f"arrhenius({name}, kelvin=True). If it is Celsius, kelvin=False silences this warning."
+    ]
 
 
 def label_of(value: Any) -> str:
@@ -47,94 +64,60 @@ def as_levels(values: pd.Series, levels: Sequence[str]) -> pd.Series:
     )
 
 
-class _Learner:
-    """``formulae`` makes one for each call, and shows it the fitted data first."""
-
-    __stateful_transform__ = True
-    count: ClassVar[Array]
-    _apply: Callable[[Array], Array] | None = None
-
-    def __call__(self, x: Array, *options: Any, **named: Any) -> Array:
-        x = np.asarray(x, float)
-        if self._apply is None:
-            self._apply = self.learn(
-                x[self.count > 0], self.count[self.count > 0], *options, **named
-            )
-        return self._apply(x)
-
-    def learn(
-        self, x: Array, count: Array, *options: Any, **named: Any
-    ) -> Callable[[Array], Array]:
-        raise NotImplementedError
+def _center(x: Array, count: Array) -> Transform:
+    mean = np.average(x, weights=count)
+    return lambda new: new - mean
 
 
-class _Centred(_Learner):
-    def learn(self, x: Array, count: Array) -> Callable[[Array], Array]:
-        return lambda new: new - np.average(x, weights=count)
+def _scale(x: Array, count: Array) -> Transform:
+    centred = _center(x, count)
+    spread = np.sqrt(np.average(centred(x) ** 2, weights=count)) or 1.0
+    return lambda new: centred(new) / spread
 
 
-class _Scaled(_Learner):
-    def learn(self, x: Array, count: Array) -> Callable[[Array], Array]:
-        mean = np.average(x, weights=count)
-        spread = np.sqrt(np.average((x - mean) ** 2, weights=count)) or 1.0
-        return lambda new: (new - mean) / spread
-
-
-class _Spline(_Learner):
-    def knots(self, x: Array, count: Array, df: int, pieces: int) -> Array:
-        if not isinstance(df, int) or pieces < 1 or df > MOST_SPLINE_COLUMNS:
-            raise ValueError(
-                f"df must be a whole number from {df - pieces + 1} to {MOST_SPLINE_COLUMNS}"
-            )
-        # The quantiles of the units, as if each had a row.
-        order, places = np.argsort(x), np.linspace(0, count.sum() - 1, pieces + 1)
-        low, high = (
-            x[order][np.searchsorted(count[order].cumsum(), at(places), "right")]
-            for at in (np.floor, np.ceil)
+def _knots(x: Array, count: Array, df: int, pieces: int) -> Array:
+    if not isinstance(df, int) or pieces < 1 or df > MOST_SPLINE_COLUMNS:
+        raise ValueError(
+            f"df must be a whole number from {df - pieces + 1} to {MOST_SPLINE_COLUMNS}"
         )
-        knots = low + (high - low) * (places % 1)
-        if not (np.diff(knots) > 0).all():
-            raise ValueError("there are too few different values for so many knots: lower df")
-        return knots
+    # The quantiles of the units, as if each had a row.
+    order, places = np.argsort(x), np.linspace(0, count.sum() - 1, pieces + 1)
+    low, high = (
+        x[order][np.searchsorted(count[order].cumsum(), at(places), "right")]
+        for at in (np.floor, np.ceil)
+    )
+    knots = low + (high - low) * (places % 1)
+    if not (np.diff(knots) > 0).all():
+        raise ValueError("there are too few different values for so many knots: lower df")
+    return knots
 
 
-class _BSpline(_Spline):
-    def learn(
-        self, x: Array, count: Array, df: int = 4, degree: int = 3
-    ) -> Callable[[Array], Array]:
-        if degree not in (1, 2, 3):
-            raise ValueError("degree must be 1, 2 or 3")
-        knots = np.pad(self.knots(x, count, df, df - degree + 1), degree, "edge")
-        return scipy.interpolate.BSpline(knots, np.eye(df + 1)[:, 1:], degree)
+def _bs(x: Array, count: Array, df: int = 4, degree: int = 3) -> Transform:
+    if degree not in (1, 2, 3):
+        raise ValueError("degree must be 1, 2 or 3")
+    knots = np.pad(_knots(x, count, df, df - degree + 1), degree, "edge")
+    return scipy.interpolate.BSpline(knots, np.eye(df + 1)[:, 1:], degree)
 
 
-class _NaturalSpline(_Spline):
-    def learn(self, x: Array, count: Array, df: int = 3) -> Callable[[Array], Array]:
-        knots = self.knots(x, count, df, df)
-        curve = scipy.interpolate.CubicSpline(knots, np.eye(df + 1)[:, 1:], bc_type="natural")
+def _ns(x: Array, count: Array, df: int = 3) -> Transform:
+    knots = _knots(x, count, df, df)
+    curve = scipy.interpolate.CubicSpline(knots, np.eye(df + 1)[:, 1:], bc_type="natural")
 
-        def straight_beyond(new: Array) -> Array:
-            inside = new.clip(knots[0], knots[-1])
-            return curve(inside) + curve(inside, 1) * (new - inside)[:, None]
+    def straight_beyond(new: Array) -> Array:
+        inside = new.clip(knots[0], knots[-1])
+        return curve(inside) + curve(inside, 1) * (new - inside)[:, None]
 
-        return straight_beyond
+    return straight_beyond
 
 
-def _of_one(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+def _of_one(function: Transform) -> Transform:
     # A second argument to one of NumPy's functions would be overwritten.
-    return lambda x: function(pd.Series(x, dtype=float))
+    return lambda x: function(x)
 
 
-_PLAIN = {
-    **{f.__name__: _of_one(f) for f in (np.log, np.log10, np.log2, np.exp, np.sqrt, arrhenius)},
-    "I": _of_one(lambda x: x),
-    "C": lambda x: x,
-}
-_LEARNERS = {"scale": _Scaled, "center": _Centred, "bs": _BSpline, "ns": _NaturalSpline}
-FUNCTIONS = (*_PLAIN, *_LEARNERS)
-
-
-def functions_for(count: Array) -> dict[str, Any]:
-    return _PLAIN | {
-        name: type(name, (kind,), {"count": count}) for name, kind in _LEARNERS.items()
-    }
+PLAIN: Any = {f.__name__: _of_one(f) for f in (np.log, np.log10, np.log2, np.exp, np.sqrt)}
+PLAIN |= {"arrhenius": arrhenius, "I": lambda x: x}
+LEARNERS: dict[str, Any] = {"scale": _scale, "center": _center, "bs": _bs, "ns": _ns}
+FUNCTIONS = (*PLAIN, "C", *LEARNERS)
+OPERATORS: dict[str, Any] = {"+": add, "-": sub, "*": mul, "/": truediv, "**": pow}
+OPERATORS |= {"==": eq, "!=": ne, "<": lt, "<=": le, ">": gt, ">=": ge}

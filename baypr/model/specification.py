@@ -99,7 +99,7 @@ class Model:
     def _effect(self, name: str, text: str, data: Any, saved: Any) -> Effect:
         table = pd.DataFrame(index=range(len(data))) if data.covariates is None else data.covariates
         unprefixed = name == self.family.median_name and self._is_proportional
-        design = Design(text, table, data.count, *([saved[name]] if saved else []))
+        design = Design(text, table, data.count, saved[name] if saved else None)
         return Effect(name, design, "" if unprefixed else f"{name}_")
 
     def _check_hazards(self) -> None:
@@ -242,7 +242,7 @@ class Model:
         return {
             effect.prefix + former + end: effect.prefix + label + end
             for effect in self.effects.values()
-            for former, label in getattr(effect.design, "former_labels", {}).items()
+            for former, label in effect.design.former_labels.items()
             for end in ("", "_sigma")
         }
 
@@ -251,7 +251,7 @@ class Model:
         effects = self.effects.values()
         idle = (each for effect in effects for each in effect.levels_without_failures(data))
         sentences = [f"{each} {advice}".strip() for each in idle]
-        sentences += [each for effect in effects for each in getattr(effect.design, "doubts", ())]
+        sentences += [each for effect in effects for each in effect.design.doubts]
         following = [k for k in list(self.family.leaves)[1:] if self.source_of(k) == self.scale]
         if following and self.varies(self.scale) and self.scale in _keys(self.formula):
             sentences.append(

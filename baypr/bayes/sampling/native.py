@@ -39,13 +39,13 @@ def _law_and_log_prior(density: Density, xp: Backend, u: Array) -> tuple[Any, Ar
     values = model.completed(typical, values)
 
     def of_row(columns: Sequence[Array]) -> LogTimeLaw:
-        linear, left = {name: values[name] for name in model.scalars}, iter(columns)
-        for parameter, effect in model.effects.items():
+        linear, left = {k: values[k] for k in model.scalars}, iter(columns)
+        for name, effect in model.effects.items():
             weights = [
                 *map(values.get, effect.names),
                 *(v for k in effect.groups for v in values[k]),
             ]
-            linear[parameter] = sum(weight * next(left) for weight in weights)
+            linear[name] = sum(weight * next(left) for weight in weights)
         return model.law(linear, xp, in_order=True)
 
     return of_row, log_prior

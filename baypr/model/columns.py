@@ -1,0 +1,161 @@
+"""From terms to columns, each of which is a product of numbers and indicators of levels."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import combinations, product
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..data.covariates import as_numbers, is_text
+from ..data.validation import refuse
+from ..laws.backend import Array
+from ..messages import listed, unknown
+from .formula import Term
+from .functions import LEARNERS, OPERATORS, PLAIN, Transform, as_levels, kelvin_doubts, levels_of
+from .syntax import COMPARISONS, Node
+
+INTERCEPT = "Intercept"
+
+
+class Variable:
+    """A column or a call, with the levels, means and knots that it learns from the fitted rows."""
+
+    def __init__(self, node: Node, covariates: pd.DataFrame, count: Array, saved: bool) -> None:
+        self.node, self.names, self._count, self._saved = node, node.columns(), count, saved
+        self._learnt: dict[Node, Transform] = {}
+        self._doubts: dict[Node, list[str]] = {}
+        cast = node[:2] == ("call", "C")
+        text = [name for name in dict.fromkeys(self.names) if cast or is_text(covariates[name])]
+        self.levels = {name: levels_of(covariates[name]) for name in text}
+        self.is_category = cast or (node.kind == "column" and bool(text))
+        for name, levels in self.levels.items():
+            if len(levels) < 2:
+                raise ValueError(f"{name} is constant in these data. Leave it out of the formula.")
+        places = self.levels[text[0]] if self.is_category else range(self.at(covariates).shape[1])
+        self.suffixes = [f"[{each}]" if len(places) > 1 else "" for each in places]
+        self.pieces = [(self, i) for i in range(len(places))]
+        self.doubts = [sentence for each in self._doubts.values() for sentence in each]
+
+    def at(self, covariates: pd.DataFrame) -> Array:
+        """A vector of the places of levels, or else a matrix of numbers."""
+        given = {name: self._read(name, covariates[name]) for name in self.names}
+        if self.is_category:
+            return given[self.names[0]].cat.codes.to_numpy()
+        try:
+            return np.column_stack([self._evaluate(self.node, given)])
+        except (TypeError, ValueError, ArithmeticError) as error:
+            reason = f"{listed(self.levels)} is not numbers" if self.levels else error
+            raise ValueError(f"{self.node.label()} cannot be worked out: {reason}.") from None
+
+    def _read(self, name: str, column: pd.Series) -> Any:
+        if name not in self.levels:
+            return as_numbers(name, column).to_numpy()
+        if (values := as_levels(column, levels := self.levels[name])).hasnans:
+            raise unknown(f"level of {name}", column.iloc[values.isna().argmax()], levels)
+        return values
+
+    def _evaluate(self, node: Node, given: dict[str, Any]) -> Any:
+        if not node.parts:
+            return given[node.value] if node.kind == "column" else node.value
+        parts = [self._evaluate(part, given) for part in node.parts if part.kind != "option"]
+        if node.kind == "sign":
+            return -parts[0] if node.value == "-" else +parts[0]
+        if node.kind == "**" and isinstance(parts[0], int | float):
+            parts[0] = np.float64(parts[0])  # Python's own integers would grow without limit.
+        if node.kind != "call":
+            result = OPERATORS[node.kind](*parts)
+            if node.kind not in COMPARISONS:
+                return result
+            # In a saved fit, the sum of two comparisons is their "or", as in pandas.
+            return pd.Series(result) if self._saved and np.ndim(result) else 1.0 * result
+        options = {p.value: p.parts[0].value for p in node.parts if p.kind == "option"}
+        if (x := np.asarray(parts[0], float)).ndim != 1:
+            raise ValueError(f"{node.value}() takes one column first")
+        if node.value == "arrhenius" and not options and node not in self._doubts:
+            self._doubts[node] = kelvin_doubts(node.parts[0].label(), x)
+        if node.value in PLAIN:
+            return PLAIN[node.value](x, *parts[1:], **options)
+        if node not in self._learnt:
+            used, learn = self._count > 0, LEARNERS[node.value]
+            self._learnt[node] = learn(x[used], self._count[used], *parts[1:], **options)
+        return self._learnt[node](x)
+
+
+Values = dict[Variable, Array]
+Piece = tuple[Variable, int]
+"""One of a variable's levels or columns."""
+
+
+class Column(NamedTuple):
+    pieces: tuple[Piece, ...] = ()
+    factor: tuple[str, ...] = ()
+    instead: Any = None
+    """The column that a saved fit used under this one's label."""
+
+    def label(self, brackets: bool = True) -> str:
+        text = ":".join(each.node.label(brackets) + each.suffixes[i] for each, i in self.pieces)
+        return f"{text or 1}|{':'.join(self.factor)}" if self.factor else text or INTERCEPT
+
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(name for each, _ in self.pieces for name in each.names))
+
+    def values(self, values: Values, rows: int) -> Array:
+        result = np.ones(rows)
+        for each, i in self.pieces:
+            result *= values[each] == i if each.is_category else values[each][:, i]
+        if not (finite := np.isfinite(result)).all():
+            advice = f"Check {listed(self.names())}: a log, for one, needs values above zero."
+            refuse(~finite, f"{Column(self.pieces).label()} is not a finite number", advice)
+        return result
+
+
+def columns_of(terms: Sequence[Term], learn: Callable[[Node], Variable]) -> Iterator[Column]:
+    """Independent columns that span what an indicator for every level in every term would."""
+    common = tuple(term for term in terms if not term.factor)
+    coded = {each: _coded(each, learn) for each in {term.beside or common for term in terms}}
+    for term in terms:
+        for pieces in coded[term.beside or common][frozenset(term.variables)]:
+            yield Column(pieces, term.factor)
+
+
+def _coded(terms: Sequence[Term], learn: Callable[[Node], Variable]) -> dict[Any, list[Any]]:
+    """Patsy's rule: a term spans a set of contrasts for each subset of its categories.
+
+    Each set goes to the first term that spans it, taking a term after those that it contains.
+    """
+    sets = {frozenset(term.variables): [*map(learn, term.variables)] for term in terms}
+    order = [
+        part
+        for whole in sets
+        for part in sorted(sets, key=len)
+        if part <= whole and all(learn(node).is_category for node in whole - part)
+    ]
+    spanned: set[frozenset[Variable]] = set()
+    coded: dict[Any, list[Any]] = {}
+    for key in dict.fromkeys(order):
+        categories = [each for each in sets[key] if each.is_category]
+        numbers = [each for each in sets[key] if not each.is_category]
+        blocks = []  # Each gives its variables' first places: 1 leaves out the first level.
+        for size in range(len(categories) + 1):
+            for subset in combinations(categories, size):
+                if (contrasts := frozenset([*subset, *numbers])) not in spanned:
+                    spanned.add(contrasts)
+                    blocks.append(dict.fromkeys(subset, 1) | dict.fromkeys(numbers, 0))
+        while _merge(blocks):
+            pass
+        coded[key] = []
+        for block in blocks:
+            whole = sets[key] if len(block) == len(key) else block
+            coded[key] += product(*(each.pieces[block[each] :] for each in whole))
+    return coded
+
+
+def _merge(blocks: list[dict[Variable, int]]) -> bool:
+    """A block, with the same times a category's contrasts, is that block times every level."""
+    for short, long in combinations(blocks, 2):
+        if len(long) == len(short) + 1 and short.items() <= long.items():
+            long.update(dict.fromkeys(long.keys() - short.keys(), 0))
+            blocks.remove(short)
+            return True
+    return False
