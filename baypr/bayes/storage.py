@@ -47,11 +47,7 @@ def _record(fit: Fitted) -> dict[str, Any]:
     return {
         "family": recipe_of(fit.family),
         "formula": fit.model.formula,
-        "columns": {
-            k: v.design.saved
-            for k, v in fit.model.effects.items()
-            if v.design.saved
-        },
+        "columns": {k: v.design.saved for k, v in fit.model.effects.items() if v.design.saved},
         "scheme": {"name": data.scheme.name, "settings": asdict(data.scheme)},
         "unit": data.unit,
         "source": data.source,

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..laws.backend import Array, Backend
 from ..laws.composite import THRESHOLD, under
-from ..laws.family import LogTimeLaw, Values
+from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.parameters import REAL, Domain
 from ..laws.tails import from_cdf
 from ..messages import listed
@@ -103,6 +103,13 @@ class Parameterisation:
         self.threshold = threshold if threshold and not threshold.is_linear else None
         """The threshold's variable, if it is a share of the earliest failure's time."""
         self.moving_threshold = _effects_on_threshold(model)
+        self.threshold_first = bool(self.threshold) and {*self.moving_threshold} <= {*self.early}
+        self.leaves = {prefix: self._leaf(prefix) for prefix in family.leaves}
+        self.held_leaves = [
+            prefix
+            for prefix in family.leaves
+            if (level := self.levels[model.times[prefix]]) and level.name in held and not self.life
+        ]
         if self.life and THRESHOLD in model.times and not self.threshold_first:
             raise ValueError(f"With {self.life}, set the threshold by that name alone.")
 
@@ -113,9 +120,18 @@ class Parameterisation:
     def is_threshold(self, variable: Variable) -> bool:
         return not variable.is_linear and variable.parameter == self.model.times.get(THRESHOLD)
 
-    @property
-    def threshold_first(self) -> bool:
-        return bool(self.threshold) and all(each in self.early for each in self.moving_threshold)
+    def _leaf(self, prefix: str) -> tuple[Family, str, str, float, str | None]:
+        """Its family and parameter, and its variable's own name, power and base if a ratio."""
+        family, parameter = self.model.family, self.model.times[prefix]
+        name = plain_name(level.name) if (level := self.levels[parameter]) else parameter
+        base = family.ratios[prefix][1] if is_ratio(family, name) else None
+        return (
+            family.leaves[prefix],
+            parameter,
+            name.removeprefix(prefix),
+            power_of(family, name),
+            base,
+        )
 
     def _level(
         self, parameter: str, given: Collection[str], preferred: Collection[str]
@@ -320,32 +336,30 @@ class _Walk:
         return origin + xp.log(squared) / 2, stride / xp.sqrt(squared + (stride / widest) ** 2 / 4)
 
     def _leaf(self, prefix: str, earlier: Mapping[str, LogTimeLaw]) -> LogTimeLaw:
-        family, xp, parameter = self.family, self.xp, self.model.times[prefix]
-        leaf, variable = family.leaves[prefix], self._variable(parameter)
-        name = plain_name(variable.name) if variable else parameter
-        shapes, (origin, stride) = under(prefix, self.typical, leaf.shapes), self._frame(prefix)
-        if variable and variable.name in self.of.held and not self.of.life:
+        of, xp, (leaf, parameter, name, power, base) = self.of, self.xp, self.of.leaves[prefix]
+        shapes, share = (
+            {k: self.typical[prefix + k] for k in leaf.shapes},
+            self.numbers.get(f"{prefix}anchor"),
+        )
+        if share is not None and prefix in of.parts:
+            share = share / (share + self.family.share_of_units(prefix, self.typical))
+        if prefix in of.held_leaves:
             standard = LogTimeLaw(leaf, xp, shapes, 0.0)
         else:
-            if (
-                share := self.numbers.get(f"{prefix}anchor")
-            ) is not None and prefix in self.of.parts:
-                share = share / (share + family.share_of_units(prefix, self.typical))
             standard = law_through_one(
                 xp, leaf, shapes, None if share is None else from_cdf(xp, share)
             )
-        if self.of.life and prefix == self.model.first:
+        origin, stride = self._frame(prefix)
+        if of.life and prefix == self.model.first:
             return standard.shifted(origin)
-        power = power_of(family, name)
-        if is_ratio(family, name):
-            lift = standard.log_scale - earlier[family.ratios[prefix][1]].log_scale
+        if base is not None:
+            lift = standard.log_scale - earlier[base].log_scale
         else:
-            lift = on_link(standard, name.removeprefix(prefix))
-        setting = Setting(lift + power * origin, power * stride, lift, power)
-        level = self._linear(
-            parameter, setting._replace(lift=0.0) if is_ratio(family, name) else setting
+            lift = on_link(standard, name)
+        setting = Setting(
+            lift + power * origin, power * stride, lift if base is None else 0.0, power
         )
-        return standard.shifted((level - lift) / power)
+        return standard.shifted((self._linear(parameter, setting) - lift) / power)
 
     def _threshold(self, life: Array = None) -> Array:
         upper = self.xp.exp(self._earliest())

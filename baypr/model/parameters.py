@@ -61,7 +61,11 @@ def power_of(family: Family, name: str) -> float:
 
 def on_link(law: LogTimeLaw, name: str) -> Array:
     """Any parameter on its link's scale, where a time is a float even if it is not one itself."""
-    family, place = law.family, place_of(law.family, name)
+    if name == (family := law.family).scale.name:
+        return (
+            family.scale.log_from_log_scale(law.log_scale) if family.scale.power else law.log_scale
+        )
+    place = place_of(family, name)
     if place is None or name in law.shapes:
         return link(law.xp, family.domains[name], law.shapes[name])
     if place == THRESHOLD:

@@ -214,7 +214,9 @@ def test_format_2_regressions_give_the_answers_that_they_gave(name, tmp_path):
         assert any("misread" in each for each in fit.warnings) == name.startswith("misread")
     draw = {rv.name: first.idata.posterior[rv.name].values[0, 0] for rv in first.model.free_RVs}
     shown = pm.model.transform.conditioning.remove_value_transforms(first.model)
-    assert shown.compile_logp()(draw) == pytest.approx(then["model_logp"], abs=1e-5)
+    # That release did not normalise the prior of a mixture's regression for the order of its parts.
+    constant = np.log(2) * (name == "late_ratio")
+    assert shown.compile_logp()(draw) == pytest.approx(then["model_logp"] + constant, abs=1e-5)
     if then["loglik"]:
         assert first.estimates["mle"].loglik > then["loglik"] - 1e-5
 

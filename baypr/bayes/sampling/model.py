@@ -15,7 +15,7 @@ from ...distributions.tensor import PYTENSOR, doubles
 from ...distributions.variable import LifetimeRV
 from ...laws.backend import Array
 from ...laws.family import LogTimeLaw, Values
-from ...model.coordinates import link
+from ...model.coordinates import link, linked
 from ...model.parameterisation import Setting, Variable
 from ...model.parameters import is_ratio, value_of, variable_name
 from ..idata import OBSERVED, UNIT
@@ -63,7 +63,7 @@ def _model(
     """``options`` are for each free variable."""
     with pm.Model(coords={UNIT: np.arange(len(rows))}, model=None) as model:
         data = {name: pm.Data(variable_name(name), values) for name, values in columns.items()}
-        law, given = _law_of_each_row(density, data, options)
+        law, given = _law_of_each_row(density, data, swappable, options)
         lifetime = LifetimeRV.build(law.family, tuple(given), *given.values())
         if density.log_room:
             allowed = law.family.in_order(law) if density.model.twins else True
@@ -74,11 +74,14 @@ def _model(
 
 
 def _law_of_each_row(
-    density: Density, data: Mapping[str, Array], options: Mapping[str, Any]
+    density: Density, data: Mapping[str, Array], shown: bool, options: Mapping[str, Any]
 ) -> tuple[LogTimeLaw, dict[str, Array]]:
     """Add the variables to the current model. Gives the law, and parameters that state it."""
     model, context = density.model, pm.modelcontext(None)
-    given = {name: doubles(value) for name, value in density.fixed.items()}
+    frames, given = {name: doubles(value) for name, value in density.frames.items()}, {}
+    for name, variable in density.parameterisation.variables.items():
+        if (held := frames.get(f"{name}.fixed")) is not None:
+            given[name] = linked(PYTENSOR, variable.domain, held) if variable.is_linear else held
 
     def decide(variable: Variable, _: Setting, prior: Prior) -> Array:
         name = variable.name
@@ -90,10 +93,9 @@ def _law_of_each_row(
         context.add_coord(axis, levels)
         return pm.Normal(variable_name(f"{name}_offset"), shape=len(levels), dims=axis)
 
-    frames = {name: doubles(value) for name, value in density.frames.items()}
     law, values = replace(density, frames=frames).walk(PYTENSOR, decide, offsets)
     values = model.completed(law, values)
-    for name in (name for name in density.names if name not in given):
+    for name in (name for name in density.names if name not in given) if shown else ():
         value = values[name] if name in values else value_of(law, name)
         pm.Deterministic(variable_name(name), doubles(value))
     family = model.family

@@ -52,6 +52,11 @@ def solve_regression(
         return search(objective)
     shapes = {name: value for name, value in fixed.items() if name in space.parameterisation.shapes}
     rows = [*_plain_peaks(linear, shapes, np.zeros(len(linear.count)))]
+    if not (family.is_composite or model.moves_shapes):
+        # The grid over the shapes finds the peaks, so these are needed only if it does worse.
+        found, plain = search(objective), _starts(space, rows)
+        if objective(plain, space.sample).min(initial=np.inf) > found.best.loss[0]:
+            return with_cusps(found) if len(space.shapes) > 2 else found
     if family.is_composite and linear.pilot:
         rows += _plain_peaks(linear, shapes, linear.moves(linear.pilot))
     if model.moves_shapes:

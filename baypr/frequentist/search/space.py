@@ -7,7 +7,7 @@ method can land on. The shapes come first, then any threshold, and then the time
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from ...data.landmark import found_failed
 from ...laws.backend import NUMPY, Array
 from ...laws.composite import THRESHOLD, in_order_of_medians
 from ...laws.family import Family, LogTimeLaw
+from ...laws.tails import lazy
 from ...model.coefficients import as_coefficients, laws_of, linear_value
 from ...model.coordinates import link, shape_coordinate, shape_value
 from ...model.linear import Linear
@@ -85,12 +86,12 @@ class Space:
     def family(self) -> Family:
         return self.model.family
 
-    @cached_property
+    @lazy
     def parameterisation(self) -> Parameterisation:
         cached = _parameterisation.__wrapped__ if self.model.effects else _parameterisation
         return cached(self.model, tuple(self.held))
 
-    @cached_property
+    @lazy
     def frames(self) -> dict[str, Array]:
         """For each sample: where its failures lie."""
         batch, family, frames = self.batch, self.family, dict[str, Array]()
@@ -105,7 +106,7 @@ class Space:
             frames[FAILURES] = found_failed(batch).at[:, :1] + batch.centre[:, None]
         return frames
 
-    @cached_property
+    @lazy
     def _designs(self) -> dict[str, Array]:
         numbers = self.parameterisation.of_designs(self.linear.pilot if self.linear else {})
         if THRESHOLD in self.family.extras and self.linear:
@@ -113,33 +114,33 @@ class Space:
             numbers |= self.parameterisation.of_failures(rows, np.log(times))
         return numbers
 
-    @cached_property
+    @lazy
     def _held(self) -> dict[str, Array]:
         return {self.parameterisation.name_of(name): v for name, v in self.held.items()}
 
-    @cached_property
+    @lazy
     def free(self) -> list[Variable]:
         """A variable for each coordinate."""
         solved = self.late_by and self.parameterisation.levels[self.model.scale]
         variables = self.parameterisation.variables.values()
         return [each for each in variables if each.name not in self._held and each is not solved]
 
-    @cached_property
+    @lazy
     def coordinates(self) -> dict[str, int]:
         return {variable.name: i for i, variable in enumerate(self.free)}
 
-    @cached_property
+    @lazy
     def shapes(self) -> tuple[str, ...]:
         """The first coordinates, which pass through a sine."""
         return tuple(each.name for each in self.free if each.name in self.parameterisation.shapes)
 
-    @cached_property
+    @lazy
     def threshold(self) -> int | None:
         """The threshold's coordinate, if it has one."""
         variable = self.parameterisation.threshold
         return self.coordinates.get(variable.name) if variable else None
 
-    @cached_property
+    @lazy
     def names(self) -> list[str]:
         """For each coordinate, the name that is reported for it."""
 
@@ -151,7 +152,7 @@ class Space:
 
         return [*map(reported, self.free)]
 
-    @cached_property
+    @lazy
     def scale_is_free(self) -> bool:
         """Whether one coordinate, the same for every row, multiplies all times."""
         level = self.parameterisation.levels[self.model.scale]
@@ -164,14 +165,23 @@ class Space:
         held, late_by = {name: values[cases] for name, values in self.held.items()}, self.late_by
         own = late_by and (lambda law, index: late_by(law, cases[index]))
         other = replace(self, sample=self.sample[cases], held=held, late_by=own)
-        kept = ("parameterisation", "frames", "_designs")
+        kept = ("parameterisation", "frames", "_designs", "_of_one_sample")
         vars(other).update((name, vars(self)[name]) for name in kept if name in vars(self))
         return other
 
     def _walk(self, index: Array, choose: Any) -> tuple[LogTimeLaw, dict[str, Array]]:
-        sample = self.sample[index]
-        numbers = {name: values[sample] for name, values in self.frames.items()}
-        return self.parameterisation.walk(NUMPY, numbers | self._designs, choose)
+        numbers = self._of_one_sample
+        if numbers is None:
+            sample = self.sample[index]
+            numbers = {name: values[sample] for name, values in self.frames.items()} | self._designs
+        return self.parameterisation.walk(NUMPY, numbers, choose)
+
+    @lazy
+    def _of_one_sample(self) -> dict[str, Array] | None:
+        """Plain numbers, with which NumPy is quicker than with arrays of them."""
+        if self.batch.size > 1:
+            return None
+        return {name: values[0] for name, values in self.frames.items()} | self._designs
 
     def law(self, x: Array, cases: Array) -> LogTimeLaw:
         """The laws at ``x`` (problems, points, coordinates), of shape (problems, points, 1)."""
@@ -186,7 +196,8 @@ class Space:
                 return shape_value(variable.domain, x[..., i, None])
             return -setting.upper * np.expm1(-_closeness(x[..., i, None]))
 
-        (typical, values), shift = self._walk(index, choose), -self.centre[self.sample[index]]
+        typical, values = self._walk(index, choose)
+        shift = -self.centre[self.sample[index] if self.batch.size > 1 else 0]
         if np.shape(typical.log_scale) != (shape := (*x.shape[:2], 1)):
             typical.log_scale = typical.log_scale + np.zeros(shape)
         if self.late_by:
@@ -203,13 +214,12 @@ class Space:
     def _laws(self, typical: LogTimeLaw, values: Mapping[str, Array], shift: Array) -> LogTimeLaw:
         if self.linear is None:
             return typical.shifted(shift)
-        return laws_of(self.model, typical, values).shifted(shift.flat[0])
+        return laws_of(self.model, typical, values).shifted(shift)
 
     def locate(self, law: LogTimeLaw, cases: Array) -> Array:
         """The coordinates of laws of shape (problems, points, 1); held values are not compared."""
         index = cases[:, None, None]
-        centre = self.centre[self.sample[index]]
-        law = law.shifted(centre if self.linear is None else centre.flat[0])
+        law = law.shifted(self.centre[self.sample[index] if self.batch.size > 1 else 0])
         x = np.zeros((*np.broadcast_shapes(law.shape, index.shape)[:2], len(self.free)))
 
         def choose(variable: Variable, setting: Setting) -> Array:
@@ -237,7 +247,7 @@ class Space:
         limit = _AT_THE_POLE if self.linear is None else _AT_THE_POLE_BY_ROW
         return _closeness(x[..., self.threshold]) > limit
 
-    @cached_property
+    @lazy
     def _is_symmetric(self) -> bool:
         """Whether swapping two twin parts gives another point of this space."""
         prefixes = tuple(prefix for each in self.model.twins for prefix in each)

@@ -30,12 +30,14 @@ def profile(
     criterion, cases = found.objective.criterion, np.arange(len(working))
     space, peaks = found.objective.space.take(0 * cases), distinct_peaks(found)
     near = (peaks.loss - peaks.loss[0]) * criterion.size[0] < _WORTH_A_START
-    x = peaks.x[near | (np.arange(len(near)) == 0)][:4]
+    held = target.hold(space, working)
+    searched = held is not None and not space.family.is_composite
+    x = peaks.x[near | (np.arange(len(near)) == 0)][: 1 if searched else 4]
     if space.threshold is not None:
         # Below a threshold the cdf is 0, and shows no way to raise it.
         x = np.r_[x, np.where(np.arange(x.shape[1]) == space.threshold, 0.5, x[:1])]
     starts = np.broadcast_to(x, (len(cases), *x.shape))
-    if (held := target.hold(space, working)) is not None:
+    if held is not None:
         starts = held.locate(space.law(starts, cases), cases)
     if nearby is not None:
         starts = np.concatenate([starts, np.broadcast_to(nearby, (len(cases), *nearby.shape))], 1)
