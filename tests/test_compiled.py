@@ -10,7 +10,7 @@ import baypr as bp
 from baypr.bayes.checks import loo
 from baypr.bayes.sampling import native
 from baypr.bayes.sampling.density import Density
-from baypr.compiled import machine
+from baypr.compiled import cache
 from baypr.compiled.expressions import TRACED, column, parameter, total
 from baypr.compiled.gradients import gradient
 from baypr.compiled.kernel import Kernel, packed
@@ -133,7 +133,7 @@ def test_a_cache_that_is_damaged_or_cannot_be_written_does_no_harm(tmp_path, mon
 
     monkeypatch.setenv("BAYPR_CACHE_DIR", str(tmp_path / "cache"))
     assert doubled() == 8
-    (file,) = machine.cache_folder().iterdir()
+    (file,) = cache.cache_folder().iterdir()
     sound = file.read_bytes()
     for damaged in (b"", sound[:100], sound[:-9] + b"corrupted"):
         file.write_bytes(damaged)

@@ -9,6 +9,7 @@ as (sample, vector, column, lane). A formula with no rows takes eight points at 
 import struct
 from collections import ChainMap
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import count
 
 from .elementary import ELEMENTARY
@@ -28,11 +29,12 @@ def _all(kind: str, text: object) -> str:
     return f"<{', '.join([f'{kind} {text}'] * LANES)}>"
 
 
+@lru_cache(maxsize=1024)
 def _number(value: float) -> str:
     return _all("double", f"0x{struct.unpack('<Q', struct.pack('<d', value))[0]:016X}")
 
 
-class _Writer:
+class Writer:
     def __init__(self, widths: Sequence[int]) -> None:
         self.widths, self.lines, self.block = widths, list[str](), "entry"
         self.names, self.values = count(), ChainMap[int, str]()
@@ -96,8 +98,9 @@ class _Writer:
             listed = ", ".join(f"{_V} {argument}" for argument in args)
             return put(f"call {_V} @llvm.{_INTRINSICS[op][0]}.v{LANES}f64({listed})")
         if op in ELEMENTARY:
-            return self.value(ELEMENTARY[op](node("known", detail=args[0])))
-        if op in EXTERNAL:
+            known = (node("known", detail=name, group=each.group) for name in args)
+            return self.value(ELEMENTARY[op](*known))
+        if (op := op.removesuffix(" by series")) in EXTERNAL:
             return self._by_lane(op, args, each.group is None and bool(self.widths))
         match op:
             case "known":
@@ -117,6 +120,8 @@ class _Writer:
                 return put(f"fneg {_V} {args[0]}")
             case "and" | "or":
                 return put(f"{op} {_B} {args[0]}, {args[1]}")
+            case "not":
+                return put(f"xor {_B} {args[0]}, {_all('i1', 1)}")
             case "where":
                 return self.select(*args)
             case "max" | "min":
@@ -176,13 +181,18 @@ class _Writer:
                 return self.put(f"fsub {_V} {biased}, {_number(2.0**52 + 1023)}")
         raise Untraceable(f"{op} has no instruction.")
 
-    def sum_over(self, group: int, sums: list[Symbol]) -> None:
-        """One pass over a group's rows. What they all share is worked out before it."""
-        put, terms = self.put, [each.args[0] for each in sums]
+    def work_out_shared(self, terms: Sequence[Symbol], group: int) -> list[Symbol]:
+        """Write what all rows share, ahead of the loop over them. Returns what is left."""
         by_row = [each for each in in_order(terms) if each.group == group]
         for shared in (*terms, *(argument for each in by_row for argument in each.args)):
             if shared.group is None:
                 self.value(shared)
+        return by_row
+
+    def sum_over(self, group: int, sums: list[Symbol]) -> None:
+        """One pass over a group's rows."""
+        put, terms = self.put, [each.args[0] for each in sums]
+        by_row = self.work_out_shared(terms, group)
         rows = self.load("i64", "%table", 6 + 2 * group)
         vectors = put(f"udiv i64 {put(f'add i64 {rows}, {LANES - 1}')}, {LANES}")
         base = put(f"inttoptr i64 {self.load('i64', '%table', 5 + 2 * group)} to {_V}*")
@@ -225,10 +235,24 @@ class _Writer:
             vector = self.put(f"fadd {_V} {vector}, {swapped}")
         return vector
 
+    def module(self, kind: str, result: str) -> str:
+        """The lines so far as the function ``formula``, which returns at the label ``done``."""
+        declarations = [
+            *(
+                f"declare {_V} @llvm.{name}.v{LANES}f64({', '.join([_V] * n)})"
+                for name, n in _INTRINSICS.values()
+            ),
+            *(f"declare double @baypr_{name}({'double, ' * n}i32)" for name, n in EXTERNAL.items()),
+        ]
+        head = f"define {kind} @formula(i64* %table) {{"
+        return "\n".join(
+            [*declarations, head, "entry:", *self.lines, "done:", f"ret {result}", "}"]
+        )
+
 
 def assemble(results: Sequence[Symbol], widths: Sequence[int]) -> str:
     """``widths`` are the numbers of columns in each group of rows."""
-    writer = _Writer(widths)
+    writer = Writer(widths)
     put, lines = writer.put, writer.lines
     problems, points = (writer.load("i64", "%table", place) for place in (0, 1))
     lines.append(f"%size = mul i64 {problems}, {points}")
@@ -259,24 +283,7 @@ def assemble(results: Sequence[Symbol], widths: Sequence[int]) -> str:
     writer.enter("last", jump=True)
     lines.append(f"%next = add i64 %point, {1 if widths else LANES}")
     lines.append(f"br i1 {put('icmp slt i64 %next, %size')}, label %each, label %done")
-    declarations = [
-        *(
-            f"declare {_V} @llvm.{name}.v{LANES}f64({', '.join([_V] * n)})"
-            for name, n in _INTRINSICS.values()
-        ),
-        *(f"declare double @baypr_{name}({'double, ' * n}i32)" for name, n in EXTERNAL.items()),
-    ]
-    return "\n".join(
-        [
-            *declarations,
-            "define void @formula(i64* %table) {",
-            "entry:",
-            *lines,
-            "done:",
-            "ret void",
-            "}",
-        ]
-    )
+    return writer.module("void", "void")
 
 
 def _passes(results: Sequence[Symbol]) -> dict[tuple[int, int], list[Symbol]]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..laws.backend import Array
 from .kernel import Bound
-from .machine import load
+from .machine import Code
 
 _COPY = """
 define internal double @copy(i64 %size, double* %from, double* %to) {
@@ -57,9 +57,9 @@ define i64 @formula(i64 %size, i64 %expanded, double* %x, double* %out, i8* %unu
 
 
 @cache
-def addresses() -> tuple[int, int]:
-    """Of the log-density, and of the function that records a draw."""
-    return load(_COPY + _LOG_DENSITY), load(_COPY + _EXPAND)
+def callbacks() -> tuple[Code, Code]:
+    """The log-density, and the function that records a draw."""
+    return Code(_COPY + _LOG_DENSITY), Code(_COPY + _EXPAND)
 
 
 def context_of(bound: Bound) -> Array:

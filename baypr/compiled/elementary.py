@@ -1,9 +1,13 @@
-"""exp and log in plain arithmetic, which unlike the C library's runs on whole vectors."""
+"""exp and log in plain arithmetic, which unlike the C library's runs on whole vectors.
+
+The incomplete gamma function is here too, for the tail in which SciPy's is wrong.
+"""
 
 import math
 from collections.abc import Callable, Sequence
 
-from .expressions import Symbol, apply, symbol, where
+from ..laws.backend import gammainc_at_any_shape
+from .expressions import TRACED, Symbol, apply, symbol, where
 
 # log 2 in two parts, of which the first times any exponent is exact.
 _LN2_HIGH = float.fromhex("0x1.62e42ff000000p-1")
@@ -81,7 +85,12 @@ def _log1mexp(x: Symbol) -> Symbol:
     return _log_with(rest, where(far, 1 - rest - chance, 0.0))
 
 
-ELEMENTARY: dict[str, Callable[[Symbol], Symbol]] = {
+def _gammainc(shape: Symbol, z: Symbol) -> Symbol:
+    return gammainc_at_any_shape(TRACED, shape, z, apply("gammainc by series", shape, z))
+
+
+ELEMENTARY: dict[str, Callable[..., Symbol]] = {
+    "gammainc": _gammainc,
     "exp": _exp,
     "expm1": _expm1,
     "log": _log,

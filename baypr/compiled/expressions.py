@@ -50,6 +50,9 @@ class Symbol:
     def __neg__(self) -> "Symbol":
         return self.args[0] if self.op == "neg" else apply("neg", self)
 
+    def __invert__(self) -> "Symbol":
+        return apply("not", self)
+
     def __abs__(self) -> "Symbol":
         return apply("abs", self)
 

@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from ..laws.gamma import Gamma
 from .expressions import TRACED as xp
-from .expressions import Symbol, Untraceable, apply, in_order, symbol, total, where
+from .expressions import Symbol, Untraceable, apply, in_order, is_constant, symbol, total, where
 
-_FLAT = ("lt", "le", "eq", "ne", "and", "or", "detach")
+_FLAT = ("lt", "le", "eq", "ne", "and", "or", "not", "detach")
 _ROOT_PI = math.sqrt(math.pi)
 
 
@@ -35,8 +36,12 @@ def _pullbacks(y: Symbol, g: Symbol) -> Sequence[Any]:
             return where(first, g, 0.0), where(first, 0.0, g)
         case "where" | "patch":
             return None, where(a, g, 0.0), where(a, 0.0, g)
+    return [_times(g, slope) for slope in _slopes(y, a, b)]
+
+
+def _times(g: Symbol, slope: Symbol) -> Symbol:
     # An arm that is not taken may be infinite, and must count for nothing.
-    return [where(g == 0.0, 0.0, g * slope) for slope in _slopes(y, a, b)]
+    return g * slope if slope.op == "constant" else where(g == 0.0, 0.0, g * slope)
 
 
 def _slopes(y: Symbol, a: Symbol, b: Symbol) -> Sequence[Symbol]:
@@ -65,16 +70,24 @@ def _slopes(y: Symbol, a: Symbol, b: Symbol) -> Sequence[Symbol]:
         case "gammaln":
             return (apply("psi", a),)
         case "gammainc" | "gammaincc":
-            density = xp.exp((a - 1) * xp.log(b) - b - xp.gammaln(a))
+            density = xp.exp(Gamma(xp, xp.log(b), a).log_density) / b
             return _in_shape(y.op, a, b, y), density if y.op == "gammainc" else -density
     raise Untraceable(f"{y.op} has no recorded derivative.")
 
 
-def gradient(value: Symbol, inputs: Sequence[Symbol]) -> list[Symbol]:
-    order, moving = in_order([value]), set(map(id, inputs))
+def _moving(order: Sequence[Symbol], inputs: Sequence[Symbol]) -> set[int]:
+    """The identities of the symbols that change with the inputs."""
+    moving = set(map(id, inputs))
     for each in order:
         if each.op not in _FLAT and any(id(argument) in moving for argument in each.args):
             moving.add(id(each))
+    return moving
+
+
+def gradient(value: Symbol, inputs: Sequence[Symbol]) -> list[Symbol]:
+    """Partial derivatives: an input that is computed from another is held while that one moves."""
+    order, held = in_order([value]), set(map(id, inputs))
+    moving = _moving(order, inputs)
     # A number that many rows share collects its worth from each group apart, and sums it once.
     worth: dict[int, dict[int | None, Symbol]] = {id(value): {None: symbol(1.0)}}
 
@@ -84,7 +97,7 @@ def gradient(value: Symbol, inputs: Sequence[Symbol]) -> list[Symbol]:
         return symbol(sum(own))
 
     for each in reversed(order):
-        if id(each) in moving and id(each) in worth and each.args:
+        if id(each) in moving and id(each) in worth and id(each) not in held:
             g = settled(each)
             group = each.detail if each.op == "sum" else each.group
             shares = [g] if each.op == "sum" else _pullbacks(each, g)
@@ -93,3 +106,24 @@ def gradient(value: Symbol, inputs: Sequence[Symbol]) -> list[Symbol]:
                     parts = worth.setdefault(id(argument), {})
                     parts[group] = parts[group] + share if group in parts else share
     return [settled(each) for each in inputs]
+
+
+def gradient_by_row(value: Symbol, inputs: Sequence[Symbol]) -> list[Symbol]:
+    """Each row's own derivatives, also in the inputs that all rows share.
+
+    What the rows share, such as the scale that gives a median, is differentiated once.
+    """
+    if (group := value.group) is None:
+        return gradient(value, inputs)
+    order = in_order([value])
+    moving = _moving(order, inputs)
+    used = (k for each in order if each.group == group and id(each) in moving for k in each.args)
+    shared = list({id(k): k for k in used if k.group is None and id(k) in moving}.values())
+    by_row = [each for each in inputs if each.group == group]
+    found = gradient(total(value, group), [*by_row, *shared])
+    slopes = {id(each): slope for each, slope in zip(by_row, found, strict=False)}
+    for each, summed in zip(shared, found[len(by_row) :], strict=True):
+        for own, inner in zip(inputs, gradient(each, inputs), strict=True):
+            if summed.op == "sum" and not is_constant(inner, 0.0):
+                slopes[id(own)] = slopes.get(id(own), 0.0) + _times(summed.args[0], inner)
+    return [symbol(slopes.get(id(each), 0.0)) for each in inputs]

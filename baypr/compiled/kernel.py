@@ -3,15 +3,16 @@
 import ctypes
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..laws.backend import Array
 from .assembly import LANES, assemble
 from .expressions import symbol
-from .machine import is_enabled, load
+from .machine import Code, is_enabled
 
+_Built = TypeVar("_Built")
 _BYTE = ctypes.c_char
 _FIRST_SAMPLE = np.zeros(1, np.int64)
 
@@ -33,8 +34,10 @@ def _address(array: Array) -> int:
 class Kernel:
     def __init__(self, results: Sequence[Any], widths: Sequence[int]) -> None:
         self.results = len(results)
-        self.address = load(assemble([*map(symbol, results)], widths))
-        self._function = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self.address)
+        code = Code(assemble([*map(symbol, results)], widths))
+        self.address = code.address
+        self._function: Any = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(code.address)
+        self._function.code = code  # A Bound that holds the function then holds its code too.
         self._table = ctypes.c_int64 * (5 + 2 * len(widths))
 
     def __call__(self, parameters: Array, samples: Array, *groups: tuple[Array, int]) -> Array:
@@ -84,7 +87,7 @@ class Bound:
         return self.outputs
 
 
-def attempt(build: Callable[[], Kernel | None]) -> Kernel | None:
+def attempt(build: Callable[[], _Built | None]) -> _Built | None:
     """None where a formula cannot be recorded or the machine will not run it: NumPy then does."""
     try:
         return build() if is_enabled() else None

@@ -1,31 +1,48 @@
-"""From assembly to a function that can be called, by way of a cache on disk."""
+"""From assembly to a function that can be called. What LLVM would abort on is raised instead."""
 
 import ctypes
 import hashlib
 import os
 import threading
-from collections.abc import Callable
+import weakref
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 from .assembly import EXTERNAL
+from .cache import stored
+from .object_files import undefined_symbols
 
-# LLVM's context is not for two threads at once, and what it loads must outlive every caller.
-_LOCK, _ENGINES = threading.Lock(), list[Any]()
-_DIGEST = 32
+# LLVM is not for two threads at once. A fork waits for it, or the child would find it locked.
+_LOCK = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_LOCK.release
+    )
+_UNUSED_ENGINES: list[Any] = []
+
+
+class Code:
+    """The machine code of an assembly's function ``formula``, in memory while this object lasts."""
+
+    def __init__(self, assembly: str) -> None:
+        self.digest = hashlib.sha256(assembly.encode()).hexdigest()
+        with _LOCK:
+            while _UNUSED_ENGINES:
+                _UNUSED_ENGINES.pop().close()
+            engine, self.address = _load(assembly, self.digest)
+        # The collector runs in any thread and without the lock, so the next load frees the memory.
+        weakref.finalize(self, _UNUSED_ENGINES.append, engine).atexit = False
 
 
 def is_enabled() -> bool:
     return os.environ.get("BAYPR_COMPILE", "1") != "0"
 
 
-def cache_folder() -> Path:
-    from platformdirs import user_cache_path
-
-    return Path(os.environ.get("BAYPR_CACHE_DIR") or user_cache_path("baypr", appauthor=False))
+def check_machine() -> None:
+    """Raises ``OSError`` where the system forbids a process to run code that it has made."""
+    with _LOCK:
+        _llvm()[0].check_jit_execution()
 
 
 @cache
@@ -61,49 +78,39 @@ def _link_to_scipy() -> None:
         llvm.add_symbol(f"baypr_{name}", address_of(capsule, name_of(capsule)))
 
 
-def _stored(name: str, make: Callable[[], bytes]) -> bytes:
-    """Each file begins with a digest of its name and content, so a damaged one is made again."""
-
-    def digest(code: bytes) -> bytes:
-        return hashlib.sha256(name.encode() + code).digest()
-
-    with suppress(OSError, RuntimeError):
-        content = (cache_folder() / name).read_bytes()
-        if content[:_DIGEST] == digest(content[_DIGEST:]):
-            return content[_DIGEST:]
-    code = make()
-    with suppress(OSError, RuntimeError):
-        (folder := cache_folder()).mkdir(mode=0o700, parents=True, exist_ok=True)
-        partial = folder / f".{uuid4().hex}"
-        try:
-            partial.write_bytes(digest(code) + code)
-            partial.replace(folder / name)
-        finally:
-            partial.unlink(missing_ok=True)
-    return code
+def _target_machine() -> Any:
+    llvm, processor = _llvm()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(**processor, opt=2, jit=True)
 
 
-def load(assembly: str) -> int:
-    """The address of its function ``formula``."""
-    with _LOCK:
-        llvm, processor = _llvm()
-        if "call double @baypr_" in assembly:
-            _link_to_scipy()
-        target = llvm.Target.from_triple(llvm.get_process_triple())
-        machine = target.create_target_machine(**processor, opt=2, jit=True)
+def _compile(assembly: str) -> bytes:
+    llvm = _llvm()[0]
+    # A context keeps every constant that it has seen, and a machine its tables: neither is reused.
+    with (
+        _target_machine() as machine,
+        llvm.create_context() as context,
+        llvm.parse_assembly(assembly, context) as module,
+    ):
+        module.triple, module.data_layout = llvm.get_process_triple(), str(machine.target_data)
+        module.verify()
+        return machine.emit_object(module)
 
-        def make() -> bytes:
-            module = llvm.parse_assembly(assembly)
-            module.triple, module.data_layout = target.triple, str(machine.target_data)
-            module.verify()
-            return machine.emit_object(module)
 
-        key = repr((assembly, target.triple, processor, llvm.llvm_version_info))
-        code = _stored(f"{hashlib.sha256(key.encode()).hexdigest()}.o", make)
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-        engine.finalize_object()
-        _ENGINES.append(engine)
-        if not (address := engine.get_function_address("formula")):
-            raise RuntimeError("The compiled formula could not be loaded.")
-        return address
+def _load(assembly: str, digest: str) -> tuple[Any, int]:
+    """The engine that owns the code, and the function's address."""
+    check_machine()
+    llvm, processor = _llvm()
+    if "call double @baypr_" in assembly:
+        _link_to_scipy()
+    key = repr((digest, llvm.get_process_triple(), processor, llvm.llvm_version_info))
+    code = stored(key, lambda: _compile(assembly))
+    # Making an engine is what lets LLVM see the process's own symbols.
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
+    if missing := [name for name in undefined_symbols(code) if not llvm.address_of_symbol(name)]:
+        raise RuntimeError(f"The compiled formula needs {missing[0]}, which this process lacks.")
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    if not (address := engine.get_function_address("formula")):
+        raise RuntimeError("The compiled formula could not be loaded.")
+    return engine, address

@@ -15,7 +15,7 @@ from pytensor.graph.traversal import truncated_graph_inputs
 from pytensor.scalar import UnaryScalarOp
 from pytensor.tensor.elemwise import Elemwise
 
-from ..laws.backend import Array, Backend, Function
+from ..laws.backend import Array, Backend, Function, gammainc_at_any_shape
 
 NO_COMPILING = Mode(linker="py", optimizer=None)
 """For a small graph that should run at once, where compiling it would take seconds."""
@@ -87,6 +87,11 @@ def _interpolated_in_shape(incomplete_gamma: Function) -> Function:
     return function
 
 
+def _gammainc(shape: Array, z: Array) -> Array:
+    by_series = _interpolated_in_shape(pt.gammainc)(shape, z)
+    return gammainc_at_any_shape(PYTENSOR, doubles(shape), doubles(z), by_series)
+
+
 def _as_tensors(variables: list[Array]) -> Iterator[Array]:
     """The nearest variables at or behind these that can be passed to a scan."""
     for variable in variables:
@@ -124,7 +129,7 @@ def _ndtri_exp(log_p: Array) -> Array:
     return pt.switch(log_p > -700.0, near, far)
 
 
-PYTENSOR = Backend(
+PYTENSOR: Backend = Backend(
     constant=doubles,
     exp=_in_doubles(pt.exp),
     expm1=_in_doubles(pt.expm1),
@@ -141,7 +146,7 @@ PYTENSOR = Backend(
     erfcx=_in_doubles(pt.erfcx),
     ndtri_exp=_in_doubles(_ndtri_exp),
     gammaln=_in_doubles(pt.gammaln),
-    gammainc=_interpolated_in_shape(pt.gammainc),
+    gammainc=_gammainc,
     gammaincc=_interpolated_in_shape(pt.gammaincc),
     gammaincinv=lambda *values: pt.gammaincinv(*map(_detach, values)),
     gammainccinv=lambda *values: pt.gammainccinv(*map(_detach, values)),

@@ -77,24 +77,23 @@ def _patch(condition: Array, rare: Callable[[], Array], usual: Array) -> Array:
     return np.where(condition, rare(), usual) if np.count_nonzero(condition) else usual
 
 
-def _gammainc(shape: Array, z: Array) -> Array:
-    """SciPy's series stops too soon in a huge shape's left tail. Temme's expansion does not."""
+def gammainc_at_any_shape(xp: Backend, shape: Array, z: Array, by_series: Array) -> Array:
+    """The usual series stops too soon in a huge shape's left tail. Temme's expansion does not."""
 
     def by_temme() -> Array:
-        gap = (z - shape) / shape
-        # The series of log1p, less its first term; beyond its reach the result underflows.
-        excess = gap**2 * np.polynomial.polynomial.polyval(-gap, 1 / np.arange(2, 22))
-        eta = -np.sqrt(2 * excess)
-        terms = -1 / 3 + eta / 12 - 2 * eta**2 / 135 + eta**3 / 864 - 1 / (540 * shape)
-        mills = special.erfcx(np.sqrt(shape * excess)) / 2 - terms / np.sqrt(2 * np.pi * shape)
-        return mills * np.exp(-shape * excess)
+        # Beyond the lower clamp the result underflows.
+        huge = xp.maximum(shape, 1e5)
+        gap = xp.minimum(xp.maximum((z - huge) / huge, -0.5), -1 / xp.sqrt(huge))
+        excess = gap - xp.log1p(gap)
+        eta = -xp.sqrt(2 * excess)
+        terms = -1 / 3 + eta / 12 - 2 * eta**2 / 135 + eta**3 / 864 - 1 / (540 * huge)
+        mills = xp.erfcx(xp.sqrt(huge * excess)) / 2 - terms / xp.sqrt(2 * np.pi * huge)
+        return mills * xp.exp(-huge * excess)
 
-    return _patch(
-        (shape > 1e5) & (z < shape - 4 * np.sqrt(shape)), by_temme, special.gammainc(shape, z)
-    )
+    return xp.patch((shape > 1e5) & (z < shape - 4 * xp.sqrt(shape)), by_temme, by_series)
 
 
-NUMPY = Backend(
+NUMPY: Backend = Backend(
     constant=np.float64,
     exp=np.exp,
     expm1=np.expm1,
@@ -110,7 +109,7 @@ NUMPY = Backend(
     erfcx=special.erfcx,
     ndtri_exp=special.ndtri_exp,
     gammaln=special.gammaln,
-    gammainc=_gammainc,
+    gammainc=lambda shape, z: gammainc_at_any_shape(NUMPY, shape, z, special.gammainc(shape, z)),
     gammaincc=special.gammaincc,
     gammaincinv=special.gammaincinv,
     gammainccinv=special.gammainccinv,

@@ -5,17 +5,12 @@ PyTensor takes.
 """
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import fields
 from functools import partial
 from itertools import count
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from nutpie.compile_pymc import CompiledPyMCModel
-from nutpie.compiled_pyfunc import from_pyfunc
 
-from ...compiled.callbacks import addresses, context_of
 from ...compiled.expressions import TRACED, column, parameter, symbol, total
 from ...compiled.gradients import gradient
 from ...compiled.kernel import Bound, Kernel, attempt
@@ -26,6 +21,7 @@ from ...model.sums import Sum, is_built_in
 from ...versions import at_least
 from ..priors.prior import CLOSED_FORMS
 from .density import Density
+from .nutpie_models import called_directly, called_through_python, direct_calls_work
 
 _MOST_COORDINATES, _MOST_KEPT = 80, 128
 _KERNELS: dict[Hashable, Kernel | None] = {}
@@ -110,32 +106,6 @@ def log_density_maker(density: Density) -> Callable[[], Bound] | None:
 
 def model_from(make: Callable[[], Bound], start: Array) -> Any:
     """nutpie's model of the coordinates ``u``, for one chain."""
-    bound, size = make(), len(start)
-    if at_least("nutpie", 0, 17):
-        # Its public way is five times slower, but does not rest on how it calls C.
-        return from_pyfunc(
-            size,
-            lambda: lambda u: (bound(u).item(0), bound.outputs[1:].copy()),
-            lambda *_: lambda u: {"u": u.copy()},
-            [np.dtype(float)],
-            [start.shape],
-            ["u"],
-            make_initial_point_fn=lambda _: start.copy(),
-        )
-    log_density, expand = (SimpleNamespace(address=each) for each in addresses())
-    return CompiledPyMCModel(
-        **dict.fromkeys(field.name for field in fields(CompiledPyMCModel))
-        | {
-            "compiled_logp_func": log_density,
-            "compiled_expand_func": expand,
-            "initial_point_func": lambda _: start.copy(),
-            "user_data": context_of(bound),
-            "logp_func": bound,
-            "n_expanded": size,
-            "shape_info": (["u"], [slice(0, size)], [start.shape]),
-            "dims": {},
-            "_n_dim": size,
-            "_shapes": {"u": start.shape},
-            "_coords": {},
-        }
-    )
+    if at_least("nutpie", 0, 17) or not direct_calls_work():
+        return called_through_python(make(), start)
+    return called_directly(make(), start)

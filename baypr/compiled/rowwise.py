@@ -1,0 +1,163 @@
+"""A compiled formula that gives each row's own results, from arrays as they lie in memory.
+
+The function takes a table of integers: the numbers of points and of rows, which are at least 1;
+for each input its address and its strides in bytes between points and between rows; and for each
+result the address of a contiguous array (point, row). It returns whether it refused any row.
+"""
+
+import ctypes
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..laws.backend import Array
+from .assembly import LANES, Writer
+from .expressions import Symbol, column, parameter, symbol
+from .gradients import gradient_by_row
+from .machine import Code
+
+_V = f"<{LANES} x double>"
+
+
+def inputs_for(by_row: Sequence[bool]) -> list[Symbol]:
+    """A symbol for each input. What follows from those that all rows share is computed once."""
+    return [column(0, i) if own else parameter(i) for i, own in enumerate(by_row)]
+
+
+class RowKernel:
+    """``results`` in terms of ``inputs_for(...)``, for any row at which ``refused`` is false."""
+
+    def __init__(
+        self, inputs: Sequence[Symbol], results: Sequence[Any], refused: Any = False
+    ) -> None:
+        self.by_row, self.results = [each.group is not None for each in inputs], len(results)
+        self.code = Code(_assemble(inputs, [*map(symbol, results)], symbol(refused)))
+        self._function = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(self.code.address)
+        self._table = ctypes.c_int64 * (2 + 3 * len(inputs) + len(results))
+
+    @classmethod
+    def with_derivatives(
+        cls, formula: Callable[..., Any], by_row: Sequence[bool], places: Sequence[int]
+    ) -> "RowKernel":
+        """``formula(*inputs)``, and then its derivatives in the inputs at these places."""
+        inputs = inputs_for(by_row)
+        value = symbol(formula(*inputs))
+        return cls(inputs, [value, *gradient_by_row(value, [inputs[i] for i in places])])
+
+    def __call__(self, *inputs: Array) -> Array:
+        """The results along a new first axis, or None if a row is refused.
+
+        The inputs broadcast together, with the rows on their last axis.
+        """
+        arrays = [np.require(each, float, "A") for each in inputs]
+        for each, own in zip(arrays, self.by_row, strict=True):
+            if not own and each.shape[-1:] not in ((), (1,)):
+                raise ValueError(f"An input that all rows share has shape {each.shape}.")
+        shape = np.broadcast_shapes(*(each.shape for each in arrays))
+        results = np.empty((self.results, *shape))
+        if not results.size:
+            return results
+        sizes = math.prod(shape[:-1]), math.prod(shape[-1:])
+        arrays = [np.broadcast_to(each, shape).reshape(sizes) for each in arrays]
+        places = (number for each in arrays for number in (each.ctypes.data, *each.strides))
+        ends = (results.ctypes.data + i * results.strides[0] for i in range(self.results))
+        return None if self._function(self._table(*sizes, *places, *ends)) else results
+
+
+class _RowWriter(Writer):
+    """The last vector overlaps the one before it. With too few rows for one, lanes repeat a row."""
+
+    def __init__(self) -> None:
+        super().__init__([0])
+        self.points, self.rows = (self.load("i64", "%table", place) for place in (0, 1))
+        self.whole = self.put(f"icmp sge i64 {self.rows}, {LANES}")
+        last = self.put(f"sub i64 {self.rows}, 1")
+        self.lanes = [self.least(lane, last) for lane in range(LANES)]
+
+    def least(self, a: object, b: object) -> str:
+        return self.put(f"select i1 {self.put(f'icmp slt i64 {a}, {b}')}, i64 {a}, i64 {b}")
+
+    def moved(self, address: str, steps: str, stride: object) -> str:
+        return self.put(f"add i64 {address}, {self.put(f'mul i64 {steps}, {stride}')}")
+
+    def pointer(self, kind: str, address: str) -> str:
+        return self.put(f"inttoptr i64 {address} to {kind}*")
+
+    def read(self, kind: str, address: str) -> str:
+        return self.put(f"load {kind}, {kind}* {self.pointer(kind, address)}, align 8")
+
+    def write(self, kind: str, value: str, address: str) -> None:
+        self.lines.append(f"store {kind} {value}, {kind}* {self.pointer(kind, address)}, align 8")
+
+    def branch(self, condition: str, chosen: str, other: str) -> None:
+        self.lines.append(f"br i1 {condition}, label %{chosen}, label %{other}")
+
+    def read_rows(self, first: str, stride: str) -> str:
+        together, apart, after = self.label(), self.label(), self.label()
+        contiguous = self.put(f"icmp eq i64 {stride}, 8")
+        self.branch(self.put(f"and i1 {contiguous}, {self.whole}"), together, apart)
+        self.enter(together)
+        loaded, gathered = self.read(_V, first), "undef"
+        self.lines.append(f"br label %{after}")
+        self.enter(apart)
+        for i, lane in enumerate(self.lanes):
+            number = self.read("double", self.moved(first, lane, stride))
+            gathered = self.put(f"insertelement {_V} {gathered}, double {number}, i32 {i}")
+        self.enter(after, jump=True)
+        return self.put(f"phi {_V} [{loaded}, %{together}], [{gathered}, %{apart}]")
+
+    def write_rows(self, values: Sequence[str], firsts: Sequence[str]) -> None:
+        together, apart, after = self.label(), self.label(), self.label()
+        self.branch(self.whole, together, apart)
+        self.enter(together)
+        for value, first in zip(values, firsts, strict=True):
+            self.write(_V, value, first)
+        self.lines.append(f"br label %{after}")
+        self.enter(apart)
+        for value, first in zip(values, firsts, strict=True):
+            for i, lane in enumerate(self.lanes):
+                number = self.put(f"extractelement {_V} {value}, i32 {i}")
+                self.write("double", number, self.moved(first, lane, 8))
+        self.enter(after, jump=True)
+
+
+def _assemble(inputs: Sequence[Symbol], results: Sequence[Symbol], refused: Symbol) -> str:
+    writer = _RowWriter()
+    put, lines, rows = writer.put, writer.lines, writer.rows
+    size = 2 + 3 * len(inputs)
+    table = [writer.load("i64", "%table", place) for place in range(2, size + len(results))]
+    last_start = put(f"select i1 {writer.whole}, i64 {put(f'sub i64 {rows}, {LANES}')}, i64 0")
+
+    writer.enter("each.point", jump=True)
+    lines.append("%point = phi i64 [0, %entry], [%next.point, %end.point]")
+    starts = [writer.moved(table[3 * i], "%point", table[3 * i + 1]) for i in range(len(inputs))]
+    for each, start in zip(inputs, starts, strict=True):
+        if each.group is None:
+            writer.values[id(each)] = writer.spread("double", writer.read("double", start))
+    by_row = set(map(id, writer.work_out_shared([*results, refused], 0)))
+
+    before = writer.block
+    writer.enter("each.row", jump=True)
+    lines.append(f"%row = phi i64 [0, %{before}], [%next.row, %end.row]")
+    row = writer.least("%row", last_start)
+    for i, (each, start) in enumerate(zip(inputs, starts, strict=True)):
+        if id(each) in by_row:
+            stride = table[3 * i + 2]
+            writer.values[id(each)] = writer.read_rows(writer.moved(start, row, stride), stride)
+    flags = put(f"bitcast <{LANES} x i1> {writer.value(refused)} to i{LANES}")
+    writer.branch(put(f"icmp eq i{LANES} {flags}, 0"), "accepted", "refused")
+    writer.enter("refused")
+    lines.append("ret i64 1")
+
+    writer.enter("accepted")
+    values, place = [*map(writer.value, results)], writer.moved(row, "%point", rows)
+    writer.write_rows(values, [writer.moved(address, place, 8) for address in table[size - 2 :]])
+    writer.enter("end.row", jump=True)
+    lines.append(f"%next.row = add i64 %row, {LANES}")
+    writer.branch(put(f"icmp slt i64 %next.row, {rows}"), "each.row", "end.point")
+    writer.enter("end.point")
+    lines.append("%next.point = add i64 %point, 1")
+    writer.branch(put(f"icmp slt i64 %next.point, {writer.points}"), "each.point", "done")
+    return writer.module("i64", "i64 0")
