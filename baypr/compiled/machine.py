@@ -20,6 +20,7 @@ if hasattr(os, "register_at_fork"):
         before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_LOCK.release
     )
 _UNUSED_ENGINES: list[Any] = []
+_PUBLISHED: dict[str, "Code"] = {}
 
 
 class Code:
@@ -33,6 +34,16 @@ class Code:
             engine, self.address = _load(assembly, self.digest)
         # The collector runs in any thread and without the lock, so the next load frees the memory.
         weakref.finalize(self, _UNUSED_ENGINES.append, engine).atexit = False
+
+    def publish(self) -> str:
+        """A name by which Numba's code can call it, in any process that has published it too.
+
+        Numba never frees code, so this is never freed either.
+        """
+        name = f"baypr_{self.digest}"
+        with _LOCK:
+            _llvm()[0].add_symbol(name, _PUBLISHED.setdefault(name, self).address)
+        return name
 
 
 def is_enabled() -> bool:

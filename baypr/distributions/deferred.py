@@ -4,13 +4,11 @@ A likelihood must stay right when its data are swapped for another kind of censo
 that is already compiled. But to compile every kind takes three to six times as long as one.
 """
 
-import hashlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any
 
-import numba
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
@@ -19,9 +17,7 @@ from pytensor.compile import optdb
 from pytensor.gradient import disconnected_type
 from pytensor.graph import Apply, Op
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
-from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
-from .. import __version__
 from ..laws.backend import Array
 from .tensor import NO_COMPILING
 
@@ -87,25 +83,6 @@ def _slope(build: Build, place: int, outer: Array, *inputs: Array) -> Array:
 def _function(op: Deferred) -> Any:
     inputs = [kind() for kind in op.types]
     return pytensor.function(inputs, op.build(*inputs), NO_COMPILING, on_unused_input="ignore")
-
-
-@register_funcify_and_cache_key(Deferred)
-def _in_numba(op: Deferred, node: Any, **_: Any) -> tuple[Any, str | None]:
-    result = numba.types.Array(numba.float64, node.outputs[0].ndim, "C")
-
-    def run(inputs: Sequence[Array]) -> Array:
-        return op.run(inputs)
-
-    @numba.njit
-    def if_needed(*inputs: Array) -> Array:
-        if not inputs[0].item():
-            return np.zeros(inputs[1].shape)
-        with numba.objmode(value=result):
-            value = run(inputs)
-        return value
-
-    text = repr((__version__, op.key, op.types, result))
-    return if_needed, op.key and hashlib.sha256(text.encode()).hexdigest()
 
 
 @node_rewriter([Deferred])

@@ -1,6 +1,8 @@
 """The likelihood and its draws as graphs, in which the rows are data that can be swapped."""
 
+import operator
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
@@ -15,18 +17,19 @@ from pytensor.graph.basic import clone_get_equiv
 
 from ..data.batch import FAILURES, KINDS, Kinds, Samples
 from ..data.lifetimes import COLUMNS, Lifetimes
-from ..laws.backend import Array
+from ..laws.backend import Array, Backend
 from ..laws.causes import log_chance_of_cause
-from ..laws.family import Family
+from ..laws.family import Family, LogTimeLaw
 from ..laws.recipes import recipe_of
 from ..laws.tails import Tails, lazy, log_sum
-from ..laws.time_axis import time_of_hazard
+from ..laws.time_axis import on_time_axis, time_of_hazard
 from ..model.likelihood import log_term
 from ..model.parameters import check_causes
 from .compat import draw_with_next_rng
+from .deferred import deferred
 from .foreign import log_tail, missing_cdf
 from .tensor import NO_COMPILING, PYTENSOR, doubles
-from .variable import LifetimeRV
+from .variable import LifetimeRV, checked, through_kernel
 
 
 def table_of(data: Lifetimes, causes: Sequence[str] = ()) -> Array:
@@ -45,12 +48,16 @@ def table_for(dist: Array, data: Lifetimes) -> Array:
     return table_of(data, family.causes if family else ())
 
 
-def rows_at(table: Array, time: Array) -> Samples:
+def _columns(table: Array, causes: Sequence[str]) -> list[Array]:
+    return [table[:, i] for i in range(len(COLUMNS) + bool(causes))]
+
+
+def _rows_at(xp: Backend, columns: Sequence[Array], time: Array) -> Samples:
     """The table's rows with these as their last recorded times, which ``pm.observe`` replaces."""
-    lower, upper, *others = (table[:, i] for i in range(len(COLUMNS)))
-    running = pt.isinf(upper)
+    lower, upper, *others = columns
+    running = upper >= np.inf
     return Samples(
-        pt.switch(running | (lower >= upper), time, lower), pt.switch(running, upper, time), *others
+        xp.where(running | (lower >= upper), time, lower), xp.where(running, upper, time), *others
     )
 
 
@@ -61,56 +68,137 @@ def kinds_now(table: Array) -> tuple[str, ...]:
 
 
 class _AtTimes(Tails):
-    """Any PyMC distribution as the likelihood takes a law, but in time and not its log."""
+    """Any distribution as the likelihood takes one, but in time and not its log.
 
-    xp = PYTENSOR
+    ``log_of(quantity, time)`` gives its ``logpdf``, ``logcdf`` or ``logsf``.
+    """
 
-    def __init__(self, dist: Array, time: Array = None) -> None:
-        self.dist, self.time, self.tails = dist, time, self
+    def __init__(self, xp: Backend, log_of: Callable[..., Array], time: Array = None) -> None:
+        self.xp, self.log_of, self.time, self.tails = xp, log_of, time, self
 
     def at(self, time: Array) -> "_AtTimes":
-        return _AtTimes(self.dist, time)
+        return _AtTimes(self.xp, self.log_of, time)
 
     @lazy
     def log_density(self) -> Array:
-        return _logprob_helper(self.dist, self.time)
+        return self.log_of("logpdf", self.time)
 
     @lazy
     def logcdf(self) -> Array:
-        return log_tail(self.dist, "logcdf", self.time)
+        return self.log_of("logcdf", self.time)
 
     @lazy
     def logsf(self) -> Array:
-        return log_tail(self.dist, "logsf", self.time)
+        return self.log_of("logsf", self.time)
+
+
+def _times(xp: Backend, wanted: Sequence[str], rows: Samples, time: Array) -> dict[str, list[Array]]:
+    """Where each kind's term is taken. That is at every row, so other rows lend their own times.
+
+    Kinds that no row has together share one column of times, and so most of their arithmetic.
+    """
+    kinds, usual = Kinds.of(rows, xp), xp.where(time > 0, time, 1.0)
+    own, times = kinds.times(rows), {}
+    for group in (("exact", "right", "left"), ("window",), ("late", "early"), ("within",)):
+        ends, present = [usual, 2 * usual], [kind for kind in group if kind in wanted]
+        for kind in present:
+            pairs = zip(own[kind], ends, strict=False)
+            ends = [xp.where(getattr(kinds, kind), end, other) for end, other in pairs]
+        times |= dict.fromkeys(present, ends)
+    return times
+
+
+def _unit_terms(
+    wanted: Sequence[str], at_times: _AtTimes, law: LogTimeLaw | None, rows: Samples, time: Array
+) -> Array:
+    """One unit's terms of these kinds, for each row. A baypr family's ``law`` may have causes."""
+    xp = at_times.xp
+    kinds, total = Kinds.of(rows, xp), 0.0
+    for kind, times in _times(xp, wanted, rows, time).items():
+        chosen = getattr(kinds, kind)
+        total = total + xp.where(chosen, log_term(kind, at_times, *times), 0.0)
+        if law is not None and kind in FAILURES:
+            for mode in range(len(law.family.causes)):
+                term = log_chance_of_cause(kind, mode, law, *map(xp.log, times))
+                total = total + xp.where(chosen & (abs(rows.cause - mode) < 0.5), term, 0.0)
+    return total
+
+
+def _for_all_units(xp: Backend, rows: Samples, unit_terms: Array) -> Array:
+    kinds = Kinds.of(rows, xp)
+    log_width = xp.patch(kinds.exact & (kinds.end > kinds.start), lambda: kinds.log_width, 0.0)
+    return xp.where(kinds.end < kinds.start, -np.inf, (unit_terms + log_width) * rows.count)
+
+
+def _any_of(wanted: Sequence[str], kinds: Kinds) -> Array:
+    return reduce(operator.or_, (getattr(kinds, kind) for kind in wanted)) if wanted else False
+
+
+def _log_of_foreign(dist: Array, quantity: str, time: Array) -> Array:
+    return _logprob_helper(dist, time) if quantity == "logpdf" else log_tail(dist, quantity, time)
 
 
 def _terms(wanted: Sequence[str], dist: Array, table: Array, time: Array) -> Array:
-    """One unit's terms of these kinds, for each row."""
-    rows = rows_at(table, time)
-    kinds, total = Kinds.of(rows, PYTENSOR), pt.zeros_like(time)
-    # Every term is taken at every row, so a row of another kind lends the time that it has.
-    usual = pt.switch(time > 0, time, 1.0)
-    for kind in wanted:
-        chosen, ends = getattr(kinds, kind), kinds.times(rows)[kind]
-        times = [pt.switch(chosen, end, usual * (1 + i)) for i, end in enumerate(ends)]
-        total += pt.switch(chosen, log_term(kind, _AtTimes(dist), *times), 0.0)
-        if kind in FAILURES and isinstance(op := dist.owner.op, LifetimeRV):
-            law = op.family.law(PYTENSOR, op.named(op.dist_params(dist.owner)))
-            for mode in range(len(op.family.causes)):
-                term = log_chance_of_cause(kind, mode, law, *map(pt.log, times))
-                total += pt.switch(chosen & pt.eq(table[:, -1], mode), term, 0.0)
-    return total
+    """``_unit_terms`` as a graph."""
+    if not isinstance(op := dist.owner.op, LifetimeRV):
+        rows = _rows_at(PYTENSOR, _columns(table, ()), time)
+        at_times = _AtTimes(PYTENSOR, partial(_log_of_foreign, dist))
+        return pt.zeros_like(time) + _unit_terms(wanted, at_times, None, rows, time)
+    law = op.family.law(PYTENSOR, values := op.named(op.dist_params(dist.owner)))
+    rows = _rows_at(PYTENSOR, _columns(table, op.family.causes), time)
+    terms = _unit_terms(wanted, _AtTimes(PYTENSOR, partial(on_time_axis, law)), law, rows, time)
+    return checked(op.family, values, pt.zeros_like(time) + terms)
+
+
+def _row_graph(dist: Array, table: Array, time: Array, now: Sequence[str], swappable: bool) -> Array:
+    rows, total = _rows_at(PYTENSOR, _columns(table, ()), time), _terms(now, dist, table, time)
+    usable = ("exact",) if swappable and missing_cdf(dist) else KINDS
+    if swappable and (others := tuple(kind for kind in usable if kind not in now)):
+        needed = _any_of(others, Kinds.of(rows, PYTENSOR)).any()
+        total += _if_needed(partial(_terms, others), f"terms {others}", needed, dist, table, time)
+    return _for_all_units(PYTENSOR, rows, total)
+
+
+@dataclass(frozen=True)
+class _RowLogLikelihood:
+    """As a kernel's formula, of the time, the table's columns, and then the parameters."""
+
+    family: Family
+    names: tuple[str, ...]
+    kinds: tuple[str, ...]
+    swappable: bool
+
+    def recorded(self, xp: Backend, *inputs: Array) -> tuple[Array, Array]:
+        time, columns, params = self._split(inputs)
+        values, rows = dict(zip(self.names, params, strict=True)), _rows_at(xp, columns, time)
+        law = self.family.law(xp, values)
+        terms = _unit_terms(self.kinds, _AtTimes(xp, partial(on_time_axis, law)), law, rows, time)
+        valid = reduce(operator.and_, self.family.rules(values).values())
+        others = [kind for kind in KINDS if kind not in self.kinds]
+        value = xp.where(valid, _for_all_units(xp, rows, terms), -np.inf)
+        return value, _any_of(others, Kinds.of(rows, xp))
+
+    def graph(self, *inputs: Array) -> Array:
+        time, columns, params = self._split(inputs)
+        time, *columns = pt.broadcast_arrays(time, *columns, *params)[: 1 + len(columns)]
+        dist = LifetimeRV.build(self.family, self.names, *params)
+        return _row_graph(dist, pt.stack(columns, axis=1), time, self.kinds, self.swappable)
+
+    def for_any_row(self) -> "_RowLogLikelihood":
+        return replace(self, kinds=KINDS)
+
+    def _split(self, inputs: Sequence[Array]) -> tuple[Array, Sequence[Array], Sequence[Array]]:
+        return inputs[0], inputs[1 : -len(self.names)], inputs[-len(self.names) :]
 
 
 def row_terms(dist: Array, table: Array, time: Array, swappable: bool) -> Array:
     """Each row's log-likelihood."""
-    kinds, now = Kinds.of(rows := rows_at(table, time), PYTENSOR), kinds_now(table)
-    total = _terms(now, dist, table, time)
-    usable = ("exact",) if swappable and missing_cdf(dist) else KINDS
-    if swappable and (others := tuple(kind for kind in usable if kind not in now)):
-        needed = reduce(pt.or_, (getattr(kinds, kind) for kind in others)).any()
-        total += _if_needed(partial(_terms, others), f"terms {others}", needed, dist, table, time)
-    return pt.switch(kinds.end < kinds.start, -np.inf, (total + kinds.log_width) * rows.count)
+    now, found = kinds_now(table), None
+    if isinstance(op := dist.owner.op, LifetimeRV):
+        formula = partial(_RowLogLikelihood, kinds=now, swappable=swappable)
+        values, columns = op.named(op.dist_params(dist.owner)), _columns(table, op.family.causes)
+        found = through_kernel(formula, op.family, values, time, *columns)
+    return _row_graph(dist, table, time, now, swappable) if found is None else found
 
 
 def row_draws(dist: Array, table: Array) -> Array:
@@ -151,8 +239,6 @@ def _if_needed(
     build: Callable[..., Array], name: str, needed: Array, dist: Array, table: Array, column: Array
 ) -> Array:
     """``build(dist, table, column)``, deferred."""
-    from .deferred import deferred
-
     op, key = dist.owner.op, None
     if isinstance(op, LifetimeRV):
         params, make = op.dist_params(dist.owner), partial(_of_family, op.family, op.names)

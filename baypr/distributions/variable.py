@@ -1,6 +1,10 @@
 """The PyTensor random variable behind every family, and its entries in PyMC's dispatch tables."""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pytensor.tensor as pt
@@ -13,13 +17,20 @@ from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
-from ..laws.backend import Array
+from ..laws.backend import Array, Backend
 from ..laws.composite import Composite
 from ..laws.family import Family, LogTimeLaw, Values
+from ..laws.parameters import POSITIVE
 from ..laws.tails import from_cdf, log_sum
 from ..laws.time_axis import on_time_axis, quantile, time_of_hazard
+from ..model.sums import is_built_in
 from .compat import draw_with_next_rng
+from .kernel_op import Formula, by_kernel, log_behind
 from .tensor import PYTENSOR, doubles
+
+# Numba will not load where a process may not run code that it has made. PyTensor's C backend will.
+with suppress(OSError):
+    from . import in_numba  # noqa: F401
 
 
 def checked(family: Family, values: Values, result: Array, is_log: bool = True) -> Array:
@@ -34,6 +45,50 @@ def log_probability(family: Family, values: Values, quantity: str, time: Array) 
     """``logpdf``, ``logcdf`` or ``logsf``."""
     law = family.law(PYTENSOR, values)
     return checked(family, values, on_time_axis(law, quantity, doubles(time)))
+
+
+@dataclass(frozen=True)
+class _LogProbability:
+    """As a kernel's formula, of the time and then the parameters."""
+
+    family: Family
+    names: tuple[str, ...]
+    quantity: str
+
+    def recorded(self, xp: Backend, *inputs: Array) -> tuple[Array, bool]:
+        law = self.family.law(xp, dict(zip(self.names, inputs[1:], strict=True)))
+        return on_time_axis(law, self.quantity, inputs[0]), False
+
+    def graph(self, *inputs: Array) -> Array:
+        return self.recorded(PYTENSOR, *inputs)[0]
+
+    def for_any_row(self) -> "_LogProbability":
+        return self
+
+
+def through_kernel(
+    formula: Callable[[Family, tuple[str, ...]], Formula], family: Family, values: Values, *columns: Array
+) -> Array:
+    """A formula of the columns and then the parameters, or None if it cannot be compiled."""
+    if not is_built_in(family):
+        return None
+    found = by_kernel(formula(family, tuple(values)), *columns, *values.values())
+    if found is None and set(values) != set(family.names):
+        # A kernel cannot search for the scale that gives a median, but PyTensor can do that part.
+        own = {k: doubles(v) for k, v in family.law(PYTENSOR, values).parameters().items()}
+        if (found := through_kernel(formula, family, own, *columns)) is not None:
+            return checked(family, values, found)
+    return found
+
+
+def _compiled_log_probability(family: Family, values: Values, quantity: str, time: Array) -> Array:
+    formula = partial(_LogProbability, quantity=quantity)
+    if (found := through_kernel(formula, family, values, doubles(time))) is None:
+        return log_probability(family, values, quantity, time)
+    # An exponential is positive if its log is finite, and need not be worked out for the check.
+    logs = {k: log_behind(v) for k, v in values.items() if family.domain(k) == POSITIVE}
+    stand_ins = {name: 1 + abs(log) for name, log in logs.items() if log is not None}
+    return checked(family, {**values, **stand_ins}, found)
 
 
 def inverse_cdf(family: Family, values: Values, probability: Array) -> Array:
@@ -97,7 +152,7 @@ _default_transform.register(LifetimeRV, lambda op, rv: log)
 def _dispatched(quantity: str) -> Any:
     def evaluate(op: LifetimeRV, time: Any, rng: Any, size: Any, *params: Any, **_: Any) -> Array:
         (time,) = time if quantity == "logpdf" else (time,)
-        return maybe_resize(log_probability(op.family, op.named(params), quantity, time), size)
+        return maybe_resize(_compiled_log_probability(op.family, op.named(params), quantity, time), size)
 
     return evaluate
 

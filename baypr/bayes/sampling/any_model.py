@@ -20,6 +20,7 @@ from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.elemwise import Elemwise
 
+from ...distributions.deferred import without_deferred
 from ...distributions.tensor import NO_COMPILING
 from ...laws.backend import Array
 
@@ -130,8 +131,6 @@ def _batched(
     inputs: list[Array], outputs: list[Array], simplify: bool = False
 ) -> Callable[..., list[Array]]:
     """A function of the inputs with a first axis of points, which its outputs then have too."""
-    from ...distributions.deferred import without_deferred
-
     shared = [
         each
         for each in ancestors(outputs)
