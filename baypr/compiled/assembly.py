@@ -16,7 +16,6 @@ from .elementary import ELEMENTARY
 from .expressions import SPECIAL, Symbol, Untraceable, in_order, node
 
 LANES = 8
-_V, _I, _B = (f"<{LANES} x {kind}>" for kind in ("double", "i64", "i1"))
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
 _INTRINSICS = {"sqrt": ("sqrt", 1), "abs": ("fabs", 1), "fma": ("fmuladd", 3)}
@@ -25,17 +24,17 @@ EXTERNAL = {name: 1 + name.startswith("gammainc") for name in (*SPECIAL, "psi")}
 _ONE, _ROOT_HALF, _TWO_TO_52 = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, 0x4330000000000000
 
 
-def _all(kind: str, text: object) -> str:
-    return f"<{', '.join([f'{kind} {text}'] * LANES)}>"
-
-
 @lru_cache(maxsize=1024)
-def _number(value: float) -> str:
-    return _all("double", f"0x{struct.unpack('<Q', struct.pack('<d', value))[0]:016X}")
+def _repeated(kind: str, text: object, lanes: int) -> str:
+    return f"<{', '.join([f'{kind} {text}'] * lanes)}>"
 
 
 class Writer:
-    def __init__(self, widths: Sequence[int]) -> None:
+    def __init__(self, widths: Sequence[int], lanes: int = LANES) -> None:
+        self.lanes = lanes
+        self.doubles, self.integers, self.flags = (
+            f"<{lanes} x {k}>" for k in ("double", "i64", "i1")
+        )
         self.widths, self.lines, self.block = widths, list[str](), "entry"
         self.names, self.values = count(), ChainMap[int, str]()
         # Values are found by identity, so nothing that has one may be freed.
@@ -44,6 +43,12 @@ class Writer:
     def put(self, text: str) -> str:
         self.lines.append(f"{(name := f'%v{next(self.names)}')} = {text}")
         return name
+
+    def all(self, kind: str, text: object) -> str:
+        return _repeated(kind, text, self.lanes)
+
+    def number(self, value: float) -> str:
+        return self.all("double", f"0x{struct.unpack('<Q', struct.pack('<d', value))[0]:016X}")
 
     def label(self) -> str:
         return f"b{next(self.names)}"
@@ -59,17 +64,21 @@ class Writer:
         return self.put(f"load {kind}, {kind}* {self.address(kind, base, offset)}, align 8")
 
     def as_vector(self, base: str, offset: str) -> str:
-        return self.put(f"bitcast double* {self.address('double', base, offset)} to {_V}*")
+        return self.put(
+            f"bitcast double* {self.address('double', base, offset)} to {self.doubles}*"
+        )
 
     def spread(self, kind: str, scalar: str) -> str:
-        vector = f"<{LANES} x {kind}>"
+        vector = f"<{self.lanes} x {kind}>"
         first = self.put(f"insertelement {vector} undef, {kind} {scalar}, i32 0")
         return self.put(
-            f"shufflevector {vector} {first}, {vector} undef, <{LANES} x i32> zeroinitializer"
+            f"shufflevector {vector} {first}, {vector} undef, <{self.lanes} x i32> zeroinitializer"
         )
 
     def select(self, condition: str, chosen: str, other: str) -> str:
-        return self.put(f"select {_B} {condition}, {_V} {chosen}, {_V} {other}")
+        return self.put(
+            f"select {self.flags} {condition}, {self.doubles} {chosen}, {self.doubles} {other}"
+        )
 
     def value(self, root: Symbol) -> str:
         stack = [root]
@@ -91,12 +100,12 @@ class Writer:
     def _instruction(self, each: Symbol, args: list[str]) -> str:
         op, put = each.op, self.put
         if op in _ARITHMETIC:
-            return put(f"{_ARITHMETIC[op]} {_V} {args[0]}, {args[1]}")
+            return put(f"{_ARITHMETIC[op]} {self.doubles} {args[0]}, {args[1]}")
         if op in _COMPARISONS:
-            return put(f"fcmp {_COMPARISONS[op]} {_V} {args[0]}, {args[1]}")
+            return put(f"fcmp {_COMPARISONS[op]} {self.doubles} {args[0]}, {args[1]}")
         if op in _INTRINSICS:
-            listed = ", ".join(f"{_V} {argument}" for argument in args)
-            return put(f"call {_V} @llvm.{_INTRINSICS[op][0]}.v{LANES}f64({listed})")
+            listed = ", ".join(f"{self.doubles} {argument}" for argument in args)
+            return put(f"call {self.doubles} @llvm.{_INTRINSICS[op][0]}.v{self.lanes}f64({listed})")
         if op in ELEMENTARY:
             known = (node("known", detail=name, group=each.group) for name in args)
             return self.value(ELEMENTARY[op](*known))
@@ -106,22 +115,24 @@ class Writer:
             case "known":
                 return each.detail
             case "constant":
-                return _number(float.fromhex(each.detail))
+                return self.number(float.fromhex(each.detail))
             case "flag":
-                return _all("i1", int(each.detail))
+                return self.all("i1", int(each.detail))
             case "parameter":
                 place = put(f"add i64 {put(f'mul i64 %size, {each.detail}')}, %point")
                 if not self.widths:
-                    return put(f"load {_V}, {_V}* {self.as_vector('%parameters', place)}, align 8")
+                    return put(
+                        f"load {self.doubles}, {self.doubles}* {self.as_vector('%parameters', place)}, align 8"
+                    )
                 return self.spread("double", self.load("double", "%parameters", place))
             case "detach":
                 return args[0]
             case "neg":
-                return put(f"fneg {_V} {args[0]}")
+                return put(f"fneg {self.doubles} {args[0]}")
             case "and" | "or":
-                return put(f"{op} {_B} {args[0]}, {args[1]}")
+                return put(f"{op} {self.flags} {args[0]}, {args[1]}")
             case "not":
-                return put(f"xor {_B} {args[0]}, {_all('i1', 1)}")
+                return put(f"xor {self.flags} {args[0]}, {self.all('i1', 1)}")
             case "where":
                 return self.select(*args)
             case "max" | "min":
@@ -132,45 +143,53 @@ class Writer:
 
     def _extreme(self, each: Symbol, a: str, b: str) -> str:
         """NaN wins, as in NumPy."""
-        beats = self.put(f"fcmp {'ogt' if each.op == 'max' else 'olt'} {_V} {b}, {a}")
+        beats = self.put(f"fcmp {'ogt' if each.op == 'max' else 'olt'} {self.doubles} {b}, {a}")
         if each.args[1].op != "constant":
-            beats = self.put(f"or {_B} {beats}, {self.put(f'fcmp uno {_V} {b}, {b}')}")
+            beats = self.put(
+                f"or {self.flags} {beats}, {self.put(f'fcmp uno {self.doubles} {b}, {b}')}"
+            )
         return self.select(beats, b, a)
 
     def _patched(self, each: Symbol, condition: str, usual: str) -> str:
-        flags, before = self.put(f"bitcast {_B} {condition} to i{LANES}"), self.block
+        flags, before = self.put(f"bitcast {self.flags} {condition} to i{self.lanes}"), self.block
         rare, after = self.label(), self.label()
         self.lines.append(
-            f"br i1 {self.put(f'icmp ne i{LANES} {flags}, 0')}, label %{rare}, label %{after}"
+            f"br i1 {self.put(f'icmp ne i{self.lanes} {flags}, 0')}, label %{rare}, label %{after}"
         )
         self.enter(rare)
         self.values = self.values.new_child()
         mixed, last = self.select(condition, self.value(each.args[1]), usual), self.block
         self.values = self.values.parents
         self.enter(after, jump=True)
-        return self.put(f"phi {_V} [{mixed}, %{last}], [{usual}, %{before}]")
+        return self.put(f"phi {self.doubles} [{mixed}, %{last}], [{usual}, %{before}]")
 
     def _by_lane(self, name: str, args: list[str], alike: bool) -> str:
         result = "undef"
-        for lane in range(1 if alike else LANES):
-            own = [self.put(f"extractelement {_V} {argument}, i32 {lane}") for argument in args]
+        for lane in range(1 if alike else self.lanes):
+            own = [
+                self.put(f"extractelement {self.doubles} {argument}, i32 {lane}")
+                for argument in args
+            ]
             value = self.put(
                 f"call double @baypr_{name}({''.join(f'double {k}, ' for k in own)}i32 0)"
             )
             if alike:
                 return self.spread("double", value)
-            result = self.put(f"insertelement {_V} {result}, double {value}, i32 {lane}")
+            result = self.put(f"insertelement {self.doubles} {result}, double {value}, i32 {lane}")
         return result
 
     def _from_bits(self, op: str, x: str) -> str:
         def on_bits(bits: str, *steps: tuple[str, int]) -> str:
             for step, operand in steps:
-                bits = self.put(f"{step} {_I} {bits}, {_all('i64', operand)}")
-            return self.put(f"bitcast {_I} {bits} to {_V}")
+                bits = self.put(f"{step} {self.integers} {bits}, {self.all('i64', operand)}")
+            return self.put(f"bitcast {self.integers} {bits} to {self.doubles}")
 
         if op == "power of 2":
-            x = self.put(f"fadd {_V} {x}, {_number(2.0**52 + 1023)}")
-        bits, moved = self.put(f"bitcast {_V} {x} to {_I}"), ("add", _ONE - _ROOT_HALF)
+            x = self.put(f"fadd {self.doubles} {x}, {self.number(2.0**52 + 1023)}")
+        bits, moved = (
+            self.put(f"bitcast {self.doubles} {x} to {self.integers}"),
+            ("add", _ONE - _ROOT_HALF),
+        )
         match op:
             case "power of 2":
                 return on_bits(bits, ("shl", 52))
@@ -178,7 +197,7 @@ class Writer:
                 return on_bits(bits, moved, ("and", 2**52 - 1), ("add", _ROOT_HALF))
             case "exponent":
                 biased = on_bits(bits, moved, ("lshr", 52), ("or", _TWO_TO_52))
-                return self.put(f"fsub {_V} {biased}, {_number(2.0**52 + 1023)}")
+                return self.put(f"fsub {self.doubles} {biased}, {self.number(2.0**52 + 1023)}")
         raise Untraceable(f"{op} has no instruction.")
 
     def work_out_shared(self, terms: Sequence[Symbol], group: int) -> list[Symbol]:
@@ -194,29 +213,33 @@ class Writer:
         put, terms = self.put, [each.args[0] for each in sums]
         by_row = self.work_out_shared(terms, group)
         rows = self.load("i64", "%table", 6 + 2 * group)
-        vectors = put(f"udiv i64 {put(f'add i64 {rows}, {LANES - 1}')}, {LANES}")
-        base = put(f"inttoptr i64 {self.load('i64', '%table', 5 + 2 * group)} to {_V}*")
+        vectors = put(f"udiv i64 {put(f'add i64 {rows}, {self.lanes - 1}')}, {self.lanes}")
+        base = put(f"inttoptr i64 {self.load('i64', '%table', 5 + 2 * group)} to {self.doubles}*")
         first, limit = put(f"mul i64 %sample, {vectors}"), self.spread("i64", rows)
         before, loop, again, after = self.block, self.label(), self.label(), self.label()
         self.enter(loop, jump=True)
         vector = put(f"phi i64 [0, %{before}], [%{loop}.next, %{again}]")
         so_far = [
-            put(f"phi {_V} [zeroinitializer, %{before}], [%{loop}.{i}, %{again}]")
+            put(f"phi {self.doubles} [zeroinitializer, %{before}], [%{loop}.{i}, %{again}]")
             for i in range(len(sums))
         ]
         self.values = self.values.new_child()
         start = put(f"mul i64 {put(f'add i64 {first}, {vector}')}, {self.widths[group]}")
         for each in (each for each in by_row if each.op == "column"):
-            self.values[id(each)] = self.load(_V, base, put(f"add i64 {start}, {each.detail}"))
+            self.values[id(each)] = self.load(
+                self.doubles, base, put(f"add i64 {start}, {each.detail}")
+            )
         values = [self.value(term) for term in terms]
         self.values = self.values.parents
         self.enter(again, jump=True)
-        lanes = f"<{', '.join(f'i64 {lane}' for lane in range(LANES))}>"
-        places = put(f"add {_I} {self.spread('i64', put(f'mul i64 {vector}, {LANES}'))}, {lanes}")
-        inside = put(f"icmp slt {_I} {places}, {limit}")
+        lanes = f"<{', '.join(f'i64 {lane}' for lane in range(self.lanes))}>"
+        places = put(
+            f"add {self.integers} {self.spread('i64', put(f'mul i64 {vector}, {self.lanes}'))}, {lanes}"
+        )
+        inside = put(f"icmp slt {self.integers} {places}, {limit}")
         for i, (old, new) in enumerate(zip(so_far, values, strict=True)):
             self.lines.append(
-                f"%{loop}.{i} = fadd {_V} {old}, {self.select(inside, new, 'zeroinitializer')}"
+                f"%{loop}.{i} = fadd {self.doubles} {old}, {self.select(inside, new, 'zeroinitializer')}"
             )
         self.lines.append(f"%{loop}.next = add i64 {vector}, 1")
         self.lines.append(
@@ -227,19 +250,19 @@ class Writer:
             self.values[id(each)] = self._across_lanes(f"%{loop}.{i}")
 
     def _across_lanes(self, vector: str) -> str:
-        for gap in (2**k for k in range(LANES.bit_length() - 1)):
-            partners = ", ".join(f"i32 {lane ^ gap}" for lane in range(LANES))
+        for gap in (2**k for k in range(self.lanes.bit_length() - 1)):
+            partners = ", ".join(f"i32 {lane ^ gap}" for lane in range(self.lanes))
             swapped = self.put(
-                f"shufflevector {_V} {vector}, {_V} undef, <{LANES} x i32> <{partners}>"
+                f"shufflevector {self.doubles} {vector}, {self.doubles} undef, <{self.lanes} x i32> <{partners}>"
             )
-            vector = self.put(f"fadd {_V} {vector}, {swapped}")
+            vector = self.put(f"fadd {self.doubles} {vector}, {swapped}")
         return vector
 
     def module(self, kind: str, result: str) -> str:
         """The lines so far as the function ``formula``, which returns at the label ``done``."""
         declarations = [
             *(
-                f"declare {_V} @llvm.{name}.v{LANES}f64({', '.join([_V] * n)})"
+                f"declare {self.doubles} @llvm.{name}.v{self.lanes}f64({', '.join([self.doubles] * n)})"
                 for name, n in _INTRINSICS.values()
             ),
             *(f"declare double @baypr_{name}({'double, ' * n}i32)" for name, n in EXTERNAL.items()),
@@ -272,13 +295,13 @@ def assemble(results: Sequence[Symbol], widths: Sequence[int]) -> str:
             put(f"add i64 {put(f'mul i64 %size, {place}')}, %point"),
         )
         if widths:
-            number = put(f"extractelement {_V} {value}, i32 0")
+            number = put(f"extractelement {writer.doubles} {value}, i32 0")
             lines.append(
                 f"store double {number}, double* {writer.address('double', '%results', where)}"
             )
         else:
             lines.append(
-                f"store {_V} {value}, {_V}* {writer.as_vector('%results', where)}, align 8"
+                f"store {writer.doubles} {value}, {writer.doubles}* {writer.as_vector('%results', where)}, align 8"
             )
     writer.enter("last", jump=True)
     lines.append(f"%next = add i64 %point, {1 if widths else LANES}")

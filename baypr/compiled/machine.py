@@ -56,6 +56,12 @@ def check_machine() -> None:
         _llvm()[0].check_jit_execution()
 
 
+def doubles_in_a_register() -> int:
+    with _LOCK:
+        features = _llvm()[1]["features"].split(",")
+    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+
+
 @cache
 def _llvm() -> tuple[Any, dict[str, str]]:
     import llvmlite.binding as llvm

@@ -13,12 +13,10 @@ from typing import Any
 import numpy as np
 
 from ..laws.backend import Array
-from .assembly import LANES, Writer
-from .expressions import Symbol, column, parameter, symbol
+from .assembly import EXTERNAL, LANES, Writer
+from .expressions import Symbol, column, in_order, parameter, symbol
 from .gradients import gradient_by_row
-from .machine import Code
-
-_V = f"<{LANES} x double>"
+from .machine import Code, doubles_in_a_register
 
 
 def inputs_for(by_row: Sequence[bool]) -> list[Symbol]:
@@ -69,12 +67,12 @@ class RowKernel:
 class _RowWriter(Writer):
     """The last vector overlaps the one before it. With too few rows for one, lanes repeat a row."""
 
-    def __init__(self) -> None:
-        super().__init__([0])
+    def __init__(self, lanes: int) -> None:
+        super().__init__([0], lanes)
         self.points, self.rows = (self.load("i64", "%table", place) for place in (0, 1))
-        self.whole = self.put(f"icmp sge i64 {self.rows}, {LANES}")
+        self.whole = self.put(f"icmp sge i64 {self.rows}, {lanes}")
         last = self.put(f"sub i64 {self.rows}, 1")
-        self.lanes = [self.least(lane, last) for lane in range(LANES)]
+        self.offsets = [self.least(lane, last) for lane in range(lanes)]
 
     def least(self, a: object, b: object) -> str:
         return self.put(f"select i1 {self.put(f'icmp slt i64 {a}, {b}')}, i64 {a}, i64 {b}")
@@ -99,36 +97,44 @@ class _RowWriter(Writer):
         contiguous = self.put(f"icmp eq i64 {stride}, 8")
         self.branch(self.put(f"and i1 {contiguous}, {self.whole}"), together, apart)
         self.enter(together)
-        loaded, gathered = self.read(_V, first), "undef"
+        loaded, gathered = self.read(self.doubles, first), "undef"
         self.lines.append(f"br label %{after}")
         self.enter(apart)
-        for i, lane in enumerate(self.lanes):
+        for i, lane in enumerate(self.offsets):
             number = self.read("double", self.moved(first, lane, stride))
-            gathered = self.put(f"insertelement {_V} {gathered}, double {number}, i32 {i}")
+            gathered = self.put(
+                f"insertelement {self.doubles} {gathered}, double {number}, i32 {i}"
+            )
         self.enter(after, jump=True)
-        return self.put(f"phi {_V} [{loaded}, %{together}], [{gathered}, %{apart}]")
+        return self.put(f"phi {self.doubles} [{loaded}, %{together}], [{gathered}, %{apart}]")
 
     def write_rows(self, values: Sequence[str], firsts: Sequence[str]) -> None:
         together, apart, after = self.label(), self.label(), self.label()
         self.branch(self.whole, together, apart)
         self.enter(together)
         for value, first in zip(values, firsts, strict=True):
-            self.write(_V, value, first)
+            self.write(self.doubles, value, first)
         self.lines.append(f"br label %{after}")
         self.enter(apart)
         for value, first in zip(values, firsts, strict=True):
-            for i, lane in enumerate(self.lanes):
-                number = self.put(f"extractelement {_V} {value}, i32 {i}")
+            for i, lane in enumerate(self.offsets):
+                number = self.put(f"extractelement {self.doubles} {value}, i32 {i}")
                 self.write("double", number, self.moved(first, lane, 8))
         self.enter(after, jump=True)
 
 
+def _lanes_for(results: Sequence[Symbol]) -> int:
+    """Four registers' worth, so that the processor has other rows to work on while it waits."""
+    by_lane = any(each.op in EXTERNAL and each.group is not None for each in in_order(results))
+    return LANES if by_lane else 4 * doubles_in_a_register()
+
+
 def _assemble(inputs: Sequence[Symbol], results: Sequence[Symbol], refused: Symbol) -> str:
-    writer = _RowWriter()
+    writer = _RowWriter(lanes := _lanes_for(results))
     put, lines, rows = writer.put, writer.lines, writer.rows
     size = 2 + 3 * len(inputs)
     table = [writer.load("i64", "%table", place) for place in range(2, size + len(results))]
-    last_start = put(f"select i1 {writer.whole}, i64 {put(f'sub i64 {rows}, {LANES}')}, i64 0")
+    last_start = put(f"select i1 {writer.whole}, i64 {put(f'sub i64 {rows}, {lanes}')}, i64 0")
 
     writer.enter("each.point", jump=True)
     lines.append("%point = phi i64 [0, %entry], [%next.point, %end.point]")
@@ -146,8 +152,8 @@ def _assemble(inputs: Sequence[Symbol], results: Sequence[Symbol], refused: Symb
         if id(each) in by_row:
             stride = table[3 * i + 2]
             writer.values[id(each)] = writer.read_rows(writer.moved(start, row, stride), stride)
-    flags = put(f"bitcast <{LANES} x i1> {writer.value(refused)} to i{LANES}")
-    writer.branch(put(f"icmp eq i{LANES} {flags}, 0"), "accepted", "refused")
+    flags = put(f"bitcast {writer.flags} {writer.value(refused)} to i{lanes}")
+    writer.branch(put(f"icmp eq i{lanes} {flags}, 0"), "accepted", "refused")
     writer.enter("refused")
     lines.append("ret i64 1")
 
@@ -155,7 +161,7 @@ def _assemble(inputs: Sequence[Symbol], results: Sequence[Symbol], refused: Symb
     values, place = [*map(writer.value, results)], writer.moved(row, "%point", rows)
     writer.write_rows(values, [writer.moved(address, place, 8) for address in table[size - 2 :]])
     writer.enter("end.row", jump=True)
-    lines.append(f"%next.row = add i64 %row, {LANES}")
+    lines.append(f"%next.row = add i64 %row, {lanes}")
     writer.branch(put(f"icmp slt i64 %next.row, {rows}"), "each.row", "end.point")
     writer.enter("end.point")
     lines.append("%next.point = add i64 %point, 1")

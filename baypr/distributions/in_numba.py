@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from typing import Any
+from uuid import uuid4
 
 import numba
 import numpy as np
@@ -45,12 +46,18 @@ def _fill(key: str, *arrays: Array) -> None:
 
 
 @register_funcify_and_cache_key(KernelOp)
-def _kernel_op(op: KernelOp, node: Any, **_: Any) -> tuple[Any, str]:
-    inputs, outputs = ([f"{k}{i}" for i in range(n)] for k, n in (("x", node.nin), ("y", node.nout)))
+def _kernel_op(op: KernelOp, node: Any, **_: Any) -> tuple[Any, str | None]:
+    inputs, outputs = (
+        [f"{k}{i}" for i in range(n)] for k, n in (("x", node.nin), ("y", node.nout))
+    )
     vectors = [name for name, each in zip(inputs, node.inputs, strict=True) if each.ndim]
     table = ["1", "rows"]
     for name in inputs:
-        table += [f"np.int64({name}.ctypes.data)", "0", f"{name}.strides[0]" * (name in vectors) or "0"]
+        table += [
+            f"np.int64({name}.ctypes.data)",
+            "0",
+            f"{name}.strides[0]" * (name in vectors) or "0",
+        ]
     table += [f"np.int64({name}.ctypes.data)" for name in outputs]
     names: dict[str, Any] = {"np": np, "objmode": numba.objmode, "fill": _fill}
     symbol = kernel.code.publish() if (kernel := op.kernel(node)) else None
@@ -69,6 +76,6 @@ def lifetime_kernel({", ".join(inputs)}):
             fill(KEY, {", ".join(inputs + outputs)})
     return {", ".join(outputs)}
 """
-    names["KEY"] = key = _key(source, symbol, op.formula, op.logged, op.wanted)
+    names["KEY"] = key = _key(source, symbol or uuid4(), op.formula, op.logged, op.wanted)
     _OPS[key] = op
-    return numba.njit(compile_numba_function_src(source, "lifetime_kernel", names)), key
+    return numba.njit(compile_numba_function_src(source, "lifetime_kernel", names)), symbol and key

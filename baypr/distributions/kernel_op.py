@@ -37,7 +37,7 @@ VALUE = -1
 
 
 class Formula(Protocol):
-    """A function of each row's inputs. It is hashable, and its ``repr`` names it in any process."""
+    """A function of each row's inputs. It is hashable, and pickles."""
 
     def graph(self, *inputs: Array) -> Array:
         """In PyTensor's own operations."""
@@ -82,12 +82,17 @@ def _is_traceable(formula: Formula, count: int) -> bool:
 
 
 def _at_any_shape(op: "KernelOp", inputs: Sequence[Array]) -> list[Array]:
-    ndim, by_row = max(each.ndim for each in inputs), [not all(k.type.broadcastable) for k in inputs]
+    ndim, by_row = (
+        max(each.ndim for each in inputs),
+        [not all(k.type.broadcastable) for k in inputs],
+    )
     by_row = by_row if any(by_row) else [each.ndim > 0 for each in inputs]
     arrays = [pt.atleast_Nd(each, n=ndim) for each, own in zip(inputs, by_row, strict=True) if own]
     arrays = list(pt.broadcast_arrays(*arrays)) if ndim > 1 else arrays
     flat = (each.ravel() if ndim > 1 else each for each in arrays)
-    given = [next(flat) if own else each.squeeze() for each, own in zip(inputs, by_row, strict=True)]
+    given = [
+        next(flat) if own else each.squeeze() for each, own in zip(inputs, by_row, strict=True)
+    ]
     results = op(*given, return_list=True)
     return [each.reshape(arrays[0].shape) for each in results] if ndim > 1 else results
 
@@ -118,7 +123,9 @@ class KernelOp(COp):
         """The outputs in PyTensor's own operations."""
         rows, blanks = next(each for each in inputs if each.ndim), {}
         for i, each in enumerate(inputs):
-            spread = pt.broadcast_to(each, rows.shape) if i in self.wanted and not each.ndim else each
+            spread = (
+                pt.broadcast_to(each, rows.shape) if i in self.wanted and not each.ndim else each
+            )
             blanks[spread.type()] = spread
         given = (pt.exp(k) if log else k for k, log in zip(blanks, self.logged, strict=True))
         value = self.formula.graph(*given)

@@ -92,7 +92,9 @@ class _AtTimes(Tails):
         return self.log_of("logsf", self.time)
 
 
-def _times(xp: Backend, wanted: Sequence[str], rows: Samples, time: Array) -> dict[str, list[Array]]:
+def _times(
+    xp: Backend, wanted: Sequence[str], rows: Samples, time: Array
+) -> dict[str, list[Array]]:
     """Where each kind's term is taken. That is at every row, so other rows lend their own times.
 
     Kinds that no row has together share one column of times, and so most of their arithmetic.
@@ -150,7 +152,9 @@ def _terms(wanted: Sequence[str], dist: Array, table: Array, time: Array) -> Arr
     return checked(op.family, values, pt.zeros_like(time) + terms)
 
 
-def _row_graph(dist: Array, table: Array, time: Array, now: Sequence[str], swappable: bool) -> Array:
+def _row_graph(
+    dist: Array, table: Array, time: Array, now: Sequence[str], swappable: bool
+) -> Array:
     rows, total = _rows_at(PYTENSOR, _columns(table, ()), time), _terms(now, dist, table, time)
     usable = ("exact",) if swappable and missing_cdf(dist) else KINDS
     if swappable and (others := tuple(kind for kind in usable if kind not in now)):

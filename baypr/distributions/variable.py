@@ -67,7 +67,10 @@ class _LogProbability:
 
 
 def through_kernel(
-    formula: Callable[[Family, tuple[str, ...]], Formula], family: Family, values: Values, *columns: Array
+    formula: Callable[[Family, tuple[str, ...]], Formula],
+    family: Family,
+    values: Values,
+    *columns: Array,
 ) -> Array:
     """A formula of the columns and then the parameters, or None if it cannot be compiled."""
     if not is_built_in(family):
@@ -152,7 +155,9 @@ _default_transform.register(LifetimeRV, lambda op, rv: log)
 def _dispatched(quantity: str) -> Any:
     def evaluate(op: LifetimeRV, time: Any, rng: Any, size: Any, *params: Any, **_: Any) -> Array:
         (time,) = time if quantity == "logpdf" else (time,)
-        return maybe_resize(_compiled_log_probability(op.family, op.named(params), quantity, time), size)
+        return maybe_resize(
+            _compiled_log_probability(op.family, op.named(params), quantity, time), size
+        )
 
     return evaluate
 
