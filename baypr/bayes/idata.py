@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..data.batch import distinct_rows
 from ..data.lifetimes import Lifetimes, columns_in_use
 from ..laws.backend import Array
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
-from ..model.likelihood import unit_log_likelihoods
+from ..model.likelihood import rows_by_kind, unit_log_likelihoods
 from ..model.parameters import variable_name
 from .compat import arviz_data
 
@@ -48,8 +47,8 @@ def build_idata(
     columns = {name: getattr(data, name) for name in columns_in_use(data)}
     groups = {**groups, "constant_data": _dataset(columns, ("row",))}
     if data.n * law.log_scale.size <= most_log_likelihoods:
-        rows, which = distinct_rows(data, law.covariates)
-        each_unit = unit_log_likelihoods(law, rows)[..., np.repeat(which, data.count)]
+        rows, which = rows_by_kind(data, law.covariates)
+        each_unit = unit_log_likelihoods(law, rows, np.repeat(which, data.count))
         groups["log_likelihood"] = by_draw({OBSERVED: each_unit}, UNIT)
         groups["observed_data"] = _dataset({OBSERVED: np.repeat(data.time, data.count)}, (UNIT,))
     else:

@@ -8,7 +8,7 @@ as (sample, vector, column, lane). A formula with no rows takes eight points at 
 
 import struct
 from collections import ChainMap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import count
 
@@ -39,6 +39,7 @@ class Writer:
         self.names, self.values = count(), ChainMap[int, str]()
         # Values are found by identity, so nothing that has one may be freed.
         self.kept: list[Symbol] = []
+        self.arrays: dict[int, str] = {}
 
     def put(self, text: str) -> str:
         self.lines.append(f"{(name := f'%v{next(self.names)}')} = {text}")
@@ -127,6 +128,10 @@ class Writer:
                 return self.spread("double", self.load("double", "%parameters", place))
             case "detach":
                 return args[0]
+            case "element":
+                return self.spread("double", self.load("double", args[0], each.detail))
+            case "pick":
+                return self._picked(self.arrays[id(each)], args[0])
             case "neg":
                 return put(f"fneg {self.doubles} {args[0]}")
             case "and" | "or":
@@ -140,6 +145,40 @@ class Writer:
             case "patch":
                 return self._patched(each, *args)
         return self._from_bits(op, args[0])
+
+    def _array(self, values: Sequence[str]) -> str:
+        """Memory on the stack that holds these numbers."""
+        self.lines.insert(
+            0, f"{(array := f'%v{next(self.names)}')} = alloca double, i64 {len(values)}"
+        )
+        for place, value in enumerate(values):
+            self.lines.append(
+                f"store double {value}, double* {self.address('double', array, place)}"
+            )
+        return array
+
+    def _lane(self, vector: str, lane: int) -> str:
+        return self.put(f"extractelement {self.doubles} {vector}, i32 {lane}")
+
+    def _elements(self, array: str, index: str) -> Iterator[str]:
+        """For each lane, the address that its index names."""
+        for lane in range(self.lanes):
+            yield self.address(
+                "double", array, self.put(f"fptosi double {self._lane(index, lane)} to i64")
+            )
+
+    def _picked(self, array: str, index: str) -> str:
+        result = "undef"
+        for lane, address in enumerate(self._elements(array, index)):
+            number = self.put(f"load double, double* {address}")
+            result = self.put(f"insertelement {self.doubles} {result}, double {number}, i32 {lane}")
+        return result
+
+    def _add_to(self, array: str, index: str, vector: str) -> None:
+        for lane, address in enumerate(self._elements(array, index)):
+            before = self.put(f"load double, double* {address}")
+            after = self.put(f"fadd double {before}, {self._lane(vector, lane)}")
+            self.lines.append(f"store double {after}, double* {address}")
 
     def _extreme(self, each: Symbol, a: str, b: str) -> str:
         """NaN wins, as in NumPy."""
@@ -206,12 +245,22 @@ class Writer:
         for shared in (*terms, *(argument for each in by_row for argument in each.args)):
             if shared.group is None:
                 self.value(shared)
+        for each in (each for each in by_row if each.op == "pick" and id(each) not in self.arrays):
+            self.arrays[id(each)] = self._array(
+                [self._lane(self.value(k), 0) for k in each.args[1:]]
+            )
         return by_row
 
     def sum_over(self, group: int, sums: list[Symbol]) -> None:
         """One pass over a group's rows."""
-        put, terms = self.put, [each.args[0] for each in sums]
-        by_row = self.work_out_shared(terms, group)
+        put, binned = self.put, [each for each in sums if len(each.args) > 1]
+        sums = [each for each in sums if len(each.args) == 1]
+        terms = [each.args[0] for each in sums]
+        by_row = self.work_out_shared(
+            [*terms, *(k for each in binned for k in each.args[:2])], group
+        )
+        for each in binned:
+            self.values[id(each)] = self._array(["0.0"] * int(float.fromhex(each.args[2].detail)))
         rows = self.load("i64", "%table", 6 + 2 * group)
         vectors = put(f"udiv i64 {put(f'add i64 {rows}, {self.lanes - 1}')}, {self.lanes}")
         base = put(f"inttoptr i64 {self.load('i64', '%table', 5 + 2 * group)} to {self.doubles}*")
@@ -230,6 +279,7 @@ class Writer:
                 self.doubles, base, put(f"add i64 {start}, {each.detail}")
             )
         values = [self.value(term) for term in terms]
+        pairs = [[*map(self.value, each.args[:2])] for each in binned]
         self.values = self.values.parents
         self.enter(again, jump=True)
         lanes = f"<{', '.join(f'i64 {lane}' for lane in range(self.lanes))}>"
@@ -237,6 +287,10 @@ class Writer:
             f"add {self.integers} {self.spread('i64', put(f'mul i64 {vector}, {self.lanes}'))}, {lanes}"
         )
         inside = put(f"icmp slt {self.integers} {places}, {limit}")
+        for each, (value, index) in zip(binned, pairs, strict=True):
+            self._add_to(
+                self.values[id(each)], index, self.select(inside, value, "zeroinitializer")
+            )
         for i, (old, new) in enumerate(zip(so_far, values, strict=True)):
             self.lines.append(
                 f"%{loop}.{i} = fadd {self.doubles} {old}, {self.select(inside, new, 'zeroinitializer')}"

@@ -20,8 +20,6 @@ class Untraceable(TypeError):
 
 def _operator(name: str, swapped: bool = False) -> Callable[..., Any]:
     def method(self: "Symbol", other: Any) -> Any:
-        if isinstance(other, np.ndarray) and other.ndim:
-            return np.frompyfunc(partial(method, self), 1, 1)(other)
         return apply(name, *((other, self) if swapped else (self, other)))
 
     return method
@@ -98,7 +96,12 @@ def is_constant(each: Symbol, value: float) -> bool:
     return each.op == "constant" and float.fromhex(each.detail) == value
 
 
-def apply(op: str, *given: Any, detail: Any = None) -> Symbol:
+def apply(op: str, *given: Any, detail: Any = None) -> Any:
+    """On an array of symbols, an array of results."""
+    if any(isinstance(each, np.ndarray) and each.ndim for each in given):
+        return np.frompyfunc(partial(apply, op, detail=detail), len(given), 1)(
+            *(np.asarray(each[...]) if isinstance(each, Symbol) else each for each in given)
+        )
     args = tuple(map(symbol, given))
     if op in ("add", "mul"):
         for one, other in (args, args[::-1]):
@@ -121,6 +124,17 @@ def column(group: int, place: int) -> Symbol:
 def total(each: Any, group: int) -> Symbol:
     """The sum over a group's rows."""
     return node("sum", (symbol(each),), group)
+
+
+def pick(index: Symbol, choices: Iterable[Any]) -> Symbol:
+    """For each row, the one of some shared numbers that its ``index`` column names."""
+    return node("pick", (index, *map(symbol, choices)), group=index.group)
+
+
+def totals_by(index: Symbol, each: Symbol, size: int) -> list[Symbol]:
+    """For each value of an ``index`` column, the sum over the rows that have it."""
+    sums = node("sum", (each, index, symbol(size)), index.group)
+    return [node("element", (sums,), place) for place in range(size)]
 
 
 def in_order(roots: Iterable[Symbol]) -> list[Symbol]:

@@ -6,7 +6,17 @@ from typing import Any
 
 from ..laws.gamma import Gamma
 from .expressions import TRACED as xp
-from .expressions import Symbol, Untraceable, apply, in_order, is_constant, symbol, total, where
+from .expressions import (
+    Symbol,
+    Untraceable,
+    apply,
+    in_order,
+    is_constant,
+    symbol,
+    total,
+    totals_by,
+    where,
+)
 
 _FLAT = ("lt", "le", "eq", "ne", "and", "or", "not", "detach")
 _ROOT_PI = math.sqrt(math.pi)
@@ -36,6 +46,8 @@ def _pullbacks(y: Symbol, g: Symbol) -> Sequence[Any]:
             return where(first, g, 0.0), where(first, 0.0, g)
         case "where" | "patch":
             return None, where(a, g, 0.0), where(a, 0.0, g)
+        case "pick":
+            return None, *totals_by(a, g, len(y.args) - 1)
     return [_times(g, slope) for slope in _slopes(y, a, b)]
 
 
@@ -101,6 +113,7 @@ def gradient(value: Symbol, inputs: Sequence[Symbol]) -> list[Symbol]:
             g = settled(each)
             group = each.detail if each.op == "sum" else each.group
             shares = [g] if each.op == "sum" else _pullbacks(each, g)
+            group = None if each.op == "pick" else group
             for argument, share in zip(each.args, shares, strict=True):
                 if share is not None and id(argument) in moving:
                     parts = worth.setdefault(id(argument), {})

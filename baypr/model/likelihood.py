@@ -5,23 +5,23 @@ log-time.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..data.batch import Batch, Group, Kinds, Samples
-from ..data.lifetimes import Lifetimes
+from ..data.batch import Batch, Group, Kinds, Samples, distinct_rows
+from ..data.lifetimes import Lifetimes, rows_of
 from ..laws.backend import Array, Backend
 from ..laws.causes import check_cause, log_chance_of_cause
 from ..laws.family import Family, LogTimeLaw
 from ..laws.frozen import numeric
 from ..laws.tails import log_between
-from .sums import BLOCK, Sum
+from .sums import BLOCK, Sum, by_row
 
-_FEWEST_AT_ONCE = 1000
+VALUES_AT_ONCE, _FEWEST_AT_ONCE = 3 * BLOCK, 1000
 _TRUNCATIONS = ("late", "early", "within")
 _LEAST_LOG_CHANCE_OF_BEING_SEEN = -1e9
 
@@ -60,6 +60,25 @@ def cause_term(kind: str, cause: str, law: LogTimeLaw, *log_times: Array) -> Arr
     return log_chance_of_cause(kind, check_cause(law.family, cause), law, *log_times)
 
 
+@dataclass(frozen=True)
+class Weighted:
+    """The term of one kind of row, or of a kind and a cause, times the row's units."""
+
+    kind: Any
+
+    def __call__(self, law: LogTimeLaw, weight: Array, *times: Array) -> Array:
+        if isinstance(self.kind, str):
+            return weight * log_term(self.kind, law, *times)
+        return weight * cause_term(self.kind[0], self.kind[1], law, *times)
+
+
+def row_terms(kind: Any, law: LogTimeLaw, *times: Array) -> Array:
+    """One unit's term in each row, in NumPy's arrays."""
+    if not isinstance(kind, str) and not law.family.causes:
+        return 0.0
+    return by_row(Weighted(kind), law, np.ones(1), *times)
+
+
 class Terms:
     """One sample's rows, sorted by the terms that they take."""
 
@@ -82,38 +101,40 @@ class Terms:
     def __call__(self, laws: RowLaws, shape: tuple[int, ...]) -> Array:
         """One unit's log-likelihood for each row, without ``constant``, after axes of ``shape``."""
         total = np.zeros((*shape, self.size))
-        for kind, rows, times in self.parts:
-            at_once = max(BLOCK // math.prod(shape), _FEWEST_AT_ONCE)
+        at_once = max(VALUES_AT_ONCE // math.prod(shape), _FEWEST_AT_ONCE)
+        causes = (((kind, cause), rows, times) for kind, cause, rows, times in self.causes)
+        for kind, rows, times in (*self.parts, *causes):
             for part in (slice(i, i + at_once) for i in range(0, len(rows), at_once)):
                 own = rows[part]
-                total[..., own] += log_term(kind, laws(own), *(each[part] for each in times))
-        for kind, cause, rows, times in self.causes:
-            total[..., rows] += cause_term(kind, cause, laws(rows), *times)
+                # Rows that lie together need no copying.
+                own = slice(own[0], own[-1] + 1) if own[-1] - own[0] < len(own) else own
+                total[..., own] += row_terms(kind, laws(own), *(each[part] for each in times))
         return total
 
 
+def rows_by_kind(data: Lifetimes, covariates: Sequence[str]) -> tuple[Lifetimes, Array]:
+    """The distinct rows, with those of a kind together, and the one that each row became."""
+    rows, which = distinct_rows(data, covariates)
+    kinds = Kinds.of(rows)
+    order = np.argsort(
+        (kinds.right + 2 * kinds.left + 3 * kinds.window).astype(np.int8), kind="stable"
+    )
+    place = np.empty(len(order), int)
+    place[order] = np.arange(len(order))
+    return rows_of(rows, order, rows.count[order]), place[which]
+
+
 @numeric
-def unit_log_likelihoods(law: LogTimeLaw, data: Lifetimes) -> Array:
-    """For one unit of each row, along a new last axis."""
+def unit_log_likelihoods(law: LogTimeLaw, data: Lifetimes, chosen: Array = None) -> Array:
+    """For one unit of each row, or of each of the ``chosen`` rows, along a new last axis."""
     terms, column = Terms(data), law.map(lambda values: values.reshape(-1, 1))
-    total, at_once = np.empty((len(column.log_scale), len(data))), max(1, BLOCK // len(data))
-    laws = column.of_rows(data.covariates)
-    for first in range(0, len(total), at_once):
-        block = slice(first, first + at_once)
-        total[block] = terms(partial(laws, block), total[block].shape[:1]) + terms.constant
-    return total.reshape(*np.shape(law.log_scale), -1)
-
-
-@dataclass(frozen=True)
-class Weighted:
-    """The term of one kind of row, or of a kind and a cause, times the row's units."""
-
-    kind: Any
-
-    def __call__(self, law: LogTimeLaw, weight: Array, *times: Array) -> Array:
-        if isinstance(self.kind, str):
-            return weight * log_term(self.kind, law, *times)
-        return weight * cause_term(self.kind[0], self.kind[1], law, *times)
+    total = np.empty((column.shape[0], len(data if chosen is None else chosen)))
+    laws, at_once = column.of_rows(data.covariates), max(1, VALUES_AT_ONCE // len(data))
+    for block in (slice(first, first + at_once) for first in range(0, len(total), at_once)):
+        found = terms(partial(laws, block), total[block].shape[:1])
+        found += terms.constant
+        total[block] = found if chosen is None else found.take(chosen, axis=-1)
+    return total.reshape(*law.shape, -1)
 
 
 class Summed:

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from ..data.batch import Batch, Kinds, Samples, distinct_rows
+from ..data.batch import Batch, Kinds, Samples
 from ..data.lifetimes import COLUMNS, Lifetimes
 from ..laws.backend import NUMPY, Array
 from ..laws.composite import THRESHOLD
@@ -20,7 +20,7 @@ from ..laws.tails import from_cdf
 from .coefficients import Coefficients, take
 from .coordinates import link, linked, shape_coordinate, shape_value
 from .differences import bends, slopes, stencil
-from .likelihood import Terms
+from .likelihood import VALUES_AT_ONCE, Terms, rows_by_kind
 from .parameters import place_of, power_of
 from .specification import Model, Rows
 from .sums import BLOCK
@@ -43,26 +43,27 @@ class Linear:
     @classmethod
     def of(cls, model: Model, data: Lifetimes) -> "Linear":
         """On the data that the formulas were learnt from."""
-        merged, which = distinct_rows(data, model.covariates)
-        return cls(model, merged, model.fitted_rows(np.unique(which, return_index=True)[1]))
+        merged, which = rows_by_kind(data, model.covariates)
+        first = np.empty(len(merged), int)
+        first[which] = np.arange(len(which))
+        return cls(model, merged, model.fitted_rows(first))
 
     def _by_row(self, law: LogTimeLaw) -> Array:
-        shape, size = law.shape[:-1], len(self.count)
-
         def laws(rows: Array) -> LogTimeLaw:
             def own(values: Array) -> Array:
-                return values.take(rows, -1) if values.shape[-1] > 1 else values
+                return values[..., rows] if values.shape[-1] > 1 else values
 
-            if len(rows) == size:
-                return law
             shapes = {name: own(values) for name, values in law.shapes.items()}
             return LogTimeLaw(law.family, NUMPY, shapes, own(law.log_scale))
 
-        return self.terms(laws, shape)
+        return self.terms(laws, law.shape[:-1])
 
     def __call__(self, laws: Coefficients) -> Array:
         """Without ``constant``, for laws with a last axis of 1."""
-        column, at_once = laws.map(lambda v: v.reshape(-1, 1)), max(1, BLOCK // len(self.count))
+        column, at_once = (
+            laws.map(lambda v: v.reshape(-1, 1)),
+            max(1, VALUES_AT_ONCE // len(self.count)),
+        )
         parts = (column[i : i + at_once] for i in range(0, column.shape[0], at_once))
         sums = [self._by_row(part.on(self.rows, in_order=True)) @ self.count for part in parts]
         return np.concatenate(sums).reshape(laws.shape[:-1])
@@ -116,6 +117,21 @@ class Linear:
         samples, factor = Samples.of(self.data), np.exp(-moves.clip(-300, 300))  # type: ignore[arg-type]
         times = {name: getattr(samples, name) * factor for name in COLUMNS if name != "count"}
         return Batch(replace(samples, **times, count=samples.count * chosen))
+
+    def information(self, frames: Mapping[str, Array]) -> dict[str, Array]:
+        """For each level of each random effect, roughly the precision that its failures give it."""
+        family, failures, found = self.model.family, self.count * np.isfinite(self.kinds.end), {}
+        for parameter, effect in self.model.effects.items():
+            unit = 1.0
+            if parameter in self.model.times.values():
+                unit = power_of(family, parameter) * frames[f"{self.model.first}stride"]
+            for (name, group), (level, by) in zip(
+                effect.groups.items(), self.rows[parameter].groups, strict=True
+            ):
+                found[f"{name}.information"] = np.bincount(
+                    level, failures * (by / unit) ** 2, len(group.levels)
+                )
+        return found
 
     def failures(self) -> tuple[Rows, Array, Array]:
         """The failures' rows, the times by which they had come, and the units tied at each."""

@@ -182,11 +182,11 @@ class Parameterisation:
         xp: Backend,
         numbers: Values,
         choose: Choose,
-        offsets: Callable[[str], Array] | None = None,
+        offsets: Callable[[str, Array], Array] | None = None,
     ) -> tuple[LogTimeLaw, dict[str, Array]]:
         """The law at the mean covariates, and the effects' values.
 
-        ``offsets`` gives a random effect's standard normal offsets, along a last axis.
+        From a random effect's name and spread, ``offsets`` gives its standard normal offsets.
         """
         walk = _Walk(self, xp, numbers, choose)
         return walk.law(offsets), walk.values
@@ -250,7 +250,7 @@ class _Walk:
             life = xp.exp(self.choose(self._variable(model.scale), Setting(origin, stride)))
         for name, spread in zip(model.groups, model.spreads, strict=True):
             self.values[spread] = self.choose(of.variables[spread], _ALONE)
-            self.values[name] = self.values[spread][..., None] * offsets(name)
+            self.values[name] = self.values[spread][..., None] * offsets(name, self.values[spread])
         for parameter in of.early:
             self._slopes(parameter)
         for name in of.shapes:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..compiled.expressions import TRACED, column, in_order, parameter, total
 from ..compiled.kernel import Kernel, attempt, packed
+from ..compiled.rowwise import RowKernel, inputs_for
 from ..laws.backend import NUMPY, Array, Backend
 from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.recipes import recipe_of
@@ -15,6 +16,7 @@ from ..laws.tails import FromLogs
 
 BLOCK = 24_000
 """Values computed at a time: few enough to stay in the processor's cache."""
+_FEWEST_TO_COMPILE = 2000
 
 Term = Callable[..., Any]
 """``term(law, *columns)``: each row's part of a sum, or a tuple of them for several sums."""
@@ -35,6 +37,25 @@ def _kernel(term: Term, family: Family, columns: int) -> Kernel | None:
         return _unless_slow(sums, [columns])
 
     return attempt(build) if is_built_in(family) else None
+
+
+@lru_cache(maxsize=1024)
+def _row_kernel(term: Term, family: Family, differs: tuple[bool, ...]) -> RowKernel | None:
+    def build() -> RowKernel:
+        log_scale, *rest = inputs = inputs_for(differs)
+        law = LogTimeLaw(family, TRACED, dict(zip(family.shapes, rest, strict=False)), log_scale)
+        return RowKernel(inputs, [term(law, *rest[len(family.shapes) :])])
+
+    return attempt(build) if is_built_in(family) else None
+
+
+def by_row(term: Term, law: LogTimeLaw, *columns: Array) -> Array:
+    """A term at each row, which lie along the last axis of the columns and perhaps of the law."""
+    inputs = law.log_scale, *law.pick(law.family.shapes), *columns
+    differs = tuple(np.shape(each)[-1:] not in ((), (1,)) for each in inputs)
+    worth = np.broadcast(*inputs).size > _FEWEST_TO_COMPILE and any(differs)
+    kernel = _row_kernel(term, law.family, differs) if worth else None
+    return term(law, *columns) if kernel is None else kernel(*inputs)[0]
 
 
 def _unless_slow(results: list[Any], widths: list[int]) -> Kernel | None:

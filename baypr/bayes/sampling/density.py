@@ -64,6 +64,7 @@ class Density(Landscape):
         batch = data if isinstance(data, Batch) else Batch.of(distinct_rows(data)[0])
         linear = Linear.of(model, cast(Lifetimes, data)) if model.covariates else None
         parameterisation, chosen, frames = choose_priors(model, batch, linear, priors, fixed)
+        frames |= linear.information(frames) if linear else {}
         for name, value in fixed.items():
             variable = parameterisation.variables[parameterisation.name_of(name)]
             on_link = link(NUMPY, variable.domain, value) if variable.is_linear else value
@@ -223,8 +224,10 @@ class Density(Landscape):
             logs.append(log_slope + prior.logpdf(xp, value) if with_priors else log_slope)
             return link(xp, domain, value) if variable.is_linear else value
 
-        def offsets(name: str) -> Array:
-            chosen[f"{name}_offset"] = own = u[..., self.places[name]]
+        def offsets(name: str, spread: Array) -> Array:
+            stride = self._stride_of_offsets(xp, name, spread)
+            chosen[f"{name}_offset"] = own = u[..., self.places[name]] * stride
+            logs.append(xp.log(stride).sum(axis=-1))
             logs.append(_STANDARD.logpdf(xp, own).sum(axis=-1) if with_priors else 0.0)
             return own
 
@@ -233,6 +236,10 @@ class Density(Landscape):
         if with_priors and self.family.is_composite:
             total = xp.where(self.is_allowed(typical), total - self.log_room, -np.inf)
         return typical, values, chosen, total
+
+    def _stride_of_offsets(self, xp: Backend, name: str, spread: Array) -> Array:
+        """About each one's posterior standard deviation, so that the spread makes no funnel."""
+        return 1 / xp.sqrt(1 + (spread * spread)[..., None] * self.frames[f"{name}.information"])
 
     def follows_the_data(self, variable: Variable) -> bool:
         ends = variable.domain.lower, variable.domain.upper
@@ -311,7 +318,7 @@ class Density(Landscape):
             value = linear_value(law, name) if variable.is_linear else values_of(law, [name])[name]
             return see(variable, setting, prior, value)
 
-        self.walk(NUMPY, decide, offsets.__getitem__)
+        self.walk(NUMPY, decide, lambda name, _: offsets[name])
         return offsets
 
     @numeric
@@ -324,7 +331,8 @@ class Density(Landscape):
             return value
 
         for name, offsets in self._visit(law, see).items():
-            u[..., self.places[name]] = offsets
+            spread = law.value(f"{name}_sigma")  # type: ignore[attr-defined]
+            u[..., self.places[name]] = offsets / self._stride_of_offsets(NUMPY, name, spread)
         return u
 
     @numeric
@@ -355,7 +363,7 @@ class Density(Landscape):
                 return prior.draw_logs(many, rng)
             return prior.draw(many, rng)
 
-        def offsets(name: str) -> Array:
+        def offsets(name: str, _: Array) -> Array:
             return rng.standard_normal((many, len(self.model.groups[name].levels)))
 
         typical, values = self.walk(NUMPY, draw, offsets)

@@ -77,7 +77,7 @@ def law_from(density: Density, groups: Mapping[str, xr.Dataset]) -> LogTimeLaw:
         return link(NUMPY, variable.domain, draws) if variable.is_linear else draws
 
     typical, values = density.walk(
-        NUMPY, read, lambda k: posterior[variable_name(f"{k}_offset")].values
+        NUMPY, read, lambda k, _: posterior[variable_name(f"{k}_offset")].values
     )
     lost = ~(np.abs(typical.log_scale) < np.inf)
     if lost.any() and LOG_SCALE in groups.get("sample_stats", ()):

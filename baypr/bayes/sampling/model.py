@@ -88,7 +88,7 @@ def _law_of_each_row(
         given[name] = value = context.register_rv(prior.dist(), variable_name(name), **options)
         return link(PYTENSOR, variable.domain, value) if variable.is_linear else value
 
-    def offsets(name: str) -> Array:
+    def offsets(name: str, _: Array) -> Array:
         axis, levels = level_axis(density, name), model.groups[name].levels
         context.add_coord(axis, levels)
         return pm.Normal(variable_name(f"{name}_offset"), shape=len(levels), dims=axis)

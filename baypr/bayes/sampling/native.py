@@ -6,12 +6,12 @@ PyTensor takes.
 
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
-from itertools import count
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
 
-from ...compiled.expressions import TRACED, column, parameter, symbol, total
+from ...compiled.expressions import TRACED, column, parameter, pick, symbol, total
 from ...compiled.gradients import gradient
 from ...compiled.kernel import Bound, Kernel, attempt
 from ...laws.backend import Array, Backend
@@ -23,7 +23,9 @@ from ..priors.prior import CLOSED_FORMS
 from .density import Density
 from .nutpie_models import called_directly, called_through_python, direct_calls_work
 
-_MOST_COORDINATES, _MOST_KEPT = 80, 128
+_MOST_KEPT = 128
+_MOST_VARIABLES, _MOST_NUMBERS = 80, 8000
+"""Each takes code of its own, and beyond these PyMC compiles sooner."""
 _KERNELS: dict[Hashable, Kernel | None] = {}
 
 
@@ -37,11 +39,8 @@ def _law_and_log_prior(density: Density, xp: Backend, u: Array) -> tuple[Any, Ar
     def of_row(columns: Sequence[Array]) -> LogTimeLaw:
         linear, left = {k: values[k] for k in model.scalars}, iter(columns)
         for name, effect in model.effects.items():
-            weights = [
-                *map(values.get, effect.names),
-                *(v for k in effect.groups for v in values[k]),
-            ]
-            linear[name] = sum(weight * next(left) for weight in weights)
+            linear[name] = sum(values[k] * next(left) for k in effect.names)
+            linear[name] += sum(pick(next(left), values[k]) * next(left) for k in effect.groups)
         return model.law(linear, xp, in_order=True)
 
     return of_row, log_prior
@@ -51,7 +50,8 @@ def _sums(density: Density) -> dict[Any, Sum]:
     """The log-likelihood, but for ``constant``, by kind of row."""
     if (linear := density.linear) is None:
         return summed(density.batch).of_family(density.family)
-    design = np.hstack([density.model.effects[k].columns(v) for k, v in linear.rows.items()]).T
+    blocks = ([*each.matrix.T, *chain(*each.groups)] for each in linear.rows.values())
+    design = np.array([*chain(*blocks)], float)
 
     def by_row(kind: Any, rows: Array, times: list[Array]) -> Sum:
         def term(of_row: Any, *columns: Array) -> Array:
@@ -89,7 +89,9 @@ def _build(density: Density, sums: Sequence[Sum]) -> Kernel:
 def log_density_maker(density: Density) -> Callable[[], Bound] | None:
     """Each chain makes its own function. None for a model that only PyMC can compile."""
     closed = all(type(prior) in CLOSED_FORMS.values() for prior in density.priors.values())
-    if not (closed and is_built_in(density.family)) or density.dimension > _MOST_COORDINATES:
+    size = sum(map(np.size, density.numbers.values())) + 8 * density.dimension
+    small = len(density.priors) <= _MOST_VARIABLES and size <= _MOST_NUMBERS
+    if not (closed and small and is_built_in(density.family)):
         return None
     sums = _sums(density)
     key = density.key, tuple(sums)

@@ -53,7 +53,7 @@ def through_the_data(density: Any, u: Array) -> Array:
         u[..., place], value = density.coordinate(variable, setting, np.asarray(setting.centre))
         return value
 
-    density.walk(NUMPY, decide, lambda name: u[..., density.places[name]])
+    density.walk(NUMPY, decide, lambda name, _: 0 * u[..., density.places[name]])
     return u
 
 
@@ -66,7 +66,7 @@ def _at_the_priors_centre(density: Any) -> Array:
         u[..., density.places[variable.name]], value = density.coordinate(variable, setting, value)
         return value
 
-    density.walk(NUMPY, decide, lambda name: u[..., density.places[name]])
+    density.walk(NUMPY, decide, lambda name, _: 0 * u[..., density.places[name]])
     return np.nan_to_num(u)
 
 

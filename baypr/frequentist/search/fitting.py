@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.batch import Batch, Samples
-from ...data.condensed import condensed
+from ...data.condensed import MANY_ROWS, condensed
 from ...laws.backend import NUMPY, Array
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import numeric
@@ -15,9 +15,9 @@ from ...model.likelihood import log_likelihoods
 from ...model.parameters import count_free
 from ...model.specification import Model
 from ..methods.catalogue import enough_failures
-from ..methods.criteria import Criterion, Likelihood
+from ..methods.criteria import Criterion, Likelihood, Spacings
 from ..methods.moments import SOLVED, Moments
-from .descent import Search, search, search_sparingly, with_cusps
+from .descent import Search, distinct_peaks, search, search_sparingly, with_cusps
 from .lone_peak import lone_peak
 from .objective import Objective
 from .space import Space
@@ -51,6 +51,14 @@ def solve(
         return found
     if method is Likelihood and (fewer := condensed(batch)) is not batch:
         return _by_way_of(Objective(method(fewer, len(space.coordinates)), space), objective)
+    large = model.family.is_composite and batch.size == 1 and batch.width > MANY_ROWS
+    if (
+        large
+        and method is Spacings
+        and statuses(likeliest := solve(model, batch, Likelihood, fixed))[0] != UNBOUNDED
+    ):
+        # In so large a sample the spacings' peaks lie beside the likelihood's.
+        return search(objective, distinct_peaks(likeliest).x[None, :2], afresh=False)
     found = _everywhere(objective)
     return _likeliest_solution_first(found) if issubclass(method, Moments) else found
 
