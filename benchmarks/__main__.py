@@ -11,7 +11,7 @@ from pathlib import Path
 from .harness import HEADINGS
 
 # The study comes first: on Linux a new process's peak memory starts at its parent's.
-GROUPS = ("study", "frequentist", "bayes", "large")
+GROUPS = ("study", "frequentist", "bayes", "own_model", "large")
 
 
 def processor() -> str:

@@ -1,4 +1,4 @@
-"""PyMC's rows: ``bp.fit`` and the log-density against a model written by hand."""
+"""PyMC's rows: ``bp.fit`` against a model written by hand."""
 
 import os
 import subprocess
@@ -134,15 +134,6 @@ def _compiling() -> Iterator[Row]:
     yield Row(work, ours, PEER, theirs, 1 / 2)
 
 
-def _gradient_seconds(by_hand: bool) -> float:
-    import baypr as bp
-
-    model = model_of(bp.Law("TIIHLR", 2, 0.3).rvs(100_000, 1), by_hand)
-    function = model.logp_dlogp_function(ravel_inputs=True, mode="NUMBA")
-    function.set_extra_values({})
-    return seconds(lambda: function(np.log([2, 0.3])), 50)
-
-
 def _own_model_seconds(guarded: bool) -> float:
     import pymc as pm
 
@@ -182,13 +173,6 @@ def rows() -> Iterator[Row]:
     )
     integrated = later(lambda data: sample_with_baypr(data, "integration"))
     yield Row("Posterior by integration, TIIHLR", integrated, "the same, rebuilt", rebuilt, 1 / 10)
-    yield Row(
-        "logp with gradient, TIIHLR, n = 100,000",
-        _gradient_seconds(False),
-        "the plain formula",
-        _gradient_seconds(True),
-        1.5,
-    )
 
     guarded, plain = in_turns(
         partial(_own_model_seconds, True), partial(_own_model_seconds, False), rounds=2

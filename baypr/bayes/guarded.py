@@ -162,8 +162,11 @@ def _with_draws(idata: Any, density: AnyModel, u: Array) -> Any:
         "log_likelihood": pm.stats.compute_log_likelihood,
         "log_prior": pm.stats.compute_log_prior,
     }
-    kept = {k: v for k, v in groups.items() if k not in stale and k != "unconstrained_posterior"}
-    result = arviz_data(kept, idata.attrs)
+    groups.pop("unconstrained_posterior", None)
+    draws = arviz_data({"posterior": groups["posterior"]})
+    options = {"model": density.model, "extend_inferencedata": False, "progressbar": False}
     for name in stale.keys() & groups.keys():
-        stale[name](result, var_names=list(groups[name]), model=density.model, progressbar=False)
-    return result
+        # Only the values are new: the labels may have come from idata_kwargs, and not the model.
+        found = stale[name](draws, var_names=list(groups[name]), **options)
+        groups[name] = groups[name].copy(data={k: found[k].values for k in groups[name]})
+    return arviz_data(groups, idata.attrs)

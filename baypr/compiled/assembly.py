@@ -122,9 +122,7 @@ class Writer:
             case "parameter":
                 place = put(f"add i64 {put(f'mul i64 %size, {each.detail}')}, %point")
                 if not self.widths:
-                    return put(
-                        f"load {self.doubles}, {self.doubles}* {self.as_vector('%parameters', place)}, align 8"
-                    )
+                    return self.load(self.doubles, self.as_vector("%parameters", place), 0)
                 return self.spread("double", self.load("double", "%parameters", place))
             case "detach":
                 return args[0]
@@ -283,18 +281,16 @@ class Writer:
         self.values = self.values.parents
         self.enter(again, jump=True)
         lanes = f"<{', '.join(f'i64 {lane}' for lane in range(self.lanes))}>"
-        places = put(
-            f"add {self.integers} {self.spread('i64', put(f'mul i64 {vector}, {self.lanes}'))}, {lanes}"
-        )
+        first_row = self.spread("i64", put(f"mul i64 {vector}, {self.lanes}"))
+        places = put(f"add {self.integers} {first_row}, {lanes}")
         inside = put(f"icmp slt {self.integers} {places}, {limit}")
         for each, (value, index) in zip(binned, pairs, strict=True):
             self._add_to(
                 self.values[id(each)], index, self.select(inside, value, "zeroinitializer")
             )
         for i, (old, new) in enumerate(zip(so_far, values, strict=True)):
-            self.lines.append(
-                f"%{loop}.{i} = fadd {self.doubles} {old}, {self.select(inside, new, 'zeroinitializer')}"
-            )
+            term = self.select(inside, new, "zeroinitializer")
+            self.lines.append(f"%{loop}.{i} = fadd {self.doubles} {old}, {term}")
         self.lines.append(f"%{loop}.next = add i64 {vector}, 1")
         self.lines.append(
             f"br i1 {put(f'icmp slt i64 %{loop}.next, {vectors}')}, label %{loop}, label %{after}"
@@ -306,17 +302,17 @@ class Writer:
     def _across_lanes(self, vector: str) -> str:
         for gap in (2**k for k in range(self.lanes.bit_length() - 1)):
             partners = ", ".join(f"i32 {lane ^ gap}" for lane in range(self.lanes))
-            swapped = self.put(
-                f"shufflevector {self.doubles} {vector}, {self.doubles} undef, <{self.lanes} x i32> <{partners}>"
-            )
+            order, kind = f"<{self.lanes} x i32> <{partners}>", self.doubles
+            swapped = self.put(f"shufflevector {kind} {vector}, {kind} undef, {order}")
             vector = self.put(f"fadd {self.doubles} {vector}, {swapped}")
         return vector
 
     def module(self, kind: str, result: str) -> str:
         """The lines so far as the function ``formula``, which returns at the label ``done``."""
+        vector = self.doubles
         declarations = [
             *(
-                f"declare {self.doubles} @llvm.{name}.v{self.lanes}f64({', '.join([self.doubles] * n)})"
+                f"declare {vector} @llvm.{name}.v{self.lanes}f64({', '.join([vector] * n)})"
                 for name, n in _INTRINSICS.values()
             ),
             *(f"declare double @baypr_{name}({'double, ' * n}i32)" for name, n in EXTERNAL.items()),
@@ -354,9 +350,8 @@ def assemble(results: Sequence[Symbol], widths: Sequence[int]) -> str:
                 f"store double {number}, double* {writer.address('double', '%results', where)}"
             )
         else:
-            lines.append(
-                f"store {writer.doubles} {value}, {writer.doubles}* {writer.as_vector('%results', where)}, align 8"
-            )
+            kind, target = writer.doubles, writer.as_vector("%results", where)
+            lines.append(f"store {kind} {value}, {kind}* {target}, align 8")
     writer.enter("last", jump=True)
     lines.append(f"%next = add i64 %point, {1 if widths else LANES}")
     lines.append(f"br i1 {put('icmp slt i64 %next, %size')}, label %each, label %done")

@@ -24,6 +24,11 @@ def inputs_for(by_row: Sequence[bool]) -> list[Symbol]:
     return [column(0, i) if own else parameter(i) for i, own in enumerate(by_row)]
 
 
+def table_layout(rows: str, inputs: Sequence[tuple[str, str]], results: Sequence[str]) -> list[str]:
+    """The table for one point, as source code. Each input is an address and a stride."""
+    return ["1", rows, *(k for address, stride in inputs for k in (address, "0", stride)), *results]
+
+
 class RowKernel:
     """``results`` in terms of ``inputs_for(...)``, for any row at which ``refused`` is false."""
 
@@ -31,6 +36,7 @@ class RowKernel:
         self, inputs: Sequence[Symbol], results: Sequence[Any], refused: Any = False
     ) -> None:
         self.by_row, self.results = [each.group is not None for each in inputs], len(results)
+        self.can_refuse = refused is not False
         self.code = Code(_assemble(inputs, [*map(symbol, results)], symbol(refused)))
         self._function = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(self.code.address)
         self._table = ctypes.c_int64 * (2 + 3 * len(inputs) + len(results))

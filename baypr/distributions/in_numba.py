@@ -11,6 +11,7 @@ from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from .. import __version__
+from ..compiled.rowwise import RowKernel, table_layout
 from ..laws.backend import Array
 from .deferred import Deferred
 from .kernel_op import MISMATCH, KernelOp
@@ -47,35 +48,44 @@ def _fill(key: str, *arrays: Array) -> None:
 
 @register_funcify_and_cache_key(KernelOp)
 def _kernel_op(op: KernelOp, node: Any, **_: Any) -> tuple[Any, str | None]:
-    inputs, outputs = (
-        [f"{k}{i}" for i in range(n)] for k, n in (("x", node.nin), ("y", node.nout))
-    )
-    vectors = [name for name, each in zip(inputs, node.inputs, strict=True) if each.ndim]
-    table = ["1", "rows"]
-    for name in inputs:
-        table += [
-            f"np.int64({name}.ctypes.data)",
-            "0",
-            f"{name}.strides[0]" * (name in vectors) or "0",
-        ]
-    table += [f"np.int64({name}.ctypes.data)" for name in outputs]
+    kernel = op.kernel(node)
     names: dict[str, Any] = {"np": np, "objmode": numba.objmode, "fill": _fill}
-    symbol = kernel.code.publish() if (kernel := op.kernel(node)) else None
+    source, symbol = _source(node, kernel), kernel and kernel.code.publish()
     if symbol:
         names["kernel"] = numba.types.ExternalFunction(symbol, numba.int64(numba.types.voidptr))
-    source = f"""
+    names["KEY"] = key = _key(source, symbol or uuid4(), op.formula, op.logged, op.wanted)
+    _OPS[key] = op
+    function = compile_numba_function_src(source, "lifetime_kernel", names)
+    return numba.njit(function), key if symbol else None
+
+
+def _source(node: Any, kernel: RowKernel | None) -> str:
+    inputs, outputs = [f"x{i}" for i in range(node.nin)], [f"y{i}" for i in range(node.nout)]
+    vectors = [name for name, each in zip(inputs, node.inputs, strict=True) if each.ndim]
+    scalars = [name for name in inputs if name not in vectors]
+    # A scalar need not have an address, so it is copied to the end of the kernel's own table.
+    size = len(table_layout("rows", [("", "")] * node.nin, outputs))
+    places = [
+        (f"{name}.ctypes.data", f"{name}.strides[0]")
+        if name in vectors
+        else (f"table.ctypes.data + {8 * (size + scalars.index(name))}", "0")
+        for name in inputs
+    ]
+    entries = table_layout("rows", places, [f"{name}.ctypes.data" for name in outputs])
+    entries += [f"np.float64({name}.item()).view(np.int64)" for name in scalars]
+    run = f"with objmode(): fill(KEY, {', '.join(inputs + outputs)})"
+    if kernel:
+        call = "kernel(table.ctypes)"
+        run = f"if {call}:\n            {run}" if kernel.can_refuse else call
+    return f"""
 def lifetime_kernel({", ".join(inputs)}):
-    {"; ".join(f"{name} = np.asarray({name})" for name in inputs)}
     rows = len({vectors[0]})
     if {" or ".join(f"len({name}) != rows" for name in vectors)}:
         raise ValueError({MISMATCH!r})
     {"; ".join(f"{name} = np.empty(rows)" for name in outputs)}
-    table = np.array(({", ".join(table)}))
-    if rows and {"kernel(table.ctypes)" if symbol else "True"}:
-        with objmode():
-            fill(KEY, {", ".join(inputs + outputs)})
+    table = np.empty({len(entries)}, np.int64)
+    {"; ".join(f"table[{i}] = {entry}" for i, entry in enumerate(entries))}
+    if rows:
+        {run}
     return {", ".join(outputs)}
 """
-    names["KEY"] = key = _key(source, symbol or uuid4(), op.formula, op.logged, op.wanted)
-    _OPS[key] = op
-    return numba.njit(compile_numba_function_src(source, "lifetime_kernel", names)), symbol and key

@@ -27,7 +27,7 @@ from ..compiled.expressions import TRACED, Symbol, symbol
 from ..compiled.gradients import gradient_by_row
 from ..compiled.kernel import attempt
 from ..compiled.machine import check_machine
-from ..compiled.rowwise import RowKernel, inputs_for
+from ..compiled.rowwise import RowKernel, inputs_for, table_layout
 from ..laws.backend import Array, Backend
 from .tensor import NO_COMPILING
 
@@ -180,11 +180,9 @@ class KernelOp(COp):
 
     def c_code(self, node: Any, _: str, inputs: list[str], outputs: list[str], sub: Any) -> str:
         vectors = [name for name, each in zip(inputs, node.inputs, strict=True) if each.ndim]
-        table = ["1", "rows"]
-        for name in inputs:
-            stride = f"PyArray_STRIDE({name}, 0)" if name in vectors else "0"
-            table += [f"(npy_intp) PyArray_DATA({name})", "0", stride]
-        table += [f"(npy_intp) PyArray_DATA({name})" for name in outputs]
+        address = "(npy_intp) PyArray_DATA({})".format
+        places = [(address(k), f"PyArray_STRIDE({k}, 0)" if k in vectors else "0") for k in inputs]
+        table = table_layout("rows", places, [*map(address, outputs)])
         allocations = "".join(
             f"""
             if (!{name} || PyArray_DIM({name}, 0) != rows || !PyArray_IS_C_CONTIGUOUS({name})) {{

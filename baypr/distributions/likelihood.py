@@ -9,11 +9,13 @@ from pymc.distributions.shape_utils import convert_dims
 from pymc.distributions.truncated import TruncatedRV
 from pymc.logprob.abstract import _logprob
 from pymc.util import check_dist_not_registered
+from pytensor.compile import SharedVariable
 
 from ..data.batch import Kinds
 from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
 from ..docstrings import documented
 from ..laws.backend import Array
+from .compat import is_for_one_nutpie_run
 from .foreign import as_ours, in_doubles, is_random, missing_cdf
 from .rows import row_draws, row_terms, table_for
 from .tensor import doubles
@@ -117,4 +119,11 @@ def _recorded_times(
 
 @_logprob.register(ObservedLifetimesRV)
 def _log_likelihood(op: ObservedLifetimesRV, values: Any, *inputs: Array, **_: Any) -> Array:
-    return row_terms(inputs[0], inputs[2], doubles(values[0]), op.swappable)
+    table, time = inputs[2], values[0]
+    if is_for_one_nutpie_run():
+        # nutpie would copy the data anyway, and spend over a second on code for swapping them.
+        table, time = (
+            pt.constant(each.get_value()) if isinstance(each, SharedVariable) else each
+            for each in (table, time)
+        )
+    return row_terms(inputs[0], table, doubles(time), op.swappable)

@@ -12,12 +12,12 @@ from pymc.distributions.mixture import MixtureRV
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.abstract import _logprob_helper
 from pymc.pytensorf import normalize_rng_param
-from pytensor.graph import graph_replace
+from pytensor.graph import Constant, graph_replace
 from pytensor.graph.basic import clone_get_equiv
 
 from ..data.batch import FAILURES, KINDS, Kinds, Samples
 from ..data.lifetimes import COLUMNS, Lifetimes
-from ..laws.backend import Array, Backend
+from ..laws.backend import NUMPY, Array, Backend
 from ..laws.causes import log_chance_of_cause
 from ..laws.family import Family, LogTimeLaw
 from ..laws.recipes import recipe_of
@@ -178,7 +178,7 @@ class _RowLogLikelihood:
         law = self.family.law(xp, values)
         terms = _unit_terms(self.kinds, _AtTimes(xp, partial(on_time_axis, law)), law, rows, time)
         valid = reduce(operator.and_, self.family.rules(values).values())
-        others = [kind for kind in KINDS if kind not in self.kinds]
+        others = [kind for kind in KINDS if self.swappable and kind not in self.kinds]
         value = xp.where(valid, _for_all_units(xp, rows, terms), -np.inf)
         return value, _any_of(others, Kinds.of(rows, xp))
 
@@ -198,6 +198,9 @@ class _RowLogLikelihood:
 def row_terms(dist: Array, table: Array, time: Array, swappable: bool) -> Array:
     """Each row's log-likelihood."""
     now, found = kinds_now(table), None
+    if isinstance(table, Constant) and isinstance(time, Constant):
+        rows = _rows_at(NUMPY, _columns(table.data, ()), time.data)
+        now, swappable = Kinds.of(rows).present, False
     if isinstance(op := dist.owner.op, LifetimeRV):
         formula = partial(_RowLogLikelihood, kinds=now, swappable=swappable)
         values, columns = op.named(op.dist_params(dist.owner)), _columns(table, op.family.causes)
