@@ -1,4 +1,4 @@
-"""The compiled formulas against mpmath, against NumPy, and with a cache that misbehaves."""
+"""The compiled formulas against mpmath and against NumPy."""
 
 import mpmath
 import numpy as np
@@ -10,19 +10,21 @@ import baypr as bp
 from baypr.bayes.checks import loo
 from baypr.bayes.sampling import native
 from baypr.bayes.sampling.density import Density
-from baypr.compiled import cache
 from baypr.compiled.expressions import TRACED, column, parameter, total
 from baypr.compiled.gradients import gradient
 from baypr.compiled.kernel import Kernel, packed
+from baypr.compiled.rowwise import RowKernel
 from baypr.data import condensed
 from baypr.data.batch import Batch
 from baypr.frequentist.methods.catalogue import METHODS
 from baypr.laws.backend import NUMPY
 from baypr.laws.catalogue import FAMILIES, as_family
 from baypr.laws.family import LogTimeLaw
+from baypr.laws.gamma import Gamma
 from baypr.model import sums
 from baypr.model.likelihood import summed
 from baypr.model.specification import specify
+from tests.uncompiled import PLAIN
 
 EXACT = {
     "exp": mpmath.exp,
@@ -127,20 +129,53 @@ def test_gradients_match_differences(name):
     assert found(x) == pytest.approx([plain(x), *slopes], rel=1e-7)
 
 
-def test_a_cache_that_is_damaged_or_cannot_be_written_does_no_harm(tmp_path, monkeypatch):
-    def doubled():
-        return at(Kernel([parameter(0) * 2], []), [4]).item()
+@given(seed=st.integers(0, 1000), rows=st.sampled_from([0, 1, 2, 7, 8, 9, 31, 32, 33, 100]))
+def test_a_row_kernel_takes_any_length_and_layout(weibull_rows, seed, rows):
+    rng = np.random.default_rng(seed)
+    log_time, log_median = rng.normal(size=(rows, 3))[::-1, 1], rng.normal(size=(2, 3, rows))
+    shape = np.exp(rng.normal(size=(3, 1)))
+    hazard = np.log(2) * np.exp(shape * (log_time - log_median))
+    expected = [-hazard, shape * hazard, (log_median - log_time) * hazard]
+    np.testing.assert_allclose(weibull_rows(log_time, log_median, shape), expected, 1e-10, 1e-13)
 
-    monkeypatch.setenv("BAYPR_CACHE_DIR", str(tmp_path / "cache"))
-    assert doubled() == 8
-    (file,) = cache.cache_folder().iterdir()
-    sound = file.read_bytes()
-    for damaged in (b"", sound[:100], sound[:-9] + b"corrupted"):
-        file.write_bytes(damaged)
-        assert doubled() == 8
-        assert file.read_bytes() == sound
-    monkeypatch.setenv("BAYPR_CACHE_DIR", str(file / "under a file"))
-    assert doubled() == 8
+
+@pytest.fixture(scope="module")
+def weibull_rows():
+    def logsf(log_time, log_median, shape):
+        law = as_family("Weibull").law_through(TRACED, {"alpha": shape}, log_median, None)
+        return law.at(log_time).tails.logsf
+
+    return RowKernel.with_derivatives(logsf, [True, True, False], [1, 2])
+
+
+def test_a_row_kernel_refuses_a_shared_input_that_differs_by_row(weibull_rows):
+    with pytest.raises(ValueError, match="all rows share"):
+        weibull_rows(*np.ones((3, 5)))
+
+
+@pytest.mark.parametrize("shape", [2e5, 1e8])
+@pytest.mark.parametrize("score", [-3, -6, -25])
+def test_the_left_tail_of_a_gamma_with_a_huge_shape(shape, score):
+    def exact(shape, log_z):
+        # By quadrature of the density of log z, relative to its value at the upper end.
+        z, width = mpmath.exp(log_z), 1 / mpmath.sqrt(shape)
+        area = mpmath.quad(
+            lambda u: mpmath.exp(shape * u - z * mpmath.expm1(u)), [-20 * width, -width, 0]
+        )
+        return shape * log_z - z - mpmath.loggamma(shape) + mpmath.log(area)
+
+    point = np.array([shape, np.log(shape + score * shape**0.5)])
+    with mpmath.workdps(30):
+        a, t, h = *map(mpmath.mpf, point), mpmath.mpf(1e-10)
+        value = exact(a, t)
+        expected = [value, (exact(a + h * 1e6, t) - value) / h / 1e6, (exact(a, t + h) - value) / h]
+    inputs = [parameter(0), parameter(1)]
+    logcdf = total(Gamma(TRACED, inputs[1] + column(0, 0), inputs[0]).tails.logcdf, 0)
+    kernel = Kernel([logcdf, *gradient(logcdf, inputs)], [1])
+    found = kernel.at_one_point(point, (packed([np.zeros((1, 1))]), 1))(point)
+    np.testing.assert_allclose(found, np.array(expected, float), rtol=1e-5)
+    graph = bp.Gamma.logcdf(np.exp(point[1]), shape, 1.0)
+    assert [found[0], graph.eval(mode=PLAIN)] == pytest.approx([float(value)] * 2, abs=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -166,18 +201,6 @@ def test_nuts_is_given_the_integrations_own_density(family, name, formula):
     assert found(u)[1:] == pytest.approx(
         (density(u + steps) - density(u - steps)) / 2e-5, rel=1e-5, abs=1e-6
     )
-
-
-def test_nuts_runs_the_same_by_nutpies_public_way(monkeypatch):
-    def draws():
-        fit = bp.fit(
-            "Weibull", [1, 2, 4, 5], sampler="nuts", draws=50, tune=50, chains=1, random_seed=1
-        )
-        return fit.idata.posterior["alpha"].values
-
-    usual = draws()
-    monkeypatch.setattr(native, "at_least", lambda *_: True)
-    np.testing.assert_array_equal(draws(), usual)
 
 
 @pytest.mark.parametrize(

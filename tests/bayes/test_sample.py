@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pymc as pm
 import pytest
+from scipy import stats
 
 import baypr as bp
 from studies import regression_grid
@@ -41,6 +42,19 @@ def test_modes_get_their_shares(size):
     assert float((posterior["side"] < 0).mean()) == pytest.approx(0.25, abs=0.05)
     np.testing.assert_allclose(posterior["twice"], 2 * posterior["side"])
     assert any("could be missed" in str(each.message) for each in raised) == (size > 2)
+
+
+@pytest.mark.usefixtures("no_compiler")
+def test_replaced_draws_keep_the_labels_of_idata_kwargs():
+    labels = {"coords": {"unit": ["a", "b", "c"]}, "dims": {"y": ["unit"]}, "log_likelihood": True}
+    with pm.Model():
+        side = pm.Normal("side", 0, 5, initval=-3)
+        pm.Normal("y", side**2, 1, observed=[9.0, 8.0, 10.0])
+        options = {**SHORT, "draws": 50, "tune": 50, "step": pm.Slice(), "idata_kwargs": labels}
+        idata = bp.sample(**options)
+    assert "2 modes were found" in idata.posterior.attrs["baypr_modes"]
+    expected = stats.norm.logpdf(8.0, idata.posterior["side"] ** 2)
+    np.testing.assert_allclose(idata.log_likelihood["y"].sel(unit="b"), expected)
 
 
 @pytest.mark.filterwarnings("error::baypr.BayprWarning")

@@ -19,6 +19,7 @@ from tests.textbook import ORDINARY
 from tests.uncompiled import PLAIN, REWRITTEN
 
 LOGS = (pm.logp, pm.logcdf, pm.logccdf)
+either_route = pytest.mark.parametrize("route", ["kernel", "graph"])
 
 pytestmark = [
     pytest.mark.parametrize("name", FAMILIES),
@@ -27,7 +28,7 @@ pytestmark = [
 
 
 @cache
-def _compiled(name):
+def _compiled(name, route):
     params, x, weights = (
         {key: pt.dvector(key) for key in ORDINARY[name]},
         pt.dvector(),
@@ -35,6 +36,8 @@ def _compiled(name):
     )
     inputs, dist = [*params.values(), x], getattr(bp, name).dist(**params)
     logs = [log(dist, x) for log in LOGS]
+    if route == "graph":
+        logs = [getattr(getattr(bp, name), log.__name__)(x, **params) for log in LOGS]
     slopes = pytensor.grad(sum(weights[i] * log.sum() for i, log in enumerate(logs)), inputs)
     # Between them these two hold the hard generators, and stand for the rest under a real compiler.
     mode = None if name in ("TGR", "TIIHLR") else REWRITTEN
@@ -43,20 +46,22 @@ def _compiled(name):
     return pytensor.function([weights, *inputs], [pt.stack(logs), pt.stack(slopes)], mode=mode)
 
 
-def logs_and_slopes(name, *inputs):
+def logs_and_slopes(name, route, *inputs):
     """For each of the three logs: itself, then its slope in every parameter and in the time."""
-    results = [_compiled(name)(weights, *inputs) for weights in np.eye(3)]
+    results = [_compiled(name, route)(weights, *inputs) for weights in np.eye(3)]
     return np.array([[logs[i], *slopes] for i, (logs, slopes) in enumerate(results)])
 
 
-def test_logs_match_mpmath_and_have_finite_gradients(name):
+@either_route
+def test_logs_match_mpmath_and_have_finite_gradients(name, route):
     params, x, expected = table(name)
-    result = logs_and_slopes(name, *params.values(), x)
+    result = logs_and_slopes(name, route, *params.values(), x)
     assert_accurate(name, result[:, 0], expected)
     assert np.isfinite(result).all()
 
 
-def test_gradients_match_mpmath(name):
+@either_route
+def test_gradients_match_mpmath(name, route):
     linear = [as_family(name).domains[key].lower < 0 for key in ORDINARY[name]]
     for params in members(name)[::3]:
         law = bp.Law(name, **params)
@@ -64,7 +69,7 @@ def test_gradients_match_mpmath(name):
             if min(law.logcdf(x), law.logsf(x)) < -310:
                 continue
             values = np.array([*params.values(), x])
-            slopes = logs_and_slopes(name, *values[:, None])[:, 1:, 0]
+            slopes = logs_and_slopes(name, route, *values[:, None])[:, 1:, 0]
             slopes *= np.where([*linear, False], 1, values)
             expected = log_slopes(name, x, params)
             # At lam = ±1 the slope in lam is about 1 / tail, too steep for a finite difference.
@@ -74,19 +79,21 @@ def test_gradients_match_mpmath(name):
             np.testing.assert_allclose(slopes.T[seen], expected[seen], 1e-6, 1e-6)
 
 
-def test_outside_the_support(name):
+@either_route
+def test_outside_the_support(name, route):
     x = np.array([-1.0, 0.0, np.inf])
-    result = logs_and_slopes(name, *(np.full(3, value) for value in ORDINARY[name].values()), x)
+    result = logs_and_slopes(name, route, *(np.full(3, value) for value in ORDINARY[name].values()), x)
     assert result[:, 0].tolist() == [[-np.inf] * 3, [-np.inf, -np.inf, 0], [0, 0, -np.inf]]
     assert np.isfinite(result[:, 1:]).all()
 
 
-def test_invalid_parameters_raise(name):
+@either_route
+def test_invalid_parameters_raise(name, route):
     for key, domain in as_family(name).parameters:
         for bad in (domain.lower - 0.1, domain.upper + 0.1, np.nan):
             params = {**ORDINARY[name], key: bad}
             with pytest.raises(ParameterValueError):
-                logs_and_slopes(name, *([value] for value in params.values()), [1.0])
+                logs_and_slopes(name, route, *([value] for value in params.values()), [1.0])
 
 
 def test_icdf_inverts_the_cdf(name):
