@@ -48,7 +48,7 @@ class Coefficients(LogTimeLaw):
         table |= {name: flat(name, len(group.levels)) for name, group in model.groups.items()}
         for parameter, effect in model.effects.items():
             hidden = parameter in model.hazards
-            own = np.stack([flat(name) for name in effect.names[hidden:]], axis=-1)
+            own = np.reshape([flat(k) for k in effect.names[hidden:]], (-1, math.prod(shape))).T
             # A hazard's multiplier is 1 at the mean of every term.
             table[parameter] = np.c_[-own @ effect.design.mean[1:], own] if hidden else own
         return cls(model, table, np.arange(math.prod(shape)).reshape(shape))

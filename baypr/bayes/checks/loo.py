@@ -116,8 +116,12 @@ def leave_one_out(law: LogTimeLaw, data: Lifetimes, draws: Mapping[str, Array]) 
 def _of_rows(law: LogTimeLaw, rows: Lifetimes, relative_ess: float) -> Array:
     """Each row's ELPD, its log-density when left in, and its Pareto k."""
     logs = unit_log_likelihoods(law, rows).reshape(law.log_scale.size, -1)
-    fitted, elpd, pareto_k = _log_mean_exp(logs), -_log_mean_exp(-logs), np.zeros(len(rows))
-    if (varies := _worth_smoothing(np.ptp(logs, axis=0)) & np.isfinite(elpd)).any():
+    top, least = logs.max(axis=0), logs.min(axis=0)
+    chances, pareto_k = np.exp(logs - top), np.zeros(len(rows))
+    fitted = top + np.log(chances.mean(axis=0))
+    # An overflow here is in a row that is smoothed below, or that some draw rules out.
+    elpd = top - np.log(np.reciprocal(chances, out=chances).mean(axis=0))
+    if (varies := _worth_smoothing(top - least) & np.isfinite(least)).any():
         logs = logs[:, varies]
         weights, pareto_k[varies] = compat.pareto_smoothed(-logs.T, relative_ess)
         elpd[varies] = _log_mean_exp(weights.T + logs) - _log_mean_exp(weights.T)

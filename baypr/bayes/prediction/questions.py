@@ -1,7 +1,7 @@
 """The questions that engineers put to a posterior."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -358,13 +358,17 @@ class At(Questions):
         self, source: Any, conditions: Conditions | None, cause: str | None = None
     ) -> None:
         self._conditions, self._own_models = conditions, source._models()  # noqa: SLF001
-        self._own, self._all_data = source._anywhere(), getattr(source, "_all_data", source.data)  # noqa: SLF001
+        self._own = source._anywhere()  # noqa: SLF001
+        self._all_data = source._all_data if isinstance(source, At) else source.data  # noqa: SLF001
         self.family = getattr(source, "family", "Averaged")
         if cause is not None:
             change = numeric(partial(without_cause, cause=cause))
             self._own, self._all_data = [each.changed(change) for each in self._own], None
             self.family += f" without {cause}"
-        self.data = None if conditions is None else conditions.units_in(self._all_data)
+
+    @cached_property
+    def data(self) -> Lifetimes | None:
+        return None if self._conditions is None else self._conditions.units_in(self._all_data)
 
     def _each(self) -> Iterator["At"]:
         assert self._conditions is not None

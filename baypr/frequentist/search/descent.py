@@ -28,6 +28,8 @@ class Search:
     objective: Objective
     minima: Minima
     """Of shape (cases, starts)."""
+    condensed: "Search | None" = None
+    """The same search on condensed rows, if it found the same top."""
 
     @cached_property
     def best(self) -> Minima:

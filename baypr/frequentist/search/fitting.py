@@ -71,7 +71,8 @@ def _everywhere(objective: Objective) -> Search:
 
 def _by_way_of(rough: Objective, exact: Objective) -> Search:
     """Search the condensed rows, and finish on all of them from each peak that could be best."""
-    ends, first = _everywhere(rough).minima[0], np.zeros(1, int)
+    sketch, first = _everywhere(rough), np.zeros(1, int)
+    ends = sketch.minima[0]
     kept = [0]
     for i in np.flatnonzero(
         ends.converged & (ends.loss < ends.loss[0] + 20 / exact.criterion.size[0])
@@ -86,10 +87,13 @@ def _by_way_of(rough: Objective, exact: Objective) -> Search:
     real = (errors < 0.1) | ((losses - losses[0]) * exact.criterion.size[0] < 2)
     kept, losses = np.compress(real, kept).tolist(), losses[real]
     if errors[real].max() > 1e-4:
-        return search(exact, ends.x[None, kept], afresh=False)
-    ends = ends[kept]
-    ends.loss = losses
-    return Search(exact, ends[np.argsort(losses, kind="stable")[None]])
+        minima = search(exact, ends.x[None, kept], afresh=False).minima
+    else:
+        ends = ends[kept]
+        ends.loss = losses
+        minima = ends[np.argsort(losses, kind="stable")[None]]
+    same = abs(minima.loss[0, 0] - sketch.best.loss[0]) * exact.criterion.size[0] < 0.01
+    return Search(exact, minima, sketch if same else None)
 
 
 def _likeliest_solution_first(found: Search) -> Search:

@@ -106,7 +106,7 @@ def diagnose(found: Search) -> Diagnosis:
         )
     _check_parts(found, result)
     if not result.adrift:
-        _check_adrift(found, result)
+        _check_adrift(found.condensed or found, result)
     if space.family.never_fails and _has_a_free_cure(space) and not result.unbounded:
         _check_plateau(found, result)
     coefficients = space.linear is not None and not {*result.adrift} & {*space.shapes}
