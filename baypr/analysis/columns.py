@@ -64,6 +64,8 @@ def as_formulas(text: str | None) -> str | dict[str, str] | None:
 
 def _why_untested(name: str, column: pd.Series, data: Lifetimes) -> str:
     levels, counted = column.nunique(), column[data.count > 0]
+    if data.cause is not None and (column.factorize()[0] == pd.factorize(data.cause)[0]).all():
+        return "tells the failure modes apart"
     of_survivors = column[~data.event].unique()
     if (
         len(of_survivors) == 1

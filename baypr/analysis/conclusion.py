@@ -319,6 +319,13 @@ class Conclusion:
                 "Each return is taken at a whole number of periods. While the lots are young that "
                 f"sways the forecast: read the chart with {option('periods', 'window')} too."
             )
+        ages = self.data.lower[~self.data.event]
+        if self.data.by_lot and found.forecast is not None and (ages == ages.max()).sum() > 1:
+            sentences.append(
+                f"Several lots were watched no further than {self._time(ages.max())}, as when a "
+                "warranty ends. The forecast takes them to be of that age now, and counts failures "
+                "after it, which would not be returned."
+            )
         if self.request.periods and found.forecast is None:
             sentences.append(
                 f"No unit is still running, so {option('forecast')} has none to forecast."

@@ -27,6 +27,7 @@ READING = {
     "suspended": "the column that counts the units withdrawn, or holds their times",
     "on_test": "the column of units on test in each period, or shipped in each lot",
     "periods": "how counts by period are meant: exact, window, cumulative or separate",
+    "warranty": "how long each lot was watched at most: 12, '12 months', a column, or none",
     "layout": "the kind of table: rows, dates or nevada",
     "cause": "the column of failure modes, or none",
     "covariates": "the other columns to keep, such as celsius,lot, or none",
@@ -34,6 +35,7 @@ READING = {
     "encoding": "the text's encoding, such as cp1250",
     "sheet": "a workbook's sheet, by name or by position from 1",
     "skip": "rows to leave out, such as 1-3,73",
+    "where": "the rows to keep, such as \"volts < 300 and source == 'Field'\"",
 }
 
 
@@ -43,7 +45,7 @@ def as_flag(name: str) -> str:
 
 def in_flags(text: str) -> str:
     """The reader's advice, as a command line takes it."""
-    option = rf"(?<![\w'\"-])({'|'.join([*READING, 'n'])})=(-?)"
+    option = rf"(?<![\w'\"-])({'|'.join([*READING, 'n'])})=(?!=)(-?)"
     return re.sub(option, lambda found: as_flag(found[1]) + ("=-" if found[2] else " "), text)
 
 

@@ -12,7 +12,7 @@ from .. import datasets
 from ..data.covariates import is_text
 from ..data.lifetimes import Lifetimes, is_cut_off
 from ..data.schemes import Inspected
-from ..messages import collected, unknown
+from ..messages import collected, counted, unknown
 from .arguments import READING, as_flag, in_flags
 
 _N_ALONE = "--n goes with --type1 END or --type2, which say when the test stopped."
@@ -24,11 +24,16 @@ def load_data(arguments: Namespace) -> Lifetimes:
         name: getattr(arguments, name) for name in READING if getattr(arguments, name) is not None
     }
     if source in datasets.names() and not Path(source).is_file():
+        condition = options.pop("where", None)
         if options:
             raise ValueError(
                 f"{as_flag(next(iter(options)))} is for files, and {source} is a bundled data set."
             )
         data = datasets.load(source)
+        if condition is not None:
+            with collected() as sentences:
+                rows, data = len(data), data.where(condition)
+            _tell(f"Left out {counted(rows - len(data), 'row')}, which leaves {data}", sentences)
     elif Path(source).expanduser().exists() or Path(source).suffix or os.sep in source:
         data = _read(source, options, None if is_planned else arguments.n)
         if not is_planned:
@@ -51,9 +56,13 @@ def _read(path: str, options: dict[str, Any], n: int | None) -> Lifetimes:
     with collected() as sentences:
         data = read_lifetimes(path, **options, n=n, quiet=True)
     data.source = in_flags(str(data.source))
-    for line in (account_of(data), *(f"Warning: {in_flags(each)}" for each in sentences)):
-        print(line, file=sys.stderr)
+    _tell(account_of(data), sentences)
     return data
+
+
+def _tell(account: str, warnings: list[str]) -> None:
+    for line in (account, *(f"Warning: {in_flags(each)}" for each in warnings)):
+        print(line, file=sys.stderr)
 
 
 def _as_planned(data: Lifetimes, end: float | None, n: int | None) -> Lifetimes:

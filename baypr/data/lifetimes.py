@@ -13,6 +13,7 @@ from ..laws.backend import Array
 from ..messages import check_whole, counted
 from .covariates import as_causes, as_covariates
 from .schemes import Complete, Inspected, Progressive, RandomRight, Scheme, TypeI, TypeII
+from .selection import rows_where
 from .validation import (
     DataError,
     aligned,
@@ -311,6 +312,29 @@ class Lifetimes:
     def expanded(self) -> "Lifetimes":
         """The same data with one row for each unit."""
         return rows_of(self, np.repeat(np.arange(len(self)), self.count), np.ones(self.n, np.int64))
+
+    @documented("Lifetimes", condition="str: Comparisons joined by ``and``, ``or`` and ``not``.")
+    def where(self, condition: str) -> "Lifetimes":
+        """The rows that meet a condition, such as ``"volts < 300 and site == 'A'"``.
+
+        It may name the covariates, ``cause``, ``time``, ``event`` and the columns of
+        :meth:`to_frame`. A name with spaces goes between backquotes. No code is run.
+        """
+        own = [*COLUMNS, "time", "event", *["cause"] * (self.cause is not None)]
+        table = {} if self.covariates is None else dict(self.covariates.items())
+        columns = {name: getattr(self, name) for name in own} | table
+        outcomes = {"lower", "upper", "time", "event", "cause"} - table.keys()
+        kept = rows_where(condition, {k: v.copy for k, v in columns.items()}, outcomes)
+        data = rows_of(self, kept, self.count[kept])
+        if not kept.all():
+            # Part of a test that stopped at a set time is such a test too. No other plan survives.
+            rest = Lifetimes.interval(data.lower, data.upper, data.count, data.entry)
+            data.scheme = self.scheme if isinstance(self.scheme, TypeI) else rest.scheme
+        if self.source:
+            data.source = (
+                f"{self.source}; left out {counted((~kept).sum(), 'row')}, keeping {condition!r}"
+            )
+        return data
 
     @documented("DataFrame")
     def to_frame(self) -> pd.DataFrame:

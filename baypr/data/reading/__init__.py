@@ -3,4 +3,6 @@
 ``sources`` turns a file into a grid of cells (through ``delimited`` or ``workbook``), and
 ``locate`` finds the table in it. One of the ``layouts`` recognises the table, and ``read`` builds
 the result.
+
+A new role takes its words in ``vocabulary``, a ``Rule`` that the layouts settle, and an option.
 """

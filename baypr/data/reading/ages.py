@@ -1,21 +1,24 @@
 """Columns of ages and counts, checked, and the marks that say a unit had not failed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...laws.backend import Array
 from ...messages import listed
-from .headers import UNITS, plain
+from ..validation import DataError
+from .headers import plain
 from .numerals import Numbers, read_numbers
 from .options import Options
-from .table import Column, Table, quoted
+from .roles import Roles
+from .table import Column, quoted
 from .units import find_unit
 
 _NOUNS = {"lower": "lower end", "upper": "upper end", "entry": "entry age"}
 _AGES = ("time", "lower", "upper", "entry", "cutoff", "failure time", "suspension time")
 _NEVER_EMPTY = ("time", "count", "entry", "number on test", "lot size")
+_OPEN_ENDS = {"lower": "0", "upper": "still running", "cutoff": "none"}
 _FAILED, _BEFORE = ("F", "(F)"), ("<", "<=", "≤")
 
 
@@ -30,8 +33,8 @@ class Parsed:
     def __getitem__(self, role: str) -> Array:
         return self.numbers[role].values
 
-    def get(self, role: str) -> Array | None:
-        return self[role] if role in self.numbers else None
+    def get(self, role: str, otherwise: Array = None) -> Array:
+        return self[role] if role in self.numbers else otherwise
 
     def unit(self, spare: list[Column]) -> str | None:
         ages = {self.columns[role]: self.numbers[role] for role in _AGES if role in self.numbers}
@@ -51,29 +54,36 @@ class Parsed:
         """Which times are marked as failures, as running, and as failures before the time."""
         return self.marked(*_FAILED), self.marked(*self.runout_marks), self.marked(*_BEFORE)
 
-    def account(self, role: str) -> str:
-        said = f"{role} from {self.columns[role]}"
-        said += ", as h:mm:ss" * self.numbers[role].durations
+    def account(self) -> list[str]:
+        return [
+            f"{role} from {c}{''.join(self._remarks(role))}" for role, c in self.columns.items()
+        ]
+
+    def _remarks(self, role: str) -> Iterator[str]:
+        if self.numbers[role].durations:
+            yield ", as h:mm:ss"
         if role == "time" and self.runout_marks:
-            said += f", where {listed(self.runout_marks, 'or')} is censored"
+            yield f", where {listed(self.runout_marks, 'or')} is censored"
         if role == "time" and self.marked(*_BEFORE).any():
-            said += ", where < is failed before that time"
-        return said
+            yield ", where < is failed before that time"
+        if role in _OPEN_ENDS and np.isnan(self[role]).any():
+            yield f", where an empty or open end is {_OPEN_ENDS[role]}"
 
 
-def parse(table: Table, options: Options, columns: Mapping[str, Column]) -> Parsed:
-    parsed, note = read_numbers(list(columns.values()), options.decimal, table.delimiter)
+def parse(roles: Roles, columns: Mapping[str, Column]) -> Parsed:
+    options = roles.options
+    parsed, note = read_numbers(list(columns.values()), options.decimal, roles.table.delimiter)
     numbers = {}
     for (role, column), each in zip(columns.items(), parsed, strict=True):
         each = _seconds_or_suspended(column, each, options)
-        numbers[role] = each = _opened(each, role) if role in ("lower", "upper", "cutoff") else each
+        numbers[role] = each = _opened(each, role) if role in _OPEN_ENDS else each
         _check(role, column, each)
     return Parsed(columns, numbers, [note] if note else [])
 
 
 def _seconds_or_suspended(column: Column, numbers: Numbers, options: Options) -> Numbers:
     for mark in numbers.marks.keys() & {"s", "S"}:
-        at, unit = numbers.marks[mark], UNITS.get(plain(column.header.unit or ""))
+        at, unit = numbers.marks[mark], column.header.known_unit
         everywhere = len(at) == np.count_nonzero(~np.isnan(numbers.values))
         if options.runout is not None:
             seconds = plain(options.runout) != "s"
@@ -113,22 +123,27 @@ def _check(role: str, column: Column, numbers: Numbers) -> None:
             f"{quoted(column[0])} is not the clock time that the name of {column} promises,",
             f"Write it as {column.header.clock}, or change the name.",
         )
+    if column.merged and role not in _AGES:
+        raise DataError(
+            f"The cells {column.merged} are merged, in {column}",
+            "Unmerge them, and give each row its own number of units.",
+        )
     fill = (
         "Fill it in. A unit still running takes its age so far."
         if role == "time"
         else "Fill it in."
     )
-    faults = [
-        ("missing", np.isnan(values) & (role in _NEVER_EMPTY), fill),
+    for fault, at_fault, advice in (
+        ("missing", role in _NEVER_EMPTY and np.isnan(values), fill),
         ("negative", values < 0, "Correct it."),
-        ("infinite", np.isinf(values) & (role not in ("upper", "cutoff")), "Correct it."),
-    ]
-    if role not in _AGES:
-        faults.append(("not a whole number", values % 1 > 0, "Give a number of units."))
-    for fault, at_fault, advice in faults:
-        if at_fault.any():
-            problem = f"The {noun} is {fault}, in {column},"
-            column.rows.refuse(np.flatnonzero(at_fault), problem, advice)
+        ("infinite", role not in ("upper", "cutoff") and np.isinf(values), "Correct it."),
+        (
+            "not a whole number",
+            role not in _AGES and values > np.floor(values),
+            "Give a number of units.",
+        ),
+    ):
+        column.rows.check(at_fault, f"The {noun} is {fault}, in {column},", advice)
     if role not in ("time", "suspension time"):
         for mark, at in numbers.marks.items():
             sign = quoted(column[at[0]]) if mark == "open" else mark

@@ -1,44 +1,35 @@
 """Columns of dates: what each is the date of, and their days in the one order that fits all."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...laws.backend import Array
 from ...messages import listed
 from ..validation import DataError
 from .dates import ORDERS, Date, as_months, parse_date, written
-from .headers import FAILURES
-from .numerals import MISSING, first_values, holds_dates, refuse_if_formula, value
+from .numerals import first_values, holds_dates, holds_years, value
 from .options import Options
-from .roles import holds_years
 from .status import means_running
 from .table import Cell, Column, quoted
 from .totals import refuse_cell
+from .vocabulary import MISSING, pattern
 
-AS_OF = re.compile(
-    r"\bas (of|at)\b|\basof\b|report|extract|export|cut ?off|\btoday\b|\b(data )?(through|thru)\b|"
-    r"analysis date|current date|stichtag|\bstand\b|\bcorte\b|arrete|\bsituation\b"
-)
 _NEVER = re.compile(r"9999|2[19]99|2099-12-31|^0+([-/.]0+)*$")
 _SPREADSHEET_EPOCH = -25569
+_WRITE_AS_OF = "Write it as as_of=YYYY-MM-DD."
 
 
-def is_date_column(column: Column) -> bool:
-    return holds_dates(column) or holds_years(column) or _holds_serials(column)
-
-
-def _holds_serials(column: Column) -> bool:
+def may_hold_dates(column: Column) -> bool:
+    """As text, as years or as a spreadsheet's numbers. One named for dates may be empty."""
     numbers = [number for number in first_values(column) if number]
-    fits = all(10_000 < n < 80_000 or (19e6 < n < 21e6 and n % 1 == 0) for n in numbers)
-    return column.header.role == "date" and bool(numbers) and fits
-
-
-def failure_dates(columns: Sequence[Column]) -> list[Column]:
-    named = [column for column in columns if column.header.says(FAILURES)]
-    return [c for c in named if is_date_column(c) or (c.header.role == "date" and not c.head)]
+    serials = all(10_000 < n < 80_000 or (19e6 < n < 21e6 and n % 1 == 0) for n in numbers)
+    named = column.header.role == "date" and serials and bool(numbers or not column.head)
+    return named or holds_dates(column) or holds_years(column)
 
 
 def _is_blank(cell: Cell) -> bool:
@@ -49,7 +40,7 @@ def _is_blank(cell: Cell) -> bool:
 
 
 def _date(cell: Cell) -> Date | None:
-    if (number := value(cell)) is None or (date := parse_date(cell)):
+    if (number := value(cell)) is None or parse_date(cell):
         return parse_date(cell)
     if 1850 <= number <= 2100 and number % 1 == 0:
         date = parse_date(f"{number:.0f}-01-01")
@@ -62,12 +53,11 @@ def _date(cell: Cell) -> Date | None:
 
 def _dates(column: Column) -> list[Date | None]:
     """For each different cell; None where it is blank."""
-    places, cells = column.levels
-    dates = [None if _is_blank(cell) else _date(cell) for cell in cells]
-    for index, (cell, date) in enumerate(zip(cells, dates, strict=True)):
+    column.refuse_errors()
+    dates = [None if _is_blank(cell) else _date(cell) for cell in column.levels[1]]
+    for cell, date in zip(column.levels[1], dates, strict=True):
         if date is None and not _is_blank(cell):
-            refuse_if_formula(column, position := int(np.argmax(places == index)))
-            refuse_cell(column, position, "is not a date")
+            refuse_cell(column, column.first(cell), "is not a date")
     return dates
 
 
@@ -78,7 +68,7 @@ def has_date(column: Column) -> Array:
 def as_of_in(title: str) -> str | None:
     """The date that follows words such as "as of"."""
     for line in title.splitlines():
-        if said := AS_OF.search(line.lower()):
+        if said := pattern("as of").search(line.lower()):
             parts = re.findall(r"[^\s:;()]+", line[said.end() :])
             spans = (parts[i : i + size] for i in range(len(parts)) for size in (5, 3, 2, 1))
             texts = (" ".join(span).strip(".,") for span in spans)
@@ -88,17 +78,19 @@ def as_of_in(title: str) -> str | None:
 
 @dataclass(frozen=True)
 class Calendar:
-    """Each role's dates in days from 1970, NaN where blank."""
+    """Each role's dates in days from 1970 by their own clocks, NaN where blank."""
 
     days: dict[str, Array]
+    offsets: dict[str, Array]
+    """By how much each of those clocks is ahead of UTC."""
     precision: str
-    order: str | None
-    """None where every order gives the same."""
+    notes: list[str]
+    warnings: list[str]
 
     def clock(self, role: str) -> Array:
         """In the unit of the ages."""
         if self.precision == "day":
-            return self.days[role]
+            return self.days[role] - self.offsets[role]
         return as_months(self.days[role]) // (12 if self.precision == "year" else 1)
 
     def span(self, role: str) -> str:
@@ -114,19 +106,9 @@ def read_calendar(columns: Mapping[str, Column], as_of: str | None, options: Opt
     precisions = {date.precision for each in dates.values() for date in each if date}
     if as_of is not None:
         if (date := _date(as_of)) is None:
-            raise DataError(f"{as_of!r} is not a date", "Write it as in as_of='2026-06-30'.")
+            raise DataError(f"{as_of!r} is not a date", _WRITE_AS_OF)
         dates["as of"], places["as of"] = [date], np.zeros_like(places["installed"])
-    orders = [options.date_order] if options.date_order else list(ORDERS)
-    for role, each in dates.items():
-        for index, date in enumerate(each):
-            if date and not (fitting := [order for order in orders if order in date.days]):
-                problem = f"is not written {listed([ORDERS[k] for k in orders], 'or')}"
-                if role not in columns:
-                    raise DataError(f"{as_of!r} {problem}", "Write it as in as_of='2026-06-30'.")
-                at = int(np.argmax(places[role] == index))
-                others = "" if options.date_order else ", as the dates before it are"
-                columns[role].rows.refuse(at, f"{quoted(columns[role][at])} {problem}{others},")
-            orders = fitting if date else orders
+    orders = _orders_that_fit(dates, columns, options)
     readings = {
         order: {
             role: np.array([date.days[order] if date else np.nan for date in each])[places[role]]
@@ -134,12 +116,64 @@ def read_calendar(columns: Mapping[str, Column], as_of: str | None, options: Opt
         }
         for order in orders
     }
-    precision = next((each for each in ("year", "month") if each in precisions), "day")
     order = _settle(readings, columns)
-    by_order = any(
-        len({*d.days.values()}) > 1 or len(d.days) < 3 for e in dates.values() for d in e if d
-    )
-    return Calendar(readings[order], precision, order if by_order else None)
+    known = [date for each in dates.values() for date in each if date]
+    by_order = any(len({*date.days.values()}) > 1 or len(date.days) < 3 for date in known)
+    precision = next((each for each in ("year", "month") if each in precisions), "day")
+    offsets = {
+        role: np.array([(date or Date({})).offset for date in each])[places[role]]
+        for role, each in dates.items()
+    }
+    notes = [f"dates {ORDERS[order]}"] if by_order else []
+    calendar = Calendar(readings[order], offsets, precision, notes, [])
+    _supply_zones(calendar, columns)
+    return calendar
+
+
+def _supply_zones(calendar: Calendar, columns: Mapping[str, Column]) -> None:
+    """A date with no time zone takes a DataFrame's, or else that of another date in its row."""
+    days, offsets = calendar.days, calendar.offsets
+    stated = np.unique(np.concatenate([each[np.isfinite(each)] for each in offsets.values()]))
+    bare = [role for role in days if (np.isnan(offsets[role]) & np.isfinite(days[role])).any()]
+    of_rows = np.full(len(days["installed"]), [*stated, 0.0][0])
+    for each in reversed(offsets.values()):
+        of_rows = np.where(np.isnan(each), of_rows, each)
+    zone = next((column.zone for column in columns.values() if column.zone), None)
+    for role in bare:
+        supplied = _offsets_in(zone, days[role]) if zone else of_rows
+        offsets[role] = np.where(np.isnan(offsets[role]), supplied, offsets[role])
+    if stated.size and bare:
+        names = listed(columns.get(role, "the as-of date") for role in bare)
+        calendar.notes.append(f"{names} taken in the time zone of the other dates")
+        if columns.keys() & bare or (stated.size > 1 and not zone):
+            calendar.warnings.append(
+                f"There is no time zone in {names}, so that of the other dates is taken. If that "
+                "is wrong, write the offset after each time, as in 2026-06-30 00:00+02:00."
+            )
+
+
+def _offsets_in(zone: Any, days: Array) -> Array:
+    local = pd.to_datetime(np.round(days * 86400), unit="s")
+    zoned = local.tz_localize(zone, np.ones(len(local), bool), nonexistent="shift_forward")
+    return ((local - zoned.tz_convert(None)) / pd.Timedelta(days=1)).to_numpy()
+
+
+def _orders_that_fit(
+    dates: Mapping[str, list[Date | None]], columns: Mapping[str, Column], options: Options
+) -> list[str]:
+    orders = [options.date_order] if options.date_order else list(ORDERS)
+    for role, each in dates.items():
+        for index, date in enumerate(each):
+            if not (fitting := [order for order in orders if not date or order in date.days]):
+                problem = f"is not written {listed([ORDERS[k] for k in orders], 'or')}"
+                if role not in columns:
+                    raise DataError(f"The as-of date {problem}", _WRITE_AS_OF)
+                cell = columns[role].levels[1][index]
+                others = "" if options.date_order else ", as the dates before it are"
+                problem = f"{quoted(cell)} {problem}{others},"
+                columns[role].rows.refuse(columns[role].first(cell), problem)
+            orders = fitting
+    return orders
 
 
 def _settle(readings: Mapping[str, Mapping[str, Array]], columns: Mapping[str, Column]) -> str:

@@ -10,25 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ...laws.backend import Array
-from .headers import UNITS, plain
+from .headers import plain
+from .table import spelled
+from .vocabulary import MONTHS, UNITS
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_MONTH_NAMES = (
-    "january januar janvier enero gennaio januari janeiro janner",
-    "february februar fevrier febrero febbraio februari fevereiro",
-    "march marz maerz mrz mars marzo maart mrt marco",
-    "april avril abril aprile",
-    "may mai mayo maggio mei maio",
-    "june juni juin junio giugno junho",
-    "july juli juillet julio luglio julho",
-    "august aout agosto augustus",
-    "september septembre septiembre settembre setembro",
-    "october oktober octobre octubre ottobre outubro",
-    "november novembre noviembre novembro",
-    "december dezember decembre diciembre dicembre dezembro",
-)
 _TIME_OF_DAY = re.compile(
-    r"[ t,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d*)?))? ?([ap]m)? ?(?:z|utc|([-+]\d\d):?(\d\d))?$"
+    r"[ t,]+(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d*)?))? ?([ap]m)? ?"
+    r"(?P<zone>(?:z|utc|gmt)?(?:(?P<hours>[-+]\d\d?)(?::?(?P<minutes>\d\d))?)?)$"
 )
 _FILLER = re.compile(r"(?<=\d)(st|nd|rd|th|er)\b|\b(de|of)\b|^(mon|tue|wed|thu|fri|sat|sun)\w*,")
 
@@ -38,7 +27,7 @@ def month_number(name: str) -> int | None:
     """From a month's name or its first letters."""
     found = [
         number
-        for number, names in enumerate(_MONTH_NAMES, 1)
+        for number, names in enumerate(MONTHS, 1)
         if len(name) >= 3 and any(each.startswith(name) for each in names.split())
     ]
     return found[0] if len(found) == 1 else None
@@ -52,10 +41,12 @@ def _full_year(digits: str) -> int | None:
 
 @dataclass(frozen=True)
 class Date:
-    """What a cell would mean in each order that fits it, in days from 1970."""
+    """What a cell would mean in each order that fits it, in days from 1970 by its own clock."""
 
     days: dict[str, float]
     precision: str = "day"
+    offset: float = np.nan
+    """The days by which that clock is ahead of UTC, if the cell says."""
 
 
 def _day(year: int | None, month: int, day: int) -> float | None:
@@ -70,17 +61,19 @@ def _in_any_order(day: float | None, precision: str = "day") -> Date | None:
 
 
 def parse_date(cell: str | float) -> Date | None:
-    if not isinstance(cell, str) or not 5 < len(cell) < 45:
+    if not isinstance(cell, str) or not 5 < len(cell) < 50:
         return None
-    text, fraction = plain(cell), 0.0
+    text, fraction, offset = plain(cell), 0.0, np.nan
     if clock := _TIME_OF_DAY.search(text):
         hours = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
-        offset = int(clock[5]) + int(clock[5][0] + clock[6]) / 60 if clock[5] else 0
-        fraction = (hours - offset + int(clock[2]) / 60 + float(clock[3] or 0) / 3600) / 24
-        text = text[: clock.start()]
+        seconds = float((clock[3] or "0").replace(",", "."))
+        text, fraction = text[: clock.start()], (hours + int(clock[2]) / 60 + seconds / 3600) / 24
+        if clock["zone"]:
+            ahead = clock["hours"] or "+0"
+            offset = (int(ahead) + int(ahead[0] + (clock["minutes"] or "0")) / 60) / 24
     date = _parse_day(_FILLER.sub(" ", text).strip())
     return date and Date(
-        {order: day + fraction for order, day in date.days.items()}, date.precision
+        {k: day + fraction for k, day in date.days.items()}, date.precision, offset
     )
 
 
@@ -145,7 +138,7 @@ class Period:
 
 
 def parse_period(cell: str | float, order: str = "dmy") -> Period | None:
-    text = plain(cell) if isinstance(cell, str) else f"{cell:g}"
+    text = plain(spelled(cell))
     if re.fullmatch(r"(19|20)\d\d", text):
         return Period("years", 0, int(text))
     if (date := parse_date(text)) and order in date.days:
@@ -175,7 +168,7 @@ def consecutive(cells: Sequence[str | float]) -> tuple[list[Period], str] | None
 
 def numbered(cells: Sequence[str | float]) -> tuple[list[int], str] | None:
     """The numbers in names such as "Month 1", "Month 2", if they count up, and the word beside."""
-    texts = [plain(cell) if isinstance(cell, str) else f"{cell:g}" for cell in cells]
+    texts = [plain(spelled(cell)) for cell in cells]
     parts = [re.fullmatch(r"(\D*)(\d{1,5})(?:st|nd|rd|th)?(\D*)", text) for text in texts]
     numbers = [int(each[2]) for each in parts if each]
     beside = {

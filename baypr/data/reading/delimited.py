@@ -12,10 +12,11 @@ from numpy.dtypes import StringDType
 
 from ..validation import DataError
 from .dates import parse_date
-from .headers import UNITS, interpret, plain
+from .headers import interpret, plain
 from .numerals import is_clock, is_number
 from .options import Options
 from .table import SAMPLE, Grid, Rows, check_size, quoted
+from .vocabulary import UNITS
 
 SPACES = " "
 """Runs of spaces, perhaps after a comma, as between numbers pasted from a paper."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...laws.backend import Array
 from .delimited import SPACES
-from .numerals import value
+from .numerals import is_serial, value
 from .table import Cell, Rows, filled, quoted
 
 
@@ -22,14 +22,12 @@ def is_list(sample: list[list[Cell]]) -> bool:
         return False
     full = [row for row in rows if len(row) == max(lengths)]
     columns = list(zip(*full, strict=True))
-    if len(full) > 1 and _has_odd_column(columns):
+    if len(columns) == 2 or (len(full) > 1 and _has_odd_column(columns)):
         return False
     in_order = any(
         all(a <= b for a, b in pairwise(v for part in parts for v in part))
         for parts in (rows, columns)
     )
-    if len(columns) == 2:
-        return False
     return in_order or len(columns) > 4 or lengths[-1] < lengths[0] or len(set(lengths)) > 2
 
 
@@ -51,14 +49,6 @@ def _has_odd_column(columns: list[tuple[float, ...]]) -> bool:
             return True
     # Columns of one sample overlap, once each is long enough.
     return rows > 5 and max(map(min, columns)) > min(map(max, columns))
-
-
-def is_serial(values: list[float | None]) -> bool:
-    """Whether values count the rows, as 1, 2, 3 or 101, 102, 103."""
-    start = values[0] if values else None
-    if start is None or start % 1 or len(values) < (2 if start in (0, 1) else 3):
-        return False
-    return all(number == start + index for index, number in enumerate(values))
 
 
 def refuse_split_thousands(cells: Array, rows: Rows, delimiter: str | None) -> None:

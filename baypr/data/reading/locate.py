@@ -9,11 +9,12 @@ from ..validation import DataError
 from .date_columns import as_of_in
 from .dates import parse_period, run_of_periods
 from .delimited import ALIGNED, SPACES
-from .headers import ON_TEST, SHIPPED, UNITS, interpret, plain, without_brackets
-from .lists import is_list, is_serial, refuse_split_thousands
-from .numerals import MISSING, is_date, is_number, value
+from .headers import interpret, plain, without_brackets
+from .lists import is_list, refuse_split_thousands
+from .numerals import is_date, is_number, is_serial, value
 from .options import ROLES, Options
 from .table import Cell, Column, Grid, Rows, Table, check_size, filled, quoted, spelled
+from .vocabulary import MISSING, UNITS, mentions
 
 _MOST_COLUMNS = 2000
 _RULE = re.compile(r"[-=_+:| ]+")
@@ -23,7 +24,7 @@ _RULE_OR_BRACKETS = re.compile(r"[-=_+:| ]{3,}|[(\[]\D*[)\]]")
 def find_table(grid: Grid, options: Options) -> Table:
     grid = grid[~options.skipped(grid.numbers)]
     sample = grid.sample()
-    if not any(is_number(c) or is_date(c) or str(c)[:1] == "=" for row in sample for c in row):
+    if not any(map(_is_data, sample)):
         why = f"no number was found near {quoted(sample[-1][0])}" if sample else "the file is empty"
         raise DataError(
             f"There is no data: {why}",
@@ -52,7 +53,7 @@ def find_table(grid: Grid, options: Options) -> Table:
         refuse_split_thousands(cells, rows, grid.delimiter)
         # A list's title may still give the unit.
         above = " ".join(map(spelled, sample[title - 1])) if title else ""
-        name = above if plain(interpret(above).unit or "") in UNITS else ""
+        name = above if interpret(above).known_unit else ""
         columns = [Column(name, 0, cells, rows)]
     else:
         columns = _columns(body, names, rows)
@@ -93,9 +94,7 @@ def _find_header(
         header = first - 1
         while header > 0 and _is_under_header(sample[header]):
             header -= 1
-        if header < 0 or (len(filled(sample[header])) == 1 and width > 1):
-            return None, first
-        if _is_data(sample[header]):
+        if header < 0 or len(filled(sample[header])) == 1 < width or _is_data(sample[header]):
             return None, first
     names = [spelled(cell) for cell in filled(sample[header])]
     doubtful = delimiter == SPACES and width > 1 and header < first and not merit(header)[0]
@@ -112,10 +111,8 @@ def _heads_a_chart(row: list[Cell]) -> bool:
         return False
     front = filled([cell for i, cell in enumerate(row) if i not in places])
     wordy = not _is_data(front) and not any(map(parse_period, front))
-    sized = any(
-        h.says(SHIPPED) or h.says(ON_TEST) or h.role == "count"
-        for h in map(interpret, map(spelled, front))
-    )
+    headers = map(interpret, map(spelled, front))
+    sized = any(mentions(h.text, "shipped", "on test") or h.role == "count" for h in headers)
     return wordy and (sized or (len(front) > 1 and not any(is_number(row[i]) for i in places)))
 
 
@@ -214,4 +211,10 @@ def _columns(body: Grid, names: list[str], rows: Rows) -> list[Column]:
         )
     names = names + [""] * (width - len(names))
     columns = [Column(name, i + 1, body.column(i), rows) for i, name in enumerate(names)]
-    return [column for column in columns if column.name or column.head]
+    columns = [column for column in columns if column.name or (column.cells != "").any()]
+    # Only now, since a merged title or header stands for one cell.
+    for name, cell, down, across in body.merged:
+        covered = slice(*np.searchsorted(body.numbers, [down.start, down.stop]))
+        for column in [c for c in columns if c.position in across and "" in c.cells[covered]]:
+            column.cells[covered], column.merged = cell, column.merged or name
+    return columns

@@ -9,12 +9,11 @@ import numpy as np
 from ...laws.backend import Array
 from ..validation import DataError
 from .dates import parse_date
-from .headers import UNITS, words
 from .table import Cell, Column, quoted
 from .totals import refuse_cell
+from .vocabulary import MISSING, UNITS, mentions, words
 
-MISSING = words("na n/a nan null none - -- – — .") | {""}
-_INFINITE = words("inf +inf infinity ∞")
+_INFINITE = words("infinite")
 _GROUPING = " \u00a0\u202f\u2009'’"
 DATE = re.compile(
     r"\d{1,4}([-/.])(\d{1,2}|[^\W\d]{3,9})\1\d{2,4}(?!\d)|.*[^\W\d]{3}\.? \d\d?,? \d{4}"
@@ -28,8 +27,9 @@ _OPEN_ENDS = re.compile(r"\*|[>≥].*|(?i:running|censored|suspended|survived|op
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
-    # The middle groups may have two digits, as in India.
-    grouped = rf"[1-9]\d{{0,2}}(?P<g>[{group}{_GROUPING}])(?:(?:\d{{3}}(?P=g))*|(?:\d\d,)*)\d{{3}}"
+    # Between commas that are not decimal, the middle groups may have two digits, as in India.
+    middle = r"(?:\d{3}(?P=g))*" + (r"|(?<=,)(?:\d\d,)*" if mark == "." else "")
+    grouped = rf"[1-9]\d{{0,2}}(?P<g>[{group}{_GROUPING}])(?:{middle})\d{{3}}"
     # A full stop may end a list, but a comma with no digit after it is a separator.
     fraction = r"\.\d*" if mark == "." else r",\d+"
     digits = rf"(?:\d+|{grouped})(?:{fraction})?|[{mark}]\d+"
@@ -74,13 +74,40 @@ def is_numeric(column: Column) -> bool:
     return 2 * sum(map(is_number, column.head)) >= max(len(column.head), 1)
 
 
+def holds_times(column: Column) -> bool:
+    return is_numeric(column) or any(map(is_clock, column.head[:1]))
+
+
 def holds_dates(column: Column) -> bool:
     cells = [cell for cell in column.head[:20] if str(cell).lower() not in MISSING]
-    return 2 * sum(map(is_day, cells)) >= max(len(cells), 1)
+    errors = sum(mentions(str(cell).lower(), "error") for cell in cells)
+    if errors == len(cells):
+        return bool(errors) and column.header.role == "date"
+    return 2 * sum(map(is_day, cells)) >= len(cells) - errors
+
+
+def holds_years(column: Column) -> bool:
+    """Years of the calendar, under a name that leaves that open."""
+    named = column.header.known_unit == "years" or column.header.role == "date"
+    numbers = [number for number in first_values(column) if number is not None]
+    fit = bool(numbers) and all(1850 <= n <= 2100 and n % 1 == 0 for n in numbers)
+    return fit and (named or column.says("year"))
 
 
 def first_values(column: Column) -> list[float | None]:
     return [value(cell) for cell in column.head]
+
+
+def is_serial(values: list[float | None]) -> bool:
+    """Whether values count the rows, as 1, 2, 3 or 101, 102, 103."""
+    start = next(iter(values), None)
+    if start is None or start % 1 or len(values) < (2 if start in (0, 1) else 3):
+        return False
+    return all(number == start + index for index, number in enumerate(values))
+
+
+def numbers_rows(column: Column) -> bool:
+    return is_serial(first_values(column))
 
 
 def is_whole(column: Column) -> bool:
@@ -124,14 +151,11 @@ def _at_once(cells: list, mark: str) -> Array | None:
         return None
 
 
-def _clock_in(unit: str | None) -> str:
-    return "mm:ss" if UNITS.get((unit or "").lower()) in ("minutes", "seconds") else ""
-
-
-def _hours(cell: str, clock: str) -> float:
-    parts = _CLOCK.findall(cell)[0]
+def _hours(cell: str, column: Column) -> float:
+    parts = _CLOCK.findall(cell.strip(">+* ").replace(",", "."))[0]
     days, first, second, third = (float(part or 0) for part in parts)
-    if not parts[3] and clock == "mm:ss":
+    header = column.header
+    if not parts[3] and (header.clock == "mm:ss" or header.known_unit in ("minutes", "seconds")):
         return (first + second / 60) / 60
     return 24 * days + first + second / 60 + third / 3600
 
@@ -148,19 +172,14 @@ def _parse(column: Column, mark: str) -> Numbers | _Misfit:
             values[start : start + len(cells)] = quick
             continue
         for position, cell in enumerate(cells, start):
-            if not isinstance(cell, str):
-                if durations:
-                    return _Misfit(column, position)
-                values[position] = cell
-            elif cell.lower() in MISSING | _INFINITE:
+            if isinstance(cell, str) and cell.lower() in MISSING | _INFINITE:
                 values[position] = np.inf if cell.lower() in _INFINITE else np.nan
+            elif durations and not is_clock(cell):
+                return _Misfit(column, position)
+            elif not isinstance(cell, str):
+                values[position] = cell
             elif durations:
-                if not is_clock(cell):
-                    return _Misfit(column, position)
-                values[position] = _hours(
-                    cell.strip(">+* ").replace(",", "."),
-                    column.header.clock or _clock_in(column.header.unit),
-                )
+                values[position] = _hours(cell, column)
                 for sign in set(cell) & set(">+*"):
                     marks[sign].append(position)
             elif match := _PATTERNS[mark].fullmatch(cell):
@@ -242,7 +261,7 @@ def _refuse_if_no_number(misfit: _Misfit) -> None:
     column, cell = misfit.column, misfit.cell
     if is_number(cell) and not is_clock(column.head[0]):
         return
-    refuse_if_formula(column, misfit.position)
+    column.refuse_errors()
     if is_date(cell) or is_number(cell):
         column.rows.refuse(
             misfit.position,
@@ -253,15 +272,6 @@ def _refuse_if_no_number(misfit: _Misfit) -> None:
             "ended=NAME.",
         )
     refuse_cell(column, misfit.position, "is not a number")
-
-
-def refuse_if_formula(column: Column, position: int) -> None:
-    if str(column[position]).startswith("="):
-        column.rows.refuse(
-            position,
-            f"The formula {quoted(column[position])} has no saved value, in {column},",
-            "Open the file in a spreadsheet program, recalculate, and save it again.",
-        )
 
 
 def _mixed_marks(point: _Misfit, comma: _Misfit) -> DataError:

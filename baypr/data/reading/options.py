@@ -1,7 +1,9 @@
 """The options of ``read_lifetimes``, checked. Each may come as text, as from a command line."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from .headers import plain
 
 ROLES = ("time", "lower", "upper", "event", "censored", "count", "entry", "cutoff")
 """The columns of a table with a row for each unit."""
+_COLUMNS = (*ROLES, "installed", "ended", "failed", "suspended", "on_test", "cause")
 _CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "periods": ("exact", "window", "cumulative", "separate"),
@@ -31,11 +34,23 @@ class Options:
     periods: str | None = None
     n: str | None = None
     layout: str | None = None
-    cause: str | None = None
+    warranty: str | None = None
+    """A length. The name of a column is among ``columns``."""
+    where: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
     skip: str = ""
+
+    @classmethod
+    def of(cls, **given: Any) -> "Options":
+        texts = {name: _as_text(option) for name, option in given.items() if option is not None}
+        named = (
+            [*_COLUMNS]
+            if re.match(r"[\d.]", texts.get("warranty", ""))
+            else [*_COLUMNS, "warranty"]
+        )
+        return cls({role: texts.pop(role).strip() for role in named if role in texts}, **texts)
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -60,6 +75,8 @@ class Options:
             raise DataError(
                 "Only one column can be the status", "Give event=NAME or censored=NAME."
             )
+        if self.warranty is not None and not re.match(r"[0.]*[1-9]", self.warranty):
+            raise DataError(f"{self.warranty!r} is not a warranty's length", "Give one above 0.")
         self.skipped(np.zeros(0))
 
     def off(self, role: str) -> bool:
@@ -84,9 +101,7 @@ class Options:
     def skipped(self, numbers: Array) -> Array:
         """Which of some row numbers are to be left out."""
         left_out = np.zeros(len(numbers), dtype=bool)
-        for part in filter(None, self.skip.lower().replace(" ", "").split(",")):
-            if part == "none":
-                continue
+        for part in filter(None, re.sub(" |none", "", self.skip.lower()).split(",")):
             span = re.fullmatch(r"(\d{1,15})(-(\d{0,15}))?", part)
             last = (int(span[3] or 10**15) if span[2] else int(span[1])) if span else 0
             if not span or last < int(span[1]):
@@ -96,3 +111,8 @@ class Options:
                 )
             left_out |= (numbers >= int(span[1])) & (numbers <= last)
         return left_out
+
+
+def _as_text(option: Any) -> str:
+    several = isinstance(option, Iterable) and not isinstance(option, str)
+    return ",".join(map(str, option)) if several else str(option)

@@ -1,25 +1,29 @@
 """``read_lifetimes``: a table's columns made into ``Lifetimes``, and an account of it."""
 
 import datetime
+import re
 import sys
 from collections.abc import Iterable
-from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
+from ...laws.backend import Array
 from ...messages import counted, listed, warn_each
 from ..lifetimes import Lifetimes
+from ..selection import rows_where
 from ..validation import DataError
-from .conditions import as_conditions, causes_of, chosen, filled_mode_column, mode_column
+from .causes import CAUSE, read_causes
+from .conditions import by_name, chosen, values_of
 from .layouts import dated, life_table, nevada, rows, two_times
 from .layouts.records import Records
 from .options import Options
 from .roles import Roles
 from .sources import load
-from .table import Table
+from .table import Column, Table
 
 Key = str | int | None
 _LAYOUTS = {
@@ -29,13 +33,14 @@ _LAYOUTS = {
     "rows": (),
 }
 _TAKES = {
-    nevada: ("as_of", "periods", "on_test"),
-    dated: ("as_of", "installed", "ended"),
+    nevada: ("as_of", "periods", "on_test", "warranty"),
+    dated: ("as_of", "installed", "ended", "warranty"),
     two_times: ("failed", "suspended"),
     life_table: ("failed", "suspended", "on_test", "n", "periods"),
     rows: ("ended",),
 }
 """The options that only some layouts use. None is passed over in silence."""
+_OUTCOMES = ("time", "lower", "upper", "event", "censored", "status", "ended", "failed", "cause")
 _ADVICE = {
     "A failure is at time zero": "If it failed before a first check at time t, write <t. If it was "
     "dead on arrival, remove the row.",
@@ -67,6 +72,7 @@ def read_lifetimes(
     on_test: Key = None,
     n: int | str | None = None,
     periods: str | None = None,
+    warranty: float | str | None = None,
     layout: str | None = None,
     cause: Key = None,
     covariates: str | int | Iterable[str | int] | None = None,
@@ -74,6 +80,7 @@ def read_lifetimes(
     encoding: str | None = None,
     sheet: Key = None,
     skip: str | int | Iterable[int] | None = None,
+    where: str | None = None,
     quiet: bool = False,
 ) -> Lifetimes:
     """Read lifetimes from a CSV or TSV file, a list of numbers, a workbook or a DataFrame.
@@ -111,11 +118,14 @@ def read_lifetimes(
     periods : {"exact", "window", "cumulative", "separate"}, optional
         Whether failures came at their row's time, or in the period up to it; as windows whose
         counts are totals so far; or in separate samples, each inspected once.
+    warranty : number or str, optional
+        How long each lot or unit was watched at most: a number of the chart's periods, a length
+        such as ``"12 months"``, a column of lengths or ends, or ``"none"``.
     layout : {"rows", "dates", "nevada"}, optional
         The kind of table, in place of recognising it.
     cause : str or int, optional
-        The column of failure modes, by default one named so. If there is no status column, the rows
-        where it is blank are units still running.
+        The column of failure modes, by default one named so. If there is no status column, a unit
+        is still running where it is blank, 0, or a word such as "censored".
     covariates : list, optional
         The other columns to keep as ``covariates``, or ``"none"``. By default all of them.
     decimal : {".", ","}, optional
@@ -127,6 +137,8 @@ def read_lifetimes(
     skip : str, int or list of int, optional
         Rows to leave out, numbered as in the messages: ``73``, ``"1-3,73"`` or ``"73-"``.
         ``"none"`` keeps a row that looks like a total.
+    where : str, optional
+        The rows to keep, as in :meth:`Lifetimes.where`, but by the names of the file's columns.
     quiet : bool
         Print nothing.
 
@@ -142,32 +154,12 @@ def read_lifetimes(
     >>> read_lifetimes(pumps, as_of="2024-06-30", quiet=True).time
     array([412., 515.])
     """
-    columns = {
-        "time": time, "lower": lower, "upper": upper, "event": event, "censored": censored,
-        "count": count, "entry": entry, "cutoff": cutoff, "installed": installed, "ended": ended,
-        "failed": failed, "suspended": suspended, "on_test": on_test,
-    }  # fmt: skip
-    options = Options(
-        columns={role: str(key).strip() for role, key in columns.items() if key is not None},
-        failure=_as_text(failure),
-        left_censored=_as_text(left_censored),
-        runout=runout,
-        as_of=_as_text(as_of),
-        date_order=date_order,
-        periods=periods,
-        n=_as_text(n),
-        layout=layout,
-        cause=_as_text(cause),
-        decimal=decimal,
-        encoding=encoding,
-        sheet=_as_text(sheet),
-        skip=_as_text(skip) or "",
-    )
+    given = {k: v for k, v in locals().items() if k not in ("path", "covariates", "quiet")}
+    options = Options.of(**given)
     try:
         name, table = load(path, options)
-        if isinstance(path, pd.DataFrame):
-            table.categories = _categories(path, table)
-        data, records = _build(table, options, covariates)
+        roles, records, left_out = _read(table, options)
+        data = _build(roles, records, left_out, covariates)
     except MemoryError:
         raise DataError(
             "There is not enough memory to read the table",
@@ -176,7 +168,7 @@ def read_lifetimes(
     data.source = f"{name} ({'; '.join(records.account)})"
     if not quiet:
         print(account_of(data), file=sys.stderr)
-    warn_each(records.warnings)
+    warn_each(dict.fromkeys(roles.warnings))
     return data
 
 
@@ -186,30 +178,17 @@ def account_of(data: Lifetimes) -> str:
     return f"Read {units}, {data.n - data.n_failures:,} censored{unit}, from {data.source}"
 
 
-def _as_text(option: Any) -> str | None:
-    if isinstance(option, Iterable) and not isinstance(option, str):
-        return ",".join(map(str, option))
-    return None if option is None else str(option)
-
-
-def _categories(frame: pd.DataFrame, table: Table) -> dict[str, Any]:
-    """The order of a category's levels decides which is the reference."""
-    names = frame.select_dtypes("category").columns
-    return {str(name): frame[name].array[table.rows.numbers] for name in names}
-
-
-def _recognise(table: Table, options: Options) -> Records:
-    for layout in _LAYOUTS[options.layout] if table.columns[0].position else ():
-        if records := layout.recognise(Roles(table, options)):
+def _recognise(table: Table, options: Options) -> tuple[Roles, Records]:
+    for layout in (*(_LAYOUTS[options.layout] if table.columns[0].position else ()), rows):
+        if layout is rows and options.layout not in (None, "rows"):
+            raise DataError(f"The table does not fit layout={options.layout!r}", "Leave it out.")
+        roles = Roles(table, options)
+        roles.settle(CAUSE)
+        if records := layout.recognise(roles):
             break
-    else:
-        if options.layout not in (None, "rows"):
-            raise DataError(
-                f"The table does not fit layout={options.layout!r}", "Leave that option out."
-            )
-        layout, records = rows, rows.recognise(Roles(table, options))
-    given = {k for k in ("as_of", "periods", "n") if getattr(options, k)} | options.chosen.keys()
-    if idle := (given - set(_TAKES[layout])) & {k for each in _TAKES.values() for k in each}:
+    given = {k for k in ("as_of", "periods", "n", "warranty") if getattr(options, k)}
+    special = {option for each in _TAKES.values() for option in each}
+    if idle := (given | options.chosen.keys()) & special - set(_TAKES[layout]):
         raise DataError(
             f"{min(idle)}= does nothing here, where the table gave: {records.account[0]}",
             "To take the ages from dates, pass installed=NAME and ended=NAME. Otherwise leave "
@@ -217,49 +196,74 @@ def _recognise(table: Table, options: Options) -> Records:
             if idle == {"as_of"}
             else "Leave it out.",
         )
-    return records
+    return roles, records
 
 
-def _build(table: Table, options: Options, covariates: Any) -> tuple[Lifetimes, Records]:
-    modes = mode_column(table, options, options.cause)
-    table = replace(table, columns=[c for c in table.columns if c is not modes], modes=modes)
-    records = _recognise(table, options)
-    spare = [column for column in table.columns if column not in records.used]
-    origin = slice(None) if records.origin is None else records.origin
-    failed = np.isfinite(records.upper)
-    causes = None if modes is None else causes_of(modes)[origin]
-    unsaid = modes is None and options.cause is None and records.origin is None
-    if unsaid and (modes := filled_mode_column(spare, failed)):
-        causes = causes_of(modes)
-        spare.remove(modes)
-    if causes is not None and modes is not None:
-        # Where a row holds several units, or survivors have a word of their own, it is not theirs.
-        if records.origin is not None or "" not in modes.distinct:
-            causes = np.where(failed, causes, None)
-        records.account.append(f"cause from {modes}")
+def _wanted(table: Table, options: Options, decimal: str | None, outcomes: list[Column]) -> Array:
+    if options.where is None:
+        return np.ones(len(table.rows.numbers), bool)
+    columns = by_name(table.columns)
+    values = {k: partial(values_of, c, decimal, table.delimiter) for k, c in columns.items()}
+    return rows_where(options.where, values, [k for k, c in columns.items() if c in outcomes])
+
+
+def _read(table: Table, options: Options) -> tuple[Roles, Records, int]:
+    """Every row helps to show what the table means, even one that ``where`` leaves out."""
+    try:
+        return *_recognise(table, options), 0
+    except DataError as error:
+        is_a_question = re.search(r"\b(?!skip)\w+=", error.advice)
+        if options.where is None or is_a_question:
+            raise
+    # But a fault in such a row does not matter.
+    kept = _wanted(table, options, options.decimal, [])
+    return *_recognise(table.take(kept), options), int((~kept).sum())
+
+
+def _build(roles: Roles, records: Records, left_out: int, covariates: Any) -> Lifetimes:
+    table, options, causes = roles.table, roles.options, read_causes(roles, records)
+    spare = [c for c in table.columns if c in roles.free + records.also_covariates]
+    spare = [column for column in spare if column not in records.used]
     kept = chosen(spare, covariates)
     decimal = options.decimal or ("," if "decimal commas" in records.account else None)
-    conditions = records.covariates | as_conditions(kept, decimal, table.delimiter)
-    conditions = {k: table.categories.get(k, values)[origin] for k, values in conditions.items()}
+    wanted = _wanted(table, options, decimal, [*roles.among(*_OUTCOMES).values()])
+    picked = np.flatnonzero(wanted[records.origin]) if options.where else slice(None)
+    origin = np.arange(len(wanted))[records.origin][picked]
+    conditions = {} if records.lots is None else {"lot": records.lots}
+    conditions |= {k: values_of(c, decimal, table.delimiter) for k, c in by_name(kept).items()}
+
+    def part(values: Array | None, rows: Array) -> Array:
+        return None if values is None else values[rows]
+
+    cutoff = part(records.cutoff, origin)
     try:
         data = Lifetimes.interval(
-            records.lower,
-            records.upper,
-            records.count,
-            records.entry,
-            cutoff=records.cutoff,
-            covariates=conditions,
-            cause=causes,
+            records.lower[picked],
+            records.upper[picked],
+            part(records.count, picked),
+            part(records.entry, origin),
+            cutoff=cutoff if cutoff is None else np.where(np.isnan(cutoff), np.inf, cutoff),
+            covariates={name: values[origin] for name, values in conditions.items()},
+            cause=part(causes, picked),
         )
     except DataError as error:
         if not error.rows.size:
             raise
-        at_fault = np.arange(len(table.rows.numbers))[origin][error.rows]
-        table.rows.refuse(at_fault, error.problem, _ADVICE.get(error.problem, error.advice))
+        roles.rows.refuse(
+            origin[error.rows], error.problem, _ADVICE.get(error.problem, error.advice)
+        )
     data.unit, data.by_lot = records.unit, records.by_lot
     records.account += table.notes
-    if options.skip and options.skip.lower() != "none":
+    if options.skip and not options.keeps_totals:
         records.account.append(f"skipped rows {options.skip}")
+    if options.where:
+        left_out += int((~wanted).sum())
+        records.account.append(f"left out {counted(left_out, 'row')}, keeping {options.where!r}")
+    for column in [each for each in roles.values() if each.merged]:
+        roles.warnings.append(
+            f"Merged cells, such as {column.merged}, give their value to each row or column that "
+            "they cover, and each row is a unit. If that is wrong, unmerge them."
+        )
     for fate, columns in (
         ("kept as covariates", kept),
         ("ignored", [c for c in spare if c not in kept]),
@@ -268,4 +272,4 @@ def _build(table: Table, options: Options, covariates: Any) -> tuple[Lifetimes, 
             more = [f"{len(columns) - 20} more"] * (len(columns) > 20)
             names = [c.key if c.name else c for c in columns[:20]]
             records.account.append(f"{fate} {listed(names + more)}")
-    return data, records
+    return data

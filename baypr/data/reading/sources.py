@@ -17,7 +17,7 @@ from .delimited import split_text
 from .locate import find_table
 from .numerals import is_number
 from .options import Options
-from .table import SAMPLE, Column, Rows, Table, as_cell, check_size, may_be_too_long, narrowed
+from .table import MOST_ROWS, SAMPLE, Column, Rows, Table, as_cell, check_size, narrowed
 from .workbook import read_workbook
 
 _WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -70,7 +70,7 @@ def _read_within_limit(file: IO[Any]) -> bytes:
     while block := file.read(1 << 20):
         blocks.append(block.encode() if isinstance(block, str) else block)
         size += len(block)
-        if may_be_too_long(size) and not blocks[0].startswith(_WORKBOOKS):
+        if size > 2 * MOST_ROWS and not blocks[0].startswith(_WORKBOOKS):
             for each in blocks[tallied:]:
                 octets = np.frombuffer(each.replace(b"\0", b""), np.uint8)
                 ends = (octets == 10) | (octets == 13)
@@ -135,7 +135,15 @@ def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
         ) from None
 
 
-def _frame_cells(values: Array) -> Array:
+def _zone(series: Any) -> Any:
+    """In pandas, in pandas with Arrow's types, or in Polars."""
+    kind = getattr(series.dtype, "pyarrow_dtype", series.dtype)
+    return getattr(kind, "tz", None) or getattr(kind, "time_zone", None)
+
+
+def _frame_cells(series: Any) -> Array:
+    # Polars would give NumPy the times in UTC, with no word of their zone.
+    values = np.array(series.to_list(), object) if _zone(series) else series.to_numpy()
     if values.dtype.kind in "iuf":
         return values.astype(float)
     if values.dtype.kind == "b":
@@ -172,7 +180,7 @@ def _from_frame(frame: Any, options: Options) -> Table:
             f"The DataFrame's column names are numbers, such as {labels[0]!r}",
             "Its first row may have been taken for a header: read the file itself, or rename them.",
         )
-    cells = [_frame_cells(one.to_numpy()) for one in series]
+    cells = list(map(_frame_cells, series))
     # With one column, an empty row is a missing time.
     used = np.full(len(frame), len(frame.columns) == 1)
     for values in cells:
@@ -181,10 +189,10 @@ def _from_frame(frame: Any, options: Options) -> Table:
     used &= ~options.skipped(np.arange(len(frame)))
     if not used.any():
         raise DataError("There is no data: the DataFrame is empty")
-    rows = Rows(np.flatnonzero(used), from_zero=True)
-    names = [" ".join(map(str, label)) if isinstance(label, tuple) else label for label in labels]
-    columns = [
-        Column(str(name).strip(), position, values[used], rows)
-        for position, (name, values) in enumerate(zip(names, cells, strict=True), 1)
-    ]
+    rows, columns = Rows(np.flatnonzero(used), from_zero=True), list[Column]()
+    for label, one, values in zip(labels, series, cells, strict=True):
+        name = " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+        columns.append(Column(name.strip(), len(columns) + 1, values[used], rows, zone=_zone(one)))
+        if isinstance(one.dtype, pd.CategoricalDtype):
+            columns[-1].categorical = one.array[used]
     return Table(columns, rows, [f"{counted(empty, 'empty row')} passed over"] if empty else [])

@@ -3,12 +3,12 @@
 import datetime
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
 from itertools import islice
 from numbers import Real
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from ...laws.backend import Array
 from ...messages import listed
 from ..validation import DataError, name_rows
 from .headers import Header, interpret
+from .vocabulary import mentions, pattern
 
 Cell = str | float
 """Text as typed, stripped, or a number that the source stored as a number. Empty is ``""``."""
@@ -37,10 +38,6 @@ def check_size(rows: int, allowance: int = 0) -> None:
         )
 
 
-def may_be_too_long(characters: int) -> bool:
-    return characters > 2 * MOST_ROWS
-
-
 def narrowed(text: str) -> str:
     """Text with the full-width digits and signs of East Asian keyboards as plain ones."""
     return text if text.isascii() else _FULL_WIDTH.sub(lambda m: chr(ord(m[0]) - 0xFEE0), text)
@@ -57,7 +54,7 @@ def as_cell(stored: Any) -> Cell:
     if isinstance(stored, datetime.timedelta | np.timedelta64):
         return "" if pd.isna(stored) else str(pd.Timedelta(stored))
     if isinstance(stored, np.datetime64):
-        return "" if np.isnat(stored) else str(stored.astype("M8[s]"))
+        return "" if np.isnat(stored) else pd.Timestamp(stored).isoformat()
     if isinstance(stored, Real | Decimal):
         return float(stored) if stored == stored else ""
     return str(stored)
@@ -91,10 +88,12 @@ class Rows:
         """Raise for some rows. Only advice that knows them to hold no unit may skip them."""
         raise DataError(f"{problem} in {self.name(np.atleast_1d(positions))}", advice)
 
+    def check(self, at_fault: Array, problem: str, advice: str = "Correct it.") -> None:
+        if np.any(at_fault):
+            self.refuse(np.flatnonzero(at_fault), problem, advice)
+
     def leave_out(self, positions: Array) -> str:
-        numbers = np.unique(self.numbers[positions])
-        them = "row" if len(numbers) == 1 else "rows"
-        return f"leave the {them} out with skip='{','.join(map(str, numbers[:50]))}'"
+        return f"leave it out with skip='{','.join(map(str, np.unique(self.numbers[positions])[:50]))}'"
 
 
 @dataclass(eq=False)
@@ -107,6 +106,12 @@ class Column:
     rows: Rows
     coded: pd.Categorical | None = None
     """The same cells, where the source has already told the different ones apart."""
+    categorical: pd.Categorical | None = None
+    """As a DataFrame had it. The order of the levels decides which is the reference."""
+    zone: Any = None
+    """A DataFrame's time zone."""
+    merged: str = ""
+    """The first range of merged cells that reaches into it, such as ``B2:B3``."""
 
     def __str__(self) -> str:
         return f"column {self.key}" if self.position else "the list"
@@ -119,6 +124,10 @@ class Column:
     @cached_property
     def header(self) -> Header:
         return interpret(self.name)
+
+    def says(self, *meanings: str) -> bool:
+        """Whether its name has a word with one of these meanings in the vocabulary."""
+        return mentions(self.header.text, *meanings)
 
     def chunks(self) -> Iterator[tuple[int, list[Cell]]]:
         starts = [0, *range(SAMPLE, len(self.cells), CHUNK)]
@@ -172,6 +181,10 @@ class Column:
         places, distinct = self.levels
         return np.array([function(cell) for cell in distinct], dtype)[places]
 
+    def first(self, cell: Cell) -> int:
+        places, distinct = self.levels
+        return int(np.argmax(places == distinct.index(cell)))
+
     @cached_property
     def _text(self) -> str:
         cells = self.cells.tolist() if self.is_varied else self.levels[1]
@@ -184,17 +197,24 @@ class Column:
         # One letter is found far quicker than a word is.
         return any(all(c in self._text for c in hint) and hint in self._text for hint in hints)
 
-    def find(self, pattern: re.Pattern[str], hints: Iterable[str] = ("",)) -> list[int]:
-        """The positions of the text cells that match a multi-line pattern in lower case.
+    def find(self, meaning: str, hints: Iterable[str]) -> list[int]:
+        """The positions of the text cells that have a word with this meaning.
 
-        Every match holds one of the ``hints``, which are much quicker to look for.
+        Every such cell holds one of the ``hints``, which are much quicker to look for.
         """
-        if self.is_stored_as_numbers or not self.mentions(hints):
+        search = pattern(meaning).search
+        if self.is_stored_as_numbers or not (self.mentions(hints) and search(self._text)):
             return []
-        if not pattern.search(self._text):
-            return []
-        found = self.map(lambda cell: bool(pattern.search(str(cell).lower())), bool)
-        return np.flatnonzero(found).tolist()
+        return np.flatnonzero(self.map(lambda cell: bool(search(str(cell).lower())), bool)).tolist()
+
+    def refuse_errors(self) -> None:
+        """A spreadsheet's error, or a formula with no saved value, says nothing of its unit."""
+        for at in self.find("error", ("=", "#", "err:")):
+            cell, problem = quoted(self[at]), "is an error, and not a number, a date or a word"
+            if cell[1] == "=":
+                cell, problem = f"The formula {cell}", "has no saved value"
+            advice = "Open the file in a spreadsheet program, correct it, and save it again."
+            self.rows.refuse(at, f"{cell} {problem}, in {self},", advice)
 
 
 def keys(columns: Sequence[Column], last: str = "and") -> str:
@@ -210,10 +230,22 @@ class Table:
     """What was assumed or passed over on the way here."""
     delimiter: str | None = None
     title: str = ""
-    modes: Column | None = None
-    """The column of failure modes, which is not among the others."""
-    categories: dict[str, Any] = field(default_factory=dict)
-    """A DataFrame's categorical columns, as they were."""
+
+    def take(self, kept: Array) -> "Table":
+        rows = replace(self.rows, numbers=self.rows.numbers[kept])
+        columns = [replace(c, cells=c.cells[kept], rows=rows, coded=None) for c in self.columns]
+        for column in [each for each in columns if each.categorical is not None]:
+            column.categorical = column.categorical[kept]  # type: ignore[index]
+        return replace(self, columns=columns, rows=rows)
+
+
+class Merged(NamedTuple):
+    """Cells that a workbook shows as one, with rows and columns counted from 1."""
+
+    name: str
+    cell: Cell
+    rows: range
+    columns: range
 
 
 @dataclass
@@ -226,6 +258,7 @@ class Grid:
     numbers: Array
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    merged: Sequence[Merged] = ()
 
     @classmethod
     def of(cls, cells: Array, lengths: Array, numbers: Array) -> "Grid":
@@ -242,7 +275,7 @@ class Grid:
 
     def __getitem__(self, rows: slice | Array) -> "Grid":
         parts = self.starts[rows], self.widths[rows], self.numbers[rows]
-        return Grid(self.cells, *parts, self.delimiter, self.notes)
+        return Grid(self.cells, *parts, self.delimiter, self.notes, self.merged)
 
     def sample(self) -> list[list[Cell]]:
         spans = zip(self.starts[:SAMPLE], self.widths[:SAMPLE], strict=True)

@@ -1,13 +1,10 @@
 """The unit of time, which must be the same wherever a table states it."""
 
-import numpy as np
-
 from ..validation import DataError
-from .headers import UNITS, plain
+from .headers import plain
 from .numerals import Numbers
 from .table import Column, quoted, spelled
-
-_NAMES = ("", "unit", "units", "uom", "time unit", "time units")
+from .vocabulary import UNITS
 
 
 def find_unit(ages: dict[Column, Numbers], unused: list[Column]) -> str | None:
@@ -20,12 +17,12 @@ def find_unit(ages: dict[Column, Numbers], unused: list[Column]) -> str | None:
             stated.append((column.header.unit, f"the header of {column}"))
         stated += [(unit, column.rows.name([at])) for unit, at in numbers.units.items()]
     for column in unused:
-        if plain(column.name.replace("_", " ")) in _NAMES and not column.is_stored_as_numbers:
+        if column.says("unit") and not column.header.remark and not column.is_stored_as_numbers:
             cells = [spelled(cell) for cell in column.distinct if cell != ""]
             known = sum(plain(cell) in UNITS for cell in cells)
             # Units under test may be lettered too, and D and H are among the letters.
             if known and (known == len(cells) or any(len(c) > 1 and c in UNITS for c in cells)):
-                stated += [(c, column.rows.name([np.argmax(column.cells == c)])) for c in cells]
+                stated += [(c, column.rows.name([column.first(c)])) for c in cells]
     for unit, where in stated[1:]:
         first, there = stated[0]
         if UNITS.get(plain(unit), plain(unit)) != UNITS.get(plain(first), plain(first)):

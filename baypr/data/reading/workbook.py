@@ -5,6 +5,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import islice, repeat
 from typing import Any
 
@@ -13,11 +14,13 @@ import numpy as np
 from ...messages import ignoring, listed
 from ..validation import DataError
 from .headers import plain
+from .lost_cells import Span, lost_in_ods, lost_in_xls, lost_in_xlsb
 from .numerals import is_date, is_number
-from .table import SAMPLE, Cell, Grid, as_cell
+from .table import SAMPLE, Cell, Grid, Merged, as_cell
 
 # What openpyxl raises for an archive that is damaged, or holds something else.
 _DAMAGED = (zipfile.BadZipFile, zlib.error, KeyError, OSError, SyntaxError, TypeError, ValueError)
+_STRICT = re.compile(rb"purl\.oclc\.org/ooxml/(\w+)/")
 
 
 def read_workbook(content: bytes, sheet: str | None) -> Grid:
@@ -26,9 +29,10 @@ def read_workbook(content: bytes, sheet: str | None) -> Grid:
     try:
         # It warns of styles and extensions that it leaves out, and only values matter here.
         with ignoring("openpyxl"):
-            book = _Xlsx(content) if _is_usual_xlsx(content) else _OtherWorkbook(content)
+            book = _open(content)
             name = _choose(book, sheet)
             rows = list(book.rows(name))
+            merged = [_merged(rows, span) for span in book.merged(name)]
     except DataError:
         raise
     except (*_DAMAGED, CalamineError):
@@ -39,40 +43,72 @@ def read_workbook(content: bytes, sheet: str | None) -> Grid:
         ) from None
     cells = np.fromiter((cell for row in rows for cell in row), object)
     grid = Grid.of(cells, np.fromiter(map(len, rows), int), np.arange(1, len(rows) + 1))
-    grid.notes.append(f"sheet {name!r}")
+    grid.notes, grid.merged = [f"sheet {name!r}"], [each for each in merged if each.cell != ""]
     return grid
 
 
-def _is_usual_xlsx(content: bytes) -> bool:
-    if not zipfile.is_zipfile(io.BytesIO(content)):
-        return False
+def _merged(rows: list[list[Cell]], span: Span) -> Merged:
+    from openpyxl.utils import get_column_letter as letter
+
+    (top, left), (bottom, right) = span
+    cell = next((cell for row in rows[top : top + 1] for cell in row[left : left + 1]), "")
+    name = f"{letter(left + 1)}{top + 1}:{letter(right + 1)}{bottom + 1}"
+    return Merged(name, cell, range(top + 1, bottom + 2), range(left + 1, right + 2))
+
+
+def _open(content: bytes) -> "_Xlsx | _OtherWorkbook":
+    if not content.startswith(b"PK"):
+        return _OtherWorkbook(content, lost_in_xls)
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        parts = [name for name in archive.namelist() if re.search(r"workbook\d*\.xml$", name)]
-        return bool(parts) and b"purl.oclc.org/ooxml" not in archive.read(parts[0])
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    if not any(re.search(r"workbook\d*\.xml$", name) for name in parts):
+        return _OtherWorkbook(content, lost_in_ods if "content.xml" in parts else lost_in_xlsb)
+    # Strict .xlsx differs from the usual kind in the names of its namespaces.
+    if _STRICT.search(parts.get("_rels/.rels", b"") + parts.get("xl/workbook.xml", b"")):
+        with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+            for name, part in parts.items():
+                archive.writestr(name, _STRICT.sub(rb"schemas.openxmlformats.org/\1/2006/", part))
+        content = file.getvalue()
+    return _Xlsx(content, {name: part for name, part in parts.items() if name.endswith(".xml")})
+
+
+def _calamine(content: bytes) -> Any:
+    from python_calamine import CalamineWorkbook
+
+    return CalamineWorkbook.from_filelike(io.BytesIO(content))
 
 
 class _OtherWorkbook:
-    """.xls, .xlsb, .ods or Strict .xlsx."""
+    """.xls, .xlsb or .ods, through calamine."""
 
-    def __init__(self, content: bytes) -> None:
-        from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+    def __init__(self, content: bytes, find_lost: Callable[..., Any]) -> None:
+        from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
-        self.book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        self.book = _calamine(content)
+        self.lost = cache(lambda name: find_lost(content, self.book.sheet_names.index(name)))
         self.is_visible = {
             sheet.name: sheet.visible == SheetVisibleEnum.Visible
             for sheet in self.book.sheets_metadata
             if sheet.typ == SheetTypeEnum.WorkSheet
         }
 
-    def rows(self, name: str) -> Iterator[list[Cell]]:
-        rows = self.book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        return ([as_cell(cell) for cell in row] for row in rows)
+    def rows(self, name: str) -> list[list[Cell]]:
+        stored = self.book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        rows = [[as_cell(cell) for cell in row] for row in stored]
+        for (row, column), text in self.lost(name)[0].items():
+            rows += [[] for _ in range(row + 1 - len(rows))]
+            rows[row] += [""] * (column + 1 - len(rows[row]))
+            rows[row][column] = text
+        return rows
+
+    def merged(self, name: str) -> list[Span]:
+        return self.book.get_sheet_by_name(name).merged_cell_ranges or self.lost(name)[1]
 
 
 class _Xlsx:
     """Through openpyxl, which can tell a formula with no saved value from an empty cell."""
 
-    def __init__(self, content: bytes) -> None:
+    def __init__(self, content: bytes, parts: dict[str, bytes]) -> None:
         import openpyxl
 
         def opened(values: bool) -> Any:
@@ -80,10 +116,9 @@ class _Xlsx:
 
         self.values = opened(True)
         self.is_visible = {s.title: s.sheet_state == "visible" for s in self.values.worksheets}
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            parts = [name for name in archive.namelist() if name.endswith(".xml")]
-            has_formulas = any(re.search(rb"[<:]f[ >/]", archive.read(name)) for name in parts)
-            settings = b"".join(archive.read(name) for name in parts if "workbook" in name)
+        self.content, self.has_merged = content, any(b"mergeCell " in p for p in parts.values())
+        has_formulas = any(re.search(rb"[<:]f[ >/]", part) for part in parts.values())
+        settings = b"".join(part for name, part in parts.items() if "workbook" in name)
         self.formulas = opened(False) if has_formulas else None
         # Some programs save 0 for every formula, and ask Excel to recalculate on opening.
         self.zero_is_unsaved = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
@@ -98,6 +133,11 @@ class _Xlsx:
                 if cell.data_type == "f" and self._is_unsaved(cells[index]):
                     row[index] = cell.value if isinstance(cell.value, str) else "=..."
             yield row
+
+    def merged(self, name: str) -> list[Span]:
+        # openpyxl gives them only if it holds the whole sheet in memory.
+        sheet = self.has_merged and _calamine(self.content).get_sheet_by_name(name)
+        return sheet.merged_cell_ranges if sheet else []
 
     def _is_unsaved(self, cell: Any) -> bool:
         if cell.value is None:

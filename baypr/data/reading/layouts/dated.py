@@ -1,29 +1,23 @@
 """Dates of installation and of failure, with a date as of which the rest were still running."""
 
-import re
-
 import numpy as np
 
 from ....laws.backend import Array
 from ...validation import DataError
 from ..ages import parse
-from ..date_columns import Calendar, as_of_in, is_date_column, read_calendar
-from ..dates import ORDERS, written
-from ..headers import FAILURES
+from ..date_columns import Calendar, as_of_in, may_hold_dates, read_calendar
+from ..dates import written
 from ..roles import Roles
-from ..spare import find_count, find_status, refuse_unclaimed_status
-from ..status import status_of
+from ..rules import CENSORED, COUNT, EVENT, STATUS, UNLISTED
+from ..status import STATUSES, Status, status_of
 from ..table import Column, quoted
 from ..totals import refuse_labelled_totals
-from .date_roles import FOUND, find_dates, has_ages
+from .date_roles import find_dates, has_ages
 from .records import Records
+from .warranty import warranty_length
 
-_RETURNED = re.compile("return|claim|retour|reklamat")
-_ONLY_RETURNS = (
-    "Every unit listed came back. If others did not, the lives come out far too short: add them, "
-    "with a count and no date of return."
-)
-_SERIAL = re.compile(r"serial|\b(sn|s n|tag|id)\b|^(asset|equipment|unit|pump)$")
+_MICROSECONDS = 86_400e6
+"""In a day. A date counted in days from 1970 is exact to no more than that."""
 
 
 def recognise(roles: Roles) -> Records | None:
@@ -31,33 +25,36 @@ def recognise(roles: Roles) -> Records | None:
     if options.chooses("time", "lower", "upper", "failed", "suspended") or options.off("installed"):
         return None
     asked = options.chooses("installed") or options.layout == "dates"
-    dates = [c for c in roles.free if is_date_column(c) or (c.header.role == "date" and not c.head)]
+    dates = list(filter(may_hold_dates, roles.free))
     if not asked and (len(dates) + ("ended" in roles) < 2 or has_ages(roles, dates)):
         return None
-    find_dates(roles, dates)
-    find_status(roles)
-    refuse_unclaimed_status(roles)
-    find_count(roles)
+    find_dates(roles)
+    roles.settle(EVENT, CENSORED, STATUS, UNLISTED)
+    roles.settle(COUNT)
     refuse_labelled_totals(roles.free, options)
-    columns = roles.among("installed", "ended", "last seen", "as of", "covered until", "entry")
+    columns = roles.among("installed", "ended", "last seen", "as of", "entry")
+    columns |= {k: c for k, c in roles.among("warranty").items() if may_hold_dates(c)}
     as_of = options.as_of or (None if "as of" in columns else as_of_in(roles.table.title))
     calendar = read_calendar(columns, as_of, options)
+    roles.warnings += calendar.warnings
     if not asked:
         _refuse_doubts(roles, calendar)
     return _records(roles, calendar, columns)
 
 
+def _dates_only_failures(roles: Roles) -> bool:
+    return roles.options.chooses("ended") or roles["ended"].says("failures")
+
+
 def _refuse_doubts(roles: Roles, calendar: Calendar) -> None:
-    ended, options = roles["ended"], roles.options
-    told = roles.among("event", "censored", "status") or options.off("event") or roles.table.modes
-    if not (told or options.chooses("ended") or ended.header.says(FAILURES)):
+    if roles.is_open(*STATUSES) and "cause" not in roles and not _dates_only_failures(roles):
         raise DataError(
-            f"It is ambiguous whether every date in {ended} is a failure's",
-            f"Pass ended={ended.key} if it is. If some units were removed while working, add a "
-            "status column.",
+            f"It is ambiguous whether every date in {roles['ended']} is a failure's",
+            f"Pass ended={roles['ended'].key} if it is. If some units were removed while working, "
+            "add a status column.",
         )
     for column in roles.free:
-        if column.header.says(_SERIAL) and len({*column.head}) > len(column.head) / 5:
+        if column.says("serial") and len({*column.head}) > len(column.head) / 5:
             units = np.c_[column.levels[0], calendar.days["installed"]]
             _, first = np.unique(units, axis=0, return_index=True)
             again = np.setdiff1d(np.arange(len(units)), first)
@@ -71,81 +68,79 @@ def _refuse_doubts(roles: Roles, calendar: Calendar) -> None:
 
 
 def _records(roles: Roles, calendar: Calendar, columns: dict[str, Column]) -> Records:
-    rows, days = roles.table.rows, calendar.days
-    if (unknown := np.isnan(days["installed"])).any():
-        problem = f"The date is missing, in {columns['installed']},"
-        rows.refuse(np.flatnonzero(unknown), problem, "Fill it in.")
-    dated = np.isfinite(days["ended"])
-    status = status_of(roles, roles.options, ~dated)
-    failed = dated if status is None else status.failed
-    if (undated := failed & ~dated).any():
-        problem = f"A failure has no date, in {columns['ended']},"
-        rows.refuse(np.flatnonzero(undated), problem, "Fill it in.")
-    start, end = calendar.clock("installed"), calendar.clock("ended")
-    for role in ("last seen", "as of"):
-        if role in days:
-            end = np.where(np.isnan(end), calendar.clock(role), end)
-    if (open_ := np.isnan(end)).any():
-        rows.refuse(
-            np.flatnonzero(open_),
-            "Nothing says until when the units still running were watched,",
-            "Pass the date on which the records were taken, as as_of=YYYY-MM-DD.",
-        )
-    if "covered until" in days:
-        end = np.where(dated, end, np.fmin(end, calendar.clock("covered until")))
-    _check_order(roles, calendar, start, end, failed)
-    age, unit = end - start, f"{calendar.precision}s"
+    rows, days, unit = roles.rows, calendar.days, f"{calendar.precision}s"
+    installed, ended, dated = columns["installed"], columns["ended"], np.isfinite(days["ended"])
+    rows.check(np.isnan(days["installed"]), f"The date is missing, in {installed},", "Fill it in.")
+    status = status_of(roles, ~dated) or Status(dated)
+    failed = status.failed
+    rows.check(failed & ~dated, f"A failure has no date, in {ended},", "Fill it in.")
     account = [
-        f"ages in {unit} from {columns['installed']} ({calendar.span('installed')}) to "
-        f"{columns['ended']} ({calendar.span('ended')})"
+        f"ages in {unit} from {installed} ({calendar.span('installed')}) to "
+        f"{ended} ({calendar.span('ended')})"
     ]
-    for role in ("last seen", "as of"):
-        if role in days and not dated.all():
-            where = f", from {columns[role]}" if role in columns else ""
-            account.append(
-                f"units with no such date still running, {role} {calendar.span(role)}{where}"
-            )
-    if "covered until" in days:
-        account.append(f"watched no later than {columns['covered until']}")
-    lower = age if status is None else np.where(status.before, 0, age)
-    if "last seen" in days and columns["ended"].header.says(FOUND):
+    start, end = calendar.clock("installed"), _ends(roles, calendar, account)
+    _check_order(roles, calendar, start, end, failed)
+    age = np.round((end - start) * _MICROSECONDS) / _MICROSECONDS
+    lower, entry = np.where(status.before, 0, age), None
+    if "last seen" in days and ended.says("found"):
         lower = np.where(failed, np.nan_to_num(calendar.clock("last seen") - start), lower)
         account.append(f"each failure came after its {columns['last seen']}")
-    if calendar.order:
-        account.append(f"dates {ORDERS[calendar.order]}")
+    account += calendar.notes
     if (at_once := failed & (age == 0)).any():
-        account.append(
-            f"a failure in the {calendar.precision} of installation is at an age from 0 to 1"
-        )
-    entry = None
+        account.append(f"a failure in the {unit[:-1]} of installation is at an age from 0 to 1")
     if "entry" in days:
         entry = np.nan_to_num(calendar.clock("entry") - start).clip(0)
         account.append(f"watched from {columns['entry']}")
-    counts = parse(roles.table, roles.options, roles.among("count"))
+    if failed.all() and ended.says("returned"):
+        roles.warnings.append(
+            "Every unit listed came back. If others did not, the lives come out far too short: add "
+            "them, with a count and no date of return."
+        )
+    counts = parse(roles, roles.among("count"))
     return Records(
         lower,
         np.where(failed, age + at_once, np.inf),
-        list(roles.values()),
-        [*account, *map(counts.account, counts.columns), *(status.account if status else [])],
+        [*account, *counts.account(), *status.account],
         unit,
         counts.get("count"),
-        entry,
-        warnings=[_ONLY_RETURNS] * bool(failed.all() and columns["ended"].header.says(_RETURNED)),
+        entry=entry,
+        has_status=_dates_only_failures(roles),
     )
 
 
+def _ends(roles: Roles, calendar: Calendar, account: list[str]) -> Array:
+    """When each unit failed, or else was last known to run."""
+    end = calendar.clock("ended")
+    undated = np.isnan(end)
+    for role in ("last seen", "as of"):
+        if role in calendar.days and undated.any():
+            end = np.where(np.isnan(end), calendar.clock(role), end)
+            where = f", from {roles[role]}" if role in roles else ""
+            account.append(
+                f"units with no such date still running, {role} {calendar.span(role)}{where}"
+            )
+    roles.rows.check(
+        np.isnan(end),
+        "Nothing says until when the units still running were watched,",
+        "Pass the date on which the records were taken, as as_of=YYYY-MM-DD.",
+    )
+    if "warranty" in calendar.days:
+        covered = calendar.clock("warranty")
+    else:
+        covered = calendar.clock("installed") + warranty_length(roles, f"{calendar.precision}s")
+    if np.isfinite(covered).any():
+        account.append(f"watched no later than {roles.get('warranty', 'the end of the warranty')}")
+    return np.where(undated, np.fmin(end, covered), end)
+
+
 def _check_order(roles: Roles, calendar: Calendar, start: Array, end: Array, failed: Array) -> None:
-    rows = roles.table.rows
     if (early := failed & (end < start)).any():
         first, last = (written(calendar.days[k][early][0]) for k in ("installed", "ended"))
         advice = f"Correct the dates, which were read as {first} and {last}."
-        rows.refuse(np.flatnonzero(early), "A failure is before its installation", advice)
-    if (early := end < start).any():
-        problem = "A unit was installed after it was last known to run"
-        rows.refuse(np.flatnonzero(early), problem, "Correct the dates.")
-    if "as of" in calendar.days and (late := np.floor(end) > calendar.clock("as of")).any():
-        rows.refuse(
-            np.flatnonzero(late),
-            f"A date is after the as-of date, {calendar.span('as of')},",
-            "Correct the one or the other.",
-        )
+        roles.rows.check(early, "A failure is before its installation", advice)
+    problem = "A unit was installed after it was last known to run"
+    roles.rows.check(end < start, problem, "Correct the dates.")
+    if "as of" in calendar.days:
+        next_day = calendar.clock("as of") + 1 - calendar.days["as of"] % 1
+        problem = f"A date is after the as-of date, {calendar.span('as of')},"
+        roles.rows.check(end >= next_day, problem, "Correct the one or the other.")

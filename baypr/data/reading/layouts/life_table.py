@@ -8,23 +8,16 @@ import numpy as np
 
 from ...validation import DataError
 from ..ages import parse
-from ..headers import FAILURES, ON_TEST, SUSPENSIONS
-from ..lists import is_serial
-from ..numerals import first_values, is_numeric, is_whole
-from ..roles import Roles, find_times
-from ..spare import find_truncation, refuse_unclaimed_truncation
+from ..numerals import first_values, is_numeric, is_whole, numbers_rows
+from ..roles import Doubt, Roles, Rule
+from ..rules import CUTOFF, ENTRY
 from ..table import Cell, Column
+from ..times import find_times
 from ..totals import refuse_labelled_totals
 from .periods import Periods, only_survivors
 from .records import Records
 
-_MANY = re.compile(
-    r"\b(number|no|n|num|count|qty|quantity|units|anzahl|nombre|nb|numero|total|cum\w*)\b|"
-    r"(failure|fail|return|claim|death|event|reject|defect|defective|panne|defaillance|fall[oa]|"
-    r"retour|suspension|withdrawal|removal|survivor)s\b|ausfalle|rucklaufer|reklamationen|returned"
-)
-_NO_COUNT = re.compile(r"mode|code|type|cause|rate|percent|pct|fraction|cost|\bid\b|prior|previous")
-_SHARE = re.compile("percent|pct|fraction|proportion|prozent")
+_COUNTS = {"failed": "number failed", "suspended": "number suspended", "on_test": "number on test"}
 _RANGE = re.compile(
     r"[(\[]?([\d.,]+?) ?(?:-|–|to|bis|, ) ?<?([\d.,]+)[)\]]?|[>≥]=? ?([\d.,]+)|([\d.,]+) ?\+"
 )
@@ -33,24 +26,14 @@ _RANGE = re.compile(
 def recognise(roles: Roles) -> Records | None:
     if not _find_counts(roles):
         return None
-    table, options = roles.table, roles.options
-    refuse_labelled_totals(roles.free, options)
-    ranges = _split_ranges(roles)
-    if not ranges:
+    refuse_labelled_totals(roles.free, roles.options)
+    if not (ages := _split_ranges(roles)):
         find_times(roles)
-        find_truncation(roles)
-        refuse_unclaimed_truncation(roles)
-    if options.n is None and not roles.among("suspended", "on_test"):
-        _find_on_test(roles)
-    names = {
-        "failed": "number failed",
-        "suspended": "number suspended",
-        "on_test": "number on test",
-    }
-    columns = {names[role]: column for role, column in roles.among(*names).items()}
-    ages = ranges or roles.among("time", "lower", "upper", "entry", "cutoff")
-    parsed = parse(table, options, ages | columns)
-    return Periods(roles, parsed).records()
+        roles.settle(CUTOFF, ENTRY)
+        ages = roles.among("time", "lower", "upper", "entry", "cutoff")
+    roles.settle(_ON_TEST)
+    counts = {_COUNTS[role]: column for role, column in roles.among(*_COUNTS).items()}
+    return Periods(roles, parse(roles, ages | counts)).records()
 
 
 def _find_counts(roles: Roles) -> bool:
@@ -62,18 +45,17 @@ def _find_counts(roles: Roles) -> bool:
     free = [
         c for c in roles.free if c.header.role not in ("time", "date", "span", "measure", "cause")
     ]
-    shares = [
-        c for c in free if c.header.says(FAILURES) and c.header.says(_SHARE) and is_numeric(c)
-    ]
-    free = [c for c in free if is_whole(c) and not c.header.says(_NO_COUNT)]
+    shares = [c for c in free if c.says("failures") and c.says("share") and is_numeric(c)]
+    free = [c for c in free if is_whole(c) and not c.says("not a count")]
     found: dict[str, list[Column]] = {}
-    for role, pattern in (("on_test", ON_TEST), ("suspended", SUSPENSIONS), ("failed", FAILURES)):
-        named = [c for c in free if c.header.says(pattern)] if roles.is_open(role) else []
-        found[role], free = named, [column for column in free if column not in named]
-    if len(found["failed"]) > 1:
-        found["failed"] = [c for c in found["failed"] if "cum" not in c.header.text] or found[
-            "failed"
-        ]
+    for role, meaning in (
+        ("on_test", "on test"),
+        ("suspended", "suspensions"),
+        ("failed", "failures"),
+    ):
+        found[role] = [c for c in free if c.says(meaning) and roles.is_open(role)]
+        free = [column for column in free if column not in found[role]]
+    found["failed"] = [c for c in found["failed"] if not c.says("cumulative")] or found["failed"]
     statuses = [c for c in roles.with_role("event", "censored") if c not in shares]
     if shares and not (found["failed"] or "failed" in roles or statuses):
         raise DataError(
@@ -98,12 +80,15 @@ def _find_counts(roles: Roles) -> bool:
 
 
 def _refuse_single_units(roles: Roles, failed: Column) -> None:
-    times = [first_values(column) for column in roles.with_role("time")]
+    times = roles.with_role("time")
     for column in roles.with_role("label", None):
-        names = len({*column.head}) == len(column.head) > 1 and (
-            column.header.role or not is_numeric(column)
-        )
-        if names and times and not is_serial(times[0]):
+        names = len({*column.head}) == len(column.head) > 1
+        if (
+            names
+            and (column.header.role or not is_numeric(column))
+            and times
+            and not numbers_rows(times[0])
+        ):
             raise DataError(
                 f"Each row looks like one unit, named in {column}, but {failed} counts several "
                 "failures",
@@ -116,26 +101,22 @@ def _refuse_single_units(roles: Roles, failed: Column) -> None:
 def _are_counts(roles: Roles, found: dict[str, list[Column]]) -> bool:
     """Rather than a status, which may go by the same names."""
     failed = found["failed"][0]
-    values, many = set(first_values(failed)), failed.header.says(_MANY)
+    values, many = set(first_values(failed)), failed.says("several")
     if found["on_test"] and max(filter(None, first_values(found["on_test"][0])), default=0) > 1:
         return True
     if found["suspended"]:
         other = found["suspended"][0]
-        if not (values | set(first_values(other))) <= {0, 1}:
-            return True
-        if len(failed.head) == len(other.head) == len(failed.cells[:200]):
-            sums = {
-                (a or 0) + (b or 0)
-                for a, b in zip(first_values(failed), first_values(other), strict=True)
-            }
-            return many and sums != {1}
-        return many
+        flags = (values | set(first_values(other))) <= {0, 1}
+        aligned = len(failed.head) == len(other.head) == len(failed.cells[:200])
+        pairs = zip(first_values(failed), first_values(other), strict=False)
+        one_each = aligned and all((a or 0) + (b or 0) == 1 for a, b in pairs)
+        return not flags or (many and not one_each)
     others = [column for column in roles.free if column is not failed]
     if any(_falls_with(column, failed) for column in others):
         return True
     if any(c.header.role in ("event", "censored", "count") and c.header.sure for c in others):
         return False
-    in_periods = any(c.header.role == "time" and is_serial(first_values(c)) for c in others)
+    in_periods = any(c.header.role == "time" and numbers_rows(c) for c in others)
     if values <= {0, 1}:
         return many and in_periods and len(failed.cells) > 2
     return (many or in_periods or max(filter(None, values)) > 9) and not (
@@ -145,34 +126,39 @@ def _are_counts(roles: Roles, found: dict[str, list[Column]]) -> bool:
 
 def _falls_with(column: Column, failed: Column) -> bool:
     """As a number on test does, whatever its name."""
-    if column.header.role not in ("count", None) or not is_whole(column):
-        return False
-    if not 2 < len(column.head) == len(failed.head):
+    unknown = column.header.role in ("count", None) and is_whole(column)
+    if not (unknown and 2 < len(column.head) == len(failed.head)):
         return False
     size, gone = (np.array(first_values(each), float) for each in (column, failed))
     if not (size > 1).all() or not gone.any():
         return False
-    if failed.header.says(_MANY) and column.header.role == "count":
+    if failed.says("several") and column.header.role == "count":
         return bool((np.diff(size) <= 0).all())
     return bool((np.diff(size) == -gone[:-1]).all())
 
 
-def _find_on_test(roles: Roles) -> None:
+def _may_be_on_test(column: Column, roles: Roles) -> bool:
     """Any other count beside the failures may be of the units from which they came."""
-    for column in roles.with_role("count", None, "label"):
-        named = column.header.role == "count" or re.search(
-            r"total|sample|ship|sold", column.header.text
+    role = column.header.role
+    named = role in ("count", None) or (role == "label" and column.says("whole lot"))
+    if roles.options.n or "suspended" in roles or not (named and is_whole(column)):
+        return False
+    pairs = zip(first_values(column), first_values(roles["failed"]), strict=False)
+    return all((n or 0) >= (failed or 0) for n, failed in pairs) and not numbers_rows(column)
+
+
+_ON_TEST = Rule(
+    "on_test",
+    doubts=[
+        Doubt(
+            _may_be_on_test,
+            "It looks as if {column} counts the units on test, or those that did not fail,",
+            "Pass on_test={key} if it is the number at the start of each period, suspended={key} "
+            "if those were withdrawn, on_test='none' to ignore it, or event={failed.key} and "
+            "count={key} for rows of units.",
         )
-        numbers, failed = first_values(column), first_values(roles["failed"])
-        enough = all((n or 0) >= (f or 0) for n, f in zip(numbers, failed, strict=False))
-        numbering = is_serial(numbers) or (column.header.role == "label" and not named)
-        if is_whole(column) and enough and not numbering and roles.is_open("on_test"):
-            raise DataError(
-                f"It looks as if {column} counts the units on test, or those that did not fail",
-                f"Pass on_test={column.key} if it is the number at the start of each period, "
-                f"suspended={column.key} if those were withdrawn, on_test='none' to ignore it, "
-                f"or event={roles['failed'].key} and count={column.key} for rows of units.",
-            )
+    ],
+)
 
 
 def _split_ranges(roles: Roles) -> dict[str, Column]:

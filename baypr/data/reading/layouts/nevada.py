@@ -1,7 +1,7 @@
 """A warranty (Nevada) chart: a row for each lot, and its returns by calendar period or by age."""
 
-import re
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,34 +10,66 @@ from ...validation import DataError
 from ..ages import parse
 from ..date_columns import as_of_in
 from ..dates import Period, consecutive, numbered, parse_period, run_of_periods
-from ..headers import CUMULATIVE, ON_TEST, SHIPPED, UNITS
-from ..lists import is_serial
-from ..numerals import first_values, is_whole, value
-from ..roles import Roles, holds_years
+from ..headers import plain
+from ..numerals import first_values, holds_years, is_whole, numbers_rows, value
+from ..roles import Roles
 from ..table import Column, keys, spelled
 from ..totals import refuse_cell, refuse_labelled_totals
+from ..vocabulary import UNITS, mentions
 from .records import Records, gathered
+from .warranty import WARRANTY, ends_shown_by_blanks, holds_ends, warranty_length
 
-_IN_SERVICE = re.compile(r"\b(mis|age|service|after)\b")
+
+class _Ages(NamedTuple):
+    of_cells: Array
+    reached: Array
+    """By each lot, when the records end."""
+    unit: str
+    how: str
 
 
 def recognise(roles: Roles) -> Records | None:
-    table, options = roles.table, roles.options
+    options = roles.options
     periods = [roles.columns[i] for i in run_of_periods([column.name for column in roles.columns])]
-    if not periods or options.chosen.keys() - {"on_test"}:
+    if not periods or options.chosen.keys() - {"on_test", "warranty", "cause"}:
         return None
+    roles.settle(WARRANTY)
     later = roles.columns[max(column.position for column in periods) :]
-    totals = [column for column in later if re.search("total|sum", column.header.text)]
-    front = [column for column in roles.columns if column not in (*periods, *totals)]
-    sizes = [c for c in front if is_whole(c) and not holds_years(c) and not _numbers_lots(c)]
-    sizes = list(filter(_names_sizes, sizes)) or sizes
+    totals = [column for column in later if column.says("total")]
+    front = [column for column in roles.free if column not in (*periods, *totals)]
     calendar = consecutive([column.name for column in periods])
-    if "on_test" not in roles and options.layout != "nevada":
-        named = any(map(_names_sizes, sizes))
+    if not _find_sizes(roles, front, periods, bool(calendar)):
+        return None
+    labels = [column for column in front if column is not roles["on_test"]]
+    lots = next(iter([c for c in labels if c.head and parse_period(c.head[0])] + labels), None)
+    refuse_labelled_totals(labels, options)
+    returned = {f"number returned in {column.key}": column for column in periods}
+    parsed = parse(roles, {"lot size": roles["on_test"], **returned})
+    returns = np.column_stack([parsed[role] for role in returned])
+    if calendar:
+        order = calendar[1]
+        ages = _by_calendar(periods, calendar[0], _periods_in(roles, lots, order))
+    else:
+        order = _order(lots)
+        ages = _by_number(roles, periods, lots, returns)
+    records = _records(roles, periods, returns, parsed["lot size"], ages, (lots, order))
+    records.used = [*periods, *totals, *filter(None, [lots])]
+    records.also_covariates += roles.among("warranty").values()
+    numbers = np.arange(1, len(returns) + 1).astype(str).astype(object)
+    records.lots = lots.map(spelled, object) if lots else numbers
+    return records
+
+
+def _find_sizes(roles: Roles, front: list[Column], periods: list[Column], dated: bool) -> bool:
+    """False if the table is no chart after all."""
+    sizes = [c for c in front if is_whole(c) and not holds_years(c) and not _numbers_lots(c)]
+    named = [c for c in sizes if c.says("shipped", "on test") or c.header.role == "count"]
+    sizes = named or sizes
+    if "on_test" not in roles and roles.options.layout != "nevada":
         ragged = any("" in column.distinct for column in periods)
         aged = any(c.header.role in ("time", "lower") and c.header.sure for c in sizes + front[1:])
-        if aged or not (calendar or named or (ragged and sizes and front[0].name)):
-            return None
+        if aged or not (dated or named or (ragged and sizes and front[0].name)):
+            return False
     if roles.is_open("on_test"):
         roles.take_only("on_test", sizes)
     if "on_test" not in roles:
@@ -45,107 +77,114 @@ def recognise(roles: Roles) -> Records | None:
             "This looks like a warranty chart, but no column has the size of each lot",
             "Add a column of the units shipped, before the returns.",
         )
-    labels = [column for column in front if column is not roles["on_test"]]
-    lots = next(
-        (c for c in labels if c.head and parse_period(c.head[0])), labels[0] if labels else None
-    )
-    refuse_labelled_totals(labels, options)
-    returned = {f"number returned in {column.key}": column for column in periods}
-    parsed = parse(table, options, {"lot size": roles["on_test"], **returned})
-    returns = np.column_stack([parsed[role] for role in returned])
-    ages, reached, unit, how = (
-        _by_calendar(periods, calendar[0], _starts(roles, lots, calendar[1]))
-        if calendar
-        else _by_number(roles, periods, lots, returns)
-    )
-    readouts = bool((np.diff(ages) != 1).any())
-    cumulative = options.periods == "cumulative" or CUMULATIVE.search(
-        f"{table.title} {periods[0].name}"
-    )
-    if readouts and not (cumulative or options.periods or (np.diff(returns) < 0).any()):
+    return True
+
+
+def _numbers_lots(column: Column) -> bool:
+    return numbers_rows(column) and max(filter(None, first_values(column))) < 200
+
+
+def _records(
+    roles: Roles,
+    periods: list[Column],
+    cells: Array,
+    sizes: Array,
+    read: _Ages,
+    lots: tuple[Column | None, str],
+) -> Records:
+    (ages, reached, unit, how), reading, rows = read, roles.options.periods, roles.rows
+    readouts, returns = bool((np.diff(ages) != 1).any()), cells
+    if reading == "cumulative" or mentions(
+        plain(f"{roles.table.title} {periods[0].name}"), "cumulative"
+    ):
+        before = np.fmax.accumulate(np.c_[np.zeros(len(cells)), cells[:, :-1]], axis=1)
+        returns, how = cells - before, f"{how}, cumulative"
+    elif readouts and not (reading or (np.diff(cells) < 0).any()):
         raise DataError(
             f"It is ambiguous whether {periods[-1]} counts new failures, or all of them so far",
             "Pass periods='window' if they are new, or periods='cumulative' if they are totals.",
         )
-    if cumulative:
-        before = np.fmax.accumulate(np.c_[np.zeros(len(returns)), returns[:, :-1]], axis=1)
-        returns, how = returns - before, f"{how}, cumulative"
-    returns = np.nan_to_num(returns)
-    left = parsed["lot size"] - returns.sum(axis=1)
-    for at_fault, problem in (
-        (left < 0, "More units were returned than shipped"),
-        ((returns < 0).any(axis=1), "The cumulative number of returns falls"),
-        (((returns > 0) & (ages < 0)).any(axis=1), "There are returns before the lot was shipped"),
-        (
-            ((returns > 0) & (ages > reached[:, None])).any(axis=1),
-            "There are returns after the as-of date",
-        ),
-        (reached < 0, "A lot was shipped after the last period"),
-    ):
-        if at_fault.any():
-            table.rows.refuse(np.flatnonzero(at_fault), problem)
-    one, at_once = unit.removesuffix("s"), bool(returns[ages == 0].any())
-    windows = options.periods == "window" or ((at_once or readouts) and options.periods != "exact")
-    ages, reached = ages + at_once, reached + at_once
+    left, oldest = sizes - np.nansum(returns, axis=1), np.where(returns > 0, ages, -1).max(axis=1)
+    rows.check(left < 0, "More units were returned than shipped")
+    rows.check((returns < 0).any(axis=1), "The cumulative number of returns falls")
+    rows.check(
+        ((returns > 0) & (ages < 0)).any(axis=1), "There are returns before the lot was shipped"
+    )
+    rows.check(reached < 0, "A lot was shipped after the last period")
+    rows.check(oldest > reached, "There are returns after the as-of date")
     # Returns that came before the chart's first column are not in it.
-    entry = (ages[:, 0] - 1).clip(0) if calendar else np.zeros(len(ages))
-    if entry.any():
-        table.rows.refuse(
-            np.flatnonzero(entry),
-            f"The returns in the first {unit} after shipment have no column, for the lot",
-            f"Add the {unit} that are missing, with 0 where none came back.",
-        )
-    rows = np.arange(len(returns))
+    rows.check(
+        (ages[:, 0] > 1) & how.startswith("by calendar"),
+        f"The returns in the first {unit} after shipment have no column, for the lot",
+        f"Add the {unit} that are missing, with 0 where none came back.",
+    )
+    at_once = bool((returns[ages == 0] > 0).any())
+    if roles.is_open("warranty"):
+        covered = ends_shown_by_blanks(roles, returns, ages, reached, sizes, how == "by age")
+    else:
+        covered = _covered(roles, unit, *lots)
+        advice = "Correct them, or pass warranty='none' if every lot was watched to the end."
+        rows.check(oldest > covered, "There are returns after the warranty has ended", advice)
+        # Where the period of shipment counts as the first, the warranty ends one column sooner.
+        covered = covered - (at_once and not (oldest == covered).any())
+    account = [
+        f"a warranty chart of {len(sizes)} lots, with their sizes in {roles['on_test']}",
+        f"returns {how}, from {keys([periods[0], periods[-1]], 'to')}",
+    ]
+    if np.isfinite(covered).any():
+        source = roles.get("warranty", "warranty=" if roles.options.warranty else "the empty cells")
+        lengths = _range(covered[np.isfinite(covered)] + at_once)
+        account.append(f"each lot is watched for {lengths} {unit} at most, going by {source}")
+    ages, reached = ages + at_once, np.fmin(reached, covered) + at_once
+    windows = reading == "window" or ((at_once or readouts) and reading != "exact")
+    earlier = np.c_[np.zeros(len(ages)), ages[:, :-1]] if readouts else ages - 1
+    account.append(_meaning(unit, windows, at_once, readouts))
+    account.append(f"the rest still running at {_range(reached)} {unit}")
+    origin = np.arange(len(sizes))
+    failures = (earlier if windows else ages, ages, np.nan_to_num(returns), origin[:, None])
+    made = gathered(failures, (reached, np.inf, left, origin))
+    return Records(**made, account=account, unit=unit, by_lot=not readouts)
+
+
+def _range(values: Array) -> str:
+    return " to ".join(f"{end:g}" for end in np.unique([values.min(), values.max()]))
+
+
+def _meaning(unit: str, windows: bool, at_once: bool, readouts: bool) -> str:
+    if readouts:
+        return f"each failure came {'since the readout before' if windows else 'at its readout'}"
+    one = unit.removesuffix("s")
+    counting = f", counting the {one} of shipment as the first," if at_once else " after shipment"
     reading = (
         f"between k - 1 and k {unit} (periods='exact' puts it at k)"
         if windows
         else f"at exactly k {unit} (periods='window' puts it between k - 1 and k)"
     )
-    first_period = (
-        f", counting the {one} of shipment as the first," if at_once else " after shipment"
-    )
-    earlier = np.c_[np.zeros(len(ages)), ages[:, :-1]] if readouts else ages - 1
-    meaning = f"a return in the k-th {one}{first_period} is a failure {reading}"
-    if readouts:
-        meaning = f"each failure came {'since the readout before' if windows else 'at its readout'}"
-    return Records(
-        by_lot=not readouts,
-        **gathered(
-            (earlier if windows else ages, ages, returns, rows[:, None]),
-            (reached, np.inf, left, rows),
-        ),
-        used=[*roles.values(), *periods, *totals, *filter(None, [lots])],
-        account=[
-            f"a warranty chart of {len(rows)} lots, with their sizes in {roles['on_test']}",
-            f"returns {how}, from {keys([periods[0], periods[-1]], 'to')}",
-            meaning,
-            f"the rest still running at {reached.min():g} to {reached.max():g} {unit}",
-        ],
-        unit=unit,
-        covariates={
-            "lot": lots.map(spelled, object) if lots else (rows + 1).astype(str).astype(object)
-        },
-    )
+    return f"a return in the k-th {one}{counting} is a failure {reading}"
 
 
-def _names_sizes(column: Column) -> bool:
-    header = column.header
-    return header.says(SHIPPED) or header.says(ON_TEST) or header.role == "count"
+def _covered(roles: Roles, unit: str, lots: Column | None, order: str) -> Array:
+    if "warranty" not in roles or not holds_ends(roles["warranty"]):
+        return warranty_length(roles, unit)
+    starts, ends = (_periods_in(roles, column, order) for column in (lots, roles["warranty"]))
+    _check_units(starts[0], ends[0], roles["warranty"])
+    return np.array([b.since(a) or b.per_year for a, b in zip(starts, ends, strict=True)], float)
 
 
-def _numbers_lots(column: Column) -> bool:
-    return is_serial(first_values(column)) and max(filter(None, first_values(column))) < 200
-
-
-def _starts(roles: Roles, lots: Column | None, order: str) -> list[Period]:
-    if lots is None:
+def _periods_in(roles: Roles, column: Column | None, order: str) -> list[Period]:
+    if column is None:
         raise DataError("No column says when each lot was shipped", "Add one, before the returns.")
-    starts = [
-        parse_period(lots[row], roles.options.date_order or order) for row in range(len(lots.cells))
-    ]
-    if None in starts:
-        refuse_cell(lots, starts.index(None), "is not a period of the calendar")
-    return list(filter(None, starts))
+    periods = column.map(lambda c: parse_period(c, roles.options.date_order or order), object)
+    if None in periods.tolist():
+        refuse_cell(column, periods.tolist().index(None), "is not a period of the calendar")
+    return periods.tolist()
+
+
+def _check_units(lot: Period, other: Period, column: Column) -> None:
+    if lot.unit != other.unit:
+        raise DataError(
+            f"The lots go by {lot.unit}, but {column} by {other.unit}", "Use one of the two."
+        )
 
 
 def _after_the_first(starts: list[Period]) -> Array:
@@ -156,57 +195,44 @@ def _after_the_first(starts: list[Period]) -> Array:
     return np.r_[0, forward.cumsum()]
 
 
-def _by_calendar(
-    columns: list[Column], periods: list[Period], starts: list[Period]
-) -> tuple[Array, Array, str, str]:
-    if starts[0].unit != periods[0].unit:
-        raise DataError(
-            f"The lots go by {starts[0].unit}, but {columns[0]} by {periods[0].unit}",
-            "Use one of the two.",
-        )
+def _by_calendar(columns: list[Column], periods: list[Period], starts: list[Period]) -> _Ages:
+    _check_units(starts[0], periods[0], columns[0])
     shipped = _after_the_first(starts)
     oldest = starts[int(shipped.argmin())]
     ages = periods[0].since(oldest) + np.arange(len(periods)) - (shipped - shipped.min())[:, None]
-    return ages, ages[:, -1], periods[0].unit, f"by calendar {periods[0].unit[:-1]}"
+    return _Ages(ages, ages[:, -1], periods[0].unit, f"by calendar {periods[0].unit[:-1]}")
 
 
-def _by_number(
-    roles: Roles, columns: list[Column], lots: Column | None, returns: Array
-) -> tuple[Array, Array, str, str]:
+def _by_number(roles: Roles, columns: list[Column], lots: Column | None, returns: Array) -> _Ages:
     numbers, word = numbered([column.name for column in columns]) or ([], "")
-    units = [UNITS.get(each) for each in f"{word} {lots.header.text if lots else ''}".split()]
-    named = [parse_period(lots[row]) for row in range(len(returns))] if lots else [None]
-    starts = [] if None in named else _starts(roles, lots, _order(lots))
-    unit = next(
-        filter(None, units),
-        starts[0].unit if starts else "months" if word in ("m", "mi") else "periods",
-    )
-    unit = "months" if word == "mi" else unit
-    filled = ~np.isnan(returns)
-    by_calendar = not filled[:, 0].all() and filled[:, -1].all() and not _IN_SERVICE.search(word)
-    shipped = np.array([value(lots[row]) if lots else None for row in range(len(returns))], float)
-    by_calendar = set(np.diff(numbers)) == {1} and (by_calendar or numbers[0] > 1)
-    if by_calendar and np.isfinite(shipped).all():
+    names = lots or Column("", 0, np.full(len(returns), "", object), roles.rows)
+    dated = None not in names.map(parse_period, object).tolist()
+    starts = _periods_in(roles, lots, _order(lots)) if dated else []
+    units = [UNITS.get(each) for each in f"{word} {names.header.text}".split()]
+    units += [start.unit for start in starts[:1]] + ["months" if word == "m" else "periods"]
+    unit = "months" if word == "mi" else next(filter(None, units))
+    filled, in_step, shipped = ~np.isnan(returns), set(np.diff(numbers)) == {1}, names.map(value)
+    # By the calendar, a later lot's row starts later, and by age it ends sooner.
+    ragged_start = not filled[:, 0].all() and filled[-1, -1] and not mentions(word, "by age")
+    staircase = (filled.argmax(axis=1) == np.arange(len(filled))).all()
+    if in_step and (
+        (ragged_start and filled[:, -1].all()) or numbers[0] > 1 or (ragged_start and staircase)
+    ):
+        if not np.isfinite(shipped).all():
+            raise DataError(
+                f"It is ambiguous whether {columns[0]} is an age or a period of the calendar",
+                "Name the lots and the columns by their months, or start the ages at 1 and fill "
+                "in 0 where none came back.",
+            )
         ages = np.array(numbers) - shipped[:, None]
-        return ages, ages[:, -1], unit, "by numbered period"
-    if by_calendar:
-        raise DataError(
-            f"It is ambiguous whether {columns[0]} is an age or a period of the calendar",
-            "Name the lots and the columns by their months, or start the ages at 1 and fill in 0 "
-            "where none came back.",
-        )
+        return _Ages(ages, ages[:, -1], unit, "by numbered period")
     ages = np.broadcast_to(np.array(numbers), returns.shape)
-    last = np.where(filled, ages, 0).max(axis=1)
+    reached = np.where(filled, ages, 0).max(axis=1)
     if starts and starts[0].unit == unit:
         shipped = _after_the_first(starts)
-    if set(np.diff(numbers)) != {1}:
-        return ages, last, unit, "by age"
-    return (
-        ages,
-        _reached(roles, starts, shipped, last, returns).clip(max=numbers[-1]),
-        unit,
-        "by age",
-    )
+    if in_step:
+        reached = _reached(roles, starts, shipped, reached, returns).clip(max=numbers[-1])
+    return _Ages(ages, reached, unit, "by age")
 
 
 def _order(lots: Column | None) -> str:
@@ -221,7 +247,7 @@ def _reached(
     roles: Roles, starts: list[Period], shipped: Array, last: Array, returns: Array
 ) -> Array:
     """Each lot's age at the end. An empty cell may be yet to come, or have no return."""
-    rows, text = roles.table.rows, roles.options.as_of or as_of_in(roles.table.title)
+    text, known = roles.options.as_of or as_of_in(roles.table.title), np.isfinite(shipped).all()
     if text is not None and starts:
         now = parse_period(text, roles.options.date_order or "dmy")
         if now is None or now.unit != starts[0].unit:
@@ -230,22 +256,21 @@ def _reached(
             )
         newest = int(shipped.argmax())
         return now.since(starts[newest]) + shipped[newest] - shipped
-    if len(last) > 1 and not np.ptp(last) and returns.shape[1] > 1:
-        youngest = returns[-1 if not np.isfinite(shipped).all() else shipped.argmax()]
-        if youngest[-1] == 0 and returns[:, -1].any() | (not youngest[1:].any()):
-            rows.refuse(
-                len(last) - 1,
-                "It is ambiguous whether 0 means no return, or an age not yet reached,",
-                "Empty the cells of ages not yet reached, or pass the last month of the records "
-                "as as_of=YYYY-MM.",
-            )
-    if np.isfinite(shipped).all() and np.ptp(last):
+    youngest = returns[shipped.argmax() if known else -1]
+    padded = youngest[-1] == 0 and (returns[:, -1].any() or not youngest[1:].any())
+    if len(last) > 1 and not np.ptp(last) and padded:
+        roles.rows.refuse(
+            len(last) - 1,
+            "It is ambiguous whether 0 means no return, or an age not yet reached,",
+            "Empty the cells of ages not yet reached, or pass the last month of the records "
+            "as as_of=YYYY-MM.",
+        )
+    if known and np.ptp(last):
         return (shipped + last).max() - shipped
     steps = np.diff(last)
-    if (steps > 0).any() and (steps < 0).any():
-        rows.refuse(
-            np.argmax(steps > 0),
-            "It is ambiguous whether an empty cell means no return, or an age not yet reached,",
-            "Fill in 0 where none came back.",
-        )
+    roles.rows.check(
+        (steps > 0) & (steps < 0).any(),
+        "It is ambiguous whether an empty cell means no return, or an age not yet reached,",
+        "Fill in 0 where none came back.",
+    )
     return last

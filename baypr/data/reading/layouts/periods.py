@@ -1,7 +1,5 @@
 """The units of a life table, followed from each period to the next."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -9,51 +7,36 @@ from ....laws.backend import Array
 from ....messages import counted
 from ...validation import DataError
 from ..ages import Parsed
-from ..headers import CUMULATIVE
-from ..lists import is_serial
-from ..numerals import first_values
+from ..headers import plain
+from ..numerals import first_values, is_serial
 from ..roles import Roles
 from ..table import Column
+from ..vocabulary import mentions
 from .records import Records, gathered
 
 _IN_WINDOWS = "failures in the period up to their row's time (periods='exact' puts them at it)"
 _EXACT = "failures at exactly their row's time (periods='window' puts them in the period up to it)"
-_STILL_ON_TEST = re.compile(
-    r"surviv|uberleb|remaining|alive|working|running|pass|good|\bok\b|intak?c?t"
-)
-_READOUT = re.compile(r"read ?(out|point)|inspect|period|interval|check")
 
 
 def only_survivors(column: Column) -> bool:
     """Whether a table with no failures has the number still working, from which they follow."""
     left = np.array(first_values(column), float)
     falls = len(left) > 2 and left[0] > 2 and (np.diff(left) <= 0).all()
-    return bool(falls and column.header.says(_STILL_ON_TEST))
+    return bool(falls and column.says("still on test"))
 
 
 class Periods:
     def __init__(self, roles: Roles, parsed: Parsed) -> None:
-        self.roles, self.parsed, self.rows = roles, parsed, roles.table.rows
+        self.roles, self.parsed, self.rows = roles, parsed, roles.rows
         self.reading, self.account = roles.options.periods, list[str]()
         self.timed = "time" in parsed.numbers
-        self.end = (
-            parsed["time"]
-            if self.timed
-            else np.nan_to_num(parsed["upper"], nan=np.inf, posinf=np.inf)
-        )
-        if self.timed and parsed.numbers["time"].marks:
-            at = next(iter(parsed.numbers["time"].marks.values()))[0]
-            self.rows.refuse(at, "A time is marked, in a table of counts,", "Give it plain.")
-        self.failed = (
-            np.ones(len(self.end))
-            if "failed" not in roles
-            else np.nan_to_num(parsed["number failed"])
-        )
-        self.suspended = (
-            np.nan_to_num(parsed["number suspended"])
-            if "suspended" in roles
-            else np.zeros(len(self.end))
-        )
+        end = parsed["time" if self.timed else "upper"]
+        self.end = np.where(np.isnan(end), np.inf, end)
+        if self.timed:
+            marked = parsed.marked(*parsed.numbers["time"].marks)
+            self.rows.check(marked, "A time is marked, in a table of counts,", "Give it plain.")
+        self.failed = np.nan_to_num(parsed.get("number failed", np.ones(len(end))))
+        self.suspended = np.nan_to_num(parsed.get("number suspended", np.zeros(len(end))))
         self.on_test = parsed.get("number on test")
         if "failed" not in roles and only_survivors(roles["suspended"]):
             self._count_the_missing()
@@ -72,64 +55,43 @@ class Periods:
 
     def records(self) -> Records:
         roles, parsed = self.roles, self.parsed
-        if self.reading == "separate":
-            start, stop = self._separate()
-        else:
-            start, stop = self._in_sequence()
+        start, stop = self._separate() if self.reading == "separate" else self._in_sequence()
         rows = np.arange(len(stop))
         last_seen = np.where(np.isinf(self.end), start, stop)
-        made = gathered((start, stop, self.failed, rows), (last_seen, np.inf, self.suspended, rows))
-        ages = [
-            role for role in ("time", "lower", "upper", "entry", "cutoff") if role in parsed.numbers
-        ]
-        said = [
-            parsed.account(role) for role in (*ages, *(k for k in parsed.numbers if k not in ages))
-        ]
-        warnings = []
-        if (
-            not self.suspended.any()
-            and not np.isinf(stop).any()
-            and self.on_test is None
-            and not roles.among("suspended", "cutoff")
-        ):
+        survivors = self.suspended.any() or np.isinf(stop).any()
+        if not (survivors or roles.among("suspended", "on_test", "cutoff")):
             self.account.append("no survivor is listed")
-            warnings.append(
+            roles.warnings.append(
                 f"No survivor is listed, so the {counted(self.failed.sum(), 'failure')} are taken "
                 "for all the units there were. If others had not failed, the lives come out far "
                 "too short: give the number of units as n=UNITS."
             )
-        cutoff = parsed.get("cutoff")
         return Records(
-            **made,
-            used=list(roles.values()),
-            account=[*said, *self.account, *parsed.notes],
+            **gathered((start, stop, self.failed, rows), (last_seen, np.inf, self.suspended, rows)),
+            account=[*parsed.account(), *dict.fromkeys(self.account), *parsed.notes],
             unit=parsed.unit(roles.free),
-            entry=parsed["entry"][made["origin"]] if "entry" in roles else None,
-            cutoff=None
-            if cutoff is None
-            else np.where(np.isnan(cutoff), np.inf, cutoff)[made["origin"]],
-            warnings=warnings,
+            entry=parsed.get("entry"),
+            cutoff=parsed.get("cutoff"),
         )
 
     def _separate(self) -> tuple[Array, Array]:
         if self.on_test is not None:
             self.suspended = self.on_test - self.failed
-            if (more := self.suspended < 0).any():
-                self.rows.refuse(np.flatnonzero(more), "More units failed than were on test")
+        self.rows.check(self.suspended < 0, "More units failed than were on test")
         self.account.append("each row is a sample of its own, inspected once")
         return np.zeros(len(self.end)), self.end
 
     def _in_sequence(self) -> tuple[Array, Array]:
         roles, end = self.roles, self.end
         named = roles["failed"].header.text if "failed" in roles else ""
-        said = CUMULATIVE.search(f"{named} {roles.table.title}") or "to date" in named
+        said = mentions(f"{named} {plain(roles.table.title)}", "cumulative") or mentions(
+            named, "to date"
+        )
         cumulative = bool(self.reading == "cumulative" or said or self._are_totals_so_far())
         windows = (
             self._is_by_period() or cumulative if self.reading is None else self.reading != "exact"
         )
-        start, stop = end.copy(), end.copy()
-        if not self.timed:
-            start = np.nan_to_num(self.parsed["lower"])
+        start, stop = np.nan_to_num(self.parsed.get("lower", end)), end.copy()
         in_order = cumulative or self.on_test is not None or roles.options.n or self._may_be_left()
         for rows in self._tests() if in_order or (windows and self.timed) else []:
             if cumulative:
@@ -146,9 +108,8 @@ class Periods:
 
     def _are_totals_so_far(self) -> bool:
         """Whether only that reading fits the numbers on test."""
-        if self.on_test is None or self.reading or self.suspended.any():
-            return False
-        if (np.diff(self.end) <= 0).any() or (np.diff(self.failed) < 0).any():
+        rising = (np.diff(self.end) > 0).all() and (np.diff(self.failed) >= 0).all()
+        if self.on_test is None or self.reading or self.suspended.any() or not rising:
             return False
         as_totals = (self.on_test[1:] == self.on_test[0] - self.failed[:-1]).all()
         return bool(as_totals and (np.diff(self.on_test) > -self.failed[:-1]).any())
@@ -158,14 +119,14 @@ class Periods:
             return True
         time = self.roles["time"]
         in_step = len(self.end) > 2 and is_serial(list(np.unique(self.end))) and self.end.min() <= 1
-        return self.on_test is not None or time.header.says(_READOUT) or in_step or self._are_left()
+        return self.on_test is not None or time.says("readout") or in_step or self._are_left()
 
     def _may_be_left(self) -> bool:
         """Whether the second count may be of the units still on test, not of those withdrawn."""
         column = self.roles.get("suspended")
         if column is None or self.roles.options.chooses("suspended") or len(self.end) < 2:
             return False
-        return column.header.says(_STILL_ON_TEST) and bool((self.suspended[:-1] > 0).all())
+        return column.says("still on test") and bool((self.suspended[:-1] > 0).all())
 
     def _are_left(self) -> bool:
         return self._may_be_left() and all(
@@ -181,24 +142,19 @@ class Periods:
             for places in labels:
                 if pd.MultiIndex.from_arrays([group, self.end]).has_duplicates or not group.any():
                     group = pd.factorize(group * (places.max() + 1) + places)[0]
-        if (again := pd.MultiIndex.from_arrays([group, self.end]).duplicated()).any():
-            self.rows.refuse(
-                np.argmax(again),
-                "A period comes again",
-                "Add a column that names each group of units, or pass periods='separate' if each "
-                "row is a sample of its own, inspected once.",
-            )
+        self.rows.check(
+            pd.MultiIndex.from_arrays([group, self.end]).duplicated(),
+            "A period comes again",
+            "Add a column that names each group of units, or pass periods='separate' if each row "
+            "is a sample of its own, inspected once.",
+        )
         order = np.lexsort([self.end, group])
         return np.split(order, np.flatnonzero(np.diff(group[order])) + 1)
 
     def _differences(self, rows: Array) -> None:
         self.failed[rows] = np.diff(self.failed[rows], prepend=0)
-        if (fewer := self.failed[rows] < 0).any():
-            self.rows.refuse(rows[fewer], "The cumulative number of failures falls")
-        self._say("the failures are cumulative")
-
-    def _say(self, note: str) -> None:
-        self.account += [note] * (note not in self.account)
+        self.rows.check(self.failed < 0, "The cumulative number of failures falls")
+        self.account.append("the failures are cumulative")
 
     def _follow(self, rows: Array) -> None:
         """Work out who left the test at each row, from the numbers that were on it."""
@@ -222,7 +178,7 @@ class Periods:
                     f"is a sample of its own, or suspended={column.key} if they were withdrawn.",
                 )
             on_test, suspended = suspended + failed, np.zeros(len(rows))
-            self._say(f"{self.roles['suspended']} counts the units still on test")
+            self.account.append(f"{self.roles['suspended']} counts the units still on test")
         else:
             return
         gone = failed + suspended
@@ -245,6 +201,6 @@ class Periods:
             )
         self.suspended[rows] = suspended + unexplained
         if unexplained[:-1].any():
-            self._say("units missing from the next row were withdrawn")
+            self.account.append("units missing from the next row were withdrawn")
         if unexplained[-1]:
-            self._say("the rest were still running at the last time")
+            self.account.append("the rest were still running at the last time")

@@ -15,29 +15,27 @@ class Records:
 
     lower: Array
     upper: Array
-    used: list[Column]
     account: list[str]
     unit: str | None = None
     count: Array | None = None
+    origin: Array = field(default_factory=lambda: slice(None))
+    """The table's row behind each record. What follows goes by the table's rows."""
     entry: Array | None = None
     cutoff: Array | None = None
-    origin: Array | None = None
-    """The table's row behind each record, unless they go one for one."""
-    covariates: dict[str, Any] = field(default_factory=dict)
-    """Beside the table's spare columns, by the table's rows."""
+    lots: Array | None = None
     by_lot: bool = False
-    warnings: list[str] = field(default_factory=list)
+    has_status: bool = True
+    """False where the units are failures only because nothing has said otherwise."""
+    used: list[Column] = field(default_factory=list)
+    """Beside the columns that have a role."""
+    also_covariates: list[Column] = field(default_factory=list)
 
 
 def gathered(*groups: tuple[Any, Any, Any, Array]) -> dict[str, Any]:
     """Groups of lower ends, upper ends, counts and origins, in the table's order, if not empty."""
     spread = [[each.ravel() for each in np.broadcast_arrays(*group)] for group in groups]
-    lower, upper, count, origin = (np.concatenate(parts) for parts in zip(*spread, strict=True))
-    order = np.argsort(origin, kind="stable")
-    order = order[count[order] > 0]
-    return {
-        "lower": lower[order],
-        "upper": upper[order],
-        "count": count[order],
-        "origin": origin[order],
-    }
+    columns = [np.concatenate(parts) for parts in zip(*spread, strict=True)]
+    made = dict(zip(("lower", "upper", "count", "origin"), columns, strict=True))
+    order = np.argsort(made["origin"], kind="stable")
+    order = order[made["count"][order] > 0]
+    return {name: values[order] for name, values in made.items()}

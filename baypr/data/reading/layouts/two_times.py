@@ -4,13 +4,12 @@ import numpy as np
 
 from ...validation import DataError
 from ..ages import parse
-from ..headers import FAILURES, ON_TEST, SUSPENSIONS
-from ..lists import is_serial
-from ..numerals import first_values, is_clock, is_numeric, is_whole
-from ..roles import Roles, named_times
-from ..spare import find_count
+from ..numerals import first_values, holds_times, is_whole, numbers_rows
+from ..roles import Roles
+from ..rules import COUNT, UNLISTED
 from ..status import looks_like_status
 from ..table import Column, keys
+from ..times import named_times
 from ..totals import refuse_labelled_totals
 from .records import Records, gathered
 
@@ -20,8 +19,8 @@ def recognise(roles: Roles) -> Records | None:
     if options.chooses("time", "lower", "upper", "event", "censored", "on_test", "installed"):
         return None
     pair: dict[str, Column] = {}
-    for role, pattern in (("suspended", SUSPENSIONS), ("failed", FAILURES)):
-        named = [c for c in roles.free if c.header.says(pattern) and _may_hold_times(c)]
+    for role, meaning in (("suspended", "suspensions"), ("failed", "failures")):
+        named = [c for c in roles.free if c.says(meaning) and _may_hold_times(c)]
         named = [column for column in named if column not in pair.values()]
         if role not in roles and len(named) != 1:
             return None
@@ -32,26 +31,27 @@ def recognise(roles: Roles) -> Records | None:
         return None
     roles["failed"], roles["suspended"] = failed, suspended
     refuse_labelled_totals(others, options)
-    parsed = parse(roles.table, options, {"failure time": failed, "suspension time": suspended})
+    parsed = parse(roles, {"failure time": failed, "suspension time": suspended})
     failures, suspensions = parsed["failure time"], parsed["suspension time"]
     both = np.isfinite(failures) & np.isfinite(suspensions)
     if not options.chooses("failed"):
         _refuse_doubts(failed, suspended, others, both)
-    find_count(roles)
-    counts = parse(roles.table, options, roles.among("count"))
-    if (neither := np.isnan(failures) & np.isnan(suspensions)).any():
-        failed.rows.refuse(np.flatnonzero(neither), "Both times are missing", "Fill one in.")
+    roles.settle(UNLISTED)
+    roles.settle(COUNT)
+    counts = parse(roles, roles.among("count"))
+    roles.rows.check(
+        np.isnan(failures) & np.isnan(suspensions), "Both times are missing", "Fill one in."
+    )
     each, rows = counts.get("count") if "count" in roles else 1, np.arange(len(failures))
     return Records(
         **gathered(
             (failures, failures, each * np.isfinite(failures), rows),
             (suspensions, np.inf, each * np.isfinite(suspensions), rows),
         ),
-        used=list(roles.values()),
         account=[
             f"failures at the times in {failed}",
             f"units still running at the times in {suspended}",
-            *map(counts.account, counts.columns),
+            *counts.account(),
             *parsed.notes,
         ],
         unit=parsed.unit(others),
@@ -59,10 +59,11 @@ def recognise(roles: Roles) -> Records | None:
 
 
 def _may_hold_times(column: Column) -> bool:
-    numeric = is_numeric(column) or any(map(is_clock, column.head[:1]))
     flags = len(set(column.head)) < 5 and looks_like_status(column)
     timed = column.header.role == "time"
-    return column.header.role not in ("date", "cause") and numeric and (timed or not flags)
+    return (
+        column.header.role not in ("date", "cause") and holds_times(column) and (timed or not flags)
+    )
 
 
 def _are_counts(roles: Roles, pair: dict[str, Column], others: list[Column]) -> bool:
@@ -73,7 +74,7 @@ def _are_counts(roles: Roles, pair: dict[str, Column], others: list[Column]) -> 
             pair["suspended"].header.sure and not roles.options.chooses("suspended") and all(timed)
         )
     ages = [*named_times(roles), *roles.with_role("lower", "upper", "start")]
-    if any(c in others for c in ages) or any(c.header.says(ON_TEST) for c in others):
+    if any(c in others for c in ages) or any(c.says("on test") for c in others):
         return True
     unknown = [c for c in others if c.header.role is None]
     counted = any(0 in first_values(c) or c.header.role == "count" for c in pair.values())
@@ -91,10 +92,10 @@ def _refuse_doubts(
             f"{as_times}. If it counts those withdrawn at each failure, pass time={failed.key} and "
             f"suspended={suspended.key}.",
         )
-    names = [c for c in others if len({*c.head}) == len(c.head) and not is_serial(first_values(c))]
-    if both.any() and names and names[0].header.role == "label":
-        failed.rows.refuse(
-            np.argmax(both),
+    names = [c for c in others if len({*c.head}) == len(c.head) and not numbers_rows(c)]
+    if names and names[0].header.role == "label":
+        failed.rows.check(
+            both,
             f"What looks like one unit has a time in both {keys([failed, suspended])},",
             f"{as_times}. Otherwise empty the time that did not come about.",
         )

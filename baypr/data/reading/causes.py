@@ -1,0 +1,122 @@
+"""The column of failure modes, which may also be all that says which units failed."""
+
+import numpy as np
+
+from ...laws.backend import Array
+from ...messages import listed
+from .layouts.records import Records
+from .numerals import is_number
+from .roles import Roles, Rule
+from .status import STATUSES, code, codes, means_running, told
+from .table import Cell, Column, quoted, spelled
+from .vocabulary import MISSING, mentions, words
+
+
+def _sort_cells(column: Column) -> tuple[list[Cell], list[Cell]]:
+    """The cells that mark a survivor, and those that might."""
+    found = codes(column)
+    # Among other letters, C and S may be modes like the rest.
+    letters = {word for word in found if len(word) == 1 and word.isalpha()} - {"f", "s", "c"}
+    marks = words("running") - (letters and {"s", "c"}) | {"", "0", "false"}
+    doubtful = {"-1", "s", "c", "no", "right"} - ({"c"} if "b" in found else set())
+    survivors = [cell for cell in column.levels[1] if code(cell) in marks]
+    others = [cell for cell in column.distinct if cell not in survivors]
+    return survivors, [cell for cell in others if means_running(cell) or code(cell) in doubtful]
+
+
+def _marks_survivors(column: Column, roles: Roles) -> bool:
+    """Whether it names modes, and leaves the survivors blank or says what they are."""
+    if not column.says("failure mode", "mode") or roles.options.failure is not None:
+        return False
+    survivors, doubtful = _sort_cells(column)
+    said = {code(cell) for cell in survivors} - {""}
+    modes = codes(column) - said - {""}
+    is_status = modes & words("failed", "true", "tick") or any(map(is_number, column.head))
+    # A bare "mode" may be a mode of operation, such as "running".
+    plain_words = column.says("failure mode") or said <= {"censored", "suspended", "no failure"}
+    alone = not any(other.header.role in STATUSES for other in roles.free if other is not column)
+    marked = (said and plain_words and alone) or (not said and "" in column.distinct)
+    return bool(modes and marked and not (is_status or doubtful))
+
+
+CAUSE = Rule("cause", [_marks_survivors], any_one=True)
+
+
+def _separates_survivors(column: Column, roles: Roles, failed: Array) -> bool:
+    """Whether it is named for modes, and no survivor has the value of a failure."""
+    vague = column.says("mode") or (column.says("perhaps a mode") and not is_number(column[0]))
+    if not (column.head and (vague or column.says("failure mode"))):
+        return False
+    of_failures, of_others = (np.unique(column.levels[0][rows]) for rows in (failed, ~failed))
+    if vague and failed.all():
+        roles.warnings.append(
+            f"Every unit failed, and {column} is taken to say how. If it is a condition that was "
+            "set beforehand, pass cause='none'."
+        )
+    return len(of_others) < 3 and not np.isin(of_others, of_failures).any()
+
+
+def read_causes(roles: Roles, records: Records) -> Array | None:
+    """Each record's cause. Failures that the causes show to be survivors are put right."""
+    origin = records.origin
+    if roles.is_open("cause"):
+        failed = np.zeros(len(roles.rows.numbers), bool)
+        failed[np.arange(len(failed))[origin][np.isfinite(records.upper)]] = True
+        named = [*roles.among(*STATUSES).values()] if roles.options.failure else []
+        spare = [column for column in roles.free if column not in records.used]
+        found = (c for c in spare + named if _separates_survivors(c, roles, failed))
+        roles.update(zip(["cause"], found, strict=False))
+        # It stays a covariate where it could be one, for a formula that names it.
+        records.also_covariates += [c for c in spare if c is roles.get("cause") and failed.all()]
+    elif "cause" in roles and not (roles.among(*STATUSES) or roles.options.off("event")):
+        _correct_status(roles, records)
+    if (column := roles.get("cause")) is None:
+        return None
+    causes = column.map(_label, object)[origin]
+    # Where survivors are otherwise blank, one with a mode is a mistake, which is then refused.
+    survivors = set().union(*_sort_cells(column))
+    by_unit = isinstance(origin, slice) and "" in column.distinct
+    mistaken = column.map(lambda cell: by_unit and cell not in survivors, bool)[origin]
+    records.account.append(f"cause from {column}")
+    return np.where(np.isfinite(records.upper) | mistaken, causes, None)
+
+
+def _label(cell: Cell) -> str | None:
+    text = spelled(cell)
+    return None if text.lower() in MISSING or mentions(text.lower(), "error") else text
+
+
+def _correct_status(roles: Roles, records: Records) -> None:
+    column, failure = roles["cause"], roles.options.failure
+    survivors, doubtful = _sort_cells(column)
+    if failure is not None:
+        named = told(column, failure)
+        survivors, doubtful = [c for c in column.levels[1] if not named.get(code(c))], []
+    if records.has_status:
+        # A failure may then be of unknown cause, or have a cause numbered 0.
+        survivors, doubtful = [c for c in survivors if code(c) not in ("", "0")], []
+    else:
+        column.refuse_errors()
+    if doubtful:
+        modes = ",".join(spelled(c) for c in column.distinct if c not in survivors + doubtful)
+        every = ",".join(filter(None, [modes, *map(spelled, doubtful)]))
+        column.rows.refuse(
+            column.first(doubtful[0]),
+            f"It is ambiguous whether {quoted(doubtful[0])} is a failure mode, in {column},",
+            f"Pass failure={modes!r} if only those are failures, or failure={every!r} if it is one.",
+        )
+    running = column.map(set(survivors).__contains__, bool)[records.origin]
+    running &= np.isfinite(records.upper)
+    if "time" in roles and roles["time"].says("failures") and not roles.options.chooses("cause"):
+        roles.rows.check(
+            running & (column.cells == "")[records.origin],
+            f"The name of {roles['time']} says that every unit failed, but {column} is blank",
+            f"Pass cause={column.key} if such units are still running, or event='none' if they "
+            "failed.",
+        )
+    if running.any():
+        shown = [quoted(cell) if cell != "" else "blank" for cell in survivors[:8]]
+        records.account.append(
+            f"status from {column}, where {listed(shown, 'or')} is still running"
+        )
+        records.upper = np.where(running, np.inf, records.upper)

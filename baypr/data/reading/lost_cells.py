@@ -1,0 +1,83 @@
+"""What calamine reads as an empty cell: an error, a formula with no saved value, a merged cell.
+
+Each function gives one sheet's errors and formulas by row and column, and its merged cells.
+"""
+
+import io
+import re
+import struct
+import zipfile
+from xml.etree import ElementTree
+
+Span = tuple[tuple[int, int], tuple[int, int]]
+"""The first and the last row and column, counting from 0."""
+Lost = tuple[dict[tuple[int, int], str], list[Span]]
+
+_UNSAVED = "=..."
+_CALCULATED = b"\xc1\x01\x08\x00\xc1\x01"
+"""The record that a program leaves in an .xls file if it works the formulas out."""
+_EMPTY_FORMULA = re.compile(rb"\x06\x00..(....)..\x03\0\0\0\0\0\xff\xff", re.DOTALL)
+_XLSB_RECORD = re.compile(rb"([\x80-\xff]?[\0-\x7f])([\x80-\xff]{0,3}[\0-\x7f])")
+
+
+def lost_in_xls(content: bytes, index: int) -> Lost:
+    import xlrd
+
+    try:
+        book = xlrd.open_workbook(
+            file_contents=content, logfile=io.StringIO(), ignore_workbook_corruption=True
+        )
+    except (xlrd.XLRDError, xlrd.compdoc.CompDocError) as error:
+        raise ValueError from error
+    sheet, cells = book.sheet_by_index(index), {}
+    unsaved = set() if _CALCULATED in content else set(_EMPTY_FORMULA.findall(content))
+    for row in range(sheet.nrows):
+        for column, cell in enumerate(sheet.row(row)):
+            is_empty_text = (cell.ctype, cell.value) == (xlrd.XL_CELL_TEXT, "")
+            if cell.ctype == xlrd.XL_CELL_ERROR:
+                cells[row, column] = xlrd.error_text_from_code.get(cell.value, "#ERROR")
+            elif is_empty_text and struct.pack("<2H", row, column) in unsaved:
+                cells[row, column] = _UNSAVED
+    return cells, []
+
+
+def lost_in_xlsb(content: bytes, index: int) -> Lost:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    part, at, row = archive.read(f"xl/worksheets/sheet{index + 1}.bin"), 0, 0
+    cells, merged = {}, list[Span]()
+    while head := _XLSB_RECORD.match(part, at):
+        kind, size = (sum((b & 127) << 7 * i for i, b in enumerate(each)) for each in head.groups())
+        at = head.end() + size
+        a, b, c, d = struct.unpack_from("<4I", part[head.end() : at].ljust(16))
+        if kind == 0:  # BrtRowHdr
+            row = a
+        elif kind in (3, 11):  # BrtCellError and BrtFmlaError
+            cells[row, a] = "#ERROR"
+        elif kind == 176:  # BrtMergeCell
+            merged.append(((a, c), (b, d)))
+    return cells, merged
+
+
+def lost_in_ods(content: bytes, index: int) -> Lost:
+    root = ElementTree.fromstring(zipfile.ZipFile(io.BytesIO(content)).read("content.xml"))
+    cells, merged, top = {}, list[Span](), 0
+    for row in root.findall(".//{*}spreadsheet/{*}table")[index].iterfind(".//{*}table-row"):
+        rows, left = range(top, top + _number(row, "rows-repeated")), 0
+        for cell in row:
+            said = {(key.rpartition("}")[2], text) for key, text in cell.items()}
+            names, columns = dict(said), range(left, left + _number(cell, "columns-repeated"))
+            shown = "".join(cell.itertext()).strip()
+            is_error = ("value-type", "error") in said or ("formula" in names and shown[:1] == "#")
+            is_unsaved = "formula" in names and "value-type" not in names and not len(cell)
+            if is_error or is_unsaved:
+                cells |= {(i, j): shown or _UNSAVED for i in rows for j in columns}
+            down, across = (_number(cell, f"{each}-spanned") - 1 for each in ("rows", "columns"))
+            if down or across:
+                merged += [((i, left), (i + down, left + across)) for i in rows]
+            left = columns.stop
+        top = rows.stop
+    return cells, merged
+
+
+def _number(element: ElementTree.Element, of: str) -> int:
+    return int(element.get(f"{{urn:oasis:names:tc:opendocument:xmlns:table:1.0}}number-{of}", 1))

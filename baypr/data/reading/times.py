@@ -1,0 +1,172 @@
+"""The rule for the time, or for a window's two ends."""
+
+from typing import NoReturn
+
+from ..validation import DataError
+from .numerals import (
+    first_values,
+    holds_dates,
+    holds_times,
+    holds_years,
+    is_clock,
+    is_numeric,
+    numbers_rows,
+)
+from .roles import Roles
+from .status import codes, looks_like_status
+from .table import Column, keys, quoted
+from .vocabulary import UNITS, mentions
+
+
+def named_times(roles: Roles) -> list[Column]:
+    named = [c for c in roles.with_role("time") if not holds_dates(c) and not holds_years(c)]
+    if any(c.says("follow-up") and c.header.sure and holds_times(c) for c in named):
+        named = [column for column in named if not column.says("subject's age")]
+    return [column for column in named if column.head] or named
+
+
+def find_times(roles: Roles) -> None:
+    if "time" in roles or _find_window(roles):
+        return
+    named = named_times(roles)
+    sure = [column for column in named if column.header.sure]
+    candidates = [c for c in named if c in sure or is_numeric(c)] if sure else _unsure_times(roles)
+    if len(sure) == 1 and " " not in sure[0].header.text and not sure[0].says("life"):
+        # In a log of repairs, a bare "Hours" may be the labour's.
+        spans = filter(is_numeric, roles.with_role("span"))
+        candidates += [c for c in spans if c.header.unit or "time" in c.header.text.split()]
+    pair = ", or a window's ends with lower=NAME and upper=NAME"
+    if not any(column.name for column in roles.columns):
+        pair += ", or time='all' if every number is a time"
+    roles.take_only("time", candidates, pair)
+    if not candidates:
+        _refuse_for_no_time(roles)
+    _check_evidence(roles, candidates[0])
+
+
+def _find_window(roles: Roles) -> bool:
+    ends = {k: [c for c in roles.with_role(k) if not holds_dates(c)] for k in ("lower", "upper")}
+    if not roles.among(*ends):
+        ends = ends if all(ends.values()) else _start_and_end(roles)
+        if not ends:
+            return False
+        low, high = ends["lower"][0], ends["upper"][0]
+        times = [c for c in named_times(roles) if c.header.sure and c is not high]
+        if times and not roles.options.off("time"):
+            raise DataError(
+                f"There is both a time, {times[0].key}, and a window, {keys([low, high])}",
+                f"Pass time={times[0].key}, or lower={low.key} and upper={high.key}.",
+            )
+    for end in sorted(ends.keys() - roles.keys()):
+        if not ends[end]:
+            raise DataError("A window needs two columns", f"Add {end}=NAME.")
+        roles.take_only(end, ends[end])
+    return True
+
+
+def _start_and_end(roles: Roles) -> dict[str, list[Column]]:
+    """A window, if an end is starred or each starts where the last stopped."""
+    starts = [c for c in roles.with_role("start", "lower") if is_numeric(c) or "*" in c.head]
+    stops = [c for c in roles.free if mentions(_without_unit(c), "stop") and not holds_dates(c)]
+    if len(starts) != 1 or len(stops) != 1:
+        return {}
+    lower, upper = first_values(starts[0]), first_values(stops[0])
+    chained = len(lower) > 2 and lower[1:] == upper[: len(lower) - 1]
+    if "*" in starts[0].head + stops[0].head or (chained and len(roles.columns) > 2):
+        return {"lower": starts, "upper": stops}
+    if not stops[0].header.sure:
+        low, high = starts[0].key, stops[0].key
+        raise DataError(
+            f"It is ambiguous what {low} and {high} are the ends of",
+            f"Pass lower={low} and upper={high} if units failed between the two ages, or "
+            f"entry={low} and time={high} if they were watched between them. If they are a clock's "
+            "or a meter's readings, add a column of their difference.",
+        )
+    return {}
+
+
+def _without_unit(column: Column) -> str:
+    return " ".join(word for word in column.header.text.split() if word not in UNITS)
+
+
+def _unsure_times(roles: Roles) -> list[Column]:
+    """Where no name is clearly a time's, the columns of numbers that have no other use."""
+    if len(roles.columns) == 1:
+        alone = roles.with_role(None, "time", "measure", "label", "span", "weight")
+        alone = [c for c in alone if not (c.header.role == "label" and numbers_rows(c))]
+        return [column for column in alone if not (holds_years(column) or holds_dates(column))]
+    unknown = roles.with_role(None, "time", "measure", "start")
+    numeric = [
+        column
+        for column in unknown
+        if (is_numeric(column) or (column.header.role and holds_times(column)))
+        and not (len(set(column.head)) < 5 and codes(column) <= {"0", "1", ""})
+        and not holds_years(column)
+    ]
+    numeric = [c for c in numeric if len(set(c.head)) > 9 or not looks_like_status(c)] or numeric
+    if numeric and numbers_rows(first := numeric[0]):
+        if first.header.role == "time" and len(numeric) == 2:
+            period, other = first.key, numeric[1].key
+            raise DataError(
+                f"It is ambiguous whether {other} counts the failures in each {period}, or is the "
+                "time",
+                f"Pass time={period} and failed={other} if it counts them, or else time={other}.",
+            )
+        # A serial number comes first; times of 1, 2, 3 beside a status alone are possible too.
+        next_values = [n or 0 for column in numeric[1:2] for n in first_values(column)]
+        beside_times = first is roles.columns[0] and any(n % 1 or n >= 10 for n in next_values)
+        if first.header.role != "time" and (beside_times or len(numeric) == 1):
+            numeric = numeric[1:]
+    # In a log of equipment, a repair's length is not what the user is after.
+    is_log = any(column.says("equipment") for column in roles.columns)
+    return numeric or [c for c in roles.with_role("span") if is_numeric(c) and not is_log]
+
+
+def _check_evidence(roles: Roles, column: Column) -> None:
+    """Being the only number left makes a column the time only if nothing speaks against it."""
+    if is_clock(column[0]):
+        parts = [str(cell).split(":") for cell in column.head]
+        of_a_day = all(part[0].isdecimal() and int(part[0]) < 24 for part in parts)
+        in_hours = column.header.clock or column.header.known_unit in ("hours", "minutes")
+        if (of_a_day and not column.says("elapsed")) or (len(parts[0]) == 2 and not in_hours):
+            column.rows.refuse(
+                0,
+                f"It is ambiguous whether {column} holds ages or the clock time: it has "
+                f"{quoted(column[0])}",
+                f"Pass time={column.key} if they are ages, in hours and then minutes. If they are "
+                "times of day, add a column of end less start.",
+            )
+        return
+    role, alone = column.header.role, len(roles.columns) == 1
+    if role == "time" or column.says("strength") or (alone and role != "span"):
+        return
+    years = all(1950 <= (n or 0) <= 2050 and (n or 0) % 1 == 0 for n in first_values(column))
+    dated = any(holds_dates(other) for other in roles.free)
+    advice = f"If it is each unit's age, pass time={column.key}. Otherwise add a column of ages."
+    if dated or role == "start" or (years and not column.says("neutral")):
+        raise DataError(f"There is no age: {column} is not named as a life is", advice)
+    if not column.says("neutral"):
+        roles.warnings.append(
+            f"No name is clearly a life's, so the only numbers that could be lives are taken for "
+            f"them: those in {column}. {advice}"
+        )
+
+
+def _refuse_for_no_time(roles: Roles) -> NoReturn:
+    for column in roles.free:
+        dated = holds_dates(column) or holds_years(column) or column.header.role == "date"
+        if column.head and dated:
+            column.rows.refuse(
+                0,
+                f"There is no age: {column} has only a date or a clock time, "
+                f"{quoted(column.head[0])},",
+                "Add a column of ages, or dates of both installation and failure.",
+            )
+    for column in roles.with_role("span"):
+        raise DataError(
+            f"There is no age: {column} is not named as a life is",
+            f"Add a column of ages. To analyse these times themselves, pass time={column.key}.",
+        )
+    raise DataError(
+        "No column is clearly the time", f"Choose from {keys(roles.columns, 'or')} with time=NAME."
+    )
