@@ -1,9 +1,7 @@
 """Field records as engineers keep them: read rightly, or refused with advice that leads there."""
 
-import ast
 import datetime
 import io
-import re
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +13,8 @@ from hypothesis import strategies as st
 import baypr as bp
 from baypr.data.reading import clean
 from baypr.data.reading import read as reader
+
+from .advice import offered
 
 INF = np.inf
 FILES = Path(__file__).parent / "files"
@@ -28,16 +28,6 @@ def units(data):
 
 def ages(failed=(), running=()):
     return units(bp.Lifetimes([*failed, *running], [1] * len(failed) + [0] * len(running)))
-
-
-def first_advice(error):
-    """The options that a refusal suggests first, up to its first "or"."""
-    sentence = re.split(
-        r"\bor\b|Otherwise|\. [A-Z]", re.split(r"[Pp]ass ", error.advice, maxsplit=1)[1]
-    )[0]
-    sentence = re.split(r" if ", sentence)[0]
-    pairs = re.findall(r"(\w+)=('[^']*'|-?\d+)", sentence)
-    return {name: ast.literal_eval(value) for name, value in reversed(pairs)}
 
 
 BY_MONTH = {(k - 1, k): n for k, n in enumerate([12, 25, 31, 44, 38, 52], 1)}
@@ -243,6 +233,11 @@ def test_sample_files(name):
         ("Hours to failure,Current hours\n450,\n,1200\n800,\n,1200", RUNOUTS),
         ("Time (min)\n12:30\n45:00", ages([12.5 / 60, 0.75])),
         ("time,x1,x2,x3\n450,10,30,20\n800,20,20,50", ages([450, 800])),
+        (
+            "Hours,Failure mode,Cost\n450,Seal,12\n1200,No failure,15\n800,Seal,11\n1200,None,90",
+            RUNOUTS,
+        ),
+        ("Pump,Käyttö,Status\nA,450,F\nB,1200,S\nC,800,F\nD,1200,S", RUNOUTS),
         ("Hours,Shift,Status\n450,AM,F\n1200,PM,S\n800,PM,F\n1200,AM,S", RUNOUTS),
     ],
 )
@@ -278,10 +273,6 @@ def test_what_is_unambiguous_needs_no_option(read, content, expected):
         ("Hours to failure,Cause\n450,wear\n1200,\n800,crack\n1200,", RUNOUTS),
         ("Specimen,Cycles,Defects\nA,450,2\nB,800,0\nC,300,3", ages([450, 800, 300])),
         (
-            "Hours,Failure mode,Cost\n450,Seal,12\n1200,No failure,15\n800,Seal,11\n1200,None,90",
-            RUNOUTS,
-        ),
-        (
             "As of 2026-06-30\nInstalled,Removed,Reason\n"
             "2023-01-15,2024-03-02,leak\n2023-02-01,,\n2023-02-01,2023-02-11,upgrade",
             ages([412], [10, 1245]),
@@ -290,7 +281,6 @@ def test_what_is_unambiguous_needs_no_option(read, content, expected):
         ("time,failed,censored\n5,1,0\n9,1,1", ages([5, 9], [9])),
         ("time,status\n2,-1\n3,1\n9,0", {(0, 2): 1, **ages([3], [9])}),
         ("time,status\n2,left\n3,F\n9,S", {(0, 2): 1, **ages([3], [9])}),
-        ("Pump,Käyttö,Status\nA,450,F\nB,1200,S\nC,800,F\nD,1200,S", RUNOUTS),
         ("Time\n01:30:00\n02:45:00", ages([1.5, 2.75])),
     ],
 )
@@ -298,7 +288,7 @@ def test_following_the_first_advice_gives_the_right_result(read, content, expect
     with pytest.raises(bp.DataError) as caught:
         read(content)
     assert "skip=" not in str(caught.value)
-    assert units(read(content, **first_advice(caught.value))) == expected
+    assert units(read(content, **offered(caught.value)[0])) == expected
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ BOTH_FAILED = Lifetimes([5, 9])
 @pytest.mark.parametrize(
     ("content", "message", "options", "expected"),
     [
-        ("time,age\n5,60\n9,70", "'time' and 'age'", {"time": "time"}, BOTH_FAILED),
+        ("hours,age\n5,60\n9,70", "'hours' and 'age'", {"time": "hours"}, BOTH_FAILED),
         ("hours,repair time\n5,1.5\n9,2", "could be the time", {"time": "1"}, BOTH_FAILED),
         ("time,time\n10,5\n20,9", "could be the time", {"time": 2}, BOTH_FAILED),
         ("time,status\n5,2\n9,1", "coded 1/2.*row 2", {"failure": "2"}, FIRST_FAILED),

@@ -235,3 +235,28 @@ def test_help_loads_no_numerical_library():
     )
     assert "analyze" in done.stdout
     assert "numpy" not in done.stderr
+
+
+def test_where_and_warranty_are_flags(run, tmp_path):
+    (tmp_path / "chart.csv").write_text(
+        "Lot,Shipped,Feb,Mar,Apr\nJan,90,1,4,0\nFeb,80,,2,3\nMar,9,,,1"
+    )
+    options = "--family", "Weibull", "--json"
+    _, out, err = run("estimate", "chart.csv", "--warranty", "2", "--where", "Shipped>9", *options)
+    assert json.loads(out)["data"]["units"] == 170
+    assert all(words in err for words in ("watched for 2 months", "left out 1 row"))
+    out = run("estimate", "device_a", "--where", "celsius > 10", *options)[1]
+    assert json.loads(out)["data"]["units"] == 135
+
+
+def test_failure_modes_are_not_conditions_of_use_when_every_unit_failed(run, tmp_path):
+    rng = np.random.default_rng(1)
+    lives = np.c_[600 * rng.weibull(0.9, 150), 400 * rng.weibull(4, 150)]
+    rows = [f"{each.min():.2f},1,{['seal', 'bearing'][each.argmin()]}" for each in lives]
+    (tmp_path / "modes.csv").write_text("\n".join(["hours,failed,mode", *rows]))
+    record = json.loads(run("analyze", "modes.csv", *QUICK, "--json")[1])
+    true_b10 = 49.1  # Where (t / 600) ** 0.9 + (t / 400) ** 4 is -log(0.9).
+    assert record["headline"]["lower"] < true_b10 < record["headline"]["upper"]
+    assert "Fix 'seal' first" in record["conclusion"]
+    data = bp.read_lifetimes("modes.csv")
+    assert bp.estimate("Weibull", data, formula="mode").params["mode[seal]"] < 0

@@ -67,7 +67,8 @@ def read_causes(roles: Roles, records: Records) -> Array | None:
         found = (c for c in spare + named if _separates_survivors(c, roles, failed))
         roles.update(zip(["cause"], found, strict=False))
         # It stays a covariate where it could be one, for a formula that names it.
-        records.also_covariates += [c for c in spare if c is roles.get("cause") and failed.all()]
+        if "cause" in roles and (failed.all() or roles["cause"].says("perhaps a mode")):
+            records.also_covariates += [column for column in spare if column is roles["cause"]]
     elif "cause" in roles and not (roles.among(*STATUSES) or roles.options.off("event")):
         _correct_status(roles, records)
     if (column := roles.get("cause")) is None:

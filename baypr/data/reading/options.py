@@ -14,7 +14,7 @@ from .headers import plain
 
 ROLES = ("time", "lower", "upper", "event", "censored", "count", "entry", "cutoff")
 """The columns of a table with a row for each unit."""
-_COLUMNS = (*ROLES, "installed", "ended", "failed", "suspended", "on_test", "cause")
+_COLUMNS = (*ROLES, "installed", "ended", "failed", "suspended", "on_test", "cause", "warranty")
 _CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "periods": ("exact", "window", "cumulative", "separate"),
@@ -45,12 +45,10 @@ class Options:
     @classmethod
     def of(cls, **given: Any) -> "Options":
         texts = {name: _as_text(option) for name, option in given.items() if option is not None}
-        named = (
-            [*_COLUMNS]
-            if re.match(r"[\d.]", texts.get("warranty", ""))
-            else [*_COLUMNS, "warranty"]
-        )
-        return cls({role: texts.pop(role).strip() for role in named if role in texts}, **texts)
+        columns = {role: texts.pop(role).strip() for role in _COLUMNS if role in texts}
+        if re.match(r"[\d.]", columns.get("warranty", "")):
+            texts["warranty"], columns["warranty"] = columns["warranty"], "none"
+        return cls(columns, **texts)
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():

@@ -57,10 +57,11 @@ class Roles(dict[str, Column]):
             return
         for role, key in options.chosen.items():
             column = self._named(role, key)
-            if role == "cause" and column is self.get("event"):
-                del self["event"]  # The causes then say which units failed.
+            for status in [k for k in ("event", "censored") if self.get(k) is column]:
+                if role == "cause":
+                    del self[status]  # The causes then say which units failed.
             if column in self.values():
-                raise DataError(f"Two options choose {column}", f"Change {role}={key!r}.")
+                raise DataError(f"Two options choose {column}", f"Choose another with {role}=NAME.")
             self[role] = column
 
     @property

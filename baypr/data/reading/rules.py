@@ -263,8 +263,9 @@ def _truncation(role: str, *doubts: Doubt) -> Rule:
     ]
     alone = Doubt(
         lambda c, _: c.says(short) and is_numeric(c),
-        "It looks as if {column} is a truncation: it has {cell}",
-        f"Pass {role}={{key}} if it is, or {role}='none' to ignore it.",
+        "The name of {column} may be short for a truncation, but it is taken for a covariate",
+        f"Pass {role}={{key}} if it is one, or {role}='none' if not.",
+        warns=True,
     )
     return Rule(role, signs, [alone, *doubts])
 

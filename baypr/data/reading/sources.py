@@ -109,7 +109,7 @@ def _table(content: bytes, options: Options, encoding: str | None) -> Table:
 
 def _refuse_sheet(options: Options) -> None:
     if options.sheet is not None:
-        raise DataError("Only a workbook has sheets", f"Leave out sheet={options.sheet!r}.")
+        raise DataError("Only a workbook has sheets", "Leave out sheet=NAME.")
 
 
 def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:

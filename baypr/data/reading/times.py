@@ -22,6 +22,7 @@ def named_times(roles: Roles) -> list[Column]:
     named = [c for c in roles.with_role("time") if not holds_dates(c) and not holds_years(c)]
     if any(c.says("follow-up") and c.header.sure and holds_times(c) for c in named):
         named = [column for column in named if not column.says("subject's age")]
+    named = [column for column in named if not column.says("second choice")] or named
     return [column for column in named if column.head] or named
 
 
@@ -119,7 +120,8 @@ def _unsure_times(roles: Roles) -> list[Column]:
             numeric = numeric[1:]
     # In a log of equipment, a repair's length is not what the user is after.
     is_log = any(column.says("equipment") for column in roles.columns)
-    return numeric or [c for c in roles.with_role("span") if is_numeric(c) and not is_log]
+    spans = [c for c in roles.with_role("span") if is_numeric(c) and not c.says("never a life")]
+    return numeric if numeric or is_log else spans
 
 
 def _check_evidence(roles: Roles, column: Column) -> None:

@@ -16,11 +16,12 @@ VOCABULARY: dict[str, str | re.Pattern[str]] = {
     "tiempo tempo tsn csn tso tsi tbf odometer betriebsstunden betriebszeit betriebsdauer "
     "ausfallzeitpunkt standzeit laufleistung kilometrage vida edad duracion durata levensduur "
     "наработка ресурс",
-    "time stem": _regex("stunden|zeit$|dauer|tijd|czas|время|时间|時間|寿命|시간|수명"),
+    "time stem": _regex("stunden|zeit$|dauer|tijd|czas|время|时间|時間|寿命|시간|수명|^survival$"),
     "time filler": "to at of in until or on failure fail event survival observed operating run "
     "running test service elapsed end since new de vie",
-    "follow-up": _regex(r"^((survival|follow ?up) )?(time|futime|survtime)\b(?! (to|at|of))"),
+    "follow-up": _regex(r"^((survival|follow ?up) )?(time|futime|survtime|tiempo)\b(?! (to|at|of))"),
     "subject's age": _regex(r"^age( (in )?(years?|yrs?)| at (diagnosis|baseline))?$"),
+    "second choice": _regex("^(odometer|edad|mes|ore)$"),
     "life": _regex(
         r"\b(age|life\w*|ttf|tsn|csn|run\w*|operat\w*|service|fail\w*)\b|betrieb|lauf|leben"
     ),
@@ -71,12 +72,12 @@ VOCABULARY: dict[str, str | re.Pattern[str]] = {
     "failure mode": _regex(
         r"^((fail(ure)?|fault|root) ?(mode|cause|mechanism|type|reason|code|category)s?( code)?|"
         r"(mode|cause|mechanism|type|reason) ?(of|for) ?(failure|death)|cause( code)?|mechanism|"
-        r"failed (part|component)|ausfall(art|ursache|grund)|fehlerart|"
+        r"ausfall(art|ursache|grund)|fehlerart|"
         r"(mode|cause) ?de ?defaillance|(modo|causa) ?de ?fall[oa])$"
     ),
     "mode": _regex("^mode$"),
     "perhaps a mode": _regex(
-        r"^(mode( code)?|modes|causes|fm|fault|reason|ursache|causa|"
+        r"^(mode( code)?|modes|causes|fm|fault|reason|ursache|causa|failed (part|component)|"
         r"(defect|damage|fracture)( (mode|type|code))?|failure (location|site|origin))$"
     ),
     # Names of counts
@@ -120,7 +121,7 @@ VOCABULARY: dict[str, str | re.Pattern[str]] = {
         r"fall[oa]|retour|suspension|withdrawal|removal|survivor)s\b|ausfalle|rucklaufer|"
         r"reklamationen|returned"
     ),
-    "not a count": _regex(r"mode|code|type|cause|rate|percent|pct|fraction|cost|\bid\b|prior|prev"),
+    "not a count": _regex(r"mode|code|type|cause|rate|percent|pct|fraction|cost|\bid\b|prior|previous|temp"),
     "share": _regex("percent|pct|fraction|proportion|prozent"),
     "cumulative": _regex(r"\bcum|kumul|acumul"),
     "to date": "to_date",

@@ -47,7 +47,8 @@ def _dates_only_failures(roles: Roles) -> bool:
 
 
 def _refuse_doubts(roles: Roles, calendar: Calendar) -> None:
-    if roles.is_open(*STATUSES) and "cause" not in roles and not _dates_only_failures(roles):
+    told = roles.among(*STATUSES, "cause") or roles.options.off("event")
+    if not (told or _dates_only_failures(roles)):
         raise DataError(
             f"It is ambiguous whether every date in {roles['ended']} is a failure's",
             f"Pass ended={roles['ended'].key} if it is. If some units were removed while working, "

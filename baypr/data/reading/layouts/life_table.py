@@ -119,7 +119,7 @@ def _are_counts(roles: Roles, found: dict[str, list[Column]]) -> bool:
     in_periods = any(c.header.role == "time" and numbers_rows(c) for c in others)
     if values <= {0, 1}:
         return many and in_periods and len(failed.cells) > 2
-    return (many or in_periods or max(filter(None, values)) > 9) and not (
+    return (many or in_periods or max(filter(None, values), default=0) > 9) and not (
         values == {1, 2} and failed.header.role == "event" and not in_periods
     )
 

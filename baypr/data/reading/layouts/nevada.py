@@ -112,13 +112,13 @@ def _records(
     )
     rows.check(reached < 0, "A lot was shipped after the last period")
     rows.check(oldest > reached, "There are returns after the as-of date")
+    at_once = bool((returns[ages == 0] > 0).any())
     # Returns that came before the chart's first column are not in it.
     rows.check(
-        (ages[:, 0] > 1) & how.startswith("by calendar"),
+        (ages[:, 0] + at_once > 1) & how.startswith("by calendar"),
         f"The returns in the first {unit} after shipment have no column, for the lot",
         f"Add the {unit} that are missing, with 0 where none came back.",
     )
-    at_once = bool((returns[ages == 0] > 0).any())
     if roles.is_open("warranty"):
         covered = ends_shown_by_blanks(roles, returns, ages, reached, sizes, how == "by age")
     else:

@@ -7,7 +7,7 @@ from ..ages import parse
 from ..numerals import first_values, holds_times, is_whole, numbers_rows
 from ..roles import Roles
 from ..rules import COUNT, UNLISTED
-from ..status import looks_like_status
+from ..status import codes, looks_like_status
 from ..table import Column, keys
 from ..times import named_times
 from ..totals import refuse_labelled_totals
@@ -59,7 +59,7 @@ def recognise(roles: Roles) -> Records | None:
 
 
 def _may_hold_times(column: Column) -> bool:
-    flags = len(set(column.head)) < 5 and looks_like_status(column)
+    flags = len(set(column.head)) < 5 and (looks_like_status(column) or codes(column) == {"1"})
     timed = column.header.role == "time"
     return (
         column.header.role not in ("date", "cause") and holds_times(column) and (timed or not flags)
