@@ -121,7 +121,7 @@ def with_column(chart, name, cells):
 def test_a_chart_that_outlasts_its_warranty(read, content, warranty):
     data = read(content, warranty=warranty)
     assert units(data) == COVERED
-    assert "is watched for 3 " in data.source
+    assert "still running at 3 " in data.source
 
 
 def test_warranties_that_are_absent_too_short_or_beside_dates(read):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from .numerals import Numbers, read_numbers
 from .options import Options
 from .roles import Roles
 from .table import Column, quoted
-from .units import find_unit
+from .vocabulary import UNITS
 
 _NOUNS = {"lower": "lower end", "upper": "upper end", "entry": "entry age"}
 _AGES = ("time", "lower", "upper", "entry", "cutoff", "failure time", "suspension time")
@@ -37,8 +38,29 @@ class Parsed:
         return self[role] if role in self.numbers else otherwise
 
     def unit(self, spare: list[Column]) -> str | None:
-        ages = {self.columns[role]: self.numbers[role] for role in _AGES if role in self.numbers}
-        return find_unit(ages, spare)
+        """The unit in the headers, after the numbers, or in a column of units."""
+        stated = [each for role in _AGES if role in self.columns for each in self._units(role)]
+        for column in [c for c in spare if c.says("unit") and not c.header.remark]:
+            cells = [cell for cell in column.distinct if isinstance(cell, str) and cell]
+            known = [cell for cell in cells if plain(cell) in UNITS]
+            # Units under test may be lettered too, and D and H are among the letters.
+            if known == cells or any(len(cell) > 1 and cell in UNITS for cell in cells):
+                stated += [(cell, column.rows.name([column.first(cell)])) for cell in cells]
+        for (first, there), (unit, where) in pairwise(stated):
+            if UNITS.get(plain(unit), plain(unit)) != UNITS.get(plain(first), plain(first)):
+                problem = f"The units differ: {first!r} in {there}, but {unit!r} in {where}"
+                raise DataError(problem, "Convert the times to one unit.")
+        return stated[0][0] if stated else None
+
+    def _units(self, role: str) -> Iterator[tuple[str, str]]:
+        column, numbers = self.columns[role], self.numbers[role]
+        if unit := "hours" if numbers.durations else column.header.unit:
+            yield unit, str(column)
+        yield from ((unit, column.rows.name([at])) for unit, at in numbers.units.items())
+
+    def truncation(self) -> dict[str, Array]:
+        ages = {role: self[role] for role in ("entry", "cutoff") if role in self.columns}
+        return {role: np.where(np.isnan(each), np.inf, each) for role, each in ages.items()}
 
     def marked(self, *marks: str) -> Array:
         flags = np.zeros(len(self["time"]), bool)
@@ -55,11 +77,10 @@ class Parsed:
         return self.marked(*_FAILED), self.marked(*self.runout_marks), self.marked(*_BEFORE)
 
     def account(self) -> list[str]:
-        return [
-            f"{role} from {c}{''.join(self._remarks(role))}" for role, c in self.columns.items()
-        ]
+        return ["".join(self._describe(role)) for role in self.columns] + self.notes
 
-    def _remarks(self, role: str) -> Iterator[str]:
+    def _describe(self, role: str) -> Iterator[str]:
+        yield f"{role} from {self.columns[role]}"
         if self.numbers[role].durations:
             yield ", as h:mm:ss"
         if role == "time" and self.runout_marks:
@@ -72,13 +93,13 @@ class Parsed:
 
 def parse(roles: Roles, columns: Mapping[str, Column]) -> Parsed:
     options = roles.options
-    parsed, note = read_numbers(list(columns.values()), options.decimal, roles.table.delimiter)
+    parsed, notes = read_numbers(list(columns.values()), options.decimal, roles.table.delimiter)
     numbers = {}
     for (role, column), each in zip(columns.items(), parsed, strict=True):
         each = _seconds_or_suspended(column, each, options)
         numbers[role] = each = _opened(each, role) if role in _OPEN_ENDS else each
         _check(role, column, each)
-    return Parsed(columns, numbers, [note] if note else [])
+    return Parsed(columns, numbers, notes)
 
 
 def _seconds_or_suspended(column: Column, numbers: Numbers, options: Options) -> Numbers:
@@ -116,36 +137,22 @@ def _opened(numbers: Numbers, role: str) -> Numbers:
 
 
 def _check(role: str, column: Column, numbers: Numbers) -> None:
-    values, noun = numbers.values, _NOUNS.get(role, role)
-    if column.header.clock and not numbers.durations:
-        column.rows.refuse(
-            0,
-            f"{quoted(column[0])} is not the clock time that the name of {column} promises,",
-            f"Write it as {column.header.clock}, or change the name.",
-        )
-    if column.merged and role not in _AGES:
-        raise DataError(
-            f"The cells {column.merged} are merged, in {column}",
-            "Unmerge them, and give each row its own number of units.",
-        )
-    fill = (
-        "Fill it in. A unit still running takes its age so far."
-        if role == "time"
-        else "Fill it in."
-    )
-    for fault, at_fault, advice in (
-        ("missing", role in _NEVER_EMPTY and np.isnan(values), fill),
-        ("negative", values < 0, "Correct it."),
-        ("infinite", role not in ("upper", "cutoff") and np.isinf(values), "Correct it."),
-        (
-            "not a whole number",
-            role not in _AGES and values > np.floor(values),
-            "Give a number of units.",
-        ),
-    ):
-        column.rows.check(at_fault, f"The {noun} is {fault}, in {column},", advice)
+    values, check = numbers.values, column.rows.check
+    said = f"The {_NOUNS.get(role, role)} is {{}}, in ".format
+    if (clock := column.header.clock) and not numbers.durations:
+        problem = f"{quoted(column[0])} is not the clock time that the name of {column} promises,"
+        column.rows.refuse(0, problem, f"Write it as {clock}, or change the name.")
+    if role in _NEVER_EMPTY:
+        running = " A unit still running takes its age so far." if role == "time" else ""
+        check(np.isnan(values), f"{said('missing')}{column},", f"Fill it in.{running}")
+    check(values < 0, f"{said('negative')}{column},")
+    check(role not in ("upper", "cutoff") and np.isinf(values), f"{said('infinite')}{column},")
+    if role not in _AGES:
+        check(values > np.floor(values), f"{said('not a whole number')}{column},")
+        if column.merged:
+            advice = "Unmerge them, and give each row its own number of units."
+            raise DataError(f"The cells {column.merged} are merged, in {column}", advice)
     if role not in ("time", "suspension time"):
-        for mark, at in numbers.marks.items():
-            sign = quoted(column[at[0]]) if mark == "open" else mark
-            problem = f"The {noun} is marked with {sign}, which only a time can be, in {column},"
-            column.rows.refuse(np.array(at), problem)
+        for at in numbers.marks.values():
+            marked = f"marked as only a time can be, {quoted(column[at[0]])}"
+            column.rows.refuse(np.array(at), f"{said(marked)}{column},")

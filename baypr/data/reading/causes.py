@@ -75,7 +75,7 @@ def read_causes(roles: Roles, records: Records) -> Array | None:
         return None
     causes = column.map(_label, object)[origin]
     # Where survivors are otherwise blank, one with a mode is a mistake, which is then refused.
-    survivors = set().union(*_sort_cells(column))
+    survivors = {cell for cells in _sort_cells(column) for cell in cells}
     by_unit = isinstance(origin, slice) and "" in column.distinct
     mistaken = column.map(lambda cell: by_unit and cell not in survivors, bool)[origin]
     records.account.append(f"cause from {column}")

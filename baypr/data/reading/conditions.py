@@ -11,7 +11,7 @@ from ...messages import listed
 from ..validation import DataError
 from .headers import plain
 from .numerals import is_number, read_numbers
-from .table import Column, spelled
+from .table import Column, as_cell, spelled
 from .vocabulary import MISSING
 
 _BLANK = {"", "na", "n/a", "nan", "#n/a"}
@@ -41,8 +41,12 @@ def by_name(columns: list[Column]) -> dict[str, Column]:
 
 def values_of(column: Column, decimal: str | None, delimiter: str | None) -> Any:
     """Numbers where there is no doubt. A formula refuses text that looks like numbers."""
-    if column.categorical is not None:
-        return column.categorical
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        # The order of the levels decides which is the reference.
+        places = {as_cell(level): place for place, level in enumerate(column.dtype.categories)}
+        return pd.Categorical.from_codes(
+            column.map(lambda c: places.get(c, -1), int), dtype=column.dtype
+        )
     if all(is_number(cell) or str(cell).lower() in MISSING for cell in column.head):
         with suppress(DataError):
             (numbers,), _ = read_numbers([column], decimal, delimiter)

@@ -15,7 +15,7 @@ from .dates import ORDERS, Date, as_months, parse_date, written
 from .numerals import first_values, holds_dates, holds_years, value
 from .options import Options
 from .status import means_running
-from .table import Cell, Column, quoted
+from .table import Cell, Column, quoted, zone_of
 from .totals import refuse_cell
 from .vocabulary import MISSING, pattern
 
@@ -138,7 +138,7 @@ def _supply_zones(calendar: Calendar, columns: Mapping[str, Column]) -> None:
     of_rows = np.full(len(days["installed"]), [*stated, 0.0][0])
     for each in reversed(offsets.values()):
         of_rows = np.where(np.isnan(each), of_rows, each)
-    zone = next((column.zone for column in columns.values() if column.zone), None)
+    zone = next(filter(None, (zone_of(column.dtype) for column in columns.values())), None)
     for role in bare:
         supplied = _offsets_in(zone, days[role]) if zone else of_rows
         offsets[role] = np.where(np.isnan(offsets[role]), supplied, offsets[role])

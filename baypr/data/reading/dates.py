@@ -25,12 +25,8 @@ _FILLER = re.compile(r"(?<=\d)(st|nd|rd|th|er)\b|\b(de|of)\b|^(mon|tue|wed|thu|f
 @lru_cache(maxsize=1000)
 def month_number(name: str) -> int | None:
     """From a month's name or its first letters."""
-    found = [
-        number
-        for number, names in enumerate(MONTHS, 1)
-        if len(name) >= 3 and any(each.startswith(name) for each in names.split())
-    ]
-    return found[0] if len(found) == 1 else None
+    found = [k for k, names in MONTHS.items() if any(each.startswith(name) for each in names)]
+    return found[0] if len(found) == 1 and len(name) >= 3 else None
 
 
 def _full_year(digits: str) -> int | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from .vocabulary import UNITS, VOCABULARY, mentions, words
+from .vocabulary import MEANINGS, UNITS, mentions, words
 
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 # Words that are run together, as in TimeToFailure, hoursl and trunctime.
@@ -63,7 +63,7 @@ _NAMINGS = (
     _Naming("measure", ("condition",)),
 )
 """The first that fits gives a name its role."""
-_MEANINGS = {each for naming in _NAMINGS for each in naming.needs + naming.unless} & {*VOCABULARY}
+_MEANINGS = {each for naming in _NAMINGS for each in naming.needs + naming.unless} & MEANINGS
 
 
 def plain(text: str) -> str:

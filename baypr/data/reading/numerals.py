@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field
+from typing import NoReturn
 
 import numpy as np
 
@@ -129,14 +130,8 @@ class Numbers:
     """Whether they were written as h:mm:ss, and are now hours."""
 
 
-@dataclass(frozen=True)
-class _Misfit:
-    column: Column
-    position: int
-
-    @property
-    def cell(self) -> Cell:
-        return self.column[self.position]
+class _Misfit(Exception):
+    """Its arguments are a column and the position of a cell that the decimal mark does not fit."""
 
 
 def _at_once(cells: list, mark: str) -> Array | None:
@@ -160,7 +155,7 @@ def _hours(cell: str, column: Column) -> float:
     return 24 * days + first + second / 60 + third / 3600
 
 
-def _parse(column: Column, mark: str) -> Numbers | _Misfit:
+def _parse(column: Column, mark: str) -> Numbers:
     if column.is_stored_as_numbers:
         return Numbers(column.cells)
     values = np.empty(len(column.cells))
@@ -175,7 +170,7 @@ def _parse(column: Column, mark: str) -> Numbers | _Misfit:
             if isinstance(cell, str) and cell.lower() in MISSING | _INFINITE:
                 values[position] = np.inf if cell.lower() in _INFINITE else np.nan
             elif durations and not is_clock(cell):
-                return _Misfit(column, position)
+                raise _Misfit(column, position)
             elif not isinstance(cell, str):
                 values[position] = cell
             elif durations:
@@ -194,44 +189,32 @@ def _parse(column: Column, mark: str) -> Numbers | _Misfit:
                 values[position] = np.nan
                 marks["open"].append(position)
             else:
-                return _Misfit(column, position)
+                raise _Misfit(column, position)
     return Numbers(values, dict(marks), units, durations)
-
-
-def _parse_all(columns: list[Column], mark: str) -> list[Numbers] | _Misfit:
-    parsed = []
-    for column in columns:
-        if isinstance(numbers := _parse(column, mark), _Misfit):
-            return numbers
-        parsed.append(numbers)
-    return parsed
 
 
 def read_numbers(
     columns: list[Column], decimal: str | None, delimiter: str | None
-) -> tuple[list[Numbers], str]:
+) -> tuple[list[Numbers], list[str]]:
     """Some columns' numbers under the one decimal mark that fits all, and any note on it."""
-    if decimal:
-        if isinstance(given := _parse_all(columns, decimal), _Misfit):
-            _refuse_if_no_number(given)
-            given.column.rows.refuse(
-                given.position,
-                f"{quoted(given.cell)} does not fit decimal={decimal!r}",
-                "Correct the cell or the option.",
+    fits, misfits = {}, []
+    for mark in decimal or ".,":
+        try:
+            fits[mark] = [_parse(column, mark) for column in columns]
+        except _Misfit as misfit:
+            misfits.append(misfit.args)
+    if not fits:
+        _refuse_misfits(misfits, decimal)
+    mark = next(iter(fits))
+    if len(fits) == 2:
+        pairs = zip(columns, fits["."], fits[","], strict=True)
+        grouping = {_grouping(c, one.values, other.values, delimiter) for c, one, other in pairs}
+        if {".", ","} <= grouping:
+            raise DataError(
+                "It is ambiguous which mark is decimal", "Pass decimal='.' or decimal=','."
             )
-        return given, ""
-    point, comma = _parse_all(columns, "."), _parse_all(columns, ",")
-    if isinstance(point, _Misfit):
-        if isinstance(comma, _Misfit):
-            raise _mixed_marks(point, comma)
-        return comma, "decimal commas"
-    if isinstance(comma, _Misfit):
-        return point, ""
-    pairs = zip(columns, point, comma, strict=True)
-    grouping = {_grouping(c, one.values, other.values, delimiter) for c, one, other in pairs}
-    if {".", ","} <= grouping:
-        raise DataError("It is ambiguous which mark is decimal", "Pass decimal='.' or decimal=','.")
-    return (comma, "decimal commas") if "." in grouping else (point, "")
+        mark = "," if "." in grouping else "."
+    return fits[mark], ["decimal commas"] if mark == "," and not decimal else []
 
 
 def _grouping(column: Column, point: Array, comma: Array, delimiter: str | None) -> str | None:
@@ -257,31 +240,21 @@ def _grouping(column: Column, point: Array, comma: Array, delimiter: str | None)
     )
 
 
-def _refuse_if_no_number(misfit: _Misfit) -> None:
-    column, cell = misfit.column, misfit.cell
-    if is_number(cell) and not is_clock(column.head[0]):
-        return
-    column.refuse_errors()
-    if is_date(cell) or is_number(cell):
-        column.rows.refuse(
-            misfit.position,
-            f"Plain numbers stand beside a date or a clock time, at {quoted(cell)}, in {column},"
-            if is_number(cell) or is_number(column.head[0])
-            else f"There is a date, {quoted(cell)}, where an age should be, in {column},",
-            "Write every age in the same way. For ages from dates, pass installed=NAME and "
-            "ended=NAME.",
-        )
-    refuse_cell(column, misfit.position, "is not a number")
-
-
-def _mixed_marks(point: _Misfit, comma: _Misfit) -> DataError:
-    _refuse_if_no_number(point)
-    _refuse_if_no_number(comma)
-    first, second = (
-        f"{quoted(misfit.cell)} in {misfit.column.rows.name([misfit.position])}"
-        for misfit in (point, comma)
-    )
-    return DataError(
-        f"The decimal marks are mixed: a comma in {first}, and a point in {second}",
-        "Use one throughout.",
-    )
+def _refuse_misfits(misfits: list[tuple[Column, int]], decimal: str | None) -> NoReturn:
+    for column, at in misfits:
+        cell, first = column[at], column.head[0]
+        if not (is_number(cell) or is_date(cell)):
+            refuse_cell(column, at, "is not a number")
+        if not is_number(cell) or is_clock(first):
+            problem = (
+                f"There is a date or a clock time where numbers are expected, at {quoted(cell)},"
+            )
+            advice = (
+                "Write every age alike. For ages from dates, pass installed=NAME and ended=NAME."
+            )
+            column.rows.refuse(at, f"{problem} in {column},", advice)
+    cells = [f"{quoted(column[at])} in {column.rows.name([at])}" for column, at in misfits]
+    if decimal:
+        raise DataError(f"decimal={decimal!r} does not fit {cells[0]}", "Correct one or the other.")
+    problem = f"The decimal marks are mixed: a comma in {cells[0]}, and a point in {cells[1]}"
+    raise DataError(problem, "Use one throughout.")

@@ -63,16 +63,10 @@ class Options:
             raise DataError(
                 f"The decimal mark cannot be {self.decimal!r}", "Use decimal='.' or decimal=','."
             )
-        chosen = self.chosen
-        if "time" in self.columns and chosen.keys() & {"lower", "upper"} and not self.off("time"):
-            raise DataError(
-                "Times come from one column or from a pair, not both",
-                "Give either time=NAME, or lower=NAME and upper=NAME.",
-            )
-        if {"event", "censored"} <= chosen.keys():
-            raise DataError(
-                "Only one column can be the status", "Give event=NAME or censored=NAME."
-            )
+        for one, others in (("time", ("lower", "upper")), ("event", ("censored",))):
+            if self.chooses(one) and self.chooses(*others):
+                pair = listed(f"{each}=NAME" for each in others)
+                raise DataError(f"Give {one}=NAME or {pair}, not both")
         if self.warranty is not None and not re.match(r"[0.]*[1-9]", self.warranty):
             raise DataError(f"{self.warranty!r} is not a warranty's length", "Give one above 0.")
         self.skipped(np.zeros(0))
@@ -103,10 +97,8 @@ class Options:
             span = re.fullmatch(r"(\d{1,15})(-(\d{0,15}))?", part)
             last = (int(span[3] or 10**15) if span[2] else int(span[1])) if span else 0
             if not span or last < int(span[1]):
-                raise DataError(
-                    f"{part!r} is not a row number or a range",
-                    "Write skip='73', skip='1-3,73' or, to the end, skip='73-'.",
-                )
+                advice = "Write it as 73, as 1-3,73 or, to the end, as 73-."
+                raise DataError(f"skip={part!r} is not a row number or a range", advice)
             left_out |= (numbers >= int(span[1])) & (numbers <= last)
         return left_out
 

@@ -179,6 +179,8 @@ def account_of(data: Lifetimes) -> str:
 
 
 def _recognise(table: Table, options: Options) -> tuple[Roles, Records]:
+    if options.sheet and not any(note.startswith("sheet") for note in table.notes):
+        raise DataError("Only a workbook has sheets", "Leave out sheet=NAME.")
     for layout in (*(_LAYOUTS[options.layout] if table.columns[0].position else ()), rows):
         if layout is rows and options.layout not in (None, "rows"):
             raise DataError(f"The table does not fit layout={options.layout!r}", "Leave it out.")
@@ -189,13 +191,10 @@ def _recognise(table: Table, options: Options) -> tuple[Roles, Records]:
     given = {k for k in ("as_of", "periods", "n", "warranty") if getattr(options, k)}
     special = {option for each in _TAKES.values() for option in each}
     if idle := (given | options.chosen.keys()) & special - set(_TAKES[layout]):
-        raise DataError(
-            f"{min(idle)}= does nothing here, where the table gave: {records.account[0]}",
-            "To take the ages from dates, pass installed=NAME and ended=NAME. Otherwise leave "
-            "it out."
-            if idle == {"as_of"}
-            else "Leave it out.",
-        )
+        advice = "Leave it out."
+        if idle == {"as_of"}:
+            advice += " Or, to take the ages from dates, pass installed=NAME and ended=NAME."
+        raise DataError(f"{min(idle)}= does nothing with {records.account[0]}", advice)
     return roles, records
 
 
@@ -222,7 +221,7 @@ def _read(table: Table, options: Options) -> tuple[Roles, Records, int]:
 
 def _build(roles: Roles, records: Records, left_out: int, covariates: Any) -> Lifetimes:
     table, options, causes = roles.table, roles.options, read_causes(roles, records)
-    spare = [c for c in table.columns if c in roles.free + records.also_covariates]
+    spare = [c for c in table.columns if c not in roles.values() or c in records.also_covariates]
     spare = [column for column in spare if column not in records.used]
     kept = chosen(spare, covariates)
     decimal = options.decimal or ("," if "decimal commas" in records.account else None)
@@ -231,27 +230,20 @@ def _build(roles: Roles, records: Records, left_out: int, covariates: Any) -> Li
     origin = np.arange(len(wanted))[records.origin][picked]
     conditions = {} if records.lots is None else {"lot": records.lots}
     conditions |= {k: values_of(c, decimal, table.delimiter) for k, c in by_name(kept).items()}
-
-    def part(values: Array | None, rows: Array) -> Array:
-        return None if values is None else values[rows]
-
-    cutoff = part(records.cutoff, origin)
+    given = {
+        "lower": records.lower,
+        "upper": records.upper,
+        "count": records.count,
+        "cause": causes,
+    }
+    given = {name: values[picked] for name, values in given.items() if values is not None}
+    given |= {name: values[origin] for name, values in records.truncation.items()}
     try:
-        data = Lifetimes.interval(
-            records.lower[picked],
-            records.upper[picked],
-            part(records.count, picked),
-            part(records.entry, origin),
-            cutoff=cutoff if cutoff is None else np.where(np.isnan(cutoff), np.inf, cutoff),
-            covariates={name: values[origin] for name, values in conditions.items()},
-            cause=part(causes, picked),
-        )
+        data = Lifetimes.interval(**given, covariates={k: v[origin] for k, v in conditions.items()})
     except DataError as error:
-        if not error.rows.size:
-            raise
-        roles.rows.refuse(
-            origin[error.rows], error.problem, _ADVICE.get(error.problem, error.advice)
-        )
+        advice = _ADVICE.get(error.problem, error.advice)
+        roles.rows.check(np.isin(np.arange(len(wanted)), origin[error.rows]), error.problem, advice)
+        raise
     data.unit, data.by_lot = records.unit, records.by_lot
     records.account += table.notes
     if options.skip and not options.keeps_totals:
@@ -264,10 +256,8 @@ def _build(roles: Roles, records: Records, left_out: int, covariates: Any) -> Li
             f"Merged cells, such as {column.merged}, give their value to each row or column that "
             "they cover, and each row is a unit. If that is wrong, unmerge them."
         )
-    for fate, columns in (
-        ("kept as covariates", kept),
-        ("ignored", [c for c in spare if c not in kept]),
-    ):
+    ignored = [column for column in spare if column not in kept]
+    for fate, columns in (("kept as covariates", kept), ("ignored", ignored)):
         if columns:
             more = [f"{len(columns) - 20} more"] * (len(columns) > 20)
             names = [c.key if c.name else c for c in columns[:20]]

@@ -1,47 +1,32 @@
 """Giving columns their roles, each by one ``Rule``. Where that is in doubt, the user says."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...messages import listed
 from ..validation import DataError
 from .headers import plain, without_brackets
 from .options import Options
-from .table import Column, Table, keys, quoted
+from .table import Column, Table, keys
 
 Test = Callable[[Column, "Roles"], Any]
 
 
-@dataclass(frozen=True)
-class Doubt:
-    """What to say of a spare column that might have a role which none was found to have.
-
-    The texts may name ``{column}``, its ``{key}``, a ``{cell}``, a role such as ``{time.key}``,
-    and ``{more}``, which is what the test returned. A doubt is a question, unless it ``warns``.
-    """
-
-    test: Test
-    problem: str
-    advice: str
-    warns: bool = False
-    row: Callable[[Column], int] = lambda _: 0
-
-
-@dataclass(frozen=True)
-class Rule:
+class Rule(NamedTuple):
     """How a role is found. The first of the ``signs`` that any column shows decides.
 
-    Several such columns are a question, unless ``any_one`` will do. The rule is passed over once
-    the role, or one of its ``rivals``, is filled or has been set by an option.
+    Several such columns are a question, unless ``any_one`` will do. If there is none, ``doubt``
+    sees each spare column, and may ask or warn. The rule is passed over once the role, or one of
+    its ``rivals``, is filled or has been set by an option.
     """
 
     role: str
     signs: Sequence[Test] = ()
-    doubts: Sequence[Doubt] = ()
+    doubt: Test = lambda *_: None
     rivals: tuple[str, ...] = ()
     any_one: bool = False
-    other_advice: str = ""
+    also: str = ""
+    """More advice for that question."""
 
 
 class Roles(dict[str, Column]):
@@ -57,8 +42,8 @@ class Roles(dict[str, Column]):
             return
         for role, key in options.chosen.items():
             column = self._named(role, key)
-            for status in [k for k in ("event", "censored") if self.get(k) is column]:
-                if role == "cause":
+            for status in ("event", "censored"):
+                if role == "cause" and self.get(status) is column:
                     del self[status]  # The causes then say which units failed.
             if column in self.values():
                 raise DataError(f"Two options choose {column}", f"Choose another with {role}=NAME.")
@@ -84,30 +69,18 @@ class Roles(dict[str, Column]):
             for sign in rule.signs:
                 if self.is_open(rule.role, *rule.rivals):
                     found = [column for column in self.free if sign(column, self)]
-                    self.take_only(
-                        rule.role, found[: 1 if rule.any_one else None], rule.other_advice
-                    )
+                    self.take_only(rule.role, found[: 1 if rule.any_one else None], rule.also)
         for rule in [each for each in rules if self.is_open(each.role, *each.rivals)]:
-            for doubt in rule.doubts:
-                for column in self.free:
-                    self._consider(doubt, column)
+            for column in self.free:
+                rule.doubt(column, self)
 
-    def _consider(self, doubt: Doubt, column: Column) -> None:
-        if more := doubt.test(column, self):
-            at = doubt.row(column)
-            fields = dict(self, column=column, key=column.key, cell=quoted(column[at]), more=more)
-            problem, advice = doubt.problem.format_map(fields), doubt.advice.format_map(fields)
-            if not doubt.warns:
-                self.rows.refuse(at, problem, advice)
-            self.warnings.append(f"{problem}. {advice}")
-
-    def take_only(self, role: str, candidates: list[Column], other_advice: str = "") -> None:
+    def take_only(self, role: str, candidates: list[Column], also: str = "") -> None:
         if len(candidates) > 1:
             same = len({column.name for column in candidates}) == 1
             key = candidates[0].position if same else candidates[0].key
             raise DataError(
                 f"More than one column could be the {role}: {keys(candidates)}",
-                f"Choose one, as with {role.replace('status', 'event')}={key}{other_advice}.",
+                f"Choose one, as with {role.replace('status', 'event')}={key}{also}.",
             )
         self.update(zip([role], candidates, strict=False))
 

@@ -17,7 +17,7 @@ from .delimited import split_text
 from .locate import find_table
 from .numerals import is_number
 from .options import Options
-from .table import MOST_ROWS, SAMPLE, Column, Rows, Table, as_cell, check_size, narrowed
+from .table import SAMPLE, Column, Rows, Table, as_cell, check_size, narrowed, zone_of
 from .workbook import read_workbook
 
 _WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -66,16 +66,13 @@ def load(source: Any, options: Options) -> tuple[str, Table]:
 def _read_within_limit(file: IO[Any]) -> bytes:
     """The content, counting the lines that are not empty so as to stop early at the limit."""
     blocks: list[bytes] = []
-    lines = size = tallied = 0
+    lines = 0
     while block := file.read(1 << 20):
         blocks.append(block.encode() if isinstance(block, str) else block)
-        size += len(block)
-        if size > 2 * MOST_ROWS and not blocks[0].startswith(_WORKBOOKS):
-            for each in blocks[tallied:]:
-                octets = np.frombuffer(each.replace(b"\0", b""), np.uint8)
-                ends = (octets == 10) | (octets == 13)
-                lines += int(np.count_nonzero(ends[1:] & ~ends[:-1]))
-            tallied = len(blocks)
+        if not blocks[0].startswith(_WORKBOOKS):
+            octets = np.frombuffer(blocks[-1].replace(b"\0", b""), np.uint8)
+            ends = (octets == 10) | (octets == 13)
+            lines += int(np.count_nonzero(ends[1:] & ~ends[:-1]))
             check_size(lines, allowance=SAMPLE)
     return b"".join(blocks)
 
@@ -86,7 +83,6 @@ def _table(content: bytes, options: Options, encoding: str | None) -> Table:
     for signature, kind in _OTHER_FORMATS.items():
         if content.startswith(signature):
             raise DataError(f"The file is {kind}, which cannot be read", _SAVE_AGAIN)
-    _refuse_sheet(options)
     text, notes = _decode(content, encoding)
     if "\0" in text:
         raise DataError(
@@ -105,11 +101,6 @@ def _table(content: bytes, options: Options, encoding: str | None) -> Table:
     table = read_clean(content, options) or find_table(split_text(content, options), options)
     table.notes = notes + table.notes
     return table
-
-
-def _refuse_sheet(options: Options) -> None:
-    if options.sheet is not None:
-        raise DataError("Only a workbook has sheets", "Leave out sheet=NAME.")
 
 
 def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
@@ -135,15 +126,9 @@ def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
         ) from None
 
 
-def _zone(series: Any) -> Any:
-    """In pandas, in pandas with Arrow's types, or in Polars."""
-    kind = getattr(series.dtype, "pyarrow_dtype", series.dtype)
-    return getattr(kind, "tz", None) or getattr(kind, "time_zone", None)
-
-
 def _frame_cells(series: Any) -> Array:
     # Polars would give NumPy the times in UTC, with no word of their zone.
-    values = np.array(series.to_list(), object) if _zone(series) else series.to_numpy()
+    values = np.array(series.to_list(), object) if zone_of(series.dtype) else series.to_numpy()
     if values.dtype.kind in "iuf":
         return values.astype(float)
     if values.dtype.kind == "b":
@@ -162,7 +147,6 @@ def _from_frame(frame: Any, options: Options) -> Table:
             f"Cannot read a {type(frame).__name__}",
             "Give a path or a DataFrame; numbers go straight into Lifetimes.",
         )
-    _refuse_sheet(options)
     check_size(len(frame))
     labels = list(frame.columns)
     if isinstance(frame, pd.DataFrame):
@@ -192,7 +176,5 @@ def _from_frame(frame: Any, options: Options) -> Table:
     rows, columns = Rows(np.flatnonzero(used), from_zero=True), list[Column]()
     for label, one, values in zip(labels, series, cells, strict=True):
         name = " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
-        columns.append(Column(name.strip(), len(columns) + 1, values[used], rows, zone=_zone(one)))
-        if isinstance(one.dtype, pd.CategoricalDtype):
-            columns[-1].categorical = one.array[used]
+        columns.append(Column(name.strip(), len(columns) + 1, values[used], rows, dtype=one.dtype))
     return Table(columns, rows, [f"{counted(empty, 'empty row')} passed over"] if empty else [])

@@ -92,9 +92,6 @@ class Rows:
         if np.any(at_fault):
             self.refuse(np.flatnonzero(at_fault), problem, advice)
 
-    def leave_out(self, positions: Array) -> str:
-        return f"leave it out with skip='{','.join(map(str, np.unique(self.numbers[positions])[:50]))}'"
-
 
 @dataclass(eq=False)
 class Column:
@@ -106,10 +103,8 @@ class Column:
     rows: Rows
     coded: pd.Categorical | None = None
     """The same cells, where the source has already told the different ones apart."""
-    categorical: pd.Categorical | None = None
-    """As a DataFrame had it. The order of the levels decides which is the reference."""
-    zone: Any = None
-    """A DataFrame's time zone."""
+    dtype: Any = None
+    """A DataFrame's, which may hold a time zone, or the order of a category's levels."""
     merged: str = ""
     """The first range of merged cells that reaches into it, such as ``B2:B3``."""
 
@@ -128,6 +123,11 @@ class Column:
     def says(self, *meanings: str) -> bool:
         """Whether its name has a word with one of these meanings in the vocabulary."""
         return mentions(self.header.text, *meanings)
+
+    def ask(self, suspicion: str, advice: str, at: int = 0) -> NoReturn:
+        self.rows.refuse(
+            at, f"It looks as if {self} {suspicion}: it has {quoted(self[at])}", advice
+        )
 
     def chunks(self) -> Iterator[tuple[int, list[Cell]]]:
         starts = [0, *range(SAMPLE, len(self.cells), CHUNK)]
@@ -234,9 +234,13 @@ class Table:
     def take(self, kept: Array) -> "Table":
         rows = replace(self.rows, numbers=self.rows.numbers[kept])
         columns = [replace(c, cells=c.cells[kept], rows=rows, coded=None) for c in self.columns]
-        for column in [each for each in columns if each.categorical is not None]:
-            column.categorical = column.categorical[kept]  # type: ignore[index]
         return replace(self, columns=columns, rows=rows)
+
+
+def zone_of(dtype: Any) -> Any:
+    """In pandas, in pandas with Arrow's types, or in Polars."""
+    dtype = getattr(dtype, "pyarrow_dtype", dtype)
+    return getattr(dtype, "tz", None) or getattr(dtype, "time_zone", None)
 
 
 class Merged(NamedTuple):

@@ -17,7 +17,7 @@ def refuse_cell(column: Column, position: int, fault: str) -> NoReturn:
     if mentions(text, "mentions running") and text != plain(column.name):
         advice = "Give each unit still running its age so far, followed by +, as in 1200+."
     elif mentions(text, "summary", "footnote") or text == plain(column.name):
-        advice = f"Remove the row, or {column.rows.leave_out(np.array([position]))}."
+        advice = f"Remove the row, or {_leave_out(column, [position])}."
     column.rows.refuse(position, f"{quoted(column[position])} {fault}, in {column},", advice)
 
 
@@ -43,8 +43,10 @@ def refuse_unlabelled_total(column: Column, times: Array, failed: Array, options
         _refuse(column, last, problem)
 
 
+def _leave_out(column: Column, positions: Array) -> str:
+    return f"leave it out with skip='{','.join(map(str, column.rows.numbers[positions][:50]))}'"
+
+
 def _refuse(column: Column, positions: Array, problem: str) -> None:
-    leave_out = column.rows.leave_out(positions)
-    column.rows.refuse(
-        positions, problem, f"Remove the row, {leave_out}, or keep it as a unit with skip='none'."
-    )
+    advice = f"Remove the row, {_leave_out(column, positions)}, or keep it with skip='none'."
+    column.rows.refuse(positions, problem, advice)

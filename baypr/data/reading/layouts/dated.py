@@ -82,7 +82,7 @@ def _records(roles: Roles, calendar: Calendar, columns: dict[str, Column]) -> Re
     start, end = calendar.clock("installed"), _ends(roles, calendar, account)
     _check_order(roles, calendar, start, end, failed)
     age = np.round((end - start) * _MICROSECONDS) / _MICROSECONDS
-    lower, entry = np.where(status.before, 0, age), None
+    lower, truncation = np.where(status.before, 0, age), {}
     if "last seen" in days and ended.says("found"):
         lower = np.where(failed, np.nan_to_num(calendar.clock("last seen") - start), lower)
         account.append(f"each failure came after its {columns['last seen']}")
@@ -90,7 +90,7 @@ def _records(roles: Roles, calendar: Calendar, columns: dict[str, Column]) -> Re
     if (at_once := failed & (age == 0)).any():
         account.append(f"a failure in the {unit[:-1]} of installation is at an age from 0 to 1")
     if "entry" in days:
-        entry = np.nan_to_num(calendar.clock("entry") - start).clip(0)
+        truncation["entry"] = np.nan_to_num(calendar.clock("entry") - start).clip(0)
         account.append(f"watched from {columns['entry']}")
     if failed.all() and ended.says("returned"):
         roles.warnings.append(
@@ -104,7 +104,7 @@ def _records(roles: Roles, calendar: Calendar, columns: dict[str, Column]) -> Re
         [*account, *counts.account(), *status.account],
         unit,
         counts.get("count"),
-        entry=entry,
+        truncation=truncation,
         has_status=_dates_only_failures(roles),
     )
 

@@ -2,16 +2,15 @@
 
 import re
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from ...validation import DataError
 from ..ages import parse
 from ..numerals import first_values, is_numeric, is_whole, numbers_rows
-from ..roles import Doubt, Roles, Rule
+from ..roles import Roles, Rule
 from ..rules import CUTOFF, ENTRY
-from ..table import Cell, Column
+from ..table import Column
 from ..times import find_times
 from ..totals import refuse_labelled_totals
 from .periods import Periods, only_survivors
@@ -19,7 +18,7 @@ from .records import Records
 
 _COUNTS = {"failed": "number failed", "suspended": "number suspended", "on_test": "number on test"}
 _RANGE = re.compile(
-    r"[(\[]?([\d.,]+?) ?(?:-|–|to|bis|, ) ?<?([\d.,]+)[)\]]?|[>≥]=? ?([\d.,]+)|([\d.,]+) ?\+"
+    r"^(?:[(\[]?([\d.,]+?) ?(?:-|–|to|bis|, ) ?<?([\d.,]+)[)\]]?|[>≥]=? ?([\d.,]+)|([\d.,]+) ?\+)$"
 )
 
 
@@ -31,7 +30,7 @@ def recognise(roles: Roles) -> Records | None:
         find_times(roles)
         roles.settle(CUTOFF, ENTRY)
         ages = roles.among("time", "lower", "upper", "entry", "cutoff")
-    roles.settle(_ON_TEST)
+    roles.settle(Rule("on_test", doubt=_doubt_on_test))
     counts = {_COUNTS[role]: column for role, column in roles.among(*_COUNTS).items()}
     return Periods(roles, parse(roles, ages | counts)).records()
 
@@ -137,28 +136,20 @@ def _falls_with(column: Column, failed: Column) -> bool:
     return bool((np.diff(size) == -gone[:-1]).all())
 
 
-def _may_be_on_test(column: Column, roles: Roles) -> bool:
+def _doubt_on_test(column: Column, roles: Roles) -> None:
     """Any other count beside the failures may be of the units from which they came."""
     role = column.header.role
     named = role in ("count", None) or (role == "label" and column.says("whole lot"))
     if roles.options.n or "suspended" in roles or not (named and is_whole(column)):
-        return False
-    pairs = zip(first_values(column), first_values(roles["failed"]), strict=False)
-    return all((n or 0) >= (failed or 0) for n, failed in pairs) and not numbers_rows(column)
-
-
-_ON_TEST = Rule(
-    "on_test",
-    doubts=[
-        Doubt(
-            _may_be_on_test,
-            "It looks as if {column} counts the units on test, or those that did not fail,",
-            "Pass on_test={key} if it is the number at the start of each period, suspended={key} "
-            "if those were withdrawn, on_test='none' to ignore it, or event={failed.key} and "
-            "count={key} for rows of units.",
+        return
+    key, pairs = column.key, zip(first_values(column), first_values(roles["failed"]), strict=False)
+    if all((n or 0) >= (failed or 0) for n, failed in pairs) and not numbers_rows(column):
+        column.ask(
+            "counts the units on test, or those that did not fail",
+            f"Pass on_test={key} if it is the number at the start of each period, suspended={key} "
+            f"if those were withdrawn, on_test='none' to ignore it, or event={roles['failed'].key} "
+            f"and count={key} for rows of units.",
         )
-    ],
-)
 
 
 def _split_ranges(roles: Roles) -> dict[str, Column]:
@@ -167,15 +158,10 @@ def _split_ranges(roles: Roles) -> dict[str, Column]:
         matches = [_RANGE.fullmatch(str(cell)) for cell in column.head]
         if matches and all(matches) and any(match[2] for match in matches if match):
             roles["time"] = column
-
-            def end(cell: Cell, groups: tuple[int, ...]) -> Cell:
-                match = _RANGE.fullmatch(str(cell))
-                return "".join(match[group] or "" for group in groups) if match else cell
-
-            return {
-                role: replace(
-                    column, cells=column.map(partial(end, groups=groups), object), coded=None
-                )
-                for role, groups in (("lower", (1, 3, 4)), ("upper", (2,)))
-            }
+            return {"lower": _end(column, r"\1\3\4"), "upper": _end(column, r"\2")}
     return {}
+
+
+def _end(column: Column, groups: str) -> Column:
+    cells = column.map(lambda cell: _RANGE.sub(groups, str(cell)), object)
+    return replace(column, cells=cells, coded=None)

@@ -1,5 +1,7 @@
 """A warranty (Nevada) chart: a row for each lot, and its returns by calendar period or by age."""
 
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -40,6 +42,8 @@ def recognise(roles: Roles) -> Records | None:
     calendar = consecutive([column.name for column in periods])
     if not _find_sizes(roles, front, periods, bool(calendar)):
         return None
+    if calendar:
+        roles.options = replace(options, date_order=options.date_order or calendar[1])
     labels = [column for column in front if column is not roles["on_test"]]
     lots = next(iter([c for c in labels if c.head and parse_period(c.head[0])] + labels), None)
     refuse_labelled_totals(labels, options)
@@ -47,12 +51,10 @@ def recognise(roles: Roles) -> Records | None:
     parsed = parse(roles, {"lot size": roles["on_test"], **returned})
     returns = np.column_stack([parsed[role] for role in returned])
     if calendar:
-        order = calendar[1]
-        ages = _by_calendar(periods, calendar[0], _periods_in(roles, lots, order))
+        ages = _by_calendar(periods, calendar[0], _periods_in(roles, lots))
     else:
-        order = _order(lots)
         ages = _by_number(roles, periods, lots, returns)
-    records = _records(roles, periods, returns, parsed["lot size"], ages, (lots, order))
+    records = _records(roles, periods, returns, parsed["lot size"], ages, lots)
     records.used = [*periods, *totals, *filter(None, [lots])]
     records.also_covariates += roles.among("warranty").values()
     numbers = np.arange(1, len(returns) + 1).astype(str).astype(object)
@@ -90,13 +92,12 @@ def _records(
     cells: Array,
     sizes: Array,
     read: _Ages,
-    lots: tuple[Column | None, str],
+    lots: Column | None,
 ) -> Records:
     (ages, reached, unit, how), reading, rows = read, roles.options.periods, roles.rows
     readouts, returns = bool((np.diff(ages) != 1).any()), cells
-    if reading == "cumulative" or mentions(
-        plain(f"{roles.table.title} {periods[0].name}"), "cumulative"
-    ):
+    title = plain(f"{roles.table.title} {periods[0].name}")
+    if reading == "cumulative" or mentions(title, "cumulative"):
         before = np.fmax.accumulate(np.c_[np.zeros(len(cells)), cells[:, :-1]], axis=1)
         returns, how = cells - before, f"{how}, cumulative"
     elif readouts and not (reading or (np.diff(cells) < 0).any()):
@@ -107,9 +108,8 @@ def _records(
     left, oldest = sizes - np.nansum(returns, axis=1), np.where(returns > 0, ages, -1).max(axis=1)
     rows.check(left < 0, "More units were returned than shipped")
     rows.check((returns < 0).any(axis=1), "The cumulative number of returns falls")
-    rows.check(
-        ((returns > 0) & (ages < 0)).any(axis=1), "There are returns before the lot was shipped"
-    )
+    early = ((returns > 0) & (ages < 0)).any(axis=1)
+    rows.check(early, "There are returns before the lot was shipped")
     rows.check(reached < 0, "A lot was shipped after the last period")
     rows.check(oldest > reached, "There are returns after the as-of date")
     at_once = bool((returns[ages == 0] > 0).any())
@@ -122,7 +122,7 @@ def _records(
     if roles.is_open("warranty"):
         covered = ends_shown_by_blanks(roles, returns, ages, reached, sizes, how == "by age")
     else:
-        covered = _covered(roles, unit, *lots)
+        covered = _covered(roles, unit, lots)
         advice = "Correct them, or pass warranty='none' if every lot was watched to the end."
         rows.check(oldest > covered, "There are returns after the warranty has ended", advice)
         # Where the period of shipment counts as the first, the warranty ends one column sooner.
@@ -163,21 +163,24 @@ def _meaning(unit: str, windows: bool, at_once: bool, readouts: bool) -> str:
     return f"a return in the k-th {one}{counting} is a failure {reading}"
 
 
-def _covered(roles: Roles, unit: str, lots: Column | None, order: str) -> Array:
+def _covered(roles: Roles, unit: str, lots: Column | None) -> Array:
     if "warranty" not in roles or not holds_ends(roles["warranty"]):
         return warranty_length(roles, unit)
-    starts, ends = (_periods_in(roles, column, order) for column in (lots, roles["warranty"]))
+    starts, ends = (_periods_in(roles, column) for column in (lots, roles["warranty"]))
     _check_units(starts[0], ends[0], roles["warranty"])
     return np.array([b.since(a) or b.per_year for a, b in zip(starts, ends, strict=True)], float)
 
 
-def _periods_in(roles: Roles, column: Column | None, order: str) -> list[Period]:
+def _periods_in(roles: Roles, column: Column | None) -> list[Period]:
     if column is None:
         raise DataError("No column says when each lot was shipped", "Add one, before the returns.")
-    periods = column.map(lambda c: parse_period(c, roles.options.date_order or order), object)
-    if None in periods.tolist():
-        refuse_cell(column, periods.tolist().index(None), "is not a period of the calendar")
-    return periods.tolist()
+    orders = [roles.options.date_order] if roles.options.date_order else ["dmy", "mdy"]
+    readings = [column.map(partial(parse_period, order=each), object).tolist() for each in orders]
+    # Lots that are dated by the day are each in a month of their own.
+    periods = max(readings, key=lambda each: len({*each} - {None}))
+    if None in periods:
+        refuse_cell(column, periods.index(None), "is not a period of the calendar")
+    return periods
 
 
 def _check_units(lot: Period, other: Period, column: Column) -> None:
@@ -207,17 +210,15 @@ def _by_number(roles: Roles, columns: list[Column], lots: Column | None, returns
     numbers, word = numbered([column.name for column in columns]) or ([], "")
     names = lots or Column("", 0, np.full(len(returns), "", object), roles.rows)
     dated = None not in names.map(parse_period, object).tolist()
-    starts = _periods_in(roles, lots, _order(lots)) if dated else []
+    starts = _periods_in(roles, lots) if dated else []
     units = [UNITS.get(each) for each in f"{word} {names.header.text}".split()]
     units += [start.unit for start in starts[:1]] + ["months" if word == "m" else "periods"]
     unit = "months" if word == "mi" else next(filter(None, units))
     filled, in_step, shipped = ~np.isnan(returns), set(np.diff(numbers)) == {1}, names.map(value)
     # By the calendar, a later lot's row starts later, and by age it ends sooner.
-    ragged_start = not filled[:, 0].all() and filled[-1, -1] and not mentions(word, "by age")
-    staircase = (filled.argmax(axis=1) == np.arange(len(filled))).all()
-    if in_step and (
-        (ragged_start and filled[:, -1].all()) or numbers[0] > 1 or (ragged_start and staircase)
-    ):
+    staircase = (filled.argmax(axis=1) == np.arange(len(filled))).all() or filled[:, -1].all()
+    by_calendar = staircase and not filled[:, 0].all() and not mentions(word, "by age")
+    if in_step and (by_calendar or numbers[0] > 1):
         if not np.isfinite(shipped).all():
             raise DataError(
                 f"It is ambiguous whether {columns[0]} is an age or a period of the calendar",
@@ -233,14 +234,6 @@ def _by_number(roles: Roles, columns: list[Column], lots: Column | None, returns
     if in_step:
         reached = _reached(roles, starts, shipped, reached, returns).clip(max=numbers[-1])
     return _Ages(ages, reached, unit, "by age")
-
-
-def _order(lots: Column | None) -> str:
-    """Lots that are dated by the day are each in a month of their own."""
-    cells = lots.head if lots else []
-    return max(
-        ("dmy", "mdy"), key=lambda order: len({parse_period(c, order) for c in cells} - {None})
-    )
 
 
 def _reached(

@@ -68,10 +68,9 @@ class Periods:
             )
         return Records(
             **gathered((start, stop, self.failed, rows), (last_seen, np.inf, self.suspended, rows)),
-            account=[*parsed.account(), *dict.fromkeys(self.account), *parsed.notes],
+            account=[*parsed.account(), *dict.fromkeys(self.account)],
             unit=parsed.unit(roles.free),
-            entry=parsed.get("entry"),
-            cutoff=parsed.get("cutoff"),
+            truncation=parsed.truncation(),
         )
 
     def _separate(self) -> tuple[Array, Array]:

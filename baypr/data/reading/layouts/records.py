@@ -20,8 +20,7 @@ class Records:
     count: Array | None = None
     origin: Array = field(default_factory=lambda: slice(None))
     """The table's row behind each record. What follows goes by the table's rows."""
-    entry: Array | None = None
-    cutoff: Array | None = None
+    truncation: dict[str, Array] = field(default_factory=dict)
     lots: Array | None = None
     by_lot: bool = False
     has_status: bool = True

@@ -7,28 +7,26 @@ from ...validation import DataError
 from ..ages import Parsed, parse
 from ..date_columns import has_date, may_hold_dates
 from ..numerals import holds_dates
-from ..roles import Doubt, Roles, Rule
+from ..roles import Roles, Rule
 from ..rules import CENSORED, COUNT, CUTOFF, ENTRY, EVENT, STATUS, UNLISTED
 from ..status import STATUSES, Status, speaks_for_itself, status_of
 from ..times import find_times
 from ..totals import refuse_labelled_totals, refuse_unlabelled_total
 from .records import Records
 
-_FAILURE_DATE = Rule(
-    "ended",
-    [lambda c, _: c.says("failures") and may_hold_dates(c) and not has_date(c).all()],
-    [
-        Doubt(
-            lambda c, _: holds_dates(c) and not has_date(c).all(),
-            "It looks as if {column} dates the failures: it has no date",
-            "Pass ended={key} if a unit with no date is still running, or event='none' if every "
-            "unit failed.",
-            row=lambda column: int(np.argmin(has_date(column))),
-        )
-    ],
-    rivals=(*STATUSES, "lower"),
-)
-"""Where there is no status, a date that only some units have may be one."""
+
+def _dates_some_failures(column: Column, _: Roles) -> bool:
+    return column.says("failures") and may_hold_dates(column) and not has_date(column).all()
+
+
+def _doubt_dates(column: Column, _: Roles) -> None:
+    if holds_dates(column) and not (dated := has_date(column)).all():
+        advice = f"Pass ended={column.key} if a unit with no date is still running, or "
+        advice += "event='none' if every unit failed."
+        column.ask("dates the failures", advice, int(np.argmin(dated)))
+
+
+_FAILURE_DATE = Rule("ended", [_dates_some_failures], _doubt_dates, rivals=(*STATUSES, "lower"))
 
 
 def recognise(roles: Roles) -> Records:
@@ -50,11 +48,10 @@ def recognise(roles: Roles) -> Records:
     return Records(
         lower,
         upper,
-        [*parsed.account(), *(status.account if status else ()), *parsed.notes],
+        [*parsed.account(), *(status.account if status else ())],
         parsed.unit(roles.free),
         parsed.get("count"),
-        entry=parsed.get("entry"),
-        cutoff=parsed.get("cutoff"),
+        truncation=parsed.truncation(),
         has_status=bool(status or "time" not in roles or parsed.runout_marks),
     )
 

@@ -31,48 +31,37 @@ def recognise(roles: Roles) -> Records | None:
         return None
     roles["failed"], roles["suspended"] = failed, suspended
     refuse_labelled_totals(others, options)
-    parsed = parse(roles, {"failure time": failed, "suspension time": suspended})
+    ages = {"failure time": failed, "suspension time": suspended}
+    parsed = parse(roles, ages)
     failures, suspensions = parsed["failure time"], parsed["suspension time"]
     both = np.isfinite(failures) & np.isfinite(suspensions)
     if not options.chooses("failed"):
         _refuse_doubts(failed, suspended, others, both)
     roles.settle(UNLISTED)
     roles.settle(COUNT)
-    counts = parse(roles, roles.among("count"))
-    roles.rows.check(
-        np.isnan(failures) & np.isnan(suspensions), "Both times are missing", "Fill one in."
+    parsed = parse(roles, ages | roles.among("count"))
+    neither = np.isnan(failures) & np.isnan(suspensions)
+    roles.rows.check(neither, "Both times are missing", "Fill one in.")
+    each, rows = parsed.get("count", 1), np.arange(len(failures))
+    made = gathered(
+        (failures, failures, each * np.isfinite(failures), rows),
+        (suspensions, np.inf, each * np.isfinite(suspensions), rows),
     )
-    each, rows = counts.get("count") if "count" in roles else 1, np.arange(len(failures))
-    return Records(
-        **gathered(
-            (failures, failures, each * np.isfinite(failures), rows),
-            (suspensions, np.inf, each * np.isfinite(suspensions), rows),
-        ),
-        account=[
-            f"failures at the times in {failed}",
-            f"units still running at the times in {suspended}",
-            *counts.account(),
-            *parsed.notes,
-        ],
-        unit=parsed.unit(others),
-    )
+    return Records(**made, account=parsed.account(), unit=parsed.unit(others))
 
 
 def _may_hold_times(column: Column) -> bool:
     flags = len(set(column.head)) < 5 and (looks_like_status(column) or codes(column) == {"1"})
-    timed = column.header.role == "time"
-    return (
-        column.header.role not in ("date", "cause") and holds_times(column) and (timed or not flags)
-    )
+    role = column.header.role
+    return role not in ("date", "cause") and holds_times(column) and (role == "time" or not flags)
 
 
 def _are_counts(roles: Roles, pair: dict[str, Column], others: list[Column]) -> bool:
-    timed = [column.header.role == "time" for column in pair.values()]
-    if all(timed) or not all(map(is_whole, pair.values())):
+    if all(column.header.role == "time" for column in pair.values()):
         # "Running hours" beside "Failure time" is a meter's reading.
-        return (
-            pair["suspended"].header.sure and not roles.options.chooses("suspended") and all(timed)
-        )
+        return pair["suspended"].header.sure and not roles.options.chooses("suspended")
+    if not all(map(is_whole, pair.values())):
+        return False
     ages = [*named_times(roles), *roles.with_role("lower", "upper", "start")]
     if any(c in others for c in ages) or any(c.says("on test") for c in others):
         return True
