@@ -10,6 +10,7 @@ from ..numerals import holds_dates
 from ..roles import Roles, Rule
 from ..rules import CENSORED, COUNT, CUTOFF, ENTRY, EVENT, STATUS, UNLISTED
 from ..status import STATUSES, Status, speaks_for_itself, status_of
+from ..table import Column
 from ..times import find_times
 from ..totals import refuse_labelled_totals, refuse_unlabelled_total
 from .records import Records
