@@ -18,6 +18,7 @@ from ..frequentist.estimation import quiet_estimate
 from ..frequentist.result import Estimate
 from ..laws.catalogue import LOGLOGISTIC, LOGNORMAL, WEIBULL
 from ..laws.family import Family
+from ..model.functions import names_kelvin
 from ..model.specification import specify
 
 FAMILIES = (WEIBULL, LOGNORMAL, LOGLOGISTIC)
@@ -25,10 +26,8 @@ _SIZE = 0.025
 """Half of the 5% that is promised, for what chi-square gets wrong in small samples."""
 _MOST_LEVELS, _MOST_NAMED = 12, 3
 OUTCOME, INCOMPLETE = "only tells the failures from the rest", "has empty cells"
-_KELVIN, _FAHRENHEIT = (
-    re.compile(rf"(?i){word}|°\s?{word[0]}|^temp\w*[ _(\[]+(deg ?)?{word[0]}\W?$")
-    for word in ("kelvin", "fahrenheit")
-)
+_TEMPERATURE = re.compile(r"(?i)kelvin|°|(\b|_)temp|^t[ _(\[]+(deg ?)?k\W?$")
+_FAHRENHEIT = re.compile(r"(?i)fahrenheit|°\s?f|^temp\w*[ _(\[]+(deg ?)?f\W?$")
 _CELSIUS = re.compile(r"(?i)celsius|°\s?c|deg\w* ?c\b|^temp(eratur\w*)?([ _(]+c\)?)?$")
 _NUMBERING = re.compile(
     r"(?i)^(column_1|unnamed.*)$|\b(id|serial|sn|index|row|rank|order|no|nr)\b|#"
@@ -99,7 +98,7 @@ def _terms(name: str, column: pd.Series) -> list[str]:
         return [f"C({word})" if column.astype(str).str.match(r"[-+.]?\d").any() else word]
     if _LABEL.search(name.replace("_", " ")) and levels <= _MOST_LEVELS:
         return [f"C({word})"]
-    if _KELVIN.search(name) and column.min() > 0:
+    if _TEMPERATURE.search(name) and names_kelvin(name) and column.min() > 0:
         trend = f"arrhenius({word} - 273.15)"
     elif _FAHRENHEIT.search(name) and column.min() > -459:
         trend = f"arrhenius(({word} - 32) / 1.8)"

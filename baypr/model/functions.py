@@ -24,12 +24,17 @@ def arrhenius(temperature: Array, *, kelvin: bool = False) -> Array:
     return np.where(absolute > 0, KELVINS_PER_ELECTRONVOLT / absolute, np.nan)
 
 
+def names_kelvin(temperature: str) -> bool:
+    """Whether the name of a temperature gives its unit as kelvin."""
+    return bool(re.search(r"(?i:kelvin|°\s?k|(\b|_|deg|temp)k\W*$)|[a-zT]K$", temperature))
+
+
 def kelvin_doubts(name: str, values: Array) -> list[str]:
     """About a temperature that is taken as Celsius. Tests do run at 150 to 300 °C."""
     low, high = values.min(), values.max()
     if low <= 0 or re.search(r"(?i:celsius|(\b|_|deg)c\W*$)|[a-z]C$|- 273", name):
         return []
-    named = re.fullmatch(r"(?!.* - ).*((?i:kelvin.*|(\b|_|deg|temp)k\W*)|[a-zT]K)", name)
+    named = " - " not in name and names_kelvin(name)
     if not (named or low > 275 or (low > 220 and high > 300) or np.allclose(values % 1, 0.15)):
         return []
     return [

@@ -18,7 +18,7 @@ def _sort_cells(column: Column) -> tuple[list[Cell], list[Cell]]:
     # Among other letters, C and S may be modes like the rest.
     letters = {word for word in found if len(word) == 1 and word.isalpha()} - {"f", "s", "c"}
     marks = words("running") - (letters and {"s", "c"}) | {"", "0", "false"}
-    doubtful = {"-1", "s", "c", "no", "right"} - ({"c"} if "b" in found else set())
+    doubtful = words("perhaps running") | ({"s"} if "b" in found else {"s", "c"})
     survivors = [cell for cell in column.levels[1] if code(cell) in marks]
     others = [cell for cell in column.distinct if cell not in survivors]
     return survivors, [cell for cell in others if means_running(cell) or code(cell) in doubtful]
@@ -33,9 +33,10 @@ def _marks_survivors(column: Column, roles: Roles) -> bool:
     modes = codes(column) - said - {""}
     is_status = modes & words("failed", "true", "tick") or any(map(is_number, column.head))
     # A bare "mode" may be a mode of operation, such as "running".
-    plain_words = column.says("failure mode") or said <= {"censored", "suspended", "no failure"}
+    plain_words = column.says("failure mode") or all(mentions(w, "plainly running") for w in said)
     alone = not any(other.header.role in STATUSES for other in roles.free if other is not column)
-    marked = (said and plain_words and alone) or (not said and "" in column.distinct)
+    blanks = {"", "none"} if alone and column.says("failure mode") else {""}
+    marked = plain_words and alone if said else blanks & {str(c).lower() for c in survivors}
     return bool(modes and marked and not (is_status or doubtful))
 
 
@@ -104,7 +105,7 @@ def _correct_status(roles: Roles, records: Records) -> None:
         column.rows.refuse(
             column.first(doubtful[0]),
             f"It is ambiguous whether {quoted(doubtful[0])} is a failure mode, in {column},",
-            f"Pass failure={modes!r} if only those are failures, or failure={every!r} if it is one.",
+            f"Pass failure={modes!r} if it is not, or failure={every!r} if it is.",
         )
     running = column.map(set(survivors).__contains__, bool)[records.origin]
     running &= np.isfinite(records.upper)

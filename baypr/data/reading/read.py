@@ -44,6 +44,7 @@ _OUTCOMES = ("time", "lower", "upper", "event", "censored", "status", "ended", "
 _ADVICE = {
     "A failure is at time zero": "If it failed before a first check at time t, write <t. If it was "
     "dead on arrival, remove the row.",
+    "A unit still running has a cause": "Correct it, or pass cause='none' to ignore the modes.",
     "entry is after the unit failed or was last seen": "An entry is the age at which a unit was "
     "first watched. For an age after which no failure would be listed, use cutoff=NAME.",
 }

@@ -5,11 +5,13 @@ from functools import partial
 import numpy as np
 
 from . import status
-from .numerals import first_values, holds_dates, is_numeric, is_whole, numbers_rows
+from .numerals import first_values, holds_dates, is_number, is_numeric, is_whole, numbers_rows
 from .roles import Roles, Rule
 from .status import STATUSES, code, codes, looks_like_status
 from .table import Column
 from .vocabulary import words
+
+_NO_MODE = words("running", "perhaps running") | {"", "0"}
 
 
 def _is_named(role: str, column: Column, roles: Roles) -> bool:
@@ -52,14 +54,20 @@ def _may_be_status(column: Column) -> bool:
     if not column.head or measured or holds_dates(column):
         return False
     found = codes(column)
+    modes = column.says("failure mode", "mode")
     # Beside AM, PM is no maintenance.
-    few_words = role in ("cause", None) and len(found) < 20 and "am" not in found
+    few_words = (modes or role in ("cause", None)) and len(found) < 20 and "am" not in found
     running = few_words and any(map(status.means_running, column.distinct))
     if len(column.distinct) > 1 and (running or column.says("why it ended")):
         return True
-    if role in ("cause", "label") or column.says("failure mode"):
+    if column.says("failure mode") and found & words("perhaps running") - {"right"}:
+        return True
+    if modes or role in ("cause", "label"):
         # A unit with no cause of failure may not have failed.
-        return status.has_status_words(column) or (role != "label" and bool(found & {"", "0"}))
+        blank = role != "label" and bool(found & {"", "0", "false"})
+        return blank or status.has_status_words(column)
+    if column.says("perhaps a mode") and not any(map(is_number, column.head)):
+        return running or looks_like_status(column) or bool(found & _NO_MODE)
     if role not in (None, "status", "time") or _is_row_number(column):
         return False
     # Two words that are not mere labels, such as A and B, may be in another language.
@@ -85,7 +93,7 @@ def _doubt_status(column: Column, roles: Roles) -> None:
         how = f"cause={key} if it holds failure modes, with 0 or nothing for a unit still running"
     elif "VALUE" in failure:
         how = f"event={key} (with {failure} unless 1 or yes is a failure), censored={key} if it "
-        how += "marks the survivors"
+        how += f"marks the survivors, cause={key} if it holds failure modes"
     advice = f"Pass {how}, or event='none' if every unit failed."
     column.ask("says which units failed", advice, next(iter(rows), 0))
 
@@ -116,7 +124,8 @@ def _is_tabulated(time: Column) -> bool:
 
 def _doubt_count(column: Column, roles: Roles) -> None:
     role, key = column.header.role, column.key
-    if role not in ("count", "weight", "status", None) or not is_numeric(column):
+    named_otherwise = role not in ("count", "weight", "status", None) or column.says("failure mode")
+    if named_otherwise or not is_numeric(column):
         return
     assumed = f"Each row counts once, and {column} is taken for a covariate."
     if not is_whole(column):

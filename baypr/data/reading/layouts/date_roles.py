@@ -9,6 +9,7 @@ from ..roles import Roles, Rule, Test
 from ..table import Column, keys
 from ..times import named_times
 from ..vocabulary import IN_DAYS
+from .warranty import holds_lengths
 
 _STARTS = ("in service", "sold", "sent", "made")
 
@@ -70,11 +71,19 @@ def _is_last_inspection(column: Column, roles: Roles) -> bool:
     return (by_inspection or not dated_now) and _date_of("last seen")(column, roles)
 
 
+def _doubt_warranty(column: Column, roles: Roles) -> None:
+    if holds_lengths(column, roles):
+        roles.warnings.append(
+            f"Survivors count as watched beyond {column}. If failures are on record only under "
+            f"warranty, pass warranty={column.key}; if not, warranty='none' says so."
+        )
+
+
 _RULES = (
     # A failure's own date comes before the date on which it was reported.
     Rule("ended", [_date_of("failures", "as of"), _date_of("failures")]),
     Rule("as of", [_is_as_of], any_one=True),
-    Rule("warranty", [_date_of("warranty end")]),
+    Rule("warranty", [_date_of("warranty end")], _doubt_warranty),
     Rule("entry", [_is_watched_after_a_start]),
     Rule("installed", [_date_of(meaning) for meaning in _STARTS]),
     Rule("entry", [_date_of("watched")]),

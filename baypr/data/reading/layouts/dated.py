@@ -79,7 +79,7 @@ def _records(roles: Roles, calendar: Calendar, columns: dict[str, Column]) -> Re
         f"ages in {unit} from {installed} ({calendar.span('installed')}) to "
         f"{ended} ({calendar.span('ended')})"
     ]
-    start, end = calendar.clock("installed"), _ends(roles, calendar, account)
+    start, end = calendar.clock("installed"), _ends(roles, calendar, failed, account)
     _check_order(roles, calendar, start, end, failed)
     age = np.round((end - start) * _MICROSECONDS) / _MICROSECONDS
     lower, truncation = np.where(status.before, 0, age), {}
@@ -109,7 +109,7 @@ def _records(roles: Roles, calendar: Calendar, columns: dict[str, Column]) -> Re
     )
 
 
-def _ends(roles: Roles, calendar: Calendar, account: list[str]) -> Array:
+def _ends(roles: Roles, calendar: Calendar, failed: Array, account: list[str]) -> Array:
     """When each unit failed, or else was last known to run."""
     end = calendar.clock("ended")
     undated = np.isnan(end)
@@ -131,6 +131,13 @@ def _ends(roles: Roles, calendar: Calendar, account: list[str]) -> Array:
         covered = calendar.clock("installed") + warranty_length(roles, f"{calendar.precision}s")
     if np.isfinite(covered).any():
         account.append(f"watched no later than {roles.get('warranty', 'the end of the warranty')}")
+    # A length in months is rounded to days, so a day or two more is not late.
+    if (late := np.flatnonzero(failed & (end > covered + 2 * (calendar.precision == "day")))).size:
+        roles.warnings.append(
+            f"A failure is after the warranty's end in {roles.rows.name(late)}, but survivors "
+            "count only until then, which makes the lives too short. If all such failures are on "
+            "record, pass warranty='none'. If not, empty their dates."
+        )
     return np.where(undated, np.fmin(end, covered), end)
 
 

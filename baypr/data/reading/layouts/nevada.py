@@ -70,6 +70,8 @@ def _find_sizes(roles: Roles, front: list[Column], periods: list[Column], dated:
     if "on_test" not in roles and roles.options.layout != "nevada":
         ragged = any("" in column.distinct for column in periods)
         aged = any(c.header.role in ("time", "lower") and c.header.sure for c in sizes + front[1:])
+        # Such as t1 and t2, which are a window's ends.
+        aged |= len(periods) == 2 and periods[0].says("numbered time")
         if aged or not (dated or named or (ragged and sizes and front[0].name)):
             return False
     if roles.is_open("on_test"):
