@@ -96,13 +96,13 @@ def parse(roles: Roles, columns: Mapping[str, Column]) -> Parsed:
     parsed, notes = read_numbers(list(columns.values()), options.decimal, roles.table.delimiter)
     numbers = {}
     for (role, column), each in zip(columns.items(), parsed, strict=True):
-        each = _seconds_or_suspended(column, each, options)
+        _settle_seconds(column, each, options)
         numbers[role] = each = _opened(each, role) if role in _OPEN_ENDS else each
         _check(role, column, each)
     return Parsed(columns, numbers, notes)
 
 
-def _seconds_or_suspended(column: Column, numbers: Numbers, options: Options) -> Numbers:
+def _settle_seconds(column: Column, numbers: Numbers, options: Options) -> None:
     for mark in numbers.marks.keys() & {"s", "S"}:
         at, unit = numbers.marks[mark], column.header.known_unit
         everywhere = len(at) == np.count_nonzero(~np.isnan(numbers.values))
@@ -121,9 +121,7 @@ def _seconds_or_suspended(column: Column, numbers: Numbers, options: Options) ->
                 "Pass runout='s' if it marks a unit still running, or runout='none' for seconds.",
             )
         if seconds:
-            marks = {other: where for other, where in numbers.marks.items() if other != mark}
-            numbers = replace(numbers, marks=marks, units=numbers.units | {"s": at[0]})
-    return numbers
+            numbers.units["s"] = numbers.marks.pop(mark)[0]
 
 
 def _opened(numbers: Numbers, role: str) -> Numbers:
@@ -131,9 +129,8 @@ def _opened(numbers: Numbers, role: str) -> Numbers:
     opens = ("open",) if role == "lower" else ("open", ">", ">=", "≥", "+")
     values = np.where(numbers.values == -1, np.nan, numbers.values)
     for mark in opens:
-        values[numbers.marks.get(mark, [])] = np.nan
-    marks = {mark: at for mark, at in numbers.marks.items() if mark not in opens}
-    return replace(numbers, values=values, marks=marks)
+        values[numbers.marks.pop(mark, [])] = np.nan
+    return replace(numbers, values=values)
 
 
 def _check(role: str, column: Column, numbers: Numbers) -> None:

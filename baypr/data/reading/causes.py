@@ -7,7 +7,7 @@ from ...messages import listed
 from .layouts.records import Records
 from .numerals import is_number
 from .roles import Roles, Rule
-from .status import STATUSES, code, codes, means_running, told
+from .status import STATUSES, code, codes, means_running, refuse_blank_failures, told
 from .table import Cell, Column, quoted, spelled
 from .vocabulary import MISSING, mentions, words
 
@@ -109,13 +109,7 @@ def _correct_status(roles: Roles, records: Records) -> None:
         )
     running = column.map(set(survivors).__contains__, bool)[records.origin]
     running &= np.isfinite(records.upper)
-    if "time" in roles and roles["time"].says("failures") and not roles.options.chooses("cause"):
-        roles.rows.check(
-            running & (column.cells == "")[records.origin],
-            f"The name of {roles['time']} says that every unit failed, but {column} is blank",
-            f"Pass cause={column.key} if such units are still running, or event='none' if they "
-            "failed.",
-        )
+    refuse_blank_failures(roles, "cause", running & (column.cells == "")[records.origin])
     if running.any():
         shown = [quoted(cell) if cell != "" else "blank" for cell in survivors[:8]]
         records.account.append(

@@ -74,14 +74,7 @@ def read_clean(content: bytes, options: Options) -> Table | None:
     check_size(len(rows.numbers))
     cells = cells if used.all() else [values[used] for values in cells]
     columns = [
-        Column(
-            each.name,
-            each.position,
-            np.asarray(values),
-            rows,
-            values if isinstance(values, pd.Categorical) else None,
-        )
-        for each, values in zip(start.columns, cells, strict=True)
+        replace(each, rows=rows).holding(x) for each, x in zip(start.columns, cells, strict=True)
     ]
     notes = start.notes + ["decimal commas"] * (mark == "," and not options.decimal)
     return replace(start, columns=columns, rows=rows, notes=notes)

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...messages import listed
 from ..validation import DataError
 from .headers import plain
 from .numerals import is_number, read_numbers
-from .table import Column, as_cell, spelled
+from .table import Column, as_cell, column_named, spelled
 from .vocabulary import MISSING
 
 _BLANK = {"", "na", "n/a", "nan", "#n/a"}
@@ -20,15 +19,11 @@ _BLANK = {"", "na", "n/a", "nan", "#n/a"}
 def chosen(unused: list[Column], wanted: str | int | Iterable[str | int] | None) -> list[Column]:
     if wanted is None:
         return unused
-    keys = [wanted] if isinstance(wanted, str | int) else list(wanted)
-    by_key = {key: each for each in unused for key in (str(each.position), plain(each.name))}
-    if len(keys) == 1 and plain(str(keys[0])) not in by_key:
-        keys = [] if plain(str(keys[0])) == "none" else [*str(keys[0]).split(",")]
-    for key in keys:
-        if plain(str(key)) not in by_key:
-            spare = listed(each.key for each in unused) or "none"
-            raise DataError(f"There is no spare column {key!r}", f"The spare ones are: {spare}.")
-    return list(dict.fromkeys(by_key[plain(str(key))] for key in keys))
+    keys = [str(key) for key in ([wanted] if isinstance(wanted, str | int) else wanted)]
+    if len(keys) == 1 and plain(keys[0]) not in [plain(each.name) for each in unused]:
+        keys = [] if plain(keys[0]) == "none" else keys[0].split(",")
+    found = (column_named(unused, key.strip(), "covariates", "spare column") for key in keys)
+    return list(dict.fromkeys(found))
 
 
 def by_name(columns: list[Column]) -> dict[str, Column]:

@@ -108,22 +108,18 @@ def read_calendar(columns: Mapping[str, Column], as_of: str | None, options: Opt
         if (date := _date(as_of)) is None:
             raise DataError(f"{as_of!r} is not a date", _WRITE_AS_OF)
         dates["as of"], places["as of"] = [date], np.zeros_like(places["installed"])
+
+    def by_row(order: str = "") -> dict[str, Array]:
+        """The days in some order, or else the offsets."""
+        parts = {k: [d.days.get(order, d.offset) if d else np.nan for d in dates[k]] for k in dates}
+        return {role: np.array(each)[places[role]] for role, each in parts.items()}
+
     orders = _orders_that_fit(dates, columns, options)
-    readings = {
-        order: {
-            role: np.array([date.days[order] if date else np.nan for date in each])[places[role]]
-            for role, each in dates.items()
-        }
-        for order in orders
-    }
-    order = _settle(readings, columns)
+    readings = {order: by_row(order) for order in orders}
+    order, offsets = _settle(readings, columns), by_row()
     known = [date for each in dates.values() for date in each if date]
     by_order = any(len({*date.days.values()}) > 1 or len(date.days) < 3 for date in known)
     precision = next((each for each in ("year", "month") if each in precisions), "day")
-    offsets = {
-        role: np.array([(date or Date({})).offset for date in each])[places[role]]
-        for role, each in dates.items()
-    }
     notes = [f"dates {ORDERS[order]}"] if by_order else []
     calendar = Calendar(readings[order], offsets, precision, notes, [])
     _supply_zones(calendar, columns)

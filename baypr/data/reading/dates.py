@@ -45,15 +45,12 @@ class Date:
     """The days by which that clock is ahead of UTC, if the cell says."""
 
 
-def _day(year: int | None, month: int, day: int) -> float | None:
+def _on(year: str, month: int | str, day: int | str = 1, precision: str = "day") -> Date | None:
     try:
-        return float(np.datetime64(f"{year}-{month:02}-{day:02}", "D").astype(int))
+        number = np.datetime64(f"{_full_year(year)}-{int(month):02}-{int(day):02}", "D").astype(int)
     except ValueError:
         return None
-
-
-def _in_any_order(day: float | None, precision: str = "day") -> Date | None:
-    return None if day is None else Date(dict.fromkeys(ORDERS, day), precision)
+    return Date(dict.fromkeys(ORDERS, float(number)), precision)
 
 
 def parse_date(cell: str | float) -> Date | None:
@@ -75,28 +72,23 @@ def parse_date(cell: str | float) -> Date | None:
 
 def _parse_day(text: str) -> Date | None:
     if match := re.fullmatch(r"(\d{4})([-/.年]) ?(\d\d?)(?:\2|月) ?(\d\d?)[.日]?", text):
-        return _in_any_order(_day(_full_year(match[1]), int(match[3]), int(match[4])))
+        return _on(*match.group(1, 3, 4))
     if match := re.fullmatch(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{1,4})", text):
-        a, b, c = match[1], match[3], match[4]
-        days = {
-            "dmy": _day(_full_year(c), int(b), int(a)),
-            "mdy": _day(_full_year(c), int(a), int(b)),
-            "ymd": _day(_full_year(a), int(b), int(c)) if len(c) < 3 else None,
-        }
-        fitting = {order: day for order, day in days.items() if day is not None}
+        a, b, c = match.group(1, 3, 4)
+        dates = _on(c, b, a), _on(c, a, b), _on(a, b, c) if len(c) < 3 else None
+        fitting = {k: date.days[k] for k, date in zip(ORDERS, dates, strict=True) if date}
         return Date(fitting) if fitting else None
     if match := re.fullmatch(r"(\d{4})[-/](\d\d)|(\d\d?)/(\d{4})", text):
-        year, month = match[1] or match[4], match[2] or match[3]
-        return _in_any_order(_day(_full_year(year), int(month), 1), "month")
+        return _on(match[1] or match[4], match[2] or match[3], precision="month")
     names, numbers = re.findall(r"[^\W\d]+", text), re.findall(r"\d+", text)
     if len(names) != 1 or not (named := month_number(names[0])):
         return None
-    if len(numbers) == 1 and len(numbers[0]) == 4:
-        return _in_any_order(_day(_full_year(numbers[0]), named, 1), "month")
-    if len(numbers) != 2:
-        return None
-    day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-    return _in_any_order(_day(_full_year(year), named, int(day)))
+    match sorted(numbers, key=lambda each: len(each) == 4):
+        case [year] if len(year) == 4:
+            return _on(year, named, precision="month")
+        case [day, year]:
+            return _on(year, named, day)
+    return None
 
 
 def as_months(days: Array) -> Array:

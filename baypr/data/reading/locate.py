@@ -213,8 +213,9 @@ def _columns(body: Grid, names: list[str], rows: Rows) -> list[Column]:
     columns = [Column(name, i + 1, body.column(i), rows) for i, name in enumerate(names)]
     columns = [column for column in columns if column.name or (column.cells != "").any()]
     # Only now, since a merged title or header stands for one cell.
-    for name, cell, down, across in body.merged:
-        covered = slice(*np.searchsorted(body.numbers, [down.start, down.stop]))
-        for column in [c for c in columns if c.position in across and "" in c.cells[covered]]:
-            column.cells[covered], column.merged = cell, column.merged or name
+    for merged in body.merged:
+        covered = slice(*np.searchsorted(body.numbers, [merged.rows.start, merged.rows.stop]))
+        for column in columns:
+            if column.position in merged.columns and "" in column.cells[covered]:
+                column.cells[covered], column.merged = merged.cell, column.merged or str(merged)
     return columns

@@ -4,9 +4,11 @@ Each function gives one sheet's errors and formulas by row and column, and its m
 """
 
 import io
+import posixpath
 import re
 import struct
 import zipfile
+from collections.abc import Callable
 from xml.etree import ElementTree
 
 Span = tuple[tuple[int, int], tuple[int, int]]
@@ -17,7 +19,48 @@ _UNSAVED = "=..."
 _CALCULATED = b"\xc1\x01\x08\x00\xc1\x01"
 """The record that a program leaves in an .xls file if it works the formulas out."""
 _EMPTY_FORMULA = re.compile(rb"\x06\x00..(....)..\x03\0\0\0\0\0\xff\xff", re.DOTALL)
+_XLSX_BOOK = re.compile(r"workbook\d*\.xml$")
+_XLSX_SIGNS = re.compile(rb"t=.e['\"]|[<:]f[ >/]")
 _XLSB_RECORD = re.compile(rb"([\x80-\xff]?[\0-\x7f])([\x80-\xff]{0,3}[\0-\x7f])")
+
+
+def finder_for(content: bytes) -> Callable[[bytes, int], Lost]:
+    if not content.startswith(b"PK"):
+        return lost_in_xls
+    names = zipfile.ZipFile(io.BytesIO(content)).namelist()
+    if any(map(_XLSX_BOOK.search, names)):
+        return lost_in_xlsx
+    return lost_in_ods if "content.xml" in names else lost_in_xlsb
+
+
+def lost_in_xlsx(content: bytes, index: int) -> Lost:
+    from openpyxl.utils import coordinate_to_tuple
+
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    path = next(filter(_XLSX_BOOK.search, archive.namelist()))
+    folder, name = posixpath.split(path)
+    book, links = (ElementTree.XML(archive.read(p)) for p in (path, f"{folder}/_rels/{name}.rels"))
+    link = next(v for k, v in book.findall("{*}sheets/*")[index].items() if k.endswith("}id"))
+    target = next(each.attrib["Target"] for each in links if each.get("Id") == link)
+    part, cells, row = archive.read(posixpath.join(folder, target).lstrip("/")), {}, 0
+    # Some programs save 0 for every formula, and ask Excel to recalculate on opening.
+    stale = any(each.get("fullCalcOnLoad") in ("1", "true") for each in book)
+    events = ElementTree.iterparse(io.BytesIO(part)) if _XLSX_SIGNS.search(part) else []
+    for line in (element for _, element in events if element.tag.endswith("}row")):
+        row, column = int(line.get("r", row + 1)), 0
+        for cell in line:
+            row, column = coordinate_to_tuple(at) if (at := cell.get("r")) else (row, column + 1)
+            kind, formula, saved = cell.get("t", "n"), cell.findtext("{*}f"), cell.findtext("{*}v")
+            if kind == "e":
+                cells[row - 1, column - 1] = saved or "#ERROR"
+            elif (
+                formula is not None
+                and kind in ("n", "b")
+                and (not saved or (stale and saved == "0"))
+            ):
+                cells[row - 1, column - 1] = f"={formula or '...'}"
+        line.clear()
+    return cells, []
 
 
 def lost_in_xls(content: bytes, index: int) -> Lost:

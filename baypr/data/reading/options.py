@@ -19,6 +19,7 @@ _CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "periods": ("exact", "window", "cumulative", "separate"),
     "layout": ("rows", "dates", "nevada"),
+    "decimal": (".", ","),
 }
 
 
@@ -53,16 +54,11 @@ class Options:
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in (None, *choices):
-                raise DataError(
-                    f"There is no {name.replace('_', ' ')} {getattr(self, name)!r}",
-                    f"Use {listed([f'{name}={each!r}' for each in choices], 'or')}.",
-                )
+                ways = listed([f"{name}={each!r}" for each in choices], "or")
+                noun = name.replace("_", " ").replace("decimal", "decimal mark")
+                raise DataError(f"There is no {noun} {getattr(self, name)!r}", f"Use {ways}.")
         if self.n is not None and not self.n.isdecimal():
             raise DataError(f"{self.n!r} is not a number of units", "Give one such as n=500.")
-        if self.decimal not in (None, ".", ","):
-            raise DataError(
-                f"The decimal mark cannot be {self.decimal!r}", "Use decimal='.' or decimal=','."
-            )
         for one, others in (("time", ("lower", "upper")), ("event", ("censored",))):
             if self.chooses(one) and self.chooses(*others):
                 pair = listed(f"{each}=NAME" for each in others)

@@ -27,19 +27,13 @@ from .table import Column, Table
 
 Key = str | int | None
 _LAYOUTS = {
-    None: (nevada, dated, two_times, life_table),
-    "nevada": (nevada,),
-    "dates": (dated,),
-    "rows": (),
-}
-_TAKES = {
     nevada: ("as_of", "periods", "on_test", "warranty"),
     dated: ("as_of", "installed", "ended", "warranty"),
     two_times: ("failed", "suspended"),
     life_table: ("failed", "suspended", "on_test", "n", "periods"),
     rows: ("ended",),
 }
-"""The options that only some layouts use. None is passed over in silence."""
+"""In the order tried, each with the special options that it uses. Any other is refused."""
 _OUTCOMES = ("time", "lower", "upper", "event", "censored", "status", "ended", "failed", "cause")
 _ADVICE = {
     "A failure is at time zero": "If it failed before a first check at time t, write <t. If it was "
@@ -182,16 +176,17 @@ def account_of(data: Lifetimes) -> str:
 def _recognise(table: Table, options: Options) -> tuple[Roles, Records]:
     if options.sheet and not any(note.startswith("sheet") for note in table.notes):
         raise DataError("Only a workbook has sheets", "Leave out sheet=NAME.")
-    for layout in (*(_LAYOUTS[options.layout] if table.columns[0].position else ()), rows):
-        if layout is rows and options.layout not in (None, "rows"):
-            raise DataError(f"The table does not fit layout={options.layout!r}", "Leave it out.")
+    named = {"nevada": nevada, "dates": dated, "rows": rows}.get(options.layout or "")
+    for layout in [named] if named else _LAYOUTS if table.columns[0].position else [rows]:
         roles = Roles(table, options)
         roles.settle(CAUSE)
         if records := layout.recognise(roles):
             break
+    else:
+        raise DataError(f"The table does not fit layout={options.layout!r}", "Leave it out.")
     given = {k for k in ("as_of", "periods", "n", "warranty") if getattr(options, k)}
-    special = {option for each in _TAKES.values() for option in each}
-    if idle := (given | options.chosen.keys()) & special - set(_TAKES[layout]):
+    special = {option for each in _LAYOUTS.values() for option in each}
+    if idle := (given | options.chosen.keys()) & special - set(_LAYOUTS[layout]):
         advice = "Leave it out."
         if idle == {"as_of"}:
             advice += " Or, to take the ages from dates, pass installed=NAME and ended=NAME."
@@ -231,13 +226,8 @@ def _build(roles: Roles, records: Records, left_out: int, covariates: Any) -> Li
     origin = np.arange(len(wanted))[records.origin][picked]
     conditions = {} if records.lots is None else {"lot": records.lots}
     conditions |= {k: values_of(c, decimal, table.delimiter) for k, c in by_name(kept).items()}
-    given = {
-        "lower": records.lower,
-        "upper": records.upper,
-        "count": records.count,
-        "cause": causes,
-    }
-    given = {name: values[picked] for name, values in given.items() if values is not None}
+    given = {"lower": records.lower, "upper": records.upper, "count": records.count}
+    given = {k: v[picked] for k, v in (given | {"cause": causes}).items() if v is not None}
     given |= {name: values[origin] for name, values in records.truncation.items()}
     try:
         data = Lifetimes.interval(**given, covariates={k: v[origin] for k, v in conditions.items()})

@@ -3,11 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from ...messages import listed
 from ..validation import DataError
-from .headers import plain, without_brackets
 from .options import Options
-from .table import Column, Table, keys
+from .table import Column, Table, column_named, keys
 
 Test = Callable[[Column, "Roles"], Any]
 
@@ -41,7 +39,7 @@ class Roles(dict[str, Column]):
             self["time"] = self.columns[0]
             return
         for role, key in options.chosen.items():
-            column = self._named(role, key)
+            column = column_named(self.columns, key, role)
             for status in ("event", "censored"):
                 if role == "cause" and self.get(status) is column:
                     del self[status]  # The causes then say which units failed.
@@ -83,21 +81,3 @@ class Roles(dict[str, Column]):
                 f"Choose one, as with {role.replace('status', 'event')}={key}{also}.",
             )
         self.update(zip([role], candidates, strict=False))
-
-    def _named(self, role: str, key: str) -> Column:
-        for spelling in (str, plain, lambda name: plain(without_brackets(name))):
-            found = [c for c in self.columns if c.name and spelling(c.name) == spelling(key)]
-            if len(found) > 1:
-                raise DataError(
-                    f"Several columns are named {key!r}",
-                    f"Choose by position: {listed([f'{role}={c.position}' for c in found], 'or')}.",
-                )
-            if found:
-                return found[0]
-        for column in self.columns:
-            if key == str(column.position) and not column.name.isdecimal():
-                return column
-        raise DataError(
-            f"There is no column {key!r}",
-            f"Choose from {keys(self.columns, 'or')} with {role}=NAME.",
-        )

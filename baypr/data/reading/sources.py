@@ -1,6 +1,5 @@
 """From a path, an open file or a DataFrame to a table."""
 
-import codecs
 import os
 import re
 from pathlib import Path
@@ -31,14 +30,8 @@ _OTHER_FORMATS = {
     b"<!DOCTYPE": "a web page",
 }
 _SAVE_AGAIN = "Save the table as .xlsx or CSV."
-# UTF-32's mark begins with UTF-16's.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+# UTF-32's byte-order mark begins with UTF-16's.
+_UNICODE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 
 
 class MissingFile(DataError, FileNotFoundError):
@@ -104,7 +97,7 @@ def _table(content: bytes, options: Options, encoding: str | None) -> Table:
 
 
 def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
-    marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark))
+    marked = (name for name in _UNICODE if content.startswith("\ufeff".encode(name)))
     encoding = next(marked, encoding)
     start = content[:4000]
     if not encoding and start.count(0) > len(start) / 4:

@@ -99,6 +99,17 @@ def status_of(roles: Roles, undated: Array = False) -> Status | None:
     return replace(found[0], account=sum((each.account for each in found), ()))
 
 
+def refuse_blank_failures(roles: Roles, role: str, blank: Array) -> None:
+    """Under a name such as "Hours to failure", a blank date or mode need not mark a survivor."""
+    if "time" in roles and roles["time"].says("failures") and not roles.options.chooses(role):
+        roles.rows.check(
+            blank,
+            f"The name of {roles['time']} says that every unit failed, but {roles[role]} is blank",
+            f"Pass {role}={roles[role].key} if such units are still running, or event='none' if "
+            "they failed.",
+        )
+
+
 def _read(roles: Roles, role: str, undated: Array) -> Status:
     column, failure, windows = roles[role], roles.options.failure, "lower" in roles
     if column.says("left or interval"):

@@ -16,7 +16,7 @@ import pandas as pd
 from ...laws.backend import Array
 from ...messages import listed
 from ..validation import DataError, name_rows
-from .headers import Header, interpret
+from .headers import Header, interpret, plain, without_brackets
 from .vocabulary import mentions, pattern
 
 Cell = str | float
@@ -124,6 +124,10 @@ class Column:
         """Whether its name has a word with one of these meanings in the vocabulary."""
         return mentions(self.header.text, *meanings)
 
+    def holding(self, cells: Any) -> "Column":
+        coded = cells if isinstance(cells, pd.Categorical) else None
+        return replace(self, cells=np.asarray(cells), coded=coded)
+
     def ask(self, suspicion: str, advice: str, at: int = 0) -> NoReturn:
         self.rows.refuse(
             at, f"It looks as if {self} {suspicion}: it has {quoted(self[at])}", advice
@@ -222,6 +226,24 @@ def keys(columns: Sequence[Column], last: str = "and") -> str:
     return listed(names if len(names) <= 12 else [*names[:12], f"{len(names) - 12} more"], last)
 
 
+def column_named(columns: Sequence[Column], key: str, option: str, noun: str = "column") -> Column:
+    """By its name as typed, then more loosely, and then by its position."""
+    for spelling in (str, plain, lambda name: plain(without_brackets(name))):
+        found = [c for c in columns if c.name and spelling(c.name) == spelling(key)]
+        if len(found) > 1:
+            ways = listed([f"{option}={c.position}" for c in found], "or")
+            raise DataError(f"Several columns are named {key!r}", f"Choose by position: {ways}.")
+        if found:
+            return found[0]
+    for column in columns:
+        if key == str(column.position) and not column.name.isdecimal():
+            return column
+    advice = (
+        f"Choose from {keys(columns, 'or')} with {option}=NAME." if columns else "None is left."
+    )
+    raise DataError(f"There is no {noun} {key!r}", advice)
+
+
 @dataclass
 class Table:
     columns: list[Column]
@@ -233,7 +255,7 @@ class Table:
 
     def take(self, kept: Array) -> "Table":
         rows = replace(self.rows, numbers=self.rows.numbers[kept])
-        columns = [replace(c, cells=c.cells[kept], rows=rows, coded=None) for c in self.columns]
+        columns = [replace(c, rows=rows).holding(c.cells[kept]) for c in self.columns]
         return replace(self, columns=columns, rows=rows)
 
 
@@ -246,10 +268,14 @@ def zone_of(dtype: Any) -> Any:
 class Merged(NamedTuple):
     """Cells that a workbook shows as one, with rows and columns counted from 1."""
 
-    name: str
     cell: Cell
     rows: range
     columns: range
+
+    def __str__(self) -> str:
+        from openpyxl.utils import get_column_letter as letter
+
+        return ":".join(f"{letter(self.columns[end])}{self.rows[end]}" for end in (0, -1))
 
 
 @dataclass

@@ -1,7 +1,6 @@
 """Failures counted by age or by period, with the numbers suspended or on test."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -158,10 +157,10 @@ def _split_ranges(roles: Roles) -> dict[str, Column]:
         matches = [_RANGE.fullmatch(str(cell)) for cell in column.head]
         if matches and all(matches) and any(match[2] for match in matches if match):
             roles["time"] = column
-            return {"lower": _end(column, r"\1\3\4"), "upper": _end(column, r"\2")}
+            return {
+                end: column.holding(
+                    np.array([_RANGE.sub(groups, str(c)) for c in column.cells], object)
+                )
+                for end, groups in (("lower", r"\1\3\4"), ("upper", r"\2"))
+            }
     return {}
-
-
-def _end(column: Column, groups: str) -> Column:
-    cells = column.map(lambda cell: _RANGE.sub(groups, str(cell)), object)
-    return replace(column, cells=cells, coded=None)

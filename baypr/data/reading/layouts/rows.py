@@ -9,7 +9,7 @@ from ..date_columns import has_date, may_hold_dates
 from ..numerals import holds_dates
 from ..roles import Roles, Rule
 from ..rules import CENSORED, COUNT, CUTOFF, ENTRY, EVENT, STATUS, UNLISTED
-from ..status import STATUSES, Status, speaks_for_itself, status_of
+from ..status import STATUSES, Status, refuse_blank_failures, speaks_for_itself, status_of
 from ..table import Column
 from ..times import find_times
 from ..totals import refuse_labelled_totals, refuse_unlabelled_total
@@ -61,11 +61,7 @@ def _status_by_date(roles: Roles) -> Status | None:
     if "ended" not in roles or "time" not in roles:
         return None
     column, failed = roles["ended"], has_date(roles["ended"])
-    roles.rows.check(
-        ~failed & (roles["time"].says("failures") and not roles.options.chooses("ended")),
-        f"The name of {roles['time']} says that every unit failed, but {column} is blank",
-        f"Pass ended={column.key} if such units are still running, or event='none' if they failed.",
-    )
+    refuse_blank_failures(roles, "ended", ~failed)
     return Status(failed, account=(f"status from {column}, where blank is still running",))
 
 
