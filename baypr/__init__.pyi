@@ -11,6 +11,7 @@ from .bayes.prediction.posterior import Posterior as Posterior
 from .bayes.prediction.strength import stress_strength as stress_strength
 from .bayes.result import Fit as Fit
 from .data.lifetimes import Lifetimes as Lifetimes
+from .data.mean_cumulative import mean_cumulative as mean_cumulative
 from .data.reading.read import read_lifetimes as read_lifetimes
 from .data.replicates import censor_like as censor_like
 from .data.schemes import Progressive as Progressive
@@ -65,6 +66,7 @@ from .distributions.new_families import type2_half_logistic as type2_half_logist
 from .distributions.swapping import set_data as set_data
 from .frequentist.estimation import estimate as estimate
 from .frequentist.estimation import estimate_all as estimate_all
+from .frequentist.hypotheses.repairs import trend_test as trend_test
 from .frequentist.likelihood_ratio import likelihood_ratio_test as likelihood_ratio_test
 from .frequentist.result import Estimate as Estimate
 from .laws.law import Law as Law
@@ -75,6 +77,7 @@ from .report.agreement import plot_probability as plot_probability
 from .report.agreement import plot_qq as plot_qq
 from .report.curves import plot_density as plot_density
 from .report.curves import plot_hazard as plot_hazard
+from .report.curves import plot_mean_cumulative as plot_mean_cumulative
 from .report.curves import plot_predictive as plot_predictive
 from .report.curves import plot_survival as plot_survival
 from .report.effects import plot_coefficients as plot_coefficients

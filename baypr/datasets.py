@@ -47,6 +47,11 @@ _UNIT_AND_SOURCE = {
         "kilocycles",
         f"Units in the field, by failure mode; Meeker and Escobar (1998), {_SMRD}",
     ),
+    "valve_seats": (
+        "days",
+        "Replacements of valve seats in diesel engines; Nelson and Doganaksoy (1989), by way of "
+        "the R package survival",
+    ),
 }
 _ROLES = ("time", "event", "lower", "upper", "count", "cause")
 
@@ -85,7 +90,11 @@ def load(name: str) -> _Lifetimes:
     columns: dict[str, _Any] = {
         key: rest if key == "cause" else [*map(float, rest)] for key, *rest in cells
     }
-    others = {key: columns.pop(key) for key in list(columns) if key not in _ROLES}
-    data = (_Lifetimes if "time" in columns else _Lifetimes.interval)(**columns, covariates=others)
+    if "id" in columns:
+        data = _Lifetimes.recurrent(id=[*map(int, columns.pop("id"))], **columns)
+    else:
+        others = {key: columns.pop(key) for key in list(columns) if key not in _ROLES}
+        make = _Lifetimes if "time" in columns else _Lifetimes.interval
+        data = make(**columns, covariates=others)
     data.unit, data.source = _UNIT_AND_SOURCE[name]
     return data

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..data.covariates import causes_in
 from ..data.given import read_if_a_table
+from ..data.histories import as_given, independent_units, joined
 from ..data.lifetimes import DataLike, Lifetimes
 from ..display import Shown, progress
 from ..docstrings import documented
@@ -64,10 +65,10 @@ class Comparison(Questions, Shown):
     ) -> None:
         inside = {name: fitted_of(fit) for name, fit in fits.items()}
         order = sorted(fits, key=lambda name: -inside[name].loo.columns()["elpd_loo"])
-        self.fits, self.data = {name: fits[name] for name in order}, data
+        self.fits, self.data = {name: fits[name] for name in order}, as_given(data)
         self.best, loos = fits[order[0]], [inside[name].loo for name in order]
         self._failures, self._weights = dict(failures), weights
-        elpd, count = side_by_side(loos, data.count)
+        elpd, count = side_by_side(loos, independent_units(inside[order[0]].data)[1])
         if weights == "stacking":
             shares = stacking_weights(elpd, count)
         else:
@@ -227,7 +228,7 @@ def compare(
         families, data = None, cast(DataLike, families)
     if weights not in WEIGHTINGS:
         raise unknown("weights", weights, WEIGHTINGS)
-    data = read_if_a_table(data, quiet=not progressbar)
+    data = joined(read_if_a_table(data, quiet=not progressbar))
     chosen, failures = _models(_resolve(families), formula, data)
     told_apart = {bool(model.family.causes) for model in chosen.values()}
     if len(told_apart) > 1 and causes_in(data.cause):

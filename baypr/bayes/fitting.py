@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..data.condensed import condensed
 from ..data.given import read_if_a_table
+from ..data.histories import joined
 from ..data.lifetimes import DataLike, Lifetimes
 from ..docstrings import documented
 from ..frequentist.methods.catalogue import as_method, check_usable
@@ -109,6 +110,7 @@ def quiet_fit(
     nuts_if_imprecise: bool = False,
 ) -> Fit:
     """The fit, with its warnings listed and not raised. Chains start from the first method."""
+    data = joined(data)
     exact = density = Density.of(model, data, priors, fixed)
     rng = np.random.default_rng(random_seed)
     init = methods[0] if methods else "mle"
@@ -141,12 +143,11 @@ def quiet_fit(
         "log_prior": by_draw(density.log_priors(law)),
     }
     idata = build_idata(law, data, sampled, settings.most_log_likelihoods)
-    groups = datasets_of(idata)
+    groups, mle = datasets_of(idata), estimates.optimum("mle") if methods else None
     doubts = [
-        *model.doubts(data),
-        *prior_warnings(
-            density, integral, data, estimates.optimum("mle") if methods else None, priors or {}
-        ),
+        *model.doubts(),
+        *(mle.differing if mle else ()),
+        *prior_warnings(density, integral, data, mle, priors or {}),
         *draws.doubts,
         *imprecision(integral),
     ]

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..data.histories import as_given, independent_units
 from ..data.lifetimes import Lifetimes, columns_in_use
 from ..laws.backend import Array
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
-from ..model.likelihood import rows_by_kind, unit_log_likelihoods
+from ..model.likelihood import history_log_likelihoods, rows_by_kind, unit_log_likelihoods
 from ..model.parameters import variable_name
 from .compat import arviz_data
 
@@ -44,13 +45,18 @@ def build_idata(
     most_log_likelihoods: int,
 ) -> Any:
     """The groups of draws, with the data and its log-likelihood at laws of shape (chain, draw)."""
-    columns = {name: getattr(data, name) for name in columns_in_use(data)}
+    columns = {name: getattr(as_given(data), name) for name in columns_in_use(data)}
     groups = {**groups, "constant_data": _dataset(columns, ("row",))}
-    if data.n * law.log_scale.size <= most_log_likelihoods:
-        rows, which = rows_by_kind(data, law.covariates)
-        each_unit = unit_log_likelihoods(law, rows, np.repeat(which, data.count))
+    if data.count.sum() * law.log_scale.size <= most_log_likelihoods:
+        units, count = independent_units(data)
+        if data.id is None:
+            rows, which = rows_by_kind(data, law.covariates)
+            each_unit = unit_log_likelihoods(law, rows, np.repeat(which, count))
+        else:
+            each_unit = history_log_likelihoods(law, data, np.repeat(np.arange(len(count)), count))
+        times = data.time[np.diff(units, append=-1) != 0]
         groups["log_likelihood"] = by_draw({OBSERVED: each_unit}, UNIT)
-        groups["observed_data"] = _dataset({OBSERVED: np.repeat(data.time, data.count)}, (UNIT,))
+        groups["observed_data"] = _dataset({OBSERVED: np.repeat(times, count)}, (UNIT,))
     else:
         groups["observed_data"] = _dataset({OBSERVED: data.time}, ("row",))
     return arviz_data(groups)

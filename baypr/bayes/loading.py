@@ -7,8 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ..data.histories import joined
 from ..data.lifetimes import COLUMNS, Lifetimes
+from ..data.schedules import Schedule
 from ..data.schemes import SCHEMES
+from ..data.spells import as_ids
 from ..docstrings import documented
 from ..laws.catalogue import as_family
 from ..laws.family import Family
@@ -76,7 +79,7 @@ def _fit(
         )
     misread = [
         f"The release that made this fit misread the formula {design.text!r}, and fitted the terms "
-        f"{listed(design.saved)}. The answers are still that model's. Fit again for the model that "
+        f"{listed(design.saved or ())}. The answers are still that model's. Fit again for the model that "
         "the formula means."
         for design in (effect.design for effect in fit.model.effects.values())
         if design.misread
@@ -124,7 +127,12 @@ def _data(record: Mapping[str, Any], groups: Mapping[str, Any]) -> Lifetimes:
     data = Lifetimes.interval(**columns, covariates=covariates, cause=record.get("cause"))
     data.scheme = SCHEMES[record["scheme"]["name"]](**record["scheme"]["settings"])
     data.unit, data.source = record["unit"], record["source"]
-    return data
+    if history := record.get("history"):
+        data.id = as_ids(history["id"], len(data))
+        data.repair, data.limit = history["repair"], history["limit"]
+        data.system_age = history["system_age"] and np.array(history["system_age"])
+        data.schedule = history["schedule"] and Schedule.of(history["schedule"])
+    return joined(data)
 
 
 def _restore(family: Family, record: Mapping[str, Any], groups: Mapping[str, Any]) -> Fitted:

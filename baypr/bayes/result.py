@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.histories import as_given
 from ..data.lifetimes import Lifetimes
 from ..display import Shown
 from ..docstrings import documented
@@ -52,7 +53,7 @@ class Fit(Questions, Shown):
         self._fitted, provenance = fitted, fitted.provenance
         self.family, self.data, self.fixed = (
             fitted.family.alias,
-            fitted.data,
+            as_given(fitted.data),
             dict(fitted.density.fixed),
         )
         self.estimates, self.formula = (
@@ -93,7 +94,7 @@ class Fit(Questions, Shown):
         """The PyMC model, for ``pm.sample_posterior_predictive`` and the like."""
         from .sampling.model import model_to_show
 
-        return model_to_show(self._fitted.density, self.data)
+        return model_to_show(self._fitted.density, self._fitted.data)
 
     def __getstate__(self) -> dict[str, Any]:
         # A PyMC model needs cloudpickle, and is quickly built again.
@@ -159,7 +160,9 @@ class Fit(Questions, Shown):
         """Data sets from the posterior, each censored by the data's own scheme."""
         rng, law = np.random.default_rng(random_seed), self._fitted.law.map(np.ravel)
         size, total = check_whole("replicates", replicates), len(law.log_scale)
-        return predictive(law[rng.choice(total, size, replace=size > total)], self.data, rng)
+        return predictive(
+            law[rng.choice(total, size, replace=size > total)], self._fitted.data, rng
+        )
 
     @documented("list of Lifetimes")
     def prior_predictive(
@@ -167,7 +170,7 @@ class Fit(Questions, Shown):
     ) -> list[Lifetimes]:
         """Data sets from the prior, each censored by the data's own scheme."""
         rng, size = np.random.default_rng(random_seed), check_whole("replicates", replicates)
-        return predictive(self._fitted.density.prior_laws(size, rng), self.data, rng)
+        return predictive(self._fitted.density.prior_laws(size, rng), self._fitted.data, rng)
 
     @documented("ndarray")
     def pit(self, *, random_seed: Any = None) -> Array:
@@ -175,8 +178,9 @@ class Fit(Questions, Shown):
 
         It is the posterior's probability of failing by the unit's time, given its truncation. A
         censored unit takes a random place within its window. The order is ``data.expanded()``'s.
+        A unit's spells give one residual, and a repaired system one for each time between failures.
         """
-        return pit(self._fitted.law, self.data, np.random.default_rng(random_seed))
+        return pit(self._fitted.law, self._fitted.data, np.random.default_rng(random_seed))
 
     @documented("None", path="str or path: The file, which is replaced.")
     def save(self, path: str | os.PathLike[str]) -> None:

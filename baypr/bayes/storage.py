@@ -14,12 +14,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..data.histories import as_given
+from ..data.lifetimes import Lifetimes
 from ..files import replacing
 from ..laws.recipes import recipe_of
 from ..model.parameters import variable_name
 from .compat import datasets_of
 from .fitted import Fitted
-from .stored_covariates import COVARIATES, covariates_as_stored
+from .stored_covariates import COVARIATES, covariates_as_stored, stored_label
 
 FORMAT = 3
 _FORMAT, _RECORD, _CHECKSUM = "baypr_format", "baypr_record", "baypr_record_crc32"
@@ -43,7 +45,7 @@ def _as_json(name: str, value: Any) -> Any:
 
 
 def _record(fit: Fitted) -> dict[str, Any]:
-    data, posterior = fit.data, datasets_of(fit.idata)["posterior"]
+    data, posterior = as_given(fit.data), datasets_of(fit.idata)["posterior"]
     return {
         "family": recipe_of(fit.family),
         "formula": fit.model.formula,
@@ -67,10 +69,26 @@ def _record(fit: Fitted) -> dict[str, Any]:
 
 
 def _contents_of(fit: Fitted) -> tuple[dict[str, Any], dict[str, Any]]:
-    described, covariates = covariates_as_stored(fit.data.covariates)
-    causes = None if fit.data.cause is None else fit.data.cause.tolist()
+    data = as_given(fit.data)
+    described, covariates = covariates_as_stored(data.covariates)
+    causes = None if data.cause is None else data.cause.tolist()
     groups = datasets_of(fit.idata) | ({COVARIATES: covariates} if described else {})
-    return _record(fit) | {"covariates": described, "cause": causes}, groups
+    own = {"covariates": described, "cause": causes, "history": _history(data)}
+    return _record(fit) | own, groups
+
+
+def _history(data: Lifetimes) -> dict[str, Any]:
+    return {
+        "id": None if data.id is None else [*map(stored_label, data.id)],
+        "repair": data.repair,
+        "limit": data.limit,
+        "system_age": None if data.system_age is None else data.system_age.tolist(),
+        "schedule": data.schedule
+        and {
+            "start": data.schedule.starts,
+            **{k: [*map(stored_label, v)] for k, v in data.schedule.table().items()},
+        },
+    }
 
 
 def folder_of(place: int) -> str:

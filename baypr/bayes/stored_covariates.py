@@ -11,7 +11,7 @@ import xarray as xr
 COVARIATES = "baypr_covariates"
 
 
-def _label(value: Any) -> Any:
+def stored_label(value: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
     return value if isinstance(value, str | int | float) else str(value)
 
@@ -62,7 +62,7 @@ def covariates_as_stored(table: pd.DataFrame | None) -> tuple[list[dict[str, Any
             values, levels = (
                 (column.cat.codes, column.cat.categories) if ordered else pd.factorize(column)
             )
-            entry["levels"] = [*dict.fromkeys(labels := [*map(_label, levels)])]
+            entry["levels"] = [*dict.fromkeys(labels := [*map(stored_label, levels)])]
             # Two values may have one label, as a date and its text do.
             values = (
                 np.array([*map(entry["levels"].index, labels), -1])[values]

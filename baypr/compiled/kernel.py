@@ -37,7 +37,8 @@ class Kernel:
         code = Code(assemble([*map(symbol, results)], widths))
         self.address = code.address
         self._function: Any = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(code.address)
-        self._function.code = code  # A Bound that holds the function then holds its code too.
+        # A Bound that holds the function then holds its code too.
+        vars(self._function)["code"] = code
         self._table = ctypes.c_int64 * (5 + 2 * len(widths))
 
     def __call__(self, parameters: Array, samples: Array, *groups: tuple[Array, int]) -> Array:

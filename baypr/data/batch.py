@@ -12,6 +12,7 @@ import pandas as pd
 from ..laws.backend import NUMPY, Array, Backend
 from .covariates import causes_in, cells
 from .lifetimes import COLUMNS, Lifetimes, rows_of
+from .schedules import SCHEDULE
 
 KINDS = ("exact", "right", "left", "window", "late", "early", "within")
 FAILURES = ("exact", "left", "window")
@@ -29,6 +30,8 @@ class Samples:
     entry: Array
     cutoff: Array
     cause: Array = None
+    row: Array = None
+    """For replicates of repairs, which vary in number: a row of the data for each one's system."""
 
     @classmethod
     def of(cls, data: Lifetimes) -> "Samples":
@@ -145,15 +148,18 @@ def distinct_rows(data: Lifetimes, covariates: Sequence[str] = ()) -> tuple[Life
     if np.diff(data.lower[order]).all():
         which = np.empty(len(order), int)
         which[order] = np.arange(len(order))
-        return rows_of(data, order, data.count[order]), which
+        return rows_of(data, order, data.count[order], id=None), which
     if data.cause is not None:
         keys.append(pd.factorize(data.cause, sort=True)[0])
     if covariates and data.covariates is not None:
         keys.append(cells(data.covariates[list(covariates)]))
+        if SCHEDULE in data.covariates:
+            keys.append(pd.factorize(data.covariates[SCHEDULE])[0])
     (order,), (first,) = _runs([key[None] for key in keys])
     which = np.empty(len(order), int)
     which[order] = first.cumsum() - 1
-    return rows_of(data, order[first], np.bincount(which, data.count).astype(np.int64)), which
+    count = np.bincount(which, data.count).astype(np.int64)
+    return rows_of(data, order[first], count, id=None), which
 
 
 def gather(chosen: Array, weight: Array, *log_times: Array) -> Group:

@@ -12,8 +12,19 @@ from ..docstrings import documented
 from ..laws.backend import Array
 from ..messages import check_whole, counted
 from .covariates import as_causes, as_covariates
+from .schedules import Schedule
 from .schemes import Complete, Inspected, Progressive, RandomRight, Scheme, TypeI, TypeII
 from .selection import rows_where
+from .spells import (
+    MINIMAL,
+    Order,
+    ages_of_parts,
+    as_ids,
+    between_repairs,
+    check_repair,
+    check_spells,
+    split_at,
+)
 from .validation import (
     DataError,
     aligned,
@@ -50,6 +61,9 @@ class Lifetimes:
         Each failure's mode, for :func:`competing`; None where it is unknown or the unit is running.
     cutoff : array-like, optional
         The age after which a failure would not be in the data (right truncation).
+    id : array-like, optional
+        Each row's unit. Rows with one label are that unit's spells, each from ``entry`` to ``time``
+        under its own ``covariates``.
 
     Examples
     --------
@@ -71,6 +85,17 @@ class Lifetimes:
     """Where the data came from, where it is known."""
     by_lot: bool = False
     """Whether they came from a warranty chart, and so have the covariate ``lot``."""
+    id: Array = None
+    repair: str | None = None
+    """For repaired systems, ``"minimal"`` or ``"perfect"``."""
+    limit: float | None = None
+    """For lifetimes made from readings of degradation, the reading that counts as a failure."""
+    schedule: Schedule | None = None
+    """The one given to :meth:`with_schedule`, which goes on beyond each unit's last spell."""
+    system_age: Array = None
+    """Under perfect repair the times start afresh at each repair, and this is each row's end."""
+    _given: "Lifetimes | None" = None
+    """The data whose spells were joined to make these."""
 
     def __init__(
         self,
@@ -82,6 +107,7 @@ class Lifetimes:
         covariates: Any = None,
         cause: Any = None,
         cutoff: ArrayLike | None = None,
+        id: Any = None,
     ) -> None:
         if isinstance(time, Lifetimes) or _is_censored_data(time):
             if not (event is None and count is None and entry is None):
@@ -89,10 +115,12 @@ class Lifetimes:
                     f"{type(time).__name__} already says which units failed",
                     "Pass it alone, or pass plain times with event, count and entry.",
                 )
-            if not isinstance(time, Lifetimes) and not (covariates is cause is cutoff is None):
+            if not isinstance(time, Lifetimes) and not (
+                covariates is cause is cutoff is id is None
+            ):
                 raise DataError(
                     "CensoredData does not keep the order of its rows",
-                    "Pass plain times and event beside covariates, cause or cutoff.",
+                    "Pass plain times and event beside covariates, cause, cutoff or id.",
                 )
             source = time if isinstance(time, Lifetimes) else _from_censored_data(time)
             vars(self).update(vars(source))
@@ -106,6 +134,7 @@ class Lifetimes:
                 self.covariates = as_covariates(covariates, len(self))
             if cause is not None:
                 self.cause = as_causes(cause, self.event)
+            self._set_ids(self.id if id is None else id)
             return
         columns = aligned(time=time, event=event, count=count, entry=entry, cutoff=cutoff)
         times = columns["time"]
@@ -114,6 +143,13 @@ class Lifetimes:
         self._set(times, np.where(failed, times, np.inf), columns)
         self.covariates = as_covariates(covariates, len(self), beside=time)
         self.cause = as_causes(cause, self.event, beside=time)
+        self._set_ids(id, beside=time)
+
+    def _set_ids(self, given: Any, beside: Any = None) -> None:
+        if given is not None:
+            self.id = as_ids(given, len(self), beside)
+            if not self.repair:
+                check_spells(self)
 
     def _set(self, lower: Array, upper: Array, columns: dict[str, Array]) -> None:
         count = (
@@ -141,6 +177,7 @@ class Lifetimes:
         count="array-like of int, optional: The units in each row.",
         entry="array-like, optional: The age from which each row was watched.",
         cause="array-like, optional: Each failure's mode.",
+        id="array-like, optional: Each row's unit, where the rows are spells.",
     )
     def interval(
         cls,
@@ -152,6 +189,7 @@ class Lifetimes:
         covariates: Any = None,
         cause: Any = None,
         cutoff: ArrayLike | None = None,
+        id: Any = None,
     ) -> "Lifetimes":
         """Failures after ``lower`` and by ``upper``.
 
@@ -169,6 +207,93 @@ class Lifetimes:
         data._set(columns["lower"], columns["upper"], columns)  # noqa: SLF001
         data.covariates = as_covariates(covariates, len(data), beside=upper)
         data.cause = as_causes(cause, data.event, beside=upper)
+        data._set_ids(id, beside=upper)  # noqa: SLF001
+        return data
+
+    @classmethod
+    @documented(
+        "Lifetimes: With a row for each row given, which runs from the system's previous one.",
+        time="array-like: The system's age at a repair, or at the end of its observation.",
+        event="array-like of bool, optional: True for a repair, and false for the end.",
+        id="array-like, optional: Each row's system. By default there is only one.",
+        repair='{"minimal", "perfect"}: Whether a repair leaves it as old as it was, or as new.',
+        entry="array-like, optional: The age from which the system, or the row, was watched.",
+        cause="array-like, optional: Each failure's mode.",
+    )
+    def recurrent(
+        cls,
+        time: ArrayLike,
+        event: ArrayLike | None = None,
+        *,
+        id: Any = None,
+        covariates: Any = None,
+        repair: str = MINIMAL,
+        entry: ArrayLike | None = None,
+        cause: Any = None,
+    ) -> "Lifetimes":
+        """The failures of systems that are repaired and go on.
+
+        Minimal repair makes them a Poisson process whose mean is the family's cumulative hazard,
+        and perfect repair a renewal process. A system with no end was watched to its last repair.
+
+        Examples
+        --------
+        >>> Lifetimes.recurrent([98, 326, 667, 640], [1, 1, 0, 0], id=["a", "a", "a", "b"])
+        <Lifetimes: 2 systems, 2 failures; minimal repair>
+        """
+        check_repair(repair)
+        rows = cls(time, event, entry=entry, covariates=covariates, cause=cause)
+        ids, ages = as_ids(0 if id is None else id, len(rows), beside=time), rows.time
+        given = None if entry is None else rows.entry
+        starts, renewed = between_repairs(ids, ages, rows.event, given, rows.covariates)
+        columns = rows.lower, rows.upper, starts
+        if repair != MINIMAL:
+            refuse(
+                starts > Order.of(ids, ages, ~rows.event).before(ages) * (1 + 1e-9),
+                "A system was not watched all along, so the age of its part is unknown",
+                "Use repair='minimal', or count its age from a repair that was seen.",
+            )
+            columns = ages_of_parts(ages, rows.event, starts, renewed)
+        data = cls.interval(
+            *columns[:2], 1, columns[2], covariates=rows.covariates, cause=rows.cause
+        )
+        data.id, data.repair, data.system_age = ids, repair, None if repair == MINIMAL else ages
+        return data
+
+    @documented(
+        "Lifetimes: With a row for each unit and step, and the stresses among its covariates.",
+        schedule="DataFrame or dict: The column ``start``, and each stress from then on.",
+    )
+    def with_schedule(self, schedule: Any) -> "Lifetimes":
+        """The same units, all under one schedule of stresses, as in a step-stress test.
+
+        Examples
+        --------
+        >>> steps = Lifetimes([280, 310]).with_schedule({"start": [0, 300], "volts": [2, 3]})
+        >>> steps.covariates["volts"].tolist(), steps.n
+        ([2, 2, 3], 2)
+        """
+        schedule, ids = Schedule.of(schedule), np.arange(len(self)) if self.id is None else self.id
+        table = {} if self.covariates is None else dict(self.covariates.items())
+        order = Order.of(ids, self.entry, self.time)
+        for name, values in table.items():
+            if name in schedule.names or order.changes(values).any():
+                raise DataError(
+                    f"The covariate {name} is in the schedule too, or changes by itself",
+                    "Leave it out of the data, or give every stress in the rows of spells.",
+                )
+        if is_cut_off(self):
+            raise DataError("A schedule cannot go with right truncation", "Leave out cutoff.")
+        rows, step, entry, last = split_at(self, np.array(schedule.starts))
+        lower = np.where(last, self.lower[rows], np.roll(entry, -1))
+        upper = np.where(last, self.upper[rows], np.inf)
+        data = rows_of(self, rows, self.count[rows], lower=lower, upper=upper, entry=entry)
+        stresses = schedule.table().iloc[step].reset_index(drop=True)
+        data.covariates = as_covariates(pd.concat([data.covariates, stresses], axis=1))
+        data.cause = (
+            None if self.cause is None else as_causes(np.where(last, data.cause, None), last)
+        )
+        data.id, data.schedule = as_ids(ids[rows], len(rows)), schedule
         return data
 
     @classmethod
@@ -301,17 +426,33 @@ class Lifetimes:
     @property
     def n(self) -> int:
         """The number of units. ``len()`` is the number of rows."""
-        return int(self.count.sum())
+        if self.id is None:
+            return int(self.count.sum())
+        return int(self.count[~pd.Index(self.id).duplicated()].sum())
+
+    @property
+    def kind(self) -> str:
+        """``"lifetimes"``, ``"spells"``, ``"recurrent"`` or ``"degradation"``."""
+        if self.repair or self.limit is not None:
+            return "recurrent" if self.repair else "degradation"
+        several = self.id is not None and pd.Index(self.id).has_duplicates
+        return "spells" if several or self.schedule else "lifetimes"
 
     @property
     def n_failures(self) -> int:
-        """The number of units known to have failed."""
+        """The number of units known to have failed, or of a repaired system's failures."""
         return int(self.count[self.event].sum())
 
     @documented("Lifetimes")
     def expanded(self) -> "Lifetimes":
-        """The same data with one row for each unit."""
-        return rows_of(self, np.repeat(np.arange(len(self)), self.count), np.ones(self.n, np.int64))
+        """The same data with a count of 1 in every row."""
+        rows = np.repeat(np.arange(len(self)), self.count)
+        data = rows_of(self, rows, np.ones(len(rows), np.int64))
+        if self.id is not None and self.count.max() > 1:
+            copies = np.arange(len(rows)) - (self.count.cumsum() - self.count)[rows] + 1
+            labels = [f"{label} ({copy})" for label, copy in zip(data.id, copies, strict=True)]
+            data.id = as_ids(labels, len(rows))
+        return data
 
     @documented("Lifetimes", condition="str: Comparisons joined by ``and``, ``or`` and ``not``.")
     def where(self, condition: str) -> "Lifetimes":
@@ -320,7 +461,12 @@ class Lifetimes:
         It may name the covariates, ``cause``, ``time``, ``event`` and the columns of
         :meth:`to_frame`. A name with spaces goes between backquotes. No code is run.
         """
-        own = [*COLUMNS, "time", "event", *["cause"] * (self.cause is not None)]
+        own = [
+            *COLUMNS,
+            "time",
+            "event",
+            *(k for k in ("cause", "id") if getattr(self, k) is not None),
+        ]
         table = {} if self.covariates is None else dict(self.covariates.items())
         columns = {name: getattr(self, name) for name in own} | table
         outcomes = {"lower", "upper", "time", "event", "cause"} - table.keys()
@@ -340,9 +486,10 @@ class Lifetimes:
     def to_frame(self) -> pd.DataFrame:
         """The rows as a table of ``lower``, ``upper``, ``count`` and ``entry``.
 
-        ``cutoff`` follows if there is one.
+        ``cutoff`` and ``id`` follow if there are any.
         """
-        return pd.DataFrame({name: getattr(self, name) for name in columns_in_use(self)})
+        names = [*columns_in_use(self), *["id"] * (self.id is not None)]
+        return pd.DataFrame({name: getattr(self, name) for name in names})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Also run by pickle and deepcopy, whose arrays come back writeable.
@@ -363,6 +510,8 @@ class Lifetimes:
         alike &= (
             self.cause is None or other.cause is None or np.array_equal(self.cause, other.cause)
         )
+        if "spells" in (self.kind, other.kind) or self.repair or other.repair:
+            alike &= self.repair == other.repair and np.array_equal(self.id, other.id)
         return self.scheme == other.scheme and alike and all(same)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
@@ -379,8 +528,14 @@ class Lifetimes:
         parts = [counted(self.n, "unit"), counted(self.n_failures, "failure")]
         if running := self.n - self.n_failures:
             parts.append(f"{running:,} still running")
-        notes = [str(self.scheme)]
-        if self.entry.any():
+        notes, entry = [str(self.scheme)], self.entry
+        if self.repair:
+            parts, notes = [counted(self.n, "system"), parts[1]], [f"{self.repair} repair"]
+        elif self.kind == "spells":
+            notes = [counted(len(self), "spell")]
+        if self.id is not None:
+            entry = pd.Series(entry).groupby(self.id, sort=False).min().to_numpy()
+        if entry.any():
             notes.append("delayed entry")
         if is_cut_off(self):
             notes.append("right-truncated")
@@ -405,12 +560,15 @@ def columns_in_use(data: Lifetimes) -> list[str]:
     return [name for name in COLUMNS if name != "cutoff" or is_cut_off(data)]
 
 
-def rows_of(data: Lifetimes, rows: Array, count: Array) -> Lifetimes:
-    """The same units under other rows, split or merged."""
-    state = vars(data) | {name: getattr(data, name)[rows] for name in COLUMNS} | {"count": count}
+def rows_of(data: Lifetimes, rows: Array, count: Array, **columns: Any) -> Lifetimes:
+    """The same units under other rows, split or merged, and with any ``columns`` replaced."""
+    state = vars(data) | {"_given": None}
+    for name in (*COLUMNS, "cause", "id", "system_age"):
+        if (values := state.get(name)) is not None:
+            state[name] = values[rows]
+    state |= {"count": count, **columns}
     if data.covariates is not None:
         state["covariates"] = data.covariates.iloc[rows].reset_index(drop=True)
-    state["cause"] = None if data.cause is None else data.cause[rows]
     other = Lifetimes.__new__(Lifetimes)
     other.__setstate__(state)
     return other

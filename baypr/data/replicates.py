@@ -16,7 +16,10 @@ from ..laws.time_axis import time_of_hazard
 from .batch import FAILURES, Batch, Kinds, Samples
 from .covariates import causes_in, cells
 from .empirical import kaplan_meier
+from .histories import FEWEST_SYSTEMS, as_spells, independent_units
 from .lifetimes import Lifetimes, as_lifetimes, is_cut_off, rows_of
+from .replicated_repairs import as_histories, replicate_repairs
+from .schedules import Steps
 from .schemes import (
     Inspected,
     Progressive,
@@ -73,7 +76,7 @@ def replicate(
         return run_test(law, data.scheme, data.n, size, rng)
     units = data.expanded()
     hazard, end = (
-        rng.standard_exponential((size, data.n)),
+        rng.standard_exponential((size, len(units))),
         units.cutoff if is_cut_off(data) else None,
     )
     return _censored(time_of_hazard(law, hazard, units.entry, end), units, rng, strata)
@@ -84,12 +87,19 @@ def replicate_rows(
     law: LogTimeLaw, data: Lifetimes, size: int, rng: np.random.Generator, by_unit: bool = False
 ) -> Samples:
     """The same, with causes, from laws of shape (1 or size, 1) that may depend on covariates."""
-    strata = np.zeros(data.n) if by_unit else None
-    if law.covariates and data.covariates is not None:
-        rows = np.repeat(np.arange(len(data)), data.count)
-        strata = strata_of(data.covariates[list(law.covariates)].iloc[rows], data.n)
-        law = law.of_rows(data.covariates)(slice(None), rows)
-    samples = replicate(law, data, size, rng, strata)
+    rows, table = np.repeat(np.arange(len(data)), data.count), data.covariates
+    strata = np.zeros(len(rows)) if by_unit else None
+    if data.repair:
+        samples = replicate_repairs(law, data, size, rng)
+        law = law.of_rows(table)(slice(None), samples.row[0])
+    else:
+        if law.covariates and table is not None:
+            # Where a unit's conditions ended up depends on how long it lived.
+            changing = Steps.of(table, law.covariates).changing
+            steady = [name for name in law.covariates if name not in changing]
+            strata = strata_of(table[steady].iloc[rows] if steady else None, len(rows))
+            law = law.of_rows(table)(slice(None), rows)
+        samples = replicate(law, data, size, rng, strata)
     if not law.family.causes or not causes_in(data.cause):
         return samples
     kinds, modes = Kinds.of(samples), law.family.causes
@@ -151,13 +161,18 @@ def as_replicates(samples: Samples, data: Lifetimes, by_unit: bool = False) -> l
     exact = samples.lower == samples.upper
     lower = np.where(exact, samples.lower.clip(1e-300, 1e300), samples.lower)
     samples = replace(samples, lower=lower, upper=np.where(exact, lower, samples.upper))
-    replicates = [samples.lifetimes(i) for i in range(len(samples))]
-    covariates = data.expanded().covariates if by_unit else None
+    if data.repair:
+        replicates = as_histories(samples, data)
+    else:
+        replicates = [samples.lifetimes(i) for i in range(len(samples))]
+        covariates = data.expanded().covariates if by_unit else None
+        for each in replicates:
+            each.covariates = covariates
     for each in replicates:
-        each.unit, each.covariates = data.unit, covariates
+        each.unit, each.schedule = data.unit, data.schedule if each.covariates is not None else None
         if isinstance(data.scheme, _PLANNED):
             each.scheme = data.scheme
-    return replicates
+    return [*map(as_spells, replicates)]
 
 
 def strata_of(covariates: pd.DataFrame | None, units: int) -> Array:
@@ -190,6 +205,11 @@ def censor_like(draws: ArrayLike, data: Lifetimes, *, random_seed: Any = None) -
     array([3., 5., 4.])
     """
     lifetimes, units = np.atleast_1d(floats(draws)), as_lifetimes(data).expanded()
+    if units.kind in ("spells", "recurrent"):
+        raise ValueError(
+            "A draw for each row does not make a unit's history. Use the posterior_predictive of "
+            "bp.fit."
+        )
     if lifetimes.shape[-1] != units.n:
         raise ValueError(
             f"The draws have {lifetimes.shape[-1]} lifetimes each, and the data {units.n} units. "
@@ -266,6 +286,9 @@ def _own_schedules(
 
 def resample(data: Lifetimes, size: int, rng: np.random.Generator) -> Samples:
     """``size`` samples of the data's own units, drawn with replacement."""
-    count = rng.multinomial(data.n, data.count / data.n, size)
+    if data.repair and data.n < FEWEST_SYSTEMS:
+        raise ValueError("There are too few systems to resample. Use kind='parametric'.")
+    units, weight = independent_units(data)
+    count = rng.multinomial(data.n, weight / data.n, size)[:, units]
     cause = None if data.cause is None else np.broadcast_to(data.cause, count.shape)
     return replace(_samples(data.lower, data.upper, count, data.entry, data.cutoff), cause=cause)

@@ -4,7 +4,7 @@ The gradient is made of more such operations, which a rewrite joins into a singl
 rows. Second derivatives, JAX and a machine that will not compile get the formula's own graph.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any, Protocol
@@ -36,7 +36,7 @@ VALUE = -1
 """Among an operation's ``wanted``, in which any other number is the derivative in that input."""
 
 
-class Formula(Protocol):
+class Formula(Hashable, Protocol):
     """A function of each row's inputs. It is hashable, and pickles."""
 
     def graph(self, *inputs: Array) -> Array:

@@ -18,6 +18,7 @@ from ..laws.backend import Array
 from .compat import is_for_one_nutpie_run
 from .foreign import as_ours, in_doubles, is_random, missing_cdf
 from .rows import row_draws, row_terms, table_for
+from .spells import needs_exposure, with_exposure
 from .tensor import doubles
 
 
@@ -42,6 +43,9 @@ def likelihood(name: str, dist: Any, data: DataLike, *, dims: str | None = None)
     leave out a unit at a time. Predictive draws are uncensored lifetimes, one for each row, between
     its ``entry`` and ``cutoff``: see :func:`censor_like`. :func:`set_data` swaps the data.
 
+    Where rows are the spells of one ``id``, a time scale that differs between them accumulates as
+    exposure. Add up a unit's log-likelihoods before ``az.loo``.
+
     Examples
     --------
     >>> import baypr as bp
@@ -53,6 +57,7 @@ def likelihood(name: str, dist: Any, data: DataLike, *, dims: str | None = None)
     _check_distribution(dist, len(data))
     dist = as_ours(in_doubles(dist))
     check_cdf(dist, data)
+    dist = with_exposure(dist, data) if needs_exposure(dist, data) else dist
     return observe(name, dist, data, dims, swappable=True)
 
 

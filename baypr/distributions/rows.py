@@ -100,7 +100,7 @@ def _times(
     Kinds that no row has together share one column of times, and so most of their arithmetic.
     """
     kinds, usual = Kinds.of(rows, xp), xp.where(time > 0, time, 1.0)
-    own, times = kinds.times(rows), {}
+    own, times = kinds.times(rows), dict[str, list[Array]]()
     for group in (("exact", "right", "left"), ("window",), ("late", "early"), ("within",)):
         ends, present = [usual, 2 * usual], [kind for kind in group if kind in wanted]
         for kind in present:

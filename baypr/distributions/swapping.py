@@ -9,8 +9,10 @@ from pytensor.compile import SharedVariable
 from ..data.lifetimes import Lifetimes, as_lifetimes
 from ..docstrings import documented
 from ..laws.backend import Array
+from ..laws.exposure import Stepped
 from .likelihood import ObservedLifetimesRV, check_cdf
 from .rows import table_for
+from .spells import needs_exposure
 
 
 @documented("None")
@@ -57,6 +59,11 @@ def _as_arrays(model: Any, variable: Array, data: Lifetimes) -> dict[str, Array]
             "the original model."
         )
     check_cdf(dist, data)
+    leaves = dist.owner.op.family.leaves.values() if hasattr(dist.owner.op, "family") else ()
+    if needs_exposure(dist, data) or any(isinstance(leaf.baseline, Stepped) for leaf in leaves):
+        raise ValueError(
+            f"The spells of a unit are built into {variable.name}. Build a model for the new data."
+        )
     if dist.type.shape not in ((), (None,), (1,), (len(data),)):
         raise ValueError(
             f"The parameters of {variable.name} have {dist.type.shape[0]} values, and the new data "

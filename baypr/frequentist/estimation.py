@@ -8,7 +8,9 @@ import pandas as pd
 
 from ..data.batch import Batch
 from ..data.given import read_if_a_table
+from ..data.histories import joined
 from ..data.lifetimes import DataLike, Lifetimes
+from ..data.spells import MINIMAL
 from ..docstrings import documented
 from ..laws.catalogue import FamilyLike, as_family
 from ..laws.frozen import numeric
@@ -71,6 +73,7 @@ def quiet_estimate(
     model: Model, data: Lifetimes, method: str, fixed: Mapping[str, float]
 ) -> Estimate:
     """The estimate, with its warnings listed and not raised."""
+    data = joined(data)
     criterion, batch, family = as_method(method), Batch.of(data), model.family
     if model.groups:
         raise ValueError(
@@ -79,6 +82,8 @@ def quiet_estimate(
         )
     if model.covariates and criterion.name not in REGRESSION_METHODS:
         raise ValueError(f"{criterion.name} does not extend to a formula. Use mle or mps.")
+    if data.repair == MINIMAL and criterion.name != "mle":
+        raise ValueError(f"{criterion.name} does not extend to minimal repair. Use mle.")
     check_usable(criterion, batch)
     check_suited(criterion, family, bool(batch.causes))
     if model.covariates:

@@ -18,6 +18,7 @@ from ..model.likelihood import log_likelihoods
 from ..model.linear import Linear
 from ..model.parameters import free_names
 from .hypotheses.goodness import distances_of
+from .hypotheses.repairs import systems_differ
 from .methods.criteria import Likelihood
 from .search.descent import Search
 from .search.fitting import FAILED, Fits, can_be_fitted, fit_each, statuses
@@ -43,7 +44,9 @@ class Optimum:
         else:
             self.loglik = float(self._log_likelihoods(found.best_law())[0, 0])
         self.uncertainty = Uncertainty(found, self.diagnosis)
-        self.doubts = self.model.doubts(data, "Merge that level with another, or use bp.fit.")
+        self.differing = systems_differ(self.law, data) if self.is_finite else []
+        advice = "Merge that level with another, or use bp.fit."
+        self.doubts = [*self.model.doubts(advice), *self.differing]
         """About the data, whatever the method."""
 
     def _log_likelihoods(self, law: Any) -> Array:
@@ -112,9 +115,8 @@ class Optimum:
         model, method, count = self.model, type(self.criterion), self.data.count
         if not model.covariates:
             return fit_each(model, samples, method, self.fixed)
-        rows = model.fitted_rows(
-            np.repeat(np.arange(len(count)), count) if by_unit else slice(None)
-        )
+        own = np.repeat(np.arange(len(count)), count) if by_unit else slice(None)
+        rows = model.fitted_rows(own if samples.row is None else samples.row[0])
         numbers = np.full((len(model.names) + 1, len(samples)), np.nan)
         status = np.full(len(samples), FAILED, dtype=object)
         for i in np.flatnonzero(can_be_fitted(samples, len(self.space.free))):

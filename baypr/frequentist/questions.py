@@ -79,6 +79,7 @@ class EstimateQueries:
         )
 
     def _ask(self, quantity: Quantity, *options: Any, **named: Any) -> pd.DataFrame:
+        quantities.check_meaningful(quantity, self._optimum.data.repair)
         index = pd.Index([quantity.name]) if quantity.rows is None else quantity.rows
         index = index if self._conditions is None else self._conditions.label(index)
         return self._intervals(self._targets(quantity, self._conditions), index, *options, **named)
@@ -129,6 +130,21 @@ class EstimateQueries:
         there = Conditions.of([self._optimum.model], table, conditions)
         return EstimateAt(self._optimum, there, self._removed)
 
+    @documented(
+        "EstimateAt: It answers the same questions.",
+        schedule="DataFrame or dict: The column ``start``, and each stress from then on.",
+    )
+    def under(self, schedule: Any, /, **conditions: Any) -> "EstimateAt":
+        """This regression under stresses that change in steps, ready for every question.
+
+        The last step goes on for ever. Give any other covariates by name.
+        """
+        return EstimateAt(
+            self._optimum,
+            Conditions.under([self._optimum.model], schedule, conditions),
+            self._removed,
+        )
+
     @documented("EstimateAt: It answers the same questions.")
     @numeric
     def without(self, cause: str) -> "EstimateAt":
@@ -176,6 +192,14 @@ class EstimateQueries:
     ) -> pd.DataFrame:
         """The failure rate at each ``time``."""
         return self._ask(quantities.hazard(time), level, kind, **options)
+
+    @documented(_TABLE, options=_OPTIONS)
+    def mean_cumulative(
+        self, time: ArrayLike, level: float = 0.95, kind: str | None = None, **options: Any
+    ) -> pd.DataFrame:
+        """For repaired systems: the mean number of failures of one by each ``time``."""
+        mean = quantities.mean_cumulative(time, self._optimum.data.repair)
+        return self._ask(mean, level, kind, **options)
 
     @documented(
         _TABLE,

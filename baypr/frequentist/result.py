@@ -7,6 +7,7 @@ from typing import Any, overload
 import numpy as np
 import pandas as pd
 
+from ..data.histories import as_given
 from ..display import Shown
 from ..docstrings import documented
 from ..levels import Level
@@ -41,7 +42,8 @@ class Estimate(EstimateQueries, Shown):
     law : Law
         The fitted law.
     loglik, aic, aicc, bic : float
-        At this estimate, whatever the method. The sample size is the number of units.
+        At this estimate, whatever the method. The sample size is the number of units, or for
+        repaired systems that of the times between failures.
     n_parameters : int
         The free parameters that are identified.
     warnings : list of str
@@ -50,15 +52,16 @@ class Estimate(EstimateQueries, Shown):
     def __init__(self, optimum: Optimum) -> None:
         self._optimum, self._free, data = optimum, optimum.free, optimum.data
         self.family, self.method = optimum.family.alias, optimum.criterion.name
-        self.data, self.fixed, self.loglik = data, dict(optimum.fixed), optimum.loglik
+        self.data, self.fixed, self.loglik = as_given(data), dict(optimum.fixed), optimum.loglik
         self.formula = optimum.model.formula
         with np.errstate(all="ignore"):
             values = optimum.law.parameters().items()
             self.params = self._by_name({k: self.fixed.get(k, float(v)) for k, v in values})
         self.n_parameters = k = len(optimum.found.objective.space.coordinates)
         self.aic = 2 * k - 2 * self.loglik
-        self.aicc = self.aic + 2 * k * (k + 1) / (data.n - k - 1) if data.n > k + 1 else math.inf
-        self.bic = k * math.log(data.n) - 2 * self.loglik
+        n = len(data) if data.repair else data.n
+        self.aicc = self.aic + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else math.inf
+        self.bic = k * math.log(n) - 2 * self.loglik
         self.warnings = [*optimum.doubts, *optimum.diagnosis.sentences]
 
     def _by_name(self, values: dict[str, float]) -> dict[str, float]:

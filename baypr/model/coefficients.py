@@ -110,12 +110,15 @@ class Coefficients(LogTimeLaw):
     def linear(self, rows: Rows) -> dict[str, Array]:
         """The scalars and linear predictors, with the rows in place of a last axis of 1."""
         values = {name: self.value(name) for name in self.model.scalars}
-        for parameter, effect in self.model.effects.items():
-            total = self.value(parameter)
-            total = total[..., 0, :] @ rows[parameter].matrix.T if effect.varies else total[..., 0]
-            for name, (levels, by) in zip(effect.groups, rows[parameter].groups, strict=True):
+        for key, own in rows.items():
+            if (effect := self.model.effect_at(key)) is None:
+                values[key] = own.matrix[:, 0]
+                continue
+            total = self.value(effect.parameter)
+            total = total[..., 0, :] @ own.matrix.T if effect.varies else total[..., 0]
+            for name, (levels, by) in zip(effect.groups, own.groups, strict=True):
                 total = total + by * self._random_effects(name, levels)
-            values[parameter] = total
+            values[key] = total
         return values
 
     def _random_effects(self, name: str, levels: Array) -> Array:

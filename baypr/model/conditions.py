@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..data.covariates import as_covariates
+from ..data.histories import joined
 from ..data.lifetimes import Lifetimes, rows_of
+from ..data.schedules import SCHEDULE, Schedule, Steps
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import log_hazard, numeric
 from ..messages import collected, listed, unknown, warn_each
@@ -43,15 +45,32 @@ class Conditions:
             ),
             **given,
         }
-        for name in columns.keys() - known:
+        for name in columns.keys() - {*known, SCHEDULE}:
             raise unknown("covariate", name, known)
         frame = as_covariates(columns, None if frame is None else len(frame))
         frame = pd.DataFrame(index=range(1)) if frame is None else frame
         if not len(frame.index):
             raise ValueError("The table of conditions is empty.")
         designs = [part.design for each in models for part in each.effects.values()]
-        warn_each(dict.fromkeys(doubt for design in designs for doubt in design.doubts_at(frame)))
+        steps = Steps.of(frame, known).table
+        warn_each(dict.fromkeys(doubt for design in designs for doubt in design.doubts_at(steps)))
         return cls(frame, is_frame or any(np.ndim(values) for values in columns.values()))
+
+    @classmethod
+    def under(cls, models: Sequence[Model], steps: Any, given: Mapping[str, Any]) -> "Conditions":
+        """A schedule for some covariates, and steady values for the others."""
+        schedule = Schedule.of(steps)
+        if both := [name for name in schedule.names if name in given]:
+            raise ValueError(f"{listed(both)} is in the schedule too. Give it only once.")
+        first = dict(zip(schedule.names, schedule.values[0], strict=True))
+        return cls.of(models, first | {SCHEDULE: schedule}, given)
+
+    @property
+    def steady(self) -> pd.DataFrame:
+        """The columns that no schedule governs."""
+        if SCHEDULE not in self.table:
+            return self.table
+        return self.table.drop(columns=[SCHEDULE, *self.table[SCHEDULE].iloc[0].names])
 
     def __len__(self) -> int:
         return len(self.table)
@@ -59,8 +78,8 @@ class Conditions:
     def __str__(self) -> str:
         if self.several:
             return f"{len(self):,} conditions"
-        values = (f"{k} = {label_of(v.iloc[0])}" for k, v in self.table.items() if not v.hasnans)
-        return ", ".join(values) or "a new group"
+        values = [f"{k} = {label_of(v.iloc[0])}" for k, v in self.steady.items() if not v.hasnans]
+        return ", ".join([*map(str, self.table.get(SCHEDULE, ())), *values]) or "a new group"
 
     def one(self, row: int) -> "Conditions":
         return Conditions(self.table.iloc[[row]].reset_index(drop=True), several=False)
@@ -69,7 +88,7 @@ class Conditions:
         """An answer's rows, for every condition in turn."""
         if not self.several:
             return index
-        levels = [values.repeat(len(index)) for _, values in self.table.items()]
+        levels = [values.repeat(len(index)) for _, values in self.steady.items()]
         if index.name is None and len(levels) == 1:
             return pd.Index(levels[0])
         inner = [] if index.name is None else [pd.Index(np.tile(index, len(self)), name=index.name)]
@@ -77,12 +96,24 @@ class Conditions:
 
     def units_in(self, data: Lifetimes | None) -> Lifetimes | None:
         """The data's units that are under these conditions, if they are one and there are any."""
-        if self.several or data is None or data.covariates is None or self.table.empty:
+        if self.several or data is None or self.table.empty:
             return None
-        same = data.count > 0
-        for name, values in self.table.items():
+        if (data := joined(data)).covariates is None:
+            return None
+        same = (data.count > 0) & self._follow_the_schedule(data.covariates)
+        for name, values in self.steady.items():
             same &= as_levels(data.covariates[name], [label_of(values.iloc[0])]).notna().to_numpy()
         return rows_of(data, np.flatnonzero(same), data.count[same]) if same.any() else None
+
+    def _follow_the_schedule(self, covariates: pd.DataFrame) -> Any:
+        """Whether each row's conditions change just as these do, or like them not at all."""
+
+        def changes(table: pd.DataFrame) -> list[Schedule | None]:
+            own = [each.only(self.table) for each in table.get(SCHEDULE, ())]
+            return [each if len(each.starts) > 1 else None for each in own] or [None]
+
+        wanted = changes(self.table)[0]
+        return np.array([each == wanted for each in changes(covariates)])
 
 
 def needs_conditions(model: Model) -> ValueError:

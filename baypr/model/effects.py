@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from ..data.lifetimes import Lifetimes
 from ..laws.backend import Array
 from ..messages import listed
 from .design import INTERCEPT, Design, DesignRows, GroupTerm
@@ -65,12 +64,12 @@ class Effect:
             return True
         return bool(ours.size and theirs.size) and linalg.norm(ours.T @ theirs, 2) > 1 - 1e-9
 
-    def levels_without_failures(self, data: Lifetimes) -> list[str]:
+    def levels_without_failures(self, by_row: Array) -> list[str]:
         """A sentence for each category that has any."""
         sentences = []
-        for name, levels in self.design.levels.items() if data.n_failures else ():
+        for name, levels in self.design.levels.items() if by_row.any() else ():
             codes = as_levels(self.design.column(name), levels).cat.codes
-            failures = np.bincount(codes, data.count * data.event, len(levels))
+            failures = np.bincount(codes, by_row, len(levels))
             if idle := [repr(levels[i]) for i in np.flatnonzero(failures == 0)]:
                 sentences.append(
                     f"No unit with {name} = {listed(idle[:8], 'or')} has failed, so the data give "

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..data.batch import Batch, Group, Kinds, Samples, distinct_rows
+from ..data.histories import independent_units
 from ..data.lifetimes import Lifetimes, rows_of
 from ..laws.backend import Array, Backend
 from ..laws.causes import check_cause, log_chance_of_cause
@@ -105,7 +106,7 @@ class Terms:
         causes = (((kind, cause), rows, times) for kind, cause, rows, times in self.causes)
         for kind, rows, times in (*self.parts, *causes):
             for part in (slice(i, i + at_once) for i in range(0, len(rows), at_once)):
-                own = rows[part]
+                own: Array = rows[part]
                 # Rows that lie together need no copying.
                 own = slice(own[0], own[-1] + 1) if own[-1] - own[0] < len(own) else own
                 total[..., own] += row_terms(kind, laws(own), *(each[part] for each in times))
@@ -135,6 +136,16 @@ def unit_log_likelihoods(law: LogTimeLaw, data: Lifetimes, chosen: Array = None)
         found += terms.constant
         total[block] = found if chosen is None else found.take(chosen, axis=-1)
     return total.reshape(*law.shape, -1)
+
+
+def history_log_likelihoods(law: LogTimeLaw, data: Lifetimes, chosen: Array) -> Array:
+    """The same for the ``chosen`` of the ``independent_units``, which may have several rows."""
+    units = independent_units(data)[0]
+    rows = np.flatnonzero(np.isin(units, chosen))
+    rows = rows[np.argsort(units[rows], kind="stable")]
+    present, first = np.unique(units[rows], return_index=True)
+    terms = unit_log_likelihoods(law, rows_of(data, rows, np.ones(len(rows), np.int64)))
+    return np.add.reduceat(terms, first, axis=-1)[..., np.searchsorted(present, chosen)]
 
 
 class Summed:

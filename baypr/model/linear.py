@@ -22,7 +22,7 @@ from .coordinates import link, linked, shape_coordinate, shape_value
 from .differences import bends, slopes, stencil
 from .likelihood import VALUES_AT_ONCE, Terms, rows_by_kind
 from .parameters import place_of, power_of
-from .specification import Model, Rows
+from .specification import Model, Rows, count_steps
 from .sums import BLOCK
 
 _STEP, _STEP_IN_COORDINATES = 1e-3, 1e-4
@@ -39,6 +39,8 @@ class Linear:
         self.model, self.data, self.rows, self.kinds = model, data, rows, Kinds.of(data)
         self.terms, self.count = Terms(data), data.count.astype(float)
         self.constant = float(self.count @ self.terms.constant)
+        self.has_steps = count_steps(rows) > 1
+        """If so a row has too many predictors for ``derivatives`` to pay."""
 
     @classmethod
     def of(cls, model: Model, data: Lifetimes) -> "Linear":
@@ -102,7 +104,8 @@ class Linear:
             if name in self.model.times.values() and name not in family.shapes:
                 own = self.least_squares(name, np.where(known, self.log_times, 0.0), weight)
                 own = own - (own @ effect.design.mean) * effect.constant
-                found[name] = power_of(family, name) * own
+                # Under a rising stress the late failures are the highly stressed, which misleads.
+                found[name] = power_of(family, name) * own * (not self.has_steps)
         return found
 
     def moves(self, coefficients: Mapping[str, Array]) -> Array:

@@ -12,6 +12,7 @@ uncorrelated, so that a covariate in pascals is no harder than a standardised on
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,11 +25,22 @@ from ..laws.tails import from_cdf
 from ..messages import listed
 from .coordinates import link, linked
 from .parameters import domain_of, is_ratio, on_link, place_of, power_of, share_of_the_whole
-from .specification import AT_MEAN, Model, Rows, plain_name, slopes_at_mean
+from .specification import (
+    AT_MEAN,
+    Model,
+    Rows,
+    count_steps,
+    plain_name,
+    slopes_at_mean,
+    start_of,
+    step_key,
+)
 from .sums import law_through_one
 
 FAILURES = "failures"
 """Among the numbers: the log-times that bound a threshold, earliest first."""
+_SHARES = "shares"
+"""Where conditions change, each step's share of those times."""
 _ROWS_AT_ONCE = 512
 
 
@@ -208,17 +220,21 @@ class Parameterisation:
     def of_failures(self, rows: Rows, log_times: Array) -> dict[str, Array]:
         """The ``numbers`` that bound a threshold, in blocks, from the failures and their rows."""
         order, blocks, numbers = np.argsort(log_times), {}, {}
-        for parameter in self.moving_threshold:
-            effect = self.model.effects[parameter]
-            blocks[parameter] = block = effect.columns(rows[parameter][order])
+        steps = range(count_steps(rows) if self.moving_threshold else 1)
+        for parameter, step in product(self.moving_threshold, steps):
+            effect, key = self.model.effects[parameter], step_key(parameter, step)
+            blocks[key] = block = effect.columns(rows.get(key, rows[parameter])[order])
             block[:, : len(effect.names)] -= effect.design.mean
+        if len(steps) > 1:
+            starts = np.transpose([start_of(rows, step) / np.exp(log_times) for step in steps[1:]])
+            blocks[_SHARES] = np.diff(starts[order].clip(max=1), prepend=0, append=1)
         # Of the failures under equal conditions, only the first counts.
         table = np.hstack([np.zeros((len(order), 1)), *blocks.values()])
         kept = np.sort(np.unique(table, axis=0, return_index=True)[1])
         for first in range(0, len(kept), _ROWS_AT_ONCE):
             key, part = f"{FAILURES} {first or ''}".strip(), kept[first : first + _ROWS_AT_ONCE]
             numbers[key] = log_times[order][part]
-            numbers |= {f"{parameter}.{key}": block[part] for parameter, block in blocks.items()}
+            numbers |= {f"{name}.{key}": block[part] for name, block in blocks.items()}
         return numbers
 
 
@@ -384,14 +400,20 @@ class _Walk:
             return self.numbers[FAILURES][..., 0]
         found = []
         for rows in (key for key in self.numbers if key.partition(" ")[0] == FAILURES):
-            moved = self.numbers[rows] - self._threshold_moves(rows)
+            if (shares := self.numbers.get(f"{_SHARES}.{rows}")) is None:
+                moved = self.numbers[rows] - self._threshold_moves(rows, 0)
+            else:
+                steps = range(count_steps(self.model.fitted_rows(slice(0))))
+                rates = (shares[:, i] * self.xp.exp(-self._threshold_moves(rows, i)) for i in steps)
+                moved = self.numbers[rows] + self.xp.log(sum(rates))
             found += list(moved) if moved.dtype == object else [moved.min(axis=-1)]
         return reduce(self.xp.minimum, found)
 
-    def _threshold_moves(self, rows: str) -> Array:
+    def _threshold_moves(self, rows: str, step: int) -> Array:
         model, family, xp, moves = self.model, self.family, self.xp, {}
         for parameter in self.of.moving_threshold:
-            effect, columns = model.effects[parameter], self.numbers[f"{parameter}.{rows}"]
+            effect = model.effects[parameter]
+            columns = self.numbers[f"{step_key(parameter, step)}.{rows}"]
             first = int(bool(effect.intercept))
             total = sum(
                 self.values[name][..., None] * columns[:, j]

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..data.spells import MINIMAL
 from ..laws.backend import NUMPY, Array
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import floats, log_hazard, tail_index
 from ..laws.law import Law, freeze
 from ..laws.tails import from_logit
-from ..laws.time_axis import on_time_axis, time_of_hazard
+from ..laws.time_axis import time_of_hazard
 from .means import log_mean
+from .repairs import hazard_within, mean_repairs
 
 Range = tuple[float, float]
 """The least and most that a quantity can be. With both finite it has a mean, however skewed."""
@@ -64,11 +66,6 @@ def checked_rows(name: str, values: ArrayLike, below: float = np.inf, hint: str 
 
 def _of_frozen(method: Callable[[Law, Array], Array], law: LogTimeLaw, at: Array) -> Array:
     return method(freeze(law), at)
-
-
-def hazard_within(law: LogTimeLaw, period: Array, age: Array) -> Array:
-    """The cumulative hazard that builds up over a further period."""
-    return np.maximum(on_time_axis(law, "logsf", age) - on_time_axis(law, "logsf", age + period), 0)
 
 
 def further_life(law: LogTimeLaw, age: Array, hazard: Array) -> Array:
@@ -146,6 +143,30 @@ def remaining_life(age: ArrayLike, kind: str) -> Quantity:
         return Quantity(name, "Mean remaining life", rows, function, log_mean, is_a_mean=True)
     median = partial(further_life, hazard=np.log(2))
     return Quantity(name, "Median remaining life", rows, median, lambda *at: np.log(median(*at)))
+
+
+def mean_cumulative(time: ArrayLike, repair: str | None) -> Quantity:
+    if repair is None:
+        raise ValueError(
+            "mean_cumulative is for systems that are repaired, whose data come from "
+            "Lifetimes.recurrent. For units that fail once, ask for their reliability."
+        )
+    mean, rows = partial(mean_repairs, repair), checked_rows("time", time)
+    heading = "Mean number of failures of one system"
+    return Quantity(
+        "mean_cumulative", heading, rows, mean, lambda *at: np.log(mean(*at)), time_power=0
+    )
+
+
+def check_meaningful(quantity: Quantity, repair: str | None) -> Quantity:
+    if repair == MINIMAL and quantity.name in ("quantile", "b_life", "mean_life", "remaining_life"):
+        raise ValueError(
+            f"A system under minimal repair fails again and again, so it has no {quantity.name}. "
+            "Ask for mean_cumulative(time), the failures by an age; hazard(time), their rate, "
+            "whose inverse is the mean time between failures; reliability(time, age=...), the "
+            "chance of none in a mission; or a fit's expected_failures(period)."
+        )
+    return quantity
 
 
 def life_for_a_ratio(percent: float) -> Quantity:

@@ -21,7 +21,8 @@ UNIT_EXPONENTIAL = LogTimeLaw(EXPONENTIAL, NUMPY, {}, 0.0)
 def residual_times(law: LogTimeLaw, samples: Samples, covariates: pd.DataFrame | None) -> Samples:
     """Censored and truncated as the samples are, each of which has one of the laws."""
     column = law.map(lambda values: np.reshape(values, (-1, 1)))
-    own = column.of_rows(covariates)(slice(None), np.arange(samples.lower.shape[1]))
+    rows = np.arange(samples.lower.shape[1]) if samples.row is None else samples.row[0]
+    own = column.of_rows(covariates)(slice(None), rows)
 
     def hazard(time: Array) -> Array:
         # A sample that could not be fitted keeps its times.

@@ -2,15 +2,19 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property, lru_cache
-from typing import Any
+from itertools import count
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from ..data.covariates import causes_in
+from ..data.histories import joined
 from ..data.lifetimes import Lifetimes
-from ..laws.backend import NUMPY, Backend
+from ..data.schedules import SCHEDULE, Steps
+from ..laws.backend import NUMPY, Array, Backend
 from ..laws.composite import THRESHOLD, under, without_labels
+from ..laws.exposure import in_steps
 from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.frozen import checked
 from ..laws.parameters import POSITIVE, REAL, Domain
@@ -19,6 +23,7 @@ from ..messages import listed, unknown
 from .coordinates import link, linked
 from .design import Design, DesignRows
 from .effects import Effect
+from .formula import Formula
 from .parameters import (
     check_causes,
     domain_of,
@@ -32,9 +37,9 @@ from .parameters import (
 
 Formulas = str | Mapping[str, str]
 Rows = Mapping[str, DesignRows]
-"""For each parameter that has a formula."""
+"""For each parameter that has a formula. Where conditions change, also by ``step_key``."""
 
-HAZARD = "hazard"
+HAZARD, _START = "hazard", "(start)"
 AT_MEAN = "_at_mean"
 """After a parameter's name: its value where every term of every formula is at its mean."""
 RESERVED = (
@@ -70,8 +75,10 @@ class Model:
             texts.setdefault(self.scale, "1")
         others = (self.times.get(str(place_of(family, name)), name) for name in family.shapes)
         self.parameters = [self.scale, *others, *self.hazards]
+        if texts:
+            self._learn(units := joined(cast(Lifetimes, data)), texts.values())
         self.effects = {
-            name: self._effect(name, texts[name], data, saved)
+            name: self._effect(name, texts[name], saved)
             for name in self.parameters
             if name in texts
         }
@@ -92,14 +99,35 @@ class Model:
                     f"The name {name} is taken. Rename that column, or write I({name})."
                 )
         self._check_hazards()
+        if self._has_steps:
+            self._fitted = self.rows(units.covariates)
+        else:
+            self._fitted = {name: each.design.fitted for name, each in self.effects.items()}
+
+    _has_steps = False
+
+    def _learn(self, units: Lifetimes, texts: Collection[str]) -> None:
+        """The rows that the formulas are learnt from: each step counts by its share of a life."""
+        table = (
+            pd.DataFrame(index=range(len(units))) if units.covariates is None else units.covariates
+        )
+        self.table, self._count, self._failures = table, units.count, units.count * units.event
+        if SCHEDULE not in table:
+            return
+        names = [name for text in texts for name in Formula(text, list(table)).columns]
+        if (steps := Steps.of(table, names)).changing:
+            weight = units.count[steps.row] * steps.shares(units.entry, units.time)
+            failures = self._failures[steps.row] * steps.shares(units.time, units.time)
+            used = (weight > 0) | (failures > 0)
+            self.table, self._has_steps = steps.table[used].reset_index(drop=True), True
+            self._count, self._failures = weight[used], failures[used]
 
     def _rank(self, name: str, order: Sequence[str]) -> int:
         return order.index(name) if name in order and not self._is_proportional else len(order)
 
-    def _effect(self, name: str, text: str, data: Any, saved: Any) -> Effect:
-        table = pd.DataFrame(index=range(len(data))) if data.covariates is None else data.covariates
+    def _effect(self, name: str, text: str, saved: Any) -> Effect:
         unprefixed = name == self.family.median_name and self._is_proportional
-        design = Design(text, table, data.count, saved[name] if saved else None)
+        design = Design(text, self.table, self._count, saved[name] if saved else None)
         return Effect(name, design, "" if unprefixed else f"{name}_")
 
     def _check_hazards(self) -> None:
@@ -171,13 +199,45 @@ class Model:
         return POSITIVE if name in self.spreads else domain_of(self.family, plain_name(name))
 
     def rows(self, covariates: pd.DataFrame) -> Rows:
-        return {name: each.design.rows(covariates) for name, each in self.effects.items()}
+        steps = Steps.of(covariates, self.covariates)
+        every = {name: each.design.rows(steps.table) for name, each in self.effects.items()}
+        if not steps.changing:
+            return every
+        first, *later = steps.places()
+        rows = {name: each[first] for name, each in every.items()}
+        for step, places in enumerate(later, 1):
+            rows[step_key(_START, step)] = DesignRows(steps.start[places, None])
+            rows |= {step_key(k, step): every[k][places] for k in self._moved_by(steps.changing)}
+        return rows
+
+    def _moved_by(self, changing: Collection[str]) -> list[str]:
+        moved = [k for k, v in self.effects.items() if {*changing} & {*v.design.columns}]
+        for name in moved:
+            if name not in (*self.times.values(), *self.hazards):
+                stress = next(k for k in changing if k in self.effects[name].design.columns)
+                raise ValueError(
+                    f"{stress} changes during a unit's life, and {name} belongs to the whole of "
+                    f"it. Put {stress} in the formula for the median, or for the hazard."
+                )
+        return moved
+
+    def effect_at(self, key: str) -> Effect | None:
+        """That of a key of ``Rows``. None if its one column is the start of a step."""
+        return self.effects.get(key) or self.effects.get(key.rpartition("@")[0])
 
     def fitted_rows(self, rows: Any = slice(None)) -> Rows:
-        return {name: each.design.fitted[rows] for name, each in self.effects.items()}
+        return {name: each[rows] for name, each in self._fitted.items()}
 
     def law(self, values: Values, xp: Backend = NUMPY, in_order: bool = False) -> LogTimeLaw:
         """From the scalars and linear predictors. With ``in_order``, NaN where twins are not."""
+        laws, starts = [self._steady_law(values, xp, in_order)], []
+        for step in range(1, count_steps(values)):
+            own = {k: values[key] for k in self.effects if (key := step_key(k, step)) in values}
+            laws.append(self._steady_law({**values, **own}, xp, in_order))
+            starts.append(values[step_key(_START, step)])
+        return in_steps(laws, starts, HAZARD if self.hazards else "") if starts else laws[0]
+
+    def _steady_law(self, values: Values, xp: Backend, in_order: bool) -> LogTimeLaw:
         family = self.family
         shapes = {
             k: linked(xp, family.domains[k], values[k]) if k in self.effects else values[k]
@@ -246,10 +306,12 @@ class Model:
             for end in ("", "_sigma")
         }
 
-    def doubts(self, data: Lifetimes, advice: str = "") -> list[str]:
+    def doubts(self, advice: str = "") -> list[str]:
         """About the formulas and the data, whatever the method."""
         effects = self.effects.values()
-        idle = (each for effect in effects for each in effect.levels_without_failures(data))
+        idle = (
+            each for effect in effects for each in effect.levels_without_failures(self._failures)
+        )
         sentences = [f"{each} {advice}".strip() for each in idle]
         sentences += [each for effect in effects for each in effect.design.doubts]
         following = [k for k in list(self.family.leaves)[1:] if self.source_of(k) == self.scale]
@@ -267,6 +329,18 @@ _OF_SLOPES = " of slopes"
 def slopes_at_mean(parameter: str) -> str:
     """The key, among some values, of what an effect's slopes add to its intercept at the mean."""
     return parameter + _OF_SLOPES
+
+
+def step_key(name: str, step: int) -> str:
+    return f"{name}@{step}" if step else name
+
+
+def count_steps(keys: Collection[str]) -> int:
+    return next(step for step in count(1) if step_key(_START, step) not in keys)
+
+
+def start_of(rows: Rows, step: int) -> Array:
+    return rows[step_key(_START, step)].matrix[:, 0]
 
 
 def plain_name(name: str) -> str:

@@ -1,6 +1,7 @@
 """Plots on which a law that fits is a straight line. All respect censoring."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import cycle
 from typing import Any
 
@@ -11,6 +12,7 @@ from scipy import special
 
 from ..bayes.prediction.answers import Answer
 from ..data.lifetimes import Lifetimes
+from ..data.schedules import SCHEDULE, Steps
 from ..docstrings import documented
 from ..laws.backend import Array
 from ..laws.law import Law
@@ -64,6 +66,18 @@ def by_level(model: Model) -> dict[str, Model]:
     names = list(dict.fromkeys(name for each in model.regressions for name in each.covariates))
     if not names or (table := model.data.covariates) is None:
         return {"": model}
+    if changing := Steps.of(table, names).changing:
+        if table[SCHEDULE].nunique() > 1:
+            raise ValueError("The units have stress histories of their own. Use plot_residuals.")
+        schedule = table[SCHEDULE].iloc[0].only(changing)
+        names, place = (
+            [k for k in names if k not in changing],
+            partial(model.source.under, schedule),
+        )
+        if not names:
+            return {"": Model(place())}
+    else:
+        place = model.source.at
     levels = table.loc[model.data.count > 0, names].drop_duplicates().sort_values(names)
     if len(levels) > len(MARKERS):
         raise ValueError(
@@ -72,7 +86,7 @@ def by_level(model: Model) -> dict[str, Model]:
         )
     rows = levels.to_dict("records")
     return {
-        ", ".join(f"{k} = {label_of(v)}" for k, v in row.items()): Model(model.source.at(row))
+        ", ".join(f"{k} = {label_of(v)}" for k, v in row.items()): Model(place(**row))
         for row in rows
     }
 

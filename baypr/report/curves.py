@@ -6,6 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..bayes.result import Fit, fitted_of
+from ..data.histories import joined, system_ages
+from ..data.lifetimes import Lifetimes
+from ..data.mean_cumulative import mean_cumulative
 from ..docstrings import documented
 from ..laws.backend import Array
 from ..laws.law import Law
@@ -123,7 +126,7 @@ def plot_predictive(
     for i, path in enumerate(_replicate_paths(fit, replicates, prior, random_seed)):
         label = None if i else f"{kind} replicates of {short_name(fit.family)}"
         ax.plot(*path, color=BLUE, alpha=0.25, lw=0.7, label=label)
-    observed = Observed.of(fit.data)
+    observed = Observed.of(Model(fit).data)
     ax.plot(
         *observed.survival_path(_MOST_STEPS), color=INK, lw=1.8, label=f"Data ({observed.label})"
     )
@@ -141,14 +144,55 @@ def _replicate_paths(
     fit: Fit, replicates: int, prior: bool, seed: Any
 ) -> list[tuple[Array, Array]]:
     fitted = fitted_of(fit)
-    if not thinning.suits(fit.data, fitted.law):
+    if not thinning.suits(fitted.data, fitted.law):
         draw = fit.prior_predictive if prior else fit.posterior_predictive
-        return [Observed.of(each).survival_path() for each in draw(replicates, random_seed=seed)]
+        return [
+            Observed.of(joined(each)).survival_path() for each in draw(replicates, random_seed=seed)
+        ]
     rng, size, laws = (
         np.random.default_rng(seed),
         check_whole("replicates", replicates),
         fitted.law.map(np.ravel),
     )
     laws = fitted.density.prior_laws(size, rng) if prior else laws[rng.choice(laws.shape[0], size)]
-    times, curves = thinning.thinned(laws.map(lambda values: values.reshape(-1, 1)), fit.data, rng)
+    times, curves = thinning.thinned(
+        laws.map(lambda values: values.reshape(-1, 1)), fitted.data, rng
+    )
     return [(times, curve) for curve in curves]
+
+
+@documented(
+    "matplotlib.axes.Axes",
+    source="Lifetimes, Fit, Comparison or Estimate: Repaired systems, or a model of them.",
+)
+def plot_mean_cumulative(
+    source: Drawable | Lifetimes, *, level: float = 0.95, ax: Axes | None = None
+) -> Axes:
+    """The mean number of failures of a repaired system against its age.
+
+    Nelson's estimate has its robust limits. A regression's curve is the mean over the systems.
+    """
+    model = None if isinstance(source, Lifetimes) else Model(source)
+    data: Any = source if model is None else model.source.data and model.data
+    (ax,), last = axes(ax), 0.0
+    if data is not None:
+        table, last = mean_cumulative(data, level), system_ages(data)[1].max()
+        steps = np.r_[0, table["time"], last]
+        mean, *ends = (
+            np.r_[0, table[k], table[k].iloc[-1:].sum()] for k in ("mean", "lower", "upper")
+        )
+        ax.step(steps, mean, where="post", color=INK, lw=1.2, label="Nelson's estimate")
+        for end, label in zip(ends, (f"Its {100 * level:.4g}% limits", None), strict=True):
+            ax.step(steps, end, where="post", color=GREY, lw=0.8, linestyle="--", label=label)
+    if model is not None:
+        times = np.linspace(0, last or model.times()[-1], 61)[1:]
+        draw_band(
+            ax,
+            np.r_[0, times],
+            np.pad(model.mean_failures(times, level), ((0, 0), (1, 0))),
+            model.label,
+            level,
+        )
+    ax.set(xlabel=with_unit("Age", source), ylabel="Mean number of failures", xlim=0, ylim=0)
+    legend(ax, loc="upper left")
+    return ax

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from ..bayes.prediction.questions import Questions
 from ..bayes.result import Fit, fitted_of
 from ..data.covariates import is_text
+from ..data.schedules import Steps
 from ..docstrings import documented
 from ..frequentist.result import Estimate
 from ..levels import Level
@@ -52,7 +53,8 @@ def plot_life_stress(
     """
     model, at = Model(source), dict(at or {})
     needed = list(dict.fromkeys(name for each in model.regressions for name in each.needed))
-    table = model.data.covariates
+    steps = None if model.data.covariates is None else Steps.of(model.data.covariates, needed)
+    table = None if steps is None else steps.table
     numbers = [] if table is None else [k for k in needed if not is_text(table[k]) and k not in at]
     if table is None or not numbers:
         raise ValueError("This plot needs a formula with a numeric covariate.")
@@ -78,7 +80,8 @@ def plot_life_stress(
     )
     ax.fill_between(grid, *band[1:], color=BLUE, alpha=0.2, lw=0, label=f"{100 * level:.4g}% band")
     data = Conditions(pd.DataFrame([at]), several=False).units_in(model.data) if at else model.data
-    if data is not None and data.covariates is not None:
+    # A life under changing stresses has no one place on this plot.
+    if data is not None and data.covariates is not None and not (steps and steps.changing):
         for chosen, marker, colour, label in (
             (data.event, "x", INK, "Failed"),
             (~data.event, "^", GREY, "Still running"),

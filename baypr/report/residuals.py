@@ -9,6 +9,7 @@ from scipy import special
 from ..bayes.checks.predictive import pit
 from ..bayes.result import Fit, fitted_of
 from ..data.covariates import is_text
+from ..data.histories import joined
 from ..docstrings import documented
 from ..frequentist.result import Estimate, optimum_of
 from ..messages import unknown
@@ -37,9 +38,10 @@ def plot_residuals(
     if not isinstance(source, Fit | Estimate):
         raise ValueError(f"This plot takes a Fit or an Estimate, not a {type(source).__name__}.")
     law = fitted_of(source).law if isinstance(source, Fit) else optimum_of(source).law
-    units, (ax,) = source.data.expanded(), axes(ax)
+    data, (ax,) = joined(source.data), axes(ax)
+    units = data.expanded()
     scores = special.ndtri(
-        pit(law, source.data, np.random.default_rng(random_seed)).clip(1e-12, 1 - 1e-12)
+        pit(law, data, np.random.default_rng(random_seed)).clip(1e-12, 1 - 1e-12)
     )
     if against is not None:
         if units.covariates is None or against not in units.covariates:
@@ -51,12 +53,12 @@ def plot_residuals(
     elif law.covariates:
         laws = law.map(lambda values: values.reshape(-1, 1))
         laws = laws.of_rows(units.covariates)(
-            slice(0, None, laws.shape[0] // 50 + 1), np.arange(units.n)
+            slice(0, None, laws.shape[0] // 50 + 1), np.arange(len(units))
         )
         x, label = np.exp(laws.log_median().mean(axis=0)), with_unit("Fitted median", source)
         ax.set_xscale("log")
     else:
-        x, label = special.ndtri((scores.argsort().argsort() + 0.5) / units.n), "Expected score"
+        x, label = special.ndtri((scores.argsort().argsort() + 0.5) / len(units)), "Expected score"
         ax.axline((0, 0), slope=1, color=GREY, lw=1)
     exact = units.lower == units.upper
     for chosen, colour, name in (

@@ -1,25 +1,30 @@
 """What a plot is drawn from: a model's curves, and the data's own cdf."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..bayes.prediction.answers import evaluate
+from ..bayes.prediction.answers import column, evaluate
 from ..bayes.prediction.questions import Questions
-from ..bayes.prediction.source import components_of
+from ..bayes.prediction.source import components_of, repair_of
 from ..data.batch import Batch, Samples
 from ..data.empirical import kaplan_meier, needs_turnbull, turnbull
+from ..data.histories import in_service, joined
 from ..data.lifetimes import Lifetimes
 from ..frequentist.questions import EstimateQueries
 from ..frequentist.result import Estimate, optimum_of
 from ..laws.backend import Array
+from ..laws.family import LogTimeLaw
+from ..laws.frozen import numeric, unfreeze
 from ..laws.law import Law, freeze
 from ..messages import check_level
+from ..model import quantities
 from ..model.coefficients import Coefficients
 from ..model.specification import Model as Specification
 
+_MOST_SYSTEMS = 200
 Drawable = Questions | EstimateQueries
 """A Fit, Comparison, Posterior or Estimate, or one of them at some conditions."""
 
@@ -27,6 +32,11 @@ Drawable = Questions | EstimateQueries
 def short_name(family: str) -> str:
     """A composite's whole name would not fit in a legend."""
     return family.partition("(")[0]
+
+
+def _middle_and_ends(draws: Array, level: float) -> Array:
+    ends = [0.5, (1 - check_level(level)) / 2, (1 + level) / 2]
+    return np.quantile(draws, ends, axis=(0, 1), method="inverted_cdf")
 
 
 @dataclass(frozen=True)
@@ -49,7 +59,7 @@ class Model:
                 "This plot needs data: give Posterior data=, or take conditions that units were "
                 "under."
             )
-        return self.source.data
+        return joined(self.source.data)
 
     @property
     def regressions(self) -> list[Specification]:
@@ -72,8 +82,27 @@ class Model:
         if isinstance(self.source, EstimateQueries):
             return curve(self.source.law, at)[None]
         draws = evaluate(components_of(self.source), lambda law: curve(freeze(law), at), len(at))
-        ends = [0.5, (1 - check_level(level)) / 2, (1 + level) / 2]
-        return np.quantile(draws, ends, axis=(0, 1), method="inverted_cdf")
+        return _middle_and_ends(draws, level)
+
+    @numeric
+    def mean_failures(self, times: Array, level: float) -> Array:
+        """The same for repaired systems. With no conditions given, it is averaged over them."""
+        is_estimate = isinstance(self.source, EstimateQueries)
+        repair = optimum_of(self.source).data.repair if is_estimate else repair_of(self.source)
+        mean = quantities.mean_cumulative(times, repair)
+        if not self.regressions:
+            return self.band(lambda law, _: mean(unfreeze(law)), times, level)
+        systems = in_service(self.data)
+
+        def over_the_systems(law: LogTimeLaw) -> Array:
+            own = law.of_rows(systems.covariates)
+            rows = range(0, len(systems), len(systems) // _MOST_SYSTEMS + 1)
+            return np.mean([mean(own(slice(None), [i])) for i in rows], axis=0)
+
+        if is_estimate:
+            return over_the_systems(column(optimum_of(self.source).law))
+        few = [replace(each, law=each.law[:, :100]) for each in components_of(self.source, True)]
+        return _middle_and_ends(evaluate(few, over_the_systems, len(times)), level)
 
     def times(self) -> Array:
         """From near 0 to a little beyond the data."""

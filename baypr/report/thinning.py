@@ -12,7 +12,7 @@ _MANY_UNITS, _STEPS = 20_000, 300
 
 
 def suits(data: Lifetimes, law: LogTimeLaw) -> bool:
-    return data.n > _MANY_UNITS and not (law.covariates or is_cut_off(data))
+    return data.n > _MANY_UNITS and not (law.covariates or is_cut_off(data) or data.repair)
 
 
 @numeric

@@ -19,6 +19,7 @@ PUBLISHED = {
     "shock_absorbers": (38, 11, "km"),
     "bearing_cage": (1703, 6, "hours"),
     "device_g": (30, 22, "kilocycles"),
+    "valve_seats": (41, 48, "days"),
 }
 
 

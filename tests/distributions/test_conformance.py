@@ -82,7 +82,9 @@ def test_gradients_match_mpmath(name, route):
 @either_route
 def test_outside_the_support(name, route):
     x = np.array([-1.0, 0.0, np.inf])
-    result = logs_and_slopes(name, route, *(np.full(3, value) for value in ORDINARY[name].values()), x)
+    result = logs_and_slopes(
+        name, route, *(np.full(3, value) for value in ORDINARY[name].values()), x
+    )
     assert result[:, 0].tolist() == [[-np.inf] * 3, [-np.inf, -np.inf, 0], [0, 0, -np.inf]]
     assert np.isfinite(result[:, 1:]).all()
 

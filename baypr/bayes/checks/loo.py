@@ -9,12 +9,13 @@ import scipy
 
 from ...data.batch import Kinds, distinct_rows
 from ...data.condensed import MANY_ROWS
+from ...data.histories import independent_units
 from ...data.lifetimes import Lifetimes, rows_of
 from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...messages import counted
-from ...model.likelihood import unit_log_likelihoods
+from ...model.likelihood import history_log_likelihoods, unit_log_likelihoods
 from .. import compat
 
 _VALUES_AT_ONCE = 4_000_000
@@ -92,32 +93,42 @@ def check_enough_draws(total: int) -> None:
 @numeric
 def leave_one_out(law: LogTimeLaw, data: Lifetimes, draws: Mapping[str, Array]) -> Loo:
     """For laws of shape (chain, draw)."""
-    (rows, which), total = distinct_rows(data, law.covariates), law.log_scale.size
+    total, by_history = law.log_scale.size, data.id is not None
+    if by_history:
+        count = independent_units(data)[1]
+        which = np.arange(len(count))
+    else:
+        rows, which = distinct_rows(data, law.covariates)
+        count = rows.count
     check_enough_draws(total)
     sizes = [compat.ess(values.clip(-1e100, 1e100), "mean") for values in draws.values()]
     relative_ess = float(np.clip(np.nan_to_num(np.mean(sizes) / total, nan=1.0), 0.01, 2))
-    found, left = np.zeros((3, len(rows))), rows.count > 0
+    found, left = np.zeros((3, len(count))), count > 0
+
+    def logs_of(chosen: Array) -> Array:
+        if by_history:
+            return history_log_likelihoods(law, data, chosen)
+        return unit_log_likelihoods(law, rows_of(rows, chosen, count[chosen]))
 
     def work_out(chosen: Array) -> Array:
-        parts = np.array_split(chosen, math.ceil(len(chosen) / max(1, _VALUES_AT_ONCE // total)))
-        return np.concatenate(
-            [_of_rows(law, rows_of(rows, part, rows.count[part]), relative_ess) for part in parts],
-            axis=1,
-        )
+        at_once = max(1, _VALUES_AT_ONCE // total // (len(data) // len(which)))
+        parts = np.array_split(chosen, math.ceil(len(chosen) / at_once))
+        return np.hstack([_of_units(logs_of(k).reshape(total, -1), relative_ess) for k in parts])
 
-    for run in [] if law.covariates or law.family.is_composite else _smooth_runs(rows):
+    for run in (
+        [] if by_history or law.covariates or law.family.is_composite else _smooth_runs(rows)
+    ):
         if (values := _interpolated(law, rows, run, work_out)) is not None:
             found[:, run], left[run] = values, False
     if left.any():
         found[:, left] = work_out(np.flatnonzero(left))
-    return Loo(found[0], found[1], found[2], rows.count, min(0.7, 1 - 1 / math.log10(total)), which)
+    return Loo(found[0], found[1], found[2], count, min(0.7, 1 - 1 / math.log10(total)), which)
 
 
-def _of_rows(law: LogTimeLaw, rows: Lifetimes, relative_ess: float) -> Array:
-    """Each row's ELPD, its log-density when left in, and its Pareto k."""
-    logs = unit_log_likelihoods(law, rows).reshape(law.log_scale.size, -1)
+def _of_units(logs: Array, relative_ess: float) -> Array:
+    """From log-likelihoods by draw: each ELPD, log-density when left in, and Pareto k."""
     top, least = logs.max(axis=0), logs.min(axis=0)
-    chances, pareto_k = np.exp(logs - top), np.zeros(len(rows))
+    chances, pareto_k = np.exp(logs - top), np.zeros(len(top))
     fitted = top + np.log(chances.mean(axis=0))
     # An overflow here is in a row that is smoothed below, or that some draw rules out.
     elpd = top - np.log(np.reciprocal(chances, out=chances).mean(axis=0))

@@ -39,4 +39,4 @@ def pit(laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator) -> Array:
         for i, time in enumerate((kinds.start[rows], kinds.end[rows])):
             ends[i, rows] = tails_within(law, time, *seen).cdf.mean(axis=0)
     low, high = np.repeat(ends, data.count, axis=1)
-    return low + (high - low) * rng.random(data.n)
+    return low + (high - low) * rng.random(len(low))

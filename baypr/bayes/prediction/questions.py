@@ -70,6 +70,17 @@ class Questions(ModeQuestions):
         """
         return At(self, Conditions.of(self._models(), table, conditions))
 
+    @documented(
+        "At: It answers every question that a fit does.",
+        schedule="DataFrame or dict: The column ``start``, and each stress from then on.",
+    )
+    def under(self, schedule: Any, /, **conditions: Any) -> "At":
+        """This regression under stresses that change in steps, ready for every question.
+
+        The last step goes on for ever. Give any other covariates by name.
+        """
+        return At(self, Conditions.under(self._models(), schedule, conditions))
+
     def acceleration_factor(
         self,
         use: Any,
@@ -176,6 +187,13 @@ class Questions(ModeQuestions):
         """The mean time to failure."""
         return self._ask(quantities.MEAN_LIFE, level, one_sided)
 
+    @for_each_condition
+    def mean_cumulative(
+        self, time: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
+    ) -> Answer:
+        """For repaired systems: the mean number of failures of one by each ``time``."""
+        return self._ask(quantities.mean_cumulative(time, self._repair), level, one_sided)
+
     @documented("object: It answers every question that a fit does.")
     def without(self, cause: str) -> "Questions":
         """For competing modes: the same questions, if this ``cause`` were designed out."""
@@ -247,7 +265,8 @@ class Questions(ModeQuestions):
             raise unknown("kind", kind, _KINDS_OF_REMAINING_LIFE)
         if kind != "predictive":
             return self._ask(quantities.remaining_life(age, kind), level, one_sided)
-        median, rows = quantities.remaining_life(age, "median"), checked_rows("age", age)
+        median = quantities.check_meaningful(quantities.remaining_life(age, "median"), self._repair)
+        rows = checked_rows("age", age)
         ages, name, sides = rows.to_numpy(), median.name, Level(level, one_sided)
         rng, components = np.random.default_rng(random_seed), self._laws()
 
@@ -290,7 +309,8 @@ class Questions(ModeQuestions):
         """How many of the units still running fail within each further ``period``.
 
         The interval is for the count itself. ``running`` gives other units' ages, in place of the
-        data's survivors. No failed unit is replaced. In a regression each has its own covariates.
+        data's survivors. No failed unit is replaced, but every failure of a repaired system counts.
+        In a regression each unit has its own covariates, and stays under its latest ones.
         """
         rows, (survivors, components) = checked_rows("period", period), self._survivors(running, by)
         periods, rng, sides = (
@@ -305,7 +325,8 @@ class Questions(ModeQuestions):
             )
             mle = plug_in(components, lambda law: units.expected_failures(law, periods))
             heading = f"Failures among {counted(units.count.sum(), 'running unit')}"
-            return tabulate("failures", heading, rows, draws, mle, sides, (0.0, units.count.sum()))
+            most = np.inf if units.repair else units.count.sum()
+            return tabulate("failures", heading, rows, draws, mle, sides, (0.0, most))
 
         if by is None:
             return among(survivors)
@@ -360,7 +381,7 @@ class At(Questions):
         self._conditions, self._own_models = conditions, source._models()  # noqa: SLF001
         self._own = source._anywhere()  # noqa: SLF001
         self._all_data = source._all_data if isinstance(source, At) else source.data  # noqa: SLF001
-        self.family = getattr(source, "family", "Averaged")
+        self.family, self._own_repair = getattr(source, "family", "Averaged"), source._repair  # noqa: SLF001
         if cause is not None:
             change = numeric(partial(without_cause, cause=cause))
             self._own, self._all_data = [each.changed(change) for each in self._own], None
@@ -369,6 +390,10 @@ class At(Questions):
     @cached_property
     def data(self) -> Lifetimes | None:
         return None if self._conditions is None else self._conditions.units_in(self._all_data)
+
+    @property
+    def _repair(self) -> str | None:
+        return self._own_repair
 
     def _each(self) -> Iterator["At"]:
         assert self._conditions is not None

@@ -1,6 +1,7 @@
 """What every question is put to: some weighted sets of laws, perhaps at several conditions."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import wraps
 from typing import Any, TypeVar, cast
 
@@ -11,7 +12,7 @@ from ...levels import Level
 from ...messages import collected
 from ...model.coefficients import Coefficients
 from ...model.conditions import Conditions, needs_conditions
-from ...model.quantities import NOT_NEGATIVE, Quantity, Range
+from ...model.quantities import NOT_NEGATIVE, Quantity, Range, check_meaningful
 from ...model.specification import Model
 from .answers import (
     Answer,
@@ -33,6 +34,10 @@ def some_never_fail(components: Sequence[Component], extremes: Range = NOT_NEGAT
 class Source:
     data: Any
     _conditions: Conditions | None = None
+
+    @property
+    def _repair(self) -> str | None:
+        return None if self.data is None else self.data.repair
 
     def _each(self) -> Iterator["Source"]:
         """The same for each row of the conditions."""
@@ -61,9 +66,12 @@ class Source:
         covariates = list(
             dict.fromkeys(name for each in components for name in each.law.covariates)
         )
-        return Survivors.of(self.data, running, covariates, by), components
+        return replace(
+            Survivors.of(self.data, running, covariates, by), repair=self._repair
+        ), components
 
     def _ask(self, quantity: Quantity, level: float, one_sided: str | None) -> Answer:
+        check_meaningful(quantity, self._repair)
         described = quantity.name, quantity.heading, quantity.rows
         return self._answer(*described, quantity, Level(level, one_sided), quantity.extremes)
 
@@ -119,3 +127,7 @@ def for_each_condition(question: _Method) -> _Method:
 def components_of(source: Source, anywhere: bool = False) -> list[Component]:
     """Unless ``anywhere``, a regression must have been given its conditions."""
     return source._components() if anywhere else source._laws()  # noqa: SLF001
+
+
+def repair_of(source: Source) -> str | None:
+    return source._repair  # noqa: SLF001

@@ -1,19 +1,21 @@
 """What becomes of units that are still running."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...data.batch import distinct_rows
+from ...data.histories import in_service, joined
 from ...data.lifetimes import Lifetimes
 from ...data.schemes import Progressive
 from ...laws.backend import NUMPY, Array
 from ...laws.family import LogTimeLaw
 from ...messages import listed
-from ...model.quantities import further_life, hazard_within
+from ...model.quantities import further_life
+from ...model.repairs import draw_repairs, hazard_within, mean_repairs
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Survivors:
     covariates: pd.DataFrame | None
     levels: tuple[Any, ...] = ()
     """The groups that they are to be split into, in the data's order."""
+    repair: str | None = None
 
     @classmethod
     def of(
@@ -39,6 +42,7 @@ class Survivors:
             data = running if isinstance(running, Lifetimes) else Lifetimes(running, event=False)
         if data is None:
             raise ValueError("Give the ages of the units still running, as running=[...].")
+        data = in_service(joined(data))
         age, count = np.maximum(data.lower, data.entry), data.count * ~data.event
         if isinstance(data.scheme, Progressive) and running is None:
             # Units withdrawn at earlier failures have left the test.
@@ -69,8 +73,11 @@ class Survivors:
         column = self.covariates[by]
         rows = {k: (column.isna() if pd.isna(k) else column == k).to_numpy() for k in self.levels}
         return {
-            level: Survivors(
-                self.age[own], self.count[own], self.covariates[own].reset_index(drop=True)
+            level: replace(
+                self,
+                age=self.age[own],
+                count=self.count[own],
+                covariates=self.covariates[own].reset_index(drop=True),
             )
             for level, own in rows.items()
         }
@@ -84,6 +91,9 @@ class Survivors:
 
     def expected_failures(self, law: LogTimeLaw, periods: Array) -> Array:
         """For one law, of shape (1, 1)."""
+        if self.repair:
+            means = mean_repairs(self.repair, self._together(law), periods[:, None], self.age)
+            return (means @ self.count)[None]
         hazards = hazard_within(self._together(law), periods[:, None], self.age)
         return (-np.expm1(-hazards) @ self.count)[None]
 
@@ -91,6 +101,11 @@ class Survivors:
         """Counts that never fall from one period to a longer one."""
         order, failures = np.argsort(periods), np.zeros((law.shape[0], len(periods)))
         for own, age, count in self._cohorts(law):
+            if self.repair:
+                failures[:, order] += draw_repairs(
+                    self.repair, own, periods[order], age, count, rng
+                )
+                continue
             steps = np.diff(hazard_within(own, periods[order], age), prepend=0)
             left = np.full(len(failures), count)
             for place, hazard in zip(order, np.nan_to_num(steps, nan=np.inf).T, strict=True):

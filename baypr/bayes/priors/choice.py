@@ -49,15 +49,19 @@ def choose_priors(
     linear: Linear | None,
     given: Mapping[str, Any] | None,
     fixed: Mapping[str, float],
+    repairs: float = 0.0,
 ) -> tuple[Parameterisation, dict[str, Prior], dict[str, Array]]:
-    """The variables, a prior for each that is free, and the numbers that say where the data lie."""
+    """The variables, a prior for each that is free, and the numbers that say where the data lie.
+
+    For minimal repair, ``batch`` has the first failures, and ``repairs`` is a system's mean number.
+    """
     own, family = checked_priors(model, given, fixed), model.family
     variables = Parameterisation(model, [*own, *fixed])
     own = {variables.name_of(name): prior for name, prior in own.items()}
     numbers = variables.of_designs(linear.pilot if linear else {})
     if THRESHOLD in family.extras:
         numbers |= _bounds_on_threshold(variables, batch, linear)
-    defaults = _Defaults(variables, batch, numbers)
+    defaults = _Defaults(variables, batch, numbers, repairs)
     held = {*map(variables.name_of, fixed)}
     priors = {
         name: defaults.cut(variable, own[name]) if name in own else defaults.of(variable)
@@ -92,8 +96,14 @@ def choose_priors(
 
 class _Defaults:
     def __init__(
-        self, variables: Parameterisation, batch: Batch, numbers: Mapping[str, Array]
+        self,
+        variables: Parameterisation,
+        batch: Batch,
+        numbers: Mapping[str, Array],
+        repairs: float,
     ) -> None:
+        # The first of many failures lies decades before the others, and must not bend the shape.
+        self.spread = math.hypot(LIFE_SPREAD, 2 * math.log(max(repairs, 1)))
         self.variables, self.batch, self.landmark = variables, batch, Landmark.of(batch)
         self.model, self.family = variables.model, variables.model.family
         self.first_failure = math.exp(numbers[FAILURES][0]) if FAILURES in numbers else math.inf
@@ -158,11 +168,11 @@ class _Defaults:
             # Between its time from zero and its time from the latest threshold.
             log_time += math.log(max(1 - self.first_failure * math.exp(-log_time), 1e-4)) / 2
         if family.share_of_units(prefix, dict.fromkeys(family.extras, 0.5)) < 1:
-            return ThroughItsShare(log_time, LIFE_SPREAD, landmark.share)
+            return ThroughItsShare(log_time, self.spread, landmark.share)
         # Where few have failed the median is decades away, and a prior on it bends the shape.
         if landmark.share == 0.5:
-            return LogNormal(log_time, LIFE_SPREAD)
-        return ThroughBLife(log_time, LIFE_SPREAD, landmark.share)
+            return LogNormal(log_time, self.spread)
+        return ThroughBLife(log_time, self.spread, landmark.share)
 
 
 def _for_shape(family: Family, name: str, batch: Batch, landmark: Landmark) -> Prior:

@@ -15,7 +15,9 @@ import numpy as np
 from scipy import special
 
 from ...data.batch import Batch, distinct_rows
+from ...data.histories import first_lives
 from ...data.lifetimes import Lifetimes
+from ...data.spells import MINIMAL
 from ...frequentist.search.descent import Search
 from ...laws.backend import NUMPY, Array, Backend
 from ...laws.composite import under
@@ -63,7 +65,12 @@ class Density(Landscape):
         """With equal rows merged, so that counted and expanded data give the same draws."""
         batch = data if isinstance(data, Batch) else Batch.of(distinct_rows(data)[0])
         linear = Linear.of(model, cast(Lifetimes, data)) if model.covariates else None
-        parameterisation, chosen, frames = choose_priors(model, batch, linear, priors, fixed)
+        lives, repairs = batch, 0.0
+        if isinstance(data, Lifetimes) and data.repair == MINIMAL:
+            lives, repairs = Batch.of(first_lives(data)), data.n_failures / data.n
+        parameterisation, chosen, frames = choose_priors(
+            model, lives, linear, priors, fixed, repairs
+        )
         frames |= linear.information(frames) if linear else {}
         for name, value in fixed.items():
             variable = parameterisation.variables[parameterisation.name_of(name)]
@@ -170,7 +177,8 @@ class Density(Landscape):
         sizes = tuple((name, np.shape(value)) for name, value in self.numbers.items())
         groups = tuple((k, len(v.levels), v.term is None) for k, v in model.groups.items())
         structure = *model.parameters, *model.names, *map(model.varies, model.parameters)
-        return self.family, priors, sizes, structure, groups, bool(model.twins)
+        rows = tuple(self.linear.rows) if self.linear else ()
+        return self.family, priors, sizes, structure, groups, bool(model.twins), rows
 
     def with_numbers(self, numbers: Mapping[str, Array]) -> Self:
         priors: dict[str, Any] = dict(self.priors)
@@ -302,7 +310,7 @@ class Density(Landscape):
 
     @property
     def derivatives(self) -> Any:
-        return self.linear and self._derivatives
+        return self._derivatives if self.linear and not self.linear.has_steps else None
 
     def _derivatives(self, u: Array) -> tuple[Array, Array, Array]:
         scalars = [name for name in self.model.scalars if name not in self.fixed]

@@ -34,21 +34,27 @@ def rows_of_model(
         return distinct_rows(data)[0] if merged else data.expanded(), {}
     by_unit = np.repeat(np.arange(len(data)), 1 if merged else data.count)
     columns = {}
-    for parameter, rows in (
+    for key, rows in (
         density.linear.rows if merged else density.model.fitted_rows(by_unit)
     ).items():
-        columns[f"{parameter}.terms"] = rows.matrix
-        for name, (levels, by) in zip(
-            density.model.effects[parameter].groups, rows.groups, strict=True
-        ):
+        columns[f"{key}.terms"] = rows.matrix
+        for name, (levels, by) in zip(_groups_at(density, key).values(), rows.groups, strict=True):
             columns |= {f"{name}.level": levels.astype(np.int32), f"{name}.by": by}
     return cast(Lifetimes, density.linear.data) if merged else data.expanded(), columns
+
+
+def _groups_at(density: Density, key: str) -> dict[str, str]:
+    """Each random effect at a key of the rows, and the name of its columns there."""
+    effect = density.model.effect_at(key)
+    return {k: k + key.removeprefix(effect.parameter) for k in effect.groups} if effect else {}
 
 
 def model_to_show(density: Density, data: Lifetimes) -> pm.Model:
     """With a row for each unit, and open to any data."""
     return _model(
-        density, *rows_of_model(density, data, merged=data.n > _MOST_UNITS), swappable=True
+        density,
+        *rows_of_model(density, data, merged=data.count.sum() > _MOST_UNITS),
+        swappable=True,
     )
 
 
@@ -111,11 +117,14 @@ def _law_of_each_row(
 
 def _predictors(density: Density, values: Values, data: Mapping[str, Array]) -> dict[str, Array]:
     linear = {name: values[name] for name in density.model.scalars}
-    for parameter, effect in density.model.effects.items():
-        terms = pt.specify_shape(data[f"{parameter}.terms"], (None, len(effect.names)))
-        linear[parameter] = terms @ pt.stack([doubles(values[name]) for name in effect.names])
-        for name in effect.groups:
-            axis = level_axis(density, name)
-            effects = pm.Deterministic(variable_name(name), values[name], dims=axis)
-            linear[parameter] += data[f"{name}.by"] * effects[data[f"{name}.level"]]
+    effects = {
+        name: pm.Deterministic(variable_name(name), values[name], dims=level_axis(density, name))
+        for name in density.model.groups
+    }
+    for key in density.model.fitted_rows(slice(0)):
+        terms, effect = data[f"{key}.terms"], density.model.effect_at(key)
+        coefficients = [doubles(values[name]) for name in effect.names] if effect else [doubles(1)]
+        linear[key] = pt.specify_shape(terms, (None, len(coefficients))) @ pt.stack(coefficients)
+        for name, there in _groups_at(density, key).items():
+            linear[key] += data[f"{there}.by"] * effects[name][data[f"{there}.level"]]
     return linear

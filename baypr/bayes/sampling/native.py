@@ -34,13 +34,16 @@ def _law_and_log_prior(density: Density, xp: Backend, u: Array) -> tuple[Any, Ar
     (typical, values, _, log_prior), model = density.at(xp, u, with_priors=True), density.model
     if density.linear is None:
         return typical.shifted(-density.frames["centre"]), log_prior
-    values = model.completed(typical, values)
+    values, keys = model.completed(typical, values), list(density.linear.rows)
 
     def of_row(columns: Sequence[Array]) -> LogTimeLaw:
         linear, left = {k: values[k] for k in model.scalars}, iter(columns)
-        for name, effect in model.effects.items():
-            linear[name] = sum(values[k] * next(left) for k in effect.names)
-            linear[name] += sum(pick(next(left), values[k]) * next(left) for k in effect.groups)
+        for key in keys:
+            if (effect := model.effect_at(key)) is None:
+                linear[key] = next(left)
+                continue
+            linear[key] = sum(values[k] * next(left) for k in effect.names)
+            linear[key] += sum(pick(next(left), values[k]) * next(left) for k in effect.groups)
         return model.law(linear, xp, in_order=True)
 
     return of_row, log_prior

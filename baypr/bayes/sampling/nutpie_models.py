@@ -65,7 +65,7 @@ def direct_calls_work() -> bool:
         options = {"chains": 1, "seed": 1, "progress_bar": False, "save_warmup": False}
         found = datasets_of(nutpie.sample(model, draws=5, tune=20, store_gradient=True, **options))
         offsets, stats = found["posterior"]["u"].values - mean, found["sample_stats"]
-        return (
+        return bool(
             np.ptp(offsets, axis=1).all()
             and np.allclose(stats["logp"], -0.5 * (offsets**2).sum(axis=-1))
             and np.allclose(stats["gradient"], -offsets)

@@ -119,9 +119,8 @@ class GoodnessOfFit(Shown):
 def goodness_of_fit(refits: Refits) -> GoodnessOfFit:
     data, simulated, status = refits.data, [], []
     for samples, fits in refits:
-        simulated.append(
-            _distances_like(fits.law, samples, data.expanded() if fits.law.covariates else data)
-        )
+        by_unit = fits.law.covariates and samples.row is None
+        simulated.append(_distances_like(fits.law, samples, data.expanded() if by_unit else data))
         status.extend(fits.status)
     observed = distances_of(refits.law, data)
     table = tabulate(observed, monte_carlo_pvalue(observed, np.concatenate(simulated)), data)
@@ -134,7 +133,7 @@ def goodness_of_fit(refits: Refits) -> GoodnessOfFit:
 
 def tabulate(statistics: Array, pvalues: Array, data: Lifetimes) -> pd.DataFrame:
     table = pd.DataFrame({"statistic": statistics, "pvalue": pvalues}, index=list(STATISTICS))
-    if data.n_failures == data.n and not needs_turnbull(data):
+    if data.n_failures == data.n and not data.repair and not needs_turnbull(data):
         table.loc["ad_star"] = table.loc["ad"] * [1 + 0.75 / data.n + 2.25 / data.n**2, 1]
         table.loc["cvm_star"] = table.loc["cvm"] * [1 + 0.5 / data.n, 1]
     return table

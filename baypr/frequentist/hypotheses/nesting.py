@@ -56,13 +56,15 @@ def spans(small: Model, large: Model, fixed: Collection[str]) -> bool:
     def columns(model: Model, parameter: str) -> Array:
         if (effect := model.effects.get(parameter)) is None:
             return np.ones((rows, 1)) / np.sqrt(rows)
-        return linalg.orth(effect.design.fitted.matrix[:, [k not in fixed for k in effect.names]])
+        return linalg.orth(
+            effect.design.rows(table).matrix[:, [k not in fixed for k in effect.names]]
+        )
 
     def within(inner: Array, outer: Array) -> bool:
         return bool(np.linalg.norm(inner - outer @ (outer.T @ inner)) < 1e-6)
 
-    designs = [each.design for model in (small, large) for each in model.effects.values()]
-    rows = len(designs[0].fitted.matrix) if designs else 1
+    table = max((each.table for each in (small, large) if each.effects), key=len, default=[0])
+    rows = len(table)
     shapes = (name for name in small.parameters if name not in small.times.values())
     if not all(within(columns(small, name), columns(large, name)) for name in shapes):
         return False

@@ -23,6 +23,8 @@ class RegressionLikelihood(Likelihood):
     def __init__(self, batch: Batch, linear: Linear) -> None:
         Criterion.__init__(self, batch, 0)
         self.linear, self.constant = linear, np.array([linear.constant])
+        if linear.has_steps:
+            self.derivatives = None  # type: ignore[assignment, method-assign]
 
     def _uncentred(self, law: Any) -> Any:
         return law.shifted(self.batch.centre[0])
@@ -57,7 +59,7 @@ class RegressionSpacings(RegressionLikelihood):
     def _beyond_likelihood(self, law: Any) -> Array:
         law = self._uncentred(law)
         own, typical = law.on(self._rows), law.typical
-        if law.model.moves_shapes:
+        if law.model.moves_shapes or self.linear.has_steps:
             if len(law.family.leaves) > 1 and THRESHOLD not in law.family.extras:
                 # Any scale serves for the gaps, and the whole's quantiles would need a search.
                 typical = law.family.leaf_laws(typical)[law.model.first]

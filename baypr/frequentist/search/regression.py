@@ -97,7 +97,7 @@ def _inside(law: LogTimeLaw, name: str) -> Array:
 def _cell_by_cell(linear: Linear, fixed: Mapping[str, float]) -> list[dict[str, Array]]:
     """Each cell's best plain fit, as one start, if the rows fall into only a few cells."""
     table = np.hstack([rows.matrix for rows in linear.rows.values()])
-    if len(np.unique(table[:200], axis=0)) > _MOST_CELLS:
+    if linear.has_steps or len(np.unique(table[:200], axis=0)) > _MOST_CELLS:
         return []
     cell, still = np.unique(table, axis=0, return_inverse=True)[1].ravel(), np.zeros(len(table))
     if cell.max() >= _MOST_CELLS:

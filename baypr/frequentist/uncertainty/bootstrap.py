@@ -49,7 +49,7 @@ class Refits:
             )
         total = check_whole("replicates", self.replicates, 2)
         rng = np.random.default_rng(self.random_seed)
-        at_once = batch_size(self.law.family, data.n if parametric else len(data))
+        at_once = batch_size(self.law.family, max(data.n * parametric, len(data)))
         with progress("Bootstrap", total, self.progressbar) as advance:
             for done in range(0, total, at_once):
                 size = min(at_once, total - done)

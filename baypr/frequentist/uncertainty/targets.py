@@ -18,7 +18,7 @@ from ...model.coordinates import constrain, linked, unconstrain
 from ...model.parameterisation import FAILURES
 from ...model.parameters import is_ratio, on_link, place_of, power_of
 from ...model.quantities import PROBABILITY, Quantity
-from ...model.specification import Rows, plain_name
+from ...model.specification import Rows, count_steps, plain_name
 from ..search.objective import LOG_SCALE_LIMIT
 from ..search.space import Miss, Space
 
@@ -272,6 +272,8 @@ class Answer(Target):
         return lambda law, i: self._law(law).log_quantile(from_logit(NUMPY, logit[i])) - log_time[i]
 
     def hold(self, space: Space, working: Array) -> Space | None:
+        if self.row and count_steps(self.row) > 1:
+            return None  # The schedule does not stretch with the time scale.
         if self.quantity.point:
             return _by_time(space, self._late_by(working))
         return _by_time(space, self.miss(working)) if self.quantity.rows is None else None

@@ -1,0 +1,66 @@
+"""New histories for repaired systems, each watched for as long as it was."""
+
+import numpy as np
+
+from ..laws.backend import Array
+from ..laws.family import LogTimeLaw
+from ..laws.time_axis import time_of_hazard
+from .batch import Samples
+from .histories import order_of, windows_watched
+from .lifetimes import Lifetimes
+from .spells import PERFECT
+
+
+def replicate_repairs(
+    law: LogTimeLaw, data: Lifetimes, size: int, rng: np.random.Generator
+) -> Samples:
+    """From laws of shape (1 or size, 1). The columns that a sample does not need have no count."""
+    order, renewed = order_of(data), data.repair == PERFECT
+    for name in law.covariates if renewed and data.covariates is not None else ():
+        if order.changes(data.covariates[name]).any():  # type: ignore[index]
+            raise ValueError(
+                f"{name} changes from one part to the next, so it is not known for parts that were "
+                "never fitted. Use the nonparametric bootstrap, or plot_residuals."
+            )
+    (rows, start, end), laws = windows_watched(data), law.of_rows(data.covariates)
+    age, watched = np.tile(start, (size, 1)), np.ones((size, len(rows)), bool)
+    rounds: list[list[Array]] = []
+    # A wide prior can give millions of failures, so a history ends at one far beyond the data's.
+    for _ in range(50 + 10 * np.diff(np.flatnonzero(np.r_[order.first, True])).max()):
+        entry, origin = (0 * age, age) if renewed else (age, 0.0)
+        time = time_of_hazard(laws(slice(None), rows), rng.standard_exponential(age.shape), entry)
+        failed = watched & (origin + time <= end)
+        lower = np.where(failed, np.maximum(time, 1e-300), np.maximum(end - origin, entry))
+        rounds.append(
+            [lower, np.where(failed, lower, np.inf), 1 * watched, entry, rows + 0 * failed]
+        )
+        going = failed.any(axis=0)
+        age, watched = (origin + lower)[:, going], failed[:, going]
+        rows, end = rows[going], end[going]
+        if not rows.size:
+            break
+    lower, upper, count, entry, row = map(np.hstack, zip(*rounds, strict=True))
+    return Samples(lower, upper, count, entry, np.full(lower.shape, np.inf), row=row)
+
+
+def as_histories(samples: Samples, data: Lifetimes) -> list[Lifetimes]:
+    histories = []
+    for i in range(len(samples)):
+        own = samples[i, samples.count[i] > 0]
+        own = own[np.argsort(own.row, kind="stable")]
+        time, entry = own.lower, own.entry
+        if data.repair == PERFECT:
+            parts = np.split(time, np.flatnonzero(np.diff(own.row)) + 1)
+            time, entry = np.concatenate([each.cumsum() for each in parts]), None
+        histories.append(
+            Lifetimes.recurrent(
+                time,
+                np.isfinite(own.upper),
+                id=data.id[own.row],
+                covariates=data.covariates.iloc[own.row].reset_index(drop=True),  # type: ignore[union-attr]
+                repair=str(data.repair),
+                entry=entry,
+                cause=own.cause,
+            )
+        )
+    return histories

@@ -1,0 +1,78 @@
+"""Tests of repaired systems: for a trend, and for differences between the systems."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...data.histories import FEWEST_SYSTEMS, joined, system_ages, windows_watched
+from ...data.lifetimes import Lifetimes
+from ...data.mean_cumulative import check_recurrent
+from ...data.spells import MINIMAL
+from ...display import Shown
+from ...docstrings import documented
+from ...laws.family import LogTimeLaw
+from ...model.repairs import hazard_within
+
+
+@dataclass(repr=False, eq=False)
+class TrendTest(Shown):
+    """The result of :func:`trend_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        Standard normal if there is no trend, and positive if failures come faster with age.
+    pvalue : float
+        Two-sided.
+    """
+
+    statistic: float
+    pvalue: float
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        way = "rises" if self.statistic > 0 else "falls"
+        finding = f"the rate of failures {way} with age" if self.pvalue < 0.05 else "no clear trend"
+        return [f"Laplace's test: {self.statistic:.3f}, p = {self.pvalue:.2g}; {finding}."]
+
+
+@documented("TrendTest: With ``statistic`` and ``pvalue``.", data="Lifetimes: Repaired systems.")
+def trend_test(data: Lifetimes) -> TrendTest:
+    """Laplace's test of whether repaired systems fail at a steady rate, each at its own.
+
+    A failure that ended a system's observation marks that end, and is not counted.
+
+    Examples
+    --------
+    >>> import baypr as bp
+    >>> round(bp.trend_test(bp.datasets.load("valve_seats")).statistic, 3)
+    2.379
+    """
+    data = joined(check_recurrent(data, "trend_test"))
+    last, start, end = windows_watched(data)
+    # Joined rows are in order, so each window's rows lie together.
+    window = np.searchsorted(last, np.arange(len(data)))
+    counted = data.event & ~np.isin(np.arange(len(data)), last)
+    if not (variance := counted @ (end - start)[window] ** 2 / 12):
+        raise ValueError("A trend needs at least one failure before the end of observation.")
+    statistic = counted @ (system_ages(data)[1] - (start + end)[window] / 2) / np.sqrt(variance)
+    return TrendTest(float(statistic), float(2 * special.ndtr(-abs(statistic))))
+
+
+def systems_differ(law: LogTimeLaw, data: Lifetimes) -> list[str]:
+    """A sentence if counts vary more than a Poisson process allows (Dean and Lawless, 1989)."""
+    if data.repair != MINIMAL or data.n < FEWEST_SYSTEMS or not data.n_failures:
+        return []
+    own = law.map(lambda values: np.reshape(values, 1)).of_rows(data.covariates)
+    hazards = hazard_within(own(..., np.arange(len(data))), data.time - data.entry, data.entry)
+    systems = pd.factorize(data.id)[0]
+    seen, expected = np.bincount(systems, data.event), np.bincount(systems, hazards)
+    score = ((seen - expected) ** 2 - seen).sum() / np.sqrt(2 * expected @ expected)
+    if not (pvalue := special.ndtr(-score)) < 0.01:
+        return []
+    return [
+        "Some systems fail more often than others, by more than chance allows "
+        f"(p {f'= {pvalue:.1g}' if pvalue > 1e-3 else '< 0.001'}), so the intervals are too "
+        "narrow. Give each its own rate, with (1 | id) in the formula of bp.fit."
+    ]
