@@ -1,6 +1,6 @@
 """Columns of ages and counts, checked, and the marks that say a unit had not failed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -20,7 +20,7 @@ _NOUNS = {"lower": "lower end", "upper": "upper end", "entry": "entry age"}
 _AGES = ("time", "lower", "upper", "entry", "cutoff", "failure time", "suspension time")
 _NEVER_EMPTY = ("time", "count", "entry", "number on test", "lot size")
 _OPEN_ENDS = {"lower": "0", "upper": "still running", "cutoff": "none"}
-_FAILED, _BEFORE = ("F", "(F)"), ("<", "<=", "≤")
+FAILED, BEFORE = ("F", "(F)"), ("<", "<=", "≤")
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,6 @@ class Parsed:
 
     columns: Mapping[str, Column]
     numbers: Mapping[str, Numbers]
-    notes: list[str]
 
     def __getitem__(self, role: str) -> Array:
         return self.numbers[role].values
@@ -62,7 +61,7 @@ class Parsed:
         ages = {role: self[role] for role in ("entry", "cutoff") if role in self.columns}
         return {role: np.where(np.isnan(each), np.inf, each) for role, each in ages.items()}
 
-    def marked(self, *marks: str) -> Array:
+    def marked(self, marks: Iterable[str]) -> Array:
         flags = np.zeros(len(self["time"]), bool)
         for mark in marks:
             flags[self.numbers["time"].marks.get(mark, [])] = True
@@ -70,36 +69,32 @@ class Parsed:
 
     @property
     def runout_marks(self) -> list[str]:
-        return [mark for mark in self.numbers["time"].marks if mark not in (*_FAILED, *_BEFORE)]
+        return [mark for mark in self.numbers["time"].marks if mark not in (*FAILED, *BEFORE)]
 
-    def failed_by_marks(self) -> tuple[Array, Array, Array]:
-        """Which times are marked as failures, as running, and as failures before the time."""
-        return self.marked(*_FAILED), self.marked(*self.runout_marks), self.marked(*_BEFORE)
-
-    def account(self) -> list[str]:
-        return ["".join(self._describe(role)) for role in self.columns] + self.notes
-
-    def _describe(self, role: str) -> Iterator[str]:
+    def describe(self, role: str) -> Iterator[str]:
         yield f"{role} from {self.columns[role]}"
         if self.numbers[role].durations:
             yield ", as h:mm:ss"
         if role == "time" and self.runout_marks:
             yield f", where {listed(self.runout_marks, 'or')} is censored"
-        if role == "time" and self.marked(*_BEFORE).any():
+        if role == "time" and self.marked(BEFORE).any():
             yield ", where < is failed before that time"
         if role in _OPEN_ENDS and np.isnan(self[role]).any():
             yield f", where an empty or open end is {_OPEN_ENDS[role]}"
 
 
-def parse(roles: Roles, columns: Mapping[str, Column]) -> Parsed:
+def parse(roles: Roles, columns: Mapping[str, Column], account: bool = True) -> Parsed:
     options = roles.options
-    parsed, notes = read_numbers(list(columns.values()), options.decimal, roles.table.delimiter)
+    read, notes = read_numbers(list(columns.values()), options.decimal, roles.table.delimiter)
     numbers = {}
-    for (role, column), each in zip(columns.items(), parsed, strict=True):
+    for (role, column), each in zip(columns.items(), read, strict=True):
         _settle_seconds(column, each, options)
         numbers[role] = each = _opened(each, role) if role in _OPEN_ENDS else each
         _check(role, column, each)
-    return Parsed(columns, numbers, notes)
+    parsed = Parsed(columns, numbers)
+    if account:
+        roles.account += ["".join(parsed.describe(role)) for role in columns] + notes
+    return parsed
 
 
 def _settle_seconds(column: Column, numbers: Numbers, options: Options) -> None:
@@ -110,7 +105,7 @@ def _settle_seconds(column: Column, numbers: Numbers, options: Options) -> None:
             seconds = plain(options.runout) != "s"
         elif numbers.units:
             seconds = True  # Beside other units, and so refused as mixed.
-        elif unit not in (None, "seconds") or numbers.marks.keys() & set(_FAILED):
+        elif unit not in (None, "seconds") or numbers.marks.keys() & set(FAILED):
             seconds = False
         elif everywhere or (mark == "S" and unit is None):
             seconds = everywhere

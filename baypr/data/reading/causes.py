@@ -79,7 +79,7 @@ def read_causes(roles: Roles, records: Records) -> Array | None:
     survivors = {cell for cells in _sort_cells(column) for cell in cells}
     by_unit = isinstance(origin, slice) and "" in column.distinct
     mistaken = column.map(lambda cell: by_unit and cell not in survivors, bool)[origin]
-    records.account.append(f"cause from {column}")
+    roles.account.append(f"cause from {column}")
     return np.where(np.isfinite(records.upper) | mistaken, causes, None)
 
 
@@ -112,7 +112,5 @@ def _correct_status(roles: Roles, records: Records) -> None:
     refuse_blank_failures(roles, "cause", running & (column.cells == "")[records.origin])
     if running.any():
         shown = [quoted(cell) if cell != "" else "blank" for cell in survivors[:8]]
-        records.account.append(
-            f"status from {column}, where {listed(shown, 'or')} is still running"
-        )
+        roles.account.append(f"status from {column}, where {listed(shown, 'or')} is still running")
         records.upper = np.where(running, np.inf, records.upper)

@@ -24,6 +24,7 @@ from .options import Options
 from .roles import Roles
 from .sources import load
 from .table import Column, Table
+from .totals import refuse_labelled_totals
 
 Key = str | int | None
 _LAYOUTS = {
@@ -160,7 +161,7 @@ def read_lifetimes(
             "There is not enough memory to read the table",
             "Merge equal rows and give their number in a count column, or remove spare columns.",
         ) from None
-    data.source = f"{name} ({'; '.join(records.account)})"
+    data.source = f"{name} ({'; '.join(roles.account)})"
     if not quiet:
         print(account_of(data), file=sys.stderr)
     warn_each(dict.fromkeys(roles.warnings))
@@ -176,6 +177,7 @@ def account_of(data: Lifetimes) -> str:
 def _recognise(table: Table, options: Options) -> tuple[Roles, Records]:
     if options.sheet and not any(note.startswith("sheet") for note in table.notes):
         raise DataError("Only a workbook has sheets", "Leave out sheet=NAME.")
+    refuse_labelled_totals(Roles(table, options).free, options)
     named = {"nevada": nevada, "dates": dated, "rows": rows}.get(options.layout or "")
     for layout in [named] if named else _LAYOUTS if table.columns[0].position else [rows]:
         roles = Roles(table, options)
@@ -190,7 +192,7 @@ def _recognise(table: Table, options: Options) -> tuple[Roles, Records]:
         advice = "Leave it out."
         if idle == {"as_of"}:
             advice += " Or, to take the ages from dates, pass installed=NAME and ended=NAME."
-        raise DataError(f"{min(idle)}= does nothing with {records.account[0]}", advice)
+        raise DataError(f"{min(idle)}= does nothing with {roles.account[0]}", advice)
     return roles, records
 
 
@@ -220,7 +222,7 @@ def _build(roles: Roles, records: Records, left_out: int, covariates: Any) -> Li
     spare = [c for c in table.columns if c not in roles.values() or c in records.also_covariates]
     spare = [column for column in spare if column not in records.used]
     kept = chosen(spare, covariates)
-    decimal = options.decimal or ("," if "decimal commas" in records.account else None)
+    decimal = options.decimal or ("," if "decimal commas" in roles.account else None)
     wanted = _wanted(table, options, decimal, [*roles.among(*_OUTCOMES).values()])
     picked = np.flatnonzero(wanted[records.origin]) if options.where else slice(None)
     origin = np.arange(len(wanted))[records.origin][picked]
@@ -236,12 +238,12 @@ def _build(roles: Roles, records: Records, left_out: int, covariates: Any) -> Li
         roles.rows.check(np.isin(np.arange(len(wanted)), origin[error.rows]), error.problem, advice)
         raise
     data.unit, data.by_lot = records.unit, records.by_lot
-    records.account += table.notes
+    roles.account += table.notes
     if options.skip and not options.keeps_totals:
-        records.account.append(f"skipped rows {options.skip}")
+        roles.account.append(f"skipped rows {options.skip}")
     if options.where:
         left_out += int((~wanted).sum())
-        records.account.append(f"left out {counted(left_out, 'row')}, keeping {options.where!r}")
+        roles.account.append(f"left out {counted(left_out, 'row')}, keeping {options.where!r}")
     for column in [each for each in roles.values() if each.merged]:
         roles.warnings.append(
             f"Merged cells, such as {column.merged}, give their value to each row or column that "
@@ -252,5 +254,5 @@ def _build(roles: Roles, records: Records, left_out: int, covariates: Any) -> Li
         if columns:
             more = [f"{len(columns) - 20} more"] * (len(columns) > 20)
             names = [c.key if c.name else c for c in columns[:20]]
-            records.account.append(f"{fate} {listed(names + more)}")
+            roles.account.append(f"{fate} {listed(names + more)}")
     return data

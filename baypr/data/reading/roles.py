@@ -28,11 +28,14 @@ class Rule(NamedTuple):
 
 
 class Roles(dict[str, Column]):
-    """The columns in use, by role: those that the user chose, then those that the rules find."""
+    """The columns in use, by role: those that the user chose, then those that the rules find.
+
+    Each step adds what it read to the ``account``, and what it assumed to the ``warnings``.
+    """
 
     def __init__(self, table: Table, options: Options) -> None:
         self.table, self.columns, self.options = table, table.columns, options
-        self.rows, self.warnings = table.rows, list[str]()
+        self.rows, self.account, self.warnings = table.rows, list[str](), list[str]()
         if self.columns[0].position == 0:
             if others := options.chosen.keys() - {"time"}:
                 raise DataError("A list of times has no columns", f"Leave out {min(others)}=NAME.")

@@ -65,7 +65,8 @@ def _may_be_status(column: Column) -> bool:
     if modes or role in ("cause", "label"):
         # A unit with no cause of failure may not have failed.
         blank = role != "label" and bool(found & {"", "0", "false"})
-        return blank or status.has_status_words(column)
+        known = found & words("failed", "running")
+        return blank or (len(known) > 1 and max(map(len, known)) > 1)
     if column.says("perhaps a mode") and not any(map(is_number, column.head)):
         return running or looks_like_status(column) or bool(found & _NO_MODE)
     if role not in (None, "status", "time") or _is_row_number(column):

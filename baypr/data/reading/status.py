@@ -1,7 +1,7 @@
 """Which units failed, from a column of codes or words."""
 
 import re
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,11 +61,6 @@ def failure_advice(column: Column) -> str:
     return f"failure={','.join(map(spelled, others))!r}" if clear else "failure=VALUE"
 
 
-def has_status_words(column: Column) -> bool:
-    known = codes(column) & (_FAILED | _RUNNING)
-    return len(known) > 1 and max(map(len, known)) > 1
-
-
 def looks_like_status(column: Column) -> bool:
     found = codes(column) - {""}
     families = (_TRUE | _FALSE, {"0", "1", "2", "-1"}, words("tick"))
@@ -73,12 +68,10 @@ def looks_like_status(column: Column) -> bool:
     return bool(found) and codes(column) != {"1"} and (known or any(found <= f for f in families))
 
 
-@dataclass(frozen=True)
-class Status:
+class Status(NamedTuple):
     failed: Array
     before: Array = False
     """Which of the failures came at some time before the one given."""
-    account: tuple[str, ...] = ()
 
 
 def status_of(roles: Roles, undated: Array = False) -> Status | None:
@@ -96,7 +89,7 @@ def status_of(roles: Roles, undated: Array = False) -> Status | None:
             f"If they count units, pass failed={event} and suspended={censored}. Otherwise choose "
             f"event={event} or censored={censored}.",
         )
-    return replace(found[0], account=sum((each.account for each in found), ()))
+    return found[0]
 
 
 def refuse_blank_failures(roles: Roles, role: str, blank: Array) -> None:
@@ -141,7 +134,8 @@ def _read(roles: Roles, role: str, undated: Array) -> Status:
     for number, name in ((1, "failed"), (0, "censored"), (2, "failed before that time")):
         if shown := {spellings[cell]: quoted(cell) for cell in known if known[cell] == number}:
             said.append(f"{listed(list(shown.values())[:8], 'or')} is {name}")
-    return Status(side > 0, side == 2, (f"status from {column}, where {', '.join(said)}",))
+    roles.account.append(f"status from {column}, where {', '.join(said)}")
+    return Status(side > 0, side == 2)
 
 
 def _left_censored(roles: Roles, role: str, found: set[str]) -> set[str]:

@@ -144,14 +144,18 @@ def _check_evidence(roles: Roles, column: Column) -> None:
         return
     years = all(1950 <= (n or 0) <= 2050 and (n or 0) % 1 == 0 for n in first_values(column))
     dated = any(holds_dates(other) for other in roles.free)
-    advice = f"If it is each unit's age, pass time={column.key}. Otherwise add a column of ages."
     if dated or role == "start" or (years and not column.says("neutral")):
-        raise DataError(f"There is no age: {column} is not named as a life is", advice)
+        raise _no_age(column)
     if not column.says("neutral"):
         roles.warnings.append(
             f"No name is clearly a life's, so the only numbers that could be lives are taken for "
-            f"them: those in {column}. {advice}"
+            f"them: those in {column}. {_no_age(column).advice}"
         )
+
+
+def _no_age(column: Column) -> DataError:
+    advice = f"If it is each unit's age, pass time={column.key}. Otherwise add a column of ages."
+    return DataError(f"There is no age: {column} is not named as a life is", advice)
 
 
 def _refuse_for_no_time(roles: Roles) -> NoReturn:
@@ -165,10 +169,7 @@ def _refuse_for_no_time(roles: Roles) -> NoReturn:
                 "Add a column of ages, or dates of both installation and failure.",
             )
     for column in roles.with_role("span"):
-        raise DataError(
-            f"There is no age: {column} is not named as a life is",
-            f"Add a column of ages. To analyse these times themselves, pass time={column.key}.",
-        )
+        raise _no_age(column)
     raise DataError(
         "No column is clearly the time", f"Choose from {keys(roles.columns, 'or')} with time=NAME."
     )

@@ -21,8 +21,9 @@ def refuse_cell(column: Column, position: int, fault: str) -> NoReturn:
     column.rows.refuse(position, f"{quoted(column[position])} {fault}, in {column},", advice)
 
 
-def refuse_labelled_totals(unused: list[Column], options: Options) -> None:
-    for column in [] if options.keeps_totals else unused:
+def refuse_labelled_totals(columns: list[Column], options: Options) -> None:
+    labels = [c for c in columns if options.failure is None or c.header.role != "event"]
+    for column in [] if options.keeps_totals else labels:
         found, rows = column.find("summary", words("hints of a summary")), len(column.cells)
         # A word that fills much of a column is a category, such as an "average" load.
         if found and (len(found) <= max(1, 0.34 * rows) or 0 < found[0] == rows - len(found)):

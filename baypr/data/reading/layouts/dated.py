@@ -11,7 +11,6 @@ from ..roles import Roles
 from ..rules import CENSORED, COUNT, EVENT, STATUS, UNLISTED
 from ..status import STATUSES, Status, status_of
 from ..table import Column, quoted
-from ..totals import refuse_labelled_totals
 from .date_roles import find_dates, has_ages
 from .records import Records
 from .warranty import warranty_length
@@ -31,7 +30,6 @@ def recognise(roles: Roles) -> Records | None:
     find_dates(roles)
     roles.settle(EVENT, CENSORED, STATUS, UNLISTED)
     roles.settle(COUNT)
-    refuse_labelled_totals(roles.free, options)
     columns = roles.among("installed", "ended", "last seen", "as of", "entry")
     columns |= {k: c for k, c in roles.among("warranty").items() if may_hold_dates(c)}
     as_of = options.as_of or (None if "as of" in columns else as_of_in(roles.table.title))
@@ -69,20 +67,19 @@ def _refuse_doubts(roles: Roles, calendar: Calendar) -> None:
 
 
 def _records(roles: Roles, calendar: Calendar, columns: dict[str, Column]) -> Records:
-    rows, days, unit = roles.rows, calendar.days, f"{calendar.precision}s"
+    rows, account, days, unit = roles.rows, roles.account, calendar.days, f"{calendar.precision}s"
     installed, ended, dated = columns["installed"], columns["ended"], np.isfinite(days["ended"])
     rows.check(np.isnan(days["installed"]), f"The date is missing, in {installed},", "Fill it in.")
-    status = status_of(roles, ~dated) or Status(dated)
-    failed = status.failed
-    rows.check(failed & ~dated, f"A failure has no date, in {ended},", "Fill it in.")
-    account = [
+    account.append(
         f"ages in {unit} from {installed} ({calendar.span('installed')}) to "
         f"{ended} ({calendar.span('ended')})"
-    ]
-    start, end = calendar.clock("installed"), _ends(roles, calendar, failed, account)
+    )
+    failed, before = status_of(roles, ~dated) or Status(dated)
+    rows.check(failed & ~dated, f"A failure has no date, in {ended},", "Fill it in.")
+    start, end = calendar.clock("installed"), _ends(roles, calendar, failed)
     _check_order(roles, calendar, start, end, failed)
     age = np.round((end - start) * _MICROSECONDS) / _MICROSECONDS
-    lower, truncation = np.where(status.before, 0, age), {}
+    lower, truncation = np.where(before, 0, age), {}
     if "last seen" in days and ended.says("found"):
         lower = np.where(failed, np.nan_to_num(calendar.clock("last seen") - start), lower)
         account.append(f"each failure came after its {columns['last seen']}")
@@ -97,21 +94,14 @@ def _records(roles: Roles, calendar: Calendar, columns: dict[str, Column]) -> Re
             "Every unit listed came back. If others did not, the lives come out far too short: add "
             "them, with a count and no date of return."
         )
-    counts = parse(roles, roles.among("count"))
-    return Records(
-        lower,
-        np.where(failed, age + at_once, np.inf),
-        [*account, *counts.account(), *status.account],
-        unit,
-        counts.get("count"),
-        truncation=truncation,
-        has_status=_dates_only_failures(roles),
-    )
+    upper, has_status = np.where(failed, age + at_once, np.inf), _dates_only_failures(roles)
+    count = parse(roles, roles.among("count")).get("count")
+    return Records(lower, upper, unit, count, truncation=truncation, has_status=has_status)
 
 
-def _ends(roles: Roles, calendar: Calendar, failed: Array, account: list[str]) -> Array:
+def _ends(roles: Roles, calendar: Calendar, failed: Array) -> Array:
     """When each unit failed, or else was last known to run."""
-    end = calendar.clock("ended")
+    end, account = calendar.clock("ended"), roles.account
     undated = np.isnan(end)
     for role in ("last seen", "as of"):
         if role in calendar.days and undated.any():

@@ -11,7 +11,6 @@ from ..roles import Roles, Rule
 from ..rules import CUTOFF, ENTRY
 from ..table import Column
 from ..times import find_times
-from ..totals import refuse_labelled_totals
 from .periods import Periods, only_survivors
 from .records import Records
 
@@ -24,7 +23,6 @@ _RANGE = re.compile(
 def recognise(roles: Roles) -> Records | None:
     if not _find_counts(roles):
         return None
-    refuse_labelled_totals(roles.free, roles.options)
     if not (ages := _split_ranges(roles)):
         find_times(roles)
         roles.settle(CUTOFF, ENTRY)
@@ -78,15 +76,10 @@ def _find_counts(roles: Roles) -> bool:
 
 
 def _refuse_single_units(roles: Roles, failed: Column) -> None:
-    times = roles.with_role("time")
-    for column in roles.with_role("label", None):
+    by_unit = any(not numbers_rows(time) for time in roles.with_role("time")[:1])
+    for column in roles.with_role("label", None) if by_unit else []:
         names = len({*column.head}) == len(column.head) > 1
-        if (
-            names
-            and (column.header.role or not is_numeric(column))
-            and times
-            and not numbers_rows(times[0])
-        ):
+        if names and (column.header.role or not is_numeric(column)):
             raise DataError(
                 f"Each row looks like one unit, named in {column}, but {failed} counts several "
                 "failures",

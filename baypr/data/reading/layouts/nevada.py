@@ -16,7 +16,7 @@ from ..headers import plain
 from ..numerals import first_values, holds_years, is_whole, numbers_rows, value
 from ..roles import Roles
 from ..table import Column, keys, spelled
-from ..totals import refuse_cell, refuse_labelled_totals
+from ..totals import refuse_cell
 from ..vocabulary import UNITS, mentions
 from .records import Records, gathered
 from .warranty import WARRANTY, ends_shown_by_blanks, holds_ends, warranty_length
@@ -46,9 +46,8 @@ def recognise(roles: Roles) -> Records | None:
         roles.options = replace(options, date_order=options.date_order or calendar[1])
     labels = [column for column in front if column is not roles["on_test"]]
     lots = next(iter([c for c in labels if c.head and parse_period(c.head[0])] + labels), None)
-    refuse_labelled_totals(labels, options)
     returned = {f"number returned in {column.key}": column for column in periods}
-    parsed = parse(roles, {"lot size": roles["on_test"], **returned})
+    parsed = parse(roles, {"lot size": roles["on_test"], **returned}, account=False)
     returns = np.column_stack([parsed[role] for role in returned])
     if calendar:
         ages = _by_calendar(periods, calendar[0], _periods_in(roles, lots))
@@ -129,23 +128,23 @@ def _records(
         rows.check(oldest > covered, "There are returns after the warranty has ended", advice)
         # Where the period of shipment counts as the first, the warranty ends one column sooner.
         covered = covered - (at_once and not (oldest == covered).any())
-    account = [
+    roles.account += [
         f"a warranty chart of {len(sizes)} lots, with their sizes in {roles['on_test']}",
         f"returns {how}, from {keys([periods[0], periods[-1]], 'to')}",
     ]
     if np.isfinite(covered).any():
         source = roles.get("warranty", "warranty=" if roles.options.warranty else "the empty cells")
         lengths = _range(covered[np.isfinite(covered)] + at_once)
-        account.append(f"each lot is watched for {lengths} {unit} at most, going by {source}")
+        roles.account.append(f"each lot is watched for {lengths} {unit} at most, going by {source}")
     ages, reached = ages + at_once, np.fmin(reached, covered) + at_once
     windows = reading == "window" or ((at_once or readouts) and reading != "exact")
     earlier = np.c_[np.zeros(len(ages)), ages[:, :-1]] if readouts else ages - 1
-    account.append(_meaning(unit, windows, at_once, readouts))
-    account.append(f"the rest still running at {_range(reached)} {unit}")
+    roles.account.append(_meaning(unit, windows, at_once, readouts))
+    roles.account.append(f"the rest still running at {_range(reached)} {unit}")
     origin = np.arange(len(sizes))
     failures = (earlier if windows else ages, ages, np.nan_to_num(returns), origin[:, None])
     made = gathered(failures, (reached, np.inf, left, origin))
-    return Records(**made, account=account, unit=unit, by_lot=not readouts)
+    return Records(**made, unit=unit, by_lot=not readouts)
 
 
 def _range(values: Array) -> str:

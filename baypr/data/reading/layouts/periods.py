@@ -33,7 +33,7 @@ class Periods:
         end = parsed["time" if self.timed else "upper"]
         self.end = np.where(np.isnan(end), np.inf, end)
         if self.timed:
-            marked = parsed.marked(*parsed.numbers["time"].marks)
+            marked = parsed.marked(parsed.numbers["time"].marks)
             self.rows.check(marked, "A time is marked, in a table of counts,", "Give it plain.")
         self.failed = np.nan_to_num(parsed.get("number failed", np.ones(len(end))))
         self.suspended = np.nan_to_num(parsed.get("number suspended", np.zeros(len(end))))
@@ -66,12 +66,9 @@ class Periods:
                 "for all the units there were. If others had not failed, the lives come out far "
                 "too short: give the number of units as n=UNITS."
             )
-        return Records(
-            **gathered((start, stop, self.failed, rows), (last_seen, np.inf, self.suspended, rows)),
-            account=[*parsed.account(), *dict.fromkeys(self.account)],
-            unit=parsed.unit(roles.free),
-            truncation=parsed.truncation(),
-        )
+        roles.account += dict.fromkeys(self.account)
+        made = gathered((start, stop, self.failed, rows), (last_seen, np.inf, self.suspended, rows))
+        return Records(**made, unit=parsed.unit(roles.free), truncation=parsed.truncation())
 
     def _separate(self) -> tuple[Array, Array]:
         if self.on_test is not None:
@@ -83,13 +80,10 @@ class Periods:
     def _in_sequence(self) -> tuple[Array, Array]:
         roles, end = self.roles, self.end
         named = roles["failed"].header.text if "failed" in roles else ""
-        said = mentions(f"{named} {plain(roles.table.title)}", "cumulative") or mentions(
-            named, "to date"
-        )
-        cumulative = bool(self.reading == "cumulative" or said or self._are_totals_so_far())
-        windows = (
-            self._is_by_period() or cumulative if self.reading is None else self.reading != "exact"
-        )
+        said = mentions(f"{named} {plain(roles.table.title)}", "cumulative")
+        cumulative = self.reading == "cumulative" or said or mentions(named, "to date")
+        cumulative = cumulative or self._are_totals_so_far()
+        windows = self.reading != "exact" if self.reading else self._is_by_period() or cumulative
         start, stop = np.nan_to_num(self.parsed.get("lower", end)), end.copy()
         in_order = cumulative or self.on_test is not None or roles.options.n or self._may_be_left()
         for rows in self._tests() if in_order or (windows and self.timed) else []:

@@ -11,11 +11,10 @@ from ..table import Column
 
 @dataclass
 class Records:
-    """Rows as ``Lifetimes.interval`` takes them, and an account in the user's terms."""
+    """Rows as ``Lifetimes.interval`` takes them."""
 
     lower: Array
     upper: Array
-    account: list[str]
     unit: str | None = None
     count: Array | None = None
     origin: Array = field(default_factory=lambda: slice(None))

@@ -4,7 +4,7 @@ import numpy as np
 
 from ....laws.backend import Array
 from ...validation import DataError
-from ..ages import Parsed, parse
+from ..ages import BEFORE, FAILED, Parsed, parse
 from ..date_columns import has_date, may_hold_dates
 from ..numerals import holds_dates
 from ..roles import Roles, Rule
@@ -12,7 +12,7 @@ from ..rules import CENSORED, COUNT, CUTOFF, ENTRY, EVENT, STATUS, UNLISTED
 from ..status import STATUSES, Status, refuse_blank_failures, speaks_for_itself, status_of
 from ..table import Column
 from ..times import find_times
-from ..totals import refuse_labelled_totals, refuse_unlabelled_total
+from ..totals import refuse_unlabelled_total
 from .records import Records
 
 
@@ -35,7 +35,6 @@ def recognise(roles: Roles) -> Records:
     roles.settle(CUTOFF, ENTRY)
     roles.settle(EVENT, CENSORED, STATUS, _FAILURE_DATE, UNLISTED)
     roles.settle(COUNT)
-    refuse_labelled_totals(roles.free, roles.options)
     parsed = parse(roles, roles.among("time", "lower", "upper", "entry", "cutoff", "count"))
     status = status_of(roles) or _status_by_date(roles)
     if roles.options.off("event"):
@@ -46,15 +45,9 @@ def recognise(roles: Roles) -> Records:
             if len(column.distinct) > 1 and speaks_for_itself(column)
         ]
     lower, upper = (_ages if "time" in roles else _window)(roles, parsed, status)
-    return Records(
-        lower,
-        upper,
-        [*parsed.account(), *(status.account if status else ())],
-        parsed.unit(roles.free),
-        parsed.get("count"),
-        truncation=parsed.truncation(),
-        has_status=bool(status or "time" not in roles or parsed.runout_marks),
-    )
+    unit, count, truncation = parsed.unit(roles.free), parsed.get("count"), parsed.truncation()
+    has_status = bool(status or "time" not in roles or parsed.runout_marks)
+    return Records(lower, upper, unit, count, truncation=truncation, has_status=has_status)
 
 
 def _status_by_date(roles: Roles) -> Status | None:
@@ -62,12 +55,13 @@ def _status_by_date(roles: Roles) -> Status | None:
         return None
     column, failed = roles["ended"], has_date(roles["ended"])
     refuse_blank_failures(roles, "ended", ~failed)
-    return Status(failed, account=(f"status from {column}, where blank is still running",))
+    roles.account.append(f"status from {column}, where blank is still running")
+    return Status(failed)
 
 
 def _ages(roles: Roles, parsed: Parsed, status: Status | None) -> tuple[Array, Array]:
-    times, (exact, running, before) = parsed["time"], parsed.failed_by_marks()
-    failed = ~running
+    exact, running, before = map(parsed.marked, (FAILED, parsed.runout_marks, BEFORE))
+    times, failed = parsed["time"], ~running
     if status is not None:
         failed, marks = status.failed, " or ".join(parsed.numbers["time"].marks)
         conflict = (failed & running) | (~failed & (exact | before))

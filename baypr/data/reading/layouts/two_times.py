@@ -10,7 +10,6 @@ from ..rules import COUNT, UNLISTED
 from ..status import codes, looks_like_status
 from ..table import Column, keys
 from ..times import named_times
-from ..totals import refuse_labelled_totals
 from .records import Records, gathered
 
 
@@ -30,7 +29,6 @@ def recognise(roles: Roles) -> Records | None:
     if _are_counts(roles, pair, others):
         return None
     roles["failed"], roles["suspended"] = failed, suspended
-    refuse_labelled_totals(others, options)
     ages = {"failure time": failed, "suspension time": suspended}
     parsed = parse(roles, ages)
     failures, suspensions = parsed["failure time"], parsed["suspension time"]
@@ -39,15 +37,14 @@ def recognise(roles: Roles) -> Records | None:
         _refuse_doubts(failed, suspended, others, both)
     roles.settle(UNLISTED)
     roles.settle(COUNT)
-    parsed = parse(roles, ages | roles.among("count"))
     neither = np.isnan(failures) & np.isnan(suspensions)
     roles.rows.check(neither, "Both times are missing", "Fill one in.")
-    each, rows = parsed.get("count", 1), np.arange(len(failures))
+    each, rows = parse(roles, roles.among("count")).get("count", 1), np.arange(len(failures))
     made = gathered(
         (failures, failures, each * np.isfinite(failures), rows),
         (suspensions, np.inf, each * np.isfinite(suspensions), rows),
     )
-    return Records(**made, account=parsed.account(), unit=parsed.unit(others))
+    return Records(**made, unit=parsed.unit(others))
 
 
 def _may_hold_times(column: Column) -> bool:
