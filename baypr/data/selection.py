@@ -130,7 +130,7 @@ class _Condition:
             return compare(columns[0].isna(), True).astype("boolean")
         if any(isinstance(each, bool) for each in constants):
             sides = [_as_flags(side) for side in sides]
-        elif all(map(_is_text, sides)) and not is_order:
+        elif all(map(_is_text, sides)) and not (is_order or _is_day(constants, columns[0])):
             for text in [each for each in constants if not (columns[0] == each).any()]:
                 self.warnings.append(
                     f"No {columns[0].name} is {text!r}: it has {_some(columns[0])}."
@@ -142,6 +142,12 @@ class _Condition:
 
 def _is_text(side: Any) -> bool:
     return isinstance(side, str) or (isinstance(side, pd.Series) and side.dtype.kind in "OT")
+
+
+def _is_day(constants: list[str], column: pd.Series) -> bool:
+    """A day equals its midnight, which is how a workbook's dates are spelled."""
+    texts = [*constants, *map(str, column.dropna())]
+    return all(re.fullmatch(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d:\d\d)?", text) for text in texts)
 
 
 def _as_flags(side: Any) -> Any:

@@ -3,6 +3,7 @@
 heat_exchanger.csv and circuit_packs.csv are Meeker and Escobar's, from the R package SMRD.data.
 """
 
+import datetime
 import io
 import struct
 import zipfile
@@ -23,10 +24,26 @@ from .test_read_layouts import FILES, INF, ages, units
 from .test_read_tables import edited, workbook
 
 
-@pytest.mark.parametrize("name", ["mode", "Failure mode", "Cause", "Fault", "Failure code"])
+@pytest.mark.parametrize(
+    "name", ["mode", "Cause", "Fault", "Failure code", "Primary failure mode", "Failed component"]
+)
 def test_modes_are_causes_when_every_unit_failed(read, name):
     data = read(f"hours,failed,{name}\n12,1,seal\n310,1,bearing\n95,1,seal\n402,1,bearing")
     assert data.cause.tolist() == data.covariates[name].tolist() == ["seal", "bearing"] * 2
+
+
+def test_numbered_modes_are_no_counts(read):
+    data = read("hours,status,failure mode\n12,F,1\n310,F,2\n402,F,3")
+    assert (data.n, data.cause.tolist()) == (3, ["1", "2", "3"])
+
+
+@pytest.mark.parametrize("mark", ["no fault found", "no", "healthy", "unbroken", "nil", "DNF"])
+@pytest.mark.parametrize("options", [{}, {"cause": "Failure mode"}])
+def test_a_mode_that_may_be_none_is_asked_about(read, mark, options):
+    content = f"hours,Failure mode\n4,wear\n8,{mark}\n9,leak"
+    with pytest.raises(bp.DataError):
+        read(content, **options)
+    assert ages([4, 9], [8]) in map(units, follow(partial(read, content), options))
 
 
 def test_a_mode_of_operation_stays_a_covariate(read):
@@ -80,11 +97,17 @@ def test_meeker_and_escobar_layout():
     [
         "lower,upper,type\n1,1,Left\n1,2,Interval\n3,3,Right\n4,4,Exact",
         "lower,upper,Censoring\n1,,left-censored\n1,2,interval-censored\n3,,right-censored\n4,4,F",
+        "kilocyclesl,kilocyclesu,event\n1,1,Left\n1,2,Interval\n3,3,Right\n4,4,Failed",
         "lower,upper,status\n1,1,L\n1,2,I\n3,3,R\n4,4,E",
     ],
 )
 def test_windows_with_their_kind_beside_them(read, content):
     assert units(read(content)) == {(0, 1): 1, (1, 2): 1, (3, INF): 1, (4, 4): 1}
+
+
+def test_two_numbered_times_are_no_warranty_chart(read):
+    with pytest.raises(bp.DataError, match="lower=NAME"):
+        read("t1,t2,event,count\n1,1,Left,4\n1,2,Interval,5\n2,2,Right,99")
 
 
 CHART = (FILES / "warranty_ends.csv").read_text()
@@ -107,6 +130,7 @@ def with_column(chart, name, cells):
         (PADDED, "0.25 years"),
         (with_column(PADDED, "Warranty (months)", "3333"), None),
         (with_column(PADDED, "Warranty end", ["Apr", "May", "Jun", "Jul"]), None),
+        (with_column(PADDED, "Wty", ["3M", "3-month", "1 quarter", "0.25 years"]), None),
         (with_column(PADDED, "Term", "3333"), "Term"),
         (
             "Lot,Shipped,2,3,4,5,6,7\n1,500,1,4,7,,,\n2,500,,2,3,8,,\n3,500,,,1,5,6,\n4,500,,,,2,4,7",
@@ -122,6 +146,19 @@ def test_a_chart_that_outlasts_its_warranty(read, content, warranty):
     data = read(content, warranty=warranty)
     assert units(data) == COVERED
     assert "still running at 3 " in data.source
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "warning"),
+    [
+        (PADDED, {}, "stop short at age 3. Pass warranty=3"),
+        ("Sold,Failed,Warranty months\n2023-01-15,2023-05-20,12\n2023-01-15,,12", {}, "beyond"),
+        ("Sold,Failed\n2023-01-15,2025-05-20\n2023-01-15,", {"warranty": "1 year"}, "row 3"),
+    ],
+)
+def test_signs_of_a_warranty_at_odds_with_the_reading(read, content, options, warning):
+    with pytest.warns(bp.BayprWarning, match=warning):
+        read(f"As of 2026-06-30\n{content}", **options)
 
 
 def test_warranties_that_are_absent_too_short_or_beside_dates(read):
@@ -164,6 +201,7 @@ def test_the_advice_leads_to_the_right_data(read, content, options, right):
         ("time,status,age\n306,1,74\n1010,0,56", ages([306], [1010]), ""),
         ("kilohours,volts\n3.5,220\n4,230", ages([3.5, 4]), ""),
         ("hours,lot,volts\n12.25,220,2\n14.5,221,3", ages([12.25, 14.5]), ""),
+        ("logged,hours\n2024-01-05 08:00:00,5\n2024-01-06 09:00:00,7", ages([5, 7]), ""),
         ("12.25,220,2", ages([12.25, 220, 2]), ""),
         ('id,cycles\nA,"12,25,220"', ages([1225220]), ""),
     ],
@@ -173,6 +211,12 @@ def test_the_only_plausible_reading_is_taken(read, content, expected, assumed):
         assert units(read(content)) == expected
     assert len(warnings) == bool(assumed)
     assert assumed in "".join(warnings)
+
+
+@pytest.mark.parametrize("cell", ["", "n/a", "DNF", "#DIV/0!", "about 1200"])
+def test_a_bad_first_row_is_no_header(read, cell):
+    with pytest.raises(bp.DataError, match="'Nf', in row 2"):
+        read(f"Specimen,Nf\nA,{cell}\nB,134000\nC,155000")
 
 
 @pytest.mark.parametrize("name", ["MY", "Asennettu", "Built"])
@@ -240,6 +284,19 @@ def test_an_error_or_an_unsaved_formula_is_no_survivor(read, content):
 def test_nor_is_it_a_status(read, options):
     with pytest.raises(bp.DataError, match="#N/A.*row 3"):
         read("time,q\n5,wear\n9,#N/A", **options)
+
+
+def test_errors_are_found_on_any_sheet_and_in_cells_with_no_address(read):
+    content = workbook(Notes=[["Read me"]], A=[*DATES, ["2020-01-01", "#N/A"]])
+    for each in (content, edited(edited(content, b' r="A3"', b""), b' r="B3"', b"")):
+        with pytest.raises(bp.DataError, match="#N/A.*'failure date', in row 3"):
+            read(each, as_of="2020-02-01")
+
+
+def test_a_workbook_s_days_keep_their_spelling_and_can_be_chosen(read):
+    rows = [["hours", "tested"], [5, datetime.date(2024, 1, 5)], [7, datetime.date(2024, 1, 6)]]
+    data = read(workbook(A=rows), where="tested == '2024-01-05'")
+    assert data.covariates["tested"].tolist() == ["2024-01-05 00:00:00"]
 
 
 def test_the_records_of_a_binary_workbook():

@@ -106,7 +106,9 @@ def _choose_delimiter(sample: dict[int, str], options: Options) -> str:
     lines = [line.replace(",", "") if _is_name_and_unit(line) else line for line in lines]
     splits = {d: [_split(line, d) for line in lines] for d in ("\t", ";", "|", SPACES, ",")}
     alone = [is_number(line.strip().strip('"')) for line in lines]
-    if lines and _is_number_or_date(lines[-1]) and not alone[-1]:
+    # Under several names, what follows "12:30:00," is a cell, and no fraction of a second.
+    named = lines and "," in lines[0] and not _is_number_or_date(lines[0]) and ":" in lines[-1]
+    if lines and _is_number_or_date(lines[-1]) and not (alone[-1] or (named and "," in lines[-1])):
         return _NONE
     with_numbers = {
         delimiter: [len(row) > 1 and any(map(_is_number_or_date, row)) for row in rows]

@@ -1,6 +1,7 @@
 """Where the table is in a grid: under a title, with or without a header, or just a list."""
 
 import re
+from itertools import zip_longest
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .table import Cell, Column, Grid, Rows, Table, check_size, filled, quoted, 
 from .vocabulary import MISSING, UNITS, mentions
 
 _MOST_COLUMNS = 2000
+_SERIAL = re.compile(r"\d+|^[A-Z]$")
 _RULE = re.compile(r"[-=_+:| ]+")
 _RULE_OR_BRACKETS = re.compile(r"[-=_+:| ]{3,}|[(\[]\D*[)\]]")
 
@@ -92,7 +94,7 @@ def _find_header(
     header = max(range(max(len(sample) - 1, 1)), key=merit)
     if merit(header)[:2] == (0, 0):
         header = first - 1
-        while header > 0 and _is_under_header(sample[header]):
+        while header > 0 and (_is_under_header(sample[header]) or _is_spoilt(sample, header)):
             header -= 1
         if header < 0 or len(filled(sample[header])) == 1 < width or _is_data(sample[header]):
             return None, first
@@ -149,6 +151,15 @@ def _first_data(sample: list[list[Cell]], width: int, delimiter: str | None) -> 
 def _is_mistyped(text: str) -> bool:
     """Whether the first cell of a column is a bad or missing number, rather than a name."""
     return plain(text) in MISSING or bool(re.fullmatch(r"\W*\d[\d\W]*[^\W\d]{0,2}[\d\W]*", text))
+
+
+def _is_spoilt(sample: list[list[Cell]], index: int) -> bool:
+    """Whether a row with no number is a unit's all the same, by its label or by its bad cells."""
+    above, row, sound = (list(map(spelled, sample[i])) for i in (index - 1, index, -1))
+    cells = list(zip_longest(row, sound, fillvalue=""))
+    labels = [_SERIAL.sub("0", a) == _SERIAL.sub("0", b) for a, b in cells if not _is_data([b])]
+    bad = [_is_mistyped(a) or mentions(a.lower(), "error") for a, b in cells if is_number(b)]
+    return len(above) >= len(sound) > 1 and any(each and all(each) for each in (labels, bad))
 
 
 def _is_unit_row(sample: list[list[Cell]], index: int) -> bool:

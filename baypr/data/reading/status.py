@@ -52,7 +52,8 @@ def means_running(cell: Cell) -> bool:
 
 def failure_advice(column: Column) -> str:
     """The option that names the failures, with those that its words suggest."""
-    running = [cell for cell in column.distinct if means_running(cell) or code(cell) == "right"]
+    hints = () if looks_like_status(column) else words("perhaps running")
+    running = [cell for cell in column.distinct if means_running(cell) or code(cell) in hints]
     others = [cell for cell in column.distinct if code(cell) and cell not in running]
     # Beside the word for a failure, an unknown one may well be for a survivor.
     if column.header.role in ("event", "status"):
@@ -227,9 +228,10 @@ def _by_itself(column: Column, role: str, found: set[str]) -> dict[str, bool]:
     remark = set(re.findall(r"\w+", plain(column.header.remark)))
     explained = remark <= _TRUE | _FALSE | {"or"} and not (role == "event" and "0" in legend)
     if role == "status" or not explained or (only_f and role == "event"):
+        modes = f", pass cause={column.key} if they are failure modes" * (len(found) > 2)
         column.rows.refuse(
             0,
             f"It is ambiguous which of {_some(column)} means a failure, in {column}, starting",
-            "Name it with failure=VALUE, or pass event='none' if every unit failed.",
+            f"Name it with failure=VALUE{modes}, or pass event='none' if every unit failed.",
         )
     return {word: flag == (role == "event") for word, flag in flags.items()}
