@@ -97,6 +97,18 @@ def test_a_misfit_is_told_for_any_family():
     assert "ETGR fits poorly" in analyze(times, family="ETGR", families=["ETGR"]).conclusion
 
 
+@pytest.mark.parametrize(
+    ("name", "is_kelvin"),
+    [("kelvin", 1), ("Temp (K)", 1), ("tempK", 1), ("oven_temp_k", 1), ("k", 0), ("cost_k", 0)],
+)
+def test_temperatures_in_kelvin_are_known_by_name(name, is_kelvin):
+    kelvin = np.repeat([353.0, 378.0, 403.0], 15)
+    times = np.exp(7000 / kelvin - 12) * np.random.default_rng(1).weibull(2, 45)
+    formula = screen(bp.Lifetimes(times, covariates={name: kelvin})).formula
+    assert name in formula
+    assert ("273.15" in formula) == is_kelvin
+
+
 def test_columns_of_noise_and_row_numbers_are_not_named():
     rngs = [np.random.default_rng(i) for i in range(40)]
     assert sum(study.names_noise(study.LAWS["Weibull 1.5, 15 complete"], rng) for rng in rngs) <= 2

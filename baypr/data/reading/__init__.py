@@ -4,5 +4,5 @@
 ``locate`` finds the table in it. One of the ``layouts`` recognises the table, and ``read`` builds
 the result.
 
-A new role takes its words in ``vocabulary.toml``, a ``Rule`` that the layouts settle, and an option.
+A new role takes its words in ``vocabulary.toml``, a ``Rule`` that layouts settle, and an option.
 """

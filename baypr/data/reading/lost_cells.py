@@ -103,7 +103,7 @@ def lost_in_xlsb(content: bytes, index: int) -> Lost:
 
 def lost_in_ods(content: bytes, index: int) -> Lost:
     root = ElementTree.fromstring(zipfile.ZipFile(io.BytesIO(content)).read("content.xml"))
-    cells, merged, top = {}, list[Span](), 0
+    cells, merged, top = dict[tuple[int, int], str](), list[Span](), 0
     for row in root.findall(".//{*}spreadsheet/{*}table")[index].iterfind(".//{*}table-row"):
         rows, left = range(top, top + _number(row, "rows-repeated")), 0
         for cell in row:

@@ -81,8 +81,10 @@ def _doubt_status(column: Column, roles: Roles) -> None:
     if "lower" in roles:
         # Equal ends are an exact failure, unless a column says otherwise.
         marks = (words("running", "right") - {"c", "s"}) & codes(column)
-        rows = np.flatnonzero(marks and column.map(lambda cell: code(cell) in marks, bool))
-        doubtful = rows.size and (roles["lower"].cells[rows] == roles["upper"].cells[rows]).all()
+        rows = (
+            np.flatnonzero(column.map(lambda c: code(c) in marks, bool)).tolist() if marks else []
+        )
+        doubtful = rows and (roles["lower"].cells[rows] == roles["upper"].cells[rows]).all()
     else:
         rows = column.find("mentions running", words("hints of running"))
         doubtful = len(roles.among("time", "ended")) < 2 and (rows or _may_be_status(column))
