@@ -202,6 +202,7 @@ def test_the_advice_leads_to_the_right_data(read, content, options, right):
         ("kilohours,volts\n3.5,220\n4,230", ages([3.5, 4]), ""),
         ("hours,lot,volts\n12.25,220,2\n14.5,221,3", ages([12.25, 14.5]), ""),
         ("logged,hours\n2024-01-05 08:00:00,5\n2024-01-06 09:00:00,7", ages([5, 7]), ""),
+        ("Setting,hours\nField,410\nLab,95", ages([410, 95]), ""),
         ("12.25,220,2", ages([12.25, 220, 2]), ""),
         ('id,cycles\nA,"12,25,220"', ages([1225220]), ""),
     ],

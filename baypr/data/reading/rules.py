@@ -73,7 +73,8 @@ def _may_be_status(column: Column) -> bool:
         return False
     # Two words that are not mere labels, such as A and B, may be in another language.
     wordy = all(w.replace(" ", "").isalpha() and len(w) > 1 for w in found)
-    wordy = len(found) == 2 and (wordy or not all(word.isascii() for word in found))
+    wordy = wordy or not all(word.isascii() for word in found)
+    wordy &= len(found) == 2 and not found <= words("levels")
     return role == "status" or wordy or str(column.head[0])[0] == "=" or looks_like_status(column)
 
 
