@@ -1,6 +1,7 @@
 """How baypr words and raises what it has to tell the user."""
 
 import difflib
+import keyword
 import re
 import sys
 import warnings
@@ -89,3 +90,12 @@ def check_level(level: float) -> float:
     if not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
     return float(level)
+
+
+def p_value(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {float(p):.2g}"
+
+
+def quoted(name: str) -> str:
+    """A column's name as a formula or a condition takes it."""
+    return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"

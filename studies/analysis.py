@@ -8,7 +8,7 @@ import numpy as np
 
 import baypr as bp
 from baypr.analysis.columns import screen
-from baypr.analysis.verdict import counted_test
+from baypr.frequentist.hypotheses.counted import counted_test
 from baypr.frequentist.result import optimum_of
 
 W = bp.Weibull

@@ -1,9 +1,8 @@
 """Which of the data's other columns explain the lifetimes, allowing for the number tried."""
 
-import keyword
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -14,25 +13,20 @@ from scipy import special
 
 from ..data.covariates import is_text
 from ..data.lifetimes import Lifetimes, rows_of
-from ..frequentist.estimation import quiet_estimate
 from ..frequentist.result import Estimate
 from ..laws.catalogue import LOGLOGISTIC, LOGNORMAL, WEIBULL
 from ..laws.family import Family
-from ..model.functions import names_kelvin
-from ..model.specification import specify
+from ..messages import quoted
+from .relationships import MOST_LEVELS, estimate_of, terms_for
 
 FAMILIES = (WEIBULL, LOGNORMAL, LOGLOGISTIC)
 _SIZE = 0.025
 """Half of the 5% that is promised, for what chi-square gets wrong in small samples."""
-_MOST_LEVELS, _MOST_NAMED = 12, 3
+_MOST_NAMED, _SIZE_FOR_A_SHAPE = 3, 0.01
 OUTCOME, INCOMPLETE = "only tells the failures from the rest", "has empty cells"
-_TEMPERATURE = re.compile(r"(?i)kelvin|°|(\b|_)temp|^t[ _(\[]+(deg ?)?k\W?$")
-_FAHRENHEIT = re.compile(r"(?i)fahrenheit|°\s?f|^temp\w*[ _(\[]+(deg ?)?f\W?$")
-_CELSIUS = re.compile(r"(?i)celsius|°\s?c|deg\w* ?c\b|^temp(eratur\w*)?([ _(]+c\)?)?$")
 _NUMBERING = re.compile(
     r"(?i)^(column_1|unnamed.*)$|\b(id|serial|sn|index|row|rank|order|no|nr)\b|#"
 )
-_LABEL = re.compile(r"(?i)batch|\blot\b|group|site|plant|line|rig|supplier|vendor|operator|machine")
 
 
 @dataclass(frozen=True)
@@ -42,14 +36,15 @@ class Columns:
     terms: dict[str, str]
     """Of those that explain the lifetimes, the strongest first."""
     of_shape: str | None = None
-    """The term, among those, with which the shape changes too."""
+    """The column, among those, with which the shape changes."""
+    pvalue_of_shape: float = math.nan
     doubts: Sequence[str] = ()
     """Columns that seem to matter, but have empty cells."""
 
-    @property
-    def formula(self) -> str:
-        life = " + ".join(self.terms.values())
-        return life if self.of_shape is None else f"median ~ {life}; alpha ~ {self.of_shape}"
+    def formula(self, terms: Mapping[str, str]) -> str:
+        """With these terms for the columns."""
+        life = " + ".join(terms.values())
+        return life if self.of_shape is None else f"median ~ {life}; alpha ~ {terms[self.of_shape]}"
 
 
 def as_formulas(text: str | None) -> str | dict[str, str] | None:
@@ -68,18 +63,21 @@ def _why_untested(name: str, column: pd.Series, data: Lifetimes) -> str:
     of_survivors = column[~data.event].unique()
     if (
         len(of_survivors) == 1
-        and data.n - data.n_failures > 2
+        and data.count[~data.event].sum() > 2
         and not column[data.event].isin(of_survivors).any()
     ):
         return OUTCOME
     if column.isna().any():
         return INCOMPLETE
+    is_a_label = data.id is not None and column.dtype.kind != "f"
+    if is_a_label and levels == data.n == len({*zip(column, data.id, strict=True)}):
+        return "identifies the units"
     if levels < 2:
         return "is the same in every row"
     if column.dtype.kind in "mM" or "`" in name:
         return "cannot be a formula's term"
     if is_text(column):
-        few = levels <= _MOST_LEVELS and 2 * levels <= data.n
+        few = levels <= MOST_LEVELS and 2 * levels <= data.n
         return "" if few else "has too many different values"
     in_step = len(counted) > 3 and bool((np.abs(np.diff(counted)) == 1).all()) and levels > 2
     if in_step or (levels == len(column) and _NUMBERING.search(name.replace("_", " "))):
@@ -91,27 +89,17 @@ def _why_untested(name: str, column: pd.Series, data: Lifetimes) -> str:
 
 
 def _terms(name: str, column: pd.Series) -> list[str]:
-    """The ways in which it might act, the most natural first."""
-    word = name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
-    levels = column.nunique()
-    if is_text(column):
-        return [f"C({word})" if column.astype(str).str.match(r"[-+.]?\d").any() else word]
-    if _LABEL.search(name.replace("_", " ")) and levels <= _MOST_LEVELS:
-        return [f"C({word})"]
-    if _TEMPERATURE.search(name) and names_kelvin(name) and column.min() > 0:
-        trend = f"arrhenius({word} - 273.15)"
-    elif _FAHRENHEIT.search(name) and column.min() > -459:
-        trend = f"arrhenius(({word} - 32) / 1.8)"
-    elif _CELSIUS.search(name) and column.min() > -273:
-        trend = f"arrhenius({word})"
-    else:
-        trend = f"log({word})" if column.min() > 0 and column.max() > 1.5 * column.min() else word
-    return [trend, *[f"C({word})"] * (2 < levels <= 8)]
+    """Its usual relationships, and then its levels if they are few."""
+    usual = terms_for(name, column)
+    return list(
+        dict.fromkeys(
+            [*usual, *[f"C({quoted(name)})"] * (not is_text(column) and 2 < column.nunique() <= 8)]
+        )
+    )
 
 
 def _estimate(family: Family, data: Lifetimes, terms: list[str]) -> Estimate:
-    model, fixed = specify(family, " + ".join(terms) or None, data, None)
-    return quiet_estimate(model, data, "mle", fixed)
+    return estimate_of(family, data, " + ".join(terms))
 
 
 def _pvalue(small: Estimate, large: Estimate) -> float:
@@ -131,14 +119,16 @@ def _test(data: Lifetimes, nulls: list[Estimate], terms: list[str]) -> float:
     return max(_pvalue(nulls[i], fits[i]) for i in (best, FAMILIES.index(LOGLOGISTIC)))
 
 
-def screen(data: Lifetimes) -> Columns:
+def screen(data: Lifetimes, shapes_too: bool = True) -> Columns:
     """Forward selection, with Bonferroni's allowance for every term tried."""
     table = pd.DataFrame(index=range(0)) if data.covariates is None else data.covariates
     notes = {str(name): _why_untested(str(name), column, data) for name, column in table.items()}
     if data.n_failures < 4:
         notes = {name: note or "too few units failed" for name, note in notes.items()}
     ways = {name: _terms(name, table[name]) for name, note in notes.items() if not note}
-    tried, chosen = sum(map(len, ways.values())), dict[str, str]()
+    # A column's relationships are so alike that they count as one.
+    tried = sum(len({term.startswith("C(") for term in each}) for each in ways.values())
+    chosen: dict[str, str] = {}
     found: dict[str, dict[str, Any]] = {}
     while len(chosen) < min(len(ways), _MOST_NAMED):
         try:
@@ -153,9 +143,7 @@ def screen(data: Lifetimes) -> Columns:
             # A trend reaches other conditions too, so levels must do far better to displace it.
             term = min(
                 pvalues,
-                key=lambda k: (
-                    pvalues[k] / (1000 if k == ways[name][0] and pvalues[k] < _SIZE else 1)
-                ),
+                key=lambda k: pvalues[k] / (1000 if k[:2] != "C(" and pvalues[k] < _SIZE else 1),
                 default="",
             )
             found[name] = {"term": term, "pvalue": pvalues.get(term, np.nan)}
@@ -179,7 +167,10 @@ def screen(data: Lifetimes) -> Columns:
         for name, note in notes.items()
         if note == INCOMPLETE and _matters_where_known(data, name)
     ]
-    return Columns(tests, chosen, _term_of_shape(data, [*chosen.values()]), doubts)
+    terms = {name: row["term"] for name, row in found.items() if row["term"]}
+    of_shape, pvalue = _column_of_shape(data, chosen, terms if shapes_too else {})
+    chosen |= {of_shape: terms[of_shape]} if of_shape else {}
+    return Columns(tests, chosen, of_shape, pvalue, doubts)
 
 
 def _matters_where_known(data: Lifetimes, name: str) -> bool:
@@ -188,21 +179,30 @@ def _matters_where_known(data: Lifetimes, name: str) -> bool:
     if len(rows) < len(data) / 2 or not data.count[rows].any():
         return False
     known = rows_of(data, rows, data.count[rows])
-    return bool(screen(Lifetimes(known, covariates={name: data.covariates[name].iloc[rows]})).terms)
+    known.covariates = data.covariates[[name]].iloc[rows].reset_index(drop=True)
+    return bool(screen(known).terms)
 
 
-def _term_of_shape(data: Lifetimes, terms: list[str]) -> str | None:
-    """With one shape for all, the group that lasts longer can seem to fail first."""
+def _column_of_shape(
+    data: Lifetimes, chosen: Mapping[str, str], terms: Mapping[str, str]
+) -> tuple[str | None, float]:
+    """With one shape for all, the group that lasts longer can seem to fail first.
+
+    Columns with a few levels are tried even where they leave the median alone.
+    """
+    table: Any = data.covariates
+    tried = [k for k in terms if k in chosen or table[k].nunique() <= MOST_LEVELS]
     pvalues = {}
-    for term in terms if data.n_failures >= 20 else []:
-        formulas, tests = {"median": " + ".join(terms), "alpha": term}, []
+    for name in tried if data.n_failures >= 20 else []:
+        life, pvalue = " + ".join({**chosen, name: terms[name]}.values()), 0.0
         with suppress(ValueError):
             for family in (WEIBULL, LOGLOGISTIC):
-                wider = quiet_estimate(specify(family, formulas, data, None)[0], data, "mle", {})
-                tests.append(_pvalue(_estimate(family, data, terms), wider))
-            pvalues[term] = len(terms) * max(tests)
+                if len(tried) * pvalue < _SIZE_FOR_A_SHAPE:
+                    wider = estimate_of(family, data, {"median": life, "alpha": terms[name]})
+                    pvalue = max(pvalue, _pvalue(estimate_of(family, data, life), wider))
+            pvalues[name] = len(tried) * pvalue
     best = min(pvalues, key=pvalues.__getitem__, default=None)
-    return best if best is not None and pvalues[best] < 0.01 else None
+    return (best, pvalues[best]) if best and pvalues[best] < _SIZE_FOR_A_SHAPE else (None, math.nan)
 
 
 def levels_to_show(data: Lifetimes, names: list[str]) -> pd.DataFrame:
@@ -210,13 +210,13 @@ def levels_to_show(data: Lifetimes, names: list[str]) -> pd.DataFrame:
     assert data.covariates is not None
     table = data.covariates.loc[data.count > 0, names]
     distinct = table.drop_duplicates().sort_values(names)
-    if len(distinct) <= _MOST_LEVELS:
+    if len(distinct) <= MOST_LEVELS:
         return distinct.reset_index(drop=True)
     typical, values = {}, {}
     for name, column in table.items():
         few = is_text(column) or column.nunique() <= 6
         ends = [] if few else column.quantile([0.1, 0.5, 0.9], interpolation="nearest").tolist()
-        values[name] = sorted(column.unique())[:_MOST_LEVELS] if few else ends
+        values[name] = sorted(column.unique())[:MOST_LEVELS] if few else ends
         typical[name] = column.mode()[0] if few else ends[1]
     rows = [typical | {name: value} for name in values for value in values[name]]
     return pd.DataFrame(rows).drop_duplicates().reset_index(drop=True)

@@ -1,4 +1,4 @@
-"""The findings in an engineer's words: one headline, a few sentences, and the warnings."""
+"""The findings in an engineer's words: a headline, any check that failed, and the rest."""
 
 from collections.abc import Iterator
 
@@ -6,36 +6,64 @@ import numpy as np
 import pandas as pd
 
 from ..bayes.result import fitted_of
-from ..levels import Level
-from ..messages import counted, listed
-from .columns import OUTCOME
+from ..messages import counted, listed, p_value
+from . import effects
+from .assumptions import Assumptions
 from .findings import Findings, describe
-from .structure import MIXED
-from .words import as_given, chance, figure, p_value, share, stated, without_python
-
-_FEW_FAILURES = 10
+from .trend import BATHTUB
+from .words import as_given, chance, figure, share, stated, time_in_words
 
 
 class Conclusion:
+    _share = staticmethod(share)
+
     def __init__(self, found: Findings) -> None:
-        self.found, self.request, self.data = found, found.request, found.data
-        self.level, self.two_sided = self.request.level, Level(self.request.level.level)
-        self.life = f"B{as_given(self.request.percent)}"
+        self.found, self.request, self.data = found, found.request, found.units
+        self.level, self.two_sided = self.request.level, self.request.two_sided
+        self.life, self.assumptions = f"B{as_given(self.request.percent)}", Assumptions(found)
 
     def _time(self, value: float, exact: bool = False) -> str:
-        unit = self.data.unit or ""
-        unit = unit.removesuffix("s") if value == 1 and len(unit) > 3 else unit
-        return f"{as_given(float(value)) if exact else figure(float(value))} {unit}".strip()
+        return time_in_words(value, self.data.unit, exact)
 
     def _stated(self, row: pd.Series) -> str:
         return stated(row, self.level, self.data.unit)
 
-    def sentences(self) -> list[str]:
-        found = self.found
+    def lines(self) -> list[str]:
+        """The headline, a line for each check that failed, and then all the rest."""
         if not self.data.n_failures:
-            return [*self._no_failures()]
-        opening = self._by_level() if found.levels is not None else self._one_answer()
-        return [*opening, *self._asked(), *self._causes(), self._verdict()]
+            headline, *rest = self._no_failures()
+            return [headline, " ".join([*self._kind_of_data(), *rest])]
+        headline, *rest = self._opening()
+        rest += [*self._kind_of_data(), *self._asked(), *self._causes(), *self.assumptions.passes()]
+        failures = self.assumptions.failures()
+        return [*self.assumptions.step_stress(), headline, *failures, " ".join(rest)]
+
+    def _opening(self) -> Iterator[str]:
+        found = self.found
+        yield from self._by_level() if found.levels is not None else self._one_answer()
+        yield from effects.relationships(found)
+        yield from effects.slopes(found)
+        yield from effects.acceleration(found)
+
+    def _kind_of_data(self) -> Iterator[str]:
+        data, subset = self.found.data, self.request.subset
+        if data.limit is not None:
+            yield (
+                f"Of the {counted(data.n, 'unit')}, {data.n_failures:,} reached the limit of "
+                f"{as_given(data.limit)}, which is taken as failure. A model of the paths would "
+                "also use how near the others came."
+            )
+        if data.kind == "spells" and self.found.needed and not data.repair:
+            yield (
+                f"The {counted(data.n, 'unit')} aged under conditions that changed, by cumulative "
+                "exposure. These lives are for conditions held steady."
+            )
+        if subset:
+            other = self.request.option("at", dict.fromkeys(subset, "VALUE"))
+            yield (
+                f"Only the {counted(data.n, 'unit')} with {describe(subset)} are used, since the "
+                f"others' lives differ. For those, give {other}."
+            )
 
     def _no_failures(self) -> Iterator[str]:
         data, level = self.data, self.level.level
@@ -59,13 +87,17 @@ class Conclusion:
         found, option = self.found, self.request.option
         assert found.levels is not None
         names = listed(found.needed)
-        if found.explained and found.columns is not None:
-            pvalue = found.columns.tests["pvalue"][found.needed].max()
-            verb = "explains" if len(found.needed) == 1 else "explain"
+        clear = [] if found.columns is None else list(found.columns.terms)
+        if found.columns is not None and clear:
+            pvalues = found.columns.tests["pvalue"][clear]
+            if (name := found.columns.of_shape) is not None:
+                pvalues[name] = min(pvalues[name], found.columns.pvalue_of_shape)
             yield (
-                f"{names} {verb} the lifetimes ({p_value(pvalue)}), so no one figure fits all "
-                "the units."
+                f"{listed(clear)} {'explains' if len(clear) == 1 else 'explain'} the lifetimes "
+                f"({p_value(pvalues.max())}), so no one figure fits all the units."
             )
+            if kept := [name for name in found.needed if name not in clear]:
+                yield f"The test varied {listed(kept)} too, which therefore stays in the model."
         else:
             yield f"The life depends on {names}, so no one figure fits all the units."
         table = found.lives.table.xs(self.request.percent, level="percent")
@@ -76,16 +108,14 @@ class Conclusion:
         yield f"The {self.life} life " + (
             f"is {listed(lives)}." if every else f"runs from {lives[0]}, to {lives[1]}."
         )
-        options = [option("at", found.levels.to_dict("records")[table["median"].argmax()])]
-        options[:0] = [option("formula", found.model.formula)] * found.explained
-        joined = (" " if self.request.in_flags else ", ").join(options)
-        yield f"For the life in use, run again with {joined}, or your own conditions."
+        wanted = option("at", dict.fromkeys(found.needed, "VALUE"))
+        yield f"For the life in use, run again with its conditions, as {wanted}."
 
     def _one_answer(self) -> Iterator[str]:
         found, request = self.found, self.request
         if found.headline is not None:
-            opening = f"At {describe(request.at)}, " if request.at else ""
-            opening += "With all the modes acting, " * found.has_modes
+            opening = f"At {describe(request.conditions)}, " if request.conditions else ""
+            opening += f"{'w' if opening else 'W'}ith all the modes acting, " * found.has_modes
             opening += "For a new group, " * (bool(found.model.formula) and not request.at)
             yield (
                 f"{opening}{as_given(request.percent)}% of units fail by "
@@ -111,20 +141,6 @@ class Conclusion:
                 f"Probably fewer than {as_given(request.percent)}% of units ever fail, so there "
                 f"is no {self.life} life."
             )
-        elif not request.at:
-            yield from self._beyond_the_data(found.headline["median"])
-
-    def _beyond_the_data(self, life: float) -> Iterator[str]:
-        oldest = self.data.time.max()
-        if life > 10 * oldest:
-            failed = 1 - self.found.source.reliability(oldest).table["median"].iloc[0]
-            nearer = self.request.option("b_life", float(f"{50 * failed:.1g}"))
-            yield (
-                f"That is too far beyond the data to rely on: {share(failed)} fail by the oldest "
-                f"age seen, {self._time(oldest)}. Ask for a nearer life, as with {nearer}."
-            )
-        elif life > 1.1 * oldest:
-            yield f"That is an extrapolation: the oldest unit reached {self._time(oldest)}."
 
     def _asked(self) -> Iterator[str]:
         found = self.found
@@ -146,11 +162,16 @@ class Conclusion:
             own = ", each under its own conditions" * bool(found.needed)
             rows = found.forecast.table if self.request.periods else found.forecast.table[:1]
             for period, row in rows.iterrows():
-                noun = "return" if self.data.by_lot else "failure"
-                noun += "s" * bool(row["median"] != 1)
-                number = stated(row, self.request.level_of_failures, noun, lambda n: figure(int(n)))
-                span = self._time(period, True).removeprefix("1 " if self.data.unit else "\0")
-                yield f"Of the {running} still running{own}, expect {number} in the next {span}."
+                number = self._failures_within(
+                    period, row, "return" if self.data.by_lot else "failure"
+                )
+                yield f"Of the {running} still running{own}, expect {number}."
+
+    def _failures_within(self, period: float, row: pd.Series, noun: str) -> str:
+        noun += "s" * bool(row["median"] != 1)
+        number = stated(row, self.request.level_of_failures, noun, lambda n: figure(int(n)))
+        span = self._time(period, True).removeprefix("1 " if self.data.unit else "\0")
+        return f"{number} in the next {span}"
 
     def _causes(self) -> Iterator[str]:
         """Why units fail, as far as the data say."""
@@ -158,12 +179,14 @@ class Conclusion:
         if (costs := found.mode_costs) is not None:
             yield from self._modes(costs)
             return
-        if found.family == MIXED and not found.model.formula:
-            weak = found.parameter(found.model.heaviest, "early_weight")
-            median = float(np.median(fitted_of(found.model.heaviest).draws["early_median"]))
+        if found.has_modes and found.modes is not None:
+            modes = (f"'{name}'" for name in found.modes.names.values())
+            yield f"The modes {listed(modes)} each depend on the conditions in their own way."
+        if (weak := found.weak_part) is not None:
             yield (
-                f"There are two populations: {stated(weak, self.two_sided, 'of units', share)} are "
-                f"weak, with a median life of {self._time(median)}."
+                "One way to describe the lifetimes is as two populations, though the data cannot "
+                f"show that there are two: {stated(weak, self.two_sided, 'of units', share)} would "
+                f"be short-lived, with a median life of {self._time(weak['life'])}."
             )
         if found.threshold is not None:
             yield (
@@ -180,7 +203,15 @@ class Conclusion:
         yield from self._groups()
         if (trend := found.trend) is None:
             return
-        if trend.direction == "unclear":
+        if trend.direction == BATHTUB and trend.turning_age is not None:
+            source = found.placed(found.model.source, single=True)
+            early = 1 - source.reliability(trend.turning_age).table["median"].iloc[0]
+            yield (
+                f"The failure rate is a bathtub curve ({chance(trend.probability)}): it falls while "
+                f"about {share(early)} of units fail early, and rises with wear-out from about "
+                f"{self._time(float(f'{trend.turning_age:.2g}'))}."
+            )
+        elif trend.direction == "unclear":
             yield (
                 "The data cannot tell whether the failure rate falls, is steady or rises "
                 f"({chance(trend.p_rising)} that it rises)."
@@ -201,7 +232,7 @@ class Conclusion:
                 )
                 row = pd.Series(factors, ["median", "lower", "upper"])
                 yield (
-                    f"The life of one {name[2:]} differs from the usual by a factor of about "
+                    f"The life of one {'system' if name == '1|id' else name[2:]} differs from the usual by a factor of about "
                     f"{stated(row, self.two_sided)}."
                 )
 
@@ -230,104 +261,16 @@ class Conclusion:
             other = f", though '{later}' does more to shorten the median life" * (later != first)
             yield f"Fix '{first}' first: {gain}{other}."
 
-    def _verdict(self) -> str:
-        verdict = self.found.model.verdict
-        if verdict.test is None:
-            return "There are too few different failure times to test the fit."
-        test = f"{verdict.test} {p_value(verdict.pvalue)}"
-        if verdict.is_poor:
-            subject = verdict.family if self.request.family else "Even the best model"
-            return f"{subject} fits poorly ({test}), so treat these figures with care."
-        if self.data.n_failures < _FEW_FAILURES:
-            return (
-                f"No misfit shows ({test}), but {counted(self.data.n_failures, 'failure')} "
-                "cannot fix the shape of the law."
-            )
-        return f"The data show no clear misfit ({test})."
-
     def basis(self) -> str:
         """What the figures are, and where they come from."""
         model = self.found.model
         weights = [f"{name} ({weight:.0%})" for name, weight in model.weighed.items()]
         source = (
             f"under {next(iter(model.weighed))}"
-            if model.is_one_family
+            if len(weights) == 1
             else f"averaged over {listed(weights)}"
         )
         if self.found.has_modes and not model.is_one_family:
-            source = "averaged over Weibull and lognormal laws for the modes"
-        formula = f", with the formula {model.formula}" if model.formula else ""
+            source = "averaged over Weibull and lognormal distributions for the modes"
+        formula = f", with the formula {model.formula}" if len(model.formulas) == 1 else ""
         return f"Figures are posterior medians, {source}{formula}."
-
-    def warnings(self) -> list[str]:
-        found, model, option = self.found, self.found.model, self.request.option
-        sentences = [*found.doubts_at_conditions]
-        if self.request.family is not None or len(model.ranking.fits) == 1:
-            sentences += model.sampled.warnings
-        else:
-            noted: dict[str, list[str]] = {}
-            for name in (name for name, weight in model.weighed.items() if weight >= 0.3):
-                for doubt in fitted_of(model.ranking.fits[name]).doubts[:1]:
-                    noted.setdefault(doubt, []).append(name)
-            sentences += [f"Under {listed(names)}: {doubt}" for doubt, names in noted.items()][:2]
-        if (
-            self.request.family
-            and self.data.n_failures
-            and model.sampled.family in model.ranking.fits
-        ):
-            table = model.ranking.table
-            if table.loc[model.sampled.family, "elpd_diff"] < -4:
-                sentences.append(
-                    f"{table.index[0]} predicts these data better than {model.sampled.family}. "
-                    f"Leave out {option('family')} to average over the families."
-                )
-        if found.modes is not None and not found.has_modes:
-            given = [
-                name for name in ("family", "families", "formula") if getattr(self.request, name)
-            ]
-            way = (
-                f" Leave out {listed(map(option, given))} to tell them apart."
-                if given and not found.explained
-                else ""
-            )
-            sentences.append(f"The failure modes are pooled here.{way}")
-        if found.modes is not None and found.has_modes and found.modes.pooled:
-            sentences.append(
-                "'the rarer modes' pools "
-                f"{counted(len(found.modes.pooled), 'mode')}, such as {found.modes.pooled[0]!r}."
-            )
-        if found.columns is not None:
-            sentences += [
-                f"{name} seems to explain the lifetimes, but has empty cells, so it is left out. "
-                "Fill them in."
-                for name in found.columns.doubts
-            ]
-            notes, table = found.columns.tests["note"], self.data.covariates
-            sentences += [
-                f"{name} tells the failures from the rest exactly, and is taken for an outcome. "
-                f"If it was set beforehand, name it in {option('formula')}."
-                for name in notes.index[notes == OUTCOME]
-                if table is not None and table[name].nunique() == 2 and table[name].notna().all()
-            ]
-        if found.ever_fail is not None:
-            sentences.append(
-                f"No unit was watched beyond {self._time(self.data.time.max())}, so a later "
-                "wear-out mode would not show."
-            )
-        if self.data.by_lot and not (self.data.lower < self.data.upper)[self.data.event].any():
-            sentences.append(
-                "Each return is taken at a whole number of periods. While the lots are young that "
-                f"sways the forecast: read the chart with {option('periods', 'window')} too."
-            )
-        ages = self.data.lower[~self.data.event]
-        if self.data.by_lot and found.forecast is not None and (ages == ages.max()).sum() > 1:
-            sentences.append(
-                f"Several lots were watched no further than {self._time(ages.max())}, as when a "
-                "warranty ends. The forecast takes them to be of that age now, and counts failures "
-                "after it, which would not be returned."
-            )
-        if self.request.periods and found.forecast is None:
-            sentences.append(
-                f"No unit is still running, so {option('forecast')} has none to forecast."
-            )
-        return list(filter(None, dict.fromkeys(map(without_python, sentences))))

@@ -3,7 +3,8 @@
 import base64
 import io
 from collections.abc import Callable, Iterator
-from functools import partial
+from contextlib import suppress
+from functools import partial, reduce
 from html import escape
 from typing import Any
 
@@ -11,12 +12,21 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..bayes.prediction.questions import Questions
 from ..bayes.result import fitted_of
 from ..data.covariates import is_text
 from ..data.lifetimes import is_cut_off
+from ..laws.catalogue import WEIBULL
+from ..laws.law import Law
 from ..model.functions import label_of
-from ..report.agreement import by_level, draw_probability
-from ..report.curves import plot_density, plot_hazard, plot_predictive, plot_survival
+from ..report.agreement import by_level, draw_probability, straightest_paper
+from ..report.curves import (
+    plot_density,
+    plot_hazard,
+    plot_mean_cumulative,
+    plot_predictive,
+    plot_survival,
+)
 from ..report.effects import plot_life_stress
 from ..report.overviews import plot_comparison
 from ..report.parameters import plot_joint, plot_posterior
@@ -59,7 +69,10 @@ def _lines(found: Findings) -> dict[str, Model]:
     assert found.data.covariates is not None
     levels = found.data.covariates[found.needed].drop_duplicates()
     names = {*found.needed} == {*fitted_of(found.model.heaviest).law.covariates}
-    lines = by_level(Model(source)) if names and len(levels) < len(MARKERS) else {}
+    lines = {}
+    if names and (len(levels) < len(MARKERS) or found.data.schedule is not None):
+        with suppress(ValueError):  # Units with histories of their own make no lines.
+            lines = {k or "under the schedule": v for k, v in by_level(Model(source)).items()}
     rows = (
         [found.request.at]
         if found.levels is None
@@ -81,31 +94,16 @@ def _probability(found: Findings, ax: Axes) -> None:
         mark = request.percent, *found.headline[["median", "lower", "upper"]]
     lives = [] if found.levels is None else found.lives.table["median"]
     reach = [life for life in lives if 0 < life < 1e4 * found.data.time.max()]
-    draw_probability(ax, lines, "weibull", request.level.level, mark, found.data, reach)
-    table = found.weibull
-    values = table["mle"].fillna(table["median"])
-    parts = [
-        part
-        for part in dict.fromkeys(table.index.get_level_values("of"))
-        if part != "modes ignored"
-    ]
-    text = [
-        f"{plain(part)}: shape (β) {figure(values[part].iloc[0])}, scale (η) "
-        f"{figure(values[part].iloc[1])}"
-        for part in parts[:6]
-    ]
-    if found.has_modes:
-        ages = np.geomspace(*ax.get_xlim(), 100)
-        for part, colour in zip(parts, COLOURS[1:], strict=False):
-            shape, scale = values[part]
-            ax.plot(
-                ages,
-                -np.expm1(-((ages / scale) ** shape)),
-                "--",
-                color=colour,
-                lw=1.2,
-                label=f"{plain(part)} alone",
-            )
+    heaviest = Model(found.placed(found.model.heaviest, single=True))
+    paper = straightest_paper(heaviest, min(found.data.n_failures / found.data.n, 0.95))
+    draw_probability(ax, lines, paper, request.level.level, mark, found.units, reach)
+    if found.has_modes and found.modes is not None and found.levels is None:
+        ages, names = np.geomspace(*ax.get_xlim(), 100), found.modes.names
+        for (label, name), colour in zip(names.items(), COLOURS[::-1], strict=False):
+            alone = reduce(Questions.without, (k for k in names if k != label), found.source)
+            shares = Model(alone).band(Law.cdf, ages)[0]
+            ax.plot(ages, shares, "--", color=colour, lw=1.2, label=f"{plain(name)} alone")
+    heading, *text = _parameters(found)
     narrow = ax.figure.get_figwidth() < 6  # type: ignore[union-attr]
     legend(
         ax,
@@ -113,7 +111,6 @@ def _probability(found: Findings, ax: Axes) -> None:
         bbox_to_anchor=(0.5, -0.17 if narrow else -0.13),
         ncols=1 if narrow else 3,
     )
-    heading = "Weibull, by maximum likelihood" if table["mle"].notna().all() else "Weibull"
     box = {"facecolor": "white", "edgecolor": "#cccccc", "alpha": 0.9}
     if narrow:
         ax.set_title("\n".join([heading, *text]), loc="left", fontsize="x-small")
@@ -129,9 +126,30 @@ def _probability(found: Findings, ax: Axes) -> None:
         )
 
 
+def _parameters(found: Findings) -> Iterator[str]:
+    """The posterior medians of the model with the most weight."""
+    (_, weight), fitted = next(iter(found.model.weighed.items())), fitted_of(found.model.heaviest)
+    yield "Posterior medians" + f" of the model with the most weight ({weight:.0%})" * (weight < 1)
+    modes = found.modes.names if found.modes is not None and found.has_modes else {}
+    for prefix, leaf in fitted.family.leaves.items():
+        values = []
+        for name in (name for name in leaf.names if prefix + name in fitted.draws):
+            role = role_of(name, leaf)
+            symbol = {"alpha": "β", "beta": "η"}[name] if leaf == WEIBULL else name
+            values.append(
+                f"{role} ({symbol}) {figure(float(np.median(fitted.draws[prefix + name])))}"
+            )
+        part = f"{plain(modes.get(prefix[:-1], prefix[:-1]))}: " * bool(prefix)
+        yield ", ".join([part + leaf.alias, *values])
+
+
 def leading(found: Findings) -> str:
     """Across the page, with a version of its own for a phone."""
-    if not Observed.of(found.data).n_points:
+    if found.data.repair:
+        caption = "The mean number of failures of one system. A curve that bends up means wear."
+        draw = partial(plot_mean_cumulative, found.source, level=found.request.level.level)
+        return _framed(_picture(draw, (9.6, 5.0))[0], caption, _picture(draw, (4.4, 4.0))[0])
+    if not Observed.of(found.units).n_points:
         source = found.placed(found.model.source, single=True)
         return _figure("The share still working at each age.", partial(plot_survival, source))
     caption = (
@@ -144,14 +162,16 @@ def leading(found: Findings) -> str:
 
 def for_engineers(found: Findings) -> Iterator[str]:
     request, level = found.request, found.request.level.level
+    if found.data.repair:
+        caption = (
+            "The times between failures, as the model leaves them. There should be no pattern."
+        )
+        yield _figure(caption, partial(plot_residuals, found.model.heaviest))
+        return
     source = found.placed(found.model.source, single=True)
     where = ""
     if found.needed and found.data.covariates is not None:
-        conditions = (
-            dict(request.at)
-            if found.levels is None
-            else found.levels.to_dict("records")[len(found.levels) // 2]
-        )
+        conditions = found.middle
         where = f", at {describe(conditions)}"
         for stress in [name for name in found.needed if not is_text(found.data.covariates[name])][
             :2

@@ -1,5 +1,6 @@
 """Every figure of an analysis, before any is put into words."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,16 +11,17 @@ import pandas as pd
 from ..bayes.prediction.answers import Answer
 from ..bayes.prediction.questions import Questions
 from ..bayes.result import Fit, fitted_of
+from ..data.histories import joined
 from ..data.lifetimes import Lifetimes
 from ..laws.catalogue import WEIBULL
 from ..laws.family import Family
 from ..messages import collected, listed
 from .columns import Columns, levels_to_show
-from .models import Model
+from .models import Model, one_population
 from .modes import Modes, what_each_costs
 from .request import Request
 from .structure import CURED, MIXED, SHIFTED
-from .trend import Trend, failure_ages, trend_of
+from .trend import POINTS, Trend, failure_ages, trend_of
 from .words import as_given
 
 _ENDS = ["median", "lower", "upper"]
@@ -31,14 +33,35 @@ class Findings:
     data: Lifetimes
     model: Model
     """The one that answers."""
-    asked: Model
-    """The one that the options describe. It differs only where a column was found to matter."""
     columns: Columns | None
+    """None where a formula was given."""
     modes: Modes | None
+    again: "Callable[[Lifetimes], Findings]"
+    """The same analysis of other data."""
 
     @property
     def explained(self) -> bool:
-        return self.model is not self.asked
+        """Whether the model has columns that the options did not name."""
+        return bool(self.model.formulas) and not (self.request.formula or self.request.at)
+
+    @cached_property
+    def asked(self) -> Model:
+        """The model that the options describe."""
+        return one_population(self.data, self.request, False) if self.explained else self.model
+
+    @cached_property
+    def units(self) -> Lifetimes:
+        return joined(self.data)
+
+    @cached_property
+    def stresses(self) -> list[str]:
+        """The columns that act through a curve, and not as categories."""
+        effects = fitted_of(self.model.heaviest).model.effects.values()
+        return [k for k in self.needed if not any(k in each.design.levels for each in effects)]
+
+    def record(self) -> dict[str, Any]:
+        """What JSON has for this kind of data alone."""
+        return {}
 
     @cached_property
     def needed(self) -> list[str]:
@@ -50,7 +73,7 @@ class Findings:
         at = self.request.at
         if at and (missing := [name for name in self.needed if name not in at]):
             wanted = self.request.option("at", dict.fromkeys(missing, "VALUE"))
-            raise ValueError(f"The formula also needs {listed(missing)}: add {wanted}.")
+            raise ValueError(f"The life depends on {listed(missing)} too: add {wanted}.")
         return levels_to_show(self.data, self.needed) if self.needed and not at else None
 
     def placed(self, source: Questions, single: bool = False) -> Questions:
@@ -59,9 +82,14 @@ class Findings:
             return source
         if self.levels is None:
             return source.at(dict(self.request.at))
-        return source.at(
-            self.levels.iloc[len(self.levels) // 2].to_dict() if single else self.levels
-        )
+        return source.at(self.middle if single else self.levels)
+
+    @property
+    def middle(self) -> dict[str, Any]:
+        """The conditions asked for, or else a middling level."""
+        if self.levels is None:
+            return dict(self.request.at)
+        return self.levels.to_dict("records")[len(self.levels) // 2]
 
     @cached_property
     def source(self) -> Questions:
@@ -69,9 +97,10 @@ class Findings:
 
     @cached_property
     def doubts_at_conditions(self) -> list[str]:
+        """But for extrapolation, which is one of the checks."""
         with collected() as sentences:
-            self.placed(self.model.source)
-        return sentences if self.request.at else []
+            self.placed(self.model.source) if self.request.at else None
+        return [each for each in sentences if "far outside the data" not in each]
 
     @cached_property
     def percents(self) -> list[float]:
@@ -159,51 +188,71 @@ class Findings:
     @cached_property
     def _weibull_modes(self) -> Fit:
         assert self.modes is not None
-        return self.model.of(self.modes.families()[0])
+        return self.model.of(self.modes.weibulls)
 
     @cached_property
     def mode_costs(self) -> pd.DataFrame | None:
-        if self.modes is None or not self.has_modes:
+        if self.modes is None or not self.has_modes or self.levels is not None:
             return None
-        return what_each_costs(self.modes, self.source, self._weibull_modes, self.request)
+        weibull = self.placed(self._weibull_modes)
+        return what_each_costs(self.modes, self.source, weibull, self.request)
 
     @property
     def shape_varies(self) -> bool:
-        return self.levels is not None and fitted_of(self.model.heaviest).model.moves_shapes
+        model = fitted_of(self.model.heaviest).model
+        return self.levels is not None and model.moves_shapes and not self.has_modes
 
     @cached_property
     def trend(self) -> Trend | None:
         if not self.data.n_failures or self.shape_varies:
             return None
-        source = self.placed(self.model.source, single=True)
-        if not self.model.formula:
-            return trend_of(source, failure_ages(self.data))
-        reached = min(self.data.n_failures / self.data.n, 0.9)
-        early, late = source.quantile([reached / 10, reached]).table["median"]
-        return trend_of(source, np.geomspace(early, late, 3))
+        source, ages = self.placed(self.model.source, single=True), failure_ages(self.data)
+        if self.model.formula:
+            reached = min(self.data.n_failures / self.data.n, 0.9)
+            ages = np.geomspace(*source.quantile([reached / 10, reached]).table["median"], POINTS)
+        own = trend_of(source, ages)
+        if not (self.request.family or self.request.families) or self.family.is_composite:
+            return own
+        # A family can force a trend, as TR's rise or the lognormal's hump. A Weibull takes any.
+        free = trend_of(self.placed(self.model.of(WEIBULL), single=True), ages)
+        return free if free.direction == own.direction else None
+
+    @cached_property
+    def weak_part(self) -> pd.Series | None:
+        """The early part's share of a mixture that has weight, if it is over before the other."""
+        if (fit := self.model.fits.get(MIXED.alias)) is None or self.model.formula:
+            return None
+        early, late = MIXED.leaf_laws(fitted_of(fit).law).values()
+        median = np.exp(np.median(early.log_median()))
+        if not median < min(self.data.time.max() / 2, np.exp(np.median(late.log_b_life(0.25)))):
+            return None
+        return pd.concat([self.parameter(fit, "early_weight"), pd.Series({"life": median})])
 
     @cached_property
     def weibull(self) -> pd.DataFrame:
         """Shape and scale, for all the units and for each part that the analysis tells apart."""
         parts: dict[str, tuple[Questions, str]]
         if self.modes is not None and self.has_modes:
-            plain = self.model.of(WEIBULL)
-            parts = {
-                name: (self._weibull_modes, f"{label}_") for label, name in self.modes.names.items()
-            }
-            parts["modes ignored"] = plain, ""
+            fits = self._weibull_modes, self.model.of(WEIBULL)
+            apart, pooled = (self.placed(each, single=True) for each in fits)
+            there = "" if self.levels is None else f" at {describe(self.middle)}"
+            parts = {name + there: (apart, f"{label}_") for label, name in self.modes.names.items()}
+            parts["modes ignored" + there] = pooled, ""
         elif self.levels is not None:
             fit = self.model.of(WEIBULL)
             parts = {describe(row): (fit.at(row), "") for row in self.levels.to_dict("records")}
         else:
             parts = {
-                describe(self.request.at) or "all units": (self.placed(self.model.of(WEIBULL)), "")
+                describe(self.request.conditions) or "all units": (
+                    self.placed(self.model.of(WEIBULL)),
+                    "",
+                )
             }
             if self.ever_fail is not None:
                 parts = {"the units that fail": (self.model.of(CURED[0]), "")}
             elif self.threshold is not None:
                 parts["beyond the threshold"] = self.model.of(SHIFTED), ""
-            elif self.family == MIXED:
+            elif self.weak_part is not None:
                 own = {f"{k[:-1]} population": (self.model.of(MIXED), k) for k in MIXED.leaves}
                 parts = own | parts
         rows = {

@@ -11,6 +11,7 @@ from ..bayes.result import Fit, fitted_of
 from ..data.lifetimes import Lifetimes
 from ..laws.catalogue import GR, TIIHLR, WEIBULL
 from ..laws.family import Family
+from ..model.specification import Formulas
 from . import columns
 from .modes import Modes
 from .request import Request
@@ -24,10 +25,22 @@ class Model:
 
     request: Request
     ranking: Comparison
-    formula: str | None = None
+    formulas: Sequence[str] = ()
+    """The relationships that were tried."""
     structure: Structure = field(default_factory=Structure)
     _others: dict[Family, Fit] = field(default_factory=dict)
     _verdicts: dict[str, Verdict] = field(default_factory=dict)
+
+    @property
+    def formula(self) -> str | None:
+        """That of the fit with the most weight."""
+        if len(self.formulas) < 2:
+            return next(iter(self.formulas), None)
+        return self.formula_of(next(iter(self.weighed)))
+
+    def formula_of(self, name: str) -> str:
+        family, own = fitted_of(fit := self.ranking.fits[name]).family, fit.formula
+        return next(each for each in self.formulas if formula_for(family, each) == own)
 
     @property
     def data(self) -> Lifetimes:
@@ -44,19 +57,37 @@ class Model:
 
     @property
     def is_one_family(self) -> bool:
-        return self.request.family is not None or len(self.weighed) == 1
+        return (
+            self.request.family is not None
+            or len({each.family for each in self.fits.values()}) == 1
+        )
 
     @cached_property
     def weighed(self) -> dict[str, float]:
         """The families that the answer rests on, the heaviest first."""
-        if self.request.family is not None:
+        if self.request.family is not None and len(self.formulas) < 2:
             return {self.request.family.alias: 1.0}
-        weights = self.averaged.table["weight"].sort_values(ascending=False, kind="stable")
+        weights = self._weighing.table["weight"].sort_values(ascending=False, kind="stable")
         return weights[weights > 0].to_dict()
+
+    @cached_property
+    def _weighing(self) -> Comparison:
+        """A family that was asked for is still averaged over the relationships."""
+        if (family := self.request.family) is None:
+            return self.averaged
+        own = {name: fit for name, fit in self.ranking.fits.items() if fit.family == family.alias}
+        return Comparison(own, {}, self.data)
 
     @property
     def source(self) -> Questions:
-        return self.averaged if self.request.family is None else self.sampled
+        return self.sampled if self.request.family and len(self.formulas) < 2 else self._weighing
+
+    @property
+    def fits(self) -> dict[str, Fit]:
+        """Those that have weight, the heaviest first."""
+        if self.source is self.__dict__.get("sampled"):
+            return {self.sampled.family: self.sampled}
+        return {name: self.ranking.fits[name] for name in self.weighed}
 
     @property
     def heaviest(self) -> Fit:
@@ -75,7 +106,7 @@ class Model:
         return self.sampled if first else self.heaviest
 
     def _fit(self, family: Family, sampler: str) -> Fit:
-        request, formula = self.request, columns.as_formulas(self.formula)
+        request, formula = self.request, formula_for(family, self.formula)
         if isinstance(formula, dict):
             formula = {name: text for name, text in formula.items() if name in family.domains}
         return fit(
@@ -90,11 +121,14 @@ class Model:
 
     def of(self, family: Family) -> Fit:
         """Whether or not it was ranked."""
-        if family.alias not in self.ranking.fits and family not in self._others:
+        for each in self.ranking.fits.values():
+            if (each.family, each.formula) == (family.alias, formula_for(family, self.formula)):
+                return each
+        if family not in self._others:
             self._others[family] = self._fit(
                 family, "auto" if "|" in (self.formula or "") else "integration"
             )
-        return self.ranking.fits.get(family.alias) or self._others[family]
+        return self._others[family]
 
     def verdict_on(self, which: Fit) -> Verdict:
         if which.family not in self._verdicts:
@@ -106,26 +140,35 @@ class Model:
         return self.verdict_on(self.heaviest)
 
 
-def _ranked(
-    families: Sequence[Family], data: Lifetimes, request: Request, formula: str | None = None
+def formula_for(family: Family, text: str | None) -> Formulas | None:
+    """Each failure mode gets coefficients of its own."""
+    formula = columns.as_formulas(text)
+    if family.causes and isinstance(formula, str) and not family.extras:
+        return {f"{prefix}median": formula for prefix in family.leaves}
+    return formula
+
+
+def ranked(
+    families: Sequence[Family], data: Lifetimes, request: Request, formulas: Sequence[str] = ()
 ) -> Comparison:
+    each = [formula_for(families[0], text) for text in formulas] or [None]
     return compare(
         [*families, *filter(None, [request.family])],
         data,
-        formula=columns.as_formulas(formula),
+        formula=each if len(each) > 1 else each[0],
         draws=request.draws,
         random_seed=request.seed,
         progressbar=request.progressbar,
     )
 
 
-def one_law(data: Lifetimes, request: Request, with_structure: bool) -> Model:
-    model = Model(request, _ranked(request.families or distinct_families(), data, request))
+def one_population(data: Lifetimes, request: Request, with_structure: bool) -> Model:
+    model = Model(request, ranked(request.families or distinct_families(), data, request))
     if not with_structure or request.family or request.families:
         return model
     structure = look_for_structure(data, model.ranking, model.verdict.is_poor)
     if structure.rivals:
-        plain, more = model.ranking, _ranked(structure.rivals, data, request)
+        plain, more = model.ranking, ranked(structure.rivals, data, request)
         model = Model(
             request,
             Comparison(plain.fits | more.fits, failures_of(plain) | failures_of(more), data),
@@ -134,16 +177,17 @@ def one_law(data: Lifetimes, request: Request, with_structure: bool) -> Model:
     return model
 
 
-def regression(data: Lifetimes, request: Request, formula: str) -> Model:
+def regression(data: Lifetimes, request: Request, formulas: Sequence[str]) -> Model:
     usual = (*columns.FAMILIES, GR, TIIHLR) if request.formula else columns.FAMILIES
-    families = request.families or ([WEIBULL] if "|" in formula else usual)
-    if isinstance(several := columns.as_formulas(formula), dict) and not request.families:
+    families = request.families or ([WEIBULL] if "|" in formulas[0] else usual)
+    if isinstance(several := columns.as_formulas(formulas[0]), dict) and not request.families:
         # The same name means another thing in another family.
         families = [
             each for each in columns.FAMILIES if several.keys() <= each.domains.keys()
         ] or families
-    return Model(request, _ranked(families, data, request, formula), formula)
+    return Model(request, ranked(families, data, request, formulas), formulas)
 
 
-def competing_modes(modes: Modes, request: Request) -> Model:
-    return Model(request, _ranked(modes.families(), modes.data, request))
+def competing_modes(modes: Modes, request: Request, formulas: Sequence[str] = ()) -> Model:
+    families = modes.families(next(iter(formulas), None))[: 2 if formulas else None]
+    return Model(request, ranked(families, modes.data, request, formulas), formulas)

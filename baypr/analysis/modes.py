@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..bayes.prediction.questions import Questions
-from ..data.lifetimes import Lifetimes
-from ..frequentist.estimation import quiet_estimate
+from ..data.lifetimes import Lifetimes, rows_of
 from ..laws.catalogue import LOGNORMAL, WEIBULL
 from ..laws.combined import Competing
 from ..laws.composite import compose
 from ..laws.family import Family
-from ..model.specification import plain_model
+from .relationships import estimate_of
 from .request import Request
 
 _MOST, _FEWEST_FAILURES = 5, 2
@@ -62,9 +61,13 @@ class Modes:
     def failures(self, label: str) -> int:
         return int(self.data.count[self.data.cause == label].sum())
 
-    def families(self) -> list[Family]:
+    @property
+    def weibulls(self) -> Family:
+        return compose(Competing, dict.fromkeys(self.names, WEIBULL))
+
+    def families(self, formula: str | None = None) -> list[Family]:
         """Weibull for every mode, then the likeliest few others with lognormals among them."""
-        gains = {label: self._gain_of_lognormal(label) for label in self.names}
+        gains = {label: self._gain_of_lognormal(label, formula) for label in self.names}
         choices = sorted(
             product((False, True), repeat=len(gains)),
             key=lambda picks: (any(picks), -np.dot(picks, [*gains.values()])),
@@ -77,16 +80,12 @@ class Modes:
             for picks in choices[: {2: 4, 3: 3}.get(len(gains), 2)]
         ]
 
-    def _gain_of_lognormal(self, label: str) -> float:
+    def _gain_of_lognormal(self, label: str, formula: str | None) -> float:
         data = self.data
-        alone = Lifetimes.interval(
-            data.lower, np.where(data.cause == label, data.upper, np.inf), data.count, data.entry
-        )
+        upper = np.where(data.cause == label, data.upper, np.inf)
+        alone = rows_of(data, np.arange(len(data)), data.count, upper=upper, cause=None)
         with suppress(ValueError):
-            logliks = [
-                quiet_estimate(plain_model(family), alone, "mle", {}).loglik
-                for family in (WEIBULL, LOGNORMAL)
-            ]
+            logliks = [estimate_of(each, alone, formula).loglik for each in (WEIBULL, LOGNORMAL)]
             return logliks[1] - logliks[0]
         return 0.0
 

@@ -74,24 +74,29 @@ def _diagnostics(found: Findings) -> str:
     return "".join(parts)
 
 
+def _title(found: Findings) -> str:
+    return f"{'Repairs' if found.data.repair else 'Lifetimes'} in {found.request.name}"
+
+
 def body(
     found: Findings,
-    sentences: list[str],
+    lines: list[str],
     basis: str,
     warnings: list[str],
     sections: tuple[list[Section], list[Section]],
     versions: Mapping[str, str],
 ) -> str:
     """Its style keeps to itself, so that a notebook can hold it too."""
-    data, (headline, *rest) = found.data, sentences
+    data, (headline, *failed, rest) = found.data, lines
     style = (resources.files("baypr.analysis") / "page.css").read_text()
     numbers = ", ".join(f"{name} {number}" for name, number in versions.items())
     return "\n".join(
         [
             f'<div class="baypr tex2jax_ignore mathjax_ignore"><style>{style}</style>',
-            _tag("h1", f"Lifetimes in {found.request.name}"),
+            _tag("h1", _title(found)),
             f'<section class="conclusion">{_tag("p", headline)}',
-            f"{_tag('p', ' '.join(rest))}</section>",
+            *(f'<div class="failed">{_tag("p", line)}</div>' for line in failed),
+            f"{_tag('p', rest)}</section>",
             f'<section class="warnings"><h2>Warnings</h2>{_list(warnings)}</section>'
             * bool(warnings),
             figures.leading(found),
@@ -117,7 +122,7 @@ def document(found: Findings, content: str) -> str:
             '<!doctype html><html lang="en"><head><meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-            _tag("title", f"Lifetimes in {found.request.name}"),
+            _tag("title", _title(found)),
             f'</head><body style="margin: 0"><main>{content}</main></body></html>',
         ]
     )

@@ -2,7 +2,7 @@
 
 import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..laws.family import Family
@@ -28,6 +28,10 @@ class Request:
     progressbar: bool
     in_flags: bool
     """Whether advice is for a command line, or else for Python."""
+    where: str | None = None
+    """The condition by which the rows were chosen."""
+    subset: Mapping[str, Any] = field(default_factory=dict)
+    """Conditions whose units are analysed by themselves."""
 
     def __post_init__(self) -> None:
         if not all(0 < percent < 100 for percent in self.percents):
@@ -37,19 +41,22 @@ class Request:
         for name, times in (("mission", self.missions), ("forecast", self.periods)):
             if not all(0 < time < float("inf") for time in times):
                 raise ValueError(f"{self.option(name)} is a positive time, in the data's own unit.")
-        if self.at and not self.formula:
-            raise ValueError(
-                f"{self.option('at')} needs {self.option('formula')}, which says how the life "
-                "depends on the conditions. With neither, one is suggested if a column matters."
-            )
 
     @property
     def percent(self) -> float:
         return self.percents[0]
 
     @property
+    def conditions(self) -> dict[str, Any]:
+        return {**self.subset, **self.at}
+
+    @property
     def sides(self) -> dict[str, Any]:
         return {"level": self.level.level, "one_sided": self.level.one_sided}
+
+    @property
+    def two_sided(self) -> Level:
+        return Level(self.level.level)
 
     @property
     def level_of_failures(self) -> Level:

@@ -1,5 +1,6 @@
 """``Analysis``: a conclusion, and all that stands behind it."""
 
+import math
 import os
 import platform
 from functools import cached_property
@@ -7,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..bayes.comparison import Comparison
@@ -14,8 +16,10 @@ from ..bayes.result import Fit
 from ..display import Shown
 from ..docstrings import documented
 from ..messages import collected
+from .cautions import warnings_of
 from .conclusion import Conclusion
 from .findings import Findings
+from .repairs import RepairConclusion, RepairFindings, sections_of_repairs
 from .tables import for_engineers, for_specialists
 
 _LIBRARIES = ("baypr", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
@@ -30,6 +34,9 @@ class Analysis(Shown):
     headline : dict or None
         ``percent``, ``median``, ``lower`` and ``upper`` of the B-life that the conclusion leads
         with, or None where there is no single answer.
+    checks : dict
+        ``passed`` and ``pvalue`` for each that applies of ``distribution``, ``relationship``,
+        ``equal_shapes`` and ``within_data``.
     comparison : Comparison
         The models behind the conclusion, which answer any further question.
     fit : Fit
@@ -38,10 +45,19 @@ class Analysis(Shown):
     """
 
     def __init__(self, found: Findings) -> None:
-        self._found, self._words = found, Conclusion(found)
-        self._sentences, self.warnings = self._words.sentences(), self._words.warnings()
-        self._sections = [*for_engineers(found)], [*for_specialists(found)]
-        self.conclusion = " ".join(self._sentences)
+        repaired = isinstance(found, RepairFindings)
+        self._found, self._words = found, (RepairConclusion if repaired else Conclusion)(found)
+        self._lines, self.warnings = self._words.lines(), warnings_of(found)
+        answers: Any = sections_of_repairs if repaired else for_engineers
+        self._sections = [*answers(found)], [*for_specialists(found)]
+        self.conclusion = ("\n" if len(self._lines) > 2 else " ").join(self._lines)
+        self.checks = {
+            name: {
+                "passed": bool(check.passed),
+                "pvalue": None if math.isnan(check.pvalue) else float(check.pvalue),
+            }
+            for name, check in self._words.assumptions.checks.items()
+        }
         self.comparison: Comparison = found.model.averaged
         self.fit: Fit = found.model.shown
         self.headline: dict[str, float] | None = None
@@ -55,8 +71,7 @@ class Analysis(Shown):
         return {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
 
     def _with_warnings(self) -> list[str | pd.DataFrame]:
-        headline, *rest = self._sentences
-        parts: list[str | pd.DataFrame] = [headline, " ".join(rest)]
+        parts: list[str | pd.DataFrame] = [*self._lines]
         parts += [f"Warning: {sentence}" for sentence in self.warnings]
         parts += ["", f"Data: {self._found.data}.", self._words.basis()]
         for section in (*self._sections[0], *self._sections[1]):
@@ -67,10 +82,10 @@ class Analysis(Shown):
     def _body(self) -> str:
         from .page import body
 
-        with collected():
+        with collected(), np.errstate(all="ignore"):
             return body(
                 self._found,
-                self._sentences,
+                self._lines,
                 self._words.basis(),
                 self.warnings,
                 self._sections,
@@ -96,25 +111,29 @@ class Analysis(Shown):
 
 
 def asked_fit(analysis: Analysis) -> Fit:
-    return analysis._found.asked.sampled  # noqa: SLF001
+    with collected():
+        return analysis._found.asked.sampled  # noqa: SLF001
 
 
 def record(analysis: Analysis) -> dict[str, Any]:
     """Everything, for JSON."""
     found, versions = analysis._found, analysis._versions  # noqa: SLF001
-    with collected():
+    with collected(), np.errstate(all="ignore"):
         fit, (own, averaged) = found.asked.sampled, found.asked_lives
         goodness = found.asked.verdict_on(fit).goodness
     verdict, level = found.model.verdict, found.request.level
     return {
         "conclusion": analysis.conclusion,
         "headline": analysis.headline,
+        "kind": found.data.kind,
+        "checks": analysis.checks,
+        **found.record(),
         "level": level.level,
         "one_sided": level.one_sided,
         "formula": found.model.formula,
-        "at": found.request.at or None,
+        "at": found.request.conditions or None,
         "life_by_level": None if found.levels is None else found.lives.table,
-        "mean_life": found.mean_life.table,
+        "mean_life": found.mean_life and found.mean_life.table,
         "reliability": found.reliability and found.reliability.table,
         "forecast": found.forecast and found.forecast.table,
         "forecast_by_lot": found.forecast_by_lot and found.forecast_by_lot.table,

@@ -3,7 +3,6 @@
 import os
 import secrets
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +17,8 @@ from ..data.reading.read import read_lifetimes
 from ..laws.catalogue import FamilyLike, as_family
 from ..levels import Level
 from ..messages import collected, warn_each
-from .columns import screen
-from .findings import Findings
-from .models import competing_modes, one_law, regression
-from .modes import Modes
+from .choice import findings_of
+from .repairs import findings_of_repairs
 from .request import Request
 from .result import Analysis
 
@@ -36,6 +33,8 @@ def analyze(
     one_sided: str | bool | None = None,
     formula: str | None = None,
     at: Mapping[str, Any] | None = None,
+    where: str | None = None,
+    schedule: Any = None,
     family: FamilyLike | None = None,
     families: Sequence[FamilyLike] | None = None,
     sampler: str = "auto",
@@ -45,8 +44,8 @@ def analyze(
 ) -> Analysis:
     """Find a model for the data, and say what it means, as ``baypr analyze`` does.
 
-    It tests the other columns, tells failure modes apart, ranks the families, and tries a cure, a
-    threshold and a mixture.
+    It tests the other columns, tells failure modes apart, ranks the families, tries a cure, a
+    threshold and a second kind of failure, and checks what the chosen model assumes.
 
     Parameters
     ----------
@@ -64,7 +63,11 @@ def analyze(
     formula : str, optional
         As in :func:`fit`. Several are written ``"median ~ lot; alpha ~ lot"``.
     at : dict, optional
-        The conditions at which to answer, with a formula.
+        The conditions at which to answer. With no formula, the usual relationships are tried.
+    where : str, optional
+        The rows to keep, as in :meth:`Lifetimes.where`.
+    schedule : DataFrame or dict, optional
+        For a step-stress test, as in :meth:`Lifetimes.with_schedule`.
     family : class or str, optional
         Answer under this family, in place of the average.
     families : list, optional
@@ -86,7 +89,11 @@ def analyze(
     """
     name = Path(data).name if isinstance(data, str | os.PathLike) else "the data"
     if isinstance(data, str | os.PathLike) or is_a_table(data):
-        data = read_lifetimes(data, quiet=not progressbar)
+        data = read_lifetimes(data, where=where, quiet=not progressbar)
+    elif where is not None:
+        data = as_lifetimes(data).where(where)
+    if schedule is not None:
+        data = as_lifetimes(data).with_schedule(schedule)
     request = Request(
         name=name,
         family=None if family is None else as_family(family),
@@ -107,6 +114,7 @@ def analyze(
         seed=seed_or_new(random_seed),
         progressbar=progressbar,
         in_flags=False,
+        where=where,
     )
     result = answer(as_lifetimes(data), request)
     warn_each(result.warnings)
@@ -125,21 +133,5 @@ def seed_or_new(seed: Any) -> int:
 
 def answer(data: Lifetimes, request: Request) -> Analysis:
     Settings(request.sampler, request.draws)
-    with collected():
-        modes = Modes.of(data)
-        if request.formula:
-            model = regression(data, request, request.formula)
-            return Analysis(Findings(request, data, model, model, None, modes))
-        columns = screen(data)
-        if request.family or request.families:
-            columns = replace(columns, of_shape=None)
-        if columns.terms:
-            model, pooled = (
-                regression(data, request, columns.formula),
-                one_law(data, request, False),
-            )
-        elif modes and not (request.family or request.families):
-            model = pooled = competing_modes(modes, request)
-        else:
-            model = pooled = one_law(data, request, True)
-        return Analysis(Findings(request, data, model, pooled, columns, modes))
+    with collected(), np.errstate(all="ignore"):
+        return Analysis((findings_of_repairs if data.repair else findings_of)(data, request))

@@ -1,4 +1,4 @@
-"""What no plain family describes: units that never fail, a threshold, or two populations."""
+"""What no plain family describes: units that never fail, a threshold, or two kinds of failure."""
 
 from dataclasses import dataclass, field
 
@@ -10,8 +10,8 @@ from ..data.lifetimes import Lifetimes
 from ..frequentist.estimation import quiet_estimate
 from ..frequentist.result import Estimate, optimum_of
 from ..laws.catalogue import LOGNORMAL, WEIBULL
-from ..laws.combined import Cured, Mixture, Shifted
-from ..laws.composite import compose
+from ..laws.combined import Competing, Cured, Mixture, Shifted
+from ..laws.composite import compose, without_labels
 from ..laws.family import Family
 from ..laws.frozen import numeric, tail_index
 from ..model.specification import plain_model
@@ -19,9 +19,14 @@ from ..model.specification import plain_model
 CURED = tuple(compose(Cured, {"": family}) for family in (WEIBULL, LOGNORMAL))
 SHIFTED = compose(Shifted, {"": WEIBULL})
 MIXED = compose(Mixture, {"early": WEIBULL, "late": WEIBULL})
+BATHTUBS = tuple(
+    compose(Competing, {"early": each, "late": WEIBULL}) for each in (WEIBULL, CURED[0])
+)
+"""Wear-out in every unit, beside early failures in all of them or from a defect in some."""
 _FEWEST_FAILURES = 8
-_LEAD_IN_AIC = {"cure": 2.0, "threshold": 2.0, "mixture": 6.0}
-"""A mixture's gain by chance is far larger than its three parameters suggest."""
+_LEAD_IN_AIC = {"cure": 2.0, "threshold": 2.0, "two parts": 6.0}
+"""A second part's gain by chance is far larger than its parameters suggest."""
+_LEAD_OVER_ANY_FAMILY = {"cure": -2.0, "threshold": -2.0, "two parts": 2.0}
 _CLEAR_THRESHOLD = 4.8
 """In log-likelihood over a plain Weibull: p = 0.001."""
 
@@ -36,7 +41,7 @@ class Structure:
 
 def _mle(family: Family, data: Lifetimes, method: str = "mle") -> Estimate | None:
     try:
-        return quiet_estimate(plain_model(family), data, method, {})
+        return quiet_estimate(plain_model(without_labels(family)), data, method, {})
     except ValueError:
         return None
 
@@ -65,7 +70,7 @@ def look_for_structure(data: Lifetimes, plain: Comparison, misfit: bool) -> Stru
     def leads(kind: str, estimate: Estimate | None) -> bool:
         found.tried += [kind] * (kind not in found.tried)
         if estimate is None or estimate.aic > min(
-            best - _LEAD_IN_AIC[kind], table["aic"].min() + 2
+            best - _LEAD_IN_AIC[kind], table["aic"].min() - _LEAD_OVER_ANY_FAMILY[kind]
         ):
             return False
         return optimum_of(estimate).is_finite
@@ -80,6 +85,8 @@ def look_for_structure(data: Lifetimes, plain: Comparison, misfit: bool) -> Stru
     if shifted and weibull and lognormal and shifted.aic < lognormal.aic:
         found.weibull_needs_threshold = shifted.loglik - weibull.loglik > _CLEAR_THRESHOLD
     doubted = misfit or table["aic"].min() < best - 4
-    if doubted and data.n_failures >= 2 * _FEWEST_FAILURES and leads("mixture", _mle(MIXED, data)):
-        found.rivals.append(MIXED)
+    if doubted and data.n_failures >= 2 * _FEWEST_FAILURES:
+        fits = {each: _mle(each, data) for each in (MIXED, *BATHTUBS * (data.cause is None))}
+        aics = {k: v.aic for k, v in fits.items() if v and leads("two parts", v)}
+        found.rivals += [each for each, aic in aics.items() if aic < min(aics.values()) + 6]
     return found

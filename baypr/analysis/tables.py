@@ -9,6 +9,7 @@ import pandas as pd
 from ..bayes.comparison import shown_table
 from ..bayes.result import fitted_of
 from ..levels import Level
+from ..messages import p_value
 from .findings import Findings, describe
 from .words import (
     PARAMETERS,
@@ -18,7 +19,6 @@ from .words import (
     figure,
     full_names,
     in_figures,
-    p_value,
     role_of,
     share,
     without_python,
@@ -32,13 +32,33 @@ class Section:
     note: str = ""
 
 
-def _ends(table: pd.DataFrame, labels: list[str], level: Level, write: Any = None) -> pd.DataFrame:
+def ends_shown(
+    table: pd.DataFrame, labels: list[str], level: Level, write: Any = None
+) -> pd.DataFrame:
     shown = ["median", *[end for end in ("lower", "upper") if level.one_sided in (None, end)]]
     rows = [
         [write(row[key]) if write else figure(float(row[key]), digits_for(row)) for key in shown]
         for _, row in table.iterrows()
     ]
     return pd.DataFrame(rows, labels, ["estimate", *shown[1:]])
+
+
+def forecast_section(found: Findings) -> Iterator[Section]:
+    unit = f", in {found.data.unit}" if found.data.unit else ""
+    if found.forecast is not None:
+        level, table = found.request.level_of_failures, found.forecast.table
+        labels = [f"All, within {as_given(period)}" for period in table.index]
+        if found.forecast_by_lot is not None:
+            labels += [
+                f"Lot {lot}, within {as_given(period)}"
+                for lot, period in found.forecast_by_lot.table.index
+            ]
+            table = pd.concat([table.reset_index(), found.forecast_by_lot.table.reset_index()])
+        shown = ends_shown(table, labels, level, lambda number: figure(int(number)))
+        yield Section(
+            f"Failures to come among the units still running, by further time{unit} ({level})",
+            shown,
+        )
 
 
 def for_engineers(found: Findings) -> Iterator[Section]:
@@ -56,8 +76,8 @@ def for_engineers(found: Findings) -> Iterator[Section]:
     lives = found.lives.table
     table = pd.concat(
         [
-            _ends(lives, labelled(lives, "B{}"), level),
-            _ends(found.mean_life.table, [f"Mean life{place}" for place in places], level),
+            ends_shown(lives, labelled(lives, "B{}"), level),
+            ends_shown(found.mean_life.table, [f"Mean life{place}" for place in places], level),
         ]
     )
     if found.ever_fail is not None:
@@ -69,22 +89,9 @@ def for_engineers(found: Findings) -> Iterator[Section]:
     if found.reliability is not None:
         table = found.reliability.table
         yield Section(
-            f"Reliability ({level})", _ends(table, labelled(table, "Age {}"), level, share)
+            f"Reliability ({level})", ends_shown(table, labelled(table, "Age {}"), level, share)
         )
-    if found.forecast is not None:
-        level, table = found.request.level_of_failures, found.forecast.table
-        labels = [f"All, within {as_given(period)}" for period in table.index]
-        if found.forecast_by_lot is not None:
-            labels += [
-                f"Lot {lot}, within {as_given(period)}"
-                for lot, period in found.forecast_by_lot.table.index
-            ]
-            table = pd.concat([table.reset_index(), found.forecast_by_lot.table.reset_index()])
-        shown = _ends(table, labels, level, lambda number: figure(int(number)))
-        yield Section(
-            f"Failures to come among the units still running, by further time{unit} ({level})",
-            shown,
-        )
+    yield from forecast_section(found)
     if (costs := found.mode_costs) is not None:
         life = f"B{as_given(found.request.percent)}"
         table = pd.DataFrame(
@@ -101,10 +108,10 @@ def for_engineers(found: Findings) -> Iterator[Section]:
             "The modes are taken to act independently.",
         )
     table = found.weibull
-    if found.levels is not None and not found.shape_varies:
+    if found.levels is not None and not (found.shape_varies or found.has_modes):
         table = table.iloc[[0, *range(1, len(table), 2)]]
         table.index = [("at every level", table.index[0][1]), *table.index[1:]]
-    shown = _ends(table, [f"{role}, {part}" for part, role in table.index], Level())
+    shown = ends_shown(table, [f"{role}, {part}" for part, role in table.index], Level())
     shown["MLE"] = [figure(float(row["mle"]), digits_for(row) + 1) for _, row in table.iterrows()]
     note = (
         "A shape below 1 means a falling failure rate, and above 1 a rising one. 63% fail by "

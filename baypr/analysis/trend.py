@@ -11,6 +11,10 @@ from ..laws.frozen import numeric
 
 _SURE, _STEADY = 0.9, 0.25
 """Steady is as a Weibull's is with a shape within so much of 1."""
+_A_TURN = np.log(1.3)
+"""The least change in the failure rate, on each side of a trough or a peak, that makes it one."""
+POINTS = 15
+BATHTUB = "falls and then rises"
 
 
 @dataclass(frozen=True)
@@ -18,27 +22,32 @@ class Trend:
     direction: str
     probability: float
     p_rising: float
+    turning_age: float | None = None
 
 
 def failure_ages(data: Lifetimes) -> Array:
-    """Early, middling and late."""
+    """From early to late."""
     failed = data.event & (data.count > 0)
     ages = (data.lower + data.upper)[failed] / 2
-    early, late = np.quantile(ages, [0.1, 0.9], weights=data.count[failed], method="inverted_cdf")
-    return np.geomspace(*((early, late) if late > early else (early / 2, late)), 3)
+    early, late = np.quantile(ages, [0.05, 0.95], weights=data.count[failed], method="inverted_cdf")
+    return np.geomspace(*((early, late) if late > early else (early / 2, late)), POINTS)
 
 
 @numeric
 def trend_of(source: Questions, ages: Array) -> Trend:
-    logs = np.log(source.hazard(ages).draws["hazard"].to_numpy().reshape(-1, 3).clip(1e-300))
-    first, second = (np.diff(logs) / np.diff(np.log(ages))).T
-    slope, rising = (first + second) / 2, float(np.mean(first + second > 1e-9))
+    draws = source.hazard(ages).draws["hazard"].to_numpy().reshape(-1, len(ages))
+    logs = np.log(draws.clip(1e-300, 1e300))
+    slope = (logs[:, -1] - logs[:, 0]) / np.log(ages[-1] / ages[0])
+    rising = float(np.mean(slope > 1e-9))
+    for direction, curve in ((BATHTUB, logs), ("rises and then falls", -logs)):
+        turns = curve[:, [0, -1]].min(axis=1) - curve.min(axis=1) > _A_TURN
+        if turns.mean() >= 0.75:
+            age = float(np.median(ages[curve[turns].argmin(axis=1)]))
+            return Trend(direction, float(turns.mean()), rising, age)
     for direction, holds, needed in (
-        ("falls and then rises", (first < -_STEADY / 2) & (second > _STEADY / 2), _SURE),
-        ("rises and then falls", (first > _STEADY / 2) & (second < -_STEADY / 2), _SURE),
         ("rises", slope > 1e-9, 0.975),
         ("falls", slope < -1e-9, 0.975),
-        ("is about steady", np.abs(slope) < _STEADY, 0.7),
+        ("is about steady", np.ptp(logs, axis=1) < _STEADY * np.log(ages[-1] / ages[0]), 0.7),
         ("rises", slope > 1e-9, _SURE),
         ("falls", slope < -1e-9, _SURE),
     ):

@@ -1,22 +1,15 @@
-"""Whether a fitted law describes the data. There is a verdict for every model and every size."""
+"""Whether a fitted distribution describes the data. There is a verdict for every model and every size."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
-from scipy import special
 
 from ..bayes.result import Fit, fitted_of
-from ..data.batch import Samples
-from ..data.lifetimes import Lifetimes
+from ..data.spells import MINIMAL
+from ..frequentist.hypotheses.counted import can_be_tested, counted_test
 from ..frequentist.hypotheses.goodness import GoodnessOfFit, rounding_warning
-from ..laws.backend import Array
-from ..laws.family import LogTimeLaw
-from ..laws.frozen import numeric
-from ..model.residuals import residual_times
 
 _MOST_UNITS_REFITTED, _REFITS = 5_000, 199
-_FEWEST_TIMES = 4
 
 
 @dataclass(frozen=True)
@@ -34,14 +27,20 @@ class Verdict:
 
 def judge(fit: Fit, seed: int) -> Verdict:
     """By refitting simulated samples where that is quick, and else by counting failures."""
-    data, fitted, mle = fit.data, fitted_of(fit), fit.estimates.plug_in()
+    fitted, mle = fitted_of(fit), fit.estimates.plug_in()
+    data = fitted.data
     simple = not (fit.formula or fitted.family.is_composite) and len(fitted.family.names) < 4
     goodness = None
-    if mle is not None and simple and data.n <= _MOST_UNITS_REFITTED:
+    if (
+        mle is not None
+        and simple
+        and data.repair != MINIMAL
+        and data.count.sum() <= _MOST_UNITS_REFITTED
+    ):
         goodness = fit.estimates["mle"].goodness_of_fit(
             _REFITS, random_seed=seed, progressbar=False
         )
-    if len({*data.upper[data.event & (data.count > 0)]}) < _FEWEST_TIMES:
+    if not can_be_tested(data):
         return Verdict(fit.family, None, np.nan, goodness)
     if goodness and not rounding_warning(data) and np.isfinite(goodness.table.loc["ad", "pvalue"]):
         return Verdict(fit.family, "Anderson-Darling", goodness.table.loc["ad", "pvalue"], goodness)
@@ -56,60 +55,3 @@ def judge(fit: Fit, seed: int) -> Verdict:
     else:
         pvalue = counted_test(mle, data, len(fitted.family.names))
     return Verdict(fit.family, "chi-square", float(pvalue), goodness)
-
-
-@numeric
-def counted_test(law: LogTimeLaw, data: Lifetimes, fitted: int) -> float:
-    """Failures against those expected, in bands of the cumulative hazard (Akritas, 1988).
-
-    A ``fitted`` parameter takes less than a whole degree of freedom, since it was fitted to the
-    times and not to the bands (Chernoff and Lehmann, 1954).
-    """
-    residuals = residual_times(law, Samples.of(data), data.covariates)
-    lower, upper, entry, cutoff = (
-        getattr(residuals, k)[0] for k in ("lower", "upper", "entry", "cutoff")
-    )
-    lower, failed = np.maximum(lower, entry), data.event & (data.count > 0)
-    bands = int(np.clip(1.2 * data.n_failures**0.4, 2, 12)) + max(fitted - 2, 0)
-    times, places = np.unique(upper[failed], return_inverse=True)
-    so_far = np.bincount(places, data.count[failed]).cumsum() / data.n_failures
-    # More finely at the start, on which a B10 life depends.
-    cuts = np.unique(np.searchsorted(so_far, (np.arange(1, bands) / bands) ** 1.3))
-    cuts = cuts[cuts < len(times) - 1]
-    windows = (data.lower < data.upper)[failed].any()
-    inner = times[cuts] if windows else (times[cuts] + times[cuts + 1]) / 2
-    edges = np.r_[0, inner, np.inf]
-    seen, expected = np.transpose(
-        [
-            _in_band(start, end, lower, upper, entry, cutoff) @ data.count
-            for start, end in pairwise(edges)
-        ]
-    )
-    statistic = 2 * (special.xlogy(seen, seen / expected) - seen + expected).sum()
-    return float(special.chdtrc(max(len(seen) - 0.85 * fitted, 1), statistic))
-
-
-def _in_band(
-    start: float, end: float, lower: Array, upper: Array, entry: Array, cutoff: Array
-) -> Array:
-    """Each row's failures and its exposure. Within a window, those of a unit exponential."""
-    exposure = (np.minimum(lower, end) - np.maximum(entry, start)).clip(0)
-    window = (lower < upper) & (upper < np.inf)
-
-    def within(low: Array, high: Array) -> tuple[Array, Array]:
-        """For a failure between the two: its chance of being in the band, and its time there."""
-        a, b, whole = (
-            np.clip(start, low, high) - low,
-            np.clip(end, low, high) - low,
-            -np.expm1(low - high),
-        )
-        mass = np.exp(-a) * -np.expm1(a - b)
-        return mass / whole, (mass - (b - a) * np.exp(low - high)) / whole
-
-    failures = (lower == upper) & (start < upper) & (upper <= end)
-    chance, time = within(lower, upper)
-    failures, exposure = np.where(window, chance, failures), exposure + np.where(window, time, 0)
-    # Each row that is cut off stands for the units that would fail too late to be listed.
-    unseen = np.where(cutoff < np.inf, 1 / np.expm1(cutoff - entry), 0)
-    watched = (np.minimum(cutoff, end) - np.maximum(entry, start)).clip(0)
-    return np.array([failures, exposure + np.where(unseen > 0, unseen * watched, 0)])

@@ -19,7 +19,9 @@ _OTHERS = {
     "threshold_ratio": "failure-free time over the scale",
     "Intercept": "log of the median where every term is 0",
 }
-_PYTHON = re.compile(r"\w=|\w\(\)|\bbp\.|Lifetimes\.|\.draws|p_infinite|idata|log_evidence")
+_PYTHON = re.compile(
+    r"\w=|\w\(\)|with_schedule|\bbp\.|Lifetimes\.|\.draws|p_infinite|idata|log_evidence"
+)
 
 RANKING = (
     "elpd_loo is the expected log predictive density (ELPD) by leave-one-out (LOO) "
@@ -66,10 +68,6 @@ def share(value: float) -> str:
 def chance(probability: float) -> str:
     rounded = "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else ""
     return f"probability {rounded or f'{probability:.0%}'}"
-
-
-def p_value(p: float) -> str:
-    return "p < 0.001" if p < 0.001 else f"p = {figure(float(p), 2)}"
 
 
 def digits_for(row: pd.Series) -> int:
@@ -138,3 +136,9 @@ def without_python(warning: str) -> str:
     kept = [finding] * (not finding.startswith("idata"))
     text = " ".join(kept + [sentence for sentence in advice if not _PYTHON.search(sentence)])
     return re.sub(r"\b\d(\.\d+)?e[-+]\d+", lambda found: figure(float(found[0])), text)
+
+
+def time_in_words(value: float, unit: str | None, exact: bool = False) -> str:
+    unit = unit or ""
+    unit = unit.removesuffix("s") if value == 1 and len(unit) > 3 else unit
+    return f"{as_given(float(value)) if exact else figure(float(value))} {unit}".strip()

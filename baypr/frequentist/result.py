@@ -1,6 +1,7 @@
 """``Estimate``: one frequentist fit, and all that can be asked of it."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, overload
 
@@ -8,14 +9,17 @@ import numpy as np
 import pandas as pd
 
 from ..data.histories import as_given
+from ..data.spells import MINIMAL
 from ..display import Shown
 from ..docstrings import documented
 from ..levels import Level
-from ..messages import check_whole, listed
+from ..messages import check_whole, collected, listed
+from .assumptions import check_distribution, check_formula, check_within_data
 from .hypotheses.goodness import GoodnessOfFit, goodness_of_fit
 from .initvals import other_peaks, starting_values
 from .optimum import Optimum
 from .questions import EstimateQueries
+from .solving import find_optimum
 from .uncertainty.bootstrap import Bootstrap
 
 
@@ -191,6 +195,39 @@ class Estimate(EstimateQueries, Shown):
         """
         return goodness_of_fit(
             self._optimum.refits("parametric", replicates, random_seed, progressbar)
+        )
+
+    @documented(
+        "DataFrame: ``passed``, ``pvalue`` and a ``finding``, for each check that applies.",
+        at="dict, optional: The conditions at which an answer is wanted.",
+    )
+    def checks(self, at: Mapping[str, Any] | None = None, percent: float = 10) -> pd.DataFrame:
+        """Test what this model assumes, each at the 5% level.
+
+        ``distribution`` compares the failures with those expected at each age. ``relationship``
+        tests the formula against one median for each set of conditions, or else against curvature.
+        ``equal_shapes`` tests one shape against several. ``within_data`` is whether the conditions
+        ``at``, and the B-life there, lie within the data.
+
+        Examples
+        --------
+        >>> import baypr as bp
+        >>> data = bp.datasets.load("device_a")
+        >>> est = bp.estimate("LogNormal", data, formula="arrhenius(celsius)")
+        >>> est.checks({"celsius": 10})["passed"].to_dict()
+        {'distribution': True, 'relationship': True, 'equal_shapes': True, 'within_data': False}
+        """
+        optimum = self._optimum
+        if self.method != "mle":
+            optimum = find_optimum(optimum.model, optimum.data, "mle", self.fixed)
+        found = {"distribution": check_distribution(optimum), **check_formula(optimum)}
+        if (at or not optimum.model.needed) and optimum.data.repair != MINIMAL:
+            with collected():
+                life = (self.at(at) if at else self).law.ppf(percent / 100)
+            found["within_data"] = check_within_data(optimum.data, at or {}, percent, np.max(life))
+        rows = {k: (v.passed, v.pvalue, v.finding) for k, v in found.items() if v is not None}
+        return pd.DataFrame(
+            rows.values(), pd.Index(rows, name="check"), ["passed", "pvalue", "finding"]
         )
 
     def _parts(self) -> list[str | pd.DataFrame]:

@@ -14,7 +14,7 @@ from scipy import linalg
 from ..data.covariates import check_kind, check_present, is_text
 from ..laws.backend import Array
 from ..laws.frozen import numeric
-from ..messages import listed
+from ..messages import listed, quoted
 from .columns import INTERCEPT as INTERCEPT
 from .columns import Column, Values, Variable, columns_of
 from .formula import Formula
@@ -100,6 +100,11 @@ class Design:
     def column(self, name: str) -> pd.Series:
         """As it was in the fitted data."""
         return self._source[1][name]
+
+    def term_of(self, name: str) -> str:
+        """The one column that a covariate makes alone, as in ``log(volts)``. Or else its name."""
+        own = [each.label() for each in self._common if {*each.names()} == {name}]
+        return own[0] if len(own) == 1 else quoted(name)
 
     def _is_misread(self) -> bool:
         try:

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ..data.covariates import causes_in
-from ..data.histories import joined
+from ..data.histories import as_given, joined
 from ..data.lifetimes import Lifetimes
 from ..data.schedules import SCHEDULE, Steps
+from ..data.stresses import looks_like_step_stress
 from ..laws.backend import NUMPY, Array, Backend
 from ..laws.composite import THRESHOLD, under, without_labels
 from ..laws.exposure import in_steps
@@ -98,6 +99,7 @@ class Model:
                 raise ValueError(
                     f"The name {name} is taken. Rename that column, or write I({name})."
                 )
+        self._rising = [k for k in self.needed if looks_like_step_stress(k, as_given(units))]
         self._check_hazards()
         if self._has_steps:
             self._fitted = self.rows(units.covariates)
@@ -314,6 +316,11 @@ class Model:
         )
         sentences = [f"{each} {advice}".strip() for each in idle]
         sentences += [each for effect in effects for each in effect.design.doubts]
+        sentences += [
+            f"Each higher {name} goes with a later span of time, as in a step-stress test that "
+            "records the stress at failure. If so, this fit is wrong: use with_schedule."
+            for name in self._rising
+        ]
         following = [k for k in list(self.family.leaves)[1:] if self.source_of(k) == self.scale]
         if following and self.varies(self.scale) and self.scale in _keys(self.formula):
             sentences.append(

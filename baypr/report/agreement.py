@@ -25,6 +25,7 @@ from .style import BLUE, COLOURS, GREY, INK, MARKERS, axes, label_log_axis, lege
 _PAPERS = {
     "weibull": (lambda p: np.log(-np.log1p(-p)), lambda y: -np.expm1(-np.exp(y))),
     "lognormal": (special.ndtri, special.ndtr),
+    "loglogistic": (special.logit, special.expit),
 }
 _SHARES = np.array([1e-6, 1e-5, 1e-4, 0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.5, 0.8, 0.95, 0.999])
 
@@ -93,7 +94,7 @@ def by_level(model: Model) -> dict[str, Model]:
 
 @documented(
     "matplotlib.axes.Axes",
-    paper='{"weibull", "lognormal"}: The scale.',
+    paper='{"weibull", "lognormal", "loglogistic"}: The scale.',
     b_life="float, optional: A percentage, whose life the plot then reaches and marks.",
 )
 def plot_probability(
@@ -104,7 +105,7 @@ def plot_probability(
     b_life: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The data and the fit on ``"weibull"`` or ``"lognormal"`` probability paper.
+    """The data and the fit on probability paper.
 
     A regression gets a line for each set of conditions in its data.
     """
@@ -121,6 +122,13 @@ def plot_probability(
     draw_probability(ax, by_level(model), paper, level, mark, model.data)
     legend(ax, loc="upper left")
     return ax
+
+
+def straightest_paper(model: Model, most_failed: float) -> str:
+    """The one on which a model is nearest to a straight line, up to this share failed."""
+    shares = np.geomspace(most_failed / 50, most_failed, 9)
+    logs = np.log(model.band(lambda law, q: law.ppf(q * law.cdf(np.inf)), shares)[0])
+    return max(_PAPERS, key=lambda k: np.nan_to_num(np.corrcoef(_PAPERS[k][0](shares), logs)[0, 1]))
 
 
 def draw_probability(

@@ -1,24 +1,44 @@
 """Plots of what a regression's covariates do."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from scipy.interpolate import make_interp_spline
 
 from ..bayes.prediction.questions import Questions
 from ..bayes.result import Fit, fitted_of
 from ..data.covariates import is_text
+from ..data.lifetimes import Lifetimes, rows_of
 from ..data.schedules import Steps
 from ..docstrings import documented
+from ..frequentist.estimation import estimate
 from ..frequentist.result import Estimate
+from ..laws.catalogue import WEIBULL
+from ..laws.family import Family
 from ..levels import Level
 from ..messages import collected, unknown
 from ..model.conditions import Conditions
 from ..model.design import INTERCEPT
+from ..model.specification import Model as Specification
 from .sources import Model
-from .style import BLUE, GREY, INK, VERMILION, axes, label_log_axis, legend, plain, with_unit
+from .style import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    VERMILION,
+    axes,
+    label_log_axis,
+    legend,
+    plain,
+    with_unit,
+)
+
+_MOST_LEVELS, _FEWEST_FAILURES = 9, 3
 
 
 def plot_life_stress(
@@ -32,6 +52,8 @@ def plot_life_stress(
     ax: Axes | None = None,
 ) -> Axes:
     """A B-life against one covariate, with its band, out to the ``use`` condition.
+
+    The axes make the relationship straight. Each level's own estimate should lie near the line.
 
     Parameters
     ----------
@@ -63,7 +85,7 @@ def plot_life_stress(
     if missing := [name for name in needed if name not in (stress, *at)]:
         raise ValueError(f"Give the other conditions too, as in at={{{missing[0]!r}: ...}}.")
     ends = np.r_[table[stress], [] if use is None else [use]]
-    grid = np.linspace(ends.min(), ends.max(), 25)
+    grid = np.linspace(ends.min(), ends.max(), 41)
     if is_category := any(
         stress in v.design.levels for r in model.regressions for v in r.effects.values()
     ):
@@ -95,12 +117,46 @@ def plot_life_stress(
                     ms=5,
                     label=label,
                 )
+        _draw_each_level(ax, data, stress, model.regressions[0].family, percent, level)
+    if not is_category:
+        _straighten(ax, model.regressions[0], stress, pd.DataFrame({**at, stress: grid}), ends)
     if use is not None:
         ax.axvline(use, color=VERMILION, linestyle="--", lw=1, label="Use")
     ax.set(yscale="log", xlabel=plain(stress), ylabel=with_unit("Lifetime", source))
     label_log_axis(ax.yaxis)
     legend(ax)
     return ax
+
+
+def _draw_each_level(
+    ax: Axes, data: Lifetimes, stress: str, family: Family, percent: float, level: float
+) -> None:
+    values, label = data.covariates[stress], "Each level by itself"  # type: ignore[index]
+    for value in values.unique() if values.nunique() <= _MOST_LEVELS else ():
+        rows = np.flatnonzero(values == value)
+        own = rows_of(data, rows, data.count[rows], cause=None)
+        if own.n_failures < _FEWEST_FAILURES:
+            continue
+        with suppress(ValueError), collected():
+            alone = estimate(WEIBULL if family.is_composite else family, own)
+            life, lower, upper = alone.b_life(percent, level, "wald").iloc[0]
+            if np.isfinite([life, lower, upper]).all():
+                errors = [[life - lower], [upper - life]]
+                ax.errorbar(value, life, errors, fmt="D", color=ORANGE, ms=5, label=label, zorder=4)
+                label = ""
+
+
+def _straighten(ax: Axes, model: Specification, stress: str, grid: pd.DataFrame, ends: Any) -> None:
+    """Space the axis as the stress's one column in the formula is spaced, and mark its levels."""
+    design = next(k.design for k in model.effects.values() if stress in k.design.columns)
+    if (term := design.term_of(stress)) in design.labels:
+        values, column = grid[stress], design.rows(grid).matrix[:, design.labels.index(term)]
+        column = (column - column[0]) / (column[-1] - column[0])
+        if (np.diff(column) > 0).all():
+            pairs = (values, column), (column, values)
+            ax.set_xscale("function", functions=[make_interp_spline(*each, 1) for each in pairs])
+    if len(marks := np.unique(ends)) <= _MOST_LEVELS:
+        ax.set_xticks(marks, [f"{mark:g}" for mark in marks])
 
 
 @documented("matplotlib.axes.Axes", source="Fit or Estimate: A regression.")

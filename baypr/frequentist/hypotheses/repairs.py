@@ -13,6 +13,7 @@ from ...data.spells import MINIMAL
 from ...display import Shown
 from ...docstrings import documented
 from ...laws.family import LogTimeLaw
+from ...messages import p_value
 from ...model.repairs import hazard_within
 
 
@@ -34,7 +35,7 @@ class TrendTest(Shown):
     def _parts(self) -> list[str | pd.DataFrame]:
         way = "rises" if self.statistic > 0 else "falls"
         finding = f"the rate of failures {way} with age" if self.pvalue < 0.05 else "no clear trend"
-        return [f"Laplace's test: {self.statistic:.3f}, p = {self.pvalue:.2g}; {finding}."]
+        return [f"Laplace's test: {self.statistic:.3f}, {p_value(self.pvalue)}; {finding}."]
 
 
 @documented("TrendTest: With ``statistic`` and ``pvalue``.", data="Lifetimes: Repaired systems.")
@@ -73,6 +74,6 @@ def systems_differ(law: LogTimeLaw, data: Lifetimes) -> list[str]:
         return []
     return [
         "Some systems fail more often than others, by more than chance allows "
-        f"(p {f'= {pvalue:.1g}' if pvalue > 1e-3 else '< 0.001'}), so the intervals are too "
+        f"({p_value(pvalue)}), so the intervals are too "
         "narrow. Give each its own rate, with (1 | id) in the formula of bp.fit."
     ]

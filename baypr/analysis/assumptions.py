@@ -1,0 +1,153 @@
+"""The checks of an analysis: whether each is passed, and for one that is not, what to do."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from ..data.stresses import looks_like_step_stress
+from ..frequentist.assumptions import Check, check_formula, check_within_data
+from ..messages import counted, listed, p_value
+from .findings import Findings, describe
+from .words import share, stated, time_in_words
+
+_FEW_FAILURES = 10
+_IN_WORDS = {"relationship": "the relationship", "equal_shapes": "the equal shapes"}
+
+
+class Assumptions:
+    def __init__(self, found: Findings) -> None:
+        self.found, self.request, self.data = found, found.request, found.data
+
+    @cached_property
+    def checks(self) -> dict[str, Check]:
+        """Those that apply, the one that matters most first."""
+        found, checks = self.found, dict[str, Check | None]()
+        if not self.data.n_failures:
+            return {}
+        if found.needed and (optimum := found.model.heaviest.estimates.optimum("mle")):
+            checks |= check_formula(optimum)
+        if found.columns is not None and (name := found.columns.of_shape):
+            pvalue = found.columns.pvalue_of_shape
+            checks["equal_shapes"] = Check(
+                False, pvalue, f"The shape changes with {name} ({p_value(pvalue)})."
+            )
+        checks |= {"distribution": self._distribution(), "within_data": self._within_data()}
+        return {name: check for name, check in checks.items() if check is not None}
+
+    def _distribution(self) -> Check | None:
+        verdict = self.found.model.verdict
+        if verdict.test is None:
+            return None
+        subject = verdict.family if self.request.family else "Even the best model"
+        finding = f"{subject} fits poorly ({verdict.test} {p_value(verdict.pvalue)})."
+        return Check(not verdict.is_poor, verdict.pvalue, finding)
+
+    def _within_data(self) -> Check | None:
+        found, percent = self.found, self.request.percent
+        if found.levels is None:
+            lives = [] if found.headline is None else [(self.request.at, found.headline["median"])]
+        else:
+            medians = found.lives.table["median"].xs(percent, level="percent")
+            lives = list(zip(found.levels.to_dict("records"), medians, strict=True))
+        check = None
+        for at, life in sorted(lives, key=lambda each: -each[1]):
+            check = check_within_data(
+                found.units, at, percent, life, lambda time: time_in_words(time, self.data.unit)
+            )
+            if not check.passed:
+                there = f"At {describe(at)}, t{check.finding[1:]}"
+                return check if found.levels is None else Check(False, np.nan, there)
+        return check
+
+    def step_stress(self) -> Iterator[str]:
+        table = self.data.covariates
+        for name in [
+            k for k in (() if table is None else table) if looks_like_step_stress(k, self.data)
+        ][:1]:
+            yield (
+                f"This looks like a step-stress test: each higher {name} goes with a later span of "
+                "time, as the stress at failure would. If it is one, the figures below are wrong: "
+                f"leave that column out and give {self.request.option('schedule')}, a table of "
+                f"when each {name} began."
+            )
+
+    def failures(self) -> list[str]:
+        """A line for each check that failed."""
+        failed = {name: check for name, check in self.checks.items() if not check.passed}
+        return [f"{v.finding} {getattr(self, f'_advice_on_{k}')(v)}" for k, v in failed.items()]
+
+    def _advice_on_relationship(self, check: Check) -> str:
+        found, request = self.found, self.request
+        if check.where is None:
+            return (
+                "Rely on the figures only near the conditions tested, or give a "
+                f"{request.option('formula')} that bends, with a term such as "
+                f"ns({found.needed[0]}, 2)."
+            )
+        where = f"({request.where}) and {check.where}" if request.where else check.where
+        life = ""
+        if found.headline is not None:
+            with suppress(ValueError):
+                rest = found.again(self.data.where(check.where)).headline
+                if rest is not None:
+                    life = f", and the B{request.percent:g} life is then {stated(rest, request.level, self.data.unit)}"
+        return (
+            f"Another mechanism may act at the harshest level. The others agree without it{life}: "
+            f"run again with {request.option('where', where)}."
+        )
+
+    def _advice_on_equal_shapes(self, _: Check) -> str:
+        found = self.found
+        if found.columns is not None and found.columns.of_shape:
+            return "The figures allow for that, but it can mean another way of failing."
+        advice = "That can mean another way of failing, and makes early B-lives wrong."
+        if found.has_modes or "~" in (formula := str(found.model.formula)):
+            return f"{advice} Analyse the levels apart, with {self.request.option('where')}."
+        both = self.request.option("formula", f"median ~ {formula}; alpha ~ {formula}")
+        return f"{advice} To allow for it, run again with {both}."
+
+    def _advice_on_distribution(self, _: Check) -> str:
+        limited = [name for name in ("family", "families") if getattr(self.request, name)]
+        if limited:
+            return f"Leave out {listed(map(self.request.option, limited))} to try the others."
+        return (
+            "Treat these figures with care, and look in the probability plot for a bend or an "
+            "outlier that a failure mode or a batch might explain."
+        )
+
+    def _advice_on_within_data(self, check: Check) -> str:
+        found, request = self.found, self.request
+        if found.needed:
+            return "The interval takes the model to hold out there, which the data cannot check."
+        if "far beyond" not in check.finding:
+            return "It leans on the shape of the distribution."
+        failed = 1 - found.source.reliability(self.data.time.max()).table["median"].iloc[0]
+        nearer = request.option("b_life", float(f"{50 * failed:.1g}"))
+        return f"Only {share(failed)} fail by then: ask for a nearer life, as with {nearer}."
+
+    def passes(self) -> Iterator[str]:
+        """What was tested and passed, and what could not be tested."""
+        found, verdict = self.found, self.found.model.verdict
+        tests = {k: v for k, v in self.checks.items() if k != "within_data"}
+        passed = [
+            f"{_IN_WORDS[name]} ({p_value(tests[name].pvalue)})"
+            for name in _IN_WORDS
+            if name in tests and tests[name].passed
+        ]
+        if verdict.test is None:
+            yield "There are too few different failure times to test the fit."
+        elif not verdict.is_poor:
+            passed.insert(0, f"the distribution ({verdict.test} {p_value(verdict.pvalue)})")
+        if passed and len(passed) < len(tests):
+            yield f"Also tested for misfit, and passed: {listed(passed)}."
+        elif passed and self.data.n_failures < _FEW_FAILURES:
+            yield (
+                f"No misfit shows in {listed(passed, 'or')}, but "
+                f"{counted(self.data.n_failures, 'failure')} cannot fix the shape of the distribution."
+            )
+        elif passed:
+            yield f"The data show no clear misfit in {listed(passed, 'or')}."
+        if found.stresses and "relationship" not in tests:
+            yield f"The data cannot test the relationship with {listed(found.stresses)}."

@@ -1,0 +1,95 @@
+"""Which model answers: with which columns, which relationships, and on which units."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.covariates import is_text
+from ..data.lifetimes import Lifetimes, rows_of
+from ..data.stresses import is_varied_on_purpose
+from ..messages import unknown
+from ..model.functions import label_of
+from .columns import Columns, as_formulas, screen
+from .findings import Findings
+from .models import Model, competing_modes, one_population, regression
+from .modes import Modes
+from .relationships import terms_for, that_fit
+from .request import Request
+
+_IN_USE = re.compile(r"(?i)(in[ _-]?)?(field|service|use)( (data|units?|returns?))?")
+_FEWEST_FAILURES_ALONE = 10
+
+
+def findings_of(data: Lifetimes, request: Request) -> Findings:
+    modes, again = Modes.of(data), partial(findings_of, request=request)
+    limited = bool(request.family or request.families)
+    if request.formula:
+        model = _regression(data, request, [request.formula], None if limited else modes)
+        return Findings(request, data, model, None, modes, again)
+    table = pd.DataFrame() if data.covariates is None else data.covariates
+    for name in request.at.keys() - {*table}:
+        raise unknown(f"column for {request.option('at')}", name, list(table))
+    columns = screen(data)
+    request = replace(request, at=request.at or _in_use(table, columns))
+    if (own := _own_units(data, request.at, columns, modes)) is not None:
+        return findings_of(own, replace(request, at={}, subset=request.conditions))
+    if limited or modes:
+        columns = replace(columns, of_shape=None)
+    if formulas := formulas_for(data, request.at, columns):
+        model = _regression(data, request, formulas, None if limited else modes)
+    elif modes and not limited:
+        model = competing_modes(modes, request)
+    else:
+        model = one_population(data, request, True)
+    return Findings(request, data, model, columns, modes, again)
+
+
+def _regression(
+    data: Lifetimes, request: Request, formulas: list[str], modes: Modes | None
+) -> Model:
+    if modes and isinstance(as_formulas(formulas[0]), str) and "|" not in formulas[0]:
+        return competing_modes(modes, request, formulas[:2])
+    return regression(data, request, formulas)
+
+
+def formulas_for(data: Lifetimes, at: Mapping[str, Any], columns: Columns) -> list[str]:
+    """The best relationship, and for an answer at some conditions any others that fit as well."""
+    table: Any = data.covariates
+    names = [*columns.terms, *at]
+    if names or data.schedule is not None:
+        # A test may be too small to show an effect that it would be wrong to take as none.
+        tested = columns.tests.index[columns.tests["note"] == ""]
+        names += [name for name in tested if is_varied_on_purpose(name, data)]
+    terms = {name: terms_for(name, table[name], at.get(name)) for name in names}
+    for name, term in columns.terms.items():
+        if term.startswith("C(") and name not in at:
+            terms[name] = [term]
+    choices = that_fit(data, terms) if terms else []
+    return [*map(columns.formula, choices[: None if at else 1])]
+
+
+def _in_use(table: pd.DataFrame, columns: Columns) -> dict[str, Any]:
+    """Where units in the field are listed beside those of a laboratory, the answer is for them."""
+    if len(columns.terms) != 1 or not is_text(column := table[name := next(iter(columns.terms))]):
+        return {}
+    levels = [level for level in column.unique() if _IN_USE.fullmatch(str(level))]
+    return {name: levels[0]} if len(levels) == 1 else {}
+
+
+def _own_units(
+    data: Lifetimes, at: Mapping[str, Any], columns: Columns, modes: Modes | None
+) -> Lifetimes | None:
+    """Those of a category that differs from the rest by more than a factor on time."""
+    table: Any = data.covariates
+    if not at or data.id is not None or not (modes or columns.of_shape in at):
+        return None
+    if not all(is_text(table[name]) and name in columns.terms for name in at):
+        return None
+    same = np.all([table[k].map(label_of) == label_of(v) for k, v in at.items()], axis=0)
+    own = rows_of(data, np.flatnonzero(same), data.count[same])
+    return own if own.n_failures >= _FEWEST_FAILURES_ALONE else None

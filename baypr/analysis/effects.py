@@ -1,0 +1,94 @@
+"""How much each stress matters, in the terms that engineers use for it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..bayes.prediction.questions import Questions
+from ..bayes.result import Fit, fitted_of
+from ..levels import Level
+from ..messages import listed
+from .columns import levels_to_show
+from .findings import Findings, describe
+from .relationships import name_of
+from .words import figure, stated, time_in_words
+
+
+def _terms(fit: Fit, stress: str) -> dict[str, tuple[str, Any]]:
+    """For the whole, or for each mode: the stress's one term, and its coefficient's draws."""
+    fitted, found = fitted_of(fit), {}
+    for name, effect in fitted.model.effects.items():
+        term = effect.design.term_of(stress)
+        if name.endswith("median") and effect.prefix + term in fitted.draws:
+            found[effect.prefix.removesuffix("_median_")] = term, fitted.draws[effect.prefix + term]
+    return found
+
+
+def slopes(found: Findings) -> Iterator[str]:
+    """The activation energy or the exponent, under each relationship that has weight."""
+    level = Level(found.request.level.level)
+    for stress in found.stresses:
+        said = set()
+        for fit in found.model.fits.values():
+            own = _terms(fit, stress)
+            if not own or (term := next(iter(own.values()))[0]) in said:
+                continue
+            said.add(term)
+            shares, plain = [0.5, *level.probabilities], term.strip("`") == stress
+            parts = []
+            for mode, (_, draws) in own.items():
+                ends = pd.Series(np.quantile(draws, shares), ["median", "lower", "upper"])
+                unit = "eV" if term.startswith("arrhenius(") else None
+                whose = f" for '{found.modes.names[mode]}'" if mode and found.modes else ""
+                parts.append(stated(np.exp(ends) if plain else ends, level, unit) + whose)
+            if term.startswith("arrhenius("):
+                yield f"The activation energy is {listed(parts)}."
+            elif term.startswith("log("):
+                yield f"Life goes as a power of {stress}, with the exponent {listed(parts)}."
+            elif plain and len(said) == 1:
+                yield f"Each step of 1 in {stress} multiplies life by {listed(parts)}."
+
+
+def relationships(found: Findings) -> Iterator[str]:
+    """Where several fit and their answers differ."""
+    model, request, heaviest = found.model, found.request, dict[str, Fit]()
+    for name, fit in model.fits.items() if len(model.formulas) > 1 else ():
+        heaviest.setdefault(model.formula_of(name), fit)
+    if len(heaviest) < 2 or found.headline is None:
+        return
+    lives = []
+    for fit in heaviest.values():
+        terms = {k: term for k in found.stresses for term, _ in _terms(fit, k).values()}
+        named = [f"{name_of(v)}{f' in {k}' * (len(terms) > 1)}" for k, v in terms.items()]
+        lives.append((found.placed(fit).b_life(request.percent).table["median"].iloc[0], named))
+    (low, first), *_, (high, last) = sorted(lives)
+    if high > 1.2 * low:
+        yield (
+            f"The data cannot choose the relationship: {listed(first)} gives "
+            f"{time_in_words(low, found.data.unit)}, and {listed(last)} gives "
+            f"{time_in_words(high, found.data.unit)}. The interval allows for both."
+        )
+
+
+def acceleration(found: Findings) -> Iterator[str]:
+    """From the harshest conditions tested to those in use."""
+    request, source = found.request, found.model.source
+    if not (found.stresses and request.at and found.headline is not None):
+        return
+    levels = levels_to_show(found.data, found.needed)
+    steady = {name: value for name, value in request.at.items() if name not in found.stresses}
+    test = _harshest(source, levels.assign(**steady), request.percent)
+    level = Level(request.level.level)
+    answer = source.acceleration_factor(
+        dict(request.at), test, level.level, percent=request.percent
+    )
+    if 1 < (row := answer.table.iloc[0])["median"] < np.inf and figure(row["median"]) != "1":
+        harshest = describe({name: test[name] for name in found.stresses})
+        yield f"The acceleration factor of the test at {harshest} is {stated(row, level)}."
+
+
+def _harshest(source: Questions, levels: pd.DataFrame, percent: float) -> dict[str, Any]:
+    lives = source.at(levels).b_life(percent).table["median"]
+    return levels.to_dict("records")[int(np.argmin(lives))]

@@ -1,0 +1,87 @@
+"""The usual ways in which life depends on a stress, and which of them the data allow."""
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.covariates import is_text
+from ..data.lifetimes import Lifetimes
+from ..frequentist.estimation import quiet_estimate
+from ..frequentist.result import Estimate
+from ..laws.catalogue import LOGNORMAL, WEIBULL
+from ..laws.family import Family
+from ..messages import quoted
+from ..model.functions import names_kelvin
+from ..model.specification import Formulas, specify
+
+MOST_LEVELS = 12
+_MOST_RELATIONSHIPS, _FITS_ABOUT_AS_WELL = 4, 3.0
+"""In log-likelihood. The weights would pass over any that is further behind."""
+_TEMPERATURE = re.compile(r"(?i)kelvin|°|(\b|_)temp|^t[ _(\[]+(deg ?)?k\W?$")
+_FAHRENHEIT = re.compile(r"(?i)fahrenheit|°\s?f|^temp\w*[ _(\[]+(deg ?)?f\W?$")
+_CELSIUS = re.compile(r"(?i)celsius|°\s?c|deg\w* ?c\b|^temp(eratur\w*)?([ _(]+c\)?)?$")
+_LABEL = re.compile(r"(?i)batch|\blot\b|group|site|plant|line|rig|supplier|vendor|operator|machine")
+
+
+def terms_for(name: str, column: pd.Series, wanted: Any = None) -> list[str]:
+    """The usual relationships with a column, the most natural first. ``wanted`` is a value in use."""
+    word = quoted(name)
+    if is_text(column):
+        return [f"C({word})" if column.astype(str).str.match(r"[-+.]?\d").any() else word]
+    if _LABEL.search(name.replace("_", " ")) and column.nunique() <= MOST_LEVELS:
+        return [f"C({word})"]
+    least = min(column.min(), np.inf if wanted is None else np.min(wanted))
+    if _TEMPERATURE.search(name) and names_kelvin(name) and least > 0:
+        return [f"arrhenius({word} - 273.15)", word]
+    if _FAHRENHEIT.search(name) and least > -459:
+        return [f"arrhenius(({word} - 32) / 1.8)", word]
+    if _CELSIUS.search(name) and least > -273:
+        return [f"arrhenius({word})", word]
+    return [f"log({word})", word] if least > 0 else [word]
+
+
+def name_of(term: str) -> str:
+    if term.startswith("arrhenius("):
+        return "Arrhenius"
+    return "a power law" if term.startswith("log(") else "a log-linear relationship"
+
+
+def estimate_of(family: Family, data: Lifetimes, formula: Formulas | None) -> Estimate:
+    model, fixed = specify(family, formula or None, data, None)
+    return quiet_estimate(model, data, "mle", fixed)
+
+
+def that_fit(data: Lifetimes, terms: Mapping[str, Sequence[str]]) -> list[dict[str, str]]:
+    """The choices of a term for each column that fit about as well as the best, which is first."""
+    logliks: dict[str, float] = {}
+
+    def loglik(choice: Mapping[str, str]) -> float:
+        if (formula := " + ".join(choice.values())) not in logliks:
+            logliks[formula] = -1e300
+            for family in (WEIBULL, LOGNORMAL):
+                with suppress(ValueError):
+                    own = round(estimate_of(family, data, formula).loglik, 4)
+                    logliks[formula] = max(logliks[formula], own)
+        return logliks[formula]
+
+    best = {name: each[0] for name, each in terms.items()}
+    if all(len(each) == 1 for each in terms.values()):
+        return [best]
+    for name, each in terms.items():
+        best = max((best | {name: term} for term in each), key=loglik)
+    losses = [
+        {term: loglik(best) - loglik(best | {name: term}) for term in each}
+        for name, each in terms.items()
+    ]
+    choices = product(*([*each.items()] for each in losses))
+    ranked = sorted(((sum(loss for _, loss in each), each) for each in choices), key=lambda k: k[0])
+    return [
+        dict(zip(terms, (term for term, _ in choice), strict=True))
+        for loss, choice in ranked[:_MOST_RELATIONSHIPS]
+        if loss < _FITS_ABOUT_AS_WELL
+    ]

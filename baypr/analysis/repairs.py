@@ -1,0 +1,226 @@
+"""The analysis of repaired systems: the trend, the time between failures, and those to come."""
+
+from collections.abc import Iterator
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..bayes.prediction.answers import Answer, evaluate, plug_in, tabulate
+from ..bayes.prediction.source import components_of
+from ..data.histories import in_service, system_ages, windows_watched
+from ..data.lifetimes import Lifetimes
+from ..data.mean_cumulative import mean_cumulative
+from ..data.spells import MINIMAL
+from ..frequentist.hypotheses.repairs import TrendTest, trend_test
+from ..frequentist.result import optimum_of
+from ..laws.backend import Array
+from ..laws.catalogue import LOGLOGISTIC, LOGNORMAL, WEIBULL
+from ..laws.family import LogTimeLaw
+from ..laws.law import freeze
+from ..messages import counted, listed, p_value
+from ..model.means import log_mean
+from ..model.quantities import NOT_NEGATIVE
+from .choice import formulas_for
+from .columns import screen
+from .conclusion import Conclusion
+from .findings import Findings, describe
+from .models import Model, ranked
+from .relationships import estimate_of
+from .request import Request
+from .tables import Section, ends_shown, forecast_section
+from .words import as_given, figure, stated
+
+_MOST_SYSTEMS_AVERAGED = 500
+
+
+def findings_of_repairs(data: Lifetimes, request: Request) -> "RepairFindings":
+    columns = None if request.formula else screen(data, shapes_too=False)
+    formulas = [request.formula] if columns is None else formulas_for(data, request.at, columns)
+    formulas = [str(each) for each in formulas]
+    if columns is not None and _systems_differ(data, formulas):
+        formulas = [" + ".join([*formulas[:1], "(1 | id)"])]
+    # The power law is the usual process, and the only one whose rate extrapolates tamely.
+    simple = data.repair == MINIMAL or any("|" in each for each in formulas)
+    families = request.families or ([WEIBULL] if simple else [WEIBULL, LOGNORMAL, LOGLOGISTIC])
+    model = Model(request, ranked(families, data, request, formulas), formulas)
+    return RepairFindings(
+        request, data, model, columns, None, partial(findings_of_repairs, request=request)
+    )
+
+
+def _systems_differ(data: Lifetimes, formulas: list[str]) -> bool:
+    try:
+        return bool(optimum_of(estimate_of(WEIBULL, data, next(iter(formulas), None))).differing)
+    except ValueError:
+        return False
+
+
+class RepairFindings(Findings):
+    """A process has no one life, so the findings about lives are None."""
+
+    levels = headline = mean_life = ever_fail = threshold = trend = weibull = None  # type: ignore[assignment]
+    asked_lives = None, None  # type: ignore[assignment]
+
+    @cached_property
+    def asked(self) -> Model:
+        return self.model
+
+    @cached_property
+    def source(self) -> Any:
+        """With no conditions given, each system is under its own."""
+        return self.model.source.at(dict(self.request.at)) if self.request.at else self.model.source
+
+    @cached_property
+    def systems(self) -> Lifetimes:
+        return in_service(self.units)
+
+    @cached_property
+    def laplace(self) -> TrendTest | None:
+        try:
+            return trend_test(self.data)
+        except ValueError:
+            return None
+
+    @cached_property
+    def shape(self) -> pd.Series:
+        """Weibull's: that of the power law, or of the parts' lives."""
+        draws = self.model.of(WEIBULL).idata.posterior["alpha"]
+        ends = np.quantile(draws, [0.5, *self.request.two_sided.probabilities])
+        return pd.Series(ends, ["median", "lower", "upper"])
+
+    def _over_the_systems(self, name: str, of_each: Any, of_mean: Any = np.asarray) -> Answer:
+        rows = np.arange(0, len(self.systems), len(self.systems) // _MOST_SYSTEMS_AVERAGED + 1)
+
+        def mean(law: LogTimeLaw) -> Array:
+            laws = law.of_rows(self.systems.covariates)(slice(None), rows)
+            return of_mean(of_each(laws, self.systems.time[rows]).mean(axis=-1, keepdims=True))
+
+        components = components_of(self.source, anywhere=True)
+        draws, mle = evaluate(components, mean, 1), plug_in(components, mean)
+        return tabulate(name, name, None, draws, mle, self.request.level, NOT_NEGATIVE)
+
+    @cached_property
+    def between_failures(self) -> pd.Series:
+        """The mean time between one system's failures, at the systems' present ages."""
+
+        def rate(law: LogTimeLaw, age: Array) -> Array:
+            return (
+                freeze(law).hazard(age) if self.data.repair == MINIMAL else np.exp(-log_mean(law))
+            )
+
+        return self._over_the_systems("mtbf", rate, np.reciprocal).table.iloc[0]
+
+    @cached_property
+    def reliability(self) -> Answer | None:
+        """The chance of a further mission with no failure."""
+
+        def survival(mission: float, law: LogTimeLaw, age: Array) -> Array:
+            return np.exp(freeze(law).logsf(age + mission) - freeze(law).logsf(age))
+
+        if not (missions := self.request.missions):
+            return None
+        answers = [self._over_the_systems("reliability", partial(survival, k)) for k in missions]
+        answers[0].table = pd.concat([k.table for k in answers]).set_axis(
+            pd.Index(missions, name="time")
+        )
+        return answers[0]
+
+    @cached_property
+    def forecast(self) -> Answer | None:
+        """By default for a round period of about half the usual watch."""
+        _, start, end = windows_watched(self.units)
+        periods = self.request.periods or [float(f"{np.median(end - start) / 2:.1g}") or 1.0]
+        level = self.request.level_of_failures
+        return self.model.source.expected_failures(
+            periods, level.level, one_sided=level.one_sided, random_seed=self.request.seed
+        )
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "repair": self.data.repair,
+            "trend_test": self.laplace and vars(self.laplace),
+            "shape": self.shape.to_dict(),
+            "mean_time_between_failures": self.between_failures.to_dict(),
+            "mean_cumulative": mean_cumulative(self.data, self.request.level.level),
+        }
+
+
+class RepairConclusion(Conclusion):
+    found: RepairFindings
+
+    def _opening(self) -> Iterator[str]:
+        found, data = self.found, self.data
+        where = f"At {describe(self.request.at)}, the" if self.request.at else "The"
+        now = " now" * (data.repair == MINIMAL)
+        yield (
+            f"{where} mean time between failures of one system is{now} "
+            f"{self._stated(found.between_failures)}."
+        )
+        yield from self._trend()
+        if len(table := mean_cumulative(data, self.level.level)) and data.n > 1:
+            # The last few systems say little.
+            last = table[table["at_risk"] >= min(10, table["at_risk"].max() / 2)].iloc[-1]
+            row = last.rename({"mean": "median"})
+            yield (
+                f"The {counted(data.n, 'system')} had {counted(data.n_failures, 'failure')}: by "
+                f"{self._time(last['time'])}, a mean of {stated(row, self.two_sided, 'each')}."
+            )
+        if found.needed:
+            yield f"The figures allow for {listed(found.needed)}."
+
+    def _trend(self) -> Iterator[str]:
+        found, shape = self.found, stated(self.found.shape, self.two_sided)
+        test = "" if found.laplace is None else f"Laplace's test {p_value(found.laplace.pvalue)}"
+        clear = found.laplace is not None and found.laplace.pvalue < 0.05
+        rises = found.laplace is not None and found.laplace.statistic > 0
+        if clear:
+            way = (
+                "more often with age: they deteriorate"
+                if rises
+                else "less often with age: they improve"
+            )
+            yield f"The systems fail {way} ({test})."
+        else:
+            yield f"The rate of failures shows no clear trend with age{f' ({test})' * bool(test)}."
+        if self.data.repair == MINIMAL:
+            yield f"The power-law (Crow-AMSAA) shape is {shape}, where 1 is a steady rate."
+            return
+        yield f"The parts' Weibull shape is {shape}."
+        if clear:
+            yield (
+                "Perfect repair assumes no such trend, once the first parts have been replaced: "
+                f"try {self.request.option('repair', MINIMAL)} too."
+            )
+
+    def _asked(self) -> Iterator[str]:
+        found, systems = self.found, counted(self.data.n, "system")
+        for time, row in found.reliability.table.iterrows() if found.reliability else ():
+            yield (
+                f"The chance that a system runs a further {self._time(time, True)} with no failure "
+                f"is {stated(row, self.level, None, self._share)}."
+            )
+        for period, row in found.forecast.table.iterrows() if found.forecast else ():
+            yield f"From the {systems}, expect {self._failures_within(period, row, 'failure')}."
+
+    def _causes(self) -> Iterator[str]:
+        yield from self._groups()
+
+
+def sections_of_repairs(found: RepairFindings) -> Iterator[Section]:
+    level, unit = found.request.level, f", in {found.data.unit}" if found.data.unit else ""
+    table = ends_shown(found.between_failures.to_frame().T, ["One system"], level)
+    yield Section(f"Mean time between failures{unit} ({level})", table)
+    yield from forecast_section(found)
+    table, oldest = mean_cumulative(found.data, level.level), system_ages(found.data)[1].max()
+    rows = np.unique(np.searchsorted(table["time"], oldest * np.arange(1, 6) / 5, "right") - 1)
+    if len(table := table.iloc[rows[rows >= 0]].rename(columns={"mean": "median"})):
+        labels = [f"By {as_given(time)}" for time in table["time"]]
+        yield Section(
+            f"Mean number of failures of one system ({found.request.two_sided})",
+            ends_shown(table, labels, found.request.two_sided).assign(
+                systems=[*map(figure, table["at_risk"])]
+            ),
+            "This is Nelson's mean cumulative function, which assumes no model.",
+        )

@@ -1,0 +1,42 @@
+"""What a column's name and values suggest about the design of a test."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from .covariates import is_text
+from .lifetimes import Lifetimes
+
+_STRESS = re.compile(
+    r"(?i)temp|celsius|kelvin|fahrenheit|°|volt|load|stress|strain|humid|pressure|current|torque"
+    r"|force|speed|vibrat|amplitude|(\b|_)(k?v|rpm|rh|mpa|ksi|psi|amps?|power|field)(\b|_)"
+)
+_MOST_LEVELS = 8
+
+
+def is_varied_on_purpose(name: str, data: Lifetimes) -> bool:
+    """Whether it is a stress that a schedule sets, or that is held at a few levels."""
+    column = data.covariates[name]  # type: ignore[index]
+    if is_text(column) or column.hasnans or column.nunique() < 2:
+        return False
+    if data.schedule is not None and name in data.schedule.names:
+        return True
+    units = pd.Series(data.count).groupby(column.to_numpy()).sum()
+    return bool(_STRESS.search(name)) and len(units) <= _MOST_LEVELS and units.median() >= 3
+
+
+def looks_like_step_stress(name: str, data: Lifetimes) -> bool:
+    """Whether each higher level takes up the next span of time, as the stress at failure would."""
+    column = None if data.covariates is None or data.kind != "lifetimes" else data.covariates[name]
+    if column is None or column.dtype.kind not in "if" or column.hasnans:
+        return False
+    named, levels = bool(_STRESS.search(name)), column.nunique()
+    if not 3 - named <= levels <= min(data.n / 2, 25):
+        return False
+    used = data.count > 0
+    spans = pd.Series(data.time[used]).groupby(column.to_numpy()[used]).agg(["min", "max"])
+    first, last = spans.to_numpy().T
+    gaps = first[1:] - last[:-1]
+    # Groups that merely lie far apart leave more time between them than within them.
+    return bool((gaps >= 0).all() and (gaps.sum() < np.sum(last - first) or (named and levels > 2)))

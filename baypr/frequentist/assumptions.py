@@ -1,0 +1,244 @@
+"""Checks of what a fitted model assumes, most of them by likelihood ratio against a wider one."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..data.covariates import cells, is_text
+from ..data.lifetimes import Lifetimes, rows_of
+from ..data.schedules import Steps
+from ..laws.backend import Array
+from ..laws.family import Family
+from ..laws.frozen import numeric
+from ..messages import listed, p_value, quoted
+from ..model.conditions import Conditions
+from ..model.functions import label_of
+from ..model.parameters import place_of
+from ..model.specification import specify
+from .hypotheses.counted import can_be_tested, counted_test
+from .optimum import Optimum
+from .solving import find_optimum
+
+SIZE = 0.05
+_MOST_CELLS, _FEWEST_FOR_A_SHAPE = 30, 3
+_FAR_BEYOND, _BEYOND = 10.0, 1.1
+_LEVEL = "(level)"
+
+
+@dataclass(frozen=True)
+class Check:
+    passed: bool
+    pvalue: float
+    finding: str
+    where: str | None = None
+    """If a relationship fails: the rows on which it holds, if leaving out one level is enough."""
+
+
+def check_distribution(optimum: Optimum) -> Check | None:
+    if not (can_be_tested(optimum.data) and optimum.is_finite):
+        return None
+    pvalue = counted_test(optimum.law, optimum.data, len(optimum.family.names))
+    verdict = "fits poorly" if pvalue < SIZE else "shows no clear misfit"
+    finding = f"The distribution {verdict} (chi-square {p_value(pvalue)})."
+    return Check(pvalue >= SIZE, pvalue, finding)
+
+
+@numeric
+def check_formula(optimum: Optimum) -> dict[str, Check]:
+    """The ``relationship`` and ``equal_shapes``, where they can be tested."""
+    parts, found = dict(_by_mode(optimum)), {}
+    for name, test in (("relationship", _relationship), ("equal_shapes", _equal_shapes)):
+        results = {}
+        for mode, part in parts.items():
+            with suppress(ValueError):
+                results[mode] = test(part)
+        if tested := {mode: each for mode, each in results.items() if each is not None}:
+            mode = min(tested, key=lambda each: tested[each][0])
+            # Bonferroni's allowance for the number of modes.
+            pvalue, words = min(tested[mode][0] * len(tested), 1.0), tested[mode][1]
+            words = words[pvalue < SIZE] + f" for '{mode}'" * bool(mode and pvalue < SIZE)
+            failed = name == "relationship" and pvalue < SIZE
+            where = _where_it_holds(parts[mode]) if failed else None
+            found[name] = Check(pvalue >= SIZE, pvalue, f"{words} ({p_value(pvalue)}).", where)
+    return found
+
+
+class _Regression:
+    """A fit by maximum likelihood, which can be made again with other formulas or other rows."""
+
+    def __init__(self, optimum: Optimum) -> None:
+        self.optimum, self.model, self.data = optimum, optimum.model, optimum.data
+        self.table = cast(pd.DataFrame, self.data.covariates)
+        formula = self.model.formula
+        self.formulas = {"median": formula} if isinstance(formula, str) else dict(formula or {})
+        self.of_life = [
+            name
+            for name, text in self.formulas.items()
+            if text != "1"
+            and (name == "median" or name in self.model.hazards or self._is_time(name))
+        ]
+        self.size = len(optimum.found.objective.space.coordinates)
+
+    def _is_time(self, name: str) -> bool:
+        return place_of(self.model.family, name) is not None
+
+    @classmethod
+    def of(cls, family: Family, formulas: Any, data: Lifetimes, fixed: Any = None) -> "_Regression":
+        model, fixed = specify(family, formulas, data, fixed)
+        return cls(find_optimum(model, data, "mle", fixed))
+
+    def again(self, formulas: Mapping[str, str], data: Lifetimes | None = None) -> "_Regression":
+        family, formulas = self.model.family, self.formulas | dict(formulas)
+        fixed = {k: v for k, v in self.optimum.fixed.items() if k in family.shapes}
+        return self.of(family, formulas, self.data if data is None else data, fixed)
+
+    def cells(self) -> Array:
+        """Each row's set of conditions, if those are steady, few and repeated. Or else None."""
+        if Steps.of(self.table, self.model.needed).changing:
+            return None
+        labels = cells(self.table[self.model.needed])
+        return labels if labels.max() < min(_MOST_CELLS, self.data.n_failures / 2) else None
+
+    def by_level(self, labels: Array, fewest: int) -> tuple[Lifetimes, int]:
+        """The rows of the levels with so many distinct failures, and the number of the others."""
+        failed = self.data.event & (self.data.count > 0)
+        distinct = pd.Series(self.data.upper[failed]).groupby(labels[failed]).nunique()
+        rows = np.flatnonzero(np.isin(labels, kept := distinct.index[distinct >= fewest]))
+        data = rows_of(self.data, rows, self.data.count[rows], id=None)
+        data.covariates = data.covariates.assign(**{_LEVEL: labels[rows]})  # type: ignore[union-attr]
+        return data, len(np.unique(labels)) - len(kept)
+
+    def stresses(self) -> list[str]:
+        """Those that act through a curve, and not as categories."""
+        designs = [effect.design for effect in self.model.effects.values()]
+        categories = {name for design in designs for name in design.levels}
+        return [name for name in self.model.needed if name not in categories]
+
+
+def _by_mode(optimum: Optimum) -> Iterator[tuple[str, _Regression]]:
+    """Modes with formulas of their own are separate regressions, if every cause is known."""
+    family, data = optimum.family, optimum.data
+    if not optimum.model.needed:
+        return
+    whole, modes = _Regression(optimum), {mode: f"{mode}_" for mode in family.causes}
+    known = data.cause is not None and pd.notna(data.cause[data.event]).all()
+    apart = {f"{prefix}median" for prefix in family.leaves} == {*whole.formulas}
+    if not (known and apart and [*modes.values()] == [*family.leaves] and not family.extras):
+        yield "", whole
+        return
+    for mode, prefix in modes.items():
+        upper = np.where(data.cause == mode, data.upper, np.inf)
+        own = rows_of(data, np.arange(len(data)), data.count, upper=upper, cause=None)
+        with suppress(ValueError):
+            yield (
+                mode,
+                _Regression.of(family.leaves[prefix], whole.formulas[f"{prefix}median"], own),
+            )
+
+
+def _pvalue(small: _Regression, large: _Regression, df: int = 0, shrink: float = 1.0) -> float:
+    gain = max(large.optimum.loglik - small.optimum.loglik, 0)
+    df += large.size - small.size
+    if df < 1:
+        raise ValueError("The wider model is no wider.")
+    return float(special.chdtrc(df, 2 * gain * shrink))
+
+
+def _relationship(fit: _Regression) -> tuple[float, tuple[str, str]] | None:
+    if not fit.of_life:
+        return None
+    if (labels := fit.cells()) is not None:
+        # A level with no failure is fitted perfectly by a life that is infinite.
+        data, idle = fit.by_level(labels, 1)
+        term = f"C(`{_LEVEL}`)" if data.covariates[_LEVEL].nunique() > 1 else "1"  # type: ignore[index]
+        wider = fit.again(dict.fromkeys(fit.of_life, term), data)
+        pvalue, rival = _pvalue(fit, wider, idle * len(fit.of_life)), "one median for each level"
+    else:
+        table, squares = fit.model.table, dict[str, str]()
+        for name in fit.of_life:
+            design = fit.model.effects[fit.model.scale if name == "median" else name].design
+            own = [k for k in fit.stresses() if k in design.columns and table[k].nunique() > 2]
+            terms = "".join(f" + I(scale({design.term_of(k)})**2)" for k in own)
+            squares[name] = fit.formulas[name] + terms
+        pvalue, rival = _pvalue(fit, fit.again(squares)), "a curve"
+    names = listed(fit.model.needed)
+    return pvalue, (
+        f"The relationship with {names} fits about as well as {rival}",
+        f"The relationship with {names} fails: {rival} fits better",
+    )
+
+
+def _equal_shapes(fit: _Regression) -> tuple[float, tuple[str, str]] | None:
+    family = fit.model.family
+    free = (k for k in family.shapes if k not in fit.optimum.fixed and not fit._is_time(k))  # noqa: SLF001
+    shapes = [name for name in free if not family.domains[name].bounded][: len(family.leaves)]
+    if not shapes or not fit.of_life or any(name in fit.formulas for name in family.shapes):
+        return None
+    if (labels := fit.cells()) is not None:
+        data, term = fit.by_level(labels, _FEWEST_FOR_A_SHAPE)[0], f"C(`{_LEVEL}`)"
+        if data.covariates[_LEVEL].nunique() < 2:  # type: ignore[index]
+            return None
+        fit_of_one = fit.again(dict.fromkeys(fit.of_life, term), data)
+    else:
+        fit_of_one, term = fit, fit.formulas[fit.of_life[0]]
+    wider = fit_of_one.again(dict.fromkeys(shapes, term))
+    # As in Bartlett's test: each median that is fitted leaves less for the shapes.
+    shrink = max(1 - wider.size / wider.data.n_failures, 0.0)
+    names = listed(fit.model.needed)
+    words = f"One shape serves for every {names}", f"The shape changes with {names}"
+    return _pvalue(fit_of_one, wider, shrink=shrink), words
+
+
+def _where_it_holds(fit: _Regression) -> str | None:
+    """Another mechanism usually takes over at the harshest level of a stress."""
+    if fit.cells() is None:
+        return None
+    law = fit.optimum.law[None].of_rows(fit.table)(..., np.arange(len(fit.data)))
+    lives, pvalues = pd.Series(law.log_scale), {}
+    for name in fit.stresses():
+        values = fit.table[name]
+        rises = lives.corr(values) > 0
+        end = values.min() if rises else values.max()
+        rows = np.flatnonzero(values != end)
+        with suppress(ValueError):
+            rest = fit.again({}, rows_of(fit.data, rows, fit.data.count[rows]))
+            pvalues[where := f"{quoted(name)} {'>' if rises else '<'} {label_of(end)}"] = SIZE
+            pvalues[where] = (_relationship(rest) or (SIZE,))[0]
+    best = max(pvalues, key=pvalues.__getitem__, default=None)
+    return best if best is not None and pvalues[best] >= SIZE else None
+
+
+def check_within_data(
+    data: Lifetimes,
+    at: Mapping[str, Any],
+    percent: float,
+    life: float,
+    write: Any = "{:.3g}".format,
+) -> Check:
+    """Whether a B-life at some conditions needs no extrapolation, in time or in any stress."""
+    reasons, far = [], False
+    table = Steps.of(data.covariates, at).table if at and data.covariates is not None else {}
+    for name in (name for name in at if name in table and not is_text(table[name])):
+        low, high = float(table[name].min()), float(table[name].max())
+        if np.min(at[name]) < low or np.max(at[name]) > high:
+            reasons.append(f"{name} was tested only from {low:g} to {high:g}")
+    one = at and not any(np.ndim(value) for value in at.values())
+    own = (Conditions(pd.DataFrame([at]), False).units_in(data) if one else None) or data
+    oldest, entry = own.time[own.count > 0].max(), data.entry[data.count > 0].min()
+    if life > _BEYOND * oldest:
+        far = life > _FAR_BEYOND * oldest
+        there = " there" * (own is not data)
+        reasons.append(f"the oldest unit{there} reached {write(oldest)}")
+    elif life < entry:
+        reasons.append(f"no unit was watched before {write(entry)}")
+    elif data.n * percent < 50 and life < data.upper.min():
+        reasons.append(f"too few units were tested to see {percent:g}% of them fail")
+    if not reasons:
+        return Check(True, np.nan, "The answer lies within the data.")
+    opening = "is far beyond the data" if far else "is an extrapolation"
+    return Check(False, np.nan, f"The B{percent:g} life {opening}: {', and '.join(reasons)}.")
