@@ -8,12 +8,13 @@ import numpy as np
 
 from ..data.stresses import looks_like_step_stress
 from ..frequentist.assumptions import Check, check_formula, check_within_data
+from ..frequentist.optimum import Optimum
 from ..messages import counted, listed, p_value
 from .findings import Findings, describe
 from .words import share, stated, time_in_words
 
 _FEW_FAILURES = 10
-_IN_WORDS = {"relationship": "the relationship", "equal_shapes": "the equal shapes"}
+_IN_WORDS = {"relationship": "the relationship", "equal_shapes": "the common shape"}
 
 
 class Assumptions:
@@ -28,6 +29,11 @@ class Assumptions:
             return {}
         if found.needed and (optimum := found.model.heaviest.estimates.optimum("mle")):
             checks |= check_formula(optimum)
+            for other in self._close_seconds():
+                # A family with heavy tails can win by absorbing a level that is out of line.
+                own = check_formula(other, ["relationship"]).get("relationship")
+                if own and (first := checks.get("relationship")) and own.pvalue < first.pvalue:
+                    checks["relationship"] = own
         if found.columns is not None and (name := found.columns.of_shape):
             pvalue = found.columns.pvalue_of_shape
             checks["equal_shapes"] = Check(
@@ -36,11 +42,20 @@ class Assumptions:
         checks |= {"distribution": self._distribution(), "within_data": self._within_data()}
         return {name: check for name, check in checks.items() if check is not None}
 
+    def _close_seconds(self) -> Iterator[Optimum]:
+        """The estimates of other families that have the same formula and much weight."""
+        model = self.found.model
+        for name, fit in list(model.fits.items())[1:]:
+            close = model.weighed[name] >= 0.3 and fit.formula == model.heaviest.formula
+            if close and (optimum := fit.estimates.optimum("mle")):
+                yield optimum
+
     def _distribution(self) -> Check | None:
         verdict = self.found.model.verdict
         if verdict.test is None:
             return None
-        subject = verdict.family if self.request.family else "Even the best model"
+        alone = self.request.family or len(self.found.model.ranking.fits) == 1
+        subject = verdict.family if alone else "Even the best model"
         finding = f"{subject} fits poorly ({verdict.test} {p_value(verdict.pvalue)})."
         return Check(not verdict.is_poor, verdict.pvalue, finding)
 
@@ -112,6 +127,8 @@ class Assumptions:
         limited = [name for name in ("family", "families") if getattr(self.request, name)]
         if limited:
             return f"Leave out {listed(map(self.request.option, limited))} to try the others."
+        if self.data.repair:
+            return "Treat the forecast with care, and see in the report where the counts depart."
         return (
             "Treat these figures with care, and look in the probability plot for a bend or an "
             "outlier that a failure mode or a batch might explain."

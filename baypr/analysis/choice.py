@@ -12,7 +12,7 @@ import pandas as pd
 from ..data.covariates import is_text
 from ..data.lifetimes import Lifetimes, rows_of
 from ..data.stresses import is_varied_on_purpose
-from ..messages import unknown
+from ..messages import quoted, unknown
 from ..model.functions import label_of
 from .columns import Columns, as_formulas, screen
 from .findings import Findings
@@ -42,11 +42,23 @@ def findings_of(data: Lifetimes, request: Request) -> Findings:
         columns = replace(columns, of_shape=None)
     if formulas := formulas_for(data, request.at, columns):
         model = _regression(data, request, formulas, None if limited else modes)
+        if not (request.at or limited or modes or data.id is not None):
+            model = _or_one_population(model, bool(columns.of_shape))
+            columns = columns if model.formulas else replace(columns, terms={}, of_shape=None)
     elif modes and not limited:
         model = competing_modes(modes, request)
     else:
         model = one_population(data, request, True)
     return Findings(request, data, model, columns, modes, again)
+
+
+def _or_one_population(model: Model, shape_changes: bool) -> Model:
+    """Groups that were watched at different ages can seem to differ because the family is wrong."""
+    data = model.data
+    if not (data.entry.any() and (shape_changes or model.verdict.is_poor)):
+        return model
+    pooled = one_population(data, model.request, True)
+    return max(model, pooled, key=lambda each: each.ranking.table["elpd_loo"].max())
 
 
 def _regression(
@@ -66,9 +78,13 @@ def formulas_for(data: Lifetimes, at: Mapping[str, Any], columns: Columns) -> li
         tested = columns.tests.index[columns.tests["note"] == ""]
         names += [name for name in tested if is_varied_on_purpose(name, data)]
     terms = {name: terms_for(name, table[name], at.get(name)) for name in names}
-    for name, term in columns.terms.items():
-        if term.startswith("C(") and name not in at:
+    for name, term in ((k, v) for k, v in columns.terms.items() if k not in at):
+        if term.startswith("C("):
             terms[name] = [term]
+        elif table[name].nunique() == 2 and not (
+            is_text(table[name]) or is_varied_on_purpose(name, data)
+        ):
+            terms[name] = [f"C({quoted(name)})"]
     choices = that_fit(data, terms) if terms else []
     return [*map(columns.formula, choices[: None if at else 1])]
 

@@ -182,7 +182,9 @@ class Conclusion:
         if found.has_modes and found.modes is not None:
             modes = (f"'{name}'" for name in found.modes.names.values())
             yield f"The modes {listed(modes)} each depend on the conditions in their own way."
-        if (weak := found.weak_part) is not None:
+        # A bathtub's sentence already tells of a few early failures.
+        is_bathtub = found.trend is not None and found.trend.direction == BATHTUB
+        if (weak := found.weak_part) is not None and not (is_bathtub and weak["median"] < 0.05):
             yield (
                 "One way to describe the lifetimes is as two populations, though the data cannot "
                 f"show that there are two: {stated(weak, self.two_sided, 'of units', share)} would "

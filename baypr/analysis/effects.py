@@ -30,24 +30,23 @@ def slopes(found: Findings) -> Iterator[str]:
     """The activation energy or the exponent, under each relationship that has weight."""
     level = Level(found.request.level.level)
     for stress in found.stresses:
-        said = set()
-        for fit in found.model.fits.values():
-            own = _terms(fit, stress)
-            if not own or (term := next(iter(own.values()))[0]) in said:
-                continue
-            said.add(term)
-            shares, plain = [0.5, *level.probabilities], term.strip("`") == stress
-            parts = []
+        by_term: dict[str, dict[str, tuple[str, Any]]] = {}
+        for own in filter(None, (_terms(fit, stress) for fit in found.model.fits.values())):
+            by_term.setdefault(next(iter(own.values()))[0], own)
+        for term, own in by_term.items():
+            plain, parts = term.strip("`") == stress, []
             for mode, (_, draws) in own.items():
-                ends = pd.Series(np.quantile(draws, shares), ["median", "lower", "upper"])
+                ends = np.quantile(np.exp(draws) if plain else draws, [0.5, *level.probabilities])
                 unit = "eV" if term.startswith("arrhenius(") else None
                 whose = f" for '{found.modes.names[mode]}'" if mode and found.modes else ""
-                parts.append(stated(np.exp(ends) if plain else ends, level, unit) + whose)
+                parts.append(
+                    stated(pd.Series(ends, ["median", "lower", "upper"]), level, unit) + whose
+                )
             if term.startswith("arrhenius("):
                 yield f"The activation energy is {listed(parts)}."
             elif term.startswith("log("):
                 yield f"Life goes as a power of {stress}, with the exponent {listed(parts)}."
-            elif plain and len(said) == 1:
+            elif plain and len(by_term) == 1:
                 yield f"Each step of 1 in {stress} multiplies life by {listed(parts)}."
 
 
@@ -64,7 +63,7 @@ def relationships(found: Findings) -> Iterator[str]:
         named = [f"{name_of(v)}{f' in {k}' * (len(terms) > 1)}" for k, v in terms.items()]
         lives.append((found.placed(fit).b_life(request.percent).table["median"].iloc[0], named))
     (low, first), *_, (high, last) = sorted(lives)
-    if high > 1.2 * low:
+    if high > 2 * low or (high > 1.2 * low and len(heaviest) == 2):
         yield (
             f"The data cannot choose the relationship: {listed(first)} gives "
             f"{time_in_words(low, found.data.unit)}, and {listed(last)} gives "

@@ -22,6 +22,8 @@ from ..model.specification import Formulas, specify
 MOST_LEVELS = 12
 _MOST_RELATIONSHIPS, _FITS_ABOUT_AS_WELL = 4, 3.0
 """In log-likelihood. The weights would pass over any that is further behind."""
+_ENOUGH_TO_DISPLACE = 1.0
+"""The lead with which another relationship comes before the most natural."""
 _TEMPERATURE = re.compile(r"(?i)kelvin|°|(\b|_)temp|^t[ _(\[]+(deg ?)?k\W?$")
 _FAHRENHEIT = re.compile(r"(?i)fahrenheit|°\s?f|^temp\w*[ _(\[]+(deg ?)?f\W?$")
 _CELSIUS = re.compile(r"(?i)celsius|°\s?c|deg\w* ?c\b|^temp(eratur\w*)?([ _(]+c\)?)?$")
@@ -73,9 +75,13 @@ def that_fit(data: Lifetimes, terms: Mapping[str, Sequence[str]]) -> list[dict[s
     if all(len(each) == 1 for each in terms.values()):
         return [best]
     for name, each in terms.items():
-        best = max((best | {name: term} for term in each), key=loglik)
+        rival = max((best | {name: term} for term in each), key=loglik)
+        best = rival if loglik(rival) > loglik(best) + _ENOUGH_TO_DISPLACE else best
     losses = [
-        {term: loglik(best) - loglik(best | {name: term}) for term in each}
+        {
+            term: max(loglik(best) - loglik(best | {name: term}), 1e-9 * (term != best[name]))
+            for term in each
+        }
         for name, each in terms.items()
     ]
     choices = product(*([*each.items()] for each in losses))

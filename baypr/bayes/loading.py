@@ -1,7 +1,7 @@
 """``load``: a fit or a comparison from the record and the groups of a saved file."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from ..data.schedules import Schedule
 from ..data.schemes import SCHEMES
 from ..data.spells import as_ids
 from ..docstrings import documented
-from ..laws.catalogue import as_family
+from ..laws.catalogue import FamilyLike, as_family
 from ..laws.family import Family
 from ..laws.frozen import numeric
 from ..laws.recipes import family_from_recipe
@@ -40,16 +40,17 @@ from .stored_covariates import COVARIATES, covariates_from
     path="str or path: The file.",
     family="class or list of classes, optional: Families of your own, declared again.",
 )
-def load(path: str | os.PathLike[str], *, family: Any = None) -> Any:
+def load(
+    path: str | os.PathLike[str], *, family: FamilyLike | Sequence[FamilyLike] | None = None
+) -> Any:
     """Restore what :meth:`Fit.save` or :meth:`Comparison.save` wrote, on either PyMC generation.
 
     A file holds no code, so a family with a baseline or generator of your own must be given again
     as ``family``.
     """
     record, groups = read(path := Path(path).expanduser())
-    given = [
-        *map(as_family, family if isinstance(family, list | tuple) else [family] * bool(family))
-    ]
+    families: Any = family if isinstance(family, list | tuple) else [family] * bool(family)
+    given = [*map(as_family, families)]
     try:
         if "comparison" not in record:
             return _fit(path, record, groups, next(iter(given), None))

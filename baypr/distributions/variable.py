@@ -155,9 +155,11 @@ _default_transform.register(LifetimeRV, lambda op, rv: log)
 def _dispatched(quantity: str) -> Any:
     def evaluate(op: LifetimeRV, time: Any, rng: Any, size: Any, *params: Any, **_: Any) -> Array:
         (time,) = time if quantity == "logpdf" else (time,)
-        return maybe_resize(
-            _compiled_log_probability(op.family, op.named(params), quantity, time), size
-        )
+        found = _compiled_log_probability(op.family, op.named(params), quantity, time)
+        try:
+            return maybe_resize(found, size)
+        except ValueError:  # The times are more than the parameters along some axis.
+            return pt.broadcast_arrays(found, pt.zeros(size))[0]
 
     return evaluate
 

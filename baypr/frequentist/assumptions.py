@@ -1,6 +1,6 @@
 """Checks of what a fitted model assumes, most of them by likelihood ratio against a wider one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, cast
@@ -49,11 +49,13 @@ def check_distribution(optimum: Optimum) -> Check | None:
 
 
 @numeric
-def check_formula(optimum: Optimum) -> dict[str, Check]:
+def check_formula(
+    optimum: Optimum, names: Sequence[str] = ("relationship", "equal_shapes")
+) -> dict[str, Check]:
     """The ``relationship`` and ``equal_shapes``, where they can be tested."""
     parts, found = dict(_by_mode(optimum)), {}
-    for name, test in (("relationship", _relationship), ("equal_shapes", _equal_shapes)):
-        results = {}
+    for name in names:
+        results, test = {}, _relationship if name == "relationship" else _equal_shapes
         for mode, part in parts.items():
             with suppress(ValueError):
                 results[mode] = test(part)

@@ -48,10 +48,10 @@ def test_modes_get_their_shares(size):
 def test_replaced_draws_keep_the_labels_of_idata_kwargs():
     labels = {"coords": {"unit": ["a", "b", "c"]}, "dims": {"y": ["unit"]}, "log_likelihood": True}
     with pm.Model():
-        side = pm.Normal("side", 0, 5, initval=-3)
+        side = pm.Normal("side", 0, 5)
         pm.Normal("y", side**2, 1, observed=[9.0, 8.0, 10.0])
         options = {**SHORT, "draws": 50, "tune": 50, "step": pm.Slice(), "idata_kwargs": labels}
-        idata = bp.sample(**options)
+        idata = bp.sample(**options, initvals={"side": -3.0})
     assert "2 modes were found" in idata.posterior.attrs["baypr_modes"]
     expected = stats.norm.logpdf(8.0, idata.posterior["side"] ** 2)
     np.testing.assert_allclose(idata.log_likelihood["y"].sel(unit="b"), expected)

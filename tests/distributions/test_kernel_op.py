@@ -15,6 +15,7 @@ import baypr as bp
 from baypr.compiled import rowwise
 from baypr.distributions import kernel_op
 from baypr.distributions.kernel_op import KernelOp
+from baypr.data.lifetimes import rows_of
 from baypr.laws.backend import NUMPY
 from baypr.laws.catalogue import as_family
 from baypr.model.likelihood import unit_log_likelihoods
@@ -144,7 +145,7 @@ def test_every_family_and_kind_of_row_agrees_with_numpy(family, values):
         cause=["a", None, None, None, "b", "b", None] if as_family(family).causes else None,
     )
     if as_family(family).causes:  # Only exact times with a cause are compiled.
-        data = data[np.array([0, 1, 4, 5, 6])]
+        data = rows_of(data, kept := np.array([0, 1, 4, 5, 6]), data.count[kept])
 
     def by_numpy(u):
         law = as_family(family).law(NUMPY, dict(zip(values, u, strict=True)))
