@@ -17,6 +17,7 @@ from .data.replicates import censor_like as censor_like
 from .data.schemes import Progressive as Progressive
 from .data.schemes import TypeI as TypeI
 from .data.schemes import TypeII as TypeII
+from .data.survival_curve import kaplan_meier as kaplan_meier
 from .data.validation import DataError as DataError
 from .distributions.composites import competing as competing
 from .distributions.composites import cured as cured
@@ -32,6 +33,7 @@ from .distributions.families import TGR as TGR
 from .distributions.families import TIIHLR as TIIHLR
 from .distributions.families import TIR as TIR
 from .distributions.families import TR as TR
+from .distributions.families import BirnbaumSaunders as BirnbaumSaunders
 from .distributions.families import Exponential as Exponential
 from .distributions.families import (
     ExponentialTransformedInverseRayleigh as ExponentialTransformedInverseRayleigh,
@@ -41,7 +43,10 @@ from .distributions.families import (
     ExponentiatedTransmutedGeneralizedRayleigh as ExponentiatedTransmutedGeneralizedRayleigh,
 )
 from .distributions.families import Gamma as Gamma
+from .distributions.families import GeneralizedGamma as GeneralizedGamma
 from .distributions.families import GeneralizedRayleigh as GeneralizedRayleigh
+from .distributions.families import Gompertz as Gompertz
+from .distributions.families import InverseGaussian as InverseGaussian
 from .distributions.families import InverseRayleigh as InverseRayleigh
 from .distributions.families import LogLogistic as LogLogistic
 from .distributions.families import LogNormal as LogNormal
@@ -66,6 +71,7 @@ from .distributions.new_families import type2_half_logistic as type2_half_logist
 from .distributions.swapping import set_data as set_data
 from .frequentist.estimation import estimate as estimate
 from .frequentist.estimation import estimate_all as estimate_all
+from .frequentist.hypotheses.logrank import logrank_test as logrank_test
 from .frequentist.hypotheses.repairs import trend_test as trend_test
 from .frequentist.likelihood_ratio import likelihood_ratio_test as likelihood_ratio_test
 from .frequentist.result import Estimate as Estimate

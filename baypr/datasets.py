@@ -52,8 +52,13 @@ _UNIT_AND_SOURCE = {
         "Replacements of valve seats in diesel engines; Nelson and Doganaksoy (1989), by way of "
         "the R package survival",
     ),
+    "power_transformers": (
+        "years",
+        "Power transformers in service, with delayed entry; from RTE's package ReLife 3.0.0 "
+        "(2026), under the Apache License 2.0",
+    ),
 }
-_ROLES = ("time", "event", "lower", "upper", "count", "cause")
+_ROLES = ("time", "event", "lower", "upper", "count", "entry", "cause")
 
 
 def names() -> list[str]:

@@ -19,8 +19,9 @@ import baypr as bp
 from baypr.bayes.comparison import Comparison, distinct_families
 from baypr.bayes.fitting import quiet_fit
 from baypr.bayes.prediction.answers import Component, evaluate
-from baypr.bayes.result import fitted_of
+from baypr.bayes.result import Fit, fitted_of
 from baypr.bayes.sampling.samplers import Settings
+from baypr.laws.catalogue import FAMILIES, TEIR
 from baypr.model.specification import plain_model
 
 
@@ -78,25 +79,35 @@ SETTINGS = [
     Setting("Gamma 3", stats.gamma(3), "Gamma", 40, 0.5, 1),
     Setting("Exponential", stats.expon(), None, 20, 1, 10),
     Setting("Log-logistic 3", stats.fisk(3), "LogLogistic", 40, 1, 1),
-    Setting("Birnbaum-Saunders 0.8", stats.fatiguelife(0.8), None, 30, 1, 1),
-    Setting("Gompertz 0.3", stats.gompertz(0.3), None, 30, 1, 10),
-    Setting("Inverse Gaussian 0.5", stats.invgauss(0.5), None, 300, 0.05, 10),
-    Setting("Generalized gamma 2, 0.8", stats.gengamma(2, 0.8), None, 800, 0.02, 10),
+    Setting("Birnbaum-Saunders 0.8", stats.fatiguelife(0.8), "BirnbaumSaunders", 30, 1, 1),
+    Setting("Gompertz 0.3", stats.gompertz(0.3), "Gompertz", 30, 1, 10),
+    Setting("Inverse Gaussian 0.5", stats.invgauss(0.5), "InverseGaussian", 300, 0.05, 10),
+    Setting("Generalized gamma 2, 0.8", stats.gengamma(2, 0.8), "GeneralizedGamma", 800, 0.02, 10),
     Setting("Fréchet 3", stats.invweibull(3), None, 30, 1, 10),
     Setting("TIIHLR 0.5", bp.Law("TIIHLR", 0.5, 1), "TIIHLR", 60, 0.5, 10),
     Setting("EIR 2", bp.Law("EIR", 1, 2), "EIR", 200, 0.2, 1),
+    # These are in none of baypr's families.
+    Setting("Burr XII 2, 3", stats.burr12(2, 3), None, 40, 1, 1),
+    Setting("Burr XII 3, 0.7", stats.burr12(3, 0.7), None, 40, 1, 1),
+    Setting("Dagum 4, 0.5", stats.burr(4, 0.5), None, 40, 1, 1),
+    Setting("Exponentiated Weibull 3, 0.8", stats.exponweib(3, 0.8), None, 30, 1, 1),
+    Setting("Lomax 3", stats.lomax(3), None, 60, 0.5, 1),
+    Setting("Normal 3, 1, above 0", stats.truncnorm(-3, np.inf, 3), None, 30, 1, 1),
 ]
 
 
-def trial(number: int, sample: int, seed: int) -> dict[str, np.ndarray]:
-    """Each way's interval. The fits are ``bp.compare``'s, less the MLEs, which no weight needs."""
+def fitted(number: int, sample: int, seed: int) -> dict[str, Fit]:
+    """As ``bp.compare`` fits them, less the MLEs, which no weight needs."""
     warnings.simplefilter("ignore")
-    setting, rng = SETTINGS[number], np.random.default_rng([seed, number, sample])
-    data, settings = setting.draw(rng), Settings("integration", 500, most_log_likelihoods=0)
-    fits = {
-        f.alias: quiet_fit(plain_model(f), data, None, {}, [], settings, rng)
-        for f in distinct_families()
-    }
+    rng = np.random.default_rng([seed, number, sample])
+    data, settings = SETTINGS[number].draw(rng), Settings("integration", 250, most_log_likelihoods=0)
+    families = [family for family in FAMILIES if family is not TEIR]
+    return {f.alias: quiet_fit(plain_model(f), data, None, {}, [], settings, rng) for f in families}
+
+
+def trial(number: int, sample: int, seed: int) -> dict[str, np.ndarray]:
+    """Each way's interval."""
+    setting, fits = SETTINGS[number], fitted(number, sample, seed)
     default, stacked = (Comparison(fits, {}, data, how) for how in ("cautious", "stacking"))
     table, parts = default.table, [Component(fitted_of(fit).law) for fit in default.fits.values()]
     ways = {

@@ -30,6 +30,19 @@ def _gamma(x, alpha, beta):
     return 1 - mp.gammainc(alpha, beta * x, regularized=True)
 
 
+def _generalized_gamma(x, mu, sigma, q):
+    w = (mp.log(x) - mu) / sigma
+    if not q:
+        return mp.ncdf(w)
+    below = _gamma(mp.exp(q * w), q**-2, q**-2)
+    return below if q > 0 else 1 - below
+
+
+def _inverse_gaussian(x, mu, phi):
+    root = mp.sqrt(phi * mu / x)
+    return mp.ncdf(root * (x / mu - 1)) + mp.exp(2 * phi) * mp.ncdf(-root * (x / mu + 1))
+
+
 CDFS = {
     "Rayleigh": lambda x, sigma: _rayleigh(x, 1 / (2 * sigma**2)),
     "GR": _gr,
@@ -47,6 +60,10 @@ CDFS = {
     "LogNormal": lambda x, mu, sigma: mp.ncdf((mp.log(x) - mu) / sigma),
     "Exponential": lambda x, lam: -mp.expm1(-lam * x),
     "LogLogistic": lambda x, alpha, beta: 1 / (1 + (x / beta) ** -alpha),
+    "Gompertz": lambda x, alpha, beta: -mp.expm1(-alpha * mp.expm1(x / beta)),
+    "GeneralizedGamma": _generalized_gamma,
+    "BirnbaumSaunders": lambda x, alpha, beta: mp.ncdf((x - beta) / mp.sqrt(x * beta) / alpha),
+    "InverseGaussian": _inverse_gaussian,
 }
 
 ORDINARY = {
@@ -66,6 +83,10 @@ ORDINARY = {
     "LogNormal": {"mu": 0.4, "sigma": 0.6},
     "Exponential": {"lam": 0.7},
     "LogLogistic": {"alpha": 4.6, "beta": 1.8},
+    "Gompertz": {"alpha": 0.2, "beta": 1.3},
+    "GeneralizedGamma": {"mu": 0.5, "sigma": 0.55, "q": 0.6},
+    "BirnbaumSaunders": {"alpha": 0.6, "beta": 1.6},
+    "InverseGaussian": {"mu": 1.8, "phi": 2.7},
 }
 """One unremarkable member of each family."""
 

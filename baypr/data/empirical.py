@@ -11,7 +11,7 @@ from .lifetimes import Lifetimes, is_cut_off
 from .schemes import Inspected
 
 
-def _units_from(group: Group, log_times: Array) -> Array:
+def units_from(group: Group, log_times: Array) -> Array:
     """For each sample, the group's units at or after each of some ascending log-times."""
     if not group:
         return np.zeros(log_times.shape)
@@ -25,7 +25,7 @@ def _units_from(group: Group, log_times: Array) -> Array:
 def at_risk(batch: Batch, failures: Group) -> Array:
     """The units being watched just before each distinct failure."""
     later = failures.weight[:, ::-1].cumsum(axis=1)[:, ::-1]
-    risk = later + _units_from(batch.right, failures.at) - _units_from(batch.late, failures.at)
+    risk = later + units_from(batch.right, failures.at) - units_from(batch.late, failures.at)
     return np.maximum(np.maximum(risk, failures.weight), 1)
 
 

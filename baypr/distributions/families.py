@@ -360,6 +360,102 @@ class Exponential(LifetimeDistribution):
     _family = catalogue.EXPONENTIAL
 
 
+class Gompertz(LifetimeDistribution):
+    r"""Gompertz lifetimes: a hazard that grows exponentially with age.
+
+    .. math:: F(x) = 1 - \exp(-\alpha (e^{x / \beta} - 1)), \quad x > 0
+
+    Parameters
+    ----------
+    alpha : tensor_like
+        Shape, positive. The hazard starts at ``alpha / beta``. As both grow with that ratio held,
+        the distribution tends to the exponential.
+    beta : tensor_like
+        Scale, positive: the time in which the hazard grows by a factor of e.
+    median : tensor_like
+        In place of ``beta``.
+
+    Examples
+    --------
+    >>> lifetime = Gompertz.dist(alpha=0.01, median=1000)
+    """
+
+    _family = catalogue.GOMPERTZ
+
+
+class GeneralizedGamma(LifetimeDistribution):
+    r"""Generalized gamma lifetimes, in Prentice's (1974) form, as flexsurv's ``gengamma``.
+
+    .. math:: F(x) = \gamma(q^{-2}, q^{-2} e^{q w}) / \Gamma(q^{-2}),
+        \quad w = (\log x - \mu) / \sigma, \quad x > 0
+
+    That is for a positive ``q``. For a negative one it is the survival function.
+
+    Parameters
+    ----------
+    mu : tensor_like
+        Location of the log-lifetime.
+    sigma : tensor_like
+        Its scale, positive.
+    q : tensor_like
+        Shape, of either sign: 0 is the lognormal, 1 the Weibull and ``sigma`` the gamma. If it is
+        negative, moments exist below the order ``-1 / (q * sigma)``.
+    median : tensor_like
+        In place of ``mu``.
+
+    Examples
+    --------
+    >>> lifetime = GeneralizedGamma.dist(sigma=0.5, q=0.3, median=1000)
+    """
+
+    _family = catalogue.GENERALIZED_GAMMA
+
+
+class BirnbaumSaunders(LifetimeDistribution):
+    r"""Birnbaum-Saunders (fatigue life) lifetimes.
+
+    .. math:: F(x) = \Phi((\sqrt{x / \beta} - \sqrt{\beta / x}) / \alpha), \quad x > 0
+
+    Parameters
+    ----------
+    alpha : tensor_like
+        Shape, positive.
+    beta : tensor_like
+        Scale, positive. It is the median.
+    median : tensor_like
+        In place of ``beta``.
+
+    Examples
+    --------
+    >>> lifetime = BirnbaumSaunders.dist(alpha=0.5, median=1000)
+    """
+
+    _family = catalogue.BIRNBAUM_SAUNDERS
+
+
+class InverseGaussian(LifetimeDistribution):
+    r"""Inverse Gaussian lifetimes, with two of ``pm.Wald``'s parameters.
+
+    .. math:: F(x) = \Phi(\sqrt{\phi \mu / x} (x / \mu - 1))
+        + e^{2 \phi} \Phi(-\sqrt{\phi \mu / x} (x / \mu + 1)), \quad x > 0
+
+    Parameters
+    ----------
+    mu : tensor_like
+        The mean, positive.
+    phi : tensor_like
+        Shape, positive: ``lam / mu``. The variance is ``mu**2 / phi``.
+    median : tensor_like
+        In place of ``mu``.
+
+    Examples
+    --------
+    >>> lifetime = InverseGaussian.dist(phi=2, median=1000)
+    """
+
+    _family = catalogue.INVERSE_GAUSSIAN
+
+
 GR = GeneralizedRayleigh
 TR = TransmutedRayleigh
 TGR = TransmutedGeneralizedRayleigh

@@ -159,6 +159,10 @@ def _chi_square_doubts(null: Estimate, alternative: Estimate) -> list[str]:
         reason = f"the estimate of {listed(irregular)} is on a boundary or not finite"
     elif optimum_of(alternative).family.is_composite and null.family != alternative.family:
         reason = f"{null.family} lies on the boundary of {alternative.family}"
+    elif null.family.lower() in (
+        end for _, domain in optimum_of(alternative).family.parameters for end in domain.tends_to
+    ):
+        reason = f"{null.family} lies on the boundary of {alternative.family}"
     elif transmutations(alternative) > transmutations(null):
         reason = f"{null.family} can lie within {alternative.family} twice, at lam = 0 and at ±1"
     else:

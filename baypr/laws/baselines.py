@@ -7,8 +7,9 @@ overflowing and makes every estimate independent of the unit of time.
 import math
 
 from .backend import Array, Backend
-from .tails import FromCumulativeHazard, FromLogs, Tails, complete_logs, lazy, mirror
+from .tails import FromCumulativeHazard, FromLogs, Tails, complete_logs, lazy, log_sum, mirror
 
+LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _LOG_HAZARD_LIMIT = 690.0
 OVERFLOWED = -1e280
 """The limit above keeps logs finite for the gradient's sake; one below this stands for -inf."""
@@ -120,44 +121,123 @@ class PoweredInverseRayleigh(InverseRayleigh):
         return super().invert(tails) + tails.xp.log(shapes[0]) / 2
 
 
-class LogNormal(Baseline):
-    """``t`` is normal with mean 0 and standard deviation ``shape``."""
+class Gompertz(Baseline):
+    """``sf = exp(-shape * (exp(z) - 1))`` with ``z = exp(t)``."""
 
     @lazy
-    def _score(self) -> Array:
-        return self.t / self.shapes[0]
+    def _z(self) -> Array:
+        # Far below the cumulative hazard's limit, so that the two never cancel in the density.
+        return self.xp.exp(self.xp.minimum(self.t, 600.0))
+
+    @lazy
+    def log_hazard(self) -> Array:
+        return self.xp.log(self.shapes[0]) + self._z + self.t
+
+    @lazy
+    def tails(self) -> Tails:
+        xp, z = self.xp, self._z
+        log_rise = xp.patch(z < 1e-30, lambda: self.t, z + xp.log1mexp(-xp.maximum(z, 1e-30)))
+        log_cumulative = xp.log(self.shapes[0]) + log_rise
+        cumulative = xp.exp(xp.minimum(log_cumulative, _LOG_HAZARD_LIMIT))
+        return FromCumulativeHazard(xp, cumulative, lambda: log_cumulative)
+
+    @lazy
+    def log_density(self) -> Array:
+        return self.log_hazard + self.tails.logsf
+
+    @classmethod
+    def invert(cls, tails: Tails, *shapes: Array) -> Array:
+        xp = tails.xp
+        log_rise = tails.log_cumulative_hazard - xp.log(shapes[0])
+        z = log_sum(xp, xp.maximum(log_rise, -40.0), xp.constant(0.0))
+        return xp.where(log_rise < -40, log_rise, xp.log(z))
+
+
+def normal_score(tails: Tails) -> Array:
+    """The point at which the standard normal distribution has these tails."""
+    xp, left = tails.xp, tails.logcdf < tails.logsf
+    score = xp.ndtri_exp(xp.where(left, tails.logcdf, tails.logsf))
+    return xp.where(left, score, -score)
+
+
+class NormalScore(Baseline):
+    """A distribution whose density and tails are each a multiple of ``exp(-score ** 2 / 2)``.
+
+    The tails are the standard normal's at the score, unless a subclass corrects ``_log_mills``.
+    """
+
+    @lazy
+    def score(self) -> Array:
+        raise NotImplementedError
+
+    @lazy
+    def _log_factor(self) -> Array:
+        """``log_density + score ** 2 / 2``."""
+        raise NotImplementedError
+
+    @lazy
+    def _half_square(self) -> Array:
+        return 0.5 * self.score**2
+
+    @lazy
+    def _left(self) -> Array:
+        """Where the lower tail is the one to compute."""
+        return self.score < 0
+
+    @lazy
+    def _normal_mills(self) -> Array:
+        # Not abs(): its gradient at zero is 0, and the median is a common place to evaluate.
+        distance = self.xp.where(self._left, -self.score, self.score)
+        return 0.5 * self.xp.erfcx(distance * math.sqrt(0.5))
 
     @lazy
     def _log_mills(self) -> Array:
         """``log(smaller tail) + score ** 2 / 2``, which never underflows."""
-        # Not abs(): its gradient at zero is 0, and the median is a common place to evaluate.
-        distance = self.xp.where(self._score < 0, -self._score, self._score)
-        return self.xp.log(0.5 * self.xp.erfcx(distance * math.sqrt(0.5)))
-
-    @lazy
-    def _log_peak(self) -> Array:
-        return -self.xp.log(self.shapes[0]) - 0.5 * math.log(2 * math.pi)
+        return self.xp.log(self._normal_mills)
 
     @lazy
     def tails(self) -> Tails:
-        xp, left = self.xp, self._score < 0
-        smaller = self._log_mills - 0.5 * self._score**2
+        xp, left = self.xp, self._left
+        smaller = self._log_mills - self._half_square
         return complete_logs(xp, xp.where(left, smaller, 0.0), xp.where(left, 0.0, smaller))
 
     @lazy
     def log_density(self) -> Array:
-        return self._log_peak - 0.5 * self._score**2
+        return self._log_factor - self._half_square
 
     @lazy
     def log_hazard(self) -> Array:
         left = self.log_density - self.tails.logsf
-        return self.xp.where(self._score < 0, left, self._log_peak - self._log_mills)
+        return self.xp.where(self._left, left, self._log_factor - self._log_mills)
+
+    def newton_step(self, left: Array, target: Array) -> tuple[Array, Array]:
+        """The step in ``t`` to where ``logcdf`` (if ``left``) or ``logsf`` is ``target``.
+
+        That log's absolute slope comes second. It has no gradient: at the answer none is needed.
+        """
+        xp = self.xp
+        log_tail = xp.where(left, self.tails.logcdf, self.tails.logsf)
+        reversed_hazard = xp.where(
+            self._left, self._log_factor - self._log_mills, self.log_density - log_tail
+        )
+        slope = xp.detach(xp.exp(xp.where(left, reversed_hazard, self.log_hazard)))
+        return xp.where(left, target - log_tail, log_tail - target) / slope, slope
+
+
+class LogNormal(NormalScore):
+    """``t`` is normal with mean 0 and standard deviation ``shape``."""
+
+    @lazy
+    def score(self) -> Array:
+        return self.t / self.shapes[0]
+
+    @lazy
+    def _log_factor(self) -> Array:
+        return -self.xp.log(self.shapes[0]) - LOG_ROOT_TWO_PI
 
     @classmethod
     def invert(cls, tails: Tails, *shapes: Array) -> Array:
-        xp, left = tails.xp, tails.logcdf < tails.logsf
-        score = xp.ndtri_exp(xp.where(left, tails.logcdf, tails.logsf))
-        return shapes[0] * xp.where(left, score, -score)
+        return shapes[0] * normal_score(tails)
 
 
 class LogLogistic(Baseline):

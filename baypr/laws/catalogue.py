@@ -1,11 +1,14 @@
 """The built-in families, and how a user's way of naming a family is resolved."""
 
 import math
+from dataclasses import replace
 
 from ..messages import unknown
 from . import baselines
 from .family import Family, Step
+from .fatigue import BirnbaumSaunders, InverseGaussian
 from .gamma import Gamma
+from .generalized_gamma import GeneralizedGamma
 from .generators import DUS, HalfLogistic, Power, SurvivalPower, Transmutation
 from .parameters import INVERSE_VARIANCE, MULTIPLIER, POSITIVE, POWER, REAL, SIGNED_UNIT, Scale
 
@@ -133,10 +136,53 @@ EXPONENTIAL = Family(
     Scale("lam", power=-1),
     baselines.Exponential,
 )
+# The mode is at -log(alpha) times the scale, so bunched times need a tiny alpha.
+_GOMPERTZ_ALPHA = replace(
+    POSITIVE,
+    log_limits=(-600.0, 20.0),
+    prior=(-3.0, 4.0),
+    multiplies_hazard=True,
+    tends_to=(None, "exponential"),
+)
+GOMPERTZ = Family(
+    "Gompertz",
+    "Gompertz",
+    (("alpha", _GOMPERTZ_ALPHA), ("beta", POSITIVE)),
+    Scale("beta"),
+    baselines.Gompertz,
+    ("alpha",),
+)
+# Its prior is centred between the lognormal and the Weibull.
+_PRENTICE_Q = replace(REAL, reach=50.0, prior=(0.5, 1.0), tends_to=("Pareto", "power function"))
+GENERALIZED_GAMMA = Family(
+    "GeneralizedGamma",
+    "GeneralizedGamma",
+    (*LOGNORMAL.parameters, ("q", _PRENTICE_Q)),
+    LOGNORMAL.scale,
+    GeneralizedGamma,
+    ("sigma", "q"),
+)
+BIRNBAUM_SAUNDERS = Family(
+    "BirnbaumSaunders",
+    "BirnbaumSaunders",
+    WEIBULL.parameters,
+    WEIBULL.scale,
+    BirnbaumSaunders,
+    ("alpha",),
+)
+INVERSE_GAUSSIAN = Family(
+    "InverseGaussian",
+    "InverseGaussian",
+    (("mu", POSITIVE), ("phi", replace(INVERSE_VARIANCE, tends_to=("Lévy", None)))),
+    Scale("mu"),
+    InverseGaussian,
+    ("phi",),
+)
 
 FAMILIES = (
     *(RAYLEIGH, GR, TR, TGR, ETGR, TIIHLR, IR, EIR, TIR, TEIR, ETIR),
     *(WEIBULL, GAMMA, LOGNORMAL, EXPONENTIAL, LOGLOGISTIC),
+    *(GOMPERTZ, GENERALIZED_GAMMA, BIRNBAUM_SAUNDERS, INVERSE_GAUSSIAN),
 )
 _BY_NAME = {name.lower(): family for family in FAMILIES for name in (family.name, family.alias)}
 

@@ -1,8 +1,11 @@
 """The gamma baseline: the libraries' incomplete gamma functions, continued where they underflow."""
 
 import math
+from collections.abc import Callable
 
-from .backend import Array
+import numpy as np
+
+from .backend import NUMPY, Array, Backend
 from .baselines import Baseline
 from .tails import Tails, complete_logs, lazy
 
@@ -10,6 +13,22 @@ _FAR = 1e-200
 _LOG_FAR = -460.0
 # Beyond _FAR each term of either continued fraction gains between two and three digits.
 _FRACTION_TERMS = 4
+
+
+def patch_some(
+    xp: Backend,
+    condition: Array,
+    rare: Callable[..., Array],
+    arguments: tuple[Array, ...],
+    usual: Array,
+) -> Array:
+    """``xp.patch`` for a costly arm, to which NumPy gives only the ``arguments`` that need it."""
+    if xp is not NUMPY or not np.any(condition):
+        return xp.patch(condition, lambda: rare(*arguments), usual)
+    condition, usual, *spread = np.broadcast_arrays(condition, usual, *arguments)
+    patched = usual.copy()
+    patched[condition] = rare(*(each[condition] for each in spread))
+    return patched
 
 
 class Gamma(Baseline):
@@ -33,8 +52,12 @@ class Gamma(Baseline):
         return peak - shape * (xp.expm1(offset) - offset)
 
     @lazy
+    def _far_z(self) -> Array:
+        return 2 * self.shapes[0] + 2000
+
+    @lazy
     def _safe_z(self) -> Array:
-        return self.xp.minimum(self.xp.maximum(self._z, 1e-100), 2 * self.shapes[0] + 2000)
+        return self.xp.minimum(self.xp.maximum(self._z, 1e-100), self._far_z)
 
     @lazy
     def lower(self) -> Array:
@@ -42,7 +65,10 @@ class Gamma(Baseline):
 
     @lazy
     def upper(self) -> Array:
-        return self.xp.gammaincc(self.shapes[0], self._safe_z)
+        # Under a small shape SciPy's is fifty times slower than subtracting, but for a far z.
+        xp, small = self.xp, self.lower > 0.99
+        z = xp.where(small, self._safe_z, self._far_z)
+        return xp.patch(small, lambda: xp.gammaincc(self.shapes[0], z), 1 - self.lower)
 
     def _far_log_reversed_hazard(self) -> Array:
         xp, (shape,) = self.xp, self.shapes
@@ -61,9 +87,12 @@ class Gamma(Baseline):
         return xp.log(fraction)
 
     @lazy
+    def _far_left(self) -> Array:
+        return (self.lower <= _FAR) | (self._z <= 1e-100)
+
+    @lazy
     def tails(self) -> Tails:
-        xp, lower = self.xp, self.lower
-        far_left = (lower <= _FAR) | (self._z <= 1e-100)
+        xp, lower, far_left = self.xp, self.lower, self._far_left
         logcdf = xp.patch(
             far_left,
             lambda: self.log_density - self._far_log_reversed_hazard(),
@@ -83,34 +112,53 @@ class Gamma(Baseline):
         usual = self.log_density - self.tails.logsf
         return self.xp.patch(self.upper <= _FAR, self._far_log_hazard, usual)
 
+    @lazy
+    def log_reversed_hazard(self) -> Array:
+        usual = self.log_density - self.tails.logcdf
+        return self.xp.patch(self._far_left, self._far_log_reversed_hazard, usual)
+
     @classmethod
     def invert(cls, tails: Tails, *shapes: Array) -> Array:
         xp, (shape,) = tails.xp, shapes
         left = tails.logcdf < tails.logsf
         target = xp.where(left, tails.logcdf, tails.logsf)
-        probability = xp.exp(xp.maximum(target, _LOG_FAR))
-        z = xp.where(left, xp.gammaincinv(shape, probability), xp.gammainccinv(shape, probability))
+        # Each of the two inverses returns at once for a probability of 0.
+        high = tails.logsf < -2.3
+        probability = xp.exp(xp.maximum(xp.where(high, tails.logsf, tails.logcdf), _LOG_FAR))
+        z = xp.where(
+            high,
+            xp.gammainccinv(shape, xp.where(high, probability, 0.0)),
+            xp.gammaincinv(shape, xp.where(high, 0.0, probability)),
+        )
         near_zero = (tails.logcdf + xp.gammaln(shape + 1)) / shape
-
-        def newton(t: Array, log_tail: Array, log_slope: Array) -> Array:
-            # The left tail's log is nearly straight in t, the right tail's in z.
-            step = (target - log_tail) * xp.exp(-log_slope)
-            return t + xp.where(left, step, xp.log1p(xp.maximum(-step, -0.9)))
-
-        def continued(t: Array) -> Array:
-            for _ in range(xp.newton_steps):
-                here = cls(xp, t, shape)
-                log_tail = xp.where(left, here.tails.logcdf, here.tails.logsf)
-                t = newton(
-                    t, log_tail, xp.where(left, here.log_density - log_tail, here.log_hazard)
-                )
-            return t
 
         # The libraries' inverses have no gradient in the shape; one step from them supplies it.
         # That step needs no continued fraction, which would double the time to compile.
         start = cls(xp, xp.detach(xp.log(xp.maximum(z, 1e-20))), shape)
         reached = xp.log(xp.maximum(xp.where(left, start.lower, start.upper), 1e-290))
-        t = newton(start.t, reached, start.log_density - reached)
+        t = _newton(start, left, target - reached, start.log_density - reached)
         if xp.newton_steps > 1:
-            t = xp.patch((target < _LOG_FAR) | (shape > 1e5), lambda: continued(t), t)
+            unfinished = ((target < _LOG_FAR) | (shape > 1e5)) & (near_zero >= -36)
+            t = patch_some(xp, unfinished, _continued, (t, shape, left, target), t)
         return xp.where(near_zero < -36, near_zero, t)
+
+
+def _newton(here: Gamma, left: Array, shortfall: Array, log_slope: Array) -> Array:
+    # The left tail's log is nearly straight in t, the right tail's in z.
+    xp = here.xp
+    step = shortfall * xp.exp(-log_slope)
+    return here.t + xp.where(left, step, xp.log1p(xp.maximum(-step, -0.9)))
+
+
+def _continued(t: Array, shape: Array, left: Array, target: Array) -> Array:
+    """NumPy only: the inverse where the libraries' ends."""
+    # Under a huge shape the far tails are many steps away, and Chernoff's bounds are close.
+    reach = np.sqrt(-2 * target) / np.sqrt(shape) - target / shape
+    bound = np.log(shape) + np.where(left, -reach, np.log1p(reach))
+    t = np.where((target < _LOG_FAR) & (shape > 1), bound, t)
+    for _ in range(NUMPY.newton_steps):
+        here = Gamma(NUMPY, t, shape)
+        log_tail = np.where(left, here.tails.logcdf, here.tails.logsf)
+        log_slope = np.where(left, here.log_reversed_hazard, here.log_hazard)
+        t = _newton(here, left, target - log_tail, log_slope)
+    return t

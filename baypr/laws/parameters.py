@@ -15,6 +15,14 @@ class Domain:
     log_limits: tuple[float, float] = (-20.0, 20.0)
     """For a positive shape: how far its log may go before the formulas run out of digits."""
     with_zero: bool = False
+    reach: float = math.inf
+    """For a shape of either sign: how far from 0 a search follows it."""
+    prior: tuple[float, float] = (0.0, 1.5)
+    """For an unbounded shape: the default prior's mean and spread, of its log if it is positive."""
+    multiplies_hazard: bool = False
+    """If so, then where few units have failed it may be as small as their share."""
+    tends_to: tuple[str | None, str | None] = (None, None)
+    """The distribution that the baseline becomes as this shape falls, or grows, without limit."""
 
     @property
     def bounded(self) -> bool:
@@ -36,12 +44,12 @@ class Domain:
         )
 
 
-REAL = Domain(-math.inf, math.inf)
+REAL = Domain(-math.inf, math.inf, prior=(0.0, 2.0))
 POSITIVE = Domain(0.0, math.inf)
 # Tightly bunched data need enormous powers: a spread of 0.4% takes GR's alpha to 1e87.
-POWER = Domain(0.0, math.inf, log_limits=(-14.0, 600.0))
+POWER = Domain(0.0, math.inf, log_limits=(-14.0, 600.0), prior=(0.0, 2.0))
 # Gamma's shape is the inverse square of the spread, so its log goes twice as far.
-INVERSE_VARIANCE = Domain(0.0, math.inf, log_limits=(-20.0, 40.0))
+INVERSE_VARIANCE = Domain(0.0, math.inf, log_limits=(-20.0, 40.0), prior=(0.0, 2.5))
 MULTIPLIER = Domain(0.0, math.inf, log_limits=(-600.0, 600.0))
 SIGNED_UNIT = Domain(-1.0, 1.0)
 SHARE = Domain(0.0, 1.0)

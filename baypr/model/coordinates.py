@@ -52,7 +52,8 @@ def shape_value(domain: Domain, u: Array) -> Array:
     if domain.bounded:
         return domain.lower + (domain.upper - domain.lower) * (1 + np.sin(u)) / 2
     if domain.lower < 0:
-        return u
+        limit = math.asinh(domain.reach)
+        return u if math.isinf(limit) else np.sinh(limit * np.sin(u / limit))
     limit = np.where(u < 0, *domain.log_limits)
     return np.exp(limit * np.sin(np.minimum(u / limit, math.pi)))
 
@@ -61,6 +62,11 @@ def shape_coordinate(domain: Domain, value: Array) -> Array:
     if domain.bounded:
         return np.arcsin(2 * (value - domain.lower) / (domain.upper - domain.lower) - 1)
     if domain.lower < 0:
-        return value
+        limit = math.asinh(domain.reach)
+        return (
+            value
+            if math.isinf(limit)
+            else limit * np.arcsin((np.arcsinh(value) / limit).clip(-1, 1))
+        )
     limit = np.where(value < 1, *domain.log_limits)
     return limit * np.arcsin(np.minimum(np.log(value) / limit, 1))

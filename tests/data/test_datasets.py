@@ -20,6 +20,7 @@ PUBLISHED = {
     "bearing_cage": (1703, 6, "hours"),
     "device_g": (30, 22, "kilocycles"),
     "valve_seats": (41, 48, "days"),
+    "power_transformers": (1650, 318, "years"),
 }
 
 

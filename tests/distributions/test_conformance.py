@@ -41,7 +41,8 @@ def _compiled(name, route):
     slopes = pytensor.grad(sum(weights[i] * log.sum() for i, log in enumerate(logs)), inputs)
     # Between them these two hold the hard generators, and stand for the rest under a real compiler.
     mode = None if name in ("TGR", "TIIHLR") else REWRITTEN
-    if name == "Gamma":  # Its gradient would become one sum of more terms than Python mode takes.
+    # Their gradients would become one sum of more terms than Python mode takes.
+    if name.endswith("Gamma"):
         mode = mode.excluding("local_add_canonizer", "add_mul_fusion")
     return pytensor.function([weights, *inputs], [pt.stack(logs), pt.stack(slopes)], mode=mode)
 
@@ -106,7 +107,7 @@ def test_icdf_inverts_the_cdf(name):
     actual = pytensor.function([*inputs.values()], graph, mode=REWRITTEN)(*params.values())
     expected = bp.Law(name, **params).ppf(q)
     # Gamma's inverse in PyTensor is one Newton step from the libraries', which end near 1e-200.
-    rows = slice(2, None) if name == "Gamma" else slice(None)
+    rows = slice(2, None) if name.endswith("Gamma") else slice(None)
     np.testing.assert_allclose(actual[rows], expected[rows], rtol=1e-9, atol=1e-305)
 
 

@@ -14,6 +14,8 @@ from tests import textbook
 
 FAMILIES = list(textbook.CDFS)
 _LAMS = (-1.0, 0.0, 1e-12, 1.0)
+# Either side of the change of formula at 0.2, and the lognormal itself.
+_QS = (-7.0, -0.21, -0.19, 0.0, 0.05, 3.0)
 _SHAPES = (0.01, 1000.0)
 _LOGITS = np.array([-1000, -300, -37, -4, -0.3, 0.6, 5, 38, 300, 1000.0])
 
@@ -21,7 +23,10 @@ _LOGITS = np.array([-1000, -300, -37, -4, -0.3, 0.6, 5, 38, 300, 1000.0])
 def members(name):
     """An ordinary member, then every corner of the shapes."""
     family, ordinary = as_family(name), textbook.ORDINARY[name]
-    corners = [_LAMS if family.domains[shape].bounded else _SHAPES for shape in family.shapes]
+    corners = [
+        _QS if shape == "q" else _LAMS if family.domains[shape].bounded else _SHAPES
+        for shape in family.shapes
+    ]
     changes = [dict(zip(family.shapes, values, strict=True)) for values in product(*corners)]
     return [ordinary, *({**ordinary, **change} for change in changes if change)]
 
@@ -57,6 +62,6 @@ def log_slopes(name, x, params):
 
 
 def assert_accurate(name, actual, expected):
-    # Gamma rests on the libraries' incomplete gamma functions.
-    tolerance = 1e-8 if name == "Gamma" else 1e-11
+    # These rest on the libraries' incomplete gamma functions.
+    tolerance = 1e-8 if name.endswith("Gamma") else 1e-11
     np.testing.assert_allclose(actual, expected, rtol=tolerance, atol=tolerance)

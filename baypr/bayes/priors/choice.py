@@ -16,7 +16,7 @@ from ...laws.backend import NUMPY, Array
 from ...laws.composite import THRESHOLD
 from ...laws.family import Family
 from ...laws.generators import SurvivalPower
-from ...laws.parameters import INVERSE_VARIANCE, POWER, Domain
+from ...laws.parameters import Domain
 from ...model.coordinates import link
 from ...model.linear import Linear
 from ...model.parameterisation import FAILURES, Parameterisation, Variable
@@ -189,13 +189,13 @@ def default_for_shape(family: Family, name: str, landmark: Landmark) -> Prior:
     if domain.bounded:
         return Uniform(domain.lower, domain.upper)
     if domain.lower < 0:
-        return Normal(0.0, 2.0)
+        return Normal(*domain.prior)
     if any(step.generator is SurvivalPower and name in step.shapes for step in family.steps):
         # It multiplies the hazard, so where few have failed it may be as small as their share.
         centre = min(math.log(2 * landmark.share), 0.0) / 2
         return LogNormal(centre, math.hypot(2.0, centre))
-    # These must move further than other shapes to have the same effect.
-    return LogNormal(0.0, {POWER: 2.0, INVERSE_VARIANCE: 2.5}.get(domain, 1.5))
+    (centre, spread), few = domain.prior, min(math.log(2 * landmark.share), 0.0)
+    return LogNormal(centre + few * domain.multiplies_hazard, spread)
 
 
 def _of_leaf(family: Family, prefix: str, batch: Batch, whole: Landmark) -> Landmark:

@@ -12,6 +12,7 @@ from ...laws.catalogue import FAMILIES
 from ...laws.composite import Composite
 from ...laws.family import Family
 from ...laws.gamma import Gamma
+from ...laws.generalized_gamma import GeneralizedGamma
 from ...messages import listed
 from ...model.specification import Model
 
@@ -19,6 +20,10 @@ _BASELINE_WITHIN = {
     (baselines.Exponential, baselines.Weibull),
     (baselines.Rayleigh, baselines.Weibull),
     (baselines.Exponential, Gamma),
+    (baselines.Exponential, baselines.Gompertz),
+    *((each, GeneralizedGamma) for each in (baselines.Exponential, baselines.Rayleigh, Gamma)),
+    *((each, GeneralizedGamma) for each in (baselines.Weibull, baselines.LogNormal)),
+    (baselines.InverseRayleigh, GeneralizedGamma),
     (baselines.InverseRayleigh, baselines.PoweredInverseRayleigh),
     (baselines.PoweredInverseRayleigh, baselines.InverseRayleigh),
 }

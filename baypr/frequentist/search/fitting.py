@@ -106,13 +106,15 @@ def _likeliest_solution_first(found: Search) -> Search:
 
 
 def at_limits(found: Search) -> dict[str, Array]:
-    """For each positive shape and case: +1 or -1 if it has run as far as floats allow, else 0."""
+    """For each unbounded shape and case: +1 or -1 if it has run as far as it may, else 0."""
     space, signs = found.objective.space, {}
     for i, name in enumerate(space.shapes):
         domain = space.family.domains[name]
         if domain.lower == 0 and not domain.bounded:
             log = np.log(shape_value(domain, found.best.x[:, i]))
             signs[name] = np.sign(log) * (log / np.where(log < 0, *domain.log_limits) > 0.9)
+        elif domain.reach < np.inf:
+            signs[name] = np.trunc(shape_value(domain, found.best.x[:, i]) / (0.9 * domain.reach))
     return signs
 
 

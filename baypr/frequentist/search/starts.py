@@ -28,6 +28,8 @@ _NEARBY = np.array([*product((-0.2, 0.0, 0.2), repeat=2)])
 def _axis(domain: Domain) -> tuple[float, ...]:
     if domain.bounded:
         return _BOUNDED_STARTS
+    if domain.reach < np.inf:
+        return (-3.0, -1.0, 0.0, 1.0, 3.0)
     huge = _HUGE_LOG_STARTS if domain.log_limits[1] > 200 else ()
     return (*(-start for start in huge if domain.log_limits[0] < -200), *LOG_STARTS, *huge)
 

@@ -18,6 +18,7 @@ from ..search.fitting import at_limits, on_edges
 from ..search.newton import Minima
 from ..search.space import Space
 from ..search.spikes import is_spiked
+from .limits import limit_reached
 from .profile import deviance, profile
 from .targets import Shape, Target, Time, target_in
 
@@ -105,6 +106,8 @@ def diagnose(found: Search) -> Diagnosis:
             "treat it as known: use confint(). Another family may suit the data better.",
         )
     _check_parts(found, result)
+    if not result.adrift:
+        _check_limits(found, result)
     if not result.adrift:
         _check_adrift(found.condensed or found, result)
     if space.family.never_fails and _has_a_free_cure(space) and not result.unbounded:
@@ -210,6 +213,19 @@ def _check_rivals(found: Search, result: Diagnosis, unsolved: bool) -> None:
             f"The {criterion.name} criterion has another peak nearly as good "
             f"({values[rivals[0]]:.6g} against {values[0]:.6g}) at {where}.",
             "Standard errors describe one peak only: see .peaks, and use confint() or bp.fit.",
+        )
+
+
+def _check_limits(found: Search, result: Diagnosis) -> None:
+    space, criterion = found.objective.space, found.objective.criterion
+    if limit := limit_reached(found, found.best.loss[0] + _FLAT / criterion.size[0]):
+        result.runaways, result.adrift = limit.runaways, list(limit.runaways)
+        ways = [_way(target_in(space, name), way) for name, way in limit.runaways.items()]
+        result.say(
+            f"The estimate is on the boundary of {limit.words}: no finite optimum exists, for the "
+            f"{criterion.name} criterion keeps improving as {listed(ways)}.",
+            "The values shown only approach that limit, and have no standard errors. Use a simpler "
+            "family, hold a parameter with fixed=, or use bp.fit.",
         )
 
 

@@ -87,6 +87,17 @@ class Shape(Target):
         self.is_bounded = self.domain.bounded
         if self.domain.lower == 0 or self.is_bounded:
             self.limits = (-_LOGITS, _LOGITS) if self.is_bounded else self.domain.log_limits
+        elif self.domain.reach < np.inf:
+            self.limits = (-self.domain.reach, self.domain.reach)
+
+    def goes_on_beyond(self, law: LogTimeLaw) -> Array:
+        # Another of the baseline's shapes may have been dragging this one as far as it could.
+        beyond = super().goes_on_beyond(law)
+        for prefix, leaf in law.family.leaves.items():
+            own = [prefix + name for name in leaf.baseline_shapes]
+            for name in {*own} - {self.name} if self.name in own else ():
+                beyond = beyond | (abs(law.shapes[name]) > 0.99 * law.family.domains[name].reach)
+        return beyond
 
     def _value(self, law: Any) -> Array:
         return (law.on(self.row) if self.row else law).shapes[self.name] + 0 * law.log_scale

@@ -1,0 +1,89 @@
+"""The rows of each group, and the units at risk and failing among them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..laws.backend import Array
+from ..messages import unknown
+from .batch import Kinds, gather
+from .covariates import as_covariates, cells, check_present
+from .empirical import units_from
+from .lifetimes import Lifetimes
+
+_ROUNDING = 1e-12
+"""Times that differ by less than this share are tied, as 0.1 + 0.2 and 0.3 should be."""
+
+
+def grouping(data: Lifetimes, by: Any, argument: str = "by") -> tuple[pd.DataFrame, list[Array]]:
+    """Each group's labels, and its rows. ``by`` names covariates, or has a label for each row."""
+    if by is None:
+        return pd.DataFrame(index=[0]), [np.flatnonzero(data.count)]
+    known = [] if data.covariates is None else list(data.covariates)
+    given = [by] if np.ndim(by) == 0 else by
+    as_names = isinstance(given, list | tuple) and all(isinstance(each, str) for each in given)
+    if as_names and (np.ndim(by) == 0 or len(given) != len(data) or {*given} <= {*known}):
+        if data.covariates is None or not given:
+            raise ValueError(
+                f"{argument}={by!r} names no covariate of these data. Give Lifetimes covariates=, "
+                f"or give {argument} a label for each of the {len(data):,} rows."
+            )
+        for name in given:
+            if name not in known:
+                raise unknown("covariate", name, known)
+        table: Any = data.covariates[list(dict.fromkeys(given))]
+    else:
+        columns = by if isinstance(by, pd.DataFrame) else {getattr(by, "name", None) or "group": by}
+        table = as_covariates(columns, len(data))
+    check_present(table, list(table))
+    used = np.flatnonzero(data.count)
+    cell = cells(table)[used]
+    order = np.argsort(cell, kind="stable")
+    rows = np.split(used[order], np.flatnonzero(np.diff(cell[order])) + 1)
+    return table.iloc[[each[0] for each in rows]].reset_index(drop=True), rows
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """Each row's units are at risk after ``entry`` and up to ``exit``, when they may fail."""
+
+    entry: Array
+    exit: Array
+    failed: Array
+    count: Array
+
+    @classmethod
+    def of(cls, data: Lifetimes) -> "Exposure":
+        """A failure in a window is put at the window's end."""
+        times, places = np.unique(np.r_[data.entry, data.time], return_inverse=True)
+        is_new = np.r_[True, np.diff(times) > _ROUNDING * times[1:]]
+        entry, exit_ = np.split(times[is_new][is_new.cumsum() - 1][places], 2)
+        # A unit that fails as it enters is at risk for that instant.
+        entry = np.where(data.event, np.minimum(entry, np.nextafter(exit_, 0)), entry)
+        return cls(entry, exit_, data.event, data.count.astype(float))
+
+    def __getitem__(self, rows: Array) -> "Exposure":
+        return Exposure(*(column[rows] for column in vars(self).values()))
+
+    @property
+    def failure_times(self) -> Array:
+        return np.unique(self.exit[self.failed])
+
+    def _from(self, column: Array, times: Array) -> Array:
+        group = gather(self.count[None] > 0, self.count[None], column[None])
+        return units_from(group, times[None])[0]
+
+    def at_risk(self, times: Array) -> Array:
+        """Just before each of some ascending times."""
+        return self._from(self.exit, times) - self._from(self.entry, times)
+
+    def failures(self, times: Array) -> Array:
+        """At each of some ascending times, among which are all the ``failure_times``."""
+        places = np.searchsorted(times, self.exit[self.failed])
+        return np.bincount(places, self.count[self.failed], len(times))
+
+
+def has_windows(data: Lifetimes) -> bool:
+    return not {"left", "window"}.isdisjoint(Kinds.of(data).present)

@@ -1,0 +1,43 @@
+"""Whether an estimate has run to a boundary at which its family becomes another distribution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..search.descent import Search
+from ..search.fitting import at_limits
+from .profile import profile
+from .targets import target_in
+
+
+@dataclass(frozen=True)
+class Limit:
+    runaways: dict[str, float]
+    """Which way each working value runs, as +1 or -1."""
+    words: str
+
+
+def limit_reached(found: Search, level: float) -> Limit | None:
+    """The declared limit, if any, whose loss is within ``level`` while ordinary shapes' is not."""
+    space, criterion, best = found.objective.space, found.objective.criterion, found.best
+    family, quick = space.family, space.linear is not None or space.family.is_composite
+    is_peak = best.converged[0] and best.flattest[0] * criterion.size[0] > 1e-3
+    for name in space.shapes:
+        ends = family.domains[name].tends_to
+        if not any(ends) or (is_peak and not at_limits(found)[name][0]):
+            continue
+        shape = target_in(space, name)
+        side = int(shape.of(found.best_law()).item() > 0)
+        if ends[side] is None:
+            continue
+        trials = shape.limits[side] * np.array([1, 1 / 3, 0])
+        held = profile(found, shape, trials, from_the_top=quick)
+        if not held.best.loss[0] <= level < held.best.loss[2]:
+            continue
+        moves = {k: target_in(space, k).of(held.best_law()).ravel() for k in space.names}
+        runaways = {k: np.sign(v[0] - v[1]) for k, v in moves.items() if abs(v[0] - v[1]) > 0.5}
+        subject = "its baseline" if family.steps else "it"
+        subject = f"the part with {name}" if family.is_composite else subject
+        words = f"{family.alias}, where {subject} becomes the {ends[side]} distribution"
+        return Limit(runaways, words)
+    return None
