@@ -25,7 +25,9 @@ test <- function(name, by, strata = "", rho = 0) {
          observed = rowSums(as.matrix(fit$obs)), expected = rowSums(as.matrix(fit$exp)))
 }
 # survdiff takes no delayed entry. The score test of Cox's model with exact ties is the same test.
-score <- coxph(Surv(entry, time, event) ~ late, sets$power_transformers, ties = "exact", iter.max = 0)$score
+# Its time grows exponentially with the ties, so it gets every tenth row.
+some <- sets$power_transformers[seq(1, 1650, by = 10), ]
+score <- coxph(Surv(entry, time, event) ~ late, some, ties = "exact", iter.max = 0)$score
 set.seed(1)
 life <- rweibull(60, 1.5, 10)
 first <- sample(2:9, 60, TRUE)
