@@ -27,9 +27,8 @@ from baypr.model.specification import plain_model
 UNITS = 30
 SCHEMES = {"complete": Complete(), "Type I": bp.TypeI(1.0), "Type II": bp.TypeII(fraction=0.5)}
 SETTINGS = [
-    *((family.alias, "complete") for family in FAMILIES[:-1]),
+    *((family.alias, "complete") for family in FAMILIES),
     *((name, scheme) for name in ("TR", "TIIHLR") for scheme in ("Type I", "Type II")),
-    ("LogLogistic", "complete"),
 ]
 
 

@@ -16,12 +16,12 @@ import pandas as pd
 from scipy import special, stats
 
 import baypr as bp
-from baypr.bayes.comparison import Comparison, distinct_families
-from baypr.bayes.fitting import quiet_fit
-from baypr.bayes.prediction.answers import Component, evaluate
-from baypr.bayes.result import Fit, fitted_of
-from baypr.bayes.sampling.samplers import Settings
-from baypr.laws.catalogue import FAMILIES, TEIR
+from baypr.bayes.checks.loo import Loo, leave_one_out
+from baypr.bayes.comparison import distinct_families
+from baypr.bayes.sampling.density import Density
+from baypr.bayes.sampling.integration import integrate
+from baypr.bayes.weights import cautious_weights, stacking_weights
+from baypr.laws.family import LogTimeLaw
 from baypr.model.specification import plain_model
 
 
@@ -96,35 +96,50 @@ SETTINGS = [
 ]
 
 
-def fitted(number: int, sample: int, seed: int) -> dict[str, Fit]:
-    """As ``bp.compare`` fits them, less the MLEs, which no weight needs."""
+_DRAWS = 600
+_ADDED = ("Gompertz", "GeneralizedGamma", "BirnbaumSaunders", "InverseGaussian")
+
+
+def fitted(number: int, sample: int, seed: int) -> dict[str, tuple[LogTimeLaw, Loo]]:
+    """Each family's draws and LOO, by ``bp.compare``'s steps, without all that no weight needs."""
     warnings.simplefilter("ignore")
-    rng = np.random.default_rng([seed, number, sample])
-    data, settings = SETTINGS[number].draw(rng), Settings("integration", 250, most_log_likelihoods=0)
-    families = [family for family in FAMILIES if family is not TEIR]
-    return {f.alias: quiet_fit(plain_model(f), data, None, {}, [], settings, rng) for f in families}
+    rng, fits = np.random.default_rng([seed, number, sample]), {}
+    data = SETTINGS[number].draw(rng)
+    for family in distinct_families():
+        density = Density.of(plain_model(family), data, None, {})
+        integral = integrate(density, _DRAWS, rng)
+        law = density.law(integral.u[integral.resample(_DRAWS, rng)][None])
+        fits[family.alias] = law, leave_one_out(law, data, {})
+    return fits
+
+
+def intervals(setting: Setting, fits: dict[str, tuple[LogTimeLaw, Loo]]) -> dict[str, np.ndarray]:
+    """Each way's interval for the log of the B-life."""
+    laws, loos = zip(*fits.values(), strict=True)
+    elpd, count = np.array([loo.elpd for loo in loos]), loos[0].count
+    others = np.flatnonzero([name not in _ADDED for name in fits])
+    fewer = cautious_weights([loos[i] for i in others], [laws[i] for i in others])
+    ways = {
+        "The winner": np.arange(len(fits)) == np.argmax(elpd @ count),
+        "Stacking": stacking_weights(elpd, count),
+        "exp(elpd)": special.softmax(elpd @ count),
+        "Without four": np.bincount(others, fewer, len(fits)),
+        "Default": cautious_weights(loos, laws),
+    }
+    if setting.own:
+        ways["True family"] = [name == setting.own for name in fits]
+    with np.errstate(all="ignore"):
+        lives = np.ravel([law.log_b_life(np.float64(setting.percent / 100)) for law in laws])
+    return {
+        name: np.quantile(
+            lives, [0.025, 0.975], weights=np.repeat(weights, _DRAWS), method="inverted_cdf"
+        )
+        for name, weights in ways.items()
+    }
 
 
 def trial(number: int, sample: int, seed: int) -> dict[str, np.ndarray]:
-    """Each way's interval."""
-    setting, fits = SETTINGS[number], fitted(number, sample, seed)
-    default, stacked = (Comparison(fits, {}, data, how) for how in ("cautious", "stacking"))
-    table, parts = default.table, [Component(fitted_of(fit).law) for fit in default.fits.values()]
-    ways = {
-        "The winner": table["rank"] == 1,
-        "Stacking": stacked.table["weight"],
-        "exp(elpd)": special.softmax(table["elpd_loo"]),
-        "Default": table["weight"],
-    }
-    if setting.own:
-        ways["True family"] = table.index == setting.own
-
-    def interval(weights: Any) -> np.ndarray:
-        mixed = [part.weighted(w) for part, w in zip(parts, weights, strict=True) if w]
-        draws = evaluate(mixed, lambda law: law.log_b_life(setting.percent / 100), 1)
-        return np.quantile(draws, [0.025, 0.975])
-
-    return {name: interval(np.asarray(weights, float)) for name, weights in ways.items()}
+    return intervals(SETTINGS[number], fitted(number, sample, seed))
 
 
 def summarise(setting: Setting, trials: list[dict[str, np.ndarray]]) -> dict[str, float]:
@@ -139,7 +154,7 @@ def summarise(setting: Setting, trials: list[dict[str, np.ndarray]]) -> dict[str
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m studies.weighting", description=__doc__)
-    parser.add_argument("--samples", type=int, default=200)
+    parser.add_argument("--samples", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--cores", type=int, default=loky.cpu_count())
     options, rows = parser.parse_args(), {}

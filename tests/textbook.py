@@ -2,6 +2,9 @@
 
 import mpmath as mp
 
+_ALL_FAILED = 50
+"""Survival is below exp(-1e19) from here, and mpmath would spend hours on its exponent."""
+
 
 def _rayleigh(x, rate):
     return -mp.expm1(-rate * x**2)
@@ -60,7 +63,7 @@ CDFS = {
     "LogNormal": lambda x, mu, sigma: mp.ncdf((mp.log(x) - mu) / sigma),
     "Exponential": lambda x, lam: -mp.expm1(-lam * x),
     "LogLogistic": lambda x, alpha, beta: 1 / (1 + (x / beta) ** -alpha),
-    "Gompertz": lambda x, alpha, beta: -mp.expm1(-alpha * mp.expm1(x / beta)),
+    "Gompertz": lambda x, alpha, beta: -mp.expm1(-alpha * mp.expm1(min(x / beta, _ALL_FAILED))),
     "GeneralizedGamma": _generalized_gamma,
     "BirnbaumSaunders": lambda x, alpha, beta: mp.ncdf((x - beta) / mp.sqrt(x * beta) / alpha),
     "InverseGaussian": _inverse_gaussian,

@@ -94,7 +94,8 @@ def _reaching(data: Lifetimes, start: float, where: str) -> Lifetimes:
             f"{where}start={start:g} is inside a failure's window, so it is not known which units "
             "reached it. Choose an age at which all were inspected."
         )
-    entry = np.maximum(kept.entry, np.nextafter(start, 0))
+    # Early enough not to be tied with a failure at that age, for which all are at risk.
+    entry = np.maximum(kept.entry, start * (1 - 1e-9))
     return Lifetimes.interval(kept.lower, kept.upper, kept.count, entry, cutoff=kept.cutoff)
 
 

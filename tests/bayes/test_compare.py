@@ -19,9 +19,9 @@ def compare(*args, **options):
 def test_with_no_list_every_distinct_family_is_ranked():
     result = compare(CARBON, draws=250)
     table, reference = result.table, REFERENCE.loc["carbon_fibres", "loglik"].drop("ETGR")
-    assert len(table) == len(result.fits) == 15
+    assert len(table) == len(result.fits) == 19
     assert table["elpd_loo"].is_monotonic_decreasing
-    assert table["rank"].tolist() == list(range(1, 16))
+    assert table["rank"].tolist() == list(range(1, 20))
     assert table["weight"].sum() == pytest.approx(1)
     assert {fit.sampler for fit in result.fits.values()} == {"integration"}
     np.testing.assert_allclose(table["loglik"][reference.index], reference, atol=1e-4)

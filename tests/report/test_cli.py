@@ -189,7 +189,7 @@ def test_the_other_commands(run):
     assert (
         len(json.loads(run("families", "--json")[1]))
         == len(run("families")[1].splitlines()) - 1
-        == 16
+        == 20
     )
     assert "Nelson (1982)" in run("datasets")[1]
 

@@ -137,7 +137,10 @@ class Density(Landscape):
         # life, and leaves a long, bent ridge along even one.
         powers = [i for i in self.shapes if i not in self.bounded and not self.family.is_composite]
         hidden = not self.batch.groups.keys().isdisjoint({"late", "early", "within"})
-        return (powers, 41) if hidden else (powers[:-1], 12)
+        if not hidden:
+            return powers[:-1], 12
+        # A shape of either sign, such as q, is no power, and its prior keeps it near the others.
+        return [i for i in powers if self.free[i].domain.reach == np.inf], 41
 
     def knots(self, most_on_bounded: int = 19) -> tuple[Array, Array]:
         crowded = {2: 7, 3: 4}.get(min(len(self.bounded), 3)) if self.family.is_composite else None
