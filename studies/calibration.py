@@ -26,9 +26,11 @@ from baypr.model.specification import plain_model
 
 UNITS = 30
 SCHEMES = {"complete": Complete(), "Type I": bp.TypeI(1.0), "Type II": bp.TypeII(fraction=0.5)}
+# A setting's place is its seed, so new ones go last.
 SETTINGS = [
-    *((family.alias, "complete") for family in FAMILIES),
+    *((family.alias, "complete") for family in FAMILIES[:15]),
     *((name, scheme) for name in ("TR", "TIIHLR") for scheme in ("Type I", "Type II")),
+    *((family.alias, "complete") for family in FAMILIES[15:]),
 ]
 
 

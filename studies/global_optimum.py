@@ -14,12 +14,14 @@ from . import brute_force
 
 TOLERANCE = 1e-4
 SMALL_FAMILIES = [family.alias for family in FAMILIES if len(family.names) <= 3]
+SOURCES = FAMILIES[:16]
+"""Held fixed, so that adding a family does not change the others' samples."""
 
 
 def draw(family, seed, largest=1000):
     """A sample from a random member: one in four from another family, one in five censored."""
     rng = np.random.default_rng([seed, *family.alias.encode()])
-    source = FAMILIES[rng.integers(len(FAMILIES))] if seed % 4 == 3 else family
+    source = SOURCES[rng.integers(len(SOURCES))] if seed % 4 == 3 else family
     shapes = {
         name: rng.uniform(-1, 1) if source.domains[name].bounded else np.exp(rng.uniform(-0.9, 1.5))
         for name in source.shapes

@@ -86,12 +86,14 @@ EVERY_KIND = Batch.of(
 )
 
 
-@pytest.mark.parametrize("family", [f for f in FAMILIES if f.alias != "Gamma"], ids=repr)
+@pytest.mark.parametrize("family", FAMILIES, ids=repr)
 @given(seed=st.integers(0, 1000), spread=st.sampled_from([0.3, 2.0]))
 def test_every_term_agrees_with_numpy(family, seed, spread):
     law, first = laws_of(family, seed, spread), np.zeros(1, int)
+    # The incomplete gamma function is left to NumPy.
+    kinds = ("exact",) if family.alias.endswith("Gamma") else ("exact", "right", "window")
     for kind, each in summed(EVERY_KIND).sums.items():
-        if kind in ("exact", "right", "window") or family.alias == "TR":
+        if kind in kinds or family.alias == "TR":
             assert sums._kernel(each.term, family, len(each.columns)) is not None
             with np.errstate(all="ignore"):
                 expected = each._by_numpy(law, first)

@@ -28,9 +28,11 @@ def _tiihlr(x, lam, delta):
 
 
 def _gamma(x, alpha, beta):
-    if beta * x < alpha + 1:
-        return mp.gammainc(alpha, 0, beta * x, regularized=True)
-    return 1 - mp.gammainc(alpha, beta * x, regularized=True)
+    z = beta * x
+    # Only the subtraction needs hundreds of digits, at which the function itself is slow.
+    with mp.workdps(min(mp.mp.dps, 80)):
+        tail = mp.gammainc(alpha, *((0, z) if z < alpha + 1 else (z,)), regularized=True)
+    return tail if z < alpha + 1 else 1 - tail
 
 
 def _generalized_gamma(x, mu, sigma, q):
