@@ -12,6 +12,7 @@ from pymc.distributions.mixture import MixtureRV
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.abstract import _logprob_helper
 from pymc.pytensorf import normalize_rng_param
+from pytensor.compile.builders import OpFromGraph
 from pytensor.graph import Constant, graph_replace
 from pytensor.graph.basic import clone_get_equiv
 
@@ -227,8 +228,11 @@ def row_draws(dist: Array, table: Array) -> Array:
 def _truncated_draws(dist: Array, table: Array, hazard: Array) -> Array:
     entry, cutoff = (table[:, COLUMNS.index(name)] for name in ("entry", "cutoff"))
     if isinstance(op := dist.owner.op, LifetimeRV):
-        law = op.family.law(PYTENSOR, op.named(op.dist_params(dist.owner)))
-        return time_of_hazard(law, hazard, entry, cutoff)
+        given = [hazard, entry, cutoff, *op.dist_params(dist.owner)]
+        inputs = [each.type() for each in given]
+        draws = time_of_hazard(op.family.law(PYTENSOR, op.named(inputs[3:])), *inputs[:3])
+        # As one node, or PyMC would rewrite a long inverse each time it builds the log-density.
+        return OpFromGraph(inputs, [draws], inline=True, on_unused_input="ignore")(*given)
     # By bisection, since not all of PyMC's distributions have an icdf.
     cut, time = cutoff < np.inf, entry.type()
     first = pt.switch(entry > 0, log_tail(dist, "logsf", pt.maximum(entry, 1e-300)), 0.0)
