@@ -23,7 +23,7 @@ def rows() -> Iterator[Row]:
         partial(seconds, partial(bp.compare, LAW.rvs(n, 1), **QUIET), 1) for n in (100, 10_000)
     )
     slow, quick = in_turns(many, few, rounds=2)
-    yield Row("`bp.compare`, 15 families, 10,000 distinct rows", slow, "100 rows", quick, 3)
+    yield Row("`bp.compare`, 19 families, 10,000 distinct rows", slow, "100 rows", quick, 3)
     for work, size, make in (
         ("TR MLE", 100_000, lambda n: partial(bp.estimate, "TR", LAW.rvs(n, 1))),
         ("TR `bp.fit`", 100_000, lambda n: partial(bp.fit, "TR", LAW.rvs(n, 1), **QUIET)),

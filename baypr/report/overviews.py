@@ -126,6 +126,8 @@ def _telling_shapes(family: Family, name: str, several: bool) -> list[float]:
     domain = family.domains[name]
     if domain.bounded:
         return np.linspace(domain.lower, domain.upper, 2 if several else 5).tolist()
+    if domain.lower < 0:
+        return [-1.0, 0.0, 1.0]
     return [0.4, 3.0] if several else [0.3, 0.6, 1.0, 2.0, 5.0]
 
 

@@ -46,8 +46,10 @@ class Reference:
 def laws(draw):
     """Any family, with shapes from 0.05 to 1,000 and a median from 1e-6 to 1e6."""
     family = draw(st.sampled_from(FAMILIES))
-    top = 0.7 if family.alias == "LogNormal" else 3
+    top = 0.7 if "sigma" in family.shapes else 3
     positive = st.floats(-1.3, top).map(lambda power: 10**power)
     signed = st.sampled_from([-1.0, 1.0]) | st.floats(-1, 1)
     shapes = {n: draw(signed if family.domains[n].bounded else positive) for n in family.shapes}
+    if "q" in shapes:
+        shapes["q"] = draw(st.floats(-3, 3))
     return bp.Law(family.alias, median=10 ** draw(st.floats(-6, 6)), **shapes)
