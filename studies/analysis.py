@@ -1,4 +1,7 @@
-"""How often ``analyze`` names a column of noise, finds a misfit, or says that units never fail."""
+"""The scorecard of ``analyze``: how often it misses the truth in silence, or raises a false alarm.
+
+With ``--screening``, how often it names a column of noise, or says that units never fail.
+"""
 
 import argparse
 import warnings
@@ -10,6 +13,8 @@ import baypr as bp
 from baypr.analysis.columns import screen
 from baypr.frequentist.hypotheses.counted import counted_test
 from baypr.frequentist.result import optimum_of
+
+from .analysis_kinds import KINDS
 
 W = bp.Weibull
 # The truth, the units, and the time at which the test stops.
@@ -58,12 +63,46 @@ def says_never(setting: tuple, rng: np.random.Generator) -> bool:
     )
 
 
+def score(kind: str, sample: int) -> tuple[bool, bool, bool]:
+    """Whether the interval missed, whether any check failed, and whether a test did."""
+    data, options, truth = KINDS[kind].draw(np.random.default_rng([sample, *kind.encode()]))
+    quick = {"sampler": "integration", "draws": 250, "progressbar": False}
+    result = bp.analyze(data, random_seed=sample, **options, **quick)
+    # With no headline it has claimed that there is no such life, or no single one.
+    ends = result.headline or {"lower": np.inf, "upper": np.inf}
+    failed = {name for name, check in result.checks.items() if not check["passed"]}
+    return not ends["lower"] <= truth <= ends["upper"], bool(failed), bool(failed - {"within_data"})
+
+
+def scorecard(samples: int, kinds: list[str]) -> None:
+    print(
+        "| Kind | Missed | Silent misses | Missed, and no test failed | A test failed |\n|---|---|---|---|---|"
+    )
+    scores = {}
+    for kind in kinds:
+        missed, flagged, rejected = np.transpose([score(kind, i) for i in range(samples)])
+        scores[kind] = own = np.mean([missed, missed & ~flagged, missed & ~rejected, rejected], 1)
+        print(f"| {kind} | {' | '.join(f'{each:.0%}' for each in own)} |", flush=True)
+    sound = [own[-1] for kind, own in scores.items() if not KINDS[kind].amiss]
+    print(f"Silent misses: {np.mean([own[1] for own in scores.values()]):.1%}.")
+    print(f"False alarms where nothing is amiss: {np.mean(sound):.1%}.")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m studies.analysis", description=__doc__)
-    parser.add_argument("--samples", type=int, default=200)
-    samples = parser.parse_args().samples
+    parser.add_argument("--screening", action="store_true")
+    parser.add_argument("--samples", type=int, help="25 for the scorecard, and else 200")
+    parser.add_argument("--kinds", type=int, nargs="*", help="only these, counting from 0")
+    arguments = parser.parse_args()
     warnings.simplefilter("ignore")
+    if arguments.screening:
+        screening(arguments.samples or 200)
+    else:
+        kinds = [list(KINDS)[i] for i in arguments.kinds or range(len(KINDS))]
+        scorecard(arguments.samples or 25, kinds)
 
+
+def screening(samples: int) -> None:
     def rate(trial: Callable, name: str, setting: tuple, size: int) -> str:
         seeds = (np.random.default_rng([i, *name.encode()]) for i in range(size))
         return f"{np.mean([trial(setting, rng) for rng in seeds]):.1%}"

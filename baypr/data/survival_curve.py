@@ -14,8 +14,10 @@ from ..levels import Level
 from ..messages import listed, unknown, warn_each
 from .batch import Kinds, Samples
 from .empirical import turnbull
-from .lifetimes import DataLike, Lifetimes, as_lifetimes, is_cut_off, rows_of
+from .given import read_if_a_table
+from .lifetimes import DataLike, Lifetimes, is_cut_off, rows_of
 from .risk_sets import Exposure, grouping, has_windows
+from .spells import MINIMAL
 
 # From the survival, and some standard errors of its log with a sign, to a limit.
 _LIMITS: dict[str, Callable[[Array, Array], Array]] = {
@@ -59,7 +61,11 @@ def kaplan_meier(
     >>> kaplan_meier(bp.Lifetimes([2, 3, 5, 8], [1, 0, 1, 0]))["survival"].tolist()
     [0.75, 0.375]
     """
-    data, sure = as_lifetimes(data), Level(level, one_sided)
+    data, sure = read_if_a_table(data), Level(level, one_sided)
+    if data.repair == MINIMAL:
+        raise ValueError(
+            "Systems under minimal repair have no survival curve. Use mean_cumulative."
+        )
     if kind not in _LIMITS:
         raise unknown("kind of limits", kind, list(_LIMITS))
     if not 0 <= start < np.inf:

@@ -157,9 +157,9 @@ def _chi_square_doubts(null: Estimate, alternative: Estimate) -> list[str]:
     ]
     if irregular:
         reason = f"the estimate of {listed(irregular)} is on a boundary or not finite"
-    elif optimum_of(alternative).family.is_composite and null.family != alternative.family:
-        reason = f"{null.family} lies on the boundary of {alternative.family}"
-    elif null.family.lower() in (
+    elif (
+        optimum_of(alternative).family.is_composite and null.family != alternative.family
+    ) or null.family.lower() in (
         end for _, domain in optimum_of(alternative).family.parameters for end in domain.tends_to
     ):
         reason = f"{null.family} lies on the boundary of {alternative.family}"

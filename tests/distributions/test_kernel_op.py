@@ -13,9 +13,9 @@ from scipy import stats
 
 import baypr as bp
 from baypr.compiled import rowwise
+from baypr.data.lifetimes import rows_of
 from baypr.distributions import kernel_op
 from baypr.distributions.kernel_op import KernelOp
-from baypr.data.lifetimes import rows_of
 from baypr.laws.backend import NUMPY
 from baypr.laws.catalogue import as_family
 from baypr.model.likelihood import unit_log_likelihoods

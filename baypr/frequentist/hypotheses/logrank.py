@@ -8,7 +8,8 @@ import pandas as pd
 from scipy import special
 
 from ...data.batch import Kinds
-from ...data.lifetimes import DataLike, Lifetimes, as_lifetimes, is_cut_off
+from ...data.given import read_if_a_table
+from ...data.lifetimes import DataLike, Lifetimes, is_cut_off, rows_of
 from ...data.risk_sets import Exposure, grouping
 from ...display import Shown
 from ...docstrings import documented
@@ -69,7 +70,7 @@ def logrank_test(data: DataLike, by: Any, *, strata: Any = None, rho: float = 0.
     >>> logrank_test(bp.datasets.load("device_a"), by="celsius").df
     3
     """
-    data = as_lifetimes(data)
+    data = read_if_a_table(data)
     if not 0 <= rho < np.inf:
         raise ValueError(f"rho must be 0 or more, not {rho!r}.")
     _check_order_is_known(data)
@@ -93,7 +94,7 @@ def logrank_test(data: DataLike, by: Any, *, strata: Any = None, rho: float = 0.
             "nothing to compare."
         )
     statistic = float(((observed - expected) @ axes)[informative] ** 2 @ (1 / spreads[informative]))
-    table = labels.assign(units=[data.count[rows].sum() for rows in groups])
+    table = labels.assign(units=[rows_of(data, rows, data.count[rows]).n for rows in groups])
     table = table.set_index(list(labels)).assign(observed=observed, expected=expected)
     fewest, sentences = unweighted[unweighted > 0].min(), []
     if fewest < _FEWEST_EXPECTED:

@@ -1,0 +1,174 @@
+"""Conclusions that depend on testing an assumption. The right values are from R's survreg."""
+
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import baypr as bp
+from baypr.analysis.choice import formulas_for
+from baypr.analysis.columns import screen
+from baypr.analysis.result import record
+from studies.analysis_kinds import KINDS
+from tests.histories.test_repairs import fleet
+from tests.histories.test_spells import HOURS, PROFILE, loaded, spells
+
+FILES = Path(__file__).parent / "files"
+SHARES = (np.arange(40) + 0.5) / 40
+
+
+def analyze(data, **options):
+    data = FILES / f"{data}.csv" if isinstance(data, str) else data
+    quick = {"sampler": "integration", "draws": 250, "random_seed": 1, "progressbar": False}
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)
+        return bp.analyze(data, **quick, **options)
+
+
+def number_after(words, text):
+    return float(re.search(rf"{words} (-?[\d,.]*\d)", text)[1].replace(",", ""))
+
+
+def failed(result):
+    return [name for name, check in result.checks.items() if not check["passed"]]
+
+
+def test_an_estimates_checks_on_mylar():
+    data = bp.read_lifetimes(FILES / "mylar.csv", quiet=True)
+    checks = bp.estimate("LogNormal", data, "mps", formula="log(ratio)").checks({"ratio": 150})
+    assert checks.loc["relationship", "pvalue"] == pytest.approx(stats.chi2(3).sf(12.51), rel=0.01)
+    assert checks.index[~checks["passed"]].tolist() == ["relationship"]
+    rest = bp.estimate("LogNormal", data.where("ratio < 300"), formula="log(ratio)")
+    assert rest.checks({"ratio": 50})["passed"].tolist() == [True, True, True, False]
+
+
+def test_curvature_and_unequal_shapes_in_a_continuous_stress():
+    rng = np.random.default_rng(1)
+    x, noise = rng.uniform(1, 5, 200), rng.normal(size=200)
+    for logs, expected in (
+        (x + noise, []),
+        (x + x**2 / 3 + noise, ["relationship"]),
+        (x + noise * x / 3, ["equal_shapes"]),
+    ):
+        data = bp.Lifetimes(np.exp(logs), covariates={"x": x})
+        checks = bp.estimate("LogNormal", data, formula="x").checks().drop("distribution")
+        assert checks.index[~checks["passed"]].tolist() == expected
+    # With complete lognormal data the likelihood ratio comes from two least-squares fits.
+    left = [np.polyfit(x, logs, degree, full=True)[1][0] for degree in (1, 2)]
+    pvalue = stats.chi2(1).sf(200 * np.log(left[0] / left[1]))
+    assert checks.loc["relationship", "pvalue"] == pytest.approx(pvalue, rel=1e-3)
+
+
+def test_a_relationship_that_fails_comes_first_with_a_way_out():
+    result = analyze("mylar", formula="log(ratio)", at={"ratio": 50}, families=["LogNormal"])
+    line = result.conclusion.splitlines()[1]
+    assert line.startswith("The relationship with ratio fails")
+    assert number_after("life is then", line) == pytest.approx(11_700, rel=0.15)
+    assert "no clear misfit" not in result.conclusion
+    where = re.search(r"where='(.*)'", line)[1]
+    again = analyze("mylar", at={"ratio": 50}, where=where, families=["LogNormal"])
+    assert failed(again) == ["within_data"]
+    assert "Each level by itself" in result._repr_html_() or "Life against" in result._repr_html_()
+
+
+def test_relationships_that_fit_equally_are_averaged():
+    result = analyze("insulating_fluid", at={"voltage": 20})
+    assert result.headline["lower"] < 1942 < 8711 < result.headline["upper"]
+    assert number_after("a power law gives", result.conclusion) == pytest.approx(8711, rel=0.2)
+    assert number_after("the exponent", result.conclusion) == pytest.approx(-17.9, abs=0.5)
+    assert "acceleration factor" in result.conclusion
+
+
+def test_the_relationship_is_chosen_by_the_data():
+    rng = np.random.default_rng(1)
+    x = rng.uniform(1, 10, 400)
+    for term, median in (("x", np.exp(x / 3)), ("log(x)", x**1.5)):
+        data = bp.Lifetimes(median * rng.weibull(3, 400), covariates={"x": x})
+        assert formulas_for(data, {"x": 0.5}, screen(data)) == [term]
+
+
+def test_a_stress_that_was_varied_stays_and_far_extrapolation_is_told():
+    result = analyze("tantalum", families=["Weibull"])
+    assert "celsius" in record(result)["formula"]
+    assert "far beyond the data" in result.conclusion.splitlines()[1]
+    assert "at={'volts': 'VALUE', 'celsius': 'VALUE'}" in result.conclusion
+
+
+def test_each_mode_for_the_units_in_the_field():
+    found = record(analyze("appliance_b"))
+    assert found["at"] == {"source": "Field"}
+    expected = [1.781, 1647, 1.817, 3692]
+    assert found["weibull"]["mle"][:4].tolist() == pytest.approx(expected, rel=1e-3)
+
+
+def test_each_mode_has_its_own_slope():
+    kind = KINDS["Two modes, each with its own slope"]
+    data, options, truth = kind.draw(np.random.default_rng(1))
+    result = analyze(data, formula="log(volts)", **options)
+    exponents = {
+        k: float(v) for v, k in re.findall(r"(-[\d.]+) \([^)]*\) for '(\w+)'", result.conclusion)
+    }
+    assert exponents == pytest.approx({"leak": -5, "wear": -1.5}, rel=0.25)
+    assert result.headline["lower"] < truth < result.headline["upper"]
+    assert "Fix 'wear' first" in result.conclusion
+
+
+def test_a_bathtub():
+    result = analyze(Path(__file__).parents[1] / "data/files/circuit_packs.csv")
+    assert number_after("falls while about", result.conclusion) == pytest.approx(1, abs=0.3)
+    assert "populations" not in result.conclusion
+
+
+def test_a_trend_that_the_family_forces_is_not_claimed():
+    result = analyze(bp.datasets.load("fans"), family="TR", families=["TR"])
+    assert "failure rate" not in result.conclusion
+
+
+def test_shapes_that_differ_where_the_median_does_not():
+    times = np.concatenate([stats.lognorm(sigma).ppf(SHARES) for sigma in (0.3, 1.2)])
+    result = analyze(bp.Lifetimes(times, covariates={"lot": np.repeat(["a", "b"], 40)}))
+    assert "equal_shapes" in failed(result)
+    lives = record(result)["life_by_level"]["median"]
+    assert lives.tolist() == pytest.approx(stats.lognorm([0.3, 1.2]).ppf(0.1), rel=0.25)
+
+
+def test_the_stress_at_failure_is_not_taken_for_a_steady_one():
+    volts = np.take(PROFILE["volts"], np.searchsorted(PROFILE["start"], HOURS) - 1)
+    data = bp.Lifetimes(HOURS, covariates={"volts": volts})
+    assert re.match(
+        "This looks like a step-stress.*schedule=", analyze(data, families=["Weibull"]).conclusion
+    )
+    with pytest.warns(bp.BayprWarning, match="with_schedule"):
+        bp.estimate("Weibull", data, formula="volts")
+    result = analyze(HOURS, schedule=PROFILE, at={"volts": 2}, families=["Weibull"])
+    assert result.headline["lower"] < 1176.85 * 0.10536 ** (1 / 2.678) < result.headline["upper"]
+    assert record(result)["kind"] == "spells"
+    assert "Life against volts" in result._repr_html_()
+
+
+def test_spells_are_counted_by_unit():
+    table = loaded()
+    result = analyze(spells(table), forecast=0.3, families=["Weibull"])
+    assert f"Of the {60 - table['failed'].sum()} units still running" in result.conclusion
+    assert record(result)["formula"] == "load"
+    assert "Life against load" in result._repr_html_()
+
+
+def test_repairs_in_their_own_terms():
+    result = analyze(bp.datasets.load("valve_seats"), forecast=365, mission=100)
+    found, ages = (
+        record(result),
+        np.array(bp.datasets.load("valve_seats").time)[~result.fit.data.event],
+    )
+    rate = np.mean(1.39958 / 553.643 * (ages / 553.643) ** 0.39958)
+    assert found["mean_time_between_failures"]["mle"] == pytest.approx(1 / rate, rel=1e-4)
+    assert (found["kind"], found["headline"]) == ("recurrent", None)
+    assert found["forecast"]["mle"].item() == pytest.approx(43.7, abs=0.05)
+    assert "they deteriorate" in result.conclusion
+    assert "B10" not in repr(result)
+    assert "mean number of failures" in result._repr_html_()
+    renewed = analyze(fleet(1, shape=1, repair="perfect"), families=["Weibull"])
+    assert "no clear trend" in renewed.conclusion
