@@ -86,7 +86,7 @@ def formulas_for(data: Lifetimes, at: Mapping[str, Any], columns: Columns) -> li
         ):
             terms[name] = [f"C({quoted(name)})"]
     choices = that_fit(data, terms) if terms else []
-    return [*map(columns.formula, choices[: None if at else 1])]
+    return [*map(columns.formula_with, choices[: None if at else 1])]
 
 
 def _in_use(table: pd.DataFrame, columns: Columns) -> dict[str, Any]:

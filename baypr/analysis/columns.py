@@ -22,7 +22,7 @@ from .relationships import MOST_LEVELS, estimate_of, terms_for
 FAMILIES = (WEIBULL, LOGNORMAL, LOGLOGISTIC)
 _SIZE = 0.025
 """Half of the 5% that is promised, for what chi-square gets wrong in small samples."""
-_MOST_NAMED, _SIZE_FOR_A_SHAPE = 3, 0.01
+_MOST_NAMED, _SIZE_FOR_A_SHAPE, _FEWEST_TIMES = 3, 0.01, 5
 OUTCOME, INCOMPLETE = "only tells the failures from the rest", "has empty cells"
 _NUMBERING = re.compile(
     r"(?i)^(column_1|unnamed.*)$|\b(id|serial|sn|index|row|rank|order|no|nr)\b|#"
@@ -41,7 +41,11 @@ class Columns:
     doubts: Sequence[str] = ()
     """Columns that seem to matter, but have empty cells."""
 
-    def formula(self, terms: Mapping[str, str]) -> str:
+    @property
+    def formula(self) -> str:
+        return self.formula_with(self.terms)
+
+    def formula_with(self, terms: Mapping[str, str]) -> str:
         """With these terms for the columns."""
         life = " + ".join(terms.values())
         return life if self.of_shape is None else f"median ~ {life}; alpha ~ {terms[self.of_shape]}"
@@ -89,8 +93,8 @@ def _why_untested(name: str, column: pd.Series, data: Lifetimes) -> str:
 
 
 def _terms(name: str, column: pd.Series) -> list[str]:
-    """Its usual relationships, and then its levels if they are few."""
-    usual = terms_for(name, column)
+    """Its most natural relationship, and then its levels if they are few."""
+    usual = terms_for(name, column)[:1]
     return list(
         dict.fromkeys(
             [*usual, *[f"C({quoted(name)})"] * (not is_text(column) and 2 < column.nunique() <= 8)]
@@ -126,9 +130,7 @@ def screen(data: Lifetimes, shapes_too: bool = True) -> Columns:
     if data.n_failures < 4:
         notes = {name: note or "too few units failed" for name, note in notes.items()}
     ways = {name: _terms(name, table[name]) for name, note in notes.items() if not note}
-    # A column's relationships are so alike that they count as one.
-    tried = sum(len({term.startswith("C(") for term in each}) for each in ways.values())
-    chosen: dict[str, str] = {}
+    tried, chosen = sum(map(len, ways.values())), dict[str, str]()
     found: dict[str, dict[str, Any]] = {}
     while len(chosen) < min(len(ways), _MOST_NAMED):
         try:
@@ -188,10 +190,16 @@ def _column_of_shape(
 ) -> tuple[str | None, float]:
     """With one shape for all, the group that lasts longer can seem to fail first.
 
-    Columns with a few levels are tried even where they leave the median alone.
+    A column that leaves the median alone is tried too, if each level can show a shape.
     """
     table: Any = data.covariates
-    tried = [k for k in terms if k in chosen or table[k].nunique() <= MOST_LEVELS]
+    failures = pd.Series(np.where(data.event & (data.count > 0), data.upper, np.nan))
+    tried = [
+        name
+        for name in terms
+        if name in chosen
+        or failures.groupby(table[name].to_numpy()).nunique().min() >= _FEWEST_TIMES
+    ]
     pvalues = {}
     for name in tried if data.n_failures >= 20 else []:
         life, pvalue = " + ".join({**chosen, name: terms[name]}.values()), 0.0

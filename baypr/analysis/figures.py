@@ -19,7 +19,7 @@ from ..data.lifetimes import is_cut_off
 from ..laws.catalogue import WEIBULL
 from ..laws.law import Law
 from ..model.functions import label_of
-from ..report.agreement import by_level, draw_probability, straightest_paper
+from ..report.agreement import PAPERS, by_level, draw_probability, straightest_paper
 from ..report.curves import (
     plot_density,
     plot_hazard,
@@ -95,11 +95,13 @@ def _probability(found: Findings, ax: Axes) -> None:
     lives = [] if found.levels is None else found.lives.table["median"]
     reach = [life for life in lives if 0 < life < 1e4 * found.data.time.max()]
     heaviest = Model(found.placed(found.model.heaviest, single=True))
-    paper = straightest_paper(heaviest, min(found.data.n_failures / found.data.n, 0.95))
+    own = {leaf.alias.lower() for leaf in found.family.leaves.values()}
+    paper = own.pop() if len(own) == 1 and own <= PAPERS.keys() else None
+    paper = paper or straightest_paper(heaviest, min(found.data.n_failures / found.data.n, 0.95))
     draw_probability(ax, lines, paper, request.level.level, mark, found.units, reach)
     if found.has_modes and found.modes is not None and found.levels is None:
         ages, names = np.geomspace(*ax.get_xlim(), 100), found.modes.names
-        for (label, name), colour in zip(names.items(), COLOURS[::-1], strict=False):
+        for (label, name), colour in zip(names.items(), COLOURS[1:], strict=False):
             alone = reduce(Questions.without, (k for k in names if k != label), found.source)
             shares = Model(alone).band(Law.cdf, ages)[0]
             ax.plot(ages, shares, "--", color=colour, lw=1.2, label=f"{plain(name)} alone")

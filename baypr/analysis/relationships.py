@@ -77,6 +77,8 @@ def that_fit(data: Lifetimes, terms: Mapping[str, Sequence[str]]) -> list[dict[s
     for name, each in terms.items():
         rival = max((best | {name: term} for term in each), key=loglik)
         best = rival if loglik(rival) > loglik(best) + _ENOUGH_TO_DISPLACE else best
+    # Arrhenius has physics behind it, so a straight line in the temperature must earn its place.
+    terms = {k: [best[k]] if best[k].startswith("arrhenius(") else v for k, v in terms.items()}
     losses = [
         {
             term: max(loglik(best) - loglik(best | {name: term}), 1e-9 * (term != best[name]))

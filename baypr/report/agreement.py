@@ -20,9 +20,21 @@ from ..messages import unknown
 from ..model.functions import label_of
 from .curves import draw_band
 from .sources import Drawable, Model, Observed
-from .style import BLUE, COLOURS, GREY, INK, MARKERS, axes, label_log_axis, legend, plain, with_unit
+from .style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    INK,
+    MARKERS,
+    axes,
+    label_log_axis,
+    legend,
+    plain,
+    spaced,
+    with_unit,
+)
 
-_PAPERS = {
+PAPERS = {
     "weibull": (lambda p: np.log(-np.log1p(-p)), lambda y: -np.expm1(-np.exp(y))),
     "lognormal": (special.ndtri, special.ndtr),
     "loglogistic": (special.logit, special.expit),
@@ -109,8 +121,8 @@ def plot_probability(
 
     A regression gets a line for each set of conditions in its data.
     """
-    if paper not in _PAPERS:
-        raise unknown("paper", paper, list(_PAPERS))
+    if paper not in PAPERS:
+        raise unknown("paper", paper, list(PAPERS))
     model, mark = Model(source), None
     if not Observed.of(model.data).n_points:
         raise ValueError("The data have no failure times to plot. Use plot_survival.")
@@ -128,7 +140,7 @@ def straightest_paper(model: Model, most_failed: float) -> str:
     """The one on which a model is nearest to a straight line, up to this share failed."""
     shares = np.geomspace(most_failed / 50, most_failed, 9)
     logs = np.log(model.band(lambda law, q: law.ppf(q * law.cdf(np.inf)), shares)[0])
-    return max(_PAPERS, key=lambda k: np.nan_to_num(np.corrcoef(_PAPERS[k][0](shares), logs)[0, 1]))
+    return max(PAPERS, key=lambda k: np.nan_to_num(np.corrcoef(PAPERS[k][0](shares), logs)[0, 1]))
 
 
 def draw_probability(
@@ -141,7 +153,7 @@ def draw_probability(
     reach: Sequence[float] = (),
 ) -> None:
     """``mark`` is a percentage, its life, and its interval's ends; ``reach`` is other times."""
-    forward, inverse = _PAPERS[paper]
+    forward, inverse = PAPERS[paper]
     observed = {k: Observed.of(v.data, v) for k, v in models.items() if v.source.data is not None}
     points = {name: each.points() for name, each in observed.items() if each.n_points}
     times, shares = np.concatenate([*points.values()] or [Observed.of(data).points()], axis=1)
@@ -175,19 +187,10 @@ def draw_probability(
     low = shares.min() / 2
     high = min(top**0.8, 1 - (1 - shares.max()) / 10, inverse(forward(shares.max()) + 2))
     ticks = _SHARES[(low <= _SHARES) & (high >= _SHARES)]
-    ax.set_yticks(_spaced(ticks, forward(ticks), (forward(high) - forward(low)) / 22))
+    ax.set_yticks(spaced(ticks, forward(ticks), (forward(high) - forward(low)) / 22))
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:g}%"))
     xlabel = with_unit("Lifetime", data)
     ax.set(xscale="log", xlim=grid[[0, -1]], ylim=(low, high), xlabel=xlabel)
     ax.set_ylabel(f"Share failed ({paper.capitalize()} scale)")
     label_log_axis(ax.xaxis)
     ax.grid(alpha=0.25)
-
-
-def _spaced(ticks: Array, places: Array, gap: float) -> list[float]:
-    kept, last = [], -np.inf
-    for tick, place in zip(ticks, places, strict=True):
-        if place - last >= gap:
-            kept.append(tick)
-            last = place
-    return kept

@@ -35,6 +35,7 @@ from .style import (
     label_log_axis,
     legend,
     plain,
+    spaced,
     with_unit,
 )
 
@@ -156,7 +157,9 @@ def _straighten(ax: Axes, model: Specification, stress: str, grid: pd.DataFrame,
             pairs = (values, column), (column, values)
             ax.set_xscale("function", functions=[make_interp_spline(*each, 1) for each in pairs])
     if len(marks := np.unique(ends)) <= _MOST_LEVELS:
-        ax.set_xticks(marks, [f"{mark:g}" for mark in marks])
+        places = ax.xaxis.get_transform().transform(marks.astype(float))
+        shown = spaced(marks, places, np.ptp(places) / 9)
+        ax.set_xticks(marks, [f"{mark:g}" * (mark in shown) for mark in marks])
 
 
 @documented("matplotlib.axes.Axes", source="Fit or Estimate: A regression.")

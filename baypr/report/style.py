@@ -7,6 +7,8 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from ..laws.backend import Array
+
 # Okabe and Ito's colours, which stay apart under every common colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"),
@@ -68,3 +70,12 @@ def label_log_axis(axis: Any) -> None:
 
 def legend(ax: Axes, **options: Any) -> None:
     ax.legend(**{"frameon": False, "fontsize": "small", **options})
+
+
+def spaced(ticks: Array, places: Array, gap: float) -> list[float]:
+    kept, last = [], -np.inf
+    for tick, place in zip(ticks, places, strict=True):
+        if place - last >= gap:
+            kept.append(tick)
+            last = place
+    return kept

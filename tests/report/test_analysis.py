@@ -114,7 +114,7 @@ def test_columns_of_noise_and_row_numbers_are_not_named():
     assert sum(study.names_noise(study.LAWS["Weibull 1.5, 15 complete"], rng) for rng in rngs) <= 2
     times = np.sort(rngs[0].weibull(2, 30))
     table = {"unit": np.arange(30), "Fast lot?": np.where(np.arange(30) < 15, "yes", "no")}
-    assert [*screen(bp.Lifetimes(times, covariates=table)).terms.values()] == ["`Fast lot?`"]
+    assert screen(bp.Lifetimes(times, covariates=table)).formula == "`Fast lot?`"
 
 
 @pytest.mark.parametrize("kind", ["windows", "entry", "cutoff"])

@@ -71,7 +71,7 @@ def test_a_relationship_that_fails_comes_first_with_a_way_out():
     where = re.search(r"where='(.*)'", line)[1]
     again = analyze("mylar", at={"ratio": 50}, where=where, families=["LogNormal"])
     assert failed(again) == ["within_data"]
-    assert "Each level by itself" in result._repr_html_() or "Life against" in result._repr_html_()
+    assert '<div class="failed"><p>The relationship' in result._repr_html_()
 
 
 def test_relationships_that_fit_equally_are_averaged():

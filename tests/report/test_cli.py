@@ -144,15 +144,17 @@ def test_the_users_own_question(run, tmp_path):
     assert forecast["lower"] == 0 < forecast["median"] < forecast["upper"] < 25
 
 
-def test_the_formula_that_is_suggested_runs(run):
+def test_the_advice_on_conditions_can_be_followed(run):
     record = json.loads(run("analyze", "device_a", "--families", "LogNormal", *QUICK, "--json")[1])
     assert record["conclusion"].startswith("celsius explains the lifetimes")
     assert record["headline"] is None
     assert [row["celsius"] for row in record["life_by_level"]] == [10, 40, 60, 80]
-    flags = shlex.split(re.search("run again with (.*?), or", record["conclusion"])[1])
-    assert flags == ["--formula", "arrhenius(celsius)", "--at", "celsius=10"]
+    advice = re.search(r"its conditions, as (.*?)\. ", record["conclusion"])[1]
+    flags = shlex.split(advice.replace("VALUE", "10"))
     record = json.loads(run("analyze", "device_a", *flags, *QUICK, "--json")[1])
     assert record["headline"]["median"] == pytest.approx(60536, rel=0.15)
+    assert "The activation energy is 0.6" in record["conclusion"]
+    assert record["checks"]["within_data"] == {"passed": False, "pvalue": None}
 
 
 def test_units_all_found_failed_still_get_a_report(run, tmp_path):
@@ -203,7 +205,7 @@ def test_the_other_commands(run):
         ("analyze coded.csv", "--failure 2"),
         ("analyze fans --report nowhere/out.html", "folder"),
         ("analyze mixed.csv --report mixed.csv", "overwrite the data file"),
-        ("analyze device_a --at celsius=10", "needs --formula"),
+        ("analyze device_a --at volts=10", "Unknown column"),
         ("analyze device_a --formula celsius --at celsuis=10", "Did you mean 'celsius'"),
         ("analyze fans --mission 10,000", "no commas"),
         ("analyze fans --b-life 100", "percentage"),

@@ -34,9 +34,13 @@ def pit(laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator) -> Array:
     laws = laws.map(lambda values: values.reshape(-1, 1))
     laws = laws[:: math.ceil(len(laws.log_scale) / _MOST_DRAWS_AVERAGED)]
     kinds, of_rows, ends = Kinds.of(data), laws.of_rows(data.covariates), np.empty((2, len(data)))
+    end = kinds.end
+    if data.repair and (tied := data.entry == data.upper).any():
+        # Two repairs at one age came closer together than the times can show.
+        end = end + tied * np.diff(np.unique(np.r_[0, data.time])).min()
     for rows in np.array_split(np.arange(len(data)), math.ceil(len(data) / 500)):
         law, seen = of_rows(_EVERY, rows), (data.entry[rows], data.cutoff[rows])
-        for i, time in enumerate((kinds.start[rows], kinds.end[rows])):
+        for i, time in enumerate((kinds.start[rows], end[rows])):
             ends[i, rows] = tails_within(law, time, *seen).cdf.mean(axis=0)
     low, high = np.repeat(ends, data.count, axis=1)
     return low + (high - low) * rng.random(len(low))
