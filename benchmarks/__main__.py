@@ -10,8 +10,8 @@ from pathlib import Path
 
 from .harness import HEADINGS
 
-# The study comes first: on Linux a new process's peak memory starts at its parent's.
-GROUPS = ("study", "frequentist", "bayes", "own_model", "large")
+# The study and the waits come first: on Linux a new process's peak memory starts at its parent's.
+GROUPS = ("study", "waits", "frequentist", "bayes", "own_model", "large")
 
 
 def processor() -> str:

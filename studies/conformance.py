@@ -46,7 +46,7 @@ STRUCTURES = {
     ),
 }
 EFFECTS = ("none", "text", "every parameter", "groups", "hazard")
-KINDS = ("complete", "right-censored", "inspected", "delayed entry")
+KINDS = ("complete", "right-censored", "inspected", "delayed entry", "spells", "repairs")
 UNITS = 200
 
 
@@ -84,6 +84,29 @@ def log_likelihood(p, data):
         data.lower == data.upper, density(p, data.time, cause), survival(p, data.lower) - after
     )
     return data.count @ np.log(np.maximum(chance, 1e-300) / survival(p, data.entry))
+
+
+def in_spells(data, rng):
+    """Each life as two spells, between which only the noise changes."""
+    middle, table = data.time * rng.uniform(0.2, 0.8, len(data)), data.covariates
+    return bp.Lifetimes(
+        np.r_[middle, data.time],
+        np.r_[middle < 0, data.event],
+        entry=np.r_[0 * middle, middle],
+        id=np.tile(np.arange(len(data)), 2),
+        cause=None if data.cause is None else np.r_[[None] * len(data), data.cause],
+        covariates=pd.concat(
+            [table.assign(noise=rng.normal(size=len(data))), table], ignore_index=True
+        ),
+    )
+
+
+def in_systems(data, _):
+    """The same lives as those of parts that follow one another, up to four in a system."""
+    ids = np.cumsum(np.roll(~data.event, 1) | (np.arange(len(data)) % 4 == 0))
+    ages = pd.Series(data.time).groupby(ids).cumsum()
+    own = {"id": ids, "covariates": data.covariates, "cause": data.cause}
+    return bp.Lifetimes.recurrent(ages, data.event, repair="perfect", **own)
 
 
 @dataclass(frozen=True)
@@ -139,7 +162,7 @@ class Case:
         if self.kind == "delayed entry":
             entry = rng.choice([0, np.quantile(times[failed], 0.15)], UNITS)
         seen = times > entry
-        return bp.Lifetimes.interval(
+        data = bp.Lifetimes.interval(
             np.where(failed, lower, end)[seen],
             np.where(failed, upper, np.inf)[seen],
             entry=entry[seen],
@@ -149,6 +172,9 @@ class Case:
                 "batch": (np.arange(UNITS) // 2 % 5)[seen],
                 "noise": rng.normal(size=UNITS)[seen],
             },
+        )
+        return {"spells": in_spells, "repairs": in_systems}.get(self.kind, lambda own, _: own)(
+            data, rng
         )
 
     def rows(self, chosen, unit=1.0, count=1, **covariates):
@@ -217,10 +243,29 @@ def a_term_never_lowers_the_likelihood(case):
     wider = (
         formula + " + noise"
         if isinstance(formula, str)
-        else {k: v + " + noise" * (not i) for i, (k, v) in enumerate(formula.items())}
+        else {k: v + " + noise" * k.endswith(("median", "hazard")) for k, v in formula.items()}
     )
     logliks = [case.estimate_of(case.data, each).loglik for each in (None, wider)]
     assert logliks[0] - 1e-4 <= case.estimate.loglik <= logliks[1] + 1e-4
+
+
+def exposure_adds_up_over_spells(case):
+    """At a steady noise of 0, each spell is worth its length times its rate of ageing."""
+    data, half = case.data, len(case.data) // 2
+    estimate = case.estimate_of(data, "g + noise")
+    rates = np.exp(-estimate.params["noise"] * data.covariates["noise"].to_numpy())
+    exposure = ((data.time - data.entry) * rates).reshape(2, half).sum(axis=0)
+    own = None if data.cause is None else data.cause[half:]
+    steady = bp.Lifetimes(exposure, data.event[half:], cause=own)
+    law = estimate.at(data.covariates[half:].assign(noise=0.0)).law
+    values = dict(law.params)
+    for name in (name for name in case.truth if name.endswith("median")):
+        prefix = name.removesuffix("median")
+        values[name] = values[f"{prefix}beta"] * np.log(2) ** (1 / values[f"{prefix}alpha"])
+    expected = log_likelihood(values, steady) + data.event @ np.log(rates)
+    assert abs(estimate.loglik - expected) < 1e-6
+    fit = case.fit_of("g + noise")
+    the_sampled_density_is_the_models(case, fit)
 
 
 def the_form_of_the_data_changes_nothing(case):
@@ -290,15 +335,15 @@ def profile_limits_are_at_the_cutoff(case):
         )
 
 
-def the_sampled_density_is_the_models(case):
-    fitted = fitted_of(case.fit)
+def the_sampled_density_is_the_models(case, fit=None):
+    fitted = fitted_of(fit := fit or case.fit)
     sampled, u = fitted.density, fitted.density.locate(fitted.law[0, 0])
     values, log_slope = sampled.variables_at(NUMPY, u)
     for name, value in values.items():
         np.testing.assert_allclose(
-            case.fit.idata.posterior[variable_name(name)][0, 0], value, 1e-7, 1e-9
+            fit.idata.posterior[variable_name(name)][0, 0], value, 1e-7, 1e-9
         )
-    shown = pm.model.transform.conditioning.remove_value_transforms(case.fit.model)
+    shown = pm.model.transform.conditioning.remove_value_transforms(fit.model)
     logp = shown.compile_logp(mode=Mode("py", None))(
         {variable_name(k): v for k, v in values.items()}
     )
@@ -335,7 +380,8 @@ def cases(seed=0):
 
 
 def checks_of(case):
-    return [check for check, effects in CHECKS.items() if case.effect in effects]
+    own = [exposure_adds_up_over_spells] * ((case.effect, case.kind) == ("text", "spells"))
+    return [check for check, effects in CHECKS.items() if case.effect in effects] + own
 
 
 def sample(seed=0):

@@ -17,7 +17,17 @@ KEPT = [
 ]
 
 
+# The reference likelihood meets infinities on its optimiser's way.
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:studies")
+
+
 @pytest.mark.usefixtures("no_compiler")
 @pytest.mark.parametrize(("case", "check"), KEPT, ids=[f"{a}: {b.__name__}" for a, b in KEPT])
 def test_conformance(case, check):
     check(case)
+
+
+@pytest.mark.usefixtures("no_compiler")
+@pytest.mark.parametrize("structure", ["shifted", "competing"])
+def test_changing_stress(structure):
+    conformance.exposure_adds_up_over_spells(conformance.Case(structure, "text", "spells"))

@@ -287,3 +287,12 @@ def test_whatever_is_saved_can_be_loaded(tmp_path):
             ]
         else:
             assert [*map(str, loaded[name])] == [*map(str, column)]
+
+
+@pytest.mark.parametrize("name", ["schedule", "repairs", "comparison"])
+def test_format_3_files_give_the_answers_that_they_gave(name):
+    then = json.loads((STORED / "format_3_answers.json").read_text())[name]
+    found = bp.load(STORED / f"format_3_{name}.nc")
+    assert str(found.data) == then["data"]
+    answer = found.at(then["at"]).reliability(then["time"]).table.iloc[0]
+    assert answer[["median", "lower", "upper"]].tolist() == pytest.approx(then["reliability"])
