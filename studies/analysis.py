@@ -75,9 +75,8 @@ def score(kind: str, sample: int) -> tuple[bool, bool, bool]:
 
 
 def scorecard(samples: int, kinds: list[str]) -> None:
-    print(
-        "| Kind | Missed | Silent misses | Missed, and no test failed | A test failed |\n|---|---|---|---|---|"
-    )
+    print("| Kind | Missed | Silent misses | Missed, and no test failed | A test failed |")
+    print("|---" * 5 + "|")
     scores = {}
     for kind in kinds:
         missed, flagged, rejected = np.transpose([score(kind, i) for i in range(samples)])

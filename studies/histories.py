@@ -82,9 +82,8 @@ def main() -> None:
     parser.add_argument("--samples", type=int, default=100)
     samples = parser.parse_args().samples
     warnings.simplefilter("ignore")
-    print(
-        "| Setting | Posterior | Profile | Nelson's | Warned that systems differ |\n|---|---|---|---|---|"
-    )
+    print("| Setting | Posterior | Profile | Nelson's | Warned that systems differ |")
+    print("|---" * 5 + "|")
     for name, draw in SETTINGS.items():
         seeds = (np.random.default_rng([i, *name.encode()]) for i in range(samples))
         shares = np.nanmean([covers(draw, rng) for rng in seeds], axis=0)

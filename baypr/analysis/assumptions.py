@@ -107,7 +107,8 @@ class Assumptions:
             with suppress(ValueError):
                 rest = found.again(self.data.where(check.where)).headline
                 if rest is not None:
-                    life = f", and the B{request.percent:g} life is then {stated(rest, request.level, self.data.unit)}"
+                    figures = stated(rest, request.level, self.data.unit)
+                    life = f", and the B{request.percent:g} life is then {figures}"
         return (
             f"Another mechanism may act at the harshest level. The others agree without it{life}: "
             f"run again with {request.option('where', where)}."
@@ -162,7 +163,7 @@ class Assumptions:
         elif passed and self.data.n_failures < _FEW_FAILURES:
             yield (
                 f"No misfit shows in {listed(passed, 'or')}, but "
-                f"{counted(self.data.n_failures, 'failure')} cannot fix the shape of the distribution."
+                f"{counted(self.data.n_failures, 'failure')} cannot fix the distribution's shape."
             )
         elif passed:
             yield f"The data show no clear misfit in {listed(passed, 'or')}."

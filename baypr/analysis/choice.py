@@ -13,8 +13,10 @@ from ..data.covariates import is_text
 from ..data.lifetimes import Lifetimes, rows_of
 from ..data.stresses import is_varied_on_purpose
 from ..messages import quoted, unknown
+from ..data.histories import joined
+from ..model.formula import Formula
 from ..model.functions import label_of
-from .columns import Columns, as_formulas, screen
+from .columns import Columns, as_formulas, names_the_modes, screen
 from .findings import Findings
 from .models import Model, competing_modes, one_population, regression
 from .modes import Modes
@@ -65,7 +67,10 @@ def _regression(
     data: Lifetimes, request: Request, formulas: list[str], modes: Modes | None
 ) -> Model:
     if modes and isinstance(as_formulas(formulas[0]), str) and "|" not in formulas[0]:
-        return competing_modes(modes, request, formulas[:2])
+        table: Any = joined(data).covariates
+        named = Formula(formulas[0], [] if table is None else list(table)).columns
+        if not any(names_the_modes(table[name], joined(data)) for name in named):
+            return competing_modes(modes, request, formulas[:2])
     return regression(data, request, formulas)
 
 

@@ -60,9 +60,18 @@ def as_formulas(text: str | None) -> str | dict[str, str] | None:
     return named if len(named) == len(parts) > 1 else text
 
 
+def names_the_modes(column: pd.Series, data: Lifetimes) -> bool:
+    if data.cause is None:
+        return False
+    causes, known = pd.factorize(data.cause)[0], pd.notna(data.cause)
+    # Survivors that share the failures' values show that it was set beforehand.
+    apart = not column[~data.event].isin(column[known]).any()
+    return apart and bool((column[known].factorize()[0] == causes[known]).all())
+
+
 def _why_untested(name: str, column: pd.Series, data: Lifetimes) -> str:
     levels, counted = column.nunique(), column[data.count > 0]
-    if data.cause is not None and (column.factorize()[0] == pd.factorize(data.cause)[0]).all():
+    if names_the_modes(column, data):
         return "tells the failure modes apart"
     of_survivors = column[~data.event].unique()
     if (

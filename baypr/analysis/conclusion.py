@@ -209,9 +209,9 @@ class Conclusion:
             source = found.placed(found.model.source, single=True)
             early = 1 - source.reliability(trend.turning_age).table["median"].iloc[0]
             yield (
-                f"The failure rate is a bathtub curve ({chance(trend.probability)}): it falls while "
-                f"about {share(early)} of units fail early, and rises with wear-out from about "
-                f"{self._time(float(f'{trend.turning_age:.2g}'))}."
+                f"The failure rate is a bathtub curve ({chance(trend.probability)}): it falls "
+                f"while about {share(early)} of units fail early, and rises with wear-out from "
+                f"about {self._time(float(f'{trend.turning_age:.2g}'))}."
             )
         elif trend.direction == "unclear":
             yield (
@@ -234,8 +234,8 @@ class Conclusion:
                 )
                 row = pd.Series(factors, ["median", "lower", "upper"])
                 yield (
-                    f"The life of one {'system' if name == '1|id' else name[2:]} differs from the usual by a factor of about "
-                    f"{stated(row, self.two_sided)}."
+                    f"The life of one {'system' if name == '1|id' else name[2:]} differs from the "
+                    f"usual by a factor of about {stated(row, self.two_sided)}."
                 )
 
     def _modes(self, costs: pd.DataFrame) -> Iterator[str]:

@@ -149,7 +149,7 @@ def leading(found: Findings) -> str:
     """Across the page, with a version of its own for a phone."""
     if found.data.repair:
         caption = "The mean number of failures of one system. A curve that bends up means wear."
-        draw = partial(plot_mean_cumulative, found.source, level=found.request.level.level)
+        draw: Draw = partial(plot_mean_cumulative, found.source, level=found.request.level.level)
         return _framed(_picture(draw, (9.6, 5.0))[0], caption, _picture(draw, (4.4, 4.0))[0])
     if not Observed.of(found.units).n_points:
         source = found.placed(found.model.source, single=True)

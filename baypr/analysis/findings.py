@@ -209,7 +209,8 @@ class Findings:
         source, ages = self.placed(self.model.source, single=True), failure_ages(self.data)
         if self.model.formula:
             reached = min(self.data.n_failures / self.data.n, 0.9)
-            ages = np.geomspace(*source.quantile([reached / 10, reached]).table["median"], POINTS)
+            early, late = source.quantile([reached / 10, reached]).table["median"]
+            ages = np.geomspace(early, late, POINTS)
         own = trend_of(source, ages)
         if not (self.request.family or self.request.families) or self.family.is_composite:
             return own

@@ -31,7 +31,7 @@ _LABEL = re.compile(r"(?i)batch|\blot\b|group|site|plant|line|rig|supplier|vendo
 
 
 def terms_for(name: str, column: pd.Series, wanted: Any = None) -> list[str]:
-    """The usual relationships with a column, the most natural first. ``wanted`` is a value in use."""
+    """A column's usual relationships, the most natural first. ``wanted`` is its value in use."""
     word = quoted(name)
     if is_text(column):
         return [f"C({word})" if column.astype(str).str.match(r"[-+.]?\d").any() else word]

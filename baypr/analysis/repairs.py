@@ -61,7 +61,7 @@ class RepairFindings(Findings):
     """A process has no one life, so the findings about lives are None."""
 
     levels = headline = mean_life = ever_fail = threshold = trend = weibull = None  # type: ignore[assignment]
-    asked_lives = None, None  # type: ignore[assignment]
+    asked_lives = None, None
 
     @cached_property
     def asked(self) -> Model:

@@ -1,4 +1,4 @@
-"""Whether a fitted distribution describes the data. There is a verdict for every model and every size."""
+"""Whether a fitted distribution describes the data. Every model gets a verdict."""
 
 from dataclasses import dataclass
 

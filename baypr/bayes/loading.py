@@ -80,8 +80,8 @@ def _fit(
         )
     misread = [
         f"The release that made this fit misread the formula {design.text!r}, and fitted the terms "
-        f"{listed(design.saved or ())}. The answers are still that model's. Fit again for the model that "
-        "the formula means."
+        f"{listed(design.saved or ())}. The answers are still that model's. Fit again for the "
+        "model that the formula means."
         for design in (effect.design for effect in fit.model.effects.values())
         if design.misread
     ]

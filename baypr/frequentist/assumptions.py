@@ -62,8 +62,11 @@ def check_formula(
         if tested := {mode: each for mode, each in results.items() if each is not None}:
             mode = min(tested, key=lambda each: tested[each][0])
             # Bonferroni's allowance for the number of modes.
-            pvalue, words = min(tested[mode][0] * len(tested), 1.0), tested[mode][1]
-            words = words[pvalue < SIZE] + f" for '{mode}'" * bool(mode and pvalue < SIZE)
+            pvalue, (if_passed, if_failed) = (
+                min(tested[mode][0] * len(tested), 1.0),
+                tested[mode][1],
+            )
+            words = if_passed if pvalue >= SIZE else if_failed + f" for '{mode}'" * bool(mode)
             failed = name == "relationship" and pvalue < SIZE
             where = _where_it_holds(parts[mode]) if failed else None
             found[name] = Check(pvalue >= SIZE, pvalue, f"{words} ({p_value(pvalue)}).", where)
