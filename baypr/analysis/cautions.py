@@ -59,8 +59,9 @@ def warnings_of(found: Findings) -> list[str]:
         )
     ages = data.lower[~data.event]
     if data.by_lot and found.forecast is not None and (ages == ages.max()).sum() > 1:
+        oldest = time_in_words(ages.max(), data.unit)
         sentences.append(
-            f"Several lots were watched no further than {time_in_words(ages.max(), data.unit)}, as when a "
+            f"Several lots were watched no further than {oldest}, as when a "
             "warranty ends. The forecast takes them to be of that age now, and counts failures "
             "after it, which would not be returned."
         )

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ..data.covariates import is_text
+from ..data.histories import joined
 from ..data.lifetimes import Lifetimes, rows_of
 from ..data.stresses import is_varied_on_purpose
 from ..messages import quoted, unknown
-from ..data.histories import joined
 from ..model.formula import Formula
 from ..model.functions import label_of
 from .columns import Columns, as_formulas, names_the_modes, screen
