@@ -13,7 +13,9 @@ from ..model.parameters import redundant_shapes
 from .checks.loo import Loo
 
 WEIGHTINGS = ("cautious", "stacking")
-# These three were chosen by studies/weighting.py.
+# These four were chosen by studies/weighting.py.
+_POWER = 1 / 2
+"""Below 1, because LOO judges by the bulk of the data, and most questions are about a tail."""
 _ODDS_OF_A_KNOWN_SHAPE = 1 / 20
 _ODDS_OF_NO_MEAN = 1 / 50
 _LEAST_SHARE_OF_THE_BEST = 1 / 5
@@ -27,12 +29,12 @@ def has_a_free_shape(family: Family) -> bool:
 
 @numeric
 def cautious_weights(loos: Sequence[Loo], laws: Sequence[LogTimeLaw]) -> Array:
-    """In proportion to ``exp(elpd)``, but doubting two claims that a few failures cannot support.
+    """In proportion to ``exp(elpd / 2)``, but doubting two claims that few failures cannot support.
 
     A family with no free shape leads by chance and then claims to know the shape. A law with no
     mean fits any early failures, and claims that the other units all but never fail.
     """
-    scores = np.array([loo.count @ loo.elpd for loo in loos])
+    scores = _POWER * np.array([loo.count @ loo.elpd for loo in loos])
     for i, law in enumerate(laws):
         with_mean = np.mean(tail_index(law) > 1)
         scores[i] += math.log(with_mean + (1 - with_mean) * _ODDS_OF_NO_MEAN)

@@ -169,3 +169,10 @@ def test_an_outcome_is_not_an_explanation_and_an_empty_cell_hides_nothing():
     )
     assert result.headline is not None
     assert any("supplier seems to explain" in each for each in result.warnings)
+
+
+def test_the_power_transformers_are_one_gompertz_population():
+    data = bp.datasets.load("power_transformers")
+    text = str(bp.analyze(data, draws=250, random_seed=1, progressbar=False))
+    assert "under Gompertz" in text
+    assert "populations" not in text
