@@ -150,6 +150,8 @@ def _chi_square_doubts(null: Estimate, alternative: Estimate) -> list[str]:
     def transmutations(fit: Estimate) -> int:
         return sum(step.generator is Transmutation for step in optimum_of(fit).family.steps)
 
+    large = optimum_of(alternative).family
+    is_a_limit = any(null.family.lower() in domain.tends_to for _, domain in large.parameters)
     irregular = [
         f"{fit.family}'s {name}"
         for fit in (null, alternative)
@@ -157,11 +159,7 @@ def _chi_square_doubts(null: Estimate, alternative: Estimate) -> list[str]:
     ]
     if irregular:
         reason = f"the estimate of {listed(irregular)} is on a boundary or not finite"
-    elif (
-        optimum_of(alternative).family.is_composite and null.family != alternative.family
-    ) or null.family.lower() in (
-        end for _, domain in optimum_of(alternative).family.parameters for end in domain.tends_to
-    ):
+    elif is_a_limit or (large.is_composite and null.family != alternative.family):
         reason = f"{null.family} lies on the boundary of {alternative.family}"
     elif transmutations(alternative) > transmutations(null):
         reason = f"{null.family} can lie within {alternative.family} twice, at lam = 0 and at ±1"

@@ -28,8 +28,8 @@ each_family = pytest.mark.parametrize("name", SCIPY)
 GROUP = np.arange(160) % 2
 
 
-def quantiles(law, size):
-    return law.ppf(np.arange(1, size + 1) / (size + 1))
+def quantiles(law, size, offset=0.5):
+    return law.ppf((np.arange(1, size + 1) - offset) / (size + 1 - 2 * offset))
 
 
 def two_groups(name):
@@ -80,7 +80,9 @@ def test_the_generalized_gammas_moments_end_where_they_should():
 @each_family
 @pytest.mark.parametrize("method", ["mle", "mps", "lse", "wls", "pce", "ad", "cvm", "mme", "lme"])
 def test_every_estimator_recovers_scipys_distribution(name, method):
-    fit = bp.estimate(name, quantiles(SCIPY[name](**ORDINARY[name]), 1000), method)
+    # The percentile estimator takes the i-th of n times for the quantile at i / (n + 1).
+    times = quantiles(SCIPY[name](**ORDINARY[name]), 400, 0 if method == "pce" else 0.5)
+    fit = bp.estimate(name, times, method)
     assert fit.params == pytest.approx(ORDINARY[name], rel=0.06)
     assert fit.warnings == []
 
