@@ -86,7 +86,9 @@ SETTINGS = [
     Setting("Fréchet 3", stats.invweibull(3), None, 30, 1, 10),
     Setting("TIIHLR 0.5", bp.Law("TIIHLR", 0.5, 1), "TIIHLR", 60, 0.5, 10),
     Setting("EIR 2", bp.Law("EIR", 1, 2), "EIR", 200, 0.2, 1),
-    # These are in none of baypr's families.
+]
+# These are in none of baypr's families.
+OUTSIDE = [
     Setting("Burr XII 2, 3", stats.burr12(2, 3), None, 40, 1, 1),
     Setting("Burr XII 3, 0.7", stats.burr12(3, 0.7), None, 40, 1, 1),
     Setting("Dagum 4, 0.5", stats.burr(4, 0.5), None, 40, 1, 1),
@@ -94,8 +96,7 @@ SETTINGS = [
     Setting("Lomax 3", stats.lomax(3), None, 60, 0.5, 1),
     Setting("Normal 3, 1, above 0", stats.truncnorm(-3, np.inf, 3), None, 30, 1, 1),
 ]
-
-
+SETTINGS += OUTSIDE
 _DRAWS = 600
 _ADDED = ("Gompertz", "GeneralizedGamma", "BirnbaumSaunders", "InverseGaussian")
 
@@ -154,13 +155,16 @@ def summarise(setting: Setting, trials: list[dict[str, np.ndarray]]) -> dict[str
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m studies.weighting", description=__doc__)
-    parser.add_argument("--samples", type=int, default=100)
+    parser.add_argument("--samples", type=int, default=200, help="doubled for OUTSIDE")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--cores", type=int, default=loky.cpu_count())
     options, rows = parser.parse_args(), {}
     with loky.ProcessPoolExecutor(options.cores, env={"OMP_NUM_THREADS": "1"}) as pool:
         for number, setting in enumerate(SETTINGS):
-            jobs = [pool.submit(trial, number, i, options.seed) for i in range(options.samples)]
+            samples = [*range(options.samples)]
+            if setting in OUTSIDE:  # A second run of samples, numbered from 50 or later.
+                samples += range(first := max(options.samples, 50), first + options.samples)
+            jobs = [pool.submit(trial, number, i, options.seed) for i in samples]
             rows[str(setting)] = summarise(setting, [job.result() for job in jobs])
             print(
                 setting, {k: round(float(v), 2) for k, v in rows[str(setting)].items()}, flush=True

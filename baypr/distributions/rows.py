@@ -230,7 +230,7 @@ def _truncated_draws(dist: Array, table: Array, hazard: Array) -> Array:
     if isinstance(op := dist.owner.op, LifetimeRV):
         given = [hazard, entry, cutoff, *op.dist_params(dist.owner)]
         inputs = [each.type() for each in given]
-        draws = time_of_hazard(op.family.law(PYTENSOR, op.named(inputs[3:])), *inputs[:3])
+        draws = time_of_hazard(op.family.law(PYTENSOR, op.named(tuple(inputs[3:]))), *inputs[:3])
         # As one node, or PyMC would rewrite a long inverse each time it builds the log-density.
         return OpFromGraph(inputs, [draws], inline=True, on_unused_input="ignore")(*given)
     # By bisection, since not all of PyMC's distributions have an icdf.

@@ -52,8 +52,8 @@ def shape_value(domain: Domain, u: Array) -> Array:
     if domain.bounded:
         return domain.lower + (domain.upper - domain.lower) * (1 + np.sin(u)) / 2
     if domain.lower < 0:
-        limit = math.asinh(domain.reach)
-        return u if math.isinf(limit) else np.sinh(limit * np.sin(u / limit))
+        end = math.asinh(domain.reach)
+        return u if math.isinf(end) else np.sinh(end * np.sin(u / end))
     limit = np.where(u < 0, *domain.log_limits)
     return np.exp(limit * np.sin(np.minimum(u / limit, math.pi)))
 
@@ -62,11 +62,7 @@ def shape_coordinate(domain: Domain, value: Array) -> Array:
     if domain.bounded:
         return np.arcsin(2 * (value - domain.lower) / (domain.upper - domain.lower) - 1)
     if domain.lower < 0:
-        limit = math.asinh(domain.reach)
-        return (
-            value
-            if math.isinf(limit)
-            else limit * np.arcsin((np.arcsinh(value) / limit).clip(-1, 1))
-        )
+        end = math.asinh(domain.reach)
+        return value if math.isinf(end) else end * np.arcsin((np.arcsinh(value) / end).clip(-1, 1))
     limit = np.where(value < 1, *domain.log_limits)
     return limit * np.arcsin(np.minimum(np.log(value) / limit, 1))

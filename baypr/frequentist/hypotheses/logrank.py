@@ -84,7 +84,7 @@ def logrank_test(data: DataLike, by: Any, *, strata: Any = None, rho: float = 0.
         _sums(exposure[rows], group_of[rows], len(groups), rho)
         for rows in grouping(data, strata, "strata")[1]
     ]
-    observed, expected, variance, unweighted = map(sum, zip(*sums, strict=True))
+    observed, expected, variance, unweighted = (np.sum(k, axis=0) for k in zip(*sums, strict=True))
     # A group that is never at risk beside another adds no degree of freedom.
     spreads, axes = np.linalg.eigh(variance)
     informative = spreads > 1e-11 * expected.sum()
