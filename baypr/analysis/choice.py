@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..data.covariates import is_text
 from ..data.histories import joined
-from ..data.lifetimes import Lifetimes, rows_of
+from ..data.lifetimes import Lifetimes, of_one_cause, rows_of
 from ..data.stresses import is_varied_on_purpose
 from ..messages import quoted, unknown
 from ..model.formula import Formula
@@ -42,7 +42,7 @@ def findings_of(data: Lifetimes, request: Request) -> Findings:
         return findings_of(own, replace(request, at={}, subset=request.conditions))
     if limited or modes:
         columns = replace(columns, of_shape=None)
-    if formulas := formulas_for(data, request.at, columns):
+    if formulas := formulas_for(data, request.at, columns, None if limited else modes):
         model = _regression(data, request, formulas, None if limited else modes)
         if not (request.at or limited or modes or data.id is not None):
             model = _or_one_population(model, bool(columns.of_shape))
@@ -74,7 +74,9 @@ def _regression(
     return regression(data, request, formulas)
 
 
-def formulas_for(data: Lifetimes, at: Mapping[str, Any], columns: Columns) -> list[str]:
+def formulas_for(
+    data: Lifetimes, at: Mapping[str, Any], columns: Columns, modes: Modes | None = None
+) -> list[str]:
     """The best relationship, and for an answer at some conditions any others that fit as well."""
     table: Any = data.covariates
     names = [*columns.terms, *at]
@@ -90,7 +92,8 @@ def formulas_for(data: Lifetimes, at: Mapping[str, Any], columns: Columns) -> li
             is_text(table[name]) or is_varied_on_purpose(name, data)
         ):
             terms[name] = [f"C({quoted(name)})"]
-    choices = that_fit(data, terms) if terms else []
+    parts = [of_one_cause(modes.data, label) for label in modes.names] if modes else [data]
+    choices = that_fit(parts, terms) if terms else []
     return [*map(columns.formula_with, choices[: None if at else 1])]
 
 

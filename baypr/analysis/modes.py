@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..bayes.prediction.questions import Questions
-from ..data.lifetimes import Lifetimes, rows_of
+from ..data.lifetimes import Lifetimes, of_one_cause
 from ..laws.catalogue import LOGNORMAL, WEIBULL
 from ..laws.combined import Competing
 from ..laws.composite import compose
@@ -81,9 +81,7 @@ class Modes:
         ]
 
     def _gain_of_lognormal(self, label: str, formula: str | None) -> float:
-        data = self.data
-        upper = np.where(data.cause == label, data.upper, np.inf)
-        alone = rows_of(data, np.arange(len(data)), data.count, upper=upper, cause=None)
+        alone = of_one_cause(self.data, label)
         with suppress(ValueError):
             logliks = [estimate_of(each, alone, formula).loglik for each in (WEIBULL, LOGNORMAL)]
             return logliks[1] - logliks[0]

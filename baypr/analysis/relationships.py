@@ -58,17 +58,26 @@ def estimate_of(family: Family, data: Lifetimes, formula: Formulas | None) -> Es
     return quiet_estimate(model, data, "mle", fixed)
 
 
-def that_fit(data: Lifetimes, terms: Mapping[str, Sequence[str]]) -> list[dict[str, str]]:
-    """The choices of a term for each column that fit about as well as the best, which is first."""
+def _best_loglik(data: Lifetimes, formula: str) -> float:
+    logliks = []
+    for family in (WEIBULL, LOGNORMAL):
+        with suppress(ValueError):
+            logliks.append(round(estimate_of(family, data, formula).loglik, 4))
+    return max(logliks, default=-1e9)
+
+
+def that_fit(
+    parts: Sequence[Lifetimes], terms: Mapping[str, Sequence[str]]
+) -> list[dict[str, str]]:
+    """The choices of a term for each column that fit about as well as the best, which is first.
+
+    The ``parts`` are the data, or else each failure mode's view of them.
+    """
     logliks: dict[str, float] = {}
 
     def loglik(choice: Mapping[str, str]) -> float:
         if (formula := " + ".join(choice.values())) not in logliks:
-            logliks[formula] = -1e300
-            for family in (WEIBULL, LOGNORMAL):
-                with suppress(ValueError):
-                    own = round(estimate_of(family, data, formula).loglik, 4)
-                    logliks[formula] = max(logliks[formula], own)
+            logliks[formula] = sum(_best_loglik(part, formula) for part in parts)
         return logliks[formula]
 
     best = {name: each[0] for name, each in terms.items()}

@@ -574,6 +574,12 @@ def rows_of(data: Lifetimes, rows: Array, count: Array, **columns: Any) -> Lifet
     return other
 
 
+def of_one_cause(data: Lifetimes, cause: str) -> Lifetimes:
+    """With the failures by any other cause taken as censored."""
+    upper = np.where(data.cause == cause, data.upper, np.inf)
+    return rows_of(data, np.arange(len(data)), data.count, upper=upper, cause=None)
+
+
 def as_lifetimes(data: Any) -> Lifetimes:
     return data if isinstance(data, Lifetimes) else Lifetimes(data)
 

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from ..data.covariates import cells, is_text
-from ..data.lifetimes import Lifetimes, rows_of
+from ..data.lifetimes import Lifetimes, of_one_cause, rows_of
 from ..data.schedules import Steps
 from ..laws.backend import Array
 from ..laws.family import Family
@@ -137,8 +137,7 @@ def _by_mode(optimum: Optimum) -> Iterator[tuple[str, _Regression]]:
         yield "", whole
         return
     for mode, prefix in modes.items():
-        upper = np.where(data.cause == mode, data.upper, np.inf)
-        own = rows_of(data, np.arange(len(data)), data.count, upper=upper, cause=None)
+        own = of_one_cause(data, mode)
         with suppress(ValueError):
             yield (
                 mode,
