@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -94,18 +95,29 @@ class Assumptions:
         return [f"{v.finding} {getattr(self, f'_advice_on_{k}')(v)}" for k, v in failed.items()]
 
     def _advice_on_relationship(self, check: Check) -> str:
-        found, request = self.found, self.request
-        if check.where is None:
-            return (
-                "Rely on the figures only near the conditions tested, or give a "
-                f"{request.option('formula')} that bends, with a term such as "
-                f"ns({found.needed[0]}, 2)."
+        request, formula, ways = self.request, str(self.found.model.formula), []
+        if check.where is not None:
+            ways.append(self._without_a_level(check.where))
+        if check.term is not None and "~" not in formula:
+            cause = "the relationship bends" if check.term[:2] == "I(" else "the effects interact"
+            wider = request.option("formula", f"{formula} + {check.term}")
+            ways.append(
+                f"Or else {cause}, since {wider} fits too: compare its answer."
+                if ways
+                else f"It seems that {cause}: run again with {wider}."
             )
-        where = f"({request.where}) and {check.where}" if request.where else check.where
+        return " ".join(ways) or (
+            "No simple change mends it, so rely only on each level's own units, with "
+            f"{request.option('where')}."
+        )
+
+    def _without_a_level(self, condition: str) -> str:
+        found, request = self.found, self.request
+        where = f"({request.where}) and {condition}" if request.where else condition
         life = ""
         if found.headline is not None:
             with suppress(ValueError):
-                rest = found.again(self.data.where(check.where)).headline
+                rest = found.again(self.data.where(condition)).headline
                 if rest is not None:
                     figures = stated(rest, request.level, self.data.unit)
                     life = f", and the B{request.percent:g} life is then {figures}"
@@ -169,3 +181,10 @@ class Assumptions:
             yield f"The data show no clear misfit in {listed(passed, 'or')}."
         if found.stresses and "relationship" not in tests:
             yield f"The data cannot test the relationship with {listed(found.stresses)}."
+        table: Any = self.data.covariates
+        for name in found.stresses if self.data.id is None else ():
+            if len(levels := table[name][self.data.event].unique()) == 1:
+                yield (
+                    f"Units failed only at {name} = {levels[0]:g}, so its effect rests mostly on "
+                    "the prior."
+                )

@@ -46,7 +46,7 @@ def findings_of(data: Lifetimes, request: Request) -> Findings:
         model = _regression(data, request, formulas, None if limited else modes)
         if not (request.at or limited or modes or data.id is not None):
             model = _or_one_population(model, bool(columns.of_shape))
-            columns = columns if model.formulas else replace(columns, terms={}, of_shape=None)
+            columns = columns if model.formulas else Columns(columns.tests, {})
     elif modes and not limited:
         model = competing_modes(modes, request)
     else:
@@ -93,7 +93,7 @@ def formulas_for(
         ):
             terms[name] = [f"C({quoted(name)})"]
     parts = [of_one_cause(modes.data, label) for label in modes.names] if modes else [data]
-    choices = that_fit(parts, terms) if terms else []
+    choices = that_fit(parts, terms, columns.life_with) if terms else []
     return [*map(columns.formula_with, choices[: None if at else 1])]
 
 

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from scipy import special
 
 from ..data.covariates import is_text
 from ..data.lifetimes import Lifetimes, rows_of
+from ..data.spells import MINIMAL
 from ..frequentist.result import Estimate
 from ..laws.catalogue import LOGLOGISTIC, LOGNORMAL, WEIBULL
 from ..laws.family import Family
@@ -22,7 +23,9 @@ from .relationships import MOST_LEVELS, estimate_of, terms_for
 FAMILIES = (WEIBULL, LOGNORMAL, LOGLOGISTIC)
 _SIZE = 0.025
 """Half of the 5% that is promised, for what chi-square gets wrong in small samples."""
-_MOST_NAMED, _SIZE_FOR_A_SHAPE, _FEWEST_TIMES = 3, 0.01, 5
+_SIZE_FOR_MORE = 0.01
+"""For an interaction, or a shape that changes."""
+_MOST_NAMED, _FEWEST_TIMES = 3, 5
 OUTCOME, INCOMPLETE = "only tells the failures from the rest", "has empty cells"
 _NUMBERING = re.compile(
     r"(?i)^(column_1|unnamed.*)$|\b(id|serial|sn|index|row|rank|order|no|nr)\b|#"
@@ -40,14 +43,20 @@ class Columns:
     pvalue_of_shape: float = math.nan
     doubts: Sequence[str] = ()
     """Columns that seem to matter, but have empty cells."""
+    interaction: tuple[str, ...] = ()
+    """A stress, and a column with which its slope changes."""
 
     @property
     def formula(self) -> str:
         return self.formula_with(self.terms)
 
+    def life_with(self, terms: Mapping[str, str]) -> str:
+        """The formula for the median, with these terms for the columns."""
+        both = ":".join(terms[name] for name in self.interaction)
+        return " + ".join([*terms.values(), *filter(None, [both])])
+
     def formula_with(self, terms: Mapping[str, str]) -> str:
-        """With these terms for the columns."""
-        life = " + ".join(terms.values())
+        life = self.life_with(terms)
         return life if self.of_shape is None else f"median ~ {life}; alpha ~ {terms[self.of_shape]}"
 
 
@@ -125,11 +134,16 @@ def _pvalue(small: Estimate, large: Estimate) -> float:
     return float(special.fdtrc(df, left, gain * left / df))
 
 
+def _families(data: Lifetimes) -> Sequence[Family]:
+    """The one that outliers sway least is last. Of processes, only Weibull's is usual."""
+    return [WEIBULL] if data.repair == MINIMAL else FAMILIES
+
+
 def _test(data: Lifetimes, nulls: list[Estimate], terms: list[str]) -> float:
     """The family that fits best must agree with the one that outliers sway least."""
-    fits = [_estimate(family, data, terms) for family in FAMILIES]
+    fits = [_estimate(family, data, terms) for family in _families(data)]
     best = int(np.argmax([each.loglik for each in fits]))
-    return max(_pvalue(nulls[i], fits[i]) for i in (best, FAMILIES.index(LOGLOGISTIC)))
+    return max(_pvalue(nulls[i], fits[i]) for i in (best, -1))
 
 
 def screen(data: Lifetimes, shapes_too: bool = True) -> Columns:
@@ -143,7 +157,7 @@ def screen(data: Lifetimes, shapes_too: bool = True) -> Columns:
     found: dict[str, dict[str, Any]] = {}
     while len(chosen) < min(len(ways), _MOST_NAMED):
         try:
-            nulls = [_estimate(family, data, [*chosen.values()]) for family in FAMILIES]
+            nulls = [_estimate(family, data, [*chosen.values()]) for family in _families(data)]
         except ValueError:
             break
         for name in [each for each in ways if each not in chosen]:
@@ -179,9 +193,33 @@ def screen(data: Lifetimes, shapes_too: bool = True) -> Columns:
         if note == INCOMPLETE and _matters_where_known(data, name)
     ]
     terms = {name: row["term"] for name, row in found.items() if row["term"]}
-    of_shape, pvalue = _column_of_shape(data, chosen, terms if shapes_too else {})
-    chosen |= {of_shape: terms[of_shape]} if of_shape else {}
-    return Columns(tests, chosen, of_shape, pvalue, doubts)
+    columns = Columns(tests, chosen, doubts=doubts)
+    if found_one := _interaction(data, chosen, terms):
+        (stress, other), pvalue = found_one
+        tests.loc[other, "pvalue"] = min(tests.loc[other, "pvalue"], pvalue)
+        columns = replace(
+            columns, terms=chosen | {other: terms[other]}, interaction=(stress, other)
+        )
+    of_shape, pvalue = _column_of_shape(data, columns, terms if shapes_too else {})
+    own = {of_shape: terms[of_shape]} if of_shape else {}
+    return replace(columns, terms=columns.terms | own, of_shape=of_shape, pvalue_of_shape=pvalue)
+
+
+def _interaction(
+    data: Lifetimes, chosen: Mapping[str, str], terms: Mapping[str, str]
+) -> tuple[tuple[str, str], float] | None:
+    """Groups whose lines cross can look alike on average."""
+    table: Any = data.covariates
+    groups = [k for k, v in terms.items() if is_text(table[k]) or v.startswith("C(")]
+    pairs = [(stress, group) for stress in chosen if stress not in groups for group in groups]
+    pvalues = {}
+    for stress, group in pairs if data.n_failures >= 20 else ():
+        wider = [*{**chosen, group: terms[group]}.values(), f"{terms[stress]}:{terms[group]}"]
+        with suppress(ValueError):
+            nulls = [_estimate(family, data, wider[:-1]) for family in _families(data)]
+            pvalues[stress, group] = len(pairs) * _test(data, nulls, wider)
+    best = min(pvalues, key=pvalues.__getitem__, default=None)
+    return (best, pvalues[best]) if best and pvalues[best] < _SIZE_FOR_MORE else None
 
 
 def _matters_where_known(data: Lifetimes, name: str) -> bool:
@@ -195,7 +233,7 @@ def _matters_where_known(data: Lifetimes, name: str) -> bool:
 
 
 def _column_of_shape(
-    data: Lifetimes, chosen: Mapping[str, str], terms: Mapping[str, str]
+    data: Lifetimes, columns: Columns, terms: Mapping[str, str]
 ) -> tuple[str | None, float]:
     """With one shape for all, the group that lasts longer can seem to fail first.
 
@@ -206,20 +244,20 @@ def _column_of_shape(
     tried = [
         name
         for name in terms
-        if name in chosen
+        if name in columns.terms
         or failures.groupby(table[name].to_numpy()).nunique().min() >= _FEWEST_TIMES
     ]
     pvalues = {}
     for name in tried if data.n_failures >= 20 else []:
-        life, pvalue = " + ".join({**chosen, name: terms[name]}.values()), 0.0
+        life, pvalue = columns.life_with(columns.terms | {name: terms[name]}), 0.0
         with suppress(ValueError):
             for family in (WEIBULL, LOGLOGISTIC):
-                if len(tried) * pvalue < _SIZE_FOR_A_SHAPE:
+                if len(tried) * pvalue < _SIZE_FOR_MORE:
                     wider = estimate_of(family, data, {"median": life, "alpha": terms[name]})
                     pvalue = max(pvalue, _pvalue(estimate_of(family, data, life), wider))
             pvalues[name] = len(tried) * pvalue
     best = min(pvalues, key=pvalues.__getitem__, default=None)
-    return (best, pvalues[best]) if best and pvalues[best] < _SIZE_FOR_A_SHAPE else (None, math.nan)
+    return (best, pvalues[best]) if best and pvalues[best] < _SIZE_FOR_MORE else (None, math.nan)
 
 
 def levels_to_show(data: Lifetimes, names: list[str]) -> pd.DataFrame:

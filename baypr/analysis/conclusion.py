@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..bayes.result import fitted_of
+from ..data.stresses import is_varied_on_purpose
 from ..messages import counted, listed, p_value
 from . import effects
 from .assumptions import Assumptions
@@ -108,6 +109,11 @@ class Conclusion:
         yield f"The {self.life} life " + (
             f"is {listed(lives)}." if every else f"runs from {lives[0]}, to {lives[1]}."
         )
+        if found.ever_fail is not None:
+            yield f"Only about {stated(found.ever_fail, self.two_sided, 'of units ever fail', share)}."
+        for name in clear:
+            if name not in found.stresses and is_varied_on_purpose(name, found.data):
+                yield f"No usual relationship with {name} fits, so each level has a life of its own."
         wanted = option("at", dict.fromkeys(found.needed, "VALUE"))
         yield f"For the life in use, run again with its conditions, as {wanted}."
 

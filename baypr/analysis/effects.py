@@ -12,18 +12,28 @@ from ..levels import Level
 from ..messages import listed
 from .columns import levels_to_show
 from .findings import Findings, describe
+from .modes import only
 from .relationships import name_of
 from .words import figure, stated, time_in_words
 
 
-def _terms(fit: Fit, stress: str) -> dict[str, tuple[str, Any]]:
-    """For the whole, or for each mode: the stress's one term, and its coefficient's draws."""
-    fitted, found = fitted_of(fit), {}
+def _terms(found: Findings, fit: Fit, stress: str) -> dict[str, tuple[str, Any]]:
+    """For the whole, or for each mode: the stress's one term, and draws of the slope in it.
+
+    With an interaction the slope is not one coefficient, and depends on the other conditions.
+    """
+    fitted, slopes = fitted_of(fit), {}
+    law: Any = fitted.law
     for name, effect in fitted.model.effects.items():
-        term = effect.design.term_of(stress)
-        if name.endswith("median") and effect.prefix + term in fitted.draws:
-            found[effect.prefix.removesuffix("_median_")] = term, fitted.draws[effect.prefix + term]
-    return found
+        design, term = effect.design, effect.design.term_of(stress)
+        if name.endswith("median") and design.is_straight_in(stress):
+            ends = design.column(stress).agg(["min", "max"]).to_numpy()
+            step = np.diff(design.rows(pd.DataFrame(found.middle | {stress: ends})).matrix, axis=0)[
+                0
+            ]
+            draws = law.value(name) @ step / step[design.labels.index(term)]
+            slopes[effect.prefix.removesuffix("_median_")] = term, draws
+    return slopes
 
 
 def slopes(found: Findings) -> Iterator[str]:
@@ -31,8 +41,12 @@ def slopes(found: Findings) -> Iterator[str]:
     level = Level(found.request.level.level)
     for stress in found.stresses:
         by_term: dict[str, dict[str, tuple[str, Any]]] = {}
-        for own in filter(None, (_terms(fit, stress) for fit in found.model.fits.values())):
+        for own in filter(None, (_terms(found, fit, stress) for fit in found.model.fits.values())):
             by_term.setdefault(next(iter(own.values()))[0], own)
+        others = {k: v for k, v in found.middle.items() if k != stress}
+        there = f" at {describe(others)}" * (
+            ":" in (formula := str(found.model.formula)) or "*" in formula
+        )
         for term, own in by_term.items():
             plain, parts = term.strip("`") == stress, []
             for mode, (_, draws) in own.items():
@@ -43,11 +57,11 @@ def slopes(found: Findings) -> Iterator[str]:
                     stated(pd.Series(ends, ["median", "lower", "upper"]), level, unit) + whose
                 )
             if term.startswith("arrhenius("):
-                yield f"The activation energy is {listed(parts)}."
+                yield f"The activation energy{there} is {listed(parts)}."
             elif term.startswith("log("):
-                yield f"Life goes as a power of {stress}, with the exponent {listed(parts)}."
+                yield f"Life goes as a power of {stress}, with the exponent {listed(parts)}{there}."
             elif plain and len(by_term) == 1:
-                yield f"Each step of 1 in {stress} multiplies life by {listed(parts)}."
+                yield f"Each step of 1 in {stress} multiplies life by {listed(parts)}{there}."
 
 
 def relationships(found: Findings) -> Iterator[str]:
@@ -59,7 +73,7 @@ def relationships(found: Findings) -> Iterator[str]:
         return
     lives = []
     for fit in heaviest.values():
-        terms = {k: term for k in found.stresses for term, _ in _terms(fit, k).values()}
+        terms = {k: term for k in found.stresses for term, _ in _terms(found, fit, k).values()}
         named = [f"{name_of(v)}{f' in {k}' * (len(terms) > 1)}" for k, v in terms.items()]
         lives.append((found.placed(fit).b_life(request.percent).table["median"].iloc[0], named))
     (low, first), *_, (high, last) = sorted(lives)
@@ -79,13 +93,18 @@ def acceleration(found: Findings) -> Iterator[str]:
     levels = levels_to_show(found.data, found.needed)
     steady = {name: value for name, value in request.at.items() if name not in found.stresses}
     test = _harshest(source, levels.assign(**steady), request.percent)
-    level = Level(request.level.level)
-    answer = source.acceleration_factor(
-        dict(request.at), test, level.level, percent=request.percent
-    )
-    if 1 < (row := answer.table.iloc[0])["median"] < np.inf and figure(row["median"]) != "1":
+    modes = found.modes.names if found.modes is not None and found.has_modes else {}
+    alone = {f" for '{name}'": only(source, label, modes) for label, name in modes.items()}
+    level, factors = request.two_sided, []
+    for whose, own in (alone or {"": source}).items():
+        answer = own.acceleration_factor(
+            dict(request.at), test, level.level, percent=request.percent
+        )
+        if np.isfinite((row := answer.table.iloc[0])["median"]) and figure(row["median"]) != "1":
+            factors.append(stated(row, level) + whose)
+    if factors:
         harshest = describe({name: test[name] for name in found.stresses})
-        yield f"The acceleration factor of the test at {harshest} is {stated(row, level)}."
+        yield f"The acceleration factor of the test at {harshest} is {listed(factors)}."
 
 
 def _harshest(source: Questions, levels: pd.DataFrame, percent: float) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import base64
 import io
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import partial, reduce
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -12,7 +12,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..bayes.prediction.questions import Questions
 from ..bayes.result import fitted_of
 from ..data.covariates import is_text
 from ..data.lifetimes import is_cut_off
@@ -34,6 +33,7 @@ from ..report.residuals import plot_residuals
 from ..report.sources import Model, Observed
 from ..report.style import COLOURS, MARKERS, legend, plain
 from .findings import Findings, describe
+from .modes import only
 from .words import figure, role_of
 
 Draw = Callable[..., Any]
@@ -102,8 +102,7 @@ def _probability(found: Findings, ax: Axes) -> None:
     if found.has_modes and found.modes is not None and found.levels is None:
         ages, names = np.geomspace(*ax.get_xlim(), 100), found.modes.names
         for (label, name), colour in zip(names.items(), COLOURS[1:], strict=False):
-            alone = reduce(Questions.without, (k for k in names if k != label), found.source)
-            shares = Model(alone).band(Law.cdf, ages)[0]
+            shares = Model(only(found.source, label, names)).band(Law.cdf, ages)[0]
             ax.plot(ages, shares, "--", color=colour, lw=1.2, label=f"{plain(name)} alone")
     heading, *text = _parameters(found)
     narrow = ax.figure.get_figwidth() < 6  # type: ignore[union-attr]

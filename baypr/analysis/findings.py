@@ -167,9 +167,7 @@ class Findings:
         cured = self.model.averaged is not self.model.ranking or (
             self.model.is_one_family and self.family.never_fails
         )
-        return (
-            self.parameter(self.source, "cure", True) if cured and not self.model.formula else None
-        )
+        return self.parameter(self.placed(self.model.source, True), "cure", True) if cured else None
 
     @cached_property
     def lives_of_those_that_fail(self) -> pd.DataFrame:
@@ -208,7 +206,8 @@ class Findings:
             return None
         source, ages = self.placed(self.model.source, single=True), failure_ages(self.data)
         if self.model.formula:
-            reached = min(self.data.n_failures / self.data.n, 0.9)
+            ever = 1 - source.reliability(1e300).table["upper"].iloc[0]
+            reached = min(self.data.n_failures / self.data.n, 0.9 * ever)
             early, late = source.quantile([reached / 10, reached]).table["median"]
             ages = np.geomspace(early, late, POINTS)
         own = trend_of(source, ages)
@@ -250,7 +249,7 @@ class Findings:
                 )
             }
             if self.ever_fail is not None:
-                parts = {"the units that fail": (self.model.of(CURED[0]), "")}
+                parts = {"the units that fail": (self.placed(self.model.of(CURED[0])), "")}
             elif self.threshold is not None:
                 parts["beyond the threshold"] = self.model.of(SHIFTED), ""
             elif self.weak_part is not None:

@@ -15,8 +15,11 @@ from ..model.specification import Formulas
 from . import columns
 from .modes import Modes
 from .request import Request
-from .structure import CURED, Structure, look_for_structure, mimics_of_a_cure
+from .structure import CURED, Structure, a_cure_leads, look_for_structure, mimics_of_a_cure
 from .verdict import Verdict, judge
+
+_DOUBTED = 0.2
+"""The p-value of a regression's distribution below which a cure is worth a try."""
 
 
 @dataclass
@@ -168,11 +171,7 @@ def one_population(data: Lifetimes, request: Request, with_structure: bool) -> M
         return model
     structure = look_for_structure(data, model.ranking, model.verdict.is_poor)
     if structure.rivals:
-        plain, more = model.ranking, ranked(structure.rivals, data, request)
-        model = Model(
-            request,
-            Comparison(plain.fits | more.fits, failures_of(plain) | failures_of(more), data),
-        )
+        model = Model(request, _together(model.ranking, ranked(structure.rivals, data, request)))
     model.structure = structure
     return model
 
@@ -185,7 +184,18 @@ def regression(data: Lifetimes, request: Request, formulas: Sequence[str]) -> Mo
         families = [
             each for each in columns.FAMILIES if several.keys() <= each.domains.keys()
         ] or families
-    return Model(request, ranked(families, data, request, formulas), formulas)
+    model = Model(request, ranked(families, data, request, formulas), formulas)
+    free = not (request.family or request.families or {*"~|"} & {*formulas[0]})
+    if free and model.verdict.pvalue < _DOUBTED and a_cure_leads(model.ranking, formulas[0]):
+        return Model(
+            request, _together(model.ranking, ranked(CURED, data, request, formulas)), formulas
+        )
+    return model
+
+
+def _together(first: Comparison, second: Comparison) -> Comparison:
+    failures = failures_of(first) | failures_of(second)
+    return Comparison(first.fits | second.fits, failures, first.data)
 
 
 def competing_modes(modes: Modes, request: Request, formulas: Sequence[str] = ()) -> Model:

@@ -1,8 +1,10 @@
 """Failure modes: the families for them, and what each costs."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -86,6 +88,10 @@ class Modes:
             logliks = [estimate_of(each, alone, formula).loglik for each in (WEIBULL, LOGNORMAL)]
             return logliks[1] - logliks[0]
         return 0.0
+
+
+def only(source: Questions, mode: str, modes: Iterable[str]) -> Questions:
+    return reduce(Questions.without, (other for other in modes if other != mode), source)
 
 
 def what_each_costs(

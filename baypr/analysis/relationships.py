@@ -1,7 +1,7 @@
 """The usual ways in which life depends on a stress, and which of them the data allow."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from itertools import product
 from typing import Any
@@ -67,7 +67,7 @@ def _best_loglik(data: Lifetimes, formula: str) -> float:
 
 
 def that_fit(
-    parts: Sequence[Lifetimes], terms: Mapping[str, Sequence[str]]
+    parts: Sequence[Lifetimes], terms: Mapping[str, Sequence[str]], formula_with: Callable[..., str]
 ) -> list[dict[str, str]]:
     """The choices of a term for each column that fit about as well as the best, which is first.
 
@@ -76,7 +76,7 @@ def that_fit(
     logliks: dict[str, float] = {}
 
     def loglik(choice: Mapping[str, str]) -> float:
-        if (formula := " + ".join(choice.values())) not in logliks:
+        if (formula := formula_with(choice)) not in logliks:
             logliks[formula] = sum(_best_loglik(part, formula) for part in parts)
         return logliks[formula]
 

@@ -30,7 +30,7 @@ from .models import Model, ranked
 from .relationships import estimate_of
 from .request import Request
 from .tables import Section, ends_shown, forecast_section
-from .words import as_given, figure, stated
+from .words import figure, stated
 
 _MOST_SYSTEMS_AVERAGED = 500
 
@@ -140,7 +140,8 @@ class RepairFindings(Findings):
     def record(self) -> dict[str, Any]:
         return {
             "repair": self.data.repair,
-            "trend_test": self.laplace and vars(self.laplace),
+            "trend_test": self.laplace
+            and {k: getattr(self.laplace, k) for k in ("statistic", "pvalue")},
             "shape": self.shape.to_dict(),
             "mean_time_between_failures": self.between_failures.to_dict(),
             "mean_cumulative": mean_cumulative(self.data, self.request.level.level),
@@ -216,7 +217,7 @@ def sections_of_repairs(found: RepairFindings) -> Iterator[Section]:
     table, oldest = mean_cumulative(found.data, level.level), system_ages(found.data)[1].max()
     rows = np.unique(np.searchsorted(table["time"], oldest * np.arange(1, 6) / 5, "right") - 1)
     if len(table := table.iloc[rows[rows >= 0]].rename(columns={"mean": "median"})):
-        labels = [f"By {as_given(time)}" for time in table["time"]]
+        labels = [f"By {figure(float(time))}" for time in table["time"]]
         yield Section(
             f"Mean number of failures of one system ({found.request.two_sided})",
             ends_shown(table, labels, found.request.two_sided).assign(

@@ -1,5 +1,6 @@
 """What no plain family describes: units that never fail, a threshold, or two kinds of failure."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..laws.composite import compose, without_labels
 from ..laws.family import Family
 from ..laws.frozen import numeric, tail_index
 from ..model.specification import plain_model
+from .relationships import estimate_of
 
 CURED = tuple(compose(Cured, {"": family}) for family in (WEIBULL, LOGNORMAL))
 SHIFTED = compose(Shifted, {"": WEIBULL})
@@ -57,6 +59,15 @@ def mimics_of_a_cure(ranking: Comparison) -> list[str]:
         if not law.family.never_fails
         and np.mean((tail_index(law) <= 1) & (law.log_median() > far)) > 0.5
     ]
+
+
+def a_cure_leads(plain: Comparison, formula: str) -> bool:
+    """For a regression, in which the share that never fails is the same at every level."""
+    if _FEWEST_FAILURES <= (data := plain.data).n_failures < data.n:
+        with suppress(ValueError):
+            cured = estimate_of(CURED[0], data, formula)
+            return cured.aic < plain.table["aic"].min() - _LEAD_IN_AIC["two parts"]
+    return False
 
 
 def look_for_structure(data: Lifetimes, plain: Comparison, misfit: bool) -> Structure:

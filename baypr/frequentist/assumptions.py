@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any, cast
 
 import numpy as np
@@ -37,6 +38,8 @@ class Check:
     finding: str
     where: str | None = None
     """If a relationship fails: the rows on which it holds, if leaving out one level is enough."""
+    term: str | None = None
+    """And a further term with which it holds, if there is one."""
 
 
 def check_distribution(optimum: Optimum) -> Check | None:
@@ -68,8 +71,8 @@ def check_formula(
             )
             words = if_passed if pvalue >= SIZE else if_failed + f" for '{mode}'" * bool(mode)
             failed = name == "relationship" and pvalue < SIZE
-            where = _where_it_holds(parts[mode]) if failed else None
-            found[name] = Check(pvalue >= SIZE, pvalue, f"{words} ({p_value(pvalue)}).", where)
+            ways = (_where_it_holds(parts[mode]), _missing_term(parts[mode])) if failed else ()
+            found[name] = Check(pvalue >= SIZE, pvalue, f"{words} ({p_value(pvalue)}).", *ways)
     return found
 
 
@@ -162,6 +165,8 @@ def _relationship(fit: _Regression) -> tuple[float, tuple[str, str]] | None:
         term = f"C(`{_LEVEL}`)" if data.covariates[_LEVEL].nunique() > 1 else "1"  # type: ignore[index]
         wider = fit.again(dict.fromkeys(fit.of_life, term), data)
         pvalue, rival = _pvalue(fit, wider, idle * len(fit.of_life)), "one median for each level"
+        if wider.size <= fit.size and pvalue >= SIZE:
+            return None  # Levels with no failure can refute a relationship, but not support it.
     else:
         table, squares = fit.model.table, dict[str, str]()
         for name in fit.of_life:
@@ -203,7 +208,7 @@ def _where_it_holds(fit: _Regression) -> str | None:
     if fit.cells() is None:
         return None
     law = fit.optimum.law[None].of_rows(fit.table)(..., np.arange(len(fit.data)))
-    lives, pvalues = pd.Series(law.log_scale), {}
+    lives = pd.Series(law.log_scale)
     for name in fit.stresses():
         values = fit.table[name]
         rises = lives.corr(values) > 0
@@ -211,10 +216,33 @@ def _where_it_holds(fit: _Regression) -> str | None:
         rows = np.flatnonzero(values != end)
         with suppress(ValueError):
             rest = fit.again({}, rows_of(fit.data, rows, fit.data.count[rows]))
-            pvalues[where := f"{quoted(name)} {'>' if rises else '<'} {label_of(end)}"] = SIZE
-            pvalues[where] = (_relationship(rest) or (SIZE,))[0]
-    best = max(pvalues, key=pvalues.__getitem__, default=None)
-    return best if best is not None and pvalues[best] >= SIZE else None
+            if _holds(rest):
+                return f"{quoted(name)} {'>' if rises else '<'} {label_of(end)}"
+    return None
+
+
+def _missing_term(fit: _Regression) -> str | None:
+    """A square or an interaction. Of those that mend the relationship, the one that fits best."""
+    name, logliks = fit.of_life[0], {}
+    design = fit.model.effects[fit.model.scale if name == "median" else name].design
+    stresses = {k: design.term_of(k) for k in fit.stresses() if k in design.needed}
+    terms = [stresses.get(k) or f"C({quoted(k)})" for k in design.needed]
+    for term in (
+        *(f"I({k}**2)" for k in stresses.values()),
+        *map(":".join, combinations(terms, 2)),
+    ):
+        with suppress(ValueError):
+            wider = fit.again({name: f"{fit.formulas[name]} + {term}"})
+            if _pvalue(fit, wider) < SIZE and _holds(wider):
+                logliks[term] = wider.optimum.loglik
+    return max(logliks, key=logliks.__getitem__, default=None)
+
+
+def _holds(fit: _Regression) -> bool:
+    """Or cannot be tested."""
+    with suppress(ValueError):
+        return (_relationship(fit) or (SIZE,))[0] >= SIZE
+    return True
 
 
 def check_within_data(
@@ -222,7 +250,7 @@ def check_within_data(
     at: Mapping[str, Any],
     percent: float,
     life: float,
-    write: Any = "{:.3g}".format,
+    write: Any = "{:,.6g}".format,
 ) -> Check:
     """Whether a B-life at some conditions needs no extrapolation, in time or in any stress."""
     reasons, far = [], False

@@ -101,10 +101,16 @@ class Design:
         """As it was in the fitted data."""
         return self._source[1][name]
 
+    def _alone(self, name: str) -> list[str]:
+        return [each.label() for each in self._common if {*each.names()} == {name}]
+
+    def is_straight_in(self, name: str) -> bool:
+        """Whether a covariate by itself makes just one column, such as ``log(volts)``."""
+        return len(self._alone(name)) == 1
+
     def term_of(self, name: str) -> str:
-        """The one column that a covariate makes alone, as in ``log(volts)``. Or else its name."""
-        own = [each.label() for each in self._common if {*each.names()} == {name}]
-        return own[0] if len(own) == 1 else quoted(name)
+        """Its first column that is a whole term, or else its name."""
+        return next((k for k in self._alone(name) if not k.endswith("]")), quoted(name))
 
     def _is_misread(self) -> bool:
         try:

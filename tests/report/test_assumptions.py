@@ -12,7 +12,7 @@ import baypr as bp
 from baypr.analysis.choice import formulas_for
 from baypr.analysis.columns import screen
 from baypr.analysis.result import record
-from studies.analysis_kinds import KINDS
+from studies.analysis_kinds import KINDS, arrhenius
 from tests.histories.test_repairs import fleet
 from tests.histories.test_spells import HOURS, PROFILE, loaded, spells
 
@@ -114,6 +114,7 @@ def test_each_mode_has_its_own_slope():
     assert exponents == pytest.approx({"leak": -5, "wear": -1.5}, rel=0.25)
     assert result.headline["lower"] < truth < result.headline["upper"]
     assert "Fix 'wear' first" in result.conclusion
+    assert re.search("acceleration factor .* for 'wear' and .* for 'leak'", result.conclusion)
 
 
 def test_a_bathtub():
@@ -172,3 +173,61 @@ def test_repairs_in_their_own_terms():
     assert "mean number of failures" in result._repr_html_()
     renewed = analyze(fleet(1, shape=1, repair="perfect"), families=["Weibull"])
     assert "no clear trend" in renewed.conclusion
+
+
+def test_a_category_that_changes_the_slope():
+    rng = np.random.default_rng(1)
+    celsius, supplier = np.resize([85.0, 105, 125], 120), np.resize(["A", "B"], 120)
+    scale = np.where(supplier == "A", arrhenius(celsius, 0.9), arrhenius(celsius, 0.3))
+    data = bp.Lifetimes(
+        scale * rng.weibull(3, 120), covariates={"celsius": celsius, "supplier": supplier}
+    )
+    there = {"at": {"celsius": 60, "supplier": "B"}, "families": ["Weibull"]}
+    result = analyze(data, **there)
+    assert number_after("at supplier = B is", result.conclusion) == pytest.approx(0.3, abs=0.08)
+    assert failed(result) == ["within_data"]
+    additive = analyze(data, formula="arrhenius(celsius) + supplier", **there)
+    advice = re.search("formula='(.*?)'", additive.conclusion)[1]
+    assert analyze(data, formula=advice, **there).headline == pytest.approx(
+        result.headline, rel=0.1
+    )
+
+
+def test_the_advice_for_a_curve_mends_it():
+    data, options, truth = KINDS["Curved, at four levels"].draw(np.random.default_rng(1))
+    options["families"] = ["Weibull"]
+    advice = re.search("formula='(.*?)'", analyze(data, formula="log(volts)", **options).conclusion)
+    result = analyze(data, formula=advice[1], **options)
+    assert (advice[1], failed(result)) == ("log(volts) + I(log(volts)**2)", [])
+    assert result.headline["lower"] < truth < result.headline["upper"]
+
+
+def test_units_that_never_fail_under_a_stress():
+    rng, volts = np.random.default_rng(1), np.resize([10.0, 15, 20], 240)
+    times = np.where(rng.random(240) < 0.6, np.inf, (20 / volts) ** 2 * rng.weibull(2.5, 240))
+    data = bp.Lifetimes(times.clip(max=15), times < 15, covariates={"volts": volts})
+    result = analyze(data, formula="log(volts)", at={"volts": 10})
+    assert number_after("About", result.conclusion) == pytest.approx(40, abs=7)
+    assert (
+        result.headline["lower"] < 4 * stats.weibull_min(2.5).ppf(0.25) < result.headline["upper"]
+    )
+
+
+def test_failures_at_one_level_test_no_relationship():
+    times = np.r_[stats.weibull_min(2).ppf(SHARES), [2.0] * 40]
+    data = bp.Lifetimes(
+        times, np.arange(80) < 40, covariates={"volts": np.repeat([30, 20, 10], [40, 20, 20])}
+    )
+    result = analyze(data, at={"volts": 10}, families=["Weibull"])
+    assert "relationship" not in result.checks
+    assert "failed only at volts = 30" in result.conclusion
+
+
+def test_repairs_with_a_covariate():
+    result = analyze(data := fleet(1, slope=0.6))
+    assert record(result)["formula"] == "x"
+    assert "Laplace" in repr(bp.trend_test(data))
+    lives = [
+        record(analyze(data, at={"x": x}))["mean_time_between_failures"]["median"] for x in (0, 1)
+    ]
+    assert np.log(lives[0] / lives[1]) == pytest.approx(0.6, abs=0.25)

@@ -1,6 +1,6 @@
 """Tests of repaired systems: for a trend, and for differences between the systems."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,7 @@ class TrendTest(Shown):
 
     statistic: float
     pvalue: float
+    warnings: list[str] = field(default_factory=list)
 
     def _parts(self) -> list[str | pd.DataFrame]:
         way = "rises" if self.statistic > 0 else "falls"
@@ -63,7 +64,7 @@ def trend_test(data: Lifetimes) -> TrendTest:
 
 def systems_differ(law: LogTimeLaw, data: Lifetimes) -> list[str]:
     """A sentence if counts vary more than a Poisson process allows (Dean and Lawless, 1989)."""
-    if data.repair != MINIMAL or data.n < FEWEST_SYSTEMS or not data.n_failures:
+    if data.repair != MINIMAL or data.id is None or data.n < FEWEST_SYSTEMS or not data.n_failures:
         return []
     own = law.map(lambda values: np.reshape(values, 1)).of_rows(data.covariates)
     hazards = hazard_within(own(..., np.arange(len(data))), data.time - data.entry, data.entry)
