@@ -110,10 +110,11 @@ class Conclusion:
             f"is {listed(lives)}." if every else f"runs from {lives[0]}, to {lives[1]}."
         )
         if found.ever_fail is not None:
-            yield f"Only about {stated(found.ever_fail, self.two_sided, 'of units ever fail', share)}."
+            ever = stated(found.ever_fail, self.two_sided, "of units ever fail", share)
+            yield f"Only about {ever}."
         for name in clear:
             if name not in found.stresses and is_varied_on_purpose(name, found.data):
-                yield f"No usual relationship with {name} fits, so each level has a life of its own."
+                yield f"No usual relationship with {name} fits, so each level has its own life."
         wanted = option("at", dict.fromkeys(found.needed, "VALUE"))
         yield f"For the life in use, run again with its conditions, as {wanted}."
 

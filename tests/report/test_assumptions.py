@@ -68,7 +68,7 @@ def test_a_relationship_that_fails_comes_first_with_a_way_out():
     assert line.startswith("The relationship with ratio fails")
     assert number_after("life is then", line) == pytest.approx(11_700, rel=0.15)
     assert "no clear misfit" not in result.conclusion
-    where = re.search(r"where='(.*)'", line)[1]
+    where = re.search(r"where='(.*?)'", line)[1]
     again = analyze("mylar", at={"ratio": 50}, where=where, families=["LogNormal"])
     assert failed(again) == ["within_data"]
     assert '<div class="failed"><p>The relationship' in result._repr_html_()
