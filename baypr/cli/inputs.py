@@ -19,10 +19,24 @@ _N_ALONE = "--n goes with --type1 END or --type2, which say when the test stoppe
 
 
 def load_data(arguments: Namespace) -> Lifetimes:
+    data = _unscheduled(arguments)
+    if arguments.schedule is None:
+        return data
+    from ..data.reading.schedule import scheduled
+
+    # Last, since it cuts the rows of a planned test or a bundled data set into spells too.
+    with collected() as sentences:
+        data = scheduled(data, arguments.schedule)
+    _tell(f"Taken {str(data.source).rpartition('; ')[2]}", sentences)
+    return data
+
+
+def _unscheduled(arguments: Namespace) -> Lifetimes:
     source, is_planned = arguments.source, arguments.type1 is not None or arguments.type2
     options = {
         name: getattr(arguments, name) for name in READING if getattr(arguments, name) is not None
     }
+    options.pop("schedule", None)
     if source in datasets.names() and not Path(source).is_file():
         condition = options.pop("where", None)
         if options:
@@ -68,6 +82,10 @@ def _tell(account: str, warnings: list[str]) -> None:
 def _as_planned(data: Lifetimes, end: float | None, n: int | None) -> Lifetimes:
     """The same rows as a Type I or Type II test, if that changes none of them."""
     flag = "--type2" if end is None else "--type1"
+    if data.repair:
+        raise ValueError(
+            f"{flag} is for units that fail once, and these are repaired. Leave it out."
+        )
     if isinstance(data.scheme, Inspected) or data.entry.any() or is_cut_off(data):
         raise ValueError(f"{flag} needs exact failure times and no truncation. Leave it out.")
     failures = np.repeat(data.lower[data.event], data.count[data.event])
@@ -94,6 +112,8 @@ def _as_planned(data: Lifetimes, end: float | None, n: int | None) -> Lifetimes:
 def check_outputs(arguments: Namespace) -> None:
     """Before the work, so that a typing slip does not cost it."""
     taken = {Path(arguments.source).expanduser().resolve(): "the data file"}
+    if arguments.schedule is not None:
+        taken[Path(arguments.schedule).expanduser().resolve()] = "the schedule"
     for flag in ("report", "save"):
         if (name := getattr(arguments, flag)) is None:
             continue

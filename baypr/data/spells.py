@@ -52,7 +52,7 @@ class Order:
         """For each row as given, the value in its unit's previous row."""
         return self.as_given(np.where(self.first, otherwise, np.roll(values[self.rows], 1)))
 
-    def changes(self, values: pd.Series) -> Array:
+    def changes(self, values: pd.Series | Array) -> Array:
         """For each row as given, whether a covariate differs from that in the previous row."""
         codes = pd.factorize(values, use_na_sentinel=False)[0]
         return self.before(codes, codes[self.rows]) != codes

@@ -80,7 +80,27 @@ def read_causes(roles: Roles, records: Records) -> Array | None:
     by_unit = isinstance(origin, slice) and "" in column.distinct
     mistaken = column.map(lambda cell: by_unit and cell not in survivors, bool)[origin]
     roles.account.append(f"cause from {column}")
+    if not (records.has_status or roles.options.failure or roles.options.off("event")):
+        _doubt_modes(roles, records, causes)
     return np.where(np.isfinite(records.upper) | mistaken, causes, None)
+
+
+def _doubt_modes(roles: Roles, records: Records, causes: Array) -> None:
+    """An unknown word may mark the survivors, above all if they share the longest time."""
+    failed = np.isfinite(records.upper) & np.not_equal(causes, None)  # type: ignore[call-overload]
+    count = np.ones(len(failed)) if records.count is None else records.count
+    at_the_end = failed & (records.lower == records.lower.max())
+    modes = [*dict.fromkeys(causes[failed])]
+    for mode in modes if 1 < len(modes) < 50 else []:
+        tied = count[at_the_end & (causes == mode)].sum()
+        ends_the_test = tied > max(1, count[causes == mode].sum() / 2)
+        if ends_the_test or mentions(code(mode), "perhaps no failure"):
+            others = ",".join(each for each in modes if each != mode)
+            roles.warnings.append(
+                f"{quoted(mode)} is taken for a failure mode, in {roles['cause']}"
+                f"{', though such units share the longest time' * bool(ends_the_test)}. If it "
+                f"marks a unit still running, pass failure={others!r}."
+            )
 
 
 def _label(cell: Cell) -> str | None:

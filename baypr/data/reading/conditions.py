@@ -2,15 +2,19 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...laws.backend import Array
+from ..selection import rows_where
 from ..validation import DataError
 from .headers import plain
 from .numerals import is_number, read_numbers
-from .table import Column, as_cell, column_named, spelled
+from .options import Options
+from .table import Column, Table, as_cell, column_named, spelled
 from .vocabulary import MISSING
 
 _BLANK = {"", "na", "n/a", "nan", "#n/a"}
@@ -32,6 +36,16 @@ def by_name(columns: list[Column]) -> dict[str, Column]:
         name = column.name or f"column_{column.position}"
         named[name + f"_{column.position}" * (name in named)] = column
     return named
+
+
+def wanted_rows(
+    table: Table, options: Options, decimal: str | None, outcomes: list[Column]
+) -> Array:
+    if options.where is None:
+        return np.ones(len(table.rows.numbers), bool)
+    columns = by_name(table.columns)
+    values = {k: partial(values_of, c, decimal, table.delimiter) for k, c in columns.items()}
+    return rows_where(options.where, values, [k for k, c in columns.items() if c in outcomes])
 
 
 def values_of(column: Column, decimal: str | None, delimiter: str | None) -> Any:

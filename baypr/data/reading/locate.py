@@ -80,7 +80,7 @@ def _find_header(
         names = [spelled(cell) for cell in filled(sample[index])[:_MOST_COLUMNS]]
         given = sum(bool({plain(name), plain(without_brackets(name))} & asked) for name in names)
         roles = {h.role for h in map(interpret, names) if h.sure and h.role in ROLES}
-        if index < 20 and _heads_a_chart(sample[index]):
+        if index < 20 and (_heads_a_chart(sample[index]) or _heads_readings(sample[index])):
             return given, len(ROLES), -index
         if index >= first and not (given or roles & {"time", "lower"}):
             roles = set()
@@ -116,6 +116,15 @@ def _heads_a_chart(row: list[Cell]) -> bool:
     headers = map(interpret, map(spelled, front))
     sized = any(mentions(h.text, "shipped", "on test") or h.role == "count" for h in headers)
     return wordy and (sized or (len(front) > 1 and not any(is_number(row[i]) for i in places)))
+
+
+def _heads_readings(row: list[Cell]) -> bool:
+    """The name of the units' labels, perhaps of some covariates, and then the times."""
+    times = [number for number in map(value, row[:_MOST_COLUMNS]) if number is not None]
+    named = interpret(spelled(row[0])).text
+    ordered = len(times) > 2 and times == sorted({*times}) and is_number(row[-len(times)])
+    labels = mentions(named, "identifier", "one system", "perhaps one unit")
+    return ordered and labels and not any(map(str.isdigit, named)) and times[0] >= 0
 
 
 def _is_spaced_title(names: list[str], body: list[list[Cell]], width: int) -> bool:

@@ -9,16 +9,29 @@ import numpy as np
 
 from ...laws.backend import Array
 from ...messages import listed
+from ..spells import REPAIRS
 from ..validation import DataError
 from .headers import plain
 
 ROLES = ("time", "lower", "upper", "event", "censored", "count", "entry", "cutoff")
 """The columns of a table with a row for each unit."""
-_COLUMNS = (*ROLES, "installed", "ended", "failed", "suspended", "on_test", "cause", "warranty")
+_COLUMNS: tuple[str, ...] = (
+    *ROLES,
+    "installed",
+    "ended",
+    "failed",
+    "suspended",
+    "on_test",
+    "cause",
+    "warranty",
+)
+_COLUMNS += ("id", "gaps", "reading")
+_LIMIT = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?"
 _CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "periods": ("exact", "window", "cumulative", "separate"),
     "layout": ("rows", "dates", "nevada"),
+    "repair": REPAIRS,
     "decimal": (".", ","),
 }
 
@@ -37,6 +50,8 @@ class Options:
     layout: str | None = None
     warranty: str | None = None
     """A length. The name of a column is among ``columns``."""
+    repair: str | None = None
+    limit: str | None = None
     where: str | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -47,6 +62,8 @@ class Options:
     def of(cls, **given: Any) -> "Options":
         texts = {name: _as_text(option) for name, option in given.items() if option is not None}
         columns = {role: texts.pop(role).strip() for role in _COLUMNS if role in texts}
+        if "gaps" in columns and columns["gaps"] == columns.get("time"):
+            del columns["time"]
         if re.match(r"[\d.]", columns.get("warranty", "")):
             texts["warranty"], columns["warranty"] = columns["warranty"], "none"
         return cls(columns, **texts)
@@ -59,13 +76,24 @@ class Options:
                 raise DataError(f"There is no {noun} {getattr(self, name)!r}", f"Use {ways}.")
         if self.n is not None and not self.n.isdecimal():
             raise DataError(f"{self.n!r} is not a number of units", "Give one such as n=500.")
-        for one, others in (("time", ("lower", "upper")), ("event", ("censored",))):
+        for one, others in (
+            ("time", ("lower", "upper")),
+            ("event", ("censored",)),
+            ("gaps", ("time",)),
+            ("gaps", ("entry",)),
+        ):
             if self.chooses(one) and self.chooses(*others):
                 pair = listed(f"{each}=NAME" for each in others)
                 raise DataError(f"Give {one}=NAME or {pair}, not both")
         if self.warranty is not None and not re.match(r"[0.]*[1-9]", self.warranty):
             raise DataError(f"{self.warranty!r} is not a warranty's length", "Give one above 0.")
+        if self.limit is not None and not re.fullmatch(_LIMIT, self.limit.strip()):
+            raise DataError(f"{self.limit!r} is not a limit", "Give a number, such as 10 or -0.5.")
         self.skipped(np.zeros(0))
+
+    @property
+    def threshold(self) -> float:
+        return float(str(self.limit))
 
     def off(self, role: str) -> bool:
         """Whether the user says that no column has this role."""

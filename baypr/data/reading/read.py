@@ -4,7 +4,6 @@ import datetime
 import re
 import sys
 from collections.abc import Iterable
-from functools import partial
 from os import PathLike
 from typing import IO, Any
 
@@ -14,25 +13,29 @@ import pandas as pd
 from ...laws.backend import Array
 from ...messages import counted, listed, warn_each
 from ..lifetimes import Lifetimes
-from ..selection import rows_where
+from ..spells import Order
 from ..validation import DataError
 from .causes import CAUSE, read_causes
-from .conditions import by_name, chosen, values_of
-from .layouts import dated, life_table, nevada, rows, two_times
+from .conditions import by_name, chosen, values_of, wanted_rows
+from .histories import read_histories
+from .layouts import dated, life_table, nevada, readings, rows, two_times
 from .layouts.records import Records
 from .options import Options
 from .roles import Roles
+from .schedule import scheduled
 from .sources import load
-from .table import Column, Table
+from .table import Table
 from .totals import refuse_labelled_totals
 
 Key = str | int | None
+_HISTORIES = ("id", "repair")
 _LAYOUTS = {
+    readings: ("id", "reading", "limit"),
     nevada: ("as_of", "periods", "on_test", "warranty"),
-    dated: ("as_of", "installed", "ended", "warranty"),
-    two_times: ("failed", "suspended"),
+    dated: ("as_of", "installed", "ended", "warranty", *_HISTORIES),
+    two_times: ("failed", "suspended", *_HISTORIES),
     life_table: ("failed", "suspended", "on_test", "n", "periods"),
-    rows: ("ended",),
+    rows: ("ended", "gaps", *_HISTORIES),
 }
 """In the order tried, each with the special options that it uses. Any other is refused."""
 _OUTCOMES = ("time", "lower", "upper", "event", "censored", "status", "ended", "failed", "cause")
@@ -42,6 +45,9 @@ _ADVICE = {
     "A unit still running has a cause": "Correct it, or pass cause='none' to ignore the modes.",
     "entry is after the unit failed or was last seen": "An entry is the age at which a unit was "
     "first watched. For an age after which no failure would be listed, use cutoff=NAME.",
+    "Two spells overlap": "Correct them, or pass id='none' if the rows are different units.",
+    "A row is later than the end of its system's observation": "Only a system's last row is not a "
+    "repair. If the times are those between repairs, name their column with gaps=NAME.",
 }
 
 
@@ -71,6 +77,12 @@ def read_lifetimes(
     warranty: float | str | None = None,
     layout: str | None = None,
     cause: Key = None,
+    id: Key = None,
+    repair: str | None = None,
+    gaps: Key = None,
+    schedule: Any = None,
+    reading: Key = None,
+    limit: float | str | None = None,
     covariates: str | int | Iterable[str | int] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -81,7 +93,8 @@ def read_lifetimes(
 ) -> Lifetimes:
     """Read lifetimes from a CSV or TSV file, a list of numbers, a workbook or a DataFrame.
 
-    The table may hold ages, dates, a life table or a warranty (Nevada) chart. Most need no option.
+    The table may hold ages, dates, a life table, a warranty (Nevada) chart, or several rows for
+    each unit: spells, repairs or readings of degradation. Most need no option.
     What is ambiguous raises :class:`DataError`, which names the cause, the row and the option that
     settles it. One line on standard error says what was read.
 
@@ -122,6 +135,18 @@ def read_lifetimes(
     cause : str or int, optional
         The column of failure modes, by default one named so. If there is no status column, a unit
         is still running where it is blank, 0, or a word such as "censored".
+    id : str or int, optional
+        The column that names each row's unit, or ``"none"`` if the rows are different units.
+    repair : {"minimal", "perfect"}, optional
+        That the rows are repairs, as in :meth:`Lifetimes.recurrent`.
+    gaps : str or int, optional
+        In place of ``time``, the column of times between one system's repairs, in their order.
+    schedule : path, DataFrame or dict, optional
+        The stresses that every unit was under, as in :meth:`Lifetimes.with_schedule`.
+    reading : str or int, optional
+        The column of readings of degradation. A column for each unit or time needs only ``limit``.
+    limit : float, optional
+        The reading at which a unit has failed, whether the readings rise or fall to it.
     covariates : list, optional
         The other columns to keep as ``covariates``, or ``"none"``. By default all of them.
     decimal : {".", ","}, optional
@@ -150,7 +175,9 @@ def read_lifetimes(
     >>> read_lifetimes(pumps, as_of="2024-06-30", quiet=True).time
     array([412., 515.])
     """
-    given = {k: v for k, v in locals().items() if k not in ("path", "covariates", "quiet")}
+    given = {
+        k: v for k, v in locals().items() if k not in ("path", "covariates", "schedule", "quiet")
+    }
     options = Options.of(**given)
     try:
         name, table = load(path, options)
@@ -162,6 +189,8 @@ def read_lifetimes(
             "Merge equal rows and give their number in a count column, or remove spare columns.",
         ) from None
     data.source = f"{name} ({'; '.join(roles.account)})"
+    if schedule is not None:
+        data = scheduled(data, schedule)
     if not quiet:
         print(account_of(data), file=sys.stderr)
     warn_each(dict.fromkeys(roles.warnings))
@@ -171,7 +200,8 @@ def read_lifetimes(
 def account_of(data: Lifetimes) -> str:
     units = f"{counted(data.n, 'unit')}, {counted(data.n_failures, 'failure')}"
     unit = f", in {data.unit}" if data.unit else ""
-    return f"Read {units}, {data.n - data.n_failures:,} censored{unit}, from {data.source}"
+    censored = "" if data.repair else f", {data.n - data.n_failures:,} censored"
+    return f"Read {units}{censored}{unit}, from {data.source}"
 
 
 def _recognise(table: Table, options: Options) -> tuple[Roles, Records]:
@@ -179,29 +209,30 @@ def _recognise(table: Table, options: Options) -> tuple[Roles, Records]:
         raise DataError("Only a workbook has sheets", "Leave out sheet=NAME.")
     refuse_labelled_totals(Roles(table, options).free, options)
     named = {"nevada": nevada, "dates": dated, "rows": rows}.get(options.layout or "")
-    for layout in [named] if named else _LAYOUTS if table.columns[0].position else [rows]:
+    told = options.repair or options.chooses("id", "gaps")
+    layouts = [each for each, uses in _LAYOUTS.items() if "id" in uses or not told]
+    for layout in [named] if named else layouts if table.columns[0].position else [rows]:
         roles = Roles(table, options)
         roles.settle(CAUSE)
         if records := layout.recognise(roles):
             break
     else:
         raise DataError(f"The table does not fit layout={options.layout!r}", "Leave it out.")
-    given = {k for k in ("as_of", "periods", "n", "warranty") if getattr(options, k)}
+    given = {
+        k for k in ("as_of", "periods", "n", "warranty", "repair", "limit") if getattr(options, k)
+    }
     special = {option for each in _LAYOUTS.values() for option in each}
     if idle := (given | options.chosen.keys()) & special - set(_LAYOUTS[layout]):
         advice = "Leave it out."
         if idle == {"as_of"}:
             advice += " Or, to take the ages from dates, pass installed=NAME and ended=NAME."
         raise DataError(f"{min(idle)}= does nothing with {roles.account[0]}", advice)
+    causes = read_causes(roles, records)
+    if "repair" in _LAYOUTS[layout]:
+        read_histories(roles, records)
+    if causes is not None:
+        records.cause = np.r_[causes, np.full(len(records.lower) - len(causes), None)]
     return roles, records
-
-
-def _wanted(table: Table, options: Options, decimal: str | None, outcomes: list[Column]) -> Array:
-    if options.where is None:
-        return np.ones(len(table.rows.numbers), bool)
-    columns = by_name(table.columns)
-    values = {k: partial(values_of, c, decimal, table.delimiter) for k, c in columns.items()}
-    return rows_where(options.where, values, [k for k, c in columns.items() if c in outcomes])
 
 
 def _read(table: Table, options: Options) -> tuple[Roles, Records, int]:
@@ -213,31 +244,56 @@ def _read(table: Table, options: Options) -> tuple[Roles, Records, int]:
         if options.where is None or is_a_question:
             raise
     # But a fault in such a row does not matter.
-    kept = _wanted(table, options, options.decimal, [])
+    kept = wanted_rows(table, options, options.decimal, [])
     return *_recognise(table.take(kept), options), int((~kept).sum())
 
 
+def _warn_of_broken_histories(roles: Roles, records: Records, kept: Array) -> None:
+    if records.ids is not None and not kept.all() and Order.of(records.ids).changes(kept).any():
+        roles.warnings.append(
+            "The condition keeps only some of a unit's rows. What came before its first remaining "
+            "row is forgotten, and it is watched only until its last. To keep units whole, choose "
+            "by a column that is the same on all of a unit's rows."
+        )
+
+
+def _lifetimes(repair: str | None, lower: Array, upper: Array, **given: Any) -> Lifetimes:
+    if repair is None:
+        return Lifetimes.interval(lower, upper, **given)
+    given.pop("count", None)
+    return Lifetimes.recurrent(lower, np.isfinite(upper), repair=repair, **given)
+
+
 def _build(roles: Roles, records: Records, left_out: int, covariates: Any) -> Lifetimes:
-    table, options, causes = roles.table, roles.options, read_causes(roles, records)
+    table, options = roles.table, roles.options
     spare = [c for c in table.columns if c not in roles.values() or c in records.also_covariates]
     spare = [column for column in spare if column not in records.used]
     kept = chosen(spare, covariates)
     decimal = options.decimal or ("," if "decimal commas" in roles.account else None)
-    wanted = _wanted(table, options, decimal, [*roles.among(*_OUTCOMES).values()])
+    if (wanted := records.wanted) is None:
+        wanted = wanted_rows(table, options, decimal, [*roles.among(*_OUTCOMES).values()])
+        _warn_of_broken_histories(roles, records, wanted[records.origin])
     picked = np.flatnonzero(wanted[records.origin]) if options.where else slice(None)
     origin = np.arange(len(wanted))[records.origin][picked]
     conditions = {} if records.lots is None else {"lot": records.lots}
     conditions |= {k: values_of(c, decimal, table.delimiter) for k, c in by_name(kept).items()}
     given = {"lower": records.lower, "upper": records.upper, "count": records.count}
-    given = {k: v[picked] for k, v in (given | {"cause": causes}).items() if v is not None}
+    given = {
+        k: v[picked]
+        for k, v in (given | {"cause": records.cause, "id": records.ids}).items()
+        if v is not None
+    }
+    conditions = {k: v[origin] for k, v in conditions.items()}
+    # As labels, and not as the numbers that they may look like.
+    conditions |= {k: given["id"] for k, c in by_name(kept).items() if c is roles.get("id")}
     given |= {name: values[origin] for name, values in records.truncation.items()}
     try:
-        data = Lifetimes.interval(**given, covariates={k: v[origin] for k, v in conditions.items()})
+        data = _lifetimes(records.repair, **given, covariates=conditions)
     except DataError as error:
-        advice = _ADVICE.get(error.problem, error.advice)
+        advice = _ADVICE.get(error.problem.partition(", for id")[0], error.advice)
         roles.rows.check(np.isin(np.arange(len(wanted)), origin[error.rows]), error.problem, advice)
         raise
-    data.unit, data.by_lot = records.unit, records.by_lot
+    data.unit, data.by_lot, data.limit = records.unit, records.by_lot, records.limit
     roles.account += table.notes
     if options.skip and not options.keeps_totals:
         roles.account.append(f"skipped rows {options.skip}")

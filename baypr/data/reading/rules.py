@@ -11,6 +11,7 @@ from .status import STATUSES, code, codes, looks_like_status
 from .table import Column
 from .vocabulary import words
 
+_IDS = ("identifier", "one system", "perhaps one unit")
 _NO_MODE = words("running", "perhaps running") | {"", "0"}
 
 
@@ -128,7 +129,9 @@ def _is_tabulated(time: Column) -> bool:
 
 def _doubt_count(column: Column, roles: Roles) -> None:
     role, key = column.header.role, column.key
-    named_otherwise = role not in ("count", "weight", "status", None) or column.says("failure mode")
+    named_otherwise = role not in ("count", "weight", "status", None) or column.says(
+        "failure mode", *_IDS
+    )
     if named_otherwise or not is_numeric(column):
         return
     assumed = f"Each row counts once, and {column} is taken for a covariate."

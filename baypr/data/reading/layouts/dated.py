@@ -10,7 +10,7 @@ from ..dates import written
 from ..roles import Roles
 from ..rules import CENSORED, COUNT, EVENT, STATUS, UNLISTED
 from ..status import STATUSES, Status, status_of
-from ..table import Column, quoted
+from ..table import Column
 from .date_roles import find_dates, has_ages
 from .records import Records
 from .warranty import warranty_length
@@ -21,7 +21,9 @@ _MICROSECONDS = 86_400e6
 
 def recognise(roles: Roles) -> Records | None:
     options = roles.options
-    if options.chooses("time", "lower", "upper", "failed", "suspended") or options.off("installed"):
+    if options.chooses("time", "lower", "upper", "gaps", "failed", "suspended") or options.off(
+        "installed"
+    ):
         return None
     asked = options.chooses("installed") or options.layout == "dates"
     dates = list(filter(may_hold_dates, roles.free))
@@ -36,7 +38,7 @@ def recognise(roles: Roles) -> Records | None:
     calendar = read_calendar(columns, as_of, options)
     roles.warnings += calendar.warnings
     if not asked:
-        _refuse_doubts(roles, calendar)
+        _refuse_doubts(roles)
     return _records(roles, calendar, columns)
 
 
@@ -44,7 +46,7 @@ def _dates_only_failures(roles: Roles) -> bool:
     return roles.options.chooses("ended") or roles["ended"].says("failures")
 
 
-def _refuse_doubts(roles: Roles, calendar: Calendar) -> None:
+def _refuse_doubts(roles: Roles) -> None:
     told = roles.among(*STATUSES, "cause") or roles.options.off("event")
     if not (told or _dates_only_failures(roles)):
         raise DataError(
@@ -52,18 +54,6 @@ def _refuse_doubts(roles: Roles, calendar: Calendar) -> None:
             f"Pass ended={roles['ended'].key} if it is. If some units were removed while working, "
             "add a status column.",
         )
-    for column in roles.free:
-        if column.says("serial") and len({*column.head}) > len(column.head) / 5:
-            units = np.c_[column.levels[0], calendar.days["installed"]]
-            _, first = np.unique(units, axis=0, return_index=True)
-            again = np.setdiff1d(np.arange(len(units)), first)
-            if again.size and column[again[0]] != "" and "count" not in roles:
-                column.rows.refuse(
-                    again[0],
-                    f"{quoted(column[again[0]])} comes again with the same date of installation,",
-                    "If it was repaired, start each life at the repair before it. If the rows are "
-                    "different units, pass layout='dates'.",
-                )
 
 
 def _records(roles: Roles, calendar: Calendar, columns: dict[str, Column]) -> Records:
@@ -96,7 +86,17 @@ def _records(roles: Roles, calendar: Calendar, columns: dict[str, Column]) -> Re
         )
     upper, has_status = np.where(failed, age + at_once, np.inf), _dates_only_failures(roles)
     count = parse(roles, roles.among("count")).get("count")
-    return Records(lower, upper, unit, count, truncation=truncation, has_status=has_status)
+    made = Records(lower, upper, unit, count, truncation=truncation, has_status=has_status)
+    made.started = start
+    if "as of" in days:
+        made.watched = np.fmin(calendar.clock("as of"), _covered(roles, calendar)) - start
+    return made
+
+
+def _covered(roles: Roles, calendar: Calendar) -> Array:
+    if "warranty" in calendar.days:
+        return calendar.clock("warranty")
+    return calendar.clock("installed") + warranty_length(roles, f"{calendar.precision}s")
 
 
 def _ends(roles: Roles, calendar: Calendar, failed: Array) -> Array:
@@ -115,10 +115,7 @@ def _ends(roles: Roles, calendar: Calendar, failed: Array) -> Array:
         "Nothing says until when the units still running were watched,",
         "Pass the date on which the records were taken, as as_of=YYYY-MM-DD.",
     )
-    if "warranty" in calendar.days:
-        covered = calendar.clock("warranty")
-    else:
-        covered = calendar.clock("installed") + warranty_length(roles, f"{calendar.precision}s")
+    covered = _covered(roles, calendar)
     if np.isfinite(covered).any():
         account.append(f"watched no later than {roles.get('warranty', 'the end of the warranty')}")
     # A length in months is rounded to days, so a day or two more is not late.

@@ -27,6 +27,17 @@ class Records:
     used: list[Column] = field(default_factory=list)
     """Beside the columns that have a role."""
     also_covariates: list[Column] = field(default_factory=list)
+    cause: Array | None = None
+    ids: Array | None = None
+    """Each record's unit."""
+    repair: str | None = None
+    limit: float | None = None
+    started: Array | None = None
+    """For ages that come from dates: when each row's age was 0."""
+    watched: Array | None = None
+    """And the age that it had reached when the records were taken."""
+    wanted: Array | None = None
+    """The rows that ``where`` keeps, if the layout has already left out the others."""
 
 
 def gathered(*groups: tuple[Any, Any, Any, Array]) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from ....laws.backend import Array
 from ...validation import DataError
 from ..ages import BEFORE, FAILED, Parsed, parse
 from ..date_columns import has_date, may_hold_dates
+from ..histories import find_spells
 from ..numerals import holds_dates
 from ..roles import Roles, Rule
 from ..rules import CENSORED, COUNT, CUTOFF, ENTRY, EVENT, STATUS, UNLISTED
@@ -31,6 +32,7 @@ _FAILURE_DATE = Rule("ended", [_dates_some_failures], _doubt_dates, rivals=(*STA
 
 
 def recognise(roles: Roles) -> Records:
+    find_spells(roles)
     find_times(roles)
     roles.settle(CUTOFF, ENTRY)
     roles.settle(EVENT, CENSORED, STATUS, _FAILURE_DATE, UNLISTED)
@@ -47,7 +49,21 @@ def recognise(roles: Roles) -> Records:
     lower, upper = (_ages if "time" in roles else _window)(roles, parsed, status)
     unit, count, truncation = parsed.unit(roles.free), parsed.get("count"), parsed.truncation()
     has_status = bool(status or "time" not in roles or parsed.runout_marks)
+    if not (has_status or roles.among("cause") or roles.options.off("event")):
+        _doubt_empty_status(roles)
     return Records(lower, upper, unit, count, truncation=truncation, has_status=has_status)
+
+
+def _doubt_empty_status(roles: Roles) -> None:
+    for column in [each for each in roles.with_role(*STATUSES) if not each.head]:
+        advice = "Fill it in, with 1 for a failure and 0 for a unit still running, or pass "
+        if column.header.role == "event" and column.says("event"):
+            problem = f"Nothing says which units failed, since {column} is empty"
+            raise DataError(problem, advice + "event='none' if every unit failed.")
+        roles.warnings.append(
+            f"Every unit is taken to have failed, since {column} is empty. If some had not, fill "
+            "it in; if all had, event='none' says so."
+        )
 
 
 def _status_by_date(roles: Roles) -> Status | None:

@@ -15,7 +15,9 @@ from .records import Records, gathered
 
 def recognise(roles: Roles) -> Records | None:
     options = roles.options
-    if options.chooses("time", "lower", "upper", "event", "censored", "on_test", "installed"):
+    if options.chooses(
+        "time", "lower", "upper", "event", "censored", "on_test", "installed", "gaps"
+    ):
         return None
     pair: dict[str, Column] = {}
     for role, meaning in (("suspended", "suspensions"), ("failed", "failures")):

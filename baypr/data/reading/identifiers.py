@@ -1,0 +1,81 @@
+"""Columns that may say which unit each row belongs to."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ...laws.backend import Array
+from ..spells import Order, follows_on
+from ..validation import DataError
+from .headers import plain
+from .numerals import first_values, holds_dates, is_numeric, read_numbers
+from .roles import Roles
+from .status import STATUSES, codes, speaks_for_itself
+from .table import Column, spelled
+from .vocabulary import UNITS
+
+UNKNOWN, PERHAPS, EQUIPMENT, SERIAL = range(4)
+"""How clearly a name is that of a single unit. A machine may be where the units were made."""
+
+
+def clarity(column: Column, roles: Roles) -> int:
+    if roles.options.chooses("id") or column.says("identifier"):
+        return SERIAL if roles.options.chooses("id") or not column.says("grouping") else UNKNOWN
+    if column.says("one system", "perhaps one unit") and not column.says("grouping"):
+        return EQUIPMENT if column.says("one system") else PERHAPS
+    return UNKNOWN
+
+
+def _may_identify(column: Column) -> bool:
+    if column.header.role not in ("label", None) or not column.head or holds_dates(column):
+        return False
+    if is_numeric(column) and any(number % 1 for number in filter(None, first_values(column))):
+        return False
+    is_a_unit_of_time = all(plain(spelled(cell)) in UNITS for cell in column.distinct[:20])
+    return not (is_a_unit_of_time or codes(column) == {"0", "1"} or speaks_for_itself(column))
+
+
+def repeated(roles: Roles) -> list[Column]:
+    """The one chosen, or else those in which a label comes again, the clearest name first."""
+    if not roles.is_open("id") or roles.options.layout == "dates":
+        return list(roles.among("id").values())
+    found = []
+    for column in filter(_may_identify, roles.free):
+        # Only a name makes it worth telling a million labels apart.
+        if clarity(column, roles) or len({*column.head}) < len(column.head):
+            labels = column.levels[1]
+            blanks = (column.levels[0] == labels.index("")).sum() - 1 if "" in labels else 0
+            found += [column] * int(len(labels) + blanks < len(column.cells))
+    return sorted(found, key=lambda column: (-clarity(column, roles), -len(column.levels[1])))
+
+
+def labels_in(roles: Roles) -> Array:
+    """Each row's id. With no such column, the rows are one system's."""
+    if (column := roles.get("id")) is None:
+        return np.zeros(len(roles.rows.numbers), int)
+    labels = column.map(spelled, object)
+    roles.rows.check(labels == "", f"The id is missing, in {column},", "Fill it in on every row.")
+    texts = map(spelled, column.levels[1])
+    whole = all(text.isdecimal() and len(text) < 16 and str(int(text)) == text for text in texts)
+    return labels.astype(int) if whole else labels
+
+
+def numbers_in(column: Column, roles: Roles) -> Array | None:
+    """None unless its cells are numbers, or empty."""
+    with suppress(DataError):
+        if is_numeric(column):
+            return read_numbers([column], roles.options.decimal, roles.table.delimiter)[0][0].values
+    return None
+
+
+def has_status(roles: Roles) -> bool:
+    named = roles.with_role(*STATUSES) or roles.among(*STATUSES, "cause")
+    return bool(named or any(not c.is_varied and speaks_for_itself(c) for c in roles.free))
+
+
+def share_chained(units: Array, start: Array, stop: Array) -> float:
+    """Of the rows that are not their unit's first, those that start where the last stopped."""
+    order = Order.of(units, start, stop)
+    later = order.as_given(~order.first)
+    chained = follows_on(start, order.before(stop)) & (start > 0)
+    return chained[later].mean() if later.any() and (start < stop).mean() > 0.5 else 0.0

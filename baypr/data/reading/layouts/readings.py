@@ -1,0 +1,252 @@
+"""Readings of degradation: a row for each, or a column for each unit or for each time."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ....laws.backend import Array
+from ....messages import counted, listed
+from ...spells import Order
+from ...validation import DataError
+from ..ages import parse
+from ..conditions import wanted_rows
+from ..headers import interpret
+from ..identifiers import EQUIPMENT, clarity, has_status, labels_in, numbers_in, repeated
+from ..numerals import is_numeric, is_whole, read_numbers, value
+from ..roles import Roles
+from ..table import Column, keys
+from ..times import find_times, named_times
+from .records import Records
+
+_NUMBER = re.compile(r"\d+(?:[.,]\d+)*")
+_LIMIT = "limit=VALUE, the reading that counts as a failure"
+
+
+class _Readings(NamedTuple):
+    ids: Array
+    time: Array
+    values: Array
+    rows: Array
+
+
+def recognise(roles: Roles) -> Records | None:
+    options = roles.options
+    if options.limit is None:
+        if "reading" in roles:
+            raise DataError("Readings need a limit", f"Pass {_LIMIT}.")
+        told = options.chosen.keys() - {"id", "time"} or options.repair or options.n
+        if not (told or options.off("id") or options.periods or has_status(roles)):
+            _doubt(roles)
+        return None
+    if timed := [] if roles.among("reading", "time") else _named_for_times(roles):
+        return _records(roles, *_by_time(roles, timed))
+    ids = repeated(roles)
+    if "reading" not in roles and "id" not in roles and not any(clarity(c, roles) for c in ids):
+        roles.take_only("time", named_times(roles)) if "time" not in roles else None
+        if "time" in roles and len(roles["time"].levels[1]) == len(roles.rows.numbers):
+            return _records(roles, *_by_unit(roles))
+    return _records(roles, *_by_row(roles, ids))
+
+
+def _steadiness(ids: Array, time: Array, values: Array) -> float:
+    """The share of the changes between a unit's readings that go the commoner way."""
+    order = Order.of(ids, time)
+    steps = np.sign(values - order.before(values, np.nan))
+    steps = steps[np.abs(steps) > 0]
+    return 0.5 + abs(steps.mean()) / 2 if len(steps) > 3 and len(steps) > len(ids) / 4 else 0.0
+
+
+def _doubt(roles: Roles) -> None:
+    """Ask for a limit where the numbers look like paths."""
+    if any(c.says("failures", "suspensions", "shipped", "on test") for c in roles.columns):
+        return
+    times = [roles["time"]] if "time" in roles else named_times(roles)
+    measured = [c for c in roles.free if c not in times and c.header.role != "count"]
+    if (timed := _named_for_times(roles)) and any(clarity(c, roles) for c in roles.columns):
+        _ask_if_steady([numbers_in(c, roles) for c in timed], timed, "a column for each time")
+    if len(times) != 1 or not measured or (time := numbers_in(times[0], roles)) is None:
+        return
+    alike = [c for c in measured if _NUMBER.sub("", c.name) == _NUMBER.sub("", measured[-1].name)]
+    alike = (
+        measured if len(alike) < 3 and (time[0] == 0 or not any(map(is_whole, measured))) else alike
+    )
+    if len(alike) > 2 and (np.diff(time) > 0).all() and all(map(is_numeric, alike)):
+        columns = [numbers_in(c, roles) for c in alike]
+        _ask_if_steady(columns, alike, "a column for each unit", across=False)
+    for column in repeated(roles):
+        units, named = column.levels[0], clarity(column, roles)
+        if len(units) < 2 * len(column.levels[1]) or (column.says("grouping") and time.min() > 0):
+            continue
+        # Lives hardly ever tie from one unit to the next, or stand at 0, but readings do.
+        on_a_grid = len(times[0].levels[1]) <= len(time) / 2 or (time == 0).sum() > 1
+        if (named or on_a_grid) and pd.MultiIndex.from_arrays([units, time]).is_unique:
+            for other in [c for c in measured if c is not column]:
+                if (values := numbers_in(other, roles)) is None:
+                    continue
+                steady, worded = _steadiness(units, time, values), other.says("reading")
+                needed = (0.5 if named else 0.8) if on_a_grid else 0.6 if worded else 0.9
+                if steady >= needed and (on_a_grid or worded or named >= EQUIPMENT):
+                    other.ask(
+                        f"holds readings of degradation, several for each {column.key}",
+                        f"Pass reading={other.key} and {_LIMIT}, or id='none' if each row is a "
+                        "unit that failed. If they are repairs, pass repair='minimal'.",
+                    )
+
+
+def _ask_if_steady(
+    numbers: list[Array | None], columns: list[Column], layout: str, across: bool = True
+) -> None:
+    if all(each is not None for each in numbers):
+        paths = np.transpose(numbers) if across else np.array(numbers)  # type: ignore[arg-type]
+        ids, time = np.indices(paths.shape).reshape(2, -1)
+        if _steadiness(ids, time, paths.ravel()) >= 0.8:
+            raise DataError(
+                f"It looks as if {keys(columns)} hold readings of degradation, with {layout}",
+                f"Pass {_LIMIT}, or id='none' if each row is a unit that failed.",
+            )
+
+
+def _time_in(column: Column) -> float:
+    return value(_NUMBER.findall(column.name)[0]) or 0.0
+
+
+def _named_for_times(roles: Roles) -> list[Column]:
+    """Such as ``250``, ``250 h`` or ``t250``, unless a column of times makes them units."""
+    timed = [c for c in roles.free if len(_NUMBER.findall(c.name)) == 1]
+    stems = [_NUMBER.sub("", column.name) for column in timed]
+    timed = [c for c, stem in zip(timed, stems, strict=True) if stem == stems[-1]]
+    ages = [column for column in named_times(roles) if column not in timed]
+    return timed if len(timed) > 1 and not ages else []
+
+
+def _values(roles: Roles, columns: list[Column]) -> list[Array]:
+    read, notes = read_numbers(columns, roles.options.decimal, roles.table.delimiter)
+    for column, numbers in zip(columns, read, strict=True):
+        for rows in numbers.marks.values():
+            column.rows.refuse(np.array(rows), f"A reading is not a plain number, in {column},")
+    roles.account += [note for note in notes if note not in roles.account]
+    return [numbers.values for numbers in read]
+
+
+def _by_row(roles: Roles, ids: list[Column]) -> tuple[_Readings, str | None, list[Column]]:
+    if roles.is_open("id"):
+        roles.take_only("id", [c for c in ids if clarity(c, roles)][:1] or ids)
+    if "time" not in roles and "reading" not in roles:
+        roles.take_only("time", named_times(roles))
+    find_times(roles)
+    if "time" not in roles:
+        raise DataError("Each reading needs one time", "Choose its column with time=NAME.")
+    labels, spare = labels_in(roles), roles.free
+    varying = [c for c in spare if _varies(c, labels)]
+    if "reading" not in roles:
+        roles.take_only("reading", [*filter(is_numeric, varying)])
+    if "reading" not in roles:
+        raise DataError("No column is clearly the reading", "Choose it with reading=NAME.")
+    parsed = parse(roles, roles.among("time"))
+    (values,) = _values(roles, [roles["reading"]])
+    roles.account.append(f"readings from {roles['reading']}")
+    if varying := [column for column in varying if column is not roles["reading"]]:
+        roles.account.append(f"ignored {keys(varying)}, as changing between a unit's readings")
+    readings = _Readings(labels, parsed["time"], values, np.arange(len(values)))
+    return readings, parsed.unit([]), varying
+
+
+def _varies(column: Column, labels: Array) -> bool:
+    filled = column.map(lambda cell: cell != "", bool)
+    return bool(filled.any() and Order.of(labels[filled]).changes(column.levels[0][filled]).any())
+
+
+def _by_unit(roles: Roles) -> tuple[_Readings, str | None, list[Column]]:
+    parsed, spare = parse(roles, roles.among("time")), roles.free
+    columns = [c for c in spare if is_numeric(c) and not c.says("summary")]
+    others = [c for c in columns if c.header.role == "measure" or c.says("grouping")]
+    if not (columns := [c for c in columns if c not in others or len(others) == len(columns)]):
+        raise DataError("No column is clearly the reading", "Choose it with reading=NAME.")
+    roles.account.append(f"readings with a column for each unit, {keys(columns)}")
+    if others := [column for column in spare if column not in columns]:
+        roles.account.append(f"ignored {keys(others)}")
+    units, rows = np.indices((len(columns), len(parsed["time"]))).reshape(2, -1)
+    ids = np.array([c.name or str(c.position) for c in columns], object)[units]
+    values = np.concatenate(_values(roles, columns))
+    return _Readings(ids, parsed["time"][rows], values, rows), parsed.unit([]), spare
+
+
+def _by_time(roles: Roles, timed: list[Column]) -> tuple[_Readings, str | None, list[Column]]:
+    if roles.is_open("id"):
+        unique = [c for c in roles.free if len(c.levels[1]) == len(c.cells) and c not in timed]
+        roles.take_only("id", [column for column in unique if clarity(column, roles)][:1])
+    ids = labels_in(roles) if "id" in roles else roles.rows.numbers
+    times = np.array([*map(_time_in, timed)])
+    roles.account.append(
+        f"readings with a column for each time, {times.min():g} to {times.max():g}"
+    )
+    places, rows = np.indices((len(timed), len(ids))).reshape(2, -1)
+    readings = _Readings(ids[rows], times[places], np.concatenate(_values(roles, timed)), rows)
+    return readings, interpret("time " + _NUMBER.sub(" ", timed[0].name)).known_unit, timed
+
+
+def _records(roles: Roles, given: _Readings, unit: str | None, used: list[Column]) -> Records:
+    """A window up to the first reading at the limit, and otherwise a survivor at the last."""
+    limit, reading = roles.options.threshold, roles.among("reading").values()
+    wanted = wanted_rows(roles.table, roles.options, roles.options.decimal, [*reading])
+    given = _Readings(*(each[wanted[given.rows]] for each in given))
+    table = pd.DataFrame(given._asdict()).iloc[Order.of(given.ids, given.time).rows]
+    table = table.set_axis(["id", "time", "reading", "row"], axis=1)
+
+    def refuse(rows: pd.DataFrame, problem: str, advice: str) -> None:
+        if len(rows):
+            roles.rows.refuse(rows["row"].to_numpy(), f"{problem}, for {_named(rows)},", advice)
+
+    read = table.dropna(subset="reading")
+    refuse(table[~table["id"].isin(read["id"])], "There is no reading", "Remove that unit.")
+    advice = "Give each unit a label of its own, in a column chosen with id=NAME."
+    refuse(read[read.duplicated(["id", "time"])], "Two readings have the same time", advice)
+    first, last = (read.drop_duplicates("id", keep=end) for end in ("first", "last"))
+    moves = np.sign(last["reading"].to_numpy() - first["reading"].to_numpy())
+    sides = np.sign(limit - first["reading"].to_numpy())
+    # Where units start on both sides of the limit, only their drift shows which is failure.
+    way = np.sign((moves.sum() if len({*sides} - {0}) != 1 else 0) or sides.sum()) or 1
+    beyond = way * (read["reading"] - limit) >= 0
+    refuse(
+        read[beyond & (read["time"] == 0)],
+        "A unit is at or beyond the limit from the start",
+        "Correct the limit, or remove a unit that was dead on arrival.",
+    )
+    reached = beyond.groupby(read["id"]).cummax()
+    units = pd.Index(first["id"])
+    lower = read[~reached].groupby("id")["time"].max().reindex(units, fill_value=0)
+    upper = read[reached].groupby("id")["time"].min().reindex(units, fill_value=np.inf)
+    roles.account.append(
+        f"a unit fails when it first {'rises' if way > 0 else 'falls'} to {limit:g}, between two "
+        f"of its readings, which number {len(read):,} in all"
+    )
+    if missing := len(table) - len(read):
+        roles.account.append(f"{counted(missing, 'empty reading')} passed over")
+    if len(back := read[reached & ~beyond]):
+        roles.warnings.append(
+            f"The readings come back within the limit for {_named(back)}. The first crossing "
+            "counts, so noise makes the lives too short: a model of the paths allows for it."
+        )
+    if (way * moves < 0).mean() > 0.75:
+        roles.warnings.append(
+            f"Most units move away from the limit, {limit:g}. Check its sign, and whether it is "
+            "a change where the readings are not. If they were beyond it all along, no life is known."
+        )
+    ended = table.drop_duplicates("id", keep="last")
+    if len(lost := ended[ended["reading"].isna() & np.isinf(upper.to_numpy())]):
+        roles.warnings.append(
+            f"The last reading is empty for {_named(lost)}, taken as still running at the one "
+            "before. If a unit had failed outright, give it a reading beyond the limit."
+        )
+    origin = table.groupby("id")["row"].min().reindex(units).to_numpy()
+    made = Records(lower.to_numpy(float), upper.to_numpy(float), unit, origin=origin, used=used)
+    made.ids, made.limit, made.wanted = first["id"].to_numpy(), limit, wanted
+    made.also_covariates += roles.among("id").values()
+    return made
+
+
+def _named(rows: pd.DataFrame) -> str:
+    ids = [*map(repr, rows["id"].drop_duplicates().tolist())]
+    return f"id {listed([*ids[:3], f'{len(ids) - 3:,} more'] if len(ids) > 4 else ids)}"
