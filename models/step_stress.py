@@ -12,25 +12,20 @@ from scipy import optimize
 import baypr as bp
 
 HOURS = [280, 310, 330, 352, 360, 366, 371, 374, 378, 381, 385]
-STARTS, VOLTS = np.array([0, 250, 350, 370, 380, 390]), np.array([2, 3, 4, 5, 6, 7])
+SCHEDULE = {"start": [0, 250, 350, 370, 380, 390], "volts": [2, 3, 4, 5, 6, 7]}
 
 
 def build(data: bp.Lifetimes) -> pm.Model:
-    """For failures at known times and units still running."""
-    spent = (data.time[:, None] - STARTS).clip(0, np.r_[np.diff(STARTS), np.inf])
-    last_step = np.searchsorted(STARTS, data.time) - 1
+    spells = data.with_schedule(SCHEDULE)
+    volts = spells.covariates["volts"].to_numpy()
     with pm.Model() as model:
         shape, n = pm.LogNormal("shape", 0.7, 0.7), pm.LogNormal("n", 1.2, 0.7)
         # The data fix the life at a middling voltage far better than they fix a.
         at_3_volts = pm.LogNormal("scale_at_3_volts", 5.5, 1.5)
         pm.Deterministic("a", 3 * at_3_volts ** (1 / n))
         pm.Deterministic("scale_at_2_volts", at_3_volts * 1.5**n)
-        rates = (VOLTS / 3) ** n / at_3_volts
-        mean_rate = pm.math.dot(spent, rates) / data.time
-        bp.likelihood("t", bp.Weibull.dist(alpha=shape, beta=1 / mean_rate), data)
-        # A failure's density goes by the rate at that moment, and not by the mean so far.
-        speed = pm.math.log(rates[last_step] / mean_rate)
-        pm.Potential("rate_at_failure", pm.math.dot(data.count * data.event, speed))
+        scale = at_3_volts * (3 / volts) ** n
+        bp.likelihood("t", bp.Weibull.dist(alpha=shape, beta=scale), spells)
     return model
 
 

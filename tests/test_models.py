@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pymc as pm
 import pytest
+from scipy import stats
 
 import baypr as bp
 
@@ -39,3 +40,18 @@ def test_the_step_stress_model_reaches_reliasofts_example():
         "loglik": -48.8888,
     }
     assert found == pytest.approx(expected, rel=2e-5)
+
+
+def test_the_lasers_b10_life():
+    script = runpy.run_path(str(MODELS[0].with_name("degradation_paths.py")))
+    data = script["lasers"]()
+    found = script["in_two_stages"](data)[["estimate", "lower", "upper"]].iloc[0]
+    assert found.tolist() == pytest.approx([3844, 3344, 4419], abs=1)
+    # The paths are so nearly straight that the exact limits for 15 lognormal lives apply.
+    logs = np.log(10 * 4000 / data.loc[data["hours"] == 4000, "increase"])
+    levels = np.array([0.025, 0.5, 0.975])
+    factors = stats.nct(14, stats.norm.ppf(0.9) * 15**0.5).isf(levels) / 15**0.5
+    options = {"chains": 2, "cores": 1, "progressbar": False, "random_seed": 1}
+    idata = pm.sample(1500, model=script["build"](data), nuts_sampler="nutpie", **options)
+    exact = np.exp(logs.mean() - factors * logs.std())
+    assert np.quantile(idata.posterior["b10"], levels) == pytest.approx(exact, rel=0.05)

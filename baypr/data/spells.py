@@ -59,9 +59,12 @@ class Order:
 
     def refuse(self, at_fault: Array, problem: str, advice: str) -> None:
         if at_fault.any():
-            ids = [*map(repr, pd.unique(self.ids[at_fault]).tolist())]
-            shown = [*ids[:3], f"{len(ids) - 3:,} more"] if len(ids) > 4 else ids
-            refuse(at_fault, f"{problem}, for id {listed(shown)},", advice)
+            refuse(at_fault, f"{problem}, for {name_ids(self.ids[at_fault])},", advice)
+
+
+def name_ids(labels: Array) -> str:
+    ids = [*map(repr, pd.unique(labels).tolist())]
+    return f"id {listed([*ids[:3], f'{len(ids) - 3:,} more'] if len(ids) > 4 else ids)}"
 
 
 def follows_on(entry: Array, end_before: Array) -> Array:

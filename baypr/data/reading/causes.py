@@ -99,7 +99,8 @@ def _doubt_modes(roles: Roles, records: Records, causes: Array) -> None:
             roles.warnings.append(
                 f"{quoted(mode)} is taken for a failure mode, in {roles['cause']}"
                 f"{', though such units share the longest time' * bool(ends_the_test)}. If it "
-                f"marks a unit still running, pass failure={others!r}."
+                f"marks a unit still running, pass cause={roles['cause'].key} and "
+                f"failure={others!r}."
             )
 
 

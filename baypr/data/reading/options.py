@@ -91,10 +91,6 @@ class Options:
             raise DataError(f"{self.limit!r} is not a limit", "Give a number, such as 10 or -0.5.")
         self.skipped(np.zeros(0))
 
-    @property
-    def threshold(self) -> float:
-        return float(str(self.limit))
-
     def off(self, role: str) -> bool:
         """Whether the user says that no column has this role."""
         return plain(self.columns.get(role, "")) == "none"

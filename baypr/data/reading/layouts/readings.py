@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ....laws.backend import Array
-from ....messages import counted, listed
-from ...spells import Order
+from ....messages import counted
+from ...spells import Order, name_ids
 from ...validation import DataError
 from ..ages import parse
 from ..conditions import wanted_rows
@@ -43,11 +43,23 @@ def recognise(roles: Roles) -> Records | None:
     if timed := [] if roles.among("reading", "time") else _named_for_times(roles):
         return _records(roles, *_by_time(roles, timed))
     ids = repeated(roles)
-    if "reading" not in roles and "id" not in roles and not any(clarity(c, roles) for c in ids):
-        roles.take_only("time", named_times(roles)) if "time" not in roles else None
-        if "time" in roles and len(roles["time"].levels[1]) == len(roles.rows.numbers):
-            return _records(roles, *_by_unit(roles))
+    if not roles.among("reading", "id") and _has_a_row_for_each_time(roles, ids):
+        return _records(roles, *_by_unit(roles))
     return _records(roles, *_by_row(roles, ids))
+
+
+def _alike(columns: list[Column]) -> list[Column]:
+    """Those whose names differ from the last one's only in a number."""
+    return [c for c in columns if _NUMBER.sub("", c.name) == _NUMBER.sub("", columns[-1].name)]
+
+
+def _has_a_row_for_each_time(roles: Roles, ids: list[Column]) -> bool:
+    if "time" not in roles:
+        roles.take_only("time", named_times(roles))
+    rows, alike = len(roles.rows.numbers), _alike(roles.free)
+    labels = [c for c in ids if 1 < len(c.levels[1]) <= rows / 2 or clarity(c, roles)]
+    labels = [c for c in labels if len(alike) < 2 or c not in alike]
+    return "time" in roles and len(roles["time"].levels[1]) == rows and not labels
 
 
 def _steadiness(ids: Array, time: Array, values: Array) -> float:
@@ -68,7 +80,7 @@ def _doubt(roles: Roles) -> None:
         _ask_if_steady([numbers_in(c, roles) for c in timed], timed, "a column for each time")
     if len(times) != 1 or not measured or (time := numbers_in(times[0], roles)) is None:
         return
-    alike = [c for c in measured if _NUMBER.sub("", c.name) == _NUMBER.sub("", measured[-1].name)]
+    alike = _alike(measured)
     alike = (
         measured if len(alike) < 3 and (time[0] == 0 or not any(map(is_whole, measured))) else alike
     )
@@ -114,9 +126,7 @@ def _time_in(column: Column) -> float:
 
 def _named_for_times(roles: Roles) -> list[Column]:
     """Such as ``250``, ``250 h`` or ``t250``, unless a column of times makes them units."""
-    timed = [c for c in roles.free if len(_NUMBER.findall(c.name)) == 1]
-    stems = [_NUMBER.sub("", column.name) for column in timed]
-    timed = [c for c, stem in zip(timed, stems, strict=True) if stem == stems[-1]]
+    timed = _alike([c for c in roles.free if len(_NUMBER.findall(c.name)) == 1])
     ages = [column for column in named_times(roles) if column not in timed]
     return timed if len(timed) > 1 and not ages else []
 
@@ -133,8 +143,6 @@ def _values(roles: Roles, columns: list[Column]) -> list[Array]:
 def _by_row(roles: Roles, ids: list[Column]) -> tuple[_Readings, str | None, list[Column]]:
     if roles.is_open("id"):
         roles.take_only("id", [c for c in ids if clarity(c, roles)][:1] or ids)
-    if "time" not in roles and "reading" not in roles:
-        roles.take_only("time", named_times(roles))
     find_times(roles)
     if "time" not in roles:
         raise DataError("Each reading needs one time", "Choose its column with time=NAME.")
@@ -189,7 +197,7 @@ def _by_time(roles: Roles, timed: list[Column]) -> tuple[_Readings, str | None, 
 
 def _records(roles: Roles, given: _Readings, unit: str | None, used: list[Column]) -> Records:
     """A window up to the first reading at the limit, and otherwise a survivor at the last."""
-    limit, reading = roles.options.threshold, roles.among("reading").values()
+    limit, reading = float(str(roles.options.limit)), roles.among("reading").values()
     wanted = wanted_rows(roles.table, roles.options, roles.options.decimal, [*reading])
     given = _Readings(*(each[wanted[given.rows]] for each in given))
     table = pd.DataFrame(given._asdict()).iloc[Order.of(given.ids, given.time).rows]
@@ -197,7 +205,9 @@ def _records(roles: Roles, given: _Readings, unit: str | None, used: list[Column
 
     def refuse(rows: pd.DataFrame, problem: str, advice: str) -> None:
         if len(rows):
-            roles.rows.refuse(rows["row"].to_numpy(), f"{problem}, for {_named(rows)},", advice)
+            roles.rows.refuse(
+                rows["row"].to_numpy(), f"{problem}, for {name_ids(rows['id'])},", advice
+            )
 
     read = table.dropna(subset="reading")
     refuse(table[~table["id"].isin(read["id"])], "There is no reading", "Remove that unit.")
@@ -226,18 +236,18 @@ def _records(roles: Roles, given: _Readings, unit: str | None, used: list[Column
         roles.account.append(f"{counted(missing, 'empty reading')} passed over")
     if len(back := read[reached & ~beyond]):
         roles.warnings.append(
-            f"The readings come back within the limit for {_named(back)}. The first crossing "
+            f"The readings come back within the limit for {name_ids(back['id'])}. The first crossing "
             "counts, so noise makes the lives too short: a model of the paths allows for it."
         )
     if (way * moves < 0).mean() > 0.75:
         roles.warnings.append(
-            f"Most units move away from the limit, {limit:g}. Check its sign, and whether it is "
-            "a change where the readings are not. If they were beyond it all along, no life is known."
+            f"Most units move away from the limit, {limit:g}. Check its sign, and that it is a "
+            "reading and not a change in one. If they were beyond it all along, no life is known."
         )
     ended = table.drop_duplicates("id", keep="last")
     if len(lost := ended[ended["reading"].isna() & np.isinf(upper.to_numpy())]):
         roles.warnings.append(
-            f"The last reading is empty for {_named(lost)}, taken as still running at the one "
+            f"The last reading is empty for {name_ids(lost['id'])}, taken as still running at the one "
             "before. If a unit had failed outright, give it a reading beyond the limit."
         )
     origin = table.groupby("id")["row"].min().reindex(units).to_numpy()
@@ -245,8 +255,3 @@ def _records(roles: Roles, given: _Readings, unit: str | None, used: list[Column
     made.ids, made.limit, made.wanted = first["id"].to_numpy(), limit, wanted
     made.also_covariates += roles.among("id").values()
     return made
-
-
-def _named(rows: pd.DataFrame) -> str:
-    ids = [*map(repr, rows["id"].drop_duplicates().tolist())]
-    return f"id {listed([*ids[:3], f'{len(ids) - 3:,} more'] if len(ids) > 4 else ids)}"

@@ -1,0 +1,118 @@
+"""What the rows with one label have in common, and how easily that comes about by chance."""
+
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...laws.backend import Array
+from ..spells import Order
+from .identifiers import EQUIPMENT, SERIAL, clarity
+from .layouts.records import Records
+from .roles import Roles
+from .table import Column, quoted
+
+DIFFERENT = "id='none' if the rows are different units"
+
+
+class Repeats:
+    def __init__(self, column: Column | None, roles: Roles, records: Records) -> None:
+        self.roles, self.records, self.failed = roles, records, np.isfinite(records.upper)
+        self.time = np.where(self.failed, records.upper, records.lower)
+        units = column.levels[0][records.origin] if column else np.zeros(len(self.time), int)
+        self.units, self.sizes = units, np.bincount(units)
+        self.survivors, started = np.bincount(units, ~self.failed), records.started
+        self.restarts = started is not None and bool(Order.of(units).changes(started).any())
+        """Whether a unit's rows have different dates of installation."""
+        self.of_gaps = self.restarts or ("time" in roles and roles["time"].says("gap"))
+
+    def is_last(self, rows: Array, *by: Array) -> bool:
+        """Whether each of these rows is its unit's last, in some order or else in the table's."""
+        order = Order.of(self.units, *by)
+        return bool(order.last[rows[order.rows]].all())
+
+    @property
+    def ends_oldest(self) -> bool:
+        return self.is_last(~self.failed, self.time, ~self.failed)
+
+    @property
+    def ascends(self) -> bool:
+        return bool((Order.of(self.units).before(self.time) <= self.time).all())
+
+    @property
+    def are_ages(self) -> bool:
+        """And cannot well be gaps, which come in their own order with any survivor last."""
+        return (
+            self.ends_oldest
+            and not self.of_gaps
+            and (self.ascends or not self.is_last(~self.failed))
+        )
+
+    def _are_distinct(self, values: Array) -> bool:
+        return pd.MultiIndex.from_arrays([self.units, values]).is_unique
+
+    def are_clearly_repairs(self, column: Column) -> bool:
+        """If a history is only likely, the user is asked, and if it is only possible, warned."""
+        named, sizes, survivors = clarity(column, self.roles), self.sizes, self.survivors
+        if not named and (column.says("grouping") or survivors.max() != 1):
+            return False
+        chance = np.prod(1 / sizes[survivors > 0]) if (survivors > 0).mean() >= 0.5 else 1
+        one_end_each = named and len(sizes) > 1 and (survivors == 1).all()
+        if one_end_each and (named >= EQUIPMENT or chance < 0.01) and self.are_ages:
+            return True
+        repairs = survivors.max() <= 1 and (self.ends_oldest or self.is_last(~self.failed))
+        spells = named and self.is_last(self.failed, self.time) and self._are_distinct(self.time)
+        # Such as specimens numbered from 1 again in each group.
+        renumbered = (np.diff(self.units) == 1).mean() > 0.6 and (sizes > 1).mean() > 0.5
+        if (started := self.records.started) is not None:
+            # With a date of its own, a row is a part's life, unless a serial number goes on.
+            goes_on = named == SERIAL and self.is_last(self.failed, started)
+            again = named >= EQUIPMENT and len(sizes) > len(started) / 5
+            likely = goes_on or (again and not self._are_distinct(started))
+        else:
+            if named and self.ascends and (np.diff(self.time) < 0).any():
+                chance *= np.exp(-special.gammaln(sizes + 1).sum())
+            # Two or three labels may be types, and one label in many may be mistyped.
+            many = (named == SERIAL or len(sizes) > 3) and len(sizes) < 0.95 * len(self.time)
+            by_name = named >= EQUIPMENT and many and not renumbered
+            likely = bool(repairs or spells) and (by_name or chance < (0.05 if named else 0.001))
+        if likely:
+            self.ask(column)
+        possible = repairs or spells or started is not None
+        if named == SERIAL or (possible and named and (named >= EQUIPMENT or not renumbered)):
+            self.roles.warnings.append(
+                f"Each row is taken for a unit of its own, though {quoted(column[self.again])} "
+                f"comes again in {column}. If such rows are one system's repairs, pass "
+                f"id={column.key} and repair='minimal'; if not, id='none' says so."
+            )
+        return False
+
+    @property
+    def again(self) -> int:
+        """The table's first row whose label came before."""
+        rows = np.arange(len(self.roles.rows.numbers))[self.records.origin]
+        return int(rows[np.argmax(pd.Index(self.units).duplicated())])
+
+    def ask(self, column: Column) -> NoReturn:
+        given, time = f"id={column.key} and ", self.roles.get("time")
+        more = "Use 'perfect' for 'minimal' if a repair makes it as good as new."
+        if self.restarts and self.is_last(self.failed, self.records.started):
+            ways, more = [f"id={column.key} if they are its spells"], ""
+        elif time is None:
+            ways = [f"{given}repair='minimal' if they are its repairs"]
+        elif self.survivors.max() > 1:
+            ways = ["reading=NAME and limit=VALUE if they are readings of its wear"]
+            more = "If they are spells, add a column with the start of each."
+        else:
+            ages = f"{given}time={time.key} and repair='minimal' if they are its ages at repairs"
+            gaps = f"{given}gaps={time.key} and repair='minimal' if they are times between repairs"
+            ways = [ages] * self.ends_oldest + [gaps] * self.is_last(~self.failed)
+            ways = (ways[::-1] if self.of_gaps or not self.ascends else ways) or [gaps]
+        ways += [] if self.roles.options.repair else [f"or {DIFFERENT}"]
+        self.roles.rows.refuse(
+            self.again,
+            f"It looks as if a unit has several rows: {quoted(column[self.again])} comes again, "
+            f"in {column},",
+            f"Pass {', '.join(ways)}. {more}".strip(),
+        )
