@@ -14,6 +14,7 @@ from .status import STATUSES, codes, speaks_for_itself
 from .table import Column, spelled
 from .vocabulary import UNITS
 
+DIFFERENT = "id='none' if the rows are different units"
 UNKNOWN, PERHAPS, EQUIPMENT, SERIAL = range(4)
 """How clearly a name is that of a single unit. A machine may be where the units were made."""
 

@@ -8,12 +8,10 @@ from scipy import special
 
 from ...laws.backend import Array
 from ..spells import Order
-from .identifiers import EQUIPMENT, SERIAL, clarity
+from .identifiers import DIFFERENT, EQUIPMENT, SERIAL, clarity
 from .layouts.records import Records
 from .roles import Roles
 from .table import Column, quoted
-
-DIFFERENT = "id='none' if the rows are different units"
 
 
 class Repeats:
@@ -76,7 +74,8 @@ class Repeats:
             # Two or three labels may be types, and one label in many may be mistyped.
             many = (named == SERIAL or len(sizes) > 3) and len(sizes) < 0.95 * len(self.time)
             by_name = named >= EQUIPMENT and many and not renumbered
-            likely = bool(repairs or spells) and (by_name or chance < (0.05 if named else 0.001))
+            unlikely_by_chance = bool(chance < (0.05 if named else 0.001))
+            likely = bool(repairs or spells) and (by_name or unlikely_by_chance)
         if likely:
             self.ask(column)
         possible = repairs or spells or started is not None

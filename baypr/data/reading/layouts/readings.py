@@ -236,8 +236,9 @@ def _records(roles: Roles, given: _Readings, unit: str | None, used: list[Column
         roles.account.append(f"{counted(missing, 'empty reading')} passed over")
     if len(back := read[reached & ~beyond]):
         roles.warnings.append(
-            f"The readings come back within the limit for {name_ids(back['id'])}. The first crossing "
-            "counts, so noise makes the lives too short: a model of the paths allows for it."
+            f"The readings come back within the limit for {name_ids(back['id'])}. The first "
+            "crossing counts, so noise makes the lives too short: a model of the paths allows for "
+            "it."
         )
     if (way * moves < 0).mean() > 0.75:
         roles.warnings.append(
@@ -247,8 +248,8 @@ def _records(roles: Roles, given: _Readings, unit: str | None, used: list[Column
     ended = table.drop_duplicates("id", keep="last")
     if len(lost := ended[ended["reading"].isna() & np.isinf(upper.to_numpy())]):
         roles.warnings.append(
-            f"The last reading is empty for {name_ids(lost['id'])}, taken as still running at the one "
-            "before. If a unit had failed outright, give it a reading beyond the limit."
+            f"The last reading is empty for {name_ids(lost['id'])}, taken as still running at "
+            "the one before. If a unit had failed outright, give it a reading beyond the limit."
         )
     origin = table.groupby("id")["row"].min().reindex(units).to_numpy()
     made = Records(lower.to_numpy(float), upper.to_numpy(float), unit, origin=origin, used=used)

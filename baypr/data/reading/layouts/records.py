@@ -28,7 +28,7 @@ class Records:
     """Beside the columns that have a role."""
     also_covariates: list[Column] = field(default_factory=list)
     cause: Array | None = None
-    ids: Array | None = None
+    ids: Array = None
     """Each record's unit."""
     repair: str | None = None
     limit: float | None = None

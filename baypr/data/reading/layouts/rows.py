@@ -6,10 +6,10 @@ from ....laws.backend import Array
 from ...validation import DataError
 from ..ages import BEFORE, FAILED, Parsed, parse
 from ..date_columns import has_date, may_hold_dates
-from ..histories import find_spells
 from ..numerals import holds_dates
 from ..roles import Roles, Rule
 from ..rules import CENSORED, COUNT, CUTOFF, ENTRY, EVENT, STATUS, UNLISTED
+from ..start_stop import find_spells
 from ..status import STATUSES, Status, refuse_blank_failures, speaks_for_itself, status_of
 from ..table import Column
 from ..times import find_times
