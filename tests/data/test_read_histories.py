@@ -158,12 +158,22 @@ def test_where_keeps_units_or_warns(read):
         (csv(LASERS), 10),
         (csv(LASERS[LASERS["hours"] > 0].sample(frac=1, random_state=1), unit="gizmo"), 10),
         (csv(LASERS.assign(increase=100 - LASERS["increase"]), increase="output"), 90),
+        (csv(LASERS.assign(failed=1 * (LASERS["increase"] > 10))), 10),
         (WIDE.to_csv(), 10),
         (WIDE.add_prefix("L").to_csv(), 10),
         (WIDE.T.to_csv(), 10),
         (WIDE.T.add_suffix(" h").to_csv(sep=";", decimal=","), 10),
     ],
-    ids=["long", "shuffled", "falling", "by unit", "by named unit", "by time", "by hours"],
+    ids=[
+        "long",
+        "shuffled",
+        "falling",
+        "status",
+        "by unit",
+        "by named unit",
+        "by time",
+        "by hours",
+    ],
 )
 def test_the_lasers(read, text, limit):
     with pytest.raises(DataError, match=r"readings of degradation.*limit="):
@@ -172,6 +182,22 @@ def test_the_lasers(read, text, limit):
     assert (data.kind, data.limit, data.n) == ("degradation", limit, 15)
     windows = [(3250, 3500), (3500, 3750), (3750, 4000), *[(4000, np.inf)] * 12]
     assert sorted(zip(data.lower, data.upper, strict=True)) == windows
+
+
+@pytest.mark.parametrize("thousand", ["1 000", "1'000", "1.000"])
+def test_times_in_the_header_may_group_thousands(read, thousand):
+    data = read(f"Prüfling;0;500;{thousand}\na;0;2,5;5,5\nb;0;1,5;2,5", limit=5)
+    assert data == Lifetimes.interval([500, 1000], [1000, np.inf])
+
+
+def test_a_few_groups_with_one_survivor_each_are_asked_about(read):
+    with pytest.raises(DataError, match="id='none'"):
+        read("pump,hours,failed\nA,5,1\nA,9,0\nB,7,1\nB,9,0")
+
+
+def test_specimens_may_be_numbered_within_each_stress(read):
+    with pytest.warns(BayprWarning, match="unit of its own"):
+        assert read("id,volts,hours\n2,30,5\n1,30,7\n3,30,8\n3,20,11\n1,20,14\n2,20,25").n == 6
 
 
 def test_awkward_paths(read):

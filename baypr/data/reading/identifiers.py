@@ -40,13 +40,9 @@ def repeated(roles: Roles) -> list[Column]:
     """The one chosen, or else those in which a label comes again, the clearest name first."""
     if not roles.is_open("id") or roles.options.layout == "dates":
         return list(roles.among("id").values())
-    found = []
-    for column in filter(_may_identify, roles.free):
-        # Only a name makes it worth telling a million labels apart.
-        if clarity(column, roles) or len({*column.head}) < len(column.head):
-            labels = column.levels[1]
-            blanks = (column.levels[0] == labels.index("")).sum() - 1 if "" in labels else 0
-            found += [column] * int(len(labels) + blanks < len(column.cells))
+    # Only a name makes it worth telling a million labels apart.
+    found = [c for c in roles.free if clarity(c, roles) or len({*c.head}) < len(c.head)]
+    found = [column for column in found if _may_identify(column) and column.repeats]
     return sorted(found, key=lambda column: (-clarity(column, roles), -len(column.levels[1])))
 
 

@@ -80,7 +80,9 @@ def _find_header(
         names = [spelled(cell) for cell in filled(sample[index])[:_MOST_COLUMNS]]
         given = sum(bool({plain(name), plain(without_brackets(name))} & asked) for name in names)
         roles = {h.role for h in map(interpret, names) if h.sure and h.role in ROLES}
-        if index < 20 and (_heads_a_chart(sample[index]) or _heads_readings(sample[index])):
+        if index < 20 and (
+            _heads_a_chart(sample[index]) or _heads_readings(sample, index, options)
+        ):
             return given, len(ROLES), -index
         if index >= first and not (given or roles & {"time", "lower"}):
             roles = set()
@@ -118,13 +120,18 @@ def _heads_a_chart(row: list[Cell]) -> bool:
     return wordy and (sized or (len(front) > 1 and not any(is_number(row[i]) for i in places)))
 
 
-def _heads_readings(row: list[Cell]) -> bool:
+def _heads_readings(sample: list[list[Cell]], index: int, options: Options) -> bool:
     """The name of the units' labels, perhaps of some covariates, and then the times."""
-    times = [number for number in map(value, row[:_MOST_COLUMNS]) if number is not None]
+    row = filled(sample[index])[:_MOST_COLUMNS]
+    times = [number for number in map(value, row) if number is not None]
+    if len(times) < 3 or is_number(row[0]) or not is_number(row[-len(times)]):
+        return False
+    if any(len(filled(above)) >= len(row) for above in sample[:index]):
+        return False
     named = interpret(spelled(row[0])).text
-    ordered = len(times) > 2 and times == sorted({*times}) and is_number(row[-len(times)])
     labels = mentions(named, "identifier", "one system", "perhaps one unit")
-    return ordered and labels and not any(map(str.isdigit, named)) and times[0] >= 0
+    labels &= not any(map(str.isdigit, named)) and times == sorted({*times})
+    return labels or options.limit is not None
 
 
 def _is_spaced_title(names: list[str], body: list[list[Cell]], width: int) -> bool:

@@ -10,6 +10,7 @@ from ...laws.backend import Array
 from ..spells import Order
 from .identifiers import DIFFERENT, EQUIPMENT, SERIAL, clarity
 from .layouts.records import Records
+from .numerals import value
 from .roles import Roles
 from .table import Column, quoted
 
@@ -50,19 +51,36 @@ class Repeats:
     def _are_distinct(self, values: Array) -> bool:
         return pd.MultiIndex.from_arrays([self.units, values]).is_unique
 
+    def _is_renumbered(self, column: Column) -> bool:
+        """As specimens are that count from 1 again in each group."""
+        if (np.diff(self.units) == 1).mean() > 0.6 and (self.sizes > 1).mean() > 0.5:
+            return True
+        numbers = column.map(lambda cell: value(cell) or 0)[self.records.origin]
+        for other in [c for c in self.roles.free if c is not column and not c.is_varied]:
+            groups = other.levels[0][self.records.origin]
+            if (Order.of(groups, numbers).before(numbers) + 1 == numbers).all():
+                return True
+        return False
+
     def are_clearly_repairs(self, column: Column) -> bool:
         """If a history is only likely, the user is asked, and if it is only possible, warned."""
         named, sizes, survivors = clarity(column, self.roles), self.sizes, self.survivors
         if not named and (column.says("grouping") or survivors.max() != 1):
             return False
         chance = np.prod(1 / sizes[survivors > 0]) if (survivors > 0).mean() >= 0.5 else 1
-        one_end_each = named and len(sizes) > 1 and (survivors == 1).all()
-        if one_end_each and (named >= EQUIPMENT or chance < 0.01) and self.are_ages:
+        if one_end := len({*self.time[~self.failed][:100]}) == 1:
+            # A test's survivors are its oldest, and about 1 group in e has exactly one.
+            chance = max(chance, np.exp(-len(sizes)))
+        ended = bool(named and len(sizes) > 1 and (survivors == 1).all())
+        if (
+            ended
+            and (chance < 0.01 or named >= (SERIAL if one_end else EQUIPMENT))
+            and self.are_ages
+        ):
             return True
         repairs = survivors.max() <= 1 and (self.ends_oldest or self.is_last(~self.failed))
         spells = named and self.is_last(self.failed, self.time) and self._are_distinct(self.time)
-        # Such as specimens numbered from 1 again in each group.
-        renumbered = (np.diff(self.units) == 1).mean() > 0.6 and (sizes > 1).mean() > 0.5
+        renumbered = bool(named) and self._is_renumbered(column)
         if (started := self.records.started) is not None:
             # With a date of its own, a row is a part's life, unless a serial number goes on.
             goes_on = named == SERIAL and self.is_last(self.failed, started)
@@ -73,12 +91,13 @@ class Repeats:
                 chance *= np.exp(-special.gammaln(sizes + 1).sum())
             # Two or three labels may be types, and one label in many may be mistyped.
             many = (named == SERIAL or len(sizes) > 3) and len(sizes) < 0.95 * len(self.time)
-            by_name = named >= EQUIPMENT and many and not renumbered
+            by_name = named >= EQUIPMENT and (ended or (many and not renumbered))
             unlikely_by_chance = bool(chance < (0.05 if named else 0.001))
             likely = bool(repairs or spells) and (by_name or unlikely_by_chance)
         if likely:
             self.ask(column)
-        possible = repairs or spells or started is not None
+        inspected = named >= EQUIPMENT and len(sizes) > 3 and self._are_distinct(self.time)
+        possible = repairs or spells or inspected or started is not None
         if named == SERIAL or (possible and named and (named >= EQUIPMENT or not renumbered)):
             self.roles.warnings.append(
                 f"Each row is taken for a unit of its own, though {quoted(column[self.again])} "

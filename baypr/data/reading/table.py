@@ -173,6 +173,14 @@ class Column:
         return len(set(self.head)) > SAMPLE // 2
 
     @cached_property
+    def repeats(self) -> bool:
+        """Whether a cell that is not empty comes twice."""
+        if len({*self.head}) < len(self.head):
+            return True
+        taken = ~np.isnan(self.cells) if self.is_stored_as_numbers else self.cells != ""
+        return pd.Index(self.cells[taken], self.cells.dtype).has_duplicates
+
+    @cached_property
     def distinct(self) -> list[Cell]:
         """The different cells in order of appearance, or the first few hundred of them."""
         if not self.is_varied:

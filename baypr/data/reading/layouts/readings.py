@@ -14,13 +14,15 @@ from ..ages import parse
 from ..conditions import wanted_rows
 from ..headers import interpret
 from ..identifiers import EQUIPMENT, clarity, has_status, labels_in, numbers_in, repeated
-from ..numerals import is_numeric, is_whole, read_numbers, value
+from ..numerals import is_numeric, is_whole, read_numbers
 from ..roles import Roles
-from ..table import Column, keys
+from ..status import STATUSES
+from ..table import Column, Rows, keys
 from ..times import find_times, named_times
 from .records import Records
 
-_NUMBER = re.compile(r"\d+(?:[.,]\d+)*")
+_NUMBER = re.compile(r"\d+(?:[.,]\d+|['’\s]\d{3}\b)*")
+_NO_READINGS = ("count", *STATUSES)
 _LIMIT = "limit=VALUE, the reading that counts as a failure"
 
 
@@ -37,7 +39,7 @@ def recognise(roles: Roles) -> Records | None:
         if "reading" in roles:
             raise DataError("Readings need a limit", f"Pass {_LIMIT}.")
         told = options.chosen.keys() - {"id", "time"} or options.repair or options.n
-        if not (told or options.off("id") or options.periods or has_status(roles)):
+        if not (told or options.off("id") or options.periods):
             _doubt(roles)
         return None
     if timed := [] if roles.among("reading", "time") else _named_for_times(roles):
@@ -72,39 +74,58 @@ def _steadiness(ids: Array, time: Array, values: Array) -> float:
 
 def _doubt(roles: Roles) -> None:
     """Ask for a limit where the numbers look like paths."""
-    if any(c.says("failures", "suspensions", "shipped", "on test") for c in roles.columns):
+    counts = [c for c in roles.columns if c.says("failures", "suspensions", "shipped", "on test")]
+    if any(column.header.role not in STATUSES for column in counts):
         return
     times = [roles["time"]] if "time" in roles else named_times(roles)
-    measured = [c for c in roles.free if c not in times and c.header.role != "count"]
-    if (timed := _named_for_times(roles)) and any(clarity(c, roles) for c in roles.columns):
+    measured = [c for c in roles.free if c not in times and c.header.role not in _NO_READINGS]
+    timed, status = _named_for_times(roles), has_status(roles)
+    if timed and not status and any(clarity(c, roles) for c in roles.columns):
         _ask_if_steady([numbers_in(c, roles) for c in timed], timed, "a column for each time")
-    if len(times) != 1 or not measured or (time := numbers_in(times[0], roles)) is None:
+    if len(times) != 1 or not measured:
         return
-    alike = _alike(measured)
-    alike = (
-        measured if len(alike) < 3 and (time[0] == 0 or not any(map(is_whole, measured))) else alike
-    )
-    if len(alike) > 2 and (np.diff(time) > 0).all() and all(map(is_numeric, alike)):
-        columns = [numbers_in(c, roles) for c in alike]
-        _ask_if_steady(columns, alike, "a column for each unit", across=False)
+    if status:
+        # Then only a measurement on a named unit, with no start of a spell, is in doubt.
+        measured = [c for c in measured if c.says("reading") or not is_whole(c)]
+        if roles.with_role("start", "entry", "lower") or not any(map(is_numeric, measured)):
+            return
+    if (time := numbers_in(times[0], roles)) is None:
+        return
+    if not status and (np.diff(time) > 0).all():
+        alike = _alike(measured)
+        if len(alike) < 3 and (time[0] == 0 or not any(map(is_whole, measured))):
+            alike = measured
+        if len(alike) > 2:
+            paths = [numbers_in(column, roles) for column in alike]
+            _ask_if_steady(paths, alike, "a column for each unit", across=False)
     for column in repeated(roles):
-        units, named = column.levels[0], clarity(column, roles)
-        if len(units) < 2 * len(column.levels[1]) or (column.says("grouping") and time.min() > 0):
-            continue
-        # Lives hardly ever tie from one unit to the next, or stand at 0, but readings do.
-        on_a_grid = len(times[0].levels[1]) <= len(time) / 2 or (time == 0).sum() > 1
-        if (named or on_a_grid) and pd.MultiIndex.from_arrays([units, time]).is_unique:
-            for other in [c for c in measured if c is not column]:
-                if (values := numbers_in(other, roles)) is None:
-                    continue
-                steady, worded = _steadiness(units, time, values), other.says("reading")
-                needed = (0.5 if named else 0.8) if on_a_grid else 0.6 if worded else 0.9
-                if steady >= needed and (on_a_grid or worded or named >= EQUIPMENT):
-                    other.ask(
-                        f"holds readings of degradation, several for each {column.key}",
-                        f"Pass reading={other.key} and {_LIMIT}, or id='none' if each row is a "
-                        "unit that failed. If they are repairs, pass repair='minimal'.",
-                    )
+        if (named := clarity(column, roles)) or not status:
+            others = [each for each in measured if each is not column]
+            _doubt_rows(roles, column, time, others, named and not status)
+
+
+def _doubt_rows(
+    roles: Roles, label: Column, time: Array, measured: list[Column], likely: int
+) -> None:
+    units = label.levels[0]
+    if len(units) < 2 * len(label.levels[1]) or (label.says("grouping") and time.min() > 0):
+        return
+    # Lives hardly ever tie from one unit to the next, or stand at 0, but readings do.
+    on_a_grid = len(pd.unique(time)) <= len(time) / 2 or (time == 0).sum() > 1
+    if not (likely or on_a_grid) or not pd.MultiIndex.from_arrays([units, time]).is_unique:
+        return
+    for column in measured:
+        if on_a_grid:
+            needed = 0.5 if likely else 0.8
+        else:
+            needed = 0.6 if column.says("reading") else 0.9 if likely >= EQUIPMENT else np.inf
+        values = numbers_in(column, roles)
+        if values is not None and _steadiness(units, time, values) >= needed:
+            column.ask(
+                f"holds readings of degradation, several for each {label.key}",
+                f"Pass reading={column.key} and {_LIMIT}, or id='none' if the rows are different "
+                "units. If they are repairs, pass repair='minimal'.",
+            )
 
 
 def _ask_if_steady(
@@ -120,8 +141,14 @@ def _ask_if_steady(
             )
 
 
-def _time_in(column: Column) -> float:
-    return value(_NUMBER.findall(column.name)[0]) or 0.0
+def _times_in(roles: Roles, timed: list[Column]) -> Array:
+    cells = np.array([_NUMBER.findall(column.name)[0] for column in timed], object)
+    header = Column("header", 1, cells, Rows(np.full(len(cells), roles.rows.numbers[0] - 1)))
+    (times,) = _values(roles, [header])
+    if (np.diff(times) <= 0).any():
+        problem = f"The times in the names of {keys(timed)} do not rise from left to right"
+        raise DataError(problem, "Put the columns in order, with one unit of time for all.")
+    return times
 
 
 def _named_for_times(roles: Roles) -> list[Column]:
@@ -149,7 +176,9 @@ def _by_row(roles: Roles, ids: list[Column]) -> tuple[_Readings, str | None, lis
     labels, spare = labels_in(roles), roles.free
     varying = [c for c in spare if _varies(c, labels)]
     if "reading" not in roles:
-        roles.take_only("reading", [*filter(is_numeric, varying)])
+        roles.take_only(
+            "reading", [c for c in varying if is_numeric(c) and c.header.role not in _NO_READINGS]
+        )
     if "reading" not in roles:
         raise DataError("No column is clearly the reading", "Choose it with reading=NAME.")
     parsed = parse(roles, roles.among("time"))
@@ -169,6 +198,7 @@ def _varies(column: Column, labels: Array) -> bool:
 def _by_unit(roles: Roles) -> tuple[_Readings, str | None, list[Column]]:
     parsed, spare = parse(roles, roles.among("time")), roles.free
     columns = [c for c in spare if is_numeric(c) and not c.says("summary")]
+    columns = [column for column in columns if column.header.role not in _NO_READINGS]
     others = [c for c in columns if c.header.role == "measure" or c.says("grouping")]
     if not (columns := [c for c in columns if c not in others or len(others) == len(columns)]):
         raise DataError("No column is clearly the reading", "Choose it with reading=NAME.")
@@ -186,7 +216,7 @@ def _by_time(roles: Roles, timed: list[Column]) -> tuple[_Readings, str | None, 
         unique = [c for c in roles.free if len(c.levels[1]) == len(c.cells) and c not in timed]
         roles.take_only("id", [column for column in unique if clarity(column, roles)][:1])
     ids = labels_in(roles) if "id" in roles else roles.rows.numbers
-    times = np.array([*map(_time_in, timed)])
+    times = _times_in(roles, timed)
     roles.account.append(
         f"readings with a column for each time, {times.min():g} to {times.max():g}"
     )
