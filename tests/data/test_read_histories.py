@@ -190,6 +190,11 @@ def test_times_in_the_header_may_group_thousands(read, thousand):
     assert data == Lifetimes.interval([500, 1000], [1000, np.inf])
 
 
+def test_a_column_for_each_time_beside_an_age(read):
+    data = read("unit,age,0,50,100\na,31,0,2,6\nb,47,0,1,2", limit=5)
+    assert data == Lifetimes.interval([50, 100], [100, np.inf])
+
+
 def test_a_few_groups_with_one_survivor_each_are_asked_about(read):
     with pytest.raises(DataError, match="id='none'"):
         read("pump,hours,failed\nA,5,1\nA,9,0\nB,7,1\nB,9,0")

@@ -155,7 +155,9 @@ def _named_for_times(roles: Roles) -> list[Column]:
     """Such as ``250``, ``250 h`` or ``t250``, unless a column of times makes them units."""
     timed = _alike([c for c in roles.free if len(_NUMBER.findall(c.name)) == 1])
     ages = [column for column in named_times(roles) if column not in timed]
-    return timed if len(timed) > 1 and not ages else []
+    # Units may be numbered 0, 1, 2, but not 0, 250, 500.
+    first = [_NUMBER.findall(column.name)[0] for column in timed[:2]]
+    return timed if len(timed) > 1 and (not ages or (first[0] == "0" and first[1] != "1")) else []
 
 
 def _values(roles: Roles, columns: list[Column]) -> list[Array]:
