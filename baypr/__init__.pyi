@@ -19,6 +19,9 @@ from .data.schemes import TypeI as TypeI
 from .data.schemes import TypeII as TypeII
 from .data.survival_curve import kaplan_meier as kaplan_meier
 from .data.validation import DataError as DataError
+from .decisions.age_replacement import Replacement as Replacement
+from .decisions.age_replacement import replacement as replacement
+from .decisions.plots import plot_replacement as plot_replacement
 from .distributions.composites import competing as competing
 from .distributions.composites import cured as cured
 from .distributions.composites import mixture as mixture

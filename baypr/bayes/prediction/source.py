@@ -129,5 +129,10 @@ def components_of(source: Source, anywhere: bool = False) -> list[Component]:
     return source._components() if anywhere else source._laws()  # noqa: SLF001
 
 
+def all_data_of(source: Any) -> Any:
+    """The data that it was fitted to, under every condition. None if there are none."""
+    return getattr(source, "_all_data", getattr(source, "data", None))
+
+
 def repair_of(source: Source) -> str | None:
     return source._repair  # noqa: SLF001

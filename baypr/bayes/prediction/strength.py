@@ -6,11 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...docstrings import documented
-from ...laws.frozen import unfreeze
 from ...laws.law import Law, freeze
 from ...laws.properties.stress_strength import stress_strength as between_laws
 from ...levels import Level
-from ...messages import listed
 from ...model.quantities import PROBABILITY
 
 if TYPE_CHECKING:
@@ -46,50 +44,16 @@ def stress_strength(
     return _over_draws(strength, stress, Level(level, one_sided))
 
 
-def _components(name: str, given: Any) -> "list[Component]":
-    from .answers import Component
-    from .questions import Questions
-    from .source import components_of
-
-    if isinstance(given, Questions):
-        return components_of(given)
-    if isinstance(given, Law) and not (law := unfreeze(given)).shape:
-        return [Component(law.map(lambda value: np.reshape(value, (1, 1))), law)]
-    raise ValueError(
-        f"{name} must be one frozen law (as estimate.law), a Fit, a Comparison or a Posterior; "
-        f"got {type(given).__name__}."
-    )
-
-
-def _from_one_run(strength: Any, stress: Any) -> bool:
-    """Whether two sets of draws are one model's. Two fits are not, even with equal draws."""
-    from .posterior import Posterior, posterior_of
-
-    first, second = (_components("", side)[0].run for side in (strength, stress))
-    if first is None or second is None or first is second:
-        return first is not None and first is second
-    if not (isinstance(strength, Posterior) or isinstance(stress, Posterior)):
-        return False
-    ours, theirs = posterior_of(first), posterior_of(second)
-    shared = ours.keys() & theirs.keys()
-    return bool(shared) and all(np.array_equal(ours[name], theirs[name]) for name in shared)
-
-
 def _over_draws(strength: Any, stress: Any, level: Level) -> "Answer":
     from .answers import plug_in, shares, tabulate
+    from .given import common_unit, components_in, from_one_run
 
-    sides = _components("strength", strength), _components("stress", stress)
-    units = {getattr(getattr(side, "data", None), "unit", None) for side in (strength, stress)} - {
-        None
-    }
-    if len(units) > 1:
-        raise ValueError(
-            f"Strength and stress are in different units, {listed(units)}: convert one."
-        )
+    sides = components_in("strength", strength), components_in("stress", stress)
+    common_unit("Strength and stress", [strength, stress])
     shape = max((side[0].law.log_scale.shape for side in sides), key=np.prod)
     size = int(np.prod(shape))
     # One model's draws stay paired. Two runs may have shared a seed, so theirs are shuffled apart.
-    together = _from_one_run(strength, stress)
+    together = from_one_run(strength, stress)
     partner = np.arange(size) if together else np.random.default_rng(0).permutation(size)
     draws = np.empty(size)
 

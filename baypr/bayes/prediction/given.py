@@ -1,0 +1,46 @@
+"""Sources as the arguments of a function, where a frozen distribution may stand for a posterior."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ...laws.frozen import unfreeze
+from ...laws.law import Law
+from ...messages import listed
+from .answers import Component
+from .posterior import Posterior, posterior_of
+from .source import Source, all_data_of, components_of
+
+
+def components_in(name: str, given: Any, anywhere: bool = False) -> list[Component]:
+    """A frozen distribution is a posterior with one draw."""
+    if isinstance(given, Source):
+        return components_of(given, anywhere)
+    if isinstance(given, Law) and not (law := unfreeze(given)).shape:
+        return [Component(law.map(lambda value: np.reshape(value, (1, 1))), law)]
+    got = "an array of them" if isinstance(given, Law) else type(given).__name__
+    raise ValueError(
+        f"{name} must be one frozen law (as estimate.law), a Fit, a Comparison or a Posterior; "
+        f"got {got}."
+    )
+
+
+def from_one_run(one: Any, other: Any) -> bool:
+    """Whether two sets of draws are one model's. Two fits are not, even with equal draws."""
+    first, second = (components_in("", each, anywhere=True)[0].run for each in (one, other))
+    if first is None or second is None or first is second:
+        return first is not None and first is second
+    if not (isinstance(one, Posterior) or isinstance(other, Posterior)):
+        return False
+    ours, theirs = posterior_of(first), posterior_of(second)
+    shared = ours.keys() & theirs.keys()
+    return bool(shared) and all(np.array_equal(ours[name], theirs[name]) for name in shared)
+
+
+def common_unit(subject: str, sources: Iterable[Any]) -> str | None:
+    """The unit of time of those that have one."""
+    units = sorted({getattr(all_data_of(each), "unit", None) or "" for each in sources} - {""})
+    if len(units) > 1:
+        raise ValueError(f"{subject} are in different units, {listed(units)}: convert one.")
+    return units[0] if units else None

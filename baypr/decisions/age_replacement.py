@@ -1,0 +1,191 @@
+"""``replacement``: the age at which to replace a unit that still works."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from ..bayes.prediction.answers import heavy_tailed
+from ..data.histories import joined
+from ..display import Shown, number
+from ..docstrings import documented
+from ..laws.backend import Array
+from ..laws.frozen import numeric
+from ..levels import Level
+from ..messages import check_positive, warn_each
+from .costs import AgeReplacement, MinimalRepair, Policy
+from .lives import SOURCE, is_minimally_repaired, lives_of, unit_of
+
+_LEAST_SAVING = 1e-6
+"""A smaller share of the cost is no saving."""
+_SMALL_SAVING, _FAIRLY_SURE = 0.01, 0.8
+
+
+@dataclass(repr=False, eq=False)
+class Replacement(Shown):
+    """The result of :func:`replacement`. Rates are costs per unit of time, in the long run.
+
+    Attributes
+    ----------
+    age : float
+        When to replace. It is infinite where replacing does not pay.
+    cost_rate, lower, upper : float
+        The posterior mean of the rate at that age, and its equal-tailed interval at ``level``.
+    run_to_failure : float
+        The posterior mean of the rate with no preventive replacement. Under minimal repair it is
+        infinite if the failure rate may rise without limit.
+    p_pays : float
+        The probability that replacing at ``age`` costs less than running to failure. Where the age
+        is infinite, it is the probability that some age would.
+    reason : str
+        Why replacing does not pay. It is empty where it does.
+    curve : DataFrame
+        By age: the ``cost_rate``, ``lower`` and ``upper``, and the share ``failed`` by then.
+    level : float
+    unit : str or None
+        The data's unit of time.
+    warnings : list of str
+    """
+
+    age: float
+    cost_rate: float
+    lower: float
+    upper: float
+    run_to_failure: float
+    p_pays: float
+    reason: str
+    curve: pd.DataFrame
+    level: float
+    unit: str | None
+    warnings: list[str]
+    _heading: str
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        names = "age", "cost_rate", "lower", "upper", "run_to_failure", "p_pays"
+        table = pd.DataFrame({name: getattr(self, name) for name in names}, [""])
+        advice = f"Replace at the age of {number(self.age)} {self.unit or ''}".strip() + "."
+        if 0 < self.run_to_failure < np.inf:
+            saving = 1 - self.cost_rate / self.run_to_failure
+            advice += f" That is expected to cost {saving:.1%} less than running to failure."
+        return [self._heading, table, self.reason or advice]
+
+
+@documented(
+    "Replacement: The ``age``, its ``cost_rate``, and the rate of ``run_to_failure``.",
+    source=SOURCE,
+    preventive="float: The cost of replacing a unit that still works.",
+    failure="float: The whole cost of a failure, with the replacement or repair that follows.",
+)
+@numeric
+def replacement(source: Any, preventive: float, failure: float, level: float = 0.95) -> Replacement:
+    """The age of replacement that minimises the posterior mean of the long-run cost rate.
+
+    A unit is replaced at that age, or when it fails if that is sooner. A system that was fitted
+    under minimal repair is repaired at each failure instead, and replaced only at that age.
+
+    Examples
+    --------
+    >>> import baypr as bp
+    >>> policy = bp.replacement(bp.Law("Weibull", 2.5, 1000), preventive=1, failure=5)
+    >>> round(policy.age, 2), round(policy.cost_rate, 7), round(policy.run_to_failure, 7)
+    (493.05, 0.003462, 0.0056353)
+    """
+    costs = check_positive("preventive", preventive), check_positive("failure", failure)
+    sides, repaired = Level(level), is_minimally_repaired(source)
+    policy = (MinimalRepair if repaired else AgeReplacement)(lives_of(source), *costs)
+    every, never = policy.rates(policy.grid), policy.run_to_failure()
+    if np.isnan(every).any() or np.isnan(never).any():
+        raise ValueError(
+            "The cost cannot be computed for some draws, whose parameters are beyond the range of "
+            "floats. Fit a simpler family, or give priors that say more."
+        )
+    log_age, rates = _cheapest(policy, every.mean(axis=0))
+    if rates.mean() < never.mean() * (1 - _LEAST_SAVING):
+        age, reason, p_pays = np.exp(log_age), "", np.mean(rates < never)
+    else:
+        p_pays = np.mean(every.min(axis=1) < never * (1 - _LEAST_SAVING))
+        age, rates, reason = np.inf, never, _why_not(policy, never, p_pays)
+    ends = np.quantile(np.c_[every, rates], sides.probabilities, axis=0, method="inverted_cdf")
+    curve = pd.DataFrame(
+        {"cost_rate": every.mean(axis=0), "lower": ends[0, :-1], "upper": ends[1, :-1]}
+        | {"failed": policy.lives.tails(policy.grid).cdf.mean(axis=0)},
+        pd.Index(np.exp(policy.grid), name="age"),
+    )
+    sentences = _doubts(source, age, rates, never, p_pays)
+    if not repaired and (endless := np.mean(never == 0)):
+        sentences.append(
+            f"The mean life is infinite with a probability of {endless:.1%}. Running to failure "
+            "then costs nothing in the long run, since sooner or later a unit is installed that "
+            "all but never fails. For a finite horizon, use expected_failures(replaced=True)."
+        )
+    warn_each(sentences)
+    heading = (
+        f"Replacement{' with minimal repair' * repaired}, at a cost of {costs[0]:g} if planned and "
+        f"{costs[1]:g} for a failure ({sides})"
+    )
+    numbers: Any = map(float, (age, rates.mean(), *ends[:, -1], never.mean(), p_pays))
+    return Replacement(*numbers, *(reason, curve, level, unit_of(source), sentences, heading))
+
+
+def _cheapest(policy: Policy, means: Array) -> tuple[float, Array]:
+    """The best log-age, and each draw's rate there. The curve may have more than one valley."""
+    grid, padded = policy.grid, np.r_[np.inf, means, np.inf]
+    valleys = np.flatnonzero((means <= padded[:-2]) & (means <= padded[2:]))
+    lowest = valleys[np.argsort(means[valleys])[:3]]
+    found = [
+        optimize.minimize_scalar(
+            lambda log_age: policy.rates(np.array([log_age])).mean(),
+            bounds=(grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]),
+            method="bounded",
+            options={"xatol": 1e-8},
+        )
+        for i in lowest[means[lowest] <= 1.05 * means.min()]
+    ]
+    best = min([*((each.fun, each.x) for each in found), (means.min(), grid[means.argmin()])])[1]
+    return best, policy.rates(np.array([best]))[:, 0]
+
+
+def _why_not(policy: Policy, never: Array, p_pays: float) -> str:
+    repaired = isinstance(policy, MinimalRepair)
+    if not repaired and policy.preventive >= policy.failure:
+        why = "a planned replacement costs at least as much as a failure"
+    elif not repaired and not never.any():
+        why = "some units last so long that the mean life is infinite"
+    elif p_pays:
+        why = (
+            "no age lowers the expected cost, though with better knowledge of the distribution "
+            f"some age might, with a probability of {p_pays:.1%}"
+        )
+    else:
+        why = "the failure rate does not rise with age, or not by enough for these costs"
+    return f"Replacing before failure does not pay: {why}."
+
+
+def _doubts(source: Any, age: float, rates: Array, never: Array, p_pays: float) -> list[str]:
+    sentences = []
+    if heavy_tailed(rates):
+        sentences.append(
+            "A few extreme draws decide the expected cost, because the data say little about early "
+            "failures. Give a prior on the shape, or wait for more failures."
+        )
+    if np.isinf(age):
+        return sentences
+    if p_pays < _FAIRLY_SURE:
+        sentences.append(
+            f"The probability that replacing pays is only {p_pays:.1%}: the data leave it in doubt "
+            "whether the failure rate rises enough with age."
+        )
+    if (saving := 1 - rates.mean() / never.mean()) < _SMALL_SAVING:
+        sentences.append(
+            f"Replacing saves only {100 * saving:.2g}% of the cost, so running to failure is about "
+            "as good."
+        )
+    data = getattr(source, "data", None)
+    if data is not None and age > (oldest := float(joined(data).time.max())):
+        sentences.append(
+            f"The age of {number(float(age))} is beyond the oldest unit in the data, at "
+            f"{number(oldest)}, so it rests on the family's form. Decide again as units age."
+        )
+    return sentences

@@ -1,0 +1,90 @@
+"""The long-run cost per unit of time of replacing at a given age (Barlow and Proschan, 1965)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..laws.backend import Array
+from ..laws.frozen import log_hazard
+from .lives import Lives, UnitLives
+
+_SOME_DRAWS, _KNOTS, _WIDEST_CELL, _REACH = 400, 120, 0.4, 25.0
+
+
+@dataclass
+class Policy:
+    """Its rates have a row for each draw, and a column for each of the ``log_ages``."""
+
+    lives: Lives
+    preventive: float
+    failure: float
+
+    def hazards(self) -> Array:
+        """Cumulative hazards that span every age worth trying."""
+        raise NotImplementedError
+
+    def rates(self, log_ages: Array) -> Array:
+        """At ascending ages within the ``grid``, which must lie as close together as its own."""
+        raise NotImplementedError
+
+    def run_to_failure(self) -> Array:
+        raise NotImplementedError
+
+    @cached_property
+    def grid(self) -> Array:
+        """Log-ages, closest together where the draws' distributions change fastest."""
+        marks = self.lives.landmarks(self.hazards())[:: -(-self.lives.size // _SOME_DRAWS)]
+        marks = marks[np.isfinite(marks)]
+        marks = marks.clip(np.median(marks) - _REACH, np.median(marks) + _REACH)
+        even = np.arange(marks.min() - 2, marks.max(), _WIDEST_CELL)
+        return np.unique(np.r_[even, np.quantile(marks, np.linspace(0, 1, _KNOTS))].round(9))
+
+
+class AgeReplacement(Policy):
+    """A unit is replaced when it fails, or at the age if that comes first."""
+
+    def hazards(self) -> Array:
+        least = np.log(min(self.preventive / self.failure, 1)) - 8
+        return np.exp(np.r_[np.linspace(least, -3, 15), np.linspace(-2.8, 3.4, 25)])
+
+    @cached_property
+    def _in_service(self) -> Array:
+        """The mean time that a unit has served by each age of the grid."""
+        knots = np.r_[self.grid[0] - np.array([36, 24, 16, 10, 6, 3, 1.5]), self.grid]
+        return self.lives.time_in_service(knots).cumsum(axis=1)[:, -len(self.grid) :]
+
+    def rates(self, log_ages: Array) -> Array:
+        served = self._in_service
+        if log_ages is not self.grid:
+            last = np.searchsorted(self.grid, log_ages[0], "right") - 1
+            further = self.lives.time_in_service(np.r_[self.grid[last], log_ages])
+            served = served[:, [last]] + further.cumsum(axis=1)
+        failed = self.lives.tails(log_ages).cdf
+        return (self.preventive + (self.failure - self.preventive) * failed) / served
+
+    def run_to_failure(self) -> Array:
+        # From the same integral as the rates, so that its error cannot pass for a saving.
+        return self.failure / (self._in_service[:, -1] + self.lives.mean_beyond(self.grid[-1]))
+
+
+class MinimalRepair(Policy):
+    """A system is repaired at each failure, which leaves it as old as it was, until the age."""
+
+    lives: UnitLives
+
+    def hazards(self) -> Array:
+        return self.preventive / self.failure * np.exp(np.linspace(-8, 12, 40))
+
+    def rates(self, log_ages: Array) -> Array:
+        repairs = -self.lives.tails(log_ages).logsf
+        return (self.preventive + self.failure * repairs) / np.exp(log_ages)
+
+    def run_to_failure(self) -> Array:
+        """From the limit of the failure rate, which is 0 or infinite unless it levels off."""
+        far, further = self.lives.each(
+            lambda law, at: log_hazard(law, law.log_scale + at) - law.log_scale - at,
+            np.array([100.0, 200.0]),
+        ).T
+        limit = np.where(further > far, np.inf, np.where(further == np.inf, np.inf, 0.0))
+        return self.failure * np.where(np.abs(further - far) < 1e-6, np.exp(further), limit)

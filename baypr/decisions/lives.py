@@ -1,0 +1,162 @@
+"""The life of a unit in each posterior draw: all that a decision needs to know of its source."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..bayes.prediction.answers import Component, column, shares
+from ..bayes.prediction.given import common_unit, components_in
+from ..bayes.prediction.source import Source, repair_of
+from ..data.spells import MINIMAL
+from ..laws.backend import NUMPY, Array
+from ..laws.family import LogTimeLaw
+from ..laws.tails import FromLogs, Tails, from_logsf
+
+SOURCE = "Law, Fit, Comparison, Posterior or System: For a regression, its ``.at(...)``."
+
+_PLACES, _WEIGHTS = special.roots_sh_legendre(5)
+_HAZARDS = np.exp(np.r_[-30, -22, -16:-7:2, -7:-2, -2:3.6:0.5, 4.2, 5, 6, 7])
+"""Cumulative hazards between which any distribution's survival function is smooth."""
+_MOST_KNOTS, _FAR = 100, 1e12
+
+
+class Lives:
+    """Methods take a row of log-times, or one for each draw, and give a row for each draw."""
+
+    shape: tuple[int, ...]
+    """The chains and the draws in each."""
+    never_fails: bool
+    """Whether some units may last for ever."""
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.shape))
+
+    def tails(self, log_time: Array) -> Tails:
+        raise NotImplementedError
+
+    def landmarks(self, hazards: Array) -> Array:
+        """The log-times at which each of its simplest parts has these cumulative hazards."""
+        raise NotImplementedError
+
+    def log_quantile(self, share: Array) -> Array:
+        """Infinite where so many never fail."""
+
+        def is_early(log_time: Array) -> Array:
+            tails = self.tails(log_time)
+            return tails.logcdf - tails.logsf < special.logit(share)
+
+        found = NUMPY.bisect(is_early, np.zeros((self.size, np.size(share))))
+        return np.where(found > _FAR, np.inf, found)
+
+    def knots(self) -> Array:
+        """Ascending log-times, between which to integrate."""
+        every = np.sort(self.landmarks(_HAZARDS).clip(-700, 700), axis=1)
+        kept = np.linspace(0, every.shape[1] - 1, min(every.shape[1], _MOST_KNOTS))
+        return every[:, kept.round().astype(int)]
+
+    def time_in_service(self, knots: Array) -> Array:
+        """The integral of the survival function between each log-time and the next."""
+        start, width = knots[..., :-1], np.diff(knots)
+        nodes = (start + width * place for place in _PLACES)
+        values = (np.exp(node + self.tails(node).logsf) for node in nodes)
+        return width * sum(weight * value for weight, value in zip(_WEIGHTS, values, strict=True))
+
+    def mean_beyond(self, log_time: float = -np.inf) -> Array:
+        """The integral of the survival function from a log-time on: by default, the mean life."""
+        knots = np.maximum(self.knots(), log_time)
+        before = np.exp(knots[:, 0]) - np.exp(log_time)
+        # Beyond the last knot, the survival function falls as this power of time, or faster.
+        power = -self.tails(np.array([_FAR])).logsf[:, 0] / _FAR
+        after = np.exp(knots[:, -1] + self.tails(knots[:, -1:]).logsf[:, 0]) / (power - 1)
+        mean = before + self.time_in_service(knots).sum(axis=1) + after
+        return np.where(power <= 1 + 1e-9, np.inf, mean)
+
+
+@dataclass(eq=False)
+class UnitLives(Lives):
+    """Those of one source."""
+
+    shape: tuple[int, ...]
+    parts: list[tuple[Array, LogTimeLaw]]
+    """For each family: the draws that it supplies, and their distributions as a column."""
+
+    def __post_init__(self) -> None:
+        self.never_fails = any(law.family.never_fails for _, law in self.parts)
+
+    @classmethod
+    def of(cls, components: Sequence[Component], order: Array = None) -> "UnitLives":
+        """``order``, by chain and draw, says which draws to take. It wraps round."""
+        size = int(np.prod(shape := components[0].law.shape))
+        order = np.arange(size).reshape(shape) if order is None else order % size
+        parts = []
+        for component, own in shares(components, size):
+            if (rows := np.flatnonzero(np.isin(order, own))).size:
+                parts.append((rows, column(component.law)[order.flat[rows]]))
+        return cls(order.shape, parts)
+
+    def each(self, function: Callable[[LogTimeLaw, Array], Array], values: Array) -> Array:
+        """A function of each draw's distribution and values. Its result may have leading axes."""
+        found = [
+            function(law, values[rows] if np.ndim(values) == 2 else values)
+            for rows, law in self.parts
+        ]
+        if len(found) == 1:
+            return found[0]
+        order = np.argsort(np.concatenate([rows for rows, _ in self.parts]))
+        return np.concatenate(found, axis=-2)[..., order, :]
+
+    def tails(self, log_time: Array) -> Tails:
+        if len(self.parts) == 1:
+            return self.parts[0][1].at(log_time).tails
+
+        def logs(law: LogTimeLaw, at: Array) -> Array:
+            tails = law.at(at).tails
+            return np.array([tails.logcdf, tails.logsf])
+
+        return FromLogs(NUMPY, *self.each(logs, log_time))
+
+    def landmarks(self, hazards: Array) -> Array:
+        most = max(len(law.family.leaves) for _, law in self.parts)
+
+        def of_leaves(law: LogTimeLaw, at: Array) -> Array:
+            leaves = law.family.leaf_laws(law).values()
+            logs = [leaf.log_quantile(from_logsf(NUMPY, -at)) for leaf in leaves]
+            # Repeated, so that every family gives as many.
+            return np.logaddexp(np.hstack((logs * most)[:most]), law.family.log_start(law))
+
+        return self.each(of_leaves, hazards)
+
+
+class Assembly:
+    """What is made of several sources, and so works out its own lives."""
+
+    unit: str | None
+
+    def _lives(self) -> Lives:
+        raise NotImplementedError
+
+
+def lives_of(source: Any) -> Lives:
+    if isinstance(source, Assembly):
+        return source._lives()  # noqa: SLF001
+    return UnitLives.of(components_in("source", source))
+
+
+def unit_of(source: Any) -> str | None:
+    return source.unit if isinstance(source, Assembly) else common_unit("", [source])
+
+
+def is_minimally_repaired(source: Any) -> bool:
+    return isinstance(source, Source) and repair_of(source) == MINIMAL
+
+
+def check_has_a_life(source: Any, purpose: str) -> None:
+    if is_minimally_repaired(source):
+        raise ValueError(
+            "A system under minimal repair fails again and again, so it has no life distribution "
+            f"{purpose}. Fit the times to first failure, or ask it for reliability(time, age=...)."
+        )
