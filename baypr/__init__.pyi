@@ -21,7 +21,15 @@ from .data.survival_curve import kaplan_meier as kaplan_meier
 from .data.validation import DataError as DataError
 from .decisions.age_replacement import Replacement as Replacement
 from .decisions.age_replacement import replacement as replacement
+from .decisions.demonstrations import Demonstration as Demonstration
+from .decisions.demonstrations import demonstration as demonstration
+from .decisions.planning import LifeTestPlans as LifeTestPlans
+from .decisions.planning import plan_test as plan_test
 from .decisions.plots import plot_replacement as plot_replacement
+from .decisions.systems import System as System
+from .decisions.systems import k_of_n as k_of_n
+from .decisions.systems import parallel as parallel
+from .decisions.systems import series as series
 from .distributions.composites import competing as competing
 from .distributions.composites import cured as cured
 from .distributions.composites import mixture as mixture

@@ -102,6 +102,14 @@ def replicate_rows(
         samples = replicate(law, data, size, rng, strata)
     if not law.family.causes or not causes_in(data.cause):
         return samples
+    # A cause goes unrecorded as often as it did in the data.
+    return with_causes(samples, law, rng, data.count @ pd.notna(data.cause) / data.n_failures)
+
+
+def with_causes(
+    samples: Samples, law: LogTimeLaw, rng: np.random.Generator, known: float = 1.0
+) -> Samples:
+    """With a cause drawn for the share of the failures that is ``known``."""
     kinds, modes = Kinds.of(samples), law.family.causes
     chances = np.zeros((len(modes), *samples.lower.shape))
     for (kind, times), mode in product(kinds.log_times(samples).items(), range(len(modes))):
@@ -109,8 +117,6 @@ def replicate_rows(
             chances[mode] += np.where(
                 getattr(kinds, kind), np.exp(log_chance_of_cause(kind, mode, law, *times)), 0
             )
-    # A cause goes unrecorded as often as it did in the data.
-    known = data.count @ pd.notna(data.cause) / data.n_failures
     drawn = (known * chances.cumsum(axis=0) < rng.random(samples.lower.shape)).sum(axis=0)
     drawn[np.isinf(samples.upper)] = len(modes)
     return replace(samples, cause=np.array([*modes, None], object)[drawn])

@@ -38,6 +38,8 @@ class Policy:
         marks = marks[np.isfinite(marks)]
         marks = marks.clip(np.median(marks) - _REACH, np.median(marks) + _REACH)
         even = np.arange(marks.min() - 2, marks.max(), _WIDEST_CELL)
+        # These are only for the plot, which would show corners without them.
+        even = np.r_[even, np.median(marks) + np.arange(-2, 0, 0.1)]
         return np.unique(np.r_[even, np.quantile(marks, np.linspace(0, 1, _KNOTS))].round(9))
 
 

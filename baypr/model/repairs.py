@@ -1,4 +1,6 @@
-"""The number of failures of a unit that is repaired each time."""
+"""The number of failures of units that are repaired or replaced each time, or that fail once."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import fft, special
@@ -8,12 +10,13 @@ from ..laws.backend import Array
 from ..laws.family import LogTimeLaw
 from ..laws.time_axis import on_time_axis, time_of_hazard
 
-_CELLS, _VALUES_AT_ONCE = 256, 500_000
+_CELLS, _FEW_CELLS, _VALUES_AT_ONCE = 256, 48, 500_000
 _PLACES, _WEIGHTS = special.roots_sh_legendre(2)
 # Drawn towards the start of the first cell, where a failure rate may be infinite.
 _FIRST_PLACES, _FIRST_WEIGHTS = special.roots_sh_legendre(24)
 _FIRST_PLACES, _FIRST_WEIGHTS = _FIRST_PLACES**4, 4 * _FIRST_PLACES**3 * _FIRST_WEIGHTS
-_MOST_RENEWALS = 10_000
+_MOST_FOLLOWED = 200
+"""Where more renewals are expected, their number is drawn from its mean and variance."""
 
 
 def hazard_within(law: LogTimeLaw, period: Array, age: Array) -> Array:
@@ -21,65 +24,166 @@ def hazard_within(law: LogTimeLaw, period: Array, age: Array) -> Array:
     return np.maximum(on_time_axis(law, "logsf", age) - on_time_axis(law, "logsf", age + period), 0)
 
 
-def mean_repairs(repair: str, law: LogTimeLaw, period: Array, age: Array = 0.0) -> Array:
+def chance_within(law: LogTimeLaw, period: Array, age: Array) -> Array:
+    """The probability of failing in a further period."""
+    return -np.expm1(-np.nan_to_num(hazard_within(law, period, age), nan=np.inf))
+
+
+def mean_repairs(repair: str | None, law: LogTimeLaw, period: Array, age: Array = 0.0) -> Array:
     """The failures to expect of one unit in a further period. All the arguments broadcast."""
     if repair != PERFECT:
-        return hazard_within(law, period, age)
+        return (hazard_within if repair else chance_within)(law, period, age)
     shape = np.broadcast_shapes(law.shape, np.shape(period), np.shape(age))
     law = law.map(lambda values: np.broadcast_to(values, shape).reshape(-1, 1))
     period, age = (np.broadcast_to(each, shape).reshape(-1, 1) for each in (period, age))
-    at_once = _VALUES_AT_ONCE // _CELLS
-    parts = (slice(i, i + at_once) for i in range(0, len(age), at_once))
-    return np.concatenate([_renewals(law[i], period[i], age[i]) for i in parts]).reshape(shape)
+    means = [
+        chance_within(law[i], period[i], age[i])[:, 0]
+        + _Renewals(law[i], period[i]).after_the_first(age[i], [_CELLS])[0, :, 0]
+        for i in _blocks(len(age), _CELLS)
+    ]
+    return np.concatenate(means).reshape(shape)
 
 
-def _on_a_grid(law: LogTimeLaw, cell: Array, age: Array) -> tuple[Array, Array]:
-    """The cdf of the life left at each point, and its mass shared between neighbouring points.
-
-    Sharing keeps the mean life exact, and with it the long-run rate, however coarse the grid.
-    """
-
-    def cdf(cells: Array) -> Array:
-        return -np.expm1(-hazard_within(law, cell * cells, age))
-
-    points = np.arange(_CELLS + 1)
-    mean_cdf: Array = sum(
-        w * cdf(points + place) for place, w in zip(_PLACES, _WEIGHTS, strict=True)
-    )
-    mean_cdf[:, 0] = cdf(_FIRST_PLACES) @ _FIRST_WEIGHTS
-    return cdf(points), np.diff(mean_cdf, prepend=0)
+def _blocks(rows: int, values_in_each: int) -> Iterator[slice]:
+    at_once = max(1, _VALUES_AT_ONCE // values_in_each)
+    return (slice(i, i + at_once) for i in range(0, rows, at_once))
 
 
-def _renewals(law: LogTimeLaw, period: Array, age: Array) -> Array:
-    """Solves the renewal equation, with the renewal function straight between the grid's points."""
-    cdf, mass = _on_a_grid(law, period / _CELLS, np.zeros(1))
-    # Damping keeps the far end of the transform from wrapping round.
-    size, damping = 4 * _CELLS, 1e-3 ** (np.arange(_CELLS + 1) / _CELLS)
-    transform = fft.rfft(cdf * damping, size) / (1 - fft.rfft(mass * damping, size))
-    renewals = fft.irfft(transform, size)[:, : _CELLS + 1] / damping
-    if age.any():
-        cdf, mass = _on_a_grid(law, period / _CELLS, age)
-    return cdf[:, -1] + np.vecdot(mass, renewals[:, ::-1].clip(min=0))
+class _Renewals:
+    """Solves the renewal equation, with the renewal function straight between a grid's points."""
+
+    def __init__(self, law: LogTimeLaw, horizon: Array, cells: int = _CELLS) -> None:
+        self.law, self.cell, self.points = law, horizon / cells, np.arange(cells + 1)
+        # Damping keeps the far end of the transform from wrapping round.
+        size, damping = 4 * cells, 1e-3 ** (self.points / cells)
+        self._mass_when_new = self._mass(np.zeros(1))
+        rest = 1 - fft.rfft(self._mass_when_new * damping, size)
+        mean = fft.rfft(chance_within(law, self.cell * self.points, np.zeros(1)) * damping, size)
+        solved = fft.irfft([mean / rest, mean / rest**2], size)[..., : cells + 1] / damping
+        self._backwards = solved[..., ::-1].clip(min=0)
+
+    def _mass(self, age: Array) -> Array:
+        """That of the life left, shared between neighbouring points.
+
+        Sharing keeps the mean life exact, and with it the long-run rate, however coarse the grid.
+        """
+
+        def cdf(cells: Array) -> Array:
+            return chance_within(self.law, self.cell * cells, age)
+
+        mean_cdf: Array = sum(
+            w * cdf(self.points + place) for place, w in zip(_PLACES, _WEIGHTS, strict=True)
+        )
+        mean_cdf[:, 0] = cdf(_FIRST_PLACES) @ _FIRST_WEIGHTS
+        return np.diff(mean_cdf, prepend=0)
+
+    def after_the_first(self, age: Array, points: Array) -> Array:
+        """By law and point: the mean number of failures but the first, and of pairs of failures."""
+        mass = self._mass(age) if np.any(age) else self._mass_when_new
+        sums = [np.vecdot(mass[:, : i + 1], self._backwards[..., -i - 1 :]) for i in points]
+        return np.stack(sums, axis=-1)
+
+    def moments(self, age: float, periods: Array) -> Array:
+        """The mean and the variance of one unit's failures, by law and period."""
+        place = (periods / self.cell).clip(max=self.points[-1])
+        below = np.minimum(place.astype(int), self.points[-2])
+        later, pairs = self.after_the_first(age, np.r_[below, below + 1])
+        mean = np.tile(chance_within(self.law, periods, age), 2) + later
+        low, high = np.split(np.array([mean, 2 * pairs + mean - mean**2]), 2, axis=-1)
+        return (low + (place - below) * (high - low)).clip(min=0)
 
 
-def draw_repairs(
-    repair: str, law: LogTimeLaw, periods: Array, age: float, units: int, rng: np.random.Generator
+def renewal_moments(law: LogTimeLaw, windows: Array, age: Array, count: Array) -> Array:
+    """The mean and the variance of all the cohorts' failures. See ``draw_counts``."""
+    total, longest = np.zeros((2, law.shape[0], len(windows))), windows.max(axis=1)
+    left = longest > 0
+    while left.any():
+        # One grid serves periods of about the same length.
+        horizon = longest[left].max()
+        band = left & (longest >= horizon / 4)
+        left &= ~band
+        rare = chance_within(law, horizon, np.zeros(1)).max(axis=1) < 0.7
+        for chosen, cells in ((rare, _FEW_CELLS), (~rare, _CELLS)):
+            rows = np.flatnonzero(chosen)
+            for own in (rows[i] for i in _blocks(len(rows), 8 * cells)):
+                for i, units in enumerate(count):
+                    if i < law.shape[1]:
+                        renewals = _Renewals(law[own, i : i + 1], horizon, cells)
+                    found = renewals.moments(age[i], windows[band, i])
+                    total[:, own[:, None], np.flatnonzero(band)] += units * found
+    return total
+
+
+def draw_counts(
+    repair: str | None,
+    law: LogTimeLaw,
+    windows: Array,
+    age: Array,
+    count: Array,
+    rng: np.random.Generator,
 ) -> Array:
-    """For laws of shape (draws, 1): all the failures of some units by each of ascending periods."""
-    if repair != PERFECT:
-        steps = np.diff(hazard_within(law, periods, age), prepend=0)
-        return rng.poisson(np.nan_to_num(steps, nan=np.inf).clip(0, 1e18 / units) * units).cumsum(1)
-    failures = np.zeros((law.shape[0], len(periods)))
-    for _ in range(units):
-        draws, hazard = np.arange(len(failures)), rng.standard_exponential(law.shape)
-        clock = time_of_hazard(law, hazard, age) - age
-        for _ in range(_MOST_RENEWALS):
-            failures[draws] += clock <= periods
-            draws, clock = (each[clock[:, 0] <= periods[-1]] for each in (draws, clock))
-            if not draws.size:
-                break
-            clock = clock + time_of_hazard(law[draws], rng.standard_exponential(clock.shape))
+    """The failures of some cohorts in all, for each draw and period.
+
+    The laws have a row for each draw, and one column or one for each cohort. ``windows`` has a row
+    for each of the ascending periods: the further time for which each cohort's failures count.
+    """
+    if repair == PERFECT:
+        return _draw_renewals(law, windows, age, count, rng)
+    failures, passed, left = np.zeros((law.shape[0], len(windows))), 0.0, count
+    for i, window in enumerate(windows):
+        hazard = hazard_within(law, window, age)
+        step, passed = np.nan_to_num(hazard - passed, nan=np.inf).clip(min=0), hazard
+        if repair:
+            failures[:, i] = rng.poisson((step @ count).clip(max=1e18))
         else:
-            # With so many renewals, chance adds little to the doubt about the parameters.
-            failures[draws] += mean_repairs(repair, law[draws], (periods - clock).clip(min=0))
+            failed = rng.binomial(left, -np.expm1(-step))
+            failures[:, i], left = failed.sum(axis=1), left - failed
+    return failures.cumsum(axis=1)
+
+
+def _draw_renewals(
+    law: LogTimeLaw, windows: Array, age: Array, count: Array, rng: np.random.Generator
+) -> Array:
+    first, again = (chance_within(law, windows[-1], each) for each in (age, np.zeros(1)))
+    # Were each replacement given the whole window, its failures would be a geometric series.
+    may_be_many = np.flatnonzero(~((first / (1 - again)) @ count <= _MOST_FOLLOWED))
+    mean, variance = renewal_moments(law[may_be_many], windows, age, count)
+    failures = np.zeros((law.shape[0], len(windows)))
+    failures[may_be_many] = _from_moments(mean, variance, rng)
+    followed = np.full(len(failures), len(windows))
+    followed[may_be_many] = (mean <= _MOST_FOLLOWED).sum(axis=1)
+    for periods in np.unique(followed[followed > 0]):
+        rows = np.flatnonzero(followed == periods)
+        failures[rows, :periods] = _follow(law[rows], windows[:periods], age, count, rng)
+    return np.maximum.accumulate(failures, axis=1)
+
+
+def _from_moments(mean: Array, variance: Array, rng: np.random.Generator) -> Array:
+    """Rounded gamma variables, correlated between periods as a Poisson process's counts are."""
+    mean, variance = mean.clip(1e-12, 1e18), variance.clip(1e-12, 1e36)
+    steps = np.diff(mean, prepend=0).clip(min=0)
+    score = (np.sqrt(steps) * rng.standard_normal(mean.shape)).cumsum(1) / np.sqrt(steps.cumsum(1))
+    shape = (mean**2 / variance).clip(1e-3, 1e15)
+    return np.round(special.gammaincinv(shape, special.ndtr(score)) / shape * mean)
+
+
+def _follow(
+    law: LogTimeLaw, windows: Array, age: Array, count: Array, rng: np.random.Generator
+) -> Array:
+    """Draws which units fail, and then the time of each failure and of its replacements'."""
+    chance = chance_within(law, windows[-1], age)
+    failed, failures = rng.binomial(count, chance), np.zeros((len(chance), len(windows)))
+    draw, cohort = np.divmod(np.arange(failed.size).repeat(failed.ravel()), len(age))
+    laws = law.map(lambda values: np.broadcast_to(values, chance.shape))
+    hazard = -np.log1p(-rng.random(len(draw)) * chance[draw, cohort])
+    clock = time_of_hazard(laws[draw, cohort], hazard, age[cohort]) - age[cohort]
+    clock = np.minimum(clock, windows[-1, cohort])
+    while draw.size:
+        for i, window in enumerate(windows[:, cohort]):
+            failures[:, i] += np.bincount(draw, (clock <= window) & (window > 0), len(failures))
+        hazard = rng.standard_exponential(len(draw))
+        # The cdf is cheaper than its inverse, and few replacements fail.
+        fails = hazard < -on_time_axis(laws[draw, cohort], "logsf", windows[-1, cohort] - clock)
+        draw, cohort, clock = draw[fails], cohort[fails], clock[fails]
+        clock = clock + time_of_hazard(laws[draw, cohort], hazard[fails])
     return failures

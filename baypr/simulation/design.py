@@ -18,6 +18,14 @@ from ..messages import check_whole, listed, unknown
 POSTERIOR_METHODS = {"posterior_mean": "mean", "posterior_median": "median"}
 
 
+def scheme_in_words(scheme: Scheme) -> str:
+    if not isinstance(scheme, Progressive):
+        return str(scheme)
+    # Schemes that withdraw the same number differ in when they do.
+    steps = (f"{count} at {i}" for i, count in enumerate(scheme.removed, 1) if count)
+    return f"{scheme} ({', '.join(steps)})"
+
+
 @dataclass(frozen=True)
 class Setting:
     """One true law, sample size and censoring scheme."""
@@ -40,11 +48,7 @@ class Setting:
 
     def labels(self) -> dict[str, Any]:
         values = ", ".join(f"{name}={value:.10g}" for name, value in self.params.items())
-        censoring = str(self.scheme)
-        if isinstance(self.scheme, Progressive):
-            # Schemes that withdraw the same number differ in when they do.
-            steps = (f"{count} at {i}" for i, count in enumerate(self.scheme.removed, 1) if count)
-            censoring += f" ({', '.join(steps)})"
+        censoring = scheme_in_words(self.scheme)
         return {"law": f"{self.law.family.alias}({values})", "n": self.n, "censoring": censoring}
 
 
@@ -118,14 +122,15 @@ def _laws(given: Any) -> list[tuple[LogTimeLaw, dict[str, float]]]:
     return laws
 
 
-def _tests(sizes: list[int], censoring: Any) -> list[tuple[int, Scheme]]:
+def check_tests(n: Any, censoring: Any, name: str = "censoring") -> list[tuple[int, Scheme]]:
     """Every size under every scheme, but a progressive scheme only at the size that it needs."""
+    sizes = [check_whole("n", size) for size in _several("n", n)]
     tests: list[tuple[int, Scheme]] = []
-    for scheme in _several("censoring", censoring):
+    for scheme in _several(name, censoring):
         scheme = Complete() if scheme is None else scheme
         if not isinstance(scheme, Complete | TypeI | TypeII | Progressive):
             raise ValueError(
-                "censoring takes None, bp.TypeI(end), bp.TypeII(failures), "
+                f"{name} takes None, bp.TypeI(end), bp.TypeII(failures), "
                 f"bp.TypeII(fraction=...), bp.Progressive(removed) or a list; got {scheme!r}."
             )
         own = sizes
@@ -136,15 +141,13 @@ def _tests(sizes: list[int], censoring: Any) -> list[tuple[int, Scheme]]:
                 withdrawals(scheme, n)
             tests.append((n, scheme))
     if unused := [n for n in sizes if n not in dict(tests)]:
-        raise ValueError(
-            f"No progressive scheme in censoring has n = {listed(unused, 'or')} units."
-        )
+        raise ValueError(f"No progressive scheme in {name} has n = {listed(unused, 'or')} units.")
     return sorted(tests, key=lambda test: sizes.index(test[0]))
 
 
 def check_settings(law: Any, n: Any, censoring: Any) -> list[Setting]:
     """Every combination, each once."""
-    tests = _tests([check_whole("n", size) for size in _several("n", n)], censoring)
+    tests = check_tests(n, censoring)
     if _laws(law)[0][0].family.never_fails and not all(isinstance(s, TypeI) for _, s in tests):
         raise ValueError(
             "Some units never fail, so the test needs an end: censoring=bp.TypeI(end)."

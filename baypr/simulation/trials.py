@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 from ..data.batch import Samples
@@ -89,9 +88,3 @@ def run_block(design: Design, block: Block) -> Array:
         record["d_max"] = miss.max(axis=1)
         record["status"] = [STATUSES.index(kind) for kind in status]
     return records
-
-
-def run_pickled(design: bytes, blocks: list[Block]) -> list[Array]:
-    """A task for any executor: plain pickle could not carry a family defined in a notebook."""
-    unpickled = cloudpickle.loads(design)
-    return [run_block(unpickled, block) for block in blocks]

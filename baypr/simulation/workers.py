@@ -4,17 +4,19 @@ import multiprocessing
 import os
 import threading
 import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from concurrent.futures import as_completed
+from functools import partial
 from typing import Any
 
 import cloudpickle
 import loky
 
 from ..laws.backend import Array
-from .design import Block, Design
-from .trials import run_block, run_pickled
+from .design import Block
+from .trials import run_block
 
+Task = Callable[[Block], Array]
 Finished = Generator[tuple[Block, Array], None, None]
 
 _WORTH_WORKERS = 3.0
@@ -34,29 +36,35 @@ def check_executor(executor: Any) -> Any:
     return executor
 
 
-def run(design: Design, chunks: list[list[Block]], executor: Any) -> Finished:
-    """Each block and its records, in the order in which they finish."""
+def run(
+    design: Any,
+    chunks: list[list[Block]],
+    executor: Any,
+    work: Callable[[Any, Block], Array] | None = None,
+) -> Finished:
+    """Each block and its records, in the order in which they finish. By default, a study's."""
+    task = partial(work or run_block, design)
     if executor is not None:
-        yield from _on_executor(design, chunks, executor)
+        yield from _on_executor(task, chunks, executor)
         return
     cores = 1 if multiprocessing.current_process().daemon else loky.cpu_count()
     began = time.monotonic()
     for done, chunk in enumerate(chunks, start=1):
         for block in chunk:
-            yield block, run_block(design, block)
+            yield block, task(block)
         left = len(chunks) - done
         if min(cores, left) > 1 and (time.monotonic() - began) / done * left > _WORTH_WORKERS:
-            yield from _on_local_cores(design, chunks[done:], min(cores, left))
+            yield from _on_local_cores(task, chunks[done:], min(cores, left))
             return
 
 
-def _on_local_cores(design: Design, chunks: list[list[Block]], cores: int) -> Finished:
+def _on_local_cores(task: Task, chunks: list[list[Block]], cores: int) -> Finished:
     # Loky's workers do not run the user's script again, so it needs no __main__ guard.
     pool = loky.ProcessPoolExecutor(
         cores, initializer=_end_with, initargs=(os.getpid(),), env=_ONE_THREAD
     )
     try:
-        yield from _on_executor(design, chunks, pool, cancel=False)
+        yield from _on_executor(task, chunks, pool, cancel=False)
     finally:
         pool.shutdown(kill_workers=True)
 
@@ -74,10 +82,15 @@ def _end_with(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def run_pickled(task: bytes, blocks: list[Block]) -> list[Array]:
+    """A task for any executor: plain pickle could not carry a family defined in a notebook."""
+    return [*map(cloudpickle.loads(task), blocks)]
+
+
 def _on_executor(
-    design: Design, chunks: list[list[Block]], executor: Any, cancel: bool = True
+    task: Task, chunks: list[list[Block]], executor: Any, cancel: bool = True
 ) -> Finished:
-    pickled = cloudpickle.dumps(design)
+    pickled = cloudpickle.dumps(task)
     futures = {executor.submit(run_pickled, pickled, chunk): chunk for chunk in chunks}
     try:
         for future in as_completed(futures):

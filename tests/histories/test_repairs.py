@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import baypr as bp
 from baypr.laws.frozen import unfreeze
-from baypr.model.repairs import draw_repairs, mean_repairs
+from baypr.model.repairs import draw_counts, mean_repairs
 from tests.composites.test_fits import W, integrated
 
 SEATS = bp.datasets.load("valve_seats")
@@ -136,7 +136,8 @@ def test_the_renewal_function_of_a_gamma(shape, error):
 def test_the_renewals_of_a_part_that_is_not_new():
     law = unfreeze(W.freeze(np.full((20_000, 1), 3.0), 1))
     with np.errstate(all="ignore"):
-        drawn = draw_repairs("perfect", law, np.array([0.3, 2.0]), 0.8, 2, np.random.default_rng(1))
+        cohort = np.array([[0.3], [2.0]]), np.array([0.8]), np.array([2])
+        drawn = draw_counts("perfect", law, *cohort, np.random.default_rng(1))
         means = mean_repairs("perfect", law[0], np.array([0.3, 2.0]), 0.8)
     np.testing.assert_allclose(drawn.mean(axis=0) / 2, means, atol=0.012)
 

@@ -1,6 +1,6 @@
 """The questions that engineers put to a posterior."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -38,6 +38,7 @@ from .answers import (
     tabulate,
 )
 from .failure_modes import ModeQuestions
+from .forecast import Forecast, checked_terms
 from .source import for_each_condition, some_never_fail
 from .survivors import Survivors
 
@@ -294,6 +295,10 @@ class Questions(ModeQuestions):
         "Answer: Its ``mle`` is the expected number.",
         period="float or array-like: Further times.",
         by='str, optional: A covariate, such as ``"lot"``, for each value of which to count.',
+        replaced="bool: Whether a failed unit is replaced by a new one, which can fail too.",
+        warranty="float, optional: The age past which failures do not count. A replacement has "
+        "only what is left of the first unit's warranty.",
+        future="dict, optional: By time from now, the new units that enter service then.",
     )
     @for_each_condition
     def expected_failures(
@@ -303,30 +308,29 @@ class Questions(ModeQuestions):
         *,
         running: Lifetimes | ArrayLike | None = None,
         by: str | None = None,
+        replaced: bool = False,
+        warranty: float | None = None,
+        future: Mapping[float, int] | None = None,
         one_sided: str | None = None,
         random_seed: Any = None,
     ) -> Answer:
         """How many of the units still running fail within each further ``period``.
 
-        The interval is for the count itself. ``running`` gives other units' ages, in place of the
-        data's survivors. No failed unit is replaced, but every failure of a repaired system counts.
-        In a regression each unit has its own covariates, and stays under its latest ones.
+        The interval is for the count itself, and its one-sided upper bound is the stock to hold.
+        ``running`` gives other units' ages, in place of the data's survivors. A unit fails only
+        once unless it is ``replaced``, but every failure of a repaired system counts. In a
+        regression each unit has its own covariates, and stays under its latest ones.
         """
-        rows, (survivors, components) = checked_rows("period", period), self._survivors(running, by)
-        periods, rng, sides = (
-            rows.to_numpy(),
-            np.random.default_rng(random_seed),
-            Level(level, one_sided),
-        )
+        rows, sides = checked_rows("period", period), Level(level, one_sided)
+        survivors, components = self._survivors(running, by, future)
+        terms = checked_terms(self._repair, replaced, warranty)
+        rng = np.random.default_rng(random_seed)
 
         def among(units: Survivors) -> Answer:
-            draws = evaluate(
-                components, lambda law: units.draw_failures(law, periods, rng), len(rows)
-            )
-            mle = plug_in(components, lambda law: units.expected_failures(law, periods))
-            heading = f"Failures among {counted(units.count.sum(), 'running unit')}"
-            most = np.inf if units.repair else units.count.sum()
-            return tabulate("failures", heading, rows, draws, mle, sides, (0.0, most))
+            forecast = Forecast(units, rows.to_numpy(), *terms)
+            draws = evaluate(components, partial(forecast.draw, rng=rng), len(rows))
+            mle = plug_in(components, forecast.expected)
+            return tabulate("failures", str(forecast), rows, draws, mle, sides, (0, forecast.most))
 
         if by is None:
             return among(survivors)

@@ -1,7 +1,6 @@
 """What every question is put to: some weighted sets of laws, perhaps at several conditions."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from functools import wraps
 from typing import Any, TypeVar, cast
 
@@ -61,14 +60,14 @@ class Source:
         laws = (each.law for each in self._components())
         return [law.model for law in laws if isinstance(law, Coefficients)]
 
-    def _survivors(self, running: Any, by: str | None = None) -> tuple[Survivors, list[Component]]:
+    def _survivors(
+        self, running: Any, by: str | None = None, future: Any = None
+    ) -> tuple[Survivors, list[Component]]:
         components = self._components()
         covariates = list(
             dict.fromkeys(name for each in components for name in each.law.covariates)
         )
-        return replace(
-            Survivors.of(self.data, running, covariates, by), repair=self._repair
-        ), components
+        return Survivors.of(self.data, running, covariates, by, future), components
 
     def _ask(self, quantity: Quantity, level: float, one_sided: str | None) -> Answer:
         check_meaningful(quantity, self._repair)

@@ -1,21 +1,26 @@
 """What becomes of units that are still running."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...data.batch import distinct_rows
-from ...data.histories import in_service, joined
+from ...data.histories import in_service, joined, order_of, system_ages
 from ...data.lifetimes import Lifetimes
+from ...data.schedules import SCHEDULE
 from ...data.schemes import Progressive
+from ...data.spells import PERFECT
 from ...laws.backend import NUMPY, Array
 from ...laws.family import LogTimeLaw
-from ...messages import listed
+from ...messages import check_whole, listed
 from ...model.quantities import further_life
-from ...model.repairs import draw_repairs, hazard_within, mean_repairs
+from ...model.repairs import hazard_within
+
+_SYSTEM_AGE = "(system age)"
 
 
 @dataclass(frozen=True)
@@ -25,9 +30,10 @@ class Survivors:
     age: Array
     count: Array
     covariates: pd.DataFrame | None
+    system_age: Array
+    """The time since it entered service, which no replacement sets back. Below 0, it has yet to."""
     levels: tuple[Any, ...] = ()
     """The groups that they are to be split into, in the data's order."""
-    repair: str | None = None
 
     @classmethod
     def of(
@@ -36,82 +42,107 @@ class Survivors:
         running: Any,
         covariates: Sequence[str] = (),
         by: str | None = None,
+        future: Mapping[float, int] | None = None,
     ) -> "Survivors":
-        """The units given as ``running``, or else those that the data leave running."""
-        if running is not None:
-            data = running if isinstance(running, Lifetimes) else Lifetimes(running, event=False)
+        """The units given as ``running``, or else the data's survivors; and the ``future`` ones."""
+        if isinstance(running, Lifetimes):
+            data = running
+        elif running is not None:
+            data = Lifetimes(running, event=False) if np.size(running) else None
+        now = None if data is None else cls._in(joined(data), running is None, covariates, by)
+        if future is not None:
+            return cls._with_future(now, future, [*covariates, *[by] * (by is not None)])
         if data is None:
             raise ValueError("Give the ages of the units still running, as running=[...].")
-        data = in_service(joined(data))
-        age, count = np.maximum(data.lower, data.entry), data.count * ~data.event
-        if isinstance(data.scheme, Progressive) and running is None:
-            # Units withdrawn at earlier failures have left the test.
-            later = count[::-1].cumsum()[::-1] - count
-            count = (data.scheme.removed[-1] - later).clip(0, count) * (age == data.lower.max())
-        if not count.sum():
+        if now is None:
             raise ValueError(
                 "No unit is still running. Give the ages of some, as running=[...] or "
                 "running=Lifetimes(ages, event=False, count=...)."
             )
+        return now
+
+    @classmethod
+    def _in(
+        cls, rows: Lifetimes, is_the_test: bool, covariates: Sequence[str], by: str | None
+    ) -> "Survivors | None":
+        data = in_service(rows)
+        age, count = np.maximum(data.lower, data.entry), data.count * ~data.event
+        if isinstance(data.scheme, Progressive) and is_the_test:
+            # Units withdrawn at earlier failures have left the test.
+            later = count[::-1].cumsum()[::-1] - count
+            count = (data.scheme.removed[-1] - later).clip(0, count) * (age == data.lower.max())
+        if not count.sum():
+            return None
         if covariates and data.covariates is None:
             raise ValueError(
                 f"The answer depends on {listed(covariates)}. Ask it of .at(...), or give "
                 "running=Lifetimes(ages, event=False, covariates=...)."
             )
         table = None if data.covariates is None else data.covariates[count > 0]
-        units = Lifetimes(age[count > 0], False, count[count > 0], covariates=table)
         known = [] if table is None else list(table)
         if by is not None and by not in known:
             raise ValueError(f"by={by!r} is not among the covariates: {listed(known) or 'none'}.")
         names = [name for name in dict.fromkeys([*covariates, by]) if name and name in known]
-        cohorts = distinct_rows(units, names)[0]
-        order = () if by is None else tuple(units.covariates[by].unique())  # type: ignore[index]
-        return cls(cohorts.lower, cohorts.count, cohorts.covariates, order)
+        if renewed := rows.repair == PERFECT and table is not None:
+            latest = (order := order_of(rows)).rows[order.last]
+            table = table.assign(**{_SYSTEM_AGE: system_ages(rows)[1][latest][count > 0]})  # type: ignore[union-attr]
+        units = Lifetimes(age[count > 0], False, count[count > 0], covariates=table)
+        cohorts: Any = distinct_rows(units, names + [_SYSTEM_AGE] * renewed)[0]
+        system_age = cohorts.covariates[_SYSTEM_AGE].to_numpy() if renewed else cohorts.lower
+        levels = () if by is None else tuple(units.covariates[by].unique())  # type: ignore[index]
+        kept = [name for name in known if name in (*names, SCHEDULE)]
+        table = cohorts.covariates[kept] if names else None
+        return cls(cohorts.lower, cohorts.count, table, system_age, levels)
+
+    @classmethod
+    def _with_future(cls, now: "Survivors | None", future: Any, needed: list[Any]) -> "Survivors":
+        if not isinstance(future, Mapping | pd.Series) or not len(future):
+            raise ValueError(
+                "future maps each time from now to the units that enter service then, as in "
+                f"future={{1: 500, 2: 500}}; got {future!r}."
+            )
+        if needed:
+            raise ValueError(
+                f"The units in future= have no value of {listed(dict.fromkeys(needed))}. Ask "
+                "without by=, and of a regression at their conditions, with .at(...)."
+            )
+        for start in (start for start, _ in future.items()):
+            if not (isinstance(start, Real) and 0 <= float(start) < np.inf):
+                raise ValueError(
+                    f"Each key of future is a time from now, of 0 or more; got {start!r}. Give "
+                    "units already in service as running=."
+                )
+        starts = np.array([start for start, _ in future.items()], float)
+        count = [check_whole("A number of units in future", n, 0) for _, n in future.items()]
+        columns = [0 * starts, np.array(count), -starts]
+        if now is not None:
+            pairs = zip((now.age, now.count, now.system_age), columns, strict=True)
+            columns = [np.concatenate(pair) for pair in pairs]
+        return cls(columns[0], columns[1], None, columns[2])
+
+    def take(self, rows: Array) -> "Survivors":
+        table = None if self.covariates is None else self.covariates.iloc[rows]
+        return replace(
+            self,
+            age=self.age[rows],
+            count=self.count[rows],
+            covariates=None if table is None else table.reset_index(drop=True),
+            system_age=self.system_age[rows],
+        )
 
     def split(self, by: str) -> dict[Any, "Survivors"]:
         assert self.covariates is not None
         column = self.covariates[by]
         rows = {k: (column.isna() if pd.isna(k) else column == k).to_numpy() for k in self.levels}
-        return {
-            level: replace(
-                self,
-                age=self.age[own],
-                count=self.count[own],
-                covariates=self.covariates[own].reset_index(drop=True),
-            )
-            for level, own in rows.items()
-        }
+        return {level: self.take(np.flatnonzero(own)) for level, own in rows.items()}
 
     def _cohorts(self, law: LogTimeLaw) -> Iterator[tuple[LogTimeLaw, float, int]]:
         laws = law.of_rows(self.covariates)
         return ((laws(slice(None), [i]), self.age[i], self.count[i]) for i in range(len(self.age)))
 
-    def _together(self, law: LogTimeLaw) -> LogTimeLaw:
+    def laws(self, law: LogTimeLaw) -> LogTimeLaw:
+        """From a column of laws: one column for each cohort, if they differ."""
         return law.of_rows(self.covariates)(slice(None), np.arange(len(self.age)))
-
-    def expected_failures(self, law: LogTimeLaw, periods: Array) -> Array:
-        """For one law, of shape (1, 1)."""
-        if self.repair:
-            means = mean_repairs(self.repair, self._together(law), periods[:, None], self.age)
-            return (means @ self.count)[None]
-        hazards = hazard_within(self._together(law), periods[:, None], self.age)
-        return (-np.expm1(-hazards) @ self.count)[None]
-
-    def draw_failures(self, law: LogTimeLaw, periods: Array, rng: np.random.Generator) -> Array:
-        """Counts that never fall from one period to a longer one."""
-        order, failures = np.argsort(periods), np.zeros((law.shape[0], len(periods)))
-        for own, age, count in self._cohorts(law):
-            if self.repair:
-                failures[:, order] += draw_repairs(
-                    self.repair, own, periods[order], age, count, rng
-                )
-                continue
-            steps = np.diff(hazard_within(own, periods[order], age), prepend=0)
-            left = np.full(len(failures), count)
-            for place, hazard in zip(order, np.nan_to_num(steps, nan=np.inf).T, strict=True):
-                left = left - rng.binomial(left, -np.expm1(-np.maximum(hazard, 0)))
-                failures[:, place] += count - left
-        return failures
 
     def draw_wait(self, law: LogTimeLaw, rng: np.random.Generator) -> Array:
         wait = np.full(law.shape, np.inf)
@@ -122,7 +153,7 @@ class Survivors:
         return wait
 
     def median_wait(self, law: LogTimeLaw) -> Array:
-        laws = self._together(law)
+        laws = self.laws(law)
 
         def is_early(log_wait: Array) -> Array:
             return (hazard_within(laws, np.exp(log_wait), self.age) @ self.count < np.log(2))[

@@ -1,6 +1,7 @@
 """Profile likelihood: the best fit with one quantity held, and the intervals that it gives."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -15,6 +16,8 @@ _NEAR, _FAR = np.array([1, 1.5, 2, 2.5, 3, 4.5]), np.array([1, 3, 8, 25, 100, np
 """Standard errors from the peak at which to look first, and then only if the interval goes on."""
 _WORTH_A_START = 10.0
 """A peak whose log-likelihood is lower by more than this is seldom the best of any profile."""
+_OPEN = 50.0
+"""An end this far from the top, in the working value, is as good as none."""
 _ACROSS_A_RANGE = np.r_[-36, -6, -4, 2 * np.arctanh(np.linspace(-0.9, 0.9, 13)), 4, 6, 36]
 
 
@@ -133,6 +136,48 @@ def profile_interval(
         endless[:] = False
     ends = np.where(endless, [-np.inf, np.inf], ends)
     return ends, gaps
+
+
+@numeric
+def profile_intervals(found: Search, target: Target, level: float, cases: Array) -> Array:
+    """The two ends for each of many cases, which are followed outward from their tops together.
+
+    Unlike ``profile_interval`` it looks for no other peaks, unless the target cannot be held.
+    """
+    space, criterion = found.objective.space, found.objective.criterion
+    top = target.of(found.best_law()).ravel()[cases]
+    if target.hold(space.take(cases), top) is None:
+        if np.isinf(target.value(found.best_law())).all():
+            return np.full((1, 2), np.inf)
+        return profile_interval(found, target, level, np.nan)[0][None]
+    cutoff, case, top = special.ndtri((1 + level) / 2), cases.repeat(2), top.repeat(2)
+    side, size = np.resize([-1, 1], len(case)), criterion.size[space.sample[case]]
+    # Distances from the top, each with its root of the deviance: one inside and one beyond.
+    inner, outer = np.zeros((2, len(case))), np.full((2, len(case)), np.inf)
+    distance, left, x = 1 / np.sqrt(size), np.arange(len(case)), found.best.x[case, None]
+    before = inner.copy()
+    for step in range(60):
+        own, each, tried = space.take(case[left]), np.arange(len(left)), distance[left]
+        held: Any = target.hold(own, top[left] + side[left] * tried)
+        if not step:
+            x = held.locate(own.law(x, each), each)
+        best = search(Objective(criterion, held), x[left], afresh=False).best
+        root = np.sqrt(2 * size[left] * (best.loss - found.best.loss[case[left]]).clip(min=0))
+        inside = root < cutoff
+        x[left[inside], 0] = best.x[inside]
+        inner[:, left[inside]] = tried[inside], root[inside]
+        outer[:, left[~inside]] = tried[~inside], root[~inside]
+        # The secant's step, unless it leaves the bracket.
+        secant = tried + (cutoff - root) * (tried - before[0, left]) / (root - before[1, left])
+        low, high = inner[0, left], np.minimum(outer[0, left], 8 * tried)
+        sound = (low <= secant) & (secant <= high) & (step % 8 < 7)
+        distance[left], before[:, left] = np.where(sound, secant, (low + high) / 2), (tried, root)
+        endless = inside & (tried > _OPEN)
+        distance[left[endless]] = np.inf
+        left = left[~(endless | (sound & (abs(root - cutoff) < 0.01)) | (high - low < 1e-6 * low))]
+        if not left.size:
+            break
+    return (top + side * distance).reshape(-1, 2)
 
 
 def _goes_on(held: Search, target: Target) -> Array:

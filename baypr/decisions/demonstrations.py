@@ -1,0 +1,154 @@
+"""``demonstration``: how many units a test needs, to show a reliability at a mission time."""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..display import Shown, number
+from ..docstrings import documented
+from ..laws.backend import Array
+from ..laws.frozen import numeric
+from ..messages import check_level, check_positive, check_whole, counted, warn_each
+from .lives import SOURCE, Lives, check_has_a_life, lives_of
+
+_MOST_UNITS, _FAR_BEYOND = 10**15, 3.0
+
+
+@dataclass(repr=False, eq=False)
+class Demonstration(Shown):
+    """The result of :func:`demonstration`.
+
+    Attributes
+    ----------
+    units : int
+        The fewest units to test.
+    test_time : float
+    failures : int
+        The most failures with which the test is passed.
+    consumer_risk : float
+        The probability of passing for a product that only just has the reliability to be shown.
+        It is at most ``1 - level``.
+    p_pass : float
+        The probability that the product described by the source passes.
+    p_meets : float
+        The probability that it has the reliability to be shown.
+    warnings : list of str
+    """
+
+    units: int
+    test_time: float
+    failures: int
+    consumer_risk: float
+    p_pass: float
+    p_meets: float
+    warnings: list[str]
+    _heading: str
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        names = "units", "test_time", "failures", "consumer_risk", "p_pass", "p_meets"
+        return [self._heading, pd.DataFrame({name: getattr(self, name) for name in names}, [""])]
+
+
+@documented(
+    "Demonstration: The ``units`` to test, and ``p_pass``, the chance that the product passes.",
+    source=SOURCE,
+    reliability="float: The reliability to be shown, such as 0.9.",
+    mission="float: The time at which it is to hold.",
+    level="float: The confidence with which it is to be shown.",
+    test_time="float, optional: How long each unit is tested; by default the mission.",
+    failures="int: The most failures with which the test is passed.",
+)
+@numeric
+def demonstration(
+    source: Any,
+    reliability: float,
+    mission: float,
+    level: float = 0.9,
+    *,
+    test_time: float | None = None,
+    failures: int = 0,
+) -> Demonstration:
+    """The units needed to show a ``reliability`` at a ``mission`` time, with confidence ``level``.
+
+    The test must be failed, with probability ``level``, by a product that only just has that
+    reliability. That product is the source's distribution, stretched or shrunk in time, so only the
+    source's shape sets the number of units. With a posterior, the risk is averaged over its draws.
+
+    Examples
+    --------
+    >>> import baypr as bp
+    >>> product = bp.Law("Weibull", 2, 10_000)
+    >>> bp.demonstration(product, 0.9, mission=1000).units
+    22
+    >>> plan = bp.demonstration(product, 0.9, mission=1000, test_time=2000)
+    >>> plan.units, round(plan.p_pass, 3)
+    (6, 0.787)
+    """
+    if not check_positive("reliability", reliability) < 1:
+        raise ValueError(f"reliability must lie between 0 and 1 (90% is 0.9), not {reliability!r}.")
+    mission, level = check_positive("mission", mission), check_level(level)
+    length = mission if test_time is None else check_positive("test_time", test_time)
+    failures = check_whole("failures", failures, 0)
+    check_has_a_life(source, "to demonstrate")
+    lives = lives_of(source)
+    own = lives.tails(np.log([mission, length]))
+    chance, sentences = _chance_at_the_limit(lives, reliability, mission, length)
+
+    def passes(units: int, chance_of_failing: Array) -> float:
+        return float(special.betaincc(failures + 1, units - failures, chance_of_failing).mean())
+
+    def is_enough(units: int) -> bool:
+        return passes(units, chance) <= (1 - level) * (1 + 1e-12)
+
+    if not is_enough(_MOST_UNITS):
+        raise ValueError(
+            f"No number of units will do: a product that only just has this reliability may have "
+            f"no failures at all by {length:g}. Give a longer test_time."
+        )
+    units = bisect_left(range(_MOST_UNITS), True, failures + 1, key=is_enough)
+    p_pass, p_meets = passes(units, own.cdf[:, 1]), float(np.mean(own.sf[:, 0] >= reliability))
+    if p_pass < 0.5:
+        way_out = "Allow more failures, with more units, so that it has a fairer chance."
+        sentences.append(
+            f"This product passes with a probability of only {p_pass:.1%}. "
+            + (way_out if p_meets >= 0.5 else "It probably falls short of the reliability.")
+        )
+    if lives.size == 1 and abs(np.log(length / mission)) > np.log(_FAR_BEYOND):
+        sentences.append(
+            f"The test lasts {length / mission:.3g} times the mission, so the plan rests heavily "
+            "on the shape, which is taken as known. Give a Fit, to allow for doubt about it."
+        )
+    warn_each(sentences)
+    heading = (
+        f"To show a reliability of {100 * reliability:.10g}% at {number(mission)} with "
+        f"{100 * level:.10g}% confidence, test {counted(units, 'unit')} for {number(length)} each, "
+        f"and allow {counted(failures, 'failure') if failures else 'no failure'}."
+    )
+    risk = passes(units, chance)
+    return Demonstration(units, length, failures, risk, p_pass, p_meets, sentences, heading)
+
+
+def _chance_at_the_limit(
+    lives: Lives, reliability: float, mission: float, length: float
+) -> tuple[Array, list[str]]:
+    """By draw: the chance that a unit which only just has the reliability fails in the test."""
+    if length == mission:
+        return np.array([1 - reliability]), []
+    log_life = lives.log_quantile(np.array([1 - reliability]))
+    endless = np.isinf(log_life[:, 0])
+    stretched = lives.tails(np.nan_to_num(log_life, posinf=0) + np.log(length / mission)).cdf[:, 0]
+    if not endless.any():
+        return stretched, []
+    hazards = lives.tails(np.log([mission, length])).log_cumulative_hazard
+    multiplied = -np.expm1(np.log(reliability) * np.exp(hazards[:, 1] - hazards[:, 0]))
+    sentence = (
+        f"With a probability of {endless.mean():.1%}, more than {100 * reliability:.10g}% of the "
+        "units never fail, so no change of time scale brings the product down to that reliability. "
+        "There the plan multiplies its hazard instead. A test as long as the mission assumes "
+        "neither."
+    )
+    return np.where(endless, multiplied, stretched), [sentence]

@@ -1,0 +1,131 @@
+"""The work of ``plan_test``: run a planned life test many times, and analyse each run."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.batch import Batch, Samples
+from ..data.lifetimes import Lifetimes
+from ..data.replicates import run_test, with_causes
+from ..data.schemes import Scheme
+from ..frequentist.methods.criteria import Likelihood
+from ..frequentist.methods.regression import RegressionLikelihood
+from ..frequentist.search.descent import Search
+from ..frequentist.search.fitting import BOUNDARY, FOUND, can_be_fitted, solve, statuses
+from ..frequentist.search.regression import solve_regression
+from ..frequentist.uncertainty.profile import profile_intervals
+from ..frequentist.uncertainty.targets import Answer
+from ..laws.backend import Array
+from ..laws.family import LogTimeLaw
+from ..laws.frozen import numeric
+from ..messages import collected
+from ..model.coefficients import Coefficients
+from ..model.linear import Linear
+from ..model.parameters import count_free
+from ..model.quantities import Quantity
+from ..model.specification import Model, specify
+from ..simulation.design import Block
+
+RECORD = np.dtype([("failures", "f8"), ("duration", "f8"), ("ratio", "f8")])
+"""What is kept of one test. Its ratio is NaN if it has no estimate."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    units: tuple[int, ...]
+    """At each of the conditions."""
+    scheme: Scheme
+
+
+@dataclass(frozen=True)
+class PlannedTests:
+    plans: list[Plan]
+    truths: list[tuple[Array, LogTimeLaw]]
+    """For each family: the replicates in which it is true, and their distributions as a column."""
+    conditions: pd.DataFrame | None
+    use: pd.DataFrame | None
+    life: Quantity
+    level: float
+    fixed: Mapping[str, float]
+    seed: int
+
+    def model(self, truth: LogTimeLaw, plan: Plan) -> tuple[Model, dict[str, float]]:
+        """What will be fitted to the test's data, and its fixed values."""
+        if self.conditions is None or not isinstance(truth, Coefficients):
+            return specify(truth.family, None, None, self.fixed)
+        used, modes = np.flatnonzero(plan.units), truth.family.causes
+        units = Lifetimes(
+            np.ones(len(used)),
+            count=np.take(plan.units, used),
+            covariates=self.conditions.iloc[used].reset_index(drop=True),
+            cause=[modes[0]] * len(used) if modes else None,
+        )
+        return specify(truth.model.family, truth.model.formula, units, self.fixed)
+
+
+@numeric
+def run_block(tests: PlannedTests, block: Block) -> Array:
+    plan, records = tests.plans[block.setting], np.zeros(len(block), RECORD)
+    # Seeded by the plan, so that its row does not depend on the other plans.
+    key = int.from_bytes(hashlib.sha256(repr(plan).encode()).digest()[:8])
+    rng = np.random.default_rng([tests.seed, key, block.start])
+    for replicates, truth in tests.truths:
+        own = np.flatnonzero((block.start <= replicates) & (replicates < block.stop))
+        if own.size:
+            places, (samples, row) = (
+                replicates[own] - block.start,
+                _draw(tests, plan, truth[own], rng),
+            )
+            records["failures"][places] = (samples.count * np.isfinite(samples.upper)).sum(axis=1)
+            records["duration"][places] = samples.lower.max(axis=1)
+            with collected():
+                records["ratio"][places] = _ratios(tests, plan, truth[own], samples, row)
+    return records
+
+
+def _draw(
+    tests: PlannedTests, plan: Plan, truth: LogTimeLaw, rng: np.random.Generator
+) -> tuple[Samples, Array]:
+    """A sample from each distribution, and the condition of each of its rows."""
+    laws, used, parts = truth.of_rows(tests.conditions), np.flatnonzero(plan.units), []
+    for i in used:
+        law = laws(slice(None), [i])
+        part = run_test(law, plan.scheme, plan.units[i], truth.shape[0], rng)
+        parts.append(with_causes(part, law, rng) if law.family.causes else part)
+    columns = zip(*(vars(part).values() for part in parts), strict=True)
+    samples = Samples(*(None if each[0] is None else np.hstack(each) for each in columns))
+    return samples, used.repeat([part.lower.shape[1] for part in parts])
+
+
+def _ratios(
+    tests: PlannedTests, plan: Plan, truth: LogTimeLaw, samples: Samples, row: Array
+) -> Array:
+    """The upper limit of the life's profile interval over the lower, in each sample."""
+    model, fixed = tests.model(truth, plan)
+    ratios, at = np.full(len(samples), np.nan), tests.life.arguments[0]
+    if not model.covariates:
+        usable = np.flatnonzero(can_be_fitted(samples, count_free(model.family, fixed)))
+        # A composite's profile takes one sample at a time.
+        for own in usable[:, None] if model.family.is_composite else [usable] * bool(usable.size):
+            found = solve(model, Batch(samples[own]), Likelihood, fixed)
+            ratios[own] = _of_each_case(found, Answer(tests.life, at, 0.0), tests.level)
+        return ratios
+    conditions: Any = tests.conditions
+    rows, use = model.rows(conditions.iloc[row].reset_index(drop=True)), model.rows(tests.use)
+    for i in np.flatnonzero(can_be_fitted(samples, len(model.names) - len(fixed))):
+        linear, batch = Linear(model, samples[i], rows), Batch(samples[i : i + 1])
+        found = solve_regression(linear, batch, RegressionLikelihood, fixed)
+        ratios[i] = _of_each_case(found, Answer(tests.life, at, 0.0, use), tests.level)[0]
+    return ratios
+
+
+def _of_each_case(found: Search, life: Answer, level: float) -> Array:
+    ratios = np.full(len(found.best.loss), np.nan)
+    if (cases := np.flatnonzero(np.isin(statuses(found), [FOUND, BOUNDARY]))).size:
+        lower, upper = profile_intervals(found, life, level, cases).T
+        ratios[cases] = np.where(upper < np.inf, np.exp(upper - lower), np.inf)
+    return ratios

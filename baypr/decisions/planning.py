@@ -1,0 +1,274 @@
+"""``plan_test``: what a life test of so many units, run for so long, can be expected to show."""
+
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..bayes.prediction.answers import Component, heavy_tailed
+from ..bayes.prediction.given import components_in
+from ..data.schemes import TypeI
+from ..display import Shown, progress
+from ..docstrings import documented
+from ..laws.backend import Array
+from ..laws.exposure import Stepped
+from ..laws.frozen import numeric
+from ..messages import check_level, check_positive, check_whole, counted, listed, warn_each
+from ..model import quantities
+from ..model.coefficients import Coefficients
+from ..model.conditions import Conditions
+from ..simulation import workers
+from ..simulation.design import Block, check_seed, check_tests, scheme_in_words
+from .lives import UnitLives, check_has_a_life
+from .planned_tests import RECORD, Plan, PlannedTests, run_block
+
+_TOGETHER, _ONE_BY_ONE = (1000, 250), (200, 10)
+"""The default replicates, and those in a block, by how the samples can be fitted."""
+_MOST_UNITS_AT_ONCE, _OFTEN = 250_000, 0.05
+
+
+@dataclass(repr=False, eq=False)
+class LifeTestPlans(Shown):
+    """The result of :func:`plan_test`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each plan: ``n``, ``scheme``, and for a regression the ``units`` at each stress.
+        ``failures`` and ``duration`` are means. ``ratio`` is the median of the B-life's upper limit
+        over its lower, and nine tests in ten do better than ``ratio_90``. In both, a test with no
+        estimate counts as infinite. ``p_no_estimate`` is the share of such tests.
+    tests : DataFrame
+        A row for each simulated test: its ``plan``, ``failures``, ``duration`` and ``ratio``.
+    random_seed : int
+        Repeats the simulation, even if none was given.
+    warnings : list of str
+    """
+
+    table: pd.DataFrame
+    tests: pd.DataFrame
+    random_seed: int
+    warnings: list[str]
+    _heading: str
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        return [self._heading, self.table]
+
+
+@documented("LifeTestPlans: Its ``table`` has a row for each plan.")
+@numeric
+def plan_test(
+    source: Any,
+    n: Any,
+    scheme: Any = None,
+    b_life: float = 10,
+    level: float = 0.95,
+    *,
+    conditions: Any = None,
+    use: Any = None,
+    fixed: Mapping[str, float] | None = None,
+    replicates: int | None = None,
+    random_seed: Any = None,
+    executor: Any = None,
+    progressbar: bool = True,
+) -> LifeTestPlans:
+    """Simulate life tests, and give the failures, duration and precision to expect of each plan.
+
+    Each test is drawn from one draw of the source. Its own family is then fitted to that test alone
+    by maximum likelihood, with the profile interval that :meth:`Estimate.b_life` gives.
+
+    Parameters
+    ----------
+    source : Law, Fit, Comparison or Posterior
+        What is believed of the product before the test.
+    n : int or list
+        The units on test, or a list with one number for each plan. With ``conditions``, a plan is
+        a list of the units at each of them, or one number for the same at each.
+    scheme : TypeI, TypeII, Progressive, None or a list of them
+        When the test stops; by default when all have failed. It applies at each stress apart.
+    b_life : float
+        The percentage failed at the life that is to be estimated: 10 for the B10 life.
+    level : float
+        That of the life's interval.
+    conditions : dict or DataFrame, optional
+        For a regression: the stresses of the test, as in ``{"celsius": [60, 80]}``.
+    use : dict, optional
+        For a regression: the condition at which the life is wanted.
+    fixed : dict, optional
+        Parameters that the analysis will hold at given values.
+    replicates : int, optional
+        Tests for each plan: 1,000 by default, or 200 for a regression or a composite.
+    random_seed, executor, progressbar
+        As in :func:`simulate`.
+
+    Examples
+    --------
+    >>> import baypr as bp
+    >>> product = bp.Law("Weibull", 2, 1000)
+    >>> plans = bp.plan_test(product, [20, 80], bp.TypeI(1000), random_seed=1, progressbar=False)
+    >>> plans.table["failures"].round().tolist()
+    [13.0, 51.0]
+    """
+    if not check_positive("b_life", b_life) < 100:
+        raise ValueError(f"b_life is a percentage below 100, such as 10, not {b_life!r}.")
+    check_has_a_life(source, "to test")
+    level, executor, seed = (
+        check_level(level),
+        workers.check_executor(executor),
+        check_seed(random_seed),
+    )
+    components, stresses, in_use = _checked_source(source, conditions, use)
+    plans, families = _plans(n, scheme, stresses), [each.law.family for each in components]
+    if any(each.never_fails for each in families) and not all(
+        isinstance(p.scheme, TypeI) for p in plans
+    ):
+        raise ValueError("Some units never fail, so the test needs an end: scheme=bp.TypeI(end).")
+    one_by_one = stresses is not None or any(each.is_composite for each in families)
+    usual, at_once = _ONE_BY_ONE if one_by_one else _TOGETHER
+    total = usual if replicates is None else check_whole("replicates", replicates)
+    # Every plan meets the same truths, so that chance blurs their comparison less.
+    order = np.random.default_rng(seed).permutation(max(total, np.prod(components[0].law.shape)))
+    truths = UnitLives.of(components, order[:total]).parts
+    life = quantities.b_life(b_life)
+    tests = PlannedTests(plans, truths, stresses, in_use, life, level, fixed or {}, seed)
+    _check_estimable(tests)
+    records = _collect(tests, total, at_once, executor, progressbar)
+    table = pd.DataFrame(map(_row, plans, records)).rename_axis("plan")
+    table = table.drop(columns="units") if stresses is None else table
+    each_test = pd.DataFrame(records.ravel())
+    each_test.insert(0, "plan", table.index.repeat(total))
+    warn_each(sentences := _doubts(table, records))
+    heading = (
+        f"Plans to estimate the B{b_life:g} life with a {100 * level:.4g}% interval, from "
+        f"{counted(total, 'simulated test')} of each"
+    )
+    return LifeTestPlans(table, each_test, seed, sentences, heading)
+
+
+def _checked_source(source: Any, conditions: Any, use: Any) -> tuple[list[Component], Any, Any]:
+    """Its components, and the tables of the test's conditions and of those in use."""
+    components = components_in("source", source, anywhere=True)
+    models = [each.law.model for each in components if isinstance(each.law, Coefficients)]
+    if conditions is None and use is None:
+        try:
+            components = components_in("source", source)
+        except ValueError as error:
+            if not any(model.covariates for model in models):
+                raise
+            raise ValueError(
+                f"{error} For a test at several stresses, give conditions= and use= instead."
+            ) from None
+        leaves = (leaf for each in components for leaf in each.law.family.leaves.values())
+        if any(isinstance(leaf.baseline, Stepped) for leaf in leaves):
+            raise ValueError(
+                "plan_test takes steady stresses, and not a schedule. Give the regression itself, "
+                "with conditions= and use=."
+            )
+        return components, None, None
+    if conditions is None or use is None:
+        raise ValueError(
+            "Give both conditions=, the stresses of the test, and use=, the condition at which the "
+            "life is wanted."
+        )
+    if any(
+        isinstance(each.law, Coefficients) and each.law.family != each.law.model.row_family
+        for each in components
+    ):
+        raise ValueError(
+            "With conditions=, the whole regression is fitted again, so no failure mode can be "
+            "left out. Plan for one stress, with .at(...).without(...)."
+        )
+    if groups := [name for model in models for name in model.groups]:
+        raise ValueError(
+            f"Random effects, such as ({groups[0]}), have no maximum-likelihood estimate here. "
+            "Plan for one stress with .at(...), or from a fit without them."
+        )
+    stresses, in_use = (Conditions.of(models, each, {}).table for each in (conditions, use))
+    if len(in_use) > 1:
+        raise ValueError("use takes one condition, and not a table of them.")
+    return components, stresses, in_use
+
+
+def _plans(n: Any, scheme: Any, stresses: pd.DataFrame | None) -> list[Plan]:
+    if stresses is None:
+        return [
+            Plan((size,), each) for size, each in dict.fromkeys(check_tests(n, scheme, "scheme"))
+        ]
+    given = list(n) if np.iterable(n) else [[n] * len(stresses)]
+    plans = []
+    for units in given if any(map(np.iterable, given)) else [given]:
+        own = list(units) if np.iterable(units) else [units] * len(stresses)
+        if len(own) != len(stresses):
+            raise ValueError(
+                f"n needs the units at each of the {len(stresses)} conditions; got {own}. For "
+                "several plans, give a list of such lists."
+            )
+        sizes = tuple(check_whole("n", size, 0) for size in own)
+        for each in scheme if isinstance(scheme, list | tuple) else [scheme]:
+            plans.append(Plan(sizes, check_tests(set(sizes) - {0} or 0, each, "scheme")[0][1]))
+    return list(dict.fromkeys(plans))
+
+
+def _check_estimable(tests: PlannedTests) -> None:
+    for plan in tests.plans:
+        for _, truth in tests.truths:
+            try:
+                model = tests.model(truth, plan)[0]
+                if model.covariates:
+                    model.rows(tests.use)
+            except ValueError as error:
+                units = listed(plan.units)
+                raise ValueError(
+                    f"A test of {units} units could not be analysed: {error}"
+                ) from None
+
+
+def _collect(tests: PlannedTests, total: int, at_once: int, executor: Any, shown: bool) -> Array:
+    records, chunks = np.zeros((len(tests.plans), total), RECORD), []
+    for i, plan in enumerate(tests.plans):
+        size = int(np.clip(_MOST_UNITS_AT_ONCE // sum(plan.units), 1, at_once))
+        chunks += [[Block(i, start, min(start + size, total))] for start in range(0, total, size)]
+    with (
+        progress("Tests", records.size, shown) as advance,
+        closing(workers.run(tests, chunks, executor, run_block)) as finished,
+    ):
+        for block, found in finished:
+            records[block.setting, block.start : block.stop] = found
+            advance(len(block))
+    return records
+
+
+def _row(plan: Plan, records: Array) -> dict[str, Any]:
+    lost = np.isnan(records["ratio"])
+    ratios = np.quantile(
+        np.where(lost, np.inf, records["ratio"]), [0.5, 0.9], method="inverted_cdf"
+    )
+    return {
+        "n": sum(plan.units),
+        "units": plan.units,
+        "scheme": scheme_in_words(plan.scheme),
+        "failures": records["failures"].mean(),
+        "duration": records["duration"].mean(),
+        "ratio": ratios[0],
+        "ratio_90": ratios[1],
+        "p_no_estimate": lost.mean(),
+    }
+
+
+def _doubts(table: pd.DataFrame, records: Array) -> list[str]:
+    sentences = []
+    if (often := table["p_no_estimate"] > _OFTEN).any():
+        sentences.append(
+            f"Under plan {listed(table.index[often], 'or')}, up to "
+            f"{table['p_no_estimate'].max():.0%} of the tests give no estimate, for too few "
+            "failures or no finite optimum. Test more units, or for longer."
+        )
+    if endless := [i for i, each in enumerate(records) if heavy_tailed(each["duration"])]:
+        sentences.append(
+            f"Under plan {listed(endless, 'or')}, a few very long tests decide the mean duration: "
+            "see .tests. A Type I test has a known end."
+        )
+    return sentences

@@ -1,0 +1,89 @@
+"""The life of a system that works while k of its parts do, from the parts' lives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..laws.backend import NUMPY, Array
+from ..laws.properties.order_statistics import OrderStatistic
+from ..laws.tails import FromLogs, Tails, complete_logs, log_between, mirror
+from .lives import Lives
+
+_STEPS_IN_A_CELL = 6
+
+
+def at_least(k: int, parts: Sequence[Tails]) -> Tails:
+    """The tails of the time until fewer than ``k`` parts work, each exact however small."""
+    n = len(parts)
+    if not 0 < k <= n:
+        certain = np.zeros(()), np.full((), -np.inf)
+        return FromLogs(NUMPY, *(certain if k > 0 else certain[::-1]))
+    if n > 3 and all(each is parts[0] for each in parts):
+        return OrderStatistic.apply(parts[0], np.float64(n - k + 1), np.float64(n))
+    if 2 * k > n + 1:
+        # There are fewer failures to count than survivors.
+        return mirror(at_least(n - k + 1, [*map(mirror, parts)]))
+    # The log-probability that exactly so many work, and last that k or more do.
+    logs: list[Array] = [0.0]
+    for part in parts:
+        gained = [log + part.logsf for log in logs[:k]]
+        kept = [log + part.logcdf for log in logs[:k]] + logs[k:]
+        logs = [kept[0], *map(np.logaddexp, kept[1:], gained), *gained[len(kept) - 1 :]]
+    return complete_logs(NUMPY, np.logaddexp.reduce(logs[:k]).clip(max=0), logs[k].clip(max=0))
+
+
+@dataclass(eq=False)
+class SystemLives(Lives):
+    """A part that stands more than once is so many independent units."""
+
+    k: int
+    parts: list[Lives]
+
+    def __post_init__(self) -> None:
+        self.shape, self._distinct = self.parts[0].shape, list(dict.fromkeys(self.parts))
+        self.never_fails = sum(part.never_fails for part in self.parts) >= self.k
+
+    def _of_parts(self, log_time: Array) -> list[Tails]:
+        known = {part: part.tails(log_time) for part in self._distinct}
+        return [known[part] for part in self.parts]
+
+    def tails(self, log_time: Array) -> Tails:
+        return at_least(self.k, self._of_parts(log_time))
+
+    def landmarks(self, hazards: Array) -> Array:
+        return np.hstack([part.landmarks(hazards) for part in self._distinct])
+
+    def shares(self, log_end: float) -> Array:
+        """For each draw and component, its share of the system's failures by a log-time."""
+        early = log_end - np.array([30, 20, 12, 8, 5, 3, 2, 1.5, 1, 0.7, 0.4, 0.2, 0.1, 0])
+        knots = np.minimum(self.knots(), log_end)
+        if log_end < np.inf:
+            knots = np.sort(np.c_[knots, np.tile(early, (self.size, 1))], axis=1)
+        # Sums over the rise of each cdf need no density, which may be infinite.
+        places, total = np.linspace(0, 1, _STEPS_IN_A_CELL + 1), np.zeros(())
+        for start, end in zip(knots.T[:-1], knots.T[1:], strict=True):
+            if (end > start).any():
+                total = total + self._stops(start[:, None] + np.outer(end - start, places), 1.0)
+        return (total / total.sum(axis=0)).T
+
+    def _stops(self, log_times: Array, matters: Array) -> Array:
+        """By component and draw: the probability that it stops the whole within these times."""
+        tails, found = self._of_parts(log_times), {}
+        for part in self._distinct:
+            i = self.parts.index(part)
+            others = tails[:i] + tails[i + 1 :]
+            # It is critical while exactly k - 1 of the others work.
+            gap = log_between(at_least(self.k - 1, others), at_least(self.k, others))
+            critical = matters * np.exp(np.nan_to_num(gap, nan=-np.inf)) + 0 * log_times
+            if isinstance(part, SystemLives):
+                found[part] = part._stops(log_times, critical)  # noqa: SLF001
+            else:
+                fine, coarse = (_integral(critical[:, ::j], tails[i].cdf[:, ::j]) for j in (1, 2))
+                # Richardson's step removes the trapezoids' leading error.
+                found[part] = (fine + (fine - coarse) / 3).clip(min=0)[None]
+        return np.concatenate([found[part] for part in self.parts])
+
+
+def _integral(values: Array, over: Array) -> Array:
+    return np.trapezoid(values, over, axis=1)
