@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 from pytensor.compile.mode import Mode
-from scipy import optimize, special, stats
+from scipy import integrate, optimize, special, stats
 
 import baypr as bp
 from baypr.bayes.result import fitted_of
@@ -363,6 +363,31 @@ def a_saved_fit_gives_the_same_answers(case):
     pd.testing.assert_frame_equal(*(each.prior_sensitivity() for each in (loaded, case.fit)))
 
 
+def decisions_agree_with_the_reliability(case):
+    source = case.there(case.fit)
+    age = float(source.b_life(30).table["median"].item())
+
+    def left(ages):
+        return source.reliability(ages).draws["reliability"].values.reshape(-1, np.size(ages))
+
+    curve = bp.replacement(source, 1, 10).curve
+    row = curve.iloc[np.searchsorted(curve.index, age)]
+    ages = np.linspace(0, row.name, 401)
+    rates = (10 - 9 * left(ages)[:, -1]) / integrate.simpson(left(ages), x=ages)
+    np.testing.assert_allclose(row["cost_rate"], rates.mean(), 1e-3)
+    pair = bp.parallel(source, source).reliability(age).table["mean"]
+    np.testing.assert_allclose(pair, np.mean(1 - (1 - left(age)) ** 2))
+    plan = bp.demonstration(source, 0.6, age)
+    np.testing.assert_allclose(plan.p_pass, np.mean(left(age) ** plan.units))
+    options = {"running": [], "future": {1: 20}, "warranty": age, "random_seed": 1}
+    once, again = (
+        source.expected_failures(2 * age + 1, replaced=each, **options).table["mean"].item()
+        for each in (False, True)
+    )
+    assert abs(once - 20 * (1 - left(age).mean())) < 0.5
+    assert once - 0.7 < again < 20 * np.mean(1 / left(age) - 1) + 0.7
+
+
 CHECKS = {
     a_formula_of_one_is_no_formula: {"none"},
     a_factor_on_every_parameter_is_separate_fits: {"every parameter"},
@@ -371,6 +396,7 @@ CHECKS = {
     profile_limits_are_at_the_cutoff: {*EFFECTS} - {"groups"},
     the_sampled_density_is_the_models: {*EFFECTS},
     a_saved_fit_gives_the_same_answers: {*EFFECTS},
+    decisions_agree_with_the_reliability: {*EFFECTS},
 }
 """Each check, and the effects that it applies to. Random effects have no frequentist estimate."""
 

@@ -55,7 +55,7 @@ def trial(truth, failures, rng):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fleets", type=int, default=200)
+    parser.add_argument("--fleets", type=int, default=150)
     fleets = parser.parse_args().fleets
     warnings.simplefilter("ignore", bp.BayprWarning)
     print(

@@ -7,6 +7,7 @@ from studies import conformance
 PAIRS = [(case, check) for case in conformance.sample() for check in conformance.checks_of(case)]
 # A composite's profile takes seconds, so each structure has its slowest checks on two effects.
 SLOW = {
+    conformance.decisions_agree_with_the_reliability,
     conformance.profile_limits_are_at_the_cutoff,
     conformance.the_form_of_the_data_changes_nothing,
 }

@@ -125,8 +125,11 @@ def replacement(source: Any, preventive: float, failure: float, level: float = 0
         f"Replacement{' with minimal repair' * repaired}, at a cost of {costs[0]:g} if planned and "
         f"{costs[1]:g} for a failure ({sides})"
     )
-    numbers: Any = map(float, (age, rates.mean(), *ends[:, -1], never.mean(), p_pays))
-    return Replacement(*numbers, *(reason, curve, level, unit_of(source), sentences, heading))
+    lower, upper = ends[:, -1].tolist()
+    return Replacement(
+        *(float(age), float(rates.mean()), lower, upper, float(never.mean()), float(p_pays)),
+        *(reason, curve, level, unit_of(source), sentences, heading),
+    )
 
 
 def _cheapest(policy: Policy, means: Array) -> tuple[float, Array]:

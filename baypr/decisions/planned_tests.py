@@ -17,7 +17,7 @@ from ..frequentist.methods.regression import RegressionLikelihood
 from ..frequentist.search.descent import Search
 from ..frequentist.search.fitting import BOUNDARY, FOUND, can_be_fitted, solve, statuses
 from ..frequentist.search.regression import solve_regression
-from ..frequentist.uncertainty.profile import profile_intervals
+from ..frequentist.uncertainty.profile import is_simple, profile_intervals
 from ..frequentist.uncertainty.targets import Answer
 from ..laws.backend import Array
 from ..laws.family import LogTimeLaw
@@ -109,8 +109,8 @@ def _ratios(
     ratios, at = np.full(len(samples), np.nan), tests.life.arguments[0]
     if not model.covariates:
         usable = np.flatnonzero(can_be_fitted(samples, count_free(model.family, fixed)))
-        # A composite's profile takes one sample at a time.
-        for own in usable[:, None] if model.family.is_composite else [usable] * bool(usable.size):
+        together = is_simple(model.family) and set(fixed) <= set(model.family.shapes)
+        for own in [usable] if together and usable.size else usable[:, None]:
             found = solve(model, Batch(samples[own]), Likelihood, fixed)
             ratios[own] = _of_each_case(found, Answer(tests.life, at, 0.0), tests.level)
         return ratios

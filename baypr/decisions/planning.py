@@ -13,6 +13,7 @@ from ..bayes.prediction.given import components_in
 from ..data.schemes import TypeI
 from ..display import Shown, progress
 from ..docstrings import documented
+from ..frequentist.uncertainty.profile import is_simple
 from ..laws.backend import Array
 from ..laws.exposure import Stepped
 from ..laws.frozen import numeric
@@ -100,7 +101,8 @@ def plan_test(
     fixed : dict, optional
         Parameters that the analysis will hold at given values.
     replicates : int, optional
-        Tests for each plan: 1,000 by default, or 200 for a regression or a composite.
+        Tests for each plan: 1,000 by default, or 200 where they must be fitted one at a time, as
+        for a regression, a composite or a transmuted family.
     random_seed, executor, progressbar
         As in :func:`simulate`.
 
@@ -126,11 +128,12 @@ def plan_test(
         isinstance(p.scheme, TypeI) for p in plans
     ):
         raise ValueError("Some units never fail, so the test needs an end: scheme=bp.TypeI(end).")
-    one_by_one = stresses is not None or any(each.is_composite for each in families)
+    one_by_one = stresses is not None or not all(map(is_simple, families))
     usual, at_once = _ONE_BY_ONE if one_by_one else _TOGETHER
     total = usual if replicates is None else check_whole("replicates", replicates)
     # Every plan meets the same truths, so that chance blurs their comparison less.
-    order = np.random.default_rng(seed).permutation(max(total, np.prod(components[0].law.shape)))
+    draws = int(np.prod(components[0].law.shape))
+    order = np.random.default_rng(seed).permutation(max(total, draws))
     truths = UnitLives.of(components, order[:total]).parts
     life = quantities.b_life(b_life)
     tests = PlannedTests(plans, truths, stresses, in_use, life, level, fixed or {}, seed)

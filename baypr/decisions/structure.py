@@ -69,7 +69,7 @@ class SystemLives(Lives):
 
     def _stops(self, log_times: Array, matters: Array) -> Array:
         """By component and draw: the probability that it stops the whole within these times."""
-        tails, found = self._of_parts(log_times), {}
+        tails, found = self._of_parts(log_times), dict[Lives, Array]()
         for part in self._distinct:
             i = self.parts.index(part)
             others = tails[:i] + tails[i + 1 :]

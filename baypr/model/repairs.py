@@ -172,7 +172,9 @@ def _follow(
 ) -> Array:
     """Draws which units fail, and then the time of each failure and of its replacements'."""
     chance = chance_within(law, windows[-1], age)
-    failed, failures = rng.binomial(count, chance), np.zeros((len(chance), len(windows)))
+    # A cohort that stands for others may have a fraction of a unit.
+    failed: Array = rng.binomial((count + rng.random(chance.shape)).astype(np.int64), chance)
+    failures = np.zeros((len(chance), len(windows)))
     draw, cohort = np.divmod(np.arange(failed.size).repeat(failed.ravel()), len(age))
     laws = law.map(lambda values: np.broadcast_to(values, chance.shape))
     hazard = -np.log1p(-rng.random(len(draw)) * chance[draw, cohort])

@@ -1,22 +1,23 @@
 """How many failures a fleet will have: the spares to hold, or the claims to expect."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
+from scipy import special
 
-from ...data.covariates import cells
-from ...data.schedules import SCHEDULE
 from ...data.spells import MINIMAL, PERFECT
 from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
+from ...laws.time_axis import on_time_axis
 from ...messages import check_positive, counted
-from ...model.repairs import draw_counts, hazard_within, mean_repairs
+from ...model.repairs import chance_within, draw_counts, mean_repairs
+from .merging import coarse_to_fine
 from .survivors import Survivors
 
-_VALUES_AT_ONCE, _DRAWS_CHECKED, _FEWEST_BINS = 2_000_000, 8, 8
+_VALUES_AT_ONCE, _DRAWS_CHECKED = 2_000_000, 8
 _MOST_COHORTS, _MOST_IF_RENEWED, _MOST_AT_THE_MLE = 500, 50, 5000
 """Beyond so many, like cohorts are merged."""
 _OF_THE_SPREAD, _OF_THE_COUNT = 0.01, 2e-4
@@ -66,13 +67,13 @@ class Forecast:
     def expected(self, law: LogTimeLaw) -> Array:
         """For one law, of shape (1, 1)."""
         own = self._merged(law, _MOST_AT_THE_MLE) if self.repair == PERFECT else self
-        return own.total(law, partial(mean_repairs, self.repair))
+        means = own.by_cohort(law, partial(mean_repairs, self.repair))
+        return np.transpose([each.sum(axis=1) for each in means])
 
-    def total(self, law: LogTimeLaw, of_a_unit: Any) -> Array:
-        """By law and period: the sum of a function of each unit's law, window and age."""
+    def by_cohort(self, law: LogTimeLaw, of_a_unit: Callable[..., Array]) -> Iterator[Array]:
+        """For each period, by law and cohort: a function of a law, a window and an age, in all."""
         laws, units = self.units.laws(law), self.units
-        windows = map(self.windows, self.periods)
-        return np.transpose([of_a_unit(laws, each, units.age) @ units.count for each in windows])
+        return (of_a_unit(laws, self.windows(at), units.age) * units.count for at in self.periods)
 
     def draw(self, law: LogTimeLaw, rng: np.random.Generator) -> Array:
         """For a column of laws: counts that never fall from one period to a longer one."""
@@ -90,80 +91,37 @@ class Forecast:
         """With like cohorts merged, as coarsely as leaves these laws' expected counts the same."""
         if len(self.units.age) <= most:
             return self
-
-        def stand_in(*cohorts: Any) -> Array:
-            # It follows the number of renewals, and needs no renewal equation.
-            return np.log1p(hazard_within(*cohorts))
-
-        def totals(forecast: Forecast) -> Array:
-            of_a_unit = stand_in if self.repair == PERFECT else partial(mean_repairs, self.repair)
-            return replace(forecast, periods=checked).total(law, of_a_unit)
-
         # Cohorts that cannot count would drag the others' mean age.
-        counts = (self.windows(self.periods.max()) > 0) & (self.units.count > 0)
-        whole = replace(
-            self, units=self.units.take(np.flatnonzero(counts) if counts.any() else [0])
-        )
+        rows = np.flatnonzero((self.windows(self.periods.max()) > 0) & (self.units.count > 0))
+        whole, renewed = self.units.take(rows if rows.size else [0]), self.repair == PERFECT
         checked = np.unique(np.quantile(self.periods, [0, 0.5, 1], method="lower"))
-        exact, bins = totals(whole), _FEWEST_BINS
+        of_a_unit = _about_the_renewals if renewed else partial(mean_repairs, self.repair)
+
+        def means(units: Survivors) -> Iterator[Array]:
+            return replace(self, units=units, periods=checked).by_cohort(law, of_a_unit)
+
+        totals = []
+        for longest in means(whole):
+            totals.append(longest.sum(axis=1))
+        exact = np.transpose(totals)
         # The quartiles, since one wild draw must not excuse an error in the others.
         spread = np.hypot(np.sqrt(exact), np.ptp(np.quantile(exact, [0.25, 0.75], axis=0), axis=0))
         allowed = np.maximum(_OF_THE_SPREAD * spread, _OF_THE_COUNT * exact)
-        merging = _Merging(whole.units)
-        while bins < len(whole.units.age):
-            merged = replace(self, units=merging.into(bins))
-            if not (np.abs(totals(merged) - exact) > allowed).any():
-                return merged
-            bins *= 2
-        return whole
+        for units, cell in coarse_to_fine(whole):
+            if renewed:
+                # Each cohort costs a renewal equation. Weighting them lets fewer serve.
+                rough = [*means(units)][-1].sum(axis=0)
+                weight = np.nan_to_num(np.bincount(cell, longest.sum(axis=0)) / rough, nan=1.0)
+                units = replace(units, count=units.count * weight.clip(0.5, 2))
+            found = np.transpose([each.sum(axis=1) for each in means(units)])
+            if not (np.abs(found - exact) > allowed).any():
+                return replace(self, units=units)
+        return replace(self, units=whole)
 
 
-class _Merging:
-    """Puts cohorts at their mean, within bins of age and of each continuous covariate."""
-
-    def __init__(self, units: Survivors) -> None:
-        table: Any = units.covariates
-        self.units = units
-        names = [] if table is None else [name for name in table if name != SCHEDULE]
-        self.continuous = [k for k in names if _is_continuous(table[k])]
-        self.numbers = [
-            units.age,
-            units.system_age,
-            *(table[k].to_numpy(float) for k in self.continuous),
-        ]
-        exact = [name for name in names if name not in self.continuous]
-        # Each start of future units keeps a cohort to itself.
-        self.kinds = [pd.factorize(units.system_age.clip(max=0))[0]]
-        if table is not None:
-            self.kinds += [cells(table[exact])] if exact else []
-            self.kinds += [pd.factorize(table[SCHEDULE])[0]] if SCHEDULE in table else []
-        same_age = np.array_equal(units.age, units.system_age.clip(min=0))
-        self.places = [
-            _places(each) for i, each in enumerate(self.numbers) if i != 1 or not same_age
-        ]
-
-    def into(self, bins: int) -> Survivors:
-        cell = np.zeros(len(self.units.age), np.int64)
-        for codes in (*self.kinds, *((bins * each).astype(int) for each in self.places)):
-            cell = pd.factorize(cell * (codes.max() + 2) + codes + 1)[0]
-        member = np.empty(cell.max() + 1, int)
-        member[cell] = np.arange(len(cell))
-        count, merged = np.bincount(cell, self.units.count), self.units.take(member)
-        age, system_age, *means = (
-            np.bincount(cell, self.units.count * each) / count for each in self.numbers
-        )
-        table = merged.covariates
-        if table is not None:
-            table = table.assign(**dict(zip(self.continuous, means, strict=True)))
-        return Survivors(age, count.astype(np.int64), table, system_age)
-
-
-def _is_continuous(column: pd.Series) -> bool:
-    """Whole numbers may be labels, whose mean is no label."""
-    return column.dtype.kind == "f" and column.nunique() > 300 and (column % 1 != 0).any()
-
-
-def _places(values: Array) -> Array:
-    """From 0 to below 1. Equal steps hold neither many values nor a wide range of them."""
-    distinct, rank = np.unique(values, return_inverse=True)
-    return (rank / len(distinct) + (values - distinct[0]) / (np.ptp(distinct) or 1)) / 2
+def _about_the_renewals(law: LogTimeLaw, period: Array, age: Array) -> Array:
+    """Roughly their number, with no renewal equation. It is exact at a constant failure rate."""
+    whole, half = (-on_time_axis(law, "logsf", period * share) for share in (1, 0.5))
+    # The period in characteristic lives, for the Weibull through those two points.
+    lives = np.where(whole < 1, whole, whole ** (1 / np.log2(whole / half).clip(min=0.5)))
+    return chance_within(law, period, age) / special.exprel(-np.nan_to_num(lives))

@@ -85,7 +85,7 @@ class Survivors:
         names = [name for name in dict.fromkeys([*covariates, by]) if name and name in known]
         if renewed := rows.repair == PERFECT and table is not None:
             latest = (order := order_of(rows)).rows[order.last]
-            table = table.assign(**{_SYSTEM_AGE: system_ages(rows)[1][latest][count > 0]})  # type: ignore[union-attr]
+            table = table.assign(**{_SYSTEM_AGE: system_ages(rows)[1][latest][count > 0]})
         units = Lifetimes(age[count > 0], False, count[count > 0], covariates=table)
         cohorts: Any = distinct_rows(units, names + [_SYSTEM_AGE] * renewed)[0]
         system_age = cohorts.covariates[_SYSTEM_AGE].to_numpy() if renewed else cohorts.lower

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ...laws.backend import Array
+from ...laws.family import Family
 from ...laws.frozen import numeric
 from ..search.descent import Search, distinct_peaks, leaders, search
 from ..search.objective import Objective, Penalised
@@ -138,15 +139,21 @@ def profile_interval(
     return ends, gaps
 
 
+def is_simple(family: Family) -> bool:
+    """Whether it has at most one shape, with no ends to its range, and so seldom a second peak."""
+    bounded = any(family.domains[name].bounded for name in family.shapes)
+    return len(family.shapes) < 2 and not bounded and not family.is_composite
+
+
 @numeric
 def profile_intervals(found: Search, target: Target, level: float, cases: Array) -> Array:
-    """The two ends for each of many cases, which are followed outward from their tops together.
+    """The two ends for each of some cases, of which only a simple family's may be several.
 
-    Unlike ``profile_interval`` it looks for no other peaks, unless the target cannot be held.
+    Those, if their scale is free, are followed outward from their tops together.
     """
     space, criterion = found.objective.space, found.objective.criterion
     top = target.of(found.best_law()).ravel()[cases]
-    if target.hold(space.take(cases), top) is None:
+    if not is_simple(space.family) or space.model.moves_shapes or not space.scale_is_free:
         if np.isinf(target.value(found.best_law())).all():
             return np.full((1, 2), np.inf)
         return profile_interval(found, target, level, np.nan)[0][None]
