@@ -58,9 +58,7 @@ def main():
     parser.add_argument("--fleets", type=int, default=150)
     fleets = parser.parse_args().fleets
     warnings.simplefilter("ignore", bp.BayprWarning)
-    print(
-        "| Truth | Failures | Posterior | MLE | Difference | Posterior, 95th | MLE, 95th | Coverage |"
-    )
+    print("| Truth | Failures | Posterior | MLE | Difference | 95th percentiles | Coverage |")
     for i, (name, truth) in enumerate(TRUTHS.items()):
         for failures in FAILURES:
             rng = np.random.default_rng([i, failures])
@@ -69,7 +67,7 @@ def main():
             print(
                 f"| {name} | {failures} | {ours.mean():.1f} | {theirs.mean():.1f} | "
                 f"{(ours - theirs).mean():+.1f} ± {stats.sem(ours - theirs):.1f} | "
-                f"{np.quantile(ours, 0.95):.0f} | {np.quantile(theirs, 0.95):.0f} | "
+                f"{np.quantile(ours, 0.95):.0f}, {np.quantile(theirs, 0.95):.0f} | "
                 f"{100 * covered.mean():.0f} |",
                 flush=True,
             )
