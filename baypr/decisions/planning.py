@@ -21,6 +21,7 @@ from ..messages import check_level, check_positive, check_whole, counted, listed
 from ..model import quantities
 from ..model.coefficients import Coefficients
 from ..model.conditions import Conditions
+from ..model.parameters import free_names
 from ..simulation import workers
 from ..simulation.design import Block, check_seed, check_tests, scheme_in_words
 from .lives import UnitLives, check_has_a_life
@@ -110,9 +111,9 @@ def plan_test(
     --------
     >>> import baypr as bp
     >>> product = bp.Law("Weibull", 2, 1000)
-    >>> plans = bp.plan_test(product, [20, 80], bp.TypeI(1000), random_seed=1, progressbar=False)
+    >>> plans = bp.plan_test(product, [30, 60], bp.TypeI(1000), random_seed=1, progressbar=False)
     >>> plans.table["failures"].round().tolist()
-    [13.0, 51.0]
+    [19.0, 38.0]
     """
     if not check_positive("b_life", b_life) < 100:
         raise ValueError(f"b_life is a percentage below 100, such as 10, not {b_life!r}.")
@@ -219,7 +220,11 @@ def _check_estimable(tests: PlannedTests) -> None:
     for plan in tests.plans:
         for _, truth in tests.truths:
             try:
-                model = tests.model(truth, plan)[0]
+                model, fixed = tests.model(truth, plan)
+                if not model.covariates and not free_names(model.family, fixed):
+                    raise ValueError(
+                        "fixed holds every parameter, so there is nothing to estimate."
+                    )
                 if model.covariates:
                     model.rows(tests.use)
             except ValueError as error:

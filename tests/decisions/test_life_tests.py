@@ -166,6 +166,7 @@ def test_nonsense_plans(device, seats):
         ((PRODUCT, 5, bp.TypeII(6)), {}, "cannot stop at 6"),
         ((PRODUCT, 5, 1000), {}, "scheme takes"),
         ((PRODUCT, 5), {"b_life": 100}, "b_life is a percentage"),
+        ((PRODUCT, 5), {"fixed": {"alpha": 2, "beta": 1}}, "nothing to estimate"),
         ((PRODUCT, 5), hot, "no covariates"),
         ((bp.cured(W).freeze(2, 1, 0.5), 5), {}, "needs an end"),
         ((seats, 5), {}, "minimal repair"),
