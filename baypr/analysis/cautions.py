@@ -65,6 +65,11 @@ def warnings_of(found: Findings) -> list[str]:
             "warranty ends. The forecast takes them to be of that age now, and counts failures "
             "after it, which would not be returned."
         )
+    if found.replacement is not None:
+        sentences += found.replacement.warnings
+    elif request.costs:
+        needs = f"the conditions of use: add {option('at')}" if data.n_failures else "a failure"
+        sentences.append(f"The age at which to replace needs {needs}.")
     if request.periods and found.forecast is None:
         sentences.append(f"No unit is still running, so {option('forecast')} has none to forecast.")
     # The conclusion has already said this.

@@ -35,7 +35,13 @@ class Conclusion:
             headline, *rest = self._no_failures()
             return [headline, " ".join([*self._kind_of_data(), *rest])]
         headline, *rest = self._opening()
-        rest += [*self._kind_of_data(), *self._asked(), *self._causes(), *self.assumptions.passes()]
+        rest += [
+            *self._kind_of_data(),
+            *self._asked(),
+            *self._replacement(),
+            *self._causes(),
+            *self.assumptions.passes(),
+        ]
         failures = self.assumptions.failures()
         return [*self.assumptions.step_stress(), headline, *failures, " ".join(rest)]
 
@@ -173,6 +179,22 @@ class Conclusion:
                     period, row, "return" if self.data.by_lot else "failure"
                 )
                 yield f"Of the {running} still running{own}, expect {number}."
+
+    def _replacement(self) -> Iterator[str]:
+        if (policy := self.found.replacement) is None:
+            return
+        if np.isinf(policy.age):
+            yield f"Do not replace units before they fail. {policy.reason}"
+            return
+        per = f"per {self._time(1).removeprefix('1 ')}" if self.data.unit else "per unit of time"
+        row = pd.Series({"median": policy.cost_rate, "lower": policy.lower, "upper": policy.upper})
+        otherwise = f", against {figure(policy.run_to_failure)} for running to failure"
+        otherwise *= bool(np.isfinite(policy.run_to_failure))
+        yield (
+            f"Replace at an age of {self._time(policy.age)}: the cost is then "
+            f"{stated(row, self.two_sided, per)}{otherwise} "
+            f"({chance(policy.p_pays)} that replacing pays)."
+        )
 
     def _failures_within(self, period: float, row: pd.Series, noun: str) -> str:
         noun += "s" * bool(row["median"] != 1)

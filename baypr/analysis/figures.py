@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from ..bayes.result import fitted_of
 from ..data.covariates import is_text
 from ..data.lifetimes import is_cut_off
+from ..decisions.plots import plot_replacement
 from ..laws.catalogue import WEIBULL
 from ..laws.law import Law
 from ..model.functions import label_of
@@ -163,6 +164,9 @@ def leading(found: Findings) -> str:
 
 def for_engineers(found: Findings) -> Iterator[str]:
     request, level = found.request, found.request.level.level
+    if found.replacement is not None:
+        caption = "The long-run cost, against the age at which units are replaced."
+        yield _figure(caption, partial(plot_replacement, found.replacement))
     if found.data.repair:
         caption = (
             "The times between failures, as the model leaves them. There should be no pattern."

@@ -13,6 +13,7 @@ from ..bayes.prediction.questions import Questions
 from ..bayes.result import Fit, fitted_of
 from ..data.histories import joined
 from ..data.lifetimes import Lifetimes
+from ..decisions.age_replacement import Replacement, replacement
 from ..laws.catalogue import WEIBULL
 from ..laws.family import Family
 from ..messages import collected, listed
@@ -147,6 +148,17 @@ class Findings:
     @cached_property
     def forecast_by_lot(self) -> Answer | None:
         return self._forecast("lot") if self.data.by_lot else None
+
+    @cached_property
+    def replacement(self) -> Replacement | None:
+        request = self.request
+        if not request.costs or (self.needed and not request.at) or not self.data.n_failures:
+            return None
+        preventive, failure = request.costs
+        source = self.placed(self.model.source)
+        return replacement(
+            source, preventive=preventive, failure=failure, level=request.level.level
+        )
 
     @property
     def family(self) -> Family:

@@ -1,7 +1,7 @@
 """What the user asked for."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -28,6 +28,8 @@ class Request:
     progressbar: bool
     in_flags: bool
     """Whether advice is for a command line, or else for Python."""
+    costs: Sequence[float] = ()
+    """Of a planned replacement, and of a failure."""
     where: str | None = None
     """The condition by which the rows were chosen."""
     subset: Mapping[str, Any] = field(default_factory=dict)
@@ -37,6 +39,13 @@ class Request:
         if not all(0 < percent < 100 for percent in self.percents):
             raise ValueError(
                 f"{self.option('b_life')} is a percentage between 0 and 100, such as 10."
+            )
+        if len(self.costs) and not (
+            len(self.costs) == 2 and all(0 < k < float("inf") for k in self.costs)
+        ):
+            raise ValueError(
+                f"{self.option('costs')} is two positive numbers: the cost of a planned "
+                "replacement, and the whole cost of a failure."
             )
         for name, times in (("mission", self.missions), ("forecast", self.periods)):
             if not all(0 < time < float("inf") for time in times):

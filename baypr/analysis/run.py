@@ -29,6 +29,7 @@ def analyze(
     b_life: ArrayLike = 10,
     mission: ArrayLike | None = None,
     forecast: ArrayLike | None = None,
+    costs: ArrayLike | None = None,
     level: float = 0.95,
     one_sided: str | bool | None = None,
     formula: str | None = None,
@@ -57,6 +58,8 @@ def analyze(
         Ages at which to give the reliability.
     forecast : float or list, optional
         Further times within which to count the failures of the units still running.
+    costs : pair of float, optional
+        Of a planned replacement and of a failure. Gives the age at which to replace.
     level : float
     one_sided : {"lower", "upper"}, optional
         Gives that bound on life and reliability, and the opposite bound on failures.
@@ -114,6 +117,7 @@ def analyze(
         seed=seed_or_new(random_seed),
         progressbar=progressbar,
         in_flags=False,
+        costs=() if costs is None else np.ravel(costs).astype(float).tolist(),
         where=where,
     )
     result = answer(as_lifetimes(data), request)

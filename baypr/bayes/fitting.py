@@ -145,7 +145,7 @@ def quiet_fit(
     idata = build_idata(law, data, sampled, settings.most_log_likelihoods)
     groups, mle = datasets_of(idata), estimates.optimum("mle") if methods else None
     doubts = [
-        *model.doubts(),
+        *model.doubts(data),
         *(mle.differing if mle else ()),
         *prior_warnings(density, integral, data, mle, priors or {}),
         *draws.doubts,

@@ -96,6 +96,14 @@ def _numbers(text: str) -> list[float]:
         ) from None
 
 
+def _costs(text: str) -> list[float]:
+    try:
+        planned, failure = map(float, _names(text))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not two costs, such as 1,5") from None
+    return [planned, failure]
+
+
 def _level(text: str) -> float:
     (level,) = _numbers(text)
     return level / 100 if 50 <= level < 100 else level
@@ -172,6 +180,12 @@ def parser() -> argparse.ArgumentParser:
         ("--forecast", "TIME", "the failures within this further time, of the units still running"),
     ):
         asked.add_argument(name, metavar=metavar, type=_numbers, action="extend", help=meaning)
+    asked.add_argument(
+        "--costs",
+        metavar="PLANNED,FAILURE",
+        type=_costs,
+        help="the age at which to replace, given these two costs",
+    )
     asked.add_argument("--level", type=_level, default=0.95, help="of every interval (0.95)")
     asked.add_argument(
         "--one-sided",

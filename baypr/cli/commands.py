@@ -75,6 +75,7 @@ def analyze(arguments: Namespace) -> str:
         seed=seed_or_new(arguments.seed),
         progressbar=not arguments.quiet,
         in_flags=True,
+        costs=arguments.costs or (),
         where=arguments.where,
     )
     result = answer(data, request)

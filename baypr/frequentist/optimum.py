@@ -46,7 +46,7 @@ class Optimum:
         self.uncertainty = Uncertainty(found, self.diagnosis)
         self.differing = systems_differ(self.law, data) if self.is_finite else []
         advice = "Merge that level with another, or use bp.fit."
-        self.doubts = [*self.model.doubts(advice), *self.differing]
+        self.doubts = [*self.model.doubts(data, advice), *self.differing]
         """About the data, whatever the method."""
 
     def _log_likelihoods(self, law: Any) -> Array:

@@ -308,7 +308,7 @@ class Model:
             for end in ("", "_sigma")
         }
 
-    def doubts(self, advice: str = "") -> list[str]:
+    def doubts(self, data: Lifetimes, advice: str = "") -> list[str]:
         """About the formulas and the data, whatever the method."""
         effects = self.effects.values()
         idle = (
@@ -321,6 +321,11 @@ class Model:
             "records the stress at failure. If so, this fit is wrong: use with_schedule."
             for name in self._rising
         ]
+        if data.schedule is not None and not {*data.schedule.names} & {*self.covariates}:
+            sentences += [
+                f"The schedule changes {listed(data.schedule.names)}, which no formula names, so "
+                "the fit is of the lives under that schedule alone."
+            ] * (len({*data.schedule.values}) > 1)
         following = [k for k in list(self.family.leaves)[1:] if self.source_of(k) == self.scale]
         if following and self.varies(self.scale) and self.scale in _keys(self.formula):
             sentences.append(

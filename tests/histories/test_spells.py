@@ -218,7 +218,8 @@ def test_splitting_changes_no_posterior_answer():
     ours, theirs = (
         bp.compare([W, bp.TR], each, draws=50, random_seed=1) for each in (split, whole)
     )
-    pd.testing.assert_frame_equal(ours.table, theirs.table)
+    pd.testing.assert_frame_equal(*(each.table.drop(columns="note") for each in (ours, theirs)))
+    assert "The schedule changes load, which no formula names" in ours.best.warnings[0]
     forecasts = (each.expected_failures(500, random_seed=1).table for each in (ours, theirs))
     pd.testing.assert_frame_equal(*forecasts)
     assert ours.best.pit(random_seed=1).tolist() == theirs.best.pit(random_seed=1).tolist()

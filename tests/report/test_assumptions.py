@@ -231,3 +231,17 @@ def test_repairs_with_a_covariate():
         record(analyze(data, at={"x": x}))["mean_time_between_failures"]["median"] for x in (0, 1)
     ]
     assert np.log(lives[0] / lives[1]) == pytest.approx(0.6, abs=0.25)
+
+
+def test_costs_give_the_age_at_which_to_replace():
+    times = stats.weibull_min(2.5, scale=1000).ppf((np.arange(400) + 0.5) / 400)
+    result = analyze(times, costs=(1, 5), families=["Weibull"])
+    assert number_after("Replace at an age of", result.conclusion) == pytest.approx(
+        493.05, rel=0.02
+    )
+    assert record(result)["replacement"]["run_to_failure"] == pytest.approx(0.0056353, rel=0.01)
+    assert "The long-run cost" in result._repr_html_()
+    young = analyze(stats.weibull_min(0.6).ppf(SHARES), costs=(1, 5), families=["Weibull"])
+    assert "Do not replace" in young.conclusion
+    with pytest.raises(ValueError, match="two positive numbers"):
+        analyze(times, costs=(-1, 5))
