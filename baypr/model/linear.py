@@ -204,7 +204,7 @@ class Linear:
             # The first failures lie close to a threshold, and a step must not cross it.
             tiny = {threshold: values[threshold] + 1e-200} if threshold in model.scalars else {}
             law = model.law({**values, **tiny})
-            end = np.where(self.kinds.end < np.inf, self.kinds.end, self.kinds.start)
+            end: Array = np.where(self.kinds.end < np.inf, self.kinds.end, self.kinds.start)
             gap = np.log(end + (end == 0)) - law.family.log_start(law)
             if threshold in model.scalars and threshold in names:
                 steps[names.index(threshold)] = np.sqrt(tiny[threshold]) * np.exp(gap / 2) / 2
