@@ -1,5 +1,7 @@
 """The warnings of an analysis: about its fits, its columns and its data."""
 
+import numpy as np
+
 from ..bayes.result import fitted_of
 from ..messages import counted, listed
 from .columns import OUTCOME
@@ -58,7 +60,13 @@ def warnings_of(found: Findings) -> list[str]:
             f"sways the forecast: read the chart with {option('periods', 'window')} too."
         )
     ages = data.lower[~data.event]
-    if data.by_lot and found.forecast is not None and (ages == ages.max()).sum() > 1:
+    if found.forecast is not None and data.warranty is not None and np.isnan(data.warranty):
+        sentences.append(
+            "The warranties differ in length, and the forecast counts units whose warranty has "
+            f"ended. Analyse each length apart, with {option('where')}."
+        )
+    lots_alike = data.by_lot and data.warranty is None and (ages == ages.max(initial=0)).sum() > 1
+    if lots_alike and found.forecast is not None:
         oldest = time_in_words(ages.max(), data.unit)
         sentences.append(
             f"Several lots were watched no further than {oldest}, as when a "

@@ -131,6 +131,7 @@ def _data(record: Mapping[str, Any], groups: Mapping[str, Any]) -> Lifetimes:
     if history := record.get("history"):
         data.id = as_ids(history["id"], len(data))
         data.repair, data.limit = history["repair"], history["limit"]
+        data.warranty = history.get("warranty")
         data.system_age = history["system_age"] and np.array(history["system_age"])
         data.schedule = history["schedule"] and Schedule.of(history["schedule"])
     return joined(data)

@@ -82,6 +82,7 @@ def _history(data: Lifetimes) -> dict[str, Any]:
         "id": None if data.id is None else [*map(stored_label, data.id)],
         "repair": data.repair,
         "limit": data.limit,
+        "warranty": data.warranty,
         "system_age": None if data.system_age is None else data.system_age.tolist(),
         "schedule": data.schedule
         and {

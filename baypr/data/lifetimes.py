@@ -90,6 +90,8 @@ class Lifetimes:
     """For repaired systems, ``"minimal"`` or ``"perfect"``."""
     limit: float | None = None
     """For lifetimes made from readings of degradation, the reading that counts as a failure."""
+    warranty: float | None = None
+    """For warranty records, the age after which a unit was not watched. NaN if that differs."""
     schedule: Schedule | None = None
     """The one given to :meth:`with_schedule`, which goes on beyond each unit's last spell."""
     system_age: Array = None

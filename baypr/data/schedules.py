@@ -16,6 +16,10 @@ from .validation import DataError, check_times, column, refuse
 
 SCHEDULE = "(schedule)"
 """Among the covariates of rows whose spells were joined: each row's ``Schedule``."""
+_NO_STRESS = re.compile(
+    r"(?i)((step|stage|phase)[ _]?(no\.?|number|#)?|no\.?|#|notes?|comments?"
+    r"|(step[ _])?(duration|length|dwell|hold)([ _]time)?([ _(\[]+\w+\W?)?)"
+)
 _EXAMPLE = "such as {'start': [0, 250, 350], 'volts': [2, 3, 4]}"
 
 
@@ -29,17 +33,17 @@ class Schedule:
 
     @classmethod
     def of(cls, given: Any) -> "Schedule":
-        """From a user's table. A column of ends is allowed if it agrees with the starts."""
+        """From a user's table. It may also number the steps, and give their ends or lengths."""
         if isinstance(given, Schedule):
             return given
         if (table := as_covariates(given)) is None or table.empty:
             raise DataError("The schedule is empty", f"Give a table {_EXAMPLE}.")
         begins, ends = (
             [name for name in table if re.match(rf"({words})($|[^a-z])", name.lower())]
-            for words in ("start|from", "end|stop|until")
+            for words in ("start|begin|from", "end|stop|until|to")
         )
         begins = ["start"] if "start" in begins else begins
-        names = [name for name in table if name not in (*begins, *ends)]
+        names = [k for k in table if k not in (*begins, *ends) and not _NO_STRESS.fullmatch(k)]
         if len(begins) != 1 or not names:
             raise DataError(
                 f"The schedule has the columns {listed(table)}",

@@ -105,7 +105,7 @@ def between_repairs(
     order = Order.of(ids, time, ~failed)
     end = order.before(time)
     if entry is None:
-        resumed = ~order.before(failed, True) & (time > end)
+        resumed = ~order.before(failed, True) & (time > end) & (end > 0)
         for _, values in () if covariates is None else covariates.items():
             resumed &= ~order.changes(values)
         order.refuse(

@@ -15,6 +15,10 @@ _STRESS = re.compile(
 _MOST_LEVELS = 8
 
 
+def is_a_stress(name: str) -> bool:
+    return bool(_STRESS.search(name))
+
+
 def is_varied_on_purpose(name: str, data: Lifetimes) -> bool:
     """Whether it is a stress that a schedule sets, or that is held at a few levels."""
     column = data.covariates[name]  # type: ignore[index]
@@ -23,7 +27,7 @@ def is_varied_on_purpose(name: str, data: Lifetimes) -> bool:
     if data.schedule is not None and name in data.schedule.names:
         return True
     units = pd.Series(data.count).groupby(column.to_numpy()).sum()
-    return bool(_STRESS.search(name)) and len(units) <= _MOST_LEVELS and units.median() >= 3
+    return is_a_stress(name) and len(units) <= _MOST_LEVELS and units.median() >= 3
 
 
 def looks_like_step_stress(name: str, data: Lifetimes) -> bool:
@@ -31,7 +35,7 @@ def looks_like_step_stress(name: str, data: Lifetimes) -> bool:
     column = None if data.covariates is None or data.kind != "lifetimes" else data.covariates[name]
     if column is None or column.dtype.kind not in "if" or column.hasnans:
         return False
-    named, levels = bool(_STRESS.search(name)), column.nunique()
+    named, levels = is_a_stress(name), column.nunique()
     if not 3 - named <= levels <= min(data.n / 2, 25):
         return False
     used = data.count > 0

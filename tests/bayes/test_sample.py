@@ -51,10 +51,14 @@ def test_replaced_draws_keep_the_labels_of_idata_kwargs():
         side = pm.Normal("side", 0, 5)
         pm.Normal("y", side**2, 1, observed=[9.0, 8.0, 10.0])
         options = {**SHORT, "draws": 50, "tune": 50, "step": pm.Slice(), "idata_kwargs": labels}
-        idata = bp.sample(**options, initvals={"side": -3.0})
+        idata, own = (each(**options, initvals={"side": -3.0}) for each in (bp.sample, pm.sample))
     assert "2 modes were found" in idata.posterior.attrs["baypr_modes"]
     expected = stats.norm.logpdf(8.0, idata.posterior["side"] ** 2)
-    np.testing.assert_allclose(idata.log_likelihood["y"].sel(unit="b"), expected)
+    np.testing.assert_allclose(idata.log_likelihood["y"][..., 1], expected)
+    # Which groups take the labels differs between PyMC's versions.
+    for group in ("log_likelihood", "observed_data"):
+        assert idata[group]["y"].coords.equals(own[group]["y"].coords)
+    assert idata.observed_data["y"].sel(unit="b") == 8
 
 
 @pytest.mark.filterwarnings("error::baypr.BayprWarning")

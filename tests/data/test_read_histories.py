@@ -287,3 +287,26 @@ def test_an_unknown_word_for_survivors_among_the_causes(read, rest):
         read(text)
     data = read(text, cause="failure mode", failure="wear,crack")
     assert data.cause.tolist() == ["wear", "crack", None, None]
+
+
+def test_rows_for_an_installation_or_a_service_do_not_hide_a_history(read):
+    log = "Pump,Hours,Status\nP1,0,S\nP1,900,F\nP1,3100,F\nP1,5000,S\nP2,0,S\nP2,5200,S\n"
+    serviced = log.replace("P1,3100", "P1,2000,S\nP1,3100")
+    expected = Lifetimes.recurrent([900, 3100, 5000, 5200], [1, 1, 0, 0], id=[1, 1, 1, 2])
+    with pytest.warns(BayprWarning, match="such as a service"):
+        both = read(log), read(serviced, id="Pump", repair="minimal")
+    for data in both:
+        assert bp.estimate("Weibull", data).params == pytest.approx(
+            bp.estimate("Weibull", expected).params
+        )
+
+
+def test_units_that_are_numbered_again_at_each_stress_are_not_joined(read):
+    rows = [
+        f"{temp},{unit},{hours + temp},{100 - hours * temp / 4000}"
+        for temp in (85, 105)
+        for unit in (1, 2)
+        for hours in (500, 1000, 1500)
+    ]
+    with pytest.raises(DataError, match="used again for each 'Temp'"):
+        read("\n".join(["Temp,Unit,Hours,Lumen", *rows]), reading="Lumen", limit=70)

@@ -349,3 +349,19 @@ def test_zones_in_text_and_fractions_of_a_second(read):
     start = np.datetime64("2020-01-01T00:00:00.250")
     frame = pd.DataFrame({"installed": [start], "failed": [start + np.timedelta64(500, "ms")]})
     assert bp.read_lifetimes(frame).time.item() * 86400 == pytest.approx(0.5, 1e-12)
+
+
+def test_capitals_make_no_other_mode_and_a_choice_of_failures_keeps_them(read):
+    text = "Hours,Reason\n1,Seal\n2,SEAL\n3,Bearing\n4,Upgrade\n5,Scheduled\n6,Sold\n"
+    data = read(text, event="Reason", failure="Seal,Bearing")
+    assert data.cause.tolist() == ["Seal", "Seal", "Bearing", None, None, None]
+
+
+def test_a_forecast_keeps_to_the_warranty_that_was_read(read):
+    chart = "Lot,Shipped,Feb,Mar,Apr,May\nJan,500,2,5,0,0\nFeb,500,,3,6,0\nMar,500,,,1,4\n"
+    chart += "Apr,500,,,,2\n"
+    fit = bp.fit("Weibull", read(chart, warranty=2), sampler="integration", draws=50, random_seed=1)
+    law = fit.estimates["mle"].law
+    assert fit.expected_failures(1).table["mle"].item() == pytest.approx(
+        498 * (1 - law.sf(2) / law.sf(1))
+    )

@@ -164,7 +164,7 @@ def test_open_files_and_encodings(read):
 def test_bundled_sets_as_files_and_pasted(read, name):
     data = datasets.load(name)
     assert read((resources.files("baypr.data") / f"bundled/{name}.csv").read_bytes()) == data
-    if data.scheme.name != "interval" and data.n == len(data):
+    if data.scheme.name != "interval" and data.n == len(data) and not data.entry.any():
         cells = [f"{t:.12g}{'' if e else '+'}" for t, e in zip(data.time, data.event, strict=True)]
         for width, between in ((10, " "), (8, ", "), (7, "\t"), (5, ","), (6, "; ")):
             lines = [between.join(cells[i : i + width]) for i in range(0, len(cells), width)]

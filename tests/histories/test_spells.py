@@ -329,3 +329,14 @@ def test_counts_windows_and_late_entry_under_a_schedule():
     est = bp.estimate(W, data, formula="log(volts)", fixed=fixed)
     assert est.loglik == pytest.approx(np.log(chances / base.sf(entered)) @ [1, 3, 2, 1, 4])
     assert (data.n, data.expanded().n, data.n_failures) == (11, 11, 7)
+
+
+def test_a_schedules_other_columns_are_not_stresses():
+    table = {
+        "Step": [1, 2],
+        "From": [0, 300],
+        "To": [300, 400],
+        "Duration (h)": [300, 100],
+        "V": [2, 3],
+    }
+    assert list(bp.Lifetimes(HOURS).with_schedule(table).covariates) == ["V"]

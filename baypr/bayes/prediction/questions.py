@@ -16,7 +16,7 @@ from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...laws.law import Law, freeze
 from ...levels import Level
-from ...messages import collected, counted, unknown
+from ...messages import collected, counted, unknown, warn_each
 from ...model import quantities
 from ...model.conditions import Conditions, check_proportional, paired_conditions
 from ...model.quantities import (
@@ -319,10 +319,12 @@ class Questions(ModeQuestions):
         The interval is for the count itself, and its one-sided upper bound is the stock to hold.
         ``running`` gives other units' ages, in place of the data's survivors. A unit fails only
         once unless it is ``replaced``, but every failure of a repaired system counts. In a
-        regression each unit has its own covariates, and stays under its latest ones.
+        regression each unit has its own covariates, and stays under its latest ones. For data read
+        with a warranty, that is the default ``warranty``.
         """
         rows, sides = checked_rows("period", period), Level(level, one_sided)
         survivors, components = self._survivors(running, by, future)
+        warranty = self._own_warranty() if warranty is None and running is None else warranty
         terms = checked_terms(self._repair, replaced, warranty)
         rng = np.random.default_rng(random_seed)
 
@@ -337,6 +339,19 @@ class Questions(ModeQuestions):
         groups = survivors.split(by)
         index = pd.MultiIndex.from_product([list(groups), rows], names=[by, rows.name])
         return joined([among(each) for each in groups.values()], index, True, f"by {by}", by)
+
+    def _own_warranty(self) -> float | None:
+        """Units whose warranty has ended are listed at that age, and not at their present one."""
+        warranty = None if self.data is None else self.data.warranty
+        if warranty is not None and np.isnan(warranty):
+            warn_each(
+                [
+                    "The warranties differ in length, and the forecast counts units whose warranty "
+                    "has ended as if that were today. Forecast for each length apart, with where."
+                ]
+            )
+            return None
+        return warranty
 
     @for_each_condition
     def next_failure(

@@ -54,7 +54,8 @@ def _separates_survivors(column: Column, roles: Roles, failed: Array) -> bool:
             f"Every unit failed, and {column} is taken to say how. If it is a condition that was "
             "set beforehand, pass cause='none'."
         )
-    return len(of_others) < 3 and not np.isin(of_others, of_failures).any()
+    few = len(of_others) < 3 or column in roles.among(*STATUSES).values()
+    return few and not np.isin(of_others, of_failures).any()
 
 
 def read_causes(roles: Roles, records: Records) -> Array | None:
@@ -74,7 +75,7 @@ def read_causes(roles: Roles, records: Records) -> Array | None:
         _correct_status(roles, records)
     if (column := roles.get("cause")) is None:
         return None
-    causes = column.map(_label, object)[origin]
+    causes = _in_one_spelling(roles, column)[origin]
     # Where survivors are otherwise blank, one with a mode is a mistake, which is then refused.
     survivors = {cell for cells in _sort_cells(column) for cell in cells}
     by_unit = isinstance(origin, slice) and "" in column.distinct
@@ -83,6 +84,16 @@ def read_causes(roles: Roles, records: Records) -> Array | None:
     if not (records.has_status or roles.options.failure or roles.options.off("event")):
         _doubt_modes(roles, records, causes)
     return np.where(np.isfinite(records.upper) | mistaken, causes, None)
+
+
+def _in_one_spelling(roles: Roles, column: Column) -> Array:
+    """Capitals make no other mode, but for single letters, which may be codes."""
+    first: dict[str, str] = {}
+    labels = filter(None, map(_label, column.levels[1]))
+    usual = {k: first.setdefault(k.casefold() if len(k) > 1 else k, k) for k in labels}
+    if merged := [f"{quoted(k)} is {quoted(v)}" for k, v in usual.items() if k != v]:
+        roles.account.append(listed(merged[:3]))
+    return column.map(lambda cell: usual.get(_label(cell) or ""), object)
 
 
 def _doubt_modes(roles: Roles, records: Records, causes: Array) -> None:

@@ -64,7 +64,13 @@ def _settle_kind(roles: Roles, records: Records) -> None:
     else:
         repaired = bool(repeats.sizes.max() > 1)
         are_ages = repeats.are_ages or (options.chooses("time") and options.repair)
-        if repaired and "time" in roles and not are_ages:
+        if options.repair and repeats.ascends and not (repeats.ends_oldest or repeats.of_gaps):
+            records.truncation.setdefault("entry", np.zeros(len(roles.rows.numbers)))
+            roles.warnings.append(
+                "A row that is no failure, such as a service, comes before a system's last row. It "
+                "is taken to leave the system as it was."
+            )
+        elif repaired and "time" in roles and not are_ages:
             if "id" in roles:
                 repeats.ask(roles["id"])
             key = roles["time"].key

@@ -294,6 +294,9 @@ def _build(roles: Roles, records: Records, left_out: int, covariates: Any) -> Li
         roles.rows.check(np.isin(np.arange(len(wanted)), origin[error.rows]), error.problem, advice)
         raise
     data.unit, data.by_lot, data.limit = records.unit, records.by_lot, records.limit
+    if records.covered is not None and len(ends := pd.Series(records.covered[origin]).dropna()):
+        # Twelve months are not always the same number of days.
+        data.warranty = float(ends.max()) if ends.min() > 0.96 * ends.max() else np.nan
     roles.account += table.notes
     if options.skip and not options.keeps_totals:
         roles.account.append(f"skipped rows {options.skip}")

@@ -21,7 +21,9 @@ class Repeats:
         self.time = np.where(self.failed, records.upper, records.lower)
         units = column.levels[0][records.origin] if column else np.zeros(len(self.time), int)
         self.units, self.sizes = units, np.bincount(units)
-        self.survivors, started = np.bincount(units, ~self.failed), records.started
+        self.ended = ~self.failed & (self.time > 0)
+        """A row at the age of 0 only records the installation."""
+        self.survivors, started = np.bincount(units, self.ended), records.started
         self.restarts = started is not None and bool(Order.of(units).changes(started).any())
         """Whether a unit's rows have different dates of installation."""
         self.of_gaps = self.restarts or ("time" in roles and roles["time"].says("gap"))
@@ -33,7 +35,7 @@ class Repeats:
 
     @property
     def ends_oldest(self) -> bool:
-        return self.is_last(~self.failed, self.time, ~self.failed)
+        return self.is_last(self.ended, self.time, self.ended)
 
     @property
     def ascends(self) -> bool:
@@ -43,9 +45,7 @@ class Repeats:
     def are_ages(self) -> bool:
         """And cannot well be gaps, which come in their own order with any survivor last."""
         return (
-            self.ends_oldest
-            and not self.of_gaps
-            and (self.ascends or not self.is_last(~self.failed))
+            self.ends_oldest and not self.of_gaps and (self.ascends or not self.is_last(self.ended))
         )
 
     def _are_distinct(self, values: Array) -> bool:
@@ -68,7 +68,7 @@ class Repeats:
         if not named and (column.says("grouping") or survivors.max() != 1):
             return False
         chance = np.prod(1 / sizes[survivors > 0]) if (survivors > 0).mean() >= 0.5 else 1
-        if one_end := len({*self.time[~self.failed][:100]}) == 1:
+        if one_end := len({*self.time[self.ended][:100]}) == 1:
             # A test's survivors are its oldest, and about 1 group in e has exactly one.
             chance = max(chance, np.exp(-len(sizes)))
         ended = bool(named and len(sizes) > 1 and (survivors == 1).all())
@@ -78,7 +78,7 @@ class Repeats:
             and self.are_ages
         ):
             return True
-        repairs = survivors.max() <= 1 and (self.ends_oldest or self.is_last(~self.failed))
+        repairs = survivors.max() <= 1 and (self.ends_oldest or self.is_last(self.ended))
         spells = named and self.is_last(self.failed, self.time) and self._are_distinct(self.time)
         renumbered = bool(named) and self._is_renumbered(column)
         if (started := self.records.started) is not None:
@@ -121,11 +121,13 @@ class Repeats:
             ways = [f"{given}repair='minimal' if they are its repairs"]
         elif self.survivors.max() > 1:
             ways = ["reading=NAME and limit=VALUE if they are readings of its wear"]
+            if self.ascends:
+                ways.append(f"{given}repair='minimal' if they are its repairs and its servicing")
             more = "If they are spells, add a column with the start of each."
         else:
             ages = f"{given}time={time.key} and repair='minimal' if they are its ages at repairs"
             gaps = f"{given}gaps={time.key} and repair='minimal' if they are times between repairs"
-            ways = [ages] * self.ends_oldest + [gaps] * self.is_last(~self.failed)
+            ways = [ages] * self.ends_oldest + [gaps] * self.is_last(self.ended)
             ways = (ways[::-1] if self.of_gaps or not self.ascends else ways) or [gaps]
         ways += [] if self.roles.options.repair else [f"or {DIFFERENT}"]
         self.roles.rows.refuse(

@@ -87,7 +87,7 @@ def _records(roles: Roles, calendar: Calendar, columns: dict[str, Column]) -> Re
     upper, has_status = np.where(failed, age + at_once, np.inf), _dates_only_failures(roles)
     count = parse(roles, roles.among("count")).get("count")
     made = Records(lower, upper, unit, count, truncation=truncation, has_status=has_status)
-    made.started = start
+    made.started, made.covered = start, _covered(roles, calendar) - start
     if "as of" in days:
         made.watched = np.fmin(calendar.clock("as of"), _covered(roles, calendar)) - start
     return made

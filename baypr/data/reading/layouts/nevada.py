@@ -144,7 +144,7 @@ def _records(
     origin = np.arange(len(sizes))
     failures = (earlier if windows else ages, ages, np.nan_to_num(returns), origin[:, None])
     made = gathered(failures, (reached, np.inf, left, origin))
-    return Records(**made, unit=unit, by_lot=not readouts)
+    return Records(**made, unit=unit, by_lot=not readouts, covered=covered + at_once)
 
 
 def _range(values: Array) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 from ....laws.backend import Array
 from ....messages import counted
 from ...spells import Order, name_ids
+from ...stresses import is_a_stress
 from ...validation import DataError
 from ..ages import parse
 from ..conditions import wanted_rows
@@ -187,9 +188,24 @@ def _by_row(roles: Roles, ids: list[Column]) -> tuple[_Readings, str | None, lis
     (values,) = _values(roles, [roles["reading"]])
     roles.account.append(f"readings from {roles['reading']}")
     if varying := [column for column in varying if column is not roles["reading"]]:
+        for column in varying:
+            _refuse_labels_used_again(roles, column, labels, parsed["time"])
         roles.account.append(f"ignored {keys(varying)}, as changing between a unit's readings")
     readings = _Readings(labels, parsed["time"], values, np.arange(len(values)))
     return readings, parsed.unit([]), varying
+
+
+def _refuse_labels_used_again(roles: Roles, column: Column, labels: Array, time: Array) -> None:
+    """Paths under two conditions that run side by side cannot be one unit's."""
+    if len(column.levels[1]) > 12 or not (column.says("grouping") or is_a_stress(column.name)):
+        return
+    paths = pd.Series(time).groupby([labels, column.levels[0]]).agg(["min", "max", "size"])
+    by_unit = paths[paths["size"] > 1].groupby(level=0)
+    if ((by_unit.size() > 1) & (by_unit["min"].max() < by_unit["max"].min())).mean() > 0.5:
+        raise DataError(
+            f"It looks as if the same labels are used again for each {column.key}",
+            f"Give each unit a label of its own. If {column} changed as they ran, remove it.",
+        )
 
 
 def _varies(column: Column, labels: Array) -> bool:

@@ -36,6 +36,8 @@ class Records:
     """For ages that come from dates: when each row's age was 0."""
     watched: Array | None = None
     """And the age that it had reached when the records were taken."""
+    covered: Array | None = None
+    """The age at which each row's warranty ends, or NaN."""
     wanted: Array | None = None
     """The rows that ``where`` keeps, if the layout has already left out the others."""
 
