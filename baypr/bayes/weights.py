@@ -15,7 +15,10 @@ from .checks.loo import Loo
 WEIGHTINGS = ("cautious", "stacking")
 # These four were chosen by studies/weighting.py.
 _POWER = 1 / 2
-"""Below 1, because LOO judges by the bulk of the data, and most questions are about a tail."""
+"""Below 1, because LOO judges by the bulk of the data, and most questions are about a tail.
+
+Regressions were not in that study, and keep a power of 1.
+"""
 _ODDS_OF_A_KNOWN_SHAPE = 1 / 20
 _ODDS_OF_NO_MEAN = 1 / 50
 _LEAST_SHARE_OF_THE_BEST = 1 / 5
@@ -34,7 +37,8 @@ def cautious_weights(loos: Sequence[Loo], laws: Sequence[LogTimeLaw]) -> Array:
     A family with no free shape leads by chance and then claims to know the shape. A law with no
     mean fits any early failures, and claims that the other units all but never fail.
     """
-    scores = _POWER * np.array([loo.count @ loo.elpd for loo in loos])
+    power = 1.0 if any(law.covariates for law in laws) else _POWER
+    scores = power * np.array([loo.count @ loo.elpd for loo in loos])
     for i, law in enumerate(laws):
         with_mean = np.mean(tail_index(law) > 1)
         scores[i] += math.log(with_mean + (1 - with_mean) * _ODDS_OF_NO_MEAN)
