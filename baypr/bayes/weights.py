@@ -17,7 +17,7 @@ WEIGHTINGS = ("cautious", "stacking")
 _POWER = 1 / 2
 """Below 1, because LOO judges by the bulk of the data, and most questions are about a tail.
 
-Regressions were not in that study, and keep a power of 1.
+Regressions and composites were not in that study, and keep a power of 1.
 """
 _ODDS_OF_A_KNOWN_SHAPE = 1 / 20
 _ODDS_OF_NO_MEAN = 1 / 50
@@ -37,7 +37,8 @@ def cautious_weights(loos: Sequence[Loo], laws: Sequence[LogTimeLaw]) -> Array:
     A family with no free shape leads by chance and then claims to know the shape. A law with no
     mean fits any early failures, and claims that the other units all but never fail.
     """
-    power = 1.0 if any(law.covariates for law in laws) else _POWER
+    plain = not any(law.covariates or law.family.is_composite for law in laws)
+    power = _POWER if plain else 1.0
     scores = power * np.array([loo.count @ loo.elpd for loo in loos])
     for i, law in enumerate(laws):
         with_mean = np.mean(tail_index(law) > 1)
