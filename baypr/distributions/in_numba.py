@@ -49,13 +49,18 @@ def _fill(key: str, *arrays: Array) -> None:
 @register_funcify_and_cache_key(KernelOp)
 def _kernel_op(op: KernelOp, node: Any, **_: Any) -> tuple[Any, str | None]:
     kernel = op.kernel(node)
-    names: dict[str, Any] = {"np": np, "objmode": numba.objmode, "fill": _fill}
+    names: dict[str, Any] = {"np": np, "objmode": numba.objmode, "_fill": _fill}
+    # Numba keeps what object mode needs on disk only for a function that belongs to a module.
+    # Object mode then sees this module's names alone, so the key is written into the source.
+    names["__name__"] = __name__
     source, symbol = _source(node, kernel), kernel and kernel.code.publish()
     if symbol:
         names["kernel"] = numba.types.ExternalFunction(symbol, numba.int64(numba.types.voidptr))
-    names["KEY"] = key = _key(source, symbol or uuid4(), op.formula, op.logged, op.wanted)
+    key = _key(source, symbol or uuid4(), op.formula, op.logged, op.wanted)
     _OPS[key] = op
-    function = compile_numba_function_src(source, "lifetime_kernel", names)
+    function = compile_numba_function_src(
+        source.replace("KEY", repr(key)), "lifetime_kernel", names
+    )
     return numba.njit(function), key if symbol else None
 
 
@@ -73,7 +78,7 @@ def _source(node: Any, kernel: RowKernel | None) -> str:
     ]
     entries = table_layout("rows", places, [f"{name}.ctypes.data" for name in outputs])
     entries += [f"np.float64({name}.item()).view(np.int64)" for name in scalars]
-    run = f"with objmode(): fill(KEY, {', '.join(inputs + outputs)})"
+    run = f"with objmode(): _fill(KEY, {', '.join(inputs + outputs)})"
     if kernel:
         call = "kernel(table.ctypes)"
         run = f"if {call}:\n            {run}" if kernel.can_refuse else call

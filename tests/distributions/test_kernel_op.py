@@ -1,5 +1,8 @@
 """The compiled likelihood in a user's model: on each backend, and where the graph takes over."""
 
+import subprocess
+import sys
+
 import cloudpickle
 import numpy as np
 import pymc as pm
@@ -117,6 +120,22 @@ def test_compiled_code_follows_other_rows_and_checks_their_number(mode):
         bp.set_data({"x": np.ones(9)})
     np.testing.assert_allclose(logp({"beta": 2.1})[0], expected_rows(bp.Weibull, 2.1), 1e-9, 1e-12)
     assert (logp({"beta": -2.1})[0] == -np.inf).all()
+
+
+def test_code_from_numbas_cache_can_still_hand_rows_back_to_python():
+    program = """
+import pymc as pm, baypr as bp
+with pm.Model() as model:
+    bp.likelihood("t", bp.Weibull.dist(1.7, pm.Flat("beta")), [1.0, 2.0])
+    logp = model.compile_logp(mode="NUMBA")
+    bp.set_data({"t": bp.Lifetimes([1.0, 2.0], [1, 0], entry=[0.5, 0])})
+print(logp({"beta": 2.1}))
+"""
+    life = stats.weibull_min(1.7, scale=2.1)
+    expected = life.logpdf(1) - life.logsf(0.5) + life.logsf(2)
+    for _ in range(2):
+        printed = subprocess.check_output([sys.executable, "-c", program])
+        assert float(printed) == pytest.approx(expected, rel=1e-9)
 
 
 W = {"alpha": 1.7, "beta": 2.0}
