@@ -114,7 +114,8 @@ def replacement(source: Any, preventive: float, failure: float, level: float = 0
         pd.Index(np.exp(policy.grid), name="age"),
     )
     sentences = _doubts(source, age, rates, never, p_pays)
-    if not repaired and (endless := np.mean(never == 0)):
+    # A share that rounds to nothing moves the expected cost by as little.
+    if not repaired and (endless := np.mean(never == 0)) >= 0.001:
         sentences.append(
             f"The mean life is infinite with a probability of {endless:.1%}. Running to failure "
             "then costs nothing in the long run, since sooner or later a unit is installed that "
