@@ -60,7 +60,7 @@ def test_six_failures_do_not_fix_the_shape():
     result = analyze("bearing_cage")
     assert result.headline["lower"] < 2860
     assert result.headline["upper"] > 22144
-    assert "6 failures cannot fix the shape" in result.conclusion
+    assert "6 failures cannot fix the distribution's shape" in result.conclusion
 
 
 def test_a_threshold_is_noted():
