@@ -1,1 +1,1 @@
-"""PyMC distributions, the censored likelihood, posteriors, comparison and prediction."""
+"""Posteriors: priors, sampling and its checks, prediction, comparison and saving."""

@@ -1,1 +1,1 @@
-"""Estimators, their uncertainty, goodness of fit and simulation studies. No PyMC here."""
+"""Estimators, their uncertainty, and tests of hypotheses. No PyMC here."""

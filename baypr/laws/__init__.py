@@ -1,1 +1,1 @@
-"""The mathematics: baselines, generators, families and frozen laws. No PyMC here."""
+"""The mathematics: baselines, generators, families and frozen distributions. No PyMC here."""

@@ -1,1 +1,1 @@
-"""Plots, and the analysis that the command line prints and writes as a page."""
+"""Plots of data, estimates and posteriors."""
