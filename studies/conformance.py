@@ -83,7 +83,8 @@ def log_likelihood(p, data):
     chance = np.where(
         data.lower == data.upper, density(p, data.time, cause), survival(p, data.lower) - after
     )
-    return data.count @ np.log(np.maximum(chance, 1e-300) / survival(p, data.entry))
+    # The floor comes last: divided by a survival that underflows, it would be a huge likelihood.
+    return data.count @ np.log(np.fmax(chance / survival(p, data.entry), 1e-300))
 
 
 def in_spells(data, rng):
