@@ -69,6 +69,7 @@ def integrate(
     k, size = density.dimension, int(1.45 * ess)
     u, log_density, counts = np.zeros((0, k)), np.zeros(0), np.zeros(0)
     cover = np.zeros((0, len(bumps)))
+    evidences = []
     for _ in range(_ROUNDS):
         drawn = np.bincount(systematic(shares, size, rng), minlength=len(bumps))
         points = bumps.draw(drawn, rng)
@@ -77,7 +78,11 @@ def integrate(
         cover = np.r_[cover, bumps.densities(points)]
         mixture = cover @ counts / counts.sum()
         result = _weigh(u, log_density, log_density - np.log(mixture), ess)
-        if result.sound and result.ess >= ess:
+        evidences.append(result.log_evidence)
+        enough = result.sound and result.ess >= ess
+        # Evidence that still grows after several rounds means that mass is still being found.
+        growing = len(evidences) > 2 and evidences[-1] - evidences[-2] > 2 * result.error
+        if enough and not growing:
             break
         excess = special.softmax(2 * (log_density - np.log(mixture)))
         chosen = np.union1d(
@@ -89,7 +94,8 @@ def integrate(
             counts * (excess / mixture @ cover) / counts.sum(), np.full(len(new), 1 / len(new))
         ]
         bumps, cover = bumps + new, np.c_[cover, new.densities(u)]
-        size = int(np.clip(1.2 * (ess / result.ess - 1) * len(u), 0.5 * ess, 2.5 * ess))
+        lacking = np.inf if enough else 1.2 * (ess / result.ess - 1) * len(u)
+        size = int(np.clip(lacking, 0.5 * ess, 2.5 * ess))
     return result
 
 
