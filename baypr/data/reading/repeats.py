@@ -18,7 +18,7 @@ from .table import Column, quoted
 class Repeats:
     def __init__(self, column: Column | None, roles: Roles, records: Records) -> None:
         self.roles, self.records, self.failed = roles, records, np.isfinite(records.upper)
-        self.time = np.where(self.failed, records.upper, records.lower)
+        self.time = np.asarray(np.where(self.failed, records.upper, records.lower))
         units = column.levels[0][records.origin] if column else np.zeros(len(self.time), int)
         self.units, self.sizes = units, np.bincount(units)
         self.ended = ~self.failed & (self.time > 0)
