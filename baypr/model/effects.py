@@ -43,10 +43,6 @@ class Effect:
             return np.eye(len(self.names))[0]
         return linalg.cho_solve((self.design.root, False), self.design.mean)
 
-    @property
-    def has_constant(self) -> bool:
-        return abs(self.design.mean @ self.constant - 1) < 1e-9
-
     def columns(self, rows: DesignRows) -> Array:
         """The matrix of some rows, and then a column for each level of each random effect."""
         pairs = zip(self.design.groups, rows.groups, strict=True)
