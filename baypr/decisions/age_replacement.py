@@ -101,7 +101,8 @@ def replacement(source: Any, preventive: float, failure: float, level: float = 0
             "The cost cannot be computed for some draws, whose parameters are beyond the range of "
             "floats. Fit a simpler family, or give priors that say more."
         )
-    log_age, rates = _cheapest(policy, every.mean(axis=0))
+    means = every.mean(axis=0)
+    log_age, rates = _cheapest(policy, means)
     if rates.mean() < never.mean() * (1 - _LEAST_SAVING):
         age, reason, p_pays = np.exp(log_age), "", np.mean(rates < never)
     else:
@@ -109,7 +110,7 @@ def replacement(source: Any, preventive: float, failure: float, level: float = 0
         age, rates, reason = np.inf, never, _why_not(policy, never, p_pays)
     ends = np.quantile(np.c_[every, rates], sides.probabilities, axis=0, method="inverted_cdf")
     curve = pd.DataFrame(
-        {"cost_rate": every.mean(axis=0), "lower": ends[0, :-1], "upper": ends[1, :-1]}
+        {"cost_rate": means, "lower": ends[0, :-1], "upper": ends[1, :-1]}
         | {"failed": policy.lives.tails(policy.grid).cdf.mean(axis=0)},
         pd.Index(np.exp(policy.grid), name="age"),
     )

@@ -76,14 +76,12 @@ def run_block(tests: PlannedTests, block: Block) -> Array:
     for replicates, truth in tests.truths:
         own = np.flatnonzero((block.start <= replicates) & (replicates < block.stop))
         if own.size:
-            places, (samples, row) = (
-                replicates[own] - block.start,
-                _draw(tests, plan, truth[own], rng),
-            )
+            places, laws = replicates[own] - block.start, truth[own]
+            samples, row = _draw(tests, plan, laws, rng)
             records["failures"][places] = (samples.count * np.isfinite(samples.upper)).sum(axis=1)
             records["duration"][places] = samples.lower.max(axis=1)
             with collected():
-                records["ratio"][places] = _ratios(tests, plan, truth[own], samples, row)
+                records["ratio"][places] = _ratios(tests, plan, laws, samples, row)
     return records
 
 
