@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 import baypr as bp
-from baypr.analysis.columns import screen
-from baypr.frequentist.hypotheses.counted import counted_test
+from baypr.analysis.screening import screen
+from baypr.frequentist.hypotheses.chi_square import counted_test
 from baypr.frequentist.result import optimum_of
 
 from .analysis_kinds import KINDS

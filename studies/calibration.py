@@ -15,7 +15,7 @@ from scipy import stats
 import baypr as bp
 from baypr.bayes.fitting import quiet_fit
 from baypr.bayes.priors.prior import LogNormal
-from baypr.bayes.sampling.density import Density
+from baypr.bayes.sampling.posterior_density import Density
 from baypr.bayes.sampling.samplers import Settings
 from baypr.data.batch import Batch
 from baypr.data.replicates import run_test

@@ -20,7 +20,7 @@ from scipy import integrate, optimize, special, stats
 
 import baypr as bp
 from baypr.bayes.result import fitted_of
-from baypr.bayes.sampling import native
+from baypr.bayes.sampling import compiled_by_baypr
 from baypr.laws.backend import NUMPY
 from baypr.model.parameters import variable_name
 
@@ -349,7 +349,7 @@ def the_sampled_density_is_the_models(case, fit=None):
         {variable_name(k): v for k, v in values.items()}
     )
     np.testing.assert_allclose(logp + log_slope, sampled(u), 1e-8)
-    if compiled := native.log_density_maker(sampled):
+    if compiled := compiled_by_baypr.log_density_maker(sampled):
         np.testing.assert_allclose(compiled()(u)[0], sampled(u), 1e-9)
 
 

@@ -18,8 +18,8 @@ from scipy import special, stats
 import baypr as bp
 from baypr.bayes.checks.loo import Loo, leave_one_out
 from baypr.bayes.comparison import distinct_families
-from baypr.bayes.sampling.density import Density
 from baypr.bayes.sampling.integration import integrate
+from baypr.bayes.sampling.posterior_density import Density
 from baypr.bayes.weights import cautious_weights, stacking_weights
 from baypr.laws.family import LogTimeLaw
 from baypr.model.specification import plain_model

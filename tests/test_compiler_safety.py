@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import baypr as bp
-from baypr.bayes.sampling import native, nutpie_models
+from baypr.bayes.sampling import compiled_by_baypr, nutpie_models
 from baypr.compiled import cache, machine
 from baypr.compiled.expressions import parameter
 from baypr.compiled.kernel import Kernel, attempt
@@ -197,8 +197,10 @@ def test_nutpie_is_used_by_its_public_way_if_the_private_one_fails(monkeypatch, 
         return fit.idata.posterior["alpha"].values
 
     usual = draws()
-    assert native.at_least("nutpie", 0, 17) or nutpie_models.direct_calls_work()
+    assert compiled_by_baypr.at_least("nutpie", 0, 17) or nutpie_models.direct_calls_work()
     for module in (native, nutpie_models):
         monkeypatch.setattr(module, "called_directly", changed)
-    monkeypatch.setattr(native, "direct_calls_work", nutpie_models.direct_calls_work.__wrapped__)
+    monkeypatch.setattr(
+        compiled_by_baypr, "direct_calls_work", nutpie_models.direct_calls_work.__wrapped__
+    )
     np.testing.assert_array_equal(draws(), usual)

@@ -10,10 +10,10 @@ from ..bayes.prediction.questions import Questions
 from ..bayes.result import Fit, fitted_of
 from ..levels import Level
 from ..messages import listed
-from .columns import levels_to_show
+from .failure_modes import only
 from .findings import Findings, describe
-from .modes import only
 from .relationships import name_of
+from .screening import levels_to_show
 from .words import figure, stated, time_in_words
 
 

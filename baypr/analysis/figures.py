@@ -19,22 +19,22 @@ from ..decisions.plots import plot_replacement
 from ..laws.catalogue import WEIBULL
 from ..laws.law import Law
 from ..model.functions import label_of
-from ..report.agreement import PAPERS, by_level, draw_probability, straightest_paper
-from ..report.curves import (
+from ..plots.curves import (
     plot_density,
     plot_hazard,
     plot_mean_cumulative,
     plot_predictive,
     plot_survival,
 )
-from ..report.effects import plot_life_stress
-from ..report.overviews import plot_comparison
-from ..report.parameters import plot_joint, plot_posterior
-from ..report.residuals import plot_residuals
-from ..report.sources import Model, Observed
-from ..report.style import COLOURS, MARKERS, legend, plain
+from ..plots.effects import plot_life_stress
+from ..plots.overviews import plot_comparison
+from ..plots.parameters import plot_joint, plot_posterior
+from ..plots.probability import PAPERS, by_level, draw_probability, straightest_paper
+from ..plots.residuals import plot_residuals
+from ..plots.sources import Model, Observed
+from ..plots.style import COLOURS, MARKERS, legend, plain
+from .failure_modes import only
 from .findings import Findings, describe
-from .modes import only
 from .words import figure, role_of
 
 Draw = Callable[..., Any]

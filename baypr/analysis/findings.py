@@ -17,10 +17,10 @@ from ..decisions.age_replacement import Replacement, replacement
 from ..laws.catalogue import WEIBULL
 from ..laws.family import Family
 from ..messages import collected, listed
-from .columns import Columns, levels_to_show
+from .failure_modes import Modes, what_each_costs
 from .models import Model, one_population
-from .modes import Modes, what_each_costs
 from .request import Request
+from .screening import Columns, levels_to_show
 from .structure import CURED, MIXED, SHIFTED
 from .trend import POINTS, Trend, failure_ages, trend_of
 from .words import as_given

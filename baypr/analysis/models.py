@@ -12,11 +12,11 @@ from ..data.lifetimes import Lifetimes
 from ..laws.catalogue import GR, TIIHLR, WEIBULL
 from ..laws.family import Family
 from ..model.specification import Formulas
-from . import columns
-from .modes import Modes
+from . import screening
+from .failure_modes import Modes
+from .goodness_of_fit import Verdict, judge
 from .request import Request
 from .structure import CURED, Structure, a_cure_leads, look_for_structure, mimics_of_a_cure
-from .verdict import Verdict, judge
 
 _DOUBTED = 0.2
 """The p-value of a regression's distribution below which a cure is worth a try."""
@@ -145,7 +145,7 @@ class Model:
 
 def formula_for(family: Family, text: str | None) -> Formulas | None:
     """Each failure mode gets coefficients of its own."""
-    formula = columns.as_formulas(text)
+    formula = screening.as_formulas(text)
     if family.causes and isinstance(formula, str) and not family.extras:
         return {f"{prefix}median": formula for prefix in family.leaves}
     return formula
@@ -177,12 +177,12 @@ def one_population(data: Lifetimes, request: Request, with_structure: bool) -> M
 
 
 def regression(data: Lifetimes, request: Request, formulas: Sequence[str]) -> Model:
-    usual = (*columns.FAMILIES, GR, TIIHLR) if request.formula else columns.FAMILIES
+    usual = (*screening.FAMILIES, GR, TIIHLR) if request.formula else screening.FAMILIES
     families = request.families or ([WEIBULL] if "|" in formulas[0] else usual)
-    if isinstance(several := columns.as_formulas(formulas[0]), dict) and not request.families:
+    if isinstance(several := screening.as_formulas(formulas[0]), dict) and not request.families:
         # The same name means another thing in another family.
         families = [
-            each for each in columns.FAMILIES if several.keys() <= each.domains.keys()
+            each for each in screening.FAMILIES if several.keys() <= each.domains.keys()
         ] or families
     model = Model(request, ranked(families, data, request, formulas), formulas)
     free = not (request.family or request.families or {*"~|"} & {*formulas[0]})

@@ -22,13 +22,13 @@ from ..laws.law import freeze
 from ..messages import counted, listed, p_value
 from ..model.means import log_mean
 from ..model.quantities import NOT_NEGATIVE
-from .choice import formulas_for
-from .columns import screen
 from .conclusion import Conclusion
 from .findings import Findings, describe
+from .model_selection import formulas_for
 from .models import Model, ranked
 from .relationships import estimate_of
 from .request import Request
+from .screening import screen
 from .tables import Section, ends_shown, forecast_section
 from .words import figure, stated
 

@@ -16,11 +16,11 @@ from ..bayes.result import Fit
 from ..display import Shown
 from ..docstrings import documented
 from ..messages import collected
-from .cautions import warnings_of
 from .conclusion import Conclusion
 from .findings import Findings
 from .repairs import RepairConclusion, RepairFindings, sections_of_repairs
 from .tables import for_engineers, for_specialists
+from .warnings import warnings_of
 
 _OF_A_REPLACEMENT = ("age", "cost_rate", "lower", "upper", "run_to_failure", "p_pays", "reason")
 _LIBRARIES = ("baypr", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")

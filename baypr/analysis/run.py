@@ -11,13 +11,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..bayes.sampling.samplers import Settings
-from ..data.given import is_a_table
+from ..data.from_table import is_a_table
 from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
 from ..data.reading.read import read_lifetimes
 from ..laws.catalogue import FamilyLike, as_family
 from ..levels import Level
 from ..messages import collected, warn_each
-from .choice import findings_of
+from .model_selection import findings_of
 from .repairs import findings_of_repairs
 from .request import Request
 from .result import Analysis

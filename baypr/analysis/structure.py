@@ -11,8 +11,8 @@ from ..data.lifetimes import Lifetimes
 from ..frequentist.estimation import quiet_estimate
 from ..frequentist.result import Estimate, optimum_of
 from ..laws.catalogue import LOGNORMAL, WEIBULL
-from ..laws.combined import Competing, Cured, Mixture, Shifted
 from ..laws.composite import compose, without_labels
+from ..laws.composite_baselines import Competing, Cured, Mixture, Shifted
 from ..laws.family import Family
 from ..laws.frozen import numeric, tail_index
 from ..model.specification import plain_model

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.covariates import causes_in
-from ..data.given import read_if_a_table
+from ..data.from_table import read_if_a_table
 from ..data.histories import as_given, independent_units, joined
 from ..data.lifetimes import DataLike, Lifetimes
 from ..display import Shown, progress
@@ -20,11 +20,11 @@ from ..laws.family import Family
 from ..messages import listed, unknown, warn_each
 from ..model.specification import Formulas, Model, specify
 from .checks.loo import check_enough_draws, side_by_side, standard_error
-from .fitted import Fitted
+from .fit_state import Fitted
 from .fitting import quiet_fit
 from .prediction.answers import Component
 from .prediction.questions import Questions
-from .priors.choice import checked_priors
+from .priors.defaults import checked_priors
 from .result import Fit, fitted_of
 from .sampling.samplers import Settings
 from .storage import save

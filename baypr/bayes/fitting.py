@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.condensed import condensed
-from ..data.given import read_if_a_table
+from ..data.from_table import read_if_a_table
 from ..data.histories import joined
 from ..data.lifetimes import DataLike, Lifetimes
 from ..docstrings import documented
@@ -22,14 +22,14 @@ from ..model.specification import Formulas, Model, specify
 from .checks.prior_warnings import prior_warnings
 from .compat import datasets_of
 from .estimates import Estimates
-from .fitted import Fitted, Provenance
+from .fit_state import Fitted, Provenance
 from .idata import LOG_SCALE, build_idata, by_draw
 from .result import Fit
-from .sampling.density import Density
 from .sampling.draws import as_dataset, reported
-from .sampling.grouped import draw_grouped
 from .sampling.integration import Integral, integrate
 from .sampling.modes import find_modes
+from .sampling.posterior_density import Density
+from .sampling.random_effects import draw_grouped
 from .sampling.samplers import Settings, chain_starts, draw_posterior, imprecision
 from .summary import unsteady_means
 

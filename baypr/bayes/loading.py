@@ -26,11 +26,11 @@ from ..model.specification import specify
 from .comparison import Comparison
 from .compat import arviz_data
 from .estimates import Estimates
-from .fitted import Fitted, Provenance
+from .fit_state import Fitted, Provenance
 from .idata import OBSERVED
-from .priors.choice import prior_from_record
+from .priors.defaults import prior_from_record
 from .result import Fit
-from .sampling.density import Density
+from .sampling.posterior_density import Density
 from .storage import damage, folder_of, read
 from .stored_covariates import COVARIATES, covariates_from
 

@@ -18,7 +18,7 @@ from ..laws.backend import Array
 from ..messages import check_level, check_whole, listed, warn_each
 from .checks.predictive import pit, predictive
 from .checks.sensitivity import prior_sensitivity
-from .fitted import Fitted
+from .fit_state import Fitted
 from .prediction.answers import Component
 from .prediction.questions import Questions
 from .storage import save
@@ -92,7 +92,7 @@ class Fit(Questions, Shown):
     @cached_property
     def model(self) -> Any:
         """The PyMC model, for ``pm.sample_posterior_predictive`` and the like."""
-        from .sampling.model import model_to_show
+        from .sampling.pymc_model import model_to_show
 
         return model_to_show(self._fitted.density, self._fitted.data)
 

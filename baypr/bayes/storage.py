@@ -20,7 +20,7 @@ from ..files import replacing
 from ..laws.recipes import recipe_of
 from ..model.parameters import variable_name
 from .compat import datasets_of
-from .fitted import Fitted
+from .fit_state import Fitted
 from .stored_covariates import COVARIATES, covariates_as_stored, stored_label
 
 FORMAT = 3

@@ -9,7 +9,7 @@ from scipy import special
 from ..docstrings import documented
 from ..laws.backend import Array
 from ..messages import check_level, warn_each
-from .given import read_if_a_table
+from .from_table import read_if_a_table
 from .histories import FEWEST_SYSTEMS, joined, system_ages
 from .lifetimes import Lifetimes
 

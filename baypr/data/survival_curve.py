@@ -14,7 +14,7 @@ from ..levels import Level
 from ..messages import listed, unknown, warn_each
 from .batch import Kinds, Samples
 from .empirical import turnbull
-from .given import read_if_a_table
+from .from_table import read_if_a_table
 from .lifetimes import DataLike, Lifetimes, is_cut_off, rows_of
 from .risk_sets import Exposure, grouping, has_windows
 from .spells import MINIMAL

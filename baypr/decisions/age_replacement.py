@@ -16,7 +16,7 @@ from ..laws.frozen import numeric
 from ..levels import Level
 from ..messages import check_positive, warn_each
 from .costs import AgeReplacement, MinimalRepair, Policy
-from .lives import SOURCE, is_minimally_repaired, lives_of, unit_of
+from .life_draws import SOURCE, is_minimally_repaired, lives_of, unit_of
 
 _LEAST_SAVING = 1e-6
 """A smaller share of the cost is no saving."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..laws.backend import Array
 from ..laws.frozen import log_hazard
-from .lives import Lives, UnitLives
+from .life_draws import Lives, UnitLives
 
 _SOME_DRAWS, _KNOTS, _WIDEST_CELL, _REACH = 400, 120, 0.4, 25.0
 

@@ -13,7 +13,7 @@ from ..docstrings import documented
 from ..laws.backend import Array
 from ..laws.frozen import numeric
 from ..messages import check_level, check_positive, check_whole, counted, warn_each
-from .lives import SOURCE, Lives, check_has_a_life, lives_of
+from .life_draws import SOURCE, Lives, check_has_a_life, lives_of
 
 _MOST_UNITS, _FAR_BEYOND = 10**15, 3.0
 

@@ -14,8 +14,8 @@ from ..data.replicates import run_test, with_causes
 from ..data.schemes import Scheme
 from ..frequentist.methods.criteria import Likelihood
 from ..frequentist.methods.regression import RegressionLikelihood
-from ..frequentist.search.descent import Search
 from ..frequentist.search.fitting import BOUNDARY, FOUND, can_be_fitted, solve, statuses
+from ..frequentist.search.multistart import Search
 from ..frequentist.search.regression import solve_regression
 from ..frequentist.uncertainty.profile import is_simple, profile_intervals
 from ..frequentist.uncertainty.targets import Answer
@@ -24,9 +24,9 @@ from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..messages import collected
 from ..model.coefficients import Coefficients
-from ..model.linear import Linear
 from ..model.parameters import count_free
 from ..model.quantities import Quantity
+from ..model.regression_likelihood import Linear
 from ..model.specification import Model, specify
 from ..simulation.design import Block
 

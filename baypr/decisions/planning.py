@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..bayes.prediction.answers import Component, heavy_tailed
-from ..bayes.prediction.given import components_in
+from ..bayes.prediction.arguments import components_in
 from ..data.schemes import TypeI
 from ..display import Shown, progress
 from ..docstrings import documented
@@ -24,7 +24,7 @@ from ..model.conditions import Conditions
 from ..model.parameters import free_names
 from ..simulation import workers
 from ..simulation.design import Block, check_seed, check_tests, scheme_in_words
-from .lives import UnitLives, check_has_a_life
+from .life_draws import UnitLives, check_has_a_life
 from .planned_tests import RECORD, Plan, PlannedTests, run_block
 
 _TOGETHER, _ONE_BY_ONE = (1000, 250), (200, 10)

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 
 from ..display import number
 from ..docstrings import documented
-from ..report.curves import draw_band
-from ..report.style import GREY, VERMILION, axes, legend, with_unit
+from ..plots.curves import draw_band
+from ..plots.style import GREY, VERMILION, axes, legend, with_unit
 from .age_replacement import Replacement
 
 

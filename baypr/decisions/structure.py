@@ -8,7 +8,7 @@ import numpy as np
 from ..laws.backend import NUMPY, Array
 from ..laws.properties.order_statistics import OrderStatistic
 from ..laws.tails import FromLogs, Tails, complete_logs, log_between, mirror
-from .lives import Lives
+from .life_draws import Lives
 
 _STEPS_IN_A_CELL = 6
 

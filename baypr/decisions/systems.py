@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..bayes.prediction.answers import Answer, Component, can_be_infinite, tabulate
-from ..bayes.prediction.given import common_unit, components_in, from_one_run
+from ..bayes.prediction.arguments import common_unit, components_in, from_one_run
 from ..display import Shown
 from ..docstrings import documented, documented_methods
 from ..laws.backend import Array
@@ -19,7 +19,7 @@ from ..levels import Level
 from ..messages import check_whole, collected, counted, listed
 from ..model import quantities
 from ..model.quantities import PROBABILITY, Quantity
-from .lives import SOURCE, Assembly, Lives, UnitLives, check_has_a_life
+from .life_draws import SOURCE, Assembly, Lives, UnitLives, check_has_a_life
 from .structure import SystemLives
 
 _EQUAL = 1e-3

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..laws.catalogue import FamilyLike, as_family
-from ..laws.combined import Combination, Competing, Cured, Mixture, Shifted
 from ..laws.composite import compose
+from ..laws.composite_baselines import Combination, Competing, Cured, Mixture, Shifted
 from ..model.parameters import redundant_shapes
 from .distribution import LifetimeDistribution, distribution_of
 

@@ -16,7 +16,7 @@ from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
 from ..docstrings import documented
 from ..laws.backend import Array
 from .compat import is_for_one_nutpie_run
-from .foreign import as_ours, in_doubles, is_random, missing_cdf
+from .pymc_builtins import as_ours, in_doubles, is_random, missing_cdf
 from .rows import row_draws, row_terms, table_for
 from .spells import needs_exposure, with_exposure
 from .tensor import doubles

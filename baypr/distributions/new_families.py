@@ -12,10 +12,10 @@ from ..docstrings import documented
 from ..laws.catalogue import FamilyLike, as_family
 from ..laws.composite import Composite
 from ..laws.consistency import declared_faults, inconsistencies, trial_laws, where
-from ..laws.declared import DeclaredBaseline, DeclaredGenerator, Formula
 from ..laws.family import Family, LogTimeLaw
 from ..laws.parameters import POSITIVE, Domain, Scale
 from ..laws.recipes import EXTENSIONS, Extension, check_names, extend
+from ..laws.user_defined import DeclaredBaseline, DeclaredGenerator, Formula
 from ..messages import listed, warn_each
 from ..model.parameters import redundant_shapes
 from .distribution import LifetimeDistribution, distribution_of

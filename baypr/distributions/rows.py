@@ -28,7 +28,7 @@ from ..model.likelihood import log_term
 from ..model.parameters import check_causes
 from .compat import draw_with_next_rng
 from .deferred import deferred
-from .foreign import log_tail, missing_cdf
+from .pymc_builtins import log_tail, missing_cdf
 from .tensor import NO_COMPILING, PYTENSOR, doubles
 from .variable import LifetimeRV, checked, through_kernel
 

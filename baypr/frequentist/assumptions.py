@@ -21,7 +21,7 @@ from ..model.conditions import Conditions
 from ..model.functions import label_of
 from ..model.parameters import place_of
 from ..model.specification import specify
-from .hypotheses.counted import can_be_tested, counted_test
+from .hypotheses.chi_square import can_be_tested, counted_test
 from .optimum import Optimum
 from .solving import find_optimum
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..data.given import read_if_a_table
+from ..data.from_table import read_if_a_table
 from ..data.lifetimes import DataLike, Lifetimes
 from ..docstrings import documented
 from ..laws.catalogue import FamilyLike, as_family

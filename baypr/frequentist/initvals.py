@@ -10,8 +10,8 @@ from ..laws.frozen import numeric
 from ..messages import listed, warn_each
 from ..model.coefficients import Coefficients
 from .methods.criteria import Likelihood
-from .search.descent import Search, distinct_peaks
 from .search.fitting import solve
+from .search.multistart import Search, distinct_peaks
 from .uncertainty.diagnosis import peak_laws
 
 _HOPELESS = 7.0

@@ -15,13 +15,13 @@ from ..levels import Level
 from ..messages import unknown
 from ..model.coefficients import Coefficients
 from ..model.likelihood import log_likelihoods
-from ..model.linear import Linear
 from ..model.parameters import free_names
-from .hypotheses.goodness import distances_of
+from ..model.regression_likelihood import Linear
+from .hypotheses.goodness_of_fit import distances_of
 from .hypotheses.repairs import systems_differ
 from .methods.criteria import Likelihood
-from .search.descent import Search
 from .search.fitting import FAILED, Fits, can_be_fitted, fit_each, statuses
+from .search.multistart import Search
 from .search.regression import solve_regression
 from .uncertainty.bootstrap import Bootstrap, Refits, bootstrap
 from .uncertainty.diagnosis import diagnose, peak_laws

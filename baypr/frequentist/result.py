@@ -15,7 +15,7 @@ from ..docstrings import documented
 from ..levels import Level
 from ..messages import check_whole, collected, listed
 from .assumptions import check_distribution, check_formula, check_within_data
-from .hypotheses.goodness import GoodnessOfFit, goodness_of_fit
+from .hypotheses.goodness_of_fit import GoodnessOfFit, goodness_of_fit
 from .initvals import other_peaks, starting_values
 from .optimum import Optimum
 from .questions import EstimateQueries

@@ -9,8 +9,8 @@ from ..data.histories import joined
 from ..data.lifetimes import Lifetimes
 from ..data.spells import MINIMAL
 from ..laws.frozen import numeric
-from ..model.linear import Linear
 from ..model.parameters import count_free
+from ..model.regression_likelihood import Linear
 from ..model.specification import Model
 from .methods.catalogue import as_method, check_enough_failures, check_suited, check_usable
 from .methods.moments import Moments

@@ -8,8 +8,8 @@ from scipy import special
 
 from ..messages import unknown
 from .backend import Array
-from .combined import Competing, Shifted
 from .composite import Composite, compose
+from .composite_baselines import Competing, Shifted
 from .family import Family, LogTimeLaw
 from .properties.accuracy import Logged, from_log
 from .properties.expectation import expect, flatten

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..messages import listed
 from .backend import Array, Backend
-from .combined import Combination, Competing, Cured, Mixture, Shifted
+from .composite_baselines import Combination, Competing, Cured, Mixture, Shifted
 from .family import Family, LogTimeLaw, Values
 from .parameters import NOT_BELOW_ZERO, POSITIVE, Domain
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..bayes.priors.choice import checked_priors
-from ..bayes.sampling.density import Density
+from ..bayes.priors.defaults import checked_priors
 from ..bayes.sampling.integration import integrate
+from ..bayes.sampling.posterior_density import Density
 from ..data.batch import Batch, Samples
 from ..laws.backend import NUMPY, Array
 from ..laws.family import Family

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import baypr as bp
+from baypr.data.anchor_quantile import Landmark
 from baypr.data.batch import Batch
-from baypr.data.landmark import Landmark
 from studies.default_priors import coverage
 
 pytestmark = pytest.mark.usefixtures("no_compiler")

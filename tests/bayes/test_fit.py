@@ -12,7 +12,7 @@ from scipy import integrate, special, stats
 import baypr as bp
 from baypr.bayes import fitting
 from baypr.bayes.result import fitted_of
-from baypr.bayes.sampling import integration, native, nuts
+from baypr.bayes.sampling import compiled_by_baypr, integration, nuts
 from baypr.laws.catalogue import as_family
 from studies import grid
 from tests.distributions.test_likelihood import EVERY_KIND
@@ -53,9 +53,9 @@ def test_the_result_is_arviz_data_with_estimates_beside_it(fans):
 def test_a_seed_repeats_and_the_unit_of_time_changes_only_the_scale(fans):
     again = bp.fit("TR", FANS, random_seed=1)
     np.testing.assert_array_equal(draws_of(again, "lam"), draws_of(fans, "lam"))
-    compiled = len(native._KERNELS)
+    compiled = len(compiled_by_baypr._KERNELS)
     scaled = bp.fit("TR", bp.Lifetimes(FANS.time * 1e-6, FANS.event), random_seed=1)
-    assert len(native._KERNELS) == compiled
+    assert len(compiled_by_baypr._KERNELS) == compiled
     assert (
         stats.ks_2samp(draws_of(scaled, "median") * 1e6, draws_of(fans, "median")).statistic < 0.06
     )

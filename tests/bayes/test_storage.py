@@ -18,7 +18,7 @@ from scipy import stats
 
 import baypr as bp
 from baypr.bayes.compat import arviz_data, datasets_of
-from baypr.bayes.priors.given import _ARGUMENTS, as_prior, dist_from_record
+from baypr.bayes.priors.from_pymc import _ARGUMENTS, as_prior, dist_from_record
 from baypr.bayes.result import fitted_of
 from baypr.bayes.storage import FORMAT
 from baypr.laws.backend import NUMPY

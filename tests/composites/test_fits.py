@@ -11,7 +11,7 @@ from scipy import optimize, special, stats
 
 import baypr as bp
 from baypr.bayes.result import fitted_of
-from baypr.bayes.sampling import through_pymc
+from baypr.bayes.sampling import compiled_by_pymc
 
 W, load = bp.Weibull, bp.datasets.load
 TWO = bp.mixture(early=W, late=W)
@@ -198,7 +198,7 @@ def test_a_cured_posterior_against_a_grid():
 def test_every_use_of_a_fit(name, tmp_path, no_compiler):
     fit, data = textbook_fit(name), load(name)
     density, u = fitted_of(fit).density, fitted_of(fit).density.locate(fitted_of(fit).law[0, 0])
-    sampled = through_pymc._in_coordinates(density, data).compile_logp(mode=Mode("py", None))(
+    sampled = compiled_by_pymc._in_coordinates(density, data).compile_logp(mode=Mode("py", None))(
         {"offset": u}
     )
     assert sampled == pytest.approx(density(u), rel=1e-8)

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import baypr as bp
-from baypr.data.reading import clean
+from baypr.data.reading import fast_csv
 from baypr.data.reading import read as reader
 
 from .advice import offered
@@ -447,7 +447,7 @@ def test_the_quick_way_agrees_with_the_careful_one(read, monkeypatch, header, ro
     content = "\n".join([header, *(row.format(**each) for each in cells), late])
     results = []
     for large in (0.1e4, 1e9):
-        monkeypatch.setattr(clean, "_LARGE", int(large))
+        monkeypatch.setattr(fast_csv, "_LARGE", int(large))
         try:
             data = read(content)
             results.append((data, sorted(data.source.strip(")").split("; "))))

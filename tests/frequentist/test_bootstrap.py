@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 import baypr as bp
-from baypr.frequentist.hypotheses.goodness import distances_of
+from baypr.frequentist.hypotheses.goodness_of_fit import distances_of
 from studies import rejection_rates
 
 load = bp.datasets.load

@@ -12,7 +12,7 @@ from scipy import integrate, optimize, stats
 
 import baypr as bp
 from baypr.bayes.result import fitted_of
-from baypr.bayes.sampling import native
+from baypr.bayes.sampling import compiled_by_baypr
 from tests.composites.test_fits import W, integrated
 
 HOURS = [280, 310, 330, 352, 360, 366, 371, 374, 378, 381, 385]
@@ -229,7 +229,9 @@ def test_splitting_changes_no_posterior_answer():
 def test_the_sampled_density_is_the_models_and_is_saved(fit, tmp_path):
     density = fitted_of(fit).density
     u = density.locate(fitted_of(fit).law[0, 0])
-    assert native.log_density_maker(density)()(u)[0] == pytest.approx(density(u), rel=1e-10)
+    assert compiled_by_baypr.log_density_maker(density)()(u)[0] == pytest.approx(
+        density(u), rel=1e-10
+    )
     draw = {rv.name: fit.idata.posterior[rv.name].values[0, 0] for rv in fit.model.free_RVs}
     shown = pm.model.transform.conditioning.remove_value_transforms(fit.model)
     loglik = shown.compile_logp(shown.observed_RVs)(draw)

@@ -8,8 +8,8 @@ from matplotlib import pyplot
 from scipy import special, stats
 
 import baypr as bp
-from baypr.bayes.sampling import through_pymc
-from baypr.bayes.sampling.density import Density
+from baypr.bayes.sampling import compiled_by_pymc
+from baypr.bayes.sampling.posterior_density import Density
 from baypr.laws.catalogue import as_family
 from baypr.model.specification import Model
 from studies import regression_calibration, regression_grid
@@ -80,7 +80,7 @@ def test_the_model_that_is_sampled_has_the_same_density(family, formula, priors,
     data = simulated(n=30)
     density = Density.of(Model(as_family(family), formula, data), data, priors, fixed)
     u = np.random.default_rng(1).normal(0, 0.3, density.dimension)
-    assert through_pymc._in_coordinates(density, data).compile_logp()(
+    assert compiled_by_pymc._in_coordinates(density, data).compile_logp()(
         {"offset": u}
     ) == pytest.approx(density(u), rel=1e-7)
     np.testing.assert_allclose(density.locate(density.law(u)), u, atol=1e-9)

@@ -11,9 +11,9 @@ from ...laws.backend import Array
 from ...laws.frozen import numeric
 from ...messages import counted, listed
 from ...model.specification import plain_name
-from ..sampling.density import Density
 from ..sampling.draws import answers_of
 from ..sampling.integration import Integral
+from ..sampling.posterior_density import Density
 
 _ADVICE = "State what you know with priors=, and see prior_sensitivity()."
 _MATERIAL = 0.5

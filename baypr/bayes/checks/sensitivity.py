@@ -11,8 +11,8 @@ from ...laws.frozen import numeric
 from ...model.parameters import variable_name
 from .. import compat
 from ..idata import OBSERVED, by_draw
-from ..sampling.density import Density
 from ..sampling.draws import marginals_of
+from ..sampling.posterior_density import Density
 
 _SENSITIVE = 0.05
 """The threshold of Kallioinen, Paananen, Bürkner and Vehtari (2024)."""

@@ -14,7 +14,7 @@ from ...laws.family import LogTimeLaw
 from ...laws.time_axis import on_time_axis
 from ...messages import check_positive, counted
 from ...model.repairs import chance_within, draw_counts, mean_repairs
-from .merging import coarse_to_fine
+from .cohorts import coarse_to_fine
 from .survivors import Survivors
 
 _VALUES_AT_ONCE, _DRAWS_CHECKED = 2_000_000, 8

@@ -46,7 +46,7 @@ def stress_strength(
 
 def _over_draws(strength: Any, stress: Any, level: Level) -> "Answer":
     from .answers import plug_in, shares, tabulate
-    from .given import common_unit, components_in, from_one_run
+    from .arguments import common_unit, components_in, from_one_run
 
     sides = components_in("strength", strength), components_in("stress", stress)
     common_unit("Strength and stress", [strength, stress])

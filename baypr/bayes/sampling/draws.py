@@ -15,7 +15,7 @@ from ...model.parameterisation import Variable
 from ...model.parameters import variable_name
 from ...model.specification import RESERVED
 from ..idata import LOG_SCALE, by_draw
-from .density import Density
+from .posterior_density import Density
 
 
 @numeric

@@ -9,7 +9,7 @@ from scipy import special
 from ...laws.backend import Array
 from ...laws.frozen import numeric
 from ..compat import pareto_smoothed
-from .landscape import Landscape
+from .log_density import Landscape
 from .proposal import bumps_at, first_bumps
 
 _ROUNDS = 10

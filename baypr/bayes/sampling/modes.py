@@ -8,7 +8,7 @@ from scipy import ndimage
 from ...laws.backend import NUMPY, Array
 from ...laws.frozen import numeric
 from ...model.coordinates import constrain
-from .landscape import Landscape
+from .log_density import Landscape
 
 _BINS, _SMOOTHING = 120, 3.0
 _MOST_AXES = 12

@@ -11,8 +11,8 @@ import nutpie
 from ...data.lifetimes import Lifetimes
 from ...laws.backend import Array
 from ..compat import datasets_of
-from . import native
-from .density import Density
+from . import compiled_by_baypr
+from .posterior_density import Density
 
 _PYMC_NAMES = {
     "diverging": "diverging",
@@ -36,12 +36,12 @@ def sample_nuts(
 ) -> tuple[Array, dict[str, Array]]:
     """Coordinates of shape (chain, draw, coordinate), and the sampler's statistics."""
     model_at: Callable[[Array], Any]
-    if make := native.log_density_maker(density):
-        model_at = partial(native.model_from, make)
+    if make := compiled_by_baypr.log_density_maker(density):
+        model_at = partial(compiled_by_baypr.model_from, make)
     else:
-        from . import through_pymc
+        from . import compiled_by_pymc
 
-        model_at = through_pymc.model_from(density, data)
+        model_at = compiled_by_pymc.model_from(density, data)
     seeds = rng.integers(1, 2**31, len(starts))
     options = {"chains": 1, "progress_bar": False, "save_warmup": False, "blocking": False}
     running: list[Any] = []

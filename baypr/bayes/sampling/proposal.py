@@ -8,7 +8,7 @@ from scipy import special
 
 from ...frequentist.search.newton import hessian, minimise
 from ...laws.backend import Array
-from .landscape import Landscape, Windowed
+from .log_density import Landscape, Windowed
 
 _DEGREES = 7
 

@@ -12,10 +12,10 @@ from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
 from ...messages import check_whole, counted, listed, unknown
 from .. import compat
-from .density import Density
 from .draws import marginals_of
 from .integration import Integral, integrate
 from .modes import Modes
+from .posterior_density import Density
 
 SAMPLERS = ("auto", "nuts", "smc", "integration")
 IN_WORDS = {"nuts": "NUTS", "smc": "SMC"}

@@ -9,9 +9,9 @@ from ...data.lifetimes import Lifetimes
 from ...laws.backend import Array
 from ...messages import ignoring
 from ..compat import datasets_of
-from .density import Density
 from .draws import law_from
-from .model import model_to_sample
+from .posterior_density import Density
+from .pymc_model import model_to_sample
 
 
 def sample_smc(

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...frequentist.methods.criteria import Likelihood
 from ...frequentist.methods.regression import RegressionLikelihood
-from ...frequentist.search.descent import distinct_peaks
 from ...frequentist.search.fitting import solve
+from ...frequentist.search.multistart import distinct_peaks
 from ...frequentist.search.newton import minimise
 from ...frequentist.search.regression import solve_regression
 from ...frequentist.search.starts import LOG_STARTS
@@ -16,7 +16,7 @@ from ...laws.backend import NUMPY, Array
 from ...model.coordinates import link
 from ...model.parameterisation import Setting, Variable
 from ..priors.prior import Prior
-from .landscape import unwindowed
+from .log_density import unwindowed
 
 _MOST_PEAKS, _SCATTERED = 8, 12
 

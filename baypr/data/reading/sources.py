@@ -11,8 +11,8 @@ import pandas as pd
 from ...laws.backend import Array
 from ...messages import counted
 from ..validation import DataError
-from .clean import read_clean
 from .delimited import split_text
+from .fast_csv import read_clean
 from .locate import find_table
 from .numerals import is_number
 from .options import Options

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from ...data.batch import Kinds
-from ...data.given import read_if_a_table
+from ...data.from_table import read_if_a_table
 from ...data.lifetimes import DataLike, Lifetimes, is_cut_off, rows_of
 from ...data.risk_sets import Exposure, grouping
 from ...display import Shown

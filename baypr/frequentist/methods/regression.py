@@ -10,7 +10,7 @@ from ...laws.composite import THRESHOLD
 from ...laws.family import LogTimeLaw
 from ...model.coefficients import Coefficients, take
 from ...model.differences import slopes, stencil
-from ...model.linear import Linear
+from ...model.regression_likelihood import Linear
 from ...model.sums import in_blocks
 from .criteria import Criterion, Likelihood, Spacings, log_spacings
 

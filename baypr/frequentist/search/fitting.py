@@ -17,11 +17,11 @@ from ...model.specification import Model
 from ..methods.catalogue import enough_failures
 from ..methods.criteria import Criterion, Likelihood, Spacings
 from ..methods.moments import SOLVED, Moments
-from .descent import Search, distinct_peaks, search, search_sparingly, with_cusps
-from .lone_peak import lone_peak
+from .multistart import Search, distinct_peaks, search, search_sparingly, with_cusps
 from .objective import Objective
 from .space import Space
-from .spikes import is_degenerate
+from .unbounded import is_degenerate
+from .unimodal import lone_peak
 
 FOUND, BOUNDARY, UNSOLVED, UNBOUNDED, FAILED = STATUSES = (
     "ok",

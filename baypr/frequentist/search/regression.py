@@ -17,13 +17,13 @@ from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...model.coefficients import Coefficients
 from ...model.coordinates import linked
-from ...model.linear import Linear
 from ...model.parameters import count_free, on_link
+from ...model.regression_likelihood import Linear
 from ...model.specification import plain_model
 from ..methods.criteria import Likelihood
 from ..methods.regression import RegressionLikelihood
-from .descent import Search, distinct_peaks, search, with_cusps
 from .fitting import solve
+from .multistart import Search, distinct_peaks, search, with_cusps
 from .objective import Objective
 from .space import Space
 

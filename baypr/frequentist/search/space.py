@@ -12,17 +12,17 @@ from typing import Any
 
 import numpy as np
 
+from ...data.anchor_quantile import found_failed
 from ...data.batch import Batch
-from ...data.landmark import found_failed
 from ...laws.backend import NUMPY, Array
 from ...laws.composite import THRESHOLD, in_order_of_medians
 from ...laws.family import Family, LogTimeLaw
 from ...laws.tails import lazy
 from ...model.coefficients import as_coefficients, laws_of, linear_value
 from ...model.coordinates import link, shape_coordinate, shape_value
-from ...model.linear import Linear
 from ...model.parameterisation import FAILURES, Parameterisation, Setting, Variable
 from ...model.parameters import place_of, redundant_shapes
+from ...model.regression_likelihood import Linear
 from ...model.specification import Model, plain_name
 
 _CLOSEST = 23.0

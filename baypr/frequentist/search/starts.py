@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from ...data.landmark import found_failed
+from ...data.anchor_quantile import found_failed
 from ...laws.backend import Array
 from ...laws.composite import THRESHOLD
 from ...laws.parameters import SHARE, Domain

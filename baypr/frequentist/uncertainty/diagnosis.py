@@ -13,12 +13,12 @@ from ...laws.parameters import SHARE
 from ...messages import listed
 from ..methods.criteria import Likelihood
 from ..methods.moments import SOLVED, Moments
-from ..search.descent import FAR, Search, distinct_peaks
 from ..search.fitting import at_limits, on_edges
+from ..search.multistart import FAR, Search, distinct_peaks
 from ..search.newton import Minima
 from ..search.space import Space
-from ..search.spikes import is_spiked
-from .limits import limit_reached
+from ..search.unbounded import is_spiked
+from .limiting_families import limit_reached
 from .profile import deviance, profile
 from .targets import Shape, Target, Time, target_in
 

@@ -15,9 +15,9 @@ from ...laws.parameters import SHARE
 from ...levels import Level
 from ...messages import warn_each
 from ..methods.criteria import Likelihood
-from ..search.descent import Search
-from .curvature import Curvature
+from ..search.multistart import Search
 from .diagnosis import Diagnosis
+from .information import Curvature
 from .no_failures import shortest_life
 from .profile import profile_interval
 from .targets import Answer, Shape, Target

@@ -7,7 +7,7 @@ import numpy as np
 from ...laws.backend import NUMPY, Array
 from ...laws.family import LogTimeLaw
 from ..methods.criteria import Likelihood
-from ..search.descent import Search
+from ..search.multistart import Search
 from ..search.newton import Minima
 from ..search.objective import LOG_SCALE_LIMIT, Objective
 from ..search.space import Space

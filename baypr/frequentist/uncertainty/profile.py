@@ -9,7 +9,7 @@ from scipy import special
 from ...laws.backend import Array
 from ...laws.family import Family
 from ...laws.frozen import numeric
-from ..search.descent import Search, distinct_peaks, leaders, search
+from ..search.multistart import Search, distinct_peaks, leaders, search
 from ..search.objective import Objective, Penalised
 from .targets import Target
 

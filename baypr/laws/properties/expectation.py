@@ -7,8 +7,8 @@ from typing import cast
 import numpy as np
 
 from ..backend import NUMPY, Array
-from ..combined import Shifted
 from ..composite import Composite
+from ..composite_baselines import Shifted
 from ..family import LogTimeLaw, Point
 from ..tails import Tails, from_logsf, mirror
 from .quadrature import Integral, Integrand, Panels, gauss, integrate, joined

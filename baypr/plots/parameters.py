@@ -12,8 +12,8 @@ from ..bayes.result import Fit, fitted_of
 from ..docstrings import documented
 from ..frequentist.optimum import Optimum
 from ..frequentist.result import Estimate, optimum_of
+from ..frequentist.uncertainty.joint_profile import joint_deviance
 from ..frequentist.uncertainty.profile import deviance
-from ..frequentist.uncertainty.surface import joint_deviance
 from ..frequentist.uncertainty.targets import Target
 from ..laws.backend import Array
 from ..laws.frozen import numeric

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...laws.backend import Array
-from ..search.descent import Search, search
+from ..search.multistart import Search, search
 from ..search.objective import Objective
 from ..search.space import Space
 from .targets import Target

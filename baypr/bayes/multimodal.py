@@ -11,10 +11,10 @@ from ..laws.frozen import numeric
 from ..messages import listed, warn_each
 from .compat import arviz_data, datasets_of
 from .idata import by_draw
-from .sampling.any_model import AnyModel
+from .sampling.bridge_sampling import Slice, Weighed
 from .sampling.integration import integrate, systematic
+from .sampling.pymc_density import AnyModel
 from .sampling.samplers import is_close
-from .sampling.separated import Slice, Weighed
 
 _FROM_THE_PRIOR = 8
 _ADVICE = "If the model can have several, as with a transmuted family, compare with pm.sample_smc."

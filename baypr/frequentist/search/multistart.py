@@ -10,8 +10,8 @@ from ...laws.family import LogTimeLaw
 from ...model.coordinates import shape_coordinate, shape_value
 from .newton import Minima, minimise
 from .objective import LOG_SCALE_LIMIT, Objective
-from .spikes import is_degenerate
 from .starts import every_start, starts
+from .unbounded import is_degenerate
 
 FAR = 9.0
 """Beyond this coordinate, the terms of a formula can be so large that their sum is noisy."""

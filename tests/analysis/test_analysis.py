@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import baypr as bp
-from baypr.analysis.columns import screen
 from baypr.analysis.result import record
+from baypr.analysis.screening import screen
 from baypr.analysis.words import figure, share
-from baypr.frequentist.hypotheses.counted import counted_test
+from baypr.frequentist.hypotheses.chi_square import counted_test
 from baypr.frequentist.result import optimum_of
 from studies import analysis as study
 

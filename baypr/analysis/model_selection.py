@@ -16,12 +16,12 @@ from ..data.stresses import is_varied_on_purpose
 from ..messages import quoted, unknown
 from ..model.formula import Formula
 from ..model.functions import label_of
-from .columns import Columns, as_formulas, names_the_modes, screen
+from .failure_modes import Modes
 from .findings import Findings
 from .models import Model, competing_modes, one_population, regression
-from .modes import Modes
 from .relationships import terms_for, that_fit
 from .request import Request
+from .screening import Columns, as_formulas, names_the_modes, screen
 
 _IN_USE = re.compile(r"(?i)(in[ _-]?)?(field|service|use)( (data|units?|returns?))?")
 _FEWEST_FAILURES_ALONE = 10

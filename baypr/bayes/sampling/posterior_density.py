@@ -18,7 +18,7 @@ from ...data.batch import Batch, distinct_rows
 from ...data.histories import first_lives
 from ...data.lifetimes import Lifetimes
 from ...data.spells import MINIMAL
-from ...frequentist.search.descent import Search
+from ...frequentist.search.multistart import Search
 from ...laws.backend import NUMPY, Array, Backend
 from ...laws.composite import under
 from ...laws.family import Family, LogTimeLaw
@@ -26,12 +26,12 @@ from ...laws.frozen import numeric
 from ...model.coefficients import laws_of, linear_value, values_of
 from ...model.coordinates import constrain, link, linked, unconstrain
 from ...model.likelihood import log_likelihoods
-from ...model.linear import Linear
 from ...model.parameterisation import Parameterisation, Setting, Variable
+from ...model.regression_likelihood import Linear
 from ...model.specification import Model
-from ..priors.choice import choose_priors
+from ..priors.defaults import choose_priors
 from ..priors.prior import Normal, Prior
-from .landscape import Landscape
+from .log_density import Landscape
 from .starts import starts_of
 
 Decide = Callable[[Variable, Setting, Prior], Array]

@@ -9,9 +9,9 @@ import pytest
 from scipy import stats
 
 import baypr as bp
-from baypr.analysis.choice import formulas_for
-from baypr.analysis.columns import screen
+from baypr.analysis.model_selection import formulas_for
 from baypr.analysis.result import record
+from baypr.analysis.screening import screen
 from studies.analysis_kinds import KINDS, arrhenius
 from tests.histories.test_repairs import fleet
 from tests.histories.test_spells import HOURS, PROFILE, loaded, spells

@@ -11,7 +11,7 @@ from ...frequentist.search.newton import hessian, minimise
 from ...laws.backend import NUMPY, Array
 from ...laws.frozen import numeric
 from .. import compat
-from .landscape import Landscape, Windowed, unwindowed
+from .log_density import Landscape, Windowed, unwindowed
 from .modes import split
 
 MOST_SEARCHED = 12

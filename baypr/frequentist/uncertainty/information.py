@@ -8,7 +8,7 @@ from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...model.specification import plain_name
-from ..search.descent import Search
+from ..search.multistart import Search
 from ..search.newton import hessian
 from ..search.objective import Objective
 from .diagnosis import Diagnosis

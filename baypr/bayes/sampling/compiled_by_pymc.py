@@ -15,8 +15,8 @@ from ...distributions.tensor import PYTENSOR
 from ...laws.backend import Array
 from ...model.parameters import variable_name
 from ..idata import OBSERVED
-from .density import Density
-from .model import model_to_sample, rows_of_model
+from .posterior_density import Density
+from .pymc_model import model_to_sample, rows_of_model
 
 _MOST_COMPILED = 32
 _COMPILED: dict[Hashable, Any] = {}

@@ -13,8 +13,8 @@ import pandas as pd
 from ..bayes.prediction.questions import Questions
 from ..data.lifetimes import Lifetimes, of_one_cause
 from ..laws.catalogue import LOGNORMAL, WEIBULL
-from ..laws.combined import Competing
 from ..laws.composite import compose
+from ..laws.composite_baselines import Competing
 from ..laws.family import Family
 from .relationships import estimate_of
 from .request import Request

@@ -20,8 +20,8 @@ from ...model.parameterisation import Setting, Variable
 from ...model.parameters import is_ratio, value_of, variable_name
 from ..idata import OBSERVED, UNIT
 from ..priors.prior import Prior
-from .density import Density
 from .draws import level_axis
+from .posterior_density import Density
 
 _MOST_UNITS = 1_000_000
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..search.descent import Search
 from ..search.fitting import at_limits
+from ..search.multistart import Search
 from .profile import profile
 from .targets import target_in
 

@@ -20,8 +20,8 @@ from ...model.likelihood import Weighted, summed
 from ...model.sums import Sum, is_built_in
 from ...versions import at_least
 from ..priors.prior import CLOSED_FORMS
-from .density import Density
 from .nutpie_models import called_directly, called_through_python, direct_calls_work
+from .posterior_density import Density
 
 _MOST_KEPT = 128
 _MOST_VARIABLES, _MOST_NUMBERS = 80, 8000

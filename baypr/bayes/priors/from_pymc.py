@@ -16,7 +16,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform
 from pytensor.graph.traversal import ancestors
 
-from ...distributions.foreign import in_doubles, is_random, log_tail, missing_cdf
+from ...distributions.pymc_builtins import in_doubles, is_random, log_tail, missing_cdf
 from ...distributions.tensor import NO_COMPILING
 from ...laws.backend import NUMPY, Array, Backend
 from ...laws.frozen import numeric

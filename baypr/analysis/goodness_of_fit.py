@@ -6,8 +6,8 @@ import numpy as np
 
 from ..bayes.result import Fit, fitted_of
 from ..data.spells import MINIMAL
-from ..frequentist.hypotheses.counted import can_be_tested, counted_test
-from ..frequentist.hypotheses.goodness import GoodnessOfFit, rounding_warning
+from ..frequentist.hypotheses.chi_square import can_be_tested, counted_test
+from ..frequentist.hypotheses.goodness_of_fit import GoodnessOfFit, rounding_warning
 
 _MOST_UNITS_REFITTED, _REFITS = 5_000, 199
 

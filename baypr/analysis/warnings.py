@@ -4,8 +4,8 @@ import numpy as np
 
 from ..bayes.result import fitted_of
 from ..messages import counted, listed
-from .columns import OUTCOME
 from .findings import Findings
+from .screening import OUTCOME
 from .words import time_in_words, without_python
 
 

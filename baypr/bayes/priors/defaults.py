@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
+from ...data.anchor_quantile import Landmark, found_failed
 from ...data.batch import Batch
-from ...data.landmark import Landmark, found_failed
 from ...laws.backend import NUMPY, Array
 from ...laws.composite import THRESHOLD
 from ...laws.family import Family
 from ...laws.generators import SurvivalPower
 from ...laws.parameters import Domain
 from ...model.coordinates import link
-from ...model.linear import Linear
 from ...model.parameterisation import FAILURES, Parameterisation, Variable
 from ...model.parameters import is_ratio, place_of, power_of, share_of_the_whole
+from ...model.regression_likelihood import Linear
 from ...model.specification import Model, check_one_name_each, plain_name
 from .prior import (
     CLOSED_FORMS,
@@ -121,7 +121,7 @@ class _Defaults:
     def cut(self, variable: Variable, prior: Prior) -> Prior:
         if (upper := self._upper(variable)) is None or prior.support[1] <= upper * (1 + 1e-9):
             return prior
-        from .given import as_prior
+        from .from_pymc import as_prior
 
         return as_prior(variable.name, prior.uncut(), Domain(0.0, upper))
 
@@ -239,7 +239,7 @@ def checked_priors(
         if (name := model.known_as(name)) in fixed:
             raise ValueError(f"{name} is fixed and also has a prior: give only one.")
         if not isinstance(dist, Prior):
-            from .given import as_prior
+            from .from_pymc import as_prior
 
             dist = as_prior(name, dist, model.domain(name))
         own[name] = dist
@@ -250,7 +250,7 @@ def checked_priors(
 def prior_from_record(name: str, record: Mapping[str, Any], domain: Domain) -> Prior:
     if record["name"] in CLOSED_FORMS and "within" not in record:
         return CLOSED_FORMS[record["name"]](**record["params"])
-    from .given import GivenPrior, dist_from_record
+    from .from_pymc import GivenPrior, dist_from_record
 
     if "within" in record:
         domain = Domain(domain.lower, min(domain.upper, float(record["within"][1])))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..bayes.prediction.answers import Component, column, shares
-from ..bayes.prediction.given import common_unit, components_in
+from ..bayes.prediction.arguments import common_unit, components_in
 from ..bayes.prediction.source import Source, repair_of
 from ..data.spells import MINIMAL
 from ..laws.backend import NUMPY, Array

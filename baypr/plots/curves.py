@@ -13,7 +13,7 @@ from ..docstrings import documented
 from ..laws.backend import Array
 from ..laws.law import Law
 from ..messages import check_whole
-from . import thinning
+from . import large_replicates
 from .sources import Drawable, Model, Observed, short_name
 from .style import BLUE, GREY, INK, axes, legend, with_unit
 
@@ -144,7 +144,7 @@ def _replicate_paths(
     fit: Fit, replicates: int, prior: bool, seed: Any
 ) -> list[tuple[Array, Array]]:
     fitted = fitted_of(fit)
-    if not thinning.suits(fitted.data, fitted.law):
+    if not large_replicates.suits(fitted.data, fitted.law):
         draw = fit.prior_predictive if prior else fit.posterior_predictive
         return [
             Observed.of(joined(each)).survival_path() for each in draw(replicates, random_seed=seed)
@@ -155,7 +155,7 @@ def _replicate_paths(
         fitted.law.map(np.ravel),
     )
     laws = fitted.density.prior_laws(size, rng) if prior else laws[rng.choice(laws.shape[0], size)]
-    times, curves = thinning.thinned(
+    times, curves = large_replicates.thinned(
         laws.map(lambda values: values.reshape(-1, 1)), fitted.data, rng
     )
     return [(times, curve) for curve in curves]

@@ -8,11 +8,11 @@ from scipy import special
 from ...data.lifetimes import Lifetimes
 from ...laws.backend import Array
 from ...laws.frozen import numeric
-from .density import Density
+from .bridge_sampling import Slice, Weighed
 from .draws import marginals_of
 from .integration import Integral
+from .posterior_density import Density
 from .samplers import Draws, Settings, from_pymc, sampler_faults
-from .separated import Slice, Weighed
 from .starts import through_the_data
 
 

@@ -17,7 +17,7 @@ from ...laws.family import Family
 from ...laws.tails import FromLogs
 from ...model.coordinates import shape_coordinate
 from ...model.likelihood import Weighted, summed
-from .descent import Search
+from .multistart import Search
 from .newton import Minima
 from .objective import Objective
 

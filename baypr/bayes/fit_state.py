@@ -14,8 +14,8 @@ from .checks.loo import Loo, leave_one_out
 from .compat import datasets_of
 from .estimates import Estimates
 from .prediction.answers import Component
-from .sampling.density import Density
 from .sampling.draws import law_from
+from .sampling.posterior_density import Density
 from .sampling.samplers import IN_WORDS
 
 
