@@ -29,7 +29,7 @@ def table_html(table: pd.DataFrame) -> str:
     return table.map(number).to_html(border=0)
 
 
-class Shown:
+class PrintedResult:
     """A result that prints as a heading, a table, notes and its warnings."""
 
     warnings: list[str]
@@ -55,7 +55,7 @@ class Shown:
         )
 
 
-def parts_of(result: Shown) -> list[str | pd.DataFrame]:
+def parts_of(result: PrintedResult) -> list[str | pd.DataFrame]:
     return result._parts()  # noqa: SLF001
 
 

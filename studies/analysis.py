@@ -11,7 +11,7 @@ import numpy as np
 
 import baypr as bp
 from baypr.analysis.screening import screen
-from baypr.frequentist.hypotheses.chi_square import counted_test
+from baypr.frequentist.hypotheses.chi_square import chi_square_test
 from baypr.frequentist.result import optimum_of
 
 from .analysis_kinds import KINDS
@@ -52,7 +52,8 @@ def names_noise(setting: tuple, rng: np.random.Generator) -> bool:
 def rejects_weibull(setting: tuple, rng: np.random.Generator) -> bool:
     data = sample(setting, rng)
     return (
-        data.n_failures > 3 and counted_test(optimum_of(bp.estimate(W, data)).law, data, 2) < 0.05
+        data.n_failures > 3
+        and chi_square_test(optimum_of(bp.estimate(W, data)).law, data, 2) < 0.05
     )
 
 

@@ -15,8 +15,8 @@ from scipy import stats
 import baypr as bp
 from baypr.bayes.fitting import quiet_fit
 from baypr.bayes.priors.prior import LogNormal
-from baypr.bayes.sampling.posterior_density import Density
-from baypr.bayes.sampling.samplers import Settings
+from baypr.bayes.sampling.posterior_density import PosteriorDensity
+from baypr.bayes.sampling.samplers import SamplerSettings
 from baypr.data.batch import Batch
 from baypr.data.replicates import run_test
 from baypr.data.schemes import Complete
@@ -38,7 +38,7 @@ def places(name: str, scheme: str, replicates: int, sampler: str, seed: int = 1)
     """For each replicate, the share of the posterior below each true value and log-likelihood."""
     family, rng = as_family(name), np.random.default_rng(seed)
     own = {"median": LogNormal(0.0, 0.5)}
-    density = Density.of(plain_model(family), Batch.of(bp.Lifetimes([1.0])), own, {})
+    density = PosteriorDensity.of(plain_model(family), Batch.of(bp.Lifetimes([1.0])), own, {})
     # Some defaults move with the data too, and here must stay those that the truth came from.
     priors = own = dict(density.priors)
     rows = []
@@ -61,7 +61,9 @@ def places(name: str, scheme: str, replicates: int, sampler: str, seed: int = 1)
 def _fit(family, data, priors, sampler, rng):
     # Only NUTS needs an estimate to start from, and ETGR's takes far longer than its posterior.
     methods = [] if sampler == "integration" else ["mle"]
-    return quiet_fit(plain_model(family), data, priors, {}, methods, Settings(sampler, 500), rng)
+    return quiet_fit(
+        plain_model(family), data, priors, {}, methods, SamplerSettings(sampler, 500), rng
+    )
 
 
 def pvalues(table: pd.DataFrame) -> pd.Series:

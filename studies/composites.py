@@ -8,8 +8,8 @@ import pandas as pd
 
 import baypr as bp
 from baypr.bayes.fitting import quiet_fit
-from baypr.bayes.sampling.samplers import Settings
-from baypr.frequentist.uncertainty.targets import Answer
+from baypr.bayes.sampling.samplers import SamplerSettings
+from baypr.frequentist.uncertainty.targets import QuantityTarget
 from baypr.laws.catalogue import as_family
 from baypr.levels import Level
 from baypr.model.quantities import b_life
@@ -73,14 +73,23 @@ def trial(name: str, sample: int) -> dict[str, float]:
         (truth.params[parameter], truth.ppf(percent / 100)),
     )
     fit = quiet_fit(
-        plain_model(as_family(family)), data, None, {}, [method], Settings("integration", 500), rng
+        plain_model(as_family(family)),
+        data,
+        None,
+        {},
+        [method],
+        SamplerSettings("integration", 500),
+        rng,
     )
     ends = {
         "Posterior": np.quantile(fit.idata.posterior[parameter], [0.025, 0.975]),
         "Posterior B-life": fit.b_life(percent).table[["lower", "upper"]].iloc[0],
     }
     if (optimum := fit.estimates.optimum(method)) is not None:
-        targets = [optimum.target(parameter), Answer(b_life(percent), percent, optimum.centre)]
+        targets = [
+            optimum.target(parameter),
+            QuantityTarget(b_life(percent), percent, optimum.centre),
+        ]
         table = optimum.intervals(targets, Level(), "profile", 0, None)[["lower", "upper"]]
         ends |= {"Profile": table.iloc[0], "Profile B-life": table.iloc[1]}
     covered = {k: 100.0 * (low <= true["life" in k] <= high) for k, (low, high) in ends.items()}

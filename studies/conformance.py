@@ -19,7 +19,7 @@ from pytensor.compile.mode import Mode
 from scipy import integrate, optimize, special, stats
 
 import baypr as bp
-from baypr.bayes.result import fitted_of
+from baypr.bayes.result import state_of
 from baypr.bayes.sampling import compiled_by_baypr
 from baypr.laws.backend import NUMPY
 from baypr.model.parameters import variable_name
@@ -337,7 +337,7 @@ def profile_limits_are_at_the_cutoff(case):
 
 
 def the_sampled_density_is_the_models(case, fit=None):
-    fitted = fitted_of(fit := fit or case.fit)
+    fitted = state_of(fit := fit or case.fit)
     sampled, u = fitted.density, fitted.density.locate(fitted.law[0, 0])
     values, log_slope = sampled.variables_at(NUMPY, u)
     for name, value in values.items():

@@ -8,7 +8,7 @@ import pandas as pd
 
 import baypr as bp
 from baypr.bayes.fitting import quiet_fit
-from baypr.bayes.sampling.samplers import Settings
+from baypr.bayes.sampling.samplers import SamplerSettings
 from baypr.laws.catalogue import as_family
 from baypr.model.specification import plain_model
 
@@ -53,7 +53,7 @@ def coverage(name: str, shapes: dict, *design, samples: int) -> dict[str, float]
     family, rng, rows = as_family(name), np.random.default_rng(1), []
     law, shape = bp.Law(name, **shapes, **{family.scale.name: 1}), family.shapes[0]
     for _ in range(samples):
-        settings = Settings("integration", 500, most_log_likelihoods=0)
+        settings = SamplerSettings("integration", 500, most_log_likelihoods=0)
         fit = quiet_fit(plain_model(family), draw(law, *design, rng), None, {}, [], settings, rng)
         lower, upper = np.quantile(fit.idata.posterior[shape], [0.025, 0.975])
         life = fit.b_life(10).table.iloc[0]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special, stats
 
-from baypr.bayes.result import fitted_of
+from baypr.bayes.result import state_of
 
 
 def transmuted_grid(data, prior, alphas=None, medians=None, lams=200):
@@ -63,7 +63,7 @@ def errors(fit, size=80, lams=200):
     alphas = axis_around(draws["alpha"], size) if fit.family == "TGR" else None
     marginals, evidence = transmuted_grid(
         fit.data,
-        fitted_of(fit).density.priors["median"],
+        state_of(fit).density.priors["median"],
         alphas,
         axis_around(draws["median"], size),
         lams,

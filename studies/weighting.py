@@ -19,8 +19,8 @@ import baypr as bp
 from baypr.bayes.checks.loo import Loo, leave_one_out
 from baypr.bayes.comparison import distinct_families
 from baypr.bayes.sampling.integration import integrate
-from baypr.bayes.sampling.posterior_density import Density
-from baypr.bayes.weights import cautious_weights, stacking_weights
+from baypr.bayes.sampling.posterior_density import PosteriorDensity
+from baypr.bayes.weights import stacking_weights, tempered_weights
 from baypr.laws.family import LogTimeLaw
 from baypr.model.specification import plain_model
 
@@ -107,7 +107,7 @@ def fitted(number: int, sample: int, seed: int) -> dict[str, tuple[LogTimeLaw, L
     rng, fits = np.random.default_rng([seed, number, sample]), {}
     data = SETTINGS[number].draw(rng)
     for family in distinct_families():
-        density = Density.of(plain_model(family), data, None, {})
+        density = PosteriorDensity.of(plain_model(family), data, None, {})
         integral = integrate(density, _DRAWS, rng)
         law = density.law(integral.u[integral.resample(_DRAWS, rng)][None])
         fits[family.alias] = law, leave_one_out(law, data, {})
@@ -119,13 +119,13 @@ def intervals(setting: Setting, fits: dict[str, tuple[LogTimeLaw, Loo]]) -> dict
     laws, loos = zip(*fits.values(), strict=True)
     elpd, count = np.array([loo.elpd for loo in loos]), loos[0].count
     others = np.flatnonzero([name not in _ADDED for name in fits])
-    fewer = cautious_weights([loos[i] for i in others], [laws[i] for i in others])
+    fewer = tempered_weights([loos[i] for i in others], [laws[i] for i in others])
     ways = {
         "The winner": np.arange(len(fits)) == np.argmax(elpd @ count),
         "Stacking": stacking_weights(elpd, count),
         "exp(elpd)": special.softmax(elpd @ count),
         "Without four": np.bincount(others, fewer, len(fits)),
-        "Default": cautious_weights(loos, laws),
+        "Default": tempered_weights(loos, laws),
     }
     if setting.own:
         ways["True family"] = [name == setting.own for name in fits]

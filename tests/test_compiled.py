@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import baypr as bp
 from baypr.bayes.checks import loo
 from baypr.bayes.sampling import compiled_by_baypr
-from baypr.bayes.sampling.posterior_density import Density
+from baypr.bayes.sampling.posterior_density import PosteriorDensity
 from baypr.compiled.expressions import TRACED, column, parameter, total
 from baypr.compiled.gradients import gradient
 from baypr.compiled.kernel import Kernel, packed
@@ -195,7 +195,9 @@ def test_the_left_tail_of_a_gamma_with_a_huge_shape(shape, score):
 )
 def test_nuts_is_given_the_integrations_own_density(family, name, formula):
     data = bp.datasets.load(name)
-    density = Density.of(specify(as_family(family), formula, data, None)[0], data, None, {})
+    density = PosteriorDensity.of(
+        specify(as_family(family), formula, data, None)[0], data, None, {}
+    )
     u, found = (
         np.linspace(-0.3, 0.4, density.dimension),
         compiled_by_baypr.log_density_maker(density)(),

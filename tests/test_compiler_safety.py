@@ -198,7 +198,7 @@ def test_nutpie_is_used_by_its_public_way_if_the_private_one_fails(monkeypatch, 
 
     usual = draws()
     assert compiled_by_baypr.at_least("nutpie", 0, 17) or nutpie_models.direct_calls_work()
-    for module in (native, nutpie_models):
+    for module in (compiled_by_baypr, nutpie_models):
         monkeypatch.setattr(module, "called_directly", changed)
     monkeypatch.setattr(
         compiled_by_baypr, "direct_calls_work", nutpie_models.direct_calls_work.__wrapped__

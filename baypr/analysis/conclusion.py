@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..bayes.result import fitted_of
+from ..bayes.result import state_of
 from ..data.stresses import is_varied_on_purpose
 from ..messages import counted, listed, p_value
 from . import effects
@@ -256,7 +256,7 @@ class Conclusion:
             )
 
     def _groups(self) -> Iterator[str]:
-        fitted = fitted_of(self.found.model.heaviest)
+        fitted = state_of(self.found.model.heaviest)
         for name in fitted.model.groups:
             if name.startswith("1|"):
                 factors = np.exp(

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..bayes.prediction.questions import Questions
-from ..bayes.result import Fit, fitted_of
+from ..bayes.prediction.questions import PosteriorQueries
+from ..bayes.result import Fit, state_of
 from ..levels import Level
 from ..messages import listed
 from .failure_modes import only
@@ -22,7 +22,7 @@ def _terms(found: Findings, fit: Fit, stress: str) -> dict[str, tuple[str, Any]]
 
     With an interaction the slope is not one coefficient, and depends on the other conditions.
     """
-    fitted, slopes = fitted_of(fit), {}
+    fitted, slopes = state_of(fit), {}
     law: Any = fitted.law
     for name, effect in fitted.model.effects.items():
         design, term = effect.design, effect.design.term_of(stress)
@@ -107,6 +107,6 @@ def acceleration(found: Findings) -> Iterator[str]:
         yield f"The acceleration factor of the test at {harshest} is {listed(factors)}."
 
 
-def _harshest(source: Questions, levels: pd.DataFrame, percent: float) -> dict[str, Any]:
+def _harshest(source: PosteriorQueries, levels: pd.DataFrame, percent: float) -> dict[str, Any]:
     lives = source.at(levels).b_life(percent).table["median"]
     return levels.to_dict("records")[int(np.argmin(lives))]

@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from ..bayes.prediction.questions import Questions
+from ..bayes.prediction.questions import PosteriorQueries
 from ..data.lifetimes import Lifetimes, of_one_cause
 from ..laws.catalogue import LOGNORMAL, WEIBULL
 from ..laws.composite import compose
@@ -26,7 +26,7 @@ _UNKNOWN = re.compile(
 
 
 @dataclass(frozen=True)
-class Modes:
+class FailureModes:
     data: Lifetimes
     """With each cause as a name that a parameter can bear."""
     names: dict[str, str]
@@ -34,7 +34,7 @@ class Modes:
     pooled: list[str]
 
     @classmethod
-    def of(cls, data: Lifetimes) -> "Modes | None":
+    def of(cls, data: Lifetimes) -> "FailureModes | None":
         if data.cause is None:
             return None
         causes = pd.Series(data.cause).mask(lambda each: each.astype(str).str.fullmatch(_UNKNOWN))
@@ -90,12 +90,12 @@ class Modes:
         return 0.0
 
 
-def only(source: Questions, mode: str, modes: Iterable[str]) -> Questions:
-    return reduce(Questions.without, (other for other in modes if other != mode), source)
+def only(source: PosteriorQueries, mode: str, modes: Iterable[str]) -> PosteriorQueries:
+    return reduce(PosteriorQueries.without, (other for other in modes if other != mode), source)
 
 
 def what_each_costs(
-    modes: Modes, source: Questions, weibull: Questions, request: Request
+    modes: FailureModes, source: PosteriorQueries, weibull: PosteriorQueries, request: Request
 ) -> pd.DataFrame:
     """By mode, from the one without which the headline life is longest."""
     rows, lives = {}, []

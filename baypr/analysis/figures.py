@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..bayes.result import fitted_of
+from ..bayes.result import state_of
 from ..data.covariates import is_text
 from ..data.lifetimes import is_cut_off
 from ..decisions.plots import plot_replacement
@@ -31,7 +31,7 @@ from ..plots.overviews import plot_comparison
 from ..plots.parameters import plot_joint, plot_posterior
 from ..plots.probability import PAPERS, by_level, draw_probability, straightest_paper
 from ..plots.residuals import plot_residuals
-from ..plots.sources import Model, Observed
+from ..plots.sources import EmpiricalCdf, FittedCurves
 from ..plots.style import COLOURS, MARKERS, legend, plain
 from .failure_modes import only
 from .findings import Findings, describe
@@ -63,17 +63,19 @@ def _figure(caption: str, draw: Draw) -> str:
     return _framed(_picture(draw, (5.0, 3.5))[0], caption)
 
 
-def _lines(found: Findings) -> dict[str, Model]:
+def _lines(found: Findings) -> dict[str, FittedCurves]:
     source = found.model.source
     if not found.model.formula or not found.needed:
-        return {"": Model(found.source)}
+        return {"": FittedCurves(found.source)}
     assert found.data.covariates is not None
     levels = found.data.covariates[found.needed].drop_duplicates()
-    names = {*found.needed} == {*fitted_of(found.model.heaviest).law.covariates}
+    names = {*found.needed} == {*state_of(found.model.heaviest).law.covariates}
     lines = {}
     if names and (len(levels) < len(MARKERS) or found.data.schedule is not None):
         with suppress(ValueError):  # Units with histories of their own make no lines.
-            lines = {k or "under the schedule": v for k, v in by_level(Model(source)).items()}
+            lines = {
+                k or "under the schedule": v for k, v in by_level(FittedCurves(source)).items()
+            }
     rows = (
         [found.request.at]
         if found.levels is None
@@ -84,7 +86,7 @@ def _lines(found: Findings) -> dict[str, Model]:
     for row in rows:
         name = ", ".join(f"{k} = {label_of(row[k])}" for k in row)
         lines.pop(name, None)
-        lines = {name: Model(source.at(dict(row)))} | lines
+        lines = {name: FittedCurves(source.at(dict(row)))} | lines
     return lines
 
 
@@ -95,7 +97,7 @@ def _probability(found: Findings, ax: Axes) -> None:
         mark = request.percent, *found.headline[["median", "lower", "upper"]]
     lives = [] if found.levels is None else found.lives.table["median"]
     reach = [life for life in lives if 0 < life < 1e4 * found.data.time.max()]
-    heaviest = Model(found.placed(found.model.heaviest, single=True))
+    heaviest = FittedCurves(found.placed(found.model.heaviest, single=True))
     own = {leaf.alias.lower() for leaf in found.family.leaves.values()}
     paper = own.pop() if len(own) == 1 and own <= PAPERS.keys() else None
     paper = paper or straightest_paper(heaviest, min(found.data.n_failures / found.data.n, 0.95))
@@ -103,7 +105,7 @@ def _probability(found: Findings, ax: Axes) -> None:
     if found.has_modes and found.modes is not None and found.levels is None:
         ages, names = np.geomspace(*ax.get_xlim(), 100), found.modes.names
         for (label, name), colour in zip(names.items(), COLOURS[1:], strict=False):
-            shares = Model(only(found.source, label, names)).band(Law.cdf, ages)[0]
+            shares = FittedCurves(only(found.source, label, names)).band(Law.cdf, ages)[0]
             ax.plot(ages, shares, "--", color=colour, lw=1.2, label=f"{plain(name)} alone")
     heading, *text = _parameters(found)
     narrow = ax.figure.get_figwidth() < 6  # type: ignore[union-attr]
@@ -130,7 +132,7 @@ def _probability(found: Findings, ax: Axes) -> None:
 
 def _parameters(found: Findings) -> Iterator[str]:
     """The posterior medians of the model with the most weight."""
-    (_, weight), fitted = next(iter(found.model.weighed.items())), fitted_of(found.model.heaviest)
+    (_, weight), fitted = next(iter(found.model.weighed.items())), state_of(found.model.heaviest)
     yield "Posterior medians" + f" of the model with the most weight ({weight:.0%})" * (weight < 1)
     modes = found.modes.names if found.modes is not None and found.has_modes else {}
     for prefix, leaf in fitted.family.leaves.items():
@@ -151,7 +153,7 @@ def leading(found: Findings) -> str:
         caption = "The mean number of failures of one system. A curve that bends up means wear."
         draw: Draw = partial(plot_mean_cumulative, found.source, level=found.request.level.level)
         return _framed(_picture(draw, (9.6, 5.0))[0], caption, _picture(draw, (4.4, 4.0))[0])
-    if not Observed.of(found.units).n_points:
+    if not EmpiricalCdf.of(found.units).n_points:
         source = found.placed(found.model.source, single=True)
         return _figure("The share still working at each age.", partial(plot_survival, source))
     caption = (
@@ -219,7 +221,7 @@ def _posterior(found: Findings, name: str, ax: Axes) -> None:
     fit = found.model.shown
     plot_posterior(fit, name, level=found.request.level.level, ax=ax)
     ax.set(
-        xlabel=f"{plain(name)} ({role_of(name, fitted_of(fit).family)})", ylabel="Posterior density"
+        xlabel=f"{plain(name)} ({role_of(name, state_of(fit).family)})", ylabel="Posterior density"
     )
 
 
@@ -232,8 +234,8 @@ def for_specialists(found: Findings) -> Iterator[str]:
             caption,
         )
     if (
-        len(fitted_of(fit).density.priors) > 1
-        and not fitted_of(fit).family.is_composite
+        len(state_of(fit).density.priors) > 1
+        and not state_of(fit).family.is_composite
         and not fit.formula
     ):
         source, ax = _picture(partial(plot_joint, fit), (5.0, 3.5))
@@ -244,6 +246,6 @@ def for_specialists(found: Findings) -> Iterator[str]:
 
 
 def of_parameters(found: Findings) -> Iterator[str]:
-    for name in list(fitted_of(found.model.shown).draws)[:9]:
+    for name in list(state_of(found.model.shown).draws)[:9]:
         source, _ = _picture(partial(_posterior, found, name), (3.4, 2.5))
         yield _framed(source, f"The posterior of {name}.")

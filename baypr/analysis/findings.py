@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 from ..bayes.prediction.answers import Answer
-from ..bayes.prediction.questions import Questions
-from ..bayes.result import Fit, fitted_of
+from ..bayes.prediction.questions import PosteriorQueries
+from ..bayes.result import Fit, state_of
 from ..data.histories import joined
 from ..data.lifetimes import Lifetimes
 from ..decisions.age_replacement import Replacement, replacement
 from ..laws.catalogue import WEIBULL
 from ..laws.family import Family
 from ..messages import collected, listed
-from .failure_modes import Modes, what_each_costs
-from .models import Model, one_population
+from .failure_modes import FailureModes, what_each_costs
+from .models import RankedModel, one_population
 from .request import Request
-from .screening import Columns, levels_to_show
+from .screening import Screening, levels_to_show
 from .structure import CURED, MIXED, SHIFTED
 from .trend import POINTS, Trend, failure_ages, trend_of
 from .words import as_given
@@ -32,11 +32,11 @@ _ENDS = ["median", "lower", "upper"]
 class Findings:
     request: Request
     data: Lifetimes
-    model: Model
+    model: RankedModel
     """The one that answers."""
-    columns: Columns | None
+    columns: Screening | None
     """None where a formula was given."""
-    modes: Modes | None
+    modes: FailureModes | None
     again: "Callable[[Lifetimes], Findings]"
     """The same analysis of other data."""
 
@@ -46,7 +46,7 @@ class Findings:
         return bool(self.model.formulas) and not (self.request.formula or self.request.at)
 
     @cached_property
-    def asked(self) -> Model:
+    def asked(self) -> RankedModel:
         """The model that the options describe."""
         return one_population(self.data, self.request, False) if self.explained else self.model
 
@@ -57,7 +57,7 @@ class Findings:
     @cached_property
     def stresses(self) -> list[str]:
         """The columns that act through a curve, and not as categories."""
-        effects = fitted_of(self.model.heaviest).model.effects.values()
+        effects = state_of(self.model.heaviest).model.effects.values()
         return [k for k in self.needed if not any(k in each.design.levels for each in effects)]
 
     def record(self) -> dict[str, Any]:
@@ -66,7 +66,7 @@ class Findings:
 
     @cached_property
     def needed(self) -> list[str]:
-        return list(fitted_of(self.model.ranking.best).model.needed)
+        return list(state_of(self.model.ranking.best).model.needed)
 
     @cached_property
     def levels(self) -> pd.DataFrame | None:
@@ -77,7 +77,7 @@ class Findings:
             raise ValueError(f"The life depends on {listed(missing)} too: add {wanted}.")
         return levels_to_show(self.data, self.needed) if self.needed and not at else None
 
-    def placed(self, source: Questions, single: bool = False) -> Questions:
+    def placed(self, source: PosteriorQueries, single: bool = False) -> PosteriorQueries:
         """At the conditions asked for, or else at each level, or at a ``single`` middling one."""
         if not self.model.formula:
             return source
@@ -93,7 +93,7 @@ class Findings:
         return self.levels.to_dict("records")[len(self.levels) // 2]
 
     @cached_property
-    def source(self) -> Questions:
+    def source(self) -> PosteriorQueries:
         return self.placed(self.model.source)
 
     @cached_property
@@ -162,13 +162,13 @@ class Findings:
 
     @property
     def family(self) -> Family:
-        return fitted_of(self.model.heaviest).family
+        return state_of(self.model.heaviest).family
 
     @property
     def has_modes(self) -> bool:
         return bool(self.family.causes) and self.modes is not None
 
-    def parameter(self, source: Questions, name: str, complement: bool = False) -> pd.Series:
+    def parameter(self, source: PosteriorQueries, name: str, complement: bool = False) -> pd.Series:
         def of(law: Any) -> Any:
             return 1 - law.params[name] if complement else law.params[name]
 
@@ -209,7 +209,7 @@ class Findings:
 
     @property
     def shape_varies(self) -> bool:
-        model = fitted_of(self.model.heaviest).model
+        model = state_of(self.model.heaviest).model
         return self.levels is not None and model.moves_shapes and not self.has_modes
 
     @cached_property
@@ -234,7 +234,7 @@ class Findings:
         """The early part's share of a mixture that has weight, if it is over before the other."""
         if (fit := self.model.fits.get(MIXED.alias)) is None or self.model.formula:
             return None
-        early, late = MIXED.leaf_laws(fitted_of(fit).law).values()
+        early, late = MIXED.leaf_laws(state_of(fit).law).values()
         median = np.exp(np.median(early.log_median()))
         if not median < min(self.data.time.max() / 2, np.exp(np.median(late.log_b_life(0.25)))):
             return None
@@ -243,7 +243,7 @@ class Findings:
     @cached_property
     def weibull(self) -> pd.DataFrame:
         """Shape and scale, for all the units and for each part that the analysis tells apart."""
-        parts: dict[str, tuple[Questions, str]]
+        parts: dict[str, tuple[PosteriorQueries, str]]
         if self.modes is not None and self.has_modes:
             fits = self._weibull_modes, self.model.of(WEIBULL)
             apart, pooled = (self.placed(each, single=True) for each in fits)

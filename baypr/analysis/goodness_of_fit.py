@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..bayes.result import Fit, fitted_of
+from ..bayes.result import Fit, state_of
 from ..data.spells import MINIMAL
-from ..frequentist.hypotheses.chi_square import can_be_tested, counted_test
+from ..frequentist.hypotheses.chi_square import can_be_tested, chi_square_test
 from ..frequentist.hypotheses.goodness_of_fit import GoodnessOfFit, rounding_warning
 
 _MOST_UNITS_REFITTED, _REFITS = 5_000, 199
@@ -27,7 +27,7 @@ class Verdict:
 
 def judge(fit: Fit, seed: int) -> Verdict:
     """By refitting simulated samples where that is quick, and else by counting failures."""
-    fitted, mle = fitted_of(fit), fit.estimates.plug_in()
+    fitted, mle = state_of(fit), fit.estimates.plug_in()
     data = fitted.data
     simple = not (fit.formula or fitted.family.is_composite) and len(fitted.family.names) < 4
     goodness = None
@@ -48,10 +48,10 @@ def judge(fit: Fit, seed: int) -> Verdict:
         draws = fitted.law.map(np.ravel)
         pvalue = np.median(
             [
-                counted_test(draws[i], data, 0)
+                chi_square_test(draws[i], data, 0)
                 for i in range(0, draws.shape[0], draws.shape[0] // 20)
             ]
         )
     else:
-        pvalue = counted_test(mle, data, len(fitted.family.names))
+        pvalue = chi_square_test(mle, data, len(fitted.family.names))
     return Verdict(fit.family, "chi-square", float(pvalue), goodness)

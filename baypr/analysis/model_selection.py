@@ -16,19 +16,19 @@ from ..data.stresses import is_varied_on_purpose
 from ..messages import quoted, unknown
 from ..model.formula import Formula
 from ..model.functions import label_of
-from .failure_modes import Modes
+from .failure_modes import FailureModes
 from .findings import Findings
-from .models import Model, competing_modes, one_population, regression
+from .models import RankedModel, competing_modes, one_population, regression
 from .relationships import terms_for, that_fit
 from .request import Request
-from .screening import Columns, as_formulas, names_the_modes, screen
+from .screening import Screening, as_formulas, names_the_modes, screen
 
 _IN_USE = re.compile(r"(?i)(in[ _-]?)?(field|service|use)( (data|units?|returns?))?")
 _FEWEST_FAILURES_ALONE = 10
 
 
 def findings_of(data: Lifetimes, request: Request) -> Findings:
-    modes, again = Modes.of(data), partial(findings_of, request=request)
+    modes, again = FailureModes.of(data), partial(findings_of, request=request)
     limited = bool(request.family or request.families)
     if request.formula:
         model = _regression(data, request, [request.formula], None if limited else modes)
@@ -46,7 +46,7 @@ def findings_of(data: Lifetimes, request: Request) -> Findings:
         model = _regression(data, request, formulas, None if limited else modes)
         if not (request.at or limited or modes or data.id is not None):
             model = _or_one_population(model, bool(columns.of_shape))
-            columns = columns if model.formulas else Columns(columns.tests, {})
+            columns = columns if model.formulas else Screening(columns.tests, {})
     elif modes and not limited:
         model = competing_modes(modes, request)
     else:
@@ -54,7 +54,7 @@ def findings_of(data: Lifetimes, request: Request) -> Findings:
     return Findings(request, data, model, columns, modes, again)
 
 
-def _or_one_population(model: Model, shape_changes: bool) -> Model:
+def _or_one_population(model: RankedModel, shape_changes: bool) -> RankedModel:
     """Groups that were watched at different ages can seem to differ because the family is wrong."""
     data = model.data
     if not (data.entry.any() and (shape_changes or model.verdict.is_poor)):
@@ -64,8 +64,8 @@ def _or_one_population(model: Model, shape_changes: bool) -> Model:
 
 
 def _regression(
-    data: Lifetimes, request: Request, formulas: list[str], modes: Modes | None
-) -> Model:
+    data: Lifetimes, request: Request, formulas: list[str], modes: FailureModes | None
+) -> RankedModel:
     if modes and isinstance(as_formulas(formulas[0]), str) and "|" not in formulas[0]:
         table: Any = joined(data).covariates
         named = Formula(formulas[0], [] if table is None else list(table)).columns
@@ -75,7 +75,7 @@ def _regression(
 
 
 def formulas_for(
-    data: Lifetimes, at: Mapping[str, Any], columns: Columns, modes: Modes | None = None
+    data: Lifetimes, at: Mapping[str, Any], columns: Screening, modes: FailureModes | None = None
 ) -> list[str]:
     """The best relationship, and for an answer at some conditions any others that fit as well."""
     table: Any = data.covariates
@@ -97,7 +97,7 @@ def formulas_for(
     return [*map(columns.formula_with, choices[: None if at else 1])]
 
 
-def _in_use(table: pd.DataFrame, columns: Columns) -> dict[str, Any]:
+def _in_use(table: pd.DataFrame, columns: Screening) -> dict[str, Any]:
     """Where units in the field are listed beside those of a laboratory, the answer is for them."""
     if len(columns.terms) != 1 or not is_text(column := table[name := next(iter(columns.terms))]):
         return {}
@@ -106,7 +106,7 @@ def _in_use(table: pd.DataFrame, columns: Columns) -> dict[str, Any]:
 
 
 def _own_units(
-    data: Lifetimes, at: Mapping[str, Any], columns: Columns, modes: Modes | None
+    data: Lifetimes, at: Mapping[str, Any], columns: Screening, modes: FailureModes | None
 ) -> Lifetimes | None:
     """Those of a category that differs from the rest by more than a factor on time."""
     table: Any = data.covariates

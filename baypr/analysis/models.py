@@ -6,14 +6,14 @@ from functools import cached_property
 
 from ..bayes.comparison import Comparison, compare, distinct_families, failures_of
 from ..bayes.fitting import fit
-from ..bayes.prediction.questions import Questions
-from ..bayes.result import Fit, fitted_of
+from ..bayes.prediction.questions import PosteriorQueries
+from ..bayes.result import Fit, state_of
 from ..data.lifetimes import Lifetimes
 from ..laws.catalogue import GR, TIIHLR, WEIBULL
 from ..laws.family import Family
 from ..model.specification import Formulas
 from . import screening
-from .failure_modes import Modes
+from .failure_modes import FailureModes
 from .goodness_of_fit import Verdict, judge
 from .request import Request
 from .structure import CURED, Structure, a_cure_leads, look_for_structure, mimics_of_a_cure
@@ -23,7 +23,7 @@ _DOUBTED = 0.2
 
 
 @dataclass
-class Model:
+class RankedModel:
     """Some families on the same data, ranked."""
 
     request: Request
@@ -42,7 +42,7 @@ class Model:
         return self.formula_of(next(iter(self.weighed)))
 
     def formula_of(self, name: str) -> str:
-        family, own = fitted_of(fit := self.ranking.fits[name]).family, fit.formula
+        family, own = state_of(fit := self.ranking.fits[name]).family, fit.formula
         return next(each for each in self.formulas if formula_for(family, each) == own)
 
     @property
@@ -52,7 +52,7 @@ class Model:
     @cached_property
     def averaged(self) -> Comparison:
         """Where a cure is ahead, only the cures: the others would go on failing for ever."""
-        cures = {k: v for k, v in self.ranking.fits.items() if fitted_of(v).family in CURED}
+        cures = {k: v for k, v in self.ranking.fits.items() if state_of(v).family in CURED}
         if not cures:
             return self.ranking
         ahead = self.ranking.table.drop(mimics_of_a_cure(self.ranking)).index[0] in cures
@@ -82,7 +82,7 @@ class Model:
         return Comparison(own, {}, self.data)
 
     @property
-    def source(self) -> Questions:
+    def source(self) -> PosteriorQueries:
         return self.sampled if self.request.family and len(self.formulas) < 2 else self._weighing
 
     @property
@@ -99,7 +99,7 @@ class Model:
     @cached_property
     def sampled(self) -> Fit:
         """The family that was asked for, or else the first in the ranking, with MPS beside it."""
-        family = self.request.family or fitted_of(self.averaged.best).family
+        family = self.request.family or state_of(self.averaged.best).family
         return self._fit(family, self.request.sampler)
 
     @property
@@ -165,18 +165,20 @@ def ranked(
     )
 
 
-def one_population(data: Lifetimes, request: Request, with_structure: bool) -> Model:
-    model = Model(request, ranked(request.families or distinct_families(), data, request))
+def one_population(data: Lifetimes, request: Request, with_structure: bool) -> RankedModel:
+    model = RankedModel(request, ranked(request.families or distinct_families(), data, request))
     if not with_structure or request.family or request.families:
         return model
     structure = look_for_structure(data, model.ranking, model.verdict.is_poor)
     if structure.rivals:
-        model = Model(request, _together(model.ranking, ranked(structure.rivals, data, request)))
+        model = RankedModel(
+            request, _together(model.ranking, ranked(structure.rivals, data, request))
+        )
     model.structure = structure
     return model
 
 
-def regression(data: Lifetimes, request: Request, formulas: Sequence[str]) -> Model:
+def regression(data: Lifetimes, request: Request, formulas: Sequence[str]) -> RankedModel:
     usual = (*screening.FAMILIES, GR, TIIHLR) if request.formula else screening.FAMILIES
     families = request.families or ([WEIBULL] if "|" in formulas[0] else usual)
     if isinstance(several := screening.as_formulas(formulas[0]), dict) and not request.families:
@@ -184,10 +186,10 @@ def regression(data: Lifetimes, request: Request, formulas: Sequence[str]) -> Mo
         families = [
             each for each in screening.FAMILIES if several.keys() <= each.domains.keys()
         ] or families
-    model = Model(request, ranked(families, data, request, formulas), formulas)
+    model = RankedModel(request, ranked(families, data, request, formulas), formulas)
     free = not (request.family or request.families or {*"~|"} & {*formulas[0]})
     if free and model.verdict.pvalue < _DOUBTED and a_cure_leads(model.ranking, formulas[0]):
-        return Model(
+        return RankedModel(
             request, _together(model.ranking, ranked(CURED, data, request, formulas)), formulas
         )
     return model
@@ -198,6 +200,8 @@ def _together(first: Comparison, second: Comparison) -> Comparison:
     return Comparison(first.fits | second.fits, failures, first.data)
 
 
-def competing_modes(modes: Modes, request: Request, formulas: Sequence[str] = ()) -> Model:
+def competing_modes(
+    modes: FailureModes, request: Request, formulas: Sequence[str] = ()
+) -> RankedModel:
     families = modes.families(next(iter(formulas), None))[: 2 if formulas else None]
-    return Model(request, ranked(families, modes.data, request, formulas), formulas)
+    return RankedModel(request, ranked(families, modes.data, request, formulas), formulas)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from html import escape
 from importlib import resources
 
-from ..bayes.result import fitted_of
+from ..bayes.result import state_of
 from ..display import parts_of, table_html
 from . import figures
 from .findings import Findings
@@ -45,7 +45,7 @@ def _table(section: Section) -> str:
 
 def _diagnostics(found: Findings) -> str:
     fit = found.model.shown
-    family = fitted_of(fit).family
+    family = state_of(fit).family
     parts = [
         _tag("h3", "Priors"),
         _list(
@@ -59,7 +59,7 @@ def _diagnostics(found: Findings) -> str:
             Section("Sensitivity", in_figures(fit.prior_sensitivity(), 2).rename_axis(None), note)
         )
     )
-    parts += [_tag("h3", "Diagnostics"), _tag("p", fitted_of(fit).account)]
+    parts += [_tag("h3", "Diagnostics"), _tag("p", state_of(fit).account)]
     if len(fit.modes) > 1:
         note = "The posterior's separate peaks, and the probability of each."
         parts.append(_table(Section("Peaks", in_figures(fit.modes).rename_axis(None), note)))

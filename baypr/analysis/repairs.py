@@ -25,7 +25,7 @@ from ..model.quantities import NOT_NEGATIVE
 from .conclusion import Conclusion
 from .findings import Findings, describe
 from .model_selection import formulas_for
-from .models import Model, ranked
+from .models import RankedModel, ranked
 from .relationships import estimate_of
 from .request import Request
 from .screening import screen
@@ -44,7 +44,7 @@ def findings_of_repairs(data: Lifetimes, request: Request) -> "RepairFindings":
     # The power law is the usual process, and the only one whose rate extrapolates tamely.
     simple = data.repair == MINIMAL or any("|" in each for each in formulas)
     families = request.families or ([WEIBULL] if simple else [WEIBULL, LOGNORMAL, LOGLOGISTIC])
-    model = Model(request, ranked(families, data, request, formulas), formulas)
+    model = RankedModel(request, ranked(families, data, request, formulas), formulas)
     return RepairFindings(
         request, data, model, columns, None, partial(findings_of_repairs, request=request)
     )
@@ -64,7 +64,7 @@ class RepairFindings(Findings):
     asked_lives = None, None
 
     @cached_property
-    def asked(self) -> Model:
+    def asked(self) -> RankedModel:
         return self.model
 
     @cached_property

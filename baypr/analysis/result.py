@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..bayes.comparison import Comparison
 from ..bayes.result import Fit
-from ..display import Shown
+from ..display import PrintedResult
 from ..docstrings import documented
 from ..messages import collected
 from .conclusion import Conclusion
@@ -26,7 +26,7 @@ _OF_A_REPLACEMENT = ("age", "cost_rate", "lower", "upper", "run_to_failure", "p_
 _LIBRARIES = ("baypr", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
 
 
-class Analysis(Shown):
+class Analysis(PrintedResult):
     """The result of :func:`analyze`. It prints as text, and a notebook shows it as the report.
 
     Attributes

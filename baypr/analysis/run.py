@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..bayes.sampling.samplers import Settings
+from ..bayes.sampling.samplers import SamplerSettings
 from ..data.from_table import is_a_table
 from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
 from ..data.reading.read import read_lifetimes
@@ -136,6 +136,6 @@ def seed_or_new(seed: Any) -> int:
 
 
 def answer(data: Lifetimes, request: Request) -> Analysis:
-    Settings(request.sampler, request.draws)
+    SamplerSettings(request.sampler, request.draws)
     with collected(), np.errstate(all="ignore"):
         return Analysis((findings_of_repairs if data.repair else findings_of)(data, request))

@@ -33,7 +33,7 @@ _NUMBERING = re.compile(
 
 
 @dataclass(frozen=True)
-class Columns:
+class Screening:
     tests: pd.DataFrame
     """By column: its ``term`` and its ``pvalue`` after the allowance, or else a ``note``."""
     terms: dict[str, str]
@@ -146,7 +146,7 @@ def _test(data: Lifetimes, nulls: list[Estimate], terms: list[str]) -> float:
     return max(_pvalue(nulls[i], fits[i]) for i in (best, -1))
 
 
-def screen(data: Lifetimes, shapes_too: bool = True) -> Columns:
+def screen(data: Lifetimes, shapes_too: bool = True) -> Screening:
     """Forward selection, with Bonferroni's allowance for every term tried."""
     table = pd.DataFrame(index=range(0)) if data.covariates is None else data.covariates
     notes = {str(name): _why_untested(str(name), column, data) for name, column in table.items()}
@@ -193,7 +193,7 @@ def screen(data: Lifetimes, shapes_too: bool = True) -> Columns:
         if note == INCOMPLETE and _matters_where_known(data, name)
     ]
     terms = {name: row["term"] for name, row in found.items() if row["term"]}
-    columns = Columns(tests, chosen, doubts=doubts)
+    columns = Screening(tests, chosen, doubts=doubts)
     if found_one := _interaction(data, chosen, terms):
         (stress, other), pvalue = found_one
         tests.loc[other, "pvalue"] = min(tests.loc[other, "pvalue"], pvalue)
@@ -233,7 +233,7 @@ def _matters_where_known(data: Lifetimes, name: str) -> bool:
 
 
 def _column_of_shape(
-    data: Lifetimes, columns: Columns, terms: Mapping[str, str]
+    data: Lifetimes, columns: Screening, terms: Mapping[str, str]
 ) -> tuple[str | None, float]:
     """With one shape for all, the group that lasts longer can seem to fail first.
 

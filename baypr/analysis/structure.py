@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..bayes.comparison import Comparison
-from ..bayes.result import fitted_of
+from ..bayes.result import state_of
 from ..data.lifetimes import Lifetimes
 from ..frequentist.estimation import quiet_estimate
 from ..frequentist.result import Estimate, optimum_of
@@ -51,7 +51,7 @@ def _mle(family: Family, data: Lifetimes, method: str = "mle") -> Estimate | Non
 @numeric
 def mimics_of_a_cure(ranking: Comparison) -> list[str]:
     """Families that fit by having no mean, and putting the other failures ages away."""
-    laws = {name: fitted_of(fit).law for name, fit in ranking.fits.items()}
+    laws = {name: state_of(fit).law for name, fit in ranking.fits.items()}
     far = np.log(1000 * ranking.data.time.max())
     return [
         name

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..bayes.comparison import shown_table
-from ..bayes.result import fitted_of
+from ..bayes.result import state_of
 from ..levels import Level
 from ..messages import p_value
 from .findings import Findings, describe
@@ -140,14 +140,14 @@ def for_specialists(found: Findings) -> Iterator[Section]:
         yield Section(
             "Other columns", table, "Likelihood-ratio tests, allowing for the number of them."
         )
-    names = full_names(fitted_of(fit).family for fit in model.ranking.fits.values())
+    names = full_names(state_of(fit).family for fit in model.ranking.fits.values())
     note = f"{model.ranking.conclusion} {RANKING}" + f" {names}." * bool(names)
     yield Section("Ranking", shown_table(model.ranking), note)
     fit = model.shown
     summary = fit.summary(
         () if "|" in (model.formula or "") else ("mle", "mps"), level=found.request.level.level
     )
-    summary.index = [f"{name} ({role_of(name, fitted_of(fit).family)})" for name in summary.index]
+    summary.index = [f"{name} ({role_of(name, state_of(fit).family)})" for name in summary.index]
     yield Section(f"Parameters of {fit.family}", in_figures(summary, 4), PARAMETERS)
 
 

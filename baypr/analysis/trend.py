@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..bayes.prediction.questions import Questions
+from ..bayes.prediction.questions import PosteriorQueries
 from ..data.lifetimes import Lifetimes
 from ..laws.backend import Array
 from ..laws.frozen import numeric
@@ -34,7 +34,7 @@ def failure_ages(data: Lifetimes) -> Array:
 
 
 @numeric
-def trend_of(source: Questions, ages: Array) -> Trend:
+def trend_of(source: PosteriorQueries, ages: Array) -> Trend:
     draws = source.hazard(ages).draws["hazard"].to_numpy().reshape(-1, len(ages))
     logs = np.log(draws.clip(1e-300, 1e300))
     slope = (logs[:, -1] - logs[:, 0]) / np.log(ages[-1] / ages[0])

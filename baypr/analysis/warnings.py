@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..bayes.result import fitted_of
+from ..bayes.result import state_of
 from ..messages import counted, listed
 from .findings import Findings
 from .screening import OUTCOME
@@ -17,7 +17,7 @@ def warnings_of(found: Findings) -> list[str]:
     else:
         noted: dict[str, list[str]] = {}
         for name in (name for name, weight in model.weighed.items() if weight >= 0.3):
-            for doubt in fitted_of(model.ranking.fits[name]).doubts[:1]:
+            for doubt in state_of(model.ranking.fits[name]).doubts[:1]:
                 noted.setdefault(doubt, []).append(name)
         sentences += [f"Under {listed(names)}: {doubt}" for doubt, names in noted.items()][:2]
     if request.family and data.n_failures and model.sampled.family in model.ranking.fits:

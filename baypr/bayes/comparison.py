@@ -11,7 +11,7 @@ from ..data.covariates import causes_in
 from ..data.from_table import read_if_a_table
 from ..data.histories import as_given, independent_units, joined
 from ..data.lifetimes import DataLike, Lifetimes
-from ..display import Shown, progress
+from ..display import PrintedResult, progress
 from ..docstrings import documented
 from ..frequentist.result import optimum_of
 from ..laws.backend import Array
@@ -20,15 +20,15 @@ from ..laws.family import Family
 from ..messages import listed, unknown, warn_each
 from ..model.specification import Formulas, Model, specify
 from .checks.loo import check_enough_draws, side_by_side, standard_error
-from .fit_state import Fitted
+from .fit_state import FitState
 from .fitting import quiet_fit
 from .prediction.answers import Component
-from .prediction.questions import Questions
+from .prediction.questions import PosteriorQueries
 from .priors.defaults import checked_priors
-from .result import Fit, fitted_of
-from .sampling.samplers import Settings
+from .result import Fit, state_of
+from .sampling.samplers import SamplerSettings
 from .storage import save
-from .weights import WEIGHTINGS, cautious_weights, has_a_free_shape, stacking_weights
+from .weights import WEIGHTINGS, has_a_free_shape, stacking_weights, tempered_weights
 
 _COLUMNS = (
     *("rank", "elpd_loo", "se", "elpd_diff", "dse", "weight", "p_loo", "pareto_k", "log_evidence"),
@@ -40,7 +40,7 @@ _REJECTED = 10.0
 """An AIC this far behind leaves a family essentially no support (Burnham and Anderson, 2002)."""
 
 
-class Comparison(Questions, Shown):
+class Comparison(PosteriorQueries, PrintedResult):
     """The result of :func:`compare`. Its answers are averaged over families by their ``weight``.
 
     Attributes
@@ -63,7 +63,7 @@ class Comparison(Questions, Shown):
         data: Lifetimes,
         weights: str = "cautious",
     ) -> None:
-        inside = {name: fitted_of(fit) for name, fit in fits.items()}
+        inside = {name: state_of(fit) for name, fit in fits.items()}
         order = sorted(fits, key=lambda name: -inside[name].loo.columns()["elpd_loo"])
         self.fits, self.data = {name: fits[name] for name in order}, as_given(data)
         self.best, loos = fits[order[0]], [inside[name].loo for name in order]
@@ -72,7 +72,7 @@ class Comparison(Questions, Shown):
         if weights == "stacking":
             shares = stacking_weights(elpd, count)
         else:
-            shares = cautious_weights(loos, [inside[name].law for name in order])
+            shares = tempered_weights(loos, [inside[name].law for name in order])
         rows = {
             name: {
                 "rank": i + 1,
@@ -102,7 +102,7 @@ class Comparison(Questions, Shown):
     def _components(self) -> list[Component]:
         weights = self.table["weight"]
         return [
-            fitted_of(fit).component.weighted(weights[name])
+            state_of(fit).component.weighted(weights[name])
             for name, fit in self.fits.items()
             if weights[name] > 0
         ]
@@ -111,11 +111,11 @@ class Comparison(Questions, Shown):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write every fit to one NetCDF file, from which :func:`load` restores the comparison."""
         own = {"names": list(self.fits), "failures": self._failures, "weights": self._weights}
-        save([*map(fitted_of, self.fits.values())], path, own)
+        save([*map(state_of, self.fits.values())], path, own)
 
     def _models(self) -> list[Model]:
         # Even those with no weight, so that the same conditions serve whichever formula wins.
-        return [fitted_of(fit).model for fit in self.fits.values()]
+        return [state_of(fit).model for fit in self.fits.values()]
 
     def _parts(self) -> list[str | pd.DataFrame]:
         return [f"Families compared on {self.data}", shown_table(self), self.conclusion]
@@ -140,7 +140,7 @@ def doubts_about(comparison: Comparison) -> list[str]:
     """Those that belong to no one fit."""
     failures = failures_of(comparison)
     sentences = [f"{name} could not be fitted: {reason}" for name, reason in failures.items()]
-    if shaky := [name for name, fit in comparison.fits.items() if fitted_of(fit).loo.doubts()]:
+    if shaky := [name for name, fit in comparison.fits.items() if state_of(fit).loo.doubts()]:
         sentences.append(
             f"Pareto k is high for {listed(shaky)}: a few units sway the fit, so LOO is too kind. "
             "Weigh log_evidence too."
@@ -148,7 +148,7 @@ def doubts_about(comparison: Comparison) -> list[str]:
     return sentences
 
 
-def _row(fit: Fitted, shortfall: Array, count: Array) -> dict[str, Any]:
+def _row(fit: FitState, shortfall: Array, count: Array) -> dict[str, Any]:
     row = {
         **fit.loo.columns(),
         "elpd_diff": float(count @ shortfall),
@@ -238,7 +238,7 @@ def compare(
             "the data."
         )
     own = _priors_by_model(priors or {}, chosen)
-    settings = Settings("integration", draws, chains)
+    settings = SamplerSettings("integration", draws, chains)
     check_enough_draws(settings.total)
     settings.most_log_likelihoods //= len(chosen)
     entropy = int(np.random.default_rng(random_seed).integers(2**63))
@@ -249,7 +249,7 @@ def compare(
             seed = np.random.SeedSequence([entropy, *name.encode()])
             try:
                 fit = quiet_fit(model, data, own.get(name), {}, ["mle"], settings, seed, True)
-                if not np.isfinite(fitted_of(fit).loo.elpd).all():
+                if not np.isfinite(state_of(fit).loo.elpd).all():
                     raise ValueError("it gives some unit no probability at all.")
                 fits[name] = fit
             except Exception as error:  # A family of the user's own can fail in any way.

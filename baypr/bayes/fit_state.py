@@ -15,12 +15,12 @@ from .compat import datasets_of
 from .estimates import Estimates
 from .prediction.answers import Component
 from .sampling.draws import law_from
-from .sampling.posterior_density import Density
+from .sampling.posterior_density import PosteriorDensity
 from .sampling.samplers import IN_WORDS
 
 
 @dataclass(frozen=True)
-class Provenance:
+class SamplingRecord:
     """What the sampling found besides the draws, in plain JSON types."""
 
     sampler: str
@@ -36,12 +36,12 @@ class Provenance:
 
 
 @dataclass(eq=False)
-class Fitted:
-    density: Density
+class FitState:
+    density: PosteriorDensity
     data: Lifetimes
     idata: Any
     estimates: Estimates
-    provenance: Provenance
+    provenance: SamplingRecord
     doubts: Sequence[str] = ()
     """The warnings that bear on every answer from the posterior. They are not saved apart."""
 

@@ -22,15 +22,15 @@ from ..model.specification import Formulas, Model, specify
 from .checks.prior_warnings import prior_warnings
 from .compat import datasets_of
 from .estimates import Estimates
-from .fit_state import Fitted, Provenance
+from .fit_state import FitState, SamplingRecord
 from .idata import LOG_SCALE, build_idata, by_draw
 from .result import Fit
 from .sampling.draws import as_dataset, reported
-from .sampling.integration import Integral, integrate
+from .sampling.integration import ImportanceSample, integrate
 from .sampling.modes import find_modes
-from .sampling.posterior_density import Density
+from .sampling.posterior_density import PosteriorDensity
 from .sampling.random_effects import draw_grouped
-from .sampling.samplers import Settings, chain_starts, draw_posterior, imprecision
+from .sampling.samplers import SamplerSettings, chain_starts, draw_posterior, imprecision
 from .summary import unsteady_means
 
 _MOST_ERROR = 1e-3
@@ -92,7 +92,7 @@ def fit(
     """
     data = read_if_a_table(data, quiet=not progressbar)
     model, fixed = specify(as_family(family), formula, data, fixed)
-    settings = Settings(sampler, draws, chains, tune, target_accept, progressbar)
+    settings = SamplerSettings(sampler, draws, chains, tune, target_accept, progressbar)
     methods = [as_method(init).name, "mle", "mps"]
     result = quiet_fit(model, data, priors, fixed, methods, settings, random_seed)
     warn_each(result.warnings)
@@ -105,13 +105,13 @@ def quiet_fit(
     priors: Mapping[str, Any] | None,
     fixed: Mapping[str, float],
     methods: Sequence[str],
-    settings: Settings,
+    settings: SamplerSettings,
     random_seed: Any,
     nuts_if_imprecise: bool = False,
 ) -> Fit:
     """The fit, with its warnings listed and not raised. Chains start from the first method."""
     data = joined(data)
-    exact = density = Density.of(model, data, priors, fixed)
+    exact = density = PosteriorDensity.of(model, data, priors, fixed)
     rng = np.random.default_rng(random_seed)
     init = methods[0] if methods else "mle"
     if density.batch.failures[0]:
@@ -162,7 +162,7 @@ def quiet_fit(
             f"idata has no log_likelihood group, since {data.n:,} units by {settings.total:,} "
             "draws would fill memory. Use the fit's own loo()."
         )
-    provenance = Provenance(
+    provenance = SamplingRecord(
         sampler=draws.sampler,
         reason=draws.reason,
         log_evidence=integral.log_evidence,
@@ -173,10 +173,12 @@ def quiet_fit(
         random_seed=int(random_seed) if isinstance(random_seed, int | np.integer) else None,
         warnings=sentences,
     )
-    return Fit(Fitted(exact, data, idata, estimates, provenance, doubts))
+    return Fit(FitState(exact, data, idata, estimates, provenance, doubts))
 
 
-def _integrated(exact: Density, ess: int, rng: np.random.Generator) -> tuple[Density, Integral]:
+def _integrated(
+    exact: PosteriorDensity, ess: int, rng: np.random.Generator
+) -> tuple[PosteriorDensity, ImportanceSample]:
     """On condensed rows, if they give the exact sums wherever the posterior has weight."""
     for panels in (16, 64) if exact.linear is None else ():
         if (batch := condensed(exact.batch, panels)) is exact.batch:
@@ -191,7 +193,7 @@ def _integrated(exact: Density, ess: int, rng: np.random.Generator) -> tuple[Den
 
 
 def _starting_law(
-    estimates: Estimates, method: str, settings: Settings
+    estimates: Estimates, method: str, settings: SamplerSettings
 ) -> tuple[LogTimeLaw | None, list[str]]:
     """The estimate, if it is somewhere that a chain can start."""
     optimum = estimates.optimum(method) if method in estimates else None
@@ -204,5 +206,5 @@ def _starting_law(
     return optimum.law, []
 
 
-def _table(density: Density, u: Array) -> pd.DataFrame:
+def _table(density: PosteriorDensity, u: Array) -> pd.DataFrame:
     return pd.DataFrame(reported(density, density.law(u)))

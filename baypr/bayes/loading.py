@@ -26,11 +26,11 @@ from ..model.specification import specify
 from .comparison import Comparison
 from .compat import arviz_data
 from .estimates import Estimates
-from .fit_state import Fitted, Provenance
+from .fit_state import FitState, SamplingRecord
 from .idata import OBSERVED
 from .priors.defaults import prior_from_record
 from .result import Fit
-from .sampling.posterior_density import Density
+from .sampling.posterior_density import PosteriorDensity
 from .storage import damage, folder_of, read
 from .stored_covariates import COVARIATES, covariates_from
 
@@ -109,7 +109,7 @@ def _columns_of_format_2(family: Family, record: Mapping[str, Any]) -> dict[str,
 
 
 @numeric
-def _same_law(fit: Fitted, groups: Mapping[str, Any]) -> bool:
+def _same_law(fit: FitState, groups: Mapping[str, Any]) -> bool:
     """Whether the fit's family gives what was stored for the first draw."""
     law, data = fit.law[0, :1], fit.data
     pairs = [(values_of(law, [name])[name], draws[0, 0]) for name, draws in fit.draws.items()]
@@ -137,7 +137,7 @@ def _data(record: Mapping[str, Any], groups: Mapping[str, Any]) -> Lifetimes:
     return joined(data)
 
 
-def _restore(family: Family, record: Mapping[str, Any], groups: Mapping[str, Any]) -> Fitted:
+def _restore(family: Family, record: Mapping[str, Any], groups: Mapping[str, Any]) -> FitState:
     data, fixed = _data(record, groups), record["fixed"]
     formula, saved = record.get("formula"), record.get("columns")
     if formula is not None and record["format"] == 2:
@@ -153,6 +153,6 @@ def _restore(family: Family, record: Mapping[str, Any], groups: Mapping[str, Any
     estimates = Estimates(model, data, fixed)
     for method in record["estimates"]:
         estimates.attempt(method)
-    density = Density.of(model, data, priors, fixed)
+    density = PosteriorDensity.of(model, data, priors, fixed)
     idata = arviz_data({k: v for k, v in groups.items() if k != COVARIATES}, record["attrs"])
-    return Fitted(density, data, idata, estimates, Provenance(**record["sampling"]))
+    return FitState(density, data, idata, estimates, SamplingRecord(**record["sampling"]))

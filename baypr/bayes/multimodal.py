@@ -11,9 +11,9 @@ from ..laws.frozen import numeric
 from ..messages import listed, warn_each
 from .compat import arviz_data, datasets_of
 from .idata import by_draw
-from .sampling.bridge_sampling import Slice, Weighed
-from .sampling.integration import integrate, systematic
-from .sampling.pymc_density import AnyModel
+from .sampling.bridge_sampling import ModeMasses, SubspaceDensity
+from .sampling.integration import integrate, systematic_resample
+from .sampling.pymc_density import PyMCDensity
 from .sampling.samplers import is_close
 
 _FROM_THE_PRIOR = 8
@@ -103,10 +103,10 @@ def _checked(
     model: pm.Model, idata: Any, again: Callable[..., Any], rng: np.random.Generator
 ) -> tuple[Any, str, list[str]]:
     posterior = datasets_of(idata)["posterior"]
-    density = AnyModel(model, posterior)
+    density = PyMCDensity(model, posterior)
     chains, draws, k = density.draws.shape
     elsewhere = np.r_[density.from_the_prior(_FROM_THE_PRIOR, rng), -density.draws[:1].mean(axis=1)]
-    view = Slice(density, density.draws, density.variables, density.logits, elsewhere)
+    view = SubspaceDensity(density, density.draws, density.variables, density.logits, elsewhere)
     peaks, doubts = view.peaks(), []
     if not view.whole:
         doubts.append(
@@ -140,15 +140,15 @@ def _checked(
     second = again([{name: values[i] for name, values in starts.items()} for i in turns])
     more = density.locate(datasets_of(second)["posterior"])
     pooled = np.r_[density.draws.reshape(-1, k), more.reshape(-1, k)]
-    weighed = Weighed.of(view, density, pooled, rng)
+    weighed = ModeMasses.of(view, density, pooled, rng)
     if len(weighed.parts) == 1:
         return idata, f"Chains from each of {len(peaks)} peaks cover the same ground.", doubts
-    u = pooled[rng.permutation(systematic(weighed.weights, chains * draws, rng))]
+    u = pooled[rng.permutation(systematic_resample(weighed.weights, chains * draws, rng))]
     account = f"{len(weighed.parts)} modes were sampled apart, and weighed by bridge sampling."
     return _with_draws(idata, density, u), account, doubts + weighed.doubts()
 
 
-def _with_draws(idata: Any, density: AnyModel, u: Array) -> Any:
+def _with_draws(idata: Any, density: PyMCDensity, u: Array) -> Any:
     """The sampler's statistics go, since they describe other draws."""
     groups = datasets_of(idata)
     posterior, shape = groups["posterior"], density.draws.shape[:2]

@@ -11,21 +11,21 @@ import pandas as pd
 
 from ..data.histories import as_given
 from ..data.lifetimes import Lifetimes
-from ..display import Shown
+from ..display import PrintedResult
 from ..docstrings import documented
 from ..frequentist.methods.catalogue import as_method
 from ..laws.backend import Array
 from ..messages import check_level, check_whole, listed, warn_each
 from .checks.predictive import pit, predictive
 from .checks.sensitivity import prior_sensitivity
-from .fit_state import Fitted
+from .fit_state import FitState
 from .prediction.answers import Component
-from .prediction.questions import Questions
+from .prediction.questions import PosteriorQueries
 from .storage import save
 from .summary import estimate_columns, posterior_columns
 
 
-class Fit(Questions, Shown):
+class Fit(PosteriorQueries, PrintedResult):
     """The result of :func:`fit`.
 
     Attributes
@@ -49,7 +49,7 @@ class Fit(Questions, Shown):
     warnings : list of str
     """
 
-    def __init__(self, fitted: Fitted) -> None:
+    def __init__(self, fitted: FitState) -> None:
         self._fitted, provenance = fitted, fitted.provenance
         self.family, self.data, self.fixed = (
             fitted.family.alias,
@@ -203,5 +203,5 @@ class Fit(Questions, Shown):
         ]
 
 
-def fitted_of(fit: Fit) -> Fitted:
+def state_of(fit: Fit) -> FitState:
     return fit._fitted  # noqa: SLF001

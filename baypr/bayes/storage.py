@@ -20,7 +20,7 @@ from ..files import replacing
 from ..laws.recipes import recipe_of
 from ..model.parameters import variable_name
 from .compat import datasets_of
-from .fit_state import Fitted
+from .fit_state import FitState
 from .stored_covariates import COVARIATES, covariates_as_stored, stored_label
 
 FORMAT = 3
@@ -44,7 +44,7 @@ def _as_json(name: str, value: Any) -> Any:
         ) from None
 
 
-def _record(fit: Fitted) -> dict[str, Any]:
+def _record(fit: FitState) -> dict[str, Any]:
     data, posterior = as_given(fit.data), datasets_of(fit.idata)["posterior"]
     return {
         "family": recipe_of(fit.family),
@@ -68,7 +68,7 @@ def _record(fit: Fitted) -> dict[str, Any]:
     }
 
 
-def _contents_of(fit: Fitted) -> tuple[dict[str, Any], dict[str, Any]]:
+def _contents_of(fit: FitState) -> tuple[dict[str, Any], dict[str, Any]]:
     data = as_given(fit.data)
     described, covariates = covariates_as_stored(data.covariates)
     causes = None if data.cause is None else data.cause.tolist()
@@ -98,7 +98,7 @@ def folder_of(place: int) -> str:
 
 
 def save(
-    fits: Sequence[Fitted],
+    fits: Sequence[FitState],
     path: str | os.PathLike[str],
     comparison: Mapping[str, Any] | None = None,
 ) -> None:

@@ -31,7 +31,7 @@ def has_a_free_shape(family: Family) -> bool:
 
 
 @numeric
-def cautious_weights(loos: Sequence[Loo], laws: Sequence[LogTimeLaw]) -> Array:
+def tempered_weights(loos: Sequence[Loo], laws: Sequence[LogTimeLaw]) -> Array:
     """In proportion to ``exp(elpd / 2)``, but doubting two claims that few failures cannot support.
 
     A family with no free shape leads by chance and then claims to know the shape. A law with no

@@ -14,7 +14,7 @@ import pandas as pd
 from .. import datasets as bundled
 from ..data.lifetimes import Lifetimes
 from ..data.schemes import TypeI, TypeII
-from ..display import Shown, parts_of
+from ..display import PrintedResult, parts_of
 from ..laws.catalogue import FAMILIES, as_family
 from ..laws.law import Law
 from ..levels import Level
@@ -43,7 +43,7 @@ def _json(record: Any) -> str:
     return json.dumps(_plain(record), indent=2, allow_nan=False)
 
 
-class _Text(Shown):
+class _Text(PrintedResult):
     def __init__(self, parts: list[str | pd.DataFrame], warnings: list[str]) -> None:
         self._given, self.warnings = parts, warnings
 

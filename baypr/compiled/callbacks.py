@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from ..laws.backend import Array
-from .kernel import Bound
+from .kernel import BoundKernel
 from .machine import Code
 
 _COPY = """
@@ -62,7 +62,7 @@ def callbacks() -> tuple[Code, Code]:
     return Code(_COPY + _LOG_DENSITY), Code(_COPY + _EXPAND)
 
 
-def context_of(bound: Bound) -> Array:
+def context_of(bound: BoundKernel) -> Array:
     """What the log-density is to be given. ``bound`` must outlive it."""
     kernel = ctypes.cast(bound.function, ctypes.c_void_p).value
     arrays = (each.ctypes.data for each in (bound.inputs, bound.outputs))

@@ -65,14 +65,14 @@ class Kernel:
             *parameters.shape[1:], *map(_address, (samples, parameters, results)), *rows
         )
 
-    def at_one_point(self, parameters: Array, *groups: tuple[Array, int]) -> "Bound":
+    def at_one_point(self, parameters: Array, *groups: tuple[Array, int]) -> "BoundKernel":
         own, results = np.array(parameters, float)[:, None, None], np.empty((self.results, 1, 1))
         table = self._filled(own, _FIRST_SAMPLE, results, groups)
-        return Bound(self._function, table, own[:, 0, 0], results[:, 0, 0], groups)
+        return BoundKernel(self._function, table, own[:, 0, 0], results[:, 0, 0], groups)
 
 
 @dataclass
-class Bound:
+class BoundKernel:
     """A kernel with its rows, and all but its first few parameters, held. It serves one thread."""
 
     function: Any

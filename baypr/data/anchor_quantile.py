@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .batch import Batch, Group, gather
+from .batch import Batch, TimeGroup, gather
 from .empirical import kaplan_meier
 
 _UNSEEN_FAILURES = 3.0
@@ -12,14 +12,14 @@ _UNSEEN_FAILURES = 3.0
 
 
 @dataclass(frozen=True)
-class Landmark:
+class AnchorQuantile:
     """About ``share`` of the units fail by ``log_time``, which is in the data's own unit."""
 
     log_time: float
     share: float
 
     @classmethod
-    def of(cls, batch: Batch) -> "Landmark":
+    def of(cls, batch: Batch) -> "AnchorQuantile":
         log_time, share = _among_failures(batch) if batch.failures[0] else _among_survivors(batch)
         # The median serves wherever the data come near it, and other shares get a short name.
         nearer_end = float(f"{min(share, 1 - share):.2g}")
@@ -27,14 +27,14 @@ class Landmark:
         return cls(float(log_time + batch.centre[0]), share)
 
 
-def found_failed(batch: Batch) -> Group:
+def found_failed(batch: Batch) -> TimeGroup:
     """The failures, each at the time by which it is known to have happened."""
     at = np.c_[batch.exact.at, batch.left.at, batch.window.end]
     weight = np.c_[batch.exact.weight, batch.left.weight, batch.window.weight]
     return gather(weight > 0, weight, at)
 
 
-def _exposure(batch: Batch, ends: Group) -> float:
+def _exposure(batch: Batch, ends: TimeGroup) -> float:
     """The time on test of units that stop at ``ends`` or are still running."""
     ended, running, entered = (
         np.exp(group.at[0].clip(max=600)) @ group.weight[0]

@@ -51,7 +51,7 @@ class Samples:
 
 
 @dataclass(frozen=True)
-class Kinds:
+class CensoringKinds:
     """Which terms of the likelihood each row takes. Truncation has narrowed its window."""
 
     start: Array
@@ -68,7 +68,7 @@ class Kinds:
     """Of an exact row that is a narrow window, and otherwise 0."""
 
     @classmethod
-    def of(cls, data: Lifetimes | Samples, xp: Backend = NUMPY) -> "Kinds":
+    def of(cls, data: Lifetimes | Samples, xp: Backend = NUMPY) -> "CensoringKinds":
         start, end = xp.maximum(data.lower, data.entry), xp.minimum(data.upper, data.cutoff)
         used, begun = data.count > 0, start > 0
         failed, entered, cut = used & (end < np.inf), used & (data.entry > 0), data.cutoff < np.inf
@@ -118,7 +118,7 @@ class Kinds:
 
 
 @dataclass(frozen=True)
-class Group:
+class TimeGroup:
     """The distinct log-times of one kind, ascending, and the units at each.
 
     Samples with fewer are padded with a repeat of their last time at weight 0.
@@ -162,23 +162,23 @@ def distinct_rows(data: Lifetimes, covariates: Sequence[str] = ()) -> tuple[Life
     return rows_of(data, order[first], count, id=None), which
 
 
-def gather(chosen: Array, weight: Array, *log_times: Array) -> Group:
+def gather(chosen: Array, weight: Array, *log_times: Array) -> TimeGroup:
     """Sort the chosen rows of each sample and merge the equal ones."""
     samples = len(chosen)
     if not np.count_nonzero(chosen):
         empty = np.zeros((samples, 0))
-        return Group(empty, empty, empty)
+        return TimeGroup(empty, empty, empty)
     if samples > 1 and len(log_times) == 1 and chosen.all() and (weight == 1).all():
         # Complete samples without ties need only sorting.
         at = np.sort(log_times[0], axis=1)
         if (at[:, 1:] > at[:, :-1]).all():
-            return Group(at, weight)
+            return TimeGroup(at, weight)
     if samples == 1 and len(log_times) == 1:
         at, weight = log_times[0][chosen], weight[chosen]
         order = at.argsort()
         at, first = at[order], np.ones(len(at), bool)
         np.not_equal(at[1:], at[:-1], out=first[1:])
-        return Group(at[first][None], np.add.reduceat(weight[order], first.nonzero()[0])[None])
+        return TimeGroup(at[first][None], np.add.reduceat(weight[order], first.nonzero()[0])[None])
     used = chosen.any(axis=0)
     chosen = chosen[:, used]
     keys = [np.where(chosen, times[:, used], np.inf) for times in log_times]
@@ -197,7 +197,7 @@ def gather(chosen: Array, weight: Array, *log_times: Array) -> Group:
         values = np.full(samples * width, float(offset))
         values[cell] = key[chosen]
         merged.append(values.reshape(samples, width)[rows, padded])
-    return Group(merged[0], weights.reshape(samples, width), *merged[1:])
+    return TimeGroup(merged[0], weights.reshape(samples, width), *merged[1:])
 
 
 def _midmean(values: Array, weights: Array) -> Array:
@@ -219,7 +219,7 @@ class Batch:
         return {**vars(self), "sums": None}
 
     def __init__(self, samples: Samples) -> None:
-        kinds, count = Kinds.of(samples), samples.count.astype(float)
+        kinds, count = CensoringKinds.of(samples), samples.count.astype(float)
         self.size = len(count)
         self.units = count.sum(axis=1)
         self.failures = (count * np.isfinite(kinds.end)).sum(axis=1)
@@ -250,7 +250,7 @@ class Batch:
             for (kind, cause), rows in kinds.by_cause(samples).items()
         }
         """The failures of each kind whose cause is known, once more."""
-        empty = Group(*np.zeros((3, self.size, 0)))
+        empty = TimeGroup(*np.zeros((3, self.size, 0)))
         self.exact, self.right, self.left, self.window, self.late = (
             self.groups.get(kind, empty) for kind in ("exact", "right", "left", "window", "late")
         )

@@ -9,7 +9,7 @@ from copy import copy
 import numpy as np
 
 from ..laws.backend import Array
-from .batch import Batch, Group
+from .batch import Batch, TimeGroup
 
 MANY_ROWS = 1000
 _NODES = 5
@@ -39,13 +39,13 @@ def _gauss(at: Array, weight: Array) -> tuple[Array, Array]:
     return middle + half * nodes, mass * vectors[0] ** 2
 
 
-def _condensed(group: Group, panels: int) -> Group:
+def _condensed(group: TimeGroup, panels: int) -> TimeGroup:
     if group.end is not None or group.at.shape[1] < 4 * _NODES * panels:
         return group
     at, weight = group.at[0], group.weight[0]
     starts = _panels(at, panels)[1:]
     parts = map(_gauss, np.split(at, starts), np.split(weight, starts))
-    return Group(*(np.concatenate(each)[None] for each in zip(*parts, strict=True)))
+    return TimeGroup(*(np.concatenate(each)[None] for each in zip(*parts, strict=True)))
 
 
 def condensed(batch: Batch, panels: int = 16) -> Batch:

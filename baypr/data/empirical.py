@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..laws.backend import Array
-from .batch import Batch, Group, Kinds, Samples
+from .batch import Batch, CensoringKinds, Samples, TimeGroup
 from .lifetimes import Lifetimes, is_cut_off
 from .schemes import Inspected
 
 
-def units_from(group: Group, log_times: Array) -> Array:
+def units_from(group: TimeGroup, log_times: Array) -> Array:
     """For each sample, the group's units at or after each of some ascending log-times."""
     if not group:
         return np.zeros(log_times.shape)
@@ -22,21 +22,21 @@ def units_from(group: Group, log_times: Array) -> Array:
     return before[:, -1:] - before[order < log_times.shape[1]].reshape(log_times.shape)
 
 
-def at_risk(batch: Batch, failures: Group) -> Array:
+def at_risk(batch: Batch, failures: TimeGroup) -> Array:
     """The units being watched just before each distinct failure."""
     later = failures.weight[:, ::-1].cumsum(axis=1)[:, ::-1]
     risk = later + units_from(batch.right, failures.at) - units_from(batch.late, failures.at)
     return np.maximum(np.maximum(risk, failures.weight), 1)
 
 
-def kaplan_meier(batch: Batch, failures: Group | None = None) -> Array:
+def kaplan_meier(batch: Batch, failures: TimeGroup | None = None) -> Array:
     """The estimated cdf just after each distinct failure, for exact and right-censored rows."""
     failures = batch.exact if failures is None else failures
     return 1 - np.cumprod(1 - failures.weight / at_risk(batch, failures), axis=1)
 
 
 @dataclass(frozen=True)
-class Positions:
+class PlottingPositions:
     """One entry for each failure, ties apart, padded at ``weight`` 0."""
 
     at: Array
@@ -45,7 +45,7 @@ class Positions:
     variance: Array
 
 
-def plotting_positions(batch: Batch) -> Positions:
+def plotting_positions(batch: Batch) -> PlottingPositions:
     """Each failure's expected survival probability, and its variance.
 
     This is the Kaplan-Meier product with one added to each risk set (Herd and Johnson's form),
@@ -64,7 +64,9 @@ def plotting_positions(batch: Batch) -> Positions:
     risk = np.where(weight, each(risk, 1) - earlier_in_tie, np.inf)
     sf = np.exp(-np.log1p(1 / risk).cumsum(axis=1))
     variance = sf**2 * np.expm1(np.log1p(1 / (risk * (risk + 2))).cumsum(axis=1))
-    return Positions(each(failures.at, failures.at[:, -1:]), weight.astype(float), sf, variance)
+    return PlottingPositions(
+        each(failures.at, failures.at[:, -1:]), weight.astype(float), sf, variance
+    )
 
 
 def needs_turnbull(data: Lifetimes) -> bool:
@@ -83,7 +85,7 @@ class Turnbull:
 def turnbull(samples: Samples, sample: int = 0, tolerance: float = 1e-7) -> Turnbull:
     """The nonparametric maximum-likelihood cdf of one sample, by Turnbull's (1976) iteration."""
     data = samples[sample, samples.count[sample] > 0]
-    kinds = Kinds.of(data)
+    kinds = CensoringKinds.of(data)
     # An exact time is the window that opens just before it.
     start, end = np.minimum(kinds.start, np.nextafter(kinds.end, 0)), kinds.end
     entry = np.minimum(data.entry, start)

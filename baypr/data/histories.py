@@ -9,16 +9,16 @@ from ..laws.backend import Array
 from .lifetimes import Lifetimes, rows_of
 from .schedules import SCHEDULE, Schedule, Steps
 from .schemes import Complete, RandomRight
-from .spells import PERFECT, Order, follows_on
+from .spells import PERFECT, SpellOrder, follows_on
 
 FEWEST_SYSTEMS = 5
 """Fewer say too little about how systems differ, so each time between failures counts instead."""
 
 
-def order_of(data: Lifetimes) -> Order:
+def order_of(data: Lifetimes) -> SpellOrder:
     entry, time = system_ages(data)
     ids = np.arange(len(data)) if data.id is None else data.id
-    return Order.of(ids, entry, time, ~data.event if data.repair else data.event)
+    return SpellOrder.of(ids, entry, time, ~data.event if data.repair else data.event)
 
 
 def system_ages(data: Lifetimes) -> tuple[Array, Array]:
@@ -28,7 +28,7 @@ def system_ages(data: Lifetimes) -> tuple[Array, Array]:
     return data.system_age - (data.lower - data.entry), data.system_age
 
 
-def starts_a_life(data: Lifetimes, order: Order) -> Array:
+def starts_a_life(data: Lifetimes, order: SpellOrder) -> Array:
     """In that order, whether each row is the first since its unit was new."""
     return order.first | (np.roll(data.event[order.rows], 1) & (data.repair == PERFECT))
 
@@ -81,7 +81,7 @@ def as_given(data: Lifetimes) -> Lifetimes:
     return data if data._given is None else data._given  # noqa: SLF001
 
 
-def _schedules(data: Lifetimes, order: Order) -> Array:
+def _schedules(data: Lifetimes, order: SpellOrder) -> Array:
     """In that order, the schedule of each row's life. None if no covariate ever changes."""
     if data.schedule is not None:
         return np.full(len(data), data.schedule, object)

@@ -17,7 +17,7 @@ from .schemes import Complete, Inspected, Progressive, RandomRight, Scheme, Type
 from .selection import rows_where
 from .spells import (
     MINIMAL,
-    Order,
+    SpellOrder,
     ages_of_parts,
     as_ids,
     between_repairs,
@@ -251,7 +251,7 @@ class Lifetimes:
         columns = rows.lower, rows.upper, starts
         if repair != MINIMAL:
             refuse(
-                starts > Order.of(ids, ages, ~rows.event).before(ages) * (1 + 1e-9),
+                starts > SpellOrder.of(ids, ages, ~rows.event).before(ages) * (1 + 1e-9),
                 "A system was not watched all along, so the age of its part is unknown",
                 "Use repair='minimal', or count its age from a repair that was seen.",
             )
@@ -277,7 +277,7 @@ class Lifetimes:
         """
         schedule, ids = Schedule.of(schedule), np.arange(len(self)) if self.id is None else self.id
         table = {} if self.covariates is None else dict(self.covariates.items())
-        order = Order.of(ids, self.entry, self.time)
+        order = SpellOrder.of(ids, self.entry, self.time)
         for name, values in table.items():
             if name in schedule.names or order.changes(values).any():
                 raise DataError(

@@ -13,7 +13,7 @@ from ..laws.causes import log_chance_of_cause
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import floats, numeric
 from ..laws.time_axis import time_of_hazard
-from .batch import FAILURES, Batch, Kinds, Samples
+from .batch import FAILURES, Batch, CensoringKinds, Samples
 from .covariates import causes_in, cells
 from .empirical import kaplan_meier
 from .histories import FEWEST_SYSTEMS, as_spells, independent_units
@@ -110,7 +110,7 @@ def with_causes(
     samples: Samples, law: LogTimeLaw, rng: np.random.Generator, known: float = 1.0
 ) -> Samples:
     """With a cause drawn for the share of the failures that is ``known``."""
-    kinds, modes = Kinds.of(samples), law.family.causes
+    kinds, modes = CensoringKinds.of(samples), law.family.causes
     chances = np.zeros((len(modes), *samples.lower.shape))
     for (kind, times), mode in product(kinds.log_times(samples).items(), range(len(modes))):
         if kind in FAILURES:

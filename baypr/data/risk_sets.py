@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..laws.backend import Array
 from ..messages import unknown
-from .batch import Kinds, gather
+from .batch import CensoringKinds, gather
 from .covariates import as_covariates, cells, check_present
 from .empirical import units_from
 from .lifetimes import Lifetimes
@@ -46,7 +46,7 @@ def grouping(data: Lifetimes, by: Any, argument: str = "by") -> tuple[pd.DataFra
 
 
 @dataclass(frozen=True)
-class Exposure:
+class RiskIntervals:
     """Each row's units are at risk after ``entry`` and up to ``exit``, when they may fail."""
 
     entry: Array
@@ -55,7 +55,7 @@ class Exposure:
     count: Array
 
     @classmethod
-    def of(cls, data: Lifetimes) -> "Exposure":
+    def of(cls, data: Lifetimes) -> "RiskIntervals":
         """A failure in a window is put at the window's end."""
         times, places = np.unique(np.r_[data.entry, data.time], return_inverse=True)
         is_new = np.r_[True, np.diff(times) > _ROUNDING * times[1:]]
@@ -64,8 +64,8 @@ class Exposure:
         entry = np.where(data.event, np.minimum(entry, np.nextafter(exit_, 0)), entry)
         return cls(entry, exit_, data.event, data.count.astype(float))
 
-    def __getitem__(self, rows: Array) -> "Exposure":
-        return Exposure(*(column[rows] for column in vars(self).values()))
+    def __getitem__(self, rows: Array) -> "RiskIntervals":
+        return RiskIntervals(*(column[rows] for column in vars(self).values()))
 
     @property
     def failure_times(self) -> Array:
@@ -86,4 +86,4 @@ class Exposure:
 
 
 def has_windows(data: Lifetimes) -> bool:
-    return not {"left", "window"}.isdisjoint(Kinds.of(data).present)
+    return not {"left", "window"}.isdisjoint(CensoringKinds.of(data).present)

@@ -27,7 +27,7 @@ def as_ids(given: Any, rows: int, beside: Any = None) -> Array:
 
 
 @dataclass(frozen=True)
-class Order:
+class SpellOrder:
     """Rows by unit, in the order in which the units first appear, and then by age."""
 
     ids: Array
@@ -36,7 +36,7 @@ class Order:
     """In that order, whether each row is its unit's first."""
 
     @classmethod
-    def of(cls, ids: Array, *ages: Array) -> "Order":
+    def of(cls, ids: Array, *ages: Array) -> "SpellOrder":
         units = pd.factorize(ids)[0]
         rows = np.lexsort([*ages[::-1], units])
         return cls(ids, rows, np.diff(units[rows], prepend=-1) != 0)
@@ -73,7 +73,7 @@ def follows_on(entry: Array, end_before: Array) -> Array:
 
 def check_spells(data: Any) -> None:
     """Of ``Lifetimes`` with ids, which are not repaired."""
-    order = Order.of(data.id, data.entry, data.time, data.event)
+    order = SpellOrder.of(data.id, data.entry, data.time, data.event)
     end = order.before(data.time)
     order.refuse(
         (data.entry < end) & ~follows_on(data.entry, end),
@@ -102,7 +102,7 @@ def between_repairs(
     ids: Array, time: Array, failed: Array, entry: Array, covariates: pd.DataFrame | None
 ) -> tuple[Array, Array]:
     """For a system's events: when each row's watch began, and the age at the last repair."""
-    order = Order.of(ids, time, ~failed)
+    order = SpellOrder.of(ids, time, ~failed)
     end = order.before(time)
     if entry is None:
         resumed = ~order.before(failed, True) & (time > end) & (end > 0)

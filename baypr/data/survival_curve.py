@@ -12,11 +12,11 @@ from ..docstrings import documented
 from ..laws.backend import Array
 from ..levels import Level
 from ..messages import listed, unknown, warn_each
-from .batch import Kinds, Samples
+from .batch import CensoringKinds, Samples
 from .empirical import turnbull
 from .from_table import read_if_a_table
 from .lifetimes import DataLike, Lifetimes, is_cut_off, rows_of
-from .risk_sets import Exposure, grouping, has_windows
+from .risk_sets import RiskIntervals, grouping, has_windows
 from .spells import MINIMAL
 
 # From the survival, and some standard errors of its log with a sign, to a limit.
@@ -91,7 +91,7 @@ def _reaching(data: Lifetimes, start: float, where: str) -> Lifetimes:
     """The units known to have reached an age, as if they had been watched from then."""
     if not start:
         return data
-    rows = np.flatnonzero(Kinds.of(data).start >= start)
+    rows = np.flatnonzero(CensoringKinds.of(data).start >= start)
     if not rows.size:
         raise ValueError(f"{where}no unit is known to have reached start={start:g}: lower it.")
     kept = rows_of(data, rows, data.count[rows])
@@ -106,7 +106,7 @@ def _reaching(data: Lifetimes, start: float, where: str) -> Lifetimes:
 
 
 def _product_limit(data: Lifetimes) -> dict[str, Array]:
-    exposure = Exposure.of(data)
+    exposure = RiskIntervals.of(data)
     # A group with no failure still has a row, at the end of its watch.
     times = exposure.failure_times if data.n_failures else exposure.exit.max(keepdims=True)
     risk, failures = exposure.at_risk(times), exposure.failures(times)
@@ -145,7 +145,7 @@ def _turnbull(data: Lifetimes) -> dict[str, Array]:
 
 def _variances(data: Lifetimes, ends: Array, survival: Array) -> Array:
     """Of the survival between the windows that hold mass, by inverting the information."""
-    kinds, size = Kinds.of(data), len(ends) - 1
+    kinds, size = CensoringKinds.of(data), len(ends) - 1
     start = np.minimum(kinds.start, np.nextafter(kinds.end, 0))
 
     def information(earlier: Array, later: Array) -> Any:

@@ -9,14 +9,14 @@ from scipy import optimize
 
 from ..bayes.prediction.answers import heavy_tailed
 from ..data.histories import joined
-from ..display import Shown, number
+from ..display import PrintedResult, number
 from ..docstrings import documented
 from ..laws.backend import Array
 from ..laws.frozen import numeric
 from ..levels import Level
 from ..messages import check_positive, warn_each
 from .costs import AgeReplacement, MinimalRepair, Policy
-from .life_draws import SOURCE, is_minimally_repaired, lives_of, unit_of
+from .life_draws import SOURCE, is_minimally_repaired, life_draws_of, unit_of
 
 _LEAST_SAVING = 1e-6
 """A smaller share of the cost is no saving."""
@@ -24,7 +24,7 @@ _SMALL_SAVING, _FAIRLY_SURE = 0.01, 0.8
 
 
 @dataclass(repr=False, eq=False)
-class Replacement(Shown):
+class Replacement(PrintedResult):
     """The result of :func:`replacement`. Rates are costs per unit of time, in the long run.
 
     Attributes
@@ -94,7 +94,7 @@ def replacement(source: Any, preventive: float, failure: float, level: float = 0
     """
     costs = check_positive("preventive", preventive), check_positive("failure", failure)
     sides, repaired = Level(level), is_minimally_repaired(source)
-    policy = (MinimalRepair if repaired else AgeReplacement)(lives_of(source), *costs)
+    policy = (MinimalRepair if repaired else AgeReplacement)(life_draws_of(source), *costs)
     every, never = policy.rates(policy.grid), policy.run_to_failure()
     if np.isnan(every).any() or np.isnan(never).any():
         raise ValueError(

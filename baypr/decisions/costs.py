@@ -7,7 +7,7 @@ import numpy as np
 
 from ..laws.backend import Array
 from ..laws.frozen import log_hazard
-from .life_draws import Lives, UnitLives
+from .life_draws import LifeDraws, UnitLifeDraws
 
 _SOME_DRAWS, _KNOTS, _WIDEST_CELL, _REACH = 400, 120, 0.4, 25.0
 
@@ -16,7 +16,7 @@ _SOME_DRAWS, _KNOTS, _WIDEST_CELL, _REACH = 400, 120, 0.4, 25.0
 class Policy:
     """Its rates have a row for each draw, and a column for each of the ``log_ages``."""
 
-    lives: Lives
+    lives: LifeDraws
     preventive: float
     failure: float
 
@@ -34,7 +34,7 @@ class Policy:
     @cached_property
     def grid(self) -> Array:
         """Log-ages, closest together where the draws' distributions change fastest."""
-        marks = self.lives.landmarks(self.hazards())[:: -(-self.lives.size // _SOME_DRAWS)]
+        marks = self.lives.log_times_at(self.hazards())[:: -(-self.lives.size // _SOME_DRAWS)]
         marks = marks[np.isfinite(marks)]
         marks = marks.clip(np.median(marks) - _REACH, np.median(marks) + _REACH)
         even = np.arange(marks.min() - 2, marks.max(), _WIDEST_CELL)
@@ -73,7 +73,7 @@ class AgeReplacement(Policy):
 class MinimalRepair(Policy):
     """A system is repaired at each failure, which leaves it as old as it was, until the age."""
 
-    lives: UnitLives
+    lives: UnitLifeDraws
 
     def hazards(self) -> Array:
         return self.preventive / self.failure * np.exp(np.linspace(-8, 12, 40))

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..display import Shown, number
+from ..display import PrintedResult, number
 from ..docstrings import documented
 from ..laws.backend import Array
 from ..laws.frozen import numeric
 from ..messages import check_level, check_positive, check_whole, counted, warn_each
-from .life_draws import SOURCE, Lives, check_has_a_life, lives_of
+from .life_draws import SOURCE, LifeDraws, check_has_a_life, life_draws_of
 
 _MOST_UNITS, _FAR_BEYOND = 10**15, 3.0
 
 
 @dataclass(repr=False, eq=False)
-class Demonstration(Shown):
+class Demonstration(PrintedResult):
     """The result of :func:`demonstration`.
 
     Attributes
@@ -94,7 +94,7 @@ def demonstration(
     length = mission if test_time is None else check_positive("test_time", test_time)
     failures = check_whole("failures", failures, 0)
     check_has_a_life(source, "to demonstrate")
-    lives = lives_of(source)
+    lives = life_draws_of(source)
     own = lives.tails(np.log([mission, length]))
     chance, sentences = _chance_at_the_limit(lives, reliability, mission, length)
 
@@ -133,7 +133,7 @@ def demonstration(
 
 
 def _chance_at_the_limit(
-    lives: Lives, reliability: float, mission: float, length: float
+    lives: LifeDraws, reliability: float, mission: float, length: float
 ) -> tuple[Array, list[str]]:
     """By draw: the chance that a unit which only just has the reliability fails in the test."""
     if length == mission:

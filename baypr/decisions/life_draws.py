@@ -23,7 +23,7 @@ _HAZARDS = np.exp(np.r_[-30, -22, -16:-7:2, -7:-2, -2:3.6:0.5, 4.2, 5, 6, 7])
 _MOST_KNOTS, _FAR = 100, 1e12
 
 
-class Lives:
+class LifeDraws:
     """Methods take a row of log-times, or one for each draw, and give a row for each draw."""
 
     shape: tuple[int, ...]
@@ -38,7 +38,7 @@ class Lives:
     def tails(self, log_time: Array) -> Tails:
         raise NotImplementedError
 
-    def landmarks(self, hazards: Array) -> Array:
+    def log_times_at(self, hazards: Array) -> Array:
         """The log-times at which each of its simplest parts has these cumulative hazards."""
         raise NotImplementedError
 
@@ -54,7 +54,7 @@ class Lives:
 
     def knots(self) -> Array:
         """Ascending log-times, between which to integrate."""
-        every = np.sort(self.landmarks(_HAZARDS).clip(-700, 700), axis=1)
+        every = np.sort(self.log_times_at(_HAZARDS).clip(-700, 700), axis=1)
         kept = np.linspace(0, every.shape[1] - 1, min(every.shape[1], _MOST_KNOTS))
         return every[:, kept.round().astype(int)]
 
@@ -77,7 +77,7 @@ class Lives:
 
 
 @dataclass(eq=False)
-class UnitLives(Lives):
+class UnitLifeDraws(LifeDraws):
     """Those of one source."""
 
     shape: tuple[int, ...]
@@ -88,7 +88,7 @@ class UnitLives(Lives):
         self.never_fails = any(law.family.never_fails for _, law in self.parts)
 
     @classmethod
-    def of(cls, components: Sequence[Component], order: Array = None) -> "UnitLives":
+    def of(cls, components: Sequence[Component], order: Array = None) -> "UnitLifeDraws":
         """``order``, by chain and draw, says which draws to take. It wraps round."""
         size = int(np.prod(shape := components[0].law.shape))
         order = np.arange(size).reshape(shape) if order is None else order % size
@@ -119,7 +119,7 @@ class UnitLives(Lives):
 
         return FromLogs(NUMPY, *self.each(logs, log_time))
 
-    def landmarks(self, hazards: Array) -> Array:
+    def log_times_at(self, hazards: Array) -> Array:
         most = max(len(law.family.leaves) for _, law in self.parts)
 
         def of_leaves(law: LogTimeLaw, at: Array) -> Array:
@@ -136,14 +136,14 @@ class Assembly:
 
     unit: str | None
 
-    def _lives(self) -> Lives:
+    def _lives(self) -> LifeDraws:
         raise NotImplementedError
 
 
-def lives_of(source: Any) -> Lives:
+def life_draws_of(source: Any) -> LifeDraws:
     if isinstance(source, Assembly):
         return source._lives()  # noqa: SLF001
-    return UnitLives.of(components_in("source", source))
+    return UnitLifeDraws.of(components_in("source", source))
 
 
 def unit_of(source: Any) -> str | None:

@@ -18,7 +18,7 @@ from ..frequentist.search.fitting import BOUNDARY, FOUND, can_be_fitted, solve, 
 from ..frequentist.search.multistart import Search
 from ..frequentist.search.regression import solve_regression
 from ..frequentist.uncertainty.profile import is_simple, profile_intervals
-from ..frequentist.uncertainty.targets import Answer
+from ..frequentist.uncertainty.targets import QuantityTarget
 from ..laws.backend import Array
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
@@ -26,7 +26,7 @@ from ..messages import collected
 from ..model.coefficients import Coefficients
 from ..model.parameters import count_free
 from ..model.quantities import Quantity
-from ..model.regression_likelihood import Linear
+from ..model.regression_likelihood import RegressionLogLikelihood
 from ..model.specification import Model, specify
 from ..simulation.design import Block
 
@@ -110,18 +110,18 @@ def _ratios(
         together = is_simple(model.family) and set(fixed) <= set(model.family.shapes)
         for own in [usable] if together and usable.size else usable[:, None]:
             found = solve(model, Batch(samples[own]), Likelihood, fixed)
-            ratios[own] = _of_each_case(found, Answer(tests.life, at, 0.0), tests.level)
+            ratios[own] = _of_each_case(found, QuantityTarget(tests.life, at, 0.0), tests.level)
         return ratios
     conditions: Any = tests.conditions
     rows, use = model.rows(conditions.iloc[row].reset_index(drop=True)), model.rows(tests.use)
     for i in np.flatnonzero(can_be_fitted(samples, len(model.names) - len(fixed))):
-        linear, batch = Linear(model, samples[i], rows), Batch(samples[i : i + 1])
+        linear, batch = RegressionLogLikelihood(model, samples[i], rows), Batch(samples[i : i + 1])
         found = solve_regression(linear, batch, RegressionLikelihood, fixed)
-        ratios[i] = _of_each_case(found, Answer(tests.life, at, 0.0, use), tests.level)[0]
+        ratios[i] = _of_each_case(found, QuantityTarget(tests.life, at, 0.0, use), tests.level)[0]
     return ratios
 
 
-def _of_each_case(found: Search, life: Answer, level: float) -> Array:
+def _of_each_case(found: Search, life: QuantityTarget, level: float) -> Array:
     ratios = np.full(len(found.best.loss), np.nan)
     if (cases := np.flatnonzero(np.isin(statuses(found), [FOUND, BOUNDARY]))).size:
         lower, upper = profile_intervals(found, life, level, cases).T

@@ -11,7 +11,7 @@ import pandas as pd
 from ..bayes.prediction.answers import Component, heavy_tailed
 from ..bayes.prediction.arguments import components_in
 from ..data.schemes import TypeI
-from ..display import Shown, progress
+from ..display import PrintedResult, progress
 from ..docstrings import documented
 from ..frequentist.uncertainty.profile import is_simple
 from ..laws.backend import Array
@@ -24,7 +24,7 @@ from ..model.conditions import Conditions
 from ..model.parameters import free_names
 from ..simulation import workers
 from ..simulation.design import Block, check_seed, check_tests, scheme_in_words
-from .life_draws import UnitLives, check_has_a_life
+from .life_draws import UnitLifeDraws, check_has_a_life
 from .planned_tests import RECORD, Plan, PlannedTests, run_block
 
 _TOGETHER, _ONE_BY_ONE = (1000, 250), (200, 10)
@@ -33,7 +33,7 @@ _MOST_UNITS_AT_ONCE, _OFTEN = 250_000, 0.05
 
 
 @dataclass(repr=False, eq=False)
-class LifeTestPlans(Shown):
+class LifeTestPlans(PrintedResult):
     """The result of :func:`plan_test`.
 
     Attributes
@@ -135,7 +135,7 @@ def plan_test(
     # Every plan meets the same truths, so that chance blurs their comparison less.
     draws = int(np.prod(components[0].law.shape))
     order = np.random.default_rng(seed).permutation(max(total, draws))
-    truths = UnitLives.of(components, order[:total]).parts
+    truths = UnitLifeDraws.of(components, order[:total]).parts
     life = quantities.b_life(b_life)
     tests = PlannedTests(plans, truths, stresses, in_use, life, level, fixed or {}, seed)
     _check_estimable(tests)

@@ -8,7 +8,7 @@ import numpy as np
 from ..laws.backend import NUMPY, Array
 from ..laws.properties.order_statistics import OrderStatistic
 from ..laws.tails import FromLogs, Tails, complete_logs, log_between, mirror
-from .life_draws import Lives
+from .life_draws import LifeDraws
 
 _STEPS_IN_A_CELL = 6
 
@@ -34,11 +34,11 @@ def at_least(k: int, parts: Sequence[Tails]) -> Tails:
 
 
 @dataclass(eq=False)
-class SystemLives(Lives):
+class SystemLifeDraws(LifeDraws):
     """A part that stands more than once is so many independent units."""
 
     k: int
-    parts: list[Lives]
+    parts: list[LifeDraws]
 
     def __post_init__(self) -> None:
         self.shape, self._distinct = self.parts[0].shape, list(dict.fromkeys(self.parts))
@@ -51,8 +51,8 @@ class SystemLives(Lives):
     def tails(self, log_time: Array) -> Tails:
         return at_least(self.k, self._of_parts(log_time))
 
-    def landmarks(self, hazards: Array) -> Array:
-        return np.hstack([part.landmarks(hazards) for part in self._distinct])
+    def log_times_at(self, hazards: Array) -> Array:
+        return np.hstack([part.log_times_at(hazards) for part in self._distinct])
 
     def shares(self, log_end: float) -> Array:
         """For each draw and component, its share of the system's failures by a log-time."""
@@ -69,14 +69,14 @@ class SystemLives(Lives):
 
     def _stops(self, log_times: Array, matters: Array) -> Array:
         """By component and draw: the probability that it stops the whole within these times."""
-        tails, found = self._of_parts(log_times), dict[Lives, Array]()
+        tails, found = self._of_parts(log_times), dict[LifeDraws, Array]()
         for part in self._distinct:
             i = self.parts.index(part)
             others = tails[:i] + tails[i + 1 :]
             # It is critical while exactly k - 1 of the others work.
             gap = log_between(at_least(self.k - 1, others), at_least(self.k, others))
             critical = matters * np.exp(np.nan_to_num(gap, nan=-np.inf)) + 0 * log_times
-            if isinstance(part, SystemLives):
+            if isinstance(part, SystemLifeDraws):
                 found[part] = part._stops(log_times, critical)  # noqa: SLF001
             else:
                 fine, coarse = (_integral(critical[:, ::j], tails[i].cdf[:, ::j]) for j in (1, 2))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..bayes.prediction.answers import Answer, Component, can_be_infinite, tabulate
 from ..bayes.prediction.arguments import common_unit, components_in, from_one_run
-from ..display import Shown
+from ..display import PrintedResult
 from ..docstrings import documented, documented_methods
 from ..laws.backend import Array
 from ..laws.frozen import numeric
@@ -19,8 +19,8 @@ from ..levels import Level
 from ..messages import check_whole, collected, counted, listed
 from ..model import quantities
 from ..model.quantities import PROBABILITY, Quantity
-from .life_draws import SOURCE, Assembly, Lives, UnitLives, check_has_a_life
-from .structure import SystemLives
+from .life_draws import SOURCE, Assembly, LifeDraws, UnitLifeDraws, check_has_a_life
+from .structure import SystemLifeDraws
 
 _EQUAL = 1e-3
 """Shares of the failures that differ by less are a tie."""
@@ -29,7 +29,7 @@ _EQUAL = 1e-3
 @documented_methods(
     "Answer: Its ``table`` has the median, mean, interval and MLE, and ``draws`` the posterior."
 )
-class System(Assembly, Shown):
+class System(Assembly, PrintedResult):
     """The result of :func:`series`, :func:`parallel` and :func:`k_of_n`.
 
     It answers as a :class:`Fit` does. Components from one fit share each draw of its parameters,
@@ -75,7 +75,7 @@ class System(Assembly, Shown):
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name[0] != "_"}
 
-    def _lives(self) -> SystemLives:
+    def _lives(self) -> SystemLifeDraws:
         shape = max((own[0].law.shape for _, own in self._sources), key=np.prod)
         runs: list[Any] = []
         known = {}
@@ -85,17 +85,17 @@ class System(Assembly, Shown):
             # Two fits may have shared a seed, so the draws of all but the first are shuffled.
             order = np.arange(np.prod(shape))
             order = np.random.default_rng(run).permutation(order) if run else order
-            known[id(source)] = UnitLives.of(own, order.reshape(shape))
-        return self._fold(known, SystemLives)
+            known[id(source)] = UnitLifeDraws.of(own, order.reshape(shape))
+        return self._fold(known, SystemLifeDraws)
 
-    def _at_the_mle(self) -> SystemLives | None:
+    def _at_the_mle(self) -> SystemLifeDraws | None:
         known = {}
         for source, (first, *others) in self._sources:
             if others or first.mle is None:
                 return None
             one = first.mle.map(lambda values: np.reshape(values, (1, 1)))
-            known[id(source)] = UnitLives.of([Component(one)])
-        return self._fold(known, SystemLives)
+            known[id(source)] = UnitLifeDraws.of([Component(one)])
+        return self._fold(known, SystemLifeDraws)
 
     @numeric
     def _answer(
@@ -124,7 +124,7 @@ class System(Assembly, Shown):
         """The probability of surviving each ``time``: from new, or further on from an ``age``."""
         quantity = quantities.reliability(time, age)
 
-        def of(lives: Lives) -> Array:
+        def of(lives: LifeDraws) -> Array:
             ages = np.r_[age, age + quantity.arguments]
             logsf = np.where(ages > 0, lives.tails(np.log(ages + (ages == 0))).logsf, 0.0)
             return np.exp(logsf[:, 1:] - logsf[:, :1])

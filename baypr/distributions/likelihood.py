@@ -11,7 +11,7 @@ from pymc.logprob.abstract import _logprob
 from pymc.util import check_dist_not_registered
 from pytensor.compile import SharedVariable
 
-from ..data.batch import Kinds
+from ..data.batch import CensoringKinds
 from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
 from ..docstrings import documented
 from ..laws.backend import Array
@@ -62,7 +62,7 @@ def likelihood(name: str, dist: Any, data: DataLike, *, dims: str | None = None)
 
 
 def check_cdf(dist: Array, data: Lifetimes) -> None:
-    needed = Kinds.of(data).present != ("exact",) or isinstance(dist.owner.op, TruncatedRV)
+    needed = CensoringKinds.of(data).present != ("exact",) or isinstance(dist.owner.op, TruncatedRV)
     if needed and (reason := missing_cdf(dist)):
         raise ValueError(reason)
 

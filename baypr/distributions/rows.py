@@ -16,7 +16,7 @@ from pytensor.compile.builders import OpFromGraph
 from pytensor.graph import Constant, graph_replace
 from pytensor.graph.basic import clone_get_equiv
 
-from ..data.batch import FAILURES, KINDS, Kinds, Samples
+from ..data.batch import FAILURES, KINDS, CensoringKinds, Samples
 from ..data.lifetimes import COLUMNS, Lifetimes
 from ..laws.backend import NUMPY, Array, Backend
 from ..laws.causes import log_chance_of_cause
@@ -65,7 +65,7 @@ def _rows_at(xp: Backend, columns: Sequence[Array], time: Array) -> Samples:
 def kinds_now(table: Array) -> tuple[str, ...]:
     """Those in the table as it stands."""
     values = table.get_value() if hasattr(table, "get_value") else table.eval(mode=NO_COMPILING)
-    return Kinds.of(Samples(*values.T[: len(COLUMNS)])).present
+    return CensoringKinds.of(Samples(*values.T[: len(COLUMNS)])).present
 
 
 class _AtTimes(Tails):
@@ -100,7 +100,7 @@ def _times(
 
     Kinds that no row has together share one column of times, and so most of their arithmetic.
     """
-    kinds, usual = Kinds.of(rows, xp), xp.where(time > 0, time, 1.0)
+    kinds, usual = CensoringKinds.of(rows, xp), xp.where(time > 0, time, 1.0)
     own, times = kinds.times(rows), dict[str, list[Array]]()
     for group in (("exact", "right", "left"), ("window",), ("late", "early"), ("within",)):
         ends, present = [usual, 2 * usual], [kind for kind in group if kind in wanted]
@@ -116,7 +116,7 @@ def _unit_terms(
 ) -> Array:
     """One unit's terms of these kinds, for each row. A baypr family's ``law`` may have causes."""
     xp = at_times.xp
-    kinds, total = Kinds.of(rows, xp), 0.0
+    kinds, total = CensoringKinds.of(rows, xp), 0.0
     for kind, times in _times(xp, wanted, rows, time).items():
         chosen = getattr(kinds, kind)
         total = total + xp.where(chosen, log_term(kind, at_times, *times), 0.0)
@@ -128,12 +128,12 @@ def _unit_terms(
 
 
 def _for_all_units(xp: Backend, rows: Samples, unit_terms: Array) -> Array:
-    kinds = Kinds.of(rows, xp)
+    kinds = CensoringKinds.of(rows, xp)
     log_width = xp.patch(kinds.exact & (kinds.end > kinds.start), lambda: kinds.log_width, 0.0)
     return xp.where(kinds.end < kinds.start, -np.inf, (unit_terms + log_width) * rows.count)
 
 
-def _any_of(wanted: Sequence[str], kinds: Kinds) -> Array:
+def _any_of(wanted: Sequence[str], kinds: CensoringKinds) -> Array:
     return reduce(operator.or_, (getattr(kinds, kind) for kind in wanted)) if wanted else False
 
 
@@ -159,7 +159,7 @@ def _row_graph(
     rows, total = _rows_at(PYTENSOR, _columns(table, ()), time), _terms(now, dist, table, time)
     usable = ("exact",) if swappable and missing_cdf(dist) else KINDS
     if swappable and (others := tuple(kind for kind in usable if kind not in now)):
-        needed = _any_of(others, Kinds.of(rows, PYTENSOR)).any()
+        needed = _any_of(others, CensoringKinds.of(rows, PYTENSOR)).any()
         total += _if_needed(partial(_terms, others), f"terms {others}", needed, dist, table, time)
     return _for_all_units(PYTENSOR, rows, total)
 
@@ -181,7 +181,7 @@ class _RowLogLikelihood:
         valid = reduce(operator.and_, self.family.rules(values).values())
         others = [kind for kind in KINDS if self.swappable and kind not in self.kinds]
         value = xp.where(valid, _for_all_units(xp, rows, terms), -np.inf)
-        return value, _any_of(others, Kinds.of(rows, xp))
+        return value, _any_of(others, CensoringKinds.of(rows, xp))
 
     def graph(self, *inputs: Array) -> Array:
         time, columns, params = self._split(inputs)
@@ -201,7 +201,7 @@ def row_terms(dist: Array, table: Array, time: Array, swappable: bool) -> Array:
     now, found = kinds_now(table), None
     if isinstance(table, Constant) and isinstance(time, Constant):
         rows = _rows_at(NUMPY, _columns(table.data, ()), time.data)
-        now, swappable = Kinds.of(rows).present, False
+        now, swappable = CensoringKinds.of(rows).present, False
     if isinstance(op := dist.owner.op, LifetimeRV):
         formula = partial(_RowLogLikelihood, kinds=now, swappable=swappable)
         values, columns = op.named(op.dist_params(dist.owner)), _columns(table, op.family.causes)

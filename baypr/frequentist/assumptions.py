@@ -21,7 +21,7 @@ from ..model.conditions import Conditions
 from ..model.functions import label_of
 from ..model.parameters import place_of
 from ..model.specification import specify
-from .hypotheses.chi_square import can_be_tested, counted_test
+from .hypotheses.chi_square import can_be_tested, chi_square_test
 from .optimum import Optimum
 from .solving import find_optimum
 
@@ -45,7 +45,7 @@ class Check:
 def check_distribution(optimum: Optimum) -> Check | None:
     if not (can_be_tested(optimum.data) and optimum.is_finite):
         return None
-    pvalue = counted_test(optimum.law, optimum.data, len(optimum.family.names))
+    pvalue = chi_square_test(optimum.law, optimum.data, len(optimum.family.names))
     verdict = "fits poorly" if pvalue < SIZE else "shows no clear misfit"
     finding = f"The distribution {verdict} (chi-square {p_value(pvalue)})."
     return Check(pvalue >= SIZE, pvalue, finding)

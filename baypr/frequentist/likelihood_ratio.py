@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from ..data.lifetimes import DataLike, as_lifetimes
-from ..display import Shown
+from ..display import PrintedResult
 from ..docstrings import documented
 from ..laws.catalogue import FamilyLike, as_family
 from ..laws.generators import Transmutation
@@ -23,7 +23,7 @@ from .uncertainty.bootstrap import monte_carlo_pvalue, report_statuses
 
 
 @dataclass(repr=False, eq=False)
-class LikelihoodRatio(Shown):
+class LikelihoodRatio(PrintedResult):
     """The result of :func:`likelihood_ratio_test`.
 
     Attributes

@@ -16,7 +16,7 @@ from ..messages import unknown
 from ..model.coefficients import Coefficients
 from ..model.likelihood import log_likelihoods
 from ..model.parameters import free_names
-from ..model.regression_likelihood import Linear
+from ..model.regression_likelihood import RegressionLogLikelihood
 from .hypotheses.goodness_of_fit import distances_of
 from .hypotheses.repairs import systems_differ
 from .methods.criteria import Likelihood
@@ -120,7 +120,10 @@ class Optimum:
         numbers = np.full((len(model.names) + 1, len(samples)), np.nan)
         status = np.full(len(samples), FAILED, dtype=object)
         for i in np.flatnonzero(can_be_fitted(samples, len(self.space.free))):
-            linear, batch = Linear(model, samples[i], rows), Batch(samples[i : i + 1])
+            linear, batch = (
+                RegressionLogLikelihood(model, samples[i], rows),
+                Batch(samples[i : i + 1]),
+            )
             found = solve_regression(linear, batch, method, self.fixed, self.law)  # type: ignore[arg-type]
             if (kind := statuses(found)[0]) != FAILED:
                 law: Any = found.objective.space.reported(found.best_law())

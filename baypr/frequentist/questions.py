@@ -20,7 +20,7 @@ from ..model.coefficients import take
 from ..model.conditions import Conditions, check_proportional, needs_conditions, paired_conditions
 from ..model.quantities import Quantity
 from .optimum import KINDS_OF_INTERVAL, Optimum
-from .uncertainty.targets import Answer, Ratio, Target
+from .uncertainty.targets import QuantityTarget, RatioTarget, Target
 
 _TABLE = "DataFrame: ``estimate``, ``lower`` and ``upper``."
 _OPTIONS = "object: ``one_sided``, and for the bootstrap ``replicates`` and ``random_seed``."
@@ -42,7 +42,7 @@ class EstimateQueries:
     _conditions: Conditions | None = None
     _removed: tuple[str, ...] = ()
 
-    def _targets(self, quantity: Quantity, conditions: Conditions | None) -> list[Answer]:
+    def _targets(self, quantity: Quantity, conditions: Conditions | None) -> list[QuantityTarget]:
         model, rows = self._optimum.model, [None]
         if conditions is not None:
             every = model.rows(conditions.table)
@@ -60,7 +60,9 @@ class EstimateQueries:
         change = partial(_without, self._removed) if self._removed else None
         centre = self._optimum.centre
         return [
-            Answer(quantity, at, centre, row, change) for row in rows for at in quantity.arguments
+            QuantityTarget(quantity, at, centre, row, change)
+            for row in rows
+            for at in quantity.arguments
         ]
 
     def _intervals(
@@ -95,7 +97,7 @@ class EstimateQueries:
     ) -> pd.DataFrame:
         pairs, index = paired_conditions([self._optimum.model], above, below, rows)
         targets = [
-            Ratio(*both)
+            RatioTarget(*both)
             for pair in pairs
             for both in zip(*(self._targets(quantity, each) for each in pair), strict=True)
         ]

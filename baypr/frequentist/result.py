@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..data.histories import as_given
 from ..data.spells import MINIMAL
-from ..display import Shown
+from ..display import PrintedResult
 from ..docstrings import documented
 from ..levels import Level
 from ..messages import check_whole, collected, listed
@@ -32,7 +32,7 @@ class _AlsoByFormerName(dict[str, float]):
         return self[self._former[name]]
 
 
-class Estimate(EstimateQueries, Shown):
+class Estimate(EstimateQueries, PrintedResult):
     """The result of :func:`estimate`.
 
     Attributes

@@ -10,7 +10,7 @@ from ..data.lifetimes import Lifetimes
 from ..data.spells import MINIMAL
 from ..laws.frozen import numeric
 from ..model.parameters import count_free
-from ..model.regression_likelihood import Linear
+from ..model.regression_likelihood import RegressionLogLikelihood
 from ..model.specification import Model
 from .methods.catalogue import as_method, check_enough_failures, check_suited, check_usable
 from .methods.moments import Moments
@@ -18,7 +18,7 @@ from .methods.regression import REGRESSION_METHODS
 from .optimum import Optimum
 from .search.fitting import solve
 from .search.regression import solve_regression
-from .search.space import Space
+from .search.space import SearchSpace
 from .uncertainty.no_failures import endless_life, only_the_scale_is_sought
 
 
@@ -38,10 +38,14 @@ def find_optimum(model: Model, data: Lifetimes, method: str, fixed: Mapping[str,
     check_usable(criterion, batch)
     check_suited(criterion, family, bool(batch.causes))
     if model.covariates:
-        linear = Linear.of(model, data)
-        check_enough_failures(model, batch, fixed, len(Space.of(model, batch, fixed, linear).free))
+        linear = RegressionLogLikelihood.of(model, data)
+        check_enough_failures(
+            model, batch, fixed, len(SearchSpace.of(model, batch, fixed, linear).free)
+        )
         found = solve_regression(linear, batch, REGRESSION_METHODS[criterion.name], fixed)
-    elif not batch.failures[0] and only_the_scale_is_sought(space := Space.of(model, batch, fixed)):
+    elif not batch.failures[0] and only_the_scale_is_sought(
+        space := SearchSpace.of(model, batch, fixed)
+    ):
         return Optimum(endless_life(space), data, fixed)
     else:
         check_enough_failures(model, batch, fixed, count_free(family, fixed))

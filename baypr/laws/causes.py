@@ -11,7 +11,7 @@ from .backend import Array
 from .composite import Composite, compose
 from .composite_baselines import Competing, Shifted
 from .family import Family, LogTimeLaw
-from .properties.accuracy import Logged, from_log
+from .properties.accuracy import LogEstimate, from_log
 from .properties.expectation import expect, flatten
 from .tails import FromLogs, Tails, complete_logs, log_between, log_sum
 
@@ -90,7 +90,7 @@ def cumulative_incidence(law: LogTimeLaw, time: Array, cause: Any) -> Array:
         own, others_survive, upper=np.where(log_time > 1e16, np.inf, log_time), where=time > 0
     )
     return (
-        failing * from_log("cumulative incidence", Logged(total.log, total.relative_error))
+        failing * from_log("cumulative incidence", LogEstimate(total.log, total.relative_error))
     ).reshape(rows.shape)
 
 

@@ -38,28 +38,30 @@ class Law(BasicLaw):
     @numeric
     def var(self) -> Array:
         """Variance."""
-        return moments.Centred(self._law).central("variance")
+        return moments.CentralMoments(self._law).central("variance")
 
     @numeric
     def std(self) -> Array:
         """Standard deviation."""
-        return moments.Centred(self._law).std()
+        return moments.CentralMoments(self._law).std()
 
     @numeric
     def coefficient_of_variation(self) -> Array:
         """Standard deviation over mean."""
-        return moments.Centred(self._law).coefficient_of_variation()
+        return moments.CentralMoments(self._law).coefficient_of_variation()
 
     @numeric
     def skewness(self) -> Array:
         """The third standardized moment."""
-        return moments.Centred(self._law, 3.0).standardized("skewness")
+        return moments.CentralMoments(self._law, 3.0).standardized("skewness")
 
     @documented("float or ndarray", excess="bool: Whether to take off 3.")
     @numeric
     def kurtosis(self, *, excess: bool = True) -> Array:
         """The fourth standardized moment, less the normal law's 3 unless ``excess`` is false."""
-        return moments.Centred(self._law, 4.0).standardized("kurtosis") - (3 if excess else 0)
+        return moments.CentralMoments(self._law, 4.0).standardized("kurtosis") - (
+            3 if excess else 0
+        )
 
     @documented(
         "tuple: One value for each letter, or that value alone.",
@@ -81,7 +83,7 @@ class Law(BasicLaw):
             return moments.raw(self._law, reals("order", order))
         if kind not in ("central", "standardized"):
             raise unknown("kind", kind, ["raw", "central", "standardized"])
-        centred = moments.Centred(self._law, whole_numbers("order", order, least=0))
+        centred = moments.CentralMoments(self._law, whole_numbers("order", order, least=0))
         return centred.central() if kind == "central" else centred.standardized()
 
     @documented("float or ndarray", standardize="bool: Whether to give those ratios.")

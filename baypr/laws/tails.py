@@ -61,7 +61,7 @@ class FromLogs(Tails):
         self.__dict__.update(logcdf=logcdf, logsf=logsf)
 
 
-class Known(Tails):
+class PrecomputedTails(Tails):
     """Tails worked out beforehand, and passed as their ``columns``."""
 
     _NAMES = ("cdf", "sf", "logcdf", "logsf", "log_cumulative_hazard")

@@ -16,12 +16,12 @@ def stencil(k: int, paired: int) -> Array:
     return np.vstack([np.zeros(k), unit, -unit, both, -both])
 
 
-def slopes(values: Array, k: int) -> Array:
+def central_gradient(values: Array, k: int) -> Array:
     """For each step, from values at the stencil along the first axis."""
     return (values[1 : k + 1] - values[k + 1 : 2 * k + 1]) / 2
 
 
-def bends(values: Array, k: int, paired: int) -> Array:
+def central_hessian(values: Array, k: int, paired: int) -> Array:
     """The same for the second derivatives, which take the first two axes."""
     straight = values[1 : k + 1] + values[k + 1 : 2 * k + 1] - 2 * values[0]
     second = np.zeros((k, k, *values.shape[1:]))

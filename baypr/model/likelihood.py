@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..data.batch import Batch, Group, Kinds, Samples, distinct_rows
+from ..data.batch import Batch, CensoringKinds, Samples, TimeGroup, distinct_rows
 from ..data.histories import independent_units
 from ..data.lifetimes import Lifetimes, rows_of
 from ..laws.backend import Array, Backend
@@ -40,7 +40,7 @@ def given_seen(xp: Backend, log_chance: Array) -> Array:
 
 
 def log_term(kind: str, law: Any, at: Array, end: Array = None) -> Array:
-    """One unit's term, for one of the ``Kinds``. The law needs only ``xp`` and ``at``."""
+    """One unit's term, for one of the ``CensoringKinds``. The law needs only ``xp`` and ``at``."""
     point = law.at(at)
     match kind:
         case "exact":
@@ -62,7 +62,7 @@ def cause_term(kind: str, cause: str, law: LogTimeLaw, *log_times: Array) -> Arr
 
 
 @dataclass(frozen=True)
-class Weighted:
+class WeightedTerm:
     """The term of one kind of row, or of a kind and a cause, times the row's units."""
 
     kind: Any
@@ -77,14 +77,14 @@ def row_terms(kind: Any, law: LogTimeLaw, *times: Array) -> Array:
     """One unit's term in each row, in NumPy's arrays."""
     if not isinstance(kind, str) and not law.family.causes:
         return 0.0
-    return by_row(Weighted(kind), law, np.ones(1), *times)
+    return by_row(WeightedTerm(kind), law, np.ones(1), *times)
 
 
-class Terms:
+class LikelihoodTerms:
     """One sample's rows, sorted by the terms that they take."""
 
     def __init__(self, data: Lifetimes | Samples) -> None:
-        kinds, self.size = Kinds.of(data), len(data)
+        kinds, self.size = CensoringKinds.of(data), len(data)
         self.constant = kinds.log_width
         """For one unit of each row: what turns a likelihood of log-times into one of times."""
         self.parts, self.causes = [], []
@@ -116,7 +116,7 @@ class Terms:
 def rows_by_kind(data: Lifetimes, covariates: Sequence[str]) -> tuple[Lifetimes, Array]:
     """The distinct rows, with those of a kind together, and the one that each row became."""
     rows, which = distinct_rows(data, covariates)
-    kinds = Kinds.of(rows)
+    kinds = CensoringKinds.of(rows)
     order = np.argsort(
         (kinds.right + 2 * kinds.left + 3 * kinds.window).astype(np.int8), kind="stable"
     )
@@ -128,7 +128,7 @@ def rows_by_kind(data: Lifetimes, covariates: Sequence[str]) -> tuple[Lifetimes,
 @numeric
 def unit_log_likelihoods(law: LogTimeLaw, data: Lifetimes, chosen: Array = None) -> Array:
     """For one unit of each row, or of each of the ``chosen`` rows, along a new last axis."""
-    terms, column = Terms(data), law.map(lambda values: values.reshape(-1, 1))
+    terms, column = LikelihoodTerms(data), law.map(lambda values: values.reshape(-1, 1))
     total = np.empty((column.shape[0], len(data if chosen is None else chosen)))
     laws, at_once = column.of_rows(data.covariates), max(1, VALUES_AT_ONCE // len(data))
     for block in (slice(first, first + at_once) for first in range(0, len(total), at_once)):
@@ -148,13 +148,13 @@ def history_log_likelihoods(law: LogTimeLaw, data: Lifetimes, chosen: Array) -> 
     return np.add.reduceat(terms, first, axis=-1)[..., np.searchsorted(present, chosen)]
 
 
-class Summed:
+class BatchLikelihood:
     """The fast path where rows share a law: a batch's groups of rows, each with its term."""
 
-    def __init__(self, groups: Mapping[Any, Group]) -> None:
+    def __init__(self, groups: Mapping[Any, TimeGroup]) -> None:
         self.sums = {
             kind: Sum(
-                Weighted(kind), group.weight, group.at, *[group.end] * (group.end is not None)
+                WeightedTerm(kind), group.weight, group.at, *[group.end] * (group.end is not None)
             )
             for kind, group in groups.items()
         }
@@ -168,9 +168,9 @@ class Summed:
         return sum(parts[1:], parts[0]) if parts else np.zeros(law.log_scale.shape[:2])
 
 
-def summed(batch: Batch) -> Summed:
+def summed(batch: Batch) -> BatchLikelihood:
     if batch.sums is None:
-        batch.sums = Summed({**batch.groups, **batch.causes})
+        batch.sums = BatchLikelihood({**batch.groups, **batch.causes})
     return batch.sums
 
 

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from ..data.batch import Batch, Kinds, Samples
+from ..data.batch import Batch, CensoringKinds, Samples
 from ..data.lifetimes import COLUMNS, Lifetimes
 from ..laws.backend import NUMPY, Array
 from ..laws.composite import THRESHOLD
@@ -19,8 +19,8 @@ from ..laws.family import LogTimeLaw
 from ..laws.tails import from_cdf
 from .coefficients import Coefficients, take
 from .coordinates import link, linked, shape_coordinate, shape_value
-from .differences import bends, slopes, stencil
-from .likelihood import VALUES_AT_ONCE, Terms, rows_by_kind
+from .differences import central_gradient, central_hessian, stencil
+from .likelihood import VALUES_AT_ONCE, LikelihoodTerms, rows_by_kind
 from .parameters import place_of, power_of
 from .specification import Model, Rows, count_steps
 from .sums import BLOCK
@@ -34,16 +34,16 @@ Mapped = Callable[[Array], tuple[Coefficients, Array]]
 """From coordinates (problems, points, k): laws (problems, points, 1), and a term to add to each."""
 
 
-class Linear:
+class RegressionLogLikelihood:
     def __init__(self, model: Model, data: Lifetimes | Samples, rows: Rows) -> None:
-        self.model, self.data, self.rows, self.kinds = model, data, rows, Kinds.of(data)
-        self.terms, self.count = Terms(data), data.count.astype(float)
+        self.model, self.data, self.rows, self.kinds = model, data, rows, CensoringKinds.of(data)
+        self.terms, self.count = LikelihoodTerms(data), data.count.astype(float)
         self.constant = float(self.count @ self.terms.constant)
         self.has_steps = count_steps(rows) > 1
         """If so a row has too many predictors for ``derivatives`` to pay."""
 
     @classmethod
-    def of(cls, model: Model, data: Lifetimes) -> "Linear":
+    def of(cls, model: Model, data: Lifetimes) -> "RegressionLogLikelihood":
         """On the data that the formulas were learnt from."""
         merged, which = rows_by_kind(data, model.covariates)
         first = np.empty(len(merged), int)
@@ -185,9 +185,13 @@ class Linear:
         )
         added = (np.zeros(points.shape[:2]) + extra).T
         rest = np.vecdot(moved, gradient) + added
-        jacobian = slopes(moved, k).swapaxes(0, 1) / step
-        bent = np.moveaxis(bends(rest, k, paired), -1, 0) / step**2
-        return value + added[0], slopes(rest, k).T / step, jacobian @ hessian @ jacobian.mT + bent
+        jacobian = central_gradient(moved, k).swapaxes(0, 1) / step
+        bent = np.moveaxis(central_hessian(rest, k, paired), -1, 0) / step**2
+        return (
+            value + added[0],
+            central_gradient(rest, k).T / step,
+            jacobian @ hessian @ jacobian.mT + bent,
+        )
 
     def _steps(self, laws: Coefficients, values: Mapping[str, Array], names: list[str]) -> Array:
         """For each parameter, law and row: one that suits the narrowest leaf."""
@@ -223,7 +227,10 @@ class Linear:
             else:
                 values[name] = values[name] + offsets[:, i]
         terms = self._by_row(self.model.law(values, in_order=True)) * self.count
-        first, second = slopes(terms, m) / steps, bends(terms, m, m) / (steps * steps[:, None])
+        first, second = (
+            central_gradient(terms, m) / steps,
+            central_hessian(terms, m, m) / (steps * steps[:, None]),
+        )
         columns = [np.ones((len(self.count), 1))] * len(scalars) + list(self._whitened.values())
         gradient = np.concatenate([first[a] @ columns[a] for a in range(m)], axis=-1)
         upper = {

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..bayes.result import Fit, fitted_of
+from ..bayes.result import Fit, state_of
 from ..data.histories import joined, system_ages
 from ..data.lifetimes import Lifetimes
 from ..data.mean_cumulative import mean_cumulative
@@ -14,7 +14,7 @@ from ..laws.backend import Array
 from ..laws.law import Law
 from ..messages import check_whole
 from . import large_replicates
-from .sources import Drawable, Model, Observed, short_name
+from .sources import Drawable, EmpiricalCdf, FittedCurves, short_name
 from .style import BLUE, GREY, INK, axes, legend, with_unit
 
 _MOST_STEPS = 5000
@@ -30,8 +30,8 @@ def draw_band(ax: Axes, x: Array, band: Array, label: str, level: float) -> None
 
 def _against_time(
     source: Any, curve: Any, name: str, level: float, ax: Axes | None
-) -> tuple[Model, Axes]:
-    model = Model(source)
+) -> tuple[FittedCurves, Axes]:
+    model = FittedCurves(source)
     (ax,), times = axes(ax), model.times()
     band = model.band(curve, times, level)
     draw_band(ax, times, band, model.label, level)
@@ -52,7 +52,7 @@ def plot_survival(source: Drawable, *, level: float = 0.95, ax: Axes | None = No
     model, ax = _against_time(source, Law.sf, "Reliability", level, ax)
     lowest = min(np.asarray(line.get_ydata()).min() for line in ax.lines)
     if source.data is not None:
-        observed = Observed.of(model.data, model)
+        observed = EmpiricalCdf.of(model.data, model)
         times, survival = observed.survival_path()
         ax.plot(times, survival, color=INK, lw=1.2, label=observed.label)
         stops = np.unique(model.data.lower[~model.data.event & (model.data.count > 0)])
@@ -78,7 +78,7 @@ def plot_density(
 ) -> Axes:
     """The density over a histogram, whose bars share out censored units as Kaplan-Meier does."""
     model, ax = _against_time(source, Law.pdf, "Density", level, ax)
-    if source.data is not None and (observed := Observed.of(model.data, model)).end.size:
+    if source.data is not None and (observed := EmpiricalCdf.of(model.data, model)).end.size:
         times, survival = observed.survival_path()
         if (
             isinstance(bins, str)
@@ -126,14 +126,14 @@ def plot_predictive(
     for i, path in enumerate(_replicate_paths(fit, replicates, prior, random_seed)):
         label = None if i else f"{kind} replicates of {short_name(fit.family)}"
         ax.plot(*path, color=BLUE, alpha=0.25, lw=0.7, label=label)
-    observed = Observed.of(Model(fit).data)
+    observed = EmpiricalCdf.of(FittedCurves(fit).data)
     ax.plot(
         *observed.survival_path(_MOST_STEPS), color=INK, lw=1.8, label=f"Data ({observed.label})"
     )
     ax.set(
         xlabel=with_unit("Lifetime", fit),
         ylabel="Share surviving",
-        xlim=(0, 1.1 * Model(fit).times()[-1]),
+        xlim=(0, 1.1 * FittedCurves(fit).times()[-1]),
     )
     # Matplotlib's search for the best place would visit every point.
     legend(ax, loc="lower left" if observed.cdf[-1:].sum() < 0.6 else "upper right")
@@ -143,11 +143,12 @@ def plot_predictive(
 def _replicate_paths(
     fit: Fit, replicates: int, prior: bool, seed: Any
 ) -> list[tuple[Array, Array]]:
-    fitted = fitted_of(fit)
+    fitted = state_of(fit)
     if not large_replicates.suits(fitted.data, fitted.law):
         draw = fit.prior_predictive if prior else fit.posterior_predictive
         return [
-            Observed.of(joined(each)).survival_path() for each in draw(replicates, random_seed=seed)
+            EmpiricalCdf.of(joined(each)).survival_path()
+            for each in draw(replicates, random_seed=seed)
         ]
     rng, size, laws = (
         np.random.default_rng(seed),
@@ -172,7 +173,7 @@ def plot_mean_cumulative(
 
     Nelson's estimate has its robust limits. A regression's curve is the mean over the systems.
     """
-    model = None if isinstance(source, Lifetimes) else Model(source)
+    model = None if isinstance(source, Lifetimes) else FittedCurves(source)
     data: Any = source if model is None else model.source.data and model.data
     (ax,), last = axes(ax), 0.0
     if data is not None:

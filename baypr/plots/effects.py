@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.interpolate import make_interp_spline
 
-from ..bayes.prediction.questions import Questions
-from ..bayes.result import Fit, fitted_of
+from ..bayes.prediction.questions import PosteriorQueries
+from ..bayes.result import Fit, state_of
 from ..data.covariates import is_text
 from ..data.lifetimes import Lifetimes, rows_of
 from ..data.schedules import Steps
@@ -23,8 +23,8 @@ from ..levels import Level
 from ..messages import collected, unknown
 from ..model.conditions import Conditions
 from ..model.design import INTERCEPT
-from ..model.specification import Model as Specification
-from .sources import Model
+from ..model.specification import Model
+from .sources import FittedCurves
 from .style import (
     BLUE,
     GREY,
@@ -43,7 +43,7 @@ _MOST_LEVELS, _FEWEST_FAILURES = 9, 3
 
 
 def plot_life_stress(
-    source: Questions | Estimate,
+    source: PosteriorQueries | Estimate,
     stress: str | None = None,
     use: float | None = None,
     *,
@@ -74,7 +74,7 @@ def plot_life_stress(
     -------
     Axes
     """
-    model, at = Model(source), dict(at or {})
+    model, at = FittedCurves(source), dict(at or {})
     needed = list(dict.fromkeys(name for each in model.regressions for name in each.needed))
     steps = None if model.data.covariates is None else Steps.of(model.data.covariates, needed)
     table = None if steps is None else steps.table
@@ -147,7 +147,7 @@ def _draw_each_level(
                 label = ""
 
 
-def _straighten(ax: Axes, model: Specification, stress: str, grid: pd.DataFrame, ends: Any) -> None:
+def _straighten(ax: Axes, model: Model, stress: str, grid: pd.DataFrame, ends: Any) -> None:
     """Space the axis as the stress's one column in the formula is spaced, and mark its levels."""
     design = next(k.design for k in model.effects.values() if stress in k.design.columns)
     if (term := design.term_of(stress)) in design.labels:
@@ -171,7 +171,9 @@ def plot_coefficients(
     An estimate's intervals are Wald's. A fit's are credible intervals, with the MLE marked.
     """
     regression = (
-        next(iter(Model(source).regressions), None) if isinstance(source, Fit | Estimate) else None
+        next(iter(FittedCurves(source).regressions), None)
+        if isinstance(source, Fit | Estimate)
+        else None
     )
     if regression is None:
         raise ValueError("This plot takes a Fit or an Estimate that has a formula with covariates.")
@@ -185,7 +187,7 @@ def plot_coefficients(
         ends, mle = source.confint(level, "wald"), None
         rows: dict[str, Any] = {name: [source.params[name], *ends.loc[name]] for name in slopes}
     else:
-        law: Any = fitted_of(source).law
+        law: Any = state_of(source).law
         draws, mle = {name: law.parameters()[name] for name in slopes}, source.estimates.plug_in()
         for name, group in regression.groups.items():
             if len(group.levels) <= 30:
@@ -203,7 +205,7 @@ def plot_coefficients(
         fmt="o",
         color=BLUE,
         lw=1.4,
-        label=Model(source).label,
+        label=FittedCurves(source).label,
     )
     if mle is not None:
         ax.plot(

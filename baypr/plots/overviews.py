@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..bayes.comparison import Comparison
-from ..bayes.result import fitted_of
+from ..bayes.result import state_of
 from ..docstrings import documented
 from ..laws.catalogue import FamilyLike, as_family
 from ..laws.family import Family
@@ -25,7 +25,7 @@ def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     """Each family's shortfall in ELPD from the best, with two standard errors either side."""
     table = comparison.table.loc[list(comparison.fits)]
     (ax,), rows = axes(ax, size=(6.0, 1.3 + 0.27 * len(table))), np.arange(len(table))
-    shaky = np.array([bool(fitted_of(fit).loo.doubts()) for fit in comparison.fits.values()])
+    shaky = np.array([bool(state_of(fit).loo.doubts()) for fit in comparison.fits.values()])
     ax.errorbar(table["elpd_diff"], rows, xerr=2 * table["dse"], fmt="o", color=BLUE, lw=1.2)
     ax.plot(table["elpd_diff"][shaky], rows[shaky], "^", color=VERMILION, ms=9, zorder=3)
     ax.axvline(0, color=GREY, lw=1, zorder=0)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from ..bayes.compat import kernel_density
-from ..bayes.result import Fit, fitted_of
+from ..bayes.result import Fit, state_of
 from ..docstrings import documented
 from ..frequentist.optimum import Optimum
 from ..frequentist.result import Estimate, optimum_of
@@ -26,7 +26,7 @@ from .style import BLUE, GREY, INK, VERMILION, axes, label_log_axis, legend, lin
 def _names(fit: Fit, wanted: str | Sequence[str] | None) -> list[str]:
     if not isinstance(fit, Fit):
         raise ValueError(f"This plot takes a Fit, not a {type(fit).__name__}.")
-    known = list(fitted_of(fit).draws)
+    known = list(state_of(fit).draws)
     names = known if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
     for name in set(names) - set(known):
         raise unknown("parameter", name, known)
@@ -43,7 +43,7 @@ def _marks(fit: Fit, methods: Sequence[str]) -> dict[str, dict[str, Array]]:
     """Each method's estimate, where it has a finite one."""
     laws = {method.upper(): fit.estimates.plug_in(method) for method in methods}
     return {
-        name: values_of(law, fitted_of(fit).draws) for name, law in laws.items() if law is not None
+        name: values_of(law, state_of(fit).draws) for name, law in laws.items() if law is not None
     }
 
 
@@ -73,8 +73,8 @@ def plot_posterior(
     names, marks = _names(fit, parameters), _marks(fit, methods)
     panels = axes(ax, len(names), (3.2, 2.9) if len(names) > 1 else (6.0, 3.8))
     for name, panel in zip(names, panels, strict=True):
-        draws = fitted_of(fit).draws[name].ravel()
-        logs = _needs_logs(fitted_of(fit).model.domain(name), draws)
+        draws = state_of(fit).draws[name].ravel()
+        logs = _needs_logs(state_of(fit).model.domain(name), draws)
         scaled, peaks = (np.log(v) if logs else v for v in (draws, fit.modes[name].to_numpy()))
         x, height = kernel_density(scaled, _smoothing(scaled, peaks))
         x = np.exp(x) if logs else x
@@ -122,7 +122,7 @@ def plot_joint(
     Other parameters are profiled out. By default ``x`` is the median and ``y`` the last shape.
     """
     known = _names(fit, None)
-    shapes = [name for name in known if name in fitted_of(fit).family.shapes]
+    shapes = [name for name in known if name in state_of(fit).family.shapes]
     y = y or next((name for name in (*shapes[::-1], *known * bool(fit.formula)) if name != x), None)
     x = x or next(
         (name for name in ("median", *shapes, *known[::-1]) if name in known and name != y), None
@@ -130,7 +130,7 @@ def plot_joint(
     if (
         x is None
         or y is None
-        or len(fitted_of(fit).density.priors) < 2
+        or len(state_of(fit).density.priors) < 2
         or x == y
         or not (fit.formula or {x, y} & {*shapes})
     ):
@@ -138,7 +138,7 @@ def plot_joint(
     _names(fit, [x, y])
     (ax,), draws = (
         axes(ax, size=(5.4, 4.2)),
-        [fitted_of(fit).draws[name].ravel() for name in (x, y)],
+        [state_of(fit).draws[name].ravel() for name in (x, y)],
     )
     ax.plot(
         *(values[:: len(values) // 3000 + 1] for values in draws),
@@ -168,7 +168,7 @@ def plot_joint(
         (x, y), draws, (ax.xaxis, ax.yaxis), ("xscale", "yscale"), strict=True
     ):
         axis.set_label_text(name)
-        if _needs_logs(fitted_of(fit).model.domain(name), values):
+        if _needs_logs(state_of(fit).model.domain(name), values):
             ax.set(**{scale: "log"})
             label_log_axis(axis)
     legend(ax, frameon=True)
@@ -179,7 +179,7 @@ def plot_joint(
 def _contours(ax: Axes, fit: Fit, mle: Optimum, *names: str) -> None:
     targets, grids = [*map(mle.target, names)], []
     for target in targets:
-        working = target.of(fitted_of(fit).law.shifted(-mle.centre))
+        working = target.of(state_of(fit).law.shifted(-mle.centre))
         low, high = np.quantile(working, [0.001, 0.999])
         grids.append(
             _grid(target, np.array([low, high]) + 0.15 * (high - low) * np.array([-1, 1]), 40)

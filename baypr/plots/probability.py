@@ -19,7 +19,7 @@ from ..laws.law import Law
 from ..messages import unknown
 from ..model.functions import label_of
 from .curves import draw_band
-from .sources import Drawable, Model, Observed
+from .sources import Drawable, EmpiricalCdf, FittedCurves
 from .style import (
     BLUE,
     COLOURS,
@@ -42,7 +42,7 @@ PAPERS = {
 _SHARES = np.array([1e-6, 1e-5, 1e-4, 0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.5, 0.8, 0.95, 0.999])
 
 
-def _against_diagonal(ax: Axes | None, fitted: Array, observed: Array, model: Model) -> Axes:
+def _against_diagonal(ax: Axes | None, fitted: Array, observed: Array, model: FittedCurves) -> Axes:
     (ax,), ends = (
         axes(ax, size=(4.6, 4.2)),
         [min(fitted.min(), observed.min()), max(fitted.max(), observed.max())],
@@ -56,8 +56,8 @@ def _against_diagonal(ax: Axes | None, fitted: Array, observed: Array, model: Mo
 @documented("matplotlib.axes.Axes")
 def plot_qq(source: Drawable, *, ax: Axes | None = None) -> Axes:
     """Each failure time against the fitted quantile at its Kaplan-Meier or Turnbull position."""
-    model = Model(source)
-    times, shares = Observed.of(model.data, model).points()
+    model = FittedCurves(source)
+    times, shares = EmpiricalCdf.of(model.data, model).points()
     ax = _against_diagonal(ax, model.band(Law.ppf, shares)[0], times, model)
     ax.set(
         xlabel=with_unit("Fitted quantile", source), ylabel=with_unit("Observed lifetime", source)
@@ -68,14 +68,14 @@ def plot_qq(source: Drawable, *, ax: Axes | None = None) -> Axes:
 @documented("matplotlib.axes.Axes")
 def plot_pp(source: Drawable, *, ax: Axes | None = None) -> Axes:
     """The share failed by each failure time, observed against fitted."""
-    model = Model(source)
-    times, shares = Observed.of(model.data, model).points()
+    model = FittedCurves(source)
+    times, shares = EmpiricalCdf.of(model.data, model).points()
     ax = _against_diagonal(ax, model.band(Law.cdf, times)[0], shares, model)
     ax.set(xlabel="Fitted share failed", ylabel="Observed share failed")
     return ax
 
 
-def by_level(model: Model) -> dict[str, Model]:
+def by_level(model: FittedCurves) -> dict[str, FittedCurves]:
     names = list(dict.fromkeys(name for each in model.regressions for name in each.covariates))
     if not names or (table := model.data.covariates) is None:
         return {"": model}
@@ -88,7 +88,7 @@ def by_level(model: Model) -> dict[str, Model]:
             partial(model.source.under, schedule),
         )
         if not names:
-            return {"": Model(place())}
+            return {"": FittedCurves(place())}
     else:
         place = model.source.at
     levels = table.loc[model.data.count > 0, names].drop_duplicates().sort_values(names)
@@ -99,7 +99,7 @@ def by_level(model: Model) -> dict[str, Model]:
         )
     rows = levels.to_dict("records")
     return {
-        ", ".join(f"{k} = {label_of(v)}" for k, v in row.items()): Model(place(**row))
+        ", ".join(f"{k} = {label_of(v)}" for k, v in row.items()): FittedCurves(place(**row))
         for row in rows
     }
 
@@ -123,8 +123,8 @@ def plot_probability(
     """
     if paper not in PAPERS:
         raise unknown("paper", paper, list(PAPERS))
-    model, mark = Model(source), None
-    if not Observed.of(model.data).n_points:
+    model, mark = FittedCurves(source), None
+    if not EmpiricalCdf.of(model.data).n_points:
         raise ValueError("The data have no failure times to plot. Use plot_survival.")
     if b_life is not None:
         answer = source.b_life(b_life, level)
@@ -136,7 +136,7 @@ def plot_probability(
     return ax
 
 
-def straightest_paper(model: Model, most_failed: float) -> str:
+def straightest_paper(model: FittedCurves, most_failed: float) -> str:
     """The one on which a model is nearest to a straight line, up to this share failed."""
     shares = np.geomspace(most_failed / 50, most_failed, 9)
     logs = np.log(model.band(lambda law, q: law.ppf(q * law.cdf(np.inf)), shares)[0])
@@ -145,7 +145,7 @@ def straightest_paper(model: Model, most_failed: float) -> str:
 
 def draw_probability(
     ax: Axes,
-    models: Mapping[str, Model],
+    models: Mapping[str, FittedCurves],
     paper: str,
     level: float,
     mark: Any,
@@ -154,9 +154,11 @@ def draw_probability(
 ) -> None:
     """``mark`` is a percentage, its life, and its interval's ends; ``reach`` is other times."""
     forward, inverse = PAPERS[paper]
-    observed = {k: Observed.of(v.data, v) for k, v in models.items() if v.source.data is not None}
+    observed = {
+        k: EmpiricalCdf.of(v.data, v) for k, v in models.items() if v.source.data is not None
+    }
     points = {name: each.points() for name, each in observed.items() if each.n_points}
-    times, shares = np.concatenate([*points.values()] or [Observed.of(data).points()], axis=1)
+    times, shares = np.concatenate([*points.values()] or [EmpiricalCdf.of(data).points()], axis=1)
     times = np.r_[times, data.time[data.count > 0].max(), reach]
     if mark is not None:
         percent, life, *ends = mark

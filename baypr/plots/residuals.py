@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from ..bayes.checks.predictive import pit
-from ..bayes.result import Fit, fitted_of
+from ..bayes.result import Fit, state_of
 from ..data.covariates import is_text
 from ..data.histories import joined
 from ..docstrings import documented
@@ -37,7 +37,7 @@ def plot_residuals(
     """
     if not isinstance(source, Fit | Estimate):
         raise ValueError(f"This plot takes a Fit or an Estimate, not a {type(source).__name__}.")
-    law = fitted_of(source).law if isinstance(source, Fit) else optimum_of(source).law
+    law = state_of(source).law if isinstance(source, Fit) else optimum_of(source).law
     data, (ax,) = joined(source.data), axes(ax)
     units = data.expanded()
     scores = special.ndtri(

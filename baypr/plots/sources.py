@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..bayes.prediction.answers import column, evaluate
-from ..bayes.prediction.questions import Questions
+from ..bayes.prediction.questions import PosteriorQueries
 from ..bayes.prediction.source import components_of, repair_of
 from ..data.batch import Batch, Samples
 from ..data.empirical import kaplan_meier, needs_turnbull, turnbull
@@ -22,10 +22,10 @@ from ..laws.law import Law, freeze
 from ..messages import check_level
 from ..model import quantities
 from ..model.coefficients import Coefficients
-from ..model.specification import Model as Specification
+from ..model.specification import Model
 
 _MOST_SYSTEMS = 200
-Drawable = Questions | EstimateQueries
+Drawable = PosteriorQueries | EstimateQueries
 """A Fit, Comparison, Posterior or Estimate, or one of them at some conditions."""
 
 
@@ -40,13 +40,13 @@ def _middle_and_ends(draws: Array, level: float) -> Array:
 
 
 @dataclass(frozen=True)
-class Model:
+class FittedCurves:
     """A posterior or a point estimate."""
 
     source: Any
 
     def __post_init__(self) -> None:
-        if not isinstance(self.source, Questions | EstimateQueries):
+        if not isinstance(self.source, PosteriorQueries | EstimateQueries):
             kind = type(self.source).__name__
             raise ValueError(
                 f"This plot takes a Fit, Comparison, Posterior or Estimate, not a {kind}."
@@ -62,7 +62,7 @@ class Model:
         return joined(self.source.data)
 
     @property
-    def regressions(self) -> list[Specification]:
+    def regressions(self) -> list[Model]:
         """Those that still need their conditions."""
         if isinstance(self.source, EstimateQueries):
             laws = [optimum_of(self.source).law] if isinstance(self.source, Estimate) else []
@@ -113,7 +113,7 @@ class Model:
 
 
 @dataclass(frozen=True)
-class Observed:
+class EmpiricalCdf:
     """The windows that hold mass, and the cdf after each. An exact time has no width."""
 
     start: Array
@@ -126,7 +126,7 @@ class Observed:
     label: str
 
     @classmethod
-    def of(cls, data: Lifetimes, model: Model | None = None) -> "Observed":
+    def of(cls, data: Lifetimes, model: FittedCurves | None = None) -> "EmpiricalCdf":
         """With truncation, ``model`` supplies the share that failed when none was watched."""
         if needs_turnbull(data):
             estimate = turnbull(Samples.of(data))

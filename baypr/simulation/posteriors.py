@@ -7,7 +7,7 @@ import numpy as np
 
 from ..bayes.priors.defaults import checked_priors
 from ..bayes.sampling.integration import integrate
-from ..bayes.sampling.posterior_density import Density
+from ..bayes.sampling.posterior_density import PosteriorDensity
 from ..data.batch import Batch, Samples
 from ..laws.backend import NUMPY, Array
 from ..laws.family import Family
@@ -32,7 +32,7 @@ def posterior_summaries(
     numbers = np.full((4, len(samples), len(family.names)), np.nan)
     probabilities = np.array([0.5, (1 - level) / 2, (1 + level) / 2])
     for i in range(len(samples)):
-        density = Density.of(model, Batch(samples[i : i + 1]), own, fixed)
+        density = PosteriorDensity.of(model, Batch(samples[i : i + 1]), own, fixed)
         try:
             integral = integrate(density, _ESS, rng)
         except ValueError:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..bayes.compat import load_arviz
 from ..data.schemes import Scheme
-from ..display import Shown, progress
+from ..display import PrintedResult, progress
 from ..docstrings import documented
 from ..laws.backend import Array
 from ..laws.law import Law
@@ -24,7 +24,7 @@ from .design import Block, Design, check_methods, check_seed, check_settings
 from .trials import record_type
 
 
-class Simulation(Shown):
+class Simulation(PrintedResult):
     """The result of :func:`simulate`.
 
     Attributes

@@ -13,7 +13,7 @@ import baypr as bp
 from baypr.analysis.result import record
 from baypr.analysis.screening import screen
 from baypr.analysis.words import figure, share
-from baypr.frequentist.hypotheses.chi_square import counted_test
+from baypr.frequentist.hypotheses.chi_square import chi_square_test
 from baypr.frequentist.result import optimum_of
 from studies import analysis as study
 
@@ -130,9 +130,9 @@ def test_the_counted_test_keeps_its_size_under_any_censoring(kind):
             "entry": lambda t, x: bp.Lifetimes(t[t > x], entry=x[t > x]),
             "cutoff": lambda t, x: bp.Lifetimes(t[t < x + 1], cutoff=x[t < x + 1] + 1),
         }[kind](times, other)
-        pvalues.append(counted_test(optimum_of(bp.estimate("Weibull", data)).law, data, 2))
+        pvalues.append(chi_square_test(optimum_of(bp.estimate("Weibull", data)).law, data, 2))
     assert np.sum(np.array(pvalues) < 0.05) <= 4
-    assert counted_test(optimum_of(bp.estimate("IR", data)).law, data, 1) < 0.001
+    assert chi_square_test(optimum_of(bp.estimate("IR", data)).law, data, 1) < 0.001
 
 
 @given(st.floats(1e-6, 9e11))

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import baypr as bp
-from baypr.data.anchor_quantile import Landmark
+from baypr.data.anchor_quantile import AnchorQuantile
 from baypr.data.batch import Batch
 from studies.default_priors import coverage
 
@@ -55,8 +55,8 @@ def test_intervals_cover_under_each_kind_of_censoring(watch):
     ],
 )
 def test_the_landmark_is_a_point_of_the_datas_own_cdf(data, time, share):
-    landmark = Landmark.of(Batch.of(data))
-    assert (np.exp(landmark.log_time), landmark.share) == pytest.approx((time, share))
+    anchor = AnchorQuantile.of(Batch.of(data))
+    assert (np.exp(anchor.log_time), anchor.share) == pytest.approx((time, share))
 
 
 @settings(max_examples=12)

@@ -11,7 +11,7 @@ from scipy import integrate, special, stats
 
 import baypr as bp
 from baypr.bayes import fitting
-from baypr.bayes.result import fitted_of
+from baypr.bayes.result import state_of
 from baypr.bayes.sampling import compiled_by_baypr, integration, nuts
 from baypr.laws.catalogue import as_family
 from studies import grid
@@ -133,7 +133,7 @@ def test_integration_follows_the_ridge_that_delayed_entry_leaves(life, watched, 
     time, failed = entry + np.minimum(wait, watched), wait < watched
     fit = integrated("Weibull", bp.Lifetimes(time, failed, entry=entry))
     log_alpha, log_life = np.linspace(-7, 3.5, 500)[:, None], np.linspace(-14, 16, 2000)
-    alpha, prior = np.exp(log_alpha), fitted_of(fit).density.priors["median"]
+    alpha, prior = np.exp(log_alpha), state_of(fit).density.priors["median"]
     share = getattr(prior, "share", 0.5)
     log_rate = np.log(-np.log1p(-share)) - alpha * log_life
     logs = (
@@ -176,7 +176,7 @@ def test_mode_masses_match_the_grid():
     fit = integrated("TR", TWO_MODES)
     medians = grid.axis_around(draws_of(fit, "median"), 40)
     lam, mass = grid.transmuted_grid(
-        fit.data, fitted_of(fit).density.priors["median"], None, medians
+        fit.data, state_of(fit).density.priors["median"], None, medians
     )[0]["lam"]
     upper = fit.modes["lam"] > 0.6
     assert fit.modes["mass"][upper].sum() == pytest.approx(mass[lam > 0.6].sum(), abs=0.02)
@@ -216,7 +216,7 @@ def test_any_prior_gives_the_right_evidence_and_survives_saving(name, prior, den
     assert fit.log_evidence == pytest.approx(expected, abs=0.03)
     assert prior.name is None
     fit.save(tmp_path / "fit.nc")
-    restored = fitted_of(bp.load(tmp_path / "fit.nc")).density.priors
+    restored = state_of(bp.load(tmp_path / "fit.nc")).density.priors
     assert integrated("Rayleigh", FIBRES, priors=restored).log_evidence == pytest.approx(
         expected, abs=0.03
     )

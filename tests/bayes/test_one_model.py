@@ -14,7 +14,7 @@ from scipy import stats
 import baypr as bp
 from baypr.bayes.compat import arviz_data
 from baypr.bayes.idata import by_draw
-from baypr.bayes.result import fitted_of
+from baypr.bayes.result import state_of
 from baypr.bayes.sampling import compiled_by_pymc
 from baypr.laws.backend import NUMPY
 from tests.test_truncation import ROWS
@@ -38,7 +38,7 @@ def integrated(family, data, **options):
 )
 def test_nuts_the_integration_and_the_model_have_one_density(family, data, priors):
     fit = integrated(family, data, priors=priors, draws=20)
-    density, u = fitted_of(fit).density, np.array([0.3, -0.2])
+    density, u = state_of(fit).density, np.array([0.3, -0.2])
     sampled = compiled_by_pymc._in_coordinates(density, data).compile_logp()({"offset": u})
     assert sampled == pytest.approx(density(u), rel=1e-7)
     values, log_slope = density.variables_at(NUMPY, u)

@@ -19,7 +19,7 @@ from scipy import stats
 import baypr as bp
 from baypr.bayes.compat import arviz_data, datasets_of
 from baypr.bayes.priors.from_pymc import _ARGUMENTS, as_prior, dist_from_record
-from baypr.bayes.result import fitted_of
+from baypr.bayes.result import state_of
 from baypr.bayes.storage import FORMAT
 from baypr.laws.backend import NUMPY
 from baypr.laws.parameters import REAL
@@ -83,7 +83,7 @@ def test_each_named_prior_is_stored_under_pymcs_own_arguments(name):
 def test_a_cut_prior_that_pymc_cannot_truncate(tmp_path):
     mixture = pm.NormalMixture.dist([0.5, 0.5], [0.0, 3.0], 1.0)
     fit = integrated("Rayleigh", X, priors={"sigma": mixture})
-    draws = fitted_of(fit).density.priors["sigma"].draw(2000, np.random.default_rng(1))
+    draws = state_of(fit).density.priors["sigma"].draw(2000, np.random.default_rng(1))
     above = [stats.norm([0, 3]).sf(np.reshape(x, (-1, 1))).sum(axis=1) for x in (draws, 0)]
     assert stats.kstest(above[0] / above[1], "uniform").pvalue > 0.01
     fit.save(tmp_path / "fit.nc")
@@ -96,7 +96,7 @@ def test_a_priors_table_reaches_a_posterior_in_its_tail(tmp_path):
     fit = integrated("Rayleigh", X * 100, priors={"sigma": bp.Weibull.dist(2, 0.2)})
     fit.save(tmp_path / "fit.nc")
     sigma = fit.idata.posterior["sigma"].values
-    stored = fitted_of(bp.load(tmp_path / "fit.nc")).density.priors["sigma"].logpdf(NUMPY, sigma)
+    stored = state_of(bp.load(tmp_path / "fit.nc")).density.priors["sigma"].logpdf(NUMPY, sigma)
     np.testing.assert_allclose(stored, stats.weibull_min(2, scale=0.2).logpdf(sigma), atol=0.01)
 
 

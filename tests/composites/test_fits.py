@@ -10,7 +10,7 @@ from pytensor.compile.mode import Mode
 from scipy import optimize, special, stats
 
 import baypr as bp
-from baypr.bayes.result import fitted_of
+from baypr.bayes.result import state_of
 from baypr.bayes.sampling import compiled_by_pymc
 
 W, load = bp.Weibull, bp.datasets.load
@@ -197,7 +197,7 @@ def test_a_cured_posterior_against_a_grid():
 @pytest.mark.parametrize("name", ["lfp1370", "alloy_t7987", "armature_bars", "device_g"])
 def test_every_use_of_a_fit(name, tmp_path, no_compiler):
     fit, data = textbook_fit(name), load(name)
-    density, u = fitted_of(fit).density, fitted_of(fit).density.locate(fitted_of(fit).law[0, 0])
+    density, u = state_of(fit).density, state_of(fit).density.locate(state_of(fit).law[0, 0])
     sampled = compiled_by_pymc._in_coordinates(density, data).compile_logp(mode=Mode("py", None))(
         {"offset": u}
     )

@@ -9,7 +9,7 @@ import pytest
 from scipy import special, stats
 
 import baypr as bp
-from baypr.bayes.result import fitted_of
+from baypr.bayes.result import state_of
 from baypr.bayes.sampling import compiled_by_baypr
 from baypr.laws.catalogue import as_family
 from tests.textbook import ORDINARY
@@ -152,8 +152,8 @@ def test_a_regression_is_compiled_sampled_and_saved(name, tmp_path):
     fit = bp.fit(name, two_groups(name), formula=formula, **options)
     lower, upper = np.quantile(fit.idata.posterior["x"], [0.005, 0.995])
     assert lower < np.log(1.5) < upper
-    density = fitted_of(fit).density
-    u, steps = density.locate(fitted_of(fit).law[0, 0]), 1e-5 * np.eye(density.dimension)
+    density = state_of(fit).density
+    u, steps = density.locate(state_of(fit).law[0, 0]), 1e-5 * np.eye(density.dimension)
     value, *gradient = compiled_by_baypr.log_density_maker(density)()(u)
     assert value == pytest.approx(density(u), rel=1e-9)
     np.testing.assert_allclose(gradient, (density(u + steps) - density(u - steps)) / 2e-5, 1e-4)

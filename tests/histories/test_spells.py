@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import baypr as bp
-from baypr.bayes.result import fitted_of
+from baypr.bayes.result import state_of
 from baypr.bayes.sampling import compiled_by_baypr
 from tests.composites.test_fits import W, integrated
 
@@ -144,7 +144,7 @@ def test_counts_scores_and_forecasts_go_by_unit(fit):
     assert (fit.data.n, fit.data.kind, len(fit.data)) == (60, "spells", len(table))
     logs = fit.idata.log_likelihood["t"][0, 0]
     np.testing.assert_allclose(np.sort(logs), np.sort(by_unit(table, *weibull_of(fit))), 1e-9)
-    assert fitted_of(fit).loo.count.tolist() == [1] * 60
+    assert state_of(fit).loo.count.tolist() == [1] * 60
     est, running = fit.estimates["mle"], []
     for _, own in table.sort_values("start").groupby("id"):
         if not own["failed"].any():
@@ -227,8 +227,8 @@ def test_splitting_changes_no_posterior_answer():
 
 @pytest.mark.usefixtures("no_compiler")
 def test_the_sampled_density_is_the_models_and_is_saved(fit, tmp_path):
-    density = fitted_of(fit).density
-    u = density.locate(fitted_of(fit).law[0, 0])
+    density = state_of(fit).density
+    u = density.locate(state_of(fit).law[0, 0])
     assert compiled_by_baypr.log_density_maker(density)()(u)[0] == pytest.approx(
         density(u), rel=1e-10
     )

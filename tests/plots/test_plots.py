@@ -6,7 +6,7 @@ from matplotlib import pyplot
 from scipy import integrate, stats
 
 import baypr as bp
-from baypr.bayes.result import fitted_of
+from baypr.bayes.result import state_of
 from baypr.plots import large_replicates
 
 FANS, CRACKS = bp.datasets.load("fans"), bp.datasets.load("turbine_cracks")
@@ -141,7 +141,7 @@ def test_replicates_of_very_many_units_spread_as_greenwood_says():
         sampler="integration",
         draws=50,
     )
-    laws = fitted_of(fit).law.map(lambda values: np.zeros((600, 1)))
+    laws = state_of(fit).law.map(lambda values: np.zeros((600, 1)))
     grid, curves = large_replicates.thinned(laws, fit.data, rng)
     # The variance of log survival at t is the integral of the hazard over the number at risk.
     variance = integrate.quad(lambda t: np.exp(t) / (40_000 * (1 - t / 2)), 0, grid[150])[0]

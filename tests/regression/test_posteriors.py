@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import baypr as bp
 from baypr.bayes.sampling import compiled_by_pymc
-from baypr.bayes.sampling.posterior_density import Density
+from baypr.bayes.sampling.posterior_density import PosteriorDensity
 from baypr.laws.catalogue import as_family
 from baypr.model.specification import Model
 from studies import regression_calibration, regression_grid
@@ -78,7 +78,7 @@ def test_default_priors_know_no_unit_or_origin():
 )
 def test_the_model_that_is_sampled_has_the_same_density(family, formula, priors, fixed):
     data = simulated(n=30)
-    density = Density.of(Model(as_family(family), formula, data), data, priors, fixed)
+    density = PosteriorDensity.of(Model(as_family(family), formula, data), data, priors, fixed)
     u = np.random.default_rng(1).normal(0, 0.3, density.dimension)
     assert compiled_by_pymc._in_coordinates(density, data).compile_logp()(
         {"offset": u}

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ...data.batch import Kinds, distinct_rows
+from ...data.batch import CensoringKinds, distinct_rows
 from ...data.condensed import MANY_ROWS
 from ...data.histories import independent_units
 from ...data.lifetimes import Lifetimes, rows_of
@@ -141,7 +141,7 @@ def _of_units(logs: Array, relative_ess: float) -> Array:
 
 def _smooth_runs(rows: Lifetimes) -> list[Array]:
     """The large sets of rows that differ in only one time, in its order."""
-    kinds = Kinds.of(rows)
+    kinds = CensoringKinds.of(rows)
     whole = (rows.entry == 0) & np.isinf(rows.cutoff) & (kinds.log_width == 0)
     runs = [np.flatnonzero(whole & kind) for kind in (kinds.exact, kinds.right, kinds.left)]
     return [run for run in runs if len(run) > MANY_ROWS]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...data.batch import Kinds
+from ...data.batch import CensoringKinds
 from ...data.lifetimes import Lifetimes
 from ...data.replicates import as_replicates, replicate_rows
 from ...laws.backend import Array
@@ -33,7 +33,11 @@ def pit(laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator) -> Array:
     """Each unit's place in the averaged cdf, at random within the window that it failed in."""
     laws = laws.map(lambda values: values.reshape(-1, 1))
     laws = laws[:: math.ceil(len(laws.log_scale) / _MOST_DRAWS_AVERAGED)]
-    kinds, of_rows, ends = Kinds.of(data), laws.of_rows(data.covariates), np.empty((2, len(data)))
+    kinds, of_rows, ends = (
+        CensoringKinds.of(data),
+        laws.of_rows(data.covariates),
+        np.empty((2, len(data))),
+    )
     end = kinds.end
     if data.repair and (tied := data.entry == data.upper).any():
         # Two repairs at one age came closer together than the times can show.

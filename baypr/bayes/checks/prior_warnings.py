@@ -12,8 +12,8 @@ from ...laws.frozen import numeric
 from ...messages import counted, listed
 from ...model.specification import plain_name
 from ..sampling.draws import answers_of
-from ..sampling.integration import Integral
-from ..sampling.posterior_density import Density
+from ..sampling.integration import ImportanceSample
+from ..sampling.posterior_density import PosteriorDensity
 
 _ADVICE = "State what you know with priors=, and see prior_sensitivity()."
 _MATERIAL = 0.5
@@ -24,8 +24,8 @@ _MOST_SHORTFALL = 4.0
 
 @numeric
 def prior_warnings(
-    density: Density,
-    integral: Integral,
+    density: PosteriorDensity,
+    integral: ImportanceSample,
     data: Lifetimes,
     mle: Optimum | None,
     own: Collection[str],
@@ -62,7 +62,7 @@ def prior_warnings(
 
 
 def _held_back_by_defaults(
-    density: Density, integral: Integral, own: Collection[str]
+    density: PosteriorDensity, integral: ImportanceSample, own: Collection[str]
 ) -> Iterator[str]:
     """To first order, a prior moves a quantity by its covariance with that log-prior."""
     kept = integral.weights > 1e-9

@@ -12,7 +12,7 @@ from ...model.parameters import variable_name
 from .. import compat
 from ..idata import OBSERVED, by_draw
 from ..sampling.draws import marginals_of
-from ..sampling.posterior_density import Density
+from ..sampling.posterior_density import PosteriorDensity
 
 _SENSITIVE = 0.05
 """The threshold of Kallioinen, Paananen, Bürkner and Vehtari (2024)."""
@@ -20,7 +20,7 @@ _SENSITIVE = 0.05
 
 @numeric
 def prior_sensitivity(
-    density: Density, law: LogTimeLaw, draws: Mapping[str, Array]
+    density: PosteriorDensity, law: LogTimeLaw, draws: Mapping[str, Array]
 ) -> pd.DataFrame:
     u = density.locate(law)
     log_likelihood = density(u) - density.log_prior(u)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...display import Shown, parts_of
+from ...display import PrintedResult, parts_of
 from ...laws.backend import NUMPY, Array
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
@@ -116,7 +116,7 @@ def heavy_tailed(draws: Array) -> bool:
 
 
 @dataclass(repr=False, eq=False)
-class Answer(Shown):
+class Answer(PrintedResult):
     """A posterior quantity.
 
     Attributes

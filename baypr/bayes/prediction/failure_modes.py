@@ -19,7 +19,7 @@ from .source import Source, for_each_condition
 @documented_methods(
     "Answer: Its ``table`` has the median, mean, interval and MLE, and ``draws`` the posterior."
 )
-class ModeQuestions(Source):
+class FailureModeQueries(Source):
     def _causes(self) -> tuple[str, ...]:
         families = [each.law.family for each in self._laws()]
         for family in families:

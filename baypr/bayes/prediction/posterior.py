@@ -18,10 +18,10 @@ from ...model.specification import specify
 from ..compat import datasets_of
 from ..estimates import Estimates
 from .answers import Component
-from .questions import Questions
+from .questions import PosteriorQueries
 
 
-class Posterior(Questions):
+class Posterior(PosteriorQueries):
     """A family's parameters as your own PyMC model sampled them.
 
     Parameters

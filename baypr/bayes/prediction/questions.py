@@ -37,7 +37,7 @@ from .answers import (
     plug_in,
     tabulate,
 )
-from .failure_modes import ModeQuestions
+from .failure_modes import FailureModeQueries
 from .forecast import Forecast, checked_terms
 from .source import for_each_condition, some_never_fail
 from .survivors import Survivors
@@ -48,14 +48,14 @@ _KINDS_OF_REMAINING_LIFE = ("mean", "median", "predictive")
 @documented_methods(
     "Answer: Its ``table`` has the median, mean, interval and MLE, and ``draws`` the posterior."
 )
-class Questions(ModeQuestions):
+class PosteriorQueries(FailureModeQueries):
     """Each method gives an :class:`Answer`, with an equal-tailed interval at ``level``.
 
     ``one_sided="lower"`` or ``"upper"`` gives that bound at ``level`` instead.
     """
 
     @documented("At: It answers every question that a fit does.")
-    def at(self, table: Any = None, /, **conditions: Any) -> "At":
+    def at(self, table: Any = None, /, **conditions: Any) -> "PosteriorAt":
         """This regression at some conditions, ready for every question.
 
         Give a value for each covariate. Lists of values, or a ``table``, give an answer for each.
@@ -69,18 +69,18 @@ class Questions(ModeQuestions):
         >>> fit.at(celsius=[10, 25]).b_life(10).table.index.tolist()
         [(10, 10.0), (25, 10.0)]
         """
-        return At(self, Conditions.of(self._models(), table, conditions))
+        return PosteriorAt(self, Conditions.of(self._models(), table, conditions))
 
     @documented(
         "At: It answers every question that a fit does.",
         schedule="DataFrame or dict: The column ``start``, and each stress from then on.",
     )
-    def under(self, schedule: Any, /, **conditions: Any) -> "At":
+    def under(self, schedule: Any, /, **conditions: Any) -> "PosteriorAt":
         """This regression under stresses that change in steps, ready for every question.
 
         The last step goes on for ever. Give any other covariates by name.
         """
-        return At(self, Conditions.under(self._models(), schedule, conditions))
+        return PosteriorAt(self, Conditions.under(self._models(), schedule, conditions))
 
     def acceleration_factor(
         self,
@@ -196,9 +196,9 @@ class Questions(ModeQuestions):
         return self._ask(quantities.mean_cumulative(time, self._repair), level, one_sided)
 
     @documented("object: It answers every question that a fit does.")
-    def without(self, cause: str) -> "Questions":
+    def without(self, cause: str) -> "PosteriorQueries":
         """For competing modes: the same questions, if this ``cause`` were designed out."""
-        return At(self, self._conditions, cause)
+        return PosteriorAt(self, self._conditions, cause)
 
     @documented(
         "Answer",
@@ -387,7 +387,7 @@ class Questions(ModeQuestions):
         )
 
 
-class At(Questions):
+class PosteriorAt(PosteriorQueries):
     """A posterior at some conditions, or without a failure mode.
 
     Its ``data`` are the units under those conditions.
@@ -399,7 +399,7 @@ class At(Questions):
     ) -> None:
         self._conditions, self._own_models = conditions, source._models()  # noqa: SLF001
         self._own = source._anywhere()  # noqa: SLF001
-        self._all_data = source._all_data if isinstance(source, At) else source.data  # noqa: SLF001
+        self._all_data = source._all_data if isinstance(source, PosteriorAt) else source.data  # noqa: SLF001
         self.family, self._own_repair = getattr(source, "family", "Averaged"), source._repair  # noqa: SLF001
         if cause is not None:
             change = numeric(partial(without_cause, cause=cause))
@@ -414,9 +414,9 @@ class At(Questions):
     def _repair(self) -> str | None:
         return self._own_repair
 
-    def _each(self) -> Iterator["At"]:
+    def _each(self) -> Iterator["PosteriorAt"]:
         assert self._conditions is not None
-        return (At(self, self._conditions.one(i)) for i in range(len(self._conditions)))
+        return (PosteriorAt(self, self._conditions.one(i)) for i in range(len(self._conditions)))
 
     def _models(self) -> list[Model]:
         return self._own_models

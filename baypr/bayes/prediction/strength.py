@@ -13,7 +13,7 @@ from ...model.quantities import PROBABILITY
 
 if TYPE_CHECKING:
     from .answers import Answer, Component
-    from .questions import Questions
+    from .questions import PosteriorQueries
 
 
 @documented(
@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     stress="Law, Fit, Comparison or Posterior: What they meet.",
 )
 def stress_strength(
-    strength: "Law | Questions",
-    stress: "Law | Questions",
+    strength: "Law | PosteriorQueries",
+    stress: "Law | PosteriorQueries",
     level: float = 0.95,
     *,
     one_sided: str | None = None,

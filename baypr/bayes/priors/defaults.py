@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...data.anchor_quantile import Landmark, found_failed
+from ...data.anchor_quantile import AnchorQuantile, found_failed
 from ...data.batch import Batch
 from ...laws.backend import NUMPY, Array
 from ...laws.composite import THRESHOLD
@@ -20,7 +20,7 @@ from ...laws.parameters import Domain
 from ...model.coordinates import link
 from ...model.parameterisation import FAILURES, Parameterisation, Variable
 from ...model.parameters import is_ratio, place_of, power_of, share_of_the_whole
-from ...model.regression_likelihood import Linear
+from ...model.regression_likelihood import RegressionLogLikelihood
 from ...model.specification import Model, check_one_name_each, plain_name
 from .prior import (
     CLOSED_FORMS,
@@ -46,7 +46,7 @@ _SHAPE_EFFECT = _GROUP_SPREAD = 1.0
 def choose_priors(
     model: Model,
     batch: Batch,
-    linear: Linear | None,
+    linear: RegressionLogLikelihood | None,
     given: Mapping[str, Any] | None,
     fixed: Mapping[str, float],
     repairs: float = 0.0,
@@ -71,20 +71,20 @@ def choose_priors(
     if not priors:
         raise ValueError("Every parameter is fixed, so there is no posterior. Use bp.estimate.")
     at_mean = linear.batch_of(linear.moves(linear.pilot)) if linear else batch
-    whole, parts = Landmark.of(at_mean) if linear else defaults.landmark, []
+    whole, parts = AnchorQuantile.of(at_mean) if linear else defaults.anchor, []
     for prefix in family.leaves:
-        landmark, parameter = _of_leaf(family, prefix, at_mean, whole), model.times[prefix]
+        anchor, parameter = _of_leaf(family, prefix, at_mean, whole), model.times[prefix]
         level, effect = variables.levels[parameter], model.effects.get(parameter)
         prior = priors.get(level.name if level else effect.names[0])  # type: ignore[union-attr]
         usual = (
             0.5
             if family.is_composite and not level
-            else _of_leaf(family, prefix, batch, defaults.landmark).share
+            else _of_leaf(family, prefix, batch, defaults.anchor).share
         )
         share = getattr(prior, "share", usual)
         if is_part := isinstance(prior, ThroughItsShare | PartAtTheMean):
             parts.append(prefix)
-        numbers[f"{prefix}origin"] = landmark.log_time
+        numbers[f"{prefix}origin"] = anchor.log_time
         # Tightly bunched times do not narrow a family that has no shape to follow them with.
         numbers[f"{prefix}stride"] = max(float(at_mean.spread[0]), 0.2)
         if is_part or share != 0.5:
@@ -104,7 +104,7 @@ class _Defaults:
     ) -> None:
         # The first of many failures lies decades before the others, and must not bend the shape.
         self.spread = math.hypot(LIFE_SPREAD, 2 * math.log(max(repairs, 1)))
-        self.variables, self.batch, self.landmark = variables, batch, Landmark.of(batch)
+        self.variables, self.batch, self.anchor = variables, batch, AnchorQuantile.of(batch)
         self.model, self.family = variables.model, variables.model.family
         self.first_failure = math.exp(numbers[FAILURES][0]) if FAILURES in numbers else math.inf
 
@@ -159,32 +159,32 @@ class _Defaults:
     def _plain(self, name: str) -> Prior:
         family, prefix = self.family, place_of(self.family, name)
         if prefix is None:
-            return _for_shape(family, name, self.batch, self.landmark)
+            return _for_shape(family, name, self.batch, self.anchor)
         if is_ratio(family, name):
             return LogNormal(0.0, LIFE_SPREAD)
-        landmark = _of_leaf(family, prefix, self.batch, self.landmark)
-        log_time = landmark.log_time
+        anchor = _of_leaf(family, prefix, self.batch, self.anchor)
+        log_time = anchor.log_time
         if THRESHOLD in family.extras:
             # Between its time from zero and its time from the latest threshold.
             log_time += math.log(max(1 - self.first_failure * math.exp(-log_time), 1e-4)) / 2
         if family.share_of_units(prefix, dict.fromkeys(family.extras, 0.5)) < 1:
-            return ThroughItsShare(log_time, self.spread, landmark.share)
+            return ThroughItsShare(log_time, self.spread, anchor.share)
         # Where few have failed the median is decades away, and a prior on it bends the shape.
-        if landmark.share == 0.5:
+        if anchor.share == 0.5:
             return LogNormal(log_time, self.spread)
-        return ThroughBLife(log_time, self.spread, landmark.share)
+        return ThroughBLife(log_time, self.spread, anchor.share)
 
 
-def _for_shape(family: Family, name: str, batch: Batch, landmark: Landmark) -> Prior:
+def _for_shape(family: Family, name: str, batch: Batch, anchor: AnchorQuantile) -> Prior:
     for prefix, leaf in family.leaves.items():
         if name.startswith(prefix) and (own := name.removeprefix(prefix)) in leaf.shapes:
-            return default_for_shape(leaf, own, _of_leaf(family, prefix, batch, landmark))
+            return default_for_shape(leaf, own, _of_leaf(family, prefix, batch, anchor))
     if name == "cure":
-        return FewFail(1 / (1 - min(math.log(2 * landmark.share), 0.0)))
+        return FewFail(1 / (1 - min(math.log(2 * anchor.share), 0.0)))
     return Uniform(0.0, 1.0)
 
 
-def default_for_shape(family: Family, name: str, landmark: Landmark) -> Prior:
+def default_for_shape(family: Family, name: str, anchor: AnchorQuantile) -> Prior:
     domain = family.domains[name]
     if domain.bounded:
         return Uniform(domain.lower, domain.upper)
@@ -192,24 +192,24 @@ def default_for_shape(family: Family, name: str, landmark: Landmark) -> Prior:
         return Normal(*domain.prior)
     if any(step.generator is SurvivalPower and name in step.shapes for step in family.steps):
         # It multiplies the hazard, so where few have failed it may be as small as their share.
-        centre = min(math.log(2 * landmark.share), 0.0) / 2
+        centre = min(math.log(2 * anchor.share), 0.0) / 2
         return LogNormal(centre, math.hypot(2.0, centre))
-    (centre, spread), few = domain.prior, min(math.log(2 * landmark.share), 0.0)
+    (centre, spread), few = domain.prior, min(math.log(2 * anchor.share), 0.0)
     return LogNormal(centre + few * domain.multiplies_hazard, spread)
 
 
-def _of_leaf(family: Family, prefix: str, batch: Batch, whole: Landmark) -> Landmark:
+def _of_leaf(family: Family, prefix: str, batch: Batch, whole: AnchorQuantile) -> AnchorQuantile:
     """A failure mode's is among its own failures."""
     own = [group for (_, cause), group in batch.causes.items() if prefix.startswith(f"{cause}_")]
     if not (family.causes and own):
         return whole
     at, weight = np.concatenate([[group.at[0], group.weight[0]] for group in own], axis=1)
     share = float(f"{whole.share * weight.sum() / batch.failures[0]:.2g}")
-    return Landmark(float(np.average(at, weights=weight) + batch.centre[0]), share)
+    return AnchorQuantile(float(np.average(at, weights=weight) + batch.centre[0]), share)
 
 
 def _bounds_on_threshold(
-    variables: Parameterisation, batch: Batch, linear: Linear | None
+    variables: Parameterisation, batch: Batch, linear: RegressionLogLikelihood | None
 ) -> dict[str, Array]:
     """The failures' times; just short of tied ones, whose poles would have no integral."""
     if not batch.failures[0]:
@@ -250,8 +250,8 @@ def checked_priors(
 def prior_from_record(name: str, record: Mapping[str, Any], domain: Domain) -> Prior:
     if record["name"] in CLOSED_FORMS and "within" not in record:
         return CLOSED_FORMS[record["name"]](**record["params"])
-    from .from_pymc import GivenPrior, dist_from_record
+    from .from_pymc import PyMCPrior, dist_from_record
 
     if "within" in record:
         domain = Domain(domain.lower, min(domain.upper, float(record["within"][1])))
-    return GivenPrior(name, dist_from_record(record), domain, dict(record))
+    return PyMCPrior(name, dist_from_record(record), domain, dict(record))

@@ -77,7 +77,7 @@ def as_prior(name: str, dist: Any, domain: Domain) -> Prior:
             f"The prior for {name} depends on another random variable. {advice}, or write the "
             "hierarchy in your own model with bp.likelihood."
         )
-    prior = GivenPrior(name, dist, domain, _named_record(dist))
+    prior = PyMCPrior(name, dist, domain, _named_record(dist))
     record = prior.named
     if record is None and _has_point_mass(prior):
         raise ValueError(
@@ -138,7 +138,7 @@ def _knots(values: Array) -> Array:
     return np.r_[knots, knots[0] * (1 - 1e-9), knots[-1] * (1 + 1e-9), np.linspace(*beyond, 497)]
 
 
-class GivenPrior(Prior):
+class PyMCPrior(Prior):
     """Any PyMC distribution, cut to the parameter's range where it reaches beyond."""
 
     def __init__(self, name: str, dist: Any, domain: Domain, named: dict[str, Any] | None) -> None:

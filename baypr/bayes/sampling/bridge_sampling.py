@@ -11,7 +11,7 @@ from ...frequentist.search.newton import hessian, minimise
 from ...laws.backend import NUMPY, Array
 from ...laws.frozen import numeric
 from .. import compat
-from .log_density import Landscape, Windowed, unwindowed
+from .log_density import LogDensity, Windowed, unwindowed
 from .modes import split
 
 MOST_SEARCHED = 12
@@ -24,7 +24,7 @@ _ROUGH = 0.15
 """A standard error of a mode's log-mass beyond which its share could be 0.05 out."""
 
 
-class Slice(Landscape):
+class SubspaceDensity(LogDensity):
     """A log-density through the mean of some draws: all of it, if it has few coordinates.
 
     Otherwise each of the largest variables moves only as a whole. With a group's effects held
@@ -158,7 +158,7 @@ def bridged_log_mass(
 
 
 @dataclass(frozen=True)
-class Weighed:
+class ModeMasses:
     """The draws of each mode, as places among some that were pooled, and the mode's mass."""
 
     parts: list[Array]
@@ -169,11 +169,11 @@ class Weighed:
     @numeric
     def of(
         cls,
-        view: Slice,
+        view: SubspaceDensity,
         log_density: Callable[[Array], Array],
         pooled: Array,
         rng: np.random.Generator,
-    ) -> "Weighed":
+    ) -> "ModeMasses":
         v = view.locate(pooled)
         parts = split(np.arange(len(v)), v, np.full(len(v), 1 / len(v)))
 

@@ -13,15 +13,15 @@ import numpy as np
 
 from ...compiled.expressions import TRACED, column, parameter, pick, symbol, total
 from ...compiled.gradients import gradient
-from ...compiled.kernel import Bound, Kernel, attempt
+from ...compiled.kernel import BoundKernel, Kernel, attempt
 from ...laws.backend import Array, Backend
 from ...laws.family import LogTimeLaw
-from ...model.likelihood import Weighted, summed
+from ...model.likelihood import WeightedTerm, summed
 from ...model.sums import Sum, is_built_in
 from ...versions import at_least
 from ..priors.prior import CLOSED_FORMS
 from .nutpie_models import called_directly, called_through_python, direct_calls_work
-from .posterior_density import Density
+from .posterior_density import PosteriorDensity
 
 _MOST_KEPT = 128
 _MOST_VARIABLES, _MOST_NUMBERS = 80, 8000
@@ -29,7 +29,7 @@ _MOST_VARIABLES, _MOST_NUMBERS = 80, 8000
 _KERNELS: dict[Hashable, Kernel | None] = {}
 
 
-def _law_and_log_prior(density: Density, xp: Backend, u: Array) -> tuple[Any, Array]:
+def _law_and_log_prior(density: PosteriorDensity, xp: Backend, u: Array) -> tuple[Any, Array]:
     """At one point, the law that ``sums`` take: for a regression, a function of the columns."""
     (typical, values, _, log_prior), model = density.at(xp, u, with_priors=True), density.model
     if density.linear is None:
@@ -49,7 +49,7 @@ def _law_and_log_prior(density: Density, xp: Backend, u: Array) -> tuple[Any, Ar
     return of_row, log_prior
 
 
-def _sums(density: Density) -> dict[Any, Sum]:
+def _sums(density: PosteriorDensity) -> dict[Any, Sum]:
     """The log-likelihood, but for ``constant``, by kind of row."""
     if (linear := density.linear) is None:
         return summed(density.batch).of_family(density.family)
@@ -58,7 +58,7 @@ def _sums(density: Density) -> dict[Any, Sum]:
 
     def by_row(kind: Any, rows: Array, times: list[Array]) -> Sum:
         def term(of_row: Any, *columns: Array) -> Array:
-            return Weighted(kind)(of_row(columns[: len(design)]), *columns[len(design) :])
+            return WeightedTerm(kind)(of_row(columns[: len(design)]), *columns[len(design) :])
 
         columns = (*design[:, rows], linear.count[rows], *times)
         return Sum(term, *(each[None] for each in columns))
@@ -71,7 +71,7 @@ def _sums(density: Density) -> dict[Any, Sum]:
     return sums
 
 
-def _build(density: Density, sums: Sequence[Sum]) -> Kernel:
+def _build(density: PosteriorDensity, sums: Sequence[Sum]) -> Kernel:
     places = count()
 
     def symbols(shape: tuple[int, ...]) -> Array:
@@ -89,7 +89,7 @@ def _build(density: Density, sums: Sequence[Sum]) -> Kernel:
     return Kernel([value, *gradient(symbol(value), list(u))], widths)
 
 
-def log_density_maker(density: Density) -> Callable[[], Bound] | None:
+def log_density_maker(density: PosteriorDensity) -> Callable[[], BoundKernel] | None:
     """Each chain makes its own function. None for a model that only PyMC can compile."""
     closed = all(type(prior) in CLOSED_FORMS.values() for prior in density.priors.values())
     size = sum(map(np.size, density.numbers.values())) + 8 * density.dimension
@@ -109,7 +109,7 @@ def log_density_maker(density: Density) -> Callable[[], Bound] | None:
     return partial(kernel.at_one_point, numbers, *(each.group for each in sums.values()))
 
 
-def model_from(make: Callable[[], Bound], start: Array) -> Any:
+def model_from(make: Callable[[], BoundKernel], start: Array) -> Any:
     """nutpie's model of the coordinates ``u``, for one chain."""
     if at_least("nutpie", 0, 17) or not direct_calls_work():
         return called_through_python(make(), start)

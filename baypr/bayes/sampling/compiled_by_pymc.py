@@ -8,25 +8,25 @@ import nutpie
 import pymc as pm
 from pytensor.graph import graph_replace
 
-from ...data.batch import Kinds
+from ...data.batch import CensoringKinds
 from ...data.lifetimes import Lifetimes
 from ...distributions.rows import table_of
 from ...distributions.tensor import PYTENSOR
 from ...laws.backend import Array
 from ...model.parameters import variable_name
 from ..idata import OBSERVED
-from .posterior_density import Density
+from .posterior_density import PosteriorDensity
 from .pymc_model import model_to_sample, rows_of_model
 
 _MOST_COMPILED = 32
 _COMPILED: dict[Hashable, Any] = {}
 
 
-def _numbers(density: Density, start: Array) -> Array:
+def _numbers(density: PosteriorDensity, start: Array) -> Array:
     return np.concatenate([start, *map(np.ravel, density.numbers.values())])
 
 
-def _rows(density: Density, data: Lifetimes) -> dict[str, Array]:
+def _rows(density: PosteriorDensity, data: Lifetimes) -> dict[str, Array]:
     rows, columns = rows_of_model(density, data, merged=True)
     columns = {
         **columns,
@@ -36,7 +36,7 @@ def _rows(density: Density, data: Lifetimes) -> dict[str, Array]:
     return {variable_name(name): values for name, values in columns.items()}
 
 
-def _in_coordinates(density: Density, data: Lifetimes) -> pm.Model:
+def _in_coordinates(density: PosteriorDensity, data: Lifetimes) -> pm.Model:
     """The fit's model after a change of variables, to the offset from a chain's start.
 
     nutpie takes no per-chain starting values on either PyMC generation. As data they cannot be
@@ -63,8 +63,8 @@ def _in_coordinates(density: Density, data: Lifetimes) -> pm.Model:
     return changed
 
 
-def _compiled(density: Density, data: Lifetimes) -> Any:
-    key = density.key, Kinds.of(data).present
+def _compiled(density: PosteriorDensity, data: Lifetimes) -> Any:
+    key = density.key, CensoringKinds.of(data).present
     compiled = _COMPILED.pop(key, None) or nutpie.compile_pymc_model(
         _in_coordinates(density, data), jitter_rvs=set()
     )
@@ -74,7 +74,7 @@ def _compiled(density: Density, data: Lifetimes) -> Any:
     return compiled
 
 
-def model_from(density: Density, data: Lifetimes) -> Callable[[Array], Any]:
+def model_from(density: PosteriorDensity, data: Lifetimes) -> Callable[[Array], Any]:
     """From a chain's start to nutpie's model of the ``offset`` from it."""
     compiled = _compiled(density, data).with_data(**_rows(density, data))
     return lambda start: compiled.with_data(numbers=_numbers(density, start))

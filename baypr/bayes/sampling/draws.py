@@ -15,23 +15,23 @@ from ...model.parameterisation import Variable
 from ...model.parameters import variable_name
 from ...model.specification import RESERVED
 from ..idata import LOG_SCALE, by_draw
-from .posterior_density import Density
+from .posterior_density import PosteriorDensity
 
 
 @numeric
-def reported(density: Density, law: LogTimeLaw) -> dict[str, Array]:
+def reported(density: PosteriorDensity, law: LogTimeLaw) -> dict[str, Array]:
     return values_of(law, density.names)
 
 
 @numeric
-def marginals_of(density: Density, law: LogTimeLaw) -> dict[str, Array]:
+def marginals_of(density: PosteriorDensity, law: LogTimeLaw) -> dict[str, Array]:
     """The same, with a positive parameter in logs, where it cannot overflow."""
     domains = {name: density.model.domain(name) for name in density.names}
     logs = [k for k, v in domains.items() if v.lower == 0 and not (v.bounded or v.with_zero)]
     return reported(density, law) | {name: linear_value(law, name) for name in logs}
 
 
-def answers_of(density: Density, law: LogTimeLaw) -> dict[str, Array]:
+def answers_of(density: PosteriorDensity, law: LogTimeLaw) -> dict[str, Array]:
     """Quantities that a default prior should not move."""
     # A spread is seldom settled by a few groups, and its default is meant to hold it.
     names = [density.free[i].name for i in density.shapes]
@@ -47,7 +47,7 @@ def answers_of(density: Density, law: LogTimeLaw) -> dict[str, Array]:
     }
 
 
-def level_axis(density: Density, name: str) -> str:
+def level_axis(density: PosteriorDensity, name: str) -> str:
     """The dimension of a random effect's values."""
     axis = variable_name(":".join(density.model.groups[name].factor))
     taken = axis in (*density.model.names, *RESERVED, *density.family.domains)
@@ -55,7 +55,7 @@ def level_axis(density: Density, name: str) -> str:
 
 
 @numeric
-def as_dataset(density: Density, law: Any) -> xr.Dataset:
+def as_dataset(density: PosteriorDensity, law: Any) -> xr.Dataset:
     """For laws of shape (chain, draw): what is reported, and the PyMC model's variables."""
     draws = by_draw(values_of(law, dict.fromkeys([*density.names, *density.priors])))
     for name, group in density.model.groups.items():
@@ -67,7 +67,7 @@ def as_dataset(density: Density, law: Any) -> xr.Dataset:
 
 
 @numeric
-def law_from(density: Density, groups: Mapping[str, xr.Dataset]) -> LogTimeLaw:
+def law_from(density: PosteriorDensity, groups: Mapping[str, xr.Dataset]) -> LogTimeLaw:
     """The laws again, from the groups of ArviZ data."""
     posterior = groups["posterior"]
     shape = posterior.sizes["chain"], posterior.sizes["draw"]

@@ -9,22 +9,22 @@ from scipy import special
 from ...laws.backend import Array
 from ...laws.frozen import numeric
 from ..compat import pareto_smoothed
-from .log_density import Landscape
-from .proposal import bumps_at, first_bumps
+from .log_density import LogDensity
+from .proposal import initial_proposal, proposal_at
 
 _ROUNDS = 10
 _NEW_BUMPS = 12
 _VISITED_BUMPS = 40
 
 
-def systematic(weights: Array, size: int, rng: np.random.Generator) -> Array:
+def systematic_resample(weights: Array, size: int, rng: np.random.Generator) -> Array:
     """Indexes drawn in proportion to the weights, with as few repeats as that allows."""
     edges = np.cumsum(weights)
     return np.searchsorted(edges, (np.arange(size) + rng.random()) / size * edges[-1])
 
 
 @dataclass(frozen=True)
-class Integral:
+class ImportanceSample:
     """Weighted points in a density's coordinates."""
 
     u: Array
@@ -38,7 +38,7 @@ class Integral:
     sound: bool
 
     def resample(self, size: int, rng: np.random.Generator) -> Array:
-        return rng.permutation(systematic(self.weights, size, rng))
+        return rng.permutation(systematic_resample(self.weights, size, rng))
 
     def quantiles(self, values: Array, probabilities: Array) -> Array:
         order = np.argsort(values)
@@ -55,23 +55,23 @@ class Integral:
 
 @numeric
 def integrate(
-    density: Landscape, ess: int, rng: np.random.Generator, visited: Array = None
-) -> Integral:
+    density: LogDensity, ess: int, rng: np.random.Generator, visited: Array = None
+) -> ImportanceSample:
     """Draw in rounds until the weights are worth ``ess`` independent draws.
 
     Every point is weighted against the mixture of all rounds, and each round goes where the
     weights so far are largest. The first also covers any points that a sampler ``visited``.
     """
-    bumps, shares = first_bumps(density)
+    bumps, shares = initial_proposal(density)
     if visited is not None and len(visited := np.unique(visited, axis=0)) >= 100:
-        more = bumps_at(rng.choice(visited, _VISITED_BUMPS, replace=False), visited)
+        more = proposal_at(rng.choice(visited, _VISITED_BUMPS, replace=False), visited)
         bumps, shares = bumps + more, np.r_[shares, np.full(len(more), 0.5 / len(more))]
     k, size = density.dimension, int(1.45 * ess)
     u, log_density, counts = np.zeros((0, k)), np.zeros(0), np.zeros(0)
     cover = np.zeros((0, len(bumps)))
     evidences = []
     for _ in range(_ROUNDS):
-        drawn = np.bincount(systematic(shares, size, rng), minlength=len(bumps))
+        drawn = np.bincount(systematic_resample(shares, size, rng), minlength=len(bumps))
         points = bumps.draw(drawn, rng)
         counts = np.pad(counts, (0, len(bumps) - len(counts))) + drawn
         u, log_density = np.r_[u, points], np.r_[log_density, density(points)]
@@ -86,10 +86,10 @@ def integrate(
             break
         excess = special.softmax(2 * (log_density - np.log(mixture)))
         chosen = np.union1d(
-            systematic(result.weights**0.7, 2000, rng), np.argsort(result.weights)[-30:]
+            systematic_resample(result.weights**0.7, 2000, rng), np.argsort(result.weights)[-30:]
         )
         sample = result.u[chosen]
-        new = bumps_at(u[np.unique(systematic(excess, _NEW_BUMPS, rng))], sample)
+        new = proposal_at(u[np.unique(systematic_resample(excess, _NEW_BUMPS, rng))], sample)
         shares = np.r_[
             counts * (excess / mixture @ cover) / counts.sum(), np.full(len(new), 1 / len(new))
         ]
@@ -99,7 +99,7 @@ def integrate(
     return result
 
 
-def _weigh(u: Array, log_density: Array, log_weights: Array, wanted: int) -> Integral:
+def _weigh(u: Array, log_density: Array, log_weights: Array, wanted: int) -> ImportanceSample:
     drawn, inside = len(u), np.isfinite(log_weights)
     u, log_density, log_weights = u[inside], log_density[inside], log_weights[inside]
     if len(u) < 100:
@@ -111,7 +111,7 @@ def _weigh(u: Array, log_density: Array, log_weights: Array, wanted: int) -> Int
     # Weights this even have no tail, and a Pareto fit to their ripples would be noise.
     even = raw.max() < 4 / ess
     smoothed, k = (log_weights, 0.0) if even else pareto_smoothed(log_weights)
-    return Integral(
+    return ImportanceSample(
         u,
         log_density,
         special.softmax(smoothed),

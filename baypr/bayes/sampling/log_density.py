@@ -11,7 +11,7 @@ from ...laws.backend import Array
 _MOST_KNOTS = 600
 
 
-class Landscape:
+class LogDensity:
     dimension: int
     size: float
     """About how many units of log-density a step of 1 in a coordinate is worth."""
@@ -55,7 +55,7 @@ class Landscape:
 class Windowed:
     """A landscape as a loss, each case under a Gaussian window about its own knot."""
 
-    landscape: Landscape
+    landscape: LogDensity
     knots: Array
     stiffness: Array
 
@@ -74,7 +74,7 @@ class Windowed:
         return tuple(each / self.landscape.size for each in found)
 
 
-def unwindowed(landscape: Landscape, cases: int) -> Windowed:
+def unwindowed(landscape: LogDensity, cases: int) -> Windowed:
     return Windowed(
         landscape, np.zeros((cases, landscape.dimension)), np.zeros(landscape.dimension)
     )

@@ -8,7 +8,7 @@ from scipy import ndimage
 from ...laws.backend import NUMPY, Array
 from ...laws.frozen import numeric
 from ...model.coordinates import constrain
-from .log_density import Landscape
+from .log_density import LogDensity
 
 _BINS, _SMOOTHING = 120, 3.0
 _MOST_AXES = 12
@@ -27,7 +27,7 @@ class Modes:
 
 
 @numeric
-def find_modes(density: Landscape, u: Array, log_density: Array, weights: Array) -> Modes:
+def find_modes(density: LogDensity, u: Array, log_density: Array, weights: Array) -> Modes:
     """Cut the points at each clear valley in a marginal. A bounded one keeps its own scale."""
     axes, height = u.copy(), log_density.copy()
     for i in density.bounded:

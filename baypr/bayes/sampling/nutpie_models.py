@@ -11,12 +11,12 @@ from nutpie.compiled_pyfunc import from_pyfunc
 from ...compiled.callbacks import callbacks, context_of
 from ...compiled.expressions import column, parameter, total
 from ...compiled.gradients import gradient
-from ...compiled.kernel import Bound, Kernel, packed
+from ...compiled.kernel import BoundKernel, Kernel, packed
 from ...laws.backend import Array
 from ..compat import datasets_of
 
 
-def called_through_python(bound: Bound, start: Array) -> Any:
+def called_through_python(bound: BoundKernel, start: Array) -> Any:
     """nutpie's public way, which is five times slower."""
     return from_pyfunc(
         len(start),
@@ -29,7 +29,7 @@ def called_through_python(bound: Bound, start: Array) -> Any:
     )
 
 
-def called_directly(bound: Bound, start: Array) -> Any:
+def called_directly(bound: BoundKernel, start: Array) -> Any:
     """By the private fields of nutpie 0.16's compiled model."""
     from nutpie.compile_pymc import CompiledPyMCModel
 

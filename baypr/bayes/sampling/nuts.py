@@ -12,7 +12,7 @@ from ...data.lifetimes import Lifetimes
 from ...laws.backend import Array
 from ..compat import datasets_of
 from . import compiled_by_baypr
-from .posterior_density import Density
+from .posterior_density import PosteriorDensity
 
 _PYMC_NAMES = {
     "diverging": "diverging",
@@ -27,7 +27,7 @@ _PYMC_NAMES = {
 
 
 def sample_nuts(
-    density: Density,
+    density: PosteriorDensity,
     data: Lifetimes,
     starts: Array,
     rng: np.random.Generator,

@@ -27,11 +27,11 @@ from ...model.coefficients import laws_of, linear_value, values_of
 from ...model.coordinates import constrain, link, linked, unconstrain
 from ...model.likelihood import log_likelihoods
 from ...model.parameterisation import Parameterisation, Setting, Variable
-from ...model.regression_likelihood import Linear
+from ...model.regression_likelihood import RegressionLogLikelihood
 from ...model.specification import Model
 from ..priors.defaults import choose_priors
 from ..priors.prior import Normal, Prior
-from .log_density import Landscape
+from .log_density import LogDensity
 from .starts import starts_of
 
 Decide = Callable[[Variable, Setting, Prior], Array]
@@ -40,7 +40,7 @@ _STANDARD = Normal(0.0, 1.0)
 
 
 @dataclass(frozen=True)
-class Density(Landscape):
+class PosteriorDensity(LogDensity):
     """Its numbers may be tensors, to be swapped in a compiled model."""
 
     parameterisation: Parameterisation
@@ -50,7 +50,7 @@ class Density(Landscape):
     frames: Mapping[str, Array]
     """The parameterisation's numbers, the centre, and the value of each variable that is held."""
     batch: Batch
-    linear: Linear | None
+    linear: RegressionLogLikelihood | None
     found: Search | None = field(default=None, compare=False)
     """The search for the likelihood's peaks, if one has been made."""
 
@@ -61,10 +61,12 @@ class Density(Landscape):
         data: Lifetimes | Batch,
         priors: Mapping[str, Any] | None,
         fixed: Mapping[str, float],
-    ) -> "Density":
+    ) -> "PosteriorDensity":
         """With equal rows merged, so that counted and expanded data give the same draws."""
         batch = data if isinstance(data, Batch) else Batch.of(distinct_rows(data)[0])
-        linear = Linear.of(model, cast(Lifetimes, data)) if model.covariates else None
+        linear = (
+            RegressionLogLikelihood.of(model, cast(Lifetimes, data)) if model.covariates else None
+        )
         lives, repairs = batch, 0.0
         if isinstance(data, Lifetimes) and data.repair == MINIMAL:
             lives, repairs = Batch.of(first_lives(data)), data.n_failures / data.n
@@ -317,7 +319,9 @@ class Density(Landscape):
 
     def _derivatives(self, u: Array) -> tuple[Array, Array, Array]:
         scalars = [name for name in self.model.scalars if name not in self.fixed]
-        value, gradient, hessian = cast(Linear, self.linear).derivatives(self._mapped, u, scalars)
+        value, gradient, hessian = cast(RegressionLogLikelihood, self.linear).derivatives(
+            self._mapped, u, scalars
+        )
         return value + self.constant, gradient, hessian
 
     def _visit(self, law: Any, see: Callable[..., Array]) -> dict[str, Array]:

@@ -8,13 +8,13 @@ from scipy import special
 
 from ...frequentist.search.newton import hessian, minimise
 from ...laws.backend import Array
-from .log_density import Landscape, Windowed
+from .log_density import LogDensity, Windowed
 
 _DEGREES = 7
 
 
 @dataclass(frozen=True)
-class Bumps:
+class StudentTMixture:
     """Each bump is ``mean + t @ root`` for a standard multivariate ``t``."""
 
     mean: Array
@@ -23,8 +23,8 @@ class Bumps:
     def __len__(self) -> int:
         return len(self.mean)
 
-    def __add__(self, other: "Bumps") -> "Bumps":
-        return Bumps(np.r_[self.mean, other.mean], np.r_[self.root, other.root])
+    def __add__(self, other: "StudentTMixture") -> "StudentTMixture":
+        return StudentTMixture(np.r_[self.mean, other.mean], np.r_[self.root, other.root])
 
     def draw(self, counts: Array, rng: np.random.Generator) -> Array:
         bump = np.repeat(np.arange(len(self)), counts)
@@ -44,7 +44,7 @@ class Bumps:
         return result.T
 
 
-def first_bumps(density: Landscape) -> tuple[Bumps, Array]:
+def initial_proposal(density: LogDensity) -> tuple[StudentTMixture, Array]:
     """Bumps along the posterior's ridges, and the share of its mass in each.
 
     Each is the Laplace approximation of the posterior times a Gaussian window about one knot. The
@@ -73,8 +73,8 @@ def first_bumps(density: Landscape) -> tuple[Bumps, Array]:
     spread = np.einsum("b,bij,bik->jk", mass, root, root) + (mean - centre).T * mass @ (
         mean - centre
     )
-    safety = Bumps(centre[None], _root(4 * spread)[None])
-    return Bumps(mean, root) + safety, np.r_[0.93 * mass**0.8 / (mass**0.8).sum(), 0.07]
+    safety = StudentTMixture(centre[None], _root(4 * spread)[None])
+    return StudentTMixture(mean, root) + safety, np.r_[0.93 * mass**0.8 / (mass**0.8).sum(), 0.07]
 
 
 def _root(covariance: Array) -> Array:
@@ -82,7 +82,7 @@ def _root(covariance: Array) -> Array:
     return np.sqrt(np.maximum(values, 1e-14 * values.max()))[:, None] * vectors.T
 
 
-def bumps_at(centres: Array, sample: Array) -> Bumps:
+def proposal_at(centres: Array, sample: Array) -> StudentTMixture:
     """New bumps, each shaped like the distinct points of ``sample`` that lie nearest to it."""
     whiten = np.linalg.inv(_root(np.atleast_2d(np.cov(sample.T))))
     roots = []
@@ -90,4 +90,4 @@ def bumps_at(centres: Array, sample: Array) -> Bumps:
         offsets = sample - centre
         nearest = np.argsort(((offsets @ whiten) ** 2).sum(axis=1))[: max(20, len(sample) // 16)]
         roots.append(_root(offsets[nearest].T @ offsets[nearest] / len(nearest)))
-    return Bumps(centres, np.array(roots))
+    return StudentTMixture(centres, np.array(roots))

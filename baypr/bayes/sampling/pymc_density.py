@@ -47,7 +47,7 @@ def _by_ufuncs(_: Any, node: Any) -> list[Array] | None:
     return [same] if result.type.is_super(same.type) else None
 
 
-class AnyModel:
+class PyMCDensity:
     """The coordinates are the model's transformed variables, end to end."""
 
     def __init__(self, model: pm.Model, posterior: xr.Dataset) -> None:

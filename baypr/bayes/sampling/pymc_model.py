@@ -21,13 +21,13 @@ from ...model.parameters import is_ratio, value_of, variable_name
 from ..idata import OBSERVED, UNIT
 from ..priors.prior import Prior
 from .draws import level_axis
-from .posterior_density import Density
+from .posterior_density import PosteriorDensity
 
 _MOST_UNITS = 1_000_000
 
 
 def rows_of_model(
-    density: Density, data: Lifetimes, merged: bool
+    density: PosteriorDensity, data: Lifetimes, merged: bool
 ) -> tuple[Lifetimes, dict[str, Array]]:
     """The data merged or by unit, and what else the PyMC model needs of each row."""
     if density.linear is None:
@@ -43,13 +43,13 @@ def rows_of_model(
     return cast(Lifetimes, density.linear.data) if merged else data.expanded(), columns
 
 
-def _groups_at(density: Density, key: str) -> dict[str, str]:
+def _groups_at(density: PosteriorDensity, key: str) -> dict[str, str]:
     """Each random effect at a key of the rows, and the name of its columns there."""
     effect = density.model.effect_at(key)
     return {k: k + key.removeprefix(effect.parameter) for k in effect.groups} if effect else {}
 
 
-def model_to_show(density: Density, data: Lifetimes) -> pm.Model:
+def model_to_show(density: PosteriorDensity, data: Lifetimes) -> pm.Model:
     """With a row for each unit, and open to any data."""
     return _model(
         density,
@@ -58,13 +58,17 @@ def model_to_show(density: Density, data: Lifetimes) -> pm.Model:
     )
 
 
-def model_to_sample(density: Density, data: Lifetimes, **options: Any) -> pm.Model:
+def model_to_sample(density: PosteriorDensity, data: Lifetimes, **options: Any) -> pm.Model:
     """With equal rows merged, and only the terms that they need."""
     return _model(density, *rows_of_model(density, data, merged=True), swappable=False, **options)
 
 
 def _model(
-    density: Density, rows: Lifetimes, columns: Mapping[str, Array], swappable: bool, **options: Any
+    density: PosteriorDensity,
+    rows: Lifetimes,
+    columns: Mapping[str, Array],
+    swappable: bool,
+    **options: Any,
 ) -> pm.Model:
     """``options`` are for each free variable."""
     with pm.Model(coords={UNIT: np.arange(len(rows))}, model=None) as model:
@@ -80,7 +84,7 @@ def _model(
 
 
 def _law_of_each_row(
-    density: Density, data: Mapping[str, Array], shown: bool, options: Mapping[str, Any]
+    density: PosteriorDensity, data: Mapping[str, Array], shown: bool, options: Mapping[str, Any]
 ) -> tuple[LogTimeLaw, dict[str, Array]]:
     """Add the variables to the current model. Gives the law, and parameters that state it."""
     model, context = density.model, pm.modelcontext(None)
@@ -115,7 +119,9 @@ def _law_of_each_row(
     return law, {**law.shapes, law.family.median_name: pt.exp(law.family.log_anchor(law))}
 
 
-def _predictors(density: Density, values: Values, data: Mapping[str, Array]) -> dict[str, Array]:
+def _predictors(
+    density: PosteriorDensity, values: Values, data: Mapping[str, Array]
+) -> dict[str, Array]:
     linear = {name: values[name] for name in density.model.scalars}
     effects = {
         name: pm.Deterministic(variable_name(name), values[name], dims=level_axis(density, name))

@@ -8,33 +8,33 @@ from scipy import special
 from ...data.lifetimes import Lifetimes
 from ...laws.backend import Array
 from ...laws.frozen import numeric
-from .bridge_sampling import Slice, Weighed
+from .bridge_sampling import ModeMasses, SubspaceDensity
 from .draws import marginals_of
-from .integration import Integral
-from .posterior_density import Density
-from .samplers import Draws, Settings, from_pymc, sampler_faults
+from .integration import ImportanceSample
+from .posterior_density import PosteriorDensity
+from .samplers import Draws, SamplerSettings, from_pymc, sampler_faults
 from .starts import through_the_data
 
 
 @numeric
 def draw_grouped(
-    density: Density, data: Lifetimes, settings: Settings, rng: np.random.Generator
-) -> tuple[Draws, Integral]:
+    density: PosteriorDensity, data: Lifetimes, settings: SamplerSettings, rng: np.random.Generator
+) -> tuple[Draws, ImportanceSample]:
     """NUTS from each mode, and the pooled draws as weighted points."""
     if settings.sampler == "integration":
         raise ValueError("Group effects are too many to integrate. Use sampler='auto'.")
     variables = [np.r_[place] for place in density.places.values()]
     draws = from_pymc(density, data, _starts(density, variables, settings.chains), settings, rng)
-    view = Slice(density, draws.u, variables, density.bounded)
+    view = SubspaceDensity(density, draws.u, variables, density.bounded)
     runs, peaks = [draws], view.peaks() if density.shapes and draws.sampler == "nuts" else []
     if len(peaks) > 1:
         chains = max(settings.chains, len(peaks))
         draws.starts = view.points(peaks[np.arange(chains) % len(peaks)])
         runs.append(from_pymc(density, data, draws.starts, replace(settings, chains=chains), rng))
     pooled = np.concatenate([run.u.reshape(-1, density.dimension) for run in runs])
-    weighed = Weighed.of(view, density, pooled, rng)
+    weighed = ModeMasses.of(view, density, pooled, rng)
     evidence, weights = float(special.logsumexp(weighed.log_mass)), weighed.weights
-    integral = Integral(
+    integral = ImportanceSample(
         pooled, density(pooled), weights, evidence, weighed.error, len(pooled), 0.0, True
     )
     draws.reason = (
@@ -59,9 +59,11 @@ def draw_grouped(
     return draws, integral
 
 
-def _starts(density: Density, variables: list[Array], chains: int) -> Array:
+def _starts(density: PosteriorDensity, variables: list[Array], chains: int) -> Array:
     """The modes with no difference between the groups, in turn."""
     u = through_the_data(density, np.zeros((1, 2, density.dimension)))
-    view = Slice(density, u, [each for each in variables if len(each) == 1], density.bounded)
+    view = SubspaceDensity(
+        density, u, [each for each in variables if len(each) == 1], density.bounded
+    )
     peaks = view.peaks()
     return view.points(peaks[np.arange(chains) % len(peaks)]) if len(peaks) else u[0, [0] * chains]

@@ -13,9 +13,9 @@ from ...laws.family import LogTimeLaw
 from ...messages import check_whole, counted, listed, unknown
 from .. import compat
 from .draws import marginals_of
-from .integration import Integral, integrate
+from .integration import ImportanceSample, integrate
 from .modes import Modes
-from .posterior_density import Density
+from .posterior_density import PosteriorDensity
 
 SAMPLERS = ("auto", "nuts", "smc", "integration")
 IN_WORDS = {"nuts": "NUTS", "smc": "SMC"}
@@ -26,7 +26,7 @@ _CLOSE = 0.035
 
 
 @dataclass
-class Settings:
+class SamplerSettings:
     """How a posterior is to be sampled, checked."""
 
     sampler: str = "auto"
@@ -69,7 +69,9 @@ class Draws:
     starts: Array = None
 
 
-def chain_starts(density: Density, modes: Modes, estimate: LogTimeLaw | None, chains: int) -> Array:
+def chain_starts(
+    density: PosteriorDensity, modes: Modes, estimate: LogTimeLaw | None, chains: int
+) -> Array:
     """The estimate first, then each other mode, and round again."""
     starts = list(modes.start)
     if estimate is not None and np.isfinite(density(first := density.locate(estimate))):
@@ -78,14 +80,20 @@ def chain_starts(density: Density, modes: Modes, estimate: LogTimeLaw | None, ch
     return np.array([starts[chain % len(starts)] for chain in range(chains)])
 
 
-def from_integral(integral: Integral, settings: Settings, rng: np.random.Generator) -> Draws:
+def from_integral(
+    integral: ImportanceSample, settings: SamplerSettings, rng: np.random.Generator
+) -> Draws:
     chosen = integral.resample(settings.total, rng).reshape(settings.chains, -1)
     stats = {"lp": integral.log_density[chosen], "diverging": np.zeros(chosen.shape, bool)}
     return Draws("integration", integral.u[chosen], stats)
 
 
 def from_pymc(
-    density: Density, data: Lifetimes, starts: Array, settings: Settings, rng: np.random.Generator
+    density: PosteriorDensity,
+    data: Lifetimes,
+    starts: Array,
+    settings: SamplerSettings,
+    rng: np.random.Generator,
 ) -> Draws:
     if settings.sampler == "smc":
         from .smc import sample_smc
@@ -104,7 +112,7 @@ def from_pymc(
 
 
 def _distances(
-    density: Density, marginals: dict[str, Array], integral: Integral
+    density: PosteriorDensity, marginals: dict[str, Array], integral: ImportanceSample
 ) -> dict[str, float]:
     checks = marginals_of(density, density.law(integral.u))
     return {name: integral.distance(checks[name], marginals[name]) for name in marginals}
@@ -118,8 +126,8 @@ def _judge(
     draws: Draws,
     marginals: dict[str, Array],
     distances: dict[str, float],
-    integral: Integral,
-    settings: Settings,
+    integral: ImportanceSample,
+    settings: SamplerSettings,
 ) -> bool:
     """Fill in the reason and the doubts about a PyMC sampler's draws; return whether they hold."""
     name, faults = IN_WORDS[draws.sampler], sampler_faults(draws, marginals)
@@ -179,7 +187,7 @@ def sampler_faults(
     return faults
 
 
-def imprecision(integral: Integral) -> list[str]:
+def imprecision(integral: ImportanceSample) -> list[str]:
     if integral.sound:
         return []
     return [
@@ -190,13 +198,13 @@ def imprecision(integral: Integral) -> list[str]:
 
 
 def draw_posterior(
-    density: Density,
+    density: PosteriorDensity,
     data: Lifetimes,
-    integral: Integral,
+    integral: ImportanceSample,
     starts: Array,
-    settings: Settings,
+    settings: SamplerSettings,
     rng: np.random.Generator,
-) -> tuple[Draws, Integral]:
+) -> tuple[Draws, ImportanceSample]:
     """The draws to keep, and the integral, which is taken again if a sampler disputes it."""
     # With so many variables NUTS would take far longer than all the rest.
     slow = (

@@ -10,12 +10,12 @@ from ...laws.backend import Array
 from ...messages import ignoring
 from ..compat import datasets_of
 from .draws import law_from
-from .posterior_density import Density
+from .posterior_density import PosteriorDensity
 from .pymc_model import model_to_sample
 
 
 def sample_smc(
-    density: Density, data: Lifetimes, chains: int, draws: int, rng: np.random.Generator
+    density: PosteriorDensity, data: Lifetimes, chains: int, draws: int, rng: np.random.Generator
 ) -> Array:
     """Coordinates of shape (chain, draw, coordinate). Particles start all over the prior."""
     model = model_to_sample(density, data)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...messages import counted
-from ..spells import MINIMAL, Order, name_ids
+from ..spells import MINIMAL, SpellOrder, name_ids
 from .identifiers import (
     DIFFERENT,
     clarity,
@@ -80,12 +80,14 @@ def _settle_kind(roles: Roles, records: Records) -> None:
 
 
 def _starts_vary(records: Records) -> bool:
-    return bool(Order.of(records.ids).changes(records.truncation["entry"][records.origin]).any())
+    return bool(
+        SpellOrder.of(records.ids).changes(records.truncation["entry"][records.origin]).any()
+    )
 
 
 def _doubt_stray_rows(roles: Roles, records: Records, repeats: Repeats) -> None:
     """Where failures mostly end their units, a spell after one may well be a mistake."""
-    after = Order.of(records.ids, repeats.time, repeats.failed).before(repeats.failed, False)
+    after = SpellOrder.of(records.ids, repeats.time, repeats.failed).before(repeats.failed, False)
     if after.sum() <= repeats.failed.sum() / 2:
         roles.rows.check(
             after,
@@ -96,7 +98,7 @@ def _doubt_stray_rows(roles: Roles, records: Records, repeats: Repeats) -> None:
 
 def _add_up(roles: Roles, records: Records) -> None:
     """From each row's own length, in the order of the dates or else of the rows."""
-    order = Order.of(records.ids, *[] if records.started is None else [records.started])
+    order = SpellOrder.of(records.ids, *[] if records.started is None else [records.started])
     lengths, failed = records.lower, np.isfinite(records.upper)
     roles.rows.check(failed & (lengths < records.upper), "The time of a failure is not exact")
     if records.started is not None:
@@ -122,7 +124,7 @@ def _check_repairs(roles: Roles, records: Records) -> None:
         if np.any(fault):
             advice = "Give each repair a row of its own, with the system's age."
             roles.rows.refuse(rows[np.broadcast_to(fault, rows.shape)], problem, advice)
-    order = Order.of(records.ids, records.lower, ~failed)
+    order = SpellOrder.of(records.ids, records.lower, ~failed)
     unended = order.rows[order.last & failed[order.rows]]
     if records.watched is not None:
         records.origin, records.ids = (np.r_[v, v[unended]] for v in (rows, records.ids))

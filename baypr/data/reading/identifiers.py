@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from ...laws.backend import Array
-from ..spells import Order, follows_on
+from ..spells import SpellOrder, follows_on
 from ..validation import DataError
 from .headers import plain
 from .numerals import first_values, holds_dates, is_numeric, read_numbers
@@ -72,7 +72,7 @@ def has_status(roles: Roles) -> bool:
 
 def share_chained(units: Array, start: Array, stop: Array) -> float:
     """Of the rows that are not their unit's first, those that start where the last stopped."""
-    order = Order.of(units, start, stop)
+    order = SpellOrder.of(units, start, stop)
     later = order.as_given(~order.first)
     chained = follows_on(start, order.before(stop)) & (start > 0)
     return chained[later].mean() if later.any() and (start < stop).mean() > 0.5 else 0.0

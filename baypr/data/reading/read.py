@@ -13,7 +13,7 @@ import pandas as pd
 from ...laws.backend import Array
 from ...messages import counted, listed, warn_each
 from ..lifetimes import Lifetimes
-from ..spells import Order
+from ..spells import SpellOrder
 from ..validation import DataError
 from .causes import CAUSE, read_causes
 from .conditions import by_name, chosen, values_of, wanted_rows
@@ -249,7 +249,11 @@ def _read(table: Table, options: Options) -> tuple[Roles, Records, int]:
 
 
 def _warn_of_broken_histories(roles: Roles, records: Records, kept: Array) -> None:
-    if records.ids is not None and not kept.all() and Order.of(records.ids).changes(kept).any():
+    if (
+        records.ids is not None
+        and not kept.all()
+        and SpellOrder.of(records.ids).changes(kept).any()
+    ):
         roles.warnings.append(
             "The condition keeps only some of a unit's rows. What came before its first remaining "
             "row is forgotten, and it is watched only until its last. To keep units whole, choose "

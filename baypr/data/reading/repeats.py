@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from ...laws.backend import Array
-from ..spells import Order
+from ..spells import SpellOrder
 from .identifiers import DIFFERENT, EQUIPMENT, SERIAL, clarity
 from .layouts.records import Records
 from .numerals import value
@@ -24,13 +24,13 @@ class Repeats:
         self.ended = ~self.failed & (self.time > 0)
         """A row at the age of 0 only records the installation."""
         self.survivors, started = np.bincount(units, self.ended), records.started
-        self.restarts = started is not None and bool(Order.of(units).changes(started).any())
+        self.restarts = started is not None and bool(SpellOrder.of(units).changes(started).any())
         """Whether a unit's rows have different dates of installation."""
         self.of_gaps = self.restarts or ("time" in roles and roles["time"].says("gap"))
 
     def is_last(self, rows: Array, *by: Array) -> bool:
         """Whether each of these rows is its unit's last, in some order or else in the table's."""
-        order = Order.of(self.units, *by)
+        order = SpellOrder.of(self.units, *by)
         return bool(order.last[rows[order.rows]].all())
 
     @property
@@ -39,7 +39,7 @@ class Repeats:
 
     @property
     def ascends(self) -> bool:
-        return bool((Order.of(self.units).before(self.time) <= self.time).all())
+        return bool((SpellOrder.of(self.units).before(self.time) <= self.time).all())
 
     @property
     def are_ages(self) -> bool:
@@ -58,7 +58,7 @@ class Repeats:
         numbers = column.map(lambda cell: value(cell) or 0)[self.records.origin]
         for other in [c for c in self.roles.free if c is not column and not c.is_varied]:
             groups = other.levels[0][self.records.origin]
-            if (Order.of(groups, numbers).before(numbers) + 1 == numbers).all():
+            if (SpellOrder.of(groups, numbers).before(numbers) + 1 == numbers).all():
                 return True
         return False
 

@@ -20,7 +20,7 @@ def can_be_tested(data: Lifetimes) -> bool:
 
 
 @numeric
-def counted_test(law: LogTimeLaw, data: Lifetimes, fitted: int) -> float:
+def chi_square_test(law: LogTimeLaw, data: Lifetimes, fitted: int) -> float:
     """Failures against those expected, in bands of the cumulative hazard (Akritas, 1988).
 
     A ``fitted`` parameter takes less than a whole degree of freedom, since it was fitted to the

@@ -8,7 +8,7 @@ import pandas as pd
 from ...data.batch import Batch, Samples
 from ...data.empirical import kaplan_meier, needs_turnbull, turnbull
 from ...data.lifetimes import Lifetimes
-from ...display import Shown
+from ...display import PrintedResult
 from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
@@ -95,7 +95,7 @@ def rounding_warning(data: Lifetimes) -> list[str]:
 
 
 @dataclass(repr=False, eq=False)
-class GoodnessOfFit(Shown):
+class GoodnessOfFit(PrintedResult):
     """The result of :meth:`Estimate.goodness_of_fit`.
 
     Attributes

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...data.batch import Kinds
+from ...data.batch import CensoringKinds
 from ...data.from_table import read_if_a_table
 from ...data.lifetimes import DataLike, Lifetimes, is_cut_off, rows_of
-from ...data.risk_sets import Exposure, grouping
-from ...display import Shown
+from ...data.risk_sets import RiskIntervals, grouping
+from ...display import PrintedResult
 from ...docstrings import documented
 from ...laws.backend import Array
 from ...messages import warn_each
@@ -24,7 +24,7 @@ _BY_A_MODEL = (
 
 
 @dataclass(repr=False, eq=False)
-class LogRank(Shown):
+class LogRank(PrintedResult):
     """The result of :func:`logrank_test`.
 
     Attributes
@@ -77,7 +77,7 @@ def logrank_test(data: DataLike, by: Any, *, strata: Any = None, rho: float = 0.
     labels, groups = grouping(data, by)
     if len(groups) < 2:
         raise ValueError("The log-rank test compares two or more groups, and by gives only one.")
-    group_of, exposure = np.zeros(len(data), int), Exposure.of(data)
+    group_of, exposure = np.zeros(len(data), int), RiskIntervals.of(data)
     for i, rows in enumerate(groups):
         group_of[rows] = i
     sums = [
@@ -109,7 +109,7 @@ def logrank_test(data: DataLike, by: Any, *, strata: Any = None, rho: float = 0.
 def _check_order_is_known(data: Lifetimes) -> None:
     if is_cut_off(data):
         raise ValueError(f"The log-rank test does not allow for right truncation. {_BY_A_MODEL}.")
-    kinds, used = Kinds.of(data), data.count > 0
+    kinds, used = CensoringKinds.of(data), data.count > 0
     ages = np.unique(np.r_[kinds.start[used], kinds.end[used], data.entry[used]])
     windows = kinds.left | kinds.window
     start, end = kinds.start[windows] * (1 + 1e-12), kinds.end[windows] * (1 - 1e-12)
@@ -120,7 +120,7 @@ def _check_order_is_known(data: Lifetimes) -> None:
         )
 
 
-def _sums(exposure: Exposure, group_of: Array, groups: int, rho: float) -> tuple[Array, ...]:
+def _sums(exposure: RiskIntervals, group_of: Array, groups: int, rho: float) -> tuple[Array, ...]:
     """One stratum's observed and expected failures, their covariance, and the plain expectation."""
     times = exposure.failure_times
     each = [exposure[group_of == i] for i in range(groups)]

@@ -10,7 +10,7 @@ from ...data.histories import FEWEST_SYSTEMS, joined, system_ages, windows_watch
 from ...data.lifetimes import Lifetimes
 from ...data.mean_cumulative import check_recurrent
 from ...data.spells import MINIMAL
-from ...display import Shown
+from ...display import PrintedResult
 from ...docstrings import documented
 from ...laws.family import LogTimeLaw
 from ...messages import p_value
@@ -18,7 +18,7 @@ from ...model.repairs import hazard_within
 
 
 @dataclass(repr=False, eq=False)
-class TrendTest(Shown):
+class TrendTest(PrintedResult):
     """The result of :func:`trend_test`.
 
     Attributes

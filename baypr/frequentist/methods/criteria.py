@@ -5,12 +5,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...data.batch import NARROW, Batch, Group
+from ...data.batch import NARROW, Batch, TimeGroup
 from ...data.empirical import kaplan_meier, plotting_positions
 from ...laws.backend import NUMPY, Array, Backend
 from ...laws.family import LogTimeLaw
-from ...laws.tails import Factor, FromLogs, Known, Tails, from_logsf, log_between
-from ...model.likelihood import Summed, summed
+from ...laws.tails import Factor, FromLogs, PrecomputedTails, Tails, from_logsf, log_between
+from ...model.likelihood import BatchLikelihood, summed
 from ...model.sums import Sum
 
 
@@ -85,8 +85,10 @@ class Spacings(Likelihood):
         self.constant = -(tied * (at + batch.centre[:, None])).sum(axis=1)
         self.constant += np.log(np.where(narrow, gap, 1)).sum(axis=1)
         tied[:, 1:] += narrow
-        groups = {"exact": Group(at, tied)} if tied.any() else {}
-        self.sums = Summed(groups | {k: v for k, v in batch.groups.items() if k == "right"})
+        groups = {"exact": TimeGroup(at, tied)} if tied.any() else {}
+        self.sums = BatchLikelihood(
+            groups | {k: v for k, v in batch.groups.items() if k == "right"}
+        )
         self.inner = Sum(_log_spacing, at[:, :-1], at[:, 1:], 1.0 * (present & ~narrow))
         self.outer = Sum(_log_of_both_ends, at[:, :1], at[:, -1:])
 
@@ -118,7 +120,7 @@ def _squared_miss_in_share(law: LogTimeLaw, at: Array, sf: Array, weight: Array)
 
 
 def _squared_miss_in_time(law: LogTimeLaw, time: Array, weight: Array, *tails: Array) -> Array:
-    return (law.xp.exp(law.log_quantile(Known(law.xp, *tails))) - time) ** 2 * weight
+    return (law.xp.exp(law.log_quantile(PrecomputedTails(law.xp, *tails))) - time) ** 2 * weight
 
 
 def log_spacings(tails: Tails) -> Array:
@@ -165,7 +167,9 @@ class Percentiles(Criterion):
         self.times, self.weight = np.exp(positions.at), positions.weight
         shared = (positions.sf == positions.sf[0]).all()
         tails = from_logsf(NUMPY, np.log(positions.sf[: 1 if shared else None]))
-        self.misses = Sum(_squared_miss_in_time, self.times, self.weight, *Known.columns(tails))
+        self.misses = Sum(
+            _squared_miss_in_time, self.times, self.weight, *PrecomputedTails.columns(tails)
+        )
         self.size = (self.weight * self.times**2).sum(axis=1) * np.minimum(batch.spread, 1) ** 2
 
     def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:

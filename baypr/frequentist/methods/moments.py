@@ -13,7 +13,7 @@ from ...data.empirical import plotting_positions
 from ...laws.backend import NUMPY, Array
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import tail_index
-from ...laws.tails import Known, Tails
+from ...laws.tails import PrecomputedTails, Tails
 from ...model.coordinates import shape_value
 from ...model.means import LONG_RULE, double_exponential
 from ...model.sums import Sum, Term
@@ -29,7 +29,9 @@ class _Rule:
     def __init__(self, nodes: Tails, log_weights: Array) -> None:
         self.nodes, self.log_weights = nodes, log_weights
         with np.errstate(all="ignore"):
-            self._columns = [each[None] for each in (self.log_weights, *Known.columns(self.nodes))]
+            self._columns = [
+                each[None] for each in (self.log_weights, *PrecomputedTails.columns(self.nodes))
+            ]
         self._sums: dict[Any, Sum] = {}
 
     def _sum(self, term: Term, law: LogTimeLaw, *more: Array) -> list[Array]:
@@ -57,7 +59,7 @@ def _weighted_by(factors: int) -> Term:
 
     def term(law: LogTimeLaw, log_weight: Array, *columns: Array) -> tuple[Array, ...]:
         tails, more = columns[: len(columns) - factors], columns[len(columns) - factors :]
-        weighted = law.xp.exp(law.log_quantile(Known(law.xp, *tails)) + log_weight)
+        weighted = law.xp.exp(law.log_quantile(PrecomputedTails(law.xp, *tails)) + log_weight)
         return weighted, *(weighted * each for each in more)
 
     return term
@@ -66,7 +68,7 @@ def _weighted_by(factors: int) -> Term:
 @cache
 def _powers_about_one(highest: int) -> Term:
     def term(law: LogTimeLaw, log_weight: Array, *tails: Array) -> tuple[Array, ...]:
-        exp, log_time = law.xp.exp, law.log_quantile(Known(law.xp, *tails))
+        exp, log_time = law.xp.exp, law.log_quantile(PrecomputedTails(law.xp, *tails))
         # The weight goes inside the power, which would otherwise overflow in a heavy tail.
         roots = {order: log_weight * (1 / order) for order in range(2, highest + 1)}
         return tuple((exp(log_time + root) - exp(root)) ** k for k, root in roots.items())

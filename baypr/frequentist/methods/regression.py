@@ -9,8 +9,8 @@ from ...laws.backend import Array
 from ...laws.composite import THRESHOLD
 from ...laws.family import LogTimeLaw
 from ...model.coefficients import Coefficients, take
-from ...model.differences import slopes, stencil
-from ...model.regression_likelihood import Linear
+from ...model.differences import central_gradient, stencil
+from ...model.regression_likelihood import RegressionLogLikelihood
 from ...model.sums import in_blocks
 from .criteria import Criterion, Likelihood, Spacings, log_spacings
 
@@ -20,7 +20,7 @@ _STEP = 1e-4
 
 
 class RegressionLikelihood(Likelihood):
-    def __init__(self, batch: Batch, linear: Linear) -> None:
+    def __init__(self, batch: Batch, linear: RegressionLogLikelihood) -> None:
         Criterion.__init__(self, batch, 0)
         self.linear, self.constant = linear, np.array([linear.constant])
         if linear.has_steps:
@@ -51,7 +51,7 @@ class RegressionSpacings(RegressionLikelihood):
 
     name, title, censoring = Spacings.name, Spacings.title, Spacings.censoring
 
-    def __init__(self, batch: Batch, linear: Linear) -> None:
+    def __init__(self, batch: Batch, linear: RegressionLogLikelihood) -> None:
         super().__init__(batch, linear)
         failed = np.flatnonzero(linear.kinds.exact)
         self._rows, self._log_time = take(linear.rows, failed), np.log(linear.data.upper[failed])
@@ -91,7 +91,7 @@ class RegressionSpacings(RegressionLikelihood):
             ).T
             / self.size[0]
         )
-        return value - beyond[0], gradient - slopes(beyond, x.shape[1]).T / _STEP, hessian
+        return value - beyond[0], gradient - central_gradient(beyond, x.shape[1]).T / _STEP, hessian
 
 
 REGRESSION_METHODS = {method.name: method for method in (RegressionLikelihood, RegressionSpacings)}

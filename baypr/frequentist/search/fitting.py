@@ -19,9 +19,9 @@ from ..methods.criteria import Criterion, Likelihood, Spacings
 from ..methods.moments import SOLVED, Moments
 from .multistart import Search, distinct_peaks, search, search_sparingly, with_cusps
 from .objective import Objective
-from .space import Space
+from .space import SearchSpace
 from .unbounded import is_degenerate
-from .unimodal import lone_peak
+from .unimodal import solve_unimodal
 
 FOUND, BOUNDARY, UNSOLVED, UNBOUNDED, FAILED = STATUSES = (
     "ok",
@@ -45,9 +45,9 @@ def solve(
     model: Model, batch: Batch, method: type[Criterion], fixed: Mapping[str, float]
 ) -> Search:
     """For a model with no covariates."""
-    space = Space.of(model, batch, fixed)
+    space = SearchSpace.of(model, batch, fixed)
     objective = Objective(method(batch, len(space.coordinates)), space)
-    if method is Likelihood and (found := lone_peak(objective)) is not None:
+    if method is Likelihood and (found := solve_unimodal(objective)) is not None:
         return found
     if method is Likelihood and (fewer := condensed(batch)) is not batch:
         return _by_way_of(Objective(method(fewer, len(space.coordinates)), space), objective)

@@ -8,10 +8,10 @@ import numpy as np
 
 from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
-from ...model.differences import bends, slopes, stencil
+from ...model.differences import central_gradient, central_hessian, stencil
 from ...model.sums import in_blocks
 from ..methods.criteria import Criterion
-from .space import Miss, Space
+from .space import Miss, SearchSpace
 
 LOG_SCALE_LIMIT = 300.0
 """Further than this from the data, a scale's square is no longer a float."""
@@ -23,7 +23,7 @@ class Objective:
     """A criterion as a loss over a space's coordinates."""
 
     criterion: Criterion
-    space: Space
+    space: SearchSpace
 
     def __call__(self, x: Array, cases: Array) -> Array:
         return self.of_law(self.space.law(x, cases), cases)
@@ -69,8 +69,8 @@ class Penalised(Objective):
     def _derivatives(self, x: Array, cases: Array) -> tuple[Array, ...]:
         (value, gradient, hessian), k = super()._derivatives(x, cases), x.shape[1]
         misses = self.misses(self.space.law(x[:, None] + _STEP * stencil(k, k), cases), cases).T
-        miss, slope = misses[0], slopes(misses, k).T / _STEP
-        bend = miss[:, None, None] * np.moveaxis(bends(misses, k, k), -1, 0) / _STEP**2
+        miss, slope = misses[0], central_gradient(misses, k).T / _STEP
+        bend = miss[:, None, None] * np.moveaxis(central_hessian(misses, k, k), -1, 0) / _STEP**2
         return (
             value + self.stiffness * miss**2,
             gradient + 2 * self.stiffness * miss[:, None] * slope,

@@ -18,14 +18,14 @@ from ...laws.frozen import numeric
 from ...model.coefficients import Coefficients
 from ...model.coordinates import linked
 from ...model.parameters import count_free, on_link
-from ...model.regression_likelihood import Linear
+from ...model.regression_likelihood import RegressionLogLikelihood
 from ...model.specification import plain_model
 from ..methods.criteria import Likelihood
 from ..methods.regression import RegressionLikelihood
 from .fitting import solve
 from .multistart import Search, distinct_peaks, search, with_cusps
 from .objective import Objective
-from .space import Space
+from .space import SearchSpace
 
 _MOST_CELLS, _PEAKS_OF_EACH = 8, 4
 _FAR = 15.0
@@ -34,14 +34,14 @@ _FAR = 15.0
 
 @numeric
 def solve_regression(
-    linear: Linear,
+    linear: RegressionLogLikelihood,
     batch: Batch,
     method: type[RegressionLikelihood],
     fixed: Mapping[str, float],
     near: LogTimeLaw | None = None,
 ) -> Search:
     """``near`` is a fit of similar data."""
-    space, model = Space.of(linear.model, batch, fixed, linear), linear.model
+    space, model = SearchSpace.of(linear.model, batch, fixed, linear), linear.model
     objective, family = Objective(method(batch, linear), space), model.family
     bounded = any(family.domains[name].bounded for name in space.shapes)
     if len(space.shapes) < 2 and not (bounded or model.moves_shapes or family.is_composite):
@@ -71,7 +71,7 @@ def solve_regression(
 
 
 def _plain_peaks(
-    linear: Linear, fixed: Mapping[str, float], moves: Array, chosen: Array = True
+    linear: RegressionLogLikelihood, fixed: Mapping[str, float], moves: Array, chosen: Array = True
 ) -> Iterator[dict[str, Array]]:
     """For each peak of the plain model on the moved times: every row's parameters, on links."""
     family, batch = linear.model.family, linear.batch_of(moves, chosen)
@@ -94,7 +94,9 @@ def _inside(law: LogTimeLaw, name: str) -> Array:
     return on_link(law, name).clip(-_FAR, _FAR) if bounded else on_link(law, name)
 
 
-def _cell_by_cell(linear: Linear, fixed: Mapping[str, float]) -> list[dict[str, Array]]:
+def _cell_by_cell(
+    linear: RegressionLogLikelihood, fixed: Mapping[str, float]
+) -> list[dict[str, Array]]:
     """Each cell's best plain fit, as one start, if the rows fall into only a few cells."""
     table = np.hstack([rows.matrix for rows in linear.rows.values()])
     if linear.has_steps or len(np.unique(table[:200], axis=0)) > _MOST_CELLS:
@@ -110,7 +112,7 @@ def _cell_by_cell(linear: Linear, fixed: Mapping[str, float]) -> list[dict[str, 
     return [{k: np.choose(cell, [(each or known[0])[k] for each in fits]) for k in known[0]}]
 
 
-def _starts(space: Space, by_row: list[dict[str, Array]]) -> Array:
+def _starts(space: SearchSpace, by_row: list[dict[str, Array]]) -> Array:
     """The coordinates of the regressions that come nearest to these parameters in every row."""
     linear: Any = space.linear
     if not by_row:

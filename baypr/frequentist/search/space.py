@@ -22,7 +22,7 @@ from ...model.coefficients import as_coefficients, laws_of, linear_value
 from ...model.coordinates import link, shape_coordinate, shape_value
 from ...model.parameterisation import FAILURES, Parameterisation, Setting, Variable
 from ...model.parameters import place_of, redundant_shapes
-from ...model.regression_likelihood import Linear
+from ...model.regression_likelihood import RegressionLogLikelihood
 from ...model.specification import Model, plain_name
 
 _CLOSEST = 23.0
@@ -45,7 +45,7 @@ def _parameterisation(model: Model, held: tuple[str, ...]) -> Parameterisation:
 
 
 @dataclass(frozen=True)
-class Space:
+class SearchSpace:
     """Some cases to optimise: each is a sample, and the values held for it.
 
     Its laws are in log-time from the sample's ``centre``.
@@ -60,7 +60,7 @@ class Space:
     """A value for each case. That of a time is on its link's scale."""
     redundant: Mapping[str, tuple[str, ...]]
     """Shapes held at 1 only because no data could tell them from the parameters listed."""
-    linear: Linear | None = None
+    linear: RegressionLogLikelihood | None = None
     late_by: Miss | None = None
     """If given, every time is shortened by this, which meets the constraint exactly."""
     keeps_labels: bool = False
@@ -68,8 +68,12 @@ class Space:
 
     @classmethod
     def of(
-        cls, model: Model, batch: Batch, fixed: Mapping[str, float], linear: Linear | None = None
-    ) -> "Space":
+        cls,
+        model: Model,
+        batch: Batch,
+        fixed: Mapping[str, float],
+        linear: RegressionLogLikelihood | None = None,
+    ) -> "SearchSpace":
         """One case for each sample, with the user's fixed values held."""
         family = model.family
         own = tuple((k, v) for k, v in fixed.items() if k in family.domains)
@@ -158,10 +162,10 @@ class Space:
         level = self.parameterisation.levels[self.model.scale]
         return not self.family.is_composite and level is not None and level in self.free
 
-    def holding(self, name: str, values: Array) -> "Space":
+    def holding(self, name: str, values: Array) -> "SearchSpace":
         return replace(self, held={**self.held, name: values})
 
-    def take(self, cases: Array) -> "Space":
+    def take(self, cases: Array) -> "SearchSpace":
         held, late_by = {name: values[cases] for name, values in self.held.items()}, self.late_by
         own = late_by and (lambda law, index: late_by(law, cases[index]))
         other = replace(self, sample=self.sample[cases], held=held, late_by=own)

@@ -13,7 +13,7 @@ from ...laws.parameters import SHARE, Domain
 from ...model.coordinates import shape_coordinate, shape_value
 from .newton import minimise
 from .objective import Objective
-from .space import Space
+from .space import SearchSpace
 from .spreads import log_spreads
 
 # Peaks crowd towards the ends of lam's range, so the starts do too.
@@ -81,7 +81,7 @@ def _best_of_many(objective: Objective) -> Array:
     return np.take_along_axis(x, best[..., None], axis=1)
 
 
-def _scattered(space: Space, size: int) -> Array:
+def _scattered(space: SearchSpace, size: int) -> Array:
     """Starts of shape (cases, size, coordinates), with parts at the failures' own quantiles."""
     rng, batch, sample, family = np.random.default_rng(0), space.batch, space.sample, space.family
     failures, spread, columns = found_failed(batch), batch.spread[sample, None], {}
@@ -144,7 +144,7 @@ def every_start(objective: Objective) -> Array:
     return np.broadcast_to(grid, (len(objective.space.sample), *grid.shape))
 
 
-def _grid_of(space: Space, scattered: bool) -> tuple[Array, list[Array]]:
+def _grid_of(space: SearchSpace, scattered: bool) -> tuple[Array, list[Array]]:
     domains = tuple(space.family.domains[name] for name in space.shapes)
     return _grid(domains, space.scale_is_free, scattered)
 

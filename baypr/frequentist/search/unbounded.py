@@ -6,14 +6,14 @@ import numpy as np
 
 from ...laws.backend import Array
 from ...model.coefficients import take
-from .space import Space
+from .space import SearchSpace
 
 _FEWEST_UNDER_A_NARROW_PART = 5
 _NARROW = 0.15
 """A part's interquartile range, as a share of the data's spread."""
 
 
-def is_spiked(space: Space, x: Array) -> Array:
+def is_spiked(space: SearchSpace, x: Array) -> Array:
     """Whether a part of each law at ``x`` (cases, points, k) has shrunk onto a few failures."""
     family, spiked, sample = space.family, np.zeros(x.shape[:2], bool), space.sample
     if len(family.leaves) < 2 or not space.batch.exact:
@@ -38,5 +38,5 @@ def is_spiked(space: Space, x: Array) -> Array:
     return spiked
 
 
-def is_degenerate(space: Space, x: Array) -> Array:
+def is_degenerate(space: SearchSpace, x: Array) -> Array:
     return is_spiked(space, x) | space.threshold_at_the_pole(x)

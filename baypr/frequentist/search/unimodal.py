@@ -16,7 +16,7 @@ from ...laws.catalogue import LOGLOGISTIC, LOGNORMAL, WEIBULL
 from ...laws.family import Family
 from ...laws.tails import FromLogs
 from ...model.coordinates import shape_coordinate
-from ...model.likelihood import Weighted, summed
+from ...model.likelihood import WeightedTerm, summed
 from .multistart import Search
 from .newton import Minima
 from .objective import Objective
@@ -35,7 +35,7 @@ def _kernel(family: Family, kinds: tuple[str, ...]) -> Kernel | None:
         law = family.law_through(TRACED, shapes, origin + stride * place, FromLogs(TRACED, *anchor))
         widths = [2 + (kind == "window") for kind in kinds]
         terms = (
-            Weighted(kind)(law, *(column(g, i) for i in range(widths[g])))
+            WeightedTerm(kind)(law, *(column(g, i) for i in range(widths[g])))
             for g, kind in enumerate(kinds)
         )
         value = -sum(total(term, group) for group, term in enumerate(terms))
@@ -44,7 +44,7 @@ def _kernel(family: Family, kinds: tuple[str, ...]) -> Kernel | None:
     return attempt(build)
 
 
-def lone_peak(objective: Objective) -> Search | None:
+def solve_unimodal(objective: Objective) -> Search | None:
     space, batch = objective.space, objective.criterion.batch
     family = space.family
     if batch.size > 1 or family not in _SHAPES or space.held:

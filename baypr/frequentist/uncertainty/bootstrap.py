@@ -10,7 +10,7 @@ import pandas as pd
 from ...data.batch import Samples
 from ...data.lifetimes import Lifetimes
 from ...data.replicates import replicate_rows, resample
-from ...display import Shown, progress
+from ...display import PrintedResult, progress
 from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
@@ -88,7 +88,7 @@ def monte_carlo_pvalue(observed: Array, simulated: Array) -> Array:
 
 
 @dataclass(repr=False, eq=False)
-class Bootstrap(Shown):
+class Bootstrap(PrintedResult):
     """The result of :meth:`Estimate.bootstrap`.
 
     Attributes

@@ -16,11 +16,11 @@ from ..methods.moments import SOLVED, Moments
 from ..search.fitting import at_limits, on_edges
 from ..search.multistart import FAR, Search, distinct_peaks
 from ..search.newton import Minima
-from ..search.space import Space
+from ..search.space import SearchSpace
 from ..search.unbounded import is_spiked
 from .limiting_families import limit_reached
 from .profile import deviance, profile
-from .targets import Shape, Target, Time, target_in
+from .targets import ShapeTarget, Target, TimeTarget, target_in
 
 _FLAT = 1e-5
 """A change in the criterion this small, over a long way, is no change."""
@@ -131,11 +131,11 @@ def diagnose(found: Search) -> Diagnosis:
     return result
 
 
-def _reported(space: Space, variable: str) -> str:
+def _reported(space: SearchSpace, variable: str) -> str:
     return space.names[space.coordinates[variable]]
 
 
-def _has_a_free_cure(space: Space) -> bool:
+def _has_a_free_cure(space: SearchSpace) -> bool:
     return any(variable.parameter == "cure" for variable in space.free)
 
 
@@ -179,7 +179,7 @@ def _check_plateau(found: Search, result: Diagnosis) -> None:
     failing = law.family.part_laws(law)[0]  # type: ignore[attr-defined]
     unseen = failing.at(batch.right.at.max()).tails.cdf.item() < 0.9
     if not unseen and "cure" in space.shapes and isinstance(found.objective.criterion, Likelihood):
-        unseen = deviance(found, Shape("cure", SHARE), np.array([-36.0]))[0] < 3.84
+        unseen = deviance(found, ShapeTarget("cure", SHARE), np.array([-36.0]))[0] < 3.84
     if unseen:
         result.say(
             "cure is not settled: the data show no clear plateau, so units that never fail cannot "
@@ -326,5 +326,5 @@ def _runaways(
 
 
 def _way(target: Target, sign: float) -> str:
-    falls = (sign < 0) != (isinstance(target, Time) and target.power < 0)
+    falls = (sign < 0) != (isinstance(target, TimeTarget) and target.power < 0)
     return f"{target.name} {'falls' if falls else 'grows'}"

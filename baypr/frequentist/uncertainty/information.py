@@ -14,7 +14,7 @@ from ..search.objective import Objective
 from .diagnosis import Diagnosis
 
 
-class Curvature:
+class ObservedInformation:
     """The log-likelihood's curvature at its peak, with parameters on a boundary held there."""
 
     @numeric

@@ -17,10 +17,10 @@ from ...messages import warn_each
 from ..methods.criteria import Likelihood
 from ..search.multistart import Search
 from .diagnosis import Diagnosis
-from .information import Curvature
+from .information import ObservedInformation
 from .no_failures import shortest_life
 from .profile import profile_interval
-from .targets import Answer, Shape, Target
+from .targets import QuantityTarget, ShapeTarget, Target
 
 _UNSETTLED = 30.0
 """A working value with a standard error like this follows a coefficient that runs away."""
@@ -34,8 +34,8 @@ class Uncertainty:
         self.has_likelihood = isinstance(found.objective.criterion, Likelihood)
 
     @cached_property
-    def _curvature(self) -> Curvature:
-        return Curvature(self._found, self._diagnosis)
+    def _curvature(self) -> ObservedInformation:
+        return ObservedInformation(self._found, self._diagnosis)
 
     @numeric
     def se(self, target: Target, natural: bool = True) -> float:
@@ -97,9 +97,9 @@ class Uncertainty:
     def _is_endless(self, target: Target, level: float) -> Array:
         """Whether a life is infinite at the least cure that the data allow, and at the most."""
         space, top = self._found.objective.space, self._found.best_law()
-        if not (space.family.never_fails and isinstance(target, Answer)):
+        if not (space.family.never_fails and isinstance(target, QuantityTarget)):
             return np.zeros(2, bool)
-        cure = Shape("cure", SHARE, target.row if space.model.varies("cure") else None)
+        cure = ShapeTarget("cure", SHARE, target.row if space.model.varies("cure") else None)
         cures = np.full(2, cure.value(top).item())
         if any(variable.parameter == "cure" for variable in space.free):
             cures = cure.natural(profile_interval(self._found, cure, level, math.nan)[0])

@@ -7,14 +7,14 @@ import numpy as np
 from ...laws.backend import Array
 from ..search.multistart import Search, search
 from ..search.objective import Objective
-from ..search.space import Space
+from ..search.space import SearchSpace
 from .targets import Target
 
 
 def joint_deviance(found: Search, targets: Sequence[Target], working: Sequence[Array]) -> Array:
     """Twice the drop from the top with each target held; None if they cannot all be held."""
     criterion = found.objective.criterion
-    space: Space | None = found.objective.space.take(np.zeros(working[0].size, int))
+    space: SearchSpace | None = found.objective.space.take(np.zeros(working[0].size, int))
     for target, values in zip(targets, working, strict=True):
         space = space and target.hold(space, values.ravel())
     if space is None:

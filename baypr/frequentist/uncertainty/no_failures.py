@@ -10,16 +10,16 @@ from ..methods.criteria import Likelihood
 from ..search.multistart import Search
 from ..search.newton import Minima
 from ..search.objective import LOG_SCALE_LIMIT, Objective
-from ..search.space import Space
+from ..search.space import SearchSpace
 
 
-def only_the_scale_is_sought(space: Space) -> bool:
+def only_the_scale_is_sought(space: SearchSpace) -> bool:
     """Whether units have run, none has failed, and the shapes are known."""
     survived = bool(space.batch.right) and not space.batch.failures[0]
     return survived and space.scale_is_free and len(space.free) == 1
 
 
-def endless_life(space: Space) -> Search:
+def endless_life(space: SearchSpace) -> Search:
     """The likelihood's top, which is at an infinite scale."""
     top = Minima(
         np.full((1, 1, 1), np.inf), np.zeros((1, 1)), np.ones((1, 1), bool), np.zeros((1, 1))

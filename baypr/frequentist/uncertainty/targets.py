@@ -20,7 +20,7 @@ from ...model.parameters import is_ratio, on_link, place_of, power_of
 from ...model.quantities import PROBABILITY, Quantity
 from ...model.specification import Rows, count_steps, plain_name
 from ..search.objective import LOG_SCALE_LIMIT
-from ..search.space import Miss, Space
+from ..search.space import Miss, SearchSpace
 
 _LOGITS = 36.0
 """Beyond this a logit is the end of its range."""
@@ -62,7 +62,7 @@ class Target:
         """What a message calls it."""
         return self.name
 
-    def hold(self, space: Space, working: Array) -> Space | None:
+    def hold(self, space: SearchSpace, working: Array) -> SearchSpace | None:
         """The space with this held at a value for each case, if its coordinates allow that."""
         return None
 
@@ -71,12 +71,12 @@ class Target:
         return lambda law, index: self.of(law) - working[index]
 
 
-def _by_time(space: Space, late_by: Miss) -> Space | None:
+def _by_time(space: SearchSpace, late_by: Miss) -> SearchSpace | None:
     return replace(space, late_by=late_by) if space.scale_is_free else None
 
 
 @dataclass
-class Shape(Target):
+class ShapeTarget(Target):
     """A shape, a share or a ratio, of the law at the mean covariates or else at a ``row``."""
 
     name: str
@@ -111,7 +111,7 @@ class Shape(Target):
             working = np.where(np.abs(working) >= self.limits[1], working * np.inf, working)
         return constrain(NUMPY, working, self.domain.lower, self.domain.upper)[0]
 
-    def hold(self, space: Space, working: Array) -> Space | None:
+    def hold(self, space: SearchSpace, working: Array) -> SearchSpace | None:
         own = self.name in space.shapes
         return space.holding(self.name, self.natural(working)) if own else None
 
@@ -124,7 +124,7 @@ class Shape(Target):
 
 
 @dataclass
-class Threshold(Shape):
+class ThresholdTarget(ShapeTarget):
     """One that is the same in every row. Its ``domain`` runs from 0 to the first failure."""
 
     centre: float = 0.0
@@ -140,12 +140,12 @@ class Threshold(Shape):
     def natural(self, working: Array) -> Array:
         return self.domain.upper * np.where(working > -_LOGITS, special.expit(working), 0.0)
 
-    def hold(self, space: Space, working: Array) -> Space:
+    def hold(self, space: SearchSpace, working: Array) -> SearchSpace:
         return space.holding(self.name, self.natural(working))
 
 
 @dataclass
-class Time(Target):
+class TimeTarget(Target):
     """A leaf's time under any of its names, worked as a centred log-time."""
 
     name: str
@@ -175,7 +175,7 @@ class Time(Target):
         )
         return super().goes_on_beyond(leaf) | (np.abs(drag) > 0.01)
 
-    def hold(self, space: Space, working: Array) -> Space | None:
+    def hold(self, space: SearchSpace, working: Array) -> SearchSpace | None:
         place, levels = place_of(space.family, self.name), space.parameterisation.levels
         if place not in space.family.leaves or space.parameterisation.life:
             return None
@@ -184,13 +184,13 @@ class Time(Target):
 
 
 @dataclass
-class Coefficient(Target):
+class CoefficientTarget(Target):
     """Worked in steps of ``unit`` from ``origin``."""
 
     name: str
     origin: float
     unit: float
-    space: Space
+    space: SearchSpace
 
     limits = (-150.0, 150.0)
 
@@ -202,7 +202,7 @@ class Coefficient(Target):
     def natural(self, working: Array) -> Array:
         return self.origin + self.unit * working
 
-    def hold(self, space: Space, working: Array) -> Space | None:
+    def hold(self, space: SearchSpace, working: Array) -> SearchSpace | None:
         # A time's intercept could be held too, but a threshold would then lose its place.
         if self.name in space.coordinates and not self.is_an_intercept(space):
             return space.holding(self.name, self.natural(working))
@@ -216,12 +216,12 @@ class Coefficient(Target):
         power = power_of(space.family, effect.parameter) / self.unit
         return _by_time(space, lambda law, index: (self.of(law) - working[index]) / power)
 
-    def is_an_intercept(self, space: Space) -> bool:
+    def is_an_intercept(self, space: SearchSpace) -> bool:
         return any(self.name == effect.intercept for effect in space.model.effects.values())
 
 
 @dataclass
-class Answer(Target):
+class QuantityTarget(Target):
     """One row of a quantity, for the law at the mean covariates or else at a ``row`` of them."""
 
     quantity: Quantity
@@ -282,7 +282,7 @@ class Answer(Target):
         log_time, logit = self.point(working)
         return lambda law, i: self._law(law).log_quantile(from_logit(NUMPY, logit[i])) - log_time[i]
 
-    def hold(self, space: Space, working: Array) -> Space | None:
+    def hold(self, space: SearchSpace, working: Array) -> SearchSpace | None:
         if self.row and count_steps(self.row) > 1:
             return None  # The schedule does not stretch with the time scale.
         if self.quantity.point:
@@ -306,11 +306,11 @@ class Answer(Target):
 
 
 @dataclass
-class Ratio(Target):
+class RatioTarget(Target):
     """A quantity under one row of conditions over the same under another."""
 
-    above: Answer
-    below: Answer
+    above: QuantityTarget
+    below: QuantityTarget
 
     def __post_init__(self) -> None:
         self.name, self.names_a_part = self.above.name, self.above.names_a_part
@@ -326,7 +326,7 @@ class Ratio(Target):
         return np.exp(working)
 
 
-def target_in(space: Space, name: str) -> Target:
+def target_in(space: SearchSpace, name: str) -> Target:
     """That of a parameter under any of its names, or of a coefficient."""
     model, family, centre = space.model, space.family, float(space.centre[0])
     for parameter, effect in model.effects.items():
@@ -334,13 +334,13 @@ def target_in(space: Space, name: str) -> Target:
             j, is_time = effect.names.index(name), place_of(family, parameter) is not None
             unit = float(np.linalg.norm(np.linalg.inv(effect.design.root)[j]))
             power = power_of(family, parameter) * (parameter not in family.shapes) if is_time else 0
-            return Coefficient(name, power * centre * effect.constant[j], unit, space)
+            return CoefficientTarget(name, power * centre * effect.constant[j], unit, space)
     name = plain_name(name)
     if name == THRESHOLD and name in family.extras:
         first = space.linear.failures()[1].min() if space.linear else None
         upper = first or math.exp(space.frames[FAILURES][0, 0])
-        return Threshold(name, Domain(0.0, upper), centre=centre)
+        return ThresholdTarget(name, Domain(0.0, upper), centre=centre)
     if place_of(family, name) is None or is_ratio(family, name):
-        return Shape(name, family.domains[name])
+        return ShapeTarget(name, family.domains[name])
     power = power_of(family, name)
-    return Time(name, model.domain(name), power, power * centre)
+    return TimeTarget(name, model.domain(name), power, power * centre)

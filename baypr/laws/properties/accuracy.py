@@ -15,7 +15,7 @@ _CAUSE = (
 )
 
 
-class Logged(NamedTuple):
+class LogEstimate(NamedTuple):
     """The log of a positive quantity, which is inf if that diverges, and its relative error."""
 
     log: Array
@@ -27,7 +27,7 @@ def some_of(chosen: Array) -> str:
     return f" for {np.count_nonzero(chosen):,} of {chosen.size:,} values" if chosen.size > 1 else ""
 
 
-def vouched(name: str, value: Array, error: Array, cause: str = _CAUSE) -> Array:
+def checked_for_accuracy(name: str, value: Array, error: Array, cause: str = _CAUSE) -> Array:
     """``value``, with a warning where it misses the target and NaN where it is no use at all."""
     error = np.where(np.isnan(error), np.inf, error)
     useless = error > _USELESS
@@ -40,7 +40,7 @@ def vouched(name: str, value: Array, error: Array, cause: str = _CAUSE) -> Array
     return np.where(useless, np.nan, value)
 
 
-def from_log(name: str, quantity: Logged) -> Array:
+def from_log(name: str, quantity: LogEstimate) -> Array:
     """The quantity itself. An overflow must not pass for a divergence."""
     value = np.exp(quantity.log)
     overflowed = np.isinf(value) & np.isfinite(quantity.log)
@@ -51,4 +51,4 @@ def from_log(name: str, quantity: Logged) -> Array:
     # An error in the log matters only if it could bring the value back within a float's range.
     beyond = np.isfinite(quantity.log) & (np.abs(quantity.log) > 750)
     beyond &= np.isfinite(quantity.error) | (quantity.log > 1e100)
-    return vouched(name, value, np.where(beyond, 0.0, quantity.error))
+    return checked_for_accuracy(name, value, np.where(beyond, 0.0, quantity.error))

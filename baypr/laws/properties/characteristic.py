@@ -9,7 +9,7 @@ from ...messages import warn_each
 from ..backend import Array
 from ..family import LogTimeLaw
 from ..frozen import tail_index
-from .accuracy import TARGET, some_of, vouched
+from .accuracy import TARGET, checked_for_accuracy, some_of
 from .expectation import at_depth, flatten
 from .quadrature import (
     DEGREES,
@@ -64,7 +64,7 @@ def cf(law: LogTimeLaw, t: Array) -> Array:
     turn = _EPSILON * (1 + np.abs(law.log_scale) + np.abs(rows.log_scale))
     error += np.abs(value) * turn * np.minimum(np.exp(law.log_median()), tail_index(law, False))
     error = np.where(t == 0, 0.0, error)
-    value = vouched("characteristic function", value, error)
+    value = checked_for_accuracy("characteristic function", value, error)
     faint = (error > TARGET * np.abs(value)) & (error <= TARGET)
     if faint.any():
         warn_each(

@@ -5,7 +5,7 @@ import numpy as np
 from ..backend import Array
 from ..family import LogTimeLaw, Point
 from ..frozen import tail_index
-from .accuracy import Logged, from_log, vouched
+from .accuracy import LogEstimate, checked_for_accuracy, from_log
 from .expectation import expect, flatten, log_gap
 
 
@@ -36,7 +36,7 @@ def renyi(law: LogTimeLaw, order: Array) -> Array:
     rows, (order,) = flatten(law, order)
     entropy, error = _renyi(rows.law, order)
     error = error / np.clip(np.abs(entropy), 1, 1e300)
-    return vouched("entropy", entropy + rows.log_scale, error).reshape(rows.shape)
+    return checked_for_accuracy("entropy", entropy + rows.log_scale, error).reshape(rows.shape)
 
 
 def tsallis(law: LogTimeLaw, order: Array) -> Array:
@@ -45,5 +45,5 @@ def tsallis(law: LogTimeLaw, order: Array) -> Array:
     entropy, deficit = entropy + rows.log_scale, 1 - order
     log = log_gap(deficit * entropy, 0.0) - np.log(np.abs(deficit))
     log = np.where(order == 1, np.log(np.abs(entropy)), log)
-    size = from_log("Tsallis entropy", Logged(log, error * np.maximum(np.abs(deficit), 1)))
+    size = from_log("Tsallis entropy", LogEstimate(log, error * np.maximum(np.abs(deficit), 1)))
     return (np.sign(entropy) * size).reshape(rows.shape)

@@ -23,19 +23,19 @@ Weight = Callable[[Array, Array, Point], tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
-class Rows:
+class FlatLaws:
     """Laws broadcast against some arguments and laid out flat, each with a time scale of 1."""
 
     law: LogTimeLaw
     log_scale: Array
     shape: tuple[int, ...]
 
-    def __getitem__(self, index: Array) -> "Rows":
+    def __getitem__(self, index: Array) -> "FlatLaws":
         log_scale = self.log_scale[index]
-        return Rows(self.law[index], log_scale, log_scale.shape)
+        return FlatLaws(self.law[index], log_scale, log_scale.shape)
 
 
-def flatten(law: LogTimeLaw, *arguments: Array) -> tuple[Rows, list[Array]]:
+def flatten(law: LogTimeLaw, *arguments: Array) -> tuple[FlatLaws, list[Array]]:
     own = np.broadcast_shapes(*map(np.shape, (law.log_scale, *law.shapes.values())))
     try:
         shape = np.broadcast_shapes(own, *map(np.shape, arguments))
@@ -50,7 +50,7 @@ def flatten(law: LogTimeLaw, *arguments: Array) -> tuple[Rows, list[Array]]:
 
     laid_out = law.map(flat)
     standard = LogTimeLaw(law.family, NUMPY, laid_out.shapes, np.zeros_like(laid_out.log_scale))
-    return Rows(standard, laid_out.log_scale, shape), [flat(values) for values in arguments]
+    return FlatLaws(standard, laid_out.log_scale, shape), [flat(values) for values in arguments]
 
 
 def facing(tails: Tails, direction: int) -> Tails:

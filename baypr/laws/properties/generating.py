@@ -4,14 +4,14 @@ import numpy as np
 
 from ..backend import Array
 from ..family import LogTimeLaw
-from .accuracy import Logged, from_log, vouched
+from .accuracy import LogEstimate, checked_for_accuracy, from_log
 from .expectation import at_depth, expect, flatten, log_gap
 from .tail_growth import ROUNDING, final_hazard
 
 _EPSILON = np.finfo(float).eps
 
 
-def _log_mgf(law: LogTimeLaw, t: Array) -> tuple[Logged, tuple[int, ...]]:
+def _log_mgf(law: LogTimeLaw, t: Array) -> tuple[LogEstimate, tuple[int, ...]]:
     rows, (t,) = flatten(law, t)
     law, log_t = rows.law, np.log(np.abs(t)) + rows.log_scale
     to_pole = np.where(t > 0, np.log(final_hazard(law)) - log_t, np.inf)
@@ -35,7 +35,7 @@ def _log_mgf(law: LogTimeLaw, t: Array) -> tuple[Logged, tuple[int, ...]]:
     error = np.where(diverges, 0.0, error)
     if at_pole.any():
         error[at_pole] = np.where(_converges_at_pole(law[at_pole], log_t[at_pole]), np.inf, 0.0)
-    return Logged(np.where(diverges, np.inf, log), error), rows.shape
+    return LogEstimate(np.where(diverges, np.inf, log), error), rows.shape
 
 
 def _converges_at_pole(law: LogTimeLaw, log_t: Array) -> Array:
@@ -52,4 +52,4 @@ def mgf(law: LogTimeLaw, t: Array) -> Array:
 def cgf(law: LogTimeLaw, t: Array) -> Array:
     (log, error), shape = _log_mgf(law, t)
     error = np.where(np.isfinite(log), error / np.maximum(np.abs(log), 1), error)
-    return vouched("cumulant generating function", log, error).reshape(shape)
+    return checked_for_accuracy("cumulant generating function", log, error).reshape(shape)

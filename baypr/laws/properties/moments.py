@@ -6,30 +6,30 @@ from scipy import special
 from ..backend import Array
 from ..family import LogTimeLaw, Point
 from ..frozen import tail_index
-from .accuracy import Logged, from_log, vouched
+from .accuracy import LogEstimate, checked_for_accuracy, from_log
 from .expectation import expect, flatten, log_gap, times
 from .quadrature import Integral
 
 
 def log_moment(
     law: LogTimeLaw, order: Array, lower: Array = -np.inf, upper: Array = np.inf
-) -> Logged:
+) -> LogEstimate:
     """The integral of ``time ** order`` times the density, between two log-times. Flat laws."""
     order = np.broadcast_to(order, law.log_scale.shape)
     diverges = (order >= tail_index(law)) & (upper == np.inf)
     diverges |= (-order >= tail_index(law, upper=False)) & (lower == -np.inf)
     total = expect(law, lambda rows, t, _: (order[rows] * t, 1.0), lower, upper, where=~diverges)
-    return Logged(np.where(diverges, np.inf, total.log), total.relative_error)
+    return LogEstimate(np.where(diverges, np.inf, total.log), total.relative_error)
 
 
 def raw(law: LogTimeLaw, order: Array, name: str = "moment") -> Array:
     rows, (order,) = flatten(law, order)
     log, error = log_moment(rows.law, order)
     log = np.where(order == 0, 0.0, log + order * rows.log_scale)
-    return from_log(name, Logged(log, error)).reshape(rows.shape)
+    return from_log(name, LogEstimate(log, error)).reshape(rows.shape)
 
 
-class Centred:
+class CentralMoments:
     """Moments about the mean, integrated as such: raw moments would cancel in a narrow law."""
 
     def __init__(self, law: LogTimeLaw, order: Array = 2.0) -> None:
@@ -38,7 +38,7 @@ class Centred:
         log, error = self.mean
         # Here the mean's error counts relative to the spread, which can be tiny: correct it once.
         miss = self._about_mean(np.ones_like(log), where=(self.order > 1) & (log < np.inf))
-        self.mean = Logged(log + miss.scaled * np.exp(miss.log_unit - log), error)
+        self.mean = LogEstimate(log + miss.scaled * np.exp(miss.log_unit - log), error)
 
     def _about_mean(self, order: Array, where: Array) -> Integral:
         centre, odd = self.mean.log, order % 2 == 1
@@ -49,16 +49,16 @@ class Centred:
 
         return expect(self.rows.law, weight, where=where)
 
-    def _moment(self, order: Array) -> tuple[Array, Logged]:
+    def _moment(self, order: Array) -> tuple[Array, LogEstimate]:
         order = np.broadcast_to(order, self.order.shape)
         exists = ~(order >= tail_index(self.rows.law))
         total = self._about_mean(order, where=exists & (order > 1))
         log = np.where(order == 0, 0.0, np.where(exists, total.log, np.inf))
         error = np.where(exists, np.maximum(total.relative_error, self.mean.error), 0.0)
-        return np.where(total.scaled < 0, -1.0, 1.0), Logged(log, error)
+        return np.where(total.scaled < 0, -1.0, 1.0), LogEstimate(log, error)
 
     def _finish(self, name: str, log: Array, error: Array) -> Array:
-        return from_log(name, Logged(log, error)).reshape(self.rows.shape)
+        return from_log(name, LogEstimate(log, error)).reshape(self.rows.shape)
 
     def central(self, name: str = "central moment") -> Array:
         sign, (log, error) = self._moment(self.order)
@@ -86,7 +86,7 @@ def l_moment(law: LogTimeLaw, order: Array, standardize: bool) -> Array:
     rows, (order,) = flatten(law, order)
     exists = ~(tail_index(rows.law) <= 1)
 
-    def integral(order: Array, where: Array) -> tuple[Array, Logged]:
+    def integral(order: Array, where: Array) -> tuple[Array, LogEstimate]:
         # Past the first, the polynomials integrate to 0: the median can be taken off for free.
         centre = np.where(order > 1, rows.law.log_median(), -np.inf)
         degree = order.astype(int) - 1
@@ -96,12 +96,12 @@ def l_moment(law: LogTimeLaw, order: Array, standardize: bool) -> Array:
             return log_gap(t, centre[rows]), np.sign(t - centre[rows]) * polynomial
 
         total = expect(rows.law, weight, where=where)
-        return np.sign(total.scaled), Logged(total.log, total.relative_error)
+        return np.sign(total.scaled), LogEstimate(total.log, total.relative_error)
 
     sign, (log, error) = integral(order, exists)
     is_ratio = (order > 2) & standardize
     l_scale = integral(np.full_like(order, 2), exists & is_ratio)[1]
     log = np.where(is_ratio, log - l_scale.log, log + rows.log_scale)
-    size = from_log("L-moment", Logged(np.where(exists, log, np.inf), np.zeros_like(log)))
+    size = from_log("L-moment", LogEstimate(np.where(exists, log, np.inf), np.zeros_like(log)))
     value = np.where(exists, sign * size, np.inf)
-    return vouched("L-moment", value, error + l_scale.error).reshape(rows.shape)
+    return checked_for_accuracy("L-moment", value, error + l_scale.error).reshape(rows.shape)

@@ -10,7 +10,7 @@ from ..backend import NUMPY, Array
 from ..family import LogTimeLaw
 from ..frozen import log_hazard, log_reversed_hazard, tail_index
 from ..tails import from_cdf
-from .accuracy import Logged, from_log, some_of
+from .accuracy import LogEstimate, from_log, some_of
 from .expectation import expect, facing, flatten, integrate_outwards, log_gap, times
 from .moments import log_moment
 
@@ -37,7 +37,7 @@ def _window(log_time: Array, direction: int) -> tuple[Array, Array]:
 
 def _far_mean(
     law: LogTimeLaw, anchor: Array, direction: int, log_weight: Callable[[Array, Array], Array]
-) -> Logged:
+) -> LogEstimate:
     """The mean of a function of ``log(time) - anchor`` beyond the anchor, from the hazard alone."""
     log_rate = _log_rate(law, anchor, direction)
     stride = direction * np.exp(-np.minimum(log_rate, _MEMORYLESS))
@@ -53,10 +53,12 @@ def _far_mean(
 
     ends = {1: np.full_like(anchor, np.inf)}
     total = integrate_outwards(integrand, lambda _, rung, __: rung, np.zeros_like(anchor), ends)
-    return Logged(total.log, total.relative_error)
+    return LogEstimate(total.log, total.relative_error)
 
 
-def log_distance_moment(law: LogTimeLaw, anchor: Array, order: Array, direction: int) -> Logged:
+def log_distance_moment(
+    law: LogTimeLaw, anchor: Array, order: Array, direction: int
+) -> LogEstimate:
     """The mean of ``abs(time - exp(anchor)) ** order`` on one side of the anchor. Flat laws."""
     order = np.broadcast_to(order, anchor.shape)
     log_tail = _log_tail(law, anchor, direction)
@@ -77,12 +79,12 @@ def log_distance_moment(law: LogTimeLaw, anchor: Array, order: Array, direction:
         )
         shrinkage = np.maximum(_log_rate(law, anchor, direction) - _MEMORYLESS, 0.0)
         log[far] += times(power, anchor - shrinkage)
-    return Logged(np.where(order == 0, 0.0, np.where(diverges, np.inf, log)), error)
+    return LogEstimate(np.where(order == 0, 0.0, np.where(diverges, np.inf, log)), error)
 
 
 def _at_times(
     name: str,
-    compute: Callable[[LogTimeLaw, Array, Array], Logged],
+    compute: Callable[[LogTimeLaw, Array, Array], LogEstimate],
     law: LogTimeLaw,
     time: Array,
     order: Array,
@@ -91,7 +93,7 @@ def _at_times(
     missing = np.isnan(time)
     log, error = compute(rows.law, np.where(missing, 0.0, np.log(time) - rows.log_scale), order)
     log = np.where(missing, np.nan, log + order * rows.log_scale)
-    return from_log(name, Logged(log, error)).reshape(rows.shape)
+    return from_log(name, LogEstimate(log, error)).reshape(rows.shape)
 
 
 def distance_moment(name: str, law: LogTimeLaw, time: Array, order: Array, direction: int) -> Array:
@@ -110,7 +112,7 @@ def conditional_moment(law: LogTimeLaw, time: Array, order: Array) -> Array:
 
 def _log_partial_moment(
     law: LogTimeLaw, anchor: Array, order: Array, direction: int, *, conditional: bool
-) -> Logged:
+) -> LogEstimate:
     order = np.broadcast_to(order, anchor.shape)
     log_tail = _log_tail(law, anchor, direction)
     empty = direction * anchor == np.inf
@@ -126,7 +128,7 @@ def _log_partial_moment(
             law[far], anchor[far], direction, lambda rows, offset: power[rows] * offset
         )
         log[far] += power * anchor[far] + (0.0 if conditional else log_tail[far])
-    return Logged(log, error)
+    return LogEstimate(log, error)
 
 
 def mean_deviation(law: LogTimeLaw, about_mean: bool) -> Array:
@@ -140,7 +142,7 @@ def mean_deviation(law: LogTimeLaw, about_mean: bool) -> Array:
     ]
     log = np.where(exists, np.logaddexp(sides[0].log, sides[1].log) + rows.log_scale, np.inf)
     error = np.max([mean.error, *(side.relative_error for side in sides)], axis=0)
-    return from_log("mean deviation", Logged(log, error)).reshape(rows.shape)
+    return from_log("mean deviation", LogEstimate(log, error)).reshape(rows.shape)
 
 
 def lorenz(law: LogTimeLaw, fraction: Array, *, per_fraction: bool) -> Array:
@@ -160,4 +162,4 @@ def lorenz(law: LogTimeLaw, fraction: Array, *, per_fraction: bool) -> Array:
     log, error = log_moment(rows.law, 1.0, upper=anchor)
     log = np.minimum(log - log_mean - np.log(fraction), 0.0)
     log = np.where(inside, log + (0.0 if per_fraction else np.log(fraction)), np.log(fraction))
-    return from_log(name, Logged(log, np.maximum(error, mean_error))).reshape(rows.shape)
+    return from_log(name, LogEstimate(log, np.maximum(error, mean_error))).reshape(rows.shape)

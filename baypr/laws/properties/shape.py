@@ -8,7 +8,7 @@ from ..backend import NUMPY, Array
 from ..family import LogTimeLaw
 from ..frozen import log_density_at_zero, log_hazard, slope
 from ..tails import from_logit
-from .accuracy import vouched
+from .accuracy import checked_for_accuracy
 from .expectation import flatten
 
 _SIDE = np.concatenate([np.arange(1.0, 9), [10, 13, 17, 22, 30, 42], 64 * 4.0 ** np.arange(26)])
@@ -95,4 +95,4 @@ def mode(law: LogTimeLaw) -> Array:
     value = np.exp(log_mode + laws.log_scale)
     cause = "The density is almost level around its peak; use the median."
     error = np.where((value == 0) & np.isfinite(error), 0.0, error)
-    return vouched("mode", value, error, cause).reshape(laws.shape)
+    return checked_for_accuracy("mode", value, error, cause).reshape(laws.shape)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...display import Shown
+from ...display import PrintedResult
 from ...docstrings import documented
 from ...messages import warn_each
 from ..backend import Array
@@ -34,7 +34,7 @@ Evidence = set[str]
 
 
 @dataclass(frozen=True, repr=False)
-class StochasticOrder(Shown):
+class StochasticOrder(PrintedResult):
     """How ``a`` stands to ``b``: ``"smaller"``, ``"larger"``, ``"equal"`` or ``"neither"``.
 
     Each verdict is a string, or an array of them if the laws' parameters are arrays.

@@ -6,11 +6,11 @@ from ..backend import Array
 from ..family import Point
 from ..frozen import numeric, unfreeze
 from ..law import Law
-from .accuracy import Logged, from_log
-from .expectation import Rows, expect, flatten
+from .accuracy import LogEstimate, from_log
+from .expectation import FlatLaws, expect, flatten
 
 
-def paired(**laws: Law) -> tuple[Rows, Rows]:
+def paired(**laws: Law) -> tuple[FlatLaws, FlatLaws]:
     """Two laws broadcast against each other and laid out flat."""
     for name, law in laws.items():
         if not isinstance(law, Law):
@@ -39,5 +39,5 @@ def stress_strength(strength: Law, stress: Law) -> Array:
         return in_stress_units[rows].at(log_time).tails.logsf, 1.0
 
     total = expect(loading.law, survival)
-    probability = Logged(np.minimum(total.log, 0.0), total.relative_error)
+    probability = LogEstimate(np.minimum(total.log, 0.0), total.relative_error)
     return from_log("stress-strength probability", probability).reshape(loading.shape)

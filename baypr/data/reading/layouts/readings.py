@@ -8,7 +8,7 @@ import pandas as pd
 
 from ....laws.backend import Array
 from ....messages import counted
-from ...spells import Order, name_ids
+from ...spells import SpellOrder, name_ids
 from ...stresses import is_a_stress
 from ...validation import DataError
 from ..ages import parse
@@ -67,7 +67,7 @@ def _has_a_row_for_each_time(roles: Roles, ids: list[Column]) -> bool:
 
 def _steadiness(ids: Array, time: Array, values: Array) -> float:
     """The share of the changes between a unit's readings that go the commoner way."""
-    order = Order.of(ids, time)
+    order = SpellOrder.of(ids, time)
     steps = np.sign(values - order.before(values, np.nan))
     steps = steps[np.abs(steps) > 0]
     return 0.5 + abs(steps.mean()) / 2 if len(steps) > 3 and len(steps) > len(ids) / 4 else 0.0
@@ -210,7 +210,9 @@ def _refuse_labels_used_again(roles: Roles, column: Column, labels: Array, time:
 
 def _varies(column: Column, labels: Array) -> bool:
     filled = column.map(lambda cell: cell != "", bool)
-    return bool(filled.any() and Order.of(labels[filled]).changes(column.levels[0][filled]).any())
+    return bool(
+        filled.any() and SpellOrder.of(labels[filled]).changes(column.levels[0][filled]).any()
+    )
 
 
 def _by_unit(roles: Roles) -> tuple[_Readings, str | None, list[Column]]:
@@ -248,7 +250,7 @@ def _records(roles: Roles, given: _Readings, unit: str | None, used: list[Column
     limit, reading = float(str(roles.options.limit)), roles.among("reading").values()
     wanted = wanted_rows(roles.table, roles.options, roles.options.decimal, [*reading])
     given = _Readings(*(each[wanted[given.rows]] for each in given))
-    table = pd.DataFrame(given._asdict()).iloc[Order.of(given.ids, given.time).rows]
+    table = pd.DataFrame(given._asdict()).iloc[SpellOrder.of(given.ids, given.time).rows]
     table = table.set_axis(["id", "time", "reading", "row"], axis=1)
 
     def refuse(rows: pd.DataFrame, problem: str, advice: str) -> None:
