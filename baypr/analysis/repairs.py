@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..aliases import Array
 from ..bayes.prediction.answers import Answer, evaluate, plug_in, tabulate
 from ..bayes.prediction.source import components_of
 from ..data.histories import in_service, system_ages, windows_watched
@@ -15,7 +16,6 @@ from ..data.mean_cumulative import mean_cumulative
 from ..data.spells import MINIMAL
 from ..frequentist.hypotheses.repairs import TrendTest, trend_test
 from ..frequentist.result import optimum_of
-from ..laws.backend import Array
 from ..laws.catalogue import LOGLOGISTIC, LOGNORMAL, WEIBULL
 from ..laws.family import LogTimeLaw
 from ..laws.law import freeze

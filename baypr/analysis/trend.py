@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..aliases import Array
 from ..bayes.prediction.questions import PosteriorQueries
 from ..data.lifetimes import Lifetimes
-from ..laws.backend import Array
 from ..laws.frozen import numeric
 
 _SURE, _STEADY = 0.9, 0.25

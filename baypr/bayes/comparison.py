@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from ..aliases import Array
 from ..data.covariates import causes_in
 from ..data.from_table import read_if_a_table
 from ..data.histories import as_given, independent_units, joined
@@ -14,7 +15,6 @@ from ..data.lifetimes import DataLike, Lifetimes
 from ..display import PrintedResult, progress
 from ..docstrings import documented
 from ..frequentist.result import optimum_of
-from ..laws.backend import Array
 from ..laws.catalogue import FAMILIES, TEIR, FamilyLike, as_family
 from ..laws.family import Family
 from ..messages import listed, unknown, warn_each

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..laws.backend import Array
+from ..aliases import Array
 from ..messages import ignoring
 from ..versions import at_least
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from ..aliases import Array
 from ..data.lifetimes import Lifetimes
-from ..laws.backend import Array
 from ..laws.family import Family, LogTimeLaw
 from ..model.parameters import variable_name
 from ..model.specification import Model

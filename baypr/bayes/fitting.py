@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..aliases import Array
 from ..data.condensed import condensed
 from ..data.from_table import read_if_a_table
 from ..data.histories import joined
@@ -14,7 +15,6 @@ from ..data.lifetimes import DataLike, Lifetimes
 from ..docstrings import documented
 from ..frequentist.methods.catalogue import as_method, check_usable
 from ..frequentist.result import optimum_of
-from ..laws.backend import Array
 from ..laws.catalogue import FamilyLike, as_family
 from ..laws.family import LogTimeLaw
 from ..messages import warn_each

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..aliases import Array
 from ..data.histories import as_given, independent_units
 from ..data.lifetimes import Lifetimes, columns_in_use
-from ..laws.backend import Array
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..model.likelihood import history_log_likelihoods, rows_by_kind, unit_log_likelihoods

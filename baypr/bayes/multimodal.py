@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from ..laws.backend import Array
+from ..aliases import Array
 from ..laws.frozen import numeric
 from ..messages import listed, warn_each
 from .compat import arviz_data, datasets_of

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..aliases import Array
 from ..data.histories import as_given
 from ..data.lifetimes import Lifetimes
 from ..display import PrintedResult
 from ..docstrings import documented
 from ..frequentist.methods.catalogue import as_method
-from ..laws.backend import Array
 from ..messages import check_level, check_whole, listed, warn_each
 from .checks.predictive import pit, predictive
 from .checks.sensitivity import prior_sensitivity

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..aliases import Array
 from ..frequentist.result import Estimate, optimum_of
-from ..laws.backend import Array
 from ..laws.frozen import numeric
 from ..levels import Level
 from ..messages import listed

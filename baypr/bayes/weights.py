@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import optimize, special
 
-from ..laws.backend import Array
+from ..aliases import Array
 from ..laws.family import Family, LogTimeLaw
 from ..laws.frozen import numeric, tail_index
 from ..model.parameters import redundant_shapes

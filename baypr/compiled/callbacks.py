@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from ..laws.backend import Array
+from ..aliases import Array
 from .kernel import BoundKernel
 from .machine import Code
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..laws.backend import Array
+from ..aliases import Array
 from .assembly import LANES, assemble
 from .expressions import symbol
 from .machine import Code, is_enabled

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..laws.backend import Array
+from ..aliases import Array
 from .assembly import EXTERNAL, LANES, Writer
 from .expressions import Symbol, column, in_order, parameter, symbol
 from .gradients import gradient_by_row

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..laws.backend import NUMPY, Array, Backend
+from ..aliases import Array
+from ..laws.backend import NUMPY, Backend
 from .covariates import causes_in, cells
 from .lifetimes import COLUMNS, Lifetimes, rows_of
 from .schedules import SCHEDULE

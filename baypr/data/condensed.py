@@ -8,7 +8,7 @@ from copy import copy
 
 import numpy as np
 
-from ..laws.backend import Array
+from ..aliases import Array
 from .batch import Batch, TimeGroup
 
 MANY_ROWS = 1000

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..laws.backend import Array
+from ..aliases import Array
 from ..messages import listed
 from .validation import DataError, refuse, refuse_shuffled_indexes
 

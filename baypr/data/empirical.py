@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..laws.backend import Array
+from ..aliases import Array
 from .batch import Batch, CensoringKinds, Samples, TimeGroup
 from .lifetimes import Lifetimes, is_cut_off
 from .schemes import Inspected

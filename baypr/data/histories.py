@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ..laws.backend import Array
+from ..aliases import Array
 from .lifetimes import Lifetimes, rows_of
 from .schedules import SCHEDULE, Schedule, Steps
 from .schemes import Complete, RandomRight

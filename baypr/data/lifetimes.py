@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..aliases import Array
 from ..docstrings import documented
-from ..laws.backend import Array
 from ..messages import check_whole, counted
 from .covariates import as_causes, as_covariates
 from .schedules import Schedule

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..aliases import Array
 from ..docstrings import documented
-from ..laws.backend import Array
 from ..messages import check_level, warn_each
 from .from_table import read_if_a_table
 from .histories import FEWEST_SYSTEMS, joined, system_ages

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..laws.backend import Array
+from ..aliases import Array
 from ..laws.family import LogTimeLaw
 from ..laws.time_axis import time_of_hazard
 from .batch import Samples

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..laws.backend import Array
+from ..aliases import Array
 from ..laws.causes import log_chance_of_cause
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import floats, numeric

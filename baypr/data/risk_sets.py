@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..laws.backend import Array
+from ..aliases import Array
 from ..messages import unknown
 from .batch import CensoringKinds, gather
 from .covariates import as_covariates, cells, check_present

@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from ..laws.backend import Array
+from ..aliases import Array
 from ..messages import counted, listed
 from .covariates import as_covariates
 from .validation import DataError, check_times, column, refuse

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..laws.backend import Array
+from ..aliases import Array
 from ..messages import counted, listed, unknown, warn_each
 from .validation import DataError
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..laws.backend import Array
+from ..aliases import Array
 from ..messages import listed, unknown, warn_each
 from .covariates import as_covariates
 from .validation import DataError, refuse

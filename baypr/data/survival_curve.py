@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import sparse, special
 from scipy.sparse.linalg import splu
 
+from ..aliases import Array
 from ..docstrings import documented
-from ..laws.backend import Array
 from ..levels import Level
 from ..messages import listed, unknown, warn_each
 from .batch import CensoringKinds, Samples

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..laws.backend import Array
+from ..aliases import Array
 from ..messages import listed
 
 _ROWS_SHOWN = 5

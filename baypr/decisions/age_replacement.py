@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
+from ..aliases import Array
 from ..bayes.prediction.answers import heavy_tailed
 from ..data.histories import joined
 from ..display import PrintedResult, number
 from ..docstrings import documented
-from ..laws.backend import Array
 from ..laws.frozen import numeric
 from ..levels import Level
 from ..messages import check_positive, warn_each

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..laws.backend import Array
+from ..aliases import Array
 from ..laws.frozen import log_hazard
 from .life_draws import LifeDraws, UnitLifeDraws
 

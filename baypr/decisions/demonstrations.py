@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..aliases import Array
 from ..display import PrintedResult, number
 from ..docstrings import documented
-from ..laws.backend import Array
 from ..laws.frozen import numeric
 from ..messages import check_level, check_positive, check_whole, counted, warn_each
 from .life_draws import SOURCE, LifeDraws, check_has_a_life, life_draws_of

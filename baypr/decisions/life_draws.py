@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ..aliases import Array
 from ..bayes.prediction.answers import Component, column, shares
 from ..bayes.prediction.arguments import common_unit, components_in
 from ..bayes.prediction.source import Source, repair_of
 from ..data.spells import MINIMAL
-from ..laws.backend import NUMPY, Array
+from ..laws.backend import NUMPY
 from ..laws.family import LogTimeLaw
 from ..laws.tails import FromLogs, Tails, from_logsf
 

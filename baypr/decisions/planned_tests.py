@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..aliases import Array
 from ..data.batch import Batch, Samples
 from ..data.lifetimes import Lifetimes
 from ..data.replicates import run_test, with_causes
@@ -19,7 +20,6 @@ from ..frequentist.search.multistart import Search
 from ..frequentist.search.regression import solve_regression
 from ..frequentist.uncertainty.profile import is_simple, profile_intervals
 from ..frequentist.uncertainty.targets import QuantityTarget
-from ..laws.backend import Array
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..messages import collected

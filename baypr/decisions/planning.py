@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..aliases import Array
 from ..bayes.prediction.answers import Component, heavy_tailed
 from ..bayes.prediction.arguments import components_in
 from ..data.schemes import TypeI
 from ..display import PrintedResult, progress
 from ..docstrings import documented
 from ..frequentist.uncertainty.profile import is_simple
-from ..laws.backend import Array
 from ..laws.exposure import Stepped
 from ..laws.frozen import numeric
 from ..messages import check_level, check_positive, check_whole, counted, listed, warn_each

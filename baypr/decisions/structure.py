@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..laws.backend import NUMPY, Array
+from ..aliases import Array
+from ..laws.backend import NUMPY
 from ..laws.properties.order_statistics import OrderStatistic
 from ..laws.tails import FromLogs, Tails, complete_logs, log_between, mirror
 from .life_draws import LifeDraws

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..aliases import Array
 from ..bayes.prediction.answers import Answer, Component, can_be_infinite, tabulate
 from ..bayes.prediction.arguments import common_unit, components_in, from_one_run
 from ..display import PrintedResult
 from ..docstrings import documented, documented_methods
-from ..laws.backend import Array
 from ..laws.frozen import numeric
 from ..levels import Level
 from ..messages import check_whole, collected, counted, listed

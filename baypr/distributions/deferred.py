@@ -18,7 +18,7 @@ from pytensor.gradient import disconnected_type
 from pytensor.graph import Apply, Op
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 
-from ..laws.backend import Array
+from ..aliases import Array
 from .tensor import NO_COMPILING
 
 Build = Callable[..., Array]

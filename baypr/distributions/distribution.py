@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 
 from pymc.distributions.distribution import Continuous, DistributionMeta
 
+from ..aliases import Array
 from ..docstrings import documented
-from ..laws.backend import Array
 from ..laws.catalogue import as_family
 from ..laws.family import Family
 from ..laws.law import Law

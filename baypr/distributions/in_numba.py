@@ -11,8 +11,8 @@ from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from .. import __version__
+from ..aliases import Array
 from ..compiled.rowwise import RowKernel, table_layout
-from ..laws.backend import Array
 from .deferred import Deferred
 from .kernel_op import MISMATCH, KernelOp
 

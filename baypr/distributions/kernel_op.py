@@ -23,12 +23,13 @@ from pytensor.link.c.op import COp
 from pytensor.link.c.type import generic
 from pytensor.tensor.elemwise import Elemwise
 
+from ..aliases import Array
 from ..compiled.expressions import TRACED, Symbol, symbol
 from ..compiled.gradients import gradient_by_row
 from ..compiled.kernel import attempt
 from ..compiled.machine import check_machine
 from ..compiled.rowwise import RowKernel, inputs_for, table_layout
-from ..laws.backend import Array, Backend
+from ..laws.backend import Backend
 from .tensor import NO_COMPILING
 
 MISMATCH = "The times and the parameters of a lifetime distribution differ in shape."

@@ -11,10 +11,10 @@ from pymc.logprob.abstract import _logprob
 from pymc.util import check_dist_not_registered
 from pytensor.compile import SharedVariable
 
+from ..aliases import Array
 from ..data.batch import CensoringKinds
 from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
 from ..docstrings import documented
-from ..laws.backend import Array
 from .compat import is_for_one_nutpie_run
 from .pymc_builtins import as_ours, in_doubles, is_random, missing_cdf
 from .rows import row_draws, row_terms, table_for

@@ -15,8 +15,8 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.random.op import RandomVariable
 
+from ..aliases import Array
 from ..laws import catalogue
-from ..laws.backend import Array
 from ..laws.family import Family
 from ..laws.tails import FromLogs, Tails, log_between
 from .compat import WALD_CDF_IS_WRONG, draw_with_next_rng

@@ -16,9 +16,10 @@ from pytensor.compile.builders import OpFromGraph
 from pytensor.graph import Constant, graph_replace
 from pytensor.graph.basic import clone_get_equiv
 
+from ..aliases import Array
 from ..data.batch import FAILURES, KINDS, CensoringKinds, Samples
 from ..data.lifetimes import COLUMNS, Lifetimes
-from ..laws.backend import NUMPY, Array, Backend
+from ..laws.backend import NUMPY, Backend
 from ..laws.causes import log_chance_of_cause
 from ..laws.family import Family, LogTimeLaw
 from ..laws.recipes import recipe_of

@@ -6,9 +6,9 @@ from typing import Any
 import pymc as pm
 from pytensor.compile import SharedVariable
 
+from ..aliases import Array
 from ..data.lifetimes import Lifetimes, as_lifetimes
 from ..docstrings import documented
-from ..laws.backend import Array
 from ..laws.exposure import Stepped
 from .likelihood import ObservedLifetimesRV, check_cdf
 from .rows import table_for

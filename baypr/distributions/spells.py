@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from ..aliases import Array
 from ..data.histories import order_of, starts_a_life
 from ..data.lifetimes import Lifetimes
-from ..laws.backend import Array
 from ..laws.composite import THRESHOLD
 from ..laws.exposure import in_steps
 from ..laws.family import LogTimeLaw

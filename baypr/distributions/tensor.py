@@ -15,7 +15,8 @@ from pytensor.graph.traversal import truncated_graph_inputs
 from pytensor.scalar import UnaryScalarOp
 from pytensor.tensor.elemwise import Elemwise
 
-from ..laws.backend import Array, Backend, Function, gammainc_at_any_shape
+from ..aliases import Array
+from ..laws.backend import Backend, Function, gammainc_at_any_shape
 
 NO_COMPILING = Mode(linker="py", optimizer=None)
 """For a small graph that should run at once, where compiling it would take seconds."""

@@ -17,7 +17,8 @@ from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
-from ..laws.backend import Array, Backend
+from ..aliases import Array
+from ..laws.backend import Backend
 from ..laws.composite import Composite
 from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.parameters import POSITIVE

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..aliases import Array
 from ..data.covariates import cells, is_text
 from ..data.lifetimes import Lifetimes, of_one_cause, rows_of
 from ..data.schedules import Steps
-from ..laws.backend import Array
 from ..laws.family import Family
 from ..laws.frozen import numeric
 from ..messages import listed, p_value, quoted

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..aliases import Array
 from ..data.batch import Batch, Samples
 from ..data.lifetimes import Lifetimes
-from ..laws.backend import Array
 from ..laws.frozen import numeric
 from ..levels import Level
 from ..messages import unknown

@@ -3,13 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-Array = Any
-"""A NumPy array or a PyTensor variable."""
+from ..aliases import Array
 
 Function = Callable[..., Array]
 

@@ -6,7 +6,8 @@ overflowing and makes every estimate independent of the unit of time.
 
 import math
 
-from .backend import Array, Backend
+from ..aliases import Array
+from .backend import Backend
 from .tails import FromCumulativeHazard, FromLogs, Tails, complete_logs, lazy, log_sum, mirror
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)

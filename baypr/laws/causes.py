@@ -6,8 +6,8 @@ from typing import Any, cast
 import numpy as np
 from scipy import special
 
+from ..aliases import Array
 from ..messages import unknown
-from .backend import Array
 from .composite import Composite, compose
 from .composite_baselines import Competing, Shifted
 from .family import Family, LogTimeLaw

@@ -10,8 +10,9 @@ from typing import Any, cast
 
 import numpy as np
 
+from ..aliases import Array
 from ..messages import listed
-from .backend import Array, Backend
+from .backend import Backend
 from .composite_baselines import Combination, Competing, Cured, Mixture, Shifted
 from .family import Family, LogTimeLaw, Values
 from .parameters import NOT_BELOW_ZERO, POSITIVE, Domain

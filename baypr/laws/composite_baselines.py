@@ -12,7 +12,8 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from .backend import NUMPY, Array, Backend
+from ..aliases import Array
+from .backend import NUMPY, Backend
 from .baselines import Baseline
 from .family import Family, LogTimeLaw, Point, Values
 from .frozen import log_hazard

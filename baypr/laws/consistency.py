@@ -5,7 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from .backend import NUMPY, Array
+from ..aliases import Array
+from .backend import NUMPY
 from .family import Family, LogTimeLaw
 from .frozen import numeric
 from .parameters import Domain

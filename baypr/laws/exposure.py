@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 
-from .backend import Array, Backend
+from ..aliases import Array
+from .backend import Backend
 from .baselines import Baseline
 from .composite import THRESHOLD
 from .family import Family, LogTimeLaw, Point

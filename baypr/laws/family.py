@@ -9,8 +9,9 @@ from typing import Any, Self, cast
 
 import numpy as np
 
+from ..aliases import Array
 from ..messages import listed
-from .backend import Array, Backend
+from .backend import Backend
 from .baselines import Baseline
 from .generators import Generator
 from .parameters import POSITIVE, Domain, Scale

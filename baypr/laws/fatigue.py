@@ -2,7 +2,8 @@
 
 import math
 
-from .backend import Array, Backend
+from ..aliases import Array
+from .backend import Backend
 from .baselines import LOG_ROOT_TWO_PI, NormalScore, normal_score
 from .tails import Tails, lazy, log_sum
 

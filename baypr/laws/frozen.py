@@ -7,9 +7,10 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..aliases import Array
 from ..docstrings import documented, documented_methods
 from ..laws.catalogue import FamilyLike
-from .backend import NUMPY, Array
+from .backend import NUMPY
 from .baselines import OVERFLOWED
 from .catalogue import as_family
 from .family import Family, LogTimeLaw, Point

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .backend import NUMPY, Array, Backend
+from ..aliases import Array
+from .backend import NUMPY, Backend
 from .baselines import Baseline
 from .tails import Tails, complete_logs, lazy
 

@@ -7,7 +7,8 @@ infinite at ``q = 0``, so nearby Temme's (1979, 1987) uniform expansion, a serie
 import math
 from collections.abc import Callable, Sequence
 
-from .backend import Array, Backend
+from ..aliases import Array
+from .backend import Backend
 from .baselines import LOG_ROOT_TWO_PI, Baseline, NormalScore, normal_score
 from .gamma import Gamma, patch_some
 from .tails import FromLogs, Tails, lazy

@@ -6,7 +6,8 @@ Each gives the new tails, the log of ``G'(F)`` (which multiplies the density) an
 import math
 from typing import ClassVar
 
-from .backend import Array, Backend
+from ..aliases import Array
+from .backend import Backend
 from .tails import TINY, Factor, FromCumulativeHazard, FromProbabilities, Rescaled, Tails, mirror
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..aliases import Array
 from ..docstrings import documented, documented_methods
 from ..messages import unknown
-from .backend import Array
 from .causes import cumulative_incidence, without_cause
 from .family import LogTimeLaw
 from .frozen import BasicLaw, floats, numeric, probabilities

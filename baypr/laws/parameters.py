@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from .backend import Array, Backend
+from ..aliases import Array
+from .backend import Backend
 
 
 @dataclass(frozen=True)

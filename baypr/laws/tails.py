@@ -7,7 +7,8 @@ in the gradient.
 from collections.abc import Callable
 from typing import Any
 
-from .backend import Array, Backend
+from ..aliases import Array
+from .backend import Backend
 
 TINY = 1e-290
 """Below this a probability is about to underflow, and only its log can be trusted."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .backend import Array
+from ..aliases import Array
 from .baselines import OVERFLOWED
 from .family import LogTimeLaw
 from .tails import FromLogs, Tails, complete_logs, from_logsf, log_between, log_sum

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 from uuid import uuid4
 
-from .backend import Array, Backend
+from ..aliases import Array
+from .backend import Backend
 from .baselines import Baseline
 from .tails import FromLogs, Tails, complete_logs, from_logsf, lazy, mirror
 

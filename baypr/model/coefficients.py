@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..laws.backend import NUMPY, Array
+from ..aliases import Array
+from ..laws.backend import NUMPY
 from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.tails import lazy
 from .parameters import on_link, value_of

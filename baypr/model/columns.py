@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..aliases import Array
 from ..data.covariates import as_numbers, is_text
 from ..data.validation import refuse
-from ..laws.backend import Array
 from ..messages import listed, unknown
 from .formula import Term
 from .functions import LEARNERS, OPERATORS, PLAIN, Transform, as_levels, kelvin_doubts, levels_of

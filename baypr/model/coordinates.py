@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from ..laws.backend import Array, Backend
+from ..aliases import Array
+from ..laws.backend import Backend
 from ..laws.parameters import Domain
 
 

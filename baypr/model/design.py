@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from ..aliases import Array
 from ..data.covariates import check_kind, check_present, is_text
-from ..laws.backend import Array
 from ..laws.frozen import numeric
 from ..messages import listed, quoted
 from .columns import INTERCEPT as INTERCEPT

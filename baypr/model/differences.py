@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..laws.backend import Array
+from ..aliases import Array
 
 
 @cache

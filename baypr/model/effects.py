@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from ..laws.backend import Array
+from ..aliases import Array
 from ..messages import listed
 from .design import INTERCEPT, Design, DesignRows, GroupTerm
 from .functions import as_levels

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from ..laws.backend import Array
+from ..aliases import Array
 
 KELVINS_PER_ELECTRONVOLT = 11604.518
 MOST_SPLINE_COLUMNS = 50

@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from ..aliases import Array
 from ..data.batch import Batch, CensoringKinds, Samples, TimeGroup, distinct_rows
 from ..data.histories import independent_units
 from ..data.lifetimes import Lifetimes, rows_of
-from ..laws.backend import Array, Backend
+from ..laws.backend import Backend
 from ..laws.causes import check_cause, log_chance_of_cause
 from ..laws.family import Family, LogTimeLaw
 from ..laws.frozen import numeric

@@ -7,7 +7,8 @@ from typing import cast
 import numpy as np
 from scipy import special
 
-from ..laws.backend import NUMPY, Array
+from ..aliases import Array
+from ..laws.backend import NUMPY
 from ..laws.composite import Composite
 from ..laws.family import LogTimeLaw
 from ..laws.tails import Tails, complete_logs, from_logit, log_sum

@@ -17,7 +17,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..laws.backend import Array, Backend
+from ..aliases import Array
+from ..laws.backend import Backend
 from ..laws.composite import THRESHOLD, under
 from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.parameters import REAL, Domain

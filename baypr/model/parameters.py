@@ -10,9 +10,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..aliases import Array
 from ..data.covariates import causes_in
 from ..data.lifetimes import Lifetimes
-from ..laws.backend import NUMPY, Array
+from ..laws.backend import NUMPY
 from ..laws.causes import check_cause
 from ..laws.composite import THRESHOLD
 from ..laws.family import Family, LogTimeLaw, share_of_b_life

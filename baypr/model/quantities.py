@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..aliases import Array
 from ..data.spells import MINIMAL
-from ..laws.backend import NUMPY, Array
+from ..laws.backend import NUMPY
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import floats, log_hazard, tail_index
 from ..laws.law import Law, freeze

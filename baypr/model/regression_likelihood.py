@@ -11,9 +11,10 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from ..aliases import Array
 from ..data.batch import Batch, CensoringKinds, Samples
 from ..data.lifetimes import COLUMNS, Lifetimes
-from ..laws.backend import NUMPY, Array
+from ..laws.backend import NUMPY
 from ..laws.composite import THRESHOLD
 from ..laws.family import LogTimeLaw
 from ..laws.tails import from_cdf

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft, special
 
+from ..aliases import Array
 from ..data.spells import PERFECT
-from ..laws.backend import Array
 from ..laws.family import LogTimeLaw
 from ..laws.time_axis import on_time_axis, time_of_hazard
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..aliases import Array
 from ..data.batch import Samples
 from ..data.lifetimes import COLUMNS
-from ..laws.backend import NUMPY, Array
+from ..laws.backend import NUMPY
 from ..laws.catalogue import EXPONENTIAL
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric

@@ -8,12 +8,13 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from ..aliases import Array
 from ..data.covariates import causes_in
 from ..data.histories import as_given, joined
 from ..data.lifetimes import Lifetimes
 from ..data.schedules import SCHEDULE, Steps
 from ..data.stresses import looks_like_step_stress
-from ..laws.backend import NUMPY, Array, Backend
+from ..laws.backend import NUMPY, Backend
 from ..laws.composite import THRESHOLD, under, without_labels
 from ..laws.exposure import in_steps
 from ..laws.family import Family, LogTimeLaw, Values

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..aliases import Array
 from ..compiled.expressions import TRACED, column, in_order, parameter, total
 from ..compiled.kernel import Kernel, attempt, packed
 from ..compiled.rowwise import RowKernel, inputs_for
-from ..laws.backend import NUMPY, Array, Backend
+from ..laws.backend import NUMPY, Backend
 from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.recipes import recipe_of
 from ..laws.tails import FromLogs

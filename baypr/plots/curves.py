@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..aliases import Array
 from ..bayes.result import Fit, state_of
 from ..data.histories import joined, system_ages
 from ..data.lifetimes import Lifetimes
 from ..data.mean_cumulative import mean_cumulative
 from ..docstrings import documented
-from ..laws.backend import Array
 from ..laws.law import Law
 from ..messages import check_whole
 from . import large_replicates

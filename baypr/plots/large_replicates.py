@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..aliases import Array
 from ..data.lifetimes import Lifetimes, is_cut_off
-from ..laws.backend import Array
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..laws.time_axis import on_time_axis

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
+from ..aliases import Array
 from ..bayes.compat import kernel_density
 from ..bayes.result import Fit, state_of
 from ..docstrings import documented
@@ -15,7 +16,6 @@ from ..frequentist.result import Estimate, optimum_of
 from ..frequentist.uncertainty.joint_profile import joint_deviance
 from ..frequentist.uncertainty.profile import deviance
 from ..frequentist.uncertainty.targets import Target
-from ..laws.backend import Array
 from ..laws.frozen import numeric
 from ..laws.parameters import Domain
 from ..messages import check_level, unknown

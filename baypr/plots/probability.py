@@ -10,11 +10,11 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from scipy import special
 
+from ..aliases import Array
 from ..bayes.prediction.answers import Answer
 from ..data.lifetimes import Lifetimes
 from ..data.schedules import SCHEDULE, Steps
 from ..docstrings import documented
-from ..laws.backend import Array
 from ..laws.law import Law
 from ..messages import unknown
 from ..model.functions import label_of

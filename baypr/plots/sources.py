@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..aliases import Array
 from ..bayes.prediction.answers import column, evaluate
 from ..bayes.prediction.questions import PosteriorQueries
 from ..bayes.prediction.source import components_of, repair_of
@@ -15,7 +16,6 @@ from ..data.histories import in_service, joined
 from ..data.lifetimes import Lifetimes
 from ..frequentist.questions import EstimateQueries
 from ..frequentist.result import Estimate, optimum_of
-from ..laws.backend import Array
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric, unfreeze
 from ..laws.law import Law, freeze

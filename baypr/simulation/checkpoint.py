@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
+from ..aliases import Array
 from ..files import replacing
 from ..frequentist.search.fitting import STATUSES
-from ..laws.backend import Array
 from ..messages import listed, warn_each
 from .design import Block, Design
 from .trials import record_type

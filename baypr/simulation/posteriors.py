@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ..aliases import Array
 from ..bayes.priors.defaults import checked_priors
 from ..bayes.sampling.integration import integrate
 from ..bayes.sampling.posterior_density import PosteriorDensity
 from ..data.batch import Batch, Samples
-from ..laws.backend import NUMPY, Array
+from ..laws.backend import NUMPY
 from ..laws.family import Family
 from ..laws.frozen import numeric
 from ..model.coordinates import constrain

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..aliases import Array
 from ..bayes.compat import load_arviz
 from ..data.schemes import Scheme
 from ..display import PrintedResult, progress
 from ..docstrings import documented
-from ..laws.backend import Array
 from ..laws.law import Law
 from ..messages import check_level, check_whole, counted, warn_each
 from ..model.parameters import free_names

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from ..aliases import Array
 from ..frequentist.search.fitting import BOUNDARY, FAILED, STATUSES, UNBOUNDED, UNSOLVED
-from ..laws.backend import Array
 from ..laws.frozen import numeric
 from ..messages import listed
 from ..model.parameters import free_names, redundant_shapes

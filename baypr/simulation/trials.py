@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ..aliases import Array
 from ..data.batch import Samples
 from ..data.replicates import run_test
 from ..frequentist.methods.catalogue import METHODS
 from ..frequentist.search.fitting import FAILED, FOUND, STATUSES, fit_each
-from ..laws.backend import NUMPY, Array
+from ..laws.backend import NUMPY
 from ..laws.composite import without_labels
 from ..laws.family import Family, LogTimeLaw
 from ..laws.frozen import numeric

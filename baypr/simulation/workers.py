@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 import loky
 
-from ..laws.backend import Array
+from ..aliases import Array
 from .design import Block
 from .trials import run_block
 

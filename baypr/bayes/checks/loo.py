@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from ...aliases import Array
 from ...data.batch import CensoringKinds, distinct_rows
 from ...data.condensed import MANY_ROWS
 from ...data.histories import independent_units
 from ...data.lifetimes import Lifetimes, rows_of
-from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...messages import counted

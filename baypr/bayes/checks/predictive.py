@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from ...aliases import Array
 from ...data.batch import CensoringKinds
 from ...data.lifetimes import Lifetimes
 from ...data.replicates import as_replicates, replicate_rows
-from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...laws.time_axis import tails_within

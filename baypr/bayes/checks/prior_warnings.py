@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterator
 import numpy as np
 from scipy import special
 
+from ...aliases import Array
 from ...data.lifetimes import Lifetimes
 from ...frequentist.optimum import Optimum
-from ...laws.backend import Array
 from ...laws.frozen import numeric
 from ...messages import counted, listed
 from ...model.specification import plain_name

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ...laws.backend import Array
+from ...aliases import Array
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...model.parameters import variable_name

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...aliases import Array
 from ...display import PrintedResult, parts_of
-from ...laws.backend import NUMPY, Array
+from ...laws.backend import NUMPY
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...levels import Level

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...aliases import Array
 from ...data.covariates import cells
 from ...data.schedules import SCHEDULE
-from ...laws.backend import Array
 from .survivors import Survivors
 
 _FEWEST_BINS, _MOST_LABELS = 8, 300

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ...aliases import Array
 from ...docstrings import documented_methods
-from ...laws.backend import Array
 from ...laws.causes import check_cause, cumulative_incidence
 from ...laws.family import LogTimeLaw
 from ...levels import Level

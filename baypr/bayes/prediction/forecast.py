@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ...aliases import Array
 from ...data.spells import MINIMAL, PERFECT
-from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
 from ...laws.time_axis import on_time_axis
 from ...messages import check_positive, counted

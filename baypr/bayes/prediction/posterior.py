@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...aliases import Array
 from ...data.lifetimes import DataLike, as_lifetimes
-from ...laws.backend import NUMPY, Array
+from ...laws.backend import NUMPY
 from ...laws.catalogue import FamilyLike, as_family
 from ...laws.composite import under
 from ...laws.family import Family, LogTimeLaw

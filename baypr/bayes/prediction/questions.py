@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ...aliases import Array
 from ...data.lifetimes import Lifetimes
 from ...docstrings import documented, documented_methods
-from ...laws.backend import Array
 from ...laws.causes import without_cause
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric

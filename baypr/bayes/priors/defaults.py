@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from ...aliases import Array
 from ...data.anchor_quantile import AnchorQuantile, found_failed
 from ...data.batch import Batch
-from ...laws.backend import NUMPY, Array
+from ...laws.backend import NUMPY
 from ...laws.composite import THRESHOLD
 from ...laws.family import Family
 from ...laws.generators import SurvivalPower

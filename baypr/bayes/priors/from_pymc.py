@@ -16,9 +16,10 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform
 from pytensor.graph.traversal import ancestors
 
+from ...aliases import Array
 from ...distributions.pymc_builtins import in_doubles, is_random, log_tail, missing_cdf
 from ...distributions.tensor import NO_COMPILING
-from ...laws.backend import NUMPY, Array, Backend
+from ...laws.backend import NUMPY, Backend
 from ...laws.frozen import numeric
 from ...laws.parameters import Domain
 from .prior import CLOSED_FORMS, Prior, describe

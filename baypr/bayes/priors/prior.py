@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...laws.backend import Array, Backend
+from ...aliases import Array
+from ...laws.backend import Backend
 from ...laws.parameters import Domain
 from ...model.parameterisation import Setting
 

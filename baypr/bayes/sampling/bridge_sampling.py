@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special
 
+from ...aliases import Array
 from ...frequentist.search.newton import hessian, minimise
-from ...laws.backend import NUMPY, Array
+from ...laws.backend import NUMPY
 from ...laws.frozen import numeric
 from .. import compat
 from .log_density import LogDensity, Windowed, unwindowed

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from ...aliases import Array
 from ...compiled.expressions import TRACED, column, parameter, pick, symbol, total
 from ...compiled.gradients import gradient
 from ...compiled.kernel import BoundKernel, Kernel, attempt
-from ...laws.backend import Array, Backend
+from ...laws.backend import Backend
 from ...laws.family import LogTimeLaw
 from ...model.likelihood import WeightedTerm, summed
 from ...model.sums import Sum, is_built_in

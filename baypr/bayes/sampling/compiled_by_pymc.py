@@ -8,11 +8,11 @@ import nutpie
 import pymc as pm
 from pytensor.graph import graph_replace
 
+from ...aliases import Array
 from ...data.batch import CensoringKinds
 from ...data.lifetimes import Lifetimes
 from ...distributions.rows import table_of
 from ...distributions.tensor import PYTENSOR
-from ...laws.backend import Array
 from ...model.parameters import variable_name
 from ..idata import OBSERVED
 from .posterior_density import PosteriorDensity

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...laws.backend import NUMPY, Array
+from ...aliases import Array
+from ...laws.backend import NUMPY
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...model.coefficients import NEW_GROUP, linear_value, values_of

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ...laws.backend import Array
+from ...aliases import Array
 from ...laws.frozen import numeric
 from ..compat import pareto_smoothed
 from .log_density import LogDensity

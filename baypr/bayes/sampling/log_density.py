@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...laws.backend import Array
+from ...aliases import Array
 
 _MOST_KNOTS = 600
 

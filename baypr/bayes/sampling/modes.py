@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ...laws.backend import NUMPY, Array
+from ...aliases import Array
+from ...laws.backend import NUMPY
 from ...laws.frozen import numeric
 from ...model.coordinates import constrain
 from .log_density import LogDensity

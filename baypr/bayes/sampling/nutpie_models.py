@@ -8,11 +8,11 @@ import numpy as np
 import nutpie
 from nutpie.compiled_pyfunc import from_pyfunc
 
+from ...aliases import Array
 from ...compiled.callbacks import callbacks, context_of
 from ...compiled.expressions import column, parameter, total
 from ...compiled.gradients import gradient
 from ...compiled.kernel import BoundKernel, Kernel, packed
-from ...laws.backend import Array
 from ..compat import datasets_of
 
 

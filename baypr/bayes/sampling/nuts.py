@@ -8,8 +8,8 @@ import loky
 import numpy as np
 import nutpie
 
+from ...aliases import Array
 from ...data.lifetimes import Lifetimes
-from ...laws.backend import Array
 from ..compat import datasets_of
 from . import compiled_by_baypr
 from .posterior_density import PosteriorDensity

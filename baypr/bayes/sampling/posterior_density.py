@@ -14,12 +14,13 @@ from typing import Any, Self, cast
 import numpy as np
 from scipy import special
 
+from ...aliases import Array
 from ...data.batch import Batch, distinct_rows
 from ...data.histories import first_lives
 from ...data.lifetimes import Lifetimes
 from ...data.spells import MINIMAL
 from ...frequentist.search.multistart import Search
-from ...laws.backend import NUMPY, Array, Backend
+from ...laws.backend import NUMPY, Backend
 from ...laws.composite import under
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import numeric

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ...aliases import Array
 from ...frequentist.search.newton import hessian, minimise
-from ...laws.backend import Array
 from .log_density import LogDensity, Windowed
 
 _DEGREES = 7

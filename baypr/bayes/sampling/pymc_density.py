@@ -20,9 +20,9 @@ from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.elemwise import Elemwise
 
+from ...aliases import Array
 from ...distributions.deferred import without_deferred
 from ...distributions.tensor import NO_COMPILING
-from ...laws.backend import Array
 
 _CELLS_AT_ONCE = 60_000
 

@@ -8,12 +8,12 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from ...aliases import Array
 from ...data.batch import distinct_rows
 from ...data.lifetimes import Lifetimes
 from ...distributions.likelihood import observe
 from ...distributions.tensor import PYTENSOR, doubles
 from ...distributions.variable import LifetimeRV
-from ...laws.backend import Array
 from ...laws.family import LogTimeLaw, Values
 from ...model.coordinates import link, linked
 from ...model.parameterisation import Setting, Variable

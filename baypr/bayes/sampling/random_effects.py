@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from ...aliases import Array
 from ...data.lifetimes import Lifetimes
-from ...laws.backend import Array
 from ...laws.frozen import numeric
 from .bridge_sampling import ModeMasses, SubspaceDensity
 from .draws import marginals_of

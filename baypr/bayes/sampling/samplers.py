@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ...aliases import Array
 from ...data.lifetimes import Lifetimes
 from ...display import progress
-from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
 from ...messages import check_whole, counted, listed, unknown
 from .. import compat

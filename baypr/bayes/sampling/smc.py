@@ -5,8 +5,8 @@ import logging
 import numpy as np
 import pymc as pm
 
+from ...aliases import Array
 from ...data.lifetimes import Lifetimes
-from ...laws.backend import Array
 from ...messages import ignoring
 from ..compat import datasets_of
 from .draws import law_from

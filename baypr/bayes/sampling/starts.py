@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ...aliases import Array
 from ...frequentist.methods.criteria import Likelihood
 from ...frequentist.methods.regression import RegressionLikelihood
 from ...frequentist.search.fitting import solve
@@ -12,7 +13,7 @@ from ...frequentist.search.newton import minimise
 from ...frequentist.search.regression import solve_regression
 from ...frequentist.search.starts import LOG_STARTS
 from ...frequentist.uncertainty.diagnosis import peak_laws
-from ...laws.backend import NUMPY, Array
+from ...laws.backend import NUMPY
 from ...model.coordinates import link
 from ...model.parameterisation import Setting, Variable
 from ..priors.prior import Prior

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...laws.backend import Array
+from ...aliases import Array
 from ...messages import listed
 from ..validation import DataError
 from .headers import plain

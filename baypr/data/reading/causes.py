@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...laws.backend import Array
+from ...aliases import Array
 from ...messages import listed
 from .layouts.records import Records
 from .numerals import is_number

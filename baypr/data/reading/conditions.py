@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...laws.backend import Array
+from ...aliases import Array
 from ..selection import rows_where
 from ..validation import DataError
 from .headers import plain

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...laws.backend import Array
+from ...aliases import Array
 from ...messages import listed
 from ..validation import DataError
 from .dates import ORDERS, Date, as_months, parse_date, written

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ...laws.backend import Array
+from ...aliases import Array
 from .headers import plain
 from .table import spelled
 from .vocabulary import MONTHS, UNITS

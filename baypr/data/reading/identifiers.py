@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...laws.backend import Array
+from ...aliases import Array
 from ..spells import SpellOrder, follows_on
 from ..validation import DataError
 from .headers import plain

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...laws.backend import Array
+from ...aliases import Array
 from .delimited import SPACES
 from .numerals import is_serial, value
 from .table import Cell, Rows, filled, quoted

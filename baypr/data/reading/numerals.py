@@ -7,7 +7,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from ...laws.backend import Array
+from ...aliases import Array
 from ..validation import DataError
 from .dates import parse_date
 from .table import Cell, Column, quoted

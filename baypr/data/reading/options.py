@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...laws.backend import Array
+from ...aliases import Array
 from ...messages import listed
 from ..spells import REPAIRS
 from ..validation import DataError

@@ -10,7 +10,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from ...laws.backend import Array
+from ...aliases import Array
 from ...messages import counted, listed, warn_each
 from ..lifetimes import Lifetimes
 from ..spells import SpellOrder

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...laws.backend import Array
+from ...aliases import Array
 from ..spells import SpellOrder
 from .identifiers import DIFFERENT, EQUIPMENT, SERIAL, clarity
 from .layouts.records import Records

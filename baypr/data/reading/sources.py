@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from ...laws.backend import Array
+from ...aliases import Array
 from ...messages import counted
 from ..validation import DataError
 from .delimited import split_text

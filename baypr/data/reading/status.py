@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...laws.backend import Array
+from ...aliases import Array
 from ...messages import listed
 from ..validation import DataError
 from .headers import plain

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 import pandas as pd
 
-from ...laws.backend import Array
+from ...aliases import Array
 from ...messages import listed
 from ..validation import DataError, name_rows
 from .headers import Header, interpret, plain, without_brackets

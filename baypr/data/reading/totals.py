@@ -4,7 +4,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from ...laws.backend import Array
+from ...aliases import Array
 from .headers import plain
 from .options import Options
 from .table import Column, quoted

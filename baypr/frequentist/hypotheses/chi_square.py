@@ -5,9 +5,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
+from ...aliases import Array
 from ...data.batch import Samples
 from ...data.lifetimes import Lifetimes
-from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...model.residuals import residual_times

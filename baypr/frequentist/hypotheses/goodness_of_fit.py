@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...aliases import Array
 from ...data.batch import Batch, Samples
 from ...data.empirical import kaplan_meier, needs_turnbull, turnbull
 from ...data.lifetimes import Lifetimes
 from ...display import PrintedResult
-from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...laws.time_axis import tails_within

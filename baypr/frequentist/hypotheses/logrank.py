@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ...aliases import Array
 from ...data.batch import CensoringKinds
 from ...data.from_table import read_if_a_table
 from ...data.lifetimes import DataLike, Lifetimes, is_cut_off, rows_of
 from ...data.risk_sets import RiskIntervals, grouping
 from ...display import PrintedResult
 from ...docstrings import documented
-from ...laws.backend import Array
 from ...messages import warn_each
 
 _FEWEST_EXPECTED = 5

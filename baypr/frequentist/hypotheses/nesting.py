@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 from scipy import linalg
 
+from ...aliases import Array
 from ...laws import baselines
-from ...laws.backend import Array
 from ...laws.catalogue import FAMILIES
 from ...laws.composite import Composite
 from ...laws.family import Family

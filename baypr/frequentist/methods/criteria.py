@@ -5,9 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ...aliases import Array
 from ...data.batch import NARROW, Batch, TimeGroup
 from ...data.empirical import kaplan_meier, plotting_positions
-from ...laws.backend import NUMPY, Array, Backend
+from ...laws.backend import NUMPY, Backend
 from ...laws.family import LogTimeLaw
 from ...laws.tails import Factor, FromLogs, PrecomputedTails, Tails, from_logsf, log_between
 from ...model.likelihood import BatchLikelihood, summed

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ...aliases import Array
 from ...data.batch import Batch
 from ...data.empirical import plotting_positions
-from ...laws.backend import NUMPY, Array
+from ...laws.backend import NUMPY
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import tail_index
 from ...laws.tails import PrecomputedTails, Tails

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ...aliases import Array
 from ...data.batch import Batch
-from ...laws.backend import Array
 from ...laws.composite import THRESHOLD
 from ...laws.family import LogTimeLaw
 from ...model.coefficients import Coefficients, take

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...aliases import Array
 from ...data.batch import Batch, Samples
 from ...data.condensed import MANY_ROWS, condensed
-from ...laws.backend import NUMPY, Array
+from ...laws.backend import NUMPY
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import numeric
 from ...model.coordinates import shape_value

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...laws.backend import Array
+from ...aliases import Array
 from ...laws.family import LogTimeLaw
 from ...model.coordinates import shape_coordinate, shape_value
 from .newton import Minima, minimise

@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ...laws.backend import Array
+from ...aliases import Array
 
 Loss = Callable[[Array, Array], Array]
 """``loss(points, cases)``: (problems, points, coordinates) and (problems,) to (problems, points).

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ...laws.backend import Array
+from ...aliases import Array
 from ...laws.family import LogTimeLaw
 from ...model.differences import central_gradient, central_hessian, stencil
 from ...model.sums import in_blocks

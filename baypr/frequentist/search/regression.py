@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ...aliases import Array
 from ...data.batch import Batch
-from ...laws.backend import NUMPY, Array
+from ...laws.backend import NUMPY
 from ...laws.composite import THRESHOLD
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric

@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from ...aliases import Array
 from ...data.anchor_quantile import found_failed
 from ...data.batch import Batch
-from ...laws.backend import NUMPY, Array
+from ...laws.backend import NUMPY
 from ...laws.composite import THRESHOLD, in_order_of_medians
 from ...laws.family import Family, LogTimeLaw
 from ...laws.tails import lazy

@@ -4,7 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...laws.backend import NUMPY, Array
+from ...aliases import Array
+from ...laws.backend import NUMPY
 from ...laws.family import Family, LogTimeLaw
 from ...laws.tails import from_cdf
 from ...model.coordinates import shape_value

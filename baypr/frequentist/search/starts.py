@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
+from ...aliases import Array
 from ...data.anchor_quantile import found_failed
-from ...laws.backend import Array
 from ...laws.composite import THRESHOLD
 from ...laws.parameters import SHARE, Domain
 from ...model.coordinates import shape_coordinate, shape_value

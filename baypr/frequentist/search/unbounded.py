@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...laws.backend import Array
+from ...aliases import Array
 from ...model.coefficients import take
 from .space import SearchSpace
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...aliases import Array
 from ...data.batch import Samples
 from ...data.lifetimes import Lifetimes
 from ...data.replicates import replicate_rows, resample
 from ...display import PrintedResult, progress
-from ...laws.backend import Array
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...levels import Level

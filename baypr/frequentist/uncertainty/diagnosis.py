@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...aliases import Array
 from ...data.batch import Batch
-from ...laws.backend import Array
 from ...laws.consistency import declared_faults
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric

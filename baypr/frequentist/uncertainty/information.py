@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...laws.backend import Array
+from ...aliases import Array
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...model.specification import plain_name

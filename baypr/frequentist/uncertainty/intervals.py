@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...laws.backend import Array
+from ...aliases import Array
 from ...laws.frozen import numeric
 from ...laws.parameters import SHARE
 from ...levels import Level

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...laws.backend import Array
+from ...aliases import Array
 from ..search.multistart import Search, search
 from ..search.objective import Objective
 from ..search.space import SearchSpace

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ...laws.backend import NUMPY, Array
+from ...aliases import Array
+from ...laws.backend import NUMPY
 from ...laws.family import LogTimeLaw
 from ..methods.criteria import Likelihood
 from ..search.multistart import Search

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...laws.backend import Array
+from ...aliases import Array
 from ...laws.family import Family
 from ...laws.frozen import numeric
 from ..search.multistart import Search, distinct_peaks, leaders, search

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...laws.backend import NUMPY, Array
+from ...aliases import Array
+from ...laws.backend import NUMPY
 from ...laws.composite import THRESHOLD
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import tail_index

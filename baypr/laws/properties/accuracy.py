@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...aliases import Array
 from ...messages import warn_each
-from ..backend import Array
 
 TARGET = 1e-8
 _USELESS = 1e-3

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import Array
+from ...aliases import Array
 from ..frozen import floats
 
 

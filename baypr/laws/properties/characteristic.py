@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
+from ...aliases import Array
 from ...messages import warn_each
-from ..backend import Array
 from ..family import LogTimeLaw
 from ..frozen import tail_index
 from .accuracy import TARGET, checked_for_accuracy, some_of

@@ -6,7 +6,8 @@ from typing import cast
 
 import numpy as np
 
-from ..backend import NUMPY, Array
+from ...aliases import Array
+from ..backend import NUMPY
 from ..composite import Composite
 from ..composite_baselines import Shifted
 from ..family import LogTimeLaw, Point

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..backend import Array
+from ...aliases import Array
 from ..family import LogTimeLaw
 from .accuracy import LogEstimate, checked_for_accuracy, from_log
 from .expectation import at_depth, expect, flatten, log_gap

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ..backend import Array
+from ...aliases import Array
 from ..family import LogTimeLaw, Point
 from ..frozen import tail_index
 from .accuracy import LogEstimate, checked_for_accuracy, from_log

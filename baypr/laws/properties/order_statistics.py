@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from ...aliases import Array
 from ...messages import warn_each
-from ..backend import NUMPY, Array
+from ..backend import NUMPY
 from ..family import LogTimeLaw, Step
 from ..generators import Generator
 from ..parameters import POSITIVE

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from ..backend import NUMPY, Array
+from ...aliases import Array
+from ..backend import NUMPY
 from ..family import LogTimeLaw
 from ..frozen import log_hazard, log_reversed_hazard, tail_index
 from ..tails import from_cdf

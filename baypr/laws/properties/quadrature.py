@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..backend import Array
+from ...aliases import Array
 
 NODES, WEIGHTS = special.roots_legendre(24)
 DEGREES = np.arange(len(NODES))

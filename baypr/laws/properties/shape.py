@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..backend import NUMPY, Array
+from ...aliases import Array
+from ..backend import NUMPY
 from ..family import LogTimeLaw
 from ..frozen import log_density_at_zero, log_hazard, slope
 from ..tails import from_logit

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...aliases import Array
 from ...display import PrintedResult
 from ...docstrings import documented
 from ...messages import warn_each
-from ..backend import Array
 from ..baselines import OVERFLOWED
 from ..family import LogTimeLaw
 from ..frozen import log_hazard, numeric, tail_index

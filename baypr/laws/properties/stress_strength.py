@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..backend import Array
+from ...aliases import Array
 from ..family import Point
 from ..frozen import numeric, unfreeze
 from ..law import Law

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..backend import Array
+from ...aliases import Array
 from ..family import LogTimeLaw
 from ..frozen import tail_index
 from .expectation import at_depth

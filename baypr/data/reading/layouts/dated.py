@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....laws.backend import Array
+from ....aliases import Array
 from ...validation import DataError
 from ..ages import parse
 from ..date_columns import Calendar, as_of_in, may_hold_dates, read_calendar

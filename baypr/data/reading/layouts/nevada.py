@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....laws.backend import Array
+from ....aliases import Array
 from ...validation import DataError
 from ..ages import parse
 from ..date_columns import as_of_in

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ....laws.backend import Array
+from ....aliases import Array
 from ....messages import counted
 from ...validation import DataError
 from ..ages import Parsed

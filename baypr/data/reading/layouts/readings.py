@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ....laws.backend import Array
+from ....aliases import Array
 from ....messages import counted
 from ...spells import SpellOrder, name_ids
 from ...stresses import is_a_stress

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ....laws.backend import Array
+from ....aliases import Array
 from ..table import Column
 
 

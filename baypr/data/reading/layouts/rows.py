@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....laws.backend import Array
+from ....aliases import Array
 from ...validation import DataError
 from ..ages import BEFORE, FAILED, Parsed, parse
 from ..date_columns import has_date, may_hold_dates

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ....laws.backend import Array
+from ....aliases import Array
 from ...validation import DataError
 from ..dates import parse_period
 from ..numerals import holds_years, is_numeric
