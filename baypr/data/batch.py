@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,8 @@ from ..laws.backend import NUMPY, Backend
 from .covariates import causes_in, cells
 from .lifetimes import COLUMNS, Lifetimes, rows_of
 from .schedules import SCHEDULE
+
+_Index: TypeAlias = Array | Sequence[int] | slice | int | None
 
 KINDS = ("exact", "right", "left", "window", "late", "early", "within")
 FAILURES = ("exact", "left", "window")
@@ -30,8 +32,8 @@ class Samples:
     count: Array
     entry: Array
     cutoff: Array
-    cause: Array = None
-    row: Array = None
+    cause: Array | None = None
+    row: Array | None = None
     """For replicates of repairs, which vary in number: a row of the data for each one's system."""
 
     @classmethod
@@ -41,8 +43,8 @@ class Samples:
     def __len__(self) -> int:
         return len(self.lower)
 
-    def __getitem__(self, chosen: Array) -> "Samples":
-        return Samples(*(None if each is None else each[chosen] for each in vars(self).values()))
+    def __getitem__(self, chosen: _Index | tuple[_Index, ...]) -> "Samples":
+        return Samples(*(each if each is None else each[chosen] for each in vars(self).values()))
 
     def lifetimes(self, sample: int) -> Lifetimes:
         rows = self[sample, self.count[sample] > 0]
@@ -127,7 +129,7 @@ class TimeGroup:
 
     at: Array
     weight: Array
-    end: Array = None
+    end: Array | None = None
     """For windows, which begin ``at``."""
 
     def __bool__(self) -> bool:

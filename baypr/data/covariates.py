@@ -1,19 +1,36 @@
 """The conditions of each row, as a table of plain columns."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..aliases import Array
 from ..messages import listed
 from .validation import DataError, refuse, refuse_shuffled_indexes
 
+
+class PolarsFrame(Protocol):
+    """A polars DataFrame, which is recognised by this method so that polars need not be imported."""
+
+    def get_columns(self) -> list[Any]: ...
+
+
+TableLike: TypeAlias = pd.DataFrame | pd.Series | PolarsFrame | Mapping[str, Any]
+"""A table of covariates: a data frame, one named column, or a dict of columns."""
+LabelsLike: TypeAlias = ArrayLike | Sequence[Any]
+"""A label for each row, or one label for all rows."""
+NO_LABEL = np.array(None)
+"""None as an array, to mark the rows that have no cause in ``np.where``."""
+
 _ADVICE = "Give a DataFrame, or a dict of columns such as {'celsius': [40, 60, 80]}."
 
 
-def as_covariates(given: Any, rows: int | None = None, beside: Any = None) -> pd.DataFrame | None:
+def as_covariates(
+    given: TableLike | None, rows: int | None = None, beside: object = None
+) -> pd.DataFrame | None:
     """A fresh table. Missing values stay, for a formula that uses their column to refuse."""
     if given is None:
         return None
@@ -124,17 +141,17 @@ def as_numbers(name: str, column: pd.Series) -> pd.Series:
     return column.astype(float).reset_index(drop=True)
 
 
-def as_causes(given: Any, failed: Array, beside: Any = None) -> Array:
+def as_causes(given: LabelsLike | None, failed: Array, beside: object = None) -> Array | None:
     """Read-only labels, with None for no known cause. One label stands for every failure."""
     if given is None:
         return None
-    given = given if np.ndim(given) else np.where(failed, given, None)
+    given = given if np.ndim(given) else np.where(failed, given, NO_LABEL)
     column = as_covariates({"cause": given}, len(failed), beside)["cause"]  # type: ignore[index]
     causes = np.array(
         [None if pd.isna(each) else str(each).strip() or None for each in column], object
     )
     refuse(
-        ~failed & np.not_equal(causes, None),  # type: ignore[call-overload]
+        ~failed & np.not_equal(causes, NO_LABEL),
         "A unit still running has a cause",
         "Give it None, or mark it as failed.",
     )
@@ -142,5 +159,5 @@ def as_causes(given: Any, failed: Array, beside: Any = None) -> Array:
     return causes
 
 
-def causes_in(cause: Array) -> list[str]:
+def causes_in(cause: Array | None) -> list[str]:
     return [] if cause is None else sorted({*cause.ravel()} - {None})

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from .batch import Batch, CensoringKinds, Samples, TimeGroup
 from .lifetimes import Lifetimes, is_cut_off
 from .schemes import Inspected
@@ -55,7 +55,7 @@ def plotting_positions(batch: Batch) -> PlottingPositions:
     ties = failures.weight.astype(int)
     weight = np.arange(ties.sum(axis=1).max()) < ties.sum(axis=1, keepdims=True)
 
-    def each(values: Array, padding: Array) -> Array:
+    def each(values: Array, padding: ArrayOrFloat) -> Array:
         spread = np.broadcast_to(padding, weight.shape).astype(float)
         spread[weight] = np.repeat(values.ravel(), ties.ravel())
         return spread

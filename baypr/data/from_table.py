@@ -1,10 +1,11 @@
 """Lifetimes from whatever a user hands to a fitting function."""
 
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
-from .lifetimes import Lifetimes, as_lifetimes
+from .covariates import PolarsFrame
+from .lifetimes import DataLike, Lifetimes, as_lifetimes
 
 
 def is_a_table(data: Any) -> bool:
@@ -13,9 +14,9 @@ def is_a_table(data: Any) -> bool:
     return is_frame and data.shape[1] > 1
 
 
-def read_if_a_table(data: Any, quiet: bool = False) -> Lifetimes:
+def read_if_a_table(data: DataLike | pd.DataFrame | PolarsFrame, quiet: bool = False) -> Lifetimes:
     if not is_a_table(data):
-        return as_lifetimes(data)
+        return as_lifetimes(cast(DataLike, data))
     from .reading.read import read_lifetimes
 
     return read_lifetimes(data, quiet=quiet)

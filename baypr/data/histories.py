@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Array
+from .covariates import NO_LABEL
 from .lifetimes import Lifetimes, rows_of
 from .schedules import SCHEDULE, Schedule, Steps
 from .schemes import Complete, RandomRight
@@ -33,7 +34,7 @@ def starts_a_life(data: Lifetimes, order: SpellOrder) -> Array:
     return order.first | (np.roll(data.event[order.rows], 1) & (data.repair == PERFECT))
 
 
-def _columns(data: Lifetimes) -> dict[str, Array]:
+def _columns(data: Lifetimes) -> dict[str, pd.Series]:
     return {} if data.covariates is None else dict(data.covariates.items())
 
 
@@ -72,7 +73,7 @@ def as_spells(data: Lifetimes) -> Lifetimes:
     upper = np.where(last, data.upper[rows], np.inf)
     spells = rows_of(data, rows, data.count[rows], lower=lower, upper=upper, entry=entry)
     spells.covariates = steps.table.drop(columns=SCHEDULE).iloc[own].reset_index(drop=True)
-    spells.cause = None if data.cause is None else np.where(last, spells.cause, None)
+    spells.cause = None if spells.cause is None else np.where(last, spells.cause, NO_LABEL)
     spells.id = rows if data.id is None else spells.id
     return spells
 
@@ -81,7 +82,7 @@ def as_given(data: Lifetimes) -> Lifetimes:
     return data if data._given is None else data._given  # noqa: SLF001
 
 
-def _schedules(data: Lifetimes, order: SpellOrder) -> Array:
+def _schedules(data: Lifetimes, order: SpellOrder) -> Array | None:
     """In that order, the schedule of each row's life. None if no covariate ever changes."""
     if data.schedule is not None:
         return np.full(len(data), data.schedule, object)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from ..aliases import Array
 from ..docstrings import documented
 from ..messages import check_whole, counted
-from .covariates import as_causes, as_covariates
+from .covariates import NO_LABEL, LabelsLike, TableLike, as_causes, as_covariates
 from .schedules import Schedule
 from .schemes import Complete, Inspected, Progressive, RandomRight, Scheme, TypeI, TypeII
 from .selection import rows_where
@@ -78,14 +78,14 @@ class Lifetimes:
     cutoff: Array
     scheme: Scheme
     covariates: pd.DataFrame | None = None
-    cause: Array = None
+    cause: Array | None = None
     unit: str | None = None
     """The unit of time, where it is known."""
     source: str | None = None
     """Where the data came from, where it is known."""
     by_lot: bool = False
     """Whether they came from a warranty chart, and so have the covariate ``lot``."""
-    id: Array = None
+    id: Array | None = None
     repair: str | None = None
     """For repaired systems, ``"minimal"`` or ``"perfect"``."""
     limit: float | None = None
@@ -94,7 +94,7 @@ class Lifetimes:
     """For warranty records, the age after which a unit was not watched. NaN if that differs."""
     schedule: Schedule | None = None
     """The one given to :meth:`with_schedule`, which goes on beyond each unit's last spell."""
-    system_age: Array = None
+    system_age: Array | None = None
     """Under perfect repair the times start afresh at each repair, and this is each row's end."""
     _given: "Lifetimes | None" = None
     """The data whose spells were joined to make these."""
@@ -106,10 +106,10 @@ class Lifetimes:
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
         *,
-        covariates: Any = None,
-        cause: Any = None,
+        covariates: TableLike | None = None,
+        cause: LabelsLike | None = None,
         cutoff: ArrayLike | None = None,
-        id: Any = None,
+        id: LabelsLike | None = None,
     ) -> None:
         if isinstance(time, Lifetimes) or _is_censored_data(time):
             if not (event is None and count is None and entry is None):
@@ -147,7 +147,7 @@ class Lifetimes:
         self.cause = as_causes(cause, self.event, beside=time)
         self._set_ids(id, beside=time)
 
-    def _set_ids(self, given: Any, beside: Any = None) -> None:
+    def _set_ids(self, given: LabelsLike | None, beside: object = None) -> None:
         if given is not None:
             self.id = as_ids(given, len(self), beside)
             if not self.repair:
@@ -188,10 +188,10 @@ class Lifetimes:
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
         *,
-        covariates: Any = None,
-        cause: Any = None,
+        covariates: TableLike | None = None,
+        cause: LabelsLike | None = None,
         cutoff: ArrayLike | None = None,
-        id: Any = None,
+        id: LabelsLike | None = None,
     ) -> "Lifetimes":
         """Failures after ``lower`` and by ``upper``.
 
@@ -227,11 +227,11 @@ class Lifetimes:
         time: ArrayLike,
         event: ArrayLike | None = None,
         *,
-        id: Any = None,
-        covariates: Any = None,
+        id: LabelsLike | None = None,
+        covariates: TableLike | None = None,
         repair: str = MINIMAL,
         entry: ArrayLike | None = None,
-        cause: Any = None,
+        cause: LabelsLike | None = None,
     ) -> "Lifetimes":
         """The failures of systems that are repaired and go on.
 
@@ -266,7 +266,7 @@ class Lifetimes:
         "Lifetimes: With a row for each unit and step, and the stresses among its covariates.",
         schedule="DataFrame or dict: The column ``start``, and each stress from then on.",
     )
-    def with_schedule(self, schedule: Any) -> "Lifetimes":
+    def with_schedule(self, schedule: Schedule | TableLike) -> "Lifetimes":
         """The same units, all under one schedule of stresses, as in a step-stress test.
 
         Examples
@@ -292,9 +292,8 @@ class Lifetimes:
         data = rows_of(self, rows, self.count[rows], lower=lower, upper=upper, entry=entry)
         stresses = schedule.table().iloc[step].reset_index(drop=True)
         data.covariates = as_covariates(pd.concat([data.covariates, stresses], axis=1))
-        data.cause = (
-            None if self.cause is None else as_causes(np.where(last, data.cause, None), last)
-        )
+        if data.cause is not None:
+            data.cause = as_causes(np.where(last, data.cause, NO_LABEL), last)
         data.id, data.schedule = as_ids(ids[rows], len(rows)), schedule
         return data
 
@@ -310,8 +309,8 @@ class Lifetimes:
         n: int,
         end: float,
         *,
-        covariates: Any = None,
-        cause: Any = None,
+        covariates: TableLike | None = None,
+        cause: LabelsLike | None = None,
         cutoff: ArrayLike | None = None,
     ) -> "Lifetimes":
         """A test of ``n`` units stopped at the time ``end``. The survivors are one last row.
@@ -336,8 +335,8 @@ class Lifetimes:
         failures: ArrayLike,
         n: int,
         *,
-        covariates: Any = None,
-        cause: Any = None,
+        covariates: TableLike | None = None,
+        cause: LabelsLike | None = None,
         cutoff: ArrayLike | None = None,
     ) -> "Lifetimes":
         """A test of ``n`` units stopped at its last failure. The survivors are one last row."""
@@ -368,8 +367,8 @@ class Lifetimes:
         failures: ArrayLike,
         removed: ArrayLike,
         *,
-        covariates: Any = None,
-        cause: Any = None,
+        covariates: TableLike | None = None,
+        cause: LabelsLike | None = None,
         cutoff: ArrayLike | None = None,
     ) -> "Lifetimes":
         """A test that withdrew ``removed[i]`` running units at the ``i``-th failure.
@@ -379,7 +378,7 @@ class Lifetimes:
         columns = aligned(failures=failures, removed=removed)
         if "removed" not in columns:
             raise DataError("removed is None", "Give the number withdrawn at each failure.")
-        times, scheme = _failure_times(columns["failures"]), Progressive(columns["removed"])
+        times, scheme = _failure_times(columns["failures"]), Progressive(tuple(columns["removed"]))
         refuse(
             np.diff(times, prepend=0) < 0,
             "A failure is earlier than the one before it",
@@ -391,12 +390,12 @@ class Lifetimes:
     def _planned(
         cls,
         failures: Array,
-        stops: Array,
-        running: Array,
+        stops: ArrayLike,
+        running: ArrayLike,
         scheme: Scheme,
-        covariates: Any,
-        cause: Any,
-        cutoff: Any,
+        covariates: TableLike | None,
+        cause: LabelsLike | None,
+        cutoff: ArrayLike | None,
     ) -> "Lifetimes":
         stops, running = np.asarray(stops), np.asarray(running)
         data = cls(
@@ -406,8 +405,8 @@ class Lifetimes:
         )
         data.scheme, covariates = scheme, as_covariates(covariates)
         if data.n in (
-            np.size(cutoff),
-            np.size(cause),
+            1 if cutoff is None else np.size(cutoff),
+            1 if cause is None else np.size(cause),
             0 if covariates is None else len(covariates),
         ):
             data = data.expanded()
@@ -450,7 +449,7 @@ class Lifetimes:
         """The same data with a count of 1 in every row."""
         rows = np.repeat(np.arange(len(self)), self.count)
         data = rows_of(self, rows, np.ones(len(rows), np.int64))
-        if self.id is not None and self.count.max() > 1:
+        if data.id is not None and self.count.max() > 1:
             copies = np.arange(len(rows)) - (self.count.cumsum() - self.count)[rows] + 1
             labels = [f"{label} ({copy})" for label, copy in zip(data.id, copies, strict=True)]
             data.id = as_ids(labels, len(rows))
@@ -513,10 +512,10 @@ class Lifetimes:
             self.cause is None or other.cause is None or np.array_equal(self.cause, other.cause)
         )
         if "spells" in (self.kind, other.kind) or self.repair or other.repair:
-            alike &= self.repair == other.repair and np.array_equal(self.id, other.id)
+            alike &= self.repair == other.repair and _same_ids(self.id, other.id)
         return self.scheme == other.scheme and alike and all(same)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         # Lets complete data be `observed=`, and stops censored times from passing as failures.
         if (self.lower < self.upper)[self.count > 0].any() or self.entry.any() or is_cut_off(self):
             raise DataError(
@@ -554,7 +553,7 @@ DataLike = Lifetimes | ArrayLike
 COLUMNS = ("lower", "upper", "count", "entry", "cutoff")
 
 
-def is_cut_off(data: Any) -> bool:
+def is_cut_off(data: Lifetimes) -> bool:
     return bool(np.isfinite(data.cutoff).any())
 
 
@@ -562,7 +561,7 @@ def columns_in_use(data: Lifetimes) -> list[str]:
     return [name for name in COLUMNS if name != "cutoff" or is_cut_off(data)]
 
 
-def rows_of(data: Lifetimes, rows: Array, count: Array, **columns: Any) -> Lifetimes:
+def rows_of(data: Lifetimes, rows: Array, count: Array, **columns: Array | None) -> Lifetimes:
     """The same units under other rows, split or merged, and with any ``columns`` replaced."""
     state = vars(data) | {"_given": None}
     for name in (*COLUMNS, "cause", "id", "system_age"):
@@ -582,8 +581,12 @@ def of_one_cause(data: Lifetimes, cause: str) -> Lifetimes:
     return rows_of(data, np.arange(len(data)), data.count, upper=upper, cause=None)
 
 
-def as_lifetimes(data: Any) -> Lifetimes:
+def as_lifetimes(data: DataLike) -> Lifetimes:
     return data if isinstance(data, Lifetimes) else Lifetimes(data)
+
+
+def _same_ids(first: Array | None, second: Array | None) -> bool:
+    return first is second if first is None or second is None else np.array_equal(first, second)
 
 
 def _failure_times(failures: ArrayLike) -> Array:
@@ -601,7 +604,7 @@ def _survivors(failures: Array, n: int) -> int:
     return int(n) - len(failures)
 
 
-def _is_censored_data(data: Any) -> bool:
+def _is_censored_data(data: object) -> bool:
     # By name, to spare every other caller the import of scipy.stats.
     return any(kind.__name__ == "CensoredData" for kind in type(data).__mro__)
 

@@ -1,7 +1,5 @@
 """Nelson's estimate of the mean number of failures of a repaired system, with no model."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -11,10 +9,10 @@ from ..docstrings import documented
 from ..messages import check_level, warn_each
 from .from_table import read_if_a_table
 from .histories import FEWEST_SYSTEMS, joined, system_ages
-from .lifetimes import Lifetimes
+from .lifetimes import DataLike, Lifetimes
 
 
-def check_recurrent(data: Any, what: str) -> Lifetimes:
+def check_recurrent(data: DataLike | pd.DataFrame, what: str) -> Lifetimes:
     if not (data := read_if_a_table(data)).repair:
         raise ValueError(
             f"{what} is for systems that are repaired. Make their data with Lifetimes.recurrent, "

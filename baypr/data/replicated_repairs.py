@@ -44,22 +44,25 @@ def replicate_repairs(
 
 
 def as_histories(samples: Samples, data: Lifetimes) -> list[Lifetimes]:
+    assert data.id is not None and data.covariates is not None
     histories = []
     for i in range(len(samples)):
         own = samples[i, samples.count[i] > 0]
-        own = own[np.argsort(own.row, kind="stable")]
-        time, entry = own.lower, own.entry
+        assert own.row is not None
+        order = np.argsort(own.row, kind="stable")
+        own, row = own[order], own.row[order]
+        time = own.lower
         if data.repair == PERFECT:
-            parts = np.split(time, np.flatnonzero(np.diff(own.row)) + 1)
-            time, entry = np.concatenate([each.cumsum() for each in parts]), None
+            parts = np.split(time, np.flatnonzero(np.diff(row)) + 1)
+            time = np.concatenate([each.cumsum() for each in parts])
         histories.append(
             Lifetimes.recurrent(
                 time,
                 np.isfinite(own.upper),
-                id=data.id[own.row],
-                covariates=data.covariates.iloc[own.row].reset_index(drop=True),  # type: ignore[union-attr]
+                id=data.id[row],
+                covariates=data.covariates.iloc[row].reset_index(drop=True),
                 repair=str(data.repair),
-                entry=entry,
+                entry=None if data.repair == PERFECT else own.entry,
                 cause=own.cause,
             )
         )

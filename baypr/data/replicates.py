@@ -2,13 +2,12 @@
 
 from dataclasses import replace
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat, Seed
 from ..laws.causes import log_chance_of_cause
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import floats, numeric
@@ -33,12 +32,16 @@ _PLANNED = TypeI | TypeII | Progressive
 
 
 def _samples(
-    lower: Array, upper: Array, count: Array = 1, entry: Array = 0.0, cutoff: Array = np.inf
+    lower: Array,
+    upper: Array,
+    count: Array | int = 1,
+    entry: ArrayOrFloat = 0.0,
+    cutoff: ArrayOrFloat = np.inf,
 ) -> Samples:
     return Samples(*np.broadcast_arrays(lower, upper, count, entry, cutoff))
 
 
-def _stopped(lifetimes: Array, stop: Array) -> tuple[Array, Array]:
+def _stopped(lifetimes: Array, stop: ArrayOrFloat) -> tuple[Array, Array]:
     return np.minimum(lifetimes, stop), np.where(lifetimes <= stop, lifetimes, np.inf)
 
 
@@ -65,7 +68,11 @@ def run_test(
 
 @numeric
 def replicate(
-    law: LogTimeLaw, data: Lifetimes, size: int, rng: np.random.Generator, strata: Array = None
+    law: LogTimeLaw,
+    data: Lifetimes,
+    size: int,
+    rng: np.random.Generator,
+    strata: Array | None = None,
 ) -> Samples:
     """``size`` samples from the law, watched and censored in the way that ``data`` was.
 
@@ -91,6 +98,7 @@ def replicate_rows(
     strata = np.zeros(len(rows)) if by_unit else None
     if data.repair:
         samples = replicate_repairs(law, data, size, rng)
+        assert samples.row is not None
         law = law.of_rows(table)(slice(None), samples.row[0])
     else:
         if law.covariates and table is not None:
@@ -123,7 +131,7 @@ def with_causes(
 
 
 def _censored(
-    lifetimes: Array, units: Lifetimes, rng: np.random.Generator, strata: Array = None
+    lifetimes: Array, units: Lifetimes, rng: np.random.Generator, strata: Array | None = None
 ) -> Samples:
     """What would have been recorded of lifetimes of shape (samples, units)."""
     if isinstance(units.scheme, TypeI):
@@ -188,7 +196,7 @@ def strata_of(covariates: pd.DataFrame | None, units: int) -> Array:
 
 
 @numeric
-def censor_like(draws: ArrayLike, data: Lifetimes, *, random_seed: Any = None) -> list[Lifetimes]:
+def censor_like(draws: ArrayLike, data: Lifetimes, *, random_seed: Seed = None) -> list[Lifetimes]:
     """Censor predictive draws as the data were, so that the two can be compared.
 
     Parameters

@@ -9,7 +9,7 @@ import pandas as pd
 from ..aliases import Array
 from ..messages import unknown
 from .batch import CensoringKinds, gather
-from .covariates import as_covariates, cells, check_present
+from .covariates import LabelsLike, as_covariates, cells, check_present
 from .empirical import units_from
 from .lifetimes import Lifetimes
 
@@ -17,12 +17,14 @@ _ROUNDING = 1e-12
 """Times that differ by less than this share are tied, as 0.1 + 0.2 and 0.3 should be."""
 
 
-def grouping(data: Lifetimes, by: Any, argument: str = "by") -> tuple[pd.DataFrame, list[Array]]:
+def grouping(
+    data: Lifetimes, by: LabelsLike | pd.DataFrame | None, argument: str = "by"
+) -> tuple[pd.DataFrame, list[Array]]:
     """Each group's labels, and its rows. ``by`` names covariates, or has a label for each row."""
     if by is None:
         return pd.DataFrame(index=[0]), [np.flatnonzero(data.count)]
     known = [] if data.covariates is None else list(data.covariates)
-    given = [by] if np.ndim(by) == 0 else by
+    given: Any = [by] if np.ndim(by) == 0 else by
     as_names = isinstance(given, list | tuple) and all(isinstance(each, str) for each in given)
     if as_names and (np.ndim(by) == 0 or len(given) != len(data) or {*given} <= {*known}):
         if data.covariates is None or not given:
@@ -33,7 +35,7 @@ def grouping(data: Lifetimes, by: Any, argument: str = "by") -> tuple[pd.DataFra
         for name in given:
             if name not in known:
                 raise unknown("covariate", name, known)
-        table: Any = data.covariates[list(dict.fromkeys(given))]
+        table = data.covariates[list(dict.fromkeys(given))]
     else:
         columns = by if isinstance(by, pd.DataFrame) else {getattr(by, "name", None) or "group": by}
         table = as_covariates(columns, len(data))

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..aliases import Array
 from ..messages import counted, listed
-from .covariates import as_covariates
+from .covariates import TableLike, as_covariates
 from .validation import DataError, check_times, column, refuse
 
 SCHEDULE = "(schedule)"
@@ -32,7 +32,7 @@ class Schedule:
     values: tuple[tuple[Any, ...], ...]
 
     @classmethod
-    def of(cls, given: Any) -> "Schedule":
+    def of(cls, given: "Schedule | TableLike") -> "Schedule":
         """From a user's table. It may also number the steps, and give their ends or lengths."""
         if isinstance(given, Schedule):
             return given

@@ -1,21 +1,25 @@
 """The columns of data in which one unit has several rows: their checks, and how they are made."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from ..messages import listed, unknown, warn_each
-from .covariates import as_covariates
+from .covariates import LabelsLike, as_covariates
 from .validation import DataError, refuse
 
 MINIMAL, PERFECT = REPAIRS = ("minimal", "perfect")
 _ROUNDING = 1e-9
 
 
-def as_ids(given: Any, rows: int, beside: Any = None) -> Array:
+@overload
+def as_ids(given: None, rows: int, beside: object = None) -> None: ...
+@overload
+def as_ids(given: LabelsLike, rows: int, beside: object = None) -> Array: ...
+def as_ids(given: LabelsLike | None, rows: int, beside: object = None) -> Array | None:
     """Read-only labels."""
     if given is None:
         return None
@@ -48,7 +52,7 @@ class SpellOrder:
     def as_given(self, ordered: Array) -> Array:
         return ordered[np.argsort(self.rows)]
 
-    def before(self, values: Array, otherwise: Any = 0) -> Array:
+    def before(self, values: Array, otherwise: ArrayOrFloat = 0) -> Array:
         """For each row as given, the value in its unit's previous row."""
         return self.as_given(np.where(self.first, otherwise, np.roll(values[self.rows], 1)))
 
@@ -99,7 +103,7 @@ def check_spells(data: Any) -> None:
 
 
 def between_repairs(
-    ids: Array, time: Array, failed: Array, entry: Array, covariates: pd.DataFrame | None
+    ids: Array, time: Array, failed: Array, entry: Array | None, covariates: pd.DataFrame | None
 ) -> tuple[Array, Array]:
     """For a system's events: when each row's watch began, and the age at the last repair."""
     order = SpellOrder.of(ids, time, ~failed)
@@ -119,7 +123,9 @@ def between_repairs(
     return end if entry is None else np.maximum(entry, end), renewed
 
 
-def ages_of_parts(time: Array, failed: Array, entry: Array, renewed: Array) -> tuple[Array, ...]:
+def ages_of_parts(
+    time: Array, failed: Array, entry: Array, renewed: Array
+) -> tuple[Array, Array, Array]:
     """Under perfect repair: ``lower``, ``upper`` and ``entry``, counted from the last repair."""
     age, tied = time - renewed, failed & (time == renewed) & (time > 0)
     upper = np.where(failed, age, np.inf)

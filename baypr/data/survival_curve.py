@@ -1,7 +1,6 @@
 """``kaplan_meier``: the survival curve with no model, and its confidence limits."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from ..docstrings import documented
 from ..levels import Level
 from ..messages import listed, unknown, warn_each
 from .batch import CensoringKinds, Samples
+from .covariates import LabelsLike
 from .empirical import turnbull
 from .from_table import read_if_a_table
 from .lifetimes import DataLike, Lifetimes, is_cut_off, rows_of
@@ -43,7 +43,7 @@ _SOLVED_AT_ONCE = 256
 )
 def kaplan_meier(
     data: DataLike,
-    by: Any = None,
+    by: LabelsLike | None = None,
     *,
     level: float = 0.95,
     one_sided: str | None = None,
@@ -148,7 +148,7 @@ def _variances(data: Lifetimes, ends: Array, survival: Array) -> Array:
     kinds, size = CensoringKinds.of(data), len(ends) - 1
     start = np.minimum(kinds.start, np.nextafter(kinds.end, 0))
 
-    def information(earlier: Array, later: Array) -> Any:
+    def information(earlier: Array, later: Array) -> sparse.csc_array:
         first, last = (np.searchsorted(ends, each, side="right") for each in (earlier, later))
         slope = np.sqrt(data.count) / np.maximum(survival[first] - survival[last], 1e-150)
         places = np.tile(np.arange(len(data)), 2), np.r_[first, last]

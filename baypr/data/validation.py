@@ -23,11 +23,11 @@ class DataError(ValueError):
         where = f" in {name_rows(self.rows)} (counting from 0)" if self.rows.size else ""
         super().__init__(f"{problem}{where}. {advice}".strip())
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["DataError"], tuple[str, str, Array]]:
         return type(self), (self.problem, self.advice, self.rows)
 
 
-def name_rows(rows: Array) -> str:
+def name_rows(rows: Sequence[int] | Array) -> str:
     shown: list[object] = [*rows[:_ROWS_SHOWN]]
     if len(rows) > _ROWS_SHOWN:
         shown.append(f"{len(rows) - _ROWS_SHOWN:,} more")
@@ -39,7 +39,7 @@ def refuse(at_fault: Array, problem: str, advice: str) -> None:
         raise DataError(problem, advice, np.flatnonzero(at_fault))
 
 
-def column(name: str, values: Any, advice: str = "Convert it to numbers first.") -> Array:
+def column(name: str, values: object, advice: str = "Convert it to numbers first.") -> Array:
     """A fresh float vector (or scalar) from a list, array or column; missing values become NaN."""
     if isinstance(values, Set | Mapping | str | bytes | PathLike):
         advice = "Give a list, an array or a column of numbers."
@@ -79,7 +79,7 @@ def column(name: str, values: Any, advice: str = "Convert it to numbers first.")
     return np.where(numeric, cells, np.nan).astype(float).reshape(array.shape)
 
 
-def aligned(**given: Any) -> dict[str, Array]:
+def aligned(**given: object) -> dict[str, Array]:
     """The given columns at the first one's length; a lone number stands for every row."""
     refuse_shuffled_indexes(given)
     columns = {
@@ -109,7 +109,7 @@ def aligned(**given: Any) -> dict[str, Array]:
     return columns
 
 
-def _holds_flags(values: Any) -> bool:
+def _holds_flags(values: object) -> bool:
     # A long list need not be converted again to find its type.
     if isinstance(values, list | tuple):
         values = values[:100]
