@@ -1,6 +1,6 @@
 """Checks of what a fitted model assumes, most of them by likelihood ratio against a wider one."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
@@ -20,7 +20,7 @@ from ..messages import listed, p_value, quoted
 from ..model.conditions import Conditions
 from ..model.functions import label_of
 from ..model.parameters import place_of
-from ..model.specification import specify
+from ..model.specification import Formulas, specify
 from .hypotheses.chi_square import can_be_tested, chi_square_test
 from .optimum import Optimum
 from .solving import find_optimum
@@ -96,7 +96,13 @@ class _Regression:
         return place_of(self.model.family, name) is not None
 
     @classmethod
-    def of(cls, family: Family, formulas: Any, data: Lifetimes, fixed: Any = None) -> "_Regression":
+    def of(
+        cls,
+        family: Family,
+        formulas: Formulas,
+        data: Lifetimes,
+        fixed: Mapping[str, float] | None = None,
+    ) -> "_Regression":
         model, fixed = specify(family, formulas, data, fixed)
         return cls(find_optimum(model, data, "mle", fixed))
 
@@ -105,7 +111,7 @@ class _Regression:
         fixed = {k: v for k, v in self.optimum.fixed.items() if k in family.shapes}
         return self.of(family, formulas, self.data if data is None else data, fixed)
 
-    def cells(self) -> Array:
+    def cells(self) -> Array | None:
         """Each row's set of conditions, if those are steady, few and repeated. Or else None."""
         if Steps.of(self.table, self.model.needed).changing:
             return None
@@ -250,7 +256,7 @@ def check_within_data(
     at: Mapping[str, Any],
     percent: float,
     life: float,
-    write: Any = "{:,.6g}".format,
+    write: Callable[[float], str] = "{:,.6g}".format,
 ) -> Check:
     """Whether a B-life at some conditions needs no extrapolation, in time or in any stress."""
     reasons, far = [], False

@@ -1,19 +1,19 @@
 """The likelihood-ratio test between nested models."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..aliases import Seed
 from ..data.lifetimes import DataLike, as_lifetimes
 from ..display import PrintedResult
 from ..docstrings import documented
 from ..laws.catalogue import FamilyLike, as_family
 from ..laws.generators import Transmutation
 from ..messages import listed, warn_each
-from ..model.specification import specify
+from ..model.specification import Formulas, specify
 from .estimation import quiet_estimate
 from .hypotheses.nesting import is_nested, spans, why_not_nested
 from .optimum import Optimum
@@ -57,9 +57,9 @@ def likelihood_ratio_test(
     alternative: FamilyLike | Estimate,
     data: DataLike | None = None,
     *,
-    formula: Any = None,
+    formula: Formulas | tuple[Formulas | None, Formulas | None] | None = None,
     bootstrap: int | bool = False,
-    random_seed: Any = None,
+    random_seed: Seed = None,
     progressbar: bool = True,
 ) -> LikelihoodRatio:
     """Test whether the model ``alternative`` fits better than ``null``, which lies within it.
@@ -111,7 +111,12 @@ def likelihood_ratio_test(
     return LikelihoodRatio(statistic, df, float(pvalue), fits[0], fits[1], sentences, source)
 
 
-def _estimates(null: Any, alternative: Any, data: Any, formula: Any) -> list[Estimate]:
+def _estimates(
+    null: FamilyLike | Estimate,
+    alternative: FamilyLike | Estimate,
+    data: DataLike | None,
+    formula: Formulas | tuple[Formulas | None, Formulas | None] | None,
+) -> list[Estimate]:
     if isinstance(null, Estimate) and isinstance(alternative, Estimate):
         others = [alternative.data, *([] if data is None else [as_lifetimes(data)])]
         if any(null.data != each for each in others) or {null.method, alternative.method} != {
@@ -119,7 +124,7 @@ def _estimates(null: Any, alternative: Any, data: Any, formula: Any) -> list[Est
         }:
             raise ValueError("The two estimates must be by mle, and from the same data.")
         return [null, alternative]
-    if data is None:
+    if data is None or isinstance(null, Estimate) or isinstance(alternative, Estimate):
         raise ValueError("Give two families and the data, or two estimates.")
     formulas = formula if isinstance(formula, list | tuple) else (formula, formula)
     families, data = [as_family(null), as_family(alternative)], as_lifetimes(data)

@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from ..aliases import Array
+from ..aliases import Array, Seed
 from ..data.batch import Batch, Samples
 from ..data.lifetimes import Lifetimes
+from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..levels import Level
 from ..messages import unknown
@@ -49,9 +50,9 @@ class Optimum:
         self.doubts = [*self.model.doubts(data, advice), *self.differing]
         """About the data, whatever the method."""
 
-    def _log_likelihoods(self, law: Any) -> Array:
+    def _log_likelihoods(self, law: LogTimeLaw) -> Array:
         if linear := self.space.linear:
-            return linear(law.shifted(self.centre)) + linear.constant
+            return linear(cast(Coefficients, law).shifted(self.centre)) + linear.constant
         return log_likelihoods(law, self.criterion.batch)
 
     @property
@@ -78,7 +79,7 @@ class Optimum:
         return pd.DataFrame({**laws.parameters(), "criterion": criterion, "loglik": loglik})
 
     def intervals(
-        self, targets: Sequence[Target], level: Level, kind: str | None, replicates: int, seed: Any
+        self, targets: Sequence[Target], level: Level, kind: str | None, replicates: int, seed: Seed
     ) -> pd.DataFrame:
         """``estimate``, ``lower`` and ``upper`` for each target."""
         likelihood = self.uncertainty.has_likelihood
@@ -104,7 +105,7 @@ class Optimum:
         if self.diagnosis.no_failures:
             raise ValueError(f"No unit has failed, so there is no fitted law {for_what}.")
 
-    def refits(self, kind: str, replicates: int, seed: Any, progressbar: bool) -> Refits:
+    def refits(self, kind: str, replicates: int, seed: Seed, progressbar: bool) -> Refits:
         self.need_failures("to draw replicates from. The default kind of interval is exact")
         model = self.law, self.criterion.name, partial(self.refit, by_unit=kind == "parametric")
         return Refits(self.data, *model, kind, replicates, seed, progressbar)
@@ -119,14 +120,14 @@ class Optimum:
         rows = model.fitted_rows(own if samples.row is None else samples.row[0])
         numbers = np.full((len(model.names) + 1, len(samples)), np.nan)
         status = np.full(len(samples), FAILED, dtype=object)
-        for i in np.flatnonzero(can_be_fitted(samples, len(self.space.free))):
+        for i in np.flatnonzero(can_be_fitted(samples, len(self.space.free))).tolist():
             linear, batch = (
                 RegressionLogLikelihood(model, samples[i], rows),
                 Batch(samples[i : i + 1]),
             )
             found = solve_regression(linear, batch, method, self.fixed, self.law)  # type: ignore[arg-type]
             if (kind := statuses(found)[0]) != FAILED:
-                law: Any = found.objective.space.reported(found.best_law())
+                law = cast(Coefficients, found.objective.space.reported(found.best_law()))
                 values = [linear(law) + linear.constant, *law.parameters().values()]
                 status[i], numbers[:, i] = kind, [value.item() for value in values]
         laws = Coefficients.of(model, dict(zip(model.names, numbers[1:], strict=True)))

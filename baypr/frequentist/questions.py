@@ -8,6 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..aliases import Seed
+from ..data.lifetimes import Lifetimes
+from ..data.schedules import Schedule
 from ..docstrings import documented, documented_methods
 from ..laws.causes import without_cause
 from ..laws.family import LogTimeLaw
@@ -17,8 +20,15 @@ from ..levels import Level
 from ..messages import unknown
 from ..model import quantities
 from ..model.coefficients import take
-from ..model.conditions import Conditions, check_proportional, needs_conditions, paired_conditions
+from ..model.conditions import (
+    Conditions,
+    ConditionsLike,
+    check_proportional,
+    needs_conditions,
+    paired_conditions,
+)
 from ..model.quantities import Quantity
+from ..model.specification import Rows
 from .optimum import KINDS_OF_INTERVAL, Optimum
 from .uncertainty.targets import QuantityTarget, RatioTarget, Target
 
@@ -37,16 +47,17 @@ class EstimateQueries:
     ``level``, ``kind`` and the other options are those of :meth:`Estimate.confint`.
     """
 
-    data: Any
+    data: Lifetimes | None
     _optimum: Optimum
     _conditions: Conditions | None = None
     _removed: tuple[str, ...] = ()
 
     def _targets(self, quantity: Quantity, conditions: Conditions | None) -> list[QuantityTarget]:
-        model, rows = self._optimum.model, [None]
+        model = self._optimum.model
+        rows: list[Rows | None] = [None]
         if conditions is not None:
             every = model.rows(conditions.table)
-            rows = [take(every, [i]) for i in range(len(conditions))]  # type: ignore[misc]
+            rows = [take(every, [i]) for i in range(len(conditions))]
         elif model.covariates:
             raise needs_conditions(model)
         if (
@@ -73,27 +84,32 @@ class EstimateQueries:
         kind: str | None,
         one_sided: str | None = None,
         replicates: int = 999,
-        random_seed: Any = None,
+        random_seed: Seed = None,
     ) -> pd.DataFrame:
         sides = Level(level, one_sided)
         return self._optimum.intervals(targets, sides, kind, replicates, random_seed).set_axis(
             index
         )
 
-    def _ask(self, quantity: Quantity, *options: Any, **named: Any) -> pd.DataFrame:
+    def _ask(
+        self, quantity: Quantity, level: float, kind: str | None, **options: Any
+    ) -> pd.DataFrame:
         quantities.check_meaningful(quantity, self._optimum.data.repair)
         index = pd.Index([quantity.name]) if quantity.rows is None else quantity.rows
         index = index if self._conditions is None else self._conditions.label(index)
-        return self._intervals(self._targets(quantity, self._conditions), index, *options, **named)
+        return self._intervals(
+            self._targets(quantity, self._conditions), index, level, kind, **options
+        )
 
     def _ratio(
         self,
         quantity: Quantity,
-        above: Any,
-        below: Any,
+        above: ConditionsLike,
+        below: ConditionsLike,
         rows: pd.Index,
-        *options: Any,
-        **named: Any,
+        level: float,
+        kind: str | None,
+        **options: Any,
     ) -> pd.DataFrame:
         pairs, index = paired_conditions([self._optimum.model], above, below, rows)
         targets = [
@@ -101,7 +117,7 @@ class EstimateQueries:
             for pair in pairs
             for both in zip(*(self._targets(quantity, each) for each in pair), strict=True)
         ]
-        return self._intervals(targets, index, *options, **named)
+        return self._intervals(targets, index, level, kind, **options)
 
     @property
     @numeric
@@ -116,7 +132,7 @@ class EstimateQueries:
         return freeze(laws if conditions and conditions.several else laws[0])
 
     @documented("EstimateAt: It has ``law``, ``b_life`` and the other questions.")
-    def at(self, table: Any = None, /, **conditions: Any) -> "EstimateAt":
+    def at(self, table: ConditionsLike | None = None, /, **conditions: Any) -> "EstimateAt":
         """This regression at some conditions, ready for ``b_life``, ``law`` and the rest.
 
         Give a value for each covariate. Lists of values, or a ``table``, give a row for each.
@@ -136,7 +152,7 @@ class EstimateQueries:
         "EstimateAt: It answers the same questions.",
         schedule="DataFrame or dict: The column ``start``, and each stress from then on.",
     )
-    def under(self, schedule: Any, /, **conditions: Any) -> "EstimateAt":
+    def under(self, schedule: ConditionsLike | Schedule, /, **conditions: Any) -> "EstimateAt":
         """This regression under stresses that change in steps, ready for every question.
 
         The last step goes on for ever. Give any other covariates by name.
@@ -229,8 +245,8 @@ class EstimateQueries:
     @documented(_TABLE, options=_OPTIONS)
     def acceleration_factor(
         self,
-        use: Any,
-        test: Any,
+        use: ConditionsLike,
+        test: ConditionsLike,
         level: float = 0.95,
         kind: str | None = None,
         *,
@@ -247,8 +263,8 @@ class EstimateQueries:
     @documented(_TABLE, time="float or array-like, optional: The ages.", options=_OPTIONS)
     def hazard_ratio(
         self,
-        use: Any,
-        test: Any,
+        use: ConditionsLike,
+        test: ConditionsLike,
         level: float = 0.95,
         kind: str | None = None,
         *,
@@ -259,8 +275,8 @@ class EstimateQueries:
 
         Unless the hazards are proportional, the ratio changes with age, and needs a ``time``.
         """
-        age: Any = time
-        if time is None:
+        age = time
+        if age is None:
             law = self._optimum.law.changed(partial(_without, self._removed))
             age = check_proportional([self._optimum.model], [law], use, test)
         hazard = quantities.hazard_for_a_ratio(age)

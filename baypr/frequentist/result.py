@@ -8,7 +8,9 @@ from typing import Any, overload
 import numpy as np
 import pandas as pd
 
+from ..aliases import Seed
 from ..data.histories import as_given
+from ..data.lifetimes import Lifetimes
 from ..data.spells import MINIMAL
 from ..display import PrintedResult
 from ..docstrings import documented
@@ -52,6 +54,8 @@ class Estimate(EstimateQueries, PrintedResult):
         The free parameters that are identified.
     warnings : list of str
     """
+
+    data: Lifetimes
 
     def __init__(self, optimum: Optimum) -> None:
         self._optimum, self._free, data = optimum, optimum.free, optimum.data
@@ -136,7 +140,7 @@ class Estimate(EstimateQueries, PrintedResult):
         *,
         one_sided: str | None = None,
         replicates: int = 999,
-        random_seed: Any = None,
+        random_seed: Seed = None,
     ) -> pd.DataFrame:
         """Confidence intervals for the parameters that are not fixed.
 
@@ -172,7 +176,7 @@ class Estimate(EstimateQueries, PrintedResult):
         kind: str = "parametric",
         *,
         level: float = 0.95,
-        random_seed: Any = None,
+        random_seed: Seed = None,
         progressbar: bool = True,
     ) -> Bootstrap:
         """Bias, standard error and percentile interval, from refitting many samples.
@@ -186,7 +190,7 @@ class Estimate(EstimateQueries, PrintedResult):
 
     @documented("GoodnessOfFit: Its ``table`` has each statistic and p-value.")
     def goodness_of_fit(
-        self, replicates: int = 999, *, random_seed: Any = None, progressbar: bool = True
+        self, replicates: int = 999, *, random_seed: Seed = None, progressbar: bool = True
     ) -> GoodnessOfFit:
         """K-S, Anderson-Darling and Cramér-von Mises statistics, with bootstrap p-values.
 

@@ -7,12 +7,14 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from ..laws.backend import NUMPY
 from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.tails import lazy
+from .design import RowIndex
 from .parameters import on_link, value_of
 from .specification import Model, Rows, plain_name, slopes_at_mean
 
@@ -28,7 +30,7 @@ class Coefficients(LogTimeLaw):
     _table: Values
     """A row for each law: each effect's coefficients, and the scalars and random effects."""
     _index: Array
-    _shift: float = 0.0
+    _shift: ArrayOrFloat = 0.0
     _changes: tuple[Callable[[LogTimeLaw], LogTimeLaw], ...] = ()
 
     xp = NUMPY
@@ -97,7 +99,7 @@ class Coefficients(LogTimeLaw):
         change(self.map(np.ravel)[:1].typical)  # So that a mistake shows at once.
         return replace(self, _changes=(*self._changes, change))
 
-    def shifted(self, log_unit: Array) -> "Coefficients":
+    def shifted(self, log_unit: ArrayOrFloat) -> "Coefficients":
         """Moves the laws, and leaves ``parameters`` in the data's own unit."""
         return replace(self, _shift=self._shift + log_unit)
 
@@ -136,14 +138,14 @@ class Coefficients(LogTimeLaw):
         law.log_scale = np.broadcast_to(law.log_scale, law.shape)
         return law
 
-    def of_rows(self, covariates: Any) -> Callable[[Any, Array], LogTimeLaw]:
+    def of_rows(self, covariates: pd.DataFrame | None) -> Callable[[Any, RowIndex], LogTimeLaw]:
         if not self.covariates:
             return lambda index, rows: self[index].typical.map(np.asarray)
         every = self.model.rows(covariates)
         return lambda index, rows: self[index].on(take(every, rows))
 
 
-def take(rows: Rows, chosen: Any) -> Rows:
+def take(rows: Rows, chosen: RowIndex) -> Rows:
     return {name: each[chosen] for name, each in rows.items()}
 
 
@@ -154,7 +156,7 @@ def laws_of(model: Model, typical: LogTimeLaw, values: Values) -> LogTimeLaw:
 
 def as_coefficients(model: Model, law: LogTimeLaw) -> LogTimeLaw:
     """Plain laws under the names of a model whose formulas, if it has any, are all ``"1"``."""
-    return laws_of(model, law, dict.fromkeys(map(slopes_at_mean, model.effects), 0.0))
+    return laws_of(model, law, dict.fromkeys(map(slopes_at_mean, model.effects), np.zeros(())))
 
 
 def values_of(law: LogTimeLaw, names: Iterable[str]) -> dict[str, Array]:

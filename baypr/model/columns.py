@@ -41,21 +41,22 @@ class Variable:
         """A vector of the places of levels, or else a matrix of numbers."""
         given = {name: self._read(name, covariates[name]) for name in self.names}
         if self.is_category:
-            return given[self.names[0]].cat.codes.to_numpy()
+            category: pd.Series = given[self.names[0]]
+            return category.cat.codes.to_numpy()
         try:
             return np.column_stack([self._evaluate(self.node, given)])
         except (TypeError, ValueError, ArithmeticError) as error:
             reason = f"{listed(self.levels)} is not numbers" if self.levels else error
             raise ValueError(f"{self.node.label()} cannot be worked out: {reason}.") from None
 
-    def _read(self, name: str, column: pd.Series) -> Any:
+    def _read(self, name: str, column: pd.Series) -> Array | pd.Series:
         if name not in self.levels:
             return as_numbers(name, column).to_numpy()
         if (values := as_levels(column, levels := self.levels[name])).hasnans:
             raise unknown(f"level of {name}", column.iloc[values.isna().argmax()], levels)
         return values
 
-    def _evaluate(self, node: Node, given: dict[str, Any]) -> Any:
+    def _evaluate(self, node: Node, given: dict[str, Array | pd.Series]) -> Any:
         if not node.parts:
             return given[node.value] if node.kind == "column" else node.value
         parts = [self._evaluate(part, given) for part in node.parts if part.kind != "option"]
@@ -90,7 +91,7 @@ Piece = tuple[Variable, int]
 class Column(NamedTuple):
     pieces: tuple[Piece, ...] = ()
     factor: tuple[str, ...] = ()
-    instead: Any = None
+    instead: "Column | None" = None
     """The column that a saved fit used under this one's label."""
 
     def label(self, brackets: bool = True) -> str:
@@ -119,7 +120,9 @@ def columns_of(terms: Sequence[Term], learn: Callable[[Node], Variable]) -> Iter
             yield Column(pieces, term.factor)
 
 
-def _coded(terms: Sequence[Term], learn: Callable[[Node], Variable]) -> dict[Any, list[Any]]:
+def _coded(
+    terms: Sequence[Term], learn: Callable[[Node], Variable]
+) -> dict[frozenset[Node], list[tuple[Piece, ...]]]:
     """Patsy's rule: a term spans a set of contrasts for each subset of its categories.
 
     Each set goes to the first term that spans it, taking a term after those that it contains.
@@ -132,7 +135,7 @@ def _coded(terms: Sequence[Term], learn: Callable[[Node], Variable]) -> dict[Any
         if part <= whole and all(learn(node).is_category for node in whole - part)
     ]
     spanned: set[frozenset[Variable]] = set()
-    coded: dict[Any, list[Any]] = {}
+    coded: dict[frozenset[Node], list[tuple[Piece, ...]]] = {}
     for key in dict.fromkeys(order):
         categories = [each for each in sets[key] if each.is_category]
         numbers = [each for each in sets[key] if not each.is_category]

@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from ..aliases import Array
 from ..data.covariates import as_covariates
 from ..data.histories import joined
 from ..data.lifetimes import Lifetimes, rows_of
@@ -20,6 +21,8 @@ from .specification import Model
 
 _SHARES = np.array([0.01, 0.1, 0.5, 0.95])
 
+ConditionsLike: TypeAlias = Mapping[str, Any] | pd.DataFrame | pd.Series
+
 
 @dataclass(frozen=True)
 class Conditions:
@@ -28,7 +31,9 @@ class Conditions:
     """Whether they were given as a table, so that answers are labelled by them."""
 
     @classmethod
-    def of(cls, models: Sequence[Model], table: Any, given: Mapping[str, Any]) -> "Conditions":
+    def of(
+        cls, models: Sequence[Model], table: ConditionsLike | None, given: Mapping[str, Any]
+    ) -> "Conditions":
         known = list(dict.fromkeys(name for each in models for name in each.covariates))
         if not known:
             raise ValueError(
@@ -57,7 +62,9 @@ class Conditions:
         return cls(frame, is_frame or any(np.ndim(values) for values in columns.values()))
 
     @classmethod
-    def under(cls, models: Sequence[Model], steps: Any, given: Mapping[str, Any]) -> "Conditions":
+    def under(
+        cls, models: Sequence[Model], steps: ConditionsLike | Schedule, given: Mapping[str, Any]
+    ) -> "Conditions":
         """A schedule for some covariates, and steady values for the others."""
         schedule = Schedule.of(steps)
         if both := [name for name in schedule.names if name in given]:
@@ -105,7 +112,7 @@ class Conditions:
             same &= as_levels(data.covariates[name], [label_of(values.iloc[0])]).notna().to_numpy()
         return rows_of(data, np.flatnonzero(same), data.count[same]) if same.any() else None
 
-    def _follow_the_schedule(self, covariates: pd.DataFrame) -> Any:
+    def _follow_the_schedule(self, covariates: pd.DataFrame) -> Array:
         """Whether each row's conditions change just as these do, or like them not at all."""
 
         def changes(table: pd.DataFrame) -> list[Schedule | None]:
@@ -126,26 +133,26 @@ def needs_conditions(model: Model) -> ValueError:
 
 
 def paired_conditions(
-    models: Sequence[Model], above: Any, below: Any, rows: pd.Index
+    models: Sequence[Model], above: ConditionsLike, below: ConditionsLike, rows: pd.Index
 ) -> tuple[list[tuple[Conditions, Conditions]], pd.Index]:
     """For a ratio with these rows: each pair of conditions, and the labels of the answer."""
-    above, below = (Conditions.of(models, each, {}) for each in (above, below))
-    if above.several and below.several:
+    upper, lower = (Conditions.of(models, each, {}) for each in (above, below))
+    if upper.several and lower.several:
         raise ValueError("Give a table of conditions for use or for test, and one for the other.")
-    pairs = [(above.one(i), below.one(j)) for i in range(len(above)) for j in range(len(below))]
-    return pairs, (above if above.several else below).label(rows)
+    pairs = [(upper.one(i), lower.one(j)) for i in range(len(upper)) for j in range(len(lower))]
+    return pairs, (upper if upper.several else lower).label(rows)
 
 
 @numeric
 def check_proportional(
-    models: Sequence[Model], laws: Sequence[LogTimeLaw], use: Any, test: Any
+    models: Sequence[Model], laws: Sequence[LogTimeLaw], use: ConditionsLike, test: ConditionsLike
 ) -> float:
     """An age at which to take a hazard ratio, if it is the same at every age for all these laws."""
     with collected():
         pairs = paired_conditions(models, use, test, pd.Index([0]))[0]
     for law, pair in product(laws, pairs):
         some = law.map(lambda values: np.reshape(values, (-1, 1)))[:20]
-        first, second = (some.of_rows(each.table)(..., [0]) for each in pair)
+        first, second = (some.of_rows(each.table)(..., np.zeros(1, int)) for each in pair)
         leaf = next(iter(first.family.leaf_laws(first).values()))
         ages = np.logaddexp(leaf.log_b_life(_SHARES), first.family.log_start(first))
         if not np.ptp(log_hazard(first, ages) - log_hazard(second, ages), axis=-1).max() < 1e-7:

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from ..laws.backend import Backend
 from ..laws.parameters import Domain
 
 
-def constrain(xp: Backend, u: Array, lower: float, upper: float) -> tuple[Array, Array]:
+def constrain(xp: Backend, u: Array, lower: float, upper: float) -> tuple[Array, ArrayOrFloat]:
     """The value at the coordinate ``u``, and the log of its slope."""
     if math.isinf(lower):
         return (u, 0.0) if math.isinf(upper) else (upper - xp.exp(u), u)
@@ -49,7 +49,7 @@ def link(xp: Backend, domain: Domain, value: Array) -> Array:
     return value if domain.lower < 0 else xp.log(value)
 
 
-def shape_value(domain: Domain, u: Array) -> Array:
+def shape_value(domain: Domain, u: ArrayOrFloat) -> Array:
     if domain.bounded:
         return domain.lower + (domain.upper - domain.lower) * (1 + np.sin(u)) / 2
     if domain.lower < 0:

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,8 @@ from .syntax import Node
 
 _MOST_COLUMNS, _MOST_CELLS = 300, 100_000_000
 
+RowIndex: TypeAlias = Array | list[int] | slice
+
 
 @dataclass(frozen=True)
 class DesignRows:
@@ -31,7 +33,7 @@ class DesignRows:
     groups: tuple[tuple[Array, Array], ...] = ()
     """For each group term: each row's level, or below 0 a new level's mark, and its multiplier."""
 
-    def __getitem__(self, rows: Any) -> "DesignRows":
+    def __getitem__(self, rows: RowIndex) -> "DesignRows":
         return DesignRows(self.matrix[rows], tuple((a[rows], b[rows]) for a, b in self.groups))
 
 
@@ -172,7 +174,7 @@ class Design:
         weighted = np.pad(
             matrix * np.sqrt(count / count.sum())[:, None], ((0, len(self.labels)), (0, 0))
         )
-        root: Array = np.linalg.qr(weighted, mode="r")
+        root = np.asarray(np.linalg.qr(weighted, mode="r"))
         sizes = np.linalg.norm(root, axis=0)
         for j in np.flatnonzero(np.abs(np.diag(root)) <= 1e-11 * sizes):
             shares = (

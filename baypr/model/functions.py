@@ -120,9 +120,16 @@ def _of_one(function: Transform) -> Transform:
     return lambda x: function(x)
 
 
-PLAIN: Any = {f.__name__: _of_one(f) for f in (np.log, np.log10, np.log2, np.exp, np.sqrt)}
+PLAIN: dict[str, Callable[..., Array]] = {
+    f.__name__: _of_one(f) for f in (np.log, np.log10, np.log2, np.exp, np.sqrt)
+}
 PLAIN |= {"arrhenius": arrhenius, "I": lambda x: x}
-LEARNERS: dict[str, Any] = {"scale": _scale, "center": _center, "bs": _bs, "ns": _ns}
+LEARNERS: dict[str, Callable[..., Transform]] = {
+    "scale": _scale,
+    "center": _center,
+    "bs": _bs,
+    "ns": _ns,
+}
 FUNCTIONS = (*PLAIN, "C", *LEARNERS)
-OPERATORS: dict[str, Any] = {"+": add, "-": sub, "*": mul, "/": truediv, "**": pow}
+OPERATORS: dict[str, Callable[..., Any]] = {"+": add, "-": sub, "*": mul, "/": truediv, "**": pow}
 OPERATORS |= {"==": eq, "!=": ne, "<": lt, "<=": le, ">": gt, ">=": ge}

@@ -8,11 +8,11 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from ..data.batch import Batch, CensoringKinds, Samples, TimeGroup, distinct_rows
 from ..data.histories import independent_units
 from ..data.lifetimes import Lifetimes, rows_of
@@ -27,8 +27,19 @@ VALUES_AT_ONCE, _FEWEST_AT_ONCE = 3 * BLOCK, 1000
 _TRUNCATIONS = ("late", "early", "within")
 _LEAST_LOG_CHANCE_OF_BEING_SEEN = -1e9
 
-RowLaws = Callable[[Array], LogTimeLaw]
+TermKind: TypeAlias = str | tuple[str, str]
+RowLaws = Callable[[Array | slice], LogTimeLaw]
 """From some rows' positions to their laws."""
+
+
+class Evaluable(Protocol):
+    """A distribution that can be evaluated at log-times, as a ``LogTimeLaw`` can."""
+
+    @property
+    def xp(self) -> Backend: ...
+
+    def at(self, log_time: Array, /) -> Any:
+        """An object with ``tails`` and ``log_density``."""
 
 
 def given_seen(xp: Backend, log_chance: Array) -> Array:
@@ -40,7 +51,7 @@ def given_seen(xp: Backend, log_chance: Array) -> Array:
     return xp.where(log_chance > _LEAST_LOG_CHANCE_OF_BEING_SEEN, -log_chance, -math.inf)
 
 
-def log_term(kind: str, law: Any, at: Array, end: Array = None) -> Array:
+def log_term(kind: str, law: Evaluable, at: Array, end: Array | None = None) -> Array:
     """One unit's term, for one of the ``CensoringKinds``. The law needs only ``xp`` and ``at``."""
     point = law.at(at)
     match kind:
@@ -51,11 +62,12 @@ def log_term(kind: str, law: Any, at: Array, end: Array = None) -> Array:
         case "left" | "early":
             log_chance = point.tails.logcdf
         case _:
+            assert end is not None
             log_chance = log_between(point.tails, law.at(end).tails)
     return given_seen(law.xp, log_chance) if kind in _TRUNCATIONS else log_chance
 
 
-def cause_term(kind: str, cause: str, law: LogTimeLaw, *log_times: Array) -> Array:
+def cause_term(kind: str, cause: str, law: LogTimeLaw, *log_times: Array) -> ArrayOrFloat:
     """What knowing a failure's mode adds. A family that has no modes passes over it."""
     if not law.family.causes:
         return 0.0
@@ -66,7 +78,7 @@ def cause_term(kind: str, cause: str, law: LogTimeLaw, *log_times: Array) -> Arr
 class WeightedTerm:
     """The term of one kind of row, or of a kind and a cause, times the row's units."""
 
-    kind: Any
+    kind: TermKind
 
     def __call__(self, law: LogTimeLaw, weight: Array, *times: Array) -> Array:
         if isinstance(self.kind, str):
@@ -74,7 +86,7 @@ class WeightedTerm:
         return weight * cause_term(self.kind[0], self.kind[1], law, *times)
 
 
-def row_terms(kind: Any, law: LogTimeLaw, *times: Array) -> Array:
+def row_terms(kind: TermKind, law: LogTimeLaw, *times: Array) -> ArrayOrFloat:
     """One unit's term in each row, in NumPy's arrays."""
     if not isinstance(kind, str) and not law.family.causes:
         return 0.0
@@ -104,12 +116,14 @@ class LikelihoodTerms:
         """One unit's log-likelihood for each row, without ``constant``, after axes of ``shape``."""
         total = np.zeros((*shape, self.size))
         at_once = max(VALUES_AT_ONCE // math.prod(shape), _FEWEST_AT_ONCE)
-        causes = (((kind, cause), rows, times) for kind, cause, rows, times in self.causes)
-        for kind, rows, times in (*self.parts, *causes):
+        terms: list[tuple[TermKind, Array, list[Array]]] = [*self.parts]
+        terms += [((kind, cause), rows, times) for kind, cause, rows, times in self.causes]
+        for kind, rows, times in terms:
             for part in (slice(i, i + at_once) for i in range(0, len(rows), at_once)):
-                own: Array = rows[part]
+                chosen = rows[part]
                 # Rows that lie together need no copying.
-                own = slice(own[0], own[-1] + 1) if own[-1] - own[0] < len(own) else own
+                first, last = chosen[0], chosen[-1]
+                own = slice(first, last + 1) if last - first < len(chosen) else chosen
                 total[..., own] += row_terms(kind, laws(own), *(each[part] for each in times))
         return total
 
@@ -127,7 +141,7 @@ def rows_by_kind(data: Lifetimes, covariates: Sequence[str]) -> tuple[Lifetimes,
 
 
 @numeric
-def unit_log_likelihoods(law: LogTimeLaw, data: Lifetimes, chosen: Array = None) -> Array:
+def unit_log_likelihoods(law: LogTimeLaw, data: Lifetimes, chosen: Array | None = None) -> Array:
     """For one unit of each row, or of each of the ``chosen`` rows, along a new last axis."""
     terms, column = LikelihoodTerms(data), law.map(lambda values: values.reshape(-1, 1))
     total = np.empty((column.shape[0], len(data if chosen is None else chosen)))
@@ -155,12 +169,15 @@ class BatchLikelihood:
     def __init__(self, groups: Mapping[Any, TimeGroup]) -> None:
         self.sums = {
             kind: Sum(
-                WeightedTerm(kind), group.weight, group.at, *[group.end] * (group.end is not None)
+                WeightedTerm(kind),
+                group.weight,
+                group.at,
+                *([] if group.end is None else [group.end]),
             )
             for kind, group in groups.items()
         }
 
-    def of_family(self, family: Family) -> dict[Any, Sum]:
+    def of_family(self, family: Family) -> dict[TermKind, Sum]:
         return {k: v for k, v in self.sums.items() if isinstance(k, str) or family.causes}
 
     def __call__(self, law: LogTimeLaw, samples: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 from scipy import special
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from ..laws.backend import NUMPY
 from ..laws.composite import Composite
 from ..laws.family import LogTimeLaw
@@ -26,13 +26,13 @@ LONG_RULE = _NODES, _LOG_WEIGHTS = double_exponential(-3.25, 11, 1 / 12)
 """It runs far into the upper tail, where a moment that only just exists has its mass."""
 
 
-def log_mean(law: LogTimeLaw, age: Array = 0.0) -> Array:
+def log_mean(law: LogTimeLaw, age: ArrayOrFloat = 0.0) -> Array:
     """Of the life left at an age. The rule ends, so this is finite even where there is no mean."""
     log = _log_life_beyond(law, age, []) - on_time_axis(law, "logsf", np.asarray(age))
     return np.where(law.shapes["cure"] > 0, np.inf, log) if law.family.never_fails else log
 
 
-def _log_life_beyond(law: LogTimeLaw, age: Array, rivals: Sequence[LogTimeLaw]) -> Array:
+def _log_life_beyond(law: LogTimeLaw, age: ArrayOrFloat, rivals: Sequence[LogTimeLaw]) -> Array:
     """The mean time beyond the age, counted only where the unit fails before any of the rivals.
 
     It goes part by part, since a quantile of the whole would have to be searched for.
@@ -56,7 +56,7 @@ def _log_life_beyond(law: LogTimeLaw, age: Array, rivals: Sequence[LogTimeLaw]) 
     return reduce(np.logaddexp, logs)
 
 
-def _of_a_leaf(law: LogTimeLaw, age: Array, rivals: Sequence[LogTimeLaw]) -> Array:
+def _of_a_leaf(law: LogTimeLaw, age: ArrayOrFloat, rivals: Sequence[LogTimeLaw]) -> Array:
     law, *rivals = (each.map(lambda values: values[..., None]) for each in (law, *rivals))
     age, nodes, log_left = np.asarray(age)[..., None], _NODES, 0.0
     if age.any():

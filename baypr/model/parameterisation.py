@@ -13,11 +13,11 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from ..laws.backend import Backend
 from ..laws.composite import THRESHOLD, under
 from ..laws.family import Family, LogTimeLaw, Values
@@ -58,18 +58,19 @@ class Variable:
 class Setting(NamedTuple):
     """What the variables before it say about one variable."""
 
-    centre: Array = 0.0
-    stride: Array = 1.0
+    centre: ArrayOrFloat = 0.0
+    stride: ArrayOrFloat = 1.0
     """A linear variable is ``centre + stride * coordinate``."""
-    lift: Array = 0.0
-    weight: Array = 1.0
-    factor: Array = 1.0
+    lift: ArrayOrFloat = 0.0
+    weight: ArrayOrFloat = 1.0
+    factor: ArrayOrFloat = 1.0
     """A default prior Normal(mu, sigma) becomes Normal(lift + weight * mu, factor * sigma)."""
-    upper: Array = None
+    upper: Array | None = None
     """For a threshold: the earliest failure's time, as it would have been at the mean."""
 
 
 Choose = Callable[[Variable, Setting], Array]
+Offsets = Callable[[str, Array], Array]
 _ALONE = Setting()
 
 
@@ -195,7 +196,7 @@ class Parameterisation:
         xp: Backend,
         numbers: Values,
         choose: Choose,
-        offsets: Callable[[str, Array], Array] | None = None,
+        offsets: Offsets | None = None,
     ) -> tuple[LogTimeLaw, dict[str, Array]]:
         """The law at the mean covariates, and the effects' values.
 
@@ -210,7 +211,7 @@ class Parameterisation:
         for parameter, effect in self.model.effects.items():
             order, root = self.order[parameter], effect.design.root
             if order != sorted(order):
-                root = np.linalg.qr(root[:, order], mode="r")
+                root = np.asarray(np.linalg.qr(root[:, order], mode="r"))
                 root = root * np.sign(np.diag(root))[:, None]
             start = slopes.get(parameter, np.zeros(len(order)))
             numbers[f"{parameter}.root"] = root
@@ -259,13 +260,15 @@ class _Walk:
         self.typical: dict[str, Array] = {}
         self._later: dict[str, Array] = {}
 
-    def law(self, offsets: Any) -> LogTimeLaw:
+    def law(self, offsets: Offsets | None) -> LogTimeLaw:
         of, model, family, xp = self.of, self.model, self.family, self.xp
         life = None
         if of.life:
-            origin, stride = self._frame(model.first)
-            life = xp.exp(self.choose(self._variable(model.scale), Setting(origin, stride)))
+            (origin, stride), variable = self._frame(model.first), self._variable(model.scale)
+            assert variable is not None
+            life = xp.exp(self.choose(variable, Setting(origin, stride)))
         for name, spread in zip(model.groups, model.spreads, strict=True):
+            assert offsets is not None
             self.values[spread] = self.choose(of.variables[spread], _ALONE)
             self.values[name] = self.values[spread][..., None] * offsets(name, self.values[spread])
         for parameter in of.early:
@@ -279,17 +282,17 @@ class _Walk:
             leaves[prefix] = self._leaf(prefix, leaves)
         if THRESHOLD in model.times and not of.threshold_first:
             self.typical[THRESHOLD] = self._late_threshold(leaves[model.first])
-        if of.life:
+        if of.life and life is not None:
             unshifted = family.assemble(leaves, {**self.typical, THRESHOLD: xp.constant(0.0)})
             beyond = xp.log(life - self.typical.get(THRESHOLD, 0.0))
             move = beyond - on_link(unshifted, plain_name(of.life))
             leaves = {prefix: leaf.shifted(move) for prefix, leaf in leaves.items()}
         return family.assemble(leaves, self.typical)
 
-    def _variable(self, parameter: str) -> Any:
+    def _variable(self, parameter: str) -> Variable | None:
         return self.of.levels[parameter]
 
-    def _stride(self, parameter: str) -> Array:
+    def _stride(self, parameter: str) -> ArrayOrFloat:
         """A step in an effect that matters: on a time, the spread of the failures."""
         place = place_of(self.family, parameter)
         if place is None or parameter in self.family.shapes:
@@ -378,10 +381,11 @@ class _Walk:
         )
         return standard.shifted((self._linear(parameter, setting) - lift) / power)
 
-    def _threshold(self, life: Array = None) -> Array:
+    def _threshold(self, life: Array | None = None) -> Array:
         upper = self.xp.exp(self._earliest())
         upper = upper if life is None else self.xp.minimum(upper, life)
-        return self.choose(self.of.threshold, Setting(upper=upper))  # type: ignore[arg-type]
+        assert self.of.threshold is not None
+        return self.choose(self.of.threshold, Setting(upper=upper))
 
     def _late_threshold(self, first: LogTimeLaw) -> Array:
         if self.of.threshold:
@@ -411,7 +415,8 @@ class _Walk:
         return reduce(self.xp.minimum, found)
 
     def _threshold_moves(self, rows: str, step: int) -> Array:
-        model, family, xp, moves = self.model, self.family, self.xp, {}
+        model, family, xp = self.model, self.family, self.xp
+        moves: dict[str, ArrayOrFloat] = {}
         for parameter in self.of.moving_threshold:
             effect = model.effects[parameter]
             columns = self.numbers[f"{step_key(parameter, step)}.{rows}"]
@@ -423,8 +428,8 @@ class _Walk:
             )
             first = len(effect.names)
             for name, group in effect.groups.items():
-                own = columns[:, first : (first := first + len(group.levels))]
-                total = total + self.values[name] @ own.T
+                indicators = columns[:, first : (first := first + len(group.levels))]
+                total = total + self.values[name] @ indicators.T
             moves[parameter] = total
         own, scale = moves.pop(model.times[THRESHOLD], 0.0), moves.pop(model.scale, 0.0)
         if moves:

@@ -52,7 +52,7 @@ class Quantity:
     def from_log(self, log: Array) -> Array:
         return np.exp(-np.exp(log)) if self.extremes == PROBABILITY else np.exp(log)
 
-    def is_infinite(self, law: LogTimeLaw) -> Array:
+    def is_infinite(self, law: LogTimeLaw) -> Array | np.bool_:
         """Where its ``log`` is merely huge, so that a search can cross."""
         return tail_index(law) <= 1 if self.is_a_mean else np.False_
 

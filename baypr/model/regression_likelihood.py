@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from ..data.batch import Batch, CensoringKinds, Samples
 from ..data.lifetimes import COLUMNS, Lifetimes
 from ..laws.backend import NUMPY
@@ -31,7 +31,7 @@ _ALL_PAIRS = 25
 """With more coordinates, only the first few, which are shapes, are taken to bend together."""
 _QUARTILES = from_cdf(NUMPY, np.array([0.25, 0.75]))
 
-Mapped = Callable[[Array], tuple[Coefficients, Array]]
+Mapped = Callable[[Array], tuple[Coefficients, ArrayOrFloat]]
 """From coordinates (problems, points, k): laws (problems, points, 1), and a term to add to each."""
 
 
@@ -52,7 +52,7 @@ class RegressionLogLikelihood:
         return cls(model, merged, model.fitted_rows(first))
 
     def _by_row(self, law: LogTimeLaw) -> Array:
-        def laws(rows: Array) -> LogTimeLaw:
+        def laws(rows: Array | slice) -> LogTimeLaw:
             def own(values: Array) -> Array:
                 return values[..., rows] if values.shape[-1] > 1 else values
 
@@ -116,7 +116,7 @@ class RegressionLogLikelihood:
         centred = self.rows[scale].matrix - self.model.effects[scale].design.mean
         return centred @ coefficients[scale] / power_of(self.model.family, scale)
 
-    def batch_of(self, moves: Array, chosen: Array = True) -> Batch:
+    def batch_of(self, moves: Array, chosen: Array | bool = True) -> Batch:
         """The chosen rows as a plain sample, with each row's move taken off its times."""
         samples, factor = Samples.of(self.data), np.exp(-moves.clip(-300, 300))  # type: ignore[arg-type]
         times = {name: getattr(samples, name) * factor for name in COLUMNS if name != "count"}
@@ -126,7 +126,7 @@ class RegressionLogLikelihood:
         """For each level of each random effect, roughly the precision that its failures give it."""
         family, failures, found = self.model.family, self.count * np.isfinite(self.kinds.end), {}
         for parameter, effect in self.model.effects.items():
-            unit = 1.0
+            unit: ArrayOrFloat = 1.0
             if parameter in self.model.times.values():
                 unit = power_of(family, parameter) * frames[f"{self.model.first}stride"]
             for (name, group), (level, by) in zip(

@@ -1,11 +1,11 @@
 """The number of failures of units that are repaired or replaced each time, or that fail once."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy import fft, special
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from ..data.spells import PERFECT
 from ..laws.family import LogTimeLaw
 from ..laws.time_axis import on_time_axis, time_of_hazard
@@ -19,27 +19,29 @@ _MOST_FOLLOWED = 200
 """Where more renewals are expected, their number is drawn from its mean and variance."""
 
 
-def hazard_within(law: LogTimeLaw, period: Array, age: Array) -> Array:
+def hazard_within(law: LogTimeLaw, period: ArrayOrFloat, age: ArrayOrFloat) -> Array:
     """The cumulative hazard that builds up over a further period."""
     return np.maximum(on_time_axis(law, "logsf", age) - on_time_axis(law, "logsf", age + period), 0)
 
 
-def chance_within(law: LogTimeLaw, period: Array, age: Array) -> Array:
+def chance_within(law: LogTimeLaw, period: ArrayOrFloat, age: ArrayOrFloat) -> Array:
     """The probability of failing in a further period."""
     return -np.expm1(-np.nan_to_num(hazard_within(law, period, age), nan=np.inf))
 
 
-def mean_repairs(repair: str | None, law: LogTimeLaw, period: Array, age: Array = 0.0) -> Array:
+def mean_repairs(
+    repair: str | None, law: LogTimeLaw, period: ArrayOrFloat, age: ArrayOrFloat = 0.0
+) -> Array:
     """The failures to expect of one unit in a further period. All the arguments broadcast."""
     if repair != PERFECT:
         return (hazard_within if repair else chance_within)(law, period, age)
     shape = np.broadcast_shapes(law.shape, np.shape(period), np.shape(age))
     law = law.map(lambda values: np.broadcast_to(values, shape).reshape(-1, 1))
-    period, age = (np.broadcast_to(each, shape).reshape(-1, 1) for each in (period, age))
+    periods, ages = (np.broadcast_to(each, shape).reshape(-1, 1) for each in (period, age))
     means = [
-        chance_within(law[i], period[i], age[i])[:, 0]
-        + _Renewals(law[i], period[i]).after_the_first(age[i], [_CELLS])[0, :, 0]
-        for i in _blocks(len(age), _CELLS)
+        chance_within(law[i], periods[i], ages[i])[:, 0]
+        + _Renewals(law[i], periods[i]).after_the_first(ages[i], [_CELLS])[0, :, 0]
+        for i in _blocks(len(ages), _CELLS)
     ]
     return np.concatenate(means).reshape(shape)
 
@@ -62,7 +64,7 @@ class _Renewals:
         solved = fft.irfft([mean / rest, mean / rest**2], size)[..., : cells + 1] / damping
         self._backwards = solved[..., ::-1].clip(min=0)
 
-    def _mass(self, age: Array) -> Array:
+    def _mass(self, age: ArrayOrFloat) -> Array:
         """That of the life left, shared between neighbouring points.
 
         Sharing keeps the mean life exact, and with it the long-run rate, however coarse the grid.
@@ -71,13 +73,13 @@ class _Renewals:
         def cdf(cells: Array) -> Array:
             return chance_within(self.law, self.cell * cells, age)
 
-        mean_cdf: Array = sum(
-            w * cdf(self.points + place) for place, w in zip(_PLACES, _WEIGHTS, strict=True)
+        mean_cdf = np.asarray(
+            sum(w * cdf(self.points + place) for place, w in zip(_PLACES, _WEIGHTS, strict=True))
         )
         mean_cdf[:, 0] = cdf(_FIRST_PLACES) @ _FIRST_WEIGHTS
         return np.diff(mean_cdf, prepend=0)
 
-    def after_the_first(self, age: Array, points: Array) -> Array:
+    def after_the_first(self, age: ArrayOrFloat, points: Iterable[int]) -> Array:
         """By law and point: the mean number of failures but the first, and of pairs of failures."""
         mass = self._mass(age) if np.any(age) else self._mass_when_new
         sums = [np.vecdot(mass[:, : i + 1], self._backwards[..., -i - 1 :]) for i in points]
@@ -129,7 +131,8 @@ def draw_counts(
     """
     if repair == PERFECT:
         return _draw_renewals(law, windows, age, count, rng)
-    failures, passed, left = np.zeros((law.shape[0], len(windows))), 0.0, count
+    failures, left = np.zeros((law.shape[0], len(windows))), count
+    passed: ArrayOrFloat = 0.0
     for i, window in enumerate(windows):
         hazard = hazard_within(law, window, age)
         step, passed = np.nan_to_num(hazard - passed, nan=np.inf).clip(min=0), hazard

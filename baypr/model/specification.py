@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property, lru_cache
 from itertools import count
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ from ..laws.parameters import POSITIVE, REAL, Domain
 from ..laws.recipes import EXTENSIONS, extend
 from ..messages import listed, unknown
 from .coordinates import link, linked
-from .design import Design, DesignRows
+from .design import Design, DesignRows, RowIndex
 from .effects import Effect
 from .formula import Formula
 from .parameters import (
@@ -128,7 +128,7 @@ class Model:
     def _rank(self, name: str, order: Sequence[str]) -> int:
         return order.index(name) if name in order and not self._is_proportional else len(order)
 
-    def _effect(self, name: str, text: str, saved: Any) -> Effect:
+    def _effect(self, name: str, text: str, saved: Mapping[str, Sequence[str]] | None) -> Effect:
         unprefixed = name == self.family.median_name and self._is_proportional
         design = Design(text, self.table, self._count, saved[name] if saved else None)
         return Effect(name, design, "" if unprefixed else f"{name}_")
@@ -228,7 +228,7 @@ class Model:
         """That of a key of ``Rows``. None if its one column is the start of a step."""
         return self.effects.get(key) or self.effects.get(key.rpartition("@")[0])
 
-    def fitted_rows(self, rows: Any = slice(None)) -> Rows:
+    def fitted_rows(self, rows: RowIndex = slice(None)) -> Rows:
         return {name: each[rows] for name, each in self._fitted.items()}
 
     def law(self, values: Values, xp: Backend = NUMPY, in_order: bool = False) -> LogTimeLaw:
@@ -247,7 +247,7 @@ class Model:
             for k in family.shapes
             if k in self.parameters
         }
-        log_scales: dict[str, Any] = {}
+        log_scales: dict[str, Array] = {}
         for place, name in self.times.items():
             ratio, base = family.ratios.get(place, ("", ""))
             if name == ratio:
@@ -271,7 +271,7 @@ class Model:
             shapes[prefix + HAZARD] = xp.exp(sum(own))
         return LogTimeLaw(self.row_family, xp, shapes, log_scale)
 
-    def completed(self, typical: LogTimeLaw, values: Values) -> dict[str, Any]:
+    def completed(self, typical: LogTimeLaw, values: Values) -> dict[str, Array]:
         """``values``, with the scalars and intercepts that follow from the law at the mean."""
         found = dict(values)
         for name in self.scalars:
@@ -372,7 +372,7 @@ def _hazards_of(family: Family) -> dict[str, list[str]]:
 def _texts(family: Family, formula: Formulas | None) -> dict[str, str]:
     if formula is None:
         return {}
-    texts: Any = {"median": formula} if isinstance(formula, str) else formula
+    texts = {"median": formula} if isinstance(formula, str) else formula
     if not isinstance(texts, Mapping) or not all(isinstance(v, str) for v in texts.values()):
         raise ValueError(
             "formula is text, such as 'arrhenius(celsius)', or a dict of it by parameter; got "

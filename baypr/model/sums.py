@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..aliases import Array
-from ..compiled.expressions import TRACED, column, in_order, parameter, total
+from ..compiled.expressions import TRACED, Symbol, column, in_order, parameter, total
 from ..compiled.kernel import Kernel, attempt, packed
 from ..compiled.rowwise import RowKernel, inputs_for
 from ..laws.backend import NUMPY, Backend
 from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.recipes import recipe_of
-from ..laws.tails import FromLogs
+from ..laws.tails import FromLogs, Tails
 
 BLOCK = 24_000
 """Values computed at a time: few enough to stay in the processor's cache."""
@@ -59,7 +59,7 @@ def by_row(term: Term, law: LogTimeLaw, *columns: Array) -> Array:
     return term(law, *columns) if kernel is None else kernel(*inputs)[0]
 
 
-def _unless_slow(results: list[Any], widths: list[int]) -> Kernel | None:
+def _unless_slow(results: list[Symbol], widths: list[int]) -> Kernel | None:
     # These take as long either way, and only NumPy's are right under a huge shape.
     slow = any(each.op.startswith("gammainc") for each in in_order(results))
     return None if slow else Kernel(results, widths)
@@ -76,7 +76,7 @@ def _scale_kernel(family: Family) -> Kernel | None:
     return attempt(build) if family.steps and is_built_in(family) else None
 
 
-def law_through_one(xp: Backend, family: Family, shapes: Values, tails: Any) -> LogTimeLaw:
+def law_through_one(xp: Backend, family: Family, shapes: Values, tails: Tails | None) -> LogTimeLaw:
     """The member that has ``tails`` at time 1, compiled where a chain of generators needs it."""
     if xp is not NUMPY or tails is None or (kernel := _scale_kernel(family)) is None:
         return family.law_through(xp, shapes, 0.0, tails)
@@ -110,7 +110,7 @@ class Sum:
 
     def __init__(self, term: Term, *columns: Array) -> None:
         self.term, self.columns, self.rows = term, columns, columns[0].shape[1]
-        self._packed: Array = None
+        self._packed: Array | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_packed": None}
@@ -136,7 +136,7 @@ class Sum:
         return sums[0] if len(sums) == 1 else sums
 
     def _by_numpy(self, law: LogTimeLaw, samples: Array) -> Array:
-        sums: Array = 0.0
+        sums = np.zeros(())
         for start in range(0, self.rows, BLOCK):
             parts = (
                 each[samples if len(each) > 1 else [0], None, start : start + BLOCK]

@@ -117,7 +117,7 @@ class GoodnessOfFit(PrintedResult):
 
 
 def goodness_of_fit(refits: Refits) -> GoodnessOfFit:
-    data, simulated, status = refits.data, [], []
+    data, simulated, status = refits.data, [], list[str]()
     for samples, fits in refits:
         by_unit = fits.law.covariates and samples.row is None
         simulated.append(_distances_like(fits.law, samples, data.expanded() if by_unit else data))

@@ -1,10 +1,10 @@
 """The log-rank test of whether groups share one survival curve."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ...aliases import Array
@@ -59,7 +59,9 @@ class LogRank(PrintedResult):
     rho="float: Weigh each failure by this power of the pooled survival just before it. 1 gives "
     "Peto and Peto's test, which stresses early failures.",
 )
-def logrank_test(data: DataLike, by: Any, *, strata: Any = None, rho: float = 0.0) -> LogRank:
+def logrank_test(
+    data: DataLike, by: ArrayLike, *, strata: ArrayLike | None = None, rho: float = 0.0
+) -> LogRank:
     """Test whether two or more groups have the same survival curve, as R's ``survdiff`` does.
 
     It allows for delayed entry, and for inspections on a schedule that all units share.

@@ -1,8 +1,8 @@
 """The eleven methods by name, and which data and parameters each can take."""
 
 from collections.abc import Mapping
-from typing import Any
 
+from ...aliases import Array
 from ...data.batch import Batch
 from ...laws.family import Family
 from ...messages import counted, listed, unknown
@@ -68,7 +68,7 @@ def check_usable(method: type[Criterion], batch: Batch) -> None:
         )
 
 
-def enough_failures(failures: Any, units: Any, free: int) -> Any:
+def enough_failures(failures: Array, units: Array, free: int) -> Array:
     """One for each parameter; but survivors can pin down a second parameter beside one failure."""
     return (failures >= free) | ((free == 2) & (failures == 1) & (units > 1))
 

@@ -3,7 +3,6 @@
 from functools import cache, lru_cache
 from itertools import product
 from math import comb
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -33,7 +32,7 @@ class _Rule:
             self._columns = [
                 each[None] for each in (self.log_weights, *PrecomputedTails.columns(self.nodes))
             ]
-        self._sums: dict[Any, Sum] = {}
+        self._sums: dict[Term, Sum] = {}
 
     def _sum(self, term: Term, law: LogTimeLaw, *more: Array) -> list[Array]:
         if term not in self._sums:
@@ -170,7 +169,12 @@ class LMoments(Moments):
             weighted.append(np.vecdot(times, weights) / n)
             weights = weights * (np.arange(n) - order + 1) / max(n - order, 1)
         return [
-            sum((-1) ** (r - k) * comb(r, k) * comb(r + k, k) * weighted[k] for k in range(r + 1))
+            np.asarray(
+                sum(
+                    (-1) ** (r - k) * comb(r, k) * comb(r + k, k) * weighted[k]
+                    for k in range(r + 1)
+                )
+            )
             for r in range(len(self.orders))
         ]
 

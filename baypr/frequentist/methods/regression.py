@@ -1,6 +1,6 @@
 """Maximum likelihood and maximum product of spacings, where each row has its own law."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -26,14 +26,14 @@ class RegressionLikelihood(Likelihood):
         if linear.has_steps:
             self.derivatives = None  # type: ignore[assignment, method-assign]
 
-    def _uncentred(self, law: Any) -> Any:
-        return law.shifted(self.batch.centre[0])
+    def _uncentred(self, law: LogTimeLaw) -> Coefficients:
+        return cast(Coefficients, law).shifted(self.batch.centre[0])
 
     def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:
         return -self.linear(self._uncentred(law))
 
     def derivatives(self, space: Any, x: Array, cases: Array) -> tuple[Array, ...]:
-        def mapped(points: Array) -> tuple[Coefficients, Array]:
+        def mapped(points: Array) -> tuple[Coefficients, float]:
             return self._uncentred(space.law(points, cases)), 0.0
 
         scalars = [name for name in space.model.scalars if name not in space.held]
@@ -56,8 +56,8 @@ class RegressionSpacings(RegressionLikelihood):
         failed = np.flatnonzero(linear.kinds.exact)
         self._rows, self._log_time = take(linear.rows, failed), np.log(linear.data.upper[failed])
 
-    def _beyond_likelihood(self, law: Any) -> Array:
-        law = self._uncentred(law)
+    def _beyond_likelihood(self, centred: LogTimeLaw) -> Array:
+        law = self._uncentred(centred)
         own, typical = law.on(self._rows), law.typical
         if law.model.moves_shapes or self.linear.has_steps:
             if len(law.family.leaves) > 1 and THRESHOLD not in law.family.extras:

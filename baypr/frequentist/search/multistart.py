@@ -48,7 +48,7 @@ class Search:
         return self.objective.space.law(self.minima.x[:, :1], np.arange(len(self.minima.x)))
 
 
-def search(objective: Objective, also_from: Array = None, afresh: bool = True) -> Search:
+def search(objective: Objective, also_from: Array | None = None, afresh: bool = True) -> Search:
     """Minimise every case. ``also_from`` adds starts, the only ones unless ``afresh``."""
     with np.errstate(all="ignore"):
         points = [starts(objective, objective.criterion.rugged)] if afresh else []
@@ -105,7 +105,7 @@ def with_cusps(found: Search) -> Search:
         for value in (domain.lower + 1e-14, domain.upper - 1e-14) if domain.bounded else ():
             held = space.holding(name, np.full(len(cases), value))
             near = search(Objective(objective.criterion, held)).best
-            near.x = np.insert(near.x, i, shape_coordinate(domain, value), axis=1)
+            near.x = np.insert(near.x, i, shape_coordinate(domain, np.asarray(value)), axis=1)
             near.loss = objective(near.x[:, None], cases)[:, 0]
             better = near.loss < minima.loss[:, 0] - 1e-7
             minima[better, 1:] = minima[better, :-1]
@@ -173,7 +173,7 @@ def _without_spikes(objective: Objective, minima: Minima) -> Minima:
 
 def leaders(ranked: Minima, field: int) -> Array:
     """The best points of each case, passing over any that sits beside a better one."""
-    repeats = np.zeros(ranked.loss.shape, bool)
+    repeats: Array = np.zeros(ranked.loss.shape, bool)
     for place in range(1, repeats.shape[1]):
         distance = np.abs(ranked.x[:, :place] - ranked.x[:, place, None]).max(axis=2, initial=0)
         repeats[:, place] = (distance < 0.3).any(axis=1)

@@ -8,10 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
+from typing import TypeAlias
 
 import numpy as np
 
-from ...aliases import Array
+from ...aliases import Array, ArrayOrFloat
 
 Loss = Callable[[Array, Array], Array]
 """``loss(points, cases)``: (problems, points, coordinates) and (problems,) to (problems, points).
@@ -19,6 +20,8 @@ Loss = Callable[[Array, Array], Array]
 It should be of order 1 and change by about 1 for a unit step, such as a mean log-likelihood.
 One with ``derivatives(x, cases)`` gives its own value, gradient and Hessian.
 """
+
+_Index: TypeAlias = int | slice | list[int] | Array
 
 _STEP, _LONGEST_STEP = 1e-4, 1e-2
 _FIRST_RADIUS = 0.5
@@ -36,10 +39,10 @@ class Minima:
     flattest: Array
     """The least curvature there."""
 
-    def __getitem__(self, chosen: Array) -> "Minima":
+    def __getitem__(self, chosen: _Index | tuple[_Index, ...]) -> "Minima":
         return Minima(*(values[chosen] for values in vars(self).values()))
 
-    def __setitem__(self, chosen: Array, others: "Minima") -> None:
+    def __setitem__(self, chosen: _Index | tuple[_Index, ...], others: "Minima") -> None:
         for name, values in vars(self).items():
             values[chosen] = getattr(others, name)
 
@@ -103,7 +106,7 @@ def _measure(loss: Loss, x: Array, cases: Array, axes: Array, steps: Array) -> t
     return values[:, 0], usable, slope, curvature, turn.mT @ axes
 
 
-def _steps(curvature: Array, value: Array, size: Array = _STEP) -> Array:
+def _steps(curvature: Array, value: Array, size: ArrayOrFloat = _STEP) -> Array:
     # Rounding error grows with the loss, and high on a wall would swamp the usual differences.
     relative = np.abs(curvature) / np.hypot(1, 0.1 * value[:, None])
     return np.maximum(size / np.sqrt(relative + (size / _LONGEST_STEP) ** 2), 1e-12)
@@ -158,12 +161,14 @@ def minimise(
     if k == 0:
         found.loss = loss(found.x[:, None], cases)[:, 0]
         return found
-    live, x = np.arange(size), found.x.copy()
+    live: Array = np.arange(size)
+    x = found.x.copy()
     axes = np.broadcast_to(np.eye(k), (size, k, k))
     value, usable, slope, curvature, axes = _measure(
         loss, x, cases, axes, np.full((size, k), difference)
     )
-    radius, stretch = np.where(usable, _FIRST_RADIUS, 0.0), np.ones(size)
+    radius: Array = np.where(usable, _FIRST_RADIUS, 0.0)
+    stretch: Array = np.ones(size)
     last_move, ratio, tracks = np.zeros_like(x), np.zeros(size), _Tracks(size, k, siblings)
     for iteration in range(iterations + 1):
         # Along the Hessian's axes the model separates, so a box is an exact trust region.

@@ -6,7 +6,7 @@ near the regression's own.
 """
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -64,7 +64,7 @@ def solve_regression(
         rows += _cell_by_cell(linear, shapes)
     found = search(objective, _starts(space, rows), afresh=not family.is_composite or not rows)
     if family.is_composite and np.isfinite(found.best.loss[0]) and model.varies(model.scale):
-        best: Any = found.best_law()[0, 0, 0]
+        best = cast(Coefficients, found.best_law()[0, 0, 0])
         rows = [*_plain_peaks(linear, shapes, linear.moves({model.scale: best.value(model.scale)}))]
         more = np.concatenate([distinct_peaks(found).x[None], _starts(space, rows)], axis=1)
         found = search(objective, more, afresh=False)
@@ -72,7 +72,10 @@ def solve_regression(
 
 
 def _plain_peaks(
-    linear: RegressionLogLikelihood, fixed: Mapping[str, float], moves: Array, chosen: Array = True
+    linear: RegressionLogLikelihood,
+    fixed: Mapping[str, float],
+    moves: Array,
+    chosen: Array | bool = True,
 ) -> Iterator[dict[str, Array]]:
     """For each peak of the plain model on the moved times: every row's parameters, on links."""
     family, batch = linear.model.family, linear.batch_of(moves, chosen)
@@ -115,7 +118,8 @@ def _cell_by_cell(
 
 def _starts(space: SearchSpace, by_row: list[dict[str, Array]]) -> Array:
     """The coordinates of the regressions that come nearest to these parameters in every row."""
-    linear: Any = space.linear
+    linear = space.linear
+    assert linear is not None
     if not by_row:
         return np.zeros((1, 0, len(space.free)))
     model, values = space.model, dict[str, Array]()

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from ...laws.family import Family, LogTimeLaw
 from ...laws.tails import lazy
 from ...model.coefficients import as_coefficients, laws_of, linear_value
 from ...model.coordinates import link, shape_coordinate, shape_value
-from ...model.parameterisation import FAILURES, Parameterisation, Setting, Variable
+from ...model.parameterisation import FAILURES, Choose, Parameterisation, Setting, Variable
 from ...model.parameters import place_of, redundant_shapes
 from ...model.regression_likelihood import RegressionLogLikelihood
 from ...model.specification import Model, plain_name
@@ -81,9 +81,9 @@ class SearchSpace:
         redundant = {k: v for k, v in redundant_shapes(family, own).items() if k in model.scalars}
         held = {}
         for name, value in {**dict.fromkeys(redundant, 1.0), **fixed}.items():
-            if place_of(family, plain_name(name)) is not None and plain_name(name) != THRESHOLD:
-                value = link(NUMPY, model.domain(name), value)
             held[name] = np.full(batch.size, value)
+            if place_of(family, plain_name(name)) is not None and plain_name(name) != THRESHOLD:
+                held[name] = link(NUMPY, model.domain(name), held[name])
         at_mean = batch if linear is None else linear.batch_of(linear.moves(linear.pilot))
         return cls(model, at_mean, batch.centre, np.arange(batch.size), held, redundant, linear)
 
@@ -174,7 +174,7 @@ class SearchSpace:
         vars(other).update((name, vars(self)[name]) for name in kept if name in vars(self))
         return other
 
-    def _walk(self, index: Array, choose: Any) -> tuple[LogTimeLaw, dict[str, Array]]:
+    def _walk(self, index: Array, choose: Choose) -> tuple[LogTimeLaw, dict[str, Array]]:
         numbers = self._of_one_sample
         if numbers is None:
             sample = self.sample[index]
@@ -194,7 +194,9 @@ class SearchSpace:
 
         def choose(variable: Variable, setting: Setting) -> Array:
             if (i := places.get(variable.name)) is None:
-                return held[variable.name][index] if variable.name in held else setting.centre
+                if variable.name in held:
+                    return held[variable.name][index]
+                return cast(Array, setting.centre)
             if variable.is_linear:
                 return setting.centre + setting.stride * x[..., i, None]
             if setting.upper is None:
@@ -269,7 +271,7 @@ class SearchSpace:
             place[np.abs(place) < 1e-3] = 0
         if not self.model.twins or not self._is_symmetric:
             return x
-        law: Any = self.law(x, cases)
+        law = self.law(x, cases)
         if self.linear is None:
             return self.locate(in_order_of_medians(law), cases)
         return self.locate(law.changed(in_order_of_medians), cases)

@@ -1,11 +1,11 @@
 """Fits in which the likelihood has no top, and which the search must pass over."""
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from ...aliases import Array
-from ...model.coefficients import take
+from ...model.coefficients import Coefficients, take
 from .space import SearchSpace
 
 _FEWEST_UNDER_A_NARROW_PART = 5
@@ -18,10 +18,11 @@ def is_spiked(space: SearchSpace, x: Array) -> Array:
     family, spiked, sample = space.family, np.zeros(x.shape[:2], bool), space.sample
     if len(family.leaves) < 2 or not space.batch.exact:
         return spiked
-    law: Any = space.law(x, np.arange(len(x)))
+    law = space.law(x, np.arange(len(x)))
     if linear := space.linear:
         failed = np.flatnonzero(linear.kinds.exact)
-        law, times = law.on(take(linear.rows, failed)), linear.log_times[failed] - space.centre[0]
+        law = cast(Coefficients, law).on(take(linear.rows, failed))
+        times = linear.log_times[failed] - space.centre[0]
     else:
         exact = space.batch.exact
         times = np.where(exact.weight > 0, exact.at, np.nan)[sample, None]

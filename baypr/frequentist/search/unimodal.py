@@ -71,7 +71,7 @@ def solve_unimodal(objective: Objective) -> Search | None:
             return None
         dx, dy = (xy * gy - yy * gx) / determinant, (xy * gx - xx * gy) / determinant
         if (length := max(abs(dx), abs(dy))) < 1e-6:
-            shape = shape_coordinate(family.domains[family.shapes[0]], math.exp(x + dx))
+            shape = shape_coordinate(family.domains[family.shapes[0]], np.asarray(math.exp(x + dx)))
             flattest = ((xx + yy) / 2 - math.hypot((xx - yy) / 2, xy)) / size
             ends = (
                 np.array([[[shape, y + dy]]]),

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...aliases import Array
+from ...aliases import Array, ArrayOrFloat, Seed
 from ...data.batch import Samples
 from ...data.lifetimes import Lifetimes
 from ...data.replicates import replicate_rows, resample
@@ -33,7 +32,7 @@ class Refits:
     fit: Callable[[Samples], Fits]
     kind: str
     replicates: int
-    random_seed: Any
+    random_seed: Seed
     progressbar: bool
     by_unit: bool = False
     """Whether a planned test's replicates must keep the units in order."""
@@ -80,7 +79,7 @@ def report_statuses(status: Array, unbounded_are: str) -> list[str]:
     ]
 
 
-def monte_carlo_pvalue(observed: Array, simulated: Array) -> Array:
+def monte_carlo_pvalue(observed: ArrayOrFloat, simulated: Array) -> Array:
     """The share of replicates at least as extreme, counting the data as one of them."""
     extreme = (simulated >= observed - 1e-9 * (1 + np.abs(observed))).sum(axis=0)
     usable = (~np.isnan(simulated)).sum(axis=0)
@@ -120,7 +119,7 @@ def bootstrap(
     """Summarise the targets' replicates. Those named ``redundant`` have no spread to report."""
     level = sides.two_sided
 
-    def values_of(law: LogTimeLaw) -> dict[Any, Array]:
+    def values_of(law: LogTimeLaw) -> dict[int | str, Array]:
         column = law.shifted(-centre).map(lambda values: np.reshape(values, (-1, 1)))
         return {i: target.value(column)[:, 0] for i, target in enumerate(targets)}
 

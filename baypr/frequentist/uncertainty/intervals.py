@@ -64,7 +64,7 @@ class Uncertainty:
                 ends = self._ends_without_failures(target, level)
             else:
                 working, doubt = self._ends(target, target.of(top).item(), level.two_sided, kind)
-                ends = level.opened(np.sort(target.natural(working)), target.extremes)
+                ends = np.array(level.opened(np.sort(target.natural(working)), target.extremes))
                 sentences += [doubt] if doubt else []
             rows.append([target.value(top).item(), *ends])
         warn_each(dict.fromkeys(sentences))

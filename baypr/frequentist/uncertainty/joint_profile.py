@@ -11,7 +11,9 @@ from ..search.space import SearchSpace
 from .targets import Target
 
 
-def joint_deviance(found: Search, targets: Sequence[Target], working: Sequence[Array]) -> Array:
+def joint_deviance(
+    found: Search, targets: Sequence[Target], working: Sequence[Array]
+) -> Array | None:
     """Twice the drop from the top with each target held; None if they cannot all be held."""
     criterion = found.objective.criterion
     space: SearchSpace | None = found.objective.space.take(np.zeros(working[0].size, int))

@@ -1,7 +1,6 @@
 """Profile likelihood: the best fit with one quantity held, and the intervals that it gives."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -24,7 +23,11 @@ _ACROSS_A_RANGE = np.r_[-36, -6, -4, 2 * np.arctanh(np.linspace(-0.9, 0.9, 13)),
 
 @numeric
 def profile(
-    found: Search, target: Target, working: Array, nearby: Array = None, from_the_top: bool = False
+    found: Search,
+    target: Target,
+    working: Array,
+    nearby: Array | None = None,
+    from_the_top: bool = False,
 ) -> Search:
     """The first case fitted again, once for each working value of the target.
 
@@ -165,7 +168,8 @@ def profile_intervals(found: Search, target: Target, level: float, cases: Array)
     before = inner.copy()
     for step in range(60):
         own, each, tried = space.take(case[left]), np.arange(len(left)), distance[left]
-        held: Any = target.hold(own, top[left] + side[left] * tried)
+        held = target.hold(own, top[left] + side[left] * tried)
+        assert held is not None
         if not step:
             x = held.locate(own.law(x, each), each)
         best = search(Objective(criterion, held), x[left], afresh=False).best

@@ -1,8 +1,9 @@
 """What to put an interval on: a parameter, a quantity at some conditions, or a ratio of two."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import cast
 
 import numpy as np
 from scipy import special
@@ -72,6 +73,10 @@ class Target:
         return lambda law, index: self.of(law) - working[index]
 
 
+def _at_row(law: LogTimeLaw, row: Rows | None) -> LogTimeLaw:
+    return cast(Coefficients, law).on(row) if row else law
+
+
 def _by_time(space: SearchSpace, late_by: Miss) -> SearchSpace | None:
     return replace(space, late_by=late_by) if space.scale_is_free else None
 
@@ -100,8 +105,8 @@ class ShapeTarget(Target):
                 beyond = beyond | (abs(law.shapes[name]) > 0.99 * law.family.domains[name].reach)
         return beyond
 
-    def _value(self, law: Any) -> Array:
-        return (law.on(self.row) if self.row else law).shapes[self.name] + 0 * law.log_scale
+    def _value(self, law: LogTimeLaw) -> Array:
+        return _at_row(law, self.row).shapes[self.name] + 0 * law.log_scale
 
     def of(self, law: LogTimeLaw) -> Array:
         working = unconstrain(self._value(law), self.domain.lower, self.domain.upper, inside=False)
@@ -229,7 +234,7 @@ class QuantityTarget(Target):
     at: float
     centre: float
     row: Rows | None = None
-    change: Any = None
+    change: Callable[[LogTimeLaw], LogTimeLaw] | None = None
     """What is first done to the law, such as leaving out a failure mode."""
 
     def __post_init__(self) -> None:
@@ -242,8 +247,8 @@ class QuantityTarget(Target):
         at = "" if self.quantity.rows is None else f" at {self.quantity.rows.name} = {self.at:g}"
         return f"the {self.name.replace('b_', 'B-').replace('_', ' ')}{at}"
 
-    def _law(self, law: Any) -> LogTimeLaw:
-        law = (law.on(self.row) if self.row else law).shifted(self.centre)
+    def _law(self, law: LogTimeLaw) -> LogTimeLaw:
+        law = _at_row(law, self.row).shifted(self.centre)
         return self.change(law) if self.change else law
 
     def of(self, law: LogTimeLaw) -> Array:
