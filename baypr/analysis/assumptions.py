@@ -30,7 +30,7 @@ class Assumptions:
             return {}
         if found.needed and (optimum := found.model.heaviest.estimates.optimum("mle")):
             checks |= check_formula(optimum)
-            for other in self._close_seconds():
+            for other in self._runners_up():
                 # A family with heavy tails can win by absorbing a level that is out of line.
                 own = check_formula(other, ["relationship"]).get("relationship")
                 if own and (first := checks.get("relationship")) and own.pvalue < first.pvalue:
@@ -43,7 +43,7 @@ class Assumptions:
         checks |= {"distribution": self._distribution(), "within_data": self._within_data()}
         return {name: check for name, check in checks.items() if check is not None}
 
-    def _close_seconds(self) -> Iterator[Optimum]:
+    def _runners_up(self) -> Iterator[Optimum]:
         """The estimates of other families that have the same formula and much weight."""
         model = self.found.model
         for name, fit in list(model.fits.items())[1:]:

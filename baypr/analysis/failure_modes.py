@@ -19,7 +19,7 @@ from ..laws.family import Family
 from .relationships import estimate_of
 from .request import Request
 
-_MOST, _FEWEST_FAILURES = 5, 2
+_MAX_MODES, _MIN_FAILURES = 5, 2
 _UNKNOWN = re.compile(
     r"(?i)unknown|\?+|undetermined|not known|tbd|unbekannt|inconnu|desconocid[oa]"
 )
@@ -42,7 +42,9 @@ class FailureModes:
             pd.Series(data.count).groupby(causes).sum().sort_values(ascending=False, kind="stable")
         )
         counts = counts[counts > 0]
-        kept = counts.index[counts >= _FEWEST_FAILURES][: _MOST - (len(counts) > _MOST)].tolist()
+        kept = counts.index[counts >= _MIN_FAILURES][
+            : _MAX_MODES - (len(counts) > _MAX_MODES)
+        ].tolist()
         kept = counts.index.tolist() if len(counts) - len(kept) == 1 else kept
         pooled = [name for name in counts.index if name not in kept]
         if not kept or len(counts) < 2:

@@ -38,7 +38,7 @@ from .findings import Findings, describe
 from .words import figure, role_of
 
 Draw = Callable[..., Any]
-_MOST_UNITS_REPLICATED = 50_000
+_MAX_UNITS_REPLICATED = 50_000
 
 
 def _picture(draw: Draw, size: tuple[float, float]) -> tuple[str, Axes]:
@@ -194,7 +194,7 @@ def for_engineers(found: Findings) -> Iterator[str]:
                 level=level,
             )
             yield _figure(f"Life against {stress}.", draw)
-        if found.data.n <= _MOST_UNITS_REPLICATED:
+        if found.data.n <= _MAX_UNITS_REPLICATED:
             yield _figure(
                 "What the model leaves unexplained. There should be no pattern.",
                 partial(plot_residuals, found.model.heaviest),
@@ -208,7 +208,7 @@ def for_engineers(found: Findings) -> Iterator[str]:
     )
     if not found.needed:
         yield _figure("Where the failures fall.", partial(plot_density, source, level=level))
-        if found.data.n <= _MOST_UNITS_REPLICATED or not is_cut_off(found.data):
+        if found.data.n <= _MAX_UNITS_REPLICATED or not is_cut_off(found.data):
             caption = (
                 "The data should lie among these simulations, which were censored in the same way."
             )

@@ -25,7 +25,7 @@ from .structure import CURED, MIXED, SHIFTED
 from .trend import POINTS, Trend, failure_ages, trend_of
 from .words import as_given
 
-_ENDS = ["median", "lower", "upper"]
+_MEDIAN_AND_LIMITS = ["median", "lower", "upper"]
 
 
 @dataclass(eq=False)
@@ -268,7 +268,7 @@ class Findings:
                 own = {f"{k[:-1]} population": (self.model.of(MIXED), k) for k in MIXED.leaves}
                 parts = own | parts
         rows = {
-            (name, role): self.parameter(source, prefix + parameter)[[*_ENDS, "mle"]]
+            (name, role): self.parameter(source, prefix + parameter)[[*_MEDIAN_AND_LIMITS, "mle"]]
             for name, (source, prefix) in parts.items()
             for role, parameter in (("shape (β)", "alpha"), ("scale (η)", "beta"))
         }

@@ -9,7 +9,7 @@ from ..data.spells import MINIMAL
 from ..frequentist.hypotheses.chi_square import can_be_tested, chi_square_test
 from ..frequentist.hypotheses.goodness_of_fit import GoodnessOfFit, rounding_warning
 
-_MOST_UNITS_REFITTED, _REFITS = 5_000, 199
+_MAX_UNITS_BOOTSTRAPPED, _BOOTSTRAP_REPLICATES = 5_000, 199
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,10 @@ def judge(fit: Fit, seed: int) -> Verdict:
         mle is not None
         and simple
         and data.repair != MINIMAL
-        and data.count.sum() <= _MOST_UNITS_REFITTED
+        and data.count.sum() <= _MAX_UNITS_BOOTSTRAPPED
     ):
         goodness = fit.estimates["mle"].goodness_of_fit(
-            _REFITS, random_seed=seed, progressbar=False
+            _BOOTSTRAP_REPLICATES, random_seed=seed, progressbar=False
         )
     if not can_be_tested(data):
         return Verdict(fit.family, None, np.nan, goodness)

@@ -24,7 +24,7 @@ from .request import Request
 from .screening import Screening, as_formulas, names_the_modes, screen
 
 _IN_USE = re.compile(r"(?i)(in[ _-]?)?(field|service|use)( (data|units?|returns?))?")
-_FEWEST_FAILURES_ALONE = 10
+_MIN_FAILURES_ALONE = 10
 
 
 def findings_of(data: Lifetimes, request: Request) -> Findings:
@@ -37,8 +37,8 @@ def findings_of(data: Lifetimes, request: Request) -> Findings:
     for name in request.at.keys() - {*table}:
         raise unknown(f"column for {request.option('at')}", name, list(table))
     columns = screen(data)
-    request = replace(request, at=request.at or _in_use(table, columns))
-    if (own := _own_units(data, request.at, columns, modes)) is not None:
+    request = replace(request, at=request.at or _field_condition(table, columns))
+    if (own := _separate_subset(data, request.at, columns, modes)) is not None:
         return findings_of(own, replace(request, at={}, subset=request.conditions))
     if limited or modes:
         columns = replace(columns, of_shape=None)
@@ -97,7 +97,7 @@ def formulas_for(
     return [*map(columns.formula_with, choices[: None if at else 1])]
 
 
-def _in_use(table: pd.DataFrame, columns: Screening) -> dict[str, Any]:
+def _field_condition(table: pd.DataFrame, columns: Screening) -> dict[str, Any]:
     """Where units in the field are listed beside those of a laboratory, the answer is for them."""
     if len(columns.terms) != 1 or not is_text(column := table[name := next(iter(columns.terms))]):
         return {}
@@ -105,7 +105,7 @@ def _in_use(table: pd.DataFrame, columns: Screening) -> dict[str, Any]:
     return {name: levels[0]} if len(levels) == 1 else {}
 
 
-def _own_units(
+def _separate_subset(
     data: Lifetimes, at: Mapping[str, Any], columns: Screening, modes: FailureModes | None
 ) -> Lifetimes | None:
     """Those of a category that differs from the rest by more than a factor on time."""
@@ -116,4 +116,4 @@ def _own_units(
         return None
     same = np.all([table[k].map(label_of) == label_of(v) for k, v in at.items()], axis=0)
     own = rows_of(data, np.flatnonzero(same), data.count[same])
-    return own if own.n_failures >= _FEWEST_FAILURES_ALONE else None
+    return own if own.n_failures >= _MIN_FAILURES_ALONE else None

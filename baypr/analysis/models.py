@@ -18,7 +18,7 @@ from .goodness_of_fit import Verdict, judge
 from .request import Request
 from .structure import CURED, Structure, a_cure_leads, look_for_structure, mimics_of_a_cure
 
-_DOUBTED = 0.2
+_TRY_CURE_BELOW = 0.2
 """The p-value of a regression's distribution below which a cure is worth a try."""
 
 
@@ -70,11 +70,11 @@ class RankedModel:
         """The families that the answer rests on, the heaviest first."""
         if self.request.family is not None and len(self.formulas) < 2:
             return {self.request.family.alias: 1.0}
-        weights = self._weighing.table["weight"].sort_values(ascending=False, kind="stable")
+        weights = self._candidates.table["weight"].sort_values(ascending=False, kind="stable")
         return weights[weights > 0].to_dict()
 
     @cached_property
-    def _weighing(self) -> Comparison:
+    def _candidates(self) -> Comparison:
         """A family that was asked for is still averaged over the relationships."""
         if (family := self.request.family) is None:
             return self.averaged
@@ -83,7 +83,7 @@ class RankedModel:
 
     @property
     def source(self) -> PosteriorQueries:
-        return self.sampled if self.request.family and len(self.formulas) < 2 else self._weighing
+        return self.sampled if self.request.family and len(self.formulas) < 2 else self._candidates
 
     @property
     def fits(self) -> dict[str, Fit]:
@@ -172,7 +172,7 @@ def one_population(data: Lifetimes, request: Request, with_structure: bool) -> R
     structure = look_for_structure(data, model.ranking, model.verdict.is_poor)
     if structure.rivals:
         model = RankedModel(
-            request, _together(model.ranking, ranked(structure.rivals, data, request))
+            request, _merged(model.ranking, ranked(structure.rivals, data, request))
         )
     model.structure = structure
     return model
@@ -188,14 +188,14 @@ def regression(data: Lifetimes, request: Request, formulas: Sequence[str]) -> Ra
         ] or families
     model = RankedModel(request, ranked(families, data, request, formulas), formulas)
     free = not (request.family or request.families or {*"~|"} & {*formulas[0]})
-    if free and model.verdict.pvalue < _DOUBTED and a_cure_leads(model.ranking, formulas[0]):
+    if free and model.verdict.pvalue < _TRY_CURE_BELOW and a_cure_leads(model.ranking, formulas[0]):
         return RankedModel(
-            request, _together(model.ranking, ranked(CURED, data, request, formulas)), formulas
+            request, _merged(model.ranking, ranked(CURED, data, request, formulas)), formulas
         )
     return model
 
 
-def _together(first: Comparison, second: Comparison) -> Comparison:
+def _merged(first: Comparison, second: Comparison) -> Comparison:
     failures = failures_of(first) | failures_of(second)
     return Comparison(first.fits | second.fits, failures, first.data)
 

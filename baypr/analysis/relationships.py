@@ -20,9 +20,9 @@ from ..model.functions import names_kelvin
 from ..model.specification import Formulas, specify
 
 MOST_LEVELS = 12
-_MOST_RELATIONSHIPS, _FITS_ABOUT_AS_WELL = 4, 3.0
+_MAX_RELATIONSHIPS, _MAX_LOGLIK_DEFICIT = 4, 3.0
 """In log-likelihood. The weights would pass over any that is further behind."""
-_ENOUGH_TO_DISPLACE = 1.0
+_MIN_LOGLIK_LEAD = 1.0
 """The lead with which another relationship comes before the most natural."""
 _TEMPERATURE = re.compile(r"(?i)kelvin|°|(\b|_)temp|^t[ _(\[]+(deg ?)?k\W?$")
 _FAHRENHEIT = re.compile(r"(?i)fahrenheit|°\s?f|^temp\w*[ _(\[]+(deg ?)?f\W?$")
@@ -85,7 +85,7 @@ def that_fit(
         return [best]
     for name, each in terms.items():
         rival = max((best | {name: term} for term in each), key=loglik)
-        best = rival if loglik(rival) > loglik(best) + _ENOUGH_TO_DISPLACE else best
+        best = rival if loglik(rival) > loglik(best) + _MIN_LOGLIK_LEAD else best
     # Arrhenius has physics behind it, so a straight line in the temperature must earn its place.
     terms = {k: [best[k]] if best[k].startswith("arrhenius(") else v for k, v in terms.items()}
     losses = [
@@ -99,6 +99,6 @@ def that_fit(
     ranked = sorted(((sum(loss for _, loss in each), each) for each in choices), key=lambda k: k[0])
     return [
         dict(zip(terms, (term for term, _ in choice), strict=True))
-        for loss, choice in ranked[:_MOST_RELATIONSHIPS]
-        if loss < _FITS_ABOUT_AS_WELL
+        for loss, choice in ranked[:_MAX_RELATIONSHIPS]
+        if loss < _MAX_LOGLIK_DEFICIT
     ]

@@ -32,7 +32,7 @@ from .screening import screen
 from .tables import Section, ends_shown, forecast_section
 from .words import figure, stated
 
-_MOST_SYSTEMS_AVERAGED = 500
+_MAX_SYSTEMS_AVERAGED = 500
 
 
 def findings_of_repairs(data: Lifetimes, request: Request) -> "RepairFindings":
@@ -91,7 +91,7 @@ class RepairFindings(Findings):
         return pd.Series(ends, ["median", "lower", "upper"])
 
     def _over_the_systems(self, name: str, of_each: Any, of_mean: Any = np.asarray) -> Answer:
-        rows = np.arange(0, len(self.systems), len(self.systems) // _MOST_SYSTEMS_AVERAGED + 1)
+        rows = np.arange(0, len(self.systems), len(self.systems) // _MAX_SYSTEMS_AVERAGED + 1)
 
         def mean(law: LogTimeLaw) -> Array:
             laws = law.of_rows(self.systems.covariates)(slice(None), rows)

@@ -22,7 +22,7 @@ from .repairs import RepairConclusion, RepairFindings, sections_of_repairs
 from .tables import for_engineers, for_specialists
 from .warnings import warnings_of
 
-_OF_A_REPLACEMENT = ("age", "cost_rate", "lower", "upper", "run_to_failure", "p_pays", "reason")
+_REPLACEMENT_FIELDS = ("age", "cost_rate", "lower", "upper", "run_to_failure", "p_pays", "reason")
 _LIBRARIES = ("baypr", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
 
 
@@ -139,7 +139,7 @@ def record(analysis: Analysis) -> dict[str, Any]:
         "forecast": found.forecast and found.forecast.table,
         "forecast_by_lot": found.forecast_by_lot and found.forecast_by_lot.table,
         "replacement": found.replacement
-        and {key: getattr(found.replacement, key) for key in _OF_A_REPLACEMENT},
+        and {key: getattr(found.replacement, key) for key in _REPLACEMENT_FIELDS},
         "ever_fail": None if found.ever_fail is None else found.ever_fail.to_dict(),
         "threshold": None if found.threshold is None else found.threshold.to_dict(),
         "failure_modes": found.mode_costs,

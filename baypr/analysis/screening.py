@@ -21,11 +21,11 @@ from ..messages import quoted
 from .relationships import MOST_LEVELS, estimate_of, terms_for
 
 FAMILIES = (WEIBULL, LOGNORMAL, LOGLOGISTIC)
-_SIZE = 0.025
+_SIGNIFICANCE = 0.025
 """Half of the 5% that is promised, for what chi-square gets wrong in small samples."""
-_SIZE_FOR_MORE = 0.01
+_STRICT_SIGNIFICANCE = 0.01
 """For an interaction, or a shape that changes."""
-_MOST_NAMED, _FEWEST_TIMES = 3, 5
+_MAX_SELECTED, _MIN_FAILURE_TIMES = 3, 5
 OUTCOME, INCOMPLETE = "only tells the failures from the rest", "has empty cells"
 _NUMBERING = re.compile(
     r"(?i)^(column_1|unnamed.*)$|\b(id|serial|sn|index|row|rank|order|no|nr)\b|#"
@@ -152,23 +152,25 @@ def screen(data: Lifetimes, shapes_too: bool = True) -> Screening:
     notes = {str(name): _why_untested(str(name), column, data) for name, column in table.items()}
     if data.n_failures < 4:
         notes = {name: note or "too few units failed" for name, note in notes.items()}
-    ways = {name: _terms(name, table[name]) for name, note in notes.items() if not note}
-    tried, chosen = sum(map(len, ways.values())), dict[str, str]()
+    candidates = {name: _terms(name, table[name]) for name, note in notes.items() if not note}
+    tried, chosen = sum(map(len, candidates.values())), dict[str, str]()
     found: dict[str, dict[str, Any]] = {}
-    while len(chosen) < min(len(ways), _MOST_NAMED):
+    while len(chosen) < min(len(candidates), _MAX_SELECTED):
         try:
             nulls = [_estimate(family, data, [*chosen.values()]) for family in _families(data)]
         except ValueError:
             break
-        for name in [each for each in ways if each not in chosen]:
+        for name in [each for each in candidates if each not in chosen]:
             pvalues = {}
-            for term in ways[name]:
+            for term in candidates[name]:
                 with suppress(ValueError):
                     pvalues[term] = min(tried * _test(data, nulls, [*chosen.values(), term]), 1.0)
             # A trend reaches other conditions too, so levels must do far better to displace it.
             term = min(
                 pvalues,
-                key=lambda k: pvalues[k] / (1000 if k[:2] != "C(" and pvalues[k] < _SIZE else 1),
+                key=lambda k: (
+                    pvalues[k] / (1000 if k[:2] != "C(" and pvalues[k] < _SIGNIFICANCE else 1)
+                ),
                 default="",
             )
             found[name] = {"term": term, "pvalue": pvalues.get(term, np.nan)}
@@ -176,7 +178,7 @@ def screen(data: Lifetimes, shapes_too: bool = True) -> Screening:
             name: row["pvalue"] for name, row in found.items() if name not in chosen and row["term"]
         }
         best = min(rest, key=rest.__getitem__, default=None)
-        if best is None or not rest[best] < _SIZE:
+        if best is None or not rest[best] < _SIGNIFICANCE:
             break
         chosen[best] = found[best]["term"]
     rows = [
@@ -200,7 +202,7 @@ def screen(data: Lifetimes, shapes_too: bool = True) -> Screening:
         columns = replace(
             columns, terms=chosen | {other: terms[other]}, interaction=(stress, other)
         )
-    of_shape, pvalue = _column_of_shape(data, columns, terms if shapes_too else {})
+    of_shape, pvalue = _shape_covariate(data, columns, terms if shapes_too else {})
     own = {of_shape: terms[of_shape]} if of_shape else {}
     return replace(columns, terms=columns.terms | own, of_shape=of_shape, pvalue_of_shape=pvalue)
 
@@ -219,7 +221,7 @@ def _interaction(
             nulls = [_estimate(family, data, wider[:-1]) for family in _families(data)]
             pvalues[stress, group] = len(pairs) * _test(data, nulls, wider)
     best = min(pvalues, key=pvalues.__getitem__, default=None)
-    return (best, pvalues[best]) if best and pvalues[best] < _SIZE_FOR_MORE else None
+    return (best, pvalues[best]) if best and pvalues[best] < _STRICT_SIGNIFICANCE else None
 
 
 def _matters_where_known(data: Lifetimes, name: str) -> bool:
@@ -232,7 +234,7 @@ def _matters_where_known(data: Lifetimes, name: str) -> bool:
     return bool(screen(known).terms)
 
 
-def _column_of_shape(
+def _shape_covariate(
     data: Lifetimes, columns: Screening, terms: Mapping[str, str]
 ) -> tuple[str | None, float]:
     """With one shape for all, the group that lasts longer can seem to fail first.
@@ -245,19 +247,21 @@ def _column_of_shape(
         name
         for name in terms
         if name in columns.terms
-        or failures.groupby(table[name].to_numpy()).nunique().min() >= _FEWEST_TIMES
+        or failures.groupby(table[name].to_numpy()).nunique().min() >= _MIN_FAILURE_TIMES
     ]
     pvalues = {}
     for name in tried if data.n_failures >= 20 else []:
         life, pvalue = columns.life_with(columns.terms | {name: terms[name]}), 0.0
         with suppress(ValueError):
             for family in (WEIBULL, LOGLOGISTIC):
-                if len(tried) * pvalue < _SIZE_FOR_MORE:
+                if len(tried) * pvalue < _STRICT_SIGNIFICANCE:
                     wider = estimate_of(family, data, {"median": life, "alpha": terms[name]})
                     pvalue = max(pvalue, _pvalue(estimate_of(family, data, life), wider))
             pvalues[name] = len(tried) * pvalue
     best = min(pvalues, key=pvalues.__getitem__, default=None)
-    return (best, pvalues[best]) if best and pvalues[best] < _SIZE_FOR_MORE else (None, math.nan)
+    return (
+        (best, pvalues[best]) if best and pvalues[best] < _STRICT_SIGNIFICANCE else (None, math.nan)
+    )
 
 
 def levels_to_show(data: Lifetimes, names: list[str]) -> pd.DataFrame:

@@ -25,7 +25,7 @@ BATHTUBS = tuple(
     compose(Competing, {"early": each, "late": WEIBULL}) for each in (WEIBULL, CURED[0])
 )
 """Wear-out in every unit, beside early failures in all of them or from a defect in some."""
-_FEWEST_FAILURES = 8
+_MIN_FAILURES = 8
 _LEAD_IN_AIC = {"cure": 2.0, "threshold": 2.0, "two parts": 6.0}
 """A second part's gain by chance is far larger than its parameters suggest."""
 _LEAD_OVER_ANY_FAMILY = {"cure": -2.0, "threshold": -2.0, "two parts": 2.0}
@@ -63,7 +63,7 @@ def mimics_of_a_cure(ranking: Comparison) -> list[str]:
 
 def a_cure_leads(plain: Comparison, formula: str) -> bool:
     """For a regression, in which the share that never fails is the same at every level."""
-    if _FEWEST_FAILURES <= (data := plain.data).n_failures < data.n:
+    if _MIN_FAILURES <= (data := plain.data).n_failures < data.n:
         with suppress(ValueError):
             cured = estimate_of(CURED[0], data, formula)
             return cured.aic < plain.table["aic"].min() - _LEAD_IN_AIC["two parts"]
@@ -72,7 +72,7 @@ def a_cure_leads(plain: Comparison, formula: str) -> bool:
 
 def look_for_structure(data: Lifetimes, plain: Comparison, misfit: bool) -> Structure:
     found, table = Structure(), plain.table.drop(mimics_of_a_cure(plain)).dropna(subset="aic")
-    if data.n_failures < _FEWEST_FAILURES or len({*data.upper[data.event]}) < 5 or table.empty:
+    if data.n_failures < _MIN_FAILURES or len({*data.upper[data.event]}) < 5 or table.empty:
         return found
     # A family with many shapes can mimic any of these, and explains nothing by it.
     simple = table["aic"][table["n_parameters"] <= 2]
@@ -95,8 +95,8 @@ def look_for_structure(data: Lifetimes, plain: Comparison, misfit: bool) -> Stru
         found.rivals.append(SHIFTED)
     if shifted and weibull and lognormal and shifted.aic < lognormal.aic:
         found.weibull_needs_threshold = shifted.loglik - weibull.loglik > _CLEAR_THRESHOLD
-    doubted = misfit or table["aic"].min() < best - 4
-    if doubted and data.n_failures >= 2 * _FEWEST_FAILURES:
+    simple_fit_poorly = misfit or table["aic"].min() < best - 4
+    if simple_fit_poorly and data.n_failures >= 2 * _MIN_FAILURES:
         fits = {each: _mle(each, data) for each in (MIXED, *BATHTUBS * (data.cause is None))}
         aics = {k: v.aic for k, v in fits.items() if v and leads("two parts", v)}
         found.rivals += [each for each, aic in aics.items() if aic < min(aics.values()) + 6]

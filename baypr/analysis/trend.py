@@ -11,7 +11,7 @@ from ..laws.frozen import numeric
 
 _SURE, _STEADY = 0.9, 0.25
 """Steady is as a Weibull's is with a shape within so much of 1."""
-_A_TURN = np.log(1.3)
+_MIN_TURN = np.log(1.3)
 """The least change in the failure rate, on each side of a trough or a peak, that makes it one."""
 POINTS = 15
 BATHTUB = "falls and then rises"
@@ -40,7 +40,7 @@ def trend_of(source: PosteriorQueries, ages: Array) -> Trend:
     slope = (logs[:, -1] - logs[:, 0]) / np.log(ages[-1] / ages[0])
     rising = float(np.mean(slope > 1e-9))
     for direction, curve in ((BATHTUB, logs), ("rises and then falls", -logs)):
-        turns = curve[:, [0, -1]].min(axis=1) - curve.min(axis=1) > _A_TURN
+        turns = curve[:, [0, -1]].min(axis=1) - curve.min(axis=1) > _MIN_TURN
         if turns.mean() >= 0.75:
             age = float(np.median(ages[curve[turns].argmin(axis=1)]))
             return Trend(direction, float(turns.mean()), rising, age)

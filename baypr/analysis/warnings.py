@@ -17,9 +17,9 @@ def warnings_of(found: Findings) -> list[str]:
     else:
         noted: dict[str, list[str]] = {}
         for name in (name for name, weight in model.weighed.items() if weight >= 0.3):
-            for doubt in state_of(model.ranking.fits[name]).doubts[:1]:
-                noted.setdefault(doubt, []).append(name)
-        sentences += [f"Under {listed(names)}: {doubt}" for doubt, names in noted.items()][:2]
+            for warning in state_of(model.ranking.fits[name]).doubts[:1]:
+                noted.setdefault(warning, []).append(name)
+        sentences += [f"Under {listed(names)}: {text}" for text, names in noted.items()][:2]
     if request.family and data.n_failures and model.sampled.family in model.ranking.fits:
         table = model.ranking.table
         if table.loc[model.sampled.family, "elpd_diff"] < -4:

@@ -11,7 +11,7 @@ import pandas as pd
 from ..laws.family import Family
 from ..levels import Level
 
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SCALES = {1: "scale", -1: "rate", 0: "log of the median", 2: "scale squared", -2: "rate squared"}
 _OTHERS = {
     "cure": "share that never fails",
@@ -50,7 +50,7 @@ def figure(value: Any, digits: int = 3) -> str:
         return "-" if math.isnan(value) else "infinity" if value > 0 else "-infinity"
     mantissa, power = f"{value:.{digits - 1}e}".split("e")
     if not -7 < int(power) < 12:
-        return f"{mantissa} × 10{str(int(power)).translate(_RAISED)}"
+        return f"{mantissa} × 10{str(int(power)).translate(_SUPERSCRIPTS)}"
     text = f"{float(f'{mantissa}e{power}'):,.{max(digits - 1 - int(power), 0)}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
 

@@ -22,17 +22,19 @@ from ..messages import collected
 from .inputs import check_outputs, conditions_for, load_data
 
 
-def _plain(value: Any) -> Any:
+def _as_json_types(value: Any) -> Any:
     """As JSON's own types. It has no NaN or infinity, so these become null."""
     if isinstance(value, pd.DataFrame):
-        return _plain((value.reset_index() if any(value.index.names) else value).to_dict("records"))
+        return _as_json_types(
+            (value.reset_index() if any(value.index.names) else value).to_dict("records")
+        )
     if isinstance(value, Lifetimes):
         counts = {"units": value.n, "failures": value.n_failures, "scheme": value.scheme.name}
         return {**counts, "unit": value.unit, "source": value.source}
     if isinstance(value, Mapping):
-        return {key: _plain(each) for key, each in value.items()}
+        return {key: _as_json_types(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
+        return [_as_json_types(each) for each in value]
     value = value.item() if isinstance(value, np.generic) else value
     return (
         None if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)) else value
@@ -40,7 +42,7 @@ def _plain(value: Any) -> Any:
 
 
 def _json(record: Any) -> str:
-    return json.dumps(_plain(record), indent=2, allow_nan=False)
+    return json.dumps(_as_json_types(record), indent=2, allow_nan=False)
 
 
 class _Text(PrintedResult):
@@ -106,7 +108,7 @@ def estimate(arguments: Namespace) -> str:
             if arguments.json
             else repr(text)
         )
-    with collected() as sentences:
+    with collected() as warnings:
         result = estimation.estimate(family, data, arguments.method, fixed)
         table = pd.DataFrame({"estimate": result.params, "se": result.se})
         table = table.join(result.confint(random_seed=arguments.seed)).rename_axis("parameter")
@@ -114,11 +116,11 @@ def estimate(arguments: Namespace) -> str:
         criteria = {
             name: getattr(result, name) for name in ("method", "loglik", "aic", "aicc", "bic")
         }
-        return _json({**record, **criteria, "parameters": table, "warnings": sentences})
+        return _json({**record, **criteria, "parameters": table, "warnings": warnings})
     heading, _, *rest = parts_of(result)
     kind = "profile-likelihood" if result.method in ("mle", "mps") else "bootstrap"
     note = f"lower and upper bound 95% {kind} intervals."
-    return repr(_Text([heading, table.rename_axis(None), note, *rest], sentences))
+    return repr(_Text([heading, table.rename_axis(None), note, *rest], warnings))
 
 
 def simulate(arguments: Namespace) -> str:
@@ -167,5 +169,5 @@ def families(arguments: Namespace) -> str:
 def datasets(arguments: Namespace) -> str:
     sets = {name: bundled.load(name) for name in bundled.names()}
     if arguments.json:
-        return _json([{"name": name, **_plain(data)} for name, data in sets.items()])
+        return _json([{"name": name, **_as_json_types(data)} for name, data in sets.items()])
     return "\n".join(f"{name}: {data}\n    {data.source}" for name, data in sets.items())

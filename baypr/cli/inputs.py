@@ -19,19 +19,19 @@ _N_ALONE = "--n goes with --type1 END or --type2, which say when the test stoppe
 
 
 def load_data(arguments: Namespace) -> Lifetimes:
-    data = _unscheduled(arguments)
+    data = _load_without_schedule(arguments)
     if arguments.schedule is None:
         return data
     from ..data.reading.schedule import scheduled
 
     # Last, since it cuts the rows of a planned test or a bundled data set into spells too.
-    with collected() as sentences:
+    with collected() as warnings:
         data = scheduled(data, arguments.schedule)
-    _tell(f"Taken {str(data.source).rpartition('; ')[2]}", sentences)
+    _print_account(f"Taken {str(data.source).rpartition('; ')[2]}", warnings)
     return data
 
 
-def _unscheduled(arguments: Namespace) -> Lifetimes:
+def _load_without_schedule(arguments: Namespace) -> Lifetimes:
     source, is_planned = arguments.source, arguments.type1 is not None or arguments.type2
     options = {
         name: getattr(arguments, name) for name in READING if getattr(arguments, name) is not None
@@ -45,9 +45,11 @@ def _unscheduled(arguments: Namespace) -> Lifetimes:
             )
         data = datasets.load(source)
         if condition is not None:
-            with collected() as sentences:
+            with collected() as warnings:
                 rows, data = len(data), data.where(condition)
-            _tell(f"Left out {counted(rows - len(data), 'row')}, which leaves {data}", sentences)
+            _print_account(
+                f"Left out {counted(rows - len(data), 'row')}, which leaves {data}", warnings
+            )
     elif Path(source).expanduser().exists() or Path(source).suffix or os.sep in source:
         data = _read(source, options, None if is_planned else arguments.n)
         if not is_planned:
@@ -67,14 +69,14 @@ def _unscheduled(arguments: Namespace) -> Lifetimes:
 def _read(path: str, options: dict[str, Any], n: int | None) -> Lifetimes:
     from ..data.reading.read import account_of, read_lifetimes
 
-    with collected() as sentences:
+    with collected() as warnings:
         data = read_lifetimes(path, **options, n=n, quiet=True)
     data.source = in_flags(str(data.source))
-    _tell(account_of(data), sentences)
+    _print_account(account_of(data), warnings)
     return data
 
 
-def _tell(account: str, warnings: list[str]) -> None:
+def _print_account(account: str, warnings: list[str]) -> None:
     for line in (account, *(f"Warning: {in_flags(each)}" for each in warnings)):
         print(line, file=sys.stderr)
 

@@ -18,7 +18,7 @@ from ..messages import check_positive, warn_each
 from .costs import AgeReplacement, MinimalRepair, Policy
 from .life_draws import SOURCE, is_minimally_repaired, life_draws_of, unit_of
 
-_LEAST_SAVING = 1e-6
+_MIN_SAVING = 1e-6
 """A smaller share of the cost is no saving."""
 _SMALL_SAVING, _FAIRLY_SURE = 0.01, 0.8
 
@@ -103,10 +103,10 @@ def replacement(source: Any, preventive: float, failure: float, level: float = 0
         )
     means = every.mean(axis=0)
     log_age, rates = _cheapest(policy, means)
-    if rates.mean() < never.mean() * (1 - _LEAST_SAVING):
+    if rates.mean() < never.mean() * (1 - _MIN_SAVING):
         age, reason, p_pays = np.exp(log_age), "", np.mean(rates < never)
     else:
-        p_pays = np.mean(every.min(axis=1) < never * (1 - _LEAST_SAVING))
+        p_pays = np.mean(every.min(axis=1) < never * (1 - _MIN_SAVING))
         age, rates, reason = np.inf, never, _why_not(policy, never, p_pays)
     ends = np.quantile(np.c_[every, rates], sides.probabilities, axis=0, method="inverted_cdf")
     curve = pd.DataFrame(
@@ -114,11 +114,11 @@ def replacement(source: Any, preventive: float, failure: float, level: float = 0
         | {"failed": policy.lives.tails(policy.grid).cdf.mean(axis=0)},
         pd.Index(np.exp(policy.grid), name="age"),
     )
-    sentences = _doubts(source, age, rates, never, p_pays)
+    sentences = _warnings_about(source, age, rates, never, p_pays)
     # A share that rounds to nothing moves the expected cost by as little.
-    if not repaired and (endless := np.mean(never == 0)) >= 0.001:
+    if not repaired and (p_infinite_mean := np.mean(never == 0)) >= 0.001:
         sentences.append(
-            f"The mean life is infinite with a probability of {endless:.1%}. Running to failure "
+            f"The mean life is infinite with a probability of {p_infinite_mean:.1%}. Running to failure "
             "then costs nothing in the long run, since sooner or later a unit is installed that "
             "all but never fails. For a finite horizon, use expected_failures(replaced=True)."
         )
@@ -137,8 +137,8 @@ def replacement(source: Any, preventive: float, failure: float, level: float = 0
 def _cheapest(policy: Policy, means: Array) -> tuple[float, Array]:
     """The best log-age, and each draw's rate there. The curve may have more than one valley."""
     grid, padded = policy.grid, np.r_[np.inf, means, np.inf]
-    valleys = np.flatnonzero((means <= padded[:-2]) & (means <= padded[2:]))
-    lowest = valleys[np.argsort(means[valleys])[:3]]
+    minima = np.flatnonzero((means <= padded[:-2]) & (means <= padded[2:]))
+    lowest = minima[np.argsort(means[minima])[:3]]
     found = [
         optimize.minimize_scalar(
             lambda log_age: policy.rates(np.array([log_age])).mean(),
@@ -168,7 +168,9 @@ def _why_not(policy: Policy, never: Array, p_pays: float) -> str:
     return f"Replacing before failure does not pay: {why}."
 
 
-def _doubts(source: Any, age: float, rates: Array, never: Array, p_pays: float) -> list[str]:
+def _warnings_about(
+    source: Any, age: float, rates: Array, never: Array, p_pays: float
+) -> list[str]:
     sentences = []
     if heavy_tailed(rates):
         sentences.append(

@@ -9,7 +9,7 @@ from ..aliases import Array
 from ..laws.frozen import log_hazard
 from .life_draws import LifeDraws, UnitLifeDraws
 
-_SOME_DRAWS, _KNOTS, _WIDEST_CELL, _REACH = 400, 120, 0.4, 25.0
+_MAX_DRAWS, _KNOTS, _MAX_SPACING, _MAX_LOG_DISTANCE = 400, 120, 0.4, 25.0
 
 
 @dataclass
@@ -34,10 +34,12 @@ class Policy:
     @cached_property
     def grid(self) -> Array:
         """Log-ages, closest together where the draws' distributions change fastest."""
-        marks = self.lives.log_times_at(self.hazards())[:: -(-self.lives.size // _SOME_DRAWS)]
+        marks = self.lives.log_times_at(self.hazards())[:: -(-self.lives.size // _MAX_DRAWS)]
         marks = marks[np.isfinite(marks)]
-        marks = marks.clip(np.median(marks) - _REACH, np.median(marks) + _REACH)
-        even = np.arange(marks.min() - 2, marks.max(), _WIDEST_CELL)
+        marks = marks.clip(
+            np.median(marks) - _MAX_LOG_DISTANCE, np.median(marks) + _MAX_LOG_DISTANCE
+        )
+        even = np.arange(marks.min() - 2, marks.max(), _MAX_SPACING)
         # These are only for the plot, which would show corners without them.
         even = np.r_[even, np.median(marks) + np.arange(-2, 0, 0.1)]
         return np.unique(np.r_[even, np.quantile(marks, np.linspace(0, 1, _KNOTS))].round(9))

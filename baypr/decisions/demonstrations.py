@@ -15,7 +15,7 @@ from ..laws.frozen import numeric
 from ..messages import check_level, check_positive, check_whole, counted, warn_each
 from .life_draws import SOURCE, LifeDraws, check_has_a_life, life_draws_of
 
-_MOST_UNITS, _FAR_BEYOND = 10**15, 3.0
+_MAX_UNITS, _LARGE_TIME_RATIO = 10**15, 3.0
 
 
 @dataclass(repr=False, eq=False)
@@ -96,59 +96,59 @@ def demonstration(
     check_has_a_life(source, "to demonstrate")
     lives = life_draws_of(source)
     own = lives.tails(np.log([mission, length]))
-    chance, sentences = _chance_at_the_limit(lives, reliability, mission, length)
+    p_at_limit, warnings = _p_fail_at_the_limit(lives, reliability, mission, length)
 
-    def passes(units: int, chance_of_failing: Array) -> float:
-        return float(special.betaincc(failures + 1, units - failures, chance_of_failing).mean())
+    def passes(units: int, p_fail: Array) -> float:
+        return float(special.betaincc(failures + 1, units - failures, p_fail).mean())
 
     def is_enough(units: int) -> bool:
-        return passes(units, chance) <= (1 - level) * (1 + 1e-12)
+        return passes(units, p_at_limit) <= (1 - level) * (1 + 1e-12)
 
-    if not is_enough(_MOST_UNITS):
+    if not is_enough(_MAX_UNITS):
         raise ValueError(
             f"No number of units will do: a product that only just has this reliability may have "
             f"no failures at all by {length:g}. Give a longer test_time."
         )
-    units = bisect_left(range(_MOST_UNITS), True, failures + 1, key=is_enough)
+    units = bisect_left(range(_MAX_UNITS), True, failures + 1, key=is_enough)
     p_pass, p_meets = passes(units, own.cdf[:, 1]), float(np.mean(own.sf[:, 0] >= reliability))
     if p_pass < 0.5:
         way_out = "Allow more failures, with more units, so that it has a fairer chance."
-        sentences.append(
+        warnings.append(
             f"This product passes with a probability of only {p_pass:.1%}. "
             + (way_out if p_meets >= 0.5 else "It probably falls short of the reliability.")
         )
-    if lives.size == 1 and abs(np.log(length / mission)) > np.log(_FAR_BEYOND):
-        sentences.append(
+    if lives.size == 1 and abs(np.log(length / mission)) > np.log(_LARGE_TIME_RATIO):
+        warnings.append(
             f"The test lasts {length / mission:.3g} times the mission, so the plan rests heavily "
             "on the shape, which is taken as known. Give a Fit, to allow for doubt about it."
         )
-    warn_each(sentences)
+    warn_each(warnings)
     heading = (
         f"To show a reliability of {100 * reliability:.10g}% at {number(mission)} with "
         f"{100 * level:.10g}% confidence, test {counted(units, 'unit')} for {number(length)} each, "
         f"and allow {counted(failures, 'failure') if failures else 'no failure'}."
     )
-    risk = passes(units, chance)
-    return Demonstration(units, length, failures, risk, p_pass, p_meets, sentences, heading)
+    risk = passes(units, p_at_limit)
+    return Demonstration(units, length, failures, risk, p_pass, p_meets, warnings, heading)
 
 
-def _chance_at_the_limit(
+def _p_fail_at_the_limit(
     lives: LifeDraws, reliability: float, mission: float, length: float
 ) -> tuple[Array, list[str]]:
     """By draw: the chance that a unit which only just has the reliability fails in the test."""
     if length == mission:
         return np.array([1 - reliability]), []
     log_life = lives.log_quantile(np.array([1 - reliability]))
-    endless = np.isinf(log_life[:, 0])
+    unreachable = np.isinf(log_life[:, 0])
     stretched = lives.tails(np.nan_to_num(log_life, posinf=0) + np.log(length / mission)).cdf[:, 0]
-    if not endless.any():
+    if not unreachable.any():
         return stretched, []
     hazards = lives.tails(np.log([mission, length])).log_cumulative_hazard
     multiplied = -np.expm1(np.log(reliability) * np.exp(hazards[:, 1] - hazards[:, 0]))
-    sentence = (
-        f"With a probability of {endless.mean():.1%}, more than {100 * reliability:.10g}% of the "
+    warning = (
+        f"With a probability of {unreachable.mean():.1%}, more than {100 * reliability:.10g}% of the "
         "units never fail, so no change of time scale brings the product down to that reliability. "
         "There the plan multiplies its hazard instead. A test as long as the mission assumes "
         "neither."
     )
-    return np.where(endless, multiplied, stretched), [sentence]
+    return np.where(unreachable, multiplied, stretched), [warning]

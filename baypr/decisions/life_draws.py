@@ -18,10 +18,10 @@ from ..laws.tails import FromLogs, Tails, from_logsf
 
 SOURCE = "Law, Fit, Comparison, Posterior or System: For a regression, its ``.at(...)``."
 
-_PLACES, _WEIGHTS = special.roots_sh_legendre(5)
+_NODES, _WEIGHTS = special.roots_sh_legendre(5)
 _HAZARDS = np.exp(np.r_[-30, -22, -16:-7:2, -7:-2, -2:3.6:0.5, 4.2, 5, 6, 7])
 """Cumulative hazards between which any distribution's survival function is smooth."""
-_MOST_KNOTS, _FAR = 100, 1e12
+_MAX_KNOTS, _HUGE_LOG_TIME = 100, 1e12
 
 
 class LifeDraws:
@@ -51,18 +51,18 @@ class LifeDraws:
             return tails.logcdf - tails.logsf < special.logit(share)
 
         found = NUMPY.bisect(is_early, np.zeros((self.size, np.size(share))))
-        return np.where(found > _FAR, np.inf, found)
+        return np.where(found > _HUGE_LOG_TIME, np.inf, found)
 
     def knots(self) -> Array:
         """Ascending log-times, between which to integrate."""
         every = np.sort(self.log_times_at(_HAZARDS).clip(-700, 700), axis=1)
-        kept = np.linspace(0, every.shape[1] - 1, min(every.shape[1], _MOST_KNOTS))
+        kept = np.linspace(0, every.shape[1] - 1, min(every.shape[1], _MAX_KNOTS))
         return every[:, kept.round().astype(int)]
 
     def time_in_service(self, knots: Array) -> Array:
         """The integral of the survival function between each log-time and the next."""
         start, width = knots[..., :-1], np.diff(knots)
-        nodes = (start + width * place for place in _PLACES)
+        nodes = (start + width * place for place in _NODES)
         values = (np.exp(node + self.tails(node).logsf) for node in nodes)
         return width * sum(weight * value for weight, value in zip(_WEIGHTS, values, strict=True))
 
@@ -71,7 +71,7 @@ class LifeDraws:
         knots = np.maximum(self.knots(), log_time)
         before = np.exp(knots[:, 0]) - np.exp(log_time)
         # Beyond the last knot, the survival function falls as this power of time, or faster.
-        power = -self.tails(np.array([_FAR])).logsf[:, 0] / _FAR
+        power = -self.tails(np.array([_HUGE_LOG_TIME])).logsf[:, 0] / _HUGE_LOG_TIME
         after = np.exp(knots[:, -1] + self.tails(knots[:, -1:]).logsf[:, 0]) / (power - 1)
         mean = before + self.time_in_service(knots).sum(axis=1) + after
         return np.where(power <= 1 + 1e-9, np.inf, mean)

@@ -110,18 +110,20 @@ def _ratios(
         together = is_simple(model.family) and set(fixed) <= set(model.family.shapes)
         for own in [usable] if together and usable.size else usable[:, None]:
             found = solve(model, Batch(samples[own]), Likelihood, fixed)
-            ratios[own] = _of_each_case(found, QuantityTarget(tests.life, at, 0.0), tests.level)
+            ratios[own] = _interval_ratios(found, QuantityTarget(tests.life, at, 0.0), tests.level)
         return ratios
     conditions: Any = tests.conditions
     rows, use = model.rows(conditions.iloc[row].reset_index(drop=True)), model.rows(tests.use)
     for i in np.flatnonzero(can_be_fitted(samples, len(model.names) - len(fixed))):
         linear, batch = RegressionLogLikelihood(model, samples[i], rows), Batch(samples[i : i + 1])
         found = solve_regression(linear, batch, RegressionLikelihood, fixed)
-        ratios[i] = _of_each_case(found, QuantityTarget(tests.life, at, 0.0, use), tests.level)[0]
+        ratios[i] = _interval_ratios(found, QuantityTarget(tests.life, at, 0.0, use), tests.level)[
+            0
+        ]
     return ratios
 
 
-def _of_each_case(found: Search, life: QuantityTarget, level: float) -> Array:
+def _interval_ratios(found: Search, life: QuantityTarget, level: float) -> Array:
     ratios = np.full(len(found.best.loss), np.nan)
     if (cases := np.flatnonzero(np.isin(statuses(found), [FOUND, BOUNDARY]))).size:
         lower, upper = profile_intervals(found, life, level, cases).T

@@ -29,7 +29,7 @@ from .planned_tests import RECORD, Plan, PlannedTests, run_block
 
 _TOGETHER, _ONE_BY_ONE = (1000, 250), (200, 10)
 """The default replicates, and those in a block, by how the samples can be fitted."""
-_MOST_UNITS_AT_ONCE, _OFTEN = 250_000, 0.05
+_MAX_UNITS_PER_BLOCK, _OFTEN = 250_000, 0.05
 
 
 @dataclass(repr=False, eq=False)
@@ -144,7 +144,7 @@ def plan_test(
     table = table.drop(columns="units") if stresses is None else table
     each_test = pd.DataFrame(records.ravel())
     each_test.insert(0, "plan", table.index.repeat(total))
-    warn_each(sentences := _doubts(table, records))
+    warn_each(sentences := _warnings_about(table, records))
     heading = (
         f"Plans to estimate the B{b_life:g} life with a {100 * level:.4g}% interval, from "
         f"{counted(total, 'simulated test')} of each"
@@ -237,7 +237,7 @@ def _check_estimable(tests: PlannedTests) -> None:
 def _collect(tests: PlannedTests, total: int, at_once: int, executor: Any, shown: bool) -> Array:
     records, chunks = np.zeros((len(tests.plans), total), RECORD), []
     for i, plan in enumerate(tests.plans):
-        size = int(np.clip(_MOST_UNITS_AT_ONCE // sum(plan.units), 1, at_once))
+        size = int(np.clip(_MAX_UNITS_PER_BLOCK // sum(plan.units), 1, at_once))
         chunks += [[Block(i, start, min(start + size, total))] for start in range(0, total, size)]
     with (
         progress("Tests", records.size, shown) as advance,
@@ -266,7 +266,7 @@ def _row(plan: Plan, records: Array) -> dict[str, Any]:
     }
 
 
-def _doubts(table: pd.DataFrame, records: Array) -> list[str]:
+def _warnings_about(table: pd.DataFrame, records: Array) -> list[str]:
     sentences = []
     if (often := table["p_no_estimate"] > _OFTEN).any():
         sentences.append(
@@ -274,9 +274,9 @@ def _doubts(table: pd.DataFrame, records: Array) -> list[str]:
             f"{table['p_no_estimate'].max():.0%} of the tests give no estimate, for too few "
             "failures or no finite optimum. Test more units, or for longer."
         )
-    if endless := [i for i, each in enumerate(records) if heavy_tailed(each["duration"])]:
+    if heavy := [i for i, each in enumerate(records) if heavy_tailed(each["duration"])]:
         sentences.append(
-            f"Under plan {listed(endless, 'or')}, a few very long tests decide the mean duration: "
+            f"Under plan {listed(heavy, 'or')}, a few very long tests decide the mean duration: "
             "see .tests. A Type I test has a known end."
         )
     return sentences

@@ -11,7 +11,7 @@ from ..laws.properties.order_statistics import OrderStatistic
 from ..laws.tails import FromLogs, Tails, complete_logs, log_between, mirror
 from .life_draws import LifeDraws
 
-_STEPS_IN_A_CELL = 6
+_STEPS_BETWEEN_KNOTS = 6
 
 
 def at_least(k: int, parts: Sequence[Tails]) -> Tails:
@@ -62,13 +62,15 @@ class SystemLifeDraws(LifeDraws):
         if log_end < np.inf:
             knots = np.sort(np.c_[knots, np.tile(early, (self.size, 1))], axis=1)
         # Sums over the rise of each cdf need no density, which may be infinite.
-        places, total = np.linspace(0, 1, _STEPS_IN_A_CELL + 1), np.zeros(())
+        places, total = np.linspace(0, 1, _STEPS_BETWEEN_KNOTS + 1), np.zeros(())
         for start, end in zip(knots.T[:-1], knots.T[1:], strict=True):
             if (end > start).any():
-                total = total + self._stops(start[:, None] + np.outer(end - start, places), 1.0)
+                total = total + self._p_causes_failure(
+                    start[:, None] + np.outer(end - start, places), 1.0
+                )
         return (total / total.sum(axis=0)).T
 
-    def _stops(self, log_times: Array, matters: Array) -> Array:
+    def _p_causes_failure(self, log_times: Array, p_critical: Array) -> Array:
         """By component and draw: the probability that it stops the whole within these times."""
         tails, found = self._of_parts(log_times), dict[LifeDraws, Array]()
         for part in self._distinct:
@@ -76,9 +78,9 @@ class SystemLifeDraws(LifeDraws):
             others = tails[:i] + tails[i + 1 :]
             # It is critical while exactly k - 1 of the others work.
             gap = log_between(at_least(self.k - 1, others), at_least(self.k, others))
-            critical = matters * np.exp(np.nan_to_num(gap, nan=-np.inf)) + 0 * log_times
+            critical = p_critical * np.exp(np.nan_to_num(gap, nan=-np.inf)) + 0 * log_times
             if isinstance(part, SystemLifeDraws):
-                found[part] = part._stops(log_times, critical)  # noqa: SLF001
+                found[part] = part._p_causes_failure(log_times, critical)  # noqa: SLF001
             else:
                 fine, coarse = (_integral(critical[:, ::j], tails[i].cdf[:, ::j]) for j in (1, 2))
                 # Richardson's step removes the trapezoids' leading error.

@@ -22,7 +22,7 @@ from ..model.quantities import PROBABILITY, Quantity
 from .life_draws import SOURCE, Assembly, LifeDraws, UnitLifeDraws, check_has_a_life
 from .structure import SystemLifeDraws
 
-_EQUAL = 1e-3
+_TIE_TOLERANCE = 1e-3
 """Shares of the failures that differ by less are a tie."""
 
 
@@ -101,11 +101,11 @@ class System(Assembly, PrintedResult):
     def _answer(
         self, quantity: Quantity, function: Callable[[Any], Array], *sides: Any, **options: Any
     ) -> Answer:
-        level, lives, likeliest = Level(*sides), self._lives(), self._at_the_mle()
+        level, lives, at_mle = Level(*sides), self._lives(), self._at_the_mle()
         return tabulate(
             *(quantity.name, quantity.heading, quantity.rows),
             function(lives).reshape(*lives.shape, -1),
-            np.full(1, np.nan) if likeliest is None else function(likeliest)[0],
+            np.full(1, np.nan) if at_mle is None else function(at_mle)[0],
             level,
             quantity.extremes,
             lasting=lives.never_fails and quantity.extremes != PROBABILITY,
@@ -197,7 +197,7 @@ class System(Assembly, PrintedResult):
         n, means = len(self.components), self._shares["mean"]
         size = counted(n, "component")
         kinds = {1: f"{size} in parallel", n: f"{size} in series"}
-        first = means.index[means > means.max() - _EQUAL]
+        first = means.index[means > means.max() - _TIE_TOLERANCE]
         who = (
             f"Component {first[0]} limits"
             if len(first) == 1

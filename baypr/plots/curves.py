@@ -17,7 +17,7 @@ from . import large_replicates
 from .sources import Drawable, EmpiricalCdf, FittedCurves, short_name
 from .style import BLUE, GREY, INK, axes, legend, with_unit
 
-_MOST_STEPS = 5000
+_MAX_STEPS = 5000
 
 
 def draw_band(ax: Axes, x: Array, band: Array, label: str, level: float) -> None:
@@ -28,7 +28,7 @@ def draw_band(ax: Axes, x: Array, band: Array, label: str, level: float) -> None
         )
 
 
-def _against_time(
+def _plot_curve(
     source: Any, curve: Any, name: str, level: float, ax: Axes | None
 ) -> tuple[FittedCurves, Axes]:
     model = FittedCurves(source)
@@ -49,7 +49,7 @@ def plot_survival(source: Drawable, *, level: float = 0.95, ax: Axes | None = No
 
     ``source`` is a Fit, Comparison or Posterior; an Estimate gives the curve without a band.
     """
-    model, ax = _against_time(source, Law.sf, "Reliability", level, ax)
+    model, ax = _plot_curve(source, Law.sf, "Reliability", level, ax)
     lowest = min(np.asarray(line.get_ydata()).min() for line in ax.lines)
     if source.data is not None:
         observed = EmpiricalCdf.of(model.data, model)
@@ -77,7 +77,7 @@ def plot_density(
     source: Drawable, *, bins: Any = "auto", level: float = 0.95, ax: Axes | None = None
 ) -> Axes:
     """The density over a histogram, whose bars share out censored units as Kaplan-Meier does."""
-    model, ax = _against_time(source, Law.pdf, "Density", level, ax)
+    model, ax = _plot_curve(source, Law.pdf, "Density", level, ax)
     if source.data is not None and (observed := EmpiricalCdf.of(model.data, model)).end.size:
         times, survival = observed.survival_path()
         if (
@@ -105,7 +105,7 @@ def plot_density(
 @documented("matplotlib.axes.Axes")
 def plot_hazard(source: Drawable, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """The failure rate of the survivors, with its credible band."""
-    _, ax = _against_time(source, Law.hazard, "Hazard", level, ax)
+    _, ax = _plot_curve(source, Law.hazard, "Hazard", level, ax)
     legend(ax)
     return ax
 
@@ -128,7 +128,7 @@ def plot_predictive(
         ax.plot(*path, color=BLUE, alpha=0.25, lw=0.7, label=label)
     observed = EmpiricalCdf.of(FittedCurves(fit).data)
     ax.plot(
-        *observed.survival_path(_MOST_STEPS), color=INK, lw=1.8, label=f"Data ({observed.label})"
+        *observed.survival_path(_MAX_STEPS), color=INK, lw=1.8, label=f"Data ({observed.label})"
     )
     ax.set(
         xlabel=with_unit("Lifetime", fit),

@@ -39,7 +39,7 @@ from .style import (
     with_unit,
 )
 
-_MOST_LEVELS, _FEWEST_FAILURES = 9, 3
+_MAX_LEVELS, _MIN_FAILURES = 9, 3
 
 
 def plot_life_stress(
@@ -91,12 +91,12 @@ def plot_life_stress(
         stress in v.design.levels for r in model.regressions for v in r.effects.values()
     ):
         grid = np.unique(ends)
-    there: Any = source.at({**at, stress: grid})
+    at_grid: Any = source.at({**at, stress: grid})
     with collected():
         if isinstance(source, Estimate):
-            band = there.b_life(percent, level, "wald").to_numpy().T
+            band = at_grid.b_life(percent, level, "wald").to_numpy().T
         else:
-            band = there.b_life(percent, level).table[["median", "lower", "upper"]].to_numpy().T
+            band = at_grid.b_life(percent, level).table[["median", "lower", "upper"]].to_numpy().T
     (ax,) = axes(ax)
     ax.plot(
         grid, band[0], "o" if is_category else "-", color=BLUE, label=f"B{percent:g}: {model.label}"
@@ -120,7 +120,7 @@ def plot_life_stress(
                 )
         _draw_each_level(ax, data, stress, model.regressions[0].family, percent, level)
     if not is_category:
-        _straighten(ax, model.regressions[0], stress, pd.DataFrame({**at, stress: grid}), ends)
+        _linearise_axis(ax, model.regressions[0], stress, pd.DataFrame({**at, stress: grid}), ends)
     if use is not None:
         ax.axvline(use, color=VERMILION, linestyle="--", lw=1, label="Use")
     ax.set(yscale="log", xlabel=plain(stress), ylabel=with_unit("Lifetime", source))
@@ -133,10 +133,10 @@ def _draw_each_level(
     ax: Axes, data: Lifetimes, stress: str, family: Family, percent: float, level: float
 ) -> None:
     values, label = data.covariates[stress], "Each level by itself"  # type: ignore[index]
-    for value in values.unique() if values.nunique() <= _MOST_LEVELS else ():
+    for value in values.unique() if values.nunique() <= _MAX_LEVELS else ():
         rows = np.flatnonzero(values == value)
         own = rows_of(data, rows, data.count[rows], cause=None)
-        if own.n_failures < _FEWEST_FAILURES:
+        if own.n_failures < _MIN_FAILURES:
             continue
         with suppress(ValueError), collected():
             alone = estimate(WEIBULL if family.is_composite else family, own)
@@ -147,7 +147,7 @@ def _draw_each_level(
                 label = ""
 
 
-def _straighten(ax: Axes, model: Model, stress: str, grid: pd.DataFrame, ends: Any) -> None:
+def _linearise_axis(ax: Axes, model: Model, stress: str, grid: pd.DataFrame, ends: Any) -> None:
     """Space the axis as the stress's one column in the formula is spaced, and mark its levels."""
     design = next(k.design for k in model.effects.values() if stress in k.design.columns)
     if (term := design.term_of(stress)) in design.labels:
@@ -156,7 +156,7 @@ def _straighten(ax: Axes, model: Model, stress: str, grid: pd.DataFrame, ends: A
         if (np.diff(column) > 0).all():
             pairs = (values, column), (column, values)
             ax.set_xscale("function", functions=[make_interp_spline(*each, 1) for each in pairs])
-    if len(marks := np.unique(ends)) <= _MOST_LEVELS:
+    if len(marks := np.unique(ends)) <= _MAX_LEVELS:
         places = ax.xaxis.get_transform().transform(marks.astype(float))
         shown = spaced(marks, places, np.ptp(places) / 9)
         ax.set_xticks(marks, [f"{mark:g}" * (mark in shown) for mark in marks])

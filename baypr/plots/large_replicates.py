@@ -35,12 +35,12 @@ def thinned(laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator) -> tupl
     failed = np.bincount(np.searchsorted(times, ends), data.count * data.event, len(times))
     present = (entered - failed - left).cumsum() + left
     leaving = (left / np.maximum(present, 1)).clip(0, 1)
-    chances = np.nan_to_num(-np.expm1(np.diff(on_time_axis(laws, "logsf", times))), nan=1.0)
-    running, survival = np.zeros(len(chances), np.int64), np.ones((len(chances), len(times)))
-    for step, chance in enumerate(chances.clip(0, 1).T):
+    p_fail = np.nan_to_num(-np.expm1(np.diff(on_time_axis(laws, "logsf", times))), nan=1.0)
+    running, survival = np.zeros(len(p_fail), np.int64), np.ones((len(p_fail), len(times)))
+    for step, p_step in enumerate(p_fail.clip(0, 1).T):
         running += int(entered[step])
         running -= rng.binomial(running, leaving[step])
-        failures = rng.binomial(running, chance)
+        failures = rng.binomial(running, p_step)
         survival[:, step + 1] = survival[:, step] * (1 - failures / np.maximum(running, 1))
         running -= failures
     return times, survival

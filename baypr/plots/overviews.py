@@ -25,9 +25,11 @@ def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     """Each family's shortfall in ELPD from the best, with two standard errors either side."""
     table = comparison.table.loc[list(comparison.fits)]
     (ax,), rows = axes(ax, size=(6.0, 1.3 + 0.27 * len(table))), np.arange(len(table))
-    shaky = np.array([bool(state_of(fit).loo.doubts()) for fit in comparison.fits.values()])
+    high_pareto_k = np.array([bool(state_of(fit).loo.doubts()) for fit in comparison.fits.values()])
     ax.errorbar(table["elpd_diff"], rows, xerr=2 * table["dse"], fmt="o", color=BLUE, lw=1.2)
-    ax.plot(table["elpd_diff"][shaky], rows[shaky], "^", color=VERMILION, ms=9, zorder=3)
+    ax.plot(
+        table["elpd_diff"][high_pareto_k], rows[high_pareto_k], "^", color=VERMILION, ms=9, zorder=3
+    )
     ax.axvline(0, color=GREY, lw=1, zorder=0)
     label = "ELPD less the best's, ± 2 standard errors"
     if table["elpd_diff"].min() < -30:
@@ -47,7 +49,7 @@ def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
         for name in map(plain, table.index)
     ]
     ax.set_yticks(rows, names, fontsize="small")
-    label += "\nA triangle: a few units sway that score" * int(shaky.any())
+    label += "\nA triangle: a few units sway that score" * int(high_pareto_k.any())
     ax.set(xlabel=label, ylim=(len(table) - 0.4, -0.6))
     return ax
 
@@ -122,7 +124,7 @@ def plot_study(
     return panels[0] if isinstance(statistics, str) else np.array(panels)
 
 
-def _telling_shapes(family: Family, name: str, several: bool) -> list[float]:
+def _example_shapes(family: Family, name: str, several: bool) -> list[float]:
     domain = family.domains[name]
     if domain.bounded:
         return np.linspace(domain.lower, domain.upper, 2 if several else 5).tolist()
@@ -148,7 +150,7 @@ def plot_family(
     if curve not in _CURVES:
         raise unknown("curve", curve, list(_CURVES))
     shapes = () if family.is_composite else family.shapes
-    values = {name: _telling_shapes(family, name, len(shapes) > 1) for name in shapes}
+    values = {name: _example_shapes(family, name, len(shapes) > 1) for name in shapes}
     values |= {name: np.ravel(value).tolist() for name, value in parameters.items()}
     scale = {} if family.scale_among(values) else {family.median_name: 1.0}
     members = [dict(zip(values, each, strict=True)) for each in product(*values.values())]

@@ -23,7 +23,7 @@ from ..model.coefficients import values_of
 from .style import BLUE, GREY, INK, VERMILION, axes, label_log_axis, legend, line_styles
 
 
-def _names(fit: Fit, wanted: str | Sequence[str] | None) -> list[str]:
+def _checked_names(fit: Fit, wanted: str | Sequence[str] | None) -> list[str]:
     if not isinstance(fit, Fit):
         raise ValueError(f"This plot takes a Fit, not a {type(fit).__name__}.")
     known = list(state_of(fit).draws)
@@ -33,13 +33,13 @@ def _names(fit: Fit, wanted: str | Sequence[str] | None) -> list[str]:
     return names
 
 
-def _needs_logs(domain: Domain, values: Array) -> bool:
+def _needs_log_axis(domain: Domain, values: Array) -> bool:
     low, high = np.quantile(values, [0.005, 0.995])
     return domain.lower == 0 and not domain.bounded and high > 30 * low
 
 
 @numeric
-def _marks(fit: Fit, methods: Sequence[str]) -> dict[str, dict[str, Array]]:
+def _point_estimates(fit: Fit, methods: Sequence[str]) -> dict[str, dict[str, Array]]:
     """Each method's estimate, where it has a finite one."""
     laws = {method.upper(): fit.estimates.plug_in(method) for method in methods}
     return {
@@ -47,7 +47,7 @@ def _marks(fit: Fit, methods: Sequence[str]) -> dict[str, dict[str, Array]]:
     }
 
 
-def _smoothing(draws: Array, peaks: Array) -> float:
+def _bandwidth_factor(draws: Array, peaks: Array) -> float:
     """A bandwidth chosen for one hump would smear two narrow ones."""
     from_nearest = np.abs(draws[:, None] - peaks).min(axis=1)
     return float(np.clip(2 * from_nearest.mean() / np.abs(draws - draws.mean()).mean(), 0.25, 1))
@@ -70,13 +70,13 @@ def plot_posterior(
 
     ``ax`` and the result hold one Axes for each parameter; for one name, a single Axes.
     """
-    names, marks = _names(fit, parameters), _marks(fit, methods)
+    names, marks = _checked_names(fit, parameters), _point_estimates(fit, methods)
     panels = axes(ax, len(names), (3.2, 2.9) if len(names) > 1 else (6.0, 3.8))
     for name, panel in zip(names, panels, strict=True):
         draws = state_of(fit).draws[name].ravel()
-        logs = _needs_logs(state_of(fit).model.domain(name), draws)
+        logs = _needs_log_axis(state_of(fit).model.domain(name), draws)
         scaled, peaks = (np.log(v) if logs else v for v in (draws, fit.modes[name].to_numpy()))
-        x, height = kernel_density(scaled, _smoothing(scaled, peaks))
+        x, height = kernel_density(scaled, _bandwidth_factor(scaled, peaks))
         x = np.exp(x) if logs else x
         lower, upper = np.quantile(draws, [(1 - check_level(level)) / 2, (1 + level) / 2])
         panel.plot(x, height, color=BLUE)
@@ -121,7 +121,7 @@ def plot_joint(
 
     Other parameters are profiled out. By default ``x`` is the median and ``y`` the last shape.
     """
-    known = _names(fit, None)
+    known = _checked_names(fit, None)
     shapes = [name for name in known if name in state_of(fit).family.shapes]
     y = y or next((name for name in (*shapes[::-1], *known * bool(fit.formula)) if name != x), None)
     x = x or next(
@@ -135,7 +135,7 @@ def plot_joint(
         or not (fit.formula or {x, y} & {*shapes})
     ):
         raise ValueError("plot_joint needs two free parameters, at most one of them the scale.")
-    _names(fit, [x, y])
+    _checked_names(fit, [x, y])
     (ax,), draws = (
         axes(ax, size=(5.4, 4.2)),
         [state_of(fit).draws[name].ravel() for name in (x, y)],
@@ -149,7 +149,7 @@ def plot_joint(
         mew=0,
     )
     ax.plot([], [], ".", color=BLUE, label="Posterior draws")
-    marks = _marks(fit, ("mle", "mps"))
+    marks = _point_estimates(fit, ("mle", "mps"))
     if "MLE" in marks:
         _contours(ax, fit, optimum_of(fit.estimates["mle"]), x, y)
     # A ring and a cross, so that neither hides the other.
@@ -168,7 +168,7 @@ def plot_joint(
         (x, y), draws, (ax.xaxis, ax.yaxis), ("xscale", "yscale"), strict=True
     ):
         axis.set_label_text(name)
-        if _needs_logs(state_of(fit).model.domain(name), values):
+        if _needs_log_axis(state_of(fit).model.domain(name), values):
             ax.set(**{scale: "log"})
             label_log_axis(axis)
     legend(ax, frameon=True)
@@ -238,7 +238,7 @@ def plot_profile(
         xlabel=parameter, ylabel="Log-likelihood, from its peak", ylim=(-1.6 * cutoff, 0.1 * cutoff)
     )
     ax.locator_params("x", nbins=6)
-    if _needs_logs(domain, values):
+    if _needs_log_axis(domain, values):
         ax.set_xscale("log")
         label_log_axis(ax.xaxis)
     legend(ax)

@@ -39,7 +39,9 @@ PAPERS = {
     "lognormal": (special.ndtri, special.ndtr),
     "loglogistic": (special.logit, special.expit),
 }
-_SHARES = np.array([1e-6, 1e-5, 1e-4, 0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.5, 0.8, 0.95, 0.999])
+_PROBABILITY_TICKS = np.array(
+    [1e-6, 1e-5, 1e-4, 0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.5, 0.8, 0.95, 0.999]
+)
 
 
 def _against_diagonal(ax: Axes | None, fitted: Array, observed: Array, model: FittedCurves) -> Axes:
@@ -57,8 +59,8 @@ def _against_diagonal(ax: Axes | None, fitted: Array, observed: Array, model: Fi
 def plot_qq(source: Drawable, *, ax: Axes | None = None) -> Axes:
     """Each failure time against the fitted quantile at its Kaplan-Meier or Turnbull position."""
     model = FittedCurves(source)
-    times, shares = EmpiricalCdf.of(model.data, model).points()
-    ax = _against_diagonal(ax, model.band(Law.ppf, shares)[0], times, model)
+    times, probabilities = EmpiricalCdf.of(model.data, model).points()
+    ax = _against_diagonal(ax, model.band(Law.ppf, probabilities)[0], times, model)
     ax.set(
         xlabel=with_unit("Fitted quantile", source), ylabel=with_unit("Observed lifetime", source)
     )
@@ -69,8 +71,8 @@ def plot_qq(source: Drawable, *, ax: Axes | None = None) -> Axes:
 def plot_pp(source: Drawable, *, ax: Axes | None = None) -> Axes:
     """The share failed by each failure time, observed against fitted."""
     model = FittedCurves(source)
-    times, shares = EmpiricalCdf.of(model.data, model).points()
-    ax = _against_diagonal(ax, model.band(Law.cdf, times)[0], shares, model)
+    times, probabilities = EmpiricalCdf.of(model.data, model).points()
+    ax = _against_diagonal(ax, model.band(Law.cdf, times)[0], probabilities, model)
     ax.set(xlabel="Fitted share failed", ylabel="Observed share failed")
     return ax
 
@@ -138,9 +140,11 @@ def plot_probability(
 
 def straightest_paper(model: FittedCurves, most_failed: float) -> str:
     """The one on which a model is nearest to a straight line, up to this share failed."""
-    shares = np.geomspace(most_failed / 50, most_failed, 9)
-    logs = np.log(model.band(lambda law, q: law.ppf(q * law.cdf(np.inf)), shares)[0])
-    return max(PAPERS, key=lambda k: np.nan_to_num(np.corrcoef(PAPERS[k][0](shares), logs)[0, 1]))
+    probabilities = np.geomspace(most_failed / 50, most_failed, 9)
+    logs = np.log(model.band(lambda law, q: law.ppf(q * law.cdf(np.inf)), probabilities)[0])
+    return max(
+        PAPERS, key=lambda k: np.nan_to_num(np.corrcoef(PAPERS[k][0](probabilities), logs)[0, 1])
+    )
 
 
 def draw_probability(
@@ -158,13 +162,15 @@ def draw_probability(
         k: EmpiricalCdf.of(v.data, v) for k, v in models.items() if v.source.data is not None
     }
     points = {name: each.points() for name, each in observed.items() if each.n_points}
-    times, shares = np.concatenate([*points.values()] or [EmpiricalCdf.of(data).points()], axis=1)
+    times, probabilities = np.concatenate(
+        [*points.values()] or [EmpiricalCdf.of(data).points()], axis=1
+    )
     times = np.r_[times, data.time[data.count > 0].max(), reach]
     if mark is not None:
         percent, life, *ends = mark
-        shares = np.r_[shares, percent / 100]
+        probabilities = np.r_[probabilities, percent / 100]
         times = np.r_[times, life, [end for end in ends if life / 30 < end < life * 30]]
-    grid, top = np.geomspace(times.min() / 1.15, times.max() * 1.15, 120), shares.max()
+    grid, top = np.geomspace(times.min() / 1.15, times.max() * 1.15, 120), probabilities.max()
     for (name, model), colour, marker in zip(models.items(), cycle(COLOURS), MARKERS):
         band = model.band(Law.cdf, grid, level)
         top = max(top, band[0, -1])
@@ -186,9 +192,11 @@ def draw_probability(
         label = f"B{percent:g} life"
         ax.plot(life, heights[0], "D", color="white", mec=INK, mew=1.8, ms=7, label=label, zorder=5)
     ax.set_yscale("function", functions=(lambda p: forward(np.clip(p, 1e-15, 1 - 1e-15)), inverse))
-    low = shares.min() / 2
-    high = min(top**0.8, 1 - (1 - shares.max()) / 10, inverse(forward(shares.max()) + 2))
-    ticks = _SHARES[(low <= _SHARES) & (high >= _SHARES)]
+    low = probabilities.min() / 2
+    high = min(
+        top**0.8, 1 - (1 - probabilities.max()) / 10, inverse(forward(probabilities.max()) + 2)
+    )
+    ticks = _PROBABILITY_TICKS[(low <= _PROBABILITY_TICKS) & (high >= _PROBABILITY_TICKS)]
     ax.set_yticks(spaced(ticks, forward(ticks), (forward(high) - forward(low)) / 22))
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:g}%"))
     xlabel = with_unit("Lifetime", data)

@@ -24,7 +24,7 @@ from ..model import quantities
 from ..model.coefficients import Coefficients
 from ..model.specification import Model
 
-_MOST_SYSTEMS = 200
+_MAX_SYSTEMS = 200
 Drawable = PosteriorQueries | EstimateQueries
 """A Fit, Comparison, Posterior or Estimate, or one of them at some conditions."""
 
@@ -34,7 +34,7 @@ def short_name(family: str) -> str:
     return family.partition("(")[0]
 
 
-def _middle_and_ends(draws: Array, level: float) -> Array:
+def _median_and_interval(draws: Array, level: float) -> Array:
     ends = [0.5, (1 - check_level(level)) / 2, (1 + level) / 2]
     return np.quantile(draws, ends, axis=(0, 1), method="inverted_cdf")
 
@@ -82,7 +82,7 @@ class FittedCurves:
         if isinstance(self.source, EstimateQueries):
             return curve(self.source.law, at)[None]
         draws = evaluate(components_of(self.source), lambda law: curve(freeze(law), at), len(at))
-        return _middle_and_ends(draws, level)
+        return _median_and_interval(draws, level)
 
     @numeric
     def mean_failures(self, times: Array, level: float) -> Array:
@@ -96,13 +96,13 @@ class FittedCurves:
 
         def over_the_systems(law: LogTimeLaw) -> Array:
             own = law.of_rows(systems.covariates)
-            rows = range(0, len(systems), len(systems) // _MOST_SYSTEMS + 1)
+            rows = range(0, len(systems), len(systems) // _MAX_SYSTEMS + 1)
             return np.mean([mean(own(slice(None), [i])) for i in rows], axis=0)
 
         if is_estimate:
             return over_the_systems(column(optimum_of(self.source).law))
         few = [replace(each, law=each.law[:, :100]) for each in components_of(self.source, True)]
-        return _middle_and_ends(evaluate(few, over_the_systems, len(times)), level)
+        return _median_and_interval(evaluate(few, over_the_systems, len(times)), level)
 
     def times(self) -> Array:
         """From near 0 to a little beyond the data."""
