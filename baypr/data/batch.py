@@ -44,7 +44,7 @@ class Samples:
         return len(self.lower)
 
     def __getitem__(self, chosen: _Index | tuple[_Index, ...]) -> "Samples":
-        return Samples(*(each if each is None else each[chosen] for each in vars(self).values()))
+        return Samples(**{k: v[chosen] for k, v in vars(self).items() if v is not None})
 
     def lifetimes(self, sample: int) -> Lifetimes:
         rows = self[sample, self.count[sample] > 0]

@@ -13,7 +13,7 @@ from .validation import DataError, refuse, refuse_shuffled_indexes
 
 
 class PolarsFrame(Protocol):
-    """A polars DataFrame, which is recognised by this method so that polars need not be imported."""
+    """A Polars DataFrame, recognised by this method so that Polars need not be imported."""
 
     def get_columns(self) -> list[Any]: ...
 

@@ -44,13 +44,15 @@ def replicate_repairs(
 
 
 def as_histories(samples: Samples, data: Lifetimes) -> list[Lifetimes]:
-    assert data.id is not None and data.covariates is not None
+    assert data.id is not None
+    assert data.covariates is not None
     histories = []
     for i in range(len(samples)):
         own = samples[i, samples.count[i] > 0]
         assert own.row is not None
         order = np.argsort(own.row, kind="stable")
-        own, row = own[order], own.row[order]
+        row = own.row[order]
+        own = own[order]
         time = own.lower
         if data.repair == PERFECT:
             parts = np.split(time, np.flatnonzero(np.diff(row)) + 1)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import overload
 
 import numpy as np
 
@@ -33,7 +34,11 @@ class Parsed:
     def __getitem__(self, role: str) -> Array:
         return self.numbers[role].values
 
-    def get(self, role: str, otherwise: Array = None) -> Array:
+    @overload
+    def get(self, role: str) -> Array | None: ...
+    @overload
+    def get(self, role: str, otherwise: Array) -> Array: ...
+    def get(self, role: str, otherwise: Array | None = None) -> Array | None:
         return self[role] if role in self.numbers else otherwise
 
     def unit(self, spare: list[Column]) -> str | None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...aliases import Array
 from ...messages import listed
+from ..covariates import NO_LABEL
 from .layouts.records import Records
 from .numerals import is_number
 from .roles import Roles, Rule
@@ -83,7 +84,7 @@ def read_causes(roles: Roles, records: Records) -> Array | None:
     roles.account.append(f"cause from {column}")
     if not (records.has_status or roles.options.failure or roles.options.off("event")):
         _doubt_modes(roles, records, causes)
-    return np.where(np.isfinite(records.upper) | mistaken, causes, None)
+    return np.where(np.isfinite(records.upper) | mistaken, causes, NO_LABEL)
 
 
 def _in_one_spelling(roles: Roles, column: Column) -> Array:
@@ -98,7 +99,7 @@ def _in_one_spelling(roles: Roles, column: Column) -> Array:
 
 def _doubt_modes(roles: Roles, records: Records, causes: Array) -> None:
     """An unknown word may mark the survivors, above all if they share the longest time."""
-    failed = np.isfinite(records.upper) & np.not_equal(causes, None)  # type: ignore[call-overload]
+    failed = np.isfinite(records.upper) & np.not_equal(causes, NO_LABEL)
     count = np.ones(len(failed)) if records.count is None else records.count
     at_the_end = failed & (records.lower == records.lower.max())
     modes = [*dict.fromkeys(causes[failed])]

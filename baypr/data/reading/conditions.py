@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...aliases import Array
+from ..covariates import NO_LABEL
 from ..selection import rows_where
 from ..validation import DataError
 from .headers import plain
@@ -48,7 +48,7 @@ def wanted_rows(
     return rows_where(options.where, values, [k for k, c in columns.items() if c in outcomes])
 
 
-def values_of(column: Column, decimal: str | None, delimiter: str | None) -> Any:
+def values_of(column: Column, decimal: str | None, delimiter: str | None) -> Array | pd.Categorical:
     """Numbers where there is no doubt. A formula refuses text that looks like numbers."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         # The order of the levels decides which is the reference.
@@ -63,5 +63,5 @@ def values_of(column: Column, decimal: str | None, delimiter: str | None) -> Any
                 return numbers.values
     names = column.is_varied and pd.api.types.infer_dtype(column.cells) == "string"
     if names and not column.mentions(["na", "n/a"]):
-        return np.where(column.cells == "", None, column.cells)
+        return np.where(column.cells == "", NO_LABEL, column.cells)
     return column.map(lambda c: None if spelled(c).lower() in _BLANK else spelled(c), object)

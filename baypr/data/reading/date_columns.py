@@ -1,9 +1,9 @@
 """Columns of dates: what each is the date of, and their days in the one order that fits all."""
 
+import datetime
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -148,7 +148,7 @@ def _supply_zones(calendar: Calendar, columns: Mapping[str, Column]) -> None:
             )
 
 
-def _offsets_in(zone: Any, days: Array) -> Array:
+def _offsets_in(zone: datetime.tzinfo | str, days: Array) -> Array:
     local = pd.to_datetime(np.round(days * 86400), unit="s")
     zoned = local.tz_localize(zone, np.ones(len(local), bool), nonexistent="shift_forward")
     return ((local - zoned.tz_convert(None)) / pd.Timedelta(days=1)).to_numpy()

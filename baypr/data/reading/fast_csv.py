@@ -3,7 +3,6 @@
 import io
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -84,11 +83,11 @@ def _is_plain(column: Column, mark: str) -> bool:
     return bool(column.head) and all(_PLAIN[mark].fullmatch(str(cell)) for cell in column.head)
 
 
-def _kind(column: Column, mark: str) -> Any:
+def _kind(column: Column, mark: str) -> type | str:
     return float if _is_plain(column, mark) else object if column.is_varied else "category"
 
 
-def _cells(column: pd.Series) -> Any:
+def _cells(column: pd.Series) -> Array | pd.Categorical:
     """Numbers, or stripped text. Where a row is short it is empty."""
     if column.dtype.kind == "f":
         return column.to_numpy()

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ...aliases import Array
 from ...messages import counted
 from ..spells import MINIMAL, SpellOrder, name_ids
 from .identifiers import (
@@ -35,12 +36,13 @@ def read_histories(roles: Roles, records: Records) -> None:
             if len(column.distinct) > 1:
                 advice = f"Pass id={column.key} if it does, or id='none' if there is one system."
                 column.ask("names the systems", advice)
-    records.ids, records.repair = labels_in(roles)[records.origin], options.repair
+    ids = labels_in(roles)[records.origin]
+    records.ids, records.repair = ids, options.repair
     records.also_covariates += roles.among("id").values()
-    _settle_kind(roles, records)
+    _settle_kind(roles, records, ids)
     of_a_unit = f"rows with one {roles['id'].key} are" if "id" in roles else "the rows are"
     if records.repair:
-        _check_repairs(roles, records)
+        _check_repairs(roles, records, ids)
         other = "" if options.repair else ", unless repair='perfect'"
         roles.account.append(f"{of_a_unit} one system's repairs, taken as {records.repair}{other}")
     elif pd.Index(records.ids).has_duplicates:
@@ -49,18 +51,18 @@ def read_histories(roles: Roles, records: Records) -> None:
         roles.account.append(f"id from {roles['id']}")
 
 
-def _settle_kind(roles: Roles, records: Records) -> None:
+def _settle_kind(roles: Roles, records: Records, ids: Array) -> None:
     """Spells or repairs, with every time as an age since the unit was new."""
     options, repeats = roles.options, Repeats(roles.get("id"), roles, records)
     time, failed = repeats.time, repeats.failed
     by_name = repeats.of_gaps and options.repair and "entry" not in records.truncation
     if options.chooses("gaps") or repeats.restarts or by_name:
-        _add_up(roles, records)
+        _add_up(roles, records, ids)
         repaired = options.chooses("gaps") or not repeats.is_last(failed, records.lower)
-    elif "entry" in records.truncation and _starts_vary(records):
+    elif "entry" in records.truncation and _starts_vary(records, ids):
         repaired = not repeats.is_last(failed, time, failed)
         if repaired and not options.repair:
-            _doubt_stray_rows(roles, records, repeats)
+            _doubt_stray_rows(roles, ids, repeats)
     else:
         repaired = bool(repeats.sizes.max() > 1)
         are_ages = repeats.are_ages or (options.chooses("time") and options.repair)
@@ -79,26 +81,24 @@ def _settle_kind(roles: Roles, records: Records) -> None:
     records.repair = options.repair or (MINIMAL if repaired else None)
 
 
-def _starts_vary(records: Records) -> bool:
-    return bool(
-        SpellOrder.of(records.ids).changes(records.truncation["entry"][records.origin]).any()
-    )
+def _starts_vary(records: Records, ids: Array) -> bool:
+    return bool(SpellOrder.of(ids).changes(records.truncation["entry"][records.origin]).any())
 
 
-def _doubt_stray_rows(roles: Roles, records: Records, repeats: Repeats) -> None:
+def _doubt_stray_rows(roles: Roles, ids: Array, repeats: Repeats) -> None:
     """Where failures mostly end their units, a spell after one may well be a mistake."""
-    after = SpellOrder.of(records.ids, repeats.time, repeats.failed).before(repeats.failed, False)
+    after = SpellOrder.of(ids, repeats.time, repeats.failed).before(repeats.failed, False)
     if after.sum() <= repeats.failed.sum() / 2:
         roles.rows.check(
             after,
-            f"A spell follows a failure, for {name_ids(records.ids[after])},",
+            f"A spell follows a failure, for {name_ids(ids[after])},",
             "Correct it, or pass repair='minimal' or repair='perfect' if units were repaired.",
         )
 
 
-def _add_up(roles: Roles, records: Records) -> None:
+def _add_up(roles: Roles, records: Records, ids: Array) -> None:
     """From each row's own length, in the order of the dates or else of the rows."""
-    order = SpellOrder.of(records.ids, *[] if records.started is None else [records.started])
+    order = SpellOrder.of(ids, *[] if records.started is None else [records.started])
     lengths, failed = records.lower, np.isfinite(records.upper)
     roles.rows.check(failed & (lengths < records.upper), "The time of a failure is not exact")
     if records.started is not None:
@@ -113,7 +113,7 @@ def _add_up(roles: Roles, records: Records) -> None:
     roles.account.append("each unit's times added up")
 
 
-def _check_repairs(roles: Roles, records: Records) -> None:
+def _check_repairs(roles: Roles, records: Records, ids: Array) -> None:
     """A system with no row for its end gets one, if the date of the records gives it."""
     rows, failed = np.arange(len(roles.rows.numbers))[records.origin], np.isfinite(records.upper)
     for fault, problem in (
@@ -124,10 +124,10 @@ def _check_repairs(roles: Roles, records: Records) -> None:
         if np.any(fault):
             advice = "Give each repair a row of its own, with the system's age."
             roles.rows.refuse(rows[np.broadcast_to(fault, rows.shape)], problem, advice)
-    order = SpellOrder.of(records.ids, records.lower, ~failed)
+    order = SpellOrder.of(ids, records.lower, ~failed)
     unended = order.rows[order.last & failed[order.rows]]
     if records.watched is not None:
-        records.origin, records.ids = (np.r_[v, v[unended]] for v in (rows, records.ids))
+        records.origin, records.ids = (np.r_[v, v[unended]] for v in (rows, ids))
         records.lower = np.r_[records.lower, np.fmax(records.watched, records.lower)[unended]]
         records.upper = np.r_[records.upper, np.full(len(unended), np.inf)]
     elif unended.size:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -59,7 +58,7 @@ class Options:
     skip: str = ""
 
     @classmethod
-    def of(cls, **given: Any) -> "Options":
+    def of(cls, **given: object) -> "Options":
         texts = {name: _as_text(option) for name, option in given.items() if option is not None}
         columns = {role: texts.pop(role).strip() for role in _COLUMNS if role in texts}
         if "gaps" in columns and columns["gaps"] == columns.get("time"):
@@ -123,6 +122,7 @@ class Options:
         return left_out
 
 
-def _as_text(option: Any) -> str:
-    several = isinstance(option, Iterable) and not isinstance(option, str)
-    return ",".join(map(str, option)) if several else str(option)
+def _as_text(option: object) -> str:
+    if isinstance(option, Iterable) and not isinstance(option, str):
+        return ",".join(map(str, option))
+    return str(option)

@@ -22,7 +22,7 @@ from .layouts import dated, life_table, nevada, readings, rows, two_times
 from .layouts.records import Records
 from .options import Options
 from .roles import Roles
-from .schedule import scheduled
+from .schedule import ScheduleSource, scheduled
 from .sources import load
 from .table import Table
 from .totals import refuse_labelled_totals
@@ -80,7 +80,7 @@ def read_lifetimes(
     id: Key = None,
     repair: str | None = None,
     gaps: Key = None,
-    schedule: Any = None,
+    schedule: ScheduleSource | None = None,
     reading: Key = None,
     limit: float | str | None = None,
     covariates: str | int | Iterable[str | int] | None = None,
@@ -268,7 +268,12 @@ def _lifetimes(repair: str | None, lower: Array, upper: Array, **given: Any) -> 
     return Lifetimes.recurrent(lower, np.isfinite(upper), repair=repair, **given)
 
 
-def _build(roles: Roles, records: Records, left_out: int, covariates: Any) -> Lifetimes:
+def _build(
+    roles: Roles,
+    records: Records,
+    left_out: int,
+    covariates: str | int | Iterable[str | int] | None,
+) -> Lifetimes:
     table, options = roles.table, roles.options
     spare = [c for c in table.columns if c not in roles.values() or c in records.also_covariates]
     spare = [column for column in spare if column not in records.used]
@@ -281,10 +286,10 @@ def _build(roles: Roles, records: Records, left_out: int, covariates: Any) -> Li
     origin = np.arange(len(wanted))[records.origin][picked]
     conditions = {} if records.lots is None else {"lot": records.lots}
     conditions |= {k: values_of(c, decimal, table.delimiter) for k, c in by_name(kept).items()}
-    given = {"lower": records.lower, "upper": records.upper, "count": records.count}
+    optional = {"lower": records.lower, "upper": records.upper, "count": records.count}
     given = {
         k: v[picked]
-        for k, v in (given | {"cause": records.cause, "id": records.ids}).items()
+        for k, v in (optional | {"cause": records.cause, "id": records.ids}).items()
         if v is not None
     }
     conditions = {k: v[origin] for k, v in conditions.items()}

@@ -113,9 +113,9 @@ class Repeats:
         return int(rows[np.argmax(pd.Index(self.units).duplicated())])
 
     def ask(self, column: Column) -> NoReturn:
-        given, time = f"id={column.key} and ", self.roles.get("time")
+        given, time, started = f"id={column.key} and ", self.roles.get("time"), self.records.started
         more = "Use 'perfect' for 'minimal' if a repair makes it as good as new."
-        if self.restarts and self.is_last(self.failed, self.records.started):
+        if self.restarts and started is not None and self.is_last(self.failed, started):
             ways, more = [f"id={column.key} if they are its spells"], ""
         elif time is None:
             ways = [f"{given}repair='minimal' if they are its repairs"]

@@ -1,13 +1,13 @@
 """Giving columns their roles, each by one ``Rule``. Where that is in doubt, the user says."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..validation import DataError
 from .options import Options
 from .table import Column, Table, column_named, keys
 
-Test = Callable[[Column, "Roles"], Any]
+Test = Callable[[Column, "Roles"], object]
 
 
 class Rule(NamedTuple):

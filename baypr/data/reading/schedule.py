@@ -1,11 +1,12 @@
 """A schedule of stresses, from a file or a table, applied to lifetimes that were read."""
 
 import os
-from typing import Any
+from typing import IO, Any, TypeAlias, cast
 
 import numpy as np
 
 from ...messages import listed, warn_each
+from ..covariates import TableLike
 from ..lifetimes import Lifetimes, rows_of
 from ..schedules import Schedule
 from ..validation import DataError
@@ -15,10 +16,12 @@ from .options import Options
 from .sources import load
 from .vocabulary import UNITS
 
+ScheduleSource: TypeAlias = str | os.PathLike[str] | IO[Any] | TableLike | Schedule
 
-def _read(source: Any, unit: str | None) -> tuple[str, Schedule]:
+
+def _read(source: ScheduleSource, unit: str | None) -> tuple[str, Schedule]:
     if not (isinstance(source, str | os.PathLike) or hasattr(source, "read")):
-        return "a table", Schedule.of(source)
+        return "a table", Schedule.of(cast(TableLike, source))
     name, table = load(source, Options({}))
     ours = UNITS.get(plain(unit or ""))
     for column in table.columns:
@@ -34,7 +37,7 @@ def _read(source: Any, unit: str | None) -> tuple[str, Schedule]:
         raise DataError(error.problem + where, error.advice) from None
 
 
-def scheduled(data: Lifetimes, source: Any) -> Lifetimes:
+def scheduled(data: Lifetimes, source: ScheduleSource) -> Lifetimes:
     """A column that holds each unit's last stress gives way to the schedule's."""
     name, schedule = _read(source, data.unit)
     data, note = rows_of(data, np.arange(len(data)), data.count), ""

@@ -71,11 +71,11 @@ def looks_like_status(column: Column) -> bool:
 
 class Status(NamedTuple):
     failed: Array
-    before: Array = False
+    before: Array | bool = False
     """Which of the failures came at some time before the one given."""
 
 
-def status_of(roles: Roles, undated: Array = False) -> Status | None:
+def status_of(roles: Roles, undated: Array | bool = False) -> Status | None:
     """What the status column says, or the two that must agree. ``undated`` rows may be blank."""
     found, options = [_read(roles, role, undated) for role in roles.among(*STATUSES)], roles.options
     if not found:
@@ -104,7 +104,7 @@ def refuse_blank_failures(roles: Roles, role: str, blank: Array) -> None:
         )
 
 
-def _read(roles: Roles, role: str, undated: Array) -> Status:
+def _read(roles: Roles, role: str, undated: Array | bool) -> Status:
     column, failure, windows = roles[role], roles.options.failure, "lower" in roles
     if column.says("left or interval"):
         raise DataError(

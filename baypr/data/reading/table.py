@@ -8,10 +8,11 @@ from decimal import Decimal
 from functools import cached_property
 from itertools import islice
 from numbers import Real
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import DTypeLike
 
 from ...aliases import Array
 from ...messages import listed
@@ -21,6 +22,9 @@ from .vocabulary import mentions, pattern
 
 Cell = str | float
 """Text as typed, stripped, or a number that the source stored as a number. Empty is ``""``."""
+
+Positions: TypeAlias = Array | Sequence[int] | int | np.integer
+"""The positions of one or more rows in a table, counting from 0."""
 
 MOST_ROWS = 10_000_000
 SAMPLE = 200
@@ -43,7 +47,7 @@ def narrowed(text: str) -> str:
     return text if text.isascii() else _FULL_WIDTH.sub(lambda m: chr(ord(m[0]) - 0xFEE0), text)
 
 
-def as_cell(stored: Any) -> Cell:
+def as_cell(stored: object) -> Cell:
     """A value from a workbook or a DataFrame."""
     if isinstance(stored, str):
         return narrowed(stored).strip()
@@ -81,14 +85,16 @@ class Rows:
     numbers: Array
     from_zero: bool = False
 
-    def name(self, positions: Array) -> str:
+    def name(self, positions: Array | Sequence[int]) -> str:
         return name_rows(np.unique(self.numbers[positions])) + " (counting from 0)" * self.from_zero
 
-    def refuse(self, positions: Array, problem: str, advice: str = "Correct it.") -> NoReturn:
+    def refuse(self, positions: Positions, problem: str, advice: str = "Correct it.") -> NoReturn:
         """Raise for some rows. Only advice that knows them to hold no unit may skip them."""
         raise DataError(f"{problem} in {self.name(np.atleast_1d(positions))}", advice)
 
-    def check(self, at_fault: Array, problem: str, advice: str = "Correct it.") -> None:
+    def check(
+        self, at_fault: Array | bool | np.bool_, problem: str, advice: str = "Correct it."
+    ) -> None:
         if np.any(at_fault):
             self.refuse(np.flatnonzero(at_fault), problem, advice)
 
@@ -124,7 +130,7 @@ class Column:
         """Whether its name has a word with one of these meanings in the vocabulary."""
         return mentions(self.header.text, *meanings)
 
-    def holding(self, cells: Any) -> "Column":
+    def holding(self, cells: Array | pd.Categorical) -> "Column":
         coded = cells if isinstance(cells, pd.Categorical) else None
         return replace(self, cells=np.asarray(cells), coded=coded)
 
@@ -188,7 +194,7 @@ class Column:
         cells = islice((cell for _, cells in self.chunks() for cell in cells), CHUNK)
         return list(dict.fromkeys(cells))[: _MOST_DISTINCT + 1]
 
-    def map(self, function: Callable[[Cell], Any], dtype: Any = float) -> Array:
+    def map(self, function: Callable[[Cell], object], dtype: DTypeLike = float) -> Array:
         """A value for each row, worked out once for each different cell."""
         places, distinct = self.levels
         return np.array([function(cell) for cell in distinct], dtype)[places]
@@ -267,7 +273,7 @@ class Table:
         return replace(self, columns=columns, rows=rows)
 
 
-def zone_of(dtype: Any) -> Any:
+def zone_of(dtype: object) -> datetime.tzinfo | str | None:
     """In pandas, in pandas with Arrow's types, or in Polars."""
     dtype = getattr(dtype, "pyarrow_dtype", dtype)
     return getattr(dtype, "tz", None) or getattr(dtype, "time_zone", None)

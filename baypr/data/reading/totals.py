@@ -44,7 +44,7 @@ def refuse_unlabelled_total(column: Column, times: Array, failed: Array, options
         _refuse(column, last, problem)
 
 
-def _leave_out(column: Column, positions: Array) -> str:
+def _leave_out(column: Column, positions: Array | list[int]) -> str:
     return f"leave it out with skip='{','.join(map(str, column.rows.numbers[positions][:50]))}'"
 
 

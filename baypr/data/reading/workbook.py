@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Callable
 from functools import cache, partial
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from .headers import plain
 from .lost_cells import finder_for, lost_in_xlsx
 from .numerals import is_date, is_number
 from .table import SAMPLE, Cell, Grid, Merged, as_cell, filled
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineWorkbook
 
 _DAMAGED = (zipfile.BadZipFile, zlib.error, KeyError, OSError, SyntaxError, TypeError, ValueError)
 Sheet = tuple[list[list[Cell]], list[Merged]]
@@ -44,7 +47,7 @@ def read_workbook(content: bytes, sheet: str | None) -> Grid:
     return grid
 
 
-def _sheet(book: Any, content: bytes, name: str) -> Sheet:
+def _sheet(book: "CalamineWorkbook", content: bytes, name: str) -> Sheet:
     sheet = book.get_sheet_by_name(name)
     find_lost = finder_for(content)
     lost, spans = find_lost(content, book.sheet_names.index(name))
@@ -66,7 +69,7 @@ def _sheet(book: Any, content: bytes, name: str) -> Sheet:
     ]
 
 
-def _choose(book: Any, read: Callable[[str], Sheet], wanted: str | None) -> str:
+def _choose(book: "CalamineWorkbook", read: Callable[[str], Sheet], wanted: str | None) -> str:
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ....aliases import Array
+from ....aliases import Array, ArrayOrFloat
 from ..table import Column
 
 
@@ -17,7 +17,7 @@ class Records:
     upper: Array
     unit: str | None = None
     count: Array | None = None
-    origin: Array = field(default_factory=lambda: slice(None))
+    origin: Array | slice = field(default_factory=lambda: slice(None))
     """The table's row behind each record. What follows goes by the table's rows."""
     truncation: dict[str, Array] = field(default_factory=dict)
     lots: Array | None = None
@@ -28,7 +28,7 @@ class Records:
     """Beside the columns that have a role."""
     also_covariates: list[Column] = field(default_factory=list)
     cause: Array | None = None
-    ids: Array = None
+    ids: Array | None = None
     """Each record's unit."""
     repair: str | None = None
     limit: float | None = None
@@ -42,7 +42,7 @@ class Records:
     """The rows that ``where`` keeps, if the layout has already left out the others."""
 
 
-def gathered(*groups: tuple[Any, Any, Any, Array]) -> dict[str, Any]:
+def gathered(*groups: tuple[Array, ArrayOrFloat, Array, Array]) -> dict[str, Any]:
     """Groups of lower ends, upper ends, counts and origins, in the table's order, if not empty."""
     spread = [[each.ravel() for each in np.broadcast_arrays(*group)] for group in groups]
     columns = [np.concatenate(parts) for parts in zip(*spread, strict=True)]

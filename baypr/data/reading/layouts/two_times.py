@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ....aliases import Array
 from ...validation import DataError
 from ..ages import parse
 from ..numerals import first_values, holds_times, is_whole, numbers_rows
@@ -41,7 +42,8 @@ def recognise(roles: Roles) -> Records | None:
     roles.settle(COUNT)
     neither = np.isnan(failures) & np.isnan(suspensions)
     roles.rows.check(neither, "Both times are missing", "Fill one in.")
-    each, rows = parse(roles, roles.among("count")).get("count", 1), np.arange(len(failures))
+    count = parse(roles, roles.among("count")).get("count")
+    each, rows = 1 if count is None else count, np.arange(len(failures))
     made = gathered(
         (failures, failures, each * np.isfinite(failures), rows),
         (suspensions, np.inf, each * np.isfinite(suspensions), rows),
@@ -69,9 +71,7 @@ def _are_counts(roles: Roles, pair: dict[str, Column], others: list[Column]) -> 
     return counted or (bool(unknown) and not roles.options.chooses("failed"))
 
 
-def _refuse_doubts(
-    failed: Column, suspended: Column, others: list[Column], both: np.ndarray
-) -> None:
+def _refuse_doubts(failed: Column, suspended: Column, others: list[Column], both: Array) -> None:
     pair = f"failed={failed.key} and suspended={suspended.key}"
     as_times = f"Pass {pair} if each number is a unit's time"
     if suspended.header.role != "time" and both.all() and is_whole(suspended):
