@@ -13,7 +13,7 @@ from .identifiers import (
     repeated,
 )
 from .layouts.records import Records
-from .repeats import Repeats
+from .repeats import Evidence, Repeats
 from .roles import Roles
 
 
@@ -24,9 +24,7 @@ def read_histories(roles: Roles, records: Records) -> None:
     if not (told or "id" in roles):
         if records.count is not None and (records.count != 1).any():
             return
-        columns = repeated(roles)
-        found = (c for c in columns if Repeats(c, roles, records).are_clearly_repairs(c))
-        roles.update(zip(["id"], found, strict=False))
+        _settle_repeated_labels(roles, records)
         if "id" not in roles:
             return
     elif roles.is_open("id"):
@@ -49,6 +47,20 @@ def read_histories(roles: Roles, records: Records) -> None:
         roles.account.append(f"{of_a_unit} one unit's spells")
     else:
         roles.account.append(f"id from {roles['id']}")
+
+
+def _settle_repeated_labels(roles: Roles, records: Records) -> None:
+    """Act on the evidence in each column that repeats a label: take it as id, refuse, or warn."""
+    for column in repeated(roles):
+        repeats = Repeats(column, roles, records)
+        match repeats.evidence_of_histories(column):
+            case Evidence.CLEARLY_REPAIRS:
+                roles["id"] = column
+                return
+            case Evidence.LIKELY:
+                repeats.refuse_as_ambiguous(column)
+            case Evidence.POSSIBLE:
+                repeats.warn_read_as_separate_units(column)
 
 
 def _settle_kind(roles: Roles, records: Records, ids: Array) -> None:
@@ -74,7 +86,7 @@ def _settle_kind(roles: Roles, records: Records, ids: Array) -> None:
             )
         elif repaired and "time" in roles and not are_ages:
             if "id" in roles:
-                repeats.ask(roles["id"])
+                repeats.refuse_as_ambiguous(roles["id"])
             key = roles["time"].key
             advice = f"Pass gaps={key} if so, or time={key} if they are the system's ages."
             roles["time"].ask("holds the times between repairs", advice)

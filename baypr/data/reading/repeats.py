@@ -1,5 +1,6 @@
 """What the rows with one label have in common, and how easily that comes about by chance."""
 
+from enum import Enum, auto
 from typing import NoReturn
 
 import numpy as np
@@ -13,6 +14,16 @@ from .layouts.records import Records
 from .numerals import value
 from .roles import Roles
 from .table import Column, quoted
+
+
+class Evidence(Enum):
+    """The strength of the evidence that rows with the same label are one unit's history."""
+
+    NONE = auto()
+    POSSIBLE = auto()
+    LIKELY = auto()
+    """The rows are probably histories, but the user must confirm that and say of what kind."""
+    CLEARLY_REPAIRS = auto()
 
 
 class Repeats:
@@ -62,14 +73,16 @@ class Repeats:
                 return True
         return False
 
-    def are_clearly_repairs(self, column: Column) -> bool:
-        """If a history is only likely, the user is asked, and if it is only possible, warned."""
+    def evidence_of_histories(self, column: Column) -> Evidence:
+        """How strongly the table suggests that rows with the same label belong to one unit."""
         named, sizes, survivors = clarity(column, self.roles), self.sizes, self.survivors
         if not named and (column.says("grouping") or survivors.max() != 1):
-            return False
+            return Evidence.NONE
+        # The probability that each label's survivor would come last if the rows were unrelated.
         chance = np.prod(1 / sizes[survivors > 0]) if (survivors > 0).mean() >= 0.5 else 1
         if one_end := len({*self.time[self.ended][:100]}) == 1:
-            # A test's survivors are its oldest, and about 1 group in e has exactly one.
+            # In a test that ends at one time the survivors are always the oldest units, and a
+            # group has exactly one survivor with a probability of about 1/e.
             chance = max(chance, np.exp(-len(sizes)))
         ended = bool(named and len(sizes) > 1 and (survivors == 1).all())
         if (
@@ -77,34 +90,39 @@ class Repeats:
             and (chance < 0.01 or named >= (SERIAL if one_end else EQUIPMENT))
             and self.are_ages
         ):
-            return True
+            return Evidence.CLEARLY_REPAIRS
         repairs = survivors.max() <= 1 and (self.ends_oldest or self.is_last(self.ended))
         spells = named and self.is_last(self.failed, self.time) and self._are_distinct(self.time)
         renumbered = bool(named) and self._is_renumbered(column)
         if (started := self.records.started) is not None:
-            # With a date of its own, a row is a part's life, unless a serial number goes on.
+            # A row with its own installation date is normally a new part, unless a serial number
+            # comes again or many pieces of equipment have rows that share a date.
             goes_on = named == SERIAL and self.is_last(self.failed, started)
             again = named >= EQUIPMENT and len(sizes) > len(started) / 5
             likely = goes_on or (again and not self._are_distinct(started))
         else:
             if named and self.ascends and (np.diff(self.time) < 0).any():
                 chance *= np.exp(-special.gammaln(sizes + 1).sum())
-            # Two or three labels may be types, and one label in many may be mistyped.
+            # Two or three labels may be types of unit, and a rare repeat may be a typing error.
             many = (named == SERIAL or len(sizes) > 3) and len(sizes) < 0.95 * len(self.time)
             by_name = named >= EQUIPMENT and (ended or (many and not renumbered))
             unlikely_by_chance = bool(chance < (0.05 if named else 0.001))
             likely = bool(repairs or spells) and (by_name or unlikely_by_chance)
         if likely:
-            self.ask(column)
+            return Evidence.LIKELY
         inspected = named >= EQUIPMENT and len(sizes) > 3 and self._are_distinct(self.time)
         possible = repairs or spells or inspected or started is not None
         if named == SERIAL or (possible and named and (named >= EQUIPMENT or not renumbered)):
-            self.roles.warnings.append(
-                f"Each row is taken for a unit of its own, though {quoted(column[self.again])} "
-                f"comes again in {column}. If such rows are one system's repairs, pass "
-                f"id={column.key} and repair='minimal'; if not, id='none' says so."
-            )
-        return False
+            return Evidence.POSSIBLE
+        return Evidence.NONE
+
+    def warn_read_as_separate_units(self, column: Column) -> None:
+        """Warn that each row is read as a separate unit, although a label is repeated."""
+        self.roles.warnings.append(
+            f"Each row is taken for a unit of its own, though {quoted(column[self.again])} "
+            f"comes again in {column}. If such rows are one system's repairs, pass "
+            f"id={column.key} and repair='minimal'; if not, id='none' says so."
+        )
 
     @property
     def again(self) -> int:
@@ -112,7 +130,8 @@ class Repeats:
         rows = np.arange(len(self.roles.rows.numbers))[self.records.origin]
         return int(rows[np.argmax(pd.Index(self.units).duplicated())])
 
-    def ask(self, column: Column) -> NoReturn:
+    def refuse_as_ambiguous(self, column: Column) -> NoReturn:
+        """Raise ``DataError`` with the options for each interpretation that fits the rows."""
         given, time, started = f"id={column.key} and ", self.roles.get("time"), self.records.started
         more = "Use 'perfect' for 'minimal' if a repair makes it as good as new."
         if self.restarts and started is not None and self.is_last(self.failed, started):
