@@ -1,11 +1,13 @@
 """What each column of dates is the date of, and whether a column of ages makes them needless."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...validation import DataError
 from ..date_columns import as_of_in, may_hold_dates, read_calendar
 from ..numerals import holds_times, is_numeric, value
-from ..roles import Roles, Rule, Test
+from ..roles import Roles, Rule
 from ..table import Column, keys
 from ..times import named_times
 from ..vocabulary import IN_DAYS
@@ -50,7 +52,7 @@ def _against(roles: Roles, time: Column, start: Column, end: Column) -> str:
     return "is much shorter" if short and not is_life else ""
 
 
-def _date_of(meaning: str, *unless: str) -> Test:
+def _date_of(meaning: str, *unless: str) -> Callable[[Column, Roles], bool]:
     return lambda c, _: c.says(meaning) and not c.says(*unless) and may_hold_dates(c)
 
 
