@@ -5,12 +5,11 @@ import math
 import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import pandas as pd
 
 
-def number(value: Any) -> str:
+def number(value: object) -> str:
     """Four or five significant digits, and a dash where there is no value."""
     if not isinstance(value, float):
         return str(value)

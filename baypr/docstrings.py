@@ -42,7 +42,7 @@ _ARGUMENTS = {
     "args": "tensor or number: The family's parameters, in order.",
     "kwargs": "tensor or number: The same by name. ``median`` may replace the scale.",
 }
-_STARS: dict[Any, str] = {
+_STARS: dict[object, str] = {
     inspect.Parameter.VAR_POSITIONAL: "*",
     inspect.Parameter.VAR_KEYWORD: "**",
 }

@@ -1,8 +1,9 @@
 """How sure an interval is to be, and on which sides."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
+from .aliases import Array, ArrayOrFloat
 from .messages import check_level
 
 
@@ -33,7 +34,9 @@ class Level:
         """The level of the equal-tailed interval that has the same bound."""
         return self.level if self.one_sided is None else abs(2 * self.level - 1)
 
-    def opened(self, ends: Any, extremes: Any) -> tuple[Any, Any]:
+    def opened(
+        self, ends: Array | Sequence[ArrayOrFloat], extremes: Array | Sequence[ArrayOrFloat]
+    ) -> tuple[ArrayOrFloat, ArrayOrFloat]:
         """From the ends at the level ``two_sided``, and the extremes that the quantity can take."""
         if self.one_sided is None:
             return ends[0], ends[1]

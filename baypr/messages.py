@@ -87,7 +87,7 @@ def check_whole(name: str, value: object, least: int = 1) -> int:
     return int(value)
 
 
-def check_positive(name: str, value: Any) -> float:
+def check_positive(name: str, value: object) -> float:
     """``value`` as a float, if it is one finite number above 0."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise ValueError(f"{name} must be one finite number above 0, not {value!r}.")

@@ -6,6 +6,7 @@ The incomplete gamma function is here too, for the tail in which SciPy's is wron
 import math
 from collections.abc import Callable, Sequence
 
+from ..aliases import Operand
 from ..laws.backend import gammainc_at_any_shape
 from .expressions import TRACED, Symbol, apply, symbol, where
 
@@ -85,7 +86,7 @@ def _log1mexp(x: Symbol) -> Symbol:
     return _log_with(rest, where(far, 1 - rest - chance, 0.0))
 
 
-def _gammainc(shape: Symbol, z: Symbol) -> Symbol:
+def _gammainc(shape: Operand, z: Operand) -> Operand:
     return gammainc_at_any_shape(TRACED, shape, z, apply("gammainc by series", shape, z))
 
 

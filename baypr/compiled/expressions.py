@@ -8,18 +8,19 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from ..aliases import Operand
 from ..laws.backend import Backend
 
 SPECIAL = ("erfcx", "ndtri_exp", "gammaln", "gammainc", "gammaincc", "gammaincinv", "gammainccinv")
-_KNOWN: WeakValueDictionary[Any, "Symbol"] = WeakValueDictionary()
+_KNOWN: WeakValueDictionary[tuple[object, ...], "Symbol"] = WeakValueDictionary()
 
 
 class Untraceable(TypeError):
     """The formula does something that only real numbers can, such as an ``if`` on its value."""
 
 
-def _operator(name: str, swapped: bool = False) -> Callable[..., Any]:
-    def method(self: "Symbol", other: Any) -> Any:
+def _operator(name: str, swapped: bool = False) -> Callable[..., Operand]:
+    def method(self: "Symbol", other: Operand) -> Operand:
         return apply(name, *((other, self) if swapped else (self, other)))
 
     return method
@@ -54,12 +55,12 @@ class Symbol:
     def __abs__(self) -> "Symbol":
         return apply("abs", self)
 
-    def __pow__(self, power: Any) -> "Symbol":
+    def __pow__(self, power: object) -> "Symbol":
         if not isinstance(power, int) or power < 1:
             raise Untraceable("Only whole powers are recorded.")
         return reduce(Symbol.__mul__, [self] * power)
 
-    def __getitem__(self, index: Any) -> Any:
+    def __getitem__(self, index: Any) -> Operand:
         """As a NumPy scalar does, so that ``x[..., None]`` meets an array of symbols."""
         holder = np.empty((), object)
         holder[()] = self
@@ -80,7 +81,7 @@ def node(
     return known
 
 
-def symbol(value: Any) -> Symbol:
+def symbol(value: object) -> Symbol:
     if isinstance(value, np.ndarray) and not value.ndim:
         value = value.item()
     if isinstance(value, Symbol):
@@ -96,7 +97,7 @@ def is_constant(each: Symbol, value: float) -> bool:
     return each.op == "constant" and float.fromhex(each.detail) == value
 
 
-def apply(op: str, *given: Any, detail: Any = None) -> Any:
+def apply(op: str, *given: Operand, detail: Any = None) -> Operand:
     """On an array of symbols, an array of results."""
     if any(isinstance(each, np.ndarray) and each.ndim for each in given):
         return np.frompyfunc(partial(apply, op, detail=detail), len(given), 1)(
@@ -121,12 +122,12 @@ def column(group: int, place: int) -> Symbol:
     return node("column", detail=place, group=group)
 
 
-def total(each: Any, group: int) -> Symbol:
+def total(each: object, group: int) -> Symbol:
     """The sum over a group's rows."""
     return node("sum", (symbol(each),), group)
 
 
-def pick(index: Symbol, choices: Iterable[Any]) -> Symbol:
+def pick(index: Symbol, choices: Iterable[object]) -> Symbol:
     """For each row, the one of some shared numbers that its ``index`` column names."""
     return node("pick", (index, *map(symbol, choices)), group=index.group)
 
@@ -151,15 +152,15 @@ def in_order(roots: Iterable[Symbol]) -> list[Symbol]:
     return order
 
 
-def where(condition: Any, chosen: Any, other: Any) -> Symbol:
+def where(condition: object, chosen: object, other: object) -> Operand:
     return apply("where", condition, chosen, other)
 
 
-def _patch(condition: Any, rare: Callable[[], Any], usual: Any) -> Symbol:
+def _patch(condition: object, rare: Callable[[], object], usual: object) -> Operand:
     return apply("patch", condition, rare(), usual)
 
 
-def _no_loops(*_: Any) -> NoReturn:
+def _no_loops(*_: object) -> NoReturn:
     raise Untraceable("A search for a root is not recorded.")
 
 

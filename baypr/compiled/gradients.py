@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from ..laws.gamma import Gamma
 from .expressions import TRACED as xp
@@ -29,7 +28,7 @@ def _in_shape(op: str, shape: Symbol, z: Symbol, value: Symbol) -> Symbol:
     return value * (above - below) / (2 * step)
 
 
-def _pullbacks(y: Symbol, g: Symbol) -> Sequence[Any]:
+def _pullbacks(y: Symbol, g: Symbol) -> Sequence[Symbol | None]:
     """What a change ``g`` in the result is worth for each argument."""
     a, b = y.args[0], y.args[-1]
     match y.op:
@@ -65,24 +64,24 @@ def _slopes(y: Symbol, a: Symbol, b: Symbol) -> Sequence[Symbol]:
         case "exp":
             return (y,)
         case "expm1":
-            return (xp.exp(a),)
+            return (apply("exp", a),)
         case "log":
             return (1 / a,)
         case "log1p":
             return (1 / (1 + a),)
         case "log1mexp":
-            return (xp.exp(a) / xp.expm1(a),)
+            return (apply("exp", a) / apply("expm1", a),)
         case "sqrt":
             return (0.5 / y,)
         case "erfcx":
             far = (1.5 / a**2 - 1) / (_ROOT_PI * a**2)
             return (where(a > 1e3, far, 2 * a * y - 2 / _ROOT_PI),)
         case "ndtri_exp":
-            return (xp.exp(a + y * y / 2) * math.sqrt(2 * math.pi),)
+            return (apply("exp", a + y * y / 2) * math.sqrt(2 * math.pi),)
         case "gammaln":
             return (apply("psi", a),)
         case "gammainc" | "gammaincc":
-            density = xp.exp(Gamma(xp, xp.log(b), a).log_density) / b
+            density = apply("exp", Gamma(xp, xp.log(b), a).log_density) / b  # type: ignore[arg-type]
             return _in_shape(y.op, a, b, y), density if y.op == "gammainc" else -density
     raise Untraceable(f"{y.op} has no recorded derivative.")
 

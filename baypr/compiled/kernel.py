@@ -3,11 +3,12 @@
 import ctypes
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..aliases import Array
+from ..aliases import Array, Operand
 from .assembly import LANES, assemble
 from .expressions import symbol
 from .machine import Code, is_enabled
@@ -28,15 +29,15 @@ def packed(columns: Sequence[Array]) -> Array:
 
 
 def _address(array: Array) -> int:
-    return ctypes.addressof(_BYTE.from_buffer(array))
+    return ctypes.addressof(_BYTE.from_buffer(array))  # type: ignore[arg-type]
 
 
 class Kernel:
-    def __init__(self, results: Sequence[Any], widths: Sequence[int]) -> None:
+    def __init__(self, results: Sequence[Operand], widths: Sequence[int]) -> None:
         self.results = len(results)
         code = Code(assemble([*map(symbol, results)], widths))
         self.address = code.address
-        self._function: Any = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(code.address)
+        self._function = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(code.address)
         # A Bound that holds the function then holds its code too.
         vars(self._function)["code"] = code
         self._table = ctypes.c_int64 * (5 + 2 * len(widths))
@@ -59,13 +60,13 @@ class Kernel:
 
     def _filled(
         self, parameters: Array, samples: Array, results: Array, groups: Sequence[tuple[Array, int]]
-    ) -> Any:
+    ) -> "ctypes.Array[ctypes.c_int64]":
         rows = (number for table, size in groups for number in (_address(table), size))
         return self._table(
             *parameters.shape[1:], *map(_address, (samples, parameters, results)), *rows
         )
 
-    def at_one_point(self, parameters: Array, *groups: tuple[Array, int]) -> "BoundKernel":
+    def at_one_point(self, parameters: ArrayLike, *groups: tuple[Array, int]) -> "BoundKernel":
         own, results = np.array(parameters, float)[:, None, None], np.empty((self.results, 1, 1))
         table = self._filled(own, _FIRST_SAMPLE, results, groups)
         return BoundKernel(self._function, table, own[:, 0, 0], results[:, 0, 0], groups)
@@ -75,13 +76,13 @@ class Kernel:
 class BoundKernel:
     """A kernel with its rows, and all but its first few parameters, held. It serves one thread."""
 
-    function: Any
-    table: Any
+    function: "ctypes._CFunctionType"
+    table: "ctypes.Array[ctypes.c_int64]"
     inputs: Array
     outputs: Array
     groups: Sequence[tuple[Array, int]]
 
-    def __call__(self, first: Array) -> Array:
+    def __call__(self, first: Array | Sequence[float]) -> Array:
         """The result lasts until the next call."""
         self.inputs[: len(first)] = first
         self.function(self.table)

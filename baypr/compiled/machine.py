@@ -7,11 +7,15 @@ import threading
 import weakref
 from contextlib import suppress
 from functools import cache
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from .assembly import EXTERNAL
 from .cache import stored
 from .object_files import undefined_symbols
+
+if TYPE_CHECKING:
+    from llvmlite.binding import ExecutionEngine, TargetMachine
 
 # LLVM is not for two threads at once. A fork waits for it, or the child would find it locked.
 _LOCK = threading.RLock()
@@ -19,7 +23,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(
         before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_LOCK.release
     )
-_UNUSED_ENGINES: list[Any] = []
+_UNUSED_ENGINES: list["ExecutionEngine"] = []
 _PUBLISHED: dict[str, "Code"] = {}
 
 
@@ -63,7 +67,7 @@ def doubles_in_a_register() -> int:
 
 
 @cache
-def _llvm() -> tuple[Any, dict[str, str]]:
+def _llvm() -> tuple[ModuleType, dict[str, str]]:
     import llvmlite.binding as llvm
 
     with suppress(RuntimeError):  # Since 0.45 it does this itself, and refuses to be asked.
@@ -95,7 +99,7 @@ def _link_to_scipy() -> None:
         llvm.add_symbol(f"baypr_{name}", address_of(capsule, name_of(capsule)))
 
 
-def _target_machine() -> Any:
+def _target_machine() -> "TargetMachine":
     llvm, processor = _llvm()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     return target.create_target_machine(**processor, opt=2, jit=True)
@@ -114,7 +118,7 @@ def _compile(assembly: str) -> bytes:
         return machine.emit_object(module)
 
 
-def _load(assembly: str, digest: str) -> tuple[Any, int]:
+def _load(assembly: str, digest: str) -> tuple["ExecutionEngine", int]:
     """The engine that owns the code, and the function's address."""
     check_machine()
     llvm, processor = _llvm()

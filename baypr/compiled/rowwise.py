@@ -8,11 +8,10 @@ result the address of a contiguous array (point, row). It returns whether it ref
 import ctypes
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat, Operand
 from .assembly import EXTERNAL, LANES, Writer
 from .expressions import Symbol, column, in_order, parameter, symbol
 from .gradients import gradient_by_row
@@ -33,7 +32,7 @@ class RowKernel:
     """``results`` in terms of ``inputs_for(...)``, for any row at which ``refused`` is false."""
 
     def __init__(
-        self, inputs: Sequence[Symbol], results: Sequence[Any], refused: Any = False
+        self, inputs: Sequence[Symbol], results: Sequence[Operand], refused: Operand = False
     ) -> None:
         self.by_row, self.results = [each.group is not None for each in inputs], len(results)
         self.can_refuse = refused is not False
@@ -43,14 +42,14 @@ class RowKernel:
 
     @classmethod
     def with_derivatives(
-        cls, formula: Callable[..., Any], by_row: Sequence[bool], places: Sequence[int]
+        cls, formula: Callable[..., Operand], by_row: Sequence[bool], places: Sequence[int]
     ) -> "RowKernel":
         """``formula(*inputs)``, and then its derivatives in the inputs at these places."""
         inputs = inputs_for(by_row)
         value = symbol(formula(*inputs))
         return cls(inputs, [value, *gradient_by_row(value, [inputs[i] for i in places])])
 
-    def __call__(self, *inputs: Array) -> Array:
+    def __call__(self, *inputs: ArrayOrFloat) -> Array | None:
         """The results along a new first axis, or None if a row is refused.
 
         The inputs broadcast together, with the rows on their last axis.

@@ -1,10 +1,12 @@
 """Every branch between the versions of PyMC and PyTensor. The newer form comes first."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from inspect import currentframe
 from itertools import pairwise
 from traceback import walk_stack
-from typing import Any
+
+from pytensor.graph import Variable
+from pytensor.tensor import TensorVariable
 
 from ..versions import at_least
 
@@ -12,7 +14,12 @@ WALD_CDF_IS_WRONG = not at_least("pymc", 6, 4)
 """Its ``logcdf`` had ``lam`` where ``1 / lam`` belongs."""
 
 
-def draw_with_next_rng(op: Callable[..., Any], *params: Any, size: Any, rng: Any) -> Any:
+def draw_with_next_rng(
+    op: Callable[..., TensorVariable],
+    *params: TensorVariable | float,
+    size: Variable,
+    rng: Variable | None,
+) -> Sequence[Variable]:
     if at_least("pytensor", 3):
         return op(*params, size=size, rng=rng, return_next_rng=True)
     return op(*params, size=size, rng=rng).owner.outputs

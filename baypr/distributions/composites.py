@@ -1,7 +1,6 @@
 """Families made of others: with a cure, with a threshold, mixed, or competing."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from ..laws.catalogue import FamilyLike, as_family
 from ..laws.composite import compose
@@ -12,7 +11,7 @@ from .distribution import LifetimeDistribution, distribution_of
 Made = type[LifetimeDistribution]
 
 
-def _combined(kind: type[Combination], parts: Mapping[str, Any]) -> Made:
+def _combined(kind: type[Combination], parts: Mapping[str, FamilyLike]) -> Made:
     families = {label: as_family(part) for label, part in parts.items()}
     for family in families.values():
         for name in redundant_shapes(family, ()):

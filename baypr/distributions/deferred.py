@@ -17,16 +17,21 @@ from pytensor.compile import optdb
 from pytensor.gradient import disconnected_type
 from pytensor.graph import Apply, Op
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.tensor import TensorVariable
 
 from ..aliases import Array
 from .tensor import NO_COMPILING
 
-Build = Callable[..., Array]
+Build = Callable[..., TensorVariable]
 
 
 def deferred(
-    build: Build, needed: Array, like: Array, inputs: Sequence[Array], key: str | None
-) -> Array:
+    build: Build,
+    needed: TensorVariable,
+    like: TensorVariable,
+    inputs: Sequence[TensorVariable],
+    key: str | None,
+) -> TensorVariable:
     """``build(*inputs)``, run without a compiler, if ``needed``; else zeros shaped ``like``.
 
     A ``key`` names ``build`` in every process, so that the code around it can be cached.
@@ -35,16 +40,20 @@ def deferred(
 
 
 class Deferred(Op):
-    def __init__(self, build: Build, types: tuple[Any, ...], key: str | None) -> None:
+    def __init__(self, build: Build, types: tuple[pt.TensorType, ...], key: str | None) -> None:
         self.build, self.types, self.key = build, types, key
 
-    def make_node(self, needed: Array, like: Array, *inputs: Array) -> Apply:
+    def make_node(
+        self, needed: TensorVariable, like: TensorVariable, *inputs: TensorVariable
+    ) -> Apply:
         return Apply(self, [needed, like, *inputs], [like.type()])
 
     def infer_shape(self, *arguments: Any) -> list[Any]:
         return [arguments[-1][1]]
 
-    def perform(self, node: Any, inputs: Sequence[Array], outputs: Any) -> None:
+    def perform(
+        self, node: Apply, inputs: Sequence[Array], outputs: list[list[Array | None]]
+    ) -> None:
         outputs[0][0] = self.run(inputs) if inputs[0] else np.zeros_like(inputs[1])
 
     def run(self, inputs: Sequence[Array]) -> Array:
@@ -53,10 +62,12 @@ class Deferred(Op):
             return np.array(_function(self)(*inputs[2:]), dtype=float, order="C")
         return np.zeros(inputs[1].shape)
 
-    def connection_pattern(self, node: Any) -> list[list[bool]]:
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[False], [False], *([kind.dtype == "float64"] for kind in self.types)]
 
-    def pullback(self, inputs: list[Array], _: Any, slopes: list[Array]) -> list[Array]:
+    def pullback(
+        self, inputs: list[TensorVariable], _: object, slopes: list[TensorVariable]
+    ) -> list[TensorVariable]:
         needed, _, *own = inputs
         return [disconnected_type(), disconnected_type()] + [
             deferred(
@@ -74,19 +85,21 @@ class Deferred(Op):
     L_op = pullback  # Its name in PyTensor 2.
 
 
-def _slope(build: Build, place: int, outer: Array, *inputs: Array) -> Array:
+def _slope(
+    build: Build, place: int, outer: TensorVariable, *inputs: TensorVariable
+) -> TensorVariable:
     known = {build(*inputs): outer}
     return pytensor.grad(None, inputs[place], known_grads=known, disconnected_inputs="ignore")
 
 
 @lru_cache(maxsize=64)
-def _function(op: Deferred) -> Any:
+def _function(op: Deferred) -> Callable[..., Array]:
     inputs = [kind() for kind in op.types]
     return pytensor.function(inputs, op.build(*inputs), NO_COMPILING, on_unused_input="ignore")
 
 
 @node_rewriter([Deferred])
-def _undefined_if_needed(_: Any, node: Any) -> list[Array]:
+def _undefined_if_needed(_: object, node: Apply) -> list[TensorVariable]:
     """JAX cannot call back, and PyMC compiles for it afresh with the data as constants."""
     needed, like = node.inputs[:2]
     return [pt.full_like(like, pt.switch(needed, np.nan, 0.0))]

@@ -7,9 +7,10 @@ from functools import partial, wraps
 from inspect import Parameter, Signature
 from typing import Any, ClassVar
 
+from numpy.typing import ArrayLike
 from pymc.distributions.distribution import Continuous, DistributionMeta
+from pytensor.tensor import TensorVariable
 
-from ..aliases import Array
 from ..docstrings import documented
 from ..laws.catalogue import as_family
 from ..laws.family import Family
@@ -25,14 +26,16 @@ class _Builder(Continuous):
     """Lends PyMC's handling of ``shape`` and ``size`` to whichever family is asked for."""
 
     @staticmethod
-    def rv_op(family: Family, names: tuple[str, ...], *params: Any, **options: Any) -> Array:
+    def rv_op(
+        family: Family, names: tuple[str, ...], *params: TensorVariable | ArrayLike, **options: Any
+    ) -> TensorVariable:
         return LifetimeRV.build(family, names, *params, **options)
 
     rv_op.__func__.ndim_supp = 0  # type: ignore[attr-defined]
 
 
 class _OfAFamily(DistributionMeta):
-    def __instancecheck__(cls, op: Any) -> bool:
+    def __instancecheck__(cls, op: object) -> bool:
         # PyMC's own classes answer this by registering a type of variable each.
         return isinstance(op, LifetimeRV) and getattr(cls, "_family", op.family) == op.family
 
@@ -80,7 +83,7 @@ class LifetimeDistribution(Continuous, metaclass=_OfAFamily):
 
     @classmethod
     @documented("TensorVariable")
-    def dist(cls, *args: Any, **kwargs: Any) -> Array:
+    def dist(cls, *args: TensorVariable | ArrayLike, **kwargs: Any) -> TensorVariable:
         """An unnamed distribution, as for ``pm.Censored`` or ``bp.likelihood``."""
         options = {name: kwargs.pop(name) for name in _PYMC_OPTIONS if name in kwargs}
         given = cls._family.bind(args, kwargs)
@@ -89,35 +92,59 @@ class LifetimeDistribution(Continuous, metaclass=_OfAFamily):
 
     @classmethod
     @documented("Law")
-    def freeze(cls, *args: Any, **kwargs: Any) -> Law:
+    def freeze(cls, *args: ArrayLike, **kwargs: ArrayLike) -> Law:
         """The law with these parameters in NumPy, under SciPy's names."""
         return Law(cls._family, *args, **kwargs)
 
     @classmethod
-    def _values(cls, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Array]:
+    def _values(
+        cls,
+        args: tuple[TensorVariable | ArrayLike, ...],
+        kwargs: dict[str, TensorVariable | ArrayLike],
+    ) -> dict[str, TensorVariable]:
         return {name: doubles(value) for name, value in cls._family.bind(args, kwargs).items()}
 
     @classmethod
     @documented("TensorVariable")
-    def logp(cls, value: Any, *args: Any, **kwargs: Any) -> Array:
+    def logp(
+        cls,
+        value: TensorVariable | ArrayLike,
+        *args: TensorVariable | ArrayLike,
+        **kwargs: TensorVariable | ArrayLike,
+    ) -> TensorVariable:
         """The log-density as a PyTensor graph."""
         return log_probability(cls._family, cls._values(args, kwargs), "logpdf", value)
 
     @classmethod
     @documented("TensorVariable")
-    def logcdf(cls, value: Any, *args: Any, **kwargs: Any) -> Array:
+    def logcdf(
+        cls,
+        value: TensorVariable | ArrayLike,
+        *args: TensorVariable | ArrayLike,
+        **kwargs: TensorVariable | ArrayLike,
+    ) -> TensorVariable:
         """The log of the cdf as a PyTensor graph."""
         return log_probability(cls._family, cls._values(args, kwargs), "logcdf", value)
 
     @classmethod
     @documented("TensorVariable")
-    def logccdf(cls, value: Any, *args: Any, **kwargs: Any) -> Array:
+    def logccdf(
+        cls,
+        value: TensorVariable | ArrayLike,
+        *args: TensorVariable | ArrayLike,
+        **kwargs: TensorVariable | ArrayLike,
+    ) -> TensorVariable:
         """The log of the survival function as a PyTensor graph."""
         return log_probability(cls._family, cls._values(args, kwargs), "logsf", value)
 
     @classmethod
     @documented("TensorVariable")
-    def icdf(cls, value: Any, *args: Any, **kwargs: Any) -> Array:
+    def icdf(
+        cls,
+        value: TensorVariable | ArrayLike,
+        *args: TensorVariable | ArrayLike,
+        **kwargs: TensorVariable | ArrayLike,
+    ) -> TensorVariable:
         """The quantile function as a PyTensor graph."""
         return inverse_cdf(cls._family, cls._values(args, kwargs), value)
 
@@ -134,7 +161,7 @@ def distribution_of(family: Family) -> type[LifetimeDistribution]:
     return _CLASSES[family]
 
 
-def _as_declaration(made: Any) -> Any:
+def _as_declaration(made: type) -> tuple[Callable[[Family], Any], tuple[Family]]:
     return distribution_of, (as_family(made),)
 
 

@@ -1,12 +1,12 @@
 """baypr's PyTensor operations for the Numba backend, in code that Numba can keep on disk."""
 
 import hashlib
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 from uuid import uuid4
 
 import numba
 import numpy as np
+from pytensor.graph import Apply
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
@@ -20,12 +20,12 @@ from .kernel_op import MISMATCH, KernelOp
 _OPS: dict[str, KernelOp] = {}
 
 
-def _key(*parts: Any) -> str:
+def _key(*parts: object) -> str:
     return hashlib.sha256(repr((__version__, *parts)).encode()).hexdigest()
 
 
 @register_funcify_and_cache_key(Deferred)
-def _deferred(op: Deferred, node: Any, **_: Any) -> tuple[Any, str | None]:
+def _deferred(op: Deferred, node: Apply, **_: object) -> tuple[Callable[..., object], str | None]:
     result = numba.types.Array(numba.float64, node.outputs[0].ndim, "C")
 
     def run(inputs: Sequence[Array]) -> Array:
@@ -47,9 +47,9 @@ def _fill(key: str, *arrays: Array) -> None:
 
 
 @register_funcify_and_cache_key(KernelOp)
-def _kernel_op(op: KernelOp, node: Any, **_: Any) -> tuple[Any, str | None]:
+def _kernel_op(op: KernelOp, node: Apply, **_: object) -> tuple[Callable[..., object], str | None]:
     kernel = op.kernel(node)
-    names: dict[str, Any] = {"np": np, "objmode": numba.objmode, "_fill": _fill}
+    names: dict[str, object] = {"np": np, "objmode": numba.objmode, "_fill": _fill}
     # Numba keeps what object mode needs on disk only for a function that belongs to a module.
     # Object mode then sees this module's names alone, so the key is written into the source.
     names["__name__"] = __name__
@@ -64,7 +64,7 @@ def _kernel_op(op: KernelOp, node: Any, **_: Any) -> tuple[Any, str | None]:
     return numba.njit(function), key if symbol else None
 
 
-def _source(node: Any, kernel: RowKernel | None) -> str:
+def _source(node: Apply, kernel: RowKernel | None) -> str:
     inputs, outputs = [f"x{i}" for i in range(node.nin)], [f"y{i}" for i in range(node.nout)]
     vectors = [name for name, each in zip(inputs, node.inputs, strict=True) if each.ndim]
     scalars = [name for name in inputs if name not in vectors]

@@ -16,15 +16,16 @@ from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pytensor import scalar
 from pytensor.compile import ViewOp, optdb
 from pytensor.gradient import DisconnectedType
-from pytensor.graph import Apply, graph_replace, rewrite_graph
+from pytensor.graph import Apply, FunctionGraph, graph_replace, rewrite_graph
 from pytensor.graph.replace import _vectorize_node
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.link.c.op import COp
 from pytensor.link.c.type import generic
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.elemwise import Elemwise
 
-from ..aliases import Array
-from ..compiled.expressions import TRACED, Symbol, symbol
+from ..aliases import Array, Operand
+from ..compiled.expressions import TRACED, Symbol, apply, symbol
 from ..compiled.gradients import gradient_by_row
 from ..compiled.kernel import attempt
 from ..compiled.machine import check_machine
@@ -40,17 +41,17 @@ VALUE = -1
 class Formula(Hashable, Protocol):
     """A function of each row's inputs. It is hashable, and pickles."""
 
-    def graph(self, *inputs: Array) -> Array:
+    def graph(self, *inputs: TensorVariable) -> TensorVariable:
         """In PyTensor's own operations."""
 
-    def recorded(self, xp: Backend, *inputs: Symbol) -> tuple[Symbol, Any]:
+    def recorded(self, xp: Backend, *inputs: Symbol) -> tuple[Symbol, Symbol | bool]:
         """Its value, and whether the row is one that only ``for_any_row()`` is right for."""
 
     def for_any_row(self) -> "Formula":
         """The same, with the cases that it leaves out for speed."""
 
 
-def log_behind(value: Array) -> Array:
+def log_behind(value: TensorVariable) -> TensorVariable | None:
     """The vector of which this is the exponential, or None. The kernel's ``exp`` is faster."""
     if value.owner is None or all(value.type.broadcastable):
         return None
@@ -61,7 +62,7 @@ def log_behind(value: Array) -> Array:
     return inputs[0] if isinstance(scalar_op, scalar.Exp) and inputs[0].dtype == "float64" else None
 
 
-def by_kernel(formula: Formula, *inputs: Array) -> Array:
+def by_kernel(formula: Formula, *inputs: TensorVariable) -> TensorVariable | None:
     """The formula at doubles that broadcast together, or None if no kernel can be made of it."""
     logs = [*map(log_behind, inputs)]
     given = [each if log is None else log for each, log in zip(inputs, logs, strict=True)]
@@ -82,7 +83,7 @@ def _is_traceable(formula: Formula, count: int) -> bool:
     return bool(gradient_by_row(symbol(formula.recorded(TRACED, *inputs)[0]), inputs))
 
 
-def _at_any_shape(op: "KernelOp", inputs: Sequence[Array]) -> list[Array]:
+def _at_any_shape(op: "KernelOp", inputs: Sequence[TensorVariable]) -> list[TensorVariable]:
     ndim, by_row = (
         max(each.ndim for each in inputs),
         [not all(k.type.broadcastable) for k in inputs],
@@ -110,7 +111,7 @@ class KernelOp(COp):
     def giving(self, *wanted: int) -> "KernelOp":
         return KernelOp(self.formula, self.logged, wanted)
 
-    def make_node(self, *inputs: Array) -> Apply:
+    def make_node(self, *inputs: TensorVariable) -> Apply:
         lengths = {each.type.shape[0] for each in inputs if each.ndim} - {None}
         if len(lengths) > 1:
             raise ValueError(MISMATCH)
@@ -120,7 +121,7 @@ class KernelOp(COp):
     def infer_shape(self, *arguments: Any) -> list[Any]:
         return [next(shape for shape in arguments[-1] if shape)] * len(self.wanted)
 
-    def graphs(self, inputs: Sequence[Array]) -> list[Array]:
+    def graphs(self, inputs: Sequence[TensorVariable]) -> list[TensorVariable]:
         """The outputs in PyTensor's own operations."""
         rows, blanks = next(each for each in inputs if each.ndim), {}
         for i, each in enumerate(inputs):
@@ -134,7 +135,9 @@ class KernelOp(COp):
         found = [value if i == VALUE else slope(list(blanks)[i]) for i in self.wanted]
         return graph_replace(found, blanks, strict=False)
 
-    def pullback(self, inputs: list[Array], _: Any, worths: list[Array]) -> list[Array]:
+    def pullback(
+        self, inputs: list[TensorVariable], _: object, worths: list[TensorVariable]
+    ) -> list[TensorVariable]:
         if self.wanted == (VALUE,):
             slopes = [worths[0] * self.giving(i)(*inputs) for i in range(len(inputs))]
             return [k if each.ndim else k.sum() for each, k in zip(inputs, slopes, strict=True)]
@@ -146,17 +149,19 @@ class KernelOp(COp):
 
     L_op = pullback  # Its name in PyTensor 2.
 
-    def kernel(self, node: Any) -> RowKernel | None:
+    def kernel(self, node: Apply) -> RowKernel | None:
         by_row = tuple(each.ndim > 0 for each in node.inputs)
         return _kernel(self.formula, self.logged, self.wanted, by_row)
 
-    def perform(self, node: Any, inputs: Sequence[Array], outputs: Any) -> None:
+    def perform(
+        self, node: Apply, inputs: Sequence[Array], outputs: list[list[Array | None]]
+    ) -> None:
         if len({np.shape(each) for each in inputs} - {()}) > 1:
             raise ValueError(MISMATCH)
         for output, values in zip(outputs, self._evaluate(inputs), strict=True):
             output[0] = values
 
-    def _evaluate(self, inputs: Sequence[Array]) -> Sequence[Array]:
+    def _evaluate(self, inputs: Sequence[Array]) -> Array | Sequence[Array]:
         by_row = tuple(np.ndim(each) > 0 for each in inputs)
         for formula in (self.formula, self.formula.for_any_row()):
             kernel = _kernel(formula, self.logged, self.wanted, by_row)
@@ -171,7 +176,7 @@ class KernelOp(COp):
         for output, values in zip(outputs, self._evaluate(inputs), strict=True):
             output[:] = values
 
-    def get_params(self, node: Any) -> tuple[Any, ...]:
+    def get_params(self, node: Apply) -> tuple[int, Callable[..., None], RowKernel | None]:
         """For the C code: the kernel's address, what to call instead, and the address's owner."""
         kernel = self.kernel(node)
         return kernel.code.address if kernel else 0, self.fill, kernel
@@ -179,7 +184,9 @@ class KernelOp(COp):
     def c_code_cache_version(self) -> tuple[int, ...]:
         return (1,)
 
-    def c_code(self, node: Any, _: str, inputs: list[str], outputs: list[str], sub: Any) -> str:
+    def c_code(
+        self, node: Apply, _: str, inputs: list[str], outputs: list[str], sub: dict[str, str]
+    ) -> str:
         vectors = [name for name, each in zip(inputs, node.inputs, strict=True) if each.ndim]
         address = "(npy_intp) PyArray_DATA({})".format
         places = [(address(k), f"PyArray_STRIDE({k}, 0)" if k in vectors else "0") for k in inputs]
@@ -219,9 +226,11 @@ def _kernel(
 ) -> RowKernel | None:
     def build() -> RowKernel:
         inputs = inputs_for(by_row)
-        given = [TRACED.exp(k) if log else k for k, log in zip(inputs, logged, strict=True)]
-        logs = {id(k): own for k, own, log in zip(given, inputs, logged, strict=True) if log}
-        xp = replace(TRACED, log=lambda x: logs[id(x)] if id(x) in logs else TRACED.log(x))
+        given = [apply("exp", k) if log else k for k, log in zip(inputs, logged, strict=True)]
+        logs: dict[int, Operand] = {
+            id(k): own for k, own, log in zip(given, inputs, logged, strict=True) if log
+        }
+        xp = replace(TRACED, log=lambda x: logs[id(x)] if id(x) in logs else apply("log", x))
         value, refused = formula.recorded(xp, *given)
         places = [i for i in wanted if i != VALUE]
         slopes = gradient_by_row(symbol(value), [inputs[i] for i in places])
@@ -241,7 +250,7 @@ def _uncompiled(op: KernelOp, by_row: tuple[bool, ...]) -> Callable[..., list[Ar
 
 
 @_vectorize_node.register(KernelOp)
-def _vectorized(op: KernelOp, node: Any, *inputs: Array) -> Any:
+def _vectorized(op: KernelOp, node: Apply, *inputs: TensorVariable) -> list[TensorVariable]:
     aligned = [
         new if old.ndim or not new.ndim else new[..., None]
         for old, new in zip(node.inputs, inputs, strict=True)
@@ -250,7 +259,7 @@ def _vectorized(op: KernelOp, node: Any, *inputs: Array) -> Any:
 
 
 @node_rewriter([KernelOp])
-def _in_one_pass(fgraph: Any, node: Any) -> dict[Array, Array] | None:
+def _in_one_pass(fgraph: FunctionGraph, node: Apply) -> dict[TensorVariable, TensorVariable] | None:
     alike = {
         other: None
         for other, _ in fgraph.clients[node.inputs[0]]
@@ -271,7 +280,7 @@ def _in_one_pass(fgraph: Any, node: Any) -> dict[Array, Array] | None:
 
 
 @node_rewriter([KernelOp])
-def _as_graphs(_: Any, node: Any) -> list[Array]:
+def _as_graphs(_: FunctionGraph, node: Apply) -> list[TensorVariable]:
     return node.op.graphs(node.inputs)
 
 

@@ -1,5 +1,6 @@
 """``likelihood``: one observed PyMC variable for any ``Lifetimes``."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pymc as pm
@@ -10,8 +11,8 @@ from pymc.distributions.truncated import TruncatedRV
 from pymc.logprob.abstract import _logprob
 from pymc.util import check_dist_not_registered
 from pytensor.compile import SharedVariable
+from pytensor.tensor import TensorVariable
 
-from ..aliases import Array
 from ..data.batch import CensoringKinds
 from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
 from ..docstrings import documented
@@ -23,7 +24,9 @@ from .tensor import doubles
 
 
 @documented("TensorVariable: The observed variable.")
-def likelihood(name: str, dist: Any, data: DataLike, *, dims: str | None = None) -> Array:
+def likelihood(
+    name: str, dist: TensorVariable, data: DataLike, *, dims: str | None = None
+) -> TensorVariable:
     """Observe lifetimes, censored in any way, in the current PyMC model.
 
     Parameters
@@ -61,13 +64,19 @@ def likelihood(name: str, dist: Any, data: DataLike, *, dims: str | None = None)
     return observe(name, dist, data, dims, swappable=True)
 
 
-def check_cdf(dist: Array, data: Lifetimes) -> None:
+def check_cdf(dist: TensorVariable, data: Lifetimes) -> None:
     needed = CensoringKinds.of(data).present != ("exact",) or isinstance(dist.owner.op, TruncatedRV)
     if needed and (reason := missing_cdf(dist)):
         raise ValueError(reason)
 
 
-def observe(name: str, dist: Array, data: Lifetimes, dims: Any, swappable: bool) -> Array:
+def observe(
+    name: str,
+    dist: TensorVariable,
+    data: Lifetimes,
+    dims: str | Sequence[str] | None,
+    swappable: bool,
+) -> TensorVariable:
     """Unless ``swappable``, a compiled function takes only the kinds of row that ``data`` has."""
     model, dims = pm.modelcontext(None), convert_dims(dims)
     if dims and dims[0] in model.dim_lengths:
@@ -84,7 +93,7 @@ def observe(name: str, dist: Array, data: Lifetimes, dims: Any, swappable: bool)
     return model.register_rv(op(dist, draws, table), name, observed=time, dims=dims)
 
 
-def _check_distribution(dist: Any, rows: int) -> None:
+def _check_distribution(dist: TensorVariable, rows: int) -> None:
     if not is_random(dist):
         raise ValueError(
             f"dist must be an unnamed distribution, such as bp.TR.dist(...); got {dist!r}."
@@ -117,13 +126,19 @@ class ObservedLifetimesRV(SymbolicRandomVariable):
 
 @_support_point.register(ObservedLifetimesRV)
 def _recorded_times(
-    op: ObservedLifetimesRV, rv: Array, dist: Array, _: Array, table: Array
-) -> Array:
+    op: ObservedLifetimesRV,
+    rv: TensorVariable,
+    dist: TensorVariable,
+    _: TensorVariable,
+    table: TensorVariable,
+) -> TensorVariable:
     return pt.switch(pt.isinf(table[:, 1]), table[:, 0], table[:, 1])
 
 
 @_logprob.register(ObservedLifetimesRV)
-def _log_likelihood(op: ObservedLifetimesRV, values: Any, *inputs: Array, **_: Any) -> Array:
+def _log_likelihood(
+    op: ObservedLifetimesRV, values: Sequence[TensorVariable], *inputs: TensorVariable, **_: object
+) -> TensorVariable:
     table, time = inputs[2], values[0]
     if is_for_one_nutpie_run():
         # nutpie would copy the data anyway, and spend over a second on code for swapping them.

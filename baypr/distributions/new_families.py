@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pytensor
@@ -25,7 +24,7 @@ Made = type[LifetimeDistribution]
 Shapes = str | Sequence[str] | Mapping[str, tuple[float, float]]
 
 
-def _extended(title: str, family: Any, parameter: str | None, name: str | None) -> Made:
+def _extended(title: str, family: FamilyLike, parameter: str | None, name: str | None) -> Made:
     return distribution_of(extend(EXTENSIONS[title], as_family(family), parameter, name))
 
 
@@ -133,7 +132,7 @@ def baseline(
     domains = _domains(shapes)
     names = tuple(shape for shape, _ in domains)
     check_names([*names, scale])
-    formulas: Any = DeclaredBaseline(logpdf, logcdf, logsf, inverse)
+    formulas = DeclaredBaseline(logpdf, logcdf, logsf, inverse)
     return _checked(
         Family(name, name, (*domains, (scale, POSITIVE)), Scale(scale), formulas, names)
     )

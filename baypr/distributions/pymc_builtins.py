@@ -1,7 +1,6 @@
 """PyMC's own distributions, where PyMC loses their tails or their digits, or has them wrong."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -12,10 +11,10 @@ from pymc.distributions.mixture import MixtureRV
 from pymc.distributions.truncated import TruncatedRV
 from pytensor.graph import Constant
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.random.op import RandomVariable
 
-from ..aliases import Array
 from ..laws import catalogue
 from ..laws.family import Family
 from ..laws.tails import FromLogs, Tails, log_between
@@ -24,7 +23,7 @@ from .tensor import PYTENSOR, doubles
 from .variable import LifetimeRV
 
 # These take their survival from their cdf, and lose it beyond exp(-37) or exp(-745).
-_OURS: dict[type, tuple[Family, Callable[..., tuple[Array, ...]]]] = {
+_OURS: dict[type, tuple[Family, Callable[..., tuple[TensorVariable, ...]]]] = {
     pm.Weibull.rv_type: (catalogue.WEIBULL, lambda alpha, beta: (alpha, beta)),
     pm.Gamma.rv_type: (catalogue.GAMMA, lambda alpha, scale: (alpha, 1 / scale)),
     pm.Exponential.rv_type: (catalogue.EXPONENTIAL, lambda scale: (1 / scale,)),
@@ -32,12 +31,12 @@ _OURS: dict[type, tuple[Family, Callable[..., tuple[Array, ...]]]] = {
 }
 
 
-def is_random(variable: Any) -> bool:
+def is_random(variable: object) -> bool:
     op = getattr(getattr(variable, "owner", None), "op", None)
     return isinstance(op, RandomVariable | SymbolicRandomVariable)
 
 
-def as_ours(dist: Array) -> Array:
+def as_ours(dist: TensorVariable) -> TensorVariable:
     """The same distribution as one of baypr's, if it is one."""
     if type(op := dist.owner.op) not in _OURS:
         return dist
@@ -47,7 +46,7 @@ def as_ours(dist: Array) -> Array:
     )
 
 
-def _widened(value: Array) -> Array:
+def _widened(value: TensorVariable) -> TensorVariable:
     """In doubles from its constants on."""
     node = value.owner
     arithmetic = node and isinstance(node.op, Elemwise | DimShuffle)
@@ -56,7 +55,7 @@ def _widened(value: Array) -> Array:
     return doubles(value)
 
 
-def in_doubles(dist: Array) -> Array:
+def in_doubles(dist: TensorVariable) -> TensorVariable:
     """PyTensor keeps 2000 in 16 bits and 60 in 8, where a density's products and sums overflow."""
     op, inputs = dist.owner.op, dist.owner.inputs
     if isinstance(op, TruncatedRV):
@@ -75,7 +74,7 @@ def in_doubles(dist: Array) -> Array:
     return op.rv_op(*params, size=size)
 
 
-def _truncation(dist: Array) -> list[Array]:
+def _truncation(dist: TensorVariable) -> list[TensorVariable]:
     """What is cut, and where; nothing if the distribution is not a truncation."""
     op, inputs = dist.owner.op, dist.owner.inputs
     if isinstance(op, TruncatedRV):
@@ -87,17 +86,17 @@ def _truncation(dist: Array) -> list[Array]:
     return []
 
 
-def _parts(dist: Array) -> list[Array]:
+def _parts(dist: TensorVariable) -> list[TensorVariable]:
     """A mixture's components, or what a truncation cuts."""
     return dist.owner.inputs[2:] if isinstance(dist.owner.op, MixtureRV) else _truncation(dist)[:1]
 
 
-def _is_open(bound: Array) -> bool:
+def _is_open(bound: TensorVariable) -> bool:
     leaves = [each for each in ancestors([bound]) if not each.owner]
     return all(isinstance(each, Constant) and np.isinf(each.data).all() for each in leaves)
 
 
-def log_tail(dist: Array, quantity: str, time: Array) -> Array:
+def log_tail(dist: TensorVariable, quantity: str, time: TensorVariable) -> TensorVariable:
     """``logcdf`` or ``logsf``. PyMC loses a mixture's or a truncation's survival at exp(-30)."""
     op, inputs, parts = dist.owner.op, dist.owner.inputs, _parts(dist)
     if isinstance(op, MixtureRV):
@@ -113,10 +112,12 @@ def log_tail(dist: Array, quantity: str, time: Array) -> Array:
     return (pm.logcdf if quantity == "logcdf" else pm.logccdf)(as_ours(dist), time, warn_rvs=False)
 
 
-def _log_tail_of_truncation(dist: Array, quantity: str, time: Array) -> Array:
+def _log_tail_of_truncation(
+    dist: TensorVariable, quantity: str, time: TensorVariable
+) -> TensorVariable:
     base, lower, upper = _truncation(dist)
 
-    def tails(at: Array) -> Tails:
+    def tails(at: TensorVariable) -> Tails:
         at = pt.broadcast_arrays(doubles(at), time)[0]
         return FromLogs(PYTENSOR, log_tail(base, "logcdf", at), log_tail(base, "logsf", at))
 
@@ -129,7 +130,7 @@ def _log_tail_of_truncation(dist: Array, quantity: str, time: Array) -> Array:
     return pt.switch(time < upper, log_between(here, last) - log_between(first, last), never)
 
 
-def missing_cdf(dist: Array) -> str:
+def missing_cdf(dist: TensorVariable) -> str:
     """Why the distribution's cdf cannot be used, if it cannot."""
     if WALD_CDF_IS_WRONG and isinstance(dist.owner.op, pm.Wald.rv_type):
         return (

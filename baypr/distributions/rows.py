@@ -15,8 +15,9 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.compile.builders import OpFromGraph
 from pytensor.graph import Constant, graph_replace
 from pytensor.graph.basic import clone_get_equiv
+from pytensor.tensor import TensorVariable
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat, Operand
 from ..data.batch import FAILURES, KINDS, CensoringKinds, Samples
 from ..data.lifetimes import COLUMNS, Lifetimes
 from ..laws.backend import NUMPY, Backend
@@ -43,18 +44,18 @@ def table_of(data: Lifetimes, causes: Sequence[str] = ()) -> Array:
     return np.column_stack(columns)
 
 
-def table_for(dist: Array, data: Lifetimes) -> Array:
+def table_for(dist: TensorVariable, data: Lifetimes) -> Array:
     family = dist.owner.op.family if isinstance(dist.owner.op, LifetimeRV) else None
     if family is not None:
         check_causes(family, data)
     return table_of(data, family.causes if family else ())
 
 
-def _columns(table: Array, causes: Sequence[str]) -> list[Array]:
+def _columns(table: Operand, causes: Sequence[str]) -> list[Operand]:
     return [table[:, i] for i in range(len(COLUMNS) + bool(causes))]
 
 
-def _rows_at(xp: Backend, columns: Sequence[Array], time: Array) -> Samples:
+def _rows_at(xp: Backend, columns: Sequence[Operand], time: Operand) -> Samples:
     """The table's rows with these as their last recorded times, which ``pm.observe`` replaces."""
     lower, upper, *others = columns
     running = upper >= np.inf
@@ -63,7 +64,7 @@ def _rows_at(xp: Backend, columns: Sequence[Array], time: Array) -> Samples:
     )
 
 
-def kinds_now(table: Array) -> tuple[str, ...]:
+def kinds_now(table: TensorVariable) -> tuple[str, ...]:
     """Those in the table as it stands."""
     values = table.get_value() if hasattr(table, "get_value") else table.eval(mode=NO_COMPILING)
     return CensoringKinds.of(Samples(*values.T[: len(COLUMNS)])).present
@@ -75,7 +76,9 @@ class _AtTimes(Tails):
     ``log_of(quantity, time)`` gives its ``logpdf``, ``logcdf`` or ``logsf``.
     """
 
-    def __init__(self, xp: Backend, log_of: Callable[..., Array], time: Array = None) -> None:
+    def __init__(
+        self, xp: Backend, log_of: Callable[..., Array], time: Array | None = None
+    ) -> None:
         self.xp, self.log_of, self.time, self.tails = xp, log_of, time, self
 
     def at(self, time: Array) -> "_AtTimes":
@@ -114,35 +117,42 @@ def _times(
 
 def _unit_terms(
     wanted: Sequence[str], at_times: _AtTimes, law: LogTimeLaw | None, rows: Samples, time: Array
-) -> Array:
+) -> ArrayOrFloat:
     """One unit's terms of these kinds, for each row. A baypr family's ``law`` may have causes."""
     xp = at_times.xp
-    kinds, total = CensoringKinds.of(rows, xp), 0.0
+    kinds = CensoringKinds.of(rows, xp)
+    total: ArrayOrFloat = 0.0
     for kind, times in _times(xp, wanted, rows, time).items():
         chosen = getattr(kinds, kind)
         total = total + xp.where(chosen, log_term(kind, at_times, *times), 0.0)
         if law is not None and kind in FAILURES:
             for mode in range(len(law.family.causes)):
+                assert rows.cause is not None
+                gap: Operand = rows.cause - mode
                 term = log_chance_of_cause(kind, mode, law, *map(xp.log, times))
-                total = total + xp.where(chosen & (abs(rows.cause - mode) < 0.5), term, 0.0)
+                total = total + xp.where(chosen & (abs(gap) < 0.5), term, 0.0)
     return total
 
 
-def _for_all_units(xp: Backend, rows: Samples, unit_terms: Array) -> Array:
+def _for_all_units(xp: Backend, rows: Samples, unit_terms: ArrayOrFloat) -> Array:
     kinds = CensoringKinds.of(rows, xp)
-    log_width = xp.patch(kinds.exact & (kinds.end > kinds.start), lambda: kinds.log_width, 0.0)
+    log_width = xp.patch(
+        kinds.exact & (kinds.end > kinds.start), lambda: kinds.log_width, xp.constant(0.0)
+    )
     return xp.where(kinds.end < kinds.start, -np.inf, (unit_terms + log_width) * rows.count)
 
 
-def _any_of(wanted: Sequence[str], kinds: CensoringKinds) -> Array:
+def _any_of(wanted: Sequence[str], kinds: CensoringKinds) -> Operand:
     return reduce(operator.or_, (getattr(kinds, kind) for kind in wanted)) if wanted else False
 
 
-def _log_of_foreign(dist: Array, quantity: str, time: Array) -> Array:
+def _log_of_foreign(dist: TensorVariable, quantity: str, time: TensorVariable) -> TensorVariable:
     return _logprob_helper(dist, time) if quantity == "logpdf" else log_tail(dist, quantity, time)
 
 
-def _terms(wanted: Sequence[str], dist: Array, table: Array, time: Array) -> Array:
+def _terms(
+    wanted: Sequence[str], dist: TensorVariable, table: TensorVariable, time: TensorVariable
+) -> TensorVariable:
     """``_unit_terms`` as a graph."""
     if not isinstance(op := dist.owner.op, LifetimeRV):
         rows = _rows_at(PYTENSOR, _columns(table, ()), time)
@@ -155,8 +165,12 @@ def _terms(wanted: Sequence[str], dist: Array, table: Array, time: Array) -> Arr
 
 
 def _row_graph(
-    dist: Array, table: Array, time: Array, now: Sequence[str], swappable: bool
-) -> Array:
+    dist: TensorVariable,
+    table: TensorVariable,
+    time: TensorVariable,
+    now: Sequence[str],
+    swappable: bool,
+) -> TensorVariable:
     rows, total = _rows_at(PYTENSOR, _columns(table, ()), time), _terms(now, dist, table, time)
     usable = ("exact",) if swappable and missing_cdf(dist) else KINDS
     if swappable and (others := tuple(kind for kind in usable if kind not in now)):
@@ -174,7 +188,7 @@ class _RowLogLikelihood:
     kinds: tuple[str, ...]
     swappable: bool
 
-    def recorded(self, xp: Backend, *inputs: Array) -> tuple[Array, Array]:
+    def recorded(self, xp: Backend, *inputs: Operand) -> tuple[Operand, Operand]:
         time, columns, params = self._split(inputs)
         values, rows = dict(zip(self.names, params, strict=True)), _rows_at(xp, columns, time)
         law = self.family.law(xp, values)
@@ -184,7 +198,7 @@ class _RowLogLikelihood:
         value = xp.where(valid, _for_all_units(xp, rows, terms), -np.inf)
         return value, _any_of(others, CensoringKinds.of(rows, xp))
 
-    def graph(self, *inputs: Array) -> Array:
+    def graph(self, *inputs: TensorVariable) -> TensorVariable:
         time, columns, params = self._split(inputs)
         time, *columns = pt.broadcast_arrays(time, *columns, *params)[: 1 + len(columns)]
         dist = LifetimeRV.build(self.family, self.names, *params)
@@ -193,11 +207,15 @@ class _RowLogLikelihood:
     def for_any_row(self) -> "_RowLogLikelihood":
         return replace(self, kinds=KINDS)
 
-    def _split(self, inputs: Sequence[Array]) -> tuple[Array, Sequence[Array], Sequence[Array]]:
+    def _split(
+        self, inputs: Sequence[Operand]
+    ) -> tuple[Operand, Sequence[Operand], Sequence[Operand]]:
         return inputs[0], inputs[1 : -len(self.names)], inputs[-len(self.names) :]
 
 
-def row_terms(dist: Array, table: Array, time: Array, swappable: bool) -> Array:
+def row_terms(
+    dist: TensorVariable, table: TensorVariable, time: TensorVariable, swappable: bool
+) -> TensorVariable:
     """Each row's log-likelihood."""
     now, found = kinds_now(table), None
     if isinstance(table, Constant) and isinstance(time, Constant):
@@ -210,7 +228,7 @@ def row_terms(dist: Array, table: Array, time: Array, swappable: bool) -> Array:
     return _row_graph(dist, table, time, now, swappable) if found is None else found
 
 
-def row_draws(dist: Array, table: Array) -> Array:
+def row_draws(dist: TensorVariable, table: TensorVariable) -> TensorVariable:
     """One lifetime for each row, between its entry and its cutoff."""
     size, rows = table.shape[:1], Samples(*(table[:, i] for i in range(len(COLUMNS))))
     now, draws = set(kinds_now(table)), change_dist_size(dist, (table.shape[0],))
@@ -226,7 +244,9 @@ def row_draws(dist: Array, table: Array) -> Array:
     return pt.switch(truncated, others, draws)
 
 
-def _truncated_draws(dist: Array, table: Array, hazard: Array) -> Array:
+def _truncated_draws(
+    dist: TensorVariable, table: TensorVariable, hazard: TensorVariable
+) -> TensorVariable:
     entry, cutoff = (table[:, COLUMNS.index(name)] for name in ("entry", "cutoff"))
     if isinstance(op := dist.owner.op, LifetimeRV):
         given = [hazard, entry, cutoff, *op.dist_params(dist.owner)]
@@ -241,15 +261,20 @@ def _truncated_draws(dist: Array, table: Array, hazard: Array) -> Array:
     target = log_sum(PYTENSOR, last, first + pt.log1mexp(last - first) - hazard)
     logsf_at_time = log_tail(dist, "logsf", time)
 
-    def is_early(log_time: Array) -> Array:
+    def is_early(log_time: TensorVariable) -> TensorVariable:
         return graph_replace(logsf_at_time, {time: pt.exp(pt.clip(log_time, -700, 700))}) > target
 
     return pt.clip(pt.exp(PYTENSOR.bisect(is_early, pt.zeros_like(entry))), entry, cutoff)
 
 
 def _if_needed(
-    build: Callable[..., Array], name: str, needed: Array, dist: Array, table: Array, column: Array
-) -> Array:
+    build: Callable[..., TensorVariable],
+    name: str,
+    needed: TensorVariable,
+    dist: TensorVariable,
+    table: TensorVariable,
+    column: TensorVariable,
+) -> TensorVariable:
     """``build(dist, table, column)``, deferred."""
     op, key = dist.owner.op, None
     if isinstance(op, LifetimeRV):
@@ -262,16 +287,20 @@ def _if_needed(
     return deferred(partial(_built, build, make), needed, column, [table, column, *params], key)
 
 
-def _built(build: Callable[..., Array], make: Callable[..., Array], *inputs: Array) -> Array:
+def _built(
+    build: Callable[..., TensorVariable],
+    make: Callable[..., TensorVariable],
+    *inputs: TensorVariable,
+) -> TensorVariable:
     return build(make(*inputs[2:]), *inputs[:2])
 
 
-def _of_family(family: Family, names: tuple[str, ...], *params: Array) -> Array:
+def _of_family(family: Family, names: tuple[str, ...], *params: TensorVariable) -> TensorVariable:
     # A function pickles by name, and a class method would not.
     return LifetimeRV.build(family, names, *params)
 
 
-def _parameters(dist: Array) -> Iterator[Array]:
+def _parameters(dist: TensorVariable) -> Iterator[TensorVariable]:
     for i, each in enumerate(dist.owner.inputs):
         if isinstance(dist.owner.op, MixtureRV) and i > 1:
             yield from _parameters(each)
@@ -279,7 +308,9 @@ def _parameters(dist: Array) -> Iterator[Array]:
             yield each
 
 
-def _with_parameters(dist: Array, old: Sequence[Array], *new: Array) -> Array:
+def _with_parameters(
+    dist: TensorVariable, old: Sequence[TensorVariable], *new: TensorVariable
+) -> TensorVariable:
     swaps = dict(zip(old, new, strict=True))
     return clone_get_equiv(list(old), [dist], copy_inputs=False, copy_orphans=False, memo=swaps)[
         dist

@@ -1,10 +1,11 @@
 """``set_data``: other lifetimes in a model that is already built."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pymc as pm
+from numpy.typing import ArrayLike
 from pytensor.compile import SharedVariable
+from pytensor.tensor import TensorVariable
 
 from ..aliases import Array
 from ..data.lifetimes import Lifetimes, as_lifetimes
@@ -16,7 +17,12 @@ from .spells import needs_exposure
 
 
 @documented("None")
-def set_data(new_data: Mapping[str, Any], model: Any = None, *, coords: Any = None) -> None:
+def set_data(
+    new_data: Mapping[str, Lifetimes | ArrayLike],
+    model: pm.Model | None = None,
+    *,
+    coords: Mapping[str, ArrayLike] | None = None,
+) -> None:
     """As ``pm.set_data``, which also takes the name of a :func:`likelihood` and its new data.
 
     They may have another length, or another kind of censoring. Nothing is compiled again: a
@@ -41,7 +47,7 @@ def set_data(new_data: Mapping[str, Any], model: Any = None, *, coords: Any = No
     array([1., 2., 4.])
     """
     model = pm.modelcontext(model)
-    plain: dict[str, Any] = {}
+    plain: dict[str, object] = {}
     for name, values in new_data.items():
         variable = model[name]
         if variable.owner and isinstance(variable.owner.op, ObservedLifetimesRV):
@@ -51,7 +57,7 @@ def set_data(new_data: Mapping[str, Any], model: Any = None, *, coords: Any = No
     pm.set_data(plain, model, coords=coords)
 
 
-def _as_arrays(model: Any, variable: Array, data: Lifetimes) -> dict[str, Array]:
+def _as_arrays(model: pm.Model, variable: TensorVariable, data: Lifetimes) -> dict[str, Array]:
     (dist, _, table), time = variable.owner.inputs, model.rvs_to_values[variable]
     if not (isinstance(time, SharedVariable) and isinstance(table, SharedVariable)):
         raise ValueError(

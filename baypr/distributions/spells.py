@@ -1,9 +1,8 @@
 """A distribution with parameters for each spell, as the one that the spell's unit follows."""
 
-from typing import Any
-
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from ..aliases import Array
 from ..data.histories import order_of, starts_a_life
@@ -16,9 +15,10 @@ from .tensor import PYTENSOR, doubles
 from .variable import LifetimeRV, checked
 
 
-def needs_exposure(dist: Array, data: Lifetimes) -> bool:
+def needs_exposure(dist: TensorVariable, data: Lifetimes) -> bool:
     """Whether a unit's later rows may have other parameters than its first."""
-    return data.id is not None and dist.type.shape not in ((), (1,)) and _has_a_past(data).any()
+    varies = data.id is not None and dist.type.shape not in ((), (1,))
+    return varies and bool(_has_a_past(data).any())
 
 
 def _has_a_past(data: Lifetimes) -> Array:
@@ -26,7 +26,7 @@ def _has_a_past(data: Lifetimes) -> Array:
     return order.as_given(~starts_a_life(data, order))
 
 
-def with_exposure(dist: Array, data: Lifetimes) -> Array:
+def with_exposure(dist: TensorVariable, data: Lifetimes) -> TensorVariable:
     """Two steps for each row: its unit's past at the mean rate of ageing, and then its own."""
     if not isinstance(op := dist.owner.op, LifetimeRV):
         raise ValueError(
@@ -59,7 +59,7 @@ class _Past:
         self.start = np.where(new, 0.0, data.entry[self.order.rows])
         self.length = np.where(np.roll(new, -1), 0.0, np.roll(self.start, -1) - self.start)
 
-    def __call__(self, log_time: Any) -> Array:
+    def __call__(self, log_time: TensorVariable | float) -> TensorVariable:
         """The log of a time that is used up as fast as each row's earlier ones were, on average."""
         own = (doubles(log_time) + np.zeros(len(self.start)))[self.order.rows]
         exposure = self.length * pt.exp(own[self.first] - own)

@@ -1,18 +1,19 @@
 """The PyTensor backend for the formulas in ``laws``."""
 
 import math
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
 from pytensor import scan
 from pytensor.compile.mode import Mode
 from pytensor.gradient import disconnected_type
-from pytensor.graph import Apply, Constant
+from pytensor.graph import Apply, Constant, Variable
 from pytensor.graph.basic import clone_get_equiv
 from pytensor.graph.traversal import truncated_graph_inputs
-from pytensor.scalar import UnaryScalarOp
+from pytensor.scalar import ScalarType, UnaryScalarOp
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.elemwise import Elemwise
 
 from ..aliases import Array
@@ -22,7 +23,7 @@ NO_COMPILING = Mode(linker="py", optimizer=None)
 """For a small graph that should run at once, where compiling it would take seconds."""
 
 
-def doubles(value: Array) -> Array:
+def doubles(value: TensorVariable | ArrayLike) -> TensorVariable:
     """A float64 tensor. Left alone, PyTensor takes ``log(2)`` in single precision."""
     if isinstance(value, int | float):
         return pt.constant(np.float64(value))
@@ -33,11 +34,15 @@ def _in_doubles(function: Function) -> Function:
     return lambda *values: function(*map(doubles, values))
 
 
-def _where(condition: Array, chosen: Array, otherwise: Array) -> Array:
+def _where(
+    condition: TensorVariable, chosen: TensorVariable | float, otherwise: TensorVariable | float
+) -> TensorVariable:
     return pt.switch(condition, doubles(chosen), doubles(otherwise))
 
 
-def _patch(condition: Array, rare: Callable[[], Array], usual: Array) -> Array:
+def _patch(
+    condition: TensorVariable, rare: Callable[[], TensorVariable | float], usual: TensorVariable
+) -> TensorVariable:
     return _where(condition, rare(), usual)
 
 
@@ -46,28 +51,30 @@ class _Detach(UnaryScalarOp):
 
     nfunc_spec = ("positive", 1, 1)
 
-    def make_node(self, value: Any) -> Apply:
+    def make_node(self, value: Variable) -> Apply:
         return Apply(self, [value], [value.type()])
 
-    def output_types(self, types: Any) -> Any:
+    def output_types(self, types: Sequence[ScalarType]) -> Sequence[ScalarType]:
         return types
 
     def impl(self, value: float) -> float:
         return value
 
-    def c_code(self, node: Any, name: str, inputs: list[str], outputs: list[str], sub: Any) -> str:
+    def c_code(
+        self, node: Apply, name: str, inputs: list[str], outputs: list[str], sub: dict[str, str]
+    ) -> str:
         return f"{outputs[0]} = {inputs[0]};"
 
-    def connection_pattern(self, node: Any) -> list[list[bool]]:
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[False]]
 
-    def pullback(self, *_: Any) -> list[Any]:
+    def pullback(self, *_: object) -> list[Variable]:
         return [disconnected_type()]
 
     L_op = pullback  # Its name in PyTensor 2.
 
 
-def _detach(value: Array) -> Array:
+def _detach(value: TensorVariable) -> TensorVariable:
     return Elemwise(_Detach())(doubles(value))
 
 
@@ -77,7 +84,7 @@ def _interpolated_in_shape(incomplete_gamma: Function) -> Function:
     PyTensor's own are series in loops, which take a minute to compile and keep only six digits.
     """
 
-    def function(shape: Array, z: Array) -> Array:
+    def function(shape: TensorVariable, z: TensorVariable) -> TensorVariable:
         held = _detach(shape)
         step = 1e-4 * pt.minimum(held, pt.sqrt(held))
         values = [incomplete_gamma(held + side * step, doubles(z)) for side in (-1, 0, 1)]
@@ -88,12 +95,12 @@ def _interpolated_in_shape(incomplete_gamma: Function) -> Function:
     return function
 
 
-def _gammainc(shape: Array, z: Array) -> Array:
+def _gammainc(shape: TensorVariable, z: TensorVariable) -> TensorVariable:
     by_series = _interpolated_in_shape(pt.gammainc)(shape, z)
     return gammainc_at_any_shape(PYTENSOR, doubles(shape), doubles(z), by_series)
 
 
-def _as_tensors(variables: list[Array]) -> Iterator[Array]:
+def _as_tensors(variables: list[Variable]) -> Iterator[TensorVariable]:
     """The nearest variables at or behind these that can be passed to a scan."""
     for variable in variables:
         if isinstance(variable.type, pt.TensorType) and not isinstance(variable, Constant):
@@ -102,7 +109,11 @@ def _as_tensors(variables: list[Array]) -> Iterator[Array]:
             yield from _as_tensors(variable.owner.inputs)
 
 
-def _fold(step: Callable[[Array, Array], Array], items: Array, state: Array) -> Array:
+def _fold(
+    step: Callable[[TensorVariable, TensorVariable], TensorVariable],
+    items: Array,
+    state: TensorVariable,
+) -> TensorVariable:
     item, state = pt.dscalar(), doubles(state)
     before = state.type()
     after = step(item, before)
@@ -110,7 +121,7 @@ def _fold(step: Callable[[Array, Array], Array], items: Array, state: Array) -> 
     found = truncated_graph_inputs([after], [item, before])
     outside = [each for each in dict.fromkeys(_as_tensors(found)) if each not in (item, before)]
 
-    def body(*inputs: Array) -> Array:
+    def body(*inputs: TensorVariable) -> TensorVariable:
         # PyTensor 2's graph_replace fails where one of these lies behind another.
         swaps = dict(zip([item, before, *outside], inputs, strict=True))
         return clone_get_equiv([*swaps], [after], copy_inputs=False, memo=swaps)[after]
@@ -118,7 +129,7 @@ def _fold(step: Callable[[Array, Array], Array], items: Array, state: Array) -> 
     return scan(body, [doubles(items)], [state], outside, return_updates=False)[-1]
 
 
-def _ndtri_exp(log_p: Array) -> Array:
+def _ndtri_exp(log_p: TensorVariable) -> TensorVariable:
     """The normal quantile of a log-probability of at most ``log(0.5)``."""
     root_two = math.sqrt(2)
     near = -root_two * pt.erfcinv(2 * pt.exp(pt.maximum(log_p, -700.0)))

@@ -1,7 +1,7 @@
 """The PyTensor random variable behind every family, and its entries in PyMC's dispatch tables."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -15,9 +15,11 @@ from pymc.distributions.transforms import _default_transform, log
 from pymc.distributions.truncated import TruncatedRV, _truncated
 from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pymc.pytensorf import normalize_rng_param
+from pytensor.graph import Variable
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
-from ..aliases import Array
+from ..aliases import Operand
 from ..laws.backend import Backend
 from ..laws.composite import Composite
 from ..laws.family import Family, LogTimeLaw, Values
@@ -34,7 +36,9 @@ with suppress(OSError):
     from . import in_numba  # noqa: F401
 
 
-def checked(family: Family, values: Values, result: Array, is_log: bool = True) -> Array:
+def checked(
+    family: Family, values: Values, result: TensorVariable, is_log: bool = True
+) -> TensorVariable:
     """``result`` behind PyMC's parameter check, which a model turns into -inf for a log."""
     rules = family.rules(values)
     return check_parameters(
@@ -42,7 +46,9 @@ def checked(family: Family, values: Values, result: Array, is_log: bool = True) 
     )
 
 
-def log_probability(family: Family, values: Values, quantity: str, time: Array) -> Array:
+def log_probability(
+    family: Family, values: Values, quantity: str, time: TensorVariable
+) -> TensorVariable:
     """``logpdf``, ``logcdf`` or ``logsf``."""
     law = family.law(PYTENSOR, values)
     return checked(family, values, on_time_axis(law, quantity, doubles(time)))
@@ -56,11 +62,11 @@ class _LogProbability:
     names: tuple[str, ...]
     quantity: str
 
-    def recorded(self, xp: Backend, *inputs: Array) -> tuple[Array, bool]:
+    def recorded(self, xp: Backend, *inputs: Operand) -> tuple[Operand, bool]:
         law = self.family.law(xp, dict(zip(self.names, inputs[1:], strict=True)))
         return on_time_axis(law, self.quantity, inputs[0]), False
 
-    def graph(self, *inputs: Array) -> Array:
+    def graph(self, *inputs: TensorVariable) -> TensorVariable:
         return self.recorded(PYTENSOR, *inputs)[0]
 
     def for_any_row(self) -> "_LogProbability":
@@ -71,8 +77,8 @@ def through_kernel(
     formula: Callable[[Family, tuple[str, ...]], Formula],
     family: Family,
     values: Values,
-    *columns: Array,
-) -> Array:
+    *columns: TensorVariable,
+) -> TensorVariable | None:
     """A formula of the columns and then the parameters, or None if it cannot be compiled."""
     if not is_built_in(family):
         return None
@@ -85,7 +91,9 @@ def through_kernel(
     return found
 
 
-def _compiled_log_probability(family: Family, values: Values, quantity: str, time: Array) -> Array:
+def _compiled_log_probability(
+    family: Family, values: Values, quantity: str, time: TensorVariable
+) -> TensorVariable:
     formula = partial(_LogProbability, quantity=quantity)
     if (found := through_kernel(formula, family, values, doubles(time))) is None:
         return log_probability(family, values, quantity, time)
@@ -95,15 +103,19 @@ def _compiled_log_probability(family: Family, values: Values, quantity: str, tim
     return checked(family, {**values, **stand_ins}, found)
 
 
-def inverse_cdf(family: Family, values: Values, probability: Array) -> Array:
+def inverse_cdf(family: Family, values: Values, probability: TensorVariable) -> TensorVariable:
     probability = doubles(probability)
     time = quantile(family.law(PYTENSOR, values), from_cdf(PYTENSOR, probability))
     return checked(family, values, check_icdf_value(time, probability), is_log=False)
 
 
 def draw(
-    law: LogTimeLaw, size: Array, rng: Any, start: Array = None, end: Array = None
-) -> tuple[Any, Array]:
+    law: LogTimeLaw,
+    size: TensorVariable,
+    rng: Variable,
+    start: TensorVariable | None = None,
+    end: TensorVariable | None = None,
+) -> tuple[Variable, TensorVariable]:
     """The next generator, and lifetimes by inversion that end after ``start`` and by ``end``."""
     next_rng, hazard = draw_with_next_rng(pt.random.exponential, 1.0, size=size, rng=rng)
     return next_rng, time_of_hazard(law, doubles(hazard), start, end)
@@ -125,8 +137,13 @@ class LifetimeRV(SymbolicRandomVariable):
 
     @classmethod
     def build(
-        cls, family: Family, names: tuple[str, ...], *params: Any, size: Any = None, rng: Any = None
-    ) -> Array:
+        cls,
+        family: Family,
+        names: tuple[str, ...],
+        *params: TensorVariable,
+        size: Variable | None = None,
+        rng: Variable | None = None,
+    ) -> TensorVariable:
         params = tuple(map(doubles, params))
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
         if rv_size_is_none(size):
@@ -142,10 +159,12 @@ class LifetimeRV(SymbolicRandomVariable):
         )
         return op(rng, size, *params)
 
-    def rv_op(self, *params: Any, size: Any = None, rng: Any = None) -> Array:
+    def rv_op(
+        self, *params: TensorVariable, size: Variable | None = None, rng: Variable | None = None
+    ) -> TensorVariable:
         return self.build(self.family, self.names, *params, size=size, rng=rng)
 
-    def named(self, params: tuple[Array, ...]) -> dict[str, Array]:
+    def named(self, params: tuple[TensorVariable, ...]) -> dict[str, TensorVariable]:
         return dict(zip(self.names, params, strict=True))
 
 
@@ -153,8 +172,15 @@ Continuous.register(LifetimeRV)
 _default_transform.register(LifetimeRV, lambda op, rv: log)
 
 
-def _dispatched(quantity: str) -> Any:
-    def evaluate(op: LifetimeRV, time: Any, rng: Any, size: Any, *params: Any, **_: Any) -> Array:
+def _dispatched(quantity: str) -> Callable[..., TensorVariable]:
+    def evaluate(
+        op: LifetimeRV,
+        time: TensorVariable | Sequence[TensorVariable],
+        rng: Variable,
+        size: Variable,
+        *params: TensorVariable,
+        **_: object,
+    ) -> TensorVariable:
         (time,) = time if quantity == "logpdf" else (time,)
         found = _compiled_log_probability(op.family, op.named(params), quantity, time)
         try:
@@ -171,12 +197,20 @@ _logccdf.register(LifetimeRV, _dispatched("logsf"))
 
 
 @_icdf.register(LifetimeRV)
-def _inverse(op: LifetimeRV, probability: Array, rng: Any, size: Any, *params: Any) -> Array:
+def _inverse(
+    op: LifetimeRV,
+    probability: TensorVariable,
+    rng: Variable,
+    size: Variable,
+    *params: TensorVariable,
+) -> TensorVariable:
     return maybe_resize(inverse_cdf(op.family, op.named(params), probability), size)
 
 
 @_support_point.register(LifetimeRV)
-def _median(op: LifetimeRV, rv: Array, rng: Any, size: Any, *params: Any) -> Array:
+def _median(
+    op: LifetimeRV, rv: TensorVariable, rng: Variable, size: Variable, *params: TensorVariable
+) -> TensorVariable:
     # The mean need not exist, and under extreme shapes the median need not be a float.
     law = op.family.law(PYTENSOR, op.named(params))
     log_median = op.family.log_anchor(law)
@@ -187,8 +221,14 @@ def _median(op: LifetimeRV, rv: Array, rng: Any, size: Any, *params: Any) -> Arr
 
 @_truncated.register(LifetimeRV)
 def _truncate(
-    op: LifetimeRV, lower: Any, upper: Any, size: Any, _: Any, own: Any, *params: Any
-) -> Array:
+    op: LifetimeRV,
+    lower: TensorVariable | None,
+    upper: TensorVariable | None,
+    size: Variable | None,
+    _: object,
+    own: Variable,
+    *params: TensorVariable,
+) -> TensorVariable:
     """PyMC would draw between two cdfs, which far out are both 1."""
     ends = [
         doubles(-math.inf if lower is None else lower),

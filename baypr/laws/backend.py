@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 from scipy import special
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat, Operand
 
 Function = Callable[..., Array]
 
@@ -16,7 +16,7 @@ Function = Callable[..., Array]
 class Backend:
     """An array namespace; formulas call it ``xp``."""
 
-    constant: Function
+    constant: Callable[[float], Operand]
     exp: Function
     expm1: Function
     log: Function
@@ -28,7 +28,7 @@ class Backend:
     maximum: Function
     minimum: Function
     where: Function
-    patch: Callable[[Array, Callable[[], Array], Array], Array]
+    patch: Callable[[Array, Callable[[], ArrayOrFloat], Array], Array]
     """``where`` for a rare condition: its arm is a function, which need not be called."""
     erfcx: Function
     ndtri_exp: Function
@@ -71,7 +71,7 @@ def _complement(p: Array, log_p: Array) -> Array:
     return -np.expm1(log_p, out=below, where=log_p > -1 / 16)
 
 
-def _patch(condition: Array, rare: Callable[[], Array], usual: Array) -> Array:
+def _patch(condition: Array, rare: Callable[[], ArrayOrFloat], usual: Array) -> Array:
     return np.where(condition, rare(), usual) if np.count_nonzero(condition) else usual
 
 

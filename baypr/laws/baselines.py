@@ -5,8 +5,9 @@ overflowing and makes every estimate independent of the unit of time.
 """
 
 import math
+from typing import Protocol
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from .backend import Backend
 from .tails import FromCumulativeHazard, FromLogs, Tails, complete_logs, lazy, log_sum, mirror
 
@@ -40,15 +41,23 @@ class Baseline:
         raise NotImplementedError
 
 
+class BaselineLike(Protocol):
+    """What a family needs of its baseline: a ``Baseline`` class, or an object that acts as one."""
+
+    def __call__(self, xp: Backend, t: Array, *shapes: Array) -> Baseline: ...
+
+    def invert(self, tails: Tails, *shapes: Array) -> Array: ...
+
+
 class Weibull(Baseline):
     """``sf = exp(-z ** shape)`` with ``z = exp(t)``."""
 
     @classmethod
-    def exponent(cls, *shapes: Array) -> Array:
+    def exponent(cls, *shapes: Array) -> ArrayOrFloat:
         return shapes[0]
 
     @lazy
-    def _log_exponent(self) -> Array:
+    def _log_exponent(self) -> ArrayOrFloat:
         exponent = self.exponent(*self.shapes)
         return self.xp.log(exponent) if self.shapes else math.log(exponent)
 
@@ -79,7 +88,7 @@ class Exponential(Weibull):
     """``sf = exp(-z)``."""
 
     @classmethod
-    def exponent(cls, *shapes: Array) -> Array:
+    def exponent(cls, *shapes: Array) -> ArrayOrFloat:
         return 1.0
 
 
@@ -87,7 +96,7 @@ class Rayleigh(Weibull):
     """``sf = exp(-z ** 2)``."""
 
     @classmethod
-    def exponent(cls, *shapes: Array) -> Array:
+    def exponent(cls, *shapes: Array) -> ArrayOrFloat:
         return 2.0
 
 

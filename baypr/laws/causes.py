@@ -6,11 +6,11 @@ from typing import Any, cast
 import numpy as np
 from scipy import special
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from ..messages import unknown
 from .composite import Composite, compose
 from .composite_baselines import Competing, Shifted
-from .family import Family, LogTimeLaw
+from .family import Family, LogTimeLaw, Point
 from .properties.accuracy import LogEstimate, from_log
 from .properties.expectation import expect, flatten
 from .tails import FromLogs, Tails, complete_logs, log_between, log_sum
@@ -21,7 +21,7 @@ _SHARES = _PLACES**3 * (10 - 15 * _PLACES + 6 * _PLACES**2)
 _LOG_WEIGHTS = np.log(30 * _WEIGHTS * (_PLACES * (1 - _PLACES)) ** 2)
 
 
-def check_cause(family: Family, cause: Any) -> int:
+def check_cause(family: Family, cause: str) -> int:
     if not family.causes:
         raise ValueError(f"{family.alias} has no failure modes. Build a family with bp.competing.")
     if cause not in family.causes:
@@ -31,7 +31,7 @@ def check_cause(family: Family, cause: Any) -> int:
 
 def _modes(law: LogTimeLaw, *log_times: Array) -> tuple[LogTimeLaw, list[Array]]:
     """The competing law inside any cure or shift, and these times on its clock."""
-    family: Any = law.family
+    family = cast(Composite, law.family)
     if isinstance(family.baseline, Competing):
         return law, list(log_times)
     inside = [law.at(each).baseline.part_time + law.log_scale for each in log_times]  # type: ignore[attr-defined]
@@ -68,7 +68,7 @@ def log_chance_of_cause(kind: str, cause: int, law: LogTimeLaw, *log_times: Arra
     return own + top + xp.log(xp.exp(others - top).sum(axis=0)) - log_between(*ends(law))
 
 
-def cumulative_incidence(law: LogTimeLaw, time: Array, cause: Any) -> Array:
+def cumulative_incidence(law: LogTimeLaw, time: Array, cause: str) -> Array:
     """The chance of failing by ``time``, and by this cause."""
     mode = check_cause(law.family, cause)
     if law.family.steps:
@@ -83,7 +83,7 @@ def cumulative_incidence(law: LogTimeLaw, time: Array, cause: Any) -> Array:
             cast(Composite, own.family).part_laws(own)[0],
         )
 
-    def others_survive(places: Array, at: Array, _: Any) -> tuple[Array, Array]:
+    def others_survive(places: Array, at: Array, _: Point) -> tuple[ArrayOrFloat, float]:
         return sum(part[places].at(at).tails.logsf for part in parts), 1.0
 
     total = expect(
@@ -94,11 +94,12 @@ def cumulative_incidence(law: LogTimeLaw, time: Array, cause: Any) -> Array:
     ).reshape(rows.shape)
 
 
-def without_cause(law: LogTimeLaw, cause: Any) -> LogTimeLaw:
+def without_cause(law: LogTimeLaw, cause: str) -> LogTimeLaw:
     """The law if that mode were designed out, and the others stayed as they are."""
     family, mode = cast(Composite, law.family), check_cause(law.family, cause)
 
-    def pruned(whole: Any) -> Any:
+    def pruned(whole: Family) -> Family:
+        assert isinstance(whole, Composite)
         if not isinstance(whole.baseline, Competing):
             return compose(type(whole.baseline), {"": pruned(whole.parts[0][1])})
         rest = {prefix[:-1]: part for i, (prefix, part) in enumerate(whole.parts) if i != mode}

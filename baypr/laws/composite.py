@@ -6,15 +6,15 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 from itertools import pairwise
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat, Operand
 from ..messages import listed
 from .backend import Backend
 from .composite_baselines import Combination, Competing, Cured, Mixture, Shifted
-from .family import Family, LogTimeLaw, Values
+from .family import Family, Given, LogTimeLaw, Values
 from .parameters import NOT_BELOW_ZERO, POSITIVE, Domain
 
 THRESHOLD = "threshold"
@@ -24,7 +24,7 @@ THRESHOLD = "threshold"
 class Composite(Family):
     """Its ``shapes`` are ratios where its parameters are times, as in a ``Combination``."""
 
-    baseline: Any
+    baseline: Combination
     unlabelled: bool = False
     """Whether no cause is known, so that competing modes could swap as a mixture's parts can."""
 
@@ -84,7 +84,9 @@ class Composite(Family):
     def share_failed_by(self, name: str) -> float | None:
         return 0.5 if name == self.median_name else None
 
-    def bind(self, args: Sequence[Any], kwargs: Mapping[str, Any]) -> dict[str, Any]:
+    def bind(
+        self, args: Sequence[Given | None], kwargs: Mapping[str, Given | None]
+    ) -> dict[str, Given]:
         usage = f"{self.alias} takes {listed(self.names)}; a part's median may replace its scale."
         given = {
             k: v
@@ -112,9 +114,8 @@ class Composite(Family):
         rules = super().rules(values)
         for prefix, family in self.branches():
             if len(weights := [prefix + name for name, _ in family.baseline.own]) > 1:
-                rules[f"{' + '.join(weights)} <= 1"] = (
-                    sum(values[name] for name in weights) <= 1 + 1e-12
-                )
+                total = reduce(operator.add, [values[name] for name in weights])
+                rules[f"{' + '.join(weights)} <= 1"] = total <= 1 + 1e-12
         return rules
 
     def branches(self, prefix: str = "") -> Iterator[tuple[str, "Composite"]]:
@@ -124,10 +125,11 @@ class Composite(Family):
             if isinstance(part, Composite):
                 yield from part.branches(prefix + own)
 
-    def weights(self, values: Values, prefix: str = "") -> list[Array]:
+    def weights(self, values: Mapping[str, ArrayOrFloat], prefix: str = "") -> list[ArrayOrFloat]:
         """Every part's, for a mixture."""
         known = [values[prefix + name] for name, _ in self.baseline.own]
-        return [*known, abs(1 - sum(known))]
+        rest: Operand = 1 - sum(known)
+        return [*known, abs(rest)]
 
     def law(self, xp: Backend, values: Values) -> LogTimeLaw:
         if all(name in values for name in self.shapes):
@@ -172,7 +174,7 @@ class Composite(Family):
             leaves |= {outer + inner: leaf for inner, leaf in part.leaf_laws(own).items()}
         return leaves
 
-    def share_of_units(self, prefix: str, extras: Values) -> Array:
+    def share_of_units(self, prefix: str, extras: Mapping[str, ArrayOrFloat]) -> ArrayOrFloat:
         shares = []
         for outer, branch in self.branches():
             inside = [prefix.startswith(outer + own) for own, _ in branch.parts]
@@ -195,7 +197,7 @@ class Composite(Family):
         first = self.part_laws(law)[0]
         return first.family.log_anchor(first)
 
-    def log_start(self, law: LogTimeLaw) -> Array:
+    def log_start(self, law: LogTimeLaw) -> ArrayOrFloat:
         if "threshold_ratio" not in law.shapes:
             return -math.inf
         return law.xp.log(law.shapes["threshold_ratio"]) + law.log_scale
@@ -221,7 +223,7 @@ class Composite(Family):
                     groups.setdefault((prefix, part), []).append(prefix + own)
         return [names for names in groups.values() if len(names) > 1]
 
-    def in_order(self, law: LogTimeLaw) -> Array:
+    def in_order(self, law: LogTimeLaw) -> Array | np.bool_:
         leaves, ordered = self.leaf_laws(law), np.True_
         for group in self.twins():
             medians = [leaves[name].log_median() for name in group]
@@ -238,7 +240,7 @@ def without_labels(family: Family) -> Family:
     )
 
 
-def under(prefix: str, values: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+def under(prefix: str, values: Mapping[str, Given], names: Iterable[str]) -> dict[str, Given]:
     """Those of some names' values that stand under a prefix, without it."""
     return {name: values[prefix + name] for name in names if prefix + name in values}
 
@@ -309,7 +311,7 @@ def in_order_of_medians(law: LogTimeLaw) -> LogTimeLaw:
     """NumPy only: the same law, with each mixture's parts of one family relabelled."""
     family, law = cast(Composite, law.family), law.map(np.asarray)
     leaves, extras = family.leaf_laws(law), law.parameters()
-    weights: dict[str, Array] = {}
+    weights: dict[str, ArrayOrFloat] = {}
     for prefix, branch in family.branches():
         if isinstance(branch.baseline, Mixture):
             weights |= zip(

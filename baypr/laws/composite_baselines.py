@@ -12,7 +12,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from .backend import NUMPY, Backend
 from .baselines import Baseline
 from .family import Family, LogTimeLaw, Point, Values
@@ -47,7 +47,10 @@ class Combination:
         return (*theirs, *self.ratios, *(name for name, domain in self.own if domain.bounded))
 
     def laws(self, xp: Backend, shapes: Values) -> list[LogTimeLaw]:
-        offsets = [0.0, *(xp.log(shapes[name]) for name in self.ratios[: len(self.parts) - 1])]
+        offsets: list[ArrayOrFloat] = [
+            0.0,
+            *(xp.log(shapes[name]) for name in self.ratios[: len(self.parts) - 1]),
+        ]
         return [
             LogTimeLaw(part, xp, {name: shapes[prefix + name] for name in part.shapes}, offset)
             for (prefix, part), offset in zip(self.parts, offsets, strict=True)
@@ -109,7 +112,7 @@ class _Point(Baseline):
         raise NotImplementedError
 
 
-def _log_share(xp: Backend, share: Array) -> Array:
+def _log_share(xp: Backend, share: ArrayOrFloat) -> Array:
     return xp.where(share > 0, xp.log(xp.maximum(share, TINY)), NEVER)
 
 

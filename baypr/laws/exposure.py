@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from .backend import Backend
 from .baselines import Baseline
 from .composite import THRESHOLD
@@ -30,9 +30,11 @@ class _Accumulation:
     Before the first of them its rate is 1. It is worked in logs, so that it holds in both tails.
     """
 
-    def __init__(self, xp: Backend, starts: Sequence[Array], rates: Sequence[Array]) -> None:
+    def __init__(
+        self, xp: Backend, starts: Sequence[ArrayOrFloat], rates: Sequence[ArrayOrFloat]
+    ) -> None:
         self.xp, self.starts, self.rates = xp, starts, rates
-        spans = zip(pairwise([0.0, *starts]), [1.0, *rates], strict=False)
+        spans = zip(pairwise((0.0, *starts)), (1.0, *rates), strict=False)
         self.reached = list(accumulate((end - start) * rate for (start, end), rate in spans))
 
     def inverse(self) -> "_Accumulation":
@@ -45,7 +47,8 @@ class _Accumulation:
 
     def __call__(self, log_x: Array, begun: Sequence[Array] | None = None) -> tuple[Array, Array]:
         """The logs of ``y`` and of its rate."""
-        xp, current = self.xp, [0.0, 0.0, 1.0]
+        xp = self.xp
+        current: list[ArrayOrFloat] = [0.0, 0.0, 1.0]
         steps = zip(self.starts, self.reached, self.rates, strict=True)
         for has_begun, step in zip(begun or self.begun(log_x), steps, strict=True):
             current = [xp.where(has_begun, *pair) for pair in zip(step, current, strict=True)]
@@ -141,7 +144,7 @@ def _stepped(steady: Family, changes: int, multiplied: bool) -> Family:
         name=title,
         alias=title,
         parameters=(*steady.parameters, *domains),
-        baseline=baseline,  # type: ignore[arg-type]
+        baseline=baseline,
         baseline_shapes=(*steady.shapes, *baseline.own),
         steps=(),
         recipe=(*(steady.recipe or (steady.alias,)), ("Stepped", baseline.own)) if compiled else (),
@@ -149,7 +152,7 @@ def _stepped(steady: Family, changes: int, multiplied: bool) -> Family:
 
 
 def in_steps(
-    laws: Sequence[LogTimeLaw], starts: Sequence[Array], multiplier: str = ""
+    laws: Sequence[LogTimeLaw], starts: Sequence[ArrayOrFloat], multiplier: str = ""
 ) -> LogTimeLaw:
     """For a unit that follows each of the ``laws`` in turn, the later ones from their ``starts``.
 
@@ -157,8 +160,8 @@ def in_steps(
     hazard. Each failure mode keeps its own account, and a threshold is used up before any ages.
     """
     family, xp = laws[0].family, laws[0].xp
-    extras = {name: laws[0].shapes.get(name) for name in family.extras}
-    if THRESHOLD in extras:
+    extras = {name: laws[0].shapes[name] for name in family.extras if name in laws[0].shapes}
+    if THRESHOLD in family.extras:
         logs = [xp.maximum(family.log_start(law), -600.0) for law in laws]
         used = _Accumulation(xp, starts, [xp.exp(logs[0] - log) for log in logs[1:]])
         extras[THRESHOLD] = threshold = xp.exp(used.inverse()(logs[0])[0])

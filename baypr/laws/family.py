@@ -5,19 +5,24 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self, cast
+from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 import numpy as np
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from ..messages import listed
 from .backend import Backend
-from .baselines import Baseline
+from .baselines import BaselineLike
 from .generators import Generator
 from .parameters import POSITIVE, Domain, Scale
 from .tails import FromLogs, Tails, from_cdf, lazy
+from .user_defined import DeclaredGenerator
+
+if TYPE_CHECKING:
+    from .composite import Composite
 
 Values = Mapping[str, Array]
+Given = TypeVar("Given")
 _B_LIFE = re.compile(r"[Bb](\d{1,2}(\.\d+)?)")
 
 
@@ -31,7 +36,7 @@ def share_of_b_life(name: str) -> float | None:
 class Step:
     """One generator in a chain, and the names of the shapes it takes."""
 
-    generator: type[Generator]
+    generator: type[Generator] | DeclaredGenerator
     shapes: tuple[str, ...] = ()
 
 
@@ -43,11 +48,11 @@ class Family:
     alias: str
     parameters: tuple[tuple[str, Domain], ...]
     scale: Scale
-    baseline: type[Baseline]
+    baseline: BaselineLike
     baseline_shapes: tuple[str, ...] = ()
     steps: tuple[Step, ...] = ()
     other_scales: tuple[Scale, ...] = ()
-    recipe: tuple[Any, ...] = ()
+    recipe: tuple[str | tuple[str, tuple[str, ...]], ...] = ()
     """For a family made from built-in parts: its base, then each extension and its names."""
 
     median_name = "median"
@@ -90,7 +95,9 @@ class Family:
         """That of a parameter or a B-life."""
         return POSITIVE if self.share_failed_by(name) else self.domains[name]
 
-    def bind(self, args: Sequence[Any], kwargs: Mapping[str, Any]) -> dict[str, Any]:
+    def bind(
+        self, args: Sequence[Given | None], kwargs: Mapping[str, Given | None]
+    ) -> dict[str, Given]:
         """Match a call's arguments to every shape and exactly one name for the scale."""
         usage = f"{self.alias} takes {listed(self.names)}; median may replace {self.scale.name}."
         if len(args) > len(self.names):
@@ -140,11 +147,11 @@ class Family:
         """The same tree over other plain families."""
         return leaves[""]
 
-    def share_of_units(self, prefix: str, extras: Values) -> Array:
+    def share_of_units(self, prefix: str, extras: Mapping[str, ArrayOrFloat]) -> ArrayOrFloat:
         """The share of all units that follow a leaf."""
         return 1.0
 
-    def branches(self) -> "Iterator[tuple[str, Any]]":
+    def branches(self) -> "Iterator[tuple[str, Composite]]":
         """Every composite within it, itself included, with its prefix."""
         return iter(())
 
@@ -152,7 +159,7 @@ class Family:
         """The prefixes of each set of parts that only the order of their medians tells apart."""
         return []
 
-    def in_order(self, law: "LogTimeLaw") -> Array:
+    def in_order(self, law: "LogTimeLaw") -> Array | np.bool_:
         """Whether each set of twins has rising medians."""
         return np.True_
 
@@ -174,7 +181,7 @@ class Family:
         """The log of what ``median_name`` stands for."""
         return law.log_median()
 
-    def log_start(self, law: "LogTimeLaw") -> Array:
+    def log_start(self, law: "LogTimeLaw") -> ArrayOrFloat:
         """The log of the earliest time at which a unit can fail."""
         return -math.inf
 
@@ -182,7 +189,7 @@ class Family:
         """At least the family's own parameters."""
         return {**law.shapes, self.scale.name: self.scale.from_log_scale(law.xp, law.log_scale)}
 
-    def scale_among(self, names: Mapping[str, Any]) -> str | None:
+    def scale_among(self, names: Mapping[str, object]) -> str | None:
         """The one of ``names`` that sets the time scale, if any does."""
         found = [name for name in names if name in self.scale_names or self.share_failed_by(name)]
         if len(found) > 1:
@@ -205,7 +212,11 @@ class Family:
         return LogTimeLaw(self, xp, shapes, xp.log(values[name]) - offset)
 
     def law_through(
-        self, xp: Backend, shapes: Values, log_time: Array, tails: Tails | None
+        self,
+        xp: Backend,
+        shapes: Mapping[str, ArrayOrFloat],
+        log_time: ArrayOrFloat,
+        tails: Tails | None,
     ) -> "LogTimeLaw":
         """The member with these shapes that has ``tails`` (or its median) at ``log_time``."""
         standard = LogTimeLaw(self, xp, shapes, 0.0)
@@ -219,8 +230,17 @@ class LogTimeLaw:
     covariates: tuple[str, ...] = ()
     """The columns that ``of_rows`` needs."""
 
-    def __init__(self, family: Family, xp: Backend, shapes: Values, log_scale: Array) -> None:
-        self.family, self.xp, self.shapes, self.log_scale = family, xp, shapes, log_scale
+    def __init__(
+        self,
+        family: Family,
+        xp: Backend,
+        shapes: Mapping[str, ArrayOrFloat],
+        log_scale: ArrayOrFloat,
+    ) -> None:
+        self.family, self.xp = family, xp
+        # A float broadcasts as a 0-d array does. ``map(np.asarray)`` makes real arrays of both.
+        self.shapes: Values = shapes  # type: ignore[assignment]
+        self.log_scale: Array = log_scale  # type: ignore[assignment]
 
     def pick(self, names: Sequence[str]) -> list[Array]:
         return [self.shapes[name] for name in names]
@@ -246,11 +266,11 @@ class LogTimeLaw:
         """The laws after a change, which a regression makes under any conditions."""
         return change(self)
 
-    def shifted(self, log_unit: Array) -> "LogTimeLaw":
+    def shifted(self, log_unit: ArrayOrFloat) -> "LogTimeLaw":
         """The law of ``time * exp(log_unit)``."""
         return LogTimeLaw(self.family, self.xp, self.shapes, self.log_scale + log_unit)
 
-    def at(self, log_time: Array) -> "Point":
+    def at(self, log_time: ArrayOrFloat) -> "Point":
         return Point(self, log_time - self.log_scale)
 
     def log_quantile(self, tails: Tails) -> Array:
@@ -263,7 +283,7 @@ class LogTimeLaw:
         half = self.xp.constant(-math.log(2))
         return self.log_quantile(FromLogs(self.xp, half, half))
 
-    def log_b_life(self, share: Array) -> Array:
+    def log_b_life(self, share: ArrayOrFloat) -> Array:
         """The log of the time by which this share fails."""
         return self.log_quantile(from_cdf(self.xp, share))
 

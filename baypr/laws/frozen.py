@@ -7,7 +7,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat, Seed
 from ..docstrings import documented, documented_methods
 from ..laws.catalogue import FamilyLike
 from .backend import NUMPY
@@ -42,7 +42,7 @@ def floats(values: ArrayLike) -> Array:
     return np.asarray(values, dtype=float)
 
 
-def checked(family: Family, name: str, value: Any, domain: Domain | None = None) -> Array:
+def checked(family: Family, name: str, value: ArrayLike, domain: Domain | None = None) -> Array:
     """``value`` as floats, if the family's parameter ``name`` may take it."""
     try:
         value = floats(value)
@@ -73,7 +73,7 @@ def log_density_at_zero(law: LogTimeLaw) -> Array:
     return np.where(np.abs(index - 1) < 1e-9, finite, np.where(index > 1, -np.inf, np.inf))
 
 
-def log_hazard(law: LogTimeLaw, log_time: Array) -> Array:
+def log_hazard(law: LogTimeLaw, log_time: ArrayOrFloat) -> Array:
     """The log-hazard of ``log(time)``, exact even where ``logpdf - logsf`` has no digits left."""
     family = law.family
     if not family.steps:
@@ -86,12 +86,12 @@ def log_hazard(law: LogTimeLaw, log_time: Array) -> Array:
     return law.at(log_time).baseline.log_hazard + log_factor
 
 
-def log_reversed_hazard(law: LogTimeLaw, log_time: Array) -> Array:
+def log_reversed_hazard(law: LogTimeLaw, log_time: ArrayOrFloat) -> Array:
     """The log of the density of ``log(time)`` over its cdf."""
     return _log_rate(law, log_time, upper=False)
 
 
-def _log_rate(law: LogTimeLaw, log_time: Array, upper: bool) -> Array:
+def _log_rate(law: LogTimeLaw, log_time: ArrayOrFloat, upper: bool) -> Array:
     def outer(point: Point) -> Tails:
         return point.tails if upper else mirror(point.tails)
 
@@ -107,7 +107,7 @@ def _log_rate(law: LogTimeLaw, log_time: Array, upper: bool) -> Array:
     return NUMPY.patch(log_tail < _CANCELS, from_cumulative_hazard, here.log_density - log_tail)
 
 
-def slope(function: Callable[[Array], Array], at: Array, step: Array) -> Array:
+def slope(function: Callable[[Array], Array], at: ArrayOrFloat, step: Array) -> Array:
     """A derivative by central differences of the sixth order."""
     rises = (w * (function(at + k * step) - function(at - k * step)) for k, w in _STENCIL.items())
     return sum(rises) / step
@@ -139,7 +139,7 @@ class BasicLaw:
         return self._family.alias
 
     @property
-    def params(self) -> dict[str, Any]:
+    def params(self) -> dict[str, ArrayOrFloat]:
         """The family's own parameters, however the scale was given."""
         return {k: float(v) if v.ndim == 0 else v.copy() for k, v in self._params.items()}
 
@@ -236,7 +236,7 @@ class BasicLaw:
         random_state="int or numpy.random.Generator, optional: Makes the draws repeatable.",
     )
     @numeric
-    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Array:
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Array:
         """Independent draws. ``random_state`` is a seed or a NumPy generator."""
         shape = self._shape if size is None else tuple(np.atleast_1d(size))
         if np.broadcast_shapes(shape, self._shape) != shape:
@@ -245,7 +245,7 @@ class BasicLaw:
         return time_of_hazard(self._law, hazard)
 
     @documented("tuple: The two ends.")
-    def support(self) -> tuple[Any, float]:
+    def support(self) -> tuple[ArrayOrFloat, float]:
         """The ends of the range of lifetimes."""
         return self.params["threshold"] if "threshold_ratio" in self._law.shapes else 0.0, np.inf
 

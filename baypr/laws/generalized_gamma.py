@@ -7,7 +7,7 @@ infinite at ``q = 0``, so nearby Temme's (1979, 1987) uniform expansion, a serie
 import math
 from collections.abc import Callable, Sequence
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from .backend import Backend
 from .baselines import LOG_ROOT_TWO_PI, Baseline, NormalScore, normal_score
 from .gamma import Gamma, patch_some
@@ -32,7 +32,7 @@ _SQUARE_OF_ETA_OVER_X = [2 / math.factorial(n + 2) for n in range(_TERMS - 1)]
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680)
 
 
-def _polynomial(x: Array, coefficients: Sequence[Array]) -> Array:
+def _polynomial(x: Array, coefficients: Sequence[ArrayOrFloat]) -> ArrayOrFloat:
     """In pairs (Estrin's scheme): PyTensor multiplies out the gradient of Horner's long chain."""
     if len(coefficients) == 1:
         return coefficients[0]
@@ -60,7 +60,7 @@ class _NearLogNormal(NormalScore):
     def _log_mills(self) -> Array:
         xp, (q,) = self.xp, self.shapes
         # Integrating dx / d eta against the normal density by parts gives this recurrence.
-        terms: list[Array] = [(n + 2) * each for n, each in enumerate(_X_OVER_ETA[1:])]
+        terms: list[ArrayOrFloat] = [(n + 2) * each for n, each in enumerate(_X_OVER_ETA[1:])]
         square = q**2
         for n in reversed(range(_TERMS - 2)):
             terms[n] = terms[n] + (n + 2) * square * terms[n + 2]

@@ -67,7 +67,7 @@ class Law(BasicLaw):
         "tuple: One value for each letter, or that value alone.",
         moments="str: Any of the letters m, v, s and k.",
     )
-    def stats(self, moments: str = "mv") -> Array:
+    def stats(self, moments: str = "mv") -> Array | tuple[Array, ...]:
         """Any of mean, variance, skewness and excess kurtosis, in that order: ``"mvsk"``."""
         methods = {"m": self.mean, "v": self.var, "s": self.skewness, "k": self.kurtosis}
         if not isinstance(moments, str) or not moments or set(moments) - set(methods):

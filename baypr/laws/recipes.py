@@ -9,8 +9,9 @@ from ..messages import listed
 from .catalogue import FAMILIES, as_family
 from .composite import COMBINATIONS, Composite, compose
 from .family import Family, Step
-from .generators import DUS, HalfLogistic, Power, SurvivalPower, Transmutation
+from .generators import DUS, Generator, HalfLogistic, Power, SurvivalPower, Transmutation
 from .parameters import POWER, SIGNED_UNIT, Domain
+from .user_defined import DeclaredGenerator
 
 # What PyMC's constructors and baypr's tables already mean by these.
 _RESERVED = (
@@ -25,7 +26,7 @@ class Extension:
     """A chain of generators, of which the first takes the ``shapes``."""
 
     title: str
-    generators: tuple[Any, ...]
+    generators: tuple[type[Generator] | DeclaredGenerator, ...]
     shapes: tuple[tuple[str, Domain], ...] = ()
 
 

@@ -5,24 +5,27 @@ in the gradient.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Generic, TypeVar
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from .backend import Backend
 
 TINY = 1e-290
 """Below this a probability is about to underflow, and only its log can be trusted."""
 
 
-class lazy:
+_Value = TypeVar("_Value")
+
+
+class lazy(Generic[_Value]):
     """``functools.cached_property`` without the lock that makes it slow on Python 3.11."""
 
-    def __init__(self, compute: Callable[[Any], Any]) -> None:
+    def __init__(self, compute: Callable[[Any], _Value]) -> None:
         self.compute = compute
 
-    def __get__(self, instance: Any, owner: type) -> Any:
+    def __get__(self, instance: object, owner: type) -> _Value:
         if instance is None:
-            return self
+            return self  # type: ignore[return-value]
         value = instance.__dict__[self.compute.__name__] = self.compute(instance)
         return value
 
@@ -57,7 +60,7 @@ class Tails:
 class FromLogs(Tails):
     """Tails whose two logs are known."""
 
-    def __init__(self, xp: Backend, logcdf: Array, logsf: Array) -> None:
+    def __init__(self, xp: Backend, logcdf: ArrayOrFloat, logsf: ArrayOrFloat) -> None:
         self.xp = xp
         self.__dict__.update(logcdf=logcdf, logsf=logsf)
 
@@ -76,17 +79,17 @@ class PrecomputedTails(Tails):
         return [getattr(tails, name) for name in cls._NAMES]
 
 
-def from_cdf(xp: Backend, cdf: Array) -> Tails:
+def from_cdf(xp: Backend, cdf: ArrayOrFloat) -> Tails:
     return FromLogs(xp, xp.log(cdf), xp.log1p(-cdf))
 
 
-def from_logsf(xp: Backend, logsf: Array) -> Tails:
+def from_logsf(xp: Backend, logsf: ArrayOrFloat) -> Tails:
     return FromLogs(xp, xp.log1mexp(logsf), logsf)
 
 
-def from_logit(xp: Backend, logit: Array) -> Tails:
+def from_logit(xp: Backend, logit: ArrayOrFloat) -> Tails:
     """Tails with ``log(cdf / sf) = logit``: one number that reaches both ends."""
-    shared = xp.log1p(xp.exp(-abs(logit)))
+    shared = xp.log1p(xp.exp(-abs(logit)))  # type: ignore[operator]
     return FromLogs(xp, xp.minimum(logit, 0.0) - shared, xp.minimum(-logit, 0.0) - shared)
 
 
@@ -199,7 +202,7 @@ def _near_zero_from(xp: Backend, complement: Array, log: Array) -> Array:
     return xp.where(complement < 0.25, xp.log1p(-xp.minimum(complement, 0.5)), log)
 
 
-def complete_logs(xp: Backend, logcdf: Array, logsf: Array) -> Tails:
+def complete_logs(xp: Backend, logcdf: ArrayOrFloat, logsf: ArrayOrFloat) -> Tails:
     """Tails from two logs of which only the smaller need be accurate."""
     lower = logcdf < logsf
     smaller = xp.where(lower, logcdf, logsf)
@@ -207,7 +210,7 @@ def complete_logs(xp: Backend, logcdf: Array, logsf: Array) -> Tails:
     return FromLogs(xp, xp.where(lower, smaller, larger), xp.where(lower, larger, smaller))
 
 
-def log_sum(xp: Backend, first: Array, second: Array) -> Array:
+def log_sum(xp: Backend, first: ArrayOrFloat, second: ArrayOrFloat) -> Array:
     """The log of a sum, from two logs of which either may be -inf."""
     larger, smaller = xp.maximum(first, second), xp.minimum(second, first)
     return larger + xp.log1p(xp.exp(smaller - xp.maximum(larger, -1e300)))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from .baselines import OVERFLOWED
 from .family import LogTimeLaw
 from .tails import FromLogs, Tails, complete_logs, from_logsf, log_between, log_sum
@@ -13,7 +13,7 @@ _FOR_EVER = 1e18
 """A log-time by which all have failed that ever will."""
 
 
-def on_time_axis(law: LogTimeLaw, quantity: str, time: Array) -> Array:
+def on_time_axis(law: LogTimeLaw, quantity: str, time: ArrayOrFloat) -> Array:
     """``logpdf``, ``logcdf`` or ``logsf`` at any time, inside the support or not."""
     xp = law.xp
     below, above = time <= 0, time >= math.inf
@@ -35,7 +35,7 @@ def quantile(law: LogTimeLaw, tails: Tails) -> Array:
     return xp.where(start, xp.exp(law.family.log_start(law)), xp.where(end, math.inf, time))
 
 
-def tails_at(law: LogTimeLaw, time: Array) -> Tails:
+def tails_at(law: LogTimeLaw, time: ArrayOrFloat) -> Tails:
     """As the end of a window: one that is open holds the units that never fail, too."""
     xp, (logcdf, logsf) = law.xp, (on_time_axis(law, tail, time) for tail in ("logcdf", "logsf"))
     if law.family.never_fails:
@@ -46,7 +46,7 @@ def tails_at(law: LogTimeLaw, time: Array) -> Tails:
     return FromLogs(xp, logcdf, logsf)
 
 
-def tails_within(law: LogTimeLaw, time: Array, start: Array, end: Array) -> Tails:
+def tails_within(law: LogTimeLaw, time: Array, start: ArrayOrFloat, end: ArrayOrFloat) -> Tails:
     """NumPy only: the tails of the units that fail after ``start`` and by ``end``."""
     if not np.any(start) and np.isinf(end).all():
         return tails_at(law, time)
@@ -56,7 +56,12 @@ def tails_within(law: LogTimeLaw, time: Array, start: Array, end: Array) -> Tail
     return complete_logs(law.xp, np.minimum(below, 0), np.minimum(above, 0))
 
 
-def time_of_hazard(law: LogTimeLaw, hazard: Array, start: Array = None, end: Array = None) -> Array:
+def time_of_hazard(
+    law: LogTimeLaw,
+    hazard: Array,
+    start: ArrayOrFloat | None = None,
+    end: ArrayOrFloat | None = None,
+) -> Array:
     """When so much hazard has built up, for units that fail after ``start`` and by ``end``.
 
     A standard exponential ``hazard`` makes this a draw, which is exact however far out they lie.
@@ -66,6 +71,7 @@ def time_of_hazard(law: LogTimeLaw, hazard: Array, start: Array = None, end: Arr
         passed = 0.0 if start is None else on_time_axis(law, "logsf", start)
         time = quantile(law, from_logsf(xp, passed - hazard))
         return time if start is None else xp.maximum(time, start)
+    assert start is not None
     first, last = tails_at(law, start), tails_at(law, end)
     whole = log_between(first, last)
     logcdf = log_sum(xp, first.logcdf, whole + xp.log1mexp(-hazard))

@@ -3,10 +3,9 @@
 import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 from uuid import uuid4
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from .backend import Backend
 from .baselines import Baseline
 from .tails import FromLogs, Tails, complete_logs, from_logsf, lazy, mirror
@@ -33,7 +32,7 @@ class Math:
         self._xp = xp
         vars(self).update({name: getattr(xp, name) for name in _SHARED})
 
-    def logaddexp(self, a: Array, b: Array) -> Array:
+    def logaddexp(self, a: ArrayOrFloat, b: ArrayOrFloat) -> Array:
         """``log(exp(a) + exp(b))`` with no overflow."""
         xp = self._xp
         high, low = xp.where(a > b, a, b), xp.where(a > b, b, a)
@@ -44,7 +43,7 @@ class Math:
         return self.logaddexp(a, 0.0)
 
 
-def _unpickled(kind: type, state: bytes) -> Any:
+def _unpickled(kind: "type[Formulas]", state: bytes) -> "Formulas":
     return kind(**pickle.loads(state))
 
 
@@ -59,7 +58,7 @@ class Formulas:
     token: str = field(default_factory=lambda: uuid4().hex)
     """Keeps a copy in another process equal to the original."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         # Formulas are usually lambdas, which plain pickle refuses.
         import cloudpickle
 
@@ -67,12 +66,15 @@ class Formulas:
 
     def tails(self, xp: Backend, *arguments: Array) -> Tails:
         logcdf, logsf = (
-            formula and xp.minimum(xp.maximum(formula(Math(xp), *arguments), -1e300), -1e-300)
+            xp.minimum(xp.maximum(formula(Math(xp), *arguments), -1e300), -1e-300)
+            if formula
+            else None
             for formula in (self.logcdf, self.logsf)
         )
-        if self.logcdf is None:
+        if logcdf is None:
+            assert logsf is not None
             return from_logsf(xp, logsf)
-        if self.logsf is None:
+        if logsf is None:
             return mirror(from_logsf(xp, logcdf))
         return complete_logs(xp, logcdf, logsf)
 

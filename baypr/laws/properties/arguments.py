@@ -1,14 +1,13 @@
 """Checks on what the properties are asked."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...aliases import Array
 from ..frozen import floats
 
 
-def numbers(name: str, values: Any) -> Array:
+def numbers(name: str, values: ArrayLike) -> Array:
     try:
         if values is None or np.iscomplexobj(values):
             raise TypeError
@@ -23,23 +22,23 @@ def require(valid: Array, values: Array, rule: str) -> Array:
     return values
 
 
-def reals(name: str, values: Any, least: float = -np.inf) -> Array:
+def reals(name: str, values: ArrayLike, least: float = -np.inf) -> Array:
     values = numbers(name, values)
     require(np.isfinite(values), values, f"{name} must be finite")
     return require(values >= least, values, f"{name} must be at least {least:g}")
 
 
-def positive(name: str, values: Any) -> Array:
+def positive(name: str, values: ArrayLike) -> Array:
     values = reals(name, values)
     return require(values > 0, values, f"{name} must be positive")
 
 
-def whole_numbers(name: str, values: Any, least: int = 1) -> Array:
+def whole_numbers(name: str, values: ArrayLike, least: int = 1) -> Array:
     values = reals(name, values, least)
     return require(values % 1 == 0, values, f"{name} must be a whole number")
 
 
-def ages(values: Any, *, endless: bool = False) -> Array:
+def ages(values: ArrayLike, *, endless: bool = False) -> Array:
     """Times from 0 on. A missing one stays NaN, as it does in ``cdf``."""
     values = numbers("x", values)
     require(~(values < 0), values, "An age cannot be negative")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...aliases import Array
+from ...aliases import Array, ArrayOrFloat
 from ..family import LogTimeLaw, Point
 from ..frozen import tail_index
 from .accuracy import LogEstimate, checked_for_accuracy, from_log
@@ -32,7 +32,7 @@ def _renyi(law: LogTimeLaw, order: Array) -> tuple[Array, Array]:
     )
 
 
-def renyi(law: LogTimeLaw, order: Array) -> Array:
+def renyi(law: LogTimeLaw, order: ArrayOrFloat) -> Array:
     rows, (order,) = flatten(law, order)
     entropy, error = _renyi(rows.law, order)
     error = error / np.clip(np.abs(entropy), 1, 1e300)

@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from ...aliases import Array
+from ...aliases import Array, ArrayOrFloat
 from ..backend import NUMPY
 from ..composite import Composite
 from ..composite_baselines import Shifted
@@ -19,7 +19,7 @@ RUNGS = np.concatenate([[2.0, 8.0, 22.0], 60 * 4.0 ** np.arange(31), np.logspace
 _ALWAYS_CLIMBED = 60.0
 _NEGLIGIBLE = 42.0
 
-Weight = Callable[[Array, Array, Point], tuple[Array, Array]]
+Weight = Callable[[Array, Array, Point], tuple[ArrayOrFloat, ArrayOrFloat]]
 """An :data:`Integrand` without the density. It is also given the law at its points."""
 
 
@@ -36,7 +36,7 @@ class FlatLaws:
         return FlatLaws(self.law[index], log_scale, log_scale.shape)
 
 
-def flatten(law: LogTimeLaw, *arguments: Array) -> tuple[FlatLaws, list[Array]]:
+def flatten(law: LogTimeLaw, *arguments: ArrayOrFloat) -> tuple[FlatLaws, list[Array]]:
     own = np.broadcast_shapes(*map(np.shape, (law.log_scale, *law.shapes.values())))
     try:
         shape = np.broadcast_shapes(own, *map(np.shape, arguments))
@@ -46,7 +46,7 @@ def flatten(law: LogTimeLaw, *arguments: Array) -> tuple[FlatLaws, list[Array]]:
             f"with parameters of shape {own}. For every pair, add an axis: t[:, None]."
         ) from None
 
-    def flat(values: Array) -> Array:
+    def flat(values: ArrayOrFloat) -> Array:
         return np.broadcast_to(values, shape).ravel()
 
     laid_out = law.map(flat)
@@ -59,12 +59,12 @@ def facing(tails: Tails, direction: int) -> Tails:
     return tails if direction > 0 else mirror(tails)
 
 
-def at_depth(law: LogTimeLaw, depth: Array, direction: int) -> Array:
+def at_depth(law: LogTimeLaw, depth: ArrayOrFloat, direction: int) -> Array:
     """The log-time beyond which lies the probability ``exp(-depth)``."""
     return law.log_quantile(facing(from_logsf(NUMPY, -np.asarray(depth)), direction))
 
 
-def log_gap(first: Array, second: Array) -> Array:
+def log_gap(first: ArrayOrFloat, second: ArrayOrFloat) -> Array:
     """``log(abs(exp(first) - exp(second)))``."""
     return np.maximum(first, second) + np.log(-np.expm1(-np.abs(first - second)))
 
@@ -77,10 +77,10 @@ def times(order: Array, log: Array) -> Array:
 def expect(
     law: LogTimeLaw,
     weight: Weight,
-    lower: Array = -np.inf,
-    upper: Array = np.inf,
+    lower: ArrayOrFloat = -np.inf,
+    upper: ArrayOrFloat = np.inf,
     *,
-    where: Array = True,
+    where: Array | bool = True,
 ) -> Integral:
     """The integral of weight times density between two log-times, for a flat array of laws.
 
@@ -95,9 +95,10 @@ def expect(
 
     if isinstance(law.family.baseline, Shifted) and not law.family.steps:
         # In the time beyond the threshold, which keeps the digits of a pole there.
-        start, base = law.family.log_start(law), cast(Composite, law.family).part_laws(law)[0]
+        start = np.asarray(law.family.log_start(law))
+        base = cast(Composite, law.family).part_laws(law)[0]
 
-        def beyond(rows: Array, log_time: Array, _: Point) -> tuple[Array, Array]:
+        def beyond(rows: Array, log_time: Array, _: Point) -> tuple[ArrayOrFloat, ArrayOrFloat]:
             whole = np.maximum(
                 np.logaddexp(log_time, start[rows]), np.nextafter(start[rows], np.inf)
             )
@@ -106,7 +107,7 @@ def expect(
         bounds = (np.where(end > start, log_gap(end, start), -np.inf) for end in (lower, upper))
         return expect(base, beyond, *bounds, where=where)
 
-    def integrand(rows: Array, log_time: Array) -> tuple[Array, Array]:
+    def integrand(rows: Array, log_time: Array) -> tuple[Array, ArrayOrFloat]:
         point = law[rows[:, None]].at(log_time)
         log_size, factor = weight(rows[:, None], log_time, point)
         return log_size + point.log_density, factor
@@ -124,7 +125,7 @@ def expect(
 
 def integrate_outwards(
     integrand: Integrand,
-    edge: Callable[[Array, float, int], Array],
+    edge: Callable[[Array, float, int], ArrayOrFloat],
     start: Array,
     ends: dict[int, Array],
 ) -> Integral:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ...aliases import Array
+from ...aliases import Array, ArrayOrFloat
 from ..family import LogTimeLaw, Point
 from ..frozen import tail_index
 from .accuracy import LogEstimate, checked_for_accuracy, from_log
@@ -12,7 +12,10 @@ from .quadrature import Integral
 
 
 def log_moment(
-    law: LogTimeLaw, order: Array, lower: Array = -np.inf, upper: Array = np.inf
+    law: LogTimeLaw,
+    order: ArrayOrFloat,
+    lower: ArrayOrFloat = -np.inf,
+    upper: ArrayOrFloat = np.inf,
 ) -> LogEstimate:
     """The integral of ``time ** order`` times the density, between two log-times. Flat laws."""
     order = np.broadcast_to(order, law.log_scale.shape)
@@ -22,7 +25,7 @@ def log_moment(
     return LogEstimate(np.where(diverges, np.inf, total.log), total.relative_error)
 
 
-def raw(law: LogTimeLaw, order: Array, name: str = "moment") -> Array:
+def raw(law: LogTimeLaw, order: ArrayOrFloat, name: str = "moment") -> Array:
     rows, (order,) = flatten(law, order)
     log, error = log_moment(rows.law, order)
     log = np.where(order == 0, 0.0, log + order * rows.log_scale)
@@ -32,7 +35,7 @@ def raw(law: LogTimeLaw, order: Array, name: str = "moment") -> Array:
 class CentralMoments:
     """Moments about the mean, integrated as such: raw moments would cancel in a narrow law."""
 
-    def __init__(self, law: LogTimeLaw, order: Array = 2.0) -> None:
+    def __init__(self, law: LogTimeLaw, order: ArrayOrFloat = 2.0) -> None:
         self.rows, (self.order,) = flatten(law, order)
         self.mean = log_moment(self.rows.law, 1.0)
         log, error = self.mean
@@ -49,7 +52,7 @@ class CentralMoments:
 
         return expect(self.rows.law, weight, where=where)
 
-    def _moment(self, order: Array) -> tuple[Array, LogEstimate]:
+    def _moment(self, order: ArrayOrFloat) -> tuple[Array, LogEstimate]:
         order = np.broadcast_to(order, self.order.shape)
         exists = ~(order >= tail_index(self.rows.law))
         total = self._about_mean(order, where=exists & (order > 1))

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from ...aliases import Array
+from ...aliases import Array, ArrayOrFloat
 from ..backend import NUMPY
 from ..family import LogTimeLaw
 from ..frozen import log_hazard, log_reversed_hazard, tail_index
@@ -32,7 +32,7 @@ def _log_tail(law: LogTimeLaw, log_time: Array, direction: int) -> Array:
     return np.where(finite, inside, np.where(direction * log_time > 0, -np.inf, 0.0))
 
 
-def _window(log_time: Array, direction: int) -> tuple[Array, Array]:
+def _window(log_time: Array, direction: int) -> tuple[ArrayOrFloat, ArrayOrFloat]:
     return (log_time, np.inf) if direction > 0 else (-np.inf, log_time)
 
 
@@ -43,7 +43,7 @@ def _far_mean(
     log_rate = _log_rate(law, anchor, direction)
     stride = direction * np.exp(-np.minimum(log_rate, _MEMORYLESS))
 
-    def integrand(rows: Array, strides: Array) -> tuple[Array, Array]:
+    def integrand(rows: Array, strides: Array) -> tuple[Array, float]:
         offset = stride[rows, None] * strides
         each = rows[:, None, None]
         along = anchor[each] + offset[..., None] * np.append(_NODES, 1.0)
@@ -58,7 +58,7 @@ def _far_mean(
 
 
 def log_distance_moment(
-    law: LogTimeLaw, anchor: Array, order: Array, direction: int
+    law: LogTimeLaw, anchor: Array, order: ArrayOrFloat, direction: int
 ) -> LogEstimate:
     """The mean of ``abs(time - exp(anchor)) ** order`` on one side of the anchor. Flat laws."""
     order = np.broadcast_to(order, anchor.shape)

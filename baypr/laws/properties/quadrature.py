@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...aliases import Array
+from ...aliases import Array, ArrayOrFloat
 
 NODES, WEIGHTS = special.roots_legendre(24)
 DEGREES = np.arange(len(NODES))
@@ -55,7 +55,7 @@ class Panels(NamedTuple):
     right: Array
 
 
-Integrand = Callable[[Array, Array], tuple[Array, Array]]
+Integrand = Callable[[Array, Array], tuple[Array, ArrayOrFloat]]
 """From rows and a row of points for each, to ``(log_size, factor)``: ``factor * exp(log_size)``.
 
 The factor carries a sign, or anything else that is never large.

@@ -1,12 +1,11 @@
 """Whether one lifetime is smaller than another, in four senses of the word."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...aliases import Array
+from ...aliases import Array, ArrayOrFloat
 from ...display import PrintedResult
 from ...docstrings import documented
 from ...messages import warn_each
@@ -40,10 +39,10 @@ class StochasticOrder(PrintedResult):
     Each verdict is a string, or an array of them if the laws' parameters are arrays.
     """
 
-    usual: Any
-    hazard_rate: Any
-    mean_residual_life: Any
-    likelihood_ratio: Any
+    usual: str | Array
+    hazard_rate: str | Array
+    mean_residual_life: str | Array
+    likelihood_ratio: str | Array
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -59,7 +58,7 @@ class StochasticOrder(PrintedResult):
         return ["Stochastic orders of a against b", self.table]
 
 
-def _evidence(smaller_by: Array, tie: Array) -> Evidence:
+def _evidence(smaller_by: ArrayOrFloat, tie: ArrayOrFloat) -> Evidence:
     found = {"smaller": smaller_by > tie, "larger": smaller_by < -tie}
     return {verdict for verdict, where in found.items() if np.any(where)}
 

@@ -35,7 +35,7 @@ def stress_strength(strength: Law, stress: Law) -> Array:
     holding, loading = paired(strength=strength, stress=stress)
     in_stress_units = holding.law.shifted(holding.log_scale - loading.log_scale)
 
-    def survival(rows: Array, log_time: Array, _: Point) -> tuple[Array, Array]:
+    def survival(rows: Array, log_time: Array, _: Point) -> tuple[Array, float]:
         return in_stress_units[rows].at(log_time).tails.logsf, 1.0
 
     total = expect(loading.law, survival)
