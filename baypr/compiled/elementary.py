@@ -66,9 +66,11 @@ def _log_of_normal(x: Symbol, shift: float = 0.0) -> Symbol:
 
 
 def _log(x: Symbol) -> Symbol:
-    faint = where(x > 0.0, _log_of_normal(x * 2.0**54, -54.0), where(x == 0.0, -math.inf, math.nan))
+    subnormal = where(
+        x > 0.0, _log_of_normal(x * 2.0**54, -54.0), where(x == 0.0, -math.inf, math.nan)
+    )
     unusual = (x < _LEAST_NORMAL) | (x - x != 0.0)
-    return apply("patch", unusual, where(x < 1.0, faint, x), _log_of_normal(x))
+    return apply("patch", unusual, where(x < 1.0, subnormal, x), _log_of_normal(x))
 
 
 def _log_with(rounded: Symbol, lost: Symbol) -> Symbol:
@@ -81,9 +83,9 @@ def _log1p(x: Symbol) -> Symbol:
 
 
 def _log1mexp(x: Symbol) -> Symbol:
-    far, chance = x < -0.693, _exp(x)
-    rest = where(far, 1 - chance, -_expm1(x))
-    return _log_with(rest, where(far, 1 - rest - chance, 0.0))
+    far, exp_x = x < -0.693, _exp(x)
+    rest = where(far, 1 - exp_x, -_expm1(x))
+    return _log_with(rest, where(far, 1 - rest - exp_x, 0.0))
 
 
 def _gammainc(shape: Operand, z: Operand) -> Operand:

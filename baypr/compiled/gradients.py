@@ -17,11 +17,11 @@ from .expressions import (
     where,
 )
 
-_FLAT = ("lt", "le", "eq", "ne", "and", "or", "not", "detach")
+_ZERO_DERIVATIVE = ("lt", "le", "eq", "ne", "and", "or", "not", "detach")
 _ROOT_PI = math.sqrt(math.pi)
 
 
-def _in_shape(op: str, shape: Symbol, z: Symbol, value: Symbol) -> Symbol:
+def _shape_derivative(op: str, shape: Symbol, z: Symbol, value: Symbol) -> Symbol:
     """SciPy has no such derivative. A difference of logs is good to ten digits in either tail."""
     step = 1e-5 * xp.minimum(shape, xp.sqrt(shape))
     above, below = (xp.log(xp.maximum(apply(op, shape + h, z), 1e-300)) for h in (step, -step))
@@ -82,42 +82,44 @@ def _slopes(y: Symbol, a: Symbol, b: Symbol) -> Sequence[Symbol]:
             return (apply("psi", a),)
         case "gammainc" | "gammaincc":
             density = apply("exp", Gamma(xp, xp.log(b), a).log_density) / b  # type: ignore[arg-type]
-            return _in_shape(y.op, a, b, y), density if y.op == "gammainc" else -density
+            return _shape_derivative(y.op, a, b, y), density if y.op == "gammainc" else -density
     raise Untraceable(f"{y.op} has no recorded derivative.")
 
 
-def _moving(order: Sequence[Symbol], inputs: Sequence[Symbol]) -> set[int]:
+def _dependents(order: Sequence[Symbol], inputs: Sequence[Symbol]) -> set[int]:
     """The identities of the symbols that change with the inputs."""
-    moving = set(map(id, inputs))
+    dependents = set(map(id, inputs))
     for each in order:
-        if each.op not in _FLAT and any(id(argument) in moving for argument in each.args):
-            moving.add(id(each))
-    return moving
+        if each.op not in _ZERO_DERIVATIVE and any(
+            id(argument) in dependents for argument in each.args
+        ):
+            dependents.add(id(each))
+    return dependents
 
 
 def gradient(value: Symbol, inputs: Sequence[Symbol]) -> list[Symbol]:
     """Partial derivatives: an input that is computed from another is held while that one moves."""
     order, held = in_order([value]), set(map(id, inputs))
-    moving = _moving(order, inputs)
+    dependents = _dependents(order, inputs)
     # A number that many rows share collects its worth from each group apart, and sums it once.
-    worth: dict[int, dict[int | None, Symbol]] = {id(value): {None: symbol(1.0)}}
+    adjoints: dict[int, dict[int | None, Symbol]] = {id(value): {None: symbol(1.0)}}
 
-    def settled(each: Symbol) -> Symbol:
-        parts = worth.get(id(each), {})
+    def adjoint(each: Symbol) -> Symbol:
+        parts = adjoints.get(id(each), {})
         own = (g if group == each.group else total(g, group) for group, g in parts.items())  # type: ignore[arg-type]
         return symbol(sum(own))
 
     for each in reversed(order):
-        if id(each) in moving and id(each) in worth and id(each) not in held:
-            g = settled(each)
+        if id(each) in dependents and id(each) in adjoints and id(each) not in held:
+            g = adjoint(each)
             group = each.detail if each.op == "sum" else each.group
-            shares = [g] if each.op == "sum" else _pullbacks(each, g)
+            contributions = [g] if each.op == "sum" else _pullbacks(each, g)
             group = None if each.op == "pick" else group
-            for argument, share in zip(each.args, shares, strict=True):
-                if share is not None and id(argument) in moving:
-                    parts = worth.setdefault(id(argument), {})
-                    parts[group] = parts[group] + share if group in parts else share
-    return [settled(each) for each in inputs]
+            for argument, contribution in zip(each.args, contributions, strict=True):
+                if contribution is not None and id(argument) in dependents:
+                    parts = adjoints.setdefault(id(argument), {})
+                    parts[group] = parts[group] + contribution if group in parts else contribution
+    return [adjoint(each) for each in inputs]
 
 
 def gradient_by_row(value: Symbol, inputs: Sequence[Symbol]) -> list[Symbol]:
@@ -128,9 +130,11 @@ def gradient_by_row(value: Symbol, inputs: Sequence[Symbol]) -> list[Symbol]:
     if (group := value.group) is None:
         return gradient(value, inputs)
     order = in_order([value])
-    moving = _moving(order, inputs)
-    used = (k for each in order if each.group == group and id(each) in moving for k in each.args)
-    shared = list({id(k): k for k in used if k.group is None and id(k) in moving}.values())
+    dependents = _dependents(order, inputs)
+    used = (
+        k for each in order if each.group == group and id(each) in dependents for k in each.args
+    )
+    shared = list({id(k): k for k in used if k.group is None and id(k) in dependents}.values())
     by_row = [each for each in inputs if each.group == group]
     found = gradient(total(value, group), [*by_row, *shared])
     slopes = {id(each): slope for each, slope in zip(by_row, found, strict=False)}

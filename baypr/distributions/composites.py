@@ -8,10 +8,10 @@ from ..laws.composite_baselines import Combination, Competing, Cured, Mixture, S
 from ..model.parameters import redundant_shapes
 from .distribution import LifetimeDistribution, distribution_of
 
-Made = type[LifetimeDistribution]
+DistributionClass = type[LifetimeDistribution]
 
 
-def _combined(kind: type[Combination], parts: Mapping[str, FamilyLike]) -> Made:
+def _combined(kind: type[Combination], parts: Mapping[str, FamilyLike]) -> DistributionClass:
     families = {label: as_family(part) for label, part in parts.items()}
     for family in families.values():
         for name in redundant_shapes(family, ()):
@@ -22,7 +22,7 @@ def _combined(kind: type[Combination], parts: Mapping[str, FamilyLike]) -> Made:
     return distribution_of(compose(kind, families))
 
 
-def cured(family: FamilyLike) -> Made:
+def cured(family: FamilyLike) -> DistributionClass:
     """The family in which a share ``cure`` of the units never fails.
 
     Parameters
@@ -43,7 +43,7 @@ def cured(family: FamilyLike) -> Made:
     return _combined(Cured, {"": family})
 
 
-def shifted(family: FamilyLike) -> Made:
+def shifted(family: FamilyLike) -> DistributionClass:
     """The family in which no unit fails before a ``threshold``, of 0 or more.
 
     Parameters
@@ -64,7 +64,7 @@ def shifted(family: FamilyLike) -> Made:
     return _combined(Shifted, {"": family})
 
 
-def mixture(**parts: FamilyLike) -> Made:
+def mixture(**parts: FamilyLike) -> DistributionClass:
     """The family in which each unit belongs to one of some populations.
 
     Parameters
@@ -86,7 +86,7 @@ def mixture(**parts: FamilyLike) -> Made:
     return _combined(Mixture, parts)
 
 
-def competing(**modes: FamilyLike) -> Made:
+def competing(**modes: FamilyLike) -> DistributionClass:
     """The family in which a unit fails by whichever of some independent modes comes first.
 
     Parameters

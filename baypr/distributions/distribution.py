@@ -34,13 +34,13 @@ class _Builder(Continuous):
     rv_op.__func__.ndim_supp = 0  # type: ignore[attr-defined]
 
 
-class _OfAFamily(DistributionMeta):
+class _FamilyMeta(DistributionMeta):
     def __instancecheck__(cls, op: object) -> bool:
         # PyMC's own classes answer this by registering a type of variable each.
         return isinstance(op, LifetimeRV) and getattr(cls, "_family", op.family) == op.family
 
 
-def _signed(method: Callable[..., Any], family: Family, options: bool) -> Any:
+def _with_signature(method: Callable[..., Any], family: Family, options: bool) -> Any:
     """The same class method, showing the family's parameters to ``help`` and to editors."""
 
     @wraps(method)
@@ -68,7 +68,7 @@ def _signed(method: Callable[..., Any], family: Family, options: bool) -> Any:
     return classmethod(signed)
 
 
-class LifetimeDistribution(Continuous, metaclass=_OfAFamily):
+class LifetimeDistribution(Continuous, metaclass=_FamilyMeta):
     """A family as a PyMC distribution."""
 
     _family: ClassVar[Family]
@@ -78,7 +78,9 @@ class LifetimeDistribution(Continuous, metaclass=_OfAFamily):
             _CLASSES.setdefault(cls._family, cls)
             for name in {"dist", "freeze"} - vars(cls).keys():
                 setattr(
-                    cls, name, _signed(getattr(cls, name).__func__, cls._family, name == "dist")
+                    cls,
+                    name,
+                    _with_signature(getattr(cls, name).__func__, cls._family, name == "dist"),
                 )
 
     @classmethod
@@ -149,7 +151,7 @@ class LifetimeDistribution(Continuous, metaclass=_OfAFamily):
         return inverse_cdf(cls._family, cls._values(args, kwargs), value)
 
 
-class _MadeAtRunTime(_OfAFamily):
+class _MadeAtRunTime(_FamilyMeta):
     """Such a class has no importable name, so it pickles as its declaration."""
 
 

@@ -123,29 +123,29 @@ class KernelOp(COp):
 
     def graphs(self, inputs: Sequence[TensorVariable]) -> list[TensorVariable]:
         """The outputs in PyTensor's own operations."""
-        rows, blanks = next(each for each in inputs if each.ndim), {}
+        rows, placeholders = next(each for each in inputs if each.ndim), {}
         for i, each in enumerate(inputs):
             spread = (
                 pt.broadcast_to(each, rows.shape) if i in self.wanted and not each.ndim else each
             )
-            blanks[spread.type()] = spread
-        given = (pt.exp(k) if log else k for k, log in zip(blanks, self.logged, strict=True))
+            placeholders[spread.type()] = spread
+        given = (pt.exp(k) if log else k for k, log in zip(placeholders, self.logged, strict=True))
         value = self.formula.graph(*given)
         slope = partial(pytensor.grad, value.sum(), disconnected_inputs="ignore")
-        found = [value if i == VALUE else slope(list(blanks)[i]) for i in self.wanted]
-        return graph_replace(found, blanks, strict=False)
+        found = [value if i == VALUE else slope(list(placeholders)[i]) for i in self.wanted]
+        return graph_replace(found, placeholders, strict=False)
 
     def pullback(
-        self, inputs: list[TensorVariable], _: object, worths: list[TensorVariable]
+        self, inputs: list[TensorVariable], _: object, cotangents: list[TensorVariable]
     ) -> list[TensorVariable]:
         if self.wanted == (VALUE,):
-            slopes = [worths[0] * self.giving(i)(*inputs) for i in range(len(inputs))]
+            slopes = [cotangents[0] * self.giving(i)(*inputs) for i in range(len(inputs))]
             return [k if each.ndim else k.sum() for each, k in zip(inputs, slopes, strict=True)]
-        blanks = [each.type() for each in inputs]
-        pairs = zip(self.graphs(blanks), worths, strict=True)
+        placeholders = [each.type() for each in inputs]
+        pairs = zip(self.graphs(placeholders), cotangents, strict=True)
         known = {graph: k for graph, k in pairs if not isinstance(k.type, DisconnectedType)}
-        found = pytensor.grad(None, blanks, known_grads=known, disconnected_inputs="ignore")
-        return graph_replace(found, dict(zip(blanks, inputs, strict=True)), strict=False)
+        found = pytensor.grad(None, placeholders, known_grads=known, disconnected_inputs="ignore")
+        return graph_replace(found, dict(zip(placeholders, inputs, strict=True)), strict=False)
 
     L_op = pullback  # Its name in PyTensor 2.
 

@@ -20,18 +20,20 @@ from ..model.parameters import redundant_shapes
 from .distribution import LifetimeDistribution, distribution_of
 from .tensor import NO_COMPILING, PYTENSOR
 
-Made = type[LifetimeDistribution]
+DistributionClass = type[LifetimeDistribution]
 Shapes = str | Sequence[str] | Mapping[str, tuple[float, float]]
 
 
-def _extended(title: str, family: FamilyLike, parameter: str | None, name: str | None) -> Made:
+def _extended(
+    title: str, family: FamilyLike, parameter: str | None, name: str | None
+) -> DistributionClass:
     return distribution_of(extend(EXTENSIONS[title], as_family(family), parameter, name))
 
 
 @documented("class: A family like any other.")
 def transmuted(
     family: FamilyLike, *, parameter: str | None = None, name: str | None = None
-) -> Made:
+) -> DistributionClass:
     """The family with cdf ``(1 + lam) F - lam F**2``, for ``lam`` from -1 to 1.
 
     The new parameter comes last. If its name is taken it becomes ``lam2``, then ``lam3``;
@@ -48,7 +50,7 @@ def transmuted(
 @documented("class: A family like any other.")
 def exponentiated(
     family: FamilyLike, *, parameter: str | None = None, name: str | None = None
-) -> Made:
+) -> DistributionClass:
     """The family with cdf ``F**alpha``. The options are those of :func:`transmuted`."""
     return _extended("Exponentiated", family, parameter, name)
 
@@ -56,7 +58,7 @@ def exponentiated(
 @documented("class: A family like any other.")
 def survival_power(
     family: FamilyLike, *, parameter: str | None = None, name: str | None = None
-) -> Made:
+) -> DistributionClass:
     """The family with cdf ``1 - (1 - F)**alpha``. The options are those of :func:`transmuted`."""
     return _extended("SurvivalPower", family, parameter, name)
 
@@ -64,13 +66,13 @@ def survival_power(
 @documented("class: A family like any other.")
 def type2_half_logistic(
     family: FamilyLike, *, parameter: str | None = None, name: str | None = None
-) -> Made:
+) -> DistributionClass:
     """The family with cdf ``2 F**lam / (1 + F**lam)``. Its options are as in :func:`transmuted`."""
     return _extended("TypeIIHalfLogistic", family, parameter, name)
 
 
 @documented("class: A family like any other.")
-def dus(family: FamilyLike, *, name: str | None = None) -> Made:
+def dus(family: FamilyLike, *, name: str | None = None) -> DistributionClass:
     """The family with cdf ``(exp(F) - 1) / (e - 1)``, which adds no parameter."""
     return _extended("DUS", family, None, name)
 
@@ -90,7 +92,7 @@ def _domains(shapes: Shapes) -> tuple[tuple[str, Domain], ...]:
     )
 
 
-def _checked(family: Family) -> Made:
+def _checked(family: Family) -> DistributionClass:
     warn_each(declared_faults(family))
     return distribution_of(family)
 
@@ -110,7 +112,7 @@ def baseline(
     inverse: Formula | None = None,
     shapes: Shapes = (),
     scale: str = "scale",
-) -> Made:
+) -> DistributionClass:
     """A family from formulas of your own, for the law of ``z = time / scale``.
 
     Parameters
@@ -155,7 +157,7 @@ def generator(
     logcdf: Formula | None = None,
     inverse: Formula | None = None,
     shapes: Shapes = (),
-) -> Callable[..., Made]:
+) -> Callable[..., DistributionClass]:
     """A generator of your own, ``G(F)``: a function that is used as :func:`transmuted` is.
 
     Each formula is ``f(xp, logcdf, logsf, *shapes)`` of the logs of ``F`` and ``1 - F``.
@@ -169,7 +171,7 @@ def generator(
 
     def apply(
         family: FamilyLike, *, parameter: str | Sequence[str] | None = None, name: str | None = None
-    ) -> Made:
+    ) -> DistributionClass:
         return _checked(extend(extension, as_family(family), parameter, name))
 
     return apply

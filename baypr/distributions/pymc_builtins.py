@@ -23,7 +23,7 @@ from .tensor import PYTENSOR, doubles
 from .variable import LifetimeRV
 
 # These take their survival from their cdf, and lose it beyond exp(-37) or exp(-745).
-_OURS: dict[type, tuple[Family, Callable[..., tuple[TensorVariable, ...]]]] = {
+_BAYPR_EQUIVALENTS: dict[type, tuple[Family, Callable[..., tuple[TensorVariable, ...]]]] = {
     pm.Weibull.rv_type: (catalogue.WEIBULL, lambda alpha, beta: (alpha, beta)),
     pm.Gamma.rv_type: (catalogue.GAMMA, lambda alpha, scale: (alpha, 1 / scale)),
     pm.Exponential.rv_type: (catalogue.EXPONENTIAL, lambda scale: (1 / scale,)),
@@ -38,9 +38,9 @@ def is_random(variable: object) -> bool:
 
 def as_ours(dist: TensorVariable) -> TensorVariable:
     """The same distribution as one of baypr's, if it is one."""
-    if type(op := dist.owner.op) not in _OURS:
+    if type(op := dist.owner.op) not in _BAYPR_EQUIVALENTS:
         return dist
-    family, convert = _OURS[type(op)]
+    family, convert = _BAYPR_EQUIVALENTS[type(op)]
     return LifetimeRV.build(
         family, family.names, *convert(*map(doubles, op.dist_params(dist.owner)))
     )
@@ -91,7 +91,7 @@ def _parts(dist: TensorVariable) -> list[TensorVariable]:
     return dist.owner.inputs[2:] if isinstance(dist.owner.op, MixtureRV) else _truncation(dist)[:1]
 
 
-def _is_open(bound: TensorVariable) -> bool:
+def _is_infinite(bound: TensorVariable) -> bool:
     leaves = [each for each in ancestors([bound]) if not each.owner]
     return all(isinstance(each, Constant) and np.isinf(each.data).all() for each in leaves)
 
@@ -122,8 +122,8 @@ def _log_tail_of_truncation(
         return FromLogs(PYTENSOR, log_tail(base, "logcdf", at), log_tail(base, "logsf", at))
 
     never, always = doubles(-np.inf), doubles(0.0)
-    first = FromLogs(PYTENSOR, never, always) if _is_open(lower) else tails(lower)
-    last = FromLogs(PYTENSOR, always, never) if _is_open(upper) else tails(upper)
+    first = FromLogs(PYTENSOR, never, always) if _is_infinite(lower) else tails(lower)
+    last = FromLogs(PYTENSOR, always, never) if _is_infinite(upper) else tails(upper)
     here = tails(PYTENSOR.minimum(PYTENSOR.maximum(time, lower), upper))
     if quantity == "logcdf":
         return pt.switch(time > lower, log_between(first, here) - log_between(first, last), never)

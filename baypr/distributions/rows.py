@@ -70,7 +70,7 @@ def kinds_now(table: TensorVariable) -> tuple[str, ...]:
     return CensoringKinds.of(Samples(*values.T[: len(COLUMNS)])).present
 
 
-class _AtTimes(Tails):
+class _OnTimeAxis(Tails):
     """Any distribution as the likelihood takes one, but in time and not its log.
 
     ``log_of(quantity, time)`` gives its ``logpdf``, ``logcdf`` or ``logsf``.
@@ -81,8 +81,8 @@ class _AtTimes(Tails):
     ) -> None:
         self.xp, self.log_of, self.time, self.tails = xp, log_of, time, self
 
-    def at(self, time: Array) -> "_AtTimes":
-        return _AtTimes(self.xp, self.log_of, time)
+    def at(self, time: Array) -> "_OnTimeAxis":
+        return _OnTimeAxis(self.xp, self.log_of, time)
 
     @lazy
     def log_density(self) -> Array:
@@ -116,7 +116,7 @@ def _times(
 
 
 def _unit_terms(
-    wanted: Sequence[str], at_times: _AtTimes, law: LogTimeLaw | None, rows: Samples, time: Array
+    wanted: Sequence[str], at_times: _OnTimeAxis, law: LogTimeLaw | None, rows: Samples, time: Array
 ) -> ArrayOrFloat:
     """One unit's terms of these kinds, for each row. A baypr family's ``law`` may have causes."""
     xp = at_times.xp
@@ -146,7 +146,9 @@ def _any_of(wanted: Sequence[str], kinds: CensoringKinds) -> Operand:
     return reduce(operator.or_, (getattr(kinds, kind) for kind in wanted)) if wanted else False
 
 
-def _log_of_foreign(dist: TensorVariable, quantity: str, time: TensorVariable) -> TensorVariable:
+def _log_of_pymc_distribution(
+    dist: TensorVariable, quantity: str, time: TensorVariable
+) -> TensorVariable:
     return _logprob_helper(dist, time) if quantity == "logpdf" else log_tail(dist, quantity, time)
 
 
@@ -156,11 +158,11 @@ def _terms(
     """``_unit_terms`` as a graph."""
     if not isinstance(op := dist.owner.op, LifetimeRV):
         rows = _rows_at(PYTENSOR, _columns(table, ()), time)
-        at_times = _AtTimes(PYTENSOR, partial(_log_of_foreign, dist))
+        at_times = _OnTimeAxis(PYTENSOR, partial(_log_of_pymc_distribution, dist))
         return pt.zeros_like(time) + _unit_terms(wanted, at_times, None, rows, time)
     law = op.family.law(PYTENSOR, values := op.named(op.dist_params(dist.owner)))
     rows = _rows_at(PYTENSOR, _columns(table, op.family.causes), time)
-    terms = _unit_terms(wanted, _AtTimes(PYTENSOR, partial(on_time_axis, law)), law, rows, time)
+    terms = _unit_terms(wanted, _OnTimeAxis(PYTENSOR, partial(on_time_axis, law)), law, rows, time)
     return checked(op.family, values, pt.zeros_like(time) + terms)
 
 
@@ -192,7 +194,9 @@ class _RowLogLikelihood:
         time, columns, params = self._split(inputs)
         values, rows = dict(zip(self.names, params, strict=True)), _rows_at(xp, columns, time)
         law = self.family.law(xp, values)
-        terms = _unit_terms(self.kinds, _AtTimes(xp, partial(on_time_axis, law)), law, rows, time)
+        terms = _unit_terms(
+            self.kinds, _OnTimeAxis(xp, partial(on_time_axis, law)), law, rows, time
+        )
         valid = reduce(operator.and_, self.family.rules(values).values())
         others = [kind for kind in KINDS if self.swappable and kind not in self.kinds]
         value = xp.where(valid, _for_all_units(xp, rows, terms), -np.inf)
@@ -282,8 +286,10 @@ def _if_needed(
         key = repr((name, op.names, recipe)) if (recipe := recipe_of(op.family))["base"] else None
     else:
         params = list(dict.fromkeys(_parameters(dist)))
-        blanks = [each.type() for each in params]
-        make = partial(_with_parameters, _with_parameters(dist, params, *blanks), blanks)
+        placeholders = [each.type() for each in params]
+        make = partial(
+            _with_parameters, _with_parameters(dist, params, *placeholders), placeholders
+        )
     return deferred(partial(_built, build, make), needed, column, [table, column, *params], key)
 
 

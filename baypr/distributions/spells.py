@@ -18,10 +18,10 @@ from .variable import LifetimeRV, checked
 def needs_exposure(dist: TensorVariable, data: Lifetimes) -> bool:
     """Whether a unit's later rows may have other parameters than its first."""
     varies = data.id is not None and dist.type.shape not in ((), (1,))
-    return varies and bool(_has_a_past(data).any())
+    return varies and bool(_has_earlier_spells(data).any())
 
 
-def _has_a_past(data: Lifetimes) -> Array:
+def _has_earlier_spells(data: Lifetimes) -> Array:
     order = order_of(data)
     return order.as_given(~starts_a_life(data, order))
 
@@ -34,7 +34,7 @@ def with_exposure(dist: TensorVariable, data: Lifetimes) -> TensorVariable:
             "bp.Weibull.dist(...). If no parameter changes between spells, leave out id."
         )
     family, given = op.family, op.named(op.dist_params(dist.owner))
-    now, mean_over_the_past = family.law(PYTENSOR, given), _Past(data)
+    now, mean_over_the_past = family.law(PYTENSOR, given), _MeanOverEarlierSpells(data)
     leaves = {
         prefix: LogTimeLaw(leaf.family, PYTENSOR, leaf.shapes, mean_over_the_past(leaf.log_scale))
         for prefix, leaf in family.leaf_laws(now).items()
@@ -48,12 +48,12 @@ def with_exposure(dist: TensorVariable, data: Lifetimes) -> TensorVariable:
     return LifetimeRV.build(law.family, tuple(values), *values.values())
 
 
-class _Past:
+class _MeanOverEarlierSpells:
     def __init__(self, data: Lifetimes) -> None:
         if data.schedule is not None:
             _check_within_steps(data)
-        self.order, self.has_a_past = order_of(data), _has_a_past(data)
-        new = ~self.has_a_past[self.order.rows]
+        self.order, self.has_earlier_spells = order_of(data), _has_earlier_spells(data)
+        new = ~self.has_earlier_spells[self.order.rows]
         self.first = np.flatnonzero(new)[new.cumsum() - 1]
         # A unit was under its first spell's conditions from new, and stays under each to the next.
         self.start = np.where(new, 0.0, data.entry[self.order.rows])

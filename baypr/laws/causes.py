@@ -15,10 +15,10 @@ from .properties.accuracy import LogEstimate, from_log
 from .properties.expectation import expect, flatten
 from .tails import FromLogs, Tails, complete_logs, log_between, log_sum
 
-_PLACES, _WEIGHTS = special.roots_sh_legendre(16)
+_NODES, _WEIGHTS = special.roots_sh_legendre(16)
 # Drawn towards both ends, where another mode's survival need not be smooth.
-_SHARES = _PLACES**3 * (10 - 15 * _PLACES + 6 * _PLACES**2)
-_LOG_WEIGHTS = np.log(30 * _WEIGHTS * (_PLACES * (1 - _PLACES)) ** 2)
+_FRACTIONS = _NODES**3 * (10 - 15 * _NODES + 6 * _NODES**2)
+_LOG_WEIGHTS = np.log(30 * _WEIGHTS * (_NODES * (1 - _NODES)) ** 2)
 
 
 def check_cause(family: Family, cause: str) -> int:
@@ -29,7 +29,7 @@ def check_cause(family: Family, cause: str) -> int:
     return family.causes.index(cause)
 
 
-def _modes(law: LogTimeLaw, *log_times: Array) -> tuple[LogTimeLaw, list[Array]]:
+def _competing_risks_within(law: LogTimeLaw, *log_times: Array) -> tuple[LogTimeLaw, list[Array]]:
     """The competing law inside any cure or shift, and these times on its clock."""
     family = cast(Composite, law.family)
     if isinstance(family.baseline, Competing):
@@ -40,32 +40,32 @@ def _modes(law: LogTimeLaw, *log_times: Array) -> tuple[LogTimeLaw, list[Array]]
             law.xp.where(t > family.log_start(law), own, law.log_scale - 700.0)
             for t, own in zip(log_times, inside, strict=True)
         ]
-    return _modes(family.part_laws(law)[0], *inside)
+    return _competing_risks_within(family.part_laws(law)[0], *inside)
 
 
 def log_chance_of_cause(kind: str, cause: int, law: LogTimeLaw, *log_times: Array) -> Array:
     """Given a failure at a time (``exact``), by one (``left``) or in a ``window``."""
-    law, times = _modes(law, *log_times)
+    law, times = _competing_risks_within(law, *log_times)
     if kind == "exact":
         point: Any = law.at(times[0]).baseline
         return point.log_density_of(cause) - point.log_density
     xp, parts = law.xp, cast(Composite, law.family).part_laws(law)
-    nothing = FromLogs(xp, xp.constant(-math.inf), xp.constant(0.0))
+    at_zero = FromLogs(xp, xp.constant(-math.inf), xp.constant(0.0))
 
     def ends(of: LogTimeLaw) -> list[Tails]:
-        return [*[nothing] * (kind == "left"), *(of.at(each).tails for each in times)]
+        return [*[at_zero] * (kind == "left"), *(of.at(each).tails for each in times)]
 
     # The mode's own chance of the window, times the others' mean survival across that chance.
     (first, last), own = ends(parts[cause]), log_between(*ends(parts[cause]))
-    shares, weights = (each.reshape(-1, *[1] * own.ndim) for each in (_SHARES, _LOG_WEIGHTS))
+    fractions, weights = (each.reshape(-1, *[1] * own.ndim) for each in (_FRACTIONS, _LOG_WEIGHTS))
     logcdf, logsf = (
-        log_sum(xp, first.logcdf, own + np.log(shares)),
-        log_sum(xp, last.logsf, own + np.log1p(-shares)),
+        log_sum(xp, first.logcdf, own + np.log(fractions)),
+        log_sum(xp, last.logsf, own + np.log1p(-fractions)),
     )
     at = xp.minimum(parts[cause].log_quantile(complete_logs(xp, logcdf, logsf)), times[-1])
     others = sum(part.at(at).tails.logsf for i, part in enumerate(parts) if i != cause) + weights
-    top = others.max(axis=0)
-    return own + top + xp.log(xp.exp(others - top).sum(axis=0)) - log_between(*ends(law))
+    largest = others.max(axis=0)
+    return own + largest + xp.log(xp.exp(others - largest).sum(axis=0)) - log_between(*ends(law))
 
 
 def cumulative_incidence(law: LogTimeLaw, time: Array, cause: str) -> Array:
@@ -74,7 +74,9 @@ def cumulative_incidence(law: LogTimeLaw, time: Array, cause: str) -> Array:
     if law.family.steps:
         raise ValueError("An order statistic has no failure modes of its own.")
     rows, (time,) = flatten(law, time)
-    inner, (log_time,) = _modes(rows.law, np.log(time).clip(-1e3, 1e17) - rows.log_scale)
+    inner, (log_time,) = _competing_risks_within(
+        rows.law, np.log(time).clip(-1e3, 1e17) - rows.log_scale
+    )
     parts = [part.map(np.asarray) for part in cast(Composite, inner.family).part_laws(inner)]
     failing, own = 1 - rows.law.shapes.get("cure", 0.0), parts.pop(mode)
     if own.family.never_fails:

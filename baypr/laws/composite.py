@@ -96,8 +96,8 @@ class Composite(Family):
         if len(args) > len(self.names) or kwargs.keys() & set(self.names[: len(args)]):
             raise ValueError(f"Too many parameters. {usage}")
         known = {prefix + name for prefix, leaf in self.leaves.items() for name in leaf.domains}
-        if strange := [name for name in given if name not in (*known, *self.extras)]:
-            raise ValueError(f"Unknown parameter {strange[0]!r}. {usage}")
+        if unexpected := [name for name in given if name not in (*known, *self.extras)]:
+            raise ValueError(f"Unknown parameter {unexpected[0]!r}. {usage}")
         missing = [name for name in self.extras if name not in given]
         for prefix, leaf in self.leaves.items():
             own = under(prefix, given, leaf.domains)
@@ -245,13 +245,13 @@ def under(prefix: str, values: Mapping[str, Given], names: Iterable[str]) -> dic
     return {name: values[prefix + name] for name in names if prefix + name in values}
 
 
-def _holds(family: Family, kind: type) -> bool:
+def _contains(family: Family, kind: type) -> bool:
     return isinstance(family, Composite) and any(
         isinstance(each.baseline, kind) for _, each in family.branches()
     )
 
 
-def _why_not(kind: type[Combination], parts: Sequence[Family]) -> str:
+def _reason_not_to_combine(kind: type[Combination], parts: Sequence[Family]) -> str:
     """Why these do not nest, if they do not."""
     if kind in (Mixture, Competing) and len(parts) < 2:
         return "it needs at least two parts, each by name"
@@ -259,7 +259,7 @@ def _why_not(kind: type[Combination], parts: Sequence[Family]) -> str:
         return "a share that never fails belongs to the whole, so put bp.cured outermost, and once"
     if all(part.never_fails for part in parts):
         return "with a cure in every mode, one for the whole says it: put bp.cured outermost"
-    if kind is not Cured and any(_holds(part, Shifted) for part in parts):
+    if kind is not Cured and any(_contains(part, Shifted) for part in parts):
         return (
             "two thresholds only add up, and one in a part puts a pole at every failure. Shift the "
             "whole, once"
@@ -281,7 +281,7 @@ def compose(kind: type[Combination], parts: Mapping[str, Family]) -> Composite:
         return compose(Cured, {"": compose(Shifted, {"": cast(Composite, inner).parts[0][1]})})
     if len(parts) > 1 and not all(label and label == label.strip() for label in parts):
         raise ValueError(f"A part's label is empty, or begins or ends with a space: {[*parts]}.")
-    if reason := _why_not(kind, list(parts.values())):
+    if reason := _reason_not_to_combine(kind, list(parts.values())):
         raise ValueError(
             f"bp.{kind.__name__.lower()} cannot take "
             f"{listed(p.alias for p in parts.values()) or 'nothing'}: {reason}."

@@ -112,8 +112,8 @@ class _Point(Baseline):
         raise NotImplementedError
 
 
-def _log_share(xp: Backend, share: ArrayOrFloat) -> Array:
-    return xp.where(share > 0, xp.log(xp.maximum(share, TINY)), NEVER)
+def _log_proportion(xp: Backend, p: ArrayOrFloat) -> Array:
+    return xp.where(p > 0, xp.log(xp.maximum(p, TINY)), NEVER)
 
 
 def _log_total(xp: Backend, logs: Iterable[Array]) -> Array:
@@ -128,7 +128,7 @@ class _Cured(_Point):
     @lazy
     def tails(self) -> Tails:
         xp, base = self.xp, self.points[0].tails
-        logsf = log_sum(xp, self._log_failing + base.logsf, _log_share(xp, self.named["cure"]))
+        logsf = log_sum(xp, self._log_failing + base.logsf, _log_proportion(xp, self.named["cure"]))
         return complete_logs(xp, self._log_failing + base.logcdf, logsf)
 
     @lazy
@@ -143,7 +143,7 @@ class _Cured(_Point):
     @classmethod
     def inverse(cls, tails: Tails, combination: Combination, shapes: Values) -> Array:
         xp, cure = tails.xp, shapes["cure"]
-        log_cure, log_failing = _log_share(xp, cure), xp.log1p(-cure)
+        log_cure, log_failing = _log_proportion(xp, cure), xp.log1p(-cure)
         reached = tails.logsf > log_cure
         logsf = tails.logsf + xp.log1mexp(xp.minimum(log_cure - tails.logsf, -1e-300)) - log_failing
         logs = (
@@ -156,41 +156,49 @@ class _Cured(_Point):
 
 class _Shifted(_Point):
     @lazy
-    def _log_part(self) -> Array:
+    def _log_excess_fraction(self) -> Array:
         """The log of the share of the time that lies beyond the threshold."""
-        return self.xp.log1mexp(self.xp.where(self._begun, self._log_threshold - self.t, -1.0))
+        return self.xp.log1mexp(
+            self.xp.where(self._past_threshold, self._log_threshold - self.t, -1.0)
+        )
 
     @lazy
     def _log_threshold(self) -> Array:
-        return _log_share(self.xp, self.named["threshold_ratio"])
+        return _log_proportion(self.xp, self.named["threshold_ratio"])
 
     @lazy
-    def _begun(self) -> Array:
+    def _past_threshold(self) -> Array:
         return self.t > self._log_threshold
 
     @property
     def part_time(self) -> Array:
-        return self.t + self._log_part
+        return self.t + self._log_excess_fraction
 
     @lazy
     def tails(self) -> Tails:
         xp, base = self.xp, self.points[0].tails
         return FromLogs(
-            xp, xp.where(self._begun, base.logcdf, NEVER), xp.where(self._begun, base.logsf, 0.0)
+            xp,
+            xp.where(self._past_threshold, base.logcdf, NEVER),
+            xp.where(self._past_threshold, base.logsf, 0.0),
         )
 
     @lazy
     def log_density(self) -> Array:
-        return self.xp.where(self._begun, self.points[0].log_density - self._log_part, NEVER)
+        return self.xp.where(
+            self._past_threshold, self.points[0].log_density - self._log_excess_fraction, NEVER
+        )
 
     @lazy
     def log_hazard(self) -> Array:
-        return np.where(self._begun, self.part_hazards[0] - self._log_part, -np.inf)
+        return np.where(
+            self._past_threshold, self.part_hazards[0] - self._log_excess_fraction, -np.inf
+        )
 
     @classmethod
     def inverse(cls, tails: Tails, combination: Combination, shapes: Values) -> Array:
         xp, base = tails.xp, combination.laws(tails.xp, shapes)[0].log_quantile(tails)
-        return log_sum(xp, base, _log_share(xp, shapes["threshold_ratio"]))
+        return log_sum(xp, base, _log_proportion(xp, shapes["threshold_ratio"]))
 
 
 class _Mixed(_Point):
@@ -198,8 +206,8 @@ class _Mixed(_Point):
     def _log_weights(self) -> list[Array]:
         weights = [self.named[name] for name, _ in self.combination.own]
         rest = 1 - sum(weights)
-        last = self.xp.where(rest < -1e-12, math.nan, _log_share(self.xp, rest))
-        return [*(_log_share(self.xp, weight) for weight in weights), last]
+        last = self.xp.where(rest < -1e-12, math.nan, _log_proportion(self.xp, rest))
+        return [*(_log_proportion(self.xp, weight) for weight in weights), last]
 
     def _mix(self, logs: Iterable[Array]) -> Array:
         return _log_total(
@@ -221,12 +229,12 @@ class _Mixed(_Point):
 
     @lazy
     def log_hazard(self) -> Array:
-        left = [
+        surviving = [
             w + point.tails.logsf for w, point in zip(self._log_weights, self.points, strict=True)
         ]
-        shares = special.log_softmax(np.broadcast_arrays(*left), axis=0)
+        log_weights = special.log_softmax(np.broadcast_arrays(*surviving), axis=0)
         return _log_total(
-            NUMPY, (share + own for share, own in zip(shares, self.part_hazards, strict=True))
+            NUMPY, (w + hazard for w, hazard in zip(log_weights, self.part_hazards, strict=True))
         )
 
     @classmethod

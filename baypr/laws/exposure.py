@@ -20,11 +20,11 @@ from .recipes import recipe_of
 from .tails import TINY, FromCumulativeHazard, Tails, lazy
 
 _MOST_STEPS_COMPILED = 12
-_ON_THE_START = 1 - 1e-10
+_JUST_BELOW_ONE = 1 - 1e-10
 """A failure at the very start of a step belongs to the step before, whatever the rounding."""
 
 
-class _Accumulation:
+class _PiecewiseLinear:
     """``y(x)`` from ``y(0) = 0``, which grows at each of the ``rates`` from each of the ``starts``.
 
     Before the first of them its rate is 1. It is worked in logs, so that it holds in both tails.
@@ -37,13 +37,13 @@ class _Accumulation:
         spans = zip(pairwise((0.0, *starts)), (1.0, *rates), strict=False)
         self.reached = list(accumulate((end - start) * rate for (start, end), rate in spans))
 
-    def inverse(self) -> "_Accumulation":
-        return _Accumulation(self.xp, self.reached, [1 / rate for rate in self.rates])
+    def inverse(self) -> "_PiecewiseLinear":
+        return _PiecewiseLinear(self.xp, self.reached, [1 / rate for rate in self.rates])
 
     def begun(self, log_x: Array) -> list[Array]:
         """Whether each step has."""
         inverse = self.xp.exp(self.xp.minimum(-log_x, 600.0))
-        return [start * inverse < _ON_THE_START for start in self.starts]
+        return [start * inverse < _JUST_BELOW_ONE for start in self.starts]
 
     def __call__(self, log_x: Array, begun: Sequence[Array] | None = None) -> tuple[Array, Array]:
         """The logs of ``y`` and of its rate."""
@@ -93,11 +93,11 @@ class _Steps:
         named, own = dict(zip(of.steady.shapes, shapes, strict=False)), shapes[-len(of.own) :]
         starts, rates, multipliers = (own[i * of.changes : (i + 1) * of.changes] for i in range(3))
         self.steady = LogTimeLaw(of.steady, xp, named, 0.0)
-        self.exposure, self.hazard = _Accumulation(xp, starts, rates), None
+        self.exposure, self.hazard = _PiecewiseLinear(xp, starts, rates), None
         if multipliers:
             logs = (xp.log(xp.maximum(each, TINY)) for each in self.exposure.reached)
             hazards = [-self.steady.at(log).tails.logsf for log in logs]
-            self.hazard = _Accumulation(xp, hazards, multipliers)
+            self.hazard = _PiecewiseLinear(xp, hazards, multipliers)
 
 
 class _SteppedPoint(Baseline):
@@ -163,7 +163,7 @@ def in_steps(
     extras = {name: laws[0].shapes[name] for name in family.extras if name in laws[0].shapes}
     if THRESHOLD in family.extras:
         logs = [xp.maximum(family.log_start(law), -600.0) for law in laws]
-        used = _Accumulation(xp, starts, [xp.exp(logs[0] - log) for log in logs[1:]])
+        used = _PiecewiseLinear(xp, starts, [xp.exp(logs[0] - log) for log in logs[1:]])
         extras[THRESHOLD] = threshold = xp.exp(used.inverse()(logs[0])[0])
         starts = [xp.maximum(start - threshold, 0.0) for start in starts]
     by_step, leaves = [family.leaf_laws(law) for law in laws], {}
@@ -176,9 +176,9 @@ def in_steps(
         leaf = _stepped(first.family, len(starts), multiplied)
         shapes = dict(zip(leaf.shapes, [*first.pick(first.family.shapes), *own], strict=True))
         leaves[prefix] = LogTimeLaw(leaf, xp, shapes, first.log_scale)
-    return _over(family, *(leaf.family for leaf in leaves.values())).assemble(leaves, extras)
+    return _with_leaves(family, *(leaf.family for leaf in leaves.values())).assemble(leaves, extras)
 
 
 @lru_cache(maxsize=256)
-def _over(family: Family, *leaves: Family) -> Family:
+def _with_leaves(family: Family, *leaves: Family) -> Family:
     return family.with_leaves(dict(zip(family.leaves, leaves, strict=True)))

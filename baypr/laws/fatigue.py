@@ -53,7 +53,7 @@ class BirnbaumSaunders(NormalScore):
         return 2 * _arcsinh(tails.xp, shapes[0] * normal_score(tails) / 2)
 
 
-def _log_descent_of_erfcx(xp: Backend, x: Array) -> Array:
+def _log_minus_erfcx_slope(xp: Backend, x: Array) -> Array:
     """``log(-erfcx'(x))``, by its asymptotic series where the closed form cancels."""
     near, far = xp.minimum(x, 30.0), xp.maximum(x, 30.0)
 
@@ -97,7 +97,7 @@ class InverseGaussian(BirnbaumSaunders):
             # The difference is the integral of erfcx's slope, over so short a way that two of
             # Gauss's points are enough.
             offset = xp.where(cancels, reach, 0.0) / math.sqrt(3)
-            slopes = (_log_descent_of_erfcx(xp, middle + side * offset) for side in (-1, 1))
+            slopes = (_log_minus_erfcx_slope(xp, middle + side * offset) for side in (-1, 1))
             return log_root - self._half_t + log_sum(xp, *slopes)
 
         both = xp.where(left, first + second, xp.where(cancels, 1.0, first - second))

@@ -21,7 +21,7 @@ from .time_axis import on_time_axis, quantile, time_of_hazard
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
-_CANCELS = -1e5
+_LOG_TAIL_LIMIT = -1e5
 """Below this log-probability, subtracting it from the log-density leaves too few digits."""
 _STENCIL = {1: 3 / 4, 2: -3 / 20, 3: 1 / 60}
 
@@ -104,7 +104,9 @@ def _log_rate(law: LogTimeLaw, log_time: ArrayOrFloat, upper: bool) -> Array:
 
     here = law.at(log_time)
     log_tail = outer(here).logsf
-    return NUMPY.patch(log_tail < _CANCELS, from_cumulative_hazard, here.log_density - log_tail)
+    return NUMPY.patch(
+        log_tail < _LOG_TAIL_LIMIT, from_cumulative_hazard, here.log_density - log_tail
+    )
 
 
 def slope(function: Callable[[Array], Array], at: ArrayOrFloat, step: Array) -> Array:

@@ -140,7 +140,7 @@ class Gamma(Baseline):
         t = _newton(start, left, target - reached, start.log_density - reached)
         if xp.newton_steps > 1:
             unfinished = ((target < _LOG_FAR) | (shape > 1e5)) & (near_zero >= -36)
-            t = patch_some(xp, unfinished, _continued, (t, shape, left, target), t)
+            t = patch_some(xp, unfinished, _invert_in_far_tail, (t, shape, left, target), t)
         return xp.where(near_zero < -36, near_zero, t)
 
 
@@ -151,7 +151,7 @@ def _newton(here: Gamma, left: Array, shortfall: Array, log_slope: Array) -> Arr
     return here.t + xp.where(left, step, xp.log1p(xp.maximum(-step, -0.9)))
 
 
-def _continued(t: Array, shape: Array, left: Array, target: Array) -> Array:
+def _invert_in_far_tail(t: Array, shape: Array, left: Array, target: Array) -> Array:
     """NumPy only: the inverse where the libraries' ends."""
     # Under a huge shape the far tails are many steps away, and Chernoff's bounds are close.
     reach = np.sqrt(-2 * target) / np.sqrt(shape) - target / shape

@@ -86,7 +86,7 @@ def _swapped_if(swap: Array, tails: Tails) -> Tails:
     return FromLogs(xp, xp.where(swap, logsf, logcdf), xp.where(swap, logcdf, logsf))
 
 
-def _log_size(xp: Backend, q: Array) -> Array:
+def _log_abs(xp: Backend, q: Array) -> Array:
     return xp.log(xp.maximum(xp.where(q < 0, -q, q), 1e-100))
 
 
@@ -109,7 +109,7 @@ class GeneralizedGamma(Baseline):
 
     @lazy
     def _log_q(self) -> Array:
-        return _log_size(self.xp, self.shapes[1])
+        return _log_abs(self.xp, self.shapes[1])
 
     @lazy
     def _gamma(self) -> Gamma:
@@ -144,7 +144,7 @@ class GeneralizedGamma(Baseline):
         xp, (sigma, q) = tails.xp, shapes
         near = _is_small(q, _SMALL_Q) & _is_small(q * normal_score(tails), 0.4)
         far_q = xp.where(near, 1.0, q)
-        log_shape = -2 * _log_size(xp, far_q)
+        log_shape = -2 * _log_abs(xp, far_q)
         usual = (Gamma.invert(_swapped_if(q < 0, tails), xp.exp(log_shape)) - log_shape) / far_q
 
         def by_series(logcdf: Array, logsf: Array, small_q: Array) -> Array:

@@ -174,11 +174,11 @@ class Rescaled(Tails):
 
     @lazy
     def logcdf(self) -> Array:
-        return _near_zero_from(self.xp, self.sf, self._base.logcdf + self._lower.log(self.xp))
+        return _refined_near_zero(self.xp, self.sf, self._base.logcdf + self._lower.log(self.xp))
 
     @lazy
     def logsf(self) -> Array:
-        return _near_zero_from(self.xp, self.cdf, self._base.logsf + self._upper.log(self.xp))
+        return _refined_near_zero(self.xp, self.cdf, self._base.logsf + self._upper.log(self.xp))
 
 
 class FromProbabilities(Tails):
@@ -190,14 +190,14 @@ class FromProbabilities(Tails):
 
     @lazy
     def logcdf(self) -> Array:
-        return _near_zero_from(self.xp, self.sf, self._lower.log(self.xp))
+        return _refined_near_zero(self.xp, self.sf, self._lower.log(self.xp))
 
     @lazy
     def logsf(self) -> Array:
-        return _near_zero_from(self.xp, self.cdf, self._upper.log(self.xp))
+        return _refined_near_zero(self.xp, self.cdf, self._upper.log(self.xp))
 
 
-def _near_zero_from(xp: Backend, complement: Array, log: Array) -> Array:
+def _refined_near_zero(xp: Backend, complement: Array, log: Array) -> Array:
     # A log near zero has lost its relative accuracy, which a later power would expose.
     return xp.where(complement < 0.25, xp.log1p(-xp.minimum(complement, 0.5)), log)
 

@@ -9,7 +9,7 @@ from .baselines import OVERFLOWED
 from .family import LogTimeLaw
 from .tails import FromLogs, Tails, complete_logs, from_logsf, log_between, log_sum
 
-_FOR_EVER = 1e18
+_LOG_TIME_AT_INFINITY = 1e18
 """A log-time by which all have failed that ever will."""
 
 
@@ -18,12 +18,12 @@ def on_time_axis(law: LogTimeLaw, quantity: str, time: ArrayOrFloat) -> Array:
     xp = law.xp
     below, above = time <= 0, time >= math.inf
     log_time = xp.log(xp.where(below | above, 1.0, time))
-    lasts = law.family.never_fails and quantity != "logpdf"
-    point = law.at(xp.where(above, _FOR_EVER, log_time) if lasts else log_time)
+    has_cure = law.family.never_fails and quantity != "logpdf"
+    point = law.at(xp.where(above, _LOG_TIME_AT_INFINITY, log_time) if has_cure else log_time)
     value = point.log_density - log_time if quantity == "logpdf" else getattr(point.tails, quantity)
     value = xp.where(value < xp.constant(OVERFLOWED), -math.inf, value)
     value = xp.where(below, 0.0 if quantity == "logsf" else -math.inf, value)
-    return value if lasts else xp.where(above, 0.0 if quantity == "logcdf" else -math.inf, value)
+    return value if has_cure else xp.where(above, 0.0 if quantity == "logcdf" else -math.inf, value)
 
 
 def quantile(law: LogTimeLaw, tails: Tails) -> Array:
@@ -51,8 +51,8 @@ def tails_within(law: LogTimeLaw, time: Array, start: ArrayOrFloat, end: ArrayOr
     if not np.any(start) and np.isinf(end).all():
         return tails_at(law, time)
     first, here, last = (tails_at(law, each) for each in (start, np.clip(time, start, end), end))
-    whole = log_between(first, last)
-    below, above = log_between(first, here) - whole, log_between(here, last) - whole
+    log_mass = log_between(first, last)
+    below, above = log_between(first, here) - log_mass, log_between(here, last) - log_mass
     return complete_logs(law.xp, np.minimum(below, 0), np.minimum(above, 0))
 
 
@@ -73,7 +73,7 @@ def time_of_hazard(
         return time if start is None else xp.maximum(time, start)
     assert start is not None
     first, last = tails_at(law, start), tails_at(law, end)
-    whole = log_between(first, last)
-    logcdf = log_sum(xp, first.logcdf, whole + xp.log1mexp(-hazard))
-    logsf = log_sum(xp, last.logsf, whole - hazard)
+    log_mass = log_between(first, last)
+    logcdf = log_sum(xp, first.logcdf, log_mass + xp.log1mexp(-hazard))
+    logsf = log_sum(xp, last.logsf, log_mass - hazard)
     return xp.minimum(xp.maximum(quantile(law, complete_logs(xp, logcdf, logsf)), start), end)

@@ -8,7 +8,7 @@ from ...aliases import Array
 from ...messages import warn_each
 
 TARGET = 1e-8
-_USELESS = 1e-3
+_LARGEST_USABLE_ERROR = 1e-3
 _CAUSE = (
     "A float has too few digits or too little range when a quantity only just exists or a "
     "parameter is extreme; move away from that limit."
@@ -30,7 +30,7 @@ def some_of(chosen: Array) -> str:
 def checked_for_accuracy(name: str, value: Array, error: Array, cause: str = _CAUSE) -> Array:
     """``value``, with a warning where it misses the target and NaN where it is no use at all."""
     error = np.where(np.isnan(error), np.inf, error)
-    useless = error > _USELESS
+    useless = error > _LARGEST_USABLE_ERROR
     rough = (error > TARGET) & ~useless
     if rough.any():
         accuracy = f"{error[rough].max():.0e}"

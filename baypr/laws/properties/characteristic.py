@@ -48,7 +48,7 @@ def cf(law: LogTimeLaw, t: Array) -> Array:
         peak, values = unit_and_values(point.log_density - log_time)
         start = np.exp(panels.left)
         half, inner = start * ratio / 2, values[:, :-2]
-        wave = np.exp(1j * start) * np.exp(1j * half) * _against_wave(inner, half)
+        wave = np.exp(1j * start) * np.exp(1j * half) * _oscillatory_integral(inner, half)
         error = misfit(values) * np.minimum(1, len(NODES) / half)
         # A panel too wide for its nodes must not inflate the measure that errors are held to.
         size = np.minimum(inner @ WEIGHTS, np.exp(-peak) / half)
@@ -76,7 +76,7 @@ def cf(law: LogTimeLaw, t: Array) -> Array:
     return np.where(t < 0, value.conj(), value).reshape(rows.shape)
 
 
-def _against_wave(values: Array, radians: Array) -> Array:
+def _oscillatory_integral(values: Array, radians: Array) -> Array:
     """The integral over -1 to 1 of ``exp(i * radians * u)`` times the polynomial of ``values``."""
     result = (values * np.exp(1j * radians[:, None] * NODES)) @ WEIGHTS
     fast = radians > _RESOLVED

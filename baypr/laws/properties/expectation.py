@@ -14,9 +14,11 @@ from ..family import LogTimeLaw, Point
 from ..tails import Tails, from_logsf, mirror
 from .quadrature import Integral, Integrand, Panels, gauss, integrate, joined
 
-RUNGS = np.concatenate([[2.0, 8.0, 22.0], 60 * 4.0 ** np.arange(31), np.logspace(30, 280, 26)])
+_PANEL_DEPTHS = np.concatenate(
+    [[2.0, 8.0, 22.0], 60 * 4.0 ** np.arange(31), np.logspace(30, 280, 26)]
+)
 """Panels end where the log of the tail's probability has fallen by these amounts."""
-_ALWAYS_CLIMBED = 60.0
+_LEAST_DEPTH = 60.0
 _NEGLIGIBLE = 42.0
 
 Weight = Callable[[Array, Array, Point], tuple[ArrayOrFloat, ArrayOrFloat]]
@@ -116,8 +118,8 @@ def expect(
     start = np.clip(middle, lower, upper)
     tails = law.at(start).tails
 
-    def edge(rows: Array, rung: float, direction: int) -> Array:
-        return at_depth(law[rows], rung - facing(tails, direction).logsf[rows], direction)
+    def edge(rows: Array, depth: float, direction: int) -> Array:
+        return at_depth(law[rows], depth - facing(tails, direction).logsf[rows], direction)
 
     ends = {1: np.where(where, upper, start), -1: np.where(where, lower, start)}
     return integrate_outwards(integrand, edge, start, ends)
@@ -134,20 +136,20 @@ def integrate_outwards(
     reached = {direction: start.copy() for direction in ends}
     going = {direction: np.flatnonzero(end != start) for direction, end in ends.items()}
     largest = np.full(start.size, -np.inf)
-    for rung in RUNGS:
+    for depth in _PANEL_DEPTHS:
         for direction, rows in going.items():
             if not rows.size:
                 continue
             near, end = reached[direction][rows], ends[direction][rows]
-            far = np.clip(edge(rows, rung, direction), *(near, end)[::direction])
+            far = np.clip(edge(rows, depth, direction), *(near, end)[::direction])
             pieces.append(Panels(rows, *(near, far)[::direction]))
             reached[direction][rows] = far
             log_size = integrand(rows, np.stack([near, far], axis=1))[0]
             log_size = log_size + np.log(np.abs(far - start[rows]))[:, None]
             largest[rows] = np.maximum(largest[rows], log_size.max(axis=1))
-            faded = (log_size[:, 1] < largest[rows] - _NEGLIGIBLE) & (rung >= _ALWAYS_CLIMBED)
+            faded = (log_size[:, 1] < largest[rows] - _NEGLIGIBLE) & (depth >= _LEAST_DEPTH)
             going[direction] = rows[~faded & (far != end) & np.isfinite(far)]
     total = integrate(gauss(integrand), joined(pieces), start.size)
     unfinished = np.concatenate(list(going.values()))
-    total.error[unfinished[largest[unfinished] > -RUNGS[-2]]] = np.inf
+    total.error[unfinished[largest[unfinished] > -_PANEL_DEPTHS[-2]]] = np.inf
     return total

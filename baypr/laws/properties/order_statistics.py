@@ -116,12 +116,12 @@ def joint_pdf(law: LogTimeLaw, x: Array, y: Array, first: Array, second: Array, 
         FromLogs(NUMPY, on_time_axis(law, "logcdf", time), on_time_axis(law, "logsf", time))
         for time in (x, y)
     )
-    window = np.where(x == y, -np.inf, log_between(earlier, later))
+    log_between_them = np.where(x == y, -np.inf, log_between(earlier, later))
     log = special.gammaln(n + 1) + on_time_axis(law, "logpdf", x) + on_time_axis(law, "logpdf", y)
-    for count, log_chance in (
+    for count, log_probability in (
         (first - 1, earlier.logcdf),
-        (second - first - 1, window),
+        (second - first - 1, log_between_them),
         (n - second, later.logsf),
     ):
-        log = log + times(count, log_chance) - special.gammaln(count + 1)
+        log = log + times(count, log_probability) - special.gammaln(count + 1)
     return np.where(x > y, 0.0, np.exp(log))

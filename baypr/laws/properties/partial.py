@@ -32,7 +32,7 @@ def _log_tail(law: LogTimeLaw, log_time: Array, direction: int) -> Array:
     return np.where(finite, inside, np.where(direction * log_time > 0, -np.inf, 0.0))
 
 
-def _window(log_time: Array, direction: int) -> tuple[ArrayOrFloat, ArrayOrFloat]:
+def _limits(log_time: Array, direction: int) -> tuple[ArrayOrFloat, ArrayOrFloat]:
     return (log_time, np.inf) if direction > 0 else (-np.inf, log_time)
 
 
@@ -53,7 +53,7 @@ def _far_mean(
         return log_density + log_weight(rows[:, None], offset), 1.0
 
     ends = {1: np.full_like(anchor, np.inf)}
-    total = integrate_outwards(integrand, lambda _, rung, __: rung, np.zeros_like(anchor), ends)
+    total = integrate_outwards(integrand, lambda _, depth, __: depth, np.zeros_like(anchor), ends)
     return LogEstimate(total.log, total.relative_error)
 
 
@@ -69,7 +69,7 @@ def log_distance_moment(
     total = expect(
         law,
         lambda rows, t, _: (times(order[rows], log_gap(t, anchor[rows])), 1.0),
-        *_window(np.where(wanted, anchor, 0.0), direction),
+        *_limits(np.where(wanted, anchor, 0.0), direction),
         where=wanted & ~far,
     )
     log, error = np.where(wanted, total.log - log_tail, order * anchor), total.relative_error
@@ -120,7 +120,7 @@ def _log_partial_moment(
     diverges = ~empty & (direction * order >= tail_index(law, upper=direction > 0))
     near, far = log_tail >= -_FAR, (log_tail < -_FAR) & ~empty & ~diverges
     log, error = np.where(diverges, np.inf, -np.inf), np.zeros_like(anchor)
-    log[near], error[near] = log_moment(law[near], order[near], *_window(anchor[near], direction))
+    log[near], error[near] = log_moment(law[near], order[near], *_limits(anchor[near], direction))
     if conditional:
         log[near] -= log_tail[near]
     if far.any():
@@ -138,8 +138,8 @@ def mean_deviation(law: LogTimeLaw, about_mean: bool) -> Array:
     exists = mean.log < np.inf
     centre = np.where(exists & about_mean, mean.log, law.log_median())
     sides = [
-        expect(law, lambda rows, t, _: (log_gap(t, centre[rows]), 1.0), *window, where=exists)
-        for window in (_window(centre, 1), _window(centre, -1))
+        expect(law, lambda rows, t, _: (log_gap(t, centre[rows]), 1.0), *limits, where=exists)
+        for limits in (_limits(centre, 1), _limits(centre, -1))
     ]
     log = np.where(exists, np.logaddexp(sides[0].log, sides[1].log) + rows.log_scale, np.inf)
     error = np.max([mean.error, *(side.relative_error for side in sides)], axis=0)

@@ -26,7 +26,7 @@ _MEANINGS = {
 }
 _FURTHER = np.logspace(18, 270, 22)
 _LOGITS = np.concatenate([-_FURTHER[::-1], LOGITS, _FURTHER])
-_TIE = 1e-9
+_TOLERANCE = 1e-9
 
 Evidence = set[str]
 """Holds ``"smaller"`` if ``a`` is clearly the smaller somewhere, and likewise ``"larger"``."""
@@ -58,29 +58,32 @@ class StochasticOrder(PrintedResult):
         return ["Stochastic orders of a against b", self.table]
 
 
-def _evidence(smaller_by: ArrayOrFloat, tie: ArrayOrFloat) -> Evidence:
-    found = {"smaller": smaller_by > tie, "larger": smaller_by < -tie}
+def _evidence(smaller_by: ArrayOrFloat, tolerance: ArrayOrFloat) -> Evidence:
+    found = {"smaller": smaller_by > tolerance, "larger": smaller_by < -tolerance}
     return {verdict for verdict, where in found.items() if np.any(where)}
 
 
-def _tie(first: Array, second: Array) -> Array:
-    return _TIE + 1e-11 * np.minimum(np.abs(first), np.abs(second))
+def _tolerance(first: Array, second: Array) -> Array:
+    return _TOLERANCE + 1e-11 * np.minimum(np.abs(first), np.abs(second))
 
 
 def _excess(first: Array, second: Array) -> Evidence:
-    return _evidence(first - second, _tie(first, second))
+    return _evidence(first - second, _tolerance(first, second))
 
 
 def _falling(first: Array, second: Array) -> Evidence:
     """Whether the difference falls or rises, over any stretch however gently."""
-    high, low = first - second + _tie(first, second), first - second - _tie(first, second)
+    high, low = (
+        first - second + _tolerance(first, second),
+        first - second - _tolerance(first, second),
+    )
     fall, rise = np.fmax.accumulate(low) - high, low - np.fmin.accumulate(high)
     return _evidence(np.concatenate([fall[fall > 0], -rise[rise > 0]]), 0.0)
 
 
-def _in_the_end(a: LogTimeLaw, b: LogTimeLaw, direction: int) -> Evidence:
+def _tail_evidence(a: LogTimeLaw, b: LogTimeLaw, direction: int) -> Evidence:
     """The tail whose log grows as the higher power is the thinner, however late they cross."""
-    return _evidence(direction * np.log(growth(a, direction) / growth(b, direction)), _TIE)
+    return _evidence(direction * np.log(growth(a, direction) / growth(b, direction)), _TOLERANCE)
 
 
 def _residual_lives(a: LogTimeLaw, b: LogTimeLaw, log_time: Array) -> Evidence:
@@ -88,7 +91,7 @@ def _residual_lives(a: LogTimeLaw, b: LogTimeLaw, log_time: Array) -> Evidence:
     (first, first_error), (second, second_error) = (
         log_distance_moment(law[rows], log_time, 1.0, 1) for law in (a, b)
     )
-    return _evidence(second - first, _tie(first, second) + first_error + second_error)
+    return _evidence(second - first, _tolerance(first, second) + first_error + second_error)
 
 
 def _compare(a: LogTimeLaw, b: LogTimeLaw) -> list[str]:
@@ -97,7 +100,7 @@ def _compare(a: LogTimeLaw, b: LogTimeLaw) -> list[str]:
     # Out where either density has left a float's range, only the growth of the tails can speak.
     log_time = log_time[np.minimum(here.log_density, there.log_density) > OVERFLOWED / 1e9]
     here, there = a.at(log_time), b.at(log_time)
-    late, early = _in_the_end(a, b, 1), _in_the_end(a, b, -1)
+    late, early = _tail_evidence(a, b, 1), _tail_evidence(a, b, -1)
     usual = _excess(here.tails.log_cumulative_hazard, there.tails.log_cumulative_hazard)
     usual |= late | early | _excess(b.log_median(), a.log_median())
     # Each order implies those before it, so whatever refutes one refutes those after it.

@@ -32,12 +32,12 @@ def paired(**laws: Law) -> tuple[FlatLaws, FlatLaws]:
 @numeric
 def stress_strength(strength: Law, stress: Law) -> Array:
     """``P(strength > stress)``, between any two families. Their parameters broadcast."""
-    holding, loading = paired(strength=strength, stress=stress)
-    in_stress_units = holding.law.shifted(holding.log_scale - loading.log_scale)
+    strengths, stresses = paired(strength=strength, stress=stress)
+    in_stress_units = strengths.law.shifted(strengths.log_scale - stresses.log_scale)
 
     def survival(rows: Array, log_time: Array, _: Point) -> tuple[Array, float]:
         return in_stress_units[rows].at(log_time).tails.logsf, 1.0
 
-    total = expect(loading.law, survival)
+    total = expect(stresses.law, survival)
     probability = LogEstimate(np.minimum(total.log, 0.0), total.relative_error)
-    return from_log("stress-strength probability", probability).reshape(loading.shape)
+    return from_log("stress-strength probability", probability).reshape(stresses.shape)
