@@ -7,7 +7,7 @@ import numpy as np
 from .batch import Batch, TimeGroup, gather
 from .empirical import kaplan_meier
 
-_UNSEEN_FAILURES = 3.0
+_RULE_OF_THREE = 3.0
 """With no failure, the data just rule out a law that expects this many."""
 
 
@@ -34,7 +34,7 @@ def found_failed(batch: Batch) -> TimeGroup:
     return gather(weight > 0, weight, at)
 
 
-def _exposure(batch: Batch, ends: TimeGroup) -> float:
+def _total_time_on_test(batch: Batch, ends: TimeGroup) -> float:
     """The time on test of units that stop at ``ends`` or are still running."""
     ended, running, entered = (
         np.exp(group.at[0].clip(max=600)) @ group.weight[0]
@@ -54,7 +54,7 @@ def _among_failures(batch: Batch) -> tuple[float, float]:
         share = np.interp(half, np.r_[0, reached], np.r_[0, cdf])
     if batch.late:
         # Failures before entry went unseen: suppose that they came at the rate which was seen.
-        hazard = reached[-1] * np.exp(min(log_time, 600)) / _exposure(batch, failures)
+        hazard = reached[-1] * np.exp(min(log_time, 600)) / _total_time_on_test(batch, failures)
         share = min(max(share, -np.expm1(-hazard)), 0.5)
     return log_time, share
 
@@ -64,5 +64,5 @@ def _among_survivors(batch: Batch) -> tuple[float, float]:
         return 0.0, 0.5
     ages = batch.right.at[0]
     log_time = np.average(ages, weights=batch.right.weight[0] * np.exp(ages - ages.max()))
-    units = _exposure(batch, batch.exact) / np.exp(min(log_time, 600))
-    return log_time, min(_UNSEEN_FAILURES / units, 0.5)
+    units = _total_time_on_test(batch, batch.exact) / np.exp(min(log_time, 600))
+    return log_time, min(_RULE_OF_THREE / units, 0.5)

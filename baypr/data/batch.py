@@ -203,7 +203,7 @@ def gather(chosen: Array, weight: Array, *log_times: Array) -> TimeGroup:
     return TimeGroup(merged[0], weights.reshape(samples, width), *merged[1:])
 
 
-def _midmean(values: Array, weights: Array) -> Array:
+def _interquartile_mean(values: Array, weights: Array) -> Array:
     """Near each sample's median, and steadier; 0 where it has no weight."""
     order = np.arange(len(values))[:, None], values.argsort(axis=1)
     weights = weights[order] / np.maximum(weights.sum(axis=1, keepdims=True), 1)
@@ -231,13 +231,13 @@ class Batch:
             middle = np.where(kinds.right, start, np.where(kinds.left, end, (start + end) / 2))
             seen = count * np.isfinite(middle)
             middle = np.where(seen > 0, middle, 0.0)
-            share = seen / np.maximum(seen.sum(axis=1, keepdims=True), 1)
-            centre = (share * middle).sum(axis=1, keepdims=True)
+            proportion = seen / np.maximum(seen.sum(axis=1, keepdims=True), 1)
+            centre = (proportion * middle).sum(axis=1, keepdims=True)
             width = np.where(kinds.window, end - start, 0.0)
-            spread = np.sqrt((share * ((middle - centre) ** 2 + width**2 / 12)).sum(axis=1))
+            spread = np.sqrt((proportion * ((middle - centre) ** 2 + width**2 / 12)).sum(axis=1))
         self.centre = centre[:, 0]
         """The mean of the recorded log-times."""
-        self.middle = _midmean(middle - centre, seen * np.isfinite(kinds.end))
+        self.middle = _interquartile_mean(middle - centre, seen * np.isfinite(kinds.end))
         """The mean of the middle half of the failures' log-times, from the centre."""
         self.spread = np.where(spread > 1e-12, spread, 1.0)
         self.constant = (count * np.where(kinds.exact, kinds.log_width - middle, 0.0)).sum(axis=1)

@@ -15,14 +15,14 @@ MANY_ROWS = 1000
 _NODES = 5
 
 
-def _panels(at: Array, panels: int) -> Array:
+def _panel_starts(at: Array, panels: int) -> Array:
     """Where each begins. They are narrow, and hold few rows towards the ends, where laws bend."""
     even = np.searchsorted(at, np.linspace(at[0], at[-1], panels + 1)[:-1])
     ranks = np.geomspace(_NODES, len(at) / 2, panels // 2).astype(int)
     return np.unique(np.r_[even, ranks, len(at) - ranks])
 
 
-def _gauss(at: Array, weight: Array) -> tuple[Array, Array]:
+def _gauss_rule(at: Array, weight: Array) -> tuple[Array, Array]:
     """By Lanczos's recurrence on the rows, and then Golub and Welsch's eigenvalues."""
     if len(at) <= _NODES:
         return at, weight
@@ -43,8 +43,8 @@ def _condensed(group: TimeGroup, panels: int) -> TimeGroup:
     if group.end is not None or group.at.shape[1] < 4 * _NODES * panels:
         return group
     at, weight = group.at[0], group.weight[0]
-    starts = _panels(at, panels)[1:]
-    parts = map(_gauss, np.split(at, starts), np.split(weight, starts))
+    starts = _panel_starts(at, panels)[1:]
+    parts = map(_gauss_rule, np.split(at, starts), np.split(weight, starts))
     return TimeGroup(*(np.concatenate(each)[None] for each in zip(*parts, strict=True)))
 
 

@@ -112,14 +112,14 @@ def turnbull(samples: Samples, sample: int = 0, tolerance: float = 1e-7) -> Turn
 
     def loglik(mass: Array) -> float:
         cdf = np.concatenate([[0], mass.cumsum()])
-        chances = np.maximum([cdf[last] - cdf[first], cdf[left] - cdf[entered]], 1e-300)
-        return data.count @ np.log(chances[0] / chances[1])
+        probabilities = np.maximum([cdf[last] - cdf[first], cdf[left] - cdf[entered]], 1e-300)
+        return data.count @ np.log(probabilities[0] / probabilities[1])
 
-    mass = _fixed_point(step, loglik, np.full(len(opens), 1 / len(opens)), tolerance)
+    mass = _squarem(step, loglik, np.full(len(opens), 1 / len(opens)), tolerance)
     return Turnbull(opens, closes, np.minimum(mass.cumsum(), 1))
 
 
-def _fixed_point(
+def _squarem(
     step: Callable[[Array], Array], loglik: Callable[[Array], float], mass: Array, tolerance: float
 ) -> Array:
     """Iterate an EM step, leaping ahead where that pays (Varadhan and Roland's SQUAREM)."""

@@ -324,7 +324,7 @@ class Lifetimes:
             f"A failure is after the test's end at {scheme.end:g}",
             "Correct end, or leave that time out: the unit then counts as still running.",
         )
-        return cls._planned(
+        return cls._from_planned_test(
             times, [scheme.end], [_survivors(times, n)], scheme, covariates, cause, cutoff
         )
 
@@ -346,7 +346,7 @@ class Lifetimes:
                 "There is no data: a Type II test ends at a failure",
                 "For a test that ended without one, use Lifetimes.type1([], n, end).",
             )
-        return cls._planned(
+        return cls._from_planned_test(
             times,
             [times.max()],
             [_survivors(times, n)],
@@ -384,10 +384,12 @@ class Lifetimes:
             "A failure is earlier than the one before it",
             "List the failures in the order they happened, each with the number then removed.",
         )
-        return cls._planned(times, times, scheme.removed, scheme, covariates, cause, cutoff)
+        return cls._from_planned_test(
+            times, times, scheme.removed, scheme, covariates, cause, cutoff
+        )
 
     @classmethod
-    def _planned(
+    def _from_planned_test(
         cls,
         failures: Array,
         stops: ArrayLike,
@@ -611,8 +613,8 @@ def _is_censored_data(data: object) -> bool:
 
 def _from_censored_data(data: Any) -> Lifetimes:
     # SciPy has no public accessors, and keeps only this grouping of the rows.
-    exact, left, right, windows = data._uncensored, data._left, data._right, data._interval  # noqa: SLF001
+    exact, left, right, intervals = data._uncensored, data._left, data._right, data._interval  # noqa: SLF001
     return Lifetimes.interval(
-        np.r_[exact, np.zeros(len(left)), right, windows[:, 0]],
-        np.r_[exact, left, np.full(len(right), np.inf), windows[:, 1]],
+        np.r_[exact, np.zeros(len(left)), right, intervals[:, 0]],
+        np.r_[exact, left, np.full(len(right), np.inf), intervals[:, 1]],
     )

@@ -41,7 +41,7 @@ def _samples(
     return Samples(*np.broadcast_arrays(lower, upper, count, entry, cutoff))
 
 
-def _stopped(lifetimes: Array, stop: ArrayOrFloat) -> tuple[Array, Array]:
+def _right_censored(lifetimes: Array, stop: ArrayOrFloat) -> tuple[Array, Array]:
     return np.minimum(lifetimes, stop), np.where(lifetimes <= stop, lifetimes, np.inf)
 
 
@@ -63,7 +63,9 @@ def run_test(
             np.r_[np.ones_like(removed), removed[removed > 0]],
         )
     lifetimes = time_of_hazard(law, rng.standard_exponential((size, n)))
-    return _samples(*_stopped(lifetimes, scheme.end if isinstance(scheme, TypeI) else np.inf))
+    return _samples(
+        *_right_censored(lifetimes, scheme.end if isinstance(scheme, TypeI) else np.inf)
+    )
 
 
 @numeric
@@ -135,28 +137,30 @@ def _censored(
 ) -> Samples:
     """What would have been recorded of lifetimes of shape (samples, units)."""
     if isinstance(units.scheme, TypeI):
-        lower, upper = _stopped(lifetimes, units.scheme.end)
+        lower, upper = _right_censored(lifetimes, units.scheme.end)
     elif isinstance(units.scheme, TypeII | Progressive):
-        lower, upper = _stopped(lifetimes, _withdrawn(lifetimes, units, rng))
+        lower, upper = _right_censored(lifetimes, _withdrawal_times(lifetimes, units, rng))
     else:
         lower, upper = lifetimes.copy(), lifetimes.copy()
         for label in [None] if strata is None else np.unique(strata):
             rows = np.arange(len(units)) if strata is None else np.flatnonzero(strata == label)
             own, times = rows_of(units, rows, units.count[rows]), lifetimes[:, rows]
             if (own.event & (own.lower < own.upper)).any():
-                lower[:, rows], upper[:, rows] = _inspected(times, own, rng)
+                lower[:, rows], upper[:, rows] = _interval_censored(times, own, rng)
             elif isinstance(units.scheme, Inspected) and not own.n_failures:
                 # With no failure of their own to show the schedule, they follow the others'.
-                pooled = _inspected(lifetimes, units, rng)
+                pooled = _interval_censored(lifetimes, units, rng)
                 lower[:, rows], upper[:, rows] = (ends[:, rows] for ends in pooled)
             else:
-                lower[:, rows], upper[:, rows] = _stopped(times, _last_seen(own, len(times), rng))
+                lower[:, rows], upper[:, rows] = _right_censored(
+                    times, _censoring_times(own, len(times), rng)
+                )
     # A unit that never fails was watched for as long as any was.
     lower = np.where(np.isinf(lower), np.maximum(units.time.max(), units.entry), lower)
     return _samples(lower, upper, entry=units.entry, cutoff=units.cutoff)
 
 
-def _withdrawn(lifetimes: Array, units: Lifetimes, rng: np.random.Generator) -> Array:
+def _withdrawal_times(lifetimes: Array, units: Lifetimes, rng: np.random.Generator) -> Array:
     """When a Type II test takes each unit off, having chosen at random among those running."""
     stop, waiting = np.full(lifetimes.shape, np.inf), lifetimes.copy()
     for i, removed in enumerate(withdrawals(units.scheme, units.n)):
@@ -233,7 +237,7 @@ def censor_like(draws: ArrayLike, data: Lifetimes, *, random_seed: Seed = None) 
     return as_replicates(_censored(lifetimes.reshape(-1, units.n), units, rng, strata), units, True)
 
 
-def _last_seen(units: Lifetimes, size: int, rng: np.random.Generator) -> Array:
+def _censoring_times(units: Lifetimes, size: int, rng: np.random.Generator) -> Array:
     """When each unit would have left the test had it not failed.
 
     A censored unit keeps its time. A failed one draws a later time from the Kaplan-Meier
@@ -260,26 +264,28 @@ def _snap(rounded: Array, exact: Array) -> Array:
     return exact[np.searchsorted(exact, rounded * (1 - 1e-12))]
 
 
-def _inspected(lifetimes: Array, units: Lifetimes, rng: np.random.Generator) -> tuple[Array, Array]:
-    windowed = units.event & (units.lower < units.upper)
-    windows = np.unique(np.c_[units.lower, units.upper][windowed], axis=0)
+def _interval_censored(
+    lifetimes: Array, units: Lifetimes, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    in_interval = units.event & (units.lower < units.upper)
+    intervals = np.unique(np.c_[units.lower, units.upper][in_interval], axis=0)
     exact = np.unique(units.lower[units.lower == units.upper])
-    marks = np.unique(np.r_[0, windows.ravel(), exact, np.inf])
-    if (np.diff(np.searchsorted(marks, windows), axis=1) > 1).any():
-        return _own_schedules(lifetimes, units, rng)
+    marks = np.unique(np.r_[0, intervals.ravel(), exact, np.inf])
+    if (np.diff(np.searchsorted(marks, intervals), axis=1) > 1).any():
+        return _with_individual_inspections(lifetimes, units, rng)
     # The windows do not overlap, so all units shared one schedule of inspections.
-    stop = _last_seen(units, len(lifetimes), rng)
-    edges = np.unique(np.r_[0, windows.ravel(), np.inf])
+    stop = _censoring_times(units, len(lifetimes), rng)
+    edges = np.unique(np.r_[0, intervals.ravel(), np.inf])
     cell = np.clip(np.searchsorted(edges, lifetimes), 1, len(edges) - 1)
     lower, upper = edges[cell - 1], np.minimum(edges[cell], stop)
     if exact.size:
-        watched = ~np.isin(lower, windows[:, 0])
+        watched = ~np.isin(lower, intervals[:, 0])
         lower, upper = np.where(watched, lifetimes, lower), np.where(watched, lifetimes, upper)
     running = lifetimes > stop
     return np.where(running, stop, lower), np.where(running, np.inf, upper)
 
 
-def _own_schedules(
+def _with_individual_inspections(
     lifetimes: Array, units: Lifetimes, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Replicates where windows overlap, so that units had schedules of their own."""
@@ -293,7 +299,7 @@ def _own_schedules(
     upper = units.time + period * np.ceil((lifetimes - units.time) / period)
     upper = np.where(period > 0, np.maximum(upper, lifetimes), lifetimes)
     lower = np.maximum(upper - period, 0)
-    stop = _last_seen(units, len(lifetimes), rng)
+    stop = _censoring_times(units, len(lifetimes), rng)
     running = lifetimes > stop
     return np.where(running, stop, lower), np.where(running, np.inf, np.minimum(upper, stop))
 

@@ -73,13 +73,15 @@ class RiskIntervals:
     def failure_times(self) -> Array:
         return np.unique(self.exit[self.failed])
 
-    def _from(self, column: Array, times: Array) -> Array:
+    def _units_at_or_after(self, column: Array, times: Array) -> Array:
         group = gather(self.count[None] > 0, self.count[None], column[None])
         return units_from(group, times[None])[0]
 
     def at_risk(self, times: Array) -> Array:
         """Just before each of some ascending times."""
-        return self._from(self.exit, times) - self._from(self.entry, times)
+        return self._units_at_or_after(self.exit, times) - self._units_at_or_after(
+            self.entry, times
+        )
 
     def failures(self, times: Array) -> Array:
         """At each of some ascending times, among which are all the ``failure_times``."""

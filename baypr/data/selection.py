@@ -59,7 +59,7 @@ def rows_where(
     return kept
 
 
-def _loosely(name: str) -> str:
+def _normalised(name: str) -> str:
     return re.sub(r"[\W_]+", " ", name.casefold()).strip()
 
 
@@ -106,7 +106,7 @@ class _Condition:
         raise SyntaxError
 
     def _column(self, given: str) -> pd.Series:
-        for spelling in (str, _loosely, lambda name: _loosely(re.split(r"[(\[]", name)[0])):
+        for spelling in (str, _normalised, lambda name: _normalised(re.split(r"[(\[]", name)[0])):
             found = [name for name in self.columns if spelling(name) == spelling(given)]
             if len(found) == 1:
                 if (name := found[0]) not in self.used:
@@ -133,7 +133,7 @@ class _Condition:
         elif all(map(_is_text, sides)) and not (is_order or _is_day(constants, columns[0])):
             for text in [each for each in constants if not (columns[0] == each).any()]:
                 self.warnings.append(
-                    f"No {columns[0].name} is {text!r}: it has {_some(columns[0])}."
+                    f"No {columns[0].name} is {text!r}: it has {_first_values(columns[0])}."
                 )
             return compare(*sides).astype("boolean")
         first, second = _on_one_scale(sides, columns[0])
@@ -157,7 +157,7 @@ def _as_flags(side: Any) -> Any:
     return side.map(lambda each: flags.get(str(each).lower(), each))
 
 
-def _some(column: pd.Series) -> str:
+def _first_values(column: pd.Series) -> str:
     return listed(map(repr, column.dropna().drop_duplicates().tolist()[:8]))
 
 
@@ -176,7 +176,7 @@ def _on_one_scale(sides: list[Any], column: pd.Series) -> list[Any]:
         pass
     other = next((side for side in sides if side is not column), column)
     raise DataError(
-        f"{column.name}, which has {_some(column)}, cannot be compared in that way with "
+        f"{column.name}, which has {_first_values(column)}, cannot be compared in that way with "
         f"{getattr(other, 'name', repr(other))}",
         "Compare numbers with numbers, dates with dates written as '2026-06-30', and text by == "
         "or != with text in quotes.",

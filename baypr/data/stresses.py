@@ -12,7 +12,7 @@ _STRESS = re.compile(
     r"(?i)temp|celsius|kelvin|fahrenheit|°|volt|load|stress|strain|humid|pressure|current|torque"
     r"|force|speed|vibrat|amplitude|(\b|_)(k?v|rpm|rh|mpa|ksi|psi|amps?|power|field)(\b|_)"
 )
-_MOST_LEVELS = 8
+_MAX_LEVELS = 8
 
 
 def is_a_stress(name: str) -> bool:
@@ -27,7 +27,7 @@ def is_varied_on_purpose(name: str, data: Lifetimes) -> bool:
     if data.schedule is not None and name in data.schedule.names:
         return True
     units = pd.Series(data.count).groupby(column.to_numpy()).sum()
-    return is_a_stress(name) and len(units) <= _MOST_LEVELS and units.median() >= 3
+    return is_a_stress(name) and len(units) <= _MAX_LEVELS and units.median() >= 3
 
 
 def looks_like_step_stress(name: str, data: Lifetimes) -> bool:

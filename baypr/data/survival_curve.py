@@ -61,7 +61,7 @@ def kaplan_meier(
     >>> kaplan_meier(bp.Lifetimes([2, 3, 5, 8], [1, 0, 1, 0]))["survival"].tolist()
     [0.75, 0.375]
     """
-    data, sure = read_if_a_table(data), Level(level, one_sided)
+    data, confidence = read_if_a_table(data), Level(level, one_sided)
     if data.repair == MINIMAL:
         raise ValueError(
             "Systems under minimal repair have no survival curve. Use mean_cumulative."
@@ -72,22 +72,22 @@ def kaplan_meier(
         raise ValueError(f"start must be an age of 0 or more, not {start!r}.")
     labels, groups = grouping(data, by)
     estimate = _turnbull if has_windows(data) or is_cut_off(data) else _product_limit
-    curves, sentences = [], []
+    curves, messages = [], []
     for i, rows in enumerate(groups):
         name = listed(f"{column} = {values[i]}" for column, values in labels.items())
         where = f"Where {name}, " if name else "In these data "
-        own = _reaching(rows_of(data, rows, data.count[rows]), start, where)
-        curves.append(_with_limits(estimate(own), sure, kind))
-        sentences += [where + doubt for doubt in _doubts(own, curves[-1], start)]
+        own = _conditional_on_reaching(rows_of(data, rows, data.count[rows]), start, where)
+        curves.append(_with_limits(estimate(own), confidence, kind))
+        messages += [where + warning for warning in _truncation_warnings(own, curves[-1], start)]
     table = pd.concat(curves, ignore_index=True)
     if taken := [name for name in labels if name in table]:
         raise ValueError(f"The result has its own column {taken[0]}: rename that covariate.")
-    warn_each(sentences)
+    warn_each(messages)
     labels = labels.loc[labels.index.repeat([len(curve) for curve in curves])]
     return pd.concat([labels.reset_index(drop=True), table], axis=1)
 
 
-def _reaching(data: Lifetimes, start: float, where: str) -> Lifetimes:
+def _conditional_on_reaching(data: Lifetimes, start: float, where: str) -> Lifetimes:
     """The units known to have reached an age, as if they had been watched from then."""
     if not start:
         return data
@@ -110,12 +110,12 @@ def _product_limit(data: Lifetimes) -> dict[str, Array]:
     # A group with no failure still has a row, at the end of its watch.
     times = exposure.failure_times if data.n_failures else exposure.exit.max(keepdims=True)
     risk, failures = exposure.at_risk(times), exposure.failures(times)
-    share = failures / np.maximum(risk, 1)
+    hazard = failures / np.maximum(risk, 1)
     with np.errstate(divide="ignore"):
-        variance = np.cumsum(share / (np.maximum(risk, 1) - failures))
+        variance = np.cumsum(hazard / (np.maximum(risk, 1) - failures))
     return {
         "time": times,
-        "survival": np.cumprod(1 - share),
+        "survival": np.cumprod(1 - hazard),
         "se_of_log": np.sqrt(variance),
         "at_risk": risk.astype(np.int64),
         "failures": failures.astype(np.int64),
@@ -167,44 +167,44 @@ def _variances(data: Lifetimes, ends: Array, survival: Array) -> Array:
     return np.concatenate([np.zeros(0), *blocks])
 
 
-def _with_limits(curve: dict[str, Array], sure: Level, kind: str) -> pd.DataFrame:
+def _with_limits(curve: dict[str, Array], confidence: Level, kind: str) -> pd.DataFrame:
     time, survival, se_of_log = (curve.pop(name) for name in ("time", "survival", "se_of_log"))
     # As in R, there are no limits once the estimate has reached 0.
     se_of_log = np.where(survival > 0, se_of_log, np.nan)
-    step = special.ndtri((1 + sure.two_sided) / 2) * se_of_log
+    step = special.ndtri((1 + confidence.two_sided) / 2) * se_of_log
     with np.errstate(all="ignore"):
         ends = [_LIMITS[kind](survival, side * step).clip(0, 1) for side in (-1, 1)]
     # Nor does the formula say anything where no unit has failed.
     ends = [np.where(survival < 1, ends[0], np.nan), np.where(survival < 1, ends[1], 1.0)]
-    lower, upper = sure.opened(ends, (0.0, 1.0))
+    lower, upper = confidence.opened(ends, (0.0, 1.0))
     columns = {"time": time, "survival": survival, "lower": lower, "upper": upper}
     return pd.DataFrame({**columns, "se": survival * se_of_log, **curve})
 
 
-def _doubts(data: Lifetimes, curve: pd.DataFrame, start: float) -> list[str]:
+def _truncation_warnings(data: Lifetimes, curve: pd.DataFrame, start: float) -> list[str]:
     """Where truncation makes the curve something other than the survival of all units."""
-    doubts, order = [], np.argsort(data.entry)
+    warnings, order = [], np.argsort(data.entry)
     entry, watched_until = data.entry[order], np.maximum.accumulate(data.time[order])
     if entry[0] > start:
-        doubts.append(
+        warnings.append(
             f"no unit was watched before age {entry[0]:g}, so the curve is for the units that "
             f"reach that age. Pass start={entry[0]:g} or later to say so, or fit a distribution."
         )
     emptied = curve["time"][curve["survival"] == 0].min()
     if emptied < watched_until[-1] and emptied <= entry[-1]:
-        doubts.append(
+        warnings.append(
             f"every unit at risk at age {emptied:g} failed, so the estimate is 0 from there "
             "although other units entered later. Pass a start= by which more units had entered."
         )
     elif (gaps := np.flatnonzero(entry[1:] > watched_until[:-1])).size:
-        doubts.append(
+        warnings.append(
             f"no unit was watched between ages {watched_until[gaps[-1]]:g} and "
             f"{entry[gaps[-1] + 1]:g}, so the curve cannot show the failures there. Pass a start= "
             "after that gap, or fit a distribution."
         )
     if (cutoff := data.cutoff.max()) < np.inf:
-        doubts.append(
+        warnings.append(
             f"no failure after age {cutoff:g} could be seen, so the curve is for the units that "
             "fail by that age. For all units, fit a distribution."
         )
-    return doubts
+    return warnings

@@ -94,7 +94,7 @@ def parse(roles: Roles, columns: Mapping[str, Column], account: bool = True) -> 
     numbers = {}
     for (role, column), each in zip(columns.items(), read, strict=True):
         _settle_seconds(column, each, options)
-        numbers[role] = each = _opened(each, role) if role in _OPEN_ENDS else each
+        numbers[role] = each = _blank_open_ends(each, role) if role in _OPEN_ENDS else each
         _check(role, column, each)
     parsed = Parsed(columns, numbers)
     if account:
@@ -124,7 +124,7 @@ def _settle_seconds(column: Column, numbers: Numbers, options: Options) -> None:
             numbers.units["s"] = numbers.marks.pop(mark)[0]
 
 
-def _opened(numbers: Numbers, role: str) -> Numbers:
+def _blank_open_ends(numbers: Numbers, role: str) -> Numbers:
     """Other programs' open ends, as empty cells."""
     opens = ("open",) if role == "lower" else ("open", ">", ">=", "≥", "+")
     values = np.where(numbers.values == -1, np.nan, numbers.values)

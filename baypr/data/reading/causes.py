@@ -13,7 +13,7 @@ from .table import Cell, Column, quoted, spelled
 from .vocabulary import MISSING, mentions, words
 
 
-def _sort_cells(column: Column) -> tuple[list[Cell], list[Cell]]:
+def _survivor_cells(column: Column) -> tuple[list[Cell], list[Cell]]:
     """The cells that mark a survivor, and those that might."""
     found = codes(column)
     # Among other letters, C and S may be modes like the rest.
@@ -29,7 +29,7 @@ def _marks_survivors(column: Column, roles: Roles) -> bool:
     """Whether it names modes, and leaves the survivors blank or says what they are."""
     if not column.says("failure mode", "mode") or roles.options.failure is not None:
         return False
-    survivors, doubtful = _sort_cells(column)
+    survivors, doubtful = _survivor_cells(column)
     said = {code(cell) for cell in survivors} - {""}
     modes = codes(column) - said - {""}
     is_status = modes & words("failed", "true", "tick") or any(map(is_number, column.head))
@@ -78,12 +78,12 @@ def read_causes(roles: Roles, records: Records) -> Array | None:
         return None
     causes = _in_one_spelling(roles, column)[origin]
     # Where survivors are otherwise blank, one with a mode is a mistake, which is then refused.
-    survivors = {cell for cells in _sort_cells(column) for cell in cells}
+    survivors = {cell for cells in _survivor_cells(column) for cell in cells}
     by_unit = isinstance(origin, slice) and "" in column.distinct
     mistaken = column.map(lambda cell: by_unit and cell not in survivors, bool)[origin]
     roles.account.append(f"cause from {column}")
     if not (records.has_status or roles.options.failure or roles.options.off("event")):
-        _doubt_modes(roles, records, causes)
+        _warn_if_mode_marks_survivors(roles, records, causes)
     return np.where(np.isfinite(records.upper) | mistaken, causes, NO_LABEL)
 
 
@@ -97,7 +97,7 @@ def _in_one_spelling(roles: Roles, column: Column) -> Array:
     return column.map(lambda cell: usual.get(_label(cell) or ""), object)
 
 
-def _doubt_modes(roles: Roles, records: Records, causes: Array) -> None:
+def _warn_if_mode_marks_survivors(roles: Roles, records: Records, causes: Array) -> None:
     """An unknown word may mark the survivors, above all if they share the longest time."""
     failed = np.isfinite(records.upper) & np.not_equal(causes, NO_LABEL)
     count = np.ones(len(failed)) if records.count is None else records.count
@@ -123,7 +123,7 @@ def _label(cell: Cell) -> str | None:
 
 def _correct_status(roles: Roles, records: Records) -> None:
     column, failure = roles["cause"], roles.options.failure
-    survivors, doubtful = _sort_cells(column)
+    survivors, doubtful = _survivor_cells(column)
     if failure is not None:
         named = told(column, failure)
         survivors, doubtful = [c for c in column.levels[1] if not named.get(code(c))], []

@@ -116,7 +116,7 @@ def read_calendar(columns: Mapping[str, Column], as_of: str | None, options: Opt
 
     orders = _orders_that_fit(dates, columns, options)
     readings = {order: by_row(order) for order in orders}
-    order, offsets = _settle(readings, columns), by_row()
+    order, offsets = _choose_order(readings, columns), by_row()
     known = [date for each in dates.values() for date in each if date]
     by_order = any(len({*date.days.values()}) > 1 or len(date.days) < 3 for date in known)
     precision = next((each for each in ("year", "month") if each in precisions), "day")
@@ -172,7 +172,9 @@ def _orders_that_fit(
     return orders
 
 
-def _settle(readings: Mapping[str, Mapping[str, Array]], columns: Mapping[str, Column]) -> str:
+def _choose_order(
+    readings: Mapping[str, Mapping[str, Array]], columns: Mapping[str, Column]
+) -> str:
     first, *others = readings
     # Any two-digit year is also a day, but few files that put it last are in time order as well.
     if "ymd" in others and (readings["ymd"]["ended"] < readings["ymd"]["installed"]).any():

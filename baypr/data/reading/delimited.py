@@ -121,7 +121,7 @@ def _choose_delimiter(sample: dict[int, str], options: Options) -> str:
         data.remove(i)
         with_numbers[SPACES][i] = False
 
-    def merit(delimiter: str) -> tuple[bool, bool, float]:
+    def score(delimiter: str) -> tuple[bool, bool, float]:
         rows, fits = splits[delimiter], with_numbers[delimiter]
         cells = [cell for i in data for cell in rows[i] if cell]
         firm = delimiter not in (SPACES, ",")
@@ -141,8 +141,8 @@ def _choose_delimiter(sample: dict[int, str], options: Options) -> str:
             return ALIGNED
     if not likely:
         return _NONE if data else next((d for d in "\t;|," if lines and d in lines[-1]), _NONE)
-    best = max(likely, key=merit)
-    if best in (SPACES, ",") and not merit(best)[0]:
+    best = max(likely, key=score)
+    if best in (SPACES, ",") and not score(best)[0]:
         numbers = {n: line for (n, line), one in zip(sample.items(), alone, strict=True) if one}
         if len(numbers) >= 0.6 * len(data) and any(alone):
             above = "" if alone[0] else lines[alone.index(True) - 1]

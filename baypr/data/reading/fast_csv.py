@@ -18,7 +18,7 @@ from .table import SAMPLE, Column, Rows, Table, check_size
 _LARGE = 50_000
 _PLAIN = {mark: re.compile(rf"-?(0|[1-9]\d*)(\{mark}\d+)?([eE][-+]?\d+)?") for mark in ".,"}
 # Before 3.1, its quick parser could be out in the last digit.
-_ROUNDS_RIGHTLY = tuple(map(int, re.findall(r"\d+", pd.__version__)[:2])) >= (3, 1)
+_ROUNDS_CORRECTLY = tuple(map(int, re.findall(r"\d+", pd.__version__)[:2])) >= (3, 1)
 
 
 def read_clean(content: bytes, options: Options) -> Table | None:
@@ -48,13 +48,13 @@ def read_clean(content: bytes, options: Options) -> Table | None:
                 header=None,
                 names=positions,
                 skiprows=above,
-                dtype={c.position: _kind(c, mark) for c in start.columns},
+                dtype={c.position: _dtype(c, mark) for c in start.columns},
                 decimal=mark,
                 keep_default_na=False,
                 na_values={i: [""] for i, plain in enumerate(numeric, 1) if plain},
                 skip_blank_lines=False,
                 skipinitialspace=True,
-                **({} if _ROUNDS_RIGHTLY else {"float_precision": "round_trip"}),
+                **({} if _ROUNDS_CORRECTLY else {"float_precision": "round_trip"}),
             )
     except ValueError:
         return None
@@ -83,7 +83,7 @@ def _is_plain(column: Column, mark: str) -> bool:
     return bool(column.head) and all(_PLAIN[mark].fullmatch(str(cell)) for cell in column.head)
 
 
-def _kind(column: Column, mark: str) -> type | str:
+def _dtype(column: Column, mark: str) -> type | str:
     return float if _is_plain(column, mark) else object if column.is_varied else "category"
 
 

@@ -69,12 +69,12 @@ def _settle_kind(roles: Roles, records: Records, ids: Array) -> None:
     time, failed = repeats.time, repeats.failed
     by_name = repeats.of_gaps and options.repair and "entry" not in records.truncation
     if options.chooses("gaps") or repeats.restarts or by_name:
-        _add_up(roles, records, ids)
+        _gaps_to_ages(roles, records, ids)
         repaired = options.chooses("gaps") or not repeats.is_last(failed, records.lower)
     elif "entry" in records.truncation and _starts_vary(records, ids):
         repaired = not repeats.is_last(failed, time, failed)
         if repaired and not options.repair:
-            _doubt_stray_rows(roles, ids, repeats)
+            _refuse_stray_spells(roles, ids, repeats)
     else:
         repaired = bool(repeats.sizes.max() > 1)
         are_ages = repeats.are_ages or (options.chooses("time") and options.repair)
@@ -97,7 +97,7 @@ def _starts_vary(records: Records, ids: Array) -> bool:
     return bool(SpellOrder.of(ids).changes(records.truncation["entry"][records.origin]).any())
 
 
-def _doubt_stray_rows(roles: Roles, ids: Array, repeats: Repeats) -> None:
+def _refuse_stray_spells(roles: Roles, ids: Array, repeats: Repeats) -> None:
     """Where failures mostly end their units, a spell after one may well be a mistake."""
     after = SpellOrder.of(ids, repeats.time, repeats.failed).before(repeats.failed, False)
     if after.sum() <= repeats.failed.sum() / 2:
@@ -108,7 +108,7 @@ def _doubt_stray_rows(roles: Roles, ids: Array, repeats: Repeats) -> None:
         )
 
 
-def _add_up(roles: Roles, records: Records, ids: Array) -> None:
+def _gaps_to_ages(roles: Roles, records: Records, ids: Array) -> None:
     """From each row's own length, in the order of the dates or else of the rows."""
     order = SpellOrder.of(ids, *[] if records.started is None else [records.started])
     lengths, failed = records.lower, np.isfinite(records.upper)

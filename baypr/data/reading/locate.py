@@ -17,7 +17,7 @@ from .options import ROLES, Options
 from .table import Cell, Column, Grid, Rows, Table, check_size, filled, quoted, spelled
 from .vocabulary import MISSING, UNITS, mentions
 
-_MOST_COLUMNS = 2000
+_MAX_COLUMNS = 2000
 _SERIAL = re.compile(r"\d+|^[A-Z]$")
 _RULE = re.compile(r"[-=_+:| ]+")
 _RULE_OR_BRACKETS = re.compile(r"[-=_+:| ]{3,}|[(\[]\D*[)\]]")
@@ -76,8 +76,8 @@ def _find_header(
     width = int(np.median([len(filled(row)) for row in sample if _is_data(row)]))
     first = _first_data(sample, width, delimiter)
 
-    def merit(index: int) -> tuple[int, int, int]:
-        names = [spelled(cell) for cell in filled(sample[index])[:_MOST_COLUMNS]]
+    def score(index: int) -> tuple[int, int, int]:
+        names = [spelled(cell) for cell in filled(sample[index])[:_MAX_COLUMNS]]
         given = sum(bool({plain(name), plain(without_brackets(name))} & asked) for name in names)
         roles = {h.role for h in map(interpret, names) if h.sure and h.role in ROLES}
         if index < 20 and (
@@ -93,15 +93,17 @@ def _find_header(
         # Of equals, the last before the data: any earlier is a title, and any later a repeat.
         return given, len(roles), index if index < first else -index
 
-    header = max(range(max(len(sample) - 1, 1)), key=merit)
-    if merit(header)[:2] == (0, 0):
+    header = max(range(max(len(sample) - 1, 1)), key=score)
+    if score(header)[:2] == (0, 0):
         header = first - 1
-        while header > 0 and (_is_under_header(sample[header]) or _is_spoilt(sample, header)):
+        while header > 0 and (
+            _is_under_header(sample[header]) or _is_faulty_data_row(sample, header)
+        ):
             header -= 1
         if header < 0 or len(filled(sample[header])) == 1 < width or _is_data(sample[header]):
             return None, first
     names = [spelled(cell) for cell in filled(sample[header])]
-    doubtful = delimiter == SPACES and width > 1 and header < first and not merit(header)[0]
+    doubtful = delimiter == SPACES and width > 1 and header < first and not score(header)[0]
     if doubtful and _is_spaced_title(names, sample[first:], width):
         return None, first
     if len(names) == 1 and _is_mistyped(names[0]):
@@ -111,7 +113,7 @@ def _find_header(
 
 def _heads_a_chart(row: list[Cell]) -> bool:
     """A warranty chart's header may be mostly numbers or dates."""
-    if len(row) > _MOST_COLUMNS or not (places := run_of_periods(row)):
+    if len(row) > _MAX_COLUMNS or not (places := run_of_periods(row)):
         return False
     front = filled([cell for i, cell in enumerate(row) if i not in places])
     wordy = not _is_data(front) and not any(map(parse_period, front))
@@ -122,7 +124,7 @@ def _heads_a_chart(row: list[Cell]) -> bool:
 
 def _heads_readings(sample: list[list[Cell]], index: int, options: Options) -> bool:
     """The name of the units' labels, perhaps of some covariates, and then the times."""
-    row = filled(sample[index])[:_MOST_COLUMNS]
+    row = filled(sample[index])[:_MAX_COLUMNS]
     times = [number for number in map(value, row) if number is not None]
     if len(times) < 3 or is_number(row[0]) or not is_number(row[-len(times)]):
         return False
@@ -169,7 +171,7 @@ def _is_mistyped(text: str) -> bool:
     return plain(text) in MISSING or bool(re.fullmatch(r"\W*\d[\d\W]*[^\W\d]{0,2}[\d\W]*", text))
 
 
-def _is_spoilt(sample: list[list[Cell]], index: int) -> bool:
+def _is_faulty_data_row(sample: list[list[Cell]], index: int) -> bool:
     """Whether a row with no number is a unit's all the same, by its label or by its bad cells."""
     above, row, sound = (list(map(spelled, sample[i])) for i in (index - 1, index, -1))
     cells = list(zip_longest(row, sound, fillvalue=""))
@@ -212,7 +214,7 @@ def _refuse_data_in_title(grid: Grid, title: list[list[Cell]], last: list[Cell])
 
 def _columns(body: Grid, names: list[str], rows: Rows) -> list[Column]:
     width = int(body.widths.max())
-    if width > _MOST_COLUMNS:
+    if width > _MAX_COLUMNS:
         rows.refuse(
             int(body.widths.argmax()),
             f"There are {width:,} cells",

@@ -134,7 +134,7 @@ class _Misfit(Exception):
     """Its arguments are a column and the position of a cell that the decimal mark does not fit."""
 
 
-def _at_once(cells: list, mark: str) -> Array | None:
+def _parse_plain(cells: list, mark: str) -> Array | None:
     """The quick way, for cells that are all plain numbers."""
     try:
         text = "\n".join(cells)
@@ -163,7 +163,7 @@ def _parse(column: Column, mark: str) -> Numbers:
     units: dict[str, int] = {}
     durations = any(map(is_clock, column.head[:1]))
     for start, cells in column.chunks():
-        if not durations and (quick := _at_once(cells, mark)) is not None:
+        if not durations and (quick := _parse_plain(cells, mark)) is not None:
             values[start : start + len(cells)] = quick
             continue
         for position, cell in enumerate(cells, start):

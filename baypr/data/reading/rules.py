@@ -79,7 +79,7 @@ def _may_be_status(column: Column) -> bool:
     return role == "status" or wordy or str(column.head[0])[0] == "=" or looks_like_status(column)
 
 
-def _doubt_status(column: Column, roles: Roles) -> None:
+def _ask_if_status(column: Column, roles: Roles) -> None:
     if "lower" in roles:
         # Equal ends are an exact failure, unless a column says otherwise.
         marks = (words("running", "right") - {"c", "s"}) & codes(column)
@@ -106,7 +106,7 @@ def _doubt_status(column: Column, roles: Roles) -> None:
 EVENT = Rule("event", [partial(_is_named, "event"), _follows_a_time], also=" or censored=NAME")
 CENSORED = Rule("censored", [partial(_is_named, "censored")])
 _UNDIRECTED = (_holds_status_words, _holds_codes, _holds_the_value_given)
-STATUS = Rule("status", _UNDIRECTED, _doubt_status, rivals=("event", "censored"))
+STATUS = Rule("status", _UNDIRECTED, _ask_if_status, rivals=("event", "censored"))
 
 
 def _is_row_number(column: Column) -> bool:
@@ -127,7 +127,7 @@ def _is_tabulated(time: Column) -> bool:
     return round_ or np.ptp(np.diff(ages)) == 0
 
 
-def _doubt_count(column: Column, roles: Roles) -> None:
+def _ask_if_count(column: Column, roles: Roles) -> None:
     role, key = column.header.role, column.key
     named_otherwise = role not in ("count", "weight", "status", None) or column.says(
         "failure mode", *_IDS
@@ -158,7 +158,7 @@ def _doubt_count(column: Column, roles: Roles) -> None:
         roles.warnings.append(f"{assumed} {advice}")
 
 
-def _doubt_unlisted(column: Column, roles: Roles) -> None:
+def _ask_if_unlisted_units(column: Column, roles: Roles) -> None:
     """Numbers beside the failures may stand for units which the rows do not list."""
     known = column.header.role in ("label", "measure", "span", "date")
     if known or not (column.says("suspensions", "shipped", "on test") and is_numeric(column)):
@@ -178,9 +178,9 @@ def _doubt_unlisted(column: Column, roles: Roles) -> None:
         column.ask("counts the units on test", advice)
 
 
-UNLISTED = Rule("count", doubt=_doubt_unlisted)
+UNLISTED = Rule("count", doubt=_ask_if_unlisted_units)
 _NAMED_COUNTS = (lambda c, _: c.header.role == "count" and c.header.sure, _is_usual_count)
-COUNT = Rule("count", _NAMED_COUNTS, _doubt_count)
+COUNT = Rule("count", _NAMED_COUNTS, _ask_if_count)
 
 
 def _is_truncation(role: str, column: Column, roles: Roles) -> bool:
@@ -190,7 +190,7 @@ def _is_truncation(role: str, column: Column, roles: Roles) -> bool:
     return named or (column.says(f"{role} abbreviated") and both)
 
 
-def _doubt_truncation(role: str, column: Column, roles: Roles) -> None:
+def _ask_if_truncation(role: str, column: Column, roles: Roles) -> None:
     key, named = column.key, column.header.role
     if column.says(f"{role} abbreviated") and is_numeric(column):
         roles.warnings.append(f"If {column} is a truncation, and no covariate, pass {role}={key}.")
@@ -208,6 +208,6 @@ def _doubt_truncation(role: str, column: Column, roles: Roles) -> None:
 
 
 CUTOFF, ENTRY = (
-    Rule(role, [partial(_is_truncation, role)], partial(_doubt_truncation, role))
+    Rule(role, [partial(_is_truncation, role)], partial(_ask_if_truncation, role))
     for role in ("cutoff", "entry")
 )

@@ -122,7 +122,9 @@ def _read(roles: Roles, role: str, undated: Array | bool) -> Status:
             earlier = f"If it failed before its time, pass left_censored={cell!r}. Otherwise: "
             problem = f"The status {quoted(cell)} needs both ends of a window"
             column.rows.refuse(column.first(cell), problem, earlier * (word == "left") + _GIVE_ENDS)
-    meaning = _by_itself(column, role, found - left) if failure is None else told(column, failure)
+    meaning = (
+        _infer_meanings(column, role, found - left) if failure is None else told(column, failure)
+    )
     sides = {word: float(failed) for word, failed in meaning.items()} | dict.fromkeys(left, 2)
     known = {cell: sides[word] for cell, word in spellings.items() if word in sides}
     known |= {cell: 0 for cell in spellings if failure and str(cell).lower() == "none"}
@@ -189,18 +191,18 @@ def told(column: Column, failure: str) -> dict[str, bool]:
     if absent := named - found:
         column.rows.refuse(
             0,
-            f"No status is {quoted(min(absent))}: {column} has {_some(column)}, starting",
+            f"No status is {quoted(min(absent))}: {column} has {_examples(column)}, starting",
             "Give one of those as failure=VALUE.",
         )
     # An empty cell is a code only where it is the one alternative.
     return {word: word in named for word in found if word or word in named or found - named == {""}}
 
 
-def _some(column: Column) -> str:
+def _examples(column: Column) -> str:
     return listed([quoted(cell) for cell in column.distinct[:6]])
 
 
-def _by_itself(column: Column, role: str, found: set[str]) -> dict[str, bool]:
+def _infer_meanings(column: Column, role: str, found: set[str]) -> dict[str, bool]:
     in_words = dict.fromkeys(words("failed", "interval"), True)
     in_words |= dict.fromkeys(
         words("running", "right") | ({"p"} if found == {"p", "f"} else set()), False
@@ -231,7 +233,7 @@ def _by_itself(column: Column, role: str, found: set[str]) -> dict[str, bool]:
         modes = f", pass cause={column.key} if they are failure modes" * (len(found) > 2)
         column.rows.refuse(
             0,
-            f"It is ambiguous which of {_some(column)} means a failure, in {column}, starting",
+            f"It is ambiguous which of {_examples(column)} means a failure, in {column}, starting",
             f"Name it with failure=VALUE{modes}, or pass event='none' if every unit failed.",
         )
     return {word: flag == (role == "event") for word, flag in flags.items()}

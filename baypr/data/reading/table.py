@@ -30,7 +30,7 @@ MOST_ROWS = 10_000_000
 SAMPLE = 200
 """How many rows are looked at to find the layout."""
 CHUNK = 20_000
-_MOST_DISTINCT = 200
+_MAX_DISTINCT = 200
 _FULL_WIDTH = re.compile("[\uff0b-\uff0e\uff10-\uff19]")
 
 
@@ -190,9 +190,9 @@ class Column:
     def distinct(self) -> list[Cell]:
         """The different cells in order of appearance, or the first few hundred of them."""
         if not self.is_varied:
-            return self.levels[1][: _MOST_DISTINCT + 1]
+            return self.levels[1][: _MAX_DISTINCT + 1]
         cells = islice((cell for _, cells in self.chunks() for cell in cells), CHUNK)
-        return list(dict.fromkeys(cells))[: _MOST_DISTINCT + 1]
+        return list(dict.fromkeys(cells))[: _MAX_DISTINCT + 1]
 
     def map(self, function: Callable[[Cell], object], dtype: DTypeLike = float) -> Array:
         """A value for each row, worked out once for each different cell."""

@@ -27,7 +27,7 @@ def named_times(roles: Roles) -> list[Column]:
 
 
 def find_times(roles: Roles) -> None:
-    if "time" in roles or _find_window(roles):
+    if "time" in roles or _find_interval(roles):
         return
     named = named_times(roles)
     sure = [column for column in named if column.header.sure]
@@ -45,7 +45,7 @@ def find_times(roles: Roles) -> None:
     _check_evidence(roles, candidates[0])
 
 
-def _find_window(roles: Roles) -> bool:
+def _find_interval(roles: Roles) -> bool:
     ends = {k: [c for c in roles.with_role(k) if not holds_dates(c)] for k in ("lower", "upper")}
     if not roles.among(*ends):
         ends = ends if all(ends.values()) else _start_and_end(roles)

@@ -24,16 +24,18 @@ def has_ages(roles: Roles, dates: list[Column]) -> bool:
     ends = [column for column in dates if column.says("failures", "ended")]
     if not (times and starts and ends):
         return bool(times)
-    if roles.options.as_of is None and (doubt := _against(roles, times[0], starts[0], ends[0])):
+    if roles.options.as_of is None and (
+        reason := _reason_not_ages(roles, times[0], starts[0], ends[0])
+    ):
         raise DataError(
             f"It is ambiguous whether the ages run between {keys([starts[0], ends[0]])}, or are "
-            f"in {times[0]}, which {doubt}",
+            f"in {times[0]}, which {reason}",
             f"Pass installed={starts[0].key} and ended={ends[0].key}, or else time={times[0].key}.",
         )
     return roles.options.as_of is None
 
 
-def _against(roles: Roles, time: Column, start: Column, end: Column) -> str:
+def _reason_not_ages(roles: Roles, time: Column, start: Column, end: Column) -> str:
     """Why a column is unlikely to be each unit's use between its dates, if it is."""
     if "" in time.distinct:
         return "has empty cells"
@@ -73,7 +75,7 @@ def _is_last_inspection(column: Column, roles: Roles) -> bool:
     return (by_inspection or not dated_now) and _date_of("last seen")(column, roles)
 
 
-def _doubt_warranty(column: Column, roles: Roles) -> None:
+def _warn_if_warranty_length(column: Column, roles: Roles) -> None:
     if holds_lengths(column, roles):
         roles.warnings.append(
             f"Survivors count as watched beyond {column}. If failures are on record only under "
@@ -85,7 +87,7 @@ _RULES = (
     # A failure's own date comes before the date on which it was reported.
     Rule("ended", [_date_of("failures", "as of"), _date_of("failures")]),
     Rule("as of", [_is_as_of], any_one=True),
-    Rule("warranty", [_date_of("warranty end")], _doubt_warranty),
+    Rule("warranty", [_date_of("warranty end")], _warn_if_warranty_length),
     Rule("entry", [_is_watched_after_a_start]),
     Rule("installed", [_date_of(meaning) for meaning in _STARTS]),
     Rule("entry", [_date_of("watched")]),

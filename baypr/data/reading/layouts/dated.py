@@ -38,7 +38,7 @@ def recognise(roles: Roles) -> Records | None:
     calendar = read_calendar(columns, as_of, options)
     roles.warnings += calendar.warnings
     if not asked:
-        _refuse_doubts(roles)
+        _refuse_ambiguous_end_dates(roles)
     return _records(roles, calendar, columns)
 
 
@@ -46,7 +46,7 @@ def _dates_only_failures(roles: Roles) -> bool:
     return roles.options.chooses("ended") or roles["ended"].says("failures")
 
 
-def _refuse_doubts(roles: Roles) -> None:
+def _refuse_ambiguous_end_dates(roles: Roles) -> None:
     told = roles.among(*STATUSES, "cause") or roles.options.off("event")
     if not (told or _dates_only_failures(roles)):
         raise DataError(
@@ -87,13 +87,13 @@ def _records(roles: Roles, calendar: Calendar, columns: dict[str, Column]) -> Re
     upper, has_status = np.where(failed, age + at_once, np.inf), _dates_only_failures(roles)
     count = parse(roles, roles.among("count")).get("count")
     made = Records(lower, upper, unit, count, truncation=truncation, has_status=has_status)
-    made.started, made.covered = start, _covered(roles, calendar) - start
+    made.started, made.covered = start, _warranty_ends(roles, calendar) - start
     if "as of" in days:
-        made.watched = np.fmin(calendar.clock("as of"), _covered(roles, calendar)) - start
+        made.watched = np.fmin(calendar.clock("as of"), _warranty_ends(roles, calendar)) - start
     return made
 
 
-def _covered(roles: Roles, calendar: Calendar) -> Array:
+def _warranty_ends(roles: Roles, calendar: Calendar) -> Array:
     if "warranty" in calendar.days:
         return calendar.clock("warranty")
     return calendar.clock("installed") + warranty_length(roles, f"{calendar.precision}s")
@@ -115,7 +115,7 @@ def _ends(roles: Roles, calendar: Calendar, failed: Array) -> Array:
         "Nothing says until when the units still running were watched,",
         "Pass the date on which the records were taken, as as_of=YYYY-MM-DD.",
     )
-    covered = _covered(roles, calendar)
+    covered = _warranty_ends(roles, calendar)
     if np.isfinite(covered).any():
         account.append(f"watched no later than {roles.get('warranty', 'the end of the warranty')}")
     # A length in months is rounded to days, so a day or two more is not late.

@@ -27,7 +27,7 @@ def recognise(roles: Roles) -> Records | None:
         find_times(roles)
         roles.settle(CUTOFF, ENTRY)
         ages = roles.among("time", "lower", "upper", "entry", "cutoff")
-    roles.settle(Rule("on_test", doubt=_doubt_on_test))
+    roles.settle(Rule("on_test", doubt=_ask_if_on_test))
     counts = {_COUNTS[role]: column for role, column in roles.among(*_COUNTS).items()}
     return Periods(roles, parse(roles, ages | counts)).records()
 
@@ -128,7 +128,7 @@ def _falls_with(column: Column, failed: Column) -> bool:
     return bool((np.diff(size) == -gone[:-1]).all())
 
 
-def _doubt_on_test(column: Column, roles: Roles) -> None:
+def _ask_if_on_test(column: Column, roles: Roles) -> None:
     """Any other count beside the failures may be of the units from which they came."""
     role = column.header.role
     named = role in ("count", None) or (role == "label" and column.says("whole lot"))

@@ -123,7 +123,7 @@ def _records(
     if roles.is_open("warranty"):
         covered = ends_shown_by_blanks(roles, returns, ages, reached, sizes, how == "by age")
     else:
-        covered = _covered(roles, unit, lots)
+        covered = _warranty_lengths(roles, unit, lots)
         advice = "Correct them, or pass warranty='none' if every lot was watched to the end."
         rows.check(oldest > covered, "There are returns after the warranty has ended", advice)
         # Where the period of shipment counts as the first, the warranty ends one column sooner.
@@ -164,7 +164,7 @@ def _meaning(unit: str, windows: bool, at_once: bool, readouts: bool) -> str:
     return f"a return in the k-th {one}{counting} is a failure {reading}"
 
 
-def _covered(roles: Roles, unit: str, lots: Column | None) -> Array:
+def _warranty_lengths(roles: Roles, unit: str, lots: Column | None) -> Array:
     if "warranty" not in roles or not holds_ends(roles["warranty"]):
         return warranty_length(roles, unit)
     starts, ends = (_periods_in(roles, column) for column in (lots, roles["warranty"]))
@@ -191,7 +191,7 @@ def _check_units(lot: Period, other: Period, column: Column) -> None:
         )
 
 
-def _after_the_first(starts: list[Period]) -> Array:
+def _periods_since_first_lot(starts: list[Period]) -> Array:
     """With no years, the lots are taken to stand in order, either way round."""
     forward = np.array([later.since(earlier) for earlier, later in pairwise(starts)])
     if starts[0].year is None and forward.size and np.median(forward) > starts[0].per_year / 2:
@@ -201,7 +201,7 @@ def _after_the_first(starts: list[Period]) -> Array:
 
 def _by_calendar(columns: list[Column], periods: list[Period], starts: list[Period]) -> _Ages:
     _check_units(starts[0], periods[0], columns[0])
-    shipped = _after_the_first(starts)
+    shipped = _periods_since_first_lot(starts)
     oldest = starts[int(shipped.argmin())]
     ages = periods[0].since(oldest) + np.arange(len(periods)) - (shipped - shipped.min())[:, None]
     return _Ages(ages, ages[:, -1], periods[0].unit, f"by calendar {periods[0].unit[:-1]}")
@@ -231,13 +231,13 @@ def _by_number(roles: Roles, columns: list[Column], lots: Column | None, returns
     ages = np.broadcast_to(np.array(numbers), returns.shape)
     reached = np.where(filled, ages, 0).max(axis=1)
     if starts and starts[0].unit == unit:
-        shipped = _after_the_first(starts)
+        shipped = _periods_since_first_lot(starts)
     if in_step:
-        reached = _reached(roles, starts, shipped, reached, returns).clip(max=numbers[-1])
+        reached = _ages_reached(roles, starts, shipped, reached, returns).clip(max=numbers[-1])
     return _Ages(ages, reached, unit, "by age")
 
 
-def _reached(
+def _ages_reached(
     roles: Roles, starts: list[Period], shipped: Array, last: Array, returns: Array
 ) -> Array:
     """Each lot's age at the end. An empty cell may be yet to come, or have no return."""

@@ -14,7 +14,7 @@ from ..table import Column
 from ..vocabulary import mentions
 from .records import Records, gathered
 
-_IN_WINDOWS = "failures in the period up to their row's time (periods='exact' puts them at it)"
+_IN_INTERVALS = "failures in the period up to their row's time (periods='exact' puts them at it)"
 _EXACT = "failures at exactly their row's time (periods='window' puts them in the period up to it)"
 
 
@@ -39,9 +39,9 @@ class Periods:
         self.suspended = np.nan_to_num(parsed.get("number suspended", np.zeros(len(end))))
         self.on_test = parsed.get("number on test")
         if "failed" not in roles and only_survivors(roles["suspended"]):
-            self._count_the_missing()
+            self._failures_from_survivors()
 
-    def _count_the_missing(self) -> None:
+    def _failures_from_survivors(self) -> None:
         n, column = self.roles.options.n, self.roles["suspended"]
         if n is None and self.end[0] > 0:
             raise DataError(
@@ -85,18 +85,20 @@ class Periods:
         cumulative = cumulative or self._are_totals_so_far()
         windows = self.reading != "exact" if self.reading else self._is_by_period() or cumulative
         start, stop = np.nan_to_num(self.parsed.get("lower", end)), end.copy()
-        in_order = cumulative or self.on_test is not None or roles.options.n or self._may_be_left()
-        for rows in self._tests() if in_order or (windows and self.timed) else []:
+        in_order = (
+            cumulative or self.on_test is not None or roles.options.n or self._may_count_remaining()
+        )
+        for rows in self._groups() if in_order or (windows and self.timed) else []:
             if cumulative:
                 self._differences(rows)
-            self._follow(rows)
+            self._infer_withdrawals(rows)
             if windows and self.timed:
                 # Periods that are numbered from 0 are named for their starts.
                 if end[rows[0]] == 0 and self.failed[rows[0]] and is_serial(list(end[rows])):
                     stop[rows] += 1
                 start[rows] = np.r_[0, stop[rows][:-1]]
         if self.timed:
-            self.account.append(_IN_WINDOWS if windows else _EXACT)
+            self.account.append(_IN_INTERVALS if windows else _EXACT)
         return start, stop
 
     def _are_totals_so_far(self) -> bool:
@@ -112,22 +114,24 @@ class Periods:
             return True
         time = self.roles["time"]
         in_step = len(self.end) > 2 and is_serial(list(np.unique(self.end))) and self.end.min() <= 1
-        return self.on_test is not None or time.says("readout") or in_step or self._are_left()
+        return (
+            self.on_test is not None or time.says("readout") or in_step or self._counts_remaining()
+        )
 
-    def _may_be_left(self) -> bool:
+    def _may_count_remaining(self) -> bool:
         """Whether the second count may be of the units still on test, not of those withdrawn."""
         column = self.roles.get("suspended")
         if column is None or self.roles.options.chooses("suspended") or len(self.end) < 2:
             return False
         return column.says("still on test") and bool((self.suspended[:-1] > 0).all())
 
-    def _are_left(self) -> bool:
-        return self._may_be_left() and all(
+    def _counts_remaining(self) -> bool:
+        return self._may_count_remaining() and all(
             (np.diff(self.suspended[rows]) == -self.failed[rows][1:]).all()
-            for rows in self._tests()
+            for rows in self._groups()
         )
 
-    def _tests(self) -> list[Array]:
+    def _groups(self) -> list[Array]:
         """The rows of each group of units, in order of age."""
         steps, group = np.diff(self.end), np.zeros(len(self.end), int)
         if not ((steps > 0).all() or (steps < 0).all()):
@@ -149,7 +153,7 @@ class Periods:
         self.rows.check(self.failed < 0, "The cumulative number of failures falls")
         self.account.append("the failures are cumulative")
 
-    def _follow(self, rows: Array) -> None:
+    def _infer_withdrawals(self, rows: Array) -> None:
         """Work out who left the test at each row, from the numbers that were on it."""
         failed, suspended, options = self.failed[rows], self.suspended[rows], self.roles.options
         if self.on_test is not None:
@@ -160,7 +164,7 @@ class Periods:
                     "One number of units cannot serve several groups", "Add a column of them."
                 )
             on_test = np.full(len(rows), int(options.n))
-        elif self._may_be_left():
+        elif self._may_count_remaining():
             if not (np.diff(suspended) == -failed[1:]).all() and self.reading is None:
                 if (np.diff(suspended) > 0).any() and np.ptp(suspended + failed):
                     return

@@ -41,7 +41,7 @@ def recognise(roles: Roles) -> Records | None:
             raise DataError("Readings need a limit", f"Pass {_LIMIT}.")
         told = options.chosen.keys() - {"id", "time"} or options.repair or options.n
         if not (told or options.off("id") or options.periods):
-            _doubt(roles)
+            _ask_if_readings(roles)
         return None
     if timed := [] if roles.among("reading", "time") else _named_for_times(roles):
         return _records(roles, *_by_time(roles, timed))
@@ -65,7 +65,7 @@ def _has_a_row_for_each_time(roles: Roles, ids: list[Column]) -> bool:
     return "time" in roles and len(roles["time"].levels[1]) == rows and not labels
 
 
-def _steadiness(ids: Array, time: Array, values: Array) -> float:
+def _monotonicity(ids: Array, time: Array, values: Array) -> float:
     """The share of the changes between a unit's readings that go the commoner way."""
     order = SpellOrder.of(ids, time)
     steps = np.sign(values - order.before(values, np.nan))
@@ -73,7 +73,7 @@ def _steadiness(ids: Array, time: Array, values: Array) -> float:
     return 0.5 + abs(steps.mean()) / 2 if len(steps) > 3 and len(steps) > len(ids) / 4 else 0.0
 
 
-def _doubt(roles: Roles) -> None:
+def _ask_if_readings(roles: Roles) -> None:
     """Ask for a limit where the numbers look like paths."""
     counts = [c for c in roles.columns if c.says("failures", "suspensions", "shipped", "on test")]
     if any(column.header.role not in STATUSES for column in counts):
@@ -82,7 +82,7 @@ def _doubt(roles: Roles) -> None:
     measured = [c for c in roles.free if c not in times and c.header.role not in _NO_READINGS]
     timed, status = _named_for_times(roles), has_status(roles)
     if timed and not status and any(clarity(c, roles) for c in roles.columns):
-        _ask_if_steady([numbers_in(c, roles) for c in timed], timed, "a column for each time")
+        _ask_if_monotone([numbers_in(c, roles) for c in timed], timed, "a column for each time")
     if len(times) != 1 or not measured:
         return
     if status:
@@ -98,14 +98,14 @@ def _doubt(roles: Roles) -> None:
             alike = measured
         if len(alike) > 2:
             paths = [numbers_in(column, roles) for column in alike]
-            _ask_if_steady(paths, alike, "a column for each unit", across=False)
+            _ask_if_monotone(paths, alike, "a column for each unit", across=False)
     for column in repeated(roles):
         if (named := clarity(column, roles)) or not status:
             others = [each for each in measured if each is not column]
-            _doubt_rows(roles, column, time, others, named and not status)
+            _ask_if_rows_are_readings(roles, column, time, others, named and not status)
 
 
-def _doubt_rows(
+def _ask_if_rows_are_readings(
     roles: Roles, label: Column, time: Array, measured: list[Column], likely: int
 ) -> None:
     units = label.levels[0]
@@ -121,7 +121,7 @@ def _doubt_rows(
         else:
             needed = 0.6 if column.says("reading") else 0.9 if likely >= EQUIPMENT else np.inf
         values = numbers_in(column, roles)
-        if values is not None and _steadiness(units, time, values) >= needed:
+        if values is not None and _monotonicity(units, time, values) >= needed:
             column.ask(
                 f"holds readings of degradation, several for each {label.key}",
                 f"Pass reading={column.key} and {_LIMIT}, or id='none' if the rows are different "
@@ -129,13 +129,13 @@ def _doubt_rows(
             )
 
 
-def _ask_if_steady(
+def _ask_if_monotone(
     numbers: list[Array | None], columns: list[Column], layout: str, across: bool = True
 ) -> None:
     if all(each is not None for each in numbers):
         paths = np.transpose(numbers) if across else np.array(numbers)  # type: ignore[arg-type]
         ids, time = np.indices(paths.shape).reshape(2, -1)
-        if _steadiness(ids, time, paths.ravel()) >= 0.8:
+        if _monotonicity(ids, time, paths.ravel()) >= 0.8:
             raise DataError(
                 f"It looks as if {keys(columns)} hold readings of degradation, with {layout}",
                 f"Pass {_LIMIT}, or id='none' if each row is a unit that failed.",

@@ -21,14 +21,16 @@ def _dates_some_failures(column: Column, _: Roles) -> bool:
     return column.says("failures") and may_hold_dates(column) and not has_date(column).all()
 
 
-def _doubt_dates(column: Column, _: Roles) -> None:
+def _ask_if_failure_dates(column: Column, _: Roles) -> None:
     if holds_dates(column) and not (dated := has_date(column)).all():
         advice = f"Pass ended={column.key} if a unit with no date is still running, or "
         advice += "event='none' if every unit failed."
         column.ask("dates the failures", advice, int(np.argmin(dated)))
 
 
-_FAILURE_DATE = Rule("ended", [_dates_some_failures], _doubt_dates, rivals=(*STATUSES, "lower"))
+_FAILURE_DATE = Rule(
+    "ended", [_dates_some_failures], _ask_if_failure_dates, rivals=(*STATUSES, "lower")
+)
 
 
 def recognise(roles: Roles) -> Records:
@@ -46,15 +48,15 @@ def recognise(roles: Roles) -> Records:
             for column in roles.free
             if len(column.distinct) > 1 and speaks_for_itself(column)
         ]
-    lower, upper = (_ages if "time" in roles else _window)(roles, parsed, status)
+    lower, upper = (_ages if "time" in roles else _interval)(roles, parsed, status)
     unit, count, truncation = parsed.unit(roles.free), parsed.get("count"), parsed.truncation()
     has_status = bool(status or "time" not in roles or parsed.runout_marks)
     if not (has_status or roles.among("cause") or roles.options.off("event")):
-        _doubt_empty_status(roles)
+        _check_empty_status(roles)
     return Records(lower, upper, unit, count, truncation=truncation, has_status=has_status)
 
 
-def _doubt_empty_status(roles: Roles) -> None:
+def _check_empty_status(roles: Roles) -> None:
     for column in [each for each in roles.with_role(*STATUSES) if not each.head]:
         advice = "Fill it in, with 1 for a failure and 0 for a unit still running, or pass "
         if column.header.role == "event" and column.says("event"):
@@ -90,7 +92,7 @@ def _ages(roles: Roles, parsed: Parsed, status: Status | None) -> tuple[Array, A
     return np.where(before, 0, times), np.where(failed, times, np.inf)
 
 
-def _window(roles: Roles, parsed: Parsed, status: Status | None) -> tuple[Array, Array]:
+def _interval(roles: Roles, parsed: Parsed, status: Status | None) -> tuple[Array, Array]:
     """An empty lower end is left censoring, and an empty upper end right censoring.
 
     Beside a status, a row with one time may repeat it at both ends, as Meeker and Escobar's do.

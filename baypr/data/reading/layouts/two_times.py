@@ -37,7 +37,7 @@ def recognise(roles: Roles) -> Records | None:
     failures, suspensions = parsed["failure time"], parsed["suspension time"]
     both = np.isfinite(failures) & np.isfinite(suspensions)
     if not options.chooses("failed"):
-        _refuse_doubts(failed, suspended, others, both)
+        _refuse_if_ambiguous(failed, suspended, others, both)
     roles.settle(UNLISTED)
     roles.settle(COUNT)
     neither = np.isnan(failures) & np.isnan(suspensions)
@@ -71,7 +71,9 @@ def _are_counts(roles: Roles, pair: dict[str, Column], others: list[Column]) -> 
     return counted or (bool(unknown) and not roles.options.chooses("failed"))
 
 
-def _refuse_doubts(failed: Column, suspended: Column, others: list[Column], both: Array) -> None:
+def _refuse_if_ambiguous(
+    failed: Column, suspended: Column, others: list[Column], both: Array
+) -> None:
     pair = f"failed={failed.key} and suspended={suspended.key}"
     as_times = f"Pass {pair} if each number is a unit's time"
     if suspended.header.role != "time" and both.all() and is_whole(suspended):
