@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from ..frequentist.assumptions import Check, check_formula, check_within_data
 from ..frequentist.optimum import Optimum
 from ..messages import counted, listed, p_value
 from .findings import Findings, describe
+from .screening import covariates_of
 from .words import share, stated, time_in_words
 
 _FEW_FAILURES = 10
@@ -78,10 +78,9 @@ class Assumptions:
         return check
 
     def step_stress(self) -> Iterator[str]:
-        table = self.data.covariates
-        for name in [
-            k for k in (() if table is None else table) if looks_like_step_stress(k, self.data)
-        ][:1]:
+        for name in [k for k in covariates_of(self.data) if looks_like_step_stress(k, self.data)][
+            :1
+        ]:
             yield (
                 f"This looks like a step-stress test: each higher {name} goes with a later span of "
                 "time, as the stress at failure would. If it is one, the figures below are wrong: "
@@ -181,8 +180,8 @@ class Assumptions:
             yield f"The data show no clear misfit in {listed(passed, 'or')}."
         if found.stresses and "relationship" not in tests:
             yield f"The data cannot test the relationship with {listed(found.stresses)}."
-        table: Any = self.data.covariates
-        for name in found.stresses if self.data.id is None else ():
+        table = covariates_of(self.data)
+        for name in found.stresses if self.data.id is None else []:
             if len(levels := table[name][self.data.event].unique()) == 1:
                 yield (
                     f"Units failed only at {name} = {levels[0]:g}, so its effect rests mostly on "

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..aliases import Array
 from ..bayes.prediction.questions import PosteriorQueries
 from ..bayes.result import Fit, state_of
 from ..levels import Level
 from ..messages import listed
+from ..model.coefficients import Coefficients
 from .failure_modes import only
 from .findings import Findings, describe
 from .relationships import name_of
@@ -17,13 +19,14 @@ from .screening import levels_to_show
 from .words import figure, stated, time_in_words
 
 
-def _terms(found: Findings, fit: Fit, stress: str) -> dict[str, tuple[str, Any]]:
+def _terms(found: Findings, fit: Fit, stress: str) -> dict[str, tuple[str, Array]]:
     """For the whole, or for each mode: the stress's one term, and draws of the slope in it.
 
     With an interaction the slope is not one coefficient, and depends on the other conditions.
     """
     fitted, slopes = state_of(fit), {}
-    law: Any = fitted.law
+    law = fitted.law
+    assert isinstance(law, Coefficients)
     for name, effect in fitted.model.effects.items():
         design, term = effect.design, effect.design.term_of(stress)
         if name.endswith("median") and design.is_straight_in(stress):
@@ -40,7 +43,7 @@ def slopes(found: Findings) -> Iterator[str]:
     """The activation energy or the exponent, under each relationship that has weight."""
     level = Level(found.request.level.level)
     for stress in found.stresses:
-        by_term: dict[str, dict[str, tuple[str, Any]]] = {}
+        by_term: dict[str, dict[str, tuple[str, Array]]] = {}
         for own in filter(None, (_terms(found, fit, stress) for fit in found.model.fits.values())):
             by_term.setdefault(next(iter(own.values()))[0], own)
         others = {k: v for k, v in found.middle.items() if k != stress}

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from html import escape
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -37,7 +36,7 @@ from .failure_modes import only
 from .findings import Findings, describe
 from .words import figure, role_of
 
-Draw = Callable[..., Any]
+Draw = Callable[..., object]
 _MAX_UNITS_REPLICATED = 50_000
 
 

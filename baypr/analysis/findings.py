@@ -1,6 +1,6 @@
 """Every figure of an analysis, before any is put into words."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..aliases import ArrayOrFloat
 from ..bayes.prediction.answers import Answer
 from ..bayes.prediction.questions import PosteriorQueries
 from ..bayes.result import Fit, state_of
@@ -16,6 +17,7 @@ from ..data.lifetimes import Lifetimes
 from ..decisions.age_replacement import Replacement, replacement
 from ..laws.catalogue import WEIBULL
 from ..laws.family import Family
+from ..laws.law import Law
 from ..messages import collected, listed
 from .failure_modes import FailureModes, what_each_costs
 from .models import RankedModel, one_population
@@ -169,7 +171,7 @@ class Findings:
         return bool(self.family.causes) and self.modes is not None
 
     def parameter(self, source: PosteriorQueries, name: str, complement: bool = False) -> pd.Series:
-        def of(law: Any) -> Any:
+        def of(law: Law) -> ArrayOrFloat:
             return 1 - law.params[name] if complement else law.params[name]
 
         return source.quantity(of, level=self.request.level.level).table.iloc[0]
@@ -283,5 +285,5 @@ class Findings:
         return own, averaged
 
 
-def describe(conditions: Any) -> str:
+def describe(conditions: Mapping[str, object]) -> str:
     return ", ".join(f"{name} = {as_given(value)}" for name, value in conditions.items())

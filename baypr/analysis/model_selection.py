@@ -21,7 +21,7 @@ from .findings import Findings
 from .models import RankedModel, competing_modes, one_population, regression
 from .relationships import terms_for, that_fit
 from .request import Request
-from .screening import Screening, as_formulas, names_the_modes, screen
+from .screening import Screening, as_formulas, covariates_of, names_the_modes, screen
 
 _IN_USE = re.compile(r"(?i)(in[ _-]?)?(field|service|use)( (data|units?|returns?))?")
 _MIN_FAILURES_ALONE = 10
@@ -33,7 +33,7 @@ def findings_of(data: Lifetimes, request: Request) -> Findings:
     if request.formula:
         model = _regression(data, request, [request.formula], None if limited else modes)
         return Findings(request, data, model, None, modes, again)
-    table = pd.DataFrame() if data.covariates is None else data.covariates
+    table = covariates_of(data)
     for name in request.at.keys() - {*table}:
         raise unknown(f"column for {request.option('at')}", name, list(table))
     columns = screen(data)
@@ -67,8 +67,8 @@ def _regression(
     data: Lifetimes, request: Request, formulas: list[str], modes: FailureModes | None
 ) -> RankedModel:
     if modes and isinstance(as_formulas(formulas[0]), str) and "|" not in formulas[0]:
-        table: Any = joined(data).covariates
-        named = Formula(formulas[0], [] if table is None else list(table)).columns
+        table = covariates_of(joined(data))
+        named = Formula(formulas[0], list(table)).columns
         if not any(names_the_modes(table[name], joined(data)) for name in named):
             return competing_modes(modes, request, formulas[:2])
     return regression(data, request, formulas)
@@ -78,7 +78,7 @@ def formulas_for(
     data: Lifetimes, at: Mapping[str, Any], columns: Screening, modes: FailureModes | None = None
 ) -> list[str]:
     """The best relationship, and for an answer at some conditions any others that fit as well."""
-    table: Any = data.covariates
+    table = covariates_of(data)
     names = [*columns.terms, *at]
     if names or data.schedule is not None:
         # A test may be too small to show an effect that it would be wrong to take as none.
@@ -109,7 +109,7 @@ def _separate_subset(
     data: Lifetimes, at: Mapping[str, Any], columns: Screening, modes: FailureModes | None
 ) -> Lifetimes | None:
     """Those of a category that differs from the rest by more than a factor on time."""
-    table: Any = data.covariates
+    table = covariates_of(data)
     if not at or data.id is not None or not (modes or columns.of_shape in at):
         return None
     if not all(is_text(table[name]) and name in columns.terms for name in at):

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..data.covariates import is_text
 from ..data.lifetimes import Lifetimes
@@ -30,7 +30,7 @@ _CELSIUS = re.compile(r"(?i)celsius|°\s?c|deg\w* ?c\b|^temp(eratur\w*)?([ _(]+c
 _LABEL = re.compile(r"(?i)batch|\blot\b|group|site|plant|line|rig|supplier|vendor|operator|machine")
 
 
-def terms_for(name: str, column: pd.Series, wanted: Any = None) -> list[str]:
+def terms_for(name: str, column: pd.Series, wanted: ArrayLike | None = None) -> list[str]:
     """A column's usual relationships, the most natural first. ``wanted`` is its value in use."""
     word = quoted(name)
     if is_text(column):

@@ -1,6 +1,6 @@
 """The analysis of repaired systems: the trend, the time between failures, and those to come."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..aliases import Array
 from ..bayes.prediction.answers import Answer, evaluate, plug_in, tabulate
+from ..bayes.prediction.questions import PosteriorQueries
 from ..bayes.prediction.source import components_of
 from ..data.histories import in_service, system_ages, windows_watched
 from ..data.lifetimes import Lifetimes
@@ -68,7 +69,7 @@ class RepairFindings(Findings):
         return self.model
 
     @cached_property
-    def source(self) -> Any:
+    def source(self) -> PosteriorQueries:
         """With no conditions given, each system is under its own."""
         return self.model.source.at(dict(self.request.at)) if self.request.at else self.model.source
 
@@ -90,7 +91,12 @@ class RepairFindings(Findings):
         ends = np.quantile(draws, [0.5, *self.request.two_sided.probabilities])
         return pd.Series(ends, ["median", "lower", "upper"])
 
-    def _over_the_systems(self, name: str, of_each: Any, of_mean: Any = np.asarray) -> Answer:
+    def _over_the_systems(
+        self,
+        name: str,
+        of_each: Callable[[LogTimeLaw, Array], Array],
+        of_mean: Callable[[Array], Array] = np.asarray,
+    ) -> Answer:
         rows = np.arange(0, len(self.systems), len(self.systems) // _MAX_SYSTEMS_AVERAGED + 1)
 
         def mean(law: LogTimeLaw) -> Array:

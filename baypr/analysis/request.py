@@ -73,7 +73,7 @@ class Request:
         other = {"lower": "upper", "upper": "lower"}
         return Level(self.level.level, other.get(self.level.one_sided or ""))
 
-    def option(self, name: str, value: Any = None) -> str:
+    def option(self, name: str, value: object = None) -> str:
         """An option as the user would type it."""
         if not self.in_flags:
             return f"{name}=" + ("" if value is None else repr(value))

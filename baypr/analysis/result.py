@@ -49,8 +49,12 @@ class Analysis(PrintedResult):
         repaired = isinstance(found, RepairFindings)
         self._found, self._words = found, (RepairConclusion if repaired else Conclusion)(found)
         self._lines, self.warnings = self._words.lines(), warnings_of(found)
-        answers: Any = sections_of_repairs if repaired else for_engineers
-        self._sections = [*answers(found)], [*for_specialists(found)]
+        answers = (
+            sections_of_repairs(found)
+            if isinstance(found, RepairFindings)
+            else for_engineers(found)
+        )
+        self._sections = [*answers], [*for_specialists(found)]
         self.conclusion = ("\n" if len(self._lines) > 2 else " ").join(self._lines)
         self.checks = {
             name: {

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..aliases import Seed
 from ..bayes.sampling.samplers import SamplerSettings
 from ..data.from_table import is_a_table
 from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
@@ -35,12 +36,12 @@ def analyze(
     formula: str | None = None,
     at: Mapping[str, Any] | None = None,
     where: str | None = None,
-    schedule: Any = None,
+    schedule: pd.DataFrame | Mapping[str, ArrayLike] | None = None,
     family: FamilyLike | None = None,
     families: Sequence[FamilyLike] | None = None,
     sampler: str = "auto",
     draws: int = 1000,
-    random_seed: int | None = None,
+    random_seed: Seed = None,
     progressbar: bool = True,
 ) -> Analysis:
     """Find a model for the data, and say what it means, as ``baypr analyze`` does.
@@ -129,7 +130,7 @@ def numbers(given: ArrayLike | None) -> list[float]:
     return [] if given is None else list(dict.fromkeys(np.ravel(given).astype(float).tolist()))
 
 
-def seed_or_new(seed: Any) -> int:
+def seed_or_new(seed: Seed) -> int:
     if seed is None or isinstance(seed, int | np.integer):
         return secrets.randbelow(10**6) if seed is None else int(seed)
     return int(np.random.default_rng(seed).integers(10**6))

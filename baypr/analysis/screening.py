@@ -60,6 +60,11 @@ class Screening:
         return life if self.of_shape is None else f"median ~ {life}; alpha ~ {terms[self.of_shape]}"
 
 
+def covariates_of(data: Lifetimes) -> pd.DataFrame:
+    """The covariates, as an empty table if there are none."""
+    return pd.DataFrame() if data.covariates is None else data.covariates
+
+
 def as_formulas(text: str | None) -> str | dict[str, str] | None:
     """From the way that a fit prints several, as in ``median ~ x; alpha ~ x``."""
     parts = [
@@ -148,7 +153,7 @@ def _test(data: Lifetimes, nulls: list[Estimate], terms: list[str]) -> float:
 
 def screen(data: Lifetimes, shapes_too: bool = True) -> Screening:
     """Forward selection, with Bonferroni's allowance for every term tried."""
-    table = pd.DataFrame(index=range(0)) if data.covariates is None else data.covariates
+    table = covariates_of(data)
     notes = {str(name): _why_untested(str(name), column, data) for name, column in table.items()}
     if data.n_failures < 4:
         notes = {name: note or "too few units failed" for name, note in notes.items()}
@@ -211,7 +216,7 @@ def _interaction(
     data: Lifetimes, chosen: Mapping[str, str], terms: Mapping[str, str]
 ) -> tuple[tuple[str, str], float] | None:
     """Groups whose lines cross can look alike on average."""
-    table: Any = data.covariates
+    table = covariates_of(data)
     groups = [k for k, v in terms.items() if is_text(table[k]) or v.startswith("C(")]
     pairs = [(stress, group) for stress in chosen if stress not in groups for group in groups]
     pvalues = {}
@@ -241,7 +246,7 @@ def _shape_covariate(
 
     A column that leaves the median alone is tried too, if each level can show a shape.
     """
-    table: Any = data.covariates
+    table = covariates_of(data)
     failures = pd.Series(np.where(data.event & (data.count > 0), data.upper, np.nan))
     tried = [
         name

@@ -1,8 +1,7 @@
 """The findings as titled tables, for the terminal and the page alike."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -33,7 +32,10 @@ class Section:
 
 
 def ends_shown(
-    table: pd.DataFrame, labels: list[str], level: Level, write: Any = None
+    table: pd.DataFrame,
+    labels: list[str],
+    level: Level,
+    write: Callable[[float], str] | None = None,
 ) -> pd.DataFrame:
     shown = ["median", *[end for end in ("lower", "upper") if level.one_sided in (None, end)]]
     rows = [

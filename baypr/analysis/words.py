@@ -2,8 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -40,7 +39,7 @@ PARAMETERS = (
 )
 
 
-def figure(value: Any, digits: int = 3) -> str:
+def figure(value: object, digits: int = 3) -> str:
     """15,500,000 and 0.0067. Only beyond a million million is there a power of ten."""
     if isinstance(value, int | np.integer):
         return f"{value:,}"
@@ -55,7 +54,7 @@ def figure(value: Any, digits: int = 3) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def as_given(value: Any) -> str:
+def as_given(value: object) -> str:
     return figure(value, 10)
 
 
@@ -81,7 +80,12 @@ def digits_for(row: pd.Series) -> int:
     return min(1 - math.floor(math.log10(2 * gap)), 12) if gap < 0.005 else 3
 
 
-def stated(row: pd.Series, level: Level, unit: str | None = None, write: Any = None) -> str:
+def stated(
+    row: pd.Series,
+    level: Level,
+    unit: str | None = None,
+    write: Callable[[float], str] | None = None,
+) -> str:
     """A median with its interval or its bound."""
     middle, lower, upper = (
         write(row[key]) if write else figure(float(row[key]), digits_for(row))

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from ..aliases import Array
+from ..aliases import Array, Seed
 from ..data.covariates import causes_in
 from ..data.from_table import read_if_a_table
 from ..data.histories import as_given, independent_units, joined
@@ -25,6 +25,7 @@ from .fitting import quiet_fit
 from .prediction.answers import Component
 from .prediction.questions import PosteriorQueries
 from .priors.defaults import checked_priors
+from .priors.prior import GivenPriors, Prior
 from .result import Fit, state_of
 from .sampling.samplers import SamplerSettings
 from .storage import save
@@ -55,6 +56,8 @@ class Comparison(PosteriorQueries, PrintedResult):
     data : Lifetimes
     warnings : list of str
     """
+
+    data: Lifetimes
 
     def __init__(
         self,
@@ -190,12 +193,12 @@ def compare(
     families: Sequence[FamilyLike] | FamilyLike | DataLike | None = None,
     data: DataLike | None = None,
     *,
-    formula: Any = None,
-    priors: Mapping[Any, Mapping[str, Any]] | None = None,
+    formula: Formulas | Sequence[Formulas | None] | None = None,
+    priors: Mapping[Any, GivenPriors] | None = None,
     weights: str = "cautious",
     draws: int = 1000,
     chains: int = 4,
-    random_seed: Any = None,
+    random_seed: Seed = None,
     progressbar: bool = True,
 ) -> Comparison:
     """Fit several families to the same data and rank them by PSIS-LOO.
@@ -264,7 +267,7 @@ def compare(
     return result
 
 
-def _names_families(given: Any) -> bool:
+def _names_families(given: object) -> bool:
     first = given[0] if isinstance(given, list | tuple) and given else given
     return isinstance(first, str | type)
 
@@ -316,7 +319,9 @@ def _models(
     return models, failures
 
 
-def _priors_by_model(priors: Mapping[Any, Any], models: Mapping[str, Model]) -> dict[str, Any]:
+def _priors_by_model(
+    priors: Mapping[Any, GivenPriors], models: Mapping[str, Model]
+) -> dict[str, dict[str, Prior]]:
     own = {}
     for key, given in priors.items():
         if not isinstance(given, Mapping):

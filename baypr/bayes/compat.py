@@ -8,7 +8,8 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -16,11 +17,18 @@ from ..aliases import Array
 from ..messages import ignoring
 from ..versions import at_least
 
+if TYPE_CHECKING:
+    from arviz import InferenceData
+    from xarray import Dataset, DataTree
+
+ArviZData: TypeAlias = "InferenceData | DataTree"
+"""What ``pm.sample`` returns: the first under ArviZ 0.23, and the second under ArviZ 1."""
+
 _IMPORTING = threading.Lock()
 
 
 @cache
-def load_arviz() -> Any:
+def load_arviz() -> ModuleType:
     # Importing it announces its next version, and installs other libraries' filters.
     with _IMPORTING, warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
@@ -30,14 +38,16 @@ def load_arviz() -> Any:
 
 
 @contextmanager
-def _arviz() -> Iterator[Any]:
+def _arviz() -> Iterator[ModuleType]:
     """With its own warnings off: baypr reads the same diagnostics and puts them in words."""
     arviz = load_arviz()
     with ignoring("arviz|xarray"), np.errstate(all="ignore"):
         yield arviz
 
 
-def arviz_data(groups: Mapping[str, Any], attrs: Mapping[str, Any] | None = None) -> Any:
+def arviz_data(
+    groups: Mapping[str, "Dataset"], attrs: Mapping[str, Any] | None = None
+) -> ArviZData:
     """What ``pm.sample`` returns, from a dataset for each group's path."""
     import xarray as xr
 
@@ -49,7 +59,7 @@ def arviz_data(groups: Mapping[str, Any], attrs: Mapping[str, Any] | None = None
     return idata
 
 
-def datasets_of(idata: Any) -> dict[str, Any]:
+def datasets_of(idata: ArviZData) -> dict[str, "Dataset"]:
     """The dataset of each group, by its path. The root's is there only if it has variables."""
     if not hasattr(idata, "children"):
         return {name: idata[name] for name in idata.groups()}
@@ -97,7 +107,7 @@ def kernel_density(draws: Array, smoothing: float) -> tuple[Array, Array]:
     return np.asarray(grid) * size, np.asarray(density) / size
 
 
-def power_scaling(idata: Any, component: str) -> dict[str, float]:
+def power_scaling(idata: ArviZData, component: str) -> dict[str, float]:
     """Each variable's sensitivity to a power of the ``prior`` or the ``likelihood``."""
     with _arviz() as az:
         if at_least("arviz", 1):

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from ..aliases import Array
 from ..data.lifetimes import Lifetimes
@@ -11,7 +10,7 @@ from ..laws.family import Family, LogTimeLaw
 from ..model.parameters import variable_name
 from ..model.specification import Model
 from .checks.loo import Loo, leave_one_out
-from .compat import datasets_of
+from .compat import ArviZData, datasets_of
 from .estimates import Estimates
 from .prediction.answers import Component
 from .sampling.draws import law_from
@@ -39,7 +38,7 @@ class SamplingRecord:
 class FitState:
     density: PosteriorDensity
     data: Lifetimes
-    idata: Any
+    idata: ArviZData
     estimates: Estimates
     provenance: SamplingRecord
     doubts: Sequence[str] = ()

@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..aliases import Array
+from ..aliases import Array, Seed
 from ..data.condensed import condensed
 from ..data.from_table import read_if_a_table
 from ..data.histories import joined
@@ -24,6 +23,7 @@ from .compat import datasets_of
 from .estimates import Estimates
 from .fit_state import FitState, SamplingRecord
 from .idata import LOG_SCALE, build_idata, by_draw
+from .priors.prior import GivenPriors
 from .result import Fit
 from .sampling.draws import as_dataset, reported
 from .sampling.integration import ImportanceSample, integrate
@@ -41,13 +41,13 @@ _MOST_ERROR = 1e-3
 def fit(
     family: FamilyLike,
     data: DataLike,
-    priors: Mapping[str, Any] | None = None,
+    priors: GivenPriors | None = None,
     fixed: Mapping[str, float] | None = None,
     init: str = "mle",
     sampler: str = "auto",
     draws: int = 1000,
     chains: int = 4,
-    random_seed: Any = None,
+    random_seed: Seed = None,
     progressbar: bool = True,
     *,
     formula: Formulas | None = None,
@@ -102,11 +102,11 @@ def fit(
 def quiet_fit(
     model: Model,
     data: Lifetimes,
-    priors: Mapping[str, Any] | None,
+    priors: GivenPriors | None,
     fixed: Mapping[str, float],
     methods: Sequence[str],
     settings: SamplerSettings,
-    random_seed: Any,
+    random_seed: Seed,
     nuts_if_imprecise: bool = False,
 ) -> Fit:
     """The fit, with its warnings listed and not raised. Chains start from the first method."""

@@ -1,7 +1,6 @@
 """Posterior draws as ArviZ data, with a log-likelihood for every unit."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,7 +12,7 @@ from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..model.likelihood import history_log_likelihoods, rows_by_kind, unit_log_likelihoods
 from ..model.parameters import variable_name
-from .compat import arviz_data
+from .compat import ArviZData, arviz_data
 
 OBSERVED, UNIT = "t", "unit"
 LOG_SCALE = "log_scale"
@@ -43,7 +42,7 @@ def build_idata(
     data: Lifetimes,
     groups: Mapping[str, xr.Dataset],
     most_log_likelihoods: int,
-) -> Any:
+) -> ArviZData:
     """The groups of draws, with the data and its log-likelihood at laws of shape (chain, draw)."""
     columns = {name: getattr(as_given(data), name) for name in columns_in_use(data)}
     groups = {**groups, "constant_data": _dataset(columns, ("row",))}

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ..data.histories import joined
 from ..data.lifetimes import COLUMNS, Lifetimes
@@ -49,7 +50,9 @@ def load(
     as ``family``.
     """
     record, groups = read(path := Path(path).expanduser())
-    families: Any = family if isinstance(family, list | tuple) else [family] * bool(family)
+    families: Sequence[Any] = (
+        family if isinstance(family, list | tuple) else [family] * bool(family)
+    )
     given = [*map(as_family, families)]
     try:
         if "comparison" not in record:
@@ -70,7 +73,7 @@ def load(
 
 
 def _fit(
-    path: Path, record: Mapping[str, Any], groups: Mapping[str, Any], given: Family | None
+    path: Path, record: Mapping[str, Any], groups: Mapping[str, xr.Dataset], given: Family | None
 ) -> Fit:
     fit = _restore(declared := family_from_recipe(record["family"], given), record, groups)
     if given is not None and not _same_law(fit, groups):
@@ -109,7 +112,7 @@ def _columns_of_format_2(family: Family, record: Mapping[str, Any]) -> dict[str,
 
 
 @numeric
-def _same_law(fit: FitState, groups: Mapping[str, Any]) -> bool:
+def _same_law(fit: FitState, groups: Mapping[str, xr.Dataset]) -> bool:
     """Whether the fit's family gives what was stored for the first draw."""
     law, data = fit.law[0, :1], fit.data
     pairs = [(values_of(law, [name])[name], draws[0, 0]) for name, draws in fit.draws.items()]
@@ -121,7 +124,7 @@ def _same_law(fit: FitState, groups: Mapping[str, Any]) -> bool:
     return all(np.allclose(ours, stored, rtol=1e-6, atol=1e-9) for ours, stored in pairs)
 
 
-def _data(record: Mapping[str, Any], groups: Mapping[str, Any]) -> Lifetimes:
+def _data(record: Mapping[str, Any], groups: Mapping[str, xr.Dataset]) -> Lifetimes:
     stored = groups["constant_data"]
     columns = {name: stored[name].values for name in COLUMNS if name != "cutoff" or name in stored}
     covariates = covariates_from(record.get("covariates", []), groups.get(COVARIATES))
@@ -137,7 +140,9 @@ def _data(record: Mapping[str, Any], groups: Mapping[str, Any]) -> Lifetimes:
     return joined(data)
 
 
-def _restore(family: Family, record: Mapping[str, Any], groups: Mapping[str, Any]) -> FitState:
+def _restore(
+    family: Family, record: Mapping[str, Any], groups: Mapping[str, xr.Dataset]
+) -> FitState:
     data, fixed = _data(record, groups), record["fixed"]
     formula, saved = record.get("formula"), record.get("columns")
     if formula is not None and record["format"] == 2:

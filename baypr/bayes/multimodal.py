@@ -9,7 +9,7 @@ import pymc as pm
 from ..aliases import Array
 from ..laws.frozen import numeric
 from ..messages import listed, warn_each
-from .compat import arviz_data, datasets_of
+from .compat import ArviZData, arviz_data, datasets_of
 from .idata import by_draw
 from .sampling.bridge_sampling import ModeMasses, SubspaceDensity
 from .sampling.integration import integrate, systematic_resample
@@ -20,7 +20,7 @@ _FROM_THE_PRIOR = 8
 _ADVICE = "If the model can have several, as with a transmuted family, compare with pm.sample_smc."
 
 
-def sample(*args: Any, **kwargs: Any) -> Any:
+def sample(*args: Any, **kwargs: Any) -> ArviZData:
     """Sample the current model as ``pm.sample`` does, and then look for modes that it missed.
 
     Chains seldom cross between separated modes, so they miss one, or weigh them by where they
@@ -59,7 +59,7 @@ def sample(*args: Any, **kwargs: Any) -> Any:
         else seed
     )
 
-    def again(starts: list[dict[str, Array]]) -> Any:
+    def again(starts: list[dict[str, Array]]) -> ArviZData:
         own = {
             "initvals": starts,
             "chains": len(starts),
@@ -88,7 +88,7 @@ def sample(*args: Any, **kwargs: Any) -> Any:
     return idata
 
 
-def _why_not(model: pm.Model, idata: Any) -> str:
+def _why_not(model: pm.Model, idata: ArviZData) -> str:
     if not hasattr(idata, "posterior") or "posterior" not in datasets_of(idata):
         return "the result is not ArviZ data with a posterior"
     if discrete := [each.name for each in model.discrete_value_vars]:
@@ -100,8 +100,11 @@ def _why_not(model: pm.Model, idata: Any) -> str:
 
 @numeric
 def _checked(
-    model: pm.Model, idata: Any, again: Callable[..., Any], rng: np.random.Generator
-) -> tuple[Any, str, list[str]]:
+    model: pm.Model,
+    idata: ArviZData,
+    again: Callable[[list[dict[str, Array]]], ArviZData],
+    rng: np.random.Generator,
+) -> tuple[ArviZData, str, list[str]]:
     posterior = datasets_of(idata)["posterior"]
     density = PyMCDensity(model, posterior)
     chains, draws, k = density.draws.shape
@@ -148,7 +151,7 @@ def _checked(
     return _with_draws(idata, density, u), account, doubts + weighed.doubts()
 
 
-def _with_draws(idata: Any, density: PyMCDensity, u: Array) -> Any:
+def _with_draws(idata: ArviZData, density: PyMCDensity, u: Array) -> ArviZData:
     """The sampler's statistics go, since they describe other draws."""
     groups = datasets_of(idata)
     posterior, shape = groups["posterior"], density.draws.shape[:2]

@@ -4,12 +4,12 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..aliases import Array
+from ..aliases import Array, Seed
 from ..data.histories import as_given
 from ..data.lifetimes import Lifetimes
 from ..display import PrintedResult
@@ -18,11 +18,15 @@ from ..frequentist.methods.catalogue import as_method
 from ..messages import check_level, check_whole, listed, warn_each
 from .checks.predictive import pit, predictive
 from .checks.sensitivity import prior_sensitivity
+from .compat import ArviZData
 from .fit_state import FitState
 from .prediction.answers import Component
 from .prediction.questions import PosteriorQueries
 from .storage import save
 from .summary import estimate_columns, posterior_columns
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 
 class Fit(PosteriorQueries, PrintedResult):
@@ -49,6 +53,8 @@ class Fit(PosteriorQueries, PrintedResult):
     warnings : list of str
     """
 
+    data: Lifetimes
+
     def __init__(self, fitted: FitState) -> None:
         self._fitted, provenance = fitted, fitted.provenance
         self.family, self.data, self.fixed = (
@@ -67,11 +73,11 @@ class Fit(PosteriorQueries, PrintedResult):
         self.starts, self.warnings = provenance.starts, provenance.warnings
 
     @property
-    def idata(self) -> Any:
+    def idata(self) -> ArviZData:
         return self._fitted.idata
 
     @idata.setter
-    def idata(self, idata: Any) -> None:
+    def idata(self, idata: ArviZData) -> None:
         self._fitted = replace(self._fitted, idata=idata)
 
     @property
@@ -90,7 +96,7 @@ class Fit(PosteriorQueries, PrintedResult):
         return priors
 
     @cached_property
-    def model(self) -> Any:
+    def model(self) -> "pm.Model":
         """The PyMC model, for ``pm.sample_posterior_predictive`` and the like."""
         from .sampling.pymc_model import model_to_show
 
@@ -114,7 +120,7 @@ class Fit(PosteriorQueries, PrintedResult):
         *,
         level: float = 0.95,
         confint: bool = False,
-        random_seed: Any = 0,
+        random_seed: Seed = 0,
     ) -> pd.DataFrame:
         """A row for each parameter: the estimates, then the posterior.
 
@@ -155,7 +161,7 @@ class Fit(PosteriorQueries, PrintedResult):
 
     @documented("list of Lifetimes")
     def posterior_predictive(
-        self, replicates: int = 200, *, random_seed: Any = None
+        self, replicates: int = 200, *, random_seed: Seed = None
     ) -> list[Lifetimes]:
         """Data sets from the posterior, each censored by the data's own scheme."""
         rng, law = np.random.default_rng(random_seed), self._fitted.law.map(np.ravel)
@@ -166,14 +172,14 @@ class Fit(PosteriorQueries, PrintedResult):
 
     @documented("list of Lifetimes")
     def prior_predictive(
-        self, replicates: int = 200, *, random_seed: Any = None
+        self, replicates: int = 200, *, random_seed: Seed = None
     ) -> list[Lifetimes]:
         """Data sets from the prior, each censored by the data's own scheme."""
         rng, size = np.random.default_rng(random_seed), check_whole("replicates", replicates)
         return predictive(self._fitted.density.prior_laws(size, rng), self._fitted.data, rng)
 
     @documented("ndarray")
-    def pit(self, *, random_seed: Any = None) -> Array:
+    def pit(self, *, random_seed: Seed = None) -> Array:
         """A residual for each unit, uniform from 0 to 1 if the model is right.
 
         It is the posterior's probability of failing by the unit's time, given its truncation. A

@@ -27,7 +27,7 @@ FORMAT = 3
 _FORMAT, _RECORD, _CHECKSUM = "baypr_format", "baypr_record", "baypr_record_crc32"
 
 
-def _fits_netcdf(value: Any) -> bool:
+def _fits_netcdf(value: object) -> bool:
     plain = (
         isinstance(value, int | float | np.number | np.ndarray)
         and np.asarray(value).dtype.kind in "iuf"
@@ -35,7 +35,7 @@ def _fits_netcdf(value: Any) -> bool:
     return plain or isinstance(value, str)
 
 
-def _as_json(name: str, value: Any) -> Any:
+def _as_json(name: str, value: object) -> Any:
     try:
         return json.loads(json.dumps(value, default=lambda each: each.tolist()))
     except (AttributeError, TypeError, ValueError):
@@ -68,7 +68,7 @@ def _record(fit: FitState) -> dict[str, Any]:
     }
 
 
-def _contents_of(fit: FitState) -> tuple[dict[str, Any], dict[str, Any]]:
+def _contents_of(fit: FitState) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
     data = as_given(fit.data)
     described, covariates = covariates_as_stored(data.covariates)
     causes = None if data.cause is None else data.cause.tolist()
@@ -140,7 +140,7 @@ def damage(path: Path, symptom: str) -> ValueError:
     )
 
 
-def _contents(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+def _contents(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
     try:
         with xr.open_datatree(path, engine="h5netcdf") as tree:
             return dict(tree.attrs), datasets_of(tree.load())
@@ -156,7 +156,7 @@ def _contents(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         raise damage(path, "it cannot be read as NetCDF") from error
 
 
-def read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+def read(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
     """The record, with all of the user's ``attrs``, and the dataset of each group."""
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}.")

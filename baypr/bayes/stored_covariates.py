@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import xarray as xr
 COVARIATES = "baypr_covariates"
 
 
-def stored_label(value: Any) -> Any:
+def stored_label(value: object) -> str | int | float:
     value = value.item() if isinstance(value, np.generic) else value
     return value if isinstance(value, str | int | float) else str(value)
 
@@ -26,7 +27,7 @@ def _as_ticks(column: pd.Series) -> tuple[np.ndarray, str]:
     return column.array.asi8, f"datetime64[{column.dt.unit}, {_zone_name(zone, column)}]"
 
 
-def _zone_name(zone: Any, column: pd.Series) -> str:
+def _zone_name(zone: tzinfo, column: pd.Series) -> str:
     """Its name in the time zone database; or else its offset, if that never changes here."""
     if name := getattr(zone, "key", None) or getattr(zone, "zone", None) or _in_path(repr(zone)):
         return str(name)
@@ -74,7 +75,9 @@ def covariates_as_stored(table: pd.DataFrame | None) -> tuple[list[dict[str, Any
     return described, xr.Dataset(arrays)
 
 
-def covariates_from(described: Sequence[Mapping[str, Any]], stored: Any) -> dict[str, Any] | None:
+def covariates_from(
+    described: Sequence[Mapping[str, Any]], stored: xr.Dataset
+) -> dict[str, pd.Series] | None:
     columns = {}
     for i, entry in enumerate(described):
         values = stored[f"column_{i}"].values

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from ..aliases import Array
+from ..aliases import Array, Seed
 from ..frequentist.result import Estimate, optimum_of
 from ..laws.frozen import numeric
 from ..levels import Level
@@ -38,7 +38,9 @@ def posterior_columns(
     for name, values in draws.items():
         # Relative to a typical draw, so that the squares of a huge or tiny parameter stay floats.
         size = np.abs(np.median(values)) or 1.0
-        method: Any = "inverted_cdf" if np.isinf(values).any() else "linear"
+        method: Literal["inverted_cdf", "linear"] = (
+            "inverted_cdf" if np.isinf(values).any() else "linear"
+        )
         lower, upper = np.quantile(values, Level(level).probabilities, method=method)
         capped = values.clip(-1e300, 1e300)
         ess = {
@@ -62,7 +64,7 @@ def estimate_columns(
     estimate: Estimate | None,
     draws: Mapping[str, Array],
     level: float | None,
-    random_seed: Any,
+    random_seed: Seed,
 ) -> pd.DataFrame:
     """One method's columns; given a level, with its interval and its place in the posterior."""
     extras = [

@@ -13,7 +13,7 @@ import pandas as pd
 
 from .. import datasets as bundled
 from ..data.lifetimes import Lifetimes
-from ..data.schemes import TypeI, TypeII
+from ..data.schemes import Scheme, TypeI, TypeII
 from ..display import PrintedResult, parts_of
 from ..laws.catalogue import FAMILIES, as_family
 from ..laws.law import Law
@@ -22,7 +22,7 @@ from ..messages import collected
 from .inputs import check_outputs, conditions_for, load_data
 
 
-def _as_json_types(value: Any) -> Any:
+def _as_json_types(value: object) -> Any:
     """As JSON's own types. It has no NaN or infinity, so these become null."""
     if isinstance(value, pd.DataFrame):
         return _as_json_types(
@@ -41,7 +41,7 @@ def _as_json_types(value: Any) -> Any:
     )
 
 
-def _json(record: Any) -> str:
+def _json(record: object) -> str:
     return json.dumps(_as_json_types(record), indent=2, allow_nan=False)
 
 
@@ -126,7 +126,7 @@ def estimate(arguments: Namespace) -> str:
 def simulate(arguments: Namespace) -> str:
     from ..simulation import study
 
-    censoring: Any = None if arguments.type1 is None else TypeI(arguments.type1)
+    censoring: Scheme | None = None if arguments.type1 is None else TypeI(arguments.type1)
     if arguments.type2 is not None:
         censoring = TypeII(fraction=arguments.type2)
     result = study.simulate(

@@ -127,9 +127,9 @@ def check_outputs(arguments: Namespace) -> None:
         taken[path] = f"--{flag}"
 
 
-def conditions_for(data: Lifetimes, pairs: list[tuple[str, str]]) -> dict[str, Any]:
+def conditions_for(data: Lifetimes, pairs: list[tuple[str, str]]) -> dict[str, str | float]:
     """Each value as its column holds them: a number, or else text."""
-    table, conditions = data.covariates, dict[str, Any]()
+    table, conditions = data.covariates, dict[str, str | float]()
     for name, text in pairs:
         if table is None or name not in table:
             raise unknown("column for --at", name, [] if table is None else list(table))

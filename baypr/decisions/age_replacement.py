@@ -1,7 +1,6 @@
 """``replacement``: the age at which to replace a unit that still works."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from ..laws.frozen import numeric
 from ..levels import Level
 from ..messages import check_positive, warn_each
 from .costs import AgeReplacement, MinimalRepair, Policy
-from .life_draws import SOURCE, is_minimally_repaired, life_draws_of, unit_of
+from .life_draws import SOURCE, LifeSource, is_minimally_repaired, life_draws_of, unit_of
 
 _MIN_SAVING = 1e-6
 """A smaller share of the cost is no saving."""
@@ -79,7 +78,9 @@ class Replacement(PrintedResult):
     failure="float: The whole cost of a failure, with the replacement or repair that follows.",
 )
 @numeric
-def replacement(source: Any, preventive: float, failure: float, level: float = 0.95) -> Replacement:
+def replacement(
+    source: LifeSource, preventive: float, failure: float, level: float = 0.95
+) -> Replacement:
     """The age of replacement that minimises the posterior mean of the long-run cost rate.
 
     A unit is replaced at that age, or when it fails if that is sooner. A system that was fitted
@@ -104,9 +105,9 @@ def replacement(source: Any, preventive: float, failure: float, level: float = 0
     means = every.mean(axis=0)
     log_age, rates = _cheapest(policy, means)
     if rates.mean() < never.mean() * (1 - _MIN_SAVING):
-        age, reason, p_pays = np.exp(log_age), "", np.mean(rates < never)
+        age, reason, p_pays = np.exp(log_age), "", float(np.mean(rates < never))
     else:
-        p_pays = np.mean(every.min(axis=1) < never * (1 - _MIN_SAVING))
+        p_pays = float(np.mean(every.min(axis=1) < never * (1 - _MIN_SAVING)))
         age, rates, reason = np.inf, never, _why_not(policy, never, p_pays)
     ends = np.quantile(np.c_[every, rates], sides.probabilities, axis=0, method="inverted_cdf")
     curve = pd.DataFrame(
@@ -129,7 +130,7 @@ def replacement(source: Any, preventive: float, failure: float, level: float = 0
     )
     lower, upper = ends[:, -1].tolist()
     return Replacement(
-        *(float(age), float(rates.mean()), lower, upper, float(never.mean()), float(p_pays)),
+        *(float(age), float(rates.mean()), lower, upper, float(never.mean()), p_pays),
         *(reason, curve, level, unit_of(source), sentences, heading),
     )
 
@@ -169,7 +170,7 @@ def _why_not(policy: Policy, never: Array, p_pays: float) -> str:
 
 
 def _warnings_about(
-    source: Any, age: float, rates: Array, never: Array, p_pays: float
+    source: LifeSource, age: float, rates: Array, never: Array, p_pays: float
 ) -> list[str]:
     sentences = []
     if heavy_tailed(rates):

@@ -2,7 +2,6 @@
 
 from bisect import bisect_left
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from ..display import PrintedResult, number
 from ..docstrings import documented
 from ..laws.frozen import numeric
 from ..messages import check_level, check_positive, check_whole, counted, warn_each
-from .life_draws import SOURCE, LifeDraws, check_has_a_life, life_draws_of
+from .life_draws import SOURCE, LifeDraws, LifeSource, check_has_a_life, life_draws_of
 
 _MAX_UNITS, _LARGE_TIME_RATIO = 10**15, 3.0
 
@@ -64,7 +63,7 @@ class Demonstration(PrintedResult):
 )
 @numeric
 def demonstration(
-    source: Any,
+    source: LifeSource,
     reliability: float,
     mission: float,
     level: float = 0.9,

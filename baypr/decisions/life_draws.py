@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from scipy import special
@@ -14,6 +14,7 @@ from ..bayes.prediction.source import Source, repair_of
 from ..data.spells import MINIMAL
 from ..laws.backend import NUMPY
 from ..laws.family import LogTimeLaw
+from ..laws.law import Law
 from ..laws.tails import FromLogs, Tails, from_logsf
 
 SOURCE = "Law, Fit, Comparison, Posterior or System: For a regression, its ``.at(...)``."
@@ -89,7 +90,7 @@ class UnitLifeDraws(LifeDraws):
         self.never_fails = any(law.family.never_fails for _, law in self.parts)
 
     @classmethod
-    def of(cls, components: Sequence[Component], order: Array = None) -> "UnitLifeDraws":
+    def of(cls, components: Sequence[Component], order: Array | None = None) -> "UnitLifeDraws":
         """``order``, by chain and draw, says which draws to take. It wraps round."""
         size = int(np.prod(shape := components[0].law.shape))
         order = np.arange(size).reshape(shape) if order is None else order % size
@@ -141,21 +142,25 @@ class Assembly:
         raise NotImplementedError
 
 
-def life_draws_of(source: Any) -> LifeDraws:
+LifeSource: TypeAlias = Law | Source | Assembly
+"""A frozen distribution, a Fit, a Comparison, a Posterior or a System."""
+
+
+def life_draws_of(source: LifeSource) -> LifeDraws:
     if isinstance(source, Assembly):
         return source._lives()  # noqa: SLF001
     return UnitLifeDraws.of(components_in("source", source))
 
 
-def unit_of(source: Any) -> str | None:
+def unit_of(source: LifeSource) -> str | None:
     return source.unit if isinstance(source, Assembly) else common_unit("", [source])
 
 
-def is_minimally_repaired(source: Any) -> bool:
+def is_minimally_repaired(source: LifeSource) -> bool:
     return isinstance(source, Source) and repair_of(source) == MINIMAL
 
 
-def check_has_a_life(source: Any, purpose: str) -> None:
+def check_has_a_life(source: LifeSource, purpose: str) -> None:
     if is_minimally_repaired(source):
         raise ValueError(
             "A system under minimal repair fails again and again, so it has no life distribution "

@@ -90,12 +90,13 @@ def _draw(
 ) -> tuple[Samples, Array]:
     """A sample from each distribution, and the condition of each of its rows."""
     laws, used, parts = truth.of_rows(tests.conditions), np.flatnonzero(plan.units), []
-    for i in used:
+    for i in used.tolist():
         law = laws(slice(None), [i])
         part = run_test(law, plan.scheme, plan.units[i], truth.shape[0], rng)
         parts.append(with_causes(part, law, rng) if law.family.causes else part)
     columns = zip(*(vars(part).values() for part in parts), strict=True)
-    samples = Samples(*(None if each[0] is None else np.hstack(each) for each in columns))
+    fields: list[Any] = [None if each[0] is None else np.hstack(each) for each in columns]
+    samples = Samples(*fields)
     return samples, used.repeat([part.lower.shape[1] for part in parts])
 
 
@@ -112,9 +113,9 @@ def _ratios(
             found = solve(model, Batch(samples[own]), Likelihood, fixed)
             ratios[own] = _interval_ratios(found, QuantityTarget(tests.life, at, 0.0), tests.level)
         return ratios
-    conditions: Any = tests.conditions
-    rows, use = model.rows(conditions.iloc[row].reset_index(drop=True)), model.rows(tests.use)
-    for i in np.flatnonzero(can_be_fitted(samples, len(model.names) - len(fixed))):
+    assert tests.conditions is not None
+    rows, use = model.rows(tests.conditions.iloc[row].reset_index(drop=True)), model.rows(tests.use)
+    for i in np.flatnonzero(can_be_fitted(samples, len(model.names) - len(fixed))).tolist():
         linear, batch = RegressionLogLikelihood(model, samples[i], rows), Batch(samples[i : i + 1])
         found = solve_regression(linear, batch, RegressionLikelihood, fixed)
         ratios[i] = _interval_ratios(found, QuantityTarget(tests.life, at, 0.0, use), tests.level)[

@@ -1,22 +1,25 @@
 """``plan_test``: what a life test of so many units, run for so long, can be expected to show."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ..aliases import Array
+from ..aliases import Array, Seed
 from ..bayes.prediction.answers import Component, heavy_tailed
 from ..bayes.prediction.arguments import components_in
-from ..data.schemes import TypeI
+from ..bayes.prediction.questions import PosteriorQueries
+from ..data.schemes import Scheme, TypeI
 from ..display import PrintedResult, progress
 from ..docstrings import documented
 from ..frequentist.uncertainty.profile import is_simple
 from ..laws.exposure import Stepped
 from ..laws.frozen import numeric
+from ..laws.law import Law
 from ..messages import check_level, check_positive, check_whole, counted, listed, warn_each
 from ..model import quantities
 from ..model.coefficients import Coefficients
@@ -26,6 +29,9 @@ from ..simulation import workers
 from ..simulation.design import Block, check_seed, check_tests, scheme_in_words
 from .life_draws import UnitLifeDraws, check_has_a_life
 from .planned_tests import RECORD, Plan, PlannedTests, run_block
+
+_Schemes: TypeAlias = Scheme | Sequence[Scheme | None] | None
+_Table: TypeAlias = Mapping[str, Any] | pd.DataFrame
 
 _TOGETHER, _ONE_BY_ONE = (1000, 250), (200, 10)
 """The default replicates, and those in a block, by how the samples can be fitted."""
@@ -63,18 +69,18 @@ class LifeTestPlans(PrintedResult):
 @documented("LifeTestPlans: Its ``table`` has a row for each plan.")
 @numeric
 def plan_test(
-    source: Any,
-    n: Any,
-    scheme: Any = None,
+    source: Law | PosteriorQueries,
+    n: int | Sequence[int] | Sequence[Sequence[int]] | Array,
+    scheme: _Schemes = None,
     b_life: float = 10,
     level: float = 0.95,
     *,
-    conditions: Any = None,
-    use: Any = None,
+    conditions: _Table | None = None,
+    use: _Table | None = None,
     fixed: Mapping[str, float] | None = None,
     replicates: int | None = None,
-    random_seed: Any = None,
-    executor: Any = None,
+    random_seed: Seed = None,
+    executor: Executor | None = None,
     progressbar: bool = True,
 ) -> LifeTestPlans:
     """Simulate life tests, and give the failures, duration and precision to expect of each plan.
@@ -152,7 +158,9 @@ def plan_test(
     return LifeTestPlans(table, each_test, seed, sentences, heading)
 
 
-def _checked_source(source: Any, conditions: Any, use: Any) -> tuple[list[Component], Any, Any]:
+def _checked_source(
+    source: Law | PosteriorQueries, conditions: _Table | None, use: _Table | None
+) -> tuple[list[Component], pd.DataFrame | None, pd.DataFrame | None]:
     """Its components, and the tables of the test's conditions and of those in use."""
     components = components_in("source", source, anywhere=True)
     models = [each.law.model for each in components if isinstance(each.law, Coefficients)]
@@ -196,7 +204,7 @@ def _checked_source(source: Any, conditions: Any, use: Any) -> tuple[list[Compon
     return components, stresses, in_use
 
 
-def _plans(n: Any, scheme: Any, stresses: pd.DataFrame | None) -> list[Plan]:
+def _plans(n: Any, scheme: _Schemes, stresses: pd.DataFrame | None) -> list[Plan]:
     if stresses is None:
         return [
             Plan((size,), each) for size, each in dict.fromkeys(check_tests(n, scheme, "scheme"))
@@ -234,7 +242,9 @@ def _check_estimable(tests: PlannedTests) -> None:
                 ) from None
 
 
-def _collect(tests: PlannedTests, total: int, at_once: int, executor: Any, shown: bool) -> Array:
+def _collect(
+    tests: PlannedTests, total: int, at_once: int, executor: Executor | None, shown: bool
+) -> Array:
     records, chunks = np.zeros((len(tests.plans), total), RECORD), []
     for i, plan in enumerate(tests.plans):
         size = int(np.clip(_MAX_UNITS_PER_BLOCK // sum(plan.units), 1, at_once))

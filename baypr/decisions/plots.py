@@ -1,7 +1,5 @@
 """The cost of replacement against age."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -13,7 +11,7 @@ from .age_replacement import Replacement
 
 
 @documented("matplotlib.axes.Axes", result="Replacement: What :func:`replacement` returned.")
-def plot_replacement(result: Replacement, ax: Any = None) -> Axes:
+def plot_replacement(result: Replacement, ax: Axes | None = None) -> Axes:
     """The long-run cost rate against the age of replacement, beside that of running to failure."""
     if not isinstance(result, Replacement):
         raise ValueError(

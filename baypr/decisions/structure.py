@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from ..laws.backend import NUMPY
 from ..laws.properties.order_statistics import OrderStatistic
 from ..laws.tails import FromLogs, Tails, complete_logs, log_between, mirror
@@ -26,7 +26,7 @@ def at_least(k: int, parts: Sequence[Tails]) -> Tails:
         # There are fewer failures to count than survivors.
         return mirror(at_least(n - k + 1, [*map(mirror, parts)]))
     # The log-probability that exactly so many work, and last that k or more do.
-    logs: list[Array] = [0.0]
+    logs: list[Array] = [np.zeros(())]
     for part in parts:
         gained = [log + part.logsf for log in logs[:k]]
         kept = [log + part.logcdf for log in logs[:k]] + logs[k:]
@@ -70,7 +70,7 @@ class SystemLifeDraws(LifeDraws):
                 )
         return (total / total.sum(axis=0)).T
 
-    def _p_causes_failure(self, log_times: Array, p_critical: Array) -> Array:
+    def _p_causes_failure(self, log_times: Array, p_critical: ArrayOrFloat) -> Array:
         """By component and draw: the probability that it stops the whole within these times."""
         tails, found = self._of_parts(log_times), dict[LifeDraws, Array]()
         for part in self._distinct:

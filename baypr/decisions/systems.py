@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,22 @@ from numpy.typing import ArrayLike
 from ..aliases import Array
 from ..bayes.prediction.answers import Answer, Component, can_be_infinite, tabulate
 from ..bayes.prediction.arguments import common_unit, components_in, from_one_run
+from ..bayes.prediction.questions import PosteriorQueries
 from ..display import PrintedResult
 from ..docstrings import documented, documented_methods
 from ..laws.frozen import numeric
+from ..laws.law import Law
 from ..levels import Level
 from ..messages import check_whole, collected, counted, listed
 from ..model import quantities
 from ..model.quantities import PROBABILITY, Quantity
 from .life_draws import SOURCE, Assembly, LifeDraws, UnitLifeDraws, check_has_a_life
 from .structure import SystemLifeDraws
+
+Leaf: TypeAlias = Law | PosteriorQueries
+"""A component that is not itself a system."""
+Part: TypeAlias = "Leaf | System"
+_Value = TypeVar("_Value")
 
 _TIE_TOLERANCE = 1e-3
 """Shares of the failures that differ by less are a tie."""
@@ -45,7 +52,7 @@ class System(Assembly, PrintedResult):
         The data's unit of time.
     """
 
-    def __init__(self, k: int, components: Mapping[str, Any]) -> None:
+    def __init__(self, k: int, components: Mapping[str, Part]) -> None:
         self.k, self.components, self.warnings = k, dict(components), []
         for label, each in components.items():
             if not isinstance(each, System):
@@ -53,22 +60,29 @@ class System(Assembly, PrintedResult):
                 components_in(f"Component {label}", each)
         self.unit = common_unit("The components' times", (each for _, each in self._leaves()))
 
-    def _leaves(self, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    def _leaves(self, prefix: str = "") -> Iterator[tuple[str, Leaf]]:
         for label, each in self.components.items():
             if isinstance(each, System):
                 yield from each._leaves(f"{prefix}{label}.")  # noqa: SLF001
             else:
                 yield prefix + label, each
 
-    def _fold(self, known: dict[int, Any], join: Callable[[int, list[Any]], Any]) -> Any:
+    def _fold(
+        self, known: dict[int, _Value], join: Callable[[int, list[_Value]], _Value]
+    ) -> _Value:
         """From what is ``known`` of each source, by its id, to the same of the whole."""
         for each in self.components.values():
-            if id(each) not in known:
+            if isinstance(each, System) and id(each) not in known:
                 known[id(each)] = each._fold(known, join)  # noqa: SLF001
         return join(self.k, [known[id(each)] for each in self.components.values()])
 
+    def _joined(self, known: dict[int, LifeDraws]) -> SystemLifeDraws:
+        lives = self._fold(known, SystemLifeDraws)
+        assert isinstance(lives, SystemLifeDraws)
+        return lives
+
     @cached_property
-    def _sources(self) -> list[tuple[Any, list[Component]]]:
+    def _sources(self) -> list[tuple[Leaf, list[Component]]]:
         distinct = {id(each): each for _, each in self._leaves()}
         return [(each, components_in("", each)) for each in distinct.values()]
 
@@ -77,8 +91,8 @@ class System(Assembly, PrintedResult):
 
     def _lives(self) -> SystemLifeDraws:
         shape = max((own[0].law.shape for _, own in self._sources), key=np.prod)
-        runs: list[Any] = []
-        known = {}
+        runs: list[Leaf] = []
+        known: dict[int, LifeDraws] = {}
         for source, own in self._sources:
             run = next((i for i, each in enumerate(runs) if from_one_run(source, each)), len(runs))
             runs += [source] * (run == len(runs) and own[0].run is not None)
@@ -86,27 +100,32 @@ class System(Assembly, PrintedResult):
             order = np.arange(np.prod(shape))
             order = np.random.default_rng(run).permutation(order) if run else order
             known[id(source)] = UnitLifeDraws.of(own, order.reshape(shape))
-        return self._fold(known, SystemLifeDraws)
+        return self._joined(known)
 
     def _at_the_mle(self) -> SystemLifeDraws | None:
-        known = {}
+        known: dict[int, LifeDraws] = {}
         for source, (first, *others) in self._sources:
             if others or first.mle is None:
                 return None
             one = first.mle.map(lambda values: np.reshape(values, (1, 1)))
             known[id(source)] = UnitLifeDraws.of([Component(one)])
-        return self._fold(known, SystemLifeDraws)
+        return self._joined(known)
 
     @numeric
     def _answer(
-        self, quantity: Quantity, function: Callable[[Any], Array], *sides: Any, **options: Any
+        self,
+        quantity: Quantity,
+        function: Callable[[SystemLifeDraws], Array],
+        level: float,
+        one_sided: str | None,
+        **options: Any,
     ) -> Answer:
-        level, lives, at_mle = Level(*sides), self._lives(), self._at_the_mle()
+        interval, lives, at_mle = Level(level, one_sided), self._lives(), self._at_the_mle()
         return tabulate(
             *(quantity.name, quantity.heading, quantity.rows),
             function(lives).reshape(*lives.shape, -1),
             np.full(1, np.nan) if at_mle is None else function(at_mle)[0],
-            level,
+            interval,
             quantity.extremes,
             lasting=lives.never_fails and quantity.extremes != PROBABILITY,
             **options,
@@ -131,9 +150,13 @@ class System(Assembly, PrintedResult):
 
         return self._answer(quantity, of, level, one_sided)
 
-    def _quantiles(self, quantity: Quantity, whole: float, *sides: Any) -> Answer:
+    def _quantiles(
+        self, quantity: Quantity, whole: float, level: float, one_sided: str | None
+    ) -> Answer:
         shares = quantity.arguments / whole
-        return self._answer(quantity, lambda lives: np.exp(lives.log_quantile(shares)), *sides)
+        return self._answer(
+            quantity, lambda lives: np.exp(lives.log_quantile(shares)), level, one_sided
+        )
 
     def quantile(
         self, q: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
@@ -150,7 +173,7 @@ class System(Assembly, PrintedResult):
     def mean_life(self, level: float = 0.95, *, one_sided: str | None = None) -> Answer:
         """The mean time to the system's failure."""
         mean = quantities.MEAN_LIFE
-        known = {id(each): can_be_infinite(own, mean).any() for each, own in self._sources}
+        known = {id(each): bool(can_be_infinite(own, mean).any()) for each, own in self._sources}
         unbounded = self._fold(known, lambda k, parts: sum(parts) >= k)
         return self._answer(
             mean, lambda lives: lives.mean_beyond()[:, None], level, one_sided, unbounded=unbounded
@@ -215,7 +238,7 @@ class System(Assembly, PrintedResult):
         ]
 
 
-def _labelled(unnamed: Sequence[Any], named: Mapping[str, Any]) -> dict[str, Any]:
+def _labelled(unnamed: Sequence[Any], named: Mapping[str, Part]) -> dict[str, Part]:
     if len(unnamed) == 1 and isinstance(unnamed[0], list | tuple):
         unnamed = unnamed[0]
     components = {str(i): each for i, each in enumerate(unnamed, 1)}
@@ -233,7 +256,7 @@ _ARGUMENTS = {
 
 
 @documented("System", **_ARGUMENTS)
-def series(*components: Any, **named: Any) -> System:
+def series(*components: "Part | Sequence[Part]", **named: Part) -> System:
     """A system that works while every component does.
 
     Examples
@@ -248,13 +271,13 @@ def series(*components: Any, **named: Any) -> System:
 
 
 @documented("System", **_ARGUMENTS)
-def parallel(*components: Any, **named: Any) -> System:
+def parallel(*components: "Part | Sequence[Part]", **named: Part) -> System:
     """A system that works while any component does."""
     return System(1, _labelled(components, named))
 
 
 @documented("System", k="int: How many must work.", **_ARGUMENTS)
-def k_of_n(k: int, *components: Any, **named: Any) -> System:
+def k_of_n(k: int, *components: "Part | Sequence[Part]", **named: Part) -> System:
     """A system that works while at least ``k`` of its components do."""
     k, parts = check_whole("k", k), _labelled(components, named)
     if k > len(parts):

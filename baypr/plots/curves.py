@@ -1,11 +1,12 @@
 """A fitted law against time, over what the data alone say."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
-from ..aliases import Array
+from ..aliases import Array, Seed
 from ..bayes.result import Fit, state_of
 from ..data.histories import joined, system_ages
 from ..data.lifetimes import Lifetimes
@@ -29,7 +30,7 @@ def draw_band(ax: Axes, x: Array, band: Array, label: str, level: float) -> None
 
 
 def _plot_curve(
-    source: Any, curve: Any, name: str, level: float, ax: Axes | None
+    source: Drawable, curve: Callable[[Law, Array], Array], name: str, level: float, ax: Axes | None
 ) -> tuple[FittedCurves, Axes]:
     model = FittedCurves(source)
     (ax,), times = axes(ax), model.times()
@@ -74,7 +75,7 @@ def plot_survival(source: Drawable, *, level: float = 0.95, ax: Axes | None = No
 
 @documented("matplotlib.axes.Axes", bins='int, array-like or "auto": As in ``numpy.histogram``.')
 def plot_density(
-    source: Drawable, *, bins: Any = "auto", level: float = 0.95, ax: Axes | None = None
+    source: Drawable, *, bins: ArrayLike = "auto", level: float = 0.95, ax: Axes | None = None
 ) -> Axes:
     """The density over a histogram, whose bars share out censored units as Kaplan-Meier does."""
     model, ax = _plot_curve(source, Law.pdf, "Density", level, ax)
@@ -116,7 +117,7 @@ def plot_predictive(
     *,
     replicates: int = 60,
     prior: bool = False,
-    random_seed: Any = None,
+    random_seed: Seed = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The data's survival curve among those of replicates, each censored as the data were."""
@@ -141,7 +142,7 @@ def plot_predictive(
 
 
 def _replicate_paths(
-    fit: Fit, replicates: int, prior: bool, seed: Any
+    fit: Fit, replicates: int, prior: bool, seed: Seed
 ) -> list[tuple[Array, Array]]:
     fitted = state_of(fit)
     if not large_replicates.suits(fitted.data, fitted.law):
@@ -174,7 +175,9 @@ def plot_mean_cumulative(
     Nelson's estimate has its robust limits. A regression's curve is the mean over the systems.
     """
     model = None if isinstance(source, Lifetimes) else FittedCurves(source)
-    data: Any = source if model is None else model.source.data and model.data
+    data = source if isinstance(source, Lifetimes) else None
+    if model is not None and model.source.data is not None:
+        data = model.data
     (ax,), last = axes(ax), 0.0
     if data is not None:
         table, last = mean_cumulative(data, level), system_ages(data)[1].max()

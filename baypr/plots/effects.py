@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.interpolate import make_interp_spline
 
+from ..aliases import Array
 from ..bayes.prediction.questions import PosteriorQueries
 from ..bayes.result import Fit, state_of
 from ..data.covariates import is_text
@@ -16,11 +17,13 @@ from ..data.lifetimes import Lifetimes, rows_of
 from ..data.schedules import Steps
 from ..docstrings import documented
 from ..frequentist.estimation import estimate
+from ..frequentist.questions import EstimateQueries
 from ..frequentist.result import Estimate
 from ..laws.catalogue import WEIBULL
 from ..laws.family import Family
 from ..levels import Level
 from ..messages import collected, unknown
+from ..model.coefficients import Coefficients
 from ..model.conditions import Conditions
 from ..model.design import INTERCEPT
 from ..model.specification import Model
@@ -91,9 +94,9 @@ def plot_life_stress(
         stress in v.design.levels for r in model.regressions for v in r.effects.values()
     ):
         grid = np.unique(ends)
-    at_grid: Any = source.at({**at, stress: grid})
+    at_grid = source.at({**at, stress: grid})
     with collected():
-        if isinstance(source, Estimate):
+        if isinstance(at_grid, EstimateQueries):
             band = at_grid.b_life(percent, level, "wald").to_numpy().T
         else:
             band = at_grid.b_life(percent, level).table[["median", "lower", "upper"]].to_numpy().T
@@ -147,7 +150,7 @@ def _draw_each_level(
                 label = ""
 
 
-def _linearise_axis(ax: Axes, model: Model, stress: str, grid: pd.DataFrame, ends: Any) -> None:
+def _linearise_axis(ax: Axes, model: Model, stress: str, grid: pd.DataFrame, ends: Array) -> None:
     """Space the axis as the stress's one column in the formula is spaced, and mark its levels."""
     design = next(k.design for k in model.effects.values() if stress in k.design.columns)
     if (term := design.term_of(stress)) in design.labels:
@@ -185,9 +188,10 @@ def plot_coefficients(
     ]
     if isinstance(source, Estimate):
         ends, mle = source.confint(level, "wald"), None
-        rows: dict[str, Any] = {name: [source.params[name], *ends.loc[name]] for name in slopes}
+        rows = {name: np.array([source.params[name], *ends.loc[name]]) for name in slopes}
     else:
-        law: Any = state_of(source).law
+        law = state_of(source).law
+        assert isinstance(law, Coefficients)
         draws, mle = {name: law.parameters()[name] for name in slopes}, source.estimates.plug_in()
         for name, group in regression.groups.items():
             if len(group.levels) <= 30:

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from itertools import product
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from ..bayes.comparison import Comparison
 from ..bayes.result import state_of
@@ -15,7 +15,7 @@ from ..laws.family import Family
 from ..laws.law import Law
 from ..messages import listed, unknown
 from ..simulation.study import Simulation
-from .style import BLUE, GREY, MARKERS, VERMILION, axes, legend, line_styles, plain
+from .style import BLUE, GREY, MARKERS, VERMILION, OneOrMoreAxes, axes, legend, line_styles, plain
 
 _CURVES = {"pdf": "Density", "cdf": "Share failed", "sf": "Reliability", "hazard": "Hazard"}
 
@@ -69,8 +69,8 @@ def plot_study(
     *,
     law: int = 0,
     censoring: int = 0,
-    ax: Any = None,
-) -> Any:
+    ax: OneOrMoreAxes | None = None,
+) -> OneOrMoreAxes:
     """Each method's bias and RMSE against n, with two Monte Carlo standard errors either side.
 
     ``law`` and ``censoring`` pick among the study's by position. ``parameter`` is by default the
@@ -139,7 +139,7 @@ def _example_shapes(family: Family, name: str, several: bool) -> list[float]:
     parameters="float or list: Each parameter's values.",
 )
 def plot_family(
-    family: FamilyLike, curve: str = "pdf", *, ax: Axes | None = None, **parameters: Any
+    family: FamilyLike, curve: str = "pdf", *, ax: Axes | None = None, **parameters: ArrayLike
 ) -> Axes:
     """A family's ``pdf``, ``cdf``, ``sf`` or ``hazard`` for each combination of the parameters.
 

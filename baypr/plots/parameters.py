@@ -20,7 +20,17 @@ from ..laws.frozen import numeric
 from ..laws.parameters import Domain
 from ..messages import check_level, unknown
 from ..model.coefficients import values_of
-from .style import BLUE, GREY, INK, VERMILION, axes, label_log_axis, legend, line_styles
+from .style import (
+    BLUE,
+    GREY,
+    INK,
+    VERMILION,
+    OneOrMoreAxes,
+    axes,
+    label_log_axis,
+    legend,
+    line_styles,
+)
 
 
 def _checked_names(fit: Fit, wanted: str | Sequence[str] | None) -> list[str]:
@@ -64,8 +74,8 @@ def plot_posterior(
     *,
     methods: Sequence[str] = ("mle", "mps"),
     level: float = 0.95,
-    ax: Any = None,
-) -> Any:
+    ax: OneOrMoreAxes | None = None,
+) -> OneOrMoreAxes:
     """Each parameter's posterior, its credible interval shaded and the estimates marked.
 
     ``ax`` and the result hold one Axes for each parameter; for one name, a single Axes.
@@ -85,7 +95,7 @@ def plot_posterior(
             x, height, where=inside, color=BLUE, alpha=0.2, lw=0, label=f"{100 * level:.4g}%"
         )
         for (method, values), style in zip(marks.items(), line_styles(len(marks), 1), strict=True):
-            panel.axvline(values[name], label=method, **style)
+            panel.axvline(np.asarray(values[name]).item(), label=method, **style)
         panel.set(xlabel=name, yticks=[], ylim=(0, None))
         if logs:
             panel.set_xscale("log")
@@ -164,11 +174,11 @@ def plot_joint(
         }
         ax.plot(values[x], values[y], marker, label=method, clip_on=False, **style)
     ax.locator_params(nbins=6)
-    for name, values, axis, scale in zip(
+    for name, sample, axis, scale in zip(
         (x, y), draws, (ax.xaxis, ax.yaxis), ("xscale", "yscale"), strict=True
     ):
         axis.set_label_text(name)
-        if _needs_log_axis(state_of(fit).model.domain(name), values):
+        if _needs_log_axis(state_of(fit).model.domain(name), sample):
             ax.set(**{scale: "log"})
             label_log_axis(axis)
     legend(ax, frameon=True)
@@ -233,7 +243,11 @@ def plot_profile(
     (ax,) = axes(ax)
     ax.plot(values, -drop, color=BLUE, label=f"{estimate.family} profile")
     ax.axhline(-cutoff / 2, color=GREY, linestyle=":", label=f"{100 * level:.4g}% cutoff")
-    ax.axvline(target.natural(best), label=estimate.method.upper(), **line_styles(1, 1)[0])
+    ax.axvline(
+        np.asarray(target.natural(best)).item(),
+        label=estimate.method.upper(),
+        **line_styles(1, 1)[0],
+    )
     ax.set(
         xlabel=parameter, ylabel="Log-likelihood, from its peak", ylim=(-1.6 * cutoff, 0.1 * cutoff)
     )

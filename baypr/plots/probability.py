@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 from matplotlib import ticker
@@ -152,7 +151,7 @@ def draw_probability(
     models: Mapping[str, FittedCurves],
     paper: str,
     level: float,
-    mark: Any,
+    mark: Sequence[float] | None,
     data: Lifetimes,
     reach: Sequence[float] = (),
 ) -> None:

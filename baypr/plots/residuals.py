@@ -1,11 +1,10 @@
 """The plot of what a fit leaves unexplained."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
+from ..aliases import Seed
 from ..bayes.checks.predictive import pit
 from ..bayes.result import Fit, state_of
 from ..data.covariates import is_text
@@ -26,7 +25,7 @@ def plot_residuals(
     source: Fit | Estimate,
     against: str | None = None,
     *,
-    random_seed: Any = 0,
+    random_seed: Seed = 0,
     ax: Axes | None = None,
 ) -> Axes:
     """Each unit's place in its own fitted law, as a normal score.

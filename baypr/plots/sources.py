@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -43,7 +42,7 @@ def _median_and_interval(draws: Array, level: float) -> Array:
 class FittedCurves:
     """A posterior or a point estimate."""
 
-    source: Any
+    source: Drawable
 
     def __post_init__(self) -> None:
         if not isinstance(self.source, PosteriorQueries | EstimateQueries):
@@ -87,8 +86,11 @@ class FittedCurves:
     @numeric
     def mean_failures(self, times: Array, level: float) -> Array:
         """The same for repaired systems. With no conditions given, it is averaged over them."""
-        is_estimate = isinstance(self.source, EstimateQueries)
-        repair = optimum_of(self.source).data.repair if is_estimate else repair_of(self.source)
+        source = self.source
+        if isinstance(source, EstimateQueries):
+            repair = optimum_of(source).data.repair
+        else:
+            repair = repair_of(source)
         mean = quantities.mean_cumulative(times, repair)
         if not self.regressions:
             return self.band(lambda law, _: mean(unfreeze(law)), times, level)
@@ -99,9 +101,9 @@ class FittedCurves:
             rows = range(0, len(systems), len(systems) // _MAX_SYSTEMS + 1)
             return np.mean([mean(own(slice(None), [i])) for i in rows], axis=0)
 
-        if is_estimate:
-            return over_the_systems(column(optimum_of(self.source).law))
-        few = [replace(each, law=each.law[:, :100]) for each in components_of(self.source, True)]
+        if isinstance(source, EstimateQueries):
+            return over_the_systems(column(optimum_of(source).law))
+        few = [replace(each, law=each.law[:, :100]) for each in components_of(source, True)]
         return _median_and_interval(evaluate(few, over_the_systems, len(times)), level)
 
     def times(self) -> Array:

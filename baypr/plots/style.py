@@ -1,11 +1,13 @@
 """What the plots share: colours, axes and labels."""
 
+from collections.abc import Sequence
 from itertools import cycle
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 
 from ..aliases import Array
 
@@ -17,6 +19,9 @@ INK, GREY = "#222222", "#888888"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 MARKERS = "osD^vP<>X*h"
 
+OneOrMoreAxes: TypeAlias = Axes | Sequence[Axes] | Array
+"""One Axes, or a list or array of them."""
+
 
 def line_styles(count: int, skip: int = 0) -> list[dict[str, Any]]:
     """Lines that differ in dash as well as colour."""
@@ -24,16 +29,18 @@ def line_styles(count: int, skip: int = 0) -> list[dict[str, Any]]:
     return [{"color": colour, "linestyle": dash} for colour, dash, _ in pairs][skip:]
 
 
-def axes(ax: Any, count: int = 1, size: tuple[float, float] = (6.0, 3.8)) -> list[Axes]:
+def axes(
+    ax: OneOrMoreAxes | None, count: int = 1, size: tuple[float, float] = (6.0, 3.8)
+) -> list[Axes]:
     """The caller's axes, or so many new ones side by side."""
     if ax is None:
         from matplotlib import pyplot
 
         figure = pyplot.figure(figsize=(size[0] * count, size[1]), layout="constrained")
         ax = figure.subplots(1, count)
-        for each in np.ravel(ax):
+        for each in np.ravel(np.asarray(ax)):
             each.spines[["top", "right"]].set_visible(False)
-    found = list(np.ravel(ax))
+    found = list(np.ravel(np.asarray(ax)))
     if len(found) != count:
         raise ValueError(f"This plot needs {count} axes, and ax holds {len(found)}.")
     return found
@@ -44,16 +51,16 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def with_unit(label: str, source: Any) -> str:
+def with_unit(label: str, source: object) -> str:
     unit = getattr(getattr(source, "data", source), "unit", None)
     return f"{label} ({plain(unit)})" if unit else label
 
 
-def _tick(value: float, _: Any) -> str:
+def _tick(value: float, _: int | None) -> str:
     return f"{value:,.10g}" if 1e-4 <= abs(value) < 1e10 or not value else f"{value:g}"
 
 
-def label_log_axis(axis: Any) -> None:
+def label_log_axis(axis: Axis) -> None:
     """Ordinary numbers, and enough of them even where the axis spans less than a decade."""
     low, high = sorted(axis.get_view_interval())
     if high / low < 8:

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..aliases import Seed
+from ..bayes.priors.prior import GivenPriors
 from ..data.schemes import Complete, Progressive, Scheme, TypeI, TypeII, withdrawals
 from ..frequentist.methods.catalogue import METHODS, check_suited
 from ..frequentist.search.fitting import batch_size
@@ -46,7 +48,7 @@ class Setting:
     def draws_at_once(self) -> int:
         return min(20, batch_size(self.law.family, self.n))
 
-    def labels(self) -> dict[str, Any]:
+    def labels(self) -> dict[str, str | int]:
         values = ", ".join(f"{name}={value:.10g}" for name, value in self.params.items())
         censoring = scheme_in_words(self.scheme)
         return {"law": f"{self.law.family.alias}({values})", "n": self.n, "censoring": censoring}
@@ -70,7 +72,7 @@ class Design:
     methods: list[str]
     replicates: int
     fixed: Mapping[str, float]
-    priors: Mapping[str, Any] | None
+    priors: GivenPriors | None
     level: float
     seed: int
 
@@ -106,7 +108,7 @@ def _several(name: str, values: Any) -> list[Any]:
     return values
 
 
-def _laws(given: Any) -> list[tuple[LogTimeLaw, dict[str, float]]]:
+def _laws(given: object) -> list[tuple[LogTimeLaw, dict[str, float]]]:
     laws = []
     for law in _several("law", given):
         if not isinstance(law, BasicLaw):
@@ -122,7 +124,7 @@ def _laws(given: Any) -> list[tuple[LogTimeLaw, dict[str, float]]]:
     return laws
 
 
-def check_tests(n: Any, censoring: Any, name: str = "censoring") -> list[tuple[int, Scheme]]:
+def check_tests(n: object, censoring: object, name: str = "censoring") -> list[tuple[int, Scheme]]:
     """Every size under every scheme, but a progressive scheme only at the size that it needs."""
     sizes = [check_whole("n", size) for size in _several("n", n)]
     tests: list[tuple[int, Scheme]] = []
@@ -145,7 +147,7 @@ def check_tests(n: Any, censoring: Any, name: str = "censoring") -> list[tuple[i
     return sorted(tests, key=lambda test: sizes.index(test[0]))
 
 
-def check_settings(law: Any, n: Any, censoring: Any) -> list[Setting]:
+def check_settings(law: object, n: object, censoring: object) -> list[Setting]:
     """Every combination, each once."""
     tests = check_tests(n, censoring)
     if _laws(law)[0][0].family.never_fails and not all(isinstance(s, TypeI) for _, s in tests):
@@ -156,7 +158,7 @@ def check_settings(law: Any, n: Any, censoring: Any) -> list[Setting]:
     return list({setting.key: setting for setting in settings}.values())
 
 
-def check_methods(methods: Any, settings: list[Setting]) -> list[str]:
+def check_methods(methods: str | Iterable[str], settings: list[Setting]) -> list[str]:
     names = list(dict.fromkeys(str(name).lower() for name in _several("methods", methods)))
     censoring = [name for name, method in METHODS.items() if "right" in method.censoring]
     censored = any(not isinstance(setting.scheme, Complete) for setting in settings)
@@ -171,7 +173,7 @@ def check_methods(methods: Any, settings: list[Setting]) -> list[str]:
     return names
 
 
-def check_seed(random_seed: Any) -> int:
+def check_seed(random_seed: Seed) -> int:
     """One whole number from which every stream is derived."""
     if isinstance(random_seed, np.random.Generator | np.random.SeedSequence | None):
         return int(np.random.default_rng(random_seed).integers(2**63))

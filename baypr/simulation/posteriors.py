@@ -1,12 +1,12 @@
 """Posterior point estimates and intervals for many samples, for simulation studies."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from ..aliases import Array
 from ..bayes.priors.defaults import checked_priors
+from ..bayes.priors.prior import GivenPriors
 from ..bayes.sampling.integration import integrate
 from ..bayes.sampling.posterior_density import PosteriorDensity
 from ..data.batch import Batch, Samples
@@ -24,7 +24,7 @@ def posterior_summaries(
     family: Family,
     samples: Samples,
     fixed: Mapping[str, float],
-    priors: Mapping[str, Any] | None,
+    priors: GivenPriors | None,
     level: float,
     rng: np.random.Generator,
 ) -> dict[str, Array]:
@@ -49,7 +49,7 @@ def posterior_summaries(
 @numeric
 def fingerprints(
     family: Family,
-    priors: Mapping[str, Any],
+    priors: GivenPriors,
     fixed: Mapping[str, float],
     truth: Mapping[str, float],
 ) -> dict[str, list[str]]:

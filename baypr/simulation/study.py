@@ -2,15 +2,17 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from contextlib import closing
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ..aliases import Array
+from ..aliases import Array, Seed
 from ..bayes.compat import load_arviz
+from ..bayes.priors.prior import GivenPriors
 from ..data.schemes import Scheme
 from ..display import PrintedResult, progress
 from ..docstrings import documented
@@ -22,6 +24,9 @@ from . import summary, workers
 from .checkpoint import Checkpoint
 from .design import Block, Design, check_methods, check_seed, check_settings
 from .trials import record_type
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 class Simulation(PrintedResult):
@@ -83,10 +88,10 @@ def simulate(
     *,
     censoring: Scheme | Sequence[Scheme | None] | None = None,
     fixed: Mapping[str, float] | None = None,
-    priors: Mapping[str, Any] | None = None,
+    priors: GivenPriors | None = None,
     level: float = 0.95,
-    random_seed: Any = None,
-    executor: Any = None,
+    random_seed: Seed = None,
+    executor: "Executor | Client | None" = None,
     checkpoint: str | os.PathLike[str] | None = None,
     chunk_size: int | None = None,
     progressbar: bool = True,
@@ -150,7 +155,11 @@ def simulate(
 
 
 def _collect(
-    design: Design, chunk_size: int, executor: Any, store: Checkpoint | None, progressbar: bool
+    design: Design,
+    chunk_size: int,
+    executor: Executor | None,
+    store: Checkpoint | None,
+    progressbar: bool,
 ) -> Array:
     """The records of every fit, of shape (settings, methods, replicates)."""
     shape = len(design.settings), len(design.methods), design.replicates

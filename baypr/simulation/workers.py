@@ -5,7 +5,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Generator
-from concurrent.futures import as_completed
+from concurrent.futures import Executor, as_completed
 from functools import partial
 from typing import Any
 
@@ -24,7 +24,7 @@ _WORTH_WORKERS = 3.0
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def check_executor(executor: Any) -> Any:
+def check_executor(executor: Any) -> Executor | None:
     if hasattr(executor, "get_executor"):
         # A Dask client. Its scheduler reruns the tasks of a worker that dies.
         return executor.get_executor(pure=False)
@@ -39,7 +39,7 @@ def check_executor(executor: Any) -> Any:
 def run(
     design: Any,
     chunks: list[list[Block]],
-    executor: Any,
+    executor: Executor | None,
     work: Callable[[Any, Block], Array] | None = None,
 ) -> Finished:
     """Each block and its records, in the order in which they finish. By default, a study's."""
@@ -88,7 +88,7 @@ def run_pickled(task: bytes, blocks: list[Block]) -> list[Array]:
 
 
 def _on_executor(
-    task: Task, chunks: list[list[Block]], executor: Any, cancel: bool = True
+    task: Task, chunks: list[list[Block]], executor: Executor, cancel: bool = True
 ) -> Finished:
     pickled = cloudpickle.dumps(task)
     futures = {executor.submit(run_pickled, pickled, chunk): chunk for chunk in chunks}

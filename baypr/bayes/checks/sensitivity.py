@@ -26,7 +26,7 @@ def prior_sensitivity(
     log_likelihood = density(u) - density.log_prior(u)
     # A positive parameter is taken in logs. Otherwise the 1/x in a wide prior would count as
     # information, and a long right tail would decide the distance.
-    log_prior = sum(density.log_priors(law, of_logs=True).values())
+    log_prior = np.asarray(sum(density.log_priors(law, of_logs=True).values()))
     posterior = marginals_of(density, law)
     table = pd.DataFrame(0.0, list(draws), ["prior", "likelihood"])
     for component, logs in (("prior", log_prior), ("likelihood", log_likelihood)):

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...aliases import Array
+from ...aliases import Array, ArrayOrFloat
 from ...display import PrintedResult, parts_of
 from ...laws.backend import NUMPY
 from ...laws.family import LogTimeLaw
@@ -17,7 +16,7 @@ from ...levels import Level
 from ...messages import collected, listed, warn_each
 from ...model.coefficients import Coefficients
 from ...model.quantities import Range
-from ..compat import pareto_smoothed
+from ..compat import ArviZData, pareto_smoothed
 from ..priors.prior import Prior
 
 Function = Callable[[LogTimeLaw], Array]
@@ -32,7 +31,7 @@ class Component:
     mle: LogTimeLaw | None = None
     priors: Mapping[str, Prior] = field(default_factory=dict)
     weight: float = 1.0
-    run: Any = None
+    run: "ArviZData | None" = None
     """The sampler's output that the draws belong to."""
 
     def weighted(self, weight: float) -> "Component":
@@ -58,7 +57,7 @@ class Component:
     def outskirts(self) -> LogTimeLaw:
         """Laws that the priors allow though no draw may have reached them."""
         first = self.law.map(lambda values: values.flat[0])
-        rows = [dict(first.shapes)]
+        rows: list[Mapping[str, ArrayOrFloat]] = [first.shapes]
         for name in first.shapes.keys() & self.priors.keys() - {"cure"}:
             lower, upper = self.priors[name].support
             rows += [
@@ -98,7 +97,7 @@ def plug_in(components: Sequence[Component], quantity: Function) -> Array:
     known = [(each.weight, each.mle) for each in components if each.mle is not None]
     if (total := sum(weight for weight, _ in known)) < 0.5:
         return np.full(1, np.nan)
-    return sum(weight / total * quantity(column(mle))[0] for weight, mle in known)
+    return np.asarray(sum(weight / total * quantity(column(mle))[0] for weight, mle in known))
 
 
 @numeric
@@ -113,7 +112,7 @@ def heavy_tailed(draws: Array) -> bool:
     size = np.abs(draws[np.isfinite(draws) & (draws != 0)])
     if size.size < 100 or size.max() < 30 * np.median(size):
         return False
-    return pareto_smoothed(np.log(size / size.max()))[1] > 0.7
+    return bool(pareto_smoothed(np.log(size / size.max()))[1] > 0.7)
 
 
 @dataclass(repr=False, eq=False)
@@ -149,7 +148,7 @@ def tabulate(
     mle: Array,
     level: Level,
     extremes: Range,
-    unbounded: Any = False,
+    unbounded: Array | bool = False,
     lasting: bool = False,
 ) -> Answer:
     """From draws of shape (chain, draw, rows). With no ``index`` there is one row.

@@ -1,7 +1,6 @@
 """Sources as the arguments of a function, where a frozen distribution may stand for a posterior."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from .posterior import Posterior, posterior_of
 from .source import Source, all_data_of, components_of
 
 
-def components_in(name: str, given: Any, anywhere: bool = False) -> list[Component]:
+def components_in(name: str, given: object, anywhere: bool = False) -> list[Component]:
     """A frozen distribution is a posterior with one draw."""
     if isinstance(given, Source):
         return components_of(given, anywhere)
@@ -26,7 +25,7 @@ def components_in(name: str, given: Any, anywhere: bool = False) -> list[Compone
     )
 
 
-def from_one_run(one: Any, other: Any) -> bool:
+def from_one_run(one: object, other: object) -> bool:
     """Whether two sets of draws are one model's. Two fits are not, even with equal draws."""
     first, second = (components_in("", each, anywhere=True)[0].run for each in (one, other))
     if first is None or second is None or first is second:
@@ -38,7 +37,7 @@ def from_one_run(one: Any, other: Any) -> bool:
     return bool(shared) and all(np.array_equal(ours[name], theirs[name]) for name in shared)
 
 
-def common_unit(subject: str, sources: Iterable[Any]) -> str | None:
+def common_unit(subject: str, sources: Iterable[object]) -> str | None:
     """The unit of time of those that have one."""
     units = sorted({getattr(all_data_of(each), "unit", None) or "" for each in sources} - {""})
     if len(units) > 1:

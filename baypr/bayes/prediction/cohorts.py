@@ -1,7 +1,6 @@
 """Fewer cohorts to stand for a large fleet."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +18,7 @@ def coarse_to_fine(units: Survivors) -> Iterator[tuple[Survivors, Array]]:
 
     With each set of cohorts comes the one that each of the original cohorts has joined.
     """
-    table: Any = pd.DataFrame() if units.covariates is None else units.covariates
+    table = pd.DataFrame() if units.covariates is None else units.covariates
     names = [name for name in table if name != SCHEDULE]
     continuous = {name: table[name].to_numpy() for name in names if _is_continuous(table[name])}
     exact = [name for name in names if name not in continuous]

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -24,7 +23,9 @@ _OF_THE_SPREAD, _OF_THE_COUNT = 0.01, 2e-4
 """How far merging may move an expected count: this share of its spread, or of the count itself."""
 
 
-def checked_terms(repair: str | None, replaced: Any, warranty: Any) -> tuple[str | None, float]:
+def checked_terms(
+    repair: str | None, replaced: bool, warranty: float | None
+) -> tuple[str | None, float]:
     """What is done at a failure, and the age up to which it counts."""
     if not isinstance(replaced, bool | np.bool_):
         raise ValueError(f"replaced is True or False, not {replaced!r}.")
@@ -93,7 +94,10 @@ class Forecast:
             return self
         # Cohorts that cannot count would drag the others' mean age.
         rows = np.flatnonzero((self.windows(self.periods.max()) > 0) & (self.units.count > 0))
-        whole, renewed = self.units.take(rows if rows.size else [0]), self.repair == PERFECT
+        whole, renewed = (
+            self.units.take(rows if rows.size else np.zeros(1, int)),
+            self.repair == PERFECT,
+        )
         checked = np.unique(np.quantile(self.periods, [0, 0.5, 1], method="lower"))
         of_a_unit = _about_the_renewals if renewed else partial(mean_repairs, self.repair)
 

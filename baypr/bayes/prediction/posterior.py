@@ -1,7 +1,7 @@
 """``Posterior``: the draws of a user's own model, ready for the same questions as a fit."""
 
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -16,10 +16,13 @@ from ...laws.frozen import checked, numeric
 from ...messages import listed, unknown
 from ...model.parameters import place_of
 from ...model.specification import specify
-from ..compat import datasets_of
+from ..compat import ArviZData, datasets_of
 from ..estimates import Estimates
 from .answers import Component
 from .questions import PosteriorQueries
+
+_Given: TypeAlias = str | float | xr.DataArray
+"""A variable's name, a fixed value, or draws."""
 
 
 class Posterior(PosteriorQueries):
@@ -38,7 +41,11 @@ class Posterior(PosteriorQueries):
     """
 
     def __init__(
-        self, family: FamilyLike, idata: Any, data: DataLike | None = None, **parameters: Any
+        self,
+        family: FamilyLike,
+        idata: ArviZData,
+        data: DataLike | None = None,
+        **parameters: _Given,
     ) -> None:
         self._family = family = as_family(family)
         self.family, self.idata = family.alias, idata
@@ -75,7 +82,7 @@ class Posterior(PosteriorQueries):
 
 
 @numeric
-def _law_of(family: Family, posterior: Any, parameters: Mapping[str, Any]) -> LogTimeLaw:
+def _law_of(family: Family, posterior: xr.Dataset, parameters: Mapping[str, _Given]) -> LogTimeLaw:
     def draws(name: str) -> Array:
         return _draws(family, name, parameters.get(name, name), posterior)
 
@@ -107,11 +114,11 @@ def _other_names(family: Family, name: str) -> list[str]:
     ]
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: _Given) -> bool:
     return not isinstance(value, str) and np.ndim(value) == 0
 
 
-def _is_derived(posterior: Any, source: Any, usual: Collection[str]) -> bool:
+def _is_derived(posterior: xr.Dataset, source: _Given, usual: Collection[str]) -> bool:
     """Whether it is made from the posterior, or stands in for a ``usual`` variable in it."""
     if isinstance(source, xr.DataArray) and source.name in posterior:
         source = source.name if source.equals(posterior[source.name]) else None
@@ -120,7 +127,7 @@ def _is_derived(posterior: Any, source: Any, usual: Collection[str]) -> bool:
     return source not in usual and any(name in posterior for name in usual)
 
 
-def posterior_of(idata: Any) -> Mapping[str, Any]:
+def posterior_of(idata: ArviZData) -> xr.Dataset:
     if isinstance(idata, xr.Dataset):
         if not {"chain", "draw"} <= set(idata.dims):
             raise ValueError(
@@ -136,7 +143,7 @@ def posterior_of(idata: Any) -> Mapping[str, Any]:
 
 
 @numeric
-def _draws(family: Family, name: str, source: Any, posterior: Any) -> Array:
+def _draws(family: Family, name: str, source: _Given, posterior: xr.Dataset) -> Array:
     """One parameter, of shape (chain, draw)."""
     if isinstance(source, str):
         if source not in posterior:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...aliases import Array
+from ...aliases import Array, Seed
 from ...data.lifetimes import Lifetimes
 from ...docstrings import documented, documented_methods
 from ...laws.causes import without_cause
@@ -42,6 +42,7 @@ from .forecast import Forecast, checked_terms
 from .source import for_each_condition, some_never_fail
 from .survivors import Survivors
 
+_Table = Mapping[str, Any] | pd.DataFrame | pd.Series
 _KINDS_OF_REMAINING_LIFE = ("mean", "median", "predictive")
 
 
@@ -55,7 +56,7 @@ class PosteriorQueries(FailureModeQueries):
     """
 
     @documented("At: It answers every question that a fit does.")
-    def at(self, table: Any = None, /, **conditions: Any) -> "PosteriorAt":
+    def at(self, table: _Table | None = None, /, **conditions: Any) -> "PosteriorAt":
         """This regression at some conditions, ready for every question.
 
         Give a value for each covariate. Lists of values, or a ``table``, give an answer for each.
@@ -75,7 +76,7 @@ class PosteriorQueries(FailureModeQueries):
         "At: It answers every question that a fit does.",
         schedule="DataFrame or dict: The column ``start``, and each stress from then on.",
     )
-    def under(self, schedule: Any, /, **conditions: Any) -> "PosteriorAt":
+    def under(self, schedule: _Table, /, **conditions: Any) -> "PosteriorAt":
         """This regression under stresses that change in steps, ready for every question.
 
         The last step goes on for ever. Give any other covariates by name.
@@ -84,8 +85,8 @@ class PosteriorQueries(FailureModeQueries):
 
     def acceleration_factor(
         self,
-        use: Any,
-        test: Any,
+        use: _Table,
+        test: _Table,
         level: float = 0.95,
         *,
         percent: float = 50,
@@ -100,8 +101,8 @@ class PosteriorQueries(FailureModeQueries):
     @documented("Answer", time="float or array-like, optional: The ages.")
     def hazard_ratio(
         self,
-        use: Any,
-        test: Any,
+        use: _Table,
+        test: _Table,
         level: float = 0.95,
         *,
         time: ArrayLike | None = None,
@@ -119,7 +120,13 @@ class PosteriorQueries(FailureModeQueries):
         )
 
     def _ratio(
-        self, quantity: Quantity, rows: pd.Index | None, above: Any, below: Any, *sides: Any
+        self,
+        quantity: Quantity,
+        rows: pd.Index | None,
+        above: _Table,
+        below: _Table,
+        level: float,
+        one_sided: str | None,
     ) -> Answer:
         named = pd.Index([quantity.name]) if rows is None else rows
         pairs, index = paired_conditions(self._models(), above, below, named)
@@ -133,7 +140,13 @@ class PosteriorQueries(FailureModeQueries):
 
             draws, mle = evaluate(components, ratio, len(named)), plug_in(components, ratio)
             return tabulate(
-                quantity.name, quantity.heading, rows, draws, mle, Level(*sides), NOT_NEGATIVE
+                quantity.name,
+                quantity.heading,
+                rows,
+                draws,
+                mle,
+                Level(level, one_sided),
+                NOT_NEGATIVE,
             )
 
         with collected():
@@ -255,7 +268,7 @@ class PosteriorQueries(FailureModeQueries):
         *,
         kind: str = "mean",
         one_sided: str | None = None,
-        random_seed: Any = None,
+        random_seed: Seed = None,
     ) -> Answer:
         """The life left to a unit that has survived to each ``age``.
 
@@ -312,7 +325,7 @@ class PosteriorQueries(FailureModeQueries):
         warranty: float | None = None,
         future: Mapping[float, int] | None = None,
         one_sided: str | None = None,
-        random_seed: Any = None,
+        random_seed: Seed = None,
     ) -> Answer:
         """How many of the units still running fail within each further ``period``.
 
@@ -360,7 +373,7 @@ class PosteriorQueries(FailureModeQueries):
         *,
         running: Lifetimes | ArrayLike | None = None,
         one_sided: str | None = None,
-        random_seed: Any = None,
+        random_seed: Seed = None,
     ) -> Answer:
         """The ``wait`` for the next failure among the units still running.
 
@@ -395,7 +408,7 @@ class PosteriorAt(PosteriorQueries):
 
     @numeric
     def __init__(
-        self, source: Any, conditions: Conditions | None, cause: str | None = None
+        self, source: PosteriorQueries, conditions: Conditions | None, cause: str | None = None
     ) -> None:
         self._conditions, self._own_models = conditions, source._models()  # noqa: SLF001
         self._own = source._anywhere()  # noqa: SLF001

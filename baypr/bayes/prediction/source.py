@@ -1,12 +1,14 @@
 """What every question is put to: some weighted sets of laws, perhaps at several conditions."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from ...data.lifetimes import Lifetimes
 from ...levels import Level
 from ...messages import collected
 from ...model.coefficients import Coefficients
@@ -31,7 +33,7 @@ def some_never_fail(components: Sequence[Component], extremes: Range = NOT_NEGAT
 
 
 class Source:
-    data: Any
+    data: Lifetimes | None
     _conditions: Conditions | None = None
 
     @property
@@ -61,7 +63,10 @@ class Source:
         return [law.model for law in laws if isinstance(law, Coefficients)]
 
     def _survivors(
-        self, running: Any, by: str | None = None, future: Any = None
+        self,
+        running: Lifetimes | ArrayLike | None,
+        by: str | None = None,
+        future: Mapping[float, int] | None = None,
     ) -> tuple[Survivors, list[Component]]:
         components = self._components()
         covariates = list(
@@ -128,7 +133,7 @@ def components_of(source: Source, anywhere: bool = False) -> list[Component]:
     return source._components() if anywhere else source._laws()  # noqa: SLF001
 
 
-def all_data_of(source: Any) -> Any:
+def all_data_of(source: object) -> Lifetimes | None:
     """The data that it was fitted to, under every condition. None if there are none."""
     return getattr(source, "_all_data", getattr(source, "data", None))
 

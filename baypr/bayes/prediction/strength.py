@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...aliases import Array
 from ...docstrings import documented
 from ...laws.law import Law, freeze
 from ...laws.properties.stress_strength import stress_strength as between_laws
@@ -44,7 +45,9 @@ def stress_strength(
     return _over_draws(strength, stress, Level(level, one_sided))
 
 
-def _over_draws(strength: Any, stress: Any, level: Level) -> "Answer":
+def _over_draws(
+    strength: "Law | PosteriorQueries", stress: "Law | PosteriorQueries", level: Level
+) -> "Answer":
     from .answers import plug_in, shares, tabulate
     from .arguments import common_unit, components_in, from_one_run
 
@@ -57,7 +60,7 @@ def _over_draws(strength: Any, stress: Any, level: Level) -> "Answer":
     partner = np.arange(size) if together else np.random.default_rng(0).permutation(size)
     draws = np.empty(size)
 
-    def laws(component: "Component", cells: Any) -> Law:
+    def laws(component: "Component", cells: Array) -> Law:
         return freeze(component.law.map(lambda values: values.ravel()[cells % values.size]))
 
     for (first, its), (second, theirs) in product(*(shares(side, size) for side in sides)):

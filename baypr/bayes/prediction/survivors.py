@@ -1,12 +1,13 @@
 """What becomes of units that are still running."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ...aliases import Array
 from ...data.batch import distinct_rows
@@ -33,14 +34,14 @@ class Survivors:
     covariates: pd.DataFrame | None
     system_age: Array
     """The time since it entered service, which no replacement sets back. Below 0, it has yet to."""
-    levels: tuple[Any, ...] = ()
+    levels: tuple[Hashable, ...] = ()
     """The groups that they are to be split into, in the data's order."""
 
     @classmethod
     def of(
         cls,
         data: Lifetimes | None,
-        running: Any,
+        running: Lifetimes | ArrayLike | None,
         covariates: Sequence[str] = (),
         by: str | None = None,
         future: Mapping[float, int] | None = None,
@@ -52,7 +53,7 @@ class Survivors:
             data = Lifetimes(running, event=False) if np.size(running) else None
         now = None if data is None else cls._in(joined(data), running is None, covariates, by)
         if future is not None:
-            return cls._with_future(now, future, [*covariates, *[by] * (by is not None)])
+            return cls._with_future(now, future, [*covariates] if by is None else [*covariates, by])
         if data is None:
             raise ValueError("Give the ages of the units still running, as running=[...].")
         if now is None:
@@ -96,7 +97,9 @@ class Survivors:
         return cls(cohorts.lower, cohorts.count, table, system_age, levels)
 
     @classmethod
-    def _with_future(cls, now: "Survivors | None", future: Any, needed: list[Any]) -> "Survivors":
+    def _with_future(
+        cls, now: "Survivors | None", future: Mapping[float, int], needed: list[str]
+    ) -> "Survivors":
         if not isinstance(future, Mapping | pd.Series) or not len(future):
             raise ValueError(
                 "future maps each time from now to the units that enter service then, as in "
@@ -131,7 +134,7 @@ class Survivors:
             system_age=self.system_age[rows],
         )
 
-    def split(self, by: str) -> dict[Any, "Survivors"]:
+    def split(self, by: str) -> dict[Hashable, "Survivors"]:
         assert self.covariates is not None
         column = self.covariates[by]
         rows = {k: (column.isna() if pd.isna(k) else column == k).to_numpy() for k in self.levels}

@@ -28,6 +28,7 @@ from .prior import (
     AtTheMean,
     BelowTheFirstFailure,
     FewFail,
+    GivenPriors,
     HalfNormal,
     LifeAtTheMean,
     LogNormal,
@@ -48,7 +49,7 @@ def choose_priors(
     model: Model,
     batch: Batch,
     linear: RegressionLogLikelihood | None,
-    given: Mapping[str, Any] | None,
+    given: GivenPriors | None,
     fixed: Mapping[str, float],
     repairs: float = 0.0,
 ) -> tuple[Parameterisation, dict[str, Prior], dict[str, Array]]:
@@ -231,7 +232,7 @@ def _bounds_on_threshold(
 
 
 def checked_priors(
-    model: Model, given: Mapping[str, Any] | None, fixed: Mapping[str, float]
+    model: Model, given: GivenPriors | None, fixed: Mapping[str, float]
 ) -> dict[str, Prior]:
     if given is not None and not isinstance(given, Mapping):
         raise ValueError("priors maps names to distributions: {'median': pm.LogNormal.dist(7, 1)}.")

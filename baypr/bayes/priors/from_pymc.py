@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -47,16 +47,18 @@ _ARGUMENTS = {
 _TABLE = "Interpolated"
 
 
-def _uncompiled(inputs: list[Any], outputs: Any) -> Any:
+def _uncompiled(
+    inputs: list[pt.TensorVariable], outputs: pt.TensorVariable
+) -> Callable[..., Array]:
     return pytensor.function(inputs, outputs, mode=NO_COMPILING)
 
 
-def _evaluate(graph: Array) -> Array:
+def _evaluate(graph: pt.TensorVariable) -> Array:
     with np.errstate(all="ignore"):
         return _uncompiled([], graph)()
 
 
-def as_prior(name: str, dist: Any, domain: Domain) -> Prior:
+def as_prior(name: str, dist: pt.TensorVariable, domain: Domain) -> Prior:
     advice = (
         "Give an unnamed PyMC distribution with numbers for arguments, as pm.LogNormal.dist(0, 1)"
     )
@@ -98,7 +100,7 @@ def _has_point_mass(prior: Prior) -> bool:
     return len(np.unique(draws)) < 0.999 * len(draws)
 
 
-def _named_record(dist: Any) -> dict[str, Any] | None:
+def _named_record(dist: pt.TensorVariable) -> dict[str, Any] | None:
     op = dist.owner.op
     for name, arguments in _ARGUMENTS.items():
         if type(op) is getattr(pm, name).rv_type:
@@ -113,7 +115,7 @@ def _named_record(dist: Any) -> dict[str, Any] | None:
     return None
 
 
-def dist_from_record(record: Mapping[str, Any]) -> Any:
+def dist_from_record(record: Mapping[str, Any]) -> pt.TensorVariable:
     if record["name"] == _TABLE:
         return pm.Interpolated.dist(np.array(record["x"]), np.array(record["pdf"]))
     if record["name"] not in _ARGUMENTS:
@@ -123,7 +125,7 @@ def dist_from_record(record: Mapping[str, Any]) -> Any:
     )
 
 
-def _support(dist: Any) -> tuple[float, float]:
+def _support(dist: pt.TensorVariable) -> tuple[float, float]:
     """As PyMC's own samplers take it: from the default transform."""
     transform = _default_transform(dist.owner.op, dist)
     if transform is None:
@@ -142,12 +144,14 @@ def _knots(values: Array) -> Array:
 class PyMCPrior(Prior):
     """Any PyMC distribution, cut to the parameter's range where it reaches beyond."""
 
-    def __init__(self, name: str, dist: Any, domain: Domain, named: dict[str, Any] | None) -> None:
+    def __init__(
+        self, name: str, dist: pt.TensorVariable, domain: Domain, named: dict[str, Any] | None
+    ) -> None:
         self._dist, self.named, self._log_mass = dist, named, 0.0
         self._label = dist.owner.op._print_name[0]  # noqa: SLF001
         try:
             self._centre = float(_evaluate(support_point(dist)))
-            self.logpdf(NUMPY, self._centre)
+            self.logpdf(NUMPY, np.asarray(self._centre))
         except ValueError as error:
             reason = str(error).splitlines()[0]
             raise ValueError(
@@ -168,7 +172,7 @@ class PyMCPrior(Prior):
             x = np.interp(np.arange(0, len(x) - 1, 0.1), np.arange(len(x)), x)
             pdf = np.nan_to_num(np.exp(self._in_numpy(x)), posinf=0)
             cdf = np.r_[0, (np.diff(x) * (pdf[1:] + pdf[:-1])).cumsum()]
-            return partial(np.interp, xp=x, fp=cdf / cdf[-1])
+            return lambda at: np.interp(at, x, cdf / cdf[-1])
         value = pt.dvector()
         logcdf = _uncompiled([value], log_tail(self._dist, "logcdf", value))
         # Some of PyMC's formulas give NaN at huge values.
@@ -199,7 +203,7 @@ class PyMCPrior(Prior):
         return json.dumps(self.named) if self.named else self._dist
 
     @cached_property
-    def _in_numpy(self) -> Any:
+    def _in_numpy(self) -> Callable[[Array], Array]:
         value = pt.dvector()
         return _uncompiled([value], pm.logp(self._dist, value))
 
@@ -214,10 +218,10 @@ class PyMCPrior(Prior):
         with np.errstate(all="ignore"):
             return self._in_numpy(np.ravel(value)).reshape(np.shape(value)) - self._log_mass
 
-    def uncut(self) -> Any:
+    def uncut(self) -> pt.TensorVariable:
         return change_dist_size(self._dist, ())
 
-    def dist(self) -> Any:
+    def dist(self) -> pt.TensorVariable:
         fresh = self.uncut()
         if not self._cut:
             return fresh
@@ -225,7 +229,7 @@ class PyMCPrior(Prior):
         if not missing_cdf(fresh):
             with suppress(NotImplementedError):
                 return pm.Truncated.dist(fresh, *ends)
-        return dist_from_record(self._as_table(()))
+        return dist_from_record(self._as_table())
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         if self._cut:
@@ -245,13 +249,13 @@ class PyMCPrior(Prior):
             *self._support
         )
 
-    def record(self, covering: Array = ()) -> dict[str, Any]:
+    def record(self, covering: Array | None = None) -> dict[str, Any]:
         """A distribution that has no portable name is stored as a table of its density."""
         return self.named or self._as_table(covering)
 
-    def _as_table(self, covering: Array) -> dict[str, Any]:
+    def _as_table(self, covering: Array | None = None) -> dict[str, Any]:
         draws = self.draw(20_000, np.random.default_rng(0))
-        x = np.unique([_knots(values) for values in (draws, covering) if np.size(values)])
+        x = np.unique([_knots(each) for each in (draws, covering) if each is not None])
         x = x[(x > self.support[0]) & (x < self.support[1])]
         pdf = np.exp(self.logpdf(NUMPY, x))
         return {"name": _TABLE, "x": x.tolist(), "pdf": pdf.tolist(), "of": self._label}

@@ -3,14 +3,20 @@
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 
-from ...aliases import Array
+from ...aliases import Array, ArrayOrFloat
 from ...laws.backend import Backend
 from ...laws.parameters import Domain
 from ...model.parameterisation import Setting
+
+if TYPE_CHECKING:
+    from pytensor.tensor import TensorVariable
+
+GivenPriors: TypeAlias = Mapping[str, "Prior | TensorVariable"]
+"""Priors by parameter name. A user gives unnamed PyMC distributions, which are tensors."""
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
@@ -23,12 +29,12 @@ class Prior:
         raise NotImplementedError
 
     @property
-    def typical(self) -> float:
+    def typical(self) -> ArrayOrFloat:
         """A value in the thick of it."""
         raise NotImplementedError
 
     @property
-    def numbers(self) -> dict[str, float]:
+    def numbers(self) -> dict[str, ArrayOrFloat]:
         """Those of its arguments that can change without a model being compiled again."""
         return {}
 
@@ -56,15 +62,15 @@ class Prior:
     def draw_logs(self, size: int, rng: np.random.Generator) -> Array:
         return np.log(self.draw(size, rng))
 
-    def uncut(self) -> Any:
+    def uncut(self) -> "TensorVariable":
         """The PyMC distribution before it was cut to any range."""
         return self.dist()
 
-    def record(self, covering: Array = ()) -> dict[str, Any]:
+    def record(self, covering: Array | None = None) -> dict[str, Any]:
         """PyMC's name and arguments for it, as JSON, which hold at least at ``covering``."""
         return {"name": type(self).__name__, "params": dict(vars(self))}
 
-    def dist(self) -> Any:
+    def dist(self) -> "TensorVariable":
         """A new unnamed PyMC distribution."""
         import pymc
 
@@ -81,19 +87,19 @@ def describe(record: Mapping[str, Any]) -> str:
 
 @dataclass(frozen=True)
 class Normal(Prior):
-    mu: float
-    sigma: float
+    mu: ArrayOrFloat
+    sigma: ArrayOrFloat
 
     @property
     def support(self) -> tuple[float, float]:
         return -math.inf, math.inf
 
     @property
-    def typical(self) -> float:
+    def typical(self) -> ArrayOrFloat:
         return self.mu
 
     @property
-    def numbers(self) -> dict[str, float]:
+    def numbers(self) -> dict[str, ArrayOrFloat]:
         return dict(vars(self))
 
     def logpdf(self, xp: Backend, value: Array) -> Array:
@@ -110,7 +116,7 @@ class LogNormal(Normal):
         return 0.0, math.inf
 
     @property
-    def typical(self) -> float:
+    def typical(self) -> ArrayOrFloat:
         return np.exp(self.mu)
 
     def logpdf(self, xp: Backend, value: Array) -> Array:
@@ -158,7 +164,7 @@ class Uniform(Prior):
         return self.lower, self.upper
 
     @property
-    def typical(self) -> float:
+    def typical(self) -> ArrayOrFloat:
         return (self.lower + self.upper) / 2
 
     def logpdf(self, xp: Backend, value: Array) -> Array:
@@ -178,7 +184,8 @@ class BelowTheFirstFailure(Prior):
         return 0.0, math.inf
 
     def given(self, setting: Setting) -> Prior:
-        return Uniform(0.0, setting.upper)
+        # The bound may be an array, which is safe because only logpdf, draw and dist are called.
+        return Uniform(0.0, cast(float, setting.upper))
 
     def __str__(self) -> str:
         return "Uniform from 0 to the first failure"
@@ -193,11 +200,11 @@ class HalfNormal(Prior):
         return 0.0, math.inf
 
     @property
-    def typical(self) -> float:
+    def typical(self) -> ArrayOrFloat:
         return self.sigma
 
     @property
-    def numbers(self) -> dict[str, float]:
+    def numbers(self) -> dict[str, ArrayOrFloat]:
         return dict(vars(self))
 
     def logpdf(self, xp: Backend, value: Array) -> Array:
@@ -218,11 +225,11 @@ class FewFail(Prior):
         return 0.0, 1.0
 
     @property
-    def typical(self) -> float:
+    def typical(self) -> ArrayOrFloat:
         return 1 / (1 + self.beta)
 
     @property
-    def numbers(self) -> dict[str, float]:
+    def numbers(self) -> dict[str, ArrayOrFloat]:
         return dict(vars(self))
 
     def logpdf(self, xp: Backend, value: Array) -> Array:
@@ -231,7 +238,7 @@ class FewFail(Prior):
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         return rng.beta(1, self.beta, size).clip(max=1 - 1e-12)
 
-    def dist(self) -> Any:
+    def dist(self) -> "TensorVariable":
         import pymc
 
         return pymc.Beta.dist(np.float64(1), self.beta)

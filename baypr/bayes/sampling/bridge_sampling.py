@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special
 
-from ...aliases import Array
+from ...aliases import Array, ArrayOrFloat
 from ...frequentist.search.newton import hessian, minimise
 from ...laws.backend import NUMPY
 from ...laws.frozen import numeric
@@ -40,7 +40,7 @@ class SubspaceDensity(LogDensity):
         draws: Array,
         variables: Sequence[Array],
         logits: Collection[int],
-        elsewhere: Array = None,
+        elsewhere: Array | None = None,
     ) -> None:
         """``draws`` are (chain, draw, coordinate), and ``variables`` list each one's
         coordinates.
@@ -148,7 +148,7 @@ def bridged_log_mass(
         np.where(inside(new) if inside else True, log_ratio(new), -np.inf),
     )
 
-    def sides(log_mass: Array) -> tuple[Array, Array]:
+    def sides(log_mass: ArrayOrFloat) -> tuple[Array, Array]:
         return special.expit(theirs - log_mass), special.expit(log_mass - ours)
 
     found = float(NUMPY.bisect(lambda at: np.subtract(*sides(at)).sum() > 0, np.zeros(())))

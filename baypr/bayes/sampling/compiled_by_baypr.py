@@ -7,7 +7,7 @@ PyTensor takes.
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from itertools import chain, count
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -24,13 +24,23 @@ from ..priors.prior import CLOSED_FORMS
 from .nutpie_models import called_directly, called_through_python, direct_calls_work
 from .posterior_density import PosteriorDensity
 
+if TYPE_CHECKING:
+    from nutpie.sample import CompiledModel
+
+_OfRow = Callable[[Sequence[Array]], LogTimeLaw]
+"""From one row's columns of the design to that row's distribution."""
+_Kind = str | tuple[str, str]
+"""A kind of censoring, alone or with a cause of failure."""
+
 _MOST_KEPT = 128
 _MOST_VARIABLES, _MOST_NUMBERS = 80, 8000
 """Each takes code of its own, and beyond these PyMC compiles sooner."""
 _KERNELS: dict[Hashable, Kernel | None] = {}
 
 
-def _law_and_log_prior(density: PosteriorDensity, xp: Backend, u: Array) -> tuple[Any, Array]:
+def _law_and_log_prior(
+    density: PosteriorDensity, xp: Backend, u: Array
+) -> tuple[LogTimeLaw | _OfRow, Array]:
     """At one point, the law that ``sums`` take: for a regression, a function of the columns."""
     (typical, values, _, log_prior), model = density.at(xp, u, with_priors=True), density.model
     if density.linear is None:
@@ -50,21 +60,21 @@ def _law_and_log_prior(density: PosteriorDensity, xp: Backend, u: Array) -> tupl
     return of_row, log_prior
 
 
-def _sums(density: PosteriorDensity) -> dict[Any, Sum]:
+def _sums(density: PosteriorDensity) -> dict[_Kind, Sum]:
     """The log-likelihood, but for ``constant``, by kind of row."""
     if (linear := density.linear) is None:
         return summed(density.batch).of_family(density.family)
     blocks = ([*each.matrix.T, *chain(*each.groups)] for each in linear.rows.values())
     design = np.array([*chain(*blocks)], float)
 
-    def by_row(kind: Any, rows: Array, times: list[Array]) -> Sum:
-        def term(of_row: Any, *columns: Array) -> Array:
+    def by_row(kind: _Kind, rows: Array, times: list[Array]) -> Sum:
+        def term(of_row: _OfRow, *columns: Array) -> Array:
             return WeightedTerm(kind)(of_row(columns[: len(design)]), *columns[len(design) :])
 
         columns = (*design[:, rows], linear.count[rows], *times)
         return Sum(term, *(each[None] for each in columns))
 
-    sums: dict[Any, Sum] = {
+    sums: dict[_Kind, Sum] = {
         kind: by_row(kind, rows, times) for kind, rows, times in linear.terms.parts
     }
     for kind, cause, chosen, times in linear.terms.causes if density.family.causes else ():
@@ -110,7 +120,7 @@ def log_density_maker(density: PosteriorDensity) -> Callable[[], BoundKernel] | 
     return partial(kernel.at_one_point, numbers, *(each.group for each in sums.values()))
 
 
-def model_from(make: Callable[[], BoundKernel], start: Array) -> Any:
+def model_from(make: Callable[[], BoundKernel], start: Array) -> "CompiledModel":
     """nutpie's model of the coordinates ``u``, for one chain."""
     if at_least("nutpie", 0, 17) or not direct_calls_work():
         return called_through_python(make(), start)

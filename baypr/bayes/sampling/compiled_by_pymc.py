@@ -1,7 +1,7 @@
 """A fit's PyMC model, compiled once for nutpie, which then only has its data swapped."""
 
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import nutpie
@@ -18,8 +18,11 @@ from ..idata import OBSERVED
 from .posterior_density import PosteriorDensity
 from .pymc_model import model_to_sample, rows_of_model
 
+if TYPE_CHECKING:
+    from nutpie.compile_pymc import CompiledPyMCModel
+
 _MOST_COMPILED = 32
-_COMPILED: dict[Hashable, Any] = {}
+_COMPILED: dict[Hashable, "CompiledPyMCModel"] = {}
 
 
 def _numbers(density: PosteriorDensity, start: Array) -> Array:
@@ -63,7 +66,7 @@ def _in_coordinates(density: PosteriorDensity, data: Lifetimes) -> pm.Model:
     return changed
 
 
-def _compiled(density: PosteriorDensity, data: Lifetimes) -> Any:
+def _compiled(density: PosteriorDensity, data: Lifetimes) -> "CompiledPyMCModel":
     key = density.key, CensoringKinds.of(data).present
     compiled = _COMPILED.pop(key, None) or nutpie.compile_pymc_model(
         _in_coordinates(density, data), jitter_rvs=set()
@@ -74,7 +77,9 @@ def _compiled(density: PosteriorDensity, data: Lifetimes) -> Any:
     return compiled
 
 
-def model_from(density: PosteriorDensity, data: Lifetimes) -> Callable[[Array], Any]:
+def model_from(
+    density: PosteriorDensity, data: Lifetimes
+) -> Callable[[Array], "CompiledPyMCModel"]:
     """From a chain's start to nutpie's model of the ``offset`` from it."""
     compiled = _compiled(density, data).with_data(**_rows(density, data))
     return lambda start: compiled.with_data(numbers=_numbers(density, start))

@@ -1,7 +1,7 @@
 """Posterior draws by name: what is reported, what ArviZ holds, and the laws again from that."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -10,7 +10,7 @@ from ...aliases import Array
 from ...laws.backend import NUMPY
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
-from ...model.coefficients import NEW_GROUP, linear_value, values_of
+from ...model.coefficients import NEW_GROUP, Coefficients, linear_value, values_of
 from ...model.coordinates import link
 from ...model.parameterisation import Variable
 from ...model.parameters import variable_name
@@ -56,12 +56,13 @@ def level_axis(density: PosteriorDensity, name: str) -> str:
 
 
 @numeric
-def as_dataset(density: PosteriorDensity, law: Any) -> xr.Dataset:
+def as_dataset(density: PosteriorDensity, law: LogTimeLaw) -> xr.Dataset:
     """For laws of shape (chain, draw): what is reported, and the PyMC model's variables."""
     draws = by_draw(values_of(law, dict.fromkeys([*density.names, *density.priors])))
     for name, group in density.model.groups.items():
-        axis, effects = level_axis(density, name), law.value(name)
-        offsets = effects / law.value(f"{name}_sigma")[..., None]
+        regression = cast(Coefficients, law)
+        axis, effects = level_axis(density, name), regression.value(name)
+        offsets = effects / regression.value(f"{name}_sigma")[..., None]
         own = by_draw({name: effects, f"{name}_offset": offsets}, axis)
         draws.update(own.assign_coords({axis: group.levels}))
     return draws
@@ -73,7 +74,7 @@ def law_from(density: PosteriorDensity, groups: Mapping[str, xr.Dataset]) -> Log
     posterior = groups["posterior"]
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
 
-    def read(variable: Variable, *_: Any) -> Array:
+    def read(variable: Variable, *_: object) -> Array:
         draws = posterior[variable_name(variable.name)].values
         return link(NUMPY, variable.domain, draws) if variable.is_linear else draws
 

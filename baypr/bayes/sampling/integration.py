@@ -55,7 +55,7 @@ class ImportanceSample:
 
 @numeric
 def integrate(
-    density: LogDensity, ess: int, rng: np.random.Generator, visited: Array = None
+    density: LogDensity, ess: int, rng: np.random.Generator, visited: Array | None = None
 ) -> ImportanceSample:
     """Draw in rounds until the weights are worth ``ess`` independent draws.
 

@@ -1,12 +1,15 @@
 """Any log-density over unconstrained coordinates, as the search and weighing of modes see it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 
 from ...aliases import Array
+
+Derivatives = tuple[Array, Array, Array]
+"""A value, its gradient and its Hessian."""
 
 _MOST_KNOTS = 600
 
@@ -17,8 +20,11 @@ class LogDensity:
     """About how many units of log-density a step of 1 in a coordinate is worth."""
     constant: float
     """About its level, so that what is searched is small."""
-    derivatives: Any = None
-    """``derivatives(u)``: value, gradient and Hessian, where they are cheaper than differences."""
+
+    @property
+    def derivatives(self) -> Callable[[Array], Derivatives] | None:
+        """The function for exact derivatives, if that is cheaper than finite differences."""
+        return None
 
     def __call__(self, u: Array) -> Array:
         """For coordinates along the last axis; -inf where there is no density."""
@@ -64,10 +70,11 @@ class Windowed:
         return (window - self.landscape(u) + self.landscape.constant) / self.landscape.size
 
     @property
-    def derivatives(self) -> Any:
-        return self.landscape.derivatives and self._derivatives
+    def derivatives(self) -> Callable[[Array, Array], tuple[Array, ...]] | None:
+        return self._derivatives if self.landscape.derivatives else None
 
     def _derivatives(self, u: Array, cases: Array) -> tuple[Array, ...]:
+        assert self.landscape.derivatives is not None
         (value, gradient, hessian), offset = self.landscape.derivatives(u), u - self.knots[cases]
         value = 0.5 * offset**2 @ self.stiffness - value + self.landscape.constant
         found = value, offset * self.stiffness - gradient, np.diag(self.stiffness) - hessian

@@ -2,7 +2,7 @@
 
 from dataclasses import fields
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import nutpie
@@ -15,8 +15,11 @@ from ...compiled.gradients import gradient
 from ...compiled.kernel import BoundKernel, Kernel, packed
 from ..compat import datasets_of
 
+if TYPE_CHECKING:
+    from nutpie.sample import CompiledModel
 
-def called_through_python(bound: BoundKernel, start: Array) -> Any:
+
+def called_through_python(bound: BoundKernel, start: Array) -> "CompiledModel":
     """nutpie's public way, which is five times slower."""
     return from_pyfunc(
         len(start),
@@ -29,7 +32,7 @@ def called_through_python(bound: BoundKernel, start: Array) -> Any:
     )
 
 
-def called_directly(bound: BoundKernel, start: Array) -> Any:
+def called_directly(bound: BoundKernel, start: Array) -> "CompiledModel":
     """By the private fields of nutpie 0.16's compiled model."""
     from nutpie.compile_pymc import CompiledPyMCModel
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import loky
 import numpy as np
@@ -13,6 +13,9 @@ from ...data.lifetimes import Lifetimes
 from ..compat import datasets_of
 from . import compiled_by_baypr
 from .posterior_density import PosteriorDensity
+
+if TYPE_CHECKING:
+    from nutpie.sample import CompiledModel
 
 _PYMC_NAMES = {
     "diverging": "diverging",
@@ -35,7 +38,7 @@ def sample_nuts(
     **settings: Any,
 ) -> tuple[Array, dict[str, Array]]:
     """Coordinates of shape (chain, draw, coordinate), and the sampler's statistics."""
-    model_at: Callable[[Array], Any]
+    model_at: Callable[[Array], CompiledModel]
     if make := compiled_by_baypr.log_density_maker(density):
         model_at = partial(compiled_by_baypr.model_from, make)
     else:

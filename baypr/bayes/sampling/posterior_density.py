@@ -14,7 +14,7 @@ from typing import Any, Self, cast
 import numpy as np
 from scipy import special
 
-from ...aliases import Array
+from ...aliases import Array, ArrayOrFloat
 from ...data.batch import Batch, distinct_rows
 from ...data.histories import first_lives
 from ...data.lifetimes import Lifetimes
@@ -24,19 +24,21 @@ from ...laws.backend import NUMPY, Backend
 from ...laws.composite import under
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import numeric
-from ...model.coefficients import laws_of, linear_value, values_of
+from ...model.coefficients import Coefficients, laws_of, linear_value, values_of
 from ...model.coordinates import constrain, link, linked, unconstrain
 from ...model.likelihood import log_likelihoods
 from ...model.parameterisation import Parameterisation, Setting, Variable
 from ...model.regression_likelihood import RegressionLogLikelihood
 from ...model.specification import Model
 from ..priors.defaults import choose_priors
-from ..priors.prior import Normal, Prior
-from .log_density import LogDensity
+from ..priors.prior import GivenPriors, Normal, Prior
+from .log_density import Derivatives, LogDensity
 from .starts import starts_of
 
 Decide = Callable[[Variable, Setting, Prior], Array]
 """Chooses a free variable, given its prior; a linear one on its link's scale."""
+Evaluation = tuple[LogTimeLaw, dict[str, Array], dict[str, Array], Array]
+"""The result of ``PosteriorDensity.at``."""
 _STANDARD = Normal(0.0, 1.0)
 
 
@@ -60,7 +62,7 @@ class PosteriorDensity(LogDensity):
         cls,
         model: Model,
         data: Lifetimes | Batch,
-        priors: Mapping[str, Any] | None,
+        priors: GivenPriors | None,
         fixed: Mapping[str, float],
     ) -> "PosteriorDensity":
         """With equal rows merged, so that counted and expanded data give the same draws."""
@@ -106,9 +108,9 @@ class PosteriorDensity(LogDensity):
         return [v for k, v in self.parameterisation.variables.items() if k in self.priors]
 
     @cached_property
-    def places(self) -> dict[str, Any]:
+    def places(self) -> dict[str, int | slice]:
         """Each free variable's coordinate, and each random effect's slice of them."""
-        places: dict[str, Any] = {variable.name: i for i, variable in enumerate(self.free)}
+        places: dict[str, int | slice] = {variable.name: i for i, variable in enumerate(self.free)}
         first = len(places)
         for name, group in self.model.groups.items():
             places[name] = slice(first, first := first + len(group.levels))
@@ -124,7 +126,7 @@ class PosteriorDensity(LogDensity):
         own = (
             each for each in self.free if not each.is_linear and each.name not in self.model.spreads
         )
-        return [self.places[each.name] for each in own]
+        return [self.free.index(each) for each in own]
 
     @property
     def bounded(self) -> list[int]:
@@ -167,7 +169,7 @@ class PosteriorDensity(LogDensity):
         return [k for k, v in tried.items() if not np.allclose(v, v[0], rtol=1e-9, atol=0)]
 
     @property
-    def numbers(self) -> dict[str, Array]:
+    def numbers(self) -> dict[str, ArrayOrFloat]:
         """All that differs between densities with one ``key``, but for their rows."""
         own = (
             (f"{name}.{key}", value)
@@ -194,7 +196,7 @@ class PosteriorDensity(LogDensity):
         return replace(self, priors=priors, frames={name: numbers[name] for name in self.frames})
 
     def walk(
-        self, xp: Backend, decide: Decide, offsets: Any
+        self, xp: Backend, decide: Decide, offsets: Callable[[str, Array], Array]
     ) -> tuple[LogTimeLaw, dict[str, Array]]:
         def choose(variable: Variable, setting: Setting) -> Array:
             if (prior := self.priors.get(variable.name)) is None:
@@ -215,9 +217,10 @@ class PosteriorDensity(LogDensity):
         ordered = self.family.in_order(law) if self.model.twins else np.True_
         return reduce(operator.and_, rules.values(), ordered)
 
-    def at(self, xp: Backend, u: Array, with_priors: bool) -> tuple[Any, ...]:
+    def at(self, xp: Backend, u: Array, with_priors: bool) -> Evaluation:
         """The walk's results, the variables' values, and the log of the Jacobian or the prior."""
-        logs, chosen = [], {}
+        logs: list[ArrayOrFloat] = []
+        chosen = {}
 
         def decide(variable: Variable, setting: Setting, prior: Prior) -> Array:
             coordinate, domain = u[..., self.places[variable.name]], variable.domain
@@ -246,7 +249,7 @@ class PosteriorDensity(LogDensity):
             return own
 
         typical, values = self.walk(xp, decide, offsets)
-        total = sum(logs)
+        total = cast(Array, sum(logs))
         if with_priors and self.family.is_composite:
             total = xp.where(self.is_allowed(typical), total - self.log_room, -np.inf)
         return typical, values, chosen, total
@@ -284,7 +287,9 @@ class PosteriorDensity(LogDensity):
         """The free variables of the PyMC model, and the log of the Jacobian."""
         return self.at(xp, u, with_priors=False)[2:]
 
-    def laws_of(self, typical: LogTimeLaw, values: Mapping[str, Array], shape: Any) -> LogTimeLaw:
+    def laws_of(
+        self, typical: LogTimeLaw, values: Mapping[str, Array], shape: int | tuple[int, ...]
+    ) -> LogTimeLaw:
         return laws_of(self.model, typical.map(lambda each: np.broadcast_to(each, shape)), values)
 
     @numeric
@@ -297,7 +302,7 @@ class PosteriorDensity(LogDensity):
     def log_prior(self, u: Array) -> Array:
         return self.at(NUMPY, u, with_priors=True)[3]
 
-    def _mapped(self, u: Array) -> tuple[Any, Array]:
+    def _mapped(self, u: Array) -> tuple[LogTimeLaw, Array]:
         typical, values, _, log_prior = self.at(NUMPY, u, with_priors=True)
         return self.laws_of(typical, values, u.shape[:-1])[..., None], log_prior
 
@@ -315,19 +320,20 @@ class PosteriorDensity(LogDensity):
         return np.where(sound, total, -np.inf).reshape(u.shape[:-1])
 
     @property
-    def derivatives(self) -> Any:
+    def derivatives(self) -> Callable[[Array], Derivatives] | None:
         return self._derivatives if self.linear and not self.linear.has_steps else None
 
-    def _derivatives(self, u: Array) -> tuple[Array, Array, Array]:
+    def _derivatives(self, u: Array) -> Derivatives:
         scalars = [name for name in self.model.scalars if name not in self.fixed]
         value, gradient, hessian = cast(RegressionLogLikelihood, self.linear).derivatives(
             self._mapped, u, scalars
         )
         return value + self.constant, gradient, hessian
 
-    def _visit(self, law: Any, see: Callable[..., Array]) -> dict[str, Array]:
+    def _visit(self, law: LogTimeLaw, see: Callable[..., Array]) -> dict[str, Array]:
         """Show each free variable's value at some laws, and give the random effects' offsets."""
-        offsets = {k: law.value(k) / law.value(f"{k}_sigma")[..., None] for k in self.model.groups}
+        own = cast(Coefficients, law)  # Only a regression has random effects.
+        offsets = {k: own.value(k) / own.value(f"{k}_sigma")[..., None] for k in self.model.groups}
 
         def decide(variable: Variable, setting: Setting, prior: Prior) -> Array:
             name = variable.name
@@ -347,7 +353,7 @@ class PosteriorDensity(LogDensity):
             return value
 
         for name, offsets in self._visit(law, see).items():
-            spread = law.value(f"{name}_sigma")  # type: ignore[attr-defined]
+            spread = cast(Coefficients, law).value(f"{name}_sigma")
             u[..., self.places[name]] = offsets / self._stride_of_offsets(NUMPY, name, spread)
         return u
 

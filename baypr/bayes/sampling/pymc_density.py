@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Collection, Mapping
 from functools import cached_property, reduce
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -15,7 +14,7 @@ from pymc.logprob.transforms import IntervalTransform
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pytensor import scalar
 from pytensor.compile import SharedVariable
-from pytensor.graph import clone_replace, rewrite_graph, vectorize_graph
+from pytensor.graph import Apply, FunctionGraph, clone_replace, rewrite_graph, vectorize_graph
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.elemwise import Elemwise
@@ -28,7 +27,7 @@ _CELLS_AT_ONCE = 60_000
 
 
 @node_rewriter([Elemwise])
-def _by_ufuncs(_: Any, node: Any) -> list[Array] | None:
+def _by_ufuncs(_: FunctionGraph, node: Apply) -> list[pt.TensorVariable] | None:
     """These would be run by Python, an element at a time."""
     (x, *rest), result = node.inputs, node.outputs[0]
     match node.op.scalar_op:
@@ -68,7 +67,7 @@ class PyMCDensity:
         self._at_once = max(2, _CELLS_AT_ONCE // max([1, *rows]))
 
     @cached_property
-    def _forward(self) -> Any:
+    def _forward(self) -> Callable[..., list[Array]]:
         model, swaps = self.model, dict(zip(self.model.free_RVs, self._natural, strict=True))
         graphs = []
         for rv, natural in swaps.items():
@@ -78,7 +77,9 @@ class PyMCDensity:
             )
         return _batched(self._natural, clone_replace(graphs, swaps))
 
-    def _locate(self, draws: Mapping[str, Any]) -> tuple[Array, list[tuple[int, ...]]]:
+    def _locate(
+        self, draws: xr.Dataset | Mapping[str, Array]
+    ) -> tuple[Array, list[tuple[int, ...]]]:
         """From each free variable's values by chain and draw; and the transformed ones' shapes."""
         given = [np.asarray(draws[rv.name]) for rv in self.model.free_RVs]
         found = self._forward(*(each.reshape(-1, *each.shape[2:]) for each in given))
@@ -120,7 +121,7 @@ class PyMCDensity:
         return dict(zip(graphs, found, strict=True))
 
 
-def _has_two_ends(model: pm.Model, rv: Array) -> bool:
+def _has_two_ends(model: pm.Model, rv: pt.TensorVariable) -> bool:
     transform = model.rvs_to_transforms[rv]
     if isinstance(transform, IntervalTransform):
         return all(end is not None for end in transform.args_fn(*rv.owner.inputs))
@@ -128,7 +129,7 @@ def _has_two_ends(model: pm.Model, rv: Array) -> bool:
 
 
 def _batched(
-    inputs: list[Array], outputs: list[Array], simplify: bool = False
+    inputs: list[pt.TensorVariable], outputs: list[pt.TensorVariable], simplify: bool = False
 ) -> Callable[..., list[Array]]:
     """A function of the inputs with a first axis of points, which its outputs then have too."""
     shared = [

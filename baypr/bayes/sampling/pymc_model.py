@@ -84,8 +84,11 @@ def _model(
 
 
 def _law_of_each_row(
-    density: PosteriorDensity, data: Mapping[str, Array], shown: bool, options: Mapping[str, Any]
-) -> tuple[LogTimeLaw, dict[str, Array]]:
+    density: PosteriorDensity,
+    data: Mapping[str, pt.TensorVariable],
+    shown: bool,
+    options: Mapping[str, Any],
+) -> tuple[LogTimeLaw, dict[str, pt.TensorVariable]]:
     """Add the variables to the current model. Gives the law, and parameters that state it."""
     model, context = density.model, pm.modelcontext(None)
     frames, given = {name: doubles(value) for name, value in density.frames.items()}, {}
@@ -93,12 +96,12 @@ def _law_of_each_row(
         if (held := frames.get(f"{name}.fixed")) is not None:
             given[name] = linked(PYTENSOR, variable.domain, held) if variable.is_linear else held
 
-    def decide(variable: Variable, _: Setting, prior: Prior) -> Array:
+    def decide(variable: Variable, _: Setting, prior: Prior) -> pt.TensorVariable:
         name = variable.name
         given[name] = value = context.register_rv(prior.dist(), variable_name(name), **options)
         return link(PYTENSOR, variable.domain, value) if variable.is_linear else value
 
-    def offsets(name: str, _: Array) -> Array:
+    def offsets(name: str, _: pt.TensorVariable) -> pt.TensorVariable:
         axis, levels = level_axis(density, name), model.groups[name].levels
         context.add_coord(axis, levels)
         return pm.Normal(variable_name(f"{name}_offset"), shape=len(levels), dims=axis)
@@ -120,8 +123,8 @@ def _law_of_each_row(
 
 
 def _predictors(
-    density: PosteriorDensity, values: Values, data: Mapping[str, Array]
-) -> dict[str, Array]:
+    density: PosteriorDensity, values: Values, data: Mapping[str, pt.TensorVariable]
+) -> dict[str, pt.TensorVariable]:
     linear = {name: values[name] for name in density.model.scalars}
     effects = {
         name: pm.Deterministic(variable_name(name), values[name], dims=level_axis(density, name))

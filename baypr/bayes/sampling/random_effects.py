@@ -26,7 +26,8 @@ def draw_grouped(
     variables = [np.r_[place] for place in density.places.values()]
     draws = from_pymc(density, data, _starts(density, variables, settings.chains), settings, rng)
     view = SubspaceDensity(density, draws.u, variables, density.bounded)
-    runs, peaks = [draws], view.peaks() if density.shapes and draws.sampler == "nuts" else []
+    runs = [draws]
+    peaks = view.peaks() if density.shapes and draws.sampler == "nuts" else np.empty(0)
     if len(peaks) > 1:
         chains = max(settings.chains, len(peaks))
         draws.starts = view.points(peaks[np.arange(chains) % len(peaks)])

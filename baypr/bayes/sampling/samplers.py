@@ -66,7 +66,7 @@ class Draws:
     stats: dict[str, Array]
     reason: str = ""
     doubts: list[str] = field(default_factory=list)
-    starts: Array = None
+    starts: Array | None = None
 
 
 def chain_starts(
@@ -118,7 +118,7 @@ def _distances(
     return {name: integral.distance(checks[name], marginals[name]) for name in marginals}
 
 
-def is_close(distances: Mapping[Any, float], total: int) -> bool:
+def is_close(distances: Mapping[str, float] | Mapping[int, float], total: int) -> bool:
     return max(distances.values()) <= max(_CLOSE, 1.6 / np.sqrt(total))
 
 

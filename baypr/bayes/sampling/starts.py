@@ -1,6 +1,6 @@
 """Where the search of a posterior density for its modes and ridges begins."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,10 +19,13 @@ from ...model.parameterisation import Setting, Variable
 from ..priors.prior import Prior
 from .log_density import unwindowed
 
+if TYPE_CHECKING:
+    from .posterior_density import PosteriorDensity
+
 _MOST_PEAKS, _SCATTERED = 8, 12
 
 
-def starts_of(density: Any, knots: Array, tethered: Array) -> Array:
+def starts_of(density: "PosteriorDensity", knots: Array, tethered: Array) -> Array:
     """For each knot the best of some points near the data, and then any others worth trying."""
     is_shape = np.isin(np.arange(density.dimension), density.shapes)
     tried = np.array(
@@ -42,7 +45,7 @@ def starts_of(density: Any, knots: Array, tethered: Array) -> Array:
     return np.r_[trials[np.arange(len(trials)), density(trials).argmax(axis=1)], others]
 
 
-def through_the_data(density: Any, u: Array) -> Array:
+def through_the_data(density: "PosteriorDensity", u: Array) -> Array:
     """The same shapes, with every time and coefficient where the data suggest."""
     u = u.copy()
     given = density.variables_at(NUMPY, u)[0]
@@ -58,11 +61,11 @@ def through_the_data(density: Any, u: Array) -> Array:
     return u
 
 
-def _at_the_priors_centre(density: Any) -> Array:
+def _at_the_priors_centre(density: "PosteriorDensity") -> Array:
     u = np.zeros((1, density.dimension))
 
     def decide(variable: Variable, setting: Setting, prior: Prior) -> Array:
-        value = np.float64(prior.typical)
+        value = np.asarray(prior.typical, float)
         value = link(NUMPY, variable.domain, value) if variable.is_linear else value
         u[..., density.places[variable.name]], value = density.coordinate(variable, setting, value)
         return value
@@ -71,7 +74,7 @@ def _at_the_priors_centre(density: Any) -> Array:
     return np.nan_to_num(u)
 
 
-def _peaks(density: Any, start: Array) -> Array:
+def _peaks(density: "PosteriorDensity", start: Array) -> Array:
     """The posterior's own, best first, from the likelihood's and from around one start."""
     model, found, starts = density.model, density.found, [start]
     if model.family.is_composite:
