@@ -1,6 +1,8 @@
-"""An accelerated life test: the median follows Arrhenius's law in temperature.
+"""An accelerated life test, in which the median life follows the Arrhenius relationship.
 
-``median=`` makes the same regression work for any family.
+This is an accelerated failure time model: temperature changes the time scale, and the shape is
+common to all temperatures. Every family accepts ``median=``, so you can replace TIIHLR with another
+and keep the regression. Units still running at 2,500 hours are right-censored.
 """
 
 import numpy as np
@@ -14,7 +16,10 @@ TRUTH = {"lam": 2.0, "median_at_120": 1000.0, "activation_energy": 0.6}
 
 
 def coldness(celsius):
-    """1 / kT, measured from the middle of the test's temperatures."""
+    """Return 1 / kT minus its value at 120 °C, the middle temperature of the test.
+
+    Centring reduces the posterior correlation between the intercept and the activation energy.
+    """
     return (1 / (celsius + 273.15) - 1 / 393.15) / BOLTZMANN
 
 

@@ -1,7 +1,8 @@
-"""Degradation: each laser's operating current rises at its own rate, and fails at a rise of 10%.
+"""A degradation model with a random slope for each unit.
 
-The rates are lognormal, so the lives are too. The data, in gaas_lasers.csv, are from Meeker and
-Escobar (1998), Statistical Methods for Reliability Data, by way of the R package SMRD.
+Each laser's operating current rises linearly on average, and the laser fails when the rise reaches
+10%. The slopes are lognormal, so the lifetimes are too. The data, in gaas_lasers.csv, are from
+Meeker and Escobar (1998), Statistical Methods for Reliability Data, by way of the R package SMRD.
 """
 
 from pathlib import Path
@@ -22,10 +23,11 @@ def lasers() -> pd.DataFrame:
 
 
 def build(data: pd.DataFrame) -> pm.Model:
-    # The rise is 0 at the start by definition, so those rows are no measurements.
+    # The increase is 0 at time 0 by definition, so those rows carry no information.
     data = data[data["hours"] > 0].sort_values(["unit", "hours"])
     unit, names = pd.factorize(data["unit"])
-    # A laser that strays from its line stays off it: its steps are independent, not its readings.
+    # Departures from a laser's line persist, so the model is a Wiener process with drift: the
+    # increments are independent, and the readings are not.
     steps = data[["hours", "increase"]] - data.groupby("unit").shift(fill_value=0)
     hours = steps["hours"].to_numpy()
     with pm.Model(coords={"unit": names}) as model:
@@ -39,9 +41,11 @@ def build(data: pd.DataFrame) -> pm.Model:
 
 
 def in_two_stages(data: pd.DataFrame) -> pd.DataFrame:
-    """The textbook's B10: each laser's line through the origin gives a life, taken as exact.
+    """Estimate the B10 life by the textbook's two-stage method, for comparison.
 
-    Its Wald interval is too short at the lower end for 15 units, as the posterior shows.
+    A least-squares line through the origin gives each laser a pseudo failure time, which is then
+    treated as exact. With only 15 units, the Wald interval's lower limit is too high, as the
+    posterior shows.
     """
     sums = data[["hours", "increase"]].mul(data["hours"], axis=0).groupby(data["unit"]).sum()
     lives = LIMIT * sums["hours"] / sums["increase"]

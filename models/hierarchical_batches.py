@@ -1,4 +1,9 @@
-"""Batches that share a shape, each with a median drawn from one population."""
+"""A hierarchical model with a random effect for each production batch.
+
+Lifetimes are generalized Rayleigh (GR), with a common shape. The batches' medians are lognormal,
+and ``between_batches`` is the standard deviation of their logs. Units still running at 1,500 hours
+are right-censored.
+"""
 
 import arviz as az
 import numpy as np

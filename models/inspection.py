@@ -1,4 +1,8 @@
-"""Inspection data: parts are checked every 200 days, so each failure is known only to a window."""
+"""A Weibull model for interval-censored data.
+
+Parts are inspected every 200 days, so each failure is known only to lie between two inspections.
+The last interval has no upper end, and holds the parts still working at 1,200 days.
+"""
 
 import arviz as az
 import numpy as np

@@ -1,7 +1,10 @@
-"""A step-stress test: the voltage rises in steps, and the damage done at each one adds up.
+"""A step-stress test, analysed with the cumulative exposure model.
 
-The data are ReliaSoft's teaching example, from Reliability HotWire 23. At a steady voltage, life is
-Weibull with the scale ``(a / volts) ** n``.
+The voltage rises in steps, and the damage done during the steps adds up. At a constant voltage,
+life is Weibull with the scale ``(a / volts) ** n``. ``with_schedule`` splits each unit's life into
+spells of constant voltage, and ``bp.likelihood`` takes a scale for each spell.
+
+The data are ReliaSoft's teaching example, from Reliability HotWire 23.
 """
 
 import arviz as az
@@ -20,7 +23,8 @@ def build(data: bp.Lifetimes) -> pm.Model:
     volts = spells.covariates["volts"].to_numpy()
     with pm.Model() as model:
         shape, n = pm.LogNormal("shape", 0.7, 0.7), pm.LogNormal("n", 1.2, 0.7)
-        # The data fix the life at a middling voltage far better than they fix a.
+        # The data determine the scale at a central voltage far better than they determine `a`, so
+        # that scale is the parameter to sample.
         at_3_volts = pm.LogNormal("scale_at_3_volts", 5.5, 1.5)
         pm.Deterministic("a", 3 * at_3_volts ** (1 / n))
         pm.Deterministic("scale_at_2_volts", at_3_volts * 1.5**n)

@@ -1,4 +1,8 @@
-"""The probability that a part's strength exceeds the stress on it, from a sample of each."""
+"""A stress-strength model: the probability that a part's strength exceeds the stress on it.
+
+Strength and stress are independent, and each is fitted to its own sample. ``bp.Posterior`` turns
+the draws into a posterior for each distribution, and ``bp.stress_strength`` compares the two.
+"""
 
 import pymc as pm
 

@@ -1,4 +1,7 @@
-"""TIIHLR on complete data, started from the maximum product of spacings."""
+"""The type II half-logistic Rayleigh (TIIHLR) distribution, fitted to uncensored data.
+
+The chains start from the estimate by maximum product of spacings (MPS).
+"""
 
 import arviz as az
 import pymc as pm

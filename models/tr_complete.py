@@ -1,4 +1,8 @@
-"""TR on complete data. Its posterior can have two modes, which bp.sample finds and weighs."""
+"""The transmuted Rayleigh (TR) distribution, fitted to uncensored data.
+
+Its posterior can have two modes, and ``pm.sample`` may find only one. ``bp.sample`` finds both, and
+draws from each in proportion to its posterior probability.
+"""
 
 import arviz as az
 import pymc as pm

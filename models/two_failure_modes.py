@@ -1,4 +1,8 @@
-"""A mixture of two failure modes: a weak share that fails early, and the rest that wear out."""
+"""A two-component mixture: a weak subpopulation fails early, and the other units wear out.
+
+Each unit belongs to one subpopulation, which is not observed. This differs from competing risks,
+where every unit is exposed to both modes. The test is censored at 1,300 hours.
+"""
 
 import arviz as az
 import numpy as np
@@ -20,7 +24,8 @@ def simulate(seed: int = 1) -> bp.Lifetimes:
 def build(data: bp.Lifetimes) -> pm.Model:
     with pm.Model() as model:
         weak = pm.Beta("weak_share", 2, 6)
-        # These priors say which mode is the early one, so that the two cannot swap.
+        # The priors on the medians say which component is the early one, which prevents label
+        # switching.
         early = bp.Exponential.dist(median=pm.LogNormal("early_median", 4, 0.7))
         wear = bp.GR.dist(
             alpha=pm.LogNormal("wear_shape", 1, 0.7), median=pm.LogNormal("wear_median", 7, 0.7)

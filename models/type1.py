@@ -1,4 +1,7 @@
-"""A Type I test: 200 units, stopped at 1,000 hours."""
+"""Type I censoring: 200 units are tested, and the test stops at 1,000 hours.
+
+``bp.likelihood`` uses the density for each failure, and the survival function for each survivor.
+"""
 
 import arviz as az
 import pymc as pm
@@ -16,7 +19,7 @@ def simulate(seed: int = 1) -> bp.Lifetimes:
 def build(data: bp.Lifetimes) -> pm.Model:
     with pm.Model() as model:
         lam = pm.LogNormal("lam", 0, 1.5)
-        # "Probably between 150 and 7,000 hours."
+        # This prior puts the median between about 150 and 7,000 hours, with probability 95%.
         median = pm.LogNormal("median", 6.9, 1)
         bp.likelihood("t", bp.TIIHLR.dist(lam=lam, median=median), data)
     return model

@@ -1,6 +1,7 @@
-"""A progressive Type II test, which withdraws a running unit at each failure.
+"""Progressive Type II censoring: one surviving unit is withdrawn at random at each failure.
 
-A plain Type II test takes the same model, with ``bp.Lifetimes.type2(failures, n)`` as its data.
+For ordinary Type II censoring, use the same model with ``bp.Lifetimes.type2(failures, n)`` as the
+data.
 """
 
 import arviz as az

@@ -1,4 +1,4 @@
-"""The checks of an analysis: whether each is passed, and for one that is not, what to do."""
+"""Checks of the chosen model's assumptions, with advice for each check that fails."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -24,14 +24,15 @@ class Assumptions:
 
     @cached_property
     def checks(self) -> dict[str, Check]:
-        """Those that apply, the one that matters most first."""
+        """The checks that apply to this model, by name, with the most important first."""
         found, checks = self.found, dict[str, Check | None]()
         if not self.data.n_failures:
             return {}
         if found.needed and (optimum := found.model.heaviest.estimates.optimum("mle")):
             checks |= check_formula(optimum)
             for other in self._runners_up():
-                # A family with heavy tails can win by absorbing a level that is out of line.
+                # A heavy-tailed family can rank first by absorbing a stress level that departs from
+                # the relationship, so the other well-supported families are tested too.
                 own = check_formula(other, ["relationship"]).get("relationship")
                 if own and (first := checks.get("relationship")) and own.pvalue < first.pvalue:
                     checks["relationship"] = own
@@ -44,7 +45,9 @@ class Assumptions:
         return {name: check for name, check in checks.items() if check is not None}
 
     def _runners_up(self) -> Iterator[Optimum]:
-        """The estimates of other families that have the same formula and much weight."""
+        """Yield the MLEs of the other families with the same formula and a weight of 0.3 or
+        more.
+        """
         model = self.found.model
         for name, fit in list(model.fits.items())[1:]:
             close = model.weighed[name] >= 0.3 and fit.formula == model.heaviest.formula
@@ -89,7 +92,7 @@ class Assumptions:
             )
 
     def failures(self) -> list[str]:
-        """A line for each check that failed."""
+        """Return the finding and the advice for each check that failed."""
         failed = {name: check for name, check in self.checks.items() if not check.passed}
         return [f"{v.finding} {getattr(self, f'_advice_on_{k}')(v)}" for k, v in failed.items()]
 
@@ -157,7 +160,7 @@ class Assumptions:
         return f"Only {share(failed)} fail by then: ask for a nearer life, as with {nearer}."
 
     def passes(self) -> Iterator[str]:
-        """What was tested and passed, and what could not be tested."""
+        """Yield sentences on the checks that passed, and on what the data could not test."""
         found, verdict = self.found, self.found.model.verdict
         tests = {k: v for k, v in self.checks.items() if k != "within_data"}
         passed = [

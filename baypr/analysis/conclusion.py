@@ -1,4 +1,4 @@
-"""The findings in an engineer's words: a headline, any check that failed, and the rest."""
+"""The conclusion of an analysis, written in sentences for a reliability engineer."""
 
 from collections.abc import Iterator
 
@@ -30,7 +30,10 @@ class Conclusion:
         return stated(row, self.level, self.data.unit)
 
     def lines(self) -> list[str]:
-        """The headline, a line for each check that failed, and then all the rest."""
+        """Return the headline, a line for each failed check, and a paragraph of other findings.
+
+        If the data look like an undeclared step-stress test, a warning precedes the headline.
+        """
         if not self.data.n_failures:
             headline, *rest = self._no_failures()
             return [headline, " ".join([*self._kind_of_data(), *rest])]
@@ -204,7 +207,7 @@ class Conclusion:
         return f"{number} in the next {span}"
 
     def _causes(self) -> Iterator[str]:
-        """Why units fail, as far as the data say."""
+        """Yield sentences on the failure modes, subpopulations and the trend in the hazard."""
         found = self.found
         if (costs := found.mode_costs) is not None:
             yield from self._modes(costs)
@@ -212,7 +215,7 @@ class Conclusion:
         if found.has_modes and found.modes is not None:
             modes = (f"'{name}'" for name in found.modes.names.values())
             yield f"The modes {listed(modes)} each depend on the conditions in their own way."
-        # A bathtub's sentence already tells of a few early failures.
+        # The sentence on a bathtub curve already covers a small share of early failures.
         is_bathtub = found.trend is not None and found.trend.direction == BATHTUB
         if (weak := found.weak_part) is not None and not (is_bathtub and weak["median"] < 0.05):
             yield (
@@ -294,7 +297,7 @@ class Conclusion:
             yield f"Fix '{first}' first: {gain}{other}."
 
     def basis(self) -> str:
-        """What the figures are, and where they come from."""
+        """Return a sentence that names the families, weights and formula behind the figures."""
         model = self.found.model
         weights = [f"{name} ({weight:.0%})" for name, weight in model.weighed.items()]
         source = (

@@ -1,4 +1,4 @@
-"""How much each stress matters, in the terms that engineers use for it."""
+"""Sentences on each stress's effect: activation energy, exponent and acceleration factor."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -20,9 +20,10 @@ from .words import figure, stated, time_in_words
 
 
 def _terms(found: Findings, fit: Fit, stress: str) -> dict[str, tuple[str, Array]]:
-    """For the whole, or for each mode: the stress's one term, and draws of the slope in it.
+    """Return the stress's term in the formula and the posterior draws of its slope.
 
-    With an interaction the slope is not one coefficient, and depends on the other conditions.
+    The keys are the failure modes, or "" for a model without them. With an interaction the slope
+    depends on the other covariates, so it is evaluated at the reference conditions.
     """
     fitted, slopes = state_of(fit), {}
     law = fitted.law
@@ -40,7 +41,7 @@ def _terms(found: Findings, fit: Fit, stress: str) -> dict[str, tuple[str, Array
 
 
 def slopes(found: Findings) -> Iterator[str]:
-    """The activation energy or the exponent, under each relationship that has weight."""
+    """Yield the activation energy, exponent or time ratio under each relationship with weight."""
     level = Level(found.request.level.level)
     for stress in found.stresses:
         by_term: dict[str, dict[str, tuple[str, Array]]] = {}
@@ -68,7 +69,7 @@ def slopes(found: Findings) -> Iterator[str]:
 
 
 def relationships(found: Findings) -> Iterator[str]:
-    """Where several fit and their answers differ."""
+    """Yield a sentence if several life-stress relationships fit but give different B-lives."""
     model, request, heaviest = found.model, found.request, dict[str, Fit]()
     for name, fit in model.fits.items() if len(model.formulas) > 1 else ():
         heaviest.setdefault(model.formula_of(name), fit)
@@ -89,7 +90,7 @@ def relationships(found: Findings) -> Iterator[str]:
 
 
 def acceleration(found: Findings) -> Iterator[str]:
-    """From the harshest conditions tested to those in use."""
+    """Yield the acceleration factor from the harshest test conditions to the use conditions."""
     request, source = found.request, found.model.source
     if not (found.stresses and request.at and found.headline is not None):
         return

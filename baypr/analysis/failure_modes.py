@@ -1,4 +1,4 @@
-"""Failure modes: the families for them, and what each costs."""
+"""Competing risks: the candidate families for the failure modes, and each mode's effect on life."""
 
 import re
 from collections.abc import Iterable
@@ -28,9 +28,9 @@ _UNKNOWN = re.compile(
 @dataclass(frozen=True)
 class FailureModes:
     data: Lifetimes
-    """With each cause as a name that a parameter can bear."""
+    """The data, with each cause relabelled so that it can prefix a parameter's name."""
     names: dict[str, str]
-    """The user's name for each of those, the commonest first."""
+    """The user's name for each label, with the most frequent mode first."""
     pooled: list[str]
 
     @classmethod
@@ -70,7 +70,11 @@ class FailureModes:
         return compose(Competing, dict.fromkeys(self.names, WEIBULL))
 
     def families(self, formula: str | None = None) -> list[Family]:
-        """Weibull for every mode, then the likeliest few others with lognormals among them."""
+        """Return the candidate competing-risks families.
+
+        The first has a Weibull for every mode. The rest are the few combinations of Weibulls and
+        lognormals that have the highest likelihood.
+        """
         gains = {label: self._gain_of_lognormal(label, formula) for label in self.names}
         choices = sorted(
             product((False, True), repeat=len(gains)),
@@ -99,7 +103,10 @@ def only(source: PosteriorQueries, mode: str, modes: Iterable[str]) -> Posterior
 def what_each_costs(
     modes: FailureModes, source: PosteriorQueries, weibull: PosteriorQueries, request: Request
 ) -> pd.DataFrame:
-    """By mode, from the one without which the headline life is longest."""
+    """Tabulate the B-life with each mode removed, and whether the mode's hazard rises.
+
+    The first row is the mode whose removal lengthens the headline B-life most.
+    """
     rows, lives = {}, []
     for label, name in modes.names.items():
         answer = source.without(label).b_life([request.percent, 50], **request.sides)

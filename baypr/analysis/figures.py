@@ -1,4 +1,4 @@
-"""The report's plots, as pictures inside the page."""
+"""The plots of the HTML report, embedded in it as PNG images."""
 
 import base64
 import io
@@ -71,7 +71,8 @@ def _lines(found: Findings) -> dict[str, FittedCurves]:
     names = {*found.needed} == {*state_of(found.model.heaviest).law.covariates}
     lines = {}
     if names and (len(levels) < len(MARKERS) or found.data.schedule is not None):
-        with suppress(ValueError):  # Units with histories of their own make no lines.
+        # Units with different stress histories have no common line to draw.
+        with suppress(ValueError):
             lines = {
                 k or "under the schedule": v for k, v in by_level(FittedCurves(source)).items()
             }
@@ -130,7 +131,7 @@ def _probability(found: Findings, ax: Axes) -> None:
 
 
 def _parameters(found: Findings) -> Iterator[str]:
-    """The posterior medians of the model with the most weight."""
+    """Yield lines of text with the posterior medians of the model that has the most weight."""
     (_, weight), fitted = next(iter(found.model.weighed.items())), state_of(found.model.heaviest)
     yield "Posterior medians" + f" of the model with the most weight ({weight:.0%})" * (weight < 1)
     modes = found.modes.names if found.modes is not None and found.has_modes else {}
@@ -147,7 +148,7 @@ def _parameters(found: Findings) -> Iterator[str]:
 
 
 def leading(found: Findings) -> str:
-    """Across the page, with a version of its own for a phone."""
+    """Return the report's main plot at full width, with a narrow version for a phone."""
     if found.data.repair:
         caption = "The mean number of failures of one system. A curve that bends up means wear."
         draw: Draw = partial(plot_mean_cumulative, found.source, level=found.request.level.level)

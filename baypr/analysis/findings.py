@@ -1,4 +1,4 @@
-"""Every figure of an analysis, before any is put into words."""
+"""The numerical results of an analysis, each computed from the chosen model on first use."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -35,21 +35,21 @@ class Findings:
     request: Request
     data: Lifetimes
     model: RankedModel
-    """The one that answers."""
+    """The model from which the results are computed."""
     columns: Screening | None
-    """None where a formula was given."""
+    """The result of screening the covariates, or None if the user gave a formula."""
     modes: FailureModes | None
     again: "Callable[[Lifetimes], Findings]"
-    """The same analysis of other data."""
+    """Repeats the analysis on other data, with the same options."""
 
     @property
     def explained(self) -> bool:
-        """Whether the model has columns that the options did not name."""
+        """Whether screening added covariates that the user did not ask for."""
         return bool(self.model.formulas) and not (self.request.formula or self.request.at)
 
     @cached_property
     def asked(self) -> RankedModel:
-        """The model that the options describe."""
+        """The model that the user's options describe, without covariates added by screening."""
         return one_population(self.data, self.request, False) if self.explained else self.model
 
     @cached_property
@@ -58,12 +58,12 @@ class Findings:
 
     @cached_property
     def stresses(self) -> list[str]:
-        """The columns that act through a curve, and not as categories."""
+        """The covariates that enter the model as continuous terms, and not as factors."""
         effects = state_of(self.model.heaviest).model.effects.values()
         return [k for k in self.needed if not any(k in each.design.levels for each in effects)]
 
     def record(self) -> dict[str, Any]:
-        """What JSON has for this kind of data alone."""
+        """Return the JSON fields that are specific to this kind of data."""
         return {}
 
     @cached_property
@@ -72,7 +72,7 @@ class Findings:
 
     @cached_property
     def levels(self) -> pd.DataFrame | None:
-        """The conditions to show, where none were given."""
+        """The covariate values at which to report, if the model needs some and none were given."""
         at = self.request.at
         if at and (missing := [name for name in self.needed if name not in at]):
             wanted = self.request.option("at", dict.fromkeys(missing, "VALUE"))
@@ -80,7 +80,11 @@ class Findings:
         return levels_to_show(self.data, self.needed) if self.needed and not at else None
 
     def placed(self, source: PosteriorQueries, single: bool = False) -> PosteriorQueries:
-        """At the conditions asked for, or else at each level, or at a ``single`` middling one."""
+        """Return the posterior at the conditions that the user gave.
+
+        If none were given, it is evaluated at every reported level, or with ``single`` at the
+        middle one only.
+        """
         if not self.model.formula:
             return source
         if self.levels is None:
@@ -89,7 +93,7 @@ class Findings:
 
     @property
     def middle(self) -> dict[str, Any]:
-        """The conditions asked for, or else a middling level."""
+        """The conditions that the user gave, or else the middle one of the reported levels."""
         if self.levels is None:
             return dict(self.request.at)
         return self.levels.to_dict("records")[len(self.levels) // 2]
@@ -100,7 +104,9 @@ class Findings:
 
     @cached_property
     def doubts_at_conditions(self) -> list[str]:
-        """But for extrapolation, which is one of the checks."""
+        """The warnings about the given conditions, except extrapolation, which has its own
+        check.
+        """
         with collected() as sentences:
             self.placed(self.model.source) if self.request.at else None
         return [each for each in sentences if "far outside the data" not in each]
@@ -227,13 +233,17 @@ class Findings:
         own = trend_of(source, ages)
         if not (self.request.family or self.request.families) or self.family.is_composite:
             return own
-        # A family can force a trend, as TR's rise or the lognormal's hump. A Weibull takes any.
+        # A family can force a trend: TR's hazard rises, and the lognormal's has a hump. So the
+        # trend is reported only if a Weibull, whose hazard can rise or fall, agrees.
         free = trend_of(self.placed(self.model.of(WEIBULL), single=True), ages)
         return free if free.direction == own.direction else None
 
     @cached_property
     def weak_part(self) -> pd.Series | None:
-        """The early part's share of a mixture that has weight, if it is over before the other."""
+        """The proportion and median life of the short-lived component of a Weibull mixture.
+
+        It is None unless the mixture has weight and that component fails well before the other.
+        """
         if (fit := self.model.fits.get(MIXED.alias)) is None or self.model.formula:
             return None
         early, late = MIXED.leaf_laws(state_of(fit).law).values()
@@ -244,7 +254,7 @@ class Findings:
 
     @cached_property
     def weibull(self) -> pd.DataFrame:
-        """Shape and scale, for all the units and for each part that the analysis tells apart."""
+        """The Weibull shape and scale, for all units or for each mode, level or subpopulation."""
         parts: dict[str, tuple[PosteriorQueries, str]]
         if self.modes is not None and self.has_modes:
             fits = self._weibull_modes, self.model.of(WEIBULL)
@@ -278,7 +288,7 @@ class Findings:
 
     @cached_property
     def asked_lives(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Under the sampled family and averaged, for the model that the options describe."""
+        """The B-lives of the ``requested`` model: under one family, and averaged over families."""
         sources = (self.asked.sampled, self.asked.averaged)
         placed = sources if self.explained else map(self.placed, sources)
         own, averaged = (each.b_life(self.percents, **self.request.sides).table for each in placed)

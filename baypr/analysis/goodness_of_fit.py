@@ -1,4 +1,4 @@
-"""Whether a fitted distribution describes the data. Every model gets a verdict."""
+"""The goodness-of-fit test that an analysis applies to its fitted distribution."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ _MAX_UNITS_BOOTSTRAPPED, _BOOTSTRAP_REPLICATES = 5_000, 199
 class Verdict:
     family: str
     test: str | None
-    """None where the data are too few to test."""
+    """The name of the test, or None if there are too few data to test."""
     pvalue: float
     goodness: GoodnessOfFit | None = None
 
@@ -26,7 +26,10 @@ class Verdict:
 
 
 def judge(fit: Fit, seed: int) -> Verdict:
-    """By refitting simulated samples where that is quick, and else by counting failures."""
+    """Test the fit by a parametric bootstrap of Anderson-Darling, or else by chi-square.
+
+    The bootstrap needs a model that is quick to refit, and times that are not heavily rounded.
+    """
     fitted, mle = state_of(fit), fit.estimates.plug_in()
     data = fitted.data
     simple = not (fit.formula or fitted.family.is_composite) and len(fitted.family.names) < 4

@@ -1,4 +1,4 @@
-"""Which model answers: with which columns, which relationships, and on which units."""
+"""The choice of model: its covariates, its life-stress relationships and the units to include."""
 
 import re
 from collections.abc import Mapping
@@ -55,7 +55,11 @@ def findings_of(data: Lifetimes, request: Request) -> Findings:
 
 
 def _or_one_population(model: RankedModel, shape_changes: bool) -> RankedModel:
-    """Groups that were watched at different ages can seem to differ because the family is wrong."""
+    """Return the regression, or a model without covariates if that predicts better.
+
+    With left truncation, groups observed at different ages can seem to differ only because the
+    family is wrong.
+    """
     data = model.data
     if not (data.entry.any() and (shape_changes or model.verdict.is_poor)):
         return model
@@ -77,11 +81,12 @@ def _regression(
 def formulas_for(
     data: Lifetimes, at: Mapping[str, Any], columns: Screening, modes: FailureModes | None = None
 ) -> list[str]:
-    """The best relationship, and for an answer at some conditions any others that fit as well."""
+    """Return the best formula and, if ``at`` gives conditions, any that fit about as well."""
     table = covariates_of(data)
     names = [*columns.terms, *at]
     if names or data.schedule is not None:
-        # A test may be too small to show an effect that it would be wrong to take as none.
+        # Keep each stress that the experiment varied, even if it is not significant: the test may
+        # be too small to detect a real effect.
         tested = columns.tests.index[columns.tests["note"] == ""]
         names += [name for name in tested if is_varied_on_purpose(name, data)]
     terms = {name: terms_for(name, table[name], at.get(name)) for name in names}
@@ -98,7 +103,7 @@ def formulas_for(
 
 
 def _field_condition(table: pd.DataFrame, columns: Screening) -> dict[str, Any]:
-    """Where units in the field are listed beside those of a laboratory, the answer is for them."""
+    """Return the field's level of a factor that separates field units from laboratory units."""
     if len(columns.terms) != 1 or not is_text(column := table[name := next(iter(columns.terms))]):
         return {}
     levels = [level for level in column.unique() if _IN_USE.fullmatch(str(level))]
@@ -108,7 +113,11 @@ def _field_condition(table: pd.DataFrame, columns: Screening) -> dict[str, Any]:
 def _separate_subset(
     data: Lifetimes, at: Mapping[str, Any], columns: Screening, modes: FailureModes | None
 ) -> Lifetimes | None:
-    """Those of a category that differs from the rest by more than a factor on time."""
+    """Return the units at the factor levels in ``at``, if they should be analysed alone.
+
+    That is so if they have enough failures, and the groups differ by more than a time scale: in
+    shape, or possibly in their failure modes.
+    """
     table = covariates_of(data)
     if not at or data.id is not None or not (modes or columns.of_shape in at):
         return None

@@ -1,4 +1,4 @@
-"""The models that an analysis fits, and the one from which it answers."""
+"""The candidate models of an analysis: fitting, ranking and averaging them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -19,24 +19,24 @@ from .request import Request
 from .structure import CURED, Structure, a_cure_leads, look_for_structure, mimics_of_a_cure
 
 _TRY_CURE_BELOW = 0.2
-"""The p-value of a regression's distribution below which a cure is worth a try."""
+"""A cure model is tried if a regression's goodness-of-fit p-value is below this."""
 
 
 @dataclass
 class RankedModel:
-    """Some families on the same data, ranked."""
+    """Several families fitted to the same data and ranked, with the average that is reported."""
 
     request: Request
     ranking: Comparison
     formulas: Sequence[str] = ()
-    """The relationships that were tried."""
+    """The formulas that were tried, one for each life-stress relationship."""
     structure: Structure = field(default_factory=Structure)
     _others: dict[Family, Fit] = field(default_factory=dict)
     _verdicts: dict[str, Verdict] = field(default_factory=dict)
 
     @property
     def formula(self) -> str | None:
-        """That of the fit with the most weight."""
+        """The formula of the fit with the most weight."""
         if len(self.formulas) < 2:
             return next(iter(self.formulas), None)
         return self.formula_of(next(iter(self.weighed)))
@@ -51,7 +51,10 @@ class RankedModel:
 
     @cached_property
     def averaged(self) -> Comparison:
-        """Where a cure is ahead, only the cures: the others would go on failing for ever."""
+        """The fits to average: all of them, or only the cure models if one of those ranks first.
+
+        The other families imply that every unit eventually fails, which contradicts a cure model.
+        """
         cures = {k: v for k, v in self.ranking.fits.items() if state_of(v).family in CURED}
         if not cures:
             return self.ranking
@@ -67,7 +70,7 @@ class RankedModel:
 
     @cached_property
     def weighed(self) -> dict[str, float]:
-        """The families that the answer rests on, the heaviest first."""
+        """The weight of each fit in the average, largest first, omitting those with none."""
         if self.request.family is not None and len(self.formulas) < 2:
             return {self.request.family.alias: 1.0}
         weights = self._candidates.table["weight"].sort_values(ascending=False, kind="stable")
@@ -75,7 +78,7 @@ class RankedModel:
 
     @cached_property
     def _candidates(self) -> Comparison:
-        """A family that was asked for is still averaged over the relationships."""
+        """The fits to average. If the user chose a family, they are its fits under each formula."""
         if (family := self.request.family) is None:
             return self.averaged
         own = {name: fit for name, fit in self.ranking.fits.items() if fit.family == family.alias}
@@ -87,7 +90,7 @@ class RankedModel:
 
     @property
     def fits(self) -> dict[str, Fit]:
-        """Those that have weight, the heaviest first."""
+        """The fits that have weight in the average, largest weight first."""
         if self.source is self.__dict__.get("sampled"):
             return {self.sampled.family: self.sampled}
         return {name: self.ranking.fits[name] for name in self.weighed}
@@ -98,13 +101,13 @@ class RankedModel:
 
     @cached_property
     def sampled(self) -> Fit:
-        """The family that was asked for, or else the first in the ranking, with MPS beside it."""
+        """The user's family, or else the first in the ranking, refitted by the chosen sampler."""
         family = self.request.family or state_of(self.averaged.best).family
         return self._fit(family, self.request.sampler)
 
     @property
     def shown(self) -> Fit:
-        """The heaviest family, by the sampler asked for if it also ranks first."""
+        """The fit to display: that with the most weight, refitted if it also ranks first."""
         first = self.heaviest.family == self.averaged.best.family
         return self.sampled if first else self.heaviest
 
@@ -123,7 +126,7 @@ class RankedModel:
         )
 
     def of(self, family: Family) -> Fit:
-        """Whether or not it was ranked."""
+        """Return the fit of a family, fitting it now if it was not in the ranking."""
         for each in self.ranking.fits.values():
             if (each.family, each.formula) == (family.alias, formula_for(family, self.formula)):
                 return each
@@ -144,7 +147,7 @@ class RankedModel:
 
 
 def formula_for(family: Family, text: str | None) -> Formulas | None:
-    """Each failure mode gets coefficients of its own."""
+    """Parse a formula for a family, giving each competing risk its own coefficients."""
     formula = screening.as_formulas(text)
     if family.causes and isinstance(formula, str) and not family.extras:
         return {f"{prefix}median": formula for prefix in family.leaves}
@@ -182,7 +185,8 @@ def regression(data: Lifetimes, request: Request, formulas: Sequence[str]) -> Ra
     usual = (*screening.FAMILIES, GR, TIIHLR) if request.formula else screening.FAMILIES
     families = request.families or ([WEIBULL] if "|" in formulas[0] else usual)
     if isinstance(several := screening.as_formulas(formulas[0]), dict) and not request.families:
-        # The same name means another thing in another family.
+        # A formula that names parameters suits only the usual families that have them. In other
+        # families the same name can have another meaning.
         families = [
             each for each in screening.FAMILIES if several.keys() <= each.domains.keys()
         ] or families

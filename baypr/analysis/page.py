@@ -13,7 +13,7 @@ from .tables import Section, notes_on_families
 from .words import in_figures, role_of
 
 _FLAG = re.compile(r"(?<= )--[a-z-]+")
-# Nothing may be fetched or run, whatever a file's or a column's name holds.
+# The page may fetch and run nothing, whatever text is in a file's or a column's name.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -86,7 +86,7 @@ def body(
     sections: tuple[list[Section], list[Section]],
     versions: Mapping[str, str],
 ) -> str:
-    """Its style keeps to itself, so that a notebook can hold it too."""
+    """Return the report's HTML, with styles scoped so that a notebook can also display it."""
     data, (headline, *failed, rest) = found.data, lines
     style = (resources.files("baypr.analysis") / "page.css").read_text()
     numbers = ", ".join(f"{name} {number}" for name, number in versions.items())

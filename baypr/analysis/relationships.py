@@ -1,4 +1,4 @@
-"""The usual ways in which life depends on a stress, and which of them the data allow."""
+"""The standard life-stress relationships, and the choice among them by likelihood."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -21,9 +21,12 @@ from ..model.specification import Formulas, specify
 
 MOST_LEVELS = 12
 _MAX_RELATIONSHIPS, _MAX_LOGLIK_DEFICIT = 4, 3.0
-"""In log-likelihood. The weights would pass over any that is further behind."""
+"""The most relationships to keep, and how far in log-likelihood one may fall below the best.
+
+One that is further behind would get almost no weight in the average.
+"""
 _MIN_LOGLIK_LEAD = 1.0
-"""The lead with which another relationship comes before the most natural."""
+"""The gain in log-likelihood that a relationship needs to displace the conventional one."""
 _TEMPERATURE = re.compile(r"(?i)kelvin|°|(\b|_)temp|^t[ _(\[]+(deg ?)?k\W?$")
 _FAHRENHEIT = re.compile(r"(?i)fahrenheit|°\s?f|^temp\w*[ _(\[]+(deg ?)?f\W?$")
 _CELSIUS = re.compile(r"(?i)celsius|°\s?c|deg\w* ?c\b|^temp(eratur\w*)?([ _(]+c\)?)?$")
@@ -31,7 +34,10 @@ _LABEL = re.compile(r"(?i)batch|\blot\b|group|site|plant|line|rig|supplier|vendo
 
 
 def terms_for(name: str, column: pd.Series, wanted: ArrayLike | None = None) -> list[str]:
-    """A column's usual relationships, the most natural first. ``wanted`` is its value in use."""
+    """Return the candidate formula terms for a column, with the conventional one first.
+
+    ``wanted`` is the column's value in use, at which the terms must also be defined.
+    """
     word = quoted(name)
     if is_text(column):
         return [f"C({word})" if column.astype(str).str.match(r"[-+.]?\d").any() else word]
@@ -69,9 +75,10 @@ def _best_loglik(data: Lifetimes, formula: str) -> float:
 def that_fit(
     parts: Sequence[Lifetimes], terms: Mapping[str, Sequence[str]], formula_with: Callable[..., str]
 ) -> list[dict[str, str]]:
-    """The choices of a term for each column that fit about as well as the best, which is first.
+    """Return the choices of one term per column that fit about as well as the best, best first.
 
-    The ``parts`` are the data, or else each failure mode's view of them.
+    ``parts`` holds the data or, for competing risks, one data set for each mode, in which the other
+    modes' failures are censored.
     """
     logliks: dict[str, float] = {}
 
@@ -86,7 +93,8 @@ def that_fit(
     for name, each in terms.items():
         rival = max((best | {name: term} for term in each), key=loglik)
         best = rival if loglik(rival) > loglik(best) + _MIN_LOGLIK_LEAD else best
-    # Arrhenius has physics behind it, so a straight line in the temperature must earn its place.
+    # Arrhenius has a physical basis, so if it is the best, a linear term in the temperature is not
+    # kept as an alternative.
     terms = {k: [best[k]] if best[k].startswith("arrhenius(") else v for k, v in terms.items()}
     losses = [
         {

@@ -1,4 +1,4 @@
-"""The analysis of repaired systems: the trend, the time between failures, and those to come."""
+"""The analysis of repairable systems: trend, mean time between failures and future failures."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
@@ -42,7 +42,8 @@ def findings_of_repairs(data: Lifetimes, request: Request) -> "RepairFindings":
     formulas = [str(each) for each in formulas]
     if columns is not None and _systems_differ(data, formulas):
         formulas = [" + ".join([*formulas[:1], "(1 | id)"])]
-    # The power law is the usual process, and the only one whose rate extrapolates tamely.
+    # Under minimal repair the Weibull gives the power-law process, which is the standard model and
+    # the only one here whose rate is safe to extrapolate.
     simple = data.repair == MINIMAL or any("|" in each for each in formulas)
     families = request.families or ([WEIBULL] if simple else [WEIBULL, LOGNORMAL, LOGLOGISTIC])
     model = RankedModel(request, ranked(families, data, request, formulas), formulas)
@@ -59,7 +60,7 @@ def _systems_differ(data: Lifetimes, formulas: list[str]) -> bool:
 
 
 class RepairFindings(Findings):
-    """A process has no one life, so the findings about lives are None."""
+    """The findings for recurrent failures. Those that describe a single lifetime are None."""
 
     levels = headline = mean_life = ever_fail = threshold = trend = weibull = None  # type: ignore[assignment]
     asked_lives = None, None
@@ -70,7 +71,7 @@ class RepairFindings(Findings):
 
     @cached_property
     def source(self) -> PosteriorQueries:
-        """With no conditions given, each system is under its own."""
+        """The posterior at the given conditions, or else at each system's own covariates."""
         return self.model.source.at(dict(self.request.at)) if self.request.at else self.model.source
 
     @cached_property
@@ -86,7 +87,7 @@ class RepairFindings(Findings):
 
     @cached_property
     def shape(self) -> pd.Series:
-        """Weibull's: that of the power law, or of the parts' lives."""
+        """The Weibull shape: of the power-law process, or under perfect repair of a part's life."""
         draws = self.model.of(WEIBULL).idata.posterior["alpha"]
         ends = np.quantile(draws, [0.5, *self.request.two_sided.probabilities])
         return pd.Series(ends, ["median", "lower", "upper"])
@@ -120,7 +121,7 @@ class RepairFindings(Findings):
 
     @cached_property
     def reliability(self) -> Answer | None:
-        """The chance of a further mission with no failure."""
+        """The probability that a system completes a further mission without a failure."""
 
         def survival(mission: float, law: LogTimeLaw, age: Array) -> Array:
             return np.exp(freeze(law).logsf(age + mission) - freeze(law).logsf(age))
@@ -135,7 +136,7 @@ class RepairFindings(Findings):
 
     @cached_property
     def forecast(self) -> Answer | None:
-        """By default for a round period of about half the usual watch."""
+        """The predicted failures, by default over about half the median observation period."""
         _, start, end = windows_watched(self.units)
         periods = self.request.periods or [float(f"{np.median(end - start) / 2:.1g}") or 1.0]
         level = self.request.level_of_failures
@@ -167,7 +168,7 @@ class RepairConclusion(Conclusion):
         )
         yield from self._trend()
         if len(table := mean_cumulative(data, self.level.level)) and data.n > 1:
-            # The last few systems say little.
+            # Quote the estimate at an age where enough systems are still under observation.
             last = table[table["at_risk"] >= min(10, table["at_risk"].max() / 2)].iloc[-1]
             row = last.rename({"mean": "median"})
             yield (

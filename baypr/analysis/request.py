@@ -1,4 +1,4 @@
-"""What the user asked for."""
+"""The options of an analysis, from ``bp.analyze`` or from the command line."""
 
 import shlex
 from collections.abc import Mapping, Sequence
@@ -18,7 +18,7 @@ class Request:
     formula: str | None
     at: Mapping[str, Any]
     percents: list[float]
-    """The first is the headline's."""
+    """The percentages failed whose B-lives are wanted. The first is for the headline."""
     missions: list[float]
     periods: list[float]
     level: Level
@@ -27,13 +27,13 @@ class Request:
     seed: int
     progressbar: bool
     in_flags: bool
-    """Whether advice is for a command line, or else for Python."""
+    """Whether advice names options as command-line flags, and not as Python arguments."""
     costs: Sequence[float] = ()
-    """Of a planned replacement, and of a failure."""
+    """The cost of a planned replacement and the cost of a failure, if given."""
     where: str | None = None
-    """The condition by which the rows were chosen."""
+    """The condition that selected the rows of the data."""
     subset: Mapping[str, Any] = field(default_factory=dict)
-    """Conditions whose units are analysed by themselves."""
+    """The covariate values of the subgroup, if one is being analysed alone."""
 
     def __post_init__(self) -> None:
         if not all(0 < percent < 100 for percent in self.percents):
@@ -69,12 +69,12 @@ class Request:
 
     @property
     def level_of_failures(self) -> Level:
-        """A lower bound on life goes with an upper bound on failures."""
+        """The level for counts of failures, where a lower bound on life becomes an upper bound."""
         other = {"lower": "upper", "upper": "lower"}
         return Level(self.level.level, other.get(self.level.one_sided or ""))
 
     def option(self, name: str, value: object = None) -> str:
-        """An option as the user would type it."""
+        """Format an option as the user would type it."""
         if not self.in_flags:
             return f"{name}=" + ("" if value is None else repr(value))
         flag = f"--{name.replace('_', '-')}"

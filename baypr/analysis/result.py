@@ -1,4 +1,4 @@
-"""``Analysis``: a conclusion, and all that stands behind it."""
+"""``Analysis``, the result of ``bp.analyze``, and its JSON form."""
 
 import math
 import os
@@ -32,17 +32,19 @@ class Analysis(PrintedResult):
     Attributes
     ----------
     conclusion : str
+        The main findings, in sentences.
     headline : dict or None
         ``percent``, ``median``, ``lower`` and ``upper`` of the B-life that the conclusion leads
         with, or None where there is no single answer.
     checks : dict
-        ``passed`` and ``pvalue`` for each that applies of ``distribution``, ``relationship``,
-        ``equal_shapes`` and ``within_data``.
+        ``passed`` and ``pvalue`` for each check that applies. The checks are ``distribution``,
+        ``relationship``, ``equal_shapes`` and ``within_data``.
     comparison : Comparison
-        The models behind the conclusion, which answer any further question.
+        The models behind the conclusion. Use it for further predictions.
     fit : Fit
         The family that was asked for, or else the one with the most weight.
     warnings : list of str
+        Reasons to doubt the results.
     """
 
     def __init__(self, found: Findings) -> None:
@@ -107,6 +109,7 @@ class Analysis(PrintedResult):
         Parameters
         ----------
         path : str or path
+            The file to write.
         """
         from .page import document
 
@@ -121,7 +124,7 @@ def asked_fit(analysis: Analysis) -> Fit:
 
 
 def record(analysis: Analysis) -> dict[str, Any]:
-    """Everything, for JSON."""
+    """Return all the results of an analysis, for the command's JSON output."""
     found, versions = analysis._found, analysis._versions  # noqa: SLF001
     with collected(), np.errstate(all="ignore"):
         fit, (own, averaged) = found.asked.sampled, found.asked_lives

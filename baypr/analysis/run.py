@@ -1,4 +1,4 @@
-"""``analyze``: from a data set to a conclusion."""
+"""``analyze``, the entry point of the automatic analysis."""
 
 import os
 import secrets
@@ -44,38 +44,42 @@ def analyze(
     random_seed: Seed = None,
     progressbar: bool = True,
 ) -> Analysis:
-    """Find a model for the data, and say what it means, as ``baypr analyze`` does.
+    """Choose a model for the data and summarise what it implies, as ``baypr analyze`` does.
 
-    It tests the other columns, tells failure modes apart, ranks the families, tries a cure, a
-    threshold and a second kind of failure, and checks what the chosen model assumes.
+    It screens the covariates, treats failure modes as competing risks, and ranks the families. It
+    also tries a cure model, a three-parameter Weibull and two-component models, and checks the
+    assumptions of the model that it chooses.
 
     Parameters
     ----------
     data : Lifetimes, array-like, path or DataFrame
-        A path or a DataFrame goes through :func:`read_lifetimes`.
+        A path or a DataFrame is read by :func:`read_lifetimes`.
     b_life : float or list
-        The percentages failed whose ages are wanted. The first is the headline.
+        The B-lives to report, as percentages failed. The first is the headline.
     mission : float or list, optional
         Ages at which to give the reliability.
     forecast : float or list, optional
-        Further times within which to count the failures of the units still running.
+        Future periods over which to predict the failures among the units still running.
     costs : pair of float, optional
-        Of a planned replacement and of a failure. Gives the age at which to replace.
+        The costs of a planned replacement and of a failure, for the optimal replacement age.
     level : float
+        The probability of each interval.
     one_sided : {"lower", "upper"}, optional
         Gives that bound on life and reliability, and the opposite bound on failures.
     formula : str, optional
-        As in :func:`fit`. Several are written ``"median ~ lot; alpha ~ lot"``.
+        As in :func:`fit`. Formulas for several parameters are written
+        ``"median ~ lot; alpha ~ lot"``.
     at : dict, optional
-        The conditions at which to answer. With no formula, the usual relationships are tried.
+        The covariate values at which to predict. With no formula, the standard life-stress
+        relationships are tried.
     where : str, optional
         The rows to keep, as in :meth:`Lifetimes.where`.
     schedule : DataFrame or dict, optional
         For a step-stress test, as in :meth:`Lifetimes.with_schedule`.
     family : class or str, optional
-        Answer under this family, in place of the average.
+        A family to use in place of the average over families.
     families : list, optional
-        Rank only these.
+        The families to rank, in place of the default set.
     sampler, draws, random_seed, progressbar
         As in :func:`fit`. With no seed, one is chosen and shown.
 

@@ -1,4 +1,4 @@
-"""Which of the data's other columns explain the lifetimes, allowing for the number tried."""
+"""Covariate selection by likelihood-ratio tests, adjusted for multiple testing."""
 
 import math
 import re
@@ -22,9 +22,9 @@ from .relationships import MOST_LEVELS, estimate_of, terms_for
 
 FAMILIES = (WEIBULL, LOGNORMAL, LOGLOGISTIC)
 _SIGNIFICANCE = 0.025
-"""Half of the 5% that is promised, for what chi-square gets wrong in small samples."""
+"""Half the nominal 5%, because the tests' null distributions are approximate in small samples."""
 _STRICT_SIGNIFICANCE = 0.01
-"""For an interaction, or a shape that changes."""
+"""The significance level for an interaction, or for an effect on the shape."""
 _MAX_SELECTED, _MIN_FAILURE_TIMES = 3, 5
 OUTCOME, INCOMPLETE = "only tells the failures from the rest", "has empty cells"
 _NUMBERING = re.compile(
@@ -35,23 +35,25 @@ _NUMBERING = re.compile(
 @dataclass(frozen=True)
 class Screening:
     tests: pd.DataFrame
-    """By column: its ``term`` and its ``pvalue`` after the allowance, or else a ``note``."""
+    """For each column, its ``term`` and adjusted ``pvalue``, or a ``note`` on why it is
+    untested.
+    """
     terms: dict[str, str]
-    """Of those that explain the lifetimes, the strongest first."""
+    """The formula term of each selected column, in the order of selection."""
     of_shape: str | None = None
-    """The column, among those, with which the shape changes."""
+    """The selected column, if any, on which the shape also depends."""
     pvalue_of_shape: float = math.nan
     doubts: Sequence[str] = ()
-    """Columns that seem to matter, but have empty cells."""
+    """The columns that seem to have an effect, but are left out for their missing values."""
     interaction: tuple[str, ...] = ()
-    """A stress, and a column with which its slope changes."""
+    """The stress and the factor that interact, if any do."""
 
     @property
     def formula(self) -> str:
         return self.formula_with(self.terms)
 
     def life_with(self, terms: Mapping[str, str]) -> str:
-        """The formula for the median, with these terms for the columns."""
+        """Return the formula for the median, using these terms for the columns."""
         both = ":".join(terms[name] for name in self.interaction)
         return " + ".join([*terms.values(), *filter(None, [both])])
 
@@ -61,12 +63,15 @@ class Screening:
 
 
 def covariates_of(data: Lifetimes) -> pd.DataFrame:
-    """The covariates, as an empty table if there are none."""
+    """Return the covariates, or an empty table if there are none."""
     return pd.DataFrame() if data.covariates is None else data.covariates
 
 
 def as_formulas(text: str | None) -> str | dict[str, str] | None:
-    """From the way that a fit prints several, as in ``median ~ x; alpha ~ x``."""
+    """Split text such as ``median ~ x; alpha ~ x`` into a formula for each parameter.
+
+    A single formula is returned unchanged.
+    """
     parts = [
         re.fullmatch(r"\s*(\w+)\s*~(.+)", part) for part in re.split(r";(?=\s*\w+\s*~)", text or "")
     ]
@@ -78,7 +83,8 @@ def names_the_modes(column: pd.Series, data: Lifetimes) -> bool:
     if data.cause is None:
         return False
     causes, known = pd.factorize(data.cause)[0], pd.notna(data.cause)
-    # Survivors that share the failures' values show that it was set beforehand.
+    # If censored units share the failures' values, the column was set before any failure, and so is
+    # a real covariate.
     apart = not column[~data.event].isin(column[known]).any()
     return apart and bool((column[known].factorize()[0] == causes[known]).all())
 
@@ -116,7 +122,7 @@ def _why_untested(name: str, column: pd.Series, data: Lifetimes) -> str:
 
 
 def _terms(name: str, column: pd.Series) -> list[str]:
-    """Its most natural relationship, and then its levels if they are few."""
+    """Return a column's conventional term, and also a factor term if it has few levels."""
     usual = terms_for(name, column)[:1]
     return list(
         dict.fromkeys(
@@ -130,7 +136,10 @@ def _estimate(family: Family, data: Lifetimes, terms: list[str]) -> Estimate:
 
 
 def _pvalue(small: Estimate, large: Estimate) -> float:
-    """The likelihood ratio as an F test, which is exact for complete lognormal data."""
+    """Return the likelihood-ratio test's p-value, from an F approximation.
+
+    The approximation is exact for complete lognormal data.
+    """
     failures, df = small.data.n_failures, large.n_parameters - small.n_parameters
     left = failures - large.n_parameters + 1
     if left < 1 or df < 1:
@@ -140,19 +149,22 @@ def _pvalue(small: Estimate, large: Estimate) -> float:
 
 
 def _families(data: Lifetimes) -> Sequence[Family]:
-    """The one that outliers sway least is last. Of processes, only Weibull's is usual."""
+    """Return the families to test under, with the one most robust to outliers last.
+
+    Under minimal repair only the Weibull, which gives the power-law process, is used.
+    """
     return [WEIBULL] if data.repair == MINIMAL else FAMILIES
 
 
 def _test(data: Lifetimes, nulls: list[Estimate], terms: list[str]) -> float:
-    """The family that fits best must agree with the one that outliers sway least."""
+    """Return the larger of the p-values under the best-fitting and the most robust family."""
     fits = [_estimate(family, data, terms) for family in _families(data)]
     best = int(np.argmax([each.loglik for each in fits]))
     return max(_pvalue(nulls[i], fits[i]) for i in (best, -1))
 
 
 def screen(data: Lifetimes, shapes_too: bool = True) -> Screening:
-    """Forward selection, with Bonferroni's allowance for every term tried."""
+    """Select covariates by forward selection, with a Bonferroni correction for all terms tried."""
     table = covariates_of(data)
     notes = {str(name): _why_untested(str(name), column, data) for name, column in table.items()}
     if data.n_failures < 4:
@@ -170,7 +182,8 @@ def screen(data: Lifetimes, shapes_too: bool = True) -> Screening:
             for term in candidates[name]:
                 with suppress(ValueError):
                     pvalues[term] = min(tried * _test(data, nulls, [*chosen.values(), term]), 1.0)
-            # A trend reaches other conditions too, so levels must do far better to displace it.
+            # A continuous term can predict at untested values, so when it is significant a factor
+            # needs a far smaller p-value to displace it.
             term = min(
                 pvalues,
                 key=lambda k: (
@@ -215,7 +228,11 @@ def screen(data: Lifetimes, shapes_too: bool = True) -> Screening:
 def _interaction(
     data: Lifetimes, chosen: Mapping[str, str], terms: Mapping[str, str]
 ) -> tuple[tuple[str, str], float] | None:
-    """Groups whose lines cross can look alike on average."""
+    """Return the most significant stress-by-factor interaction and its p-value, or None.
+
+    Factors that were not selected are tried too, since groups whose life-stress lines cross can
+    show no main effect.
+    """
     table = covariates_of(data)
     groups = [k for k, v in terms.items() if is_text(table[k]) or v.startswith("C(")]
     pairs = [(stress, group) for stress in chosen if stress not in groups for group in groups]
@@ -242,9 +259,10 @@ def _matters_where_known(data: Lifetimes, name: str) -> bool:
 def _shape_covariate(
     data: Lifetimes, columns: Screening, terms: Mapping[str, str]
 ) -> tuple[str | None, float]:
-    """With one shape for all, the group that lasts longer can seem to fail first.
+    """Return the covariate with the most significant effect on the shape, and its p-value.
 
-    A column that leaves the median alone is tried too, if each level can show a shape.
+    Wrongly assuming a common shape can reverse the order of the groups' early B-lives. A column
+    with no effect on the median is tried too, if each level has enough distinct failure times.
     """
     table = covariates_of(data)
     failures = pd.Series(np.where(data.event & (data.count > 0), data.upper, np.nan))
@@ -270,7 +288,11 @@ def _shape_covariate(
 
 
 def levels_to_show(data: Lifetimes, names: list[str]) -> pd.DataFrame:
-    """The conditions in the data if they are few, or else each column in turn at typical others."""
+    """Return the covariate values at which to report.
+
+    These are the combinations in the data if there are few. Otherwise each covariate is varied in
+    turn, with the others at typical values.
+    """
     assert data.covariates is not None
     table = data.covariates.loc[data.count > 0, names]
     distinct = table.drop_duplicates().sort_values(names)

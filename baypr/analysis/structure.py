@@ -1,4 +1,4 @@
-"""What no plain family describes: units that never fail, a threshold, or two kinds of failure."""
+"""The search for a cure fraction, a threshold, a mixture or a bathtub-shaped hazard."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -24,19 +24,23 @@ MIXED = compose(Mixture, {"early": WEIBULL, "late": WEIBULL})
 BATHTUBS = tuple(
     compose(Competing, {"early": each, "late": WEIBULL}) for each in (WEIBULL, CURED[0])
 )
-"""Wear-out in every unit, beside early failures in all of them or from a defect in some."""
+"""Competing risks of wear-out and early failure. The latter affects all units, or only some."""
 _MIN_FAILURES = 8
 _LEAD_IN_AIC = {"cure": 2.0, "threshold": 2.0, "two parts": 6.0}
-"""A second part's gain by chance is far larger than its parameters suggest."""
+"""The improvement in AIC required over the best family with at most two parameters.
+
+A second component needs more, because it improves the likelihood by chance far more than its number
+of parameters suggests.
+"""
 _LEAD_OVER_ANY_FAMILY = {"cure": -2.0, "threshold": -2.0, "two parts": 2.0}
 _CLEAR_THRESHOLD = 4.8
-"""In log-likelihood over a plain Weibull: p = 0.001."""
+"""The gain in log-likelihood over a two-parameter Weibull that corresponds to p = 0.001."""
 
 
 @dataclass
 class Structure:
     rivals: list[Family] = field(default_factory=list)
-    """Those that do well enough to be ranked with the plain families."""
+    """The composite families that fit well enough to be ranked with the plain ones."""
     tried: list[str] = field(default_factory=list)
     weibull_needs_threshold: bool = False
 
@@ -50,7 +54,10 @@ def _mle(family: Family, data: Lifetimes, method: str = "mle") -> Estimate | Non
 
 @numeric
 def mimics_of_a_cure(ranking: Comparison) -> list[str]:
-    """Families that fit by having no mean, and putting the other failures ages away."""
+    """Return the fits that imitate a cure fraction with a very heavy tail.
+
+    In most of their draws the mean is infinite and the median lies far beyond the data.
+    """
     laws = {name: state_of(fit).law for name, fit in ranking.fits.items()}
     far = np.log(1000 * ranking.data.time.max())
     return [
@@ -62,7 +69,7 @@ def mimics_of_a_cure(ranking: Comparison) -> list[str]:
 
 
 def a_cure_leads(plain: Comparison, formula: str) -> bool:
-    """For a regression, in which the share that never fails is the same at every level."""
+    """Return whether a cure fraction, common to all levels, clearly lowers a regression's AIC."""
     if _MIN_FAILURES <= (data := plain.data).n_failures < data.n:
         with suppress(ValueError):
             cured = estimate_of(CURED[0], data, formula)
@@ -74,7 +81,8 @@ def look_for_structure(data: Lifetimes, plain: Comparison, misfit: bool) -> Stru
     found, table = Structure(), plain.table.drop(mimics_of_a_cure(plain)).dropna(subset="aic")
     if data.n_failures < _MIN_FAILURES or len({*data.upper[data.event]}) < 5 or table.empty:
         return found
-    # A family with many shapes can mimic any of these, and explains nothing by it.
+    # A family with several shape parameters can imitate any of these structures without explaining
+    # the data, so the main comparison is with the simple families.
     simple = table["aic"][table["n_parameters"] <= 2]
     best = (table["aic"] if simple.empty else simple).min()
 

@@ -1,4 +1,4 @@
-"""The findings as titled tables, for the terminal and the page alike."""
+"""The tables of an analysis, which the printed text and the HTML report share."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Whether the failure rate falls, is steady or rises, over the ages at which units failed."""
+"""The trend in the hazard over the range of ages at which units failed."""
 
 from dataclasses import dataclass
 
@@ -10,9 +10,12 @@ from ..data.lifetimes import Lifetimes
 from ..laws.frozen import numeric
 
 _SURE, _STEADY = 0.9, 0.25
-"""Steady is as a Weibull's is with a shape within so much of 1."""
+"""The probability needed to report a trend, and the tolerance for a steady hazard.
+
+A hazard is steady if it varies no more than that of a Weibull whose shape is this close to 1.
+"""
 _MIN_TURN = np.log(1.3)
-"""The least change in the failure rate, on each side of a trough or a peak, that makes it one."""
+"""The least change in the log-hazard on both sides of a minimum or maximum for it to count."""
 POINTS = 15
 BATHTUB = "falls and then rises"
 
@@ -26,7 +29,7 @@ class Trend:
 
 
 def failure_ages(data: Lifetimes) -> Array:
-    """From early to late."""
+    """Return log-spaced ages from the 5% to the 95% quantile of the failure times."""
     failed = data.event & (data.count > 0)
     ages = (data.lower + data.upper)[failed] / 2
     early, late = np.quantile(ages, [0.05, 0.95], weights=data.count[failed], method="inverted_cdf")

@@ -1,4 +1,4 @@
-"""One style of number, and the plain names of parameters, families and statistics."""
+"""The formatting of numbers, and plain descriptions of parameters, families and statistics."""
 
 import math
 import re
@@ -40,7 +40,7 @@ PARAMETERS = (
 
 
 def figure(value: object, digits: int = 3) -> str:
-    """15,500,000 and 0.0067. Only beyond a million million is there a power of ten."""
+    """Format a number as 15,500,000 or 0.0067, with a power of ten only if it is extreme."""
     if isinstance(value, int | np.integer):
         return f"{value:,}"
     if not isinstance(value, float | np.floating):
@@ -59,7 +59,7 @@ def as_given(value: object) -> str:
 
 
 def share(value: float) -> str:
-    """As a percentage, with the digits that keep it from 0 and from 100."""
+    """Format a proportion as a percentage, with enough digits not to round to 0% or 100%."""
     digits = 1 - math.floor(math.log10(1 - value)) if 0.9 < value < 1 else 2
     return f"{figure(100 * float(value), min(digits, 9))}%"
 
@@ -70,7 +70,7 @@ def chance(probability: float) -> str:
 
 
 def digits_for(row: pd.Series) -> int:
-    """Three, or as many more as show the interval's width."""
+    """Return three significant digits, or more if the interval is too narrow to show in three."""
     gaps = [
         abs(row[end] / row["median"] - 1)
         for end in ("lower", "upper")
@@ -86,7 +86,7 @@ def stated(
     unit: str | None = None,
     write: Callable[[float], str] | None = None,
 ) -> str:
-    """A median with its interval or its bound."""
+    """Format a median with its interval or its one-sided bound."""
     middle, lower, upper = (
         write(row[key]) if write else figure(float(row[key]), digits_for(row))
         for key in ("median", "lower", "upper")
@@ -107,7 +107,10 @@ def in_figures(table: pd.DataFrame, digits: int = 3) -> pd.DataFrame:
 
 
 def role_of(name: str, family: Family) -> str:
-    """PyMC's names mislead an engineer, to whom beta is Weibull's shape."""
+    """Return what a parameter means, such as "shape" or "scale".
+
+    The names alone can mislead: PyMC's Weibull calls its scale beta, an engineer's name for shape.
+    """
     if name in _OTHERS:
         return _OTHERS[name]
     for prefix, leaf in family.leaves.items():
@@ -135,7 +138,7 @@ def full_names(families: Iterable[Family]) -> str:
 
 
 def without_python(warning: str) -> str:
-    """Less the sentences of advice that only a program could follow."""
+    """Remove the sentences of a warning whose advice applies only to the Python interface."""
     finding, *advice = re.split(r"(?<=\.) (?=[A-Z])", warning)
     kept = [finding] * (not finding.startswith("idata"))
     text = " ".join(kept + [sentence for sentence in advice if not _PYTHON.search(sentence)])

@@ -1,4 +1,8 @@
-"""The ``baypr`` command. Nothing heavy is imported until a subcommand runs."""
+"""The ``baypr`` command.
+
+``arguments.py`` defines the options, ``inputs.py`` loads the data, and ``commands.py`` runs each
+subcommand. Slow imports wait until a subcommand runs, so that ``--help`` is quick.
+"""
 
 import os
 import re
@@ -20,13 +24,13 @@ def _one_line(error: Exception) -> str:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command; the exit status is 2 for a user's mistake."""
+    """Run a subcommand and return the exit status, which is 2 for invalid input."""
     arguments = parser().parse_args(with_sides(sys.argv[1:] if argv is None else argv))
     from ..messages import collected, ignoring
     from . import commands
 
     try:
-        # Each result prints its own warnings; the libraries' notices are not the user's to act on.
+        # Each result prints its own warnings, and the user cannot act on those of the libraries.
         with collected(), ignoring("arviz|pymc|pytensor|nutpie|numba"):
             print(getattr(commands, arguments.command)(arguments), flush=True)
     except BrokenPipeError:

@@ -50,7 +50,7 @@ def as_flag(name: str) -> str:
 
 
 def in_flags(text: str) -> str:
-    """The reader's advice, as a command line takes it."""
+    """Rewrite the keyword arguments in a message, such as ``time=``, as command-line flags."""
     option = rf"(?<![\w'\"-])({'|'.join([*READING, 'n'])})=(?!=)(-?)"
     return re.sub(option, lambda found: as_flag(found[1]) + ("=-" if found[2] else " "), text)
 
@@ -117,7 +117,7 @@ def _conditions(text: str) -> list[tuple[str, str]]:
 
 
 def with_sides(words: Sequence[str]) -> list[str]:
-    """A bare --one-sided must not swallow the file's name."""
+    """Expand a bare ``--one-sided``, so that argparse does not take the file name as its value."""
     after = [*words[1:], ""]
     bare = [
         w == "--one-sided" and a not in ("lower", "upper")
@@ -229,7 +229,7 @@ def parser() -> argparse.ArgumentParser:
     )
     _add_data(estimate)
 
-    simulate = command("simulate", "study how well each method recovers a known law")
+    simulate = command("simulate", "study how well each method recovers a known distribution")
     simulate.add_argument("family")
     simulate.add_argument("parameters", type=_setting, nargs="+", metavar="NAME=VALUE")
     simulate.add_argument("--n", type=_sizes, required=True, metavar="20,50", help="sample sizes")

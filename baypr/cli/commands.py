@@ -1,4 +1,4 @@
-"""One function for each command. Each returns what is to be printed."""
+"""The subcommands. Each is a function that returns the text to print."""
 
 import json
 import math
@@ -23,7 +23,7 @@ from .inputs import check_outputs, conditions_for, load_data
 
 
 def _as_json_types(value: object) -> Any:
-    """As JSON's own types. It has no NaN or infinity, so these become null."""
+    """Convert a value to JSON's types. JSON has no NaN or infinity, so these become null."""
     if isinstance(value, pd.DataFrame):
         return _as_json_types(
             (value.reset_index() if any(value.index.names) else value).to_dict("records")

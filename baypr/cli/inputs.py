@@ -1,4 +1,4 @@
-"""The data that a command's options describe, and the files that it may write."""
+"""Loading the data that a command's options describe, and checking its output paths."""
 
 import os
 import sys
@@ -24,7 +24,8 @@ def load_data(arguments: Namespace) -> Lifetimes:
         return data
     from ..data.reading.schedule import scheduled
 
-    # Last, since it cuts the rows of a planned test or a bundled data set into spells too.
+    # The schedule is applied last, so that it also splits the rows of a Type I or Type II test, or
+    # of a bundled data set, into periods of constant stress.
     with collected() as warnings:
         data = scheduled(data, arguments.schedule)
     _print_account(f"Taken {str(data.source).rpartition('; ')[2]}", warnings)
@@ -82,7 +83,7 @@ def _print_account(account: str, warnings: list[str]) -> None:
 
 
 def _as_planned(data: Lifetimes, end: float | None, n: int | None) -> Lifetimes:
-    """The same rows as a Type I or Type II test, if that changes none of them."""
+    """Return the data as a Type I or Type II censored test, or raise if they contradict that."""
     flag = "--type2" if end is None else "--type1"
     if data.repair:
         raise ValueError(
@@ -112,7 +113,7 @@ def _as_planned(data: Lifetimes, end: float | None, n: int | None) -> Lifetimes:
 
 
 def check_outputs(arguments: Namespace) -> None:
-    """Before the work, so that a typing slip does not cost it."""
+    """Check the output paths before the analysis, so that a typing error does not waste a run."""
     taken = {Path(arguments.source).expanduser().resolve(): "the data file"}
     if arguments.schedule is not None:
         taken[Path(arguments.schedule).expanduser().resolve()] = "the schedule"
@@ -128,7 +129,7 @@ def check_outputs(arguments: Namespace) -> None:
 
 
 def conditions_for(data: Lifetimes, pairs: list[tuple[str, str]]) -> dict[str, str | float]:
-    """Each value as its column holds them: a number, or else text."""
+    """Convert each value of ``--at`` to its column's type, which is a number or text."""
     table, conditions = data.covariates, dict[str, str | float]()
     for name, text in pairs:
         if table is None or name not in table:

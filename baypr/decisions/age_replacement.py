@@ -18,7 +18,7 @@ from .costs import AgeReplacement, MinimalRepair, Policy
 from .life_draws import SOURCE, LifeSource, is_minimally_repaired, life_draws_of, unit_of
 
 _MIN_SAVING = 1e-6
-"""A smaller share of the cost is no saving."""
+"""A relative saving smaller than this is treated as none."""
 _SMALL_SAVING, _FAIRLY_SURE = 0.01, 0.8
 
 
@@ -81,7 +81,7 @@ class Replacement(PrintedResult):
 def replacement(
     source: LifeSource, preventive: float, failure: float, level: float = 0.95
 ) -> Replacement:
-    """The age of replacement that minimises the posterior mean of the long-run cost rate.
+    """Find the replacement age that minimises the posterior mean of the long-run cost rate.
 
     A unit is replaced at that age, or when it fails if that is sooner. A system that was fitted
     under minimal repair is repaired at each failure instead, and replaced only at that age.
@@ -116,7 +116,7 @@ def replacement(
         pd.Index(np.exp(policy.grid), name="age"),
     )
     sentences = _warnings_about(source, age, rates, never, p_pays)
-    # A share that rounds to nothing moves the expected cost by as little.
+    # A probability below 0.1% has a negligible effect on the expected cost.
     if not repaired and (p_infinite_mean := np.mean(never == 0)) >= 0.001:
         sentences.append(
             f"The mean life is infinite with a probability of {p_infinite_mean:.1%}. Running to failure "
@@ -136,7 +136,10 @@ def replacement(
 
 
 def _cheapest(policy: Policy, means: Array) -> tuple[float, Array]:
-    """The best log-age, and each draw's rate there. The curve may have more than one valley."""
+    """Return the log-age with the lowest expected cost rate, and each draw's rate at that age.
+
+    The curve can have several local minima, so up to three are refined.
+    """
     grid, padded = policy.grid, np.r_[np.inf, means, np.inf]
     minima = np.flatnonzero((means <= padded[:-2]) & (means <= padded[2:]))
     lowest = minima[np.argsort(means[minima])[:3]]

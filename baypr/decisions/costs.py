@@ -14,18 +14,21 @@ _MAX_DRAWS, _KNOTS, _MAX_SPACING, _MAX_LOG_DISTANCE = 400, 120, 0.4, 25.0
 
 @dataclass
 class Policy:
-    """Its rates have a row for each draw, and a column for each of the ``log_ages``."""
+    """A replacement policy, with the lifetime distribution and the two costs."""
 
     lives: LifeDraws
     preventive: float
     failure: float
 
     def hazards(self) -> Array:
-        """Cumulative hazards that span every age worth trying."""
+        """Return cumulative hazards whose ages span every replacement age worth trying."""
         raise NotImplementedError
 
     def rates(self, log_ages: Array) -> Array:
-        """At ascending ages within the ``grid``, which must lie as close together as its own."""
+        """Return the cost rate, with a row for each draw and a column for each age.
+
+        The ages must ascend, lie within ``grid``, and be no further apart than its points.
+        """
         raise NotImplementedError
 
     def run_to_failure(self) -> Array:
@@ -33,20 +36,20 @@ class Policy:
 
     @cached_property
     def grid(self) -> Array:
-        """Log-ages, closest together where the draws' distributions change fastest."""
+        """The log-ages to search, spaced most closely where the distributions change fastest."""
         marks = self.lives.log_times_at(self.hazards())[:: -(-self.lives.size // _MAX_DRAWS)]
         marks = marks[np.isfinite(marks)]
         marks = marks.clip(
             np.median(marks) - _MAX_LOG_DISTANCE, np.median(marks) + _MAX_LOG_DISTANCE
         )
         even = np.arange(marks.min() - 2, marks.max(), _MAX_SPACING)
-        # These are only for the plot, which would show corners without them.
+        # These extra points only make the plotted curve smooth.
         even = np.r_[even, np.median(marks) + np.arange(-2, 0, 0.1)]
         return np.unique(np.r_[even, np.quantile(marks, np.linspace(0, 1, _KNOTS))].round(9))
 
 
 class AgeReplacement(Policy):
-    """A unit is replaced when it fails, or at the age if that comes first."""
+    """A unit is replaced at failure or at the replacement age, whichever comes first."""
 
     def hazards(self) -> Array:
         least = np.log(min(self.preventive / self.failure, 1)) - 8
@@ -54,7 +57,7 @@ class AgeReplacement(Policy):
 
     @cached_property
     def _in_service(self) -> Array:
-        """The mean time that a unit has served by each age of the grid."""
+        """The restricted mean life of each draw, up to each age of the grid."""
         knots = np.r_[self.grid[0] - np.array([36, 24, 16, 10, 6, 3, 1.5]), self.grid]
         return self.lives.time_in_service(knots).cumsum(axis=1)[:, -len(self.grid) :]
 
@@ -68,12 +71,13 @@ class AgeReplacement(Policy):
         return (self.preventive + (self.failure - self.preventive) * failed) / served
 
     def run_to_failure(self) -> Array:
-        # From the same integral as the rates, so that its error cannot pass for a saving.
+        # The mean life uses the same quadrature as the rates, so that numerical error cannot look
+        # like a saving.
         return self.failure / (self._in_service[:, -1] + self.lives.mean_beyond(self.grid[-1]))
 
 
 class MinimalRepair(Policy):
-    """A system is repaired at each failure, which leaves it as old as it was, until the age."""
+    """A system is minimally repaired at each failure, and replaced at the replacement age."""
 
     lives: UnitLifeDraws
 
@@ -85,7 +89,7 @@ class MinimalRepair(Policy):
         return (self.preventive + self.failure * repairs) / np.exp(log_ages)
 
     def run_to_failure(self) -> Array:
-        """From the limit of the failure rate, which is 0 or infinite unless it levels off."""
+        """Return the cost of a failure times the limit of the hazard as age goes to infinity."""
         far, further = self.lives.each(
             lambda law, at: log_hazard(law, law.log_scale + at) - law.log_scale - at,
             np.array([100.0, 200.0]),

@@ -1,4 +1,4 @@
-"""``demonstration``: how many units a test needs, to show a reliability at a mission time."""
+"""``demonstration``: the sample size of a reliability demonstration test."""
 
 from bisect import bisect_left
 from dataclasses import dataclass
@@ -26,6 +26,7 @@ class Demonstration(PrintedResult):
     units : int
         The fewest units to test.
     test_time : float
+        How long each unit is tested.
     failures : int
         The most failures with which the test is passed.
     consumer_risk : float
@@ -71,11 +72,11 @@ def demonstration(
     test_time: float | None = None,
     failures: int = 0,
 ) -> Demonstration:
-    """The units needed to show a ``reliability`` at a ``mission`` time, with confidence ``level``.
+    """Find how many units to test to show a ``reliability`` at a ``mission`` time.
 
-    The test must be failed, with probability ``level``, by a product that only just has that
-    reliability. That product is the source's distribution, stretched or shrunk in time, so only the
-    source's shape sets the number of units. With a posterior, the risk is averaged over its draws.
+    A product with exactly that reliability must fail the test with probability at least ``level``.
+    Its distribution is taken to be the source's, rescaled in time, so only the source's shape
+    affects the number of units. With a posterior, the consumer's risk is averaged over the draws.
 
     Examples
     --------
@@ -134,7 +135,10 @@ def demonstration(
 def _p_fail_at_the_limit(
     lives: LifeDraws, reliability: float, mission: float, length: float
 ) -> tuple[Array, list[str]]:
-    """By draw: the chance that a unit which only just has the reliability fails in the test."""
+    """Return the probability that a unit with exactly the required reliability fails on test.
+
+    There is one probability for each draw. Any warnings are returned with them.
+    """
     if length == mission:
         return np.array([1 - reliability]), []
     log_life = lives.log_quantile(np.array([1 - reliability]))

@@ -1,4 +1,4 @@
-"""The life of a unit in each posterior draw: all that a decision needs to know of its source."""
+"""The lifetime distribution in each posterior draw, which is all that a decision needs."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -21,17 +21,20 @@ SOURCE = "Law, Fit, Comparison, Posterior or System: For a regression, its ``.at
 
 _NODES, _WEIGHTS = special.roots_sh_legendre(5)
 _HAZARDS = np.exp(np.r_[-30, -22, -16:-7:2, -7:-2, -2:3.6:0.5, 4.2, 5, 6, 7])
-"""Cumulative hazards between which any distribution's survival function is smooth."""
+"""The cumulative hazards at the quadrature knots, between which survival is smooth."""
 _MAX_KNOTS, _HUGE_LOG_TIME = 100, 1e12
 
 
 class LifeDraws:
-    """Methods take a row of log-times, or one for each draw, and give a row for each draw."""
+    """A lifetime distribution for each posterior draw, of one unit or of a system.
+
+    The methods take one row of values for all draws, or a row for each, and return a row for each.
+    """
 
     shape: tuple[int, ...]
-    """The chains and the draws in each."""
+    """The number of chains, and of draws in each."""
     never_fails: bool
-    """Whether some units may last for ever."""
+    """Whether some units may never fail, as in a cure model."""
 
     @property
     def size(self) -> int:
@@ -41,11 +44,11 @@ class LifeDraws:
         raise NotImplementedError
 
     def log_times_at(self, hazards: Array) -> Array:
-        """The log-times at which each of its simplest parts has these cumulative hazards."""
+        """Return the log-times at which each component reaches these cumulative hazards."""
         raise NotImplementedError
 
     def log_quantile(self, share: Array) -> Array:
-        """Infinite where so many never fail."""
+        """Return the log-quantiles, which are infinite if fewer than ``share`` ever fail."""
 
         def is_early(log_time: Array) -> Array:
             tails = self.tails(log_time)
@@ -55,20 +58,20 @@ class LifeDraws:
         return np.where(found > _HUGE_LOG_TIME, np.inf, found)
 
     def knots(self) -> Array:
-        """Ascending log-times, between which to integrate."""
+        """Return the ascending log-times that divide the range of integration."""
         every = np.sort(self.log_times_at(_HAZARDS).clip(-700, 700), axis=1)
         kept = np.linspace(0, every.shape[1] - 1, min(every.shape[1], _MAX_KNOTS))
         return every[:, kept.round().astype(int)]
 
     def time_in_service(self, knots: Array) -> Array:
-        """The integral of the survival function between each log-time and the next."""
+        """Integrate the survival function over time, between each knot and the next."""
         start, width = knots[..., :-1], np.diff(knots)
         nodes = (start + width * place for place in _NODES)
         values = (np.exp(node + self.tails(node).logsf) for node in nodes)
         return width * sum(weight * value for weight, value in zip(_WEIGHTS, values, strict=True))
 
     def mean_beyond(self, log_time: float = -np.inf) -> Array:
-        """The integral of the survival function from a log-time on: by default, the mean life."""
+        """Integrate the survival function from a log-time on. The default gives the mean life."""
         knots = np.maximum(self.knots(), log_time)
         before = np.exp(knots[:, 0]) - np.exp(log_time)
         # Beyond the last knot, the survival function falls as this power of time, or faster.
@@ -80,18 +83,22 @@ class LifeDraws:
 
 @dataclass(eq=False)
 class UnitLifeDraws(LifeDraws):
-    """Those of one source."""
+    """The lifetime distributions of a single unit, from one fit, model average or known ``Law``."""
 
     shape: tuple[int, ...]
     parts: list[tuple[Array, LogTimeLaw]]
-    """For each family: the draws that it supplies, and their distributions as a column."""
+    """For each family, the indices of the draws that it supplies and their distributions."""
 
     def __post_init__(self) -> None:
         self.never_fails = any(law.family.never_fails for _, law in self.parts)
 
     @classmethod
     def of(cls, components: Sequence[Component], order: Array | None = None) -> "UnitLifeDraws":
-        """``order``, by chain and draw, says which draws to take. It wraps round."""
+        """Build the draws from the components of a model average.
+
+        ``order`` has the shape (chains, draws), and holds the indices of the draws to take, modulo
+        their number.
+        """
         size = int(np.prod(shape := components[0].law.shape))
         order = np.arange(size).reshape(shape) if order is None else order % size
         parts = []
@@ -101,7 +108,10 @@ class UnitLifeDraws(LifeDraws):
         return cls(order.shape, parts)
 
     def each(self, function: Callable[[LogTimeLaw, Array], Array], values: Array) -> Array:
-        """A function of each draw's distribution and values. Its result may have leading axes."""
+        """Apply ``function`` to each family's draws, and join the results in the draws' order.
+
+        The last two axes of its result must be the draws and the values.
+        """
         found = [
             function(law, values[rows] if np.ndim(values) == 2 else values)
             for rows, law in self.parts
@@ -127,14 +137,14 @@ class UnitLifeDraws(LifeDraws):
         def of_leaves(law: LogTimeLaw, at: Array) -> Array:
             leaves = law.family.leaf_laws(law).values()
             logs = [leaf.log_quantile(from_logsf(NUMPY, -at)) for leaf in leaves]
-            # Repeated, so that every family gives as many.
+            # Families with fewer components repeat theirs, so that all results have one width.
             return np.logaddexp(np.hstack((logs * most)[:most]), law.family.log_start(law))
 
         return self.each(of_leaves, hazards)
 
 
 class Assembly:
-    """What is made of several sources, and so works out its own lives."""
+    """The base class of a source, such as a system, that combines several other sources."""
 
     unit: str | None
 

@@ -1,4 +1,4 @@
-"""The work of ``plan_test``: run a planned life test many times, and analyse each run."""
+"""The simulation behind ``plan_test``: it draws each planned life test and fits the data."""
 
 import hashlib
 from collections.abc import Mapping
@@ -31,13 +31,13 @@ from ..model.specification import Model, specify
 from ..simulation.design import Block
 
 RECORD = np.dtype([("failures", "f8"), ("duration", "f8"), ("ratio", "f8")])
-"""What is kept of one test. Its ratio is NaN if it has no estimate."""
+"""The results of one simulated test. ``ratio`` is NaN if the test gives no estimate."""
 
 
 @dataclass(frozen=True)
 class Plan:
     units: tuple[int, ...]
-    """At each of the conditions."""
+    """The number of units at each test condition."""
     scheme: Scheme
 
 
@@ -45,7 +45,7 @@ class Plan:
 class PlannedTests:
     plans: list[Plan]
     truths: list[tuple[Array, LogTimeLaw]]
-    """For each family: the replicates in which it is true, and their distributions as a column."""
+    """For each family, the replicates that it generates and the true distribution of each."""
     conditions: pd.DataFrame | None
     use: pd.DataFrame | None
     life: Quantity
@@ -54,7 +54,7 @@ class PlannedTests:
     seed: int
 
     def model(self, truth: LogTimeLaw, plan: Plan) -> tuple[Model, dict[str, float]]:
-        """What will be fitted to the test's data, and its fixed values."""
+        """Return the model to fit to a simulated test, and the values of its fixed parameters."""
         if self.conditions is None or not isinstance(truth, Coefficients):
             return specify(truth.family, None, None, self.fixed)
         used, modes = np.flatnonzero(plan.units), truth.family.causes
@@ -70,7 +70,7 @@ class PlannedTests:
 @numeric
 def run_block(tests: PlannedTests, block: Block) -> Array:
     plan, records = tests.plans[block.setting], np.zeros(len(block), RECORD)
-    # Seeded by the plan, so that its row does not depend on the other plans.
+    # The seed depends on the plan itself, so that adding other plans does not change its results.
     key = int.from_bytes(hashlib.sha256(repr(plan).encode()).digest()[:8])
     rng = np.random.default_rng([tests.seed, key, block.start])
     for replicates, truth in tests.truths:
@@ -88,7 +88,7 @@ def run_block(tests: PlannedTests, block: Block) -> Array:
 def _draw(
     tests: PlannedTests, plan: Plan, truth: LogTimeLaw, rng: np.random.Generator
 ) -> tuple[Samples, Array]:
-    """A sample from each distribution, and the condition of each of its rows."""
+    """Return a sample from each true distribution, and the index of each row's test condition."""
     laws, used, parts = truth.of_rows(tests.conditions), np.flatnonzero(plan.units), []
     for i in used.tolist():
         law = laws(slice(None), [i])
@@ -103,7 +103,7 @@ def _draw(
 def _ratios(
     tests: PlannedTests, plan: Plan, truth: LogTimeLaw, samples: Samples, row: Array
 ) -> Array:
-    """The upper limit of the life's profile interval over the lower, in each sample."""
+    """Return each sample's ratio of the B-life's upper profile-likelihood limit to its lower."""
     model, fixed = tests.model(truth, plan)
     ratios, at = np.full(len(samples), np.nan), tests.life.arguments[0]
     if not model.covariates:

@@ -1,4 +1,4 @@
-"""``plan_test``: what a life test of so many units, run for so long, can be expected to show."""
+"""``plan_test``: the precision and duration to expect from a planned life test."""
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -34,7 +34,7 @@ _Schemes: TypeAlias = Scheme | Sequence[Scheme | None] | None
 _Table: TypeAlias = Mapping[str, Any] | pd.DataFrame
 
 _TOGETHER, _ONE_BY_ONE = (1000, 250), (200, 10)
-"""The default replicates, and those in a block, by how the samples can be fitted."""
+"""The default number of replicates and the block size, for batched and for one-by-one fits."""
 _MAX_UNITS_PER_BLOCK, _OFTEN = 250_000, 0.05
 
 
@@ -46,13 +46,13 @@ class LifeTestPlans(PrintedResult):
     ----------
     table : DataFrame
         A row for each plan: ``n``, ``scheme``, and for a regression the ``units`` at each stress.
-        ``failures`` and ``duration`` are means. ``ratio`` is the median of the B-life's upper limit
-        over its lower, and nine tests in ten do better than ``ratio_90``. In both, a test with no
-        estimate counts as infinite. ``p_no_estimate`` is the share of such tests.
+        ``failures`` and ``duration`` are means. Precision is the ratio of the B-life's upper
+        confidence limit to its lower: ``ratio`` is its median, and ``ratio_90`` its 90% quantile.
+        A test with no estimate has an infinite ratio, and ``p_no_estimate`` is the share of those.
     tests : DataFrame
         A row for each simulated test: its ``plan``, ``failures``, ``duration`` and ``ratio``.
     random_seed : int
-        Repeats the simulation, even if none was given.
+        The seed that repeats the simulation, even if none was given.
     warnings : list of str
     """
 
@@ -85,8 +85,9 @@ def plan_test(
 ) -> LifeTestPlans:
     """Simulate life tests, and give the failures, duration and precision to expect of each plan.
 
-    Each test is drawn from one draw of the source. Its own family is then fitted to that test alone
-    by maximum likelihood, with the profile interval that :meth:`Estimate.b_life` gives.
+    Each test is simulated from one posterior draw of the source. That draw's family is then fitted
+    to the test's data alone by maximum likelihood, with the profile-likelihood interval that
+    :meth:`Estimate.b_life` gives.
 
     Parameters
     ----------
@@ -96,11 +97,11 @@ def plan_test(
         The units on test, or a list with one number for each plan. With ``conditions``, a plan is
         a list of the units at each of them, or one number for the same at each.
     scheme : TypeI, TypeII, Progressive, None or a list of them
-        When the test stops; by default when all have failed. It applies at each stress apart.
+        When the test stops; by default when all have failed. It applies to each stress separately.
     b_life : float
         The percentage failed at the life that is to be estimated: 10 for the B10 life.
     level : float
-        That of the life's interval.
+        The confidence level of the B-life's interval.
     conditions : dict or DataFrame, optional
         For a regression: the stresses of the test, as in ``{"celsius": [60, 80]}``.
     use : dict, optional
@@ -138,7 +139,8 @@ def plan_test(
     one_by_one = stresses is not None or not all(map(is_simple, families))
     usual, at_once = _ONE_BY_ONE if one_by_one else _TOGETHER
     total = usual if replicates is None else check_whole("replicates", replicates)
-    # Every plan meets the same truths, so that chance blurs their comparison less.
+    # Every plan uses the same true distributions, which reduces the Monte Carlo error of their
+    # comparison.
     draws = int(np.prod(components[0].law.shape))
     order = np.random.default_rng(seed).permutation(max(total, draws))
     truths = UnitLifeDraws.of(components, order[:total]).parts
@@ -161,7 +163,7 @@ def plan_test(
 def _checked_source(
     source: Law | PosteriorQueries, conditions: _Table | None, use: _Table | None
 ) -> tuple[list[Component], pd.DataFrame | None, pd.DataFrame | None]:
-    """Its components, and the tables of the test's conditions and of those in use."""
+    """Return the source's components, the test conditions and the use condition, all checked."""
     components = components_in("source", source, anywhere=True)
     models = [each.law.model for each in components if isinstance(each.law, Coefficients)]
     if conditions is None and use is None:

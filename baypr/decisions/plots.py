@@ -1,4 +1,4 @@
-"""The cost of replacement against age."""
+"""The plot of the cost rate against the replacement age."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +12,7 @@ from .age_replacement import Replacement
 
 @documented("matplotlib.axes.Axes", result="Replacement: What :func:`replacement` returned.")
 def plot_replacement(result: Replacement, ax: Axes | None = None) -> Axes:
-    """The long-run cost rate against the age of replacement, beside that of running to failure."""
+    """Plot the long-run cost rate against the replacement age, and that of running to failure."""
     if not isinstance(result, Replacement):
         raise ValueError(
             "plot_replacement takes the result of bp.replacement(source, preventive, failure); got "

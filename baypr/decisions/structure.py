@@ -1,4 +1,4 @@
-"""The life of a system that works while k of its parts do, from the parts' lives."""
+"""The lifetime distribution of a k-out-of-n system of independent components."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +15,10 @@ _STEPS_BETWEEN_KNOTS = 6
 
 
 def at_least(k: int, parts: Sequence[Tails]) -> Tails:
-    """The tails of the time until fewer than ``k`` parts work, each exact however small."""
+    """Return the cdf and survival function of a system that needs ``k`` working parts.
+
+    Both are computed in logs, and keep their precision however small they are.
+    """
     n = len(parts)
     if not 0 < k <= n:
         certain = np.zeros(()), np.full((), -np.inf)
@@ -23,9 +26,9 @@ def at_least(k: int, parts: Sequence[Tails]) -> Tails:
     if n > 3 and all(each is parts[0] for each in parts):
         return OrderStatistic.apply(parts[0], np.float64(n - k + 1), np.float64(n))
     if 2 * k > n + 1:
-        # There are fewer failures to count than survivors.
+        # Counting failed parts takes fewer terms here than counting working ones.
         return mirror(at_least(n - k + 1, [*map(mirror, parts)]))
-    # The log-probability that exactly so many work, and last that k or more do.
+    # logs[j] is the log-probability that exactly j parts work, and logs[k] that k or more do.
     logs: list[Array] = [np.zeros(())]
     for part in parts:
         gained = [log + part.logsf for log in logs[:k]]
@@ -36,7 +39,7 @@ def at_least(k: int, parts: Sequence[Tails]) -> Tails:
 
 @dataclass(eq=False)
 class SystemLifeDraws(LifeDraws):
-    """A part that stands more than once is so many independent units."""
+    """A k-out-of-n system. A part that is listed several times stands for independent copies."""
 
     k: int
     parts: list[LifeDraws]
@@ -56,12 +59,12 @@ class SystemLifeDraws(LifeDraws):
         return np.hstack([part.log_times_at(hazards) for part in self._distinct])
 
     def shares(self, log_end: float) -> Array:
-        """For each draw and component, its share of the system's failures by a log-time."""
+        """Return each component's share of the system's failures by a log-time, for each draw."""
         early = log_end - np.array([30, 20, 12, 8, 5, 3, 2, 1.5, 1, 0.7, 0.4, 0.2, 0.1, 0])
         knots = np.minimum(self.knots(), log_end)
         if log_end < np.inf:
             knots = np.sort(np.c_[knots, np.tile(early, (self.size, 1))], axis=1)
-        # Sums over the rise of each cdf need no density, which may be infinite.
+        # Integrating with respect to each cdf avoids the density, which may be infinite.
         places, total = np.linspace(0, 1, _STEPS_BETWEEN_KNOTS + 1), np.zeros(())
         for start, end in zip(knots.T[:-1], knots.T[1:], strict=True):
             if (end > start).any():
@@ -71,19 +74,23 @@ class SystemLifeDraws(LifeDraws):
         return (total / total.sum(axis=0)).T
 
     def _p_causes_failure(self, log_times: Array, p_critical: ArrayOrFloat) -> Array:
-        """By component and draw: the probability that it stops the whole within these times."""
+        """Return the probability that each component causes the system to fail in this period.
+
+        ``p_critical`` is the probability that this subsystem is critical to the whole system. The
+        result has a row for each component and a column for each draw.
+        """
         tails, found = self._of_parts(log_times), dict[LifeDraws, Array]()
         for part in self._distinct:
             i = self.parts.index(part)
             others = tails[:i] + tails[i + 1 :]
-            # It is critical while exactly k - 1 of the others work.
+            # A part is critical while exactly k - 1 of the others work.
             gap = log_between(at_least(self.k - 1, others), at_least(self.k, others))
             critical = p_critical * np.exp(np.nan_to_num(gap, nan=-np.inf)) + 0 * log_times
             if isinstance(part, SystemLifeDraws):
                 found[part] = part._p_causes_failure(log_times, critical)  # noqa: SLF001
             else:
                 fine, coarse = (_integral(critical[:, ::j], tails[i].cdf[:, ::j]) for j in (1, 2))
-                # Richardson's step removes the trapezoids' leading error.
+                # Richardson extrapolation removes the leading error of the trapezoidal rule.
                 found[part] = (fine + (fine - coarse) / 3).clip(min=0)[None]
         return np.concatenate([found[part] for part in self.parts])
 

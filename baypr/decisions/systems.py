@@ -39,15 +39,16 @@ _TIE_TOLERANCE = 1e-3
 class System(Assembly, PrintedResult):
     """The result of :func:`series`, :func:`parallel` and :func:`k_of_n`.
 
-    It answers as a :class:`Fit` does. Components from one fit share each draw of its parameters,
-    and fail independently given it. All run from the start, and none is repaired.
+    Its methods work like those of a :class:`Fit`. Components from the same fit share each draw of
+    its parameters, and fail independently given that draw. All components run from time 0, and none
+    is repaired.
 
     Attributes
     ----------
     k : int
         How many of the components must work.
     components : dict
-        By name, or else by position from ``"1"``.
+        The components, keyed by name, or else by position from ``"1"``.
     unit : str or None
         The data's unit of time.
     """
@@ -70,7 +71,7 @@ class System(Assembly, PrintedResult):
     def _fold(
         self, known: dict[int, _Value], join: Callable[[int, list[_Value]], _Value]
     ) -> _Value:
-        """From what is ``known`` of each source, by its id, to the same of the whole."""
+        """Combine the sources' values, which ``known`` holds by ``id``, up the tree of systems."""
         for each in self.components.values():
             if isinstance(each, System) and id(each) not in known:
                 known[id(each)] = each._fold(known, join)  # noqa: SLF001
@@ -140,7 +141,7 @@ class System(Assembly, PrintedResult):
         age: float = 0.0,
         one_sided: str | None = None,
     ) -> Answer:
-        """The probability of surviving each ``time``: from new, or further on from an ``age``."""
+        """Return the probability of surviving each ``time``, from new or onward from ``age``."""
         quantity = quantities.reliability(time, age)
 
         def of(lives: LifeDraws) -> Array:
@@ -161,17 +162,17 @@ class System(Assembly, PrintedResult):
     def quantile(
         self, q: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
     ) -> Answer:
-        """The time by which each fraction ``q`` of such systems fails."""
+        """Return the time by which each fraction ``q`` of such systems fails."""
         return self._quantiles(quantities.quantile(q), 1, level, one_sided)
 
     def b_life(
         self, percent: ArrayLike = 10, level: float = 0.95, *, one_sided: str | None = None
     ) -> Answer:
-        """The time by which each ``percent`` of such systems fails: B10 life by default."""
+        """Return the time by which each ``percent`` of such systems fails: by default, B10."""
         return self._quantiles(quantities.b_life(percent), 100, level, one_sided)
 
     def mean_life(self, level: float = 0.95, *, one_sided: str | None = None) -> Answer:
-        """The mean time to the system's failure."""
+        """Return the mean time to the system's failure."""
         mean = quantities.MEAN_LIFE
         known = {id(each): bool(can_be_infinite(own, mean).any()) for each, own in self._sources}
         unbounded = self._fold(known, lambda k, parts: sum(parts) >= k)
@@ -186,10 +187,10 @@ class System(Assembly, PrintedResult):
     def cause_shares(
         self, time: float = np.inf, level: float = 0.95, *, one_sided: str | None = None
     ) -> Answer:
-        """Each component's share of the system's failures by ``time``, or of all there will be.
+        """Return each component's share of the system's failures by ``time``, by default of all.
 
-        A failure is charged to the component whose own failure stops the system, which makes this
-        Barlow and Proschan's importance. A nested component is named as in ``"pumps.2"``.
+        A failure is attributed to the component whose own failure stops the system, which makes
+        this the Barlow-Proschan importance. A nested component is named as in ``"pumps.2"``.
         """
         if np.ndim(time) or not time > 0:
             raise ValueError(f"time must be one positive number; got {time!r}.")
@@ -257,7 +258,7 @@ _ARGUMENTS = {
 
 @documented("System", **_ARGUMENTS)
 def series(*components: "Part | Sequence[Part]", **named: Part) -> System:
-    """A system that works while every component does.
+    """Build a series system, which works while every component does.
 
     Examples
     --------
@@ -272,13 +273,13 @@ def series(*components: "Part | Sequence[Part]", **named: Part) -> System:
 
 @documented("System", **_ARGUMENTS)
 def parallel(*components: "Part | Sequence[Part]", **named: Part) -> System:
-    """A system that works while any component does."""
+    """Build a parallel system, which works while any component does."""
     return System(1, _labelled(components, named))
 
 
 @documented("System", k="int: How many must work.", **_ARGUMENTS)
 def k_of_n(k: int, *components: "Part | Sequence[Part]", **named: Part) -> System:
-    """A system that works while at least ``k`` of its components do."""
+    """Build a system that works while at least ``k`` of its components do."""
     k, parts = check_whole("k", k), _labelled(components, named)
     if k > len(parts):
         raise ValueError(

@@ -1,4 +1,4 @@
-"""A fitted law against time, over what the data alone say."""
+"""Plots of fitted curves against time, with nonparametric estimates for comparison."""
 
 from collections.abc import Callable
 
@@ -36,7 +36,7 @@ def _plot_curve(
     (ax,), times = axes(ax), model.times()
     band = model.band(curve, times, level)
     draw_band(ax, times, band, model.label, level)
-    # A curve that is infinite at 0 must not flatten the rest.
+    # Ignore the first points, so that a curve that is infinite at 0 does not set the scale.
     top = 1.1 * np.nanmax(np.where(np.isfinite(band), band, 0)[:, 4:])
     ax.set(
         xlabel=with_unit("Lifetime", source), ylabel=name, xlim=(0, times[-1]), ylim=(0, top or 1)
@@ -46,9 +46,9 @@ def _plot_curve(
 
 @documented("matplotlib.axes.Axes")
 def plot_survival(source: Drawable, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """Reliability with its credible band, over Kaplan-Meier (Turnbull for interval data).
+    """Plot the survival function and its credible band over the Kaplan-Meier estimate.
 
-    ``source`` is a Fit, Comparison or Posterior; an Estimate gives the curve without a band.
+    Interval-censored data get Turnbull's estimate instead. An Estimate is drawn without a band.
     """
     model, ax = _plot_curve(source, Law.sf, "Reliability", level, ax)
     lowest = min(np.asarray(line.get_ydata()).min() for line in ax.lines)
@@ -66,7 +66,7 @@ def plot_survival(source: Drawable, *, level: float = 0.95, ax: Axes | None = No
                 label="Still running",
             )
         lowest = min(lowest, survival[-1])
-    # Where few have failed, the whole picture is near 1.
+    # If few units have failed, the curves stay near 1, so the axis need not reach 0.
     floor = max(0.0, 1 - 1.8 * (1 - lowest)) if lowest < 1 else 0.0
     ax.set_ylim(floor, 1 + 0.02 * (1 - floor))
     legend(ax)
@@ -77,7 +77,10 @@ def plot_survival(source: Drawable, *, level: float = 0.95, ax: Axes | None = No
 def plot_density(
     source: Drawable, *, bins: ArrayLike = "auto", level: float = 0.95, ax: Axes | None = None
 ) -> Axes:
-    """The density over a histogram, whose bars share out censored units as Kaplan-Meier does."""
+    """Plot the fitted density over a histogram of the data.
+
+    The bars come from the Kaplan-Meier or Turnbull estimate, so they allow for censoring.
+    """
     model, ax = _plot_curve(source, Law.pdf, "Density", level, ax)
     if source.data is not None and (observed := EmpiricalCdf.of(model.data, model)).end.size:
         times, survival = observed.survival_path()
@@ -105,13 +108,13 @@ def plot_density(
 
 @documented("matplotlib.axes.Axes")
 def plot_hazard(source: Drawable, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """The failure rate of the survivors, with its credible band."""
+    """Plot the hazard function, or failure rate, with its credible band."""
     _, ax = _plot_curve(source, Law.hazard, "Hazard", level, ax)
     legend(ax)
     return ax
 
 
-@documented("matplotlib.axes.Axes", prior="bool: Whether to draw the prior's replicates.")
+@documented("matplotlib.axes.Axes", prior="bool: Whether to simulate from the prior instead.")
 def plot_predictive(
     fit: Fit,
     *,
@@ -120,7 +123,10 @@ def plot_predictive(
     random_seed: Seed = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The data's survival curve among those of replicates, each censored as the data were."""
+    """Plot the data's survival curve among those of posterior predictive replicates.
+
+    Each replicate is censored in the same way as the data.
+    """
     if not isinstance(fit, Fit):
         raise ValueError(f"plot_predictive takes a Fit, not a {type(fit).__name__}.")
     (ax,), kind = axes(ax), "Prior" if prior else "Posterior"
@@ -136,7 +142,7 @@ def plot_predictive(
         ylabel="Share surviving",
         xlim=(0, 1.1 * FittedCurves(fit).times()[-1]),
     )
-    # Matplotlib's search for the best place would visit every point.
+    # A fixed position is quicker, since Matplotlib's search for the best one visits every point.
     legend(ax, loc="lower left" if observed.cdf[-1:].sum() < 0.6 else "upper right")
     return ax
 
@@ -170,9 +176,10 @@ def _replicate_paths(
 def plot_mean_cumulative(
     source: Drawable | Lifetimes, *, level: float = 0.95, ax: Axes | None = None
 ) -> Axes:
-    """The mean number of failures of a repaired system against its age.
+    """Plot the mean cumulative number of failures of a repairable system against its age.
 
-    Nelson's estimate has its robust limits. A regression's curve is the mean over the systems.
+    Nelson's nonparametric estimate is drawn with robust confidence limits. For a regression, the
+    fitted curve is averaged over the systems' covariates.
     """
     model = None if isinstance(source, Lifetimes) else FittedCurves(source)
     data = source if isinstance(source, Lifetimes) else None

@@ -1,4 +1,4 @@
-"""Plots of what a regression's covariates do."""
+"""Plots of the effects of a regression's covariates."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -55,23 +55,27 @@ def plot_life_stress(
     level: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
-    """A B-life against one covariate, with its band, out to the ``use`` condition.
+    """Plot a B-life and its band against one covariate, extended to the ``use`` condition.
 
-    The axes make the relationship straight. Each level's own estimate should lie near the line.
+    The axes are scaled to make the fitted relationship a straight line. The separate estimate from
+    each stress level should lie near that line.
 
     Parameters
     ----------
     source : Fit, Comparison or Estimate
-        An estimate's band is Wald's.
+        The regression. An Estimate gets a Wald band.
     stress : str, optional
-        By default the formula's first numeric covariate.
+        The covariate on the x axis; by default the formula's first numeric one.
     use : float, optional
-        A value of it to reach and to mark.
+        The covariate's value in use, which the plot includes and marks.
     percent : float
+        The percentage failed: 10 for the B10 life.
     at : dict, optional
-        The other covariates' values. Only the units under them are drawn.
+        The other covariates' values. Only the units with those values are drawn.
     level : float
+        The band's probability.
     ax : Axes, optional
+        Where to draw; by default a new figure.
 
     Returns
     -------
@@ -106,7 +110,7 @@ def plot_life_stress(
     )
     ax.fill_between(grid, *band[1:], color=BLUE, alpha=0.2, lw=0, label=f"{100 * level:.4g}% band")
     data = Conditions(pd.DataFrame([at]), several=False).units_in(model.data) if at else model.data
-    # A life under changing stresses has no one place on this plot.
+    # A unit whose stress changed over time has no single position on the stress axis.
     if data is not None and data.covariates is not None and not (steps and steps.changing):
         for chosen, marker, colour, label in (
             (data.event, "x", INK, "Failed"),
@@ -151,7 +155,7 @@ def _draw_each_level(
 
 
 def _linearise_axis(ax: Axes, model: Model, stress: str, grid: pd.DataFrame, ends: Array) -> None:
-    """Space the axis as the stress's one column in the formula is spaced, and mark its levels."""
+    """Scale the x axis by the stress's term in the formula, and put ticks at its levels."""
     design = next(k.design for k in model.effects.values() if stress in k.design.columns)
     if (term := design.term_of(stress)) in design.labels:
         values, column = grid[stress], design.rows(grid).matrix[:, design.labels.index(term)]
@@ -169,9 +173,9 @@ def _linearise_axis(ax: Axes, model: Model, stress: str, grid: pd.DataFrame, end
 def plot_coefficients(
     source: Fit | Estimate, *, level: float = 0.95, ax: Axes | None = None
 ) -> Axes:
-    """Each coefficient but the intercepts, and each group's effect, with its interval.
+    """Plot each coefficient except the intercepts, and each random effect, with its interval.
 
-    An estimate's intervals are Wald's. A fit's are credible intervals, with the MLE marked.
+    An Estimate has Wald intervals. A Fit has credible intervals, with the MLE marked.
     """
     regression = (
         next(iter(FittedCurves(source).regressions), None)

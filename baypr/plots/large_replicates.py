@@ -1,4 +1,4 @@
-"""The survival curves of replicates of very many units, drawn by counts in place of one by one."""
+"""Predictive survival curves for very large samples, simulated as counts per time step."""
 
 import numpy as np
 
@@ -17,10 +17,11 @@ def suits(data: Lifetimes, law: LogTimeLaw) -> bool:
 
 @numeric
 def thinned(laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Some times, and at them a Kaplan-Meier curve for each law, of shape (laws, 1).
+    """Return a grid of times, and on it a simulated Kaplan-Meier curve for each distribution.
 
-    Over each step units enter and are withdrawn as they were in the data, and a binomial share of
-    those left fails. Inspected data take their own inspections for steps.
+    ``laws`` has the shape (replicates, 1). In each step, units enter and are withdrawn at the rates
+    seen in the data, and a binomial number of the rest fail. For inspection data the steps are the
+    inspection intervals.
     """
     ends, first = data.time, data.entry[data.count > 0].min()
     times = np.linspace(first, ends.max(), _STEPS + 1)

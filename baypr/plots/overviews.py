@@ -1,4 +1,4 @@
-"""Plots across families, methods and shapes."""
+"""Plots that compare families, estimation methods, or the shapes that one family can take."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -22,7 +22,10 @@ _CURVES = {"pdf": "Density", "cdf": "Share failed", "sf": "Reliability", "hazard
 
 @documented("matplotlib.axes.Axes", comparison="Comparison: The ranking.")
 def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
-    """Each family's shortfall in ELPD from the best, with two standard errors either side."""
+    """Plot each family's difference in ELPD from the best, with two standard errors each side.
+
+    ELPD is the expected log predictive density. A triangle marks an unreliable estimate of it.
+    """
     table = comparison.table.loc[list(comparison.fits)]
     (ax,), rows = axes(ax, size=(6.0, 1.3 + 0.27 * len(table))), np.arange(len(table))
     high_pareto_k = np.array([bool(state_of(fit).loo.doubts()) for fit in comparison.fits.values()])
@@ -33,7 +36,7 @@ def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     ax.axvline(0, color=GREY, lw=1, zorder=0)
     label = "ELPD less the best's, ± 2 standard errors"
     if table["elpd_diff"].min() < -30:
-        # Hopeless families must not squeeze the contenders into one pixel.
+        # A log scale stops very poor families from squeezing the good ones together.
         ax.set_xscale("symlog", linthresh=4, linscale=1)
         low, high = ax.get_xlim()
         powers = range(2, int(np.log10(-low)) + 1, 1 + int(np.log10(-low)) // 3)
@@ -57,10 +60,10 @@ def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
 @documented(
     "matplotlib.axes.Axes or ndarray of them",
     study="Simulation: The study.",
-    parameter="str, optional: Whose estimates to draw.",
-    statistics="str or list of str: Columns of its table.",
-    law="int: Which of its laws.",
-    censoring="int: Which of its schemes.",
+    parameter="str, optional: The parameter whose estimates are drawn.",
+    statistics="str or list of str: The columns of the study's table to draw.",
+    law="int: The position of the true distribution among the study's.",
+    censoring="int: The position of the censoring scheme among the study's.",
 )
 def plot_study(
     study: Simulation,
@@ -71,10 +74,11 @@ def plot_study(
     censoring: int = 0,
     ax: OneOrMoreAxes | None = None,
 ) -> OneOrMoreAxes:
-    """Each method's bias and RMSE against n, with two Monte Carlo standard errors either side.
+    """Plot each method's bias and RMSE against n, with two Monte Carlo standard errors each side.
 
-    ``law`` and ``censoring`` pick among the study's by position. ``parameter`` is by default the
-    first. ``ax`` and the result hold one Axes for each statistic; for one name, a single Axes.
+    ``law`` and ``censoring`` select one of the study's distributions and censoring schemes by
+    position. ``parameter`` is by default the first. ``ax`` and the result hold one Axes for each
+    statistic, or a single Axes if ``statistics`` is a string.
     """
     table, names = study.table, [statistics] if isinstance(statistics, str) else list(statistics)
     for column, place in (("law", law), ("censoring", censoring)):
@@ -141,10 +145,11 @@ def _example_shapes(family: Family, name: str, several: bool) -> list[float]:
 def plot_family(
     family: FamilyLike, curve: str = "pdf", *, ax: Axes | None = None, **parameters: ArrayLike
 ) -> Axes:
-    """A family's ``pdf``, ``cdf``, ``sf`` or ``hazard`` for each combination of the parameters.
+    """Plot a family's ``pdf``, ``cdf``, ``sf`` or ``hazard`` for each combination of parameters.
 
-    A shape that is not given takes some telling values, and the median is 1 unless a scale is
-    given: ``plot_family(bp.TR, "hazard", lam=[-1, 0, 1])``. A composite takes no such defaults.
+    A shape that is not given takes a few representative values, and the median is 1 unless a scale
+    is given: ``plot_family(bp.TR, "hazard", lam=[-1, 0, 1])``. A composite family's shapes have no
+    defaults.
     """
     family = as_family(family)
     if curve not in _CURVES:

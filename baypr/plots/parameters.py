@@ -1,4 +1,4 @@
-"""Plots of the parameters: their posterior, and the likelihood behind it."""
+"""Plots of the parameters' posterior and likelihood."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -50,7 +50,7 @@ def _needs_log_axis(domain: Domain, values: Array) -> bool:
 
 @numeric
 def _point_estimates(fit: Fit, methods: Sequence[str]) -> dict[str, dict[str, Array]]:
-    """Each method's estimate, where it has a finite one."""
+    """Return the parameter estimates of each method that has a finite optimum."""
     laws = {method.upper(): fit.estimates.plug_in(method) for method in methods}
     return {
         name: values_of(law, state_of(fit).draws) for name, law in laws.items() if law is not None
@@ -58,14 +58,14 @@ def _point_estimates(fit: Fit, methods: Sequence[str]) -> dict[str, dict[str, Ar
 
 
 def _bandwidth_factor(draws: Array, peaks: Array) -> float:
-    """A bandwidth chosen for one hump would smear two narrow ones."""
+    """Return a factor that narrows the kernel bandwidth, so as not to blur separate modes."""
     from_nearest = np.abs(draws[:, None] - peaks).min(axis=1)
     return float(np.clip(2 * from_nearest.mean() / np.abs(draws - draws.mean()).mean(), 0.25, 1))
 
 
 @documented(
     "matplotlib.axes.Axes or ndarray of them",
-    parameters="str or list of str, optional: By default all.",
+    parameters="str or list of str, optional: The parameters to draw; by default all.",
     methods="list of str: The estimates to mark.",
 )
 def plot_posterior(
@@ -76,9 +76,10 @@ def plot_posterior(
     level: float = 0.95,
     ax: OneOrMoreAxes | None = None,
 ) -> OneOrMoreAxes:
-    """Each parameter's posterior, its credible interval shaded and the estimates marked.
+    """Plot each parameter's posterior density, with its credible interval and point estimates.
 
-    ``ax`` and the result hold one Axes for each parameter; for one name, a single Axes.
+    ``ax`` and the result hold one Axes for each parameter, or a single Axes if ``parameters`` is a
+    string.
     """
     names, marks = _checked_names(fit, parameters), _point_estimates(fit, methods)
     panels = axes(ax, len(names), (3.2, 2.9) if len(names) > 1 else (6.0, 3.8))
@@ -111,7 +112,7 @@ def plot_posterior(
 
 
 def _grid(target: Target, ends: Array, size: int) -> Array:
-    """Working values, evenly spaced on the parameter's own scale if it has a bounded range."""
+    """Return a grid on the unconstrained scale, even on the original scale if that is bounded."""
     if not target.is_bounded:
         low, high = ends.clip(*target.limits)
         return np.linspace(low, high, size)
@@ -121,13 +122,13 @@ def _grid(target: Target, ends: Array, size: int) -> Array:
 
 @documented(
     "matplotlib.axes.Axes",
-    x="str, optional: The parameter across.",
-    y="str, optional: The parameter up.",
+    x="str, optional: The parameter on the x axis.",
+    y="str, optional: The parameter on the y axis.",
 )
 def plot_joint(
     fit: Fit, x: str | None = None, y: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Posterior draws of two parameters over the likelihood's confidence contours.
+    """Plot posterior draws of two parameters over their likelihood-ratio confidence contours.
 
     Other parameters are profiled out. By default ``x`` is the median and ``y`` the last shape.
     """
@@ -162,7 +163,7 @@ def plot_joint(
     marks = _point_estimates(fit, ("mle", "mps"))
     if "MLE" in marks:
         _contours(ax, fit, optimum_of(fit.estimates["mle"]), x, y)
-    # A ring and a cross, so that neither hides the other.
+    # The markers are a ring and a cross, so that neither hides the other.
     for (method, values), colour, marker in zip(
         marks.items(), (VERMILION, INK), "ox", strict=False
     ):
@@ -206,14 +207,14 @@ def _contours(ax: Axes, fit: Fit, mle: Optimum, *names: str) -> None:
 
 @documented(
     "matplotlib.axes.Axes",
-    source="Estimate or Fit: By ``mle`` or ``mps``.",
+    source="Estimate or Fit: An estimate by ``mle`` or ``mps``, or a fit, whose MLE is used.",
     parameter="str: A free parameter, or ``median``.",
 )
 @numeric
 def plot_profile(
     source: Estimate | Fit, parameter: str, *, level: float = 0.95, ax: Axes | None = None
 ) -> Axes:
-    """The profile log-likelihood of a parameter or ``median``, with its interval's cutoff."""
+    """Plot the profile log-likelihood of a parameter or ``median``, with the interval's cutoff."""
     estimate = source.estimates.attempt("mle") if isinstance(source, Fit) else source
     if not isinstance(estimate, Estimate) or estimate.method not in ("mle", "mps"):
         raise ValueError("plot_profile takes an Estimate by mle or mps, or a Fit that has one.")

@@ -1,4 +1,4 @@
-"""Plots on which a law that fits is a straight line. All respect censoring."""
+"""Probability, Q-Q and P-P plots, all of which allow for censoring."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -56,7 +56,10 @@ def _against_diagonal(ax: Axes | None, fitted: Array, observed: Array, model: Fi
 
 @documented("matplotlib.axes.Axes")
 def plot_qq(source: Drawable, *, ax: Axes | None = None) -> Axes:
-    """Each failure time against the fitted quantile at its Kaplan-Meier or Turnbull position."""
+    """Plot each failure time against the fitted quantile at its plotting position.
+
+    The positions come from the Kaplan-Meier or Turnbull estimate.
+    """
     model = FittedCurves(source)
     times, probabilities = EmpiricalCdf.of(model.data, model).points()
     ax = _against_diagonal(ax, model.band(Law.ppf, probabilities)[0], times, model)
@@ -68,7 +71,7 @@ def plot_qq(source: Drawable, *, ax: Axes | None = None) -> Axes:
 
 @documented("matplotlib.axes.Axes")
 def plot_pp(source: Drawable, *, ax: Axes | None = None) -> Axes:
-    """The share failed by each failure time, observed against fitted."""
+    """Plot the empirical cdf against the fitted cdf at each failure time."""
     model = FittedCurves(source)
     times, probabilities = EmpiricalCdf.of(model.data, model).points()
     ax = _against_diagonal(ax, model.band(Law.cdf, times)[0], probabilities, model)
@@ -107,8 +110,8 @@ def by_level(model: FittedCurves) -> dict[str, FittedCurves]:
 
 @documented(
     "matplotlib.axes.Axes",
-    paper='{"weibull", "lognormal", "loglogistic"}: The scale.',
-    b_life="float, optional: A percentage, whose life the plot then reaches and marks.",
+    paper='{"weibull", "lognormal", "loglogistic"}: The probability scale.',
+    b_life="float, optional: A percentage failed, whose B-life the plot includes and marks.",
 )
 def plot_probability(
     source: Drawable,
@@ -118,7 +121,7 @@ def plot_probability(
     b_life: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The data and the fit on probability paper.
+    """Plot the data and the fitted distribution on probability paper.
 
     A regression gets a line for each set of conditions in its data.
     """
@@ -138,7 +141,7 @@ def plot_probability(
 
 
 def straightest_paper(model: FittedCurves, most_failed: float) -> str:
-    """The one on which a model is nearest to a straight line, up to this share failed."""
+    """Return the paper on which the fitted cdf is straightest, up to ``most_failed``."""
     probabilities = np.geomspace(most_failed / 50, most_failed, 9)
     logs = np.log(model.band(lambda law, q: law.ppf(q * law.cdf(np.inf)), probabilities)[0])
     return max(
@@ -155,7 +158,11 @@ def draw_probability(
     data: Lifetimes,
     reach: Sequence[float] = (),
 ) -> None:
-    """``mark`` is a percentage, its life, and its interval's ends; ``reach`` is other times."""
+    """Draw each model and its data on probability paper.
+
+    ``mark`` holds a percentage, its B-life and the two ends of that life's interval. ``reach``
+    holds further times that the axis must include.
+    """
     forward, inverse = PAPERS[paper]
     observed = {
         k: EmpiricalCdf.of(v.data, v) for k, v in models.items() if v.source.data is not None

@@ -1,4 +1,4 @@
-"""The plot of what a fit leaves unexplained."""
+"""The plot of randomised quantile residuals."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,7 +19,7 @@ from .style import BLUE, GREY, INK, axes, legend, plain, with_unit
 @documented(
     "matplotlib.axes.Axes",
     source="Fit or Estimate: The model.",
-    against="str, optional: A covariate.",
+    against="str, optional: The covariate on the x axis.",
 )
 def plot_residuals(
     source: Fit | Estimate,
@@ -28,11 +28,12 @@ def plot_residuals(
     random_seed: Seed = 0,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each unit's place in its own fitted law, as a normal score.
+    """Plot each unit's quantile residual: the normal score of its fitted cdf.
 
-    If the model is right they are standard normal whatever they are plotted ``against``: a
-    covariate, or by default the fitted median. A censored unit takes a random place within its
-    window, and is drawn faintly. Without a formula, the default is a normal probability plot.
+    If the model is right, the residuals are standard normal whatever they are plotted ``against``:
+    a covariate, or by default the fitted median. A censored unit gets a random value within its
+    censoring interval, and is drawn faintly. Without a formula, the default is a normal probability
+    plot.
     """
     if not isinstance(source, Fit | Estimate):
         raise ValueError(f"This plot takes a Fit or an Estimate, not a {type(source).__name__}.")

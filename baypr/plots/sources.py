@@ -1,4 +1,4 @@
-"""What a plot is drawn from: a model's curves, and the data's own cdf."""
+"""The curves that the plots draw: those of a fitted model, and the empirical cdf."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -29,7 +29,7 @@ Drawable = PosteriorQueries | EstimateQueries
 
 
 def short_name(family: str) -> str:
-    """A composite's whole name would not fit in a legend."""
+    """Drop a composite family's components from its name, so that it fits in a legend."""
     return family.partition("(")[0]
 
 
@@ -40,7 +40,7 @@ def _median_and_interval(draws: Array, level: float) -> Array:
 
 @dataclass(frozen=True)
 class FittedCurves:
-    """A posterior or a point estimate."""
+    """One interface to the curves of a posterior and of a point estimate."""
 
     source: Drawable
 
@@ -62,7 +62,7 @@ class FittedCurves:
 
     @property
     def regressions(self) -> list[Model]:
-        """Those that still need their conditions."""
+        """The source's regression models, unless their covariates have been given values."""
         if isinstance(self.source, EstimateQueries):
             laws = [optimum_of(self.source).law] if isinstance(self.source, Estimate) else []
         else:
@@ -77,7 +77,10 @@ class FittedCurves:
         return f"{short_name(getattr(self.source, 'family', 'Averaged'))}, posterior median"
 
     def band(self, curve: Callable[[Law, Array], Array], at: Array, level: float = 0.95) -> Array:
-        """The curve's middle and, for a posterior, the two ends of its credible band."""
+        """Evaluate a curve, as one row for an estimate or three for a posterior.
+
+        The three are the pointwise median and the lower and upper credible limits.
+        """
         if isinstance(self.source, EstimateQueries):
             return curve(self.source.law, at)[None]
         draws = evaluate(components_of(self.source), lambda law: curve(freeze(law), at), len(at))
@@ -85,7 +88,10 @@ class FittedCurves:
 
     @numeric
     def mean_failures(self, times: Array, level: float) -> Array:
-        """The same for repaired systems. With no conditions given, it is averaged over them."""
+        """Return the mean cumulative function of a repairable system, in rows as ``band`` does.
+
+        If a regression's covariates have no given values, it is averaged over the systems.
+        """
         source = self.source
         if isinstance(source, EstimateQueries):
             repair = optimum_of(source).data.repair
@@ -107,7 +113,7 @@ class FittedCurves:
         return _median_and_interval(evaluate(few, over_the_systems, len(times)), level)
 
     def times(self) -> Array:
-        """From near 0 to a little beyond the data."""
+        """Return a grid of times from near 0 to a little beyond the data."""
         if self.source.data is None:
             last = self.band(lambda law, q: law.ppf(q * law.cdf(np.inf)), np.array([0.995]))
             return np.linspace(0, last[0, 0], 201)[1:]
@@ -116,20 +122,23 @@ class FittedCurves:
 
 @dataclass(frozen=True)
 class EmpiricalCdf:
-    """The windows that hold mass, and the cdf after each. An exact time has no width."""
+    """The Kaplan-Meier or Turnbull estimate: the intervals with mass, and the cdf after each.
+
+    An exact failure time is an interval whose ``start`` equals its ``end``.
+    """
 
     start: Array
     end: Array
     cdf: Array
     entry: float
     baseline: float
-    """The cdf at the earliest entry."""
+    """The cdf at the earliest entry age, which is 0 without left truncation."""
     last_seen: float
     label: str
 
     @classmethod
     def of(cls, data: Lifetimes, model: FittedCurves | None = None) -> "EmpiricalCdf":
-        """With truncation, ``model`` supplies the share that failed when none was watched."""
+        """Estimate the cdf. With truncation, ``model`` supplies the mass that was unobservable."""
         if needs_turnbull(data):
             estimate = turnbull(Samples.of(data))
             seen = np.isfinite(estimate.end) & (np.diff(estimate.cdf, prepend=0) > 1e-6)
@@ -155,7 +164,10 @@ class EmpiricalCdf:
         return np.r_[self.baseline, self.cdf[:-1]][: len(self.cdf)]
 
     def survival_path(self, most: int | None = None) -> tuple[Array, Array]:
-        """Level between windows, and straight across each, where the data do not say more."""
+        """Return the vertices of the survival curve, thinned to roughly ``most`` if given.
+
+        The estimate is undefined inside an interval with mass, so a straight line crosses it.
+        """
         times = np.r_[self.entry, np.c_[self.start, self.end].ravel(), self.last_seen]
         cdf = np.r_[self.baseline, np.c_[self.before, self.cdf].ravel()]
         survival = 1 - np.r_[cdf, cdf[-1]]
@@ -176,10 +188,10 @@ class EmpiricalCdf:
         return len(self._known_cdf()[1])
 
     def points(self) -> tuple[Array, Array]:
-        """Times with a known cdf: the middle of each jump, or the end of each window."""
+        """Return the plotting positions: the middle of each jump, or the end of each interval."""
         cdf, inside = self._known_cdf()
         if not inside.size:
             raise ValueError("The data have no failure times to plot. Use plot_survival.")
-        # Every point in the tails; in between, more would only paint over each other.
+        # Keep every point in the tails, and thin those between, which would overlap.
         kept = np.unique(np.r_[inside[:50], inside[:: len(inside) // 500 + 1], inside[-50:]])
         return self.end[kept], cdf[kept]

@@ -11,7 +11,7 @@ from matplotlib.axis import Axis
 
 from ..aliases import Array
 
-# Okabe and Ito's colours, which stay apart under every common colour blindness.
+# Okabe and Ito's palette is distinguishable under every common form of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"),
 )
@@ -24,7 +24,7 @@ OneOrMoreAxes: TypeAlias = Axes | Sequence[Axes] | Array
 
 
 def line_styles(count: int, skip: int = 0) -> list[dict[str, Any]]:
-    """Lines that differ in dash as well as colour."""
+    """Return line styles that differ in dash pattern as well as in colour."""
     pairs = zip(cycle(COLOURS), cycle(_DASHES), range(skip + count))
     return [{"color": colour, "linestyle": dash} for colour, dash, _ in pairs][skip:]
 
@@ -32,7 +32,7 @@ def line_styles(count: int, skip: int = 0) -> list[dict[str, Any]]:
 def axes(
     ax: OneOrMoreAxes | None, count: int = 1, size: tuple[float, float] = (6.0, 3.8)
 ) -> list[Axes]:
-    """The caller's axes, or so many new ones side by side."""
+    """Return the caller's axes, or else ``count`` new ones side by side."""
     if ax is None:
         from matplotlib import pyplot
 
@@ -47,7 +47,7 @@ def axes(
 
 
 def plain(text: str) -> str:
-    """Text from a user's file, which matplotlib must not read as mathematics."""
+    """Escape dollar signs, so that Matplotlib does not read a user's text as mathematics."""
     return text.replace("$", r"\$")
 
 
@@ -61,7 +61,7 @@ def _tick(value: float, _: int | None) -> str:
 
 
 def label_log_axis(axis: Axis) -> None:
-    """Ordinary numbers, and enough of them even where the axis spans less than a decade."""
+    """Label a log axis with plain numbers, and enough of them even within a single decade."""
     low, high = sorted(axis.get_view_interval())
     if high / low < 8:
         axis.set_major_locator(ticker.MaxNLocator(5 if high < 1000 else 4, steps=[1, 2, 5, 10]))
