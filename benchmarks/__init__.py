@@ -1,1 +1,1 @@
-"""Speed, as ratios to peers in the same run: ``python -m benchmarks``."""
+"""Speed benchmarks, as ratios to other software in the same run: ``python -m benchmarks``."""

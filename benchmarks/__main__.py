@@ -10,7 +10,8 @@ from pathlib import Path
 
 from .harness import HEADINGS
 
-# The study and the waits come first: on Linux a new process's peak memory starts at its parent's.
+# The groups that measure memory run first, because on Linux a child process inherits its parent's
+# peak memory.
 GROUPS = ("study", "waits", "frequentist", "bayes", "own_model", "large")
 
 
@@ -27,7 +28,7 @@ def main() -> None:
     groups = parser.parse_args().groups or GROUPS
     if set(groups) - set(GROUPS):
         parser.error(f"choose groups from {', '.join(GROUPS)}")
-    # Before NumPy loads: every peer runs on one core too.
+    # Use one core, as the other software does. This must be set before NumPy loads.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     warnings.simplefilter("ignore")
     versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "pymc"))

@@ -1,4 +1,4 @@
-"""PyMC's rows: ``bp.fit`` against a model written by hand."""
+"""The speed of ``bp.fit`` and ``bp.sample``, against PyMC models written by hand."""
 
 import os
 import subprocess
@@ -62,7 +62,7 @@ def fibres() -> np.ndarray:
 
 
 def _new_process(code: str, cache: str) -> float:
-    """The last number that it prints."""
+    """Run code in a new process with this cache folder, and return the last number it prints."""
     flags = {
         "PYTENSOR_FLAGS": f"base_compiledir={cache}",
         "NUMBA_CACHE_DIR": cache,
@@ -74,7 +74,7 @@ def _new_process(code: str, cache: str) -> float:
 
 
 def _cold(call: str, result: str = "taken") -> float:
-    """The time of a first call, after the imports, in a new process with an empty cache."""
+    """Time a first call, after the imports, in a new process with an empty cache."""
     code = (
         "import arviz, nutpie, pymc; import baypr as bp; from benchmarks.bayes import *;"
         f"began = time.perf_counter(); found = {call}; taken = time.perf_counter() - began;"
@@ -85,7 +85,7 @@ def _cold(call: str, result: str = "taken") -> float:
 
 
 def regression_draws(by: str) -> float:
-    """The fewest effective draws among a Weibull regression's parameters."""
+    """Fit a Weibull regression, and return the smallest effective sample size of a parameter."""
     import arviz as az
     import pymc as pm
 

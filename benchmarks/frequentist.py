@@ -1,4 +1,4 @@
-"""The estimators against R's fitdistrplus and surpyval, and against themselves at scale."""
+"""The speed of the estimators, against surpyval and R's fitdistrplus and survreg."""
 
 import subprocess
 import sys
@@ -32,7 +32,8 @@ def against_fitdistrplus() -> Iterator[Row | Check]:
     samples, methods = LAW.rvs((200, 50), 1), ("mle", "mps", "ad")
     table = pd.DataFrame(samples).to_csv(header=False, index=False)
 
-    # Through the public door, so drawing the samples and making the table are timed too.
+    # This calls the public bp.simulate, so the time includes drawing the samples and making the
+    # table.
     def batch(method: str) -> float:
         with ThreadPoolExecutor(1) as one_core:
             options = {"random_seed": 1, "executor": one_core, "progressbar": False}

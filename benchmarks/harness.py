@@ -1,4 +1,4 @@
-"""Timing, and the rows of the table. A group is a module whose ``rows()`` yields them."""
+"""Timing functions and the table's row types. Each benchmark module's ``rows()`` yields these."""
 
 import importlib
 import shutil
@@ -68,7 +68,7 @@ def _met(met: bool) -> str:
 def seconds(
     work: Callable[[], object], repeats: int = 5, clock: Callable[[], float] = time.process_time
 ) -> float:
-    """The least CPU time of several runs: the one that the rest of the machine disturbed least."""
+    """Return the shortest time of several runs, which other processes disturbed least."""
     times = []
     for _ in range(repeats):
         began = clock()
@@ -78,13 +78,13 @@ def seconds(
 
 
 def in_turns(*timings: Callable[[], float | None], rounds: int) -> list:
-    """The least of each timing. They take turns, because a machine's speed drifts."""
+    """Return the minimum of each timing. They alternate, because a machine's speed drifts."""
     taken = [[timing() for timing in timings] for _ in range(rounds)]
     return [None if None in times else min(times) for times in zip(*taken, strict=True)]
 
 
 def run_r(script: str, package: str, table: str, *arguments: object) -> list[float] | None:
-    """What a script here prints, given a CSV file's text; None without R or its package."""
+    """Run an R script on CSV text and return the numbers it prints, or None if it cannot run."""
     probe = ["Rscript", "-e", f"library({package})"]
     if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
         print(f"Skipping R: install r-cran-{package}.", file=sys.stderr)

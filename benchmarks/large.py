@@ -1,4 +1,4 @@
-"""Many rows: how time and memory grow, and the reader against pandas."""
+"""Large data sets: how time and memory grow with the rows, and reading speed against pandas."""
 
 import tempfile
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""A censored regression in the user's own PyMC model, against the textbook's formula."""
+"""The speed of baypr's distributions in a user's PyMC model, against hand-written formulas."""
 
 import time
 from collections.abc import Iterator
@@ -33,7 +33,7 @@ def tiihlr_by_hand(t, failed, lam, rate):
 
 
 def model_of(family: str, rows: int, how: str) -> pm.Model:
-    """The rate is ``exp(a + b * x)``, and a quarter of the units are still running."""
+    """Build a regression with the rate ``exp(a + b * x)`` and a quarter of the units censored."""
     rng = np.random.default_rng(1)
     x = rng.normal(size=rows)
     lives = bp.Law(family, lam=SHAPES[family], **{RATES[family]: np.exp(0.5 * x)}).rvs(rows, rng)
@@ -55,7 +55,7 @@ def model_of(family: str, rows: int, how: str) -> pm.Model:
 
 
 def whole_run(family: str, rows: int, how: str) -> float:
-    """From building the model to having the draws."""
+    """Return the CPU time taken to build the model and sample from it."""
 
     def run() -> None:
         model = model_of(family, rows, how)

@@ -1,4 +1,4 @@
-"""Dey's whole study on the local cores, in a process of its own so that its memory can be read."""
+"""The time and memory of Dey's simulation study, run on all cores in a separate process."""
 
 import subprocess
 import sys
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from .harness import Row
 
-# The sum of each process's peak, which is more than they ever hold together.
+# This adds up the processes' peak memory, which is an upper bound on their total at any time.
 PROGRAM = """
 import loky, resource, sys, baypr, studies.tr
 baypr.simulate(**studies.tr.DESIGN, replicates=10_000, random_seed=1, progressbar=False).estimates

@@ -1,4 +1,4 @@
-"""The longest waits: random effects, a mixture and an analysis, each in a process of its own."""
+"""The slowest calls: random effects, a mixture and an analysis, each in a separate process."""
 
 import subprocess
 import sys
@@ -15,7 +15,7 @@ QUIET = {"random_seed": 1, "progressbar": False}
 
 
 def grouped(by: str) -> float:
-    """The fewest effective draws among the shape, the coefficients and the groups' spread."""
+    """Fit a random-effects model, and return its parameters' smallest effective sample size."""
     import arviz as az
     import pymc as pm
 
@@ -59,7 +59,10 @@ def on_many_rows(work: str) -> float:
 
 
 def measure(function: str, argument: str) -> None:
-    """Prints the CPU time after the imports, for each 1,000 of the result, and the peak memory."""
+    """Print the CPU time per 1,000 of the function's result, and the peak memory.
+
+    The time excludes the imports. The result is an effective sample size, or 1,000 for plain time.
+    """
     import resource
     import warnings
 

@@ -1,6 +1,7 @@
-"""The scorecard of ``analyze``: how often it misses the truth in silence, or raises a false alarm.
+"""Measure how often ``analyze`` misses the true B10 life unwarned, or raises a false alarm.
 
-With ``--screening``, how often it names a column of noise, or says that units never fail.
+With ``--screening``, measure how often it selects a covariate that is pure noise, rejects the
+Weibull, or reports a cure fraction.
 """
 
 import argparse
@@ -17,7 +18,7 @@ from baypr.frequentist.result import optimum_of
 from .analysis_kinds import KINDS
 
 W = bp.Weibull
-# The truth, the units, and the time at which the test stops.
+# Each setting is the true distribution, the number of units, and the censoring time.
 WEAK = bp.mixture(a=W, b=W).freeze(0.8, 0.2, 5, 1, 0.25)
 LAWS = {
     "Weibull 1.5, 15 complete": (W.freeze(1.5, 1), 15, np.inf),
@@ -65,11 +66,11 @@ def says_never(setting: tuple, rng: np.random.Generator) -> bool:
 
 
 def score(kind: str, sample: int) -> tuple[bool, bool, bool]:
-    """Whether the interval missed, whether any check failed, and whether a test did."""
+    """Return whether the interval missed the truth, any check failed, and any test rejected."""
     data, options, truth = KINDS[kind].draw(np.random.default_rng([sample, *kind.encode()]))
     quick = {"sampler": "integration", "draws": 250, "progressbar": False}
     result = bp.analyze(data, random_seed=sample, **options, **quick)
-    # With no headline it has claimed that there is no such life, or no single one.
+    # No headline means that the analysis found no such B-life, or no single one.
     ends = result.headline or {"lower": np.inf, "upper": np.inf}
     failed = {name for name, check in result.checks.items() if not check["passed"]}
     return not ends["lower"] <= truth <= ends["upper"], bool(failed), bool(failed - {"within_data"})

@@ -1,4 +1,4 @@
-"""Kinds of data for the scorecard of ``analyze``, each with its true B10 life. All use SciPy."""
+"""The scenarios for ``studies.analysis``. SciPy simulates each, and gives its true B10 life."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ import baypr as bp
 
 @dataclass(frozen=True)
 class Kind:
-    """``modes`` gives the distribution of each way of failing, at a value of the ``stress``."""
+    """A scenario. ``modes`` maps a value of the stress to the distribution of each failure mode."""
 
     modes: Callable[[Any], Sequence[Any]]
     units: int
@@ -21,7 +21,7 @@ class Kind:
     levels: Sequence[float] = (0,)
     use: float = 0
     amiss: bool = False
-    """Whether the truth breaks an assumption, or is no model that the analysis tries."""
+    """Whether the true model breaks an assumption, or is not among those that are tried."""
     labelled: bool = False
     continuous: bool = False
 
@@ -49,7 +49,7 @@ def weibull(shape: Any, scale: Any) -> Any:
 
 
 def arrhenius(celsius: Any, energy: float) -> Any:
-    """Life relative to that at 100 degrees."""
+    """Return the Arrhenius life relative to that at 100 °C, for an activation energy in eV."""
     return np.exp(energy * 11604.5 * (1 / (celsius + 273.15) - 1 / 373.15))
 
 

@@ -1,4 +1,4 @@
-"""Where do the posterior mean and median beat MLE and MPS?"""
+"""Compare the posterior mean and median with MLE and MPS, as estimators in small samples."""
 
 import argparse
 import warnings

@@ -1,7 +1,7 @@
-"""Every criterion as the textbooks write it, minimised on a dense grid and then by Nelder-Mead.
+"""Reference estimates: each textbook criterion, minimised on a grid and then by Nelder-Mead.
 
-It shares the laws' formulas with baypr, which are tested apart, and none of its estimation code.
-A sample is its sorted failures, and the number of units still ``running`` at the time ``end``.
+This uses baypr's distribution functions, which are tested separately, but none of its estimation
+code. A sample is its sorted failure times and the number of units still ``running`` at ``end``.
 """
 
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ class Sample:
 
 @numeric
 def criterion(method, law, sample, free):
-    """What ``method`` minimises, for laws whose last axis has length 1."""
+    """Return what ``method`` minimises, for distributions whose last axis has length 1."""
     if method in MOMENT_METHODS:
         return _moment_misses(method, law, sample, free)
     n, i = sample.n, sample.rank
@@ -93,7 +93,7 @@ def _moment_misses(method, law, sample, free):
 
 
 def _law(family, held, columns):
-    """The laws at some coordinates: each free shape or its log, then the log of the median."""
+    """Build distributions from the free shapes (logged if unbounded) and the log of the median."""
     shapes = dict(held)
     for name, u in zip((k for k in family.shapes if k not in held), columns, strict=False):
         shapes[name] = u if family.domains[name].bounded else np.exp(u)
@@ -102,7 +102,7 @@ def _law(family, held, columns):
 
 @numeric
 def best(method, family, sample, held, polished=4):
-    """The least value of the criterion, over the shapes not ``held`` and the scale."""
+    """Return the criterion's minimum over the scale and the shapes that are not ``held``."""
     domains = [family.domains[name] for name in family.shapes if name not in held]
     points = 41 if len(domains) < 2 else 17
     axes = [np.linspace(*((-1, 1) if d.bounded else (-3, 7)), points) for d in domains]
@@ -122,7 +122,7 @@ def best(method, family, sample, held, polished=4):
     values = np.where(np.isfinite(values), values, np.inf)
     dips = np.isfinite(values) & (values == ndimage.minimum_filter(values, 3, mode="nearest"))
     starts = grid[:, dips].T[np.argsort(values[dips])[:polished]]
-    # Each simplex leans towards the middle of the grid, so that none starts flat against an edge.
+    # Each simplex points towards the grid's centre, so that no bound can collapse it.
     centre, steps = np.array([(axis.mean(), np.ptp(axis) / len(axis)) for axis in axes]).T
     ends = [np.inf]
     for x in starts:

@@ -1,8 +1,8 @@
 """Simulation-based calibration (Talts et al., 2018) of ``bp.fit``.
 
-Parameters are drawn from the prior and data from them. If the posterior is right, each true
-value's place among its draws is uniform. The default prior for the median moves with the data, so
-a fixed one stands in for it; the shapes keep their defaults.
+Parameters are drawn from the prior, and data from them. If the posterior is right, each true
+value's rank among the draws is uniform. The default prior for the median depends on the data, so a
+fixed prior replaces it. The shapes keep their default priors.
 """
 
 import argparse
@@ -26,7 +26,7 @@ from baypr.model.specification import plain_model
 
 UNITS = 30
 SCHEMES = {"complete": Complete(), "Type I": bp.TypeI(1.0), "Type II": bp.TypeII(fraction=0.5)}
-# A setting's place is its seed, so new ones go last.
+# A setting's index is its seed, so add new settings at the end.
 SETTINGS = [
     *((family.alias, "complete") for family in FAMILIES[:15]),
     *((name, scheme) for name in ("TR", "TIIHLR") for scheme in ("Type I", "Type II")),
@@ -35,17 +35,17 @@ SETTINGS = [
 
 
 def places(name: str, scheme: str, replicates: int, sampler: str, seed: int = 1) -> pd.DataFrame:
-    """For each replicate, the share of the posterior below each true value and log-likelihood."""
+    """Return the posterior ranks, from 0 to 1, of the true parameters and log-likelihood."""
     family, rng = as_family(name), np.random.default_rng(seed)
     own = {"median": LogNormal(0.0, 0.5)}
     density = PosteriorDensity.of(plain_model(family), Batch.of(bp.Lifetimes([1.0])), own, {})
-    # Some defaults move with the data too, and here must stay those that the truth came from.
+    # Other default priors depend on the data too, so fix them at those that generate the truth.
     priors = own = dict(density.priors)
     rows = []
     while len(rows) < replicates:
         truth = density.prior_laws(1, rng)[0]
         samples = run_test(truth, SCHEMES[scheme], UNITS, 1, rng)
-        # Passing over a data set for what it holds alone leaves the places uniform.
+        # Rejecting a data set by a rule that depends only on the data keeps the ranks uniform.
         if not (samples.lower > 1e-100).all() or not (samples.lower < 1e100).all():
             continue
         data = samples.lifetimes(0)

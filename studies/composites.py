@@ -1,4 +1,4 @@
-"""How often the 95% intervals of composite families hold the truth."""
+"""Measure the coverage of intervals for cure, threshold, mixture and competing-risks models."""
 
 import argparse
 import warnings
@@ -17,7 +17,8 @@ from baypr.model.specification import plain_model
 
 W, TWO = bp.Weibull, bp.mixture(early=bp.Weibull, late=bp.Weibull)
 MODES = bp.competing(shock=W, wear=W)
-# The family fitted, the truth, the units, when the test stops, a parameter, and a B-life.
+# Each setting is the family to fit, the true distribution, the number of units, the censoring time,
+# the parameter to check, and the percentage of the B-life to check.
 SETTINGS = {
     "Cure 0.6, 100 units": (bp.cured(W), bp.cured(W).freeze(1.5, 1, 0.6), 100, 4, "cure", 10),
     "Cure 0.995, 2,000 units": (

@@ -1,4 +1,4 @@
-"""What must hold for every structure, with every kind of effect, on every kind of data.
+"""Properties that must hold for every model structure, covariate effect and kind of data.
 
 ``python -m studies.conformance`` runs every combination, and the tests run a seeded sample. The
 reference likelihood is written out here from the Weibull's formulas, and shares no code with baypr.
@@ -51,7 +51,7 @@ UNITS = 200
 
 
 def hazards_of(p, t):
-    """For each leaf, the cumulative hazard and the hazard."""
+    """Yield the cumulative hazard and the hazard of each Weibull component."""
     x = np.maximum(t - p.get("threshold", 0), 1e-300)
     for prefix in (name[:-5] for name in p if name.endswith("alpha")):
         alpha = p[f"{prefix}alpha"]
@@ -83,12 +83,13 @@ def log_likelihood(p, data):
     chance = np.where(
         data.lower == data.upper, density(p, data.time, cause), survival(p, data.lower) - after
     )
-    # The floor comes last: divided by a survival that underflows, it would be a huge likelihood.
+    # Apply the floor after dividing: a floor divided by a survival probability that underflows
+    # would give a huge likelihood.
     return data.count @ np.log(np.fmax(chance / survival(p, data.entry), 1e-300))
 
 
 def in_spells(data, rng):
-    """Each life as two spells, between which only the noise changes."""
+    """Split each life into two spells, which differ only in the covariate ``noise``."""
     middle, table = data.time * rng.uniform(0.2, 0.8, len(data)), data.covariates
     return bp.Lifetimes(
         np.r_[middle, data.time],
@@ -103,7 +104,7 @@ def in_spells(data, rng):
 
 
 def in_systems(data, _):
-    """The same lives as those of parts that follow one another, up to four in a system."""
+    """Arrange the lives as renewal processes, with up to four successive parts in a system."""
     ids = np.cumsum(np.roll(~data.event, 1) | (np.arange(len(data)) % 4 == 0))
     ages = pd.Series(data.time).groupby(ids).cumsum()
     own = {"id": ids, "covariates": data.covariates, "cause": data.cause}
@@ -157,7 +158,7 @@ class Case:
         end *= 2 if self.structure == "cured" else 1
         failed, entry, lower, upper = times < end, np.zeros(UNITS), times, times
         if self.kind == "inspected":
-            # With the cause unknown, a window's chance needs no integral.
+            # With the cause unknown, an interval's probability needs no integral.
             lower, cause = np.floor(times.clip(max=end) * 40 / end) * end / 40, None
             upper = lower + end / 40
         if self.kind == "delayed entry":
@@ -210,7 +211,9 @@ class Case:
 
     @cached_property
     def mission(self):
-        """An age on any plateau, or else in the thick of the failures."""
+        """An age at which to check the reliability: on a plateau if there is one, or else
+        central.
+        """
         law = self.there(self.estimate).law
         if self.structure == "mixture":
             return float(law.ppf(law.params["early_weight"]))
@@ -251,7 +254,7 @@ def a_term_never_lowers_the_likelihood(case):
 
 
 def exposure_adds_up_over_spells(case):
-    """At a steady noise of 0, each spell is worth its length times its rate of ageing."""
+    """Check cumulative exposure: a spell counts as its length times its acceleration factor."""
     data, half = case.data, len(case.data) // 2
     estimate = case.estimate_of(data, "g + noise")
     rates = np.exp(-estimate.params["noise"] * data.covariates["noise"].to_numpy())
@@ -270,7 +273,7 @@ def exposure_adds_up_over_spells(case):
 
 
 def the_form_of_the_data_changes_nothing(case):
-    """The unit of time, the order of the rows, the reference level, and counts against rows."""
+    """Check invariance to the unit of time, row order, reference level and grouping into counts."""
     size = len(case.data)
     order = np.random.default_rng(1).permutation(size)
     levels = pd.Categorical(case.data.covariates["g"], ["b", "a"])
@@ -285,7 +288,7 @@ def the_form_of_the_data_changes_nothing(case):
 
 
 def profile_limits_are_at_the_cutoff(case):
-    """By SciPy's constrained optimiser, on the likelihood above, with a reliability held."""
+    """Check the profile limits with SciPy's constrained optimiser on the reference likelihood."""
     names, b = list(case.truth), (case.data.covariates["g"] == "b").to_numpy()
     shares, times = (
         {"cure", "early_weight"},
@@ -412,7 +415,7 @@ def checks_of(case):
 
 
 def sample(seed=0):
-    """Every structure with every effect, each on a kind of data taken in turn."""
+    """Return one case for each structure and effect, cycling through the kinds of data."""
     pairs = enumerate(itertools.product(STRUCTURES, EFFECTS), seed)
     return [Case(*pair, KINDS[i % len(KINDS)], seed) for i, pair in pairs]
 

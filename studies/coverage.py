@@ -1,4 +1,4 @@
-"""How often does each kind of 95% interval hold the true value?"""
+"""Measure the coverage of profile-likelihood, Wald and bootstrap confidence intervals."""
 
 import argparse
 import warnings
@@ -19,7 +19,7 @@ CASES = [
 
 
 def coverage(family, scheme, n, trials, replicates):
-    """A row for each kind of interval. One that does not exist counts as a miss."""
+    """Return the coverage of each kind of interval. One that does not exist counts as a miss."""
     law, rng = LAWS[family], np.random.default_rng(1)
     truth = pd.Series({**law.params, "B10": law.ppf(0.1), "R(median)": 0.5})
     hits = {"profile": [], "wald": [], "bootstrap": []}

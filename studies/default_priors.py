@@ -1,4 +1,4 @@
-"""How often do the default priors' 95% intervals hold the truth, above all where few units fail?"""
+"""Measure the coverage of credible intervals under the default priors and heavy censoring."""
 
 import argparse
 import warnings
@@ -12,7 +12,8 @@ from baypr.bayes.sampling.samplers import SamplerSettings
 from baypr.laws.catalogue import as_family
 from baypr.model.specification import plain_model
 
-# Family, shapes, units, the share failed when the watch ends, and how they were watched.
+# Each setting is the family, its shapes, the number of units, the share failed by the end of
+# observation, and the observation scheme.
 SETTINGS = [
     ("Weibull", {"alpha": 0.5}, 30_000, 0.001, "stopped"),
     ("Weibull", {"alpha": 0.3}, 30_000, 0.001, "stopped"),
@@ -49,7 +50,7 @@ def draw(law: bp.Law, units: int, failed: float, watch: str, rng) -> bp.Lifetime
 
 
 def coverage(name: str, shapes: dict, *design, samples: int) -> dict[str, float]:
-    """Percentages of the samples."""
+    """Return the percent coverage of the shape and of B10, and the percent of fits that warned."""
     family, rng, rows = as_family(name), np.random.default_rng(1), []
     law, shape = bp.Law(name, **shapes, **{family.scale.name: 1}), family.shapes[0]
     for _ in range(samples):

@@ -1,4 +1,4 @@
-"""The laws and censoring schemes under which coverage and test sizes are measured."""
+"""The distributions and censoring schemes under which coverage and test sizes are measured."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ LAWS = {
 
 
 def draw(family, scheme, n, rng):
-    """One data set, made unit by unit and not by the code that the bootstrap uses."""
+    """Simulate one data set, independently of the code that the bootstrap uses."""
     law = LAWS[family]
     life = np.sort(law.rvs(n, rng))
     match scheme:

@@ -1,4 +1,4 @@
-"""Is ``bp.estimate`` ever worse than a brute-force search? ``python -m studies.global_optimum``"""
+"""Check that ``bp.estimate`` finds an optimum at least as good as a brute-force search does."""
 
 import argparse
 import warnings
@@ -15,11 +15,11 @@ from . import brute_force
 TOLERANCE = 1e-4
 SMALL_FAMILIES = [family.alias for family in FAMILIES if len(family.names) <= 3]
 SOURCES = FAMILIES[:16]
-"""Held fixed, so that adding a family does not change the others' samples."""
+"""The families that generate samples. The list is fixed, so a new family changes no sample."""
 
 
 def draw(family, seed, largest=1000):
-    """A sample from a random member: one in four from another family, one in five censored."""
+    """Simulate with random shapes. One sample in four is misspecified, and one in five censored."""
     rng = np.random.default_rng([seed, *family.alias.encode()])
     source = SOURCES[rng.integers(len(SOURCES))] if seed % 4 == 3 else family
     shapes = {
@@ -33,7 +33,7 @@ def draw(family, seed, largest=1000):
 
 
 def shortfalls(name, seed, largest=1000):
-    """For each method that suits the sample, how much worse baypr is than brute force."""
+    """Yield how far baypr's criterion exceeds the brute-force minimum, for each usable method."""
     family = as_family(name)
     sample = draw(family, seed, largest)
     data = bp.Lifetimes.type1(sample.failures, sample.n, sample.end)
@@ -47,7 +47,7 @@ def shortfalls(name, seed, largest=1000):
             ours = brute_force.criterion(method, law, sample, len(family.names) - len(held))
         except ValueError:
             ours = np.inf
-        # These have a variance only at the single point lam = 1, and are rightly refused.
+        # These families have a finite variance only at lam = 1, so baypr is right to refuse them.
         no_variance = name in ("TIR", "TEIR") and method in ("mme", "mmm")
         if (
             np.isinf(ours)

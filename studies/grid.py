@@ -1,4 +1,4 @@
-"""Posteriors by brute force, from the plain formulas. It shares no code with baypr."""
+"""Reference posteriors, computed on a grid from the textbook formulas and not with baypr's."""
 
 import numpy as np
 from scipy import special, stats
@@ -7,12 +7,11 @@ from baypr.bayes.result import state_of
 
 
 def transmuted_grid(data, prior, alphas=None, medians=None, lams=200):
-    """TGR's posterior, or TR's with no ``alphas``, under the default priors.
+    """Compute TGR's posterior, or TR's if there are no ``alphas``, under the default priors.
 
-    ``prior`` is the lognormal one of the median, or of the time by which its ``share`` fails.
-
-    The grid is even in lam, log alpha and log median. Returns each axis with its marginal
-    probabilities, and the log evidence.
+    ``prior`` is the lognormal prior of the median, or of the quantile at its ``share``. The grid is
+    evenly spaced in lam, log alpha and log median. The result is each axis with its marginal
+    probabilities, and the log marginal likelihood.
     """
     lam = (np.arange(lams) + 0.5) * 2 / lams - 1
     alpha = np.ones(1) if alphas is None else alphas
@@ -52,13 +51,13 @@ def _cell_logs(axis, mu, sigma):
 
 
 def axis_around(draws, size):
-    """Log-spaced, and half as wide again as the draws on each side."""
+    """Return a log-spaced axis that extends beyond the draws by half their range on each side."""
     low, high = np.log([draws.min(), draws.max()])
     return np.exp(np.linspace(1.5 * low - 0.5 * high, 1.5 * high - 0.5 * low, size))
 
 
 def errors(fit, size=80, lams=200):
-    """The largest Kolmogorov distance of a marginal from the grid's, and the evidence's miss."""
+    """Return the worst Kolmogorov distance from a grid marginal, and the log evidence's error."""
     draws = {name: fit.idata.posterior[name].values.ravel() for name in ("lam", "median", "alpha")}
     alphas = axis_around(draws["alpha"], size) if fit.family == "TGR" else None
     marginals, evidence = transmuted_grid(

@@ -1,4 +1,4 @@
-"""The coverage of 95% intervals under changing stress, repairs and proportional hazards."""
+"""Measure the coverage of intervals for step-stress, repair and proportional-hazards models."""
 
 import argparse
 import warnings
@@ -12,11 +12,11 @@ import baypr as bp
 
 STEPS = {"start": [0, 1, 1.5, 1.8], "volts": [2.0, 3.0, 4.0, 5.0]}
 Trial = tuple[bp.Lifetimes, object, Callable, float]
-"""The data, the formula, the question, and its true answer."""
+"""The data, the formula, a function that estimates the quantity of interest, and its true value."""
 
 
 def step_stress(base, units: int, end: float, rng: np.random.Generator) -> Trial:
-    """Life goes as volts to the power -3. The question is the B10 life at the lowest."""
+    """Simulate a test with life proportional to volts**-3, to estimate B10 at the lowest step."""
     rates = (np.array(STEPS["volts"]) / 3) ** 3
     knots = np.r_[STEPS["start"], 1e6]
     times = np.interp(
@@ -29,7 +29,7 @@ def step_stress(base, units: int, end: float, rng: np.random.Generator) -> Trial
 def fleet(
     systems: int, mean: float, shape: float, spread: float, rng: np.random.Generator
 ) -> Trial:
-    """A power-law process. The question is the mean number of failures at the end."""
+    """Simulate power-law processes, to estimate the mean number of failures by the end."""
     rates = np.exp(spread * rng.normal(size=systems) - spread**2 / 2)
     ids = np.repeat(np.arange(systems), rng.poisson(mean * rates))
     times = np.r_[rng.random(len(ids)) ** (1 / shape), np.ones(systems)]
@@ -38,7 +38,7 @@ def fleet(
 
 
 def hazards(base, units: int, failed: float, rng: np.random.Generator) -> Trial:
-    """The question is the hazard ratio, which is 2."""
+    """Simulate two groups, to estimate their hazard ratio, which is 2."""
     x = np.arange(units) % 2
     times = base.isf(rng.random(units) ** (1 / 2.0**x))
     data = bp.Lifetimes(
@@ -63,7 +63,10 @@ SETTINGS = {
 
 
 def covers(draw: Callable, rng: np.random.Generator) -> list[float]:
-    """For the posterior, the profile likelihood and Nelson's estimate; and whether it warned."""
+    """Return whether the posterior, profile and Nelson intervals cover the truth.
+
+    A fourth value says whether the fit warned that the systems differ.
+    """
     data, formula, ask, truth = draw(rng)
     fit = bp.fit("Weibull", data, formula=formula, sampler="integration", draws=250, random_seed=1)
     tables = [ask(fit).table, None, None]

@@ -1,4 +1,4 @@
-"""The five papers' real-data tables, each printed value beside ours."""
+"""Recompute the five papers' real-data tables, and show each published value beside baypr's."""
 
 import argparse
 import math
@@ -21,13 +21,13 @@ def times(table, name, nicotine=None):
     if name == "nicotine":
         return nicotine
     if table.startswith("Dey") and name == "guinea_pigs":
-        # Their Table 7: in thousands of days, and with most ties broken by added noise.
+        # Their Table 7 is in thousands of days, and has most ties broken by added noise.
         return pd.read_csv(PRINTED / "dey_guinea_pigs.csv")["time"].to_numpy()
     return bp.datasets.load(name).time
 
 
 def quantities(family, data, replicates):
-    """Everything that any of the papers prints about a fit, in that paper's own terms."""
+    """Compute every statistic that the papers report for a fit, in their parameterisations."""
     est = bp.estimate(family, data)
     found = {name: getattr(est, name) for name in ("loglik", "aic", "aicc", "bic")}
     found |= {**est.params, "deviance": -2 * est.loglik}
@@ -45,7 +45,7 @@ def quantities(family, data, replicates):
 
 
 def fits(replicates=999, nicotine=None, families=None):
-    """A row for each printed number of the tables that compare families."""
+    """Return a row for each published number in the tables that compare families."""
     rows = []
     for table, name, family, printed in pd.read_csv(PRINTED / "fits.csv").to_numpy():
         if families and family not in families:
@@ -61,7 +61,7 @@ def fits(replicates=999, nicotine=None, families=None):
 
 
 def bootstraps(name, replicates):
-    """Dey's Table 10 or 14."""
+    """Recompute the bootstrap results in Table 10 or 14 of Dey, Raheem and Mukherjee."""
     printed = pd.read_csv(PRINTED / "tr_bootstrap.csv", index_col=[0, 1, 2]).xs(name)
     ours = {
         method: bp.estimate("TR", times("Dey", name), method)

@@ -1,4 +1,4 @@
-"""Calibration of regressions: by simulation from the prior, and coverage under the defaults."""
+"""Simulation-based calibration of regressions, and their coverage under the default priors."""
 
 import argparse
 import warnings
@@ -15,7 +15,7 @@ X, BATCH = np.linspace(-1.5, 1.5, 48), np.arange(48) % 8
 
 
 def places(family: str, formula: str, replicates: int, seed: int = 1) -> pd.DataFrame:
-    """The share of the posterior below each true value, which is uniform if it is right."""
+    """Return each true value's posterior rank, which is uniform if the posterior is right."""
     rng, rows, grouped = np.random.default_rng(seed), [], "|" in formula
     priors = {"Intercept": Normal(0, 0.5), "x": Normal(0, 0.5)}
     priors |= (
@@ -46,7 +46,7 @@ def places(family: str, formula: str, replicates: int, seed: int = 1) -> pd.Data
 
 
 def coverage(truth: str, hours: float, replicates: int, seed: int = 1) -> dict[str, float]:
-    """Of B10 at 10 °C in a test like device_a's, stopped at these hours, as a Weibull is fitted."""
+    """Return the coverage of B10 at 10 °C by a Weibull fit, in tests designed like device_a's."""
     rng, celsius = np.random.default_rng(seed), np.repeat([40.0, 60.0, 80.0], [100, 20, 15])
     shape, rows = {"Weibull": {"alpha": 1.4}, "LogNormal": {"sigma": 1.0}}[truth], []
 

@@ -1,4 +1,4 @@
-"""TR with one covariate, by brute force on a grid and from the textbook formula."""
+"""Check the posterior of TR with one covariate against a grid, using the textbook formula."""
 
 import warnings
 from unittest import mock
@@ -23,7 +23,7 @@ def two_peaked(seed: int, n: int = 3000) -> bp.Lifetimes:
 def marginals(
     data: bp.Lifetimes, lams: int = 120, size: int = 21
 ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """Each parameter's cell edges and its cdf there, under ``PRIORS`` and a uniform ``lam``."""
+    """Return each parameter's cell edges and marginal cdf, under ``PRIORS`` and uniform ``lam``."""
     x, log_time = data.covariates["x"].to_numpy(), np.log(data.time)
     slope, reach = np.polyfit(x, log_time, 1)[0], np.linspace(-3.5, 3.5, size + 1) / np.sqrt(data.n)
     edges = {
@@ -45,7 +45,7 @@ def marginals(
 
 
 def distance(posterior, exact) -> float:
-    """The worst Kolmogorov distance, at the edges of the cells."""
+    """Return the largest Kolmogorov distance among the marginals, at the cells' edges."""
     return max(
         np.abs(
             np.searchsorted(np.sort(posterior[name], axis=None), at) / posterior[name].size - cdf
@@ -72,7 +72,7 @@ def main() -> None:
         exact, plain, sample = marginals(data := two_peaked(seed)), [], pm.sample
         priors = {name: pm.Normal.dist(*numbers) for name, numbers in PRIORS.items()}
         fit = bp.fit("TR", data, priors, formula="x", random_seed=seed, progressbar=False)
-        # bp.sample begins with pm.sample, whose draws are kept as they pass.
+        # bp.sample starts by calling pm.sample, so record that call's draws for comparison.
         with mock.patch(
             "pymc.sample", lambda to=plain, run=sample, **k: to.append(run(**k)) or to[-1]
         ):

@@ -1,4 +1,4 @@
-"""How often do the tests reject a true model at the 5% level?"""
+"""Measure how often the tests reject a true model, at a nominal level of one in twenty."""
 
 import argparse
 import warnings
@@ -20,7 +20,10 @@ FITS = [
 
 
 def of_fit(family, scheme, n, trials, replicates):
-    """With 19 replicates a 5% test is as exact in size as with 999, and only less powerful."""
+    """Return the rejection rates of the bootstrap goodness-of-fit tests.
+
+    With 19 replicates a 5% test has as exact a size as with 999, and only loses power.
+    """
     rng, pvalues = np.random.default_rng(1), []
     for _ in range(trials):
         est = bp.estimate(family, draw(family, scheme, n, rng))

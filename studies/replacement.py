@@ -1,7 +1,8 @@
-"""What does the posterior's replacement age truly cost, against the age from the MLE?
+"""Compare the true cost of the posterior's replacement age with that of the MLE's.
 
-A fleet of 100 units enters service evenly over one median life, and is watched until a given number
-have failed. A Weibull is fitted. The true costs come from SciPy, and share no code with baypr.
+A fleet of 100 units enters service uniformly over one median life, and is observed until a given
+number have failed. A Weibull is fitted. The true costs come from SciPy, and share no code with
+baypr.
 """
 
 import argparse
@@ -43,7 +44,7 @@ def fleet(truth, failures, rng):
 
 
 def trial(truth, failures, rng):
-    """The true costs of the two ages, and whether the interval held the first."""
+    """Return the true cost of each age, and whether the credible interval covered the first."""
     data = fleet(truth, failures, rng)
     options = {"sampler": "integration", "draws": 250, "progressbar": False}
     fit = bp.fit(bp.Weibull, data, random_seed=rng, **options)

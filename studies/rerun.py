@@ -1,4 +1,4 @@
-"""What the commands that rerun a paper's simulation study share."""
+"""Shared code for the commands that rerun a paper's simulation study."""
 
 import argparse
 import time
@@ -13,7 +13,7 @@ PRINTED = Path(__file__).parent / "printed"
 
 
 def beside_printed(table, printed):
-    """Our values beside a file's, whose first column is the parameter that the paper varies."""
+    """Join baypr's results to a published table, whose first column is the varied parameter."""
     printed = pd.read_csv(PRINTED / printed)
     varied, keys = printed.columns[0], [name for name in printed if "_" not in name]
     truths = table[table["parameter"] == varied].groupby("law")["true"].first()

@@ -1,4 +1,4 @@
-"""``bp.fit`` against a brute-force grid, on samples whose posteriors often have several modes."""
+"""Check ``bp.fit`` against a grid, on samples whose posteriors are often multimodal."""
 
 import warnings
 from itertools import product

@@ -1,7 +1,7 @@
-"""Which way of weighing the families gives B-life intervals that hold the truth?
+"""Compare methods of weighting the families, by the coverage of the averaged B-life interval.
 
-Samples come from SciPy, where it has the law. A width is set against that of the true family's own
-interval on the same sample, both as upper less lower and as the log of upper over lower. The median
+Samples come from SciPy where it has the distribution. An interval's width is divided by that of the
+true family's interval on the same sample, on both the time scale and the log scale. The median
 ratio is shown.
 """
 
@@ -87,7 +87,7 @@ SETTINGS = [
     Setting("TIIHLR 0.5", bp.Law("TIIHLR", 0.5, 1), "TIIHLR", 60, 0.5, 10),
     Setting("EIR 2", bp.Law("EIR", 1, 2), "EIR", 200, 0.2, 1),
 ]
-# These are in none of baypr's families.
+# These distributions belong to none of baypr's families.
 OUTSIDE = [
     Setting("Burr XII 2, 3", stats.burr12(2, 3), None, 40, 1, 1),
     Setting("Burr XII 3, 0.7", stats.burr12(3, 0.7), None, 40, 1, 1),
@@ -102,7 +102,7 @@ _ADDED = ("Gompertz", "GeneralizedGamma", "BirnbaumSaunders", "InverseGaussian")
 
 
 def fitted(number: int, sample: int, seed: int) -> dict[str, tuple[LogTimeLaw, Loo]]:
-    """Each family's draws and LOO, by ``bp.compare``'s steps, without all that no weight needs."""
+    """Return each family's draws and LOO score, by only those steps of ``bp.compare`` needed."""
     warnings.simplefilter("ignore")
     rng, fits = np.random.default_rng([seed, number, sample]), {}
     data = SETTINGS[number].draw(rng)
@@ -115,7 +115,7 @@ def fitted(number: int, sample: int, seed: int) -> dict[str, tuple[LogTimeLaw, L
 
 
 def intervals(setting: Setting, fits: dict[str, tuple[LogTimeLaw, Loo]]) -> dict[str, np.ndarray]:
-    """Each way's interval for the log of the B-life."""
+    """Return the interval for the log of the B-life under each method of weighting."""
     laws, loos = zip(*fits.values(), strict=True)
     elpd, count = np.array([loo.elpd for loo in loos]), loos[0].count
     others = np.flatnonzero([name not in _ADDED for name in fits])
@@ -162,7 +162,8 @@ def main() -> None:
     with loky.ProcessPoolExecutor(options.cores, env={"OMP_NUM_THREADS": "1"}) as pool:
         for number, setting in enumerate(SETTINGS):
             samples = [*range(options.samples)]
-            if setting in OUTSIDE:  # A second run of samples, numbered from 50 or later.
+            # These settings get a second set of samples, numbered from 50 or later.
+            if setting in OUTSIDE:
                 samples += range(first := max(options.samples, 50), first + options.samples)
             jobs = [pool.submit(trial, number, i, options.seed) for i in samples]
             rows[str(setting)] = summarise(setting, [job.result() for job in jobs])
