@@ -45,9 +45,7 @@ class Assumptions:
         return {name: check for name, check in checks.items() if check is not None}
 
     def _runners_up(self) -> Iterator[Optimum]:
-        """Yield the MLEs of the other families with the same formula and a weight of 0.3 or
-        more.
-        """
+        """Yield the MLEs of the other families with the same formula and substantial weight."""
         model = self.found.model
         for name, fit in list(model.fits.items())[1:]:
             close = model.weighed[name] >= 0.3 and fit.formula == model.heaviest.formula
@@ -81,9 +79,8 @@ class Assumptions:
         return check
 
     def step_stress(self) -> Iterator[str]:
-        for name in [k for k in covariates_of(self.data) if looks_like_step_stress(k, self.data)][
-            :1
-        ]:
+        suspects = (k for k in covariates_of(self.data) if looks_like_step_stress(k, self.data))
+        if (name := next(suspects, None)) is not None:
             yield (
                 f"This looks like a step-stress test: each higher {name} goes with a later span of "
                 "time, as the stress at failure would. If it is one, the figures below are wrong: "

@@ -32,9 +32,8 @@ def _terms(found: Findings, fit: Fit, stress: str) -> dict[str, tuple[str, Array
         design, term = effect.design, effect.design.term_of(stress)
         if name.endswith("median") and design.is_straight_in(stress):
             ends = design.column(stress).agg(["min", "max"]).to_numpy()
-            step = np.diff(design.rows(pd.DataFrame(found.middle | {stress: ends})).matrix, axis=0)[
-                0
-            ]
+            low, high = design.rows(pd.DataFrame(found.middle | {stress: ends})).matrix
+            step = high - low
             draws = law.value(name) @ step / step[design.labels.index(term)]
             slopes[effect.prefix.removesuffix("_median_")] = term, draws
     return slopes

@@ -180,9 +180,8 @@ def for_engineers(found: Findings) -> Iterator[str]:
     if found.needed and found.data.covariates is not None:
         conditions = found.middle
         where = f", at {describe(conditions)}"
-        for stress in [name for name in found.needed if not is_text(found.data.covariates[name])][
-            :2
-        ]:
+        numeric = [name for name in found.needed if not is_text(found.data.covariates[name])]
+        for stress in numeric[:2]:
             others = {name: value for name, value in conditions.items() if name != stress}
             draw = partial(
                 plot_life_stress,

@@ -104,9 +104,7 @@ class Findings:
 
     @cached_property
     def doubts_at_conditions(self) -> list[str]:
-        """The warnings about the given conditions, except extrapolation, which has its own
-        check.
-        """
+        """The warnings about the given conditions, except extrapolation, which is a check."""
         with collected() as sentences:
             self.placed(self.model.source) if self.request.at else None
         return [each for each in sentences if "far outside the data" not in each]

@@ -35,9 +35,7 @@ _NUMBERING = re.compile(
 @dataclass(frozen=True)
 class Screening:
     tests: pd.DataFrame
-    """For each column, its ``term`` and adjusted ``pvalue``, or a ``note`` on why it is
-    untested.
-    """
+    """Each column's ``term`` and adjusted ``pvalue``, or a ``note`` on why it is untested."""
     terms: dict[str, str]
     """The formula term of each selected column, in the order of selection."""
     of_shape: str | None = None
@@ -102,8 +100,11 @@ def _why_untested(name: str, column: pd.Series, data: Lifetimes) -> str:
         return OUTCOME
     if column.isna().any():
         return INCOMPLETE
-    is_a_label = data.id is not None and column.dtype.kind != "f"
-    if is_a_label and levels == data.n == len({*zip(column, data.id, strict=True)}):
+    if (
+        data.id is not None
+        and column.dtype.kind != "f"
+        and levels == data.n == len({*zip(column, data.id, strict=True)})
+    ):
         return "identifies the units"
     if levels < 2:
         return "is the same in every row"

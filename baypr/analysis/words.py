@@ -28,8 +28,7 @@ RANKING = (
     "from the best, and dse the shortfall's standard error. weight is the family's share in the "
     "average. A pareto_k above 0.7 means that a few units sway the score. log_evidence is the log "
     "of the marginal likelihood, and loglik the highest log-likelihood. Lower is better for aic "
-    "and "
-    "bic, the Akaike and Bayesian information criteria, and for ks, the Kolmogorov-Smirnov "
+    "and bic, the Akaike and Bayesian information criteria, and for ks, the Kolmogorov-Smirnov "
     "distance."
 )
 PARAMETERS = (

@@ -119,9 +119,9 @@ def replacement(
     # A probability below 0.1% has a negligible effect on the expected cost.
     if not repaired and (p_infinite_mean := np.mean(never == 0)) >= 0.001:
         sentences.append(
-            f"The mean life is infinite with a probability of {p_infinite_mean:.1%}. Running to failure "
-            "then costs nothing in the long run, since sooner or later a unit is installed that "
-            "all but never fails. For a finite horizon, use expected_failures(replaced=True)."
+            f"The mean life is infinite with a probability of {p_infinite_mean:.1%}. Running to "
+            "failure then costs nothing in the long run, since sooner or later a unit is installed "
+            "that all but never fails. For a finite horizon, use expected_failures(replaced=True)."
         )
     warn_each(sentences)
     heading = (

@@ -149,9 +149,9 @@ def _p_fail_at_the_limit(
     hazards = lives.tails(np.log([mission, length])).log_cumulative_hazard
     multiplied = -np.expm1(np.log(reliability) * np.exp(hazards[:, 1] - hazards[:, 0]))
     warning = (
-        f"With a probability of {unreachable.mean():.1%}, more than {100 * reliability:.10g}% of the "
-        "units never fail, so no change of time scale brings the product down to that reliability. "
-        "There the plan multiplies its hazard instead. A test as long as the mission assumes "
-        "neither."
+        f"With a probability of {unreachable.mean():.1%}, more than {100 * reliability:.10g}% of "
+        "the units never fail, so no change of time scale brings the product down to that "
+        "reliability. There the plan multiplies its hazard instead. A test as long as the mission "
+        "assumes neither."
     )
     return np.where(unreachable, multiplied, stretched), [warning]

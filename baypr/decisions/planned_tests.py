@@ -118,9 +118,8 @@ def _ratios(
     for i in np.flatnonzero(can_be_fitted(samples, len(model.names) - len(fixed))).tolist():
         linear, batch = RegressionLogLikelihood(model, samples[i], rows), Batch(samples[i : i + 1])
         found = solve_regression(linear, batch, RegressionLikelihood, fixed)
-        ratios[i] = _interval_ratios(found, QuantityTarget(tests.life, at, 0.0, use), tests.level)[
-            0
-        ]
+        life_in_use = QuantityTarget(tests.life, at, 0.0, use)
+        ratios[i] = _interval_ratios(found, life_in_use, tests.level)[0]
     return ratios
 
 

@@ -24,7 +24,7 @@ def at_least(k: int, parts: Sequence[Tails]) -> Tails:
         certain = np.zeros(()), np.full((), -np.inf)
         return FromLogs(NUMPY, *(certain if k > 0 else certain[::-1]))
     if n > 3 and all(each is parts[0] for each in parts):
-        return OrderStatistic.apply(parts[0], np.float64(n - k + 1), np.float64(n))
+        return OrderStatistic.apply(parts[0], np.array(n - k + 1.0), np.array(float(n)))
     if 2 * k > n + 1:
         # Counting failed parts takes fewer terms here than counting working ones.
         return mirror(at_least(n - k + 1, [*map(mirror, parts)]))

@@ -1,6 +1,6 @@
 """Probability, Q-Q and P-P plots, all of which allow for censoring."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import cycle
 
@@ -83,6 +83,7 @@ def by_level(model: FittedCurves) -> dict[str, FittedCurves]:
     names = list(dict.fromkeys(name for each in model.regressions for name in each.covariates))
     if not names or (table := model.data.covariates) is None:
         return {"": model}
+    place: Callable[..., Drawable]
     if changing := Steps.of(table, names).changing:
         if table[SCHEDULE].nunique() > 1:
             raise ValueError("The units have stress histories of their own. Use plot_residuals.")
