@@ -28,7 +28,7 @@ class Assumptions:
         found, checks = self.found, dict[str, Check | None]()
         if not self.data.n_failures:
             return {}
-        if found.needed and (optimum := found.model.heaviest.estimates.optimum("mle")):
+        if found.needed and (optimum := found.model.top_fit.estimates.optimum("mle")):
             checks |= check_formula(optimum)
             for other in self._runners_up():
                 # A heavy-tailed family can rank first by absorbing a stress level that departs from
@@ -48,7 +48,7 @@ class Assumptions:
         """Yield the MLEs of the other families with the same formula and substantial weight."""
         model = self.found.model
         for name, fit in list(model.fits.items())[1:]:
-            close = model.weighed[name] >= 0.3 and fit.formula == model.heaviest.formula
+            close = model.weights[name] >= 0.3 and fit.formula == model.top_fit.formula
             if close and (optimum := fit.estimates.optimum("mle")):
                 yield optimum
 
@@ -116,7 +116,7 @@ class Assumptions:
         life = ""
         if found.headline is not None:
             with suppress(ValueError):
-                rest = found.again(self.data.where(condition)).headline
+                rest = found.rerun(self.data.where(condition)).headline
                 if rest is not None:
                     figures = stated(rest, request.level, self.data.unit)
                     life = f", and the B{request.percent:g} life is then {figures}"

@@ -40,7 +40,7 @@ class Conclusion:
         headline, *rest = self._opening()
         rest += [
             *self._kind_of_data(),
-            *self._asked(),
+            *self._requested_figures(),
             *self._replacement(),
             *self._causes(),
             *self.assumptions.passes(),
@@ -158,7 +158,7 @@ class Conclusion:
                 f"is no {self.life} life."
             )
 
-    def _asked(self) -> Iterator[str]:
+    def _requested_figures(self) -> Iterator[str]:
         found = self.found
         if found.levels is None:
             for percent in self.request.percents[1:]:
@@ -209,7 +209,7 @@ class Conclusion:
     def _causes(self) -> Iterator[str]:
         """Yield sentences on the failure modes, subpopulations and the trend in the hazard."""
         found = self.found
-        if (costs := found.mode_costs) is not None:
+        if (costs := found.mode_effects) is not None:
             yield from self._modes(costs)
             return
         if found.has_modes and found.modes is not None:
@@ -217,7 +217,9 @@ class Conclusion:
             yield f"The modes {listed(modes)} each depend on the conditions in their own way."
         # The sentence on a bathtub curve already covers a small share of early failures.
         is_bathtub = found.trend is not None and found.trend.direction == BATHTUB
-        if (weak := found.weak_part) is not None and not (is_bathtub and weak["median"] < 0.05):
+        if (weak := found.weak_subpopulation) is not None and not (
+            is_bathtub and weak["median"] < 0.05
+        ):
             yield (
                 "One way to describe the lifetimes is as two populations, though the data cannot "
                 f"show that there are two: {stated(weak, self.two_sided, 'of units', share)} would "
@@ -239,7 +241,7 @@ class Conclusion:
         if (trend := found.trend) is None:
             return
         if trend.direction == BATHTUB and trend.turning_age is not None:
-            source = found.placed(found.model.source, single=True)
+            source = found.at_conditions(found.model.source, single=True)
             early = 1 - source.reliability(trend.turning_age).table["median"].iloc[0]
             yield (
                 f"The failure rate is a bathtub curve ({chance(trend.probability)}): it falls "
@@ -259,7 +261,7 @@ class Conclusion:
             )
 
     def _groups(self) -> Iterator[str]:
-        fitted = state_of(self.found.model.heaviest)
+        fitted = state_of(self.found.model.top_fit)
         for name in fitted.model.groups:
             if name.startswith("1|"):
                 factors = np.exp(
@@ -299,9 +301,9 @@ class Conclusion:
     def basis(self) -> str:
         """Return a sentence that names the families, weights and formula behind the figures."""
         model = self.found.model
-        weights = [f"{name} ({weight:.0%})" for name, weight in model.weighed.items()]
+        weights = [f"{name} ({weight:.0%})" for name, weight in model.weights.items()]
         source = (
-            f"under {next(iter(model.weighed))}"
+            f"under {next(iter(model.weights))}"
             if len(weights) == 1
             else f"averaged over {listed(weights)}"
         )

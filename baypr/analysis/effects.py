@@ -32,7 +32,9 @@ def _terms(found: Findings, fit: Fit, stress: str) -> dict[str, tuple[str, Array
         design, term = effect.design, effect.design.term_of(stress)
         if name.endswith("median") and design.is_straight_in(stress):
             ends = design.column(stress).agg(["min", "max"]).to_numpy()
-            low, high = design.rows(pd.DataFrame(found.middle | {stress: ends})).matrix
+            low, high = design.rows(
+                pd.DataFrame(found.reference_conditions | {stress: ends})
+            ).matrix
             step = high - low
             draws = law.value(name) @ step / step[design.labels.index(term)]
             slopes[effect.prefix.removesuffix("_median_")] = term, draws
@@ -46,7 +48,7 @@ def slopes(found: Findings) -> Iterator[str]:
         by_term: dict[str, dict[str, tuple[str, Array]]] = {}
         for own in filter(None, (_terms(found, fit, stress) for fit in found.model.fits.values())):
             by_term.setdefault(next(iter(own.values()))[0], own)
-        others = {k: v for k, v in found.middle.items() if k != stress}
+        others = {k: v for k, v in found.reference_conditions.items() if k != stress}
         there = f" at {describe(others)}" * (
             ":" in (formula := str(found.model.formula)) or "*" in formula
         )
@@ -78,7 +80,9 @@ def relationships(found: Findings) -> Iterator[str]:
     for fit in heaviest.values():
         terms = {k: term for k in found.stresses for term, _ in _terms(found, fit, k).values()}
         named = [f"{name_of(v)}{f' in {k}' * (len(terms) > 1)}" for k, v in terms.items()]
-        lives.append((found.placed(fit).b_life(request.percent).table["median"].iloc[0], named))
+        lives.append(
+            (found.at_conditions(fit).b_life(request.percent).table["median"].iloc[0], named)
+        )
     (low, first), *_, (high, last) = sorted(lives)
     if high > 2 * low or (high > 1.2 * low and len(heaviest) == 2):
         yield (

@@ -100,7 +100,7 @@ def only(source: PosteriorQueries, mode: str, modes: Iterable[str]) -> Posterior
     return reduce(PosteriorQueries.without, (other for other in modes if other != mode), source)
 
 
-def what_each_costs(
+def tabulate_mode_effects(
     modes: FailureModes, source: PosteriorQueries, weibull: PosteriorQueries, request: Request
 ) -> pd.DataFrame:
     """Tabulate the B-life with each mode removed, and whether the mode's hazard rises.

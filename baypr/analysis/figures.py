@@ -68,7 +68,7 @@ def _lines(found: Findings) -> dict[str, FittedCurves]:
         return {"": FittedCurves(found.source)}
     assert found.data.covariates is not None
     levels = found.data.covariates[found.needed].drop_duplicates()
-    names = {*found.needed} == {*state_of(found.model.heaviest).law.covariates}
+    names = {*found.needed} == {*state_of(found.model.top_fit).law.covariates}
     lines = {}
     if names and (len(levels) < len(MARKERS) or found.data.schedule is not None):
         # Units with different stress histories have no common line to draw.
@@ -97,7 +97,7 @@ def _probability(found: Findings, ax: Axes) -> None:
         mark = request.percent, *found.headline[["median", "lower", "upper"]]
     lives = [] if found.levels is None else found.lives.table["median"]
     reach = [life for life in lives if 0 < life < 1e4 * found.data.time.max()]
-    heaviest = FittedCurves(found.placed(found.model.heaviest, single=True))
+    heaviest = FittedCurves(found.at_conditions(found.model.top_fit, single=True))
     own = {leaf.alias.lower() for leaf in found.family.leaves.values()}
     paper = own.pop() if len(own) == 1 and own <= PAPERS.keys() else None
     paper = paper or straightest_paper(heaviest, min(found.data.n_failures / found.data.n, 0.95))
@@ -132,7 +132,7 @@ def _probability(found: Findings, ax: Axes) -> None:
 
 def _parameters(found: Findings) -> Iterator[str]:
     """Yield lines of text with the posterior medians of the model that has the most weight."""
-    (_, weight), fitted = next(iter(found.model.weighed.items())), state_of(found.model.heaviest)
+    (_, weight), fitted = next(iter(found.model.weights.items())), state_of(found.model.top_fit)
     yield "Posterior medians" + f" of the model with the most weight ({weight:.0%})" * (weight < 1)
     modes = found.modes.names if found.modes is not None and found.has_modes else {}
     for prefix, leaf in fitted.family.leaves.items():
@@ -154,7 +154,7 @@ def leading(found: Findings) -> str:
         draw: Draw = partial(plot_mean_cumulative, found.source, level=found.request.level.level)
         return _framed(_picture(draw, (9.6, 5.0))[0], caption, _picture(draw, (4.4, 4.0))[0])
     if not EmpiricalCdf.of(found.units).n_points:
-        source = found.placed(found.model.source, single=True)
+        source = found.at_conditions(found.model.source, single=True)
         return _figure("The share still working at each age.", partial(plot_survival, source))
     caption = (
         "Probability plot. The points are the data, and should follow the fitted line within "
@@ -173,12 +173,12 @@ def for_engineers(found: Findings) -> Iterator[str]:
         caption = (
             "The times between failures, as the model leaves them. There should be no pattern."
         )
-        yield _figure(caption, partial(plot_residuals, found.model.heaviest))
+        yield _figure(caption, partial(plot_residuals, found.model.top_fit))
         return
-    source = found.placed(found.model.source, single=True)
+    source = found.at_conditions(found.model.source, single=True)
     where = ""
     if found.needed and found.data.covariates is not None:
-        conditions = found.middle
+        conditions = found.reference_conditions
         where = f", at {describe(conditions)}"
         numeric = [name for name in found.needed if not is_text(found.data.covariates[name])]
         for stress in numeric[:2]:
@@ -196,7 +196,7 @@ def for_engineers(found: Findings) -> Iterator[str]:
         if found.data.n <= _MAX_UNITS_REPLICATED:
             yield _figure(
                 "What the model leaves unexplained. There should be no pattern.",
-                partial(plot_residuals, found.model.heaviest),
+                partial(plot_residuals, found.model.top_fit),
             )
     yield _figure(
         f"The share still working at each age{where}.", partial(plot_survival, source, level=level)
@@ -212,7 +212,7 @@ def for_engineers(found: Findings) -> Iterator[str]:
                 "The data should lie among these simulations, which were censored in the same way."
             )
             yield _figure(
-                caption, partial(plot_predictive, found.model.heaviest, random_seed=request.seed)
+                caption, partial(plot_predictive, found.model.top_fit, random_seed=request.seed)
             )
 
 

@@ -19,7 +19,7 @@ from ..laws.catalogue import WEIBULL
 from ..laws.family import Family
 from ..laws.law import Law
 from ..messages import collected, listed
-from .failure_modes import FailureModes, what_each_costs
+from .failure_modes import FailureModes, tabulate_mode_effects
 from .models import RankedModel, one_population
 from .request import Request
 from .screening import Screening, levels_to_show
@@ -39,18 +39,22 @@ class Findings:
     columns: Screening | None
     """The result of screening the covariates, or None if the user gave a formula."""
     modes: FailureModes | None
-    again: "Callable[[Lifetimes], Findings]"
+    rerun: "Callable[[Lifetimes], Findings]"
     """Repeats the analysis on other data, with the same options."""
 
     @property
-    def explained(self) -> bool:
+    def has_screened_covariates(self) -> bool:
         """Whether screening added covariates that the user did not ask for."""
         return bool(self.model.formulas) and not (self.request.formula or self.request.at)
 
     @cached_property
-    def asked(self) -> RankedModel:
+    def requested(self) -> RankedModel:
         """The model that the user's options describe, without covariates added by screening."""
-        return one_population(self.data, self.request, False) if self.explained else self.model
+        return (
+            one_population(self.data, self.request, False)
+            if self.has_screened_covariates
+            else self.model
+        )
 
     @cached_property
     def units(self) -> Lifetimes:
@@ -59,7 +63,7 @@ class Findings:
     @cached_property
     def stresses(self) -> list[str]:
         """The covariates that enter the model as continuous terms, and not as factors."""
-        effects = state_of(self.model.heaviest).model.effects.values()
+        effects = state_of(self.model.top_fit).model.effects.values()
         return [k for k in self.needed if not any(k in each.design.levels for each in effects)]
 
     def record(self) -> dict[str, Any]:
@@ -79,7 +83,7 @@ class Findings:
             raise ValueError(f"The life depends on {listed(missing)} too: add {wanted}.")
         return levels_to_show(self.data, self.needed) if self.needed and not at else None
 
-    def placed(self, source: PosteriorQueries, single: bool = False) -> PosteriorQueries:
+    def at_conditions(self, source: PosteriorQueries, single: bool = False) -> PosteriorQueries:
         """Return the posterior at the conditions that the user gave.
 
         If none were given, it is evaluated at every reported level, or with ``single`` at the
@@ -89,10 +93,10 @@ class Findings:
             return source
         if self.levels is None:
             return source.at(dict(self.request.at))
-        return source.at(self.middle if single else self.levels)
+        return source.at(self.reference_conditions if single else self.levels)
 
     @property
-    def middle(self) -> dict[str, Any]:
+    def reference_conditions(self) -> dict[str, Any]:
         """The conditions that the user gave, or else the middle one of the reported levels."""
         if self.levels is None:
             return dict(self.request.at)
@@ -100,13 +104,13 @@ class Findings:
 
     @cached_property
     def source(self) -> PosteriorQueries:
-        return self.placed(self.model.source)
+        return self.at_conditions(self.model.source)
 
     @cached_property
-    def doubts_at_conditions(self) -> list[str]:
+    def warnings_at_conditions(self) -> list[str]:
         """The warnings about the given conditions, except extrapolation, which is a check."""
         with collected() as sentences:
-            self.placed(self.model.source) if self.request.at else None
+            self.at_conditions(self.model.source) if self.request.at else None
         return [each for each in sentences if "far outside the data" not in each]
 
     @cached_property
@@ -161,14 +165,14 @@ class Findings:
         if not request.costs or (self.needed and not request.at) or not self.data.n_failures:
             return None
         preventive, failure = request.costs
-        source = self.placed(self.model.source)
+        source = self.at_conditions(self.model.source)
         return replacement(
             source, preventive=preventive, failure=failure, level=request.level.level
         )
 
     @property
     def family(self) -> Family:
-        return state_of(self.model.heaviest).family
+        return state_of(self.model.top_fit).family
 
     @property
     def has_modes(self) -> bool:
@@ -185,7 +189,11 @@ class Findings:
         cured = self.model.averaged is not self.model.ranking or (
             self.model.is_one_family and self.family.never_fails
         )
-        return self.parameter(self.placed(self.model.source, True), "cure", True) if cured else None
+        return (
+            self.parameter(self.at_conditions(self.model.source, True), "cure", True)
+            if cured
+            else None
+        )
 
     @cached_property
     def lives_of_those_that_fail(self) -> pd.DataFrame:
@@ -207,22 +215,22 @@ class Findings:
         return self.model.of(self.modes.weibulls)
 
     @cached_property
-    def mode_costs(self) -> pd.DataFrame | None:
+    def mode_effects(self) -> pd.DataFrame | None:
         if self.modes is None or not self.has_modes or self.levels is not None:
             return None
-        weibull = self.placed(self._weibull_modes)
-        return what_each_costs(self.modes, self.source, weibull, self.request)
+        weibull = self.at_conditions(self._weibull_modes)
+        return tabulate_mode_effects(self.modes, self.source, weibull, self.request)
 
     @property
     def shape_varies(self) -> bool:
-        model = state_of(self.model.heaviest).model
+        model = state_of(self.model.top_fit).model
         return self.levels is not None and model.moves_shapes and not self.has_modes
 
     @cached_property
     def trend(self) -> Trend | None:
         if not self.data.n_failures or self.shape_varies:
             return None
-        source, ages = self.placed(self.model.source, single=True), failure_ages(self.data)
+        source, ages = self.at_conditions(self.model.source, single=True), failure_ages(self.data)
         if self.model.formula:
             ever = 1 - source.reliability(1e300).table["upper"].iloc[0]
             reached = min(self.data.n_failures / self.data.n, 0.9 * ever)
@@ -233,11 +241,11 @@ class Findings:
             return own
         # A family can force a trend: TR's hazard rises, and the lognormal's has a hump. So the
         # trend is reported only if a Weibull, whose hazard can rise or fall, agrees.
-        free = trend_of(self.placed(self.model.of(WEIBULL), single=True), ages)
+        free = trend_of(self.at_conditions(self.model.of(WEIBULL), single=True), ages)
         return free if free.direction == own.direction else None
 
     @cached_property
-    def weak_part(self) -> pd.Series | None:
+    def weak_subpopulation(self) -> pd.Series | None:
         """The proportion and median life of the short-lived component of a Weibull mixture.
 
         It is None unless the mixture has weight and that component fails well before the other.
@@ -256,8 +264,8 @@ class Findings:
         parts: dict[str, tuple[PosteriorQueries, str]]
         if self.modes is not None and self.has_modes:
             fits = self._weibull_modes, self.model.of(WEIBULL)
-            apart, pooled = (self.placed(each, single=True) for each in fits)
-            there = "" if self.levels is None else f" at {describe(self.middle)}"
+            apart, pooled = (self.at_conditions(each, single=True) for each in fits)
+            there = "" if self.levels is None else f" at {describe(self.reference_conditions)}"
             parts = {name + there: (apart, f"{label}_") for label, name in self.modes.names.items()}
             parts["modes ignored" + there] = pooled, ""
         elif self.levels is not None:
@@ -266,15 +274,15 @@ class Findings:
         else:
             parts = {
                 describe(self.request.conditions) or "all units": (
-                    self.placed(self.model.of(WEIBULL)),
+                    self.at_conditions(self.model.of(WEIBULL)),
                     "",
                 )
             }
             if self.ever_fail is not None:
-                parts = {"the units that fail": (self.placed(self.model.of(CURED[0])), "")}
+                parts = {"the units that fail": (self.at_conditions(self.model.of(CURED[0])), "")}
             elif self.threshold is not None:
                 parts["beyond the threshold"] = self.model.of(SHIFTED), ""
-            elif self.weak_part is not None:
+            elif self.weak_subpopulation is not None:
                 own = {f"{k[:-1]} population": (self.model.of(MIXED), k) for k in MIXED.leaves}
                 parts = own | parts
         rows = {
@@ -285,10 +293,10 @@ class Findings:
         return pd.DataFrame(rows).T.rename_axis(["of", "parameter"])
 
     @cached_property
-    def asked_lives(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def requested_lives(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The B-lives of the ``requested`` model: under one family, and averaged over families."""
-        sources = (self.asked.sampled, self.asked.averaged)
-        placed = sources if self.explained else map(self.placed, sources)
+        sources = (self.requested.sampled, self.requested.averaged)
+        placed = sources if self.has_screened_covariates else map(self.at_conditions, sources)
         own, averaged = (each.b_life(self.percents, **self.request.sides).table for each in placed)
         return own, averaged
 

@@ -25,7 +25,7 @@ class Verdict:
         return self.pvalue < 0.05
 
 
-def judge(fit: Fit, seed: int) -> Verdict:
+def assess_fit(fit: Fit, seed: int) -> Verdict:
     """Test the fit by a parametric bootstrap of Anderson-Darling, or else by chi-square.
 
     The bootstrap needs a model that is quick to refit, and times that are not heavily rounded.

@@ -19,7 +19,7 @@ from ..model.functions import label_of
 from .failure_modes import FailureModes
 from .findings import Findings
 from .models import RankedModel, competing_modes, one_population, regression
-from .relationships import terms_for, that_fit
+from .relationships import plausible_terms, terms_for
 from .request import Request
 from .screening import Screening, as_formulas, covariates_of, names_the_modes, screen
 
@@ -28,11 +28,11 @@ _MIN_FAILURES_ALONE = 10
 
 
 def findings_of(data: Lifetimes, request: Request) -> Findings:
-    modes, again = FailureModes.of(data), partial(findings_of, request=request)
+    modes, rerun = FailureModes.of(data), partial(findings_of, request=request)
     limited = bool(request.family or request.families)
     if request.formula:
         model = _regression(data, request, [request.formula], None if limited else modes)
-        return Findings(request, data, model, None, modes, again)
+        return Findings(request, data, model, None, modes, rerun)
     table = covariates_of(data)
     for name in request.at.keys() - {*table}:
         raise unknown(f"column for {request.option('at')}", name, list(table))
@@ -51,7 +51,7 @@ def findings_of(data: Lifetimes, request: Request) -> Findings:
         model = competing_modes(modes, request)
     else:
         model = one_population(data, request, True)
-    return Findings(request, data, model, columns, modes, again)
+    return Findings(request, data, model, columns, modes, rerun)
 
 
 def _or_one_population(model: RankedModel, shape_changes: bool) -> RankedModel:
@@ -98,7 +98,7 @@ def formulas_for(
         ):
             terms[name] = [f"C({quoted(name)})"]
     parts = [of_one_cause(modes.data, label) for label in modes.names] if modes else [data]
-    choices = that_fit(parts, terms, columns.life_with) if terms else []
+    choices = plausible_terms(parts, terms, columns.median_formula) if terms else []
     return [*map(columns.formula_with, choices[: None if at else 1])]
 
 

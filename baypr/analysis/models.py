@@ -14,9 +14,9 @@ from ..laws.family import Family
 from ..model.specification import Formulas
 from . import screening
 from .failure_modes import FailureModes
-from .goodness_of_fit import Verdict, judge
+from .goodness_of_fit import Verdict, assess_fit
 from .request import Request
-from .structure import CURED, Structure, a_cure_leads, look_for_structure, mimics_of_a_cure
+from .structure import CURED, Structure, cure_imitators, cure_improves_fit, look_for_structure
 
 _TRY_CURE_BELOW = 0.2
 """A cure model is tried if a regression's goodness-of-fit p-value is below this."""
@@ -39,7 +39,7 @@ class RankedModel:
         """The formula of the fit with the most weight."""
         if len(self.formulas) < 2:
             return next(iter(self.formulas), None)
-        return self.formula_of(next(iter(self.weighed)))
+        return self.formula_of(next(iter(self.weights)))
 
     def formula_of(self, name: str) -> str:
         family, own = state_of(fit := self.ranking.fits[name]).family, fit.formula
@@ -58,7 +58,7 @@ class RankedModel:
         cures = {k: v for k, v in self.ranking.fits.items() if state_of(v).family in CURED}
         if not cures:
             return self.ranking
-        ahead = self.ranking.table.drop(mimics_of_a_cure(self.ranking)).index[0] in cures
+        ahead = self.ranking.table.drop(cure_imitators(self.ranking)).index[0] in cures
         return Comparison(cures, {}, self.data) if ahead else self.ranking
 
     @property
@@ -69,7 +69,7 @@ class RankedModel:
         )
 
     @cached_property
-    def weighed(self) -> dict[str, float]:
+    def weights(self) -> dict[str, float]:
         """The weight of each fit in the average, largest first, omitting those with none."""
         if self.request.family is not None and len(self.formulas) < 2:
             return {self.request.family.alias: 1.0}
@@ -93,11 +93,11 @@ class RankedModel:
         """The fits that have weight in the average, largest weight first."""
         if self.source is self.__dict__.get("sampled"):
             return {self.sampled.family: self.sampled}
-        return {name: self.ranking.fits[name] for name in self.weighed}
+        return {name: self.ranking.fits[name] for name in self.weights}
 
     @property
-    def heaviest(self) -> Fit:
-        return self.sampled if self.request.family else self.ranking.fits[next(iter(self.weighed))]
+    def top_fit(self) -> Fit:
+        return self.sampled if self.request.family else self.ranking.fits[next(iter(self.weights))]
 
     @cached_property
     def sampled(self) -> Fit:
@@ -108,8 +108,8 @@ class RankedModel:
     @property
     def shown(self) -> Fit:
         """The fit to display: that with the most weight, refitted if it also ranks first."""
-        first = self.heaviest.family == self.averaged.best.family
-        return self.sampled if first else self.heaviest
+        first = self.top_fit.family == self.averaged.best.family
+        return self.sampled if first else self.top_fit
 
     def _fit(self, family: Family, sampler: str) -> Fit:
         request, formula = self.request, formula_for(family, self.formula)
@@ -138,12 +138,12 @@ class RankedModel:
 
     def verdict_on(self, which: Fit) -> Verdict:
         if which.family not in self._verdicts:
-            self._verdicts[which.family] = judge(which, self.request.seed)
+            self._verdicts[which.family] = assess_fit(which, self.request.seed)
         return self._verdicts[which.family]
 
     @property
     def verdict(self) -> Verdict:
-        return self.verdict_on(self.heaviest)
+        return self.verdict_on(self.top_fit)
 
 
 def formula_for(family: Family, text: str | None) -> Formulas | None:
@@ -173,9 +173,9 @@ def one_population(data: Lifetimes, request: Request, with_structure: bool) -> R
     if not with_structure or request.family or request.families:
         return model
     structure = look_for_structure(data, model.ranking, model.verdict.is_poor)
-    if structure.rivals:
+    if structure.candidates:
         model = RankedModel(
-            request, _merged(model.ranking, ranked(structure.rivals, data, request))
+            request, _merged(model.ranking, ranked(structure.candidates, data, request))
         )
     model.structure = structure
     return model
@@ -192,7 +192,11 @@ def regression(data: Lifetimes, request: Request, formulas: Sequence[str]) -> Ra
         ] or families
     model = RankedModel(request, ranked(families, data, request, formulas), formulas)
     free = not (request.family or request.families or {*"~|"} & {*formulas[0]})
-    if free and model.verdict.pvalue < _TRY_CURE_BELOW and a_cure_leads(model.ranking, formulas[0]):
+    if (
+        free
+        and model.verdict.pvalue < _TRY_CURE_BELOW
+        and cure_improves_fit(model.ranking, formulas[0])
+    ):
         return RankedModel(
             request, _merged(model.ranking, ranked(CURED, data, request, formulas)), formulas
         )

@@ -25,7 +25,7 @@ _MAX_RELATIONSHIPS, _MAX_LOGLIK_DEFICIT = 4, 3.0
 
 One that is further behind would get almost no weight in the average.
 """
-_MIN_LOGLIK_LEAD = 1.0
+_MIN_LOGLIK_GAIN = 1.0
 """The gain in log-likelihood that a relationship needs to displace the conventional one."""
 _TEMPERATURE = re.compile(r"(?i)kelvin|°|(\b|_)temp|^t[ _(\[]+(deg ?)?k\W?$")
 _FAHRENHEIT = re.compile(r"(?i)fahrenheit|°\s?f|^temp\w*[ _(\[]+(deg ?)?f\W?$")
@@ -72,7 +72,7 @@ def _best_loglik(data: Lifetimes, formula: str) -> float:
     return max(logliks, default=-1e9)
 
 
-def that_fit(
+def plausible_terms(
     parts: Sequence[Lifetimes], terms: Mapping[str, Sequence[str]], formula_with: Callable[..., str]
 ) -> list[dict[str, str]]:
     """Return the choices of one term per column that fit about as well as the best, best first.
@@ -92,7 +92,7 @@ def that_fit(
         return [best]
     for name, each in terms.items():
         rival = max((best | {name: term} for term in each), key=loglik)
-        best = rival if loglik(rival) > loglik(best) + _MIN_LOGLIK_LEAD else best
+        best = rival if loglik(rival) > loglik(best) + _MIN_LOGLIK_GAIN else best
     # Arrhenius has a physical basis, so if it is the best, a linear term in the temperature is not
     # kept as an alternative.
     terms = {k: [best[k]] if best[k].startswith("arrhenius(") else v for k, v in terms.items()}

@@ -30,7 +30,7 @@ from .models import RankedModel, ranked
 from .relationships import estimate_of
 from .request import Request
 from .screening import screen
-from .tables import Section, ends_shown, forecast_section
+from .tables import Section, forecast_section, interval_table
 from .words import figure, stated
 
 _MAX_SYSTEMS_AVERAGED = 500
@@ -63,10 +63,10 @@ class RepairFindings(Findings):
     """The findings for recurrent failures. Those that describe a single lifetime are None."""
 
     levels = headline = mean_life = ever_fail = threshold = trend = weibull = None  # type: ignore[assignment]
-    asked_lives = None, None
+    requested_lives = None, None
 
     @cached_property
-    def asked(self) -> RankedModel:
+    def requested(self) -> RankedModel:
         return self.model
 
     @cached_property
@@ -202,7 +202,7 @@ class RepairConclusion(Conclusion):
                 f"try {self.request.option('repair', MINIMAL)} too."
             )
 
-    def _asked(self) -> Iterator[str]:
+    def _requested_figures(self) -> Iterator[str]:
         found, systems = self.found, counted(self.data.n, "system")
         for time, row in found.reliability.table.iterrows() if found.reliability else ():
             yield (
@@ -218,7 +218,7 @@ class RepairConclusion(Conclusion):
 
 def sections_of_repairs(found: RepairFindings) -> Iterator[Section]:
     level, unit = found.request.level, f", in {found.data.unit}" if found.data.unit else ""
-    table = ends_shown(found.between_failures.to_frame().T, ["One system"], level)
+    table = interval_table(found.between_failures.to_frame().T, ["One system"], level)
     yield Section(f"Mean time between failures{unit} ({level})", table)
     yield from forecast_section(found)
     table, oldest = mean_cumulative(found.data, level.level), system_ages(found.data)[1].max()
@@ -227,7 +227,7 @@ def sections_of_repairs(found: RepairFindings) -> Iterator[Section]:
         labels = [f"By {figure(float(time))}" for time in table["time"]]
         yield Section(
             f"Mean number of failures of one system ({found.request.two_sided})",
-            ends_shown(table, labels, found.request.two_sided).assign(
+            interval_table(table, labels, found.request.two_sided).assign(
                 systems=[*map(figure, table["at_risk"])]
             ),
             "This is Nelson's mean cumulative function, which assumes no model.",

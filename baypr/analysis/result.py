@@ -118,17 +118,17 @@ class Analysis(PrintedResult):
         )
 
 
-def asked_fit(analysis: Analysis) -> Fit:
+def requested_fit(analysis: Analysis) -> Fit:
     with collected():
-        return analysis._found.asked.sampled  # noqa: SLF001
+        return analysis._found.requested.sampled  # noqa: SLF001
 
 
 def record(analysis: Analysis) -> dict[str, Any]:
     """Return all the results of an analysis, for the command's JSON output."""
     found, versions = analysis._found, analysis._versions  # noqa: SLF001
     with collected(), np.errstate(all="ignore"):
-        fit, (own, averaged) = found.asked.sampled, found.asked_lives
-        goodness = found.asked.verdict_on(fit).goodness
+        fit, (own, averaged) = found.requested.sampled, found.requested_lives
+        goodness = found.requested.verdict_on(fit).goodness
     verdict, level = found.model.verdict, found.request.level
     return {
         "conclusion": analysis.conclusion,
@@ -149,13 +149,13 @@ def record(analysis: Analysis) -> dict[str, Any]:
         and {key: getattr(found.replacement, key) for key in _REPLACEMENT_FIELDS},
         "ever_fail": None if found.ever_fail is None else found.ever_fail.to_dict(),
         "threshold": None if found.threshold is None else found.threshold.to_dict(),
-        "failure_modes": found.mode_costs,
+        "failure_modes": found.mode_effects,
         "failure_rate": found.trend and vars(found.trend),
         "weibull": found.weibull,
         "verdict": {"family": verdict.family, "test": verdict.test, "pvalue": verdict.pvalue},
         "columns": found.columns and found.columns.tests,
         "data": found.data,
-        "ranking": found.asked.ranking.table,
+        "ranking": found.requested.ranking.table,
         "family": fit.family,
         "summary": fit.summary(level=level.level),
         "b_lives": own,

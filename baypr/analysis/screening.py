@@ -50,13 +50,13 @@ class Screening:
     def formula(self) -> str:
         return self.formula_with(self.terms)
 
-    def life_with(self, terms: Mapping[str, str]) -> str:
+    def median_formula(self, terms: Mapping[str, str]) -> str:
         """Return the formula for the median, using these terms for the columns."""
         both = ":".join(terms[name] for name in self.interaction)
         return " + ".join([*terms.values(), *filter(None, [both])])
 
     def formula_with(self, terms: Mapping[str, str]) -> str:
-        life = self.life_with(terms)
+        life = self.median_formula(terms)
         return life if self.of_shape is None else f"median ~ {life}; alpha ~ {terms[self.of_shape]}"
 
 
@@ -275,7 +275,7 @@ def _shape_covariate(
     ]
     pvalues = {}
     for name in tried if data.n_failures >= 20 else []:
-        life, pvalue = columns.life_with(columns.terms | {name: terms[name]}), 0.0
+        life, pvalue = columns.median_formula(columns.terms | {name: terms[name]}), 0.0
         with suppress(ValueError):
             for family in (WEIBULL, LOGLOGISTIC):
                 if len(tried) * pvalue < _STRICT_SIGNIFICANCE:

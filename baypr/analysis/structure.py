@@ -26,20 +26,20 @@ BATHTUBS = tuple(
 )
 """Competing risks of wear-out and early failure. The latter affects all units, or only some."""
 _MIN_FAILURES = 8
-_LEAD_IN_AIC = {"cure": 2.0, "threshold": 2.0, "two parts": 6.0}
+_MIN_AIC_GAIN = {"cure": 2.0, "threshold": 2.0, "two parts": 6.0}
 """The improvement in AIC required over the best family with at most two parameters.
 
 A second component needs more, because it improves the likelihood by chance far more than its number
 of parameters suggests.
 """
-_LEAD_OVER_ANY_FAMILY = {"cure": -2.0, "threshold": -2.0, "two parts": 2.0}
+_MIN_AIC_GAIN_OVER_ANY_FAMILY = {"cure": -2.0, "threshold": -2.0, "two parts": 2.0}
 _CLEAR_THRESHOLD = 4.8
 """The gain in log-likelihood over a two-parameter Weibull that corresponds to p = 0.001."""
 
 
 @dataclass
 class Structure:
-    rivals: list[Family] = field(default_factory=list)
+    candidates: list[Family] = field(default_factory=list)
     """The composite families that fit well enough to be ranked with the plain ones."""
     tried: list[str] = field(default_factory=list)
     weibull_needs_threshold: bool = False
@@ -53,7 +53,7 @@ def _mle(family: Family, data: Lifetimes, method: str = "mle") -> Estimate | Non
 
 
 @numeric
-def mimics_of_a_cure(ranking: Comparison) -> list[str]:
+def cure_imitators(ranking: Comparison) -> list[str]:
     """Return the fits that imitate a cure fraction with a very heavy tail.
 
     In most of their draws the mean is infinite and the median lies far beyond the data.
@@ -68,17 +68,17 @@ def mimics_of_a_cure(ranking: Comparison) -> list[str]:
     ]
 
 
-def a_cure_leads(plain: Comparison, formula: str) -> bool:
+def cure_improves_fit(plain: Comparison, formula: str) -> bool:
     """Return whether a cure fraction, common to all levels, clearly lowers a regression's AIC."""
     if _MIN_FAILURES <= (data := plain.data).n_failures < data.n:
         with suppress(ValueError):
             cured = estimate_of(CURED[0], data, formula)
-            return cured.aic < plain.table["aic"].min() - _LEAD_IN_AIC["two parts"]
+            return cured.aic < plain.table["aic"].min() - _MIN_AIC_GAIN["two parts"]
     return False
 
 
 def look_for_structure(data: Lifetimes, plain: Comparison, misfit: bool) -> Structure:
-    found, table = Structure(), plain.table.drop(mimics_of_a_cure(plain)).dropna(subset="aic")
+    found, table = Structure(), plain.table.drop(cure_imitators(plain)).dropna(subset="aic")
     if data.n_failures < _MIN_FAILURES or len({*data.upper[data.event]}) < 5 or table.empty:
         return found
     # A family with several shape parameters can imitate any of these structures without explaining
@@ -89,23 +89,23 @@ def look_for_structure(data: Lifetimes, plain: Comparison, misfit: bool) -> Stru
     def leads(kind: str, estimate: Estimate | None) -> bool:
         found.tried += [kind] * (kind not in found.tried)
         if estimate is None or estimate.aic > min(
-            best - _LEAD_IN_AIC[kind], table["aic"].min() - _LEAD_OVER_ANY_FAMILY[kind]
+            best - _MIN_AIC_GAIN[kind], table["aic"].min() - _MIN_AIC_GAIN_OVER_ANY_FAMILY[kind]
         ):
             return False
         return optimum_of(estimate).is_finite
 
     if data.n_failures < data.n and any([leads("cure", _mle(each, data)) for each in CURED]):  # noqa: C419
-        found.rivals += CURED
+        found.candidates += CURED
     shifted, weibull, lognormal = (_mle(each, data) for each in (SHIFTED, WEIBULL, LOGNORMAL))
     if shifted is not None and not optimum_of(shifted).is_finite:
         shifted = _mle(SHIFTED, data, "mps")
     if leads("threshold", shifted):
-        found.rivals.append(SHIFTED)
+        found.candidates.append(SHIFTED)
     if shifted and weibull and lognormal and shifted.aic < lognormal.aic:
         found.weibull_needs_threshold = shifted.loglik - weibull.loglik > _CLEAR_THRESHOLD
     simple_fit_poorly = misfit or table["aic"].min() < best - 4
     if simple_fit_poorly and data.n_failures >= 2 * _MIN_FAILURES:
         fits = {each: _mle(each, data) for each in (MIXED, *BATHTUBS * (data.cause is None))}
         aics = {k: v.aic for k, v in fits.items() if v and leads("two parts", v)}
-        found.rivals += [each for each, aic in aics.items() if aic < min(aics.values()) + 6]
+        found.candidates += [each for each, aic in aics.items() if aic < min(aics.values()) + 6]
     return found

@@ -31,7 +31,7 @@ class Section:
     note: str = ""
 
 
-def ends_shown(
+def interval_table(
     table: pd.DataFrame,
     labels: list[str],
     level: Level,
@@ -56,7 +56,7 @@ def forecast_section(found: Findings) -> Iterator[Section]:
                 for lot, period in found.forecast_by_lot.table.index
             ]
             table = pd.concat([table.reset_index(), found.forecast_by_lot.table.reset_index()])
-        shown = ends_shown(table, labels, level, lambda number: figure(int(number)))
+        shown = interval_table(table, labels, level, lambda number: figure(int(number)))
         yield Section(
             f"Failures to come among the units still running, by further time{unit} ({level})",
             shown,
@@ -78,8 +78,8 @@ def for_engineers(found: Findings) -> Iterator[Section]:
     lives = found.lives.table
     table = pd.concat(
         [
-            ends_shown(lives, labelled(lives, "B{}"), level),
-            ends_shown(found.mean_life.table, [f"Mean life{place}" for place in places], level),
+            interval_table(lives, labelled(lives, "B{}"), level),
+            interval_table(found.mean_life.table, [f"Mean life{place}" for place in places], level),
         ]
     )
     if found.ever_fail is not None:
@@ -91,10 +91,10 @@ def for_engineers(found: Findings) -> Iterator[Section]:
     if found.reliability is not None:
         table = found.reliability.table
         yield Section(
-            f"Reliability ({level})", ends_shown(table, labelled(table, "Age {}"), level, share)
+            f"Reliability ({level})", interval_table(table, labelled(table, "Age {}"), level, share)
         )
     yield from forecast_section(found)
-    if (costs := found.mode_costs) is not None:
+    if (costs := found.mode_effects) is not None:
         life = f"B{as_given(found.request.percent)}"
         table = pd.DataFrame(
             {
@@ -113,7 +113,7 @@ def for_engineers(found: Findings) -> Iterator[Section]:
     if found.levels is not None and not (found.shape_varies or found.has_modes):
         table = table.iloc[[0, *range(1, len(table), 2)]]
         table.index = [("at every level", table.index[0][1]), *table.index[1:]]
-    shown = ends_shown(table, [f"{role}, {part}" for part, role in table.index], Level())
+    shown = interval_table(table, [f"{role}, {part}" for part, role in table.index], Level())
     shown["MLE"] = [figure(float(row["mle"]), digits_for(row) + 1) for _, row in table.iterrows()]
     note = (
         "A shape below 1 means a falling failure rate, and above 1 a rising one. 63% fail by "

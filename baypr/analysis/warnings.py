@@ -11,12 +11,12 @@ from .words import time_in_words, without_python
 
 def warnings_of(found: Findings) -> list[str]:
     model, request, data, option = found.model, found.request, found.data, found.request.option
-    sentences = [*found.doubts_at_conditions]
+    sentences = [*found.warnings_at_conditions]
     if request.family is not None or len(model.ranking.fits) == 1:
         sentences += model.sampled.warnings
     else:
         noted: dict[str, list[str]] = {}
-        for name in (name for name, weight in model.weighed.items() if weight >= 0.3):
+        for name in (name for name, weight in model.weights.items() if weight >= 0.3):
             for warning in state_of(model.ranking.fits[name]).doubts[:1]:
                 noted.setdefault(warning, []).append(name)
         sentences += [f"Under {listed(names)}: {text}" for text, names in noted.items()][:2]

@@ -1,4 +1,4 @@
-"""``compare``: several families on one data set, in one ranked table."""
+"""``compare`` fits several families to one data set and ranks them by cross-validation."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -36,9 +36,9 @@ _COLUMNS = (
     *("n_parameters", "loglik", "aic", "bic", "ks", "note"),
 )
 _TOO_CLOSE = 4.0
-"""Below this, an ELPD difference's standard error is itself unreliable (Sivula et al., 2020)."""
+"""The standard error of a smaller ELPD difference is unreliable (Sivula et al., 2020)."""
 _REJECTED = 10.0
-"""An AIC this far behind leaves a family essentially no support (Burnham and Anderson, 2002)."""
+"""A family this far behind in AIC has essentially no support (Burnham and Anderson, 2002)."""
 
 
 class Comparison(PosteriorQueries, PrintedResult):
@@ -117,7 +117,8 @@ class Comparison(PosteriorQueries, PrintedResult):
         save([*map(state_of, self.fits.values())], path, own)
 
     def _models(self) -> list[Model]:
-        # Even those with no weight, so that the same conditions serve whichever formula wins.
+        # Fits with no weight are included, so that the covariates which the user must give do not
+        # depend on which formula wins.
         return [state_of(fit).model for fit in self.fits.values()]
 
     def _parts(self) -> list[str | pd.DataFrame]:
@@ -125,7 +126,7 @@ class Comparison(PosteriorQueries, PrintedResult):
 
 
 def shown_table(comparison: Comparison) -> pd.DataFrame:
-    """The columns that fit across a terminal, with decimals that line up."""
+    """Return the table for printing, with few enough columns to fit in a terminal."""
     shown = comparison.table.drop(
         columns=["rank", "p_loo", "n_parameters", "note", "formula"], errors="ignore"
     ).rename_axis(None)
@@ -136,11 +137,12 @@ def shown_table(comparison: Comparison) -> pd.DataFrame:
 
 
 def failures_of(comparison: Comparison) -> dict[str, str]:
+    """Return the reason that each family which could not be fitted failed."""
     return comparison._failures  # noqa: SLF001
 
 
 def doubts_about(comparison: Comparison) -> list[str]:
-    """Those that belong to no one fit."""
+    """Return the warnings about the comparison as a whole, as opposed to any one fit."""
     failures = failures_of(comparison)
     sentences = [f"{name} could not be fitted: {reason}" for name, reason in failures.items()]
     if shaky := [name for name, fit in comparison.fits.items() if state_of(fit).loo.doubts()]:
@@ -171,8 +173,8 @@ def _conclusion(table: pd.DataFrame, data: Lifetimes) -> str:
     best, others = table.index[0], table.iloc[1:]
     if others.empty:
         return f"{best} is the only family fitted."
-    # One unit that a family cannot explain makes its standard error as large as its shortfall, so
-    # the standard error cannot say which families are close.
+    # The standard error cannot say which families are close: a single unit that one family fits
+    # very badly makes it as large as the ELPD difference itself.
     near = -others["elpd_diff"] < _TOO_CLOSE
     close = others.index[near & ~(others["aic"] - table["aic"].iloc[0] > _REJECTED)]
     if not close.empty:
@@ -201,7 +203,10 @@ def compare(
     random_seed: Seed = None,
     progressbar: bool = True,
 ) -> Comparison:
-    """Fit several families to the same data and rank them by PSIS-LOO.
+    """Fit several families to the same data and rank them by leave-one-out cross-validation.
+
+    The score is the expected log predictive density (ELPD), estimated by Pareto-smoothed importance
+    sampling (PSIS-LOO).
 
     Parameters
     ----------
@@ -248,7 +253,8 @@ def compare(
     fits = {}
     with progress("Comparing families", len(chosen), progressbar) as advance:
         for name, model in chosen.items():
-            # Seeded by name, so that a family's row does not depend on its company.
+            # Each fit is seeded by its name, so that it does not depend on which others are
+            # compared.
             seed = np.random.SeedSequence([entropy, *name.encode()])
             try:
                 fit = quiet_fit(model, data, own.get(name), {}, ["mle"], settings, seed, True)
@@ -273,7 +279,7 @@ def _names_families(given: object) -> bool:
 
 
 def distinct_families() -> list[Family]:
-    # TEIR holds the same laws as TIR.
+    # TEIR is overparameterised, and contains exactly the same distributions as TIR.
     return [family for family in FAMILIES if family is not TEIR]
 
 
@@ -299,7 +305,7 @@ def _in_words(formula: Formulas | None) -> str:
 def _models(
     families: Mapping[str, Family], formula: Any, data: Lifetimes
 ) -> tuple[dict[str, Model], dict[str, str]]:
-    """Each family with each formula, and the reason for any pair that does not go together."""
+    """Return a model for each family and formula, and the reason for any pair that is invalid."""
     several = isinstance(formula, list | tuple)
     models: dict[str, Model] = {}
     failures: dict[str, str] = {}
@@ -330,7 +336,7 @@ def _priors_by_model(
         its = {k: v for k, v in models.items() if v.family.alias == alias}
         if not its:
             raise ValueError(f"There are priors for {alias}, which is not being compared.")
-        # A coefficient's prior serves whichever formulas have it.
+        # A coefficient's prior applies only to the formulas that contain that coefficient.
         known = {name for model in its.values() for name in model.names}
         for label, model in its.items():
             wanted = {k: v for k, v in given.items() if k in model.names or k not in known}

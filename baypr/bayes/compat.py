@@ -1,6 +1,6 @@
-"""ArviZ 0.23 and ArviZ 1 behind one interface, on which no setting of the user's has a say.
+"""One interface to ArviZ 0.23 and ArviZ 1, whose results do not depend on ArviZ's settings.
 
-The newer form comes first. ArviZ loads on first use.
+Where the versions differ, the branch for the newer one comes first. ArviZ is imported on first use.
 """
 
 import threading
@@ -22,14 +22,14 @@ if TYPE_CHECKING:
     from xarray import Dataset, DataTree
 
 ArviZData: TypeAlias = "InferenceData | DataTree"
-"""What ``pm.sample`` returns: the first under ArviZ 0.23, and the second under ArviZ 1."""
+"""The type that ``pm.sample`` returns: InferenceData in ArviZ 0.23, and DataTree in ArviZ 1."""
 
 _IMPORTING = threading.Lock()
 
 
 @cache
 def load_arviz() -> ModuleType:
-    # Importing it announces its next version, and installs other libraries' filters.
+    # Importing ArviZ warns about its next version, and changes the warning filters.
     with _IMPORTING, warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
         import arviz
@@ -39,7 +39,7 @@ def load_arviz() -> ModuleType:
 
 @contextmanager
 def _arviz() -> Iterator[ModuleType]:
-    """With its own warnings off: baypr reads the same diagnostics and puts them in words."""
+    """Yield ArviZ with its warnings off, since baypr reports the same diagnostics itself."""
     arviz = load_arviz()
     with ignoring("arviz|xarray"), np.errstate(all="ignore"):
         yield arviz
@@ -48,7 +48,7 @@ def _arviz() -> Iterator[ModuleType]:
 def arviz_data(
     groups: Mapping[str, "Dataset"], attrs: Mapping[str, Any] | None = None
 ) -> ArviZData:
-    """What ``pm.sample`` returns, from a dataset for each group's path."""
+    """Build an object like the result of ``pm.sample`` from datasets keyed by group path."""
     import xarray as xr
 
     with _arviz() as az:
@@ -60,7 +60,7 @@ def arviz_data(
 
 
 def datasets_of(idata: ArviZData) -> dict[str, "Dataset"]:
-    """The dataset of each group, by its path. The root's is there only if it has variables."""
+    """Return each group's dataset by path. The root is included only if it has variables."""
     if not hasattr(idata, "children"):
         return {name: idata[name] for name in idata.groups()}
     groups = {node.relative_to(idata): node.to_dataset(inherit=False) for node in idata.descendants}
@@ -69,7 +69,11 @@ def datasets_of(idata: ArviZData) -> dict[str, "Dataset"]:
 
 
 def untied(logs: Array, axis: int | None = None) -> Array:
-    """The same weights. On a tail of equal ones ArviZ 1 raises, and ArviZ 0.23 finds k infinite."""
+    """Break ties among log-weights by adding a negligible increasing sequence.
+
+    If the largest weights are all equal, ArviZ 1 raises an error and ArviZ 0.23 reports an infinite
+    Pareto k.
+    """
     ramp = np.linspace(0, 1e-10, logs.size if axis is None else logs.shape[axis])
     return (
         logs - logs.max(axis, keepdims=True) + (ramp.reshape(logs.shape) if axis is None else ramp)
@@ -77,7 +81,7 @@ def untied(logs: Array, axis: int | None = None) -> Array:
 
 
 def pareto_smoothed(log_weights: Array, relative_ess: float = 1.0) -> tuple[Array, Array]:
-    """Log-weights smoothed along the last axis, up to a constant, and their tail's Pareto k."""
+    """Return Pareto-smoothed, unnormalised log-weights along the last axis, and Pareto k."""
     log_weights = untied(log_weights, -1)
     with _arviz() as az:
         if at_least("arviz", 1):
@@ -88,7 +92,7 @@ def pareto_smoothed(log_weights: Array, relative_ess: float = 1.0) -> tuple[Arra
 
 
 def ess(draws: Array, method: str) -> float:
-    """``bulk`` or ``tail`` effective sample size of an array of (chain, draw)."""
+    """Return the ``bulk``, ``tail`` or ``mean`` effective sample size of (chain, draw) values."""
     with _arviz() as az:
         options = {"prob": (0.05, 0.95)} if method == "tail" else {}
         return float(az.ess(draws, method=method, **options))
@@ -100,7 +104,7 @@ def rhat(draws: Array) -> float:
 
 
 def kernel_density(draws: Array, smoothing: float) -> tuple[Array, Array]:
-    """A grid and the density on it, by ArviZ's estimator, which respects the ends of a range."""
+    """Return a grid and ArviZ's boundary-corrected kernel density estimate on it."""
     size = np.abs(draws).max()
     with _arviz() as az:
         grid, density, *_ = az.kde(draws / size, bw_fct=smoothing)
@@ -108,7 +112,7 @@ def kernel_density(draws: Array, smoothing: float) -> tuple[Array, Array]:
 
 
 def power_scaling(idata: ArviZData, component: str) -> dict[str, float]:
-    """Each variable's sensitivity to a power of the ``prior`` or the ``likelihood``."""
+    """Return each variable's sensitivity to power-scaling the ``prior`` or ``likelihood``."""
     with _arviz() as az:
         if at_least("arviz", 1):
             result = az.psense(idata, group=component)

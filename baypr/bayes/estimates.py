@@ -1,4 +1,4 @@
-"""The frequentist estimates that stand beside a posterior."""
+"""The frequentist estimates that are reported beside a posterior."""
 
 from collections.abc import Iterable, Mapping
 
@@ -13,14 +13,14 @@ from ..model.specification import Model
 
 
 class Estimates(dict[str, Estimate]):
-    """Estimates by method. Any of the eleven is computed when it is first asked for."""
+    """A dict from method to estimate, which computes a missing estimate when it is looked up."""
 
     def __init__(self, model: Model, data: Lifetimes, fixed: Mapping[str, float]) -> None:
         self._problem = model, data, dict(fixed)
         self._refusals: dict[str, str] = {}
 
     def attempt(self, method: str) -> Estimate | None:
-        """The estimate, or None where the method cannot use these data. It raises no warning."""
+        """Return the estimate without warning, or None if the method cannot use these data."""
         model, data, fixed = self._problem
         method = as_method(method).name
         if not data.n_failures:
@@ -40,7 +40,7 @@ class Estimates(dict[str, Estimate]):
         return None if estimate is None else optimum_of(estimate)
 
     def plug_in(self, method: str = "mle") -> LogTimeLaw | None:
-        """The estimate's law, unless there is no finite optimum to plug in."""
+        """Return the fitted distribution, or None if the method has no finite optimum."""
         optimum = self.optimum(method)
         return optimum.law if optimum and optimum.is_finite else None
 
@@ -52,7 +52,7 @@ class Estimates(dict[str, Estimate]):
         return estimate
 
     def cautions(self, methods: Iterable[str]) -> list[str]:
-        """What is wrong with each estimate, without the advice on its own use."""
+        """Return the problems found with these estimates, without advice on how to use them."""
         by_sentence: dict[str, list[str]] = {}
         for method in (method for method in methods if method in self):
             for finding, _ in optimum_of(self[method]).diagnosis.cautions:

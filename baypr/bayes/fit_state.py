@@ -1,4 +1,4 @@
-"""A fit from the inside: what ``Fit`` shows, and what the other layers use."""
+"""The internal state behind a public ``Fit``, which the other packages work with."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,14 +20,14 @@ from .sampling.samplers import IN_WORDS
 
 @dataclass(frozen=True)
 class SamplingRecord:
-    """What the sampling found besides the draws, in plain JSON types."""
+    """What sampling found besides the draws. It holds only JSON types, since it is saved."""
 
     sampler: str
     reason: str
     log_evidence: float
     log_evidence_error: float
     most_ess: float | None
-    """Resampled draws look independent, but are worth no more than their weights."""
+    """The importance sample's effective size, which caps the ESS of draws resampled from it."""
     modes: dict[str, list[float]]
     starts: list[dict[str, float]]
     random_seed: int | None
@@ -42,7 +42,7 @@ class FitState:
     estimates: Estimates
     provenance: SamplingRecord
     doubts: Sequence[str] = ()
-    """The warnings that bear on every answer from the posterior. They are not saved apart."""
+    """The warnings that apply to every prediction. A loaded fit has them only in ``provenance``."""
 
     @property
     def family(self) -> Family:
@@ -50,13 +50,13 @@ class FitState:
 
     @property
     def draws(self) -> dict[str, Array]:
-        """Each reported parameter, by chain and draw."""
+        """The draws of each reported parameter, with shape (chain, draw)."""
         posterior = datasets_of(self.idata)["posterior"]
         return {name: posterior[variable_name(name)].values for name in self.density.names}
 
     @property
     def law(self) -> LogTimeLaw:
-        """One law for each chain and draw."""
+        """The lifetime distribution at each draw, with shape (chain, draw)."""
         return law_from(self.density, datasets_of(self.idata))
 
     @property
@@ -73,7 +73,7 @@ class FitState:
 
     @property
     def account(self) -> str:
-        """Where the draws came from."""
+        """A few sentences on which sampler supplied the draws and why, with the log evidence."""
         found = self.provenance
         name = IN_WORDS.get(found.sampler, found.sampler)
         return f"Draws from {name}. {found.reason} Log evidence {found.log_evidence:.2f}."

@@ -1,4 +1,4 @@
-"""``fit``: a family's posterior, with the frequentist estimates beside it."""
+"""``fit`` samples a family's posterior, and computes frequentist estimates to compare with it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -34,7 +34,7 @@ from .sampling.samplers import SamplerSettings, chain_starts, draw_posterior, im
 from .summary import unsteady_means
 
 _MOST_ERROR = 1e-3
-"""In the log-likelihood of all the rows."""
+"""The largest error in the total log-likelihood that condensing the rows may introduce."""
 
 
 @documented("Fit: The posterior, which answers questions such as ``b_life``.")
@@ -54,7 +54,18 @@ def fit(
     tune: int = 1000,
     target_accept: float = 0.9,
 ) -> Fit:
-    """Sample a family's posterior, and put MLE and MPS beside it.
+    """Sample a family's posterior, and report the MLE and the MPS estimate beside it.
+
+    The posterior is first found by adaptive importance sampling ("the integration"), which also
+    gives its modes and the marginal likelihood. By default NUTS then samples it, and the two are
+    compared. A model with random effects has too many parameters for the integration, and relies on
+    the sampler alone.
+
+    On first use baypr compiles a built-in family to machine code itself, for the integration as
+    well as for NUTS. That takes a fraction of a second, and the code is cached on disk. NUTS needs
+    PyMC's compiler, which takes 5 to 40 seconds, only for a family with formulas of your own, a
+    prior of yours that is not normal, lognormal, half-normal or uniform, or a model of more than 80
+    parameters. SMC always runs through PyMC.
 
     Parameters
     ----------
@@ -109,7 +120,10 @@ def quiet_fit(
     random_seed: Seed,
     nuts_if_imprecise: bool = False,
 ) -> Fit:
-    """The fit, with its warnings listed and not raised. Chains start from the first method."""
+    """Fit a model, and store its warnings on the result instead of issuing them.
+
+    Each estimator in ``methods`` is computed, and the chains start from the first.
+    """
     data = joined(data)
     exact = density = PosteriorDensity.of(model, data, priors, fixed)
     rng = np.random.default_rng(random_seed)
@@ -179,7 +193,11 @@ def quiet_fit(
 def _integrated(
     exact: PosteriorDensity, ess: int, rng: np.random.Generator
 ) -> tuple[PosteriorDensity, ImportanceSample]:
-    """On condensed rows, if they give the exact sums wherever the posterior has weight."""
+    """Integrate the posterior, on a condensed version of large data if that is accurate.
+
+    The condensed log-likelihood is checked against the exact one at points that span the posterior.
+    The density that was used is returned with the sample.
+    """
     for panels in (16, 64) if exact.linear is None else ():
         if (batch := condensed(exact.batch, panels)) is exact.batch:
             break
@@ -195,7 +213,7 @@ def _integrated(
 def _starting_law(
     estimates: Estimates, method: str, settings: SamplerSettings
 ) -> tuple[LogTimeLaw | None, list[str]]:
-    """The estimate, if it is somewhere that a chain can start."""
+    """Return the estimate from which the chains start, or None, with any warning about it."""
     optimum = estimates.optimum(method) if method in estimates else None
     if optimum is None or not optimum.is_finite:
         if method == "mle" or settings.sampler not in ("auto", "nuts"):

@@ -1,4 +1,4 @@
-"""Posterior draws as ArviZ data, with a log-likelihood for every unit."""
+"""Packaging posterior draws as ArviZ data, with the pointwise log-likelihood."""
 
 from collections.abc import Mapping
 
@@ -16,11 +16,11 @@ from .compat import ArviZData, arviz_data
 
 OBSERVED, UNIT = "t", "unit"
 LOG_SCALE = "log_scale"
-"""Among the sample's statistics, since where few have failed a scale can be beyond any float."""
+"""The log of the scale is kept in ``sample_stats``: with few failures the scale can overflow."""
 
 
 def by_draw(variables: Mapping[str, Array], *dims: str) -> xr.Dataset:
-    """A dataset of arrays whose axes are chain, draw and then ``dims``."""
+    """Make a dataset from arrays whose axes are chain, draw and then ``dims``."""
     return _dataset(variables, ("chain", "draw", *dims))
 
 
@@ -43,7 +43,11 @@ def build_idata(
     groups: Mapping[str, xr.Dataset],
     most_log_likelihoods: int,
 ) -> ArviZData:
-    """The groups of draws, with the data and its log-likelihood at laws of shape (chain, draw)."""
+    """Add the data and the pointwise log-likelihood to the ``groups`` of draws.
+
+    ``law`` has shape (chain, draw). The log-likelihood is left out if it would have more than
+    ``most_log_likelihoods`` entries.
+    """
     columns = {name: getattr(as_given(data), name) for name in columns_in_use(data)}
     groups = {**groups, "constant_data": _dataset(columns, ("row",))}
     if data.count.sum() * law.log_scale.size <= most_log_likelihoods:

@@ -1,4 +1,4 @@
-"""``load``: a fit or a comparison from the record and the groups of a saved file."""
+"""``load`` rebuilds a fit or a comparison from a saved file."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -44,7 +44,7 @@ from .stored_covariates import COVARIATES, covariates_from
 def load(
     path: str | os.PathLike[str], *, family: FamilyLike | Sequence[FamilyLike] | None = None
 ) -> Any:
-    """Restore what :meth:`Fit.save` or :meth:`Comparison.save` wrote, on either PyMC generation.
+    """Restore what :meth:`Fit.save` or :meth:`Comparison.save` wrote, under PyMC 5 or 6.
 
     A file holds no code, so a family with a baseline or generator of your own must be given again
     as ``family``.
@@ -94,7 +94,10 @@ def _fit(
 
 
 def _columns_of_format_2(family: Family, record: Mapping[str, Any]) -> dict[str, list[str]]:
-    """The labels of each formula's columns and random effects, from the coefficients' names."""
+    """Recover each formula's column and random-effect labels, which format 2 did not store.
+
+    They are inferred from the names of the coefficients.
+    """
     formula = record["formula"]
     keys = [] if isinstance(formula, str) else [name for name in formula if name != "median"]
     prefixed = [name for name in keys if name != family.median_name]
@@ -113,7 +116,7 @@ def _columns_of_format_2(family: Family, record: Mapping[str, Any]) -> dict[str,
 
 @numeric
 def _same_law(fit: FitState, groups: Mapping[str, xr.Dataset]) -> bool:
-    """Whether the fit's family gives what was stored for the first draw."""
+    """Return whether the family reproduces the first draw's parameters and log-likelihood."""
     law, data = fit.law[0, :1], fit.data
     pairs = [(values_of(law, [name])[name], draws[0, 0]) for name, draws in fit.draws.items()]
     if OBSERVED in groups.get("log_likelihood", ()):
@@ -154,7 +157,8 @@ def _restore(
     }
     if missing := {*map(variable_name, priors)} - groups["posterior"].keys():
         raise KeyError(*missing)
-    # The searches are deterministic, and a live estimate needs more than its values.
+    # An Estimate needs more than the stored values, so it is computed again. The optimisers are
+    # deterministic, and give the same result.
     estimates = Estimates(model, data, fixed)
     for method in record["estimates"]:
         estimates.attempt(method)

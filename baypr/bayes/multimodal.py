@@ -1,4 +1,4 @@
-"""``sample``: ``pm.sample``, with separated modes found and weighed."""
+"""``sample`` runs ``pm.sample``, then finds any separated modes and weights them correctly."""
 
 from collections.abc import Callable
 from typing import Any
@@ -89,6 +89,7 @@ def sample(*args: Any, **kwargs: Any) -> ArviZData:
 
 
 def _why_not(model: pm.Model, idata: ArviZData) -> str:
+    """Return the reason that no search for modes can be made, or an empty string."""
     if not hasattr(idata, "posterior") or "posterior" not in datasets_of(idata):
         return "the result is not ArviZ data with a posterior"
     if discrete := [each.name for each in model.discrete_value_vars]:
@@ -105,6 +106,11 @@ def _checked(
     again: Callable[[list[dict[str, Array]]], ArviZData],
     rng: np.random.Generator,
 ) -> tuple[ArviZData, str, list[str]]:
+    """Search for modes, and replace the draws if they may have the modes in wrong proportions.
+
+    ``again`` runs one chain from each of the given starting points. The result is the ArviZ data, a
+    sentence on what was done, and any warnings.
+    """
     posterior = datasets_of(idata)["posterior"]
     density = PyMCDensity(model, posterior)
     chains, draws, k = density.draws.shape
@@ -152,7 +158,7 @@ def _checked(
 
 
 def _with_draws(idata: ArviZData, density: PyMCDensity, u: Array) -> ArviZData:
-    """The sampler's statistics go, since they describe other draws."""
+    """Return ``idata`` with the draws ``u``, dropping the sampler's statistics of the old ones."""
     groups = datasets_of(idata)
     posterior, shape = groups["posterior"], density.draws.shape[:2]
     values = density.variables_at(u, list(posterior))
@@ -169,7 +175,7 @@ def _with_draws(idata: ArviZData, density: PyMCDensity, u: Array) -> ArviZData:
     draws = arviz_data({"posterior": groups["posterior"]})
     options = {"model": density.model, "extend_inferencedata": False, "progressbar": False}
     for name in stale.keys() & groups.keys():
-        # Only the values are new: the labels may have come from idata_kwargs, and not the model.
+        # Keep the existing coordinates, which may have come from idata_kwargs and not the model.
         found = stale[name](draws, var_names=list(groups[name]), **options)
         groups[name] = groups[name].copy(data={k: found[k].values for k in groups[name]})
     return arviz_data(groups, idata.attrs)

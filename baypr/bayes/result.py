@@ -1,4 +1,4 @@
-"""``Fit``: one family's posterior, and all that can be asked of it."""
+"""``Fit`` holds one family's posterior, with its summaries and checks."""
 
 import os
 from collections.abc import Sequence
@@ -82,7 +82,11 @@ class Fit(PosteriorQueries, PrintedResult):
 
     @property
     def priors(self) -> dict[str, str]:
-        """Each prior, as PyMC would name it. The median's says so if it follows from a B-life's."""
+        """A description of each parameter's prior.
+
+        Where a prior is placed on a related quantity, such as a B-life in place of the median, the
+        description names that quantity.
+        """
         density = self._fitted.density
         priors = {name: str(prior) for name, prior in density.priors.items()}
         model, levels = density.model, density.parameterisation.levels
@@ -103,7 +107,7 @@ class Fit(PosteriorQueries, PrintedResult):
         return model_to_show(self._fitted.density, self._fitted.data)
 
     def __getstate__(self) -> dict[str, Any]:
-        # A PyMC model needs cloudpickle, and is quickly built again.
+        # A PyMC model cannot be pickled without cloudpickle, and is quick to rebuild.
         return {name: value for name, value in vars(self).items() if name != "model"}
 
     def _components(self) -> list[Component]:
@@ -122,7 +126,7 @@ class Fit(PosteriorQueries, PrintedResult):
         confint: bool = False,
         random_seed: Seed = 0,
     ) -> pd.DataFrame:
-        """A row for each parameter: the estimates, then the posterior.
+        """Return a row for each parameter, with the point estimates and a posterior summary.
 
         ``lower`` and ``upper`` bound the equal-tailed credible interval. With ``confint``, each
         method also gets its confidence interval (by profile likelihood for ``mle`` and ``mps``,
@@ -146,15 +150,21 @@ class Fit(PosteriorQueries, PrintedResult):
 
     @documented("Series")
     def loo(self) -> pd.Series:
-        """PSIS-LOO over units: ``elpd_loo``, its ``se``, ``p_loo`` and the largest ``pareto_k``."""
+        """Estimate predictive accuracy by leave-one-unit-out cross-validation (PSIS-LOO).
+
+        The result has the expected log predictive density ``elpd_loo``, its standard error ``se``,
+        the effective number of parameters ``p_loo`` and the largest ``pareto_k``.
+        """
         warn_each(self._fitted.loo.doubts())
         return pd.Series(self._fitted.loo.columns(), name=self.family)
 
     @documented("DataFrame: A row for each parameter.")
     def prior_sensitivity(self) -> pd.DataFrame:
-        """How far each parameter moves as the prior or the likelihood is raised to a power.
+        """Measure how each parameter responds when the prior or likelihood is raised to a power.
 
-        ``decided_by`` is ``data``, ``prior and data``, or ``prior`` where the data barely move it.
+        The columns ``prior`` and ``likelihood`` are the two sensitivities. ``decided_by`` is
+        ``data``, ``prior and data``, ``prior`` if the data barely affect the parameter, or
+        ``unknown`` if a sensitivity could not be computed.
         """
         table = prior_sensitivity(self._fitted.density, self._fitted.law, self._fitted.draws)
         return table.rename_axis("parameter")
@@ -163,7 +173,7 @@ class Fit(PosteriorQueries, PrintedResult):
     def posterior_predictive(
         self, replicates: int = 200, *, random_seed: Seed = None
     ) -> list[Lifetimes]:
-        """Data sets from the posterior, each censored by the data's own scheme."""
+        """Simulate data sets from the posterior, censored in the same way as the data."""
         rng, law = np.random.default_rng(random_seed), self._fitted.law.map(np.ravel)
         size, total = check_whole("replicates", replicates), len(law.log_scale)
         return predictive(
@@ -174,17 +184,18 @@ class Fit(PosteriorQueries, PrintedResult):
     def prior_predictive(
         self, replicates: int = 200, *, random_seed: Seed = None
     ) -> list[Lifetimes]:
-        """Data sets from the prior, each censored by the data's own scheme."""
+        """Simulate data sets from the prior, censored in the same way as the data."""
         rng, size = np.random.default_rng(random_seed), check_whole("replicates", replicates)
         return predictive(self._fitted.density.prior_laws(size, rng), self._fitted.data, rng)
 
     @documented("ndarray")
     def pit(self, *, random_seed: Seed = None) -> Array:
-        """A residual for each unit, uniform from 0 to 1 if the model is right.
+        """Return each unit's probability integral transform, which is uniform if the model holds.
 
-        It is the posterior's probability of failing by the unit's time, given its truncation. A
-        censored unit takes a random place within its window. The order is ``data.expanded()``'s.
-        A unit's spells give one residual, and a repaired system one for each time between failures.
+        It is the posterior mean probability of failing by the unit's time, conditional on any
+        truncation. A censored unit gets a uniform draw between the probabilities at the ends of its
+        censoring interval. The order is that of ``data.expanded()``. A unit recorded in several
+        rows has one value, and a repaired system has one for each time between failures.
         """
         return pit(self._fitted.law, self._fitted.data, np.random.default_rng(random_seed))
 

@@ -1,4 +1,4 @@
-"""A fit in one NetCDF file: ArviZ's groups, and a JSON record among the root's attributes."""
+"""The file format of a saved fit: ArviZ's groups in NetCDF, and a JSON record as an attribute."""
 
 import errno
 import io
@@ -93,7 +93,7 @@ def _history(data: Lifetimes) -> dict[str, Any]:
 
 
 def folder_of(place: int) -> str:
-    """The group that holds one of a comparison's fits."""
+    """Return the name of the NetCDF group that holds a comparison's fit at this position."""
     return f"fit_{place}"
 
 
@@ -102,7 +102,7 @@ def save(
     path: str | os.PathLike[str],
     comparison: Mapping[str, Any] | None = None,
 ) -> None:
-    """One fit, or those of a ``comparison``."""
+    """Write one fit, or all the fits of a ``comparison``, to a file atomically."""
     path = Path(path).expanduser().resolve()
     if not path.parent.is_dir():
         raise FileNotFoundError(f"There is no folder {path.parent} to save into.")
@@ -126,7 +126,7 @@ def save(
         }
         for name, group in groups.items()
     }
-    # HDF5 takes the process down with it if a write fails, so it writes only to memory.
+    # HDF5 crashes the process if a write fails, so the file is first built in memory.
     image = io.BytesIO()
     tree.to_netcdf(image, engine="h5netcdf", encoding=checksums)
     with replacing(path) as partial:
@@ -157,7 +157,7 @@ def _contents(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
 
 
 def read(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
-    """The record, with all of the user's ``attrs``, and the dataset of each group."""
+    """Return a file's JSON record, including the user's ``attrs``, and each group's dataset."""
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}.")
     attrs, groups = _contents(path)

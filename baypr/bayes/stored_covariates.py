@@ -1,4 +1,4 @@
-"""A table of covariates as numbers for NetCDF, and a description of each column for JSON."""
+"""Storing covariates as numeric arrays for NetCDF, with a JSON description of each column."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -18,7 +18,7 @@ def stored_label(value: object) -> str | int | float:
 
 
 def _as_ticks(column: pd.Series) -> tuple[np.ndarray, str]:
-    """Dates or durations as whole numbers, and a type for them that any machine can read."""
+    """Return dates or durations as integers, with a portable name for their dtype."""
     if isinstance(column.dtype, pd.ArrowDtype):
         convert = pd.to_datetime if column.dtype.kind == "M" else pd.to_timedelta
         column = convert(column.astype(object).where(column.notna(), None))
@@ -28,7 +28,7 @@ def _as_ticks(column: pd.Series) -> tuple[np.ndarray, str]:
 
 
 def _zone_name(zone: tzinfo, column: pd.Series) -> str:
-    """Its name in the time zone database; or else its offset, if that never changes here."""
+    """Return the time zone's IANA name, or else its offset if that is constant, or else UTC."""
     if name := getattr(zone, "key", None) or getattr(zone, "zone", None) or _in_path(repr(zone)):
         return str(name)
     offsets = {each.strftime("UTC%z") for each in column.dropna()} - {"UTC+0000"}
@@ -36,13 +36,13 @@ def _zone_name(zone: tzinfo, column: pd.Series) -> str:
 
 
 def _in_path(text: str) -> str | None:
-    """dateutil knows a zone only by the path of its file."""
+    """Extract a zone's name from the ``repr`` of a dateutil zone, which shows only a file path."""
     found = re.search(r"tzfile\('(?:.*zoneinfo/)?([^/'][^']*)'\)", text)
     return found[1] if found else None
 
 
 def _readable(dtype: str) -> str:
-    """Format 2 stored a zone's ``repr``, which pandas cannot read back."""
+    """Repair a dtype from format 2, which stored a time zone's ``repr`` that pandas cannot read."""
     unit, _, zone = dtype.partition(", ")
     if "(" not in zone or not unit.startswith("datetime64"):
         return dtype
@@ -50,7 +50,10 @@ def _readable(dtype: str) -> str:
 
 
 def covariates_as_stored(table: pd.DataFrame | None) -> tuple[list[dict[str, Any]], xr.Dataset]:
-    """Columns go by position, since NetCDF does not allow every name."""
+    """Return a description of each column, and a dataset of their values.
+
+    The arrays are named by position, since NetCDF does not allow every column name.
+    """
     described, arrays = [], {}
     for i, (name, column) in enumerate(() if table is None else table.items()):
         entry: dict[str, Any] = {"name": name, "dtype": str(column.dtype)}
@@ -64,7 +67,7 @@ def covariates_as_stored(table: pd.DataFrame | None) -> tuple[list[dict[str, Any
                 (column.cat.codes, column.cat.categories) if ordered else pd.factorize(column)
             )
             entry["levels"] = [*dict.fromkeys(labels := [*map(stored_label, levels)])]
-            # Two values may have one label, as a date and its text do.
+            # Merge levels that have the same label, such as a date and the same date as text.
             values = (
                 np.array([*map(entry["levels"].index, labels), -1])[values]
                 if len(entry["levels"]) < len(labels)

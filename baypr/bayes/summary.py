@@ -1,4 +1,4 @@
-"""The table of frequentist estimates beside the posterior."""
+"""The columns of ``Fit.summary``: frequentist estimates and posterior summaries."""
 
 import math
 from collections.abc import Mapping
@@ -19,6 +19,7 @@ from .prediction.answers import heavy_tailed
 
 @numeric
 def unsteady_means(draws: Mapping[str, Array]) -> list[str]:
+    """Return warnings about parameters whose draws overflow or have too heavy a tail for a mean."""
     beyond = [name for name, values in draws.items() if np.isinf(values).any()]
     heavy = [name for name, values in draws.items() if name not in beyond and heavy_tailed(values)]
     sentences = {
@@ -36,7 +37,7 @@ def posterior_columns(
 ) -> pd.DataFrame:
     rows = {}
     for name, values in draws.items():
-        # Relative to a typical draw, so that the squares of a huge or tiny parameter stay floats.
+        # Rescale by a typical draw, so that squaring neither overflows nor underflows.
         size = np.abs(np.median(values)) or 1.0
         method: Literal["inverted_cdf", "linear"] = (
             "inverted_cdf" if np.isinf(values).any() else "linear"
@@ -66,7 +67,7 @@ def estimate_columns(
     level: float | None,
     random_seed: Seed,
 ) -> pd.DataFrame:
-    """One method's columns; given a level, with its interval and its place in the posterior."""
+    """Return one method's estimates; with a ``level``, also intervals and posterior percentiles."""
     extras = [
         *(["se"] if method == "mle" else []),
         *(["lower", "upper", "percentile"] if level else []),

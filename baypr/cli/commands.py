@@ -59,7 +59,7 @@ def analyze(arguments: Namespace) -> str:
     check_outputs(arguments)
     data = load_data(arguments)
     from ..analysis.request import Request
-    from ..analysis.result import asked_fit, record
+    from ..analysis.result import record, requested_fit
     from ..analysis.run import answer, numbers, seed_or_new
 
     request = Request(
@@ -82,7 +82,7 @@ def analyze(arguments: Namespace) -> str:
     )
     result = answer(data, request)
     if arguments.save:
-        (saved := asked_fit(result)).save(arguments.save)
+        (saved := requested_fit(result)).save(arguments.save)
         alone = ", which holds {} alone, and not the average"
         print(
             f"Wrote {arguments.save}{'' if family else alone.format(saved.family)}", file=sys.stderr

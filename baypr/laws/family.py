@@ -258,7 +258,7 @@ class LogTimeLaw:
     def __getitem__(self, index: Any) -> Self:
         return cast(Self, self.map(lambda values: values[index]))
 
-    def of_rows(self, covariates: Any) -> Callable[[Any, Array], "LogTimeLaw"]:
+    def of_rows(self, covariates: Any) -> Callable[[Any, Array | list[int]], "LogTimeLaw"]:
         """From an index of these laws and some rows of a table to each row's law, here alike."""
         return lambda index, rows: self[index]
 

@@ -49,7 +49,7 @@ def link(xp: Backend, domain: Domain, value: Array) -> Array:
     return value if domain.lower < 0 else xp.log(value)
 
 
-def shape_value(domain: Domain, u: ArrayOrFloat) -> Array:
+def shape_value(domain: Domain, u: Array) -> Array:
     if domain.bounded:
         return domain.lower + (domain.upper - domain.lower) * (1 + np.sin(u)) / 2
     if domain.lower < 0:

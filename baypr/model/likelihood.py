@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol, TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from ..laws.backend import Backend
 from ..laws.causes import check_cause, log_chance_of_cause
 from ..laws.family import Family, LogTimeLaw
 from ..laws.frozen import numeric
-from ..laws.tails import log_between
+from ..laws.tails import Tails, log_between
 from .sums import BLOCK, Sum, by_row
 
 VALUES_AT_ONCE, _FEWEST_AT_ONCE = 3 * BLOCK, 1000
@@ -32,14 +32,23 @@ RowLaws = Callable[[Array | slice], LogTimeLaw]
 """From some rows' positions to their laws."""
 
 
+class Evaluated(Protocol):
+    """A distribution evaluated at some log-times, as a ``Point`` is."""
+
+    @property
+    def tails(self) -> Tails: ...
+
+    @property
+    def log_density(self) -> Array: ...
+
+
 class Evaluable(Protocol):
     """A distribution that can be evaluated at log-times, as a ``LogTimeLaw`` can."""
 
     @property
     def xp(self) -> Backend: ...
 
-    def at(self, log_time: Array, /) -> Any:
-        """An object with ``tails`` and ``log_density``."""
+    def at(self, log_time: Array, /) -> Evaluated: ...
 
 
 def given_seen(xp: Backend, log_chance: Array) -> Array:
@@ -166,8 +175,8 @@ def history_log_likelihoods(law: LogTimeLaw, data: Lifetimes, chosen: Array) -> 
 class BatchLikelihood:
     """The fast path where rows share a law: a batch's groups of rows, each with its term."""
 
-    def __init__(self, groups: Mapping[Any, TimeGroup]) -> None:
-        self.sums = {
+    def __init__(self, groups: Mapping[str, TimeGroup] | Mapping[TermKind, TimeGroup]) -> None:
+        self.sums: dict[TermKind, Sum] = {
             kind: Sum(
                 WeightedTerm(kind),
                 group.weight,
@@ -188,7 +197,8 @@ class BatchLikelihood:
 
 def summed(batch: Batch) -> BatchLikelihood:
     if batch.sums is None:
-        batch.sums = BatchLikelihood({**batch.groups, **batch.causes})
+        groups: list[tuple[TermKind, TimeGroup]] = [*batch.groups.items(), *batch.causes.items()]
+        batch.sums = BatchLikelihood(dict(groups))
     return batch.sums
 
 

@@ -58,7 +58,8 @@ def _log_life_beyond(law: LogTimeLaw, age: ArrayOrFloat, rivals: Sequence[LogTim
 
 def _of_a_leaf(law: LogTimeLaw, age: ArrayOrFloat, rivals: Sequence[LogTimeLaw]) -> Array:
     law, *rivals = (each.map(lambda values: values[..., None]) for each in (law, *rivals))
-    age, nodes, log_left = np.asarray(age)[..., None], _NODES, 0.0
+    age, nodes = np.asarray(age)[..., None], _NODES
+    log_left: ArrayOrFloat = 0.0
     if age.any():
         reached = tails_at(law, age)
         log_left = reached.logsf

@@ -414,7 +414,7 @@ class _Walk:
             found += list(moved) if moved.dtype == object else [moved.min(axis=-1)]
         return reduce(self.xp.minimum, found)
 
-    def _threshold_moves(self, rows: str, step: int) -> Array:
+    def _threshold_moves(self, rows: str, step: int) -> ArrayOrFloat:
         model, family, xp = self.model, self.family, self.xp
         moves: dict[str, ArrayOrFloat] = {}
         for parameter in self.of.moving_threshold:

@@ -7,6 +7,7 @@ prefix, or ``THRESHOLD``.
 
 from collections.abc import Mapping
 from functools import lru_cache
+from typing import cast
 
 import numpy as np
 
@@ -70,7 +71,7 @@ def on_link(law: LogTimeLaw, name: str) -> Array:
     if place is None or name in law.shapes:
         return link(law.xp, family.domains[name], law.shapes[name])
     if place == THRESHOLD:
-        return family.log_start(law)
+        return cast(Array, family.log_start(law))  # It is a float only without a threshold.
     if share := share_of_the_whole(family, name):
         return law.log_b_life(law.xp.constant(share))
     leaf, own = family.leaf_laws(law)[place], name.removeprefix(place)
@@ -111,7 +112,7 @@ def redundant_shapes(
 
     def log_quantiles(name: str, shift: float) -> Array:
         moved = {**somewhere, name: somewhere[name] + shift}
-        shapes = {k: shape_value(family.domains[k], np.float64(u)) for k, u in moved.items()}
+        shapes = {k: shape_value(family.domains[k], np.asarray(u)) for k, u in moved.items()}
         return LogTimeLaw(family, NUMPY, shapes | held, 0.0).log_quantile(probe)
 
     scale = family.scale_among(held)

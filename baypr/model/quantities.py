@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from ..data.spells import MINIMAL
 from ..laws.backend import NUMPY
 from ..laws.family import LogTimeLaw
@@ -69,7 +69,7 @@ def _of_frozen(method: Callable[[Law, Array], Array], law: LogTimeLaw, at: Array
     return method(freeze(law), at)
 
 
-def further_life(law: LogTimeLaw, age: Array, hazard: Array) -> Array:
+def further_life(law: LogTimeLaw, age: ArrayOrFloat, hazard: Array) -> Array:
     """The time after ``age`` in which this much more cumulative hazard builds up."""
     return time_of_hazard(law, hazard, age) - age
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..aliases import Array
-from ..compiled.expressions import TRACED, Symbol, column, in_order, parameter, total
+from ..aliases import Array, Operand
+from ..compiled.expressions import TRACED, column, in_order, parameter, total
 from ..compiled.kernel import Kernel, attempt, packed
 from ..compiled.rowwise import RowKernel, inputs_for
 from ..laws.backend import NUMPY, Backend
@@ -19,7 +19,7 @@ BLOCK = 24_000
 """Values computed at a time: few enough to stay in the processor's cache."""
 _FEWEST_TO_COMPILE = 2000
 
-Term = Callable[..., Any]
+Term = Callable[..., Operand]
 """``term(law, *columns)``: each row's part of a sum, or a tuple of them for several sums."""
 
 
@@ -31,8 +31,9 @@ def is_built_in(family: Family) -> bool:
 @lru_cache(maxsize=2048)
 def _kernel(term: Term, family: Family, columns: int) -> Kernel | None:
     def build() -> Kernel | None:
-        shapes = {name: parameter(i) for i, name in enumerate(family.shapes, 1)}
-        law = LogTimeLaw(family, TRACED, shapes, parameter(0))
+        inputs: list[Operand] = [parameter(i) for i in range(1 + len(family.shapes))]
+        shapes = dict(zip(family.shapes, inputs[1:], strict=True))
+        law = LogTimeLaw(family, TRACED, shapes, inputs[0])
         found = term(law, *(column(0, i) for i in range(columns)))
         sums = [total(each, 0) for each in (found if isinstance(found, tuple) else [found])]
         return _unless_slow(sums, [columns])
@@ -43,7 +44,8 @@ def _kernel(term: Term, family: Family, columns: int) -> Kernel | None:
 @lru_cache(maxsize=1024)
 def _row_kernel(term: Term, family: Family, differs: tuple[bool, ...]) -> RowKernel | None:
     def build() -> RowKernel:
-        log_scale, *rest = inputs = inputs_for(differs)
+        inputs: list[Operand] = inputs_for(differs)
+        log_scale, *rest = inputs
         law = LogTimeLaw(family, TRACED, dict(zip(family.shapes, rest, strict=False)), log_scale)
         return RowKernel(inputs, [term(law, *rest[len(family.shapes) :])])
 
@@ -56,10 +58,11 @@ def by_row(term: Term, law: LogTimeLaw, *columns: Array) -> Array:
     differs = tuple(np.shape(each)[-1:] not in ((), (1,)) for each in inputs)
     worth = np.broadcast(*inputs).size > _FEWEST_TO_COMPILE and any(differs)
     kernel = _row_kernel(term, law.family, differs) if worth else None
-    return term(law, *columns) if kernel is None else kernel(*inputs)[0]
+    found = None if kernel is None else kernel(*inputs)
+    return term(law, *columns) if found is None else found[0]
 
 
-def _unless_slow(results: list[Symbol], widths: list[int]) -> Kernel | None:
+def _unless_slow(results: list[Operand], widths: list[int]) -> Kernel | None:
     # These take as long either way, and only NumPy's are right under a huge shape.
     slow = any(each.op.startswith("gammainc") for each in in_order(results))
     return None if slow else Kernel(results, widths)
@@ -68,7 +71,8 @@ def _unless_slow(results: list[Symbol], widths: list[int]) -> Kernel | None:
 @lru_cache(maxsize=256)
 def _scale_kernel(family: Family) -> Kernel | None:
     def build() -> Kernel | None:
-        log_time, logcdf, logsf, *values = map(parameter, range(3 + len(family.shapes)))
+        inputs: list[Operand] = [parameter(i) for i in range(3 + len(family.shapes))]
+        log_time, logcdf, logsf, *values = inputs
         shapes = dict(zip(family.shapes, values, strict=True))
         law = family.law_through(TRACED, shapes, log_time, FromLogs(TRACED, logcdf, logsf))
         return _unless_slow([law.log_scale], [])

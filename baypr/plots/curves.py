@@ -151,7 +151,7 @@ def _replicate_paths(
     fit: Fit, replicates: int, prior: bool, seed: Seed
 ) -> list[tuple[Array, Array]]:
     fitted = state_of(fit)
-    if not large_replicates.suits(fitted.data, fitted.law):
+    if not large_replicates.applies_to(fitted.data, fitted.law):
         draw = fit.prior_predictive if prior else fit.posterior_predictive
         return [
             EmpiricalCdf.of(joined(each)).survival_path()
@@ -163,7 +163,7 @@ def _replicate_paths(
         fitted.law.map(np.ravel),
     )
     laws = fitted.density.prior_laws(size, rng) if prior else laws[rng.choice(laws.shape[0], size)]
-    times, curves = large_replicates.thinned(
+    times, curves = large_replicates.simulate_curves(
         laws.map(lambda values: values.reshape(-1, 1)), fitted.data, rng
     )
     return [(times, curve) for curve in curves]

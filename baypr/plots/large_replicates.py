@@ -11,12 +11,14 @@ from ..laws.time_axis import on_time_axis
 _MANY_UNITS, _STEPS = 20_000, 300
 
 
-def suits(data: Lifetimes, law: LogTimeLaw) -> bool:
+def applies_to(data: Lifetimes, law: LogTimeLaw) -> bool:
     return data.n > _MANY_UNITS and not (law.covariates or is_cut_off(data) or data.repair)
 
 
 @numeric
-def thinned(laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator) -> tuple[Array, Array]:
+def simulate_curves(
+    laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator
+) -> tuple[Array, Array]:
     """Return a grid of times, and on it a simulated Kaplan-Meier curve for each distribution.
 
     ``laws`` has the shape (replicates, 1). In each step, units enter and are withdrawn at the rates

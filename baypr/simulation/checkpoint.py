@@ -1,4 +1,4 @@
-"""A folder that keeps each finished block, so that a killed study can resume."""
+"""Saving each finished block to a folder, so that an interrupted study can resume."""
 
 import hashlib
 import io
@@ -19,7 +19,7 @@ from .trials import record_type
 
 _FORMAT, _VERSION = 2, "baypr's version"
 _SEAL = b"sha256:"
-"""After a block's array come this and a digest, which NumPy's own reader passes over."""
+"""A block's file ends with this marker and a checksum, which ``numpy.load`` ignores."""
 
 
 class Checkpoint:
@@ -35,17 +35,17 @@ class Checkpoint:
 
     @property
     def seed(self) -> int | None:
-        """That of the study which was begun here."""
+        """The seed of the study that was begun in this folder, if there is one."""
         return self._saved.get("random_seed")
 
     def claim(self, design: Design) -> None:
-        """Begin this study here, or check that it is the one which was begun."""
+        """Record a new study in the folder, or check that it matches the one already there."""
         described = _describe(design)
         if self._saved:
             self._check(described)
             self._warn_of_older_priors(design)
             return
-        # Blocks with no manifest are of unknown origin.
+        # Without a manifest, existing blocks could belong to any study.
         if any(self._folder.glob("block-*.npy")):
             raise ValueError(f"{self._manifest} is missing. Give a new checkpoint folder.")
         manifest = {"format": _FORMAT, _VERSION: __version__, **described}
@@ -58,7 +58,8 @@ class Checkpoint:
                 f"{self._folder} is in the newer format of baypr {version}. Upgrade to resume it."
             )
         if different := [key for key in described if described[key] != self._saved.get(key)]:
-            # The priors are known partly by their density at the true values.
+            # The priors' fingerprint depends on the true values, so it changes when the settings
+            # do. Name the priors only if nothing else differs.
             different = [key for key in different if key != "priors"] or different
             raise ValueError(
                 f"{self._folder} holds a study that differs in {listed(different)}. Repeat its "
@@ -86,7 +87,7 @@ class Checkpoint:
         return _SEAL + hashlib.sha256(self._path(block).name.encode() + content).digest()
 
     def load(self, block: Block, design: Design) -> Array | None:
-        """The block's records; None if they are missing or damaged, and must be made again."""
+        """Return the block's records, or None if they are missing or damaged."""
         try:
             content = self._path(block).read_bytes()
             records = np.load(stream := io.BytesIO(content))
@@ -95,7 +96,8 @@ class Checkpoint:
         content, seal = content[: stream.tell()], content[stream.tell() :]
         if seal or self._format > 1:
             return records if seal == self._seal(block, content) else None
-        # Format 1 had no seal. But no fit has every parameter 0, or is nowhere off the true cdf.
+        # Format 1 had no checksum, so look for impossible values instead: no real fit has every
+        # parameter 0, or matches the true cdf exactly.
         expected = record_type(design.family), (len(design.methods), len(block))
         if (records.dtype, records.shape) != expected:
             return None

@@ -1,4 +1,4 @@
-"""What a study is to do: its settings and methods, and the blocks that it is cut into."""
+"""The design of a study: its settings and methods, and its division into blocks of replicates."""
 
 import hashlib
 from collections.abc import Iterable, Mapping
@@ -23,14 +23,14 @@ POSTERIOR_METHODS = {"posterior_mean": "mean", "posterior_median": "median"}
 def scheme_in_words(scheme: Scheme) -> str:
     if not isinstance(scheme, Progressive):
         return str(scheme)
-    # Schemes that withdraw the same number differ in when they do.
+    # Show when units are withdrawn, to distinguish schemes that withdraw the same total.
     steps = (f"{count} at {i}" for i, count in enumerate(scheme.removed, 1) if count)
     return f"{scheme} ({', '.join(steps)})"
 
 
 @dataclass(frozen=True)
 class Setting:
-    """One true law, sample size and censoring scheme."""
+    """One combination of true distribution, sample size and censoring scheme."""
 
     law: LogTimeLaw
     params: dict[str, float]
@@ -39,7 +39,7 @@ class Setting:
 
     @property
     def key(self) -> int:
-        """Names the setting's random stream, which so does not depend on the other settings."""
+        """A hash that seeds this setting's random numbers, independently of the other settings."""
         values = [f"{value:.12g}" for value in self.params.values()]
         text = repr((self.law.family.name, values, self.n, self.scheme))
         return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8])
@@ -56,7 +56,7 @@ class Setting:
 
 @dataclass(frozen=True)
 class Block:
-    """Replicates that are always fitted together, so that even rounding is the same each time."""
+    """Replicates that are always fitted together, so that results repeat down to the rounding."""
 
     setting: int
     start: int
@@ -92,7 +92,7 @@ class Design:
         return [Block(setting, start, min(start + size, self.replicates)) for start in starts]
 
     def chunks(self, chunk_size: int) -> list[list[Block]]:
-        """Runs of blocks with at least so many replicates, each the work of one task."""
+        """Group the blocks into tasks, rounding ``chunk_size`` replicates up to whole blocks."""
         chunks = []
         for blocks in map(self.blocks, range(len(self.settings))):
             step = -(-chunk_size // len(blocks[0]))
@@ -125,7 +125,7 @@ def _laws(given: object) -> list[tuple[LogTimeLaw, dict[str, float]]]:
 
 
 def check_tests(n: object, censoring: object, name: str = "censoring") -> list[tuple[int, Scheme]]:
-    """Every size under every scheme, but a progressive scheme only at the size that it needs."""
+    """Pair every sample size with every scheme, but a progressive one only with its own size."""
     sizes = [check_whole("n", size) for size in _several("n", n)]
     tests: list[tuple[int, Scheme]] = []
     for scheme in _several(name, censoring):
@@ -148,7 +148,7 @@ def check_tests(n: object, censoring: object, name: str = "censoring") -> list[t
 
 
 def check_settings(law: object, n: object, censoring: object) -> list[Setting]:
-    """Every combination, each once."""
+    """Return each distinct combination of distribution, sample size and censoring scheme."""
     tests = check_tests(n, censoring)
     if _laws(law)[0][0].family.never_fails and not all(isinstance(s, TypeI) for _, s in tests):
         raise ValueError(
@@ -174,7 +174,7 @@ def check_methods(methods: str | Iterable[str], settings: list[Setting]) -> list
 
 
 def check_seed(random_seed: Seed) -> int:
-    """One whole number from which every stream is derived."""
+    """Return one integer seed, from which all of a study's random streams are derived."""
     if isinstance(random_seed, np.random.Generator | np.random.SeedSequence | None):
         return int(np.random.default_rng(random_seed).integers(2**63))
     return check_whole("random_seed", random_seed, 0)

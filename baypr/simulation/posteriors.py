@@ -28,7 +28,10 @@ def posterior_summaries(
     level: float,
     rng: np.random.Generator,
 ) -> dict[str, Array]:
-    """``mean``, ``median``, ``lower`` and ``upper`` by sample and parameter, if ``sound``."""
+    """Return the posterior ``mean``, ``median``, ``lower`` and ``upper`` by sample and parameter.
+
+    They are NaN, and ``sound`` is False, for a sample on which importance sampling failed.
+    """
     own = checked_priors(model := plain_model(family), priors, fixed)
     numbers = np.full((4, len(samples), len(family.names)), np.nan)
     probabilities = np.array([0.5, (1 - level) / 2, (1 + level) / 2])
@@ -53,7 +56,10 @@ def fingerprints(
     fixed: Mapping[str, float],
     truth: Mapping[str, float],
 ) -> dict[str, list[str]]:
-    """Each prior's density at a few places: a PyMC distribution has no stable text or bytes."""
+    """Identify each prior by its support and its log-density at a few points.
+
+    A PyMC distribution has no stable text or bytes that a checkpoint could compare.
+    """
     marks = {}
     for name, prior in checked_priors(plain_model(family), priors, fixed).items():
         across = constrain(NUMPY, np.linspace(-6.1, 5.9, 7), *prior.support)[0]

@@ -1,4 +1,4 @@
-"""``simulate``: how well each method recovers a known law."""
+"""``simulate`` measures how well each estimator recovers a known distribution."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -51,17 +51,19 @@ class Simulation(PrintedResult):
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
-        """A row for each fit: its setting, ``replicate``, parameters, distances and ``status``."""
+        """A row for each fit, with its setting, ``replicate``, estimates, distances and ``status``.
+        """
         return summary.every_estimate(self._design, self._records)
 
     @property
     def ranks(self) -> pd.DataFrame:
-        """The partial ranks: a row for each setting and a column for each method; 1 is best."""
+        """Each method's rank (1 is best), with a row for each setting and a column for each method.
+        """
         return self.table.pivot_table("rank", summary.SETTING, "method", "first", sort=False)
 
     @property
     def overall_ranks(self) -> pd.DataFrame:
-        """Each method's ``rank_sum`` over the settings, and the ``rank`` of that, best first."""
+        """Each method's ``rank_sum`` over the settings and its overall ``rank``, best first."""
         sums = self.ranks.sum().sort_values(kind="stable")
         return pd.DataFrame({"rank_sum": sums, "rank": sums.rank(method="min").astype(int)})
 
@@ -96,7 +98,7 @@ def simulate(
     chunk_size: int | None = None,
     progressbar: bool = True,
 ) -> Simulation:
-    """Draw many samples from known laws, and fit each by every method.
+    """Draw many samples from known distributions, and fit each sample by every method.
 
     Parameters
     ----------
@@ -145,7 +147,7 @@ def simulate(
     if priors and not design.bayesian:
         raise ValueError("priors are used only by the methods posterior_mean and posterior_median.")
     if design.bayesian and executor is not None:
-        # Here and once, since threads that import it together can garble the warning filters.
+        # Import ArviZ now, since threads that import it at once can corrupt the warning filters.
         load_arviz()
     if store:
         store.claim(design)
@@ -161,7 +163,7 @@ def _collect(
     store: Checkpoint | None,
     progressbar: bool,
 ) -> Array:
-    """The records of every fit, of shape (settings, methods, replicates)."""
+    """Run or load every block, and return records of shape (settings, methods, replicates)."""
     shape = len(design.settings), len(design.methods), design.replicates
     records = np.zeros(shape, record_type(design.family))
     with progress("Samples", shape[0] * shape[2], progressbar) as advance:

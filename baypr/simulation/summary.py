@@ -1,4 +1,4 @@
-"""From every fit's record to the tables of a study."""
+"""Summarising the records of a study's fits as tables and warnings."""
 
 import numpy as np
 import pandas as pd
@@ -23,10 +23,10 @@ def _unidentified(design: Design) -> list[str]:
 
 
 def _average(name: str, values: Array) -> dict[str, float]:
-    """A mean and its Monte Carlo standard error."""
+    """Return the mean of the values and its Monte Carlo standard error."""
     count = np.float64(len(values))
     mean = values.sum() / count
-    # Relative to the largest, so that the squares of a huge or tiny parameter stay floats.
+    # Rescale by the largest value, so that squaring neither overflows nor underflows.
     size = np.abs(values).max(initial=0) or 1.0
     spread = size * np.sqrt((((values - mean) / size) ** 2).sum() / (count - 1))
     return {name: mean, f"{name}_se": spread / np.sqrt(count)}
@@ -41,7 +41,7 @@ def _errors(values: Array, true: float) -> dict[str, float]:
 
 @numeric
 def tabulate(design: Design, records: Array) -> pd.DataFrame:
-    """A row for each setting, method and free parameter."""
+    """Return a table with a row for each setting, method and free parameter."""
     rows, unidentified = [], _unidentified(design)
     for setting, of_setting in zip(design.settings, records, strict=True):
         for method, fits in zip(design.methods, of_setting, strict=True):
@@ -67,7 +67,11 @@ def tabulate(design: Design, records: Array) -> pd.DataFrame:
 
 
 def _with_ranks(table: pd.DataFrame) -> pd.DataFrame:
-    """Dey's ranks: of each parameter's bias and RMSE and of both distances, then of their sum."""
+    """Add each method's rank within its setting, following Dey and colleagues.
+
+    The methods are ranked on each parameter's absolute bias and RMSE, and on both distances from
+    the true cdf. The final rank is that of the sum of those ranks.
+    """
     sizes = table.assign(bias=table["bias"].abs()).groupby([*SETTING, "parameter"])
     ranks = sizes[["bias", "rmse", "d_abs", "d_max"]].rank("min", na_option="bottom").astype(int)
     table = table.assign(rank_sum=ranks["bias"] + ranks["rmse"])
@@ -78,7 +82,7 @@ def _with_ranks(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def every_estimate(design: Design, records: Array) -> pd.DataFrame:
-    """A row for each fit. Labels are categories, which keeps millions of rows small."""
+    """Return a row for each fit. The labels are categorical, to save memory on millions of rows."""
     _, methods, replicates = records.shape
     flat, labels = records.ravel(), pd.DataFrame(setting.labels() for setting in design.settings)
 
@@ -101,7 +105,7 @@ def every_estimate(design: Design, records: Array) -> pd.DataFrame:
 
 
 def doubts(design: Design, records: Array) -> list[str]:
-    """A sentence for each kind of fit that gave no ordinary estimate."""
+    """Return warnings about fits with no ordinary estimate, and about unidentified parameters."""
     left_out = "They are in n_failed, and left out of the averages, which can flatter a method."
     endings = {
         FAILED: "failed, for too few failures, an infinite moment or a posterior that could not be "

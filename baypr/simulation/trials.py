@@ -1,4 +1,4 @@
-"""The work of a study: draw a block of samples, and fit each by every method."""
+"""Simulating one block of samples, and fitting each sample by every method."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -21,7 +21,7 @@ _DRAWS, _POSTERIOR = range(2)
 
 
 def record_type(family: Family) -> np.dtype:
-    """What is kept of one fit. ``status`` indexes ``STATUSES``."""
+    """Return the dtype of one fit's record, whose ``status`` is an index into ``STATUSES``."""
     k = (len(family.names),)
     fields = [("params", "f8", k), ("covered", "?", k), ("d_abs", "f8"), ("d_max", "f8")]
     return np.dtype([*fields, ("status", "i1")])
@@ -33,7 +33,7 @@ def _stream(design: Design, block: Block, purpose: int, start: int) -> np.random
 
 
 def draw(design: Design, block: Block) -> Samples:
-    """The block's samples. Each depends only on the seed, the setting and its own number."""
+    """Simulate a block's samples. Each depends only on the seed, the setting and its index."""
     setting = design.settings[block.setting]
     starts = range(block.start, block.stop, setting.draws_at_once)
     streams: Any = _Streams([_stream(design, block, _DRAWS, start) for start in starts])
@@ -43,7 +43,7 @@ def draw(design: Design, block: Block) -> Samples:
 
 @dataclass(frozen=True)
 class _Streams:
-    """Several generators as one, each of which supplies an equal share of the samples."""
+    """Several random generators that act as one, each supplying an equal share of the samples."""
 
     each: list[np.random.Generator]
 
@@ -53,7 +53,7 @@ class _Streams:
 
 
 def _posteriors(design: Design, block: Block, samples: Samples) -> dict[str, Array]:
-    # Late, so that other studies never pay for it.
+    # Imported here so that studies without posterior methods do not wait for it.
     from .posteriors import posterior_summaries
 
     rng = _stream(design, block, _POSTERIOR, block.start)
@@ -64,8 +64,9 @@ def _posteriors(design: Design, block: Block, samples: Samples) -> dict[str, Arr
 
 @numeric
 def run_block(design: Design, block: Block) -> Array:
-    """Records of shape (methods, replicates)."""
-    # Once it has freed an array this large, glibc keeps memory between evaluations: a tenth faster.
+    """Simulate and fit one block, and return records of shape (methods, replicates)."""
+    # After freeing an array this large, glibc reuses memory instead of returning it to the system,
+    # which makes the fits about 10% faster.
     np.empty(3_000_000)
     family, setting, samples = design.family, design.settings[block.setting], draw(design, block)
     family = without_labels(family)

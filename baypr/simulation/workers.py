@@ -1,4 +1,4 @@
-"""Running a study's chunks here, on the local cores, or on the user's executor."""
+"""Running a study's blocks in this process, on the local cores or on the user's executor."""
 
 import multiprocessing
 import os
@@ -20,7 +20,7 @@ Task = Callable[[Block], Array]
 Finished = Generator[tuple[Block, Array], None, None]
 
 _WORTH_WORKERS = 3.0
-"""Seconds of work left, below which starting processes would cost more than it saves."""
+"""With fewer seconds of work left than this, starting processes costs more than it saves."""
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -42,7 +42,7 @@ def run(
     executor: Executor | None,
     work: Callable[[Any, Block], Array] | None = None,
 ) -> Finished:
-    """Each block and its records, in the order in which they finish. By default, a study's."""
+    """Yield each block with its records as it finishes. ``work`` defaults to ``run_block``."""
     task = partial(work or run_block, design)
     if executor is not None:
         yield from _on_executor(task, chunks, executor)
@@ -70,20 +70,20 @@ def _on_local_cores(task: Task, chunks: list[list[Block]], cores: int) -> Finish
 
 
 def _end_with(parent: int) -> None:
-    """A worker whose parent is killed would otherwise wait for ever to hand in its result."""
+    """Make this worker exit if its parent dies, instead of waiting for ever to return a result."""
 
     def watch() -> None:
         while os.getppid() == first:
             time.sleep(1)
         os._exit(1)
 
-    # On Windows a launcher can stand between the two.
+    # On Windows the worker's direct parent may be a launcher, and not the calling process.
     first = parent if os.name == "posix" else os.getppid()
     threading.Thread(target=watch, daemon=True).start()
 
 
 def run_pickled(task: bytes, blocks: list[Block]) -> list[Array]:
-    """A task for any executor: plain pickle could not carry a family defined in a notebook."""
+    """Run a cloudpickled task. Plain pickle cannot send a family defined in a notebook."""
     return [*map(cloudpickle.loads(task), blocks)]
 
 

@@ -142,7 +142,7 @@ def test_replicates_of_very_many_units_spread_as_greenwood_says():
         draws=50,
     )
     laws = state_of(fit).law.map(lambda values: np.zeros((600, 1)))
-    grid, curves = large_replicates.thinned(laws, fit.data, rng)
+    grid, curves = large_replicates.simulate_curves(laws, fit.data, rng)
     # The variance of log survival at t is the integral of the hazard over the number at risk.
     variance = integrate.quad(lambda t: np.exp(t) / (40_000 * (1 - t / 2)), 0, grid[150])[0]
     assert np.log(curves[:, 150]).std() == pytest.approx(np.sqrt(variance), rel=0.1)

@@ -1,4 +1,8 @@
-"""PSIS-LOO over units, computed once for each distinct row and weighted by its count."""
+"""Leave-one-unit-out cross-validation by Pareto-smoothed importance sampling (PSIS-LOO).
+
+The expected log predictive density (ELPD) is computed once for each distinct row, and weighted by
+the number of units in that row.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -21,28 +25,28 @@ from .. import compat
 _VALUES_AT_ONCE = 4_000_000
 _ALWAYS_SMOOTHED = 100
 _EXACT_ENDS, _MOST_ERROR = 20, 0.05
-"""Rows at each end that are never interpolated, and the error allowed in the whole ELPD."""
+"""The rows at each extreme that are never interpolated, and the error allowed in the total ELPD."""
 FEWEST_DRAWS = 50
-"""A fifth of them make the tail that is smoothed."""
+"""Pareto smoothing fits the largest fifth of the weights, and needs enough of them."""
 
 
 def standard_error(pointwise: Array, count: Array) -> float:
-    """Of a sum over units."""
+    """Return the standard error of the sum of pointwise values, each repeated ``count`` times."""
     return math.sqrt(count @ (pointwise - np.average(pointwise, weights=count)) ** 2)
 
 
 @dataclass(frozen=True)
 class Loo:
-    """For one unit of each distinct row."""
+    """Pointwise LOO results. Each entry is for a single unit of one distinct row."""
 
     elpd: Array
     fitted: Array
-    """The same log-density with the unit left in."""
+    """The log predictive density when the unit is not left out."""
     pareto_k: Array
     count: Array
     highest_sound_k: float
     which: Array
-    """The distinct row that each of the data's rows is."""
+    """For each row of the data, the index of its distinct row."""
 
     def columns(self) -> dict[str, float]:
         return {
@@ -63,7 +67,11 @@ class Loo:
 
 
 def side_by_side(loos: Sequence[Loo], count: Array) -> tuple[Array, Array]:
-    """Several models' ELPDs on rows that none of them tells apart, and the units in each."""
+    """Return several models' pointwise ELPDs on a common set of rows, and each row's count.
+
+    Models with different covariates merge different rows, so the common rows are those that every
+    model merges.
+    """
     which = loos[0].which
     for loo in loos[1:]:
         if not np.array_equal(loo.which, which):
@@ -78,7 +86,11 @@ def _log_mean_exp(logs: Array) -> Array:
 
 
 def _worth_smoothing(spread: Array) -> Array:
-    """Weights within a factor of e have no tail, and in a large sample nearly all are like that."""
+    """Select the rows to smooth, from the range of each row's log-weights.
+
+    Weights within a factor of e of each other have no heavy tail, and in a large sample that is
+    true of nearly every row. The rows with the widest ranges are smoothed in any case.
+    """
     widest = spread >= np.sort(spread)[-_ALWAYS_SMOOTHED:][0]
     return (spread > 1) | (widest & (spread > 1e-9))
 
@@ -92,7 +104,7 @@ def check_enough_draws(total: int) -> None:
 
 @numeric
 def leave_one_out(law: LogTimeLaw, data: Lifetimes, draws: Mapping[str, Array]) -> Loo:
-    """For laws of shape (chain, draw)."""
+    """Compute PSIS-LOO from distributions of shape (chain, draw)."""
     total, by_history = law.log_scale.size, data.id is not None
     if by_history:
         count = independent_units(data)[1]
@@ -126,11 +138,11 @@ def leave_one_out(law: LogTimeLaw, data: Lifetimes, draws: Mapping[str, Array]) 
 
 
 def _of_units(logs: Array, relative_ess: float) -> Array:
-    """From log-likelihoods by draw: each ELPD, log-density when left in, and Pareto k."""
+    """Return the ELPD, in-sample log density and Pareto k from (draw, unit) log-likelihoods."""
     top, least = logs.max(axis=0), logs.min(axis=0)
     chances, pareto_k = np.exp(logs - top), np.zeros(len(top))
     fitted = top + np.log(chances.mean(axis=0))
-    # An overflow here is in a row that is smoothed below, or that some draw rules out.
+    # This overflows only for a row that is smoothed below, or has zero likelihood in some draw.
     elpd = top - np.log(np.reciprocal(chances, out=chances).mean(axis=0))
     if (varies := _worth_smoothing(top - least) & np.isfinite(least)).any():
         logs = logs[:, varies]
@@ -140,7 +152,7 @@ def _of_units(logs: Array, relative_ess: float) -> Array:
 
 
 def _smooth_runs(rows: Lifetimes) -> list[Array]:
-    """The large sets of rows that differ in only one time, in its order."""
+    """Return the large sets of untruncated rows that differ only in their time, in time order."""
     kinds = CensoringKinds.of(rows)
     whole = (rows.entry == 0) & np.isinf(rows.cutoff) & (kinds.log_width == 0)
     runs = [np.flatnonzero(whole & kind) for kind in (kinds.exact, kinds.right, kinds.left)]
@@ -150,9 +162,10 @@ def _smooth_runs(rows: Lifetimes) -> list[Array]:
 def _interpolated(
     law: LogTimeLaw, rows: Lifetimes, run: Array, work_out: Callable[[Array], Array]
 ) -> Array | None:
-    """From some of the rows, unless others show that to be inexact.
+    """Interpolate LOO results in log-time from a subset of rows, or return None if inaccurate.
 
-    What is interpolated is the gap from one draw's log-density, which is small and smooth.
+    The spline is fitted to the difference from one draw's log-likelihood, which is small and
+    smooth, and is tested on rows between its knots.
     """
     at, own = np.log(rows.time[run]), rows_of(rows, run, rows.count[run])
     base = unit_log_likelihoods(law.map(np.ravel)[:1], own)[0] * np.c_[[1, 1, 0]]

@@ -1,4 +1,4 @@
-"""What data a model would give, and where the real data lie among them."""
+"""Predictive checks: replicated data sets and probability integral transforms."""
 
 import math
 
@@ -18,7 +18,7 @@ _EVERY = slice(None)
 
 
 def predictive(laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator) -> list[Lifetimes]:
-    """One data set from each law, watched and censored as ``data`` was."""
+    """Simulate one data set from each distribution, truncated and censored as ``data`` was."""
     laws = laws.map(lambda values: values.reshape(-1, 1))
     size = len(laws.log_scale)
     if size * data.n > _MOST_UNITS:
@@ -30,7 +30,7 @@ def predictive(laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator) -> l
 
 @numeric
 def pit(laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator) -> Array:
-    """Each unit's place in the averaged cdf, at random within the window that it failed in."""
+    """Return the posterior mean cdf at each unit's time, randomised over any censoring interval."""
     laws = laws.map(lambda values: values.reshape(-1, 1))
     laws = laws[:: math.ceil(len(laws.log_scale) / _MOST_DRAWS_AVERAGED)]
     kinds, of_rows, ends = (
@@ -40,7 +40,7 @@ def pit(laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator) -> Array:
     )
     end = kinds.end
     if data.repair and (tied := data.entry == data.upper).any():
-        # Two repairs at one age came closer together than the times can show.
+        # Two repairs recorded at the same age are taken to lie within the data's resolution.
         end = end + tied * np.diff(np.unique(np.r_[0, data.time])).min()
     for rows in np.array_split(np.arange(len(data)), math.ceil(len(data) / 500)):
         law, seen = of_rows(_EVERY, rows), (data.entry[rows], data.cutoff[rows])

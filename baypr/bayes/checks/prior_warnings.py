@@ -1,4 +1,4 @@
-"""Sentences for when the prior, and not the data, shapes a posterior."""
+"""Warnings that a posterior is determined by its prior more than by the data."""
 
 from collections.abc import Collection, Iterator
 
@@ -17,9 +17,10 @@ from ..sampling.posterior_density import PosteriorDensity
 
 _ADVICE = "State what you know with priors=, and see prior_sensitivity()."
 _MATERIAL = 0.5
-"""In standard deviations: a 95% interval moved this far covers 92%."""
+"""The shift, in standard deviations, that matters: it cuts a 95% interval's coverage to 92%."""
 _MOST_SHORTFALL = 4.0
-"""In log-likelihood: for one parameter, nearly three standard errors."""
+"""The drop in log-likelihood that shows a conflict: about three standard errors in one parameter.
+"""
 
 
 @numeric
@@ -30,7 +31,7 @@ def prior_warnings(
     mle: Optimum | None,
     own: Collection[str],
 ) -> list[str]:
-    """``own`` names the priors that the user gave."""
+    """Return warnings about the priors' influence. ``own`` names those that the user gave."""
     if not data.n_failures:
         return [
             "There are no failures, so the prior carries this posterior: the data say only that "
@@ -64,7 +65,10 @@ def prior_warnings(
 def _held_back_by_defaults(
     density: PosteriorDensity, integral: ImportanceSample, own: Collection[str]
 ) -> Iterator[str]:
-    """To first order, a prior moves a quantity by its covariance with that log-prior."""
+    """Yield a warning for each default prior that materially shifts a posterior quantity.
+
+    To first order, the shift is the posterior covariance of the quantity with that log-prior.
+    """
     kept = integral.weights > 1e-9
     law, weights = (
         density.law(integral.u[kept]),

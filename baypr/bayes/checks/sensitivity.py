@@ -1,4 +1,4 @@
-"""How much a posterior owes to its prior, by power-scaling."""
+"""Prior and likelihood sensitivity by power-scaling."""
 
 from collections.abc import Mapping
 
@@ -24,8 +24,8 @@ def prior_sensitivity(
 ) -> pd.DataFrame:
     u = density.locate(law)
     log_likelihood = density(u) - density.log_prior(u)
-    # A positive parameter is taken in logs. Otherwise the 1/x in a wide prior would count as
-    # information, and a long right tail would decide the distance.
+    # Positive parameters are analysed on the log scale. Otherwise the 1/x factor in a wide
+    # lognormal prior would count as information, and a long right tail would dominate the distance.
     log_prior = np.asarray(sum(density.log_priors(law, of_logs=True).values()))
     posterior = marginals_of(density, law)
     table = pd.DataFrame(0.0, list(draws), ["prior", "likelihood"])
@@ -44,7 +44,8 @@ def prior_sensitivity(
                 )
             ]
     by_prior = table["prior"] >= _SENSITIVE
-    # No power changes a flat prior, so there the only sign is that the data barely count.
+    # Power-scaling does not change a flat prior, so its influence shows only as a low sensitivity
+    # to the likelihood.
     by_data = table["likelihood"] >= np.where(by_prior, _SENSITIVE, 0.8 * _SENSITIVE)
     verdicts = np.select([by_prior & by_data, by_data], ["prior and data", "data"], "prior")
     return table.assign(decided_by=np.where(table.isna().any(axis=1), "unknown", verdicts))

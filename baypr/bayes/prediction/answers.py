@@ -1,4 +1,4 @@
-"""A quantity over posterior draws, of one family or a weighted mixture, as a table."""
+"""Evaluating a quantity over the posterior draws of one or more families, and summarising it."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -20,26 +20,26 @@ from ..compat import ArviZData, pareto_smoothed
 from ..priors.prior import Prior
 
 Function = Callable[[LogTimeLaw], Array]
-"""From laws of shape (draws, 1) to values of shape (draws, rows)."""
+"""A function from distributions of shape (draws, 1) to values of shape (draws, rows)."""
 
 
 @dataclass(frozen=True)
 class Component:
-    """One family's draws, of shape (chain, draw), with what is known about them."""
+    """One family in a model average: its draws of shape (chain, draw), MLE, priors and weight."""
 
     law: LogTimeLaw
     mle: LogTimeLaw | None = None
     priors: Mapping[str, Prior] = field(default_factory=dict)
     weight: float = 1.0
     run: "ArviZData | None" = None
-    """The sampler's output that the draws belong to."""
+    """The sampler's output from which the draws came."""
 
     def weighted(self, weight: float) -> "Component":
         return replace(self, weight=weight)
 
     @numeric
     def at(self, conditions: pd.DataFrame | None) -> "Component":
-        """A regression's laws for one row of conditions."""
+        """Return this component with a regression evaluated at one row of covariate values."""
 
         def there(law: LogTimeLaw) -> LogTimeLaw:
             row = law.map(lambda values: values[..., None]).of_rows(conditions)(..., [0])
@@ -55,7 +55,7 @@ class Component:
         )
 
     def outskirts(self) -> LogTimeLaw:
-        """Laws that the priors allow though no draw may have reached them."""
+        """Return distributions with extreme shapes that the priors allow but the draws may miss."""
         first = self.law.map(lambda values: values.flat[0])
         rows: list[Mapping[str, ArrayOrFloat]] = [first.shapes]
         for name in first.shapes.keys() & self.priors.keys() - {"cure"}:
@@ -72,8 +72,8 @@ def column(law: LogTimeLaw) -> LogTimeLaw:
 
 
 def shares(components: Sequence[Component], size: int) -> Iterator[tuple[Component, Array]]:
-    """Each component, and which of so many draws it supplies."""
-    # The golden ratio's multiples spread every share evenly over the chains, with no seed.
+    """Divide ``size`` draws among components by weight, and yield each with its draws' indexes."""
+    # Multiples of the golden ratio spread each component evenly over the chains, without a seed.
     places = (np.arange(size) * 0.6180339887498949 + 0.5) % 1
     owner = np.searchsorted(np.cumsum([each.weight for each in components])[:-1], places, "right")
     for i, component in enumerate(components):
@@ -83,7 +83,7 @@ def shares(components: Sequence[Component], size: int) -> Iterator[tuple[Compone
 
 @numeric
 def evaluate(components: Sequence[Component], quantity: Function, rows: int) -> Array:
-    """Draws of shape (chain, draw, rows)."""
+    """Return the quantity's posterior draws, with shape (chain, draw, rows)."""
     shape = components[0].law.shape
     draws = np.empty((shape[0] * shape[1], rows))
     for component, cells in shares(components, len(draws)):
@@ -93,7 +93,10 @@ def evaluate(components: Sequence[Component], quantity: Function, rows: int) -> 
 
 @numeric
 def plug_in(components: Sequence[Component], quantity: Function) -> Array:
-    """The quantity at the MLE; for several families, the weighted mean over those that have one."""
+    """Return the quantity at the MLE, averaged by weight over the families that have one.
+
+    The result is NaN if those families hold less than half of the weight.
+    """
     known = [(each.weight, each.mle) for each in components if each.mle is not None]
     if (total := sum(weight for weight, _ in known)) < 0.5:
         return np.full(1, np.nan)
@@ -102,13 +105,14 @@ def plug_in(components: Sequence[Component], quantity: Function) -> Array:
 
 @numeric
 def can_be_infinite(components: Sequence[Component], quantity: Function) -> Array:
+    """Return, for each row, whether the quantity is infinite at some shapes that a prior allows."""
     with collected():
         values = [quantity(column(each.outskirts())) for each in components if each.priors]
     return np.any([np.isinf(each).any(axis=0) for each in values], axis=0)
 
 
 def heavy_tailed(draws: Array) -> bool:
-    """Whether the largest few draws dominate the sum, as they do when there is no mean."""
+    """Return whether a few draws dominate the sum, as they do when the mean is infinite."""
     size = np.abs(draws[np.isfinite(draws) & (draws != 0)])
     if size.size < 100 or size.max() < 30 * np.median(size):
         return False
@@ -117,7 +121,7 @@ def heavy_tailed(draws: Array) -> bool:
 
 @dataclass(repr=False, eq=False)
 class Answer(PrintedResult):
-    """A posterior quantity.
+    """The posterior distribution of a quantity, as a summary table and as draws.
 
     Attributes
     ----------
@@ -151,13 +155,15 @@ def tabulate(
     unbounded: Array | bool = False,
     lasting: bool = False,
 ) -> Answer:
-    """From draws of shape (chain, draw, rows). With no ``index`` there is one row.
+    """Summarise draws of shape (chain, draw, rows). With no ``index`` there is one row.
 
-    If some units are ``lasting``, an infinite draw is an answer, and not a fault.
+    ``extremes`` is the quantity's range, and ``unbounded`` marks rows whose posterior mean is known
+    to be infinite. ``lasting`` says that some units never fail, so that an infinite draw is a valid
+    value whose probability is reported.
     """
     flat, bounded = draws.reshape(-1, draws.shape[-1]), np.isfinite(extremes).all()
     rows = pd.Index([name]) if index is None else index
-    # With no interpolation, counts stay whole and infinite draws do not turn into NaN.
+    # Quantiles are not interpolated, so that counts stay whole and infinite draws give no NaN.
     probabilities = [0.5, *Level(level.two_sided or 1e-12).probabilities]
     median, *ends = np.quantile(flat, probabilities, axis=0, method="inverted_cdf")
     lower, upper = level.opened(ends, extremes)
@@ -213,7 +219,7 @@ def joined(
     where: str = "",
     axis: str = "condition",
 ) -> Answer:
-    """The answers for each of some conditions as one, whose draws gain an ``axis``."""
+    """Combine the answers for several conditions or groups. Their draws gain an ``axis``."""
     sentences = list(dict.fromkeys(sentence for each in answers for sentence in each.warnings))
     table, draws = pd.concat([each.table for each in answers]).set_axis(index), answers[0].draws
     if several:

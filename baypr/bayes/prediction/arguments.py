@@ -1,4 +1,4 @@
-"""Sources as the arguments of a function, where a frozen distribution may stand for a posterior."""
+"""Helpers for functions whose arguments may be either posteriors or frozen distributions."""
 
 from collections.abc import Iterable
 
@@ -13,7 +13,7 @@ from .source import Source, all_data_of, components_of
 
 
 def components_in(name: str, given: object, anywhere: bool = False) -> list[Component]:
-    """A frozen distribution is a posterior with one draw."""
+    """Return an argument's components, treating a frozen distribution as a single draw."""
     if isinstance(given, Source):
         return components_of(given, anywhere)
     if isinstance(given, Law) and not (law := unfreeze(given)).shape:
@@ -26,7 +26,10 @@ def components_in(name: str, given: object, anywhere: bool = False) -> list[Comp
 
 
 def from_one_run(one: object, other: object) -> bool:
-    """Whether two sets of draws are one model's. Two fits are not, even with equal draws."""
+    """Return whether two sets of draws come from one joint posterior, and so must stay paired.
+
+    Two separate fits never do, even if their draws are equal.
+    """
     first, second = (components_in("", each, anywhere=True)[0].run for each in (one, other))
     if first is None or second is None or first is second:
         return first is not None and first is second
@@ -38,7 +41,7 @@ def from_one_run(one: object, other: object) -> bool:
 
 
 def common_unit(subject: str, sources: Iterable[object]) -> str | None:
-    """The unit of time of those that have one."""
+    """Return the sources' unit of time, if any has one, and raise an error if they disagree."""
     units = sorted({getattr(all_data_of(each), "unit", None) or "" for each in sources} - {""})
     if len(units) > 1:
         raise ValueError(f"{subject} are in different units, {listed(units)}: convert one.")

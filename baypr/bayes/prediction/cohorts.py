@@ -1,4 +1,4 @@
-"""Fewer cohorts to stand for a large fleet."""
+"""Approximating a large fleet by a smaller number of cohorts."""
 
 from collections.abc import Iterator
 
@@ -14,15 +14,16 @@ _FEWEST_BINS, _MOST_LABELS = 8, 300
 
 
 def coarse_to_fine(units: Survivors) -> Iterator[tuple[Survivors, Array]]:
-    """The units at their means within bins of age and of each continuous covariate.
+    """Yield ever finer groupings of the units, binned by age and by each continuous covariate.
 
-    With each set of cohorts comes the one that each of the original cohorts has joined.
+    The units in a bin are placed at their mean. Each grouping comes with the index of the bin that
+    each original cohort fell in.
     """
     table = pd.DataFrame() if units.covariates is None else units.covariates
     names = [name for name in table if name != SCHEDULE]
     continuous = {name: table[name].to_numpy() for name in names if _is_continuous(table[name])}
     exact = [name for name in names if name not in continuous]
-    # Future units that start at different times stay apart.
+    # Future units that enter service at different times are never merged.
     kinds = [pd.factorize(units.system_age.clip(max=0))[0]]
     kinds += [cells(table[exact])] if exact else []
     kinds += [pd.factorize(table[SCHEDULE])[0] + 1] if SCHEDULE in table else []
@@ -46,11 +47,14 @@ def coarse_to_fine(units: Survivors) -> Iterator[tuple[Survivors, Array]]:
 
 
 def _is_continuous(column: pd.Series) -> bool:
-    """Whole numbers, or a few values, may be labels, whose mean is no label."""
+    """Return whether a column can be averaged. Whole numbers or a few values may be labels."""
     return column.dtype.kind == "f" and column.nunique() > _MOST_LABELS and (column % 1 != 0).any()
 
 
 def _places(values: Array) -> Array:
-    """From 0 to below 1. Equal steps hold neither many values nor a wide range of them."""
+    """Map values to [0, 1) by averaging their scaled rank and their scaled value.
+
+    Equal bins on this scale hold neither too many values nor too wide a range of them.
+    """
     distinct, rank = np.unique(values, return_inverse=True)
     return (rank / len(distinct) + (values - distinct[0]) / (np.ptp(distinct) or 1)) / 2

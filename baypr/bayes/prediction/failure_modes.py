@@ -1,4 +1,4 @@
-"""The questions about competing modes."""
+"""Posterior predictions for competing risks."""
 
 from functools import partial
 
@@ -30,8 +30,9 @@ class FailureModeQueries(Source):
     def cumulative_incidence(
         self, time: ArrayLike, cause: str, level: float = 0.95, *, one_sided: str | None = None
     ) -> Answer:
-        """For competing modes: the probability of failing by each ``time``, and by this
-        ``cause``.
+        """Return the probability of failing from this ``cause`` by each ``time``.
+
+        The family must have competing risks.
         """
         rows, sides = checked_rows("time", time), Level(level, one_sided)
         incidence = partial(cumulative_incidence, time=rows.to_numpy(), cause=cause)
@@ -43,8 +44,9 @@ class FailureModeQueries(Source):
     def cause_shares(
         self, time: float = np.inf, level: float = 0.95, *, one_sided: str | None = None
     ) -> Answer:
-        """For competing modes: each one's share of the failures by ``time``, or of all there will
-        be.
+        """Return each cause's share of the failures by ``time``, or by default of all failures.
+
+        The family must have competing risks.
         """
         if not time > 0:
             raise ValueError(f"time must be one positive number; got {time!r}.")

@@ -1,4 +1,4 @@
-"""How many failures a fleet will have: the spares to hold, or the claims to expect."""
+"""Forecasts of the number of failures in a fleet, for spares or warranty claims."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -18,15 +18,15 @@ from .survivors import Survivors
 
 _VALUES_AT_ONCE, _DRAWS_CHECKED = 2_000_000, 8
 _MOST_COHORTS, _MOST_IF_RENEWED, _MOST_AT_THE_MLE = 500, 50, 5000
-"""Beyond so many, like cohorts are merged."""
+"""Above these numbers of cohorts, similar ones are merged."""
 _OF_THE_SPREAD, _OF_THE_COUNT = 0.01, 2e-4
-"""How far merging may move an expected count: this share of its spread, or of the count itself."""
+"""Merging may change an expected count by the larger of these shares of its spread and its size."""
 
 
 def checked_terms(
     repair: str | None, replaced: bool, warranty: float | None
 ) -> tuple[str | None, float]:
-    """What is done at a failure, and the age up to which it counts."""
+    """Check the options, and return the kind of repair and the age up to which failures count."""
     if not isinstance(replaced, bool | np.bool_):
         raise ValueError(f"replaced is True or False, not {replaced!r}.")
     if replaced and repair == MINIMAL:
@@ -60,24 +60,24 @@ class Forecast:
         return np.inf if self.repair else self.units.count.sum()
 
     def windows(self, periods: Array) -> Array:
-        """For each period and cohort, the time in service during which a failure counts."""
+        """Return, by period and cohort, the time in service during which a failure counts."""
         since = self.units.system_age
         left = self.warranty - since.clip(min=0)
         return np.minimum(periods[..., None] + since.clip(max=0), left).clip(min=0)
 
     def expected(self, law: LogTimeLaw) -> Array:
-        """For one law, of shape (1, 1)."""
+        """Return the expected failures in each period, for one distribution of shape (1, 1)."""
         own = self._merged(law, _MOST_AT_THE_MLE) if self.repair == PERFECT else self
         means = own.by_cohort(law, partial(mean_repairs, self.repair))
         return np.transpose([each.sum(axis=1) for each in means])
 
     def by_cohort(self, law: LogTimeLaw, of_a_unit: Callable[..., Array]) -> Iterator[Array]:
-        """For each period, by law and cohort: a function of a law, a window and an age, in all."""
+        """Yield each period's cohort totals, by draw, of ``of_a_unit(law, window, age)``."""
         laws, units = self.units.laws(law), self.units
         return (of_a_unit(laws, self.windows(at), units.age) * units.count for at in self.periods)
 
     def draw(self, law: LogTimeLaw, rng: np.random.Generator) -> Array:
-        """For a column of laws: counts that never fall from one period to a longer one."""
+        """Simulate cumulative failure counts by period, for distributions of shape (draws, 1)."""
         some = law[np.unique(np.linspace(0, law.shape[0] - 1, _DRAWS_CHECKED).astype(int))]
         own = self._merged(some, _MOST_IF_RENEWED if self.repair == PERFECT else _MOST_COHORTS)
         units, order = own.units, np.argsort(self.periods)
@@ -89,10 +89,10 @@ class Forecast:
         return failures
 
     def _merged(self, law: LogTimeLaw, most: int) -> "Forecast":
-        """With like cohorts merged, as coarsely as leaves these laws' expected counts the same."""
+        """Merge similar cohorts as far as is possible without changing the expected counts."""
         if len(self.units.age) <= most:
             return self
-        # Cohorts that cannot count would drag the others' mean age.
+        # Drop cohorts that can have no failure that counts, since they would bias the mean ages.
         rows = np.flatnonzero((self.windows(self.periods.max()) > 0) & (self.units.count > 0))
         whole, renewed = (
             self.units.take(rows if rows.size else np.zeros(1, int)),
@@ -108,12 +108,13 @@ class Forecast:
         for longest in means(whole):
             totals.append(longest.sum(axis=1))
         exact = np.transpose(totals)
-        # The quartiles, since one wild draw must not excuse an error in the others.
+        # Use the interquartile range, so that one extreme draw cannot loosen the tolerance.
         spread = np.hypot(np.sqrt(exact), np.ptp(np.quantile(exact, [0.25, 0.75], axis=0), axis=0))
         allowed = np.maximum(_OF_THE_SPREAD * spread, _OF_THE_COUNT * exact)
         for units, cell in coarse_to_fine(whole):
             if renewed:
-                # Each cohort costs a renewal equation. Weighting them lets fewer serve.
+                # Each cohort needs its own renewal equation. Rescaling the counts to match the
+                # unmerged totals lets fewer cohorts reach the tolerance.
                 rough = [*means(units)][-1].sum(axis=0)
                 weight = np.nan_to_num(np.bincount(cell, longest.sum(axis=0)) / rough, nan=1.0)
                 units = replace(units, count=units.count * weight.clip(0.5, 2))
@@ -124,8 +125,9 @@ class Forecast:
 
 
 def _about_the_renewals(law: LogTimeLaw, period: Array, age: Array) -> Array:
-    """Roughly their number, with no renewal equation. It is exact at a constant failure rate."""
+    """Approximate the mean number of renewals cheaply. It is exact for a constant hazard."""
     whole, half = (-on_time_axis(law, "logsf", period * share) for share in (1, 0.5))
-    # The period in characteristic lives, for the Weibull through those two points.
+    # Express the period in characteristic lives of the Weibull through these two cumulative
+    # hazards.
     lives = np.where(whole < 1, whole, whole ** (1 / np.log2(whole / half).clip(min=0.5)))
     return chance_within(law, period, age) / special.exprel(-np.nan_to_num(lives))

@@ -1,4 +1,4 @@
-"""``Posterior``: the draws of a user's own model, ready for the same questions as a fit."""
+"""``Posterior`` gives the draws of a user's own PyMC model the prediction methods of a fit."""
 
 from collections.abc import Collection, Mapping
 from typing import TypeAlias
@@ -26,7 +26,7 @@ _Given: TypeAlias = str | float | xr.DataArray
 
 
 class Posterior(PosteriorQueries):
-    """A family's parameters as your own PyMC model sampled them.
+    """Make predictions from a family's parameters as your own PyMC model sampled them.
 
     Parameters
     ----------
@@ -55,7 +55,7 @@ class Posterior(PosteriorQueries):
             raise unknown(f"parameter of {family.alias}", name, list(family.domains))
         self._law = _law_of(family, posterior, parameters)
         fixed = {name: float(value) for name, value in parameters.items() if _is_number(value)}
-        # Derived draws describe other conditions than the data's, whose MLE would mislead.
+        # Derived draws may describe other conditions than the data's, so the MLE would mislead.
         derived = any(
             _is_derived(posterior, value, _other_names(family, name))
             for name, value in parameters.items()
@@ -91,7 +91,7 @@ def _law_of(family: Family, posterior: xr.Dataset, parameters: Mapping[str, _Giv
         shapes = {name: draws(prefix + name) for name in leaf.shapes}
         given = leaf.scale_among(under(prefix, parameters, leaf.scale_names))
         scales = [given] if given else [k for k in leaf.scale_names if prefix + k in posterior]
-        # Where few have failed, the scale under one of its names can be beyond any float.
+        # With few failures, one parameterisation of the scale can overflow while another does not.
         sound = [
             k for k in scales if given or leaf.domains[k].contains(posterior[prefix + k]).all()
         ]
@@ -119,7 +119,7 @@ def _is_number(value: _Given) -> bool:
 
 
 def _is_derived(posterior: xr.Dataset, source: _Given, usual: Collection[str]) -> bool:
-    """Whether it is made from the posterior, or stands in for a ``usual`` variable in it."""
+    """Return whether ``source`` is computed from the draws or replaces a ``usual`` variable."""
     if isinstance(source, xr.DataArray) and source.name in posterior:
         source = source.name if source.equals(posterior[source.name]) else None
     if not isinstance(source, str):
@@ -144,7 +144,7 @@ def posterior_of(idata: ArviZData) -> xr.Dataset:
 
 @numeric
 def _draws(family: Family, name: str, source: _Given, posterior: xr.Dataset) -> Array:
-    """One parameter, of shape (chain, draw)."""
+    """Return one parameter's draws, with shape (chain, draw)."""
     if isinstance(source, str):
         if source not in posterior:
             raise ValueError(

@@ -1,4 +1,4 @@
-"""The questions that engineers put to a posterior."""
+"""The prediction methods that ``Fit``, ``Comparison`` and ``Posterior`` share."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
@@ -50,14 +50,14 @@ _KINDS_OF_REMAINING_LIFE = ("mean", "median", "predictive")
     "Answer: Its ``table`` has the median, mean, interval and MLE, and ``draws`` the posterior."
 )
 class PosteriorQueries(FailureModeQueries):
-    """Each method gives an :class:`Answer`, with an equal-tailed interval at ``level``.
+    """Predictions from a posterior, each an :class:`Answer` with a credible interval at ``level``.
 
-    ``one_sided="lower"`` or ``"upper"`` gives that bound at ``level`` instead.
+    The interval is equal-tailed. ``one_sided="lower"`` or ``"upper"`` gives that bound instead.
     """
 
     @documented("At: It answers every question that a fit does.")
     def at(self, table: _Table | None = None, /, **conditions: Any) -> "PosteriorAt":
-        """This regression at some conditions, ready for every question.
+        """Return this regression's posterior at given covariate values, to predict from.
 
         Give a value for each covariate. Lists of values, or a ``table``, give an answer for each.
         Leave a group's column out for a new group.
@@ -77,9 +77,9 @@ class PosteriorQueries(FailureModeQueries):
         schedule="DataFrame or dict: The column ``start``, and each stress from then on.",
     )
     def under(self, schedule: _Table, /, **conditions: Any) -> "PosteriorAt":
-        """This regression under stresses that change in steps, ready for every question.
+        """Return this regression's posterior under a step-stress schedule, to predict from.
 
-        The last step goes on for ever. Give any other covariates by name.
+        The last step continues for ever. Give any other covariates by name.
         """
         return PosteriorAt(self, Conditions.under(self._models(), schedule, conditions))
 
@@ -92,9 +92,10 @@ class PosteriorQueries(FailureModeQueries):
         percent: float = 50,
         one_sided: str | None = None,
     ) -> Answer:
-        """The life under the conditions ``use`` over that under ``test``, each a dict.
+        """Return the ratio of the life under the conditions ``use`` to that under ``test``.
 
-        It is the same for every B-life ``percent`` in an accelerated failure time model.
+        The life is the B-life at ``percent``. In an accelerated failure time model the ratio is the
+        same for every ``percent``.
         """
         return self._ratio(quantities.life_for_a_ratio(percent), None, use, test, level, one_sided)
 
@@ -108,7 +109,7 @@ class PosteriorQueries(FailureModeQueries):
         time: ArrayLike | None = None,
         one_sided: str | None = None,
     ) -> Answer:
-        """The hazard under the conditions ``test`` over that under ``use``, each a dict.
+        """Return the ratio of the hazard under the conditions ``test`` to that under ``use``.
 
         Unless the hazards are proportional, the ratio changes with age, and needs a ``time``.
         """
@@ -164,28 +165,28 @@ class PosteriorQueries(FailureModeQueries):
         age: float = 0.0,
         one_sided: str | None = None,
     ) -> Answer:
-        """The probability of surviving each ``time``: from new, or further on from an ``age``."""
+        """Return the probability of surviving each ``time``, from new or onwards from ``age``."""
         return self._ask(quantities.reliability(time, age), level, one_sided)
 
     @for_each_condition
     def hazard(
         self, time: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
     ) -> Answer:
-        """The failure rate at each ``time``."""
+        """Return the hazard, or instantaneous failure rate, at each ``time``."""
         return self._ask(quantities.hazard(time), level, one_sided)
 
     @for_each_condition
     def quantile(
         self, q: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
     ) -> Answer:
-        """The time by which each fraction ``q`` fails."""
+        """Return the time by which each fraction ``q`` of the units fails."""
         return self._ask(quantities.quantile(q), level, one_sided)
 
     @for_each_condition
     def b_life(
         self, percent: ArrayLike = 10, level: float = 0.95, *, one_sided: str | None = None
     ) -> Answer:
-        """The time by which each ``percent`` fails: B10 life by default.
+        """Return the time by which each ``percent`` of the units fails: by default, B10 life.
 
         Examples
         --------
@@ -198,19 +199,19 @@ class PosteriorQueries(FailureModeQueries):
 
     @for_each_condition
     def mean_life(self, level: float = 0.95, *, one_sided: str | None = None) -> Answer:
-        """The mean time to failure."""
+        """Return the mean time to failure."""
         return self._ask(quantities.MEAN_LIFE, level, one_sided)
 
     @for_each_condition
     def mean_cumulative(
         self, time: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
     ) -> Answer:
-        """For repaired systems: the mean number of failures of one by each ``time``."""
+        """Return the expected number of failures of one repaired system by each ``time``."""
         return self._ask(quantities.mean_cumulative(time, self._repair), level, one_sided)
 
     @documented("object: It answers every question that a fit does.")
     def without(self, cause: str) -> "PosteriorQueries":
-        """For competing modes: the same questions, if this ``cause`` were designed out."""
+        """Return the posterior with one competing ``cause`` of failure removed, to predict from."""
         return PosteriorAt(self, self._conditions, cause)
 
     @documented(
@@ -229,10 +230,11 @@ class PosteriorQueries(FailureModeQueries):
         one_sided: str | None = None,
         **options: Any,
     ) -> Answer:
-        """Any real-valued method of :class:`Law` by name, or a function of a law.
+        """Return the posterior of any real-valued property of the lifetime distribution.
 
-        ``at`` is its first argument, with a row for each value; ``options`` are its others.
-        Examples: ``quantity("std")``, ``quantity("moment", [2, 3])``.
+        ``what`` names a method of :class:`Law`, or is a function of a :class:`Law`. ``at`` is its
+        first argument, and gives a row for each value; ``options`` are its other arguments.
+        Examples are ``quantity("std")`` and ``quantity("moment", [2, 3])``.
         """
         methods = [name for name in dir(Law) if name[0] != "_" and callable(getattr(Law, name))]
         if not callable(what) and what not in methods:
@@ -270,10 +272,11 @@ class PosteriorQueries(FailureModeQueries):
         one_sided: str | None = None,
         random_seed: Seed = None,
     ) -> Answer:
-        """The life left to a unit that has survived to each ``age``.
+        """Return the remaining life of a unit that has survived to each ``age``.
 
-        ``kind="mean"`` and ``"median"`` give those of all such units. ``"predictive"`` gives one
-        unit's own, whose interval is much wider; its ``mle`` is the plug-in median.
+        ``kind="mean"`` and ``"median"`` give the mean or median residual life of all such units.
+        ``"predictive"`` predicts the remaining life of a single unit, so its interval is much
+        wider; its ``mle`` is the plug-in median.
         """
         if kind not in _KINDS_OF_REMAINING_LIFE:
             raise unknown("kind", kind, _KINDS_OF_REMAINING_LIFE)
@@ -327,13 +330,13 @@ class PosteriorQueries(FailureModeQueries):
         one_sided: str | None = None,
         random_seed: Seed = None,
     ) -> Answer:
-        """How many of the units still running fail within each further ``period``.
+        """Predict how many of the units still running will fail within each further ``period``.
 
-        The interval is for the count itself, and its one-sided upper bound is the stock to hold.
-        ``running`` gives other units' ages, in place of the data's survivors. A unit fails only
-        once unless it is ``replaced``, but every failure of a repaired system counts. In a
-        regression each unit has its own covariates, and stays under its latest ones. For data read
-        with a warranty, that is the default ``warranty``.
+        The interval is a prediction interval for the count, so its one-sided upper bound is the
+        number of spares to hold. ``running`` gives other units' ages, in place of the data's
+        survivors. A unit fails only once unless it is ``replaced``, but every failure of a repaired
+        system counts. In a regression each unit keeps its latest covariate values. If the data were
+        read with a warranty, that is the default ``warranty``.
         """
         rows, sides = checked_rows("period", period), Level(level, one_sided)
         survivors, components = self._survivors(running, by, future)
@@ -354,7 +357,11 @@ class PosteriorQueries(FailureModeQueries):
         return joined([among(each) for each in groups.values()], index, True, f"by {by}", by)
 
     def _own_warranty(self) -> float | None:
-        """Units whose warranty has ended are listed at that age, and not at their present one."""
+        """Return the data's warranty length, or None, with a warning, if the lengths differ.
+
+        The forecast needs it because a unit whose warranty has ended is recorded at the age when it
+        ended, and not at its present age.
+        """
         warranty = None if self.data is None else self.data.warranty
         if warranty is not None and np.isnan(warranty):
             warn_each(
@@ -375,10 +382,10 @@ class PosteriorQueries(FailureModeQueries):
         one_sided: str | None = None,
         random_seed: Seed = None,
     ) -> Answer:
-        """The ``wait`` for the next failure among the units still running.
+        """Predict the ``wait`` until the next failure among the units still running.
 
-        Where they are all of one age, as in a Type I or II test, the row ``time`` gives it on the
-        test's clock. The ``mle`` is the plug-in median.
+        If they all have the same age, as in a Type I or II test, the row ``time`` gives the time of
+        that failure since the test began. The ``mle`` is the plug-in median.
         """
         survivors, components = self._survivors(running)
         rng = np.random.default_rng(random_seed)
@@ -401,9 +408,9 @@ class PosteriorQueries(FailureModeQueries):
 
 
 class PosteriorAt(PosteriorQueries):
-    """A posterior at some conditions, or without a failure mode.
+    """A posterior at given covariate values, or with one cause of failure removed.
 
-    Its ``data`` are the units under those conditions.
+    Its ``data`` are the units that were observed at those covariate values.
     """
 
     @numeric

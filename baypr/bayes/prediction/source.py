@@ -1,4 +1,4 @@
-"""What every question is put to: some weighted sets of laws, perhaps at several conditions."""
+"""``Source`` is the base class of everything that makes posterior predictions."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import wraps
@@ -33,6 +33,8 @@ def some_never_fail(components: Sequence[Component], extremes: Range = NOT_NEGAT
 
 
 class Source:
+    """The posterior draws of one or more weighted families, perhaps at given covariate values."""
+
     data: Lifetimes | None
     _conditions: Conditions | None = None
 
@@ -41,18 +43,18 @@ class Source:
         return None if self.data is None else self.data.repair
 
     def _each(self) -> Iterator["Source"]:
-        """The same for each row of the conditions."""
+        """Yield a source for each row of the conditions."""
         raise NotImplementedError
 
     def _components(self) -> list[Component]:
         raise NotImplementedError
 
     def _anywhere(self) -> list[Component]:
-        """The components before any conditions are applied."""
+        """Return the components before any covariate values are applied."""
         return self._components()
 
     def _laws(self) -> list[Component]:
-        """The components, if they need no conditions."""
+        """Return the components, or raise an error if a regression still needs covariate values."""
         for each in (components := self._components()):
             if isinstance(each.law, Coefficients) and each.law.covariates:
                 raise needs_conditions(each.law.model)
@@ -92,7 +94,8 @@ class Source:
         draws = evaluate(components, quantity, 1 if index is None else len(index))
         mle, unbounded = plug_in(components, quantity), can_be_infinite(components, quantity)
         if len(components) > 1:
-            # One family's wild value would decide the weighted mean.
+            # Hide an averaged MLE outside the 95% interval: one family's extreme value can cause
+            # that.
             low, high = np.quantile(draws, [0.025, 0.975], axis=(0, 1), method="inverted_cdf")
             mle = np.where((low <= mle) & (mle <= high), mle, np.nan)
         return tabulate(
@@ -112,6 +115,7 @@ _Method = TypeVar("_Method", bound=Callable[..., Answer])
 
 
 def for_each_condition(question: _Method) -> _Method:
+    """Decorate a method so that it runs for each row of the conditions and joins the answers."""
     @wraps(question)
     def ask(self: Source, *args: Any, **kwargs: Any) -> Answer:
         if (conditions := self._conditions) is None:
@@ -129,12 +133,12 @@ def for_each_condition(question: _Method) -> _Method:
 
 
 def components_of(source: Source, anywhere: bool = False) -> list[Component]:
-    """Unless ``anywhere``, a regression must have been given its conditions."""
+    """Return the components. A regression must have covariate values, unless ``anywhere``."""
     return source._components() if anywhere else source._laws()  # noqa: SLF001
 
 
 def all_data_of(source: object) -> Lifetimes | None:
-    """The data that it was fitted to, under every condition. None if there are none."""
+    """Return all the data that the source was fitted to, whatever its conditions, or None."""
     return getattr(source, "_all_data", getattr(source, "data", None))
 
 

@@ -1,4 +1,4 @@
-"""``stress_strength``: the chance that strength exceeds stress, from laws or posteriors."""
+"""``stress_strength`` gives the probability that strength exceeds stress."""
 
 from itertools import product
 from typing import TYPE_CHECKING, Any
@@ -29,7 +29,7 @@ def stress_strength(
     *,
     one_sided: str | None = None,
 ) -> Any:
-    """The probability that a draw of ``strength`` exceeds an independent draw of ``stress``.
+    """Return the probability that a draw of ``strength`` exceeds an independent ``stress``.
 
     For two frozen laws it is a number. If either is a :class:`Fit`, a :class:`Comparison` or a
     :class:`Posterior`, it is an :class:`Answer` with an interval at ``level``, or with
@@ -55,7 +55,8 @@ def _over_draws(
     common_unit("Strength and stress", [strength, stress])
     shape = max((side[0].law.log_scale.shape for side in sides), key=np.prod)
     size = int(np.prod(shape))
-    # One model's draws stay paired. Two runs may have shared a seed, so theirs are shuffled apart.
+    # Draws from one joint posterior stay paired. Separate runs may have shared a seed, so one is
+    # shuffled to make them independent.
     together = from_one_run(strength, stress)
     partner = np.arange(size) if together else np.random.default_rng(0).permutation(size)
     draws = np.empty(size)

@@ -1,4 +1,4 @@
-"""What becomes of units that are still running."""
+"""The units that are still running, and the time to their next failure."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -27,15 +27,16 @@ _SYSTEM_AGE = "(system age)"
 
 @dataclass(frozen=True)
 class Survivors:
-    """Cohorts that differ in age or conditions, and the units in each."""
+    """Running units, grouped into cohorts with the same age and covariates."""
 
     age: Array
     count: Array
     covariates: pd.DataFrame | None
     system_age: Array
-    """The time since it entered service, which no replacement sets back. Below 0, it has yet to."""
+    """The time since entering service, which replacement does not reset. Future units' is negative.
+    """
     levels: tuple[Hashable, ...] = ()
-    """The groups that they are to be split into, in the data's order."""
+    """The values of the ``by`` covariate, in the order in which the data have them."""
 
     @classmethod
     def of(
@@ -46,7 +47,7 @@ class Survivors:
         by: str | None = None,
         future: Mapping[float, int] | None = None,
     ) -> "Survivors":
-        """The units given as ``running``, or else the data's survivors; and the ``future`` ones."""
+        """Collect the ``running`` units, by default the data's survivors, and ``future`` ones."""
         if isinstance(running, Lifetimes):
             data = running
         elif running is not None:
@@ -70,7 +71,8 @@ class Survivors:
         data = in_service(rows)
         age, count = np.maximum(data.lower, data.entry), data.count * ~data.event
         if isinstance(data.scheme, Progressive) and is_the_test:
-            # Units withdrawn at earlier failures have left the test.
+            # Count only the survivors of the last failure: those withdrawn earlier have left the
+            # test.
             later = count[::-1].cumsum()[::-1] - count
             count = (data.scheme.removed[-1] - later).clip(0, count) * (age == data.lower.max())
         if not count.sum():
@@ -145,7 +147,7 @@ class Survivors:
         return ((laws(slice(None), [i]), self.age[i], self.count[i]) for i in range(len(self.age)))
 
     def laws(self, law: LogTimeLaw) -> LogTimeLaw:
-        """From a column of laws: one column for each cohort, if they differ."""
+        """Expand distributions of shape (draws, 1) to a column for each cohort, if they differ."""
         return law.of_rows(self.covariates)(slice(None), np.arange(len(self.age)))
 
     def draw_wait(self, law: LogTimeLaw, rng: np.random.Generator) -> Array:

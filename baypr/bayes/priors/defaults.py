@@ -1,7 +1,8 @@
-"""Each variable's prior: the user's, or a default. PyMC loads only for the user's.
+"""Choosing each variable's prior: the user's if there is one, and otherwise a weak default.
 
-A regression has the plain model's defaults at the mean covariates, and normal ones on its effects.
-No default depends on any unit or origin.
+A regression has the defaults of the model without covariates at the mean covariate values, and
+normal priors on its coefficients. No default depends on the unit of time, or on a covariate's unit
+or origin. PyMC is imported only if the user gives a prior.
 """
 
 import math
@@ -53,9 +54,10 @@ def choose_priors(
     fixed: Mapping[str, float],
     repairs: float = 0.0,
 ) -> tuple[Parameterisation, dict[str, Prior], dict[str, Array]]:
-    """The variables, a prior for each that is free, and the numbers that say where the data lie.
+    """Return the parameterisation, each free variable's prior, and the data's location and scale.
 
-    For minimal repair, ``batch`` has the first failures, and ``repairs`` is a system's mean number.
+    The last are the ``numbers`` that ``Parameterisation.walk`` takes. Under minimal repair,
+    ``batch`` holds the first failures, and ``repairs`` is the mean number of failures per system.
     """
     own, family = checked_priors(model, given, fixed), model.family
     variables = Parameterisation(model, [*own, *fixed])
@@ -87,7 +89,8 @@ def choose_priors(
         if is_part := isinstance(prior, ThroughItsShare | PartAtTheMean):
             parts.append(prefix)
         numbers[f"{prefix}origin"] = anchor.log_time
-        # Tightly bunched times do not narrow a family that has no shape to follow them with.
+        # The floor is for a family with no shape, whose spread cannot shrink to match tightly
+        # clustered times.
         numbers[f"{prefix}stride"] = max(float(at_mean.spread[0]), 0.2)
         if is_part or share != 0.5:
             numbers[f"{prefix}anchor"] = share
@@ -104,23 +107,25 @@ class _Defaults:
         numbers: Mapping[str, Array],
         repairs: float,
     ) -> None:
-        # The first of many failures lies decades before the others, and must not bend the shape.
+        # With many repairs, the first failures are orders of magnitude earlier than the rest. The
+        # prior on the life is widened so that it does not bias the shape.
         self.spread = math.hypot(LIFE_SPREAD, 2 * math.log(max(repairs, 1)))
         self.variables, self.batch, self.anchor = variables, batch, AnchorQuantile.of(batch)
         self.model, self.family = variables.model, variables.model.family
         self.first_failure = math.exp(numbers[FAILURES][0]) if FAILURES in numbers else math.inf
 
     def _upper(self, variable: Variable) -> float | None:
-        """Any fixed bound that is narrower than the variable's own range."""
+        """Return any constant upper bound that is tighter than the variable's own range."""
         life = self.variables.life
         if variable is self.variables.threshold and not (self.variables.moving_threshold or life):
             return self.first_failure
         if life and plain_name(variable.name) == "cure":
-            # With more survivors the B-life would be infinite.
+            # With a larger cure fraction, the B-life that the user specified would be infinite.
             return 1 - float(share_of_the_whole(self.family, plain_name(life)) or 0)
         return None
 
     def cut(self, variable: Variable, prior: Prior) -> Prior:
+        """Truncate a user's prior at the variable's upper bound, if it reaches beyond."""
         if (upper := self._upper(variable)) is None or prior.support[1] <= upper * (1 + 1e-9):
             return prior
         from .from_pymc import as_prior
@@ -159,6 +164,7 @@ class _Defaults:
         return abs(power_of(self.family, parameter)) if is_time else 1.0
 
     def _plain(self, name: str) -> Prior:
+        """Return a parameter's default prior in a model without covariates."""
         family, prefix = self.family, place_of(self.family, name)
         if prefix is None:
             return _for_shape(family, name, self.batch, self.anchor)
@@ -167,11 +173,13 @@ class _Defaults:
         anchor = _of_leaf(family, prefix, self.batch, self.anchor)
         log_time = anchor.log_time
         if THRESHOLD in family.extras:
-            # Between its time from zero and its time from the latest threshold.
+            # Life is measured from the threshold, which lies between zero and the first failure.
+            # Take the geometric mean of the lives at those two extremes.
             log_time += math.log(max(1 - self.first_failure * math.exp(-log_time), 1e-4)) / 2
         if family.share_of_units(prefix, dict.fromkeys(family.extras, 0.5)) < 1:
             return ThroughItsShare(log_time, self.spread, anchor.share)
-        # Where few have failed the median is decades away, and a prior on it bends the shape.
+        # With few failures the median lies far beyond the data, and a prior on it would bias the
+        # shape. The prior then goes on a quantile within the data.
         if anchor.share == 0.5:
             return LogNormal(log_time, self.spread)
         return ThroughBLife(log_time, self.spread, anchor.share)
@@ -193,7 +201,7 @@ def default_for_shape(family: Family, name: str, anchor: AnchorQuantile) -> Prio
     if domain.lower < 0:
         return Normal(*domain.prior)
     if any(step.generator is SurvivalPower and name in step.shapes for step in family.steps):
-        # It multiplies the hazard, so where few have failed it may be as small as their share.
+        # This shape multiplies the hazard, so it may be as small as the fraction that has failed.
         centre = min(math.log(2 * anchor.share), 0.0) / 2
         return LogNormal(centre, math.hypot(2.0, centre))
     (centre, spread), few = domain.prior, min(math.log(2 * anchor.share), 0.0)
@@ -201,7 +209,7 @@ def default_for_shape(family: Family, name: str, anchor: AnchorQuantile) -> Prio
 
 
 def _of_leaf(family: Family, prefix: str, batch: Batch, whole: AnchorQuantile) -> AnchorQuantile:
-    """A failure mode's is among its own failures."""
+    """Return a component's anchor quantile, which for a competing risk uses its own failures."""
     own = [group for (_, cause), group in batch.causes.items() if prefix.startswith(f"{cause}_")]
     if not (family.causes and own):
         return whole
@@ -213,7 +221,11 @@ def _of_leaf(family: Family, prefix: str, batch: Batch, whole: AnchorQuantile) -
 def _bounds_on_threshold(
     variables: Parameterisation, batch: Batch, linear: RegressionLogLikelihood | None
 ) -> dict[str, Array]:
-    """The failures' times; just short of tied ones, whose poles would have no integral."""
+    """Return the failure times that bound a threshold from above.
+
+    The bound is set a little before tied failures, where the likelihood can have a singularity that
+    is not integrable.
+    """
     if not batch.failures[0]:
         latest = np.array([batch.right.at.max(initial=0) + batch.centre[0]])
         return variables.of_failures(variables.model.fitted_rows([0]), latest)

@@ -1,4 +1,4 @@
-"""A user's PyMC distribution as a prior: checked, evaluated in NumPy, and written as JSON."""
+"""Using a PyMC distribution as a prior: validating it, evaluating it and saving it as JSON."""
 
 import json
 import math
@@ -24,7 +24,8 @@ from ...laws.frozen import numeric
 from ...laws.parameters import Domain
 from .prior import CLOSED_FORMS, Prior, describe
 
-# The arguments of ``dist`` that each of PyMC's random variables takes as its inputs, in order.
+# For each PyMC distribution, the arguments of ``dist`` in the order of its random variable's
+# inputs.
 _ARGUMENTS = {
     "Normal": ("mu", "sigma"),
     "LogNormal": ("mu", "sigma"),
@@ -126,7 +127,7 @@ def dist_from_record(record: Mapping[str, Any]) -> pt.TensorVariable:
 
 
 def _support(dist: pt.TensorVariable) -> tuple[float, float]:
-    """As PyMC's own samplers take it: from the default transform."""
+    """Return the support as PyMC's samplers infer it, from the default transform."""
     transform = _default_transform(dist.owner.op, dist)
     if transform is None:
         return -math.inf, math.inf
@@ -135,14 +136,14 @@ def _support(dist: pt.TensorVariable) -> tuple[float, float]:
 
 
 def _knots(values: Array) -> Array:
-    """Points that are dense where the values are, and reach a little beyond them."""
+    """Return a grid that is dense where the values are, and extends a little beyond them."""
     knots = np.quantile(values, np.linspace(0, 1, 501))
     beyond = 2 * knots[0] - knots[25], 2 * knots[-1] - knots[-26]
     return np.r_[knots, knots[0] * (1 - 1e-9), knots[-1] * (1 + 1e-9), np.linspace(*beyond, 497)]
 
 
 class PyMCPrior(Prior):
-    """Any PyMC distribution, cut to the parameter's range where it reaches beyond."""
+    """Any PyMC distribution as a prior, truncated to the parameter's range if necessary."""
 
     def __init__(
         self, name: str, dist: pt.TensorVariable, domain: Domain, named: dict[str, Any] | None
@@ -166,7 +167,7 @@ class PyMCPrior(Prior):
 
     @cached_property
     def _cdf(self) -> Callable[[Array], Array]:
-        """Before any cut. Where PyMC has none that is right, from a table of the density."""
+        """The untruncated cdf. If PyMC lacks a correct one, the density is integrated on a grid."""
         if missing_cdf(self._dist):
             x = np.unique(_knots(self._uncut_draws(20_000, np.random.default_rng(0))))
             x = np.interp(np.arange(0, len(x) - 1, 0.1), np.arange(len(x)), x)
@@ -243,14 +244,15 @@ class PyMCPrior(Prior):
 
     @numeric
     def _quantiles(self, shares: Array) -> Array:
-        """By bisection, since PyMC cannot truncate all of its distributions."""
+        """Return quantiles by bisection, since PyMC cannot truncate all of its distributions."""
         wanted = self._cdf(np.array(self._support[:1])) + shares * math.exp(self._log_mass)
         return NUMPY.bisect(lambda x: self._cdf(x) < wanted, np.zeros(len(shares))).clip(
             *self._support
         )
 
     def record(self, covering: Array | None = None) -> dict[str, Any]:
-        """A distribution that has no portable name is stored as a table of its density."""
+        """Return the JSON record, which is a table of the density if the name is not a known one.
+        """
         return self.named or self._as_table(covering)
 
     def _as_table(self, covering: Array | None = None) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""What any prior must offer, and the few that baypr evaluates itself."""
+"""The interface of a prior, and the priors that baypr evaluates without PyMC."""
 
 import math
 from collections.abc import Hashable, Mapping
@@ -30,30 +30,33 @@ class Prior:
 
     @property
     def typical(self) -> ArrayOrFloat:
-        """A value in the thick of it."""
+        """A central value, such as the mean or the median."""
         raise NotImplementedError
 
     @property
     def numbers(self) -> dict[str, ArrayOrFloat]:
-        """Those of its arguments that can change without a model being compiled again."""
+        """The arguments that can change without the model being compiled again."""
         return {}
 
     @property
     def key(self) -> Hashable:
-        """Equal for priors that differ at most in their ``numbers``."""
+        """A cache key, which is equal for priors that differ at most in their ``numbers``."""
         return type(self).__name__ if self.numbers else self
 
     def logpdf(self, xp: Backend, value: Array) -> Array:
         raise NotImplementedError
 
     def logpdf_on_link(self, xp: Backend, domain: Domain, level: Array) -> Array:
-        """For a positive parameter, that of its log, which may lie beyond the log of any float."""
+        """Return the log-density of ``level``, which for a positive parameter is its logarithm.
+
+        A subclass can override this for values whose exponential would overflow.
+        """
         return (
             self.logpdf(xp, xp.exp(level)) + level if domain.lower == 0 else self.logpdf(xp, level)
         )
 
     def given(self, setting: Setting) -> "Prior":
-        """This prior, given the variables that come before its own."""
+        """Return this prior conditional on the variables that were chosen before its own."""
         return self
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
@@ -63,15 +66,18 @@ class Prior:
         return np.log(self.draw(size, rng))
 
     def uncut(self) -> "TensorVariable":
-        """The PyMC distribution before it was cut to any range."""
+        """Return the PyMC distribution before any truncation to the parameter's range."""
         return self.dist()
 
     def record(self, covering: Array | None = None) -> dict[str, Any]:
-        """PyMC's name and arguments for it, as JSON, which hold at least at ``covering``."""
+        """Return the name and arguments to save as JSON.
+
+        A prior that is saved as a table of its density must span the values ``covering``.
+        """
         return {"name": type(self).__name__, "params": dict(vars(self))}
 
     def dist(self) -> "TensorVariable":
-        """A new unnamed PyMC distribution."""
+        """Return a new unnamed PyMC distribution."""
         import pymc
 
         return getattr(pymc, type(self).__name__).dist(**vars(self))
@@ -134,7 +140,7 @@ class LogNormal(Normal):
 
 @dataclass(frozen=True)
 class ThroughBLife(LogNormal):
-    """The median's prior where a lognormal one is put on the time by which ``share`` fails."""
+    """The prior on the median implied by a lognormal prior on the quantile at ``share``."""
 
     share: float
 
@@ -148,7 +154,10 @@ class ThroughBLife(LogNormal):
 
 @dataclass(frozen=True)
 class ThroughItsShare(ThroughBLife):
-    """For a part of the units, whose B-life lies further on the smaller the part is."""
+    """A lognormal prior on a quantile of a subpopulation, as in a mixture or a cure model.
+
+    The smaller the subpopulation, the higher the quantile of it that the observed failures reach.
+    """
 
     def __str__(self) -> str:
         return f"{LogNormal(self.mu, self.sigma)} on a B-life among its own failures"
@@ -168,7 +177,7 @@ class Uniform(Prior):
         return (self.lower + self.upper) / 2
 
     def logpdf(self, xp: Backend, value: Array) -> Array:
-        # Coordinates never leave a prior's support.
+        # The samplers' transform keeps the value within the support, so no check is needed.
         return 0 * value - xp.log(self.upper - self.lower)
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
@@ -177,7 +186,7 @@ class Uniform(Prior):
 
 @dataclass(frozen=True)
 class BelowTheFirstFailure(Prior):
-    """For a threshold: uniform up to the first failure, whose time depends on the effects."""
+    """A threshold's prior: uniform up to the first failure, adjusted for the covariates."""
 
     @property
     def support(self) -> tuple[float, float]:
@@ -216,7 +225,9 @@ class HalfNormal(Prior):
 
 @dataclass(frozen=True)
 class FewFail(Prior):
-    """For a cure: Beta(1, beta), whose mass reaches as near to 1 as the failures are few."""
+    """A cure fraction's Beta(1, beta) prior. With few failures beta is small, to allow values near
+    1.
+    """
 
     beta: float
 
@@ -249,7 +260,7 @@ class FewFail(Prior):
 
 @dataclass(frozen=True)
 class Standardised(Normal):
-    """A coefficient's default: on its column, standardised and uncorrelated with those before."""
+    """A coefficient's normal prior, stated for its standardised and orthogonalised column."""
 
     def given(self, setting: Setting) -> Prior:
         return Normal(setting.lift + setting.weight * self.mu, setting.factor * self.sigma)
@@ -260,7 +271,7 @@ class Standardised(Normal):
 
 @dataclass(frozen=True)
 class AtTheMean(Standardised):
-    """An intercept's default: on a shape's link where every term is at its mean."""
+    """The prior on a shape's intercept: normal on the link scale at the mean covariate values."""
 
     def __str__(self) -> str:
         return f"{Normal(self.mu, self.sigma)} at the mean of every term"
@@ -268,7 +279,8 @@ class AtTheMean(Standardised):
 
 @dataclass(frozen=True)
 class LifeAtTheMean(Standardised):
-    """The same for the scale: on the log of the time by which ``share`` fails."""
+    """The prior on the scale's intercept: lognormal on the ``share`` quantile at mean covariates.
+    """
 
     share: float
 
@@ -278,7 +290,7 @@ class LifeAtTheMean(Standardised):
 
 @dataclass(frozen=True)
 class PartAtTheMean(LifeAtTheMean):
-    """The same for a part of the units."""
+    """The prior on a subpopulation's intercept: lognormal on its quantile at mean covariates."""
 
     def __str__(self) -> str:
         return f"{ThroughItsShare(self.mu, self.sigma, self.share)} at the mean of every term"

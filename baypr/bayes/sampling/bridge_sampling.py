@@ -1,4 +1,4 @@
-"""Modes that chains do not cross between: finding them near some draws, and weighing them."""
+"""Finding modes that chains do not cross between, and estimating their mass by bridge sampling."""
 
 import math
 from collections.abc import Callable, Collection, Sequence
@@ -16,20 +16,22 @@ from .log_density import LogDensity, Windowed, unwindowed
 from .modes import split
 
 MOST_SEARCHED = 12
-"""Coordinates. The search differences every pair."""
+"""The most directions that are searched, since the Hessian needs a finite difference for each pair.
+"""
 _NEGLIGIBLE = 9.0
-"""A peak whose Laplace mass is this much lower, in logs, has no share worth a draw."""
+"""A mode is ignored if its log-mass, by Laplace's approximation, is this far below the largest."""
 _REACH = 5.0
-"""Standard deviations of the draws in a step of 1."""
+"""A unit step in the subspace is this many standard deviations of the draws."""
 _ROUGH = 0.15
-"""A standard error of a mode's log-mass beyond which its share could be 0.05 out."""
+"""With a larger standard error in a mode's log-mass, its probability could be wrong by 0.05."""
 
 
 class SubspaceDensity(LogDensity):
-    """A log-density through the mean of some draws: all of it, if it has few coordinates.
+    """A log-density restricted to a low-dimensional subspace through the mean of the first chain.
 
-    Otherwise each of the largest variables moves only as a whole. With a group's effects held
-    like that, its spread has no funnel for a search to fall into.
+    With few coordinates the subspace is the whole space. Otherwise all the elements of each large
+    array variable move together. Holding the differences between random effects fixed in this way
+    also removes the funnel in their standard deviation, which would trap the search.
     """
 
     size = _REACH**2
@@ -42,8 +44,10 @@ class SubspaceDensity(LogDensity):
         logits: Collection[int],
         elsewhere: Array | None = None,
     ) -> None:
-        """``draws`` are (chain, draw, coordinate), and ``variables`` list each one's
-        coordinates.
+        """Choose the subspace from ``draws`` of shape (chain, draw, coordinate).
+
+        ``variables`` lists each variable's coordinates, ``logits`` are the coordinates of bounded
+        parameters, and ``elsewhere`` holds further points to search from.
         """
         self._log_density, flat = log_density, draws.reshape(-1, draws.shape[-1])
         self.centre, spread = draws[0].mean(axis=0), np.median(draws.std(axis=1), axis=0)
@@ -84,10 +88,11 @@ class SubspaceDensity(LogDensity):
 
     @numeric
     def peaks(self) -> Array:
-        """Those with some mass or some chain, in the slice's coordinates."""
+        """Return the local maxima that hold some mass or a chain, in the subspace's coordinates."""
         chains, starts = self.visited.mean(axis=1), [self._elsewhere]
         for axis in self.bounded[:4]:
-            # Settle the others first: from off the ridge, a step can jump a peak.
+            # First optimise the other coordinates with this one held near each knot. A step from a
+            # point off the ridge could jump over a maximum.
             knots, stiffness = (
                 np.tile(chains[0], (7, 1)),
                 30.0 * (np.arange(self.dimension) == axis),
@@ -111,6 +116,7 @@ class SubspaceDensity(LogDensity):
         return np.reshape(worthy, (-1, self.dimension))
 
     def _parted(self, x: Array, loss: float, better: Array) -> bool:
+        """Return whether the density dips on the line from ``x`` to a ``better`` maximum."""
         between = x + np.array([[0.1], [0.3], [0.5], [0.7]]) * (better - x)
         return bool((self(between) - self.constant).min() < -loss * self.size - 0.02)
 
@@ -124,8 +130,10 @@ def bridged_log_mass(
     rng: np.random.Generator,
     inside: Callable[[Array], Array] | None = None,
 ) -> tuple[float, float]:
-    """The log of the integral where these draws lie, and its standard error (Meng and Wong,
-    1996).
+    """Return the log of the density's integral over the draws' region, and its standard error.
+
+    This is the bridge sampling estimate of Meng and Wong (1996), with a normal proposal fitted to
+    half of the draws.
     """
     (fitting, used), k = np.array_split(draws, 2), draws.shape[1]
     covariance, shrink = np.atleast_2d(np.cov(fitting.T)), k / (k + len(fitting) / 4)
@@ -160,7 +168,7 @@ def bridged_log_mass(
 
 @dataclass(frozen=True)
 class ModeMasses:
-    """The draws of each mode, as places among some that were pooled, and the mode's mass."""
+    """Each mode's draws, as indexes into the pooled draws, and the log of its mass."""
 
     parts: list[Array]
     log_mass: Array
@@ -196,7 +204,7 @@ class ModeMasses:
 
     @property
     def weights(self) -> Array:
-        """For each of the pooled draws."""
+        """The weight of each pooled draw that gives every mode its estimated probability."""
         weights = np.zeros(sum(map(len, self.parts)))
         for part, share in zip(self.parts, special.softmax(self.log_mass), strict=True):
             weights[part] = share / len(part)

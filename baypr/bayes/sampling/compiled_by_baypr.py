@@ -1,7 +1,7 @@
-"""A fit's log-posterior and its gradient as one compiled function, for NUTS.
+"""The log-posterior and its gradient for NUTS, compiled by baypr's own compiler.
 
-It is recorded from the lines that the integration runs, and is ready in a fraction of the time that
-PyTensor takes.
+The expression is traced from the same Python code that importance sampling runs, and compiles in a
+fraction of the time that PyTensor takes.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -28,20 +28,23 @@ if TYPE_CHECKING:
     from nutpie.sample import CompiledModel
 
 _OfRow = Callable[[Sequence[Array]], LogTimeLaw]
-"""From one row's columns of the design to that row's distribution."""
+"""A function from one row of the design matrix to that row's distribution."""
 _Kind = str | tuple[str, str]
 """A kind of censoring, alone or with a cause of failure."""
 
 _MOST_KEPT = 128
 _MOST_VARIABLES, _MOST_NUMBERS = 80, 8000
-"""Each takes code of its own, and beyond these PyMC compiles sooner."""
+"""The code grows with each variable and constant, and beyond these limits PyMC compiles faster."""
 _KERNELS: dict[Hashable, Kernel | None] = {}
 
 
 def _law_and_log_prior(
     density: PosteriorDensity, xp: Backend, u: Array
 ) -> tuple[LogTimeLaw | _OfRow, Array]:
-    """At one point, the law that ``sums`` take: for a regression, a function of the columns."""
+    """Return the distribution and the log-prior at ``u``.
+
+    For a regression, the distribution is a function of a row of the design matrix.
+    """
     (typical, values, _, log_prior), model = density.at(xp, u, with_priors=True), density.model
     if density.linear is None:
         return typical.shifted(-density.frames["centre"]), log_prior
@@ -61,7 +64,7 @@ def _law_and_log_prior(
 
 
 def _sums(density: PosteriorDensity) -> dict[_Kind, Sum]:
-    """The log-likelihood, but for ``constant``, by kind of row."""
+    """Return the log-likelihood, without ``density.constant``, as a sum for each kind of row."""
     if (linear := density.linear) is None:
         return summed(density.batch).of_family(density.family)
     blocks = ([*each.matrix.T, *chain(*each.groups)] for each in linear.rows.values())
@@ -101,7 +104,7 @@ def _build(density: PosteriorDensity, sums: Sequence[Sum]) -> Kernel:
 
 
 def log_density_maker(density: PosteriorDensity) -> Callable[[], BoundKernel] | None:
-    """Each chain makes its own function. None for a model that only PyMC can compile."""
+    """Return a function that makes one chain's log-density, or None if PyMC must compile it."""
     closed = all(type(prior) in CLOSED_FORMS.values() for prior in density.priors.values())
     size = sum(map(np.size, density.numbers.values())) + 8 * density.dimension
     small = len(density.priors) <= _MOST_VARIABLES and size <= _MOST_NUMBERS
@@ -121,7 +124,7 @@ def log_density_maker(density: PosteriorDensity) -> Callable[[], BoundKernel] | 
 
 
 def model_from(make: Callable[[], BoundKernel], start: Array) -> "CompiledModel":
-    """nutpie's model of the coordinates ``u``, for one chain."""
+    """Return a nutpie model of the coordinates ``u``, for one chain."""
     if at_least("nutpie", 0, 17) or not direct_calls_work():
         return called_through_python(make(), start)
     return called_directly(make(), start)

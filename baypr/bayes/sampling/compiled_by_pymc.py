@@ -1,4 +1,4 @@
-"""A fit's PyMC model, compiled once for nutpie, which then only has its data swapped."""
+"""The log-posterior for NUTS, compiled by PyMC and reused by later fits with new data."""
 
 from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING
@@ -40,10 +40,10 @@ def _rows(density: PosteriorDensity, data: Lifetimes) -> dict[str, Array]:
 
 
 def _in_coordinates(density: PosteriorDensity, data: Lifetimes) -> pm.Model:
-    """The fit's model after a change of variables, to the offset from a chain's start.
+    """Return the fit's PyMC model, reparameterised as the offset from a chain's starting point.
 
-    nutpie takes no per-chain starting values on either PyMC generation. As data they cannot be
-    ignored or jittered.
+    nutpie takes no starting value for each chain under either PyMC 5 or 6. Passing the start as
+    data also means that it cannot be ignored or jittered.
     """
     k = first = density.dimension
     with pm.Model(model=None, check_bounds=False) as changed:
@@ -80,6 +80,6 @@ def _compiled(density: PosteriorDensity, data: Lifetimes) -> "CompiledPyMCModel"
 def model_from(
     density: PosteriorDensity, data: Lifetimes
 ) -> Callable[[Array], "CompiledPyMCModel"]:
-    """From a chain's start to nutpie's model of the ``offset`` from it."""
+    """Return a function from a chain's start to a nutpie model of the ``offset`` from it."""
     compiled = _compiled(density, data).with_data(**_rows(density, data))
     return lambda start: compiled.with_data(numbers=_numbers(density, start))

@@ -1,4 +1,4 @@
-"""Posterior draws by name: what is reported, what ArviZ holds, and the laws again from that."""
+"""Converting posterior draws between lifetime distributions and named parameters."""
 
 from collections.abc import Mapping
 from typing import cast
@@ -26,15 +26,16 @@ def reported(density: PosteriorDensity, law: LogTimeLaw) -> dict[str, Array]:
 
 @numeric
 def marginals_of(density: PosteriorDensity, law: LogTimeLaw) -> dict[str, Array]:
-    """The same, with a positive parameter in logs, where it cannot overflow."""
+    """Return the reported parameters, with positive ones as logarithms to avoid overflow."""
     domains = {name: density.model.domain(name) for name in density.names}
     logs = [k for k, v in domains.items() if v.lower == 0 and not (v.bounded or v.with_zero)]
     return reported(density, law) | {name: linear_value(law, name) for name in logs}
 
 
 def answers_of(density: PosteriorDensity, law: LogTimeLaw) -> dict[str, Array]:
-    """Quantities that a default prior should not move."""
-    # A spread is seldom settled by a few groups, and its default is meant to hold it.
+    """Return the shapes, coefficients and log B-lives that a default prior should not influence."""
+    # Random effects' standard deviations are left out: a few groups seldom determine one, so its
+    # default prior is meant to be informative.
     names = [density.free[i].name for i in density.shapes]
     names += [
         k
@@ -49,7 +50,7 @@ def answers_of(density: PosteriorDensity, law: LogTimeLaw) -> dict[str, Array]:
 
 
 def level_axis(density: PosteriorDensity, name: str) -> str:
-    """The dimension of a random effect's values."""
+    """Return the name of the dimension that indexes a random effect's groups."""
     axis = variable_name(":".join(density.model.groups[name].factor))
     taken = axis in (*density.model.names, *RESERVED, *density.family.domains)
     return f"{axis}_level" if taken else axis
@@ -57,7 +58,7 @@ def level_axis(density: PosteriorDensity, name: str) -> str:
 
 @numeric
 def as_dataset(density: PosteriorDensity, law: LogTimeLaw) -> xr.Dataset:
-    """For laws of shape (chain, draw): what is reported, and the PyMC model's variables."""
+    """Return the reported parameters and PyMC variables, for laws of shape (chain, draw)."""
     draws = by_draw(values_of(law, dict.fromkeys([*density.names, *density.priors])))
     for name, group in density.model.groups.items():
         regression = cast(Coefficients, law)
@@ -70,7 +71,7 @@ def as_dataset(density: PosteriorDensity, law: LogTimeLaw) -> xr.Dataset:
 
 @numeric
 def law_from(density: PosteriorDensity, groups: Mapping[str, xr.Dataset]) -> LogTimeLaw:
-    """The laws again, from the groups of ArviZ data."""
+    """Rebuild the distribution at each draw from the groups of ArviZ data."""
     posterior = groups["posterior"]
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
 

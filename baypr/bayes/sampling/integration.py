@@ -1,4 +1,7 @@
-"""The posterior by adaptive, Pareto-smoothed importance sampling, with its evidence."""
+"""Adaptive, Pareto-smoothed importance sampling of a posterior, with its marginal likelihood.
+
+This is the method that messages and ``sampler="integration"`` call the integration.
+"""
 
 import math
 from dataclasses import dataclass
@@ -18,14 +21,14 @@ _VISITED_BUMPS = 40
 
 
 def systematic_resample(weights: Array, size: int, rng: np.random.Generator) -> Array:
-    """Indexes drawn in proportion to the weights, with as few repeats as that allows."""
+    """Draw indexes in proportion to the weights, by systematic (low-variance) resampling."""
     edges = np.cumsum(weights)
     return np.searchsorted(edges, (np.arange(size) + rng.random()) / size * edges[-1])
 
 
 @dataclass(frozen=True)
 class ImportanceSample:
-    """Weighted points in a density's coordinates."""
+    """Weighted points ``u`` that represent a posterior. ``sound`` says the weights are reliable."""
 
     u: Array
     log_density: Array
@@ -46,7 +49,7 @@ class ImportanceSample:
         return np.interp(probabilities, middles, values[order])
 
     def distance(self, values: Array, draws: Array) -> float:
-        """The Kolmogorov distance between a quantity's marginal here and other draws of it."""
+        """Return the Kolmogorov distance between weighted ``values`` and unweighted ``draws``."""
         order = np.argsort(values)
         after = np.cumsum(self.weights[order])
         others = np.searchsorted(np.sort(draws, axis=None), values[order], "right") / draws.size
@@ -57,10 +60,11 @@ class ImportanceSample:
 def integrate(
     density: LogDensity, ess: int, rng: np.random.Generator, visited: Array | None = None
 ) -> ImportanceSample:
-    """Draw in rounds until the weights are worth ``ess`` independent draws.
+    """Sample in rounds until the effective sample size reaches ``ess``, or the rounds run out.
 
-    Every point is weighted against the mixture of all rounds, and each round goes where the
-    weights so far are largest. The first also covers any points that a sampler ``visited``.
+    Every point is weighted against the mixture of all the rounds' proposals, and each round adds
+    components where the weights so far are largest. The first proposal also covers any points that
+    another sampler has ``visited``.
     """
     bumps, shares = initial_proposal(density)
     if visited is not None and len(visited := np.unique(visited, axis=0)) >= 100:
@@ -80,7 +84,7 @@ def integrate(
         result = _weigh(u, log_density, log_density - np.log(mixture), ess)
         evidences.append(result.log_evidence)
         enough = result.sound and result.ess >= ess
-        # Evidence that still grows after several rounds means that mass is still being found.
+        # If the evidence is still rising after several rounds, new mass is still being found.
         growing = len(evidences) > 2 and evidences[-1] - evidences[-2] > 2 * result.error
         if enough and not growing:
             break
@@ -108,7 +112,7 @@ def _weigh(u: Array, log_density: Array, log_weights: Array, wanted: int) -> Imp
         )
     raw = special.softmax(log_weights)
     ess = 1 / float(raw @ raw)
-    # Weights this even have no tail, and a Pareto fit to their ripples would be noise.
+    # Nearly equal weights have no tail, and a Pareto fit to them would give a meaningless k.
     even = raw.max() < 4 / ess
     smoothed, k = (log_weights, 0.0) if even else pareto_smoothed(log_weights)
     return ImportanceSample(

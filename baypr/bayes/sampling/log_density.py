@@ -1,4 +1,4 @@
-"""Any log-density over unconstrained coordinates, as the search and weighing of modes see it."""
+"""The interface of a log-density on unconstrained coordinates, as the search for modes uses it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,35 +17,43 @@ _MOST_KNOTS = 600
 class LogDensity:
     dimension: int
     size: float
-    """About how many units of log-density a step of 1 in a coordinate is worth."""
+    """Roughly how much the log-density changes over a unit step, by which the loss is divided."""
     constant: float
-    """About its level, so that what is searched is small."""
+    """A typical value of the log-density, which is subtracted to keep the loss near zero."""
 
     @property
     def derivatives(self) -> Callable[[Array], Derivatives] | None:
-        """The function for exact derivatives, if that is cheaper than finite differences."""
+        """A function for the derivatives, or None if finite differences are as cheap."""
         return None
 
     def __call__(self, u: Array) -> Array:
-        """For coordinates along the last axis; -inf where there is no density."""
+        """Return the log-density, or -inf, for coordinates along the last axis."""
         raise NotImplementedError
 
     @property
     def bounded(self) -> list[int]:
-        """The coordinates that are logits of a parameter with two ends."""
+        """The coordinates that are logits of a parameter with a lower and an upper bound."""
         raise NotImplementedError
 
     @property
     def ridges(self) -> tuple[list[int], int]:
-        """Other coordinates along which it bends, and the most knots that each deserves."""
+        """Other coordinates along which there may be a curved ridge, and the most knots for each.
+        """
         return [], 0
 
     def starts(self, knots: Array, tethered: Array) -> Array:
-        """A point near each knot in the tethered coordinates, and then any others worth trying."""
+        """Return a start for each knot, followed by any other starts that are worth trying.
+
+        A knot's start is near it in the coordinates that the mask ``tethered`` selects.
+        """
         raise NotImplementedError
 
     def knots(self, most_on_bounded: int = 19) -> tuple[Array, Array]:
-        """A grid over the coordinates along which it splits or bends, and each axis's stiffness."""
+        """Return a grid of knots over the bounded and ridge coordinates, and a precision for each
+        axis.
+
+        The precision is that of the Gaussian window around each knot, and is 0 off the grid's axes.
+        """
         bounded, (ridges, most_on_ridge) = self.bounded[:4], self.ridges
         most = int(_MOST_KNOTS ** (1 / max(1, len(bounded) + len(ridges))))
         axes = [np.zeros(1)] * self.dimension
@@ -59,7 +67,10 @@ class LogDensity:
 
 @dataclass(frozen=True)
 class Windowed:
-    """A landscape as a loss, each case under a Gaussian window about its own knot."""
+    """The loss to minimise for each case: minus the log-density, plus a quadratic penalty.
+
+    The penalty is a Gaussian window with precision ``stiffness``, centred on the case's own knot.
+    """
 
     landscape: LogDensity
     knots: Array

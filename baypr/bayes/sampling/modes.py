@@ -1,4 +1,4 @@
-"""A posterior's modes and their masses, read from weighted points."""
+"""Finding a posterior's modes and their probabilities from a weighted sample."""
 
 from dataclasses import dataclass
 
@@ -14,27 +14,32 @@ from .log_density import LogDensity
 _BINS, _SMOOTHING = 120, 3.0
 _MOST_AXES = 12
 _SHALLOWEST = 0.8
-"""A valley above this share of the lower peak does not part two modes."""
+"""A valley separates two modes only if its density is below this fraction of the lower peak."""
 
 
 @dataclass(frozen=True)
 class Modes:
-    """Heaviest first, in a density's coordinates."""
+    """A posterior's modes in order of decreasing mass, in the density's coordinates."""
 
     peak: Array
     start: Array
-    """The peak in the coordinates themselves, which is never on a boundary."""
+    """The mode of the density on the unconstrained scale. Unlike ``peak``, it is never on a
+    boundary.
+    """
     mass: Array
 
 
 @numeric
 def find_modes(density: LogDensity, u: Array, log_density: Array, weights: Array) -> Modes:
-    """Cut the points at each clear valley in a marginal. A bounded one keeps its own scale."""
+    """Split the sample into modes at each clear valley in a marginal density.
+
+    A bounded parameter is examined on its own scale, and not as a logit.
+    """
     axes, height = u.copy(), log_density.copy()
     for i in density.bounded:
         axes[:, i], log_slope = constrain(NUMPY, u[:, i], 0.0, 1.0)
         height -= log_slope
-    # A second mode shows in the first few coordinates, and among hundreds noise would mimic one.
+    # A second mode shows in the first few coordinates. Among hundreds, noise would mimic one.
     parts = split(np.arange(len(u)), axes[:, :_MOST_AXES], weights)
     parts.sort(key=lambda part: -weights[part].sum())
     return Modes(
@@ -45,6 +50,8 @@ def find_modes(density: LogDensity, u: Array, log_density: Array, weights: Array
 
 
 def split(part: Array, axes: Array, weights: Array) -> list[Array]:
+    """Split the points indexed by ``part`` recursively at valleys, and return each mode's indexes.
+    """
     valleys = [_deepest_valley(values, weights[part]) for values in axes[part].T]
     axis = int(np.argmin([depth for depth, _ in valleys]))
     depth, cut = valleys[axis]
@@ -55,7 +62,8 @@ def split(part: Array, axes: Array, weights: Array) -> list[Array]:
 
 
 def _deepest_valley(values: Array, weights: Array) -> tuple[float, float]:
-    """Its height as a share of the lower peak beside it, and where it is."""
+    """Return the deepest valley's density relative to the lower peak beside it, and its position.
+    """
     low, high = np.quantile(values, [5e-4, 1 - 5e-4], weights=weights, method="inverted_cdf")
     if not high > low:
         return 1.0, 0.0

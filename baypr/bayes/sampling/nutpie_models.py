@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def called_through_python(bound: BoundKernel, start: Array) -> "CompiledModel":
-    """nutpie's public way, which is five times slower."""
+    """Wrap the log-density through nutpie's public Python interface, which is five times slower."""
     return from_pyfunc(
         len(start),
         lambda: lambda u: (bound(u).item(0), bound.outputs[1:].copy()),
@@ -33,7 +33,7 @@ def called_through_python(bound: BoundKernel, start: Array) -> "CompiledModel":
 
 
 def called_directly(bound: BoundKernel, start: Array) -> "CompiledModel":
-    """By the private fields of nutpie 0.16's compiled model."""
+    """Let nutpie call the machine code directly, through private fields of nutpie 0.16's model."""
     from nutpie.compile_pymc import CompiledPyMCModel
 
     (log_density, expand), size = callbacks(), len(start)
@@ -57,7 +57,7 @@ def called_directly(bound: BoundKernel, start: Array) -> "CompiledModel":
 
 @cache
 def direct_calls_work() -> bool:
-    """Whether a few draws from a normal distribution come with its log-density and gradient."""
+    """Test ``called_directly`` on a normal distribution, whose density and gradient are known."""
     try:
         u, mean = [parameter(0), parameter(1)], 100.0
         value = total(-0.5 * sum((each - column(0, 0)) ** 2 for each in u), 0)

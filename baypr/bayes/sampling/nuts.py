@@ -1,4 +1,4 @@
-"""NUTS through nutpie, with each chain from its own start."""
+"""Running NUTS through nutpie, with a separate starting point for each chain."""
 
 from collections.abc import Callable
 from functools import partial
@@ -37,7 +37,7 @@ def sample_nuts(
     advance: Callable[[int], None],
     **settings: Any,
 ) -> tuple[Array, dict[str, Array]]:
-    """Coordinates of shape (chain, draw, coordinate), and the sampler's statistics."""
+    """Return draws of shape (chain, draw, coordinate), and the sampler's statistics."""
     model_at: Callable[[Array], CompiledModel]
     if make := compiled_by_baypr.log_density_maker(density):
         model_at = partial(compiled_by_baypr.model_from, make)

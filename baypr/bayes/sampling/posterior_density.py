@@ -1,7 +1,7 @@
-"""A model's posterior density, in the unconstrained coordinates of the integration and of NUTS.
+"""A model's posterior density on the unconstrained coordinates ``u`` that the samplers use.
 
-A variable's coordinate spans its prior's support. That of a time or a coefficient whose prior has
-no end of its own is measured from where the data put it.
+Each variable's coordinate is a transform of its prior's support to the real line. For a time or a
+coefficient whose prior adds no bound, the coordinate is instead centred and scaled by the data.
 """
 
 import math
@@ -36,7 +36,7 @@ from .log_density import Derivatives, LogDensity
 from .starts import starts_of
 
 Decide = Callable[[Variable, Setting, Prior], Array]
-"""Chooses a free variable, given its prior; a linear one on its link's scale."""
+"""A function that picks a free variable's value, on the link scale if the variable is linear."""
 Evaluation = tuple[LogTimeLaw, dict[str, Array], dict[str, Array], Array]
 """The result of ``PosteriorDensity.at``."""
 _STANDARD = Normal(0.0, 1.0)
@@ -44,18 +44,21 @@ _STANDARD = Normal(0.0, 1.0)
 
 @dataclass(frozen=True)
 class PosteriorDensity(LogDensity):
-    """Its numbers may be tensors, to be swapped in a compiled model."""
+    """The log-posterior as a function of ``u``.
+
+    Its ``numbers`` may be symbolic, so that one compiled model can be reused for other data.
+    """
 
     parameterisation: Parameterisation
     priors: Mapping[str, Prior]
-    """For each free variable."""
+    """The prior of each free variable."""
     fixed: Mapping[str, float]
     frames: Mapping[str, Array]
-    """The parameterisation's numbers, the centre, and the value of each variable that is held."""
+    """The constants: the data's location and scale, and the value of each fixed variable."""
     batch: Batch
     linear: RegressionLogLikelihood | None
     found: Search | None = field(default=None, compare=False)
-    """The search for the likelihood's peaks, if one has been made."""
+    """The result of the maximum likelihood search, whose local maxima serve as starting points."""
 
     @classmethod
     def of(
@@ -65,7 +68,8 @@ class PosteriorDensity(LogDensity):
         priors: GivenPriors | None,
         fixed: Mapping[str, float],
     ) -> "PosteriorDensity":
-        """With equal rows merged, so that counted and expanded data give the same draws."""
+        """Build the density. Equal rows are merged, so counted and expanded data give equal draws.
+        """
         batch = data if isinstance(data, Batch) else Batch.of(distinct_rows(data)[0])
         linear = (
             RegressionLogLikelihood.of(model, cast(Lifetimes, data)) if model.covariates else None
@@ -104,12 +108,12 @@ class PosteriorDensity(LogDensity):
 
     @cached_property
     def free(self) -> list[Variable]:
-        """In the order of their coordinates, which the random effects' offsets follow."""
+        """The free variables in the order of their coordinates. Random effects come after them."""
         return [v for k, v in self.parameterisation.variables.items() if k in self.priors]
 
     @cached_property
     def places(self) -> dict[str, int | slice]:
-        """Each free variable's coordinate, and each random effect's slice of them."""
+        """The index in ``u`` of each free variable, and the slice of each random effect."""
         places: dict[str, int | slice] = {variable.name: i for i, variable in enumerate(self.free)}
         first = len(places)
         for name, group in self.model.groups.items():
@@ -122,7 +126,7 @@ class PosteriorDensity(LogDensity):
 
     @property
     def shapes(self) -> list[int]:
-        """The coordinates of the shapes, shares and threshold."""
+        """The coordinates of the shapes, mixture weights, cure fraction and threshold."""
         own = (
             each for each in self.free if not each.is_linear and each.name not in self.model.spreads
         )
@@ -138,13 +142,14 @@ class PosteriorDensity(LogDensity):
 
     @property
     def ridges(self) -> tuple[list[int], int]:
-        # With one of two powers held, the other has a single peak. But truncation hides part of
-        # life, and leaves a long, bent ridge along even one.
+        # If one of two exponents is held, the density is unimodal in the other, so the last needs
+        # no grid. Truncation, however, can leave a long, curved ridge along even a single exponent.
         powers = [i for i in self.shapes if i not in self.bounded and not self.family.is_composite]
         hidden = not self.batch.groups.keys().isdisjoint({"late", "early", "within"})
         if not hidden:
             return powers[:-1], 12
-        # A shape of either sign, such as q, is no power, and its prior keeps it near the others.
+        # A shape of either sign, such as q, needs no grid, since its prior keeps it in a narrow
+        # range.
         return [i for i in powers if self.free[i].domain.reach == np.inf], 41
 
     def knots(self, most_on_bounded: int = 19) -> tuple[Array, Array]:
@@ -156,10 +161,10 @@ class PosteriorDensity(LogDensity):
 
     @cached_property
     def names(self) -> list[str]:
-        """The parameters that are reported, less any that the fixed values leave no freedom."""
+        """The parameters to report, without any that the fixed values determine."""
         model, names = self.model, list(self.model.names)
         if not model.effects:
-            # A cured or shifted family's median is its base's, which in a table would mislead.
+            # In a cured or shifted family, "median" is the base distribution's, and would mislead.
             names += [name for name in self.priors if name != "median"]
             names += ["median"] * (not self.family.is_composite)
         names = [name for name in dict.fromkeys(names) if name not in self.fixed]
@@ -170,7 +175,8 @@ class PosteriorDensity(LogDensity):
 
     @property
     def numbers(self) -> dict[str, ArrayOrFloat]:
-        """All that differs between densities with one ``key``, but for their rows."""
+        """The constants, other than the data's rows, that differ between densities of one ``key``.
+        """
         own = (
             (f"{name}.{key}", value)
             for name, prior in self.priors.items()
@@ -198,6 +204,8 @@ class PosteriorDensity(LogDensity):
     def walk(
         self, xp: Backend, decide: Decide, offsets: Callable[[str, Array], Array]
     ) -> tuple[LogTimeLaw, dict[str, Array]]:
+        """Build the distribution at the mean covariates, with ``decide`` picking each free value.
+        """
         def choose(variable: Variable, setting: Setting) -> Array:
             if (prior := self.priors.get(variable.name)) is None:
                 return xp.constant(self.frames[f"{variable.name}.fixed"])
@@ -207,7 +215,11 @@ class PosteriorDensity(LogDensity):
 
     @property
     def log_room(self) -> float:
-        """The log of the priors' mass on weights that sum to 1 and on twins that are in order."""
+        """The log of the prior probability that a composite family's constraints hold.
+
+        Mixture weights must sum to at most 1, and exchangeable components must be in order. The
+        priors are renormalised by this probability.
+        """
         branches = self.family.branches()
         counts = [*map(len, self.model.twins), *(len(each.baseline.own) for _, each in branches)]
         return -float(special.gammaln(np.add(counts, 1)).sum())
@@ -218,7 +230,11 @@ class PosteriorDensity(LogDensity):
         return reduce(operator.and_, rules.values(), ordered)
 
     def at(self, xp: Backend, u: Array, with_priors: bool) -> Evaluation:
-        """The walk's results, the variables' values, and the log of the Jacobian or the prior."""
+        """Evaluate the model at ``u``.
+
+        The result is the distribution at the mean covariates, the effects' values, the free
+        variables' values, and the log-Jacobian, to which ``with_priors`` adds the log-prior.
+        """
         logs: list[ArrayOrFloat] = []
         chosen = {}
 
@@ -255,10 +271,14 @@ class PosteriorDensity(LogDensity):
         return typical, values, chosen, total
 
     def _stride_of_offsets(self, xp: Backend, name: str, spread: Array) -> Array:
-        """About each one's posterior standard deviation, so that the spread makes no funnel."""
+        """Return the approximate posterior standard deviation of each standardised random effect.
+
+        Scaling the coordinates by it removes the funnel between the effects and their spread.
+        """
         return 1 / xp.sqrt(1 + (spread * spread)[..., None] * self.frames[f"{name}.information"])
 
     def follows_the_data(self, variable: Variable) -> bool:
+        """Return whether the coordinate is centred and scaled by the data, and not by the prior."""
         ends = variable.domain.lower, variable.domain.upper
         return variable.is_linear and self.priors[variable.name].support == ends
 
@@ -266,14 +286,15 @@ class PosteriorDensity(LogDensity):
         return self.priors[variable.name].support if setting.upper is None else (0.0, 1.0)
 
     def _room(self, xp: Backend, variable: Variable, setting: Setting) -> tuple[float, Array]:
-        """A threshold's least value, and how far it may go beyond that."""
+        """Return the lower end and the width of a threshold's range."""
         lower, upper = self.priors[variable.name].support
         return lower, (
             setting.upper if upper == math.inf else xp.minimum(setting.upper, upper)
         ) - lower
 
     def coordinate(self, variable: Variable, setting: Setting, value: Array) -> tuple[Array, Array]:
-        """That of a value, and the value again, moved a little in if it is not inside its range."""
+        """Return a value's coordinate, and the value itself, moved inside its range if necessary.
+        """
         if self.follows_the_data(variable):
             return (value - setting.centre) / setting.stride, value
         domain, ends = variable.domain, self._ends(variable, setting)
@@ -284,7 +305,7 @@ class PosteriorDensity(LogDensity):
         return coordinate, link(NUMPY, domain, natural) if variable.is_linear else natural
 
     def variables_at(self, xp: Backend, u: Array) -> tuple[dict[str, Array], Array]:
-        """The free variables of the PyMC model, and the log of the Jacobian."""
+        """Return the values of the PyMC model's free variables, and the log-Jacobian."""
         return self.at(xp, u, with_priors=False)[2:]
 
     def laws_of(
@@ -294,7 +315,8 @@ class PosteriorDensity(LogDensity):
 
     @numeric
     def law(self, u: Array) -> LogTimeLaw:
-        """The laws in the data's own unit, for coordinates along the last axis."""
+        """Return the distributions, in the data's unit of time, for coordinates on the last axis.
+        """
         typical, values, *_ = self.at(NUMPY, u, with_priors=False)
         return self.laws_of(typical, values, u.shape[:-1])
 
@@ -331,7 +353,8 @@ class PosteriorDensity(LogDensity):
         return value + self.constant, gradient, hessian
 
     def _visit(self, law: LogTimeLaw, see: Callable[..., Array]) -> dict[str, Array]:
-        """Show each free variable's value at some laws, and give the random effects' offsets."""
+        """Call ``see`` with each free variable's value, and return the standardised random effects.
+        """
         own = cast(Coefficients, law)  # Only a regression has random effects.
         offsets = {k: own.value(k) / own.value(f"{k}_sigma")[..., None] for k in self.model.groups}
 
@@ -345,7 +368,7 @@ class PosteriorDensity(LogDensity):
 
     @numeric
     def locate(self, law: LogTimeLaw) -> Array:
-        """The coordinates of laws in the data's own unit."""
+        """Return the coordinates of distributions. This is the inverse of ``law``."""
         u = np.zeros((*law.shape, self.dimension))
 
         def see(variable: Variable, setting: Setting, _: Prior, value: Array) -> Array:
@@ -359,7 +382,8 @@ class PosteriorDensity(LogDensity):
 
     @numeric
     def log_priors(self, law: LogTimeLaw, of_logs: bool = False) -> dict[str, Array]:
-        """Each prior's log-density at some laws, or that of a positive variable's log."""
+        """Return each prior's log-density; with ``of_logs``, a positive variable's is of its log.
+        """
         logs = {}
 
         def see(variable: Variable, _: Setting, prior: Prior, value: Array) -> Array:

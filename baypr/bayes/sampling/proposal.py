@@ -1,4 +1,4 @@
-"""A mixture of Student-t bumps that covers a posterior, whatever its modes and ridges."""
+"""The proposal for importance sampling: a Student-t mixture that covers modes and ridges."""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ _DEGREES = 7
 
 @dataclass(frozen=True)
 class StudentTMixture:
-    """Each bump is ``mean + t @ root`` for a standard multivariate ``t``."""
+    """Mixture components, each distributed as ``mean + t @ root`` for a standard multivariate t."""
 
     mean: Array
     root: Array
@@ -33,7 +33,7 @@ class StudentTMixture:
         return self.mean[bump] + np.einsum("ni,nij->nj", t, self.root[bump])
 
     def densities(self, points: Array) -> Array:
-        """Of shape (points, bumps)."""
+        """Return each component's density at each point, with shape (points, components)."""
         k = self.mean.shape[1]
         constant = special.poch(_DEGREES / 2, k / 2) / (_DEGREES * math.pi) ** (k / 2)
         heights = constant / np.abs(np.linalg.det(self.root))
@@ -45,10 +45,11 @@ class StudentTMixture:
 
 
 def initial_proposal(density: LogDensity) -> tuple[StudentTMixture, Array]:
-    """Bumps along the posterior's ridges, and the share of its mass in each.
+    """Return components along the posterior's ridges, and their mixture weights.
 
-    Each is the Laplace approximation of the posterior times a Gaussian window about one knot. The
-    windows sum to a constant, so the bumps sum to the posterior, and no mode is far from a start.
+    Each component is the Laplace approximation to the posterior times a Gaussian window around one
+    knot of a grid. The windows sum to about a constant, so the components together approximate the
+    posterior, and no mode is far from a starting point. One wide component guards the tails.
     """
     knots, stiffness = density.knots()
     starts = density.starts(knots, stiffness > 0)
@@ -63,7 +64,7 @@ def initial_proposal(density: LogDensity) -> tuple[StudentTMixture, Array]:
             "the priors and any fixed values suit the data and their unit of time."
         )
     curvature, axes = hessian(loss, found.x[kept], kept)
-    # At a wall inside a prior's support there is no curvature to measure.
+    # The curvature is undefined where the density drops to zero inside a prior's support.
     sd = np.maximum(np.abs(np.nan_to_num(curvature, nan=1.0)) * density.size, 0.002) ** -0.5
     mass = special.softmax(np.log(sd).sum(axis=1) - found.loss[kept] * density.size)
     mean, root = found.x[kept], sd[:, :, None] * np.nan_to_num(axes)
@@ -83,7 +84,7 @@ def _root(covariance: Array) -> Array:
 
 
 def proposal_at(centres: Array, sample: Array) -> StudentTMixture:
-    """New bumps, each shaped like the distinct points of ``sample`` that lie nearest to it."""
+    """Return a component at each centre, scaled to the points of ``sample`` nearest to it."""
     whiten = np.linalg.inv(_root(np.atleast_2d(np.cov(sample.T))))
     roots = []
     for centre in centres:

@@ -1,4 +1,4 @@
-"""Any PyMC model's log-density in NumPy, for many points at once and with nothing to compile."""
+"""Evaluating any PyMC model's log-density in NumPy, at many points at once, without compiling."""
 
 import math
 from collections.abc import Callable, Collection, Mapping
@@ -28,7 +28,7 @@ _CELLS_AT_ONCE = 60_000
 
 @node_rewriter([Elemwise])
 def _by_ufuncs(_: FunctionGraph, node: Apply) -> list[pt.TensorVariable] | None:
-    """These would be run by Python, an element at a time."""
+    """Rewrite operations that PyTensor would run element by element in Python as NumPy ufuncs."""
     (x, *rest), result = node.inputs, node.outputs[0]
     match node.op.scalar_op:
         case scalar.Log1mexp():
@@ -47,7 +47,7 @@ def _by_ufuncs(_: FunctionGraph, node: Apply) -> list[pt.TensorVariable] | None:
 
 
 class PyMCDensity:
-    """The coordinates are the model's transformed variables, end to end."""
+    """A PyMC model's log-density, whose coordinates are its transformed variables, concatenated."""
 
     def __init__(self, model: pm.Model, posterior: xr.Dataset) -> None:
         self.model, self._values = model, model.value_vars
@@ -80,7 +80,7 @@ class PyMCDensity:
     def _locate(
         self, draws: xr.Dataset | Mapping[str, Array]
     ) -> tuple[Array, list[tuple[int, ...]]]:
-        """From each free variable's values by chain and draw; and the transformed ones' shapes."""
+        """Return the coordinates of (chain, draw) values, and each transformed variable's shape."""
         given = [np.asarray(draws[rv.name]) for rv in self.model.free_RVs]
         found = self._forward(*(each.reshape(-1, *each.shape[2:]) for each in given))
         u = np.concatenate([each.reshape(*given[0].shape[:2], -1) for each in found], axis=-1)
@@ -113,7 +113,7 @@ class PyMCDensity:
         return np.where(np.abs(logp) < 1e250, logp, -np.inf).reshape(u.shape[:-1])
 
     def variables_at(self, u: Array, names: Collection[str]) -> dict[str, Array]:
-        """Those of the model's variables and deterministics, for points (point, coordinate)."""
+        """Return the named variables and deterministics at ``u``, of shape (point, coordinate)."""
         graphs = {
             each.name: each for each in self.model.unobserved_value_vars if each.name in names
         }
@@ -131,7 +131,7 @@ def _has_two_ends(model: pm.Model, rv: pt.TensorVariable) -> bool:
 def _batched(
     inputs: list[pt.TensorVariable], outputs: list[pt.TensorVariable], simplify: bool = False
 ) -> Callable[..., list[Array]]:
-    """A function of the inputs with a first axis of points, which its outputs then have too."""
+    """Return a function for the graph, vectorised over a new first axis of inputs and outputs."""
     shared = [
         each
         for each in ancestors(outputs)

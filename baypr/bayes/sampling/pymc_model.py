@@ -1,4 +1,4 @@
-"""A fit's model as a user would write it in PyMC: the one that is shown, and that is sampled."""
+"""Building a fit's PyMC model, both for ``Fit.model`` and for the samplers that need PyMC."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -29,7 +29,7 @@ _MOST_UNITS = 1_000_000
 def rows_of_model(
     density: PosteriorDensity, data: Lifetimes, merged: bool
 ) -> tuple[Lifetimes, dict[str, Array]]:
-    """The data merged or by unit, and what else the PyMC model needs of each row."""
+    """Return the data, with equal rows merged or one row per unit, and their design columns."""
     if density.linear is None:
         return distinct_rows(data)[0] if merged else data.expanded(), {}
     by_unit = np.repeat(np.arange(len(data)), 1 if merged else data.count)
@@ -44,13 +44,16 @@ def rows_of_model(
 
 
 def _groups_at(density: PosteriorDensity, key: str) -> dict[str, str]:
-    """Each random effect at a key of the rows, and the name of its columns there."""
+    """Map each random effect in the linear predictor ``key`` to the name of its data columns."""
     effect = density.model.effect_at(key)
     return {k: k + key.removeprefix(effect.parameter) for k in effect.groups} if effect else {}
 
 
 def model_to_show(density: PosteriorDensity, data: Lifetimes) -> pm.Model:
-    """With a row for each unit, and open to any data."""
+    """Return the model for ``Fit.model``, whose data can be replaced.
+
+    It has a row for each unit, unless there are too many units.
+    """
     return _model(
         density,
         *rows_of_model(density, data, merged=data.count.sum() > _MOST_UNITS),
@@ -59,7 +62,7 @@ def model_to_show(density: PosteriorDensity, data: Lifetimes) -> pm.Model:
 
 
 def model_to_sample(density: PosteriorDensity, data: Lifetimes, **options: Any) -> pm.Model:
-    """With equal rows merged, and only the terms that they need."""
+    """Return a faster model, with equal rows merged and only the likelihood terms they need."""
     return _model(density, *rows_of_model(density, data, merged=True), swappable=False, **options)
 
 
@@ -70,7 +73,7 @@ def _model(
     swappable: bool,
     **options: Any,
 ) -> pm.Model:
-    """``options`` are for each free variable."""
+    """Build the model. ``options`` are passed on when each free variable is registered."""
     with pm.Model(coords={UNIT: np.arange(len(rows))}, model=None) as model:
         data = {name: pm.Data(variable_name(name), values) for name, values in columns.items()}
         law, given = _law_of_each_row(density, data, swappable, options)
@@ -89,7 +92,7 @@ def _law_of_each_row(
     shown: bool,
     options: Mapping[str, Any],
 ) -> tuple[LogTimeLaw, dict[str, pt.TensorVariable]]:
-    """Add the variables to the current model. Gives the law, and parameters that state it."""
+    """Add the variables to the current model, and return the distribution and its parameters."""
     model, context = density.model, pm.modelcontext(None)
     frames, given = {name: doubles(value) for name, value in density.frames.items()}, {}
     for name, variable in density.parameterisation.variables.items():

@@ -1,4 +1,4 @@
-"""The posterior of a regression with group effects, which has too many coordinates to integrate."""
+"""Sampling a regression with random effects, which is too large for importance sampling."""
 
 from dataclasses import replace
 
@@ -20,7 +20,7 @@ from .starts import through_the_data
 def draw_grouped(
     density: PosteriorDensity, data: Lifetimes, settings: SamplerSettings, rng: np.random.Generator
 ) -> tuple[Draws, ImportanceSample]:
-    """NUTS from each mode, and the pooled draws as weighted points."""
+    """Run chains from each mode, and return the draws to keep and a weighted pool of all draws."""
     if settings.sampler == "integration":
         raise ValueError("Group effects are too many to integrate. Use sampler='auto'.")
     variables = [np.r_[place] for place in density.places.values()]
@@ -61,7 +61,7 @@ def draw_grouped(
 
 
 def _starts(density: PosteriorDensity, variables: list[Array], chains: int) -> Array:
-    """The modes with no difference between the groups, in turn."""
+    """Return a start for each chain, cycling through the modes found with no random effects."""
     u = through_the_data(density, np.zeros((1, 2, density.dimension)))
     view = SubspaceDensity(
         density, u, [each for each in variables if len(each) == 1], density.bounded

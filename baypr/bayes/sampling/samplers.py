@@ -22,12 +22,12 @@ IN_WORDS = {"nuts": "NUTS", "smc": "SMC"}
 _LEAST_ESS = 2000
 _MOST_FOR_A_SECOND_OPINION = 30
 _CLOSE = 0.035
-"""A Kolmogorov distance that a few thousand sound draws stay within."""
+"""A few thousand draws from the right distribution stay within this Kolmogorov distance of it."""
 
 
 @dataclass
 class SamplerSettings:
-    """How a posterior is to be sampled, checked."""
+    """The validated options for sampling a posterior."""
 
     sampler: str = "auto"
     draws: int = 1000
@@ -36,7 +36,8 @@ class SamplerSettings:
     target_accept: float = 0.9
     progressbar: bool = False
     most_log_likelihoods: int = 100_000_000
-    """Draws times units to keep in ``idata``: 800 MB."""
+    """The most pointwise log-likelihoods (draws times units) to keep in ``idata``, which is 800 MB.
+    """
 
     def __post_init__(self) -> None:
         if self.sampler not in SAMPLERS:
@@ -53,13 +54,13 @@ class SamplerSettings:
 
     @property
     def ess(self) -> int:
-        """What the integration aims for."""
+        """The effective sample size that importance sampling aims for."""
         return max(self.total, _LEAST_ESS)
 
 
 @dataclass
 class Draws:
-    """Coordinates of shape (chain, draw, coordinate), where they came from, and any doubts."""
+    """Draws ``u`` of shape (chain, draw, coordinate), with their origin and any warnings."""
 
     sampler: str
     u: Array
@@ -72,7 +73,7 @@ class Draws:
 def chain_starts(
     density: PosteriorDensity, modes: Modes, estimate: LogTimeLaw | None, chains: int
 ) -> Array:
-    """The estimate first, then each other mode, and round again."""
+    """Return a start for each chain, cycling through the estimate and then the other modes."""
     starts = list(modes.start)
     if estimate is not None and np.isfinite(density(first := density.locate(estimate))):
         del starts[int(np.abs(modes.start - first).sum(axis=1).argmin())]
@@ -103,7 +104,7 @@ def from_pymc(
         return Draws("smc", u, {"lp": density(u), "diverging": np.zeros(u.shape[:2], bool)})
     from .nuts import sample_nuts
 
-    # nutpie sizes its first steps by the gradient, which is 0 at a mode.
+    # nutpie scales its first steps by the gradient, which is 0 at a mode, so start just off it.
     nudged = starts + 1e-3 * rng.standard_normal(starts.shape)
     options: dict[str, Any] = {k: getattr(settings, k) for k in ("draws", "tune", "target_accept")}
     with progress("NUTS chains", settings.chains, settings.progressbar) as advance:
@@ -129,7 +130,7 @@ def _judge(
     integral: ImportanceSample,
     settings: SamplerSettings,
 ) -> bool:
-    """Fill in the reason and the doubts about a PyMC sampler's draws; return whether they hold."""
+    """Set the ``reason`` and warnings of NUTS or SMC draws, and return whether to keep them."""
     name, faults = IN_WORDS[draws.sampler], sampler_faults(draws, marginals)
     draws.doubts = [f"{fault}. {way_out}" for fault, way_out in faults]
     if not integral.sound:
@@ -156,7 +157,7 @@ def _judge(
 def sampler_faults(
     draws: Draws, marginals: dict[str, Array], other: str = "or use sampler='integration'."
 ) -> list[tuple[str, str]]:
-    """What the sampler's own diagnostics show, each with a way out."""
+    """Return each problem that divergences, R-hat or the ESS reveal, with a remedy."""
     faults = []
     if divergences := int(draws.stats["diverging"].sum()):
         faults.append(
@@ -205,8 +206,8 @@ def draw_posterior(
     settings: SamplerSettings,
     rng: np.random.Generator,
 ) -> tuple[Draws, ImportanceSample]:
-    """The draws to keep, and the integral, which is taken again if a sampler disputes it."""
-    # With so many variables NUTS would take far longer than all the rest.
+    """Return the draws to keep and the importance sample, redone if the sampler disagrees."""
+    # With this many variables, NUTS would take far longer than the rest of the fit.
     slow = (
         settings.sampler == "auto"
         and density.dimension > _MOST_FOR_A_SECOND_OPINION
@@ -231,7 +232,7 @@ def draw_posterior(
     marginals = marginals_of(density, density.law(draws.u))
     distances = _distances(density, marginals, integral)
     if not is_close(distances, settings.total):
-        # The sampler may have found mass that the integration's own search did not.
+        # The sampler may have found mass that importance sampling missed.
         integral = integrate(density, settings.ess, rng, draws.u.reshape(settings.total, -1))
         distances = _distances(density, marginals, integral)
     if _judge(draws, marginals, distances, integral, settings) or settings.sampler != "auto":

@@ -1,4 +1,4 @@
-"""PyMC's SMC sampler on a fit's model."""
+"""Running PyMC's sequential Monte Carlo (SMC) sampler on a fit's model."""
 
 import logging
 
@@ -17,7 +17,7 @@ from .pymc_model import model_to_sample
 def sample_smc(
     density: PosteriorDensity, data: Lifetimes, chains: int, draws: int, rng: np.random.Generator
 ) -> Array:
-    """Coordinates of shape (chain, draw, coordinate). Particles start all over the prior."""
+    """Return draws of shape (chain, draw, coordinate). The particles start from the prior."""
     model = model_to_sample(density, data)
     logger = logging.getLogger("pymc")
     level = logger.level

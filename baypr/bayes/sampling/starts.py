@@ -1,4 +1,4 @@
-"""Where the search of a posterior density for its modes and ridges begins."""
+"""Starting points for the search for a posterior's modes and ridges."""
 
 from typing import TYPE_CHECKING
 
@@ -26,7 +26,7 @@ _MOST_PEAKS, _SCATTERED = 8, 12
 
 
 def starts_of(density: "PosteriorDensity", knots: Array, tethered: Array) -> Array:
-    """For each knot the best of some points near the data, and then any others worth trying."""
+    """Return the best of several trial points for each knot, followed by other useful starts."""
     is_shape = np.isin(np.arange(density.dimension), density.shapes)
     tried = np.array(
         (0.0,) if tethered[is_shape].all() or density.family.is_composite else LOG_STARTS
@@ -46,7 +46,7 @@ def starts_of(density: "PosteriorDensity", knots: Array, tethered: Array) -> Arr
 
 
 def through_the_data(density: "PosteriorDensity", u: Array) -> Array:
-    """The same shapes, with every time and coefficient where the data suggest."""
+    """Return ``u`` with its shapes kept, and its times and coefficients set to match the data."""
     u = u.copy()
     given = density.variables_at(NUMPY, u)[0]
 
@@ -75,7 +75,10 @@ def _at_the_priors_centre(density: "PosteriorDensity") -> Array:
 
 
 def _peaks(density: "PosteriorDensity", start: Array) -> Array:
-    """The posterior's own, best first, from the likelihood's and from around one start."""
+    """Return the posterior's local maxima, best first.
+
+    The searches begin at the likelihood's local maxima and around ``start``.
+    """
     model, found, starts = density.model, density.found, [start]
     if model.family.is_composite:
         starts.append(start + np.linspace(-1, 1, density.dimension) * [[1], [-1]])
@@ -88,7 +91,7 @@ def _peaks(density: "PosteriorDensity", start: Array) -> Array:
     if found is not None and np.isfinite(found.best.loss[0]):
         laws = peak_laws(found, distinct_peaks(found)[:_MOST_PEAKS])
         starts.append(np.nan_to_num(density.locate(laws)).clip(-7, 7))
-    # Each level of a factor can have a peak of its own in a shape.
+    # When a shape depends on a factor, each level can have its own local maximum.
     shaping = [each.is_linear and each.parameter in model.family.shapes for each in density.free]
     if any(shaping):
         offsets = np.random.default_rng(0).normal(0, 2, (_SCATTERED, density.dimension))

@@ -1,6 +1,7 @@
 """Maximum likelihood and maximum product of spacings, where each row has its own law."""
 
-from typing import Any, cast
+from collections.abc import Mapping
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -11,12 +12,28 @@ from ...laws.family import LogTimeLaw
 from ...model.coefficients import Coefficients, take
 from ...model.differences import central_gradient, stencil
 from ...model.regression_likelihood import RegressionLogLikelihood
+from ...model.specification import Model
 from ...model.sums import in_blocks
 from .criteria import Criterion, Likelihood, Spacings, log_spacings
 
 _NARROW = 1e-5
 """In log-time: a gap this narrow takes the density, which is smooth enough to be differenced."""
 _STEP = 1e-4
+
+
+class _Space(Protocol):
+    """The part of a ``SearchSpace`` that the derivatives need."""
+
+    @property
+    def model(self) -> Model: ...
+
+    @property
+    def held(self) -> Mapping[str, Array]: ...
+
+    @property
+    def shapes(self) -> tuple[str, ...]: ...
+
+    def law(self, x: Array, cases: Array) -> LogTimeLaw: ...
 
 
 class RegressionLikelihood(Likelihood):
@@ -32,7 +49,7 @@ class RegressionLikelihood(Likelihood):
     def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:
         return -self.linear(self._uncentred(law))
 
-    def derivatives(self, space: Any, x: Array, cases: Array) -> tuple[Array, ...]:
+    def derivatives(self, space: _Space, x: Array, cases: Array) -> tuple[Array, ...]:
         def mapped(points: Array) -> tuple[Coefficients, float]:
             return self._uncentred(space.law(points, cases)), 0.0
 
@@ -81,7 +98,7 @@ class RegressionSpacings(RegressionLikelihood):
         )
         return super().evaluate(law, rows) - beyond
 
-    def derivatives(self, space: Any, x: Array, cases: Array) -> tuple[Array, ...]:
+    def derivatives(self, space: _Space, x: Array, cases: Array) -> tuple[Array, ...]:
         """The Hessian is the likelihood's, which the rest does not outgrow."""
         value, gradient, hessian = super().derivatives(space, x, cases)
         laws = space.law(x[:, None] + _STEP * stencil(x.shape[1], 0), cases)

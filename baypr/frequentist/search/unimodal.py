@@ -9,6 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...aliases import Operand
 from ...compiled.expressions import TRACED, column, parameter, total
 from ...compiled.gradients import gradient
 from ...compiled.kernel import Kernel, attempt
@@ -30,14 +31,15 @@ _STEP = 1e-5
 @lru_cache(maxsize=64)
 def _kernel(family: Family, kinds: tuple[str, ...]) -> Kernel | None:
     def build() -> Kernel:
-        log_shape, place, origin, stride, *anchor = map(parameter, range(6))
+        inputs: list[Operand] = [parameter(i) for i in range(6)]
+        log_shape, place, origin, stride, *anchor = inputs
         shapes = {family.shapes[0]: TRACED.exp(log_shape)}
         law = family.law_through(TRACED, shapes, origin + stride * place, FromLogs(TRACED, *anchor))
         widths = [2 + (kind == "window") for kind in kinds]
-        terms = (
-            WeightedTerm(kind)(law, *(column(g, i) for i in range(widths[g])))
-            for g, kind in enumerate(kinds)
-        )
+        columns: list[list[Operand]] = [
+            [column(group, i) for i in range(width)] for group, width in enumerate(widths)
+        ]
+        terms = (WeightedTerm(kind)(law, *own) for kind, own in zip(kinds, columns, strict=True))
         value = -sum(total(term, group) for group, term in enumerate(terms))
         return Kernel([value, *gradient(value, [log_shape, place])], widths)  # type: ignore[arg-type]
 

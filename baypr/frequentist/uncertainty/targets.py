@@ -252,7 +252,7 @@ class QuantityTarget(Target):
         return self.change(law) if self.change else law
 
     def of(self, law: LogTimeLaw) -> Array:
-        log = self.quantity.log(self._law(law), np.float64(self.at))
+        log = self.quantity.log(self._law(law), np.asarray(self.at, float))
         return log - self.quantity.time_power * self.centre
 
     def natural(self, working: Array) -> Array:
@@ -275,14 +275,14 @@ class QuantityTarget(Target):
         own.shapes = {**own.shapes, "cure": cures}
         if self.quantity.is_a_mean:
             return cures > 0
-        return np.isposinf(self.quantity.log(own, np.float64(self.at))) & (
+        return np.isposinf(self.quantity.log(own, np.asarray(self.at, float))) & (
             self.quantity.time_power > 0
         )
 
     def point(self, working: Array) -> tuple[Array, Array]:
         assert self.quantity.point is not None
         log = working + self.quantity.time_power * self.centre
-        return self.quantity.point(np.float64(self.at), log)
+        return self.quantity.point(np.asarray(self.at, float), log)
 
     def _late_by(self, working: Array) -> Miss:
         log_time, logit = self.point(working)
