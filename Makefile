@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+IN_VENV = PATH="$(abspath $(BIN)):$$PATH"
 
 .PHONY: demo test lint notebooks docs
 
@@ -19,10 +20,10 @@ lint: $(VENV)/.installed-lint
 
 # Add NOTEBOOKS=--inplace to store the new outputs.
 notebooks: $(VENV)/.installed-notebooks
-	PATH="$(abspath $(BIN)):$$PATH" jupyter execute $(NOTEBOOKS) examples/*.ipynb
+	ls examples/*.ipynb | $(IN_VENV) xargs -P2 -n1 jupyter execute $(NOTEBOOKS)
 
 docs: $(VENV)/.installed-docs
-	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/docs
+	$(IN_VENV) sphinx-build --quiet --fail-on-warning --fresh-env --jobs auto --conf-dir docs/site . build/docs
 
 $(VENV)/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "baypr needs Python 3.11 or later: try make PYTHON=python3.12")'

@@ -34,7 +34,6 @@ def pytest_collection_modifyitems(items):
     slow = (
         "test_models.py",
         "test_sample.py",
-        "test_docs.py",
         "test_new_families.py",
         "test_likelihood.py",
     )

@@ -1,36 +1,17 @@
-"""The manual's code runs, and its links lead somewhere."""
+"""The manual's links lead somewhere, and the API is documented. The site runs the pages' code."""
 
 import inspect
 import re
-import shlex
 from pathlib import Path
 from typing import Any
 
 import pytest
-from matplotlib import pyplot
 
 import baypr as bp
-from baypr.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
-
-
-@every_page
-def test_the_code_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "__main__"}
-    for i, block in enumerate(blocks(page, "python")):
-        exec(compile(block, f"{page.name}, block {i + 1}", "exec"), namespace)
-    pyplot.close("all")
-    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
-    for line in (line for line in lines if line.startswith("baypr ")):
-        assert main(shlex.split(line, comments=True)[1:]) == 0, line
 
 
 @every_page
