@@ -1,4 +1,4 @@
-"""Checks of what a fitted model assumes, most of them by likelihood ratio against a wider one."""
+"""Checks of a fitted model's assumptions, mostly by likelihood-ratio tests."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -37,9 +37,9 @@ class Check:
     pvalue: float
     finding: str
     where: str | None = None
-    """If a relationship fails: the rows on which it holds, if leaving out one level is enough."""
+    """If the relationship is rejected, the rows where it holds after dropping one stress level."""
     term: str | None = None
-    """And a further term with which it holds, if there is one."""
+    """If the relationship is rejected, an extra term with which it holds, if there is one."""
 
 
 def check_distribution(optimum: Optimum) -> Check | None:
@@ -55,7 +55,7 @@ def check_distribution(optimum: Optimum) -> Check | None:
 def check_formula(
     optimum: Optimum, names: Sequence[str] = ("relationship", "equal_shapes")
 ) -> dict[str, Check]:
-    """The ``relationship`` and ``equal_shapes``, where they can be tested."""
+    """Test the life-stress relationship and the equality of shapes, where the data allow it."""
     parts, found = dict(_by_mode(optimum)), {}
     for name in names:
         results, test = {}, _relationship if name == "relationship" else _equal_shapes
@@ -64,7 +64,7 @@ def check_formula(
                 results[mode] = test(part)
         if tested := {mode: each for mode, each in results.items() if each is not None}:
             mode = min(tested, key=lambda each: tested[each][0])
-            # Bonferroni's allowance for the number of modes.
+            # Apply the Bonferroni correction for the number of failure modes.
             pvalue, (if_passed, if_failed) = (
                 min(tested[mode][0] * len(tested), 1.0),
                 tested[mode][1],
@@ -77,7 +77,7 @@ def check_formula(
 
 
 class _Regression:
-    """A fit by maximum likelihood, which can be made again with other formulas or other rows."""
+    """A maximum-likelihood regression that can be refitted with other formulas or other rows."""
 
     def __init__(self, optimum: Optimum) -> None:
         self.optimum, self.model, self.data = optimum, optimum.model, optimum.data
@@ -112,14 +112,20 @@ class _Regression:
         return self.of(family, formulas, self.data if data is None else data, fixed)
 
     def cells(self) -> Array | None:
-        """Each row's set of conditions, if those are steady, few and repeated. Or else None."""
+        """Return a label for each row's combination of covariate values.
+
+        The result is None unless the combinations are constant over time, few and replicated.
+        """
         if Steps.of(self.table, self.model.needed).changing:
             return None
         labels = cells(self.table[self.model.needed])
         return labels if labels.max() < min(_MOST_CELLS, self.data.n_failures / 2) else None
 
     def by_level(self, labels: Array, fewest: int) -> tuple[Lifetimes, int]:
-        """The rows of the levels with so many distinct failures, and the number of the others."""
+        """Return the data at levels with ``fewest`` or more distinct failure times.
+
+        The second result is the number of levels left out.
+        """
         failed = self.data.event & (self.data.count > 0)
         distinct = pd.Series(self.data.upper[failed]).groupby(labels[failed]).nunique()
         rows = np.flatnonzero(np.isin(labels, kept := distinct.index[distinct >= fewest]))
@@ -128,14 +134,17 @@ class _Regression:
         return data, len(np.unique(labels)) - len(kept)
 
     def stresses(self) -> list[str]:
-        """Those that act through a curve, and not as categories."""
+        """Return the covariates that enter the model as continuous variables."""
         designs = [effect.design for effect in self.model.effects.values()]
         categories = {name for design in designs for name in design.levels}
         return [name for name in self.model.needed if name not in categories]
 
 
 def _by_mode(optimum: Optimum) -> Iterator[tuple[str, _Regression]]:
-    """Modes with formulas of their own are separate regressions, if every cause is known."""
+    """Yield a regression for each failure mode if the likelihood factorises, or else the whole.
+
+    It factorises if each mode has its own formula and every cause of failure is known.
+    """
     family, data = optimum.family, optimum.data
     if not optimum.model.needed:
         return
@@ -172,7 +181,8 @@ def _relationship(fit: _Regression) -> tuple[float, tuple[str, str]] | None:
         wider = fit.again(dict.fromkeys(fit.of_life, term), data)
         pvalue, rival = _pvalue(fit, wider, idle * len(fit.of_life)), "one median for each level"
         if wider.size <= fit.size and pvalue >= SIZE:
-            return None  # Levels with no failure can refute a relationship, but not support it.
+            # Levels with no failures can refute a relationship, but cannot support it.
+            return None
     else:
         table, squares = fit.model.table, dict[str, str]()
         for name in fit.of_life:
@@ -202,7 +212,7 @@ def _equal_shapes(fit: _Regression) -> tuple[float, tuple[str, str]] | None:
     else:
         fit_of_one, term = fit, fit.formulas[fit.of_life[0]]
     wider = fit_of_one.again(dict.fromkeys(shapes, term))
-    # As in Bartlett's test: each median that is fitted leaves less for the shapes.
+    # As in Bartlett's test, shrink the statistic to allow for the parameters that were fitted.
     shrink = max(1 - wider.size / wider.data.n_failures, 0.0)
     names = listed(fit.model.needed)
     words = f"One shape serves for every {names}", f"The shape changes with {names}"
@@ -210,7 +220,10 @@ def _equal_shapes(fit: _Regression) -> tuple[float, tuple[str, str]] | None:
 
 
 def _where_it_holds(fit: _Regression) -> str | None:
-    """Another mechanism usually takes over at the harshest level of a stress."""
+    """Return a condition that drops a stress's harshest level, if the relationship then holds.
+
+    That level is where another failure mechanism usually takes over.
+    """
     if fit.cells() is None:
         return None
     law = fit.optimum.law[None].of_rows(fit.table)(..., np.arange(len(fit.data)))
@@ -228,7 +241,7 @@ def _where_it_holds(fit: _Regression) -> str | None:
 
 
 def _missing_term(fit: _Regression) -> str | None:
-    """A square or an interaction. Of those that mend the relationship, the one that fits best."""
+    """Return the best-fitting square or interaction with which the relationship holds, if any."""
     name, logliks = fit.of_life[0], {}
     design = fit.model.effects[fit.model.scale if name == "median" else name].design
     stresses = {k: design.term_of(k) for k in fit.stresses() if k in design.needed}
@@ -245,7 +258,7 @@ def _missing_term(fit: _Regression) -> str | None:
 
 
 def _holds(fit: _Regression) -> bool:
-    """Or cannot be tested."""
+    """Return whether the relationship passes its test or cannot be tested."""
     with suppress(ValueError):
         return (_relationship(fit) or (SIZE,))[0] >= SIZE
     return True
@@ -258,7 +271,7 @@ def check_within_data(
     life: float,
     write: Callable[[float], str] = "{:,.6g}".format,
 ) -> Check:
-    """Whether a B-life at some conditions needs no extrapolation, in time or in any stress."""
+    """Check that a B-life at given conditions needs no extrapolation in time or in any stress."""
     reasons, far = [], False
     table = Steps.of(data.covariates, at).table if at and data.covariates is not None else {}
     for name in (name for name in at if name in table and not is_text(table[name])):

@@ -1,4 +1,4 @@
-"""``estimate`` and ``estimate_all``: the front door to the frequentist methods."""
+"""``estimate`` and ``estimate_all``, the public functions for frequentist estimation."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -30,17 +30,20 @@ def estimate(
     Parameters
     ----------
     family : class or str
-        Such as ``bp.TR`` or ``"TR"``. A name does not import PyMC.
+        Such as ``bp.TR`` or ``"TR"``. Giving the name as a string avoids importing PyMC.
     data : Lifetimes, array-like or DataFrame
-        A DataFrame goes through :func:`read_lifetimes`.
+        A DataFrame is read by :func:`read_lifetimes`.
     method : str
-        ``mle`` takes any data; ``mps``, ``lse``, ``wls`` and ``pce`` complete or right-censored
-        data; ``cvm``, ``ad``, ``rad``, ``mme``, ``mmm`` and ``lme`` complete data.
+        ``mle`` (maximum likelihood) accepts any data. Complete or right-censored data can use
+        ``mps`` (maximum product of spacings), ``lse`` (least squares), ``wls`` (weighted least
+        squares) or ``pce`` (percentiles). Complete data can also use ``cvm`` (Cramér-von Mises),
+        ``ad`` (Anderson-Darling), ``rad`` (right-tail Anderson-Darling), ``mme`` (moments),
+        ``mmm`` (moments with the n-1 variance) or ``lme`` (L-moments).
     fixed : dict, optional
         Parameters (or ``median``) to hold at given values.
     formula : str or dict, optional
         The terms on which the log of the median depends, such as ``"arrhenius(celsius) + lot"``, or
-        a formula for each of any parameters. For ``mle`` and ``mps``.
+        a dict that maps parameters to formulas. Only ``mle`` and ``mps`` accept a formula.
 
     Examples
     --------
@@ -58,7 +61,7 @@ def estimate(
 def quiet_estimate(
     model: Model, data: Lifetimes, method: str, fixed: Mapping[str, float]
 ) -> Estimate:
-    """The estimate, with its warnings listed and not raised."""
+    """Return the estimate, with its warnings stored in it but not issued."""
     return Estimate(find_optimum(model, data, method, fixed))
 
 
@@ -71,9 +74,10 @@ def estimate_all(
     *,
     formula: Formulas | None = None,
 ) -> pd.DataFrame:
-    """A row for each method: its parameters, ``loglik``, ``ks`` and a ``note``.
+    """Fit a family by several methods, and return a table with a row for each.
 
-    The note holds the method's warnings, or the reason why it cannot be used.
+    The columns are the parameters, ``loglik``, the Kolmogorov-Smirnov distance ``ks`` and a
+    ``note``, which holds the method's warnings or the reason why it cannot be used.
     """
     data = read_if_a_table(data)
     model, fixed = specify(as_family(family), formula, data, fixed)

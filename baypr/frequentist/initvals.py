@@ -1,4 +1,4 @@
-"""Starting values for a sampler, from an estimate and the likelihood's other peaks."""
+"""Starting values for a sampler, from an estimate and the likelihood's other local maxima."""
 
 import sys
 from collections.abc import Mapping, Sequence
@@ -15,12 +15,12 @@ from .search.multistart import Search, distinct_peaks
 from .uncertainty.diagnosis import peak_laws
 
 _HOPELESS = 7.0
-"""A peak whose log-likelihood is this much lower has about a thousandth of the mass."""
+"""A mode whose log-likelihood is this much lower has about a thousandth of the probability."""
 
 
 @numeric
 def other_peaks(found: Search, fixed: Mapping[str, float]) -> list[LogTimeLaw]:
-    """The likelihood's peaks that are worth a chain, best first, but for the estimate's own."""
+    """Return the other local maxima that are high enough to start a chain from, best first."""
     estimate, criterion = found.best.x[0], found.objective.criterion
     if criterion.name != "mle" and found.objective.space.linear is None:
         found = solve(found.objective.space.model, criterion.batch, Likelihood, fixed)
@@ -32,7 +32,7 @@ def other_peaks(found: Search, fixed: Mapping[str, float]) -> list[LogTimeLaw]:
 
 
 def starting_values(laws: Sequence[LogTimeLaw], free: Sequence[str]) -> list[dict[str, float]]:
-    """Each law's parameters, under the names that the current model uses."""
+    """Return each distribution's parameters, under the names that the current PyMC model uses."""
     points = [_inside(law, free) for law in laws]
     names = _names_in_model(list(points[0]), free)
     return [{theirs: point[ours] for ours, theirs in names.items()} for point in points]
@@ -40,7 +40,7 @@ def starting_values(laws: Sequence[LogTimeLaw], free: Sequence[str]) -> list[dic
 
 @numeric
 def _inside(law: LogTimeLaw, free: Sequence[str]) -> dict[str, float]:
-    """The parameters under all their names, moved off any boundary."""
+    """Return the parameters under all their names, moved slightly inside any boundary."""
     family, shapes = law.family, dict(law.shapes)
     for name, domain in family.domains.items():
         if domain.bounded and name in free and name in shapes:

@@ -32,7 +32,7 @@ class LikelihoodRatio(PrintedResult):
         Twice the gain in log-likelihood.
     df : int
     pvalue : float
-        From the bootstrap if one was asked for, else from chi-square.
+        From the bootstrap if one was requested, and otherwise from the chi-square distribution.
     null, alternative : Estimate
     """
 
@@ -62,19 +62,20 @@ def likelihood_ratio_test(
     random_seed: Seed = None,
     progressbar: bool = True,
 ) -> LikelihoodRatio:
-    """Test whether the model ``alternative`` fits better than ``null``, which lies within it.
+    """Test whether the model ``alternative`` fits better than ``null``, which is nested in it.
 
     Parameters
     ----------
     null, alternative : class, str or Estimate
         Two families, or two maximum-likelihood estimates from the same data.
     data : Lifetimes or array-like
-        For families.
+        The data to fit, if families are given.
     formula : str or dict, or a pair of them, optional
-        For families: the formula of both, or the null's (which may be None) and the alternative's.
+        If families are given, one formula for both, or a pair: the null's (which may be None) and
+        the alternative's.
     bootstrap : int or bool
-        A number of replicates (True means 999) to draw from the fitted null, for where chi-square
-        does not hold: a warning says when that is.
+        A number of replicates (True means 999) to draw from the fitted null. Use it where the
+        chi-square approximation does not hold, which a warning points out.
     random_seed, progressbar
         For the bootstrap.
 

@@ -1,4 +1,4 @@
-"""One sample's best fit by one method: what ``Estimate`` shows, and what the other layers use."""
+"""The best fit of one model to one sample, which underlies ``Estimate`` and is used internally."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -48,7 +48,7 @@ class Optimum:
         self.differing = systems_differ(self.law, data) if self.is_finite else []
         advice = "Merge that level with another, or use bp.fit."
         self.doubts = [*self.model.doubts(data, advice), *self.differing]
-        """About the data, whatever the method."""
+        """Warnings about the data, which apply to any method of estimation."""
 
     def _log_likelihoods(self, law: LogTimeLaw) -> Array:
         if linear := self.space.linear:
@@ -57,7 +57,7 @@ class Optimum:
 
     @property
     def free(self) -> list[str]:
-        """The names whose values depend on the data."""
+        """The parameters and coefficients whose estimates depend on the data."""
         if not self.model.effects:
             return free_names(self.family, self.fixed)
         sought = {*self.space.names, *self.space.redundant}
@@ -81,7 +81,7 @@ class Optimum:
     def intervals(
         self, targets: Sequence[Target], level: Level, kind: str | None, replicates: int, seed: Seed
     ) -> pd.DataFrame:
-        """``estimate``, ``lower`` and ``upper`` for each target."""
+        """Return a table of ``estimate``, ``lower`` and ``upper``, with a row for each target."""
         likelihood = self.uncertainty.has_likelihood
         kind = kind or ("profile" if likelihood else "bootstrap")
         if kind not in KINDS_OF_INTERVAL:
@@ -112,7 +112,10 @@ class Optimum:
 
     @numeric
     def refit(self, samples: Samples, by_unit: bool) -> Fits:
-        """The same model on other samples, whose rows are the data's units or else its rows."""
+        """Fit the same model to other samples.
+
+        Their rows correspond to the data's individual units if ``by_unit``, or else to its rows.
+        """
         model, method, count = self.model, type(self.criterion), self.data.count
         if not model.covariates:
             return fit_each(model, samples, method, self.fixed)
@@ -134,5 +137,5 @@ class Optimum:
         return Fits(laws, numbers[0], status)
 
     def distances(self) -> Array:
-        """K-S, A² and W² from the data."""
+        """Return the Kolmogorov-Smirnov, Anderson-Darling and Cramér-von Mises statistics."""
         return distances_of(self.law, self.data)

@@ -1,4 +1,4 @@
-"""The questions that engineers put to an estimate."""
+"""Predictions from a frequentist estimate, with their confidence intervals."""
 
 from collections.abc import Sequence
 from functools import partial, reduce
@@ -42,7 +42,7 @@ def _without(causes: Sequence[str], law: LogTimeLaw) -> LogTimeLaw:
 
 @documented_methods(_TABLE)
 class EstimateQueries:
-    """Each method gives a table of ``estimate``, ``lower`` and ``upper``.
+    """The prediction methods, which return tables of ``estimate``, ``lower`` and ``upper``.
 
     ``level``, ``kind`` and the other options are those of :meth:`Estimate.confint`.
     """
@@ -122,7 +122,7 @@ class EstimateQueries:
     @property
     @numeric
     def law(self) -> Law:
-        """The fitted distribution. A regression has one, or an array of them, ``at(...)``."""
+        """The fitted distribution. For a regression, first give the covariates with ``at(...)``."""
         law, conditions = self._optimum.law, self._conditions
         if conditions is None and law.covariates:
             raise needs_conditions(self._optimum.model)
@@ -131,9 +131,9 @@ class EstimateQueries:
         laws = _without(self._removed, laws.map(np.asarray))
         return freeze(laws if conditions and conditions.several else laws[0])
 
-    @documented("EstimateAt: It has ``law``, ``b_life`` and the other questions.")
+    @documented("EstimateAt: It has ``law``, ``b_life`` and the other predictions.")
     def at(self, table: ConditionsLike | None = None, /, **conditions: Any) -> "EstimateAt":
-        """This regression at some conditions, ready for ``b_life``, ``law`` and the rest.
+        """Return this regression at given covariate values, to predict from.
 
         Give a value for each covariate. Lists of values, or a ``table``, give a row for each.
 
@@ -149,13 +149,13 @@ class EstimateQueries:
         return EstimateAt(self._optimum, there, self._removed)
 
     @documented(
-        "EstimateAt: It answers the same questions.",
+        "EstimateAt: It has the same prediction methods.",
         schedule="DataFrame or dict: The column ``start``, and each stress from then on.",
     )
     def under(self, schedule: ConditionsLike | Schedule, /, **conditions: Any) -> "EstimateAt":
-        """This regression under stresses that change in steps, ready for every question.
+        """Return this regression under a step-stress schedule, to predict from.
 
-        The last step goes on for ever. Give any other covariates by name.
+        The last step continues indefinitely. Give any other covariates by name.
         """
         return EstimateAt(
             self._optimum,
@@ -163,10 +163,10 @@ class EstimateQueries:
             self._removed,
         )
 
-    @documented("EstimateAt: It answers the same questions.")
+    @documented("EstimateAt: It has the same prediction methods.")
     @numeric
     def without(self, cause: str) -> "EstimateAt":
-        """For competing risks: the same questions, if this ``cause`` were designed out."""
+        """Return this competing-risks model with one ``cause`` eliminated, to predict from."""
         _without((*self._removed, cause), self._optimum.law)
         return EstimateAt(self._optimum, self._conditions, (*self._removed, cause))
 
@@ -174,21 +174,21 @@ class EstimateQueries:
     def quantile(
         self, q: ArrayLike, level: float = 0.95, kind: str | None = None, **options: Any
     ) -> pd.DataFrame:
-        """The time by which each fraction ``q`` fails."""
+        """Return the time by which each fraction ``q`` of the units fails."""
         return self._ask(quantities.quantile(q), level, kind, **options)
 
     @documented(_TABLE, options=_OPTIONS)
     def b_life(
         self, percent: ArrayLike = 10, level: float = 0.95, kind: str | None = None, **options: Any
     ) -> pd.DataFrame:
-        """The time by which each ``percent`` fails."""
+        """Return the time by which each ``percent`` of the units fails: by default, B10 life."""
         return self._ask(quantities.b_life(percent), level, kind, **options)
 
     @documented(_TABLE, options=_OPTIONS)
     def mean_life(
         self, level: float = 0.95, kind: str | None = None, **options: Any
     ) -> pd.DataFrame:
-        """The mean time to failure."""
+        """Return the mean time to failure."""
         return self._ask(quantities.MEAN_LIFE, level, kind, **options)
 
     @documented(_TABLE, age="float: The age that the unit has reached.", options=_OPTIONS)
@@ -201,21 +201,21 @@ class EstimateQueries:
         age: float = 0.0,
         **options: Any,
     ) -> pd.DataFrame:
-        """The probability of surviving each ``time``: from new, or further on from an ``age``."""
+        """Return the probability of surviving each ``time``, from new or from a given ``age``."""
         return self._ask(quantities.reliability(time, age), level, kind, **options)
 
     @documented(_TABLE, options=_OPTIONS)
     def hazard(
         self, time: ArrayLike, level: float = 0.95, kind: str | None = None, **options: Any
     ) -> pd.DataFrame:
-        """The failure rate at each ``time``."""
+        """Return the hazard, or failure rate, at each ``time``."""
         return self._ask(quantities.hazard(time), level, kind, **options)
 
     @documented(_TABLE, options=_OPTIONS)
     def mean_cumulative(
         self, time: ArrayLike, level: float = 0.95, kind: str | None = None, **options: Any
     ) -> pd.DataFrame:
-        """For repaired systems: the mean number of failures of one by each ``time``."""
+        """Return the expected number of failures of one repairable system by each ``time``."""
         mean = quantities.mean_cumulative(time, self._optimum.data.repair)
         return self._ask(mean, level, kind, **options)
 
@@ -235,7 +235,7 @@ class EstimateQueries:
         interval: str | None = None,
         **options: Any,
     ) -> pd.DataFrame:
-        """The mean or median life left to the units that have survived to each ``age``."""
+        """Return the mean or median remaining life of units that have survived to each ``age``."""
         if kind in KINDS_OF_INTERVAL and interval is None:
             kind, interval = "mean", kind
         if kind not in ("mean", "median"):
@@ -253,9 +253,9 @@ class EstimateQueries:
         percent: float = 50,
         **options: Any,
     ) -> pd.DataFrame:
-        """The life under the conditions ``use`` over that under ``test``, each a dict.
+        """Return the ratio of the life under the conditions ``use`` to that under ``test``.
 
-        It is the same for every B-life ``percent`` in an accelerated failure time model.
+        In an accelerated failure time model, the ratio is the same for every B-life ``percent``.
         """
         life = quantities.life_for_a_ratio(percent)
         return self._ratio(life, use, test, pd.Index([life.name]), level, kind, **options)
@@ -271,7 +271,7 @@ class EstimateQueries:
         time: ArrayLike | None = None,
         **options: Any,
     ) -> pd.DataFrame:
-        """The hazard under the conditions ``test`` over that under ``use``, each a dict.
+        """Return the ratio of the hazard under the conditions ``test`` to that under ``use``.
 
         Unless the hazards are proportional, the ratio changes with age, and needs a ``time``.
         """
@@ -285,7 +285,7 @@ class EstimateQueries:
 
 
 class EstimateAt(EstimateQueries):
-    """An :class:`Estimate` at some conditions, or without some failure modes."""
+    """An :class:`Estimate` at given covariate values, or with some failure modes eliminated."""
 
     def __init__(
         self, optimum: Optimum, conditions: Conditions | None, removed: tuple[str, ...] = ()

@@ -1,4 +1,4 @@
-"""``Estimate``: one frequentist fit, and all that can be asked of it."""
+"""``Estimate``, the result of a frequentist fit."""
 
 import math
 from collections.abc import Mapping
@@ -46,12 +46,12 @@ class Estimate(EstimateQueries, PrintedResult):
     fixed : dict
     formula : str, dict or None
     law : Law
-        The fitted law.
+        The fitted distribution.
     loglik, aic, aicc, bic : float
-        At this estimate, whatever the method. The sample size is the number of units, or for
-        repaired systems that of the times between failures.
+        These are evaluated at this estimate, whatever the method. The sample size is the number of
+        units, or for repairable systems the number of times between failures.
     n_parameters : int
-        The free parameters that are identified.
+        The number of free parameters that are identifiable.
     warnings : list of str
     """
 
@@ -80,15 +80,15 @@ class Estimate(EstimateQueries, PrintedResult):
     def se(self) -> dict[str, float]:
         """Standard errors from the observed information, for ``mle`` and ``mps``.
 
-        NaN where none is meaningful: a fixed parameter, a boundary, no finite optimum, or
-        another method, for which :meth:`bootstrap` gives them.
+        A standard error is NaN if the parameter is fixed or on a boundary, or if there is no finite
+        optimum. It is also NaN for the other methods, for which :meth:`bootstrap` gives one.
         """
         se = {k: self._optimum.uncertainty.se(self._optimum.target(k)) for k in self._free}
         return self._by_name(dict.fromkeys(self.params, math.nan) | se)
 
     @cached_property
     def cov(self) -> pd.DataFrame:
-        """The covariance of the parameters that are not fixed; NaN wherever ``se`` is."""
+        """The covariance matrix of the parameters that are not fixed. It is NaN where ``se`` is."""
         table = pd.DataFrame(np.nan, index=self._free, columns=self._free)
         if sound := [name for name in self._free if not math.isnan(self.se[name])]:
             table.loc[sound, sound] = self._optimum.uncertainty.covariance(
@@ -118,13 +118,13 @@ class Estimate(EstimateQueries, PrintedResult):
     def initvals(self, chains: int) -> list[dict[str, float]]: ...
     @documented("dict or list of dict", chains="int, optional: The number of chains.")
     def initvals(self, chains: int | None = None) -> dict[str, float] | list[dict[str, float]]:
-        """Starting values for ``pm.sample(initvals=...)``, strictly inside the support.
+        """Return starting values for ``pm.sample(initvals=...)``, strictly inside the support.
 
-        Inside a model they are those of the family's parameters and ``median`` that name its
-        free variables. Elsewhere they are the parameters that were estimated.
+        Inside a PyMC model, there is a value for each free variable that is named after one of the
+        family's parameters or ``median``. Elsewhere there is one for each estimated parameter.
 
-        With ``chains``, a dict for each chain: the estimate, then the likelihood's other peaks,
-        and so on in turn, so that R-hat shows a posterior with two modes.
+        With ``chains``, return a dict for each chain. The chains cycle through the estimate and the
+        likelihood's other local maxima, so that R-hat reveals a multimodal posterior.
         """
         self._optimum.need_failures("to start from. Leave out initvals")
         if chains is None:
@@ -142,7 +142,7 @@ class Estimate(EstimateQueries, PrintedResult):
         replicates: int = 999,
         random_seed: Seed = None,
     ) -> pd.DataFrame:
-        """Confidence intervals for the parameters that are not fixed.
+        """Return confidence intervals for the parameters that are not fixed.
 
         Parameters
         ----------
@@ -158,7 +158,7 @@ class Estimate(EstimateQueries, PrintedResult):
         Returns
         -------
         DataFrame
-            ``lower`` and ``upper``. An end that the data do not set is 0 or infinite.
+            ``lower`` and ``upper``. A limit that the data do not determine is 0 or infinite.
         """
         targets = [self._optimum.target(name) for name in self._free]
         table = self._optimum.intervals(
@@ -179,10 +179,10 @@ class Estimate(EstimateQueries, PrintedResult):
         random_seed: Seed = None,
         progressbar: bool = True,
     ) -> Bootstrap:
-        """Bias, standard error and percentile interval, from refitting many samples.
+        """Return the bootstrap bias, standard error and percentile interval of each parameter.
 
-        ``"parametric"`` draws them from the fitted law under the data's censoring scheme;
-        ``"nonparametric"`` resamples the data's units.
+        ``"parametric"`` draws samples from the fitted distribution under the data's censoring
+        scheme. ``"nonparametric"`` resamples the data's units.
         """
         targets = [self._optimum.target(name) for name in self._free]
         refits = self._optimum.refits(kind, replicates, random_seed, progressbar)
@@ -192,10 +192,11 @@ class Estimate(EstimateQueries, PrintedResult):
     def goodness_of_fit(
         self, replicates: int = 999, *, random_seed: Seed = None, progressbar: bool = True
     ) -> GoodnessOfFit:
-        """K-S, Anderson-Darling and Cramér-von Mises statistics, with bootstrap p-values.
+        """Test the fit by the Kolmogorov-Smirnov, Anderson-Darling and Cramér-von Mises tests.
 
-        Each replicate is drawn under the data's censoring scheme and fitted again by this method,
-        because tabled p-values are far too large once parameters have been estimated.
+        The p-values come from a parametric bootstrap. Each replicate is drawn under the data's
+        censoring scheme and fitted again by this method, because tabulated p-values are far too
+        large when parameters have been estimated.
         """
         return goodness_of_fit(
             self._optimum.refits("parametric", replicates, random_seed, progressbar)
@@ -208,10 +209,11 @@ class Estimate(EstimateQueries, PrintedResult):
     def checks(self, at: Mapping[str, Any] | None = None, percent: float = 10) -> pd.DataFrame:
         """Test what this model assumes, each at the 5% level.
 
-        ``distribution`` compares the failures with those expected at each age. ``relationship``
-        tests the formula against one median for each set of conditions, or else against curvature.
-        ``equal_shapes`` tests one shape against several. ``within_data`` is whether the conditions
-        ``at``, and the B-life there, lie within the data.
+        ``distribution`` compares the observed and expected numbers of failures by age.
+        ``relationship`` tests the formula against a separate median for each set of conditions, or
+        else against added quadratic terms. ``equal_shapes`` tests a common shape against one that
+        varies with the conditions. ``within_data`` checks that the conditions ``at``, and the
+        B-life there, lie within the range of the data.
 
         Examples
         --------

@@ -1,4 +1,4 @@
-"""From a model, data and a method to the optimum, or to the reason why there is none."""
+"""Finding the optimum for a model, data and method, or explaining why there is none."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""A model with formulas, and with its coefficients set."""
+"""A regression model with values for its coefficients, which gives each row a distribution."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -19,16 +19,19 @@ from .parameters import on_link, value_of
 from .specification import Model, Rows, plain_name, slopes_at_mean
 
 NEW_GROUP = "new group"
-"""A uniform draw for each law, from which the effects of groups outside the data follow."""
+"""The key of a uniform draw, one per regression, that sets the random effects of new groups."""
 
 
 @dataclass(eq=False, repr=False)
 class Coefficients(LogTimeLaw):
-    """An array of regressions. As a law, each is that of a unit with the mean of every term."""
+    """An array of regressions that share a model, such as one for each posterior draw.
+
+    Used as a distribution, each is that of a unit with every term at its mean.
+    """
 
     model: Model
     _table: Values
-    """A row for each law: each effect's coefficients, and the scalars and random effects."""
+    """The coefficients, scalar parameters and random effects, with a row for each regression."""
     _index: Array
     _shift: ArrayOrFloat = 0.0
     _changes: tuple[Callable[[LogTimeLaw], LogTimeLaw], ...] = ()
@@ -37,7 +40,7 @@ class Coefficients(LogTimeLaw):
 
     @classmethod
     def of(cls, model: Model, values: Values) -> "Coefficients":
-        """From the values by name. Those of a random effect have a last axis of their own."""
+        """Build the regressions from named values. A random effect's last axis is its levels."""
         names = [*model.scalars, *model.spreads, *[NEW_GROUP] * (NEW_GROUP in values)]
         shape = np.broadcast_shapes(
             *(np.shape(values[k]) for k in (*names, *model.names)),
@@ -52,7 +55,7 @@ class Coefficients(LogTimeLaw):
         for parameter, effect in model.effects.items():
             hidden = parameter in model.hazards
             own = np.reshape([flat(k) for k in effect.names[hidden:]], (-1, math.prod(shape))).T
-            # A hazard's multiplier is 1 at the mean of every term.
+            # The intercept is implied: the hazard's multiplier is 1 at the mean of every term.
             table[parameter] = np.c_[-own @ effect.design.mean[1:], own] if hidden else own
         return cls(model, table, np.arange(math.prod(shape)).reshape(shape))
 
@@ -60,7 +63,10 @@ class Coefficients(LogTimeLaw):
         return replace(self, _index=np.asarray(self._index)[index])
 
     def value(self, name: str) -> Array:
-        """A scalar; or along a new last axis, a random effect or a parameter's coefficients."""
+        """Return a scalar parameter, a random effect, or the coefficients of a parameter.
+
+        The levels of a random effect, or the coefficients, lie along a new last axis.
+        """
         return self._table[name][self._index]
 
     @property
@@ -96,11 +102,12 @@ class Coefficients(LogTimeLaw):
         return replace(self, _index=change(np.asarray(self._index)))
 
     def changed(self, change: Callable[[LogTimeLaw], LogTimeLaw]) -> "Coefficients":
-        change(self.map(np.ravel)[:1].typical)  # So that a mistake shows at once.
+        # Try the change on one regression, so that an invalid change raises at once.
+        change(self.map(np.ravel)[:1].typical)
         return replace(self, _changes=(*self._changes, change))
 
     def shifted(self, log_unit: ArrayOrFloat) -> "Coefficients":
-        """Moves the laws, and leaves ``parameters`` in the data's own unit."""
+        """Rescale time in the distributions, but leave ``parameters`` in the data's own unit."""
         return replace(self, _shift=self._shift + log_unit)
 
     def parameters(self) -> dict[str, Array]:
@@ -111,7 +118,10 @@ class Coefficients(LogTimeLaw):
         return {name: values[name] for name in model.names}
 
     def linear(self, rows: Rows) -> dict[str, Array]:
-        """The scalars and linear predictors, with the rows in place of a last axis of 1."""
+        """Return the scalar parameters, and the linear predictors of the given rows.
+
+        The regressions must have a last axis of length 1, which the rows replace.
+        """
         values = {name: self.value(name) for name in self.model.scalars}
         for key, own in rows.items():
             if (effect := self.model.effect_at(key)) is None:
@@ -128,12 +138,13 @@ class Coefficients(LogTimeLaw):
         known = self._table[name][self._index, levels.clip(min=0)]
         if (levels >= 0).all():
             return known
-        # Different multiples of one uniform draw are, in their fractions, all but independent.
+        # The fractional parts of different multiples of one uniform draw are nearly independent, so
+        # one draw serves for all new groups.
         uniform = (self.value(NEW_GROUP) * levels) % 1
         return np.where(levels >= 0, known, self.value(f"{name}_sigma") * special.ndtri(uniform))
 
     def on(self, rows: Rows, in_order: bool = False) -> LogTimeLaw:
-        """Each row's law, in place of these laws' last axis of 1."""
+        """Return each row's distribution. The rows replace a last axis of length 1."""
         law = self._law(self.linear(rows), in_order)
         law.log_scale = np.broadcast_to(law.log_scale, law.shape)
         return law
@@ -150,17 +161,24 @@ def take(rows: Rows, chosen: RowIndex) -> Rows:
 
 
 def laws_of(model: Model, typical: LogTimeLaw, values: Values) -> LogTimeLaw:
-    """A model's laws, from those at the mean covariates and the values of its effects."""
+    """Return a model's distributions, given those at the mean and the values of its effects."""
     return Coefficients.of(model, model.completed(typical, values)) if model.effects else typical
 
 
 def as_coefficients(model: Model, law: LogTimeLaw) -> LogTimeLaw:
-    """Plain laws under the names of a model whose formulas, if it has any, are all ``"1"``."""
+    """Return distributions without covariates under the parameter names of ``model``.
+
+    The model's formulas, if it has any, must all be ``"1"``.
+    """
     return laws_of(model, law, dict.fromkeys(map(slopes_at_mean, model.effects), np.zeros(())))
 
 
 def values_of(law: LogTimeLaw, names: Iterable[str]) -> dict[str, Array]:
-    """Some of a model's ``names`` or variables, or any other parameters of the law at the mean."""
+    """Return the values of the named parameters or coefficients.
+
+    A name may be among the model's ``names`` or variables, or be any other parameter of the
+    distribution at the mean.
+    """
     known = law.parameters()
     return {
         name: known[name] if name in known else value_of(law, plain_name(name)) for name in names
@@ -168,7 +186,7 @@ def values_of(law: LogTimeLaw, names: Iterable[str]) -> dict[str, Array]:
 
 
 def linear_value(law: LogTimeLaw, name: str) -> Array:
-    """A coefficient, or a parameter of the law at the mean on its link's scale."""
+    """Return a coefficient, or a parameter of the distribution at the mean on its link scale."""
     if isinstance(law, Coefficients):
         for parameter, effect in law.model.effects.items():
             if name in effect.names:

@@ -1,4 +1,4 @@
-"""From terms to columns, each of which is a product of numbers and indicators of levels."""
+"""The columns of a design matrix, each a product of numeric variables and dummy variables."""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations, product
@@ -19,7 +19,10 @@ INTERCEPT = "Intercept"
 
 
 class Variable:
-    """A column or a call, with the levels, means and knots that it learns from the fitted rows."""
+    """A data column or function call in a formula.
+
+    It keeps the levels, means and spline knots of the fitted data, to apply them to new data.
+    """
 
     def __init__(self, node: Node, covariates: pd.DataFrame, count: Array, saved: bool) -> None:
         self.node, self.names, self._count, self._saved = node, node.columns(), count, saved
@@ -38,7 +41,7 @@ class Variable:
         self.doubts = [sentence for each in self._doubts.values() for sentence in each]
 
     def at(self, covariates: pd.DataFrame) -> Array:
-        """A vector of the places of levels, or else a matrix of numbers."""
+        """Return each row's level index if this is categorical, or else a matrix of numbers."""
         given = {name: self._read(name, covariates[name]) for name in self.names}
         if self.is_category:
             category: pd.Series = given[self.names[0]]
@@ -63,12 +66,14 @@ class Variable:
         if node.kind == "sign":
             return -parts[0] if node.value == "-" else +parts[0]
         if node.kind == "**" and isinstance(parts[0], int | float):
-            parts[0] = np.float64(parts[0])  # Python's own integers would grow without limit.
+            # A power of Python integers could grow without limit.
+            parts[0] = np.float64(parts[0])
         if node.kind != "call":
             result = OPERATORS[node.kind](*parts)
             if node.kind not in COMPARISONS:
                 return result
-            # In a saved fit, the sum of two comparisons is their "or", as in pandas.
+            # Older saved fits took the sum of two comparisons as their logical "or", as pandas
+            # does.
             return pd.Series(result) if self._saved and np.ndim(result) else 1.0 * result
         options = {p.value: p.parts[0].value for p in node.parts if p.kind == "option"}
         if (x := np.asarray(parts[0], float)).ndim != 1:
@@ -85,14 +90,14 @@ class Variable:
 
 Values = dict[Variable, Array]
 Piece = tuple[Variable, int]
-"""One of a variable's levels or columns."""
+"""A variable, and the index of one of its levels or columns."""
 
 
 class Column(NamedTuple):
     pieces: tuple[Piece, ...] = ()
     factor: tuple[str, ...] = ()
     instead: "Column | None" = None
-    """The column that a saved fit used under this one's label."""
+    """The column that an older saved fit actually used under this column's label, if any."""
 
     def label(self, brackets: bool = True) -> str:
         text = ":".join(each.node.label(brackets) + each.suffixes[i] for each, i in self.pieces)
@@ -112,7 +117,7 @@ class Column(NamedTuple):
 
 
 def columns_of(terms: Sequence[Term], learn: Callable[[Node], Variable]) -> Iterator[Column]:
-    """Independent columns that span what an indicator for every level in every term would."""
+    """Yield linearly independent columns with the same span as full dummy coding of every term."""
     common = tuple(term for term in terms if not term.factor)
     coded = {each: _coded(each, learn) for each in {term.beside or common for term in terms}}
     for term in terms:
@@ -123,9 +128,10 @@ def columns_of(terms: Sequence[Term], learn: Callable[[Node], Variable]) -> Iter
 def _coded(
     terms: Sequence[Term], learn: Callable[[Node], Variable]
 ) -> dict[frozenset[Node], list[tuple[Piece, ...]]]:
-    """Patsy's rule: a term spans a set of contrasts for each subset of its categories.
+    """Return the columns of each term, coded by Patsy's rule so that none is redundant.
 
-    Each set goes to the first term that spans it, taking a term after those that it contains.
+    A term spans one set of contrasts for each subset of its categorical variables. Each set is
+    assigned to the first term that spans it, and a term comes after the terms that it contains.
     """
     sets = {frozenset(term.variables): [*map(learn, term.variables)] for term in terms}
     order = [
@@ -139,7 +145,8 @@ def _coded(
     for key in dict.fromkeys(order):
         categories = [each for each in sets[key] if each.is_category]
         numbers = [each for each in sets[key] if not each.is_category]
-        blocks = []  # Each gives its variables' first places: 1 leaves out the first level.
+        # A block maps each variable to the first index used: 1 omits the reference level.
+        blocks = []
         for size in range(len(categories) + 1):
             for subset in combinations(categories, size):
                 if (contrasts := frozenset([*subset, *numbers])) not in spanned:
@@ -155,7 +162,11 @@ def _coded(
 
 
 def _merge(blocks: list[dict[Variable, int]]) -> bool:
-    """A block, with the same times a category's contrasts, is that block times every level."""
+    """Merge two blocks in place if possible, and return whether any were merged.
+
+    A block, together with its interaction with a factor's contrasts, spans the same space as its
+    interaction with all of that factor's levels.
+    """
     for short, long in combinations(blocks, 2):
         if len(long) == len(short) + 1 and short.items() <= long.items():
             long.update(dict.fromkeys(long.keys() - short.keys(), 0))

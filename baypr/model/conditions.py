@@ -1,4 +1,4 @@
-"""The conditions at which a regression is asked a question."""
+"""The covariate values, or conditions, at which a regression makes predictions."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ ConditionsLike: TypeAlias = Mapping[str, Any] | pd.DataFrame | pd.Series
 class Conditions:
     table: pd.DataFrame
     several: bool
-    """Whether they were given as a table, so that answers are labelled by them."""
+    """Whether the conditions came as a table or as lists, so that results are indexed by them."""
 
     @classmethod
     def of(
@@ -42,7 +42,7 @@ class Conditions:
         if isinstance(table, pd.Series):
             table = table.to_dict()
         is_frame = table is not None and not isinstance(table, Mapping)
-        # A whole table of units may have other columns too.
+        # A DataFrame may have columns that the model does not use, which are ignored.
         frame = as_covariates(table) if is_frame else None
         columns = {
             **(
@@ -65,7 +65,7 @@ class Conditions:
     def under(
         cls, models: Sequence[Model], steps: ConditionsLike | Schedule, given: Mapping[str, Any]
     ) -> "Conditions":
-        """A schedule for some covariates, and steady values for the others."""
+        """Return conditions with a schedule for some covariates and constants for the rest."""
         schedule = Schedule.of(steps)
         if both := [name for name in schedule.names if name in given]:
             raise ValueError(f"{listed(both)} is in the schedule too. Give it only once.")
@@ -74,7 +74,7 @@ class Conditions:
 
     @property
     def steady(self) -> pd.DataFrame:
-        """The columns that no schedule governs."""
+        """The covariates that are constant over time."""
         if SCHEDULE not in self.table:
             return self.table
         return self.table.drop(columns=[SCHEDULE, *self.table[SCHEDULE].iloc[0].names])
@@ -92,7 +92,7 @@ class Conditions:
         return Conditions(self.table.iloc[[row]].reset_index(drop=True), several=False)
 
     def label(self, index: pd.Index) -> pd.Index:
-        """An answer's rows, for every condition in turn."""
+        """Return the index of a result: ``index``, repeated for each set of conditions."""
         if not self.several:
             return index
         levels = [values.repeat(len(index)) for _, values in self.steady.items()]
@@ -102,7 +102,10 @@ class Conditions:
         return pd.MultiIndex.from_arrays([*levels, *inner])
 
     def units_in(self, data: Lifetimes | None) -> Lifetimes | None:
-        """The data's units that are under these conditions, if they are one and there are any."""
+        """Return the units observed under these conditions.
+
+        The result is None if there are no such units, or if there are several sets of conditions.
+        """
         if self.several or data is None or self.table.empty:
             return None
         if (data := joined(data)).covariates is None:
@@ -113,7 +116,7 @@ class Conditions:
         return rows_of(data, np.flatnonzero(same), data.count[same]) if same.any() else None
 
     def _follow_the_schedule(self, covariates: pd.DataFrame) -> Array:
-        """Whether each row's conditions change just as these do, or like them not at all."""
+        """Return whether each row has the same schedule (or lack of one) as these conditions."""
 
         def changes(table: pd.DataFrame) -> list[Schedule | None]:
             own = [each.only(self.table) for each in table.get(SCHEDULE, ())]
@@ -135,7 +138,10 @@ def needs_conditions(model: Model) -> ValueError:
 def paired_conditions(
     models: Sequence[Model], above: ConditionsLike, below: ConditionsLike, rows: pd.Index
 ) -> tuple[list[tuple[Conditions, Conditions]], pd.Index]:
-    """For a ratio with these rows: each pair of conditions, and the labels of the answer."""
+    """Return the pairs of conditions that a ratio compares, and the index of the result.
+
+    ``rows`` is the index of the result for one pair.
+    """
     upper, lower = (Conditions.of(models, each, {}) for each in (above, below))
     if upper.several and lower.several:
         raise ValueError("Give a table of conditions for use or for test, and one for the other.")
@@ -147,7 +153,10 @@ def paired_conditions(
 def check_proportional(
     models: Sequence[Model], laws: Sequence[LogTimeLaw], use: ConditionsLike, test: ConditionsLike
 ) -> float:
-    """An age at which to take a hazard ratio, if it is the same at every age for all these laws."""
+    """Check that the hazards are proportional, and return an age at which to take their ratio.
+
+    Raise ``ValueError`` if the ratio changes with age under any of the ``laws``.
+    """
     with collected():
         pairs = paired_conditions(models, use, test, pd.Index([0]))[0]
     for law, pair in product(laws, pairs):

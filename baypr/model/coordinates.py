@@ -1,7 +1,8 @@
-"""A parameter's range laid along the whole line.
+"""Transformations between a parameter's range and the real line.
 
-``constrain`` is the link: for priors, profiles and formulas. It never reaches an end of the range,
-so the search, whose optimum may lie on one, folds the line by a sine instead.
+``constrain`` is the inverse link function, used for priors, profile likelihoods and formulas. It
+never reaches the boundary of the range, where an optimum may lie. The optimiser therefore uses
+``shape_value``, which is based on a sine and does reach the boundary.
 """
 
 import math
@@ -14,7 +15,7 @@ from ..laws.parameters import Domain
 
 
 def constrain(xp: Backend, u: Array, lower: float, upper: float) -> tuple[Array, ArrayOrFloat]:
-    """The value at the coordinate ``u``, and the log of its slope."""
+    """Return the parameter's value at the unconstrained ``u``, and the log of the Jacobian."""
     if math.isinf(lower):
         return (u, 0.0) if math.isinf(upper) else (upper - xp.exp(u), u)
     if math.isinf(upper):
@@ -25,7 +26,10 @@ def constrain(xp: Backend, u: Array, lower: float, upper: float) -> tuple[Array,
 
 
 def unconstrain(value: Array, lower: float, upper: float, inside: bool = True) -> Array:
-    """The coordinate of a value. If ``inside``, one on or beyond an end is moved a little in."""
+    """Return the unconstrained coordinate of a value.
+
+    If ``inside`` is true, a value on or beyond the boundary is first moved slightly inside it.
+    """
     if math.isinf(lower) and math.isinf(upper):
         return value
     margin = inside * 0.01 * (upper - lower if math.isfinite(upper - lower) else 1.0)
@@ -36,14 +40,14 @@ def unconstrain(value: Array, lower: float, upper: float, inside: bool = True) -
 
 
 def linked(xp: Backend, domain: Domain, linear: Array) -> Array:
-    """A parameter from its linear predictor."""
+    """Return a parameter's value from its linear predictor, by the inverse link function."""
     if not domain.bounded:
         return linear if domain.lower < 0 else xp.exp(linear)
     return constrain(xp, linear, domain.lower, domain.upper)[0]
 
 
 def link(xp: Backend, domain: Domain, value: Array) -> Array:
-    """The inverse of ``linked``: a logit, a log, or the value itself."""
+    """Apply the link function (logit, log or identity), which is the inverse of ``linked``."""
     if domain.bounded:
         return xp.log(value - domain.lower) - xp.log(domain.upper - value)
     return value if domain.lower < 0 else xp.log(value)

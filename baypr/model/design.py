@@ -1,4 +1,4 @@
-"""A formula's columns: learnt from the fitted rows, and then worked out for any others."""
+"""A formula's design matrix, which is defined on the fitted data and evaluated on any data."""
 
 import math
 import zlib
@@ -31,7 +31,10 @@ RowIndex: TypeAlias = Array | list[int] | slice
 class DesignRows:
     matrix: Array
     groups: tuple[tuple[Array, Array], ...] = ()
-    """For each group term: each row's level, or below 0 a new level's mark, and its multiplier."""
+    """For each random-effect term, each row's level index and the value that multiplies it.
+
+    A negative index identifies a level that was not in the fitted data.
+    """
 
     def __getitem__(self, rows: RowIndex) -> "DesignRows":
         return DesignRows(self.matrix[rows], tuple((a[rows], b[rows]) for a, b in self.groups))
@@ -39,7 +42,7 @@ class DesignRows:
 
 @dataclass(frozen=True)
 class GroupTerm:
-    """An effect for each level of ``factor``, on 1 or on one column of a term."""
+    """A random intercept for each level of ``factor``, or a random slope on the column ``term``."""
 
     name: str
     factor: tuple[str, ...]
@@ -50,7 +53,11 @@ class GroupTerm:
 
 
 class Design:
-    """``saved`` has the labels of a fit that 9c3356c saved, to be read as it read them."""
+    """The design matrix and random-effect terms of one formula.
+
+    ``saved`` gives the column labels of a fit saved by version 9c3356c. The formula is then
+    interpreted as that version interpreted it.
+    """
 
     @numeric
     def __init__(
@@ -77,7 +84,7 @@ class Design:
             columns = list(columns_of(formula.terms, learn))
         self._variables = list(dict.fromkeys(v for each in columns for v, _ in each.pieces))
         self.needed = [k for k in self.columns if any(k in v.names for v in self._variables)]
-        """The columns that conditions must give. One that only names groups may be left out."""
+        """The covariates that a prediction needs. One that only defines groups may be omitted."""
         levels = {name: each for v in self._variables for name, each in v.levels.items()}
         self.levels = {name: levels[name] for name in [*cast, *self.needed] if name in levels}
         self.doubts = list(dict.fromkeys(each for v in self._variables for each in v.doubts))
@@ -88,30 +95,33 @@ class Design:
         self.groups = [self._group_term(each, columns, values) for each in columns if each.factor]
         today = {column.label(saved is None): column.label(False) for column in columns}
         self.former_labels = {old: new for new, old in today.items() if old not in today}
-        """Today's label for each that 9c3356c wrote without its brackets."""
+        """The current label for each label that version 9c3356c wrote without its brackets."""
         self.fitted = self._rows(covariates, values)
         self.root = self._root(self.fitted.matrix, count)
-        """Triangular: ``root @ coefficients`` are those of uncorrelated columns of size 1."""
+        """The R factor of the design matrix's QR decomposition, with rows weighted by counts.
+
+        ``root @ coefficients`` are the coefficients of orthogonal columns with mean square 1.
+        """
         self.mean = np.average(self.fitted.matrix, axis=0, weights=count)
         self.misread = saved is not None and self._is_misread()
-        """Whether the saved model is another than the text means."""
+        """Whether the saved model differs from what the formula now means."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._source
 
     def column(self, name: str) -> pd.Series:
-        """As it was in the fitted data."""
+        """Return a covariate's values in the fitted data."""
         return self._source[1][name]
 
     def _alone(self, name: str) -> list[str]:
         return [each.label() for each in self._common if {*each.names()} == {name}]
 
     def is_straight_in(self, name: str) -> bool:
-        """Whether a covariate by itself makes just one column, such as ``log(volts)``."""
+        """Return whether a covariate's main effect is a single column, such as ``log(volts)``."""
         return len(self._alone(name)) == 1
 
     def term_of(self, name: str) -> str:
-        """Its first column that is a whole term, or else its name."""
+        """Return the label of a covariate's first single-column main effect, or else its name."""
         return next((k for k in self._alone(name) if not k.endswith("]")), quoted(name))
 
     def _is_misread(self) -> bool:
@@ -141,7 +151,8 @@ class Design:
             raise ValueError(f"{name} has only one level, so it makes no groups. Leave it out.")
         if not column.pieces:
             return GroupTerm(label, factor, levels)
-        # About the mean, so that the model does not depend on where the covariate's zero is.
+        # Beside a random intercept, centre the covariate, so that the model does not depend on
+        # where its zero is.
         beside = columns if self.saved is None else columns[: columns.index(column)]
         centred = any(not each.pieces and set(each.factor) == set(factor) for each in beside)
         by = column.values(values, len(count))
@@ -190,7 +201,10 @@ class Design:
         return root * np.sign(np.diag(root))[:, None]
 
     def doubts_at(self, conditions: pd.DataFrame) -> list[str]:
-        """About conditions further from the data than the data are wide, and unseen groups."""
+        """Return warnings about distant extrapolation and about groups that are not in the data.
+
+        A value is distant if it lies outside the data's range by more than the width of that range.
+        """
         rows, known = self.rows(conditions), self._source[1]
         far = [
             name

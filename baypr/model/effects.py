@@ -1,4 +1,4 @@
-"""An effect: a design matrix, and the parameter whose link it predicts."""
+"""The linear predictor of one parameter, which the code calls an ``Effect``."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +17,7 @@ class Effect:
     parameter: str
     design: Design
     prefix: str
-    """What stands before each column's label in a coefficient's name."""
+    """The text that precedes a column's label in the name of its coefficient."""
 
     @cached_property
     def names(self) -> list[str]:
@@ -33,24 +33,24 @@ class Effect:
 
     @property
     def varies(self) -> bool:
-        """Whether it differs from row to row."""
+        """Whether the linear predictor depends on any covariate."""
         return bool(self.design.columns)
 
     @cached_property
     def constant(self) -> Array:
-        """The coefficients that come nearest to giving 1 in every row."""
+        """The least-squares coefficients for a linear predictor of 1 in every row."""
         if self.intercept:
             return np.eye(len(self.names))[0]
         return linalg.cho_solve((self.design.root, False), self.design.mean)
 
     def columns(self, rows: DesignRows) -> Array:
-        """The matrix of some rows, and then a column for each level of each random effect."""
+        """Return the rows' design matrix, with a column added for each level of a random effect."""
         pairs = zip(self.design.groups, rows.groups, strict=True)
         levels = [(k[:, None] == np.arange(len(g.levels))) * by[:, None] for g, (k, by) in pairs]
         return np.hstack([rows.matrix, *levels])
 
     def shares_a_term(self, other: "Effect") -> bool:
-        """Whether both can follow one contrast between the rows, or have one random effect."""
+        """Return whether two linear predictors have a contrast or a random effect in common."""
         ours, theirs = (
             linalg.orth(each.design.fitted.matrix - each.design.mean, 1e-9)
             for each in (self, other)
@@ -61,7 +61,7 @@ class Effect:
         return bool(ours.size and theirs.size) and linalg.norm(ours.T @ theirs, 2) > 1 - 1e-9
 
     def levels_without_failures(self, by_row: Array) -> list[str]:
-        """A sentence for each category that has any."""
+        """Return a warning for each categorical covariate that has a level with no failures."""
         sentences = []
         for name, levels in self.design.levels.items() if by_row.any() else ():
             codes = as_levels(self.design.column(name), levels).cat.codes

@@ -1,4 +1,4 @@
-"""A formula's terms, expanded as R does, and checked so that they can only describe columns."""
+"""A formula's terms, expanded by R's rules and checked so that they cannot run other code."""
 
 import math
 import re
@@ -15,17 +15,17 @@ _LONGEST, _MOST_TERMS = 20_000, 500
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """A product of variables, which are columns and calls. With none it is the intercept."""
+    """A product of variables (data columns or function calls). The intercept has no variables."""
 
     variables: tuple[Node, ...] = ()
     factor: tuple[str, ...] = ()
-    """What is right of the bar, in a group term."""
+    """For a random effect, the grouping variables, which follow the ``|``."""
     beside: tuple["Term", ...] = ()
-    """All that is left of the same bar."""
+    """For a random effect, all the terms that precede the same ``|``."""
 
     @property
     def key(self) -> tuple[frozenset[Node], frozenset[str]]:
-        """Equal for ``a:b`` and ``b:a``."""
+        """An identifier that ignores order, so that ``a:b`` and ``b:a`` are the same term."""
         return frozenset(self.variables), frozenset(self.factor)
 
 
@@ -42,7 +42,7 @@ class Formula:
             tree = Parser(body, self.powers_from_left).tree()
             self.terms = self._model(tree)
             self.columns = dict.fromkeys(tree.columns())
-            """Every column named, in order."""
+            """The data columns that the formula names, in order."""
             if self.columns and not available:
                 raise Unreadable(f"it names {tree.columns()[0]}, and the data have no covariates=")
         except (ValueError, RecursionError) as error:
@@ -53,7 +53,7 @@ class Formula:
                 raise unknown("covariate", name, available)
 
     def _model(self, node: Node) -> list[Term]:
-        """Each term once, where it first comes, after the intercept."""
+        """Return the distinct terms in order of first appearance, with any intercept first."""
         outer, self._intercept = self._intercept, True
         terms = self._expand(node)
         terms, self._intercept = [Term()] * self._intercept + terms, outer

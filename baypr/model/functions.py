@@ -1,4 +1,8 @@
-"""All that a formula can call. Those that learn from the data count each row by its units."""
+"""The functions that a formula may call.
+
+Those that depend on the fitted data, such as ``scale`` and the splines, weight each row by its
+number of units.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -25,12 +29,15 @@ def arrhenius(temperature: Array, *, kelvin: bool = False) -> Array:
 
 
 def names_kelvin(temperature: str) -> bool:
-    """Whether the name of a temperature gives its unit as kelvin."""
+    """Return whether the name of a temperature column says that its unit is kelvin."""
     return bool(re.search(r"(?i:kelvin|°\s?k|(\b|_|deg|temp)k\W*$)|[a-zT]K$", temperature))
 
 
 def kelvin_doubts(name: str, values: Array) -> list[str]:
-    """About a temperature that is taken as Celsius. Tests do run at 150 to 300 °C."""
+    """Return a warning if a temperature that is read as Celsius appears to be in kelvin.
+
+    Real tests do run at 150 to 300 °C, so such values alone are not suspicious.
+    """
     low, high = values.min(), values.max()
     if low <= 0 or re.search(r"(?i:celsius|(\b|_|deg)c\W*$)|[a-z]C$|- 273", name):
         return []
@@ -45,13 +52,13 @@ def kelvin_doubts(name: str, values: Array) -> list[str]:
 
 
 def label_of(value: Any) -> str:
-    """One spelling for 40 and 40.0."""
+    """Return a level's label, which is the same for 40 and 40.0."""
     whole = isinstance(value, float | np.floating) and float(value).is_integer()
     return str(int(value) if whole else value)
 
 
 def levels_of(values: pd.Series) -> list[str]:
-    """In a category's own order, or else sorted, numbers by their value."""
+    """Return the levels in a categorical column's own order, or else sorted (numbers by value)."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         ordered = values.cat.remove_unused_categories().cat.categories.tolist()
     else:
@@ -85,7 +92,7 @@ def _knots(x: Array, count: Array, df: int, pieces: int) -> Array:
         raise ValueError(
             f"df must be a whole number from {df - pieces + 1} to {MOST_SPLINE_COLUMNS}"
         )
-    # The quantiles of the units, as if each had a row.
+    # The knots are quantiles of x, with each row repeated by its count.
     order, places = np.argsort(x), np.linspace(0, count.sum() - 1, pieces + 1)
     low, high = (
         x[order][np.searchsorted(count[order].cumsum(), at(places), "right")]
@@ -116,7 +123,7 @@ def _ns(x: Array, count: Array, df: int = 3) -> Transform:
 
 
 def _of_one(function: Transform) -> Transform:
-    # A second argument to one of NumPy's functions would be overwritten.
+    # NumPy would treat a second argument as the output array, and overwrite it.
     return lambda x: function(x)
 
 

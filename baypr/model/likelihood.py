@@ -1,7 +1,7 @@
-"""The one likelihood: each kind of row's term, and their sums by unit and by sample.
+"""The log-likelihood of censored and truncated lifetimes, by row, by unit and by sample.
 
-A law's parameters broadcast against a last axis of rows. Times are logs, and a density is that of
-log-time.
+A distribution's parameters broadcast against the rows, which lie along the last axis. Times are on
+the log scale, and a density is that of log-time.
 """
 
 import math
@@ -29,7 +29,7 @@ _LEAST_LOG_CHANCE_OF_BEING_SEEN = -1e9
 
 TermKind: TypeAlias = str | tuple[str, str]
 RowLaws = Callable[[Array | slice], LogTimeLaw]
-"""From some rows' positions to their laws."""
+"""A function that returns the distributions of the rows at the given positions."""
 
 
 class Evaluated(Protocol):
@@ -52,16 +52,16 @@ class Evaluable(Protocol):
 
 
 def given_seen(xp: Backend, log_chance: Array) -> Array:
-    """What conditions a truncated unit on being in the data, which it was with this chance.
+    """Return the truncation term: minus the log-probability that the unit is observed at all.
 
-    Further out, the term would cancel the unit's other one and leave only rounding error, which
-    can pass for a good fit. Such laws are ruled out.
+    If that probability is extremely small, this term cancels the unit's other term and leaves only
+    rounding error, which can look like a good fit. Such distributions get a likelihood of zero.
     """
     return xp.where(log_chance > _LEAST_LOG_CHANCE_OF_BEING_SEEN, -log_chance, -math.inf)
 
 
 def log_term(kind: str, law: Evaluable, at: Array, end: Array | None = None) -> Array:
-    """One unit's term, for one of the ``CensoringKinds``. The law needs only ``xp`` and ``at``."""
+    """Return one unit's log-likelihood term, for a ``kind`` named in ``CensoringKinds``."""
     point = law.at(at)
     match kind:
         case "exact":
@@ -77,7 +77,7 @@ def log_term(kind: str, law: Evaluable, at: Array, end: Array | None = None) -> 
 
 
 def cause_term(kind: str, cause: str, law: LogTimeLaw, *log_times: Array) -> ArrayOrFloat:
-    """What knowing a failure's mode adds. A family that has no modes passes over it."""
+    """Return the log-likelihood term for a known cause of failure, or 0 without competing risks."""
     if not law.family.causes:
         return 0.0
     return log_chance_of_cause(kind, check_cause(law.family, cause), law, *log_times)
@@ -85,7 +85,7 @@ def cause_term(kind: str, cause: str, law: LogTimeLaw, *log_times: Array) -> Arr
 
 @dataclass(frozen=True)
 class WeightedTerm:
-    """The term of one kind of row, or of a kind and a cause, times the row's units."""
+    """The log-likelihood term for a kind of row, or a kind and a cause, times the row's count."""
 
     kind: TermKind
 
@@ -96,19 +96,19 @@ class WeightedTerm:
 
 
 def row_terms(kind: TermKind, law: LogTimeLaw, *times: Array) -> ArrayOrFloat:
-    """One unit's term in each row, in NumPy's arrays."""
+    """Return the log-likelihood term of one unit in each row, for NumPy arrays only."""
     if not isinstance(kind, str) and not law.family.causes:
         return 0.0
     return by_row(WeightedTerm(kind), law, np.ones(1), *times)
 
 
 class LikelihoodTerms:
-    """One sample's rows, sorted by the terms that they take."""
+    """The log-likelihood of each row of a sample, with rows grouped by censoring and truncation."""
 
     def __init__(self, data: Lifetimes | Samples) -> None:
         kinds, self.size = CensoringKinds.of(data), len(data)
         self.constant = kinds.log_width
-        """For one unit of each row: what turns a likelihood of log-times into one of times."""
+        """The term that converts one unit's log-likelihood from log-time to time, for each row."""
         self.parts, self.causes = [], []
         for kind, times in kinds.log_times(data).items():
             rows = np.flatnonzero(getattr(kinds, kind))
@@ -122,7 +122,10 @@ class LikelihoodTerms:
             )
 
     def __call__(self, laws: RowLaws, shape: tuple[int, ...]) -> Array:
-        """One unit's log-likelihood for each row, without ``constant``, after axes of ``shape``."""
+        """Return the log-likelihood of one unit in each row, omitting ``constant``.
+
+        The result has the shape ``(*shape, rows)``.
+        """
         total = np.zeros((*shape, self.size))
         at_once = max(VALUES_AT_ONCE // math.prod(shape), _FEWEST_AT_ONCE)
         terms: list[tuple[TermKind, Array, list[Array]]] = [*self.parts]
@@ -130,7 +133,7 @@ class LikelihoodTerms:
         for kind, rows, times in terms:
             for part in (slice(i, i + at_once) for i in range(0, len(rows), at_once)):
                 chosen = rows[part]
-                # Rows that lie together need no copying.
+                # Consecutive rows can be sliced, which avoids a copy.
                 first, last = chosen[0], chosen[-1]
                 own = slice(first, last + 1) if last - first < len(chosen) else chosen
                 total[..., own] += row_terms(kind, laws(own), *(each[part] for each in times))
@@ -138,7 +141,7 @@ class LikelihoodTerms:
 
 
 def rows_by_kind(data: Lifetimes, covariates: Sequence[str]) -> tuple[Lifetimes, Array]:
-    """The distinct rows, with those of a kind together, and the one that each row became."""
+    """Return the distinct rows sorted by kind of censoring, and each original row's new index."""
     rows, which = distinct_rows(data, covariates)
     kinds = CensoringKinds.of(rows)
     order = np.argsort(
@@ -151,7 +154,7 @@ def rows_by_kind(data: Lifetimes, covariates: Sequence[str]) -> tuple[Lifetimes,
 
 @numeric
 def unit_log_likelihoods(law: LogTimeLaw, data: Lifetimes, chosen: Array | None = None) -> Array:
-    """For one unit of each row, or of each of the ``chosen`` rows, along a new last axis."""
+    """Return the log-likelihood of one unit in each row (or ``chosen`` row), on a new last axis."""
     terms, column = LikelihoodTerms(data), law.map(lambda values: values.reshape(-1, 1))
     total = np.empty((column.shape[0], len(data if chosen is None else chosen)))
     laws, at_once = column.of_rows(data.covariates), max(1, VALUES_AT_ONCE // len(data))
@@ -163,7 +166,10 @@ def unit_log_likelihoods(law: LogTimeLaw, data: Lifetimes, chosen: Array | None 
 
 
 def history_log_likelihoods(law: LogTimeLaw, data: Lifetimes, chosen: Array) -> Array:
-    """The same for the ``chosen`` of the ``independent_units``, which may have several rows."""
+    """Return the log-likelihood of the ``chosen`` independent units, each summed over its rows.
+
+    The units are numbered as by ``independent_units``.
+    """
     units = independent_units(data)[0]
     rows = np.flatnonzero(np.isin(units, chosen))
     rows = rows[np.argsort(units[rows], kind="stable")]
@@ -173,7 +179,7 @@ def history_log_likelihoods(law: LogTimeLaw, data: Lifetimes, chosen: Array) -> 
 
 
 class BatchLikelihood:
-    """The fast path where rows share a law: a batch's groups of rows, each with its term."""
+    """The log-likelihood of a batch of samples, computed quickly when there are no covariates."""
 
     def __init__(self, groups: Mapping[str, TimeGroup] | Mapping[TermKind, TimeGroup]) -> None:
         self.sums: dict[TermKind, Sum] = {
@@ -190,7 +196,7 @@ class BatchLikelihood:
         return {k: v for k, v in self.sums.items() if isinstance(k, str) or family.causes}
 
     def __call__(self, law: LogTimeLaw, samples: Array) -> Array:
-        """At laws of shape (problems, points, 1)."""
+        """Return the log-likelihood of distributions of shape (problems, points, 1)."""
         parts = [each(law, samples) for each in self.of_family(law.family).values()]
         return sum(parts[1:], parts[0]) if parts else np.zeros(law.log_scale.shape[:2])
 
@@ -204,5 +210,8 @@ def summed(batch: Batch) -> BatchLikelihood:
 
 @numeric
 def log_likelihoods(law: LogTimeLaw, batch: Batch) -> Array:
-    """Of each sample, for centred laws of shape (samples, points, 1)."""
+    """Return each sample's log-likelihood, for distributions of shape (samples, points, 1).
+
+    The distributions are in log-time measured from the batch's ``centre``.
+    """
     return batch.constant[:, None] + summed(batch)(law, np.arange(batch.size))

@@ -1,4 +1,4 @@
-"""Means by a fixed rule of integration, which are smooth enough in the parameters to optimise."""
+"""Mean lifetimes by quadrature with fixed nodes, which is smooth enough to be optimised."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -16,26 +16,31 @@ from ..laws.time_axis import on_time_axis, tails_at
 
 
 def double_exponential(start: float, end: float, step: float) -> tuple[Tails, Array]:
-    """The nodes and log-weights of a rule for integrals over probability."""
+    """Return the nodes and log-weights of a tanh-sinh rule for integrals over probability."""
     grid = np.arange(start, end, step)
     nodes = from_logit(NUMPY, np.pi * np.sinh(grid))
     return nodes, nodes.logcdf + nodes.logsf + np.log(np.pi * np.cosh(grid) * step)
 
 
 LONG_RULE = _NODES, _LOG_WEIGHTS = double_exponential(-3.25, 11, 1 / 12)
-"""It runs far into the upper tail, where a moment that only just exists has its mass."""
+"""A rule that reaches far into the upper tail, which dominates a moment that barely exists."""
 
 
 def log_mean(law: LogTimeLaw, age: ArrayOrFloat = 0.0) -> Array:
-    """Of the life left at an age. The rule ends, so this is finite even where there is no mean."""
+    """Return the log of the mean residual life at ``age``.
+
+    The quadrature is truncated, so the result is finite even if a heavy tail makes the mean
+    infinite. It is infinite for a cure model.
+    """
     log = _log_life_beyond(law, age, []) - on_time_axis(law, "logsf", np.asarray(age))
     return np.where(law.shapes["cure"] > 0, np.inf, log) if law.family.never_fails else log
 
 
 def _log_life_beyond(law: LogTimeLaw, age: ArrayOrFloat, rivals: Sequence[LogTimeLaw]) -> Array:
-    """The mean time beyond the age, counted only where the unit fails before any of the rivals.
+    """Return the log of the expected time lived beyond ``age``.
 
-    It goes part by part, since a quantile of the whole would have to be searched for.
+    A unit contributes only if it fails before all the competing risks in ``rivals``. The integral
+    is taken one component at a time, because a composite's quantiles need root-finding.
     """
     if not law.family.is_composite:
         return _of_a_leaf(law, age, rivals)

@@ -1,12 +1,15 @@
-"""The one map from free variables to a model: the plain model at the mean covariates, plus effects.
+"""The map from the variables of an optimiser or a sampler to a model's distributions.
 
-``walk`` goes through the variables, each after those that it depends on, and has a function choose
-each one's value. Choosing from a vector gives the optimiser's map or the sampler's, choosing from a
-distribution inverts it, and choosing from the priors gives prior draws or the PyMC model.
+A model is described by its distribution at the mean covariates, plus the covariates' effects.
+``walk`` visits each variable after those that it depends on, and calls a function to choose its
+value. Reading the values from a vector gives the optimiser's or the sampler's map. Reading them
+from a distribution inverts that map. Taking them from the priors gives prior draws or the PyMC
+model.
 
-The walk's ``numbers`` say where the data lie. A leaf's time is measured by a quantile in the thick
-of its failures, which the data fix whatever the shapes are, and an effect's columns are made
-uncorrelated, so that a covariate in pascals is no harder than a standardised one.
+``walk`` also takes ``numbers``, which are summaries of the data that standardise the variables. A
+component's scale is measured by a quantile in the middle of its failures, which the data determine
+well whatever the shapes are. The columns of each design matrix are orthogonalised, so that a
+covariate in pascals is no harder to fit than a standardised one.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -39,9 +42,9 @@ from .specification import (
 from .sums import law_through_one
 
 FAILURES = "failures"
-"""Among the numbers: the log-times that bound a threshold, earliest first."""
+"""The key in ``numbers`` of the log failure times that bound a threshold, earliest first."""
 _SHARES = "shares"
-"""Where conditions change, each step's share of those times."""
+"""The key in ``numbers`` of the fraction of each failure time spent in each step of a schedule."""
 _ROWS_AT_ONCE = 512
 
 
@@ -49,14 +52,14 @@ _ROWS_AT_ONCE = 512
 class Variable:
     name: str
     parameter: str
-    """The one of the model's ``parameters`` or spreads that it helps to set."""
+    """The model parameter, or random-effect standard deviation, that this variable helps set."""
     domain: Domain
     is_linear: bool
-    """Whether it is a time or a coefficient, which is chosen on its link's scale."""
+    """Whether it is a time parameter or a coefficient, which is chosen on its link scale."""
 
 
 class Setting(NamedTuple):
-    """What the variables before it say about one variable."""
+    """The scaling, prior adjustment and bound of a variable, given the variables before it."""
 
     centre: ArrayOrFloat = 0.0
     stride: ArrayOrFloat = 1.0
@@ -66,7 +69,7 @@ class Setting(NamedTuple):
     factor: ArrayOrFloat = 1.0
     """A default prior Normal(mu, sigma) becomes Normal(lift + weight * mu, factor * sigma)."""
     upper: Array | None = None
-    """For a threshold: the earliest failure's time, as it would have been at the mean."""
+    """A threshold's upper bound: the earliest failure time, adjusted to the mean covariates."""
 
 
 Choose = Callable[[Variable, Setting], Array]
@@ -75,10 +78,12 @@ _ALONE = Setting()
 
 
 class Parameterisation:
-    """The ``given`` names, which are held or have priors of their own, are among its variables.
+    """The variables that determine a model, and the order in which they are chosen.
 
-    Where none of them sets a parameter, one of the ``preferred`` names does. The ``held`` ones come
-    first in their effect, so that the others can make up for them.
+    The ``given`` names, which are fixed or have priors of their own, are always among the
+    variables. A parameter that none of them sets is set by a ``preferred`` name if possible. The
+    ``held`` (fixed) coefficients are chosen first within their formula, so that the other
+    coefficients can compensate for them.
     """
 
     def __init__(
@@ -90,15 +95,15 @@ class Parameterisation:
     ) -> None:
         self.model, self.held, family = model, held, model.family
         self.parts: Collection[str] = ()
-        """Leaves whose measured quantile lies further on, the smaller their share of the units."""
+        """The components whose anchor quantile is higher the smaller their share of the units."""
         self.life = next((k for k in given if self._share_of_the_whole(k)), None)
-        """A B-life of all of a composite's units, which sets the first time, if one is given."""
+        """The name of a given B-life of the whole composite, if any. It sets the first scale."""
         self.order = {
             parameter: sorted(range(len(effect.names)), key=lambda j: effect.names[j] in held)
             for parameter, effect in model.effects.items()
         }
         self.levels = {name: self._level(name, given, preferred) for name in model.parameters}
-        """The variable that sets each parameter at the mean; None where its coefficients do."""
+        """The variable that sets each parameter at the mean, or None if its coefficients do so."""
         variables = [each for each in self.levels.values() if each]
         variables += [Variable(name, name, model.domain(name), False) for name in model.spreads]
         for parameter, effect in model.effects.items():
@@ -112,10 +117,10 @@ class Parameterisation:
             for parameter, effect in model.effects.items()
             if effect.intercept and not self.order[parameter][0]
         ]
-        """The effects whose slopes depend on no level, and so are chosen before any."""
+        """The parameters whose slopes do not depend on any of the ``levels``, and so come first."""
         threshold = self.levels.get(model.times.get(THRESHOLD, ""))
         self.threshold = threshold if threshold and not threshold.is_linear else None
-        """The threshold's variable, if it is a share of the earliest failure's time."""
+        """The threshold's variable, if it is chosen as a fraction of the earliest failure time."""
         self.moving_threshold = _effects_on_threshold(model)
         self.threshold_first = bool(self.threshold) and {*self.moving_threshold} <= {*self.early}
         self.leaves = {prefix: self._leaf(prefix) for prefix in family.leaves}
@@ -135,7 +140,11 @@ class Parameterisation:
         return not variable.is_linear and variable.parameter == self.model.times.get(THRESHOLD)
 
     def _leaf(self, prefix: str) -> tuple[Family, str, str, float, str | None]:
-        """Its family and parameter, and its variable's own name, power and base if a ratio."""
+        """Return a component's family and scale parameter, and how its variable sets that scale.
+
+        The last three items are the variable's name without the prefix, its ``power_of``, and, if
+        it is a ratio of scales, the prefix of the component in the denominator.
+        """
         family, parameter = self.model.family, self.model.times[prefix]
         name = plain_name(level.name) if (level := self.levels[parameter]) else parameter
         base = family.ratios[prefix][1] if is_ratio(family, name) else None
@@ -171,7 +180,8 @@ class Parameterisation:
         if place == THRESHOLD or (place is not None and (not effect or parameter in family.shapes)):
             default = THRESHOLD if place == THRESHOLD else f"{place}median"
         else:
-            # A uniform prior is not normal on the link's scale, so it stays on the parameter.
+            # A bounded parameter's uniform prior is not normal on the link scale, so the variable
+            # is the parameter itself and not its intercept.
             default = parameter if not effect or domain.bounded else effect.names[0]
         name = [*named, *setting_it(preferred), default][0]
         if name in coefficients or name == "its formula" or parameter in model.hazards:
@@ -188,7 +198,7 @@ class Parameterisation:
         )
 
     def name_of(self, given: str) -> str:
-        """The variable that a key of ``priors`` or ``fixed`` stands for."""
+        """Return the name of the variable that a key of ``priors`` or ``fixed`` refers to."""
         return given if given in self.variables else given + AT_MEAN
 
     def walk(
@@ -198,15 +208,16 @@ class Parameterisation:
         choose: Choose,
         offsets: Offsets | None = None,
     ) -> tuple[LogTimeLaw, dict[str, Array]]:
-        """The law at the mean covariates, and the effects' values.
+        """Choose every variable, and return the distribution at the mean and the effects' values.
 
-        From a random effect's name and spread, ``offsets`` gives its standard normal offsets.
+        ``offsets`` takes a random effect's name and standard deviation, and returns its
+        standardised values, which are standard normal.
         """
         walk = _Walk(self, xp, numbers, choose)
         return walk.law(offsets), walk.values
 
     def of_designs(self, slopes: Mapping[str, Array]) -> dict[str, Array]:
-        """The ``numbers`` of the effects, whose coordinates start from any of these ``slopes``."""
+        """Return the design matrices' ``numbers``, with coordinates centred on ``slopes``."""
         numbers = {}
         for parameter, effect in self.model.effects.items():
             order, root = self.order[parameter], effect.design.root
@@ -220,7 +231,7 @@ class Parameterisation:
         return numbers
 
     def of_failures(self, rows: Rows, log_times: Array) -> dict[str, Array]:
-        """The ``numbers`` that bound a threshold, in blocks, from the failures and their rows."""
+        """Return the ``numbers`` that bound a threshold: failure times and rows, in blocks."""
         order, blocks, numbers = np.argsort(log_times), {}, {}
         steps = range(count_steps(rows) if self.moving_threshold else 1)
         for parameter, step in product(self.moving_threshold, steps):
@@ -230,7 +241,7 @@ class Parameterisation:
         if len(steps) > 1:
             starts = np.transpose([start_of(rows, step) / np.exp(log_times) for step in steps[1:]])
             blocks[_SHARES] = np.diff(starts[order].clip(max=1), prepend=0, append=1)
-        # Of the failures under equal conditions, only the first counts.
+        # Among failures with equal covariates, only the earliest can bound the threshold.
         table = np.hstack([np.zeros((len(order), 1)), *blocks.values()])
         kept = np.sort(np.unique(table, axis=0, return_index=True)[1])
         for first in range(0, len(kept), _ROWS_AT_ONCE):
@@ -241,7 +252,11 @@ class Parameterisation:
 
 
 def _effects_on_threshold(model: Model) -> list[str]:
-    """A ratio to the first leaf's scale moves with that leaf's time and with its shapes."""
+    """Return the parameters whose formulas make the threshold differ between rows.
+
+    A threshold given as a ratio to the first component's scale also changes with that component's
+    time parameter and shapes.
+    """
     if (name := model.times.get(THRESHOLD)) is None:
         return []
     shapes = (model.first + each for each in model.family.leaves[model.first].shapes)
@@ -293,7 +308,7 @@ class _Walk:
         return self.of.levels[parameter]
 
     def _stride(self, parameter: str) -> ArrayOrFloat:
-        """A step in an effect that matters: on a time, the spread of the failures."""
+        """Return the natural unit of an effect: for a time parameter, the failures' spread."""
         place = place_of(self.family, parameter)
         if place is None or parameter in self.family.shapes:
             return 1.0
@@ -306,7 +321,7 @@ class _Walk:
         self.values[slopes_at_mean(parameter)] = later[..., 0]
 
     def _columns(self, parameter: str, columns: Sequence[int], level: Setting) -> Array:
-        """Choose the coefficients from the last, so that each is that of an uncorrelated column."""
+        """Choose coefficients from last to first, so that their coordinates are orthogonal."""
         names, order = self.model.effects[parameter].names, self.of.order[parameter]
         root, start, constant = (
             self.numbers[f"{parameter}.{each}"] for each in ("root", "start", "constant")
@@ -327,10 +342,11 @@ class _Walk:
         return later
 
     def _linear(self, parameter: str, setting: Setting) -> Array:
-        """A parameter at the mean, on its link's scale, from its variable or its coefficients."""
+        """Return a parameter at the mean, on its link scale, from its variable or coefficients."""
         effect = self.model.effects.get(parameter)
         if effect and effect.groups:
-            # The data fix an intercept plus its groups' mean far better than either.
+            # The data determine the sum of the intercept and the mean random intercept far better
+            # than either alone.
             own = (self.values[k].mean(axis=-1) for k, v in effect.groups.items() if v.term is None)
             setting = setting._replace(centre=setting.centre - sum(own))
         if variable := self._variable(parameter):
@@ -345,7 +361,7 @@ class _Walk:
         return linked(self.xp, self.family.domains[name], self._linear(name, _ALONE))
 
     def _frame(self, prefix: str) -> tuple[Array, Array]:
-        """The log-time about which a leaf fails, and its spread, counted from any threshold."""
+        """Return the centre and spread of a component's log failure times, less any threshold."""
         origin, stride = self.numbers[f"{prefix}origin"], self.numbers[f"{prefix}stride"]
         if THRESHOLD not in self.typical:
             return origin, stride
@@ -400,7 +416,7 @@ class _Walk:
         return self.xp.exp(level + base)
 
     def _earliest(self) -> Array:
-        """The log of the first failure's time, with each failure taken to the mean covariates."""
+        """Return the log of the earliest failure time, after adjusting each to the mean."""
         if not self.of.moving_threshold:
             return self.numbers[FAILURES][..., 0]
         found = []

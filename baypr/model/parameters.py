@@ -1,8 +1,9 @@
-"""What a parameter's name stands for in any family, and which parameters no data can identify.
+"""The meaning of a parameter's name in any family, and which parameters are not identifiable.
 
-A family has some shapes and shares, and some times: a scale for each leaf, and perhaps a threshold.
-A time has several names, such as ``beta``, ``median`` and ``B10``, and one place: its leaf's
-prefix, or ``THRESHOLD``.
+A family has shapes, proportions and time parameters. The time parameters are a scale for each
+component, and perhaps a threshold. One scale can be given under several names, such as ``beta``,
+``median`` and ``B10``. These names all have the same ``place``, which is the component's prefix.
+The place of a threshold is ``THRESHOLD``.
 """
 
 from collections.abc import Mapping
@@ -24,7 +25,7 @@ from .coordinates import link, linked, shape_value
 
 
 def share_of_the_whole(family: Family, name: str) -> float | None:
-    """The share failed by a B-life of all of a composite's units; None for any other name."""
+    """Return the fraction failed if ``name`` is a quantile of a whole composite, or else None."""
     if not family.is_composite or name in family.domains:
         return None
     return 0.5 if name == "median" else share_of_b_life(name)
@@ -32,7 +33,10 @@ def share_of_the_whole(family: Family, name: str) -> float | None:
 
 @lru_cache(maxsize=4096)
 def place_of(family: Family, name: str) -> str | None:
-    """The time that a name sets, if any. A B-life of the whole sets the first leaf's."""
+    """Return the prefix of the component whose scale ``name`` sets, ``THRESHOLD``, or None.
+
+    A B-life of a whole composite sets the scale of the first component.
+    """
     if name == THRESHOLD and name in family.extras:
         return THRESHOLD
     for place, (ratio, _) in family.ratios.items():
@@ -54,7 +58,7 @@ def domain_of(family: Family, name: str) -> Domain:
 
 
 def power_of(family: Family, name: str) -> float:
-    """How far a time moves on its link's scale when its place is multiplied by e."""
+    """Return the change in a time parameter, on its link scale, per unit change in log-time."""
     place = str(place_of(family, name))
     if place == THRESHOLD:
         return 1.0
@@ -62,7 +66,7 @@ def power_of(family: Family, name: str) -> float:
 
 
 def on_link(law: LogTimeLaw, name: str) -> Array:
-    """Any parameter on its link's scale, where a time is a float even if it is not one itself."""
+    """Return any parameter on its link scale, which is finite even if the parameter overflows."""
     if name == (family := law.family).scale.name:
         return (
             family.scale.log_from_log_scale(law.log_scale) if family.scale.power else law.log_scale
@@ -86,7 +90,10 @@ def value_of(law: LogTimeLaw, name: str) -> Array:
 
 
 def free_names(family: Family, fixed: Mapping[str, float]) -> list[str]:
-    """The parameters whose values depend on the data. A fixed quantile leaves the scale to move."""
+    """Return the parameters whose estimates depend on the data.
+
+    If a quantile is fixed, the scale is still among them, because it changes with the shapes.
+    """
     held = set(fixed)
     for prefix, leaf in family.leaves.items():
         if any(prefix + scale.name in fixed for scale in leaf.other_scales):
@@ -95,7 +102,7 @@ def free_names(family: Family, fixed: Mapping[str, float]) -> list[str]:
 
 
 def count_free(family: Family, fixed: Mapping[str, float]) -> int:
-    """The number of parameters that data can identify."""
+    """Return the number of free parameters that are identifiable."""
     own = tuple((name, value) for name, value in fixed.items() if name in family.domains)
     return len(family.names) - len(fixed) - len(redundant_shapes(family, own))
 
@@ -104,7 +111,7 @@ def count_free(family: Family, fixed: Mapping[str, float]) -> int:
 def redundant_shapes(
     family: Family, fixed: tuple[tuple[str, float], ...]
 ) -> dict[str, tuple[str, ...]]:
-    """Each free shape whose whole effect other free parameters can imitate, and those others."""
+    """Map each free shape that is not identifiable to the parameters that it is confounded with."""
     if family.is_composite:
         return {}
     probe, held = from_logit(NUMPY, np.linspace(-6, 6, 13)), dict(fixed)
@@ -136,5 +143,5 @@ def check_causes(family: Family, data: Lifetimes) -> None:
 
 
 def variable_name(name: str) -> str:
-    """PyMC, xarray and NetCDF keep the slash for paths."""
+    """Replace any slash in the name, since PyMC, xarray and NetCDF reserve it for paths."""
     return name.replace("/", "\u2215")

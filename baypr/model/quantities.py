@@ -1,4 +1,7 @@
-"""What engineers ask for. A posterior maps a quantity over draws, and an estimate profiles it."""
+"""Quantities derived from a lifetime distribution, such as reliability, B-lives and mean life.
+
+A posterior evaluates a quantity at each draw, and an estimate computes its profile likelihood.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -20,25 +23,29 @@ from .means import log_mean
 from .repairs import hazard_within, mean_repairs
 
 Range = tuple[float, float]
-"""The least and most that a quantity can be. With both finite it has a mean, however skewed."""
+"""A quantity's lower and upper bounds. If both are finite, its posterior mean always exists."""
 PROBABILITY, NOT_NEGATIVE, ANY_NUMBER = (0.0, 1.0), (0.0, np.inf), (-np.inf, np.inf)
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """A function of a law and of each value in ``rows``, such as the reliability at some times."""
+    """A function of a distribution at each value in ``rows``, such as reliability at some times."""
 
     name: str
     heading: str
     rows: pd.Index | None
     function: Callable[[LogTimeLaw, Array], Array]
     log: Callable[[LogTimeLaw, Array], Array]
-    """The same, smooth and over the whole line: its log, or for a probability that of its -log."""
+    """A smooth transformation to the real line: the log, or log(-log p) for a probability."""
     extremes: Range = NOT_NEGATIVE
     time_power: int = 1
-    """The power of the unit of time that it has."""
+    """The power of time in its unit: 1 for a life, 0 for a probability and -1 for a rate."""
     point: Callable[[Array, Array], tuple[Array, Array]] | None = None
-    """If it marks a point of the cdf: the log-time and the logit there, from a row and its log."""
+    """For a quantile or a reliability, the point of the cdf that a value of it determines.
+
+    The function takes a value in ``rows`` and the quantity's ``log``, and returns the log-time and
+    the logit of the cdf.
+    """
     is_a_mean: bool = False
 
     @property
@@ -46,14 +53,17 @@ class Quantity:
         return np.zeros(1) if self.rows is None else self.rows.to_numpy()
 
     def __call__(self, law: LogTimeLaw) -> Array:
-        """From laws with a last axis of 1, to a value for each row."""
+        """Return a value for each row, for distributions with a last axis of length 1."""
         return self.function(law, self.arguments)
 
     def from_log(self, log: Array) -> Array:
         return np.exp(-np.exp(log)) if self.extremes == PROBABILITY else np.exp(log)
 
     def is_infinite(self, law: LogTimeLaw) -> Array | np.bool_:
-        """Where its ``log`` is merely huge, so that a search can cross."""
+        """Return where the quantity is infinite.
+
+        There ``log`` is large but finite, so that an optimiser can cross the region.
+        """
         return tail_index(law) <= 1 if self.is_a_mean else np.False_
 
 
@@ -70,7 +80,7 @@ def _of_frozen(method: Callable[[Law, Array], Array], law: LogTimeLaw, at: Array
 
 
 def further_life(law: LogTimeLaw, age: ArrayOrFloat, hazard: Array) -> Array:
-    """The time after ``age`` in which this much more cumulative hazard builds up."""
+    """Return the time after ``age`` in which the cumulative hazard increases by ``hazard``."""
     return time_of_hazard(law, hazard, age) - age
 
 
@@ -137,7 +147,7 @@ MEAN_LIFE = Quantity(
 
 
 def remaining_life(age: ArrayLike, kind: str) -> Quantity:
-    """``kind`` is ``mean`` or ``median``."""
+    """Return the mean or the median residual life, as ``kind`` says."""
     name, rows = "remaining_life", checked_rows("age", age)
     if kind == "mean":
         function = partial(_of_frozen, Law.mean_residual_life)

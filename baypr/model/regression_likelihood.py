@@ -1,7 +1,8 @@
 """A regression's log-likelihood and its derivatives.
 
-A row depends on only a few linear predictors, so it is differenced in those, and the Hessian is
-assembled as X'WX. The cost in laws evaluated does not grow with the coefficients.
+Each row depends on only a few linear predictors, so finite differences are taken in those, and the
+Hessian is assembled as X'WX. The number of likelihood evaluations therefore does not grow with the
+number of coefficients.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -28,11 +29,17 @@ from .sums import BLOCK
 
 _STEP, _STEP_IN_COORDINATES = 1e-3, 1e-4
 _ALL_PAIRS = 25
-"""With more coordinates, only the first few, which are shapes, are taken to bend together."""
+"""With more coordinates than this, only the first few (the shapes) get mixed derivatives.
+
+This applies to the map from coordinates to coefficients, and not to X'WX.
+"""
 _QUARTILES = from_cdf(NUMPY, np.array([0.25, 0.75]))
 
 Mapped = Callable[[Array], tuple[Coefficients, ArrayOrFloat]]
-"""From coordinates (problems, points, k): laws (problems, points, 1), and a term to add to each."""
+"""A function from coordinates to regressions, and to a term to add to each log-likelihood.
+
+The coordinates have the shape (problems, points, k), and the regressions (problems, points, 1).
+"""
 
 
 class RegressionLogLikelihood:
@@ -41,11 +48,14 @@ class RegressionLogLikelihood:
         self.terms, self.count = LikelihoodTerms(data), data.count.astype(float)
         self.constant = float(self.count @ self.terms.constant)
         self.has_steps = count_steps(rows) > 1
-        """If so a row has too many predictors for ``derivatives`` to pay."""
+        """Whether covariates change over time.
+
+        If so, each row has too many linear predictors for ``derivatives`` to save any work.
+        """
 
     @classmethod
     def of(cls, model: Model, data: Lifetimes) -> "RegressionLogLikelihood":
-        """On the data that the formulas were learnt from."""
+        """Return the log-likelihood of ``data``, which must be the data that defined the model."""
         merged, which = rows_by_kind(data, model.covariates)
         first = np.empty(len(merged), int)
         first[which] = np.arange(len(which))
@@ -62,7 +72,7 @@ class RegressionLogLikelihood:
         return self.terms(laws, law.shape[:-1])
 
     def __call__(self, laws: Coefficients) -> Array:
-        """Without ``constant``, for laws with a last axis of 1."""
+        """Return the log-likelihood without ``constant``. ``laws`` has a last axis of length 1."""
         column, at_once = (
             laws.map(lambda v: v.reshape(-1, 1)),
             max(1, VALUES_AT_ONCE // len(self.count)),
@@ -73,14 +83,14 @@ class RegressionLogLikelihood:
 
     @cached_property
     def _whitened(self) -> dict[str, Array]:
-        """Each effect's columns, made uncorrelated and of size 1."""
+        """Each design matrix, transformed to orthogonal columns with mean square 1."""
         return {
             name: linalg.solve_triangular(each.design.root, self.rows[name].matrix.T, trans="T").T
             for name, each in self.model.effects.items()
         }
 
     def least_squares(self, parameter: str, values: Array, weight: Array) -> Array:
-        """The coefficients that come nearest to a value for each row, along the last axis."""
+        """Return weighted least-squares coefficients for ``values``, whose last axis is rows."""
         columns, root = self._whitened[parameter], self.model.effects[parameter].design.root
         weighted = columns.T * weight
         found = np.linalg.lstsq(weighted @ columns, weighted @ values.T, rcond=1e-12)[0]
@@ -88,7 +98,7 @@ class RegressionLogLikelihood:
 
     @cached_property
     def log_times(self) -> Array:
-        """A log-time for each row: a window's middle, or the one end that is known."""
+        """One log-time for each row: the midpoint of its interval, or the end that is known."""
         kinds = self.kinds
         with np.errstate(all="ignore"):
             start, end = np.log(kinds.start), np.log(kinds.end)
@@ -96,34 +106,38 @@ class RegressionLogLikelihood:
 
     @cached_property
     def pilot(self) -> dict[str, Array]:
-        """Each time's coefficients by least squares on the log-times, less their mean effect."""
+        """Rough coefficients for each time parameter, from least squares on the log-times.
+
+        They are centred, so that the linear predictor is 0 at the mean.
+        """
         family, known = self.model.family, np.isfinite(self.log_times)
-        # Where some never fail, the survivors say nothing of when the others do.
+        # In a cure model, the survivors say nothing about when the other units fail.
         weight = self.count * known * (np.isfinite(self.kinds.end) | (not family.never_fails))
         found = {}
         for name, effect in self.model.effects.items():
             if name in self.model.times.values() and name not in family.shapes:
                 own = self.least_squares(name, np.where(known, self.log_times, 0.0), weight)
                 own = own - (own @ effect.design.mean) * effect.constant
-                # Under a rising stress the late failures are the highly stressed, which misleads.
+                # In a step-stress test the late failures have the highest stress, which misleads
+                # least squares, so start from zero.
                 found[name] = power_of(family, name) * own * (not self.has_steps)
         return found
 
     def moves(self, coefficients: Mapping[str, Array]) -> Array:
-        """How far these put each row's first time from its value at the mean, in log-time."""
+        """Return each row's log scale minus that at the mean, under these coefficients."""
         if (scale := self.model.scale) not in coefficients:
             return np.zeros(len(self.count))
         centred = self.rows[scale].matrix - self.model.effects[scale].design.mean
         return centred @ coefficients[scale] / power_of(self.model.family, scale)
 
     def batch_of(self, moves: Array, chosen: Array | bool = True) -> Batch:
-        """The chosen rows as a plain sample, with each row's move taken off its times."""
+        """Return the chosen rows without covariates, subtracting ``moves`` from the log-times."""
         samples, factor = Samples.of(self.data), np.exp(-moves.clip(-300, 300))  # type: ignore[arg-type]
         times = {name: getattr(samples, name) * factor for name in COLUMNS if name != "count"}
         return Batch(replace(samples, **times, count=samples.count * chosen))
 
     def information(self, frames: Mapping[str, Array]) -> dict[str, Array]:
-        """For each level of each random effect, roughly the precision that its failures give it."""
+        """Return the approximate Fisher information for each level of each random effect."""
         family, failures, found = self.model.family, self.count * np.isfinite(self.kinds.end), {}
         for parameter, effect in self.model.effects.items():
             unit: ArrayOrFloat = 1.0
@@ -138,7 +152,7 @@ class RegressionLogLikelihood:
         return found
 
     def failures(self) -> tuple[Rows, Array, Array]:
-        """The failures' rows, the times by which they had come, and the units tied at each."""
+        """Return the failures' design rows, upper time limits, and counts of exact failures."""
         failed = np.flatnonzero((self.count > 0) & np.isfinite(self.kinds.end))
         return (
             take(self.rows, failed),
@@ -147,7 +161,10 @@ class RegressionLogLikelihood:
         )
 
     def _working(self, name: str, value: Array, back: bool = False) -> Array:
-        """A scalar on a scale in which the likelihood is smooth, even at the end of its range."""
+        """Transform a scalar parameter so that the likelihood is smooth even at its boundary.
+
+        With ``back``, apply the inverse transformation.
+        """
         domain = self.model.domain(name)
         if name == self.model.times.get(THRESHOLD):
             return value * value if back else np.sqrt(value + 1e-200)
@@ -158,9 +175,11 @@ class RegressionLogLikelihood:
     def derivatives(
         self, mapped: Mapped, x: Array, scalars: Sequence[str], folded: Sequence[str] = ()
     ) -> tuple[Array, Array, Array]:
-        """Value, gradient and Hessian of the log-likelihood plus the mapped term, at each ``x``.
+        """Return the value, gradient and Hessian of the log-likelihood at each ``x``.
 
-        Only these ``scalars`` vary. The ``folded`` ones are the search's first coordinates.
+        They include the extra term that ``mapped`` returns. Of the scalar parameters, only
+        ``scalars`` vary. ``folded`` names the optimiser's first coordinates, which are
+        sine-transformed.
         """
         k, model, step = x.shape[1], self.model, _STEP_IN_COORDINATES
         paired = k if k <= _ALL_PAIRS else 4
@@ -178,7 +197,7 @@ class RegressionLogLikelihood:
         blocks = (slice(i, i + at_once) for i in range(0, len(x), at_once))
         parts = [self._in_predictors(laws[b, 0], scalars, working[0, b]) for b in blocks]
         value, gradient, hessian = map(np.concatenate, zip(*parts, strict=True))
-        # The chain rule. What is left to difference no longer involves the rows.
+        # Apply the chain rule. The remaining finite differences do not involve the rows.
         moved = (
             np.nan_to_num(working - working[0], posinf=np.nan, neginf=np.nan)
             if np.isinf(working).any()
@@ -195,7 +214,10 @@ class RegressionLogLikelihood:
         )
 
     def _steps(self, laws: Coefficients, values: Mapping[str, Array], names: list[str]) -> Array:
-        """For each parameter, law and row: one that suits the narrowest leaf."""
+        """Return a finite-difference step for each parameter, regression and row.
+
+        The steps are small enough for the narrowest component.
+        """
         model, typical = self.model, laws.typical
         leaves = typical.family.leaf_laws(typical).values()
         spread = np.min([np.diff(leaf.log_quantile(_QUARTILES)) for leaf in leaves], axis=0)

@@ -1,4 +1,4 @@
-"""The number of failures of units that are repaired or replaced each time, or that fail once."""
+"""The number of future failures under minimal repair, under renewal, or without repair."""
 
 from collections.abc import Iterable, Iterator
 
@@ -12,27 +12,27 @@ from ..laws.time_axis import on_time_axis, time_of_hazard
 
 _CELLS, _FEW_CELLS, _VALUES_AT_ONCE = 256, 48, 500_000
 _PLACES, _WEIGHTS = special.roots_sh_legendre(2)
-# Drawn towards the start of the first cell, where a failure rate may be infinite.
+# These nodes crowd towards the start of the first cell, where the hazard may be infinite.
 _FIRST_PLACES, _FIRST_WEIGHTS = special.roots_sh_legendre(24)
 _FIRST_PLACES, _FIRST_WEIGHTS = _FIRST_PLACES**4, 4 * _FIRST_PLACES**3 * _FIRST_WEIGHTS
 _MOST_FOLLOWED = 200
-"""Where more renewals are expected, their number is drawn from its mean and variance."""
+"""If more renewals are expected, their number is drawn from its mean and variance alone."""
 
 
 def hazard_within(law: LogTimeLaw, period: ArrayOrFloat, age: ArrayOrFloat) -> Array:
-    """The cumulative hazard that builds up over a further period."""
+    """Return the increase in the cumulative hazard over a further ``period`` from ``age``."""
     return np.maximum(on_time_axis(law, "logsf", age) - on_time_axis(law, "logsf", age + period), 0)
 
 
 def chance_within(law: LogTimeLaw, period: ArrayOrFloat, age: ArrayOrFloat) -> Array:
-    """The probability of failing in a further period."""
+    """Return the probability that a unit that has reached ``age`` fails in a further ``period``."""
     return -np.expm1(-np.nan_to_num(hazard_within(law, period, age), nan=np.inf))
 
 
 def mean_repairs(
     repair: str | None, law: LogTimeLaw, period: ArrayOrFloat, age: ArrayOrFloat = 0.0
 ) -> Array:
-    """The failures to expect of one unit in a further period. All the arguments broadcast."""
+    """Return one unit's expected number of failures in a further period. Arguments broadcast."""
     if repair != PERFECT:
         return (hazard_within if repair else chance_within)(law, period, age)
     shape = np.broadcast_shapes(law.shape, np.shape(period), np.shape(age))
@@ -52,11 +52,11 @@ def _blocks(rows: int, values_in_each: int) -> Iterator[slice]:
 
 
 class _Renewals:
-    """Solves the renewal equation, with the renewal function straight between a grid's points."""
+    """A numerical solution of the renewal equation, taken as linear between grid points."""
 
     def __init__(self, law: LogTimeLaw, horizon: Array, cells: int = _CELLS) -> None:
         self.law, self.cell, self.points = law, horizon / cells, np.arange(cells + 1)
-        # Damping keeps the far end of the transform from wrapping round.
+        # Exponential damping prevents wrap-around in the Fourier transform.
         size, damping = 4 * cells, 1e-3 ** (self.points / cells)
         self._mass_when_new = self._mass(np.zeros(1))
         rest = 1 - fft.rfft(self._mass_when_new * damping, size)
@@ -65,9 +65,10 @@ class _Renewals:
         self._backwards = solved[..., ::-1].clip(min=0)
 
     def _mass(self, age: ArrayOrFloat) -> Array:
-        """That of the life left, shared between neighbouring points.
+        """Return the distribution of the residual life, discretised onto the grid.
 
-        Sharing keeps the mean life exact, and with it the long-run rate, however coarse the grid.
+        Each cell's probability is shared between its two ends. This keeps the mean life exact, and
+        with it the long-run renewal rate, however coarse the grid is.
         """
 
         def cdf(cells: Array) -> Array:
@@ -80,13 +81,16 @@ class _Renewals:
         return np.diff(mean_cdf, prepend=0)
 
     def after_the_first(self, age: ArrayOrFloat, points: Iterable[int]) -> Array:
-        """By law and point: the mean number of failures but the first, and of pairs of failures."""
+        """Return the expected number of failures after the first, and of pairs of failures.
+
+        The result has the shape (2, distributions, points).
+        """
         mass = self._mass(age) if np.any(age) else self._mass_when_new
         sums = [np.vecdot(mass[:, : i + 1], self._backwards[..., -i - 1 :]) for i in points]
         return np.stack(sums, axis=-1)
 
     def moments(self, age: float, periods: Array) -> Array:
-        """The mean and the variance of one unit's failures, by law and period."""
+        """Return the mean and variance of one unit's failure count, by distribution and period."""
         place = (periods / self.cell).clip(max=self.points[-1])
         below = np.minimum(place.astype(int), self.points[-2])
         later, pairs = self.after_the_first(age, np.r_[below, below + 1])
@@ -96,7 +100,7 @@ class _Renewals:
 
 
 def renewal_moments(law: LogTimeLaw, windows: Array, age: Array, count: Array) -> Array:
-    """The mean and the variance of all the cohorts' failures. See ``draw_counts``."""
+    """Return the mean and variance of the total failure count. See ``draw_counts`` for shapes."""
     total, longest = np.zeros((2, law.shape[0], len(windows))), windows.max(axis=1)
     left = longest > 0
     while left.any():
@@ -124,10 +128,11 @@ def draw_counts(
     count: Array,
     rng: np.random.Generator,
 ) -> Array:
-    """The failures of some cohorts in all, for each draw and period.
+    """Simulate the total number of failures in some cohorts, for each draw and period.
 
-    The laws have a row for each draw, and one column or one for each cohort. ``windows`` has a row
-    for each of the ascending periods: the further time for which each cohort's failures count.
+    ``law`` has a row for each draw, and either one column or one for each cohort. ``windows`` has a
+    row for each period, in ascending order, which gives the further time during which each cohort's
+    failures are counted.
     """
     if repair == PERFECT:
         return _draw_renewals(law, windows, age, count, rng)
@@ -148,7 +153,8 @@ def _draw_renewals(
     law: LogTimeLaw, windows: Array, age: Array, count: Array, rng: np.random.Generator
 ) -> Array:
     first, again = (chance_within(law, windows[-1], each) for each in (age, np.zeros(1)))
-    # Were each replacement given the whole window, its failures would be a geometric series.
+    # Bound the expected count by a geometric series, as if each replacement had the whole period in
+    # which to fail.
     may_be_many = np.flatnonzero(~((first / (1 - again)) @ count <= _MOST_FOLLOWED))
     mean, variance = renewal_moments(law[may_be_many], windows, age, count)
     failures = np.zeros((law.shape[0], len(windows)))
@@ -162,7 +168,7 @@ def _draw_renewals(
 
 
 def _from_moments(mean: Array, variance: Array, rng: np.random.Generator) -> Array:
-    """Rounded gamma variables, correlated between periods as a Poisson process's counts are."""
+    """Draw rounded gamma variables with these moments, correlated like Poisson process counts."""
     mean, variance = mean.clip(1e-12, 1e18), variance.clip(1e-12, 1e36)
     steps = np.diff(mean, prepend=0).clip(min=0)
     score = (np.sqrt(steps) * rng.standard_normal(mean.shape)).cumsum(1) / np.sqrt(steps.cumsum(1))
@@ -173,9 +179,9 @@ def _from_moments(mean: Array, variance: Array, rng: np.random.Generator) -> Arr
 def _follow(
     law: LogTimeLaw, windows: Array, age: Array, count: Array, rng: np.random.Generator
 ) -> Array:
-    """Draws which units fail, and then the time of each failure and of its replacements'."""
+    """Return failure counts by simulating the time of each failure, replacements included."""
     chance = chance_within(law, windows[-1], age)
-    # A cohort that stands for others may have a fraction of a unit.
+    # A cohort that represents others may have a fractional count, so round it at random.
     failed: Array = rng.binomial((count + rng.random(chance.shape)).astype(np.int64), chance)
     failures = np.zeros((len(chance), len(windows)))
     draw, cohort = np.divmod(np.arange(failed.size).repeat(failed.ravel()), len(age))

@@ -1,4 +1,4 @@
-"""Lifetimes on the scale of their own cumulative hazards (Cox and Snell's residuals)."""
+"""Cox-Snell residuals: each lifetime transformed by its own fitted cumulative hazard."""
 
 from dataclasses import replace
 
@@ -15,12 +15,12 @@ from ..laws.frozen import numeric
 from ..laws.time_axis import on_time_axis
 
 UNIT_EXPONENTIAL = LogTimeLaw(EXPONENTIAL, NUMPY, {}, 0.0)
-"""The residuals' law, if the model is right."""
+"""The distribution of the residuals if the model is correct."""
 
 
 @numeric
 def residual_times(law: LogTimeLaw, samples: Samples, covariates: pd.DataFrame | None) -> Samples:
-    """Censored and truncated as the samples are, each of which has one of the laws."""
+    """Return each sample's residuals under its own fit, with the same censoring and truncation."""
     column = law.map(lambda values: np.reshape(values, (-1, 1)))
     rows = np.arange(samples.lower.shape[1]) if samples.row is None else samples.row[0]
     own = column.of_rows(covariates)(slice(None), rows)

@@ -1,4 +1,7 @@
-"""A formula as release 9c3356c read it, rightly or not, rebuilt from a saved fit's labels."""
+"""Formulas as version 9c3356c interpreted them, errors included, for loading its saved fits.
+
+The design matrix is rebuilt from the column labels in the saved file.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -11,7 +14,10 @@ from .syntax import Node
 
 
 class SavedFormula(Formula):
-    """Its terms are all that the release might have kept. The labels say which it did."""
+    """A formula with every term that the old version might have kept.
+
+    The saved labels show which terms it did keep.
+    """
 
     powers_from_left = True
 
@@ -20,7 +26,8 @@ class SavedFormula(Formula):
 
     def _combine(self, symbol: str, left: list[Term], right: list[Term]) -> list[Term]:
         single = len({term.key for term in left}) == 1
-        if symbol == "*" and single:  # Only here did terms not share their variables.
+        # Only in this case did the old version give each term its own copy of a variable.
+        if symbol == "*" and single:
             return left + right + [*map(deepcopy, self._combine(":", left, right))]
         if symbol == "-":
             return left if single else left + right
@@ -32,7 +39,8 @@ class SavedFormula(Formula):
     def labelled(self, labels: Sequence[str], learn: Callable[[Node], Variable]) -> list[Column]:
         pieces: list[Piece] = []
         for node in dict.fromkeys(node for term in self.terms for node in term.variables):
-            with suppress(ValueError):  # It may have been subtracted, and never worked out.
+            # The term may have been subtracted from the formula, and so never evaluated.
+            with suppress(ValueError):
                 pieces += learn(node).pieces
         spelt = [(Column((piece,)).label(False), piece) for piece in pieces]
         factors = dict.fromkeys([(), *(term.factor for term in self.terms)])
@@ -52,7 +60,11 @@ class SavedFormula(Formula):
 
 
 def _as_used(column: Column, term: Term, found: Sequence[tuple[Column, Term]]) -> Column:
-    """A category that slopes shared was coded as in the last of them, whatever the labels said."""
+    """Return the column that the old version actually used for a random slope.
+
+    If several random slopes shared a categorical variable, it coded the variable as in the last of
+    them, whatever the labels said.
+    """
     if not (column.factor and column.pieces and _likeness(column, term)[0]):
         return column
     coded = {}
@@ -66,7 +78,10 @@ def _as_used(column: Column, term: Term, found: Sequence[tuple[Column, Term]]) -
 
 
 def _readings(label: str, spelt: Sequence[tuple[str, Piece]]) -> Iterator[tuple[Piece, ...]]:
-    """There can be several, since brackets are missing and a name or a level may hold a colon."""
+    """Yield every product of variables that a saved label could stand for.
+
+    There can be several, because the labels omit brackets and a name or level may contain a colon.
+    """
     if label in (INTERCEPT, "1"):
         yield ()
     for text, piece in spelt:

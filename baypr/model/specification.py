@@ -1,4 +1,4 @@
-"""A model: a family, and an effect on each of any of its parameters. A plain model has none."""
+"""The model specification: a family, and a formula for any (or none) of its parameters."""
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property, lru_cache
@@ -39,11 +39,14 @@ from .parameters import (
 
 Formulas = str | Mapping[str, str]
 Rows = Mapping[str, DesignRows]
-"""For each parameter that has a formula. Where conditions change, also by ``step_key``."""
+"""The design rows of each parameter that has a formula.
+
+If covariates change over time, the later steps have entries too, under their ``step_key``.
+"""
 
 HAZARD, _START = "hazard", "(start)"
 AT_MEAN = "_at_mean"
-"""After a parameter's name: its value where every term of every formula is at its mean."""
+"""The suffix for a parameter's value when every term of every formula is at its mean."""
 RESERVED = (
     *("t", "unit", "chain", "draw", "row", "mass"),
     *("status", "criterion", "loglik", "ks", "note"),
@@ -51,10 +54,13 @@ RESERVED = (
 
 
 class Model:
-    """``parameters`` set a row's distribution. Each has one of the ``effects`` or is a scalar.
+    """A family together with the formulas for its parameters.
 
-    ``fixed`` matters because a time that is fixed is the same in every row. ``saved`` has the
-    labels of each design in a file of format 2.
+    The ``parameters`` determine a row's distribution. Each either has a linear predictor in
+    ``effects``, or is one of the ``scalars``, which are the same in every row.
+
+    ``fixed`` is needed because a fixed time parameter must be the same in every row. ``saved``
+    gives each design's column labels when loading a file of format 2.
     """
 
     def __init__(
@@ -69,9 +75,9 @@ class Model:
         self.formula = dict(formula) if isinstance(formula, Mapping) else formula
         texts = _texts(family, formula)
         self.hazards = {k: v for k, v in _hazards_of(family).items() if k in texts}
-        """For each formula on a hazard, the leaves whose hazard it multiplies."""
+        """For each proportional-hazards formula, the components whose hazards it multiplies."""
         self.times, self._is_proportional = _times(family, formula, texts, fixed)
-        """For each place, the name of the parameter that sets it."""
+        """The name of the parameter that sets each component's scale, and any threshold."""
         self.scale = self.times[self.first]
         if texts and self._is_proportional and self.scale not in fixed:
             texts.setdefault(self.scale, "1")
@@ -90,11 +96,11 @@ class Model:
         self.spreads = [f"{name}_sigma" for name in self.groups]
         self.covariates = tuple(dict.fromkeys(k for each in effects for k in each.design.columns))
         self.needed = list(dict.fromkeys(k for each in effects for k in each.design.needed))
-        """The covariates that conditions must give."""
+        """The covariates that a prediction needs."""
         coefficients = [k for v in effects for k in v.names[v.parameter in self.hazards :]]
         scalars = sorted(self.scalars, key=lambda name: self._rank(name, family.names))
         self.names = [*coefficients, *scalars, *self.spreads] if texts else list(family.names)
-        """What is reported."""
+        """The names of the parameters and coefficients that a fit reports."""
         for name in coefficients:
             if name in (*RESERVED, *self.parameters) or self.names.count(name) > 1:
                 raise ValueError(
@@ -110,7 +116,11 @@ class Model:
     _has_steps = False
 
     def _learn(self, units: Lifetimes, texts: Collection[str]) -> None:
-        """The rows that the formulas are learnt from: each step counts by its share of a life."""
+        """Store the covariate rows and weights that define the design matrices.
+
+        Under a schedule, each step is a row, weighted by the fraction of the unit's life spent in
+        it.
+        """
         table = (
             pd.DataFrame(index=range(len(units))) if units.covariates is None else units.covariates
         )
@@ -158,7 +168,7 @@ class Model:
 
     @cached_property
     def row_family(self) -> Family:
-        """The family of a row: a leaf whose hazard is multiplied has that multiplier as a shape."""
+        """The family of a row's distribution, in which any hazard multiplier is an extra shape."""
         leaves, power = dict(self.family.leaves), EXTENSIONS["SurvivalPower"]
         for prefix in {prefix for each in self.hazards.values() for prefix in each}:
             leaves[prefix] = extend(power, leaves[prefix], HAZARD, None)
@@ -168,20 +178,24 @@ class Model:
         return parameter in self.effects and self.effects[parameter].varies
 
     def source_of(self, place: str) -> str:
-        """The parameter that a time follows from row to row: its own, or that of its base."""
+        """Return the parameter that determines how a scale or threshold varies between rows.
+
+        It is the parameter at ``place``, unless that is a constant ratio to another component's
+        scale.
+        """
         name = self.times[place]
         follows = is_ratio(self.family, name) and not self.varies(name)
         return self.source_of(self.family.ratios[place][1]) if follows else name
 
     @cached_property
     def moves_shapes(self) -> bool:
-        """Whether the rows differ by more than a factor on time."""
+        """Whether covariates do more than rescale time, as in an accelerated failure time model."""
         together = all(self.source_of(place) == self.scale for place in self.times)
         return any(self.varies(k) for k in self.effects if k != self.scale or not together)
 
     @cached_property
     def twins(self) -> list[list[str]]:
-        """The family's, unless their times have different formulas, which tell them apart."""
+        """The sets of exchangeable components, or none if different formulas tell them apart."""
 
         def text(place: str) -> str | None:
             own = None if is_ratio(self.family, name := self.times[place]) else name
@@ -225,14 +239,17 @@ class Model:
         return moved
 
     def effect_at(self, key: str) -> Effect | None:
-        """That of a key of ``Rows``. None if its one column is the start of a step."""
+        """Return the effect for a key of ``Rows``, or None if the key is a step's start time."""
         return self.effects.get(key) or self.effects.get(key.rpartition("@")[0])
 
     def fitted_rows(self, rows: RowIndex = slice(None)) -> Rows:
         return {name: each[rows] for name, each in self._fitted.items()}
 
     def law(self, values: Values, xp: Backend = NUMPY, in_order: bool = False) -> LogTimeLaw:
-        """From the scalars and linear predictors. With ``in_order``, NaN where twins are not."""
+        """Return the distribution given by the scalar parameters and linear predictors.
+
+        With ``in_order``, it is NaN wherever exchangeable components' medians are out of order.
+        """
         laws, starts = [self._steady_law(values, xp, in_order)], []
         for step in range(1, count_steps(values)):
             own = {k: values[key] for k in self.effects if (key := step_key(k, step)) in values}
@@ -272,7 +289,7 @@ class Model:
         return LogTimeLaw(self.row_family, xp, shapes, log_scale)
 
     def completed(self, typical: LogTimeLaw, values: Values) -> dict[str, Array]:
-        """``values``, with the scalars and intercepts that follow from the law at the mean."""
+        """Return ``values`` plus the scalars and intercepts that ``typical`` implies."""
         found = dict(values)
         for name in self.scalars:
             found[name] = (
@@ -287,7 +304,7 @@ class Model:
         return found
 
     def known_as(self, name: str) -> str:
-        """Today's name for a key of ``priors`` or ``fixed``, if it is one of the model's."""
+        """Return the current name for a key of ``priors`` or ``fixed``, or raise if unknown."""
         name = self.former_names.get(name, name)
         if name in self.names:
             return name
@@ -301,7 +318,7 @@ class Model:
 
     @cached_property
     def former_names(self) -> dict[str, str]:
-        """The coefficients' names in earlier releases, which left out a term's brackets."""
+        """A map to each coefficient's name from its name in releases that omitted brackets."""
         return {
             effect.prefix + former + end: effect.prefix + label + end
             for effect in self.effects.values()
@@ -310,7 +327,7 @@ class Model:
         }
 
     def doubts(self, data: Lifetimes, advice: str = "") -> list[str]:
-        """About the formulas and the data, whatever the method."""
+        """Return the warnings about the formulas and data that apply to any method of fitting."""
         effects = self.effects.values()
         idle = (
             each for effect in effects for each in effect.levels_without_failures(self._failures)
@@ -340,7 +357,7 @@ _OF_SLOPES = " of slopes"
 
 
 def slopes_at_mean(parameter: str) -> str:
-    """The key, among some values, of what an effect's slopes add to its intercept at the mean."""
+    """Return the key for what a parameter's slopes add to its linear predictor at the mean."""
     return parameter + _OF_SLOPES
 
 
@@ -400,9 +417,11 @@ def check_one_name_each(family: Family, names: Sequence[str]) -> None:
 def _times(
     family: Family, formula: Formulas | None, texts: Collection[str], fixed: Collection[str]
 ) -> tuple[dict[str, str], bool]:
-    """Each time's parameter, and whether those with no formula move in proportion to the first.
+    """Return the parameter that sets each scale or threshold, and whether they are proportional.
 
-    They do under a formula for ``median``, and unless a later time or a hazard has its own.
+    If they are, those without a formula change in proportion to the first scale. That is always so
+    under a formula for ``median``. Otherwise it is so unless a later component, the threshold or a
+    hazard has a formula of its own.
     """
     first, places = next(iter(family.leaves)), [*family.leaves, *family.ratios.keys() & {THRESHOLD}]
     held = [k for k in fixed if isinstance(k, str) and not share_of_the_whole(family, k)]
@@ -438,7 +457,7 @@ def specify(
     fixed: Mapping[str, float] | None = None,
     saved: Mapping[str, Sequence[str]] | None = None,
 ) -> tuple[Model, dict[str, float]]:
-    """The model that the arguments describe, and its fixed values, checked."""
+    """Return the model that the arguments describe, and its validated fixed values."""
     if fixed is not None and not isinstance(fixed, Mapping):
         raise ValueError(f"fixed maps names to values, as in fixed={{'lam': 0}}; got {fixed!r}.")
     if data is not None:

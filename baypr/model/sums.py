@@ -1,4 +1,4 @@
-"""A term summed over rows that share a law: by compiled code where it can be, or else by NumPy."""
+"""Sums of a term over rows with one distribution, by compiled code if possible or else NumPy."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -16,15 +16,18 @@ from ..laws.recipes import recipe_of
 from ..laws.tails import FromLogs, Tails
 
 BLOCK = 24_000
-"""Values computed at a time: few enough to stay in the processor's cache."""
+"""The number of values computed at a time, which is small enough for the processor's cache."""
 _FEWEST_TO_COMPILE = 2000
 
 Term = Callable[..., Operand]
-"""``term(law, *columns)``: each row's part of a sum, or a tuple of them for several sums."""
+"""``term(law, *columns)`` returns each row's term in a sum, or a tuple for several sums."""
 
 
 def is_built_in(family: Family) -> bool:
-    """A formula of the user's own may read a variable that later changes."""
+    """Return whether the family is built in, and so can safely be compiled.
+
+    A user-defined function may read a variable that changes later.
+    """
     return recipe_of(family)["base"] is not None
 
 
@@ -53,7 +56,7 @@ def _row_kernel(term: Term, family: Family, differs: tuple[bool, ...]) -> RowKer
 
 
 def by_row(term: Term, law: LogTimeLaw, *columns: Array) -> Array:
-    """A term at each row, which lie along the last axis of the columns and perhaps of the law."""
+    """Evaluate a term at each row. Rows are the last axis of ``columns``, and maybe of ``law``."""
     inputs = law.log_scale, *law.pick(law.family.shapes), *columns
     differs = tuple(np.shape(each)[-1:] not in ((), (1,)) for each in inputs)
     worth = np.broadcast(*inputs).size > _FEWEST_TO_COMPILE and any(differs)
@@ -63,7 +66,8 @@ def by_row(term: Term, law: LogTimeLaw, *columns: Array) -> Array:
 
 
 def _unless_slow(results: list[Operand], widths: list[int]) -> Kernel | None:
-    # These take as long either way, and only NumPy's are right under a huge shape.
+    # Incomplete gamma functions are no faster when compiled, and only the NumPy backend's are
+    # accurate for a very large shape.
     slow = any(each.op.startswith("gammainc") for each in in_order(results))
     return None if slow else Kernel(results, widths)
 
@@ -81,7 +85,10 @@ def _scale_kernel(family: Family) -> Kernel | None:
 
 
 def law_through_one(xp: Backend, family: Family, shapes: Values, tails: Tails | None) -> LogTimeLaw:
-    """The member that has ``tails`` at time 1, compiled where a chain of generators needs it."""
+    """Return the distribution with these shapes whose cdf at time 1 is given by ``tails``.
+
+    The calculation is compiled for families built from generators, which are otherwise slow.
+    """
     if xp is not NUMPY or tails is None or (kernel := _scale_kernel(family)) is None:
         return family.law_through(xp, shapes, 0.0, tails)
     given = tails.logcdf, tails.logsf, *(shapes[name] for name in family.shapes)
@@ -92,7 +99,10 @@ def law_through_one(xp: Backend, family: Family, shapes: Values, tails: Tails | 
 def in_blocks(
     evaluate: Callable[[LogTimeLaw, Array], Array], law: LogTimeLaw, samples: Array, width: int
 ) -> Array:
-    """A function of laws (problems, points, 1) that takes ``width`` values of each."""
+    """Evaluate a function of distributions of shape (problems, points, 1), in small blocks.
+
+    ``width`` is the number of values that the function computes for each distribution.
+    """
     problems, points, _ = law.log_scale.shape
     at_once = max(1, BLOCK // max(1, width))
     if problems * points <= at_once:
@@ -110,7 +120,10 @@ def in_blocks(
 
 
 class Sum:
-    """Of a term over columns of shape (samples, rows). A column of one sample serves them all."""
+    """The sum of a term over the rows of each sample.
+
+    Each column has the shape (samples, rows), or (1, rows) if all samples share it.
+    """
 
     def __init__(self, term: Term, *columns: Array) -> None:
         self.term, self.columns, self.rows = term, columns, columns[0].shape[1]
@@ -126,7 +139,10 @@ class Sum:
         return self._packed, self.rows
 
     def __call__(self, law: LogTimeLaw, samples: Array) -> Array:
-        """At laws of shape (problems, points, 1). Several sums take a first axis."""
+        """Return the sums for ``law`` of shape (problems, points, 1).
+
+        If the term gives several sums, they lie along a new first axis.
+        """
         if not self.rows:
             return np.zeros(law.log_scale.shape[:2])
         if (kernel := _kernel(self.term, law.family, len(self.columns))) is None:

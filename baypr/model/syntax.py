@@ -1,4 +1,4 @@
-"""A formula's text as a tree, with R's order of operations, and a tree as a label."""
+"""Parsing a formula into a tree with R's operator precedence, and writing a tree as a label."""
 
 import re
 from collections.abc import Iterator
@@ -32,7 +32,7 @@ class Node(NamedTuple):
         return [node.value for node in self.walk() if node.kind == "column"]
 
     def label(self, brackets: bool = True) -> str:
-        """With only those brackets that change the meaning, or with none."""
+        """Return the expression as text, with only the necessary brackets, or else with none."""
         texts = [part.label(brackets) for part in self.parts]
         if self.kind == "call":
             return f"{self.value}({', '.join(texts)})"
@@ -56,7 +56,7 @@ class Parser:
             raise Unreadable("leave out the ~ and what is before it, which is always the life")
 
     def tree(self) -> Node:
-        # A bar needs its brackets, or it would take in every term before it.
+        # A random effect needs brackets, or its | would apply to every term before it.
         return self._closed(self._expression(_RANK["|"] + 1), "")
 
     def _take(self, *symbols: str) -> str:

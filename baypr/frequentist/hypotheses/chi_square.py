@@ -21,10 +21,11 @@ def can_be_tested(data: Lifetimes) -> bool:
 
 @numeric
 def chi_square_test(law: LogTimeLaw, data: Lifetimes, fitted: int) -> float:
-    """Failures against those expected, in bands of the cumulative hazard (Akritas, 1988).
+    """Return the p-value from comparing observed and expected failures (Akritas, 1988).
 
-    A ``fitted`` parameter takes less than a whole degree of freedom, since it was fitted to the
-    times and not to the bands (Chernoff and Lehmann, 1954).
+    The failures are counted in intervals of the cumulative hazard. Each of the ``fitted``
+    parameters costs less than one degree of freedom, because it was estimated from the ungrouped
+    times (Chernoff and Lehmann, 1954).
     """
     residuals = residual_times(law, Samples.of(data), data.covariates)
     lower, upper, entry, cutoff = (
@@ -34,7 +35,7 @@ def chi_square_test(law: LogTimeLaw, data: Lifetimes, fitted: int) -> float:
     bands = int(np.clip(1.2 * data.n_failures**0.4, 2, 12)) + max(fitted - 2, 0)
     times, places = np.unique(upper[failed], return_inverse=True)
     so_far = np.bincount(places, data.count[failed]).cumsum() / data.n_failures
-    # More finely at the start, on which a B10 life depends.
+    # The intervals are narrower at early ages, on which a B10 life depends.
     cuts = np.unique(np.searchsorted(so_far, (np.arange(1, bands) / bands) ** 1.3))
     cuts = cuts[cuts < len(times) - 1]
     windows = (data.lower < data.upper)[failed].any()
@@ -53,12 +54,18 @@ def chi_square_test(law: LogTimeLaw, data: Lifetimes, fitted: int) -> float:
 def _in_band(
     start: float, end: float, lower: Array, upper: Array, entry: Array, cutoff: Array
 ) -> Array:
-    """Each row's failures and its exposure. Within a window, those of a unit exponential."""
+    """Return each row's number of failures and its exposure between ``start`` and ``end``.
+
+    For an interval-censored row, these are expectations under the unit exponential distribution.
+    """
     exposure = (np.minimum(lower, end) - np.maximum(entry, start)).clip(0)
     window = (lower < upper) & (upper < np.inf)
 
     def within(low: Array, high: Array) -> tuple[Array, Array]:
-        """For a failure between the two: its chance of being in the band, and its time there."""
+        """Return the probability of failing in the band, and the expected exposure in it.
+
+        Both are conditional on a failure between ``low`` and ``high``.
+        """
         a, b, whole = (
             np.clip(start, low, high) - low,
             np.clip(end, low, high) - low,
@@ -70,7 +77,7 @@ def _in_band(
     failures = (lower == upper) & (start < upper) & (upper <= end)
     chance, time = within(lower, upper)
     failures, exposure = np.where(window, chance, failures), exposure + np.where(window, time, 0)
-    # Each row that is cut off stands for the units that would fail too late to be listed.
+    # A right-truncated row also represents the units that fail too late to be observed.
     unseen = np.where(cutoff < np.inf, 1 / np.expm1(cutoff - entry), 0)
     watched = (np.minimum(cutoff, end) - np.maximum(entry, start)).clip(0)
     return np.array([failures, exposure + np.where(unseen > 0, unseen * watched, 0)])

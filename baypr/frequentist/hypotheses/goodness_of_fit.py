@@ -1,4 +1,4 @@
-"""Distances between a fitted law and the data's own cdf, under any censoring."""
+"""Distances between a fitted distribution and the empirical cdf, under any censoring."""
 
 from dataclasses import dataclass
 
@@ -24,9 +24,12 @@ STATISTICS = ("ks", "ad", "cvm")
 
 @numeric
 def distances(law: LogTimeLaw, samples: Samples, inspected: bool) -> Array:
-    """K-S, A² and W² for each sample and its law, of shape (samples, 3)."""
+    """Return the Kolmogorov-Smirnov, Anderson-Darling and Cramér-von Mises statistics.
+
+    Each sample is compared with its own distribution, and the result has the shape (samples, 3).
+    """
     law = law.map(lambda values: np.reshape(values, (-1, 1)))
-    # With delayed entry the data speak only of units that reached the earliest entry.
+    # Under left truncation, the data describe only units that survive to the earliest entry.
     earliest = np.where(samples.count > 0, samples.entry, np.inf).min(axis=1, keepdims=True)
     if inspected:
         rows = [_from_turnbull(law[i], samples, i, earliest[i]) for i in range(len(samples))]
@@ -37,7 +40,8 @@ def distances(law: LogTimeLaw, samples: Samples, inspected: bool) -> Array:
     after = kaplan_meier(batch)
     before, top = np.c_[np.zeros(batch.size), after[:, :-1]], after[:, -1]
     tails = tails_within(law, np.exp(batch.exact.at + batch.centre[:, None]), earliest, np.inf)
-    # The estimate runs flat from the last failure to the end of the watch, and says no more.
+    # The Kaplan-Meier estimate is flat from the last failure to the end of observation, and
+    # undefined after that.
     last = np.where(samples.count > 0, samples.lower, 0).max(axis=1, keepdims=True)
     end = tails_within(law, last, earliest, np.inf)
     done = top == 1
@@ -56,7 +60,7 @@ def distances(law: LogTimeLaw, samples: Samples, inspected: bool) -> Array:
 
 
 def _from_turnbull(law: LogTimeLaw, samples: Samples, sample: int, entry: Array) -> Array:
-    """The same distances, summed over the only times at which the estimate is known."""
+    """Return the distances from Turnbull's estimate, summed over the times where it is defined."""
     estimate = turnbull(samples, sample)
     times = np.c_[estimate.start, estimate.end].ravel()
     latest = samples.cutoff[sample, samples.count[sample] > 0].max()
@@ -84,7 +88,8 @@ def _distances_like(law: LogTimeLaw, samples: Samples, data: Lifetimes) -> Array
 def rounding_warning(data: Lifetimes) -> list[str]:
     exact = data.lower == data.upper
     ties = np.bincount(np.unique(data.lower[exact], return_inverse=True)[1], data.count[exact])
-    # A tie of k units forces k / 2n on K-S, whose usual size is about 0.6 / sqrt(n).
+    # A tie of k units makes the Kolmogorov-Smirnov distance at least k / 2n, and its usual size is
+    # about 0.6 / sqrt(n).
     if ties.max(initial=0) <= max(2, 0.6 * np.sqrt(data.n)):
         return []
     return [
@@ -104,7 +109,7 @@ class GoodnessOfFit(PrintedResult):
         ``statistic`` and ``pvalue`` for ``ks``, ``ad`` (A²) and ``cvm`` (W²); for complete data
         also ``ad_star`` (A*) and ``cvm_star`` (W*).
     n_failed : int
-        Replicates that could not be fitted, and are left out of the p-values.
+        The number of replicates that could not be fitted, which are left out of the p-values.
     """
 
     table: pd.DataFrame

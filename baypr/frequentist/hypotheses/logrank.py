@@ -32,7 +32,7 @@ class LogRank(PrintedResult):
     statistic : float
     df : int
     pvalue : float
-        From chi-square.
+        From the chi-square distribution.
     table : DataFrame
         Each group's ``units``, and its ``observed`` and ``expected`` failures, weighted if ``rho``
         is not 0.
@@ -64,7 +64,8 @@ def logrank_test(
 ) -> LogRank:
     """Test whether two or more groups have the same survival curve, as R's ``survdiff`` does.
 
-    It allows for delayed entry, and for inspections on a schedule that all units share.
+    It allows for left truncation (delayed entry), and for inspections on a schedule that all units
+    share.
 
     Examples
     --------
@@ -123,7 +124,10 @@ def _check_order_is_known(data: Lifetimes) -> None:
 
 
 def _sums(exposure: RiskIntervals, group_of: Array, groups: int, rho: float) -> tuple[Array, ...]:
-    """One stratum's observed and expected failures, their covariance, and the plain expectation."""
+    """Return one stratum's weighted observed and expected failures, and their covariance.
+
+    The fourth result is the unweighted expected number of failures.
+    """
     times = exposure.failure_times
     each = [exposure[group_of == i] for i in range(groups)]
     risk = np.array([own.at_risk(times) for own in each])

@@ -1,4 +1,4 @@
-"""Whether one family lies within another."""
+"""Whether one family or regression model is nested in another."""
 
 from collections.abc import Collection
 from itertools import combinations
@@ -30,7 +30,7 @@ _BASELINE_WITHIN = {
 
 
 def is_nested(small: Family, large: Family) -> bool:
-    """Whether ``small`` is ``large`` with some generators switched off, or a shape set."""
+    """Return whether ``small`` is ``large`` with some generators removed or a shape fixed."""
     if isinstance(large, Composite):
         within = len(large.parts) == 1 and is_nested(small, large.parts[0][1])
         return small == large or within
@@ -56,7 +56,7 @@ def why_not_nested(small: Family, large: Family) -> str:
 
 
 def spans(small: Model, large: Model, fixed: Collection[str]) -> bool:
-    """Whether the larger model's terms can give whatever the smaller's do."""
+    """Return whether the larger model's design matrices span those of the smaller model."""
 
     def columns(model: Model, parameter: str) -> Array:
         if (effect := model.effects.get(parameter)) is None:
@@ -87,7 +87,8 @@ def spans(small: Model, large: Model, fixed: Collection[str]) -> bool:
         return linalg.orth(np.c_[own, of_time(model, model.family.ratios[place][1])])
 
     for place, name in small.times.items():
-        # A ratio of the larger model can only add its own terms to its base's.
+        # Where the larger model has a ratio of scales, it can only add the ratio's terms to those
+        # of the scale in the denominator.
         tied = large.times.get(place, "") in large.family.shapes
         if tied and name not in small.family.shapes:
             base = of_time(small, small.family.ratios[place][1])

@@ -1,4 +1,4 @@
-"""Tests of repaired systems: for a trend, and for differences between the systems."""
+"""Tests of repairable systems, for a trend and for differences between the systems."""
 
 from dataclasses import dataclass, field
 
@@ -41,9 +41,10 @@ class TrendTest(PrintedResult):
 
 @documented("TrendTest: With ``statistic`` and ``pvalue``.", data="Lifetimes: Repaired systems.")
 def trend_test(data: Lifetimes) -> TrendTest:
-    """Laplace's test of whether repaired systems fail at a steady rate, each at its own.
+    """Test for a trend in the failure rate of repairable systems, by Laplace's test.
 
-    A failure that ended a system's observation marks that end, and is not counted.
+    Under the null hypothesis each system fails at a constant rate, which may differ between
+    systems. A failure that ended a system's observation marks that end, and is not counted.
 
     Examples
     --------
@@ -53,7 +54,7 @@ def trend_test(data: Lifetimes) -> TrendTest:
     """
     data = joined(check_recurrent(data, "trend_test"))
     last, start, end = windows_watched(data)
-    # Joined rows are in order, so each window's rows lie together.
+    # The rows are sorted, so those of each observation period are consecutive.
     window = np.searchsorted(last, np.arange(len(data)))
     counted = data.event & ~np.isin(np.arange(len(data)), last)
     if not (variance := counted @ (end - start)[window] ** 2 / 12):
@@ -63,7 +64,7 @@ def trend_test(data: Lifetimes) -> TrendTest:
 
 
 def systems_differ(law: LogTimeLaw, data: Lifetimes) -> list[str]:
-    """A sentence if counts vary more than a Poisson process allows (Dean and Lawless, 1989)."""
+    """Return a warning if the systems' counts are overdispersed (Dean and Lawless, 1989)."""
     if data.repair != MINIMAL or data.id is None or data.n < FEWEST_SYSTEMS or not data.n_failures:
         return []
     own = law.map(lambda values: np.reshape(values, 1)).of_rows(data.covariates)

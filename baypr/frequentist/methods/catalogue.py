@@ -69,7 +69,10 @@ def check_usable(method: type[Criterion], batch: Batch) -> None:
 
 
 def enough_failures(failures: Array, units: Array, free: int) -> Array:
-    """One for each parameter; but survivors can pin down a second parameter beside one failure."""
+    """Return whether there is at least one failure for each free parameter.
+
+    As an exception, one failure together with survivors can determine two parameters.
+    """
     return (failures >= free) | ((free == 2) & (failures == 1) & (units > 1))
 
 

@@ -1,4 +1,4 @@
-"""The criteria that fit a law to the times themselves or to their empirical cdf."""
+"""The likelihood, the product of spacings, and the least-squares and minimum-distance criteria."""
 
 from collections.abc import Callable
 from typing import Any, ClassVar
@@ -16,39 +16,42 @@ from ...model.sums import Sum
 
 
 def _log_or(xp: Backend, probability: Array, log_when_tiny: Callable[[], Array]) -> Array:
-    """A log to absolute accuracy, which is all that a sum needs, and cheaper than the tails'."""
+    """Return a log-probability with small absolute (not relative) error.
+
+    That is all that a sum needs, and it is cheaper than the logs that ``Tails`` computes.
+    """
     return Factor(probability, log_when_tiny).log(xp)
 
 
 class Criterion:
-    """What one method minimises on a batch of samples."""
+    """The function that an estimation method minimises, for each sample in a batch."""
 
     name: ClassVar[str]
     title: ClassVar[str]
     censoring: ClassVar[frozenset[str]] = frozenset()
-    """The kinds of row that it can use besides exact failures."""
+    """The kinds of censoring and truncation that the method accepts."""
     rugged: ClassVar[bool] = False
-    """Whether it can ignore part of the data, and so has a local minimum at each cluster."""
+    """Whether it can ignore part of the data, and so have a local minimum at each cluster."""
     close_fit: ClassVar[float] = 0.04
-    """For a rugged one: a loss several times too small for a law that ignores a cluster."""
+    """If ``rugged``, a loss several times smaller than any fit that ignores a cluster can have."""
     derivatives: Any = None
-    """``derivatives(space, x, cases)``, where they are cheaper than differences of the loss."""
+    """An optional ``derivatives(space, x, cases)``, if cheaper than differencing the loss."""
 
     def __init__(self, batch: Batch, free: int) -> None:
         self.batch = batch
         self.size = np.maximum(batch.failures, 1)
-        """What the criterion is divided by, to give a loss of order 1."""
+        """The divisor that scales the criterion to a loss of order 1."""
 
     def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:
-        """The criterion for the samples ``rows``, at laws of shape (problems, points, 1)."""
+        """Return the criterion of the samples ``rows``. ``law`` has shape (problems, points, 1)."""
         raise NotImplementedError
 
     def reported(self, loss: Array, sample: int = 0) -> Array:
-        """The criterion as it is usually written, in the data's own unit."""
+        """Return the criterion as it is usually defined, in the data's own unit of time."""
         return loss * self.size[sample]
 
     def rivals(self, losses: Array, best: float) -> Array:
-        """Whether each of some other minima is nearly as good as the best."""
+        """Return whether each of the other local minima is nearly as good as the best."""
         return losses < 1.25 * best
 
 
@@ -71,7 +74,7 @@ class Likelihood(Criterion):
 
 
 class Spacings(Likelihood):
-    """The failures' spacings, times each censored unit's survival."""
+    """The product of the failures' spacings and the censored units' survival probabilities."""
 
     name, title = "mps", "maximum product of spacings"
     censoring = frozenset({"right"})
@@ -81,7 +84,8 @@ class Spacings(Likelihood):
         at, weight = batch.exact.at, batch.exact.weight
         gap, present = np.diff(at, axis=1), weight[:, 1:] > 0
         narrow = present & (gap < NARROW)
-        # A tied spacing is replaced by the density; one too narrow to subtract, by density × width.
+        # The spacing of a tie is replaced by the density, and a spacing too narrow to compute by
+        # subtraction is replaced by density × width.
         tied = np.maximum(weight - 1, 0)
         self.constant = -(tied * (at + batch.centre[:, None])).sum(axis=1)
         self.constant += np.log(np.where(narrow, gap, 1)).sum(axis=1)
@@ -98,7 +102,7 @@ class Spacings(Likelihood):
 
 
 def _log_spacing(law: LogTimeLaw, start: Array, end: Array, counted: Array) -> Array:
-    """Taken in the nearer tail, and in logs only where that underflows."""
+    """Return the log of a spacing, computed in the nearer tail, and in logs if it underflows."""
     xp, first, last = law.xp, law.at(start).tails, law.at(end).tails
     spacing = xp.where(last.cdf < 0.5, last.cdf - first.cdf, first.sf - last.sf)
     return _log_or(xp, xp.where(counted > 0, spacing, 1.0), lambda: log_between(first, last))
@@ -181,19 +185,25 @@ class Percentiles(Criterion):
 
 
 def cramer_von_mises(tails: Tails, before: Array, after: Array) -> Array:
-    """One step's part of ``∫ (empirical - F)² dF``, where the empirical cdf steps up."""
+    """Return the contribution to ``∫ (empirical - F)² dF`` of one jump in the empirical cdf."""
     jump, miss = after - before, tails.cdf - (before + after) * 0.5
     return (miss * miss + jump * jump * (1 / 12)) * jump
 
 
 def anderson_darling(tails: Tails, before: Array, after: Array) -> Array:
-    """The same, weighted by ``1 / (F (1 - F))``. The whole is the parts' sum less 1."""
+    """Return one jump's contribution with the weight ``1 / (F (1 - F))``.
+
+    The integral is the sum of the contributions minus 1.
+    """
     upper = (1 - before) ** 2 - (1 - after) ** 2
     return -_log_cdf(tails) * (after**2 - before**2) - _log_sf(tails) * upper
 
 
 def right_anderson_darling(tails: Tails, before: Array, after: Array) -> Array:
-    """The same, weighted by ``1 / (1 - F)``. The whole is the parts' sum and a half."""
+    """Return one jump's contribution with the weight ``1 / (1 - F)``.
+
+    The integral is the sum of the contributions plus 1/2.
+    """
     upper = (1 - before) ** 2 - (1 - after) ** 2
     return -2 * tails.cdf * (after - before) - _log_sf(tails) * upper
 

@@ -1,4 +1,4 @@
-"""The criteria that match moments: as many as there are free parameters."""
+"""The methods of moments and of L-moments, which match one moment for each free parameter."""
 
 from functools import cache, lru_cache
 from itertools import product
@@ -20,11 +20,11 @@ from ...model.sums import Sum, Term
 from .criteria import Criterion
 
 SOLVED = 1e-11
-"""A loss below this is a solution of the equations."""
+"""A loss below this counts as a solution of the moment equations."""
 
 
 class _Rule:
-    """A double-exponential rule for integrals over probability."""
+    """A double-exponential (tanh-sinh) quadrature rule for integrals over probability."""
 
     def __init__(self, nodes: Tails, log_weights: Array) -> None:
         self.nodes, self.log_weights = nodes, log_weights
@@ -41,7 +41,7 @@ class _Rule:
         return [sums] if sums.ndim == 2 else list(sums)
 
     def moments(self, law: LogTimeLaw, orders: range) -> list[Array]:
-        """The mean, then the central moments, of laws of shape (problems, points, 1)."""
+        """Return the mean and central moments of distributions of shape (problems, points, 1)."""
         (mean,) = self._sum(_weighted_by(0), law)
         if len(orders) < 2:
             return [mean]
@@ -55,7 +55,7 @@ class _Rule:
 
 @cache
 def _weighted_by(factors: int) -> Term:
-    """The time, and the time times each of the last so many columns."""
+    """Return the integrand of the mean, alone and times each of the last ``factors`` columns."""
 
     def term(law: LogTimeLaw, log_weight: Array, *columns: Array) -> tuple[Array, ...]:
         tails, more = columns[: len(columns) - factors], columns[len(columns) - factors :]
@@ -81,7 +81,7 @@ _LONG, _SHORT = _Rule(*LONG_RULE), _Rule(*double_exponential(-2.8, 3.1, 1 / 5))
 
 @lru_cache(maxsize=256)
 def _rule_for(family: Family) -> _Rule:
-    """The short rule, if it is as good as the long one over the whole family."""
+    """Return the short quadrature rule if it is as accurate as the long one for every shape."""
     domains = [family.domains[name] for name in family.shapes]
     if not all(domain.bounded for domain in domains):
         return _LONG
@@ -98,12 +98,13 @@ def _rule_for(family: Family) -> _Rule:
 
 
 def _size_and_spread(moments: list[Array]) -> list[Array]:
-    # Only the first depends on the scale, so a nearest miss still has the right mean.
+    # Only the first value depends on the scale, so even if the equations have no solution, the
+    # closest fit has the right mean.
     return [*map(np.log, moments[:1]), *(np.log(spread / moments[0]) for spread in moments[1:2])]
 
 
 class Moments(Criterion):
-    """The squared misses in the mean, coefficient of variation, skewness and kurtosis."""
+    """The sum of squared errors in the mean, coefficient of variation, skewness and kurtosis."""
 
     name, title = "mme", "moments"
     variance_offset = 0
@@ -154,7 +155,7 @@ class ModifiedMoments(Moments):
 
 
 class LMoments(Moments):
-    """The squared misses in the mean, L-CV, L-skewness and L-kurtosis."""
+    """The sum of squared errors in the mean, L-CV, L-skewness and L-kurtosis."""
 
     name, title = "lme", "L-moments"
 

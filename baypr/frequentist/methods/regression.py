@@ -1,4 +1,4 @@
-"""Maximum likelihood and maximum product of spacings, where each row has its own law."""
+"""Maximum likelihood and maximum product of spacings for models with covariates."""
 
 from collections.abc import Mapping
 from typing import Protocol, cast
@@ -17,7 +17,7 @@ from ...model.sums import in_blocks
 from .criteria import Criterion, Likelihood, Spacings, log_spacings
 
 _NARROW = 1e-5
-"""In log-time: a gap this narrow takes the density, which is smooth enough to be differenced."""
+"""A gap in log-time narrower than this uses the density, which is smooth enough to difference."""
 _STEP = 1e-4
 
 
@@ -59,11 +59,11 @@ class RegressionLikelihood(Likelihood):
 
 
 class RegressionSpacings(RegressionLikelihood):
-    """The spacings of the failures' residuals, each over the gap that it spans.
+    """The product of the spacings of the failures' residuals, each divided by the gap it spans.
 
-    Spacings alone ask only that the residuals be spread as the law says, which wrong slopes and a
-    wider law can do as well. The gaps do not depend on the intercept or on a scalar shape, so for
-    those this is the usual criterion.
+    Spacings alone require only that the residuals follow the distribution, which wrong slopes with
+    a wider distribution can achieve equally well. The gaps do not depend on the intercept or on a
+    constant shape, so for those parameters this is the usual criterion.
     """
 
     name, title, censoring = Spacings.name, Spacings.title, Spacings.censoring
@@ -78,7 +78,8 @@ class RegressionSpacings(RegressionLikelihood):
         own, typical = law.on(self._rows), law.typical
         if law.model.moves_shapes or self.linear.has_steps:
             if len(law.family.leaves) > 1 and THRESHOLD not in law.family.extras:
-                # Any scale serves for the gaps, and the whole's quantiles would need a search.
+                # The gaps can be measured on any scale, so use the first component's, whose
+                # quantiles need no root-finding.
                 typical = law.family.leaf_laws(typical)[law.model.first]
             residuals = typical.log_quantile(own.at(self._log_time).tails)
         else:
@@ -99,7 +100,7 @@ class RegressionSpacings(RegressionLikelihood):
         return super().evaluate(law, rows) - beyond
 
     def derivatives(self, space: _Space, x: Array, cases: Array) -> tuple[Array, ...]:
-        """The Hessian is the likelihood's, which the rest does not outgrow."""
+        """Return the value and gradient, with the Hessian of the likelihood, which dominates."""
         value, gradient, hessian = super().derivatives(space, x, cases)
         laws = space.law(x[:, None] + _STEP * stencil(x.shape[1], 0), cases)
         beyond = (

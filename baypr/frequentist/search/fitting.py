@@ -1,4 +1,4 @@
-"""Fitting a family to one sample or to many: the same search either way."""
+"""Fitting a family to one sample or to many, by the same search."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ FOUND, BOUNDARY, UNSOLVED, UNBOUNDED, FAILED = STATUSES = (
 
 
 def batch_size(family: Family, rows: int) -> int:
-    """How many samples to fit together: enough to keep NumPy busy, few enough for memory."""
+    """Return how many samples to fit at once: enough for speed, and few enough for memory."""
     # Four parameters take a hundred times the work of two, and a progress bar should still move.
     if family.is_composite:
         return int(np.clip(20_000 // rows, 1, 50))
@@ -45,7 +45,7 @@ def batch_size(family: Family, rows: int) -> int:
 def solve(
     model: Model, batch: Batch, method: type[Criterion], fixed: Mapping[str, float]
 ) -> Search:
-    """For a model with no covariates."""
+    """Search for the optimum of a model without covariates, for each sample in the batch."""
     space = SearchSpace.of(model, batch, fixed)
     objective = Objective(method(batch, len(space.coordinates)), space)
     if method is Likelihood and (found := solve_unimodal(objective)) is not None:
@@ -58,7 +58,7 @@ def solve(
         and method is Spacings
         and statuses(likeliest := solve(model, batch, Likelihood, fixed))[0] != UNBOUNDED
     ):
-        # In so large a sample the spacings' peaks lie beside the likelihood's.
+        # In so large a sample, the product of spacings has its maxima near the likelihood's.
         return search(objective, distinct_peaks(likeliest).x[None, :2], afresh=False)
     found = _everywhere(objective)
     return _likeliest_solution_first(found) if issubclass(method, Moments) else found
@@ -71,7 +71,7 @@ def _everywhere(objective: Objective) -> Search:
 
 
 def _by_way_of(rough: Objective, exact: Objective) -> Search:
-    """Search the condensed rows, and finish on all of them from each peak that could be best."""
+    """Search on the condensed data, then refine each promising local maximum on the full data."""
     sketch, first = _everywhere(rough), np.zeros(1, int)
     ends = sketch.minima[0]
     kept = [0]
@@ -84,7 +84,7 @@ def _by_way_of(rough: Objective, exact: Objective) -> Search:
     errors = np.abs(losses - ends.loss[kept]) * exact.criterion.size[0]
     if not errors[0] < 0.1:
         return _everywhere(exact)
-    # A peak that is both inexact and far behind is an artefact of the condensing.
+    # A maximum that is poorly approximated and far below the best is an artefact of condensing.
     real = (errors < 0.1) | ((losses - losses[0]) * exact.criterion.size[0] < 2)
     kept, losses = np.compress(real, kept).tolist(), losses[real]
     if errors[real].max() > 1e-4:
@@ -98,7 +98,10 @@ def _by_way_of(rough: Objective, exact: Objective) -> Search:
 
 
 def _likeliest_solution_first(found: Search) -> Search:
-    """Moment equations can have several solutions, which only rounding would otherwise rank."""
+    """Order the solutions of the moment equations by likelihood.
+
+    There can be several, and rounding error would otherwise decide which comes first.
+    """
     minima, batch = found.minima, found.objective.criterion.batch
     rows = np.arange(batch.size)
     loglik = log_likelihoods(found.objective.space.law(minima.x, rows), batch)
@@ -107,7 +110,7 @@ def _likeliest_solution_first(found: Search) -> Search:
 
 
 def at_limits(found: Search) -> dict[str, Array]:
-    """For each unbounded shape and case: +1 or -1 if it has run as far as it may, else 0."""
+    """Return +1 or -1 where an unbounded shape is near a limit of the search, and 0 elsewhere."""
     space, signs = found.objective.space, {}
     for i, name in enumerate(space.shapes):
         domain = space.family.domains[name]
@@ -120,7 +123,7 @@ def at_limits(found: Search) -> dict[str, Array]:
 
 
 def on_edges(found: Search) -> dict[str, Array]:
-    """For each bounded shape and case: whether it lies on an end of its range."""
+    """Return whether each bounded shape is on the boundary of its range, for each case."""
     space = found.objective.space
     return {
         name: np.abs(found.best.x[:, i]) == np.pi / 2
@@ -131,11 +134,12 @@ def on_edges(found: Search) -> dict[str, Array]:
 
 @numeric
 def statuses(found: Search) -> Array:
-    """What kind of optimum each case has, judged from the search alone."""
+    """Return each case's status, one of ``STATUSES``, judged without any further optimisation."""
     best, criterion = found.best, found.objective.criterion
     edge = np.any([np.zeros(len(best.loss)), *on_edges(found).values()], axis=0)
     far = found.scale_is_beyond()
-    # In the coordinates an edge, or a fold of the moment equations, can be flat and yet sound.
+    # A valid optimum can have zero curvature in these coordinates if it is on a boundary, or where
+    # two solutions of the moment equations meet.
     flat = (np.abs(best.flattest) < 1e-11) & ~edge & (not isinstance(criterion, Moments))
     status = np.where(edge, BOUNDARY, FOUND).astype(object)
     if isinstance(criterion, Moments):
@@ -148,7 +152,7 @@ def statuses(found: Search) -> Array:
 
 @dataclass(frozen=True)
 class Fits:
-    """One fit for each of many samples. A failed one has NaN for its numbers."""
+    """The fits of many samples. A fit that failed has NaN for its parameters and log-likelihood."""
 
     law: LogTimeLaw
     loglik: Array

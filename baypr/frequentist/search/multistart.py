@@ -1,4 +1,4 @@
-"""The global search: several starts for every case, all descending together."""
+"""Global optimisation from several starting points for every case, all run together."""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -14,33 +14,33 @@ from .starts import every_start, starts
 from .unbounded import is_degenerate
 
 FAR = 9.0
-"""Beyond this coordinate, the terms of a formula can be so large that their sum is noisy."""
+"""Beyond this coordinate, the terms of a log-density can be so large that their sum is noisy."""
 _HEATS = ((8, 48), (16, 16))
-"""A large field of starts runs so many steps, and then only so many of them go on."""
+"""Pairs (iterations, kept): with many starts, only the best are kept after so many iterations."""
 _VERY_POOR = 2.5
-"""A loss this many times a close fit's has every start tried."""
+"""If the loss exceeds this multiple of ``close_fit``, every starting point is tried."""
 
 
 @dataclass(frozen=True)
 class Search:
-    """Where every start of every case ended, each case's best first."""
+    """The point that each start of each case reached, with each case's best first."""
 
     objective: Objective
     minima: Minima
     """Of shape (cases, starts)."""
     condensed: "Search | None" = None
-    """The same search on condensed rows, if it found the same top."""
+    """The same search on the condensed data, if it found the same maximum."""
 
     @cached_property
     def best(self) -> Minima:
         return self.minima[:, 0]
 
     def best_law(self) -> LogTimeLaw:
-        """Each case's best law in centred log-time, of shape (cases, 1, 1)."""
+        """Return each case's best distribution in centred log-time, with shape (cases, 1, 1)."""
         return self._best_law
 
     def scale_is_beyond(self) -> Array:
-        """Whether each best scale has gone most of the way to the end of the floats."""
+        """Return whether each case's best scale is close to overflow or underflow."""
         return np.abs(self.best_law().log_scale.ravel()) > 0.9 * LOG_SCALE_LIMIT
 
     @cached_property
@@ -49,7 +49,10 @@ class Search:
 
 
 def search(objective: Objective, also_from: Array | None = None, afresh: bool = True) -> Search:
-    """Minimise every case. ``also_from`` adds starts, the only ones unless ``afresh``."""
+    """Minimise the objective for every case.
+
+    The starting points are any in ``also_from``, plus the default ones if ``afresh`` is true.
+    """
     with np.errstate(all="ignore"):
         points = [starts(objective, objective.criterion.rugged)] if afresh else []
         x = np.concatenate(points if also_from is None else [*points, also_from], axis=1)
@@ -57,9 +60,10 @@ def search(objective: Objective, also_from: Array | None = None, afresh: bool = 
 
 
 def search_sparingly(objective: Objective) -> Search:
-    """The same, but a rugged criterion scatters its starts only for the cases that fit poorly.
+    """Search like ``search``, but use extra starting points only for cases that fit poorly.
 
-    Any law better than a close fit is close to the data too, so it ignores no cluster of them.
+    This saves work for a ``rugged`` criterion. Any distribution that improves on a close fit is
+    also close to the data, so it cannot be one that ignores a cluster of them.
     """
     criterion, space = objective.criterion, objective.space
     # With two shapes, the scattered starts also find ridges that the others miss.
@@ -72,7 +76,7 @@ def search_sparingly(objective: Objective) -> Search:
             hard = objective.take(poor)
             x = np.concatenate([more_starts(hard), minima.x[poor, :1]], axis=1)
             again = _minima_from(hard, x, merging=False)
-            # The other cases repeat their last end point, to have as many.
+            # Pad the other cases with their last result, so that all have equally many.
             minima = minima[:, np.arange(again.loss.shape[1]).clip(max=minima.loss.shape[1] - 1)]
             minima[poor] = again
     return Search(objective, minima)
@@ -93,10 +97,11 @@ def _minima_from(objective: Objective, x: Array, merging: bool = True) -> Minima
 
 
 def with_cusps(found: Search) -> Search:
-    """Add the best fits a hair inside each boundary.
+    """Add the best fits with each bounded shape held just inside its boundary.
 
-    A power of a transmuted law has ridges that still rise at 1e-12 from ``lam = ±1``, and are gone
-    on the boundary itself. A descent follows them only by luck.
+    For a power of a transmuted distribution, the likelihood has ridges that are still rising at
+    1e-12 from ``lam = ±1`` but vanish on the boundary itself. The optimiser finds them only by
+    luck.
     """
     objective, minima = found.objective, found.minima
     space, cases = objective.space, np.arange(len(minima.x))
@@ -114,7 +119,7 @@ def with_cusps(found: Search) -> Search:
 
 
 def _push_through_noise(objective: Objective, minima: Minima) -> None:
-    """Go on, with wide differences, from any best point that rounding error may have stopped."""
+    """Continue with wider finite differences where rounding error may have stopped the search."""
     cases = np.flatnonzero(np.abs(minima.x[:, 0]).max(axis=1, initial=0) > FAR)
     if cases.size:
         again = minimise(objective, minima.x[cases, 0], cases, 15, difference=3e-3)
@@ -124,7 +129,10 @@ def _push_through_noise(objective: Objective, minima: Minima) -> None:
 
 
 def _magnify_small_losses(objective: Objective, minima: Minima) -> None:
-    """One huge time, once matched, can leave a sum of squares below the descent's tolerance."""
+    """Continue with a rescaled loss wherever the loss is very small.
+
+    Once one huge time is matched, a sum of squares can fall below the optimiser's tolerance.
+    """
     cases = np.flatnonzero((minima.loss[:, 0] > 1e-20) & (minima.loss[:, 0] < 1e-5))
     if cases.size:
         unit = np.maximum(minima.loss[:, 0], 1e-12)
@@ -152,7 +160,7 @@ def _descend(objective: Objective, x: Array, iterations: int, merging: bool = Fa
 
 
 def distinct_peaks(found: Search) -> Minima:
-    """The best, then each other end point with a dip between it and every better one."""
+    """Return the first case's best point, followed by its other distinct local optima."""
     ends, kept = found.minima[0], [0]
     if len(ends.loss) == 1:
         return ends
@@ -172,7 +180,7 @@ def _without_spikes(objective: Objective, minima: Minima) -> Minima:
 
 
 def leaders(ranked: Minima, field: int) -> Array:
-    """The best points of each case, passing over any that sits beside a better one."""
+    """Return the ``field`` best points of each case, ranking last any that is near a better one."""
     repeats: Array = np.zeros(ranked.loss.shape, bool)
     for place in range(1, repeats.shape[1]):
         distance = np.abs(ranked.x[:, :place] - ranked.x[:, place, None]).max(axis=2, initial=0)
@@ -182,7 +190,7 @@ def leaders(ranked: Minima, field: int) -> Array:
 
 
 def _land_on_edges(objective: Objective, found: Minima, cases: Array) -> None:
-    """Fold coordinates into one period, and put those within rounding of an edge exactly on it."""
+    """Reduce periodic coordinates to one period, and move any very near a boundary onto it."""
     space = objective.space
     for i, name in enumerate(space.shapes):
         domain = space.family.domains[name]

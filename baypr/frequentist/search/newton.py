@@ -1,7 +1,7 @@
 """A trust-region Newton method that minimises many small problems at once.
 
-Derivatives are finite differences along the Hessian's own axes, each with a step that suits its
-curvature, so a long narrow ridge is measured as well as a round bowl.
+Derivatives are finite differences along the eigenvectors of the Hessian, each with a step suited to
+its curvature, so that they stay accurate on a long, narrow ridge.
 """
 
 from collections.abc import Callable
@@ -15,10 +15,11 @@ import numpy as np
 from ...aliases import Array, ArrayOrFloat
 
 Loss = Callable[[Array, Array], Array]
-"""``loss(points, cases)``: (problems, points, coordinates) and (problems,) to (problems, points).
+"""A function ``loss(points, cases)`` that returns an array of shape (problems, points).
 
-It should be of order 1 and change by about 1 for a unit step, such as a mean log-likelihood.
-One with ``derivatives(x, cases)`` gives its own value, gradient and Hessian.
+``points`` has the shape (problems, points, coordinates), and ``cases`` (problems,). The loss should
+be of order 1 and change by about 1 for a unit step, as a mean log-likelihood does. If it has a
+method ``derivatives(x, cases)``, that supplies the value, gradient and Hessian.
 """
 
 _Index: TypeAlias = int | slice | list[int] | Array
@@ -26,18 +27,18 @@ _Index: TypeAlias = int | slice | list[int] | Array
 _STEP, _LONGEST_STEP = 1e-4, 1e-2
 _FIRST_RADIUS = 0.5
 _SAME_TRACK = 0.25
-"""A step that lands within this share of its length from a better start's step is following it."""
+"""A start follows a better one if it lands within this fraction of a step of that one's path."""
 
 
 @dataclass
 class Minima:
-    """Where each problem ended."""
+    """The point at which the optimiser stopped in each problem."""
 
     x: Array
     loss: Array
     converged: Array
     flattest: Array
-    """The least curvature there."""
+    """The smallest eigenvalue of the Hessian at ``x``."""
 
     def __getitem__(self, chosen: _Index | tuple[_Index, ...]) -> "Minima":
         return Minima(*(values[chosen] for values in vars(self).values()))
@@ -49,7 +50,7 @@ class Minima:
 
 @cache
 def _stencil(k: int) -> tuple[Array, Array]:
-    """Points about a centre, and the weights that turn losses there into gradient and Hessian."""
+    """Return finite-difference offsets, and the weights that give the gradient and Hessian."""
     unit, pairs = np.eye(k), list(combinations(range(k), 2))
     points = np.vstack([np.zeros(k), unit, -unit, *(unit[i] + unit[j] for i, j in pairs)])
     weights = np.zeros((len(points), k + 1, k))
@@ -62,7 +63,7 @@ def _stencil(k: int) -> tuple[Array, Array]:
 
 
 def _eigen(matrices: Array) -> tuple[Array, Array]:
-    """``np.linalg.eigh``; for two coordinates, one exact rotation that leaves them unsorted."""
+    """Return ``np.linalg.eigh``, or for 2 × 2 matrices a closed form with unsorted eigenvalues."""
     if matrices.shape[1] != 2:
         return np.linalg.eigh(matrices)
     first, cross, second = matrices[:, 0, 0], matrices[:, 0, 1], matrices[:, 1, 1]
@@ -77,7 +78,11 @@ def _eigen(matrices: Array) -> tuple[Array, Array]:
 
 
 def _measure(loss: Loss, x: Array, cases: Array, axes: Array, steps: Array) -> tuple[Array, ...]:
-    """The loss at ``x``, then its slopes and curvatures along the Hessian's axes (the rows)."""
+    """Return the loss at ``x`` and its derivatives along the eigenvectors of the Hessian.
+
+    The results are the loss, whether the derivatives are usable, the slopes, the curvatures, and
+    the eigenvectors as rows.
+    """
     if derivatives := getattr(loss, "derivatives", None):
         value, gradient, second = derivatives(x, cases)
         usable = (
@@ -107,13 +112,13 @@ def _measure(loss: Loss, x: Array, cases: Array, axes: Array, steps: Array) -> t
 
 
 def _steps(curvature: Array, value: Array, size: ArrayOrFloat = _STEP) -> Array:
-    # Rounding error grows with the loss, and high on a wall would swamp the usual differences.
+    # Rounding error grows with the loss, so a very large loss needs longer steps.
     relative = np.abs(curvature) / np.hypot(1, 0.1 * value[:, None])
     return np.maximum(size / np.sqrt(relative + (size / _LONGEST_STEP) ** 2), 1e-12)
 
 
 class _Tracks:
-    """Where each start is and is heading, so that of several on one track only the best goes on."""
+    """The current step of each start, so that only the best of those on one path continues."""
 
     def __init__(self, size: int, k: int, siblings: int) -> None:
         self.siblings = siblings
@@ -130,12 +135,12 @@ class _Tracks:
         miss = np.abs(of_siblings(self.middle) - (x + move).T[..., None]) - of_siblings(self.reach)
         near = miss.max(axis=0) < _SAME_TRACK * np.minimum(length, _FIRST_RADIUS)[:, None]
         follows = (near & (of_siblings(self.loss) < value[:, None])).any(axis=1)
-        # No one will finish the step of a start that stops.
+        # A start that stops will not finish its step, so no other may defer to it.
         self.loss[live[follows]] = np.inf
         return follows
 
     def hopeless(self, live: Array, value: Array) -> Array:
-        """Starts so high on an exponential wall that they would crawl down it for ever."""
+        """Return which starts are too far up an exponential slope to converge in time."""
         best = self.loss.reshape(-1, self.siblings).min(axis=1)[live // self.siblings]
         return value - best > 100 * (1 + np.abs(best))
 
@@ -149,11 +154,12 @@ def minimise(
     siblings: int = 1,
     difference: float = _STEP,
 ) -> Minima:
-    """Descend from every start.
+    """Minimise the loss from every start.
 
-    Each run of ``siblings`` starts shares one problem, and a start that follows a better sibling
-    stops, unconverged. Apart from that, each path is independent of the others. A loss with much
-    rounding error needs a wider ``difference``.
+    Each group of ``siblings`` consecutive starts has the same loss function, and a start that
+    follows the path of a better sibling stops without converging. Otherwise the paths are
+    independent. A loss with much rounding error needs a larger finite-difference step,
+    ``difference``.
     """
     size, k = starts.shape
     unknown = np.full((2, size), np.inf)
@@ -171,7 +177,8 @@ def minimise(
     stretch: Array = np.ones(size)
     last_move, ratio, tracks = np.zeros_like(x), np.zeros(size), _Tracks(size, k, siblings)
     for iteration in range(iterations + 1):
-        # Along the Hessian's axes the model separates, so a box is an exact trust region.
+        # The quadratic model is separable along the Hessian's eigenvectors, so it can be minimised
+        # exactly in a box-shaped trust region.
         newton = slope / -np.maximum(curvature, 1e-200)
         newton[(slope == 0) & (curvature < 0)] = np.inf
         box = radius[:, None]
@@ -179,7 +186,8 @@ def minimise(
         gain = -(step * (slope + 0.5 * curvature * step)).sum(axis=1)
         length = np.abs(step).max(axis=1)
         move = ((step * stretch[:, None])[:, None] @ axes)[:, 0]
-        # Where the last step gained just what was foreseen, the closing step squares the error.
+        # If the last step gained what was predicted, convergence is quadratic, and the final step
+        # will square the error. A looser tolerance is then enough.
         enough = np.where(np.abs(ratio - 1) < 0.03, 300 * tolerance, tolerance)
         settled = gain < np.where(length < 0.01, enough, tolerance / 1000)
         done = settled if iteration < iterations else np.ones(len(live), bool)
@@ -235,7 +243,10 @@ def _take_if_better(loss: Loss, found: Minima, move: Array, cases: Array) -> Non
 def _back_to_ridge(
     loss: Loss, x: Array, cases: Array, measured: tuple[Array, ...], before: Array, gain: Array
 ) -> tuple[Array, tuple[Array, ...]]:
-    """A straight step leaves a curved ridge: before judging a poor one, step back across to it."""
+    """Move a poor trial point back onto the ridge before it is judged.
+
+    A straight step leaves a curved ridge, and would otherwise be rejected.
+    """
     value, usable, slope, curvature, axes = measured
     poor = usable & (before - value < 0.6 * gain)
     if poor.any():
@@ -251,14 +262,17 @@ def _back_to_ridge(
 
 
 def hessian(loss: Loss, x: Array, cases: Array) -> tuple[Array, Array]:
-    """The curvatures at each point, and their axes as rows; NaN where the loss is not finite."""
+    """Return the Hessian's eigenvalues at each point, and its eigenvectors as rows.
+
+    The eigenvalues are NaN where the loss is not finite.
+    """
     size, k = x.shape
     axes, steps = np.broadcast_to(np.eye(k), (size, k, k)), np.full((size, k), _STEP)
-    # Steps this short change the loss by rounding error alone, which differences must outgrow.
+    # Steps this short measure the rounding error, which the finite differences must exceed.
     jitter = loss(x[:, None] + 1e-10 * np.arange(12)[:, None], cases)
     noise = np.nan_to_num(np.abs(np.diff(jitter, 2)).mean(axis=1, keepdims=True))
     difference = np.sqrt(1e4 * noise).clip(_STEP / 2, _LONGEST_STEP)
-    # Each pass lines the differences up better with the axes, which removes their error.
+    # Each pass aligns the differences better with the eigenvectors, which reduces their error.
     for _ in range(1 if getattr(loss, "derivatives", None) else 3):
         value, usable, _, curvature, axes = _measure(loss, x, cases, axes, steps)
         steps = _steps(curvature, value, difference)

@@ -1,4 +1,4 @@
-"""A criterion as a loss that Newton's method can descend."""
+"""The loss that the optimiser minimises: a criterion as a function of the coordinates."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,13 +14,13 @@ from ..methods.criteria import Criterion
 from .space import Miss, SearchSpace
 
 LOG_SCALE_LIMIT = 300.0
-"""Further than this from the data, a scale's square is no longer a float."""
+"""The greatest distance of a log scale from the data. Beyond it the scale's square overflows."""
 _STEP = 1e-4
 
 
 @dataclass(frozen=True)
 class Objective:
-    """A criterion as a loss over a space's coordinates."""
+    """A criterion, scaled to order 1, as a function of the coordinates of a ``SearchSpace``."""
 
     criterion: Criterion
     space: SearchSpace
@@ -39,7 +39,7 @@ class Objective:
         return replace(self, space=self.space.take(cases))
 
     def of_law(self, law: LogTimeLaw, cases: Array) -> Array:
-        """The loss of laws of shape (problems, points, 1)."""
+        """Return the loss of distributions of shape (problems, points, 1)."""
         rows = self.space.sample[cases]
         values = in_blocks(self.criterion.evaluate, law, rows, 1)
         values = values / self.criterion.size[rows, None]
@@ -49,13 +49,13 @@ class Objective:
 
 @dataclass(frozen=True)
 class Penalised(Objective):
-    """Holds any quantity near a value, by a quadratic penalty on how far it misses."""
+    """An objective with a quadratic penalty that holds some quantity near a given value."""
 
     miss: Miss
     stiffness: float
 
     def misses(self, law: LogTimeLaw, cases: Array) -> Array:
-        """Far from the constraint, their logs, so that the way there stays gentle."""
+        """Return the arcsinh of the constraint violations, which keeps large penalties moderate."""
         return np.arcsinh(self.miss(law, cases[:, None, None])[..., 0])
 
     def take(self, cases: Array) -> "Penalised":

@@ -1,8 +1,8 @@
-"""The search of a model with covariates, which starts from fits of the plain model.
+"""The search for a regression's optimum, which starts from fits without covariates.
 
-The plain model's peaks with no effects are starts that no regression can fall below. Its peaks on
-the times as they would have been at the mean covariates, and in each cell of a small design, are
-near the regression's own.
+The local maxima of the model without covariates are used as starts with zero slopes, so the
+regression can never fit worse than they do. Starts nearer to the regression's own maxima come from
+fitting that model to the times adjusted to the mean covariates, and to each cell of a small design.
 """
 
 from collections.abc import Iterator, Mapping
@@ -30,7 +30,7 @@ from .space import SearchSpace
 
 _MOST_CELLS, _PEAKS_OF_EACH = 8, 4
 _FAR = 15.0
-"""On a link's scale: in place of the end of a range, which no coefficient can reach."""
+"""The value on the link scale that stands in for a boundary, which no coefficient can reach."""
 
 
 @numeric
@@ -41,7 +41,7 @@ def solve_regression(
     fixed: Mapping[str, float],
     near: LogTimeLaw | None = None,
 ) -> Search:
-    """``near`` is a fit of similar data."""
+    """Search for a regression's optimum. ``near`` is a fit to similar data, to start from."""
     space, model = SearchSpace.of(linear.model, batch, fixed, linear), linear.model
     objective, family = Objective(method(batch, linear), space), model.family
     bounded = any(family.domains[name].bounded for name in space.shapes)
@@ -54,7 +54,8 @@ def solve_regression(
     shapes = {name: value for name, value in fixed.items() if name in space.parameterisation.shapes}
     rows = [*_plain_peaks(linear, shapes, np.zeros(len(linear.count)))]
     if not (family.is_composite or model.moves_shapes):
-        # The grid over the shapes finds the peaks, so these are needed only if it does worse.
+        # The grid of shapes usually finds the maxima, so these starts are needed only if one of
+        # them is already better.
         found, plain = search(objective), _starts(space, rows)
         if objective(plain, space.sample).min(initial=np.inf) > found.best.loss[0]:
             return with_cusps(found) if len(space.shapes) > 2 else found
@@ -77,7 +78,10 @@ def _plain_peaks(
     moves: Array,
     chosen: Array | bool = True,
 ) -> Iterator[dict[str, Array]]:
-    """For each peak of the plain model on the moved times: every row's parameters, on links."""
+    """Yield each row's parameters on the link scale, for each maximum of a fit without covariates.
+
+    That fit is to the ``chosen`` rows, after ``moves`` is subtracted from their log-times.
+    """
     family, batch = linear.model.family, linear.batch_of(moves, chosen)
     if batch.failures[0] < count_free(family, fixed):
         return
@@ -101,7 +105,7 @@ def _inside(law: LogTimeLaw, name: str) -> Array:
 def _cell_by_cell(
     linear: RegressionLogLikelihood, fixed: Mapping[str, float]
 ) -> list[dict[str, Array]]:
-    """Each cell's best plain fit, as one start, if the rows fall into only a few cells."""
+    """Return one start made from a separate fit to each cell of the design, if cells are few."""
     table = np.hstack([rows.matrix for rows in linear.rows.values()])
     if linear.has_steps or len(np.unique(table[:200], axis=0)) > _MOST_CELLS:
         return []
@@ -117,7 +121,7 @@ def _cell_by_cell(
 
 
 def _starts(space: SearchSpace, by_row: list[dict[str, Array]]) -> Array:
-    """The coordinates of the regressions that come nearest to these parameters in every row."""
+    """Return the coordinates of the regressions that best match each row's given parameters."""
     linear = space.linear
     assert linear is not None
     if not by_row:

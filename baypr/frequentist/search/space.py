@@ -1,7 +1,8 @@
 """The optimiser's coordinates for a model's free variables.
 
-A shape passes through a sine, so that the edge of its range is a smooth turning point that Newton's
-method can land on. The shapes come first, then any threshold, and then the times and coefficients.
+A shape is a function of the sine of its coordinate, so that an optimum on the boundary of its range
+is a smooth stationary point, which Newton's method can reach. The shapes come first, then any
+threshold, and then the scales and coefficients.
 """
 
 import math
@@ -27,17 +28,24 @@ from ...model.regression_likelihood import RegressionLogLikelihood
 from ...model.specification import Model, plain_name
 
 _CLOSEST = 23.0
-"""The log of the first failure's time over its distance from the threshold, at most."""
+"""The greatest allowed value of log(t / (t - threshold)), where t is the first failure time."""
 _AT_THE_POLE, _AT_THE_POLE_BY_ROW = 19.0, 11.5
-"""A regression's rows are differenced, and so cannot be followed as near."""
+"""Above these values of that log, the threshold counts as having reached the first failure.
+
+The second is for regressions, whose finite differences by row cannot come as close.
+"""
 
 Miss = Callable[[LogTimeLaw, Array], Array]
-"""How far some centred laws are from a constraint, for the cases at an index."""
+"""A function that returns how far centred distributions violate the given cases' constraint."""
 
 
 @lru_cache(maxsize=64)
 def _parameterisation(model: Model, held: tuple[str, ...]) -> Parameterisation:
-    """A leaf's own scale is the cheapest of its names, and a shape that varies is best linear."""
+    """Return the parameterisation that is best for optimising.
+
+    It prefers each component's own scale parameter, which is the cheapest to compute with, and
+    describes a shape that depends on covariates by its coefficients.
+    """
     family = model.family
     scales = [prefix + leaf.scale.name for prefix, leaf in family.leaves.items()]
     linear = [v.names[0] for k, v in model.effects.items() if v.varies and not place_of(family, k)]
@@ -47,25 +55,25 @@ def _parameterisation(model: Model, held: tuple[str, ...]) -> Parameterisation:
 
 @dataclass(frozen=True)
 class SearchSpace:
-    """Some cases to optimise: each is a sample, and the values held for it.
+    """The coordinates of some cases to optimise, each a sample with values for held parameters.
 
-    Its laws are in log-time from the sample's ``centre``.
+    The distributions are in log-time measured from the sample's ``centre``.
     """
 
     model: Model
     batch: Batch
-    """The samples; for a regression, as they would have been at the mean covariates."""
+    """The samples. For a regression, their times are adjusted to the mean covariates."""
     centre: Array
     sample: Array
     held: Mapping[str, Array]
-    """A value for each case. That of a time is on its link's scale."""
+    """Each held parameter's value in each case. A scale parameter is on its link scale."""
     redundant: Mapping[str, tuple[str, ...]]
-    """Shapes held at 1 only because no data could tell them from the parameters listed."""
+    """Shapes that are held at 1 because they are confounded with the parameters listed."""
     linear: RegressionLogLikelihood | None = None
     late_by: Miss | None = None
-    """If given, every time is shortened by this, which meets the constraint exactly."""
+    """If given, this is subtracted from the log scale, which satisfies a constraint exactly."""
     keeps_labels: bool = False
-    """Whether twin parts must not swap, because something is being asked of one of them."""
+    """Whether exchangeable components must keep their labels, because a target refers to one."""
 
     @classmethod
     def of(
@@ -75,7 +83,7 @@ class SearchSpace:
         fixed: Mapping[str, float],
         linear: RegressionLogLikelihood | None = None,
     ) -> "SearchSpace":
-        """One case for each sample, with the user's fixed values held."""
+        """Return a space with one case for each sample, in which the ``fixed`` values are held."""
         family = model.family
         own = tuple((k, v) for k, v in fixed.items() if k in family.domains)
         redundant = {k: v for k, v in redundant_shapes(family, own).items() if k in model.scalars}
@@ -98,7 +106,7 @@ class SearchSpace:
 
     @lazy
     def frames(self) -> dict[str, Array]:
-        """For each sample: where its failures lie."""
+        """Summaries of the location and spread of each sample's failures."""
         batch, family, frames = self.batch, self.family, dict[str, Array]()
         for prefix in family.leaves:
             frames |= {
@@ -125,7 +133,7 @@ class SearchSpace:
 
     @lazy
     def free(self) -> list[Variable]:
-        """A variable for each coordinate."""
+        """The free variables, one for each coordinate."""
         solved = self.late_by and self.parameterisation.levels[self.model.scale]
         variables = self.parameterisation.variables.values()
         return [each for each in variables if each.name not in self._held and each is not solved]
@@ -136,12 +144,12 @@ class SearchSpace:
 
     @lazy
     def shapes(self) -> tuple[str, ...]:
-        """The first coordinates, which pass through a sine."""
+        """The free shapes, which are the first coordinates and are sine-transformed."""
         return tuple(each.name for each in self.free if each.name in self.parameterisation.shapes)
 
     @lazy
     def threshold(self) -> int | None:
-        """The threshold's coordinate, if it has one."""
+        """The index of the threshold's coordinate, if it has one."""
         variable = self.parameterisation.threshold
         return self.coordinates.get(variable.name) if variable else None
 
@@ -183,13 +191,16 @@ class SearchSpace:
 
     @lazy
     def _of_one_sample(self) -> dict[str, Array] | None:
-        """Plain numbers, with which NumPy is quicker than with arrays of them."""
+        """The summaries as scalars if there is only one sample, which is faster, or else None."""
         if self.batch.size > 1:
             return None
         return {name: values[0] for name, values in self.frames.items()} | self._designs
 
     def law(self, x: Array, cases: Array) -> LogTimeLaw:
-        """The laws at ``x`` (problems, points, coordinates), of shape (problems, points, 1)."""
+        """Return the distributions at ``x``, which has the shape (problems, points, coordinates).
+
+        The result has the shape (problems, points, 1).
+        """
         index, places, held = cases[:, None, None], self.coordinates, self._held
 
         def choose(variable: Variable, setting: Setting) -> Array:
@@ -214,7 +225,7 @@ class SearchSpace:
         return self._laws(typical, values, shift)
 
     def reported(self, law: LogTimeLaw) -> LogTimeLaw:
-        """Centred laws of the first sample in the data's unit, under the model's own names."""
+        """Convert the first sample's centred distributions to the data's unit and model's names."""
         law = law.shifted(self.centre[0])
         return law if self.linear else as_coefficients(self.model, law)
 
@@ -224,7 +235,10 @@ class SearchSpace:
         return laws_of(self.model, typical, values).shifted(shift)
 
     def locate(self, law: LogTimeLaw, cases: Array) -> Array:
-        """The coordinates of laws of shape (problems, points, 1); held values are not compared."""
+        """Return the coordinates of distributions of shape (problems, points, 1).
+
+        Their values of the held parameters are not checked.
+        """
         index = cases[:, None, None]
         law = law.shifted(self.centre[self.sample[index] if self.batch.size > 1 else 0])
         x = np.zeros((*np.broadcast_shapes(law.shape, index.shape)[:2], len(self.free)))
@@ -256,7 +270,7 @@ class SearchSpace:
 
     @lazy
     def _is_symmetric(self) -> bool:
-        """Whether swapping two twin parts gives another point of this space."""
+        """Whether swapping two exchangeable components gives another point of this space."""
         prefixes = tuple(prefix for each in self.model.twins for prefix in each)
         return not (self.keeps_labels or self.model.moves_shapes) and all(
             level in self.free
@@ -265,7 +279,7 @@ class SearchSpace:
         )
 
     def tidied(self, x: Array, cases: Array) -> Array:
-        """With twin parts in order, and a threshold near 0 put on it."""
+        """Return ``x`` with exchangeable components in order, and a threshold near 0 set to 0."""
         if self.threshold is not None:
             place = x[..., self.threshold]
             place[np.abs(place) < 1e-3] = 0

@@ -1,4 +1,4 @@
-"""Where the search begins."""
+"""Starting points for the optimiser."""
 
 from dataclasses import replace
 from functools import cache
@@ -16,7 +16,7 @@ from .objective import Objective
 from .space import SearchSpace
 from .spreads import log_spreads
 
-# Peaks crowd towards the ends of lam's range, so the starts do too.
+# Local maxima are more common near the ends of lam's range, so the starts are denser there.
 _BOUNDED_STARTS = (-1.5, -1.0, -0.45, 0.1, 0.65, 1.1, 1.5)
 LOG_STARTS = (-4.0, -2.5, -1.2, 0.0, 1.2, 2.5, 4.0, 7.0)
 _HUGE_LOG_STARTS = (15.0, 50.0, 200.0)
@@ -36,7 +36,7 @@ def _axis(domain: Domain) -> tuple[float, ...]:
 
 @cache
 def _grid(domains: tuple[Domain, ...], located: bool, scattered: bool) -> tuple[Array, list[Array]]:
-    """Candidate starts, and the slices of them that each contribute their best."""
+    """Return a grid of candidate starts, and subsets that each contribute their best point."""
     axes = [_axis(domain) for domain in domains]
     if located:
         axes.append(_LOCATION_STARTS if scattered else (0.0,))
@@ -45,7 +45,7 @@ def _grid(domains: tuple[Domain, ...], located: bool, scattered: bool) -> tuple[
     others = [i for i, domain in enumerate(domains) if not domain.bounded]
     cuts = [bounded]
     if len(others) > 1:
-        # Two powers trade against each other along ridges with peaks of their own.
+        # Two power parameters compensate for each other along ridges with their own local maxima.
         cuts += [[*bounded, i] for i in others]
     elif others and (scattered or not located):
         cuts.append(others)
@@ -59,9 +59,9 @@ def _grid(domains: tuple[Domain, ...], located: bool, scattered: bool) -> tuple[
 
 
 def starts(objective: Objective, scattered: bool) -> Array:
-    """Starting points for every case, of shape (cases, starts, coordinates).
+    """Return starting points for every case, with the shape (cases, starts, coordinates).
 
-    They lie in the thick of the failures, or ``scattered`` through them.
+    The distributions are centred on the failures, or at several places among them if ``scattered``.
     """
     space = objective.space
     if space.family.is_composite:
@@ -72,7 +72,7 @@ def starts(objective: Objective, scattered: bool) -> Array:
 
 
 def _best_of_many(objective: Objective) -> Array:
-    """The best of many scattered starts. Among many cases each gets fewer, to keep up the pace."""
+    """Return the best of many random starts. With many cases, each gets fewer, to save time."""
     space, cases = objective.space, np.arange(len(objective.space.sample))
     leaves = len(space.family.leaves)
     kept = (5 + 3 * len(space.shapes)) * leaves ** (2 if len(cases) < 3 else 0)
@@ -82,7 +82,10 @@ def _best_of_many(objective: Objective) -> Array:
 
 
 def _scattered(space: SearchSpace, size: int) -> Array:
-    """Starts of shape (cases, size, coordinates), with parts at the failures' own quantiles."""
+    """Return random starts, with the components placed at quantiles of the failure times.
+
+    The result has the shape (cases, size, coordinates).
+    """
     rng, batch, sample, family = np.random.default_rng(0), space.batch, space.sample, space.family
     failures, spread, columns = found_failed(batch), batch.spread[sample, None], {}
     reached = failures.weight.cumsum(axis=1) / failures.weight.sum(axis=1, keepdims=True)
@@ -115,7 +118,10 @@ def _scattered(space: SearchSpace, size: int) -> Array:
 
 
 def _with_coefficients(objective: Objective) -> Array:
-    """The grid over the shapes, with the coefficients of a first descent, then profiled."""
+    """Return a regression's starts, from a grid of shapes and a preliminary fit's coefficients.
+
+    The best grid points are then refined with any bounded shapes held.
+    """
     space, cases = objective.space, np.arange(len(objective.space.sample))
     domains = tuple(space.family.domains[name] for name in space.shapes)
     (grid, slices), m = _grid(domains[:3], True, False), len(domains)
@@ -126,7 +132,7 @@ def _with_coefficients(objective: Objective) -> Array:
     x = np.zeros((len(cases), len(grid), len(space.free)))
     x[..., :m] = grid[:, :m]
     first = x[cases, objective(x, cases).argmin(axis=1)]
-    # Each level of a factor can have a peak of its own in a shape.
+    # A shape can have separate local maxima at each level of a factor.
     shaping = [each.is_linear and each.parameter in space.family.shapes for each in space.free]
     offsets = np.random.default_rng(0).normal(0, 1.5, (_SCATTERED * any(shaping), len(shaping)))
     if len(slices[0]) == len(slices) == 1 and not len(offsets):
@@ -139,7 +145,7 @@ def _with_coefficients(objective: Objective) -> Array:
 
 
 def every_start(objective: Objective) -> Array:
-    """The whole scattered grid: among clusters, the best start need not lead to the best end."""
+    """Return the whole scattered grid: with clustered data, the best start may not end best."""
     grid = _grid_of(objective.space, scattered=True)[0]
     return np.broadcast_to(grid, (len(objective.space.sample), *grid.shape))
 
@@ -169,7 +175,10 @@ def _best_in_slices(losses: Array, slices: list[Array]) -> Array:
 
 
 def _best_with_matched_spread(objective: Objective, candidates: Array) -> Array:
-    """For a lone shape, also try about the value that gives the sample's spread, to save steps."""
+    """Return the best start for one shape, also trying values that match the sample's spread.
+
+    Starting near such a value saves iterations.
+    """
     space, cases = objective.space, np.arange(len(candidates))
     spread = objective.criterion.batch.spread[space.sample]
     matched = np.interp(np.log(spread), *log_spreads(space.family))[:, None, None] * [1, 0]
@@ -178,7 +187,10 @@ def _best_with_matched_spread(objective: Objective, candidates: Array) -> Array:
 
 
 def _onto_ridge(objective: Objective, x: Array) -> Array:
-    """Settle the other shapes first: from off the ridge, a step can jump a peak in ``lam``."""
+    """Improve the starts by optimising the other coordinates with the bounded shapes held.
+
+    From a point off the ridge, a step could jump over a local maximum in ``lam``.
+    """
     space, (size, each, k) = objective.space, x.shape
     domains = [space.family.domains[name] for name in space.shapes]
     bounded = [i for i, domain in enumerate(domains) if domain.bounded]

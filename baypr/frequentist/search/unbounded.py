@@ -1,4 +1,4 @@
-"""Fits in which the likelihood has no top, and which the search must pass over."""
+"""Detection of degenerate fits, where the likelihood is unbounded, so that they can be rejected."""
 
 from typing import cast
 
@@ -10,11 +10,14 @@ from .space import SearchSpace
 
 _FEWEST_UNDER_A_NARROW_PART = 5
 _NARROW = 0.15
-"""A part's interquartile range, as a share of the data's spread."""
+"""A component is narrow if its interquartile range is below this fraction of the data's spread."""
 
 
 def is_spiked(space: SearchSpace, x: Array) -> Array:
-    """Whether a part of each law at ``x`` (cases, points, k) has shrunk onto a few failures."""
+    """Return whether a component has collapsed onto a few failures, at each point of ``x``.
+
+    ``x`` has the shape (cases, points, coordinates).
+    """
     family, spiked, sample = space.family, np.zeros(x.shape[:2], bool), space.sample
     if len(family.leaves) < 2 or not space.batch.exact:
         return spiked
@@ -31,7 +34,7 @@ def is_spiked(space: SearchSpace, x: Array) -> Array:
         low, first, third, high = (
             leaf.log_b_life(np.float64(p)) for p in (0.005, 0.25, 0.75, 0.995)
         )
-        # Where a shape has a formula, a part can be a spike under some conditions alone.
+        # If a shape depends on covariates, a component may collapse at only some of their values.
         narrowest = (third - first).min(axis=-1, keepdims=True)
         under = (times >= low) & (times <= high) & (third - first < 4 * narrowest)
         few = under.sum(axis=-1) < _FEWEST_UNDER_A_NARROW_PART

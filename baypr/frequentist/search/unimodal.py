@@ -1,7 +1,8 @@
-"""The short way, for one sample whose likelihood has only one peak.
+"""A fast search for a single sample whose likelihood has only one maximum.
 
-That is so where log-time has a log-concave density with a free location and spread (Burridge,
-1981). Plain Newton steps then need no other start; anything unusual goes the long way.
+The maximum is unique if log-time has a log-concave density with free location and scale (Burridge,
+1981). Newton's method then needs only one start. If anything unusual happens, the caller falls back
+on the general search.
 """
 
 import math
@@ -22,7 +23,7 @@ from .multistart import Search
 from .newton import Minima
 from .objective import Objective
 
-# The shape is this multiple of this power of log-time's standard deviation.
+# (factor, power), such that shape = factor * (standard deviation of log-time) ** power.
 _SHAPES = {WEIBULL: (1.28, -1), LOGLOGISTIC: (1.81, -1), LOGNORMAL: (1.0, 1)}
 _KINDS = {"exact", "right", "left", "window"}
 _STEP = 1e-5

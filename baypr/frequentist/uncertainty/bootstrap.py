@@ -24,7 +24,7 @@ _MOST_UNITS = 20_000_000
 
 @dataclass(frozen=True)
 class Refits:
-    """Iterates over new samples like the data, and their fits, in batches of bounded size."""
+    """An iterable of bootstrap samples and their fits, in batches of limited size."""
 
     data: Lifetimes
     law: LogTimeLaw
@@ -35,7 +35,7 @@ class Refits:
     random_seed: Seed
     progressbar: bool
     by_unit: bool = False
-    """Whether a planned test's replicates must keep the units in order."""
+    """Whether replicates of a planned life test must keep the units in their original order."""
 
     def __iter__(self) -> Iterator[tuple[Samples, Fits]]:
         data, parametric = self.data, self.kind == "parametric"
@@ -66,7 +66,7 @@ class Refits:
 
 
 def report_statuses(status: Array, unbounded_are: str) -> list[str]:
-    """A sentence for each kind of replicate that did not give an ordinary estimate."""
+    """Return a warning for each kind of replicate that did not give an ordinary estimate."""
     endings = {
         FAILED: "failed, with too few failures or no finite criterion, and are left out",
         UNBOUNDED: f"have no finite optimum; they are {unbounded_are}",
@@ -80,7 +80,7 @@ def report_statuses(status: Array, unbounded_are: str) -> list[str]:
 
 
 def monte_carlo_pvalue(observed: ArrayOrFloat, simulated: Array) -> Array:
-    """The share of replicates at least as extreme, counting the data as one of them."""
+    """Return the fraction of replicates at least as extreme as the data, which count as one."""
     extreme = (simulated >= observed - 1e-9 * (1 + np.abs(observed))).sum(axis=0)
     usable = (~np.isnan(simulated)).sum(axis=0)
     return np.where((usable > 0) & ~np.isnan(observed), (1 + extreme) / (1 + usable), np.nan)
@@ -97,7 +97,7 @@ class Bootstrap(PrintedResult):
     estimates : DataFrame
         Every replicate's estimates and its ``status``.
     n_failed, n_boundary : int
-        Replicates that gave no finite estimate, and those that landed on a boundary.
+        The numbers of replicates with no finite estimate, and with an estimate on a boundary.
     """
 
     table: pd.DataFrame
@@ -116,7 +116,7 @@ class Bootstrap(PrintedResult):
 def bootstrap(
     refits: Refits, targets: Sequence[Target], redundant: Sequence[str], sides: Level, centre: float
 ) -> Bootstrap:
-    """Summarise the targets' replicates. Those named ``redundant`` have no spread to report."""
+    """Summarise the targets' replicates. The ``redundant`` (unidentifiable) targets get NaN."""
     level = sides.two_sided
 
     def values_of(law: LogTimeLaw) -> dict[int | str, Array]:
@@ -128,7 +128,8 @@ def bootstrap(
     estimates = pd.concat(parts, ignore_index=True)
     status, values = estimates["status"].to_numpy(), estimates.drop(columns="status")
     lost = (status == FAILED) | (status == UNBOUNDED)
-    # Relative to the estimate, so that the squares of a huge or tiny parameter stay floats.
+    # Divide by the estimate, so that squaring a huge or tiny parameter cannot overflow or
+    # underflow.
     size = estimate.abs().where(estimate != 0, 1.0)
     table = pd.DataFrame(
         {
@@ -161,7 +162,7 @@ def bootstrap(
 
 
 def _percentiles(values: Array, level: float) -> Array:
-    """The usual order statistics: the 25th and the 975th of 999 replicates."""
+    """Return the percentile limits: at the 95% level, the 25th and 975th of 999 replicates."""
     if not values.size:
         return np.full((2, values.shape[1]), np.nan)
     shares = [(1 - level) / 2, (1 + level) / 2]

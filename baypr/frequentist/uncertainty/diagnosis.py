@@ -1,4 +1,4 @@
-"""What kind of optimum one sample has, and how to say so."""
+"""Detection of irregular estimates, for which large-sample theory fails, and their warnings."""
 
 from dataclasses import dataclass, field
 
@@ -28,26 +28,26 @@ _FLAT = 1e-5
 
 @dataclass
 class Diagnosis:
-    """The parameters for which the usual theory fails, and the sentences that say why."""
+    """The parameters for which the usual theory fails, and the warnings that explain why."""
 
     peaks: Minima
     boundary: list[str] = field(default_factory=list)
     redundant: list[str] = field(default_factory=list)
-    """Not identified by any data."""
+    """The parameters that no data could identify."""
     adrift: list[str] = field(default_factory=list)
-    """Running away, or not identified by these data."""
+    """The parameters that diverge, or that these particular data do not identify."""
     runaways: dict[str, float] = field(default_factory=dict)
-    """Which way each working value runs, as +1 or -1."""
+    """The direction, +1 or -1, in which each diverging parameter goes on its working scale."""
     unbounded: bool = False
-    """Whether the likelihood grows without limit, and does not merely level off."""
+    """Whether the likelihood is unbounded, as opposed to approaching a finite supremum."""
     earlier: LogTimeLaw | None = None
-    """A law some way back along the ridge that they run on."""
+    """A distribution further back on the ridge along which the parameters diverge."""
     apart: bool = False
-    """Whether those adrift are coefficients, which leave the others' standard errors sound."""
+    """Whether only coefficients diverge, so that the other standard errors remain valid."""
     no_failures: bool = False
     """Whether the scale is infinite, because no unit has failed."""
     cautions: list[tuple[str, str]] = field(default_factory=list)
-    """Each finding, and the advice that goes with it for someone who uses the estimate."""
+    """Pairs of a finding and the advice that goes with it for a user of the estimate."""
 
     def say(self, finding: str, advice: str = "") -> None:
         self.cautions.append((finding, advice))
@@ -62,7 +62,7 @@ def describe(law: LogTimeLaw) -> str:
 
 
 def peak_laws(found: Search, peaks: Minima) -> LogTimeLaw:
-    """The laws at some minima of the first case, in the data's unit."""
+    """Return the distributions at some local optima of the first case, in the data's unit."""
     law = found.objective.space.law(peaks.x[None], np.zeros(1, int))[0, :, 0]
     return found.objective.space.reported(law)
 
@@ -172,7 +172,10 @@ def _check_parts(found: Search, result: Diagnosis) -> None:
 
 
 def _check_plateau(found: Search, result: Diagnosis) -> None:
-    """The cure is the height of a plateau, which only survivors that have reached it can show."""
+    """Warn if the cured fraction is poorly determined.
+
+    It is the height of the survival curve's plateau, which only long-term survivors can reveal.
+    """
     space, batch, law = found.objective.space, found.objective.criterion.batch, found.best_law()
     if not batch.right:
         return
@@ -236,7 +239,7 @@ def _check_adrift(found: Search, result: Diagnosis) -> None:
     stuck = [] if near else [_reported(space, k) for k, sign in at_limits(found).items() if sign[0]]
     if space.scale_is_free and space.linear is None and found.scale_is_beyond()[0]:
         stuck.append(space.names[-1])
-    # Far out, rounding error can pass for curvature.
+    # At extreme coordinates, rounding error can be mistaken for curvature.
     ordinary = near and not stuck
     if ordinary and best.converged[0] and best.flattest[0] * criterion.size[0] > 1e-3:
         return
@@ -263,7 +266,7 @@ def _check_adrift(found: Search, result: Diagnosis) -> None:
         elif no_worse[:2].any():
             flat.append(target.name)
     if leader is not None and level_ridge:
-        # Nothing was gained by coming this far: the search only happened to start out here.
+        # The ridge is flat, so nothing diverges: the search merely started far along it.
         flat = [name for name in names if name in flat or name == leader.name]
     if leader is not None and not level_ridge:
         result.runaways, drop, result.earlier = _runaways(found, leader, targets)
@@ -294,7 +297,7 @@ def _check_adrift(found: Search, result: Diagnosis) -> None:
 
 
 def _check_cusps(found: Search, result: Diagnosis) -> None:
-    """A ridge can run so close to a boundary that a float no longer tells the two apart."""
+    """Warn if a shape is on a ridge too close to its boundary for floating point to resolve."""
     space, law = found.objective.space, found.best_law()
     for name in space.shapes:
         domain, value = space.family.domains[name], law.shapes[name].item()
@@ -312,7 +315,11 @@ def _check_cusps(found: Search, result: Diagnosis) -> None:
 def _runaways(
     found: Search, leader: Target, targets: list[Target]
 ) -> tuple[dict[str, float], float, LogTimeLaw]:
-    """Walk back along the ridge: which way each parameter was running, and the criterion's gain."""
+    """Step back along the ridge by profiling ``leader``, to find which parameters diverge.
+
+    Return their directions, the criterion's gain over that step, and the distribution at its far
+    end.
+    """
     law = found.best_law()
     here: Array = leader.of(law).ravel()
     earlier = profile(found, leader, here - np.copysign(max(2, abs(here[0]) / 3), here))

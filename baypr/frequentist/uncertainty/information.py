@@ -15,7 +15,7 @@ from .diagnosis import Diagnosis
 
 
 class ObservedInformation:
-    """The log-likelihood's curvature at its peak, with parameters on a boundary held there."""
+    """The log-likelihood's curvature at its maximum, with any boundary parameters held fixed."""
 
     @numeric
     def __init__(self, found: Search, diagnosis: Diagnosis) -> None:
@@ -38,12 +38,12 @@ class ObservedInformation:
 
     @numeric
     def loadings(self, quantities: Sequence[Callable[[LogTimeLaw], Array]]) -> Array:
-        """How far each quantity moves for one standard deviation along each independent axis."""
+        """Return each quantity's change per standard deviation along each principal axis."""
         k = len(self._sd)
         values = np.array([quantity(self._laws)[0, :, 0] for quantity in quantities])
         return (values[:, :k] - values[:, k:]) / (2 * self._steps) * self._sd
 
     @numeric
     def se(self, quantity: Callable[[LogTimeLaw], Array]) -> float:
-        """By the delta method; NaN where there is none."""
+        """Return a quantity's standard error by the delta method, or NaN if it has none."""
         return float(np.hypot.reduce(self.loadings([quantity])[0], initial=0)) or np.nan

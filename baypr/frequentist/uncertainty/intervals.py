@@ -1,4 +1,4 @@
-"""Intervals from the likelihood: Wald and profile, for any target."""
+"""Wald and profile likelihood intervals for any target."""
 
 import copy
 import math
@@ -23,11 +23,11 @@ from .profile import profile_interval
 from .targets import QuantityTarget, ShapeTarget, Target
 
 _UNSETTLED = 30.0
-"""A working value with a standard error like this follows a coefficient that runs away."""
+"""A larger standard error on the working scale means that the target is diverging."""
 
 
 class Uncertainty:
-    """What the shape of one sample's criterion says about how well each target is known."""
+    """The standard errors and confidence intervals that follow from one sample's likelihood."""
 
     def __init__(self, found: Search, diagnosis: Diagnosis) -> None:
         self._found, self._diagnosis = found, diagnosis
@@ -39,7 +39,7 @@ class Uncertainty:
 
     @numeric
     def se(self, target: Target, natural: bool = True) -> float:
-        """The standard error, or that of the working value; NaN where none is meaningful."""
+        """Return the standard error, on the working scale unless ``natural``, or NaN if none."""
         diagnosis = self._diagnosis
         irregular = target.name in (*diagnosis.boundary, *diagnosis.redundant, *diagnosis.adrift)
         if irregular or self._diagnosis.no_failures or not self.has_likelihood:
@@ -57,7 +57,7 @@ class Uncertainty:
 
     @numeric
     def intervals(self, targets: Sequence[Target], level: Level, kind: str) -> pd.DataFrame:
-        """``estimate``, ``lower`` and ``upper`` for each target."""
+        """Return a table of ``estimate``, ``lower`` and ``upper``, with a row for each target."""
         rows, sentences, top = [], [], self._found.best_law()
         for target in targets:
             if self._diagnosis.no_failures:
@@ -72,7 +72,7 @@ class Uncertainty:
         return pd.DataFrame(rows, names, ["estimate", "lower", "upper"], float)
 
     def _ends_without_failures(self, target: Target, level: Level) -> Array:
-        """No chi-square is needed: the chance of seeing no failure is known exactly."""
+        """Return exact limits from the probability of no failures, with no large-sample theory."""
         top = target.value(self._found.best_law()).item()
         lower, upper = level.probabilities
         chance = lower if top == target.extremes[1] else 1 - upper
@@ -84,7 +84,10 @@ class Uncertainty:
     def with_open_ends(
         self, table: pd.DataFrame, targets: Sequence[Target], level: Level
     ) -> pd.DataFrame:
-        """Replicates on an endless ridge stop anywhere, so there the profile says what is open."""
+        """Replace bootstrap limits by the ends of the range wherever the profile interval is open.
+
+        If there is no finite optimum, the replicates stop at arbitrary points on a ridge.
+        """
         if not (self.has_likelihood and self._diagnosis.adrift) or self._diagnosis.unbounded:
             return table
         ends = ["lower", "upper"]
@@ -95,7 +98,7 @@ class Uncertainty:
         return table
 
     def _is_endless(self, target: Target, level: float) -> Array:
-        """Whether a life is infinite at the least cure that the data allow, and at the most."""
+        """Return whether a life is infinite at the lower and upper limits of the cured fraction."""
         space, top = self._found.objective.space, self._found.best_law()
         if not (space.family.never_fails and isinstance(target, QuantityTarget)):
             return np.zeros(2, bool)
@@ -106,7 +109,7 @@ class Uncertainty:
         return target.is_infinite_at(cures, top)
 
     def _ends(self, target: Target, here: float, level: float, kind: str) -> tuple[Array, str]:
-        """The ends on the working scale, and a sentence if they need care."""
+        """Return the confidence limits on the working scale, and a warning or an empty string."""
         diagnosis, se = self._diagnosis, self.se(target, natural=False)
         if not self._found.objective.space.coordinates or not level:
             return np.array([here, here]), ""
@@ -126,14 +129,14 @@ class Uncertainty:
             return np.array([np.inf if endless[0] else -np.inf, np.inf]), ""
         way = diagnosis.runaways.get(target.name)
         if diagnosis.apart and diagnosis.earlier is not None and math.isnan(se):
-            # It follows a coefficient that runs away, so only its other side need be searched.
+            # The target diverges with a coefficient, so only its other limit needs a search.
             way, target = np.sign(here - target.of(diagnosis.earlier).item()), copy.copy(target)
             target.limits = (target.limits[0], here) if way > 0 else (here, target.limits[1])
         ends, gaps = profile_interval(self._found, target, level, se)
         if endless[1]:
             ends[1] = np.inf
         if way:
-            # The profile turns down out there only because a float can go no further.
+            # The profile likelihood falls on that side only because of floating-point limits.
             ends[int(way > 0)] = way * np.inf
         doubt = (
             f"The values of {target.words} that fit lie in separate pieces; the interval spans "

@@ -14,7 +14,7 @@ from .targets import Target
 def joint_deviance(
     found: Search, targets: Sequence[Target], working: Sequence[Array]
 ) -> Array | None:
-    """Twice the drop from the top with each target held; None if they cannot all be held."""
+    """Return twice the fall in log-likelihood with all the targets held, or None if impossible."""
     criterion = found.objective.criterion
     space: SearchSpace | None = found.objective.space.take(np.zeros(working[0].size, int))
     for target, values in zip(targets, working, strict=True):

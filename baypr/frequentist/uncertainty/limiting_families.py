@@ -1,4 +1,4 @@
-"""Whether an estimate has run to a boundary at which its family becomes another distribution."""
+"""Detection of an estimate that diverges towards a limiting distribution of its family."""
 
 from dataclasses import dataclass
 
@@ -13,12 +13,16 @@ from .targets import target_in
 @dataclass(frozen=True)
 class Limit:
     runaways: dict[str, float]
-    """Which way each working value runs, as +1 or -1."""
+    """The direction, +1 or -1, in which each diverging parameter goes on its working scale."""
     words: str
 
 
 def limit_reached(found: Search, level: float) -> Limit | None:
-    """The declared limit, if any, whose loss is within ``level`` while ordinary shapes' is not."""
+    """Return the limiting distribution that the estimate approaches, if there is one.
+
+    The limit must be declared by the family and have a loss of at most ``level``, while an ordinary
+    value of the shape has a greater loss.
+    """
     space, criterion, best = found.objective.space, found.objective.criterion, found.best
     family, quick = space.family, space.linear is not None or space.family.is_composite
     is_peak = best.converged[0] and best.flattest[0] * criterion.size[0] > 1e-3

@@ -1,4 +1,4 @@
-"""What a test without a failure shows, where the shapes are known: an exact bound on the scale."""
+"""The exact confidence bound on the scale when no unit has failed and the shapes are known."""
 
 import math
 
@@ -15,13 +15,13 @@ from ..search.space import SearchSpace
 
 
 def only_the_scale_is_sought(space: SearchSpace) -> bool:
-    """Whether units have run, none has failed, and the shapes are known."""
+    """Return whether there are survivors but no failures, and only the scale is unknown."""
     survived = bool(space.batch.right) and not space.batch.failures[0]
     return survived and space.scale_is_free and len(space.free) == 1
 
 
 def endless_life(space: SearchSpace) -> Search:
-    """The likelihood's top, which is at an infinite scale."""
+    """Return the maximum of the likelihood, which is at an infinite scale."""
     top = Minima(
         np.full((1, 1, 1), np.inf), np.zeros((1, 1)), np.ones((1, 1), bool), np.zeros((1, 1))
     )
@@ -29,7 +29,10 @@ def endless_life(space: SearchSpace) -> Search:
 
 
 def shortest_life(found: Search, chance: float) -> LogTimeLaw:
-    """The centred law under which every unit survives with this chance, and no longer one does."""
+    """Return the centred distribution under which all units survive with probability ``chance``.
+
+    If several scales give that probability, the largest is used.
+    """
     top, first = found.best_law(), np.zeros(1, int)
 
     def at(log_scale: Array) -> LogTimeLaw:
@@ -40,7 +43,8 @@ def shortest_life(found: Search, chance: float) -> LogTimeLaw:
     def too_short(log_scale: Array) -> Array:
         return ~(found.objective.criterion.evaluate(at(log_scale), first)[0] < -math.log(chance))
 
-    # After delayed entry a shorter life need not mean less chance, so come down from the top.
+    # Under left truncation the probability need not be monotone in the scale, so bracket the
+    # largest solution first.
     grid = np.sinh(np.linspace(-1, 1, 201) * np.arcsinh(100 * LOG_SCALE_LIMIT))
     floor = grid[too_short(grid)].max(initial=-np.inf)
     found_at = NUMPY.bisect(lambda value: (value <= floor) | too_short(value), np.zeros(1))

@@ -13,11 +13,14 @@ from ..search.objective import Objective, Penalised
 from .targets import Target
 
 _NEAR, _FAR = np.array([1, 1.5, 2, 2.5, 3, 4.5]), np.array([1, 3, 8, 25, 100, np.inf])
-"""Standard errors from the peak at which to look first, and then only if the interval goes on."""
+"""Distances from the maximum, in standard errors, to try first and then for a wider interval."""
 _WORTH_A_START = 10.0
-"""A peak whose log-likelihood is lower by more than this is seldom the best of any profile."""
+"""A local maximum whose log-likelihood is lower by more than this is not used as a start.
+
+It is seldom the best at any point of a profile.
+"""
 _OPEN = 50.0
-"""An end this far from the top, in the working value, is as good as none."""
+"""A confidence limit this far from the estimate, on the working scale, is taken as infinite."""
 _ACROSS_A_RANGE = np.r_[-36, -6, -4, 2 * np.arctanh(np.linspace(-0.9, 0.9, 13)), 4, 6, 36]
 
 
@@ -29,10 +32,10 @@ def profile(
     nearby: Array | None = None,
     from_the_top: bool = False,
 ) -> Search:
-    """The first case fitted again, once for each working value of the target.
+    """Refit the first case with the target held at each of the ``working`` values.
 
-    It starts from the peaks, from any coordinates of ``nearby`` fits, and unless ``from_the_top``
-    from wherever a fresh search would.
+    The search starts from the local maxima and from the coordinates of any ``nearby`` fits. Unless
+    ``from_the_top`` is true, it may also use the default starting points.
     """
     criterion, cases = found.objective.criterion, np.arange(len(working))
     space, peaks = found.objective.space.take(0 * cases), distinct_peaks(found)
@@ -41,14 +44,15 @@ def profile(
     searched = held is not None and not space.family.is_composite
     x = peaks.x[near | (np.arange(len(near)) == 0)][: 1 if searched else 4]
     if space.threshold is not None:
-        # Below a threshold the cdf is 0, and shows no way to raise it.
+        # Below a threshold the cdf is 0 and has no gradient, so add a start with a low threshold.
         x = np.r_[x, np.where(np.arange(x.shape[1]) == space.threshold, 0.5, x[:1])]
     starts = np.broadcast_to(x, (len(cases), *x.shape))
     if held is not None:
         starts = held.locate(space.law(starts, cases), cases)
     if nearby is not None:
         starts = np.concatenate([starts, np.broadcast_to(nearby, (len(cases), *nearby.shape))], 1)
-    # With three coordinates a fresh search takes a hundred starts, and finds what the nearby do.
+    # With three coordinates a full search needs a hundred starts, and does no better than starting
+    # from the nearby fits.
     afresh = not from_the_top and (nearby is None or starts.shape[2] < 3)
     afresh &= not (space.linear and space.family.is_composite)
     if held is not None:
@@ -60,9 +64,10 @@ def profile(
 
 
 def _by_penalty(found: Search, objective: Penalised, starts: Array, afresh: bool) -> Search:
-    """Stiffen the penalty until what is left of each miss is worth next to nothing.
+    """Hold the target by a penalty, which is increased until the remaining violation is negligible.
 
-    A penalised minimum is a point of the profile, and the penalty's pull is the slope there.
+    A penalised minimum is itself a point of the profile, and the penalty's gradient gives the
+    profile's slope there, which is used to correct the loss.
     """
     best, size = search(objective, starts, afresh).minima, objective.criterion.size[0]
     x, ends, left = leaders(best, 3), best[:, :1], np.arange(len(starts))
@@ -81,7 +86,7 @@ def _by_penalty(found: Search, objective: Penalised, starts: Array, afresh: bool
 
 @numeric
 def deviance(found: Search, target: Target, working: Array) -> Array:
-    """Twice the profile's drop from the top."""
+    """Return twice the fall in the profile log-likelihood from its maximum, at each value."""
     return _deviance(found, profile(found, target, working))
 
 
@@ -94,7 +99,10 @@ def _deviance(found: Search, held: Search) -> Array:
 def profile_interval(
     found: Search, target: Target, level: float, guess_of_se: float
 ) -> tuple[Array, bool]:
-    """The working values that enclose all the likelihood allows, and whether it leaves gaps."""
+    """Return the profile likelihood limits on the working scale, and whether the set has gaps.
+
+    If the confidence set is in several pieces, the limits enclose them all.
+    """
     cutoff = special.ndtri((1 + level) / 2)
     laws = found.objective.space.law(found.minima.x[:1], np.zeros(1, int))
     near_top = (found.minima.loss[0] - found.best.loss) * found.objective.criterion.size[0]
@@ -132,7 +140,8 @@ def profile_interval(
         roots = np.r_[roots, np.sqrt(_deviance(found, held))][order]
     gaps = bool((roots[inside[0] : inside[-1]] > cutoff + 1e-3).any())
     ends = np.array([side[0] for side in sides])
-    # Where the top itself is at the wall, only the end on its own side can have run into it.
+    # If the estimate itself is at the floating-point limit, finding both ends there does not show
+    # that they are infinite.
     endless = walled[inside[[0, -1]]]
     if _goes_on(found, target)[0] and endless.all():
         if np.isinf(target.value(found.best_law())).all():
@@ -143,16 +152,20 @@ def profile_interval(
 
 
 def is_simple(family: Family) -> bool:
-    """Whether it has at most one shape, with no ends to its range, and so seldom a second peak."""
+    """Return whether a family is not composite and has at most one shape, which is unbounded.
+
+    The likelihood of such a family seldom has a second local maximum.
+    """
     bounded = any(family.domains[name].bounded for name in family.shapes)
     return len(family.shapes) < 2 and not bounded and not family.is_composite
 
 
 @numeric
 def profile_intervals(found: Search, target: Target, level: float, cases: Array) -> Array:
-    """The two ends for each of some cases, of which only a simple family's may be several.
+    """Return the profile likelihood limits on the working scale, for each of the ``cases``.
 
-    Those, if their scale is free, are followed outward from their tops together.
+    Several cases are allowed only if the family ``is_simple`` and its scale is free. Their profiles
+    are then followed outward from their maxima together.
     """
     space, criterion = found.objective.space, found.objective.criterion
     top = target.of(found.best_law()).ravel()[cases]
@@ -162,7 +175,7 @@ def profile_intervals(found: Search, target: Target, level: float, cases: Array)
         return profile_interval(found, target, level, np.nan)[0][None]
     cutoff, case, top = special.ndtri((1 + level) / 2), cases.repeat(2), top.repeat(2)
     side, size = np.resize([-1, 1], len(case)), criterion.size[space.sample[case]]
-    # Distances from the top, each with its root of the deviance: one inside and one beyond.
+    # Bracket each limit by two pairs of (distance from the estimate, root of the deviance).
     inner, outer = np.zeros((2, len(case))), np.full((2, len(case)), np.inf)
     distance, left, x = 1 / np.sqrt(size), np.arange(len(case)), found.best.x[case, None]
     before = inner.copy()
@@ -198,7 +211,10 @@ def _goes_on(held: Search, target: Target) -> Array:
 def _crossing(
     values: Array, roots: Array, cutoff: float, inner: int, outer: int
 ) -> tuple[float, Array]:
-    """Where the deviance's root crosses the cutoff between two points, and where to look next."""
+    """Interpolate where the deviance's square root crosses ``cutoff`` between two points.
+
+    Return that value, and the values to try next.
+    """
     if not 0 <= outer < len(values):
         return np.copysign(np.inf, outer - inner), np.zeros(0)
     width, rise = values[outer] - values[inner], min(roots[outer], 1e6) - roots[inner]

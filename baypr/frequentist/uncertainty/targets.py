@@ -1,4 +1,4 @@
-"""What to put an interval on: a parameter, a quantity at some conditions, or a ratio of two."""
+"""The targets of confidence intervals: parameters, predictions, and ratios of predictions."""
 
 import math
 from collections.abc import Callable
@@ -25,22 +25,22 @@ from ..search.objective import LOG_SCALE_LIMIT
 from ..search.space import Miss, SearchSpace
 
 _LOGITS = 36.0
-"""Beyond this a logit is the end of its range."""
+"""A logit beyond this is treated as the boundary of the parameter's range."""
 
 
 class Target:
-    """A function of a law, on a working scale that covers the whole line."""
+    """A function of a distribution, with a transformation to the real line (the working scale)."""
 
     name: str
     limits: tuple[float, float] = (-0.95 * LOG_SCALE_LIMIT, 0.95 * LOG_SCALE_LIMIT)
-    """As far as a profile is followed. To reach one is to reach the end of the range."""
+    """How far a profile is followed. A confidence limit that reaches one of these is open."""
     names_a_part = True
-    """Whether it could change if two parts of a mixture swapped their labels."""
+    """Whether the target could change if two components of a mixture swapped their labels."""
     is_bounded = False
-    """Whether the working value is the logit of a parameter with two ends."""
+    """Whether the working value is the logit of a parameter that is bounded on both sides."""
 
     def of(self, law: LogTimeLaw) -> Array:
-        """The working value for a law in centred log-time."""
+        """Return the working value for a distribution in centred log-time."""
         raise NotImplementedError
 
     def natural(self, working: Array) -> Array:
@@ -54,22 +54,22 @@ class Target:
         return np.sort(self.natural(np.array([-np.inf, np.inf])))
 
     def goes_on_beyond(self, law: LogTimeLaw) -> Array:
-        """Whether a profile that ends at each law was ended only by the range of floats."""
-        # Just beyond a target's own limits.
+        """Return whether a profile ends at each distribution only because of floating point."""
+        # This cut-off lies just beyond the default ``limits``.
         leaves = law.family.leaf_laws(law).values()
         return np.any([np.abs(leaf.log_scale) > 0.96 * LOG_SCALE_LIMIT for leaf in leaves], axis=0)
 
     @property
     def words(self) -> str:
-        """What a message calls it."""
+        """The target's name in messages."""
         return self.name
 
     def hold(self, space: SearchSpace, working: Array) -> SearchSpace | None:
-        """The space with this held at a value for each case, if its coordinates allow that."""
+        """Return the space with the target held at a value for each case, or None if impossible."""
         return None
 
     def miss(self, working: Array) -> Miss:
-        """For a penalty to hold it by, where they do not."""
+        """Return the constraint violation to penalise when ``hold`` returns None."""
         return lambda law, index: self.of(law) - working[index]
 
 
@@ -83,7 +83,7 @@ def _by_time(space: SearchSpace, late_by: Miss) -> SearchSpace | None:
 
 @dataclass
 class ShapeTarget(Target):
-    """A shape, a share or a ratio, of the law at the mean covariates or else at a ``row``."""
+    """A shape, proportion or ratio of scales, at the mean covariates or at a given ``row``."""
 
     name: str
     domain: Domain
@@ -97,7 +97,7 @@ class ShapeTarget(Target):
             self.limits = (-self.domain.reach, self.domain.reach)
 
     def goes_on_beyond(self, law: LogTimeLaw) -> Array:
-        # Another of the baseline's shapes may have been dragging this one as far as it could.
+        # This shape may have stopped only because another of the baseline's reached its limit.
         beyond = super().goes_on_beyond(law)
         for prefix, leaf in law.family.leaves.items():
             own = [prefix + name for name in leaf.baseline_shapes]
@@ -124,14 +124,14 @@ class ShapeTarget(Target):
     def miss(self, working: Array) -> Miss:
         if not self.domain.with_zero:
             return super().miss(working)
-        # Near 0 a log would have to travel far to change nothing.
+        # Near 0, a large change in the log has almost no effect, so use arcsinh instead.
         wanted = np.arcsinh(self.natural(working))
         return lambda law, index: np.arcsinh(self._value(law)) - wanted[index]
 
 
 @dataclass
 class ThresholdTarget(ShapeTarget):
-    """One that is the same in every row. Its ``domain`` runs from 0 to the first failure."""
+    """A threshold shared by all rows. Its ``domain`` runs from 0 to the first failure."""
 
     centre: float = 0.0
 
@@ -152,13 +152,13 @@ class ThresholdTarget(ShapeTarget):
 
 @dataclass
 class TimeTarget(Target):
-    """A leaf's time under any of its names, worked as a centred log-time."""
+    """A component's scale, under any of its names. The working value is a centred log-time."""
 
     name: str
     domain: Domain
     power: float
     origin: float
-    """Its value on its link's scale at the centre, less that at a time of 1."""
+    """The amount by which centring the log-times reduces the parameter on its link scale."""
 
     def of(self, law: LogTimeLaw) -> Array:
         return on_link(law, self.name) / self.power
@@ -170,7 +170,7 @@ class TimeTarget(Target):
         leaf = law.family.leaf_laws(law).get(str(place_of(law.family, self.name)), law)
         if leaf.family.share_failed_by(self.name.rpartition("_")[2]):
             return super().goes_on_beyond(leaf)
-        # A shape that has run out of floats may have been dragging the scale along with it.
+        # The scale may have stopped only because a shape that it depends on is about to overflow.
         eased = dict(leaf.shapes)
         for name, value in leaf.shapes.items():
             if (domain := leaf.family.domains[name]).lower == 0 and not domain.bounded:
@@ -191,7 +191,7 @@ class TimeTarget(Target):
 
 @dataclass
 class CoefficientTarget(Target):
-    """Worked in steps of ``unit`` from ``origin``."""
+    """A regression coefficient. The working value is ``(coefficient - origin) / unit``."""
 
     name: str
     origin: float
@@ -209,7 +209,7 @@ class CoefficientTarget(Target):
         return self.origin + self.unit * working
 
     def hold(self, space: SearchSpace, working: Array) -> SearchSpace | None:
-        # A time's intercept could be held too, but a threshold would then lose its place.
+        # A scale's intercept could be held directly too, but that would displace a threshold.
         if self.name in space.coordinates and not self.is_an_intercept(space):
             return space.holding(self.name, self.natural(working))
         for parameter, each in space.model.effects.items():
@@ -228,14 +228,14 @@ class CoefficientTarget(Target):
 
 @dataclass
 class QuantityTarget(Target):
-    """One row of a quantity, for the law at the mean covariates or else at a ``row`` of them."""
+    """A quantity at one argument, ``at``, for the mean covariates or a given ``row`` of them."""
 
     quantity: Quantity
     at: float
     centre: float
     row: Rows | None = None
     change: Callable[[LogTimeLaw], LogTimeLaw] | None = None
-    """What is first done to the law, such as leaving out a failure mode."""
+    """A change made to the distribution first, such as eliminating a failure mode."""
 
     def __post_init__(self) -> None:
         self.name, self.names_a_part = self.quantity.name, self.change is not None
@@ -263,14 +263,14 @@ class QuantityTarget(Target):
 
     def goes_on_beyond(self, law: LogTimeLaw) -> Array:
         if self.quantity.extremes == PROBABILITY:
-            # A scale that runs away flattens the cdf, which then has all but reached its limit.
+            # A diverging scale flattens the cdf, so a probability has nearly reached its limit.
             return np.zeros(law.shape, bool)
         own = self._law(law).shifted(-self.centre)
         beyond = np.abs(own.log_scale) > 0.96 * LOG_SCALE_LIMIT
         return beyond | (tail_index(own) < 1.001) if self.quantity.is_a_mean else beyond
 
     def is_infinite_at(self, cures: Array, law: LogTimeLaw) -> Array:
-        """For one law with a cure, at other values of that."""
+        """Return whether the quantity is infinite in one cure model, at each of the ``cures``."""
         own = self._law(law).map(np.ravel)
         own.shapes = {**own.shapes, "cure": cures}
         if self.quantity.is_a_mean:
@@ -290,7 +290,8 @@ class QuantityTarget(Target):
 
     def hold(self, space: SearchSpace, working: Array) -> SearchSpace | None:
         if self.row and count_steps(self.row) > 1:
-            return None  # The schedule does not stretch with the time scale.
+            # A schedule's steps do not move with the scale, so rescaling cannot hold the target.
+            return None
         if self.quantity.point:
             return _by_time(space, self._late_by(working))
         return _by_time(space, self.miss(working)) if self.quantity.rows is None else None
@@ -301,7 +302,10 @@ class QuantityTarget(Target):
         (log_time, logit), late_by = self.point(working), self._late_by(working)
 
         def from_the_point(law: LogTimeLaw, index: Array) -> Array:
-            """In probability, which works on a plateau; by a threshold, in time if nearer."""
+            """Return the violation in the logit of the cdf, which is defined even on a plateau.
+
+            With a threshold, the violation in log-time takes over wherever it is smaller.
+            """
             tails = self._law(law).at(log_time[index]).tails
             up = (logit[index] - tails.logcdf + tails.logsf).clip(-1e9, 1e9)
             if THRESHOLD not in law.family.extras:
@@ -313,7 +317,7 @@ class QuantityTarget(Target):
 
 @dataclass
 class RatioTarget(Target):
-    """A quantity under one row of conditions over the same under another."""
+    """The ratio of a quantity's values under two sets of conditions."""
 
     above: QuantityTarget
     below: QuantityTarget
@@ -333,7 +337,7 @@ class RatioTarget(Target):
 
 
 def target_in(space: SearchSpace, name: str) -> Target:
-    """That of a parameter under any of its names, or of a coefficient."""
+    """Return the target for a coefficient, or for a parameter under any of its names."""
     model, family, centre = space.model, space.family, float(space.centre[0])
     for parameter, effect in model.effects.items():
         if name in effect.names:
