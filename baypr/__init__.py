@@ -1,7 +1,13 @@
 """Lifetime distributions for PyMC, with frequentist estimates beside the posterior.
 
-The names in ``__init__.pyi`` are the public interface; the subpackages are private. Each name
-loads on first use, so that work which needs no PyMC never waits for it.
+The names in ``__init__.pyi`` are the public interface, and the subpackages are private. Each name
+is imported on first use, so that work which does not need PyMC does not wait for it to load.
+
+``laws`` holds the mathematics of the distributions, ``compiled`` turns it into machine code, and
+``distributions`` presents it to PyMC. ``data`` and ``model`` describe what is fitted, and
+``frequentist`` and ``bayes`` fit it. ``simulation``, ``plots``, ``decisions``, ``analysis`` and
+``cli`` build on those. The modules beside this one are shared helpers, except for the public
+``datasets``.
 """
 
 import lazy_loader as _lazy_loader

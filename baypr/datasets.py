@@ -1,4 +1,4 @@
-"""The bundled data sets: ``names()`` lists them and ``load(name)`` gives one."""
+"""The bundled data sets: ``names()`` lists them and ``load(name)`` returns one."""
 
 from importlib import resources as _resources
 from typing import Any as _Any
@@ -62,7 +62,7 @@ _ROLES = ("time", "event", "lower", "upper", "count", "entry", "cause")
 
 
 def names() -> list[str]:
-    """The names that :func:`load` takes.
+    """Return the names of the data sets that :func:`load` accepts.
 
     Returns
     -------
@@ -72,7 +72,7 @@ def names() -> list[str]:
 
 
 def load(name: str) -> _Lifetimes:
-    """A bundled data set, with its ``unit`` and ``source``.
+    """Return a bundled data set, with its ``unit`` and ``source`` attributes set.
 
     Parameters
     ----------

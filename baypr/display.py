@@ -1,4 +1,4 @@
-"""How results show themselves in a terminal and a notebook."""
+"""Printing of results and progress bars in a terminal or a notebook."""
 
 import html
 import math
@@ -10,7 +10,7 @@ import pandas as pd
 
 
 def number(value: object) -> str:
-    """Four or five significant digits, and a dash where there is no value."""
+    """Format a float to four significant digits or more, with a dash for NaN."""
     if not isinstance(value, float):
         return str(value)
     if math.isnan(value):
@@ -60,7 +60,7 @@ def parts_of(result: PrintedResult) -> list[str | pd.DataFrame]:
 
 @contextmanager
 def progress(description: str, total: int, shown: bool) -> Iterator[Callable[[int], None]]:
-    """A bar on standard error; yields the function that advances it."""
+    """Show a progress bar on standard error, and yield the function that advances it."""
     if not shown:
         yield lambda done: None
         return
@@ -77,7 +77,10 @@ def progress(description: str, total: int, shown: bool) -> Iterator[Callable[[in
 
 
 def _in_lines(description: str, total: int, write: Callable[[str], None]) -> Callable[[int], None]:
-    """For a log file: a line every few seconds, and so none at all for quick work."""
+    """Return a function that reports progress in lines of text, as suits a log file.
+
+    It writes at most one line every ten seconds, and so nothing at all for quick work.
+    """
     from time import monotonic
 
     last, finished = monotonic(), 0

@@ -1,4 +1,4 @@
-"""The numpydoc sections that many functions share, so that each argument is described once."""
+"""Shared numpydoc sections, so that an argument of many functions is described only once."""
 
 import inspect
 from collections.abc import Callable
@@ -7,40 +7,46 @@ from typing import Any, TypeVar
 _Documented = TypeVar("_Documented")
 
 _ARGUMENTS = {
-    "family": "class or str: Such as ``bp.Weibull``, or its name.",
-    "data": "Lifetimes or array-like: Plain numbers are failure times.",
+    "family": "class or str: A family such as ``bp.Weibull``, or its name.",
+    "data": "Lifetimes or array-like: The data. Plain numbers are taken as failure times.",
     "fixed": "dict, optional: Parameters to hold at given values.",
     "formula": "str or dict, optional: The terms on which the log of the median depends.",
     "level": "float: The interval's probability, such as 0.95.",
-    "one_sided": '{"lower", "upper"}, optional: Gives that bound alone, at ``level``.',
-    "kind": '{"profile", "wald", "bootstrap"}, optional: The interval, as in ``confint``.',
+    "one_sided": '{"lower", "upper"}, optional: Return only this bound, at ``level``.',
+    "kind": '{"profile", "wald", "bootstrap"}, optional: The kind of interval; see ``confint``.',
     "replicates": "int: The number of simulated samples.",
-    "random_seed": "int or numpy.random.Generator, optional: Makes the result repeatable.",
+    "random_seed": "int or numpy.random.Generator, optional: Makes the result reproducible.",
     "progressbar": "bool: Whether to show progress on standard error.",
-    "time": "float or array-like: Ages, in the data's unit.",
+    "time": "float or array-like: Ages, in the data's unit of time.",
     "x": "float or array-like: Ages.",
     "t": "float or array-like: The function's argument.",
-    "q": "float or array-like: Fractions of the units, from 0 to 1.",
+    "q": "float or array-like: Probabilities (fractions of the units), from 0 to 1.",
     "percent": "float or array-like: The percentage failed: 10 for the B10 life.",
-    "order": "float or array-like: The power, or the order.",
+    "order": "float or array-like: The order of the moment or entropy.",
     "n": "int: The number of units.",
     "cause": "str: The name of one failure mode.",
-    "use": "dict: The conditions in use. Lists of values give an answer for each.",
-    "test": "dict: The conditions of the test.",
-    "table": "DataFrame or dict, optional: Conditions, with a row for each answer.",
+    "use": "dict: The covariate values in normal use. A list gives a result for each value.",
+    "test": "dict: The covariate values in the test.",
+    "table": "DataFrame or dict, optional: Covariate values, with one row for each result.",
     "conditions": "number, str or list: Each covariate's value, by name.",
-    "running": "Lifetimes or array-like, optional: Units' ages, in place of the data's survivors.",
-    "source": "Fit, Comparison, Posterior or Estimate: An estimate has no band.",
-    "fit": "Fit: The posterior to draw.",
+    "running": (
+        "Lifetimes or array-like, optional: The ages of the units in service. By default they are "
+        "the survivors in the data."
+    ),
+    "source": (
+        "Fit, Comparison, Posterior or Estimate: The result to plot. An Estimate is drawn without "
+        "an uncertainty band."
+    ),
+    "fit": "Fit: The Bayesian fit to plot.",
     "ax": "matplotlib.axes.Axes, optional: Where to draw; by default a new figure.",
-    "covariates": "DataFrame or dict of columns, optional: Each row's conditions, for a formula.",
-    "cutoff": "array-like, optional: The age after which a failure would not be in the data.",
+    "covariates": "DataFrame or dict of columns, optional: Each row's values, for a formula.",
+    "cutoff": "array-like, optional: The right-truncation age: later failures are not in the data.",
     "failures": "array-like: The failure times.",
     "name": "str, optional: The new family's name.",
     "parameter": "str, optional: The new parameter's name.",
-    "value": "tensor: Where to evaluate it.",
+    "value": "tensor: The points at which to evaluate the function.",
     "args": "tensor or number: The family's parameters, in order.",
-    "kwargs": "tensor or number: The same by name. ``median`` may replace the scale.",
+    "kwargs": "tensor or number: The parameters by name. ``median`` may replace the scale.",
 }
 _STARS: dict[object, str] = {
     inspect.Parameter.VAR_POSITIONAL: "*",
@@ -54,7 +60,11 @@ def _entry(before: str, described: str) -> str:
 
 
 def documented(returns: str, /, **own: str) -> Callable[[_Documented], _Documented]:
-    """Add the Parameters and Returns that a docstring lacks. Each is written ``type: meaning``."""
+    """Return a decorator that adds a Returns section, and a Parameters section if there is none.
+
+    ``returns`` and each entry of ``own`` are written ``type: meaning``. ``own`` describes the
+    arguments that ``_ARGUMENTS`` lacks, or that mean something else in this function.
+    """
 
     def complete(function: Any) -> Any:
         text, mark, examples = (inspect.getdoc(function) or "").partition("\n\nExamples\n")
@@ -77,7 +87,7 @@ def documented(returns: str, /, **own: str) -> Callable[[_Documented], _Document
 
 
 def documented_methods(returns: str) -> Callable[[_Documented], _Documented]:
-    """The same for each public method of a class that does not say what it returns."""
+    """Return a class decorator that applies ``documented`` to public methods lacking Returns."""
 
     def complete(owner: Any) -> Any:
         for name, method in vars(owner).items():

@@ -1,4 +1,4 @@
-"""Writing a file whole or not at all."""
+"""Atomic file writing: a file is written either completely or not at all."""
 
 import os
 import shutil
@@ -10,7 +10,10 @@ from uuid import uuid4
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yields a file to write, which then takes the path's place, even if the power fails."""
+    """Yield a temporary path to write, and move that file to ``path`` when the block succeeds.
+
+    The data are flushed to disk first, so even a power failure leaves no half-written ``path``.
+    """
     partial = path.with_name(f".{path.name}.{uuid4().hex[:8]}.partial")
     try:
         yield partial

@@ -1,4 +1,4 @@
-"""How sure an interval is to be, and on which sides."""
+"""The level of a confidence or credible interval, and whether it is one-sided."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,20 +24,24 @@ class Level:
 
     @property
     def probabilities(self) -> tuple[float, float]:
-        """Those below the two ends. An end that was not asked for has 0 or 1."""
+        """The cumulative probabilities at the two ends. A one-sided bound's open end has 0 or 1."""
         if self.one_sided is None:
             return (1 - self.level) / 2, (1 + self.level) / 2
         return (1 - self.level, 1.0) if self.one_sided == "lower" else (0.0, self.level)
 
     @property
     def two_sided(self) -> float:
-        """The level of the equal-tailed interval that has the same bound."""
+        """The level of the equal-tailed interval that has this bound as one of its ends."""
         return self.level if self.one_sided is None else abs(2 * self.level - 1)
 
     def opened(
         self, ends: Array | Sequence[ArrayOrFloat], extremes: Array | Sequence[ArrayOrFloat]
     ) -> tuple[ArrayOrFloat, ArrayOrFloat]:
-        """From the ends at the level ``two_sided``, and the extremes that the quantity can take."""
+        """Return the interval's lower and upper limits, leaving one side open if it is one-sided.
+
+        ``ends`` is the equal-tailed interval at the level ``two_sided``. ``extremes`` are the
+        smallest and largest values that the quantity can take, one of which becomes the open end.
+        """
         if self.one_sided is None:
             return ends[0], ends[1]
         bound = ends[int((self.one_sided == "upper") == (self.level > 0.5))]

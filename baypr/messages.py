@@ -1,4 +1,4 @@
-"""How baypr words and raises what it has to tell the user."""
+"""Helpers that word and raise warnings and errors, and check common arguments."""
 
 import difflib
 import keyword
@@ -17,14 +17,14 @@ _PACKAGE = str(Path(__file__).parent)
 
 
 class BayprWarning(UserWarning):
-    """A result needs care. The same sentence is in the result's ``warnings`` list."""
+    """A warning that a result needs care. The same text is in the result's ``warnings`` list."""
 
 
 _COLLECTING: ContextVar[list[str] | None] = ContextVar("collecting", default=None)
 
 
 def warn_each(sentences: Iterable[str]) -> None:
-    """Raise each sentence as a warning that points at the user's own line."""
+    """Issue each sentence as a warning that is attributed to the user's own line of code."""
     if (kept := _COLLECTING.get()) is not None:
         kept += [sentence for sentence in dict.fromkeys(sentences) if sentence not in kept]
         return
@@ -37,7 +37,7 @@ def warn_each(sentences: Iterable[str]) -> None:
 
 @contextmanager
 def collected() -> Iterator[list[str]]:
-    """Yields a list that takes each of this thread's warnings once, in place of raising it."""
+    """Yield a list that collects this thread's distinct baypr warnings instead of issuing them."""
     sentences: list[str] = []
     token = _COLLECTING.set(sentences)
     try:
@@ -48,7 +48,10 @@ def collected() -> Iterator[list[str]]:
 
 @contextmanager
 def ignoring(modules: str, category: type[Warning] = Warning) -> Iterator[None]:
-    """Hide a library's warnings. ``catch_warnings`` would undo other threads' filters."""
+    """Hide the warnings that come from modules matching the pattern ``modules``.
+
+    ``warnings.catch_warnings`` is avoided because it would undo other threads' filters.
+    """
     filters: Any = warnings.filters
     rule = ("ignore", None, category, re.compile(modules), 0)
     filters.insert(0, rule)
@@ -60,18 +63,18 @@ def ignoring(modules: str, category: type[Warning] = Warning) -> Iterator[None]:
 
 
 def listed(items: Iterable[object], last: str = "and") -> str:
-    """``a, b and c``."""
+    """Join items as in ``a, b and c``."""
     words = [str(item) for item in items]
     return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
 def counted(number: float, noun: str) -> str:
-    """``1 failure``, ``2 failures``."""
+    """Return a count with its noun, as in ``1 failure`` or ``2 failures``."""
     return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
 
 
 def unknown(what: str, given: object, choices: Sequence[str]) -> ValueError:
-    """The error for a name that is not among ``choices``, with the nearest as a suggestion."""
+    """Return the error for a name that is not among ``choices``, suggesting the closest one."""
     by_lower = {choice.lower(): choice for choice in choices}
     near = difflib.get_close_matches(str(given).lower(), by_lower, n=1)
     hint = f" Did you mean {by_lower[near[0]]!r}?" if near else ""
@@ -79,7 +82,7 @@ def unknown(what: str, given: object, choices: Sequence[str]) -> ValueError:
 
 
 def check_whole(name: str, value: object, least: int = 1) -> int:
-    """``value`` as an int, if it is a whole number of at least ``least``."""
+    """Return ``value`` as an int, or raise unless it is a whole number of at least ``least``."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
@@ -88,7 +91,7 @@ def check_whole(name: str, value: object, least: int = 1) -> int:
 
 
 def check_positive(name: str, value: object) -> float:
-    """``value`` as a float, if it is one finite number above 0."""
+    """Return ``value`` as a float, or raise unless it is one finite number above 0."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise ValueError(f"{name} must be one finite number above 0, not {value!r}.")
     return float(value)
@@ -105,5 +108,5 @@ def p_value(p: float) -> str:
 
 
 def quoted(name: str) -> str:
-    """A column's name as a formula or a condition takes it."""
+    """Return a column's name for use in a formula or a condition, in backticks if necessary."""
     return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"

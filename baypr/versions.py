@@ -1,4 +1,4 @@
-"""Which release of a library is installed, found without importing it."""
+"""Checks on the installed version of a library, made without importing it."""
 
 import re
 from functools import cache
