@@ -1,4 +1,8 @@
-"""The few array functions that the formulas use, so that one formula serves every backend."""
+"""The array functions that the formulas use, so that each formula is written only once.
+
+There are three backends: NumPy (here), PyTensor (``distributions.tensor``) and the symbols that are
+compiled to machine code (``compiled.expressions``).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,22 +18,25 @@ Function = Callable[..., Array]
 
 @dataclass(frozen=True)
 class Backend:
-    """An array namespace; formulas call it ``xp``."""
+    """A namespace of array functions. Formulas call it ``xp``."""
 
-    constant: Callable[[float], Operand]
+    constant: Callable[[ArrayOrFloat], Operand]
     exp: Function
     expm1: Function
     log: Function
     log1p: Function
     log1mexp: Function
     complement: Function
-    """``complement(p, log_p)`` is ``1 - p``, exact even where ``p`` is near 1."""
+    """``complement(p, log_p)`` is ``1 - p``, accurate even where ``p`` is near 1."""
     sqrt: Function
     maximum: Function
     minimum: Function
     where: Function
     patch: Callable[[Array, Callable[[], ArrayOrFloat], Array], Array]
-    """``where`` for a rare condition: its arm is a function, which need not be called."""
+    """``patch(condition, rare, usual)`` is ``where(condition, rare(), usual)``.
+
+    It is meant for a condition that seldom holds: ``rare`` need not be called if it never does.
+    """
     erfcx: Function
     ndtri_exp: Function
     gammaln: Function
@@ -38,15 +45,21 @@ class Backend:
     gammaincinv: Function
     gammainccinv: Function
     detach: Function
-    """The same value with no gradient."""
+    """Returns its argument unchanged, but treated as a constant in differentiation."""
     newton_steps: int
-    """Steps to spend on an inverse that starts far from its answer."""
+    """How many Newton steps to take when a quantile's starting value may be poor.
+
+    It is 1 in the backends that differentiate, where the step serves to supply the gradient.
+    """
 
     fold: Callable[[Callable[[Array, Array], Array], Array, Array], Array]
     """``fold(step, items, state)`` runs ``state = step(item, state)`` over the items."""
 
     def bisect(self, is_early: Callable[[Array], Array], zeros: Array) -> Array:
-        """Where ``is_early`` turns false, anywhere within ±1e19 and to the last digits."""
+        """Return the point at which ``is_early`` turns from true to false, by bisection.
+
+        The search covers ±1e19 and reaches full precision.
+        """
 
         def stretched(u: Array) -> Array:
             return self.expm1(u) - self.expm1(-u)
@@ -57,7 +70,7 @@ class Backend:
         return stretched(self.fold(halve, 22 * 0.5 ** np.arange(62), zeros))
 
     def __reduce__(self) -> str:
-        # Frozen laws hold the NumPy backend, and pickle it by name.
+        # Frozen distributions hold the NumPy backend, which is pickled by name.
         return "NUMPY"
 
 
@@ -76,7 +89,11 @@ def _patch(condition: Array, rare: Callable[[], ArrayOrFloat], usual: Array) -> 
 
 
 def gammainc_at_any_shape(xp: Backend, shape: Array, z: Array, by_series: Array) -> Array:
-    """The usual series stops too soon in a huge shape's left tail. Temme's expansion does not."""
+    """Return the regularized lower incomplete gamma function, accurate for any shape.
+
+    ``by_series`` is the library's value. Its series stops too soon in the left tail when the shape
+    is huge, so Temme's asymptotic expansion replaces it there.
+    """
 
     def by_temme() -> Array:
         # Beyond the lower clamp the result underflows.

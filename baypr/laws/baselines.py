@@ -1,7 +1,7 @@
-"""The laws that families start from, each as a function of ``t = log(time / scale)``.
+"""The baseline distributions that families start from, as functions of ``t = log(time / scale)``.
 
-Densities and hazards here are those of ``t``. Working in logs keeps ``time ** 2`` from
-overflowing and makes every estimate independent of the unit of time.
+Densities and hazards here are those of ``t``. Working in logs keeps ``time ** 2`` from overflowing
+and makes every estimate independent of the unit of time.
 """
 
 import math
@@ -14,11 +14,14 @@ from .tails import FromCumulativeHazard, FromLogs, Tails, complete_logs, lazy, l
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _LOG_HAZARD_LIMIT = 690.0
 OVERFLOWED = -1e280
-"""The limit above keeps logs finite for the gradient's sake; one below this stands for -inf."""
+"""A log-probability below this stands for -inf.
+
+``_LOG_HAZARD_LIMIT`` caps the cumulative hazard, so that logs and their gradients stay finite.
+"""
 
 
 class Baseline:
-    """A standardised law at the points ``t``. A subclass takes its shapes after ``t``."""
+    """A distribution with scale 1, evaluated at the log-times ``t``. Its shapes follow ``t``."""
 
     def __init__(self, xp: Backend, t: Array, *shapes: Array) -> None:
         self.xp, self.t, self.shapes = xp, t, shapes
@@ -37,7 +40,7 @@ class Baseline:
 
     @classmethod
     def invert(cls, tails: Tails, *shapes: Array) -> Array:
-        """The ``t`` at which the law has these tails."""
+        """Return the ``t`` at which the distribution has these tail probabilities."""
         raise NotImplementedError
 
 
@@ -101,7 +104,7 @@ class Rayleigh(Weibull):
 
 
 class InverseRayleigh(Baseline):
-    """``cdf = exp(-z ** -2)``: the Rayleigh law of ``1 / z``."""
+    """``cdf = exp(-z ** -2)``, so that ``1 / z`` has the Rayleigh distribution."""
 
     @lazy
     def _reciprocal(self) -> Rayleigh:
@@ -136,7 +139,8 @@ class Gompertz(Baseline):
 
     @lazy
     def _z(self) -> Array:
-        # Far below the cumulative hazard's limit, so that the two never cancel in the density.
+        # This cap is far below the cumulative hazard's, so the two cannot cancel in the
+        # log-density.
         return self.xp.exp(self.xp.minimum(self.t, 600.0))
 
     @lazy
@@ -164,7 +168,7 @@ class Gompertz(Baseline):
 
 
 def normal_score(tails: Tails) -> Array:
-    """The point at which the standard normal distribution has these tails."""
+    """Return the standard normal quantile that has these tail probabilities."""
     xp, left = tails.xp, tails.logcdf < tails.logsf
     score = xp.ndtri_exp(xp.where(left, tails.logcdf, tails.logsf))
     return xp.where(left, score, -score)
@@ -173,7 +177,7 @@ def normal_score(tails: Tails) -> Array:
 class NormalScore(Baseline):
     """A distribution whose density and tails are each a multiple of ``exp(-score ** 2 / 2)``.
 
-    The tails are the standard normal's at the score, unless a subclass corrects ``_log_mills``.
+    The cdf is ``Φ(score)``, unless a subclass overrides ``_log_mills`` to correct it.
     """
 
     @lazy
@@ -191,7 +195,7 @@ class NormalScore(Baseline):
 
     @lazy
     def _left(self) -> Array:
-        """Where the lower tail is the one to compute."""
+        """Whether to compute the lower tail directly, rather than as the upper one's complement."""
         return self.score < 0
 
     @lazy
@@ -202,7 +206,7 @@ class NormalScore(Baseline):
 
     @lazy
     def _log_mills(self) -> Array:
-        """``log(smaller tail) + score ** 2 / 2``, which never underflows."""
+        """``log(smaller tail) + score ** 2 / 2``: like Mills's ratio, it never underflows."""
         return self.xp.log(self._normal_mills)
 
     @lazy
@@ -221,9 +225,10 @@ class NormalScore(Baseline):
         return self.xp.where(self._left, left, self._log_factor - self._log_mills)
 
     def newton_step(self, left: Array, target: Array) -> tuple[Array, Array]:
-        """The step in ``t`` to where ``logcdf`` (if ``left``) or ``logsf`` is ``target``.
+        """Return Newton's step in ``t`` towards a ``target`` log-probability, and the slope used.
 
-        That log's absolute slope comes second. It has no gradient: at the answer none is needed.
+        The target is for ``logcdf`` where ``left`` is true, and for ``logsf`` elsewhere. The slope
+        is that log's absolute derivative. It carries no gradient, as none is needed at the root.
         """
         xp = self.xp
         log_tail = xp.where(left, self.tails.logcdf, self.tails.logsf)

@@ -1,4 +1,4 @@
-"""The built-in families, and how a user's way of naming a family is resolved."""
+"""The built-in families, and the lookup of a family from its class or its name."""
 
 import math
 from dataclasses import replace
@@ -136,7 +136,7 @@ EXPONENTIAL = Family(
     Scale("lam", power=-1),
     baselines.Exponential,
 )
-# The mode is at -log(alpha) times the scale, so bunched times need a tiny alpha.
+# The mode is at -log(alpha) times the scale, so tightly clustered times need a tiny alpha.
 _GOMPERTZ_ALPHA = replace(
     POSITIVE,
     log_limits=(-600.0, 20.0),
@@ -152,7 +152,7 @@ GOMPERTZ = Family(
     baselines.Gompertz,
     ("alpha",),
 )
-# Its prior is centred between the lognormal and the Weibull.
+# The prior for q is centred between the lognormal (q = 0) and the Weibull (q = 1).
 _PRENTICE_Q = replace(REAL, reach=50.0, prior=(0.5, 1.0), tends_to=("Pareto", "power function"))
 GENERALIZED_GAMMA = Family(
     "GeneralizedGamma",
@@ -192,7 +192,7 @@ FamilyLike = type | str | Family
 
 
 def as_family(family: FamilyLike) -> Family:
-    """The declaration behind a distribution class or a name in any case."""
+    """Return the ``Family`` for a distribution class, or for a name in upper or lower case."""
     declared = getattr(family, "_family", family) if isinstance(family, type) else family
     if isinstance(declared, Family):
         return declared

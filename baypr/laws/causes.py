@@ -1,4 +1,4 @@
-"""Which of some competing modes a failure is due to."""
+"""Competing risks: the probability that a failure is due to each cause."""
 
 import math
 from typing import Any, cast
@@ -16,7 +16,7 @@ from .properties.expectation import expect, flatten
 from .tails import FromLogs, Tails, complete_logs, log_between, log_sum
 
 _NODES, _WEIGHTS = special.roots_sh_legendre(16)
-# Drawn towards both ends, where another mode's survival need not be smooth.
+# The nodes cluster at both ends, where another cause's survival function need not be smooth.
 _FRACTIONS = _NODES**3 * (10 - 15 * _NODES + 6 * _NODES**2)
 _LOG_WEIGHTS = np.log(30 * _WEIGHTS * (_NODES * (1 - _NODES)) ** 2)
 
@@ -30,7 +30,10 @@ def check_cause(family: Family, cause: str) -> int:
 
 
 def _competing_risks_within(law: LogTimeLaw, *log_times: Array) -> tuple[LogTimeLaw, list[Array]]:
-    """The competing law inside any cure or shift, and these times on its clock."""
+    """Return the competing-risks distribution inside any cure model or threshold.
+
+    The log-times are returned too, measured from the threshold if there is one.
+    """
     family = cast(Composite, law.family)
     if isinstance(family.baseline, Competing):
         return law, list(log_times)
@@ -44,7 +47,11 @@ def _competing_risks_within(law: LogTimeLaw, *log_times: Array) -> tuple[LogTime
 
 
 def log_chance_of_cause(kind: str, cause: int, law: LogTimeLaw, *log_times: Array) -> Array:
-    """Given a failure at a time (``exact``), by one (``left``) or in a ``window``."""
+    """Return the log-probability that a failure was due to ``cause``, given when it occurred.
+
+    ``kind`` says what is known: the failure was at a time (``exact``), before a time (``left``), or
+    between two times (``window``).
+    """
     law, times = _competing_risks_within(law, *log_times)
     if kind == "exact":
         point: Any = law.at(times[0]).baseline
@@ -55,7 +62,8 @@ def log_chance_of_cause(kind: str, cause: int, law: LogTimeLaw, *log_times: Arra
     def ends(of: LogTimeLaw) -> list[Tails]:
         return [*[at_zero] * (kind == "left"), *(of.at(each).tails for each in times)]
 
-    # The mode's own chance of the window, times the others' mean survival across that chance.
+    # Multiply this cause's own probability of the interval by the other causes' survival, averaged
+    # over this cause's quantiles within the interval.
     (first, last), own = ends(parts[cause]), log_between(*ends(parts[cause]))
     fractions, weights = (each.reshape(-1, *[1] * own.ndim) for each in (_FRACTIONS, _LOG_WEIGHTS))
     logcdf, logsf = (
@@ -69,7 +77,7 @@ def log_chance_of_cause(kind: str, cause: int, law: LogTimeLaw, *log_times: Arra
 
 
 def cumulative_incidence(law: LogTimeLaw, time: Array, cause: str) -> Array:
-    """The chance of failing by ``time``, and by this cause."""
+    """Return the probability of failing from ``cause`` by ``time``."""
     mode = check_cause(law.family, cause)
     if law.family.steps:
         raise ValueError("An order statistic has no failure modes of its own.")
@@ -97,7 +105,7 @@ def cumulative_incidence(law: LogTimeLaw, time: Array, cause: str) -> Array:
 
 
 def without_cause(law: LogTimeLaw, cause: str) -> LogTimeLaw:
-    """The law if that mode were designed out, and the others stayed as they are."""
+    """Return the distribution with one cause eliminated and the others unchanged."""
     family, mode = cast(Composite, law.family), check_cause(law.family, cause)
 
     def pruned(whole: Family) -> Family:
@@ -108,7 +116,7 @@ def without_cause(law: LogTimeLaw, cause: str) -> LogTimeLaw:
         return compose(Competing, rest) if len(rest) > 1 else next(iter(rest.values()))
 
     smaller, gone = pruned(family), f"{cause}_"
-    # A mode that is left alone loses its prefix.
+    # If only one cause remains, its parameters lose their prefix.
     alone = f"{family.causes[1 - mode]}_" if len(family.causes) == 2 else ""
     leaves = {
         k.removeprefix(alone): v for k, v in family.leaf_laws(law).items() if not k.startswith(gone)

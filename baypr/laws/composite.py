@@ -1,4 +1,4 @@
-"""A family made of others: its names, and the passage between its laws and its parts'."""
+"""Composite families: their parameter names, and conversion to and from their components."""
 
 import math
 import operator
@@ -22,11 +22,15 @@ THRESHOLD = "threshold"
 
 @dataclass(frozen=True, repr=False)
 class Composite(Family):
-    """Its ``shapes`` are ratios where its parameters are times, as in a ``Combination``."""
+    """A cure model, threshold model, mixture or competing-risks model built from other families.
+
+    Its ``shapes`` differ from its parameters: as in ``Combination``, the threshold and the scales
+    of components after the first are replaced by their ratios to the first scale.
+    """
 
     baseline: Combination
     unlabelled: bool = False
-    """Whether no cause is known, so that competing modes could swap as a mixture's parts can."""
+    """Whether no failure's cause is known, so that competing risks can switch labels too."""
 
     __hash__ = Family.__hash__
 
@@ -50,7 +54,7 @@ class Composite(Family):
         found = {}
         for outer, branch in self.branches():
             first, *others = (outer + k + next(iter(part.leaves)) for k, part in branch.parts)
-            # A shift has one part and one ratio, and a cure has one part and none.
+            # A threshold model has one component and one ratio. A cure model has no ratio.
             for place, name in zip(others or [THRESHOLD], branch.baseline.ratios, strict=False):
                 found[place] = outer + name, first
         return {place: found[place] for place in (*self.leaves, THRESHOLD) if place in found}
@@ -119,14 +123,14 @@ class Composite(Family):
         return rules
 
     def branches(self, prefix: str = "") -> Iterator[tuple[str, "Composite"]]:
-        """Itself and every composite within it."""
+        """Yield this family and every composite within it, each with its prefix."""
         yield prefix, self
         for own, part in self.parts:
             if isinstance(part, Composite):
                 yield from part.branches(prefix + own)
 
     def weights(self, values: Mapping[str, ArrayOrFloat], prefix: str = "") -> list[ArrayOrFloat]:
-        """Every part's, for a mixture."""
+        """Return the weights of all of a mixture's components, including the implied last one."""
         known = [values[prefix + name] for name, _ in self.baseline.own]
         rest: Operand = 1 - sum(known)
         return [*known, abs(rest)]
@@ -232,7 +236,7 @@ class Composite(Family):
 
 
 def without_labels(family: Family) -> Family:
-    """The family as it is fitted to data in which no cause is known."""
+    """Return the family as it is fitted to data in which no failure's cause is known."""
     return (
         replace(family, unlabelled=True)
         if isinstance(family, Composite) and family.causes
@@ -241,7 +245,7 @@ def without_labels(family: Family) -> Family:
 
 
 def under(prefix: str, values: Mapping[str, Given], names: Iterable[str]) -> dict[str, Given]:
-    """Those of some names' values that stand under a prefix, without it."""
+    """Return the values of ``prefix + name`` that are present, keyed by ``name`` alone."""
     return {name: values[prefix + name] for name in names if prefix + name in values}
 
 
@@ -252,7 +256,7 @@ def _contains(family: Family, kind: type) -> bool:
 
 
 def _reason_not_to_combine(kind: type[Combination], parts: Sequence[Family]) -> str:
-    """Why these do not nest, if they do not."""
+    """Return the reason why these families cannot be combined in this way, or an empty string."""
     if kind in (Mixture, Competing) and len(parts) < 2:
         return "it needs at least two parts, each by name"
     if kind is not Competing and any(part.never_fails for part in parts):
@@ -275,9 +279,12 @@ COMBINATIONS = {kind.__name__: kind for kind in (Cured, Shifted, Mixture, Compet
 
 
 def compose(kind: type[Combination], parts: Mapping[str, Family]) -> Composite:
-    """``parts`` are by label, which is empty for the one part of a cure or a shift."""
+    """Return the composite family of this kind, after checking that it is well defined.
+
+    ``parts`` is keyed by label. The one component of a cure or threshold model has an empty label.
+    """
     if kind is Shifted and (inner := parts[""]).never_fails:
-        # The same law, with the cure where everything else expects it.
+        # This is the same distribution with the cure model outermost, as the other code expects.
         return compose(Cured, {"": compose(Shifted, {"": cast(Composite, inner).parts[0][1]})})
     if len(parts) > 1 and not all(label and label == label.strip() for label in parts):
         raise ValueError(f"A part's label is empty, or begins or ends with a space: {[*parts]}.")
@@ -308,7 +315,7 @@ def compose(kind: type[Combination], parts: Mapping[str, Family]) -> Composite:
 
 
 def in_order_of_medians(law: LogTimeLaw) -> LogTimeLaw:
-    """NumPy only: the same law, with each mixture's parts of one family relabelled."""
+    """Return the same distribution with exchangeable components sorted by median. NumPy only."""
     family, law = cast(Composite, law.family), law.map(np.asarray)
     leaves, extras = family.leaf_laws(law), law.parameters()
     weights: dict[str, ArrayOrFloat] = {}

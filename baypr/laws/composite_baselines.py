@@ -1,6 +1,7 @@
-"""Baselines built from whole families.
+"""Baselines built from whole families: cure models, thresholds, mixtures and competing risks.
 
-Each is measured in its first part's scale. Any other time is a shape, as a ratio to that scale.
+Time is measured in units of the first component's scale. The other components' scales and any
+threshold are treated as shape parameters, by expressing them as ratios to that scale.
 """
 
 import math
@@ -22,19 +23,19 @@ from .parameters import NOT_BELOW_ZERO, SHARE, Domain
 from .tails import TINY, FromLogs, Tails, complete_logs, lazy, log_sum
 
 NEVER = -1e300
-"""The log of an impossibility. A true -inf would put NaN in the gradient."""
+"""Used for the log of a zero probability, because a true -inf would put NaN in the gradient."""
 
 
 @dataclass(frozen=True)
 class Combination:
-    """Stands where a family has a ``Baseline`` class."""
+    """A way of combining families, which a composite family uses in place of a ``Baseline``."""
 
     parts: tuple[tuple[str, Family], ...]
-    """Each has a prefix for its names."""
+    """The component families, each with the prefix of its parameter names."""
 
     @property
     def own(self) -> tuple[tuple[str, Domain], ...]:
-        """The parameters that it adds."""
+        """The parameters that the combination adds to those of its components."""
         return ()
 
     @cached_property
@@ -81,12 +82,12 @@ class _Point(Baseline):
 
     @property
     def part_hazards(self) -> list[Array]:
-        """NumPy only."""
+        """The log-hazard of each component. NumPy only."""
         return [log_hazard(law, self.part_time) for law in self.laws]
 
     @classmethod
     def inverse(cls, tails: Tails, combination: Combination, shapes: Values) -> Array:
-        """By bisection between two of the parts' own quantiles."""
+        """Return the log-quantile, by bisection between bounds from the components' quantiles."""
         xp = tails.xp
         low, high = map(xp.detach, cls.bracket(tails, combination.laws(xp, shapes)))
         goal = tails.logcdf - tails.logsf
@@ -100,7 +101,7 @@ class _Point(Baseline):
         )
         if xp.newton_steps > 1:
             return start
-        # One Newton step from the answer adds nothing to it but its gradient.
+        # Bisection has no gradient. A Newton step from the root supplies it, and keeps the value.
         here = cls(xp, start, combination, shapes)
         log_slope = here.log_density - here.tails.logcdf - here.tails.logsf
         return start + (goal - here.tails.logcdf + here.tails.logsf) * xp.exp(
@@ -157,7 +158,7 @@ class _Cured(_Point):
 class _Shifted(_Point):
     @lazy
     def _log_excess_fraction(self) -> Array:
-        """The log of the share of the time that lies beyond the threshold."""
+        """``log((time - threshold) / time)``."""
         return self.xp.log1mexp(
             self.xp.where(self._past_threshold, self._log_threshold - self.t, -1.0)
         )
@@ -247,7 +248,8 @@ class _Competing(_Point):
     @lazy
     def tails(self) -> Tails:
         tails = [point.tails for point in self.points]
-        # The first part to have failed is this one: a sum with no subtraction in it.
+        # Sum the probabilities that component i has failed and those listed before it have not.
+        # Unlike 1 - sf, this involves no cancellation.
         firsts = (
             each.logcdf + sum(other.logsf for other in tails[:i]) for i, each in enumerate(tails)
         )

@@ -1,4 +1,4 @@
-"""Whether a family's formulas agree with one another."""
+"""Numerical checks that a family's density, cdf and quantile function agree with one another."""
 
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
@@ -17,14 +17,14 @@ _LOGITS = np.array([-25.0, -12, -5, -2, -0.7, 0.1, 0.9, 2.5, 6, 13, 25])
 
 
 def _trial_value(domain: Domain, place: float) -> float:
-    """A value from low (``place`` -1) to high (1)."""
+    """Return a value in the domain, from a low one at ``place = -1`` to a high one at 1."""
     if domain.bounded:
         return domain.lower + (domain.upper - domain.lower) * (1 + 0.8 * place) / 2
     return 3.0**place if domain.lower == 0 else place
 
 
 def trial_laws(family: Family) -> list[LogTimeLaw]:
-    """Members with low, middling and high shapes, none of them special."""
+    """Return members of the family with low, moderate and high shapes, avoiding special cases."""
     places = (0.37, -0.83, 0.94) if family.shapes else (0.0,)
     return [
         LogTimeLaw(
@@ -47,7 +47,7 @@ def where(shapes: Mapping[str, Array]) -> str:
 
 @numeric
 def inconsistencies(family: Family) -> list[str]:
-    """One sentence for each kind of fault."""
+    """Return one sentence for each kind of inconsistency in the family's formulas."""
     found: dict[str, str] = {}
     for law in trial_laws(family):
         for kind, sentence in _faults(law):
@@ -57,7 +57,7 @@ def inconsistencies(family: Family) -> list[str]:
 
 @lru_cache(maxsize=64)
 def declared_faults(family: Family) -> tuple[str, ...]:
-    """What every result must repeat about a family that holds a user's formulas."""
+    """Return the inconsistencies in a family's user-defined formulas, which results warn of."""
     own = [leaf for leaf in family.leaves.values() if not recipe_of(leaf)["base"]]
     return tuple(fault for leaf in dict.fromkeys(own) for fault in inconsistencies(leaf))
 

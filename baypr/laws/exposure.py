@@ -1,7 +1,7 @@
-"""The life of a unit whose conditions change in steps, by Nelson's (1980) cumulative exposure.
+"""Lifetimes under conditions that change in steps, by Nelson's (1980) cumulative exposure model.
 
-Each step ages the unit at its own rate, and may multiply its hazard. The result is a family like
-any other, whose further shapes are the steps, so that all else works on it unchanged.
+Each step ages the unit at its own rate, and may also multiply its hazard. The result is an ordinary
+family whose extra shape parameters describe the steps, so the rest of baypr works on it unchanged.
 """
 
 from collections.abc import Sequence
@@ -21,13 +21,14 @@ from .tails import TINY, FromCumulativeHazard, Tails, lazy
 
 _MOST_STEPS_COMPILED = 12
 _JUST_BELOW_ONE = 1 - 1e-10
-"""A failure at the very start of a step belongs to the step before, whatever the rounding."""
+"""Assigns a failure at the exact start of a step to the previous step, despite rounding."""
 
 
 class _PiecewiseLinear:
-    """``y(x)`` from ``y(0) = 0``, which grows at each of the ``rates`` from each of the ``starts``.
+    """A continuous piecewise linear function ``y(x)`` with ``y(0) = 0``.
 
-    Before the first of them its rate is 1. It is worked in logs, so that it holds in both tails.
+    Its slope is 1 at first, and changes to ``rates[i]`` at ``starts[i]``. It takes and returns
+    logs, so that it stays accurate for very small and very large ``x``.
     """
 
     def __init__(
@@ -41,12 +42,12 @@ class _PiecewiseLinear:
         return _PiecewiseLinear(self.xp, self.reached, [1 / rate for rate in self.rates])
 
     def begun(self, log_x: Array) -> list[Array]:
-        """Whether each step has."""
+        """Return, for each step, whether ``x`` is past its start."""
         inverse = self.xp.exp(self.xp.minimum(-log_x, 600.0))
         return [start * inverse < _JUST_BELOW_ONE for start in self.starts]
 
     def __call__(self, log_x: Array, begun: Sequence[Array] | None = None) -> tuple[Array, Array]:
-        """The logs of ``y`` and of its rate."""
+        """Return the logs of ``y`` and of its slope."""
         xp = self.xp
         current: list[ArrayOrFloat] = [0.0, 0.0, 1.0]
         steps = zip(self.starts, self.reached, self.rates, strict=True)
@@ -63,9 +64,11 @@ def _from_log_cumulative_hazard(xp: Backend, log: Array) -> Tails:
 
 @dataclass(frozen=True)
 class Stepped:
-    """Stands where a family has a ``Baseline`` class. Its unit of time is the first step's scale.
+    """The cumulative exposure model, which a family uses in place of a ``Baseline`` class.
 
-    Each later step has a start, a rate of ageing and perhaps a multiplier, all relative to that.
+    ``steady`` is the family under constant conditions, and the unit of time is the first step's
+    scale. Each later step has a start time, an acceleration factor (its ``rate``) and perhaps a
+    hazard multiplier, all relative to the first step.
     """
 
     steady: Family
@@ -110,7 +113,7 @@ class _SteppedPoint(Baseline):
 
     @lazy
     def _multiplied(self) -> tuple[Array, Array]:
-        """The logs of the cumulative hazard and of the present multiplier."""
+        """The logs of the cumulative hazard and of the current step's hazard multiplier."""
         assert self._steps.hazard is not None
         return self._steps.hazard(self._steady.tails.log_cumulative_hazard, self._begun)
 
@@ -154,10 +157,12 @@ def _stepped(steady: Family, changes: int, multiplied: bool) -> Family:
 def in_steps(
     laws: Sequence[LogTimeLaw], starts: Sequence[ArrayOrFloat], multiplier: str = ""
 ) -> LogTimeLaw:
-    """For a unit that follows each of the ``laws`` in turn, the later ones from their ``starts``.
+    """Return the lifetime distribution of a unit that follows each of ``laws`` in turn.
 
-    The shapes are the first one's, but for any by the name ``multiplier``, which multiplies the
-    hazard. Each failure mode keeps its own account, and a threshold is used up before any ages.
+    ``starts`` are the times at which the second and later ones take over. The shape parameters are
+    those of the first, except that a shape named ``multiplier`` may change and multiplies the
+    hazard. Each competing risk accumulates its own exposure, and none begins to until any threshold
+    has been used up.
     """
     family, xp = laws[0].family, laws[0].xp
     extras = {name: laws[0].shapes[name] for name in family.extras if name in laws[0].shapes}

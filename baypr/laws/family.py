@@ -1,4 +1,8 @@
-"""A family: a baseline under a chain of generators, with named parameters."""
+"""Families of distributions, and their members as distributions of the log of time.
+
+A family is a baseline distribution, transformed by a chain of generators, with named parameters.
+One parameter sets the time scale, and the others are called shapes.
+"""
 
 import math
 import re
@@ -27,14 +31,14 @@ _B_LIFE = re.compile(r"[Bb](\d{1,2}(\.\d+)?)")
 
 
 def share_of_b_life(name: str) -> float | None:
-    """0.1 for ``B10``, and None for a name that is not a B-life's."""
+    """Return the fraction failed at a B-life, such as 0.1 for ``B10``, or None for other names."""
     found = _B_LIFE.fullmatch(str(name))
     return (float(found[1]) / 100 or None) if found else None
 
 
 @dataclass(frozen=True)
 class Step:
-    """One generator in a chain, and the names of the shapes it takes."""
+    """One generator in a chain, and the names of the shape parameters that it takes."""
 
     generator: type[Generator] | DeclaredGenerator
     shapes: tuple[str, ...] = ()
@@ -42,7 +46,12 @@ class Step:
 
 @dataclass(frozen=True)
 class Family:
-    """The declaration from which a PyMC class, frozen laws, estimators and priors are derived."""
+    """The declaration of a family, from which its PyMC class, estimators and priors are derived.
+
+    Many methods are trivial here, and exist for ``Composite`` to override. A composite family is a
+    tree. Its *leaves* are the simple families in it, each identified by the prefix of its parameter
+    names. A simple family is its own only leaf, with an empty prefix.
+    """
 
     name: str
     alias: str
@@ -53,12 +62,15 @@ class Family:
     steps: tuple[Step, ...] = ()
     other_scales: tuple[Scale, ...] = ()
     recipe: tuple[str | tuple[str, tuple[str, ...]], ...] = ()
-    """For a family made from built-in parts: its base, then each extension and its names."""
+    """For a family extended from built-in parts: the base family's name, then each extension.
+
+    An extension is recorded as its title and the names of the parameters that it adds.
+    """
 
     median_name = "median"
-    """The name under which the time scale is given as a median."""
+    """The name of the argument that sets the time scale through a median."""
     never_fails = False
-    """Whether some units may last for ever."""
+    """Whether some units may never fail, as in a cure model."""
 
     def __repr__(self) -> str:
         return f"{self.alias}({', '.join(self.names)})"
@@ -86,19 +98,19 @@ class Family:
         return {**dict(self.parameters), "median": POSITIVE, **others}
 
     def share_failed_by(self, name: str) -> float | None:
-        """0.5 for ``median`` and 0.1 for ``B10``; None for a name that is not a quantile's."""
+        """Return 0.5 for ``median``, 0.1 for ``B10``, and None if the name is not a quantile's."""
         if name == self.median_name:
             return 0.5
         return None if name in self.names else share_of_b_life(name)
 
     def domain(self, name: str) -> Domain:
-        """That of a parameter or a B-life."""
+        """Return the range of a parameter or a B-life."""
         return POSITIVE if self.share_failed_by(name) else self.domains[name]
 
     def bind(
         self, args: Sequence[Given | None], kwargs: Mapping[str, Given | None]
     ) -> dict[str, Given]:
-        """Match a call's arguments to every shape and exactly one name for the scale."""
+        """Return a call's arguments by name, checking that all shapes and one scale are given."""
         usage = f"{self.alias} takes {listed(self.names)}; median may replace {self.scale.name}."
         if len(args) > len(self.names):
             raise ValueError(f"Too many parameters. {usage}")
@@ -119,17 +131,21 @@ class Family:
 
     @property
     def leaves(self) -> "dict[str, Family]":
-        """The plain families in it, by their prefix. A plain family is a tree with one leaf."""
+        """The simple families within this one, keyed by the prefix of their parameter names."""
         return {"": self}
 
     @property
     def extras(self) -> tuple[str, ...]:
-        """The parameters that belong to no leaf."""
+        """The parameters that belong to no leaf: cure fractions, weights and the threshold."""
         return ()
 
     @property
     def ratios(self) -> dict[str, tuple[str, str]]:
-        """For a later leaf or a threshold: its ratio's name, and the leaf that it is a ratio to."""
+        """The time scales that are stored as ratios to the scale of another leaf.
+
+        Each key is a leaf's prefix or ``"threshold"``. Its value is the name of the ratio and the
+        prefix of the leaf in the denominator.
+        """
         return {}
 
     @property
@@ -137,72 +153,75 @@ class Family:
         return bool(self.ratios or self.extras)
 
     def assemble(self, leaves: "Mapping[str, LogTimeLaw]", extras: Values) -> "LogTimeLaw":
-        """The member with these leaves, and these values of ``extras``."""
+        """Return the distribution built from these leaf distributions and values of ``extras``."""
         return leaves[""]
 
     def leaf_laws(self, law: "LogTimeLaw") -> "dict[str, LogTimeLaw]":
         return {"": law}
 
     def with_leaves(self, leaves: "Mapping[str, Family]") -> "Family":
-        """The same tree over other plain families."""
+        """Return a family of the same structure with other simple families as its leaves."""
         return leaves[""]
 
     def share_of_units(self, prefix: str, extras: Mapping[str, ArrayOrFloat]) -> ArrayOrFloat:
-        """The share of all units that follow a leaf."""
+        """Return the fraction of all units to which the leaf with this prefix applies."""
         return 1.0
 
     def branches(self) -> "Iterator[tuple[str, Composite]]":
-        """Every composite within it, itself included, with its prefix."""
+        """Yield each composite family in the tree, including this one, with its prefix."""
         return iter(())
 
     def twins(self) -> list[list[str]]:
-        """The prefixes of each set of parts that only the order of their medians tells apart."""
+        """Return the prefixes of each group of exchangeable components.
+
+        Their labels could be switched, so they are identified only by the order of their medians.
+        """
         return []
 
     def in_order(self, law: "LogTimeLaw") -> Array | np.bool_:
-        """Whether each set of twins has rising medians."""
+        """Return whether the medians increase within each group of exchangeable components."""
         return np.True_
 
     @property
     def causes(self) -> tuple[str, ...]:
-        """The failure modes that it tells apart."""
+        """The names of the competing risks, if the family has any."""
         return ()
 
     def ordered(self, given: Collection[str]) -> tuple[str, ...]:
-        """The names from ``bind``, in the parameters' order."""
+        """Return the names that ``bind`` gave, in the order of the family's parameters."""
         scale = str(self.scale_among(dict.fromkeys(given)))
         return tuple(name if name in given else scale for name in self.names)
 
     def rules(self, values: Values) -> dict[str, Array]:
-        """What the parameters must satisfy, in words and as conditions."""
+        """Return each constraint on the parameters in words, mapped to whether it holds."""
         return {self.domain(k).describe(k): self.domain(k).contains(v) for k, v in values.items()}
 
     def log_anchor(self, law: "LogTimeLaw") -> Array:
-        """The log of what ``median_name`` stands for."""
+        """Return the log of the median named ``median_name``: in a composite, the first leaf's."""
         return law.log_median()
 
     def log_start(self, law: "LogTimeLaw") -> ArrayOrFloat:
-        """The log of the earliest time at which a unit can fail."""
+        """Return the log of the earliest time at which a unit can fail."""
         return -math.inf
 
     def values_of(self, law: "LogTimeLaw") -> dict[str, Array]:
-        """At least the family's own parameters."""
+        """Return a distribution's parameter values. A composite adds some derived quantities."""
         return {**law.shapes, self.scale.name: self.scale.from_log_scale(law.xp, law.log_scale)}
 
     def scale_among(self, names: Mapping[str, object]) -> str | None:
-        """The one of ``names`` that sets the time scale, if any does."""
+        """Return the one name in ``names`` that sets the time scale, or None if none does."""
         found = [name for name in names if name in self.scale_names or self.share_failed_by(name)]
         if len(found) > 1:
             raise ValueError(f"{listed(found)} each set {self.alias}'s time scale: give only one.")
         return found[0] if found else None
 
     def scale_named(self, name: str) -> Scale:
-        """How one of ``scale_names`` follows from the log-scale, or a quantile from its log."""
+        """Return the ``Scale`` that converts a log-time to the named scale or quantile."""
         scales = (self.scale, *self.other_scales)
         return next((scale for scale in scales if scale.name == name), Scale(name))
 
     def law(self, xp: Backend, values: Values) -> "LogTimeLaw":
-        """The member with these shapes and this scale, under any one of its names."""
+        """Return the distribution with these values. The scale may go by any one of its names."""
         shapes = {name: values[name] for name in self.shapes}
         for scale in (self.scale, *self.other_scales):
             if scale.name in values:
@@ -218,17 +237,23 @@ class Family:
         log_time: ArrayOrFloat,
         tails: Tails | None,
     ) -> "LogTimeLaw":
-        """The member with these shapes that has ``tails`` (or its median) at ``log_time``."""
+        """Return the distribution with these shapes that has a given quantile at ``log_time``.
+
+        ``tails`` gives the quantile's probability. None means the median named ``median_name``.
+        """
         standard = LogTimeLaw(self, xp, shapes, 0.0)
         offset = self.log_anchor(standard) if tails is None else standard.log_quantile(tails)
         return LogTimeLaw(self, xp, shapes, log_time - offset)
 
 
 class LogTimeLaw:
-    """One member of a family, or an array of them, as the law of ``log(time)``. Unchecked."""
+    """A member of a family, or an array of members, as the distribution of ``log(time)``.
+
+    The parameters are not checked.
+    """
 
     covariates: tuple[str, ...] = ()
-    """The columns that ``of_rows`` needs."""
+    """The names of the covariates that ``of_rows`` needs. Only a regression has any."""
 
     def __init__(
         self,
@@ -238,7 +263,7 @@ class LogTimeLaw:
         log_scale: ArrayOrFloat,
     ) -> None:
         self.family, self.xp = family, xp
-        # A float broadcasts as a 0-d array does. ``map(np.asarray)`` makes real arrays of both.
+        # A float broadcasts as a 0-d array does. ``self.map(np.asarray)`` turns both into arrays.
         self.shapes: Values = shapes  # type: ignore[assignment]
         self.log_scale: Array = log_scale  # type: ignore[assignment]
 
@@ -250,7 +275,7 @@ class LogTimeLaw:
         return np.broadcast_shapes(*map(np.shape, (self.log_scale, *self.shapes.values())))
 
     def map(self, change: Callable[[Array], Array]) -> "LogTimeLaw":
-        """NumPy only: the laws with their parameters broadcast, then reshaped or indexed."""
+        """Broadcast the parameters and apply ``change``, such as a reshape, to each. NumPy only."""
         log_scale, *shapes = np.broadcast_arrays(self.log_scale, *self.shapes.values())
         changed = dict(zip(self.shapes, map(change, shapes), strict=True))
         return LogTimeLaw(self.family, self.xp, changed, change(log_scale))
@@ -259,15 +284,18 @@ class LogTimeLaw:
         return cast(Self, self.map(lambda values: values[index]))
 
     def of_rows(self, covariates: Any) -> Callable[[Any, Array | list[int]], "LogTimeLaw"]:
-        """From an index of these laws and some rows of a table to each row's law, here alike."""
+        """Return a function ``(index, rows)`` giving the distributions for rows of ``covariates``.
+
+        ``index`` selects from this array of distributions. Only a regression uses ``rows``.
+        """
         return lambda index, rows: self[index]
 
     def changed(self, change: "Callable[[LogTimeLaw], LogTimeLaw]") -> "LogTimeLaw":
-        """The laws after a change, which a regression makes under any conditions."""
+        """Return ``change(self)``. A regression instead applies it at every covariate value."""
         return change(self)
 
     def shifted(self, log_unit: ArrayOrFloat) -> "LogTimeLaw":
-        """The law of ``time * exp(log_unit)``."""
+        """Return the distribution of ``time * exp(log_unit)``."""
         return LogTimeLaw(self.family, self.xp, self.shapes, self.log_scale + log_unit)
 
     def at(self, log_time: ArrayOrFloat) -> "Point":
@@ -284,23 +312,23 @@ class LogTimeLaw:
         return self.log_quantile(FromLogs(self.xp, half, half))
 
     def log_b_life(self, share: ArrayOrFloat) -> Array:
-        """The log of the time by which this share fails."""
+        """Return the log of the time by which this fraction of the units has failed."""
         return self.log_quantile(from_cdf(self.xp, share))
 
     def log_time_of(self, name: str) -> Array:
-        """The log-time that one of the scale's names stands for: a quantile, or the scale."""
+        """Return the log of the named quantile, or the log-scale for any other name."""
         share = self.family.share_failed_by(name)
         if share is None:
             return self.log_scale
         return self.family.log_anchor(self) if share == 0.5 else self.log_b_life(share)
 
     def parameters(self) -> dict[str, Array]:
-        """The family's own parameters, in order."""
+        """Return the family's own parameters, in order."""
         values = self.family.values_of(self)
         return {name: values[name] for name in self.family.names}
 
     def values(self, also: Iterable[str] = ()) -> dict[str, Array]:
-        """The parameters, and the scale under its other names and any B-life in ``also``."""
+        """Return the parameters, the scale under its other names, and any B-lives in ``also``."""
         family, values = self.family, self.parameters()
         known = family.values_of(self)
         for name in (*(scale.name for scale in family.other_scales), family.median_name, *also):
@@ -313,7 +341,7 @@ class LogTimeLaw:
 
 
 class Point:
-    """A law evaluated at some finite log-times, each quantity when first asked for."""
+    """A distribution evaluated at finite log-times. Each quantity is computed on first use."""
 
     def __init__(self, law: LogTimeLaw, t: Array) -> None:
         self._law = law

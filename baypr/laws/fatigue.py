@@ -1,4 +1,4 @@
-"""Birnbaum-Saunders and inverse Gaussian: the time for random damage to reach a limit."""
+"""The Birnbaum-Saunders and inverse Gaussian baselines: times for damage to reach a limit."""
 
 import math
 
@@ -41,7 +41,7 @@ class BirnbaumSaunders(NormalScore):
 
     @lazy
     def cosh(self) -> Array:
-        """Of ``t / 2``."""
+        """``cosh(t / 2)``."""
         return (self.xp.exp(self._half_t) + self.xp.exp(-self._half_t)) / 2
 
     @lazy
@@ -54,7 +54,7 @@ class BirnbaumSaunders(NormalScore):
 
 
 def _log_minus_erfcx_slope(xp: Backend, x: Array) -> Array:
-    """``log(-erfcx'(x))``, by its asymptotic series where the closed form cancels."""
+    """Return ``log(-erfcx'(x))``, by its asymptotic series where the closed form cancels."""
     near, far = xp.minimum(x, 30.0), xp.maximum(x, 30.0)
 
     def by_series() -> Array:
@@ -81,7 +81,8 @@ class InverseGaussian(BirnbaumSaunders):
 
     @lazy
     def _left(self) -> Array:
-        # Under a small shape nearly all have failed by the mean, where the score is 0.
+        # With a small shape, nearly all units have failed by the mean, where the score is 0. So the
+        # switch to computing the upper tail comes earlier.
         return self.score < -0.5
 
     @lazy
@@ -94,8 +95,8 @@ class InverseGaussian(BirnbaumSaunders):
         cancels = (self.score >= -0.5) & (reach < 1e-3 * xp.maximum(middle, 1.0))
 
         def by_quadrature() -> Array:
-            # The difference is the integral of erfcx's slope, over so short a way that two of
-            # Gauss's points are enough.
+            # The difference is the integral of erfcx's derivative over an interval so short that
+            # two-point Gaussian quadrature is enough.
             offset = xp.where(cancels, reach, 0.0) / math.sqrt(3)
             slopes = (_log_minus_erfcx_slope(xp, middle + side * offset) for side in (-1, 1))
             return log_root - self._half_t + log_sum(xp, *slopes)
@@ -108,12 +109,13 @@ class InverseGaussian(BirnbaumSaunders):
         xp, (shape,) = tails.xp, shapes
         left = tails.logcdf < tails.logsf
         target, outward = xp.where(left, tails.logcdf, tails.logsf), xp.where(left, -1.0, 1.0)
-        # Start beyond the answer, from the bounds cdf < 2 Φ(a), sf < Φ(-a) and sf < Lévy's.
+        # Start further into the tail than the root, using the bounds cdf < 2 Φ(a), sf < Φ(-a), and
+        # sf < the Lévy distribution's sf.
         score = -outward * xp.ndtri_exp(target - xp.where(left, math.log(2), 0.0))
         t = 2 * _arcsinh(xp, score / (2 * xp.sqrt(shape)))
         t = xp.where(left, t, xp.minimum(t, xp.log(2 * shape / math.pi) - 2 * target))
         for _ in range(4):
-            # Newton's step, bent for a log-tail that may be straight in t or exponential in it.
+            # Correct Newton's step for curvature: the log-tail may be linear or exponential in t.
             here = cls(xp, xp.detach(t), shape)
             step, slope = here.newton_step(left, target)
             density_slope = -0.5 - here.score * xp.sqrt(shape) * here.cosh

@@ -1,4 +1,4 @@
-"""A law with its parameters set, in NumPy, under SciPy's names."""
+"""The basic functions of a frozen distribution, in NumPy and under SciPy's method names."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -22,12 +22,15 @@ _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
 _LOG_TAIL_LIMIT = -1e5
-"""Below this log-probability, subtracting it from the log-density leaves too few digits."""
+"""Below this log-probability, subtracting it from the log-density leaves too few correct digits."""
 _STENCIL = {1: 3 / 4, 2: -3 / 20, 3: 1 / 60}
 
 
 def numeric(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Silence NumPy about the infinities that tails are made of, and unwrap 0-d results."""
+    """Decorate a function to run without NumPy's warnings, and to return 0-d arrays as scalars.
+
+    Overflow and infinite logarithms are expected in the tails, so the warnings would be noise.
+    """
 
     @wraps(function)
     def quiet(*args: _P.args, **kwargs: _P.kwargs) -> Any:
@@ -43,7 +46,7 @@ def floats(values: ArrayLike) -> Array:
 
 
 def checked(family: Family, name: str, value: ArrayLike, domain: Domain | None = None) -> Array:
-    """``value`` as floats, if the family's parameter ``name`` may take it."""
+    """Return ``value`` as floats, or raise if it is outside the range of the parameter ``name``."""
     try:
         value = floats(value)
     except (TypeError, ValueError):
@@ -56,7 +59,11 @@ def checked(family: Family, name: str, value: ArrayLike, domain: Domain | None =
 
 
 def tail_index(law: LogTimeLaw, upper: bool = True) -> Array:
-    """The power of time at which a tail falls: moments exist below this order. May be inf."""
+    """Return the tail index: the ``a`` for which the survival function falls as ``time ** -a``.
+
+    Moments exist below this order. It is ``inf`` for a tail that is lighter than any power. If
+    ``upper`` is false, return the ``a`` for which the cdf behaves as ``time ** a`` near 0.
+    """
     far = np.float64(1e18)
     tails = FromLogs(NUMPY, np.float64(0), -far)
     standard = LogTimeLaw(law.family, NUMPY, law.shapes, 0.0)
@@ -66,7 +73,7 @@ def tail_index(law: LogTimeLaw, upper: bool = True) -> Array:
 
 
 def log_density_at_zero(law: LogTimeLaw) -> Array:
-    """The limit of the log-density at time 0, which is also that of the log-hazard."""
+    """Return the limit of the log-density at time 0, which is also that of the log-hazard."""
     index = tail_index(law, upper=False)
     log_time = law.log_scale - 300.0
     finite = law.at(log_time).log_density - log_time
@@ -74,11 +81,11 @@ def log_density_at_zero(law: LogTimeLaw) -> Array:
 
 
 def log_hazard(law: LogTimeLaw, log_time: ArrayOrFloat) -> Array:
-    """The log-hazard of ``log(time)``, exact even where ``logpdf - logsf`` has no digits left."""
+    """Return the log-hazard of ``log(time)``, accurate even where ``logpdf - logsf`` cancels."""
     family = law.family
     if not family.steps:
         return law.at(log_time).baseline.log_hazard
-    # Generators multiply the baseline's hazard by a factor that has settled by this far out.
+    # Generators multiply the baseline hazard by a factor that is constant this far into the tail.
     far = FromLogs(NUMPY, np.float64(0), np.float64(-700))
     settled = law.log_scale + family.baseline.invert(far, *law.pick(family.baseline_shapes))
     near_time = np.minimum(log_time, np.maximum(settled, law.log_quantile(far)))
@@ -87,7 +94,7 @@ def log_hazard(law: LogTimeLaw, log_time: ArrayOrFloat) -> Array:
 
 
 def log_reversed_hazard(law: LogTimeLaw, log_time: ArrayOrFloat) -> Array:
-    """The log of the density of ``log(time)`` over its cdf."""
+    """Return the log of the reversed hazard (density divided by cdf) of ``log(time)``."""
     return _log_rate(law, log_time, upper=False)
 
 
@@ -96,7 +103,7 @@ def _log_rate(law: LogTimeLaw, log_time: ArrayOrFloat, upper: bool) -> Array:
         return point.tails if upper else mirror(point.tails)
 
     def from_cumulative_hazard() -> Array:
-        # Its log is all but straight this far out, and so is safe to difference.
+        # The log cumulative hazard is almost linear here, so finite differences are accurate.
         step = 2e-3 * np.abs(log_time - law.log_median())
         rise = slope(lambda t: outer(law.at(t)).log_cumulative_hazard, log_time, step)
         log_rate = outer(here).log_cumulative_hazard + np.log(np.abs(rise))
@@ -110,14 +117,17 @@ def _log_rate(law: LogTimeLaw, log_time: ArrayOrFloat, upper: bool) -> Array:
 
 
 def slope(function: Callable[[Array], Array], at: ArrayOrFloat, step: Array) -> Array:
-    """A derivative by central differences of the sixth order."""
+    """Return a derivative by sixth-order central differences."""
     rises = (w * (function(at + k * step) - function(at - k * step)) for k, w in _STENCIL.items())
     return sum(rises) / step
 
 
 @documented_methods("float or ndarray: The arguments and the parameters broadcast together.")
 class BasicLaw:
-    """Density, tails, quantiles and draws. Arguments and parameters broadcast together."""
+    """The density, cdf, survival function, hazard, quantiles and draws of a distribution.
+
+    Arguments and parameters broadcast together.
+    """
 
     def __init__(self, family: FamilyLike, /, *args: ArrayLike, **kwargs: ArrayLike) -> None:
         self._family = family = as_family(family)
@@ -142,7 +152,7 @@ class BasicLaw:
 
     @property
     def params(self) -> dict[str, ArrayOrFloat]:
-        """The family's own parameters, however the scale was given."""
+        """The family's own parameters, even if the scale was given another way, as by a median."""
         return {k: float(v) if v.ndim == 0 else v.copy() for k, v in self._params.items()}
 
     def __repr__(self) -> str:
@@ -157,38 +167,38 @@ class BasicLaw:
 
     @numeric
     def logpdf(self, x: ArrayLike) -> Array:
-        """Log-density. At 0 it is the limit from the right, as in SciPy."""
+        """Return the log-density. At 0 it is the limit from the right, as in SciPy."""
         x = floats(x)
         return NUMPY.patch(x == 0, self._at_zero, on_time_axis(self._law, "logpdf", x))
 
     @numeric
     def logcdf(self, x: ArrayLike) -> Array:
-        """Log of the probability of failure by ``x``."""
+        """Return the log of the probability of failure by ``x``."""
         return on_time_axis(self._law, "logcdf", floats(x))
 
     @numeric
     def logsf(self, x: ArrayLike) -> Array:
-        """Log of the probability of survival beyond ``x``."""
+        """Return the log of the probability of survival beyond ``x``."""
         return on_time_axis(self._law, "logsf", floats(x))
 
     @numeric
     def pdf(self, x: ArrayLike) -> Array:
-        """Density."""
+        """Return the probability density."""
         return np.exp(self.logpdf(x))
 
     @numeric
     def cdf(self, x: ArrayLike) -> Array:
-        """Probability of failure by ``x``."""
+        """Return the probability of failure by ``x``."""
         return np.exp(self.logcdf(x))
 
     @numeric
     def sf(self, x: ArrayLike) -> Array:
-        """Probability of survival beyond ``x``: the reliability."""
+        """Return the survival function, or reliability: the probability of lasting beyond ``x``."""
         return np.exp(self.logsf(x))
 
     @numeric
     def hazard(self, x: ArrayLike) -> Array:
-        """Failure rate of the units that have survived to ``x``."""
+        """Return the hazard: the failure rate of the units that have survived to ``x``."""
         x = floats(x)
         log_time = np.log(np.where(x <= 0, 1.0, np.minimum(x, np.finfo(float).max)))
         value = NUMPY.patch(x == 0, self._at_zero, log_hazard(self._law, log_time) - log_time)
@@ -196,12 +206,12 @@ class BasicLaw:
 
     @numeric
     def cumulative_hazard(self, x: ArrayLike) -> Array:
-        """The hazard's integral up to ``x``: ``-logsf``."""
+        """Return the integral of the hazard up to ``x``, which is ``-logsf``."""
         return 0.0 - self.logsf(x)
 
     @numeric
     def reversed_hazard(self, x: ArrayLike) -> Array:
-        """``pdf / cdf``: the rate of failure at ``x`` among the units that have failed by then."""
+        """Return ``pdf / cdf``: the rate of failure at ``x`` among the units failed by then."""
         x = floats(x)
         log_time = np.log(np.where((x <= 0) | (x == np.inf), 1.0, x))
         value = np.exp(log_reversed_hazard(self._law, log_time) - log_time)
@@ -209,37 +219,37 @@ class BasicLaw:
 
     @numeric
     def odds(self, x: ArrayLike) -> Array:
-        """The odds of failure by ``x``: ``cdf / sf``."""
+        """Return the odds of failure by ``x``, ``cdf / sf``."""
         return np.exp(self.logcdf(x) - self.logsf(x))
 
     @numeric
     def ppf(self, q: ArrayLike) -> Array:
-        """The time by which the fraction ``q`` has failed."""
+        """Return the quantile: the time by which the fraction ``q`` has failed."""
         return quantile(self._law, from_cdf(NUMPY, probabilities(q)))
 
     @numeric
     def isf(self, q: ArrayLike) -> Array:
-        """The time that the fraction ``q`` survives."""
+        """Return the time beyond which the fraction ``q`` survives."""
         return quantile(self._law, mirror(from_cdf(NUMPY, probabilities(q))))
 
     def median(self) -> Array:
-        """The time by which half have failed."""
+        """Return the median: the time by which half of the units have failed."""
         return self.ppf(0.5)
 
-    @documented("tuple: The two ends.", confidence="float: The share of the lifetimes.")
+    @documented("tuple: The two ends.", confidence="float: The fraction of the lifetimes.")
     def interval(self, confidence: ArrayLike) -> tuple[Array, Array]:
-        """The range that holds this share of lifetimes, with equal tails outside it."""
+        """Return the equal-tailed interval that contains a given fraction of the lifetimes."""
         tail = (1 - probabilities(confidence)) / 2
         return self.ppf(tail), self.isf(tail)
 
     @documented(
         "float or ndarray",
-        size="int or tuple, optional: The shape.",
-        random_state="int or numpy.random.Generator, optional: Makes the draws repeatable.",
+        size="int or tuple, optional: The shape of the array of draws.",
+        random_state="int or numpy.random.Generator, optional: Makes the draws reproducible.",
     )
     @numeric
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Array:
-        """Independent draws. ``random_state`` is a seed or a NumPy generator."""
+        """Return independent random draws. ``random_state`` is a seed or a NumPy generator."""
         shape = self._shape if size is None else tuple(np.atleast_1d(size))
         if np.broadcast_shapes(shape, self._shape) != shape:
             raise ValueError(f"size {shape} does not fit the parameters' shape {self._shape}.")
@@ -248,7 +258,7 @@ class BasicLaw:
 
     @documented("tuple: The two ends.")
     def support(self) -> tuple[ArrayOrFloat, float]:
-        """The ends of the range of lifetimes."""
+        """Return the lower and upper ends of the support."""
         return self.params["threshold"] if "threshold_ratio" in self._law.shapes else 0.0, np.inf
 
 
@@ -257,7 +267,7 @@ def unfreeze(law: BasicLaw) -> LogTimeLaw:
 
 
 def probabilities(values: ArrayLike) -> Array:
-    """``values`` as floats, if none lies outside 0 to 1."""
+    """Return ``values`` as floats, or raise if any lies outside 0 to 1."""
     values = floats(values)
     outside = (values < 0) | (values > 1)
     if outside.any():

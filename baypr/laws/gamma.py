@@ -1,4 +1,7 @@
-"""The gamma baseline: the libraries' incomplete gamma functions, continued where they underflow."""
+"""The gamma baseline.
+
+It uses the backend's incomplete gamma functions, and continued fractions where those underflow.
+"""
 
 import math
 from collections.abc import Callable
@@ -12,7 +15,7 @@ from .tails import Tails, complete_logs, lazy
 
 _FAR = 1e-200
 _LOG_FAR = -460.0
-# Beyond _FAR each term of either continued fraction gains between two and three digits.
+# For tail probabilities below _FAR, each term of a continued fraction gains two to three digits.
 _FRACTION_TERMS = 4
 
 
@@ -23,7 +26,7 @@ def patch_some(
     arguments: tuple[Array, ...],
     usual: Array,
 ) -> Array:
-    """``xp.patch`` for a costly arm, to which NumPy gives only the ``arguments`` that need it."""
+    """Act as ``xp.patch``, but in NumPy evaluate a costly ``rare`` only where it is needed."""
     if xp is not NUMPY or not np.any(condition):
         return xp.patch(condition, lambda: rare(*arguments), usual)
     condition, usual, *spread = np.broadcast_arrays(condition, usual, *arguments)
@@ -46,7 +49,7 @@ class Gamma(Baseline):
         return self.xp.patch(shape > 1e4, self._log_density_by_stirling, usual)
 
     def _log_density_by_stirling(self) -> Array:
-        """Under a huge shape the usual three terms cancel."""
+        """Use Stirling's series, because the usual three terms cancel when the shape is huge."""
         xp, (shape,) = self.xp, self.shapes
         offset = xp.minimum(self.t - xp.log(shape), 660.0)
         peak = 0.5 * xp.log(shape / (2 * math.pi)) - 1 / (12 * shape)
@@ -66,7 +69,8 @@ class Gamma(Baseline):
 
     @lazy
     def upper(self) -> Array:
-        # Under a small shape SciPy's is fifty times slower than subtracting, but for a far z.
+        # For a small shape, SciPy's gammaincc is fifty times slower than 1 - lower unless z is
+        # large. So it is given a large z wherever its value is not needed.
         xp, small = self.xp, self.lower > 0.99
         z = xp.where(small, self._safe_z, self._far_z)
         return xp.patch(small, lambda: xp.gammaincc(self.shapes[0], z), 1 - self.lower)
@@ -104,7 +108,7 @@ class Gamma(Baseline):
             lambda: self.log_density - self._far_log_hazard(),
             xp.log(xp.maximum(self.upper, _FAR)),
         )
-        # With a tiny shape most of the mass lies below the clamp, where upper is stale.
+        # With a tiny shape, most of the mass lies below the clamp on z, where ``upper`` is wrong.
         logsf = xp.patch(far_left, lambda: xp.log1mexp(xp.minimum(logcdf, -1e-300)), logsf)
         return complete_logs(xp, logcdf, logsf)
 
@@ -133,8 +137,8 @@ class Gamma(Baseline):
         )
         near_zero = (tails.logcdf + xp.gammaln(shape + 1)) / shape
 
-        # The libraries' inverses have no gradient in the shape; one step from them supplies it.
-        # That step needs no continued fraction, which would double the time to compile.
+        # The libraries' inverses have no gradient in the shape, so one Newton step supplies it.
+        # That step avoids the continued fractions, which would double the compilation time.
         start = cls(xp, xp.detach(xp.log(xp.maximum(z, 1e-20))), shape)
         reached = xp.log(xp.maximum(xp.where(left, start.lower, start.upper), 1e-290))
         t = _newton(start, left, target - reached, start.log_density - reached)
@@ -145,15 +149,15 @@ class Gamma(Baseline):
 
 
 def _newton(here: Gamma, left: Array, shortfall: Array, log_slope: Array) -> Array:
-    # The left tail's log is nearly straight in t, the right tail's in z.
+    # The log-cdf is nearly linear in t, and the log-survival function is nearly linear in z.
     xp = here.xp
     step = shortfall * xp.exp(-log_slope)
     return here.t + xp.where(left, step, xp.log1p(xp.maximum(-step, -0.9)))
 
 
 def _invert_in_far_tail(t: Array, shape: Array, left: Array, target: Array) -> Array:
-    """NumPy only: the inverse where the libraries' ends."""
-    # Under a huge shape the far tails are many steps away, and Chernoff's bounds are close.
+    """Return the log-quantile where the libraries' inverses are not accurate. NumPy only."""
+    # With a huge shape, Newton's method would need many steps, so start from Chernoff's bounds.
     reach = np.sqrt(-2 * target) / np.sqrt(shape) - target / shape
     bound = np.log(shape) + np.where(left, -reach, np.log1p(reach))
     t = np.where((target < _LOG_FAR) & (shape > 1), bound, t)

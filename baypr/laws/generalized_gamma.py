@@ -1,7 +1,8 @@
-"""The generalized gamma baseline in Prentice's form, smooth in ``q`` through the lognormal.
+"""The generalized gamma baseline in Prentice's form, which is lognormal at ``q = 0``.
 
 With ``w = t / sigma``, ``exp(q w) / q ** 2`` is gamma with shape ``1 / q ** 2``. That shape is
-infinite at ``q = 0``, so nearby Temme's (1979, 1987) uniform expansion, a series in ``q``, is used.
+infinite at ``q = 0``. Near there, Temme's (1979, 1987) uniform expansion, a series in ``q``, is
+used instead, so the functions are smooth in ``q``.
 """
 
 import math
@@ -15,11 +16,14 @@ from .tails import FromLogs, Tails, lazy
 
 _SMALL_Q = 0.2
 _TERMS = 14
-"""Enough for thirteen digits where ``q`` is small and ``abs(q w)`` is under a half."""
+"""Enough terms for thirteen digits where ``q`` is small and ``abs(q w)`` is under a half."""
 
 
 def _series_of_x() -> list[float]:
-    """The coefficients of ``eta, eta ** 2, ...`` in x, where ``exp(x) - 1 - x = eta ** 2 / 2``."""
+    """Return the coefficients of ``eta, eta ** 2, ...`` in the power series of ``x``.
+
+    Here ``x`` is defined by ``exp(x) - 1 - x = eta ** 2 / 2``.
+    """
     # Those of y = exp(x) - 1 follow from y y' = eta (1 + y), and x is y - eta ** 2 / 2.
     y = [0.0, 1.0]
     for n in range(2, _TERMS + 2):
@@ -33,7 +37,10 @@ _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680)
 
 
 def _polynomial(x: Array, coefficients: Sequence[ArrayOrFloat]) -> ArrayOrFloat:
-    """In pairs (Estrin's scheme): PyTensor multiplies out the gradient of Horner's long chain."""
+    """Evaluate a polynomial by Estrin's scheme, which combines the terms in pairs.
+
+    Horner's rule gives a long chain of products, whose gradient PyTensor would multiply out.
+    """
     if len(coefficients) == 1:
         return coefficients[0]
     pairs = [a + b * x for a, b in zip(coefficients[::2], coefficients[1::2], strict=False)]
@@ -72,7 +79,7 @@ class _NearLogNormal(NormalScore):
         xp, (q,) = tails.xp, shapes
         left = tails.logcdf < tails.logsf
         target, score = xp.where(left, tails.logcdf, tails.logsf), normal_score(tails)
-        # Temme's (1992) first correction leaves an error of 1e-4, for two steps to remove.
+        # Temme's (1992) first correction leaves an error of 1e-4, which two Newton steps remove.
         score = score + q * (q * score / 36 - 1 / 3)
         w = score * _polynomial(q * score, _X_OVER_ETA[:6])
         for _ in range(2):
@@ -91,7 +98,10 @@ def _log_abs(xp: Backend, q: Array) -> Array:
 
 
 class GeneralizedGamma(Baseline):
-    """The shapes are ``sigma`` and ``q``. Each formula gets harmless values where it is unused."""
+    """The generalized gamma distribution, with shapes ``sigma`` and ``q``.
+
+    The gamma formula and the series are each given harmless arguments where the other one is used.
+    """
 
     @lazy
     def _w(self) -> Array:

@@ -1,6 +1,7 @@
-"""Generators: maps from one cdf ``F`` to another, ``G(F)``.
+"""Generators: transformations that turn a cdf ``F`` into another cdf, ``G(F)``.
 
-Each gives the new tails, the log of ``G'(F)`` (which multiplies the density) and its inverse.
+Each has three methods. ``apply`` returns the new tail probabilities, ``log_slope`` returns the log
+of ``G'(F)``, which multiplies the density, and ``invert`` recovers ``F`` from ``G(F)``.
 """
 
 import math
@@ -12,10 +13,10 @@ from .tails import TINY, Factor, FromCumulativeHazard, FromProbabilities, Rescal
 
 
 class Generator:
-    """A map between cdfs. A subclass takes its shapes after the tails."""
+    """A transformation of a cdf. Its methods take the tail probabilities and then the shapes."""
 
     neutral: ClassVar[float | None] = None
-    """The shape at which the map changes nothing, if there is one."""
+    """The value of the shape at which ``G(F) = F``, if there is one."""
 
     @classmethod
     def apply(cls, tails: Tails, *shapes: Array) -> Tails:
@@ -43,7 +44,8 @@ class SurvivalPower(Generator):
             return xp.log(power) + tails.log_cumulative_hazard
 
         hazard = xp.minimum(-power * tails.logsf, 1e300)
-        # A huge power can lift a hazard that has underflowed, for a later power to lift further.
+        # Work in logs where the cumulative hazard has underflowed: a huge power can bring it back
+        # into range, and a later generator can magnify it further.
         lifted = (tails.logsf > -TINY) & (power > 1)
         hazard = xp.patch(lifted, lambda: xp.exp(xp.minimum(log_hazard(), 690.0)), hazard)
         return FromCumulativeHazard(xp, hazard, log_hazard)
@@ -53,7 +55,8 @@ class SurvivalPower(Generator):
         (power,) = shapes
         xp = tails.xp
         slope = xp.log(power) + (power - 1) * tails.logsf
-        # Here the slope cancels the base density and leaves only rounding, which could be a peak.
+        # With a tiny power, far in the tail, this term cancels the baseline's log-density. Return
+        # NaN, since the rounding error that is left could pass for a maximum.
         return xp.patch(power < 1e-9, lambda: xp.where(tails.logsf < -1e10, math.nan, slope), slope)
 
     @classmethod
@@ -85,8 +88,9 @@ def _weights(xp: Backend, lam: Array) -> tuple[Array, Array]:
 
 
 def _log_of_last_term(weight_of_lost_term: Array, log_term: Array) -> Array:
-    # A sum here underflows only at lam = ±1, where one weight is exactly 0. The true slope in
-    # that weight overflows; this adds nothing to the value and keeps the slope's sign.
+    # The caller's sum underflows only at lam = ±1, where one weight is exactly 0. The true
+    # derivative in that weight overflows. The second term is 0, but gives the derivative the right
+    # sign.
     return log_term + weight_of_lost_term / TINY
 
 
@@ -123,7 +127,7 @@ class Transmutation(Generator):
         root = xp.sqrt(xp.maximum(discriminant, TINY))
 
         def tail(side: Tails, weight: Array) -> Factor:
-            # At lam = ±1 this tail was squared.
+            # At lam = ±1 the generator squares this tail, so the inverse is a square root.
             squared, factor = (discriminant <= TINY) & (weight < 1), 2 / (weight + root)
             return Factor(
                 xp.patch(squared, lambda: xp.exp(side.logcdf / 2), side.cdf * factor),
@@ -173,5 +177,5 @@ class DUS(Generator):
 
 
 def _away_from_zero(tails: Tails) -> tuple[Array, Array]:
-    # Ratios such as expm1(p) / p have reached their limit by here.
+    # Below 1e-17, ratios such as expm1(p) / p equal their limit, so the clamp only avoids 0 / 0.
     return tails.xp.maximum(tails.cdf, 1e-17), tails.xp.maximum(tails.sf, 1e-17)

@@ -1,4 +1,4 @@
-"""What a parameter may be, and how a family's scale parameter sets the unit of time."""
+"""The ranges of parameters, and the relation of a family's scale parameter to its time scale."""
 
 import math
 from dataclasses import dataclass
@@ -14,16 +14,23 @@ class Domain:
     lower: float
     upper: float
     log_limits: tuple[float, float] = (-20.0, 20.0)
-    """For a positive shape: how far its log may go before the formulas run out of digits."""
+    """For a positive shape: the range of its log within which the formulas stay accurate."""
     with_zero: bool = False
     reach: float = math.inf
-    """For a shape of either sign: how far from 0 a search follows it."""
+    """For a shape of either sign: the largest absolute value that an optimizer tries."""
     prior: tuple[float, float] = (0.0, 1.5)
-    """For an unbounded shape: the default prior's mean and spread, of its log if it is positive."""
+    """For an unbounded shape: the default prior's mean and standard deviation.
+
+    They refer to the shape's log if it is positive.
+    """
     multiplies_hazard: bool = False
-    """If so, then where few units have failed it may be as small as their share."""
+    """Whether the shape multiplies the hazard.
+
+    If so, it may be as small as the fraction of units that failed, which its default prior allows
+    for.
+    """
     tends_to: tuple[str | None, str | None] = (None, None)
-    """The distribution that the baseline becomes as this shape falls, or grows, without limit."""
+    """The baseline's limiting distributions as this shape goes to its lower and its upper limit."""
 
     @property
     def bounded(self) -> bool:
@@ -47,9 +54,10 @@ class Domain:
 
 REAL = Domain(-math.inf, math.inf, prior=(0.0, 2.0))
 POSITIVE = Domain(0.0, math.inf)
-# Tightly bunched data need enormous powers: a spread of 0.4% takes GR's alpha to 1e87.
+# Tightly clustered data need enormous powers: a spread of 0.4% takes GR's alpha to 1e87.
 POWER = Domain(0.0, math.inf, log_limits=(-14.0, 600.0), prior=(0.0, 2.0))
-# Gamma's shape is the inverse square of the spread, so its log goes twice as far.
+# The gamma's shape is the inverse square of the coefficient of variation, so its log needs twice
+# the upper limit.
 INVERSE_VARIANCE = Domain(0.0, math.inf, log_limits=(-20.0, 40.0), prior=(0.0, 2.5))
 MULTIPLIER = Domain(0.0, math.inf, log_limits=(-600.0, 600.0))
 SIGNED_UNIT = Domain(-1.0, 1.0)
@@ -59,7 +67,7 @@ NOT_BELOW_ZERO = Domain(0.0, math.inf, log_limits=(-30.0, 30.0), with_zero=True)
 
 @dataclass(frozen=True)
 class Scale:
-    """The parameter ``(scale / factor) ** power``, or ``log(scale)`` when ``power`` is 0."""
+    """A parameter equal to ``(scale / factor) ** power``, or ``log(scale)`` if ``power`` is 0."""
 
     name: str
     power: float = 1.0

@@ -1,4 +1,4 @@
-"""Families made from others by a generator, and the JSON from which one can be made again."""
+"""Extending a family by a generator, and describing a family in JSON so that it can be rebuilt."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from .generators import DUS, Generator, HalfLogistic, Power, SurvivalPower, Tran
 from .parameters import POWER, SIGNED_UNIT, Domain
 from .user_defined import DeclaredGenerator
 
-# What PyMC's constructors and baypr's tables already mean by these.
+# These names already have a meaning in PyMC's constructors or in baypr's tables.
 _RESERVED = (
     *("name", "shape", "size", "rng", "dims", "observed", "initval", "transform", "total_size"),
     *("median", "value", "family", "data", "idata", "t", "chain", "draw", "unit", "row", "mass"),
@@ -23,7 +23,7 @@ _RESERVED = (
 
 @dataclass(frozen=True)
 class Extension:
-    """A chain of generators, of which the first takes the ``shapes``."""
+    """A named chain of generators. The first generator takes the new parameters, ``shapes``."""
 
     title: str
     generators: tuple[type[Generator] | DeclaredGenerator, ...]
@@ -55,7 +55,10 @@ def check_names(names: Sequence[str], taken: Sequence[str] = ()) -> None:
 def extend(
     extension: Extension, base: Family, names: str | Sequence[str] | None, title: str | None
 ) -> Family:
-    """New parameters come last. A default name that is taken gets the first free number from 2."""
+    """Return the family ``base`` with the extension applied, and its new parameters last.
+
+    A default parameter name that is already taken gets a suffix: the first free number from 2.
+    """
     if isinstance(base, Composite):
         raise ValueError(f"Apply the generator to a part of {base.alias}, and combine afterwards.")
     taken = list(base.domains)
@@ -85,7 +88,10 @@ def extend(
 
 
 def recipe_of(family: Family) -> dict[str, Any]:
-    """``base`` is None where the family holds a formula of the user's own."""
+    """Return a description of the family, for JSON, from which ``family_from_recipe`` rebuilds it.
+
+    Its ``base`` is None if the family contains a user-defined formula, which cannot be saved.
+    """
     if isinstance(family, Composite):
         parts: list[Any] = [[prefix[:-1], recipe_of(part)] for prefix, part in family.parts]
         kind = type(family.baseline).__name__ if all(each["base"] for _, each in parts) else None

@@ -1,7 +1,7 @@
-"""A probability and its complement, each exact to the last digits however small it is.
+"""The cdf and the survival function as a pair, each with full relative precision however small.
 
-Every arm of a ``where`` has its argument clamped: an unused arm that is infinite would put NaN
-in the gradient.
+Both branches of every ``where`` have their arguments clamped, because an infinite value in the
+unused branch would put NaN in the gradient.
 """
 
 from collections.abc import Callable
@@ -31,7 +31,7 @@ class lazy(Generic[_Value]):
 
 
 class Tails:
-    """``cdf``, ``sf`` and their logs at some points, each computed when first asked for."""
+    """The ``cdf``, the ``sf`` and their logs at some points, each computed on first use."""
 
     xp: Backend
 
@@ -53,12 +53,12 @@ class Tails:
 
     @lazy
     def log_cumulative_hazard(self) -> Array:
-        """``log(-logsf)``, which is ``logcdf`` by the time that it underflows."""
+        """``log(-logsf)``. Where ``logsf`` underflows, ``logcdf`` is equal to it and is used."""
         return Factor(-self.logsf, lambda: self.logcdf).log(self.xp)
 
 
 class FromLogs(Tails):
-    """Tails whose two logs are known."""
+    """Tail probabilities given by ``logcdf`` and ``logsf``."""
 
     def __init__(self, xp: Backend, logcdf: ArrayOrFloat, logsf: ArrayOrFloat) -> None:
         self.xp = xp
@@ -66,7 +66,7 @@ class FromLogs(Tails):
 
 
 class PrecomputedTails(Tails):
-    """Tails worked out beforehand, and passed as their ``columns``."""
+    """Tail probabilities computed in advance, and passed in as the arrays from ``columns``."""
 
     _NAMES = ("cdf", "sf", "logcdf", "logsf", "log_cumulative_hazard")
 
@@ -88,13 +88,16 @@ def from_logsf(xp: Backend, logsf: ArrayOrFloat) -> Tails:
 
 
 def from_logit(xp: Backend, logit: ArrayOrFloat) -> Tails:
-    """Tails with ``log(cdf / sf) = logit``: one number that reaches both ends."""
+    """Return the tails with ``log(cdf / sf) = logit``, which is precise at both extremes."""
     shared = xp.log1p(xp.exp(-abs(logit)))  # type: ignore[operator]
     return FromLogs(xp, xp.minimum(logit, 0.0) - shared, xp.minimum(-logit, 0.0) - shared)
 
 
 class FromCumulativeHazard(Tails):
-    """``sf = exp(-hazard)``. The hazard's log is asked for only where the hazard underflows."""
+    """Tail probabilities with ``sf = exp(-hazard)``, where ``hazard`` is the cumulative hazard.
+
+    ``logcdf`` calls ``log_hazard``, which returns its log, only where ``hazard`` is tiny.
+    """
 
     def __init__(self, xp: Backend, hazard: Array, log_hazard: Callable[[], Array]) -> None:
         self.xp, self._hazard, self._log_hazard = xp, hazard, log_hazard
@@ -119,7 +122,7 @@ class FromCumulativeHazard(Tails):
 
 
 class Mirrored(Tails):
-    """The two tails swapped, so that a formula for one serves the other."""
+    """The cdf and survival function swapped, so that a formula for one tail serves the other."""
 
     def __init__(self, base: Tails) -> None:
         self.xp, self.base = base.xp, base
@@ -146,7 +149,7 @@ def mirror(tails: Tails) -> Tails:
 
 
 class Factor:
-    """A multiplier or a probability. One that can underflow brings its log for use when it does."""
+    """A multiplier or a probability, with an optional formula for its log in case it underflows."""
 
     def __init__(self, value: Array, log_when_tiny: Callable[[], Array] | None = None) -> None:
         self.value, self._log_when_tiny = value, log_when_tiny
@@ -159,7 +162,7 @@ class Factor:
 
 
 class Rescaled(Tails):
-    """``cdf = base.cdf * lower`` and ``sf = base.sf * upper``: no subtraction to lose digits."""
+    """Tails with ``cdf = base.cdf * lower`` and ``sf = base.sf * upper``, free of cancellation."""
 
     def __init__(self, base: Tails, lower: Factor, upper: Factor) -> None:
         self.xp, self._base, self._lower, self._upper = base.xp, base, lower, upper
@@ -182,7 +185,7 @@ class Rescaled(Tails):
 
 
 class FromProbabilities(Tails):
-    """Tails whose ``cdf`` and ``sf`` are both known."""
+    """Tail probabilities given by ``cdf`` and ``sf``."""
 
     def __init__(self, xp: Backend, lower: Factor, upper: Factor) -> None:
         self.xp, self._lower, self._upper = xp, lower, upper
@@ -198,12 +201,13 @@ class FromProbabilities(Tails):
 
 
 def _refined_near_zero(xp: Backend, complement: Array, log: Array) -> Array:
-    # A log near zero has lost its relative accuracy, which a later power would expose.
+    # A log near zero has lost relative precision, which matters if the probability is later raised
+    # to a large power. Recompute it from the complement.
     return xp.where(complement < 0.25, xp.log1p(-xp.minimum(complement, 0.5)), log)
 
 
 def complete_logs(xp: Backend, logcdf: ArrayOrFloat, logsf: ArrayOrFloat) -> Tails:
-    """Tails from two logs of which only the smaller need be accurate."""
+    """Return the tails from two log-probabilities, of which only the smaller need be accurate."""
     lower = logcdf < logsf
     smaller = xp.where(lower, logcdf, logsf)
     larger = xp.log1p(-xp.exp(smaller))
@@ -211,16 +215,20 @@ def complete_logs(xp: Backend, logcdf: ArrayOrFloat, logsf: ArrayOrFloat) -> Tai
 
 
 def log_sum(xp: Backend, first: ArrayOrFloat, second: ArrayOrFloat) -> Array:
-    """The log of a sum, from two logs of which either may be -inf."""
+    """Return ``log(exp(first) + exp(second))``. Either argument may be -inf."""
     larger, smaller = xp.maximum(first, second), xp.minimum(second, first)
     return larger + xp.log1p(xp.exp(smaller - xp.maximum(larger, -1e300)))
 
 
 def log_between(start: Tails, end: Tails) -> Array:
-    """The log-probability of the window from ``start`` to ``end``, taken in the nearer tail."""
+    """Return the log-probability of the interval from ``start`` to ``end``.
+
+    It is a difference of cdfs or of survival functions, whichever are smaller, to limit
+    cancellation.
+    """
     xp = start.xp
     lower = end.logcdf < start.logsf
     outer = xp.where(lower, end.logcdf, start.logsf)
     inner = xp.where(lower, start.logcdf, end.logsf)
-    # Both logs are -inf where the law has no mass, and their difference would be NaN.
+    # Both logs are -inf where the distribution has no mass, and their difference would be NaN.
     return outer + xp.log1mexp(xp.minimum(inner - xp.maximum(outer, -1e300), -1e-300))

@@ -1,4 +1,4 @@
-"""A law at times and not log-times: the ends of its support, quantiles and draws."""
+"""Probabilities, quantiles and draws in time rather than log-time, including at 0 and infinity."""
 
 import math
 
@@ -10,11 +10,11 @@ from .family import LogTimeLaw
 from .tails import FromLogs, Tails, complete_logs, from_logsf, log_between, log_sum
 
 _LOG_TIME_AT_INFINITY = 1e18
-"""A log-time by which all have failed that ever will."""
+"""A log-time so late that every unit that will ever fail has done so."""
 
 
 def on_time_axis(law: LogTimeLaw, quantity: str, time: ArrayOrFloat) -> Array:
-    """``logpdf``, ``logcdf`` or ``logsf`` at any time, inside the support or not."""
+    """Return ``logpdf``, ``logcdf`` or ``logsf`` at any time, inside the support or not."""
     xp = law.xp
     below, above = time <= 0, time >= math.inf
     log_time = xp.log(xp.where(below | above, 1.0, time))
@@ -27,7 +27,10 @@ def on_time_axis(law: LogTimeLaw, quantity: str, time: ArrayOrFloat) -> Array:
 
 
 def quantile(law: LogTimeLaw, tails: Tails) -> Array:
-    """The time with these tails: 0 and infinity at the two ends."""
+    """Return the time at which the distribution has these tail probabilities.
+
+    A cdf of 0 gives the start of the support, and a cdf of 1 gives infinity.
+    """
     xp = law.xp
     start, end = tails.logcdf <= -math.inf, tails.logsf <= -math.inf
     inside = [xp.where(start | end, -math.log(2), log) for log in (tails.logcdf, tails.logsf)]
@@ -36,7 +39,10 @@ def quantile(law: LogTimeLaw, tails: Tails) -> Array:
 
 
 def tails_at(law: LogTimeLaw, time: ArrayOrFloat) -> Tails:
-    """As the end of a window: one that is open holds the units that never fail, too."""
+    """Return the tail probabilities at ``time``, taken as an end of an interval.
+
+    An interval that ends at infinity also includes the units that never fail.
+    """
     xp, (logcdf, logsf) = law.xp, (on_time_axis(law, tail, time) for tail in ("logcdf", "logsf"))
     if law.family.never_fails:
         logcdf, logsf = (
@@ -47,7 +53,7 @@ def tails_at(law: LogTimeLaw, time: ArrayOrFloat) -> Tails:
 
 
 def tails_within(law: LogTimeLaw, time: Array, start: ArrayOrFloat, end: ArrayOrFloat) -> Tails:
-    """NumPy only: the tails of the units that fail after ``start`` and by ``end``."""
+    """Return the tail probabilities of the distribution truncated to (start, end]. NumPy only."""
     if not np.any(start) and np.isinf(end).all():
         return tails_at(law, time)
     first, here, last = (tails_at(law, each) for each in (start, np.clip(time, start, end), end))
@@ -62,9 +68,11 @@ def time_of_hazard(
     start: ArrayOrFloat | None = None,
     end: ArrayOrFloat | None = None,
 ) -> Array:
-    """When so much hazard has built up, for units that fail after ``start`` and by ``end``.
+    """Return the time at which the cumulative hazard reaches ``hazard``.
 
-    A standard exponential ``hazard`` makes this a draw, which is exact however far out they lie.
+    The distribution is first truncated to (start, end], if those are given. A standard exponential
+    ``hazard`` makes the result a random draw, which is accurate however far into a tail the
+    truncation points lie.
     """
     xp = law.xp
     if end is None:

@@ -26,20 +26,20 @@ _SHARED = (
 
 
 class Math:
-    """The functions that a user's formula may call, in NumPy or in PyTensor."""
+    """The functions that a user's formula may call as ``xp``, in NumPy or in PyTensor."""
 
     def __init__(self, xp: Backend) -> None:
         self._xp = xp
         vars(self).update({name: getattr(xp, name) for name in _SHARED})
 
     def logaddexp(self, a: ArrayOrFloat, b: ArrayOrFloat) -> Array:
-        """``log(exp(a) + exp(b))`` with no overflow."""
+        """Return ``log(exp(a) + exp(b))`` without overflow."""
         xp = self._xp
         high, low = xp.where(a > b, a, b), xp.where(a > b, b, a)
         return high + xp.log1p(xp.exp(low - high))
 
     def softplus(self, a: Array) -> Array:
-        """``log(1 + exp(a))`` with no overflow."""
+        """Return ``log(1 + exp(a))`` without overflow."""
         return self.logaddexp(a, 0.0)
 
 
@@ -49,14 +49,18 @@ def _unpickled(kind: "type[Formulas]", state: bytes) -> "Formulas":
 
 @dataclass(frozen=True)
 class Formulas:
-    """One tail or both, the log of the slope, and an inverse if there is a closed form."""
+    """A user's formulas: ``logcdf``, ``logsf`` or both, and optionally a closed-form inverse.
+
+    ``slope`` is the log of the derivative: a baseline's log-density, or a generator's
+    ``log G'(F)``.
+    """
 
     slope: Formula = field(compare=False)
     logcdf: Formula | None = field(compare=False)
     logsf: Formula | None = field(compare=False)
     inverse: Formula | None = field(compare=False, default=None)
     token: str = field(default_factory=lambda: uuid4().hex)
-    """Keeps a copy in another process equal to the original."""
+    """A random identifier by which a copy in another process compares equal to the original."""
 
     def __reduce__(self) -> tuple[object, ...]:
         # Formulas are usually lambdas, which plain pickle refuses.
@@ -86,18 +90,21 @@ def _logit(tails: Tails) -> Array:
 def _solve(
     target: Tails, at: Callable[[Array], tuple[Tails, Array]], shapes: tuple[Array, ...]
 ) -> Array:
-    """The point with the target's tails. ``at`` gives any point's, and the cdf's log-slope."""
+    """Return the point at which the tail probabilities equal ``target``, by bisection.
+
+    ``at(x)`` returns the tail probabilities at ``x`` and the log of the cdf's derivative there.
+    """
     xp, goal = target.xp, _logit(target)
 
     def is_early(x: Array) -> Array:
         logit = _logit(at(x)[0])
-        # A formula that breaks down does so far out, so the answer lies nearer to 0.
+        # A formula gives NaN only at extreme arguments, so the root then lies nearer to 0.
         return xp.where(logit <= float("inf"), logit < goal, x < 0) > 0
 
     start = xp.detach(xp.bisect(is_early, 0 * sum(shapes, goal)))
     if xp.newton_steps > 1:
         return start
-    # One Newton step from the answer adds nothing to it but its gradient.
+    # Bisection has no gradient. A Newton step from the root supplies it, and keeps the value.
     tails, log_slope = at(start)
     return start + (goal - _logit(tails)) * xp.exp(tails.logcdf + tails.logsf - log_slope)
 
@@ -117,7 +124,7 @@ class _DeclaredPoint(Baseline):
 
 
 class DeclaredBaseline(Formulas):
-    """Stands where a family has a ``Baseline`` class."""
+    """A user's formulas, which a family uses in place of a ``Baseline`` class."""
 
     def __call__(self, xp: Backend, t: Array, *shapes: Array) -> Baseline:
         return _DeclaredPoint(self, xp, t, *shapes)
@@ -134,7 +141,7 @@ class DeclaredBaseline(Formulas):
 
 
 class DeclaredGenerator(Formulas):
-    """Stands where a family has a ``Generator`` class."""
+    """A user's formulas, which a family uses in place of a ``Generator`` class."""
 
     neutral = None
 

@@ -1,4 +1,4 @@
-"""No property leaves without its error having been looked at."""
+"""Checks on the estimated numerical error of a property before it is returned."""
 
 from typing import NamedTuple
 
@@ -16,19 +16,19 @@ _CAUSE = (
 
 
 class LogEstimate(NamedTuple):
-    """The log of a positive quantity, which is inf if that diverges, and its relative error."""
+    """The log of a positive quantity (inf if it diverges), and the quantity's relative error."""
 
     log: Array
     error: Array
 
 
 def some_of(chosen: Array) -> str:
-    """`` for 3 of 4,000 values``, or nothing when there is but one."""
+    """Return a phrase such as " for 3 of 4,000 values", or nothing if there is only one value."""
     return f" for {np.count_nonzero(chosen):,} of {chosen.size:,} values" if chosen.size > 1 else ""
 
 
 def checked_for_accuracy(name: str, value: Array, error: Array, cause: str = _CAUSE) -> Array:
-    """``value``, with a warning where it misses the target and NaN where it is no use at all."""
+    """Return ``value``, warning if its error exceeds ``TARGET``. Unusable values become NaN."""
     error = np.where(np.isnan(error), np.inf, error)
     useless = error > _LARGEST_USABLE_ERROR
     rough = (error > TARGET) & ~useless
@@ -41,7 +41,10 @@ def checked_for_accuracy(name: str, value: Array, error: Array, cause: str = _CA
 
 
 def from_log(name: str, quantity: LogEstimate) -> Array:
-    """The quantity itself. An overflow must not pass for a divergence."""
+    """Return the quantity from its log, checked for accuracy.
+
+    An overflow gets a warning, so that it is not mistaken for a quantity that is truly infinite.
+    """
     value = np.exp(quantity.log)
     overflowed = np.isinf(value) & np.isfinite(quantity.log)
     if overflowed.any():

@@ -1,4 +1,4 @@
-"""Checks on what the properties are asked."""
+"""Validation of the arguments to a distribution's properties."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,7 +39,10 @@ def whole_numbers(name: str, values: ArrayLike, least: int = 1) -> Array:
 
 
 def ages(values: ArrayLike, *, endless: bool = False) -> Array:
-    """Times from 0 on. A missing one stays NaN, as it does in ``cdf``."""
+    """Return times as floats, checking that none is negative, or infinite unless ``endless``.
+
+    A missing time stays NaN, as it does in ``cdf``.
+    """
     values = numbers("x", values)
     require(~(values < 0), values, "An age cannot be negative")
     return require(endless | (values != np.inf), values, "An age must be finite")

@@ -27,16 +27,23 @@ from .quadrature import (
 
 _EPSILON = np.finfo(float).eps
 _REACH = 42.0
-"""Below ``log(t * time) = -_REACH`` the wave has not begun; above ``_REACH`` it cancels itself."""
+"""The integral covers ``abs(log(t * time)) <= _REACH``.
+
+Below that range ``exp(i t time)`` is 1. Above it, the oscillations are so fast that they cancel.
+"""
 _DEPTHS = np.array([[2.0], [8.0], [22.0], [_REACH]])
 _RESOLVED = 6.0
-"""Radians in half a panel up to which Gauss's rule follows the wave."""
+"""The largest phase change over half a panel, in radians, for which Gauss's rule is accurate."""
 
 
 def cf(law: LogTimeLaw, t: Array) -> Array:
-    """By Filon's method: the density is a polynomial on each panel, and the wave is exact."""
+    """Return the characteristic function, by Filon's method.
+
+    On each panel the density is approximated by a polynomial, whose product with ``exp(i t time)``
+    is integrated exactly.
+    """
     rows, (t,) = flatten(law, t)
-    # In this unit of time the wave is exp(i * time).
+    # Rescale time so that the oscillating factor is exp(i * time).
     law = rows.law.shifted(rows.log_scale + np.log(np.abs(np.where(t == 0, 1.0, t))))
     edges = np.vstack([at_depth(law, _DEPTHS[::-1], -1), at_depth(law, _DEPTHS, 1)])
     edges = np.clip(edges, -_REACH, _REACH)
@@ -50,7 +57,7 @@ def cf(law: LogTimeLaw, t: Array) -> Array:
         half, inner = start * ratio / 2, values[:, :-2]
         wave = np.exp(1j * start) * np.exp(1j * half) * _oscillatory_integral(inner, half)
         error = misfit(values) * np.minimum(1, len(NODES) / half)
-        # A panel too wide for its nodes must not inflate the measure that errors are held to.
+        # An under-resolved panel must not inflate the total against which errors are judged.
         size = np.minimum(inner @ WEIGHTS, np.exp(-peak) / half)
         return Integral(peak + np.log(half), wave, size, error)
 
@@ -60,7 +67,7 @@ def cf(law: LogTimeLaw, t: Array) -> Array:
     before = np.where(edges[0] == -_REACH, law.at(edges[0]).tails.cdf, 0.0)
     value = np.where(t == 0, 1.0, total.value + before).astype(complex)
     error = total.error * np.exp(total.log_unit) + 4 * _EPSILON
-    # Rounding in the time scale turns the phase, by more the more radians a lifetime spans.
+    # Rounding in the time scale shifts the phase, the more so the more cycles a lifetime spans.
     turn = _EPSILON * (1 + np.abs(law.log_scale) + np.abs(rows.log_scale))
     error += np.abs(value) * turn * np.minimum(np.exp(law.log_median()), tail_index(law, False))
     error = np.where(t == 0, 0.0, error)
@@ -77,7 +84,7 @@ def cf(law: LogTimeLaw, t: Array) -> Array:
 
 
 def _oscillatory_integral(values: Array, radians: Array) -> Array:
-    """The integral over -1 to 1 of ``exp(i * radians * u)`` times the polynomial of ``values``."""
+    """Integrate ``exp(i * radians * u)`` times the polynomial through ``values`` over [-1, 1]."""
     result = (values * np.exp(1j * radians[:, None] * NODES)) @ WEIGHTS
     fast = radians > _RESOLVED
     of_legendre = 2 * 1j**DEGREES * special.spherical_jn(DEGREES, radians[fast, None])

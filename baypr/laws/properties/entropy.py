@@ -10,15 +10,15 @@ from .expectation import expect, flatten, log_gap
 
 
 def _renyi(law: LogTimeLaw, order: Array) -> tuple[Array, Array]:
-    """For flat laws: the entropy and its absolute error."""
+    """Return the Rényi entropy of flattened distributions, and its absolute error."""
     surprise = expect(law, lambda _, t, point: (0.0, np.minimum(t - point.log_density, 1e100)))
     shannon, excess = surprise.value, order - 1
-    # Towards 0 the density is time ** (index - 1), and towards infinity time ** -(index + 1).
+    # With tail index a, the density is like time ** (a - 1) near 0, and time ** -(a + 1) far out.
     diverges = order * tail_index(law, upper=False) <= excess
     diverges |= order * tail_index(law) <= -excess
 
     def weight(rows: Array, t: Array, point: Point) -> tuple[Array, Array]:
-        # The mean of expm1(this) keeps its digits as the order nears 1, and is never negative.
+        # The mean of expm1(exponent) stays accurate as the order nears 1, and is never negative.
         exponent = excess[rows] * (point.log_density - t + shannon[rows])
         return log_gap(exponent, 0.0), np.sign(exponent)
 

@@ -1,4 +1,4 @@
-"""Expectations under a law, as integrals over log-time between its own quantiles."""
+"""Expectations, as integrals over log-time on panels that end at the distribution's quantiles."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,12 +22,19 @@ _LEAST_DEPTH = 60.0
 _NEGLIGIBLE = 42.0
 
 Weight = Callable[[Array, Array, Point], tuple[ArrayOrFloat, ArrayOrFloat]]
-"""An :data:`Integrand` without the density. It is also given the law at its points."""
+"""The function whose expectation is taken: an :data:`Integrand` without the density.
+
+Its third argument is the distribution evaluated at the same points.
+"""
 
 
 @dataclass(frozen=True)
 class FlatLaws:
-    """Laws broadcast against some arguments and laid out flat, each with a time scale of 1."""
+    """Distributions broadcast against some arguments and flattened to one dimension.
+
+    ``law`` has a time scale of 1. ``log_scale`` holds the true scales, and ``shape`` the array
+    shape before flattening.
+    """
 
     law: LogTimeLaw
     log_scale: Array
@@ -57,22 +64,22 @@ def flatten(law: LogTimeLaw, *arguments: ArrayOrFloat) -> tuple[FlatLaws, list[A
 
 
 def facing(tails: Tails, direction: int) -> Tails:
-    """Tails whose ``sf`` is the upper one for direction 1, and the lower one for -1."""
+    """Return tails whose ``sf`` is the upper tail for direction 1, and the lower tail for -1."""
     return tails if direction > 0 else mirror(tails)
 
 
 def at_depth(law: LogTimeLaw, depth: ArrayOrFloat, direction: int) -> Array:
-    """The log-time beyond which lies the probability ``exp(-depth)``."""
+    """Return the log-time at which the tail in ``direction`` has probability ``exp(-depth)``."""
     return law.log_quantile(facing(from_logsf(NUMPY, -np.asarray(depth)), direction))
 
 
 def log_gap(first: ArrayOrFloat, second: ArrayOrFloat) -> Array:
-    """``log(abs(exp(first) - exp(second)))``."""
+    """Return ``log(abs(exp(first) - exp(second)))``."""
     return np.maximum(first, second) + np.log(-np.expm1(-np.abs(first - second)))
 
 
 def times(order: Array, log: Array) -> Array:
-    """The log of a power, with ``0 ** 0 = 1``."""
+    """Return ``order * log``, the log of a power, with the convention that ``0 ** 0 = 1``."""
     return NUMPY.patch(order == 0, lambda: 0.0, order * log)
 
 
@@ -84,9 +91,9 @@ def expect(
     *,
     where: Array | bool = True,
 ) -> Integral:
-    """The integral of weight times density between two log-times, for a flat array of laws.
+    """Integrate ``weight`` times the density between two log-times, for flattened distributions.
 
-    Rows outside ``where`` give 0. The caller must leave out those whose integral diverges.
+    Rows for which ``where`` is false give 0. The caller must exclude those whose integral diverges.
     """
 
     if law.family.never_fails and (where & (upper == np.inf) & (law.shapes["cure"] > 0)).any():
@@ -96,7 +103,7 @@ def expect(
         )
 
     if isinstance(law.family.baseline, Shifted) and not law.family.steps:
-        # In the time beyond the threshold, which keeps the digits of a pole there.
+        # Integrate over the time since the threshold, to stay accurate if the density has a pole.
         start = np.asarray(law.family.log_start(law))
         base = cast(Composite, law.family).part_laws(law)[0]
 
@@ -131,7 +138,7 @@ def integrate_outwards(
     start: Array,
     ends: dict[int, Array],
 ) -> Integral:
-    """Lay panels from ``start`` towards each direction's end until the integrand has died away."""
+    """Integrate from ``start`` to each end, adding panels until the integrand is negligible."""
     pieces = [Panels(np.arange(0), np.zeros(0), np.zeros(0))]
     reached = {direction: start.copy() for direction in ends}
     going = {direction: np.flatnonzero(end != start) for direction, end in ends.items()}

@@ -21,7 +21,8 @@ def _log_mgf(law: LogTimeLaw, t: Array) -> tuple[LogEstimate, tuple[int, ...]]:
     def exponent(rows: Array, log_time: Array) -> Array:
         return np.sign(t[rows]) * np.exp(np.minimum(log_t[rows] + log_time, 700.0))
 
-    # The distance from 1 keeps its digits when t is small; the function itself, when it is.
+    # Integrate the difference from 1, which is accurate for small t. Where the function is itself
+    # small, integrate it directly instead.
     from_one = expect(
         law, lambda rows, at, _: (log_gap(exponent(rows, at), 0.0), 1.0), where=~diverges & (t != 0)
     )

@@ -1,4 +1,4 @@
-"""Moments of the whole law, and the measures of shape made from them."""
+"""Raw moments, central moments and L-moments, and the measures of shape derived from them."""
 
 import numpy as np
 from scipy import special
@@ -17,7 +17,10 @@ def log_moment(
     lower: ArrayOrFloat = -np.inf,
     upper: ArrayOrFloat = np.inf,
 ) -> LogEstimate:
-    """The integral of ``time ** order`` times the density, between two log-times. Flat laws."""
+    """Return the log of the integral of ``time ** order`` times the density.
+
+    ``lower`` and ``upper`` are log-times, and ``law`` must be flattened.
+    """
     order = np.broadcast_to(order, law.log_scale.shape)
     diverges = (order >= tail_index(law)) & (upper == np.inf)
     diverges |= (-order >= tail_index(law, upper=False)) & (lower == -np.inf)
@@ -33,13 +36,16 @@ def raw(law: LogTimeLaw, order: ArrayOrFloat, name: str = "moment") -> Array:
 
 
 class CentralMoments:
-    """Moments about the mean, integrated as such: raw moments would cancel in a narrow law."""
+    """Moments about the mean.
+
+    They are integrated directly, because raw moments would cancel if the distribution is narrow.
+    """
 
     def __init__(self, law: LogTimeLaw, order: ArrayOrFloat = 2.0) -> None:
         self.rows, (self.order,) = flatten(law, order)
         self.mean = log_moment(self.rows.law, 1.0)
         log, error = self.mean
-        # Here the mean's error counts relative to the spread, which can be tiny: correct it once.
+        # The mean's error matters relative to the spread, which can be tiny, so refine it once.
         miss = self._about_mean(np.ones_like(log), where=(self.order > 1) & (log < np.inf))
         self.mean = LogEstimate(log + miss.scaled * np.exp(miss.log_unit - log), error)
 
@@ -90,7 +96,8 @@ def l_moment(law: LogTimeLaw, order: Array, standardize: bool) -> Array:
     exists = ~(tail_index(rows.law) <= 1)
 
     def integral(order: Array, where: Array) -> tuple[Array, LogEstimate]:
-        # Past the first, the polynomials integrate to 0: the median can be taken off for free.
+        # For orders above 1 the polynomial integrates to 0, so subtracting the median changes
+        # nothing and reduces cancellation.
         centre = np.where(order > 1, rows.law.log_median(), -np.inf)
         degree = order.astype(int) - 1
 

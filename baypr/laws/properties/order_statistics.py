@@ -1,4 +1,8 @@
-"""The r-th smallest of n lifetimes. It is one more generator, and so has every property."""
+"""Order statistics: the r-th smallest of n independent lifetimes.
+
+Its cdf is a transformation of the parent cdf, so it is implemented as a generator, and has all the
+properties that any other distribution has.
+"""
 
 from dataclasses import replace
 
@@ -23,13 +27,13 @@ _LARGEST_EXACT_SAMPLE = 1e6
 
 
 def _log_kernel(tails: Tails, a: Array, b: Array) -> Array:
-    """The log-density of the logit of a beta variable."""
+    """Return the unnormalized log-density of the logit of a beta variable."""
     return times(a, tails.logcdf) + times(b, tails.logsf)
 
 
 def _log_beta_cdf(tails: Tails, a: Array, b: Array) -> Array:
     def continued() -> Array:
-        # Abramowitz and Stegun, 26.5.8. This far out it settles within a few terms.
+        # Abramowitz and Stegun, 26.5.8. This far into the tail it converges within a few terms.
         fraction = 1.0
         for m in range(_FRACTION_TERMS, -1, -1):
             even = (m + 1) * (b - m - 1) / ((a + 2 * m + 1) * (a + 2 * m + 2))

@@ -1,4 +1,8 @@
-"""Moments of the part of a law on one side of a time: direction 1 is after it, -1 before."""
+"""Incomplete and conditional moments, mean residual life, mean deviation and the Lorenz curve.
+
+Each integrates over one side of a log-time, the ``anchor``: above it for ``direction`` 1, and below
+it for -1.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -16,9 +20,9 @@ from .expectation import expect, facing, flatten, integrate_outwards, log_gap, t
 from .moments import log_moment
 
 _FAR = 1e4
-"""Beyond this depth a difference of two log-probabilities has too few digits left."""
+"""For log-probabilities below ``-_FAR``, the difference of two has too few correct digits."""
 _MEMORYLESS = 50.0
-"""Above this log-hazard, what is left of the law is exponential to the last digit."""
+"""Above this log-hazard, the remaining lifetime is exponential to machine precision."""
 _NODES, _WEIGHTS = special.roots_sh_legendre(3)
 
 
@@ -39,7 +43,10 @@ def _limits(log_time: Array, direction: int) -> tuple[ArrayOrFloat, ArrayOrFloat
 def _far_mean(
     law: LogTimeLaw, anchor: Array, direction: int, log_weight: Callable[[Array, Array], Array]
 ) -> LogEstimate:
-    """The mean of a function of ``log(time) - anchor`` beyond the anchor, from the hazard alone."""
+    """Return the conditional mean of a function of ``log(time) - anchor``, beyond the anchor.
+
+    It uses only the hazard, so it works where the tail probability is too small to divide by.
+    """
     log_rate = _log_rate(law, anchor, direction)
     stride = direction * np.exp(-np.minimum(log_rate, _MEMORYLESS))
 
@@ -60,7 +67,10 @@ def _far_mean(
 def log_distance_moment(
     law: LogTimeLaw, anchor: Array, order: ArrayOrFloat, direction: int
 ) -> LogEstimate:
-    """The mean of ``abs(time - exp(anchor)) ** order`` on one side of the anchor. Flat laws."""
+    """Return the log of the mean of ``abs(time - exp(anchor)) ** order``, given one side.
+
+    ``direction`` chooses the side of the anchor, and ``law`` must be flattened.
+    """
     order = np.broadcast_to(order, anchor.shape)
     log_tail = _log_tail(law, anchor, direction)
     diverges = (order >= tail_index(law)) & (direction > 0)
@@ -147,7 +157,7 @@ def mean_deviation(law: LogTimeLaw, about_mean: bool) -> Array:
 
 
 def lorenz(law: LogTimeLaw, fraction: Array, *, per_fraction: bool) -> Array:
-    """The Lorenz curve, or the Bonferroni curve, which is that divided by the fraction."""
+    """Return the Lorenz curve or, divided by the fraction, the Bonferroni curve."""
     name = "Bonferroni curve" if per_fraction else "Lorenz curve"
     laws, _ = flatten(law)
     mean = log_moment(laws.law, 1.0)

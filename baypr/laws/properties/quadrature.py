@@ -1,7 +1,9 @@
-"""Many integrals at once, in logs, each subdivided only where it needs to be.
+"""Adaptive quadrature of many integrals at once, on the log scale.
 
-The rule is SciPy's Gauss-Legendre. SciPy's own drivers either share one subdivision among all
-the integrals (``quad_vec``, ``cubature``) or spend several times the evaluations (``tanhsinh``).
+Each integral (a *row*) is split into intervals (*panels*), which are halved only where that
+integral needs it. The rule is SciPy's Gauss-Legendre. SciPy's own routines either share one
+subdivision among all the integrals (``quad_vec``, ``cubature``) or need several times as many
+evaluations (``tanhsinh``).
 """
 
 from collections.abc import Callable
@@ -15,9 +17,9 @@ from ...aliases import Array, ArrayOrFloat
 NODES, WEIGHTS = special.roots_legendre(24)
 DEGREES = np.arange(len(NODES))
 TO_LEGENDRE = (DEGREES + 0.5) * WEIGHTS[:, None] * special.eval_legendre(DEGREES, NODES[:, None])
-"""Takes a function's values at the nodes to the coefficients of its Legendre series."""
+"""The matrix that turns a function's values at the nodes into its Legendre coefficients."""
 FRACTIONS = np.concatenate([(NODES + 1) / 2, [0.0, 1.0]])
-"""Where a panel is sampled: at the nodes, then at both ends."""
+"""Where a panel is sampled, as fractions of its width: at the nodes, then at both ends."""
 _END_MISSES = np.vstack([TO_LEGENDRE @ np.array([-1.0, 1.0]) ** DEGREES[:, None], -np.eye(2)])
 
 _MOST_HALVINGS = 70
@@ -26,7 +28,10 @@ _PANELS_IN_CACHE = 512
 
 
 class Integral(NamedTuple):
-    """Integrals of ``f`` and of ``abs(f)``, and a bound on the error, in units of their own."""
+    """The integrals of ``f`` (``scaled``) and ``abs(f)`` (``size``), and a bound on the error.
+
+    All three are in units of ``exp(log_unit)``, to avoid overflow and underflow.
+    """
 
     log_unit: Array
     scaled: Array
@@ -48,7 +53,7 @@ class Integral(NamedTuple):
 
 
 class Panels(NamedTuple):
-    """Intervals, and the integral that each belongs to."""
+    """Intervals of integration. ``rows`` is the index of the integral that each belongs to."""
 
     rows: Array
     left: Array
@@ -56,24 +61,25 @@ class Panels(NamedTuple):
 
 
 Integrand = Callable[[Array, Array], tuple[Array, ArrayOrFloat]]
-"""From rows and a row of points for each, to ``(log_size, factor)``: ``factor * exp(log_size)``.
+"""A function of row indices and each row's points, which returns ``(log_size, factor)``.
 
-The factor carries a sign, or anything else that is never large.
+The integrand's value is ``factor * exp(log_size)``. The factor carries a sign, or anything else
+that is never large.
 """
 Rule = Callable[[Panels], Integral]
 
 
 def unit_and_values(log_size: Array) -> tuple[Array, Array]:
-    """Each row's largest log, and the row's values in that unit."""
+    """Return each row's largest log, and the row's values divided by the largest."""
     peak = np.maximum(log_size.max(axis=1), -np.finfo(float).max)
     return peak, np.exp(log_size - peak[:, None])
 
 
 def misfit(values: Array) -> Array:
-    """How far the polynomial through the nodes misses the panel's two ends, in all.
+    """Return the total error at a panel's two ends of the polynomial through its nodes.
 
-    Gauss's rule is far more accurate than this. Looking at the ends finds a cliff or a spike
-    there, which two rules with interior nodes would agree in overlooking.
+    This is a cautious estimate: Gauss's rule is far more accurate. But checking the ends detects a
+    jump or a spike there, which a comparison of two rules with interior nodes would miss.
     """
     return np.abs(values @ _END_MISSES).sum(axis=1)
 
@@ -92,7 +98,7 @@ def gauss(integrand: Integrand) -> Rule:
 
 
 def integrate(rule: Rule, panels: Panels, count: int, tolerance: float = 1e-9) -> Integral:
-    """``count`` integrals, halving each panel until its error is a negligible part of its row."""
+    """Return ``count`` integrals, halving each panel until its error is negligible in its row."""
     every = np.arange(count)
     total = settled = Integral(np.full(count, -np.inf), *np.zeros((3, count)))
     for _ in range(_MOST_HALVINGS):
@@ -103,7 +109,7 @@ def integrate(rule: Rule, panels: Panels, count: int, tolerance: float = 1e-9) -
         total = _sum_by_row(settled, parts, np.concatenate([every, rows]))
         error = parts.error * np.exp(parts.log_unit - total.log_unit[rows])
         rough = error > tolerance * total.size[rows]
-        # Roughness everywhere is rounding error, which halving would chase for ever.
+        # If very many panels miss the tolerance, the cause is rounding, which halving cannot cure.
         rough &= np.bincount(rows[rough], minlength=count)[rows] <= _MOST_OPEN_PANELS
         if not rough.any():
             break
@@ -116,7 +122,7 @@ def integrate(rule: Rule, panels: Panels, count: int, tolerance: float = 1e-9) -
 
 
 def joined(pieces: list[Panels]) -> Panels:
-    """All the panels that have any width."""
+    """Concatenate sets of panels, dropping those of zero width."""
     rows, left, right = map(np.concatenate, zip(*pieces, strict=True))
     wide = left != right
     return Panels(rows[wide], left[wide], right[wide])

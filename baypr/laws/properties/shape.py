@@ -1,4 +1,4 @@
-"""Where the density peaks, and which way the hazard runs."""
+"""The mode of the density and the shape of the hazard function."""
 
 from collections.abc import Iterator
 
@@ -23,7 +23,10 @@ _NAMES = {
 
 
 def grid(law: LogTimeLaw, divisions: int, logits: Array = LOGITS) -> Array:
-    """A row of log-times for each of some flat laws, close in the body and far into both tails."""
+    """Return a row of log-times for each flattened distribution.
+
+    The points are dense in the centre of the distribution, and reach far into both tails.
+    """
     if law.family.never_fails:
         law = LogTimeLaw(law.family, NUMPY, {**law.shapes, "cure": 0.0}, law.log_scale)
     knots = law[:, None].log_quantile(from_logit(NUMPY, logits))
@@ -58,14 +61,14 @@ def _log_pdf(law: LogTimeLaw, log_time: Array) -> Array:
 
 
 def _brackets(law: LogTimeLaw) -> tuple[Array, ...]:
-    """The row and the two neighbours of every peak on the grid."""
+    """Return the row index and the two neighbouring log-times of each peak on the grid."""
     found = [(np.arange(0), np.zeros(0), np.zeros(0))]
     for first, block in _blocks(law):
         log_time = grid(block, 6)
         height = _log_pdf(block[:, None], log_time)
         up, down = height[:, 1:-1] - height[:, :-2], height[:, 1:-1] - height[:, 2:]
         peak = (up > 0) & (down >= 0)
-        # A density that is finite at 0 is level there, but for rounding.
+        # Ignore rounding noise, since a density that is finite at 0 is flat there in log-time.
         peak &= up + down > 1e-12 * (1 + np.abs(log_time[:, 1:-1]))
         rows, before = np.nonzero(peak)
         found.append((first + rows, log_time[rows, before], log_time[rows, before + 2]))
@@ -83,8 +86,9 @@ def mode(law: LogTimeLaw) -> Array:
         chosen = laws.law[rows.astype(int)]
         return slope(lambda t: _log_pdf(chosen, t), log_time, step)
 
-    # The density is too flat on top for its values to place the peak; its slope is not.
-    # Two steps for the differences, and the gap between their answers measures the error.
+    # The density is too flat at its peak to maximize accurately, so find the root of its
+    # derivative. Two finite-difference steps are tried, and the gap between their roots estimates
+    # the error.
     steps = (right - left) * np.array([[0.01], [0.017]])
     peaks, rivals = find_root(rise, (left, right), args=(rows, steps)).x
     height = _log_pdf(laws.law[rows], np.where(np.isnan(peaks), (left + right) / 2, peaks))

@@ -1,4 +1,4 @@
-"""Whether one lifetime is smaller than another, in four senses of the word."""
+"""Comparison of two distributions in four stochastic orders."""
 
 from dataclasses import dataclass, field
 
@@ -29,14 +29,16 @@ _LOGITS = np.concatenate([-_FURTHER[::-1], LOGITS, _FURTHER])
 _TOLERANCE = 1e-9
 
 Evidence = set[str]
-"""Holds ``"smaller"`` if ``a`` is clearly the smaller somewhere, and likewise ``"larger"``."""
+"""A set with ``"smaller"`` if ``a`` is clearly smaller at some time, and likewise ``"larger"``."""
 
 
 @dataclass(frozen=True, repr=False)
 class StochasticOrder(PrintedResult):
-    """How ``a`` stands to ``b``: ``"smaller"``, ``"larger"``, ``"equal"`` or ``"neither"``.
+    """The comparison of ``a`` with ``b`` in each of four stochastic orders.
 
-    Each verdict is a string, or an array of them if the laws' parameters are arrays.
+    Each verdict is ``"smaller"``, ``"larger"``, ``"equal"`` or ``"neither"``, or an array of these
+    if the distributions' parameters are arrays. The mean residual life order is ``"undefined"`` if
+    both means are infinite.
     """
 
     usual: str | Array
@@ -47,7 +49,7 @@ class StochasticOrder(PrintedResult):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each order; with array parameters, a count of each verdict."""
+        """A table with a row for each order. With array parameters it counts each verdict."""
         verdicts = {name: getattr(self, name) for name in _MEANINGS}
         if isinstance(self.usual, str):
             return pd.DataFrame({"a is": verdicts, "smaller means, at every x": _MEANINGS})
@@ -72,7 +74,7 @@ def _excess(first: Array, second: Array) -> Evidence:
 
 
 def _falling(first: Array, second: Array) -> Evidence:
-    """Whether the difference falls or rises, over any stretch however gently."""
+    """Return whether ``first - second`` falls or rises over any interval, however slowly."""
     high, low = (
         first - second + _tolerance(first, second),
         first - second - _tolerance(first, second),
@@ -82,7 +84,10 @@ def _falling(first: Array, second: Array) -> Evidence:
 
 
 def _tail_evidence(a: LogTimeLaw, b: LogTimeLaw, direction: int) -> Evidence:
-    """The tail whose log grows as the higher power is the thinner, however late they cross."""
+    """Compare the limiting behaviour of two tails, which may cross beyond any grid.
+
+    The tail whose log-probability grows as the higher power of time is eventually the lighter.
+    """
     return _evidence(direction * np.log(growth(a, direction) / growth(b, direction)), _TOLERANCE)
 
 
@@ -97,13 +102,14 @@ def _residual_lives(a: LogTimeLaw, b: LogTimeLaw, log_time: Array) -> Evidence:
 def _compare(a: LogTimeLaw, b: LogTimeLaw) -> list[str]:
     log_time = np.unique([grid(law, 16, _LOGITS) for law in (a, b)])
     here, there = a.at(log_time), b.at(log_time)
-    # Out where either density has left a float's range, only the growth of the tails can speak.
+    # Drop the times at which either density underflows. There the tails' growth rates decide.
     log_time = log_time[np.minimum(here.log_density, there.log_density) > OVERFLOWED / 1e9]
     here, there = a.at(log_time), b.at(log_time)
     late, early = _tail_evidence(a, b, 1), _tail_evidence(a, b, -1)
     usual = _excess(here.tails.log_cumulative_hazard, there.tails.log_cumulative_hazard)
     usual |= late | early | _excess(b.log_median(), a.log_median())
-    # Each order implies those before it, so whatever refutes one refutes those after it.
+    # The likelihood ratio order implies the hazard rate order, which implies the usual order. So
+    # evidence against a weaker order also counts against the stronger ones.
     hazard = usual | _excess(log_hazard(a, log_time), log_hazard(b, log_time))
     likelihood = hazard | _falling(here.log_density, there.log_density)
     finite_means = [tail_index(law).item() > 1 for law in (a, b)]
@@ -124,14 +130,15 @@ def _verdict(evidence: Evidence | None) -> str:
 
 @documented(
     "StochasticOrder: A verdict for each order.",
-    a="Law: The first law.",
-    b="Law: The law that it is compared with.",
+    a="Law: The first distribution.",
+    b="Law: The distribution that it is compared with.",
 )
 @numeric
 def stochastic_order(a: Law, b: Law) -> StochasticOrder:
     """Check the usual, hazard rate, mean residual life and likelihood ratio orders.
 
-    This is a numerical check, on a grid that runs far into the tails of both laws, and no proof.
+    This is a numerical check on a grid that runs far into the tails of both distributions. It is
+    not a proof.
 
     Examples
     --------

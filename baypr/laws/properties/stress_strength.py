@@ -11,7 +11,7 @@ from .expectation import FlatLaws, expect, flatten
 
 
 def paired(**laws: Law) -> tuple[FlatLaws, FlatLaws]:
-    """Two laws broadcast against each other and laid out flat."""
+    """Return two distributions broadcast against each other and flattened."""
     for name, law in laws.items():
         if not isinstance(law, Law):
             raise ValueError(
@@ -31,7 +31,10 @@ def paired(**laws: Law) -> tuple[FlatLaws, FlatLaws]:
 
 @numeric
 def stress_strength(strength: Law, stress: Law) -> Array:
-    """``P(strength > stress)``, between any two families. Their parameters broadcast."""
+    """Return ``P(strength > stress)`` for an independent strength and stress.
+
+    The two distributions may be of any families, and their parameters broadcast together.
+    """
     strengths, stresses = paired(strength=strength, stress=stress)
     in_stress_units = strengths.law.shifted(strengths.log_scale - stresses.log_scale)
 

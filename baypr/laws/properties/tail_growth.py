@@ -1,4 +1,4 @@
-"""How a law behaves in the end, which decides what exists and which law outlasts which."""
+"""The limiting behaviour of tails, which decides whether integrals converge and orders hold."""
 
 import numpy as np
 
@@ -13,13 +13,16 @@ ROUNDING = 5e-13
 
 
 def growth(law: LogTimeLaw, direction: int) -> Array:
-    """The power of time at which a tail's log grows: a Weibull's shape, and about 0 for a power."""
+    """Return the power of time at which minus the log of a tail probability grows.
+
+    It is the shape parameter for a Weibull's upper tail, and about 0 for a power-law tail.
+    """
     distance = at_depth(law, _DEEPER, direction) - at_depth(law, _DEEP, direction)
     return np.log(_DEEPER / _DEEP) / np.abs(distance)
 
 
 def final_hazard(law: LogTimeLaw) -> Array:
-    """The hazard's limit, which is where the moment generating function ends."""
+    """Return the hazard's limit at infinity. The mgf diverges for arguments above it."""
     excess = growth(law, 1) - 1
     rate = np.exp(np.log(_DEEP) - at_depth(law, _DEEP, 1))
     heavier = (excess < -1e-14) | np.isfinite(tail_index(law))
