@@ -1,9 +1,12 @@
-"""A recorded formula as LLVM's assembly language, with eight rows in each instruction.
+"""Translation of a recorded formula to LLVM assembly, with eight rows in each instruction.
 
-The function takes a table of integers: the number of problems, of points in each, the addresses
-of the problems' samples, of the parameters and of the results, and then for each group of rows
-their address and number. Parameters and results are laid out as (which, problem, point), and rows
-as (sample, vector, column, lane). A formula with no rows takes eight points at a time instead.
+One call evaluates several *problems*, each with its own sample of data, at several *points* in the
+parameter space. The compiled function takes a table of integers: the number of problems; the number
+of points in each; the addresses of the problems' sample indices, of the parameters and of the
+results; and, for each group of rows, its address and its number of rows.
+
+Parameters and results are laid out as (which, problem, point), and rows as (sample, vector, column,
+lane). A formula that uses no rows processes eight points at a time instead.
 """
 
 import struct
@@ -20,7 +23,7 @@ _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
 _INTRINSICS = {"sqrt": ("sqrt", 1), "abs": ("fabs", 1), "fma": ("fmuladd", 3)}
 EXTERNAL = {name: 1 + name.startswith("gammainc") for name in (*SPECIAL, "psi")}
-"""SciPy's functions, called lane by lane, and how many arguments each takes."""
+"""The SciPy functions, which are called one lane at a time, and their numbers of arguments."""
 _ONE, _ROOT_HALF, _TWO_TO_52 = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, 0x4330000000000000
 
 
@@ -37,7 +40,7 @@ class Writer:
         )
         self.widths, self.lines, self.block = widths, list[str](), "entry"
         self.names, self.values = count(), ChainMap[int, str]()
-        # Values are found by identity, so nothing that has one may be freed.
+        # Values are looked up by id(), so their symbols are kept alive to stop an id being reused.
         self.kept: list[Symbol] = []
         self.arrays: dict[int, str] = {}
 
@@ -85,7 +88,7 @@ class Writer:
         stack = [root]
         while stack:
             each = stack[-1]
-            # A rare arm waits for its own branch.
+            # A patch's rare case is written later, in a branch that runs only when needed.
             needed = each.args[::2] if each.op == "patch" else each.args
             if id(each) in self.values:
                 stack.pop()
@@ -145,7 +148,7 @@ class Writer:
         return self._from_bits(op, args[0])
 
     def _array(self, values: Sequence[str]) -> str:
-        """Memory on the stack that holds these numbers."""
+        """Allocate an array on the stack, store these numbers in it, and return its name."""
         self.lines.insert(
             0, f"{(array := f'%v{next(self.names)}')} = alloca double, i64 {len(values)}"
         )
@@ -159,7 +162,7 @@ class Writer:
         return self.put(f"extractelement {self.doubles} {vector}, i32 {lane}")
 
     def _elements(self, array: str, index: str) -> Iterator[str]:
-        """For each lane, the address that its index names."""
+        """Yield, for each lane, the address of the array element that its index selects."""
         for lane in range(self.lanes):
             yield self.address(
                 "double", array, self.put(f"fptosi double {self._lane(index, lane)} to i64")
@@ -179,7 +182,7 @@ class Writer:
             self.lines.append(f"store double {after}, double* {address}")
 
     def _extreme(self, each: Symbol, a: str, b: str) -> str:
-        """NaN wins, as in NumPy."""
+        """Write a maximum or a minimum that propagates NaN, as NumPy's do."""
         beats = self.put(f"fcmp {'ogt' if each.op == 'max' else 'olt'} {self.doubles} {b}, {a}")
         if each.args[1].op != "constant":
             beats = self.put(
@@ -238,7 +241,10 @@ class Writer:
         raise Untraceable(f"{op} has no instruction.")
 
     def work_out_shared(self, terms: Sequence[Symbol], group: int) -> list[Symbol]:
-        """Write what all rows share, ahead of the loop over them. Returns what is left."""
+        """Write the computations that all rows share, ahead of the loop over the rows.
+
+        Return the remaining symbols, which vary by row.
+        """
         by_row = [each for each in in_order(terms) if each.group == group]
         for shared in (*terms, *(argument for each in by_row for argument in each.args)):
             if shared.group is None:
@@ -250,7 +256,7 @@ class Writer:
         return by_row
 
     def sum_over(self, group: int, sums: list[Symbol]) -> None:
-        """One pass over a group's rows."""
+        """Write one loop over a group's rows that accumulates all of these sums."""
         put, binned = self.put, [each for each in sums if len(each.args) > 1]
         sums = [each for each in sums if len(each.args) == 1]
         terms = [each.args[0] for each in sums]
@@ -308,7 +314,7 @@ class Writer:
         return vector
 
     def module(self, kind: str, result: str) -> str:
-        """The lines so far as the function ``formula``, which returns at the label ``done``."""
+        """Return the assembly so far as the function ``formula``, which ends at label ``done``."""
         vector = self.doubles
         declarations = [
             *(
@@ -324,7 +330,7 @@ class Writer:
 
 
 def assemble(results: Sequence[Symbol], widths: Sequence[int]) -> str:
-    """``widths`` are the numbers of columns in each group of rows."""
+    """Return the assembly for ``results``. ``widths`` counts the columns of each group of rows."""
     writer = Writer(widths)
     put, lines = writer.put, writer.lines
     problems, points = (writer.load("i64", "%table", place) for place in (0, 1))
@@ -359,7 +365,10 @@ def assemble(results: Sequence[Symbol], widths: Sequence[int]) -> str:
 
 
 def _passes(results: Sequence[Symbol]) -> dict[tuple[int, int], list[Symbol]]:
-    """The sums by group, and by how many other sums they must wait for."""
+    """Sort the sums into loops, keyed by depth of nesting and then by group of rows.
+
+    A sum that depends on another sum must be computed in a later loop.
+    """
     depth: dict[int, int] = {}
     passes: dict[tuple[int, int], list[Symbol]] = {}
     for each in in_order(results):

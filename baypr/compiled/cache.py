@@ -1,4 +1,4 @@
-"""Machine code kept on disk between processes, in a folder of bounded size."""
+"""A disk cache of machine code, shared between processes and limited in size."""
 
 import hashlib
 import os
@@ -21,7 +21,7 @@ def cache_folder() -> Path:
 
 
 def _check_private(path: Path, status: os.stat_result) -> None:
-    """The code is run, so nobody else may have been able to write it."""
+    """Raise ``PermissionError`` if other users can write the path, since its code will be run."""
     if hasattr(os, "geteuid"):
         private = status.st_uid == os.geteuid() and not status.st_mode & (
             stat.S_IWGRP | stat.S_IWOTH
@@ -37,7 +37,10 @@ def _digest(name: str, code: bytes) -> bytes:
 
 
 def _read(path: Path) -> bytes | None:
-    """Each file begins with a digest of its name and content, so a damaged one is made again."""
+    """Return the cached code, or None if it is damaged and must be compiled again.
+
+    Each file begins with a checksum of its name and content.
+    """
     _check_private(path.parent, path.parent.stat())
     with path.open("rb") as file:
         _check_private(path, os.fstat(file.fileno()))
@@ -73,7 +76,7 @@ def _remove_least_recently_used(folder: Path) -> None:
 
 
 def stored(key: str, make: Callable[[], bytes]) -> bytes:
-    """The code kept under this key, or else ``make()``, which is then kept if it can be."""
+    """Return the code cached under ``key``, or else call ``make()`` and try to cache its result."""
     name = f"{hashlib.sha256(key.encode()).hexdigest()}.o"
     with suppress(OSError, RuntimeError):
         if code := _read(cache_folder() / name):

@@ -1,4 +1,4 @@
-"""A kernel of a value and its gradient, behind the two C functions that nutpie 0.16 calls."""
+"""The two C functions through which nutpie 0.16 calls a compiled log-density and its gradient."""
 
 import ctypes
 from functools import cache
@@ -29,7 +29,7 @@ done:
   ret double %zero
 }
 """
-# A positive result tells nutpie that the point is only a bad one, and the chain can go on.
+# A positive return code tells nutpie that the error is recoverable, so the chain can continue.
 _LOG_DENSITY = """
 %Context = type {void (i64*)*, i64*, double*, double*}
 define i64 @formula(i64 %size, double* %x, double* %gradient, double* %value, %Context* %own) {
@@ -58,12 +58,12 @@ define i64 @formula(i64 %size, i64 %expanded, double* %x, double* %out, i8* %unu
 
 @cache
 def callbacks() -> tuple[Code, Code]:
-    """The log-density, and the function that records a draw."""
+    """Return the code of the log-density function and of the function that records a draw."""
     return Code(_COPY + _LOG_DENSITY), Code(_COPY + _EXPAND)
 
 
 def context_of(bound: BoundKernel) -> Array:
-    """What the log-density is to be given. ``bound`` must outlive it."""
+    """Return the addresses that the log-density function needs. ``bound`` must outlive them."""
     kernel = ctypes.cast(bound.function, ctypes.c_void_p).value
     arrays = (each.ctypes.data for each in (bound.inputs, bound.outputs))
     return np.array([kernel, ctypes.addressof(bound.table), *arrays], np.uintp)

@@ -1,6 +1,6 @@
-"""exp and log in plain arithmetic, which unlike the C library's runs on whole vectors.
+"""exp, log and their relatives in plain arithmetic, which vectorizes as the C library's do not.
 
-The incomplete gamma function is here too, for the tail in which SciPy's is wrong.
+The incomplete gamma function is here too, to correct SciPy's in the left tail of a huge shape.
 """
 
 import math
@@ -10,7 +10,7 @@ from ..aliases import Operand
 from ..laws.backend import gammainc_at_any_shape
 from .expressions import TRACED, Symbol, apply, symbol, where
 
-# log 2 in two parts, of which the first times any exponent is exact.
+# log 2 is split in two, so that the first part times any floating-point exponent is exact.
 _LN2_HIGH = float.fromhex("0x1.62e42ff000000p-1")
 _LN2_LOW = -4.2009150726810846e-11
 _ROUNDER = 1.5 * 2.0**52
@@ -22,7 +22,7 @@ def _fma(a: Symbol | float, b: Symbol | float, c: Symbol | float) -> Symbol:
 
 
 def _polynomial(x: Symbol, coefficients: Sequence[Symbol | float]) -> Symbol:
-    """In pairs (Estrin's scheme), so that the products need not wait for one another."""
+    """Evaluate a polynomial by Estrin's scheme, whose products can be computed in parallel."""
     if len(coefficients) == 1:
         return symbol(coefficients[0])
     pairs = [_fma(b, x, a) for a, b in zip(coefficients[::2], coefficients[1::2], strict=False)]
@@ -34,7 +34,7 @@ def _rounded(x: Symbol, factor: float) -> Symbol:
 
 
 def _reduced(x: Symbol) -> tuple[Symbol, Symbol]:
-    """``exp(x)`` as ``(1 + small) * 2 ** k``."""
+    """Return ``small`` and ``k`` such that ``exp(x) = (1 + small) * 2 ** k``."""
     x = apply("min", apply("max", x, -746.0), 710.0)
     k = _rounded(x, 1 / math.log(2))
     r = _fma(k, -_LN2_LOW, _fma(k, -_LN2_HIGH, x))
@@ -43,7 +43,7 @@ def _reduced(x: Symbol) -> tuple[Symbol, Symbol]:
 
 def _exp(x: Symbol) -> Symbol:
     small, k = _reduced(x)
-    # At the ends of the floats one power of 2 would overflow, or be no normal number.
+    # For extreme x, 2 ** k would overflow or be subnormal, so it is applied as two factors.
     first, second = (apply("power of 2", each) for each in (_rounded(k, 0.5), k - _rounded(k, 0.5)))
     scale = apply("power of 2", k)
     return apply(
@@ -58,7 +58,7 @@ def _expm1(x: Symbol) -> Symbol:
 
 
 def _log_of_normal(x: Symbol, shift: float = 0.0) -> Symbol:
-    # Split at the root of a half, so that the series converges quickly on both sides of 1.
+    # The mantissa lies between sqrt(1/2) and sqrt(2), where the series converges quickly.
     exponent, f = apply("exponent", x) + shift, apply("mantissa", x) - 1
     s = f / (2 + f)
     series = s * s * _polynomial(s * s, [2 / n for n in range(3, 23, 2)])
@@ -74,7 +74,7 @@ def _log(x: Symbol) -> Symbol:
 
 
 def _log_with(rounded: Symbol, lost: Symbol) -> Symbol:
-    """The log of a number, and of the digits lost in rounding it, which matter only near 1."""
+    """Return ``log(rounded + lost)``, where the rounding error ``lost`` matters only near 1."""
     return _log(rounded) + where(abs(rounded - 1) < 1.0, lost * (2 - rounded), 0.0)
 
 

@@ -16,7 +16,7 @@ _KNOWN: WeakValueDictionary[tuple[object, ...], "Symbol"] = WeakValueDictionary(
 
 
 class Untraceable(TypeError):
-    """The formula does something that only real numbers can, such as an ``if`` on its value."""
+    """The formula does something that cannot be recorded, such as an ``if`` on a value."""
 
 
 def _operator(name: str, swapped: bool = False) -> Callable[..., Operand]:
@@ -27,7 +27,10 @@ def _operator(name: str, swapped: bool = False) -> Callable[..., Operand]:
 
 
 class Symbol:
-    """One number, or one for each row of a ``group``. Equal expressions are the same object."""
+    """A node in a recorded formula: one number, or one for each row in a ``group`` of data rows.
+
+    Equal expressions are the same object, so each is computed only once.
+    """
 
     __array_ufunc__ = None
     __slots__ = ("__weakref__", "args", "detail", "group", "op")
@@ -61,7 +64,7 @@ class Symbol:
         return reduce(Symbol.__mul__, [self] * power)
 
     def __getitem__(self, index: Any) -> Operand:
-        """As a NumPy scalar does, so that ``x[..., None]`` meets an array of symbols."""
+        """Index as a NumPy scalar does, so that ``x[..., None]`` broadcasts with symbol arrays."""
         holder = np.empty((), object)
         holder[()] = self
         return holder[index]
@@ -98,7 +101,7 @@ def is_constant(each: Symbol, value: float) -> bool:
 
 
 def apply(op: str, *given: Operand, detail: Any = None) -> Operand:
-    """On an array of symbols, an array of results."""
+    """Return the symbol for ``op`` applied to the arguments, elementwise if any is an array."""
     if any(isinstance(each, np.ndarray) and each.ndim for each in given):
         return np.frompyfunc(partial(apply, op, detail=detail), len(given), 1)(
             *(np.asarray(each[...]) if isinstance(each, Symbol) else each for each in given)
@@ -123,23 +126,23 @@ def column(group: int, place: int) -> Symbol:
 
 
 def total(each: object, group: int) -> Symbol:
-    """The sum over a group's rows."""
+    """Return the symbol for the sum of ``each`` over a group's rows."""
     return node("sum", (symbol(each),), group)
 
 
 def pick(index: Symbol, choices: Iterable[object]) -> Symbol:
-    """For each row, the one of some shared numbers that its ``index`` column names."""
+    """Return the symbol for ``choices[index]``, where each row has its own ``index``."""
     return node("pick", (index, *map(symbol, choices)), group=index.group)
 
 
 def totals_by(index: Symbol, each: Symbol, size: int) -> list[Symbol]:
-    """For each value of an ``index`` column, the sum over the rows that have it."""
+    """Return, for each value of the ``index`` column, the sum over the rows with that value."""
     sums = node("sum", (each, index, symbol(size)), index.group)
     return [node("element", (sums,), place) for place in range(size)]
 
 
 def in_order(roots: Iterable[Symbol]) -> list[Symbol]:
-    """Every symbol that the roots depend on, each after its arguments."""
+    """Return every symbol that the roots depend on, ordered so that each follows its arguments."""
     order: list[Symbol] = []
     seen, stack = set[int](), [(root, False) for root in reversed(list(roots))]
     while stack:

@@ -1,4 +1,4 @@
-"""Derivatives of a recorded formula, in reverse mode."""
+"""Reverse-mode automatic differentiation of a recorded formula."""
 
 import math
 from collections.abc import Sequence
@@ -22,14 +22,17 @@ _ROOT_PI = math.sqrt(math.pi)
 
 
 def _shape_derivative(op: str, shape: Symbol, z: Symbol, value: Symbol) -> Symbol:
-    """SciPy has no such derivative. A difference of logs is good to ten digits in either tail."""
+    """Return an incomplete gamma function's derivative in its shape, which SciPy lacks.
+
+    A central difference of its log is accurate to ten digits in either tail.
+    """
     step = 1e-5 * xp.minimum(shape, xp.sqrt(shape))
     above, below = (xp.log(xp.maximum(apply(op, shape + h, z), 1e-300)) for h in (step, -step))
     return value * (above - below) / (2 * step)
 
 
 def _pullbacks(y: Symbol, g: Symbol) -> Sequence[Symbol | None]:
-    """What a change ``g`` in the result is worth for each argument."""
+    """Apply the chain rule: from the derivative ``g`` in ``y``, return those in its arguments."""
     a, b = y.args[0], y.args[-1]
     match y.op:
         case "add":
@@ -51,7 +54,7 @@ def _pullbacks(y: Symbol, g: Symbol) -> Sequence[Symbol | None]:
 
 
 def _times(g: Symbol, slope: Symbol) -> Symbol:
-    # An arm that is not taken may be infinite, and must count for nothing.
+    # A branch that is not taken may have an infinite derivative, but must contribute 0, not NaN.
     return g * slope if slope.op == "constant" else where(g == 0.0, 0.0, g * slope)
 
 
@@ -87,7 +90,7 @@ def _slopes(y: Symbol, a: Symbol, b: Symbol) -> Sequence[Symbol]:
 
 
 def _dependents(order: Sequence[Symbol], inputs: Sequence[Symbol]) -> set[int]:
-    """The identities of the symbols that change with the inputs."""
+    """Return the ``id`` of every symbol through which a derivative in the inputs can pass."""
     dependents = set(map(id, inputs))
     for each in order:
         if each.op not in _ZERO_DERIVATIVE and any(
@@ -98,10 +101,14 @@ def _dependents(order: Sequence[Symbol], inputs: Sequence[Symbol]) -> set[int]:
 
 
 def gradient(value: Symbol, inputs: Sequence[Symbol]) -> list[Symbol]:
-    """Partial derivatives: an input that is computed from another is held while that one moves."""
+    """Return the partial derivatives of ``value`` with respect to the inputs.
+
+    If one input is computed from another, it is held fixed while the other varies.
+    """
     order, held = in_order([value]), set(map(id, inputs))
     dependents = _dependents(order, inputs)
-    # A number that many rows share collects its worth from each group apart, and sums it once.
+    # For a number that rows share, the derivative is accumulated separately for each group of rows,
+    # and then summed over that group once.
     adjoints: dict[int, dict[int | None, Symbol]] = {id(value): {None: symbol(1.0)}}
 
     def adjoint(each: Symbol) -> Symbol:
@@ -123,9 +130,10 @@ def gradient(value: Symbol, inputs: Sequence[Symbol]) -> list[Symbol]:
 
 
 def gradient_by_row(value: Symbol, inputs: Sequence[Symbol]) -> list[Symbol]:
-    """Each row's own derivatives, also in the inputs that all rows share.
+    """Return each row's own derivatives, including those in inputs that all rows share.
 
-    What the rows share, such as the scale that gives a median, is differentiated once.
+    A shared intermediate result, such as the scale implied by a median, is differentiated only
+    once.
     """
     if (group := value.group) is None:
         return gradient(value, inputs)

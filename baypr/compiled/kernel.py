@@ -1,4 +1,4 @@
-"""A compiled formula, and the rows that it sums over."""
+"""Compiled formulas that sum over the rows of the data, such as log-likelihoods."""
 
 import ctypes
 from collections.abc import Callable, Sequence
@@ -19,7 +19,10 @@ _FIRST_SAMPLE = np.zeros(1, np.int64)
 
 
 def packed(columns: Sequence[Array]) -> Array:
-    """Columns of shape (samples, rows) as whole vectors, filled up by repeating the last row."""
+    """Rearrange columns of shape (samples, rows) to (sample, vector, column, lane), for a kernel.
+
+    The last vector is padded by repeating the last row.
+    """
     samples, rows = np.broadcast_shapes(*(each.shape for each in columns))
     vectors = -(-rows // LANES)
     table = np.empty((len(columns), samples, vectors * LANES))
@@ -38,12 +41,17 @@ class Kernel:
         code = Code(assemble([*map(symbol, results)], widths))
         self.address = code.address
         self._function = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(code.address)
-        # A Bound that holds the function then holds its code too.
+        # This keeps the code in memory for as long as a BoundKernel holds the function.
         vars(self._function)["code"] = code
         self._table = ctypes.c_int64 * (5 + 2 * len(widths))
 
     def __call__(self, parameters: Array, samples: Array, *groups: tuple[Array, int]) -> Array:
-        """From (parameters, problems, points), each problem's sample, and packed rows."""
+        """Return the results as an array of shape (results, problems, points).
+
+        ``parameters`` has shape (parameters, problems, points). ``samples`` gives the index of the
+        sample that each problem uses. Each group is an array from ``packed`` and its number of
+        rows.
+        """
         results = np.empty((self.results, *parameters.shape[1:]))
         samples = np.array(samples, np.int64)
         if results.size:
@@ -51,7 +59,10 @@ class Kernel:
         return results
 
     def at_each(self, *parameters: Array) -> Array:
-        """For a formula with no rows, at parameters that broadcast to the first one's shape."""
+        """Evaluate a formula that uses no data rows.
+
+        The parameters broadcast to the first's shape.
+        """
         shape, size = parameters[0].shape, parameters[0].size
         table = np.ones((len(parameters), 1, -(-size // LANES) * LANES))
         for row, values in zip(table[:, 0, :size], parameters, strict=True):
@@ -74,7 +85,7 @@ class Kernel:
 
 @dataclass
 class BoundKernel:
-    """A kernel with its rows, and all but its first few parameters, held. It serves one thread."""
+    """A kernel with its data and all but its first few parameters fixed. It is not thread-safe."""
 
     function: "ctypes._CFunctionType"
     table: "ctypes.Array[ctypes.c_int64]"
@@ -83,14 +94,18 @@ class BoundKernel:
     groups: Sequence[tuple[Array, int]]
 
     def __call__(self, first: Array | Sequence[float]) -> Array:
-        """The result lasts until the next call."""
+        """Return the results at these leading parameters, in an array that the next call reuses."""
         self.inputs[: len(first)] = first
         self.function(self.table)
         return self.outputs
 
 
 def attempt(build: Callable[[], _Built | None]) -> _Built | None:
-    """None where a formula cannot be recorded or the machine will not run it: NumPy then does."""
+    """Return ``build()``, or None if compilation is switched off or fails.
+
+    A formula may be impossible to record, or the system may refuse to run it. The caller then falls
+    back on uncompiled code.
+    """
     try:
         return build() if is_enabled() else None
     except Exception:  # LLVM, a locked-down system or an unusual formula can fail in any way.

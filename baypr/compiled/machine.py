@@ -1,4 +1,7 @@
-"""From assembly to a function that can be called. What LLVM would abort on is raised instead."""
+"""Compiling LLVM assembly to a function that can be called.
+
+Errors on which LLVM would abort the process are detected first, and raised as exceptions.
+"""
 
 import ctypes
 import hashlib
@@ -17,7 +20,7 @@ from .object_files import undefined_symbols
 if TYPE_CHECKING:
     from llvmlite.binding import ExecutionEngine, TargetMachine
 
-# LLVM is not for two threads at once. A fork waits for it, or the child would find it locked.
+# LLVM is not thread-safe. A fork waits for the lock, or the child would inherit it locked.
 _LOCK = threading.RLock()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
@@ -28,7 +31,10 @@ _PUBLISHED: dict[str, "Code"] = {}
 
 
 class Code:
-    """The machine code of an assembly's function ``formula``, in memory while this object lasts."""
+    """The machine code for the function ``formula`` in some assembly.
+
+    The code stays in memory for as long as this object exists.
+    """
 
     def __init__(self, assembly: str) -> None:
         self.digest = hashlib.sha256(assembly.encode()).hexdigest()
@@ -36,13 +42,15 @@ class Code:
             while _UNUSED_ENGINES:
                 _UNUSED_ENGINES.pop().close()
             engine, self.address = _load(assembly, self.digest)
-        # The collector runs in any thread and without the lock, so the next load frees the memory.
+        # The garbage collector runs in any thread without the lock, so it only queues the engine.
+        # The next load frees the memory.
         weakref.finalize(self, _UNUSED_ENGINES.append, engine).atexit = False
 
     def publish(self) -> str:
-        """A name by which Numba's code can call it, in any process that has published it too.
+        """Register the code under a name that Numba's code can call, and return the name.
 
-        Numba never frees code, so this is never freed either.
+        The name is the same in every process that publishes this code. Numba never frees its own
+        code, so published code is never freed either.
         """
         name = f"baypr_{self.digest}"
         with _LOCK:
@@ -55,7 +63,7 @@ def is_enabled() -> bool:
 
 
 def check_machine() -> None:
-    """Raises ``OSError`` where the system forbids a process to run code that it has made."""
+    """Raise ``OSError`` if the system forbids a process to run code that it has generated."""
     with _LOCK:
         _llvm()[0].check_jit_execution()
 
@@ -70,7 +78,7 @@ def doubles_in_a_register() -> int:
 def _llvm() -> tuple[ModuleType, dict[str, str]]:
     import llvmlite.binding as llvm
 
-    with suppress(RuntimeError):  # Since 0.45 it does this itself, and refuses to be asked.
+    with suppress(RuntimeError):  # From 0.45, llvmlite initializes itself and this call raises.
         llvm.initialize()
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
@@ -82,7 +90,11 @@ def _llvm() -> tuple[ModuleType, dict[str, str]]:
 
 @cache
 def _link_to_scipy() -> None:
-    """Through the table that it publishes for Cython, whose names tell apart the types."""
+    """Make SciPy's special functions callable from compiled code.
+
+    Their addresses come from the table that SciPy exports for Cython, in which the signatures
+    identify the double-precision versions.
+    """
     from scipy.special import cython_special
 
     api, (llvm, _) = ctypes.pythonapi, _llvm()
@@ -107,7 +119,8 @@ def _target_machine() -> "TargetMachine":
 
 def _compile(assembly: str) -> bytes:
     llvm = _llvm()[0]
-    # A context keeps every constant that it has seen, and a machine its tables: neither is reused.
+    # A context keeps every constant it has seen, and a target machine its tables. Reusing either
+    # would hold on to that memory.
     with (
         _target_machine() as machine,
         llvm.create_context() as context,
@@ -119,7 +132,7 @@ def _compile(assembly: str) -> bytes:
 
 
 def _load(assembly: str, digest: str) -> tuple["ExecutionEngine", int]:
-    """The engine that owns the code, and the function's address."""
+    """Compile or fetch the code, and return the engine that owns it and the function's address."""
     check_machine()
     llvm, processor = _llvm()
     if "call double @baypr_" in assembly:

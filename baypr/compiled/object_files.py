@@ -1,4 +1,4 @@
-"""The symbols that an object file needs from outside, which llvmlite has no way to list.
+"""Listing the external symbols that an object file needs, which llvmlite cannot do.
 
 LLVM's just-in-time compiler writes Mach-O on macOS, and ELF elsewhere, even on Windows.
 """
@@ -10,7 +10,7 @@ _ELF_SYMBOL_TABLE = _MACH_O_SYMBOL_TABLE = 2
 
 
 def undefined_symbols(code: bytes) -> set[str]:
-    """By their names in C."""
+    """Return the C names of the symbols that the object file uses but does not define."""
     if code.startswith(b"\x7fELF\x02\x01"):
         # The loader makes this table itself.
         return set(_in_elf(code)) - {"", "_GLOBAL_OFFSET_TABLE_"}

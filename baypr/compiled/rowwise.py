@@ -1,8 +1,10 @@
-"""A compiled formula that gives each row's own results, from arrays as they lie in memory.
+"""Compiled formulas that return a result for each row, and read NumPy arrays in place.
 
-The function takes a table of integers: the numbers of points and of rows, which are at least 1;
-for each input its address and its strides in bytes between points and between rows; and for each
-result the address of a contiguous array (point, row). It returns whether it refused any row.
+A *point* is one set of the inputs that all rows share. The compiled function takes a table of
+integers: the numbers of points and of rows, both at least 1; for each input, its address and its
+strides in bytes between points and between rows; and for each result, the address of a contiguous
+array of shape (point, row). It returns whether it *refused* any row, that is, met one that the
+formula was not compiled to handle.
 """
 
 import ctypes
@@ -19,17 +21,26 @@ from .machine import Code, doubles_in_a_register
 
 
 def inputs_for(by_row: Sequence[bool]) -> list[Symbol]:
-    """A symbol for each input. What follows from those that all rows share is computed once."""
+    """Return a symbol for each input, which either varies by row or is shared by all rows.
+
+    Anything that depends only on shared inputs is computed once, not for each row.
+    """
     return [column(0, i) if own else parameter(i) for i, own in enumerate(by_row)]
 
 
 def table_layout(rows: str, inputs: Sequence[tuple[str, str]], results: Sequence[str]) -> list[str]:
-    """The table for one point, as source code. Each input is an address and a stride."""
+    """Return the entries of the table for one point, as source code.
+
+    Each input is given as its address and its stride between rows.
+    """
     return ["1", rows, *(k for address, stride in inputs for k in (address, "0", stride)), *results]
 
 
 class RowKernel:
-    """``results`` in terms of ``inputs_for(...)``, for any row at which ``refused`` is false."""
+    """Compiled ``results``, which are expressions in the symbols from ``inputs_for``.
+
+    They are valid for the rows at which the expression ``refused`` is false.
+    """
 
     def __init__(
         self, inputs: Sequence[Symbol], results: Sequence[Operand], refused: Operand = False
@@ -44,13 +55,13 @@ class RowKernel:
     def with_derivatives(
         cls, formula: Callable[..., Operand], by_row: Sequence[bool], places: Sequence[int]
     ) -> "RowKernel":
-        """``formula(*inputs)``, and then its derivatives in the inputs at these places."""
+        """Compile ``formula(*inputs)`` and its derivatives in the inputs indexed by ``places``."""
         inputs = inputs_for(by_row)
         value = symbol(formula(*inputs))
         return cls(inputs, [value, *gradient_by_row(value, [inputs[i] for i in places])])
 
     def __call__(self, *inputs: ArrayOrFloat) -> Array | None:
-        """The results along a new first axis, or None if a row is refused.
+        """Return the results stacked on a new first axis, or None if any row is refused.
 
         The inputs broadcast together, with the rows on their last axis.
         """
@@ -70,7 +81,11 @@ class RowKernel:
 
 
 class _RowWriter(Writer):
-    """The last vector overlaps the one before it. With too few rows for one, lanes repeat a row."""
+    """A writer of assembly that loads and stores vectors of rows in arrays of any length.
+
+    To stay within the array, the last vector overlaps the one before it. If there are too few rows
+    to fill one vector, the spare lanes repeat the last row.
+    """
 
     def __init__(self, lanes: int) -> None:
         super().__init__([0], lanes)
@@ -129,7 +144,11 @@ class _RowWriter(Writer):
 
 
 def _lanes_for(results: Sequence[Symbol]) -> int:
-    """Four registers' worth, so that the processor has other rows to work on while it waits."""
+    """Return how many rows to process at a time.
+
+    Four registers' worth gives the processor other rows to work on while it waits for a result. A
+    formula that calls SciPy for each row uses ``LANES`` instead.
+    """
     by_lane = any(each.op in EXTERNAL and each.group is not None for each in in_order(results))
     return LANES if by_lane else 4 * doubles_in_a_register()
 

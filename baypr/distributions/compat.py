@@ -1,4 +1,4 @@
-"""Every branch between the versions of PyMC and PyTensor. The newer form comes first."""
+"""All the code that depends on the version of PyMC or PyTensor. The newer form comes first."""
 
 from collections.abc import Callable, Sequence
 from inspect import currentframe
@@ -11,7 +11,7 @@ from pytensor.tensor import TensorVariable
 from ..versions import at_least
 
 WALD_CDF_IS_WRONG = not at_least("pymc", 6, 4)
-"""Its ``logcdf`` had ``lam`` where ``1 / lam`` belongs."""
+"""Before PyMC 6.4, ``pm.Wald``'s ``logcdf`` has ``lam`` where ``1 / lam`` belongs."""
 
 
 def draw_with_next_rng(
@@ -26,10 +26,11 @@ def draw_with_next_rng(
 
 
 def is_for_one_nutpie_run() -> bool:
-    """Whether nutpie is asking for a log-density that ``pm.sample`` will use once and discard.
+    """Return whether nutpie is building a log-density that ``pm.sample`` will use only once.
 
-    Only the callers tell. A frozen model, which keeps the graph, has a cache between ``logp`` and
-    nutpie. If a later release arranges its calls otherwise, the answer is no, which is always safe.
+    Only the call stack shows this. A frozen model keeps its graph, and is recognized by the cache
+    that stands between nutpie and ``logp`` in the stack. If a later release arranges its calls
+    differently, the result is False, which is always safe.
     """
     callers = [
         (frame.f_globals.get("__name__", "").partition(".")[0], frame.f_code.co_name)

@@ -1,4 +1,4 @@
-"""Families made of others: with a cure, with a threshold, mixed, or competing."""
+"""Families built from others: cure models, threshold models, mixtures and competing risks."""
 
 from collections.abc import Mapping
 
@@ -23,17 +23,18 @@ def _combined(kind: type[Combination], parts: Mapping[str, FamilyLike]) -> Distr
 
 
 def cured(family: FamilyLike) -> DistributionClass:
-    """The family in which a share ``cure`` of the units never fails.
+    """Return the mixture cure model, in which a fraction ``cure`` of the units never fails.
 
     Parameters
     ----------
     family : class or str
-        The law of the units that do fail. Its parameters, ``median`` too, keep that meaning.
+        The distribution of the units that do fail. Its parameters, including ``median``, describe
+        those units only.
 
     Returns
     -------
     class
-        A family like any other.
+        The new family, which can be used like a built-in one.
 
     Examples
     --------
@@ -44,17 +45,20 @@ def cured(family: FamilyLike) -> DistributionClass:
 
 
 def shifted(family: FamilyLike) -> DistributionClass:
-    """The family in which no unit fails before a ``threshold``, of 0 or more.
+    """Return the family in which no unit fails before a ``threshold``, which is 0 or more.
+
+    For example, ``shifted("Weibull")`` is the three-parameter Weibull.
 
     Parameters
     ----------
     family : class or str
-        The law of the life beyond the threshold. Its parameters, ``median`` too, keep that meaning.
+        The distribution of the lifetime minus the threshold. Its parameters, including ``median``,
+        describe that difference.
 
     Returns
     -------
     class
-        A family like any other.
+        The new family, which can be used like a built-in one.
 
     Examples
     --------
@@ -65,18 +69,19 @@ def shifted(family: FamilyLike) -> DistributionClass:
 
 
 def mixture(**parts: FamilyLike) -> DistributionClass:
-    """The family in which each unit belongs to one of some populations.
+    """Return the finite mixture in which each unit belongs to one of several subpopulations.
 
     Parameters
     ----------
     **parts : class or str
-        Two or more families. Each one's name goes before its parameters, and each but the last has
-        a ``weight``. In a fit, parts of one family have rising medians, in the order named.
+        Two or more families. Each keyword becomes the prefix of that component's parameters, and
+        each component but the last has a ``weight``. To prevent label switching in a fit,
+        components of the same family have increasing medians, in the order given.
 
     Returns
     -------
     class
-        A family like any other.
+        The new family, which can be used like a built-in one.
 
     Examples
     --------
@@ -87,18 +92,18 @@ def mixture(**parts: FamilyLike) -> DistributionClass:
 
 
 def competing(**modes: FamilyLike) -> DistributionClass:
-    """The family in which a unit fails by whichever of some independent modes comes first.
+    """Return the competing-risks model: a unit fails from the first of several independent causes.
 
     Parameters
     ----------
     **modes : class or str
-        Two or more families. Each one's name goes before its parameters, and is its ``cause`` in
-        the data.
+        Two or more families, one for each failure mode. Each keyword becomes the prefix of that
+        mode's parameters, and is the mode's ``cause`` in the data.
 
     Returns
     -------
     class
-        A family like any other.
+        The new family, which can be used like a built-in one.
 
     Examples
     --------

@@ -1,7 +1,7 @@
-"""A part of a graph that costs nothing until the data need it.
+"""A part of a PyTensor graph that is built and run only if the data need it.
 
-A likelihood must stay right when its data are swapped for another kind of censoring, in a function
-that is already compiled. But to compile every kind takes three to six times as long as one.
+A compiled likelihood must stay correct when its data are replaced by data with another kind of
+censoring. But compiling the terms for every kind takes three to six times as long as for one.
 """
 
 from collections.abc import Callable, Sequence
@@ -32,9 +32,10 @@ def deferred(
     inputs: Sequence[TensorVariable],
     key: str | None,
 ) -> TensorVariable:
-    """``build(*inputs)``, run without a compiler, if ``needed``; else zeros shaped ``like``.
+    """Return ``build(*inputs)``, run uncompiled, if ``needed``, and else zeros shaped as ``like``.
 
-    A ``key`` names ``build`` in every process, so that the code around it can be cached.
+    ``key``, if given, identifies ``build`` across processes, so that the surrounding code can be
+    cached.
     """
     return Deferred(build, tuple(each.type for each in inputs), key)(needed, like, *inputs)
 
@@ -57,7 +58,7 @@ class Deferred(Op):
         outputs[0][0] = self.run(inputs) if inputs[0] else np.zeros_like(inputs[1])
 
     def run(self, inputs: Sequence[Array]) -> Array:
-        # The terms that are compiled give -inf for invalid parameters.
+        # Zeros will do for invalid parameters, because the compiled terms already give -inf.
         with np.errstate(all="ignore"), suppress(ParameterValueError):
             return np.array(_function(self)(*inputs[2:]), dtype=float, order="C")
         return np.zeros(inputs[1].shape)
@@ -100,7 +101,10 @@ def _function(op: Deferred) -> Callable[..., Array]:
 
 @node_rewriter([Deferred])
 def _undefined_if_needed(_: object, node: Apply) -> list[TensorVariable]:
-    """JAX cannot call back, and PyMC compiles for it afresh with the data as constants."""
+    """Replace the operation by NaN if it is needed and 0 if not, as JAX cannot call Python.
+
+    This suffices because PyMC compiles afresh for JAX, with the current data as constants.
+    """
     needed, like = node.inputs[:2]
     return [pt.full_like(like, pt.switch(needed, np.nan, 0.0))]
 

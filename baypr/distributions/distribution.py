@@ -1,4 +1,4 @@
-"""The base of the PyMC classes, and the class that goes with any family."""
+"""The base class of baypr's PyMC distributions, and the creation of a class for any family."""
 
 import copyreg
 from collections.abc import Callable
@@ -23,7 +23,7 @@ _CLASSES: dict[Family, type["LifetimeDistribution"]] = {}
 
 
 class _Builder(Continuous):
-    """Lends PyMC's handling of ``shape`` and ``size`` to whichever family is asked for."""
+    """A helper that applies PyMC's handling of ``shape`` and ``size`` to any family."""
 
     @staticmethod
     def rv_op(
@@ -36,12 +36,12 @@ class _Builder(Continuous):
 
 class _FamilyMeta(DistributionMeta):
     def __instancecheck__(cls, op: object) -> bool:
-        # PyMC's own classes answer this by registering a type of variable each.
+        # PyMC's classes each register their own type of variable, but baypr's all share one.
         return isinstance(op, LifetimeRV) and getattr(cls, "_family", op.family) == op.family
 
 
 def _with_signature(method: Callable[..., Any], family: Family, options: bool) -> Any:
-    """The same class method, showing the family's parameters to ``help`` and to editors."""
+    """Return the class method with a signature that shows the family's parameters in ``help``."""
 
     @wraps(method)
     def signed(*args: Any, **kwargs: Any) -> Any:
@@ -60,7 +60,8 @@ def _with_signature(method: Callable[..., Any], family: Family, options: bool) -
         )
         ranges = {k: f"tensor or number: ``{v.describe(k)}``." for k, v in family.domains.items()}
         ranges |= dict.fromkeys(
-            family.scale_names[1:], f"tensor or number: In place of ``{family.scale.name}``."
+            family.scale_names[1:],
+            f"tensor or number: May be given instead of ``{family.scale.name}``.",
         )
         signed.__doc__ = (method.__doc__ or "").partition("\n")[0]
         rest = "object: PyMC's options, such as ``shape``."
@@ -69,7 +70,7 @@ def _with_signature(method: Callable[..., Any], family: Family, options: bool) -
 
 
 class LifetimeDistribution(Continuous, metaclass=_FamilyMeta):
-    """A family as a PyMC distribution."""
+    """The base class that presents a family as a PyMC distribution."""
 
     _family: ClassVar[Family]
 
@@ -86,7 +87,7 @@ class LifetimeDistribution(Continuous, metaclass=_FamilyMeta):
     @classmethod
     @documented("TensorVariable")
     def dist(cls, *args: TensorVariable | ArrayLike, **kwargs: Any) -> TensorVariable:
-        """An unnamed distribution, as for ``pm.Censored`` or ``bp.likelihood``."""
+        """Return an unnamed distribution, for use in ``pm.Censored`` or ``bp.likelihood``."""
         options = {name: kwargs.pop(name) for name in _PYMC_OPTIONS if name in kwargs}
         given = cls._family.bind(args, kwargs)
         names = cls._family.ordered(given)
@@ -95,7 +96,7 @@ class LifetimeDistribution(Continuous, metaclass=_FamilyMeta):
     @classmethod
     @documented("Law")
     def freeze(cls, *args: ArrayLike, **kwargs: ArrayLike) -> Law:
-        """The law with these parameters in NumPy, under SciPy's names."""
+        """Return the frozen distribution with these parameters, which has SciPy's method names."""
         return Law(cls._family, *args, **kwargs)
 
     @classmethod
@@ -114,7 +115,7 @@ class LifetimeDistribution(Continuous, metaclass=_FamilyMeta):
         *args: TensorVariable | ArrayLike,
         **kwargs: TensorVariable | ArrayLike,
     ) -> TensorVariable:
-        """The log-density as a PyTensor graph."""
+        """Return the log-density as a PyTensor graph."""
         return log_probability(cls._family, cls._values(args, kwargs), "logpdf", value)
 
     @classmethod
@@ -125,7 +126,7 @@ class LifetimeDistribution(Continuous, metaclass=_FamilyMeta):
         *args: TensorVariable | ArrayLike,
         **kwargs: TensorVariable | ArrayLike,
     ) -> TensorVariable:
-        """The log of the cdf as a PyTensor graph."""
+        """Return the log of the cdf as a PyTensor graph."""
         return log_probability(cls._family, cls._values(args, kwargs), "logcdf", value)
 
     @classmethod
@@ -136,7 +137,7 @@ class LifetimeDistribution(Continuous, metaclass=_FamilyMeta):
         *args: TensorVariable | ArrayLike,
         **kwargs: TensorVariable | ArrayLike,
     ) -> TensorVariable:
-        """The log of the survival function as a PyTensor graph."""
+        """Return the log of the survival function as a PyTensor graph."""
         return log_probability(cls._family, cls._values(args, kwargs), "logsf", value)
 
     @classmethod
@@ -147,12 +148,15 @@ class LifetimeDistribution(Continuous, metaclass=_FamilyMeta):
         *args: TensorVariable | ArrayLike,
         **kwargs: TensorVariable | ArrayLike,
     ) -> TensorVariable:
-        """The quantile function as a PyTensor graph."""
+        """Return the quantile function as a PyTensor graph."""
         return inverse_cdf(cls._family, cls._values(args, kwargs), value)
 
 
 class _MadeAtRunTime(_FamilyMeta):
-    """Such a class has no importable name, so it pickles as its declaration."""
+    """The metaclass of classes made at run time.
+
+    Such a class has no importable name, so it is pickled as its ``Family``.
+    """
 
 
 def distribution_of(family: Family) -> type[LifetimeDistribution]:

@@ -14,7 +14,7 @@ class Rayleigh(LifetimeDistribution):
     sigma : tensor_like
         Scale, positive.
     median : tensor_like
-        In place of ``sigma``.
+        The median lifetime, which may be given instead of ``sigma``.
 
     Examples
     --------
@@ -32,11 +32,11 @@ class GeneralizedRayleigh(LifetimeDistribution):
     Parameters
     ----------
     alpha : tensor_like
-        Shape, positive. The hazard is a bathtub below 1/2, and rises from there on.
+        Shape, positive. The hazard is bathtub-shaped if ``alpha < 1/2``, and otherwise increasing.
     beta : tensor_like
         Inverse scale, positive.
     median : tensor_like
-        In place of ``beta``.
+        The median lifetime, which may be given instead of ``beta``.
 
     Examples
     --------
@@ -56,11 +56,11 @@ class TransmutedRayleigh(LifetimeDistribution):
     alpha : tensor_like
         Rate, positive.
     lam : tensor_like
-        Transmutation, from -1 to 1.
+        Transmutation parameter, from -1 to 1.
     sigma : tensor_like
-        In place of ``alpha``, with ``alpha = 1 / (2 sigma**2)``.
+        Scale, which may be given instead of ``alpha``: ``alpha = 1 / (2 sigma**2)``.
     median : tensor_like
-        In place of ``alpha``.
+        The median lifetime, which may be given instead of ``alpha``.
 
     Examples
     --------
@@ -83,9 +83,9 @@ class TransmutedGeneralizedRayleigh(LifetimeDistribution):
     beta : tensor_like
         Inverse scale, positive.
     lam : tensor_like
-        Transmutation, from -1 to 1.
+        Transmutation parameter, from -1 to 1.
     median : tensor_like
-        In place of ``beta``.
+        The median lifetime, which may be given instead of ``beta``.
 
     Examples
     --------
@@ -108,11 +108,11 @@ class ExponentiatedTransmutedGeneralizedRayleigh(LifetimeDistribution):
     beta : tensor_like
         Inverse scale, positive.
     lam : tensor_like
-        Transmutation, from -1 to 1.
+        Transmutation parameter, from -1 to 1.
     delta : tensor_like
-        Outer shape, positive. At ``lam = 0`` only ``alpha * delta`` matters.
+        Outer shape, positive. At ``lam = 0`` only ``alpha * delta`` is identifiable.
     median : tensor_like
-        In place of ``beta``.
+        The median lifetime, which may be given instead of ``beta``.
 
     Examples
     --------
@@ -134,7 +134,7 @@ class TypeIIHalfLogisticRayleigh(LifetimeDistribution):
     delta : tensor_like
         Rate, positive.
     median : tensor_like
-        In place of ``delta``.
+        The median lifetime, which may be given instead of ``delta``.
 
     Examples
     --------
@@ -154,7 +154,7 @@ class InverseRayleigh(LifetimeDistribution):
     sigma : tensor_like
         Scale, positive.
     median : tensor_like
-        In place of ``sigma``.
+        The median lifetime, which may be given instead of ``sigma``.
 
     Examples
     --------
@@ -176,7 +176,7 @@ class ExponentiatedInverseRayleigh(LifetimeDistribution):
     alpha : tensor_like
         Shape, positive. Moments exist below the order ``2 * alpha``.
     median : tensor_like
-        In place of ``sigma``.
+        The median lifetime, which may be given instead of ``sigma``.
 
     Examples
     --------
@@ -196,9 +196,9 @@ class TransmutedInverseRayleigh(LifetimeDistribution):
     sigma : tensor_like
         Scale, positive.
     lam : tensor_like
-        Transmutation, from -1 to 1.
+        Transmutation parameter, from -1 to 1.
     median : tensor_like
-        In place of ``sigma``.
+        The median lifetime, which may be given instead of ``sigma``.
 
     Examples
     --------
@@ -216,13 +216,13 @@ class TransmutedExponentiatedInverseRayleigh(LifetimeDistribution):
     Parameters
     ----------
     alpha : tensor_like
-        Positive. Data identify only ``alpha * theta``.
+        Shape, positive. Only the product ``alpha * theta`` is identifiable.
     theta : tensor_like
         Squared scale, positive.
     lam : tensor_like
-        Transmutation, from -1 to 1.
+        Transmutation parameter, from -1 to 1.
     median : tensor_like
-        In place of ``theta``.
+        The median lifetime, which may be given instead of ``theta``.
 
     Examples
     --------
@@ -242,7 +242,7 @@ class ExponentialTransformedInverseRayleigh(LifetimeDistribution):
     sigma : tensor_like
         Scale, positive.
     median : tensor_like
-        In place of ``sigma``.
+        The median lifetime, which may be given instead of ``sigma``.
 
     Examples
     --------
@@ -264,7 +264,7 @@ class Weibull(LifetimeDistribution):
     beta : tensor_like
         Scale, positive.
     median : tensor_like
-        In place of ``beta``.
+        The median lifetime, which may be given instead of ``beta``.
 
     Examples
     --------
@@ -286,7 +286,7 @@ class Gamma(LifetimeDistribution):
     beta : tensor_like
         Rate, positive.
     median : tensor_like
-        In place of ``beta``.
+        The median lifetime, which may be given instead of ``beta``.
 
     Examples
     --------
@@ -306,9 +306,9 @@ class LogNormal(LifetimeDistribution):
     mu : tensor_like
         Mean of the log-lifetime.
     sigma : tensor_like
-        Its standard deviation, positive.
+        Standard deviation of the log-lifetime, positive.
     median : tensor_like
-        In place of ``mu``.
+        The median lifetime, which may be given instead of ``mu``.
 
     Examples
     --------
@@ -330,7 +330,7 @@ class LogLogistic(LifetimeDistribution):
     beta : tensor_like
         Scale, positive. It is the median.
     median : tensor_like
-        In place of ``beta``.
+        The median lifetime, which may be given instead of ``beta``.
 
     Examples
     --------
@@ -350,7 +350,7 @@ class Exponential(LifetimeDistribution):
     lam : tensor_like
         Rate, positive.
     median : tensor_like
-        In place of ``lam``.
+        The median lifetime, which may be given instead of ``lam``.
 
     Examples
     --------
@@ -368,12 +368,12 @@ class Gompertz(LifetimeDistribution):
     Parameters
     ----------
     alpha : tensor_like
-        Shape, positive. The hazard starts at ``alpha / beta``. As both grow with that ratio held,
+        Shape, positive. The hazard starts at ``alpha / beta``. As both grow with that ratio fixed,
         the distribution tends to the exponential.
     beta : tensor_like
         Scale, positive: the time in which the hazard grows by a factor of e.
     median : tensor_like
-        In place of ``beta``.
+        The median lifetime, which may be given instead of ``beta``.
 
     Examples
     --------
@@ -389,19 +389,20 @@ class GeneralizedGamma(LifetimeDistribution):
     .. math:: F(x) = \gamma(q^{-2}, q^{-2} e^{q w}) / \Gamma(q^{-2}),
         \quad w = (\log x - \mu) / \sigma, \quad x > 0
 
-    That is for a positive ``q``. For a negative one it is the survival function.
+    This holds for positive ``q``. For negative ``q`` the same expression is the survival function.
 
     Parameters
     ----------
     mu : tensor_like
         Location of the log-lifetime.
     sigma : tensor_like
-        Its scale, positive.
+        Scale of the log-lifetime, positive.
     q : tensor_like
-        Shape, of either sign: 0 is the lognormal, 1 the Weibull and ``sigma`` the gamma. If it is
-        negative, moments exist below the order ``-1 / (q * sigma)``.
+        Shape, of either sign: ``q = 0`` gives the lognormal, ``q = 1`` the Weibull and
+        ``q = sigma`` the gamma. If it is negative, moments exist below the order
+        ``-1 / (q * sigma)``.
     median : tensor_like
-        In place of ``mu``.
+        The median lifetime, which may be given instead of ``mu``.
 
     Examples
     --------
@@ -423,7 +424,7 @@ class BirnbaumSaunders(LifetimeDistribution):
     beta : tensor_like
         Scale, positive. It is the median.
     median : tensor_like
-        In place of ``beta``.
+        The median lifetime, which may be given instead of ``beta``.
 
     Examples
     --------
@@ -446,7 +447,7 @@ class InverseGaussian(LifetimeDistribution):
     phi : tensor_like
         Shape, positive: ``lam / mu``. The variance is ``mu**2 / phi``.
     median : tensor_like
-        In place of ``mu``.
+        The median lifetime, which may be given instead of ``mu``.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""baypr's PyTensor operations for the Numba backend, in code that Numba can keep on disk."""
+"""Numba implementations of baypr's PyTensor operations, written so that Numba can cache them."""
 
 import hashlib
 from collections.abc import Callable, Sequence
@@ -16,7 +16,7 @@ from ..compiled.rowwise import RowKernel, table_layout
 from .deferred import Deferred
 from .kernel_op import MISMATCH, KernelOp
 
-# Cached code names its operation by a key, and so holds nothing that a later release could lack.
+# Cached code refers to its operation by a key, so it holds no object that a later release may lack.
 _OPS: dict[str, KernelOp] = {}
 
 
@@ -50,8 +50,8 @@ def _fill(key: str, *arrays: Array) -> None:
 def _kernel_op(op: KernelOp, node: Apply, **_: object) -> tuple[Callable[..., object], str | None]:
     kernel = op.kernel(node)
     names: dict[str, object] = {"np": np, "objmode": numba.objmode, "_fill": _fill}
-    # Numba keeps what object mode needs on disk only for a function that belongs to a module.
-    # Object mode then sees this module's names alone, so the key is written into the source.
+    # Numba caches a function that uses object mode only if it belongs to a module. Object mode then
+    # sees only this module's names, so the key is written into the source.
     names["__name__"] = __name__
     source, symbol = _source(node, kernel), kernel and kernel.code.publish()
     if symbol:

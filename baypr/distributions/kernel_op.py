@@ -1,7 +1,8 @@
-"""A formula of each row as one PyTensor operation, which a compiled kernel runs.
+"""A PyTensor operation that evaluates a formula for each row, using a compiled kernel.
 
-The gradient is made of more such operations, which a rewrite joins into a single pass over the
-rows. Second derivatives, JAX and a machine that will not compile get the formula's own graph.
+Its gradient consists of more such operations, which a graph rewrite merges into a single pass over
+the rows. Second derivatives, JAX, and machines that cannot compile use the formula's ordinary
+PyTensor graph instead.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -35,24 +36,30 @@ from .tensor import NO_COMPILING
 
 MISMATCH = "The times and the parameters of a lifetime distribution differ in shape."
 VALUE = -1
-"""Among an operation's ``wanted``, in which any other number is the derivative in that input."""
+"""In an operation's ``wanted``, the formula's value.
+
+Any other ``i`` is the derivative in input i.
+"""
 
 
 class Formula(Hashable, Protocol):
-    """A function of each row's inputs. It is hashable, and pickles."""
+    """A function of each row's inputs. It must be hashable and picklable."""
 
     def graph(self, *inputs: TensorVariable) -> TensorVariable:
-        """In PyTensor's own operations."""
+        """Return the formula in PyTensor's own operations."""
 
     def recorded(self, xp: Backend, *inputs: Symbol) -> tuple[Symbol, Symbol | bool]:
-        """Its value, and whether the row is one that only ``for_any_row()`` is right for."""
+        """Return the formula's value, and whether the row needs ``for_any_row()`` instead."""
 
     def for_any_row(self) -> "Formula":
-        """The same, with the cases that it leaves out for speed."""
+        """Return the same formula, including the cases that this one omits for speed."""
 
 
 def log_behind(value: TensorVariable) -> TensorVariable | None:
-    """The vector of which this is the exponential, or None. The kernel's ``exp`` is faster."""
+    """Return ``x`` if ``value`` is ``exp(x)`` for a vector ``x``, and otherwise None.
+
+    The kernel can then take the exponential itself, which it does faster than PyTensor.
+    """
     if value.owner is None or all(value.type.broadcastable):
         return None
     op, inputs = value.owner.op, value.owner.inputs
@@ -63,7 +70,7 @@ def log_behind(value: TensorVariable) -> TensorVariable | None:
 
 
 def by_kernel(formula: Formula, *inputs: TensorVariable) -> TensorVariable | None:
-    """The formula at doubles that broadcast together, or None if no kernel can be made of it."""
+    """Return the formula at float64 inputs that broadcast, or None if it cannot be compiled."""
     logs = [*map(log_behind, inputs)]
     given = [each if log is None else log for each, log in zip(inputs, logs, strict=True)]
     logged = tuple(log is not None for log in logs)
@@ -100,7 +107,10 @@ def _at_any_shape(op: "KernelOp", inputs: Sequence[TensorVariable]) -> list[Tens
 
 
 class KernelOp(COp):
-    """Its inputs are scalars, or vectors of one length. Those that are ``logged`` come as logs."""
+    """The operation that runs a kernel. Its inputs are scalars, or vectors of equal length.
+
+    The inputs marked in ``logged`` are passed as their logs. ``wanted`` lists the outputs.
+    """
 
     __props__ = ("formula", "logged", "wanted")
     params_type = generic
@@ -122,7 +132,7 @@ class KernelOp(COp):
         return [next(shape for shape in arguments[-1] if shape)] * len(self.wanted)
 
     def graphs(self, inputs: Sequence[TensorVariable]) -> list[TensorVariable]:
-        """The outputs in PyTensor's own operations."""
+        """Return the outputs in PyTensor's own operations."""
         rows, placeholders = next(each for each in inputs if each.ndim), {}
         for i, each in enumerate(inputs):
             spread = (
@@ -171,13 +181,19 @@ class KernelOp(COp):
             return _uncompiled(self, by_row)(*inputs)
 
     def fill(self, *arrays: Array) -> None:
-        """From the inputs and then the outputs. C and Numba turn to this if the kernel refuses."""
+        """Compute the outputs in place. ``arrays`` are the inputs followed by the outputs.
+
+        The C and Numba code call this when there is no kernel, or the kernel refuses a row.
+        """
         inputs, outputs = arrays[: len(self.logged)], arrays[len(self.logged) :]
         for output, values in zip(outputs, self._evaluate(inputs), strict=True):
             output[:] = values
 
     def get_params(self, node: Apply) -> tuple[int, Callable[..., None], RowKernel | None]:
-        """For the C code: the kernel's address, what to call instead, and the address's owner."""
+        """Return what the C code needs: the kernel's address, a fallback, and the kernel itself.
+
+        Holding the kernel keeps the address valid.
+        """
         kernel = self.kernel(node)
         return kernel.code.address if kernel else 0, self.fill, kernel
 
@@ -286,5 +302,5 @@ def _as_graphs(_: FunctionGraph, node: Apply) -> list[TensorVariable]:
 
 # After the graph is simplified, and before its elementwise operations are fused.
 optdb.register("baypr_in_one_pass", in2out(_in_one_pass), "fast_run", "fast_compile", position=40)
-# Before PyMC's rewrites see to the checks of parameters, and before ``deferred``'s.
+# Before PyMC's rewrites of the parameter checks, and before the rewrite in ``deferred``.
 optdb.register("baypr_as_graphs", in2out(_as_graphs), "jax", "pytorch", "mlx", position=0.4)

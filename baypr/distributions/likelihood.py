@@ -1,4 +1,4 @@
-"""``likelihood``: one observed PyMC variable for any ``Lifetimes``."""
+"""``likelihood``, which adds any ``Lifetimes`` to a PyMC model as one observed variable."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -27,15 +27,17 @@ from .tensor import doubles
 def likelihood(
     name: str, dist: TensorVariable, data: DataLike, *, dims: str | None = None
 ) -> TensorVariable:
-    """Observe lifetimes, censored in any way, in the current PyMC model.
+    """Add lifetime data, censored or truncated in any way, to the current PyMC model.
 
     Parameters
     ----------
     name : str
+        The name of the observed variable.
     dist : unnamed distribution
-        Such as ``bp.TR.dist(...)`` or ``pm.Weibull.dist(...)``. A parameter is a scalar, or has
-        one value for each row of the data.
+        The lifetime distribution, such as ``bp.TR.dist(...)`` or ``pm.Weibull.dist(...)``. Each
+        parameter is a scalar, or has one value for each row of the data.
     data : Lifetimes or array-like
+        The data. Plain numbers are taken as failure times.
     dims : str, optional
         The model's dimension for the rows.
 
@@ -44,10 +46,12 @@ def likelihood(
     A row's log-likelihood is its ``count`` times one unit's, without the censoring scheme's
     combinatorial constant. ``az.loo`` leaves out a row at a time: pass ``data.expanded()`` to
     leave out a unit at a time. Predictive draws are uncensored lifetimes, one for each row, between
-    its ``entry`` and ``cutoff``: see :func:`censor_like`. :func:`set_data` swaps the data.
+    its ``entry`` and ``cutoff``; :func:`censor_like` censors them. :func:`set_data` replaces the
+    data.
 
-    Where rows are the spells of one ``id``, a time scale that differs between them accumulates as
-    exposure. Add up a unit's log-likelihoods before ``az.loo``.
+    Rows with the same ``id`` are successive periods (spells) in one unit's life. If the time scale
+    differs between them, the cumulative exposure model applies. Sum each unit's log-likelihoods
+    before calling ``az.loo``.
 
     Examples
     --------
@@ -77,7 +81,11 @@ def observe(
     dims: str | Sequence[str] | None,
     swappable: bool,
 ) -> TensorVariable:
-    """Unless ``swappable``, a compiled function takes only the kinds of row that ``data`` has."""
+    """Register the observed variable in the current model, and return it.
+
+    Unless ``swappable``, a compiled function handles only the kinds of censoring and truncation
+    that occur in ``data``.
+    """
     model, dims = pm.modelcontext(None), convert_dims(dims)
     if dims and dims[0] in model.dim_lengths:
         known = model.coords[dims[0]]
@@ -114,7 +122,7 @@ def _check_distribution(dist: TensorVariable, rows: int) -> None:
 
 
 class ObservedLifetimesRV(SymbolicRandomVariable):
-    """Its inputs are the lifetimes' distribution, the draws to return, and the table of rows."""
+    """The observed variable. Its inputs are the distribution, the draws to return, and the data."""
 
     name = "lifetimes"
     _print_name = ("Lifetimes", "\\operatorname{Lifetimes}")
@@ -141,7 +149,7 @@ def _log_likelihood(
 ) -> TensorVariable:
     table, time = inputs[2], values[0]
     if is_for_one_nutpie_run():
-        # nutpie would copy the data anyway, and spend over a second on code for swapping them.
+        # nutpie copies the data anyway. Constants save over a second of compiling for other data.
         table, time = (
             pt.constant(each.get_value()) if isinstance(each, SharedVariable) else each
             for each in (table, time)

@@ -1,4 +1,4 @@
-"""New families: the five generators, and baselines and generators of a user's own."""
+"""Making new families with the five built-in generators, or from a user's own formulas."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -30,14 +30,14 @@ def _extended(
     return distribution_of(extend(EXTENSIONS[title], as_family(family), parameter, name))
 
 
-@documented("class: A family like any other.")
+@documented("class: The new family, which can be used like a built-in one.")
 def transmuted(
     family: FamilyLike, *, parameter: str | None = None, name: str | None = None
 ) -> DistributionClass:
-    """The family with cdf ``(1 + lam) F - lam F**2``, for ``lam`` from -1 to 1.
+    """Return the family with cdf ``(1 + lam) F - lam F**2``, for ``lam`` from -1 to 1.
 
-    The new parameter comes last. If its name is taken it becomes ``lam2``, then ``lam3``;
-    ``parameter`` chooses another. ``name`` names the family.
+    ``F`` is the cdf of ``family``. The new parameter comes last. If the name ``lam`` is taken, it
+    is called ``lam2``, then ``lam3``, unless ``parameter`` gives another name.
 
     Examples
     --------
@@ -47,33 +47,39 @@ def transmuted(
     return _extended("Transmuted", family, parameter, name)
 
 
-@documented("class: A family like any other.")
+@documented("class: The new family, which can be used like a built-in one.")
 def exponentiated(
     family: FamilyLike, *, parameter: str | None = None, name: str | None = None
 ) -> DistributionClass:
-    """The family with cdf ``F**alpha``. The options are those of :func:`transmuted`."""
+    """Return the family with cdf ``F**alpha``. The options are those of :func:`transmuted`."""
     return _extended("Exponentiated", family, parameter, name)
 
 
-@documented("class: A family like any other.")
+@documented("class: The new family, which can be used like a built-in one.")
 def survival_power(
     family: FamilyLike, *, parameter: str | None = None, name: str | None = None
 ) -> DistributionClass:
-    """The family with cdf ``1 - (1 - F)**alpha``. The options are those of :func:`transmuted`."""
+    """Return the family with cdf ``1 - (1 - F)**alpha``.
+
+    The options are those of :func:`transmuted`.
+    """
     return _extended("SurvivalPower", family, parameter, name)
 
 
-@documented("class: A family like any other.")
+@documented("class: The new family, which can be used like a built-in one.")
 def type2_half_logistic(
     family: FamilyLike, *, parameter: str | None = None, name: str | None = None
 ) -> DistributionClass:
-    """The family with cdf ``2 F**lam / (1 + F**lam)``. Its options are as in :func:`transmuted`."""
+    """Return the family with cdf ``2 F**lam / (1 + F**lam)``.
+
+    The options are those of :func:`transmuted`.
+    """
     return _extended("TypeIIHalfLogistic", family, parameter, name)
 
 
-@documented("class: A family like any other.")
+@documented("class: The new family, which can be used like a built-in one.")
 def dus(family: FamilyLike, *, name: str | None = None) -> DistributionClass:
-    """The family with cdf ``(exp(F) - 1) / (e - 1)``, which adds no parameter."""
+    """Return the family with cdf ``(exp(F) - 1) / (e - 1)``, which adds no parameter."""
     return _extended("DUS", family, None, name)
 
 
@@ -102,7 +108,7 @@ def _need_a_tail(logcdf: Formula | None, logsf: Formula | None) -> None:
         raise ValueError("Give logsf, logcdf or, for full accuracy in both tails, both.")
 
 
-@documented("class: A family like any other.")
+@documented("class: The new family, which can be used like a built-in one.")
 def baseline(
     name: str,
     *,
@@ -113,20 +119,23 @@ def baseline(
     shapes: Shapes = (),
     scale: str = "scale",
 ) -> DistributionClass:
-    """A family from formulas of your own, for the law of ``z = time / scale``.
+    """Return a family defined by your own formulas for the distribution of ``z = time / scale``.
 
     Parameters
     ----------
     name : str
+        The new family's name.
     logpdf, logsf, logcdf : callable
-        ``f(xp, t, *shapes)`` with ``t = log(z)``. ``logpdf`` is the log-density of ``z``. One tail
-        is enough. ``xp`` has ``exp``, ``expm1``, ``log``, ``log1p``, ``log1mexp``, ``softplus``,
-        ``logaddexp``, ``sqrt``, ``gammaln``, ``where``, ``minimum`` and ``maximum``.
+        Functions ``f(xp, t, *shapes)`` with ``t = log(z)``. ``logpdf`` is the log-density of ``z``.
+        One of ``logsf`` and ``logcdf`` is enough. ``xp`` provides ``exp``, ``expm1``, ``log``,
+        ``log1p``, ``log1mexp``, ``softplus``, ``logaddexp``, ``sqrt``, ``gammaln``, ``where``,
+        ``minimum`` and ``maximum``.
     inverse : callable, optional
-        ``f(xp, logcdf, logsf, *shapes)`` gives ``t``. Without it quantiles are found by
-        bisection, which is as accurate and much slower.
+        A function ``f(xp, logcdf, logsf, *shapes)`` that returns ``t``. Without it, quantiles are
+        found by bisection, which is as accurate but much slower.
     shapes : list of str, or dict
-        Positive shapes, or each name's ``(lower, upper)``.
+        The names of positive shape parameters, or a dict from each name to its range,
+        ``(lower, upper)``.
     scale : str
         The name of the scale parameter, which comes last.
     """
@@ -141,8 +150,8 @@ def baseline(
 
 
 @documented(
-    "callable: It takes a family, and gives the new one.",
-    name="str: What goes before the family's name.",
+    "callable: A function that takes a family and returns the transformed family.",
+    name="str: The prefix for the names of the new families.",
     log_slope="callable: The log of ``G'(F)``.",
     logsf="callable, optional: The log of ``1 - G(F)``.",
     logcdf="callable, optional: The log of ``G(F)``.",
@@ -158,11 +167,11 @@ def generator(
     inverse: Formula | None = None,
     shapes: Shapes = (),
 ) -> Callable[..., DistributionClass]:
-    """A generator of your own, ``G(F)``: a function that is used as :func:`transmuted` is.
+    """Define your own generator ``G(F)``, as a function that is used like :func:`transmuted`.
 
-    Each formula is ``f(xp, logcdf, logsf, *shapes)`` of the logs of ``F`` and ``1 - F``.
-    ``log_slope`` is the log of ``G'(F)``. ``inverse`` takes the logs of ``G`` and ``1 - G`` and
-    gives that pair for ``F``. The rest is as in :func:`baseline`.
+    Each formula is a function ``f(xp, logcdf, logsf, *shapes)`` of the logs of ``F`` and ``1 - F``.
+    The exception is ``inverse``, which takes the logs of ``G`` and ``1 - G``, and returns those of
+    ``F`` and ``1 - F``. In other respects the formulas are as in :func:`baseline`.
     """
     _need_a_tail(logcdf, logsf)
     extension = Extension(
@@ -179,11 +188,12 @@ def generator(
 
 @documented("list of str")
 def check_family(family: FamilyLike) -> list[str]:
-    """A sentence for each inconsistency in a family's formulas; none if they are sound.
+    """Return a sentence for each inconsistency in a family's formulas, or an empty list.
 
-    At several shapes it checks that the cdf rises from 0 to 1, the density is its slope, the
-    quantiles invert it, the upper tail survives, PyMC gets the same values with finite gradients,
-    and data can tell every parameter from the others.
+    At several values of the shape parameters, it checks that the cdf rises from 0 to 1, that the
+    density is its derivative, that the quantile function inverts it, and that the far upper tail is
+    not lost to rounding. It also checks that PyMC computes the same values with finite gradients,
+    and that every parameter is identifiable.
     """
     family = as_family(family)
     if isinstance(family, Composite):
@@ -208,7 +218,7 @@ def _faults_in_pytensor(family: Family) -> list[str]:
         evaluate = pytensor.function(
             inputs, [logs, *slopes], NO_COMPILING, on_unused_input="ignore"
         )
-    except Exception as error:  # Whatever a NumPy-only formula does to a tensor.
+    except Exception as error:  # A formula written only for NumPy can fail in any way on a tensor.
         return [
             f"{family.alias}: a formula fails in PyTensor ({error}). "
             "Use only xp's functions, and xp.where for if."

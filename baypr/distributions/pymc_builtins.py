@@ -1,4 +1,4 @@
-"""PyMC's own distributions, where PyMC loses their tails or their digits, or has them wrong."""
+"""Support for PyMC's own distributions, correcting them where they are inaccurate or wrong."""
 
 from collections.abc import Callable
 
@@ -22,7 +22,8 @@ from .compat import WALD_CDF_IS_WRONG, draw_with_next_rng
 from .tensor import PYTENSOR, doubles
 from .variable import LifetimeRV
 
-# These take their survival from their cdf, and lose it beyond exp(-37) or exp(-745).
+# PyMC computes these distributions' survival functions from their cdfs, so they become 0 below
+# exp(-37) or exp(-745).
 _BAYPR_EQUIVALENTS: dict[type, tuple[Family, Callable[..., tuple[TensorVariable, ...]]]] = {
     pm.Weibull.rv_type: (catalogue.WEIBULL, lambda alpha, beta: (alpha, beta)),
     pm.Gamma.rv_type: (catalogue.GAMMA, lambda alpha, scale: (alpha, 1 / scale)),
@@ -37,7 +38,7 @@ def is_random(variable: object) -> bool:
 
 
 def as_ours(dist: TensorVariable) -> TensorVariable:
-    """The same distribution as one of baypr's, if it is one."""
+    """Return baypr's equivalent of a PyMC distribution if there is one, or else ``dist`` itself."""
     if type(op := dist.owner.op) not in _BAYPR_EQUIVALENTS:
         return dist
     family, convert = _BAYPR_EQUIVALENTS[type(op)]
@@ -47,7 +48,7 @@ def as_ours(dist: TensorVariable) -> TensorVariable:
 
 
 def _widened(value: TensorVariable) -> TensorVariable:
-    """In doubles from its constants on."""
+    """Return ``value`` in float64, redoing any single-precision arithmetic from its constants."""
     node = value.owner
     arithmetic = node and isinstance(node.op, Elemwise | DimShuffle)
     if arithmetic and value.dtype == "float32" and not any(map(is_random, ancestors([value]))):
@@ -56,7 +57,11 @@ def _widened(value: TensorVariable) -> TensorVariable:
 
 
 def in_doubles(dist: TensorVariable) -> TensorVariable:
-    """PyTensor keeps 2000 in 16 bits and 60 in 8, where a density's products and sums overflow."""
+    """Return the distribution with its parameters in float64.
+
+    PyTensor stores the constant 2000 in 16 bits and 60 in 8 bits, in which the products and sums of
+    a density overflow.
+    """
     op, inputs = dist.owner.op, dist.owner.inputs
     if isinstance(op, TruncatedRV):
         base, *ends = _truncation(dist)
@@ -75,7 +80,7 @@ def in_doubles(dist: TensorVariable) -> TensorVariable:
 
 
 def _truncation(dist: TensorVariable) -> list[TensorVariable]:
-    """What is cut, and where; nothing if the distribution is not a truncation."""
+    """Return a truncated distribution's base and its two bounds, or an empty list for any other."""
     op, inputs = dist.owner.op, dist.owner.inputs
     if isinstance(op, TruncatedRV):
         return [op.base_rv_op.make_node(*inputs[:-2]).default_output(), *inputs[-2:]]
@@ -87,7 +92,7 @@ def _truncation(dist: TensorVariable) -> list[TensorVariable]:
 
 
 def _parts(dist: TensorVariable) -> list[TensorVariable]:
-    """A mixture's components, or what a truncation cuts."""
+    """Return a mixture's components, or the base of a truncated distribution."""
     return dist.owner.inputs[2:] if isinstance(dist.owner.op, MixtureRV) else _truncation(dist)[:1]
 
 
@@ -97,7 +102,10 @@ def _is_infinite(bound: TensorVariable) -> bool:
 
 
 def log_tail(dist: TensorVariable, quantity: str, time: TensorVariable) -> TensorVariable:
-    """``logcdf`` or ``logsf``. PyMC loses a mixture's or a truncation's survival at exp(-30)."""
+    """Return ``logcdf`` or ``logsf``, accurate far into the tail.
+
+    PyMC's own survival function of a mixture or a truncated distribution fails below exp(-30).
+    """
     op, inputs, parts = dist.owner.op, dist.owner.inputs, _parts(dist)
     if isinstance(op, MixtureRV):
         if len(parts) == 1:
@@ -131,7 +139,7 @@ def _log_tail_of_truncation(
 
 
 def missing_cdf(dist: TensorVariable) -> str:
-    """Why the distribution's cdf cannot be used, if it cannot."""
+    """Return the reason why the distribution's cdf cannot be used, or an empty string if it can."""
     if WALD_CDF_IS_WRONG and isinstance(dist.owner.op, pm.Wald.rv_type):
         return (
             "This needs the cdf of pm.Wald, which is wrong before PyMC 6.4. Upgrade PyMC, or use "

@@ -1,4 +1,8 @@
-"""The likelihood and its draws as graphs, in which the rows are data that can be swapped."""
+"""PyTensor graphs of each row's log-likelihood and predictive draw, with replaceable data.
+
+A *kind* is one of the types of censoring or truncation in ``data.batch.KINDS``, each of which
+contributes its own term to the log-likelihood.
+"""
 
 import operator
 from collections.abc import Callable, Iterator, Sequence
@@ -36,7 +40,10 @@ from .variable import LifetimeRV, checked, through_kernel
 
 
 def table_of(data: Lifetimes, causes: Sequence[str] = ()) -> Array:
-    """With each row's place among the ``causes`` last, if there are any, and -1 for none."""
+    """Return the data as a numeric matrix with the columns in ``COLUMNS``.
+
+    If there are ``causes``, a last column holds the index of each row's cause, or -1 for none.
+    """
     columns = [getattr(data, name) for name in COLUMNS]
     if causes:
         known = [None] * len(data) if data.cause is None else data.cause
@@ -56,7 +63,10 @@ def _columns(table: Operand, causes: Sequence[str]) -> list[Operand]:
 
 
 def _rows_at(xp: Backend, columns: Sequence[Operand], time: Operand) -> Samples:
-    """The table's rows with these as their last recorded times, which ``pm.observe`` replaces."""
+    """Return the table's rows with ``time`` as their last recorded times.
+
+    The times are kept apart from the table because ``pm.observe`` can replace them.
+    """
     lower, upper, *others = columns
     running = upper >= np.inf
     return Samples(
@@ -65,15 +75,15 @@ def _rows_at(xp: Backend, columns: Sequence[Operand], time: Operand) -> Samples:
 
 
 def kinds_now(table: TensorVariable) -> tuple[str, ...]:
-    """Those in the table as it stands."""
+    """Return the kinds of censoring and truncation in the table's current values."""
     values = table.get_value() if hasattr(table, "get_value") else table.eval(mode=NO_COMPILING)
     return CensoringKinds.of(Samples(*values.T[: len(COLUMNS)])).present
 
 
 class _OnTimeAxis(Tails):
-    """Any distribution as the likelihood takes one, but in time and not its log.
+    """Any distribution, with the interface that ``log_term`` needs, in time rather than log-time.
 
-    ``log_of(quantity, time)`` gives its ``logpdf``, ``logcdf`` or ``logsf``.
+    ``log_of(quantity, time)`` returns its ``logpdf``, ``logcdf`` or ``logsf``.
     """
 
     def __init__(
@@ -100,9 +110,11 @@ class _OnTimeAxis(Tails):
 def _times(
     xp: Backend, wanted: Sequence[str], rows: Samples, time: Array
 ) -> dict[str, list[Array]]:
-    """Where each kind's term is taken. That is at every row, so other rows lend their own times.
+    """Return the times at which each kind's term is evaluated.
 
-    Kinds that no row has together share one column of times, and so most of their arithmetic.
+    Every term is evaluated at every row, so a row of another kind supplies a harmless time of its
+    own. Kinds that never occur in the same row share one column of times, and so share most of
+    their arithmetic.
     """
     kinds, usual = CensoringKinds.of(rows, xp), xp.where(time > 0, time, 1.0)
     own, times = kinds.times(rows), dict[str, list[Array]]()
@@ -118,7 +130,10 @@ def _times(
 def _unit_terms(
     wanted: Sequence[str], at_times: _OnTimeAxis, law: LogTimeLaw | None, rows: Samples, time: Array
 ) -> ArrayOrFloat:
-    """One unit's terms of these kinds, for each row. A baypr family's ``law`` may have causes."""
+    """Return, for each row, one unit's log-likelihood terms of the ``wanted`` kinds.
+
+    ``law`` is given for baypr's own families, and adds the terms for known causes of failure.
+    """
     xp = at_times.xp
     kinds = CensoringKinds.of(rows, xp)
     total: ArrayOrFloat = 0.0
@@ -155,7 +170,7 @@ def _log_of_pymc_distribution(
 def _terms(
     wanted: Sequence[str], dist: TensorVariable, table: TensorVariable, time: TensorVariable
 ) -> TensorVariable:
-    """``_unit_terms`` as a graph."""
+    """Return ``_unit_terms`` as a PyTensor graph."""
     if not isinstance(op := dist.owner.op, LifetimeRV):
         rows = _rows_at(PYTENSOR, _columns(table, ()), time)
         at_times = _OnTimeAxis(PYTENSOR, partial(_log_of_pymc_distribution, dist))
@@ -183,7 +198,10 @@ def _row_graph(
 
 @dataclass(frozen=True)
 class _RowLogLikelihood:
-    """As a kernel's formula, of the time, the table's columns, and then the parameters."""
+    """A row's log-likelihood as a kernel's ``Formula``.
+
+    Its inputs are the time, the table's columns, and then the parameters.
+    """
 
     family: Family
     names: tuple[str, ...]
@@ -220,7 +238,7 @@ class _RowLogLikelihood:
 def row_terms(
     dist: TensorVariable, table: TensorVariable, time: TensorVariable, swappable: bool
 ) -> TensorVariable:
-    """Each row's log-likelihood."""
+    """Return each row's log-likelihood."""
     now, found = kinds_now(table), None
     if isinstance(table, Constant) and isinstance(time, Constant):
         rows = _rows_at(NUMPY, _columns(table.data, ()), time.data)
@@ -233,7 +251,7 @@ def row_terms(
 
 
 def row_draws(dist: TensorVariable, table: TensorVariable) -> TensorVariable:
-    """One lifetime for each row, between its entry and its cutoff."""
+    """Return one random lifetime for each row, truncated at its entry and its cutoff."""
     size, rows = table.shape[:1], Samples(*(table[:, i] for i in range(len(COLUMNS))))
     now, draws = set(kinds_now(table)), change_dist_size(dist, (table.shape[0],))
     if missing_cdf(dist):
@@ -256,7 +274,7 @@ def _truncated_draws(
         given = [hazard, entry, cutoff, *op.dist_params(dist.owner)]
         inputs = [each.type() for each in given]
         draws = time_of_hazard(op.family.law(PYTENSOR, op.named(tuple(inputs[3:]))), *inputs[:3])
-        # As one node, or PyMC would rewrite a long inverse each time it builds the log-density.
+        # Wrap it as one node, or PyMC would rewrite the long graph whenever it builds the logp.
         return OpFromGraph(inputs, [draws], inline=True, on_unused_input="ignore")(*given)
     # By bisection, since not all of PyMC's distributions have an icdf.
     cut, time = cutoff < np.inf, entry.type()
@@ -279,7 +297,7 @@ def _if_needed(
     table: TensorVariable,
     column: TensorVariable,
 ) -> TensorVariable:
-    """``build(dist, table, column)``, deferred."""
+    """Return ``build(dist, table, column)`` as a deferred graph, which runs only if ``needed``."""
     op, key = dist.owner.op, None
     if isinstance(op, LifetimeRV):
         params, make = op.dist_params(dist.owner), partial(_of_family, op.family, op.names)

@@ -1,4 +1,4 @@
-"""``set_data``: other lifetimes in a model that is already built."""
+"""``set_data``, which replaces the lifetime data in a model that is already built."""
 
 from collections.abc import Mapping
 
@@ -23,17 +23,18 @@ def set_data(
     *,
     coords: Mapping[str, ArrayLike] | None = None,
 ) -> None:
-    """As ``pm.set_data``, which also takes the name of a :func:`likelihood` and its new data.
+    """Replace a model's data as ``pm.set_data`` does, including the data of a :func:`likelihood`.
 
-    They may have another length, or another kind of censoring. Nothing is compiled again: a
-    function compiled earlier works out a kind that it has not met in Python, rightly but slowly.
+    The new data may have a different length or different kinds of censoring. Nothing is recompiled:
+    a function compiled earlier evaluates any new kind of censoring in Python, correctly but slowly.
 
     Parameters
     ----------
     new_data : dict
-        For a ``pm.Data`` its values, and for a likelihood ``Lifetimes`` or failure times.
+        Maps the name of a ``pm.Data`` to its values, and the name of a likelihood to ``Lifetimes``
+        or failure times.
     model : pymc.Model, optional
-        By default the current one.
+        The model to change; by default the current one.
     coords : dict, optional
         New labels for any dimension whose length changes.
 

@@ -1,4 +1,7 @@
-"""A distribution with parameters for each spell, as the one that the spell's unit follows."""
+"""Time-varying covariates in a user's own model, by the cumulative exposure model.
+
+A *spell* is a period of a unit's life with constant covariates, and takes one row of the data.
+"""
 
 import numpy as np
 import pytensor.tensor as pt
@@ -16,7 +19,7 @@ from .variable import LifetimeRV, checked
 
 
 def needs_exposure(dist: TensorVariable, data: Lifetimes) -> bool:
-    """Whether a unit's later rows may have other parameters than its first."""
+    """Return whether the parameters may differ between the spells of one unit."""
     varies = data.id is not None and dist.type.shape not in ((), (1,))
     return varies and bool(_has_earlier_spells(data).any())
 
@@ -27,7 +30,11 @@ def _has_earlier_spells(data: Lifetimes) -> Array:
 
 
 def with_exposure(dist: TensorVariable, data: Lifetimes) -> TensorVariable:
-    """Two steps for each row: its unit's past at the mean rate of ageing, and then its own."""
+    """Return each row's distribution, allowing for the exposure in its unit's earlier spells.
+
+    Each row has two steps: the unit's past, at its mean rate of ageing, and then the row's own
+    spell.
+    """
     if not isinstance(op := dist.owner.op, LifetimeRV):
         raise ValueError(
             "Exposure adds up over a unit's spells only in baypr's own distributions, such as "
@@ -55,12 +62,15 @@ class _MeanOverEarlierSpells:
         self.order, self.has_earlier_spells = order_of(data), _has_earlier_spells(data)
         new = ~self.has_earlier_spells[self.order.rows]
         self.first = np.flatnonzero(new)[new.cumsum() - 1]
-        # A unit was under its first spell's conditions from new, and stays under each to the next.
+        # The first spell's covariates apply from age 0, and each spell's until the next begins.
         self.start = np.where(new, 0.0, data.entry[self.order.rows])
         self.length = np.where(np.roll(new, -1), 0.0, np.roll(self.start, -1) - self.start)
 
     def __call__(self, log_time: TensorVariable | float) -> TensorVariable:
-        """The log of a time that is used up as fast as each row's earlier ones were, on average."""
+        """Return, for each row, the log of a time scale averaged over its unit's earlier spells.
+
+        This is the harmonic mean weighted by duration, which gives the same cumulative exposure.
+        """
         own = (doubles(log_time) + np.zeros(len(self.start)))[self.order.rows]
         exposure = self.length * pt.exp(own[self.first] - own)
         before = pt.cumsum(exposure) - exposure

@@ -20,11 +20,11 @@ from ..aliases import Array
 from ..laws.backend import Backend, Function, gammainc_at_any_shape
 
 NO_COMPILING = Mode(linker="py", optimizer=None)
-"""For a small graph that should run at once, where compiling it would take seconds."""
+"""The mode for a small graph that should run at once, where compiling would take seconds."""
 
 
 def doubles(value: TensorVariable | ArrayLike) -> TensorVariable:
-    """A float64 tensor. Left alone, PyTensor takes ``log(2)`` in single precision."""
+    """Return a float64 tensor. Otherwise PyTensor would compute ``log(2)`` in single precision."""
     if isinstance(value, int | float):
         return pt.constant(np.float64(value))
     return pt.cast(pt.as_tensor(value), "float64")
@@ -47,7 +47,10 @@ def _patch(
 
 
 class _Detach(UnaryScalarOp):
-    """``disconnected_grad`` will not do: nutpie rewrites it away before taking the gradient."""
+    """The identity function, with no gradient.
+
+    ``disconnected_grad`` cannot be used, because nutpie removes it before taking the gradient.
+    """
 
     nfunc_spec = ("positive", 1, 1)
 
@@ -79,9 +82,10 @@ def _detach(value: TensorVariable) -> TensorVariable:
 
 
 def _interpolated_in_shape(incomplete_gamma: Function) -> Function:
-    """The same values, with derivatives in the shape from a parabola through three of their logs.
+    """Give an incomplete gamma function cheap derivatives in its shape, without changing values.
 
-    PyTensor's own are series in loops, which take a minute to compile and keep only six digits.
+    They come from a parabola through its log at three nearby shapes. PyTensor's own derivatives sum
+    series in loops, which take a minute to compile and are accurate to only six digits.
     """
 
     def function(shape: TensorVariable, z: TensorVariable) -> TensorVariable:
@@ -101,7 +105,7 @@ def _gammainc(shape: TensorVariable, z: TensorVariable) -> TensorVariable:
 
 
 def _as_tensors(variables: list[Variable]) -> Iterator[TensorVariable]:
-    """The nearest variables at or behind these that can be passed to a scan."""
+    """Yield these variables, or their nearest ancestors, that can be passed to a scan."""
     for variable in variables:
         if isinstance(variable.type, pt.TensorType) and not isinstance(variable, Constant):
             yield variable
@@ -117,12 +121,12 @@ def _fold(
     item, state = pt.dscalar(), doubles(state)
     before = state.type()
     after = step(item, before)
-    # Left to itself, scan would pull the random variables behind these into its loop.
+    # Pass these explicitly, or scan would pull the random variables they depend on into its loop.
     found = truncated_graph_inputs([after], [item, before])
     outside = [each for each in dict.fromkeys(_as_tensors(found)) if each not in (item, before)]
 
     def body(*inputs: TensorVariable) -> TensorVariable:
-        # PyTensor 2's graph_replace fails where one of these lies behind another.
+        # PyTensor 2's graph_replace fails if one of these is an ancestor of another.
         swaps = dict(zip([item, before, *outside], inputs, strict=True))
         return clone_get_equiv([*swaps], [after], copy_inputs=False, memo=swaps)[after]
 
@@ -130,7 +134,7 @@ def _fold(
 
 
 def _ndtri_exp(log_p: TensorVariable) -> TensorVariable:
-    """The normal quantile of a log-probability of at most ``log(0.5)``."""
+    """Return the standard normal quantile for a log-probability of at most ``log(0.5)``."""
     root_two = math.sqrt(2)
     near = -root_two * pt.erfcinv(2 * pt.exp(pt.maximum(log_p, -700.0)))
     square = -2 * pt.minimum(log_p, -700.0)

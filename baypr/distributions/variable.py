@@ -31,7 +31,8 @@ from .compat import draw_with_next_rng
 from .kernel_op import Formula, by_kernel, log_behind
 from .tensor import PYTENSOR, doubles
 
-# Numba will not load where a process may not run code that it has made. PyTensor's C backend will.
+# Numba cannot be imported where a process may not run code that it has generated. PyTensor's C
+# backend still works there.
 with suppress(OSError):
     from . import in_numba  # noqa: F401
 
@@ -39,7 +40,7 @@ with suppress(OSError):
 def checked(
     family: Family, values: Values, result: TensorVariable, is_log: bool = True
 ) -> TensorVariable:
-    """``result`` behind PyMC's parameter check, which a model turns into -inf for a log."""
+    """Wrap ``result`` in PyMC's parameter check. In a model, invalid values make a log -inf."""
     rules = family.rules(values)
     return check_parameters(
         result, *rules.values(), msg=", ".join(rules), can_be_replaced_by_ninf=is_log
@@ -49,14 +50,14 @@ def checked(
 def log_probability(
     family: Family, values: Values, quantity: str, time: TensorVariable
 ) -> TensorVariable:
-    """``logpdf``, ``logcdf`` or ``logsf``."""
+    """Return ``logpdf``, ``logcdf`` or ``logsf`` as a PyTensor graph."""
     law = family.law(PYTENSOR, values)
     return checked(family, values, on_time_axis(law, quantity, doubles(time)))
 
 
 @dataclass(frozen=True)
 class _LogProbability:
-    """As a kernel's formula, of the time and then the parameters."""
+    """A log-probability as a kernel's ``Formula``. Its inputs are the time and the parameters."""
 
     family: Family
     names: tuple[str, ...]
@@ -79,12 +80,12 @@ def through_kernel(
     values: Values,
     *columns: TensorVariable,
 ) -> TensorVariable | None:
-    """A formula of the columns and then the parameters, or None if it cannot be compiled."""
+    """Return the compiled formula of the columns and parameters, or None if it cannot compile."""
     if not is_built_in(family):
         return None
     found = by_kernel(formula(family, tuple(values)), *columns, *values.values())
     if found is None and set(values) != set(family.names):
-        # A kernel cannot search for the scale that gives a median, but PyTensor can do that part.
+        # A kernel cannot solve numerically for the scale that gives a median, so PyTensor does.
         own = {k: doubles(v) for k, v in family.law(PYTENSOR, values).parameters().items()}
         if (found := through_kernel(formula, family, own, *columns)) is not None:
             return checked(family, values, found)
@@ -97,7 +98,7 @@ def _compiled_log_probability(
     formula = partial(_LogProbability, quantity=quantity)
     if (found := through_kernel(formula, family, values, doubles(time))) is None:
         return log_probability(family, values, quantity, time)
-    # An exponential is positive if its log is finite, and need not be worked out for the check.
+    # exp(x) is positive whenever x is finite, so check 1 + abs(x) and avoid computing the exp.
     logs = {k: log_behind(v) for k, v in values.items() if family.domain(k) == POSITIVE}
     stand_ins = {name: 1 + abs(log) for name, log in logs.items() if log is not None}
     return checked(family, {**values, **stand_ins}, found)
@@ -116,13 +117,13 @@ def draw(
     start: TensorVariable | None = None,
     end: TensorVariable | None = None,
 ) -> tuple[Variable, TensorVariable]:
-    """The next generator, and lifetimes by inversion that end after ``start`` and by ``end``."""
+    """Return the next random generator, and draws by inversion, truncated to (start, end]."""
     next_rng, hazard = draw_with_next_rng(pt.random.exponential, 1.0, size=size, rng=rng)
     return next_rng, time_of_hazard(law, doubles(hazard), start, end)
 
 
 class LifetimeRV(SymbolicRandomVariable):
-    """A draw from ``family``, whose inputs are the parameters ``names``.
+    """A random variable from ``family``, whose inputs are the parameters listed in ``names``.
 
     One class serves every family, so that a family made at run time needs no registration in the
     processes that unpickle it.
@@ -148,7 +149,7 @@ class LifetimeRV(SymbolicRandomVariable):
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
         if rv_size_is_none(size):
             size = implicit_size_from_params(*params, ndims_params=[0] * len(params))
-        # Stand-ins, so that one variable may be given for two parameters.
+        # Use placeholders, so that one variable may be given for two parameters.
         values = {name: param.type() for name, param in zip(names, params, strict=True)}
         next_rng, draws = draw(family.law(PYTENSOR, values), size, rng)
         op = cls(
@@ -185,7 +186,7 @@ def _dispatched(quantity: str) -> Callable[..., TensorVariable]:
         found = _compiled_log_probability(op.family, op.named(params), quantity, time)
         try:
             return maybe_resize(found, size)
-        except ValueError:  # The times are more than the parameters along some axis.
+        except ValueError:  # There are more times than parameter values along some axis.
             return pt.broadcast_arrays(found, pt.zeros(size))[0]
 
     return evaluate
@@ -211,7 +212,7 @@ def _inverse(
 def _median(
     op: LifetimeRV, rv: TensorVariable, rng: Variable, size: Variable, *params: TensorVariable
 ) -> TensorVariable:
-    # The mean need not exist, and under extreme shapes the median need not be a float.
+    # Start at the median, since the mean may not exist. Clip it, as extreme shapes overflow it.
     law = op.family.law(PYTENSOR, op.named(params))
     log_median = op.family.log_anchor(law)
     if isinstance(op.family, Composite):
@@ -229,7 +230,10 @@ def _truncate(
     own: Variable,
     *params: TensorVariable,
 ) -> TensorVariable:
-    """PyMC would draw between two cdfs, which far out are both 1."""
+    """Build the truncated variable, with draws that stay accurate far into a tail.
+
+    PyMC would draw a uniform variable between two values of the cdf, which there both round to 1.
+    """
     ends = [
         doubles(-math.inf if lower is None else lower),
         doubles(math.inf if upper is None else upper),
