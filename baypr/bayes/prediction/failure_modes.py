@@ -23,7 +23,7 @@ class FailureModeQueries(Source):
     def _causes(self) -> tuple[str, ...]:
         families = [each.law.family for each in self._laws()]
         for family in families:
-            check_cause(family, next(iter(families[0].causes), None))
+            check_cause(family, next(iter(families[0].causes), ""))
         return families[0].causes
 
     @for_each_condition
@@ -54,7 +54,7 @@ class FailureModeQueries(Source):
 
         def shares(law: LogTimeLaw) -> Array:
             each = np.concatenate(
-                [cumulative_incidence(law, np.float64(time), k) for k in causes], axis=1
+                [cumulative_incidence(law, np.asarray(time, float), k) for k in causes], axis=1
             )
             return each / each.sum(axis=1, keepdims=True)
 

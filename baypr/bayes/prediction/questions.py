@@ -18,7 +18,7 @@ from ...laws.law import Law, freeze
 from ...levels import Level
 from ...messages import collected, counted, unknown, warn_each
 from ...model import quantities
-from ...model.conditions import Conditions, check_proportional, paired_conditions
+from ...model.conditions import Conditions, ConditionsLike, check_proportional, paired_conditions
 from ...model.quantities import (
     ANY_NUMBER,
     NOT_NEGATIVE,
@@ -42,7 +42,6 @@ from .forecast import Forecast, checked_terms
 from .source import for_each_condition, some_never_fail
 from .survivors import Survivors
 
-_Table = Mapping[str, Any] | pd.DataFrame | pd.Series
 _KINDS_OF_REMAINING_LIFE = ("mean", "median", "predictive")
 
 
@@ -56,7 +55,7 @@ class PosteriorQueries(FailureModeQueries):
     """
 
     @documented("At: It answers every question that a fit does.")
-    def at(self, table: _Table | None = None, /, **conditions: Any) -> "PosteriorAt":
+    def at(self, table: ConditionsLike | None = None, /, **conditions: Any) -> "PosteriorAt":
         """Return this regression's posterior at given covariate values, to predict from.
 
         Give a value for each covariate. Lists of values, or a ``table``, give an answer for each.
@@ -76,7 +75,7 @@ class PosteriorQueries(FailureModeQueries):
         "At: It answers every question that a fit does.",
         schedule="DataFrame or dict: The column ``start``, and each stress from then on.",
     )
-    def under(self, schedule: _Table, /, **conditions: Any) -> "PosteriorAt":
+    def under(self, schedule: ConditionsLike, /, **conditions: Any) -> "PosteriorAt":
         """Return this regression's posterior under a step-stress schedule, to predict from.
 
         The last step continues for ever. Give any other covariates by name.
@@ -85,8 +84,8 @@ class PosteriorQueries(FailureModeQueries):
 
     def acceleration_factor(
         self,
-        use: _Table,
-        test: _Table,
+        use: ConditionsLike,
+        test: ConditionsLike,
         level: float = 0.95,
         *,
         percent: float = 50,
@@ -102,8 +101,8 @@ class PosteriorQueries(FailureModeQueries):
     @documented("Answer", time="float or array-like, optional: The ages.")
     def hazard_ratio(
         self,
-        use: _Table,
-        test: _Table,
+        use: ConditionsLike,
+        test: ConditionsLike,
         level: float = 0.95,
         *,
         time: ArrayLike | None = None,
@@ -124,8 +123,8 @@ class PosteriorQueries(FailureModeQueries):
         self,
         quantity: Quantity,
         rows: pd.Index | None,
-        above: _Table,
-        below: _Table,
+        above: ConditionsLike,
+        below: ConditionsLike,
         level: float,
         one_sided: str | None,
     ) -> Answer:
@@ -427,7 +426,7 @@ class PosteriorAt(PosteriorQueries):
             self.family += f" without {cause}"
 
     @cached_property
-    def data(self) -> Lifetimes | None:
+    def data(self) -> Lifetimes | None:  # type: ignore[override]
         return None if self._conditions is None else self._conditions.units_in(self._all_data)
 
     @property

@@ -88,12 +88,12 @@ def choose_priors(
         share = getattr(prior, "share", usual)
         if is_part := isinstance(prior, ThroughItsShare | PartAtTheMean):
             parts.append(prefix)
-        numbers[f"{prefix}origin"] = anchor.log_time
+        numbers[f"{prefix}origin"] = np.asarray(anchor.log_time)
         # The floor is for a family with no shape, whose spread cannot shrink to match tightly
         # clustered times.
-        numbers[f"{prefix}stride"] = max(float(at_mean.spread[0]), 0.2)
+        numbers[f"{prefix}stride"] = np.maximum(at_mean.spread[0], 0.2)
         if is_part or share != 0.5:
-            numbers[f"{prefix}anchor"] = share
+            numbers[f"{prefix}anchor"] = np.asarray(share)
     variables.parts = parts
     order = [*model.names, *priors] if model.effects else list(priors)
     return variables, {name: priors[name] for name in order if name in priors}, numbers

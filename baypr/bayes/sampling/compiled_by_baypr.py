@@ -56,8 +56,9 @@ def _law_and_log_prior(
             if (effect := model.effect_at(key)) is None:
                 linear[key] = next(left)
                 continue
-            linear[key] = sum(values[k] * next(left) for k in effect.names)
-            linear[key] += sum(pick(next(left), values[k]) * next(left) for k in effect.groups)
+            first, *rest = (values[k] * next(left) for k in effect.names)
+            random = (pick(symbol(next(left)), values[k]) * next(left) for k in effect.groups)
+            linear[key] = sum(rest, first) + sum(random)
         return model.law(linear, xp, in_order=True)
 
     return of_row, log_prior

@@ -68,8 +68,7 @@ class PosteriorDensity(LogDensity):
         priors: GivenPriors | None,
         fixed: Mapping[str, float],
     ) -> "PosteriorDensity":
-        """Build the density. Equal rows are merged, so counted and expanded data give equal draws.
-        """
+        """Build the density. Equal rows are merged, so counted and expanded data give equal draws."""
         batch = data if isinstance(data, Batch) else Batch.of(distinct_rows(data)[0])
         linear = (
             RegressionLogLikelihood.of(model, cast(Lifetimes, data)) if model.covariates else None
@@ -83,8 +82,9 @@ class PosteriorDensity(LogDensity):
         frames |= linear.information(frames) if linear else {}
         for name, value in fixed.items():
             variable = parameterisation.variables[parameterisation.name_of(name)]
-            on_link = link(NUMPY, variable.domain, value) if variable.is_linear else value
-            frames[f"{variable.name}.fixed"] = np.float64(on_link)
+            held = np.asarray(value, float)
+            on_link = link(NUMPY, variable.domain, held) if variable.is_linear else held
+            frames[f"{variable.name}.fixed"] = on_link
         return cls(
             parameterisation, chosen, fixed, frames | {"centre": batch.centre[0]}, batch, linear
         )
@@ -175,8 +175,7 @@ class PosteriorDensity(LogDensity):
 
     @property
     def numbers(self) -> dict[str, ArrayOrFloat]:
-        """The constants, other than the data's rows, that differ between densities of one ``key``.
-        """
+        """The constants, other than the data's rows, that differ between densities of one ``key``."""
         own = (
             (f"{name}.{key}", value)
             for name, prior in self.priors.items()
@@ -204,8 +203,8 @@ class PosteriorDensity(LogDensity):
     def walk(
         self, xp: Backend, decide: Decide, offsets: Callable[[str, Array], Array]
     ) -> tuple[LogTimeLaw, dict[str, Array]]:
-        """Build the distribution at the mean covariates, with ``decide`` picking each free value.
-        """
+        """Build the distribution at the mean covariates, with ``decide`` picking each free value."""
+
         def choose(variable: Variable, setting: Setting) -> Array:
             if (prior := self.priors.get(variable.name)) is None:
                 return xp.constant(self.frames[f"{variable.name}.fixed"])
@@ -224,7 +223,7 @@ class PosteriorDensity(LogDensity):
         counts = [*map(len, self.model.twins), *(len(each.baseline.own) for _, each in branches)]
         return -float(special.gammaln(np.add(counts, 1)).sum())
 
-    def is_allowed(self, law: LogTimeLaw) -> Array:
+    def is_allowed(self, law: LogTimeLaw) -> Array | np.bool_:
         rules = self.family.rules(under("", law.shapes, self.family.extras))
         ordered = self.family.in_order(law) if self.model.twins else np.True_
         return reduce(operator.and_, rules.values(), ordered)
@@ -251,7 +250,7 @@ class PosteriorDensity(LogDensity):
                 return level
             value, log_slope = constrain(xp, coordinate, *self._ends(variable, setting))
             if setting.upper is not None:
-                lower, width = self._room(xp, variable, setting)
+                lower, width = self._room(xp, variable, setting.upper)
                 value, log_slope = lower + width * value, log_slope + xp.log(width)
             chosen[variable.name] = value
             logs.append(log_slope + prior.logpdf(xp, value) if with_priors else log_slope)
@@ -285,20 +284,18 @@ class PosteriorDensity(LogDensity):
     def _ends(self, variable: Variable, setting: Setting) -> tuple[float, float]:
         return self.priors[variable.name].support if setting.upper is None else (0.0, 1.0)
 
-    def _room(self, xp: Backend, variable: Variable, setting: Setting) -> tuple[float, Array]:
-        """Return the lower end and the width of a threshold's range."""
+    def _room(self, xp: Backend, variable: Variable, limit: Array) -> tuple[float, Array]:
+        """Return the lower end and the width of a threshold's range, which ``limit`` caps."""
         lower, upper = self.priors[variable.name].support
-        return lower, (
-            setting.upper if upper == math.inf else xp.minimum(setting.upper, upper)
-        ) - lower
+        return lower, (limit if upper == math.inf else xp.minimum(limit, upper)) - lower
 
     def coordinate(self, variable: Variable, setting: Setting, value: Array) -> tuple[Array, Array]:
-        """Return a value's coordinate, and the value itself, moved inside its range if necessary.
-        """
+        """Return a value's coordinate, and the value itself, moved inside its range if necessary."""
         if self.follows_the_data(variable):
             return (value - setting.centre) / setting.stride, value
         domain, ends = variable.domain, self._ends(variable, setting)
-        lower, width = (0.0, 1.0) if setting.upper is None else self._room(NUMPY, variable, setting)
+        limit = setting.upper
+        lower, width = (0.0, 1.0) if limit is None else self._room(NUMPY, variable, limit)
         natural = linked(NUMPY, domain, value) if variable.is_linear else value
         coordinate = unconstrain((natural - lower) / width, *ends)
         natural = lower + width * constrain(NUMPY, coordinate, *ends)[0]
@@ -315,8 +312,7 @@ class PosteriorDensity(LogDensity):
 
     @numeric
     def law(self, u: Array) -> LogTimeLaw:
-        """Return the distributions, in the data's unit of time, for coordinates on the last axis.
-        """
+        """Return the distributions, in the data's unit of time, for coordinates on the last axis."""
         typical, values, *_ = self.at(NUMPY, u, with_priors=False)
         return self.laws_of(typical, values, u.shape[:-1])
 
@@ -324,9 +320,10 @@ class PosteriorDensity(LogDensity):
     def log_prior(self, u: Array) -> Array:
         return self.at(NUMPY, u, with_priors=True)[3]
 
-    def _mapped(self, u: Array) -> tuple[LogTimeLaw, Array]:
+    def _mapped(self, u: Array) -> tuple[Coefficients, Array]:
         typical, values, _, log_prior = self.at(NUMPY, u, with_priors=True)
-        return self.laws_of(typical, values, u.shape[:-1])[..., None], log_prior
+        laws = cast(Coefficients, self.laws_of(typical, values, u.shape[:-1]))
+        return laws[..., None], log_prior
 
     @numeric
     def __call__(self, u: Array) -> Array:
@@ -353,8 +350,7 @@ class PosteriorDensity(LogDensity):
         return value + self.constant, gradient, hessian
 
     def _visit(self, law: LogTimeLaw, see: Callable[..., Array]) -> dict[str, Array]:
-        """Call ``see`` with each free variable's value, and return the standardised random effects.
-        """
+        """Call ``see`` with each free variable's value, and return the standardised random effects."""
         own = cast(Coefficients, law)  # Only a regression has random effects.
         offsets = {k: own.value(k) / own.value(f"{k}_sigma")[..., None] for k in self.model.groups}
 
@@ -382,8 +378,7 @@ class PosteriorDensity(LogDensity):
 
     @numeric
     def log_priors(self, law: LogTimeLaw, of_logs: bool = False) -> dict[str, Array]:
-        """Return each prior's log-density; with ``of_logs``, a positive variable's is of its log.
-        """
+        """Return each prior's log-density; with ``of_logs``, a positive variable's is of its log."""
         logs = {}
 
         def see(variable: Variable, _: Setting, prior: Prior, value: Array) -> Array:
