@@ -14,7 +14,7 @@ from .search.fitting import solve
 from .search.multistart import Search, distinct_peaks
 from .uncertainty.diagnosis import peak_laws
 
-_HOPELESS = 7.0
+_NEGLIGIBLE_MODE = 7.0
 """A mode whose log-likelihood is this much lower has about a thousandth of the probability."""
 
 
@@ -25,7 +25,7 @@ def other_peaks(found: Search, fixed: Mapping[str, float]) -> list[LogTimeLaw]:
     if criterion.name != "mle" and found.objective.space.linear is None:
         found = solve(found.objective.space.model, criterion.batch, Likelihood, fixed)
     peaks = distinct_peaks(found)
-    worthy = (peaks.loss - peaks.loss[0]) * found.objective.criterion.size[0] < _HOPELESS
+    worthy = (peaks.loss - peaks.loss[0]) * found.objective.criterion.size[0] < _NEGLIGIBLE_MODE
     worthy[np.abs(peaks.x - estimate).sum(axis=1).argmin()] = False
     laws = peak_laws(found, peaks)
     return [laws[i] for i in np.flatnonzero(worthy)]

@@ -43,7 +43,7 @@ def _log_life_beyond(law: LogTimeLaw, age: ArrayOrFloat, rivals: Sequence[LogTim
     is taken one component at a time, because a composite's quantiles need root-finding.
     """
     if not law.family.is_composite:
-        return _of_a_leaf(law, age, rivals)
+        return _log_life_of_component(law, age, rivals)
     family = cast(Composite, law.family)
     parts = family.part_laws(law)
     if family.never_fails:
@@ -61,7 +61,9 @@ def _log_life_beyond(law: LogTimeLaw, age: ArrayOrFloat, rivals: Sequence[LogTim
     return reduce(np.logaddexp, logs)
 
 
-def _of_a_leaf(law: LogTimeLaw, age: ArrayOrFloat, rivals: Sequence[LogTimeLaw]) -> Array:
+def _log_life_of_component(
+    law: LogTimeLaw, age: ArrayOrFloat, rivals: Sequence[LogTimeLaw]
+) -> Array:
     law, *rivals = (each.map(lambda values: values[..., None]) for each in (law, *rivals))
     age, nodes = np.asarray(age)[..., None], _NODES
     log_left: ArrayOrFloat = 0.0

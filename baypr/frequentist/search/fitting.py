@@ -51,7 +51,9 @@ def solve(
     if method is Likelihood and (found := solve_unimodal(objective)) is not None:
         return found
     if method is Likelihood and (fewer := condensed(batch)) is not batch:
-        return _by_way_of(Objective(method(fewer, len(space.coordinates)), space), objective)
+        return _search_condensed_first(
+            Objective(method(fewer, len(space.coordinates)), space), objective
+        )
     large = model.family.is_composite and batch.size == 1 and batch.width > MANY_ROWS
     if (
         large
@@ -60,19 +62,19 @@ def solve(
     ):
         # In so large a sample, the product of spacings has its maxima near the likelihood's.
         return search(objective, distinct_peaks(likeliest).x[None, :2], afresh=False)
-    found = _everywhere(objective)
+    found = _global_search(objective)
     return _likeliest_solution_first(found) if issubclass(method, Moments) else found
 
 
-def _everywhere(objective: Objective) -> Search:
+def _global_search(objective: Objective) -> Search:
     found = search_sparingly(objective)
     family = objective.space.family
     return with_cusps(found) if len(family.shapes) > 2 and not family.is_composite else found
 
 
-def _by_way_of(rough: Objective, exact: Objective) -> Search:
+def _search_condensed_first(rough: Objective, exact: Objective) -> Search:
     """Search on the condensed data, then refine each promising local maximum on the full data."""
-    sketch, first = _everywhere(rough), np.zeros(1, int)
+    sketch, first = _global_search(rough), np.zeros(1, int)
     ends = sketch.minima[0]
     kept = [0]
     for i in np.flatnonzero(
@@ -83,7 +85,7 @@ def _by_way_of(rough: Objective, exact: Objective) -> Search:
     losses = exact(ends.x[None, kept], first)[0]
     errors = np.abs(losses - ends.loss[kept]) * exact.criterion.size[0]
     if not errors[0] < 0.1:
-        return _everywhere(exact)
+        return _global_search(exact)
     # A maximum that is poorly approximated and far below the best is an artefact of condensing.
     real = (errors < 0.1) | ((losses - losses[0]) * exact.criterion.size[0] < 2)
     kept, losses = np.compress(real, kept).tolist(), losses[real]

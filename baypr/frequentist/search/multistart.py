@@ -15,7 +15,7 @@ from .unbounded import is_degenerate
 
 FAR = 9.0
 """Beyond this coordinate, the terms of a log-density can be so large that their sum is noisy."""
-_HEATS = ((8, 48), (16, 16))
+_PRUNING_ROUNDS = ((8, 48), (16, 16))
 """Pairs (iterations, kept): with many starts, only the best are kept after so many iterations."""
 _VERY_POOR = 2.5
 """If the loss exceeds this multiple of ``close_fit``, every starting point is tried."""
@@ -83,14 +83,14 @@ def search_sparingly(objective: Objective) -> Search:
 
 
 def _minima_from(objective: Objective, x: Array, merging: bool = True) -> Minima:
-    for iterations, field in _HEATS:
+    for iterations, field in _PRUNING_ROUNDS:
         if x.shape[1] > 1.5 * field:
             x = leaders(_descend(objective, x, iterations), field)
     if objective.space.family.is_composite:
         return _without_spikes(objective, _descend(objective, x, 100))
     # With three shapes, starts that look close can lie on different ridges.
     minima = _descend(objective, x, 200, merging and len(objective.space.family.shapes) < 3)
-    _push_through_noise(objective, minima)
+    _retry_with_wider_steps(objective, minima)
     if objective.criterion.rugged:
         _magnify_small_losses(objective, minima)
     return minima
@@ -118,12 +118,12 @@ def with_cusps(found: Search) -> Search:
     return Search(objective, minima)
 
 
-def _push_through_noise(objective: Objective, minima: Minima) -> None:
+def _retry_with_wider_steps(objective: Objective, minima: Minima) -> None:
     """Continue with wider finite differences where rounding error may have stopped the search."""
     cases = np.flatnonzero(np.abs(minima.x[:, 0]).max(axis=1, initial=0) > FAR)
     if cases.size:
         again = minimise(objective, minima.x[cases, 0], cases, 15, difference=3e-3)
-        _land_on_edges(objective, again, cases)
+        _snap_to_boundaries(objective, again, cases)
         better = again.loss < minima.loss[cases, 0] - 1e-8
         minima[cases[better], 0] = again[better]
 
@@ -140,7 +140,7 @@ def _magnify_small_losses(objective: Objective, minima: Minima) -> None:
             lambda x, own: objective(x, own) / unit[own, None], minima.x[cases, 0], cases
         )
         again.loss, again.flattest = again.loss * unit[cases], again.flattest * unit[cases]
-        _land_on_edges(objective, again, cases)
+        _snap_to_boundaries(objective, again, cases)
         better = again.loss < (1 - 1e-6) * minima.loss[cases, 0]
         minima[cases[better], 0] = again[better]
 
@@ -150,7 +150,7 @@ def _descend(objective: Objective, x: Array, iterations: int, merging: bool = Fa
     cases = np.repeat(np.arange(size), each)
     siblings = each if merging else 1
     found = minimise(objective, x.reshape(size * each, k), cases, iterations, siblings=siblings)
-    _land_on_edges(objective, found, cases)
+    _snap_to_boundaries(objective, found, cases)
     losses = found.loss.reshape(size, each)
     if (space := objective.space).family.is_composite:
         found.x = space.tidied(found.x[:, None], cases)[:, 0]
@@ -189,7 +189,7 @@ def leaders(ranked: Minima, field: int) -> Array:
     return np.take_along_axis(ranked.x, chosen[..., None], axis=1)
 
 
-def _land_on_edges(objective: Objective, found: Minima, cases: Array) -> None:
+def _snap_to_boundaries(objective: Objective, found: Minima, cases: Array) -> None:
     """Reduce periodic coordinates to one period, and move any very near a boundary onto it."""
     space = objective.space
     for i, name in enumerate(space.shapes):

@@ -52,7 +52,7 @@ def solve_regression(
                 return found
         return search(objective)
     shapes = {name: value for name, value in fixed.items() if name in space.parameterisation.shapes}
-    rows = [*_plain_peaks(linear, shapes, np.zeros(len(linear.count)))]
+    rows = [*_maxima_without_covariates(linear, shapes, np.zeros(len(linear.count)))]
     if not (family.is_composite or model.moves_shapes):
         # The grid of shapes usually finds the maxima, so these starts are needed only if one of
         # them is already better.
@@ -60,19 +60,23 @@ def solve_regression(
         if objective(plain, space.sample).min(initial=np.inf) > found.best.loss[0]:
             return with_cusps(found) if len(space.shapes) > 2 else found
     if family.is_composite and linear.pilot:
-        rows += _plain_peaks(linear, shapes, linear.moves(linear.pilot))
+        rows += _maxima_without_covariates(linear, shapes, linear.moves(linear.pilot))
     if model.moves_shapes:
         rows += _cell_by_cell(linear, shapes)
     found = search(objective, _starts(space, rows), afresh=not family.is_composite or not rows)
     if family.is_composite and np.isfinite(found.best.loss[0]) and model.varies(model.scale):
         best = cast(Coefficients, found.best_law()[0, 0, 0])
-        rows = [*_plain_peaks(linear, shapes, linear.moves({model.scale: best.value(model.scale)}))]
+        rows = [
+            *_maxima_without_covariates(
+                linear, shapes, linear.moves({model.scale: best.value(model.scale)})
+            )
+        ]
         more = np.concatenate([distinct_peaks(found).x[None], _starts(space, rows)], axis=1)
         found = search(objective, more, afresh=False)
     return with_cusps(found) if len(space.shapes) > 2 and not family.is_composite else found
 
 
-def _plain_peaks(
+def _maxima_without_covariates(
     linear: RegressionLogLikelihood,
     fixed: Mapping[str, float],
     moves: Array,
@@ -113,7 +117,8 @@ def _cell_by_cell(
     if cell.max() >= _MOST_CELLS:
         return []
     fits = [
-        next(_plain_peaks(linear, fixed, still, cell == i), None) for i in range(cell.max() + 1)
+        next(_maxima_without_covariates(linear, fixed, still, cell == i), None)
+        for i in range(cell.max() + 1)
     ]
     if not (known := [each for each in fits if each]):
         return []

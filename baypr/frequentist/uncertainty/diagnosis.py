@@ -109,7 +109,7 @@ def diagnose(found: Search) -> Diagnosis:
     if not result.adrift:
         _check_limits(found, result)
     if not result.adrift:
-        _check_adrift(found.condensed or found, result)
+        _check_divergence(found.condensed or found, result)
     if space.family.never_fails and _has_a_free_cure(space) and not result.unbounded:
         _check_plateau(found, result)
     coefficients = space.linear is not None and not {*result.adrift} & {*space.shapes}
@@ -117,7 +117,7 @@ def diagnose(found: Search) -> Diagnosis:
     if not result.adrift:
         _check_cusps(found, result)
     if not result.adrift:
-        _check_rivals(found, result, unsolved)
+        _check_other_optima(found, result, unsolved)
     if space.shapes and _all_equal(criterion.batch):
         say(
             f"All the times are equal, so they say nothing sound about {listed(space.shapes)}.",
@@ -195,7 +195,7 @@ def _all_equal(batch: Batch) -> bool:
     return list(batch.groups) == ["exact"] and batch.width == 1 and batch.units[0] > 1
 
 
-def _check_rivals(found: Search, result: Diagnosis, unsolved: bool) -> None:
+def _check_other_optima(found: Search, result: Diagnosis, unsolved: bool) -> None:
     criterion, peaks = found.objective.criterion, result.peaks
     if len(peaks.loss) == 1:
         return
@@ -232,7 +232,7 @@ def _check_limits(found: Search, result: Diagnosis) -> None:
         )
 
 
-def _check_adrift(found: Search, result: Diagnosis) -> None:
+def _check_divergence(found: Search, result: Diagnosis) -> None:
     space, criterion, best = found.objective.space, found.objective.criterion, found.best
     law = found.best_law()
     near = np.abs(best.x).max(initial=0) < FAR
@@ -269,7 +269,7 @@ def _check_adrift(found: Search, result: Diagnosis) -> None:
         # The ridge is flat, so nothing diverges: the search merely started far along it.
         flat = [name for name in names if name in flat or name == leader.name]
     if leader is not None and not level_ridge:
-        result.runaways, drop, result.earlier = _runaways(found, leader, targets)
+        result.runaways, drop, result.earlier = _diverging_parameters(found, leader, targets)
         result.adrift = list(result.runaways)
         result.unbounded = isinstance(criterion, Likelihood) and drop > 0.5
         reach = " within the range of floating-point numbers" if stuck else ""
@@ -312,7 +312,7 @@ def _check_cusps(found: Search, result: Diagnosis) -> None:
             )
 
 
-def _runaways(
+def _diverging_parameters(
     found: Search, leader: Target, targets: list[Target]
 ) -> tuple[dict[str, float], float, LogTimeLaw]:
     """Step back along the ridge by profiling ``leader``, to find which parameters diverge.

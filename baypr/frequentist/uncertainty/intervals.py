@@ -22,7 +22,7 @@ from .no_failures import shortest_life
 from .profile import profile_interval
 from .targets import QuantityTarget, ShapeTarget, Target
 
-_UNSETTLED = 30.0
+_DIVERGENT_SE = 30.0
 """A larger standard error on the working scale means that the target is diverging."""
 
 
@@ -46,7 +46,7 @@ class Uncertainty:
             return math.nan
         if np.isinf(target.value(self._found.best_law())).all():
             return math.nan
-        if diagnosis.apart and self._curvature.se(target.of) > _UNSETTLED:
+        if diagnosis.apart and self._curvature.se(target.of) > _DIVERGENT_SE:
             return math.nan
         return self._curvature.se(target.value if natural else target.of)
 
@@ -97,7 +97,7 @@ class Uncertainty:
         table[ends] = np.where(endless, profiled, table[ends])
         return table
 
-    def _is_endless(self, target: Target, level: float) -> Array:
+    def _is_infinite_with_cure(self, target: Target, level: float) -> Array:
         """Return whether a life is infinite at the lower and upper limits of the cured fraction."""
         space, top = self._found.objective.space, self._found.best_law()
         if not (space.family.never_fails and isinstance(target, QuantityTarget)):
@@ -124,7 +124,7 @@ class Uncertainty:
             return ends, doubt if math.isnan(se) else ""
         if target.name in diagnosis.redundant:
             return np.array([-np.inf, np.inf]), ""
-        endless = self._is_endless(target, level)
+        endless = self._is_infinite_with_cure(target, level)
         if endless[0] or (endless[1] and target.quantity.is_a_mean and np.isinf(here)):  # type: ignore[attr-defined]
             return np.array([np.inf if endless[0] else -np.inf, np.inf]), ""
         way = diagnosis.runaways.get(target.name)

@@ -117,7 +117,7 @@ def profile_interval(
     values = np.unique(np.concatenate(grid).clip(*target.limits))
     held = profile(found, target, values)
     roots, fits = np.where(values == peaks[0], 0, np.sqrt(_deviance(found, held))), held.best.x
-    walled = _goes_on(held, target)
+    walled = _at_numerical_limit(held, target)
     for _ in range(30):
         inside = np.flatnonzero(roots <= cutoff)
         sides = [
@@ -136,14 +136,14 @@ def profile_interval(
         around = (inside[[0, 0, -1, -1]] + [-1, 0, 0, 1]).clip(0, len(values) - 1)
         held = profile(found, target, more, fits[around])
         values, fits = np.r_[values, more][order], np.r_[fits, held.best.x][order]
-        walled = np.r_[walled, _goes_on(held, target)][order]
+        walled = np.r_[walled, _at_numerical_limit(held, target)][order]
         roots = np.r_[roots, np.sqrt(_deviance(found, held))][order]
     gaps = bool((roots[inside[0] : inside[-1]] > cutoff + 1e-3).any())
     ends = np.array([side[0] for side in sides])
     # If the estimate itself is at the floating-point limit, finding both ends there does not show
     # that they are infinite.
     endless = walled[inside[[0, -1]]]
-    if _goes_on(found, target)[0] and endless.all():
+    if _at_numerical_limit(found, target)[0] and endless.all():
         if np.isinf(target.value(found.best_law())).all():
             return np.full(2, np.inf), False
         endless[:] = False
@@ -204,7 +204,7 @@ def profile_intervals(found: Search, target: Target, level: float, cases: Array)
     return (top + side * distance).reshape(-1, 2)
 
 
-def _goes_on(held: Search, target: Target) -> Array:
+def _at_numerical_limit(held: Search, target: Target) -> Array:
     return target.goes_on_beyond(held.best_law()).ravel()
 
 
