@@ -55,7 +55,7 @@ class Formula(Hashable, Protocol):
         """Return the same formula, including the cases that this one omits for speed."""
 
 
-def log_behind(value: TensorVariable) -> TensorVariable | None:
+def argument_of_exp(value: TensorVariable) -> TensorVariable | None:
     """Return ``x`` if ``value`` is ``exp(x)`` for a vector ``x``, and otherwise None.
 
     The kernel can then take the exponential itself, which it does faster than PyTensor.
@@ -65,13 +65,13 @@ def log_behind(value: TensorVariable) -> TensorVariable | None:
     op, inputs = value.owner.op, value.owner.inputs
     scalar_op = op.scalar_op if isinstance(op, Elemwise) else None
     if isinstance(op, ViewOp) or isinstance(scalar_op, scalar.Identity):
-        return log_behind(inputs[0])
+        return argument_of_exp(inputs[0])
     return inputs[0] if isinstance(scalar_op, scalar.Exp) and inputs[0].dtype == "float64" else None
 
 
 def by_kernel(formula: Formula, *inputs: TensorVariable) -> TensorVariable | None:
     """Return the formula at float64 inputs that broadcast, or None if it cannot be compiled."""
-    logs = [*map(log_behind, inputs)]
+    logs = [*map(argument_of_exp, inputs)]
     given = [each if log is None else log for each, log in zip(inputs, logs, strict=True)]
     logged = tuple(log is not None for log in logs)
     if not any(each.ndim for each in given) or not attempt(partial(_can_run, formula, len(inputs))):

@@ -17,7 +17,7 @@ from ..data.batch import CensoringKinds
 from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
 from ..docstrings import documented
 from .compat import is_for_one_nutpie_run
-from .pymc_builtins import as_ours, in_doubles, is_random, missing_cdf
+from .pymc_builtins import as_baypr_distribution, in_doubles, is_random, missing_cdf
 from .rows import row_draws, row_terms, table_for
 from .spells import needs_exposure, with_exposure
 from .tensor import doubles
@@ -62,7 +62,7 @@ def likelihood(
     """
     data = as_lifetimes(data)
     _check_distribution(dist, len(data))
-    dist = as_ours(in_doubles(dist))
+    dist = as_baypr_distribution(in_doubles(dist))
     check_cdf(dist, data)
     dist = with_exposure(dist, data) if needs_exposure(dist, data) else dist
     return observe(name, dist, data, dims, swappable=True)

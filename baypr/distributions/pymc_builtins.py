@@ -37,7 +37,7 @@ def is_random(variable: object) -> bool:
     return isinstance(op, RandomVariable | SymbolicRandomVariable)
 
 
-def as_ours(dist: TensorVariable) -> TensorVariable:
+def as_baypr_distribution(dist: TensorVariable) -> TensorVariable:
     """Return baypr's equivalent of a PyMC distribution if there is one, or else ``dist`` itself."""
     if type(op := dist.owner.op) not in _BAYPR_EQUIVALENTS:
         return dist
@@ -47,12 +47,12 @@ def as_ours(dist: TensorVariable) -> TensorVariable:
     )
 
 
-def _widened(value: TensorVariable) -> TensorVariable:
+def _in_float64(value: TensorVariable) -> TensorVariable:
     """Return ``value`` in float64, redoing any single-precision arithmetic from its constants."""
     node = value.owner
     arithmetic = node and isinstance(node.op, Elemwise | DimShuffle)
     if arithmetic and value.dtype == "float32" and not any(map(is_random, ancestors([value]))):
-        value = node.op(*map(_widened, node.inputs))
+        value = node.op(*map(_in_float64, node.inputs))
     return doubles(value)
 
 
@@ -65,15 +65,15 @@ def in_doubles(dist: TensorVariable) -> TensorVariable:
     op, inputs = dist.owner.op, dist.owner.inputs
     if isinstance(op, TruncatedRV):
         base, *ends = _truncation(dist)
-        return op.rv_op(in_doubles(base), *map(_widened, ends), op.max_n_steps)
+        return op.rv_op(in_doubles(base), *map(_in_float64, ends), op.max_n_steps)
     if isinstance(op, MixtureRV):
-        return op.rv_op(_widened(inputs[1]), *map(in_doubles, inputs[2:]))
+        return op.rv_op(_in_float64(inputs[1]), *map(in_doubles, inputs[2:]))
     if not getattr(op, "extended_signature", True) or "Custom" in type(op).__name__:
         return dist
     params = op.dist_params(dist.owner)
     if all(getattr(each, "dtype", "float64") == "float64" for each in params):
         return dist
-    size, params = op.size_param(dist.owner), [*map(_widened, params)]
+    size, params = op.size_param(dist.owner), [*map(_in_float64, params)]
     if isinstance(op, RandomVariable):
         return draw_with_next_rng(op, *params, size=size, rng=None)[1]
     return op.rv_op(*params, size=size)
@@ -117,7 +117,9 @@ def log_tail(dist: TensorVariable, quantity: str, time: TensorVariable) -> Tenso
         return check_parameters(pt.minimum(total, 0), *valid, msg="weights >= 0 that sum to 1")
     if parts:
         return _log_tail_of_truncation(dist, quantity, time)
-    return (pm.logcdf if quantity == "logcdf" else pm.logccdf)(as_ours(dist), time, warn_rvs=False)
+    return (pm.logcdf if quantity == "logcdf" else pm.logccdf)(
+        as_baypr_distribution(dist), time, warn_rvs=False
+    )
 
 
 def _log_tail_of_truncation(

@@ -74,7 +74,7 @@ def _rows_at(xp: Backend, columns: Sequence[Operand], time: Operand) -> Samples:
     )
 
 
-def kinds_now(table: TensorVariable) -> tuple[str, ...]:
+def current_kinds(table: TensorVariable) -> tuple[str, ...]:
     """Return the kinds of censoring and truncation in the table's current values."""
     values = table.get_value() if hasattr(table, "get_value") else table.eval(mode=NO_COMPILING)
     return CensoringKinds.of(Samples(*values.T[: len(COLUMNS)])).present
@@ -149,7 +149,7 @@ def _unit_terms(
     return total
 
 
-def _for_all_units(xp: Backend, rows: Samples, unit_terms: ArrayOrFloat) -> Array:
+def _weighted_by_count(xp: Backend, rows: Samples, unit_terms: ArrayOrFloat) -> Array:
     kinds = CensoringKinds.of(rows, xp)
     log_width = xp.patch(
         kinds.exact & (kinds.end > kinds.start), lambda: kinds.log_width, xp.constant(0.0)
@@ -193,7 +193,7 @@ def _row_graph(
     if swappable and (others := tuple(kind for kind in usable if kind not in now)):
         needed = _any_of(others, CensoringKinds.of(rows, PYTENSOR)).any()
         total += _if_needed(partial(_terms, others), f"terms {others}", needed, dist, table, time)
-    return _for_all_units(PYTENSOR, rows, total)
+    return _weighted_by_count(PYTENSOR, rows, total)
 
 
 @dataclass(frozen=True)
@@ -217,7 +217,7 @@ class _RowLogLikelihood:
         )
         valid = reduce(operator.and_, self.family.rules(values).values())
         others = [kind for kind in KINDS if self.swappable and kind not in self.kinds]
-        value = xp.where(valid, _for_all_units(xp, rows, terms), -np.inf)
+        value = xp.where(valid, _weighted_by_count(xp, rows, terms), -np.inf)
         return value, _any_of(others, CensoringKinds.of(rows, xp))
 
     def graph(self, *inputs: TensorVariable) -> TensorVariable:
@@ -239,7 +239,7 @@ def row_terms(
     dist: TensorVariable, table: TensorVariable, time: TensorVariable, swappable: bool
 ) -> TensorVariable:
     """Return each row's log-likelihood."""
-    now, found = kinds_now(table), None
+    now, found = current_kinds(table), None
     if isinstance(table, Constant) and isinstance(time, Constant):
         rows = _rows_at(NUMPY, _columns(table.data, ()), time.data)
         now, swappable = CensoringKinds.of(rows).present, False
@@ -253,7 +253,7 @@ def row_terms(
 def row_draws(dist: TensorVariable, table: TensorVariable) -> TensorVariable:
     """Return one random lifetime for each row, truncated at its entry and its cutoff."""
     size, rows = table.shape[:1], Samples(*(table[:, i] for i in range(len(COLUMNS))))
-    now, draws = set(kinds_now(table)), change_dist_size(dist, (table.shape[0],))
+    now, draws = set(current_kinds(table)), change_dist_size(dist, (table.shape[0],))
     if missing_cdf(dist):
         return draws
     hazard = draw_with_next_rng(

@@ -28,7 +28,7 @@ from ..laws.tails import from_cdf, log_sum
 from ..laws.time_axis import on_time_axis, quantile, time_of_hazard
 from ..model.sums import is_built_in
 from .compat import draw_with_next_rng
-from .kernel_op import Formula, by_kernel, log_behind
+from .kernel_op import Formula, argument_of_exp, by_kernel
 from .tensor import PYTENSOR, doubles
 
 # Numba cannot be imported where a process may not run code that it has generated. PyTensor's C
@@ -99,7 +99,7 @@ def _compiled_log_probability(
     if (found := through_kernel(formula, family, values, doubles(time))) is None:
         return log_probability(family, values, quantity, time)
     # exp(x) is positive whenever x is finite, so check 1 + abs(x) and avoid computing the exp.
-    logs = {k: log_behind(v) for k, v in values.items() if family.domain(k) == POSITIVE}
+    logs = {k: argument_of_exp(v) for k, v in values.items() if family.domain(k) == POSITIVE}
     stand_ins = {name: 1 + abs(log) for name, log in logs.items() if log is not None}
     return checked(family, {**values, **stand_ins}, found)
 

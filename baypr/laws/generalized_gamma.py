@@ -108,12 +108,12 @@ class GeneralizedGamma(Baseline):
         return self.t / self.shapes[0]
 
     @lazy
-    def _is_near(self) -> Array:
+    def _uses_series(self) -> Array:
         q = self.shapes[1]
         return _is_small(q, _SMALL_Q) & _is_small(q * self._w, 0.5)
 
-    def _or_near(self, quantity: Callable[[_NearLogNormal], Array], usual: Array) -> Array:
-        xp, near = self.xp, self._is_near
+    def _series_or(self, quantity: Callable[[_NearLogNormal], Array], usual: Array) -> Array:
+        xp, near = self.xp, self._uses_series
         given = xp.where(near, self._w, 0.0), xp.where(near, self.shapes[1], 0.0)
         return patch_some(xp, near, lambda w, q: quantity(_NearLogNormal(xp, w, q)), given, usual)
 
@@ -124,7 +124,7 @@ class GeneralizedGamma(Baseline):
     @lazy
     def _gamma(self) -> Gamma:
         xp = self.xp
-        log_shape = xp.patch(self._is_near, lambda: 0.0, -2 * self._log_q)
+        log_shape = xp.patch(self._uses_series, lambda: 0.0, -2 * self._log_q)
         return Gamma(xp, self.shapes[1] * self._w + log_shape, xp.exp(log_shape))
 
     @lazy
@@ -132,21 +132,21 @@ class GeneralizedGamma(Baseline):
         xp, usual = self.xp, _swapped_if(self.shapes[1] < 0, self._gamma.tails)
         return FromLogs(
             xp,
-            self._or_near(lambda near: near.tails.logcdf, usual.logcdf),
-            self._or_near(lambda near: near.tails.logsf, usual.logsf),
+            self._series_or(lambda near: near.tails.logcdf, usual.logcdf),
+            self._series_or(lambda near: near.tails.logsf, usual.logsf),
         )
 
     @lazy
     def log_density(self) -> Array:
         usual = self._gamma.log_density + self._log_q
-        of_w = self._or_near(lambda near: near.log_density, usual)
+        of_w = self._series_or(lambda near: near.log_density, usual)
         return of_w - self.xp.log(self.shapes[0])
 
     @lazy
     def log_hazard(self) -> Array:
         xp, gamma = self.xp, self._gamma
         usual = xp.where(self.shapes[1] < 0, gamma.log_reversed_hazard, gamma.log_hazard)
-        of_w = self._or_near(lambda near: near.log_hazard, usual + self._log_q)
+        of_w = self._series_or(lambda near: near.log_hazard, usual + self._log_q)
         return of_w - xp.log(self.shapes[0])
 
     @classmethod

@@ -22,7 +22,7 @@ class LogEstimate(NamedTuple):
     error: Array
 
 
-def some_of(chosen: Array) -> str:
+def count_phrase(chosen: Array) -> str:
     """Return a phrase such as " for 3 of 4,000 values", or nothing if there is only one value."""
     return f" for {np.count_nonzero(chosen):,} of {chosen.size:,} values" if chosen.size > 1 else ""
 
@@ -34,9 +34,9 @@ def checked_for_accuracy(name: str, value: Array, error: Array, cause: str = _CA
     rough = (error > TARGET) & ~useless
     if rough.any():
         accuracy = f"{error[rough].max():.0e}"
-        warn_each([f"The {name} may be accurate only to {accuracy}{some_of(rough)}. {cause}"])
+        warn_each([f"The {name} may be accurate only to {accuracy}{count_phrase(rough)}. {cause}"])
     if useless.any():
-        warn_each([f"The {name} could not be computed{some_of(useless)} and is NaN. {cause}"])
+        warn_each([f"The {name} could not be computed{count_phrase(useless)} and is NaN. {cause}"])
     return np.where(useless, np.nan, value)
 
 
@@ -49,7 +49,9 @@ def from_log(name: str, quantity: LogEstimate) -> Array:
     overflowed = np.isinf(value) & np.isfinite(quantity.log)
     if overflowed.any():
         warn_each(
-            [f"The {name} is finite but too large for a float{some_of(overflowed)}: shown as inf."]
+            [
+                f"The {name} is finite but too large for a float{count_phrase(overflowed)}: shown as inf."
+            ]
         )
     # An error in the log matters only if it could bring the value back within a float's range.
     beyond = np.isfinite(quantity.log) & (np.abs(quantity.log) > 750)

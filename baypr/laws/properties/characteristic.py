@@ -9,8 +9,8 @@ from ...aliases import Array
 from ...messages import warn_each
 from ..family import LogTimeLaw
 from ..frozen import tail_index
-from .accuracy import TARGET, checked_for_accuracy, some_of
-from .expectation import at_depth, flatten
+from .accuracy import TARGET, checked_for_accuracy, count_phrase
+from .expectation import flatten, tail_log_quantile
 from .quadrature import (
     DEGREES,
     FRACTIONS,
@@ -20,19 +20,19 @@ from .quadrature import (
     Integral,
     Panels,
     integrate,
+    interpolation_error,
     joined,
-    misfit,
     unit_and_values,
 )
 
 _EPSILON = np.finfo(float).eps
-_REACH = 42.0
-"""The integral covers ``abs(log(t * time)) <= _REACH``.
+_LOG_PHASE_LIMIT = 42.0
+"""The integral covers ``abs(log(t * time)) <= _LOG_PHASE_LIMIT``.
 
 Below that range ``exp(i t time)`` is 1. Above it, the oscillations are so fast that they cancel.
 """
-_DEPTHS = np.array([[2.0], [8.0], [22.0], [_REACH]])
-_RESOLVED = 6.0
+_DEPTHS = np.array([[2.0], [8.0], [22.0], [_LOG_PHASE_LIMIT]])
+_MAX_GAUSS_PHASE = 6.0
 """The largest phase change over half a panel, in radians, for which Gauss's rule is accurate."""
 
 
@@ -45,8 +45,10 @@ def cf(law: LogTimeLaw, t: Array) -> Array:
     rows, (t,) = flatten(law, t)
     # Rescale time so that the oscillating factor is exp(i * time).
     law = rows.law.shifted(rows.log_scale + np.log(np.abs(np.where(t == 0, 1.0, t))))
-    edges = np.vstack([at_depth(law, _DEPTHS[::-1], -1), at_depth(law, _DEPTHS, 1)])
-    edges = np.clip(edges, -_REACH, _REACH)
+    edges = np.vstack(
+        [tail_log_quantile(law, _DEPTHS[::-1], -1), tail_log_quantile(law, _DEPTHS, 1)]
+    )
+    edges = np.clip(edges, -_LOG_PHASE_LIMIT, _LOG_PHASE_LIMIT)
 
     def rule(panels: Panels) -> Integral:
         ratio = np.expm1(panels.right - panels.left)
@@ -56,7 +58,7 @@ def cf(law: LogTimeLaw, t: Array) -> Array:
         start = np.exp(panels.left)
         half, inner = start * ratio / 2, values[:, :-2]
         wave = np.exp(1j * start) * np.exp(1j * half) * _oscillatory_integral(inner, half)
-        error = misfit(values) * np.minimum(1, len(NODES) / half)
+        error = interpolation_error(values) * np.minimum(1, len(NODES) / half)
         # An under-resolved panel must not inflate the total against which errors are judged.
         size = np.minimum(inner @ WEIGHTS, np.exp(-peak) / half)
         return Integral(peak + np.log(half), wave, size, error)
@@ -64,7 +66,7 @@ def cf(law: LogTimeLaw, t: Array) -> Array:
     every = np.arange(t.size)
     pieces = [Panels(every, *pair) for pair in pairwise(edges)]
     total = integrate(rule, joined(pieces), t.size, tolerance=4e-14)
-    before = np.where(edges[0] == -_REACH, law.at(edges[0]).tails.cdf, 0.0)
+    before = np.where(edges[0] == -_LOG_PHASE_LIMIT, law.at(edges[0]).tails.cdf, 0.0)
     value = np.where(t == 0, 1.0, total.value + before).astype(complex)
     error = total.error * np.exp(total.log_unit) + 4 * _EPSILON
     # Rounding in the time scale shifts the phase, the more so the more cycles a lifetime spans.
@@ -76,7 +78,7 @@ def cf(law: LogTimeLaw, t: Array) -> Array:
     if faint.any():
         warn_each(
             [
-                f"The characteristic function is too near 0 for eight digits{some_of(faint)}: "
+                f"The characteristic function is too near 0 for eight digits{count_phrase(faint)}: "
                 f"its absolute error may be {error[faint].max():.0e}. Use a smaller t."
             ]
         )
@@ -86,7 +88,7 @@ def cf(law: LogTimeLaw, t: Array) -> Array:
 def _oscillatory_integral(values: Array, radians: Array) -> Array:
     """Integrate ``exp(i * radians * u)`` times the polynomial through ``values`` over [-1, 1]."""
     result = (values * np.exp(1j * radians[:, None] * NODES)) @ WEIGHTS
-    fast = radians > _RESOLVED
+    fast = radians > _MAX_GAUSS_PHASE
     of_legendre = 2 * 1j**DEGREES * special.spherical_jn(DEGREES, radians[fast, None])
     result[fast] = (values[fast] @ TO_LEGENDRE * of_legendre).sum(axis=1)
     return result

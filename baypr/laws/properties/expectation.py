@@ -63,22 +63,22 @@ def flatten(law: LogTimeLaw, *arguments: ArrayOrFloat) -> tuple[FlatLaws, list[A
     return FlatLaws(standard, laid_out.log_scale, shape), [flat(values) for values in arguments]
 
 
-def facing(tails: Tails, direction: int) -> Tails:
+def tails_towards(tails: Tails, direction: int) -> Tails:
     """Return tails whose ``sf`` is the upper tail for direction 1, and the lower tail for -1."""
     return tails if direction > 0 else mirror(tails)
 
 
-def at_depth(law: LogTimeLaw, depth: ArrayOrFloat, direction: int) -> Array:
+def tail_log_quantile(law: LogTimeLaw, depth: ArrayOrFloat, direction: int) -> Array:
     """Return the log-time at which the tail in ``direction`` has probability ``exp(-depth)``."""
-    return law.log_quantile(facing(from_logsf(NUMPY, -np.asarray(depth)), direction))
+    return law.log_quantile(tails_towards(from_logsf(NUMPY, -np.asarray(depth)), direction))
 
 
-def log_gap(first: ArrayOrFloat, second: ArrayOrFloat) -> Array:
+def log_abs_difference(first: ArrayOrFloat, second: ArrayOrFloat) -> Array:
     """Return ``log(abs(exp(first) - exp(second)))``."""
     return np.maximum(first, second) + np.log(-np.expm1(-np.abs(first - second)))
 
 
-def times(order: Array, log: Array) -> Array:
+def log_power(order: Array, log: Array) -> Array:
     """Return ``order * log``, the log of a power, with the convention that ``0 ** 0 = 1``."""
     return NUMPY.patch(order == 0, lambda: 0.0, order * log)
 
@@ -113,7 +113,9 @@ def expect(
             )
             return weight(rows, whole, law[rows].at(whole))
 
-        bounds = (np.where(end > start, log_gap(end, start), -np.inf) for end in (lower, upper))
+        bounds = (
+            np.where(end > start, log_abs_difference(end, start), -np.inf) for end in (lower, upper)
+        )
         return expect(base, beyond, *bounds, where=where)
 
     def integrand(rows: Array, log_time: Array) -> tuple[Array, ArrayOrFloat]:
@@ -126,7 +128,9 @@ def expect(
     tails = law.at(start).tails
 
     def edge(rows: Array, depth: float, direction: int) -> Array:
-        return at_depth(law[rows], depth - facing(tails, direction).logsf[rows], direction)
+        return tail_log_quantile(
+            law[rows], depth - tails_towards(tails, direction).logsf[rows], direction
+        )
 
     ends = {1: np.where(where, upper, start), -1: np.where(where, lower, start)}
     return integrate_outwards(integrand, edge, start, ends)

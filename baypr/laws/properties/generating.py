@@ -5,8 +5,8 @@ import numpy as np
 from ...aliases import Array
 from ..family import LogTimeLaw
 from .accuracy import LogEstimate, checked_for_accuracy, from_log
-from .expectation import at_depth, expect, flatten, log_gap
-from .tail_growth import ROUNDING, final_hazard
+from .expectation import expect, flatten, log_abs_difference, tail_log_quantile
+from .tail_growth import ROUNDING, limiting_hazard
 
 _EPSILON = np.finfo(float).eps
 
@@ -14,7 +14,7 @@ _EPSILON = np.finfo(float).eps
 def _log_mgf(law: LogTimeLaw, t: Array) -> tuple[LogEstimate, tuple[int, ...]]:
     rows, (t,) = flatten(law, t)
     law, log_t = rows.law, np.log(np.abs(t)) + rows.log_scale
-    to_pole = np.where(t > 0, np.log(final_hazard(law)) - log_t, np.inf)
+    to_pole = np.where(t > 0, np.log(limiting_hazard(law)) - log_t, np.inf)
     diverges = to_pole < ROUNDING
     at_pole = np.abs(to_pole) < ROUNDING
 
@@ -24,7 +24,9 @@ def _log_mgf(law: LogTimeLaw, t: Array) -> tuple[LogEstimate, tuple[int, ...]]:
     # Integrate the difference from 1, which is accurate for small t. Where the function is itself
     # small, integrate it directly instead.
     from_one = expect(
-        law, lambda rows, at, _: (log_gap(exponent(rows, at), 0.0), 1.0), where=~diverges & (t != 0)
+        law,
+        lambda rows, at, _: (log_abs_difference(exponent(rows, at), 0.0), 1.0),
+        where=~diverges & (t != 0),
     )
     small = (t < 0) & (from_one.value > 0.5)
     whole = expect(law, lambda rows, at, _: (exponent(rows, at), 1.0), where=small)
@@ -40,7 +42,7 @@ def _log_mgf(law: LogTimeLaw, t: Array) -> tuple[LogEstimate, tuple[int, ...]]:
 
 
 def _converges_at_pole(law: LogTimeLaw, log_t: Array) -> Array:
-    log_time = at_depth(law, np.array([[1e5], [1e7]]), 1)
+    log_time = tail_log_quantile(law, np.array([[1e5], [1e7]]), 1)
     nearer, further = law.at(log_time).log_density + np.exp(log_t + log_time)
     return further < nearer - 1e-3
 

@@ -7,7 +7,7 @@ from ...aliases import Array, ArrayOrFloat
 from ..family import LogTimeLaw, Point
 from ..frozen import tail_index
 from .accuracy import LogEstimate, checked_for_accuracy, from_log
-from .expectation import expect, flatten, log_gap, times
+from .expectation import expect, flatten, log_abs_difference, log_power
 from .quadrature import Integral
 
 
@@ -54,7 +54,7 @@ class CentralMoments:
 
         def weight(rows: Array, t: Array, _: Point) -> tuple[Array, Array]:
             sign = np.where(odd[rows] & (t < centre[rows]), -1.0, 1.0)
-            return times(order[rows], log_gap(t, centre[rows])), sign
+            return log_power(order[rows], log_abs_difference(t, centre[rows])), sign
 
         return expect(self.rows.law, weight, where=where)
 
@@ -103,7 +103,7 @@ def l_moment(law: LogTimeLaw, order: Array, standardize: bool) -> Array:
 
         def weight(rows: Array, t: Array, point: Point) -> tuple[Array, Array]:
             polynomial = special.eval_sh_legendre(degree[rows], point.tails.cdf)
-            return log_gap(t, centre[rows]), np.sign(t - centre[rows]) * polynomial
+            return log_abs_difference(t, centre[rows]), np.sign(t - centre[rows]) * polynomial
 
         total = expect(rows.law, weight, where=where)
         return np.sign(total.scaled), LogEstimate(total.log, total.relative_error)

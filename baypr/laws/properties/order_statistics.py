@@ -18,7 +18,7 @@ from ..parameters import POSITIVE
 from ..tails import FromLogs, Tails, complete_logs, from_logit, log_between, mirror
 from ..time_axis import on_time_axis
 from .arguments import require
-from .expectation import flatten, times
+from .expectation import flatten, log_power
 
 _LOG_FAR = -460.0
 _FRACTION_TERMS = 12
@@ -28,7 +28,7 @@ _LARGEST_EXACT_SAMPLE = 1e6
 
 def _log_kernel(tails: Tails, a: Array, b: Array) -> Array:
     """Return the unnormalized log-density of the logit of a beta variable."""
-    return times(a, tails.logcdf) + times(b, tails.logsf)
+    return log_power(a, tails.logcdf) + log_power(b, tails.logsf)
 
 
 def _log_beta_cdf(tails: Tails, a: Array, b: Array) -> Array:
@@ -127,5 +127,5 @@ def joint_pdf(law: LogTimeLaw, x: Array, y: Array, first: Array, second: Array, 
         (second - first - 1, log_between_them),
         (n - second, later.logsf),
     ):
-        log = log + times(count, log_probability) - special.gammaln(count + 1)
+        log = log + log_power(count, log_probability) - special.gammaln(count + 1)
     return np.where(x > y, 0.0, np.exp(log))

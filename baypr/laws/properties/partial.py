@@ -15,8 +15,15 @@ from ..backend import NUMPY
 from ..family import LogTimeLaw
 from ..frozen import log_hazard, log_reversed_hazard, tail_index
 from ..tails import from_cdf
-from .accuracy import LogEstimate, from_log, some_of
-from .expectation import expect, facing, flatten, integrate_outwards, log_gap, times
+from .accuracy import LogEstimate, count_phrase, from_log
+from .expectation import (
+    expect,
+    flatten,
+    integrate_outwards,
+    log_abs_difference,
+    log_power,
+    tails_towards,
+)
 from .moments import log_moment
 
 _FAR = 1e4
@@ -32,7 +39,7 @@ def _log_rate(law: LogTimeLaw, log_time: Array, direction: int) -> Array:
 
 def _log_tail(law: LogTimeLaw, log_time: Array, direction: int) -> Array:
     finite = np.isfinite(log_time)
-    inside = facing(law.at(np.where(finite, log_time, 0.0)).tails, direction).logsf
+    inside = tails_towards(law.at(np.where(finite, log_time, 0.0)).tails, direction).logsf
     return np.where(finite, inside, np.where(direction * log_time > 0, -np.inf, 0.0))
 
 
@@ -40,7 +47,7 @@ def _limits(log_time: Array, direction: int) -> tuple[ArrayOrFloat, ArrayOrFloat
     return (log_time, np.inf) if direction > 0 else (-np.inf, log_time)
 
 
-def _far_mean(
+def _far_tail_mean(
     law: LogTimeLaw, anchor: Array, direction: int, log_weight: Callable[[Array, Array], Array]
 ) -> LogEstimate:
     """Return the conditional mean of a function of ``log(time) - anchor``, beyond the anchor.
@@ -78,18 +85,21 @@ def log_distance_moment(
     far = wanted & (log_tail < -_FAR)
     total = expect(
         law,
-        lambda rows, t, _: (times(order[rows], log_gap(t, anchor[rows])), 1.0),
+        lambda rows, t, _: (log_power(order[rows], log_abs_difference(t, anchor[rows])), 1.0),
         *_limits(np.where(wanted, anchor, 0.0), direction),
         where=wanted & ~far,
     )
     log, error = np.where(wanted, total.log - log_tail, order * anchor), total.relative_error
     if far.any():
         law, anchor, power = law[far], anchor[far], order[far]
-        log[far], error[far] = _far_mean(
-            law, anchor, direction, lambda rows, offset: times(power[rows], log_gap(offset, 0.0))
+        log[far], error[far] = _far_tail_mean(
+            law,
+            anchor,
+            direction,
+            lambda rows, offset: log_power(power[rows], log_abs_difference(offset, 0.0)),
         )
         shrinkage = np.maximum(_log_rate(law, anchor, direction) - _MEMORYLESS, 0.0)
-        log[far] += times(power, anchor - shrinkage)
+        log[far] += log_power(power, anchor - shrinkage)
     return LogEstimate(np.where(order == 0, 0.0, np.where(diverges, np.inf, log)), error)
 
 
@@ -135,7 +145,7 @@ def _log_partial_moment(
         log[near] -= log_tail[near]
     if far.any():
         power = order[far]
-        log[far], error[far] = _far_mean(
+        log[far], error[far] = _far_tail_mean(
             law[far], anchor[far], direction, lambda rows, offset: power[rows] * offset
         )
         log[far] += power * anchor[far] + (0.0 if conditional else log_tail[far])
@@ -148,7 +158,12 @@ def mean_deviation(law: LogTimeLaw, about_mean: bool) -> Array:
     exists = mean.log < np.inf
     centre = np.where(exists & about_mean, mean.log, law.log_median())
     sides = [
-        expect(law, lambda rows, t, _: (log_gap(t, centre[rows]), 1.0), *limits, where=exists)
+        expect(
+            law,
+            lambda rows, t, _: (log_abs_difference(t, centre[rows]), 1.0),
+            *limits,
+            where=exists,
+        )
         for limits in (_limits(centre, 1), _limits(centre, -1))
     ]
     log = np.where(exists, np.logaddexp(sides[0].log, sides[1].log) + rows.log_scale, np.inf)
@@ -163,7 +178,7 @@ def lorenz(law: LogTimeLaw, fraction: Array, *, per_fraction: bool) -> Array:
     mean = log_moment(laws.law, 1.0)
     if (mean.log == np.inf).any():
         raise ValueError(
-            f"The {name} divides by the mean, which is infinite{some_of(mean.log == np.inf)}."
+            f"The {name} divides by the mean, which is infinite{count_phrase(mean.log == np.inf)}."
         )
     rows, (fraction, log_mean, mean_error) = flatten(
         law, fraction, *(field.reshape(laws.shape) for field in mean)

@@ -75,7 +75,7 @@ def unit_and_values(log_size: Array) -> tuple[Array, Array]:
     return peak, np.exp(log_size - peak[:, None])
 
 
-def misfit(values: Array) -> Array:
+def interpolation_error(values: Array) -> Array:
     """Return the total error at a panel's two ends of the polynomial through its nodes.
 
     This is a cautious estimate: Gauss's rule is far more accurate. But checking the ends detects a
@@ -92,7 +92,9 @@ def gauss(integrand: Integrand) -> Rule:
         values = values * factor
         inner = values[:, :-2]
         log_unit = peak + np.log((right - left) / 2)
-        return Integral(log_unit, inner @ WEIGHTS, np.abs(inner) @ WEIGHTS, misfit(values))
+        return Integral(
+            log_unit, inner @ WEIGHTS, np.abs(inner) @ WEIGHTS, interpolation_error(values)
+        )
 
     return rule
 

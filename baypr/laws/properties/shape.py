@@ -90,13 +90,13 @@ def mode(law: LogTimeLaw) -> Array:
     # derivative. Two finite-difference steps are tried, and the gap between their roots estimates
     # the error.
     steps = (right - left) * np.array([[0.01], [0.017]])
-    peaks, rivals = find_root(rise, (left, right), args=(rows, steps)).x
+    peaks, second_peaks = find_root(rise, (left, right), args=(rows, steps)).x
     height = _log_pdf(laws.law[rows], np.where(np.isnan(peaks), (left + right) / 2, peaks))
     highest = at_zero.copy()
     np.maximum.at(highest, rows, height)
     best = height == highest[rows]
     log_mode, error = np.full_like(at_zero, -np.inf), np.where(highest == -np.inf, np.inf, 0.0)
-    log_mode[rows[best]], error[rows[best]] = peaks[best], np.abs(peaks - rivals)[best]
+    log_mode[rows[best]], error[rows[best]] = peaks[best], np.abs(peaks - second_peaks)[best]
     value = np.exp(log_mode + laws.log_scale)
     cause = "The density is almost level around its peak; use the median."
     error = np.where((value == 0) & np.isfinite(error), 0.0, error)

@@ -16,7 +16,7 @@ from ..law import Law
 from .partial import log_distance_moment
 from .shape import LOGITS, grid
 from .stress_strength import paired
-from .tail_growth import growth
+from .tail_growth import tail_exponent
 
 _MEANINGS = {
     "usual": "a.sf(x) <= b.sf(x)",
@@ -69,11 +69,11 @@ def _tolerance(first: Array, second: Array) -> Array:
     return _TOLERANCE + 1e-11 * np.minimum(np.abs(first), np.abs(second))
 
 
-def _excess(first: Array, second: Array) -> Evidence:
+def _difference_evidence(first: Array, second: Array) -> Evidence:
     return _evidence(first - second, _tolerance(first, second))
 
 
-def _falling(first: Array, second: Array) -> Evidence:
+def _trend_evidence(first: Array, second: Array) -> Evidence:
     """Return whether ``first - second`` falls or rises over any interval, however slowly."""
     high, low = (
         first - second + _tolerance(first, second),
@@ -88,7 +88,9 @@ def _tail_evidence(a: LogTimeLaw, b: LogTimeLaw, direction: int) -> Evidence:
 
     The tail whose log-probability grows as the higher power of time is eventually the lighter.
     """
-    return _evidence(direction * np.log(growth(a, direction) / growth(b, direction)), _TOLERANCE)
+    return _evidence(
+        direction * np.log(tail_exponent(a, direction) / tail_exponent(b, direction)), _TOLERANCE
+    )
 
 
 def _residual_lives(a: LogTimeLaw, b: LogTimeLaw, log_time: Array) -> Evidence:
@@ -106,12 +108,14 @@ def _compare(a: LogTimeLaw, b: LogTimeLaw) -> list[str]:
     log_time = log_time[np.minimum(here.log_density, there.log_density) > OVERFLOWED / 1e9]
     here, there = a.at(log_time), b.at(log_time)
     late, early = _tail_evidence(a, b, 1), _tail_evidence(a, b, -1)
-    usual = _excess(here.tails.log_cumulative_hazard, there.tails.log_cumulative_hazard)
-    usual |= late | early | _excess(b.log_median(), a.log_median())
+    usual = _difference_evidence(
+        here.tails.log_cumulative_hazard, there.tails.log_cumulative_hazard
+    )
+    usual |= late | early | _difference_evidence(b.log_median(), a.log_median())
     # The likelihood ratio order implies the hazard rate order, which implies the usual order. So
     # evidence against a weaker order also counts against the stronger ones.
-    hazard = usual | _excess(log_hazard(a, log_time), log_hazard(b, log_time))
-    likelihood = hazard | _falling(here.log_density, there.log_density)
+    hazard = usual | _difference_evidence(log_hazard(a, log_time), log_hazard(b, log_time))
+    likelihood = hazard | _trend_evidence(here.log_density, there.log_density)
     finite_means = [tail_index(law).item() > 1 for law in (a, b)]
     if not all(finite_means):
         residual = _evidence(finite_means[0] - finite_means[1], 0) if any(finite_means) else None

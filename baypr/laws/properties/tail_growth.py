@@ -5,25 +5,25 @@ import numpy as np
 from ...aliases import Array
 from ..family import LogTimeLaw
 from ..frozen import tail_index
-from .expectation import at_depth
+from .expectation import tail_log_quantile
 
 _DEEP, _DEEPER = 1e150, 1e250
 ROUNDING = 5e-13
 """The relative error of what this module returns."""
 
 
-def growth(law: LogTimeLaw, direction: int) -> Array:
+def tail_exponent(law: LogTimeLaw, direction: int) -> Array:
     """Return the power of time at which minus the log of a tail probability grows.
 
     It is the shape parameter for a Weibull's upper tail, and about 0 for a power-law tail.
     """
-    distance = at_depth(law, _DEEPER, direction) - at_depth(law, _DEEP, direction)
+    distance = tail_log_quantile(law, _DEEPER, direction) - tail_log_quantile(law, _DEEP, direction)
     return np.log(_DEEPER / _DEEP) / np.abs(distance)
 
 
-def final_hazard(law: LogTimeLaw) -> Array:
+def limiting_hazard(law: LogTimeLaw) -> Array:
     """Return the hazard's limit at infinity. The mgf diverges for arguments above it."""
-    excess = growth(law, 1) - 1
-    rate = np.exp(np.log(_DEEP) - at_depth(law, _DEEP, 1))
+    excess = tail_exponent(law, 1) - 1
+    rate = np.exp(np.log(_DEEP) - tail_log_quantile(law, _DEEP, 1))
     heavier = (excess < -1e-14) | np.isfinite(tail_index(law))
     return np.select([heavier, excess > 1e-14, np.isfinite(excess)], [0.0, np.inf, rate], np.nan)
