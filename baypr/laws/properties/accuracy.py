@@ -50,7 +50,8 @@ def from_log(name: str, quantity: LogEstimate) -> Array:
     if overflowed.any():
         warn_each(
             [
-                f"The {name} is finite but too large for a float{count_phrase(overflowed)}: shown as inf."
+                f"The {name} is finite but too large for a float{count_phrase(overflowed)}: "
+                "shown as inf."
             ]
         )
     # An error in the log matters only if it could bring the value back within a float's range.
