@@ -1,8 +1,16 @@
-"""Lifetimes from files as people save them: read rightly, or refused with the way out.
+"""Read lifetimes from users' files, or raise an error that says which option would help.
 
-``sources`` turns a file into a grid of cells (through ``delimited`` or ``workbook``), and
-``locate`` finds the table in it. One of the ``layouts`` recognises the table, and ``read`` builds
-the result.
+``sources`` turns a file into a grid of cells, through ``delimited`` or ``fast_csv`` for text and
+``workbook`` and ``lost_cells`` for spreadsheets. ``locate`` and ``lists`` find the ``table`` in
+that grid, and ``totals`` rejects rows of totals. One of the ``layouts`` then recognises the table,
+and ``read`` builds the ``Lifetimes`` according to the user's ``options``.
 
-A new role takes its words in ``vocabulary.toml``, a ``Rule`` that layouts settle, and an option.
+A column's role is what it holds, such as the time, the status or the count. ``headers`` and
+``vocabulary`` interpret column names, and ``roles``, ``rules``, ``times`` and ``start_stop`` assign
+the roles. ``numerals``, ``ages``, ``dates``, ``date_columns``, ``status``, ``causes`` and
+``conditions`` parse the cells. ``identifiers``, ``repeats`` and ``histories`` handle units with
+several rows, and ``schedule`` applies a stress schedule.
+
+To add a role, add its words to ``vocabulary.toml``, a ``Rule`` for the layouts to apply, and an
+option.
 """

@@ -1,4 +1,4 @@
-"""Columns of ages and counts, checked, and the marks that say a unit had not failed."""
+"""Parse and check columns of ages and counts, including censoring marks such as ``120+``."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ FAILED, BEFORE = ("F", "(F)"), ("<", "<=", "≤")
 
 @dataclass(frozen=True)
 class Parsed:
-    """Some columns' numbers by role, all under one decimal mark."""
+    """The numbers in some columns, by role, all parsed with the same decimal mark."""
 
     columns: Mapping[str, Column]
     numbers: Mapping[str, Numbers]
@@ -42,12 +42,13 @@ class Parsed:
         return self[role] if role in self.numbers else otherwise
 
     def unit(self, spare: list[Column]) -> str | None:
-        """The unit in the headers, after the numbers, or in a column of units."""
+        """Return the unit of time given in the headers, after the numbers, or in a unit column."""
         stated = [each for role in _AGES if role in self.columns for each in self._units(role)]
         for column in [c for c in spare if c.says("unit") and not c.header.remark]:
             cells = [cell for cell in column.distinct if isinstance(cell, str) and cell]
             known = [cell for cell in cells if plain(cell) in UNITS]
-            # Units under test may be lettered too, and D and H are among the letters.
+            # A "unit" column may instead label the test units with letters, and D and H are also
+            # abbreviations of days and hours.
             if known == cells or any(len(cell) > 1 and cell in UNITS for cell in cells):
                 stated += [(cell, column.rows.name([column.first(cell)])) for cell in cells]
         for (first, there), (unit, where) in pairwise(stated):
@@ -125,7 +126,7 @@ def _settle_seconds(column: Column, numbers: Numbers, options: Options) -> None:
 
 
 def _blank_open_ends(numbers: Numbers, role: str) -> Numbers:
-    """Other programs' open ends, as empty cells."""
+    """Replace other programs' codes for an unbounded end, such as -1, by NaN."""
     opens = ("open",) if role == "lower" else ("open", ">", ">=", "≥", "+")
     values = np.where(numbers.values == -1, np.nan, numbers.values)
     for mark in opens:

@@ -1,4 +1,4 @@
-"""The column of failure modes, which may also be all that says which units failed."""
+"""Read the cause of each failure. The same column may also be the only censoring indicator."""
 
 import numpy as np
 
@@ -14,9 +14,9 @@ from .vocabulary import MISSING, mentions, words
 
 
 def _survivor_cells(column: Column) -> tuple[list[Cell], list[Cell]]:
-    """The cells that mark a survivor, and those that might."""
+    """Return the values that certainly mark a right-censored unit, and those that might."""
     found = codes(column)
-    # Among other letters, C and S may be modes like the rest.
+    # Among other single letters, C and S may be causes and not "censored" and "suspended".
     letters = {word for word in found if len(word) == 1 and word.isalpha()} - {"f", "s", "c"}
     marks = words("running") - (letters and {"s", "c"}) | {"", "0", "false"}
     doubtful = words("perhaps running") | ({"s"} if "b" in found else {"s", "c"})
@@ -26,7 +26,7 @@ def _survivor_cells(column: Column) -> tuple[list[Cell], list[Cell]]:
 
 
 def _marks_survivors(column: Column, roles: Roles) -> bool:
-    """Whether it names modes, and leaves the survivors blank or says what they are."""
+    """Return whether a column names causes, and is blank or says so for a censored unit."""
     if not column.says("failure mode", "mode") or roles.options.failure is not None:
         return False
     survivors, doubtful = _survivor_cells(column)
@@ -45,7 +45,7 @@ CAUSE = Rule("cause", [_marks_survivors], any_one=True)
 
 
 def _separates_survivors(column: Column, roles: Roles, failed: Array) -> bool:
-    """Whether it is named for modes, and no survivor has the value of a failure."""
+    """Return whether a column is named for causes, and no censored unit has a failure's value."""
     vague = column.says("mode") or (column.says("perhaps a mode") and not is_number(column[0]))
     if not (column.head and (vague or column.says("failure mode"))):
         return False
@@ -60,7 +60,7 @@ def _separates_survivors(column: Column, roles: Roles, failed: Array) -> bool:
 
 
 def read_causes(roles: Roles, records: Records) -> Array | None:
-    """Each record's cause. Failures that the causes show to be survivors are put right."""
+    """Return each record's cause, and censor any record whose cause shows that it did not fail."""
     origin = records.origin
     if roles.is_open("cause"):
         failed = np.zeros(len(roles.rows.numbers), bool)
@@ -69,7 +69,7 @@ def read_causes(roles: Roles, records: Records) -> Array | None:
         spare = [column for column in roles.free if column not in records.used]
         found = (c for c in spare + named if _separates_survivors(c, roles, failed))
         roles.update(zip(["cause"], found, strict=False))
-        # It stays a covariate where it could be one, for a formula that names it.
+        # If the column could also be a covariate, keep it as one so that a formula can use it.
         if "cause" in roles and (failed.all() or roles["cause"].says("perhaps a mode")):
             records.also_covariates += [column for column in spare if column is roles["cause"]]
     elif "cause" in roles and not (roles.among(*STATUSES) or roles.options.off("event")):
@@ -77,7 +77,8 @@ def read_causes(roles: Roles, records: Records) -> Array | None:
     if (column := roles.get("cause")) is None:
         return None
     causes = _in_one_spelling(roles, column)[origin]
-    # Where survivors are otherwise blank, one with a mode is a mistake, which is then refused.
+    # If censored units are otherwise blank, one with a cause is a mistake. Keep its cause so that
+    # `Lifetimes` raises an error.
     survivors = {cell for cells in _survivor_cells(column) for cell in cells}
     by_unit = isinstance(origin, slice) and "" in column.distinct
     mistaken = column.map(lambda cell: by_unit and cell not in survivors, bool)[origin]
@@ -88,7 +89,7 @@ def read_causes(roles: Roles, records: Records) -> Array | None:
 
 
 def _in_one_spelling(roles: Roles, column: Column) -> Array:
-    """Capitals make no other mode, but for single letters, which may be codes."""
+    """Return the causes with differences of case removed, except in single-letter codes."""
     first: dict[str, str] = {}
     labels = filter(None, map(_label, column.levels[1]))
     usual = {k: first.setdefault(k.casefold() if len(k) > 1 else k, k) for k in labels}
@@ -98,7 +99,7 @@ def _in_one_spelling(roles: Roles, column: Column) -> Array:
 
 
 def _warn_if_mode_marks_survivors(roles: Roles, records: Records, causes: Array) -> None:
-    """An unknown word may mark the survivors, above all if they share the longest time."""
+    """Warn if a supposed cause may mark censored units, as when they tie at the longest time."""
     failed = np.isfinite(records.upper) & np.not_equal(causes, NO_LABEL)
     count = np.ones(len(failed)) if records.count is None else records.count
     at_the_end = failed & (records.lower == records.lower.max())
@@ -128,7 +129,7 @@ def _correct_status(roles: Roles, records: Records) -> None:
         named = told(column, failure)
         survivors, doubtful = [c for c in column.levels[1] if not named.get(code(c))], []
     if records.has_status:
-        # A failure may then be of unknown cause, or have a cause numbered 0.
+        # With a separate status, a blank may be an unknown cause, and 0 may be a cause's number.
         survivors, doubtful = [c for c in survivors if code(c) not in ("", "0")], []
     else:
         column.refuse_errors()

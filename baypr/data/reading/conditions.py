@@ -1,4 +1,4 @@
-"""The columns that have no role in the lifetimes, kept as covariates."""
+"""Read the columns that have no other role as covariates."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -49,7 +49,10 @@ def wanted_rows(
 
 
 def values_of(column: Column, decimal: str | None, delimiter: str | None) -> Array | pd.Categorical:
-    """Numbers where there is no doubt. A formula refuses text that looks like numbers."""
+    """Return a covariate's values: numbers if they are unambiguous, else categories or text.
+
+    Text that looks like numbers raises an error later, if a formula uses it.
+    """
     if isinstance(column.dtype, pd.CategoricalDtype):
         # The order of the levels decides which is the reference.
         places = {as_cell(level): place for place, level in enumerate(column.dtype.categories)}

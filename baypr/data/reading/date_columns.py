@@ -1,4 +1,4 @@
-"""Columns of dates: what each is the date of, and their days in the one order that fits all."""
+"""Recognise columns of dates, and parse them in the one day-month-year order that fits all."""
 
 import datetime
 import re
@@ -25,7 +25,10 @@ _WRITE_AS_OF = "Write it as as_of=YYYY-MM-DD."
 
 
 def may_hold_dates(column: Column) -> bool:
-    """As text, as years or as a spreadsheet's numbers. One named for dates may be empty."""
+    """Return whether a column may hold dates, as text, years or spreadsheet serial numbers.
+
+    An empty column also counts if its name says that it holds dates.
+    """
     numbers = [number for number in first_values(column) if number]
     serials = all(10_000 < n < 80_000 or (19e6 < n < 21e6 and n % 1 == 0) for n in numbers)
     named = column.header.role == "date" and serials and bool(numbers or not column.head)
@@ -52,7 +55,7 @@ def _date(cell: Cell) -> Date | None:
 
 
 def _dates(column: Column) -> list[Date | None]:
-    """For each different cell; None where it is blank."""
+    """Return the date of each distinct cell, or None for a blank one."""
     column.refuse_errors()
     dates = [None if _is_blank(cell) else _date(cell) for cell in column.levels[1]]
     for cell, date in zip(column.levels[1], dates, strict=True):
@@ -66,7 +69,7 @@ def has_date(column: Column) -> Array:
 
 
 def as_of_in(title: str) -> str | None:
-    """The date that follows words such as "as of"."""
+    """Return the date that follows words such as "as of" in a title, if there is one."""
     for line in title.splitlines():
         if said := pattern("as of").search(line.lower()):
             parts = re.findall(r"[^\s:;()]+", line[said.end() :])
@@ -78,17 +81,17 @@ def as_of_in(title: str) -> str | None:
 
 @dataclass(frozen=True)
 class Calendar:
-    """Each role's dates in days from 1970 by their own clocks, NaN where blank."""
+    """The dates for each role, as days since 1970 in local time, with NaN for blanks."""
 
     days: dict[str, Array]
     offsets: dict[str, Array]
-    """By how much each of those clocks is ahead of UTC."""
+    """The number of days by which each of those local times is ahead of UTC."""
     precision: str
     notes: list[str]
     warnings: list[str]
 
     def clock(self, role: str) -> Array:
-        """In the unit of the ages."""
+        """Return a role's dates as days, months or years since 1970, to match the ages' unit."""
         if self.precision == "day":
             return self.days[role] - self.offsets[role]
         return as_months(self.days[role]) // (12 if self.precision == "year" else 1)
@@ -110,7 +113,7 @@ def read_calendar(columns: Mapping[str, Column], as_of: str | None, options: Opt
         dates["as of"], places["as of"] = [date], np.zeros_like(places["installed"])
 
     def by_row(order: str = "") -> dict[str, Array]:
-        """The days in some order, or else the offsets."""
+        """Return each row's days under a date order, or its UTC offset if no order is given."""
         parts = {k: [d.days.get(order, d.offset) if d else np.nan for d in dates[k]] for k in dates}
         return {role: np.array(each)[places[role]] for role, each in parts.items()}
 
@@ -127,7 +130,7 @@ def read_calendar(columns: Mapping[str, Column], as_of: str | None, options: Opt
 
 
 def _supply_zones(calendar: Calendar, columns: Mapping[str, Column]) -> None:
-    """A date with no time zone takes a DataFrame's, or else that of another date in its row."""
+    """Give each date without a time zone that of the DataFrame, or of another date in its row."""
     days, offsets = calendar.days, calendar.offsets
     stated = np.unique(np.concatenate([each[np.isfinite(each)] for each in offsets.values()]))
     bare = [role for role in days if (np.isnan(offsets[role]) & np.isfinite(days[role])).any()]
@@ -176,7 +179,8 @@ def _choose_order(
     readings: Mapping[str, Mapping[str, Array]], columns: Mapping[str, Column]
 ) -> str:
     first, *others = readings
-    # Any two-digit year is also a day, but few files that put it last are in time order as well.
+    # A two-digit year can also be read as a day, so year-first often fits by accident. Rule it out
+    # if it puts an end before its installation.
     if "ymd" in others and (readings["ymd"]["ended"] < readings["ymd"]["installed"]).any():
         others.remove("ymd")
     for other in others:

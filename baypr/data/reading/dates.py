@@ -1,4 +1,4 @@
-"""Dates and calendar periods as people write them. The order of day and month is never guessed."""
+"""Parse dates and calendar periods in common formats, never guessing day-month order."""
 
 import re
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ _FILLER = re.compile(r"(?<=\d)(st|nd|rd|th|er)\b|\b(de|of)\b|^(mon|tue|wed|thu|f
 
 @lru_cache(maxsize=1000)
 def month_number(name: str) -> int | None:
-    """From a month's name or its first letters."""
+    """Return the number of a month, given its name or at least its first three letters."""
     found = [k for k, names in MONTHS.items() if any(each.startswith(name) for each in names)]
     return found[0] if len(found) == 1 and len(name) >= 3 else None
 
@@ -37,12 +37,12 @@ def _full_year(digits: str) -> int | None:
 
 @dataclass(frozen=True)
 class Date:
-    """What a cell would mean in each order that fits it, in days from 1970 by its own clock."""
+    """A cell's date under each day-month-year order that fits, as days since 1970 in local time."""
 
     days: dict[str, float]
     precision: str = "day"
     offset: float = np.nan
-    """The days by which that clock is ahead of UTC, if the cell says."""
+    """The number of days by which local time is ahead of UTC, if the cell gives a time zone."""
 
 
 def _on(year: str, month: int | str, day: int | str = 1, precision: str = "day") -> Date | None:
@@ -92,14 +92,14 @@ def _parse_day(text: str) -> Date | None:
 
 
 def as_months(days: Array) -> Array:
-    """Whole months from 1970."""
+    """Convert days since 1970 to whole months since 1970."""
     known = np.isfinite(days)
     months = np.where(known, days, 0).astype(int).astype("M8[D]").astype("M8[M]").astype(int)
     return np.where(known, months, np.nan)
 
 
 def written(day: float) -> str:
-    """With the month's name, so that a wrong order shows."""
+    """Format a date with the month's name, so that a swapped day and month is easy to see."""
     return f"{np.datetime64(int(np.floor(day)), 'D').item():%d %b %Y}".lstrip("0")
 
 
@@ -116,7 +116,10 @@ class Period:
         return {"months": 12, "quarters": 4, "weeks": 52, "years": 1}[self.unit]
 
     def since(self, other: "Period") -> int:
-        """With no years, the next time that this period comes round."""
+        """Return the number of periods since ``other``.
+
+        If either year is missing, count forward to the next time that this period occurs.
+        """
         if self.year is None or other.year is None:
             return (self.number - other.number) % self.per_year
         if self.unit == "weeks":
@@ -144,7 +147,7 @@ def parse_period(cell: str | float, order: str = "dmy") -> Period | None:
 
 
 def consecutive(cells: Sequence[str | float]) -> tuple[list[Period], str] | None:
-    """The periods that some cells name, if each follows the last, and the order that shows it."""
+    """Return the periods that the cells name and their date order, if they are consecutive."""
     for order in ORDERS:
         periods = list(filter(None, (parse_period(cell, order) for cell in cells)))
         if len(periods) == len(cells) and len({each.unit for each in periods}) == 1:
@@ -155,7 +158,10 @@ def consecutive(cells: Sequence[str | float]) -> tuple[list[Period], str] | None
 
 
 def numbered(cells: Sequence[str | float]) -> tuple[list[int], str] | None:
-    """The numbers in names such as "Month 1", "Month 2", if they count up, and the word beside."""
+    """Return the numbers and the common word in names such as "Month 1", "Month 2".
+
+    The result is None unless the numbers count upwards.
+    """
     texts = [plain(spelled(cell)) for cell in cells]
     parts = [re.fullmatch(r"(\D*)(\d{1,5})(?:st|nd|rd|th)?(\D*)", text) for text in texts]
     numbers = [int(each[2]) for each in parts if each]
@@ -165,13 +171,13 @@ def numbered(cells: Sequence[str | float]) -> tuple[list[int], str] | None:
     if len(numbers) < len(cells) or len(beside) != 1:
         return None
     word, steps = beside.pop(), np.diff(numbers)
-    # Readouts such as 168 h and 500 h need not be evenly spaced.
+    # Inspection times such as 168 h and 500 h need not be evenly spaced.
     in_order = (steps > 0).all() if word in UNITS or word == "mi" else (steps == 1).all()
     return (numbers, word) if in_order else None
 
 
 def run_of_periods(names: Sequence[str | float]) -> list[int]:
-    """The places of a run of columns named for periods, in the periods' order, if there is one."""
+    """Return the positions of adjacent columns named for successive periods, in time order."""
     spans = [
         range(start, len(names) - after)
         for start in range(min(len(names), 6))

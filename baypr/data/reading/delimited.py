@@ -1,4 +1,4 @@
-"""Text split into cells, by the delimiter that its first lines show."""
+"""Split text into cells, inferring the delimiter from its first lines."""
 
 import csv
 import io
@@ -19,9 +19,9 @@ from .table import SAMPLE, Grid, Rows, check_size, quoted
 from .vocabulary import UNITS
 
 SPACES = " "
-"""Runs of spaces, perhaps after a comma, as between numbers pasted from a paper."""
+"""The delimiter for runs of spaces, perhaps after a comma, as in numbers pasted from a paper."""
 ALIGNED = "  "
-"""Two spaces or more, under names that have single spaces within them."""
+"""The delimiter for two or more spaces, used when column names contain single spaces."""
 _NONE = "\0"
 _SPACED_CELL = re.compile(
     r'"([^"]*)"|((?:[^\s,;]|[,;](?=\S)'
@@ -29,7 +29,7 @@ _SPACED_CELL = re.compile(
     r"(?: ?[(\[][^()\[\]]*[)\]])?)"  # A unit in brackets belongs to the name before it.
 )
 _ROWS_AT_ONCE = 500
-"""Few enough that the garbage collector seldom sees the lists."""
+"""The number of rows parsed at a time, kept small to avoid garbage collection."""
 
 
 def split_text(content: bytes, options: Options) -> Grid:
@@ -86,7 +86,7 @@ def _grid(file: IO[str], delimiter: str) -> Grid:
 
 
 def _refuse_swallowed_rows(rows: list[list[str]], done: int, delimiter: str) -> None:
-    """A quoted cell may span lines, but not lines that look like rows of data."""
+    """Raise ``DataError`` if a quoted cell spans lines that look like rows of data."""
     for number, row in enumerate(rows, done + 1):
         for line in (line for cell in row for line in cell.split("\n")[1:]):
             parts = line.split(delimiter)
@@ -106,7 +106,8 @@ def _choose_delimiter(sample: dict[int, str], options: Options) -> str:
     lines = [line.replace(",", "") if _is_name_and_unit(line) else line for line in lines]
     splits = {d: [_split(line, d) for line in lines] for d in ("\t", ";", "|", SPACES, ",")}
     alone = [is_number(line.strip().strip('"')) for line in lines]
-    # Under several names, what follows "12:30:00," is a cell, and no fraction of a second.
+    # Under a header with several names, the comma in "12:30:00,5" separates two cells and is not a
+    # decimal mark.
     named = lines and "," in lines[0] and not _is_number_or_date(lines[0]) and ":" in lines[-1]
     if lines and _is_number_or_date(lines[-1]) and not (alone[-1] or (named and "," in lines[-1])):
         return _NONE
@@ -128,7 +129,8 @@ def _choose_delimiter(sample: dict[int, str], options: Options) -> str:
         share = sum(map(_is_number_or_date, cells)) / max(len(cells), 1)
         return _has_header(rows, fits, delimiter), firm, 1 if firm else share
 
-    # A title may hold anything, so a delimiter must show in half of the rows, or in a header.
+    # A title may contain any character, so a delimiter must appear in half of the data rows or in a
+    # header.
     likely = [
         delimiter
         for delimiter, fits in with_numbers.items()
@@ -157,17 +159,17 @@ def _names_columns(rows: list[list[str]], delimiter: str) -> bool:
 
 
 def _is_name_and_unit(line: str) -> bool:
-    """Such as "Time, h", which is one header."""
+    """Return whether a line is one column name with its unit, such as "Time, h"."""
     name, _, unit = line.partition(", ")
     return plain(unit) in UNITS and interpret(name).role in ("time", "measure")
 
 
 def _has_header(rows: list[list[str]], fits: list[bool], delimiter: str) -> bool:
-    """Whether a row of words stands over a row of as many cells with a number."""
+    """Return whether a row of words is directly above an equally long row with a number."""
     for row, below, fit in zip(rows, rows[1:], fits[1:], strict=False):
         if fit and len(row) == len(below) and not any(map(is_number, row)):
             if delimiter == SPACES:
-                # Any title splits at its spaces.
+                # A title also splits at its spaces, so require recognised column names.
                 sure = sum(interpret(cell).role is not None for cell in row) > 1
                 return sure and not interpret(" ".join(row)).sure and "," not in "".join(row)
             return True
@@ -175,7 +177,7 @@ def _has_header(rows: list[list[str]], fits: list[bool], delimiter: str) -> bool
 
 
 def _one_number_a_line(lines: dict[int, str], above: str, delimiter: str, options: Options) -> bool:
-    """Lines such as ``12,5`` or ``1 200`` are either one number or two cells."""
+    """Return whether lines such as ``12,5`` or ``1 200`` are one number and not two cells."""
     rows = [_split(line, delimiter) for line in lines.values()]
     later = {cell for row in rows for cell in row[1:]}
     if not later or not all(map(is_number, later)):

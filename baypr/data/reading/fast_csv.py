@@ -1,4 +1,4 @@
-"""A large, clean text file, through pandas. Anything unusual is left to the careful way."""
+"""Read a large, regular text file quickly with pandas, leaving others to ``delimited``."""
 
 import io
 import re
@@ -17,12 +17,12 @@ from .table import SAMPLE, Column, Rows, Table, check_size
 
 _LARGE = 50_000
 _PLAIN = {mark: re.compile(rf"-?(0|[1-9]\d*)(\{mark}\d+)?([eE][-+]?\d+)?") for mark in ".,"}
-# Before 3.1, its quick parser could be out in the last digit.
+# Before pandas 3.1, its fast float parser could be wrong in the last digit.
 _ROUNDS_CORRECTLY = tuple(map(int, re.findall(r"\d+", pd.__version__)[:2])) >= (3, 1)
 
 
 def read_clean(content: bytes, options: Options) -> Table | None:
-    """The first rows show the layout, and the rest must keep to it."""
+    """Return the table, or None if the file is small or departs from its first rows' layout."""
     lines = content[: 40 * _LARGE].split(b"\n", 2 * SAMPLE)[:-1]
     if len(content) < _LARGE or len(lines) < 2 * SAMPLE or options.skip not in ("", "none"):
         return None
@@ -88,7 +88,7 @@ def _dtype(column: Column, mark: str) -> type | str:
 
 
 def _cells(column: pd.Series) -> Array | pd.Categorical:
-    """Numbers, or stripped text. Where a row is short it is empty."""
+    """Return a column as numbers or as stripped text. Cells missing from short rows are empty."""
     if column.dtype.kind == "f":
         return column.to_numpy()
     if isinstance(column.dtype, pd.CategoricalDtype):
@@ -107,7 +107,10 @@ def _cells(column: pd.Series) -> Array | pd.Categorical:
 
 
 def _may_group_thousands(column: Column, values: Array, mark: str, delimiter: str) -> bool:
-    """As in 450 beside 1.150, which only the careful way can tell or ask about."""
+    """Return whether the decimal mark may be a thousands separator, as in 450 beside 1.150.
+
+    Only the general reader can settle that, or ask the user.
+    """
     marked = [str(cell) for cell in column.head if mark in str(cell)]
     if not all(re.fullmatch(r"-?[1-9]\d{0,2}\D\d{3}", cell) for cell in marked):
         return False

@@ -1,4 +1,4 @@
-"""What a column's name says of its role and its unit."""
+"""Infer a column's role and unit from its name."""
 
 import re
 import unicodedata
@@ -9,15 +9,18 @@ from typing import NamedTuple
 from .vocabulary import MEANINGS, UNITS, mentions, words
 
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-# Words that are run together, as in TimeToFailure, hoursl and trunctime.
+# The places at which to split words that are run together, as in TimeToFailure, hoursl and
+# trunctime.
 _JOINTS = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)|(?i:(?<=^trunc)(?=time|age))")
 _END = re.compile(rf"(?i)^(time|{'|'.join(u for u in UNITS.values() if u[-1] == 's')})([lu])$")
 
 
 class _Naming(NamedTuple):
-    """A name has the role if it has a word of each of ``needs``, and none of ``unless``.
+    """A rule that gives a role to the column names that match it.
 
-    With ``beside``, every word but those for a time must have one of those meanings.
+    A name matches if it has a word with each meaning in ``needs``, and none with a meaning in
+    ``unless``. If ``beside`` is given, every word other than a word for time must have one of those
+    meanings.
     """
 
     role: str
@@ -60,12 +63,12 @@ _NAMINGS = (
     _Naming("span", ("other span",), unless=("life to repair",)),
     _Naming("measure", ("condition",)),
 )
-"""The first that fits gives a name its role."""
+"""The naming rules in order of priority. The first that matches gives a name its role."""
 _MEANINGS = {each for naming in _NAMINGS for each in naming.needs + naming.unless} & MEANINGS
 
 
 def plain(text: str) -> str:
-    """Text without its case, accents, invisible marks or extra spaces."""
+    """Return text in lower case, without accents, invisible characters or extra spaces."""
     if text.isascii():
         return " ".join(text.lower().split())
     letters = unicodedata.normalize("NFKD", text)
@@ -75,22 +78,24 @@ def plain(text: str) -> str:
 
 @dataclass(frozen=True)
 class Header:
-    """A name's likely role. It is ``sure`` where no word of the name is left unexplained.
+    """The likely role of a column, judging by its name.
 
-    Beside the roles that columns take, there are ``status`` (which way round is not said),
-    ``date``, ``start``, ``removed``, ``weight``, ``span`` (a time that is no life, such as a
-    repair's), ``label`` (never used) and ``measure`` (a covariate, or a strength).
+    ``sure`` is true if every word of the name is consistent with that role. Besides the roles that
+    columns are finally given, there are ``status`` (an indicator that does not say which code is a
+    failure), ``date``, ``start``, ``removed``, ``weight``, ``span`` (a duration that is not a
+    lifetime, such as a repair time), ``label`` (never used) and ``measure`` (a covariate, or a
+    strength).
     """
 
     role: str | None = None
     sure: bool = False
     unit: str | None = None
     remark: str = ""
-    """What stands in brackets."""
+    """The part of the name that is in brackets."""
     text: str = ""
     """The name's words in lower case, with single spaces between."""
     clock: str = ""
-    """A format that the name gives, such as ``h:mm``."""
+    """A time format that the name gives, such as ``h:mm``."""
 
     @property
     def known_unit(self) -> str | None:

@@ -1,4 +1,7 @@
-"""Rows with one id, as a unit's spells or a system's repairs: read, asked about or warned of."""
+"""Read rows that share an id as one unit's spells or one system's repairs.
+
+If the table leaves that in doubt, the user gets an error or a warning.
+"""
 
 import numpy as np
 import pandas as pd
@@ -18,7 +21,7 @@ from .roles import Roles
 
 
 def read_histories(roles: Roles, records: Records) -> None:
-    """Give the records their ids, and their kind of repair, if the rows are histories."""
+    """Set the records' ids and kind of repair, if units have several rows."""
     options = roles.options
     told = options.repair or options.chooses("gaps")
     if not (told or "id" in roles):
@@ -50,7 +53,7 @@ def read_histories(roles: Roles, records: Records) -> None:
 
 
 def _settle_repeated_labels(roles: Roles, records: Records) -> None:
-    """Act on the evidence in each column that repeats a label: take it as id, refuse, or warn."""
+    """For each column with repeated labels, use it as the id, raise an error or warn."""
     for column in repeated(roles):
         repeats = Repeats(column, roles, records)
         match repeats.evidence_of_histories(column):
@@ -64,7 +67,7 @@ def _settle_repeated_labels(roles: Roles, records: Records) -> None:
 
 
 def _settle_kind(roles: Roles, records: Records, ids: Array) -> None:
-    """Spells or repairs, with every time as an age since the unit was new."""
+    """Decide whether the rows are spells or repairs, and convert any gaps to ages since new."""
     options, repeats = roles.options, Repeats(roles.get("id"), roles, records)
     time, failed = repeats.time, repeats.failed
     by_name = repeats.of_gaps and options.repair and "entry" not in records.truncation
@@ -98,7 +101,10 @@ def _starts_vary(records: Records, ids: Array) -> bool:
 
 
 def _refuse_stray_spells(roles: Roles, ids: Array, repeats: Repeats) -> None:
-    """Where failures mostly end their units, a spell after one may well be a mistake."""
+    """Raise ``DataError`` for a spell after a failure, if failures mostly end their units' rows.
+
+    Such a spell is then more likely to be a mistake than a repair.
+    """
     after = SpellOrder.of(ids, repeats.time, repeats.failed).before(repeats.failed, False)
     if after.sum() <= repeats.failed.sum() / 2:
         roles.rows.check(
@@ -109,7 +115,7 @@ def _refuse_stray_spells(roles: Roles, ids: Array, repeats: Repeats) -> None:
 
 
 def _gaps_to_ages(roles: Roles, records: Records, ids: Array) -> None:
-    """From each row's own length, in the order of the dates or else of the rows."""
+    """Add up each unit's times between events to give ages, in date order or else row order."""
     order = SpellOrder.of(ids, *[] if records.started is None else [records.started])
     lengths, failed = records.lower, np.isfinite(records.upper)
     roles.rows.check(failed & (lengths < records.upper), "The time of a failure is not exact")
@@ -126,7 +132,10 @@ def _gaps_to_ages(roles: Roles, records: Records, ids: Array) -> None:
 
 
 def _check_repairs(roles: Roles, records: Records, ids: Array) -> None:
-    """A system with no row for its end gets one, if the date of the records gives it."""
+    """Check the repair records, and close any history that ends at a repair.
+
+    A right-censored row is added at the as-of date if there is one. Otherwise the user is warned.
+    """
     rows, failed = np.arange(len(roles.rows.numbers))[records.origin], np.isfinite(records.upper)
     for fault, problem in (
         (failed & (records.lower < records.upper), "A repair's time is not exact"),

@@ -1,4 +1,4 @@
-"""Columns that may say which unit each row belongs to."""
+"""Find the columns that may identify the unit to which each row belongs."""
 
 from contextlib import suppress
 
@@ -16,7 +16,10 @@ from .vocabulary import UNITS
 
 DIFFERENT = "id='none' if the rows are different units"
 UNKNOWN, PERHAPS, EQUIPMENT, SERIAL = range(4)
-"""How clearly a name is that of a single unit. A machine may be where the units were made."""
+"""How clearly a column's name identifies individual units, from least to most.
+
+Equipment ranks below a serial number, because a machine may be where the units were made.
+"""
 
 
 def clarity(column: Column, roles: Roles) -> int:
@@ -37,17 +40,18 @@ def _may_identify(column: Column) -> bool:
 
 
 def repeated(roles: Roles) -> list[Column]:
-    """The one chosen, or else those in which a label comes again, the clearest name first."""
+    """Return the chosen id column, or else those with repeated labels, clearest name first."""
     if not roles.is_open("id") or roles.options.layout == "dates":
         return list(roles.among("id").values())
-    # Only a name makes it worth telling a million labels apart.
+    # Searching a million labels for repeats is slow, so do it only if the name or the first rows
+    # suggest an id.
     found = [c for c in roles.free if clarity(c, roles) or len({*c.head}) < len(c.head)]
     found = [column for column in found if _may_identify(column) and column.repeats]
     return sorted(found, key=lambda column: (-clarity(column, roles), -len(column.levels[1])))
 
 
 def labels_in(roles: Roles) -> Array:
-    """Each row's id. With no such column, the rows are one system's."""
+    """Return each row's id. If there is no id column, all rows belong to one system."""
     if (column := roles.get("id")) is None:
         return np.zeros(len(roles.rows.numbers), int)
     labels = column.map(spelled, object)
@@ -58,7 +62,7 @@ def labels_in(roles: Roles) -> Array:
 
 
 def numbers_in(column: Column, roles: Roles) -> Array | None:
-    """None unless its cells are numbers, or empty."""
+    """Return a column's values, or None unless every cell is a number or empty."""
     with suppress(DataError):
         if is_numeric(column):
             return read_numbers([column], roles.options.decimal, roles.table.delimiter)[0][0].values
@@ -71,7 +75,10 @@ def has_status(roles: Roles) -> bool:
 
 
 def share_chained(units: Array, start: Array, stop: Array) -> float:
-    """Of the rows that are not their unit's first, those that start where the last stopped."""
+    """Return the fraction of rows that start where the same unit's previous row stopped.
+
+    Each unit's first row is not counted.
+    """
     order = SpellOrder.of(units, start, stop)
     later = order.as_given(~order.first)
     chained = follows_on(start, order.before(stop)) & (start > 0)

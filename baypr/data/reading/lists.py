@@ -1,4 +1,4 @@
-"""Telling times that run together over several lines from columns without a header."""
+"""Distinguish a list of times that wraps over several lines from a table with no header."""
 
 from itertools import pairwise
 
@@ -11,7 +11,7 @@ from .table import Cell, Rows, filled, quoted
 
 
 def is_list(sample: list[list[Cell]]) -> bool:
-    """Whether rows without a header are times run together, rather than columns."""
+    """Return whether rows with no header are one list of times, and not separate columns."""
     rows = [[v for v in map(value, filled(row)) if v is not None] for row in sample]
     lengths = [len(row) for row in rows]
     if sum(lengths) < 0.8 * sum(len(filled(row)) for row in sample) or max(lengths) < 2:
@@ -32,7 +32,7 @@ def is_list(sample: list[list[Cell]]) -> bool:
 
 
 def _has_odd_column(columns: list[tuple[float, ...]]) -> bool:
-    """Whether a column is a status, a count, a serial number or a covariate among the times."""
+    """Return whether any column looks like a status, a count, a serial number or a covariate."""
     everything = [v for column in columns for v in column]
     if all(a <= b for a, b in pairwise(v for row in zip(*columns, strict=True) for v in row)):
         return len(columns) < 4 and set(columns[0]) <= {0, 1}
@@ -47,7 +47,7 @@ def _has_odd_column(columns: list[tuple[float, ...]]) -> bool:
             return True
         if rows > 2 and (is_serial(list(column)) or (whole and fractions > 0.4 and rows > 3)):
             return True
-    # Columns of one sample overlap, once each is long enough.
+    # If the columns were all parts of one sample, their ranges would overlap given enough rows.
     return rows > 5 and max(map(min, columns)) > min(map(max, columns))
 
 

@@ -1,4 +1,4 @@
-"""Where the table is in a grid: under a title, with or without a header, or just a list."""
+"""Find the table in a grid of cells. It may have a title or a header, or be a plain list."""
 
 import re
 from itertools import zip_longest
@@ -71,7 +71,7 @@ def _is_data(row: list[Cell]) -> bool:
 def _find_header(
     sample: list[list[Cell]], delimiter: str | None, options: Options
 ) -> tuple[int | None, int]:
-    """The header's place in the sample, if there is one, and the place of the row after."""
+    """Return the position of the header row, or None, and that of the first row of the body."""
     asked = {plain(key) for key in options.chosen.values() if not key.isdecimal()}
     width = int(np.median([len(filled(row)) for row in sample if _is_data(row)]))
     first = _first_data(sample, width, delimiter)
@@ -90,7 +90,8 @@ def _find_header(
             return 0, 0, 0
         if (len(names) == 1 and width > 1) or (index and _is_unit_row(sample, index)):
             return 0, 0, 0
-        # Of equals, the last before the data: any earlier is a title, and any later a repeat.
+        # Break ties in favour of the last row before the data: an earlier one is a title, and a
+        # later one is a repeated header.
         return given, len(roles), index if index < first else -index
 
     header = max(range(max(len(sample) - 1, 1)), key=score)
@@ -112,7 +113,7 @@ def _find_header(
 
 
 def _heads_a_chart(row: list[Cell]) -> bool:
-    """A warranty chart's header may be mostly numbers or dates."""
+    """Return whether a row is a warranty chart's header, which may be mostly numbers or dates."""
     if len(row) > _MAX_COLUMNS or not (places := run_of_periods(row)):
         return False
     front = filled([cell for i, cell in enumerate(row) if i not in places])
@@ -123,7 +124,10 @@ def _heads_a_chart(row: list[Cell]) -> bool:
 
 
 def _heads_readings(sample: list[list[Cell]], index: int, options: Options) -> bool:
-    """The name of the units' labels, perhaps of some covariates, and then the times."""
+    """Return whether a row is the header of degradation data with a column for each time.
+
+    Such a header names the id column, then perhaps some covariates, and then the times.
+    """
     row = filled(sample[index])[:_MAX_COLUMNS]
     times = [number for number in map(value, row) if number is not None]
     if len(times) < 3 or is_number(row[0]) or not is_number(row[-len(times)]):
@@ -137,7 +141,7 @@ def _heads_readings(sample: list[list[Cell]], index: int, options: Options) -> b
 
 
 def _is_spaced_title(names: list[str], body: list[list[Cell]], width: int) -> bool:
-    """Whether some words over numbers with spaces between are a title, not column names."""
+    """Return whether the words above space-separated numbers are a title and not column names."""
     headers = [interpret(name) for name in names]
     shifted = len(names) < width and not is_serial([value(row[0]) for row in body])
     if interpret(" ".join(names)).sure and (shifted or is_list(body)):
@@ -149,7 +153,7 @@ def _is_spaced_title(names: list[str], body: list[list[Cell]], width: int) -> bo
 
 
 def _first_data(sample: list[list[Cell]], width: int, delimiter: str | None) -> int:
-    """The first row with a number that is not a title's, such as "Test 3 of 2024"."""
+    """Return the position of the first row of data, passing titles such as "Test 3 of 2024"."""
     last = sample[-1]
     for index, row in enumerate(sample):
         wordy, usual = (sum(not _is_data([cell]) for cell in filled(each)) for each in (row, last))
@@ -167,12 +171,12 @@ def _first_data(sample: list[list[Cell]], width: int, delimiter: str | None) -> 
 
 
 def _is_mistyped(text: str) -> bool:
-    """Whether the first cell of a column is a bad or missing number, rather than a name."""
+    """Return whether a column's first cell is a mistyped or missing number, and not a name."""
     return plain(text) in MISSING or bool(re.fullmatch(r"\W*\d[\d\W]*[^\W\d]{0,2}[\d\W]*", text))
 
 
 def _is_faulty_data_row(sample: list[list[Cell]], index: int) -> bool:
-    """Whether a row with no number is a unit's all the same, by its label or by its bad cells."""
+    """Return whether a row with no number is still data, judging by its label or invalid cells."""
     above, row, sound = (list(map(spelled, sample[i])) for i in (index - 1, index, -1))
     cells = list(zip_longest(row, sound, fillvalue=""))
     labels = [_SERIAL.sub("0", a) == _SERIAL.sub("0", b) for a, b in cells if not _is_data([b])]
@@ -187,12 +191,12 @@ def _is_unit_row(sample: list[list[Cell]], index: int) -> bool:
 
 
 def _is_under_header(row: list[Cell]) -> bool:
-    """A row of units, or a ruled line."""
+    """Return whether a row holds units of measurement, or is a ruled line."""
     cells = [spelled(cell) for cell in filled(row)]
     clear = [plain(cell) in UNITS or bool(_RULE_OR_BRACKETS.fullmatch(cell)) for cell in cells]
     if len(row) > 1 and set(cells) == {"-"}:
         return True
-    # Beside a unit of time stand other columns' units, such as kV or a dash.
+    # If one cell is clearly a unit, accept other short cells as units too, such as kV or a dash.
     return any(clear) and all(
         sure or (len(cell) < 4 and not is_number(cell))
         for sure, cell in zip(clear, cells, strict=True)
@@ -241,7 +245,7 @@ def _columns(body: Grid, names: list[str], rows: Rows) -> list[Column]:
     names = names + [""] * (width - len(names))
     columns = [Column(name, i + 1, body.column(i), rows) for i, name in enumerate(names)]
     columns = [column for column in columns if column.name or (column.cells != "").any()]
-    # Only now, since a merged title or header stands for one cell.
+    # Fill in merged cells only now, because a merged title or header must count as one cell.
     for merged in body.merged:
         covered = slice(*np.searchsorted(body.numbers, [merged.rows.start, merged.rows.stop]))
         for column in columns:

@@ -1,6 +1,7 @@
-"""What calamine reads as an empty cell: an error, a formula with no saved value, a merged cell.
+"""Recover cells that calamine reads as empty: errors, unevaluated formulas and merged cells.
 
-Each function gives one sheet's errors and formulas by row and column, and its merged cells.
+Each ``lost_in_*`` function returns one sheet's errors and formulas, keyed by row and column, and
+its ranges of merged cells.
 """
 
 import io
@@ -17,7 +18,7 @@ Lost = tuple[dict[tuple[int, int], str], list[Span]]
 
 _UNSAVED = "=..."
 _CALCULATED = b"\xc1\x01\x08\x00\xc1\x01"
-"""The record that a program leaves in an .xls file if it works the formulas out."""
+"""The record that a program writes to an .xls file if it evaluates the formulas."""
 _EMPTY_FORMULA = re.compile(rb"\x06\x00..(....)..\x03\0\0\0\0\0\xff\xff", re.DOTALL)
 _XLSX_BOOK = re.compile(r"workbook\d*\.xml$")
 _XLSX_SIGNS = re.compile(rb"t=.e['\"]|[<:]f[ >/]")

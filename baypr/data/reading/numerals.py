@@ -1,4 +1,4 @@
-"""Numbers as people write them: either decimal mark, grouped thousands, ``120+``, h:mm:ss."""
+"""Parse numbers with either decimal mark, thousands separators, marks like ``120+``, or h:mm:ss."""
 
 import re
 from collections import defaultdict
@@ -19,7 +19,7 @@ _GROUPING = " \u00a0\u202f\u2009'’"
 DATE = re.compile(
     r"\d{1,4}([-/.])(\d{1,2}|[^\W\d]{3,9})\1\d{2,4}(?!\d)|.*[^\W\d]{3}\.? \d\d?,? \d{4}"
 )
-"""What is meant for a date, even if there is no such day."""
+"""Matches text that is written like a date, even if there is no such day."""
 _CLOCK = re.compile(r"(?:(-?\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 _RUNOUT = r"[+*>]|S|\((?i:[sc]|susp\w*|cens\w*|run-?out)\)|(?i:susp\w*|cens\w*|run-?out)"
 _PREFIX = r"(?:(?P<before>>=?|≥|<=?|≤)\s*)?"
@@ -28,7 +28,7 @@ _OPEN_ENDS = re.compile(r"\*|[>≥].*|(?i:running|censored|suspended|survived|op
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
-    # Between commas that are not decimal, the middle groups may have two digits, as in India.
+    # If commas separate thousands, the middle groups may have two digits, as in India.
     middle = r"(?:\d{3}(?P=g))*" + (r"|(?<=,)(?:\d\d,)*" if mark == "." else "")
     grouped = rf"[1-9]\d{{0,2}}(?P<g>[{group}{_GROUPING}])(?:{middle})\d{{3}}"
     # A full stop may end a list, but a comma with no digit after it is a separator.
@@ -46,7 +46,10 @@ _UNGROUPED = {mark: re.compile(rf"[0-9{mark}eE+\n-]*") for mark in ".,"}
 
 
 def value(cell: Cell) -> float | None:
-    """The cell's number under the first decimal mark that fits, for judging a layout."""
+    """Return a cell's number under the first decimal mark that fits, or None if it is not one.
+
+    This is only for recognising a layout. ``read_numbers`` gives the final values.
+    """
     if not isinstance(cell, str):
         return cell
     for mark, pattern in _PATTERNS.items():
@@ -88,7 +91,7 @@ def holds_dates(column: Column) -> bool:
 
 
 def holds_years(column: Column) -> bool:
-    """Years of the calendar, under a name that leaves that open."""
+    """Return whether a column holds calendar years, judging by both its name and its values."""
     named = column.header.known_unit == "years" or column.header.role == "date"
     numbers = [number for number in first_values(column) if number is not None]
     fit = bool(numbers) and all(1850 <= n <= 2100 and n % 1 == 0 for n in numbers)
@@ -100,7 +103,7 @@ def first_values(column: Column) -> list[float | None]:
 
 
 def is_serial(values: list[float | None]) -> bool:
-    """Whether values count the rows, as 1, 2, 3 or 101, 102, 103."""
+    """Return whether the values are consecutive row numbers, such as 1, 2, 3 or 101, 102, 103."""
     start = next(iter(values), None)
     if start is None or start % 1 or len(values) < (2 if start in (0, 1) else 3):
         return False
@@ -112,7 +115,7 @@ def numbers_rows(column: Column) -> bool:
 
 
 def is_whole(column: Column) -> bool:
-    """Whether its numbers could count units."""
+    """Return whether a column holds non-negative whole numbers, and so could count units."""
     numbers = [number for number in first_values(column) if number is not None]
     return is_numeric(column) and not any(number % 1 or number < 0 for number in numbers)
 
@@ -123,19 +126,19 @@ class Numbers:
 
     values: Array
     marks: dict[str, list[int]] = field(default_factory=dict)
-    """The positions that bear each mark, such as ``+``. An open end has the mark ``open``."""
+    """The positions of the cells with each mark, such as ``+``. An unbounded end has ``open``."""
     units: dict[str, int] = field(default_factory=dict)
     """Units typed after the numbers, each with its first position."""
     durations: bool = False
-    """Whether they were written as h:mm:ss, and are now hours."""
+    """Whether the values were written as h:mm:ss, and have been converted to hours."""
 
 
 class _Misfit(Exception):
-    """Its arguments are a column and the position of a cell that the decimal mark does not fit."""
+    """Raised with the column and position of a cell that cannot be read with a decimal mark."""
 
 
 def _parse_plain(cells: list, mark: str) -> Array | None:
-    """The quick way, for cells that are all plain numbers."""
+    """Parse the cells quickly if they are all plain numbers, and otherwise return None."""
     try:
         text = "\n".join(cells)
         if not _UNGROUPED[mark].fullmatch(text) or ",\n" in text + "\n":
@@ -196,7 +199,7 @@ def _parse(column: Column, mark: str) -> Numbers:
 def read_numbers(
     columns: list[Column], decimal: str | None, delimiter: str | None
 ) -> tuple[list[Numbers], list[str]]:
-    """Some columns' numbers under the one decimal mark that fits all, and any note on it."""
+    """Return the columns' numbers under the one decimal mark that fits all, and any note on it."""
     fits, misfits = {}, []
     for mark in decimal or ".,":
         try:
@@ -218,13 +221,17 @@ def read_numbers(
 
 
 def _grouping(column: Column, point: Array, comma: Array, delimiter: str | None) -> str | None:
-    """The mark that groups thousands, where both readings fit: three digits follow each mark."""
+    """Return the thousands separator of a column that can be read with either decimal mark.
+
+    That happens when three digits follow every mark.
+    """
     commas, points = point > comma, point < comma
     marked = np.flatnonzero(commas | points)
     if not marked.size:
         return None
     if not (commas.any() and points.any()):
-        # 450 beside 1,150 points to thousands, but only the delimiter's agreement settles it.
+        # 450 beside 1,150 suggests a thousands separator, but accept that only if the file's
+        # delimiter agrees.
         unmarked = point[(point == comma) & np.isfinite(point)]
         as_decimals = np.median(np.minimum(point, comma)[marked])
         hundreds = unmarked.size and max(100, 10 * as_decimals) <= unmarked.max()

@@ -1,4 +1,4 @@
-"""The options of ``read_lifetimes``, checked. Each may come as text, as from a command line."""
+"""Check the options of ``read_lifetimes``. Each may be given as text, as on a command line."""
 
 import re
 from collections.abc import Iterable
@@ -13,7 +13,7 @@ from ..validation import DataError
 from .headers import plain
 
 ROLES = ("time", "lower", "upper", "event", "censored", "count", "entry", "cutoff")
-"""The columns of a table with a row for each unit."""
+"""The roles of the columns in a table with a row for each unit."""
 _COLUMNS: tuple[str, ...] = (
     *ROLES,
     "installed",
@@ -48,7 +48,7 @@ class Options:
     n: str | None = None
     layout: str | None = None
     warranty: str | None = None
-    """A length. The name of a column is among ``columns``."""
+    """The warranty's length. If the option names a column instead, it is in ``columns``."""
     repair: str | None = None
     limit: str | None = None
     where: str | None = None
@@ -110,7 +110,7 @@ class Options:
         return "none" in self.skip.lower()
 
     def skipped(self, numbers: Array) -> Array:
-        """Which of some row numbers are to be left out."""
+        """Return a mask of the row numbers that the ``skip`` option leaves out."""
         left_out = np.zeros(len(numbers), dtype=bool)
         for part in filter(None, re.sub(" |none", "", self.skip.lower()).split(",")):
             span = re.fullmatch(r"(\d{1,15})(-(\d{0,15}))?", part)

@@ -1,4 +1,4 @@
-"""``read_lifetimes``: a table's columns made into ``Lifetimes``, and an account of it."""
+"""``read_lifetimes``, which converts a table to ``Lifetimes`` and reports how it was read."""
 
 import datetime
 import re
@@ -37,7 +37,7 @@ _LAYOUTS = {
     life_table: ("failed", "suspended", "on_test", "n", "periods"),
     rows: ("ended", "gaps", *_HISTORIES),
 }
-"""In the order tried, each with the special options that it uses. Any other is refused."""
+"""The layouts in the order tried, each with the layout-specific options that it accepts."""
 _OUTCOMES = ("time", "lower", "upper", "event", "censored", "status", "ended", "failed", "cause")
 _ADVICE = {
     "A failure is at time zero": "If it failed before a first check at time t, write <t. If it was "
@@ -94,9 +94,9 @@ def read_lifetimes(
     """Read lifetimes from a CSV or TSV file, a list of numbers, a workbook or a DataFrame.
 
     The table may hold ages, dates, a life table, a warranty (Nevada) chart, or several rows for
-    each unit: spells, repairs or readings of degradation. Most need no option.
-    What is ambiguous raises :class:`DataError`, which names the cause, the row and the option that
-    settles it. One line on standard error says what was read.
+    each unit: (start, stop] spells, repairs or degradation readings. Most tables need no options.
+    If anything is ambiguous, a :class:`DataError` names the problem, the row and the option that
+    resolves it. A one-line summary of what was read is printed to standard error.
 
     Parameters
     ----------
@@ -104,53 +104,57 @@ def read_lifetimes(
         Text, an .xlsx, .xls or .ods workbook, or a pandas or Polars DataFrame.
     time, event, censored, count, lower, upper, entry, cutoff : str or int, optional
         A column's name, or its position counting from 1; ``"none"`` says that there is no such
-        column. True, 1 or yes is a failure in ``event`` and a survivor in ``censored``.
+        column. True, 1 or yes marks a failure in ``event`` and a censored unit in ``censored``.
         ``time="all"`` takes every number in the file as a time.
     failure : str, number or list, optional
         The status value that means a failure, or several, as a list or with commas between.
         Every other value is a unit still running.
     left_censored : str or number, optional
-        The status value that means a failure at some time before the one given.
+        The status value that marks left censoring: a failure before the time given.
     runout : {"s", "none"}, optional
-        Whether an ``s`` after a time marks a unit still running, or is seconds.
+        Whether an ``s`` after a time marks a suspended (right-censored) unit, or means seconds.
     installed, ended : str or int, optional
-        The columns of dates between which the ages run. A unit with no end is still running.
+        The columns of start and end dates, from which the ages are computed. A unit with no end
+        date is still running.
     as_of : str or date, optional
-        The date until which those units were watched, unless a column or the title gives it.
+        The date at which units still running are censored, unless a column or the title gives it.
     date_order : {"dmy", "mdy", "ymd"}, optional
-        For dates such as 01/02/2024, where no other date settles it.
+        The order of day, month and year in dates such as 01/02/2024, if no other date shows it.
     failed, suspended, on_test : str or int, optional
-        A life table's columns of counts. With no column of times, ``failed`` and ``suspended``
-        hold times. In a warranty chart ``on_test`` is the size of each lot.
+        A life table's columns for the numbers failed, censored and at risk. If there is no column
+        of times, ``failed`` and ``suspended`` hold the failure and censoring times instead.
+        In a warranty chart ``on_test`` is the size of each lot.
     n : int, optional
-        The number of units behind a life table that lists only failures.
+        The total number of units, for a life table that lists only failures.
     periods : {"exact", "window", "cumulative", "separate"}, optional
-        Whether failures came at their row's time, or in the period up to it; as windows whose
-        counts are totals so far; or in separate samples, each inspected once.
+        How to read counts of failures. With ``"exact"`` they occurred at their row's time, and with
+        ``"window"`` in the interval that ends then. ``"cumulative"`` is like ``"window"``, but the
+        counts are running totals. With ``"separate"`` each row is its own sample, inspected once.
     warranty : number or str, optional
-        How long each lot or unit was watched at most: a number of the chart's periods, a length
-        such as ``"12 months"``, a column of lengths or ends, or ``"none"``.
+        The longest that a lot or unit was observed: a number of the chart's periods, a length
+        such as ``"12 months"``, a column of lengths or end dates, or ``"none"``.
     layout : {"rows", "dates", "nevada"}, optional
-        The kind of table, in place of recognising it.
+        The kind of table. By default it is recognised automatically.
     cause : str or int, optional
-        The column of failure modes, by default one named so. If there is no status column, a unit
-        is still running where it is blank, 0, or a word such as "censored".
+        The column of causes of failure, by default found by its name. If there is no status column,
+        a unit is still running if its cause is blank, 0, or a word such as "censored".
     id : str or int, optional
         The column that names each row's unit, or ``"none"`` if the rows are different units.
     repair : {"minimal", "perfect"}, optional
-        That the rows are repairs, as in :meth:`Lifetimes.recurrent`.
+        Read the rows as repairs of this kind, as in :meth:`Lifetimes.recurrent`.
     gaps : str or int, optional
         In place of ``time``, the column of times between one system's repairs, in their order.
     schedule : path, DataFrame or dict, optional
         The stresses that every unit was under, as in :meth:`Lifetimes.with_schedule`.
     reading : str or int, optional
-        The column of readings of degradation. A column for each unit or time needs only ``limit``.
+        The column of degradation readings. A table with a column for each unit or for each time
+        needs only ``limit``.
     limit : float, optional
         The reading at which a unit has failed, whether the readings rise or fall to it.
     covariates : list, optional
         The other columns to keep as ``covariates``, or ``"none"``. By default all of them.
     decimal : {".", ","}, optional
-        The decimal mark. The other one then groups thousands.
+        The decimal mark. The other mark is then the thousands separator.
     encoding : str, optional
         The encoding of text that has no byte-order mark. By default UTF-8, else Windows-1252.
     sheet : str or int, optional
@@ -161,12 +165,13 @@ def read_lifetimes(
     where : str, optional
         The rows to keep, as in :meth:`Lifetimes.where`, but by the names of the file's columns.
     quiet : bool
-        Print nothing.
+        If true, do not print the summary.
 
     Returns
     -------
     Lifetimes
-        With the header's ``unit``, and a ``source`` that names the columns used, kept and ignored.
+        The data. Its ``unit`` is the unit of time that the table gives, and its ``source`` names
+        the columns that were used, kept as covariates and ignored.
 
     Examples
     --------
@@ -236,14 +241,17 @@ def _recognise(table: Table, options: Options) -> tuple[Roles, Records]:
 
 
 def _read(table: Table, options: Options) -> tuple[Roles, Records, int]:
-    """Every row helps to show what the table means, even one that ``where`` leaves out."""
+    """Return the columns' roles, the records, and the number of rows removed beforehand.
+
+    The layout is inferred from all rows if possible, including those that ``where`` leaves out.
+    """
     try:
         return *_recognise(table, options), 0
     except DataError as error:
         is_a_question = re.search(r"\b(?!skip)\w+=", error.advice)
         if options.where is None or is_a_question:
             raise
-    # But a fault in such a row does not matter.
+    # The error may be in a row that `where` leaves out, so try again without those rows.
     kept = wanted_rows(table, options, options.decimal, [])
     return *_recognise(table.take(kept), options), int((~kept).sum())
 
@@ -293,7 +301,7 @@ def _build(
         if v is not None
     }
     conditions = {k: v[origin] for k, v in conditions.items()}
-    # As labels, and not as the numbers that they may look like.
+    # Keep the ids as labels, even if they look like numbers.
     conditions |= {k: given["id"] for k, c in by_name(kept).items() if c is roles.get("id")}
     given |= {name: values[origin] for name, values in records.truncation.items()}
     try:

@@ -1,4 +1,4 @@
-"""What the rows with one label have in common, and how easily that comes about by chance."""
+"""Judge whether rows with the same label are one unit's history, or are unrelated units."""
 
 from enum import Enum, auto
 from typing import NoReturn
@@ -33,14 +33,14 @@ class Repeats:
         units = column.levels[0][records.origin] if column else np.zeros(len(self.time), int)
         self.units, self.sizes = units, np.bincount(units)
         self.ended = ~self.failed & (self.time > 0)
-        """A row at the age of 0 only records the installation."""
+        """The right-censored rows, other than those at age 0, which only record an installation."""
         self.survivors, started = np.bincount(units, self.ended), records.started
         self.restarts = started is not None and bool(SpellOrder.of(units).changes(started).any())
         """Whether a unit's rows have different dates of installation."""
         self.of_gaps = self.restarts or ("time" in roles and roles["time"].says("gap"))
 
     def is_last(self, rows: Array, *by: Array) -> bool:
-        """Whether each of these rows is its unit's last, in some order or else in the table's."""
+        """Return whether each marked row is its unit's last, in table order or sorted ``by``."""
         order = SpellOrder.of(self.units, *by)
         return bool(order.last[rows[order.rows]].all())
 
@@ -54,7 +54,10 @@ class Repeats:
 
     @property
     def are_ages(self) -> bool:
-        """And cannot well be gaps, which come in their own order with any survivor last."""
+        """Whether the times are ages, and are unlikely to be the gaps between failures.
+
+        Gaps would not be in ascending order, and would have any censored row last.
+        """
         return (
             self.ends_oldest and not self.of_gaps and (self.ascends or not self.is_last(self.ended))
         )
@@ -63,7 +66,7 @@ class Repeats:
         return pd.MultiIndex.from_arrays([self.units, values]).is_unique
 
     def _is_renumbered(self, column: Column) -> bool:
-        """As specimens are that count from 1 again in each group."""
+        """Return whether the labels look like specimen numbers that restart at 1 in each group."""
         if (np.diff(self.units) == 1).mean() > 0.6 and (self.sizes > 1).mean() > 0.5:
             return True
         numbers = column.map(lambda cell: value(cell) or 0)[self.records.origin]
@@ -74,7 +77,7 @@ class Repeats:
         return False
 
     def evidence_of_histories(self, column: Column) -> Evidence:
-        """How strongly the table suggests that rows with the same label belong to one unit."""
+        """Return how strongly the table suggests that rows with one label belong to one unit."""
         named, sizes, survivors = clarity(column, self.roles), self.sizes, self.survivors
         if not named and (column.says("grouping") or survivors.max() != 1):
             return Evidence.NONE
@@ -126,7 +129,7 @@ class Repeats:
 
     @property
     def again(self) -> int:
-        """The table's first row whose label came before."""
+        """The position of the first row whose label has already appeared."""
         rows = np.arange(len(self.roles.rows.numbers))[self.records.origin]
         return int(rows[np.argmax(pd.Index(self.units).duplicated())])
 

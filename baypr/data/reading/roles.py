@@ -1,4 +1,4 @@
-"""Giving columns their roles, each by one ``Rule``. Where that is in doubt, the user says."""
+"""Assign roles, such as time or status, to columns. If one is in doubt, the user must choose."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -11,11 +11,13 @@ Test = Callable[[Column, "Roles"], object]
 
 
 class Rule(NamedTuple):
-    """How a role is found. The first of the ``signs`` that any column shows decides.
+    """How to find the column for one role.
 
-    Several such columns are a question, unless ``any_one`` will do. If there is none, ``doubt``
-    sees each spare column, and may ask or warn. The rule is passed over once the role, or one of
-    its ``rivals``, is filled or has been set by an option.
+    ``signs`` are tests of a column, tried in order until some column passes one. If several columns
+    pass it, an error asks the user to choose, unless ``any_one`` allows the first to be taken. If
+    no column passes any, ``doubt`` is called on each unassigned column, and may raise an error or
+    add a warning. The rule is skipped if the role, or one of its ``rivals``, has already been
+    assigned or set by an option.
     """
 
     role: str
@@ -24,13 +26,13 @@ class Rule(NamedTuple):
     rivals: tuple[str, ...] = ()
     any_one: bool = False
     also: str = ""
-    """More advice for that question."""
+    """Extra advice for the error that is raised when several columns pass."""
 
 
 class Roles(dict[str, Column]):
     """The columns in use, by role: those that the user chose, then those that the rules find.
 
-    Each step adds what it read to the ``account``, and what it assumed to the ``warnings``.
+    Each step of reading describes what it read in ``account``, and what it assumed in ``warnings``.
     """
 
     def __init__(self, table: Table, options: Options) -> None:
@@ -65,7 +67,7 @@ class Roles(dict[str, Column]):
         return not any(role in self or role in self.options.columns for role in roles)
 
     def settle(self, *rules: Rule) -> None:
-        """Fill what the rules can, and then raise their doubts about the columns left over."""
+        """Assign the roles that the rules can find, and then check the unassigned columns."""
         for rule in rules:
             for sign in rule.signs:
                 if self.is_open(rule.role, *rule.rivals):

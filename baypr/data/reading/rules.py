@@ -1,4 +1,4 @@
-"""The rules for the status, the count and truncation, which several layouts share."""
+"""The rules that find the status, count and truncation columns, shared by several layouts."""
 
 from functools import partial
 
@@ -16,7 +16,10 @@ _NO_MODE = words("running", "perhaps running") | {"", "0"}
 
 
 def _is_named(role: str, column: Column, roles: Roles) -> bool:
-    """An event and a column named "censored" may stand together, and must then agree."""
+    """Return whether a column is named as the ``event`` or the ``censored`` indicator.
+
+    A table may have both, and they must then agree.
+    """
     if column.header.role != role or roles.options.columns.keys() & set(STATUSES):
         return False
     if roles.options.failure is not None:
@@ -27,7 +30,10 @@ def _is_named(role: str, column: Column, roles: Roles) -> bool:
 
 
 def _follows_a_time(column: Column, roles: Roles) -> bool:
-    """With no header, the convention is a time and then 1 for a failure."""
+    """Return whether this is the status in a table of two columns with no header.
+
+    By convention the time comes first, followed by 1 for a failure.
+    """
     headerless = all(not c.name or c.name.isdecimal() for c in roles.columns)
     second = roles.free == roles.columns[1:] == [column] and roles.is_open("censored")
     return headerless and second and (looks_like_status(column) or codes(column) == {"1"})
@@ -56,7 +62,7 @@ def _may_be_status(column: Column) -> bool:
         return False
     found = codes(column)
     modes = column.says("failure mode", "mode")
-    # Beside AM, PM is no maintenance.
+    # If AM also appears, PM is a time of day and not preventive maintenance.
     few_words = (modes or role in ("cause", None)) and len(found) < 20 and "am" not in found
     running = few_words and any(map(status.means_running, column.distinct))
     if len(column.distinct) > 1 and (running or column.says("why it ended")):
@@ -72,7 +78,7 @@ def _may_be_status(column: Column) -> bool:
         return running or looks_like_status(column) or bool(found & _NO_MODE)
     if role not in (None, "status", "time") or _is_row_number(column):
         return False
-    # Two words that are not mere labels, such as A and B, may be in another language.
+    # Two words that are not just labels like A and B may be a status in another language.
     wordy = all(w.replace(" ", "").isalpha() and len(w) > 1 for w in found)
     wordy = wordy or not all(word.isascii() for word in found)
     wordy &= len(found) == 2 and not found <= words("levels")
@@ -81,7 +87,7 @@ def _may_be_status(column: Column) -> bool:
 
 def _ask_if_status(column: Column, roles: Roles) -> None:
     if "lower" in roles:
-        # Equal ends are an exact failure, unless a column says otherwise.
+        # Equal ends mean an exact failure time, unless a column marks those rows as censored.
         marks = (words("running", "right") - {"c", "s"}) & codes(column)
         rows = (
             np.flatnonzero(column.map(lambda c: code(c) in marks, bool)).tolist() if marks else []
@@ -119,7 +125,7 @@ def _is_usual_count(column: Column, _: Roles) -> bool:
 
 
 def _is_tabulated(time: Column) -> bool:
-    """Whether the times are round and in order, as the periods of a table are."""
+    """Return whether the times are ascending and round or evenly spaced, as in a life table."""
     ages = [age or 0 for age in first_values(time)]
     if len(ages) < 3 or (np.diff(ages) <= 0).any():
         return False
@@ -150,7 +156,7 @@ def _ask_if_count(column: Column, roles: Roles) -> None:
         return
     advice = f"Pass count={key} if it counts units, or count='none' to ignore it."
     tabulated = "time" in roles and _is_tabulated(roles["time"])
-    # Counts by period have no status beside them, and differ as the levels of a stress do not.
+    # Counts by period have no status column, and do not repeat as the levels of a stress do.
     by_period = tabulated and varied and not roles.among(*STATUSES)
     if named or by_period or min(values) < 10 or "lower" in roles:
         column.ask("counts units", advice)
@@ -159,7 +165,7 @@ def _ask_if_count(column: Column, roles: Roles) -> None:
 
 
 def _ask_if_unlisted_units(column: Column, roles: Roles) -> None:
-    """Numbers beside the failures may stand for units which the rows do not list."""
+    """Raise ``DataError`` if a column may count units that have no rows of their own."""
     known = column.header.role in ("label", "measure", "span", "date")
     if known or not (column.says("suspensions", "shipped", "on test") and is_numeric(column)):
         return
@@ -184,7 +190,10 @@ COUNT = Rule("count", _NAMED_COUNTS, _ask_if_count)
 
 
 def _is_truncation(role: str, column: Column, roles: Roles) -> bool:
-    """Either may be abbreviated as surpyval does it, which is clear only if both are."""
+    """Return whether a column holds left (``entry``) or right (``cutoff``) truncation times.
+
+    surpyval's abbreviations are accepted only if both appear, since one alone is ambiguous.
+    """
     both = sum(c.says("entry abbreviated", "cutoff abbreviated") for c in roles.columns) > 1
     named = column.header.role == role and column.header.sure and not holds_dates(column)
     return named or (column.says(f"{role} abbreviated") and both)

@@ -1,4 +1,4 @@
-"""A schedule of stresses, from a file or a table, applied to lifetimes that were read."""
+"""Read a stress schedule from a file or a table, and apply it to lifetimes."""
 
 import os
 from typing import IO, Any, TypeAlias, cast
@@ -38,7 +38,7 @@ def _read(source: ScheduleSource, unit: str | None) -> tuple[str, Schedule]:
 
 
 def scheduled(data: Lifetimes, source: ScheduleSource) -> Lifetimes:
-    """A column that holds each unit's last stress gives way to the schedule's."""
+    """Return the data under the schedule, which replaces any column of each unit's last stress."""
     name, schedule = _read(source, data.unit)
     data, note = rows_of(data, np.arange(len(data)), data.count), ""
     stresses, table = {plain(each): each for each in schedule.names}, data.covariates

@@ -1,4 +1,4 @@
-"""From a path, an open file or a DataFrame to a table."""
+"""Load a table from a path, an open file or a DataFrame."""
 
 import os
 import re
@@ -35,11 +35,11 @@ _UNICODE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 
 
 class MissingFile(DataError, FileNotFoundError):
-    """Bad input like any other, and also what callers expect of a wrong path."""
+    """A missing file, which can be caught as either ``DataError`` or ``FileNotFoundError``."""
 
 
 def load(source: Any, options: Options) -> tuple[str, Table]:
-    """A name for the source, and its table."""
+    """Return a name for the source, to use in messages, and its table."""
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         try:
@@ -57,7 +57,7 @@ def load(source: Any, options: Options) -> tuple[str, Table]:
 
 
 def _read_within_limit(file: IO[Any]) -> bytes:
-    """The content, counting the lines that are not empty so as to stop early at the limit."""
+    """Return a file's content, raising ``DataError`` as soon as it has too many non-empty lines."""
     blocks: list[bytes] = []
     lines = 0
     while block := file.read(1 << 20):
@@ -82,7 +82,7 @@ def _table(content: bytes, options: Options, encoding: str | None) -> Table:
             "The file is not text or a workbook",
             f"{_SAVE_AGAIN} If it is text, name its encoding, as in encoding='utf-16'.",
         )
-    # Word and old programs leave these; none of them is part of a cell.
+    # Word and older programs leave these invisible characters, which are never part of a cell.
     for invisible in "\ufeff\u200b\u200e\u200f\x1a":
         text = text.replace(invisible, "")
     for line_end in ("\r\r\n", "\u2028", "\u2029", "\x85", "\x0b"):
@@ -120,7 +120,7 @@ def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
 
 
 def _frame_cells(series: Any) -> Array:
-    # Polars would give NumPy the times in UTC, with no word of their zone.
+    # Polars would convert the times to UTC for NumPy, and lose their time zone.
     values = np.array(series.to_list(), object) if zone_of(series.dtype) else series.to_numpy()
     if values.dtype.kind in "iuf":
         return values.astype(float)

@@ -1,4 +1,4 @@
-"""The columns in which each of a unit's spells starts and stops."""
+"""Find the start and stop columns of data in counting-process form."""
 
 from itertools import product
 
@@ -9,7 +9,10 @@ from .roles import Roles
 
 
 def find_spells(roles: Roles) -> None:
-    """Take a start and a stop by how they follow on within a unit, whatever their names."""
+    """Assign the start and stop columns, if each unit's rows start where the previous one stopped.
+
+    This relies on the values, since the columns' names vary widely.
+    """
     options, ids = roles.options, repeated(roles)
     if "gaps" in roles:
         roles["time"] = roles.pop("gaps")
@@ -32,7 +35,7 @@ def find_spells(roles: Roles) -> None:
             continue
         units = column.levels[0] if column else np.zeros(len(first))
         named = told or (column and clarity(column, roles))
-        # With a unit's label given, a start and a stop need no more than their names.
+        # If the user gave an id or a kind of repair, the names "start" and "stop" are enough.
         by_name = told and start.says("start") and stop.says("stop")
         if not by_name and share_chained(units, first, last) < (0.5 if named else 1):
             continue

@@ -1,4 +1,4 @@
-"""Which units failed, from a column of codes or words."""
+"""Read which units failed and which are censored from a column of codes or words."""
 
 import re
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from .table import Cell, Column, quoted, spelled
 from .vocabulary import MISSING, mentions, pattern, words
 
 STATUSES = ("event", "censored", "status")
-"""The roles. Under ``status``, nothing says which way round the codes go."""
+"""The roles of a status column. With ``status``, its name does not say which code is a failure."""
 _FAILED, _RUNNING, _TRUE, _FALSE = map(words, ("failed", "running", "true", "false"))
 _INITIALS = {"l": "left", "i": "interval", "r": "right", "e": "exact"}
 _LEGEND = re.compile(r"(\w+)\s*[=:]\s*([^\W\d][^,;/=\d)\]]*)")
@@ -23,7 +23,10 @@ _GIVE_ENDS = "Give them as two columns, named lower and upper."
 
 
 def code(cell: Cell) -> str:
-    """One spelling for ``1``, ``1.0`` and ``1,0``, or for ``Right-censored``."""
+    """Return a standard spelling of a code, so that ``1``, ``1.0`` and ``1,0`` are equal.
+
+    Case and hyphens, as in ``Right-censored``, are removed too.
+    """
     number = value(cell)
     if number is not None and str(cell)[-1:].isdigit() | str(cell).endswith("."):
         return spelled(number)
@@ -36,7 +39,7 @@ def codes(column: Column) -> set[str]:
 
 
 def speaks_for_itself(column: Column) -> bool:
-    """Whether the cells say failed and suspended, so that the header does not matter."""
+    """Return whether the cells are words like "failed" and "suspended", which need no header."""
     found, sides = codes(column) - {""}, words("left", "interval", "right")
     spelled_out = any(pattern("mentions running").match(w) or w.startswith("fail") for w in found)
     both_kinds = found & _FAILED and found & (_RUNNING | sides) and min(map(len, found)) > 1
@@ -51,11 +54,11 @@ def means_running(cell: Cell) -> bool:
 
 
 def failure_advice(column: Column) -> str:
-    """The option that names the failures, with those that its words suggest."""
+    """Return a ``failure=`` option to suggest, with the values that seem to mean a failure."""
     hints = () if looks_like_status(column) else words("perhaps running")
     running = [cell for cell in column.distinct if means_running(cell) or code(cell) in hints]
     others = [cell for cell in column.distinct if code(cell) and cell not in running]
-    # Beside the word for a failure, an unknown one may well be for a survivor.
+    # If a known word for failure is present, an unknown word may well mean censored.
     if column.header.role in ("event", "status"):
         others = [cell for cell in others if code(cell) in _FAILED] or others
     clear = running and others and len(column.distinct) <= 12
@@ -72,11 +75,14 @@ def looks_like_status(column: Column) -> bool:
 class Status(NamedTuple):
     failed: Array
     before: Array | bool = False
-    """Which of the failures came at some time before the one given."""
+    """Which failures are left-censored, having occurred before the time given."""
 
 
 def status_of(roles: Roles, undated: Array | bool = False) -> Status | None:
-    """What the status column says, or the two that must agree. ``undated`` rows may be blank."""
+    """Return the status of each row, or None if there is no status column.
+
+    If there are two such columns, they must agree. The status of ``undated`` rows may be blank.
+    """
     found, options = [_read(roles, role, undated) for role in roles.among(*STATUSES)], roles.options
     if not found:
         if (options.failure is not None and "cause" not in roles) or options.left_censored:
@@ -94,7 +100,10 @@ def status_of(roles: Roles, undated: Array | bool = False) -> Status | None:
 
 
 def refuse_blank_failures(roles: Roles, role: str, blank: Array) -> None:
-    """Under a name such as "Hours to failure", a blank date or mode need not mark a survivor."""
+    """Raise ``DataError`` for a blank date or cause if the time's name says that all units failed.
+
+    Under a name such as "Hours to failure", a blank need not mean that the unit is censored.
+    """
     if "time" in roles and roles["time"].says("failures") and not roles.options.chooses(role):
         roles.rows.check(
             blank,
@@ -185,7 +194,7 @@ def _as_counts(column: Column) -> str:
 
 
 def told(column: Column, failure: str) -> dict[str, bool]:
-    """Whether each of its codes is among those that an option names."""
+    """Return, for each of a column's codes, whether it is among those that an option names."""
     whole, found = code(failure.strip()), codes(column)
     named = {whole} if whole in found else {code(part.strip()) for part in failure.split(",")}
     if absent := named - found:
@@ -194,7 +203,7 @@ def told(column: Column, failure: str) -> dict[str, bool]:
             f"No status is {quoted(min(absent))}: {column} has {_examples(column)}, starting",
             "Give one of those as failure=VALUE.",
         )
-    # An empty cell is a code only where it is the one alternative.
+    # An empty cell counts as a code only if it is named, or is the only other value.
     return {word: word in named for word in found if word or word in named or found - named == {""}}
 
 
@@ -223,7 +232,7 @@ def _infer_meanings(column: Column, role: str, found: set[str]) -> dict[str, boo
     flags = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
     if len(found) == 2 and "" in found and found & words("tick"):
         flags = {word: bool(word) for word in found}
-    # F is a failure beside S, and false beside T.
+    # F means "failed" beside S, but "false" beside T.
     only_f = found == {"f"} and "stat" not in plain(column.name)
     if not only_f and len(found & in_words.keys()) >= len(found & flags.keys()):
         return in_words

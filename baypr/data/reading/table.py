@@ -1,4 +1,4 @@
-"""Cells, columns and tables, which remember the row numbers of their file."""
+"""Cells, columns and tables that keep their file's row numbers, for use in messages."""
 
 import datetime
 import re
@@ -21,7 +21,7 @@ from .headers import Header, interpret, plain, without_brackets
 from .vocabulary import mentions, pattern
 
 Cell = str | float
-"""Text as typed, stripped, or a number that the source stored as a number. Empty is ``""``."""
+"""Stripped text, or a number if the source stored it as one. An empty cell is ``""``."""
 
 Positions: TypeAlias = Array | Sequence[int] | int | np.integer
 """The positions of one or more rows in a table, counting from 0."""
@@ -43,12 +43,12 @@ def check_size(rows: int, allowance: int = 0) -> None:
 
 
 def narrowed(text: str) -> str:
-    """Text with the full-width digits and signs of East Asian keyboards as plain ones."""
+    """Replace the full-width digits and signs of East Asian keyboards by ASCII ones."""
     return text if text.isascii() else _FULL_WIDTH.sub(lambda m: chr(ord(m[0]) - 0xFEE0), text)
 
 
 def as_cell(stored: object) -> Cell:
-    """A value from a workbook or a DataFrame."""
+    """Convert a value from a workbook or a DataFrame to a ``Cell``."""
     if isinstance(stored, str):
         return narrowed(stored).strip()
     if isinstance(stored, bool | np.bool_):
@@ -73,14 +73,14 @@ def filled(row: list[Cell]) -> list[Cell]:
 
 
 def quoted(cell: Cell) -> str:
-    """A cell for a message: short, and on one line."""
+    """Return a cell quoted for a message, shortened and on one line."""
     text = spelled(cell)
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
 @dataclass(frozen=True)
 class Rows:
-    """The number by which the user knows each row."""
+    """The row numbers that the user sees in the source, for use in messages."""
 
     numbers: Array
     from_zero: bool = False
@@ -89,7 +89,10 @@ class Rows:
         return name_rows(np.unique(self.numbers[positions])) + " (counting from 0)" * self.from_zero
 
     def refuse(self, positions: Positions, problem: str, advice: str = "Correct it.") -> NoReturn:
-        """Raise for some rows. Only advice that knows them to hold no unit may skip them."""
+        """Raise ``DataError`` for some rows.
+
+        The advice should suggest skipping them only if they are known not to be units.
+        """
         raise DataError(f"{problem} in {self.name(np.atleast_1d(positions))}", advice)
 
     def check(
@@ -108,11 +111,11 @@ class Column:
     cells: Array
     rows: Rows
     coded: pd.Categorical | None = None
-    """The same cells, where the source has already told the different ones apart."""
+    """The same cells as a categorical, if the source has already encoded them."""
     dtype: Any = None
-    """A DataFrame's, which may hold a time zone, or the order of a category's levels."""
+    """The DataFrame column's dtype, which may hold a time zone or the order of the categories."""
     merged: str = ""
-    """The first range of merged cells that reaches into it, such as ``B2:B3``."""
+    """The first range of merged cells that overlaps the column, such as ``B2:B3``."""
 
     def __str__(self) -> str:
         return f"column {self.key}" if self.position else "the list"
@@ -163,7 +166,7 @@ class Column:
 
     @cached_property
     def levels(self) -> tuple[Array, list[Cell]]:
-        """Each row's place among the different cells, and those cells in order of appearance."""
+        """Each row's index into the distinct cells, and those cells in order of appearance."""
         if self.coded is not None:
             places, order = pd.factorize(self.coded.codes)
             return places, self.coded.categories[order].tolist()
@@ -175,12 +178,15 @@ class Column:
 
     @property
     def is_varied(self) -> bool:
-        """As names and measurements are, which are not worth telling apart."""
+        """Whether the first cells have too many distinct values to be worth encoding as levels.
+
+        Names and measurements usually do.
+        """
         return len(set(self.head)) > SAMPLE // 2
 
     @cached_property
     def repeats(self) -> bool:
-        """Whether a cell that is not empty comes twice."""
+        """Whether any non-empty cell appears more than once."""
         if len({*self.head}) < len(self.head):
             return True
         taken = ~np.isnan(self.cells) if self.is_stored_as_numbers else self.cells != ""
@@ -188,14 +194,14 @@ class Column:
 
     @cached_property
     def distinct(self) -> list[Cell]:
-        """The different cells in order of appearance, or the first few hundred of them."""
+        """The distinct cells in order of appearance, or only the first few hundred of them."""
         if not self.is_varied:
             return self.levels[1][: _MAX_DISTINCT + 1]
         cells = islice((cell for _, cells in self.chunks() for cell in cells), CHUNK)
         return list(dict.fromkeys(cells))[: _MAX_DISTINCT + 1]
 
     def map(self, function: Callable[[Cell], object], dtype: DTypeLike = float) -> Array:
-        """A value for each row, worked out once for each different cell."""
+        """Return the function's value for each row, calling it once for each distinct cell."""
         places, distinct = self.levels
         return np.array([function(cell) for cell in distinct], dtype)[places]
 
@@ -212,13 +218,13 @@ class Column:
             return "\n".join(map(str, cells)).lower()
 
     def mentions(self, hints: Iterable[str]) -> bool:
-        # One letter is found far quicker than a word is.
+        # Check single letters first, because they are much faster to search for than words.
         return any(all(c in self._text for c in hint) and hint in self._text for hint in hints)
 
     def find(self, meaning: str, hints: Iterable[str]) -> list[int]:
-        """The positions of the text cells that have a word with this meaning.
+        """Return the positions of the text cells that have a word with this meaning.
 
-        Every such cell holds one of the ``hints``, which are much quicker to look for.
+        Every such cell must contain one of the ``hints``, which are much faster to search for.
         """
         search = pattern(meaning).search
         if self.is_stored_as_numbers or not (self.mentions(hints) and search(self._text)):
@@ -226,7 +232,7 @@ class Column:
         return np.flatnonzero(self.map(lambda cell: bool(search(str(cell).lower())), bool)).tolist()
 
     def refuse_errors(self) -> None:
-        """A spreadsheet's error, or a formula with no saved value, says nothing of its unit."""
+        """Raise ``DataError`` if a cell is a spreadsheet error or a formula with no saved value."""
         for at in self.find("error", ("=", "#", "err:")):
             cell, problem = quoted(self[at]), "is an error, and not a number, a date or a word"
             if cell[1] == "=":
@@ -241,7 +247,7 @@ def keys(columns: Sequence[Column], last: str = "and") -> str:
 
 
 def column_named(columns: Sequence[Column], key: str, option: str, noun: str = "column") -> Column:
-    """By its name as typed, then more loosely, and then by its position."""
+    """Return the column that matches ``key`` by exact name, approximate name or position."""
     for spelling in (str, plain, lambda name: plain(without_brackets(name))):
         found = [c for c in columns if c.name and spelling(c.name) == spelling(key)]
         if len(found) > 1:
@@ -263,7 +269,7 @@ class Table:
     columns: list[Column]
     rows: Rows
     notes: list[str] = field(default_factory=list)
-    """What was assumed or passed over on the way here."""
+    """Notes on what was assumed or skipped while the table was loaded."""
     delimiter: str | None = None
     title: str = ""
 
@@ -274,7 +280,7 @@ class Table:
 
 
 def zone_of(dtype: object) -> datetime.tzinfo | str | None:
-    """In pandas, in pandas with Arrow's types, or in Polars."""
+    """Return the time zone of a pandas, Arrow or Polars dtype, if it has one."""
     dtype = getattr(dtype, "pyarrow_dtype", dtype)
     return getattr(dtype, "tz", None) or getattr(dtype, "time_zone", None)
 
@@ -294,7 +300,7 @@ class Merged(NamedTuple):
 
 @dataclass
 class Grid:
-    """The rows of a file that are not empty, end to end, so that ragged rows cost nothing."""
+    """A file's non-empty rows, stored end to end so that rows of unequal length need no padding."""
 
     cells: Array
     starts: Array
@@ -306,7 +312,7 @@ class Grid:
 
     @classmethod
     def of(cls, cells: Array, lengths: Array, numbers: Array) -> "Grid":
-        """From every row's cells: drops the empty rows, and the empty cells that end a row."""
+        """Build a grid from all rows' cells, dropping empty rows and trailing empty cells."""
         ends = np.cumsum(lengths)
         starts = ends - lengths
         taken = np.r_[-1, np.flatnonzero(cells != "")]
@@ -332,7 +338,7 @@ class Grid:
         return cells
 
     def run_together(self) -> tuple[Array, Rows]:
-        """Every cell that is not empty, in reading order."""
+        """Return every non-empty cell in reading order, with the row that each came from."""
         before = np.cumsum(self.widths) - self.widths
         cells = self.cells[
             np.repeat(self.starts - before, self.widths) + np.arange(self.widths.sum())

@@ -1,4 +1,4 @@
-"""The rule for the time, or for a window's two ends."""
+"""Find the column of times, or the two columns for the ends of a censoring interval."""
 
 from typing import NoReturn
 
@@ -33,7 +33,7 @@ def find_times(roles: Roles) -> None:
     sure = [column for column in named if column.header.sure]
     candidates = [c for c in named if c in sure or is_numeric(c)] if sure else _unsure_times(roles)
     if len(sure) == 1 and " " not in sure[0].header.text and not sure[0].says("life"):
-        # In a log of repairs, a bare "Hours" may be the labour's.
+        # In a repair log, a column named only "Hours" may be hours of labour.
         spans = filter(is_numeric, roles.with_role("span"))
         candidates += [c for c in spans if c.header.unit or "time" in c.header.text.split()]
     pair = ", or a window's ends with lower=NAME and upper=NAME"
@@ -66,7 +66,10 @@ def _find_interval(roles: Roles) -> bool:
 
 
 def _start_and_end(roles: Roles) -> dict[str, list[Column]]:
-    """A window, if an end is starred or each starts where the last stopped."""
+    """Return start and stop columns as the ends of a censoring interval, if they clearly are.
+
+    They are if an end is written as ``*``, or if each row starts where the previous one stopped.
+    """
     starts = [c for c in roles.with_role("start", "lower") if is_numeric(c) or "*" in c.head]
     stops = [c for c in roles.free if mentions(_without_unit(c), "stop") and not holds_dates(c)]
     if len(starts) != 1 or len(stops) != 1:
@@ -91,7 +94,7 @@ def _without_unit(column: Column) -> str:
 
 
 def _unsure_times(roles: Roles) -> list[Column]:
-    """Where no name is clearly a time's, the columns of numbers that have no other use."""
+    """Return the numeric columns with no other use, for when no name is clearly that of a time."""
     if len(roles.columns) == 1:
         alone = roles.with_role(None, "time", "measure", "label", "span", "weight")
         alone = [c for c in alone if not (c.header.role == "label" and numbers_rows(c))]
@@ -113,19 +116,20 @@ def _unsure_times(roles: Roles) -> list[Column]:
                 "time",
                 f"Pass time={period} and failed={other} if it counts them, or else time={other}.",
             )
-        # A serial number comes first; times of 1, 2, 3 beside a status alone are possible too.
+        # A first column of 1, 2, 3 is usually a serial number, but may be the times if only a
+        # status is beside it.
         next_values = [n or 0 for column in numeric[1:2] for n in first_values(column)]
         beside_times = first is roles.columns[0] and any(n % 1 or n >= 10 for n in next_values)
         if first.header.role != "time" and (beside_times or len(numeric) == 1):
             numeric = numeric[1:]
-    # In a log of equipment, a repair's length is not what the user is after.
+    # In an equipment log, a duration is probably a repair time and not a lifetime.
     is_log = any(column.says("equipment") for column in roles.columns)
     spans = [c for c in roles.with_role("span") if is_numeric(c) and not c.says("never a life")]
     return numeric if numeric or is_log else spans
 
 
 def _check_evidence(roles: Roles, column: Column) -> None:
-    """Being the only number left makes a column the time only if nothing speaks against it."""
+    """Raise an error or warn if the only candidate for the time may not hold lifetimes."""
     if is_clock(column[0]):
         parts = [str(cell).split(":") for cell in column.head]
         of_a_day = all(part[0].isdecimal() and int(part[0]) < 24 for part in parts)

@@ -1,4 +1,7 @@
-"""Rows that are no units: totals and footnotes. No other row is ever advised to be skipped."""
+"""Detect rows that are not units, such as totals and footnotes.
+
+These are the only rows that a message ever advises the user to skip.
+"""
 
 from typing import NoReturn
 
@@ -32,7 +35,7 @@ def refuse_labelled_totals(columns: list[Column], options: Options) -> None:
 
 
 def refuse_unlabelled_total(column: Column, times: Array, failed: Array, options: Options) -> None:
-    # Among a few whole numbers, such as 1, 2, 3 and 6, a sum comes about by chance.
+    # Among a few whole numbers, such as 1, 2, 3 and 6, the last may be the sum by chance.
     if options.keeps_totals or len(times) < 5 or not 0 < times[-1] < np.inf:
         return
     with np.errstate(over="ignore"):

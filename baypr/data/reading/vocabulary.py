@@ -1,4 +1,4 @@
-"""Looking words up in ``vocabulary.toml``."""
+"""Look up words and patterns by their meaning in ``vocabulary.toml``."""
 
 import re
 import tomllib

@@ -1,4 +1,4 @@
-"""The cells of one sheet of a workbook, through calamine."""
+"""Read the cells of one sheet of a workbook, using calamine."""
 
 import datetime
 import io
@@ -51,7 +51,8 @@ def _sheet(book: "CalamineWorkbook", content: bytes, name: str) -> Sheet:
     sheet = book.get_sheet_by_name(name)
     find_lost = finder_for(content)
     lost, spans = find_lost(content, book.sheet_names.index(name))
-    # Programs know the lots of an .xlsx chart by their dates with a time of day.
+    # Dates from .xlsx keep a time of day, because users' programs identify a warranty chart's lots
+    # by labels in that form.
     timed = (datetime.date,) if find_lost is lost_in_xlsx else ()
     rows = [
         [f"{cell} 00:00:00" if type(cell) in timed else as_cell(cell) for cell in row]

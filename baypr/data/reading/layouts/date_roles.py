@@ -1,4 +1,4 @@
-"""What each column of dates is the date of, and whether a column of ages makes them needless."""
+"""Decide what each column of dates records, and whether to use a column of ages instead."""
 
 from collections.abc import Callable
 
@@ -36,7 +36,7 @@ def has_ages(roles: Roles, dates: list[Column]) -> bool:
 
 
 def _reason_not_ages(roles: Roles, time: Column, start: Column, end: Column) -> str:
-    """Why a column is unlikely to be each unit's use between its dates, if it is."""
+    """Return why a column is unlikely to be the age between the two dates, or "" if it may be."""
     if "" in time.distinct:
         return "has empty cells"
     unit, is_life = time.header.known_unit, time.says("life")
@@ -59,7 +59,10 @@ def _date_of(meaning: str, *unless: str) -> Callable[[Column, Roles], bool]:
 
 
 def _is_as_of(column: Column, roles: Roles) -> bool:
-    """A report's date that differs from row to row is each failure's own."""
+    """Return whether a column gives the date on which the records were taken.
+
+    A report date that differs between rows is instead the date of each failure.
+    """
     same = len({*column.head}) == 1 or "report" not in column.header.text
     return roles.options.as_of is None and same and _date_of("as of")(column, roles)
 
@@ -84,7 +87,7 @@ def _warn_if_warranty_length(column: Column, roles: Roles) -> None:
 
 
 _RULES = (
-    # A failure's own date comes before the date on which it was reported.
+    # Prefer the date of a failure to the date on which it was reported.
     Rule("ended", [_date_of("failures", "as of"), _date_of("failures")]),
     Rule("as of", [_is_as_of], any_one=True),
     Rule("warranty", [_date_of("warranty end")], _warn_if_warranty_length),

@@ -1,4 +1,4 @@
-"""Dates of installation and of failure, with a date as of which the rest were still running."""
+"""Read dates of installation and failure, with the other units censored at an as-of date."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .records import Records
 from .warranty import warranty_length
 
 _MICROSECONDS = 86_400e6
-"""In a day. A date counted in days from 1970 is exact to no more than that."""
+"""The microseconds in a day. A float count of days since 1970 is no more precise than that."""
 
 
 def recognise(roles: Roles) -> Records | None:
@@ -100,7 +100,7 @@ def _warranty_ends(roles: Roles, calendar: Calendar) -> Array:
 
 
 def _ends(roles: Roles, calendar: Calendar, failed: Array) -> Array:
-    """When each unit failed, or else was last known to run."""
+    """Return the date on which each unit failed, or was last known to be running."""
     end, account = calendar.clock("ended"), roles.account
     undated = np.isnan(end)
     for role in ("last seen", "as of"):
@@ -118,7 +118,7 @@ def _ends(roles: Roles, calendar: Calendar, failed: Array) -> Array:
     covered = _warranty_ends(roles, calendar)
     if np.isfinite(covered).any():
         account.append(f"watched no later than {roles.get('warranty', 'the end of the warranty')}")
-    # A length in months is rounded to days, so a day or two more is not late.
+    # A warranty in months is rounded to days, so allow two days before calling a failure late.
     if (late := np.flatnonzero(failed & (end > covered + 2 * (calendar.precision == "day")))).size:
         roles.warnings.append(
             f"A failure is after the warranty's end in {roles.rows.name(late)}, but survivors "

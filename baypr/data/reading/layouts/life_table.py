@@ -1,4 +1,4 @@
-"""Failures counted by age or by period, with the numbers suspended or on test."""
+"""Read a life table: failures counted by age or period, with the numbers censored or at risk."""
 
 import re
 
@@ -90,7 +90,7 @@ def _refuse_single_units(roles: Roles, failed: Column) -> None:
 
 
 def _are_counts(roles: Roles, found: dict[str, list[Column]]) -> bool:
-    """Rather than a status, which may go by the same names."""
+    """Return whether the columns hold counts, and not status codes under the same names."""
     failed = found["failed"][0]
     values, many = set(first_values(failed)), failed.says("several")
     if found["on_test"] and max(filter(None, first_values(found["on_test"][0])), default=0) > 1:
@@ -116,7 +116,7 @@ def _are_counts(roles: Roles, found: dict[str, list[Column]]) -> bool:
 
 
 def _falls_with(column: Column, failed: Column) -> bool:
-    """As a number on test does, whatever its name."""
+    """Return whether a column decreases with the failures, as the number at risk does."""
     unknown = column.header.role in ("count", None) and is_whole(column)
     if not (unknown and 2 < len(column.head) == len(failed.head)):
         return False
@@ -129,7 +129,7 @@ def _falls_with(column: Column, failed: Column) -> bool:
 
 
 def _ask_if_on_test(column: Column, roles: Roles) -> None:
-    """Any other count beside the failures may be of the units from which they came."""
+    """Raise ``DataError`` if another column of counts may be the number of units at risk."""
     role = column.header.role
     named = role in ("count", None) or (role == "label" and column.says("whole lot"))
     if roles.options.n or "suspended" in roles or not (named and is_whole(column)):
@@ -145,7 +145,7 @@ def _ask_if_on_test(column: Column, roles: Roles) -> None:
 
 
 def _split_ranges(roles: Roles) -> dict[str, Column]:
-    """One column of windows, such as 0-100 and 100-200."""
+    """Split a column of intervals, such as 0-100 and 100-200, into lower and upper ends."""
     for column in [roles["time"]] if "time" in roles else roles.free:
         matches = [_RANGE.fullmatch(str(cell)) for cell in column.head]
         if matches and all(matches) and any(match[2] for match in matches if match):

@@ -1,4 +1,4 @@
-"""A warranty (Nevada) chart: a row for each lot, and its returns by calendar period or by age."""
+"""Read a warranty (Nevada) chart: a row for each lot, with returns by calendar period or age."""
 
 from dataclasses import replace
 from functools import partial
@@ -25,7 +25,7 @@ from .warranty import WARRANTY, ends_shown_by_blanks, holds_ends, warranty_lengt
 class _Ages(NamedTuple):
     of_cells: Array
     reached: Array
-    """By each lot, when the records end."""
+    """The age that each lot had reached when the records end."""
     unit: str
     how: str
 
@@ -62,14 +62,14 @@ def recognise(roles: Roles) -> Records | None:
 
 
 def _find_sizes(roles: Roles, front: list[Column], periods: list[Column], dated: bool) -> bool:
-    """False if the table is no chart after all."""
+    """Find the column of lot sizes. Return False if the table is not a warranty chart."""
     sizes = [c for c in front if is_whole(c) and not holds_years(c) and not _numbers_lots(c)]
     named = [c for c in sizes if c.says("shipped", "on test") or c.header.role == "count"]
     sizes = named or sizes
     if "on_test" not in roles and roles.options.layout != "nevada":
         ragged = any("" in column.distinct for column in periods)
         aged = any(c.header.role in ("time", "lower") and c.header.sure for c in sizes + front[1:])
-        # Such as t1 and t2, which are a window's ends.
+        # Two columns such as t1 and t2 are the ends of a censoring interval.
         aged |= len(periods) == 2 and periods[0].says("numbered time")
         if aged or not (dated or named or (ragged and sizes and front[0].name)):
             return False
@@ -126,7 +126,7 @@ def _records(
         covered = _warranty_lengths(roles, unit, lots)
         advice = "Correct them, or pass warranty='none' if every lot was watched to the end."
         rows.check(oldest > covered, "There are returns after the warranty has ended", advice)
-        # Where the period of shipment counts as the first, the warranty ends one column sooner.
+        # If the period of shipment counts as the first, the warranty ends one column sooner.
         covered = covered - (at_once and not (oldest == covered).any())
     roles.account += [
         f"a warranty chart of {len(sizes)} lots, with their sizes in {roles['on_test']}",
@@ -177,7 +177,7 @@ def _periods_in(roles: Roles, column: Column | None) -> list[Period]:
         raise DataError("No column says when each lot was shipped", "Add one, before the returns.")
     orders = [roles.options.date_order] if roles.options.date_order else ["dmy", "mdy"]
     readings = [column.map(partial(parse_period, order=each), object).tolist() for each in orders]
-    # Lots that are dated by the day are each in a month of their own.
+    # Each lot should have its own month, so choose the date order that gives the most months.
     periods = max(readings, key=lambda each: len({*each} - {None}))
     if None in periods:
         refuse_cell(column, periods.index(None), "is not a period of the calendar")
@@ -192,7 +192,10 @@ def _check_units(lot: Period, other: Period, column: Column) -> None:
 
 
 def _periods_since_first_lot(starts: list[Period]) -> Array:
-    """With no years, the lots are taken to stand in order, either way round."""
+    """Return the number of periods from the first row's lot to each lot.
+
+    If no years are given, the lots are assumed to be in ascending or descending order.
+    """
     forward = np.array([later.since(earlier) for earlier, later in pairwise(starts)])
     if starts[0].year is None and forward.size and np.median(forward) > starts[0].per_year / 2:
         forward = -(-forward % starts[0].per_year)
@@ -216,7 +219,8 @@ def _by_number(roles: Roles, columns: list[Column], lots: Column | None, returns
     units += [start.unit for start in starts[:1]] + ["months" if word == "m" else "periods"]
     unit = "months" if word == "mi" else next(filter(None, units))
     filled, in_step, shipped = ~np.isnan(returns), set(np.diff(numbers)) == {1}, names.map(value)
-    # By the calendar, a later lot's row starts later, and by age it ends sooner.
+    # In a chart by calendar period a later lot's row starts later. In a chart by age it ends
+    # sooner.
     staircase = (filled.argmax(axis=1) == np.arange(len(filled))).all() or filled[:, -1].all()
     by_calendar = staircase and not filled[:, 0].all() and not mentions(word, "by age")
     if in_step and (by_calendar or numbers[0] > 1):
@@ -240,7 +244,10 @@ def _by_number(roles: Roles, columns: list[Column], lots: Column | None, returns
 def _ages_reached(
     roles: Roles, starts: list[Period], shipped: Array, last: Array, returns: Array
 ) -> Array:
-    """Each lot's age at the end. An empty cell may be yet to come, or have no return."""
+    """Return each lot's age at the end of the records.
+
+    An empty cell may mean either that the lot has not reached that age or that none was returned.
+    """
     text, known = roles.options.as_of or as_of_in(roles.table.title), np.isfinite(shipped).all()
     if text is not None and starts:
         now = parse_period(text, roles.options.date_order or "dmy")

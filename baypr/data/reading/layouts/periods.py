@@ -1,4 +1,4 @@
-"""The units of a life table, followed from each period to the next."""
+"""Convert the counts in a life table to failures and censored units, period by period."""
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ _EXACT = "failures at exactly their row's time (periods='window' puts them in th
 
 
 def only_survivors(column: Column) -> bool:
-    """Whether a table with no failures has the number still working, from which they follow."""
+    """Return whether a column is the number still working, whose decreases give the failures."""
     left = np.array(first_values(column), float)
     falls = len(left) > 2 and left[0] > 2 and (np.diff(left) <= 0).all()
     return bool(falls and column.says("still on test"))
@@ -93,7 +93,7 @@ class Periods:
                 self._differences(rows)
             self._infer_withdrawals(rows)
             if windows and self.timed:
-                # Periods that are numbered from 0 are named for their starts.
+                # If periods are numbered from 0, each number is the start of its period.
                 if end[rows[0]] == 0 and self.failed[rows[0]] and is_serial(list(end[rows])):
                     stop[rows] += 1
                 start[rows] = np.r_[0, stop[rows][:-1]]
@@ -102,7 +102,7 @@ class Periods:
         return start, stop
 
     def _are_totals_so_far(self) -> bool:
-        """Whether only that reading fits the numbers on test."""
+        """Return whether the numbers at risk make sense only if the failures are cumulative."""
         rising = (np.diff(self.end) > 0).all() and (np.diff(self.failed) >= 0).all()
         if self.on_test is None or self.reading or self.suspended.any() or not rising:
             return False
@@ -119,7 +119,7 @@ class Periods:
         )
 
     def _may_count_remaining(self) -> bool:
-        """Whether the second count may be of the units still on test, not of those withdrawn."""
+        """Return whether ``suspended`` may count units still at risk, not withdrawals."""
         column = self.roles.get("suspended")
         if column is None or self.roles.options.chooses("suspended") or len(self.end) < 2:
             return False
@@ -132,7 +132,7 @@ class Periods:
         )
 
     def _groups(self) -> list[Array]:
-        """The rows of each group of units, in order of age."""
+        """Return the rows of each group of units, in order of age."""
         steps, group = np.diff(self.end), np.zeros(len(self.end), int)
         if not ((steps > 0).all() or (steps < 0).all()):
             labels = [c.levels[0] for c in self.roles.free if len(c.levels[1]) < len(group)]
@@ -154,7 +154,7 @@ class Periods:
         self.account.append("the failures are cumulative")
 
     def _infer_withdrawals(self, rows: Array) -> None:
-        """Work out who left the test at each row, from the numbers that were on it."""
+        """Infer the number of units withdrawn at each row from the numbers at risk."""
         failed, suspended, options = self.failed[rows], self.suspended[rows], self.roles.options
         if self.on_test is not None:
             on_test = self.on_test[rows]

@@ -1,4 +1,4 @@
-"""Readings of degradation: a row for each, or a column for each unit or for each time."""
+"""Read degradation data, with a row for each reading or a column for each unit or time."""
 
 import re
 from typing import NamedTuple
@@ -52,7 +52,7 @@ def recognise(roles: Roles) -> Records | None:
 
 
 def _alike(columns: list[Column]) -> list[Column]:
-    """Those whose names differ from the last one's only in a number."""
+    """Return the columns whose names differ from the last column's only in a number."""
     return [c for c in columns if _NUMBER.sub("", c.name) == _NUMBER.sub("", columns[-1].name)]
 
 
@@ -66,7 +66,7 @@ def _has_a_row_for_each_time(roles: Roles, ids: list[Column]) -> bool:
 
 
 def _monotonicity(ids: Array, time: Array, values: Array) -> float:
-    """The share of the changes between a unit's readings that go the commoner way."""
+    """Return the fraction of changes between readings that are in the commoner direction."""
     order = SpellOrder.of(ids, time)
     steps = np.sign(values - order.before(values, np.nan))
     steps = steps[np.abs(steps) > 0]
@@ -74,7 +74,7 @@ def _monotonicity(ids: Array, time: Array, values: Array) -> float:
 
 
 def _ask_if_readings(roles: Roles) -> None:
-    """Ask for a limit where the numbers look like paths."""
+    """Raise ``DataError`` to ask for a limit if the numbers look like degradation paths."""
     counts = [c for c in roles.columns if c.says("failures", "suspensions", "shipped", "on test")]
     if any(column.header.role not in STATUSES for column in counts):
         return
@@ -86,7 +86,8 @@ def _ask_if_readings(roles: Roles) -> None:
     if len(times) != 1 or not measured:
         return
     if status:
-        # Then only a measurement on a named unit, with no start of a spell, is in doubt.
+        # With a status column, suspect only measurements, and only if no column could be the start
+        # of a spell.
         measured = [c for c in measured if c.says("reading") or not is_whole(c)]
         if roles.with_role("start", "entry", "lower") or not any(map(is_numeric, measured)):
             return
@@ -111,7 +112,7 @@ def _ask_if_rows_are_readings(
     units = label.levels[0]
     if len(units) < 2 * len(label.levels[1]) or (label.says("grouping") and time.min() > 0):
         return
-    # Lives hardly ever tie from one unit to the next, or stand at 0, but readings do.
+    # Lifetimes are seldom tied between units or equal to 0, but the times of readings often are.
     on_a_grid = len(pd.unique(time)) <= len(time) / 2 or (time == 0).sum() > 1
     if not (likely or on_a_grid) or not pd.MultiIndex.from_arrays([units, time]).is_unique:
         return
@@ -153,7 +154,10 @@ def _times_in(roles: Roles, timed: list[Column]) -> Array:
 
 
 def _named_for_times(roles: Roles) -> list[Column]:
-    """Such as ``250``, ``250 h`` or ``t250``, unless a column of times makes them units."""
+    """Return the columns named for times, such as ``250``, ``250 h`` or ``t250``.
+
+    If the table also has a column of times, such names usually number the units instead.
+    """
     timed = _alike([c for c in roles.free if len(_NUMBER.findall(c.name)) == 1])
     ages = [column for column in named_times(roles) if column not in timed]
     # Units may be numbered 0, 1, 2, but not 0, 250, 500.
@@ -196,7 +200,10 @@ def _by_row(roles: Roles, ids: list[Column]) -> tuple[_Readings, str | None, lis
 
 
 def _refuse_labels_used_again(roles: Roles, column: Column, labels: Array, time: Array) -> None:
-    """Paths under two conditions that run side by side cannot be one unit's."""
+    """Raise ``DataError`` if labels have paths under two conditions at overlapping times.
+
+    Such paths cannot belong to one unit, so the labels were reused.
+    """
     if len(column.levels[1]) > 12 or not (column.says("grouping") or is_a_stress(column.name)):
         return
     paths = pd.Series(time).groupby([labels, column.levels[0]]).agg(["min", "max", "size"])
@@ -246,7 +253,11 @@ def _by_time(roles: Roles, timed: list[Column]) -> tuple[_Readings, str | None, 
 
 
 def _records(roles: Roles, given: _Readings, unit: str | None, used: list[Column]) -> Records:
-    """A window up to the first reading at the limit, and otherwise a survivor at the last."""
+    """Convert degradation paths to lifetimes.
+
+    A unit is interval-censored between its first reading at or beyond the limit and the reading
+    before. If it never reaches the limit, it is right-censored at its last reading.
+    """
     limit, reading = float(str(roles.options.limit)), roles.among("reading").values()
     wanted = wanted_rows(roles.table, roles.options, roles.options.decimal, [*reading])
     given = _Readings(*(each[wanted[given.rows]] for each in given))
@@ -266,7 +277,7 @@ def _records(roles: Roles, given: _Readings, unit: str | None, used: list[Column
     first, last = (read.drop_duplicates("id", keep=end) for end in ("first", "last"))
     moves = np.sign(last["reading"].to_numpy() - first["reading"].to_numpy())
     sides = np.sign(limit - first["reading"].to_numpy())
-    # Where units start on both sides of the limit, only their drift shows which is failure.
+    # If units start on both sides of the limit, their drift shows which side is failure.
     way = np.sign((moves.sum() if len({*sides} - {0}) != 1 else 0) or sides.sum()) or 1
     beyond = way * (read["reading"] - limit) >= 0
     refuse(

@@ -1,4 +1,4 @@
-"""What every layout makes of a table."""
+"""The common form to which every layout converts a table."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,31 +11,35 @@ from ..table import Column
 
 @dataclass
 class Records:
-    """Rows as ``Lifetimes.interval`` takes them."""
+    """Rows in the form that ``Lifetimes.interval`` takes."""
 
     lower: Array
     upper: Array
     unit: str | None = None
     count: Array | None = None
     origin: Array | slice = field(default_factory=lambda: slice(None))
-    """The table's row behind each record. What follows goes by the table's rows."""
+    """The table row that each record came from.
+
+    ``truncation``, ``lots``, ``covered`` and ``wanted`` have a value for each row of the table, and
+    not for each record.
+    """
     truncation: dict[str, Array] = field(default_factory=dict)
     lots: Array | None = None
     by_lot: bool = False
     has_status: bool = True
-    """False where the units are failures only because nothing has said otherwise."""
+    """False if the units count as failures only because the table has no censoring indicator."""
     used: list[Column] = field(default_factory=list)
-    """Beside the columns that have a role."""
+    """The columns that the layout used, other than those that have a role."""
     also_covariates: list[Column] = field(default_factory=list)
     cause: Array | None = None
     ids: Array | None = None
-    """Each record's unit."""
+    """The unit that each record belongs to."""
     repair: str | None = None
     limit: float | None = None
     started: Array | None = None
-    """For ages that come from dates: when each row's age was 0."""
+    """For ages computed from dates, the date at which each row's age was 0."""
     watched: Array | None = None
-    """And the age that it had reached when the records were taken."""
+    """For ages computed from dates, each row's age when the records were taken."""
     covered: Array | None = None
     """The age at which each row's warranty ends, or NaN."""
     wanted: Array | None = None
@@ -43,7 +47,10 @@ class Records:
 
 
 def gathered(*groups: tuple[Array, ArrayOrFloat, Array, Array]) -> dict[str, Any]:
-    """Groups of lower ends, upper ends, counts and origins, in the table's order, if not empty."""
+    """Combine groups of (lower, upper, count, origin) into columns, in the table's row order.
+
+    Records with a count of 0 are dropped.
+    """
     spread = [[each.ravel() for each in np.broadcast_arrays(*group)] for group in groups]
     columns = [np.concatenate(parts) for parts in zip(*spread, strict=True)]
     made = dict(zip(("lower", "upper", "count", "origin"), columns, strict=True))

@@ -1,4 +1,4 @@
-"""A row for each unit, or for several alike: an age or a window, and perhaps a status."""
+"""Read a row for each unit or group of like units: an age or interval, and perhaps a status."""
 
 import numpy as np
 
@@ -93,9 +93,10 @@ def _ages(roles: Roles, parsed: Parsed, status: Status | None) -> tuple[Array, A
 
 
 def _interval(roles: Roles, parsed: Parsed, status: Status | None) -> tuple[Array, Array]:
-    """An empty lower end is left censoring, and an empty upper end right censoring.
+    """Return the lower and upper ends of each row's censoring interval.
 
-    Beside a status, a row with one time may repeat it at both ends, as Meeker and Escobar's do.
+    An empty lower end is left censoring, and an empty upper end is right censoring. If there is a
+    status column, a censored row may repeat its time at both ends, as in Meeker and Escobar's data.
     """
     lower, upper = parsed["lower"], parsed["upper"]
     empty = np.isnan(lower) & np.isnan(upper)

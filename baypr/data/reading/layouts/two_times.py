@@ -1,4 +1,4 @@
-"""The failures' times in one column, and the suspensions' in another."""
+"""Read failure times from one column, and right-censoring (suspension) times from another."""
 
 import numpy as np
 
@@ -59,7 +59,7 @@ def _may_hold_times(column: Column) -> bool:
 
 def _are_counts(roles: Roles, pair: dict[str, Column], others: list[Column]) -> bool:
     if all(column.header.role == "time" for column in pair.values()):
-        # "Running hours" beside "Failure time" is a meter's reading.
+        # "Running hours" beside "Failure time" is a meter reading, and not a censoring time.
         return pair["suspended"].header.sure and not roles.options.chooses("suspended")
     if not all(map(is_whole, pair.values())):
         return False

@@ -1,4 +1,4 @@
-"""How long units were under warranty. Failures after that are not on record."""
+"""Find how long units were under warranty, since later failures are not recorded."""
 
 import re
 
@@ -38,7 +38,7 @@ WARRANTY = Rule(
 
 
 def warranty_length(roles: Roles, unit: str) -> Array:
-    """For each row, in the unit of the ages, from the option or the column. NaN for none."""
+    """Return each row's warranty length in the unit of the ages, or NaN if it has none."""
     if column := roles.get("warranty"):
         return column.map(lambda cell: _length(code(cell), column.header.known_unit, unit))
     return np.full(len(roles.rows.numbers), _length(code(roles.options.warranty or ""), None, unit))
@@ -62,9 +62,10 @@ def _length(text: str, stated: str | None, unit: str) -> float:
 def ends_shown_by_blanks(
     roles: Roles, returns: Array, ages: Array, reached: Array, sizes: Array, by_age: bool
 ) -> Array:
-    """The age at which each lot of a chart ceased to be watched, or NaN if it still is.
+    """Return the age at which observation of each lot ended, or NaN if it is still observed.
 
-    Empty cells at the end of a lot's row are either after its warranty, or had no returns.
+    Empty cells at the end of a lot's row mean either that its warranty had ended or that there were
+    no returns.
     """
     in_service = (ages > 0) & (ages <= reached[:, None])
     filled = in_service & np.isfinite(returns)
@@ -73,7 +74,7 @@ def ends_shown_by_blanks(
     short = trailing.any(axis=1)
 
     def expected_after(age: float) -> Array:
-        """In each cell, at the rate of the three periods up to that age."""
+        """Return each cell's expected returns, at the rate of the three periods up to ``age``."""
         recent = in_service & (ages > age - 3) & (ages <= age)
         return in_service * sizes[:, None] * np.nansum(returns[recent]) / (sizes @ recent).sum()
 
