@@ -1,4 +1,4 @@
-"""Many samples at once, their rows sorted by kind and merged, ready for a likelihood."""
+"""Batches of samples, prepared for a likelihood: grouped by kind of censoring, ties merged."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,12 +20,16 @@ _Index: TypeAlias = Array | Sequence[int] | slice | int | None
 KINDS = ("exact", "right", "left", "window", "late", "early", "within")
 FAILURES = ("exact", "left", "window")
 NARROW = 1e-8
-"""A window narrower than this share of its time is a density times a width: cdfs would cancel."""
+"""The relative width below which a censoring interval is treated as an exact time.
+
+Its probability is then the density times the width, because a difference of two cdf values would
+lose its precision.
+"""
 
 
 @dataclass(frozen=True)
 class Samples:
-    """The columns of ``Lifetimes`` for several samples: arrays of shape (samples, rows)."""
+    """The columns of ``Lifetimes`` for several samples, as arrays of shape (samples, rows)."""
 
     lower: Array
     upper: Array
@@ -34,7 +38,7 @@ class Samples:
     cutoff: Array
     cause: Array | None = None
     row: Array | None = None
-    """For replicates of repairs, which vary in number: a row of the data for each one's system."""
+    """For simulated repairs, whose number varies: a data row of the same system."""
 
     @classmethod
     def of(cls, data: Lifetimes) -> "Samples":
@@ -55,7 +59,12 @@ class Samples:
 
 @dataclass(frozen=True)
 class CensoringKinds:
-    """Which terms of the likelihood each row takes. Truncation has narrowed its window."""
+    """Boolean masks that say which terms each row contributes to the likelihood.
+
+    ``start`` and ``end`` are the row's censoring interval, clipped to its truncation limits.
+    ``exact`` marks exact failures, and ``right``, ``left`` and ``window`` mark right-, left- and
+    interval-censored rows.
+    """
 
     start: Array
     end: Array
@@ -64,11 +73,11 @@ class CensoringKinds:
     left: Array
     window: Array
     late: Array
-    """Truncated from below; ``early`` is from above, and ``within`` from both sides."""
+    """Left-truncated rows. ``early`` marks right truncation, and ``within`` marks both."""
     early: Array
     within: Array
     log_width: Array
-    """Of an exact row that is a narrow window, and otherwise 0."""
+    """The log of the width of a narrow interval that is treated as exact, and otherwise 0."""
 
     @classmethod
     def of(cls, data: Lifetimes | Samples, xp: Backend = NUMPY) -> "CensoringKinds":
@@ -90,7 +99,7 @@ class CensoringKinds:
         )
 
     def times(self, data: Lifetimes | Samples) -> dict[str, tuple[Array, ...]]:
-        """For each kind, where every row would have that term evaluated."""
+        """Return, for each kind of term, the times at which it would be evaluated for every row."""
         start, end, entry, cutoff = self.start, self.end, data.entry, data.cutoff
         return {
             "exact": (start + (end - start) / 2,),
@@ -114,7 +123,7 @@ class CensoringKinds:
         return {key: chosen for key, chosen in rows.items() if chosen.any()}
 
     def log_times(self, data: Lifetimes | Samples) -> dict[str, list[Array]]:
-        """The logs of ``times``, for the kinds that are present."""
+        """Return the logs of ``times``, for the kinds of term that occur in the data."""
         times = self.times(data)
         with np.errstate(divide="ignore"):
             return {kind: [*map(np.log, times[kind])] for kind in self.present}
@@ -122,22 +131,23 @@ class CensoringKinds:
 
 @dataclass(frozen=True)
 class TimeGroup:
-    """The distinct log-times of one kind, ascending, and the units at each.
+    """The distinct log-times of one kind of term, ascending, and the number of units at each.
 
-    Samples with fewer are padded with a repeat of their last time at weight 0.
+    A sample with fewer distinct times than the others is padded by repeating its last time with
+    weight 0.
     """
 
     at: Array
     weight: Array
     end: Array | None = None
-    """For windows, which begin ``at``."""
+    """The upper ends of intervals, whose lower ends are ``at``."""
 
     def __bool__(self) -> bool:
         return self.at.shape[1] > 0
 
 
 def _runs(keys: Sequence[Array]) -> tuple[Array, Array]:
-    """The order that sorts each sample's rows, and in it the first of each run of equal ones."""
+    """Return the order that sorts each sample, and a mask of the first of each run of ties."""
     order = np.argsort(keys[0], axis=1) if len(keys) == 1 else np.lexsort(keys[::-1], axis=1)
     ordered, first = [np.take_along_axis(key, order, 1) for key in keys], np.ones(order.shape, bool)
     first[:, 1:] = np.any([key[:, 1:] != key[:, :-1] for key in ordered], axis=0)
@@ -145,7 +155,10 @@ def _runs(keys: Sequence[Array]) -> tuple[Array, Array]:
 
 
 def distinct_rows(data: Lifetimes, covariates: Sequence[str] = ()) -> tuple[Lifetimes, Array]:
-    """The data with rows merged that agree in all but other covariates, and what each became."""
+    """Return the data with equal rows merged, and the new position of each original row.
+
+    Only the named ``covariates`` are compared, so rows that differ in others are still merged.
+    """
     keys = [data.lower, data.upper, data.entry, data.cutoff]
     order = np.argsort(data.lower)
     if np.diff(data.lower[order]).all():
@@ -166,7 +179,7 @@ def distinct_rows(data: Lifetimes, covariates: Sequence[str] = ()) -> tuple[Life
 
 
 def gather(chosen: Array, weight: Array, *log_times: Array) -> TimeGroup:
-    """Sort the chosen rows of each sample and merge the equal ones."""
+    """Return the chosen rows of each sample, sorted and with ties merged."""
     samples = len(chosen)
     if not np.count_nonzero(chosen):
         empty = np.zeros((samples, 0))
@@ -196,7 +209,7 @@ def gather(chosen: Array, weight: Array, *log_times: Array) -> TimeGroup:
     padded = np.minimum(np.arange(width), place[:, -1:])
     merged = []
     for offset, key in enumerate(keys):
-        # A sample with no such rows gets the harmless times 0 and 1.
+        # A sample with no such rows gets the placeholder log-times 0 and 1, with weight 0.
         values = np.full(samples * width, float(offset))
         values[cell] = key[chosen]
         merged.append(values.reshape(samples, width)[rows, padded])
@@ -204,7 +217,10 @@ def gather(chosen: Array, weight: Array, *log_times: Array) -> TimeGroup:
 
 
 def _interquartile_mean(values: Array, weights: Array) -> Array:
-    """Near each sample's median, and steadier; 0 where it has no weight."""
+    """Return each sample's weighted interquartile mean, or 0 if it has no weight.
+
+    It is close to the median, but varies less.
+    """
     order = np.arange(len(values))[:, None], values.argsort(axis=1)
     weights = weights[order] / np.maximum(weights.sum(axis=1, keepdims=True), 1)
     reached = weights.cumsum(axis=1)
@@ -213,10 +229,10 @@ def _interquartile_mean(values: Array, weights: Array) -> Array:
 
 
 class Batch:
-    """Samples in log-time, each measured from its own ``centre`` so that the unit drops out."""
+    """Samples on the log-time scale, each centred so that the unit of time does not matter."""
 
     sums: Any = None
-    """Kept here by the likelihood, which prepares the rows only once."""
+    """A cache that the likelihood fills, so that it prepares the rows only once."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "sums": None}
@@ -238,27 +254,27 @@ class Batch:
         self.centre = centre[:, 0]
         """The mean of the recorded log-times."""
         self.middle = _interquartile_mean(middle - centre, seen * np.isfinite(kinds.end))
-        """The mean of the middle half of the failures' log-times, from the centre."""
+        """The interquartile mean of the failures' log-times, relative to ``centre``."""
         self.spread = np.where(spread > 1e-12, spread, 1.0)
         self.constant = (count * np.where(kinds.exact, kinds.log_width - middle, 0.0)).sum(axis=1)
-        """What turns a likelihood of log-times into one of times."""
+        """The term that converts a log-likelihood of log-times into a log-likelihood of times."""
         log_times = kinds.log_times(samples)
         self.groups = {
             kind: gather(getattr(kinds, kind), count, *(at - centre for at in times))
             for kind, times in log_times.items()
         }
-        """The kinds that are present."""
+        """The ``TimeGroup`` of each kind of term that occurs in the data."""
         self.causes = {
             (kind, cause): gather(rows, count, *(at - centre for at in log_times[kind]))
             for (kind, cause), rows in kinds.by_cause(samples).items()
         }
-        """The failures of each kind whose cause is known, once more."""
+        """The failures of known cause, by kind and cause. They are also in ``groups``."""
         empty = TimeGroup(*np.zeros((3, self.size, 0)))
         self.exact, self.right, self.left, self.window, self.late = (
             self.groups.get(kind, empty) for kind in ("exact", "right", "left", "window", "late")
         )
         self.width = sum(group.at.shape[1] for group in self.groups.values())
-        """How many times a law is evaluated at, for each sample."""
+        """The number of times at which a distribution is evaluated for each sample."""
 
     @classmethod
     def of(cls, data: Lifetimes) -> "Batch":

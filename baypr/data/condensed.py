@@ -1,7 +1,9 @@
-"""Many rows as a few weighted ones that give any smooth function of log-time the same sum.
+"""Approximate a large sample by a few weighted points, to make its likelihood fast.
 
-Each panel of rows is replaced by the nodes of its own Gaussian quadrature. Their weights are
-positive and they lie among the rows, so that even a law far from the data meets a sample like them.
+The sorted log-times are split into panels, and each panel is replaced by the nodes of the Gaussian
+quadrature rule for its own empirical distribution. The sum of any smooth function of log-time is
+then almost unchanged. The weights are positive and the nodes lie among the original times, so the
+result behaves like the data even under a distribution that fits them badly.
 """
 
 from copy import copy
@@ -16,14 +18,20 @@ _NODES = 5
 
 
 def _panel_starts(at: Array, panels: int) -> Array:
-    """Where each begins. They are narrow, and hold few rows towards the ends, where laws bend."""
+    """Return the position of the first row of each panel.
+
+    Panels are narrow, and hold few rows in the tails, where the log-likelihood is most curved.
+    """
     even = np.searchsorted(at, np.linspace(at[0], at[-1], panels + 1)[:-1])
     ranks = np.geomspace(_NODES, len(at) / 2, panels // 2).astype(int)
     return np.unique(np.r_[even, ranks, len(at) - ranks])
 
 
 def _gauss_rule(at: Array, weight: Array) -> tuple[Array, Array]:
-    """By Lanczos's recurrence on the rows, and then Golub and Welsch's eigenvalues."""
+    """Return the nodes and weights of the Gaussian quadrature rule for some weighted points.
+
+    This uses the Lanczos recurrence, and then the eigenvalue method of Golub and Welsch.
+    """
     if len(at) <= _NODES:
         return at, weight
     middle, half, mass = (at[-1] + at[0]) / 2, (at[-1] - at[0]) / 2, weight.sum()
@@ -49,7 +57,10 @@ def _condensed(group: TimeGroup, panels: int) -> TimeGroup:
 
 
 def condensed(batch: Batch, panels: int = 16) -> Batch:
-    """For one sample's likelihood, and for nothing else. Windows stay as they are."""
+    """Return a smaller batch with almost the same likelihood, if this is one large sample.
+
+    The result is valid only for evaluating the likelihood. Intervals are not condensed.
+    """
     if batch.size > 1 or batch.width < MANY_ROWS:
         return batch
     groups = {kind: _condensed(group, panels) for kind, group in batch.groups.items()}

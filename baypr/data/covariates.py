@@ -1,4 +1,4 @@
-"""The conditions of each row, as a table of plain columns."""
+"""Convert and check the covariates and the causes of failure."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, TypeAlias
@@ -31,7 +31,10 @@ _ADVICE = "Give a DataFrame, or a dict of columns such as {'celsius': [40, 60, 8
 def as_covariates(
     given: TableLike | None, rows: int | None = None, beside: object = None
 ) -> pd.DataFrame | None:
-    """A fresh table. Missing values stay, for a formula that uses their column to refuse."""
+    """Return the covariates as a new DataFrame.
+
+    Missing values are kept. They raise an error only if a formula uses their column.
+    """
     if given is None:
         return None
     if isinstance(given, pd.Series) and given.name is not None:
@@ -69,7 +72,7 @@ def _from_polars(column: Any) -> Any:
 
 
 def _plain(values: Any, rows: int) -> pd.Series:
-    """Numbers, flags, categories or text, in the same types on every version of pandas."""
+    """Return a column as numbers, booleans, categories or text, whatever the version of pandas."""
     if isinstance(values, np.ndarray) and values.ndim and values.dtype == float:
         return pd.Series(values, copy=True)
     if (
@@ -98,7 +101,7 @@ def _plain(values: Any, rows: int) -> pd.Series:
 
 
 def cells(covariates: pd.DataFrame) -> Array:
-    """A number for each row, equal where all the conditions are."""
+    """Return an integer code for each row, which is equal for rows with equal covariates."""
     first = covariates.iloc[:, 0]
     if first.dtype == float and first.iloc[:1000].is_unique and not first.hasnans:
         distinct, places = np.unique(first, return_inverse=True)
@@ -121,7 +124,10 @@ def check_present(covariates: pd.DataFrame, names: Sequence[str]) -> None:
 
 
 def check_kind(name: str, column: pd.Series, as_category: bool) -> None:
-    """One mistyped number must not turn a temperature into a category."""
+    """Raise ``DataError`` if a covariate holds dates, or text that looks like numbers.
+
+    Otherwise one mistyped number would turn a temperature into a categorical covariate.
+    """
     if column.dtype.kind in "mM":
         raise DataError(f"The covariate {name} holds dates or durations", "Convert it to numbers.")
     if column.dtype == object and not as_category:
@@ -142,7 +148,10 @@ def as_numbers(name: str, column: pd.Series) -> pd.Series:
 
 
 def as_causes(given: LabelsLike | None, failed: Array, beside: object = None) -> Array | None:
-    """Read-only labels, with None for no known cause. One label stands for every failure."""
+    """Return a read-only array of causes, with None where there is no known cause.
+
+    A single label applies to every failure.
+    """
     if given is None:
         return None
     given = given if np.ndim(given) else np.where(failed, given, NO_LABEL)

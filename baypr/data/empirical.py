@@ -1,4 +1,4 @@
-"""What the data say of the cdf with no model: Kaplan-Meier and Turnbull estimates."""
+"""Nonparametric estimates of the cdf: Kaplan-Meier, Turnbull and plotting positions."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,10 +12,10 @@ from .schemes import Inspected
 
 
 def units_from(group: TimeGroup, log_times: Array) -> Array:
-    """For each sample, the group's units at or after each of some ascending log-times."""
+    """Return, for each sample, the number of units at or after each ascending log-time."""
     if not group:
         return np.zeros(log_times.shape)
-    # A stable sort of both together searches every sample at once.
+    # A stable sort of the two arrays together acts as a search in every sample at once.
     order = np.argsort(np.concatenate([log_times, group.at], axis=1), axis=1, kind="stable")
     weights = np.concatenate([np.zeros(log_times.shape), group.weight], axis=1)
     before = np.take_along_axis(weights, order, axis=1).cumsum(axis=1)
@@ -23,21 +23,24 @@ def units_from(group: TimeGroup, log_times: Array) -> Array:
 
 
 def at_risk(batch: Batch, failures: TimeGroup) -> Array:
-    """The units being watched just before each distinct failure."""
+    """Return the number of units at risk just before each distinct failure time."""
     later = failures.weight[:, ::-1].cumsum(axis=1)[:, ::-1]
     risk = later + units_from(batch.right, failures.at) - units_from(batch.late, failures.at)
     return np.maximum(np.maximum(risk, failures.weight), 1)
 
 
 def kaplan_meier(batch: Batch, failures: TimeGroup | None = None) -> Array:
-    """The estimated cdf just after each distinct failure, for exact and right-censored rows."""
+    """Return the estimated cdf just after each distinct failure time.
+
+    The estimate is for exact and right-censored rows.
+    """
     failures = batch.exact if failures is None else failures
     return 1 - np.cumprod(1 - failures.weight / at_risk(batch, failures), axis=1)
 
 
 @dataclass(frozen=True)
 class PlottingPositions:
-    """One entry for each failure, ties apart, padded at ``weight`` 0."""
+    """One entry for each failure, including each of tied failures. Padding has ``weight`` 0."""
 
     at: Array
     weight: Array
@@ -46,7 +49,7 @@ class PlottingPositions:
 
 
 def plotting_positions(batch: Batch) -> PlottingPositions:
-    """Each failure's expected survival probability, and its variance.
+    """Return the expected survival probability at each failure, and its variance.
 
     This is the Kaplan-Meier product with one added to each risk set (Herd and Johnson's form),
     which gives ``i / (n + 1)`` as the cdf of complete data.
@@ -75,7 +78,7 @@ def needs_turnbull(data: Lifetimes) -> bool:
 
 @dataclass(frozen=True)
 class Turnbull:
-    """The only windows in which the data allow mass, and the cdf at the end of each."""
+    """Turnbull's innermost intervals, which hold all the mass, and the cdf at the end of each."""
 
     start: Array
     end: Array
@@ -83,10 +86,10 @@ class Turnbull:
 
 
 def turnbull(samples: Samples, sample: int = 0, tolerance: float = 1e-7) -> Turnbull:
-    """The nonparametric maximum-likelihood cdf of one sample, by Turnbull's (1976) iteration."""
+    """Return the nonparametric maximum-likelihood cdf of one sample (Turnbull, 1976)."""
     data = samples[sample, samples.count[sample] > 0]
     kinds = CensoringKinds.of(data)
-    # An exact time is the window that opens just before it.
+    # Treat an exact time as an interval that starts just before it.
     start, end = np.minimum(kinds.start, np.nextafter(kinds.end, 0)), kinds.end
     entry = np.minimum(data.entry, start)
     opens, closes = (
@@ -103,7 +106,7 @@ def turnbull(samples: Samples, sample: int = 0, tolerance: float = 1e-7) -> Turn
     def step(mass: Array) -> Array:
         cdf = np.concatenate([[0], mass.cumsum()])
         seen = data.count / np.maximum(cdf[last] - cdf[first], 1e-300)
-        # Each truncated unit stands for others that failed when they could not be seen.
+        # Each truncated unit also represents units that failed outside its observation period.
         unseen = data.count / np.maximum(cdf[left] - cdf[entered], 1e-300)
         change = np.bincount(first, seen, size) - np.bincount(last, seen, size)
         change -= np.bincount(entered, unseen, size) - np.bincount(left, unseen, size)
@@ -122,7 +125,10 @@ def turnbull(samples: Samples, sample: int = 0, tolerance: float = 1e-7) -> Turn
 def _squarem(
     step: Callable[[Array], Array], loglik: Callable[[Array], float], mass: Array, tolerance: float
 ) -> Array:
-    """Iterate an EM step, leaping ahead where that pays (Varadhan and Roland's SQUAREM)."""
+    """Iterate an EM step to convergence, accelerated by Varadhan and Roland's SQUAREM.
+
+    An extrapolated step is accepted only if its likelihood is at least that of two plain steps.
+    """
     longest = 4.0
     for _ in range(3000):
         once = step(mass)

@@ -1,4 +1,4 @@
-"""Lifetimes from whatever a user hands to a fitting function."""
+"""Convert the data argument of a fitting function to ``Lifetimes``."""
 
 from typing import Any, cast
 
@@ -9,7 +9,7 @@ from .lifetimes import DataLike, Lifetimes, as_lifetimes
 
 
 def is_a_table(data: Any) -> bool:
-    """A frame of one column is a list of times."""
+    """Return whether this is a data frame of several columns. One column is a list of times."""
     is_frame = isinstance(data, pd.DataFrame) or hasattr(data, "get_columns")
     return is_frame and data.shape[1] > 1
 

@@ -1,4 +1,4 @@
-"""Data with several rows for each unit, in the form that the models take."""
+"""Convert data with several rows for each unit to the forms that the models need."""
 
 from itertools import pairwise
 
@@ -13,7 +13,10 @@ from .schemes import Complete, RandomRight
 from .spells import PERFECT, SpellOrder, follows_on
 
 FEWEST_SYSTEMS = 5
-"""Fewer say too little about how systems differ, so each time between failures counts instead."""
+"""Fewer systems than this say too little about the variation between systems.
+
+The times between failures are then treated as the independent observations.
+"""
 
 
 def order_of(data: Lifetimes) -> SpellOrder:
@@ -23,14 +26,20 @@ def order_of(data: Lifetimes) -> SpellOrder:
 
 
 def system_ages(data: Lifetimes) -> tuple[Array, Array]:
-    """At the start and the end of each row. A perfect repair sets back only the part's age."""
+    """Return the system's age at the start and at the end of each row.
+
+    A perfect repair resets the age of the part, but not that of the system.
+    """
     if data.system_age is None:
         return data.entry, data.time
     return data.system_age - (data.lower - data.entry), data.system_age
 
 
 def starts_a_life(data: Lifetimes, order: SpellOrder) -> Array:
-    """In that order, whether each row is the first since its unit was new."""
+    """Return whether each row, sorted by ``order``, is the first since its unit was new.
+
+    A perfect repair also makes a unit new.
+    """
     return order.first | (np.roll(data.event[order.rows], 1) & (data.repair == PERFECT))
 
 
@@ -39,9 +48,10 @@ def _columns(data: Lifetimes) -> dict[str, pd.Series]:
 
 
 def joined(data: Lifetimes) -> Lifetimes:
-    """One row for each stretch that a unit was watched without a break or a failure.
+    """Merge each unit's consecutive spells into one row, up to a failure or a gap in follow-up.
 
-    Covariates that change are in each row's ``SCHEDULE``. Their own columns hold the latest values.
+    Time-varying covariates are stored in each row's ``SCHEDULE`` column, and their own columns hold
+    their latest values.
     """
     if data.id is None or data._given is not None or SCHEDULE in _columns(data):  # noqa: SLF001
         return data
@@ -62,7 +72,7 @@ def joined(data: Lifetimes) -> Lifetimes:
 
 
 def as_spells(data: Lifetimes) -> Lifetimes:
-    """Joined rows as a user would write them."""
+    """Split rows merged by ``joined`` back into spells, as a user would write them."""
     if data.covariates is None or SCHEDULE not in data.covariates:
         return data
     steps = Steps.of(data.covariates, list(data.covariates))
@@ -83,7 +93,10 @@ def as_given(data: Lifetimes) -> Lifetimes:
 
 
 def _schedules(data: Lifetimes, order: SpellOrder) -> Array | None:
-    """In that order, the schedule of each row's life. None if no covariate ever changes."""
+    """Return the covariate schedule of the life that each row belongs to, sorted by ``order``.
+
+    The result is None if no covariate changes during any life.
+    """
     if data.schedule is not None:
         return np.full(len(data), data.schedule, object)
     new, table = starts_a_life(data, order), _columns(data)
@@ -100,13 +113,16 @@ def _schedules(data: Lifetimes, order: SpellOrder) -> Array | None:
 
 
 def _schedule(names: tuple[str, ...], starts: list[float], values: list[tuple]) -> Schedule:
-    # Of two steps with one start, the earlier took no time.
+    # If two steps start at the same time, the earlier one has no duration and is dropped.
     steps = dict(zip(starts, values, strict=True))
     return Schedule(names, tuple(steps), tuple(steps.values()))
 
 
 def independent_units(data: Lifetimes) -> tuple[Array, Array]:
-    """What is left out or resampled whole: each joined row's unit, and each unit's count."""
+    """Return the independent unit that each joined row belongs to, and each unit's count.
+
+    These units are left out whole in cross-validation, and resampled whole in the bootstrap.
+    """
     if data.id is None or (data.repair and data.n < FEWEST_SYSTEMS):
         return np.arange(len(data)), data.count
     units = pd.factorize(data.id)[0]
@@ -114,7 +130,7 @@ def independent_units(data: Lifetimes) -> tuple[Array, Array]:
 
 
 def first_lives(data: Lifetimes) -> Lifetimes:
-    """Each system up to its first repair."""
+    """Return each system's rows up to and including its first repair."""
     order = order_of(data)
     before = pd.Series(order.before(data.event, False)[order.rows]).groupby(order.first.cumsum())
     rows = order.rows[~before.cummax().to_numpy()]
@@ -122,7 +138,10 @@ def first_lives(data: Lifetimes) -> Lifetimes:
 
 
 def in_service(data: Lifetimes) -> Lifetimes:
-    """Each unit's last row, as a unit still running at its present age if it is one."""
+    """Return each unit's last row, which gives its present age if it is still running.
+
+    A repaired system is always still running. Just after a perfect repair its age is 0.
+    """
     if data.id is None:
         return data
     rows = (order := order_of(data)).rows[order.last]
@@ -134,7 +153,7 @@ def in_service(data: Lifetimes) -> Lifetimes:
 
 
 def windows_watched(data: Lifetimes) -> tuple[Array, Array, Array]:
-    """For each stretch that a system was watched without a break: its last row, start and end."""
+    """Return the last row, start and end of each unbroken period of observation of a system."""
     order, (entry, time) = order_of(data), system_ages(data)
     first = np.flatnonzero(order.first | ~follows_on(entry, order.before(time))[order.rows])
     last = order.rows[np.r_[first[1:] - 1, -1]]

@@ -1,4 +1,4 @@
-"""``Lifetimes``: failure times, whatever way they were censored."""
+"""The ``Lifetimes`` class, which holds failure times with any censoring or truncation."""
 
 from collections.abc import Iterator
 from numbers import Real
@@ -39,31 +39,33 @@ from .validation import (
 
 
 class Lifetimes:
-    """Lifetime data, complete or censored.
+    """Lifetime data, which may be censored or truncated.
 
-    Each row says that ``count`` units, watched from the age ``entry``, failed between ``lower``
-    and ``upper``. The two are equal for an exact failure; ``upper`` is infinite for a unit still
-    running. Rows keep the order in which they were given, and the arrays are read-only.
+    Each row says that ``count`` units, observed from the age ``entry``, failed between ``lower``
+    and ``upper``. The two are equal for an exact failure time, and ``upper`` is infinite for a
+    right-censored unit, which is one still running. Rows keep the order in which they were given,
+    and the arrays are read-only.
 
     Parameters
     ----------
     time : array-like or scipy.stats.CensoredData
-        Each row's age at failure, or when it was last seen running.
+        Each row's age at failure, or its age when it was last seen running.
     event : array-like of bool, optional
         True for a failure, false for a unit still running. By default every unit failed.
     count : array-like of int, optional
         The number of units that each row stands for.
     entry : array-like, optional
-        The age from which each row was watched (left truncation).
+        The age from which each row was observed (left truncation, or delayed entry).
     covariates : DataFrame or dict of columns, optional
-        Each row's conditions, for a ``formula``.
+        Each row's covariates, for use in a ``formula``.
     cause : array-like, optional
-        Each failure's mode, for :func:`competing`; None where it is unknown or the unit is running.
+        The cause of each failure, for a competing risks model (:func:`competing`). Use None if the
+        cause is unknown or the unit is still running.
     cutoff : array-like, optional
         The age after which a failure would not be in the data (right truncation).
     id : array-like, optional
-        Each row's unit. Rows with one label are that unit's spells, each from ``entry`` to ``time``
-        under its own ``covariates``.
+        The unit that each row belongs to. Rows with the same label are that unit's spells: (start,
+        stop] intervals from ``entry`` to ``time``, each with its own ``covariates``.
 
     Examples
     --------
@@ -84,20 +86,23 @@ class Lifetimes:
     source: str | None = None
     """Where the data came from, where it is known."""
     by_lot: bool = False
-    """Whether they came from a warranty chart, and so have the covariate ``lot``."""
+    """Whether the data came from a warranty chart, and so have the covariate ``lot``."""
     id: Array | None = None
     repair: str | None = None
     """For repaired systems, ``"minimal"`` or ``"perfect"``."""
     limit: float | None = None
-    """For lifetimes made from readings of degradation, the reading that counts as a failure."""
+    """For lifetimes derived from degradation readings, the reading that counts as a failure."""
     warranty: float | None = None
-    """For warranty records, the age after which a unit was not watched. NaN if that differs."""
+    """For warranty records, the age at which observation ended, or NaN if it differs by unit."""
     schedule: Schedule | None = None
-    """The one given to :meth:`with_schedule`, which goes on beyond each unit's last spell."""
+    """The schedule given to :meth:`with_schedule`, including steps after a unit's last spell."""
     system_age: Array | None = None
-    """Under perfect repair the times start afresh at each repair, and this is each row's end."""
+    """Under perfect repair, the system's age at the end of each row.
+
+    The other times are then measured from the latest repair.
+    """
     _given: "Lifetimes | None" = None
-    """The data whose spells were joined to make these."""
+    """The original data, if these were made by joining its spells."""
 
     def __init__(
         self,
@@ -175,11 +180,11 @@ class Lifetimes:
     @documented(
         "Lifetimes",
         lower="array-like: The last age at which each row was seen working.",
-        upper="array-like: The age by which it had failed.",
-        count="array-like of int, optional: The units in each row.",
-        entry="array-like, optional: The age from which each row was watched.",
-        cause="array-like, optional: Each failure's mode.",
-        id="array-like, optional: Each row's unit, where the rows are spells.",
+        upper="array-like: The age by which each row had failed.",
+        count="array-like of int, optional: The number of units in each row.",
+        entry="array-like, optional: The age from which each row was observed (left truncation).",
+        cause="array-like, optional: The cause of each failure.",
+        id="array-like, optional: The unit that each row belongs to, if units have several rows.",
     )
     def interval(
         cls,
@@ -193,9 +198,10 @@ class Lifetimes:
         cutoff: ArrayLike | None = None,
         id: LabelsLike | None = None,
     ) -> "Lifetimes":
-        """Failures after ``lower`` and by ``upper``.
+        """Create interval-censored data: each failure is after ``lower`` and by ``upper``.
 
-        ``lower=0`` is left censoring, ``upper=inf`` right censoring, and equal ends an exact time.
+        Use ``lower=0`` for left censoring, ``upper=inf`` for right censoring, and equal ends for an
+        exact failure time.
         """
         if upper is None:
             raise DataError("upper is None", "A unit still running takes upper=inf.")
@@ -214,13 +220,13 @@ class Lifetimes:
 
     @classmethod
     @documented(
-        "Lifetimes: With a row for each row given, which runs from the system's previous one.",
+        "Lifetimes: One row for each row given, starting where the system's previous row ended.",
         time="array-like: The system's age at a repair, or at the end of its observation.",
-        event="array-like of bool, optional: True for a repair, and false for the end.",
+        event="array-like of bool, optional: True for a repair, false for the end of observation.",
         id="array-like, optional: Each row's system. By default there is only one.",
-        repair='{"minimal", "perfect"}: Whether a repair leaves it as old as it was, or as new.',
-        entry="array-like, optional: The age from which the system, or the row, was watched.",
-        cause="array-like, optional: Each failure's mode.",
+        repair='{"minimal", "perfect"}: Whether a repair leaves a system as bad as old, or as new.',
+        entry="array-like, optional: The age from which the system, or the row, was observed.",
+        cause="array-like, optional: The cause of each failure.",
     )
     def recurrent(
         cls,
@@ -233,10 +239,12 @@ class Lifetimes:
         entry: ArrayLike | None = None,
         cause: LabelsLike | None = None,
     ) -> "Lifetimes":
-        """The failures of systems that are repaired and go on.
+        """Create recurrent-event data from the failures of repairable systems.
 
-        Minimal repair makes them a Poisson process whose mean is the family's cumulative hazard,
-        and perfect repair a renewal process. A system with no end was watched to its last repair.
+        Under minimal repair the failures follow a nonhomogeneous Poisson process whose mean
+        function is the family's cumulative hazard. Under perfect repair they follow a renewal
+        process. A system with no row for the end of its observation is taken to have been observed
+        until its last repair.
 
         Examples
         --------
@@ -263,11 +271,11 @@ class Lifetimes:
         return data
 
     @documented(
-        "Lifetimes: With a row for each unit and step, and the stresses among its covariates.",
-        schedule="DataFrame or dict: The column ``start``, and each stress from then on.",
+        "Lifetimes: One row for each unit and step, with the stresses added as covariates.",
+        schedule="DataFrame or dict: Each step's ``start`` time, and a column for each stress.",
     )
     def with_schedule(self, schedule: Schedule | TableLike) -> "Lifetimes":
-        """The same units, all under one schedule of stresses, as in a step-stress test.
+        """Return the data with every unit under one stress schedule, as in a step-stress test.
 
         Examples
         --------
@@ -300,8 +308,8 @@ class Lifetimes:
     @classmethod
     @documented(
         "Lifetimes",
-        end="float: When the test stopped.",
-        cause="array-like, optional: Each failure's mode.",
+        end="float: The time at which the test stopped.",
+        cause="array-like, optional: The cause of each failure.",
     )
     def type1(
         cls,
@@ -313,10 +321,11 @@ class Lifetimes:
         cause: LabelsLike | None = None,
         cutoff: ArrayLike | None = None,
     ) -> "Lifetimes":
-        """A test of ``n`` units stopped at the time ``end``. The survivors are one last row.
+        """Create Type I censored data, from a test of ``n`` units stopped at the time ``end``.
 
-        ``covariates`` and ``cutoff`` go by row, or by unit with the failures first. The survivors
-        then have a row each.
+        The survivors share one last row. ``covariates`` and ``cutoff`` may have a value for each
+        row, or a value for each unit with the failures first. In the second case each survivor gets
+        its own row.
         """
         scheme, times = TypeI(end), _failure_times(failures)
         refuse(
@@ -329,7 +338,7 @@ class Lifetimes:
         )
 
     @classmethod
-    @documented("Lifetimes", cause="array-like, optional: Each failure's mode.")
+    @documented("Lifetimes", cause="array-like, optional: The cause of each failure.")
     def type2(
         cls,
         failures: ArrayLike,
@@ -339,7 +348,10 @@ class Lifetimes:
         cause: LabelsLike | None = None,
         cutoff: ArrayLike | None = None,
     ) -> "Lifetimes":
-        """A test of ``n`` units stopped at its last failure. The survivors are one last row."""
+        """Create Type II censored data, from a test of ``n`` units stopped at its last failure.
+
+        The survivors share one last row.
+        """
         times = _failure_times(failures)
         if not times.size:
             raise DataError(
@@ -359,8 +371,8 @@ class Lifetimes:
     @classmethod
     @documented(
         "Lifetimes",
-        removed="array-like of int: The units withdrawn at each failure.",
-        cause="array-like, optional: Each failure's mode.",
+        removed="array-like of int: The number of units withdrawn at each failure.",
+        cause="array-like, optional: The cause of each failure.",
     )
     def progressive(
         cls,
@@ -371,9 +383,10 @@ class Lifetimes:
         cause: LabelsLike | None = None,
         cutoff: ArrayLike | None = None,
     ) -> "Lifetimes":
-        """A test that withdrew ``removed[i]`` running units at the ``i``-th failure.
+        """Create progressively Type II censored data.
 
-        The rows are the failures, then each withdrawal of one unit or more.
+        The test withdrew ``removed[i]`` running units at the ``i``-th failure. The result has a row
+        for each failure, followed by a row for each withdrawal of one or more units.
         """
         columns = aligned(failures=failures, removed=removed)
         if "removed" not in columns:
@@ -418,12 +431,16 @@ class Lifetimes:
 
     @property
     def time(self) -> Array:
-        """Each row's last recorded time: of failure, of the inspection that found it, or so far."""
+        """Each row's last recorded time.
+
+        This is the failure time, the upper end of the interval that contains the failure, or the
+        right-censoring time.
+        """
         return np.where(self.event, self.upper, self.lower)
 
     @property
     def event(self) -> Array:
-        """Whether each row is known to have failed, at an exact time or in a window."""
+        """Whether each row is known to have failed, at an exact time or within an interval."""
         return np.isfinite(self.upper)
 
     @property
@@ -435,7 +452,7 @@ class Lifetimes:
 
     @property
     def kind(self) -> str:
-        """``"lifetimes"``, ``"spells"``, ``"recurrent"`` or ``"degradation"``."""
+        """The kind of data: ``"lifetimes"``, ``"spells"``, ``"recurrent"`` or ``"degradation"``."""
         if self.repair or self.limit is not None:
             return "recurrent" if self.repair else "degradation"
         several = self.id is not None and pd.Index(self.id).has_duplicates
@@ -443,12 +460,12 @@ class Lifetimes:
 
     @property
     def n_failures(self) -> int:
-        """The number of units known to have failed, or of a repaired system's failures."""
+        """The number of units known to have failed, or of failures if systems are repaired."""
         return int(self.count[self.event].sum())
 
     @documented("Lifetimes")
     def expanded(self) -> "Lifetimes":
-        """The same data with a count of 1 in every row."""
+        """Return the same data with rows repeated so that every count is 1."""
         rows = np.repeat(np.arange(len(self)), self.count)
         data = rows_of(self, rows, np.ones(len(rows), np.int64))
         if data.id is not None and self.count.max() > 1:
@@ -459,10 +476,11 @@ class Lifetimes:
 
     @documented("Lifetimes", condition="str: Comparisons joined by ``and``, ``or`` and ``not``.")
     def where(self, condition: str) -> "Lifetimes":
-        """The rows that meet a condition, such as ``"volts < 300 and site == 'A'"``.
+        """Return the rows that meet a condition, such as ``"volts < 300 and site == 'A'"``.
 
-        It may name the covariates, ``cause``, ``time``, ``event`` and the columns of
-        :meth:`to_frame`. A name with spaces goes between backquotes. No code is run.
+        The condition may name the covariates, ``cause``, ``time``, ``event`` and the columns of
+        :meth:`to_frame`. Put a name that contains spaces between backquotes. The condition is
+        parsed, and is never executed as code.
         """
         own = [
             *COLUMNS,
@@ -476,7 +494,7 @@ class Lifetimes:
         kept = rows_where(condition, {k: v.copy for k, v in columns.items()}, outcomes)
         data = rows_of(self, kept, self.count[kept])
         if not kept.all():
-            # Part of a test that stopped at a set time is such a test too. No other plan survives.
+            # A subset of a Type I test is still Type I, which is not true of other test plans.
             rest = Lifetimes.interval(data.lower, data.upper, data.count, data.entry)
             data.scheme = self.scheme if isinstance(self.scheme, TypeI) else rest.scheme
         if self.source:
@@ -487,9 +505,9 @@ class Lifetimes:
 
     @documented("DataFrame")
     def to_frame(self) -> pd.DataFrame:
-        """The rows as a table of ``lower``, ``upper``, ``count`` and ``entry``.
+        """Return a table with the columns ``lower``, ``upper``, ``count`` and ``entry``.
 
-        ``cutoff`` and ``id`` follow if there are any.
+        The columns ``cutoff`` and ``id`` are added if the data have them.
         """
         names = [*columns_in_use(self), *["id"] * (self.id is not None)]
         return pd.DataFrame({name: getattr(self, name) for name in names})
@@ -508,7 +526,8 @@ class Lifetimes:
             return NotImplemented
         same = (np.array_equal(getattr(self, name), getattr(other, name)) for name in COLUMNS)
         ours, theirs = self.covariates, other.covariates
-        # A file's spare columns do not make its lifetimes differ from the same ones typed in.
+        # Compare covariates only if both have them, so that a file with extra columns equals the
+        # same lifetimes typed in.
         alike = ours is None or theirs is None or ours.equals(theirs)
         alike &= (
             self.cause is None or other.cause is None or np.array_equal(self.cause, other.cause)
@@ -518,7 +537,8 @@ class Lifetimes:
         return self.scheme == other.scheme and alike and all(same)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
-        # Lets complete data be `observed=`, and stops censored times from passing as failures.
+        # This lets complete data be passed as `observed=` in PyMC, and prevents censored times from
+        # being mistaken for failure times.
         if (self.lower < self.upper)[self.count > 0].any() or self.entry.any() or is_cut_off(self):
             raise DataError(
                 "Censored or truncated Lifetimes are not a plain array of failure times",
@@ -564,7 +584,10 @@ def columns_in_use(data: Lifetimes) -> list[str]:
 
 
 def rows_of(data: Lifetimes, rows: Array, count: Array, **columns: Array | None) -> Lifetimes:
-    """The same units under other rows, split or merged, and with any ``columns`` replaced."""
+    """Return the given ``rows`` with new counts, and with any ``columns`` replaced.
+
+    A row may be repeated or left out, so this can split or merge rows.
+    """
     state = vars(data) | {"_given": None}
     for name in (*COLUMNS, "cause", "id", "system_age"):
         if (values := state.get(name)) is not None:
@@ -578,7 +601,7 @@ def rows_of(data: Lifetimes, rows: Array, count: Array, **columns: Array | None)
 
 
 def of_one_cause(data: Lifetimes, cause: str) -> Lifetimes:
-    """With the failures by any other cause taken as censored."""
+    """Return the data with failures from any other cause treated as right-censored."""
     upper = np.where(data.cause == cause, data.upper, np.inf)
     return rows_of(data, np.arange(len(data)), data.count, upper=upper, cause=None)
 
@@ -607,7 +630,7 @@ def _survivors(failures: Array, n: int) -> int:
 
 
 def _is_censored_data(data: object) -> bool:
-    # By name, to spare every other caller the import of scipy.stats.
+    # Check by name, to avoid importing scipy.stats for every other kind of input.
     return any(kind.__name__ == "CensoredData" for kind in type(data).__mro__)
 
 

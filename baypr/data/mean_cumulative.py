@@ -1,4 +1,4 @@
-"""Nelson's estimate of the mean number of failures of a repaired system, with no model."""
+"""Nelson's nonparametric estimate of the mean cumulative function of repairable systems."""
 
 import numpy as np
 import pandas as pd
@@ -23,13 +23,13 @@ def check_recurrent(data: DataLike | pd.DataFrame, what: str) -> Lifetimes:
 
 @documented(
     "DataFrame: ``time``, ``mean``, its ``se``, ``lower``, ``upper`` and the systems ``at_risk``.",
-    data="Lifetimes: Repaired systems.",
+    data="Lifetimes: Recurrent-event data, as from :meth:`Lifetimes.recurrent`.",
 )
 def mean_cumulative(data: Lifetimes, level: float = 0.95) -> pd.DataFrame:
-    """The mean number of failures of a system by each age at which one failed.
+    """Estimate the mean cumulative number of failures per system, at each failure age.
 
-    The limits are Lawless and Nadeau's (1995), taken on the log. They hold however much the
-    systems differ.
+    The confidence limits use the robust variance of Lawless and Nadeau (1995), and are symmetric on
+    the log scale. They remain valid however much the systems differ from one another.
 
     Examples
     --------
@@ -40,7 +40,7 @@ def mean_cumulative(data: Lifetimes, level: float = 0.95) -> pd.DataFrame:
     """
     data = joined(check_recurrent(data, "mean_cumulative"))
     (entry, time), failed = system_ages(data), data.event
-    # Under perfect repair a row's start was worked out, and so may be rounded.
+    # Under perfect repair each row's start is computed, so remove any rounding error in it.
     entry = np.where(np.isclose(entry, before := np.roll(time, 1), 1e-9, 0), before, entry)
     times, failures = np.unique(time[failed], return_counts=True)
     enters, leaves = (np.searchsorted(times, each, "right") for each in (entry, time))
@@ -65,9 +65,10 @@ def mean_cumulative(data: Lifetimes, level: float = 0.95) -> pd.DataFrame:
 def _robust_variance(
     system: Array, enters: Array, leaves: Array, failed: Array, at_risk: Array, poisson: Array
 ) -> Array:
-    """The sum of squares of the systems' influences on the mean, at each failure time.
+    """Return the sum of the systems' squared influences on the mean, at each failure time.
 
-    An influence is ``a - b * poisson``, where ``a`` and ``b`` change only at its system's own rows.
+    A system's influence is ``a - b * poisson``, where ``poisson`` is the variance under a Poisson
+    process, and ``a`` and ``b`` change only at that system's own rows.
     """
     reached, ones = np.r_[0, poisson], np.ones(len(system))
     changes = pd.DataFrame(

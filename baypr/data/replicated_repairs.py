@@ -1,4 +1,4 @@
-"""New histories for repaired systems, each watched for as long as it was."""
+"""Simulate new failure histories for repairable systems, over their observed periods."""
 
 import numpy as np
 
@@ -14,7 +14,10 @@ from .spells import PERFECT
 def replicate_repairs(
     law: LogTimeLaw, data: Lifetimes, size: int, rng: np.random.Generator
 ) -> Samples:
-    """From laws of shape (1 or size, 1). The columns that a sample does not need have no count."""
+    """Simulate ``size`` sets of histories, from parameters of shape (1 or size, 1).
+
+    The number of failures varies, so the shorter samples are padded with rows of count 0.
+    """
     order, renewed = order_of(data), data.repair == PERFECT
     for name in law.covariates if renewed and data.covariates is not None else ():
         if order.changes(data.covariates[name]).any():  # type: ignore[index]
@@ -25,7 +28,8 @@ def replicate_repairs(
     (rows, start, end), laws = windows_watched(data), law.of_rows(data.covariates)
     age, watched = np.tile(start, (size, 1)), np.ones((size, len(rows)), bool)
     rounds: list[list[Array]] = []
-    # A wide prior can give millions of failures, so a history ends at one far beyond the data's.
+    # A wide prior can imply millions of failures, so stop a history once it is far longer than any
+    # in the data.
     for _ in range(50 + 10 * np.diff(np.flatnonzero(np.r_[order.first, True])).max()):
         entry, origin = (0 * age, age) if renewed else (age, 0.0)
         time = time_of_hazard(laws(slice(None), rows), rng.standard_exponential(age.shape), entry)

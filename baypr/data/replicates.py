@@ -1,4 +1,4 @@
-"""New samples like a given one: drawn from a law under the same censoring, or resampled."""
+"""Replicate data sets, simulated under the same censoring as the data or resampled from it."""
 
 from dataclasses import replace
 from itertools import product
@@ -49,11 +49,14 @@ def _right_censored(lifetimes: Array, stop: ArrayOrFloat) -> tuple[Array, Array]
 def run_test(
     law: LogTimeLaw, scheme: Scheme, n: int, size: int, rng: np.random.Generator
 ) -> Samples:
-    """``size`` planned tests of ``n`` units. The law's parameters are scalars or (size, 1)."""
+    """Simulate ``size`` life tests of ``n`` units under a censoring scheme.
+
+    The distribution's parameters are scalars or have shape (size, 1).
+    """
     if isinstance(scheme, TypeII | Progressive):
         removed = np.array(withdrawals(scheme, n))
         running = n - np.r_[0, (removed + 1).cumsum()[:-1]]
-        # Gaps between failures are independent exponentials on the cumulative hazard's scale.
+        # On the cumulative hazard scale, the gaps between failures are independent exponentials.
         hazard = (rng.standard_exponential((size, len(removed))) / running).cumsum(axis=1)
         failures = time_of_hazard(law, hazard)
         stops = failures[:, removed > 0]
@@ -76,9 +79,10 @@ def replicate(
     rng: np.random.Generator,
     strata: Array | None = None,
 ) -> Samples:
-    """``size`` samples from the law, watched and censored in the way that ``data`` was.
+    """Simulate ``size`` samples that are truncated and censored in the same way as ``data``.
 
-    With ``strata`` the law may differ by unit, and so may the censoring, by these labels.
+    If ``strata`` labels the units, the distribution may differ between units, and the censoring is
+    reproduced separately in each stratum.
     """
     alike = strata is None and not (is_cut_off(data) or law.family.never_fails)
     if isinstance(data.scheme, _PLANNED) and alike:
@@ -95,7 +99,10 @@ def replicate(
 def replicate_rows(
     law: LogTimeLaw, data: Lifetimes, size: int, rng: np.random.Generator, by_unit: bool = False
 ) -> Samples:
-    """The same, with causes, from laws of shape (1 or size, 1) that may depend on covariates."""
+    """Simulate samples as ``replicate`` does, allowing for covariates, causes and repairs.
+
+    The distribution's parameters have shape (1 or size, 1).
+    """
     rows, table = np.repeat(np.arange(len(data)), data.count), data.covariates
     strata = np.zeros(len(rows)) if by_unit else None
     if data.repair:
@@ -104,7 +111,8 @@ def replicate_rows(
         law = law.of_rows(table)(slice(None), samples.row[0])
     else:
         if law.covariates and table is not None:
-            # Where a unit's conditions ended up depends on how long it lived.
+            # The last value of a time-varying covariate depends on how long the unit lived, so only
+            # constant covariates define the strata.
             changing = Steps.of(table, law.covariates).changing
             steady = [name for name in law.covariates if name not in changing]
             strata = strata_of(table[steady].iloc[rows] if steady else None, len(rows))
@@ -112,14 +120,14 @@ def replicate_rows(
         samples = replicate(law, data, size, rng, strata)
     if not law.family.causes or not causes_in(data.cause):
         return samples
-    # A cause goes unrecorded as often as it did in the data.
+    # Causes are missing at the same rate as in the data.
     return with_causes(samples, law, rng, data.count @ pd.notna(data.cause) / data.n_failures)
 
 
 def with_causes(
     samples: Samples, law: LogTimeLaw, rng: np.random.Generator, known: float = 1.0
 ) -> Samples:
-    """With a cause drawn for the share of the failures that is ``known``."""
+    """Draw a cause for each failure, and record it with probability ``known``."""
     kinds, modes = CensoringKinds.of(samples), law.family.causes
     chances = np.zeros((len(modes), *samples.lower.shape))
     for (kind, times), mode in product(kinds.log_times(samples).items(), range(len(modes))):
@@ -135,7 +143,7 @@ def with_causes(
 def _censored(
     lifetimes: Array, units: Lifetimes, rng: np.random.Generator, strata: Array | None = None
 ) -> Samples:
-    """What would have been recorded of lifetimes of shape (samples, units)."""
+    """Apply the data's censoring to simulated lifetimes of shape (samples, units)."""
     if isinstance(units.scheme, TypeI):
         lower, upper = _right_censored(lifetimes, units.scheme.end)
     elif isinstance(units.scheme, TypeII | Progressive):
@@ -148,20 +156,24 @@ def _censored(
             if (own.event & (own.lower < own.upper)).any():
                 lower[:, rows], upper[:, rows] = _interval_censored(times, own, rng)
             elif isinstance(units.scheme, Inspected) and not own.n_failures:
-                # With no failure of their own to show the schedule, they follow the others'.
+                # This stratum has no failure to reveal its inspection times, so use those of the
+                # whole sample.
                 pooled = _interval_censored(lifetimes, units, rng)
                 lower[:, rows], upper[:, rows] = (ends[:, rows] for ends in pooled)
             else:
                 lower[:, rows], upper[:, rows] = _right_censored(
                     times, _censoring_times(own, len(times), rng)
                 )
-    # A unit that never fails was watched for as long as any was.
+    # A unit that never fails is censored at the longest observed time.
     lower = np.where(np.isinf(lower), np.maximum(units.time.max(), units.entry), lower)
     return _samples(lower, upper, entry=units.entry, cutoff=units.cutoff)
 
 
 def _withdrawal_times(lifetimes: Array, units: Lifetimes, rng: np.random.Generator) -> Array:
-    """When a Type II test takes each unit off, having chosen at random among those running."""
+    """Return the time at which a Type II test withdraws each unit, or infinity if it does not.
+
+    The units to withdraw are chosen at random from those still running.
+    """
     stop, waiting = np.full(lifetimes.shape, np.inf), lifetimes.copy()
     for i, removed in enumerate(withdrawals(units.scheme, units.n)):
         if removed:
@@ -174,7 +186,10 @@ def _withdrawal_times(lifetimes: Array, units: Lifetimes, rng: np.random.Generat
 
 
 def as_replicates(samples: Samples, data: Lifetimes, by_unit: bool = False) -> list[Lifetimes]:
-    """With what else is known of the data; ``by_unit`` if the rows are its units, in order."""
+    """Convert samples to ``Lifetimes`` with the data's unit of time, schedule and test plan.
+
+    Pass ``by_unit`` if the rows are the data's units in order, so that they keep their covariates.
+    """
     # A draw from a wide prior can fall outside the range of floats.
     exact = samples.lower == samples.upper
     lower = np.where(exact, samples.lower.clip(1e-300, 1e300), samples.lower)
@@ -194,28 +209,33 @@ def as_replicates(samples: Samples, data: Lifetimes, by_unit: bool = False) -> l
 
 
 def strata_of(covariates: pd.DataFrame | None, units: int) -> Array:
-    """The conditions of a designed test, each of which may have had its own end."""
+    """Return a stratum for each unit, one for each combination of covariate values.
+
+    Each condition of a designed test may have been stopped at its own time. If there are too many
+    combinations for a designed test, all units share one stratum.
+    """
     labels = np.zeros(units, int) if covariates is None else cells(covariates)
     return labels if labels.max() < min(units / 5, 50) else 0 * labels
 
 
 @numeric
 def censor_like(draws: ArrayLike, data: Lifetimes, *, random_seed: Seed = None) -> list[Lifetimes]:
-    """Censor predictive draws as the data were, so that the two can be compared.
+    """Censor predictive draws in the same way as the data, so that the two can be compared.
 
     Parameters
     ----------
     draws : array-like
-        Uncensored lifetimes whose last axis has one for each unit, such as
+        Uncensored lifetimes with one for each unit along the last axis, such as
         ``idata.posterior_predictive["t"]`` from a :func:`likelihood` of ``data.expanded()``.
     data : Lifetimes
+        The observed data, whose censoring is applied to the draws.
     random_seed : int, optional
-        For when the units that failed would otherwise have left the test.
+        The seed for drawing the censoring times of units that failed, which were not observed.
 
     Returns
     -------
     list of Lifetimes
-        One for each chain and draw.
+        One censored data set for each chain and draw.
 
     Examples
     --------
@@ -238,15 +258,15 @@ def censor_like(draws: ArrayLike, data: Lifetimes, *, random_seed: Seed = None) 
 
 
 def _censoring_times(units: Lifetimes, size: int, rng: np.random.Generator) -> Array:
-    """When each unit would have left the test had it not failed.
+    """Draw the time at which each unit would have been censored had it not failed.
 
-    A censored unit keeps its time. A failed one draws a later time from the Kaplan-Meier
-    estimate of the censoring times (Davison and Hinkley's conditional bootstrap).
+    A censored unit keeps its time. A failed unit draws a later time from the Kaplan-Meier estimate
+    of the censoring distribution (Davison and Hinkley's conditional bootstrap).
     """
     time, left = units.time, ~units.event & (units.time > 0)
     if not left.any():
         return np.where(units.event, np.inf, time)
-    # A failure comes just before a withdrawal at the same time.
+    # If a failure and a withdrawal are tied, the failure comes first.
     time_at_risk = np.where(left, time, time * (1 - 1e-9))
     entry = np.minimum(units.entry, time_at_risk * (1 - 1e-9))
     reverse = Batch.of(Lifetimes(time_at_risk, left, entry=entry))
@@ -260,7 +280,7 @@ def _censoring_times(units: Lifetimes, size: int, rng: np.random.Generator) -> A
 
 
 def _snap(rounded: Array, exact: Array) -> Array:
-    """Undo the rounding of a trip through logs."""
+    """Return the ``exact`` times that match times which were rounded by log and exp."""
     return exact[np.searchsorted(exact, rounded * (1 - 1e-12))]
 
 
@@ -273,7 +293,7 @@ def _interval_censored(
     marks = np.unique(np.r_[0, intervals.ravel(), exact, np.inf])
     if (np.diff(np.searchsorted(marks, intervals), axis=1) > 1).any():
         return _with_individual_inspections(lifetimes, units, rng)
-    # The windows do not overlap, so all units shared one schedule of inspections.
+    # The intervals do not overlap, so assume that all units had the same inspection times.
     stop = _censoring_times(units, len(lifetimes), rng)
     edges = np.unique(np.r_[0, intervals.ravel(), np.inf])
     cell = np.clip(np.searchsorted(edges, lifetimes), 1, len(edges) - 1)
@@ -288,13 +308,14 @@ def _interval_censored(
 def _with_individual_inspections(
     lifetimes: Array, units: Lifetimes, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Replicates where windows overlap, so that units had schedules of their own."""
+    """Censor lifetimes for data whose intervals overlap, so that inspections differ by unit."""
     width = np.where(units.event, units.upper - units.lower, np.nan)
     if not (units.event & (units.lower > 0)).any():
-        # Each unit was looked at once: current-status data.
+        # Each unit was inspected once, so these are current-status data.
         failed = lifetimes <= units.time
         return np.where(failed, 0, units.time), np.where(failed, units.time, np.inf)
-    # Inspections recur at the width of the unit's window; a survivor borrows a failure's.
+    # Assume regular inspections, spaced by the width of the unit's own interval. A survivor takes
+    # the spacing of a randomly chosen failure.
     period = np.where(units.event, width, rng.choice(width[units.event], lifetimes.shape))
     upper = units.time + period * np.ceil((lifetimes - units.time) / period)
     upper = np.where(period > 0, np.maximum(upper, lifetimes), lifetimes)
@@ -305,7 +326,7 @@ def _with_individual_inspections(
 
 
 def resample(data: Lifetimes, size: int, rng: np.random.Generator) -> Samples:
-    """``size`` samples of the data's own units, drawn with replacement."""
+    """Return ``size`` bootstrap samples of the data's units, drawn with replacement."""
     if data.repair and data.n < FEWEST_SYSTEMS:
         raise ValueError("There are too few systems to resample. Use kind='parametric'.")
     units, weight = independent_units(data)

@@ -1,4 +1,4 @@
-"""The rows of each group, and the units at risk and failing among them."""
+"""Split data into groups, and count the units at risk and the failures at each time."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,13 +14,16 @@ from .empirical import units_from
 from .lifetimes import Lifetimes
 
 _ROUNDING = 1e-12
-"""Times that differ by less than this share are tied, as 0.1 + 0.2 and 0.3 should be."""
+"""Times with a smaller relative difference than this are tied, as 0.1 + 0.2 and 0.3 should be."""
 
 
 def grouping(
     data: Lifetimes, by: LabelsLike | pd.DataFrame | None, argument: str = "by"
 ) -> tuple[pd.DataFrame, list[Array]]:
-    """Each group's labels, and its rows. ``by`` names covariates, or has a label for each row."""
+    """Return a table of the groups' labels, and the rows in each group.
+
+    ``by`` either names covariates or gives a label for each row.
+    """
     if by is None:
         return pd.DataFrame(index=[0]), [np.flatnonzero(data.count)]
     known = [] if data.covariates is None else list(data.covariates)
@@ -49,7 +52,7 @@ def grouping(
 
 @dataclass(frozen=True)
 class RiskIntervals:
-    """Each row's units are at risk after ``entry`` and up to ``exit``, when they may fail."""
+    """The interval (``entry``, ``exit``] in which each row is at risk, and its outcome."""
 
     entry: Array
     exit: Array
@@ -58,7 +61,7 @@ class RiskIntervals:
 
     @classmethod
     def of(cls, data: Lifetimes) -> "RiskIntervals":
-        """A failure in a window is put at the window's end."""
+        """Return the data's intervals. An interval-censored failure is put at its upper end."""
         times, places = np.unique(np.r_[data.entry, data.time], return_inverse=True)
         is_new = np.r_[True, np.diff(times) > _ROUNDING * times[1:]]
         entry, exit_ = np.split(times[is_new][is_new.cumsum() - 1][places], 2)
@@ -78,13 +81,16 @@ class RiskIntervals:
         return units_from(group, times[None])[0]
 
     def at_risk(self, times: Array) -> Array:
-        """Just before each of some ascending times."""
+        """Return the number of units at risk just before each of the ascending ``times``."""
         return self._units_at_or_after(self.exit, times) - self._units_at_or_after(
             self.entry, times
         )
 
     def failures(self, times: Array) -> Array:
-        """At each of some ascending times, among which are all the ``failure_times``."""
+        """Return the number of failures at each of the ascending ``times``.
+
+        ``times`` must include all the ``failure_times``.
+        """
         places = np.searchsorted(times, self.exit[self.failed])
         return np.bincount(places, self.count[self.failed], len(times))
 

@@ -1,4 +1,4 @@
-"""Conditions that change in steps during a unit's life."""
+"""Piecewise-constant covariates, such as the stresses of a step-stress test."""
 
 import re
 from collections.abc import Collection
@@ -15,7 +15,7 @@ from .covariates import TableLike, as_covariates
 from .validation import DataError, check_times, column, refuse
 
 SCHEDULE = "(schedule)"
-"""Among the covariates of rows whose spells were joined: each row's ``Schedule``."""
+"""The name of the covariate column that holds each row's ``Schedule`` once spells are joined."""
 _NO_STRESS = re.compile(
     r"(?i)((step|stage|phase)[ _]?(no\.?|number|#)?|no\.?|#|notes?|comments?"
     r"|(step[ _])?(duration|length|dwell|hold)([ _]time)?([ _(\[]+\w+\W?)?)"
@@ -25,7 +25,7 @@ _EXAMPLE = "such as {'start': [0, 250, 350], 'volts': [2, 3, 4]}"
 
 @dataclass(frozen=True)
 class Schedule:
-    """From each of the ``starts``, the first of which is 0, a value for each of the ``names``."""
+    """The values of the stresses ``names`` from each time in ``starts``, beginning at 0."""
 
     names: tuple[str, ...]
     starts: tuple[float, ...]
@@ -33,7 +33,7 @@ class Schedule:
 
     @classmethod
     def of(cls, given: "Schedule | TableLike") -> "Schedule":
-        """From a user's table. It may also number the steps, and give their ends or lengths."""
+        """Build a schedule from a table, which may also give step numbers, ends or lengths."""
         if isinstance(given, Schedule):
             return given
         if (table := as_covariates(given)) is None or table.empty:
@@ -69,7 +69,7 @@ class Schedule:
         return pd.DataFrame(self.values, columns=list(self.names))
 
     def only(self, names: Collection[str]) -> "Schedule":
-        """For some of the stresses, without the steps at which none of those changes."""
+        """Return the schedule of the named stresses, without steps where none changes."""
         kept = [i for i, name in enumerate(self.names) if name in names]
         values = [tuple(step[i] for i in kept) for step in self.values]
         steps = [i for i, step in enumerate(values) if not i or step != values[i - 1]]
@@ -87,7 +87,11 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Steps:
-    """Conditions with a row for each step. Within a life, only the ``changing`` ones differ."""
+    """A covariate table with a row for each step of each data row's schedule.
+
+    ``row`` is the data row that a step belongs to, and ``start`` is the age at which it begins.
+    Only the ``changing`` covariates vary within a life.
+    """
 
     table: pd.DataFrame
     row: Array
@@ -96,7 +100,7 @@ class Steps:
 
     @classmethod
     def of(cls, covariates: pd.DataFrame, names: Collection[str]) -> "Steps":
-        """Only a change in one of these ``names`` makes a step."""
+        """Expand the covariates into steps. Only a change in one of ``names`` starts a step."""
         rows = np.arange(len(covariates))
         if SCHEDULE not in covariates:
             return cls(covariates, rows, np.zeros(len(rows)), ())
@@ -115,12 +119,15 @@ class Steps:
         return cls(table, rows, starts, tuple(changing))
 
     def places(self) -> Array:
-        """Of each step of each row in the ``table``. A row with fewer steps repeats its last."""
+        """Return the position in ``table`` of each step of each row, with shape (steps, rows).
+
+        A row with fewer steps than the others repeats its last step.
+        """
         sizes = np.bincount(self.row)
         return sizes.cumsum() - sizes + np.minimum(np.arange(sizes.max())[:, None], sizes - 1)
 
     def shares(self, entry: Array, time: Array) -> Array:
-        """Each step's share of its row's time from ``entry`` to ``time``."""
+        """Return the fraction of its row's time from ``entry`` to ``time`` spent in each step."""
         entry, time = entry[self.row], time[self.row]
         end = np.r_[np.where(self.start[1:] > 0, self.start[1:], np.inf), np.inf]
         spent = np.minimum(time, end) - np.maximum(entry, self.start)

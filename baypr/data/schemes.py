@@ -1,4 +1,4 @@
-"""Censoring schemes: how a test decided what it would see."""
+"""Censoring schemes, which describe how the observation of each unit ended."""
 
 from dataclasses import dataclass
 from numbers import Real
@@ -12,7 +12,7 @@ from .validation import DataError, check_counts, column
 
 @dataclass(frozen=True)
 class Scheme:
-    """How data came to be censored. ``name`` says which scheme; ``str()`` describes it."""
+    """A censoring scheme. ``name`` identifies it, and ``str()`` describes it."""
 
     name: ClassVar[str]
     _words: ClassVar[str]
@@ -23,7 +23,7 @@ class Scheme:
 
 @dataclass(frozen=True)
 class Complete(Scheme):
-    """Every unit was watched until it failed."""
+    """No censoring: every unit was observed until it failed."""
 
     name = "complete"
     _words = "complete"
@@ -31,7 +31,7 @@ class Complete(Scheme):
 
 @dataclass(frozen=True)
 class RandomRight(Scheme):
-    """Units left the test, still running, at times unrelated to their condition."""
+    """Random right censoring: running units left the test at times unrelated to their condition."""
 
     name = "right"
     _words = "right-censored"
@@ -39,7 +39,7 @@ class RandomRight(Scheme):
 
 @dataclass(frozen=True)
 class Inspected(Scheme):
-    """Some failures are known only to lie in a window."""
+    """Left or interval censoring: some failure times are known only to lie in an interval."""
 
     name = "interval"
     _words = "left- or interval-censored"
@@ -47,7 +47,7 @@ class Inspected(Scheme):
 
 @dataclass(frozen=True)
 class TypeI(Scheme):
-    """The test stops at the time ``end``."""
+    """Type I censoring: the test stops at the time ``end``."""
 
     end: float
     name = "type1"
@@ -64,7 +64,7 @@ class TypeI(Scheme):
 
 @dataclass(frozen=True)
 class TypeII(Scheme):
-    """The test stops after a number of ``failures``, or a ``fraction`` of its units."""
+    """Type II censoring: the test stops at a set number of ``failures``, or ``fraction`` failed."""
 
     failures: int | None = None
     fraction: float | None = None
@@ -88,7 +88,7 @@ class TypeII(Scheme):
 
 @dataclass(frozen=True)
 class Progressive(Scheme):
-    """Progressive Type II: ``removed[i]`` running units are withdrawn at the ``i``-th failure."""
+    """Progressive Type II censoring: ``removed[i]`` units are withdrawn at the ``i``-th failure."""
 
     removed: tuple[int, ...]
     name = "progressive"
@@ -104,7 +104,7 @@ class Progressive(Scheme):
 
 
 def withdrawals(scheme: Scheme, n: int) -> tuple[int, ...]:
-    """The number withdrawn at each failure when a Type II scheme runs on so many units."""
+    """Return the number withdrawn at each failure in a Type II test of ``n`` units."""
     if isinstance(scheme, Progressive):
         needed = len(scheme.removed) + sum(scheme.removed)
         if needed != n:

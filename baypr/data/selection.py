@@ -1,4 +1,4 @@
-"""Choosing rows by comparisons joined with and, or and not. The text is parsed, and never run."""
+"""Select rows by comparisons joined with and, or and not. The text is parsed, never executed."""
 
 import ast
 import operator
@@ -34,7 +34,11 @@ _FORM = (
 def rows_where(
     condition: str, columns: Mapping[str, Callable[[], Any]], outcomes: Collection[str]
 ) -> Array:
-    """Which rows meet it. ``columns`` give their values on demand."""
+    """Return a mask of the rows that meet the condition.
+
+    ``columns`` maps each name to a function that returns its values. Selecting on one of the
+    ``outcomes`` gives a warning, because it biases the estimates.
+    """
     if not isinstance(condition, str):
         raise DataError(f"The condition is a {type(condition).__name__}, and not text", _FORM)
     parser = _Condition(condition, columns)
@@ -70,7 +74,7 @@ class _Condition:
         self.python = _TOKEN.sub(self._translate, " ".join(text.splitlines()).strip())
 
     def _translate(self, token: re.Match[str]) -> str:
-        """Names become placeholders, so that any may be used, even ``class`` or ``lambda``."""
+        """Replace a name by a placeholder, so that even ``class`` or ``lambda`` can be a column."""
         text, before = token[0], token.string[: token.start()][-1:]
         if text[0] in "'\"":
             return repr(text[1:-1])
@@ -81,7 +85,7 @@ class _Condition:
         return f"_{len(self.names) - 1}"
 
     def truth(self, node: ast.expr) -> pd.Series:
-        """For each row: true, false, or undecided where a number is missing."""
+        """Return the condition's value for each row: true, false, or NA if a number is missing."""
         match node:
             case ast.BoolOp(op, values):
                 join = operator.and_ if isinstance(op, ast.And) else operator.or_
@@ -145,7 +149,10 @@ def _is_text(side: Any) -> bool:
 
 
 def _is_day(constants: list[str], column: pd.Series) -> bool:
-    """A day equals its midnight, which is how a workbook's dates are spelled."""
+    """Return whether all values are ISO dates, which must be compared as dates and not as text.
+
+    A workbook writes a date with the time 00:00:00, and that should equal the date alone.
+    """
     texts = [*constants, *map(str, column.dropna())]
     return all(re.fullmatch(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d:\d\d)?", text) for text in texts)
 
@@ -162,7 +169,7 @@ def _first_values(column: pd.Series) -> str:
 
 
 def _on_one_scale(sides: list[Any], column: pd.Series) -> list[Any]:
-    """As numbers, or else as dates that are written year first."""
+    """Convert both sides of a comparison to numbers or, failing that, to year-first dates."""
     try:
         if all(getattr(side, "dtype", None) is None or side.dtype.kind != "M" for side in sides):
             return [pd.to_numeric(side) for side in sides]

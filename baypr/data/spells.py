@@ -1,4 +1,7 @@
-"""The columns of data in which one unit has several rows: their checks, and how they are made."""
+"""Build and check data in which a unit has several rows.
+
+Each row is a spell: one (start, stop] interval of the unit's follow-up.
+"""
 
 from dataclasses import dataclass
 from typing import Any, overload
@@ -20,7 +23,7 @@ def as_ids(given: None, rows: int, beside: object = None) -> None: ...
 @overload
 def as_ids(given: LabelsLike, rows: int, beside: object = None) -> Array: ...
 def as_ids(given: LabelsLike | None, rows: int, beside: object = None) -> Array | None:
-    """Read-only labels."""
+    """Return the units' labels as a read-only array."""
     if given is None:
         return None
     column = as_covariates({"id": given}, rows, beside)["id"]  # type: ignore[index]
@@ -32,12 +35,12 @@ def as_ids(given: LabelsLike | None, rows: int, beside: object = None) -> Array 
 
 @dataclass(frozen=True)
 class SpellOrder:
-    """Rows by unit, in the order in which the units first appear, and then by age."""
+    """The order that sorts rows by unit, in order of first appearance, and then by age."""
 
     ids: Array
     rows: Array
     first: Array
-    """In that order, whether each row is its unit's first."""
+    """Whether each row, in sorted order, is its unit's first."""
 
     @classmethod
     def of(cls, ids: Array, *ages: Array) -> "SpellOrder":
@@ -53,11 +56,11 @@ class SpellOrder:
         return ordered[np.argsort(self.rows)]
 
     def before(self, values: Array, otherwise: ArrayOrFloat = 0) -> Array:
-        """For each row as given, the value in its unit's previous row."""
+        """Return the value in the same unit's previous row, for each row in the original order."""
         return self.as_given(np.where(self.first, otherwise, np.roll(values[self.rows], 1)))
 
     def changes(self, values: pd.Series | Array) -> Array:
-        """For each row as given, whether a covariate differs from that in the previous row."""
+        """Return whether each row, in the original order, differs from its unit's previous row."""
         codes = pd.factorize(values, use_na_sentinel=False)[0]
         return self.before(codes, codes[self.rows]) != codes
 
@@ -76,7 +79,7 @@ def follows_on(entry: Array, end_before: Array) -> Array:
 
 
 def check_spells(data: Any) -> None:
-    """Of ``Lifetimes`` with ids, which are not repaired."""
+    """Check that the spells of ``Lifetimes`` with ids but no repairs are consistent."""
     order = SpellOrder.of(data.id, data.entry, data.time, data.event)
     end = order.before(data.time)
     order.refuse(
@@ -105,7 +108,7 @@ def check_spells(data: Any) -> None:
 def between_repairs(
     ids: Array, time: Array, failed: Array, entry: Array | None, covariates: pd.DataFrame | None
 ) -> tuple[Array, Array]:
-    """For a system's events: when each row's watch began, and the age at the last repair."""
+    """Return the system's age at the start of each row, and its age at the previous repair."""
     order = SpellOrder.of(ids, time, ~failed)
     end = order.before(time)
     if entry is None:
@@ -126,7 +129,7 @@ def between_repairs(
 def ages_of_parts(
     time: Array, failed: Array, entry: Array, renewed: Array
 ) -> tuple[Array, Array, Array]:
-    """Under perfect repair: ``lower``, ``upper`` and ``entry``, counted from the last repair."""
+    """Return ``lower``, ``upper`` and ``entry`` measured from the latest perfect repair."""
     age, tied = time - renewed, failed & (time == renewed) & (time > 0)
     upper = np.where(failed, age, np.inf)
     if tied.any():
@@ -148,14 +151,18 @@ def check_repair(repair: str) -> None:
 
 
 def split_at(data: Any, starts: Array) -> tuple[Array, Array, Array, Array]:
-    """Rows cut at these ages: each piece's row, its step, its start, and whether it is the last."""
+    """Split rows at the ages ``starts``.
+
+    Return each piece's original row, its step, its starting age, and whether it is the last piece
+    of its row.
+    """
     if data.repair == PERFECT:
         raise DataError(
             "A schedule goes by the system's age, which perfect repair sets back",
             "Give each row its own stress instead.",
         )
     first = np.searchsorted(starts, data.entry, "right") - 1
-    # A window that opens at a step's start lies in that step.
+    # A censoring interval that begins exactly at the start of a step belongs to that step.
     window = data.event & (data.lower < data.upper)
     ends = (np.searchsorted(starts, data.lower, side) - 1 for side in ("right", "left"))
     last = np.where(window, *ends).clip(min=0)

@@ -1,4 +1,4 @@
-"""What a column's name and values suggest about the design of a test."""
+"""Infer the design of an accelerated life test from a covariate's name and values."""
 
 import re
 
@@ -20,7 +20,7 @@ def is_a_stress(name: str) -> bool:
 
 
 def is_varied_on_purpose(name: str, data: Lifetimes) -> bool:
-    """Whether it is a stress that a schedule sets, or that is held at a few levels."""
+    """Return whether a covariate is a stress that is set by a schedule or held at a few levels."""
     column = data.covariates[name]  # type: ignore[index]
     if is_text(column) or column.hasnans or column.nunique() < 2:
         return False
@@ -31,7 +31,10 @@ def is_varied_on_purpose(name: str, data: Lifetimes) -> bool:
 
 
 def looks_like_step_stress(name: str, data: Lifetimes) -> bool:
-    """Whether each higher level takes up the next span of time, as the stress at failure would."""
+    """Return whether successively higher levels of a covariate occupy successive spans of time.
+
+    That pattern suggests a step-stress test in which only the stress at failure was recorded.
+    """
     column = None if data.covariates is None or data.kind != "lifetimes" else data.covariates[name]
     if column is None or column.dtype.kind not in "if" or column.hasnans:
         return False
@@ -42,5 +45,6 @@ def looks_like_step_stress(name: str, data: Lifetimes) -> bool:
     spans = pd.Series(data.time[used]).groupby(column.to_numpy()[used]).agg(["min", "max"])
     first, last = spans.to_numpy().T
     gaps = first[1:] - last[:-1]
-    # Groups that merely lie far apart leave more time between them than within them.
+    # Constant-stress groups that are merely far apart have longer gaps between them than spans
+    # within them.
     return bool((gaps >= 0).all() and (gaps.sum() < np.sum(last - first) or (named and levels > 2)))

@@ -1,4 +1,4 @@
-"""``kaplan_meier``: the survival curve with no model, and its confidence limits."""
+"""The Kaplan-Meier and Turnbull estimates of the survival function, with confidence limits."""
 
 from collections.abc import Callable
 
@@ -19,7 +19,8 @@ from .lifetimes import DataLike, Lifetimes, is_cut_off, rows_of
 from .risk_sets import RiskIntervals, grouping, has_windows
 from .spells import MINIMAL
 
-# From the survival, and some standard errors of its log with a sign, to a limit.
+# Each function gives a confidence limit from the estimated survival and `step`, which is a signed
+# multiple of the standard error of its log.
 _LIMITS: dict[str, Callable[[Array, Array], Array]] = {
     "log": lambda survival, step: survival * np.exp(step),
     "log-log": lambda survival, step: survival ** np.exp(step / np.log(survival)),
@@ -27,14 +28,17 @@ _LIMITS: dict[str, Callable[[Array, Array], Array]] = {
     "plain": lambda survival, step: survival * (1 + step),
 }
 _FEWEST_UNITS = 1e-3
-"""A window that holds less of a unit than this is one that the iteration was still emptying."""
+"""An interval whose estimated number of units is below this is treated as having no mass.
+
+The EM iteration was still moving its mass towards zero.
+"""
 _SOLVED_AT_ONCE = 256
 
 
 @documented(
     "DataFrame: A row for each failure time, after any columns for ``by``: ``time``, ``survival``, "
     "``lower``, ``upper``, ``se``, ``at_risk`` and ``failures``. Turnbull's estimate has "
-    "``after``, where the window that ends at ``time`` begins, in place of the last two.",
+    "``after``, the start of the interval that ends at ``time``, in place of the last two.",
     by="str, list of str or array-like, optional: Covariates, or a label for each row. Each group "
     "gets its own curve.",
     kind='{"log", "log-log", "logit", "plain"}: The scale on which the limits are symmetric, as '
@@ -50,10 +54,11 @@ def kaplan_meier(
     kind: str = "log",
     start: float = 0.0,
 ) -> pd.DataFrame:
-    """The Kaplan-Meier estimate of survival, with pointwise limits from Greenwood's formula.
+    """Return the Kaplan-Meier estimate of the survival function, with pointwise limits.
 
-    It allows for delayed entry. For failures in windows, or right truncation, it is Turnbull's
-    estimate, with limits from the observed information.
+    The confidence limits come from Greenwood's formula, and the estimate allows for left truncation
+    (delayed entry). For left- or interval-censored or right-truncated data, the result is
+    Turnbull's estimate, with limits from the observed information.
 
     Examples
     --------
@@ -88,7 +93,7 @@ def kaplan_meier(
 
 
 def _conditional_on_reaching(data: Lifetimes, start: float, where: str) -> Lifetimes:
-    """The units known to have reached an age, as if they had been watched from then."""
+    """Return the units known to have reached the age ``start``, left-truncated at that age."""
     if not start:
         return data
     rows = np.flatnonzero(CensoringKinds.of(data).start >= start)
@@ -100,14 +105,14 @@ def _conditional_on_reaching(data: Lifetimes, start: float, where: str) -> Lifet
             f"{where}start={start:g} is inside a failure's window, so it is not known which units "
             "reached it. Choose an age at which all were inspected."
         )
-    # Early enough not to be tied with a failure at that age, for which all are at risk.
+    # Enter just before `start`, so that all units are at risk for a failure at exactly that age.
     entry = np.maximum(kept.entry, start * (1 - 1e-9))
     return Lifetimes.interval(kept.lower, kept.upper, kept.count, entry, cutoff=kept.cutoff)
 
 
 def _product_limit(data: Lifetimes) -> dict[str, Array]:
     exposure = RiskIntervals.of(data)
-    # A group with no failure still has a row, at the end of its watch.
+    # A group with no failure still gets a row, at its last censoring time.
     times = exposure.failure_times if data.n_failures else exposure.exit.max(keepdims=True)
     risk, failures = exposure.at_risk(times), exposure.failures(times)
     hazard = failures / np.maximum(risk, 1)
@@ -144,7 +149,10 @@ def _turnbull(data: Lifetimes) -> dict[str, Array]:
 
 
 def _variances(data: Lifetimes, ends: Array, survival: Array) -> Array:
-    """Of the survival between the windows that hold mass, by inverting the information."""
+    """Return the variance of the estimated survival between the intervals that have mass.
+
+    It is the diagonal of the inverse of the observed information.
+    """
     kinds, size = CensoringKinds.of(data), len(ends) - 1
     start = np.minimum(kinds.start, np.nextafter(kinds.end, 0))
 
@@ -174,7 +182,7 @@ def _with_limits(curve: dict[str, Array], confidence: Level, kind: str) -> pd.Da
     step = special.ndtri((1 + confidence.two_sided) / 2) * se_of_log
     with np.errstate(all="ignore"):
         ends = [_LIMITS[kind](survival, side * step).clip(0, 1) for side in (-1, 1)]
-    # Nor does the formula say anything where no unit has failed.
+    # Greenwood's formula also gives no lower limit until a unit has failed.
     ends = [np.where(survival < 1, ends[0], np.nan), np.where(survival < 1, ends[1], 1.0)]
     lower, upper = confidence.opened(ends, (0.0, 1.0))
     columns = {"time": time, "survival": survival, "lower": lower, "upper": upper}
@@ -182,7 +190,7 @@ def _with_limits(curve: dict[str, Array], confidence: Level, kind: str) -> pd.Da
 
 
 def _truncation_warnings(data: Lifetimes, curve: pd.DataFrame, start: float) -> list[str]:
-    """Where truncation makes the curve something other than the survival of all units."""
+    """Return warnings for where truncation keeps the curve from describing all units."""
     warnings, order = [], np.argsort(data.entry)
     entry, watched_until = data.entry[order], np.maximum.accumulate(data.time[order])
     if entry[0] > start:

@@ -1,4 +1,4 @@
-"""The one place where lifetime data is checked. Each error names the rows and the way out."""
+"""Checks of lifetime data. Each error names the rows at fault and says how to correct them."""
 
 from collections.abc import Iterator, Mapping, Sequence, Set
 from decimal import Decimal
@@ -16,7 +16,10 @@ _EVENT_CODES = "Use True or 1 for a failure and False or 0 for a unit still runn
 
 
 class DataError(ValueError):
-    """The data cannot be used as given. ``rows`` holds the positions at fault, from 0."""
+    """Raised when the data cannot be used as given.
+
+    ``rows`` holds the positions of the rows at fault, counting from 0.
+    """
 
     def __init__(self, problem: str, advice: str = "", rows: Sequence[int] | Array = ()) -> None:
         self.problem, self.advice, self.rows = problem, advice, np.asarray(rows, dtype=int)
@@ -40,7 +43,7 @@ def refuse(at_fault: Array, problem: str, advice: str) -> None:
 
 
 def column(name: str, values: object, advice: str = "Convert it to numbers first.") -> Array:
-    """A fresh float vector (or scalar) from a list, array or column; missing values become NaN."""
+    """Convert a list, array or column to a new float vector or scalar, with NaN where missing."""
     if isinstance(values, Set | Mapping | str | bytes | PathLike):
         advice = "Give a list, an array or a column of numbers."
         if isinstance(values, str | PathLike) and name == "time":
@@ -80,7 +83,7 @@ def column(name: str, values: object, advice: str = "Convert it to numbers first
 
 
 def aligned(**given: object) -> dict[str, Array]:
-    """The given columns at the first one's length; a lone number stands for every row."""
+    """Return the columns as float arrays of the first one's length, repeating any scalar."""
     refuse_shuffled_indexes(given)
     columns = {
         name: column(name, values, _EVENT_CODES) if name == "event" else column(name, values)
@@ -145,7 +148,7 @@ def check_times(name: str, times: Array, open_ended: bool = False) -> None:
 
 
 def check_events(event: Array) -> Array:
-    """Event codes as booleans."""
+    """Check that the event codes are 0 or 1, and return them as booleans."""
     advice = _EVENT_CODES
     refuse(np.isnan(event), "event is missing (NaN)", advice)
     other = (event != 0) & (event != 1)
@@ -157,14 +160,14 @@ def check_events(event: Array) -> Array:
 
 
 def check_counts(name: str, counts: Array) -> Array:
-    """Numbers of units as integers."""
+    """Check that the counts are whole numbers of units, and return them as integers."""
     whole = (counts >= 0) & (counts <= 2**53) & (counts == np.floor(counts))
     refuse(~whole, f"{name} is not a whole number of units", "Use 0, 1, 2 and so on.")
     return counts.astype(np.int64)
 
 
 def check_rows(lower: Array, upper: Array, count: Array, entry: Array) -> None:
-    """What must hold between the columns of any data set."""
+    """Check that the columns of a data set are consistent with one another."""
     if not count.any():
         raise DataError("There is no data", "Give at least one unit's time.")
     if count.sum(dtype=float) > 2**53:
