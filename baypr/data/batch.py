@@ -146,7 +146,7 @@ class TimeGroup:
         return self.at.shape[1] > 0
 
 
-def _runs(keys: Sequence[Array]) -> tuple[Array, Array]:
+def _sort_and_mark_ties(keys: Sequence[Array]) -> tuple[Array, Array]:
     """Return the order that sorts each sample, and a mask of the first of each run of ties."""
     order = np.argsort(keys[0], axis=1) if len(keys) == 1 else np.lexsort(keys[::-1], axis=1)
     ordered, first = [np.take_along_axis(key, order, 1) for key in keys], np.ones(order.shape, bool)
@@ -171,7 +171,7 @@ def distinct_rows(data: Lifetimes, covariates: Sequence[str] = ()) -> tuple[Life
         keys.append(cells(data.covariates[list(covariates)]))
         if SCHEDULE in data.covariates:
             keys.append(pd.factorize(data.covariates[SCHEDULE])[0])
-    (order,), (first,) = _runs([key[None] for key in keys])
+    (order,), (first,) = _sort_and_mark_ties([key[None] for key in keys])
     which = np.empty(len(order), int)
     which[order] = first.cumsum() - 1
     count = np.bincount(which, data.count).astype(np.int64)
@@ -198,7 +198,7 @@ def gather(chosen: Array, weight: Array, *log_times: Array) -> TimeGroup:
     used = chosen.any(axis=0)
     chosen = chosen[:, used]
     keys = [np.where(chosen, times[:, used], np.inf) for times in log_times]
-    order, first = _runs(keys)
+    order, first = _sort_and_mark_ties(keys)
     rows = np.arange(samples)[:, None]
     keys, chosen = [key[rows, order] for key in keys], chosen[rows, order]
     first &= chosen

@@ -271,7 +271,7 @@ def _censoring_times(units: Lifetimes, size: int, rng: np.random.Generator) -> A
     entry = np.minimum(units.entry, time_at_risk * (1 - 1e-9))
     reverse = Batch.of(Lifetimes(time_at_risk, left, entry=entry))
     stops, gone = np.exp(reverse.exact.at[0] + reverse.centre[0]), kaplan_meier(reverse)[0]
-    stops = _snap(stops, np.unique(time[left]))
+    stops = _match_exact_times(stops, np.unique(time[left]))
     passed = np.searchsorted(stops, time)
     already = np.r_[0, gone][passed]
     drawn = already + (1 - already) * rng.random((size, len(units)))
@@ -279,7 +279,7 @@ def _censoring_times(units: Lifetimes, size: int, rng: np.random.Generator) -> A
     return np.where(units.event, np.r_[stops, np.inf][chosen], time)
 
 
-def _snap(rounded: Array, exact: Array) -> Array:
+def _match_exact_times(rounded: Array, exact: Array) -> Array:
     """Return the ``exact`` times that match times which were rounded by log and exp."""
     return exact[np.searchsorted(exact, rounded * (1 - 1e-12))]
 

@@ -134,13 +134,13 @@ class _Condition:
             return compare(columns[0].isna(), True).astype("boolean")
         if any(isinstance(each, bool) for each in constants):
             sides = [_as_flags(side) for side in sides]
-        elif all(map(_is_text, sides)) and not (is_order or _is_day(constants, columns[0])):
+        elif all(map(_is_text, sides)) and not (is_order or _are_iso_dates(constants, columns[0])):
             for text in [each for each in constants if not (columns[0] == each).any()]:
                 self.warnings.append(
                     f"No {columns[0].name} is {text!r}: it has {_first_values(columns[0])}."
                 )
             return compare(*sides).astype("boolean")
-        first, second = _on_one_scale(sides, columns[0])
+        first, second = _as_numbers_or_dates(sides, columns[0])
         return compare(first, second).astype("boolean").mask(pd.isna(first) | pd.isna(second))
 
 
@@ -148,7 +148,7 @@ def _is_text(side: Any) -> bool:
     return isinstance(side, str) or (isinstance(side, pd.Series) and side.dtype.kind in "OT")
 
 
-def _is_day(constants: list[str], column: pd.Series) -> bool:
+def _are_iso_dates(constants: list[str], column: pd.Series) -> bool:
     """Return whether all values are ISO dates, which must be compared as dates and not as text.
 
     A workbook writes a date with the time 00:00:00, and that should equal the date alone.
@@ -168,7 +168,7 @@ def _first_values(column: pd.Series) -> str:
     return listed(map(repr, column.dropna().drop_duplicates().tolist()[:8]))
 
 
-def _on_one_scale(sides: list[Any], column: pd.Series) -> list[Any]:
+def _as_numbers_or_dates(sides: list[Any], column: pd.Series) -> list[Any]:
     """Convert both sides of a comparison to numbers or, failing that, to year-first dates."""
     try:
         if all(getattr(side, "dtype", None) is None or side.dtype.kind != "M" for side in sides):

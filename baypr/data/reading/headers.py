@@ -11,7 +11,7 @@ from .vocabulary import MEANINGS, UNITS, mentions, words
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 # The places at which to split words that are run together, as in TimeToFailure, hoursl and
 # trunctime.
-_JOINTS = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)|(?i:(?<=^trunc)(?=time|age))")
+_WORD_BREAKS = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)|(?i:(?<=^trunc)(?=time|age))")
 _END = re.compile(rf"(?i)^(time|{'|'.join(u for u in UNITS.values() if u[-1] == 's')})([lu])$")
 
 
@@ -109,7 +109,7 @@ def without_brackets(name: str) -> str:
 @lru_cache(maxsize=4096)
 def interpret(name: str) -> Header:
     remark = " ".join(" ".join(_BRACKETS.findall(name)).split())
-    bare = _END.sub(r"\1 \2", _JOINTS.sub(" ", without_brackets(name)))
+    bare = _END.sub(r"\1 \2", _WORD_BREAKS.sub(" ", without_brackets(name)))
     tokens = re.findall(r"[^\W_]+", plain(bare))
     text = " ".join(tokens + ["percent"] * ("%" in name))
     if re.search(r"°|^(deg ?)?[cfk]$", plain(remark)) or name.strip() == "#":

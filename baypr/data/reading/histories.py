@@ -11,7 +11,7 @@ from ...messages import counted
 from ..spells import MINIMAL, SpellOrder, name_ids
 from .identifiers import (
     DIFFERENT,
-    clarity,
+    id_name_strength,
     labels_in,
     repeated,
 )
@@ -32,7 +32,7 @@ def read_histories(roles: Roles, records: Records) -> None:
             return
     elif roles.is_open("id"):
         columns = repeated(roles)
-        roles.take_only("id", [c for c in columns if clarity(c, roles)][:1])
+        roles.take_only("id", [c for c in columns if id_name_strength(c, roles)][:1])
         for column in columns if "id" not in roles else []:
             if len(column.distinct) > 1:
                 advice = f"Pass id={column.key} if it does, or id='none' if there is one system."

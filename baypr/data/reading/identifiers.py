@@ -10,7 +10,7 @@ from ..validation import DataError
 from .headers import plain
 from .numerals import first_values, holds_dates, is_numeric, read_numbers
 from .roles import Roles
-from .status import STATUSES, codes, speaks_for_itself
+from .status import STATUSES, codes, has_status_words
 from .table import Column, spelled
 from .vocabulary import UNITS
 
@@ -22,7 +22,7 @@ Equipment ranks below a serial number, because a machine may be where the units 
 """
 
 
-def clarity(column: Column, roles: Roles) -> int:
+def id_name_strength(column: Column, roles: Roles) -> int:
     if roles.options.chooses("id") or column.says("identifier"):
         return SERIAL if roles.options.chooses("id") or not column.says("grouping") else UNKNOWN
     if column.says("one system", "perhaps one unit") and not column.says("grouping"):
@@ -36,7 +36,7 @@ def _may_identify(column: Column) -> bool:
     if is_numeric(column) and any(number % 1 for number in filter(None, first_values(column))):
         return False
     is_a_unit_of_time = all(plain(spelled(cell)) in UNITS for cell in column.distinct[:20])
-    return not (is_a_unit_of_time or codes(column) == {"0", "1"} or speaks_for_itself(column))
+    return not (is_a_unit_of_time or codes(column) == {"0", "1"} or has_status_words(column))
 
 
 def repeated(roles: Roles) -> list[Column]:
@@ -45,9 +45,11 @@ def repeated(roles: Roles) -> list[Column]:
         return list(roles.among("id").values())
     # Searching a million labels for repeats is slow, so do it only if the name or the first rows
     # suggest an id.
-    found = [c for c in roles.free if clarity(c, roles) or len({*c.head}) < len(c.head)]
+    found = [c for c in roles.free if id_name_strength(c, roles) or len({*c.head}) < len(c.head)]
     found = [column for column in found if _may_identify(column) and column.repeats]
-    return sorted(found, key=lambda column: (-clarity(column, roles), -len(column.levels[1])))
+    return sorted(
+        found, key=lambda column: (-id_name_strength(column, roles), -len(column.levels[1]))
+    )
 
 
 def labels_in(roles: Roles) -> Array:
@@ -71,10 +73,10 @@ def numbers_in(column: Column, roles: Roles) -> Array | None:
 
 def has_status(roles: Roles) -> bool:
     named = roles.with_role(*STATUSES) or roles.among(*STATUSES, "cause")
-    return bool(named or any(not c.is_varied and speaks_for_itself(c) for c in roles.free))
+    return bool(named or any(not c.is_varied and has_status_words(c) for c in roles.free))
 
 
-def share_chained(units: Array, start: Array, stop: Array) -> float:
+def fraction_contiguous(units: Array, start: Array, stop: Array) -> float:
     """Return the fraction of rows that start where the same unit's previous row stopped.
 
     Each unit's first row is not counted.

@@ -22,7 +22,7 @@ def is_list(sample: list[list[Cell]]) -> bool:
         return False
     full = [row for row in rows if len(row) == max(lengths)]
     columns = list(zip(*full, strict=True))
-    if len(columns) == 2 or (len(full) > 1 and _has_odd_column(columns)):
+    if len(columns) == 2 or (len(full) > 1 and _has_non_time_column(columns)):
         return False
     in_order = any(
         all(a <= b for a, b in pairwise(v for part in parts for v in part))
@@ -31,7 +31,7 @@ def is_list(sample: list[list[Cell]]) -> bool:
     return in_order or len(columns) > 4 or lengths[-1] < lengths[0] or len(set(lengths)) > 2
 
 
-def _has_odd_column(columns: list[tuple[float, ...]]) -> bool:
+def _has_non_time_column(columns: list[tuple[float, ...]]) -> bool:
     """Return whether any column looks like a status, a count, a serial number or a covariate."""
     everything = [v for column in columns for v in column]
     if all(a <= b for a, b in pairwise(v for row in zip(*columns, strict=True) for v in row)):

@@ -110,7 +110,7 @@ def is_serial(values: list[float | None]) -> bool:
     return all(number == start + index for index, number in enumerate(values))
 
 
-def numbers_rows(column: Column) -> bool:
+def holds_row_numbers(column: Column) -> bool:
     return is_serial(first_values(column))
 
 
@@ -133,7 +133,7 @@ class Numbers:
     """Whether the values were written as h:mm:ss, and have been converted to hours."""
 
 
-class _Misfit(Exception):
+class _UnreadableCell(Exception):
     """Raised with the column and position of a cell that cannot be read with a decimal mark."""
 
 
@@ -173,7 +173,7 @@ def _parse(column: Column, mark: str) -> Numbers:
             if isinstance(cell, str) and cell.lower() in MISSING | _INFINITE:
                 values[position] = np.inf if cell.lower() in _INFINITE else np.nan
             elif durations and not is_clock(cell):
-                raise _Misfit(column, position)
+                raise _UnreadableCell(column, position)
             elif not isinstance(cell, str):
                 values[position] = cell
             elif durations:
@@ -192,7 +192,7 @@ def _parse(column: Column, mark: str) -> Numbers:
                 values[position] = np.nan
                 marks["open"].append(position)
             else:
-                raise _Misfit(column, position)
+                raise _UnreadableCell(column, position)
     return Numbers(values, dict(marks), units, durations)
 
 
@@ -204,14 +204,16 @@ def read_numbers(
     for mark in decimal or ".,":
         try:
             fits[mark] = [_parse(column, mark) for column in columns]
-        except _Misfit as misfit:
+        except _UnreadableCell as misfit:
             misfits.append(misfit.args)
     if not fits:
-        _refuse_misfits(misfits, decimal)
+        _refuse_unreadable_cells(misfits, decimal)
     mark = next(iter(fits))
     if len(fits) == 2:
         pairs = zip(columns, fits["."], fits[","], strict=True)
-        grouping = {_grouping(c, one.values, other.values, delimiter) for c, one, other in pairs}
+        grouping = {
+            _thousands_separator(c, one.values, other.values, delimiter) for c, one, other in pairs
+        }
         if {".", ","} <= grouping:
             raise DataError(
                 "It is ambiguous which mark is decimal", "Pass decimal='.' or decimal=','."
@@ -220,7 +222,9 @@ def read_numbers(
     return fits[mark], ["decimal commas"] if mark == "," and not decimal else []
 
 
-def _grouping(column: Column, point: Array, comma: Array, delimiter: str | None) -> str | None:
+def _thousands_separator(
+    column: Column, point: Array, comma: Array, delimiter: str | None
+) -> str | None:
     """Return the thousands separator of a column that can be read with either decimal mark.
 
     That happens when three digits follow every mark.
@@ -247,7 +251,7 @@ def _grouping(column: Column, point: Array, comma: Array, delimiter: str | None)
     )
 
 
-def _refuse_misfits(misfits: list[tuple[Column, int]], decimal: str | None) -> NoReturn:
+def _refuse_unreadable_cells(misfits: list[tuple[Column, int]], decimal: str | None) -> NoReturn:
     for column, at in misfits:
         cell, first = column[at], column.head[0]
         if not (is_number(cell) or is_date(cell)):

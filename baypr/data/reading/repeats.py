@@ -9,7 +9,7 @@ from scipy import special
 
 from ...aliases import Array
 from ..spells import SpellOrder
-from .identifiers import DIFFERENT, EQUIPMENT, SERIAL, clarity
+from .identifiers import DIFFERENT, EQUIPMENT, SERIAL, id_name_strength
 from .layouts.records import Records
 from .numerals import value
 from .roles import Roles
@@ -78,7 +78,7 @@ class Repeats:
 
     def evidence_of_histories(self, column: Column) -> Evidence:
         """Return how strongly the table suggests that rows with one label belong to one unit."""
-        named, sizes, survivors = clarity(column, self.roles), self.sizes, self.survivors
+        named, sizes, survivors = id_name_strength(column, self.roles), self.sizes, self.survivors
         if not named and (column.says("grouping") or survivors.max() != 1):
             return Evidence.NONE
         # The probability that each label's survivor would come last if the rows were unrelated.

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from . import status
-from .numerals import first_values, holds_dates, is_number, is_numeric, is_whole, numbers_rows
+from .numerals import first_values, holds_dates, holds_row_numbers, is_number, is_numeric, is_whole
 from .roles import Roles, Rule
 from .status import STATUSES, code, codes, looks_like_status
 from .table import Column
@@ -40,7 +40,7 @@ def _follows_a_time(column: Column, roles: Roles) -> bool:
 
 
 def _holds_status_words(column: Column, _: Roles) -> bool:
-    return not (column.is_varied or column.says("earlier")) and status.speaks_for_itself(column)
+    return not (column.is_varied or column.says("earlier")) and status.has_status_words(column)
 
 
 def _holds_codes(column: Column, _: Roles) -> bool:
@@ -116,12 +116,12 @@ STATUS = Rule("status", _UNDIRECTED, _ask_if_status, rivals=("event", "censored"
 
 
 def _is_row_number(column: Column) -> bool:
-    return column.position == 1 and column.header.role is None and numbers_rows(column)
+    return column.position == 1 and column.header.role is None and holds_row_numbers(column)
 
 
 def _is_usual_count(column: Column, _: Roles) -> bool:
     usual = column.says("usual count") and not column.header.remark and column.position > 1
-    return usual and is_whole(column) and not numbers_rows(column)
+    return usual and is_whole(column) and not holds_row_numbers(column)
 
 
 def _is_tabulated(time: Column) -> bool:
@@ -150,7 +150,7 @@ def _ask_if_count(column: Column, roles: Roles) -> None:
         return
     values = [number for number in first_values(column) if number is not None]
     varied = len(set(values)) == len(values)
-    numbering = varied and len(values) > 4 and (column.position == 1 or numbers_rows(column))
+    numbering = varied and len(values) > 4 and (column.position == 1 or holds_row_numbers(column))
     named = role == "count" or (role == "weight" and not column.says("foreign weight"))
     if numbering or _is_row_number(column) or (max(values) <= 1 and not named):
         return

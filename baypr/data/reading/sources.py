@@ -16,7 +16,7 @@ from .fast_csv import read_clean
 from .locate import find_table
 from .numerals import is_number
 from .options import Options
-from .table import SAMPLE, Column, Rows, Table, as_cell, check_size, narrowed, zone_of
+from .table import SAMPLE, Column, Rows, Table, as_cell, check_size, with_ascii_digits, zone_of
 from .workbook import read_workbook
 
 _WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -89,7 +89,7 @@ def _table(content: bytes, options: Options, encoding: str | None) -> Table:
         text = text.replace(line_end, "\n") if line_end[0] in text else text
     if "`" in text:
         text = re.sub(r"(?m)^```\w*(?=\r|$)", "", text)
-    content = narrowed(text).encode()
+    content = with_ascii_digits(text).encode()
     del text
     table = read_clean(content, options) or find_table(split_text(content, options), options)
     table.notes = notes + table.notes

@@ -4,7 +4,14 @@ from itertools import product
 
 import numpy as np
 
-from .identifiers import DIFFERENT, clarity, has_status, numbers_in, repeated, share_chained
+from .identifiers import (
+    DIFFERENT,
+    fraction_contiguous,
+    has_status,
+    id_name_strength,
+    numbers_in,
+    repeated,
+)
 from .roles import Roles
 
 
@@ -34,10 +41,10 @@ def find_spells(roles: Roles) -> None:
         if first is None or last is None:
             continue
         units = column.levels[0] if column else np.zeros(len(first))
-        named = told or (column and clarity(column, roles))
+        named = told or (column and id_name_strength(column, roles))
         # If the user gave an id or a kind of repair, the names "start" and "stop" are enough.
         by_name = told and start.says("start") and stop.says("stop")
-        if not by_name and share_chained(units, first, last) < (0.5 if named else 1):
+        if not by_name and fraction_contiguous(units, first, last) < (0.5 if named else 1):
             continue
         windows = start.header.role == "lower" and not options.chooses("entry")
         if column and not told and (windows or not named):

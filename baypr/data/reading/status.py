@@ -38,7 +38,7 @@ def codes(column: Column) -> set[str]:
     return {code(cell) for cell in column.distinct}
 
 
-def speaks_for_itself(column: Column) -> bool:
+def has_status_words(column: Column) -> bool:
     """Return whether the cells are words like "failed" and "suspended", which need no header."""
     found, sides = codes(column) - {""}, words("left", "interval", "right")
     spelled_out = any(pattern("mentions running").match(w) or w.startswith("fail") for w in found)

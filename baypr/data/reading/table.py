@@ -42,7 +42,7 @@ def check_size(rows: int, allowance: int = 0) -> None:
         )
 
 
-def narrowed(text: str) -> str:
+def with_ascii_digits(text: str) -> str:
     """Replace the full-width digits and signs of East Asian keyboards by ASCII ones."""
     return text if text.isascii() else _FULL_WIDTH.sub(lambda m: chr(ord(m[0]) - 0xFEE0), text)
 
@@ -50,7 +50,7 @@ def narrowed(text: str) -> str:
 def as_cell(stored: object) -> Cell:
     """Convert a value from a workbook or a DataFrame to a ``Cell``."""
     if isinstance(stored, str):
-        return narrowed(stored).strip()
+        return with_ascii_digits(stored).strip()
     if isinstance(stored, bool | np.bool_):
         return str(stored)
     if stored is None or stored is pd.NA or stored is pd.NaT:

@@ -6,11 +6,11 @@ from ..validation import DataError
 from .numerals import (
     first_values,
     holds_dates,
+    holds_row_numbers,
     holds_times,
     holds_years,
     is_clock,
     is_numeric,
-    numbers_rows,
 )
 from .roles import Roles
 from .status import codes, looks_like_status
@@ -97,7 +97,7 @@ def _unsure_times(roles: Roles) -> list[Column]:
     """Return the numeric columns with no other use, for when no name is clearly that of a time."""
     if len(roles.columns) == 1:
         alone = roles.with_role(None, "time", "measure", "label", "span", "weight")
-        alone = [c for c in alone if not (c.header.role == "label" and numbers_rows(c))]
+        alone = [c for c in alone if not (c.header.role == "label" and holds_row_numbers(c))]
         return [column for column in alone if not (holds_years(column) or holds_dates(column))]
     unknown = roles.with_role(None, "time", "measure", "start")
     numeric = [
@@ -108,7 +108,7 @@ def _unsure_times(roles: Roles) -> list[Column]:
         and not holds_years(column)
     ]
     numeric = [c for c in numeric if len(set(c.head)) > 9 or not looks_like_status(c)] or numeric
-    if numeric and numbers_rows(first := numeric[0]):
+    if numeric and holds_row_numbers(first := numeric[0]):
         if first.header.role == "time" and len(numeric) == 2:
             period, other = first.key, numeric[1].key
             raise DataError(

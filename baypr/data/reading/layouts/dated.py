@@ -42,13 +42,13 @@ def recognise(roles: Roles) -> Records | None:
     return _records(roles, calendar, columns)
 
 
-def _dates_only_failures(roles: Roles) -> bool:
+def _end_dates_are_failures(roles: Roles) -> bool:
     return roles.options.chooses("ended") or roles["ended"].says("failures")
 
 
 def _refuse_ambiguous_end_dates(roles: Roles) -> None:
     told = roles.among(*STATUSES, "cause") or roles.options.off("event")
-    if not (told or _dates_only_failures(roles)):
+    if not (told or _end_dates_are_failures(roles)):
         raise DataError(
             f"It is ambiguous whether every date in {roles['ended']} is a failure's",
             f"Pass ended={roles['ended'].key} if it is. If some units were removed while working, "
@@ -84,7 +84,7 @@ def _records(roles: Roles, calendar: Calendar, columns: dict[str, Column]) -> Re
             "Every unit listed came back. If others did not, the lives come out far too short: add "
             "them, with a count and no date of return."
         )
-    upper, has_status = np.where(failed, age + at_once, np.inf), _dates_only_failures(roles)
+    upper, has_status = np.where(failed, age + at_once, np.inf), _end_dates_are_failures(roles)
     count = parse(roles, roles.among("count")).get("count")
     made = Records(lower, upper, unit, count, truncation=truncation, has_status=has_status)
     made.started, made.covered = start, _warranty_ends(roles, calendar) - start

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...validation import DataError
 from ..ages import parse
-from ..numerals import first_values, is_numeric, is_whole, numbers_rows
+from ..numerals import first_values, holds_row_numbers, is_numeric, is_whole
 from ..roles import Roles, Rule
 from ..rules import CUTOFF, ENTRY
 from ..table import Column
@@ -76,7 +76,7 @@ def _find_counts(roles: Roles) -> bool:
 
 
 def _refuse_single_units(roles: Roles, failed: Column) -> None:
-    by_unit = any(not numbers_rows(time) for time in roles.with_role("time")[:1])
+    by_unit = any(not holds_row_numbers(time) for time in roles.with_role("time")[:1])
     for column in roles.with_role("label", None) if by_unit else []:
         names = len({*column.head}) == len(column.head) > 1
         if names and (column.header.role or not is_numeric(column)):
@@ -103,11 +103,11 @@ def _are_counts(roles: Roles, found: dict[str, list[Column]]) -> bool:
         one_each = aligned and all((a or 0) + (b or 0) == 1 for a, b in pairs)
         return not flags or (many and not one_each)
     others = [column for column in roles.free if column is not failed]
-    if any(_falls_with(column, failed) for column in others):
+    if any(_is_number_at_risk(column, failed) for column in others):
         return True
     if any(c.header.role in ("event", "censored", "count") and c.header.sure for c in others):
         return False
-    in_periods = any(c.header.role == "time" and numbers_rows(c) for c in others)
+    in_periods = any(c.header.role == "time" and holds_row_numbers(c) for c in others)
     if values <= {0, 1}:
         return many and in_periods and len(failed.cells) > 2
     return (many or in_periods or max(filter(None, values), default=0) > 9) and not (
@@ -115,7 +115,7 @@ def _are_counts(roles: Roles, found: dict[str, list[Column]]) -> bool:
     )
 
 
-def _falls_with(column: Column, failed: Column) -> bool:
+def _is_number_at_risk(column: Column, failed: Column) -> bool:
     """Return whether a column decreases with the failures, as the number at risk does."""
     unknown = column.header.role in ("count", None) and is_whole(column)
     if not (unknown and 2 < len(column.head) == len(failed.head)):
@@ -135,7 +135,7 @@ def _ask_if_on_test(column: Column, roles: Roles) -> None:
     if roles.options.n or "suspended" in roles or not (named and is_whole(column)):
         return
     key, pairs = column.key, zip(first_values(column), first_values(roles["failed"]), strict=False)
-    if all((n or 0) >= (failed or 0) for n, failed in pairs) and not numbers_rows(column):
+    if all((n or 0) >= (failed or 0) for n, failed in pairs) and not holds_row_numbers(column):
         column.ask(
             "counts the units on test, or those that did not fail",
             f"Pass on_test={key} if it is the number at the start of each period, suspended={key} "

@@ -13,7 +13,7 @@ from ..ages import parse
 from ..date_columns import as_of_in
 from ..dates import Period, consecutive, numbered, parse_period, run_of_periods
 from ..headers import plain
-from ..numerals import first_values, holds_years, is_whole, numbers_rows, value
+from ..numerals import first_values, holds_row_numbers, holds_years, is_whole, value
 from ..roles import Roles
 from ..table import Column, keys, spelled
 from ..totals import refuse_cell
@@ -63,7 +63,7 @@ def recognise(roles: Roles) -> Records | None:
 
 def _find_sizes(roles: Roles, front: list[Column], periods: list[Column], dated: bool) -> bool:
     """Find the column of lot sizes. Return False if the table is not a warranty chart."""
-    sizes = [c for c in front if is_whole(c) and not holds_years(c) and not _numbers_lots(c)]
+    sizes = [c for c in front if is_whole(c) and not holds_years(c) and not _holds_lot_numbers(c)]
     named = [c for c in sizes if c.says("shipped", "on test") or c.header.role == "count"]
     sizes = named or sizes
     if "on_test" not in roles and roles.options.layout != "nevada":
@@ -83,8 +83,8 @@ def _find_sizes(roles: Roles, front: list[Column], periods: list[Column], dated:
     return True
 
 
-def _numbers_lots(column: Column) -> bool:
-    return numbers_rows(column) and max(filter(None, first_values(column))) < 200
+def _holds_lot_numbers(column: Column) -> bool:
+    return holds_row_numbers(column) and max(filter(None, first_values(column))) < 200
 
 
 def _records(

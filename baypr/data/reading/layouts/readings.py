@@ -14,7 +14,7 @@ from ...validation import DataError
 from ..ages import parse
 from ..conditions import wanted_rows
 from ..headers import interpret
-from ..identifiers import EQUIPMENT, clarity, has_status, labels_in, numbers_in, repeated
+from ..identifiers import EQUIPMENT, has_status, id_name_strength, labels_in, numbers_in, repeated
 from ..numerals import is_numeric, is_whole, read_numbers
 from ..roles import Roles
 from ..status import STATUSES
@@ -51,7 +51,7 @@ def recognise(roles: Roles) -> Records | None:
     return _records(roles, *_by_row(roles, ids))
 
 
-def _alike(columns: list[Column]) -> list[Column]:
+def _similarly_named(columns: list[Column]) -> list[Column]:
     """Return the columns whose names differ from the last column's only in a number."""
     return [c for c in columns if _NUMBER.sub("", c.name) == _NUMBER.sub("", columns[-1].name)]
 
@@ -59,8 +59,8 @@ def _alike(columns: list[Column]) -> list[Column]:
 def _has_a_row_for_each_time(roles: Roles, ids: list[Column]) -> bool:
     if "time" not in roles:
         roles.take_only("time", named_times(roles))
-    rows, alike = len(roles.rows.numbers), _alike(roles.free)
-    labels = [c for c in ids if 1 < len(c.levels[1]) <= rows / 2 or clarity(c, roles)]
+    rows, alike = len(roles.rows.numbers), _similarly_named(roles.free)
+    labels = [c for c in ids if 1 < len(c.levels[1]) <= rows / 2 or id_name_strength(c, roles)]
     labels = [c for c in labels if len(alike) < 2 or c not in alike]
     return "time" in roles and len(roles["time"].levels[1]) == rows and not labels
 
@@ -81,7 +81,7 @@ def _ask_if_readings(roles: Roles) -> None:
     times = [roles["time"]] if "time" in roles else named_times(roles)
     measured = [c for c in roles.free if c not in times and c.header.role not in _NO_READINGS]
     timed, status = _named_for_times(roles), has_status(roles)
-    if timed and not status and any(clarity(c, roles) for c in roles.columns):
+    if timed and not status and any(id_name_strength(c, roles) for c in roles.columns):
         _ask_if_monotone([numbers_in(c, roles) for c in timed], timed, "a column for each time")
     if len(times) != 1 or not measured:
         return
@@ -94,14 +94,14 @@ def _ask_if_readings(roles: Roles) -> None:
     if (time := numbers_in(times[0], roles)) is None:
         return
     if not status and (np.diff(time) > 0).all():
-        alike = _alike(measured)
+        alike = _similarly_named(measured)
         if len(alike) < 3 and (time[0] == 0 or not any(map(is_whole, measured))):
             alike = measured
         if len(alike) > 2:
             paths = [numbers_in(column, roles) for column in alike]
             _ask_if_monotone(paths, alike, "a column for each unit", across=False)
     for column in repeated(roles):
-        if (named := clarity(column, roles)) or not status:
+        if (named := id_name_strength(column, roles)) or not status:
             others = [each for each in measured if each is not column]
             _ask_if_rows_are_readings(roles, column, time, others, named and not status)
 
@@ -158,7 +158,7 @@ def _named_for_times(roles: Roles) -> list[Column]:
 
     If the table also has a column of times, such names usually number the units instead.
     """
-    timed = _alike([c for c in roles.free if len(_NUMBER.findall(c.name)) == 1])
+    timed = _similarly_named([c for c in roles.free if len(_NUMBER.findall(c.name)) == 1])
     ages = [column for column in named_times(roles) if column not in timed]
     # Units may be numbered 0, 1, 2, but not 0, 250, 500.
     first = [_NUMBER.findall(column.name)[0] for column in timed[:2]]
@@ -176,7 +176,7 @@ def _values(roles: Roles, columns: list[Column]) -> list[Array]:
 
 def _by_row(roles: Roles, ids: list[Column]) -> tuple[_Readings, str | None, list[Column]]:
     if roles.is_open("id"):
-        roles.take_only("id", [c for c in ids if clarity(c, roles)][:1] or ids)
+        roles.take_only("id", [c for c in ids if id_name_strength(c, roles)][:1] or ids)
     find_times(roles)
     if "time" not in roles:
         raise DataError("Each reading needs one time", "Choose its column with time=NAME.")
@@ -241,7 +241,7 @@ def _by_unit(roles: Roles) -> tuple[_Readings, str | None, list[Column]]:
 def _by_time(roles: Roles, timed: list[Column]) -> tuple[_Readings, str | None, list[Column]]:
     if roles.is_open("id"):
         unique = [c for c in roles.free if len(c.levels[1]) == len(c.cells) and c not in timed]
-        roles.take_only("id", [column for column in unique if clarity(column, roles)][:1])
+        roles.take_only("id", [column for column in unique if id_name_strength(column, roles)][:1])
     ids = labels_in(roles) if "id" in roles else roles.rows.numbers
     times = _times_in(roles, timed)
     roles.account.append(

@@ -10,14 +10,14 @@ from ..numerals import holds_dates
 from ..roles import Roles, Rule
 from ..rules import CENSORED, COUNT, CUTOFF, ENTRY, EVENT, STATUS, UNLISTED
 from ..start_stop import find_spells
-from ..status import STATUSES, Status, refuse_blank_failures, speaks_for_itself, status_of
+from ..status import STATUSES, Status, has_status_words, refuse_blank_failures, status_of
 from ..table import Column
 from ..times import find_times
 from ..totals import refuse_unlabelled_total
 from .records import Records
 
 
-def _dates_some_failures(column: Column, _: Roles) -> bool:
+def _has_some_failure_dates(column: Column, _: Roles) -> bool:
     return column.says("failures") and may_hold_dates(column) and not has_date(column).all()
 
 
@@ -29,7 +29,7 @@ def _ask_if_failure_dates(column: Column, _: Roles) -> None:
 
 
 _FAILURE_DATE = Rule(
-    "ended", [_dates_some_failures], _ask_if_failure_dates, rivals=(*STATUSES, "lower")
+    "ended", [_has_some_failure_dates], _ask_if_failure_dates, rivals=(*STATUSES, "lower")
 )
 
 
@@ -46,7 +46,7 @@ def recognise(roles: Roles) -> Records:
             f"event='none' ignores {column}, which says that some units had not failed. To read "
             "it, leave that option out."
             for column in roles.free
-            if len(column.distinct) > 1 and speaks_for_itself(column)
+            if len(column.distinct) > 1 and has_status_words(column)
         ]
     lower, upper = (_ages if "time" in roles else _interval)(roles, parsed, status)
     unit, count, truncation = parsed.unit(roles.free), parsed.get("count"), parsed.truncation()

@@ -5,7 +5,7 @@ import numpy as np
 from ....aliases import Array
 from ...validation import DataError
 from ..ages import parse
-from ..numerals import first_values, holds_times, is_whole, numbers_rows
+from ..numerals import first_values, holds_row_numbers, holds_times, is_whole
 from ..roles import Roles
 from ..rules import COUNT, UNLISTED
 from ..status import codes, looks_like_status
@@ -82,7 +82,7 @@ def _refuse_if_ambiguous(
             f"{as_times}. If it counts those withdrawn at each failure, pass time={failed.key} and "
             f"suspended={suspended.key}.",
         )
-    names = [c for c in others if len({*c.head}) == len(c.head) and not numbers_rows(c)]
+    names = [c for c in others if len({*c.head}) == len(c.head) and not holds_row_numbers(c)]
     if names and names[0].header.role == "label":
         failed.rows.check(
             both,
