@@ -151,7 +151,7 @@ class Assumptions:
         if found.needed:
             return "The interval takes the model to hold out there, which the data cannot check."
         if "far beyond" not in check.finding:
-            return "It leans on the shape of the distribution."
+            return "It depends on the shape of the distribution."
         failed = 1 - found.source.reliability(self.data.time.max()).table["median"].iloc[0]
         nearer = request.option("b_life", float(f"{50 * failed:.1g}"))
         return f"Only {share(failed)} fail by then: ask for a nearer life, as with {nearer}."

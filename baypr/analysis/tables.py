@@ -86,7 +86,7 @@ def for_engineers(found: Findings) -> Iterator[Section]:
         table = table.replace("infinity", "never")
     note = "A B-life is the age by which that percentage of the units fails."
     if found.lives.table["median"].iloc[-1] > found.data.time.max() and found.ever_fail is None:
-        note += " The mean life lies beyond the data, and leans on the family."
+        note += " The mean life lies beyond the data, and depends on the family."
     yield Section(f"Life{unit} ({level})", table, note)
     if found.reliability is not None:
         table = found.reliability.table

@@ -96,7 +96,7 @@ class Comparison(PosteriorQueries, PrintedResult):
             and shares[0] < shares.max()
             and not has_a_free_shape(inside[order[0]].family)
         ):
-            self.conclusion += f" {order[0]} has no free shape, so the average leans on others."
+            self.conclusion += f" {order[0]} has no free shape, so the average favours others."
         noted = [name for name in order if fits[name].warnings]
         self.warnings = doubts_about(self) + [f"Read the table's note for {listed(noted)}."] * bool(
             noted

@@ -102,8 +102,8 @@ def _conditional_on_reaching(data: Lifetimes, start: float, where: str) -> Lifet
     kept = rows_of(data, rows, data.count[rows])
     if has_windows(data) and ((data.lower < start) & (start < data.upper) & data.event).any():
         raise ValueError(
-            f"{where}start={start:g} is inside a failure's window, so it is not known which units "
-            "reached it. Choose an age at which all were inspected."
+            f"{where}start={start:g} is inside a failure's interval, so it is not known which "
+            "units reached it. Choose an age at which all were inspected."
         )
     # Enter just before `start`, so that all units are at risk for a failure at exactly that age.
     entry = np.maximum(kept.entry, start * (1 - 1e-9))

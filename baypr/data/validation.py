@@ -175,8 +175,8 @@ def check_rows(lower: Array, upper: Array, count: Array, entry: Array) -> None:
     refuse(
         upper == 0,
         "A failure is at time zero",
-        "No lifetime law allows that. If the unit failed before some first check at time t, use "
-        "Lifetimes.interval with lower=0 and upper=t; if it was dead on arrival, remove it.",
+        "No lifetime distribution allows that. If the unit failed before some first check at time "
+        "t, use Lifetimes.interval with lower=0 and upper=t; if it was dead on arrival, remove it.",
     )
     refuse(lower > upper, "lower is above upper", "Check that the columns are not swapped.")
     if not np.count_nonzero(entry):

@@ -86,5 +86,5 @@ def _check_within_steps(data: Lifetimes) -> None:
     order.refuse(
         late | across,
         "The rows do not show every step that a unit went through",
-        "It entered after the first step, or failed in a window across two. Use bp.fit.",
+        "It entered after the first step, or failed in an interval across two. Use bp.fit.",
     )

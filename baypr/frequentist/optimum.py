@@ -103,7 +103,7 @@ class Optimum:
 
     def need_failures(self, for_what: str) -> None:
         if self.diagnosis.no_failures:
-            raise ValueError(f"No unit has failed, so there is no fitted law {for_what}.")
+            raise ValueError(f"No unit has failed, so there is no fitted distribution {for_what}.")
 
     def refits(self, kind: str, replicates: int, seed: Seed, progressbar: bool) -> Refits:
         self.need_failures("to draw replicates from. The default kind of interval is exact")

@@ -81,8 +81,8 @@ def _faults(law: LogTimeLaw) -> Iterator[tuple[str, str]]:
                 "support",
                 (
                     f"there is no probability {side} {np.exp(outer[1]):.4g} times the scale, so "
-                    "fits will be wrong: give a law on all positive times, and write both tails "
-                    "so that rounding does not end them"
+                    "fits will be wrong: give a distribution on all positive times, and write "
+                    "both tails so that rounding does not end them"
                 ),
             )
             return

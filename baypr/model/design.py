@@ -243,7 +243,7 @@ def _check_size(terms: Sequence[Sequence[Variable]], rows: int) -> None:
         widest = [name for each in terms[widths.index(max(widths))] for name in each.names]
         raise ValueError(
             f"{listed(widest)} would take about {total:,} coefficients on {rows:,} rows, which "
-            f"is too many. For many levels use a group effect in bp.fit: (1 | {widest[0]})."
+            f"is too many. For many levels use a random effect in bp.fit: (1 | {widest[0]})."
         )
 
 

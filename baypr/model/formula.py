@@ -118,7 +118,7 @@ class Formula:
 
     def _product(self, terms: Sequence[Term]) -> Term:
         if any(term.factor for term in terms):
-            raise Unreadable("a group effect can only be added, as in x + (x | batch)")
+            raise Unreadable("a random effect can only be added, as in x + (x | batch)")
         return Term(tuple(dict.fromkeys(each for term in terms for each in term.variables)))
 
 

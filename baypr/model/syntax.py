@@ -66,7 +66,7 @@ class Parser:
         if (token := self._tokens.pop()) == end:
             return node
         if token == "|":
-            raise Unreadable("put brackets round a group effect, as in (1 | batch)")
+            raise Unreadable("put brackets round a random effect, as in (1 | batch)")
         if token == "(" or re.fullmatch(f"{_NAME}|{_NUMBER}", token):
             raise Unreadable(f"an operator such as + is missing before {token}")
         raise Unreadable(f"{token} is not allowed there" if token else "a bracket is not closed")

@@ -113,14 +113,14 @@ def _laws(given: object) -> list[tuple[LogTimeLaw, dict[str, float]]]:
     for law in _several("law", given):
         if not isinstance(law, BasicLaw):
             raise ValueError(
-                "law is the true law, with its parameters set, such as "
+                "law is the true distribution, with its parameters set, such as "
                 f"bp.TR.freeze(alpha=1, lam=0.7), or a list of them; got {law!r}."
             )
         columns = [column.ravel() for column in np.broadcast_arrays(*law.params.values())]
         for i, row in enumerate(np.transpose(columns).tolist()):
             laws.append((unfreeze(law).map(np.ravel)[i], dict(zip(law.params, row, strict=True))))
     if len({law.family for law, _ in laws}) != 1:
-        raise ValueError("A study takes laws of one family. Run one study for each.")
+        raise ValueError("A study takes distributions of one family. Run one study for each.")
     return laws
 
 

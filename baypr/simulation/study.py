@@ -51,14 +51,12 @@ class Simulation(PrintedResult):
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
-        """A row for each fit, with its setting, ``replicate``, estimates, distances and ``status``.
-        """
+        """A row for each fit: its setting, ``replicate``, estimates, distances and ``status``."""
         return summary.every_estimate(self._design, self._records)
 
     @property
     def ranks(self) -> pd.DataFrame:
-        """Each method's rank (1 is best), with a row for each setting and a column for each method.
-        """
+        """Each method's rank (1 is best), with settings as rows and methods as columns."""
         return self.table.pivot_table("rank", summary.SETTING, "method", "first", sort=False)
 
     @property
@@ -103,7 +101,7 @@ def simulate(
     Parameters
     ----------
     law : Law or list of Law
-        The true laws, of one family. Array parameters stand for several laws.
+        The true distributions, of one family. Array parameters stand for several laws.
     n : int or list of int
         Units in a sample.
     methods : list of str

@@ -35,7 +35,7 @@ def test_an_unbounded_likelihood_has_no_errors_or_intervals(family, data, runawa
     assert "No finite optimum" in est.warnings[0]
     assert runaway in est.warnings[0]
     assert np.isnan(list(est.se.values())).all()
-    with pytest.warns(bp.BayprWarning, match="no top"):
+    with pytest.warns(bp.BayprWarning, match="has no maximum, so there are no intervals"):
         assert est.confint().isna().all(axis=None)
 
 

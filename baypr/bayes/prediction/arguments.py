@@ -20,8 +20,8 @@ def components_in(name: str, given: object, anywhere: bool = False) -> list[Comp
         return [Component(law.map(lambda value: np.reshape(value, (1, 1))), law)]
     got = "an array of them" if isinstance(given, Law) else type(given).__name__
     raise ValueError(
-        f"{name} must be one frozen law (as estimate.law), a Fit, a Comparison or a Posterior; "
-        f"got {got}."
+        f"{name} must be one frozen distribution (as estimate.law), a Fit, a Comparison or a "
+        f"Posterior; got {got}."
     )
 
 

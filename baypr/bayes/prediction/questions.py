@@ -215,7 +215,7 @@ class PosteriorQueries(FailureModeQueries):
 
     @documented(
         "Answer",
-        what="str or callable: The name of a method of ``Law``, or a function of a law.",
+        what="str or callable: The name of a method of ``Law``, or a function of a distribution.",
         at="array-like, optional: Its first argument.",
         options="object: Its other arguments.",
     )
@@ -248,7 +248,8 @@ class PosteriorQueries(FailureModeQueries):
             shape = (len(law.log_scale), 1 if rows is None else len(rows))
             if values.dtype.kind not in "biuf" or values.shape != shape:
                 raise ValueError(
-                    f"{name} does not give one real number for each law and each value of at."
+                    f"{name} does not give one real number for each distribution and each value "
+                    "of at."
                 )
             return values.astype(float)
 

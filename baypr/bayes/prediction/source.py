@@ -116,6 +116,7 @@ _Method = TypeVar("_Method", bound=Callable[..., Answer])
 
 def for_each_condition(question: _Method) -> _Method:
     """Decorate a method so that it runs for each row of the conditions and joins the answers."""
+
     @wraps(question)
     def ask(self: Source, *args: Any, **kwargs: Any) -> Answer:
         if (conditions := self._conditions) is None:

@@ -31,9 +31,9 @@ def stress_strength(
 ) -> Any:
     """Return the probability that a draw of ``strength`` exceeds an independent ``stress``.
 
-    For two frozen laws it is a number. If either is a :class:`Fit`, a :class:`Comparison` or a
-    :class:`Posterior`, it is an :class:`Answer` with an interval at ``level``, or with
-    ``one_sided`` a ``"lower"`` or ``"upper"`` bound.
+    For two frozen distributions it is a number. If either is a :class:`Fit`, a
+    :class:`Comparison` or a :class:`Posterior`, it is an :class:`Answer` with an interval at
+    ``level``, or with ``one_sided`` a ``"lower"`` or ``"upper"`` bound.
 
     Examples
     --------

@@ -251,8 +251,7 @@ class PyMCPrior(Prior):
         )
 
     def record(self, covering: Array | None = None) -> dict[str, Any]:
-        """Return the JSON record, which is a table of the density if the name is not a known one.
-        """
+        """Return the JSON record, which tabulates the density unless the prior has a known name."""
         return self.named or self._as_table(covering)
 
     def _as_table(self, covering: Array | None = None) -> dict[str, Any]:

@@ -279,8 +279,7 @@ class AtTheMean(Standardised):
 
 @dataclass(frozen=True)
 class LifeAtTheMean(Standardised):
-    """The prior on the scale's intercept: lognormal on the ``share`` quantile at mean covariates.
-    """
+    """The intercept's prior: lognormal on the ``share`` quantile at the mean covariates."""
 
     share: float
 

@@ -58,7 +58,7 @@ def level_axis(density: PosteriorDensity, name: str) -> str:
 
 @numeric
 def as_dataset(density: PosteriorDensity, law: LogTimeLaw) -> xr.Dataset:
-    """Return the reported parameters and PyMC variables, for laws of shape (chain, draw)."""
+    """Return the reported parameters and PyMC variables, for a ``law`` of shape (chain, draw)."""
     draws = by_draw(values_of(law, dict.fromkeys([*density.names, *density.priors])))
     for name, group in density.model.groups.items():
         regression = cast(Coefficients, law)

@@ -37,8 +37,7 @@ class LogDensity:
 
     @property
     def ridges(self) -> tuple[list[int], int]:
-        """Other coordinates along which there may be a curved ridge, and the most knots for each.
-        """
+        """Other coordinates that may have a curved ridge, and the most knots for each."""
         return [], 0
 
     def starts(self, knots: Array, tethered: Array) -> Array:

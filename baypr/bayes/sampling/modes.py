@@ -50,8 +50,7 @@ def find_modes(density: LogDensity, u: Array, log_density: Array, weights: Array
 
 
 def split(part: Array, axes: Array, weights: Array) -> list[Array]:
-    """Split the points indexed by ``part`` recursively at valleys, and return each mode's indexes.
-    """
+    """Split the points ``part`` recursively at valleys, and return each mode's indexes."""
     valleys = [_deepest_valley(values, weights[part]) for values in axes[part].T]
     axis = int(np.argmin([depth for depth, _ in valleys]))
     depth, cut = valleys[axis]
@@ -62,8 +61,7 @@ def split(part: Array, axes: Array, weights: Array) -> list[Array]:
 
 
 def _deepest_valley(values: Array, weights: Array) -> tuple[float, float]:
-    """Return the deepest valley's density relative to the lower peak beside it, and its position.
-    """
+    """Return the deepest valley's density relative to its lower peak, and its position."""
     low, high = np.quantile(values, [5e-4, 1 - 5e-4], weights=weights, method="inverted_cdf")
     if not high > low:
         return 1.0, 0.0

@@ -68,7 +68,7 @@ class PosteriorDensity(LogDensity):
         priors: GivenPriors | None,
         fixed: Mapping[str, float],
     ) -> "PosteriorDensity":
-        """Build the density. Equal rows are merged, so counted and expanded data give equal draws."""
+        """Build the density. Equal rows are merged, so counted and expanded data agree."""
         batch = data if isinstance(data, Batch) else Batch.of(distinct_rows(data)[0])
         linear = (
             RegressionLogLikelihood.of(model, cast(Lifetimes, data)) if model.covariates else None
@@ -175,7 +175,7 @@ class PosteriorDensity(LogDensity):
 
     @property
     def numbers(self) -> dict[str, ArrayOrFloat]:
-        """The constants, other than the data's rows, that differ between densities of one ``key``."""
+        """The constants, apart from the rows, that differ between densities of one ``key``."""
         own = (
             (f"{name}.{key}", value)
             for name, prior in self.priors.items()
@@ -203,7 +203,7 @@ class PosteriorDensity(LogDensity):
     def walk(
         self, xp: Backend, decide: Decide, offsets: Callable[[str, Array], Array]
     ) -> tuple[LogTimeLaw, dict[str, Array]]:
-        """Build the distribution at the mean covariates, with ``decide`` picking each free value."""
+        """Build the distribution at the mean covariates, where ``decide`` picks each value."""
 
         def choose(variable: Variable, setting: Setting) -> Array:
             if (prior := self.priors.get(variable.name)) is None:
@@ -290,7 +290,7 @@ class PosteriorDensity(LogDensity):
         return lower, (limit if upper == math.inf else xp.minimum(limit, upper)) - lower
 
     def coordinate(self, variable: Variable, setting: Setting, value: Array) -> tuple[Array, Array]:
-        """Return a value's coordinate, and the value itself, moved inside its range if necessary."""
+        """Return a value's coordinate, and the value, moved inside its range if necessary."""
         if self.follows_the_data(variable):
             return (value - setting.centre) / setting.stride, value
         domain, ends = variable.domain, self._ends(variable, setting)
@@ -312,7 +312,7 @@ class PosteriorDensity(LogDensity):
 
     @numeric
     def law(self, u: Array) -> LogTimeLaw:
-        """Return the distributions, in the data's unit of time, for coordinates on the last axis."""
+        """Return the distributions, in the data's unit, for coordinates on the last axis."""
         typical, values, *_ = self.at(NUMPY, u, with_priors=False)
         return self.laws_of(typical, values, u.shape[:-1])
 
@@ -350,7 +350,7 @@ class PosteriorDensity(LogDensity):
         return value + self.constant, gradient, hessian
 
     def _visit(self, law: LogTimeLaw, see: Callable[..., Array]) -> dict[str, Array]:
-        """Call ``see`` with each free variable's value, and return the standardised random effects."""
+        """Call ``see`` with each free value, and return the standardised random effects."""
         own = cast(Coefficients, law)  # Only a regression has random effects.
         offsets = {k: own.value(k) / own.value(f"{k}_sigma")[..., None] for k in self.model.groups}
 
@@ -378,7 +378,7 @@ class PosteriorDensity(LogDensity):
 
     @numeric
     def log_priors(self, law: LogTimeLaw, of_logs: bool = False) -> dict[str, Array]:
-        """Return each prior's log-density; with ``of_logs``, a positive variable's is of its log."""
+        """Return each prior's log-density, or with ``of_logs`` that of each positive one's log."""
         logs = {}
 
         def see(variable: Variable, _: Setting, prior: Prior, value: Array) -> Array:

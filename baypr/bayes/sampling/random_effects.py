@@ -22,7 +22,9 @@ def draw_grouped(
 ) -> tuple[Draws, ImportanceSample]:
     """Run chains from each mode, and return the draws to keep and a weighted pool of all draws."""
     if settings.sampler == "integration":
-        raise ValueError("Group effects are too many to integrate. Use sampler='auto'.")
+        raise ValueError(
+            "Random effects have too many parameters to integrate. Use sampler='auto'."
+        )
     variables = [np.r_[place] for place in density.places.values()]
     draws = from_pymc(density, data, _starts(density, variables, settings.chains), settings, rng)
     view = SubspaceDensity(density, draws.u, variables, density.bounded)

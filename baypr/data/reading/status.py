@@ -117,7 +117,7 @@ def _read(roles: Roles, role: str, undated: Array | bool) -> Status:
     column, failure, windows = roles[role], roles.options.failure, "lower" in roles
     if column.says("left or interval"):
         raise DataError(
-            f"Left or interval censoring, as in {column}, needs both ends of a window",
+            f"Left or interval censoring, as in {column}, needs both ends of an interval",
             "Write 0 for a lower end that is not known, and remove that column." if windows
             else _GIVE_ENDS,
         )  # fmt: skip
@@ -129,7 +129,7 @@ def _read(roles: Roles, role: str, undated: Array | bool) -> Status:
     for cell, word in spellings.items():
         if word in words("left", "interval") - left and not windows:
             earlier = f"If it failed before its time, pass left_censored={cell!r}. Otherwise: "
-            problem = f"The status {quoted(cell)} needs both ends of a window"
+            problem = f"The status {quoted(cell)} needs both ends of an interval"
             column.rows.refuse(column.first(cell), problem, earlier * (word == "left") + _GIVE_ENDS)
     meaning = (
         _infer_meanings(column, role, found - left) if failure is None else told(column, failure)

@@ -36,7 +36,7 @@ def find_times(roles: Roles) -> None:
         # In a repair log, a column named only "Hours" may be hours of labour.
         spans = filter(is_numeric, roles.with_role("span"))
         candidates += [c for c in spans if c.header.unit or "time" in c.header.text.split()]
-    pair = ", or a window's ends with lower=NAME and upper=NAME"
+    pair = ", or an interval's ends with lower=NAME and upper=NAME"
     if not any(column.name for column in roles.columns):
         pair += ", or time='all' if every number is a time"
     roles.take_only("time", candidates, pair)
@@ -55,12 +55,12 @@ def _find_interval(roles: Roles) -> bool:
         times = [c for c in named_times(roles) if c.header.sure and c is not high]
         if times and not roles.options.off("time"):
             raise DataError(
-                f"There is both a time, {times[0].key}, and a window, {keys([low, high])}",
+                f"There is both a time, {times[0].key}, and an interval, {keys([low, high])}",
                 f"Pass time={times[0].key}, or lower={low.key} and upper={high.key}.",
             )
     for end in sorted(ends.keys() - roles.keys()):
         if not ends[end]:
-            raise DataError("A window needs two columns", f"Add {end}=NAME.")
+            raise DataError("An interval needs two columns", f"Add {end}=NAME.")
         roles.take_only(end, ends[end])
     return True
 

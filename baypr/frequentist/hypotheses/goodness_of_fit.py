@@ -94,7 +94,7 @@ def rounding_warning(data: Lifetimes) -> list[str]:
         return []
     return [
         f"Up to {ties.max():.0f} failures share one time, and the replicates have no ties, so the "
-        "p-values are too small. If the times are rounded, give each as its window with "
+        "p-values are too small. If the times are rounded, give each as an interval with "
         "Lifetimes.interval."
     ]
 

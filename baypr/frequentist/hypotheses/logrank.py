@@ -118,8 +118,8 @@ def _check_order_is_known(data: Lifetimes) -> None:
     start, end = kinds.start[windows] * (1 + 1e-12), kinds.end[windows] * (1 - 1e-12)
     if (ages[np.searchsorted(ages, start, side="right")] < end).any():
         raise ValueError(
-            "The log-rank test needs the order of the failures, and here a failure's window holds "
-            f"another unit's inspection, entry or exit. {_BY_A_MODEL}."
+            "The log-rank test needs the order of the failures, and here a failure's interval "
+            f"holds another unit's inspection, entry or exit. {_BY_A_MODEL}."
         )
 
 

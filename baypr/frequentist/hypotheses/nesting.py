@@ -48,7 +48,10 @@ def is_nested(small: Family, large: Family) -> bool:
 def why_not_nested(small: Family, large: Family) -> str:
     if is_nested(large, small):
         if is_nested(small, large):
-            return f"{small.alias} and {large.alias} hold the same laws: there is nothing to test."
+            return (
+                f"{small.alias} and {large.alias} contain the same distributions: there is "
+                "nothing to test."
+            )
         return f"{large.alias} lies within {small.alias}: give the smaller family first."
     larger = [f.alias for f in FAMILIES if is_nested(small, f) and not is_nested(f, small)]
     known = f" It lies within {listed(larger)}." if larger else ""

@@ -121,7 +121,7 @@ def diagnose(found: Search) -> Diagnosis:
     if space.shapes and _all_equal(criterion.batch):
         say(
             f"All the times are equal, so they say nothing sound about {listed(space.shapes)}.",
-            "If they are rounded, give each as its window with Lifetimes.interval.",
+            "If they are rounded, give each as an interval with Lifetimes.interval.",
         )
     if criterion.batch.failures[0] < len(space.coordinates):
         say(
@@ -151,7 +151,7 @@ def _check_parts(found: Search, result: Diagnosis) -> None:
         result.adrift, result.unbounded = space.names, True
         way_out = "Use method='mps', which is made for this"
         if name != "mle":
-            way_out = "If the first times are tied, give them as windows with Lifetimes.interval"
+            way_out = "If the first times are tied, give them as intervals with Lifetimes.interval"
         result.say(
             f"The {name} criterion has no interior maximum: it keeps rising as threshold nears the "
             "first failure, as it does for a shape below 1.",

@@ -115,7 +115,7 @@ class Uncertainty:
             return np.array([here, here]), ""
         if diagnosis.unbounded:
             return np.full(2, np.nan), (
-                "The likelihood has no top to measure from, so there are no intervals. Hold a "
+                "The likelihood has no maximum, so there are no intervals. Hold a "
                 "parameter with fixed=, or use bp.fit."
             )
         if kind == "wald":

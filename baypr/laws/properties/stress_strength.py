@@ -15,7 +15,7 @@ def paired(**laws: Law) -> tuple[FlatLaws, FlatLaws]:
     for name, law in laws.items():
         if not isinstance(law, Law):
             raise ValueError(
-                f"{name} must be a law with its parameters set, such as "
+                f"{name} must be a distribution with its parameters set, such as "
                 f'bp.Law("Weibull", alpha=2, beta=1); got {type(law).__name__}.'
             )
     first, second = map(unfreeze, laws.values())
@@ -23,7 +23,7 @@ def paired(**laws: Law) -> tuple[FlatLaws, FlatLaws]:
         blank = np.zeros(np.broadcast_shapes(first.shape, second.shape))
     except ValueError:
         raise ValueError(
-            f"The two laws' parameters have shapes {first.shape} and {second.shape}, "
+            f"The two distributions' parameters have shapes {first.shape} and {second.shape}, "
             "which do not broadcast."
         ) from None
     return flatten(first, blank)[0], flatten(second, blank)[0]

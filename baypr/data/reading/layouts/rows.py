@@ -100,7 +100,7 @@ def _interval(roles: Roles, parsed: Parsed, status: Status | None) -> tuple[Arra
     """
     lower, upper = parsed["lower"], parsed["upper"]
     empty = np.isnan(lower) & np.isnan(upper)
-    roles.rows.check(empty, "Both ends of the window are missing", "Fill one in.")
+    roles.rows.check(empty, "Both ends of the interval are missing", "Fill one in.")
     if status is None and roles["upper"].distinct == [""]:
         raise DataError("Every upper end is empty", "If no unit failed, fill the column with inf.")
     lower, upper = np.where(np.isnan(lower), 0, lower), np.where(np.isnan(upper), np.inf, upper)
@@ -110,7 +110,7 @@ def _interval(roles: Roles, parsed: Parsed, status: Status | None) -> tuple[Arra
         lower = np.where(status.before, 0, lower)
         roles.rows.check(
             status.failed != np.isfinite(upper),
-            "The status and the window disagree on whether a unit failed",
+            "The status and the interval disagree on whether a unit failed",
             "Correct them. A unit still running has an empty upper end.",
         )
     return lower, upper
