@@ -147,8 +147,8 @@ def doubts_about(comparison: Comparison) -> list[str]:
     sentences = [f"{name} could not be fitted: {reason}" for name, reason in failures.items()]
     if shaky := [name for name, fit in comparison.fits.items() if state_of(fit).loo.doubts()]:
         sentences.append(
-            f"Pareto k is high for {listed(shaky)}: a few units sway the fit, so LOO is too kind. "
-            "Weigh log_evidence too."
+            f"Pareto k is high for {listed(shaky)}: a few units sway the fit, so its leave-one-out "
+            "score is too optimistic. Compare log_evidence as well."
         )
     return sentences
 

@@ -1,6 +1,7 @@
 """Sphinx reads from the project's root, so that the manual's links also work in a checkout."""
 
 import sys
+import textwrap
 from pathlib import Path
 
 from docutils import nodes
@@ -39,8 +40,20 @@ html_math_renderer = "mathml"
 
 def write_mathml(translator, node):
     """Browsers draw MathML themselves, so the formulas need no network."""
-    translator.body.append(tex2mathml(node.astext(), as_block=isinstance(node, nodes.math_block)))
+    mathml = tex2mathml(node.astext(), as_block=isinstance(node, nodes.math_block))
+    translator.body.append(mathml.replace("<mo>&ApplyFunction;", '<mo rspace="0.2em">&af;'))
     raise nodes.SkipNode
+
+
+def wrap_printed_sentences(app, doctree):
+    """Wrap long sentences in the code's output. A wide table keeps its rows, and scrolls."""
+    for block in doctree.findall(nodes.literal_block):
+        if "output" in block["classes"]:
+            block.rawsource = "\n".join(
+                line if "  " in line else textwrap.fill(line, 100, subsequent_indent="  ")
+                for line in block.astext().splitlines()
+            )
+            block[:] = [nodes.Text(block.rawsource)]
 
 
 def add_front_page(app, error):
@@ -50,4 +63,5 @@ def add_front_page(app, error):
 
 def setup(app):
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
+    app.connect("doctree-read", wrap_printed_sentences)
     app.connect("build-finished", add_front_page)

@@ -62,7 +62,8 @@ class Loo:
             return []
         return [
             f"Pareto k is above {self.highest_sound_k:.2g} for {counted(units, 'unit')}: so few "
-            "sway the fit that LOO is too kind to this family. Weigh log_evidence too."
+            "units sway the fit that its leave-one-out score is too optimistic. Compare "
+            "log_evidence as well."
         ]
 
 
