@@ -39,6 +39,8 @@ def _by_ufuncs(_: FunctionGraph, node: Apply) -> list[pt.TensorVariable] | None:
             same = reduce(node.op, rest, x)
         case scalar.Cast():
             same = x + np.zeros((), result.dtype)
+        case scalar.Second():
+            same = pt.switch(pt.isnan(x), rest[0], rest[0])  # Broadcasts, whatever x holds.
         case scalar.Clip():
             same = pt.minimum(pt.maximum(x, rest[0]), rest[1])
         case _:
