@@ -43,7 +43,7 @@ def terms_for(name: str, column: pd.Series, wanted: ArrayLike | None = None) -> 
         return [f"C({word})" if column.astype(str).str.match(r"[-+.]?\d").any() else word]
     if _LABEL.search(name.replace("_", " ")) and column.nunique() <= MOST_LEVELS:
         return [f"C({word})"]
-    least = min(column.min(), np.inf if wanted is None else np.min(wanted))
+    least = min(column.min(), np.inf if wanted is None else np.asarray(wanted).min())
     if _TEMPERATURE.search(name) and names_kelvin(name) and least > 0:
         return [f"arrhenius({word} - 273.15)", word]
     if _FAHRENHEIT.search(name) and least > -459:

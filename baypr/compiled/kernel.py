@@ -32,7 +32,7 @@ def packed(columns: Sequence[Array]) -> Array:
 
 
 def _address(array: Array) -> int:
-    return ctypes.addressof(_BYTE.from_buffer(array))  # type: ignore[arg-type]
+    return ctypes.addressof(_BYTE.from_buffer(array))  # type: ignore[arg-type, unused-ignore]
 
 
 class Kernel:

@@ -64,7 +64,8 @@ class RiskIntervals:
         """Return the data's intervals. An interval-censored failure is put at its upper end."""
         times, places = np.unique(np.r_[data.entry, data.time], return_inverse=True)
         is_new = np.r_[True, np.diff(times) > _ROUNDING * times[1:]]
-        entry, exit_ = np.split(times[is_new][is_new.cumsum() - 1][places], 2)
+        merged: Array = times[is_new][is_new.cumsum() - 1][places]
+        entry, exit_ = np.split(merged, 2)
         # A unit that fails as it enters is at risk for that instant.
         entry = np.where(data.event, np.minimum(entry, np.nextafter(exit_, 0)), entry)
         return cls(entry, exit_, data.event, data.count.astype(float))

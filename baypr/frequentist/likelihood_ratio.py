@@ -157,7 +157,7 @@ def _chi_square_doubts(null: Estimate, alternative: Estimate) -> list[str]:
         return sum(step.generator is Transmutation for step in optimum_of(fit).family.steps)
 
     large = optimum_of(alternative).family
-    is_a_limit = any(null.family.lower() in domain.tends_to for _, domain in large.parameters)
+    limits = {end.lower() for _, domain in large.parameters for end in domain.tends_to if end}
     irregular = [
         f"{fit.family}'s {name}"
         for fit in (null, alternative)
@@ -165,7 +165,9 @@ def _chi_square_doubts(null: Estimate, alternative: Estimate) -> list[str]:
     ]
     if irregular:
         reason = f"the estimate of {listed(irregular)} is on a boundary or not finite"
-    elif is_a_limit or (large.is_composite and null.family != alternative.family):
+    elif null.family.lower() in limits or (
+        large.is_composite and null.family != alternative.family
+    ):
         reason = f"{null.family} lies on the boundary of {alternative.family}"
     elif transmutations(alternative) > transmutations(null):
         reason = f"{null.family} can lie within {alternative.family} twice, at lam = 0 and at ±1"

@@ -13,11 +13,9 @@ from .tails import FromCumulativeHazard, FromLogs, Tails, complete_logs, lazy, l
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _LOG_HAZARD_LIMIT = 690.0
+"""The cap on the log of the cumulative hazard, which keeps logs and their gradients finite."""
 OVERFLOWED = -1e280
-"""A log-probability below this stands for -inf.
-
-``_LOG_HAZARD_LIMIT`` caps the cumulative hazard, so that logs and their gradients stay finite.
-"""
+"""A log-probability below this has reached that cap, and stands for -inf."""
 
 
 class Baseline:

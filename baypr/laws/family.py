@@ -54,13 +54,20 @@ class Family:
     """
 
     name: str
+    """The name in full, such as ``"TransmutedRayleigh"``."""
     alias: str
+    """The name that results show, such as ``"TR"``. It may be the same as ``name``."""
     parameters: tuple[tuple[str, Domain], ...]
+    """Each parameter's name and range, in the order in which users give them."""
     scale: Scale
+    """The parameter that sets the time scale, and how it does so."""
     baseline: BaselineLike
     baseline_shapes: tuple[str, ...] = ()
+    """The parameters that the baseline receives as its ``shapes``, in that order."""
     steps: tuple[Step, ...] = ()
+    """The generators that are applied to the baseline, from first to last."""
     other_scales: tuple[Scale, ...] = ()
+    """Other parameters that a user may give in place of ``scale``, such as TR's ``sigma``."""
     recipe: tuple[str | tuple[str, tuple[str, ...]], ...] = ()
     """For a family extended from built-in parts: the base family's name, then each extension.
 

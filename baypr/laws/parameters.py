@@ -24,13 +24,17 @@ class Domain:
     They refer to the shape's log if it is positive.
     """
     multiplies_hazard: bool = False
-    """Whether the shape multiplies the hazard.
+    """Whether the hazard is proportional to this shape, as it is to the Gompertz's ``alpha``.
 
-    If so, it may be as small as the fraction of units that failed, which its default prior allows
-    for.
+    When few units have failed, such a shape is about as small as the fraction that failed, so its
+    default prior is centred lower.
     """
     tends_to: tuple[str | None, str | None] = (None, None)
-    """The baseline's limiting distributions as this shape goes to its lower and its upper limit."""
+    """The distributions that the baseline tends to at the two ends of this shape's range, by name.
+
+    An estimate that approaches one names it in a warning. If it is the name of a built-in family, a
+    likelihood-ratio test of that family is known to be on the boundary.
+    """
 
     @property
     def bounded(self) -> bool:

@@ -94,13 +94,13 @@ def from_logit(xp: Backend, logit: ArrayOrFloat) -> Tails:
 
 
 class FromCumulativeHazard(Tails):
-    """Tail probabilities with ``sf = exp(-hazard)``, where ``hazard`` is the cumulative hazard.
+    """Tail probabilities with ``sf = exp(-cumulative)``, given the cumulative hazard.
 
-    ``logcdf`` calls ``log_hazard``, which returns its log, only where ``hazard`` is tiny.
+    ``log_cumulative`` is a function that returns its log, which ``logcdf`` needs where it is tiny.
     """
 
-    def __init__(self, xp: Backend, hazard: Array, log_hazard: Callable[[], Array]) -> None:
-        self.xp, self._hazard, self._log_hazard = xp, hazard, log_hazard
+    def __init__(self, xp: Backend, cumulative: Array, log_cumulative: Callable[[], Array]) -> None:
+        self.xp, self._cumulative, self._log_cumulative = xp, cumulative, log_cumulative
 
     @lazy
     def cdf(self) -> Array:
@@ -108,17 +108,17 @@ class FromCumulativeHazard(Tails):
 
     @lazy
     def logsf(self) -> Array:
-        return -self._hazard
+        return -self._cumulative
 
     @lazy
     def logcdf(self) -> Array:
         xp, small = self.xp, 1e-30
         usual = xp.log1mexp(xp.minimum(self.logsf, -small))
-        return xp.patch(self._hazard <= small, self._log_hazard, usual)
+        return xp.patch(self._cumulative <= small, self._log_cumulative, usual)
 
     @lazy
     def log_cumulative_hazard(self) -> Array:
-        return self._log_hazard()
+        return self._log_cumulative()
 
 
 class Mirrored(Tails):

@@ -111,7 +111,10 @@ class Column(NamedTuple):
         for each, i in self.pieces:
             result *= values[each] == i if each.is_category else values[each][:, i]
         if not (finite := np.isfinite(result)).all():
-            advice = f"Check {listed(self.names())}: a log, for one, needs values above zero."
+            advice = (
+                f"Check {listed(self.names())} for values that the term cannot take, such as zero "
+                "in a log or in a denominator."
+            )
             refuse(~finite, f"{Column(self.pieces).label()} is not a finite number", advice)
         return result
 

@@ -41,12 +41,13 @@ class Quantity:
     time_power: int = 1
     """The power of time in its unit: 1 for a life, 0 for a probability and -1 for a rate."""
     point: Callable[[Array, Array], tuple[Array, Array]] | None = None
-    """For a quantile or a reliability, the point of the cdf that a value of it determines.
+    """An optional shortcut for profiling, if fixing the quantity fixes one point on the cdf.
 
-    The function takes a value in ``rows`` and the quantity's ``log``, and returns the log-time and
-    the logit of the cdf.
+    For example, a B10 life of 500 hours means that F(500) = 0.1. The function takes a value in
+    ``rows`` and the quantity's ``log``, and returns that point's log-time and the logit of its F.
     """
     is_a_mean: bool = False
+    """Whether the quantity is infinite for every distribution that has no mean."""
 
     @property
     def arguments(self) -> Array:
@@ -88,6 +89,11 @@ def reliability(time: ArrayLike, age: float = 0.0) -> Quantity:
     if np.ndim(age):
         raise ValueError(f"age must be one number; got {age!r}. Ask once for each age.")
     rows, age = checked_rows("time", time), checked_rows("age", age)[0]
+
+    def point(at: Array, log_cumulative_hazard: Array) -> tuple[Array, Array]:
+        logsf = -np.exp(log_cumulative_hazard)
+        return np.log(at) + np.zeros_like(logsf), NUMPY.log1mexp(logsf) - logsf
+
     quantity = Quantity(
         "reliability",
         "Reliability",
@@ -96,7 +102,7 @@ def reliability(time: ArrayLike, age: float = 0.0) -> Quantity:
         lambda law, at: law.at(np.log(at)).tails.log_cumulative_hazard,
         PROBABILITY,
         time_power=0,
-        point=lambda at, log: (np.log(at) + 0 * log, NUMPY.log1mexp(-np.exp(log)) + np.exp(log)),
+        point=point,
     )
     if not age:
         return quantity

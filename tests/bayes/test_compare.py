@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import baypr as bp
+from baypr.laws.catalogue import FAMILIES
 from baypr.bayes import fitting
 
 CARBON, CRACKS = bp.datasets.load("carbon_fibres"), bp.datasets.load("turbine_cracks")
@@ -19,9 +20,9 @@ def compare(*args, **options):
 def test_with_no_list_every_distinct_family_is_ranked():
     result = compare(CARBON, draws=250)
     table, reference = result.table, REFERENCE.loc["carbon_fibres", "loglik"].drop("ETGR")
-    assert len(table) == len(result.fits) == 19
+    assert len(table) == len(result.fits) == len(FAMILIES) - 1  # TEIR duplicates TIR.
     assert table["elpd_loo"].is_monotonic_decreasing
-    assert table["rank"].tolist() == list(range(1, 20))
+    assert table["rank"].tolist() == list(range(1, len(table) + 1))
     assert table["weight"].sum() == pytest.approx(1)
     assert {fit.sampler for fit in result.fits.values()} == {"integration"}
     np.testing.assert_allclose(table["loglik"][reference.index], reference, atol=1e-4)

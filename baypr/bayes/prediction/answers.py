@@ -169,14 +169,14 @@ def tabulate(
     lower, upper = level.opened(ends, extremes)
     infinite, undefined = np.isinf(flat).mean(axis=0), np.isnan(flat).mean(axis=0)
     endless = lasting & (infinite > 0)
-    causes = {
+    causes: dict[str, Array] = {
         f"it is infinite in up to {infinite.max():.2%} of the draws": infinite > 0,
         "it is infinite for some parameters that the prior allows": np.broadcast_to(
             unbounded, len(rows)
         ),
-        "a few extreme draws outweigh the rest": [
-            not bounded and heavy_tailed(each) for each in flat.T
-        ],
+        "a few extreme draws outweigh the rest": np.array(
+            [not bounded and heavy_tailed(each) for each in flat.T], dtype=bool
+        ),
     }
     label, sentences, no_mean = name.replace("b_", "B-").replace("_", " "), [], endless.copy()
     if endless.any():

@@ -9,6 +9,9 @@ from tests.textbook import ORDINARY
 from .reference import SHAPES, Reference, assert_close, laws
 
 
+MODE_AT_ZERO = {"Exponential"}
+
+
 def peak_near(reference, start):
     with mp.workdps(30):
         step = mp.mpf(10) ** -10
@@ -19,7 +22,7 @@ def peak_near(reference, start):
         )
 
 
-@pytest.mark.parametrize("family", sorted(set(ORDINARY) - {"Exponential"}))
+@pytest.mark.parametrize("family", sorted(set(ORDINARY) - MODE_AT_ZERO))
 def test_mode_agrees_with_mpmath(family):
     reference = Reference(family)
     assert_close(reference.law.mode(), peak_near(reference, reference.law.mode()))
