@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import baypr as bp
-from baypr.laws.catalogue import FAMILIES
 from baypr.bayes import fitting
+from baypr.laws.catalogue import FAMILIES
 
 CARBON, CRACKS = bp.datasets.load("carbon_fibres"), bp.datasets.load("turbine_cracks")
 REFERENCE = pd.read_csv("tests/reference/maximum_likelihood.csv").set_index(["data", "family"])

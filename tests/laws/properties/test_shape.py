@@ -8,7 +8,6 @@ from tests.textbook import ORDINARY
 
 from .reference import SHAPES, Reference, assert_close, laws
 
-
 MODE_AT_ZERO = {"Exponential"}
 
 
