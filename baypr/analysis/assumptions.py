@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..bayes.result import state_of
 from ..data.stresses import looks_like_step_stress
 from ..frequentist.assumptions import Check, check_formula, check_within_data
 from ..frequentist.optimum import Optimum
@@ -179,7 +180,14 @@ class Assumptions:
         elif passed:
             yield f"The data show no clear misfit in {listed(passed, 'or')}."
         if found.stresses and "relationship" not in tests:
-            yield f"The data cannot test the relationship with {listed(found.stresses)}."
+            names = listed(found.stresses)
+            if state_of(found.model.top_fit).model.groups:
+                yield (
+                    f"The relationship with {names} is not tested in a model with a random "
+                    "effect. To test it, run again with the group as an ordinary factor."
+                )
+            else:
+                yield f"The data cannot test the relationship with {names}."
         table = covariates_of(self.data)
         for name in found.stresses if self.data.id is None else []:
             if len(levels := table[name][self.data.event].unique()) == 1:

@@ -115,7 +115,8 @@ class Conclusion:
         shown = range(len(table)) if every else [table["median"].argmin(), table["median"].argmax()]
         places = [describe(row) for row in found.levels.to_dict("records")]
         lives = [f"{self._time(table['median'].iloc[i])} at {places[i]}" for i in shown]
-        yield f"The {self.life} life " + (
+        new = f"in one new {listed(found.new_groups)} " if found.new_groups else ""
+        yield f"The {self.life} life {new}" + (
             f"is {listed(lives)}." if every else f"runs from {lives[0]}, to {lives[1]}."
         )
         if found.ever_fail is not None:
@@ -130,13 +131,18 @@ class Conclusion:
     def _one_answer(self) -> Iterator[str]:
         found, request = self.found, self.request
         if found.headline is not None:
-            opening = f"At {describe(request.conditions)}, " if request.conditions else ""
-            opening += f"{'w' if opening else 'W'}ith all the modes acting, " * found.has_modes
-            opening += "For a new group, " * (bool(found.model.formula) and not request.at)
+            opening = f"at {describe(request.conditions)}, " if request.conditions else ""
+            opening += "with all the modes acting, " * found.has_modes
+            opening += f"in one new {listed(found.new_groups)}, " if found.new_groups else ""
             yield (
-                f"{opening}{as_given(request.percent)}% of units fail by "
+                f"{opening[:1].upper()}{opening[1:]}{as_given(request.percent)}% of units fail by "
                 f"{self._stated(found.headline)}."
             )
+            if (life := found.life_over_all_groups) is not None:
+                yield (
+                    f"Among units from many such groups, expect {as_given(request.percent)}% to "
+                    f"fail by about {self._time(life)}."
+                )
         if found.ever_fail is not None:
             half, most = found.lives_of_those_that_fail["median"]
             yield (

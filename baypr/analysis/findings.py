@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import optimize
 
 from ..aliases import ArrayOrFloat
 from ..bayes.prediction.answers import Answer
@@ -18,11 +19,11 @@ from ..decisions.age_replacement import Replacement, replacement
 from ..laws.catalogue import WEIBULL
 from ..laws.family import Family
 from ..laws.law import Law
-from ..messages import collected, listed
+from ..messages import collected, listed, quoted
 from .failure_modes import FailureModes, tabulate_mode_effects
 from .models import RankedModel, one_population
 from .request import Request
-from .screening import Screening, levels_to_show
+from .screening import Screening, covariates_of, levels_to_show
 from .structure import CURED, MIXED, SHIFTED
 from .trend import POINTS, Trend, failure_ages, trend_of
 from .words import as_given
@@ -75,13 +76,35 @@ class Findings:
         return list(state_of(self.model.ranking.best).model.needed)
 
     @cached_property
+    def new_groups(self) -> list[str]:
+        """The random effects' covariates for which the user gave no value."""
+        grouping = state_of(self.model.ranking.best).model.grouping
+        return [name for name in grouping if name not in self.request.at]
+
+    @cached_property
     def levels(self) -> pd.DataFrame | None:
         """The covariate values at which to report, if the model needs some and none were given."""
         at = self.request.at
         if at and (missing := [name for name in self.needed if name not in at]):
             wanted = self.request.option("at", dict.fromkeys(missing, "VALUE"))
-            raise ValueError(f"The life depends on {listed(missing)} too: add {wanted}.")
+            raise ValueError(
+                f"The life depends on {listed(missing)} too: add {wanted}."
+                + self._advice_on_a_random_effect(missing)
+            )
         return levels_to_show(self.data, self.needed) if self.needed and not at else None
+
+    def _advice_on_a_random_effect(self, missing: list[str]) -> str:
+        """Suggest the formula for a factor whose levels may be a sample, as batches are."""
+        formula, table = self.model.top_fit.formula, covariates_of(self.data)
+        factors = [k for k in missing if k not in self.stresses and table[k].nunique() > 2]
+        if len(factors) != 1 or not isinstance(formula, str):
+            return ""
+        name, terms = factors[0], formula.split(" + ")
+        others = [term for term in terms if term not in (quoted(name), f"C({quoted(name)})")]
+        if len(others) != len(terms) - 1:
+            return ""
+        random = self.request.option("formula", " + ".join([*others, f"(1 | {quoted(name)})"]))
+        return f" For a new {name} like those in the data, make it a random effect with {random}."
 
     def at_conditions(self, source: PosteriorQueries, single: bool = False) -> PosteriorQueries:
         """Return the posterior at the conditions that the user gave.
@@ -128,6 +151,26 @@ class Findings:
             return None
         row = self.lives.table.loc[self.request.percent]
         return row if np.isfinite(row["median"]) else None
+
+    @cached_property
+    def life_over_all_groups(self) -> float | None:
+        """The age by which the headline's percentage of units from many new groups should fail.
+
+        This is where the posterior mean of a new group's reliability reaches that percentage.
+        """
+        if not self.new_groups or self.headline is None:
+            return None
+        wanted = self.request.percent / 100
+        (draws,) = self.source.b_life(self.request.percent).draws.values()
+        ends = np.log(draws.to_numpy())
+        ends = ends[np.isfinite(ends)]
+
+        def excess(log_time: float) -> float:
+            return 1 - self.source.reliability(np.exp(log_time)).table["mean"].iloc[0] - wanted
+
+        if excess(ends.min()) * excess(ends.max()) >= 0:
+            return None
+        return float(np.exp(optimize.brentq(excess, ends.min(), ends.max(), xtol=1e-3)))
 
     @cached_property
     def mean_life(self) -> Answer:

@@ -177,6 +177,8 @@ class RepairConclusion(Conclusion):
             )
         if found.needed:
             yield f"The figures allow for {listed(found.needed)}."
+        if found.new_groups:
+            yield f"The time between failures is for one new {listed(found.new_groups)}."
 
     def _trend(self) -> Iterator[str]:
         found, shape = self.found, stated(self.found.shape, self.two_sided)

@@ -96,7 +96,10 @@ class Comparison(PosteriorQueries, PrintedResult):
             and shares[0] < shares.max()
             and not has_a_free_shape(inside[order[0]].family)
         ):
-            self.conclusion += f" {order[0]} has no free shape, so the average favours others."
+            self.conclusion += (
+                f" {order[0]} has no shape parameter to estimate, so its intervals can be too "
+                "narrow, and the average gives other families more weight."
+            )
         noted = [name for name in order if fits[name].warnings]
         self.warnings = doubts_about(self) + [f"Read the table's note for {listed(noted)}."] * bool(
             noted

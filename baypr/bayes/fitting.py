@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..aliases import Array, Seed
 from ..data.condensed import condensed
-from ..data.from_table import read_if_a_table
+from ..data.from_table import read_if_a_table, refuse_separate_events
 from ..data.histories import joined
 from ..data.lifetimes import DataLike, Lifetimes
 from ..docstrings import documented
@@ -101,6 +101,7 @@ def fit(
     >>> list(result.summary().index)
     ['lam', 'delta', 'median']
     """
+    refuse_separate_events(data, priors)
     data = read_if_a_table(data, quiet=not progressbar)
     model, fixed = specify(as_family(family), formula, data, fixed)
     settings = SamplerSettings(sampler, draws, chains, tune, target_accept, progressbar)

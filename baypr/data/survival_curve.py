@@ -14,7 +14,7 @@ from ..messages import listed, unknown, warn_each
 from .batch import CensoringKinds, Samples
 from .covariates import LabelsLike
 from .empirical import turnbull
-from .from_table import read_if_a_table
+from .from_table import read_if_a_table, warn_if_groups_could_be_events
 from .lifetimes import DataLike, Lifetimes, is_cut_off, rows_of
 from .risk_sets import RiskIntervals, grouping, has_windows
 from .spells import MINIMAL
@@ -66,6 +66,7 @@ def kaplan_meier(
     >>> kaplan_meier(bp.Lifetimes([2, 3, 5, 8], [1, 0, 1, 0]))["survival"].tolist()
     [0.75, 0.375]
     """
+    warn_if_groups_could_be_events(data, by)
     data, confidence = read_if_a_table(data), Level(level, one_sided)
     if data.repair == MINIMAL:
         raise ValueError(

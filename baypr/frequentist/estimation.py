@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..data.from_table import read_if_a_table
+from ..data.from_table import read_if_a_table, refuse_separate_events
 from ..data.lifetimes import DataLike, Lifetimes
 from ..docstrings import documented
 from ..laws.catalogue import FamilyLike, as_family
@@ -51,6 +51,7 @@ def estimate(
     >>> round(bp.estimate("TIIHLR", bp.datasets.load("fibres_10mm")).loglik, 3)
     -56.517
     """
+    refuse_separate_events(data, method)
     data = read_if_a_table(data)
     model, fixed = specify(as_family(family), formula, data, fixed)
     result = quiet_estimate(model, data, method, fixed)
@@ -79,6 +80,7 @@ def estimate_all(
     The columns are the parameters, ``loglik``, the Kolmogorov-Smirnov distance ``ks`` and a
     ``note``, which holds the method's warnings or the reason why it cannot be used.
     """
+    refuse_separate_events(data, methods)
     data = read_if_a_table(data)
     model, fixed = specify(as_family(family), formula, data, fixed)
     rows: dict[str, dict[str, Any]] = {}

@@ -29,6 +29,8 @@ class Conditions:
     table: pd.DataFrame
     several: bool
     """Whether the conditions came as a table or as lists, so that results are indexed by them."""
+    grouping: tuple[str, ...] = ()
+    """The covariates that label the groups of a random effect. One left out means a new group."""
 
     @classmethod
     def of(
@@ -59,7 +61,8 @@ class Conditions:
         designs = [part.design for each in models for part in each.effects.values()]
         steps = Steps.of(frame, known).table
         warn_each(dict.fromkeys(doubt for design in designs for doubt in design.doubts_at(steps)))
-        return cls(frame, is_frame or any(np.ndim(values) for values in columns.values()))
+        several = is_frame or any(np.ndim(values) for values in columns.values())
+        return cls(frame, several, tuple(dict.fromkeys(k for v in models for k in v.grouping)))
 
     @classmethod
     def under(
@@ -83,13 +86,15 @@ class Conditions:
         return len(self.table)
 
     def __str__(self) -> str:
+        omitted = [k for k in self.grouping if k not in self.table or self.table[k].isna().all()]
+        new = [f"one new {listed(omitted)}"] if omitted else []
         if self.several:
-            return f"{len(self):,} conditions"
+            return ", ".join([f"{len(self):,} conditions", *new])
         values = [f"{k} = {label_of(v.iloc[0])}" for k, v in self.steady.items() if not v.hasnans]
-        return ", ".join([*map(str, self.table.get(SCHEDULE, ())), *values]) or "a new group"
+        return ", ".join([*map(str, self.table.get(SCHEDULE, ())), *values, *new])
 
     def one(self, row: int) -> "Conditions":
-        return Conditions(self.table.iloc[[row]].reset_index(drop=True), several=False)
+        return Conditions(self.table.iloc[[row]].reset_index(drop=True), False, self.grouping)
 
     def label(self, index: pd.Index) -> pd.Index:
         """Return the index of a result: ``index``, repeated for each set of conditions."""

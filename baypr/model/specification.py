@@ -97,6 +97,8 @@ class Model:
         self.covariates = tuple(dict.fromkeys(k for each in effects for k in each.design.columns))
         self.needed = list(dict.fromkeys(k for each in effects for k in each.design.needed))
         """The covariates that a prediction needs."""
+        self.grouping = [name for name in self.covariates if name not in self.needed]
+        """The covariates that only label the groups of a random effect."""
         coefficients = [k for v in effects for k in v.names[v.parameter in self.hazards :]]
         scalars = sorted(self.scalars, key=lambda name: self._rank(name, family.names))
         self.names = [*coefficients, *scalars, *self.spreads] if texts else list(family.names)

@@ -81,6 +81,11 @@ def plot_life_stress(
     -------
     Axes
     """
+    if isinstance(use, Mapping):
+        raise ValueError(
+            "use is one number: the value in use of the stress on the x axis. Give the other "
+            "conditions in at, as in stress='celsius', use=40, at={'volts': 5}."
+        )
     model, at = FittedCurves(source), dict(at or {})
     needed = list(dict.fromkeys(name for each in model.regressions for name in each.needed))
     steps = None if model.data.covariates is None else Steps.of(model.data.covariates, needed)

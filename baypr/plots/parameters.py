@@ -35,7 +35,10 @@ from .style import (
 
 def _checked_names(fit: Fit, wanted: str | Sequence[str] | None) -> list[str]:
     if not isinstance(fit, Fit):
-        raise ValueError(f"This plot takes a Fit, not a {type(fit).__name__}.")
+        raise ValueError(
+            f"This plot takes a Fit from bp.fit, not a {type(fit).__name__}. Plot the parameters "
+            "of your own PyMC model with ArviZ."
+        )
     known = list(state_of(fit).draws)
     names = known if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
     for name in set(names) - set(known):

@@ -245,3 +245,28 @@ def test_costs_give_the_age_at_which_to_replace():
     assert "Do not replace" in young.conclusion
     with pytest.raises(ValueError, match="two positive numbers"):
         analyze(times, costs=(-1, 5))
+
+
+def test_one_new_batch_is_told_apart_from_many_batches_together():
+    # The batches' effects and the lives within each are both normal on the log scale.
+    effects = 0.8 * stats.norm.ppf((np.arange(20) + 0.5) / 20)
+    within = 0.5 * stats.norm.ppf((np.arange(12) + 0.5) / 12)
+    batch, volts, noise = (k.ravel() for k in np.meshgrid(np.arange(20), [5.0, 10, 20], within))
+    covariates = {"volts": volts, "batch": [f"L{k}" for k in batch]}
+    data = bp.Lifetimes(np.exp(9 + effects[batch] + noise) / volts, covariates=covariates)
+    options = {"family": "LogNormal", "at": {"volts": 10}}
+    with pytest.raises(ValueError, match="random effect") as refusal:
+        analyze(data.where("batch in ['L0', 'L6', 'L12', 'L18']"), **options)
+    formula = re.search(r"formula='(.*)'", str(refusal.value))[1]
+    assert formula == "log(volts) + (1 | batch)"
+
+    result = bp.analyze(
+        data, **options, formula=formula, draws=500, random_seed=1, progressbar=False
+    )
+    assert "At volts = 10, in one new batch, 10% of units fail" in result.conclusion
+    assert "The data cannot test" not in result.conclusion
+    z, median = stats.norm.ppf(0.1), np.exp(9) / 10
+    one, many = (median * np.exp(z * k) for k in (within.std(), (effects[batch] + noise).std()))
+    assert number_after("units fail by", result.conclusion) == pytest.approx(one, rel=0.1)
+    assert number_after("fail by about", result.conclusion) == pytest.approx(many, rel=0.15)
+    assert "volts = 10, one new batch" in str(result.fit.at(volts=10).b_life(10))

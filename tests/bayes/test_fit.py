@@ -152,10 +152,10 @@ def test_integration_follows_the_ridge_that_delayed_entry_leaves(life, watched, 
 
 
 def test_nuts_corrects_an_integration_that_missed_a_mode(monkeypatch):
-    def first_bumps(density, original=integration.first_bumps):
-        bumps, shares = original(density)
-        kept = bumps.mean[:, 0] > 2
-        return type(bumps)(bumps.mean[kept], bumps.root[kept]), shares[kept]
+    def one_mode(density, original=integration.initial_proposal):
+        mixture, shares = original(density)
+        kept = mixture.mean[:, 0] > 2
+        return type(mixture)(mixture.mean[kept], mixture.root[kept]), shares[kept]
 
     def without_adapting(*args):
         with monkeypatch.context() as patch:
@@ -165,7 +165,7 @@ def test_nuts_corrects_an_integration_that_missed_a_mode(monkeypatch):
     def chain_starts(*args, original=fitting.chain_starts):
         return np.r_[original(*args)[:3], [[0.3, 0.0]]]
 
-    monkeypatch.setattr(integration, "first_bumps", first_bumps)
+    monkeypatch.setattr(integration, "initial_proposal", one_mode)
     monkeypatch.setattr(fitting, "integrate", without_adapting)
     monkeypatch.setattr(fitting, "chain_starts", chain_starts)
     fit = bp.fit("TR", TWO_MODES, random_seed=1, draws=500, tune=300)

@@ -21,7 +21,7 @@ def test_a_family_with_no_shape_does_not_narrow_the_answer_by_leading():
     data = expected_failures(stats.weibull_min(2), 6, 1700)
     result = compare(["Rayleigh", "Exponential", "Weibull", "LogNormal", "EIR"], data)
     assert result.best.family == "Rayleigh"
-    assert "no free shape" in result.conclusion
+    assert "no shape parameter to estimate" in result.conclusion
     ours, weibulls = (
         np.diff(np.log(each.b_life().table[["lower", "upper"]])).item()
         for each in (result, result.fits["Weibull"])

@@ -1,6 +1,7 @@
 """Against R's survival package, whose values tests/reference/survfit.R wrote."""
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -128,3 +129,18 @@ def test_truncation_that_changes_the_curves_meaning_is_named(data, message):
 def test_what_the_log_rank_test_cannot_do_is_refused(data, by, message):
     with pytest.raises(ValueError, match=message):
         bp.logrank_test(data, by)
+
+
+@pytest.mark.parametrize("event", [[1, 0, 1, 0, 1, 1], pd.Series([True, False] * 3, name="event")])
+def test_an_event_indicator_in_the_next_arguments_place_is_not_taken_silently(event):
+    times = [2.0, 3, 5, 8, 9, 11]
+    for function in (bp.kaplan_meier, bp.logrank_test):
+        with pytest.warns(bp.BayprWarning) as caught:
+            function(times, event)
+        assert any("bp.Lifetimes(time, event)" in str(each.message) for each in caught)
+    for function in (bp.estimate, bp.estimate_all, bp.fit):
+        with pytest.raises(ValueError, match=r"bp.Lifetimes\(time, event\)"):
+            function("Weibull", times, event)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert bp.kaplan_meier(bp.Lifetimes(times), event).iloc[:, 0].nunique() == 2

@@ -16,8 +16,8 @@ from .log_density import LogDensity
 from .proposal import initial_proposal, proposal_at
 
 _ROUNDS = 10
-_NEW_BUMPS = 12
-_VISITED_BUMPS = 40
+_NEW_COMPONENTS = 12
+_VISITED_COMPONENTS = 40
 
 
 def systematic_resample(weights: Array, size: int, rng: np.random.Generator) -> Array:
@@ -66,20 +66,20 @@ def integrate(
     components where the weights so far are largest. The first proposal also covers any points that
     another sampler has ``visited``.
     """
-    bumps, shares = initial_proposal(density)
+    components, shares = initial_proposal(density)
     if visited is not None and len(visited := np.unique(visited, axis=0)) >= 100:
-        more = proposal_at(rng.choice(visited, _VISITED_BUMPS, replace=False), visited)
-        bumps, shares = bumps + more, np.r_[shares, np.full(len(more), 0.5 / len(more))]
+        more = proposal_at(rng.choice(visited, _VISITED_COMPONENTS, replace=False), visited)
+        components, shares = components + more, np.r_[shares, np.full(len(more), 0.5 / len(more))]
     k, size = density.dimension, int(1.45 * ess)
     u, log_density, counts = np.zeros((0, k)), np.zeros(0), np.zeros(0)
-    cover = np.zeros((0, len(bumps)))
+    cover = np.zeros((0, len(components)))
     evidences = []
     for _ in range(_ROUNDS):
-        drawn = np.bincount(systematic_resample(shares, size, rng), minlength=len(bumps))
-        points = bumps.draw(drawn, rng)
-        counts = np.pad(counts, (0, len(bumps) - len(counts))) + drawn
+        drawn = np.bincount(systematic_resample(shares, size, rng), minlength=len(components))
+        points = components.draw(drawn, rng)
+        counts = np.pad(counts, (0, len(components) - len(counts))) + drawn
         u, log_density = np.r_[u, points], np.r_[log_density, density(points)]
-        cover = np.r_[cover, bumps.densities(points)]
+        cover = np.r_[cover, components.densities(points)]
         mixture = cover @ counts / counts.sum()
         result = _weigh(u, log_density, log_density - np.log(mixture), ess)
         evidences.append(result.log_evidence)
@@ -93,11 +93,11 @@ def integrate(
             systematic_resample(result.weights**0.7, 2000, rng), np.argsort(result.weights)[-30:]
         )
         sample = result.u[chosen]
-        new = proposal_at(u[np.unique(systematic_resample(excess, _NEW_BUMPS, rng))], sample)
+        new = proposal_at(u[np.unique(systematic_resample(excess, _NEW_COMPONENTS, rng))], sample)
         shares = np.r_[
             counts * (excess / mixture @ cover) / counts.sum(), np.full(len(new), 1 / len(new))
         ]
-        bumps, cover = bumps + new, np.c_[cover, new.densities(u)]
+        components, cover = components + new, np.c_[cover, new.densities(u)]
         lacking = np.inf if enough else 1.2 * (ess / result.ess - 1) * len(u)
         size = int(np.clip(lacking, 0.5 * ess, 2.5 * ess))
     return result

@@ -27,10 +27,10 @@ class StudentTMixture:
         return StudentTMixture(np.r_[self.mean, other.mean], np.r_[self.root, other.root])
 
     def draw(self, counts: Array, rng: np.random.Generator) -> Array:
-        bump = np.repeat(np.arange(len(self)), counts)
-        t = rng.standard_normal((len(bump), self.mean.shape[1]))
-        t /= np.sqrt(rng.chisquare(_DEGREES, (len(bump), 1)) / _DEGREES)
-        return self.mean[bump] + np.einsum("ni,nij->nj", t, self.root[bump])
+        component = np.repeat(np.arange(len(self)), counts)
+        t = rng.standard_normal((len(component), self.mean.shape[1]))
+        t /= np.sqrt(rng.chisquare(_DEGREES, (len(component), 1)) / _DEGREES)
+        return self.mean[component] + np.einsum("ni,nij->nj", t, self.root[component])
 
     def densities(self, points: Array) -> Array:
         """Return each component's density at each point, with shape (points, components)."""

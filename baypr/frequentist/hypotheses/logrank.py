@@ -9,7 +9,7 @@ from scipy import special
 
 from ...aliases import Array
 from ...data.batch import CensoringKinds
-from ...data.from_table import read_if_a_table
+from ...data.from_table import read_if_a_table, warn_if_groups_could_be_events
 from ...data.lifetimes import DataLike, Lifetimes, is_cut_off, rows_of
 from ...data.risk_sets import RiskIntervals, grouping
 from ...display import PrintedResult
@@ -73,6 +73,7 @@ def logrank_test(
     >>> logrank_test(bp.datasets.load("device_a"), by="celsius").df
     3
     """
+    warn_if_groups_could_be_events(data, by)
     data = read_if_a_table(data)
     if not 0 <= rho < np.inf:
         raise ValueError(f"rho must be 0 or more, not {rho!r}.")
