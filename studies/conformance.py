@@ -388,8 +388,10 @@ def decisions_agree_with_the_reliability(case):
         source.expected_failures(2 * age + 1, replaced=each, **options).table["mean"].item()
         for each in (False, True)
     )
-    assert abs(once - 20 * (1 - left(age).mean())) < 0.5
-    assert once - 0.7 < again < 20 * np.mean(1 / left(age) - 1) + 0.7
+    first_failures = 20 * (1 - left(age).mean())
+    # Every failure of a repaired system counts, whether or not replacement is asked for.
+    assert once == again if case.kind == "repairs" else abs(once - first_failures) < 0.5
+    assert max(once - 0.7, first_failures - 1.2) < again < 20 * np.mean(1 / left(age) - 1) + 0.7
 
 
 CHECKS = {
