@@ -132,7 +132,7 @@ def test_the_bootstrap_agrees_with_chi_square_where_that_holds():
         ("TR", "GR", "not nested in GR. It lies within TGR and ETGR"),
         ("Rayleigh", "TIIHLR", "not nested"),
         ("TGR", "TR", "smaller family first"),
-        ("TIR", "TEIR", "same laws"),
+        ("TIR", "TEIR", "same distributions"),
     ],
 )
 def test_families_that_are_not_nested(null, alternative, message):

@@ -195,7 +195,7 @@ def test_a_saved_formula_keeps_its_columns(text, columns, misread):
     [
         ("(x - 1)^2", r"I\(x \*\* 2\)"),
         ("1/x", "inside I"),
-        ("x + 1 | site", "brackets round a group"),
+        ("x + 1 | site", "brackets round a random effect"),
         ("x:(1 | site)", "can only be added"),
         ("(1 | log(x))", "plain column"),
         ("(x + z", "not closed"),

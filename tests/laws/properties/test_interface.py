@@ -63,7 +63,7 @@ def test_a_missing_age_stays_missing():
         (lambda law: law.order_statistic(4, 3), "rank runs from 1"),
         (lambda law: law.joint_order_pdf(1, 2, ranks=(2, 2), n=3), "below the second"),
         (lambda law: law.joint_order_pdf(1, 2, ranks=2, n=3), "a pair"),
-        (lambda law: bp.stochastic_order(law, "TR"), "b must be a law"),
+        (lambda law: bp.stochastic_order(law, "TR"), "b must be a distribution"),
         (lambda law: bp.stochastic_order(law, bp.Law("IR", [1, 2, 3])), "do not broadcast"),
     ],
 )
