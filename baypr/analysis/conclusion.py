@@ -183,7 +183,7 @@ class Conclusion:
             running = counted(self.data.n - self.data.n_failures, "unit")
             own = ", each under its own conditions" * bool(found.needed)
             covered = ", within warranty" * bool(np.isfinite(self.data.warranty or np.nan))
-            rows = found.forecast.table if self.request.periods else found.forecast.table[:1]
+            rows = found.forecast.table if self.request.periods else found.forecast.table.head(1)
             for period, row in rows.iterrows():
                 number = self._failures_within(
                     period, row, "return" if self.data.by_lot else "failure"

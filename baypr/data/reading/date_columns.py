@@ -154,7 +154,7 @@ def _supply_zones(calendar: Calendar, columns: Mapping[str, Column]) -> None:
 def _offsets_in(zone: datetime.tzinfo | str, days: Array) -> Array:
     local = pd.to_datetime(np.round(days * 86400), unit="s")
     zoned = local.tz_localize(zone, np.ones(len(local), bool), nonexistent="shift_forward")
-    return ((local - zoned.tz_convert(None)) / pd.Timedelta(days=1)).to_numpy()
+    return (local - zoned.tz_convert(None)).total_seconds().to_numpy() / 86400
 
 
 def _orders_that_fit(
