@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -5,12 +6,15 @@ import pytest
 # Test processes run side by side, and threads would only fight over the same cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+# The tests' models are small, so optimising their C code takes longer than running it. The manual
+# and the notebooks run with the usual settings.
+flags = ["gcc__cxxflags=-O0", "traceback__limit=0", os.environ.get("PYTENSOR_FLAGS", "")]
 if worker := os.environ.get("PYTEST_XDIST_WORKER"):
     # PyTensor compiles under one lock for each folder.
-    folder = os.path.expanduser(f"~/.pytensor/tests-{worker}")
-    os.environ["PYTENSOR_FLAGS"] = (
-        f"base_compiledir={folder},{os.environ.get('PYTENSOR_FLAGS', '')}"
-    )
+    flags.insert(0, "base_compiledir=" + os.path.expanduser(f"~/.pytensor/tests-{worker}"))
+os.environ["PYTENSOR_FLAGS"] = ",".join(flags)
+# PyTensor's graphs are millions of small objects, which each full collection has to visit.
+gc.set_threshold(50_000, 20, 20)
 
 from hypothesis import settings
 
