@@ -430,9 +430,9 @@ def main():
             ran += 1
             try:
                 check(case)
-            except AssertionError as error:
+            except Exception as error:
                 failed += 1
-                print(f"{case}: {check.__name__}: {error}", flush=True)
+                print(f"{case}: {check.__name__}: {error!r}", flush=True)
     print(f"{ran - failed} of {ran} checks passed.")
 
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+import baypr as bp
 from studies import conformance
 
 PAIRS = [(case, check) for case in conformance.sample() for check in conformance.checks_of(case)]
@@ -32,3 +33,11 @@ def test_conformance(case, check):
 @pytest.mark.parametrize("structure", ["shifted", "competing"])
 def test_changing_stress(structure):
     conformance.exposure_adds_up_over_spells(conformance.Case(structure, "text", "spells"))
+
+
+def test_chains_start_with_exchangeable_modes_in_order_under_a_random_effect():
+    case = conformance.Case("competing", "groups", "inspected")
+    # The batches do not differ, so the maximum likelihood estimate without them is a reference.
+    summary, without = case.fit.summary(), bp.estimate(case.family, case.data, formula="g").params
+    for name in ("seal leak_alpha", "2_alpha"):
+        assert abs(summary.loc[name, "mean"] - without[name]) < summary.loc[name, "sd"]

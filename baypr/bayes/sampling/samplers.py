@@ -21,6 +21,7 @@ SAMPLERS = ("auto", "nuts", "smc", "integration")
 IN_WORDS = {"nuts": "NUTS", "smc": "SMC"}
 _LEAST_ESS = 2000
 _MOST_FOR_A_SECOND_OPINION = 30
+_MOST_NUDGES = 200
 _CLOSE = 0.035
 """A few thousand draws from the right distribution stay within this Kolmogorov distance of it."""
 
@@ -104,12 +105,25 @@ def from_pymc(
         return Draws("smc", u, {"lp": density(u), "diverging": np.zeros(u.shape[:2], bool)})
     from .nuts import sample_nuts
 
-    # nutpie scales its first steps by the gradient, which is 0 at a mode, so start just off it.
-    nudged = starts + 1e-3 * rng.standard_normal(starts.shape)
+    nudged = _just_off(density, starts, rng)
     options: dict[str, Any] = {k: getattr(settings, k) for k in ("draws", "tune", "target_accept")}
     with progress("NUTS chains", settings.chains, settings.progressbar) as advance:
         u, stats = sample_nuts(density, data, nudged, rng, advance, **options)
     return Draws("nuts", u, stats, starts=starts)
+
+
+def _just_off(density: PosteriorDensity, starts: Array, rng: np.random.Generator) -> Array:
+    """Move each start a little, since nutpie scales its first steps by the gradient, 0 at a mode.
+
+    A start can be on the edge of the support, as when two ordered medians are equal, so a move that
+    leaves the support is drawn again.
+    """
+    nudged, outside = starts.copy(), np.ones(len(starts), bool)
+    for _ in range(_MOST_NUDGES):
+        nudged[outside] = starts[outside] + 1e-3 * rng.standard_normal(starts[outside].shape)
+        if not (outside := ~np.isfinite(density(nudged))).any():
+            break
+    return nudged
 
 
 def _distances(
