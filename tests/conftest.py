@@ -2,6 +2,7 @@ import gc
 import os
 
 import pytest
+from hypothesis import settings
 
 # Test processes run side by side, and threads would only fight over the same cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -15,8 +16,6 @@ if worker := os.environ.get("PYTEST_XDIST_WORKER"):
 os.environ["PYTENSOR_FLAGS"] = ",".join(flags)
 # PyTensor's graphs are millions of small objects, which each full collection has to visit.
 gc.set_threshold(50_000, 20, 20)
-
-from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
