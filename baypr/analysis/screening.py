@@ -14,10 +14,11 @@ from scipy import special
 from ..data.covariates import is_text
 from ..data.lifetimes import Lifetimes, rows_of
 from ..data.spells import MINIMAL
-from ..frequentist.result import Estimate
+from ..frequentist.result import Estimate, optimum_of
 from ..laws.catalogue import LOGLOGISTIC, LOGNORMAL, WEIBULL
 from ..laws.family import Family
 from ..messages import quoted
+from ..model.likelihood import unit_log_likelihoods
 from .relationships import MOST_LEVELS, estimate_of, terms_for
 
 FAMILIES = (WEIBULL, LOGNORMAL, LOGLOGISTIC)
@@ -136,17 +137,33 @@ def _estimate(family: Family, data: Lifetimes, terms: list[str]) -> Estimate:
     return estimate_of(family, data, " + ".join(terms))
 
 
-def _pvalue(small: Estimate, large: Estimate) -> float:
+def _pvalue(small: Estimate, large: Estimate, inflation: float = 1.0) -> float:
     """Return the likelihood-ratio test's p-value, from an F approximation.
 
-    The approximation is exact for complete lognormal data.
+    The approximation is exact for complete lognormal data. The statistic is first divided by
+    ``inflation``.
     """
     failures, df = small.data.n_failures, large.n_parameters - small.n_parameters
     left = failures - large.n_parameters + 1
     if left < 1 or df < 1:
         return 1.0
-    gain = math.expm1(min(2 * max(large.loglik - small.loglik, 0) / failures, 700))
+    gain = math.expm1(min(2 * max(large.loglik - small.loglik, 0) / inflation / failures, 700))
     return float(special.fdtrc(df, left, gain * left / df))
+
+
+def _inflation(small: Estimate, large: Estimate) -> float:
+    """Return the factor by which a wrong family inflates a likelihood-ratio statistic, at least 1.
+
+    A test of equal shapes, like Bartlett's test of equal variances, rejects too often when the
+    tails are heavier than the family's. Under the right family, the squares of the units' gains in
+    log-likelihood add up to about the statistic, so their ratio estimates the inflation.
+    """
+    data = small.data
+    before, after = (unit_log_likelihoods(optimum_of(k).law, data) for k in (small, large))
+    used = data.count > 0
+    gains, count = np.ravel(after - before)[used], data.count[used]
+    statistic = 2 * count @ gains
+    return float(np.fmax(count @ gains**2 / statistic, 1.0)) if statistic > 0 else 1.0
 
 
 def _families(data: Lifetimes) -> Sequence[Family]:
@@ -280,7 +297,8 @@ def _shape_covariate(
             for family in (WEIBULL, LOGLOGISTIC):
                 if len(tried) * pvalue < _STRICT_SIGNIFICANCE:
                     wider = estimate_of(family, data, {"median": life, "alpha": terms[name]})
-                    pvalue = max(pvalue, _pvalue(estimate_of(family, data, life), wider))
+                    common = estimate_of(family, data, life)
+                    pvalue = max(pvalue, _pvalue(common, wider, _inflation(common, wider)))
             pvalues[name] = len(tried) * pvalue
     best = min(pvalues, key=pvalues.__getitem__, default=None)
     return (

@@ -270,3 +270,12 @@ def test_one_new_batch_is_told_apart_from_many_batches_together():
     assert number_after("units fail by", result.conclusion) == pytest.approx(one, rel=0.1)
     assert number_after("fail by about", result.conclusion) == pytest.approx(many, rel=0.15)
     assert "volts = 10, one new batch" in str(result.fit.at(volts=10).b_life(10))
+
+
+def test_heavy_tails_do_not_make_a_column_of_noise_change_the_shape():
+    weak = bp.mixture(weak=bp.Weibull, rest=bp.Weibull).freeze(
+        weak_alpha=1.5, weak_median=1, rest_alpha=6, rest_median=30, weak_weight=0.15
+    )
+    rng, lots = np.random.default_rng(1), {"lot": np.tile([*"abc"], 20)}
+    samples = (bp.Lifetimes(weak.rvs(60, rng), covariates=lots) for _ in range(30))
+    assert sum(bool(screen(data).of_shape) for data in samples) <= 3
