@@ -117,7 +117,12 @@ class Comparison(PosteriorQueries, PrintedResult):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write every fit to one NetCDF file, from which :func:`load` restores the comparison."""
         own = {"names": list(self.fits), "failures": self._failures, "weights": self._weights}
-        save([*map(state_of, self.fits.values())], path, own)
+
+        def rebuild(states: list[FitState]) -> Comparison:
+            fits = dict(zip(self.fits, map(Fit, states), strict=True))
+            return Comparison(fits, self._failures, self.data, self._weights)
+
+        save([*map(state_of, self.fits.values())], path, own, rebuild)
 
     def _models(self) -> list[Model]:
         # Fits with no weight are included, so that the covariates which the user must give do not

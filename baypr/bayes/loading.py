@@ -1,39 +1,33 @@
 """``load`` rebuilds a fit or a comparison from a saved file."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from ..data.histories import joined
-from ..data.lifetimes import COLUMNS, Lifetimes
-from ..data.schedules import Schedule
-from ..data.schemes import SCHEMES
-from ..data.spells import as_ids
 from ..docstrings import documented
 from ..laws.catalogue import FamilyLike, as_family
 from ..laws.family import Family
-from ..laws.frozen import numeric
 from ..laws.recipes import family_from_recipe
 from ..messages import listed, warn_each
-from ..model.coefficients import values_of
-from ..model.design import INTERCEPT
-from ..model.likelihood import unit_log_likelihoods
-from ..model.parameters import variable_name
-from ..model.specification import specify
 from .comparison import Comparison
-from .compat import arviz_data
-from .estimates import Estimates
-from .fit_state import FitState, SamplingRecord
-from .idata import OBSERVED
-from .priors.defaults import prior_from_record
+from .compat import datasets_of
+from .fit_state import FitState
+from .recovery import possible_rows, was_overwritten
+from .restoring import gives_the_stored_numbers, restore
 from .result import Fit
-from .sampling.posterior_density import PosteriorDensity
-from .storage import damage, folder_of, read
-from .stored_covariates import COVARIATES, covariates_from
+from .storage import damage, fits_in, read
+from .stored_data import stored_rows
+
+_RECOVERED = (
+    "This fit was saved after PyMC had replaced the data in its idata, so they were recovered from "
+    "the PyMC model's copy. A row that stood for several units may now be a row for each. Save the "
+    "fit again to keep them."
+)
 
 
 @documented(
@@ -58,15 +52,9 @@ def load(
         if "comparison" not in record:
             return _fit(path, record, groups, next(iter(given), None))
         own, fits = record["comparison"], {}
-        for i, (name, its) in enumerate(zip(own["names"], record["fits"], strict=True)):
-            parts = ((key.partition("/"), group) for key, group in groups.items())
-            inside = {
-                rest or "/": v
-                for (folder, _, rest), v in parts
-                if folder == folder_of(i) and (rest or v.variables)
-            }
+        for name, (its, inside) in zip(own["names"], fits_in(record, groups), strict=True):
             declared = next((each for each in given if each.alias == its["family"]["name"]), None)
-            fits[name] = _fit(path, its | {"format": record["format"]}, inside, declared)
+            fits[name] = _fit(path, its, inside, declared)
         return Comparison(fits, own["failures"], next(iter(fits.values())).data, own["weights"])
     except KeyError as error:
         raise damage(path, f"{error} is missing") from error
@@ -75,12 +63,21 @@ def load(
 def _fit(
     path: Path, record: Mapping[str, Any], groups: Mapping[str, xr.Dataset], given: Family | None
 ) -> Fit:
-    fit = _restore(declared := family_from_recipe(record["family"], given), record, groups)
-    if given is not None and not _same_law(fit, groups):
+    declared = family_from_recipe(record["family"], given)
+    if was_overwritten(record, groups):
+        fit = _recovered(path, declared, record, groups)
+        warn_each([_RECOVERED])
+    else:
+        fit = restore(declared, stored_rows(record, groups), record, groups)
+    if given is not None and not gives_the_stored_numbers(fit, record, groups):
         raise ValueError(
             f"The {declared.alias} given has other formulas than the one fitted in {path}. Pass "
             "the original as family=."
         )
+    # An Estimate needs more than the stored values, so it is computed again. The optimisers are
+    # deterministic, and give the same result.
+    for method in record["estimates"]:
+        fit.estimates.attempt(method)
     misread = [
         f"The release that made this fit misread the formula {design.text!r}, and fitted the terms "
         f"{listed(design.saved or ())}. The answers are still that model's. Fit again for the "
@@ -93,75 +90,28 @@ def _fit(
     return Fit(fit)
 
 
-def _columns_of_format_2(family: Family, record: Mapping[str, Any]) -> dict[str, list[str]]:
-    """Recover each formula's column and random-effect labels, which format 2 did not store.
-
-    They are inferred from the names of the coefficients.
-    """
-    formula = record["formula"]
-    keys = [] if isinstance(formula, str) else [name for name in formula if name != "median"]
-    prefixed = [name for name in keys if name != family.median_name]
-    scale = next((k for k in prefixed if k not in family.shapes), family.median_name)
-    fitted = [name for each in record["estimates"].values() for name in each["params"]]
-    spreads = [name for name in (*record["priors"], *record["fixed"]) if "|" in name]
-    names = [*dict.fromkeys([*fitted, *record["priors"], *record["fixed"]])]
-    columns: dict[str, list[str]] = {name: [] for name in (scale, *prefixed)}
-    for name in sorted(names, key=lambda name: (not name.endswith(INTERCEPT), name in spreads)):
-        if name not in family.shapes:
-            owner = max((k for k in prefixed if name.startswith(f"{k}_")), key=len, default=scale)
-            label = name.removeprefix(f"{owner}_") if owner in prefixed else name
-            columns[owner].append(label.removesuffix("_sigma") if name in spreads else label)
-    return columns
-
-
-@numeric
-def _same_law(fit: FitState, groups: Mapping[str, xr.Dataset]) -> bool:
-    """Return whether the family reproduces the first draw's parameters and log-likelihood."""
-    law, data = fit.law[0, :1], fit.data
-    pairs = [(values_of(law, [name])[name], draws[0, 0]) for name, draws in fit.draws.items()]
-    if OBSERVED in groups.get("log_likelihood", ()):
-        stored = groups["log_likelihood"][OBSERVED].values[0, 0].sum()
-        pairs.append(
-            (np.where(data.count > 0, unit_log_likelihoods(law, data), 0) @ data.count, stored)
-        )
-    return all(np.allclose(ours, stored, rtol=1e-6, atol=1e-9) for ours, stored in pairs)
-
-
-def _data(record: Mapping[str, Any], groups: Mapping[str, xr.Dataset]) -> Lifetimes:
-    stored = groups["constant_data"]
-    columns = {name: stored[name].values for name in COLUMNS if name != "cutoff" or name in stored}
-    covariates = covariates_from(record.get("covariates", []), groups.get(COVARIATES))
-    data = Lifetimes.interval(**columns, covariates=covariates, cause=record.get("cause"))
-    data.scheme = SCHEMES[record["scheme"]["name"]](**record["scheme"]["settings"])
-    data.unit, data.source = record["unit"], record["source"]
-    if history := record.get("history"):
-        data.id = as_ids(history["id"], len(data))
-        data.repair, data.limit = history["repair"], history["limit"]
-        data.warranty = history.get("warranty")
-        data.system_age = history["system_age"] and np.array(history["system_age"])
-        data.schedule = history["schedule"] and Schedule.of(history["schedule"])
-    return joined(data)
-
-
-def _restore(
-    family: Family, record: Mapping[str, Any], groups: Mapping[str, xr.Dataset]
+def _recovered(
+    path: Path, family: Family, record: Mapping[str, Any], groups: Mapping[str, xr.Dataset]
 ) -> FitState:
-    data, fixed = _data(record, groups), record["fixed"]
-    formula, saved = record.get("formula"), record.get("columns")
-    if formula is not None and record["format"] == 2:
-        saved = _columns_of_format_2(family, record)
-    model = specify(family, formula, data, fixed, saved)[0]
-    priors = {
-        name: prior_from_record(name, prior, model.domain(name))
-        for name, prior in record["priors"].items()
-    }
-    if missing := {*map(variable_name, priors)} - groups["posterior"].keys():
-        raise KeyError(*missing)
-    # An Estimate needs more than the stored values, so it is computed again. The optimisers are
-    # deterministic, and give the same result.
-    estimates = Estimates(model, data, fixed)
-    for method in record["estimates"]:
-        estimates.attempt(method)
-    density = PosteriorDensity.of(model, data, priors, fixed)
-    idata = arviz_data({k: v for k, v in groups.items() if k != COVARIATES}, record["attrs"])
-    return FitState(density, data, idata, estimates, SamplingRecord(**record["sampling"]))
+    for rows in possible_rows(record, groups):
+        with suppress(ValueError):
+            fit = restore(family, rows, record, groups)
+            if gives_the_stored_numbers(fit, record, groups) and _has_its_maximum(fit, record):
+                return fit
+    raise ValueError(
+        f"{path} was saved by an earlier release, after PyMC had replaced the data in its idata, "
+        "and what is left does not give them back. Its draws are whole: open it with "
+        "arviz.from_netcdf, and give bp.Posterior that and the data. Or fit again."
+    )
+
+
+def _has_its_maximum(fit: FitState, record: Mapping[str, Any]) -> bool:
+    """Return whether the likelihood has the maximum that was stored, if one was.
+
+    A large fit keeps no pointwise log-likelihood, and then only this shows that the data are right.
+    """
+    if "mle" not in record["estimates"] or "log_likelihood" in datasets_of(fit.idata):
+        return True
+    estimate = fit.estimates.attempt("mle")
+    stored = record["estimates"]["mle"]["loglik"]
+    return estimate is not None and math.isclose(estimate.loglik, stored, rel_tol=1e-7)

@@ -5,7 +5,8 @@ import io
 import json
 import os
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -15,16 +16,20 @@ import numpy as np
 import xarray as xr
 
 from ..data.histories import as_given
-from ..data.lifetimes import Lifetimes
 from ..files import replacing
 from ..laws.recipes import recipe_of
+from ..messages import collected
 from ..model.parameters import variable_name
 from .compat import datasets_of
 from .fit_state import FitState
-from .stored_covariates import COVARIATES, covariates_as_stored, stored_label
+from .restoring import first_draw, gives_the_stored_numbers, restore
+from .stored_data import OWN_GROUPS, data_as_stored, stored_rows
 
-FORMAT = 3
+FORMAT = 4
 _FORMAT, _RECORD, _CHECKSUM = "baypr_format", "baypr_record", "baypr_record_crc32"
+
+Contents = tuple[dict[str, Any], dict[str, xr.Dataset]]
+"""A JSON record, and the dataset of each group."""
 
 
 def _fits_netcdf(value: object) -> bool:
@@ -45,14 +50,11 @@ def _as_json(name: str, value: object) -> Any:
 
 
 def _record(fit: FitState) -> dict[str, Any]:
-    data, posterior = as_given(fit.data), datasets_of(fit.idata)["posterior"]
+    posterior = datasets_of(fit.idata)["posterior"]
     return {
         "family": recipe_of(fit.family),
         "formula": fit.model.formula,
         "columns": {k: v.design.saved for k, v in fit.model.effects.items() if v.design.saved},
-        "scheme": {"name": data.scheme.name, "settings": asdict(data.scheme)},
-        "unit": data.unit,
-        "source": data.source,
         "priors": {
             name: prior.record(posterior[variable_name(name)].values)
             for name, prior in fit.density.priors.items()
@@ -63,49 +65,86 @@ def _record(fit: FitState) -> dict[str, Any]:
             method: {"params": estimate.params, "loglik": estimate.loglik}
             for method, estimate in fit.estimates.items()
         },
+        "first_draw": first_draw(fit),
         "sampling": asdict(fit.provenance),
         "versions": {name: version(name) for name in ("baypr", "pymc", "arviz")},
     }
 
 
-def _contents_of(fit: FitState) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
-    data = as_given(fit.data)
-    described, covariates = covariates_as_stored(data.covariates)
-    causes = None if data.cause is None else data.cause.tolist()
-    groups = datasets_of(fit.idata) | ({COVARIATES: covariates} if described else {})
-    own = {"covariates": described, "cause": causes, "history": _history(data)}
-    return _record(fit) | own, groups
+def _contents_of(fit: FitState) -> Contents:
+    of_data, own_groups = data_as_stored(as_given(fit.data))
+    groups = {k: v for k, v in datasets_of(fit.idata).items() if k not in OWN_GROUPS}
+    return _record(fit) | of_data, groups | own_groups
 
 
-def _history(data: Lifetimes) -> dict[str, Any]:
-    return {
-        "id": None if data.id is None else [*map(stored_label, data.id)],
-        "repair": data.repair,
-        "limit": data.limit,
-        "warranty": data.warranty,
-        "system_age": None if data.system_age is None else data.system_age.tolist(),
-        "schedule": data.schedule
-        and {
-            "start": data.schedule.starts,
-            **{k: [*map(stored_label, v)] for k, v in data.schedule.table().items()},
-        },
-    }
-
-
-def folder_of(place: int) -> str:
+def _folder_of(place: int) -> str:
     """Return the name of the NetCDF group that holds a comparison's fit at this position."""
     return f"fit_{place}"
+
+
+def fits_in(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Iterator[Contents]:
+    """Yield the record and the groups of each fit in a file."""
+    if "comparison" not in record:
+        yield record, groups
+        return
+    for i, its in enumerate(record["fits"]):
+        inside = {}
+        for key, group in groups.items():
+            folder, _, rest = key.partition("/")
+            if folder == _folder_of(i) and (rest or group.variables):
+                inside[rest or "/"] = group
+        yield its | {"format": record["format"]}, inside
 
 
 def save(
     fits: Sequence[FitState],
     path: str | os.PathLike[str],
     comparison: Mapping[str, Any] | None = None,
+    rebuild: Callable[[list[FitState]], object] = list,
 ) -> None:
-    """Write one fit, or all the fits of a ``comparison``, to a file atomically."""
+    """Write one fit, or all the fits of a ``comparison``, to a file atomically.
+
+    The new file is read back before it replaces an old one. The fits in it are given to
+    ``rebuild``, which must raise an error if loading would.
+    """
     path = Path(path).expanduser().resolve()
     if not path.parent.is_dir():
         raise FileNotFoundError(f"There is no folder {path.parent} to save into.")
+    with _blaming_idata(path):
+        image = _image_of(fits, comparison)
+    with replacing(path) as partial:
+        partial.write_bytes(image.getbuffer())
+        with _blaming_idata(path), collected():
+            pairs = zip(fits, fits_in(*read(partial)), strict=True)
+            rebuild([_read_back(fit, *contents) for fit, contents in pairs])
+
+
+@contextmanager
+def _blaming_idata(path: Path) -> Iterator[None]:
+    """Explain an error that arises because the user has changed ``idata``."""
+    try:
+        yield
+    except (OSError, MemoryError, ImportError):
+        raise
+    except Exception as error:  # xarray and HDF5 refuse through many kinds of exception.
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise ValueError(
+            f"Nothing was written to {path}, because the fit's idata could not be loaded again: "
+            f"{reason}. The posterior must keep its variables and the dimensions chain and draw, "
+            "and whatever was added must be numbers or text. Undo the change, or make it to a copy."
+        ) from error
+
+
+def _read_back(fit: FitState, record: dict[str, Any], groups: dict[str, xr.Dataset]) -> FitState:
+    restored = restore(fit.family, stored_rows(record, groups), record, groups)
+    shapes = {draws.shape for draws in restored.draws.values()}
+    if shapes != {restored.law.shape} or not gives_the_stored_numbers(restored, record, groups):
+        raise ValueError("its draws come back different")
+    return restored
+
+
+def _image_of(fits: Sequence[FitState], comparison: Mapping[str, Any] | None) -> io.BytesIO:
+    """Build the file in memory, because HDF5 crashes the process if a write to disk fails."""
     contents = [*map(_contents_of, fits)]
     record, groups = contents[0]
     attrs = {name: value for name, value in fits[0].idata.attrs.items() if _fits_netcdf(value)}
@@ -114,7 +153,7 @@ def save(
         for i, (fit, (its_record, its_groups)) in enumerate(zip(fits, contents, strict=True)):
             own = {name: _as_json(name, value) for name, value in fit.idata.attrs.items()}
             record["fits"].append(its_record | {"attrs": own})
-            groups |= {f"{folder_of(i)}/{k}".rstrip("/"): v for k, v in its_groups.items()}
+            groups |= {f"{_folder_of(i)}/{k}".rstrip("/"): v for k, v in its_groups.items()}
     text = json.dumps(record)
     tree = xr.DataTree.from_dict({name: group.drop_encoding() for name, group in groups.items()})
     tree.attrs = attrs | {_FORMAT: FORMAT, _RECORD: text, _CHECKSUM: zlib.crc32(text.encode())}
@@ -126,11 +165,9 @@ def save(
         }
         for name, group in groups.items()
     }
-    # HDF5 crashes the process if a write fails, so the file is first built in memory.
     image = io.BytesIO()
     tree.to_netcdf(image, engine="h5netcdf", encoding=checksums)
-    with replacing(path) as partial:
-        partial.write_bytes(image.getbuffer())
+    return image
 
 
 def damage(path: Path, symptom: str) -> ValueError:
@@ -140,7 +177,7 @@ def damage(path: Path, symptom: str) -> ValueError:
     )
 
 
-def _contents(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
+def _contents(path: Path) -> Contents:
     try:
         with xr.open_datatree(path, engine="h5netcdf") as tree:
             return dict(tree.attrs), datasets_of(tree.load())
@@ -156,7 +193,7 @@ def _contents(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
         raise damage(path, "it cannot be read as NetCDF") from error
 
 
-def read(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
+def read(path: Path) -> Contents:
     """Return a file's JSON record, including the user's ``attrs``, and each group's dataset."""
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}.")
