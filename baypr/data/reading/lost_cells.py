@@ -9,7 +9,7 @@ import posixpath
 import re
 import struct
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from xml.etree import ElementTree
 
 Span = tuple[tuple[int, int], tuple[int, int]]
@@ -25,43 +25,69 @@ _XLSX_SIGNS = re.compile(rb"t=.e['\"]|[<:]f[ >/]")
 _XLSB_RECORD = re.compile(rb"([\x80-\xff]?[\0-\x7f])([\x80-\xff]{0,3}[\0-\x7f])")
 
 
+class _Archive:
+    """A workbook's zip file. Its members' names ignore case, as they do in Excel and calamine."""
+
+    def __init__(self, content: bytes) -> None:
+        self._file = zipfile.ZipFile(io.BytesIO(content))
+        self.names = {self._standard(name): name for name in self._file.namelist()}
+
+    @staticmethod
+    def _standard(name: str) -> str:
+        return posixpath.normpath(name.replace("\\", "/")).lstrip("/").lower()
+
+    def read(self, name: str) -> bytes:
+        return self._file.read(self.names[self._standard(name)])
+
+
 def finder_for(content: bytes) -> Callable[[bytes, int], Lost]:
     if not content.startswith(b"PK"):
         return lost_in_xls
-    names = zipfile.ZipFile(io.BytesIO(content)).namelist()
+    names = _Archive(content).names
     if any(map(_XLSX_BOOK.search, names)):
         return lost_in_xlsx
     return lost_in_ods if "content.xml" in names else lost_in_xlsb
 
 
 def lost_in_xlsx(content: bytes, index: int) -> Lost:
-    from openpyxl.utils import coordinate_to_tuple
-
-    archive = zipfile.ZipFile(io.BytesIO(content))
-    path = next(filter(_XLSX_BOOK.search, archive.namelist()))
+    archive = _Archive(content)
+    path = next(filter(_XLSX_BOOK.search, archive.names))
     folder, name = posixpath.split(path)
     book, links = (ElementTree.XML(archive.read(p)) for p in (path, f"{folder}/_rels/{name}.rels"))
     link = next(v for k, v in book.findall("{*}sheets/*")[index].items() if k.endswith("}id"))
     target = next(each.attrib["Target"] for each in links if each.get("Id") == link)
-    part, cells, row = archive.read(posixpath.join(folder, target).lstrip("/")), {}, 0
-    # Some programs save 0 for every formula, and ask Excel to recalculate on opening.
+    # Some programs save 0 or empty text for every formula, and ask Excel to recalculate on opening.
     stale = any(each.get("fullCalcOnLoad") in ("1", "true") for each in book)
-    events = ElementTree.iterparse(io.BytesIO(part)) if _XLSX_SIGNS.search(part) else []
+    lost, placeholders, was_calculated = {}, {}, False
+    for place, cell in _xlsx_cells(archive.read(posixpath.join(folder, target))):
+        kind, formula, saved = cell.get("t", "n"), cell.findtext("{*}f"), cell.findtext("{*}v")
+        if kind == "e":
+            lost[place] = saved or "#ERROR"
+        if kind == "e" or formula is None:
+            continue
+        if (inline := cell.find("{*}is")) is not None:
+            saved = "".join(inline.itertext())
+        is_text, written = kind in ("str", "inlineStr"), f"={formula or '...'}"
+        if is_text and saved in ("", "0"):
+            placeholders[place] = written
+        elif not saved or (stale and saved == "0" and kind != "s"):
+            lost[place] = written
+        else:
+            was_calculated = True
+    return lost | placeholders if stale and not was_calculated else lost, []
+
+
+def _xlsx_cells(part: bytes) -> Iterator[tuple[tuple[int, int], ElementTree.Element]]:
+    """Yield each cell's row and column, and its element, if the sheet has errors or formulas."""
+    from openpyxl.utils import coordinate_to_tuple
+
+    events, row = ElementTree.iterparse(io.BytesIO(part)) if _XLSX_SIGNS.search(part) else [], 0
     for line in (element for _, element in events if element.tag.endswith("}row")):
         row, column = int(line.get("r", row + 1)), 0
         for cell in line:
             row, column = coordinate_to_tuple(at) if (at := cell.get("r")) else (row, column + 1)
-            kind, formula, saved = cell.get("t", "n"), cell.findtext("{*}f"), cell.findtext("{*}v")
-            if kind == "e":
-                cells[row - 1, column - 1] = saved or "#ERROR"
-            elif (
-                formula is not None
-                and kind in ("n", "b")
-                and (not saved or (stale and saved == "0"))
-            ):
-                cells[row - 1, column - 1] = f"={formula or '...'}"
+            yield (row - 1, column - 1), cell
         line.clear()
-    return cells, []
 
 
 def lost_in_xls(content: bytes, index: int) -> Lost:
@@ -86,7 +112,7 @@ def lost_in_xls(content: bytes, index: int) -> Lost:
 
 
 def lost_in_xlsb(content: bytes, index: int) -> Lost:
-    archive = zipfile.ZipFile(io.BytesIO(content))
+    archive = _Archive(content)
     part, at, row = archive.read(f"xl/worksheets/sheet{index + 1}.bin"), 0, 0
     cells, merged = {}, list[Span]()
     while head := _XLSB_RECORD.match(part, at):
@@ -103,7 +129,7 @@ def lost_in_xlsb(content: bytes, index: int) -> Lost:
 
 
 def lost_in_ods(content: bytes, index: int) -> Lost:
-    root = ElementTree.fromstring(zipfile.ZipFile(io.BytesIO(content)).read("content.xml"))
+    root = ElementTree.fromstring(_Archive(content).read("content.xml"))
     cells, merged, top = dict[tuple[int, int], str](), list[Span](), 0
     for row in root.findall(".//{*}spreadsheet/{*}table")[index].iterfind(".//{*}table-row"):
         rows, left = range(top, top + _number(row, "rows-repeated")), 0
@@ -112,7 +138,8 @@ def lost_in_ods(content: bytes, index: int) -> Lost:
             names, columns = dict(said), range(left, left + _number(cell, "columns-repeated"))
             shown = "".join(cell.itertext()).strip()
             is_error = ("value-type", "error") in said or ("formula" in names and shown[:1] == "#")
-            is_unsaved = "formula" in names and "value-type" not in names and not len(cell)
+            has_a_value = len(cell) or any(name.endswith("value") for name in names)
+            is_unsaved = "formula" in names and not has_a_value
             if is_error or is_unsaved:
                 cells |= {(i, j): shown or _UNSAVED for i in rows for j in columns}
             down, across = (_number(cell, f"{each}-spanned") - 1 for each in ("rows", "columns"))

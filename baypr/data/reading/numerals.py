@@ -30,7 +30,7 @@ _OPEN_ENDS = re.compile(r"\*|[>≥].*|(?i:running|censored|suspended|survived|op
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
     # If commas separate thousands, the middle groups may have two digits, as in India.
     middle = r"(?:\d{3}(?P=g))*" + (r"|(?<=,)(?:\d\d,)*" if mark == "." else "")
-    grouped = rf"[1-9]\d{{0,2}}(?P<g>[{group}{_GROUPING}])(?:{middle})\d{{3}}"
+    grouped = rf"[1-9]\d{{0,2}}(?P<g>[{group}{_GROUPING}])(?:{middle})\d{{3}}(?![eE][-+]?\d)"
     # A full stop may end a list, but a comma with no digit after it is a separator.
     fraction = r"\.\d*" if mark == "." else r",\d+"
     digits = rf"(?:\d+|{grouped})(?:{fraction})?|[{mark}]\d+"
@@ -160,6 +160,8 @@ def _hours(cell: str, column: Column) -> float:
 
 def _parse(column: Column, mark: str) -> Numbers:
     if column.is_stored_as_numbers:
+        if column.decimal_mark not in (None, mark):
+            raise _UnreadableCell(column, 0)
         return Numbers(column.cells)
     values = np.empty(len(column.cells))
     marks: dict[str, list[int]] = defaultdict(list)

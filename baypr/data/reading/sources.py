@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -91,9 +92,14 @@ def _table(content: bytes, options: Options, encoding: str | None) -> Table:
         text = re.sub(r"(?m)^```\w*(?=\r|$)", "", text)
     content = with_ascii_digits(text).encode()
     del text
-    table = read_clean(content, options) or find_table(split_text(content, options), options)
-    table.notes = notes + table.notes
-    return table
+
+    def read_as_text() -> Table:
+        table = find_table(split_text(content, options), options)
+        return replace(table, notes=notes + table.notes)
+
+    if quick := read_clean(content, options):
+        return replace(quick, notes=notes + quick.notes, read_as_text=read_as_text)
+    return read_as_text()
 
 
 def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:

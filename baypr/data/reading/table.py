@@ -116,6 +116,8 @@ class Column:
     """The DataFrame column's dtype, which may hold a time zone or the order of the categories."""
     merged: str = ""
     """The first range of merged cells that overlaps the column, such as ``B2:B3``."""
+    decimal_mark: str | None = None
+    """If the cells are numbers that were parsed from text, the decimal mark that it had."""
 
     def __str__(self) -> str:
         return f"column {self.key}" if self.position else "the list"
@@ -272,6 +274,8 @@ class Table:
     """Notes on what was assumed or skipped while the table was loaded."""
     delimiter: str | None = None
     title: str = ""
+    read_as_text: Callable[[], "Table"] | None = None
+    """If numbers were parsed as the file was read, a function that reads it again as text."""
 
     def take(self, kept: Array) -> "Table":
         rows = replace(self.rows, numbers=self.rows.numbers[kept])
