@@ -14,6 +14,8 @@ from pathlib import Path
 from typing import Any
 
 _PACKAGE = str(Path(__file__).parent)
+MOST_SIMULATED = 10_000_000
+"""The limit on anything that is simulated one at a time: replicates, draws, or a test's units."""
 
 
 class BayprWarning(UserWarning):
@@ -81,13 +83,23 @@ def unknown(what: str, given: object, choices: Sequence[str]) -> ValueError:
     return ValueError(f"Unknown {what} {given!r}.{hint} Choose from {listed(choices, 'or')}.")
 
 
-def check_whole(name: str, value: object, least: int = 1) -> int:
-    """Return ``value`` as an int, or raise unless it is a whole number of at least ``least``."""
+def check_whole(name: str, value: object, least: int = 1, most: float = 2**53) -> int:
+    """Return ``value`` as an int, or raise unless it is a whole number from ``least`` to ``most``.
+
+    Beyond the default limit, floating-point numbers cannot count exactly.
+    """
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if int(value) > most:
+        raise ValueError(f"{name} can be at most {most:,}, not {int(value):,}.")
     return int(value)
+
+
+def is_one_number(value: Any) -> bool:
+    """Return whether this is a number of Python's or NumPy's, or an array of just one."""
+    return isinstance(value.item() if getattr(value, "size", 0) == 1 else value, Real)
 
 
 def check_positive(name: str, value: object) -> float:
@@ -98,7 +110,7 @@ def check_positive(name: str, value: object) -> float:
 
 
 def check_level(level: float) -> float:
-    if not 0 < level < 1:
+    if not (is_one_number(level) and 0 < level < 1):
         raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
     return float(level)
 

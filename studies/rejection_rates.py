@@ -51,12 +51,42 @@ def of_ratio(null, alternative, n, trials, replicates):
     return (pd.DataFrame(pvalues, columns=["chi-square", "bootstrap"]) <= 0.05).mean()
 
 
+def of_log_rank(systems, frailty_variance, repair, trials):
+    """Return the log-rank test's rejection rate for groups of repaired systems that are alike.
+
+    Each system has its own rate, from a gamma distribution, and five failures on average.
+    """
+    rng, pvalues = np.random.default_rng(1), []
+    group = np.repeat(np.arange(len(systems)), systems)
+    for _ in range(trials):
+        ends, rates = rng.uniform(5, 15, len(group)), 0.5
+        if frailty_variance:
+            rates = 0.5 * rng.gamma(1 / frailty_variance, frailty_variance, len(group))
+        ids = np.repeat(np.arange(len(group)), rng.poisson(rates * ends))
+        time = np.r_[ends[ids] * rng.random(len(ids)), ends]
+        failed, ids = np.arange(len(time)) < len(ids), np.r_[ids, np.arange(len(group))]
+        data = bp.Lifetimes.recurrent(time, failed, id=ids, repair=repair)
+        pvalues.append(bp.logrank_test(data, group[ids]).pvalue)
+    return np.mean(np.array(pvalues) <= 0.05)
+
+
+def log_rank_table(trials):
+    sizes = [(5, 5), (15, 15), (100, 100), (10, 10, 10), (10, 50), (5, 50)]
+    cases = [(0.0, "minimal"), (1.0, "minimal"), (1.0, "perfect")]
+    rates = [[of_log_rank(systems, *case, trials) for case in cases] for systems in sizes]
+    return pd.DataFrame(rates, map(str, sizes), map(str, cases))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=2000)
     parser.add_argument("--replicates", type=int, default=19)
+    parser.add_argument("--log-rank", action="store_true", help="only that test, for repairs")
     options = parser.parse_args()
     warnings.simplefilter("ignore", bp.BayprWarning)
+    if options.log_rank:
+        print(log_rank_table(options.trials))
+        return
     size = 50, options.trials, options.replicates
     print(pd.DataFrame({case: of_fit(*case, *size) for case in FITS}).T, flush=True)
     print("K-S with tabled p-values, Weibull:", of_tabled_ks("Weibull", *size[:2]))

@@ -14,6 +14,7 @@ from ..laws.backend import NUMPY, Backend
 from .covariates import causes_in, cells
 from .lifetimes import COLUMNS, Lifetimes, rows_of
 from .schedules import SCHEDULE
+from .ties import TIED_WITHIN
 
 _Index: TypeAlias = Array | Sequence[int] | slice | int | None
 
@@ -273,6 +274,14 @@ class Batch:
         self.exact, self.right, self.left, self.window, self.late = (
             self.groups.get(kind, empty) for kind in ("exact", "right", "left", "window", "late")
         )
+        self.entries = self.late
+        """The log-times after which the units in ``late`` are in the risk set."""
+        if self.late:
+            (entry,) = log_times["late"]
+            # A unit that fails as it enters is at risk for that instant.
+            if (at_once := kinds.late & kinds.exact & (entry >= middle - TIED_WITHIN)).any():
+                earlier = np.where(at_once, middle - 3 * TIED_WITHIN, entry)
+                self.entries = gather(kinds.late, count, earlier - centre)
         self.width = sum(group.at.shape[1] for group in self.groups.values())
         """The number of times at which a distribution is evaluated for each sample."""
 

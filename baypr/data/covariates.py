@@ -1,6 +1,7 @@
 """Convert and check the covariates and the causes of failure."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -109,6 +110,22 @@ def cells(covariates: pd.DataFrame) -> Array:
             return places
     groups = covariates.groupby(list(covariates), sort=True, dropna=False, observed=True)
     return groups.ngroup().to_numpy()
+
+
+def as_stored_in(column: Any, number: Any) -> Any:
+    """Return ``number`` as the column would hold it, if that column was in single precision.
+
+    There 0.2 is 0.200000003, and stays so when the column is converted. Anything that is not one
+    number beside such a column is returned unchanged.
+    """
+    if np.ndim(number) or not np.ndim(column) or not isinstance(number, Real):
+        return number
+    with np.errstate(over="ignore"):
+        values, single = np.asarray(column), np.float32(float(number))
+        if values.dtype.kind != "f" or float(str(single)) != number:
+            return number
+        was_single = np.array_equal(values.astype(np.float32), values, equal_nan=True)
+    return float(single) if was_single else number
 
 
 def is_text(column: pd.Series) -> bool:

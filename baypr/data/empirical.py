@@ -8,7 +8,7 @@ import numpy as np
 from ..aliases import Array, ArrayOrFloat
 from .batch import Batch, CensoringKinds, Samples, TimeGroup
 from .lifetimes import Lifetimes, is_cut_off
-from .schemes import Inspected
+from .ties import TIED_WITHIN, merge_ties
 
 
 def units_from(group: TimeGroup, log_times: Array) -> Array:
@@ -25,8 +25,14 @@ def units_from(group: TimeGroup, log_times: Array) -> Array:
 def at_risk(batch: Batch, failures: TimeGroup) -> Array:
     """Return the number of units at risk just before each distinct failure time."""
     later = failures.weight[:, ::-1].cumsum(axis=1)[:, ::-1]
-    risk = later + units_from(batch.right, failures.at) - units_from(batch.late, failures.at)
+    earliest_tie = failures.at - TIED_WITHIN
+    risk = later + units_from(batch.right, earliest_tie) - units_from(batch.entries, earliest_tie)
     return np.maximum(np.maximum(risk, failures.weight), 1)
+
+
+def product_limit(failures: Array, at_risk: Array) -> Array:
+    """Return the Kaplan-Meier estimate of survival just after each time along the last axis."""
+    return np.cumprod(1 - failures / np.maximum(at_risk, np.maximum(failures, 1)), axis=-1)
 
 
 def kaplan_meier(batch: Batch, failures: TimeGroup | None = None) -> Array:
@@ -35,7 +41,7 @@ def kaplan_meier(batch: Batch, failures: TimeGroup | None = None) -> Array:
     The estimate is for exact and right-censored rows.
     """
     failures = batch.exact if failures is None else failures
-    return 1 - np.cumprod(1 - failures.weight / at_risk(batch, failures), axis=1)
+    return 1 - product_limit(failures.weight, at_risk(batch, failures))
 
 
 @dataclass(frozen=True)
@@ -73,7 +79,9 @@ def plotting_positions(batch: Batch) -> PlottingPositions:
 
 
 def needs_turnbull(data: Lifetimes) -> bool:
-    return isinstance(data.scheme, Inspected) or is_cut_off(data)
+    """Return whether any failure is left- or interval-censored, or any row is right-truncated."""
+    kinds = CensoringKinds.of(data)
+    return bool(((kinds.left | kinds.window) & ~kinds.exact).any()) or is_cut_off(data)
 
 
 @dataclass(frozen=True)
@@ -88,6 +96,8 @@ class Turnbull:
 def turnbull(samples: Samples, sample: int = 0, tolerance: float = 1e-7) -> Turnbull:
     """Return the nonparametric maximum-likelihood cdf of one sample (Turnbull, 1976)."""
     data = samples[sample, samples.count[sample] > 0]
+    lower, upper, entry, cutoff = merge_ties(data.lower, data.upper, data.entry, data.cutoff)
+    data = Samples(lower, upper, data.count, entry, cutoff)
     kinds = CensoringKinds.of(data)
     # Treat an exact time as an interval that starts just before it.
     start, end = np.minimum(kinds.start, np.nextafter(kinds.end, 0)), kinds.end

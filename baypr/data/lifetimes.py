@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ..aliases import Array
 from ..docstrings import documented
-from ..messages import check_whole, counted
+from ..messages import check_whole, counted, warn_each
 from .covariates import NO_LABEL, LabelsLike, TableLike, as_causes, as_covariates
 from .schedules import Schedule
 from .schemes import Complete, Inspected, Progressive, RandomRight, Scheme, TypeI, TypeII
-from .selection import rows_where
+from .selection import broken_histories, rows_where
 from .spells import (
     MINIMAL,
     SpellOrder,
@@ -103,6 +103,8 @@ class Lifetimes:
     """
     _given: "Lifetimes | None" = None
     """The original data, if these were made by joining its spells."""
+    _file_rows_at_zero: str | None = None
+    """If the data were read from a table, its rows that have a failure at time zero."""
 
     def __init__(
         self,
@@ -492,6 +494,7 @@ class Lifetimes:
         columns = {name: getattr(self, name) for name in own} | table
         outcomes = {"lower", "upper", "time", "event", "cause"} - table.keys()
         kept = rows_where(condition, {k: v.copy for k, v in columns.items()}, outcomes)
+        warn_each(broken_histories(self.id, kept))
         data = rows_of(self, kept, self.count[kept])
         if not kept.all():
             # A subset of a Type I test is still Type I, which is not true of other test plans.
@@ -545,6 +548,7 @@ class Lifetimes:
                 "In a PyMC model use bp.likelihood(name, dist, data); for the columns, "
                 ".time and .event.",
             )
+        check_can_be_fitted(self)
         return np.repeat(self.lower, self.count).astype(dtype or float)
 
     def __str__(self) -> str:
@@ -600,10 +604,43 @@ def rows_of(data: Lifetimes, rows: Array, count: Array, **columns: Array | None)
     return other
 
 
+def note_rows_at_zero(data: Lifetimes, rows: str) -> None:
+    """Record a table's own names for the rows that :func:`check_can_be_fitted` will refuse."""
+    data._file_rows_at_zero = rows  # noqa: SLF001
+
+
+def check_can_be_fitted(data: Lifetimes) -> None:
+    """Refuse a failure at time zero, which only a nonparametric method can use."""
+    if not (at_zero := data.upper == 0).any():
+        return
+    problem = "A failure is at time zero"
+    reason = "No lifetime distribution allows that, although bp.kaplan_meier does."
+    if rows := data._file_rows_at_zero:  # noqa: SLF001
+        raise DataError(
+            f"{problem} in {rows}",
+            f"{reason} If it failed before a first check at time t, write <t. If it was dead on "
+            "arrival, remove the row.",
+        )
+    refuse(
+        at_zero,
+        problem,
+        f"{reason} If the unit failed before some first check at time t, use Lifetimes.interval "
+        "with lower=0 and upper=t; if it was dead on arrival, remove it.",
+    )
+
+
 def of_one_cause(data: Lifetimes, cause: str) -> Lifetimes:
     """Return the data with failures from any other cause treated as right-censored."""
     upper = np.where(data.cause == cause, data.upper, np.inf)
     return rows_of(data, np.arange(len(data)), data.count, upper=upper, cause=None)
+
+
+def unit_of_time(source: object) -> str | None:
+    """Return the unit of time of some data or of a result, where it is known.
+
+    A result that may have no data of its own, as at untested conditions, keeps it as ``_unit``.
+    """
+    return getattr(source, "_unit", None) or getattr(getattr(source, "data", source), "unit", None)
 
 
 def as_lifetimes(data: DataLike) -> Lifetimes:

@@ -6,10 +6,14 @@ from scipy import special
 
 from ..aliases import Array
 from ..docstrings import documented
-from ..messages import check_level, warn_each
+from ..messages import check_level, listed, warn_each
+from .covariates import LabelsLike
 from .from_table import read_if_a_table
-from .histories import FEWEST_SYSTEMS, joined, system_ages
-from .lifetimes import DataLike, Lifetimes
+from .histories import FEWEST_SYSTEMS, order_of, system_ages
+from .lifetimes import DataLike, Lifetimes, rows_of
+from .risk_sets import RiskIntervals, group_name, grouping, one_table
+from .spells import MINIMAL, follows_on
+from .ties import as_reported, in_order
 
 
 def check_recurrent(data: DataLike | pd.DataFrame, what: str) -> Lifetimes:
@@ -22,10 +26,15 @@ def check_recurrent(data: DataLike | pd.DataFrame, what: str) -> Lifetimes:
 
 
 @documented(
-    "DataFrame: ``time``, ``mean``, its ``se``, ``lower``, ``upper`` and the systems ``at_risk``.",
+    "DataFrame: After any columns for ``by``: ``time``, ``mean``, its ``se``, ``lower``, ``upper`` "
+    "and the systems ``at_risk``.",
     data="Lifetimes: Recurrent-event data, as from :meth:`Lifetimes.recurrent`.",
+    by="str, list of str or array-like, optional: Covariates, or a label for each row. Each group "
+    "gets its own curve.",
 )
-def mean_cumulative(data: Lifetimes, level: float = 0.95) -> pd.DataFrame:
+def mean_cumulative(
+    data: Lifetimes, level: float = 0.95, *, by: LabelsLike | None = None
+) -> pd.DataFrame:
     """Estimate the mean cumulative number of failures per system, at each failure age.
 
     The confidence limits use the robust variance of Lawless and Nadeau (1995), and are symmetric on
@@ -38,28 +47,59 @@ def mean_cumulative(data: Lifetimes, level: float = 0.95) -> pd.DataFrame:
     >>> round(float(table[table["time"] <= 650]["mean"].iloc[-1]), 4)
     1.3205
     """
-    data = joined(check_recurrent(data, "mean_cumulative"))
-    (entry, time), failed = system_ages(data), data.event
-    # Under perfect repair each row's start is computed, so remove any rounding error in it.
-    entry = np.where(np.isclose(entry, before := np.roll(time, 1), 1e-9, 0), before, entry)
-    times, failures = np.unique(time[failed], return_counts=True)
-    enters, leaves = (np.searchsorted(times, each, "right") for each in (entry, time))
-    changes = (np.bincount(each, minlength=len(times) + 1) for each in (enters, leaves))
-    at_risk = np.maximum(np.subtract(*changes).cumsum()[:-1], 1)
-    mean, poisson = np.cumsum(failures / at_risk), np.cumsum(failures / at_risk**2)
-    variance = _robust_variance(pd.factorize(data.id)[0], enters, leaves, failed, at_risk, poisson)
-    if data.n < FEWEST_SYSTEMS:
-        variance = np.maximum(variance, poisson)
+    data, level = check_recurrent(data, "mean_cumulative"), check_level(level)
+    labels, rows_by_group = grouping(data, by)
+    on_one_clock = in_order(_by_system_age(data))
+    groups = [rows_of(on_one_clock, rows, data.count[rows]) for rows in rows_by_group]
+    curves = [_curve(group, level, keep_a_row=by is not None) for group in groups]
+    table = one_table(labels, curves)
+    if few := [group_name(labels, i) for i, each in enumerate(groups) if each.n < FEWEST_SYSTEMS]:
+        where = f"Where {listed(few[:5], 'or')}, so" if by is not None else "So"
         warn_each(
             [
-                "So few systems cannot show how much systems differ. The limits allow for at least "
-                "the scatter of a Poisson process, and may still be too narrow."
+                f"{where} few systems cannot show how much systems differ. The limits allow for at "
+                "least the scatter of a Poisson process, and may still be too narrow."
             ]
         )
+    return table
+
+
+def _by_system_age(data: Lifetimes) -> Lifetimes:
+    """Return the rows with the system's age as their time, as they are under minimal repair."""
+    entry, time = system_ages(data)
+    # Under perfect repair each row's start is computed, so remove any rounding error in it.
+    end_before = order_of(data).before(time)
+    entry = np.where(follows_on(entry, end_before), end_before, entry)
+    upper = np.where(data.event, time, np.inf)
+    rows = rows_of(data, np.arange(len(data)), data.count, lower=time, upper=upper, entry=entry)
+    rows.repair, rows.system_age = MINIMAL, None
+    return rows
+
+
+def _curve(data: Lifetimes, level: float, keep_a_row: bool) -> pd.DataFrame:
+    """Return one group's curve. With ``keep_a_row``, a group with no failure has a row of zero."""
+    exposure = RiskIntervals.of(data)
+    times = exposure.failure_times
+    if keep_a_row and not times.size:
+        times = exposure.exit.max(keepdims=True)
+    failures, at_risk = exposure.failures(times), np.maximum(exposure.at_risk(times), 1)
+    mean, poisson = np.cumsum(failures / at_risk), np.cumsum(failures / at_risk**2)
+    systems, (enters, leaves) = pd.factorize(data.id)[0], exposure.places_in(times)
+    variance = _robust_variance(systems, enters, leaves, data.event, at_risk, poisson)
+    if data.n < FEWEST_SYSTEMS:
+        variance = np.maximum(variance, poisson)
     se = np.sqrt(variance)
-    factor = np.exp(special.ndtri((1 + check_level(level)) / 2) * se / mean)
-    ends = {"lower": mean / factor, "upper": mean * factor}
-    return pd.DataFrame({"time": times, "mean": mean, **ends, "se": se, "at_risk": at_risk})
+    factor = np.exp(special.ndtri((1 + level) / 2) * se / np.where(mean > 0, mean, np.nan))
+    return pd.DataFrame(
+        {
+            "time": as_reported(times),
+            "mean": mean,
+            "lower": np.where(mean > 0, mean / factor, 0.0),
+            "upper": mean * factor,
+            "se": se,
+            "at_risk": at_risk.astype(np.int64),
+        }
+    )
 
 
 def _robust_variance(

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Array
-from ..messages import unknown
-from .batch import CensoringKinds, gather
+from ..messages import listed, unknown
+from .batch import gather
 from .covariates import LabelsLike, as_covariates, cells, check_present
 from .empirical import units_from
+from .histories import order_of
 from .lifetimes import Lifetimes
-
-_ROUNDING = 1e-12
-"""Times with a smaller relative difference than this are tied, as 0.1 + 0.2 and 0.3 should be."""
+from .spells import MINIMAL
 
 
 def grouping(
@@ -50,6 +49,20 @@ def grouping(
     return table.iloc[[each[0] for each in rows]].reset_index(drop=True), rows
 
 
+def group_name(labels: pd.DataFrame, group: int) -> str:
+    """Return a group's labels as in ``site = A and volts = 3``, or "" if there are no groups."""
+    return listed(f"{column} = {values[group]}" for column, values in labels.items())
+
+
+def one_table(labels: pd.DataFrame, curves: list[pd.DataFrame]) -> pd.DataFrame:
+    """Return the groups' curves one after another, with their labels in the first columns."""
+    table = pd.concat(curves, ignore_index=True)
+    if taken := [name for name in labels if name in table]:
+        raise ValueError(f"The result has its own column {taken[0]}: rename that covariate.")
+    labels = labels.loc[labels.index.repeat([len(curve) for curve in curves])]
+    return pd.concat([labels.reset_index(drop=True), table], axis=1)
+
+
 @dataclass(frozen=True)
 class RiskIntervals:
     """The interval (``entry``, ``exit``] in which each row is at risk, and its outcome."""
@@ -61,13 +74,15 @@ class RiskIntervals:
 
     @classmethod
     def of(cls, data: Lifetimes) -> "RiskIntervals":
-        """Return the data's intervals. An interval-censored failure is put at its upper end."""
-        times, places = np.unique(np.r_[data.entry, data.time], return_inverse=True)
-        is_new = np.r_[True, np.diff(times) > _ROUNDING * times[1:]]
-        merged: Array = times[is_new][is_new.cumsum() - 1][places]
-        entry, exit_ = np.split(merged, 2)
-        # A unit that fails as it enters is at risk for that instant.
-        entry = np.where(data.event, np.minimum(entry, np.nextafter(exit_, 0)), entry)
+        """Return the intervals of data that :func:`ties.in_order` has prepared.
+
+        An interval-censored failure is put at its upper end.
+        """
+        entry, exit_, needs_an_instant = data.entry, data.time, data.event
+        if data.repair == MINIMAL:
+            # A system that is repaired twice at one age is at risk only once.
+            needs_an_instant = data.event & (order_of(data).before(exit_, -1.0) < exit_)
+        entry = np.where(needs_an_instant, np.minimum(entry, np.nextafter(exit_, 0)), entry)
         return cls(entry, exit_, data.event, data.count.astype(float))
 
     def __getitem__(self, rows: Array) -> "RiskIntervals":
@@ -95,6 +110,8 @@ class RiskIntervals:
         places = np.searchsorted(times, self.exit[self.failed])
         return np.bincount(places, self.count[self.failed], len(times))
 
-
-def has_windows(data: Lifetimes) -> bool:
-    return not {"left", "window"}.isdisjoint(CensoringKinds.of(data).present)
+    def places_in(self, times: Array) -> tuple[Array, Array]:
+        """Return the start and the end of the slice of ``times`` at which each row is at risk."""
+        return np.searchsorted(times, self.entry, "right"), np.searchsorted(
+            times, self.exit, "right"
+        )

@@ -12,6 +12,8 @@ import pandas as pd
 
 from ..aliases import Array
 from ..messages import counted, listed, unknown, warn_each
+from .covariates import as_stored_in
+from .spells import SpellOrder
 from .validation import DataError
 
 _COMPARISONS = {
@@ -41,7 +43,7 @@ def rows_where(
     """
     if not isinstance(condition, str):
         raise DataError(f"The condition is a {type(condition).__name__}, and not text", _FORM)
-    parser = _Condition(condition, columns)
+    parser = _Condition(condition, columns, outcomes)
     try:
         verdicts = parser.truth(ast.parse(parser.python, mode="eval").body)
     except (SyntaxError, RecursionError, MemoryError, OverflowError):
@@ -63,12 +65,26 @@ def rows_where(
     return kept
 
 
+def broken_histories(ids: Array | None, kept: Array) -> list[str]:
+    """Return a warning if the rows that are ``kept`` are only some of a unit's."""
+    if ids is None or kept.all() or not SpellOrder.of(ids).changes(kept).any():
+        return []
+    return [
+        "The condition keeps only some of a unit's rows. What came before its first remaining "
+        "row is forgotten, and it is watched only until its last. To keep units whole, choose "
+        "by a column that is the same on all of a unit's rows."
+    ]
+
+
 def _normalised(name: str) -> str:
     return re.sub(r"[\W_]+", " ", name.casefold()).strip()
 
 
 class _Condition:
-    def __init__(self, text: str, columns: Mapping[str, Callable[[], Any]]) -> None:
+    def __init__(
+        self, text: str, columns: Mapping[str, Callable[[], Any]], outcomes: Collection[str]
+    ) -> None:
+        self.outcomes = outcomes
         self.columns, self.names, self.warnings = columns, list[str](), list[str]()
         self.used: dict[str, pd.Series] = {}
         self.python = _TOKEN.sub(self._translate, " ".join(text.splitlines()).strip())
@@ -85,7 +101,7 @@ class _Condition:
         return f"_{len(self.names) - 1}"
 
     def truth(self, node: ast.expr) -> pd.Series:
-        """Return the condition's value for each row: true, false, or NA if a number is missing."""
+        """Return the condition's value for each row: true, false, or NA if a value is missing."""
         match node:
             case ast.BoolOp(op, values):
                 join = operator.and_ if isinstance(op, ast.And) else operator.or_
@@ -114,7 +130,8 @@ class _Condition:
             found = [name for name in self.columns if spelling(name) == spelling(given)]
             if len(found) == 1:
                 if (name := found[0]) not in self.used:
-                    self.used[name] = pd.Series(pd.Series(self.columns[name]()).tolist(), name=name)
+                    values = pd.Series(self.columns[name]()).tolist()
+                    self.used[name] = _without_blanks(pd.Series(values, name=name))
                 return self.used[name]
         problem = str(unknown("column", given, list(self.columns))).rstrip(".")
         raise DataError(problem, "Text goes in quotes, and a name with spaces between backquotes.")
@@ -139,9 +156,18 @@ class _Condition:
                 self.warnings.append(
                     f"No {columns[0].name} is {text!r}: it has {_first_values(columns[0])}."
                 )
-            return compare(*sides).astype("boolean")
+            # A blank cause or status is not missing: it is how a table marks a survivor.
+            missing = [each.isna() & (each.name not in self.outcomes) for each in columns]
+            return compare(*sides).astype("boolean").mask(reduce(operator.or_, missing))
         first, second = _as_numbers_or_dates(sides, columns[0])
+        first, second = as_stored_in(second, first), as_stored_in(first, second)
         return compare(first, second).astype("boolean").mask(pd.isna(first) | pd.isna(second))
+
+
+def _without_blanks(column: pd.Series) -> pd.Series:
+    if not _is_text(column):
+        return column
+    return column.mask(column.map(lambda each: isinstance(each, str) and not each.strip()))
 
 
 def _is_text(side: Any) -> bool:

@@ -10,14 +10,15 @@ from scipy.sparse.linalg import splu
 from ..aliases import Array
 from ..docstrings import documented
 from ..levels import Level
-from ..messages import listed, unknown, warn_each
+from ..messages import is_one_number, unknown, warn_each
 from .batch import CensoringKinds, Samples
 from .covariates import LabelsLike
-from .empirical import turnbull
+from .empirical import needs_turnbull, product_limit, turnbull
 from .from_table import read_if_a_table, warn_if_groups_could_be_events
-from .lifetimes import DataLike, Lifetimes, is_cut_off, rows_of
-from .risk_sets import RiskIntervals, grouping, has_windows
+from .lifetimes import DataLike, Lifetimes, rows_of
+from .risk_sets import RiskIntervals, group_name, grouping, one_table
 from .spells import MINIMAL
+from .ties import TIED_WITHIN, as_reported, in_order
 
 # Each function gives a confidence limit from the estimated survival and `step`, which is a signed
 # multiple of the standard error of its log.
@@ -33,6 +34,7 @@ _FEWEST_UNITS = 1e-3
 The EM iteration was still moving its mass towards zero.
 """
 _SOLVED_AT_ONCE = 256
+_MOST_STARTS_TRIED = 20
 
 
 @documented(
@@ -74,38 +76,61 @@ def kaplan_meier(
         )
     if kind not in _LIMITS:
         raise unknown("kind of limits", kind, list(_LIMITS))
-    if not 0 <= start < np.inf:
+    if not (is_one_number(start) and 0 <= start < np.inf):
         raise ValueError(f"start must be an age of 0 or more, not {start!r}.")
-    labels, groups = grouping(data, by)
-    estimate = _turnbull if has_windows(data) or is_cut_off(data) else _product_limit
+    data = in_order(data)
+    labels, rows_by_group = grouping(data, by)
+    groups = [rows_of(data, rows, data.count[rows]) for rows in rows_by_group]
+    estimate = _turnbull if needs_turnbull(data) else _product_limit
     curves, messages = [], []
-    for i, rows in enumerate(groups):
-        name = listed(f"{column} = {values[i]}" for column, values in labels.items())
+    for i, group in enumerate(groups):
+        name = group_name(labels, i)
         where = f"Where {name}, " if name else "In these data "
-        own = _conditional_on_reaching(rows_of(data, rows, data.count[rows]), start, where)
+        if reason := _why_not_from(group, start):
+            raise ValueError(where + reason)
+        own = _conditional_on_reaching(group, start)
         curves.append(_with_limits(estimate(own), confidence, kind))
-        messages += [where + warning for warning in _truncation_warnings(own, curves[-1], start)]
-    table = pd.concat(curves, ignore_index=True)
-    if taken := [name for name in labels if name in table]:
-        raise ValueError(f"The result has its own column {taken[0]}: rename that covariate.")
+        messages += [where + each for each in _truncation_warnings(own, curves[-1], start, groups)]
+    table = one_table(labels, curves)
     warn_each(messages)
-    labels = labels.loc[labels.index.repeat([len(curve) for curve in curves])]
-    return pd.concat([labels.reset_index(drop=True), table], axis=1)
+    return table
 
 
-def _conditional_on_reaching(data: Lifetimes, start: float, where: str) -> Lifetimes:
+def survival_steps(data: Lifetimes) -> tuple[Array, Array, Array]:
+    """Return the start and the end of each step of :func:`kaplan_meier`, and the survival after it.
+
+    The two ends are equal at an exact failure time.
+    """
+    if not data.n_failures:
+        return np.zeros(0), np.zeros(0), np.zeros(0)
+    data = in_order(data)
+    data = rows_of(data, rows := np.flatnonzero(data.count), data.count[rows])
+    if needs_turnbull(data):
+        after, end, survival = _turnbull_steps(data, tolerance=1e-7)
+        return after[np.isfinite(end)], end[np.isfinite(end)], survival[1:][np.isfinite(end)]
+    curve = _product_limit(data)
+    return curve["time"], curve["time"], curve["survival"]
+
+
+def _why_not_from(data: Lifetimes, start: float) -> str | None:
+    """Return the reason why the curve cannot begin at the age ``start``, if there is one."""
+    kinds, start = CensoringKinds.of(data), start * (1 - TIED_WITHIN)
+    if not (kinds.start >= start).any():
+        return f"no unit is known to have reached start={start:g}: lower it."
+    if ((kinds.start < start) & (start * (1 + 2 * TIED_WITHIN) < kinds.end) & data.event).any():
+        return (
+            f"start={start:g} is inside a failure's interval, so it is not known which units "
+            "reached it. Choose an age at which all were inspected."
+        )
+    return None
+
+
+def _conditional_on_reaching(data: Lifetimes, start: float) -> Lifetimes:
     """Return the units known to have reached the age ``start``, left-truncated at that age."""
     if not start:
         return data
-    rows = np.flatnonzero(CensoringKinds.of(data).start >= start)
-    if not rows.size:
-        raise ValueError(f"{where}no unit is known to have reached start={start:g}: lower it.")
+    rows = np.flatnonzero(CensoringKinds.of(data).start >= start * (1 - TIED_WITHIN))
     kept = rows_of(data, rows, data.count[rows])
-    if has_windows(data) and ((data.lower < start) & (start < data.upper) & data.event).any():
-        raise ValueError(
-            f"{where}start={start:g} is inside a failure's interval, so it is not known which "
-            "units reached it. Choose an age at which all were inspected."
-        )
     # Enter just before `start`, so that all units are at risk for a failure at exactly that age.
     entry = np.maximum(kept.entry, start * (1 - 1e-9))
     return Lifetimes.interval(kept.lower, kept.upper, kept.count, entry, cutoff=kept.cutoff)
@@ -121,7 +146,7 @@ def _product_limit(data: Lifetimes) -> dict[str, Array]:
         variance = np.cumsum(hazard / (np.maximum(risk, 1) - failures))
     return {
         "time": times,
-        "survival": np.cumprod(1 - hazard),
+        "survival": product_limit(failures, risk),
         "se_of_log": np.sqrt(variance),
         "at_risk": risk.astype(np.int64),
         "failures": failures.astype(np.int64),
@@ -132,11 +157,7 @@ def _turnbull(data: Lifetimes) -> dict[str, Array]:
     if not data.n_failures:
         last = data.time.max(keepdims=True)
         return {"time": last, "survival": np.ones(1), "se_of_log": np.zeros(1), "after": last}
-    estimate = turnbull(Samples.of(data), tolerance=1e-11)
-    mass = np.diff(estimate.cdf, prepend=0)
-    held = mass * data.n > _FEWEST_UNITS
-    after, end, mass = estimate.start[held], estimate.end[held], mass[held] / mass[held].sum()
-    survival = np.r_[mass[::-1].cumsum()[::-1], 0]
+    after, end, survival = _turnbull_steps(data, tolerance=1e-11)
     variance = np.r_[_variances(data, end, survival), np.nan]
     shown = np.isfinite(end)
     with np.errstate(all="ignore"):
@@ -145,8 +166,18 @@ def _turnbull(data: Lifetimes) -> dict[str, Array]:
         "time": end[shown],
         "survival": survival[1:][shown],
         "se_of_log": se_of_log[shown],
-        "after": np.where(np.nextafter(after, np.inf) >= end, end, after)[shown],
+        "after": after[shown],
     }
+
+
+def _turnbull_steps(data: Lifetimes, tolerance: float) -> tuple[Array, Array, Array]:
+    """Return the ends of the intervals with mass, and the survival before each and after all."""
+    estimate = turnbull(Samples.of(data), tolerance=tolerance)
+    mass = np.diff(estimate.cdf, prepend=0)
+    held = mass * data.n > _FEWEST_UNITS
+    after, end, mass = estimate.start[held], estimate.end[held], mass[held] / mass[held].sum()
+    after = np.where(np.nextafter(after, np.inf) >= end, end, after)
+    return after, end, np.r_[mass[::-1].cumsum()[::-1], 0]
 
 
 def _variances(data: Lifetimes, ends: Array, survival: Array) -> Array:
@@ -186,30 +217,43 @@ def _with_limits(curve: dict[str, Array], confidence: Level, kind: str) -> pd.Da
     # Greenwood's formula also gives no lower limit until a unit has failed.
     ends = [np.where(survival < 1, ends[0], np.nan), np.where(survival < 1, ends[1], 1.0)]
     lower, upper = confidence.opened(ends, (0.0, 1.0))
-    columns = {"time": time, "survival": survival, "lower": lower, "upper": upper}
+    if "after" in curve:
+        curve["after"] = as_reported(curve["after"])
+    columns = {"time": as_reported(time), "survival": survival, "lower": lower, "upper": upper}
     return pd.DataFrame({**columns, "se": survival * se_of_log, **curve})
 
 
-def _truncation_warnings(data: Lifetimes, curve: pd.DataFrame, start: float) -> list[str]:
+def _advice_on_start(ages: Array, groups: list[Lifetimes]) -> str:
+    """Return advice to pass the first of these ``ages`` that every group would accept."""
+    for age in np.unique(ages)[:_MOST_STARTS_TRIED]:
+        if not any(_why_not_from(group, age) for group in groups):
+            return f"Pass start={age:.15g}, or fit a distribution."
+    return "For the other units, fit a distribution."
+
+
+def _truncation_warnings(
+    data: Lifetimes, curve: pd.DataFrame, start: float, groups: list[Lifetimes]
+) -> list[str]:
     """Return warnings for where truncation keeps the curve from describing all units."""
     warnings, order = [], np.argsort(data.entry)
     entry, watched_until = data.entry[order], np.maximum.accumulate(data.time[order])
-    if entry[0] > start:
+    if entry[0] > start * (1 + TIED_WITHIN):
         warnings.append(
             f"no unit was watched before age {entry[0]:g}, so the curve is for the units that "
-            f"reach that age. Pass start={entry[0]:g} or later to say so, or fit a distribution."
+            f"reach that age. {_advice_on_start(entry, groups)}"
         )
     emptied = curve["time"][curve["survival"] == 0].min()
-    if emptied < watched_until[-1] and emptied <= entry[-1]:
+    if emptied < watched_until[-1] and emptied <= entry[-1] and entry[-1] > 0:
+        later = entry[entry > emptied]
         warnings.append(
             f"every unit at risk at age {emptied:g} failed, so the estimate is 0 from there "
-            "although other units entered later. Pass a start= by which more units had entered."
+            f"although other units entered later. {_advice_on_start(later, groups)}"
         )
     elif (gaps := np.flatnonzero(entry[1:] > watched_until[:-1])).size:
+        later = entry[gaps[-1] + 1 :]
         warnings.append(
-            f"no unit was watched between ages {watched_until[gaps[-1]]:g} and "
-            f"{entry[gaps[-1] + 1]:g}, so the curve cannot show the failures there. Pass a start= "
-            "after that gap, or fit a distribution."
+            f"no unit was watched between ages {watched_until[gaps[-1]]:g} and {later[0]:g}, so "
+            f"the curve cannot show the failures there. {_advice_on_start(later, groups)}"
         )
     if (cutoff := data.cutoff.max()) < np.inf:
         warnings.append(

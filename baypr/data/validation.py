@@ -172,12 +172,6 @@ def check_rows(lower: Array, upper: Array, count: Array, entry: Array) -> None:
         raise DataError("There is no data", "Give at least one unit's time.")
     if count.sum(dtype=float) > 2**53:
         raise DataError("count adds up to more units than can be counted exactly", "Check count.")
-    refuse(
-        upper == 0,
-        "A failure is at time zero",
-        "No lifetime distribution allows that. If the unit failed before some first check at time "
-        "t, use Lifetimes.interval with lower=0 and upper=t; if it was dead on arrival, remove it.",
-    )
     refuse(lower > upper, "lower is above upper", "Check that the columns are not swapped.")
     if not np.count_nonzero(entry):
         return

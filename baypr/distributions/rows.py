@@ -23,7 +23,7 @@ from pytensor.tensor import TensorVariable
 
 from ..aliases import Array, ArrayOrFloat, Operand
 from ..data.batch import FAILURES, KINDS, CensoringKinds, Samples
-from ..data.lifetimes import COLUMNS, Lifetimes
+from ..data.lifetimes import COLUMNS, Lifetimes, check_can_be_fitted
 from ..laws.backend import NUMPY, Backend
 from ..laws.causes import log_chance_of_cause
 from ..laws.family import Family, LogTimeLaw
@@ -52,6 +52,7 @@ def table_of(data: Lifetimes, causes: Sequence[str] = ()) -> Array:
 
 
 def table_for(dist: TensorVariable, data: Lifetimes) -> Array:
+    check_can_be_fitted(data)
     family = dist.owner.op.family if isinstance(dist.owner.op, LifetimeRV) else None
     if family is not None:
         check_causes(family, data)

@@ -9,10 +9,10 @@ from ..aliases import Array
 from ..bayes.prediction.answers import column, evaluate
 from ..bayes.prediction.questions import PosteriorQueries
 from ..bayes.prediction.source import components_of, repair_of
-from ..data.batch import Batch, Samples
-from ..data.empirical import kaplan_meier, needs_turnbull, turnbull
+from ..data.empirical import needs_turnbull
 from ..data.histories import in_service, joined
 from ..data.lifetimes import Lifetimes
+from ..data.survival_curve import survival_steps
 from ..frequentist.questions import EstimateQueries
 from ..frequentist.result import Estimate, optimum_of
 from ..laws.family import LogTimeLaw
@@ -139,15 +139,8 @@ class EmpiricalCdf:
     @classmethod
     def of(cls, data: Lifetimes, model: FittedCurves | None = None) -> "EmpiricalCdf":
         """Estimate the cdf. With truncation, ``model`` supplies the mass that was unobservable."""
-        if needs_turnbull(data):
-            estimate = turnbull(Samples.of(data))
-            seen = np.isfinite(estimate.end) & (np.diff(estimate.cdf, prepend=0) > 1e-6)
-            start, end, cdf = estimate.start[seen], estimate.end[seen], estimate.cdf[seen]
-            label = "Turnbull"
-        else:
-            batch, label = Batch.of(data), "Kaplan-Meier"
-            start = end = np.exp(batch.exact.at[0] + batch.centre[0])
-            cdf = kaplan_meier(batch)[0] if batch.exact else np.zeros(0)
+        start, end, survival = survival_steps(data)
+        cdf, label = 1 - survival, "Turnbull" if needs_turnbull(data) else "Kaplan-Meier"
         entry, baseline = float(data.entry[data.count > 0].min()), 0.0
         if model is not None and entry > 0:
             baseline = model.band(Law.cdf, np.array([entry]))[0, 0]

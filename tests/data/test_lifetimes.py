@@ -90,7 +90,7 @@ SHUFFLED = pd.Series([1, 2]), pd.Series([1, 0], index=[1, 0])
         (lambda: Lifetimes(pl.Series([1, None])), "missing", [1]),
         (lambda: Lifetimes(np.ma.array([1, 2], mask=[0, 1])), "missing", [1]),
         (lambda: Lifetimes([1, INF]), "infinite.*event=False", [1]),
-        (lambda: Lifetimes([0, 0, 1], [0, 1, 1]), "at time zero.*interval", [1]),
+        (lambda: np.array(Lifetimes([1, 0, 1])), "at time zero.*interval", [1]),
         (lambda: Lifetimes([1, "2"]), "not a number", [1]),
         (lambda: Lifetimes([1, 2, 3], [1, 2, 2]), "R's coding.*status == 2", [1, 2]),
         (lambda: Lifetimes([1, 2], [2, 2]), "R's coding", [0, 1]),

@@ -95,7 +95,6 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(
         ("time,event\n5,1\n9+,1", r"\+.*row 3"),
         ("time\n5\n\n-9", "negative.*row 4"),
         ("time\n5\n1e999", "infinite.*row 3"),
-        ("time\n5\n0", "time zero.*row 3"),
         ("time,count\n5,1.5", "whole number.*row 2"),
         ("time,entry\n5,1\n9,10", "entry is after.*row 3"),
         ("lower,upper\n5,4", "lower is above upper.*row 2"),

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import baypr as bp
+from baypr.messages import collected
 
 TABLE = pd.DataFrame(
     {
@@ -103,3 +106,47 @@ def test_the_reader_says_how_many_rows_it_left_out(read):
 def test_leaving_rows_out_does_not_settle_what_the_codes_mean(read):
     with pytest.raises(bp.DataError, match="coded 1/2"):
         read("time,status,site\n5,1,A\n9,2,B", where="site == 'A'")
+
+
+@pytest.mark.parametrize("condition", ["site != 'Lab'", "not site == 'Lab'", "site not in ['Lab']"])
+def test_missing_text_is_left_out_as_a_missing_number_is(condition):
+    path = Path(__file__).parent / "files" / "missing_text.csv"
+    with pytest.warns(bp.BayprWarning, match="leaves out 1 row because a value is missing"):
+        assert bp.read_lifetimes(path, where=condition, quiet=True).time.tolist() == [20]
+    for blank in (None, np.nan, "", " "):
+        for kind in (list, pd.Categorical):
+            data = bp.Lifetimes([10, 20, 30], covariates={"site": kind(["Lab", "Field", blank])})
+            assert data.where(condition).time.tolist() == [20]
+            assert data.where(f"{condition} or site == None").time.tolist() == [20, 30]
+
+
+def test_a_survivor_has_no_cause_and_not_a_missing_one(read):
+    data = read("hours,failure mode\n5,wear\n6,surge\n9,", where="`failure mode` != 'surge'")
+    assert data == bp.Lifetimes([5, 9], [1, 0])
+
+
+@given(st.integers(1, 999), st.sampled_from(["<", "<=", "==", "!=", ">", ">="]))
+def test_single_precision_chooses_the_rows_that_double_does(thousandths, comparison):
+    values = (thousandths + np.array([-1, 0, 1])) / 1000
+    for condition in (f"f {comparison} {values[1]}", f"{values[1]} {comparison} f"):
+        single, double = (
+            bp.Lifetimes([1, 2, 3], covariates={"f": values.astype(kind)}).where(condition)
+            for kind in (np.float32, float)
+        )
+        assert single.time.tolist() == double.time.tolist()
+
+
+def test_a_number_is_not_rounded_for_a_column_in_double_precision():
+    data = bp.Lifetimes([1, 2], covariates={"f": [0.5, 16777216.0], "g": [0.2, 0.200000001]})
+    assert len(data.where("f < 0.50000001")) == len(data.where("g <= 0.2")) == 1
+    assert len(data.where("f < 16777217")) == 2
+
+
+def test_cutting_a_history_brings_a_warning():
+    columns = {"load": [1, 2, 2], "site": ["A", "A", "B"]}
+    spells = bp.Lifetimes([3, 5, 4], [0, 1, 1], entry=[0, 3, 0], id=[1, 1, 2], covariates=columns)
+    with pytest.warns(bp.BayprWarning, match="only some of a unit's rows"):
+        spells.where("load == 2")
+    with collected() as warnings:
+        spells.where("site == 'A'")
+    assert not warnings

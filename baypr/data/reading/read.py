@@ -12,8 +12,8 @@ import pandas as pd
 
 from ...aliases import Array
 from ...messages import counted, listed, warn_each
-from ..lifetimes import Lifetimes
-from ..spells import SpellOrder
+from ..lifetimes import Lifetimes, note_rows_at_zero
+from ..selection import broken_histories
 from ..validation import DataError
 from .causes import CAUSE, read_causes
 from .conditions import by_name, chosen, values_of, wanted_rows
@@ -40,8 +40,6 @@ _LAYOUTS = {
 """The layouts in the order tried, each with the layout-specific options that it accepts."""
 _OUTCOMES = ("time", "lower", "upper", "event", "censored", "status", "ended", "failed", "cause")
 _ADVICE = {
-    "A failure is at time zero": "If it failed before a first check at time t, write <t. If it was "
-    "dead on arrival, remove the row.",
     "A unit still running has a cause": "Correct it, or pass cause='none' to ignore the modes.",
     "entry is after the unit failed or was last seen": "An entry is the age at which a unit was "
     "first watched. For an age after which no failure would be listed, use cutoff=NAME.",
@@ -186,8 +184,7 @@ def read_lifetimes(
     options = Options.of(**given)
     try:
         name, table = load(path, options)
-        roles, records, left_out = _read(table, options)
-        data = _build(roles, records, left_out, covariates)
+        roles, data = _interpret(table, options, covariates)
     except MemoryError:
         raise DataError(
             "There is not enough memory to read the table",
@@ -207,6 +204,19 @@ def account_of(data: Lifetimes) -> str:
     unit = f", in {data.unit}" if data.unit else ""
     censored = "" if data.repair else f", {data.n - data.n_failures:,} censored"
     return f"Read {units}{censored}{unit}, from {data.source}"
+
+
+def _interpret(
+    table: Table, options: Options, covariates: str | int | Iterable[str | int] | None
+) -> tuple[Roles, Lifetimes]:
+    try:
+        roles, records, left_out = _read(table, options)
+        return roles, _build(roles, records, left_out, covariates)
+    except DataError:
+        if table.read_as_text is None:
+            raise
+    # A refusal must rest on the cells as they were written, and quote them so.
+    return _interpret(table.read_as_text(), options, covariates)
 
 
 def _recognise(table: Table, options: Options) -> tuple[Roles, Records]:
@@ -252,21 +262,9 @@ def _read(table: Table, options: Options) -> tuple[Roles, Records, int]:
         if options.where is None or is_a_question:
             raise
     # The error may be in a row that `where` leaves out, so try again without those rows.
-    kept = wanted_rows(table, options, options.decimal, [])
+    outcomes = [column for column in table.columns if column.header.role in _OUTCOMES]
+    kept = wanted_rows(table, options, options.decimal, outcomes)
     return *_recognise(table.take(kept), options), int((~kept).sum())
-
-
-def _warn_of_broken_histories(roles: Roles, records: Records, kept: Array) -> None:
-    if (
-        records.ids is not None
-        and not kept.all()
-        and SpellOrder.of(records.ids).changes(kept).any()
-    ):
-        roles.warnings.append(
-            "The condition keeps only some of a unit's rows. What came before its first remaining "
-            "row is forgotten, and it is watched only until its last. To keep units whole, choose "
-            "by a column that is the same on all of a unit's rows."
-        )
 
 
 def _lifetimes(repair: str | None, lower: Array, upper: Array, **given: Any) -> Lifetimes:
@@ -289,7 +287,7 @@ def _build(
     decimal = options.decimal or ("," if "decimal commas" in roles.account else None)
     if (wanted := records.wanted) is None:
         wanted = wanted_rows(table, options, decimal, [*roles.among(*_OUTCOMES).values()])
-        _warn_of_broken_histories(roles, records, wanted[records.origin])
+        roles.warnings += broken_histories(records.ids, wanted[records.origin])
     picked = np.flatnonzero(wanted[records.origin]) if options.where else slice(None)
     origin = np.arange(len(wanted))[records.origin][picked]
     conditions = {} if records.lots is None else {"lot": records.lots}
@@ -310,6 +308,8 @@ def _build(
         advice = _ADVICE.get(error.problem.partition(", for id")[0], error.advice)
         roles.rows.check(np.isin(np.arange(len(wanted)), origin[error.rows]), error.problem, advice)
         raise
+    if (at_zero := data.upper == 0).any():
+        note_rows_at_zero(data, roles.rows.name(origin[at_zero]))
     data.unit, data.by_lot, data.limit = records.unit, records.by_lot, records.limit
     if records.covered is not None and len(ends := pd.Series(records.covered[origin]).dropna()):
         # Twelve months are not always the same number of days.

@@ -9,14 +9,19 @@ from scipy import special
 
 from ...aliases import Array
 from ...data.batch import CensoringKinds
+from ...data.empirical import product_limit
 from ...data.from_table import read_if_a_table, warn_if_groups_could_be_events
 from ...data.lifetimes import DataLike, Lifetimes, is_cut_off, rows_of
 from ...data.risk_sets import RiskIntervals, grouping
+from ...data.ties import in_order
 from ...display import PrintedResult
 from ...docstrings import documented
-from ...messages import warn_each
+from ...messages import counted, is_one_number, warn_each
 
-_FEWEST_EXPECTED = 5
+_FEWEST_EXPECTED, _FEWEST_SYSTEMS = 5, 10
+_MOST_GROUPS = 2000
+_MOST_SCORES = 20_000_000
+"""The robust variance holds a number for each system and each group."""
 _BY_A_MODEL = (
     "Compare the groups under a distribution, as in bp.likelihood_ratio_test('Weibull', "
     "'Weibull', data, formula=(None, 'C(group)'))"
@@ -44,10 +49,12 @@ class LogRank(PrintedResult):
     pvalue: float
     table: pd.DataFrame
     warnings: list[str]
+    _is_robust: bool = False
 
     def _parts(self) -> list[str | pd.DataFrame]:
+        name = "Log-rank test, robust by system" if self._is_robust else "Log-rank test"
         return [
-            f"Log-rank test: statistic {self.statistic:.4g} on {self.df} df, p = {self.pvalue:.3g}",
+            f"{name}: statistic {self.statistic:.4g} on {self.df} df, p = {self.pvalue:.3g}",
             self.table,
         ]
 
@@ -65,7 +72,8 @@ def logrank_test(
     """Test whether two or more groups have the same survival curve, as R's ``survdiff`` does.
 
     It allows for left truncation (delayed entry), and for inspections on a schedule that all units
-    share.
+    share. For repaired systems it compares the rates of failure, with the robust variance of
+    Lawless and Nadeau (1995), which does not take one system's repairs as independent.
 
     Examples
     --------
@@ -75,39 +83,80 @@ def logrank_test(
     """
     warn_if_groups_could_be_events(data, by)
     data = read_if_a_table(data)
-    if not 0 <= rho < np.inf:
+    if not (is_one_number(rho) and 0 <= rho < np.inf):
         raise ValueError(f"rho must be 0 or more, not {rho!r}.")
+    data = in_order(data)
     _check_order_is_known(data)
     labels, groups = grouping(data, by)
-    if len(groups) < 2:
-        raise ValueError("The log-rank test compares two or more groups, and by gives only one.")
-    group_of, exposure = np.zeros(len(data), int), RiskIntervals.of(data)
-    for i, rows in enumerate(groups):
-        group_of[rows] = i
-    sums = [
-        _sums(exposure[rows], group_of[rows], len(groups), rho)
-        for rows in grouping(data, strata, "strata")[1]
-    ]
-    observed, expected, variance, unweighted = (np.sum(k, axis=0) for k in zip(*sums, strict=True))
+    _check_number_of_groups(len(groups), data)
+    units = np.array([rows_of(data, rows, data.count[rows]).n for rows in groups])
+    # If each group is one system, nothing can show how systems vary, and the test compares them.
+    is_robust = bool(data.repair) and units.max() > 1
+    sums = _sums_over(grouping(data, strata, "strata")[1], data, groups, rho, is_robust)
+    covariance = sums.scores.T @ sums.scores if is_robust else sums.covariance
     # A group that is never at risk beside another adds no degree of freedom.
-    spreads, axes = np.linalg.eigh(variance)
-    informative = spreads > 1e-11 * expected.sum()
+    spreads, axes = np.linalg.eigh(covariance)
+    informative = spreads > 1e-11 * max(sums.expected.sum(), spreads.max())
     if not (df := int(informative.sum())):
         raise ValueError(
             "No unit failed while units of two groups were at risk and some survived, so there is "
             "nothing to compare."
         )
-    statistic = float(((observed - expected) @ axes)[informative] ** 2 @ (1 / spreads[informative]))
-    table = labels.assign(units=[rows_of(data, rows, data.count[rows]).n for rows in groups])
-    table = table.set_index(list(labels)).assign(observed=observed, expected=expected)
-    fewest, sentences = unweighted[unweighted > 0].min(), []
-    if fewest < _FEWEST_EXPECTED:
+    differences = (sums.observed - sums.expected) @ axes
+    statistic = float(differences[informative] ** 2 @ (1 / spreads[informative]))
+    table = labels.assign(units=units).set_index(list(labels))
+    table = table.assign(observed=sums.observed, expected=sums.expected)
+    sentences = _doubts(data, units, sums.unweighted)
+    warn_each(sentences)
+    pvalue = float(special.chdtrc(df, statistic))
+    return LogRank(statistic, df, pvalue, table, sentences, is_robust)
+
+
+def _check_number_of_groups(groups: int, data: Lifetimes) -> None:
+    if groups < 2:
+        raise ValueError("The log-rank test compares two or more groups, and by gives only one.")
+    most = min(_MOST_GROUPS, _MOST_SCORES // data.n) if data.repair else _MOST_GROUPS
+    if groups > most:
+        raise ValueError(
+            f"by gives {groups:,} groups, and the log-rank test of these data takes at most "
+            f"{most:,}. If it is a continuous covariate x, cut it into a few bands with pd.qcut, "
+            "or test it with bp.likelihood_ratio_test('Weibull', 'Weibull', data, formula=(None, "
+            "'x'))."
+        )
+
+
+def _sums_over(
+    strata: list[Array], data: Lifetimes, groups: list[Array], rho: float, by_system: bool
+) -> "_Sums":
+    group_of = np.zeros(len(data), int)
+    for i, rows in enumerate(groups):
+        group_of[rows] = i
+    system_of = pd.factorize(data.id)[0] if by_system else np.zeros(len(data), int)
+    exposure, sums = RiskIntervals.of(data), _Sums.zero(len(groups), data.n if by_system else 0)
+    for rows in strata:
+        sums.add(exposure[rows], group_of[rows], system_of[rows], rho)
+    return sums
+
+
+def _doubts(data: Lifetimes, units: Array, expected: Array) -> list[str]:
+    sentences = []
+    if (fewest := expected[expected > 0].min()) < _FEWEST_EXPECTED:
         sentences.append(
             f"One group expects only {fewest:.2g} failures, so chi-square is a rough guide. "
             f"{_BY_A_MODEL}, with bootstrap=999."
         )
-    warn_each(sentences)
-    return LogRank(statistic, df, float(special.chdtrc(df, statistic)), table, sentences)
+    if data.repair and units.max() == 1:
+        sentences.append(
+            "Each group is one system, so the test takes its repairs as independent. It shows "
+            "whether these systems differ, and not whether systems of their kinds do."
+        )
+    elif data.repair and units.min() < _FEWEST_SYSTEMS:
+        sentences.append(
+            f"One group has only {counted(units.min(), 'system')}, too few to show how systems "
+            "vary, so the p-value is a rough guide. Compare the groups in bp.fit, with (1 | id) "
+            "in the formula."
+        )
+    return sentences
 
 
 def _check_order_is_known(data: Lifetimes) -> None:
@@ -116,7 +165,7 @@ def _check_order_is_known(data: Lifetimes) -> None:
     kinds, used = CensoringKinds.of(data), data.count > 0
     ages = np.unique(np.r_[kinds.start[used], kinds.end[used], data.entry[used]])
     windows = kinds.left | kinds.window
-    start, end = kinds.start[windows] * (1 + 1e-12), kinds.end[windows] * (1 - 1e-12)
+    start, end = kinds.start[windows], kinds.end[windows]
     if (ages[np.searchsorted(ages, start, side="right")] < end).any():
         raise ValueError(
             "The log-rank test needs the order of the failures, and here a failure's interval "
@@ -124,19 +173,57 @@ def _check_order_is_known(data: Lifetimes) -> None:
         )
 
 
-def _sums(exposure: RiskIntervals, group_of: Array, groups: int, rho: float) -> tuple[Array, ...]:
-    """Return one stratum's weighted observed and expected failures, and their covariance.
+@dataclass
+class _Sums:
+    """Each group's weighted observed and expected failures, added up over the strata."""
 
-    The fourth result is the unweighted expected number of failures.
-    """
-    times = exposure.failure_times
-    each = [exposure[group_of == i] for i in range(groups)]
-    risk = np.array([own.at_risk(times) for own in each])
-    failures = np.array([own.failures(times) for own in each])
-    at_risk, failed = risk.sum(axis=0), failures.sum(axis=0)
-    weight = np.r_[1, np.cumprod(1 - failed / at_risk)][:-1] ** rho
-    share = risk / at_risk
-    # The hypergeometric variance, which allows for ties.
-    spread = weight**2 * failed * (at_risk - failed) / np.maximum(at_risk - 1, 1)
-    variance = np.diag(share @ spread) - (share * spread) @ share.T
-    return failures @ weight, share @ (weight * failed), variance, share @ failed
+    observed: Array
+    expected: Array
+    unweighted: Array
+    """The expected failures without the weights."""
+    covariance: Array
+    """The covariance of observed minus expected, if the failures are independent."""
+    scores: Array
+    """Each system's part of observed minus expected. It has no rows unless they are needed."""
+
+    @classmethod
+    def zero(cls, groups: int, systems: int) -> "_Sums":
+        observed, expected, unweighted = np.zeros((3, groups))
+        return cls(
+            observed, expected, unweighted, np.zeros((groups, groups)), np.zeros((systems, groups))
+        )
+
+    def add(self, exposure: RiskIntervals, group_of: Array, system_of: Array, rho: float) -> None:
+        """Add a stratum. It takes one group at a time, to need memory only for its rows."""
+        times = exposure.failure_times
+        if not times.size:
+            return
+        at_risk, failed = np.maximum(exposure.at_risk(times), 1), exposure.failures(times)
+        weight = np.r_[1, product_limit(failed, at_risk)[:-1]] ** rho
+        hazard = failed / at_risk
+        # The hypergeometric variance allows for ties, but a repaired system can fail twice at once.
+        spread = weight**2 * failed * np.maximum(at_risk - failed, 0) / np.maximum(at_risk - 1, 1)
+        first, last = exposure.places_in(times)
+
+        def while_at_risk(values: Array) -> Array:
+            """Return each row's sum of the values at the times when its units are at risk."""
+            reached = np.r_[0, values.cumsum()]
+            return exposure.count * (reached[last] - reached[first])
+
+        def residuals(values: Array) -> Array:
+            """Return each row's observed minus expected failures, weighted by the values."""
+            observed = exposure.count * exposure.failed * values[last - 1]
+            return observed - while_at_risk(values * hazard)
+
+        for group in np.unique(group_of):
+            is_own = group_of == group
+            share = exposure[is_own].at_risk(times) / at_risk
+            self.observed[group] += exposure[is_own].failures(times) @ weight
+            self.expected[group] += share @ (weight * failed)
+            self.unweighted[group] += share @ failed
+            with_each_row = while_at_risk(share * spread / at_risk)
+            self.covariance[group] -= np.bincount(group_of, with_each_row, len(self.observed))
+            self.covariance[group, group] += share @ spread
+            if len(self.scores):
+                of_rows = is_own * residuals(weight) - residuals(weight * share)
+                np.add.at(self.scores[:, group], system_of, of_rows)
