@@ -37,11 +37,12 @@ class Assumptions:
                 own = check_formula(other, ["relationship"]).get("relationship")
                 if own and (first := checks.get("relationship")) and own.pvalue < first.pvalue:
                     checks["relationship"] = own
-        if found.columns is not None and (name := found.columns.of_shape):
-            pvalue = found.columns.pvalue_of_shape
-            checks["equal_shapes"] = Check(
-                False, pvalue, f"The shape changes with {name} ({p_value(pvalue)})."
+        if found.columns is not None and (test := found.columns.test_of_shape):
+            finding = (
+                f"The shape changes with {found.columns.of_shape} (for a {test.null.family.alias}, "
+                f"{test})."
             )
+            checks["equal_shapes"] = Check(False, test.pvalue, finding)
         checks |= {"distribution": self._distribution(), "within_data": self._within_data()}
         return {name: check for name, check in checks.items() if check is not None}
 

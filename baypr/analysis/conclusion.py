@@ -100,8 +100,9 @@ class Conclusion:
         clear = [] if found.columns is None else list(found.columns.terms)
         if found.columns is not None and clear:
             pvalues = found.columns.tests["pvalue"][clear]
-            if (name := found.columns.of_shape) is not None:
-                pvalues[name] = min(pvalues[name], found.columns.pvalue_of_shape)
+            if (test := found.columns.test_of_shape) is not None:
+                name = found.columns.of_shape
+                pvalues[name] = min(pvalues[name], test.pvalue)
             yield (
                 f"{listed(clear)} {'explains' if len(clear) == 1 else 'explain'} the lifetimes "
                 f"({p_value(pvalues.max())}), so no one figure fits all the units."

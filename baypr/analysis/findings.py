@@ -20,6 +20,7 @@ from ..laws.catalogue import WEIBULL
 from ..laws.family import Family
 from ..laws.law import Law
 from ..messages import collected, listed, quoted
+from ..model.functions import FACTORS
 from .failure_modes import FailureModes, tabulate_mode_effects
 from .models import RankedModel, one_population
 from .request import Request
@@ -100,7 +101,8 @@ class Findings:
         if len(factors) != 1 or not isinstance(formula, str):
             return ""
         name, terms = factors[0], formula.split(" + ")
-        others = [term for term in terms if term not in (quoted(name), f"C({quoted(name)})")]
+        own = [quoted(name), *(f"{function}({quoted(name)})" for function in FACTORS)]
+        others = [term for term in terms if term not in own]
         if len(others) != len(terms) - 1:
             return ""
         random = self.request.option("formula", " + ".join([*others, f"(1 | {quoted(name)})"]))

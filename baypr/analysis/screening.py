@@ -1,6 +1,5 @@
 """Covariate selection by likelihood-ratio tests, adjusted for multiple testing."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -9,16 +8,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ..data.covariates import is_text
 from ..data.lifetimes import Lifetimes, rows_of
 from ..data.spells import MINIMAL
+from ..frequentist.ratio_test import RatioTest, equal_shapes_test
 from ..frequentist.result import Estimate, optimum_of
 from ..laws.catalogue import LOGLOGISTIC, LOGNORMAL, WEIBULL
 from ..laws.family import Family
 from ..messages import quoted
-from ..model.likelihood import unit_log_likelihoods
 from .relationships import MOST_LEVELS, estimate_of, terms_for
 
 FAMILIES = (WEIBULL, LOGNORMAL, LOGLOGISTIC)
@@ -41,7 +39,7 @@ class Screening:
     """The formula term of each selected column, in the order of selection."""
     of_shape: str | None = None
     """The selected column, if any, on which the shape also depends."""
-    pvalue_of_shape: float = math.nan
+    test_of_shape: RatioTest | None = None
     doubts: Sequence[str] = ()
     """The columns that seem to have an effect, but are left out for their missing values."""
     interaction: tuple[str, ...] = ()
@@ -137,35 +135,6 @@ def _estimate(family: Family, data: Lifetimes, terms: list[str]) -> Estimate:
     return estimate_of(family, data, " + ".join(terms))
 
 
-def _pvalue(small: Estimate, large: Estimate, inflation: float = 1.0) -> float:
-    """Return the likelihood-ratio test's p-value, from an F approximation.
-
-    The approximation is exact for complete lognormal data. The statistic is first divided by
-    ``inflation``.
-    """
-    failures, df = small.data.n_failures, large.n_parameters - small.n_parameters
-    left = failures - large.n_parameters + 1
-    if left < 1 or df < 1:
-        return 1.0
-    gain = math.expm1(min(2 * max(large.loglik - small.loglik, 0) / inflation / failures, 700))
-    return float(special.fdtrc(df, left, gain * left / df))
-
-
-def _inflation(small: Estimate, large: Estimate) -> float:
-    """Return the factor by which a wrong family inflates a likelihood-ratio statistic, at least 1.
-
-    A test of equal shapes, like Bartlett's test of equal variances, rejects too often when the
-    tails are heavier than the family's. Under the right family, the squares of the units' gains in
-    log-likelihood add up to about the statistic, so their ratio estimates the inflation.
-    """
-    data = small.data
-    before, after = (unit_log_likelihoods(optimum_of(k).law, data) for k in (small, large))
-    used = data.count > 0
-    gains, count = np.ravel(after - before)[used], data.count[used]
-    statistic = 2 * count @ gains
-    return float(np.fmax(count @ gains**2 / statistic, 1.0)) if statistic > 0 else 1.0
-
-
 def _families(data: Lifetimes) -> Sequence[Family]:
     """Return the families to test under, with the one most robust to outliers last.
 
@@ -174,11 +143,12 @@ def _families(data: Lifetimes) -> Sequence[Family]:
     return [WEIBULL] if data.repair == MINIMAL else FAMILIES
 
 
-def _test(data: Lifetimes, nulls: list[Estimate], terms: list[str]) -> float:
+def _test(data: Lifetimes, nulls: list[Estimate], terms: list[str], tests: int) -> float:
     """Return the larger of the p-values under the best-fitting and the most robust family."""
     fits = [_estimate(family, data, terms) for family in _families(data)]
     best = int(np.argmax([each.loglik for each in fits]))
-    return max(_pvalue(nulls[i], fits[i]) for i in (best, -1))
+    ratios = (RatioTest(optimum_of(nulls[i]), optimum_of(fits[i])) for i in (best, -1))
+    return max(each.for_a_small_sample().among(tests).pvalue for each in ratios)
 
 
 def screen(data: Lifetimes, shapes_too: bool = True) -> Screening:
@@ -199,7 +169,7 @@ def screen(data: Lifetimes, shapes_too: bool = True) -> Screening:
             pvalues = {}
             for term in candidates[name]:
                 with suppress(ValueError):
-                    pvalues[term] = min(tried * _test(data, nulls, [*chosen.values(), term]), 1.0)
+                    pvalues[term] = _test(data, nulls, [*chosen.values(), term], tried)
             # A continuous term can predict at untested values, so when it is significant a factor
             # needs a far smaller p-value to displace it.
             term = min(
@@ -238,9 +208,9 @@ def screen(data: Lifetimes, shapes_too: bool = True) -> Screening:
         columns = replace(
             columns, terms=chosen | {other: terms[other]}, interaction=(stress, other)
         )
-    of_shape, pvalue = _shape_covariate(data, columns, terms if shapes_too else {})
+    of_shape, test = _shape_covariate(data, columns, terms if shapes_too else {})
     own = {of_shape: terms[of_shape]} if of_shape else {}
-    return replace(columns, terms=columns.terms | own, of_shape=of_shape, pvalue_of_shape=pvalue)
+    return replace(columns, terms=columns.terms | own, of_shape=of_shape, test_of_shape=test)
 
 
 def _interaction(
@@ -259,7 +229,7 @@ def _interaction(
         wider = [*{**chosen, group: terms[group]}.values(), f"{terms[stress]}:{terms[group]}"]
         with suppress(ValueError):
             nulls = [_estimate(family, data, wider[:-1]) for family in _families(data)]
-            pvalues[stress, group] = len(pairs) * _test(data, nulls, wider)
+            pvalues[stress, group] = _test(data, nulls, wider, len(pairs))
     best = min(pvalues, key=pvalues.__getitem__, default=None)
     return (best, pvalues[best]) if best and pvalues[best] < _STRICT_SIGNIFICANCE else None
 
@@ -276,8 +246,8 @@ def _matters_where_known(data: Lifetimes, name: str) -> bool:
 
 def _shape_covariate(
     data: Lifetimes, columns: Screening, terms: Mapping[str, str]
-) -> tuple[str | None, float]:
-    """Return the covariate with the most significant effect on the shape, and its p-value.
+) -> tuple[str | None, RatioTest | None]:
+    """Return the covariate with the most significant effect on the shape, and its test.
 
     Wrongly assuming a common shape can reverse the order of the groups' early B-lives. A column
     with no effect on the median is tried too, if each level has enough distinct failure times.
@@ -290,20 +260,26 @@ def _shape_covariate(
         if name in columns.terms
         or failures.groupby(table[name].to_numpy()).nunique().min() >= _MIN_FAILURE_TIMES
     ]
-    pvalues = {}
+    tests = {}
     for name in tried if data.n_failures >= 20 else []:
-        life, pvalue = columns.median_formula(columns.terms | {name: terms[name]}), 0.0
+        life = columns.median_formula(columns.terms | {name: terms[name]})
         with suppress(ValueError):
-            for family in (WEIBULL, LOGLOGISTIC):
-                if len(tried) * pvalue < _STRICT_SIGNIFICANCE:
-                    wider = estimate_of(family, data, {"median": life, "alpha": terms[name]})
-                    common = estimate_of(family, data, life)
-                    pvalue = max(pvalue, _pvalue(common, wider, _inflation(common, wider)))
-            pvalues[name] = len(tried) * pvalue
-    best = min(pvalues, key=pvalues.__getitem__, default=None)
-    return (
-        (best, pvalues[best]) if best and pvalues[best] < _STRICT_SIGNIFICANCE else (None, math.nan)
-    )
+            if test := _clear_change_of_shape(data, life, terms[name], len(tried)):
+                tests[name] = test
+    best = min(tests, key=lambda name: tests[name].pvalue, default=None)
+    return (None, None) if best is None else (best, tests[best])
+
+
+def _clear_change_of_shape(data: Lifetimes, life: str, term: str, tests: int) -> RatioTest | None:
+    """Return the weaker of the tests under two families, if both reject a common shape."""
+    found = []
+    for family in (WEIBULL, LOGLOGISTIC):
+        common = optimum_of(estimate_of(family, data, life))
+        separate = optimum_of(estimate_of(family, data, {"median": life, "alpha": term}))
+        found.append(equal_shapes_test(common, separate).among(tests))
+        if not found[-1].pvalue < _STRICT_SIGNIFICANCE:
+            return None
+    return max(found, key=lambda test: test.pvalue)
 
 
 def levels_to_show(data: Lifetimes, names: list[str]) -> pd.DataFrame:

@@ -8,7 +8,6 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ..aliases import Array
 from ..data.covariates import cells, is_text
@@ -23,6 +22,7 @@ from ..model.parameters import place_of
 from ..model.specification import Formulas, specify
 from .hypotheses.chi_square import can_be_tested, chi_square_test
 from .optimum import Optimum
+from .ratio_test import RatioTest, equal_shapes_test
 from .solving import find_optimum
 
 SIZE = 0.05
@@ -63,16 +63,13 @@ def check_formula(
             with suppress(ValueError):
                 results[mode] = test(part)
         if tested := {mode: each for mode, each in results.items() if each is not None}:
-            mode = min(tested, key=lambda each: tested[each][0])
-            # Apply the Bonferroni correction for the number of failure modes.
-            pvalue, (if_passed, if_failed) = (
-                min(tested[mode][0] * len(tested), 1.0),
-                tested[mode][1],
-            )
+            mode = min(tested, key=lambda each: tested[each][0].pvalue)
+            ratio, (if_passed, if_failed) = tested[mode][0].among(len(tested)), tested[mode][1]
+            pvalue = ratio.pvalue
             words = if_passed if pvalue >= SIZE else if_failed + f" for '{mode}'" * bool(mode)
             failed = name == "relationship" and pvalue < SIZE
             ways = (_where_it_holds(parts[mode]), _missing_term(parts[mode])) if failed else ()
-            found[name] = Check(pvalue >= SIZE, pvalue, f"{words} ({p_value(pvalue)}).", *ways)
+            found[name] = Check(pvalue >= SIZE, pvalue, f"{words} ({ratio}).", *ways)
     return found
 
 
@@ -90,7 +87,6 @@ class _Regression:
             if text != "1"
             and (name == "median" or name in self.model.hazards or self._is_time(name))
         ]
-        self.size = len(optimum.found.objective.space.coordinates)
 
     def _is_time(self, name: str) -> bool:
         return place_of(self.model.family, name) is not None
@@ -163,15 +159,13 @@ def _by_mode(optimum: Optimum) -> Iterator[tuple[str, _Regression]]:
             )
 
 
-def _pvalue(small: _Regression, large: _Regression, df: int = 0, shrink: float = 1.0) -> float:
-    gain = max(large.optimum.loglik - small.optimum.loglik, 0)
-    df += large.size - small.size
-    if df < 1:
+def _test(small: _Regression, large: _Regression, extra_df: int = 0) -> RatioTest:
+    if (test := RatioTest(small.optimum, large.optimum, extra_df)).df < 1:
         raise ValueError("The wider model is no wider.")
-    return float(special.chdtrc(df, 2 * gain * shrink))
+    return test
 
 
-def _relationship(fit: _Regression) -> tuple[float, tuple[str, str]] | None:
+def _relationship(fit: _Regression) -> tuple[RatioTest, tuple[str, str]] | None:
     if not fit.of_life:
         return None
     if (labels := fit.cells()) is not None:
@@ -179,8 +173,8 @@ def _relationship(fit: _Regression) -> tuple[float, tuple[str, str]] | None:
         data, idle = fit.by_level(labels, 1)
         term = f"C(`{_LEVEL}`)" if data.covariates[_LEVEL].nunique() > 1 else "1"  # type: ignore[index]
         wider = fit.again(dict.fromkeys(fit.of_life, term), data)
-        pvalue, rival = _pvalue(fit, wider, idle * len(fit.of_life)), "one median for each level"
-        if wider.size <= fit.size and pvalue >= SIZE:
+        test, rival = _test(fit, wider, idle * len(fit.of_life)), "one median for each level"
+        if test.df <= test.extra_df and test.pvalue >= SIZE:
             # Levels with no failures can refute a relationship, but cannot support it.
             return None
     else:
@@ -190,15 +184,15 @@ def _relationship(fit: _Regression) -> tuple[float, tuple[str, str]] | None:
             own = [k for k in fit.stresses() if k in design.columns and table[k].nunique() > 2]
             terms = "".join(f" + I(scale({design.term_of(k)})**2)" for k in own)
             squares[name] = fit.formulas[name] + terms
-        pvalue, rival = _pvalue(fit, fit.again(squares)), "a curve"
+        test, rival = _test(fit, fit.again(squares)), "a curve"
     names = listed(fit.model.needed)
-    return pvalue, (
+    return test, (
         f"The relationship with {names} fits about as well as {rival}",
         f"The relationship with {names} fails: {rival} fits better",
     )
 
 
-def _equal_shapes(fit: _Regression) -> tuple[float, tuple[str, str]] | None:
+def _equal_shapes(fit: _Regression) -> tuple[RatioTest, tuple[str, str]] | None:
     family = fit.model.family
     free = (k for k in family.shapes if k not in fit.optimum.fixed and not fit._is_time(k))  # noqa: SLF001
     shapes = [name for name in free if not family.domains[name].bounded][: len(family.leaves)]
@@ -212,11 +206,11 @@ def _equal_shapes(fit: _Regression) -> tuple[float, tuple[str, str]] | None:
     else:
         fit_of_one, term = fit, fit.formulas[fit.of_life[0]]
     wider = fit_of_one.again(dict.fromkeys(shapes, term))
-    # As in Bartlett's test, shrink the statistic to allow for the parameters that were fitted.
-    shrink = max(1 - wider.size / wider.data.n_failures, 0.0)
+    if (test := equal_shapes_test(fit_of_one.optimum, wider.optimum)).df < 1:
+        return None
     names = listed(fit.model.needed)
     words = f"One shape serves for every {names}", f"The shape changes with {names}"
-    return _pvalue(fit_of_one, wider, shrink=shrink), words
+    return test, words
 
 
 def _where_it_holds(fit: _Regression) -> str | None:
@@ -252,7 +246,7 @@ def _missing_term(fit: _Regression) -> str | None:
     ):
         with suppress(ValueError):
             wider = fit.again({name: f"{fit.formulas[name]} + {term}"})
-            if _pvalue(fit, wider) < SIZE and _holds(wider):
+            if _test(fit, wider).pvalue < SIZE and _holds(wider):
                 logliks[term] = wider.optimum.loglik
     return max(logliks, key=logliks.__getitem__, default=None)
 
@@ -260,7 +254,8 @@ def _missing_term(fit: _Regression) -> str | None:
 def _holds(fit: _Regression) -> bool:
     """Return whether the relationship passes its test or cannot be tested."""
     with suppress(ValueError):
-        return (_relationship(fit) or (SIZE,))[0] >= SIZE
+        found = _relationship(fit)
+        return found is None or found[0].pvalue >= SIZE
     return True
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ..aliases import Seed
 from ..data.lifetimes import DataLike, as_lifetimes
@@ -17,6 +16,7 @@ from ..model.specification import Formulas, specify
 from .estimation import quiet_estimate
 from .hypotheses.nesting import is_nested, spans, why_not_nested
 from .optimum import Optimum
+from .ratio_test import RatioTest
 from .result import Estimate, optimum_of
 from .search.fitting import FAILED
 from .uncertainty.bootstrap import monte_carlo_pvalue, report_statuses
@@ -88,12 +88,12 @@ def likelihood_ratio_test(
     """
     fits = _estimates(null, alternative, data, formula)
     small, large = map(optimum_of, fits)
-    df = fits[1].n_parameters - fits[0].n_parameters
+    test = RatioTest(small, large)
+    statistic, df = test.statistic, test.df
     if small.model.effects or large.model.effects or small.fixed or large.fixed:
         check_within(small, large, df)
     elif df <= 0 or not is_nested(small.family, large.family):
         raise ValueError(why_not_nested(small.family, large.family))
-    statistic = max(0.0, 2 * (fits[1].loglik - fits[0].loglik))
     if bootstrap:
         replicates, gains, status = 999 if bootstrap is True else bootstrap, [], []
         refits = small.refits("parametric", replicates, random_seed, progressbar)
@@ -102,14 +102,14 @@ def likelihood_ratio_test(
             outer = large.refit(samples, by_unit=True)
             gains.append(np.maximum(2 * (outer.loglik - inner.loglik), 0))
             status.append(np.where(inner.status == FAILED, FAILED, outer.status))
-        pvalue = monte_carlo_pvalue(statistic, np.concatenate(gains))
+        pvalue = float(monte_carlo_pvalue(statistic, np.concatenate(gains)))
         sentences = report_statuses(np.concatenate(status), "kept where their search stopped")
         source = f"bootstrap, {replicates:,} replicates"
     else:
-        pvalue, sentences = special.chdtrc(df, statistic), _chi_square_doubts(*fits)
+        pvalue, sentences = test.pvalue, _chi_square_doubts(*fits)
         source = "chi-square"
     warn_each(sentences)
-    return LikelihoodRatio(statistic, df, float(pvalue), fits[0], fits[1], sentences, source)
+    return LikelihoodRatio(statistic, df, pvalue, fits[0], fits[1], sentences, source)
 
 
 def _estimates(

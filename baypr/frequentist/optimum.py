@@ -64,6 +64,10 @@ class Optimum:
         return [name for name in self.model.names if name in sought]
 
     @property
+    def n_parameters(self) -> int:
+        return len(self.found.objective.space.coordinates)
+
+    @property
     def is_finite(self) -> bool:
         return not self.diagnosis.adrift
 

@@ -292,6 +292,7 @@ class EstimateAt(EstimateQueries):
     ) -> None:
         self._optimum, self._conditions, self._removed = optimum, conditions, removed
         self.family, self.method = optimum.family.alias, optimum.criterion.name
+        self._unit = optimum.data.unit
         self.data = None if removed or conditions is None else conditions.units_in(optimum.data)
 
     def __repr__(self) -> str:

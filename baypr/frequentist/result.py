@@ -15,7 +15,7 @@ from ..data.spells import MINIMAL
 from ..display import PrintedResult
 from ..docstrings import documented
 from ..levels import Level
-from ..messages import check_whole, collected, listed
+from ..messages import MOST_SIMULATED, check_whole, collected, listed
 from .assumptions import check_distribution, check_formula, check_within_data
 from .hypotheses.goodness_of_fit import GoodnessOfFit, goodness_of_fit
 from .initvals import other_peaks, starting_values
@@ -65,7 +65,7 @@ class Estimate(EstimateQueries, PrintedResult):
         with np.errstate(all="ignore"):
             values = optimum.law.parameters().items()
             self.params = self._by_name({k: self.fixed.get(k, float(v)) for k, v in values})
-        self.n_parameters = k = len(optimum.found.objective.space.coordinates)
+        self.n_parameters = k = optimum.n_parameters
         self.aic = 2 * k - 2 * self.loglik
         n = len(data) if data.repair else data.n
         self.aicc = self.aic + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else math.inf
@@ -130,7 +130,7 @@ class Estimate(EstimateQueries, PrintedResult):
         if chains is None:
             return starting_values([self._optimum.law], self._free)[0]
         laws = [self._optimum.law, *other_peaks(self._optimum.found, self.fixed)]
-        turns = range(check_whole("chains", chains))
+        turns = range(check_whole("chains", chains, 1, MOST_SIMULATED))
         return starting_values([laws[chain % len(laws)] for chain in turns], self._free)
 
     def confint(
@@ -241,7 +241,7 @@ class Estimate(EstimateQueries, PrintedResult):
         held = [f"{name} = {value:g}" for name, value in self.fixed.items()]
         return [
             f"{self.family} by {self._optimum.criterion.title}: {self.data}",
-            *([f"Formula: {self._optimum.model}"] if self.formula else []),
+            *self._optimum.model.description(),
             table.dropna(axis="columns", how="all"),
             *([f"Fixed: {listed(held)}"] if held else []),
             f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, AICc {self.aicc:.2f}, "

@@ -8,14 +8,27 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Array
-from ..data.covariates import as_numbers, is_text
+from ..data.covariates import as_numbers, as_stored_in, is_text
 from ..data.validation import refuse
 from ..messages import listed, unknown
 from .formula import Term
-from .functions import LEARNERS, OPERATORS, PLAIN, Transform, as_levels, kelvin_doubts, levels_of
+from .functions import (
+    FACTORS,
+    LEARNERS,
+    OPERATORS,
+    PLAIN,
+    Transform,
+    as_levels,
+    kelvin_doubts,
+    levels_of,
+)
 from .syntax import COMPARISONS, Node
 
 INTERCEPT = "Intercept"
+
+
+def makes_a_factor(node: Node) -> bool:
+    return node.kind == "call" and node.value in FACTORS
 
 
 class Variable:
@@ -28,7 +41,7 @@ class Variable:
         self.node, self.names, self._count, self._saved = node, node.columns(), count, saved
         self._learnt: dict[Node, Transform] = {}
         self._doubts: dict[Node, list[str]] = {}
-        cast = node[:2] == ("call", "C")
+        cast = makes_a_factor(node)
         text = [name for name in dict.fromkeys(self.names) if cast or is_text(covariates[name])]
         self.levels = {name: levels_of(covariates[name]) for name in text}
         self.is_category = cast or (node.kind == "column" and bool(text))
@@ -72,6 +85,7 @@ class Variable:
             result = OPERATORS[node.kind](*parts)
             if node.kind not in COMPARISONS:
                 return result
+            self._doubts.setdefault(node, _single_precision_doubts(node, parts))
             # Older saved fits took the sum of two comparisons as their logical "or", as pandas
             # does.
             return pd.Series(result) if self._saved and np.ndim(result) else 1.0 * result
@@ -86,6 +100,19 @@ class Variable:
             used, learn = self._count > 0, LEARNERS[node.value]
             self._learnt[node] = learn(x[used], self._count[used], *parts[1:], **options)
         return self._learnt[node](x)
+
+
+def _single_precision_doubts(comparison: Node, sides: list[Any]) -> list[str]:
+    """Return a warning if a comparison puts a single-precision value on the wrong side."""
+    compare, (left, right) = OPERATORS[comparison.kind], sides
+    meant = compare(as_stored_in(right, left), as_stored_in(left, right))
+    if np.array_equal(meant, compare(left, right)):
+        return []
+    return [
+        f"{listed(comparison.columns())} was stored in single precision, where some values miss "
+        f"the number in {comparison.label()} only by rounding. Compare it with a number that lies "
+        "between two of its values."
+    ]
 
 
 Values = dict[Variable, Array]

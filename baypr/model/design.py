@@ -16,8 +16,9 @@ from ..data.covariates import check_kind, check_present, is_text
 from ..laws.frozen import numeric
 from ..messages import listed, quoted
 from .columns import INTERCEPT as INTERCEPT
-from .columns import Column, Values, Variable, columns_of
+from .columns import Column, Values, Variable, columns_of, makes_a_factor
 from .formula import Formula
+from .from_r import differences_from_r
 from .functions import label_of, levels_of
 from .saved_formula import SavedFormula
 from .syntax import Node
@@ -69,7 +70,7 @@ class Design:
         self._source = text, covariates[self.columns], count, self.saved
         check_present(covariates, self.columns)
         nodes = dict.fromkeys(node for term in formula.terms for node in term.variables)
-        cast = [node.columns()[0] for node in nodes if node[:2] == ("call", "C")]
+        cast = [node.columns()[0] for node in nodes if makes_a_factor(node)]
 
         @cache
         def learn(node: Node) -> Variable:
@@ -88,6 +89,9 @@ class Design:
         levels = {name: each for v in self._variables for name, each in v.levels.items()}
         self.levels = {name: levels[name] for name in [*cast, *self.needed] if name in levels}
         self.doubts = list(dict.fromkeys(each for v in self._variables for each in v.doubts))
+        if saved is None:
+            common = [term.variables for term in formula.terms if not term.factor]
+            self.doubts += differences_from_r(common, lambda node: learn(node).is_category)
         self._numbers = [name for name in self.needed if not is_text(covariates[name])]
         self._common = [column for column in columns if not column.factor]
         self.labels = [column.label(saved is None) for column in self._common]

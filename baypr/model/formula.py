@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from ..messages import listed, unknown
-from .functions import FUNCTIONS
+from .from_r import advice_on_special_terms
+from .functions import FACTORS, FUNCTIONS
 from .syntax import POWER_ADVICE, Node, Parser, Unreadable
 
 _LONGEST, _MOST_TERMS = 20_000, 500
@@ -35,6 +36,8 @@ class Formula:
     def __init__(self, text: str, available: Sequence[str]) -> None:
         body, self._intercept = text.strip().removeprefix("~"), True
         try:
+            if advice := advice_on_special_terms(body[:_LONGEST]):
+                raise Unreadable(advice)
             if not 0 < len(body) <= _LONGEST or re.search("['\"`]", re.sub("`[^`]*`", "", body)):
                 raise Unreadable(
                     "it must be terms such as 'x + log(z)', with `backquotes` round odd names"
@@ -133,8 +136,9 @@ def _check_variable(node: Node, outermost: bool = False, in_exponent: bool = Fal
             raise Unreadable(f"it can call only {listed(FUNCTIONS)}, not {name}")
         case Node("call", name) if not node.columns():
             raise Unreadable(f"{name}() needs a column")
-        case Node("call", "C", parts) if not outermost or [p.kind for p in parts] != ["column"]:
-            raise Unreadable("C() stands alone, round one column's name")
+        case Node("call", name, parts) if name in FACTORS:
+            if not outermost or [part.kind for part in parts] != ["column"]:
+                raise Unreadable(f"{name}() stands alone, round one column's name")
         case Node("**", _, (base, _)) if not (in_exponent or base.columns()):
             raise Unreadable(POWER_ADVICE)
         case Node("option", name, (value,)) if value.kind != "number":

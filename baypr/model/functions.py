@@ -127,9 +127,16 @@ def _of_one(function: Transform) -> Transform:
     return lambda x: function(x)
 
 
-PLAIN: dict[str, Callable[..., Array]] = {
-    f.__name__: _of_one(f) for f in (np.log, np.log10, np.log2, np.exp, np.sqrt)
-}
+def _log(x: Array, base: float | None = None) -> Array:
+    if base is None:
+        return np.log(x)
+    if np.ndim(base) or not 0 < base != 1:
+        raise ValueError("the base must be one positive number other than 1")
+    return np.log(x) / np.log(base)
+
+
+PLAIN: dict[str, Callable[..., Array]] = {"log": _log}
+PLAIN |= {f.__name__: _of_one(f) for f in (np.log10, np.log2, np.exp, np.sqrt)}
 PLAIN |= {"arrhenius": arrhenius, "I": lambda x: x}
 LEARNERS: dict[str, Callable[..., Transform]] = {
     "scale": _scale,
@@ -137,6 +144,7 @@ LEARNERS: dict[str, Callable[..., Transform]] = {
     "bs": _bs,
     "ns": _ns,
 }
-FUNCTIONS = (*PLAIN, "C", *LEARNERS)
+FACTORS = ("C", "factor", "as.factor")
+FUNCTIONS = (*PLAIN, *FACTORS, *LEARNERS)
 OPERATORS: dict[str, Callable[..., Any]] = {"+": add, "-": sub, "*": mul, "/": truediv, "**": pow}
 OPERATORS |= {"==": eq, "!=": ne, "<": lt, "<=": le, ">": gt, ">=": ge}

@@ -11,7 +11,7 @@ import pandas as pd
 from ..aliases import Array
 from ..data.covariates import causes_in
 from ..data.histories import as_given, joined
-from ..data.lifetimes import Lifetimes
+from ..data.lifetimes import Lifetimes, check_can_be_fitted
 from ..data.schedules import SCHEDULE, Steps
 from ..data.stresses import looks_like_step_stress
 from ..laws.backend import NUMPY, Backend
@@ -36,6 +36,7 @@ from .parameters import (
     redundant_shapes,
     share_of_the_whole,
 )
+from .shape_effects import not_hazard_ratios, what_is_held
 
 Formulas = str | Mapping[str, str]
 Rows = Mapping[str, DesignRows]
@@ -167,6 +168,16 @@ class Model:
 
     def __str__(self) -> str:
         return "; ".join(f"{k} ~ {v.design.text}" for k, v in self.effects.items()) or "no formula"
+
+    def description(self) -> list[str]:
+        """Return a result's lines on the formula: the formula, and what a shape's effect holds."""
+        if not self.formula:
+            return []
+        return [f"Formula: {self}", *what_is_held(self.family, self.times, self._varying)]
+
+    @property
+    def _varying(self) -> list[str]:
+        return [name for name in self.effects if self.varies(name)]
 
     @cached_property
     def row_family(self) -> Family:
@@ -352,6 +363,7 @@ class Model:
                 f"Alone, a formula for {self.scale} moves every part in proportion, as one for "
                 f"'median' does. To move only that part, add {following[0] + 'median'!r}: '1'."
             )
+        sentences += not_hazard_ratios(self.family, self.times, self._varying, _keys(self.formula))
         return list(dict.fromkeys(sentences))
 
 
@@ -463,6 +475,7 @@ def specify(
     if fixed is not None and not isinstance(fixed, Mapping):
         raise ValueError(f"fixed maps names to values, as in fixed={{'lam': 0}}; got {fixed!r}.")
     if data is not None:
+        check_can_be_fitted(as_given(data))
         check_causes(family, data)
         family = family if causes_in(data.cause) else without_labels(family)
     if formula is None:

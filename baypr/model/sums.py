@@ -1,6 +1,7 @@
 """Sums of a term over rows with one distribution, by compiled code if possible or else NumPy."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -55,11 +56,16 @@ def _row_kernel(term: Term, family: Family, differs: tuple[bool, ...]) -> RowKer
     return attempt(build) if is_built_in(family) else None
 
 
+def _shape_of(arrays: Sequence[Any]) -> tuple[int, ...]:
+    # np.broadcast takes at most 64 arrays, and a long schedule has more.
+    return np.broadcast_shapes(*{np.shape(each) for each in arrays})
+
+
 def by_row(term: Term, law: LogTimeLaw, *columns: Array) -> Array:
     """Evaluate a term at each row. Rows are the last axis of ``columns``, and maybe of ``law``."""
     inputs = law.log_scale, *law.pick(law.family.shapes), *columns
     differs = tuple(np.shape(each)[-1:] not in ((), (1,)) for each in inputs)
-    worth = np.broadcast(*inputs).size > _FEWEST_TO_COMPILE and any(differs)
+    worth = math.prod(_shape_of(inputs)) > _FEWEST_TO_COMPILE and any(differs)
     kernel = _row_kernel(term, law.family, differs) if worth else None
     found = None if kernel is None else kernel(*inputs)
     return term(law, *columns) if found is None else found[0]
@@ -92,7 +98,7 @@ def law_through_one(xp: Backend, family: Family, shapes: Values, tails: Tails | 
     if xp is not NUMPY or tails is None or (kernel := _scale_kernel(family)) is None:
         return family.law_through(xp, shapes, 0.0, tails)
     given = tails.logcdf, tails.logsf, *(shapes[name] for name in family.shapes)
-    given = np.zeros(np.broadcast(*given).shape), *given
+    given = np.zeros(_shape_of(given)), *given
     return LogTimeLaw(family, NUMPY, shapes, kernel.at_each(*given)[0])
 
 
