@@ -82,13 +82,34 @@ def untied(logs: Array, axis: int | None = None) -> Array:
 
 def pareto_smoothed(log_weights: Array, relative_ess: float = 1.0) -> tuple[Array, Array]:
     """Return Pareto-smoothed, unnormalised log-weights along the last axis, and Pareto k."""
-    log_weights = untied(log_weights, -1)
+    return _psislw(_sign_for_psislw() * untied(log_weights, -1), relative_ess)
+
+
+def _psislw(values: Array, relative_ess: float) -> tuple[Array, Array]:
     with _arviz() as az:
         if at_least("arviz", 1):
             from arviz_stats.base import array_stats
 
-            return array_stats.psislw(-log_weights, r_eff=relative_ess)
-        return az.psislw(log_weights, relative_ess)
+            return array_stats.psislw(values, r_eff=relative_ess)
+        return az.psislw(values, relative_ess)
+
+
+@cache
+def _sign_for_psislw() -> int:
+    """Return the sign with which ArviZ takes log-weights, by smoothing some whose result is known.
+
+    ArviZ 1 negates them, without saying so. These weights are the quantiles of a Pareto
+    distribution with k = 0.5, which smoothing should leave almost as they are.
+    """
+    known = -0.5 * np.log1p(-(np.arange(1000) + 0.5) / 1000)
+    for sign in (1, -1):
+        smoothed, k = _psislw(sign * known, 1.0)
+        if np.ptp(smoothed - known) < 0.1 and abs(k - 0.5) < 0.1:
+            return sign
+    raise RuntimeError(
+        "This version of ArviZ smooths importance weights in a way that baypr does not know, so "
+        "cross-validation would be wrong. Upgrade baypr, or install an earlier ArviZ."
+    )
 
 
 def ess(draws: Array, method: str) -> float:

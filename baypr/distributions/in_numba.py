@@ -7,12 +7,11 @@ from uuid import uuid4
 import numba
 import numpy as np
 from pytensor.graph import Apply
-from pytensor.link.numba.cache import compile_numba_function_src
-from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from .. import __version__
 from ..aliases import Array
 from ..compiled.rowwise import RowKernel, table_layout
+from .compat import function_from_source, register_for_numba
 from .deferred import Deferred
 from .kernel_op import MISMATCH, KernelOp
 
@@ -24,7 +23,7 @@ def _key(*parts: object) -> str:
     return hashlib.sha256(repr((__version__, *parts)).encode()).hexdigest()
 
 
-@register_funcify_and_cache_key(Deferred)
+@register_for_numba(Deferred)
 def _deferred(op: Deferred, node: Apply, **_: object) -> tuple[Callable[..., object], str | None]:
     result = numba.types.Array(numba.float64, node.outputs[0].ndim, "C")
 
@@ -46,7 +45,7 @@ def _fill(key: str, *arrays: Array) -> None:
     _OPS[key].fill(*arrays)
 
 
-@register_funcify_and_cache_key(KernelOp)
+@register_for_numba(KernelOp)
 def _kernel_op(op: KernelOp, node: Apply, **_: object) -> tuple[Callable[..., object], str | None]:
     kernel = op.kernel(node)
     names: dict[str, object] = {"np": np, "objmode": numba.objmode, "_fill": _fill}
@@ -58,10 +57,10 @@ def _kernel_op(op: KernelOp, node: Apply, **_: object) -> tuple[Callable[..., ob
         names["kernel"] = numba.types.ExternalFunction(symbol, numba.int64(numba.types.voidptr))
     key = _key(source, symbol or uuid4(), op.formula, op.logged, op.wanted)
     _OPS[key] = op
-    function = compile_numba_function_src(
+    function, can_cache = function_from_source(
         source.replace("KEY", repr(key)), "lifetime_kernel", names
     )
-    return numba.njit(function), key if symbol else None
+    return numba.njit(function), key if symbol and can_cache else None
 
 
 def _source(node: Apply, kernel: RowKernel | None) -> str:

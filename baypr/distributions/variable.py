@@ -32,8 +32,8 @@ from .kernel_op import Formula, argument_of_exp, by_kernel
 from .tensor import PYTENSOR, doubles
 
 # Numba cannot be imported where a process may not run code that it has generated. PyTensor's C
-# backend still works there.
-with suppress(OSError):
+# backend still works there. With no way to register them, PyTensor runs our operations as Python.
+with suppress(OSError, ImportError):
     from . import in_numba  # noqa: F401
 
 
