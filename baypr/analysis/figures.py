@@ -107,7 +107,7 @@ def _probability(found: Findings, ax: Axes) -> None:
         for (label, name), colour in zip(names.items(), COLOURS[1:], strict=False):
             shares = FittedCurves(only(found.source, label, names)).band(Law.cdf, ages)[0]
             ax.plot(ages, shares, "--", color=colour, lw=1.2, label=f"{plain(name)} alone")
-    heading, *text = _parameters(found)
+    heading, *text = map(plain, _parameters(found))
     narrow = ax.figure.get_figwidth() < 6  # type: ignore[union-attr]
     legend(
         ax,
@@ -143,7 +143,7 @@ def _parameters(found: Findings) -> Iterator[str]:
             values.append(
                 f"{role} ({symbol}) {figure(float(np.median(fitted.draws[prefix + name])))}"
             )
-        part = f"{plain(modes.get(prefix[:-1], prefix[:-1]))}: " * bool(prefix)
+        part = f"{modes.get(prefix[:-1], prefix[:-1])}: " * bool(prefix)
         yield ", ".join([part + leaf.alias, *values])
 
 
@@ -220,7 +220,7 @@ def _posterior(found: Findings, name: str, ax: Axes) -> None:
     fit = found.model.shown
     plot_posterior(fit, name, level=found.request.level.level, ax=ax)
     ax.set(
-        xlabel=f"{plain(name)} ({role_of(name, state_of(fit).family)})", ylabel="Posterior density"
+        xlabel=plain(f"{name} ({role_of(name, state_of(fit).family)})"), ylabel="Posterior density"
     )
 
 

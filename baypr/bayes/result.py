@@ -15,7 +15,7 @@ from ..data.lifetimes import Lifetimes
 from ..display import PrintedResult
 from ..docstrings import documented
 from ..frequentist.methods.catalogue import as_method
-from ..messages import check_level, check_whole, listed, warn_each
+from ..messages import MOST_SIMULATED, check_level, check_whole, listed, warn_each
 from .checks.predictive import pit, predictive
 from .checks.sensitivity import prior_sensitivity
 from .compat import ArviZData
@@ -175,7 +175,7 @@ class Fit(PosteriorQueries, PrintedResult):
     ) -> list[Lifetimes]:
         """Simulate data sets from the posterior, censored in the same way as the data."""
         rng, law = np.random.default_rng(random_seed), self._fitted.law.map(np.ravel)
-        size, total = check_whole("replicates", replicates), len(law.log_scale)
+        size, total = check_whole("replicates", replicates, 1, MOST_SIMULATED), len(law.log_scale)
         return predictive(
             law[rng.choice(total, size, replace=size > total)], self._fitted.data, rng
         )
@@ -185,7 +185,10 @@ class Fit(PosteriorQueries, PrintedResult):
         self, replicates: int = 200, *, random_seed: Seed = None
     ) -> list[Lifetimes]:
         """Simulate data sets from the prior, censored in the same way as the data."""
-        rng, size = np.random.default_rng(random_seed), check_whole("replicates", replicates)
+        rng, size = (
+            np.random.default_rng(random_seed),
+            check_whole("replicates", replicates, 1, MOST_SIMULATED),
+        )
         return predictive(self._fitted.density.prior_laws(size, rng), self._fitted.data, rng)
 
     @documented("ndarray")
@@ -201,7 +204,10 @@ class Fit(PosteriorQueries, PrintedResult):
 
     @documented("None", path="str or path: The file, which is replaced.")
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one NetCDF file that :func:`load` and ArviZ both open. The write is atomic."""
+        """Write one NetCDF file that :func:`load` and ArviZ both open.
+
+        Any earlier file is replaced only once the new one has been read back.
+        """
         save([self._fitted], path)
 
     def _parts(self) -> list[str | pd.DataFrame]:
@@ -212,7 +218,7 @@ class Fit(PosteriorQueries, PrintedResult):
         held = [f"{name} = {value:g}" for name, value in self.fixed.items()]
         return [
             f"{self.family} posterior: {self.data}",
-            *([f"Formula: {self._fitted.model}"] if self.formula else []),
+            *self._fitted.model.description(),
             self.summary(() if grouped else ("mle", "mps")).rename_axis(None),
             f"Priors: {priors}." + (f" Fixed: {listed(held)}." if held else ""),
             self._fitted.account,

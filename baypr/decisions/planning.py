@@ -20,7 +20,15 @@ from ..frequentist.uncertainty.profile import is_simple
 from ..laws.exposure import Stepped
 from ..laws.frozen import numeric
 from ..laws.law import Law
-from ..messages import check_level, check_positive, check_whole, counted, listed, warn_each
+from ..messages import (
+    MOST_SIMULATED,
+    check_level,
+    check_positive,
+    check_whole,
+    counted,
+    listed,
+    warn_each,
+)
 from ..model import quantities
 from ..model.coefficients import Coefficients
 from ..model.conditions import Conditions
@@ -138,7 +146,9 @@ def plan_test(
         raise ValueError("Some units never fail, so the test needs an end: scheme=bp.TypeI(end).")
     one_by_one = stresses is not None or not all(map(is_simple, families))
     usual, at_once = _ONE_BY_ONE if one_by_one else _TOGETHER
-    total = usual if replicates is None else check_whole("replicates", replicates)
+    total = (
+        usual if replicates is None else check_whole("replicates", replicates, 1, MOST_SIMULATED)
+    )
     # Every plan uses the same true distributions, which reduces the Monte Carlo error of their
     # comparison.
     draws = int(np.prod(components[0].law.shape))

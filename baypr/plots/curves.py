@@ -13,16 +13,16 @@ from ..data.lifetimes import Lifetimes
 from ..data.mean_cumulative import mean_cumulative
 from ..docstrings import documented
 from ..laws.law import Law
-from ..messages import check_whole
+from ..messages import MOST_SIMULATED, check_whole
 from . import large_replicates
 from .sources import Drawable, EmpiricalCdf, FittedCurves, short_name
-from .style import BLUE, GREY, INK, axes, legend, with_unit
+from .style import BLUE, GREY, INK, axes, legend, plain, with_unit
 
 _MAX_STEPS = 5000
 
 
 def draw_band(ax: Axes, x: Array, band: Array, label: str, level: float) -> None:
-    ax.plot(x, band[0], color=BLUE, label=label)
+    ax.plot(x, band[0], color=BLUE, label=plain(label))
     if len(band) > 1:
         ax.fill_between(
             x, *band[1:], color=BLUE, alpha=0.2, lw=0, label=f"{100 * level:.4g}% credible band"
@@ -131,7 +131,7 @@ def plot_predictive(
         raise ValueError(f"plot_predictive takes a Fit, not a {type(fit).__name__}.")
     (ax,), kind = axes(ax), "Prior" if prior else "Posterior"
     for i, path in enumerate(_replicate_paths(fit, replicates, prior, random_seed)):
-        label = None if i else f"{kind} replicates of {short_name(fit.family)}"
+        label = None if i else f"{kind} replicates of {plain(short_name(fit.family))}"
         ax.plot(*path, color=BLUE, alpha=0.25, lw=0.7, label=label)
     observed = EmpiricalCdf.of(FittedCurves(fit).data)
     ax.plot(
@@ -159,7 +159,7 @@ def _replicate_paths(
         ]
     rng, size, laws = (
         np.random.default_rng(seed),
-        check_whole("replicates", replicates),
+        check_whole("replicates", replicates, 1, MOST_SIMULATED),
         fitted.law.map(np.ravel),
     )
     laws = fitted.density.prior_laws(size, rng) if prior else laws[rng.choice(laws.shape[0], size)]

@@ -111,7 +111,11 @@ def plot_life_stress(
             band = at_grid.b_life(percent, level).table[["median", "lower", "upper"]].to_numpy().T
     (ax,) = axes(ax)
     ax.plot(
-        grid, band[0], "o" if is_category else "-", color=BLUE, label=f"B{percent:g}: {model.label}"
+        grid,
+        band[0],
+        "o" if is_category else "-",
+        color=BLUE,
+        label=plain(f"B{percent:g}: {model.label}"),
     )
     ax.fill_between(grid, *band[1:], color=BLUE, alpha=0.2, lw=0, label=f"{100 * level:.4g}% band")
     data = Conditions(pd.DataFrame([at]), several=False).units_in(model.data) if at else model.data
@@ -218,7 +222,7 @@ def plot_coefficients(
         fmt="o",
         color=BLUE,
         lw=1.4,
-        label=FittedCurves(source).label,
+        label=plain(FittedCurves(source).label),
     )
     if mle is not None:
         ax.plot(

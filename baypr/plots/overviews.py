@@ -110,17 +110,19 @@ def plot_study(
                 marker=marker,
                 ms=4,
                 lw=1.2,
-                label=method,
+                label=plain(method),
                 **style,
             )
         if name == "bias":
             panel.axhline(0, color=GREY, lw=1, zorder=0)
         title = name.upper() if name.endswith("mse") else name.capitalize()
-        panel.set(xscale="log", xlabel="Units in a sample", ylabel=f"{title} of {parameter}")
+        panel.set(xscale="log", xlabel="Units in a sample", ylabel=plain(f"{title} of {parameter}"))
         panel.set_xticks(sizes := table["n"].unique(), sizes)
         panel.minorticks_off()
     panels[0].set_title(
-        f"{table['law'].iloc[0]}, {table['censoring'].iloc[0]}", loc="left", fontsize="medium"
+        plain(f"{table['law'].iloc[0]}, {table['censoring'].iloc[0]}"),
+        loc="left",
+        fontsize="medium",
     )
     legend(panels[-1], ncols=1 + (len(methods) > 6), handlelength=3)
     if ax is not None:
@@ -164,11 +166,11 @@ def plot_family(
     (ax,), curves = axes(ax), np.array([getattr(law, curve)(times) for law in laws])
     for member, heights, style in zip(members, curves, line_styles(len(laws)), strict=True):
         label = ", ".join(f"{name} = {value:g}" for name, value in member.items())
-        ax.plot(times, heights, label=label or family.alias, **style)
+        ax.plot(times, heights, label=plain(label or family.alias), **style)
     top = min(curves[:, 10:].max(), 3 * np.median(curves[:, 10:].max(axis=1)))
     ax.set(
         xlabel="Lifetime, in medians" if scale else "Lifetime",
-        ylabel=f"{_CURVES[curve]} of {family.alias}",
+        ylabel=plain(f"{_CURVES[curve]} of {family.alias}"),
     )
     ax.set(xlim=(0, times[-1]), ylim=(0, 1.08 * top))
     legend(ax, handlelength=3)

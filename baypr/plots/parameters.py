@@ -30,6 +30,7 @@ from .style import (
     label_log_axis,
     legend,
     line_styles,
+    plain,
 )
 
 
@@ -100,14 +101,14 @@ def plot_posterior(
         )
         for (method, values), style in zip(marks.items(), line_styles(len(marks), 1), strict=True):
             panel.axvline(np.asarray(values[name]).item(), label=method, **style)
-        panel.set(xlabel=name, yticks=[], ylim=(0, None))
+        panel.set(xlabel=plain(name), yticks=[], ylim=(0, None))
         if logs:
             panel.set_xscale("log")
             label_log_axis(panel.xaxis)
         else:
             panel.locator_params("x", nbins=5)
             panel.ticklabel_format(axis="x", scilimits=(-3, 5))
-    panels[0].set_ylabel(f"{fit.family} posterior")
+    panels[0].set_ylabel(plain(f"{fit.family} posterior"))
     legend(panels[-1], handlelength=1.6)
     if ax is not None:
         return ax
@@ -181,7 +182,7 @@ def plot_joint(
     for name, sample, axis, scale in zip(
         (x, y), draws, (ax.xaxis, ax.yaxis), ("xscale", "yscale"), strict=True
     ):
-        axis.set_label_text(name)
+        axis.set_label_text(plain(name))
         if _needs_log_axis(state_of(fit).model.domain(name), sample):
             ax.set(**{scale: "log"})
             label_log_axis(axis)
@@ -245,7 +246,7 @@ def plot_profile(
     working = np.union1d(_grid(target, ends, 101), best)
     values, drop = target.natural(working), deviance(optimum.found, target, working) / 2
     (ax,) = axes(ax)
-    ax.plot(values, -drop, color=BLUE, label=f"{estimate.family} profile")
+    ax.plot(values, -drop, color=BLUE, label=plain(f"{estimate.family} profile"))
     ax.axhline(-cutoff / 2, color=GREY, linestyle=":", label=f"{100 * level:.4g}% cutoff")
     ax.axvline(
         np.asarray(target.natural(best)).item(),
@@ -253,7 +254,9 @@ def plot_profile(
         **line_styles(1, 1)[0],
     )
     ax.set(
-        xlabel=parameter, ylabel="Log-likelihood, from its peak", ylim=(-1.6 * cutoff, 0.1 * cutoff)
+        xlabel=plain(parameter),
+        ylabel="Log-likelihood, from its peak",
+        ylim=(-1.6 * cutoff, 0.1 * cutoff),
     )
     ax.locator_params("x", nbins=6)
     if _needs_log_axis(domain, values):

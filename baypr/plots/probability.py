@@ -49,7 +49,7 @@ def _against_diagonal(ax: Axes | None, fitted: Array, observed: Array, model: Fi
         [min(fitted.min(), observed.min()), max(fitted.max(), observed.max())],
     )
     ax.plot(ends, ends, color=GREY, lw=1, label="Perfect fit")
-    ax.plot(fitted, observed, "o", color=BLUE, ms=4, label=model.label)
+    ax.plot(fitted, observed, "o", color=BLUE, ms=4, label=plain(model.label))
     legend(ax)
     return ax
 

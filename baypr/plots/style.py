@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
 from ..aliases import Array
+from ..data.lifetimes import unit_of_time
 
 # Okabe and Ito's palette is distinguishable under every common form of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
@@ -46,13 +47,25 @@ def axes(
     return found
 
 
-def plain(text: str) -> str:
-    """Escape dollar signs, so that Matplotlib does not read a user's text as mathematics."""
-    return text.replace("$", r"\$")
+def plain(text: object) -> str:
+    """Return a user's text in a form that Matplotlib shows as it is written.
+
+    Matplotlib reads dollar signs as mathematics, and hides a label that starts with an underscore.
+    """
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def plain_values(values: Any) -> Array:
+    """Return a covariate's values to plot. Any text among them becomes the label of a tick."""
+    values = np.asarray(values)
+    if values.dtype.kind not in "OU":
+        return values
+    return np.array([plain(each) if isinstance(each, str) else each for each in values], object)
 
 
 def with_unit(label: str, source: object) -> str:
-    unit = getattr(getattr(source, "data", source), "unit", None)
+    unit = unit_of_time(source)
     return f"{label} ({plain(unit)})" if unit else label
 
 

@@ -15,7 +15,7 @@ from ..frequentist.methods.catalogue import METHODS, check_suited
 from ..frequentist.search.fitting import batch_size
 from ..laws.family import Family, LogTimeLaw
 from ..laws.frozen import BasicLaw, unfreeze
-from ..messages import check_whole, listed, unknown
+from ..messages import MOST_SIMULATED, check_whole, listed, unknown
 
 POSTERIOR_METHODS = {"posterior_mean": "mean", "posterior_median": "median"}
 
@@ -126,7 +126,7 @@ def _laws(given: object) -> list[tuple[LogTimeLaw, dict[str, float]]]:
 
 def check_tests(n: object, censoring: object, name: str = "censoring") -> list[tuple[int, Scheme]]:
     """Pair every sample size with every scheme, but a progressive one only with its own size."""
-    sizes = [check_whole("n", size) for size in _several("n", n)]
+    sizes = [check_whole("n", size, 1, MOST_SIMULATED) for size in _several("n", n)]
     tests: list[tuple[int, Scheme]] = []
     for scheme in _several(name, censoring):
         scheme = Complete() if scheme is None else scheme
@@ -177,4 +177,4 @@ def check_seed(random_seed: Seed) -> int:
     """Return one integer seed, from which all of a study's random streams are derived."""
     if isinstance(random_seed, np.random.Generator | np.random.SeedSequence | None):
         return int(np.random.default_rng(random_seed).integers(2**63))
-    return check_whole("random_seed", random_seed, 0)
+    return check_whole("random_seed", random_seed, 0, np.inf)

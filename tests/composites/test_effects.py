@@ -1,9 +1,12 @@
 """Formulas, priors and fixed values on any parameter of a composite, against separate fits."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from matplotlib.figure import Figure
 from scipy import optimize, special, stats
 
 import baypr as bp
@@ -232,3 +235,17 @@ def test_a_share_with_a_formula_has_the_plain_prior_at_the_mean():
         special.expit(draws["cure_Intercept"] + draws["cure_x"] * x.mean()), draws["cure_at_mean"]
     )
     assert fit.priors["cure_at_mean"] == integrated(bp.cured(W), data, draws=50).priors["cure"]
+
+
+@pytest.mark.parametrize("method", [bp.estimate, bp.fit])
+def test_a_regression_without_a_mode_can_be_pickled_and_keeps_its_unit(method):
+    times = np.random.default_rng(1).weibull(2, 24)
+    data = bp.Lifetimes(times, cause=["a", "b", "b"] * 8, covariates={"x": [0, 1] * 12})
+    data.unit = "hours"
+    options = {"sampler": "integration", "draws": 50} if method is bp.fit else {}
+    result = method(bp.competing(a=bp.Rayleigh, b=bp.Rayleigh), data, formula="x", **options)
+    for source in (result.without("a").at(x=1), result.at(x=1).without("a")):
+        again = pickle.loads(pickle.dumps(source))
+        assert repr(again.b_life(10)) == repr(source.b_life(10))
+        ax = bp.plot_survival(again, ax=Figure().subplots())
+        assert ax.get_xlabel() == "Lifetime (hours)"

@@ -74,7 +74,8 @@ def _held_back_by_defaults(
         density.law(integral.u[kept]),
         integral.weights[kept] / integral.weights[kept].sum(),
     )
-    answers = answers_of(density, law)
+    if not (answers := answers_of(density, law)):
+        return
     scores = {name: _normal_scores(values, weights) for name, values in answers.items()}
     for name, logs in density.log_priors(law, of_logs=True).items():
         pulls = {

@@ -4,12 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ...data.lifetimes import unit_of_time
 from ...laws.frozen import unfreeze
 from ...laws.law import Law
 from ...messages import listed
 from .answers import Component
 from .posterior import Posterior, posterior_of
-from .source import Source, all_data_of, components_of
+from .source import Source, components_of
 
 
 def components_in(name: str, given: object, anywhere: bool = False) -> list[Component]:
@@ -42,7 +43,7 @@ def from_one_run(one: object, other: object) -> bool:
 
 def common_unit(subject: str, sources: Iterable[object]) -> str | None:
     """Return the sources' unit of time, if any has one, and raise an error if they disagree."""
-    units = sorted({getattr(all_data_of(each), "unit", None) or "" for each in sources} - {""})
+    units = sorted({unit_of_time(each) or "" for each in sources} - {""})
     if len(units) > 1:
         raise ValueError(f"{subject} are in different units, {listed(units)}: convert one.")
     return units[0] if units else None

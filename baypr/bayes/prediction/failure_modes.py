@@ -11,6 +11,7 @@ from ...docstrings import documented_methods
 from ...laws.causes import check_cause, cumulative_incidence
 from ...laws.family import LogTimeLaw
 from ...levels import Level
+from ...messages import is_one_number
 from ...model.quantities import PROBABILITY, checked_rows
 from .answers import Answer
 from .source import Source, for_each_condition
@@ -48,8 +49,10 @@ class FailureModeQueries(Source):
 
         The family must have competing risks.
         """
-        if not time > 0:
-            raise ValueError(f"time must be one positive number; got {time!r}.")
+        if not (is_one_number(time) and time > 0):
+            raise ValueError(
+                f"time must be one positive number, or inf for all failures; got {time!r}."
+            )
         causes = self._causes()
 
         def shares(law: LogTimeLaw) -> Array:

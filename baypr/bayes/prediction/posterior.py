@@ -1,19 +1,24 @@
 """``Posterior`` gives the draws of a user's own PyMC model the prediction methods of a fit."""
 
 from collections.abc import Collection, Mapping
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
 from ...aliases import Array
-from ...data.lifetimes import DataLike, as_lifetimes
+from ...data.batch import distinct_rows
+from ...data.histories import joined
+from ...data.lifetimes import DataLike, Lifetimes, as_lifetimes, rows_of
 from ...laws.backend import NUMPY
 from ...laws.catalogue import FamilyLike, as_family
 from ...laws.composite import under
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import checked, numeric
 from ...messages import listed, unknown
+from ...model.likelihood import unit_log_likelihoods
 from ...model.parameters import place_of
 from ...model.specification import specify
 from ..compat import ArviZData, datasets_of
@@ -23,6 +28,7 @@ from .questions import PosteriorQueries
 
 _Given: TypeAlias = str | float | xr.DataArray
 """A variable's name, a fixed value, or draws."""
+_DRAWS_COMPARED = 100
 
 
 class Posterior(PosteriorQueries):
@@ -34,7 +40,8 @@ class Posterior(PosteriorQueries):
     idata : what ``pm.sample`` returned
         A parameter is the variable of the same name, unless it is given in ``parameters``.
     data : Lifetimes or array-like, optional
-        Supplies the units still running and, unless a parameter is derived, the plug-in MLE.
+        Supplies the units still running, and the plug-in MLE. That MLE pools all the units, so it
+        is left out if a parameter is derived, or if the model appears to have covariates.
     **parameters : str, float or xarray.DataArray
         A variable's name, a fixed value, or draws derived from the posterior, such as
         ``median=np.exp(post["a"] + post["b"] * use_stress)``.
@@ -67,14 +74,27 @@ class Posterior(PosteriorQueries):
             else Estimates(specify(family, None, self.data)[0], self.data, fixed)
         )
 
+        sources = {each for each in parameters.values() if isinstance(each, str)}
+        sources |= {each.name for each in parameters.values() if isinstance(each, xr.DataArray)}
+        self._has_other_variables = any(_is_another(family, k) for k in posterior.keys() - sources)
+
+    @cached_property
+    def _mle(self) -> LogTimeLaw | None:
+        """The MLE of the family alone, unless the draws seem to come from some other model.
+
+        The draws do not say what the model was. Covariates in the data and other variables in the
+        posterior each suggest a regression. Either is believed if the other agrees, or if no draw
+        fits the pooled data, which a strong prior could otherwise explain.
+        """
+        if self._estimates is None or self.data is None:
+            return None
+        signs = [_has_covariates(self.data), self._has_other_variables]
+        if all(signs) or (mle := self._estimates.plug_in()) is None:
+            return None
+        return None if any(signs) and _no_draw_fits(self._law, mle, self.data) else mle
+
     def _components(self) -> list[Component]:
-        return [
-            Component(
-                self._law,
-                None if self._estimates is None else self._estimates.plug_in(),
-                run=self.idata,
-            )
-        ]
+        return [Component(self._law, self._mle, run=self.idata)]
 
     def __repr__(self) -> str:
         chains, draws = self._law.log_scale.shape
@@ -105,6 +125,26 @@ def _law_of(family: Family, posterior: xr.Dataset, parameters: Mapping[str, _Giv
             )
         leaves[prefix] = laws[0]
     return family.assemble(leaves, {name: draws(name) for name in family.extras}).map(np.asarray)
+
+
+def _is_another(family: Family, name: str) -> bool:
+    """Return whether a variable is not one of the family's parameters, under any of their names."""
+    return name not in family.domains and place_of(family, str(name)) is None
+
+
+def _has_covariates(data: Lifetimes) -> bool:
+    return data.covariates is not None and bool((data.covariates.nunique() > 1).any())
+
+
+@numeric
+def _no_draw_fits(law: LogTimeLaw, mle: LogTimeLaw, data: Lifetimes) -> bool:
+    """Return whether the draws all lie outside the MLE's 95% likelihood-ratio region."""
+    rows, draws = distinct_rows(joined(data))[0], law.map(np.ravel)
+    rows = rows_of(rows, used := np.flatnonzero(rows.count), rows.count[used])
+    some = draws[:: draws.shape[0] // _DRAWS_COMPARED + 1]
+    best = np.nanmax(unit_log_likelihoods(some, rows) @ rows.count)
+    deviance = 2 * (unit_log_likelihoods(mle, rows) @ rows.count - best)
+    return not np.all(deviance <= special.chdtri(len(law.family.names), 0.05))
 
 
 def _other_names(family: Family, name: str) -> list[str]:

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...aliases import Array, Seed
-from ...data.lifetimes import Lifetimes
+from ...data.lifetimes import Lifetimes, unit_of_time
 from ...docstrings import documented, documented_methods
 from ...laws.causes import without_cause
 from ...laws.family import LogTimeLaw
@@ -407,6 +407,11 @@ class PosteriorQueries(FailureModeQueries):
         )
 
 
+@numeric
+def _without(law: LogTimeLaw, cause: str) -> LogTimeLaw:
+    return without_cause(law, cause)
+
+
 class PosteriorAt(PosteriorQueries):
     """A posterior at given covariate values, or with one cause of failure removed.
 
@@ -421,8 +426,9 @@ class PosteriorAt(PosteriorQueries):
         self._own = source._anywhere()  # noqa: SLF001
         self._all_data = source._all_data if isinstance(source, PosteriorAt) else source.data  # noqa: SLF001
         self.family, self._own_repair = getattr(source, "family", "Averaged"), source._repair  # noqa: SLF001
+        self._unit = unit_of_time(source)
         if cause is not None:
-            change = numeric(partial(without_cause, cause=cause))
+            change = partial(_without, cause=cause)
             self._own, self._all_data = [each.changed(change) for each in self._own], None
             self.family += f" without {cause}"
 

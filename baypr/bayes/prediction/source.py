@@ -138,10 +138,5 @@ def components_of(source: Source, anywhere: bool = False) -> list[Component]:
     return source._components() if anywhere else source._laws()  # noqa: SLF001
 
 
-def all_data_of(source: object) -> Lifetimes | None:
-    """Return all the data that the source was fitted to, whatever its conditions, or None."""
-    return getattr(source, "_all_data", getattr(source, "data", None))
-
-
 def repair_of(source: Source) -> str | None:
     return source._repair  # noqa: SLF001

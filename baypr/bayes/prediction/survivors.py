@@ -120,6 +120,7 @@ class Survivors:
                 )
         starts = np.array([start for start, _ in future.items()], float)
         count = [check_whole("A number of units in future", n, 0) for _, n in future.items()]
+        check_whole("The total of the units in future", sum(count), 0)
         columns = [0 * starts, np.array(count), -starts]
         if now is not None:
             pairs = zip((now.age, now.count, now.system_age), columns, strict=True)

@@ -10,7 +10,7 @@ from ...aliases import Array
 from ...data.lifetimes import Lifetimes
 from ...display import progress
 from ...laws.family import LogTimeLaw
-from ...messages import check_whole, counted, listed, unknown
+from ...messages import MOST_SIMULATED, check_whole, counted, listed, unknown
 from .. import compat
 from .draws import marginals_of
 from .integration import ImportanceSample, integrate
@@ -43,9 +43,9 @@ class SamplerSettings:
     def __post_init__(self) -> None:
         if self.sampler not in SAMPLERS:
             raise unknown("sampler", self.sampler, SAMPLERS)
-        self.draws = check_whole("draws", self.draws, 10)
-        self.chains = check_whole("chains", self.chains)
-        self.tune = check_whole("tune", self.tune)
+        self.draws = check_whole("draws", self.draws, 10, MOST_SIMULATED)
+        self.chains = check_whole("chains", self.chains, 1, MOST_SIMULATED // self.draws)
+        self.tune = check_whole("tune", self.tune, 1, MOST_SIMULATED)
         if not 0 < self.target_accept < 1:
             raise ValueError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}.")
 
