@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 IN_VENV = PATH="$(abspath $(BIN)):$$PATH"
 
-.PHONY: demo test lint notebooks docs
+.PHONY: demo test test-quick lint notebooks docs
 
 demo: $(VENV)/.installed
 	$(BIN)/baypr analyze fibres_10mm --family TIIHLR --seed 1
@@ -11,6 +11,9 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist loadfile --no-loadscope-reorder
+
+test-quick: $(VENV)/.installed-test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist loadfile --no-loadscope-reorder @tests/quick.txt
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
