@@ -98,13 +98,18 @@ def check_whole(name: str, value: object, least: int = 1, most: float = 2**53) -
 
 
 def is_one_number(value: Any) -> bool:
-    """Return whether this is a number of Python's or NumPy's, or an array of just one."""
+    """Return whether this is a number of Python's or NumPy's, or an array of just one.
+
+    NumPy counts its durations as integers, but they are not numbers here.
+    """
+    if getattr(getattr(value, "dtype", None), "kind", "") in ("m", "M"):
+        return False
     return isinstance(value.item() if getattr(value, "size", 0) == 1 else value, Real)
 
 
-def check_positive(name: str, value: object) -> float:
+def check_positive(name: str, value: Any) -> float:
     """Return ``value`` as a float, or raise unless it is one finite number above 0."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+    if isinstance(value, bool) or not is_one_number(value) or not 0 < float(value) < math.inf:
         raise ValueError(f"{name} must be one finite number above 0, not {value!r}.")
     return float(value)
 

@@ -1,5 +1,7 @@
 """An argument beyond a limit, or of the wrong kind, is refused by name before any work is done."""
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import baypr as bp
@@ -27,6 +29,10 @@ def fit():
         (lambda fit: fit.posterior_predictive(10**9), "replicates can be at most"),
         (lambda fit: fit.cause_shares(None), "time must be one positive number"),
         (lambda fit: fit.cause_shares([1, 2]), "time must be one positive number"),
+        (lambda fit: fit.reliability(np.timedelta64(365, "D")), "date or a duration"),
+        (lambda fit: fit.expected_failures(pd.Timedelta(days=365)), "date or a duration"),
+        (lambda _: LAW.sf(pd.Series(pd.to_datetime(["2020-01-01"]))), "date or a duration"),
+        (lambda _: bp.demonstration(LAW, 0.9, np.timedelta64(365, "D")), "mission must be"),
         (lambda fit: fit.b_life(10, None), "level must lie"),
         (lambda fit: fit.expected_failures(1, future={1: 1e19}), "future can be at most"),
         (lambda fit: fit.expected_failures(1, future={1: 2**53, 2: 1}), "future can be at most"),

@@ -68,8 +68,8 @@ def _by_system_age(data: Lifetimes) -> Lifetimes:
     """Return the rows with the system's age as their time, as they are under minimal repair."""
     entry, time = system_ages(data)
     # Under perfect repair each row's start is computed, so remove any rounding error in it.
-    end_before = order_of(data).before(time)
-    entry = np.where(follows_on(entry, end_before), end_before, entry)
+    previous = order_of(data).before(time)
+    entry = np.where(follows_on(entry, previous), previous, entry)
     upper = np.where(data.event, time, np.inf)
     rows = rows_of(data, np.arange(len(data)), data.count, lower=time, upper=upper, entry=entry)
     rows.repair, rows.system_age = MINIMAL, None

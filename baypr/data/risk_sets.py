@@ -11,9 +11,8 @@ from ..messages import listed, unknown
 from .batch import gather
 from .covariates import LabelsLike, as_covariates, cells, check_present
 from .empirical import units_from
-from .histories import order_of
+from .histories import end_before, order_of
 from .lifetimes import Lifetimes
-from .spells import MINIMAL
 
 
 def grouping(
@@ -79,9 +78,10 @@ class RiskIntervals:
         An interval-censored failure is put at its upper end.
         """
         entry, exit_, needs_an_instant = data.entry, data.time, data.event
-        if data.repair == MINIMAL:
-            # A system that is repaired twice at one age is at risk only once.
-            needs_an_instant = data.event & (order_of(data).before(exit_, -1.0) < exit_)
+        if data.id is not None:
+            # A unit whose previous row ends at this same age is at risk there only once.
+            was_at_risk = order_of(data).before(data.event | (entry < exit_), False)
+            needs_an_instant = data.event & ~(was_at_risk & (end_before(data) == exit_))
         entry = np.where(needs_an_instant, np.minimum(entry, np.nextafter(exit_, 0)), entry)
         return cls(entry, exit_, data.event, data.count.astype(float))
 

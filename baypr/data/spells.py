@@ -112,7 +112,7 @@ def between_repairs(
     order = SpellOrder.of(ids, time, ~failed)
     end = order.before(time)
     if entry is None:
-        resumed = ~order.before(failed, True) & (time > end) & (end > 0)
+        resumed = ~order.before(failed, True) & ~follows_on(time, end) & (end > 0)
         for _, values in () if covariates is None else covariates.items():
             resumed &= ~order.changes(values)
         order.refuse(

@@ -19,6 +19,7 @@ from .lifetimes import DataLike, Lifetimes, rows_of
 from .risk_sets import RiskIntervals, group_name, grouping, one_table
 from .spells import MINIMAL
 from .ties import TIED_WITHIN, as_reported, in_order
+from .truncation_doubts import Doubt, truncation_doubts
 
 # Each function gives a confidence limit from the estimated survival and `step`, which is a signed
 # multiple of the standard error of its log.
@@ -82,7 +83,7 @@ def kaplan_meier(
     labels, rows_by_group = grouping(data, by)
     groups = [rows_of(data, rows, data.count[rows]) for rows in rows_by_group]
     estimate = _turnbull if needs_turnbull(data) else _product_limit
-    curves, messages = [], []
+    curves, doubts = [], []
     for i, group in enumerate(groups):
         name = group_name(labels, i)
         where = f"Where {name}, " if name else "In these data "
@@ -90,10 +91,30 @@ def kaplan_meier(
             raise ValueError(where + reason)
         own = _conditional_on_reaching(group, start)
         curves.append(_with_limits(estimate(own), confidence, kind))
-        messages += [where + each for each in _truncation_warnings(own, curves[-1], start, groups)]
+        doubts += [(where, each) for each in truncation_doubts(own, curves[-1], start)]
     table = one_table(labels, curves)
-    warn_each(messages)
+    if doubts:
+        better = _start_beyond([each for _, each in doubts], groups, estimate)
+        warn_each(where + each.with_advice(better) for where, each in doubts)
     return table
+
+
+def _start_beyond(
+    doubts: list[Doubt], groups: list[Lifetimes], estimate: Callable[[Lifetimes], dict[str, Array]]
+) -> float | None:
+    """Return a ``start`` that every group accepts, and at which no doubt about entry is left."""
+    entries, age = np.unique(np.concatenate([group.entry for group in groups])), None
+    for _ in range(_MOST_STARTS_TRIED):
+        if not (limits := [each.least_start for each in doubts if each.least_start is not None]):
+            return age
+        for age in entries[entries >= max(limits)][:_MOST_STARTS_TRIED].tolist():
+            if not any(_why_not_from(group, age) for group in groups):
+                break
+        else:
+            return None
+        later = (_conditional_on_reaching(group, age) for group in groups)
+        doubts = [k for own in later for k in truncation_doubts(own, estimate(own), age)]
+    return None
 
 
 def survival_steps(data: Lifetimes) -> tuple[Array, Array, Array]:
@@ -221,43 +242,3 @@ def _with_limits(curve: dict[str, Array], confidence: Level, kind: str) -> pd.Da
         curve["after"] = as_reported(curve["after"])
     columns = {"time": as_reported(time), "survival": survival, "lower": lower, "upper": upper}
     return pd.DataFrame({**columns, "se": survival * se_of_log, **curve})
-
-
-def _advice_on_start(ages: Array, groups: list[Lifetimes]) -> str:
-    """Return advice to pass the first of these ``ages`` that every group would accept."""
-    for age in np.unique(ages)[:_MOST_STARTS_TRIED]:
-        if not any(_why_not_from(group, age) for group in groups):
-            return f"Pass start={age:.15g}, or fit a distribution."
-    return "For the other units, fit a distribution."
-
-
-def _truncation_warnings(
-    data: Lifetimes, curve: pd.DataFrame, start: float, groups: list[Lifetimes]
-) -> list[str]:
-    """Return warnings for where truncation keeps the curve from describing all units."""
-    warnings, order = [], np.argsort(data.entry)
-    entry, watched_until = data.entry[order], np.maximum.accumulate(data.time[order])
-    if entry[0] > start * (1 + TIED_WITHIN):
-        warnings.append(
-            f"no unit was watched before age {entry[0]:g}, so the curve is for the units that "
-            f"reach that age. {_advice_on_start(entry, groups)}"
-        )
-    emptied = curve["time"][curve["survival"] == 0].min()
-    if emptied < watched_until[-1] and emptied <= entry[-1] and entry[-1] > 0:
-        later = entry[entry > emptied]
-        warnings.append(
-            f"every unit at risk at age {emptied:g} failed, so the estimate is 0 from there "
-            f"although other units entered later. {_advice_on_start(later, groups)}"
-        )
-    elif (gaps := np.flatnonzero(entry[1:] > watched_until[:-1])).size:
-        later = entry[gaps[-1] + 1 :]
-        warnings.append(
-            f"no unit was watched between ages {watched_until[gaps[-1]]:g} and {later[0]:g}, so "
-            f"the curve cannot show the failures there. {_advice_on_start(later, groups)}"
-        )
-    if (cutoff := data.cutoff.max()) < np.inf:
-        warnings.append(
-            f"no failure after age {cutoff:g} could be seen, so the curve is for the units that "
-            "fail by that age. For all units, fit a distribution."
-        )
-    return warnings

@@ -8,6 +8,7 @@ that fails as it enters, which is at risk for that instant.
 import numpy as np
 
 from ..aliases import Array
+from .histories import end_before
 from .lifetimes import Lifetimes, rows_of
 
 TIED_WITHIN = 1e-12
@@ -27,12 +28,13 @@ def in_order(data: Lifetimes) -> Lifetimes:
     """Return the data with their tied times made equal.
 
     If a unit fails at time zero, every unit must already be at risk. So such a failure, and any
-    censoring at that time, is moved to ``JUST_AFTER_ZERO``.
+    censoring at that time, is moved to ``JUST_AFTER_ZERO``. So is the start of its unit's next row.
     """
     lower, upper, entry, cutoff = merge_ties(data.lower, data.upper, data.entry, data.cutoff)
     if (upper == 0).any():
         lower = np.where((upper == 0) | ((lower == 0) & ~data.event), JUST_AFTER_ZERO, lower)
         upper = np.where(upper == 0, JUST_AFTER_ZERO, upper)
+        entry = np.where((entry == 0) & (end_before(data) == 0), JUST_AFTER_ZERO, entry)
     columns = {"lower": lower, "upper": upper, "entry": entry, "cutoff": cutoff}
     return rows_of(data, np.arange(len(data)), data.count, **columns)
 

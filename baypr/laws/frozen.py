@@ -1,6 +1,7 @@
 """The basic functions of a frozen distribution, in NumPy and under SciPy's method names."""
 
 from collections.abc import Callable
+from datetime import date, timedelta
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -42,7 +43,16 @@ def numeric(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 
 def floats(values: ArrayLike) -> Array:
-    return np.asarray(values, dtype=float)
+    """Convert numbers to an array. NumPy alone would turn a date or a duration into its ticks."""
+    array = np.asarray(values)
+    if array.dtype.kind in "mM" or (
+        array.dtype == object and any(isinstance(each, date | timedelta) for each in array.flat)
+    ):
+        raise ValueError(
+            "A date or a duration was given where a number belongs. Give an age as a number in the "
+            "data's unit of time, as in duration / pd.Timedelta(hours=1)."
+        )
+    return np.asarray(array, dtype=float)
 
 
 def checked(family: Family, name: str, value: ArrayLike, domain: Domain | None = None) -> Array:

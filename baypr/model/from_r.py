@@ -7,8 +7,8 @@ from .syntax import COMPARISONS, Node
 
 _INSTEAD = {
     "strata": "give each stratum its own scale and shape, as in formula={{'median': 'x + C({g})', "
-    "'alpha': 'C({g})'}}, with your family's name for its shape. For survreg's strata(), which "
-    "changes only the shape, leave C({g}) out of the median's formula",
+    "'alpha': 'C({g})'}}, with your family's name for its shape. survreg's strata() changes only "
+    "the shape, and holds the scale: for a Weibull, that is {{'beta': 'x', 'alpha': 'C({g})'}}",
     "cluster": "allow for the groups with a random effect in bp.fit, as in 'x + (1 | {g})'",
     "frailty": "give the hazard a random effect in bp.fit, as in formula={{'hazard': 'x + (1 | "
     "{g})'}}, which is a lognormal frailty",

@@ -10,7 +10,7 @@ COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _LOOSEST_FIRST = ("|", " ".join(COMPARISONS), "+ -", "* /", "%in%", ":", "sign", "**")
 _RANK = {symbol: rank for rank, each in enumerate(_LOOSEST_FIRST) for symbol in each.split()}
 _FLAGS = {"True": True, "False": False, "TRUE": True, "FALSE": False}
-POWER_ADVICE = "raise only a column to a power, with any minus in parentheses"
+POWER_ADVICE = "raise only a column to a power, with any minus in parentheses, as in -(x ** 2)"
 
 
 class Unreadable(ValueError):

@@ -11,14 +11,16 @@ PLAIN = bp.Lifetimes(DEVICES.time, DEVICES.event, DEVICES.count)
 POOLED = bp.estimate("LogNormal", PLAIN)
 
 
-def mle_beside(data, shift=0.0, **others):
+def mle_beside(data, shift=0.0, coords=None, **others):
     noise = np.random.default_rng(1).normal(size=(2, 2, 100))
     draws = {
         "mu": POOLED.params["mu"] + shift + 0.1 * noise[0],
         "sigma": POOLED.params["sigma"] * np.exp(0.1 * noise[1]),
         **{name: noise[0] + value for name, value in others.items()},
     }
-    posterior = xr.Dataset({name: (("chain", "draw"), each) for name, each in draws.items()})
+    posterior = xr.Dataset(
+        {name: (("chain", "draw"), each) for name, each in draws.items()}, coords
+    )
     return bp.Posterior("LogNormal", posterior, data).b_life(10).table["mle"].iloc[0]
 
 
@@ -28,6 +30,7 @@ def mle_beside(data, shift=0.0, **others):
         (DEVICES, {"slope": 0.6}),
         (DEVICES, {"slope": 0.6, "shift": 3}),
         (DEVICES, {"shift": 3}),
+        (DEVICES, {"coords": {"oven": 1}}),
         (PLAIN, {"slope": 0.6, "shift": 3}),
     ],
 )

@@ -51,3 +51,9 @@ def test_the_case_of_a_zip_members_name_does_not_matter(respell, read):
         for name, part in parts.items():
             target.writestr(respell(name), part)
     assert read(file.getvalue()) == bp.Lifetimes([5, 9], [1, 0])
+
+
+@pytest.mark.parametrize("cell", ["=C3", "#REF!"])
+def test_a_covariate_with_such_a_cell_brings_a_warning(cell, read):
+    with pytest.warns(bp.BayprWarning, match="column 'site', in row 3, and is kept as text"):
+        assert read(workbook(A=[["hours", "site"], [5, "A"], [7, cell]])).n == 2

@@ -106,4 +106,23 @@ def test_a_start_that_is_advised_is_accepted_and_helps(rows):
         for start in re.findall(r"start=([\d.]*\d)", warning):
             with collected() as later:
                 bp.kaplan_meier(data, group, start=float(start))
-            assert warning not in later
+            assert not later
+
+
+def test_the_start_that_is_advised_passes_every_age_at_which_the_curve_empties():
+    with pytest.warns(bp.BayprWarning, match="Pass start=6,"):
+        bp.kaplan_meier(bp.Lifetimes([2, 5, 8, 9, 12], entry=[0, 4, 6, 8, 7]))
+
+
+@pytest.mark.parametrize("repair", ["minimal", "perfect"])
+def test_a_repair_at_age_zero_counts_its_system_once(repair):
+    data = bp.Lifetimes.recurrent([0, 5, 2, 6], [1, 0, 1, 0], id=[*"aabb"], repair=repair)
+    curve = bp.mean_cumulative(data)
+    assert curve[["time", "mean", "at_risk"]].to_numpy().tolist() == [[0, 0.5, 2], [2, 1, 2]]
+
+
+def test_a_unit_with_two_rows_that_end_at_one_age_is_at_risk_once():
+    spells = bp.Lifetimes([0.3, 0.3, 1, 2], [0, 1, 1, 1], entry=[0, 0.3, 0, 0], id=[1, 1, 2, 3])
+    assert bp.kaplan_meier(spells)["at_risk"].tolist() == [3, 2, 1]
+    repairs = bp.Lifetimes.recurrent([0.1 + 0.2, 0.3, 0.6], [1, 0, 0], id=[*"aab"])
+    assert bp.mean_cumulative(repairs)["mean"].tolist() == [0.5]

@@ -81,7 +81,7 @@ def test_both_ways_out_of_the_warning_on_a_comparison_work():
 def test_rs_special_terms_are_answered_with_a_formula_that_works(term):
     with pytest.raises(ValueError, match="Instead") as error:
         estimate(f"x + {term}")
-    advised = ast.literal_eval(re.search(r"\{.*\}|'x \+ \(1.*?'", str(error.value))[0])
+    advised = ast.literal_eval(re.search(r"\{.*?\}|'x \+ \(1.*?'", str(error.value))[0])
     fit = bp.fit("Weibull", DATA, formula=advised, draws=50, chains=1, random_seed=1)
     assert any("lot" in name for name in fit.summary(()).index)
 

@@ -76,7 +76,9 @@ class Posterior(PosteriorQueries):
 
         sources = {each for each in parameters.values() if isinstance(each, str)}
         sources |= {each.name for each in parameters.values() if isinstance(each, xr.DataArray)}
-        self._has_other_variables = any(_is_another(family, k) for k in posterior.keys() - sources)
+        # Selecting one group's draws leaves that group's label as a coordinate.
+        others = {*posterior.variables} - {"chain", "draw", *sources}
+        self._has_other_variables = any(_is_another(family, name) for name in others)
 
     @cached_property
     def _mle(self) -> LogTimeLaw | None:

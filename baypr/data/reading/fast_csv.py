@@ -202,7 +202,7 @@ def _has_a_leading_zero(content: bytes, delimiter: str | None) -> bool:
     places = places[np.isin(octets[places - 1], edges)]
     while places.size:
         places = places + 1
-        if np.isin(octets[places], edges).any():
+        if np.isin(octets[places], [*edges, *b".,"]).any():
             return True
         places = places[is_digit[places]]
     return False

@@ -325,6 +325,9 @@ def _build(
             f"Merged cells, such as {column.merged}, give their value to each row or column that "
             "they cover, and each row is a unit. If that is wrong, unmerge them."
         )
+    for column in spare:
+        if column in kept or (options.where and column.name in options.where):
+            roles.warnings += column.warnings_of_errors()
     ignored = [column for column in spare if column not in kept]
     for fate, columns in (("kept as covariates", kept), ("ignored", ignored)):
         if columns:

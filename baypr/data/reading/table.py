@@ -31,6 +31,7 @@ SAMPLE = 200
 """How many rows are looked at to find the layout."""
 CHUNK = 20_000
 _MAX_DISTINCT = 200
+_SAVE_AGAIN = "Open the file in a spreadsheet program, correct it, and save it again."
 _FULL_WIDTH = re.compile("[\uff0b-\uff0e\uff10-\uff19]")
 
 
@@ -233,14 +234,26 @@ class Column:
             return []
         return np.flatnonzero(self.map(lambda cell: bool(search(str(cell).lower())), bool)).tolist()
 
-    def refuse_errors(self) -> None:
-        """Raise ``DataError`` if a cell is a spreadsheet error or a formula with no saved value."""
+    def _first_error(self) -> tuple[int, str] | None:
+        """Return the position of any spreadsheet error or unsaved formula, and what is wrong."""
         for at in self.find("error", ("=", "#", "err:")):
             cell, problem = quoted(self[at]), "is an error, and not a number, a date or a word"
             if cell[1] == "=":
                 cell, problem = f"The formula {cell}", "has no saved value"
-            advice = "Open the file in a spreadsheet program, correct it, and save it again."
-            self.rows.refuse(at, f"{cell} {problem}, in {self},", advice)
+            return at, f"{cell} {problem}, in {self},"
+        return None
+
+    def refuse_errors(self) -> None:
+        """Raise ``DataError`` if a cell is a spreadsheet error or a formula with no saved value."""
+        if found := self._first_error():
+            self.rows.refuse(*found, _SAVE_AGAIN)
+
+    def warnings_of_errors(self) -> list[str]:
+        """Return a warning in place of that error, for a column that may never be used."""
+        if (found := self._first_error()) is None or str(self[found[0]]).lower() == "#n/a":
+            return []
+        at, problem = found
+        return [f"{problem} in {self.rows.name([at])}, and is kept as text. {_SAVE_AGAIN}"]
 
 
 def keys(columns: Sequence[Column], last: str = "and") -> str:
