@@ -1,6 +1,5 @@
 """``load`` rebuilds a fit or a comparison from a saved file."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -15,7 +14,6 @@ from ..laws.family import Family
 from ..laws.recipes import family_from_recipe
 from ..messages import listed, warn_each
 from .comparison import Comparison
-from .compat import datasets_of
 from .fit_state import FitState
 from .recovery import possible_rows, was_overwritten
 from .restoring import gives_the_stored_numbers, restore
@@ -108,10 +106,10 @@ def _recovered(
 def _has_its_maximum(fit: FitState, record: Mapping[str, Any]) -> bool:
     """Return whether the likelihood has the maximum that was stored, if one was.
 
-    A large fit keeps no pointwise log-likelihood, and then only this shows that the data are right.
+    Unlike the pointwise log-likelihood, that is kept for a large fit, and is not in ``idata``.
     """
-    if "mle" not in record["estimates"] or "log_likelihood" in datasets_of(fit.idata):
+    if "mle" not in record["estimates"]:
         return True
     estimate = fit.estimates.attempt("mle")
     stored = record["estimates"]["mle"]["loglik"]
-    return estimate is not None and math.isclose(estimate.loglik, stored, rel_tol=1e-7)
+    return estimate is not None and abs(estimate.loglik - stored) < 1e-3

@@ -112,6 +112,5 @@ class RiskIntervals:
 
     def places_in(self, times: Array) -> tuple[Array, Array]:
         """Return the start and the end of the slice of ``times`` at which each row is at risk."""
-        return np.searchsorted(times, self.entry, "right"), np.searchsorted(
-            times, self.exit, "right"
-        )
+        start, end = (np.searchsorted(times, age, "right") for age in (self.entry, self.exit))
+        return start, end

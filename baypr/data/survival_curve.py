@@ -125,7 +125,8 @@ def survival_steps(data: Lifetimes) -> tuple[Array, Array, Array]:
     if not data.n_failures:
         return np.zeros(0), np.zeros(0), np.zeros(0)
     data = in_order(data)
-    data = rows_of(data, rows := np.flatnonzero(data.count), data.count[rows])
+    used = np.flatnonzero(data.count)
+    data = rows_of(data, used, data.count[used])
     if needs_turnbull(data):
         after, end, survival = _turnbull_steps(data, tolerance=1e-7)
         return after[np.isfinite(end)], end[np.isfinite(end)], survival[1:][np.isfinite(end)]

@@ -8,6 +8,7 @@ import baypr as bp
 from baypr.analysis.screening import screen
 from baypr.frequentist.ratio_test import RatioTest, equal_shapes_test
 from baypr.frequentist.result import optimum_of
+from studies.analysis_kinds import KINDS
 
 LOT = np.arange(60) % 2
 NOISE = np.random.default_rng(1).normal(size=60)
@@ -30,7 +31,7 @@ def test_the_small_sample_correction_is_exact_for_lognormal_data():
 
 
 def test_heavy_tails_inflate_the_statistic_as_they_do_bartletts():
-    """The factor is (kurtosis - 1) / 2, which for Laplace's distribution is 2.5 (Box, 1953)."""
+    """The factor is (kurtosis - 1) / 2, which for Laplace's distribution is 2.5."""
     logs = stats.laplace.ppf((np.arange(5000) + 0.5) / 5000)
     data = bp.Lifetimes(np.exp(np.r_[logs, 1.02 * logs]), covariates={"x": np.repeat([0, 1], 5000)})
     test = equal_shapes_test(*pair("LogNormal", data, "x", {"median": "x", "sigma": "x"}))
@@ -48,3 +49,11 @@ def test_the_checks_and_the_analysis_have_one_test_of_equal_shapes():
     formulas = "lot", {"median": "lot", "alpha": "lot"}
     plain = bp.likelihood_ratio_test(family, family, data, formula=formulas)
     assert plain.statistic == pytest.approx(screened.statistic)
+
+
+def test_a_pooled_change_of_shape_is_no_finding_once_each_mode_has_its_own_slope():
+    kind = "Two modes, each with its own slope"
+    data, options, _ = KINDS[kind].draw(np.random.default_rng([1, *kind.encode()]))
+    assert screen(data).of_shape == "volts"
+    result = bp.analyze(data, sampler="integration", draws=100, random_seed=1, **options)
+    assert result.checks["equal_shapes"]["passed"]

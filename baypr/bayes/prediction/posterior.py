@@ -142,7 +142,8 @@ def _has_covariates(data: Lifetimes) -> bool:
 def _no_draw_fits(law: LogTimeLaw, mle: LogTimeLaw, data: Lifetimes) -> bool:
     """Return whether the draws all lie outside the MLE's 95% likelihood-ratio region."""
     rows, draws = distinct_rows(joined(data))[0], law.map(np.ravel)
-    rows = rows_of(rows, used := np.flatnonzero(rows.count), rows.count[used])
+    used = np.flatnonzero(rows.count)
+    rows = rows_of(rows, used, rows.count[used])
     some = draws[:: draws.shape[0] // _DRAWS_COMPARED + 1]
     best = np.nanmax(unit_log_likelihoods(some, rows) @ rows.count)
     deviance = 2 * (unit_log_likelihoods(mle, rows) @ rows.count - best)
