@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 IN_VENV = PATH="$(abspath $(BIN)):$$PATH"
+PYTEST = $(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test test-quick lint notebooks docs
 
@@ -10,10 +11,10 @@ demo: $(VENV)/.installed
 	$(BIN)/baypr analyze device_g --seed 1 --report report.html
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist loadfile --no-loadscope-reorder
+	$(PYTEST)
 
 test-quick: $(VENV)/.installed-test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist loadfile --no-loadscope-reorder @tests/quick.txt
+	$(PYTEST) @tests/quick.txt
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

@@ -97,6 +97,10 @@ def check_whole(name: str, value: object, least: int = 1, most: float = 2**53) -
     return int(value)
 
 
+def check_replicates(value: object, least: int = 1) -> int:
+    return check_whole("replicates", value, least, MOST_SIMULATED)
+
+
 def is_one_number(value: Any) -> bool:
     """Return whether this is a number of Python's or NumPy's, or an array of just one.
 

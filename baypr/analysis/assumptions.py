@@ -37,11 +37,9 @@ class Assumptions:
                 own = check_formula(other, ["relationship"]).get("relationship")
                 if own and (first := checks.get("relationship")) and own.pvalue < first.pvalue:
                     checks["relationship"] = own
-        if found.columns is not None and (test := found.columns.test_of_shape):
-            finding = (
-                f"The shape changes with {found.columns.of_shape} (for a {test.null.family.alias}, "
-                f"{test})."
-            )
+        if found.columns is not None and found.columns.change_of_shape:
+            name, test = found.columns.change_of_shape
+            finding = f"The shape changes with {name} (for a {test.null.family.alias}, {test})."
             checks["equal_shapes"] = Check(False, test.pvalue, finding)
         checks |= {"distribution": self._distribution(), "within_data": self._within_data()}
         return {name: check for name, check in checks.items() if check is not None}

@@ -100,8 +100,8 @@ class Conclusion:
         clear = [] if found.columns is None else list(found.columns.terms)
         if found.columns is not None and clear:
             pvalues = found.columns.tests["pvalue"][clear]
-            if (test := found.columns.test_of_shape) is not None:
-                name = found.columns.of_shape
+            if found.columns.change_of_shape:
+                name, test = found.columns.change_of_shape
                 pvalues[name] = min(pvalues[name], test.pvalue)
             yield (
                 f"{listed(clear)} {'explains' if len(clear) == 1 else 'explain'} the lifetimes "

@@ -41,7 +41,7 @@ def findings_of(data: Lifetimes, request: Request) -> Findings:
     if (own := _separate_subset(data, request.at, columns, modes)) is not None:
         return findings_of(own, replace(request, at={}, subset=request.conditions))
     if limited or modes:
-        columns = replace(columns, of_shape=None, test_of_shape=None)
+        columns = replace(columns, change_of_shape=None)
     if formulas := formulas_for(data, request.at, columns, None if limited else modes):
         model = _regression(data, request, formulas, None if limited else modes)
         if not (request.at or limited or modes or data.id is not None):

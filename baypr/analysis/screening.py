@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,19 +31,27 @@ _NUMBERING = re.compile(
 )
 
 
+class ChangeOfShape(NamedTuple):
+    column: str
+    test: RatioTest
+
+
 @dataclass(frozen=True)
 class Screening:
     tests: pd.DataFrame
     """Each column's ``term`` and adjusted ``pvalue``, or a ``note`` on why it is untested."""
     terms: dict[str, str]
     """The formula term of each selected column, in the order of selection."""
-    of_shape: str | None = None
-    """The selected column, if any, on which the shape also depends."""
-    test_of_shape: RatioTest | None = None
+    change_of_shape: ChangeOfShape | None = None
     doubts: Sequence[str] = ()
     """The columns that seem to have an effect, but are left out for their missing values."""
     interaction: tuple[str, ...] = ()
     """The stress and the factor that interact, if any do."""
+
+    @property
+    def of_shape(self) -> str | None:
+        """The selected column, if any, on which the shape also depends."""
+        return self.change_of_shape.column if self.change_of_shape else None
 
     @property
     def formula(self) -> str:
@@ -208,9 +216,9 @@ def screen(data: Lifetimes, shapes_too: bool = True) -> Screening:
         columns = replace(
             columns, terms=chosen | {other: terms[other]}, interaction=(stress, other)
         )
-    of_shape, test = _shape_covariate(data, columns, terms if shapes_too else {})
-    own = {of_shape: terms[of_shape]} if of_shape else {}
-    return replace(columns, terms=columns.terms | own, of_shape=of_shape, test_of_shape=test)
+    change = _shape_covariate(data, columns, terms if shapes_too else {})
+    own = {change.column: terms[change.column]} if change else {}
+    return replace(columns, terms=columns.terms | own, change_of_shape=change)
 
 
 def _interaction(
@@ -246,7 +254,7 @@ def _matters_where_known(data: Lifetimes, name: str) -> bool:
 
 def _shape_covariate(
     data: Lifetimes, columns: Screening, terms: Mapping[str, str]
-) -> tuple[str | None, RatioTest | None]:
+) -> ChangeOfShape | None:
     """Return the covariate with the most significant effect on the shape, and its test.
 
     Wrongly assuming a common shape can reverse the order of the groups' early B-lives. A column
@@ -260,14 +268,13 @@ def _shape_covariate(
         if name in columns.terms
         or failures.groupby(table[name].to_numpy()).nunique().min() >= _MIN_FAILURE_TIMES
     ]
-    tests = {}
+    changes = []
     for name in tried if data.n_failures >= 20 else []:
         life = columns.median_formula(columns.terms | {name: terms[name]})
         with suppress(ValueError):
             if test := _clear_change_of_shape(data, life, terms[name], len(tried)):
-                tests[name] = test
-    best = min(tests, key=lambda name: tests[name].pvalue, default=None)
-    return (None, None) if best is None else (best, tests[best])
+                changes.append(ChangeOfShape(name, test))
+    return min(changes, key=lambda change: change.test.pvalue, default=None)
 
 
 def _clear_change_of_shape(data: Lifetimes, life: str, term: str, tests: int) -> RatioTest | None:

@@ -50,9 +50,9 @@ def possible_rows(
     for kept in (np.arange(len(table)), _first_of_equal_units(stored, len(table))):
         units = table[kept]
         units[:, _COUNT] = np.add.reduceat(table[:, _COUNT], kept)
-        for rows in (units, _split_into_spells(units, starts[kept])):
-            if len(rows) == size:
-                yield dict(zip(COLUMNS, _in_the_order_given(rows, history).T, strict=False))
+        rows = _split_into_spells(units, starts[kept]) if len(units) < size else units
+        if len(rows) == size:
+            yield dict(zip(COLUMNS, _in_the_order_given(rows, history).T, strict=False))
 
 
 def _number_of_rows(record: Mapping[str, Any], groups: Mapping[str, xr.Dataset]) -> int | None:

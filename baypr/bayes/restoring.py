@@ -73,7 +73,7 @@ def _columns_of_format_2(family: Family, record: Mapping[str, Any]) -> dict[str,
 def first_draw(fit: FitState) -> dict[str, Any]:
     """Return the parameters and the log-likelihood that the fit works out for its first draw."""
     law, data = fit.law[0, :1], fit.data
-    params = {name: values_of(law, [name])[name] for name in fit.density.names}
+    params = values_of(law, fit.density.names)
     loglik = np.where(data.count > 0, unit_log_likelihoods(law, data), 0) @ data.count
     return {
         "params": {name: float(np.ravel(value)[0]) for name, value in params.items()},

@@ -15,7 +15,7 @@ from ..data.lifetimes import Lifetimes
 from ..display import PrintedResult
 from ..docstrings import documented
 from ..frequentist.methods.catalogue import as_method
-from ..messages import MOST_SIMULATED, check_level, check_whole, listed, warn_each
+from ..messages import check_level, check_replicates, listed, warn_each
 from .checks.predictive import pit, predictive
 from .checks.sensitivity import prior_sensitivity
 from .compat import ArviZData
@@ -175,7 +175,7 @@ class Fit(PosteriorQueries, PrintedResult):
     ) -> list[Lifetimes]:
         """Simulate data sets from the posterior, censored in the same way as the data."""
         rng, law = np.random.default_rng(random_seed), self._fitted.law.map(np.ravel)
-        size, total = check_whole("replicates", replicates, 1, MOST_SIMULATED), len(law.log_scale)
+        size, total = check_replicates(replicates), len(law.log_scale)
         return predictive(
             law[rng.choice(total, size, replace=size > total)], self._fitted.data, rng
         )
@@ -185,10 +185,7 @@ class Fit(PosteriorQueries, PrintedResult):
         self, replicates: int = 200, *, random_seed: Seed = None
     ) -> list[Lifetimes]:
         """Simulate data sets from the prior, censored in the same way as the data."""
-        rng, size = (
-            np.random.default_rng(random_seed),
-            check_whole("replicates", replicates, 1, MOST_SIMULATED),
-        )
+        rng, size = np.random.default_rng(random_seed), check_replicates(replicates)
         return predictive(self._fitted.density.prior_laws(size, rng), self._fitted.data, rng)
 
     @documented("ndarray")

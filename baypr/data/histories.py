@@ -43,9 +43,8 @@ def starts_a_life(data: Lifetimes, order: SpellOrder) -> Array:
     return order.first | (np.roll(data.event[order.rows], 1) & (data.repair == PERFECT))
 
 
-def end_before(data: Lifetimes) -> Array:
+def end_before(data: Lifetimes, order: SpellOrder) -> Array:
     """Return the age at which the previous row of the same life ended, or NaN if there is none."""
-    order = order_of(data)
     is_first = order.as_given(starts_a_life(data, order))
     return np.where(is_first, np.nan, order.before(data.time))
 

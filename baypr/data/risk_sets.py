@@ -80,8 +80,9 @@ class RiskIntervals:
         entry, exit_, needs_an_instant = data.entry, data.time, data.event
         if data.id is not None:
             # A unit whose previous row ends at this same age is at risk there only once.
-            was_at_risk = order_of(data).before(data.event | (entry < exit_), False)
-            needs_an_instant = data.event & ~(was_at_risk & (end_before(data) == exit_))
+            order = order_of(data)
+            was_at_risk = order.before(data.event | (entry < exit_), False)
+            needs_an_instant = data.event & ~(was_at_risk & (end_before(data, order) == exit_))
         entry = np.where(needs_an_instant, np.minimum(entry, np.nextafter(exit_, 0)), entry)
         return cls(entry, exit_, data.event, data.count.astype(float))
 

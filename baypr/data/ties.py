@@ -8,7 +8,7 @@ that fails as it enters, which is at risk for that instant.
 import numpy as np
 
 from ..aliases import Array
-from .histories import end_before
+from .histories import end_before, order_of
 from .lifetimes import Lifetimes, rows_of
 
 TIED_WITHIN = 1e-12
@@ -34,7 +34,8 @@ def in_order(data: Lifetimes) -> Lifetimes:
     if (upper == 0).any():
         lower = np.where((upper == 0) | ((lower == 0) & ~data.event), JUST_AFTER_ZERO, lower)
         upper = np.where(upper == 0, JUST_AFTER_ZERO, upper)
-        entry = np.where((entry == 0) & (end_before(data) == 0), JUST_AFTER_ZERO, entry)
+        follows_zero = end_before(data, order_of(data)) == 0
+        entry = np.where((entry == 0) & follows_zero, JUST_AFTER_ZERO, entry)
     columns = {"lower": lower, "upper": upper, "entry": entry, "cutoff": cutoff}
     return rows_of(data, np.arange(len(data)), data.count, **columns)
 

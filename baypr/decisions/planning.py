@@ -21,9 +21,9 @@ from ..laws.exposure import Stepped
 from ..laws.frozen import numeric
 from ..laws.law import Law
 from ..messages import (
-    MOST_SIMULATED,
     check_level,
     check_positive,
+    check_replicates,
     check_whole,
     counted,
     listed,
@@ -146,9 +146,7 @@ def plan_test(
         raise ValueError("Some units never fail, so the test needs an end: scheme=bp.TypeI(end).")
     one_by_one = stresses is not None or not all(map(is_simple, families))
     usual, at_once = _ONE_BY_ONE if one_by_one else _TOGETHER
-    total = (
-        usual if replicates is None else check_whole("replicates", replicates, 1, MOST_SIMULATED)
-    )
+    total = usual if replicates is None else check_replicates(replicates)
     # Every plan uses the same true distributions, which reduces the Monte Carlo error of their
     # comparison.
     draws = int(np.prod(components[0].law.shape))

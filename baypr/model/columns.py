@@ -85,7 +85,8 @@ class Variable:
             result = OPERATORS[node.kind](*parts)
             if node.kind not in COMPARISONS:
                 return result
-            self._doubts.setdefault(node, _single_precision_doubts(node, parts))
+            if node not in self._doubts:
+                self._doubts[node] = _single_precision_doubts(node, parts)
             # Older saved fits took the sum of two comparisons as their logical "or", as pandas
             # does.
             return pd.Series(result) if self._saved and np.ndim(result) else 1.0 * result

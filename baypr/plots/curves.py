@@ -13,7 +13,7 @@ from ..data.lifetimes import Lifetimes
 from ..data.mean_cumulative import mean_cumulative
 from ..docstrings import documented
 from ..laws.law import Law
-from ..messages import MOST_SIMULATED, check_whole
+from ..messages import check_replicates
 from . import large_replicates
 from .sources import Drawable, EmpiricalCdf, FittedCurves, short_name
 from .style import BLUE, GREY, INK, axes, legend, plain, with_unit
@@ -159,7 +159,7 @@ def _replicate_paths(
         ]
     rng, size, laws = (
         np.random.default_rng(seed),
-        check_whole("replicates", replicates, 1, MOST_SIMULATED),
+        check_replicates(replicates),
         fitted.law.map(np.ravel),
     )
     laws = fitted.density.prior_laws(size, rng) if prior else laws[rng.choice(laws.shape[0], size)]

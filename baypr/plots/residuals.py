@@ -13,7 +13,7 @@ from ..docstrings import documented
 from ..frequentist.result import Estimate, optimum_of
 from ..messages import unknown
 from ..model.functions import label_of
-from .style import BLUE, GREY, INK, axes, legend, plain, plain_values, with_unit
+from .style import BLUE, GREY, INK, axes, legend, plain, with_unit
 
 
 @documented(
@@ -49,7 +49,7 @@ def plot_residuals(
                 "covariate", against, list(() if units.covariates is None else units.covariates)
             )
         x, label = units.covariates[against], plain(against)
-        x = plain_values(x.map(label_of)) if is_text(x) else x.to_numpy(float)
+        x = x.map(label_of).map(plain).to_numpy(str) if is_text(x) else x.to_numpy(float)
     elif law.covariates:
         laws = law.map(lambda values: values.reshape(-1, 1))
         laws = laws.of_rows(units.covariates)(

@@ -56,14 +56,6 @@ def plain(text: object) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
-def plain_values(values: Any) -> Array:
-    """Return a covariate's values to plot. Any text among them becomes the label of a tick."""
-    values = np.asarray(values)
-    if values.dtype.kind not in "OU":
-        return values
-    return np.array([plain(each) if isinstance(each, str) else each for each in values], object)
-
-
 def with_unit(label: str, source: object) -> str:
     unit = unit_of_time(source)
     return f"{label} ({plain(unit)})" if unit else label

@@ -17,7 +17,7 @@ from ..data.schemes import Scheme
 from ..display import PrintedResult, progress
 from ..docstrings import documented
 from ..laws.law import Law
-from ..messages import MOST_SIMULATED, check_level, check_whole, counted, warn_each
+from ..messages import check_level, check_replicates, check_whole, counted, warn_each
 from ..model.parameters import free_names
 from ..model.specification import specify
 from . import summary, workers
@@ -134,10 +134,7 @@ def simulate(
     """
     settings = check_settings(law, n, censoring)
     family, names = settings[0].law.family, check_methods(methods, settings)
-    fixed, replicates = (
-        specify(family, None, None, fixed)[1],
-        check_whole("replicates", replicates, 1, MOST_SIMULATED),
-    )
+    fixed, replicates = specify(family, None, None, fixed)[1], check_replicates(replicates)
     if not free_names(family, fixed):
         raise ValueError("fixed holds every parameter, so there is nothing to estimate.")
     chunk_size = 1 if chunk_size is None else check_whole("chunk_size", chunk_size)

@@ -41,7 +41,7 @@ def test_heavy_tails_inflate_the_statistic_as_they_do_bartletts():
 
 def test_the_checks_and_the_analysis_have_one_test_of_equal_shapes():
     data = bp.Lifetimes(np.exp(NOISE * (1 + 2 * LOT)), covariates={"lot": np.array([*"ab"])[LOT]})
-    screened = screen(data).test_of_shape
+    screened = screen(data).change_of_shape.test
     family = screened.null.family.alias
     check = bp.estimate(family, data, formula="lot").checks().loc["equal_shapes"]
     assert check["pvalue"] == pytest.approx(screened.pvalue, rel=1e-5)

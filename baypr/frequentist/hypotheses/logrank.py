@@ -217,8 +217,9 @@ class _Sums:
 
         for group in np.unique(group_of):
             is_own = group_of == group
-            share = exposure[is_own].at_risk(times) / at_risk
-            self.observed[group] += exposure[is_own].failures(times) @ weight
+            own = exposure[is_own]
+            share = own.at_risk(times) / at_risk
+            self.observed[group] += own.failures(times) @ weight
             self.expected[group] += share @ (weight * failed)
             self.unweighted[group] += share @ failed
             with_each_row = while_at_risk(share * spread / at_risk)

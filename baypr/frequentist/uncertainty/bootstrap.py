@@ -14,7 +14,7 @@ from ...display import PrintedResult, progress
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...levels import Level
-from ...messages import MOST_SIMULATED, check_whole, unknown, warn_each
+from ...messages import check_replicates, unknown, warn_each
 from ..search.fitting import BOUNDARY, FAILED, UNBOUNDED, UNSOLVED, Fits, batch_size
 from .targets import Target
 
@@ -46,7 +46,7 @@ class Refits:
                 f"A parametric bootstrap draws every unit, and {data.n:,} is too many. Use "
                 "kind='nonparametric', or profile intervals, which are accurate at this size."
             )
-        total = check_whole("replicates", self.replicates, 2, MOST_SIMULATED)
+        total = check_replicates(self.replicates, 2)
         rng = np.random.default_rng(self.random_seed)
         at_once = batch_size(self.law.family, max(data.n * parametric, len(data)))
         with progress("Bootstrap", total, self.progressbar) as advance:
