@@ -113,7 +113,8 @@ def is_one_number(value: Any) -> bool:
 
 def check_positive(name: str, value: Any) -> float:
     """Return ``value`` as a float, or raise unless it is one finite number above 0."""
-    if isinstance(value, bool) or not is_one_number(value) or not 0 < float(value) < math.inf:
+    is_plain = isinstance(value, Real) and not isinstance(value, bool) and is_one_number(value)
+    if not is_plain or not 0 < float(value) < math.inf:
         raise ValueError(f"{name} must be one finite number above 0, not {value!r}.")
     return float(value)
 

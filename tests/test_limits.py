@@ -33,6 +33,8 @@ def fit():
         (lambda fit: fit.expected_failures(pd.Timedelta(days=365)), "date or a duration"),
         (lambda _: LAW.sf(pd.Series(pd.to_datetime(["2020-01-01"]))), "date or a duration"),
         (lambda _: bp.demonstration(LAW, 0.9, np.timedelta64(365, "D")), "mission must be"),
+        (lambda _: bp.demonstration(LAW, 0.9, np.array([365.0])), "mission must be"),
+        (lambda _: bp.demonstration(LAW, 0.9, np.True_), "mission must be"),
         (lambda fit: fit.b_life(10, None), "level must lie"),
         (lambda fit: fit.expected_failures(1, future={1: 1e19}), "future can be at most"),
         (lambda fit: fit.expected_failures(1, future={1: 2**53, 2: 1}), "future can be at most"),

@@ -23,7 +23,7 @@ def with_cell(cell, rows=ROWS):
 
 @pytest.mark.parametrize("kind", [b"str", b"s", b"inlineStr", b"b", b"n", b"d"])
 def test_a_formula_with_no_saved_value_is_not_a_blank(kind, read):
-    with pytest.raises(bp.DataError, match="no saved value|is damaged"):
+    with pytest.raises(bp.DataError, match="no saved value"):
         read(with_cell(b't="%s"><f>C3</f>' % kind))
 
 
