@@ -22,6 +22,20 @@ class BayprWarning(UserWarning):
     """A warning that a result needs care. The same text is in the result's ``warnings`` list."""
 
 
+class CannotFit(ValueError):
+    """An error that says why a model, a method or a name does not suit the data.
+
+    Code that tries several models passes over one only for this error, so that it hides no other.
+    """
+
+
+def reason_for(error: Exception) -> str:
+    """Return why something could not be fitted, and say so if nobody foresaw the error."""
+    if isinstance(error, CannotFit):
+        return str(error)
+    return f"an unexpected error stopped it ({type(error).__name__}: {error})."
+
+
 _COLLECTING: ContextVar[list[str] | None] = ContextVar("collecting", default=None)
 
 
@@ -80,7 +94,7 @@ def unknown(what: str, given: object, choices: Sequence[str]) -> ValueError:
     by_lower = {choice.lower(): choice for choice in choices}
     near = difflib.get_close_matches(str(given).lower(), by_lower, n=1)
     hint = f" Did you mean {by_lower[near[0]]!r}?" if near else ""
-    return ValueError(f"Unknown {what} {given!r}.{hint} Choose from {listed(choices, 'or')}.")
+    return CannotFit(f"Unknown {what} {given!r}.{hint} Choose from {listed(choices, 'or')}.")
 
 
 def check_whole(name: str, value: object, least: int = 1, most: float = 2**53) -> int:

@@ -21,8 +21,8 @@ from baypr.data.batch import Batch
 from baypr.data.replicates import run_test
 from baypr.data.schemes import Complete
 from baypr.laws.catalogue import FAMILIES, as_family
-from baypr.model.likelihood import unit_log_likelihoods
 from baypr.model.specification import plain_model
+from baypr.model.terms import unit_log_likelihoods
 
 UNITS = 30
 SCHEMES = {"complete": Complete(), "Type I": bp.TypeI(1.0), "Type II": bp.TypeII(fraction=0.5)}

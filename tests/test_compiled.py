@@ -22,8 +22,8 @@ from baypr.laws.catalogue import FAMILIES, as_family
 from baypr.laws.family import LogTimeLaw
 from baypr.laws.gamma import Gamma
 from baypr.model import sums
-from baypr.model.likelihood import summed
 from baypr.model.specification import specify
+from baypr.model.terms import SummedTerms
 from tests.uncompiled import PLAIN
 
 EXACT = {
@@ -92,7 +92,7 @@ def test_every_term_agrees_with_numpy(family, seed, spread):
     law, first = laws_of(family, seed, spread), np.zeros(1, int)
     # The incomplete gamma function is left to NumPy.
     kinds = ("exact",) if family.alias.endswith("Gamma") else ("exact", "right", "window")
-    for kind, each in summed(EVERY_KIND).sums.items():
+    for kind, each in SummedTerms.of(EVERY_KIND).sums.items():
         if kind in kinds or family.alias == "TR":
             assert sums._kernel(each.term, family, len(each.columns)) is not None
             with np.errstate(all="ignore"):

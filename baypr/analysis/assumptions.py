@@ -10,7 +10,7 @@ from ..bayes.result import state_of
 from ..data.stresses import looks_like_step_stress
 from ..frequentist.assumptions import Check, check_formula, check_within_data
 from ..frequentist.optimum import Optimum
-from ..messages import counted, listed, p_value
+from ..messages import CannotFit, counted, listed, p_value
 from .findings import Findings, describe
 from .screening import covariates_of
 from .words import share, stated, time_in_words
@@ -115,7 +115,7 @@ class Assumptions:
         where = f"({request.where}) and {condition}" if request.where else condition
         life = ""
         if found.headline is not None:
-            with suppress(ValueError):
+            with suppress(CannotFit):
                 rest = found.rerun(self.data.where(condition)).headline
                 if rest is not None:
                     figures = stated(rest, request.level, self.data.unit)

@@ -11,7 +11,7 @@ from ..bayes.prediction.questions import PosteriorQueries
 from ..bayes.result import Fit, state_of
 from ..levels import Level
 from ..messages import listed
-from ..model.coefficients import Coefficients
+from ..model.coefficients import effect_values
 from .failure_modes import only
 from .findings import Findings, describe
 from .relationships import name_of
@@ -27,7 +27,6 @@ def _terms(found: Findings, fit: Fit, stress: str) -> dict[str, tuple[str, Array
     """
     fitted, slopes = state_of(fit), {}
     law = fitted.law
-    assert isinstance(law, Coefficients)
     for name, effect in fitted.model.effects.items():
         design, term = effect.design, effect.design.term_of(stress)
         if name.endswith("median") and design.is_straight_in(stress):
@@ -36,7 +35,7 @@ def _terms(found: Findings, fit: Fit, stress: str) -> dict[str, tuple[str, Array
                 pd.DataFrame(found.reference_conditions | {stress: ends})
             ).matrix
             step = high - low
-            draws = law.value(name) @ step / step[design.labels.index(term)]
+            draws = effect_values(law, name) @ step / step[design.labels.index(term)]
             slopes[effect.prefix.removesuffix("_median_")] = term, draws
     return slopes
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 from itertools import product
@@ -16,6 +15,7 @@ from ..laws.catalogue import LOGNORMAL, WEIBULL
 from ..laws.composite import compose
 from ..laws.composite_baselines import Competing
 from ..laws.family import Family
+from .attempts import attempting
 from .relationships import estimate_of
 from .request import Request
 
@@ -90,7 +90,7 @@ class FailureModes:
 
     def _gain_of_lognormal(self, label: str, formula: str | None) -> float:
         alone = of_one_cause(self.data, label)
-        with suppress(ValueError):
+        with attempting(f"a choice of family for '{label}'"):
             logliks = [estimate_of(each, alone, formula).loglik for each in (WEIBULL, LOGNORMAL)]
             return logliks[1] - logliks[0]
         return 0.0

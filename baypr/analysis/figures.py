@@ -17,6 +17,7 @@ from ..data.lifetimes import is_cut_off
 from ..decisions.plots import plot_replacement
 from ..laws.catalogue import WEIBULL
 from ..laws.law import Law
+from ..messages import CannotFit
 from ..model.functions import label_of
 from ..plots.curves import (
     plot_density,
@@ -72,7 +73,7 @@ def _lines(found: Findings) -> dict[str, FittedCurves]:
     lines = {}
     if names and (len(levels) < len(MARKERS) or found.data.schedule is not None):
         # Units with different stress histories have no common line to draw.
-        with suppress(ValueError):
+        with suppress(CannotFit):
             lines = {
                 k or "under the schedule": v for k, v in by_level(FittedCurves(source)).items()
             }

@@ -32,6 +32,9 @@ def assess_fit(fit: Fit, seed: int) -> Verdict:
     """
     fitted, mle = state_of(fit), fit.estimates.plug_in()
     data = fitted.data
+    if fitted.model.groups:
+        # The test's degrees of freedom would not allow for the groups' fitted effects.
+        mle = None
     simple = not (fit.formula or fitted.family.is_composite) and len(fitted.family.names) < 4
     goodness = None
     if (

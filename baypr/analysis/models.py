@@ -13,6 +13,7 @@ from ..laws.catalogue import GR, TIIHLR, WEIBULL
 from ..laws.family import Family
 from ..model.specification import Formulas
 from . import screening
+from .attempts import pass_over
 from .failure_modes import FailureModes
 from .goodness_of_fit import Verdict, assess_fit
 from .request import Request
@@ -158,7 +159,7 @@ def ranked(
     families: Sequence[Family], data: Lifetimes, request: Request, formulas: Sequence[str] = ()
 ) -> Comparison:
     each = [formula_for(families[0], text) for text in formulas] or [None]
-    return compare(
+    ranking = compare(
         [*families, *filter(None, [request.family])],
         data,
         formula=each if len(each) > 1 else each[0],
@@ -166,6 +167,9 @@ def ranked(
         random_seed=request.seed,
         progressbar=request.progressbar,
     )
+    for name, reason in failures_of(ranking).items():
+        pass_over(name, reason)
+    return ranking
 
 
 def one_population(data: Lifetimes, request: Request, with_structure: bool) -> RankedModel:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from itertools import product
 
 import numpy as np
@@ -18,6 +17,7 @@ from ..laws.family import Family
 from ..messages import quoted
 from ..model.functions import names_kelvin
 from ..model.specification import Formulas, specify
+from .attempts import attempting
 
 MOST_LEVELS = 12
 _MAX_RELATIONSHIPS, _MAX_LOGLIK_DEFICIT = 4, 3.0
@@ -67,7 +67,7 @@ def estimate_of(family: Family, data: Lifetimes, formula: Formulas | None) -> Es
 def _best_loglik(data: Lifetimes, formula: str) -> float:
     logliks = []
     for family in (WEIBULL, LOGNORMAL):
-        with suppress(ValueError):
+        with attempting(f"the formula {formula}"):
             logliks.append(round(estimate_of(family, data, formula).loglik, 4))
     return max(logliks, default=-1e9)
 

@@ -20,9 +20,10 @@ from ..frequentist.result import optimum_of
 from ..laws.catalogue import LOGLOGISTIC, LOGNORMAL, WEIBULL
 from ..laws.family import LogTimeLaw
 from ..laws.law import freeze
-from ..messages import counted, listed, p_value
+from ..messages import CannotFit, counted, listed, p_value
 from ..model.means import log_mean
 from ..model.quantities import NOT_NEGATIVE
+from .attempts import attempting
 from .conclusion import Conclusion
 from .findings import Findings, describe
 from .model_selection import formulas_for
@@ -53,10 +54,9 @@ def findings_of_repairs(data: Lifetimes, request: Request) -> "RepairFindings":
 
 
 def _systems_differ(data: Lifetimes, formulas: list[str]) -> bool:
-    try:
+    with attempting("the test of whether the systems differ"):
         return bool(optimum_of(estimate_of(WEIBULL, data, next(iter(formulas), None))).differing)
-    except ValueError:
-        return False
+    return False
 
 
 class RepairFindings(Findings):
@@ -82,7 +82,7 @@ class RepairFindings(Findings):
     def laplace(self) -> TrendTest | None:
         try:
             return trend_test(self.data)
-        except ValueError:
+        except CannotFit:
             return None
 
     @cached_property

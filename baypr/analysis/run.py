@@ -18,6 +18,7 @@ from ..data.reading.read import read_lifetimes
 from ..laws.catalogue import FamilyLike, as_family
 from ..levels import Level
 from ..messages import collected, warn_each
+from .attempts import recording
 from .model_selection import findings_of
 from .repairs import findings_of_repairs
 from .request import Request
@@ -142,5 +143,5 @@ def seed_or_new(seed: Seed) -> int:
 
 def answer(data: Lifetimes, request: Request) -> Analysis:
     SamplerSettings(request.sampler, request.draws)
-    with collected(), np.errstate(all="ignore"):
+    with collected(), recording(), np.errstate(all="ignore"):
         return Analysis((findings_of_repairs if data.repair else findings_of)(data, request))

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,13 +9,16 @@ import numpy as np
 import pandas as pd
 
 from ..data.covariates import is_text
+from ..data.histories import joined
 from ..data.lifetimes import Lifetimes, rows_of
+from ..data.schedules import distinct_steps
 from ..data.spells import MINIMAL
 from ..frequentist.ratio_test import RatioTest, equal_shapes_test
 from ..frequentist.result import Estimate, optimum_of
 from ..laws.catalogue import LOGLOGISTIC, LOGNORMAL, WEIBULL
 from ..laws.family import Family
-from ..messages import quoted
+from ..messages import listed, quoted
+from .attempts import attempting
 from .relationships import MOST_LEVELS, estimate_of, terms_for
 
 FAMILIES = (WEIBULL, LOGNORMAL, LOGLOGISTIC)
@@ -169,14 +171,15 @@ def screen(data: Lifetimes, shapes_too: bool = True) -> Screening:
     tried, chosen = sum(map(len, candidates.values())), dict[str, str]()
     found: dict[str, dict[str, Any]] = {}
     while len(chosen) < min(len(candidates), _MAX_SELECTED):
-        try:
+        nulls = []
+        with attempting(f"any effect of {listed(k for k in candidates if k not in chosen)}"):
             nulls = [_estimate(family, data, [*chosen.values()]) for family in _families(data)]
-        except ValueError:
+        if not nulls:
             break
         for name in [each for each in candidates if each not in chosen]:
             pvalues = {}
             for term in candidates[name]:
-                with suppress(ValueError):
+                with attempting(f"the term {term}"):
                     pvalues[term] = _test(data, nulls, [*chosen.values(), term], tried)
             # A continuous term can predict at untested values, so when it is significant a factor
             # needs a far smaller p-value to displace it.
@@ -235,7 +238,7 @@ def _interaction(
     pvalues = {}
     for stress, group in pairs if data.n_failures >= 20 else ():
         wider = [*{**chosen, group: terms[group]}.values(), f"{terms[stress]}:{terms[group]}"]
-        with suppress(ValueError):
+        with attempting(f"the interaction of {stress} and {group}"):
             nulls = [_estimate(family, data, wider[:-1]) for family in _families(data)]
             pvalues[stress, group] = _test(data, nulls, wider, len(pairs))
     best = min(pvalues, key=pvalues.__getitem__, default=None)
@@ -268,10 +271,15 @@ def _shape_covariate(
         if name in columns.terms
         or failures.groupby(table[name].to_numpy()).nunique().min() >= _MIN_FAILURE_TIMES
     ]
+    # A shape belongs to the whole of a life, so it cannot follow a covariate that changes.
+    changing = (
+        () if data.id is None else distinct_steps(covariates_of(joined(data)), tried).changing
+    )
+    tried = [name for name in tried if name not in changing]
     changes = []
     for name in tried if data.n_failures >= 20 else []:
         life = columns.median_formula(columns.terms | {name: terms[name]})
-        with suppress(ValueError):
+        with attempting(f"a shape that changes with {name}"):
             if test := _clear_change_of_shape(data, life, terms[name], len(tried)):
                 changes.append(ChangeOfShape(name, test))
     return min(changes, key=lambda change: change.test.pvalue, default=None)

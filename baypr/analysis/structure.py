@@ -1,6 +1,5 @@
 """The search for a cure fraction, a threshold, a mixture or a bathtub-shaped hazard."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,6 +15,7 @@ from ..laws.composite_baselines import Competing, Cured, Mixture, Shifted
 from ..laws.family import Family
 from ..laws.frozen import numeric, tail_index
 from ..model.specification import plain_model
+from .attempts import attempting
 from .relationships import estimate_of
 
 CURED = tuple(compose(Cured, {"": family}) for family in (WEIBULL, LOGNORMAL))
@@ -46,10 +46,9 @@ class Structure:
 
 
 def _mle(family: Family, data: Lifetimes, method: str = "mle") -> Estimate | None:
-    try:
+    with attempting(family.alias):
         return quiet_estimate(plain_model(without_labels(family)), data, method, {})
-    except ValueError:
-        return None
+    return None
 
 
 @numeric
@@ -71,7 +70,7 @@ def cure_imitators(ranking: Comparison) -> list[str]:
 def cure_improves_fit(plain: Comparison, formula: str) -> bool:
     """Return whether a cure fraction, common to all levels, clearly lowers a regression's AIC."""
     if _MIN_FAILURES <= (data := plain.data).n_failures < data.n:
-        with suppress(ValueError):
+        with attempting("a cure fraction"):
             cured = estimate_of(CURED[0], data, formula)
             return cured.aic < plain.table["aic"].min() - _MIN_AIC_GAIN["two parts"]
     return False

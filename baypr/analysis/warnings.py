@@ -4,6 +4,7 @@ import numpy as np
 
 from ..bayes.result import state_of
 from ..messages import counted, listed
+from .attempts import passed_over
 from .findings import Findings
 from .screening import OUTCOME
 from .words import time_in_words, without_python
@@ -80,6 +81,8 @@ def warnings_of(found: Findings) -> list[str]:
         sentences.append(f"The age at which to replace needs {needs}.")
     if request.periods and found.forecast is None:
         sentences.append(f"No unit is still running, so {option('forecast')} has none to forecast.")
+    sentences += [fault for fit in model.ranking.fits.values() for fault in fit.estimates.faults]
+    sentences += passed_over()
     # The conclusion has already said this.
     sentences = [each for each in sentences if "step-stress" not in each]
     return list(filter(None, dict.fromkeys(map(without_python, sentences))))

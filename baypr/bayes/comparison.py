@@ -17,7 +17,7 @@ from ..docstrings import documented
 from ..frequentist.result import optimum_of
 from ..laws.catalogue import FAMILIES, TEIR, FamilyLike, as_family
 from ..laws.family import Family
-from ..messages import listed, unknown, warn_each
+from ..messages import CannotFit, listed, reason_for, unknown, warn_each
 from ..model.specification import Formulas, Model, specify
 from .checks.loo import check_enough_draws, side_by_side, standard_error
 from .fit_state import FitState
@@ -267,13 +267,13 @@ def compare(
             try:
                 fit = quiet_fit(model, data, own.get(name), {}, ["mle"], settings, seed, True)
                 if not np.isfinite(state_of(fit).loo.elpd).all():
-                    raise ValueError("it gives some unit no probability at all.")
+                    raise CannotFit("it gives some unit no probability at all.")
                 fits[name] = fit
             except Exception as error:  # A family of the user's own can fail in any way.
-                failures[name] = str(error) or type(error).__name__
+                failures[name] = reason_for(error)
             advance(1)
     if not fits:
-        raise ValueError(
+        raise CannotFit(
             f"No family could be fitted. {' '.join(f'{k}: {v}' for k, v in failures.items())}"
         )
     result = Comparison(fits, failures, data, weights)

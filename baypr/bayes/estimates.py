@@ -8,7 +8,7 @@ from ..frequentist.methods.catalogue import as_method
 from ..frequentist.optimum import Optimum
 from ..frequentist.result import Estimate, optimum_of
 from ..laws.family import LogTimeLaw
-from ..messages import listed, warn_each
+from ..messages import CannotFit, listed, reason_for, warn_each
 from ..model.specification import Model
 
 
@@ -18,6 +18,7 @@ class Estimates(dict[str, Estimate]):
     def __init__(self, model: Model, data: Lifetimes, fixed: Mapping[str, float]) -> None:
         self._problem = model, data, dict(fixed)
         self._refusals: dict[str, str] = {}
+        self._faults: list[str] = []
 
     def attempt(self, method: str) -> Estimate | None:
         """Return the estimate without warning, or None if the method cannot use these data."""
@@ -28,12 +29,19 @@ class Estimates(dict[str, Estimate]):
         if method not in self and method not in self._refusals:
             try:
                 self[method] = quiet_estimate(model, data, method, fixed)
-            except ValueError as refusal:
-                self._refusals[method] = str(refusal)
+            except ValueError as error:
+                self._refusals[method] = reason_for(error)
+                if not isinstance(error, CannotFit):
+                    self._faults.append(f"There is no {method.upper()}: {reason_for(error)}")
         return self.get(method)
 
     def refusal(self, method: str) -> str:
         return self._refusals[method.lower()]
+
+    @property
+    def faults(self) -> list[str]:
+        """A warning for each estimate that is missing because of an unexpected error."""
+        return self._faults
 
     def optimum(self, method: str) -> Optimum | None:
         estimate = self.attempt(method)

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Array, Seed
-from ..data.condensed import condensed
 from ..data.from_table import read_if_a_table, refuse_separate_events
 from ..data.histories import joined
 from ..data.lifetimes import DataLike, Lifetimes
@@ -58,8 +57,8 @@ def fit(
 
     The posterior is first found by adaptive importance sampling ("the integration"), which also
     gives its modes and the marginal likelihood. By default NUTS then samples it, and the two are
-    compared. A model with random effects has too many parameters for the integration, and relies on
-    the sampler alone.
+    compared. Random effects are integrated out for the integration, where there is only one for
+    each group. Other models with random effects rely on the sampler alone.
 
     On first use baypr compiles a built-in family to machine code itself, for the integration as
     well as for NUTS. That takes a fraction of a second, and the code is cached on disk. NUTS needs
@@ -137,10 +136,9 @@ def quiet_fit(
     not_used: list[str] = []
     if "mle" in estimates:
         density = replace(density, found=optimum_of(estimates["mle"]).found)
-    if model.groups:
-        settings = replace(settings, sampler="nuts") if nuts_if_imprecise else settings
-        draws, integral = draw_grouped(density, data, settings, rng)
-        modes = find_modes(density, integral.u, integral.log_density, integral.weights)
+    if density.likelihood.random_effects:
+        draws, weighed, integral = draw_grouped(density, data, settings, rng, nuts_if_imprecise)
+        modes = find_modes(weighed, integral.u, integral.log_density, integral.weights)
     else:
         density, integral = _integrated(density, settings.ess, rng)
         if nuts_if_imprecise and not integral.sound:
@@ -151,6 +149,7 @@ def quiet_fit(
         draws, final = draw_posterior(density, data, integral, starts, settings, rng)
         if final is not integral:
             integral, modes = final, find_modes(density, final.u, final.log_density, final.weights)
+        weighed = density
     law = density.law(draws.u)
     sampled = {
         "posterior": as_dataset(density, law),
@@ -160,9 +159,10 @@ def quiet_fit(
     idata = build_idata(law, data, sampled, settings.most_log_likelihoods)
     groups, mle = datasets_of(idata), estimates.optimum("mle") if methods else None
     doubts = [
+        *estimates.faults,
         *model.doubts(data),
         *(mle.differing if mle else ()),
-        *prior_warnings(density, integral, data, mle, priors or {}),
+        *prior_warnings(weighed, integral, data, mle, priors or {}),
         *draws.doubts,
         *imprecision(integral),
     ]
@@ -183,7 +183,7 @@ def quiet_fit(
         log_evidence=integral.log_evidence,
         log_evidence_error=integral.error,
         most_ess=integral.ess if draws.sampler == "integration" else None,
-        modes=_table(density, modes.peak).assign(mass=modes.mass).to_dict("list"),
+        modes=_table(weighed, modes.peak).assign(mass=modes.mass).to_dict("list"),
         starts=[] if draws.starts is None else _table(density, draws.starts).to_dict("records"),
         random_seed=int(random_seed) if isinstance(random_seed, int | np.integer) else None,
         warnings=sentences,
@@ -199,10 +199,10 @@ def _integrated(
     The condensed log-likelihood is checked against the exact one at points that span the posterior.
     The density that was used is returned with the sample.
     """
-    for panels in (16, 64) if exact.linear is None else ():
-        if (batch := condensed(exact.batch, panels)) is exact.batch:
+    for panels in (16, 64):
+        if (fewer := exact.likelihood.condensed(panels)) is exact.likelihood:
             break
-        integral = integrate(density := replace(exact, batch=batch), ess, rng)
+        integral = integrate(density := replace(exact, likelihood=fewer), ess, rng)
         likely = np.flatnonzero(integral.weights > 1e-3 / len(integral.weights))
         u = integral.u[likely]
         tried = likely[np.r_[u.argmin(axis=0), u.argmax(axis=0), 0 : len(u) : len(u) // 16 + 1]]

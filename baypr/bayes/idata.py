@@ -10,8 +10,8 @@ from ..data.histories import as_given, independent_units
 from ..data.lifetimes import Lifetimes, columns_in_use
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
-from ..model.likelihood import history_log_likelihoods, rows_by_kind, unit_log_likelihoods
 from ..model.parameters import variable_name
+from ..model.terms import history_log_likelihoods, rows_by_kind, unit_log_likelihoods
 from .compat import ArviZData, arviz_data
 
 OBSERVED, UNIT = "t", "unit"

@@ -12,9 +12,9 @@ from ..laws.family import Family
 from ..laws.frozen import numeric
 from ..model.coefficients import values_of
 from ..model.design import INTERCEPT
-from ..model.likelihood import unit_log_likelihoods
 from ..model.parameters import variable_name
 from ..model.specification import specify
+from ..model.terms import unit_log_likelihoods
 from .compat import arviz_data
 from .estimates import Estimates
 from .fit_state import FitState, SamplingRecord

@@ -216,7 +216,7 @@ class Fit(PosteriorQueries, PrintedResult):
         return [
             f"{self.family} posterior: {self.data}",
             *self._fitted.model.description(),
-            self.summary(() if grouped else ("mle", "mps")).rename_axis(None),
+            self.summary(("mle",) if grouped else ("mle", "mps")).rename_axis(None),
             f"Priors: {priors}." + (f" Fixed: {listed(held)}." if held else ""),
             self._fitted.account,
             *(["The posterior has more than one mode:", self.modes] if len(self.modes) > 1 else []),

@@ -75,6 +75,17 @@ class Symbol:
     __iter__ = None
 
 
+class Symbols(np.ndarray):
+    """An array of symbols. A plain array would try to turn each comparison into a boolean."""
+
+    __lt__, __gt__ = _operator("lt"), _operator("lt", True)
+    __le__, __ge__ = _operator("le"), _operator("le", True)
+
+
+def symbols(values: Iterable[object]) -> Symbols:
+    return np.fromiter(map(symbol, values), object).view(Symbols)
+
+
 def node(
     op: str, args: tuple[Symbol, ...] = (), detail: Any = None, group: int | None = None
 ) -> Symbol:
@@ -103,8 +114,9 @@ def is_constant(each: Symbol, value: float) -> bool:
 def apply(op: str, *given: Operand, detail: Any = None) -> Operand:
     """Return the symbol for ``op`` applied to the arguments, elementwise if any is an array."""
     if any(isinstance(each, np.ndarray) and each.ndim for each in given):
-        return np.frompyfunc(partial(apply, op, detail=detail), len(given), 1)(
-            *(np.asarray(each[...]) if isinstance(each, Symbol) else each for each in given)
+        arrays = (np.asarray(each[...]) if isinstance(each, Symbol) else each for each in given)
+        return np.frompyfunc(partial(apply, op, detail=detail), len(given), 1)(*arrays).view(
+            Symbols
         )
     args = tuple(map(symbol, given))
     if op in ("add", "mul"):
@@ -163,12 +175,22 @@ def _patch(condition: object, rare: Callable[[], object], usual: object) -> Oper
     return apply("patch", condition, rare(), usual)
 
 
+def _take(values: Operand, index: Operand) -> Operand:
+    """Pick from a few symbols by testing the index against each position."""
+    if isinstance(index, Real):
+        return values[int(float(index))]
+    taken = values[0]
+    for position in range(1, len(values)):
+        taken = where(index > position - 0.5, values[position], taken)
+    return taken
+
+
 def _no_loops(*_: object) -> NoReturn:
     raise Untraceable("A search for a root is not recorded.")
 
 
 TRACED = Backend(
-    constant=symbol,
+    constant=lambda value: symbols(np.ravel(value)) if np.ndim(value) else symbol(value),
     log1mexp=lambda x: apply("log1mexp", x),
     complement=lambda p, log_p: -apply("expm1", log_p),
     maximum=partial(apply, "max"),
@@ -177,6 +199,8 @@ TRACED = Backend(
     patch=_patch,
     newton_steps=1,
     fold=_no_loops,
+    take=_take,
+    concatenate=lambda arrays: np.concatenate(arrays).view(Symbols),
     **{
         op: partial(apply, op)
         for op in ("exp", "expm1", "log", "log1p", "sqrt", "detach", *SPECIAL)

@@ -79,6 +79,22 @@ class RowKernel:
         ends = (results.ctypes.data + i * results.strides[0] for i in range(self.results))
         return None if self._function(self._table(*sizes, *places, *ends)) else results
 
+    def bound(self, *inputs: Array) -> Callable[[], Array]:
+        """Return a function for the results at the current contents of these contiguous vectors.
+
+        It skips the checks of a call, and returns the same array each time, with a row per result.
+        """
+        results = np.empty((self.results, max(map(len, inputs))))
+        places = (number for each in inputs for number in (each.ctypes.data, 0, 8))
+        ends = (results.ctypes.data + i * results.strides[0] for i in range(self.results))
+        table = self._table(1, results.shape[1], *places, *ends)
+
+        def evaluate(_kept_alive: Sequence[Array] = inputs) -> Array:
+            self._function(table)
+            return results
+
+        return evaluate
+
 
 class _RowWriter(Writer):
     """A writer of assembly that loads and stores vectors of rows in arrays of any length.

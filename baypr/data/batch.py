@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ..aliases import Array
 from ..laws.backend import NUMPY, Backend
+from ..laws.tails import lazy
 from .covariates import causes_in, cells
 from .lifetimes import COLUMNS, Lifetimes, rows_of
 from .schedules import SCHEDULE
@@ -50,6 +51,11 @@ class Samples:
 
     def __getitem__(self, chosen: _Index | tuple[_Index, ...]) -> "Samples":
         return Samples(**{k: v[chosen] for k, v in vars(self).items() if v is not None})
+
+    @property
+    def time(self) -> Array:
+        """Each row's last recorded time."""
+        return np.where(np.isfinite(self.upper), self.upper, self.lower)
 
     def lifetimes(self, sample: int) -> Lifetimes:
         rows = self[sample, self.count[sample] > 0]
@@ -155,28 +161,38 @@ def _sort_and_mark_ties(keys: Sequence[Array]) -> tuple[Array, Array]:
     return order, first
 
 
-def distinct_rows(data: Lifetimes, covariates: Sequence[str] = ()) -> tuple[Lifetimes, Array]:
-    """Return the data with equal rows merged, and the new position of each original row.
+def equal_rows(data: Lifetimes, covariates: Sequence[str] = ()) -> tuple[Array, Array]:
+    """Return one row from each set of equal rows, in order of time, and each row's set.
 
-    Only the named ``covariates`` are compared, so rows that differ in others are still merged.
+    Only the named ``covariates`` are compared, so rows that differ in others still count as equal.
     """
-    keys = [data.lower, data.upper, data.entry, data.cutoff]
-    order = np.argsort(data.lower)
+    order, which = np.argsort(data.lower), np.empty(len(data), int)
     if np.diff(data.lower[order]).all():
-        which = np.empty(len(order), int)
         which[order] = np.arange(len(order))
-        return rows_of(data, order, data.count[order], id=None), which
+        return order, which
+    keys = [data.lower, data.upper, data.entry, data.cutoff]
     if data.cause is not None:
         keys.append(pd.factorize(data.cause, sort=True)[0])
     if covariates and data.covariates is not None:
-        keys.append(cells(data.covariates[list(covariates)]))
+        keys += [_sortable(data.covariates[name]) for name in covariates]
         if SCHEDULE in data.covariates:
             keys.append(pd.factorize(data.covariates[SCHEDULE])[0])
     (order,), (first,) = _sort_and_mark_ties([key[None] for key in keys])
-    which = np.empty(len(order), int)
     which[order] = first.cumsum() - 1
+    return order[first], which
+
+
+def _sortable(column: pd.Series) -> Array:
+    if column.dtype.kind in "bi" or (column.dtype.kind == "f" and not column.hasnans):
+        return column.to_numpy()
+    return cells(column.to_frame())
+
+
+def distinct_rows(data: Lifetimes, covariates: Sequence[str] = ()) -> tuple[Lifetimes, Array]:
+    """Return the data with ``equal_rows`` merged, and the new position of each original row."""
+    kept, which = equal_rows(data, covariates)
     count = np.bincount(which, data.count).astype(np.int64)
-    return rows_of(data, order[first], count, id=None), which
+    return rows_of(data, kept, count, id=None), which
 
 
 def gather(chosen: Array, weight: Array, *log_times: Array) -> TimeGroup:
@@ -232,12 +248,6 @@ def _interquartile_mean(values: Array, weights: Array) -> Array:
 class Batch:
     """Samples on the log-time scale, each centred so that the unit of time does not matter."""
 
-    sums: Any = None
-    """A cache that the likelihood fills, so that it prepares the rows only once."""
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "sums": None}
-
     def __init__(self, samples: Samples) -> None:
         kinds, count = CensoringKinds.of(samples), samples.count.astype(float)
         self.size = len(count)
@@ -259,31 +269,60 @@ class Batch:
         self.spread = np.where(spread > 1e-12, spread, 1.0)
         self.constant = (count * np.where(kinds.exact, kinds.log_width - middle, 0.0)).sum(axis=1)
         """The term that converts a log-likelihood of log-times into a log-likelihood of times."""
-        log_times = kinds.log_times(samples)
-        self.groups = {
-            kind: gather(getattr(kinds, kind), count, *(at - centre for at in times))
-            for kind, times in log_times.items()
-        }
+        self.kinds = kinds.present
+        """The kinds of term that occur in the data."""
+        self._samples, self._masks, self._middles = samples, kinds, middle
+
+    # The groups are formed on first use, since a regression needs none of them.
+
+    @lazy
+    def _log_times(self) -> dict[str, list[Array]]:
+        every = self._masks.log_times(self._samples)
+        return {kind: [at - self.centre[:, None] for at in times] for kind, times in every.items()}
+
+    def _gather(self, rows: Array, *log_times: Array) -> TimeGroup:
+        return gather(rows, self._samples.count.astype(float), *log_times)
+
+    @lazy
+    def groups(self) -> dict[str, TimeGroup]:
         """The ``TimeGroup`` of each kind of term that occurs in the data."""
-        self.causes = {
-            (kind, cause): gather(rows, count, *(at - centre for at in log_times[kind]))
-            for (kind, cause), rows in kinds.by_cause(samples).items()
-        }
+        return {k: self._gather(getattr(self._masks, k), *v) for k, v in self._log_times.items()}
+
+    @lazy
+    def causes(self) -> dict[tuple[str, str], TimeGroup]:
         """The failures of known cause, by kind and cause. They are also in ``groups``."""
-        empty = TimeGroup(*np.zeros((3, self.size, 0)))
-        self.exact, self.right, self.left, self.window, self.late = (
-            self.groups.get(kind, empty) for kind in ("exact", "right", "left", "window", "late")
-        )
-        self.entries = self.late
+        by_cause = self._masks.by_cause(self._samples)
+        return {key: self._gather(rows, *self._log_times[key[0]]) for key, rows in by_cause.items()}
+
+    def _group(self, kind: str) -> TimeGroup:
+        return self.groups.get(kind) or TimeGroup(*np.zeros((3, self.size, 0)))
+
+    exact = property(lambda self: self._group("exact"))
+    right = property(lambda self: self._group("right"))
+    left = property(lambda self: self._group("left"))
+    window = property(lambda self: self._group("window"))
+    late = property(lambda self: self._group("late"))
+
+    @lazy
+    def entries(self) -> TimeGroup:
         """The log-times after which the units in ``late`` are in the risk set."""
-        if self.late:
-            (entry,) = log_times["late"]
-            # A unit that fails as it enters is at risk for that instant.
-            if (at_once := kinds.late & kinds.exact & (entry >= middle - TIED_WITHIN)).any():
-                earlier = np.where(at_once, middle - 3 * TIED_WITHIN, entry)
-                self.entries = gather(kinds.late, count, earlier - centre)
-        self.width = sum(group.at.shape[1] for group in self.groups.values())
+        if not self.late:
+            return self.late
+        kinds, (entry,) = self._masks, self._log_times["late"]
+        failure = self._middles - self.centre[:, None]
+        # A unit that fails as it enters is at risk for that instant.
+        at_once = kinds.late & kinds.exact & (entry >= failure - TIED_WITHIN)
+        return self._gather(kinds.late, np.where(at_once, failure - 3 * TIED_WITHIN, entry))
+
+    @lazy
+    def width(self) -> int:
         """The number of times at which a distribution is evaluated for each sample."""
+        return sum(group.at.shape[1] for group in self.groups.values())
+
+    @property
+    def share_at_middle(self) -> Array:
+        """Roughly the fraction of each sample's units that fail by its ``middle``."""
+        return np.maximum(self.failures, 0.5) / self.units / 2
 
     @classmethod
     def of(cls, data: Lifetimes) -> "Batch":

@@ -21,6 +21,8 @@ class PolarsFrame(Protocol):
 
 TableLike: TypeAlias = pd.DataFrame | pd.Series | PolarsFrame | Mapping[str, Any]
 """A table of covariates: a data frame, one named column, or a dict of columns."""
+Columns: TypeAlias = pd.DataFrame | Mapping[str, pd.Series]
+"""Covariates that have been converted and checked. A dict is quicker to read than a frame."""
 LabelsLike: TypeAlias = ArrayLike | Sequence[Any]
 """A label for each row, or one label for all rows."""
 NO_LABEL = np.array(None)
@@ -132,12 +134,12 @@ def is_text(column: pd.Series) -> bool:
     return column.dtype.kind not in "bif"
 
 
-def check_present(covariates: pd.DataFrame, names: Sequence[str]) -> None:
+def check_present(covariates: Columns, names: Sequence[str]) -> None:
     if absent := [name for name in names if name not in covariates]:
         raise ValueError(f"The formula needs {listed(absent)}, of which there is no value here.")
     for name in names:
         advice = "Fill it in, or remove such rows yourself: none is dropped for you."
-        refuse(covariates[name].isna().to_numpy(), f"The covariate {name} is missing", advice)
+        refuse(pd.isna(covariates[name].to_numpy()), f"The covariate {name} is missing", advice)
 
 
 def check_kind(name: str, column: pd.Series, as_category: bool) -> None:
@@ -158,10 +160,10 @@ def check_kind(name: str, column: pd.Series, as_category: bool) -> None:
             )
 
 
-def as_numbers(name: str, column: pd.Series) -> pd.Series:
+def as_numbers(name: str, column: pd.Series) -> Array:
     if is_text(column):
         raise ValueError(f"{name} must be a number, not {column.iloc[0]!r}.")
-    return column.astype(float).reset_index(drop=True)
+    return column.to_numpy(float)
 
 
 def as_causes(given: LabelsLike | None, failed: Array, beside: object = None) -> Array | None:

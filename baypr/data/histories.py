@@ -81,7 +81,7 @@ def as_spells(data: Lifetimes) -> Lifetimes:
     """Split rows merged by ``joined`` back into spells, as a user would write them."""
     if data.covariates is None or SCHEDULE not in data.covariates:
         return data
-    steps = Steps.of(data.covariates, list(data.covariates))
+    steps = Steps.of(data.covariates, list(data.covariates), until=data.lower)
     own = np.flatnonzero(steps.shares(data.entry, data.lower))
     rows, entry = steps.row[own], np.maximum(steps.start[own], data.entry[steps.row[own]])
     last = np.r_[np.diff(rows) > 0, True]

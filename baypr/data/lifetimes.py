@@ -597,7 +597,7 @@ def rows_of(data: Lifetimes, rows: Array, count: Array, **columns: Array | None)
         if (values := state.get(name)) is not None:
             state[name] = values[rows]
     state |= {"count": count, **columns}
-    if data.covariates is not None:
+    if data.covariates is not None and "covariates" not in columns:
         state["covariates"] = data.covariates.iloc[rows].reset_index(drop=True)
     other = Lifetimes.__new__(Lifetimes)
     other.__setstate__(state)

@@ -18,7 +18,7 @@ from .empirical import kaplan_meier
 from .histories import FEWEST_SYSTEMS, as_spells, independent_units
 from .lifetimes import Lifetimes, as_lifetimes, is_cut_off, rows_of
 from .replicated_repairs import as_histories, replicate_repairs
-from .schedules import Steps
+from .schedules import distinct_steps
 from .schemes import (
     Inspected,
     Progressive,
@@ -113,7 +113,7 @@ def replicate_rows(
         if law.covariates and table is not None:
             # The last value of a time-varying covariate depends on how long the unit lived, so only
             # constant covariates define the strata.
-            changing = Steps.of(table, law.covariates).changing
+            changing = distinct_steps(table, law.covariates).changing
             steady = [name for name in law.covariates if name not in changing]
             strata = strata_of(table[steady].iloc[rows] if steady else None, len(rows))
             law = law.of_rows(table)(slice(None), rows)
@@ -325,11 +325,17 @@ def _with_individual_inspections(
     return np.where(running, stop, lower), np.where(running, np.inf, np.minimum(upper, stop))
 
 
-def resample(data: Lifetimes, size: int, rng: np.random.Generator) -> Samples:
-    """Return ``size`` bootstrap samples of the data's units, drawn with replacement."""
-    if data.repair and data.n < FEWEST_SYSTEMS:
+def resample(
+    data: Lifetimes, size: int, rng: np.random.Generator, clusters: Array | None = None
+) -> Samples:
+    """Return ``size`` bootstrap samples of the data's units, or of whole ``clusters`` of rows."""
+    if clusters is not None:
+        total = clusters.max() + 1
+        count = rng.multinomial(total, np.full(total, 1 / total), size)[:, clusters] * data.count
+    elif data.repair and data.n < FEWEST_SYSTEMS:
         raise ValueError("There are too few systems to resample. Use kind='parametric'.")
-    units, weight = independent_units(data)
-    count = rng.multinomial(data.n, weight / data.n, size)[:, units]
+    else:
+        units, weight = independent_units(data)
+        count = rng.multinomial(data.n, weight / data.n, size)[:, units]
     cause = None if data.cause is None else np.broadcast_to(data.cause, count.shape)
     return replace(_samples(data.lower, data.upper, count, data.entry, data.cutoff), cause=cause)

@@ -3,13 +3,16 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..aliases import Array
+from ..laws.backend import NUMPY
+from ..laws.histories import Histories, latest_step
 from ..messages import counted, listed
 from .covariates import TableLike, as_covariates
 from .validation import DataError, check_times, column, refuse
@@ -65,6 +68,18 @@ class Schedule:
         values = zip(*(table[name].tolist() for name in names), strict=True)
         return cls(tuple(names), tuple(starts.tolist()), tuple(values))
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        # Every unit may refer to one long schedule, which would be slow to hash again for each.
+        return hash((self.names, self.starts, self.values))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The hash of text differs between processes, so it must not be pickled.
+        return Schedule, (self.names, self.starts, self.values)
+
     def table(self) -> pd.DataFrame:
         return pd.DataFrame(self.values, columns=list(self.names))
 
@@ -99,32 +114,30 @@ class Steps:
     changing: tuple[str, ...]
 
     @classmethod
-    def of(cls, covariates: pd.DataFrame, names: Collection[str]) -> "Steps":
-        """Expand the covariates into steps. Only a change in one of ``names`` starts a step."""
-        rows = np.arange(len(covariates))
-        if SCHEDULE not in covariates:
-            return cls(covariates, rows, np.zeros(len(rows)), ())
-        which, distinct = pd.factorize(covariates[SCHEDULE])
-        distinct = [each.only(names) for each in distinct]
-        schedules, stresses = [distinct[i] for i in which], distinct[0].names
-        rows = rows.repeat([len(each.starts) for each in schedules])
-        values = zip(*chain.from_iterable(each.values for each in schedules), strict=True)
-        table = covariates.iloc[rows].reset_index(drop=True)
-        for name, own in zip(stresses, values, strict=True):
-            is_category = name in table and isinstance(table[name].dtype, pd.CategoricalDtype)
-            table[name] = pd.Series(own, dtype=table[name].dtype if is_category else None)
-        starts = np.fromiter(chain.from_iterable(each.starts for each in schedules), float)
-        later, table = starts > 0, cast(pd.DataFrame, as_covariates(table))
-        changing = (k for k in stresses if (table[k].ne(table[k].shift()) & later).any())
-        return cls(table, rows, starts, tuple(changing))
+    def of(
+        cls, covariates: pd.DataFrame, names: Collection[str], until: Array | None = None
+    ) -> "Steps":
+        """Expand the covariates into steps. Only a change in one of ``names`` starts a step.
 
-    def places(self) -> Array:
-        """Return the position in ``table`` of each step of each row, with shape (steps, rows).
-
-        A row with fewer steps than the others repeats its last step.
+        With ``until``, each row has only the steps that begin before its age there.
         """
-        sizes = np.bincount(self.row)
-        return sizes.cumsum() - sizes + np.minimum(np.arange(sizes.max())[:, None], sizes - 1)
+        if SCHEDULE not in covariates:
+            rows = np.arange(len(covariates))
+            return cls(covariates, rows, np.zeros(len(rows)), ())
+        which, schedules = pd.factorize(covariates[SCHEDULE])
+        distinct = _steps_of_each(list(schedules), names, covariates)
+        histories = Histories(np.bincount(distinct.row))
+        first, last = histories.first[which], histories.last[which]
+        if until is not None:
+            last = latest_step(
+                NUMPY, lambda step: distinct.start[step] < until, first, last, histories.longest
+            )
+        own = Histories(last - first + 1)
+        steps = np.arange(own.steps) + (first - own.first)[own.owner]
+        columns = {name: column.array.take(own.owner) for name, column in covariates.items()}
+        columns |= {name: column.array.take(steps) for name, column in distinct.table.items()}
+        table = {name: pd.Series(values, dtype=values.dtype) for name, values in columns.items()}
+        return cls(pd.DataFrame(table), own.owner, distinct.start[steps], distinct.changing)
 
     def shares(self, entry: Array, time: Array) -> Array:
         """Return the fraction of its row's time from ``entry`` to ``time`` spent in each step."""
@@ -134,3 +147,56 @@ class Steps:
         at_the_end = (time <= end) & ((time > self.start) | (self.start == 0))
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.where(time > entry, spent.clip(min=0) / (time - entry), at_the_end)
+
+
+def _steps_of_each(
+    schedules: list[Schedule], names: Collection[str], covariates: pd.DataFrame
+) -> Steps:
+    """Return the steps of these schedules, with the named stresses as the only columns."""
+    owner = np.arange(len(schedules)).repeat([len(each.starts) for each in schedules])
+    start = np.fromiter(chain.from_iterable(each.starts for each in schedules), float)
+    values = list(chain.from_iterable(each.values for each in schedules))
+    is_first = np.diff(owner, prepend=-1) > 0
+    is_new, columns, changing = is_first, {}, []
+    for i, name in enumerate(schedules[0].names):
+        if name not in names:
+            continue
+        is_category = name in covariates and isinstance(covariates[name].dtype, pd.CategoricalDtype)
+        kind = covariates[name].dtype if is_category else None
+        columns[name] = pd.Series([step[i] for step in values], dtype=kind)
+        changes = columns[name].ne(columns[name].shift()).to_numpy(bool) & ~is_first
+        is_new = is_new | changes
+        if changes.any():
+            changing.append(name)
+    table = as_covariates({name: column[is_new] for name, column in columns.items()})
+    return Steps(
+        pd.DataFrame() if table is None else table, owner[is_new], start[is_new], (*changing,)
+    )
+
+
+def distinct_histories(
+    covariates: pd.DataFrame, names: Collection[str]
+) -> tuple[pd.DataFrame, Array]:
+    """Return the rows that differ in their schedule or in ``names``, and each row's place there."""
+    if SCHEDULE not in covariates:
+        return covariates, np.arange(len(covariates))
+    history = pd.factorize(covariates[SCHEDULE])[0]
+    stresses = covariates[SCHEDULE].iloc[0].names
+    for name in names:
+        if name in covariates and name not in stresses:
+            codes = pd.factorize(covariates[name], use_na_sentinel=False)[0]
+            history = pd.factorize(history * (codes.max() + 1) + codes)[0]
+    first = np.unique(history, return_index=True)[1]
+    return covariates.iloc[first].reset_index(drop=True), history
+
+
+def distinct_steps(covariates: pd.DataFrame, names: Collection[str]) -> Steps:
+    """Return the steps of the distinct histories, which show every value that ``names`` take."""
+    return Steps.of(distinct_histories(covariates, names)[0], names)
+
+
+def count_steps(covariates: pd.DataFrame | None) -> int:
+    """Return the most steps that the rows can have in all, or 0 if they have no schedule."""
+    if covariates is None or SCHEDULE not in covariates:
+        return 0
+    return sum(len(schedule.starts) for schedule in covariates[SCHEDULE])

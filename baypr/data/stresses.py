@@ -35,15 +35,18 @@ def looks_like_step_stress(name: str, data: Lifetimes) -> bool:
 
     That pattern suggests a step-stress test in which only the stress at failure was recorded.
     """
-    column = None if data.covariates is None or data.kind != "lifetimes" else data.covariates[name]
-    if column is None or column.dtype.kind not in "if" or column.hasnans:
+    if data.covariates is None or data.kind != "lifetimes":
         return False
-    named, levels = is_a_stress(name), column.nunique()
+    values = data.covariates[name].to_numpy()
+    if values.dtype.kind not in "if" or np.isnan(values).any():
+        return False
+    named, levels = is_a_stress(name), len(pd.unique(values))
     if not 3 - named <= levels <= min(data.n / 2, 25):
         return False
     used = data.count > 0
-    spans = pd.Series(data.time[used]).groupby(column.to_numpy()[used]).agg(["min", "max"])
-    first, last = spans.to_numpy().T
+    values, time = values[used], data.time[used]
+    spans = [time[values == level] for level in np.unique(values)]
+    first, last = np.transpose([(each.min(), each.max()) for each in spans])
     gaps = first[1:] - last[:-1]
     # Constant-stress groups that are merely far apart have longer gaps between them than spans
     # within them.

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..aliases import Array
-from ..messages import listed
+from ..messages import CannotFit, listed
 
 _ROWS_SHOWN = 5
 _EVENT_CODES = "Use True or 1 for a failure and False or 0 for a unit still running."
 
 
-class DataError(ValueError):
+class DataError(CannotFit):
     """Raised when the data cannot be used as given.
 
     ``rows`` holds the positions of the rows at fault, counting from 0.

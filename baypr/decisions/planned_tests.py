@@ -9,24 +9,22 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Array
-from ..data.batch import Batch, Samples
+from ..data.batch import Samples
 from ..data.lifetimes import Lifetimes
 from ..data.replicates import run_test, with_causes
 from ..data.schemes import Scheme
 from ..frequentist.methods.criteria import Likelihood
-from ..frequentist.methods.regression import RegressionLikelihood
 from ..frequentist.search.fitting import BOUNDARY, FOUND, can_be_fitted, solve, statuses
 from ..frequentist.search.multistart import Search
-from ..frequentist.search.regression import solve_regression
-from ..frequentist.uncertainty.profile import is_simple, profile_intervals
+from ..frequentist.search.space import SearchSpace
+from ..frequentist.uncertainty.profile import profile_intervals
 from ..frequentist.uncertainty.targets import QuantityTarget
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..messages import collected
-from ..model.coefficients import Coefficients
-from ..model.parameters import count_free
+from ..model.coefficients import models_of
+from ..model.likelihoods.choice import likelihoods_of
 from ..model.quantities import Quantity
-from ..model.regression_likelihood import RegressionLogLikelihood
 from ..model.specification import Model, specify
 from ..simulation.design import Block
 
@@ -55,7 +53,7 @@ class PlannedTests:
 
     def model(self, truth: LogTimeLaw, plan: Plan) -> tuple[Model, dict[str, float]]:
         """Return the model to fit to a simulated test, and the values of its fixed parameters."""
-        if self.conditions is None or not isinstance(truth, Coefficients):
+        if self.conditions is None or not (models := models_of([truth])):
             return specify(truth.family, None, None, self.fixed)
         used, modes = np.flatnonzero(plan.units), truth.family.causes
         units = Lifetimes(
@@ -64,7 +62,7 @@ class PlannedTests:
             covariates=self.conditions.iloc[used].reset_index(drop=True),
             cause=[modes[0]] * len(used) if modes else None,
         )
-        return specify(truth.model.family, truth.model.formula, units, self.fixed)
+        return specify(models[0].family, models[0].formula, units, self.fixed)
 
 
 @numeric
@@ -105,21 +103,16 @@ def _ratios(
 ) -> Array:
     """Return each sample's ratio of the B-life's upper profile-likelihood limit to its lower."""
     model, fixed = tests.model(truth, plan)
-    ratios, at = np.full(len(samples), np.nan), tests.life.arguments[0]
-    if not model.covariates:
-        usable = np.flatnonzero(can_be_fitted(samples, count_free(model.family, fixed)))
-        together = is_simple(model.family) and set(fixed) <= set(model.family.shapes)
-        for own in [usable] if together and usable.size else usable[:, None]:
-            found = solve(model, Batch(samples[own]), Likelihood, fixed)
-            ratios[own] = _interval_ratios(found, QuantityTarget(tests.life, at, 0.0), tests.level)
-        return ratios
-    assert tests.conditions is not None
-    rows, use = model.rows(tests.conditions.iloc[row].reset_index(drop=True)), model.rows(tests.use)
-    for i in np.flatnonzero(can_be_fitted(samples, len(model.names) - len(fixed))).tolist():
-        linear, batch = RegressionLogLikelihood(model, samples[i], rows), Batch(samples[i : i + 1])
-        found = solve_regression(linear, batch, RegressionLikelihood, fixed)
-        life_in_use = QuantityTarget(tests.life, at, 0.0, use)
-        ratios[i] = _interval_ratios(found, life_in_use, tests.level)[0]
+    rows = use = None
+    if tests.conditions is not None and model.effects:
+        rows, use = model.rows(tests.conditions).take(row), model.rows(tests.use)
+    life = QuantityTarget(tests.life, tests.life.arguments[0], 0.0, use)
+    usable = np.flatnonzero(can_be_fitted(samples, model.count_free(fixed)))
+    together = model.family.seldom_has_two_peaks() and set(fixed) <= set(model.family.shapes)
+    ratios = np.full(len(samples), np.nan)
+    for places, likelihood in likelihoods_of(model, samples, rows, usable, together):
+        found = solve(SearchSpace.of(likelihood, fixed), Likelihood)
+        ratios[places] = _interval_ratios(found, life, tests.level)
     return ratios
 
 

@@ -16,8 +16,6 @@ from ..bayes.prediction.questions import PosteriorQueries
 from ..data.schemes import Scheme, TypeI
 from ..display import PrintedResult, progress
 from ..docstrings import documented
-from ..frequentist.uncertainty.profile import is_simple
-from ..laws.exposure import Stepped
 from ..laws.frozen import numeric
 from ..laws.law import Law
 from ..messages import (
@@ -30,7 +28,7 @@ from ..messages import (
     warn_each,
 )
 from ..model import quantities
-from ..model.coefficients import Coefficients
+from ..model.coefficients import is_as_fitted, models_of
 from ..model.conditions import Conditions
 from ..model.parameters import free_names
 from ..simulation import workers
@@ -144,7 +142,7 @@ def plan_test(
         isinstance(p.scheme, TypeI) for p in plans
     ):
         raise ValueError("Some units never fail, so the test needs an end: scheme=bp.TypeI(end).")
-    one_by_one = stresses is not None or not all(map(is_simple, families))
+    one_by_one = stresses is not None or not all(each.seldom_has_two_peaks() for each in families)
     usual, at_once = _ONE_BY_ONE if one_by_one else _TOGETHER
     total = usual if replicates is None else check_replicates(replicates)
     # Every plan uses the same true distributions, which reduces the Monte Carlo error of their
@@ -173,7 +171,7 @@ def _checked_source(
 ) -> tuple[list[Component], pd.DataFrame | None, pd.DataFrame | None]:
     """Return the source's components, the test conditions and the use condition, all checked."""
     components = components_in("source", source, anywhere=True)
-    models = [each.law.model for each in components if isinstance(each.law, Coefficients)]
+    models = models_of(each.law for each in components)
     if conditions is None and use is None:
         try:
             components = components_in("source", source)
@@ -183,8 +181,7 @@ def _checked_source(
             raise ValueError(
                 f"{error} For a test at several stresses, give conditions= and use= instead."
             ) from None
-        leaves = (leaf for each in components for leaf in each.law.family.leaves.values())
-        if any(isinstance(leaf.baseline, Stepped) for leaf in leaves):
+        if any(each.law.family.has_steps for each in components):
             raise ValueError(
                 "plan_test takes steady stresses, and not a schedule. Give the regression itself, "
                 "with conditions= and use=."
@@ -195,17 +192,14 @@ def _checked_source(
             "Give both conditions=, the stresses of the test, and use=, the condition at which the "
             "life is wanted."
         )
-    if any(
-        isinstance(each.law, Coefficients) and each.law.family != each.law.model.row_family
-        for each in components
-    ):
+    if not all(is_as_fitted(each.law) for each in components):
         raise ValueError(
             "With conditions=, the whole regression is fitted again, so no failure mode can be "
             "left out. Plan for one stress, with .at(...).without(...)."
         )
     if groups := [name for model in models for name in model.groups]:
         raise ValueError(
-            f"Random effects, such as ({groups[0]}), have no maximum-likelihood estimate here. "
+            f"A plan does not say how its units are divided among the groups of ({groups[0]}). "
             "Plan for one stress with .at(...), or from a fit without them."
         )
     stresses, in_use = (Conditions.of(models, each, {}).table for each in (conditions, use))

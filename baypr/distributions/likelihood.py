@@ -13,7 +13,7 @@ from pymc.util import check_dist_not_registered
 from pytensor.compile import SharedVariable
 from pytensor.tensor import TensorVariable
 
-from ..data.batch import CensoringKinds
+from ..data.batch import CensoringKinds, Samples
 from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
 from ..docstrings import documented
 from .compat import is_for_one_nutpie_run
@@ -77,7 +77,7 @@ def check_cdf(dist: TensorVariable, data: Lifetimes) -> None:
 def observe(
     name: str,
     dist: TensorVariable,
-    data: Lifetimes,
+    data: Lifetimes | Samples,
     dims: str | Sequence[str] | None,
     swappable: bool,
 ) -> TensorVariable:

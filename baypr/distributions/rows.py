@@ -30,8 +30,8 @@ from ..laws.family import Family, LogTimeLaw
 from ..laws.recipes import recipe_of
 from ..laws.tails import Tails, lazy, log_sum
 from ..laws.time_axis import on_time_axis, time_of_hazard
-from ..model.likelihood import log_term
 from ..model.parameters import check_causes
+from ..model.terms import log_term
 from .compat import draw_with_next_rng
 from .deferred import deferred
 from .pymc_builtins import log_tail, missing_cdf
@@ -39,7 +39,7 @@ from .tensor import NO_COMPILING, PYTENSOR, doubles
 from .variable import LifetimeRV, checked, through_kernel
 
 
-def table_of(data: Lifetimes, causes: Sequence[str] = ()) -> Array:
+def table_of(data: Lifetimes | Samples, causes: Sequence[str] = ()) -> Array:
     """Return the data as a numeric matrix with the columns in ``COLUMNS``.
 
     If there are ``causes``, a last column holds the index of each row's cause, or -1 for none.
@@ -51,8 +51,9 @@ def table_of(data: Lifetimes, causes: Sequence[str] = ()) -> Array:
     return np.column_stack(columns)
 
 
-def table_for(dist: TensorVariable, data: Lifetimes) -> Array:
-    check_can_be_fitted(data)
+def table_for(dist: TensorVariable, data: Lifetimes | Samples) -> Array:
+    if isinstance(data, Lifetimes):
+        check_can_be_fitted(data)
     family = dist.owner.op.family if isinstance(dist.owner.op, LifetimeRV) else None
     if family is not None:
         check_causes(family, data)
@@ -180,6 +181,15 @@ def _terms(
     rows = _rows_at(PYTENSOR, _columns(table, op.family.causes), time)
     terms = _unit_terms(wanted, _OnTimeAxis(PYTENSOR, partial(on_time_axis, law)), law, rows, time)
     return checked(op.family, values, pt.zeros_like(time) + terms)
+
+
+def law_terms(
+    law: LogTimeLaw, kinds: Sequence[str], table: TensorVariable, time: TensorVariable
+) -> TensorVariable:
+    """Return each row's log-likelihood under ``law``, for data that have only these ``kinds``."""
+    rows = _rows_at(PYTENSOR, _columns(table, law.family.causes), time)
+    terms = _unit_terms(kinds, _OnTimeAxis(PYTENSOR, partial(on_time_axis, law)), law, rows, time)
+    return _weighted_by_count(PYTENSOR, rows, terms)
 
 
 def _row_graph(

@@ -10,7 +10,8 @@ from pytensor.tensor import TensorVariable
 from ..aliases import Array
 from ..data.lifetimes import Lifetimes, as_lifetimes
 from ..docstrings import documented
-from ..laws.exposure import Stepped
+from ..laws.exposure import Spell
+from .in_steps import LifetimesInStepsRV
 from .likelihood import ObservedLifetimesRV, check_cdf
 from .rows import table_for
 from .spells import needs_exposure
@@ -51,11 +52,19 @@ def set_data(
     plain: dict[str, object] = {}
     for name, values in new_data.items():
         variable = model[name]
+        if variable.owner and isinstance(variable.owner.op, LifetimesInStepsRV):
+            raise _spells_are_built_in(variable)
         if variable.owner and isinstance(variable.owner.op, ObservedLifetimesRV):
             plain |= _as_arrays(model, variable, as_lifetimes(values))
         else:
             plain[name] = values
     pm.set_data(plain, model, coords=coords)
+
+
+def _spells_are_built_in(variable: TensorVariable) -> ValueError:
+    return ValueError(
+        f"The spells of a unit are built into {variable.name}. Build a model for the new data."
+    )
 
 
 def _as_arrays(model: pm.Model, variable: TensorVariable, data: Lifetimes) -> dict[str, Array]:
@@ -67,10 +76,8 @@ def _as_arrays(model: pm.Model, variable: TensorVariable, data: Lifetimes) -> di
         )
     check_cdf(dist, data)
     leaves = dist.owner.op.family.leaves.values() if hasattr(dist.owner.op, "family") else ()
-    if needs_exposure(dist, data) or any(isinstance(leaf.baseline, Stepped) for leaf in leaves):
-        raise ValueError(
-            f"The spells of a unit are built into {variable.name}. Build a model for the new data."
-        )
+    if needs_exposure(dist, data) or any(isinstance(leaf.baseline, Spell) for leaf in leaves):
+        raise _spells_are_built_in(variable)
     if dist.type.shape not in ((), (None,), (1,), (len(data),)):
         raise ValueError(
             f"The parameters of {variable.name} have {dist.type.shape[0]} values, and the new data "

@@ -169,4 +169,6 @@ PYTENSOR: Backend = Backend(
     detach=_detach,
     newton_steps=1,
     fold=_fold,
+    take=lambda values, index: doubles(values)[pt.cast(pt.as_tensor(index), "int64")],
+    concatenate=lambda tensors: pt.concatenate(tensors, axis=-1),
 )

@@ -12,10 +12,10 @@ import pandas as pd
 from ..aliases import Array
 from ..data.covariates import cells, is_text
 from ..data.lifetimes import Lifetimes, of_one_cause, rows_of
-from ..data.schedules import Steps
+from ..data.schedules import distinct_steps
 from ..laws.family import Family
 from ..laws.frozen import numeric
-from ..messages import listed, p_value, quoted
+from ..messages import CannotFit, listed, p_value, quoted
 from ..model.conditions import Conditions
 from ..model.functions import label_of
 from ..model.parameters import place_of
@@ -43,7 +43,8 @@ class Check:
 
 
 def check_distribution(optimum: Optimum) -> Check | None:
-    if not (can_be_tested(optimum.data) and optimum.is_finite):
+    # The chi-square test's degrees of freedom do not allow for the groups' fitted effects.
+    if optimum.model.groups or not (can_be_tested(optimum.data) and optimum.is_finite):
         return None
     pvalue = chi_square_test(optimum.law, optimum.data, len(optimum.family.names))
     verdict = "fits poorly" if pvalue < SIZE else "shows no clear misfit"
@@ -60,7 +61,7 @@ def check_formula(
     for name in names:
         results, test = {}, _relationship if name == "relationship" else _equal_shapes
         for mode, part in parts.items():
-            with suppress(ValueError):
+            with suppress(CannotFit):
                 results[mode] = test(part)
         if tested := {mode: each for mode, each in results.items() if each is not None}:
             mode = min(tested, key=lambda each: tested[each][0].pvalue)
@@ -112,7 +113,7 @@ class _Regression:
 
         The result is None unless the combinations are constant over time, few and replicated.
         """
-        if Steps.of(self.table, self.model.needed).changing:
+        if distinct_steps(self.table, self.model.needed).changing:
             return None
         labels = cells(self.table[self.model.needed])
         return labels if labels.max() < min(_MOST_CELLS, self.data.n_failures / 2) else None
@@ -142,7 +143,8 @@ def _by_mode(optimum: Optimum) -> Iterator[tuple[str, _Regression]]:
     It factorises if each mode has its own formula and every cause of failure is known.
     """
     family, data = optimum.family, optimum.data
-    if not optimum.model.needed:
+    # A separate median for each set of conditions would absorb a random effect.
+    if optimum.model.groups or not optimum.model.needed:
         return
     whole, modes = _Regression(optimum), {mode: f"{mode}_" for mode in family.causes}
     known = data.cause is not None and pd.notna(data.cause[data.event]).all()
@@ -152,7 +154,7 @@ def _by_mode(optimum: Optimum) -> Iterator[tuple[str, _Regression]]:
         return
     for mode, prefix in modes.items():
         own = of_one_cause(data, mode)
-        with suppress(ValueError):
+        with suppress(CannotFit):
             yield (
                 mode,
                 _Regression.of(family.leaves[prefix], whole.formulas[f"{prefix}median"], own),
@@ -161,7 +163,7 @@ def _by_mode(optimum: Optimum) -> Iterator[tuple[str, _Regression]]:
 
 def _test(small: _Regression, large: _Regression, extra_df: int = 0) -> RatioTest:
     if (test := RatioTest(small.optimum, large.optimum, extra_df)).df < 1:
-        raise ValueError("The wider model is no wider.")
+        raise CannotFit("The wider model is no wider.")
     return test
 
 
@@ -227,7 +229,7 @@ def _where_it_holds(fit: _Regression) -> str | None:
         rises = lives.corr(values) > 0
         end = values.min() if rises else values.max()
         rows = np.flatnonzero(values != end)
-        with suppress(ValueError):
+        with suppress(CannotFit):
             rest = fit.again({}, rows_of(fit.data, rows, fit.data.count[rows]))
             if _holds(rest):
                 return f"{quoted(name)} {'>' if rises else '<'} {label_of(end)}"
@@ -244,7 +246,7 @@ def _missing_term(fit: _Regression) -> str | None:
         *(f"I({k}**2)" for k in stresses.values()),
         *map(":".join, combinations(terms, 2)),
     ):
-        with suppress(ValueError):
+        with suppress(CannotFit):
             wider = fit.again({name: f"{fit.formulas[name]} + {term}"})
             if _test(fit, wider).pvalue < SIZE and _holds(wider):
                 logliks[term] = wider.optimum.loglik
@@ -253,7 +255,7 @@ def _missing_term(fit: _Regression) -> str | None:
 
 def _holds(fit: _Regression) -> bool:
     """Return whether the relationship passes its test or cannot be tested."""
-    with suppress(ValueError):
+    with suppress(CannotFit):
         found = _relationship(fit)
         return found is None or found[0].pvalue >= SIZE
     return True
@@ -268,7 +270,7 @@ def check_within_data(
 ) -> Check:
     """Check that a B-life at given conditions needs no extrapolation in time or in any stress."""
     reasons, far = [], False
-    table = Steps.of(data.covariates, at).table if at and data.covariates is not None else {}
+    table = distinct_steps(data.covariates, at).table if at and data.covariates is not None else {}
     for name in (name for name in at if name in table and not is_text(table[name])):
         low, high = float(table[name].min()), float(table[name].max())
         if np.min(at[name]) < low or np.max(at[name]) > high:

@@ -9,7 +9,7 @@ from ..data.from_table import read_if_a_table, refuse_separate_events
 from ..data.lifetimes import DataLike, Lifetimes
 from ..docstrings import documented
 from ..laws.catalogue import FamilyLike, as_family
-from ..messages import warn_each
+from ..messages import reason_for, warn_each
 from ..model.specification import Formulas, Model, specify
 from .methods.catalogue import METHODS, as_method
 from .result import Estimate, optimum_of
@@ -24,6 +24,7 @@ def estimate(
     fixed: Mapping[str, float] | None = None,
     *,
     formula: Formulas | None = None,
+    cluster: str | None = None,
 ) -> Estimate:
     """Fit a family to data by a frequentist method, searching for the global optimum.
 
@@ -43,7 +44,11 @@ def estimate(
         Parameters (or ``median``) to hold at given values.
     formula : str or dict, optional
         The terms on which the log of the median depends, such as ``"arrhenius(celsius) + lot"``, or
-        a dict that maps parameters to formulas. Only ``mle`` and ``mps`` accept a formula.
+        a dict that maps parameters to formulas. Only ``mle`` and ``mps`` accept a formula. With a
+        random effect, such as ``(1 | batch)``, ``mle`` maximises the marginal likelihood.
+    cluster : str, optional
+        A covariate that labels groups of units which may not be independent. The estimate is the
+        same, but its standard errors are robust, and its intervals are Wald's by default.
 
     Examples
     --------
@@ -54,7 +59,7 @@ def estimate(
     refuse_separate_events(data, method)
     data = read_if_a_table(data)
     model, fixed = specify(as_family(family), formula, data, fixed)
-    result = quiet_estimate(model, data, method, fixed)
+    result = Estimate(find_optimum(model, data, method, fixed, cluster))
     warn_each(result.warnings)
     return result
 
@@ -89,7 +94,7 @@ def estimate_all(
         try:
             result = quiet_estimate(model, data, method, fixed)
         except ValueError as refusal:
-            rows[method] = {"note": str(refusal)}
+            rows[method] = {"note": reason_for(refusal)}
             continue
         ks, note = optimum_of(result).distances()[0], " ".join(result.warnings)
         rows[method] = {**result.params, "loglik": result.loglik, "ks": ks, "note": note}

@@ -1,29 +1,27 @@
 """Starting values for a sampler, from an estimate and the likelihood's other local maxima."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..messages import listed, warn_each
-from ..model.coefficients import Coefficients
 from .methods.criteria import Likelihood
-from .search.fitting import solve
+from .search.fitting import peak_laws, solve
 from .search.multistart import Search, distinct_peaks
-from .uncertainty.diagnosis import peak_laws
 
 _NEGLIGIBLE_MODE = 7.0
 """A mode whose log-likelihood is this much lower has about a thousandth of the probability."""
 
 
 @numeric
-def other_peaks(found: Search, fixed: Mapping[str, float]) -> list[LogTimeLaw]:
+def other_peaks(found: Search) -> list[LogTimeLaw]:
     """Return the other local maxima that are high enough to start a chain from, best first."""
     estimate, criterion = found.best.x[0], found.objective.criterion
-    if criterion.name != "mle" and found.objective.space.linear is None:
-        found = solve(found.objective.space.model, criterion.batch, Likelihood, fixed)
+    if criterion.name != "mle":
+        found = solve(found.objective.space, Likelihood)
     peaks = distinct_peaks(found)
     worthy = (peaks.loss - peaks.loss[0]) * found.objective.criterion.size[0] < _NEGLIGIBLE_MODE
     worthy[np.abs(peaks.x - estimate).sum(axis=1).argmin()] = False
@@ -46,13 +44,7 @@ def _inside(law: LogTimeLaw, free: Sequence[str]) -> dict[str, float]:
         if domain.bounded and name in free and name in shapes:
             margin = 0.01 * (domain.upper - domain.lower)
             shapes[name] = np.clip(shapes[name], domain.lower + margin, domain.upper - margin)
-    if isinstance(law, Coefficients):
-        values = {
-            k: shapes[k] if k in law.model.scalars and k in shapes else v
-            for k, v in law.parameters().items()
-        }
-    else:
-        values = LogTimeLaw(family, law.xp, shapes, law.log_scale).values()
+    values = law.with_shapes(shapes).values()
     return {name: float(value) for name, value in values.items()}
 
 

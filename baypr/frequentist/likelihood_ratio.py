@@ -18,7 +18,7 @@ from .hypotheses.nesting import is_nested, spans, why_not_nested
 from .optimum import Optimum
 from .ratio_test import RatioTest
 from .result import Estimate, optimum_of
-from .search.fitting import FAILED
+from .search.fitting import FAILED, continued
 from .uncertainty.bootstrap import monte_carlo_pvalue, report_statuses
 
 
@@ -32,7 +32,8 @@ class LikelihoodRatio(PrintedResult):
         Twice the gain in log-likelihood.
     df : int
     pvalue : float
-        From the bootstrap if one was requested, and otherwise from the chi-square distribution.
+        From the bootstrap if one was requested, and otherwise from the chi-square distribution. If
+        the alternative adds a random effect, it is from a mixture of chi-square distributions.
     null, alternative : Estimate
     """
 
@@ -88,7 +89,11 @@ def likelihood_ratio_test(
     """
     fits = _estimates(null, alternative, data, formula)
     small, large = map(optimum_of, fits)
-    test = RatioTest(small, large)
+    for each in (small, large):
+        if each.clusters:
+            each.warn_if_clustered("A likelihood-ratio test", "Use the coefficients' confint().")
+            break
+    test = RatioTest(_approximated_like(small, large), large)
     statistic, df = test.statistic, test.df
     if small.model.effects or large.model.effects or small.fixed or large.fixed:
         check_within(small, large, df)
@@ -102,14 +107,35 @@ def likelihood_ratio_test(
             outer = large.refit(samples, by_unit=True)
             gains.append(np.maximum(2 * (outer.loglik - inner.loglik), 0))
             status.append(np.where(inner.status == FAILED, FAILED, outer.status))
-        pvalue = float(monte_carlo_pvalue(statistic, np.concatenate(gains)))
+        # The replicates' two likelihoods are each approximated in their own way.
+        pvalue = float(monte_carlo_pvalue(RatioTest(small, large).statistic, np.concatenate(gains)))
         sentences = report_statuses(np.concatenate(status), "kept where their search stopped")
         source = f"bootstrap, {replicates:,} replicates"
     else:
-        pvalue, sentences = test.pvalue, _chi_square_doubts(*fits)
+        pvalue, sentences = (
+            test.pvalue,
+            _chi_square_doubts(fits[0], fits[1], test.variances_at_zero),
+        )
         source = "chi-square"
+        if test.variances_at_zero:
+            source = (
+                f"an equal mixture of chi-squares on {df - 1} and {df} df, since a variance of 0 "
+                "is on the boundary"
+            )
     warn_each(sentences)
     return LikelihoodRatio(statistic, df, pvalue, fits[0], fits[1], sentences, source)
+
+
+def _approximated_like(small: Optimum, large: Optimum) -> Optimum:
+    """Return the null's optimum by Laplace's approximation, if the alternative's has to be.
+
+    The errors of the approximation then largely cancel in the ratio.
+    """
+    alike = small.likelihood.by_laplace() if large.likelihood.is_by_laplace else small.likelihood
+    if alike is small.likelihood:
+        return small
+    with np.errstate(all="ignore"):
+        return Optimum(continued(small.found, alike), small.data, small.fixed)
 
 
 def _estimates(
@@ -152,7 +178,7 @@ def _name(fit: Estimate) -> str:
     return f"{fit.family} ({optimum_of(fit).model})" if fit.formula else fit.family
 
 
-def _chi_square_doubts(null: Estimate, alternative: Estimate) -> list[str]:
+def _chi_square_doubts(null: Estimate, alternative: Estimate, tested: list[str]) -> list[str]:
     def transmutations(fit: Estimate) -> int:
         return sum(step.generator is Transmutation for step in optimum_of(fit).family.steps)
 
@@ -162,6 +188,7 @@ def _chi_square_doubts(null: Estimate, alternative: Estimate) -> list[str]:
         f"{fit.family}'s {name}"
         for fit in (null, alternative)
         for name in optimum_of(fit).diagnosis.boundary + optimum_of(fit).diagnosis.adrift
+        if name not in tested
     ]
     if irregular:
         reason = f"the estimate of {listed(irregular)} is on a boundary or not finite"
@@ -171,6 +198,8 @@ def _chi_square_doubts(null: Estimate, alternative: Estimate) -> list[str]:
         reason = f"{null.family} lies on the boundary of {alternative.family}"
     elif transmutations(alternative) > transmutations(null):
         reason = f"{null.family} can lie within {alternative.family} twice, at lam = 0 and at ±1"
+    elif len(tested) > 1:
+        reason = "with several variances on the boundary, the p-value is an upper bound"
     else:
         return []
     return [f"Chi-square is only a rough guide here: {reason}. Pass bootstrap=999."]

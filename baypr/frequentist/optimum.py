@@ -1,31 +1,26 @@
 """The best fit of one model to one sample, which underlies ``Estimate`` and is used internally."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import cast
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from ..aliases import Array, Seed
-from ..data.batch import Batch, Samples
+from ..data.batch import Samples
 from ..data.lifetimes import Lifetimes
-from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..levels import Level
-from ..messages import unknown
-from ..model.coefficients import Coefficients
-from ..model.likelihood import log_likelihoods
+from ..messages import unknown, warn_each
 from ..model.parameters import free_names
-from ..model.regression_likelihood import RegressionLogLikelihood
 from .hypotheses.goodness_of_fit import distances_of
 from .hypotheses.repairs import systems_differ
 from .methods.criteria import Likelihood
-from .search.fitting import FAILED, Fits, can_be_fitted, fit_each, statuses
+from .search.fitting import Fits, fit_each, peak_laws
 from .search.multistart import Search
-from .search.regression import solve_regression
 from .uncertainty.bootstrap import Bootstrap, Refits, bootstrap
-from .uncertainty.diagnosis import diagnose, peak_laws
+from .uncertainty.diagnosis import diagnose
+from .uncertainty.groups import Clusters, few_groups, with_group_uncertainty
 from .uncertainty.intervals import Uncertainty
 from .uncertainty.targets import Target, target_in
 
@@ -34,26 +29,53 @@ KINDS_OF_INTERVAL = ("profile", "wald", "bootstrap")
 
 class Optimum:
     @numeric
-    def __init__(self, found: Search, data: Lifetimes, fixed: Mapping[str, float]) -> None:
+    def __init__(
+        self,
+        found: Search,
+        data: Lifetimes,
+        fixed: Mapping[str, float],
+        clusters: Clusters | None = None,
+    ) -> None:
+        self.clusters = clusters
         self.found, self.data, self.fixed = found, data, dict(fixed)
         self.criterion, self.space = found.objective.criterion, found.objective.space
         self.model, self.family = self.space.model, self.space.family
         self.centre, self.diagnosis = float(self.criterion.batch.centre[0]), diagnose(found)
-        self.law = self.space.reported(found.best_law()[0, 0, 0])
+        self.likelihood = self.space.likelihood
+        self.law = self.likelihood.reported(found.best_law()[0, 0, 0])
         if type(self.criterion) is Likelihood and found.best.loss[0] < np.inf:
             self.loglik = float(self.criterion.reported(found.best.loss[0]))
         else:
-            self.loglik = float(self._log_likelihoods(found.best_law())[0, 0])
-        self.uncertainty = Uncertainty(found, self.diagnosis)
-        self.differing = systems_differ(self.law, data) if self.is_finite else []
-        advice = "Merge that level with another, or use bp.fit."
-        self.doubts = [*self.model.doubts(data, advice), *self.differing]
-        """Warnings about the data, which apply to any method of estimation."""
+            self.loglik = float(self.likelihood.total(found.best_law())[0, 0])
+        self.uncertainty = Uncertainty(found, self.diagnosis, clusters)
+        allows_for_groups = clusters is not None or self.model.groups
+        is_tested = self.is_finite and not allows_for_groups
+        self.differing = systems_differ(self.law, data) if is_tested else []
 
-    def _log_likelihoods(self, law: LogTimeLaw) -> Array:
-        if linear := self.space.linear:
-            return linear(cast(Coefficients, law).shifted(self.centre)) + linear.constant
-        return log_likelihoods(law, self.criterion.batch)
+    @cached_property
+    @numeric
+    def doubts(self) -> list[str]:
+        """The warnings about the data and the model, which apply to any method of estimation."""
+        return [
+            *self.model.doubts(self.data, "Merge that level with another, or use bp.fit."),
+            *self.differing,
+            *self.likelihood.doubts(self.found.best_law()),
+            *few_groups(self.model, self.fixed),
+            *(self.clusters.doubts() if self.clusters else []),
+        ]
+
+    def description(self) -> list[str]:
+        lines = [*self.model.description(), *self.likelihood.description()]
+        if self.clusters:
+            lines.append(
+                f"The standard errors are robust, for {len(self.clusters):,} clusters by "
+                f"{self.clusters.name}."
+            )
+        return lines
+
+    def warn_if_clustered(self, method: str, way_out: str) -> None:
+        if self.clusters:
+            warn_each([self.clusters.ignored_by(method, way_out)])
 
     @property
     def free(self) -> list[str]:
@@ -78,7 +100,7 @@ class Optimum:
     def peaks(self) -> pd.DataFrame:
         peaks = self.diagnosis.peaks
         laws = peak_laws(self.found, peaks)
-        loglik = self._log_likelihoods(laws[None, :, None].shifted(-self.centre))[0]
+        loglik = self.likelihood.total(laws[None, :, None].shifted(-self.centre))[0]
         criterion = self.criterion.reported(peaks.loss)
         return pd.DataFrame({**laws.parameters(), "criterion": criterion, "loglik": loglik})
 
@@ -86,18 +108,37 @@ class Optimum:
         self, targets: Sequence[Target], level: Level, kind: str | None, replicates: int, seed: Seed
     ) -> pd.DataFrame:
         """Return a table of ``estimate``, ``lower`` and ``upper``, with a row for each target."""
-        likelihood = self.uncertainty.has_likelihood
-        kind = kind or ("profile" if likelihood else "bootstrap")
+        table = self._intervals(targets, level, kind or self._usual_interval, replicates, seed)
+        if self.model.groups:
+            pairs = zip(targets, table[["lower", "upper"]].to_numpy(), strict=True)
+            ends = [with_group_uncertainty(self.found, *pair, level) for pair in pairs]
+            table[["lower", "upper"]] = np.reshape(ends, (-1, 2))
+        return table
+
+    @property
+    def _usual_interval(self) -> str:
+        if self.clusters:
+            return "wald"
+        return "profile" if self.uncertainty.has_likelihood else "bootstrap"
+
+    def _intervals(
+        self, targets: Sequence[Target], level: Level, kind: str, replicates: int, seed: Seed
+    ) -> pd.DataFrame:
         if kind not in KINDS_OF_INTERVAL:
             raise unknown("kind of interval", kind, KINDS_OF_INTERVAL)
         if kind == "bootstrap":
-            refits = self.refits("parametric", replicates, seed, False)
-            return self.bootstrap(refits, targets, level).table[["estimate", "lower", "upper"]]
-        if not likelihood:
+            sampling = "nonparametric" if self.clusters else "parametric"
+            table = self.bootstrap(
+                self.refits(sampling, replicates, seed, False), targets, level
+            ).table
+            return table[["estimate", "lower", "upper"]].copy()
+        if not self.uncertainty.has_likelihood:
             raise ValueError(
                 f"{kind} intervals need a likelihood, and {self.criterion.name} has none. "
                 "Use kind='bootstrap', or method='mle' or 'mps'."
             )
+        if kind == "profile":
+            self.warn_if_clustered("A profile interval", "Use kind='wald' or 'bootstrap'.")
         return self.uncertainty.intervals(targets, level, kind)
 
     def bootstrap(self, refits: Refits, targets: Sequence[Target], level: Level) -> Bootstrap:
@@ -111,8 +152,18 @@ class Optimum:
 
     def refits(self, kind: str, replicates: int, seed: Seed, progressbar: bool) -> Refits:
         self.need_failures("to draw replicates from. The default kind of interval is exact")
+        if kind == "nonparametric" and self.model.groups:
+            raise ValueError(
+                "Resampling the units would ignore how the groups differ. Use kind='parametric', "
+                "which draws new groups too."
+            )
+        if kind == "parametric":
+            self.warn_if_clustered(
+                "Drawing from the fitted model", "A nonparametric bootstrap resamples the clusters."
+            )
+        clusters = self.clusters.of_row if self.clusters else None
         model = self.law, self.criterion.name, partial(self.refit, by_unit=kind == "parametric")
-        return Refits(self.data, *model, kind, replicates, seed, progressbar)
+        return Refits(self.data, *model, kind, replicates, seed, progressbar, clusters=clusters)
 
     @numeric
     def refit(self, samples: Samples, by_unit: bool) -> Fits:
@@ -120,25 +171,10 @@ class Optimum:
 
         Their rows correspond to the data's individual units if ``by_unit``, or else to its rows.
         """
-        model, method, count = self.model, type(self.criterion), self.data.count
-        if not model.covariates:
-            return fit_each(model, samples, method, self.fixed)
+        count = self.data.count
         own = np.repeat(np.arange(len(count)), count) if by_unit else slice(None)
-        rows = model.fitted_rows(own if samples.row is None else samples.row[0])
-        numbers = np.full((len(model.names) + 1, len(samples)), np.nan)
-        status = np.full(len(samples), FAILED, dtype=object)
-        for i in np.flatnonzero(can_be_fitted(samples, len(self.space.free))).tolist():
-            linear, batch = (
-                RegressionLogLikelihood(model, samples[i], rows),
-                Batch(samples[i : i + 1]),
-            )
-            found = solve_regression(linear, batch, method, self.fixed, self.law)  # type: ignore[arg-type]
-            if (kind := statuses(found)[0]) != FAILED:
-                law = cast(Coefficients, found.objective.space.reported(found.best_law()))
-                values = [linear(law) + linear.constant, *law.parameters().values()]
-                status[i], numbers[:, i] = kind, [value.item() for value in values]
-        laws = Coefficients.of(model, dict(zip(model.names, numbers[1:], strict=True)))
-        return Fits(laws, numbers[0], status)
+        rows = self.model.fitted_rows.take(own if samples.row is None else samples.row[0])
+        return fit_each(self.model, samples, type(self.criterion), self.fixed, rows, self.law)
 
     def distances(self) -> Array:
         """Return the Kolmogorov-Smirnov, Anderson-Darling and Cramér-von Mises statistics."""

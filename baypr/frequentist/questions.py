@@ -19,7 +19,6 @@ from ..laws.law import Law, freeze
 from ..levels import Level
 from ..messages import unknown
 from ..model import quantities
-from ..model.coefficients import take
 from ..model.conditions import (
     Conditions,
     ConditionsLike,
@@ -28,7 +27,7 @@ from ..model.conditions import (
     paired_conditions,
 )
 from ..model.quantities import Quantity
-from ..model.specification import Rows
+from ..model.rows import Rows
 from .optimum import KINDS_OF_INTERVAL, Optimum
 from .uncertainty.targets import QuantityTarget, RatioTarget, Target
 
@@ -57,7 +56,7 @@ class EstimateQueries:
         rows: list[Rows | None] = [None]
         if conditions is not None:
             every = model.rows(conditions.table)
-            rows = [take(every, [i]) for i in range(len(conditions))]
+            rows = [every.take([i]) for i in range(len(conditions))]
         elif model.covariates:
             raise needs_conditions(model)
         if (
@@ -69,12 +68,13 @@ class EstimateQueries:
                 f"{quantity.rows.name} must be positive; got {quantity.rows.tolist()}."
             )
         change = partial(_without, self._removed) if self._removed else None
-        centre = self._optimum.centre
-        return [
-            QuantityTarget(quantity, at, centre, row, change)
-            for row in rows
-            for at in quantity.arguments
-        ]
+        centre, likelihood = self._optimum.centre, self._optimum.likelihood
+        targets = []
+        for row in rows:
+            completion = None if row is None else likelihood.completion_for(row)
+            for at in quantity.arguments:
+                targets.append(QuantityTarget(quantity, at, centre, row, change, completion))
+        return targets
 
     def _intervals(
         self,

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import special
 
 from ..messages import listed, p_value
-from ..model.likelihood import unit_log_likelihoods
+from ..model.terms import unit_log_likelihoods
+from .hypotheses.nesting import random_terms
 from .optimum import Optimum
 
 
@@ -26,6 +27,13 @@ class RatioTest:
     @property
     def statistic(self) -> float:
         return max(0.0, 2 * (self.alternative.loglik - self.null.loglik))
+
+    @property
+    def variances_at_zero(self) -> list[str]:
+        """The alternative's free standard deviations of random effects that the null lacks."""
+        alternative, kept = self.alternative, random_terms(self.null.model)
+        pairs = zip(alternative.model.spreads, random_terms(alternative.model), strict=True)
+        return [name for name, term in pairs if term not in kept and name not in alternative.fixed]
 
     @property
     def df(self) -> int:
@@ -66,6 +74,11 @@ class RatioTest:
         if self.is_small_sample:
             ratio = math.expm1(min(statistic / failures, 700)) * residual_df / df
             alone = special.fdtrc(df, residual_df, ratio)
+        elif self.variances_at_zero:
+            # Half the time a variance's estimate stays at 0, and uses no degree of freedom (Self
+            # and Liang, 1987). With several variances, this is an upper bound on the p-value.
+            fewer = special.chdtrc(df - 1, statistic) if df > 1 else float(statistic < 1e-6)
+            alone = (fewer + special.chdtrc(df, statistic)) / 2
         else:
             alone = special.chdtrc(df, statistic)
         return float(min(self.tests * alone, 1.0))

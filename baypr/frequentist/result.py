@@ -45,11 +45,13 @@ class Estimate(EstimateQueries, PrintedResult):
         Every parameter of the family, or coefficient of its formulas, fixed ones included.
     fixed : dict
     formula : str, dict or None
+    cluster : str or None
     law : Law
         The fitted distribution.
     loglik, aic, aicc, bic : float
         These are evaluated at this estimate, whatever the method. The sample size is the number of
-        units, or for repairable systems the number of times between failures.
+        units, or for repairable systems the number of times between failures. With random effects,
+        the likelihood is the marginal one.
     n_parameters : int
         The number of free parameters that are identifiable.
     warnings : list of str
@@ -62,6 +64,7 @@ class Estimate(EstimateQueries, PrintedResult):
         self.family, self.method = optimum.family.alias, optimum.criterion.name
         self.data, self.fixed, self.loglik = as_given(data), dict(optimum.fixed), optimum.loglik
         self.formula = optimum.model.formula
+        self.cluster = optimum.clusters.name if optimum.clusters else None
         with np.errstate(all="ignore"):
             values = optimum.law.parameters().items()
             self.params = self._by_name({k: self.fixed.get(k, float(v)) for k, v in values})
@@ -79,6 +82,8 @@ class Estimate(EstimateQueries, PrintedResult):
     @cached_property
     def se(self) -> dict[str, float]:
         """Standard errors from the observed information, for ``mle`` and ``mps``.
+
+        They are robust (sandwich) standard errors if the estimate has a ``cluster``.
 
         A standard error is NaN if the parameter is fixed or on a boundary, or if there is no finite
         optimum. It is also NaN for the other methods, for which :meth:`bootstrap` gives one.
@@ -112,6 +117,15 @@ class Estimate(EstimateQueries, PrintedResult):
         """Each local optimum found, best first: its parameters, ``criterion`` and ``loglik``."""
         return self._optimum.peaks()
 
+    @cached_property
+    def random_effects(self) -> pd.DataFrame:
+        """Each group's conditional ``mode`` and ``sd``, given the estimated parameters.
+
+        There is a row for each level of each random effect, and none if the model has no such
+        effect.
+        """
+        return self._optimum.likelihood.conditional_modes(self._optimum.law)
+
     @overload
     def initvals(self) -> dict[str, float]: ...
     @overload
@@ -129,7 +143,7 @@ class Estimate(EstimateQueries, PrintedResult):
         self._optimum.need_failures("to start from. Leave out initvals")
         if chains is None:
             return starting_values([self._optimum.law], self._free)[0]
-        laws = [self._optimum.law, *other_peaks(self._optimum.found, self.fixed)]
+        laws = [self._optimum.law, *other_peaks(self._optimum.found)]
         turns = range(check_whole("chains", chains, 1, MOST_SIMULATED))
         return starting_values([laws[chain % len(laws)] for chain in turns], self._free)
 
@@ -149,7 +163,8 @@ class Estimate(EstimateQueries, PrintedResult):
         level : float
         kind : {"profile", "wald", "bootstrap"}, optional
             By default profile likelihood for ``mle`` and ``mps``. The other methods have only the
-            parametric percentile bootstrap.
+            parametric percentile bootstrap. With a ``cluster`` the default is Wald's, and the
+            bootstrap resamples the clusters.
         one_sided : {"lower", "upper"}, optional
             Gives that bound at ``level``, and leaves the other end open.
         replicates, random_seed
@@ -182,7 +197,7 @@ class Estimate(EstimateQueries, PrintedResult):
         """Return the bootstrap bias, standard error and percentile interval of each parameter.
 
         ``"parametric"`` draws samples from the fitted distribution under the data's censoring
-        scheme. ``"nonparametric"`` resamples the data's units.
+        scheme. ``"nonparametric"`` resamples the data's units, or its clusters if it has any.
         """
         targets = [self._optimum.target(name) for name in self._free]
         refits = self._optimum.refits(kind, replicates, random_seed, progressbar)
@@ -224,6 +239,7 @@ class Estimate(EstimateQueries, PrintedResult):
         {'distribution': True, 'relationship': True, 'equal_shapes': True, 'within_data': False}
         """
         optimum = self._optimum
+        optimum.warn_if_clustered("Each of these tests", "Their p-values may be too small.")
         if self.method != "mle":
             optimum = find_optimum(optimum.model, optimum.data, "mle", self.fixed)
         found = {"distribution": check_distribution(optimum), **check_formula(optimum)}
@@ -241,7 +257,7 @@ class Estimate(EstimateQueries, PrintedResult):
         held = [f"{name} = {value:g}" for name, value in self.fixed.items()]
         return [
             f"{self.family} by {self._optimum.criterion.title}: {self.data}",
-            *self._optimum.model.description(),
+            *self._optimum.description(),
             table.dropna(axis="columns", how="all"),
             *([f"Fixed: {listed(held)}"] if held else []),
             f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, AICc {self.aicc:.2f}, "

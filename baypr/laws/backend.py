@@ -54,6 +54,10 @@ class Backend:
 
     fold: Callable[[Callable[[Array, Array], Array], Array, Array], Array]
     """``fold(step, items, state)`` runs ``state = step(item, state)`` over the items."""
+    take: Function
+    """``take(values, index)`` picks from a vector. The index may be whole numbers as floats."""
+    concatenate: Callable[[list[Array]], Array]
+    """Joins arrays along their last axis."""
 
     def bisect(self, is_early: Callable[[Array], Array], zeros: Array) -> Array:
         """Return the point at which ``is_early`` turns from true to false, by bisection.
@@ -131,4 +135,6 @@ NUMPY: Backend = Backend(
     detach=lambda value: value,
     newton_steps=8,
     fold=lambda step, items, state: reduce(lambda value, item: step(item, value), items, state),
+    take=lambda values, index: values.take(np.asarray(index, np.intp)),
+    concatenate=lambda arrays: np.concatenate(arrays, axis=-1),
 )

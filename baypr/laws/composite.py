@@ -72,6 +72,10 @@ class Composite(Family):
         return isinstance(self.baseline, Cured)
 
     @cached_property
+    def has_steps(self) -> bool:  # type: ignore[override]
+        return self.parts[0][1].has_steps
+
+    @cached_property
     def causes(self) -> tuple[str, ...]:
         if isinstance(self.baseline, Competing):
             return tuple(prefix[:-1] for prefix, _ in self.parts)
@@ -205,6 +209,21 @@ class Composite(Family):
         if "threshold_ratio" not in law.shapes:
             return -math.inf
         return law.xp.log(law.shapes["threshold_ratio"]) + law.log_scale
+
+    def log_changes(self, law: LogTimeLaw) -> Array:
+        # Every component goes through the same steps, and counts its time from any threshold.
+        first = next(iter(self.leaf_laws(law).values()))
+        start = np.asarray(self.log_start(law))[..., None]
+        return np.logaddexp(first.family.log_changes(first), start)
+
+    def near(self, law: LogTimeLaw, log_time: Array) -> LogTimeLaw:
+        if not self.has_steps:
+            return law
+        since_start = np.log(np.maximum(np.exp(log_time) - np.exp(self.log_start(law)), 0))
+        shapes = dict(law.shapes)
+        for prefix, leaf in self.leaf_laws(law).items():
+            shapes |= {prefix + k: v for k, v in leaf.family.near(leaf, since_start).shapes.items()}
+        return LogTimeLaw(self, law.xp, shapes, law.log_scale)
 
     def values_of(self, law: LogTimeLaw) -> dict[str, Array]:
         values = {

@@ -78,6 +78,8 @@ class Family:
     """The name of the argument that sets the time scale through a median."""
     never_fails = False
     """Whether some units may never fail, as in a cure model."""
+    has_steps = False
+    """Whether its conditions change during a life, and it holds a table of their steps."""
 
     def __repr__(self) -> str:
         return f"{self.alias}({', '.join(self.names)})"
@@ -159,6 +161,15 @@ class Family:
     def is_composite(self) -> bool:
         return bool(self.ratios or self.extras)
 
+    def seldom_has_two_peaks(self, held: Collection[str] = ()) -> bool:
+        """Return whether it is not composite and has at most one free shape, which is unbounded.
+
+        The likelihood of such a family seldom has a second local maximum.
+        """
+        free = [name for name in self.shapes if name not in held]
+        is_bounded = any(self.domains[name].bounded for name in free)
+        return len(free) < 2 and not is_bounded and not self.is_composite
+
     def assemble(self, leaves: "Mapping[str, LogTimeLaw]", extras: Values) -> "LogTimeLaw":
         """Return the distribution built from these leaf distributions and values of ``extras``."""
         return leaves[""]
@@ -210,6 +221,17 @@ class Family:
     def log_start(self, law: "LogTimeLaw") -> ArrayOrFloat:
         """Return the log of the earliest time at which a unit can fail."""
         return -math.inf
+
+    def log_changes(self, law: "LogTimeLaw") -> Array:
+        """Return the log-times at which the conditions change, along a new last axis. NumPy only.
+
+        The density jumps there, so an integral must be taken between them.
+        """
+        return np.zeros((*law.shape, 0))
+
+    def near(self, law: "LogTimeLaw", log_time: Array) -> "LogTimeLaw":
+        """Return a quicker form of ``law``, valid between the changes either side of a time."""
+        return law
 
     def values_of(self, law: "LogTimeLaw") -> dict[str, Array]:
         """Return a distribution's parameter values. A composite adds some derived quantities."""
@@ -290,6 +312,18 @@ class LogTimeLaw:
     def __getitem__(self, index: Any) -> Self:
         return cast(Self, self.map(lambda values: values[index]))
 
+    @property
+    def typical(self) -> "LogTimeLaw":
+        """The distribution of a unit with every covariate at its mean."""
+        return self
+
+    def on(self, rows: Any) -> "LogTimeLaw":
+        """Return the distribution at each of some design rows, which replace a last axis of 1.
+
+        Only a regression's distribution differs between rows.
+        """
+        return self
+
     def of_rows(self, covariates: Any) -> Callable[[Any, Array | list[int]], "LogTimeLaw"]:
         """Return a function ``(index, rows)`` giving the distributions for rows of ``covariates``.
 
@@ -297,9 +331,17 @@ class LogTimeLaw:
         """
         return lambda index, rows: self[index]
 
+    def given(self, conditions: Any) -> "LogTimeLaw":
+        """Return these distributions at one row of covariates, which only a regression uses."""
+        return self
+
     def changed(self, change: "Callable[[LogTimeLaw], LogTimeLaw]") -> "LogTimeLaw":
         """Return ``change(self)``. A regression instead applies it at every covariate value."""
         return change(self)
+
+    def with_shapes(self, shapes: Values) -> "LogTimeLaw":
+        """Return the distribution with these shapes, except any that have a formula."""
+        return LogTimeLaw(self.family, self.xp, shapes, self.log_scale)
 
     def shifted(self, log_unit: ArrayOrFloat) -> "LogTimeLaw":
         """Return the distribution of ``time * exp(log_unit)``."""

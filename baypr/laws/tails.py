@@ -232,3 +232,15 @@ def log_between(start: Tails, end: Tails) -> Array:
     inner = xp.where(lower, start.logcdf, end.logsf)
     # Both logs are -inf where the distribution has no mass, and their difference would be NaN.
     return outer + xp.log1mexp(xp.minimum(inner - xp.maximum(outer, -1e300), -1e-300))
+
+
+def rough_logcdf(tails: Tails) -> Array:
+    """Return the log-cdf with a small absolute error, though not a small relative one.
+
+    That is all that a sum needs, and it is cheaper than ``tails.logcdf``.
+    """
+    return Factor(tails.cdf, lambda: tails.logcdf).log(tails.xp)
+
+
+def rough_logsf(tails: Tails) -> Array:
+    return rough_logcdf(mirror(tails))

@@ -1,7 +1,7 @@
 """A regression model with values for its coefficients, which gives each row a distribution."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
@@ -16,7 +16,8 @@ from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.tails import lazy
 from .design import RowIndex
 from .parameters import on_link, value_of
-from .specification import Model, Rows, plain_name, slopes_at_mean
+from .rows import Rows
+from .specification import Model, plain_name, slopes_at_mean
 
 NEW_GROUP = "new group"
 """The key of a uniform draw, one per regression, that sets the random effects of new groups."""
@@ -35,6 +36,8 @@ class Coefficients(LogTimeLaw):
     _index: Array
     _shift: ArrayOrFloat = 0.0
     _changes: tuple[Callable[[LogTimeLaw], LogTimeLaw], ...] = ()
+    has_effects: bool = False
+    """Whether a marginal likelihood has given the random effects their values."""
 
     xp = NUMPY
 
@@ -48,16 +51,33 @@ class Coefficients(LogTimeLaw):
         )
 
         def flat(name: str, *last: int) -> Array:
-            return np.broadcast_to(values[name], (*shape, *last)).reshape(-1, *last)
+            full = np.empty((*shape, *last))
+            full[...] = values[name]
+            return full.reshape(-1, *last)
 
         table = {name: flat(name) for name in names}
         table |= {name: flat(name, len(group.levels)) for name, group in model.groups.items()}
         for parameter, effect in model.effects.items():
-            hidden = parameter in model.hazards
-            own = np.reshape([flat(k) for k in effect.names[hidden:]], (-1, math.prod(shape))).T
-            # The intercept is implied: the hazard's multiplier is 1 at the mean of every term.
-            table[parameter] = np.c_[-own @ effect.design.mean[1:], own] if hidden else own
+            own = np.reshape([flat(k) for k in effect.free_names], (-1, math.prod(shape))).T
+            if effect.is_on_hazard:
+                # The intercept is implied: the hazard's multiplier is 1 at the mean of every term.
+                own = np.c_[-own @ effect.design.mean[1:], own]
+            table[parameter] = own
         return cls(model, table, np.arange(math.prod(shape)).reshape(shape))
+
+    @classmethod
+    def without_random_effects(cls, model: Model, values: Values) -> "Coefficients":
+        """Build the regressions as ``of`` does, with any random effects and their spreads at 0."""
+        zeros = {name: np.zeros(len(group.levels)) for name, group in model.groups.items()}
+        return cls.of(model, {**values, **zeros, **dict.fromkeys(model.spreads, np.zeros(()))})
+
+    def with_values(self, values: Values) -> "Coefficients":
+        """Return these regressions with some values replaced, given in the shape of ``value``."""
+        index = np.ravel(self._index)
+        table = {name: column[index] for name, column in self._table.items()}
+        for name, given in values.items():
+            table[name] = given.reshape(index.size, *given.shape[len(self.shape) :])
+        return replace(self, _table=table, _index=np.arange(index.size).reshape(self.shape))
 
     def __getitem__(self, index: Any) -> "Coefficients":
         return replace(self, _index=np.asarray(self._index)[index])
@@ -77,14 +97,14 @@ class Coefficients(LogTimeLaw):
     def shape(self) -> tuple[int, ...]:
         return np.shape(self._index)
 
-    def _law(self, values: Values, in_order: bool = False) -> LogTimeLaw:
-        law = self.model.law(values, in_order=in_order).shifted(self._shift)
-        return reduce(lambda each, change: change(each), self._changes, law)
+    def _finished(self, law: LogTimeLaw) -> LogTimeLaw:
+        return reduce(lambda each, change: change(each), self._changes, law.shifted(self._shift))
 
     @lazy
     def typical(self) -> LogTimeLaw:
         means = {k: self.value(k) @ v.design.mean for k, v in self.model.effects.items()}
-        return self._law(means | {name: self.value(name) for name in self.model.scalars})
+        scalars = {name: self.value(name) for name in self.model.scalars}
+        return self._finished(self.model.law(means | scalars))
 
     @lazy
     def family(self) -> Family:
@@ -110,6 +130,15 @@ class Coefficients(LogTimeLaw):
         """Rescale time in the distributions, but leave ``parameters`` in the data's own unit."""
         return replace(self, _shift=self._shift + log_unit)
 
+    def with_shapes(self, shapes: Values) -> "Coefficients":
+        return self.with_values(
+            {k: np.asarray(shapes[k]) for k in self.model.scalars if k in shapes}
+        )
+
+    def values(self, also: Iterable[str] = ()) -> dict[str, Array]:
+        """Return the coefficients and parameters, and the B-lives at the mean in ``also``."""
+        return values_of(self, [*self.model.names, *also])
+
     def parameters(self) -> dict[str, Array]:
         model = self.model
         values = {name: self.value(name) for name in (*model.scalars, *model.spreads)}
@@ -117,35 +146,46 @@ class Coefficients(LogTimeLaw):
             values |= zip(effect.names, np.moveaxis(self.value(parameter), -1, 0), strict=True)
         return {name: values[name] for name in model.names}
 
-    def linear(self, rows: Rows) -> dict[str, Array]:
-        """Return the scalar parameters, and the linear predictors of the given rows.
+    def common_predictors(self, rows: Rows) -> dict[str, Array]:
+        """Return the scalar parameters, and the rows' linear predictors without random effects.
 
-        The regressions must have a last axis of length 1, which the rows replace.
+        The regressions must have a last axis of length 1, which the design rows replace.
         """
         values = {name: self.value(name) for name in self.model.scalars}
-        for key, own in rows.items():
-            if (effect := self.model.effect_at(key)) is None:
-                values[key] = own.matrix[:, 0]
-                continue
-            total = self.value(effect.parameter)
-            total = total[..., 0, :] @ own.matrix.T if effect.varies else total[..., 0]
-            for name, (levels, by) in zip(effect.groups, own.groups, strict=True):
-                total = total + by * self._random_effects(name, levels)
-            values[key] = total
+        for parameter, effect in self.model.effects.items():
+            own = self.value(parameter)
+            matrix = rows.designs[parameter].matrix
+            values[parameter] = own[..., 0, :] @ matrix.T if effect.varies else own[..., 0]
+        return values
+
+    def predictors(self, rows: Rows) -> dict[str, Array]:
+        """Return the ``common_predictors`` with the random effects added."""
+        values = self.common_predictors(rows)
+        for parameter, effect in self.model.effects.items():
+            for name, (levels, by) in zip(
+                effect.groups, rows.designs[parameter].groups, strict=True
+            ):
+                values[parameter] = values[parameter] + by * self._random_effects(name, levels)
         return values
 
     def _random_effects(self, name: str, levels: Array) -> Array:
-        known = self._table[name][self._index, levels.clip(min=0)]
-        if (levels >= 0).all():
-            return known
+        effects = self._table[name][self._index, levels.clip(min=0)]
+        for level in np.unique(levels[levels < 0]).tolist():
+            effects = np.where(levels == level, self._of_a_new_group(name, level), effects)
+        return effects
+
+    def _of_a_new_group(self, name: str, level: int) -> ArrayOrFloat:
+        if (key := new_group_key(name, level)) in self._table:
+            return self.value(key)
+        if NEW_GROUP not in self._table:
+            return 0.0
         # The fractional parts of different multiples of one uniform draw are nearly independent, so
         # one draw serves for all new groups.
-        uniform = (self.value(NEW_GROUP) * levels) % 1
-        return np.where(levels >= 0, known, self.value(f"{name}_sigma") * special.ndtri(uniform))
+        uniform = (self.value(NEW_GROUP) * level) % 1
+        return self.value(f"{name}_sigma") * special.ndtri(uniform)
 
-    def on(self, rows: Rows, in_order: bool = False) -> LogTimeLaw:
-        """Return each row's distribution. The rows replace a last axis of length 1."""
-        law = self._law(self.linear(rows), in_order)
+    def on(self, rows: Rows) -> LogTimeLaw:
+        law = self._finished(rows.lives(self.model.law(self.predictors(rows))))
         law.log_scale = np.broadcast_to(law.log_scale, law.shape)
         return law
 
@@ -153,11 +193,71 @@ class Coefficients(LogTimeLaw):
         if not self.covariates:
             return lambda index, rows: self[index].typical.map(np.asarray)
         every = self.model.rows(covariates)
-        return lambda index, rows: self[index].on(take(every, rows))
+        return lambda index, rows: self[index].on(every.take(rows))
+
+    def given(self, conditions: pd.DataFrame | None) -> LogTimeLaw:
+        return self[..., None].of_rows(conditions)(..., [0])[..., 0]
 
 
-def take(rows: Rows, chosen: RowIndex) -> Rows:
-    return {name: each[chosen] for name, each in rows.items()}
+def new_group_key(name: str, level: int) -> str:
+    """Return the key of a stated random effect, for the new group with this negative index."""
+    return f"{name} of {NEW_GROUP} {level}"
+
+
+def models_of(laws: Iterable[LogTimeLaw]) -> list[Model]:
+    """Return the model of each of these distributions that is a regression."""
+    return [law.model for law in laws if isinstance(law, Coefficients)]
+
+
+def is_as_fitted(law: LogTimeLaw) -> bool:
+    """Return whether a regression still has its model's family, with no failure mode removed."""
+    return not isinstance(law, Coefficients) or law.family == law.model.row_family
+
+
+def effect_values(law: LogTimeLaw, name: str) -> Array:
+    """Return a regression's random effect or its spread, or a parameter's coefficients."""
+    assert isinstance(law, Coefficients)
+    return law.value(name)
+
+
+def standardised(law: LogTimeLaw, name: str) -> Array:
+    """Return a random effect divided by its standard deviation, or 0 where that is 0."""
+    spread = effect_values(law, f"{name}_sigma")[..., None]
+    return effect_values(law, name) / np.where(spread > 0, spread, 1.0)
+
+
+def with_new_groups(law: LogTimeLaw, size: int, rng: np.random.Generator) -> LogTimeLaw:
+    """Return one distribution as a column, of ``size`` draws if it has random effects to draw."""
+    if not (isinstance(law, Coefficients) and law.model.groups):
+        return law.map(lambda values: np.reshape(values, (1, 1)))
+    column = law.map(lambda index: np.full((size, 1), index))
+    drawn = {}
+    for name, group in law.model.groups.items():
+        standard = rng.standard_normal((size, 1, len(group.levels)))
+        drawn[name] = column.value(f"{name}_sigma")[..., None] * standard
+    return column.with_values(drawn)
+
+
+def gathered(model: Model, size: int, parts: Iterable[tuple[Array, LogTimeLaw]]) -> LogTimeLaw:
+    """Return ``size`` distributions from pairs of positions and distributions. The rest are NaN."""
+    family, log_scale = model.family, np.full(size, np.nan)
+    values = {name: log_scale.copy() for name in (model.names if model.effects else family.shapes)}
+    values |= {k: np.full((size, len(v.levels)), np.nan) for k, v in model.groups.items()}
+    for places, law in parts:
+        if isinstance(law, Coefficients):
+            own = law.parameters() | {name: law.value(name) for name in model.groups}
+        else:
+            own, log_scale[places] = dict(law.shapes), law.log_scale
+        for name, column in values.items():
+            column[places] = own[name]
+    if model.effects:
+        return Coefficients.of(model, values)
+    return LogTimeLaw(family, NUMPY, values, log_scale)
+
+
+def joined_laws(model: Model, laws: Sequence[LogTimeLaw]) -> LogTimeLaw:
+    """Return single distributions as one array of them."""
+    return gathered(model, len(laws), ((np.array(i), law) for i, law in enumerate(laws)))
 
 
 def laws_of(model: Model, typical: LogTimeLaw, values: Values) -> LogTimeLaw:
@@ -165,11 +265,10 @@ def laws_of(model: Model, typical: LogTimeLaw, values: Values) -> LogTimeLaw:
     return Coefficients.of(model, model.completed(typical, values)) if model.effects else typical
 
 
-def as_coefficients(model: Model, law: LogTimeLaw) -> LogTimeLaw:
-    """Return distributions without covariates under the parameter names of ``model``.
-
-    The model's formulas, if it has any, must all be ``"1"``.
-    """
+def under_model_names(model: Model, law: LogTimeLaw) -> LogTimeLaw:
+    """Return distributions under the model's names, which differ if a formula is just ``"1"``."""
+    if isinstance(law, Coefficients):
+        return law
     return laws_of(model, law, dict.fromkeys(map(slopes_at_mean, model.effects), np.zeros(())))
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Array
-from ..data.covariates import as_numbers, as_stored_in, is_text
+from ..data.covariates import Columns, as_numbers, as_stored_in, is_text
 from ..data.validation import refuse
-from ..messages import listed, unknown
+from ..messages import CannotFit, listed, unknown
 from .formula import Term
 from .functions import (
     FACTORS,
@@ -37,7 +37,7 @@ class Variable:
     It keeps the levels, means and spline knots of the fitted data, to apply them to new data.
     """
 
-    def __init__(self, node: Node, covariates: pd.DataFrame, count: Array, saved: bool) -> None:
+    def __init__(self, node: Node, covariates: Columns, count: Array, saved: bool) -> None:
         self.node, self.names, self._count, self._saved = node, node.columns(), count, saved
         self._learnt: dict[Node, Transform] = {}
         self._doubts: dict[Node, list[str]] = {}
@@ -47,13 +47,15 @@ class Variable:
         self.is_category = cast or (node.kind == "column" and bool(text))
         for name, levels in self.levels.items():
             if len(levels) < 2:
-                raise ValueError(f"{name} is constant in these data. Leave it out of the formula.")
-        places = self.levels[text[0]] if self.is_category else range(self.at(covariates).shape[1])
+                raise CannotFit(f"{name} is constant in these data. Leave it out of the formula.")
+        self.fitted = self.at(covariates)
+        """The variable's values in the fitted data."""
+        places = self.levels[text[0]] if self.is_category else range(self.fitted.shape[1])
         self.suffixes = [f"[{each}]" if len(places) > 1 else "" for each in places]
         self.pieces = [(self, i) for i in range(len(places))]
         self.doubts = [sentence for each in self._doubts.values() for sentence in each]
 
-    def at(self, covariates: pd.DataFrame) -> Array:
+    def at(self, covariates: Columns) -> Array:
         """Return each row's level index if this is categorical, or else a matrix of numbers."""
         given = {name: self._read(name, covariates[name]) for name in self.names}
         if self.is_category:
@@ -63,11 +65,11 @@ class Variable:
             return np.column_stack([self._evaluate(self.node, given)])
         except (TypeError, ValueError, ArithmeticError) as error:
             reason = f"{listed(self.levels)} is not numbers" if self.levels else error
-            raise ValueError(f"{self.node.label()} cannot be worked out: {reason}.") from None
+            raise CannotFit(f"{self.node.label()} cannot be worked out: {reason}.") from None
 
     def _read(self, name: str, column: pd.Series) -> Array | pd.Series:
         if name not in self.levels:
-            return as_numbers(name, column).to_numpy()
+            return as_numbers(name, column)
         if (values := as_levels(column, levels := self.levels[name])).hasnans:
             raise unknown(f"level of {name}", column.iloc[values.isna().argmax()], levels)
         return values
@@ -92,7 +94,7 @@ class Variable:
             return pd.Series(result) if self._saved and np.ndim(result) else 1.0 * result
         options = {p.value: p.parts[0].value for p in node.parts if p.kind == "option"}
         if (x := np.asarray(parts[0], float)).ndim != 1:
-            raise ValueError(f"{node.value}() takes one column first")
+            raise CannotFit(f"{node.value}() takes one column first")
         if node.value == "arrhenius" and not options and node not in self._doubts:
             self._doubts[node] = kelvin_doubts(node.parts[0].label(), x)
         if node.value in PLAIN:

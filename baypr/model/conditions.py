@@ -12,7 +12,7 @@ from ..aliases import Array
 from ..data.covariates import as_covariates
 from ..data.histories import joined
 from ..data.lifetimes import Lifetimes, rows_of
-from ..data.schedules import SCHEDULE, Schedule, Steps
+from ..data.schedules import SCHEDULE, Schedule, distinct_steps
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import log_hazard, numeric
 from ..messages import collected, listed, unknown, warn_each
@@ -59,7 +59,7 @@ class Conditions:
         if not len(frame.index):
             raise ValueError("The table of conditions is empty.")
         designs = [part.design for each in models for part in each.effects.values()]
-        steps = Steps.of(frame, known).table
+        steps = distinct_steps(frame, known).table
         warn_each(dict.fromkeys(doubt for design in designs for doubt in design.doubts_at(steps)))
         several = is_frame or any(np.ndim(values) for values in columns.values())
         return cls(frame, several, tuple(dict.fromkeys(k for v in models for k in v.grouping)))

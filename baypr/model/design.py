@@ -2,9 +2,9 @@
 
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,7 +14,8 @@ from scipy import linalg
 from ..aliases import Array
 from ..data.covariates import check_kind, check_present, is_text
 from ..laws.frozen import numeric
-from ..messages import listed, quoted
+from ..laws.tails import lazy
+from ..messages import CannotFit, listed, quoted
 from .columns import INTERCEPT as INTERCEPT
 from .columns import Column, Values, Variable, columns_of, makes_a_factor
 from .formula import Formula
@@ -53,6 +54,40 @@ class GroupTerm:
     spread: float = 1.0
 
 
+class _Coding:
+    """A formula's columns, and the variables that make them up, as learnt from the fitted data."""
+
+    def __init__(
+        self,
+        formula: Formula,
+        covariates: Mapping[str, pd.Series],
+        count: Array,
+        saved: Sequence[str] | None,
+    ) -> None:
+        self._covariates, self._count, self._is_saved = covariates, count, saved is not None
+        self._learnt: dict[Node, Variable] = {}
+        nodes = dict.fromkeys(node for term in formula.terms for node in term.variables)
+        self.made_categories = [node.columns()[0] for node in nodes if makes_a_factor(node)]
+        """The covariates that the formula declares to be categorical."""
+        if isinstance(formula, SavedFormula):
+            self.columns = formula.labelled(saved or [], self._learn)
+        else:
+            _check_size([[*map(self._learn, term.variables)] for term in formula.terms], len(count))
+            self.columns = list(columns_of(formula.terms, self._learn))
+        self.variables = list(dict.fromkeys(v for each in self.columns for v, _ in each.pieces))
+        self.doubts = list(dict.fromkeys(each for v in self.variables for each in v.doubts))
+        if saved is None:
+            common = [term.variables for term in formula.terms if not term.factor]
+            self.doubts += differences_from_r(common, lambda node: self._learn(node).is_category)
+
+    def _learn(self, node: Node) -> Variable:
+        if node not in self._learnt:
+            for name in node.columns():
+                check_kind(name, self._covariates[name], as_category=name in self.made_categories)
+            self._learnt[node] = Variable(node, self._covariates, self._count, self._is_saved)
+        return self._learnt[node]
+
+
 class Design:
     """The design matrix and random-effect terms of one formula.
 
@@ -64,58 +99,64 @@ class Design:
     def __init__(
         self, text: str, covariates: pd.DataFrame, count: Array, saved: Sequence[str] | None = None
     ) -> None:
-        self.text, self.saved = text, None if saved is None else list(saved)
+        self.text = text
+        self.saved = None if saved is None else list(saved)
         formula = (Formula if saved is None else SavedFormula)(text, list(covariates))
         self.columns = list(formula.columns)
-        self._source = text, covariates[self.columns], count, self.saved
-        check_present(covariates, self.columns)
-        nodes = dict.fromkeys(node for term in formula.terms for node in term.variables)
-        cast = [node.columns()[0] for node in nodes if makes_a_factor(node)]
-
-        @cache
-        def learn(node: Node) -> Variable:
-            for name in node.columns():
-                check_kind(name, covariates[name], as_category=name in cast)
-            return Variable(node, covariates, count, saved is not None)
-
-        if isinstance(formula, SavedFormula):
-            columns = formula.labelled(saved or [], learn)
-        else:
-            _check_size([[*map(learn, term.variables)] for term in formula.terms], len(count))
-            columns = list(columns_of(formula.terms, learn))
-        self._variables = list(dict.fromkeys(v for each in columns for v, _ in each.pieces))
-        self.needed = [k for k in self.columns if any(k in v.names for v in self._variables)]
-        """The covariates that a prediction needs. One that only defines groups may be omitted."""
-        levels = {name: each for v in self._variables for name, each in v.levels.items()}
-        self.levels = {name: levels[name] for name in [*cast, *self.needed] if name in levels}
-        self.doubts = list(dict.fromkeys(each for v in self._variables for each in v.doubts))
-        if saved is None:
-            common = [term.variables for term in formula.terms if not term.factor]
-            self.doubts += differences_from_r(common, lambda node: learn(node).is_category)
-        self._numbers = [name for name in self.needed if not is_text(covariates[name])]
-        self._common = [column for column in columns if not column.factor]
-        self.labels = [column.label(saved is None) for column in self._common]
-        values = {variable: variable.at(covariates) for variable in self._variables}
-        self.groups = [self._group_term(each, columns, values) for each in columns if each.factor]
-        today = {column.label(saved is None): column.label(False) for column in columns}
-        self.former_labels = {old: new for new, old in today.items() if old not in today}
-        """The current label for each label that version 9c3356c wrote without its brackets."""
+        self._known = {name: covariates[name] for name in self.columns}
+        self._count = count
+        check_present(self._known, self.columns)
+        self._coding = _Coding(formula, self._known, count, self.saved)
+        self._common = [each for each in self._coding.columns if not each.factor]
+        self.labels = [each.label(saved is None) for each in self._common]
+        values = {variable: variable.fitted for variable in self._coding.variables}
+        self.groups = [self._group_term(k, values) for k in self._coding.columns if k.factor]
         self.fitted = self._rows(covariates, values)
         self.root = self._root(self.fitted.matrix, count)
         """The R factor of the design matrix's QR decomposition, with rows weighted by counts.
 
         ``root @ coefficients`` are the coefficients of orthogonal columns with mean square 1.
         """
-        self.mean = np.average(self.fitted.matrix, axis=0, weights=count)
-        self.misread = saved is not None and self._is_misread()
-        """Whether the saved model differs from what the formula now means."""
+        self.mean = count @ self.fitted.matrix / count.sum()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._source
+        return type(self), (self.text, self._table, self._count, self.saved)
+
+    @property
+    def _table(self) -> pd.DataFrame:
+        table = (
+            pd.DataFrame(self._known)
+            if self._known
+            else pd.DataFrame(index=range(len(self._count)))
+        )
+        return table.reset_index(drop=True)
+
+    @lazy
+    def needed(self) -> list[str]:
+        """The covariates that a prediction needs. One that only defines groups may be omitted."""
+        used = {name for variable in self._coding.variables for name in variable.names}
+        return [name for name in self.columns if name in used]
+
+    @lazy
+    def levels(self) -> dict[str, list[Any]]:
+        """The levels of each categorical covariate."""
+        levels = {k: v for variable in self._coding.variables for k, v in variable.levels.items()}
+        order = [*self._coding.made_categories, *self.needed]
+        return {name: levels[name] for name in order if name in levels}
+
+    @property
+    def doubts(self) -> list[str]:
+        return self._coding.doubts
+
+    @lazy
+    def former_labels(self) -> dict[str, str]:
+        """The current label for each label that version 9c3356c wrote without its brackets."""
+        today = {each.label(self.saved is None): each.label(False) for each in self._coding.columns}
+        return {old: new for new, old in today.items() if old not in today}
 
     def column(self, name: str) -> pd.Series:
         """Return a covariate's values in the fitted data."""
-        return self._source[1][name]
+        return self._known[name]
 
     def _alone(self, name: str) -> list[str]:
         return [each.label() for each in self._common if {*each.names()} == {name}]
@@ -128,9 +169,13 @@ class Design:
         """Return the label of a covariate's first single-column main effect, or else its name."""
         return next((k for k in self._alone(name) if not k.endswith("]")), quoted(name))
 
-    def _is_misread(self) -> bool:
+    @property
+    def misread(self) -> bool:
+        """Whether the saved model differs from what the formula now means."""
+        if self.saved is None:
+            return False
         try:
-            today = Design(*self._source[:3])
+            today = Design(self.text, self._table, self._count)
         except ValueError:
             return True
         if (len(self.labels), len(self.groups)) != (len(today.labels), len(today.groups)):
@@ -145,14 +190,15 @@ class Design:
             for group, (_, by) in zip(today.groups, today.fitted.groups, strict=True)
         )
 
-    def _group_term(self, column: Column, columns: Sequence[Column], values: Values) -> GroupTerm:
-        (_, covariates, count, _), factor = self._source, column.factor
+    def _group_term(self, column: Column, values: Values) -> GroupTerm:
+        covariates, count = self._table, self._count
+        columns, factor = self._coding.columns, column.factor
         name, label = ":".join(factor), column.label(self.saved is None)
         levels = levels_of(
             covariates[name] if len(factor) == 1 else _group_labels(covariates, factor)
         )
         if len(levels) < 2:
-            raise ValueError(f"{name} has only one level, so it makes no groups. Leave it out.")
+            raise CannotFit(f"{name} has only one level, so it makes no groups. Leave it out.")
         if not column.pieces:
             return GroupTerm(label, factor, levels)
         # Beside a random intercept, centre the covariate, so that the model does not depend on
@@ -162,13 +208,15 @@ class Design:
         by = column.values(values, len(count))
         centre = centred * np.average(by, weights=count)
         if not (spread := np.sqrt(np.average((by - centre) ** 2, weights=count))):
-            raise ValueError(f"{Column(column.pieces).label()} is constant. Leave it out.")
+            raise CannotFit(f"{Column(column.pieces).label()} is constant. Leave it out.")
         return GroupTerm(label, factor, levels, column.instead or column, centre, spread)
 
     @numeric
     def rows(self, covariates: pd.DataFrame) -> DesignRows:
         check_present(covariates, self.needed)
-        return self._rows(covariates, {each: each.at(covariates) for each in self._variables})
+        return self._rows(
+            covariates, {each: each.at(covariates) for each in self._coding.variables}
+        )
 
     def _rows(self, covariates: pd.DataFrame, values: Values) -> DesignRows:
         size, groups = len(covariates), []
@@ -183,12 +231,12 @@ class Design:
 
     def _root(self, matrix: Array, count: Array) -> Array:
         if not self.labels or len(set(self.labels)) < len(self.labels):
-            raise ValueError(
+            raise CannotFit(
                 f"The formula {self.text!r} needs at least one term, and each only once."
             )
-        weighted = np.pad(
-            matrix * np.sqrt(count / count.sum())[:, None], ((0, len(self.labels)), (0, 0))
-        )
+        # The rows of zeros make the factor square even if there are fewer rows than columns.
+        zeros = np.zeros((len(self.labels), len(self.labels)))
+        weighted = np.concatenate([matrix * np.sqrt(count / count.sum())[:, None], zeros])
         root = np.asarray(np.linalg.qr(weighted, mode="r"))
         sizes = np.linalg.norm(root, axis=0)
         for j in np.flatnonzero(np.abs(np.diag(root)) <= 1e-11 * sizes):
@@ -198,7 +246,7 @@ class Design:
             others = [self.labels[i] for i, share in enumerate(shares) if share > 1e-6 * sizes[j]]
             others = [label for label in others if label != INTERCEPT]
             fault = f"collinear with {listed(others)}" if others else "constant"
-            raise ValueError(
+            raise CannotFit(
                 f"{self.labels[j]} is {fault} in these data, so its effect cannot be estimated. "
                 "Leave it out of the formula."
             )
@@ -209,7 +257,8 @@ class Design:
 
         A value is distant if it lies outside the data's range by more than the width of that range.
         """
-        rows, known = self.rows(conditions), self._source[1]
+        rows, known = self.rows(conditions), self._known
+        numbers = [name for name in self.needed if not is_text(known[name])]
         far = [
             name
             for j in np.flatnonzero(_far(rows.matrix, self.fitted.matrix))
@@ -217,7 +266,7 @@ class Design:
         ]
         far += [
             name
-            for name in self._numbers
+            for name in numbers
             if _far(conditions[name].to_numpy(float), known[name].to_numpy(float))
         ]
         sentences = [
@@ -225,7 +274,7 @@ class Design:
             f"{known[name].max():g}. The interval takes the formula to hold out there, which the "
             "data cannot check."
             for name in dict.fromkeys(far)
-            if name in self._numbers
+            if name in numbers
         ]
         for group, (codes, _) in zip(self.groups, rows.groups, strict=True):
             given = conditions.reindex(columns=list(group.factor)).notna().all(axis=1).to_numpy()
@@ -245,9 +294,9 @@ def _check_size(terms: Sequence[Sequence[Variable]], rows: int) -> None:
     widths = [math.prod(len(variable.suffixes) for variable in term) for term in terms]
     if (total := sum(widths)) > _MOST_COLUMNS or total * rows > _MOST_CELLS:
         widest = [name for each in terms[widths.index(max(widths))] for name in each.names]
-        raise ValueError(
+        raise CannotFit(
             f"{listed(widest)} would take about {total:,} coefficients on {rows:,} rows, which "
-            f"is too many. For many levels use a random effect in bp.fit: (1 | {widest[0]})."
+            f"is too many. For many levels use a random effect: (1 | {widest[0]})."
         )
 
 

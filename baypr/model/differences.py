@@ -20,6 +20,11 @@ def stencil(k: int, paired: int) -> Array:
     return np.vstack([np.zeros(k), unit, -unit, both, -both])
 
 
+@cache
+def _pairs(paired: int) -> tuple[Array, ...]:
+    return np.triu_indices(paired, 1)
+
+
 def central_gradient(values: Array, k: int) -> Array:
     """Return the gradient times the step size, from ``stencil`` values along the first axis."""
     return (values[1 : k + 1] - values[k + 1 : 2 * k + 1]) / 2
@@ -30,6 +35,7 @@ def central_hessian(values: Array, k: int, paired: int) -> Array:
     straight = values[1 : k + 1] + values[k + 1 : 2 * k + 1] - 2 * values[0]
     second = np.zeros((k, k, *values.shape[1:]))
     second[range(k), range(k)] = straight
-    (i, j), (ahead, behind) = np.triu_indices(paired, 1), np.split(values[2 * k + 1 :], 2)
+    i, j = _pairs(paired)
+    ahead, behind = values[2 * k + 1 : 2 * k + 1 + len(i)], values[2 * k + 1 + len(i) :]
     second[i, j] = second[j, i] = (ahead + behind - 2 * values[0] - straight[i] - straight[j]) / 2
     return second

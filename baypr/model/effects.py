@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from ..aliases import Array
+from ..laws.histories import Histories
 from ..messages import listed
 from .design import INTERCEPT, Design, DesignRows, GroupTerm
 from .functions import as_levels
@@ -18,10 +19,16 @@ class Effect:
     design: Design
     prefix: str
     """The text that precedes a column's label in the name of its coefficient."""
+    is_on_hazard: bool = False
 
     @cached_property
     def names(self) -> list[str]:
         return [self.prefix + label for label in self.design.labels]
+
+    @property
+    def free_names(self) -> list[str]:
+        """The names without a hazard's intercept, which makes the multiplier 1 at the mean."""
+        return self.names[1:] if self.is_on_hazard else self.names
 
     @cached_property
     def groups(self) -> dict[str, GroupTerm]:
@@ -49,15 +56,23 @@ class Effect:
         levels = [(k[:, None] == np.arange(len(g.levels))) * by[:, None] for g, (k, by) in pairs]
         return np.hstack([rows.matrix, *levels])
 
-    def shares_a_term(self, other: "Effect") -> bool:
-        """Return whether two linear predictors have a contrast or a random effect in common."""
+    def shares_a_term(self, other: "Effect", histories: Histories | None) -> bool:
+        """Return whether two linear predictors have a contrast or a random effect in common.
+
+        If the rows are the steps of ``histories``, a contrast counts only if it never changes
+        within one of them.
+        """
+        groups = [{group.name for group in each.design.groups} for each in (self, other)]
+        if groups[0] & groups[1]:
+            return True
         ours, theirs = (
             linalg.orth(each.design.fitted.matrix - each.design.mean, 1e-9)
             for each in (self, other)
         )
-        groups = [{group.name for group in each.design.groups} for each in (self, other)]
-        if groups[0] & groups[1]:
-            return True
+        if histories is not None and ours.size:
+            changes = ours - ours[histories.first_of_step]
+            sizes, directions = np.linalg.eigh(changes.T @ changes)
+            ours = ours @ directions[:, sizes < 1e-12]
         return bool(ours.size and theirs.size) and linalg.norm(ours.T @ theirs, 2) > 1 - 1e-9
 
     def levels_without_failures(self, by_row: Array) -> list[str]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
-from ..messages import listed, unknown
+from ..messages import CannotFit, listed, unknown
 from .from_r import advice_on_special_terms
 from .functions import FACTORS, FUNCTIONS
 from .syntax import POWER_ADVICE, Node, Parser, Unreadable
@@ -50,7 +50,7 @@ class Formula:
                 raise Unreadable(f"it names {tree.columns()[0]}, and the data have no covariates=")
         except (ValueError, RecursionError) as error:
             reason = error if isinstance(error, Unreadable) else f"it cannot be read ({error})"
-            raise ValueError(f"The formula {text[:200]!r} is refused: {reason}.") from None
+            raise CannotFit(f"The formula {text[:200]!r} is refused: {reason}.") from None
         for name in self.columns:
             if name not in available:
                 raise unknown("covariate", name, available)

@@ -9,8 +9,8 @@ _INSTEAD = {
     "strata": "give each stratum its own scale and shape, as in formula={{'median': 'x + C({g})', "
     "'alpha': 'C({g})'}}, with your family's name for its shape. survreg's strata() changes only "
     "the shape, and holds the scale: for a Weibull, that is {{'beta': 'x', 'alpha': 'C({g})'}}",
-    "cluster": "allow for the groups with a random effect in bp.fit, as in 'x + (1 | {g})'",
-    "frailty": "give the hazard a random effect in bp.fit, as in formula={{'hazard': 'x + (1 | "
+    "cluster": "pass cluster='{g}' to bp.estimate, or add a random effect, as in 'x + (1 | {g})'",
+    "frailty": "give the hazard a random effect, as in formula={{'hazard': 'x + (1 | "
     "{g})'}}, which is a lognormal frailty",
     "pspline": "use a natural spline, as in ns({g}, df=4)",
     "poly": "write the powers out, as in {g} + I({g} ** 2)",

@@ -11,6 +11,7 @@ from ..aliases import Array, ArrayOrFloat
 from ..laws.backend import NUMPY
 from ..laws.composite import Composite
 from ..laws.family import LogTimeLaw
+from ..laws.properties.in_steps import log_life_beyond
 from ..laws.tails import Tails, complete_logs, from_logit, log_sum
 from ..laws.time_axis import on_time_axis, tails_at
 
@@ -32,7 +33,8 @@ def log_mean(law: LogTimeLaw, age: ArrayOrFloat = 0.0) -> Array:
     The quadrature is truncated, so the result is finite even if a heavy tail makes the mean
     infinite. It is infinite for a cure model.
     """
-    log = _log_life_beyond(law, age, []) - on_time_axis(law, "logsf", np.asarray(age))
+    beyond = log_life_beyond(law, age) if law.family.has_steps else _log_life_beyond(law, age, [])
+    log = beyond - on_time_axis(law, "logsf", np.asarray(age))
     return np.where(law.shapes["cure"] > 0, np.inf, log) if law.family.never_fails else log
 
 

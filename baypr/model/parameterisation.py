@@ -12,11 +12,10 @@ well whatever the shapes are. The columns of each design matrix are orthogonalis
 covariate in pascals is no harder to fit than a standardised one.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
-from itertools import product
-from typing import NamedTuple
+from functools import lru_cache, reduce
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -24,21 +23,14 @@ from ..aliases import Array, ArrayOrFloat
 from ..laws.backend import Backend
 from ..laws.composite import THRESHOLD, under
 from ..laws.family import Family, LogTimeLaw, Values
+from ..laws.histories import Histories
 from ..laws.parameters import REAL, Domain
 from ..laws.tails import from_cdf
-from ..messages import listed
+from ..messages import CannotFit, listed
 from .coordinates import link, linked
 from .parameters import domain_of, is_ratio, on_link, place_of, power_of, share_of_the_whole
-from .specification import (
-    AT_MEAN,
-    Model,
-    Rows,
-    count_steps,
-    plain_name,
-    slopes_at_mean,
-    start_of,
-    step_key,
-)
+from .rows import Rows, RowsInSteps
+from .specification import AT_MEAN, Model, plain_name, slopes_at_mean
 from .sums import law_through_one
 
 FAILURES = "failures"
@@ -46,6 +38,8 @@ FAILURES = "failures"
 _SHARES = "shares"
 """The key in ``numbers`` of the fraction of each failure time spent in each step of a schedule."""
 _ROWS_AT_ONCE = 512
+_Block = tuple[Array, dict[str, Array]]
+"""The log-times of some failures, and the columns that go with them."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +67,7 @@ class Setting(NamedTuple):
 
 
 Choose = Callable[[Variable, Setting], Array]
-Offsets = Callable[[str, Array], Array]
+Offsets = Callable[[str, Array], Array | None]
 _ALONE = Setting()
 
 
@@ -107,7 +101,7 @@ class Parameterisation:
         variables = [each for each in self.levels.values() if each]
         variables += [Variable(name, name, model.domain(name), False) for name in model.spreads]
         for parameter, effect in model.effects.items():
-            own = effect.names[bool(self.levels[parameter]) or parameter in model.hazards :]
+            own = effect.names[1:] if self.levels[parameter] else effect.free_names
             variables += [Variable(name, parameter, REAL, True) for name in own]
         variables.sort(key=lambda each: (each.is_linear, self.is_threshold(each)))
         self.variables = {each.name: each for each in variables}
@@ -121,7 +115,7 @@ class Parameterisation:
         threshold = self.levels.get(model.times.get(THRESHOLD, ""))
         self.threshold = threshold if threshold and not threshold.is_linear else None
         """The threshold's variable, if it is chosen as a fraction of the earliest failure time."""
-        self.moving_threshold = _effects_on_threshold(model)
+        self.moving_threshold = effects_on_threshold(model)
         self.threshold_first = bool(self.threshold) and {*self.moving_threshold} <= {*self.early}
         self.leaves = {prefix: self._leaf(prefix) for prefix in family.leaves}
         self.held_leaves = [
@@ -130,11 +124,16 @@ class Parameterisation:
             if (level := self.levels[model.times[prefix]]) and level.name in held and not self.life
         ]
         if self.life and THRESHOLD in model.times and not self.threshold_first:
-            raise ValueError(f"With {self.life}, set the threshold by that name alone.")
+            raise CannotFit(f"With {self.life}, set the threshold by that name alone.")
 
     def _share_of_the_whole(self, name: str) -> float | None:
         is_coefficient = name in self.model.names
         return None if is_coefficient else share_of_the_whole(self.model.family, plain_name(name))
+
+    @property
+    def has_coefficients(self) -> bool:
+        """Whether there are variables besides those that set the distribution at the mean."""
+        return len(self.variables) > sum(level is not None for level in self.levels.values())
 
     def is_threshold(self, variable: Variable) -> bool:
         return not variable.is_linear and variable.parameter == self.model.times.get(THRESHOLD)
@@ -171,10 +170,10 @@ class Parameterisation:
         named = setting_it(given) + ["its formula"] * bool(effect and not effect.intercept)
         if len(named) > 1:
             what = parameter if place is None else f"{family.alias}'s time scale"
-            raise ValueError(f"{listed(named)} each set {what}: give only one.")
+            raise CannotFit(f"{listed(named)} each set {what}: give only one.")
         if self.life and place not in (None, model.first, THRESHOLD):
             if named and not is_ratio(family, named[0]) and named[0] not in coefficients:
-                raise ValueError(f"Give a B-life of all the units or {named[0]}, and not both.")
+                raise CannotFit(f"Give a B-life of all the units or {named[0]}, and not both.")
             named = named or [family.ratios[str(place)][0]]
         domain = domain_of(family, parameter)
         if place == THRESHOLD or (place is not None and (not effect or parameter in family.shapes)):
@@ -206,12 +205,12 @@ class Parameterisation:
         xp: Backend,
         numbers: Values,
         choose: Choose,
-        offsets: Offsets | None = None,
+        offsets: Offsets = lambda name, spread: None,
     ) -> tuple[LogTimeLaw, dict[str, Array]]:
         """Choose every variable, and return the distribution at the mean and the effects' values.
 
         ``offsets`` takes a random effect's name and standard deviation, and returns its
-        standardised values, which are standard normal.
+        standardised values, which are standard normal. None leaves them at 0.
         """
         walk = _Walk(self, xp, numbers, choose)
         return walk.law(offsets), walk.values
@@ -232,26 +231,80 @@ class Parameterisation:
 
     def of_failures(self, rows: Rows, log_times: Array) -> dict[str, Array]:
         """Return the ``numbers`` that bound a threshold: failure times and rows, in blocks."""
-        order, blocks, numbers = np.argsort(log_times), {}, {}
-        steps = range(count_steps(rows) if self.moving_threshold else 1)
-        for parameter, step in product(self.moving_threshold, steps):
-            effect, key = self.model.effects[parameter], step_key(parameter, step)
-            blocks[key] = block = effect.columns(rows.get(key, rows[parameter])[order])
-            block[:, : len(effect.names)] -= effect.design.mean
-        if len(steps) > 1:
-            starts = np.transpose([start_of(rows, step) / np.exp(log_times) for step in steps[1:]])
-            blocks[_SHARES] = np.diff(starts[order].clip(max=1), prepend=0, append=1)
-        # Among failures with equal covariates, only the earliest can bound the threshold.
-        table = np.hstack([np.zeros((len(order), 1)), *blocks.values()])
-        kept = np.sort(np.unique(table, axis=0, return_index=True)[1])
-        for first in range(0, len(kept), _ROWS_AT_ONCE):
-            key, part = f"{FAILURES} {first or ''}".strip(), kept[first : first + _ROWS_AT_ONCE]
-            numbers[key] = log_times[order][part]
-            numbers |= {f"{name}.{key}": block[part] for name, block in blocks.items()}
+        order = np.argsort(log_times)
+        rows, log_times = rows.take(order), log_times[order]
+        if isinstance(rows, RowsInSteps) and self.moving_threshold:
+            blocks = self._failures_in_steps(rows, log_times)
+        else:
+            blocks = self._steady_failures(Rows(rows.when_new), log_times)
+        numbers = {}
+        for i, (times, columns) in enumerate(blocks):
+            key = f"{FAILURES} {i}" if i else FAILURES
+            numbers[key] = times
+            numbers |= {f"{name}.{key}": values for name, values in columns.items()}
         return numbers
 
+    def _centred_columns(self, rows: Rows) -> dict[str, Array]:
+        """Return the columns of each effect on the threshold, measured from their means."""
+        columns = {}
+        for parameter in self.moving_threshold:
+            effect = self.model.effects[parameter]
+            columns[parameter] = effect.columns(rows.designs[parameter])
+            columns[parameter][:, : len(effect.names)] -= effect.design.mean
+        return columns
 
-def _effects_on_threshold(model: Model) -> list[str]:
+    def _steady_failures(self, rows: Rows, log_times: Array) -> Iterator[_Block]:
+        # Among failures with equal covariates, only the earliest can bound the threshold.
+        columns = self._centred_columns(rows)
+        table = np.hstack([np.zeros((len(log_times), 1)), *columns.values()])
+        kept = np.sort(np.unique(table, axis=0, return_index=True)[1])
+        for first in range(0, len(kept), _ROWS_AT_ONCE):
+            part = kept[first : first + _ROWS_AT_ONCE]
+            yield log_times[part], {name: values[part] for name, values in columns.items()}
+
+    def _failures_in_steps(self, rows: RowsInSteps, log_times: Array) -> Iterator[_Block]:
+        """Yield blocks of the earliest failure in each history, with a design row for each step."""
+        earliest = np.sort(np.unique(rows.history, return_index=True)[1])
+        # The first block begins with the earliest failure, as it does under steady conditions.
+        parts = [earliest[:1]]
+        later = Histories(rows.histories.sizes[rows.history[earliest[1:]]])
+        for chosen in later.of_like_length():
+            at_once = max(1, _ROWS_AT_ONCE // later.sizes[chosen].max())
+            parts += np.split(earliest[1:][chosen], range(at_once, len(chosen), at_once))
+        for part in parts:
+            steps = rows.histories.padded(rows.history[part])
+            is_real = np.diff(steps, prepend=-1) > 0
+            share_before = np.where(is_real, rows.start[steps] / np.exp(log_times[part, None]), 1)
+            shares = np.diff(share_before.clip(max=1), append=1)
+            columns = self._centred_columns(rows.at_steps(steps.ravel()))
+            yield log_times[part], {**columns, _SHARES: shares}
+
+
+def for_a_search(
+    model: Model, held: tuple[str, ...], preferred: tuple[str, ...] = ()
+) -> Parameterisation:
+    """Return the parameterisation that is best for optimising.
+
+    It prefers each component's own scale parameter, which is the cheapest to compute with, and
+    describes a shape that depends on covariates by its coefficients.
+    """
+    # A model with effects holds its data, which a cache would keep alive.
+    build = _for_a_search.__wrapped__ if model.effects else _for_a_search
+    return build(model, held, preferred)
+
+
+@lru_cache(maxsize=64)
+def _for_a_search(
+    model: Model, held: tuple[str, ...], preferred: tuple[str, ...]
+) -> Parameterisation:
+    family = model.family
+    scales = [prefix + leaf.scale.name for prefix, leaf in family.leaves.items()]
+    steady = [name for name in family.shapes if not model.varies(name) and name in family.names]
+    varying = [v.names[0] for k, v in model.effects.items() if v.varies and not place_of(family, k)]
+    return Parameterisation(model, held, [*preferred, *scales, *steady, *varying], held)
+
+
+def effects_on_threshold(model: Model) -> list[str]:
     """Return the parameters whose formulas make the threshold differ between rows.
 
     A threshold given as a ratio to the first component's scale also changes with that component's
@@ -275,17 +328,22 @@ class _Walk:
         self.typical: dict[str, Array] = {}
         self._later: dict[str, Array] = {}
 
-    def law(self, offsets: Offsets | None) -> LogTimeLaw:
+    def law(self, offsets: Offsets) -> LogTimeLaw:
         of, model, family, xp = self.of, self.model, self.family, self.xp
         life = None
         if of.life:
             (origin, stride), variable = self._frame(model.first), self._variable(model.scale)
             assert variable is not None
             life = xp.exp(self.choose(variable, Setting(origin, stride)))
-        for name, spread in zip(model.groups, model.spreads, strict=True):
-            assert offsets is not None
-            self.values[spread] = self.choose(of.variables[spread], _ALONE)
-            self.values[name] = self.values[spread][..., None] * offsets(name, self.values[spread])
+        for effect in model.effects.values():
+            for name, group in effect.groups.items():
+                setting = Setting(stride=self._stride(effect.parameter) / group.spread)
+                spread = self.choose(of.variables[f"{name}_sigma"], setting)
+                self.values[f"{name}_sigma"] = spread
+                if (standard := offsets(name, spread)) is None:
+                    self.values[name] = np.zeros(len(group.levels))
+                else:
+                    self.values[name] = spread[..., None] * standard
         for parameter in of.early:
             self._slopes(parameter)
         for name in of.shapes:
@@ -421,21 +479,21 @@ class _Walk:
             return self.numbers[FAILURES][..., 0]
         found = []
         for rows in (key for key in self.numbers if key.partition(" ")[0] == FAILURES):
+            moves = self._threshold_moves(rows)
             if (shares := self.numbers.get(f"{_SHARES}.{rows}")) is None:
-                moved = self.numbers[rows] - self._threshold_moves(rows, 0)
+                moved = self.numbers[rows] - moves
             else:
-                steps = range(count_steps(self.model.fitted_rows(slice(0))))
-                rates = (shares[:, i] * self.xp.exp(-self._threshold_moves(rows, i)) for i in steps)
-                moved = self.numbers[rows] + self.xp.log(sum(rates))
+                rates = self.xp.exp(-moves).reshape((*tuple(moves.shape)[:-1], *shares.shape))
+                moved = self.numbers[rows] + self.xp.log((shares * rates).sum(axis=-1))
             found += list(moved) if moved.dtype == object else [moved.min(axis=-1)]
         return reduce(self.xp.minimum, found)
 
-    def _threshold_moves(self, rows: str, step: int) -> ArrayOrFloat:
+    def _threshold_moves(self, rows: str) -> Array:
         model, family, xp = self.model, self.family, self.xp
         moves: dict[str, ArrayOrFloat] = {}
         for parameter in self.of.moving_threshold:
             effect = model.effects[parameter]
-            columns = self.numbers[f"{step_key(parameter, step)}.{rows}"]
+            columns = self.numbers[f"{parameter}.{rows}"]
             first = int(bool(effect.intercept))
             total = sum(
                 self.values[name][..., None] * columns[:, j]
@@ -461,4 +519,4 @@ class _Walk:
                 on_link(LogTimeLaw(leaf, xp, each, 0.0), name) for each in (usual, moved)
             )
             scale = scale + before - after
-        return own + scale / power_of(family, model.scale)
+        return cast(Array, own + scale / power_of(family, model.scale))

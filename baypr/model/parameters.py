@@ -13,6 +13,7 @@ from typing import cast
 import numpy as np
 
 from ..aliases import Array
+from ..data.batch import Samples
 from ..data.covariates import causes_in
 from ..data.lifetimes import Lifetimes
 from ..laws.backend import NUMPY
@@ -101,12 +102,6 @@ def free_names(family: Family, fixed: Mapping[str, float]) -> list[str]:
     return [name for name in family.names if name not in held]
 
 
-def count_free(family: Family, fixed: Mapping[str, float]) -> int:
-    """Return the number of free parameters that are identifiable."""
-    own = tuple((name, value) for name, value in fixed.items() if name in family.domains)
-    return len(family.names) - len(fixed) - len(redundant_shapes(family, own))
-
-
 @lru_cache(maxsize=256)
 def redundant_shapes(
     family: Family, fixed: tuple[tuple[str, float], ...]
@@ -137,7 +132,7 @@ def redundant_shapes(
     return redundant
 
 
-def check_causes(family: Family, data: Lifetimes) -> None:
+def check_causes(family: Family, data: Lifetimes | Samples) -> None:
     for cause in causes_in(data.cause) if family.causes else ():
         check_cause(family, cause)
 

@@ -147,17 +147,28 @@ def b_life(percent: ArrayLike) -> Quantity:
     return _quantiles("b_life", heading, checked_rows("percent", percent, 100), 100)
 
 
-MEAN_LIFE = Quantity(
-    "mean_life", "Mean life", None, lambda law, _: freeze(law).mean(), log_mean, is_a_mean=True
-)
+def _mean_in_steps(law: LogTimeLaw, age: Array) -> Array:
+    """Return the mean residual life, far faster than a frozen distribution's general method."""
+    return np.where(tail_index(law) <= 1, np.inf, np.exp(log_mean(law, age)))
+
+
+def _mean(law: LogTimeLaw, zero: Array) -> Array:
+    return _mean_in_steps(law, zero) if law.family.has_steps else freeze(law).mean()
+
+
+def _mean_residual_life(law: LogTimeLaw, age: Array) -> Array:
+    return _mean_in_steps(law, age) if law.family.has_steps else freeze(law).mean_residual_life(age)
+
+
+MEAN_LIFE = Quantity("mean_life", "Mean life", None, _mean, log_mean, is_a_mean=True)
 
 
 def remaining_life(age: ArrayLike, kind: str) -> Quantity:
     """Return the mean or the median residual life, as ``kind`` says."""
     name, rows = "remaining_life", checked_rows("age", age)
     if kind == "mean":
-        function = partial(_of_frozen, Law.mean_residual_life)
-        return Quantity(name, "Mean remaining life", rows, function, log_mean, is_a_mean=True)
+        heading = "Mean remaining life"
+        return Quantity(name, heading, rows, _mean_residual_life, log_mean, is_a_mean=True)
     median = partial(further_life, hazard=np.log(2))
     return Quantity(name, "Median remaining life", rows, median, lambda *at: np.log(median(*at)))
 

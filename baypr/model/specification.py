@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property, lru_cache
-from itertools import count
 from typing import cast
 
 import numpy as np
@@ -12,20 +11,22 @@ from ..aliases import Array
 from ..data.covariates import causes_in
 from ..data.histories import as_given, joined
 from ..data.lifetimes import Lifetimes, check_can_be_fitted
-from ..data.schedules import SCHEDULE, Steps
+from ..data.schedules import Steps, distinct_histories
 from ..data.stresses import looks_like_step_stress
 from ..laws.backend import NUMPY, Backend
+from ..laws.catalogue import EXPONENTIAL
 from ..laws.composite import THRESHOLD, under, without_labels
-from ..laws.exposure import in_steps
 from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.frozen import checked
+from ..laws.histories import Histories
 from ..laws.parameters import POSITIVE, REAL, Domain
 from ..laws.recipes import EXTENSIONS, extend
-from ..messages import listed, unknown
+from ..laws.tails import lazy
+from ..messages import CannotFit, listed, unknown
 from .coordinates import link, linked
-from .design import Design, DesignRows, RowIndex
+from .design import Design, GroupTerm
 from .effects import Effect
-from .formula import Formula
+from .observed import ObservedCovariates
 from .parameters import (
     check_causes,
     domain_of,
@@ -36,16 +37,12 @@ from .parameters import (
     redundant_shapes,
     share_of_the_whole,
 )
+from .rows import Rows, RowsInSteps
 from .shape_effects import not_hazard_ratios, what_is_held
 
 Formulas = str | Mapping[str, str]
-Rows = Mapping[str, DesignRows]
-"""The design rows of each parameter that has a formula.
 
-If covariates change over time, the later steps have entries too, under their ``step_key``.
-"""
-
-HAZARD, _START = "hazard", "(start)"
+HAZARD = "hazard"
 AT_MEAN = "_at_mean"
 """The suffix for a parameter's value when every term of every formula is at its mean."""
 RESERVED = (
@@ -72,85 +69,110 @@ class Model:
         fixed: Collection[str] = (),
         saved: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
-        self.family, self.first = family, next(iter(family.leaves))
+        self.family = family
+        self.first = next(iter(family.leaves))
         self.formula = dict(formula) if isinstance(formula, Mapping) else formula
         texts = _texts(family, formula)
         self.hazards = {k: v for k, v in _hazards_of(family).items() if k in texts}
         """For each proportional-hazards formula, the components whose hazards it multiplies."""
         self.times, self._is_proportional = _times(family, formula, texts, fixed)
         """The name of the parameter that sets each component's scale, and any threshold."""
-        self.scale = self.times[self.first]
         if texts and self._is_proportional and self.scale not in fixed:
             texts.setdefault(self.scale, "1")
-        others = (self.times.get(str(place_of(family, name)), name) for name in family.shapes)
-        self.parameters = [self.scale, *others, *self.hazards]
+        self.effects: dict[str, Effect] = {}
         if texts:
-            self._learn(units := joined(cast(Lifetimes, data)), texts.values())
-        self.effects = {
-            name: self._effect(name, texts[name], saved)
-            for name in self.parameters
-            if name in texts
-        }
-        effects = self.effects.values()
-        self.scalars = [name for name in self.parameters if name not in texts]
-        self.groups = {name: group for each in effects for name, group in each.groups.items()}
-        self.spreads = [f"{name}_sigma" for name in self.groups]
-        self.covariates = tuple(dict.fromkeys(k for each in effects for k in each.design.columns))
-        self.needed = list(dict.fromkeys(k for each in effects for k in each.design.needed))
+            self._observed = ObservedCovariates.of(joined(cast(Lifetimes, data)), texts.values())
+            self.effects = self._effects(texts, saved)
+            self._check_names()
+            self._check_hazards()
+            self._check_may_change(self._observed.changing)
+
+    @property
+    def scale(self) -> str:
+        """The name of the parameter that sets the first component's scale."""
+        return self.times[self.first]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The covariates that define the design matrices. Only a model with effects has them."""
+        return self._observed.table
+
+    @lazy
+    def parameters(self) -> list[str]:
+        family = self.family
+        others = (self.times.get(str(place_of(family, name)), name) for name in family.shapes)
+        return [self.scale, *others, *self.hazards]
+
+    @lazy
+    def scalars(self) -> list[str]:
+        return [name for name in self.parameters if name not in self.effects]
+
+    @lazy
+    def groups(self) -> dict[str, GroupTerm]:
+        """The random effects, by name."""
+        return {k: v for effect in self.effects.values() for k, v in effect.groups.items()}
+
+    @lazy
+    def spreads(self) -> list[str]:
+        """The names of the random effects' standard deviations."""
+        return [f"{name}_sigma" for name in self.groups]
+
+    @lazy
+    def covariates(self) -> tuple[str, ...]:
+        columns = (name for effect in self.effects.values() for name in effect.design.columns)
+        return tuple(dict.fromkeys(columns))
+
+    @lazy
+    def needed(self) -> list[str]:
         """The covariates that a prediction needs."""
-        self.grouping = [name for name in self.covariates if name not in self.needed]
+        needed = (name for effect in self.effects.values() for name in effect.design.needed)
+        return list(dict.fromkeys(needed))
+
+    @lazy
+    def grouping(self) -> list[str]:
         """The covariates that only label the groups of a random effect."""
-        coefficients = [k for v in effects for k in v.names[v.parameter in self.hazards :]]
-        scalars = sorted(self.scalars, key=lambda name: self._rank(name, family.names))
-        self.names = [*coefficients, *scalars, *self.spreads] if texts else list(family.names)
+        return [name for name in self.covariates if name not in self.needed]
+
+    @lazy
+    def coefficients(self) -> list[str]:
+        return [name for effect in self.effects.values() for name in effect.free_names]
+
+    @lazy
+    def names(self) -> list[str]:
         """The names of the parameters and coefficients that a fit reports."""
-        for name in coefficients:
+        order = self.family.names
+        if not self.effects:
+            return list(order)
+        scalars = self.scalars
+        if not self._is_proportional:
+            scalars = sorted(scalars, key=lambda k: order.index(k) if k in order else len(order))
+        return [*self.coefficients, *scalars, *self.spreads]
+
+    def _effects(
+        self, texts: Mapping[str, str], saved: Mapping[str, Sequence[str]] | None
+    ) -> dict[str, Effect]:
+        effects = {}
+        for name in self.parameters:
+            if name in texts:
+                labels = saved[name] if saved else None
+                design = Design(texts[name], self.table, self._observed.count, labels)
+                is_unprefixed = name == self.family.median_name and self._is_proportional
+                prefix = "" if is_unprefixed else f"{name}_"
+                effects[name] = Effect(name, design, prefix, is_on_hazard=name in self.hazards)
+        return effects
+
+    def _check_names(self) -> None:
+        for name in self.coefficients:
             if name in (*RESERVED, *self.parameters) or self.names.count(name) > 1:
-                raise ValueError(
+                raise CannotFit(
                     f"The name {name} is taken. Rename that column, or write I({name})."
                 )
-        self._rising = [k for k in self.needed if looks_like_step_stress(k, as_given(units))]
-        self._check_hazards()
-        if self._has_steps:
-            self._fitted = self.rows(units.covariates)
-        else:
-            self._fitted = {name: each.design.fitted for name, each in self.effects.items()}
-
-    _has_steps = False
-
-    def _learn(self, units: Lifetimes, texts: Collection[str]) -> None:
-        """Store the covariate rows and weights that define the design matrices.
-
-        Under a schedule, each step is a row, weighted by the fraction of the unit's life spent in
-        it.
-        """
-        table = (
-            pd.DataFrame(index=range(len(units))) if units.covariates is None else units.covariates
-        )
-        self.table, self._count, self._failures = table, units.count, units.count * units.event
-        if SCHEDULE not in table:
-            return
-        names = [name for text in texts for name in Formula(text, list(table)).columns]
-        if (steps := Steps.of(table, names)).changing:
-            weight = units.count[steps.row] * steps.shares(units.entry, units.time)
-            failures = self._failures[steps.row] * steps.shares(units.time, units.time)
-            used = (weight > 0) | (failures > 0)
-            self.table, self._has_steps = steps.table[used].reset_index(drop=True), True
-            self._count, self._failures = weight[used], failures[used]
-
-    def _rank(self, name: str, order: Sequence[str]) -> int:
-        return order.index(name) if name in order and not self._is_proportional else len(order)
-
-    def _effect(self, name: str, text: str, saved: Mapping[str, Sequence[str]] | None) -> Effect:
-        unprefixed = name == self.family.median_name and self._is_proportional
-        design = Design(text, self.table, self._count, saved[name] if saved else None)
-        return Effect(name, design, "" if unprefixed else f"{name}_")
 
     def _check_hazards(self) -> None:
         for name, prefixes in self.hazards.items():
             effect = self.effects[name]
             if not effect.intercept or not effect.varies:
-                raise ValueError(
+                raise CannotFit(
                     f"The formula for {name} has no intercept of its own, since the family gives "
                     "the hazard at the mean of every term. Name the terms alone, as in 'age + sex'."
                 )
@@ -158,13 +180,21 @@ class Model:
                 leaf = self.row_family.leaves[prefix]
                 for twin in redundant_shapes(leaf, ()).get(HAZARD, ()):
                     twin = self.source_of(prefix) if twin == leaf.scale.name else prefix + twin
-                    if twin in self.effects and effect.shares_a_term(self.effects[twin]):
-                        raise ValueError(
+                    if twin in self.effects and self._are_confounded(effect, twin, prefix):
+                        raise CannotFit(
                             f"For {self.family.leaves[prefix].alias}, multiplying the hazard is "
                             f"the same as changing {twin}: proportional hazards are then the same "
                             "model as a formula for it, and no data can tell the two apart. Put "
                             f"each term in the formula for {name} or for {twin}, not in both."
                         )
+
+    def _are_confounded(self, on_hazard: Effect, twin: str, prefix: str) -> bool:
+        # Once a covariate changes during a life, ageing faster differs from failing at a higher
+        # rate, unless age does not matter.
+        ages = twin in self.times.values() and self.family.leaves[prefix] != EXPONENTIAL
+        return on_hazard.shares_a_term(
+            self.effects[twin], self._observed.histories if ages else None
+        )
 
     def __str__(self) -> str:
         return "; ".join(f"{k} ~ {v.design.text}" for k, v in self.effects.items()) or "no formula"
@@ -228,49 +258,50 @@ class Model:
             return REAL
         return POSITIVE if name in self.spreads else domain_of(self.family, plain_name(name))
 
-    def rows(self, covariates: pd.DataFrame) -> Rows:
-        steps = Steps.of(covariates, self.covariates)
-        every = {name: each.design.rows(steps.table) for name, each in self.effects.items()}
-        if not steps.changing:
-            return every
-        first, *later = steps.places()
-        rows = {name: each[first] for name, each in every.items()}
-        for step, places in enumerate(later, 1):
-            rows[step_key(_START, step)] = DesignRows(steps.start[places, None])
-            rows |= {step_key(k, step): every[k][places] for k in self._moved_by(steps.changing)}
-        return rows
+    def redundant(self, fixed: Mapping[str, float]) -> dict[str, tuple[str, ...]]:
+        """Map each shape that no data could identify to the parameters it is confounded with."""
+        own = tuple((k, v) for k, v in fixed.items() if k in self.family.domains)
+        return {k: v for k, v in redundant_shapes(self.family, own).items() if k in self.scalars}
 
-    def _moved_by(self, changing: Collection[str]) -> list[str]:
-        moved = [k for k, v in self.effects.items() if {*changing} & {*v.design.columns}]
+    def count_free(self, fixed: Mapping[str, float]) -> int:
+        """Return the number of free parameters and coefficients that are identifiable."""
+        return len(self.names) - len(fixed) - len(self.redundant(fixed))
+
+    def rows(self, covariates: pd.DataFrame) -> Rows:
+        distinct, history = distinct_histories(covariates, self.covariates)
+        steps = Steps.of(distinct, self.covariates)
+        designs = {name: each.design.rows(steps.table) for name, each in self.effects.items()}
+        if not steps.changing:
+            return Rows(designs) if distinct is covariates else Rows(designs).take(history)
+        changing = self._check_may_change(steps.changing)
+        histories = Histories(np.bincount(steps.row))
+        multiplier = HAZARD if self.hazards else ""
+        return RowsInSteps(designs, histories, steps.start, history, changing, multiplier)
+
+    def _check_may_change(self, changing: Collection[str]) -> tuple[str, ...]:
+        """Return the parameters that these covariates change, or raise if one cannot change."""
+        moved = tuple(k for k, v in self.effects.items() if {*changing} & {*v.design.columns})
         for name in moved:
             if name not in (*self.times.values(), *self.hazards):
                 stress = next(k for k in changing if k in self.effects[name].design.columns)
-                raise ValueError(
+                raise CannotFit(
                     f"{stress} changes during a unit's life, and {name} belongs to the whole of "
                     f"it. Put {stress} in the formula for the median, or for the hazard."
                 )
         return moved
 
-    def effect_at(self, key: str) -> Effect | None:
-        """Return the effect for a key of ``Rows``, or None if the key is a step's start time."""
-        return self.effects.get(key) or self.effects.get(key.rpartition("@")[0])
-
-    def fitted_rows(self, rows: RowIndex = slice(None)) -> Rows:
-        return {name: each[rows] for name, each in self._fitted.items()}
+    @lazy
+    def fitted_rows(self) -> Rows:
+        """The design rows of the data that defined the model."""
+        if self.effects and self._observed.changing:
+            return self.rows(self._observed.by_unit)
+        return Rows({name: each.design.fitted for name, each in self.effects.items()})
 
     def law(self, values: Values, xp: Backend = NUMPY, in_order: bool = False) -> LogTimeLaw:
         """Return the distribution given by the scalar parameters and linear predictors.
 
         With ``in_order``, it is NaN wherever exchangeable components' medians are out of order.
         """
-        laws, starts = [self._steady_law(values, xp, in_order)], []
-        for step in range(1, count_steps(values)):
-            own = {k: values[key] for k in self.effects if (key := step_key(k, step)) in values}
-            laws.append(self._steady_law({**values, **own}, xp, in_order))
-            starts.append(values[step_key(_START, step)])
-        return in_steps(laws, starts, HAZARD if self.hazards else "") if starts else laws[0]
-
-    def _steady_law(self, values: Values, xp: Backend, in_order: bool) -> LogTimeLaw:
         family = self.family
         shapes = {
             k: linked(xp, family.domains[k], values[k]) if k in self.effects else values[k]
@@ -341,16 +372,16 @@ class Model:
 
     def doubts(self, data: Lifetimes, advice: str = "") -> list[str]:
         """Return the warnings about the formulas and data that apply to any method of fitting."""
-        effects = self.effects.values()
-        idle = (
-            each for effect in effects for each in effect.levels_without_failures(self._failures)
-        )
-        sentences = [f"{each} {advice}".strip() for each in idle]
-        sentences += [each for effect in effects for each in effect.design.doubts]
+        sentences = []
+        for effect in self.effects.values():
+            for finding in effect.levels_without_failures(self._observed.failures):
+                sentences.append(f"{finding} {advice}".strip())
+        sentences += [each for effect in self.effects.values() for each in effect.design.doubts]
         sentences += [
             f"Each higher {name} goes with a later span of time, as in a step-stress test that "
             "records the stress at failure. If so, this fit is wrong: use with_schedule."
-            for name in self._rising
+            for name in self.needed
+            if looks_like_step_stress(name, as_given(data))
         ]
         if data.schedule is not None and not {*data.schedule.names} & {*self.covariates}:
             sentences += [
@@ -375,18 +406,6 @@ def slopes_at_mean(parameter: str) -> str:
     return parameter + _OF_SLOPES
 
 
-def step_key(name: str, step: int) -> str:
-    return f"{name}@{step}" if step else name
-
-
-def count_steps(keys: Collection[str]) -> int:
-    return next(step for step in count(1) if step_key(_START, step) not in keys)
-
-
-def start_of(rows: Rows, step: int) -> Array:
-    return rows[step_key(_START, step)].matrix[:, 0]
-
-
 def plain_name(name: str) -> str:
     return name.removesuffix(AT_MEAN)
 
@@ -405,7 +424,7 @@ def _texts(family: Family, formula: Formulas | None) -> dict[str, str]:
         return {}
     texts = {"median": formula} if isinstance(formula, str) else formula
     if not isinstance(texts, Mapping) or not all(isinstance(v, str) for v in texts.values()):
-        raise ValueError(
+        raise CannotFit(
             "formula is text, such as 'arrhenius(celsius)', or a dict of it by parameter; got "
             f"{formula!r}."
         )
@@ -425,7 +444,7 @@ def check_one_name_each(family: Family, names: Sequence[str]) -> None:
     for place in set(places) - {None}:
         if places.count(place) > 1:
             same = (name for name, own in zip(names, places, strict=True) if own == place)
-            raise ValueError(f"{listed(same)} each set {family.alias}'s time scale: give only one.")
+            raise CannotFit(f"{listed(same)} each set {family.alias}'s time scale: give only one.")
 
 
 def _times(
@@ -473,7 +492,7 @@ def specify(
 ) -> tuple[Model, dict[str, float]]:
     """Return the model that the arguments describe, and its validated fixed values."""
     if fixed is not None and not isinstance(fixed, Mapping):
-        raise ValueError(f"fixed maps names to values, as in fixed={{'lam': 0}}; got {fixed!r}.")
+        raise CannotFit(f"fixed maps names to values, as in fixed={{'lam': 0}}; got {fixed!r}.")
     if data is not None:
         check_can_be_fitted(as_given(data))
         check_causes(family, data)
@@ -486,7 +505,7 @@ def specify(
     for name, value in (fixed or {}).items():
         name = model.known_as(name)
         if checked(family, name, value, model.domain(name)).ndim:
-            raise ValueError(f"fixed[{name!r}] must be one number.")
+            raise CannotFit(f"fixed[{name!r}] must be one number.")
         values[name] = float(value)
     check_one_name_each(family, [name for name in values if not model.is_coefficient(name)])
     return model, values

@@ -57,12 +57,13 @@ def _row_kernel(term: Term, family: Family, differs: tuple[bool, ...]) -> RowKer
 
 
 def _shape_of(arrays: Sequence[Any]) -> tuple[int, ...]:
-    # np.broadcast takes at most 64 arrays, and a long schedule has more.
     return np.broadcast_shapes(*{np.shape(each) for each in arrays})
 
 
 def by_row(term: Term, law: LogTimeLaw, *columns: Array) -> Array:
     """Evaluate a term at each row. Rows are the last axis of ``columns``, and maybe of ``law``."""
+    if law.family.has_steps:
+        return term(law, *columns)
     inputs = law.log_scale, *law.pick(law.family.shapes), *columns
     differs = tuple(np.shape(each)[-1:] not in ((), (1,)) for each in inputs)
     worth = math.prod(_shape_of(inputs)) > _FEWEST_TO_COMPILE and any(differs)

@@ -14,7 +14,7 @@ from ..bayes.prediction.questions import PosteriorQueries
 from ..bayes.result import Fit, state_of
 from ..data.covariates import is_text
 from ..data.lifetimes import Lifetimes, rows_of
-from ..data.schedules import Steps
+from ..data.schedules import distinct_steps
 from ..docstrings import documented
 from ..frequentist.estimation import estimate
 from ..frequentist.questions import EstimateQueries
@@ -23,7 +23,7 @@ from ..laws.catalogue import WEIBULL
 from ..laws.family import Family
 from ..levels import Level
 from ..messages import collected, unknown
-from ..model.coefficients import Coefficients
+from ..model.coefficients import effect_values
 from ..model.conditions import Conditions
 from ..model.design import INTERCEPT
 from ..model.specification import Model
@@ -88,7 +88,7 @@ def plot_life_stress(
         )
     model, at = FittedCurves(source), dict(at or {})
     needed = list(dict.fromkeys(name for each in model.regressions for name in each.needed))
-    steps = None if model.data.covariates is None else Steps.of(model.data.covariates, needed)
+    steps = None if model.data.covariates is None else distinct_steps(model.data.covariates, needed)
     table = None if steps is None else steps.table
     numbers = [] if table is None else [k for k in needed if not is_text(table[k]) and k not in at]
     if table is None or not numbers:
@@ -204,14 +204,14 @@ def plot_coefficients(
         rows = {name: np.array([source.params[name], *ends.loc[name]]) for name in slopes}
     else:
         law = state_of(source).law
-        assert isinstance(law, Coefficients)
         draws, mle = {name: law.parameters()[name] for name in slopes}, source.estimates.plug_in()
         for name, group in regression.groups.items():
             if len(group.levels) <= 30:
                 draws |= {
-                    f"{name}[{k}]": law.value(name)[..., i] for i, k in enumerate(group.levels)
+                    f"{name}[{k}]": effect_values(law, name)[..., i]
+                    for i, k in enumerate(group.levels)
                 }
-            draws[f"{name}_sigma"] = law.value(f"{name}_sigma")
+            draws[f"{name}_sigma"] = effect_values(law, f"{name}_sigma")
         rows = {k: np.quantile(v, [0.5, *Level(level).probabilities]) for k, v in draws.items()}
     (ax,), places = axes(ax, size=(6.0, 1.4 + 0.27 * len(rows))), np.arange(len(rows))
     middle, lower, upper = np.reshape([*rows.values()], (-1, 3)).T
@@ -226,7 +226,7 @@ def plot_coefficients(
     )
     if mle is not None:
         ax.plot(
-            [mle.parameters()[name] for name in slopes],
+            [mle.parameters().get(name, np.nan) for name in rows],
             places,
             "|",
             color=VERMILION,

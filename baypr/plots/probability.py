@@ -12,10 +12,10 @@ from scipy import special
 from ..aliases import Array
 from ..bayes.prediction.answers import Answer
 from ..data.lifetimes import Lifetimes
-from ..data.schedules import SCHEDULE, Steps
+from ..data.schedules import SCHEDULE, distinct_steps
 from ..docstrings import documented
 from ..laws.law import Law
-from ..messages import unknown
+from ..messages import CannotFit, unknown
 from ..model.functions import label_of
 from .curves import draw_band
 from .sources import Drawable, EmpiricalCdf, FittedCurves
@@ -84,9 +84,9 @@ def by_level(model: FittedCurves) -> dict[str, FittedCurves]:
     if not names or (table := model.data.covariates) is None:
         return {"": model}
     place: Callable[..., Drawable]
-    if changing := Steps.of(table, names).changing:
+    if changing := distinct_steps(table, names).changing:
         if table[SCHEDULE].nunique() > 1:
-            raise ValueError("The units have stress histories of their own. Use plot_residuals.")
+            raise CannotFit("The units have stress histories of their own. Use plot_residuals.")
         schedule = table[SCHEDULE].iloc[0].only(changing)
         names, place = (
             [k for k in names if k not in changing],

@@ -20,7 +20,7 @@ from ..laws.frozen import numeric, unfreeze
 from ..laws.law import Law, freeze
 from ..messages import check_level
 from ..model import quantities
-from ..model.coefficients import Coefficients
+from ..model.coefficients import models_of
 from ..model.specification import Model
 
 _MAX_SYSTEMS = 200
@@ -67,7 +67,7 @@ class FittedCurves:
             laws = [optimum_of(self.source).law] if isinstance(self.source, Estimate) else []
         else:
             laws = [each.law for each in components_of(self.source, anywhere=True)]
-        return [law.model for law in laws if isinstance(law, Coefficients) and law.covariates]
+        return [model for model in models_of(laws) if model.covariates]
 
     @property
     def label(self) -> str:

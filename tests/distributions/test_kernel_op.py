@@ -21,7 +21,7 @@ from baypr.distributions import kernel_op
 from baypr.distributions.kernel_op import KernelOp
 from baypr.laws.backend import NUMPY
 from baypr.laws.catalogue import as_family
-from baypr.model.likelihood import unit_log_likelihoods
+from baypr.model.terms import unit_log_likelihoods
 from tests.distributions.test_likelihood import EVERY_KIND, expected_rows
 from tests.textbook import ORDINARY
 from tests.uncompiled import PLAIN

@@ -19,7 +19,7 @@ from ...data.lifetimes import Lifetimes, rows_of
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...messages import counted
-from ...model.likelihood import history_log_likelihoods, unit_log_likelihoods
+from ...model.terms import history_log_likelihoods, unit_log_likelihoods
 from .. import compat
 
 _VALUES_AT_ONCE = 4_000_000

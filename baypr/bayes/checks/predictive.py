@@ -8,6 +8,7 @@ from ...aliases import Array
 from ...data.batch import CensoringKinds
 from ...data.lifetimes import Lifetimes
 from ...data.replicates import as_replicates, replicate_rows
+from ...data.schedules import count_steps
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...laws.time_axis import tails_within
@@ -42,7 +43,8 @@ def pit(laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator) -> Array:
     if data.repair and (tied := data.entry == data.upper).any():
         # Two repairs recorded at the same age are taken to lie within the data's resolution.
         end = end + tied * np.diff(np.unique(np.r_[0, data.time])).min()
-    for rows in np.array_split(np.arange(len(data)), math.ceil(len(data) / 500)):
+    parts = math.ceil(max(len(data), count_steps(data.covariates)) / 500)
+    for rows in np.array_split(np.arange(len(data)), min(parts, len(data))):
         law, seen = of_rows(_EVERY, rows), (data.entry[rows], data.cutoff[rows])
         for i, time in enumerate((kinds.start[rows], end[rows])):
             ends[i, rows] = tails_within(law, time, *seen).cdf.mean(axis=0)

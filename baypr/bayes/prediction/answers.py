@@ -14,7 +14,6 @@ from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...levels import Level
 from ...messages import collected, listed, warn_each
-from ...model.coefficients import Coefficients
 from ...model.quantities import Range
 from ..compat import ArviZData, pareto_smoothed
 from ..priors.prior import Prior
@@ -40,14 +39,8 @@ class Component:
     @numeric
     def at(self, conditions: pd.DataFrame | None) -> "Component":
         """Return this component with a regression evaluated at one row of covariate values."""
-
-        def there(law: LogTimeLaw) -> LogTimeLaw:
-            row = law.map(lambda values: values[..., None]).of_rows(conditions)(..., [0])
-            return row.map(lambda values: values[..., 0])
-
-        if not isinstance(self.law, Coefficients):
-            return self
-        return replace(self, law=there(self.law), mle=None if self.mle is None else there(self.mle))
+        mle = None if self.mle is None else self.mle.given(conditions)
+        return replace(self, law=self.law.given(conditions), mle=mle)
 
     def changed(self, change: Callable[[LogTimeLaw], LogTimeLaw]) -> "Component":
         return replace(

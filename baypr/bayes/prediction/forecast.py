@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from ...aliases import Array
+from ...data.schedules import count_steps
 from ...data.spells import MINIMAL, PERFECT
 from ...laws.family import LogTimeLaw
 from ...laws.time_axis import on_time_axis
@@ -83,7 +84,7 @@ class Forecast:
         units, order = own.units, np.argsort(self.periods)
         cohorts = own.windows(self.periods[order]), units.age, units.count
         failures = np.zeros((law.shape[0], len(order)))
-        at_once = max(1, _VALUES_AT_ONCE // len(units.age))
+        at_once = max(1, _VALUES_AT_ONCE // max(len(units.age), count_steps(units.covariates)))
         for rows in (slice(i, i + at_once) for i in range(0, len(failures), at_once)):
             failures[rows, order] = draw_counts(self.repair, units.laws(law[rows]), *cohorts, rng)
         return failures

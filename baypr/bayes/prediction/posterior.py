@@ -18,9 +18,9 @@ from ...laws.composite import under
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import checked, numeric
 from ...messages import listed, unknown
-from ...model.likelihood import unit_log_likelihoods
 from ...model.parameters import place_of
 from ...model.specification import specify
+from ...model.terms import unit_log_likelihoods
 from ..compat import ArviZData, datasets_of
 from ..estimates import Estimates
 from .answers import Component

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ...data.lifetimes import Lifetimes
 from ...levels import Level
 from ...messages import collected
-from ...model.coefficients import Coefficients
+from ...model.coefficients import models_of
 from ...model.conditions import Conditions, needs_conditions
 from ...model.quantities import NOT_NEGATIVE, Quantity, Range, check_meaningful
 from ...model.specification import Model
@@ -55,14 +55,14 @@ class Source:
 
     def _laws(self) -> list[Component]:
         """Return the components, or raise an error if a regression still needs covariate values."""
-        for each in (components := self._components()):
-            if isinstance(each.law, Coefficients) and each.law.covariates:
-                raise needs_conditions(each.law.model)
+        components = self._components()
+        for model in models_of(each.law for each in components):
+            if model.covariates:
+                raise needs_conditions(model)
         return [each.at(None) for each in components]
 
     def _models(self) -> list[Model]:
-        laws = (each.law for each in self._components())
-        return [law.model for law in laws if isinstance(law, Coefficients)]
+        return models_of(each.law for each in self._components())
 
     def _survivors(
         self,

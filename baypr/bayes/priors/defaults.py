@@ -12,17 +12,19 @@ from typing import Any
 import numpy as np
 
 from ...aliases import Array
-from ...data.anchor_quantile import AnchorQuantile, found_failed
+from ...data.anchor_quantile import AnchorQuantile
 from ...data.batch import Batch
+from ...data.histories import first_lives
+from ...data.lifetimes import Lifetimes
 from ...laws.backend import NUMPY
 from ...laws.composite import THRESHOLD
 from ...laws.family import Family
 from ...laws.generators import SurvivalPower
 from ...laws.parameters import Domain
 from ...model.coordinates import link
+from ...model.likelihoods.interface import ModelLikelihood
 from ...model.parameterisation import FAILURES, Parameterisation, Variable
 from ...model.parameters import is_ratio, place_of, power_of, share_of_the_whole
-from ...model.regression_likelihood import RegressionLogLikelihood
 from ...model.specification import Model, check_one_name_each, plain_name
 from .prior import (
     CLOSED_FORMS,
@@ -47,24 +49,27 @@ _SHAPE_EFFECT = _GROUP_SPREAD = 1.0
 
 
 def choose_priors(
-    model: Model,
-    batch: Batch,
-    linear: RegressionLogLikelihood | None,
+    likelihood: ModelLikelihood,
     given: GivenPriors | None,
     fixed: Mapping[str, float],
-    repairs: float = 0.0,
+    repaired: Lifetimes | None = None,
 ) -> tuple[Parameterisation, dict[str, Prior], dict[str, Array]]:
     """Return the parameterisation, each free variable's prior, and the data's location and scale.
 
     The last are the ``numbers`` that ``Parameterisation.walk`` takes. Under minimal repair,
-    ``batch`` holds the first failures, and ``repairs`` is the mean number of failures per system.
+    ``repaired`` is the data, and the defaults follow each system's first failure.
     """
-    own, family = checked_priors(model, given, fixed), model.family
+    model, family = likelihood.model, likelihood.model.family
+    batch, at_mean, repairs = likelihood.batch, likelihood.at_mean, 0.0
+    if repaired is not None:
+        batch = at_mean = Batch.of(first_lives(repaired))
+        repairs = repaired.n_failures / repaired.n
+    own = checked_priors(model, given, fixed)
     variables = Parameterisation(model, [*own, *fixed])
     own = {variables.name_of(name): prior for name, prior in own.items()}
-    numbers = variables.of_designs(linear.pilot if linear else {})
+    numbers = variables.of_designs(likelihood.pilot)
     if THRESHOLD in family.extras:
-        numbers |= _bounds_on_threshold(variables, batch, linear)
+        numbers |= _bounds_on_threshold(variables, likelihood)
     defaults = _Defaults(variables, batch, numbers, repairs)
     held = {*map(variables.name_of, fixed)}
     priors = {
@@ -74,8 +79,7 @@ def choose_priors(
     }
     if not priors:
         raise ValueError("Every parameter is fixed, so there is no posterior. Use bp.estimate.")
-    at_mean = linear.batch_of(linear.moves(linear.pilot)) if linear else batch
-    whole, parts = AnchorQuantile.of(at_mean) if linear else defaults.anchor, []
+    whole, parts = defaults.anchor if at_mean is batch else AnchorQuantile.of(at_mean), []
     for prefix in family.leaves:
         anchor, parameter = _of_leaf(family, prefix, at_mean, whole), model.times[prefix]
         level, effect = variables.levels[parameter], model.effects.get(parameter)
@@ -219,23 +223,19 @@ def _of_leaf(family: Family, prefix: str, batch: Batch, whole: AnchorQuantile) -
 
 
 def _bounds_on_threshold(
-    variables: Parameterisation, batch: Batch, linear: RegressionLogLikelihood | None
+    variables: Parameterisation, likelihood: ModelLikelihood
 ) -> dict[str, Array]:
     """Return the failure times that bound a threshold from above.
 
     The bound is set a little before tied failures, where the likelihood can have a singularity that
     is not integrable.
     """
+    batch = likelihood.batch
     if not batch.failures[0]:
         latest = np.array([batch.right.at.max(initial=0) + batch.centre[0]])
-        return variables.of_failures(variables.model.fitted_rows([0]), latest)
-    if linear:
-        rows, times, tied = linear.failures()
-    else:
-        rows, times = {}, np.exp(found_failed(batch).at[0] + batch.centre[0])
-        first_is_exact = bool(batch.exact) and batch.exact.at[0, 0] == found_failed(batch).at[0, 0]
-        tied = np.full(len(times), batch.exact.weight[0, 0] if first_is_exact else 0)
-    if linear and not variables.moving_threshold:
+        return variables.of_failures(variables.model.fitted_rows.take([0]), latest)
+    rows, times, tied = likelihood.failures()
+    if not variables.moving_threshold:
         tied = np.full(len(times), tied[times == times.min()].sum())
     short = np.diff(np.unique(times), prepend=0).min() / 2
     return variables.of_failures(

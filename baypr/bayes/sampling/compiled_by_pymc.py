@@ -16,7 +16,7 @@ from ...distributions.tensor import PYTENSOR
 from ...model.parameters import variable_name
 from ..idata import OBSERVED
 from .posterior_density import PosteriorDensity
-from .pymc_model import model_to_sample, rows_of_model
+from .pymc_model import columns_of, model_to_sample
 
 if TYPE_CHECKING:
     from nutpie.compile_pymc import CompiledPyMCModel
@@ -30,12 +30,10 @@ def _numbers(density: PosteriorDensity, start: Array) -> Array:
 
 
 def _rows(density: PosteriorDensity, data: Lifetimes) -> dict[str, Array]:
-    rows, columns = rows_of_model(density, data, merged=True)
-    columns = {
-        **columns,
-        f"{OBSERVED}.rows": table_of(rows, density.family.causes),
-        f"{OBSERVED}.time": rows.time,
-    }
+    merged, rows = density.likelihood.merged(data)
+    columns = columns_of(density.model, rows)
+    columns[f"{OBSERVED}.rows"] = table_of(merged, density.family.causes)
+    columns[f"{OBSERVED}.time"] = merged.time
     return {variable_name(name): values for name, values in columns.items()}
 
 
@@ -67,7 +65,8 @@ def _in_coordinates(density: PosteriorDensity, data: Lifetimes) -> pm.Model:
 
 
 def _compiled(density: PosteriorDensity, data: Lifetimes) -> "CompiledPyMCModel":
-    key = density.key, CensoringKinds.of(data).present
+    merged, rows = density.likelihood.merged(data)
+    key = density.key, CensoringKinds.of(merged).present, rows.layout
     compiled = _COMPILED.pop(key, None) or nutpie.compile_pymc_model(
         _in_coordinates(density, data), jitter_rvs=set()
     )

@@ -1,7 +1,6 @@
 """Converting posterior draws between lifetime distributions and named parameters."""
 
 from collections.abc import Mapping
-from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -10,7 +9,7 @@ from ...aliases import Array
 from ...laws.backend import NUMPY
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
-from ...model.coefficients import NEW_GROUP, Coefficients, linear_value, values_of
+from ...model.coefficients import NEW_GROUP, effect_values, linear_value, standardised, values_of
 from ...model.coordinates import link
 from ...model.parameterisation import Variable
 from ...model.parameters import variable_name
@@ -37,13 +36,11 @@ def answers_of(density: PosteriorDensity, law: LogTimeLaw) -> dict[str, Array]:
     # Random effects' standard deviations are left out: a few groups seldom determine one, so its
     # default prior is meant to be informative.
     names = [density.free[i].name for i in density.shapes]
-    names += [
-        k
-        for k in density.priors
-        if density.linear and k in density.model.names and k not in density.model.spreads
-    ]
+    model, has_coefficients = density.model, density.parameterisation.has_coefficients
+    if has_coefficients:
+        names += [k for k in density.priors if k in model.names and k not in model.spreads]
     lives = (1, 10, 50) if any(each.is_linear for each in density.free) else ()
-    where = " at the mean of every term" * bool(density.linear)
+    where = " at the mean of every term" if has_coefficients else ""
     return values_of(law, names) | {
         f"B{p}{where}": law.log_b_life(p / 100) for p in lives if not density.family.is_composite
     }
@@ -61,10 +58,10 @@ def as_dataset(density: PosteriorDensity, law: LogTimeLaw) -> xr.Dataset:
     """Return the reported parameters and PyMC variables, for a ``law`` of shape (chain, draw)."""
     draws = by_draw(values_of(law, dict.fromkeys([*density.names, *density.priors])))
     for name, group in density.model.groups.items():
-        regression = cast(Coefficients, law)
-        axis, effects = level_axis(density, name), regression.value(name)
-        offsets = effects / regression.value(f"{name}_sigma")[..., None]
-        own = by_draw({name: effects, f"{name}_offset": offsets}, axis)
+        axis = level_axis(density, name)
+        own = by_draw(
+            {name: effect_values(law, name), f"{name}_offset": standardised(law, name)}, axis
+        )
         draws.update(own.assign_coords({axis: group.levels}))
     return draws
 

@@ -11,6 +11,7 @@ from scipy import special
 
 from ...aliases import Array
 from ...laws.frozen import numeric
+from ...messages import CannotFit
 from ..compat import pareto_smoothed
 from .log_density import LogDensity
 from .proposal import initial_proposal, proposal_at
@@ -107,7 +108,7 @@ def _weigh(u: Array, log_density: Array, log_weights: Array, wanted: int) -> Imp
     drawn, inside = len(u), np.isfinite(log_weights)
     u, log_density, log_weights = u[inside], log_density[inside], log_weights[inside]
     if len(u) < 100:
-        raise ValueError(
+        raise CannotFit(
             "The posterior could not be integrated: its priors leave it almost no room."
         )
     raw = special.softmax(log_weights)

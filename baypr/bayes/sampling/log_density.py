@@ -7,9 +7,7 @@ from itertools import product
 import numpy as np
 
 from ...aliases import Array
-
-Derivatives = tuple[Array, Array, Array]
-"""A value, its gradient and its Hessian."""
+from ...model.likelihoods.interface import Derivatives
 
 _MOST_KNOTS = 600
 

@@ -15,8 +15,7 @@ import numpy as np
 from scipy import special
 
 from ...aliases import Array, ArrayOrFloat
-from ...data.batch import Batch, distinct_rows
-from ...data.histories import first_lives
+from ...data.batch import Batch
 from ...data.lifetimes import Lifetimes
 from ...data.spells import MINIMAL
 from ...frequentist.search.multistart import Search
@@ -24,15 +23,15 @@ from ...laws.backend import NUMPY, Backend
 from ...laws.composite import under
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import numeric
-from ...model.coefficients import Coefficients, laws_of, linear_value, values_of
+from ...model.coefficients import effect_values, laws_of, linear_value, standardised, values_of
 from ...model.coordinates import constrain, link, linked, unconstrain
-from ...model.likelihood import log_likelihoods
+from ...model.likelihoods.choice import conditional_likelihood_of
+from ...model.likelihoods.interface import Derivatives, ModelLikelihood
 from ...model.parameterisation import Parameterisation, Setting, Variable
-from ...model.regression_likelihood import RegressionLogLikelihood
 from ...model.specification import Model
 from ..priors.defaults import choose_priors
 from ..priors.prior import GivenPriors, Normal, Prior
-from .log_density import Derivatives, LogDensity
+from .log_density import LogDensity
 from .starts import starts_of
 
 Decide = Callable[[Variable, Setting, Prior], Array]
@@ -55,8 +54,7 @@ class PosteriorDensity(LogDensity):
     fixed: Mapping[str, float]
     frames: Mapping[str, Array]
     """The constants: the data's location and scale, and the value of each fixed variable."""
-    batch: Batch
-    linear: RegressionLogLikelihood | None
+    likelihood: ModelLikelihood
     found: Search | None = field(default=None, compare=False)
     """The result of the maximum likelihood search, whose local maxima serve as starting points."""
 
@@ -68,26 +66,21 @@ class PosteriorDensity(LogDensity):
         priors: GivenPriors | None,
         fixed: Mapping[str, float],
     ) -> "PosteriorDensity":
-        """Build the density. Equal rows are merged, so counted and expanded data agree."""
-        batch = data if isinstance(data, Batch) else Batch.of(distinct_rows(data)[0])
-        linear = (
-            RegressionLogLikelihood.of(model, cast(Lifetimes, data)) if model.covariates else None
-        )
-        lives, repairs = batch, 0.0
-        if isinstance(data, Lifetimes) and data.repair == MINIMAL:
-            lives, repairs = Batch.of(first_lives(data)), data.n_failures / data.n
-        parameterisation, chosen, frames = choose_priors(
-            model, lives, linear, priors, fixed, repairs
-        )
-        frames |= linear.information(frames) if linear else {}
+        likelihood = conditional_likelihood_of(model, data)
+        repaired = data if isinstance(data, Lifetimes) and data.repair == MINIMAL else None
+        parameterisation, chosen, frames = choose_priors(likelihood, priors, fixed, repaired)
+        frames |= likelihood.information(frames)
         for name, value in fixed.items():
             variable = parameterisation.variables[parameterisation.name_of(name)]
             held = np.asarray(value, float)
             on_link = link(NUMPY, variable.domain, held) if variable.is_linear else held
             frames[f"{variable.name}.fixed"] = on_link
-        return cls(
-            parameterisation, chosen, fixed, frames | {"centre": batch.centre[0]}, batch, linear
-        )
+        frames["centre"] = likelihood.batch.centre[0]
+        return cls(parameterisation, chosen, fixed, frames, likelihood)
+
+    @property
+    def batch(self) -> Batch:
+        return self.likelihood.batch
 
     @property
     def model(self) -> Model:
@@ -104,7 +97,7 @@ class PosteriorDensity(LogDensity):
 
     @property
     def constant(self) -> float:  # type: ignore[override]
-        return self.linear.constant if self.linear else float(self.batch.constant[0])
+        return float(self.likelihood.constant[0])
 
     @cached_property
     def free(self) -> list[Variable]:
@@ -116,13 +109,14 @@ class PosteriorDensity(LogDensity):
         """The index in ``u`` of each free variable, and the slice of each random effect."""
         places: dict[str, int | slice] = {variable.name: i for i, variable in enumerate(self.free)}
         first = len(places)
-        for name, group in self.model.groups.items():
+        for name, group in self.likelihood.random_effects.items():
             places[name] = slice(first, first := first + len(group.levels))
         return places
 
     @property
     def dimension(self) -> int:  # type: ignore[override]
-        return len(self.priors) + sum(len(group.levels) for group in self.model.groups.values())
+        groups = self.likelihood.random_effects.values()
+        return len(self.priors) + sum(len(group.levels) for group in groups)
 
     @property
     def shapes(self) -> list[int]:
@@ -190,7 +184,7 @@ class PosteriorDensity(LogDensity):
         sizes = tuple((name, np.shape(value)) for name, value in self.numbers.items())
         groups = tuple((k, len(v.levels), v.term is None) for k, v in model.groups.items())
         structure = *model.parameters, *model.names, *map(model.varies, model.parameters)
-        rows = tuple(self.linear.rows) if self.linear else ()
+        rows = tuple(model.effects), self.likelihood.structure
         return self.family, priors, sizes, structure, groups, bool(model.twins), rows
 
     def with_numbers(self, numbers: Mapping[str, Array]) -> Self:
@@ -210,7 +204,10 @@ class PosteriorDensity(LogDensity):
                 return xp.constant(self.frames[f"{variable.name}.fixed"])
             return decide(variable, setting, prior.given(setting))
 
-        return self.parameterisation.walk(xp, self.frames, choose, offsets)
+        def unless_integrated_out(name: str, spread: Array) -> Array | None:
+            return offsets(name, spread) if name in self.likelihood.random_effects else None
+
+        return self.parameterisation.walk(xp, self.frames, choose, unless_integrated_out)
 
     @property
     def log_room(self) -> float:
@@ -320,39 +317,32 @@ class PosteriorDensity(LogDensity):
     def log_prior(self, u: Array) -> Array:
         return self.at(NUMPY, u, with_priors=True)[3]
 
-    def _mapped(self, u: Array) -> tuple[Coefficients, Array]:
+    def _mapped(self, u: Array) -> tuple[LogTimeLaw, Array]:
+        """Return the centred distributions as the likelihood takes them, and the log-prior."""
         typical, values, _, log_prior = self.at(NUMPY, u, with_priors=True)
-        laws = cast(Coefficients, self.laws_of(typical, values, u.shape[:-1]))
+        typical.log_scale = typical.log_scale + np.zeros(u.shape[:-1])
+        log_prior = np.where(np.isfinite(typical.log_scale), log_prior, -np.inf)
+        laws = self.likelihood.laws(typical, values).shifted(-self.frames["centre"])
         return laws[..., None], log_prior
 
     @numeric
     def __call__(self, u: Array) -> Array:
-        if self.linear:
-            laws, log_prior = self._mapped(u)
-            total = self.linear(laws) + log_prior + self.constant
-            return np.where(np.abs(total) < 1e250, total, -np.inf)
-        points = u.reshape(-1, u.shape[-1])
-        law, _, _, total = self.at(NUMPY, points, with_priors=True)
-        law = law.shifted(np.full(len(points), -self.frames["centre"]))[None, :, None]
-        total = total + log_likelihoods(law, self.batch)[0]
-        sound = (np.abs(total) < 1e250) & np.isfinite(law.log_scale[0, :, 0])
-        return np.where(sound, total, -np.inf).reshape(u.shape[:-1])
+        points = u if u.ndim == 3 else u.reshape(1, -1, u.shape[-1])
+        laws, log_prior = self._mapped(points)
+        total = log_prior + self.likelihood(laws, np.zeros(len(points), int)) + self.constant
+        return np.where(np.abs(total) < 1e250, total, -np.inf).reshape(u.shape[:-1])
 
     @property
     def derivatives(self) -> Callable[[Array], Derivatives] | None:
-        return self._derivatives if self.linear and not self.linear.has_steps else None
+        return self._derivatives if self.likelihood.has_derivatives else None
 
     def _derivatives(self, u: Array) -> Derivatives:
-        scalars = [name for name in self.model.scalars if name not in self.fixed]
-        value, gradient, hessian = cast(RegressionLogLikelihood, self.linear).derivatives(
-            self._mapped, u, scalars
-        )
+        value, gradient, hessian = self.likelihood.derivatives(self._mapped, u, self.fixed)
         return value + self.constant, gradient, hessian
 
     def _visit(self, law: LogTimeLaw, see: Callable[..., Array]) -> dict[str, Array]:
         """Call ``see`` with each free value, and return the standardised random effects."""
-        own = cast(Coefficients, law)  # Only a regression has random effects.
-        offsets = {k: own.value(k) / own.value(f"{k}_sigma")[..., None] for k in self.model.groups}
+        offsets = {name: standardised(law, name) for name in self.likelihood.random_effects}
 
         def decide(variable: Variable, setting: Setting, prior: Prior) -> Array:
             name = variable.name
@@ -372,7 +362,7 @@ class PosteriorDensity(LogDensity):
             return value
 
         for name, offsets in self._visit(law, see).items():
-            spread = cast(Coefficients, law).value(f"{name}_sigma")
+            spread = effect_values(law, f"{name}_sigma")
             u[..., self.places[name]] = offsets / self._stride_of_offsets(NUMPY, name, spread)
         return u
 

@@ -8,6 +8,7 @@ from scipy import special
 
 from ...aliases import Array
 from ...frequentist.search.newton import hessian, minimise
+from ...messages import CannotFit
 from .log_density import LogDensity, Windowed
 
 _DEGREES = 7
@@ -59,7 +60,7 @@ def initial_proposal(density: LogDensity) -> tuple[StudentTMixture, Array]:
     found = minimise(loss, starts, cases, iterations=80, tolerance=1e-3 / density.size)
     kept = cases[found.loss - found.loss.min() < 14 / density.size]
     if not kept.size:
-        raise ValueError(
+        raise CannotFit(
             "The posterior is zero wherever it was tried. Check that "
             "the priors and any fixed values suit the data and their unit of time."
         )

@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from ...aliases import Array
-from ...data.batch import distinct_rows
+from ...data.batch import Samples
 from ...data.lifetimes import Lifetimes
+from ...distributions.in_steps import observe_in_steps
 from ...distributions.likelihood import observe
 from ...distributions.tensor import PYTENSOR, doubles
 from ...distributions.variable import LifetimeRV
@@ -18,6 +19,8 @@ from ...laws.family import LogTimeLaw, Values
 from ...model.coordinates import link, linked
 from ...model.parameterisation import Setting, Variable
 from ...model.parameters import is_ratio, value_of, variable_name
+from ...model.rows import Rows
+from ...model.specification import Model
 from ..idata import OBSERVED, UNIT
 from ..priors.prior import Prior
 from .draws import level_axis
@@ -26,27 +29,15 @@ from .posterior_density import PosteriorDensity
 _MOST_UNITS = 1_000_000
 
 
-def rows_of_model(
-    density: PosteriorDensity, data: Lifetimes, merged: bool
-) -> tuple[Lifetimes, dict[str, Array]]:
-    """Return the data, with equal rows merged or one row per unit, and their design columns."""
-    if density.linear is None:
-        return distinct_rows(data)[0] if merged else data.expanded(), {}
-    by_unit = np.repeat(np.arange(len(data)), 1 if merged else data.count)
+def columns_of(model: Model, rows: Rows) -> dict[str, Array]:
+    """Return the design's columns, under their names as the PyMC model's data."""
     columns = {}
-    for key, rows in (
-        density.linear.rows if merged else density.model.fitted_rows(by_unit)
-    ).items():
-        columns[f"{key}.terms"] = rows.matrix
-        for name, (levels, by) in zip(_groups_at(density, key).values(), rows.groups, strict=True):
+    for parameter, effect in model.effects.items() if model.covariates else ():
+        design = rows.designs[parameter]
+        columns[f"{parameter}.terms"] = design.matrix
+        for name, (levels, by) in zip(effect.groups, design.groups, strict=True):
             columns |= {f"{name}.level": levels.astype(np.int32), f"{name}.by": by}
-    return cast(Lifetimes, density.linear.data) if merged else data.expanded(), columns
-
-
-def _groups_at(density: PosteriorDensity, key: str) -> dict[str, str]:
-    """Map each random effect in the linear predictor ``key`` to the name of its data columns."""
-    effect = density.model.effect_at(key)
-    return {k: k + key.removeprefix(effect.parameter) for k in effect.groups} if effect else {}
+    return columns
 
 
 def model_to_show(density: PosteriorDensity, data: Lifetimes) -> pm.Model:
@@ -54,35 +45,38 @@ def model_to_show(density: PosteriorDensity, data: Lifetimes) -> pm.Model:
 
     It has a row for each unit, unless there are too many units.
     """
-    return _model(
-        density,
-        *rows_of_model(density, data, merged=data.count.sum() > _MOST_UNITS),
-        swappable=True,
-    )
+    if data.count.sum() > _MOST_UNITS:
+        return _model(density, *density.likelihood.merged(data), swappable=True)
+    by_unit = density.model.fitted_rows.take(np.repeat(np.arange(len(data)), data.count))
+    return _model(density, data.expanded(), by_unit, swappable=True)
 
 
 def model_to_sample(density: PosteriorDensity, data: Lifetimes, **options: Any) -> pm.Model:
     """Return a faster model, with equal rows merged and only the likelihood terms they need."""
-    return _model(density, *rows_of_model(density, data, merged=True), swappable=False, **options)
+    return _model(density, *density.likelihood.merged(data), swappable=False, **options)
 
 
 def _model(
     density: PosteriorDensity,
-    rows: Lifetimes,
-    columns: Mapping[str, Array],
+    data: Lifetimes | Samples,
+    rows: Rows,
     swappable: bool,
     **options: Any,
 ) -> pm.Model:
     """Build the model. ``options`` are passed on when each free variable is registered."""
-    with pm.Model(coords={UNIT: np.arange(len(rows))}, model=None) as model:
-        data = {name: pm.Data(variable_name(name), values) for name, values in columns.items()}
-        law, given = _law_of_each_row(density, data, swappable, options)
-        lifetime = LifetimeRV.build(law.family, tuple(given), *given.values())
+    with pm.Model(coords={UNIT: np.arange(len(data))}, model=None) as model:
+        columns = columns_of(density.model, rows)
+        tensors = {name: pm.Data(variable_name(name), values) for name, values in columns.items()}
+        law, given = _law_of_each_row(density, tensors, swappable, options)
         if density.log_room:
             allowed = law.family.in_order(law) if density.model.twins else True
             log_room = np.float64(density.log_room)
             pm.Potential("in_order", pt.switch(pt.as_tensor(allowed).all(), -log_room, -np.inf))
-        observe(OBSERVED, lifetime, rows, UNIT, swappable)
+        if rows.has_steps:
+            observe_in_steps(OBSERVED, law, rows.lives, data, UNIT)
+        else:
+            lifetime = LifetimeRV.build(law.family, tuple(given), *given.values())
+            observe(OBSERVED, lifetime, data, UNIT, swappable)
     return model
 
 
@@ -115,7 +109,7 @@ def _law_of_each_row(
         value = values[name] if name in values else value_of(law, name)
         pm.Deterministic(variable_name(name), doubles(value))
     family = model.family
-    if model.covariates:
+    if data:
         law = model.law(_predictors(density, values, data), PYTENSOR)
     elif all(
         (name in family.domains or family.share_failed_by(name)) and not is_ratio(family, name)
@@ -128,15 +122,13 @@ def _law_of_each_row(
 def _predictors(
     density: PosteriorDensity, values: Values, data: Mapping[str, pt.TensorVariable]
 ) -> dict[str, pt.TensorVariable]:
-    linear = {name: values[name] for name in density.model.scalars}
-    effects = {
-        name: pm.Deterministic(variable_name(name), values[name], dims=level_axis(density, name))
-        for name in density.model.groups
-    }
-    for key in density.model.fitted_rows(slice(0)):
-        terms, effect = data[f"{key}.terms"], density.model.effect_at(key)
-        coefficients = [doubles(values[name]) for name in effect.names] if effect else [doubles(1)]
-        linear[key] = pt.specify_shape(terms, (None, len(coefficients))) @ pt.stack(coefficients)
-        for name, there in _groups_at(density, key).items():
-            linear[key] += data[f"{there}.by"] * effects[name][data[f"{there}.level"]]
-    return linear
+    model = density.model
+    predictors = {name: values[name] for name in model.scalars}
+    for parameter, effect in model.effects.items():
+        terms = pt.specify_shape(data[f"{parameter}.terms"], (None, len(effect.names)))
+        predictors[parameter] = terms @ pt.stack([doubles(values[name]) for name in effect.names])
+        for name in effect.groups:
+            axis = level_axis(density, name)
+            effects = pm.Deterministic(variable_name(name), values[name], dims=axis)
+            predictors[parameter] += data[f"{name}.by"] * effects[data[f"{name}.level"]]
+    return predictors

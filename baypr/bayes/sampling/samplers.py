@@ -20,7 +20,7 @@ from .posterior_density import PosteriorDensity
 SAMPLERS = ("auto", "nuts", "smc", "integration")
 IN_WORDS = {"nuts": "NUTS", "smc": "SMC"}
 _LEAST_ESS = 2000
-_MOST_FOR_A_SECOND_OPINION = 30
+MOST_FOR_A_SECOND_OPINION = 30
 _MOST_NUDGES = 200
 _CLOSE = 0.035
 """A few thousand draws from the right distribution stay within this Kolmogorov distance of it."""
@@ -168,6 +168,29 @@ def _judge(
     return False
 
 
+def check_against(
+    density: PosteriorDensity,
+    integral: ImportanceSample,
+    draws: Draws,
+    law: LogTimeLaw,
+    settings: SamplerSettings,
+    rng: np.random.Generator,
+) -> tuple[bool, ImportanceSample]:
+    """Return whether to keep a sampler's draws, and the importance sample, redone if they differ.
+
+    ``law`` has the distribution at each draw, and ``density`` is that of the importance sample.
+    """
+    marginals = marginals_of(density, law)
+    distances = _distances(density, marginals, integral)
+    if not is_close(distances, settings.total):
+        # The sampler may have found mass that importance sampling missed.
+        has_same_coordinates = draws.u.shape[-1] == density.dimension
+        visited = draws.u if has_same_coordinates else density.locate(law)
+        integral = integrate(density, settings.ess, rng, visited.reshape(settings.total, -1))
+        distances = _distances(density, marginals, integral)
+    return _judge(draws, marginals, distances, integral, settings), integral
+
+
 def sampler_faults(
     draws: Draws, marginals: dict[str, Array], other: str = "or use sampler='integration'."
 ) -> list[tuple[str, str]]:
@@ -212,6 +235,13 @@ def imprecision(integral: ImportanceSample) -> list[str]:
     ]
 
 
+def _reason_to_skip_nuts(density: PosteriorDensity) -> str:
+    """Return why NUTS would take far longer than the rest of the fit, or an empty string."""
+    if density.dimension > MOST_FOR_A_SECOND_OPINION:
+        return "so many coefficients"
+    return "" if density.likelihood.is_traceable else "such long histories"
+
+
 def draw_posterior(
     density: PosteriorDensity,
     data: Lifetimes,
@@ -221,16 +251,12 @@ def draw_posterior(
     rng: np.random.Generator,
 ) -> tuple[Draws, ImportanceSample]:
     """Return the draws to keep and the importance sample, redone if the sampler disagrees."""
-    # With this many variables, NUTS would take far longer than the rest of the fit.
-    slow = (
-        settings.sampler == "auto"
-        and density.dimension > _MOST_FOR_A_SECOND_OPINION
-        and integral.sound
-    )
-    if settings.sampler == "integration" or slow:
+    excuse = _reason_to_skip_nuts(density) if settings.sampler == "auto" and integral.sound else ""
+    if settings.sampler == "integration" or excuse:
         draws = from_integral(integral, settings, rng)
         draws.reason = f"Its weights are worth {integral.ess:,.0f} independent draws."
-        draws.reason += " With so many coefficients NUTS was not run to check it." * slow
+        if excuse:
+            draws.reason += f" With {excuse} NUTS was not run to check it."
         return draws, integral
     try:
         draws = from_pymc(density, data, starts, settings, rng)
@@ -243,13 +269,8 @@ def draw_posterior(
             f"{draws.reason} The draws are the integration's; sampler='nuts' shows the whole error."
         ]
         return draws, integral
-    marginals = marginals_of(density, density.law(draws.u))
-    distances = _distances(density, marginals, integral)
-    if not is_close(distances, settings.total):
-        # The sampler may have found mass that importance sampling missed.
-        integral = integrate(density, settings.ess, rng, draws.u.reshape(settings.total, -1))
-        distances = _distances(density, marginals, integral)
-    if _judge(draws, marginals, distances, integral, settings) or settings.sampler != "auto":
+    keep, integral = check_against(density, integral, draws, density.law(draws.u), settings, rng)
+    if keep or settings.sampler != "auto":
         return draws, integral
     replacement = from_integral(integral, settings, rng)
     replacement.reason, replacement.starts = draws.reason, draws.starts

@@ -6,13 +6,11 @@ import numpy as np
 
 from ...aliases import Array
 from ...frequentist.methods.criteria import Likelihood
-from ...frequentist.methods.regression import RegressionLikelihood
-from ...frequentist.search.fitting import solve
+from ...frequentist.search.fitting import peak_laws, solve
 from ...frequentist.search.multistart import distinct_peaks
 from ...frequentist.search.newton import minimise
-from ...frequentist.search.regression import solve_regression
+from ...frequentist.search.space import SearchSpace
 from ...frequentist.search.starts import LOG_STARTS
-from ...frequentist.uncertainty.diagnosis import peak_laws
 from ...laws.backend import NUMPY
 from ...model.coordinates import link
 from ...model.parameterisation import Setting, Variable
@@ -35,7 +33,7 @@ def starts_of(density: "PosteriorDensity", knots: Array, tethered: Array) -> Arr
         density, np.where(tethered, knots[:, None], tried[:, None] * is_shape)
     )
     others = _at_the_priors_centre(density)
-    if density.linear or density.family.is_composite:
+    if density.parameterisation.has_coefficients or density.family.is_composite:
         flat = trials.reshape(-1, density.dimension)
         others = _peaks(density, flat[[density(flat).argmax()]])
         trials = np.concatenate(
@@ -82,12 +80,8 @@ def _peaks(density: "PosteriorDensity", start: Array) -> Array:
     model, found, starts = density.model, density.found, [start]
     if model.family.is_composite:
         starts.append(start + np.linspace(-1, 1, density.dimension) * [[1], [-1]])
-        if found is None and density.batch.failures[0] and density.linear:
-            found = solve_regression(
-                density.linear, density.batch, RegressionLikelihood, density.fixed
-            )
-        elif found is None and density.batch.failures[0]:
-            found = solve(model, density.batch, Likelihood, density.fixed)
+        if found is None and density.batch.failures[0]:
+            found = solve(SearchSpace.of(density.likelihood, density.fixed), Likelihood)
     if found is not None and np.isfinite(found.best.loss[0]):
         laws = peak_laws(found, distinct_peaks(found)[:_MOST_PEAKS])
         starts.append(np.nan_to_num(density.locate(laws)).clip(-7, 7))

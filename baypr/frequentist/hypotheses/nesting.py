@@ -14,6 +14,7 @@ from ...laws.family import Family
 from ...laws.gamma import Gamma
 from ...laws.generalized_gamma import GeneralizedGamma
 from ...messages import listed
+from ...model.parameters import place_of
 from ...model.specification import Model
 
 _BASELINE_WITHIN = {
@@ -58,8 +59,21 @@ def why_not_nested(small: Family, large: Family) -> str:
     return f"{small.alias} is not nested in {large.alias}.{known} Use AIC or bp.compare instead."
 
 
+def random_terms(model: Model) -> list[tuple[str, frozenset[str], str]]:
+    """Return what each random effect acts on, its factors and its term, whatever its name."""
+    terms = []
+    for parameter, effect in model.effects.items():
+        place = place_of(model.family, parameter)
+        acts_on = parameter if place is None else f"{place}scale"
+        for group in effect.groups.values():
+            terms.append((acts_on, frozenset(group.factor), group.name.rpartition("|")[0]))
+    return terms
+
+
 def spans(small: Model, large: Model, fixed: Collection[str]) -> bool:
     """Return whether the larger model's design matrices span those of the smaller model."""
+    if not {*random_terms(small)} <= {*random_terms(large)}:
+        return False
 
     def columns(model: Model, parameter: str) -> Array:
         if (effect := model.effects.get(parameter)) is None:

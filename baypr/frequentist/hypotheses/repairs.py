@@ -13,7 +13,7 @@ from ...data.spells import MINIMAL
 from ...display import PrintedResult
 from ...docstrings import documented
 from ...laws.family import LogTimeLaw
-from ...messages import p_value
+from ...messages import CannotFit, p_value
 from ...model.repairs import hazard_within
 
 
@@ -58,7 +58,7 @@ def trend_test(data: Lifetimes) -> TrendTest:
     window = np.searchsorted(last, np.arange(len(data)))
     counted = data.event & ~np.isin(np.arange(len(data)), last)
     if not (variance := counted @ (end - start)[window] ** 2 / 12):
-        raise ValueError("A trend needs at least one failure before the end of observation.")
+        raise CannotFit("A trend needs at least one failure before the end of observation.")
     statistic = counted @ (system_ages(data)[1] - (start + end)[window] / 2) / np.sqrt(variance)
     return TrendTest(float(statistic), float(2 * special.ndtr(-abs(statistic))))
 
@@ -77,5 +77,5 @@ def systems_differ(law: LogTimeLaw, data: Lifetimes) -> list[str]:
     return [
         "Some systems fail more often than others, by more than chance allows "
         f"({p_value(pvalue)}), so the intervals are too "
-        "narrow. Give each its own rate, with (1 | id) in the formula of bp.fit."
+        "narrow. Give each its own rate, with (1 | id) in the formula."
     ]

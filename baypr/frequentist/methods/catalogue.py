@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from ...aliases import Array
 from ...data.batch import Batch
 from ...laws.family import Family
-from ...messages import counted, listed, unknown
+from ...messages import CannotFit, counted, listed, unknown
+from ...model.likelihoods.interface import ModelLikelihood
 from ...model.specification import Model
 from . import criteria, moments
 from .criteria import Criterion
@@ -44,25 +45,33 @@ def as_method(name: str) -> type[Criterion]:
 
 
 def usable_methods(batch: Batch) -> list[str]:
-    kinds = batch.groups.keys() - {"exact"}
+    kinds = {*batch.kinds} - {"exact"}
     return [name for name, method in METHODS.items() if kinds <= method.censoring]
+
+
+def check_offered(method: type[Criterion], likelihood: ModelLikelihood) -> None:
+    if method.needs not in likelihood.offers:
+        others = [name for name, each in METHODS.items() if each.needs in likelihood.offers]
+        raise CannotFit(
+            f"{method.name} does not extend to {likelihood.subject}. Use {listed(others, 'or')}."
+        )
 
 
 def check_suited(method: type[Criterion], family: Family, has_causes: bool) -> None:
     if family.is_composite and issubclass(method, moments.Moments):
-        raise ValueError(f"{method.name} does not extend to {family.alias}. Use mle or mps.")
+        raise CannotFit(f"{method.name} does not extend to {family.alias}. Use mle or mps.")
     if family.causes and has_causes and method is not criteria.Likelihood:
-        raise ValueError(f"{method.name} cannot use the causes of failure. Use mle.")
+        raise CannotFit(f"{method.name} cannot use the causes of failure. Use mle.")
 
 
 def check_usable(method: type[Criterion], batch: Batch) -> None:
     if method is not criteria.Likelihood and not batch.failures[0]:
-        raise ValueError(
+        raise CannotFit(
             f"{method.name} needs at least one failure. Use mle with the shapes held, or bp.fit."
         )
-    kinds = [kind for kind in batch.groups if kind != "exact" and kind not in method.censoring]
+    kinds = [kind for kind in batch.kinds if kind != "exact" and kind not in method.censoring]
     if kinds:
-        raise ValueError(
+        raise CannotFit(
             f"{method.name} cannot use data with {listed(_KIND_IN_WORDS[kind] for kind in kinds)}. "
             f"Use {listed(usable_methods(batch), 'or')}."
         )
@@ -76,10 +85,8 @@ def enough_failures(failures: Array, units: Array, free: int) -> Array:
     return (failures >= free) | ((free == 2) & (failures == 1) & (units > 1))
 
 
-def check_enough_failures(
-    model: Model, batch: Batch, fixed: Mapping[str, float], free: int
-) -> None:
-    family = model.family
+def check_enough_failures(model: Model, batch: Batch, fixed: Mapping[str, float]) -> None:
+    family, free = model.family, model.count_free(fixed)
     failures, shapes = batch.failures[0], [name for name in family.shapes if name not in fixed]
     if enough_failures(failures, batch.units[0], free):
         return
@@ -89,7 +96,7 @@ def check_enough_failures(
         held = ", ".join(f"{name!r}: ..." for name in shapes)
         advice = f"For a bound on life, hold the shapes: fixed={{{held}}}. Or use bp.fit"
         advice = advice if shapes and batch.right and not family.is_composite else "Use bp.fit"
-    raise ValueError(
+    raise CannotFit(
         f"Too few failures: the data have {counted(failures, 'failure')}, and {family.alias} has "
         f"{counted(free, 'parameter')} to estimate. {advice}, where a prior makes up the rest."
     )

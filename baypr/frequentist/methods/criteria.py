@@ -1,26 +1,23 @@
 """The likelihood, the product of spacings, and the least-squares and minimum-distance criteria."""
 
-from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from ...aliases import Array
-from ...data.batch import NARROW, Batch, TimeGroup
+from ...data.batch import Batch
 from ...data.empirical import kaplan_meier, plotting_positions
-from ...laws.backend import NUMPY, Backend
+from ...laws.backend import NUMPY
 from ...laws.family import LogTimeLaw
-from ...laws.tails import Factor, FromLogs, PrecomputedTails, Tails, from_logsf, log_between
-from ...model.likelihood import BatchLikelihood, summed
+from ...laws.tails import PrecomputedTails, Tails, from_logsf, rough_logcdf, rough_logsf
+from ...model.likelihoods.interface import (
+    LIKELIHOOD,
+    ONE_DISTRIBUTION,
+    SPACINGS,
+    LogLikelihood,
+    ModelLikelihood,
+)
 from ...model.sums import Sum
-
-
-def _log_or(xp: Backend, probability: Array, log_when_tiny: Callable[[], Array]) -> Array:
-    """Return a log-probability with small absolute (not relative) error.
-
-    That is all that a sum needs, and it is cheaper than the logs that ``Tails`` computes.
-    """
-    return Factor(probability, log_when_tiny).log(xp)
 
 
 class Criterion:
@@ -34,8 +31,15 @@ class Criterion:
     """Whether it can ignore part of the data, and so have a local minimum at each cluster."""
     close_fit: ClassVar[float] = 0.04
     """If ``rugged``, a loss several times smaller than any fit that ignores a cluster can have."""
-    derivatives: Any = None
-    """An optional ``derivatives(space, x, cases)``, if cheaper than differencing the loss."""
+    needs: ClassVar[str] = ONE_DISTRIBUTION
+    """What the model's likelihood must offer."""
+    log_likelihood: LogLikelihood | None = None
+    """Minus the criterion, if that is a log-likelihood or can serve as one."""
+
+    @classmethod
+    def of(cls, likelihood: ModelLikelihood, free: int) -> "Criterion":
+        """Return the criterion for the likelihood's samples, with ``free`` parameters to fit."""
+        return cls(likelihood.batch, free)
 
     def __init__(self, batch: Batch, free: int) -> None:
         self.batch = batch
@@ -58,66 +62,35 @@ class Criterion:
 class Likelihood(Criterion):
     name, title = "mle", "maximum likelihood"
     censoring = frozenset({"right", "left", "window", "late", "early", "within"})
+    needs = LIKELIHOOD
+    log_likelihood: LogLikelihood
 
-    def __init__(self, batch: Batch, free: int) -> None:
-        super().__init__(batch, free)
-        self.sums, self.constant = summed(batch), batch.constant
+    def __init__(self, batch: Batch, log_likelihood: LogLikelihood) -> None:
+        super().__init__(batch, 0)
+        self.log_likelihood = log_likelihood
+
+    @classmethod
+    def of(cls, likelihood: ModelLikelihood, free: int) -> Criterion:
+        return cls(likelihood.batch, likelihood)
 
     def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:
-        return -self.sums(law, rows)
+        return -self.log_likelihood(law, rows)
 
     def reported(self, loss: Array, sample: int = 0) -> Array:
-        return self.constant[sample] - loss * self.size[sample]
+        return self.log_likelihood.constant[sample] - loss * self.size[sample]
 
     def rivals(self, losses: Array, best: float) -> Array:
         return (losses - best) * self.size[0] < 2
 
 
 class Spacings(Likelihood):
-    """The product of the failures' spacings and the censored units' survival probabilities."""
-
     name, title = "mps", "maximum product of spacings"
     censoring = frozenset({"right"})
+    needs = SPACINGS
 
-    def __init__(self, batch: Batch, free: int) -> None:
-        super().__init__(batch, free)
-        at, weight = batch.exact.at, batch.exact.weight
-        gap, present = np.diff(at, axis=1), weight[:, 1:] > 0
-        narrow = present & (gap < NARROW)
-        # The spacing of a tie is replaced by the density, and a spacing too narrow to compute by
-        # subtraction is replaced by density × width.
-        tied = np.maximum(weight - 1, 0)
-        self.constant = -(tied * (at + batch.centre[:, None])).sum(axis=1)
-        self.constant += np.log(np.where(narrow, gap, 1)).sum(axis=1)
-        tied[:, 1:] += narrow
-        groups = {"exact": TimeGroup(at, tied)} if tied.any() else {}
-        self.sums = BatchLikelihood(
-            groups | {k: v for k, v in batch.groups.items() if k == "right"}
-        )
-        self.inner = Sum(_log_spacing, at[:, :-1], at[:, 1:], 1.0 * (present & ~narrow))
-        self.outer = Sum(_log_of_both_ends, at[:, :1], at[:, -1:])
-
-    def evaluate(self, law: LogTimeLaw, rows: Array) -> Array:
-        return super().evaluate(law, rows) - self.inner(law, rows) - self.outer(law, rows)
-
-
-def _log_spacing(law: LogTimeLaw, start: Array, end: Array, counted: Array) -> Array:
-    """Return the log of a spacing, computed in the nearer tail, and in logs if it underflows."""
-    xp, first, last = law.xp, law.at(start).tails, law.at(end).tails
-    spacing = xp.where(last.cdf < 0.5, last.cdf - first.cdf, first.sf - last.sf)
-    return _log_or(xp, xp.where(counted > 0, spacing, 1.0), lambda: log_between(first, last))
-
-
-def _log_of_both_ends(law: LogTimeLaw, first: Array, last: Array) -> Array:
-    return _log_cdf(law.at(first).tails) + _log_sf(law.at(last).tails)
-
-
-def _log_cdf(tails: Tails) -> Array:
-    return _log_or(tails.xp, tails.cdf, lambda: tails.logcdf)
-
-
-def _log_sf(tails: Tails) -> Array:
-    return _log_or(tails.xp, tails.sf, lambda: tails.logsf)
+    @classmethod
+    def of(cls, likelihood: ModelLikelihood, free: int) -> Criterion:
+        return cls(likelihood.batch, likelihood.spacings())
 
 
 def _squared_miss_in_share(law: LogTimeLaw, at: Array, sf: Array, weight: Array) -> Array:
@@ -126,15 +99,6 @@ def _squared_miss_in_share(law: LogTimeLaw, at: Array, sf: Array, weight: Array)
 
 def _squared_miss_in_time(law: LogTimeLaw, time: Array, weight: Array, *tails: Array) -> Array:
     return (law.xp.exp(law.log_quantile(PrecomputedTails(law.xp, *tails))) - time) ** 2 * weight
-
-
-def log_spacings(tails: Tails) -> Array:
-    logcdf, logsf = tails.logcdf, tails.logsf
-    inner = log_between(
-        FromLogs(NUMPY, logcdf[..., :-1], logsf[..., :-1]),
-        FromLogs(NUMPY, logcdf[..., 1:], logsf[..., 1:]),
-    )
-    return np.concatenate([logcdf[..., :1], inner, logsf[..., -1:]], axis=-1)
 
 
 class LeastSquares(Criterion):
@@ -196,7 +160,7 @@ def anderson_darling(tails: Tails, before: Array, after: Array) -> Array:
     The integral is the sum of the contributions minus 1.
     """
     upper = (1 - before) ** 2 - (1 - after) ** 2
-    return -_log_cdf(tails) * (after**2 - before**2) - _log_sf(tails) * upper
+    return -rough_logcdf(tails) * (after**2 - before**2) - rough_logsf(tails) * upper
 
 
 def right_anderson_darling(tails: Tails, before: Array, after: Array) -> Array:
@@ -205,7 +169,7 @@ def right_anderson_darling(tails: Tails, before: Array, after: Array) -> Array:
     The integral is the sum of the contributions plus 1/2.
     """
     upper = (1 - before) ** 2 - (1 - after) ** 2
-    return -2 * tails.cdf * (after - before) - _log_sf(tails) * upper
+    return -2 * tails.cdf * (after - before) - rough_logsf(tails) * upper
 
 
 class CramerVonMises(Criterion):

@@ -1,29 +1,31 @@
-"""Fitting a family to one sample or to many, by the same search."""
+"""Fitting a model to one sample or to many, by the same search."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...aliases import Array
-from ...data.batch import Batch, Samples
-from ...data.condensed import MANY_ROWS, condensed
-from ...laws.backend import NUMPY
+from ...data.batch import Samples
+from ...data.condensed import MANY_ROWS
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import numeric
+from ...model.coefficients import gathered
 from ...model.coordinates import shape_value
-from ...model.likelihood import log_likelihoods
-from ...model.parameters import count_free
+from ...model.likelihoods.choice import likelihoods_of
+from ...model.likelihoods.interface import FIRST_SAMPLE, ModelLikelihood
+from ...model.rows import Rows
 from ...model.specification import Model
 from ..methods.catalogue import enough_failures
 from ..methods.criteria import Criterion, Likelihood, Spacings
 from ..methods.moments import SOLVED, Moments
 from .multistart import Search, distinct_peaks, search, search_sparingly, with_cusps
+from .newton import Minima
 from .objective import Objective
 from .space import SearchSpace
 from .unbounded import is_degenerate
-from .unimodal import solve_unimodal
 
+_MOST_PEAKS = 4
 FOUND, BOUNDARY, UNSOLVED, UNBOUNDED, FAILED = STATUSES = (
     "ok",
     "boundary",
@@ -42,34 +44,103 @@ def batch_size(family: Family, rows: int) -> int:
 
 
 @numeric
-def solve(
-    model: Model, batch: Batch, method: type[Criterion], fixed: Mapping[str, float]
-) -> Search:
-    """Search for the optimum of a model without covariates, for each sample in the batch."""
-    space = SearchSpace.of(model, batch, fixed)
-    objective = Objective(method(batch, len(space.coordinates)), space)
-    if method is Likelihood and (found := solve_unimodal(objective)) is not None:
+def solve(space: SearchSpace, method: type[Criterion], near: LogTimeLaw | None = None) -> Search:
+    """Search for the optimum for each sample. ``near`` is a fit to similar data, to start from."""
+    likelihood, free = space.likelihood, len(space.free)
+    objective = Objective(method.of(likelihood, free), space)
+    if method is Likelihood and (top := likelihood.only_maximum(space.held)):
+        return Search.at(objective, top)
+    if method is Likelihood and (fewer := likelihood.condensed()) is not likelihood:
+        return _search_condensed_first(Objective(method.of(fewer, free), space), objective)
+    if method is Spacings and (found := _from_the_likelihood(objective)):
         return found
-    if method is Likelihood and (fewer := condensed(batch)) is not batch:
-        return _search_condensed_first(
-            Objective(method(fewer, len(space.coordinates)), space), objective
-        )
-    large = model.family.is_composite and batch.size == 1 and batch.width > MANY_ROWS
-    if (
-        large
-        and method is Spacings
-        and statuses(likeliest := solve(model, batch, Likelihood, fixed))[0] != UNBOUNDED
-    ):
-        # In so large a sample, the product of spacings has its maxima near the likelihood's.
-        return search(objective, distinct_peaks(likeliest).x[None, :2], afresh=False)
-    found = _global_search(objective)
-    return _likeliest_solution_first(found) if issubclass(method, Moments) else found
+    found = _from_a_similar_fit(objective, near) or _global_search(objective)
+    return _likeliest_solution_first(found) if issubclass(method, Moments) else _refined(found)
+
+
+def _from_the_likelihood(objective: Objective) -> Search | None:
+    """Search a large sample's product of spacings, which has its maxima near the likelihood's."""
+    space, batch = objective.space, objective.criterion.batch
+    if not (space.family.is_composite and batch.size == 1 and batch.width > MANY_ROWS):
+        return None
+    if statuses(likeliest := solve(space, Likelihood))[0] == UNBOUNDED:
+        return None
+    return search(objective, distinct_peaks(likeliest).x[None, :2], afresh=False)
+
+
+def _from_a_similar_fit(objective: Objective, near: LogTimeLaw | None) -> Search | None:
+    space = objective.space
+    if near is None or not space.is_large or space.model.moves_shapes:
+        return None
+    if not space.family.seldom_has_two_peaks(space.held):
+        return None
+    start = _coordinates(space, near[None])
+    # A standard deviation of 0 is a stationary point, which could hold the search.
+    start[..., space.spreads] = np.maximum(start[..., space.spreads], space.usual[space.spreads])
+    found = search(objective, start, afresh=False)
+    return found if found.best.converged[0] else None
 
 
 def _global_search(objective: Objective) -> Search:
-    found = search_sparingly(objective)
-    family = objective.space.family
+    """Search from the default starting points, and from any that the likelihood offers."""
+    space, family = objective.space, objective.space.family
+    offered = space.likelihood.starts(_maxima, space.fixed)
+    if offered.always is None:
+        found = search_sparingly(objective)
+    else:
+        found = search(objective, _coordinates(space, offered.always), not family.is_composite)
+    if offered.if_better is not None:
+        x = _coordinates(space, offered.if_better)
+        if objective(x, space.sample).min() <= found.best.loss[0]:
+            found = _also_from(found, x)
+    if np.isfinite(found.best.loss[0]):
+        more = space.likelihood.starts_after(found.best_law()[0, 0, 0], _maxima, space.fixed)
+        if more is not None:
+            found = _also_from(found, _coordinates(space, more))
     return with_cusps(found) if len(family.shapes) > 2 and not family.is_composite else found
+
+
+def _maxima(likelihood: ModelLikelihood, fixed: Mapping[str, float]) -> list[LogTimeLaw]:
+    """Return the highest local maxima of one sample's likelihood, in the data's unit."""
+    found = solve(SearchSpace.of(likelihood, fixed), Likelihood)
+    if not np.isfinite(found.best.loss[0]):
+        return []
+    laws = peak_laws(found, distinct_peaks(found)[:_MOST_PEAKS])
+    return [laws[i] for i in range(laws.shape[0])]
+
+
+def peak_laws(found: Search, peaks: Minima) -> LogTimeLaw:
+    """Return the distributions at some local optima of the first case, in the data's unit."""
+    space = found.objective.space
+    return space.likelihood.reported(space.law(peaks.x[None], FIRST_SAMPLE)[0, :, 0])
+
+
+def _coordinates(space: SearchSpace, laws: LogTimeLaw) -> Array:
+    """Return one case's starting points, from distributions in the data's unit."""
+    centred = laws[None, :, None].shifted(-space.centre[0])
+    return np.nan_to_num(space.locate(centred, space.sample))
+
+
+def _also_from(found: Search, x: Array) -> Search:
+    starts = np.concatenate([distinct_peaks(found).x[None], x], axis=1)
+    return search(found.objective, starts, afresh=False)
+
+
+def _refined(found: Search) -> Search:
+    """Continue the search with ever more accurate versions of an approximate likelihood."""
+    while np.isfinite(found.best.loss[0]):
+        likelihood = found.objective.space.likelihood
+        if (finer := likelihood.refined(found.best_law())) is likelihood:
+            break
+        found = continued(found, finer)
+    return found
+
+
+def continued(found: Search, likelihood: ModelLikelihood) -> Search:
+    """Maximise another approximation to the same likelihood, starting from the maxima found."""
+    space = replace(found.objective.space, likelihood=likelihood)
+    objective = Objective(Likelihood.of(likelihood, len(space.free)), space)
+    return search(objective, distinct_peaks(found).x[None, :_MOST_PEAKS], afresh=False)
 
 
 def _search_condensed_first(rough: Objective, exact: Objective) -> Search:
@@ -104,9 +175,9 @@ def _likeliest_solution_first(found: Search) -> Search:
 
     There can be several, and rounding error would otherwise decide which comes first.
     """
-    minima, batch = found.minima, found.objective.criterion.batch
-    rows = np.arange(batch.size)
-    loglik = log_likelihoods(found.objective.space.law(minima.x, rows), batch)
+    minima, space = found.minima, found.objective.space
+    rows = np.arange(len(minima.x))
+    loglik = space.likelihood.total(space.law(minima.x, rows))
     rank = np.where(minima.loss < SOLVED, np.nan_to_num(-loglik, nan=1e300), np.inf)
     return Search(found.objective, minima[rows[:, None], np.argsort(rank, axis=1, kind="stable")])
 
@@ -139,6 +210,7 @@ def statuses(found: Search) -> Array:
     """Return each case's status, one of ``STATUSES``, judged without any further optimisation."""
     best, criterion = found.best, found.objective.criterion
     edge = np.any([np.zeros(len(best.loss)), *on_edges(found).values()], axis=0)
+    edge |= (best.x[:, found.objective.space.spreads] == 0).any(axis=1)
     far = found.scale_is_beyond()
     # A valid optimum can have zero curvature in these coordinates if it is on a boundary, or where
     # two solutions of the moment equations meet.
@@ -170,19 +242,22 @@ def can_be_fitted(samples: Samples, free: int) -> Array:
 
 @numeric
 def fit_each(
-    model: Model, samples: Samples, method: type[Criterion], fixed: Mapping[str, float]
+    model: Model,
+    samples: Samples,
+    method: type[Criterion],
+    fixed: Mapping[str, float],
+    rows: Rows | None = None,
+    near: LogTimeLaw | None = None,
 ) -> Fits:
-    family = model.family
-    usable = can_be_fitted(samples, count_free(family, fixed))
-    numbers = np.full((len(family.shapes) + 2, len(samples)), np.nan)
-    status = np.full(len(samples), FAILED, dtype=object)
-    if usable.any():
-        batch = Batch(samples[usable])
-        found = solve(model, batch, method, fixed)
-        law = found.best_law()
-        loglik, law = log_likelihoods(law, batch)[:, 0], law[:, 0, 0].shifted(batch.centre)
-        numbers[:, usable] = [loglik, law.log_scale, *law.pick(family.shapes)]
-        status[usable] = statuses(found)
-    numbers[:, status == FAILED] = np.nan
-    shapes = dict(zip(family.shapes, numbers[2:], strict=True))
-    return Fits(LogTimeLaw(family, NUMPY, shapes, numbers[1]), numbers[0], status)
+    """Fit a model to each sample. With covariates, all the samples have the design ``rows``."""
+    usable = np.flatnonzero(can_be_fitted(samples, model.count_free(fixed)))
+    loglik, status = np.full(len(samples), np.nan), np.full(len(samples), FAILED, dtype=object)
+    laws = []
+    for places, likelihood in likelihoods_of(model, samples, rows, usable):
+        found = solve(SearchSpace.of(likelihood, fixed), method, near)
+        likelihood, status[places] = found.objective.space.likelihood, statuses(found)
+        if (fitted := np.flatnonzero(status[places] != FAILED)).size:
+            loglik[places[fitted]] = likelihood.total(found.best_law())[fitted, 0]
+            law = likelihood.reported(found.best_law()[fitted, 0, 0], fitted)
+            laws.append((places[fitted], law))
+    return Fits(gathered(model, len(samples), laws), loglik, status)

@@ -5,9 +5,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...aliases import Array
+from ...aliases import Array, ArrayOrFloat
 from ...laws.family import LogTimeLaw
 from ...model.coordinates import shape_coordinate, shape_value
+from ...model.likelihoods.interface import FIRST_SAMPLE, Maximum
 from .newton import Minima, minimise
 from .objective import LOG_SCALE_LIMIT, Objective
 from .starts import every_start, starts
@@ -30,6 +31,15 @@ class Search:
     """Of shape (cases, starts)."""
     condensed: "Search | None" = None
     """The same search on the condensed data, if it found the same maximum."""
+
+    @classmethod
+    def at(cls, objective: Objective, top: Maximum) -> "Search":
+        """Return the search that has only this maximum of one sample's likelihood."""
+        x, size = objective.space.locate(top.law, FIRST_SAMPLE), objective.criterion.size[0]
+        ends = -top.log_likelihood / size, True, top.least_curvature / size
+        found = cls(objective, Minima(x, *(np.array([[each]]) for each in ends)))
+        vars(found)["_best_law"] = top.law
+        return found
 
     @cached_property
     def best(self) -> Minima:
@@ -195,10 +205,20 @@ def _snap_to_boundaries(objective: Objective, found: Minima, cases: Array) -> No
     for i, name in enumerate(space.shapes):
         domain = space.family.domains[name]
         found.x[:, i] = u = shape_coordinate(domain, shape_value(domain, found.x[:, i]))
-        near = np.flatnonzero(np.abs(u) > np.pi / 2 - 2e-3) if domain.bounded else u[:0]
-        if near.size:
-            moved = found.x[near]
-            moved[:, i] = np.copysign(np.pi / 2, u[near])
-            loss = objective(moved[:, None], cases[near])[:, 0]
-            no_worse = loss <= found.loss[near] + 1e-13
-            found.x[near[no_worse]], found.loss[near[no_worse]] = moved[no_worse], loss[no_worse]
+        if domain.bounded:
+            near = np.flatnonzero(np.abs(u) > np.pi / 2 - 2e-3)
+            _move_if_no_worse(objective, found, cases, near, i, np.copysign(np.pi / 2, u[near]))
+    for i in space.spreads:
+        found.x[:, i] = np.abs(found.x[:, i])
+        _move_if_no_worse(objective, found, cases, np.flatnonzero(found.x[:, i] < 0.02), i, 0.0)
+
+
+def _move_if_no_worse(
+    objective: Objective, found: Minima, cases: Array, chosen: Array, i: int, to: ArrayOrFloat
+) -> None:
+    if chosen.size:
+        moved = found.x[chosen]
+        moved[:, i] = to
+        loss = objective(moved[:, None], cases[chosen])[:, 0]
+        no_worse = loss <= found.loss[chosen] + (1e-11 if i in objective.space.spreads else 1e-13)
+        found.x[chosen[no_worse]], found.loss[chosen[no_worse]] = moved[no_worse], loss[no_worse]

@@ -30,10 +30,16 @@ class Objective:
 
     @property
     def derivatives(self) -> Callable[[Array, Array], tuple[Array, ...]] | None:
-        return self.criterion.derivatives and self._derivatives
+        log_likelihood = self.criterion.log_likelihood
+        return self._derivatives if log_likelihood and log_likelihood.has_derivatives else None
 
     def _derivatives(self, x: Array, cases: Array) -> tuple[Array, ...]:
-        return self.criterion.derivatives(self.space, x, cases)
+        space, criterion = self.space, self.criterion
+        assert criterion.log_likelihood is not None
+        found = criterion.log_likelihood.derivatives(
+            lambda points: (space.law(points, cases), 0.0), x, space.held, space.shapes
+        )
+        return tuple(-each / criterion.size[0] for each in found)
 
     def take(self, cases: Array) -> "Objective":
         return replace(self, space=self.space.take(cases))

@@ -1,14 +1,14 @@
 """The optimiser's coordinates for a model's free variables.
 
 A shape is a function of the sine of its coordinate, so that an optimum on the boundary of its range
-is a smooth stationary point, which Newton's method can reach. The shapes come first, then any
-threshold, and then the scales and coefficients.
+is a smooth stationary point, which Newton's method can reach. So is a random effect's standard
+deviation of 0, since the likelihood is an even function of it. The shapes come first, then those
+standard deviations and any threshold, and then the scales and coefficients.
 """
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import cast
 
 import numpy as np
@@ -20,37 +20,20 @@ from ...laws.backend import NUMPY
 from ...laws.composite import THRESHOLD, in_order_of_medians
 from ...laws.family import Family, LogTimeLaw
 from ...laws.tails import lazy
-from ...model.coefficients import as_coefficients, laws_of, linear_value
+from ...model.coefficients import effect_values, linear_value
 from ...model.coordinates import link, shape_coordinate, shape_value
+from ...model.likelihoods.interface import ModelLikelihood
 from ...model.parameterisation import FAILURES, Choose, Parameterisation, Setting, Variable
-from ...model.parameters import place_of, redundant_shapes
-from ...model.regression_likelihood import RegressionLogLikelihood
+from ...model.parameters import place_of
 from ...model.specification import Model, plain_name
 
 _CLOSEST = 23.0
 """The greatest allowed value of log(t / (t - threshold)), where t is the first failure time."""
-_AT_THE_POLE, _AT_THE_POLE_BY_ROW = 19.0, 11.5
-"""Above these values of that log, the threshold counts as having reached the first failure.
-
-The second is for regressions, whose finite differences by row cannot come as close.
-"""
+_USUAL_SPREAD = 0.5
+"""The coordinate at which a random effect's standard deviation starts."""
 
 Miss = Callable[[LogTimeLaw, Array], Array]
 """A function that returns how far centred distributions violate the given cases' constraint."""
-
-
-@lru_cache(maxsize=64)
-def _parameterisation(model: Model, held: tuple[str, ...]) -> Parameterisation:
-    """Return the parameterisation that is best for optimising.
-
-    It prefers each component's own scale parameter, which is the cheapest to compute with, and
-    describes a shape that depends on covariates by its coefficients.
-    """
-    family = model.family
-    scales = [prefix + leaf.scale.name for prefix, leaf in family.leaves.items()]
-    linear = [v.names[0] for k, v in model.effects.items() if v.varies and not place_of(family, k)]
-    steady = [name for name in family.shapes if not model.varies(name) and name in family.names]
-    return Parameterisation(model, held, [*scales, *steady, *linear], held)
 
 
 @dataclass(frozen=True)
@@ -60,71 +43,78 @@ class SearchSpace:
     The distributions are in log-time measured from the sample's ``centre``.
     """
 
-    model: Model
-    batch: Batch
-    """The samples. For a regression, their times are adjusted to the mean covariates."""
-    centre: Array
+    likelihood: ModelLikelihood
+    fixed: Mapping[str, float]
+    """The values that the user fixed, which are among those ``held``."""
     sample: Array
     held: Mapping[str, Array]
     """Each held parameter's value in each case. A scale parameter is on its link scale."""
-    redundant: Mapping[str, tuple[str, ...]]
-    """Shapes that are held at 1 because they are confounded with the parameters listed."""
-    linear: RegressionLogLikelihood | None = None
     late_by: Miss | None = None
     """If given, this is subtracted from the log scale, which satisfies a constraint exactly."""
     keeps_labels: bool = False
     """Whether exchangeable components must keep their labels, because a target refers to one."""
 
     @classmethod
-    def of(
-        cls,
-        model: Model,
-        batch: Batch,
-        fixed: Mapping[str, float],
-        linear: RegressionLogLikelihood | None = None,
-    ) -> "SearchSpace":
+    def of(cls, likelihood: ModelLikelihood, fixed: Mapping[str, float]) -> "SearchSpace":
         """Return a space with one case for each sample, in which the ``fixed`` values are held."""
-        family = model.family
-        own = tuple((k, v) for k, v in fixed.items() if k in family.domains)
-        redundant = {k: v for k, v in redundant_shapes(family, own).items() if k in model.scalars}
-        held = {}
-        for name, value in {**dict.fromkeys(redundant, 1.0), **fixed}.items():
-            held[name] = np.full(batch.size, value)
-            if place_of(family, plain_name(name)) is not None and plain_name(name) != THRESHOLD:
+        model, size, held = likelihood.model, likelihood.batch.size, {}
+        for name, value in {**dict.fromkeys(model.redundant(fixed), 1.0), **fixed}.items():
+            held[name] = np.full(size, value)
+            is_time = place_of(model.family, plain_name(name)) is not None
+            if is_time and plain_name(name) != THRESHOLD:
                 held[name] = link(NUMPY, model.domain(name), held[name])
-        at_mean = batch if linear is None else linear.batch_of(linear.moves(linear.pilot))
-        return cls(model, at_mean, batch.centre, np.arange(batch.size), held, redundant, linear)
+        return cls(likelihood, fixed, np.arange(size), held)
 
-    @property
+    @lazy
+    def model(self) -> Model:
+        return self.likelihood.model
+
+    @lazy
     def family(self) -> Family:
         return self.model.family
 
     @lazy
+    def batch(self) -> Batch:
+        """The samples, with their times adjusted to the mean covariates."""
+        return self.likelihood.at_mean
+
+    @lazy
+    def centre(self) -> Array:
+        return self.likelihood.batch.centre
+
+    @property
+    def redundant(self) -> Mapping[str, tuple[str, ...]]:
+        """Shapes that are held at 1 because they are confounded with the parameters listed."""
+        return self.model.redundant(self.fixed)
+
+    @lazy
     def parameterisation(self) -> Parameterisation:
-        cached = _parameterisation.__wrapped__ if self.model.effects else _parameterisation
-        return cached(self.model, tuple(self.held))
+        return self.likelihood.parameterisation(tuple(self.held))
+
+    @property
+    def is_large(self) -> bool:
+        """Whether a global search takes too long to repeat at every point of a profile."""
+        return self.family.is_composite or self.parameterisation.has_coefficients
 
     @lazy
     def frames(self) -> dict[str, Array]:
         """Summaries of the location and spread of each sample's failures."""
         batch, family, frames = self.batch, self.family, dict[str, Array]()
         for prefix in family.leaves:
-            frames |= {
-                f"{prefix}origin": batch.centre + batch.middle,
-                f"{prefix}stride": batch.spread,
-            }
+            frames[f"{prefix}origin"] = batch.centre + batch.middle
+            frames[f"{prefix}stride"] = batch.spread
         if not family.is_composite:
-            frames["anchor"] = np.clip(batch.failures / batch.units, 0.5 / batch.units, 1) / 2
-        if THRESHOLD in family.extras and self.linear is None:
+            frames["anchor"] = batch.share_at_middle
+        if THRESHOLD in family.extras:
             frames[FAILURES] = found_failed(batch).at[:, :1] + batch.centre[:, None]
         return frames
 
     @lazy
     def _designs(self) -> dict[str, Array]:
-        numbers = self.parameterisation.of_designs(self.linear.pilot if self.linear else {})
-        if THRESHOLD in self.family.extras and self.linear:
-            rows, times, _ = self.linear.failures()
-            numbers |= self.parameterisation.of_failures(rows, np.log(times))
+        """The summaries that all the samples share."""
+        numbers = self.parameterisation.of_designs(self.likelihood.pilot)
+        if THRESHOLD in self.family.extras:
+            numbers |= self.likelihood.bounds_on_threshold(self.parameterisation)
         return numbers
 
     @lazy
@@ -146,6 +136,18 @@ class SearchSpace:
     def shapes(self) -> tuple[str, ...]:
         """The free shapes, which are the first coordinates and are sine-transformed."""
         return tuple(each.name for each in self.free if each.name in self.parameterisation.shapes)
+
+    @lazy
+    def spreads(self) -> list[int]:
+        """The indexes of the coordinates of random effects' standard deviations."""
+        return [i for i, each in enumerate(self.free) if each.name in self.model.spreads]
+
+    @property
+    def usual(self) -> Array:
+        """A neutral point, which matches the middle and the spread of the failures."""
+        x = np.zeros(len(self.free))
+        x[self.spreads] = _USUAL_SPREAD
+        return x
 
     @lazy
     def threshold(self) -> int | None:
@@ -210,6 +212,8 @@ class SearchSpace:
                 return cast(Array, setting.centre)
             if variable.is_linear:
                 return setting.centre + setting.stride * x[..., i, None]
+            if i in self.spreads:
+                return setting.stride * np.abs(np.sinh(x[..., i, None]))
             if setting.upper is None:
                 return shape_value(variable.domain, x[..., i, None])
             return -setting.upper * np.expm1(-_closeness(x[..., i, None]))
@@ -224,15 +228,8 @@ class SearchSpace:
             typical.log_scale = np.where(self.family.in_order(typical), typical.log_scale, np.nan)
         return self._laws(typical, values, shift)
 
-    def reported(self, law: LogTimeLaw) -> LogTimeLaw:
-        """Convert the first sample's centred distributions to the data's unit and model's names."""
-        law = law.shifted(self.centre[0])
-        return law if self.linear else as_coefficients(self.model, law)
-
     def _laws(self, typical: LogTimeLaw, values: Mapping[str, Array], shift: Array) -> LogTimeLaw:
-        if self.linear is None:
-            return typical.shifted(shift)
-        return laws_of(self.model, typical, values).shifted(shift)
+        return self.likelihood.laws(typical, values).shifted(shift)
 
     def locate(self, law: LogTimeLaw, cases: Array) -> Array:
         """Return the coordinates of distributions of shape (problems, points, 1).
@@ -247,6 +244,9 @@ class SearchSpace:
             if variable.is_linear:
                 value = linear_value(law, variable.name)
                 coordinate = (value - setting.centre) / setting.stride
+            elif variable.name in self.model.spreads:
+                value = effect_values(law, variable.name)
+                coordinate = np.arcsinh(value / setting.stride)
             elif setting.upper is None:
                 value = law.shapes[plain_name(variable.name)]
                 coordinate = shape_coordinate(variable.domain, value)
@@ -265,8 +265,7 @@ class SearchSpace:
     def threshold_at_the_pole(self, x: Array) -> Array:
         if self.threshold is None:
             return np.zeros(x.shape[:-1], bool)
-        limit = _AT_THE_POLE if self.linear is None else _AT_THE_POLE_BY_ROW
-        return _closeness(x[..., self.threshold]) > limit
+        return _closeness(x[..., self.threshold]) > self.likelihood.nearest_threshold
 
     @lazy
     def _is_symmetric(self) -> bool:
@@ -285,10 +284,7 @@ class SearchSpace:
             place[np.abs(place) < 1e-3] = 0
         if not self.model.twins or not self._is_symmetric:
             return x
-        law = self.law(x, cases)
-        if self.linear is None:
-            return self.locate(in_order_of_medians(law), cases)
-        return self.locate(law.changed(in_order_of_medians), cases)
+        return self.locate(self.law(x, cases).changed(in_order_of_medians), cases)
 
 
 def _closeness(coordinate: Array) -> Array:

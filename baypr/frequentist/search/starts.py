@@ -66,9 +66,9 @@ def starts(objective: Objective, scattered: bool) -> Array:
     space = objective.space
     if space.family.is_composite:
         return _best_of_many(objective)
-    if space.linear is None:
-        return _onto_ridge(objective, _best_of_grid(objective, scattered))
-    return _with_coefficients(objective)
+    if space.parameterisation.has_coefficients:
+        return _with_coefficients(objective)
+    return _onto_ridge(objective, _best_of_grid(objective, scattered))
 
 
 def _best_of_many(objective: Objective) -> Array:
@@ -111,9 +111,9 @@ def _scattered(space: SearchSpace, size: int) -> Array:
     for place, parameter in space.model.times.items():
         if level := space.parameterisation.levels[parameter]:
             columns[level.name] = times[place]
-    x = np.zeros((len(sample), size, len(space.free)))
-    for name, i in space.coordinates.items():
-        x[..., i] = columns.get(name, 0.0)
+    x = np.tile(space.usual, (len(sample), size, 1))
+    for name in columns.keys() & space.coordinates.keys():
+        x[..., space.coordinates[name]] = columns[name]
     return x
 
 
@@ -129,7 +129,7 @@ def _with_coefficients(objective: Objective) -> Array:
         # A full grid would run to millions.
         grid = np.random.default_rng(0).normal(0.3, 1.3, (480, m))
         slices = [np.arange(len(grid)).reshape(24, -1)]
-    x = np.zeros((len(cases), len(grid), len(space.free)))
+    x = np.tile(space.usual, (len(cases), len(grid), 1))
     x[..., :m] = grid[:, :m]
     first = x[cases, objective(x, cases).argmin(axis=1)]
     # A shape can have separate local maxima at each level of a factor.
@@ -194,7 +194,7 @@ def _onto_ridge(objective: Objective, x: Array) -> Array:
     space, (size, each, k) = objective.space, x.shape
     domains = [space.family.domains[name] for name in space.shapes]
     bounded = [i for i, domain in enumerate(domains) if domain.bounded]
-    profiled = len(domains) + (space.linear is not None)
+    profiled = len(domains) + space.parameterisation.has_coefficients
     if not 0 < len(bounded) < profiled or len(domains) > 2 or k == len(bounded):
         return x
     x, others = x.reshape(-1, k).copy(), [i for i in range(k) if i not in bounded]

@@ -1,11 +1,8 @@
 """Detection of degenerate fits, where the likelihood is unbounded, so that they can be rejected."""
 
-from typing import cast
-
 import numpy as np
 
 from ...aliases import Array
-from ...model.coefficients import Coefficients, take
 from .space import SearchSpace
 
 _FEWEST_UNDER_A_NARROW_PART = 5
@@ -21,14 +18,7 @@ def is_spiked(space: SearchSpace, x: Array) -> Array:
     family, spiked, sample = space.family, np.zeros(x.shape[:2], bool), space.sample
     if len(family.leaves) < 2 or not space.batch.exact:
         return spiked
-    law = space.law(x, np.arange(len(x)))
-    if linear := space.linear:
-        failed = np.flatnonzero(linear.kinds.exact)
-        law = cast(Coefficients, law).on(take(linear.rows, failed))
-        times = linear.log_times[failed] - space.centre[0]
-    else:
-        exact = space.batch.exact
-        times = np.where(exact.weight > 0, exact.at, np.nan)[sample, None]
+    law, times = space.likelihood.at_exact_failures(space.law(x, np.arange(len(x))), sample)
     times = np.log(np.exp(times) - np.exp(law.family.log_start(law)))
     for leaf in law.family.leaf_laws(law).values():
         low, first, third, high = (

@@ -15,6 +15,7 @@ from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...levels import Level
 from ...messages import check_replicates, unknown, warn_each
+from ...model.coefficients import with_new_groups
 from ..search.fitting import BOUNDARY, FAILED, UNBOUNDED, UNSOLVED, Fits, batch_size
 from .targets import Target
 
@@ -36,6 +37,8 @@ class Refits:
     progressbar: bool
     by_unit: bool = False
     """Whether replicates of a planned life test must keep the units in their original order."""
+    clusters: Array | None = None
+    """Each row's cluster, if a nonparametric bootstrap must resample whole clusters."""
 
     def __iter__(self) -> Iterator[tuple[Samples, Fits]]:
         data, parametric = self.data, self.kind == "parametric"
@@ -52,11 +55,11 @@ class Refits:
         with progress("Bootstrap", total, self.progressbar) as advance:
             for done in range(0, total, at_once):
                 size = min(at_once, total - done)
-                law = self.law.map(lambda values: np.reshape(values, (1, 1)))
+                law = with_new_groups(self.law, size, rng)
                 samples = (
                     replicate_rows(law, data, size, rng, self.by_unit)
                     if parametric
-                    else resample(data, size, rng)
+                    else resample(data, size, rng, self.clusters)
                 )
                 yield samples, self.fit(samples)
                 advance(size)

@@ -13,7 +13,7 @@ from ...laws.parameters import SHARE
 from ...messages import listed
 from ..methods.criteria import Likelihood
 from ..methods.moments import SOLVED, Moments
-from ..search.fitting import at_limits, on_edges
+from ..search.fitting import at_limits, on_edges, peak_laws
 from ..search.multistart import FAR, Search, distinct_peaks
 from ..search.newton import Minima
 from ..search.space import SearchSpace
@@ -61,12 +61,6 @@ def describe(law: LogTimeLaw) -> str:
     return ", ".join(f"{name} = {value:.4g}" for name, value in law.parameters().items())
 
 
-def peak_laws(found: Search, peaks: Minima) -> LogTimeLaw:
-    """Return the distributions at some local optima of the first case, in the data's unit."""
-    law = found.objective.space.law(peaks.x[None], np.zeros(1, int))[0, :, 0]
-    return found.objective.space.reported(law)
-
-
 @numeric
 def diagnose(found: Search) -> Diagnosis:
     space, criterion = found.objective.space, found.objective.criterion
@@ -105,6 +99,13 @@ def diagnose(found: Search) -> Diagnosis:
             "It has no standard error, and the others' "
             "treat it as known: use confint(). Another family may suit the data better.",
         )
+    for i in (i for i in space.spreads if found.best.x[0, i] == 0):
+        result.boundary.append(space.names[i])
+        say(
+            f"The estimate of {space.names[i]} is on the boundary of its range, at 0: the groups "
+            "differ no more than chance would make them.",
+            "It has no standard error, and the others' treat it as known to be 0: use confint().",
+        )
     _check_parts(found, result)
     if not result.adrift:
         _check_limits(found, result)
@@ -112,7 +113,9 @@ def diagnose(found: Search) -> Diagnosis:
         _check_divergence(found.condensed or found, result)
     if space.family.never_fails and _has_a_free_cure(space) and not result.unbounded:
         _check_plateau(found, result)
-    coefficients = space.linear is not None and not {*result.adrift} & {*space.shapes}
+    coefficients = space.parameterisation.has_coefficients and not {*result.adrift} & {
+        *space.shapes
+    }
     result.apart = coefficients and bool(result.runaways) and not result.unbounded
     if not result.adrift:
         _check_cusps(found, result)
@@ -192,7 +195,7 @@ def _check_plateau(found: Search, result: Diagnosis) -> None:
 
 
 def _all_equal(batch: Batch) -> bool:
-    return list(batch.groups) == ["exact"] and batch.width == 1 and batch.units[0] > 1
+    return batch.kinds == ("exact",) and batch.units[0] > 1 and batch.width == 1
 
 
 def _check_other_optima(found: Search, result: Diagnosis, unsolved: bool) -> None:
@@ -237,8 +240,9 @@ def _check_divergence(found: Search, result: Diagnosis) -> None:
     law = found.best_law()
     near = np.abs(best.x).max(initial=0) < FAR
     stuck = [] if near else [_reported(space, k) for k, sign in at_limits(found).items() if sign[0]]
-    if space.scale_is_free and space.linear is None and found.scale_is_beyond()[0]:
-        stuck.append(space.names[-1])
+    if space.scale_is_free and found.scale_is_beyond()[0]:
+        scale = next(each for each in space.free if each.parameter == space.model.scale)
+        stuck.append(_reported(space, scale.name))
     # At extreme coordinates, rounding error can be mistaken for curvature.
     ordinary = near and not stuck
     if ordinary and best.converged[0] and best.flattest[0] * criterion.size[0] > 1e-3:
@@ -246,7 +250,6 @@ def _check_divergence(found: Search, result: Diagnosis) -> None:
     names = space.names
     targets = [target_in(space, name) for name in names]
     level = best.loss[0] + (SOLVED if isinstance(criterion, Moments) else _FLAT / criterion.size[0])
-    quick = space.linear is not None or space.family.is_composite
     flat, leader, level_ridge = [], None, False
     for target in targets:
         here = target.of(law).item()
@@ -255,7 +258,9 @@ def _check_divergence(found: Search, result: Diagnosis) -> None:
         if target.is_bounded:
             trials = np.clip(here, -3, 3) + np.array([1.0, -1.0])
         no_worse = (
-            profile(found, target, trials.clip(*target.limits), from_the_top=quick).best.loss
+            profile(
+                found, target, trials.clip(*target.limits), from_the_top=space.is_large
+            ).best.loss
             <= level
         )
         level_ridge |= not (stuck or target.is_bounded) and no_worse[1:].all()

@@ -12,13 +12,17 @@ from ..search.multistart import Search
 from ..search.newton import hessian
 from ..search.objective import Objective
 from .diagnosis import Diagnosis
+from .groups import Clusters
 
 
 class ObservedInformation:
-    """The log-likelihood's curvature at its maximum, with any boundary parameters held fixed."""
+    """The log-likelihood's curvature at its maximum, with any boundary parameters held fixed.
+
+    With ``clusters``, the standard errors are those of Huber's sandwich estimator.
+    """
 
     @numeric
-    def __init__(self, found: Search, diagnosis: Diagnosis) -> None:
+    def __init__(self, found: Search, diagnosis: Diagnosis, clusters: Clusters | None) -> None:
         space, law, first = found.objective.space, found.best_law(), np.zeros(1, int)
         for i in map(space.names.index, diagnosis.boundary):
             name = plain_name(found.objective.space.free[i].name)
@@ -35,13 +39,21 @@ class ObservedInformation:
         self._steps = 1e-5 * np.minimum(self._sd, 10) if sound else self._sd * np.nan
         moves = np.nan_to_num(self._steps)[:, None] * axes[0]
         self._laws = space.law((x + np.r_[moves, -moves])[None], first)
+        self._scores = None
+        """Each cluster's score along each principal axis, per standard deviation."""
+        if clusters is not None:
+            laws = self._laws[0, :, 0].shifted(space.centre[0])
+            self._scores = self._slopes(clusters.log_likelihoods(laws).T)
+
+    def _slopes(self, values: Array) -> Array:
+        k = len(self._sd)
+        return (values[:, :k] - values[:, k:]) / (2 * self._steps) * self._sd
 
     @numeric
     def loadings(self, quantities: Sequence[Callable[[LogTimeLaw], Array]]) -> Array:
-        """Return each quantity's change per standard deviation along each principal axis."""
-        k = len(self._sd)
-        values = np.array([quantity(self._laws)[0, :, 0] for quantity in quantities])
-        return (values[:, :k] - values[:, k:]) / (2 * self._steps) * self._sd
+        """Return each quantity's change per standard deviation of each independent error."""
+        slopes = self._slopes(np.array([quantity(self._laws)[0, :, 0] for quantity in quantities]))
+        return slopes if self._scores is None else slopes @ self._scores.T
 
     @numeric
     def se(self, quantity: Callable[[LogTimeLaw], Array]) -> float:

@@ -17,6 +17,7 @@ from ...messages import warn_each
 from ..methods.criteria import Likelihood
 from ..search.multistart import Search
 from .diagnosis import Diagnosis
+from .groups import Clusters
 from .information import ObservedInformation
 from .no_failures import shortest_life
 from .profile import profile_interval
@@ -29,13 +30,13 @@ _DIVERGENT_SE = 30.0
 class Uncertainty:
     """The standard errors and confidence intervals that follow from one sample's likelihood."""
 
-    def __init__(self, found: Search, diagnosis: Diagnosis) -> None:
-        self._found, self._diagnosis = found, diagnosis
+    def __init__(self, found: Search, diagnosis: Diagnosis, clusters: Clusters | None) -> None:
+        self._found, self._diagnosis, self._clusters = found, diagnosis, clusters
         self.has_likelihood = isinstance(found.objective.criterion, Likelihood)
 
     @cached_property
     def _curvature(self) -> ObservedInformation:
-        return ObservedInformation(self._found, self._diagnosis)
+        return ObservedInformation(self._found, self._diagnosis, self._clusters)
 
     @numeric
     def se(self, target: Target, natural: bool = True) -> float:

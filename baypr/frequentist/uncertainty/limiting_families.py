@@ -24,7 +24,7 @@ def limit_reached(found: Search, level: float) -> Limit | None:
     value of the shape has a greater loss.
     """
     space, criterion, best = found.objective.space, found.objective.criterion, found.best
-    family, quick = space.family, space.linear is not None or space.family.is_composite
+    family = space.family
     is_peak = best.converged[0] and best.flattest[0] * criterion.size[0] > 1e-3
     for name in space.shapes:
         ends = family.domains[name].tends_to
@@ -35,7 +35,7 @@ def limit_reached(found: Search, level: float) -> Limit | None:
         if ends[side] is None:
             continue
         trials = shape.limits[side] * np.array([1, 1 / 3, 0])
-        held = profile(found, shape, trials, from_the_top=quick)
+        held = profile(found, shape, trials, from_the_top=space.is_large)
         if not held.best.loss[0] <= level < held.best.loss[2]:
             continue
         moves = {k: target_in(space, k).of(held.best_law()).ravel() for k in space.names}

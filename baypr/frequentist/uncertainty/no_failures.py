@@ -16,8 +16,10 @@ from ..search.space import SearchSpace
 
 def only_the_scale_is_sought(space: SearchSpace) -> bool:
     """Return whether there are survivors but no failures, and only the scale is unknown."""
-    survived = bool(space.batch.right) and not space.batch.failures[0]
-    return survived and space.scale_is_free and len(space.free) == 1
+    batch = space.likelihood.batch
+    if batch.failures[0] or not batch.right or space.parameterisation.has_coefficients:
+        return False
+    return space.scale_is_free and len(space.free) == 1
 
 
 def endless_life(space: SearchSpace) -> Search:
@@ -25,7 +27,7 @@ def endless_life(space: SearchSpace) -> Search:
     top = Minima(
         np.full((1, 1, 1), np.inf), np.zeros((1, 1)), np.ones((1, 1), bool), np.zeros((1, 1))
     )
-    return Search(Objective(Likelihood(space.batch, 1), space), top)
+    return Search(Objective(Likelihood.of(space.likelihood, 1), space), top)
 
 
 def shortest_life(found: Search, chance: float) -> LogTimeLaw:

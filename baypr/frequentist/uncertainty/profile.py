@@ -6,7 +6,6 @@ import numpy as np
 from scipy import special
 
 from ...aliases import Array
-from ...laws.family import Family
 from ...laws.frozen import numeric
 from ..search.multistart import Search, distinct_peaks, leaders, search
 from ..search.objective import Objective, Penalised
@@ -54,7 +53,8 @@ def profile(
     # With three coordinates a full search needs a hundred starts, and does no better than starting
     # from the nearby fits.
     afresh = not from_the_top and (nearby is None or starts.shape[2] < 3)
-    afresh &= not (space.linear and space.family.is_composite)
+    if space.parameterisation.has_coefficients and space.family.is_composite:
+        afresh = False
     if held is not None:
         return search(Objective(criterion, held), starts, afresh)
     space = replace(space, keeps_labels=target.names_a_part)
@@ -151,25 +151,20 @@ def profile_interval(
     return ends, gaps
 
 
-def is_simple(family: Family) -> bool:
-    """Return whether a family is not composite and has at most one shape, which is unbounded.
-
-    The likelihood of such a family seldom has a second local maximum.
-    """
-    bounded = any(family.domains[name].bounded for name in family.shapes)
-    return len(family.shapes) < 2 and not bounded and not family.is_composite
-
-
 @numeric
 def profile_intervals(found: Search, target: Target, level: float, cases: Array) -> Array:
     """Return the profile likelihood limits on the working scale, for each of the ``cases``.
 
-    Several cases are allowed only if the family ``is_simple`` and its scale is free. Their profiles
-    are then followed outward from their maxima together.
+    Several cases are allowed only if the family ``seldom_has_two_peaks`` and its scale is free.
+    Their profiles are then followed outward from their maxima together.
     """
     space, criterion = found.objective.space, found.objective.criterion
     top = target.of(found.best_law()).ravel()[cases]
-    if not is_simple(space.family) or space.model.moves_shapes or not space.scale_is_free:
+    if (
+        not space.family.seldom_has_two_peaks()
+        or space.model.moves_shapes
+        or not space.scale_is_free
+    ):
         if np.isinf(target.value(found.best_law())).all():
             return np.full((1, 2), np.inf)
         return profile_interval(found, target, level, np.nan)[0][None]

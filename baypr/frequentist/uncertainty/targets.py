@@ -1,9 +1,7 @@
 """The targets of confidence intervals: parameters, predictions, and ratios of predictions."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import cast
 
 import numpy as np
 from scipy import special
@@ -15,12 +13,12 @@ from ...laws.family import LogTimeLaw
 from ...laws.frozen import tail_index
 from ...laws.parameters import Domain
 from ...laws.tails import from_logit
-from ...model.coefficients import Coefficients, linear_value
+from ...model.coefficients import effect_values, linear_value, under_model_names
 from ...model.coordinates import constrain, linked, unconstrain
-from ...model.parameterisation import FAILURES
 from ...model.parameters import is_ratio, on_link, place_of, power_of
 from ...model.quantities import PROBABILITY, Quantity
-from ...model.specification import Rows, count_steps, plain_name
+from ...model.rows import Rows
+from ...model.specification import plain_name
 from ..search.objective import LOG_SCALE_LIMIT
 from ..search.space import Miss, SearchSpace
 
@@ -64,6 +62,11 @@ class Target:
         """The target's name in messages."""
         return self.name
 
+    @property
+    def rows(self) -> list[Rows]:
+        """The design rows at which it is evaluated, if it is a prediction."""
+        return []
+
     def hold(self, space: SearchSpace, working: Array) -> SearchSpace | None:
         """Return the space with the target held at a value for each case, or None if impossible."""
         return None
@@ -74,7 +77,7 @@ class Target:
 
 
 def _at_row(law: LogTimeLaw, row: Rows | None) -> LogTimeLaw:
-    return cast(Coefficients, law).on(row) if row else law
+    return law if row is None else law.on(row)
 
 
 def _by_time(space: SearchSpace, late_by: Miss) -> SearchSpace | None:
@@ -201,8 +204,7 @@ class CoefficientTarget(Target):
     limits = (-150.0, 150.0)
 
     def of(self, law: LogTimeLaw) -> Array:
-        if not isinstance(law, Coefficients):
-            law = self.space.reported(law)
+        law = under_model_names(self.space.model, law.shifted(self.space.centre[0]))
         return ((linear_value(law, self.name) - self.origin) / self.unit).clip(-1e3, 1e3)
 
     def natural(self, working: Array) -> Array:
@@ -227,6 +229,29 @@ class CoefficientTarget(Target):
 
 
 @dataclass
+class SpreadTarget(Target):
+    """A random effect's standard deviation. The working value is its log, in the effect's unit."""
+
+    name: str
+    unit: float
+
+    limits = (-12.0, 6.0)
+    names_a_part = False
+
+    def of(self, law: LogTimeLaw) -> Array:
+        return np.log(self.value(law) / self.unit).clip(*self.limits)
+
+    def value(self, law: LogTimeLaw) -> Array:
+        return effect_values(law, self.name)
+
+    def natural(self, working: Array) -> Array:
+        return np.where(working > self.limits[0], self.unit * np.exp(working), 0.0)
+
+    def hold(self, space: SearchSpace, working: Array) -> SearchSpace:
+        return space.holding(self.name, self.natural(working))
+
+
+@dataclass
 class QuantityTarget(Target):
     """A quantity at one argument, ``at``, for the mean covariates or a given ``row`` of them."""
 
@@ -236,6 +261,8 @@ class QuantityTarget(Target):
     row: Rows | None = None
     change: Callable[[LogTimeLaw], LogTimeLaw] | None = None
     """A change made to the distribution first, such as eliminating a failure mode."""
+    completion: Callable[[LogTimeLaw], LogTimeLaw] | None = None
+    """If the row is in a known group, the function that supplies that group's random effects."""
 
     def __post_init__(self) -> None:
         self.name, self.names_a_part = self.quantity.name, self.change is not None
@@ -247,7 +274,12 @@ class QuantityTarget(Target):
         at = "" if self.quantity.rows is None else f" at {self.quantity.rows.name} = {self.at:g}"
         return f"the {self.name.replace('b_', 'B-').replace('_', ' ')}{at}"
 
+    @property
+    def rows(self) -> list[Rows]:
+        return [] if self.row is None else [self.row]
+
     def _law(self, law: LogTimeLaw) -> LogTimeLaw:
+        law = self.completion(law) if self.completion else law
         law = _at_row(law, self.row).shifted(self.centre)
         return self.change(law) if self.change else law
 
@@ -289,8 +321,9 @@ class QuantityTarget(Target):
         return lambda law, i: self._law(law).log_quantile(from_logit(NUMPY, logit[i])) - log_time[i]
 
     def hold(self, space: SearchSpace, working: Array) -> SearchSpace | None:
-        if self.row and count_steps(self.row) > 1:
-            # A schedule's steps do not move with the scale, so rescaling cannot hold the target.
+        if self.completion or (self.row and self.row.has_steps):
+            # Neither a group's life nor a schedule's steps move in proportion to the scale, so
+            # rescaling cannot hold the target.
             return None
         if self.quantity.point:
             return _by_time(space, self._late_by(working))
@@ -329,6 +362,10 @@ class RatioTarget(Target):
     def words(self) -> str:
         return f"the {self.name.replace('_', ' ')}"
 
+    @property
+    def rows(self) -> list[Rows]:
+        return [*self.above.rows, *self.below.rows]
+
     def of(self, law: LogTimeLaw) -> Array:
         return self.above.of(law) - self.below.of(law)
 
@@ -345,10 +382,11 @@ def target_in(space: SearchSpace, name: str) -> Target:
             unit = float(np.linalg.norm(np.linalg.inv(effect.design.root)[j]))
             power = power_of(family, parameter) * (parameter not in family.shapes) if is_time else 0
             return CoefficientTarget(name, power * centre * effect.constant[j], unit, space)
+    if name in model.spreads:
+        return SpreadTarget(name, 1 / model.groups[name.removesuffix("_sigma")].spread)
     name = plain_name(name)
     if name == THRESHOLD and name in family.extras:
-        first = space.linear.failures()[1].min() if space.linear else None
-        upper = first or math.exp(space.frames[FAILURES][0, 0])
+        upper = float(space.likelihood.failures().times.min())
         return ThresholdTarget(name, Domain(0.0, upper), centre=centre)
     if place_of(family, name) is None or is_ratio(family, name):
         return ShapeTarget(name, family.domains[name])

@@ -12,7 +12,7 @@ from ..composite import Composite
 from ..composite_baselines import Shifted
 from ..family import LogTimeLaw, Point
 from ..tails import Tails, from_logsf, mirror
-from .quadrature import Integral, Integrand, Panels, gauss, integrate, joined
+from .quadrature import Integral, Integrand, Panels, gauss, integrate, joined, split_at
 
 _PANEL_DEPTHS = np.concatenate(
     [[2.0, 8.0, 22.0], 60 * 4.0 ** np.arange(31), np.logspace(30, 280, 26)]
@@ -133,7 +133,7 @@ def expect(
         )
 
     ends = {1: np.where(where, upper, start), -1: np.where(where, lower, start)}
-    return integrate_outwards(integrand, edge, start, ends)
+    return integrate_outwards(integrand, edge, start, ends, law.family.log_changes(law))
 
 
 def integrate_outwards(
@@ -141,8 +141,12 @@ def integrate_outwards(
     edge: Callable[[Array, float, int], ArrayOrFloat],
     start: Array,
     ends: dict[int, Array],
+    jumps: Array | None = None,
 ) -> Integral:
-    """Integrate from ``start`` to each end, adding panels until the integrand is negligible."""
+    """Integrate from ``start`` to each end, adding panels until the integrand is negligible.
+
+    ``jumps`` has a row for each integral, of the points at which its integrand is not continuous.
+    """
     pieces = [Panels(np.arange(0), np.zeros(0), np.zeros(0))]
     reached = {direction: start.copy() for direction in ends}
     going = {direction: np.flatnonzero(end != start) for direction, end in ends.items()}
@@ -160,7 +164,10 @@ def integrate_outwards(
             largest[rows] = np.maximum(largest[rows], log_size.max(axis=1))
             faded = (log_size[:, 1] < largest[rows] - _NEGLIGIBLE) & (depth >= _LEAST_DEPTH)
             going[direction] = rows[~faded & (far != end) & np.isfinite(far)]
-    total = integrate(gauss(integrand), joined(pieces), start.size)
+    panels = joined(pieces)
+    if jumps is not None and jumps.size:
+        panels = split_at(panels, jumps)
+    total = integrate(gauss(integrand), panels, start.size)
     unfinished = np.concatenate(list(going.values()))
     total.error[unfinished[largest[unfinished] > -_PANEL_DEPTHS[-2]]] = np.inf
     return total

@@ -130,6 +130,20 @@ def joined(pieces: list[Panels]) -> Panels:
     return Panels(rows[wide], left[wide], right[wide])
 
 
+def split_at(panels: Panels, jumps: Array) -> Panels:
+    """Split the panels at the jumps, which have a row for each integral, in ascending order.
+
+    The new panels stop just short of each jump, so that their ends have the values from within.
+    """
+    pieces = []
+    for row, left, right in zip(*panels, strict=True):
+        inside = np.unique(jumps[row, (jumps[row] > left) & (jumps[row] < right)])
+        gap = 1e-14 * (1 + np.abs(inside))
+        lefts, rights = np.r_[left, inside + gap], np.r_[inside - gap, right]
+        pieces.append(Panels(np.full(len(lefts), row), lefts, np.maximum(lefts, rights)))
+    return joined(pieces) if pieces else panels
+
+
 def _in_blocks(rule: Rule, panels: Panels) -> Integral:
     blocks = [
         rule(Panels(*(field[start : start + _PANELS_IN_CACHE] for field in panels)))

@@ -6,16 +6,17 @@ the log scale, and a density is that of log-time.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from ..aliases import Array, ArrayOrFloat
-from ..data.batch import Batch, CensoringKinds, Samples, TimeGroup, distinct_rows
+from ..data.batch import Batch, CensoringKinds, Samples, TimeGroup, equal_rows
 from ..data.histories import independent_units
 from ..data.lifetimes import Lifetimes, rows_of
+from ..data.schedules import count_steps
 from ..laws.backend import Backend
 from ..laws.causes import check_cause, log_chance_of_cause
 from ..laws.family import Family, LogTimeLaw
@@ -106,8 +107,9 @@ class LikelihoodTerms:
     """The log-likelihood of each row of a sample, with rows grouped by censoring and truncation."""
 
     def __init__(self, data: Lifetimes | Samples) -> None:
-        kinds, self.size = CensoringKinds.of(data), len(data)
-        self.constant = kinds.log_width
+        self.kinds = kinds = CensoringKinds.of(data)
+        self.size = len(data)
+        self.constant = kinds.log_width.copy()
         """The term that converts one unit's log-likelihood from log-time to time, for each row."""
         self.parts, self.causes = [], []
         for kind, times in kinds.log_times(data).items():
@@ -140,16 +142,22 @@ class LikelihoodTerms:
         return total
 
 
-def rows_by_kind(data: Lifetimes, covariates: Sequence[str]) -> tuple[Lifetimes, Array]:
-    """Return the distinct rows sorted by kind of censoring, and each original row's new index."""
-    rows, which = distinct_rows(data, covariates)
-    kinds = CensoringKinds.of(rows)
-    order = np.argsort(
-        (kinds.right + 2 * kinds.left + 3 * kinds.window).astype(np.int8), kind="stable"
-    )
+def order_by_kind(data: Lifetimes, covariates: Sequence[str]) -> tuple[Array, Array]:
+    """Return the distinct rows in order of kind of censoring, and each row's place among them."""
+    kept, which = equal_rows(data, covariates)
+    # A row with a count of 0 may stand for equal rows that have units.
+    kinds = CensoringKinds.of(replace(Samples.of(data)[0], count=np.ones(len(data))))
+    code = (kinds.right + 2 * kinds.left + 3 * kinds.window).astype(np.int8)
+    order = np.argsort(code[kept], kind="stable")
     place = np.empty(len(order), int)
     place[order] = np.arange(len(order))
-    return rows_of(rows, order, rows.count[order]), place[which]
+    return kept[order], place[which]
+
+
+def rows_by_kind(data: Lifetimes, covariates: Sequence[str]) -> tuple[Lifetimes, Array]:
+    """Return the data with equal rows merged and sorted by kind, and each row's new index."""
+    kept, which = order_by_kind(data, covariates)
+    return rows_of(data, kept, np.bincount(which, data.count).astype(np.int64), id=None), which
 
 
 @numeric
@@ -157,7 +165,8 @@ def unit_log_likelihoods(law: LogTimeLaw, data: Lifetimes, chosen: Array | None 
     """Return the log-likelihood of one unit in each row (or ``chosen`` row), on a new last axis."""
     terms, column = LikelihoodTerms(data), law.map(lambda values: values.reshape(-1, 1))
     total = np.empty((column.shape[0], len(data if chosen is None else chosen)))
-    laws, at_once = column.of_rows(data.covariates), max(1, VALUES_AT_ONCE // len(data))
+    laws = column.of_rows(data.covariates)
+    at_once = max(1, VALUES_AT_ONCE // max(len(data), count_steps(data.covariates)))
     for block in (slice(first, first + at_once) for first in range(0, len(total), at_once)):
         found = terms(partial(laws, block), total[block].shape[:1])
         found += terms.constant
@@ -178,8 +187,8 @@ def history_log_likelihoods(law: LogTimeLaw, data: Lifetimes, chosen: Array) -> 
     return np.add.reduceat(terms, first, axis=-1)[..., np.searchsorted(present, chosen)]
 
 
-class BatchLikelihood:
-    """The log-likelihood of a batch of samples, computed quickly when there are no covariates."""
+class SummedTerms:
+    """The sum of the terms in each sample of a batch, whose units share one distribution."""
 
     def __init__(self, groups: Mapping[str, TimeGroup] | Mapping[TermKind, TimeGroup]) -> None:
         self.sums: dict[TermKind, Sum] = {
@@ -192,6 +201,11 @@ class BatchLikelihood:
             for kind, group in groups.items()
         }
 
+    @classmethod
+    def of(cls, batch: Batch) -> "SummedTerms":
+        groups: list[tuple[TermKind, TimeGroup]] = [*batch.groups.items(), *batch.causes.items()]
+        return cls(dict(groups))
+
     def of_family(self, family: Family) -> dict[TermKind, Sum]:
         return {k: v for k, v in self.sums.items() if isinstance(k, str) or family.causes}
 
@@ -199,19 +213,3 @@ class BatchLikelihood:
         """Return the log-likelihood of distributions of shape (problems, points, 1)."""
         parts = [each(law, samples) for each in self.of_family(law.family).values()]
         return sum(parts[1:], parts[0]) if parts else np.zeros(law.log_scale.shape[:2])
-
-
-def summed(batch: Batch) -> BatchLikelihood:
-    if batch.sums is None:
-        groups: list[tuple[TermKind, TimeGroup]] = [*batch.groups.items(), *batch.causes.items()]
-        batch.sums = BatchLikelihood(dict(groups))
-    return batch.sums
-
-
-@numeric
-def log_likelihoods(law: LogTimeLaw, batch: Batch) -> Array:
-    """Return each sample's log-likelihood, for distributions of shape (samples, points, 1).
-
-    The distributions are in log-time measured from the batch's ``centre``.
-    """
-    return batch.constant[:, None] + summed(batch)(law, np.arange(batch.size))
