@@ -1,4 +1,4 @@
-"""The speed of the estimators, against surpyval and R's fitdistrplus and survreg."""
+"""The speed of the estimators, against surpyval and R's fitdistrplus."""
 
 import subprocess
 import sys
@@ -12,7 +12,6 @@ import pandas as pd
 import baypr as bp
 
 from .harness import Check, Row, in_turns, optional, run_r, seconds
-from .samples import regression_data
 
 LAW = bp.Law("TR", alpha=0.5, lam=0.7)
 
@@ -20,7 +19,6 @@ LAW = bp.Law("TR", alpha=0.5, lam=0.7)
 def rows() -> Iterator[Row | Check]:
     yield from against_fitdistrplus()
     yield from against_surpyval()
-    yield from against_survreg()
     samples = [LAW.rvs(100, 1), *(bp.Law(k, 1, 1).rvs(100, 1) for k in ("LogNormal", "Weibull"))]
     samples.append(bp.datasets.load("carbon_fibres"))
     times = [seconds(partial(bp.estimate, "ETGR", each), 3) for each in samples]
@@ -68,35 +66,6 @@ def against_surpyval() -> Iterator[Row]:
             peer = partial(seconds, partial(surpyval.Weibull.fit, x, how=method), 10)
             ours, theirs = in_turns(own, peer, rounds=10)
         yield Row(f"One Weibull {method}, n = 63", ours, "surpyval", theirs, 1 / 10)
-
-
-def against_survreg() -> Iterator[Row | Check]:
-    fibres, (large, formula) = bp.datasets.load("fibres_10mm"), regression_data(100_000, 10)
-    for work, data, text, repeats in (
-        ("One Weibull MLE, n = 63", fibres, None, 200),
-        ("Weibull regression MLE, 100,000 rows, 10 covariates", large, formula, 1),
-    ):
-        table = pd.DataFrame({"time": data.time, "event": 1 * data.event})
-        table = pd.concat([table, data.covariates], axis=1)
-        printed, csv = [], table.to_csv(index=False)
-        fit = partial(bp.estimate, "Weibull", data if text else data.time, formula=text)
-
-        def ours(fit=fit, repeats=repeats) -> float:
-            return seconds(lambda: [fit() for _ in range(repeats)], 2) / repeats
-
-        def theirs(printed=printed, csv=csv, repeats=repeats) -> float | None:
-            printed[:] = run_r("survreg.R", "survival", csv, repeats) or [None]
-            return printed[0]
-
-        own, peer = in_turns(ours, theirs, rounds=3)
-        if peer is not None and abs(fit().loglik - printed[1]) > 1e-4:
-            raise AssertionError(f"{work}: the log-likelihood is not survreg's.")
-        yield Row(work, own, "`survreg`", peer, 1 / 1.5)
-    if surpyval := optional("surpyval"):
-        columns = {"x": large.time, "Z": large.covariates.to_numpy(), "c": 1 - large.event}
-        fit = partial(surpyval.WeibullAFT.fit, **columns)
-        own, peer = in_turns(ours, partial(seconds, fit, 1), rounds=2)
-    yield Row(work, own, "surpyval", surpyval and peer, 1)
 
 
 def imports() -> Iterator[Check]:

@@ -79,7 +79,8 @@ class Assumptions:
         return check
 
     def step_stress(self) -> Iterator[str]:
-        suspects = (k for k in covariates_of(self.data) if looks_like_step_stress(k, self.data))
+        columns = covariates_of(self.data).items() if self.data.kind == "lifetimes" else ()
+        suspects = (str(k) for k, v in columns if looks_like_step_stress(str(k), v, self.data))
         if (name := next(suspects, None)) is not None:
             yield (
                 f"This looks like a step-stress test: each higher {name} goes with a later span of "

@@ -31,7 +31,7 @@ def packed(columns: Sequence[Array]) -> Array:
     return table.reshape(len(columns), samples, vectors, LANES).transpose(1, 2, 0, 3).copy()
 
 
-def _address(array: Array) -> int:
+def address_of(array: Array) -> int:
     return ctypes.addressof(_BYTE.from_buffer(array))  # type: ignore[arg-type, unused-ignore]
 
 
@@ -72,9 +72,9 @@ class Kernel:
     def _filled(
         self, parameters: Array, samples: Array, results: Array, groups: Sequence[tuple[Array, int]]
     ) -> "ctypes.Array[ctypes.c_int64]":
-        rows = (number for table, size in groups for number in (_address(table), size))
+        rows = (number for table, size in groups for number in (address_of(table), size))
         return self._table(
-            *parameters.shape[1:], *map(_address, (samples, parameters, results)), *rows
+            *parameters.shape[1:], *map(address_of, (samples, parameters, results)), *rows
         )
 
     def at_one_point(self, parameters: ArrayLike, *groups: tuple[Array, int]) -> "BoundKernel":

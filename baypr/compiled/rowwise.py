@@ -17,6 +17,7 @@ from ..aliases import Array, ArrayOrFloat, Operand
 from .assembly import EXTERNAL, LANES, Writer
 from .expressions import Symbol, column, in_order, parameter, symbol
 from .gradients import gradient_by_row
+from .kernel import address_of
 from .machine import Code, doubles_in_a_register
 
 
@@ -85,8 +86,8 @@ class RowKernel:
         It skips the checks of a call, and returns the same array each time, with a row per result.
         """
         results = np.empty((self.results, max(map(len, inputs))))
-        places = (number for each in inputs for number in (each.ctypes.data, 0, 8))
-        ends = (results.ctypes.data + i * results.strides[0] for i in range(self.results))
+        places = (number for each in inputs for number in (address_of(each), 0, 8))
+        ends = range(first := address_of(results), first + results.nbytes, results.strides[0])
         table = self._table(1, results.shape[1], *places, *ends)
 
         def evaluate(_kept_alive: Sequence[Array] = inputs) -> Array:

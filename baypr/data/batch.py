@@ -260,20 +260,33 @@ class Batch:
             middle = np.where(seen > 0, middle, 0.0)
             proportion = seen / np.maximum(seen.sum(axis=1, keepdims=True), 1)
             centre = (proportion * middle).sum(axis=1, keepdims=True)
-            width = np.where(kinds.window, end - start, 0.0)
-            spread = np.sqrt((proportion * ((middle - centre) ** 2 + width**2 / 12)).sum(axis=1))
         self.centre = centre[:, 0]
         """The mean of the recorded log-times."""
-        self.middle = _interquartile_mean(middle - centre, seen * np.isfinite(kinds.end))
-        """The interquartile mean of the failures' log-times, relative to ``centre``."""
-        self.spread = np.where(spread > 1e-12, spread, 1.0)
         self.constant = (count * np.where(kinds.exact, kinds.log_width - middle, 0.0)).sum(axis=1)
         """The term that converts a log-likelihood of log-times into a log-likelihood of times."""
         self.kinds = kinds.present
         """The kinds of term that occur in the data."""
         self._samples, self._masks, self._middles = samples, kinds, middle
+        self._seen, self._proportion = seen, proportion
 
-    # The groups are formed on first use, since a regression needs none of them.
+    # The rest is worked out on first use, since a regression needs little of it.
+
+    @lazy
+    def middle(self) -> Array:
+        """The interquartile mean of the failures' log-times, relative to ``centre``."""
+        failed = self._seen * np.isfinite(self._masks.end)
+        return _interquartile_mean(self._middles - self.centre[:, None], failed)
+
+    @lazy
+    def spread(self) -> Array:
+        """The standard deviation of the recorded log-times, or 1 if they are all equal."""
+        kinds, squares = self._masks, (self._middles - self.centre[:, None]) ** 2
+        if "window" in self.kinds:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                width = np.where(kinds.window, np.log(kinds.end) - np.log(kinds.start), 0.0)
+            squares = squares + width**2 / 12
+        spread = np.sqrt((self._proportion * squares).sum(axis=1))
+        return np.where(spread > 1e-12, spread, 1.0)
 
     @lazy
     def _log_times(self) -> dict[str, list[Array]]:

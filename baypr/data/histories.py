@@ -111,17 +111,15 @@ def _schedules(data: Lifetimes, order: SpellOrder) -> Array | None:
     if not names:
         return None
     steps = np.flatnonzero(new | np.any([changes[name] for name in names], axis=0))
-    starts = np.where(new, 0.0, data.entry[order.rows])[steps].tolist()
-    values = list(zip(*(table[k].iloc[order.rows[steps]].tolist() for k in names), strict=True))
-    lives = pairwise([*np.flatnonzero(new[steps]), len(steps)])
-    schedules = [_schedule(names, starts[i:j], values[i:j]) for i, j in lives]
-    return np.fromiter(schedules, object)[new.cumsum() - 1]
-
-
-def _schedule(names: tuple[str, ...], starts: list[float], values: list[tuple]) -> Schedule:
+    life, starts = new.cumsum() - 1, np.where(new, 0.0, data.entry[order.rows])
     # If two steps start at the same time, the earlier one has no duration and is dropped.
-    steps = dict(zip(starts, values, strict=True))
-    return Schedule(names, tuple(steps), tuple(steps.values()))
+    is_replaced = (np.diff(life[steps]) == 0) & (np.diff(starts[steps]) == 0)
+    steps = steps[np.r_[~is_replaced, True]]
+    ages = tuple(starts[steps].tolist())
+    values = tuple(zip(*(table[k].iloc[order.rows[steps]].tolist() for k in names), strict=True))
+    lives = pairwise([*np.flatnonzero(np.diff(life[steps], prepend=-1)).tolist(), len(steps)])
+    schedules = [Schedule(names, ages[i:j], values[i:j]) for i, j in lives]
+    return np.fromiter(schedules, object)[life]
 
 
 def independent_units(data: Lifetimes) -> tuple[Array, Array]:

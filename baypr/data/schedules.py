@@ -3,8 +3,8 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ import pandas as pd
 from ..aliases import Array
 from ..laws.backend import NUMPY
 from ..laws.histories import Histories, latest_step
+from ..laws.tails import lazy
 from ..messages import counted, listed
 from .covariates import TableLike, as_covariates
 from .validation import DataError, check_times, column, refuse
@@ -71,7 +72,7 @@ class Schedule:
     def __hash__(self) -> int:
         return self._hash
 
-    @cached_property
+    @lazy
     def _hash(self) -> int:
         # Every unit may refer to one long schedule, which would be slow to hash again for each.
         return hash((self.names, self.starts, self.values))
@@ -124,8 +125,8 @@ class Steps:
         if SCHEDULE not in covariates:
             rows = np.arange(len(covariates))
             return cls(covariates, rows, np.zeros(len(rows)), ())
-        which, schedules = pd.factorize(covariates[SCHEDULE])
-        distinct = _steps_of_each(list(schedules), names, covariates)
+        which, schedules = _distinct_objects(covariates[SCHEDULE])
+        distinct = _steps_of_each(schedules, names, covariates)
         histories = Histories(np.bincount(distinct.row))
         first, last = histories.first[which], histories.last[which]
         if until is not None:
@@ -149,6 +150,13 @@ class Steps:
             return np.where(time > entry, spent.clip(min=0) / (time - entry), at_the_end)
 
 
+def _distinct_objects(column: pd.Series) -> tuple[Array, list[Schedule]]:
+    """Number the schedules by identity, which is quicker than comparing their contents."""
+    schedules = column.tolist()
+    which = pd.factorize(np.fromiter(map(id, schedules), np.uint64))[0]
+    return which, [schedules[i] for i in np.unique(which, return_index=True)[1].tolist()]
+
+
 def _steps_of_each(
     schedules: list[Schedule], names: Collection[str], covariates: pd.DataFrame
 ) -> Steps:
@@ -163,7 +171,7 @@ def _steps_of_each(
             continue
         is_category = name in covariates and isinstance(covariates[name].dtype, pd.CategoricalDtype)
         kind = covariates[name].dtype if is_category else None
-        columns[name] = pd.Series([step[i] for step in values], dtype=kind)
+        columns[name] = pd.Series([*map(itemgetter(i), values)], dtype=kind)
         changes = columns[name].ne(columns[name].shift()).to_numpy(bool) & ~is_first
         is_new = is_new | changes
         if changes.any():
@@ -180,8 +188,8 @@ def distinct_histories(
     """Return the rows that differ in their schedule or in ``names``, and each row's place there."""
     if SCHEDULE not in covariates:
         return covariates, np.arange(len(covariates))
-    history = pd.factorize(covariates[SCHEDULE])[0]
-    stresses = covariates[SCHEDULE].iloc[0].names
+    history, schedules = _distinct_objects(covariates[SCHEDULE])
+    stresses = schedules[0].names
     for name in names:
         if name in covariates and name not in stresses:
             codes = pd.factorize(covariates[name], use_na_sentinel=False)[0]

@@ -12,7 +12,7 @@ _STRESS = re.compile(
     r"(?i)temp|celsius|kelvin|fahrenheit|°|volt|load|stress|strain|humid|pressure|current|torque"
     r"|force|speed|vibrat|amplitude|(\b|_)(k?v|rpm|rh|mpa|ksi|psi|amps?|power|field)(\b|_)"
 )
-_MAX_LEVELS = 8
+_MAX_LEVELS, _MOST_STEPS = 8, 25
 
 
 def is_a_stress(name: str) -> bool:
@@ -30,18 +30,18 @@ def is_varied_on_purpose(name: str, data: Lifetimes) -> bool:
     return is_a_stress(name) and len(units) <= _MAX_LEVELS and units.median() >= 3
 
 
-def looks_like_step_stress(name: str, data: Lifetimes) -> bool:
+def looks_like_step_stress(name: str, column: pd.Series, data: Lifetimes) -> bool:
     """Return whether successively higher levels of a covariate occupy successive spans of time.
 
     That pattern suggests a step-stress test in which only the stress at failure was recorded.
     """
-    if data.covariates is None or data.kind != "lifetimes":
+    values = column.to_numpy()
+    if values.dtype.kind not in "if" or len({*values[:50].tolist()}) > _MOST_STEPS:
         return False
-    values = data.covariates[name].to_numpy()
-    if values.dtype.kind not in "if" or np.isnan(values).any():
+    if np.isnan(values).any():
         return False
     named, levels = is_a_stress(name), len(pd.unique(values))
-    if not 3 - named <= levels <= min(data.n / 2, 25):
+    if not 3 - named <= levels <= min(data.n / 2, _MOST_STEPS):
         return False
     used = data.count > 0
     values, time = values[used], data.time[used]

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ..data.from_table import read_if_a_table, refuse_separate_events
+from ..data.histories import joined
 from ..data.lifetimes import DataLike, Lifetimes
 from ..docstrings import documented
 from ..laws.catalogue import FamilyLike, as_family
@@ -57,7 +58,7 @@ def estimate(
     -56.517
     """
     refuse_separate_events(data, method)
-    data = read_if_a_table(data)
+    data = joined(read_if_a_table(data))
     model, fixed = specify(as_family(family), formula, data, fixed)
     result = Estimate(find_optimum(model, data, method, fixed, cluster))
     warn_each(result.warnings)
@@ -86,7 +87,7 @@ def estimate_all(
     ``note``, which holds the method's warnings or the reason why it cannot be used.
     """
     refuse_separate_events(data, methods)
-    data = read_if_a_table(data)
+    data = joined(read_if_a_table(data))
     model, fixed = specify(as_family(family), formula, data, fixed)
     rows: dict[str, dict[str, Any]] = {}
     chosen = [methods] if isinstance(methods, str) else methods or METHODS

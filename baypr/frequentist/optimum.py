@@ -17,7 +17,7 @@ from .hypotheses.goodness_of_fit import distances_of
 from .hypotheses.repairs import systems_differ
 from .methods.criteria import Likelihood
 from .search.fitting import Fits, fit_each, peak_laws
-from .search.multistart import Search
+from .search.multistart import Search, distinct_peaks
 from .uncertainty.bootstrap import Bootstrap, Refits, bootstrap
 from .uncertainty.diagnosis import diagnose
 from .uncertainty.groups import Clusters, few_groups, with_group_uncertainty
@@ -43,8 +43,8 @@ class Optimum:
         self.centre, self.diagnosis = float(self.criterion.batch.centre[0]), diagnose(found)
         self.likelihood = self.space.likelihood
         self.law = self.likelihood.reported(found.best_law()[0, 0, 0])
-        if type(self.criterion) is Likelihood and found.best.loss[0] < np.inf:
-            self.loglik = float(self.criterion.reported(found.best.loss[0]))
+        if type(self.criterion) is Likelihood and found.loss < np.inf:
+            self.loglik = float(self.criterion.reported(np.asarray(found.loss)))
         else:
             self.loglik = float(self.likelihood.total(found.best_law())[0, 0])
         self.uncertainty = Uncertainty(found, self.diagnosis, clusters)
@@ -82,12 +82,14 @@ class Optimum:
         """The parameters and coefficients whose estimates depend on the data."""
         if not self.model.effects:
             return free_names(self.family, self.fixed)
+        if not self.fixed:
+            return list(self.model.names)
         sought = {*self.space.names, *self.space.redundant}
         return [name for name in self.model.names if name in sought]
 
     @property
     def n_parameters(self) -> int:
-        return len(self.found.objective.space.coordinates)
+        return self.model.count_free(self.fixed)
 
     @property
     def is_finite(self) -> bool:
@@ -98,7 +100,7 @@ class Optimum:
 
     @numeric
     def peaks(self) -> pd.DataFrame:
-        peaks = self.diagnosis.peaks
+        peaks = distinct_peaks(self.found)
         laws = peak_laws(self.found, peaks)
         loglik = self.likelihood.total(laws[None, :, None].shifted(-self.centre))[0]
         criterion = self.criterion.reported(peaks.loss)

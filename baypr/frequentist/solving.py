@@ -48,7 +48,7 @@ def find_optimum(
         return Optimum(endless_life(space), data, fixed)
     check_enough_failures(model, batch, fixed)
     found = solve(space, criterion)
-    if np.isfinite(found.best.loss[0]):
+    if np.isfinite(found.loss):
         return Optimum(found, data, fixed, clusters)
     if not isinstance(moments := found.objective.criterion, Moments):
         raise CannotFit(

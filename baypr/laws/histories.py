@@ -69,8 +69,11 @@ class Histories:
 
         One sum through all the histories would let a huge value in one swamp those that follow.
         """
-        tables, cell_of_step = self._tables
         leading = tuple(values.shape)[:-1]
+        if self.steps == self.longest * len(self.sizes):
+            by_history = values.reshape((*leading, len(self.sizes), self.longest))
+            return by_history.cumsum(axis=-1).reshape((*leading, self.steps))
+        tables, cell_of_step = self._tables
         totals = []
         for table in tables:
             by_history = values[..., table.ravel()].reshape((*leading, *table.shape))

@@ -18,7 +18,7 @@ from ..laws.tails import lazy
 from ..messages import CannotFit, listed, quoted
 from .columns import INTERCEPT as INTERCEPT
 from .columns import Column, Values, Variable, columns_of, makes_a_factor
-from .formula import Formula
+from .formula import Formula, parsed
 from .from_r import differences_from_r
 from .functions import label_of, levels_of
 from .saved_formula import SavedFormula
@@ -101,7 +101,8 @@ class Design:
     ) -> None:
         self.text = text
         self.saved = None if saved is None else list(saved)
-        formula = (Formula if saved is None else SavedFormula)(text, list(covariates))
+        available = tuple(covariates.columns.tolist())
+        formula = parsed(text, available) if saved is None else SavedFormula(text, available)
         self.columns = list(formula.columns)
         self._known = {name: covariates[name] for name in self.columns}
         self._count = count
@@ -237,8 +238,8 @@ class Design:
         # The rows of zeros make the factor square even if there are fewer rows than columns.
         zeros = np.zeros((len(self.labels), len(self.labels)))
         weighted = np.concatenate([matrix * np.sqrt(count / count.sum())[:, None], zeros])
-        root = np.asarray(np.linalg.qr(weighted, mode="r"))
-        sizes = np.linalg.norm(root, axis=0)
+        root = np.triu(linalg.lapack.dgeqrf(weighted)[0][: len(self.labels)])
+        sizes = np.sqrt((root * root).sum(axis=0))
         for j in np.flatnonzero(np.abs(np.diag(root)) <= 1e-11 * sizes):
             shares = (
                 np.abs(linalg.solve_triangular(root[:j, :j], root[:j, j])) * sizes[:j] if j else []

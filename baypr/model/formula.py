@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations
 
 from ..messages import CannotFit, listed, unknown
@@ -147,3 +148,9 @@ def _check_variable(node: Node, outermost: bool = False, in_exponent: bool = Fal
             raise Unreadable(f"{symbol} is not allowed inside a call")
     for i, part in enumerate(node.parts):
         _check_variable(part, in_exponent=in_exponent or (node.kind == "**" and i == 1))
+
+
+@lru_cache(maxsize=256)
+def parsed(text: str, available: tuple[str, ...]) -> Formula:
+    """Return the formula, which a loop of fits to similar data then reads only once."""
+    return Formula(text, available)

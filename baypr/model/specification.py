@@ -370,6 +370,12 @@ class Model:
             for end in ("", "_sigma")
         }
 
+    def _looks_like_step_stress(self, name: str, data: Lifetimes) -> bool:
+        design = next(each.design for each in self.effects.values() if name in each.design.columns)
+        return as_given(data).kind == "lifetimes" and looks_like_step_stress(
+            name, design.column(name), data
+        )
+
     def doubts(self, data: Lifetimes, advice: str = "") -> list[str]:
         """Return the warnings about the formulas and data that apply to any method of fitting."""
         sentences = []
@@ -381,7 +387,7 @@ class Model:
             f"Each higher {name} goes with a later span of time, as in a step-stress test that "
             "records the stress at failure. If so, this fit is wrong: use with_schedule."
             for name in self.needed
-            if looks_like_step_stress(name, as_given(data))
+            if self._looks_like_step_stress(name, data)
         ]
         if data.schedule is not None and not {*data.schedule.names} & {*self.covariates}:
             sentences += [

@@ -6,7 +6,7 @@ the log scale, and a density is that of log-time.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Protocol, TypeAlias
 
@@ -145,9 +145,9 @@ class LikelihoodTerms:
 def order_by_kind(data: Lifetimes, covariates: Sequence[str]) -> tuple[Array, Array]:
     """Return the distinct rows in order of kind of censoring, and each row's place among them."""
     kept, which = equal_rows(data, covariates)
-    # A row with a count of 0 may stand for equal rows that have units.
-    kinds = CensoringKinds.of(replace(Samples.of(data)[0], count=np.ones(len(data))))
-    code = (kinds.right + 2 * kinds.left + 3 * kinds.window).astype(np.int8)
+    has_failed, is_censored = np.isfinite(data.upper), data.lower < data.upper
+    # The codes are 0 for exact, and then right-, left- and interval-censored.
+    code = (is_censored * (1 + has_failed * (1 + (data.lower > 0)))).astype(np.int8)
     order = np.argsort(code[kept], kind="stable")
     place = np.empty(len(order), int)
     place[order] = np.arange(len(order))

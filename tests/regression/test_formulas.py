@@ -62,7 +62,7 @@ def test_a_cubic_spline_with_no_knots_is_a_cubic_and_counts_are_units():
         ("log(zero)", r"log\(zero\) is not a finite number in row 0"),
         ("log(lot)", "lot is not numbers"),
         ("typed", "typed looks like numbers.*'8O'"),
-        ("x + (1 | lot)", "bp.fit"),
+        ("x + (1 | nowhere)", "Unknown covariate"),
         ("x lot", "missing before lot"),
         ("x ** 2", r"I\(x \*\* 2\)"),
         ("I(-x ** 2)", "minus in parentheses"),

@@ -34,6 +34,11 @@ class LogDensity:
         raise NotImplementedError
 
     @property
+    def spreads(self) -> list[int]:
+        """The coordinates that are logs of a random effect's standard deviation."""
+        return []
+
+    @property
     def ridges(self) -> tuple[list[int], int]:
         """Other coordinates that may have a curved ridge, and the most knots for each."""
         return [], 0

@@ -33,12 +33,15 @@ class Modes:
 def find_modes(density: LogDensity, u: Array, log_density: Array, weights: Array) -> Modes:
     """Split the sample into modes at each clear valley in a marginal density.
 
-    A bounded parameter is examined on its own scale, and not as a logit.
+    A bounded parameter is examined on its own scale, and not as a logit. So is a random effect's
+    standard deviation, whose log has a long, thin tail.
     """
     axes, height = u.copy(), log_density.copy()
     for i in density.bounded:
         axes[:, i], log_slope = constrain(NUMPY, u[:, i], 0.0, 1.0)
         height -= log_slope
+    for i in density.spreads:
+        axes[:, i] = np.exp(u[:, i])
     # A second mode shows in the first few coordinates. Among hundreds, noise would mimic one.
     parts = split(np.arange(len(u)), axes[:, :_MOST_AXES], weights)
     parts.sort(key=lambda part: -weights[part].sum())

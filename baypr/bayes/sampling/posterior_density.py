@@ -127,6 +127,10 @@ class PosteriorDensity(LogDensity):
         return [self.free.index(each) for each in own]
 
     @property
+    def spreads(self) -> list[int]:
+        return [i for i, each in enumerate(self.free) if each.name in self.model.spreads]
+
+    @property
     def bounded(self) -> list[int]:
         def has_two_ends(variable: Variable) -> bool:
             ends = self.priors[variable.name].support

@@ -19,7 +19,7 @@ from ...model.specification import Model
 from ..methods.catalogue import enough_failures
 from ..methods.criteria import Criterion, Likelihood, Spacings
 from ..methods.moments import SOLVED, Moments
-from .multistart import Search, distinct_peaks, search, search_sparingly, with_cusps
+from .multistart import OnlyMaximum, Search, distinct_peaks, search, search_sparingly, with_cusps
 from .newton import Minima
 from .objective import Objective
 from .space import SearchSpace
@@ -46,10 +46,10 @@ def batch_size(family: Family, rows: int) -> int:
 @numeric
 def solve(space: SearchSpace, method: type[Criterion], near: LogTimeLaw | None = None) -> Search:
     """Search for the optimum for each sample. ``near`` is a fit to similar data, to start from."""
-    likelihood, free = space.likelihood, len(space.free)
+    likelihood, free = space.likelihood, space.model.count_free(space.fixed)
     objective = Objective(method.of(likelihood, free), space)
     if method is Likelihood and (top := likelihood.only_maximum(space.held)):
-        return Search.at(objective, top)
+        return OnlyMaximum(objective, top)
     if method is Likelihood and (fewer := likelihood.condensed()) is not likelihood:
         return _search_condensed_first(Objective(method.of(fewer, free), space), objective)
     if method is Spacings and (found := _from_the_likelihood(objective)):
@@ -88,12 +88,13 @@ def _global_search(objective: Objective) -> Search:
     if offered.always is None:
         found = search_sparingly(objective)
     else:
-        found = search(objective, _coordinates(space, offered.always), not family.is_composite)
+        afresh = not (offered.suffice or family.is_composite)
+        found = search(objective, _coordinates(space, offered.always), afresh)
     if offered.if_better is not None:
         x = _coordinates(space, offered.if_better)
-        if objective(x, space.sample).min() <= found.best.loss[0]:
+        if objective(x, space.sample).min() <= found.loss:
             found = _also_from(found, x)
-    if np.isfinite(found.best.loss[0]):
+    if np.isfinite(found.loss):
         more = space.likelihood.starts_after(found.best_law()[0, 0, 0], _maxima, space.fixed)
         if more is not None:
             found = _also_from(found, _coordinates(space, more))
@@ -103,7 +104,7 @@ def _global_search(objective: Objective) -> Search:
 def _maxima(likelihood: ModelLikelihood, fixed: Mapping[str, float]) -> list[LogTimeLaw]:
     """Return the highest local maxima of one sample's likelihood, in the data's unit."""
     found = solve(SearchSpace.of(likelihood, fixed), Likelihood)
-    if not np.isfinite(found.best.loss[0]):
+    if not np.isfinite(found.loss):
         return []
     laws = peak_laws(found, distinct_peaks(found)[:_MOST_PEAKS])
     return [laws[i] for i in range(laws.shape[0])]
@@ -128,7 +129,7 @@ def _also_from(found: Search, x: Array) -> Search:
 
 def _refined(found: Search) -> Search:
     """Continue the search with ever more accurate versions of an approximate likelihood."""
-    while np.isfinite(found.best.loss[0]):
+    while np.isfinite(found.loss):
         likelihood = found.objective.space.likelihood
         if (finer := likelihood.refined(found.best_law())) is likelihood:
             break
@@ -208,6 +209,8 @@ def on_edges(found: Search) -> dict[str, Array]:
 @numeric
 def statuses(found: Search) -> Array:
     """Return each case's status, one of ``STATUSES``, judged without any further optimisation."""
+    if found.is_regular:
+        return np.array([FOUND], object)
     best, criterion = found.best, found.objective.criterion
     edge = np.any([np.zeros(len(best.loss)), *on_edges(found).values()], axis=0)
     edge |= (best.x[:, found.objective.space.spreads] == 0).any(axis=1)

@@ -1,12 +1,12 @@
 """Global optimisation from several starting points for every case, all run together."""
 
-from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
 from ...aliases import Array, ArrayOrFloat
 from ...laws.family import LogTimeLaw
+from ...laws.frozen import numeric
 from ...model.coordinates import shape_coordinate, shape_value
 from ...model.likelihoods.interface import FIRST_SAMPLE, Maximum
 from .newton import Minima, minimise
@@ -22,24 +22,25 @@ _VERY_POOR = 2.5
 """If the loss exceeds this multiple of ``close_fit``, every starting point is tried."""
 
 
-@dataclass(frozen=True)
 class Search:
-    """The point that each start of each case reached, with each case's best first."""
+    """The point that each start of each case reached, with each case's best first.
 
-    objective: Objective
-    minima: Minima
-    """Of shape (cases, starts)."""
-    condensed: "Search | None" = None
-    """The same search on the condensed data, if it found the same maximum."""
+    ``minima`` has the shape (cases, starts). ``condensed`` is the same search on the condensed
+    data, if that found the same maximum.
+    """
 
-    @classmethod
-    def at(cls, objective: Objective, top: Maximum) -> "Search":
-        """Return the search that has only this maximum of one sample's likelihood."""
-        x, size = objective.space.locate(top.law, FIRST_SAMPLE), objective.criterion.size[0]
-        ends = -top.log_likelihood / size, True, top.least_curvature / size
-        found = cls(objective, Minima(x, *(np.array([[each]]) for each in ends)))
-        vars(found)["_best_law"] = top.law
-        return found
+    is_regular = False
+    """Whether the optimum is known to be unique, finite and away from any boundary."""
+
+    def __init__(
+        self, objective: Objective, minima: Minima, condensed: "Search | None" = None
+    ) -> None:
+        self.objective, self.minima, self.condensed = objective, minima, condensed
+
+    @property
+    def loss(self) -> float:
+        """The first case's least loss."""
+        return float(self.best.loss[0])
 
     @cached_property
     def best(self) -> Minima:
@@ -56,6 +57,29 @@ class Search:
     @cached_property
     def _best_law(self) -> LogTimeLaw:
         return self.objective.space.law(self.minima.x[:, :1], np.arange(len(self.minima.x)))
+
+
+class OnlyMaximum(Search):
+    """The one maximum of one sample's likelihood. Its coordinates are found on first use."""
+
+    is_regular, condensed = True, None
+
+    def __init__(self, objective: Objective, top: Maximum) -> None:
+        self.objective, self._top = objective, top
+
+    @property
+    def loss(self) -> float:
+        return float(-self._top.log_likelihood / self.objective.criterion.size[0])
+
+    @cached_property
+    @numeric
+    def minima(self) -> Minima:  # type: ignore[override]
+        x = self.objective.space.locate(self._top.law, FIRST_SAMPLE)
+        ends = self.loss, True, self._top.least_curvature / self.objective.criterion.size[0]
+        return Minima(x, *(np.array([[each]]) for each in ends))
+
+    def best_law(self) -> LogTimeLaw:
+        return self._top.law
 
 
 def search(objective: Objective, also_from: Array | None = None, afresh: bool = True) -> Search:

@@ -15,7 +15,6 @@ from ..methods.criteria import Likelihood
 from ..methods.moments import SOLVED, Moments
 from ..search.fitting import at_limits, on_edges, peak_laws
 from ..search.multistart import FAR, Search, distinct_peaks
-from ..search.newton import Minima
 from ..search.space import SearchSpace
 from ..search.unbounded import is_spiked
 from .limiting_families import limit_reached
@@ -30,7 +29,6 @@ _FLAT = 1e-5
 class Diagnosis:
     """The parameters for which the usual theory fails, and the warnings that explain why."""
 
-    peaks: Minima
     boundary: list[str] = field(default_factory=list)
     redundant: list[str] = field(default_factory=list)
     """The parameters that no data could identify."""
@@ -64,15 +62,27 @@ def describe(law: LogTimeLaw) -> str:
 @numeric
 def diagnose(found: Search) -> Diagnosis:
     space, criterion = found.objective.space, found.objective.criterion
-    if space.coordinates and not criterion.batch.failures[0]:
+    if not criterion.batch.failures[0] and space.coordinates:
         caution = (
             "No unit has failed, so the estimate of life is infinite and only a lower bound means "
             "anything.",
             "Ask for one, as in b_life(10, level=0.9, one_sided='lower').",
         )
         scale = space.names
-        return Diagnosis(found.minima[0], adrift=scale, no_failures=True, cautions=[caution])
-    result = Diagnosis(distinct_peaks(found))
+        return Diagnosis(adrift=scale, no_failures=True, cautions=[caution])
+    result = Diagnosis()
+    if not found.is_regular:
+        _check_optimum(found, result)
+    if criterion.batch.failures[0] < space.model.count_free(space.fixed):
+        result.say(
+            "The estimate rests on a single failure.",
+            "Hold a parameter with fixed=, or use bp.fit.",
+        )
+    return result
+
+
+def _check_optimum(found: Search, result: Diagnosis) -> None:
+    space, criterion = found.objective.space, found.objective.criterion
     say, alias = result.say, space.family.alias
     for fault in declared_faults(space.family):
         say(fault)
@@ -126,12 +136,6 @@ def diagnose(found: Search) -> Diagnosis:
             f"All the times are equal, so they say nothing sound about {listed(space.shapes)}.",
             "If they are rounded, give each as an interval with Lifetimes.interval.",
         )
-    if criterion.batch.failures[0] < len(space.coordinates):
-        say(
-            "The estimate rests on a single failure.",
-            "Hold a parameter with fixed=, or use bp.fit.",
-        )
-    return result
 
 
 def _reported(space: SearchSpace, variable: str) -> str:
@@ -199,7 +203,7 @@ def _all_equal(batch: Batch) -> bool:
 
 
 def _check_other_optima(found: Search, result: Diagnosis, unsolved: bool) -> None:
-    criterion, peaks = found.objective.criterion, result.peaks
+    criterion, peaks = found.objective.criterion, distinct_peaks(found)
     if len(peaks.loss) == 1:
         return
     rivals = 1 + np.flatnonzero(criterion.rivals(peaks.loss[1:], peaks.loss[0]))

@@ -36,7 +36,10 @@ class RowLikelihood:
         """Return the terms of the data that defined the model, with equal rows merged."""
         kept, which = order_by_kind(data, model.covariates)
         count = np.bincount(which, data.count).astype(np.int64)
-        merged = replace(Samples.of(data)[0, kept], count=count)
+        cause = None if data.cause is None else data.cause[kept]
+        merged = Samples(
+            data.lower[kept], data.upper[kept], count, data.entry[kept], data.cutoff[kept], cause
+        )
         return cls(model, merged, model.fitted_rows.take(kept))
 
     def of_predictors(self, values: Values) -> Array:
@@ -70,6 +73,14 @@ class RowLikelihood:
             # This is solve_triangular without its checks, which take longer than a small problem.
             columns[name] = linalg.blas.dtrsm(1.0, effect.design.root, matrix, side=1)
         return columns
+
+    @lazy
+    def log_times(self) -> Array:
+        """One log-time for each row: the midpoint of its interval, or the end that is known."""
+        kinds = self.kinds
+        with np.errstate(all="ignore"):
+            start, end = np.log(kinds.start), np.log(kinds.end)
+            return np.where(kinds.right, start, np.where(kinds.left, end, (start + end) / 2))
 
     def by_spell(self) -> "RowLikelihood":
         """Return the same likelihood with a row for each spell, if that leaves no history to sum.

@@ -3,6 +3,10 @@
 Effects that share no row with one another, however indirectly, are independent given the data. They
 form *blocks*. With one random intercept each group is a block, and crossed factors make one large
 block. An array of standardised effects has the shape (regressions, blocks, effects in a block).
+
+A group's effect may move a threshold, which cannot pass the group's first failure. The density then
+ends abruptly, and no quadrature could follow it. So the effects are reached through coordinates
+``z``, which equal them far from such a limit, and approach the limit only at infinity.
 """
 
 from copy import copy
@@ -10,9 +14,10 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from ...aliases import Array
+from ...laws.composite import THRESHOLD
 from ...messages import CannotFit, listed
 from ..coefficients import Coefficients
 from ..differences import central_gradient, central_hessian, stencil
@@ -24,7 +29,7 @@ _TRIAL_EFFECTS = np.array([0.0, -1.5, 1.5, -3.0, 3.0, -4.5, 4.5])
 _STEP = 0.01
 """The finite-difference step, in conditional standard deviations."""
 _MOST_ITERATIONS = 60
-_IMPOSSIBLE = -1e250
+_IMPOSSIBLE, _NO_LIMIT = -1e250, 1e3
 
 
 class Blocks:
@@ -80,7 +85,7 @@ def sum_by(index: Array, values: Array, size: int) -> Array:
 
 
 class Peak(NamedTuple):
-    """Standardised effects, with the log joint density and its first two derivatives there."""
+    """The coordinates of the effects, with the log joint density and its first two derivatives there."""
 
     z: Array
     value: Array
@@ -133,31 +138,74 @@ class JointDensity:
         self._common = laws.common_predictors(terms.rows)
         self._spreads = {name: laws.value(f"{name}_sigma") for name in blocks.names}
         self.size = laws.shape[0]
+        self._limits = np.full((self.size, blocks.count, 1), _NO_LIMIT)
+        self.has_limits = THRESHOLD in terms.model.times and blocks.width == 1
+        self._sign = 1.0
+        """The direction in which an effect meets its limit."""
+        if self.has_limits:
+            self._limits, self._sign = self._limits_from_threshold()
+
+    def _limits_from_threshold(self) -> tuple[Array, float]:
+        """Return the effect at which each group's threshold reaches its first failure."""
+        terms, blocks = self._terms, self._blocks
+        effects = np.arange(2.0)[:, None, None, None] + np.zeros((self.size, blocks.count, 1))
+        law = terms.rows.lives(terms.model.law(self._predictors(effects)))
+        shape = (2, self.size, len(terms.count))
+        at_zero, at_one = np.broadcast_to(law.family.log_start(law), shape)
+        sign = -1.0 if np.nansum(at_one - at_zero) < 0 else 1.0
+        rise = sign * (at_one - at_zero)
+        by_row = (np.log(terms.kinds.end) - at_zero) / rise
+        by_row = np.where((rise > 0) & (terms.count > 0), by_row, _NO_LIMIT)
+        limits = np.full((blocks.count, self.size), _NO_LIMIT)
+        np.fmin.at(limits, blocks.block_of_row, by_row.T)
+        return limits.T[..., None], sign
+
+    def effects(self, z: Array) -> Array:
+        """Return the standardised effects at these coordinates."""
+        if not self.has_limits:
+            return z
+        return self._sign * (z - np.logaddexp(0, z - self._limits))
+
+    def stretch(self, z: Array) -> Array:
+        """Return the size of the derivative of ``effects``."""
+        return special.expit(self._limits - z) if self.has_limits else np.ones_like(z)
 
     def take(self, regressions: Array) -> "JointDensity":
         other = copy(self)
         vars(other).update(
             _common={name: values[regressions] for name, values in self._common.items()},
             _spreads={name: values[regressions] for name, values in self._spreads.items()},
+            _limits=self._limits[regressions],
             size=len(regressions),
         )
         return other
 
-    def _by_row(self, z: Array) -> Array:
-        """Return each row's log-likelihood, at several sets of effects along a first axis."""
-        terms, flat = self._terms, z.reshape(*z.shape[:-2], -1)
+    def _predictors(self, effects: Array) -> dict[str, Array]:
+        terms, flat = self._terms, effects.reshape(*effects.shape[:-2], -1)
         values = dict(self._common)
         for parameter, effect in terms.model.effects.items():
             columns = terms.rows.designs[parameter].groups
             for name, (level, by) in zip(effect.groups, columns, strict=True):
-                effects = flat[..., self._blocks.cells[name]] * self._spreads[name]
-                values[parameter] = values[parameter] + by * effects[..., level]
-        return terms.of_predictors(values) * terms.count
+                by_level = flat[..., self._blocks.cells[name]] * self._spreads[name]
+                values[parameter] = values[parameter] + by * by_level[..., level]
+        return values
+
+    def _by_row(self, z: Array) -> Array:
+        """Return each row's log-likelihood, at several sets of coordinates along a first axis."""
+        return self._terms.of_predictors(self._predictors(self.effects(z))) * self._terms.count
 
     def _by_block(self, by_row: Array, z: Array) -> Array:
-        blocks = self._blocks
-        total = sum_by(blocks.block_of_row, by_row, blocks.count) - np.vecdot(z, z) / 2
+        blocks, effects = self._blocks, self.effects(z)
+        total = sum_by(blocks.block_of_row, by_row, blocks.count) - np.vecdot(effects, effects) / 2
+        if self.has_limits:
+            total += np.log(self.stretch(z)[..., 0])
         return np.where(total > _IMPOSSIBLE, total, -np.inf)
+
+    def _normal_derivatives(self, z: Array) -> tuple[Array, Array]:
+        """Return the slope and the curvature of the coordinates' own log-density."""
+        effects, stretch = self._sign * self.effects(z), self.stretch(z)
+        rest = 1 - stretch
+        return -effects * stretch - rest, stretch * (stretch + rest * (1 - effects))
 
     def __call__(self, z: Array) -> Array:
         """Return the density at several sets of effects, which lie along a first axis."""
@@ -183,7 +231,9 @@ class JointDensity:
         ]
         slope = np.reshape(sum(slopes), z.shape) / step
         bend = np.reshape(sum(bends), (*z.shape, width)) / (step[..., None] * step[..., None, :])
-        return Peak(z, self._by_block(by_row[0], z), slope - z, np.eye(width) - bend)
+        own_slope, own_curvature = self._normal_derivatives(z)
+        curvature = own_curvature[..., None] * np.eye(width) - bend
+        return Peak(z, self._by_block(by_row[0], z), slope + own_slope, curvature)
 
     def _from_scratch(self) -> Peak:
         """Return the best of a few values for each block, trying each random effect in turn."""

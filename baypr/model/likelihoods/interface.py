@@ -68,6 +68,8 @@ class Starts(NamedTuple):
     always: LogTimeLaw | None = None
     if_better: LogTimeLaw | None = None
     """These are needed only if one is already better than the result of the search."""
+    suffice: bool = False
+    """Whether ``always`` has a start near every maximum, so that no others are needed."""
 
 
 class Maximum(NamedTuple):
@@ -169,7 +171,7 @@ class ModelLikelihood(LogLikelihood):
         raise NotImplementedError
 
     def only_maximum(self, held: Collection[str]) -> Maximum | None:
-        """Return the maximum, if there is known to be only one and a quick method finds it."""
+        """Return the maximum, if it is known to be unique and regular, and is quickly found."""
         return None
 
     def condensed(self, panels: int = 16) -> "ModelLikelihood":

@@ -161,7 +161,7 @@ class MarginalLikelihood(RegressionLikelihood):
         """Return the regressions with each random effect at its conditional mode."""
         column = laws if laws.shape[-1:] == (1,) else laws[..., None]
         with np.errstate(all="ignore"):
-            z = np.concatenate([peak.z for *_, peak in self._peaks(column)])
+            z = np.concatenate([each.effects(peak.z) for _, each, peak in self._peaks(column)])
         return self._with_effects(laws, z)
 
     def reported(self, laws: LogTimeLaw, samples: Array | int = 0) -> LogTimeLaw:
@@ -188,14 +188,15 @@ class MarginalLikelihood(RegressionLikelihood):
             reached = special.softmax(log_masses, axis=0).cumsum(axis=0)
             cell = (reached[:-1] < rng.random(reached.shape[1:])).sum(axis=0)[None]
             low, high = (np.take_along_axis(edges, cell + side, 0)[0] for side in (0, 1))
-            draws.append(rng.uniform(low, high))
+            draws.append(density.effects(rng.uniform(low, high)[..., None]))
         return self._with_effects(laws, np.concatenate(draws))
 
     def _covariances(self, law: LogTimeLaw) -> Array:
         """Return the conditional covariance of each block's standardised effects."""
         with np.errstate(all="ignore"):
-            peak = next(self._peaks(law.map(lambda index: np.reshape(index, (1, 1)))))[2]
-            return np.linalg.inv(peak.curvature[0])
+            _, density, peak = next(self._peaks(law.map(lambda index: np.reshape(index, (1, 1)))))
+            stretch = density.stretch(peak.z)[0]
+            return np.linalg.inv(peak.curvature[0]) * stretch[:, None] * stretch[..., None]
 
     def conditional_modes(self, law: LogTimeLaw) -> pd.DataFrame:
         fitted = self.with_modes(law.map(lambda index: np.reshape(index, ())))
@@ -296,7 +297,8 @@ def _on_a_fine_grid(density: JointDensity, peak: Peak, every: int = 1) -> tuple[
     The cells are narrow at the mode, and widen to cover the effect's whole normal distribution.
     """
     mode, sd = peak.z[..., 0], _conditional_sd(peak)
-    grid = _FINE_GRID[::every, None, None] * np.arcsinh((np.abs(mode) + 8) / sd)
+    reach = np.abs(mode) + (25 if density.has_limits else 8)
+    grid = _FINE_GRID[::every, None, None] * np.arcsinh(reach / sd)
     middles, width = (grid[1:] + grid[:-1]) / 2, grid[1] - grid[0]
     values = density((mode + sd * np.sinh(middles))[..., None])
     log_widths = np.log(sd * np.cosh(middles) * width / np.sqrt(2 * np.pi))

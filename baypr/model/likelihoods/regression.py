@@ -26,6 +26,7 @@ from ..terms import TermKind
 from . import tracing
 from .by_row import RowLikelihood
 from .derivatives import derivatives
+from .generalized_gamma import peaks_in_q
 from .interface import (
     LIKELIHOOD,
     SPACINGS,
@@ -100,7 +101,9 @@ class RegressionLikelihood(ModelLikelihood):
 
     def at_exact_failures(self, laws: LogTimeLaw, samples: Array) -> tuple[LogTimeLaw, Array]:
         failed = np.flatnonzero(self.units.kinds.exact)
-        return laws.on(self.units.rows.take(failed)), self._log_times[failed] - self.batch.centre[0]
+        return laws.on(self.units.rows.take(failed)), self.units.log_times[
+            failed
+        ] - self.batch.centre[0]
 
     def information(self, frames: Mapping[str, Array]) -> dict[str, Array]:
         model, units, found = self.model, self.units, {}
@@ -121,17 +124,9 @@ class RegressionLikelihood(ModelLikelihood):
     def only_maximum(self, held: Collection[str]) -> Maximum | None:
         if set(held) != set(self.model.spreads):
             return None
-        return maximum_for_a_regression(self.terms, self.pilot, self.at_mean, self.batch.centre[0])
+        return maximum_for_a_regression(self.terms, self.batch.centre[0])
 
     # Rough fits by least squares.
-
-    @lazy
-    def _log_times(self) -> Array:
-        """One log-time for each row: the midpoint of its interval, or the end that is known."""
-        kinds = self.units.kinds
-        with np.errstate(all="ignore"):
-            start, end = np.log(kinds.start), np.log(kinds.end)
-            return np.where(kinds.right, start, np.where(kinds.left, end, (start + end) / 2))
 
     def _least_squares(self, parameter: str, values: Array, weight: Array) -> Array:
         """Return weighted least-squares coefficients for ``values``, whose last axis is rows."""
@@ -143,7 +138,7 @@ class RegressionLikelihood(ModelLikelihood):
     @lazy
     def pilot(self) -> dict[str, Array]:
         model, units, family = self.model, self.units, self.model.family
-        known = np.isfinite(self._log_times)
+        known = np.isfinite(self.units.log_times)
         weight = units.count * known
         if family.never_fails:
             # The survivors say nothing about when the other units fail.
@@ -157,7 +152,7 @@ class RegressionLikelihood(ModelLikelihood):
                 # least squares.
                 found[name] = np.zeros(len(effect.names))
                 continue
-            own = self._least_squares(name, np.where(known, self._log_times, 0.0), weight)
+            own = self._least_squares(name, np.where(known, self.units.log_times, 0.0), weight)
             centred = own - (own @ effect.design.mean) * effect.constant
             found[name] = power_of(family, name) * centred
         return found
@@ -188,6 +183,10 @@ class RegressionLikelihood(ModelLikelihood):
         mean covariates, and to each cell of a small design.
         """
         model, family = self.model, self.model.family
+        if set(fixed) == set(model.spreads) and (
+            peaks := peaks_in_q(self.terms, self.batch.centre[0])
+        ):
+            return Starts(always=peaks, suffice=True)
         only_rescales = not (family.is_composite or model.moves_shapes)
         if only_rescales and family.seldom_has_two_peaks(fixed):
             return Starts()

@@ -5,7 +5,7 @@ The maximum is unique if log-time has a log-concave density with free location a
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -19,7 +19,7 @@ from ...compiled.rowwise import RowKernel, inputs_for
 from ...data.batch import Batch
 from ...laws.backend import NUMPY
 from ...laws.catalogue import EXPONENTIAL, LOGLOGISTIC, LOGNORMAL, RAYLEIGH, WEIBULL
-from ...laws.family import Family, LogTimeLaw
+from ...laws.family import Family, LogTimeLaw, Values
 from ...laws.tails import FromLogs
 from ..coefficients import Coefficients
 from ..parameters import on_link, power_of
@@ -34,6 +34,7 @@ _WITHOUT_A_SHAPE = (EXPONENTIAL, RAYLEIGH)
 _KINDS = {"exact", "right", "left", "window"}
 _STEP = 1e-5
 _MOST_ITERATIONS = 25
+_LEAST_CURVATURE = 0.01
 
 
 @lru_cache(maxsize=64)
@@ -87,7 +88,8 @@ def maximum_for_a_sample(
             shapes = {family.shapes[0]: np.full((1, 1, 1), math.exp(x + dx))}
             quantile = origin + stride * (y + dy)
             law = family.law_through(NUMPY, shapes, quantile, FromLogs(NUMPY, *np.array(anchor)))
-            return Maximum(law, -value, (xx + yy) / 2 - math.hypot((xx - yy) / 2, xy))
+            least = (xx + yy) / 2 - math.hypot((xx - yy) / 2, xy)
+            return Maximum(law, -value, least) if least > _LEAST_CURVATURE else None
         x, y, before = x + dx / max(1, 2 * length), y + dy / max(1, 2 * length), value
     return None
 
@@ -154,55 +156,78 @@ class _LocationAndScale:
         return value, slope, curvature
 
 
-def maximum_for_a_regression(
-    terms: RowLikelihood, pilot: Mapping[str, Array], at_mean: Batch, centre: float
-) -> Maximum | None:
-    """Maximise an accelerated failure time model, in which only the scale has a formula."""
-    model, family, kinds = terms.model, terms.model.family, terms.kinds.present
+def maximum_for_a_regression(terms: RowLikelihood, centre: float) -> Maximum | None:
+    family, kinds = terms.model.family, terms.kinds.present
     has_shape = family in _SHAPES
     if not (has_shape or family in _WITHOUT_A_SHAPE) or not {*kinds} <= _KINDS:
         return None
-    if [*model.effects] != [model.scale] or terms.rows.has_steps:
-        return None
-    effect, power = model.effects[model.scale], power_of(family, model.scale)
     kernels = [kernel for kind in kinds if (kernel := _row_kernel(family, kind))]
-    if len(kernels) < len(kinds) or not effect.intercept:
+    if len(kernels) < len(kinds) or not only_the_scale_varies(terms):
         return None
-    root, free = effect.design.root, slice(0 if has_shape else 1, None)
-    precision = _SHAPES[family][0] / at_mean.spread.item() if has_shape else 1.0
-    start = root @ pilot[model.scale] / power
-    start[0] = at_mean.centre.item() - centre + at_mean.spread.item() / 2
-    found = _newton(
-        _LocationAndScale(terms, kernels, centre), precision * np.append(1, start), free
-    )
-    if found is None:
+    location, spread = by_least_squares(terms, centre)
+    precision = _SHAPES[family][0] / spread if has_shape else 1.0
+    free = slice(0 if has_shape else 1, None)
+    evaluate = _LocationAndScale(terms, kernels, centre)
+    if (found := newton(evaluate, precision * np.append(1, location), free, 1e-10)) is None:
         return None
     x, value, curvature = found
-    shapes = _shapes(family, x[0])
-    coefficients = power * linalg.blas.dtrsv(root, x[1:] / x[0])
-    coefficients[0] += on_link(LogTimeLaw(family, NUMPY, shapes, centre), model.scale)
-    values = shapes | dict(zip(effect.names, coefficients, strict=True))
-    law = Coefficients.without_random_effects(model, values).shifted(-centre)
     # Measure the curvature in the log of the precision, so that it has no unit.
     curvature[0] *= x[0]
     curvature[:, 0] *= x[0]
-    least = np.linalg.eigvalsh(curvature[free, free])[0]
-    return Maximum(law[None, None, None], value, least) if least > 0.01 else None
+    least = linalg.lapack.dsyev(curvature[free, free], compute_v=0)[0][0]
+    if not (least > _LEAST_CURVATURE and 1e-3 < x[0] < 1e3 and np.abs(x[1:]).max() < 50 * x[0]):
+        return None
+    law = as_regression(terms, _shapes(family, x[0]), x[1:] / x[0], centre)
+    return Maximum(law.shifted(-centre)[None, None, None], value, least)
 
 
-def _newton(
-    evaluate: _LocationAndScale, x: Array, free: slice
+def only_the_scale_varies(terms: RowLikelihood) -> bool:
+    """Return whether this is an accelerated failure time model, with an intercept and no steps."""
+    model = terms.model
+    if [*model.effects] != [model.scale] or terms.rows.has_steps:
+        return False
+    return model.effects[model.scale].intercept is not None
+
+
+def by_least_squares(terms: RowLikelihood, centre: float) -> tuple[Array, float]:
+    """Return rough whitened coefficients of the centred log scale, and the residuals' spread."""
+    whitened, known = terms.whitened[terms.model.scale], np.isfinite(terms.log_times)
+    share = terms.count / terms.count.sum()
+    log_times = np.where(known, terms.log_times - centre, 0.0)
+    location = (share * log_times) @ whitened
+    spread = max(math.sqrt(share @ (log_times - whitened @ location) ** 2), 1e-4)
+    location[0] += spread / 2
+    return location, spread
+
+
+def as_regression(
+    terms: RowLikelihood, shapes: Values, location: Array, centre: float
+) -> Coefficients:
+    """Return the regression whose centred log scale has these whitened coefficients."""
+    model, family = terms.model, terms.model.family
+    effect = model.effects[model.scale]
+    coefficients = power_of(family, model.scale) * linalg.blas.dtrsv(effect.design.root, location)
+    coefficients[0] += on_link(LogTimeLaw(family, NUMPY, shapes, centre), model.scale)
+    values = {**shapes, **dict(zip(effect.names, coefficients, strict=True))}
+    return Coefficients.without_random_effects(model, values)
+
+
+def newton(
+    evaluate: Callable[[Array], tuple[float, Array, Array]], x: Array, free: slice, tolerance: float
 ) -> tuple[Array, float, Array] | None:
-    """Return the maximum in the ``free`` coordinates, with the value and the curvature there."""
+    """Maximise a concave function in the ``free`` coordinates, of which the first is positive.
+
+    Return the maximum, with the value and the curvature there.
+    """
     value, slope, curvature = evaluate(x)
     share, step = 1.0, np.zeros(len(x))
     for _ in range(2 * _MOST_ITERATIONS):
         _, step[free], is_singular = linalg.lapack.dposv(curvature[free, free], slope[free])
-        if is_singular or not (length := np.abs(step).max()) < np.inf:
+        if is_singular or not (gain := float(slope @ step) / 2) < np.inf:
             return None
-        if length < 1e-6 * min(x[0], 1):
-            return x + step, value + float(slope @ step) / 2, curvature
-        trial = x + step * share * min(1, 2 * max(x[0], 1) / length)
+        if gain < tolerance:
+            return x + step, value + gain, curvature
+        trial = x + step * (share * min(1, 2 * max(x[0], 1) / np.abs(step).max()))
         found = evaluate(trial) if trial[0] > 0 else None
         if found and found[0] >= value - 1e-12 * abs(value):
             x, (value, slope, curvature), share = trial, found, 1.0
