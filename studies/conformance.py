@@ -4,8 +4,8 @@
 reference likelihood is written out here from the Weibull's formulas, and shares no code with baypr.
 """
 
+import argparse
 import itertools
-import sys
 import tempfile
 import warnings
 from dataclasses import dataclass
@@ -46,8 +46,12 @@ STRUCTURES = {
     ),
 }
 EFFECTS = ("none", "text", "every parameter", "groups", "hazard")
-KINDS = ("complete", "right-censored", "inspected", "delayed entry", "spells", "repairs")
+KINDS = (
+    *("complete", "right-censored", "inspected", "delayed entry"),
+    *("spells", "long histories", "repairs"),
+)
 UNITS = 200
+BATCH_EFFECTS = np.array([-0.3, -0.1, 0.0, 0.15, 0.25])
 
 
 def hazards_of(p, t):
@@ -77,7 +81,7 @@ def density(p, t, cause):
     return rates * survival(p, t)
 
 
-def log_likelihood(p, data):
+def log_likelihoods(p, data):
     cause = np.full(len(data), None) if data.cause is None else data.cause
     after = np.where(data.event, survival(p, np.where(data.event, data.upper, 1.0)), 0)
     chance = np.where(
@@ -85,22 +89,35 @@ def log_likelihood(p, data):
     )
     # Apply the floor after dividing: a floor divided by a survival probability that underflows
     # would give a huge likelihood.
-    return data.count @ np.log(np.fmax(chance / survival(p, data.entry), 1e-300))
+    return data.count * np.log(np.fmax(chance / survival(p, data.entry), 1e-300))
 
 
-def in_spells(data, rng):
-    """Split each life into two spells, which differ only in the covariate ``noise``."""
-    middle, table = data.time * rng.uniform(0.2, 0.8, len(data)), data.covariates
+def log_likelihood(p, data):
+    return log_likelihoods(p, data).sum()
+
+
+def in_spells(data, rng, sizes=2):
+    """Split each life into so many spells, which differ only in the covariate ``noise``."""
+    unit = np.arange(len(data)).repeat(sizes)
+    is_last = np.diff(unit, append=-1) != 0
+    reached = pd.Series(rng.uniform(0.2, 0.8, len(unit))).groupby(unit).cumsum().to_numpy()
+    stop = data.time[unit] * (reached / reached[is_last][unit])
+    table = data.covariates.iloc[unit].reset_index(drop=True)
     return bp.Lifetimes(
-        np.r_[middle, data.time],
-        np.r_[middle < 0, data.event],
-        entry=np.r_[0 * middle, middle],
-        id=np.tile(np.arange(len(data)), 2),
-        cause=None if data.cause is None else np.r_[[None] * len(data), data.cause],
-        covariates=pd.concat(
-            [table.assign(noise=rng.normal(size=len(data))), table], ignore_index=True
-        ),
+        stop,
+        data.event[unit] & is_last,
+        entry=np.where(np.roll(is_last, 1), 0, np.roll(stop, 1)),
+        id=unit,
+        cause=None if data.cause is None else np.where(is_last, data.cause[unit], None),
+        covariates=table.assign(noise=rng.normal(size=len(unit))),
     )
+
+
+def in_long_histories(data, rng):
+    """Give a few units from 20 to 150 spells, and the others from one to three."""
+    sizes = rng.integers(1, 4, len(data))
+    sizes[:5] = 150, 90, 70, 36, 20
+    return in_spells(data, rng, sizes)
 
 
 def in_systems(data, _):
@@ -154,6 +171,9 @@ class Case:
             leak, other = (law.without(each).rvs(UNITS, rng) for each in ("2", "seal leak"))
             times, cause = np.minimum(leak, other), np.where(leak < other, "seal leak", "2")
         times = times * (1.5 if self.effect in ("text", "groups") else 1) ** b
+        batch = np.arange(UNITS) // 2 % 5
+        if self.effect == "groups":
+            times = times * np.exp(BATCH_EFFECTS[batch])
         end = np.quantile(times[times < np.inf], 1 if self.kind == "complete" else 0.9) * 1.001
         end *= 2 if self.structure == "cured" else 1
         failed, entry, lower, upper = times < end, np.zeros(UNITS), times, times
@@ -171,13 +191,12 @@ class Case:
             cause=None if cause is None else np.where(failed, cause, None)[seen],
             covariates={
                 "g": np.take(["a", "b"], b)[seen],
-                "batch": (np.arange(UNITS) // 2 % 5)[seen],
+                "batch": batch[seen],
                 "noise": rng.normal(size=UNITS)[seen],
             },
         )
-        return {"spells": in_spells, "repairs": in_systems}.get(self.kind, lambda own, _: own)(
-            data, rng
-        )
+        arrange = {"spells": in_spells, "long histories": in_long_histories, "repairs": in_systems}
+        return arrange[self.kind](data, rng) if self.kind in arrange else data
 
     def rows(self, chosen, unit=1.0, count=1, **covariates):
         data = self.data
@@ -253,19 +272,43 @@ def a_term_never_lowers_the_likelihood(case):
     assert logliks[0] - 1e-4 <= case.estimate.loglik <= logliks[1] + 1e-4
 
 
-def exposure_adds_up_over_spells(case):
-    """Check cumulative exposure: a spell counts as its length times its acceleration factor."""
-    data, half = case.data, len(case.data) // 2
-    estimate = case.estimate_of(data, "g + noise")
-    rates = np.exp(-estimate.params["noise"] * data.covariates["noise"].to_numpy())
-    exposure = ((data.time - data.entry) * rates).reshape(2, half).sum(axis=0)
-    own = None if data.cause is None else data.cause[half:]
-    steady = bp.Lifetimes(exposure, data.event[half:], cause=own)
-    law = estimate.at(data.covariates[half:].assign(noise=0.0)).law
+def reference_values(case, law):
+    """Return a fitted distribution's parameters, under the names that the reference uses."""
     values = dict(law.params)
     for name in (name for name in case.truth if name.endswith("median")):
         prefix = name.removesuffix("median")
         values[name] = values[f"{prefix}beta"] * np.log(2) ** (1 / values[f"{prefix}alpha"])
+    return values
+
+
+def the_marginal_likelihood_is_the_integral(case):
+    """Integrate the reference likelihood over each batch's effect, by the trapezoidal rule."""
+    data, estimate = case.data, case.estimate
+    values = reference_values(case, estimate.at(data.covariates[["g"]]).law)
+    times = [name for name in values if name.endswith(("median", "threshold"))]
+    spread = next(v for k, v in estimate.params.items() if k.endswith("batch_sigma"))
+    grid = np.linspace(-6, 6, 2401)
+    batch, by_batch = data.covariates["batch"].to_numpy(), []
+    for z in grid:
+        moved = values | {name: values[name] * np.exp(spread * z) for name in times}
+        by_batch.append(np.bincount(batch, log_likelihoods(moved, data)) + stats.norm.logpdf(z))
+    expected = special.logsumexp(by_batch, axis=0, b=grid[1] - grid[0]).sum()
+    assert abs(estimate.loglik - expected) < 2e-3, (estimate.loglik, expected)
+    if case.structure != "shifted":
+        modes = spread * grid[np.argmax(by_batch, axis=0)]
+        np.testing.assert_allclose(estimate.random_effects["mode"], modes, atol=0.005 * spread)
+
+
+def exposure_adds_up_over_spells(case):
+    """Check cumulative exposure: a spell counts as its length times its acceleration factor."""
+    data = case.data
+    estimate = case.estimate_of(data, "g + noise")
+    rates = np.exp(-estimate.params["noise"] * data.covariates["noise"].to_numpy())
+    exposure = np.bincount(data.id, (data.time - data.entry) * rates)
+    last = np.diff(data.id, append=-1) != 0
+    own = None if data.cause is None else data.cause[last]
+    steady = bp.Lifetimes(exposure, data.event[last], cause=own)
+    values = reference_values(case, estimate.at(data.covariates[last].assign(noise=0.0)).law)
     expected = log_likelihood(values, steady) + data.event @ np.log(rates)
     assert abs(estimate.loglik - expected) < 1e-6
     fit = case.fit_of("g + noise")
@@ -280,7 +323,8 @@ def the_form_of_the_data_changes_nothing(case):
     other = case.estimate_of(case.rows(order, 3600.0, g=levels))
     exact = (case.data.lower == case.data.upper).sum()
     assert abs(other.loglik + exact * np.log(3600) - case.estimate.loglik) < 1e-3
-    lives = [case.there(each).b_life(10).iloc[0] for each in (other, case.estimate)]
+    kind = "wald" if case.effect == "groups" else "profile"
+    lives = [case.there(each).b_life(10, kind=kind).iloc[0] for each in (other, case.estimate)]
     np.testing.assert_allclose(lives[0] / 3600, lives[1], 2e-3)
     counted = case.rows(order, count=1 + (order % 3 == 0))
     logliks = [case.estimate_of(each).loglik for each in (counted, counted.expanded())]
@@ -397,14 +441,15 @@ def decisions_agree_with_the_reliability(case):
 CHECKS = {
     a_formula_of_one_is_no_formula: {"none"},
     a_factor_on_every_parameter_is_separate_fits: {"every parameter"},
-    a_term_never_lowers_the_likelihood: {*EFFECTS} - {"groups"},
-    the_form_of_the_data_changes_nothing: {*EFFECTS} - {"groups"},
+    a_term_never_lowers_the_likelihood: {*EFFECTS},
+    the_form_of_the_data_changes_nothing: {*EFFECTS},
+    the_marginal_likelihood_is_the_integral: {"groups"},
     profile_limits_are_at_the_cutoff: {*EFFECTS} - {"groups"},
     the_sampled_density_is_the_models: {*EFFECTS},
     a_saved_fit_gives_the_same_answers: {*EFFECTS},
     decisions_agree_with_the_reliability: {*EFFECTS},
 }
-"""Each check, and the effects that it applies to. Random effects have no frequentist estimate."""
+"""Each check, and the effects that it applies to."""
 
 
 def cases(seed=0):
@@ -412,8 +457,10 @@ def cases(seed=0):
 
 
 def checks_of(case):
-    own = [exposure_adds_up_over_spells] * ((case.effect, case.kind) == ("text", "spells"))
-    return [check for check, effects in CHECKS.items() if case.effect in effects] + own
+    checks = [check for check, effects in CHECKS.items() if case.effect in effects]
+    if case.effect == "text" and case.kind in ("spells", "long histories"):
+        checks.append(exposure_adds_up_over_spells)
+    return checks
 
 
 def sample(seed=0):
@@ -423,9 +470,13 @@ def sample(seed=0):
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("seed", type=int, nargs="?", default=0)
+    parser.add_argument("--effects", nargs="+", choices=EFFECTS, default=EFFECTS)
+    options = parser.parse_args()
     warnings.simplefilter("ignore")
     ran, failed = 0, 0
-    for case in cases(int(sys.argv[1]) if len(sys.argv) > 1 else 0):
+    for case in (each for each in cases(options.seed) if each.effect in options.effects):
         for check in checks_of(case):
             ran += 1
             try:

@@ -2,7 +2,6 @@
 
 import pytest
 
-import baypr as bp
 from studies import conformance
 
 PAIRS = [(case, check) for case in conformance.sample() for check in conformance.checks_of(case)]
@@ -30,14 +29,14 @@ def test_conformance(case, check):
 
 
 @pytest.mark.usefixtures("no_compiler")
+@pytest.mark.parametrize("kind", ["spells", "long histories"])
 @pytest.mark.parametrize("structure", ["shifted", "competing"])
-def test_changing_stress(structure):
-    conformance.exposure_adds_up_over_spells(conformance.Case(structure, "text", "spells"))
+def test_changing_stress(structure, kind):
+    conformance.exposure_adds_up_over_spells(conformance.Case(structure, "text", kind))
 
 
 def test_chains_start_with_exchangeable_modes_in_order_under_a_random_effect():
     case = conformance.Case("competing", "groups", "inspected")
-    # The batches do not differ, so the maximum likelihood estimate without them is a reference.
-    summary, without = case.fit.summary(), bp.estimate(case.family, case.data, formula="g").params
+    summary = case.fit.summary()
     for name in ("seal leak_alpha", "2_alpha"):
-        assert abs(summary.loc[name, "mean"] - without[name]) < summary.loc[name, "sd"]
+        assert abs(summary.loc[name, "mean"] - summary.loc[name, "mle"]) < summary.loc[name, "sd"]

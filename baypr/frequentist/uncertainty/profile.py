@@ -13,6 +13,8 @@ from .targets import Target
 
 _NEAR, _FAR = np.array([1, 1.5, 2, 2.5, 3, 4.5]), np.array([1, 3, 8, 25, 100, np.inf])
 """Distances from the maximum, in standard errors, to try first and then for a wider interval."""
+_FEW_NEAR = np.array([2, 3.5])
+_MANY_STEPS = 50
 _WORTH_A_START = 10.0
 """A local maximum whose log-likelihood is lower by more than this is not used as a start.
 
@@ -109,7 +111,9 @@ def profile_interval(
     peaks = target.of(laws)[0, near_top <= cutoff**2 / 2, 0].clip(*target.limits)
     se = guess_of_se if 0 < guess_of_se < 1 else 1.0 / np.sqrt(found.objective.criterion.size[0])
     grid = [peaks[:1], peaks.round(4), np.linspace(peaks.min(), peaks.max(), 9).round(4)]
-    grid += [peaks[0] - se * _NEAR, peaks[0] + se * _NEAR]
+    sparing = _is_costly(found, target)
+    distances = se * (_FEW_NEAR if sparing and len(np.unique(peaks.round(2))) == 1 else _NEAR)
+    grid += [peaks[0] - distances, peaks[0] + distances]
     if target.is_bounded:
         grid.append(_ACROSS_A_RANGE)
     elif peaks[0] in target.limits:
@@ -121,7 +125,7 @@ def profile_interval(
     for _ in range(30):
         inside = np.flatnonzero(roots <= cutoff)
         sides = [
-            _crossing(values, roots, cutoff, *pair)
+            _crossing(values, roots, cutoff, *pair, sparing)
             for pair in ((inside[0], inside[0] - 1), (inside[-1], inside[-1] + 1))
         ]
         beyond = [
@@ -134,7 +138,7 @@ def profile_interval(
             break
         order = np.argsort(np.r_[values, more])
         around = (inside[[0, 0, -1, -1]] + [-1, 0, 0, 1]).clip(0, len(values) - 1)
-        held = profile(found, target, more, fits[around])
+        held = profile(found, target, more, fits[around[1:3] if sparing else around])
         values, fits = np.r_[values, more][order], np.r_[fits, held.best.x][order]
         walled = np.r_[walled, _at_numerical_limit(held, target)][order]
         roots = np.r_[roots, np.sqrt(_deviance(found, held))][order]
@@ -199,16 +203,22 @@ def profile_intervals(found: Search, target: Target, level: float, cases: Array)
     return (top + side * distance).reshape(-1, 2)
 
 
+def _is_costly(found: Search, target: Target) -> bool:
+    """Return whether time goes on each point of a profile, and not on each round of points."""
+    has_many_steps = any(rows.size > _MANY_STEPS for rows in target.rows)
+    return has_many_steps or found.objective.space.likelihood.is_costly
+
+
 def _at_numerical_limit(held: Search, target: Target) -> Array:
     return target.goes_on_beyond(held.best_law()).ravel()
 
 
 def _crossing(
-    values: Array, roots: Array, cutoff: float, inner: int, outer: int
+    values: Array, roots: Array, cutoff: float, inner: int, outer: int, sparing: bool
 ) -> tuple[float, Array]:
     """Interpolate where the deviance's square root crosses ``cutoff`` between two points.
 
-    Return that value, and the values to try next.
+    Return that value, and the values to try next, which are few if ``sparing``.
     """
     if not 0 <= outer < len(values):
         return np.copysign(np.inf, outer - inner), np.zeros(0)
@@ -216,4 +226,8 @@ def _crossing(
     share = (cutoff - roots[inner]) / rise
     done = rise < 2e-3 or abs(width) < 1e-9
     shares = np.r_[share + np.array([-0.03, -0.0005, 0.0005, 0.03]), 0.2, 0.5].clip(0, 1)
+    if sparing:
+        done = done or (min(share, 1 - share) * rise < 3e-3 and rise < 3)
+        # Where the profile is far from straight, interpolation alone would creep up on the limit.
+        shares = np.array([share] if rise < 3 else [share, 0.2, 0.5])
     return values[inner] + share * width, np.zeros(0) if done else values[inner] + shares * width

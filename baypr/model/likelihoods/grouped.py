@@ -112,17 +112,15 @@ class Peak(NamedTuple):
 
     def ascent(self) -> Array:
         """Return Newton's step, or one along the gradient where the density is not concave."""
-        along_gradient = np.where(self.is_usable[..., None], self.slope / self.precision, 0.0)
-        width = self.z.shape[-1]
+        is_usable, width = self.is_usable, self.z.shape[-1]
+        along_gradient = np.where(is_usable[..., None], self.slope / self.precision, 0.0)
         # The tiny ridge keeps an exactly singular matrix from raising an error.
-        matrix = np.where(self.is_usable[..., None, None], self.curvature, 0) + 1e-12 * np.eye(
-            width
-        )
+        matrix = np.where(is_usable[..., None, None], self.curvature, 0) + 1e-12 * np.eye(width)
         if width == 1:
             newton: Array = self.slope / matrix[..., 0]
         else:
             newton = np.linalg.solve(matrix, self.slope[..., None])[..., 0]
-        rises = self.is_usable & (np.vecdot(newton, self.slope) > 0)
+        rises = is_usable & (np.vecdot(newton, self.slope) > 0)
         return np.where(rises[..., None], newton, along_gradient)
 
     def length(self, move: Array) -> Array:

@@ -103,6 +103,11 @@ class ModelLikelihood(LogLikelihood):
     nearest_threshold: ClassVar[float]
     """The largest log(t / (t - threshold)), at the first failure t, that it can follow."""
 
+    @property
+    def is_costly(self) -> bool:
+        """Whether each evaluation involves integrals, or sums over long histories."""
+        return False
+
     # The variables, and where to start them.
 
     def parameterisation(self, held: tuple[str, ...]) -> Parameterisation:

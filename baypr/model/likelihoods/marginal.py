@@ -6,6 +6,7 @@ Pierce, 1994). Otherwise they are by Laplace's approximation, as in lme4.
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import cast
 
 import numpy as np
@@ -40,6 +41,7 @@ class MarginalLikelihood(RegressionLikelihood):
     offers = frozenset({LIKELIHOOD})
     subject = "random effects"
     has_derivatives = False
+    is_costly = True
 
     def __init__(self, units: RowLikelihood, batch: Batch, nodes: int = _FEWEST_NODES) -> None:
         super().__init__(units, batch)
@@ -108,8 +110,7 @@ class MarginalLikelihood(RegressionLikelihood):
     def _integrals(self, density: JointDensity, peak: Peak) -> Array:
         if self.nodes == 1:
             return _by_laplace(peak)
-        nodes, weights = special.roots_hermitenorm(self.nodes)
-        log_weights = np.log(weights / weights.sum()) + nodes**2 / 2
+        nodes, log_weights = _gauss_hermite(self.nodes)
         sd = _conditional_sd(peak)
         values = density(peak.z + (nodes[:, None, None] * sd)[..., None])
         return special.logsumexp(values + log_weights[:, None, None], axis=0) + np.log(sd)
@@ -279,6 +280,13 @@ def _levels_in(names: Collection[str], rows: Sequence[Rows]) -> list[tuple[str, 
         for name, levels in zip(names, columns, strict=True):
             used |= {(name, level) for level in np.unique(levels).tolist()}
     return sorted(used)
+
+
+@cache
+def _gauss_hermite(size: int) -> tuple[Array, Array]:
+    """Return the nodes, and the logs of the weights divided by the normal density there."""
+    nodes, weights = special.roots_hermitenorm(size)
+    return nodes, np.log(weights / weights.sum()) + nodes**2 / 2
 
 
 def _by_laplace(peak: Peak) -> Array:

@@ -43,7 +43,7 @@ from .sample import SampleLikelihood
 from .spacings import ResidualSpacings
 from .unimodal import maximum_for_a_regression
 
-_MOST_CELLS = 8
+_MOST_CELLS, _MANY_STEPS = 8, 500
 _FAR = 15.0
 """The value on the link scale that stands in for a boundary, which no coefficient can reach."""
 
@@ -69,6 +69,10 @@ class RegressionLikelihood(ModelLikelihood):
     def has_derivatives(self) -> bool:  # type: ignore[override]
         # With steps, a row depends on too many linear predictors for those to save any work.
         return not self.terms.rows.has_steps
+
+    @property
+    def is_costly(self) -> bool:
+        return self.terms.rows.has_steps and self.terms.size > _MANY_STEPS
 
     def __call__(self, laws: LogTimeLaw, samples: Array) -> Array:
         return self.terms.total(cast(Coefficients, laws))

@@ -1,0 +1,91 @@
+"""Measure the coverage of intervals from random effects and from robust standard errors.
+
+Each group has eight units. ``x`` differs within the groups, and ``z`` only between them.
+"""
+
+import argparse
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import baypr as bp
+
+SLOPES, SIGMA, EACH = {"x": 0.5, "z": -0.3}, 0.5, 8
+SETTINGS = ("Weibull, 75% fail", "Weibull, 25% fail", "Lognormal lives, skewed groups")
+
+
+def lives(setting, size, rng):
+    """Return lives with a median of 1."""
+    if setting.startswith("Weibull"):
+        return rng.weibull(2, size) / np.log(2) ** 0.5
+    return rng.lognormal(0, 0.6, size)
+
+
+def effects(setting, size, rng):
+    if setting.startswith("Weibull"):
+        return SIGMA * rng.normal(size=size)
+    return SIGMA * (rng.gamma(4, size=size) - 4) / 2
+
+
+def draw(setting, groups, rng):
+    """Return the data, and the random effects of its groups and of one more."""
+    group, effect = np.arange(groups).repeat(EACH), effects(setting, groups + 1, rng)
+    x, z = rng.normal(size=len(group)), group % 2
+    life = lives(setting, len(group), rng) * np.exp(
+        SLOPES["x"] * x + SLOPES["z"] * z + effect[group]
+    )
+    end = np.quantile(life, 0.25 if "25%" in setting else 0.75)
+    covariates = {"x": x, "z": z, "group": group}
+    return bp.Lifetimes(life.clip(max=end), life < end, covariates=covariates), effect
+
+
+def trial(setting, groups, rng):
+    """Return whether each interval holds the truth. One that does not exist counts as a miss."""
+    data, effect = draw(setting, groups, rng)
+    mixed = bp.estimate("Weibull", data, formula="x + z + (1 | group)")
+    robust = bp.estimate("Weibull", data, formula="x + z", cluster="group").confint()
+    profile = mixed.confint()
+    median_of = {
+        name: mixed.at(x=0, z=0, **where).b_life(50, kind="wald").iloc[0, 1:]
+        for name, where in (("new", {}), ("known", {"group": 0}))
+    }
+    checks = {
+        "x": (profile.loc["x"], SLOPES["x"]),
+        "z": (profile.loc["z"], SLOPES["z"]),
+        "sigma": (profile.loc["1|group_sigma"], SIGMA),
+        "new group": (median_of["new"], np.exp(effect[-1])),
+        "known group": (median_of["known"], np.exp(effect[0])),
+        "robust x": (robust.loc["x"], SLOPES["x"]),
+        "robust z": (robust.loc["z"], SLOPES["z"]),
+    }
+    return {name: ends["lower"] <= truth <= ends["upper"] for name, (ends, truth) in checks.items()}
+
+
+def rejects_no_effect(groups, rng):
+    """Return whether the 5% test finds a random effect where there is none."""
+    group = np.arange(groups).repeat(EACH)
+    life, x = rng.weibull(2, len(group)), rng.normal(size=len(group))
+    data = bp.Lifetimes(life.clip(max=1.2), life < 1.2, covariates={"x": x, "group": group})
+    formulas = ("x", "x + (1 | group)")
+    return bp.likelihood_ratio_test("Weibull", "Weibull", data, formula=formulas).pvalue < 0.05
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=150)
+    parser.add_argument("--groups", type=int, nargs="+", default=[5, 10, 50])
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", bp.BayprWarning)
+    for groups in options.groups:
+        for i, setting in enumerate(SETTINGS):
+            rng = np.random.default_rng([groups, i])
+            covered = pd.DataFrame(trial(setting, groups, rng) for _ in range(options.trials))
+            print(groups, setting, (100 * covered.mean()).round().astype(int).to_dict(), flush=True)
+        rng = np.random.default_rng(groups)
+        rejected = np.mean([rejects_no_effect(groups, rng) for _ in range(3 * options.trials)])
+        print(groups, f"groups: the test of no random effect rejects {rejected:.1%}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
