@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 import baypr as bp
+from baypr.frequentist.result import optimum_of
+from baypr.levels import Level
 
 SLOPES, SIGMA, EACH = {"x": 0.5, "z": -0.3}, 0.5, 8
 SETTINGS = ("Weibull, 75% fail", "Weibull, 25% fail", "Lognormal lives, skewed groups")
@@ -45,7 +47,10 @@ def trial(setting, groups, rng):
     data, effect = draw(setting, groups, rng)
     mixed = bp.estimate("Weibull", data, formula="x + z + (1 | group)")
     robust = bp.estimate("Weibull", data, formula="x + z", cluster="group").confint()
-    profile = mixed.confint()
+    # These are three rows of confint(), which would spend as long again on the other two.
+    optimum = optimum_of(mixed)
+    targets = [optimum.target(name) for name in (*SLOPES, "1|group_sigma")]
+    profile = optimum.intervals(targets, Level(0.95), "profile", 0, None)
     median_of = {
         name: mixed.at(x=0, z=0, **where).b_life(50, kind="wald").iloc[0, 1:]
         for name, where in (("new", {}), ("known", {"group": 0}))

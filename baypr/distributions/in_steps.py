@@ -72,7 +72,7 @@ def observe_in_steps(
     op = LifetimesInStepsRV(
         inputs=inputs, outputs=list(outputs), ndim_supp=0, lives=lives, kinds=kinds
     )
-    return pm.modelcontext(None).register_rv(op(*given), name, observed=time, dims=dims)
+    return pm.modelcontext(None).register_rv(op(*given), name, observed=time, dims=(dims,))
 
 
 @_support_point.register(LifetimesInStepsRV)

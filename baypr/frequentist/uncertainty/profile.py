@@ -119,7 +119,8 @@ def profile_interval(
     elif peaks[0] in target.limits:
         grid.append(np.linspace(-8, 8, 9))
     values = np.unique(np.concatenate(grid).clip(*target.limits))
-    held = profile(found, target, values)
+    has_one_peak = found.objective.space.family.seldom_has_two_peaks()
+    held = profile(found, target, values, from_the_top=sparing and has_one_peak)
     roots, fits = np.where(values == peaks[0], 0, np.sqrt(_deviance(found, held))), held.best.x
     walled = _at_numerical_limit(held, target)
     for _ in range(30):
@@ -138,7 +139,7 @@ def profile_interval(
             break
         order = np.argsort(np.r_[values, more])
         around = (inside[[0, 0, -1, -1]] + [-1, 0, 0, 1]).clip(0, len(values) - 1)
-        held = profile(found, target, more, fits[around[1:3] if sparing else around])
+        held = profile(found, target, more, fits[around[1:3] if sparing else around], sparing)
         values, fits = np.r_[values, more][order], np.r_[fits, held.best.x][order]
         walled = np.r_[walled, _at_numerical_limit(held, target)][order]
         roots = np.r_[roots, np.sqrt(_deviance(found, held))][order]

@@ -60,9 +60,12 @@ def _integrals(law: LogTimeLaw, log_age: Array) -> Array:
     top = heights.max(axis=-1)
     matters = (np.maximum(heights[:, 1:], heights[:, :-1]) > top[:, None] - 40) & (widths > 0)
     is_narrow = widths - np.diff(log_survival) < _NARROW
-    totals = np.exp(heights[:, 0] - top) * -np.expm1(log_age - edges[:, 0])
+    # Until failures begin, which may take many powers of ten, the integrand is just the time.
+    is_flat = np.diff(log_survival) > -1e-12
+    totals = (np.exp(heights[:, 1:] - top[:, None]) * -np.expm1(-widths) * is_flat).sum(axis=1)
+    totals += np.exp(heights[:, 0] - top) * -np.expm1(log_age - edges[:, 0])
     for (nodes, weights), chosen in ((_COARSE, is_narrow), (_FINE, ~is_narrow)):
-        rows, panels = np.nonzero(matters & chosen)
+        rows, panels = np.nonzero(matters & chosen & ~is_flat)
         left, width = edges[rows, panels][:, None], widths[rows, panels][:, None]
         own = law.family.near(law[rows[:, None]], left + width / 2)
         log_times = left + width * nodes

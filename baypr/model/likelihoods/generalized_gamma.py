@@ -80,6 +80,9 @@ def peaks_in_q(terms: RowLikelihood, centre: float) -> LogTimeLaw | None:
     is_peak = (values[1:-1] >= np.maximum(values[:-2], values[2:]) - 0.1) & (
         values[1:-1] > values.max() - _FAR_BELOW
     )
+    if is_peak[[0, 1, -2, -1]].any():
+        # The likelihood may keep rising towards a limit, which the general search follows better.
+        return None
     laws = []
     for q in np.compress(is_peak, grid):
         x = fits[q][0]

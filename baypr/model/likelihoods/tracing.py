@@ -23,7 +23,7 @@ from ..sums import Sum
 from ..terms import TermKind, WeightedTerm
 from .by_row import RowLikelihood
 
-_MOST_STEPS = 40
+_MOST_STEPS = 24
 
 LawOfARow = Callable[[Sequence[Array]], LogTimeLaw]
 """A function from the symbols for one row's columns to that row's distribution."""
