@@ -2,8 +2,8 @@
 
 Start with ``specification.py``, whose ``Model`` is a family with a formula for any of its
 parameters. A formula is parsed by ``syntax.py``, expanded by ``formula.py`` and turned into a
-design matrix by ``columns.py`` and ``design.py``. ``likelihood.py`` holds the likelihood of
-censored and truncated data, and ``regression_likelihood.py`` its derivatives in a regression.
+design matrix by ``columns.py`` and ``design.py``. ``terms.py`` holds each row's term in the
+likelihood of censored and truncated data, and ``likelihoods`` the likelihood of a whole model.
 ``parameterisation.py`` maps an optimiser's or a sampler's variables to distributions, and
 ``quantities.py`` and ``repairs.py`` compute predictions from those. Nothing here imports PyMC.
 

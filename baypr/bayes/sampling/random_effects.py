@@ -31,7 +31,7 @@ from .samplers import (
 )
 from .starts import through_the_data
 
-_MOST_ROWS = 2000
+_MOST_ROWS = 1000
 """Beyond this many design rows, the integration would take longer than the sampler does."""
 _MOST_ERROR = 0.01
 """The largest error of the quadrature, in the log-likelihood, with which it can check a sampler."""

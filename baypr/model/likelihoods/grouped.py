@@ -85,7 +85,7 @@ def sum_by(index: Array, values: Array, size: int) -> Array:
 
 
 class Peak(NamedTuple):
-    """The coordinates of the effects, with the log joint density and its first two derivatives there."""
+    """The effects' coordinates, with the log joint density and its first two derivatives."""
 
     z: Array
     value: Array

@@ -241,7 +241,8 @@ class MarginalLikelihood(RegressionLikelihood):
         if not found:
             return Starts()
         laws = joined_laws(self.model, found)
-        return Starts(always=self._with_usual_spreads(laws), if_better=laws)
+        suffice = self.model.family.seldom_has_two_peaks(fixed) and not self.model.moves_shapes
+        return Starts(self._with_usual_spreads(laws), if_better=laws, suffice=suffice)
 
     def starts_after(
         self, best: LogTimeLaw, maxima: Maxima, fixed: Mapping[str, float]
