@@ -428,10 +428,11 @@ def decisions_agree_with_the_reliability(case):
     plan = bp.demonstration(source, 0.6, age)
     np.testing.assert_allclose(plan.p_pass, np.mean(left(age) ** plan.units))
     options = {"running": [], "future": {1: 20}, "warranty": age, "random_seed": 1}
-    once, again = (
-        source.expected_failures(2 * age + 1, replaced=each, **options).table["mean"].item()
-        for each in (False, True)
+    forecasts = (
+        source.expected_failures(2 * age + 1, replaced=k, **options) for k in (False, True)
     )
+    # The table leaves out a mean that one extreme draw dominates, as a new batch's can.
+    once, again = (float(each.draws["failures"].mean()) for each in forecasts)
     first_failures = 20 * (1 - left(age).mean())
     # Every failure of a repaired system counts, whether or not replacement is asked for.
     assert once == again if case.kind == "repairs" else abs(once - first_failures) < 0.5

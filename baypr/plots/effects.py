@@ -226,7 +226,7 @@ def plot_coefficients(
     )
     if mle is not None:
         ax.plot(
-            [mle.parameters().get(name, np.nan) for name in rows],
+            [float(mle.parameters().get(name, np.nan)) for name in rows],
             places,
             "|",
             color=VERMILION,

@@ -13,7 +13,7 @@ from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...laws.time_axis import tails_within
 
-_MOST_UNITS = 200_000_000
+_MOST_UNITS, _MOST_STEPS_AT_ONCE = 200_000_000, 10_000_000
 _MOST_DRAWS_AVERAGED = 400
 _EVERY = slice(None)
 
@@ -26,7 +26,13 @@ def predictive(laws: LogTimeLaw, data: Lifetimes, rng: np.random.Generator) -> l
         raise ValueError(
             f"{size:,} replicates of {data.n:,} units would fill memory. Ask for fewer."
         )
-    return as_replicates(replicate_rows(laws, data, size, rng), data, bool(laws.covariates))
+    at_once = max(1, _MOST_STEPS_AT_ONCE // max(1, count_steps(data.covariates)))
+    replicates = []
+    for first in range(0, size, at_once):
+        some = laws[first : first + at_once]
+        samples = replicate_rows(some, data, some.shape[0], rng)
+        replicates += as_replicates(samples, data, bool(laws.covariates))
+    return replicates
 
 
 @numeric

@@ -10,6 +10,7 @@ from ...aliases import Array, ArrayOrFloat, Seed
 from ...data.batch import Samples
 from ...data.lifetimes import Lifetimes
 from ...data.replicates import replicate_rows, resample
+from ...data.schedules import count_steps
 from ...display import PrintedResult, progress
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
@@ -51,7 +52,8 @@ class Refits:
             )
         total = check_replicates(self.replicates, 2)
         rng = np.random.default_rng(self.random_seed)
-        at_once = batch_size(self.law.family, max(data.n * parametric, len(data)))
+        rows = max(data.n * parametric, len(data), count_steps(data.covariates) // 4)
+        at_once = batch_size(self.law.family, rows)
         with progress("Bootstrap", total, self.progressbar) as advance:
             for done in range(0, total, at_once):
                 size = min(at_once, total - done)
