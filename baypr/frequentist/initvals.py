@@ -8,6 +8,7 @@ import numpy as np
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..messages import listed, warn_each
+from ..model.coefficients import models_of
 from .methods.criteria import Likelihood
 from .search.fitting import peak_laws, solve
 from .search.multistart import Search, distinct_peaks
@@ -45,6 +46,9 @@ def _inside(law: LogTimeLaw, free: Sequence[str]) -> dict[str, float]:
             margin = 0.01 * (domain.upper - domain.lower)
             shapes[name] = np.clip(shapes[name], domain.lower + margin, domain.upper - margin)
     values = law.with_shapes(shapes).values()
+    for model in models_of([law]):
+        for name, group in zip(model.spreads, model.groups.values(), strict=True):
+            values[name] = np.maximum(values[name], 0.01 / group.spread)
     return {name: float(value) for name, value in values.items()}
 
 

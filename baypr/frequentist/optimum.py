@@ -61,8 +61,14 @@ class Optimum:
             *self.differing,
             *self.likelihood.doubts(self.found.best_law()),
             *few_groups(self.model, self.fixed),
-            *(self.clusters.doubts() if self.clusters else []),
+            *(self.clusters.doubts(self._shrunken()) if self.clusters else []),
         ]
+
+    def _shrunken(self) -> list[str]:
+        """Return the parameters whose robust standard errors are far below the usual ones."""
+        usual = Uncertainty(self.found, self.diagnosis, None)
+        targets = map(self.target, self.free)
+        return [each.name for each in targets if self.uncertainty.se(each) < usual.se(each) / 3]
 
     def description(self) -> list[str]:
         lines = [*self.model.description(), *self.likelihood.description()]

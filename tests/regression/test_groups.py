@@ -188,6 +188,8 @@ def test_groups_that_do_not_differ():
     assert found.se["alpha"] == pytest.approx(plain.se["alpha"], rel=1e-3)
     assert any("1|batch_sigma is on the boundary" in each for each in found.warnings)
     assert any("only 6 levels of batch" in each for each in found.warnings)
+    assert found.confint(kind="wald").loc["1|batch_sigma"].isna().all()
+    assert found.initvals()["1|batch_sigma"] > 0
     lower, upper = found.confint().loc["1|batch_sigma"]
     held = bp.estimate("Weibull", data, formula="(1 | batch)", fixed={"1|batch_sigma": upper})
     assert (lower, 2 * (found.loglik - held.loglik)) == pytest.approx((0, 3.8415), abs=5e-3)
@@ -309,6 +311,31 @@ def test_a_method_that_ignores_the_clusters_says_so(call):
     found = bp.estimate("Weibull", KIDNEY, formula="sex", cluster="id")
     with pytest.warns(bp.BayprWarning, match="ignores cluster='id'"):
         call(found)
+
+
+def test_a_level_within_one_cluster_brings_a_warning():
+    pair = np.arange(300) // 2
+    life = np.random.default_rng(1).weibull(2, 300) * np.where(pair == 0, 3, 1)
+    data = bp.Lifetimes(life, covariates={"pair": pair, "lot": np.where(pair == 0, "b", "a")})
+    (warning,) = bp.estimate("Weibull", data, formula="lot", cluster="pair").warnings
+    assert "under a third of the usual one for lot[b]." in warning
+
+
+def test_groups_of_one_unit_bring_a_warning():
+    found = bp.estimate("Weibull", lognormal(40, 1), formula="(1 | batch)")
+    assert any("Each level of batch has only one unit" in each for each in found.warnings)
+
+
+@pytest.mark.parametrize(("each", "sigma"), [(3, 0.6), (100, 8.0), (2100, 2.0)])
+def test_standard_errors_in_small_and_large_groups(each, sigma):
+    rng, batch = np.random.default_rng(1), np.arange(6).repeat(each)
+    logs = sigma * np.linspace(-1.5, 1.5, 6)[batch] + 0.3 * rng.normal(size=len(batch))
+    data = bp.Lifetimes(np.exp(logs), covariates={"batch": batch})
+    found = bp.estimate("LogNormal", data, formula="(1 | batch)")
+    # In a balanced design, the intercept is the mean of the groups' means.
+    means = logs.reshape(6, -1).mean(axis=1)
+    assert found.params["Intercept"] == pytest.approx(means.mean(), abs=1e-3 * sigma)
+    assert found.se["Intercept"] == pytest.approx(means.std() / 6**0.5, rel=5e-3)
 
 
 def test_few_clusters_bring_a_warning():

@@ -55,6 +55,13 @@ def test_a_level_without_failures_is_left_to_the_general_search():
     )
 
 
+def test_every_level_without_failures_is_said_to_grow():
+    data = bp.Lifetimes(
+        [1, 2, 3, 4, *[9] * 6], np.arange(10) < 4, covariates={"g": [*"aaaabbbccc"]}
+    )
+    assert "as g[b] grows and g[c] grows" in bp.estimate("Weibull", data, formula="g").warnings[-1]
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_the_generalized_gamma_along_q(seed):
     data = simulated(seed, 25 if seed % 2 else 120)

@@ -37,7 +37,7 @@ class Objective:
         space, criterion = self.space, self.criterion
         assert criterion.log_likelihood is not None
         found = criterion.log_likelihood.derivatives(
-            lambda points: (space.law(points, cases), 0.0), x, space.held, space.shapes
+            lambda points: (space.law(points, cases), 0.0), x, space.held, space.folded
         )
         return tuple(-each / criterion.size[0] for each in found)
 

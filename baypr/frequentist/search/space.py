@@ -142,6 +142,11 @@ class SearchSpace:
         """The indexes of the coordinates of random effects' standard deviations."""
         return [i for i, each in enumerate(self.free) if each.name in self.model.spreads]
 
+    @lazy
+    def folded(self) -> tuple[str, ...]:
+        """The names of the first coordinates, which are those of the shapes and the spreads."""
+        return (*self.shapes, *(self.free[i].name for i in self.spreads))
+
     @property
     def usual(self) -> Array:
         """A neutral point, which matches the middle and the spread of the failures."""

@@ -19,7 +19,7 @@ from ..search.space import SearchSpace
 from ..search.unbounded import is_spiked
 from .limiting_families import limit_reached
 from .profile import deviance, profile
-from .targets import ShapeTarget, Target, TimeTarget, target_in
+from .targets import CoefficientTarget, ShapeTarget, Target, TimeTarget, target_in
 
 _FLAT = 1e-5
 """A change in the criterion this small, over a long way, is no change."""
@@ -255,6 +255,7 @@ def _check_divergence(found: Search, result: Diagnosis) -> None:
     targets = [target_in(space, name) for name in names]
     level = best.loss[0] + (SOLVED if isinstance(criterion, Moments) else _FLAT / criterion.size[0])
     flat, leader, level_ridge = [], None, False
+    outwards: dict[str, float] = {}
     for target in targets:
         here = target.of(law).item()
         outward = np.copysign(max(2, abs(here) / 3), here)
@@ -267,6 +268,8 @@ def _check_divergence(found: Search, result: Diagnosis) -> None:
             ).best.loss
             <= level
         )
+        if isinstance(target, CoefficientTarget) and no_worse[0] and not no_worse[2]:
+            outwards[target.name] = np.sign(here)
         level_ridge |= not (stuck or target.is_bounded) and no_worse[1:].all()
         if no_worse.any() if target.is_bounded else no_worse.all():
             flat.append(target.name)
@@ -279,10 +282,18 @@ def _check_divergence(found: Search, result: Diagnosis) -> None:
         flat = [name for name in names if name in flat or name == leader.name]
     if leader is not None and not level_ridge:
         result.runaways, drop, result.earlier = _diverging_parameters(found, leader, targets)
+        # A coefficient that diverges by itself may go further while the leader steps back.
+        result.runaways |= outwards
         result.adrift = list(result.runaways)
         result.unbounded = isinstance(criterion, Likelihood) and drop > 0.5
         reach = " within the range of floating-point numbers" if stuck else ""
         ways = [_way(t, result.runaways[t.name]) for t in targets if t.name in result.runaways]
+        if result.runaways == {"threshold_ratio": -1}:
+            result.say(
+                "The estimate of threshold_ratio is on the boundary of its range, at 0.",
+                "It has no standard error: use confint(), or the family without a threshold.",
+            )
+            return
         result.say(
             f"No finite optimum exists{reach}: the {criterion.name} criterion keeps improving as "
             f"{listed(ways)}.",

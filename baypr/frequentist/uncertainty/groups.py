@@ -13,7 +13,7 @@ from ...data.lifetimes import Lifetimes
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...levels import Level
-from ...messages import CannotFit, unknown
+from ...messages import CannotFit, listed, unknown
 from ...model.quantities import PROBABILITY
 from ...model.specification import Model
 from ...model.terms import unit_log_likelihoods
@@ -67,13 +67,22 @@ class Clusters:
             f"{method} takes the units as independent, and ignores cluster={self.name!r}. {way_out}"
         )
 
-    def doubts(self) -> list[str]:
-        if len(self) >= _FEWEST_CLUSTERS:
-            return []
-        return [
-            f"With only {len(self)} clusters, the robust standard errors are too small on average, "
-            f"and the intervals too narrow. Use bp.fit, with (1 | {self.name}) in the formula."
-        ]
+    def doubts(self, shrunken: list[str]) -> list[str]:
+        """Return the warnings. The ``shrunken`` parameters have very small robust errors."""
+        sentences = []
+        way_out = f"Use bp.fit, with (1 | {self.name}) in the formula."
+        if len(self) < _FEWEST_CLUSTERS:
+            sentences.append(
+                f"With only {len(self)} clusters, the robust standard errors are too small on "
+                f"average, and the intervals too narrow. {way_out}"
+            )
+        if shrunken:
+            sentences.append(
+                "The robust standard error is under a third of the usual one for "
+                f"{listed(shrunken)}. It cannot be trusted if that rests on only a few clusters, "
+                f"as a rare level does, or if the family fits poorly. {way_out}"
+            )
+        return sentences
 
 
 def _check_units_stay(name: str, spells: Lifetimes) -> None:

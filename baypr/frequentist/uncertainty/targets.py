@@ -245,7 +245,7 @@ class SpreadTarget(Target):
         return effect_values(law, self.name)
 
     def natural(self, working: Array) -> Array:
-        return np.where(working > self.limits[0], self.unit * np.exp(working), 0.0)
+        return np.where(working <= self.limits[0], 0.0, self.unit * np.exp(working))
 
     def hold(self, space: SearchSpace, working: Array) -> SearchSpace:
         return space.holding(self.name, self.natural(working))

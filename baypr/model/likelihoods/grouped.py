@@ -28,7 +28,7 @@ from .by_row import RowLikelihood
 _TRIAL_EFFECTS = np.array([0.0, -1.5, 1.5, -3.0, 3.0, -4.5, 4.5])
 _STEP = 0.01
 """The finite-difference step, in conditional standard deviations."""
-_MOST_ITERATIONS = 60
+_MOST_ITERATIONS = 30
 _IMPOSSIBLE, _NO_LIMIT = -1e250, 1e3
 
 

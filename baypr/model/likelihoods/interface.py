@@ -57,7 +57,7 @@ class LogLikelihood(ABC):
         """Return the value, gradient and Hessian at each ``x``, with the term that ``mapped`` adds.
 
         The ``held`` parameters do not vary. ``folded`` names the first coordinates, if they are
-        shapes under the optimiser's sine transformation.
+        the optimiser's, which fold back at the boundary of a shape's or a spread's range.
         """
         raise NotImplementedError
 

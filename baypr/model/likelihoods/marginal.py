@@ -25,8 +25,9 @@ from ..parameters import place_of, power_of
 from ..rows import Rows
 from ..terms import VALUES_AT_ONCE
 from .by_row import RowLikelihood
+from .derivatives import by_chain_rule, in_parts, of_integrals
 from .grouped import Blocks, JointDensity, Peak
-from .interface import LIKELIHOOD, Maxima, Maximum, ModelLikelihood, Starts
+from .interface import LIKELIHOOD, Derivatives, Mapped, Maxima, Maximum, ModelLikelihood, Starts
 from .regression import RegressionLikelihood
 
 _FEWEST_NODES, _MOST_NODES = 15, 127
@@ -34,13 +35,14 @@ _ACCURATE, _WORTH_A_WARNING = 2e-4, 0.1
 """Errors in the log-likelihood: one that needs no more nodes, and one that a user must hear of."""
 _FINE_GRID = np.linspace(-1, 1, 301)
 _IMPORTANCE_DRAWS = 500
+_LARGE_GROUP = 2000
+"""In larger groups, derivatives by row lose too much to cancellation."""
 _MOST_CELLS_AT_ONCE = 2_000_000
 
 
 class MarginalLikelihood(RegressionLikelihood):
     offers = frozenset({LIKELIHOOD})
     subject = "random effects"
-    has_derivatives = False
     is_costly = True
 
     def __init__(self, units: RowLikelihood, batch: Batch, nodes: int = _FEWEST_NODES) -> None:
@@ -115,6 +117,34 @@ class MarginalLikelihood(RegressionLikelihood):
         values = density(peak.z + (nodes[:, None, None] * sd)[..., None])
         return special.logsumexp(values + log_weights[:, None, None], axis=0) + np.log(sd)
 
+    @property
+    def has_derivatives(self) -> bool:  # type: ignore[override]
+        # Nodes cannot be held while a threshold moves, and Laplace's one node must follow the mode.
+        is_plain = not (self.terms.rows.has_steps or THRESHOLD in self.model.times)
+        return (
+            is_plain
+            and self.nodes > 1
+            and self.terms.count.sum() < _LARGE_GROUP * self.blocks.count
+        )
+
+    def derivatives(
+        self, mapped: Mapped, x: Array, held: Collection[str], folded: Sequence[str] = ()
+    ) -> Derivatives:
+        model, (cells,) = self.model, self.blocks.cells.values()
+        scalars = [name for name in model.scalars if name not in held]
+        standard, log_weights = (each[:, None, None] for each in _gauss_hermite(self.nodes))
+
+        def in_working(laws: Coefficients, working: Array) -> Derivatives:
+            peak = JointDensity(self.terms, self.blocks, laws).peak()
+            mode, sd = peak.z[:, cells, 0], _conditional_sd(peak)[:, cells]
+            nodes = mode + sd * standard
+            logs = log_weights + np.log(sd) - nodes**2 / 2
+            return of_integrals(self.terms, scalars, laws, working, nodes, logs)
+
+        at_once = max(1, VALUES_AT_ONCE // (self.nodes * self.terms.size))
+        parts = in_parts(in_working, at_once)
+        return by_chain_rule(model, parts, mapped, x, scalars, folded, model.spreads)
+
     def errors(self, laws: LogTimeLaw) -> Array:
         """Return the error in each log-likelihood, against a slower method that is more exact."""
         errors = np.empty(laws.shape[:-1])
@@ -127,9 +157,13 @@ class MarginalLikelihood(RegressionLikelihood):
         return errors
 
     def refined(self, best: LogTimeLaw) -> "MarginalLikelihood":
-        if not 1 < self.nodes < _MOST_NODES or abs(self.errors(best).item()) < _ACCURATE:
-            return self
-        return MarginalLikelihood(self.units, self.batch, 2 * self.nodes + 1)
+        finer, error = self, abs(self.errors(best).item())
+        smallest = error
+        while 1 < finer.nodes < _MOST_NODES and not smallest < _ACCURATE:
+            finer = MarginalLikelihood(self.units, self.batch, 2 * finer.nodes + 1)
+            smallest = abs(finer.errors(best).item())
+        # If even the most nodes fall short, they are worth their time only against a large error.
+        return finer if smallest < _ACCURATE or error > max(0.01, 3 * smallest) else self
 
     def description(self) -> list[str]:
         method = f"adaptive Gauss-Hermite quadrature with {self.nodes} nodes"
@@ -138,6 +172,21 @@ class MarginalLikelihood(RegressionLikelihood):
         return [f"The random effects are integrated out by {method}."]
 
     def doubts(self, best: LogTimeLaw) -> list[str]:
+        return [*self._lone_units(), *self._inaccuracy(best)]
+
+    def _lone_units(self) -> list[str]:
+        units, sentences = self.units, []
+        levels = [level for design in units.rows.when_new.values() for level, _ in design.groups]
+        for (name, group), level in zip(self.model.groups.items(), levels, strict=True):
+            if group.term is None and np.bincount(level, units.count).max() <= 1:
+                sentences.append(
+                    f"Each level of {listed(group.factor)} has only one unit, so only the family's "
+                    f"shape tells ({name}) from the units' own scatter. For a lognormal, nothing "
+                    "does. Leave the random effect out, unless you are sure of the family."
+                )
+        return sentences
+
+    def _inaccuracy(self, best: LogTimeLaw) -> list[str]:
         if (error := abs(self.errors(best).item())) < _WORTH_A_WARNING:
             return []
         method = "Laplace's approximation" if self.nodes == 1 else "The quadrature"

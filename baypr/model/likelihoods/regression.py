@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -21,11 +22,11 @@ from ..parameterisation import Parameterisation
 from ..parameters import on_link, power_of
 from ..rows import Rows
 from ..specification import plain_model
-from ..sums import Sum
+from ..sums import BLOCK, Sum
 from ..terms import TermKind
 from . import tracing
 from .by_row import RowLikelihood
-from .derivatives import derivatives
+from .derivatives import by_chain_rule, in_parts, of_a_sum
 from .generalized_gamma import peaks_in_q
 from .interface import (
     LIKELIHOOD,
@@ -81,7 +82,9 @@ class RegressionLikelihood(ModelLikelihood):
         self, mapped: Mapped, x: Array, held: Collection[str], folded: Sequence[str] = ()
     ) -> Derivatives:
         scalars = [name for name in self.model.scalars if name not in held]
-        return derivatives(self.terms, mapped, x, scalars, folded)
+        at_once = max(1, BLOCK // self.terms.size // 4)
+        in_working = in_parts(partial(of_a_sum, self.terms, scalars), at_once)
+        return by_chain_rule(self.model, in_working, mapped, x, scalars, folded)
 
     @property
     def random_effects(self) -> Mapping[str, GroupTerm]:
