@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from ..bayes.comparison import Comparison, compare, distinct_families, failures_of
+from ..bayes.comparison import Comparison, compare, distinct_families, failures_of, reasons_of
 from ..bayes.fitting import fit
 from ..bayes.prediction.questions import PosteriorQueries
 from ..bayes.result import Fit, state_of
@@ -167,7 +167,7 @@ def ranked(
         random_seed=request.seed,
         progressbar=request.progressbar,
     )
-    for name, reason in failures_of(ranking).items():
+    for name, reason in reasons_of(ranking).items():
         pass_over(name, reason)
     return ranking
 

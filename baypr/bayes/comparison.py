@@ -65,12 +65,14 @@ class Comparison(PosteriorQueries, PrintedResult):
         failures: Mapping[str, str],
         data: Lifetimes,
         weights: str = "cautious",
+        reasons: Mapping[str, str] | None = None,
     ) -> None:
         inside = {name: state_of(fit) for name, fit in fits.items()}
         order = sorted(fits, key=lambda name: -inside[name].loo.columns()["elpd_loo"])
         self.fits, self.data = {name: fits[name] for name in order}, as_given(data)
         self.best, loos = fits[order[0]], [inside[name].loo for name in order]
         self._failures, self._weights = dict(failures), weights
+        self._reasons = dict(failures if reasons is None else reasons)
         elpd, count = side_by_side(loos, independent_units(inside[order[0]].data)[1])
         if weights == "stacking":
             shares = stacking_weights(elpd, count)
@@ -142,6 +144,11 @@ def shown_table(comparison: Comparison) -> pd.DataFrame:
     return shown.apply(
         lambda column: column.map(f"{{:z.{decimals.get(column.name, 1)}f}}".format, "ignore")
     )
+
+
+def reasons_of(comparison: Comparison) -> dict[str, str]:
+    """Return why each missing model failed, in words that mark any unexpected error as such."""
+    return comparison._reasons  # noqa: SLF001
 
 
 def failures_of(comparison: Comparison) -> dict[str, str]:
@@ -258,7 +265,7 @@ def compare(
     check_enough_draws(settings.total)
     settings.most_log_likelihoods //= len(chosen)
     entropy = int(np.random.default_rng(random_seed).integers(2**63))
-    fits = {}
+    fits, reasons = {}, dict(failures)
     with progress("Comparing families", len(chosen), progressbar) as advance:
         for name, model in chosen.items():
             # Each fit is seeded by its name, so that it does not depend on which others are
@@ -270,13 +277,14 @@ def compare(
                     raise CannotFit("it gives some unit no probability at all.")
                 fits[name] = fit
             except Exception as error:  # A family of the user's own can fail in any way.
-                failures[name] = reason_for(error)
+                failures[name] = str(error) or type(error).__name__
+                reasons[name] = reason_for(error)
             advance(1)
     if not fits:
         raise CannotFit(
             f"No family could be fitted. {' '.join(f'{k}: {v}' for k, v in failures.items())}"
         )
-    result = Comparison(fits, failures, data, weights)
+    result = Comparison(fits, failures, data, weights, reasons)
     warn_each(result.warnings)
     return result
 

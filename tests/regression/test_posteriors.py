@@ -171,7 +171,7 @@ def test_group_effects_match_the_normal_theory(grouped):
     assert grouped.log_evidence == pytest.approx(
         special.logsumexp(logs) + np.log(0.05 * 0.02) - y.sum(), abs=0.2
     )
-    assert "no second method" in grouped.reason
+    assert "NUTS agrees with the integration" in grouped.reason
 
 
 def test_a_known_group_and_a_new_one(grouped):
