@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from scipy import special
 from scipy.interpolate import make_interp_spline
 
 from ..aliases import Array
@@ -42,7 +43,7 @@ from .style import (
     with_unit,
 )
 
-_MAX_LEVELS, _MIN_FAILURES = 9, 3
+_MAX_LEVELS, _MAX_GROUPS, _MIN_FAILURES = 9, 30, 3
 
 
 def plot_life_stress(
@@ -184,7 +185,8 @@ def plot_coefficients(
 ) -> Axes:
     """Plot each coefficient except the intercepts, and each random effect, with its interval.
 
-    An Estimate has Wald intervals. A Fit has credible intervals, with the MLE marked.
+    A Fit has credible intervals, with the MLE marked. An Estimate has Wald intervals, and gives
+    each random effect as its conditional mode, with limits from its conditional standard deviation.
     """
     regression = (
         next(iter(FittedCurves(source).regressions), None)
@@ -200,19 +202,10 @@ def plot_coefficients(
         if label != INTERCEPT and name not in source.fixed
     ]
     if isinstance(source, Estimate):
-        ends, mle = source.confint(level, "wald"), None
-        rows = {name: np.array([source.params[name], *ends.loc[name]]) for name in slopes}
+        rows, mle = _wald_intervals(source, regression, slopes, level), None
     else:
-        law = state_of(source).law
-        draws, mle = {name: law.parameters()[name] for name in slopes}, source.estimates.plug_in()
-        for name, group in regression.groups.items():
-            if len(group.levels) <= 30:
-                draws |= {
-                    f"{name}[{k}]": effect_values(law, name)[..., i]
-                    for i, k in enumerate(group.levels)
-                }
-            draws[f"{name}_sigma"] = effect_values(law, f"{name}_sigma")
-        rows = {k: np.quantile(v, [0.5, *Level(level).probabilities]) for k, v in draws.items()}
+        rows = _credible_intervals(source, regression, slopes, level)
+        mle = source.estimates.plug_in()
     (ax,), places = axes(ax, size=(6.0, 1.4 + 0.27 * len(rows))), np.arange(len(rows))
     middle, lower, upper = np.reshape([*rows.values()], (-1, 3)).T
     ax.errorbar(
@@ -239,3 +232,35 @@ def plot_coefficients(
     ax.set(xlabel=f"Coefficient, with its {Level(level)}", ylim=(len(rows) - 0.4, -0.6))
     legend(ax)
     return ax
+
+
+def _wald_intervals(
+    source: Estimate, model: Model, slopes: list[str], level: float
+) -> dict[str, Array]:
+    """Return the estimate and the two limits for each row of the plot."""
+    ends = source.confint(level, "wald")
+    parameters = {name: np.r_[source.params[name], ends.loc[name]] for name in ends.index}
+    rows = {name: parameters[name] for name in slopes}
+    multiples = special.ndtri([0.5, *Level(level).probabilities])
+    for name, group in model.groups.items():
+        if len(group.levels) <= _MAX_GROUPS:
+            for label, mode, sd in source.random_effects.loc[name].itertuples():
+                rows[f"{name}[{label}]"] = mode + sd * multiples
+        if f"{name}_sigma" not in source.fixed:
+            rows[f"{name}_sigma"] = parameters[f"{name}_sigma"]
+    return rows
+
+
+def _credible_intervals(
+    source: Fit, model: Model, slopes: list[str], level: float
+) -> dict[str, Array]:
+    """Return the posterior median and the two limits for each row of the plot."""
+    law = state_of(source).law
+    draws = {name: law.parameters()[name] for name in slopes}
+    for name, group in model.groups.items():
+        if len(group.levels) <= _MAX_GROUPS:
+            for i, label in enumerate(group.levels):
+                draws[f"{name}[{label}]"] = effect_values(law, name)[..., i]
+        draws[f"{name}_sigma"] = effect_values(law, f"{name}_sigma")
+    probabilities = [0.5, *Level(level).probabilities]
+    return {name: np.quantile(values, probabilities) for name, values in draws.items()}

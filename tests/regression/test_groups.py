@@ -240,6 +240,17 @@ def test_predictions_allow_for_the_groups_own_effect():
     assert lower < special.ndtr((values["Intercept"] - 1.64 * spread - np.log(5)) / sigma)
 
 
+@pytest.mark.parametrize(("groups", "shown"), [(30, 30), (31, 0)])
+def test_the_plot_of_an_estimate_has_its_random_effects(groups, shown):
+    found = bp.estimate("LogNormal", lognormal(groups, 4), formula="x + (1 | batch)")
+    ax = bp.plot_coefficients(found)
+    labels = [each.get_text() for each in ax.get_yticklabels()]
+    assert labels == ["x", *(f"1|batch[{k}]" for k in range(shown)), "1|batch_sigma"]
+    limits = np.array(ax.collections[0].get_segments())[1:-1, :, 0]
+    mode, sd = found.random_effects.to_numpy()[:shown].T
+    np.testing.assert_allclose(limits.T, [mode - 1.959964 * sd, mode + 1.959964 * sd], atol=1e-6)
+
+
 def test_the_bootstrap_draws_new_groups():
     found = bp.estimate("LogNormal", lognormal(groups=25), formula="x + (1 | batch)")
     table = found.bootstrap(40, **QUICK).table
