@@ -14,6 +14,8 @@ from baypr.frequentist.result import optimum_of
 from baypr.levels import Level
 
 SLOPES, SIGMA, EACH = {"x": 0.5, "z": -0.3}, 0.5, 8
+FORMULA, PARAMETERS = "x + z + (1 | group)", SLOPES | {"1|group_sigma": SIGMA}
+GROUPS = {"new group": {"x": 0, "z": 0}, "known group": {"x": 0, "z": 0, "group": 0}}
 SETTINGS = ("Weibull, 75% fail", "Weibull, 25% fail", "Lognormal lives, skewed groups")
 
 
@@ -42,29 +44,40 @@ def draw(setting, groups, rng):
     return bp.Lifetimes(life.clip(max=end), life < end, covariates=covariates), effect
 
 
-def trial(setting, groups, rng):
-    """Return whether each interval holds the truth. One that does not exist counts as a miss."""
-    data, effect = draw(setting, groups, rng)
-    mixed = bp.estimate("Weibull", data, formula="x + z + (1 | group)")
+def by_likelihood(data):
+    """Return the intervals from maximum likelihood."""
+    mixed = bp.estimate("Weibull", data, formula=FORMULA)
     robust = bp.estimate("Weibull", data, formula="x + z", cluster="group").confint()
     # These are three rows of confint(), which would spend as long again on the other two.
     optimum = optimum_of(mixed)
-    targets = [optimum.target(name) for name in (*SLOPES, "1|group_sigma")]
+    targets = [optimum.target(name) for name in PARAMETERS]
     profile = optimum.intervals(targets, Level(0.95), "profile", 0, None)
-    median_of = {
-        name: mixed.at(x=0, z=0, **where).b_life(50, kind="wald").iloc[0, 1:]
-        for name, where in (("new", {}), ("known", {"group": 0}))
+    return {
+        **{name: profile.loc[name] for name in PARAMETERS},
+        **{name: mixed.at(at).b_life(50, kind="wald").iloc[0] for name, at in GROUPS.items()},
+        **{f"robust {name}": robust.loc[name] for name in SLOPES},
     }
-    checks = {
-        "x": (profile.loc["x"], SLOPES["x"]),
-        "z": (profile.loc["z"], SLOPES["z"]),
-        "sigma": (profile.loc["1|group_sigma"], SIGMA),
-        "new group": (median_of["new"], np.exp(effect[-1])),
-        "known group": (median_of["known"], np.exp(effect[0])),
-        "robust x": (robust.loc["x"], SLOPES["x"]),
-        "robust z": (robust.loc["z"], SLOPES["z"]),
+
+
+def by_posterior(data):
+    """Return the credible intervals, under the default priors."""
+    options = {"sampler": "integration", "chains": 2, "random_seed": 1, "progressbar": False}
+    fit = bp.fit("Weibull", data, formula=FORMULA, **options)
+    summary = fit.summary(())
+    return {
+        **{name: summary.loc[name] for name in PARAMETERS},
+        **{name: fit.at(at).b_life(50).table.iloc[0] for name, at in GROUPS.items()},
     }
-    return {name: ends["lower"] <= truth <= ends["upper"] for name, (ends, truth) in checks.items()}
+
+
+def trial(intervals_of, setting, groups, rng):
+    """Return whether each interval holds the truth. One that does not exist counts as a miss."""
+    data, effect = draw(setting, groups, rng)
+    truth = PARAMETERS | {"new group": np.exp(effect[-1]), "known group": np.exp(effect[0])}
+    return {
+        name: ends["lower"] <= truth[name.removeprefix("robust ")] <= ends["upper"]
+        for name, ends in intervals_of(data).items()
+    }
 
 
 def rejects_no_effect(groups, rng):
@@ -80,13 +93,18 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=150)
     parser.add_argument("--groups", type=int, nargs="+", default=[5, 10, 50])
+    parser.add_argument("--posterior", action="store_true", help="use bp.fit, on the same samples")
     options = parser.parse_args()
+    intervals_of = by_posterior if options.posterior else by_likelihood
     warnings.simplefilter("ignore", bp.BayprWarning)
     for groups in options.groups:
         for i, setting in enumerate(SETTINGS):
             rng = np.random.default_rng([groups, i])
-            covered = pd.DataFrame(trial(setting, groups, rng) for _ in range(options.trials))
+            trials = [trial(intervals_of, setting, groups, rng) for _ in range(options.trials)]
+            covered = pd.DataFrame(trials)
             print(groups, setting, (100 * covered.mean()).round().astype(int).to_dict(), flush=True)
+        if options.posterior:
+            continue
         rng = np.random.default_rng(groups)
         rejected = np.mean([rejects_no_effect(groups, rng) for _ in range(3 * options.trials)])
         print(groups, f"groups: the test of no random effect rejects {rejected:.1%}", flush=True)
