@@ -45,6 +45,12 @@ def _table(data: bp.Lifetimes, **first) -> pd.DataFrame:
     return pd.concat([times, data.covariates], axis=1)
 
 
+def _with_standard_errors(fit) -> bp.Estimate:
+    estimate = fit()
+    _ = estimate.se
+    return estimate
+
+
 def against_survreg() -> Iterator[Row]:
     fibres = bp.datasets.load("fibres_10mm")
     fit = partial(bp.estimate, "Weibull", fibres.time)
@@ -59,6 +65,10 @@ def against_survreg() -> Iterator[Row]:
         work = f"Weibull regression MLE, {size:,} rows, {covariates} covariates"
         fit = partial(bp.estimate, "Weibull", data, formula=formula)
         yield _against_r(work, fit, SURVREG, _table(data), repeats, limit)
+        if size in (100, 10_000):
+            both = partial(_with_standard_errors, fit)
+            work_of_both = "The same, with standard errors"
+            yield _against_r(work_of_both, both, SURVREG, _table(data), repeats, 1)
     own, peer = seconds(fit, 2), None
     if surpyval := optional("surpyval"):
         columns = {"x": data.time, "Z": data.covariates.to_numpy(), "c": 1 - data.event}
