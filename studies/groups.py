@@ -80,6 +80,21 @@ def trial(intervals_of, setting, groups, rng):
     }
 
 
+def about_the_limit(setting, groups, trials, rng):
+    """Return the large-sample limit of the slope of ``x`` without a random effect, and how often
+    the robust interval holds that limit.
+    """
+    many = draw(setting, 100_000, np.random.default_rng(0))[0]
+    limit, held = bp.estimate("Weibull", many, formula="x + z").params["x"], 0
+    for _ in range(trials):
+        robust = bp.estimate(
+            "Weibull", draw(setting, groups, rng)[0], formula="x + z", cluster="group"
+        )
+        lower, upper = robust.confint().loc["x"]
+        held += lower <= limit <= upper
+    return limit, held / trials
+
+
 def rejects_no_effect(groups, rng):
     """Return whether the 5% test finds a random effect where there is none."""
     group = np.arange(groups).repeat(EACH)
@@ -108,6 +123,10 @@ def main():
         rng = np.random.default_rng(groups)
         rejected = np.mean([rejects_no_effect(groups, rng) for _ in range(3 * options.trials)])
         print(groups, f"groups: the test of no random effect rejects {rejected:.1%}", flush=True)
+        for i, setting in enumerate(SETTINGS):
+            rng = np.random.default_rng([groups, i])
+            limit, held = about_the_limit(setting, groups, 4 * options.trials, rng)
+            print(groups, f"{setting}: robust x tends to {limit:.3f}, and holds that in {held:.0%}")
 
 
 if __name__ == "__main__":
