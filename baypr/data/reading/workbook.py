@@ -14,7 +14,7 @@ import numpy as np
 from ...messages import listed
 from ..validation import DataError
 from .headers import plain
-from .lost_cells import finder_for, lost_in_xlsx
+from .lost_cells import finder_for, lost_in_xls, lost_in_xlsx
 from .numerals import is_date, is_number
 from .table import SAMPLE, Cell, Grid, Merged, as_cell, filled
 
@@ -48,9 +48,13 @@ def read_workbook(content: bytes, sheet: str | None) -> Grid:
 
 
 def _sheet(book: "CalamineWorkbook", content: bytes, name: str) -> Sheet:
-    sheet = book.get_sheet_by_name(name)
     find_lost = finder_for(content)
+    # The merged cells of the other formats are found with their lost cells.
+    is_xlsx_or_xls = find_lost in (lost_in_xlsx, lost_in_xls)
+    sheet = book.get_sheet_by_name(name, load_merged_cells=is_xlsx_or_xls)
     lost, spans = find_lost(content, book.sheet_names.index(name))
+    if is_xlsx_or_xls:
+        spans = sheet.merged_cell_ranges
     # Dates from .xlsx keep a time of day, because users' programs identify a warranty chart's lots
     # by labels in that form.
     timed = (datetime.date,) if find_lost is lost_in_xlsx else ()
@@ -64,7 +68,7 @@ def _sheet(book: "CalamineWorkbook", content: bytes, name: str) -> Sheet:
         rows[row][column] = text
     return rows, [
         Merged(cell, range(top + 1, bottom + 2), range(left + 1, right + 2))
-        for (top, left), (bottom, right) in sheet.merged_cell_ranges or spans
+        for (top, left), (bottom, right) in spans
         for row in rows[top : top + 1]
         for cell in filled(row[left : left + 1])
     ]
