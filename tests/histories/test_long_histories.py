@@ -157,7 +157,7 @@ def test_the_sampled_density_is_the_models(longest):
 def test_nuts_and_predictive_draws_through_pymc():
     steps = {"start": np.arange(60) / 30, "load": np.arange(60) % 2 + np.arange(60) / 30}
     data = bp.Lifetimes(np.random.default_rng(1).weibull(2, 30)).with_schedule(steps)
-    options = {"draws": 300, "chains": 2, "tune": 300, "random_seed": 1, "progressbar": False}
+    options = {"draws": 8000, "chains": 2, "tune": 300, "random_seed": 1, "progressbar": False}
     fit = bp.fit(W, data, formula="load", fixed={"load": -0.7}, sampler="nuts", **options)
     assert "NUTS agrees with the integration" in str(fit)
     drawn = pm.sample_posterior_predictive(fit.idata, fit.model, random_seed=1, progressbar=False)
