@@ -13,7 +13,11 @@ _ARGUMENTS = {
     "formula": "str or dict, optional: The terms on which the log of the median depends.",
     "level": "float: The interval's probability, such as 0.95.",
     "one_sided": '{"lower", "upper"}, optional: Return only this bound, at ``level``.',
-    "kind": '{"profile", "wald", "bootstrap"}, optional: The kind of interval; see ``confint``.',
+    "kind": (
+        "str, optional: The kind of interval, which ``interval=`` can also give. For an estimate, "
+        'see ``confint``. For a posterior it is ``"credible"`` (equal-tailed) or ``"hpd"``.'
+    ),
+    "options": "object: ``one_sided``, ``interval``, ``replicates`` and ``random_seed``.",
     "replicates": "int: The number of simulated samples.",
     "random_seed": "int or numpy.random.Generator, optional: Makes the result reproducible.",
     "progressbar": "bool: Whether to show progress on standard error.",
@@ -34,8 +38,14 @@ _ARGUMENTS = {
         "the survivors in the data."
     ),
     "source": (
-        "Fit, Comparison, Posterior or Estimate: The result to plot. An Estimate is drawn without "
-        "an uncertainty band."
+        "object, list or dict: A Fit, Comparison, Posterior, Estimate, System, contrast or frozen "
+        "distribution. Several are drawn together, and a dict's keys label them."
+    ),
+    "label": "str, optional: The name in the legend.",
+    "color": "Matplotlib colour, optional: By default, the next that the Axes have not used.",
+    "interval": (
+        "str, optional: The kind of interval for the band. An estimate's is Wald's by default, or "
+        "the bootstrap's if its method has no likelihood."
     ),
     "fit": "Fit: The Bayesian fit to plot.",
     "ax": "matplotlib.axes.Axes, optional: Where to draw; by default a new figure.",

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .aliases import Array, ArrayOrFloat
+import numpy as np
+
+from .aliases import Array, ArrayOrFloat, Seed
 from .messages import check_level
 
 
@@ -47,7 +49,47 @@ class Level:
         bound = ends[int((self.one_sided == "upper") == (self.level > 0.5))]
         return (bound, extremes[1]) if self.one_sided == "lower" else (extremes[0], bound)
 
+    def quantiles(
+        self, draws: Array, extremes: Array | Sequence[ArrayOrFloat]
+    ) -> tuple[ArrayOrFloat, ArrayOrFloat]:
+        """Return the limits from draws along the first axis.
+
+        They are not interpolated, so that counts stay whole and infinite draws give no NaN.
+        """
+        shares = Level(self.two_sided or 1e-12).probabilities
+        return self.opened(np.quantile(draws, shares, axis=0, method="inverted_cdf"), extremes)
+
     def __str__(self) -> str:
         return (
             f"{100 * self.level:.4g}% {f'{self.one_sided} bound' if self.one_sided else 'interval'}"
         )
+
+
+CONFIDENCE_INTERVALS = ("profile", "wald", "normal", "bootstrap", "bootstrap-t")
+CREDIBLE_INTERVALS = ("credible", "hpd")
+
+
+@dataclass(frozen=True)
+class Interval:
+    """The interval that a user asks for. Without a ``kind``, it is the usual one for the source."""
+
+    level: Level = Level()
+    kind: str | None = None
+    replicates: int = 999
+    random_seed: Seed = None
+
+    @classmethod
+    def of(
+        cls,
+        level: float = 0.95,
+        kind: str | None = None,
+        *,
+        one_sided: str | None = None,
+        interval: str | None = None,
+        replicates: int = 999,
+        random_seed: Seed = None,
+    ) -> "Interval":
+        """Build it from a question's arguments, in which ``interval`` is the same as ``kind``."""
+        if kind is not None and interval not in (None, kind):
+            raise ValueError(f"kind is {kind!r} and interval is {interval!r}: give only one.")
+        return cls(Level(level, one_sided), kind or interval, replicates, random_seed)

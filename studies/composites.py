@@ -9,9 +9,10 @@ import pandas as pd
 import baypr as bp
 from baypr.bayes.fitting import quiet_fit
 from baypr.bayes.sampling.samplers import SamplerSettings
+from baypr.frequentist.intervals import confidence_intervals
 from baypr.frequentist.uncertainty.targets import QuantityTarget
 from baypr.laws.catalogue import as_family
-from baypr.levels import Level
+from baypr.levels import Interval
 from baypr.model.quantities import b_life
 from baypr.model.specification import plain_model
 
@@ -91,7 +92,7 @@ def trial(name: str, sample: int) -> dict[str, float]:
             optimum.target(parameter),
             QuantityTarget(b_life(percent), percent, optimum.centre),
         ]
-        table = optimum.intervals(targets, Level(), "profile", 0, None)[["lower", "upper"]]
+        table = confidence_intervals([optimum], targets, Interval())[["lower", "upper"]]
         ends |= {"Profile": table.iloc[0], "Profile B-life": table.iloc[1]}
     covered = {k: 100.0 * (low <= true["life" in k] <= high) for k, (low, high) in ends.items()}
     return {"Failures": data.n_failures, **covered}

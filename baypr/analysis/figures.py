@@ -16,22 +16,23 @@ from ..data.covariates import is_text
 from ..data.lifetimes import is_cut_off
 from ..decisions.plots import plot_replacement
 from ..laws.catalogue import WEIBULL
-from ..laws.law import Law
 from ..messages import CannotFit
 from ..model.functions import label_of
+from ..plots.canvas import Canvas
 from ..plots.curves import (
     plot_density,
     plot_hazard,
     plot_mean_cumulative,
-    plot_predictive,
     plot_survival,
 )
 from ..plots.effects import plot_life_stress
+from ..plots.empirical import EmpiricalCdf
 from ..plots.overviews import plot_comparison
 from ..plots.parameters import plot_joint, plot_posterior
+from ..plots.predictive import plot_predictive
 from ..plots.probability import PAPERS, by_level, draw_probability, straightest_paper
 from ..plots.residuals import plot_residuals
-from ..plots.sources import EmpiricalCdf, FittedCurves
+from ..plots.sources import FittedCurves
 from ..plots.style import COLOURS, MARKERS, legend, plain
 from .failure_modes import only
 from .findings import Findings, describe
@@ -63,10 +64,10 @@ def _figure(caption: str, draw: Draw) -> str:
     return _framed(_picture(draw, (5.0, 3.5))[0], caption)
 
 
-def _lines(found: Findings) -> dict[str, FittedCurves]:
+def _lines(found: Findings) -> list[FittedCurves]:
     source = found.model.source
     if not found.model.formula or not found.needed:
-        return {"": FittedCurves(found.source)}
+        return [FittedCurves(found.source)]
     assert found.data.covariates is not None
     levels = found.data.covariates[found.needed].drop_duplicates()
     names = {*found.needed} == {*state_of(found.model.top_fit).law.covariates}
@@ -74,9 +75,9 @@ def _lines(found: Findings) -> dict[str, FittedCurves]:
     if names and (len(levels) < len(MARKERS) or found.data.schedule is not None):
         # Units with different stress histories have no common line to draw.
         with suppress(CannotFit):
-            lines = {
-                k or "under the schedule": v for k, v in by_level(FittedCurves(source)).items()
-            }
+            for each in by_level(FittedCurves(source)):
+                name = each.name or "under the schedule"
+                lines[name] = FittedCurves(each.source, name)
     rows = (
         [found.request.at]
         if found.levels is None
@@ -87,26 +88,27 @@ def _lines(found: Findings) -> dict[str, FittedCurves]:
     for row in rows:
         name = ", ".join(f"{k} = {label_of(row[k])}" for k in row)
         lines.pop(name, None)
-        lines = {name: FittedCurves(source.at(dict(row)))} | lines
-    return lines
+        lines = {name: FittedCurves(source.at(dict(row)), name)} | lines
+    return list(lines.values())
 
 
 def _probability(found: Findings, ax: Axes) -> None:
     request, lines = found.request, _lines(found)
-    mark = None
+    marks = []
     if found.headline is not None:
-        mark = request.percent, *found.headline[["median", "lower", "upper"]]
+        marks.append((request.percent, *found.headline[["median", "lower", "upper"]]))
     lives = [] if found.levels is None else found.lives.table["median"]
     reach = [life for life in lives if 0 < life < 1e4 * found.data.time.max()]
     heaviest = FittedCurves(found.at_conditions(found.model.top_fit, single=True))
     own = {leaf.alias.lower() for leaf in found.family.leaves.values()}
     paper = own.pop() if len(own) == 1 and own <= PAPERS.keys() else None
     paper = paper or straightest_paper(heaviest, min(found.data.n_failures / found.data.n, 0.95))
-    draw_probability(ax, lines, paper, request.level.level, mark, found.units, reach)
+    canvas = Canvas(ax, len(lines))
+    draw_probability(canvas, lines, paper, request.level.level, marks, [found.units], reach)
     if found.has_modes and found.modes is not None and found.levels is None:
         ages, names = np.geomspace(*ax.get_xlim(), 100), found.modes.names
         for (label, name), colour in zip(names.items(), COLOURS[1:], strict=False):
-            shares = FittedCurves(only(found.source, label, names)).band(Law.cdf, ages)[0]
+            shares = FittedCurves(only(found.source, label, names)).of("cdf", ages)
             ax.plot(ages, shares, "--", color=colour, lw=1.2, label=f"{plain(name)} alone")
     heading, *text = map(plain, _parameters(found))
     narrow = ax.figure.get_figwidth() < 6  # type: ignore[union-attr]

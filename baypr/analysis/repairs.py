@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Array
-from ..bayes.prediction.answers import Answer, evaluate, plug_in, tabulate
+from ..bayes.prediction.answers import Answer
 from ..bayes.prediction.questions import PosteriorQueries
-from ..bayes.prediction.source import components_of
 from ..data.histories import in_service, system_ages, windows_watched
 from ..data.lifetimes import Lifetimes
 from ..data.mean_cumulative import mean_cumulative
@@ -18,11 +17,20 @@ from ..data.spells import MINIMAL
 from ..frequentist.hypotheses.repairs import TrendTest, trend_test
 from ..frequentist.result import optimum_of
 from ..laws.catalogue import LOGLOGISTIC, LOGNORMAL, WEIBULL
+from ..laws.combined import blocks
 from ..laws.family import LogTimeLaw
 from ..laws.law import freeze
+from ..levels import Interval
 from ..messages import CannotFit, counted, listed, p_value
+from ..model.conditions import Conditions
 from ..model.means import log_mean
-from ..model.quantities import NOT_NEGATIVE
+from ..model.quantities import PROBABILITY, Quantity
+from ..model.repairs import hazard_within
+from ..questions.curves import Curve
+from ..questions.estimands import OfOneCurve
+from ..questions.placing import regression_curve
+from ..questions.questions import answer
+from ..questions.source import curve_of, over_its_own_units
 from .attempts import attempting
 from .conclusion import Conclusion
 from .findings import Findings, describe
@@ -34,7 +42,7 @@ from .screening import screen
 from .tables import Section, forecast_section, interval_table
 from .words import figure, stated
 
-_MAX_SYSTEMS_AVERAGED = 500
+_SYSTEMS_AT_ONCE = 100
 
 
 def findings_of_repairs(data: Lifetimes, request: Request) -> "RepairFindings":
@@ -92,47 +100,58 @@ class RepairFindings(Findings):
         ends = np.quantile(draws, [0.5, *self.request.two_sided.probabilities])
         return pd.Series(ends, ["median", "lower", "upper"])
 
-    def _over_the_systems(
-        self,
-        name: str,
-        of_each: Callable[[LogTimeLaw, Array], Array],
-        of_mean: Callable[[Array], Array] = np.asarray,
-    ) -> Answer:
-        rows = np.arange(0, len(self.systems), len(self.systems) // _MAX_SYSTEMS_AVERAGED + 1)
+    def _answer(self, curve: Curve, quantity: Quantity) -> Answer:
+        return answer(OfOneCurve.of(curve, quantity), Interval(self.request.level))
 
-        def mean(law: LogTimeLaw) -> Array:
-            laws = law.of_rows(self.systems.covariates)(slice(None), rows)
-            return of_mean(of_each(laws, self.systems.time[rows]).mean(axis=-1, keepdims=True))
+    @cached_property
+    def _each_system(self) -> Curve:
+        """A curve whose distributions have a column for each system, if the systems differ."""
+        curve = regression_curve(curve_of(self.source))
+        if not curve.models_without_conditions:
+            return curve
+        return curve.at(Conditions(self.systems.covariates, several=True))
 
-        components = components_of(self.source, anywhere=True)
-        draws, mle = evaluate(components, mean, 1), plug_in(components, mean)
-        return tabulate(name, name, None, draws, mle, self.request.level, NOT_NEGATIVE)
+    def _mean_at_present_ages(
+        self, function: Callable[[LogTimeLaw, Array], Array], laws: LogTimeLaw
+    ) -> Array:
+        ages, shares = self.systems.time, self.systems.count / self.systems.n
+        laws = laws.map(lambda values: np.broadcast_to(values, (len(values), len(ages))))
+        some = blocks(len(ages), _SYSTEMS_AT_ONCE)
+        return np.sum([function(laws[:, k], ages[k]) @ shares[k] for k in some], axis=0)[:, None]
 
     @cached_property
     def between_failures(self) -> pd.Series:
         """The mean time between one system's failures, at the systems' present ages."""
 
-        def rate(law: LogTimeLaw, age: Array) -> Array:
-            return (
-                freeze(law).hazard(age) if self.data.repair == MINIMAL else np.exp(-log_mean(law))
-            )
+        def when_repaired(laws: LogTimeLaw, _: Array) -> Array:
+            return 1 / self._mean_at_present_ages(lambda law, age: freeze(law).hazard(age), laws)
 
-        return self._over_the_systems("mtbf", rate, np.reciprocal).table.iloc[0]
+        def when_renewed(fleet: LogTimeLaw, _: Array) -> Array:
+            return 1 / fleet.family.averaged(lambda law: np.exp(-log_mean(law)), fleet)
+
+        if self.data.repair == MINIMAL:
+            curve, mtbf = self._each_system, Quantity("mtbf", "mtbf", None, when_repaired)
+        else:
+            fleet = self.source if self.request.at else over_its_own_units(self.source)
+            curve, mtbf = curve_of(fleet), Quantity("mtbf", "mtbf", None, when_renewed)
+        return self._answer(curve, mtbf).table.iloc[0]
 
     @cached_property
     def reliability(self) -> Answer | None:
         """The probability that a system completes a further mission without a failure."""
 
         def survival(mission: float, law: LogTimeLaw, age: Array) -> Array:
-            return np.exp(freeze(law).logsf(age + mission) - freeze(law).logsf(age))
+            return np.exp(-hazard_within(law, mission, age))
+
+        def of_each_mission(laws: LogTimeLaw, missions: Array) -> Array:
+            means = [self._mean_at_present_ages(partial(survival, k), laws) for k in missions]
+            return np.hstack(means)
 
         if not (missions := self.request.missions):
             return None
-        answers = [self._over_the_systems("reliability", partial(survival, k)) for k in missions]
-        answers[0].table = pd.concat([k.table for k in answers]).set_axis(
-            pd.Index(missions, name="time")
-        )
-        return answers[0]
+        rows = pd.Index(missions, name="time")
+        quantity = Quantity("reliability", "reliability", rows, of_each_mission, None, PROBABILITY)
+        return self._answer(self._each_system, quantity)
 
     @cached_property
     def forecast(self) -> Answer | None:

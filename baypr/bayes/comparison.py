@@ -22,7 +22,7 @@ from ..model.specification import Formulas, Model, specify
 from .checks.loo import check_enough_draws, side_by_side, standard_error
 from .fit_state import FitState
 from .fitting import quiet_fit
-from .prediction.answers import Component
+from .prediction.components import Component
 from .prediction.questions import PosteriorQueries
 from .priors.defaults import checked_priors
 from .priors.prior import GivenPriors, Prior

@@ -12,7 +12,7 @@ from ..model.specification import Model
 from .checks.loo import Loo, leave_one_out
 from .compat import ArviZData, datasets_of
 from .estimates import Estimates
-from .prediction.answers import Component
+from .prediction.components import Component
 from .sampling.draws import law_from
 from .sampling.posterior_density import PosteriorDensity
 from .sampling.samplers import IN_WORDS
@@ -65,7 +65,7 @@ class FitState:
 
     @property
     def component(self) -> Component:
-        return Component(self.law, self.estimates.plug_in(), self.density.priors, run=self.idata)
+        return Component(self.law, self.estimates.plug_in(), self.density, run=self.idata)
 
     @cached_property
     def loo(self) -> Loo:

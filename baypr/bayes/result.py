@@ -15,15 +15,18 @@ from ..data.lifetimes import Lifetimes
 from ..display import PrintedResult
 from ..docstrings import documented
 from ..frequentist.methods.catalogue import as_method
+from ..levels import Interval, Level
 from ..messages import check_level, check_replicates, listed, warn_each
 from .checks.predictive import pit, predictive
 from .checks.sensitivity import prior_sensitivity
 from .compat import ArviZData
 from .fit_state import FitState
-from .prediction.answers import Component
+from .prediction.answers import is_hpd
+from .prediction.components import Component
+from .prediction.losses import Loss
 from .prediction.questions import PosteriorQueries
 from .storage import save
-from .summary import estimate_columns, posterior_columns
+from .summary import bayes_column, estimate_columns, posterior_columns, with_hpd
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -115,25 +118,33 @@ class Fit(PosteriorQueries, PrintedResult):
 
     @documented(
         "DataFrame",
-        methods="list of str: The estimators to show.",
-        confint="bool: Whether to add their intervals.",
+        methods="list: The estimators to show, by name, and any losses such as ``bp.Linex(1)``.",
+        confint="bool: Whether to add the estimators' intervals.",
+        interval='{"credible", "hpd"}: The kind of posterior interval.',
     )
     def summary(
         self,
-        methods: Sequence[str] = ("mle", "mps"),
+        methods: Sequence[str | Loss] | Loss = ("mle", "mps"),
         *,
         level: float = 0.95,
         confint: bool = False,
+        interval: str = "credible",
         random_seed: Seed = 0,
     ) -> pd.DataFrame:
         """Return a row for each parameter, with the point estimates and a posterior summary.
 
-        ``lower`` and ``upper`` bound the equal-tailed credible interval. With ``confint``, each
-        method also gets its confidence interval (by profile likelihood for ``mle`` and ``mps``,
-        else by a bootstrap with ``random_seed``) and its ``percentile`` in the posterior.
+        ``lower`` and ``upper`` bound the credible interval, which is equal-tailed by default. They
+        span both pieces of an HPD region that has two, and ``attrs["pieces"]`` keeps those. A loss
+        gives a column of Bayes estimates. With ``confint``, each estimator also gets its confidence
+        interval (by profile likelihood for ``mle`` and ``mps``, else by a bootstrap with
+        ``random_seed``) and its ``percentile`` in the posterior.
         """
         level, draws, tables = check_level(level), self._fitted.draws, []
-        for name in [methods] if isinstance(methods, str) else methods:
+        wants_hpd = is_hpd(Interval(Level(level), interval))
+        for name in [methods] if isinstance(methods, str | Loss) else methods:
+            if isinstance(name, Loss):
+                tables.append(bayes_column(name, draws, self._fitted.component))
+                continue
             method = as_method(name).name
             new, estimate = method not in self.estimates, self.estimates.attempt(method)
             if new and (estimate is not None or method not in ("mle", "mps")):
@@ -146,7 +157,8 @@ class Fit(PosteriorQueries, PrintedResult):
                 estimate_columns(method, estimate, draws, level if confint else None, random_seed)
             )
         tables.append(posterior_columns(draws, level, self._fitted.provenance.most_ess))
-        return pd.concat(tables, axis="columns").rename_axis("parameter")
+        table = pd.concat(tables, axis="columns").rename_axis("parameter")
+        return with_hpd(table, draws, level) if wants_hpd else table
 
     @documented("Series")
     def loo(self) -> pd.Series:

@@ -8,13 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Array, Seed
+from ..frequentist.intervals import confidence_intervals
 from ..frequentist.result import Estimate, optimum_of
 from ..laws.frozen import numeric
-from ..levels import Level
-from ..messages import listed
+from ..levels import Interval, Level
+from ..messages import listed, warn_each
 from ..model.coefficients import values_of
 from . import compat
 from .prediction.answers import heavy_tailed
+from .prediction.components import Component
+from .prediction.hpd import hpd_pieces, in_words
+from .prediction.losses import Loss, Marginals, bayes_estimates
 
 
 @numeric
@@ -80,7 +84,42 @@ def estimate_columns(
         if method == "mle":
             table["se"] = [optimum.uncertainty.se(target) for target in targets]
         if level:
-            intervals = optimum.intervals(targets, Level(level), None, 999, random_seed)
+            intervals = confidence_intervals(
+                [optimum], targets, Interval(Level(level), random_seed=random_seed)
+            )
             table[["lower", "upper"]] = intervals[["lower", "upper"]].to_numpy()
             table["percentile"] = [100 * np.mean(draws[name] <= values[name]) for name in draws]
     return table.rename(columns=lambda column: f"{method}_{column}" if column else method)
+
+
+@numeric
+def with_hpd(table: pd.DataFrame, draws: Mapping[str, Array], level: float) -> pd.DataFrame:
+    """Return a summary with HPD intervals in place of the equal-tailed ones."""
+    regions = {name: hpd_pieces(values, level) for name, values in draws.items()}
+    table["lower"] = [pieces[0].lower for pieces in regions.values()]
+    table["upper"] = [pieces[-1].upper for pieces in regions.values()]
+    table.attrs["pieces"] = {
+        k: [(each.lower, each.upper) for each in v] for k, v in regions.items()
+    }
+    warn_each(in_words(name, pieces) for name, pieces in regions.items() if len(pieces) > 1)
+    return table
+
+
+@numeric
+def bayes_column(loss: Loss, draws: Mapping[str, Array], component: Component) -> pd.DataFrame:
+    """Return each parameter's Bayes estimate under a loss."""
+    assert component.density is not None
+    domains = [*map(component.density.model.domain, draws)]
+
+    def far_tails(with_extreme_shapes: bool) -> tuple[Array, Array]:
+        laws, log_density = component.far_tails(with_extreme_shapes)
+        return np.hstack([*values_of(laws, draws).values()]), log_density
+
+    marginals = Marginals(
+        labels=list(draws),
+        draws=np.transpose([each.ravel() for each in draws.values()]),
+        ranges=[(each.lower, each.upper) for each in domains],
+        are_signed=np.array([each.lower < 0 for each in domains]),
+        far_tails=far_tails,
+    )
+    return pd.DataFrame({str(loss): bayes_estimates(loss, [marginals])}, list(draws))

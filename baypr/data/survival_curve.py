@@ -128,7 +128,7 @@ def survival_steps(data: Lifetimes) -> tuple[Array, Array, Array]:
     used = np.flatnonzero(data.count)
     data = rows_of(data, used, data.count[used])
     if needs_turnbull(data):
-        after, end, survival = _turnbull_steps(data, tolerance=1e-7)
+        after, end, survival = turnbull_steps(data, tolerance=1e-7)
         return after[np.isfinite(end)], end[np.isfinite(end)], survival[1:][np.isfinite(end)]
     curve = _product_limit(data)
     return curve["time"], curve["time"], curve["survival"]
@@ -179,7 +179,7 @@ def _turnbull(data: Lifetimes) -> dict[str, Array]:
     if not data.n_failures:
         last = data.time.max(keepdims=True)
         return {"time": last, "survival": np.ones(1), "se_of_log": np.zeros(1), "after": last}
-    after, end, survival = _turnbull_steps(data, tolerance=1e-11)
+    after, end, survival = turnbull_steps(data, tolerance=1e-11)
     variance = np.r_[_variances(data, end, survival), np.nan]
     shown = np.isfinite(end)
     with np.errstate(all="ignore"):
@@ -192,7 +192,7 @@ def _turnbull(data: Lifetimes) -> dict[str, Array]:
     }
 
 
-def _turnbull_steps(data: Lifetimes, tolerance: float) -> tuple[Array, Array, Array]:
+def turnbull_steps(data: Lifetimes, tolerance: float) -> tuple[Array, Array, Array]:
     """Return the ends of the intervals with mass, and the survival before each and after all."""
     estimate = turnbull(Samples.of(data), tolerance=tolerance)
     mass = np.diff(estimate.cdf, prepend=0)
@@ -207,6 +207,20 @@ def _variances(data: Lifetimes, ends: Array, survival: Array) -> Array:
 
     It is the diagonal of the inverse of the observed information.
     """
+    solve, size = solver_of_information(data, ends, survival), len(ends) - 1
+    if solve is None:
+        return np.full(size, np.nan)
+    blocks = (
+        solve(np.eye(size, min(_SOLVED_AT_ONCE, size - i), -i)).diagonal(-i)
+        for i in range(0, size, _SOLVED_AT_ONCE)
+    )
+    return np.concatenate([np.zeros(0), *blocks])
+
+
+def solver_of_information(
+    data: Lifetimes, ends: Array, survival: Array
+) -> Callable[[Array], Array] | None:
+    """Return a function that multiplies by the covariance of Turnbull's estimate, if it has one."""
     kinds, size = CensoringKinds.of(data), len(ends) - 1
     start = np.minimum(kinds.start, np.nextafter(kinds.end, 0))
 
@@ -219,14 +233,9 @@ def _variances(data: Lifetimes, ends: Array, survival: Array) -> Array:
 
     whole = information(start, kinds.end) - information(np.minimum(data.entry, start), data.cutoff)
     try:
-        solve = splu(sparse.csc_array(whole)).solve if size else None
+        return splu(sparse.csc_array(whole)).solve if size else None
     except RuntimeError:  # Singular: truncation leaves some of the curve undetermined.
-        return np.full(size, np.nan)
-    blocks = (
-        solve(np.eye(size, min(_SOLVED_AT_ONCE, size - i), -i)).diagonal(-i)  # type: ignore[misc]
-        for i in range(0, size, _SOLVED_AT_ONCE)
-    )
-    return np.concatenate([np.zeros(0), *blocks])
+        return None
 
 
 def _with_limits(curve: dict[str, Array], confidence: Level, kind: str) -> pd.DataFrame:

@@ -1,6 +1,6 @@
-"""Decisions based on a lifetime distribution or its posterior.
+"""Decisions and comparisons that are based on one or more sources of answers.
 
-The public functions are in ``age_replacement.py``, ``systems.py``, ``demonstrations.py`` and
-``planning.py``. Start with ``life_draws.py``, which gives them one interface to a known
-distribution, a posterior or a system.
+The public functions are in ``contrasts.py``, ``systems.py``, ``strength.py``,
+``age_replacement.py``, ``demonstrations.py`` and ``planning.py``. ``sources.py`` checks their
+arguments, and gives the lifetime distributions over which a decision is averaged.
 """

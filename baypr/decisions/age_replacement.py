@@ -1,5 +1,6 @@
 """``replacement``: the age at which to replace a unit that still works."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,14 +9,24 @@ from scipy import optimize
 
 from ..aliases import Array
 from ..bayes.prediction.answers import heavy_tailed
+from ..bayes.prediction.questions import as_source
 from ..data.histories import joined
+from ..data.lifetimes import unit_of_time
+from ..data.spells import MINIMAL
 from ..display import PrintedResult, number
 from ..docstrings import documented
+from ..frequentist.knowledge import quick_kind
+from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
-from ..levels import Level
-from ..messages import check_positive, warn_each
+from ..levels import Interval, Level
+from ..messages import check_positive, collected, warn_each
+from ..model.quantities import Quantity
+from ..questions.curves import Curve
+from ..questions.estimands import OfOneCurve
+from ..questions.questions import answer
+from ..questions.source import single_curve
 from .costs import AgeReplacement, MinimalRepair, Policy
-from .life_draws import SOURCE, LifeSource, is_minimally_repaired, life_draws_of, unit_of
+from .sources import SOURCE, LifeSource, lives_of, rests_on_estimates
 
 _MIN_SAVING = 1e-6
 """A relative saving smaller than this is treated as none."""
@@ -32,12 +43,14 @@ class Replacement(PrintedResult):
         When to replace. It is infinite where replacing does not pay.
     cost_rate, lower, upper : float
         The posterior mean of the rate at that age, and its equal-tailed interval at ``level``.
+        From an estimate, they are the plug-in rate and its confidence interval.
     run_to_failure : float
         The posterior mean of the rate with no preventive replacement. Under minimal repair it is
         infinite if the failure rate may rise without limit.
     p_pays : float
         The probability that replacing at ``age`` costs less than running to failure. Where the age
-        is infinite, it is the probability that some age would.
+        is infinite, it is the probability that some age would. An estimate gives NaN, and a warning
+        if its confidence interval allows that there is no saving.
     reason : str
         Why replacing does not pay. It is empty where it does.
     curve : DataFrame
@@ -84,7 +97,8 @@ def replacement(
     """Find the replacement age that minimises the posterior mean of the long-run cost rate.
 
     A unit is replaced at that age, or when it fails if that is sooner. A system that was fitted
-    under minimal repair is repaired at each failure instead, and replaced only at that age.
+    under minimal repair is repaired at each failure instead, and replaced only at that age. An
+    estimate is plugged in.
 
     Examples
     --------
@@ -94,8 +108,9 @@ def replacement(
     (493.05, 0.003462, 0.0056353)
     """
     costs = check_positive("preventive", preventive), check_positive("failure", failure)
-    sides, repaired = Level(level), is_minimally_repaired(source)
-    policy = (MinimalRepair if repaired else AgeReplacement)(life_draws_of(source), *costs)
+    sides, life = Level(level), single_curve(as_source("source", source))
+    repaired = life.repair == MINIMAL
+    policy = (MinimalRepair if repaired else AgeReplacement)(lives_of(life), *costs)
     every, never = policy.rates(policy.grid), policy.run_to_failure()
     if np.isnan(every).any() or np.isnan(never).any():
         raise ValueError(
@@ -109,15 +124,20 @@ def replacement(
     else:
         p_pays = float(np.mean(every.min(axis=1) < never * (1 - _MIN_SAVING)))
         age, rates, reason = np.inf, never, _why_not(policy, never, p_pays)
-    ends = np.quantile(np.c_[every, rates], sides.probabilities, axis=0, method="inverted_cdf")
+    if rests_on_estimates(life):
+        p_pays = np.nan
+        ends, doubts = _confidence_limits(life, policy, age, sides)
+    else:
+        ends, doubts = np.array(sides.quantiles(np.c_[every, rates], (0, np.inf))), []
     curve = pd.DataFrame(
         {"cost_rate": means, "lower": ends[0, :-1], "upper": ends[1, :-1]}
-        | {"failed": policy.lives.tails(policy.grid).cdf.mean(axis=0)},
+        | {"failed": policy.lives.at(policy.grid).tails.cdf.mean(axis=0)},
         pd.Index(np.exp(policy.grid), name="age"),
     )
-    sentences = _warnings_about(source, age, rates, never, p_pays)
+    sentences = doubts + _warnings_about(source, age, rates, never, p_pays)
     # A probability below 0.1% has a negligible effect on the expected cost.
-    if not repaired and (p_infinite_mean := np.mean(never == 0)) >= 0.001:
+    p_infinite_mean = np.mean(never == 0)
+    if not (repaired or rests_on_estimates(life)) and p_infinite_mean >= 0.001:
         sentences.append(
             f"The mean life is infinite with a probability of {p_infinite_mean:.1%}. Running to "
             "failure then costs nothing in the long run, since sooner or later a unit is installed "
@@ -131,7 +151,7 @@ def replacement(
     lower, upper = ends[:, -1].tolist()
     return Replacement(
         *(float(age), float(rates.mean()), lower, upper, float(never.mean()), p_pays),
-        *(reason, curve, level, unit_of(source), sentences, heading),
+        *(reason, curve, level, unit_of_time(source), sentences, heading),
     )
 
 
@@ -154,6 +174,39 @@ def _cheapest(policy: Policy, means: Array) -> tuple[float, Array]:
     ]
     best = min([*((each.fun, each.x) for each in found), (means.min(), grid[means.argmin()])])[1]
     return best, policy.rates(np.array([best]))[:, 0]
+
+
+def _confidence_limits(
+    life: Curve, policy: Policy, age: float, level: Level
+) -> tuple[Array, list[str]]:
+    """Return the limits of the cost rate on the grid and then at ``age``, and any warnings."""
+
+    def limits(name: str, rate: Callable[[Policy], Array], rows: int, kind: str | None) -> Array:
+        def function(law: LogTimeLaw, _: Array) -> Array:
+            return rate(policy.for_other(law))
+
+        index = pd.RangeIndex(rows, name="row") if rows > 1 else None
+        estimand = OfOneCurve.of(life, Quantity(name, name, index, function))
+        return answer(estimand, Interval(level, kind, random_seed=0)).to_numpy()[:, 1:].T
+
+    def at_the_age(own: Policy) -> Array:
+        return own.rates(np.log([age])) if np.isfinite(age) else own.run_to_failure()[:, None]
+
+    def relative(own: Policy) -> Array:
+        return at_the_age(own) / own.run_to_failure()[:, None]
+
+    with collected():
+        on_the_grid = limits("rate", lambda k: k.rates(k.grid), len(policy.grid), quick_kind(life))
+    with collected() as doubts:
+        own = limits("cost rate", at_the_age, 1, None)
+    with collected():
+        may_not_pay = np.isfinite(age) and not limits("ratio", relative, 1, None)[1, 0] < 1
+    if may_not_pay:
+        doubts.append(
+            f"At the {100 * level.level:.4g}% level, the data do not show that replacing at this "
+            "age costs less than running to failure. bp.fit gives the probability that it does."
+        )
+    return np.c_[on_the_grid, own], doubts
 
 
 def _why_not(policy: Policy, never: Array, p_pays: float) -> str:

@@ -10,9 +10,10 @@ from scipy import special
 from ..aliases import Array
 from ..display import PrintedResult, number
 from ..docstrings import documented
+from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..messages import check_level, check_positive, check_whole, counted, warn_each
-from .life_draws import SOURCE, LifeDraws, LifeSource, check_has_a_life, life_draws_of
+from .sources import SOURCE, LifeSource, life_curve, lives_of, rests_on_estimates
 
 _MAX_UNITS, _LARGE_TIME_RATIO = 10**15, 3.0
 
@@ -35,7 +36,7 @@ class Demonstration(PrintedResult):
     p_pass : float
         The probability that the product described by the source passes.
     p_meets : float
-        The probability that it has the reliability to be shown.
+        The probability that it has the reliability to be shown. An estimate gives NaN.
     warnings : list of str
     """
 
@@ -77,6 +78,7 @@ def demonstration(
     A product with exactly that reliability must fail the test with probability at least ``level``.
     Its distribution is taken to be the source's, rescaled in time, so only the source's shape
     affects the number of units. With a posterior, the consumer's risk is averaged over the draws.
+    An estimate is plugged in.
 
     Examples
     --------
@@ -93,9 +95,9 @@ def demonstration(
     mission, level = check_positive("mission", mission), check_level(level)
     length = mission if test_time is None else check_positive("test_time", test_time)
     failures = check_whole("failures", failures, 0)
-    check_has_a_life(source, "to demonstrate")
-    lives = life_draws_of(source)
-    own = lives.tails(np.log([mission, length]))
+    life = life_curve("source", source, "to demonstrate")
+    lives = lives_of(life)
+    own = lives.at(np.log([mission, length])).tails
     p_at_limit, warnings = _p_fail_at_the_limit(lives, reliability, mission, length)
 
     def passes(units: int, p_fail: Array) -> float:
@@ -117,7 +119,7 @@ def demonstration(
             f"This product passes with a probability of only {p_pass:.1%}. "
             + (way_out if p_meets >= 0.5 else "It probably falls short of the reliability.")
         )
-    if lives.size == 1 and abs(np.log(length / mission)) > np.log(_LARGE_TIME_RATIO):
+    if lives.shape[0] == 1 and abs(np.log(length / mission)) > np.log(_LARGE_TIME_RATIO):
         warnings.append(
             f"The test lasts {length / mission:.3g} times the mission, so the plan rests heavily "
             "on the shape, which is taken as known. Give a Fit, to allow for doubt about it."
@@ -129,11 +131,13 @@ def demonstration(
         f"and allow {counted(failures, 'failure') if failures else 'no failure'}."
     )
     risk = passes(units, p_at_limit)
+    if rests_on_estimates(life):
+        p_meets = np.nan
     return Demonstration(units, length, failures, risk, p_pass, p_meets, warnings, heading)
 
 
 def _p_fail_at_the_limit(
-    lives: LifeDraws, reliability: float, mission: float, length: float
+    lives: LogTimeLaw, reliability: float, mission: float, length: float
 ) -> tuple[Array, list[str]]:
     """Return the probability that a unit with exactly the required reliability fails on test.
 
@@ -141,12 +145,13 @@ def _p_fail_at_the_limit(
     """
     if length == mission:
         return np.array([1 - reliability]), []
-    log_life = lives.log_quantile(np.array([1 - reliability]))
+    log_life = lives.log_b_life(np.array([1 - reliability]))
     unreachable = np.isinf(log_life[:, 0])
-    stretched = lives.tails(np.nan_to_num(log_life, posinf=0) + np.log(length / mission)).cdf[:, 0]
+    log_end = np.nan_to_num(log_life, posinf=0) + np.log(length / mission)
+    stretched = lives.at(log_end).tails.cdf[:, 0]
     if not unreachable.any():
         return stretched, []
-    hazards = lives.tails(np.log([mission, length])).log_cumulative_hazard
+    hazards = lives.at(np.log([mission, length])).tails.log_cumulative_hazard
     multiplied = -np.expm1(np.log(reliability) * np.exp(hazards[:, 1] - hazards[:, 0]))
     warning = (
         f"With a probability of {unreachable.mean():.1%}, more than {100 * reliability:.10g}% of "

@@ -10,14 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Array, Seed
-from ..bayes.prediction.answers import Component, heavy_tailed
-from ..bayes.prediction.arguments import components_in
-from ..bayes.prediction.questions import PosteriorQueries
+from ..bayes.prediction.answers import heavy_tailed
+from ..bayes.prediction.questions import as_source
 from ..data.schemes import Scheme, TypeI
 from ..display import PrintedResult, progress
 from ..docstrings import documented
 from ..laws.frozen import numeric
-from ..laws.law import Law
 from ..messages import (
     check_level,
     check_positive,
@@ -31,10 +29,13 @@ from ..model import quantities
 from ..model.coefficients import is_as_fitted, models_of
 from ..model.conditions import Conditions
 from ..model.parameters import free_names
+from ..questions.curves import ModelCurve, PopulationCurve
+from ..questions.knowledge import reordered
+from ..questions.source import curve_of, single_curve
 from ..simulation import workers
 from ..simulation.design import Block, check_seed, check_tests, scheme_in_words
-from .life_draws import UnitLifeDraws, check_has_a_life
 from .planned_tests import RECORD, Plan, PlannedTests, run_block
+from .sources import LifeSource, check_has_a_life, values_for_a_decision
 
 _Schemes: TypeAlias = Scheme | Sequence[Scheme | None] | None
 _Table: TypeAlias = Mapping[str, Any] | pd.DataFrame
@@ -75,7 +76,7 @@ class LifeTestPlans(PrintedResult):
 @documented("LifeTestPlans: Its ``table`` has a row for each plan.")
 @numeric
 def plan_test(
-    source: Law | PosteriorQueries,
+    source: LifeSource,
     n: int | Sequence[int] | Sequence[Sequence[int]] | Array,
     scheme: _Schemes = None,
     b_life: float = 10,
@@ -97,7 +98,7 @@ def plan_test(
 
     Parameters
     ----------
-    source : Law, Fit, Comparison or Posterior
+    source : Law, Estimate, Fit, Comparison or Posterior
         What is believed of the product before the test.
     n : int or list
         The units on test, or a list with one number for each plan. With ``conditions``, a plan is
@@ -130,14 +131,13 @@ def plan_test(
     """
     if not check_positive("b_life", b_life) < 100:
         raise ValueError(f"b_life is a percentage below 100, such as 10, not {b_life!r}.")
-    check_has_a_life(source, "to test")
     level, executor, seed = (
         check_level(level),
         workers.check_executor(executor),
         check_seed(random_seed),
     )
-    components, stresses, in_use = _checked_source(source, conditions, use)
-    plans, families = _plans(n, scheme, stresses), [each.law.family for each in components]
+    curve, stresses, in_use = _checked_source(source, conditions, use)
+    plans, families = _plans(n, scheme, stresses), [law.family for law in curve.laws]
     if any(each.never_fails for each in families) and not all(
         isinstance(p.scheme, TypeI) for p in plans
     ):
@@ -147,9 +147,9 @@ def plan_test(
     total = usual if replicates is None else check_replicates(replicates)
     # Every plan uses the same true distributions, which reduces the Monte Carlo error of their
     # comparison.
-    draws = int(np.prod(components[0].law.shape))
-    order = np.random.default_rng(seed).permutation(max(total, draws))
-    truths = UnitLifeDraws.of(components, order[:total]).parts
+    values = values_for_a_decision(curve)
+    order = np.random.default_rng(seed).permutation(max(total, values.size))
+    truths = reordered([*curve.pieces(values)], order[:total])
     life = quantities.b_life(b_life)
     tests = PlannedTests(plans, truths, stresses, in_use, life, level, fixed or {}, seed)
     _check_estimable(tests)
@@ -167,32 +167,38 @@ def plan_test(
 
 
 def _checked_source(
-    source: Law | PosteriorQueries, conditions: _Table | None, use: _Table | None
-) -> tuple[list[Component], pd.DataFrame | None, pd.DataFrame | None]:
-    """Return the source's components, the test conditions and the use condition, all checked."""
-    components = components_in("source", source, anywhere=True)
-    models = models_of(each.law for each in components)
+    given: LifeSource, conditions: _Table | None, use: _Table | None
+) -> tuple[ModelCurve, pd.DataFrame | None, pd.DataFrame | None]:
+    """Return the source's curve, the test conditions and the use condition, all checked."""
+    curve = curve_of(source := as_source("source", given))
+    check_has_a_life(curve, "to test")
+    if not isinstance(curve, ModelCurve) or isinstance(curve, PopulationCurve):
+        raise ValueError(
+            "plan_test fits the source's own family to each simulated test, and a system or a "
+            "population has none. Plan a test of one component, or at one condition."
+        )
+    models = models_of(curve.laws) if curve.conditions is None else []
     if conditions is None and use is None:
         try:
-            components = components_in("source", source)
+            single_curve(source)
         except ValueError as error:
             if not any(model.covariates for model in models):
                 raise
             raise ValueError(
                 f"{error} For a test at several stresses, give conditions= and use= instead."
             ) from None
-        if any(each.law.family.has_steps for each in components):
+        if any((rows := curve.rows(law)) and rows.has_steps for law in curve.laws):
             raise ValueError(
                 "plan_test takes steady stresses, and not a schedule. Give the regression itself, "
                 "with conditions= and use=."
             )
-        return components, None, None
+        return curve, None, None
     if conditions is None or use is None:
         raise ValueError(
             "Give both conditions=, the stresses of the test, and use=, the condition at which the "
             "life is wanted."
         )
-    if not all(is_as_fitted(each.law) for each in components):
+    if not all(map(is_as_fitted, curve.laws)):
         raise ValueError(
             "With conditions=, the whole regression is fitted again, so no failure mode can be "
             "left out. Plan for one stress, with .at(...).without(...)."
@@ -205,7 +211,7 @@ def _checked_source(
     stresses, in_use = (Conditions.of(models, each, {}).table for each in (conditions, use))
     if len(in_use) > 1:
         raise ValueError("use takes one condition, and not a table of them.")
-    return components, stresses, in_use
+    return curve, stresses, in_use
 
 
 def _plans(n: Any, scheme: _Schemes, stresses: pd.DataFrame | None) -> list[Plan]:

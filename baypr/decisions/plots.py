@@ -5,8 +5,9 @@ from matplotlib.axes import Axes
 
 from ..display import number
 from ..docstrings import documented
-from ..plots.curves import draw_band
-from ..plots.style import GREY, VERMILION, axes, legend, with_unit
+from ..plots.canvas import Canvas
+from ..plots.sources import Band
+from ..plots.style import GREY, VERMILION, legend, with_unit
 from .age_replacement import Replacement
 
 
@@ -18,13 +19,16 @@ def plot_replacement(result: Replacement, ax: Axes | None = None) -> Axes:
             "plot_replacement takes the result of bp.replacement(source, preventive, failure); got "
             f"{type(result).__name__}."
         )
-    (ax,), curve, pays = axes(ax), result.curve, np.isfinite(result.age)
+    canvas = Canvas(ax, 1)
+    ax, curve, pays = canvas.ax, result.curve, np.isfinite(result.age)
     most_failed = curve.index[np.argmax(curve["failed"] >= 0.8 * curve["failed"].max())]
     end = np.clip(most_failed, 2 * result.age, 4 * result.age) if pays else 1.5 * most_failed
     shown = curve.iloc[: np.searchsorted(curve.index, end) + 1]
-    band = shown[["cost_rate", "lower", "upper"]].to_numpy().T
-    is_known = np.array_equal(band[1], band[2])
-    draw_band(ax, shown.index, band[:1] if is_known else band, "Expected cost", result.level)
+    rate, *limits = shown[["cost_rate", "lower", "upper"]].to_numpy().T
+    kind = "confidence" if np.isnan(result.p_pays) else "credible"
+    band = Band(rate, np.array(limits), f"{100 * result.level:.4g}% {kind} band")
+    is_known = np.array_equal(*limits)
+    canvas.band(shown.index, Band(rate) if is_known else band, "Expected cost", canvas.styles[0])
     heights = [result.upper if pays else np.interp(end, curve.index, curve["cost_rate"])]
     if np.isfinite(result.run_to_failure):
         ax.axhline(result.run_to_failure, color=GREY, linestyle="--", label="Run to failure")

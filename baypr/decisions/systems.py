@@ -1,47 +1,31 @@
 """Systems of components that fail independently: in series, in parallel, or k out of n."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from ..aliases import Array
-from ..bayes.prediction.answers import Answer, Component, can_be_infinite, tabulate
-from ..bayes.prediction.arguments import common_unit, components_in, from_one_run
-from ..bayes.prediction.questions import PosteriorQueries
 from ..display import PrintedResult
-from ..docstrings import documented, documented_methods
-from ..laws.frozen import numeric
-from ..laws.law import Law
-from ..levels import Level
-from ..messages import check_whole, collected, counted, listed
-from ..model import quantities
-from ..model.quantities import PROBABILITY, Quantity
-from .life_draws import SOURCE, Assembly, LifeDraws, UnitLifeDraws, check_has_a_life
-from .structure import SystemLifeDraws
+from ..docstrings import documented
+from ..frequentist.knowledge import quick_kind
+from ..messages import check_whole, collected, counted, listed, unknown
+from ..questions.curves import Curve, SystemCurve
+from ..questions.source import Source, common_unit
+from .sources import SOURCE, LifeSource, life_curve, rests_on_estimates
 
-Leaf: TypeAlias = Law | PosteriorQueries
-"""A component that is not itself a system."""
-Part: TypeAlias = "Leaf | System"
-_Value = TypeVar("_Value")
+Part: TypeAlias = LifeSource
 
 _TIE_TOLERANCE = 1e-3
 """Shares of the failures that differ by less are a tie."""
 
 
-@documented_methods(
-    "Answer: Its ``table`` has the median, mean, interval and MLE, and ``draws`` the posterior."
-)
-class System(Assembly, PrintedResult):
+class System(Source[Any, "System"], PrintedResult):
     """The result of :func:`series`, :func:`parallel` and :func:`k_of_n`.
 
-    Its methods work like those of a :class:`Fit`. Components from the same fit share each draw of
-    its parameters, and fail independently given that draw. All components run from time 0, and none
-    is repaired.
+    It answers the same questions as its components, in the same form. Components from the same fit
+    or estimate share its parameters, and fail independently given those. All components run from
+    time 0, and none is repaired.
 
     Attributes
     ----------
@@ -53,172 +37,49 @@ class System(Assembly, PrintedResult):
         The data's unit of time.
     """
 
+    data = None
+
     def __init__(self, k: int, components: Mapping[str, Part]) -> None:
         self.k, self.components, self.warnings = k, dict(components), []
-        for label, each in components.items():
-            if not isinstance(each, System):
-                check_has_a_life(each, "as a component")
-                components_in(f"Component {label}", each)
-        self.unit = common_unit("The components' times", (each for _, each in self._leaves()))
+        self._curve()
+        self.unit = self._unit = common_unit("The components' times", components.values())
 
-    def _leaves(self, prefix: str = "") -> Iterator[tuple[str, Leaf]]:
+    def _curve(self) -> SystemCurve:
+        curves: dict[int, Curve] = {}
         for label, each in self.components.items():
-            if isinstance(each, System):
-                yield from each._leaves(f"{prefix}{label}.")  # noqa: SLF001
-            else:
-                yield prefix + label, each
+            if id(each) not in curves:
+                curves[id(each)] = life_curve(f"Component {label}", each, "as a component")
+        return SystemCurve(self.k, {k: curves[id(each)] for k, each in self.components.items()})
 
-    def _fold(
-        self, known: dict[int, _Value], join: Callable[[int, list[_Value]], _Value]
-    ) -> _Value:
-        """Combine the sources' values, which ``known`` holds by ``id``, up the tree of systems."""
-        for each in self.components.values():
-            if isinstance(each, System) and id(each) not in known:
-                known[id(each)] = each._fold(known, join)  # noqa: SLF001
-        return join(self.k, [known[id(each)] for each in self.components.values()])
-
-    def _joined(self, known: dict[int, LifeDraws]) -> SystemLifeDraws:
-        lives = self._fold(known, SystemLifeDraws)
-        assert isinstance(lives, SystemLifeDraws)
-        return lives
-
-    @cached_property
-    def _sources(self) -> list[tuple[Leaf, list[Component]]]:
-        distinct = {id(each): each for _, each in self._leaves()}
-        return [(each, components_in("", each)) for each in distinct.values()]
+    @documented("System", cause='str: The component, named as in ``"pumps.2"`` if it is nested.')
+    def without(self, cause: str) -> "System":
+        """Return the system as it would be if one component could not fail."""
+        known = list(dict.fromkeys([*self.components, *self._curve().causes]))
+        if cause not in known:
+            raise unknown("component", cause, known)
+        if (rest := _if_it_never_fails(self, cause)) is None:
+            raise ValueError(f"If component {cause} never fails, nor does the system.")
+        return rest
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name[0] != "_"}
-
-    def _lives(self) -> SystemLifeDraws:
-        shape = max((own[0].law.shape for _, own in self._sources), key=np.prod)
-        runs: list[Leaf] = []
-        known: dict[int, LifeDraws] = {}
-        for source, own in self._sources:
-            run = next((i for i, each in enumerate(runs) if from_one_run(source, each)), len(runs))
-            runs += [source] * (run == len(runs) and own[0].run is not None)
-            # Two fits may have shared a seed, so the draws of all but the first are shuffled.
-            order = np.arange(np.prod(shape))
-            order = np.random.default_rng(run).permutation(order) if run else order
-            known[id(source)] = UnitLifeDraws.of(own, order.reshape(shape))
-        return self._joined(known)
-
-    def _at_the_mle(self) -> SystemLifeDraws | None:
-        known: dict[int, LifeDraws] = {}
-        for source, (first, *others) in self._sources:
-            if others or first.mle is None:
-                return None
-            one = first.mle.map(lambda values: np.reshape(values, (1, 1)))
-            known[id(source)] = UnitLifeDraws.of([Component(one)])
-        return self._joined(known)
-
-    @numeric
-    def _answer(
-        self,
-        quantity: Quantity,
-        function: Callable[[SystemLifeDraws], Array],
-        level: float,
-        one_sided: str | None,
-        **options: Any,
-    ) -> Answer:
-        interval, lives, at_mle = Level(level, one_sided), self._lives(), self._at_the_mle()
-        return tabulate(
-            *(quantity.name, quantity.heading, quantity.rows),
-            function(lives).reshape(*lives.shape, -1),
-            np.full(1, np.nan) if at_mle is None else function(at_mle)[0],
-            interval,
-            quantity.extremes,
-            lasting=lives.never_fails and quantity.extremes != PROBABILITY,
-            **options,
-        )
-
-    @documented("Answer", age="float: The age that the system has reached, still working.")
-    def reliability(
-        self,
-        time: ArrayLike,
-        level: float = 0.95,
-        *,
-        age: float = 0.0,
-        one_sided: str | None = None,
-    ) -> Answer:
-        """Return the probability of surviving each ``time``, from new or onward from ``age``."""
-        quantity = quantities.reliability(time, age)
-
-        def of(lives: LifeDraws) -> Array:
-            ages = np.r_[age, age + quantity.arguments]
-            logsf = np.where(ages > 0, lives.tails(np.log(ages + (ages == 0))).logsf, 0.0)
-            return np.exp(logsf[:, 1:] - logsf[:, :1])
-
-        return self._answer(quantity, of, level, one_sided)
-
-    def _quantiles(
-        self, quantity: Quantity, whole: float, level: float, one_sided: str | None
-    ) -> Answer:
-        shares = quantity.arguments / whole
-        return self._answer(
-            quantity, lambda lives: np.exp(lives.log_quantile(shares)), level, one_sided
-        )
-
-    def quantile(
-        self, q: ArrayLike, level: float = 0.95, *, one_sided: str | None = None
-    ) -> Answer:
-        """Return the time by which each fraction ``q`` of such systems fails."""
-        return self._quantiles(quantities.quantile(q), 1, level, one_sided)
-
-    def b_life(
-        self, percent: ArrayLike = 10, level: float = 0.95, *, one_sided: str | None = None
-    ) -> Answer:
-        """Return the time by which each ``percent`` of such systems fails: by default, B10."""
-        return self._quantiles(quantities.b_life(percent), 100, level, one_sided)
-
-    def mean_life(self, level: float = 0.95, *, one_sided: str | None = None) -> Answer:
-        """Return the mean time to the system's failure."""
-        mean = quantities.MEAN_LIFE
-        known = {id(each): bool(can_be_infinite(own, mean).any()) for each, own in self._sources}
-        unbounded = self._fold(known, lambda k, parts: sum(parts) >= k)
-        return self._answer(
-            mean, lambda lives: lives.mean_beyond()[:, None], level, one_sided, unbounded=unbounded
-        )
-
-    @documented(
-        "Answer: Its table also has ``p_largest``, the probability that a share is the largest.",
-        time="float: The end of the mission.",
-    )
-    def cause_shares(
-        self, time: float = np.inf, level: float = 0.95, *, one_sided: str | None = None
-    ) -> Answer:
-        """Return each component's share of the system's failures by ``time``, by default of all.
-
-        A failure is attributed to the component whose own failure stops the system, which makes
-        this the Barlow-Proschan importance. A nested component is named as in ``"pumps.2"``.
-        """
-        if np.ndim(time) or not time > 0:
-            raise ValueError(f"time must be one positive number; got {time!r}.")
-        rows = pd.Index([label for label, _ in self._leaves()], name="component")
-        described = replace(
-            quantities.reliability(0),
-            name="cause_share",
-            heading="Share of the system's failures" + f" by {time:g}" * bool(time < np.inf),
-            rows=rows,
-        )
-        answer = self._answer(described, lambda lives: lives.shares(np.log(time)), level, one_sided)
-        draws = answer.draws["cause_share"].values.reshape(-1, len(rows))
-        largest = draws >= draws.max(axis=1, keepdims=True) - 1e-9
-        answer.table["p_largest"] = largest.mean(axis=0)
-        return answer
+        return {name: value for name, value in vars(self).items() if name != "_shares"}
 
     @cached_property
     def _shares(self) -> pd.DataFrame:
+        """The table to print, whose first column is each component's share of the failures."""
+        curve = self._curve()
         with collected():
-            return self.cause_shares().table
+            if not rests_on_estimates(curve):
+                return self.cause_shares().table.drop(columns=["median", "mle"])
+            return self.cause_shares(kind=quick_kind(curve), random_seed=0)
 
     @property
     def limiting(self) -> str:
         """The component that is expected to stop the system most often; the first, in a tie."""
-        return str(self._shares["mean"].round(9).idxmax())
+        return str(self._shares.iloc[:, 0].round(6).idxmax())
 
     def _parts(self) -> list[str | pd.DataFrame]:
-        n, means = len(self.components), self._shares["mean"]
+        n, means = len(self.components), self._shares.iloc[:, 0]
         size = counted(n, "component")
         kinds = {1: f"{size} in parallel", n: f"{size} in series"}
         first = means.index[means > means.max() - _TIE_TOLERANCE]
@@ -234,9 +95,22 @@ class System(Assembly, PrintedResult):
         return [
             f"A system of {kinds.get(self.k, f'{size}, of which {self.k} must work')}",
             "Share of the system's failures (95% interval)",
-            self._shares.drop(columns=["median", "mle"]),
+            self._shares,
             verdict,
         ]
+
+
+def _if_it_never_fails(system: System, cause: str) -> System | None:
+    """Return the system with one component that cannot fail, or None if nor can the system."""
+    parts: dict[str, Part] = {}
+    for label, part in system.components.items():
+        if isinstance(part, System) and cause.startswith(f"{label}."):
+            if rest := _if_it_never_fails(part, cause.removeprefix(f"{label}.")):
+                parts[label] = rest
+        elif label != cause:
+            parts[label] = part
+    needed = system.k - (len(system.components) - len(parts))
+    return System(needed, parts) if needed else None
 
 
 def _labelled(unnamed: Sequence[Any], named: Mapping[str, Part]) -> dict[str, Part]:
@@ -252,7 +126,7 @@ def _labelled(unnamed: Sequence[Any], named: Mapping[str, Part]) -> dict[str, Pa
 
 _ARGUMENTS = {
     "components": SOURCE,
-    "named": "Law, Fit, Comparison, Posterior or System: The same, by name.",
+    "named": "Law, Estimate, Fit, Comparison, Posterior or System: The same, by name.",
 }
 
 

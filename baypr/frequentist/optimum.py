@@ -1,6 +1,6 @@
 """The best fit of one model to one sample, which underlies ``Estimate`` and is used internally."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,21 +10,18 @@ from ..aliases import Array, Seed
 from ..data.batch import Samples
 from ..data.lifetimes import Lifetimes
 from ..laws.frozen import numeric
-from ..levels import Level
-from ..messages import unknown, warn_each
+from ..messages import warn_each
 from ..model.parameters import free_names
 from .hypotheses.goodness_of_fit import distances_of
 from .hypotheses.repairs import systems_differ
 from .methods.criteria import Likelihood
 from .search.fitting import Fits, fit_each, peak_laws
 from .search.multistart import Search, distinct_peaks
-from .uncertainty.bootstrap import Bootstrap, Refits, bootstrap
+from .uncertainty.bootstrap import Refits, Replicates
 from .uncertainty.diagnosis import diagnose
-from .uncertainty.groups import Clusters, few_groups, with_group_uncertainty
-from .uncertainty.intervals import Uncertainty
+from .uncertainty.groups import Clusters, few_groups
+from .uncertainty.one_sample import Uncertainty
 from .uncertainty.targets import Target, target_in
-
-KINDS_OF_INTERVAL = ("profile", "wald", "bootstrap")
 
 
 class Optimum:
@@ -112,53 +109,21 @@ class Optimum:
         criterion = self.criterion.reported(peaks.loss)
         return pd.DataFrame({**laws.parameters(), "criterion": criterion, "loglik": loglik})
 
-    def intervals(
-        self, targets: Sequence[Target], level: Level, kind: str | None, replicates: int, seed: Seed
-    ) -> pd.DataFrame:
-        """Return a table of ``estimate``, ``lower`` and ``upper``, with a row for each target."""
-        table = self._intervals(targets, level, kind or self._usual_interval, replicates, seed)
-        if self.model.groups:
-            pairs = zip(targets, table[["lower", "upper"]].to_numpy(), strict=True)
-            ends = [with_group_uncertainty(self.found, *pair, level) for pair in pairs]
-            table[["lower", "upper"]] = np.reshape(ends, (-1, 2))
-        return table
+    def replicates(self, refits: Refits) -> Replicates:
+        return Replicates.of(refits, self.model, self.centre)
 
-    @property
-    def _usual_interval(self) -> str:
-        if self.clusters:
-            return "wald"
-        return "profile" if self.uncertainty.has_likelihood else "bootstrap"
-
-    def _intervals(
-        self, targets: Sequence[Target], level: Level, kind: str, replicates: int, seed: Seed
-    ) -> pd.DataFrame:
-        if kind not in KINDS_OF_INTERVAL:
-            raise unknown("kind of interval", kind, KINDS_OF_INTERVAL)
-        if kind == "bootstrap":
-            sampling = "nonparametric" if self.clusters else "parametric"
-            table = self.bootstrap(
-                self.refits(sampling, replicates, seed, False), targets, level
-            ).table
-            return table[["estimate", "lower", "upper"]].copy()
-        if not self.uncertainty.has_likelihood:
-            raise ValueError(
-                f"{kind} intervals need a likelihood, and {self.criterion.name} has none. "
-                "Use kind='bootstrap', or method='mle' or 'mps'."
-            )
-        if kind == "profile":
-            self.warn_if_clustered("A profile interval", "Use kind='wald' or 'bootstrap'.")
-        return self.uncertainty.intervals(targets, level, kind)
-
-    def bootstrap(self, refits: Refits, targets: Sequence[Target], level: Level) -> Bootstrap:
-        result = bootstrap(refits, targets, self.diagnosis.redundant, level, self.centre)
-        result.table = self.uncertainty.with_open_ends(result.table, targets, level)
-        return result
+    def usual_replicates(self, count: int, seed: Seed, with_errors: bool = False) -> Replicates:
+        """Return the parametric bootstrap's fits, or those of resampled clusters if it has any."""
+        kind = "nonparametric" if self.clusters else "parametric"
+        return self.replicates(self.refits(kind, count, seed, False, with_errors))
 
     def need_failures(self, for_what: str) -> None:
         if self.diagnosis.no_failures:
             raise ValueError(f"No unit has failed, so there is no fitted distribution {for_what}.")
 
-    def refits(self, kind: str, replicates: int, seed: Seed, progressbar: bool) -> Refits:
+    def refits(
+        self, kind: str, replicates: int, seed: Seed, progressbar: bool, with_errors: bool = False
+    ) -> Refits:
         self.need_failures("to draw replicates from. The default kind of interval is exact")
         if kind == "nonparametric" and self.model.groups:
             raise ValueError(
@@ -170,11 +135,12 @@ class Optimum:
                 "Drawing from the fitted model", "A nonparametric bootstrap resamples the clusters."
             )
         clusters = self.clusters.of_row if self.clusters else None
-        model = self.law, self.criterion.name, partial(self.refit, by_unit=kind == "parametric")
+        refit = partial(self.refit, by_unit=kind == "parametric", with_errors=with_errors)
+        model = self.law, self.criterion.name, refit
         return Refits(self.data, *model, kind, replicates, seed, progressbar, clusters=clusters)
 
     @numeric
-    def refit(self, samples: Samples, by_unit: bool) -> Fits:
+    def refit(self, samples: Samples, by_unit: bool, with_errors: bool = False) -> Fits:
         """Fit the same model to other samples.
 
         Their rows correspond to the data's individual units if ``by_unit``, or else to its rows.
@@ -182,7 +148,8 @@ class Optimum:
         count = self.data.count
         own = np.repeat(np.arange(len(count)), count) if by_unit else slice(None)
         rows = self.model.fitted_rows.take(own if samples.row is None else samples.row[0])
-        return fit_each(self.model, samples, type(self.criterion), self.fixed, rows, self.law)
+        method = type(self.criterion)
+        return fit_each(self.model, samples, method, self.fixed, rows, self.law, with_errors)
 
     def distances(self) -> Array:
         """Return the Kolmogorov-Smirnov, Anderson-Darling and Cramér-von Mises statistics."""

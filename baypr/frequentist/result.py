@@ -14,11 +14,12 @@ from ..data.lifetimes import Lifetimes
 from ..data.spells import MINIMAL
 from ..display import PrintedResult
 from ..docstrings import documented
-from ..levels import Level
+from ..levels import Interval, Level
 from ..messages import MOST_SIMULATED, check_whole, collected, listed
 from .assumptions import check_distribution, check_formula, check_within_data
 from .hypotheses.goodness_of_fit import GoodnessOfFit, goodness_of_fit
 from .initvals import other_peaks, starting_values
+from .intervals import confidence_intervals, percentile_bootstrap
 from .optimum import Optimum
 from .questions import EstimateQueries
 from .solving import find_optimum
@@ -161,10 +162,11 @@ class Estimate(EstimateQueries, PrintedResult):
         Parameters
         ----------
         level : float
-        kind : {"profile", "wald", "bootstrap"}, optional
+        kind : {"profile", "wald", "normal", "bootstrap", "bootstrap-t"}, optional
             By default profile likelihood for ``mle`` and ``mps``. The other methods have only the
             parametric percentile bootstrap. With a ``cluster`` the default is Wald's, and the
-            bootstrap resamples the clusters.
+            bootstrap resamples the clusters. Wald's interval is symmetric on a scale that keeps it
+            in range, such as the log, and ``"normal"`` is the estimate ± z standard errors.
         one_sided : {"lower", "upper"}, optional
             Gives that bound at ``level``, and leaves the other end open.
         replicates, random_seed
@@ -176,10 +178,8 @@ class Estimate(EstimateQueries, PrintedResult):
             ``lower`` and ``upper``. A limit that the data do not determine is 0 or infinite.
         """
         targets = [self._optimum.target(name) for name in self._free]
-        table = self._optimum.intervals(
-            targets, Level(level, one_sided), kind, replicates, random_seed
-        )
-        return table[["lower", "upper"]]
+        interval = Interval(Level(level, one_sided), kind, replicates, random_seed)
+        return confidence_intervals([self._optimum], targets, interval)[["lower", "upper"]]
 
     @documented(
         "Bootstrap: With ``table``, and every replicate in ``estimates``.",
@@ -201,7 +201,10 @@ class Estimate(EstimateQueries, PrintedResult):
         """
         targets = [self._optimum.target(name) for name in self._free]
         refits = self._optimum.refits(kind, replicates, random_seed, progressbar)
-        return self._optimum.bootstrap(refits, targets, Level(level))
+        sides = Level(level)
+        heading = f"{kind.capitalize()} bootstrap of {refits}, {level:.4g} level"
+        replicated = [self._optimum.replicates(refits)]
+        return percentile_bootstrap([self._optimum], replicated, targets, sides, heading)
 
     @documented("GoodnessOfFit: Its ``table`` has each statistic and p-value.")
     def goodness_of_fit(

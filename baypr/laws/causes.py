@@ -8,6 +8,7 @@ from scipy import special
 
 from ..aliases import Array, ArrayOrFloat
 from ..messages import unknown
+from .combined import CombinedFamily
 from .composite import Composite, compose
 from .composite_baselines import Competing, Shifted
 from .family import Family, LogTimeLaw, Point
@@ -81,6 +82,8 @@ def cumulative_incidence(law: LogTimeLaw, time: Array, cause: str) -> Array:
     mode = check_cause(law.family, cause)
     if law.family.steps:
         raise ValueError("An order statistic has no failure modes of its own.")
+    if isinstance(law.family, CombinedFamily):
+        return law.family.incidences(law, time)[..., mode]
     rows, (time,) = flatten(law, time)
     inner, (log_time,) = _competing_risks_within(
         rows.law, np.log(time).clip(-1e3, 1e17) - rows.log_scale
@@ -104,8 +107,17 @@ def cumulative_incidence(law: LogTimeLaw, time: Array, cause: str) -> Array:
     ).reshape(rows.shape)
 
 
+def incidences(law: LogTimeLaw, time: Array) -> Array:
+    """Return the probability of failing from each cause by ``time``, along a new last axis."""
+    if isinstance(law.family, CombinedFamily):
+        return law.family.incidences(law, time)
+    return np.stack([cumulative_incidence(law, time, k) for k in law.family.causes], axis=-1)
+
+
 def without_cause(law: LogTimeLaw, cause: str) -> LogTimeLaw:
     """Return the distribution with one cause eliminated and the others unchanged."""
+    if isinstance(law.family, CombinedFamily):
+        raise ValueError("Call without(...) on the fit or the system, and not on its distribution.")
     family, mode = cast(Composite, law.family), check_cause(law.family, cause)
 
     def pruned(whole: Family) -> Family:

@@ -19,7 +19,7 @@ from .backend import Backend
 from .baselines import BaselineLike
 from .generators import Generator
 from .parameters import POSITIVE, Domain, Scale
-from .tails import FromLogs, Tails, from_cdf, lazy
+from .tails import FromLogs, Tails, from_cdf, from_logsf, lazy
 from .user_defined import DeclaredGenerator
 
 if TYPE_CHECKING:
@@ -232,6 +232,22 @@ class Family:
     def near(self, law: "LogTimeLaw", log_time: Array) -> "LogTimeLaw":
         """Return a quicker form of ``law``, valid between the changes either side of a time."""
         return law
+
+    def landmarks(self, law: "LogTimeLaw", hazards: Array) -> Array:
+        """Return the log-times at which each component reaches these cumulative hazards.
+
+        ``law`` is a column, and the result has a row for each distribution. NumPy only.
+        """
+        tails = from_logsf(law.xp, -hazards)
+        logs = [leaf.log_quantile(tails) for leaf in self.leaf_laws(law).values()]
+        return np.logaddexp(np.hstack(logs), self.log_start(law))
+
+    def averaged(self, function: "Callable[[LogTimeLaw], Array]", law: "LogTimeLaw") -> Array:
+        """Return a function's mean over a population's units, or its value for a single unit.
+
+        Both ``law`` and the function's argument are columns, and each gets a row of values.
+        """
+        return function(law)
 
     def values_of(self, law: "LogTimeLaw") -> dict[str, Array]:
         """Return a distribution's parameter values. A composite adds some derived quantities."""

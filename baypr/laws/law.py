@@ -16,9 +16,11 @@ from .properties import (
     moments,
     order_statistics,
     partial,
+    service_time,
     shape,
 )
 from .properties.arguments import ages, numbers, positive, reals, whole_numbers
+from .properties.expectation import flatten
 
 
 @documented_methods("float or ndarray: The arguments and the parameters broadcast together.")
@@ -110,6 +112,14 @@ class Law(BasicLaw):
         """Return ``E[(X - x) ** order | X > x]``, by default the mean life left at age ``x``."""
         order = reals("order", order, least=0)
         return partial.distance_moment("mean residual life", self._law, ages(x), order, 1)
+
+    @numeric
+    def restricted_mean(self, x: ArrayLike) -> Array:
+        """Return ``E[min(X, x)]``, which is the area under the survival function up to ``x``."""
+        rows, (x,) = flatten(self._law, ages(x))
+        in_own_unit = np.exp(np.log(x) - rows.log_scale)
+        means = service_time.restricted_mean(rows.law[:, None], in_own_unit[:, None])[:, 0]
+        return np.minimum(np.exp(np.log(means) + rows.log_scale), x).reshape(rows.shape)
 
     @numeric
     def mean_past_lifetime(self, x: ArrayLike, *, order: ArrayLike = 1) -> Array:

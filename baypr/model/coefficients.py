@@ -184,8 +184,30 @@ class Coefficients(LogTimeLaw):
         uniform = (self.value(NEW_GROUP) * level) % 1
         return self.value(f"{name}_sigma") * special.ndtri(uniform)
 
+    def over_new_groups(self, rows: Rows) -> tuple[dict[str, Array], dict[str, Array]]:
+        """Return the ``predictors``' means over new groups, and their standard deviations.
+
+        A parameter has a standard deviation only if some row's group is new.
+        """
+        means, spreads = self.common_predictors(rows), dict[str, Array]()
+        for parameter, effect in self.model.effects.items():
+            columns = rows.designs[parameter].groups
+            for name, (levels, by) in zip(effect.groups, columns, strict=True):
+                is_new = levels < 0
+                if not is_new.all():
+                    known = self._table[name][self._index, levels.clip(min=0)]
+                    means[parameter] = means[parameter] + by * np.where(is_new, 0.0, known)
+                if is_new.any():
+                    own = self.value(f"{name}_sigma") * by * is_new
+                    is_first = parameter not in spreads
+                    spreads[parameter] = own if is_first else np.hypot(spreads[parameter], own)
+        return means, spreads
+
     def on(self, rows: Rows) -> LogTimeLaw:
-        law = self._finished(rows.lives(self.model.law(self.predictors(rows))))
+        return self.from_predictors(self.predictors(rows), rows)
+
+    def from_predictors(self, predictors: Values, rows: Rows) -> LogTimeLaw:
+        law = self._finished(rows.lives(self.model.law(predictors)))
         law.log_scale = np.broadcast_to(law.log_scale, law.shape)
         return law
 

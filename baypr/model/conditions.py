@@ -15,7 +15,7 @@ from ..data.lifetimes import Lifetimes, rows_of
 from ..data.schedules import SCHEDULE, Schedule, distinct_steps
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import log_hazard, numeric
-from ..messages import collected, listed, unknown, warn_each
+from ..messages import listed, unknown, warn_each
 from .functions import as_levels, label_of
 from .specification import Model
 
@@ -136,35 +136,24 @@ def needs_conditions(model: Model) -> ValueError:
     new = "" if model.needed else ", or .at() for a new group"
     return ValueError(
         f"The answer depends on {listed(model.covariates)}. Give the conditions first, with "
-        f".at({wanted}){new}."
+        f".at({wanted}){new}. For many units together, use .over()."
     )
 
 
-def paired_conditions(
-    models: Sequence[Model], above: ConditionsLike, below: ConditionsLike, rows: pd.Index
-) -> tuple[list[tuple[Conditions, Conditions]], pd.Index]:
-    """Return the pairs of conditions that a ratio compares, and the index of the result.
-
-    ``rows`` is the index of the result for one pair.
-    """
-    upper, lower = (Conditions.of(models, each, {}) for each in (above, below))
-    if upper.several and lower.several:
+def paired_conditions(above: Conditions, below: Conditions) -> list[tuple[Conditions, Conditions]]:
+    """Return the pairs of conditions that a ratio compares."""
+    if above.several and below.several:
         raise ValueError("Give a table of conditions for use or for test, and one for the other.")
-    pairs = [(upper.one(i), lower.one(j)) for i in range(len(upper)) for j in range(len(lower))]
-    return pairs, (upper if upper.several else lower).label(rows)
+    return [(above.one(i), below.one(j)) for i in range(len(above)) for j in range(len(below))]
 
 
 @numeric
-def check_proportional(
-    models: Sequence[Model], laws: Sequence[LogTimeLaw], use: ConditionsLike, test: ConditionsLike
-) -> float:
+def check_proportional(laws: Sequence[LogTimeLaw], test: Conditions, use: Conditions) -> float:
     """Check that the hazards are proportional, and return an age at which to take their ratio.
 
     Raise ``ValueError`` if the ratio changes with age under any of the ``laws``.
     """
-    with collected():
-        pairs = paired_conditions(models, use, test, pd.Index([0]))[0]
-    for law, pair in product(laws, pairs):
+    for law, pair in product(laws, paired_conditions(use, test)):
         some = law.map(lambda values: np.reshape(values, (-1, 1)))[:20]
         first, second = (some.of_rows(each.table)(..., np.zeros(1, int)) for each in pair)
         leaf = next(iter(first.family.leaf_laws(first).values()))

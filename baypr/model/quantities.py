@@ -3,9 +3,10 @@
 A posterior evaluates a quantity at each draw, and an estimate computes its profile likelihood.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,18 +14,31 @@ from numpy.typing import ArrayLike
 
 from ..aliases import Array, ArrayOrFloat
 from ..data.spells import MINIMAL
+from ..laws import causes
 from ..laws.backend import NUMPY
+from ..laws.combined import CombinedFamily
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import floats, log_hazard, tail_index
 from ..laws.law import Law, freeze
+from ..laws.properties import service_time
 from ..laws.tails import from_logit
 from ..laws.time_axis import time_of_hazard
+from ..messages import is_one_number, unknown
 from .means import log_mean
 from .repairs import hazard_within, mean_repairs
 
 Range = tuple[float, float]
 """A quantity's lower and upper bounds. If both are finite, its posterior mean always exists."""
 PROBABILITY, NOT_NEGATIVE, ANY_NUMBER = (0.0, 1.0), (0.0, np.inf), (-np.inf, np.inf)
+_POSITIVE_PROPERTIES = (
+    *("mean", "median", "mode", "var", "std", "coefficient_of_variation", "mean_deviation"),
+    *("pdf", "hazard", "cumulative_hazard", "reversed_hazard", "odds", "ppf", "isf", "mgf"),
+    *("restricted_mean", "mean_residual_life", "mean_past_lifetime"),
+    *("incomplete_moment", "conditional_moment"),
+)
+_RANGES = dict.fromkeys(_POSITIVE_PROPERTIES, NOT_NEGATIVE) | dict.fromkeys(
+    ("cdf", "sf", "lorenz", "bonferroni", "cumulative_incidence"), PROBABILITY
+)
 
 
 @dataclass(frozen=True)
@@ -35,8 +49,8 @@ class Quantity:
     heading: str
     rows: pd.Index | None
     function: Callable[[LogTimeLaw, Array], Array]
-    log: Callable[[LogTimeLaw, Array], Array]
-    """A smooth transformation to the real line: the log, or log(-log p) for a probability."""
+    log: Callable[[LogTimeLaw, Array], Array] | None = None
+    """Its log, or log(-log p) for a probability, by a formula that is accurate in the far tails."""
     extremes: Range = NOT_NEGATIVE
     time_power: int = 1
     """The power of time in its unit: 1 for a life, 0 for a probability and -1 for a rate."""
@@ -48,13 +62,27 @@ class Quantity:
     """
     is_a_mean: bool = False
     """Whether the quantity is infinite for every distribution that has no mean."""
+    is_an_average: bool = False
+    """Whether a population's value is the mean of its units' values."""
+    is_at_most_its_argument: bool = False
+    argument: float = 0.0
+    """What ``function`` is given if there are no ``rows``."""
 
     @property
     def arguments(self) -> Array:
-        return np.zeros(1) if self.rows is None else self.rows.to_numpy()
+        return np.array([self.argument]) if self.rows is None else self.rows.to_numpy()
+
+    def row(self, position: int) -> "Quantity":
+        """Return the quantity at only one of its rows."""
+        if self.rows is None:
+            return self
+        extremes = (0.0, self.rows[position]) if self.is_at_most_its_argument else self.extremes
+        return replace(self, rows=self.rows[[position]], extremes=extremes)
 
     def __call__(self, law: LogTimeLaw) -> Array:
-        """Return a value for each row, for distributions with a last axis of length 1."""
+        """Return a row of values for each distribution in a column."""
+        if self.is_an_average:
+            return law.family.averaged(lambda unit: self.function(unit, self.arguments), law)
         return self.function(law, self.arguments)
 
     def from_log(self, log: Array) -> Array:
@@ -123,6 +151,14 @@ def hazard(time: ArrayLike) -> Quantity:
     return Quantity("hazard", "Hazard", rows, partial(_of_frozen, Law.hazard), log, time_power=-1)
 
 
+def density(time: ArrayLike) -> Quantity:
+    def log(law: LogTimeLaw, at: Array) -> Array:
+        return law.at(np.log(at)).log_density - np.log(at)
+
+    rows = checked_rows("time", time)
+    return Quantity("density", "Density", rows, partial(_of_frozen, Law.pdf), log, time_power=-1)
+
+
 def _quantiles(name: str, heading: str, rows: pd.Index, whole: float) -> Quantity:
     def logit(at: Array) -> Array:
         return np.log(at) - np.log(whole - at)
@@ -152,15 +188,34 @@ def _mean_in_steps(law: LogTimeLaw, age: Array) -> Array:
     return np.where(tail_index(law) <= 1, np.inf, np.exp(log_mean(law, age)))
 
 
-def _mean(law: LogTimeLaw, zero: Array) -> Array:
-    return _mean_in_steps(law, zero) if law.family.has_steps else freeze(law).mean()
+def _mean_residual_life(law: LogTimeLaw, ages: Array) -> Array:
+    if isinstance(law.family, CombinedFamily):
+        return np.transpose([service_time.mean_remaining(law, age) for age in ages])
+    if law.family.has_steps:
+        return _mean_in_steps(law, ages)
+    return freeze(law).mean_residual_life(ages) if ages.any() else freeze(law).mean() + 0 * ages
 
 
-def _mean_residual_life(law: LogTimeLaw, age: Array) -> Array:
-    return _mean_in_steps(law, age) if law.family.has_steps else freeze(law).mean_residual_life(age)
+MEAN_LIFE = Quantity(
+    "mean_life",
+    "Mean life",
+    None,
+    _mean_residual_life,
+    log_mean,
+    is_a_mean=True,
+    is_an_average=True,
+)
 
 
-MEAN_LIFE = Quantity("mean_life", "Mean life", None, _mean, log_mean, is_a_mean=True)
+def restricted_mean(time: ArrayLike) -> Quantity:
+    return Quantity(
+        "restricted_mean",
+        "Restricted mean life",
+        checked_rows("time", time),
+        service_time.restricted_mean,
+        is_an_average=True,
+        is_at_most_its_argument=True,
+    )
 
 
 def remaining_life(age: ArrayLike, kind: str) -> Quantity:
@@ -180,31 +235,79 @@ def mean_cumulative(time: ArrayLike, repair: str | None) -> Quantity:
             "Lifetimes.recurrent. For units that fail once, ask for their reliability."
         )
     mean, rows = partial(mean_repairs, repair), checked_rows("time", time)
-    heading = "Mean number of failures of one system"
     return Quantity(
-        "mean_cumulative", heading, rows, mean, lambda *at: np.log(mean(*at)), time_power=0
+        "mean_cumulative",
+        "Mean number of failures of one system",
+        rows,
+        mean,
+        lambda *at: np.log(mean(*at)),
+        time_power=0,
+        is_an_average=True,
     )
 
 
-def check_meaningful(quantity: Quantity, repair: str | None) -> Quantity:
-    if repair == MINIMAL and quantity.name in ("quantile", "b_life", "mean_life", "remaining_life"):
+def cumulative_incidence(time: ArrayLike, cause: str) -> Quantity:
+    def incidence(law: LogTimeLaw, at: Array) -> Array:
+        return causes.cumulative_incidence(law, at, cause)
+
+    rows, heading = checked_rows("time", time), f"Share failed by {cause}"
+    return Quantity("cumulative_incidence", heading, rows, incidence, extremes=PROBABILITY)
+
+
+def cause_shares(time: float, names: pd.Index, heading: str) -> Quantity:
+    """Return each named cause's share of the failures by ``time``."""
+    if not (is_one_number(time) and time > 0):
+        raise ValueError(
+            f"time must be one positive number, or inf for all failures; got {time!r}."
+        )
+
+    def shares(law: LogTimeLaw, wanted: Array) -> Array:
+        each = causes.incidences(law, np.asarray(time, float))[:, 0]
+        columns = [causes.check_cause(law.family, name) for name in wanted]
+        return each[:, columns] / each.sum(axis=1, keepdims=True)
+
+    return Quantity("cause_share", heading, names, shares, extremes=PROBABILITY)
+
+
+def any_property(
+    what: str | Callable[..., ArrayLike], at: ArrayLike | None, options: Mapping[str, Any]
+) -> Quantity:
+    """Return the quantity that a method of ``Law``, or a user's function of one, computes."""
+    methods = [name for name in dir(Law) if name[0] != "_" and callable(getattr(Law, name))]
+    if not callable(what) and what not in methods:
+        raise unknown("property", what, methods)
+    function = what if callable(what) else getattr(Law, what)
+    name = function.__name__ if getattr(function, "__name__", "").isidentifier() else "quantity"
+    rows = None if at is None else pd.Index(np.ravel(at), name="at")
+
+    def of(law: LogTimeLaw, arguments: Array) -> Array:
+        given = () if rows is None else (arguments,)
+        values = np.asarray(function(freeze(law), *given, **options))
+        if values.dtype.kind not in "biuf" or values.shape != (law.shape[0], len(arguments)):
+            raise ValueError(
+                f"{name} does not give one real number for each distribution and each value of at."
+            )
+        return values.astype(float)
+
+    extremes = _RANGES.get(name, ANY_NUMBER) if function is getattr(Law, name, None) else ANY_NUMBER
+    return Quantity(name, name.replace("_", " ").capitalize(), rows, of, extremes=extremes)
+
+
+def under_repair(quantity: Quantity, repair: str | None) -> Quantity:
+    """Return the quantity as it applies to units so repaired, or raise if it has no meaning."""
+    if repair != MINIMAL:
+        return quantity
+    if quantity.name in ("quantile", "b_life", "mean_life", "remaining_life", "restricted_mean"):
         raise ValueError(
             f"A system under minimal repair fails again and again, so it has no {quantity.name}. "
             "Ask for mean_cumulative(time), the failures by an age; hazard(time), their rate, "
             "whose inverse is the mean time between failures; reliability(time, age=...), the "
-            "chance of none in a mission; or a fit's expected_failures(period)."
+            "chance of none in a mission; or expected_failures(period)."
         )
-    return quantity
+    # No system leaves a fleet when it fails, so every one keeps its share of the fleet.
+    return replace(quantity, is_an_average=quantity.name != "cause_share")
 
 
-def life_for_a_ratio(percent: float) -> Quantity:
-    if not 0 < percent < 100:
-        raise ValueError(f"percent must lie between 0 and 100; got {percent!r}.")
-    return replace(b_life(percent), name="acceleration_factor", heading="Acceleration factor")
-
-
-def hazard_for_a_ratio(time: ArrayLike) -> Quantity:
-    quantity = replace(hazard(time), name="hazard_ratio", heading="Hazard ratio")
-    if not quantity.arguments.all():
-        raise ValueError("time must be above 0, where both hazards may be 0 or infinite.")
-    return quantity
+def at_one_argument(quantity: Quantity) -> Quantity:
+    """Return a quantity of one row without that row's label, for an answer that needs none."""
+    return replace(quantity, rows=None, argument=quantity.arguments[0])

@@ -1,8 +1,8 @@
 """Probability, Q-Q and P-P plots, all of which allow for censoring."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib import ticker
@@ -14,25 +14,16 @@ from ..bayes.prediction.answers import Answer
 from ..data.lifetimes import Lifetimes
 from ..data.schedules import SCHEDULE, distinct_steps
 from ..docstrings import documented
-from ..laws.law import Law
 from ..messages import CannotFit, unknown
+from ..model import quantities
 from ..model.functions import label_of
-from .curves import draw_band
-from .sources import Drawable, EmpiricalCdf, FittedCurves
-from .style import (
-    BLUE,
-    COLOURS,
-    GREY,
-    INK,
-    MARKERS,
-    axes,
-    label_log_axis,
-    legend,
-    plain,
-    spaced,
-    with_unit,
-)
+from ..questions.source import common_unit
+from .canvas import Canvas, Style
+from .empirical import EmpiricalCdf
+from .sources import Band, Drawable, FittedCurves, OneOrMore, each_curve, named
+from .style import GREY, INK, MARKERS, label_log_axis, legend, spaced, with_unit
 
+_SQUARE, _WITHOUT_DATA = (4.6, 4.2), np.array([0.005, 0.95])
 PAPERS = {
     "weibull": (lambda p: np.log(-np.log1p(-p)), lambda y: -np.expm1(-np.exp(y))),
     "lognormal": (special.ndtri, special.ndtr),
@@ -43,46 +34,56 @@ _PROBABILITY_TICKS = np.array(
 )
 
 
-def _against_diagonal(ax: Axes | None, fitted: Array, observed: Array, model: FittedCurves) -> Axes:
-    (ax,), ends = (
-        axes(ax, size=(4.6, 4.2)),
-        [min(fitted.min(), observed.min()), max(fitted.max(), observed.max())],
-    )
-    ax.plot(ends, ends, color=GREY, lw=1, label="Perfect fit")
-    ax.plot(fitted, observed, "o", color=BLUE, ms=4, label=plain(model.label))
-    legend(ax)
-    return ax
+def _against_diagonal(
+    source: OneOrMore,
+    label: str | None,
+    canvas_for: Callable[[int], Canvas],
+    coordinates: Callable[[FittedCurves, Array, Array], tuple[Array, Array]],
+) -> Axes:
+    """Draw the fitted and observed values that ``coordinates`` gives for each plotting position."""
+    models = each_curve(source, label)
+    points = [coordinates(k, *EmpiricalCdf.of(k.data, k).points()) for k in models]
+    canvas, values = canvas_for(len(models)), np.hstack([np.ravel(each) for each in points])
+    ends = [values.min(), values[np.isfinite(values)].max()]
+    canvas.ax.plot(ends, ends, color=GREY, lw=1, label=canvas.once("Perfect fit"))
+    for i, (model, own, style) in enumerate(zip(models, points, canvas.styles, strict=True)):
+        marker = MARKERS[(canvas.earlier + i) % len(MARKERS)]
+        canvas.line(*own, model.label, style, linestyle="none", marker=marker, ms=4)
+    legend(canvas.ax)
+    return canvas.ax
 
 
 @documented("matplotlib.axes.Axes")
-def plot_qq(source: Drawable, *, ax: Axes | None = None) -> Axes:
+def plot_qq(
+    source: OneOrMore, *, label: str | None = None, color: Any = None, ax: Axes | None = None
+) -> Axes:
     """Plot each failure time against the fitted quantile at its plotting position.
 
     The positions come from the Kaplan-Meier or Turnbull estimate.
     """
-    model = FittedCurves(source)
-    times, probabilities = EmpiricalCdf.of(model.data, model).points()
-    ax = _against_diagonal(ax, model.band(Law.ppf, probabilities)[0], times, model)
-    ax.set(
-        xlabel=with_unit("Fitted quantile", source), ylabel=with_unit("Observed lifetime", source)
-    )
+    canvas_for = partial(Canvas, ax, color=color, size=_SQUARE)
+    ax = _against_diagonal(source, label, canvas_for, lambda k, times, p: (k.of("ppf", p), times))
+    first = named(source)[0][1]
+    ax.set(xlabel=with_unit("Fitted quantile", first), ylabel=with_unit("Observed lifetime", first))
     return ax
 
 
 @documented("matplotlib.axes.Axes")
-def plot_pp(source: Drawable, *, ax: Axes | None = None) -> Axes:
+def plot_pp(
+    source: OneOrMore, *, label: str | None = None, color: Any = None, ax: Axes | None = None
+) -> Axes:
     """Plot the empirical cdf against the fitted cdf at each failure time."""
-    model = FittedCurves(source)
-    times, probabilities = EmpiricalCdf.of(model.data, model).points()
-    ax = _against_diagonal(ax, model.band(Law.cdf, times)[0], probabilities, model)
+    canvas_for = partial(Canvas, ax, color=color, size=_SQUARE)
+    ax = _against_diagonal(source, label, canvas_for, lambda k, times, p: (k.of("cdf", times), p))
     ax.set(xlabel="Fitted share failed", ylabel="Observed share failed")
     return ax
 
 
-def by_level(model: FittedCurves) -> dict[str, FittedCurves]:
+def by_level(model: FittedCurves) -> list[FittedCurves]:
+    """Return a regression's curve under each set of conditions in its data."""
     names = list(dict.fromkeys(name for each in model.regressions for name in each.covariates))
     if not names or (table := model.data.covariates) is None:
-        return {"": model}
+        return [model]
     place: Callable[..., Drawable]
     if changing := distinct_steps(table, names).changing:
         if table[SCHEDULE].nunique() > 1:
@@ -93,7 +94,7 @@ def by_level(model: FittedCurves) -> dict[str, FittedCurves]:
             partial(model.source.under, schedule),
         )
         if not names:
-            return {"": FittedCurves(place())}
+            return [FittedCurves(place(), model.name)]
     else:
         place = model.source.at
     levels = table.loc[model.data.count > 0, names].drop_duplicates().sort_values(names)
@@ -102,11 +103,11 @@ def by_level(model: FittedCurves) -> dict[str, FittedCurves]:
             f"The data have {len(levels):,} sets of conditions, too many for a line each. Use "
             "plot_residuals, or plot .at(...) one of them."
         )
-    rows = levels.to_dict("records")
-    return {
-        ", ".join(f"{k} = {label_of(v)}" for k, v in row.items()): FittedCurves(place(**row))
-        for row in rows
-    }
+    prefix, models = "" if model.name is None else f"{model.name}, ", []
+    for row in levels.to_dict("records"):
+        name = ", ".join(f"{k} = {label_of(v)}" for k, v in row.items())
+        models.append(FittedCurves(place(**row), prefix + name))
+    return models
 
 
 @documented(
@@ -115,99 +116,127 @@ def by_level(model: FittedCurves) -> dict[str, FittedCurves]:
     b_life="float, optional: A percentage failed, whose B-life the plot includes and marks.",
 )
 def plot_probability(
-    source: Drawable,
+    source: OneOrMore,
     *,
     paper: str = "weibull",
     level: float = 0.95,
     b_life: float | None = None,
+    interval: str | None = None,
+    label: str | None = None,
+    color: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot the data and the fitted distribution on probability paper.
+    """Plot the data and fitted distributions on probability paper.
 
     A regression gets a line for each set of conditions in its data.
     """
     if paper not in PAPERS:
         raise unknown("paper", paper, list(PAPERS))
-    model, mark = FittedCurves(source), None
-    if not EmpiricalCdf.of(model.data).n_points:
+    given, marks = each_curve(source, label), []
+    common_unit("The curves' times", [model.source for model in given])
+    for model in given:
+        if model.is_a_contrast:
+            raise ValueError("A contrast is no distribution. Use plot_survival or plot_hazard.")
+        if b_life is not None:
+            answer = model.source.b_life(b_life, level, interval, random_seed=0)
+            row = (answer.table if isinstance(answer, Answer) else answer).iloc[0]
+            marks.append((b_life, row.iloc[0], row["lower"], row["upper"]))
+    samples = [model.data for model in given if model.has_data]
+    if samples and not any(EmpiricalCdf.of(data).n_points for data in samples):
         raise ValueError("The data have no failure times to plot. Use plot_survival.")
-    if b_life is not None:
-        answer = source.b_life(b_life, level)
-        row = (answer.table if isinstance(answer, Answer) else answer).iloc[0]
-        mark = b_life, row.iloc[0], row["lower"], row["upper"]
-    (ax,) = axes(ax)
-    draw_probability(ax, by_level(model), paper, level, mark, model.data)
-    legend(ax, loc="upper left")
-    return ax
+    models = [line for model in given for line in by_level(model)]
+    canvas = Canvas(ax, len(models), color)
+    draw_probability(canvas, models, paper, level, marks, samples, interval=interval)
+    legend(canvas.ax, loc="upper left")
+    return canvas.ax
 
 
 def straightest_paper(model: FittedCurves, most_failed: float) -> str:
     """Return the paper on which the fitted cdf is straightest, up to ``most_failed``."""
     probabilities = np.geomspace(most_failed / 50, most_failed, 9)
-    logs = np.log(model.band(lambda law, q: law.ppf(q * law.cdf(np.inf)), probabilities)[0])
+    logs = np.log(model.share_of_failures_by(probabilities))
     return max(
         PAPERS, key=lambda k: np.nan_to_num(np.corrcoef(PAPERS[k][0](probabilities), logs)[0, 1])
     )
 
 
+def _extent(
+    models: Sequence[FittedCurves], samples: Sequence[Lifetimes], marks: Sequence[Sequence[float]]
+) -> tuple[Array, Array]:
+    """Return the times and the probabilities that the axes must include."""
+    observed = [EmpiricalCdf.of(model.data, model) for model in models if model.has_data]
+    if not any(each.n_points for each in observed):
+        observed = [*map(EmpiricalCdf.of, samples)]
+    points = [each.points() for each in observed if each.n_points]
+    if not points:
+        middles = [model.share_of_failures_by(_WITHOUT_DATA) for model in models]
+        points = [(k, model.of("cdf", k)) for k, model in zip(middles, models, strict=True)]
+    times, probabilities = np.concatenate(points, axis=1)
+    times = np.r_[times, [data.time[data.count > 0].max() for data in samples]]
+    for percent, life, *ends in marks:
+        probabilities = np.r_[probabilities, percent / 100]
+        times = np.r_[times, life, [end for end in ends if life / 30 < end < life * 30]]
+    return times[np.isfinite(times)], probabilities
+
+
+def _draw_points(canvas: Canvas, models: Sequence[FittedCurves]) -> None:
+    """Draw each sample once. One that has a line of its own shares that line's legend entry."""
+    lines = [line for line in canvas.ax.lines if line.get_gid()][canvas.earlier :]
+    for i, data, colour in canvas.data_to_draw([k.data if k.has_data else None for k in models]):
+        observed, label = EmpiricalCdf.of(data, models[i]), str(lines[i].get_label())
+        if not observed.n_points:
+            lines[i].set_label(f"{label} (no failures)")
+            continue
+        if colour is INK:
+            style: Style = {"marker": "o", "ms": 3.5, "label": f"Data ({observed.label})"}
+        else:
+            style = {"marker": MARKERS[(canvas.earlier + i) % len(MARKERS)], "ms": 4}
+            lines[i].set(markevery=[], **style)
+        canvas.shows(canvas.ax.plot(*observed.points(), ls="none", color=colour, **style)[0], data)
+
+
 def draw_probability(
-    ax: Axes,
-    models: Mapping[str, FittedCurves],
+    canvas: Canvas,
+    models: Sequence[FittedCurves],
     paper: str,
     level: float,
-    mark: Sequence[float] | None,
-    data: Lifetimes,
+    marks: Sequence[Sequence[float]],
+    samples: Sequence[Lifetimes],
     reach: Sequence[float] = (),
+    interval: str | None = None,
 ) -> None:
     """Draw each model and its data on probability paper.
 
-    ``mark`` holds a percentage, its B-life and the two ends of that life's interval. ``reach``
-    holds further times that the axis must include.
+    Each of the ``marks`` holds a percentage, its B-life and the two ends of that life's interval.
+    ``reach`` holds further times that the axis must include.
     """
-    forward, inverse = PAPERS[paper]
-    observed = {
-        k: EmpiricalCdf.of(v.data, v) for k, v in models.items() if v.source.data is not None
-    }
-    points = {name: each.points() for name, each in observed.items() if each.n_points}
-    times, probabilities = np.concatenate(
-        [*points.values()] or [EmpiricalCdf.of(data).points()], axis=1
-    )
-    times = np.r_[times, data.time[data.count > 0].max(), reach]
-    if mark is not None:
-        percent, life, *ends = mark
-        probabilities = np.r_[probabilities, percent / 100]
-        times = np.r_[times, life, [end for end in ends if life / 30 < end < life * 30]]
+    ax, (forward, inverse) = canvas.ax, PAPERS[paper]
+    times, probabilities = _extent(models, samples, marks)
+    times = np.r_[times, reach]
     grid, top = np.geomspace(times.min() / 1.15, times.max() * 1.15, 120), probabilities.max()
-    for (name, model), colour, marker in zip(models.items(), cycle(COLOURS), MARKERS):
-        band = model.band(Law.cdf, grid, level)
-        top = max(top, band[0, -1])
-        if name:
-            ax.plot(grid, band[0], color=colour, lw=1.2)
-            ax.fill_between(
-                grid, band[min(1, len(band) - 1)], band[-1], color=colour, alpha=0.12, lw=0
-            )
-            label = plain(name) + (" (no failures)" * (name in observed and name not in points))
-            style = marker if name in points else "-"
-            ax.plot(*points.get(name, ([], [])), style, color=colour, ms=4, label=label)
-        else:
-            draw_band(ax, grid, band, model.label, level)
-            ax.plot(*points[name], "o", color=INK, ms=3.5, label=f"Data ({observed[name].label})")
-    if mark is not None:
+    for model, style in zip(models, canvas.styles, strict=True):
+        band = model.band(quantities.reliability(grid), level, interval)
+        limits = None if band.limits is None else 1 - band.limits[::-1]
+        canvas.band(grid, Band(1 - band.middle, limits, band.label), model.label, style)
+        top = max(top, 1 - band.middle[-1])
+    _draw_points(canvas, models)
+    for percent, life, *ends in marks:
         heights = [percent / 100] * 2
         ax.plot([grid[0], life], heights, ":", color=INK, lw=0.8)
         ax.plot(np.clip(ends, grid[0], grid[-1]), heights, color=INK, lw=2)
-        label = f"B{percent:g} life"
+        label = canvas.once(f"B{percent:g} life")
         ax.plot(life, heights[0], "D", color="white", mec=INK, mew=1.8, ms=7, label=label, zorder=5)
     ax.set_yscale("function", functions=(lambda p: forward(np.clip(p, 1e-15, 1 - 1e-15)), inverse))
     low = probabilities.min() / 2
     high = min(
         top**0.8, 1 - (1 - probabilities.max()) / 10, inverse(forward(probabilities.max()) + 2)
     )
+    ax.set(xscale="log", xlabel=with_unit("Lifetime", models[0].source))
+    canvas.set_limits(grid[[0, -1]].tolist(), (low, high))
+    low, high = ax.get_ylim()
     ticks = _PROBABILITY_TICKS[(low <= _PROBABILITY_TICKS) & (high >= _PROBABILITY_TICKS)]
     ax.set_yticks(spaced(ticks, forward(ticks), (forward(high) - forward(low)) / 22))
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:g}%"))
-    xlabel = with_unit("Lifetime", data)
-    ax.set(xscale="log", xlim=grid[[0, -1]], ylim=(low, high), xlabel=xlabel)
     ax.set_ylabel(f"Share failed ({paper.capitalize()} scale)")
     label_log_axis(ax.xaxis)
     ax.grid(alpha=0.25)

@@ -1,31 +1,40 @@
-"""The curves that the plots draw: those of a fitted model, and the empirical cdf."""
+"""The fitted curves that the plots draw, with their bands, from any source of answers."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..aliases import Array
-from ..bayes.prediction.answers import column, evaluate
-from ..bayes.prediction.questions import PosteriorQueries
-from ..bayes.prediction.source import components_of, repair_of
-from ..data.empirical import needs_turnbull
-from ..data.histories import in_service, joined
+from ..bayes.prediction.answers import is_hpd
+from ..bayes.prediction.hpd import hpd_pieces
+from ..bayes.prediction.knowledge import joint_draws
+from ..bayes.prediction.questions import as_source
+from ..data.histories import joined
 from ..data.lifetimes import Lifetimes
-from ..data.survival_curve import survival_steps
-from ..frequentist.questions import EstimateQueries
-from ..frequentist.result import Estimate, optimum_of
-from ..laws.family import LogTimeLaw
-from ..laws.frozen import numeric, unfreeze
-from ..laws.law import Law, freeze
-from ..messages import check_level
+from ..frequentist.knowledge import quick_kind
+from ..laws.frozen import numeric
+from ..laws.law import Law
+from ..levels import Interval, Level
+from ..messages import collected, warn_each
 from ..model import quantities
-from ..model.coefficients import models_of
+from ..model.quantities import Quantity
 from ..model.specification import Model
+from ..questions.curves import Curve, ModelCurve
+from ..questions.estimands import Estimand, OfOneCurve, Stack, estimands_in, knowledge_in
+from ..questions.knowledge import ESTIMATED, FIXED, SAMPLED, ParameterValues
+from ..questions.questions import Questions, answer, asked_of, estimand_of
+from ..questions.source import Source, curve_of, curves_of, view_of, where
 
-_MAX_SYSTEMS = 200
-Drawable = PosteriorQueries | EstimateQueries
-"""A Fit, Comparison, Posterior or Estimate, or one of them at some conditions."""
+Drawable: TypeAlias = Questions[Any] | Law
+OneOrMore: TypeAlias = Drawable | list[Drawable] | tuple[Drawable, ...] | Mapping[Any, Drawable]
+
+_MOST_CURVES, _LONGEST_PLACE = 30, 40
+_REPLICATES = 399
+_MOST_RENEWALS_DRAWN = 400
+_KINDS_IN_WORDS = {"wald": "Wald", "hpd": "HPD", None: "credible"}
 
 
 def short_name(family: str) -> str:
@@ -33,158 +42,227 @@ def short_name(family: str) -> str:
     return family.partition("(")[0]
 
 
-def _median_and_interval(draws: Array, level: float) -> Array:
-    ends = [0.5, (1 - check_level(level)) / 2, (1 + level) / 2]
-    return np.quantile(draws, ends, axis=(0, 1), method="inverted_cdf")
+@dataclass(frozen=True)
+class Band:
+    """A curve's values, and the two limits of its pointwise intervals if it has any."""
+
+    middle: Array
+    limits: Array | None = None
+    label: str = ""
+
+    @property
+    def rows(self) -> Array:
+        return self.middle[None] if self.limits is None else np.r_[[self.middle], self.limits]
 
 
 @dataclass(frozen=True)
 class FittedCurves:
-    """One interface to the curves of a posterior and of a point estimate."""
+    """The curves of one source, under one set of conditions."""
 
-    source: Drawable
+    source: Any
+    name: str | None = None
+    """The user's label for it."""
+    position: int = 0
+    """Which of a contrast's sets of conditions it is under."""
+    own_data: Lifetimes | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.source, PosteriorQueries | EstimateQueries):
-            kind = type(self.source).__name__
+        if isinstance(self.source, Law):
+            object.__setattr__(self, "source", as_source("A source to plot", self.source))
+        if not isinstance(self.source, Questions):
             raise ValueError(
-                f"This plot takes a Fit, Comparison, Posterior or Estimate, not a {kind}."
+                "This plot takes a Fit, Comparison, Posterior, Estimate, System, contrast or "
+                f"frozen distribution, not a {type(self.source).__name__}."
             )
 
     @property
+    def has_data(self) -> bool:
+        return self.own_data is not None or self.source.data is not None
+
+    @cached_property
     def data(self) -> Lifetimes:
-        if self.source.data is None:
+        if not self.has_data:
             raise ValueError(
                 "This plot needs data: give Posterior data=, or take conditions that units were "
                 "under."
             )
-        return joined(self.source.data)
+        return joined(self.source.data if self.own_data is None else self.own_data)
+
+    @property
+    def is_a_contrast(self) -> bool:
+        return not isinstance(self.source, Source)
+
+    @cached_property
+    def _curves(self) -> list[Curve]:
+        found: list[Curve] = []
+
+        def note(curve: Curve) -> Estimand:
+            found.append(curve)
+            return OfOneCurve.of(curve, quantities.MEAN_LIFE)
+
+        asked_of(self.source, note)
+        return found
 
     @property
     def regressions(self) -> list[Model]:
         """The source's regression models, unless their covariates have been given values."""
-        if isinstance(self.source, EstimateQueries):
-            laws = [optimum_of(self.source).law] if isinstance(self.source, Estimate) else []
-        else:
-            laws = [each.law for each in components_of(self.source, anywhere=True)]
-        return [model for model in models_of(laws) if model.covariates]
+        leaves = (leaf for curve in self._curves for leaf in curve.leaves)
+        return [model for leaf in leaves for model in leaf.models_without_conditions]
+
+    @property
+    def all_data(self) -> list[Lifetimes]:
+        """The whole of each sample from which its parameters are known."""
+        found = (leaf.knowledge.data for curve in self._curves for leaf in curve.leaves)
+        return [joined(data) for data in found if data is not None]
+
+    @property
+    def repair(self) -> str | None:
+        return self._curves[0].repair
+
+    @cached_property
+    def kind(self) -> int:
+        """Whether its parameters are fixed, estimated or sampled."""
+        return max(leaf.knowledge.kind for curve in self._curves for leaf in curve.leaves)
 
     @property
     def label(self) -> str:
-        if isinstance(self.source, EstimateQueries):
-            optimum = optimum_of(self.source)
-            return f"{short_name(optimum.family.alias)}, {optimum.criterion.name.upper()}"
-        return f"{short_name(getattr(self.source, 'family', 'Averaged'))}, posterior median"
+        if self.name is not None:
+            return self.name
+        if self.is_a_contrast:
+            subject = "Ratio" if self.source.is_a_ratio else "Difference"
+        elif not isinstance(self._curves[0], ModelCurve):
+            subject = "System"
+        else:
+            subject = short_name(getattr(self.source, "family", "Averaged"))
+            place = where(self._curves[0])
+            subject += f" {place}" if 0 < len(place) <= _LONGEST_PLACE else ""
+        if self.kind == SAMPLED:
+            return f"{subject}, posterior median"
+        method = getattr(self.source, "method", None)
+        return subject if method is None else f"{subject}, {method.upper()}"
 
-    def band(self, curve: Callable[[Law, Array], Array], at: Array, level: float = 0.95) -> Array:
-        """Evaluate a curve, as one row for an estimate or three for a posterior.
-
-        The three are the pointwise median and the lower and upper credible limits.
-        """
-        if isinstance(self.source, EstimateQueries):
-            return curve(self.source.law, at)[None]
-        draws = evaluate(components_of(self.source), lambda law: curve(freeze(law), at), len(at))
-        return _median_and_interval(draws, level)
+    def _estimand(self, quantity: Quantity) -> Estimand:
+        asked = asked_of(self.source, lambda curve: estimand_of(curve, quantity))
+        return list(estimands_in(asked))[self.position]
 
     @numeric
-    def mean_failures(self, times: Array, level: float) -> Array:
-        """Return the mean cumulative function of a repairable system, in rows as ``band`` does.
+    def middle(self, quantity: Quantity) -> Array:
+        """Return the estimate, or the pointwise posterior median."""
+        if self.kind != ESTIMATED:
+            return self.band(quantity).middle
+        estimand = self._estimand(quantity)
+        return estimand(ParameterValues.of({k: k.laws[0] for k in knowledge_in(estimand)}))[0]
 
-        If a regression's covariates have no given values, it is averaged over the systems.
-        """
-        source = self.source
-        if isinstance(source, EstimateQueries):
-            repair = optimum_of(source).data.repair
+    def of(self, name: str, at: Array) -> Array:
+        """Return ``middle`` for a method of a frozen distribution."""
+        return self.middle(quantities.any_property(name, at, {}))
+
+    @numeric
+    def band(self, quantity: Quantity, level: float = 0.95, kind: str | None = None) -> Band:
+        estimand = self._estimand(quantity)
+        if self.kind == ESTIMATED:
+            kind = kind or quick_kind(*estimand.curves)
+            return _confidence_band(estimand, Interval(Level(level), kind, _REPLICATES, 0))
+        interval = Interval(Level(level), kind, _REPLICATES, 0)
+        values = joint_draws(knowledge_in(estimand), interval)[1]
+        if quantity.name == "mean_cumulative":
+            # Each draw of a renewal process needs an integral equation solved at every time.
+            values = values.take(slice(None, None, -(-values.size // _MOST_RENEWALS_DRAWN)))
+        draws = estimand(values)
+        middle = np.quantile(draws, 0.5, axis=0, method="inverted_cdf")
+        if self.kind == FIXED:
+            return Band(middle)
+        if is_hpd(interval):
+            regions = [hpd_pieces(each, level) for each in draws.T]
+            limits = np.transpose([(each[0].lower, each[-1].upper) for each in regions])
         else:
-            repair = repair_of(source)
-        mean = quantities.mean_cumulative(times, repair)
-        if not self.regressions:
-            return self.band(lambda law, _: mean(unfreeze(law)), times, level)
-        systems = in_service(self.data)
+            limits = np.array(interval.level.quantiles(draws, estimand.extremes))
+        return Band(middle, limits, _band_in_words(interval))
 
-        def over_the_systems(law: LogTimeLaw) -> Array:
-            own = law.of_rows(systems.covariates)
-            rows = range(0, len(systems), len(systems) // _MAX_SYSTEMS + 1)
-            return np.mean([mean(own(slice(None), [i])) for i in rows], axis=0)
+    def last_time(self) -> float:
+        """Return a time a little beyond the data, or else beyond nearly all the failures."""
+        if self.has_data:
+            return 1.12 * float(self.data.time.max() or 1.0)
+        if self.is_a_contrast:
+            sides = each_curve([self.source.first, self.source.second])
+            seen = [float(data.time.max()) for data in self.all_data]
+            return max(seen) if seen else min(each.last_time() for each in sides)
+        return float(self.share_of_failures_by(np.array([0.995]))[0])
 
-        if isinstance(source, EstimateQueries):
-            return over_the_systems(column(optimum_of(source).law))
-        few = [replace(each, law=each.law[:, :100]) for each in components_of(source, True)]
-        return _median_and_interval(evaluate(few, over_the_systems, len(times)), level)
+    def share_of_failures_by(self, shares: Array) -> Array:
+        """Return the times by which these shares have failed, of the units that ever do."""
 
-    def times(self) -> Array:
-        """Return a grid of times from near 0 to a little beyond the data."""
-        if self.source.data is None:
-            last = self.band(lambda law, q: law.ppf(q * law.cdf(np.inf)), np.array([0.995]))
-            return np.linspace(0, last[0, 0], 201)[1:]
-        return np.linspace(0, 1.12 * (self.data.time.max() or 1.0), 201)[1:]
+        def among_those_that_fail(law: Law, q: Array) -> Array:
+            return law.ppf(q * law.cdf(np.inf))
+
+        quantity = quantities.any_property(among_those_that_fail, shares, {})
+        return self.middle(quantity)
 
 
-@dataclass(frozen=True)
-class EmpiricalCdf:
-    """The Kaplan-Meier or Turnbull estimate: the intervals with mass, and the cdf after each.
+def _band_in_words(interval: Interval) -> str:
+    words = _KINDS_IN_WORDS.get(interval.kind, interval.kind)
+    return f"{100 * interval.level.level:.4g}% {words} band"
 
-    An exact failure time is an interval whose ``start`` equals its ``end``.
-    """
 
-    start: Array
-    end: Array
-    cdf: Array
-    entry: float
-    baseline: float
-    """The cdf at the earliest entry age, which is 0 without left truncation."""
-    last_seen: float
-    label: str
+def _confidence_band(estimand: Estimand, interval: Interval) -> Band:
+    with collected() as sentences:
+        middle, *limits = answer(estimand, interval).to_numpy().T
+    if np.isnan(limits).all():
+        warn_each(
+            [
+                f"This estimate has no {_band_in_words(interval)}, so none is drawn. Try "
+                "interval='profile', or plot a posterior from bp.fit."
+            ]
+        )
+        return Band(middle)
+    warn_each(sentences[:1])
+    return Band(
+        middle, np.array(limits), _band_in_words(interval).replace(" band", " confidence band")
+    )
 
-    @classmethod
-    def of(cls, data: Lifetimes, model: FittedCurves | None = None) -> "EmpiricalCdf":
-        """Estimate the cdf. With truncation, ``model`` supplies the mass that was unobservable."""
-        start, end, survival = survival_steps(data)
-        cdf, label = 1 - survival, "Turnbull" if needs_turnbull(data) else "Kaplan-Meier"
-        entry, baseline = float(data.entry[data.count > 0].min()), 0.0
-        if model is not None and entry > 0:
-            baseline = model.band(Law.cdf, np.array([entry]))[0, 0]
-            label += f", joined to the fit at {entry:.3g}"
-        top, cutoff = 1.0, float(data.cutoff[data.count > 0].max())
-        if model is not None and cutoff < np.inf:
-            top = model.band(Law.cdf, np.array([cutoff]))[0, 0]
-            label += f", scaled to the fit at {cutoff:.3g}"
-        last_seen = float(data.time[data.count > 0].max())
-        return cls(start, end, baseline + (top - baseline) * cdf, entry, baseline, last_seen, label)
 
-    @property
-    def before(self) -> Array:
-        return np.r_[self.baseline, self.cdf[:-1]][: len(self.cdf)]
+def named(given: Any, label: str | None = None) -> list[tuple[str | None, Any]]:
+    """Return each item of a list or dict, or the one item given, with its label if it has one."""
+    if isinstance(given, Mapping):
+        items: list[tuple[str | None, Any]] = [(str(key), each) for key, each in given.items()]
+    else:
+        items = [(None, each) for each in (given if isinstance(given, list | tuple) else [given])]
+    if not items:
+        raise ValueError("There is nothing to plot.")
+    if label is None:
+        return items
+    if len(items) > 1:
+        raise ValueError("label= names one source. To name several, give them as a dict.")
+    return [(label, items[0][1])]
 
-    def survival_path(self, most: int | None = None) -> tuple[Array, Array]:
-        """Return the vertices of the survival curve, thinned to roughly ``most`` if given.
 
-        The estimate is undefined inside an interval with mass, so a straight line crosses it.
-        """
-        times = np.r_[self.entry, np.c_[self.start, self.end].ravel(), self.last_seen]
-        cdf = np.r_[self.baseline, np.c_[self.before, self.cdf].ravel()]
-        survival = 1 - np.r_[cdf, cdf[-1]]
-        if most is None or len(times) < 2 * most:
-            return times, survival
-        kept = np.r_[
-            : most // 4, most // 4 : -most // 4 + len(times) : len(times) // most, -most // 4 : 0
-        ]
-        return times[kept], survival[kept]
+def each_curve(given: OneOrMore, label: str | None = None) -> list[FittedCurves]:
+    """Return the curves of one or more sources, with one for each set of conditions."""
+    models = []
+    for name, source in named(given, label):
+        models += _under_each_condition(FittedCurves(source, name))
+    if len(models) > _MOST_CURVES:
+        raise ValueError(
+            f"That makes {len(models):,} curves, too many to tell apart. Plot fewer conditions, or "
+            "their average with .over(...)."
+        )
+    return models
 
-    def _known_cdf(self) -> tuple[Array, Array]:
-        exact = self.end - self.start <= 1e-9 * self.end
-        cdf = np.where(exact, (self.before + self.cdf) / 2, self.cdf)
-        return cdf, np.flatnonzero(cdf < 1 - 1e-9)
 
-    @property
-    def n_points(self) -> int:
-        return len(self._known_cdf()[1])
-
-    def points(self) -> tuple[Array, Array]:
-        """Return the plotting positions: the middle of each jump, or the end of each interval."""
-        cdf, inside = self._known_cdf()
-        if not inside.size:
-            raise ValueError("The data have no failure times to plot. Use plot_survival.")
-        # Keep every point in the tails, and thin those between, which would overlap.
-        kept = np.unique(np.r_[inside[:50], inside[:: len(inside) // 500 + 1], inside[-50:]])
-        return self.end[kept], cdf[kept]
+def _under_each_condition(model: FittedCurves) -> list[FittedCurves]:
+    source, prefix = model.source, "" if model.name is None else f"{model.name}, "
+    if model.is_a_contrast:
+        asked = asked_of(source, lambda curve: OfOneCurve.of(curve, quantities.MEAN_LIFE))
+        if not (isinstance(asked, Stack) and asked.several):
+            return [model]
+        rows = asked.index.to_frame().to_dict("records")
+        names = [", ".join(f"{k} = {v}" for k, v in row.items()) for row in rows]
+        return [replace(model, name=prefix + name, position=i) for i, name in enumerate(names)]
+    whole = curve_of(source)
+    if not (isinstance(whole, ModelCurve) and whole.conditions and whole.conditions.several):
+        return [model]
+    models = []
+    for curve in curves_of(source):
+        assert isinstance(curve, ModelCurve)
+        models.append(FittedCurves(view_of(source, curve), f"{prefix}{curve.conditions}"))
+    return models

@@ -13,7 +13,7 @@ import baypr as bp
 from baypr.data import empirical
 from baypr.data.batch import Batch
 from baypr.messages import collected
-from baypr.plots.sources import EmpiricalCdf
+from baypr.plots.empirical import EmpiricalCdf
 
 from .test_kaplan_meier import REFERENCE
 

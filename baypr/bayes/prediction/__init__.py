@@ -1,7 +1,7 @@
-"""Predictions from a posterior: reliability, B-lives, remaining life and future failures.
+"""How a posterior answers the questions of ``baypr.questions``.
 
-Start with ``questions.py``, whose methods ``Fit``, ``Comparison`` and ``Posterior`` inherit. Each
-evaluates a function of the lifetime distribution at every draw, and ``answers.py`` summarises the
-values as an ``Answer``. ``survivors.py``, ``cohorts.py`` and ``forecast.py`` predict the failures
-of units that are still running.
+Start with ``knowledge.py``, which evaluates an estimand at every draw of one or more families
+(``components.py``). ``answers.py`` summarises the values as an ``Answer``, with the HPD regions of
+``hpd.py`` and the Bayes estimates of ``losses.py``. ``Fit``, ``Comparison`` and ``Posterior``
+inherit the class in ``questions.py``.
 """

@@ -21,9 +21,10 @@ from ...messages import listed, unknown
 from ...model.parameters import place_of
 from ...model.specification import specify
 from ...model.terms import unit_log_likelihoods
-from ..compat import ArviZData, datasets_of
+from ..compat import ArviZData
 from ..estimates import Estimates
-from .answers import Component
+from .components import Component
+from .knowledge import posterior_of
 from .questions import PosteriorQueries
 
 _Given: TypeAlias = str | float | xr.DataArray
@@ -46,6 +47,8 @@ class Posterior(PosteriorQueries):
         A variable's name, a fixed value, or draws derived from the posterior, such as
         ``median=np.exp(post["a"] + post["b"] * use_stress)``.
     """
+
+    _has_borrowed_draws = True
 
     def __init__(
         self,
@@ -168,21 +171,6 @@ def _is_derived(posterior: xr.Dataset, source: _Given, usual: Collection[str]) -
     if not isinstance(source, str):
         return True
     return source not in usual and any(name in posterior for name in usual)
-
-
-def posterior_of(idata: ArviZData) -> xr.Dataset:
-    if isinstance(idata, xr.Dataset):
-        if not {"chain", "draw"} <= set(idata.dims):
-            raise ValueError(
-                "The draws need the dimensions chain and draw. Pass what pm.sample returned, or "
-                "az.extract(idata, combined=False)."
-            )
-        return idata
-    if isinstance(idata, xr.DataTree) and "chain" in idata.dims and not idata.children:
-        return idata.to_dataset()
-    if not hasattr(idata, "posterior"):
-        raise ValueError(f"idata must be what pm.sample returned, not a {type(idata).__name__}.")
-    return datasets_of(idata)["posterior"]
 
 
 @numeric

@@ -20,12 +20,13 @@ from ..methods.catalogue import enough_failures
 from ..methods.criteria import Criterion, Likelihood, Spacings
 from ..methods.moments import SOLVED, Moments
 from .multistart import OnlyMaximum, Search, distinct_peaks, search, search_sparingly, with_cusps
-from .newton import Minima
+from .newton import Minima, hessian
 from .objective import Objective
 from .space import SearchSpace
 from .unbounded import is_degenerate
 
 _MOST_PEAKS = 4
+DISPLACEMENT = 1e-4
 FOUND, BOUNDARY, UNSOLVED, UNBOUNDED, FAILED = STATUSES = (
     "ok",
     "boundary",
@@ -234,6 +235,20 @@ class Fits:
     law: LogTimeLaw
     loglik: Array
     status: Array
+    displaced: LogTimeLaw | None = None
+    """If it was asked for, what ``displaced`` gives for each sample, in the data's unit."""
+
+
+def displaced(found: Search) -> LogTimeLaw:
+    """Return each case's best fit, moved each way along each principal axis of its information.
+
+    The moves are ``DISPLACEMENT`` standard errors, and the shape is (cases, 2 * axes, 1).
+    """
+    objective, cases = found.objective, np.arange(len(found.best.x))
+    curvature, axes = hessian(objective, found.best.x, cases)
+    size = objective.criterion.size[objective.space.sample, None]
+    moves = axes * (DISPLACEMENT / np.sqrt(curvature * size))[..., None]
+    return objective.space.law(found.best.x[:, None] + np.hstack([moves, -moves]), cases)
 
 
 def can_be_fitted(samples: Samples, free: int) -> Array:
@@ -251,11 +266,12 @@ def fit_each(
     fixed: Mapping[str, float],
     rows: Rows | None = None,
     near: LogTimeLaw | None = None,
+    with_errors: bool = False,
 ) -> Fits:
     """Fit a model to each sample. With covariates, all the samples have the design ``rows``."""
     usable = np.flatnonzero(can_be_fitted(samples, model.count_free(fixed)))
     loglik, status = np.full(len(samples), np.nan), np.full(len(samples), FAILED, dtype=object)
-    laws = []
+    laws, moved, moves = [], [], 2 * model.count_free(fixed)
     for places, likelihood in likelihoods_of(model, samples, rows, usable):
         found = solve(SearchSpace.of(likelihood, fixed), method, near)
         likelihood, status[places] = found.objective.space.likelihood, statuses(found)
@@ -263,4 +279,10 @@ def fit_each(
             loglik[places[fitted]] = likelihood.total(found.best_law())[fitted, 0]
             law = likelihood.reported(found.best_law()[fitted, 0, 0], fitted)
             laws.append((places[fitted], law))
-    return Fits(gathered(model, len(samples), laws), loglik, status)
+            if with_errors:
+                around = likelihood.reported(displaced(found)[fitted, :, 0], fitted[:, None])
+                moved.append((moves * places[fitted, None] + np.arange(moves), around))
+    fits = Fits(gathered(model, len(samples), laws), loglik, status)
+    if not with_errors:
+        return fits
+    return replace(fits, displaced=gathered(model, moves * len(samples), moved))

@@ -15,9 +15,19 @@ from ...display import PrintedResult, progress
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...levels import Level
-from ...messages import check_replicates, unknown, warn_each
-from ...model.coefficients import with_new_groups
-from ..search.fitting import BOUNDARY, FAILED, UNBOUNDED, UNSOLVED, Fits, batch_size
+from ...messages import check_replicates, collected, unknown, warn_each
+from ...model.coefficients import gathered, with_new_groups
+from ...model.specification import Model
+from ..search.fitting import (
+    BOUNDARY,
+    DISPLACEMENT,
+    FAILED,
+    STATUSES,
+    UNBOUNDED,
+    UNSOLVED,
+    Fits,
+    batch_size,
+)
 from .targets import Target
 
 _KINDS = ("parametric", "nonparametric")
@@ -70,6 +80,30 @@ class Refits:
         return f"{self.law.family.alias} by {self.method}"
 
 
+@dataclass(frozen=True)
+class Replicates:
+    """The fits of all the bootstrap samples, in centred log-time, with a row for each."""
+
+    law: LogTimeLaw
+    status: Array
+    displaced: LogTimeLaw | None
+
+    @classmethod
+    def of(cls, refits: Refits, model: Model, centre: float) -> "Replicates":
+        batches = [fits for _, fits in refits]
+        status = np.concatenate([fits.status for fits in batches])
+
+        def joined(laws: Sequence[LogTimeLaw], *shape: int) -> LogTimeLaw:
+            ends = np.cumsum([law.shape[0] for law in laws])
+            places = np.split(np.arange(ends[-1]), ends[:-1])
+            whole = gathered(model, ends[-1], zip(places, laws, strict=True)).shifted(-centre)
+            return whole.map(lambda values: values.reshape(len(status), *shape))
+
+        around = [fits.displaced for fits in batches if fits.displaced is not None]
+        law = joined([fits.law for fits in batches], 1)
+        return cls(law, status, joined(around, -1, 1) if around else None)
+
+
 def report_statuses(status: Array, unbounded_are: str) -> list[str]:
     """Return a warning for each kind of replicate that did not give an ordinary estimate."""
     endings = {
@@ -117,21 +151,33 @@ class Bootstrap(PrintedResult):
         return [self._heading, self.table, f"{len(self.estimates):,} replicates: {counts}"]
 
 
+def _worst_status(replicates: Sequence[Replicates]) -> Array:
+    ranks = [[*map(STATUSES.index, each.status)] for each in replicates]
+    return np.array(STATUSES, object)[np.max(ranks, axis=0)]
+
+
 @numeric
 def bootstrap(
-    refits: Refits, targets: Sequence[Target], redundant: Sequence[str], sides: Level, centre: float
+    tops: Sequence[LogTimeLaw],
+    replicates: Sequence[Replicates],
+    targets: Sequence[Target],
+    redundant: Sequence[str],
+    sides: Level,
+    heading: str = "",
 ) -> Bootstrap:
-    """Summarise the targets' replicates. The ``redundant`` (unidentifiable) targets get NaN."""
-    level = sides.two_sided
+    """Summarise the targets' replicates. The ``redundant`` (unidentifiable) targets get NaN.
 
-    def values_of(law: LogTimeLaw) -> dict[int | str, Array]:
-        column = law.shifted(-centre).map(lambda values: np.reshape(values, (-1, 1)))
-        return {i: target.value(column)[:, 0] for i, target in enumerate(targets)}
+    ``tops`` and ``replicates`` have an item for each independent sample.
+    """
+    level, status = sides.two_sided, _worst_status(replicates)
 
-    estimate = pd.DataFrame(values_of(refits.law), [0], dtype=float).iloc[0]
-    parts = [pd.DataFrame({**values_of(fits.law), "status": fits.status}) for _, fits in refits]
-    estimates = pd.concat(parts, ignore_index=True)
-    status, values = estimates["status"].to_numpy(), estimates.drop(columns="status")
+    def values_of(laws: Sequence[LogTimeLaw]) -> dict[int | str, Array]:
+        with collected():
+            return {i: target.value(*laws).ravel() for i, target in enumerate(targets)}
+
+    estimate = pd.DataFrame(values_of(tops), [0], dtype=float).iloc[0]
+    values = pd.DataFrame(values_of([each.law for each in replicates]), range(len(status)))
+    estimates = values.assign(status=status)
     lost = (status == FAILED) | (status == UNBOUNDED)
     # Divide by the estimate, so that squaring a huge or tiny parameter cannot overflow or
     # underflow.
@@ -150,20 +196,87 @@ def bootstrap(
     table, estimates = table.rename(index=names), estimates.rename(columns=names)
     table.loc[table.index.isin(redundant), "bias":] = np.nan
     sentences = report_statuses(status, "in the interval, but not the bias and standard error")
+    if undefined := int(values[status != FAILED].isna().any(axis=1).sum()):
+        sentences.append(
+            f"The answer is undefined in {undefined:,} of {len(status):,} bootstrap replicates, so "
+            "it has no interval."
+        )
     boundary = int(np.count_nonzero(status == BOUNDARY))
     if boundary > (1 - level) / 2 * len(status):
         sentences.append(
             f"{boundary:,} of {len(status):,} bootstrap replicates lie on a boundary, where "
             "percentile intervals can cover too seldom. Profile intervals are safer."
         )
-    if (len(status) + 1) * (1 - level) < 2 - 1e-9:
-        sentences.append(
-            f"{len(status):,} replicates are too few for a {sides}, which is only "
-            "their range. Ask for more."
-        )
+    sentences += _too_few(len(status), sides)
     warn_each(sentences)
-    heading = f"{refits.kind.capitalize()} bootstrap of {refits}, {level:.4g} level"
     return Bootstrap(table, estimates, int(lost.sum()), boundary, sentences, heading)
+
+
+def _too_few(count: int, sides: Level) -> list[str]:
+    if (count + 1) * (1 - sides.two_sided) >= 2 - 1e-9:
+        return []
+    return [
+        f"{count:,} replicates are too few for a {sides}, which is only their range. Ask for more."
+    ]
+
+
+@numeric
+def studentised(
+    originals: Sequence[Replicates],
+    replicates: Sequence[Replicates],
+    targets: Sequence[Target],
+    sides: Level,
+) -> Array:
+    """Return each target's bootstrap-t limits. ``originals`` are the fits of the data."""
+    status, limits, most_lost = _worst_status(replicates), [], 0
+    is_usable = (status != FAILED) & (status != UNBOUNDED)
+    at_the_data, at_the_replicates = _WithErrors(originals), _WithErrors(replicates)
+    sentences = report_statuses(status, "left out") + _too_few(len(status), sides)
+    for target in targets:
+        ((estimate,), (se,)), (values, errors) = at_the_data(target), at_the_replicates(target)
+        pivots = ((values - estimate) / errors)[is_usable & (errors > 1e-6 * se)]
+        pivots = pivots[np.isfinite(pivots)]
+        if (values[is_usable] == estimate).all() and is_usable.any():
+            ends = np.array([estimate, estimate])
+        elif se > 0 and pivots.size:
+            ends = estimate - se * _percentiles(pivots[:, None], sides.two_sided)[::-1, 0]
+            most_lost = max(most_lost, is_usable.sum() - pivots.size)
+        else:
+            ends = np.full(2, np.nan)
+            sentences.append(
+                f"There is no standard error, and so no bootstrap-t interval, for {target.words}: "
+                "use kind='profile'."
+            )
+        limits.append(sides.opened(ends, target.extremes))
+    if most_lost:
+        sentences.append(
+            f"{most_lost:,} of {len(status):,} bootstrap replicates have no standard error, as on "
+            "a boundary, and are left out. Profile intervals are safer."
+        )
+    warn_each(dict.fromkeys(sentences))
+    return np.array(limits).reshape(-1, 2)
+
+
+class _WithErrors:
+    """Gives a target's value and standard error in each replicate of some independent samples."""
+
+    def __init__(self, replicates: Sequence[Replicates]) -> None:
+        self._laws = [each.law for each in replicates]
+        held = [law[:, None] for law in self._laws]
+        self._moved = [
+            [*held[:i], each.displaced, *held[i + 1 :]]
+            for i, each in enumerate(replicates)
+            if each.displaced is not None
+        ]
+
+    def __call__(self, target: Target) -> tuple[Array, Array]:
+        with collected():
+            values = target.value(*self._laws)[:, 0]
+            errors = np.zeros(len(values))
+            for laws in self._moved:
+                ahead, behind = np.split(target.value(*laws)[..., 0], 2, axis=1)
+                errors = np.hypot(errors, np.hypot.reduce(ahead - behind, axis=1))
+        return values, errors / (2 * DISPLACEMENT)
 
 
 def _percentiles(values: Array, level: float) -> Array:

@@ -14,9 +14,10 @@ from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...levels import Level
 from ...messages import CannotFit, listed, unknown
-from ...model.quantities import PROBABILITY
+from ...model.quantities import ANY_NUMBER
 from ...model.specification import Model
 from ...model.terms import unit_log_likelihoods
+from ...questions.estimands import from_working, to_working
 from ..search.multistart import Search
 from .targets import Target
 
@@ -111,22 +112,23 @@ def few_groups(model: Model, fixed: dict[str, float]) -> list[str]:
 
 
 @numeric
-def with_group_uncertainty(found: Search, target: Target, ends: Array, level: Level) -> Array:
+def with_group_uncertainty(
+    found: Search, target: Target, ends: Array, level: Level, natural: bool
+) -> Array:
     """Widen a prediction's limits, to allow for the unknown effects of its own groups.
 
-    The two margins are added in quadrature on the working scale (Zou and Donner, 2008).
+    The two margins are added in quadrature (Zou and Donner, 2008), on the working scale unless
+    ``natural``.
     """
     top, likelihood = found.best_law(), found.objective.space.likelihood
     if not target.rows or (departures := likelihood.departures(top, target.rows)) is None:
         return ends
     moved, freedom = departures
-    ahead, behind = target.of(moved)[..., 0]
+    scale = ANY_NUMBER if natural else tuple(target.extremes)
+    ahead, behind = (target.value if scale[0] else target.of)(moved)[..., 0]
     multiples = special.stdtrit(freedom.clip(max=1e9), (1 + level.two_sided) / 2)
     margin = np.hypot.reduce(np.nan_to_num(multiples * (ahead - behind) / 2), initial=0)
-    is_probability = tuple(target.extremes) == PROBABILITY
-    values = np.r_[target.value(top).item(), ends]
-    centre, *limits = np.log(-np.log(values)) if is_probability else np.log(values)
+    centre, *limits = to_working(np.r_[target.value(top).item(), ends], scale)
     distance = np.array(limits) - centre
-    widened = np.exp(centre + np.sign(distance) * np.hypot(distance, margin))
-    widened = np.exp(-widened) if is_probability else widened
+    widened = from_working(centre + np.sign(distance) * np.hypot(distance, margin), scale)
     return np.where(np.isfinite(distance), widened, ends)

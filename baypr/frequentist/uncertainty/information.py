@@ -58,4 +58,4 @@ class ObservedInformation:
     @numeric
     def se(self, quantity: Callable[[LogTimeLaw], Array]) -> float:
         """Return a quantity's standard error by the delta method, or NaN if it has none."""
-        return float(np.hypot.reduce(self.loadings([quantity])[0], initial=0)) or np.nan
+        return float(np.hypot.reduce(self.loadings([quantity])[0], initial=0))

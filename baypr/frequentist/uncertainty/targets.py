@@ -1,6 +1,6 @@
-"""The targets of confidence intervals: parameters, predictions, and ratios of predictions."""
+"""The targets of confidence intervals: parameters, and the quantities of one unit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,7 +27,10 @@ _LOGITS = 36.0
 
 
 class Target:
-    """A function of a distribution, with a transformation to the real line (the working scale)."""
+    """A function of a distribution, with a transformation to the real line (the working scale).
+
+    A target that depends on several independent samples takes a distribution for each.
+    """
 
     name: str
     limits: tuple[float, float] = (-0.95 * LOG_SCALE_LIMIT, 0.95 * LOG_SCALE_LIMIT)
@@ -36,8 +39,12 @@ class Target:
     """Whether the target could change if two components of a mixture swapped their labels."""
     is_bounded = False
     """Whether the working value is the logit of a parameter that is bounded on both sides."""
+    may_be_constant = False
+    """Whether it can be the same for all values of the parameters, as a reliability at 0 is."""
+    may_reach_a_boundary = False
+    """Whether its limit can be the end of a parameter's range."""
 
-    def of(self, law: LogTimeLaw) -> Array:
+    def of(self, law: LogTimeLaw, /) -> Array:
         """Return the working value for a distribution in centred log-time."""
         raise NotImplementedError
 
@@ -67,6 +74,14 @@ class Target:
         """The design rows at which it is evaluated, if it is a prediction."""
         return []
 
+    def in_sample(self, sample: int, laws: Sequence[LogTimeLaw]) -> "Target":
+        """Return the target as a function of one sample's parameters, with the rest at ``laws``."""
+        return self
+
+    def for_a_grid(self, here: float, se: float) -> "Target":
+        """Return the target on a working scale that does not depend on the unit of time."""
+        return self
+
     def hold(self, space: SearchSpace, working: Array) -> SearchSpace | None:
         """Return the space with the target held at a value for each case, or None if impossible."""
         return None
@@ -94,6 +109,7 @@ class ShapeTarget(Target):
 
     def __post_init__(self) -> None:
         self.is_bounded = self.domain.bounded
+        self.may_reach_a_boundary = self.is_bounded or self.domain.with_zero
         if self.domain.lower == 0 or self.is_bounded:
             self.limits = (-_LOGITS, _LOGITS) if self.is_bounded else self.domain.log_limits
         elif self.domain.reach < np.inf:
@@ -140,6 +156,7 @@ class ThresholdTarget(ShapeTarget):
 
     def __post_init__(self) -> None:
         self.is_bounded, self.limits = True, (-_LOGITS, 18.0)
+        self.may_reach_a_boundary = True
 
     def _value(self, law: LogTimeLaw) -> Array:
         return np.exp(law.family.log_start(law) + self.centre)
@@ -236,7 +253,7 @@ class SpreadTarget(Target):
     unit: float
 
     limits = (-12.0, 6.0)
-    names_a_part = False
+    names_a_part, may_reach_a_boundary = False, True
 
     def of(self, law: LogTimeLaw) -> Array:
         return np.log(self.value(law) / self.unit).clip(*self.limits)
@@ -284,8 +301,11 @@ class QuantityTarget(Target):
         return self.change(law) if self.change else law
 
     def of(self, law: LogTimeLaw) -> Array:
-        log = self.quantity.log(self._law(law), np.asarray(self.at, float))
-        return log - self.quantity.time_power * self.centre
+        return self._log(self._law(law)) - self.quantity.time_power * self.centre
+
+    def _log(self, law: LogTimeLaw) -> Array:
+        assert self.quantity.log is not None
+        return self.quantity.log(law, np.asarray(self.at, float))
 
     def natural(self, working: Array) -> Array:
         return self.quantity.from_log(working + self.quantity.time_power * self.centre)
@@ -307,9 +327,7 @@ class QuantityTarget(Target):
         own.shapes = {**own.shapes, "cure": cures}
         if self.quantity.is_a_mean:
             return cures > 0
-        return np.isposinf(self.quantity.log(own, np.asarray(self.at, float))) & (
-            self.quantity.time_power > 0
-        )
+        return np.isposinf(self._log(own)) & (self.quantity.time_power > 0)
 
     def point(self, working: Array) -> tuple[Array, Array]:
         assert self.quantity.point is not None
@@ -346,31 +364,6 @@ class QuantityTarget(Target):
             return up / np.hypot(1, np.nan_to_num(up / late_by(law, index), posinf=0, neginf=0))
 
         return from_the_point
-
-
-@dataclass
-class RatioTarget(Target):
-    """The ratio of a quantity's values under two sets of conditions."""
-
-    above: QuantityTarget
-    below: QuantityTarget
-
-    def __post_init__(self) -> None:
-        self.name, self.names_a_part = self.above.name, self.above.names_a_part
-
-    @property
-    def words(self) -> str:
-        return f"the {self.name.replace('_', ' ')}"
-
-    @property
-    def rows(self) -> list[Rows]:
-        return [*self.above.rows, *self.below.rows]
-
-    def of(self, law: LogTimeLaw) -> Array:
-        return self.above.of(law) - self.below.of(law)
-
-    def natural(self, working: Array) -> Array:
-        return np.exp(working)
 
 
 def target_in(space: SearchSpace, name: str) -> Target:

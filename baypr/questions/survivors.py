@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...aliases import Array
-from ...data.batch import distinct_rows
-from ...data.histories import in_service, joined, order_of, system_ages
-from ...data.lifetimes import Lifetimes
-from ...data.schedules import SCHEDULE
-from ...data.schemes import Progressive
-from ...data.spells import PERFECT
-from ...laws.backend import NUMPY
-from ...laws.family import LogTimeLaw
-from ...messages import check_whole, listed
-from ...model.quantities import further_life
-from ...model.repairs import hazard_within
+from ..aliases import Array
+from ..data.batch import distinct_rows
+from ..data.histories import in_service, joined, order_of, system_ages
+from ..data.lifetimes import Lifetimes
+from ..data.schedules import SCHEDULE
+from ..data.schemes import Progressive
+from ..data.spells import PERFECT
+from ..laws.backend import NUMPY
+from ..laws.family import LogTimeLaw
+from ..messages import check_whole, listed
+from ..model.quantities import further_life
+from ..model.repairs import hazard_within
 
 _SYSTEM_AGE = "(system age)"
 

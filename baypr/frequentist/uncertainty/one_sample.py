@@ -1,4 +1,4 @@
-"""Wald and profile likelihood intervals for any target."""
+"""What one sample's likelihood says about a target, also where the usual theory fails."""
 
 import copy
 import math
@@ -6,14 +6,11 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
-from scipy import special
 
 from ...aliases import Array
 from ...laws.frozen import numeric
 from ...laws.parameters import SHARE
 from ...levels import Level
-from ...messages import warn_each
 from ..methods.criteria import Likelihood
 from ..search.multistart import Search
 from .diagnosis import Diagnosis
@@ -21,6 +18,7 @@ from .groups import Clusters
 from .information import ObservedInformation
 from .no_failures import shortest_life
 from .profile import profile_interval
+from .region import Region
 from .targets import QuantityTarget, ShapeTarget, Target
 
 _DIVERGENT_SE = 30.0
@@ -38,9 +36,20 @@ class Uncertainty:
     def _curvature(self) -> ObservedInformation:
         return ObservedInformation(self._found, self._diagnosis, self._clusters)
 
+    @cached_property
+    def region(self) -> Region:
+        return Region([self._found])
+
+    def se(self, target: Target) -> float:
+        """Return the standard error, or NaN if there is none."""
+        return self.spread(target, natural=True) or math.nan
+
     @numeric
-    def se(self, target: Target, natural: bool = True) -> float:
-        """Return the standard error, on the working scale unless ``natural``, or NaN if none."""
+    def spread(self, target: Target, natural: bool) -> float:
+        """Return the delta method's standard error, on the working scale unless ``natural``.
+
+        It is 0 for a target that does not change with the parameters, and NaN if theory gives none.
+        """
         diagnosis = self._diagnosis
         irregular = target.name in (*diagnosis.boundary, *diagnosis.redundant, *diagnosis.adrift)
         if irregular or self._diagnosis.no_failures or not self.has_likelihood:
@@ -56,47 +65,15 @@ class Uncertainty:
         loadings = self._curvature.loadings([target.value for target in targets])
         return np.inner(loadings, loadings)
 
-    @numeric
-    def intervals(self, targets: Sequence[Target], level: Level, kind: str) -> pd.DataFrame:
-        """Return a table of ``estimate``, ``lower`` and ``upper``, with a row for each target."""
-        rows, sentences, top = [], [], self._found.best_law()
-        for target in targets:
-            if self._diagnosis.no_failures:
-                ends = self._ends_without_failures(target, level)
-            else:
-                working, doubt = self._ends(target, target.of(top).item(), level.two_sided, kind)
-                ends = np.array(level.opened(np.sort(target.natural(working)), target.extremes))
-                sentences += [doubt] if doubt else []
-            rows.append([target.value(top).item(), *ends])
-        warn_each(dict.fromkeys(sentences))
-        names = [target.name for target in targets]
-        return pd.DataFrame(rows, names, ["estimate", "lower", "upper"], float)
-
-    def _ends_without_failures(self, target: Target, level: Level) -> Array:
+    def ends_without_failures(self, target: Target, level: Level) -> Array:
         """Return exact limits from the probability of no failures, with no large-sample theory."""
         top = target.value(self._found.best_law()).item()
         lower, upper = level.probabilities
-        chance = lower if top == target.extremes[1] else 1 - upper
+        is_the_greatest = top >= target.value(shortest_life(self._found, 0.5)).item()
+        chance = lower if is_the_greatest else 1 - upper
         if not chance:
             return target.extremes
         return np.sort([target.value(shortest_life(self._found, chance)).item(), top])
-
-    @numeric
-    def with_open_ends(
-        self, table: pd.DataFrame, targets: Sequence[Target], level: Level
-    ) -> pd.DataFrame:
-        """Replace bootstrap limits by the ends of the range wherever the profile interval is open.
-
-        If there is no finite optimum, the replicates stop at arbitrary points on a ridge.
-        """
-        if not (self.has_likelihood and self._diagnosis.adrift) or self._diagnosis.unbounded:
-            return table
-        ends = ["lower", "upper"]
-        profiled = self.intervals(targets, level, "profile")[ends]
-        endless = profiled.to_numpy() == [target.extremes for target in targets]
-        table = table.copy()
-        table[ends] = np.where(endless, profiled, table[ends])
-        return table
 
     def _is_infinite_with_cure(self, target: Target, level: float) -> Array:
         """Return whether a life is infinite at the lower and upper limits of the cured fraction."""
@@ -109,20 +86,19 @@ class Uncertainty:
             cures = cure.natural(profile_interval(self._found, cure, level, math.nan)[0])
         return target.is_infinite_at(cures, top)
 
-    def _ends(self, target: Target, here: float, level: float, kind: str) -> tuple[Array, str]:
-        """Return the confidence limits on the working scale, and a warning or an empty string."""
-        diagnosis, se = self._diagnosis, self.se(target, natural=False)
-        if not self._found.objective.space.coordinates or not level:
-            return np.array([here, here]), ""
-        if diagnosis.unbounded:
-            return np.full(2, np.nan), (
-                "The likelihood has no maximum, so there are no intervals. Hold a "
-                "parameter with fixed=, or use bp.fit."
-            )
-        if kind == "wald":
-            doubt = f"There is no Wald interval for {target.words}: use kind='profile'."
-            ends = here + special.ndtri((1 + level) / 2) * np.array([-se, se])
-            return ends, doubt if math.isnan(se) else ""
+    def profile_limits(self, target: Target, level: float) -> tuple[Array, str]:
+        """Return the limits from a grid of constrained fits, and a warning or an empty string.
+
+        This is slower than a search of the ``region``, but also finds open ends and gaps.
+        """
+        here, se = target.of(self._found.best_law()).item(), self.spread(target, natural=False)
+        target = target.for_a_grid(here, se)
+        working, doubt = self._working_limits(target, level)
+        return target.natural(working), doubt
+
+    def _working_limits(self, target: Target, level: float) -> tuple[Array, str]:
+        diagnosis, here = self._diagnosis, target.of(self._found.best_law()).item()
+        se = self.spread(target, natural=False) or math.nan
         if target.name in diagnosis.redundant:
             return np.array([-np.inf, np.inf]), ""
         endless = self._is_infinite_with_cure(target, level)

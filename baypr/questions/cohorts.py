@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...aliases import Array
-from ...data.covariates import cells
-from ...data.schedules import SCHEDULE
+from ..aliases import Array
+from ..data.covariates import cells
+from ..data.schedules import SCHEDULE
 from .survivors import Survivors
 
 _FEWEST_BINS, _MOST_LABELS = 8, 300

@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from ...aliases import Array
-from ...data.schedules import count_steps
-from ...data.spells import MINIMAL, PERFECT
-from ...laws.family import LogTimeLaw
-from ...laws.time_axis import on_time_axis
-from ...messages import check_positive, counted
-from ...model.repairs import chance_within, draw_counts, mean_repairs
+from ..aliases import Array
+from ..data.schedules import count_steps
+from ..data.spells import MINIMAL, PERFECT
+from ..laws.family import LogTimeLaw
+from ..laws.time_axis import on_time_axis
+from ..messages import check_positive, counted
+from ..model.repairs import chance_within, draw_counts, mean_repairs
 from .cohorts import coarse_to_fine
 from .survivors import Survivors
 

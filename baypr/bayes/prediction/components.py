@@ -1,0 +1,90 @@
+"""One family's draws in a model average, and the values that its prior allows beyond them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...aliases import Array, ArrayOrFloat
+from ...laws.backend import NUMPY
+from ...laws.family import LogTimeLaw
+from ...laws.frozen import numeric
+from ...questions.knowledge import column
+from ..compat import ArviZData
+from ..priors.prior import Prior
+from ..sampling.posterior_density import PosteriorDensity
+
+_DISTANCES = 8 * 2.0 ** np.arange(12)
+"""How far out to look in each direction, in posterior standard deviations."""
+_FURTHEST, _FURTHEST_SHAPE, _DRAWS_LOCATED, _MOST_DIRECTIONS = 150.0, 18.0, 400, 30
+
+
+@dataclass(frozen=True)
+class Component:
+    """One family in a model average: its draws of shape (chain, draw), MLE, density and weight."""
+
+    law: LogTimeLaw
+    mle: LogTimeLaw | None = None
+    density: PosteriorDensity | None = None
+    weight: float = 1.0
+    run: "ArviZData | None" = None
+    """The sampler's output from which the draws came."""
+
+    @property
+    def priors(self) -> Mapping[str, Prior]:
+        return {} if self.density is None else self.density.priors
+
+    def weighted(self, weight: float) -> "Component":
+        return replace(self, weight=weight)
+
+    def outskirts(self, draws: LogTimeLaw) -> LogTimeLaw:
+        """Return distributions with extreme shapes that the priors allow but ``draws`` may miss."""
+        first = draws.map(lambda values: values.flat[0])
+        rows: list[Mapping[str, ArrayOrFloat]] = [first.shapes]
+        for name in first.shapes.keys() & self.priors.keys() - {"cure"}:
+            lower, upper = self.priors[name].support
+            rows += [
+                {**first.shapes, name: value} for value in (0.1, 0.9, 10.0) if lower < value < upper
+            ]
+        shapes = {name: np.array([row[name] for row in rows]) for name in first.shapes}
+        return LogTimeLaw(first.family, NUMPY, shapes, np.full(len(rows), first.log_scale))
+
+    @numeric
+    def far_tails(self, with_extreme_shapes: bool) -> tuple[LogTimeLaw, Array]:
+        """Return distributions far beyond the draws, and their log-density less that of the draws.
+
+        They lie along each coordinate, and along the line on which the others follow it. Unless
+        ``with_extreme_shapes``, an unbounded shape stays where it is.
+        """
+        density = self.density
+        assert density is not None
+        draws = column(self.law)[:, 0]
+        u = density.locate(draws[:: draws.shape[0] // _DRAWS_LOCATED + 1])
+        u = u[np.isfinite(u).all(axis=1)]
+        heights, free = density(u), range(min(len(density.free), _MOST_DIRECTIONS))
+        covariance = np.atleast_2d(np.cov(u.T))
+        sd = np.sqrt(np.diag(covariance))
+        directions = np.r_[np.diag(sd)[free], covariance[free] / sd[free, None]]
+        furthest = np.full(len(sd), _FURTHEST)
+        for i, variable in enumerate(density.free):
+            is_a_shape = variable.parameter in density.parameterisation.shapes
+            if is_a_shape and i not in density.bounded:
+                furthest[i] = _FURTHEST_SHAPE
+                directions[:, i] *= with_extreme_shapes
+        directions = directions[np.abs(directions / sd).max(axis=1) > 0.99]
+        moves = np.r_[directions, -directions][:, None] * _DISTANCES[:, None]
+        moves = moves[(np.abs(moves) < np.maximum(furthest, _DISTANCES[0] * sd)).all(axis=2)]
+        points = u[np.argmax(heights)] + moves
+        if not len(points):
+            return column(draws[:1]), np.full(1, -np.inf)
+        return column(density.law(points)), density(points) - heights.max()
+
+
+def shares(components: Sequence[Component], size: int) -> Iterator[tuple[Component, Array]]:
+    """Divide ``size`` draws among components by weight, and yield each with its draws' indexes."""
+    # Multiples of the golden ratio spread each component evenly over the chains, without a seed.
+    places = (np.arange(size) * 0.6180339887498949 + 0.5) % 1
+    owner = np.searchsorted(np.cumsum([each.weight for each in components])[:-1], places, "right")
+    for i, component in enumerate(components):
+        if (cells := np.flatnonzero(owner == i)).size:
+            yield component, cells

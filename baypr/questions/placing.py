@@ -1,0 +1,82 @@
+"""Checking the conditions, or the population of units, that a user gives a regression."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.covariates import as_covariates
+from ..data.histories import in_service, joined
+from ..data.lifetimes import Lifetimes
+from ..data.schedules import SCHEDULE, distinct_steps
+from ..messages import unknown, warn_each
+from ..model.conditions import Conditions, ConditionsLike
+from .curves import Curve, ModelCurve, PopulationCurve, Units
+
+
+def regression_curve(curve: Curve) -> ModelCurve:
+    if not isinstance(curve, ModelCurve):
+        raise ValueError(
+            "A system has no covariates of its own. Give each component its conditions, with "
+            ".at(...) or .over(...), and compare two systems with bp.ratio."
+        )
+    return curve
+
+
+def units_of(
+    curve: ModelCurve, given: Lifetimes | ConditionsLike | None, keep_groups: bool = False
+) -> Units:
+    """Return the data's units, or those of a table. Their groups are forgotten, unless kept."""
+    source = curve.knowledge.data if given is None else given
+    if isinstance(source, Lifetimes):
+        latest = in_service(joined(source))
+        table, count = latest.covariates, latest.count
+    else:
+        table = as_covariates(source.to_dict() if isinstance(source, pd.Series) else source)
+        count = np.ones(1 if table is None else len(table))
+    if table is None:
+        table = pd.DataFrame(index=range(len(count)))
+    if not count.sum():
+        raise ValueError("The table of units is empty.")
+    models = curve.knowledge.models
+    names = {
+        name for model in models for name in (model.covariates if keep_groups else model.needed)
+    }
+    columns = [name for name in table if name in names or name == SCHEDULE]
+    table = table.loc[count > 0, columns].reset_index(drop=True)
+    return Units(table, count[count > 0].astype(float), given is None)
+
+
+def conditions_for(
+    curve: ModelCurve, table: ConditionsLike | None, given: Mapping[str, Any]
+) -> Conditions:
+    """Return the conditions for a curve. A population's need not name every covariate."""
+    models = curve.knowledge.models
+    if not isinstance(curve, PopulationCurve):
+        return Conditions.of(models, table, given)
+    if isinstance(table, pd.Series):
+        table = table.to_dict()
+    columns = {} if curve.conditions is None else dict(curve.conditions.table.iloc[0].items())
+    columns |= {**dict({} if table is None else table.items()), **given}
+    known = list(dict.fromkeys(name for model in models for name in model.covariates))
+    if not known:
+        return Conditions.of(models, table, given)
+    for name in columns.keys() - {*known, SCHEDULE}:
+        raise unknown("covariate", name, known)
+    frame = as_covariates(columns)
+    if frame is None or not len(frame.index):
+        raise ValueError("The table of conditions is empty.")
+    conditions = Conditions(frame, any(np.ndim(values) for values in columns.values()))
+    for i in range(len(conditions)):
+        check_covariates(curve.at(conditions.one(i)))
+    return conditions
+
+
+def check_covariates(curve: PopulationCurve) -> None:
+    """Raise an error if a population lacks a covariate, and warn if it is far from the data."""
+    models = curve.knowledge.models
+    names = [name for model in models for name in model.covariates]
+    steps = distinct_steps(curve.covariates, names).table
+    designs = [effect.design for model in models for effect in model.effects.values()]
+    warn_each(dict.fromkeys(doubt for design in designs for doubt in design.doubts_at(steps)))
