@@ -4,10 +4,10 @@ The names in ``__init__.pyi`` are the public interface, and the subpackages are 
 is imported on first use, so that work which does not need PyMC does not wait for it to load.
 
 ``laws`` holds the mathematics of the distributions, ``compiled`` turns it into machine code, and
-``distributions`` presents it to PyMC. ``data`` and ``model`` describe what is fitted, and
-``frequentist`` and ``bayes`` fit it. ``simulation``, ``plots``, ``decisions``, ``analysis`` and
-``cli`` build on those. The modules beside this one are shared helpers, except for the public
-``datasets``.
+``distributions`` presents it to PyMC. ``data`` and ``model`` describe what is fitted,
+``frequentist`` and ``bayes`` fit it, and ``questions`` says what their results can be asked.
+``simulation``, ``plots``, ``decisions``, ``analysis`` and ``cli`` build on those. The modules
+beside this one are shared helpers, except for the public ``datasets``.
 """
 
 import lazy_loader as _lazy_loader

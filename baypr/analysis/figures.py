@@ -33,7 +33,7 @@ from ..plots.predictive import plot_predictive
 from ..plots.probability import PAPERS, by_level, draw_probability, straightest_paper
 from ..plots.residuals import plot_residuals
 from ..plots.sources import FittedCurves
-from ..plots.style import COLOURS, MARKERS, legend, plain
+from ..plots.style import COLOURS, MARKERS, plain
 from .failure_modes import only
 from .findings import Findings, describe
 from .words import figure, role_of
@@ -112,8 +112,7 @@ def _probability(found: Findings, ax: Axes) -> None:
             ax.plot(ages, shares, "--", color=colour, lw=1.2, label=f"{plain(name)} alone")
     heading, *text = map(plain, _parameters(found))
     narrow = ax.figure.get_figwidth() < 6  # type: ignore[union-attr]
-    legend(
-        ax,
+    canvas.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, -0.17 if narrow else -0.13),
         ncols=1 if narrow else 3,

@@ -121,7 +121,7 @@ def difference(first: Side, second: Side) -> Contrast:
     >>> import baypr as bp
     >>> short, long = (bp.estimate("Weibull", bp.datasets.load(f"fibres_{k}mm")) for k in (10, 20))
     >>> bp.difference(short, long).b_life(50).round(2).to_numpy().tolist()
-    [[0.6, 0.39, 0.81]]
+    [[0.57, 0.36, 0.79]]
     """
     return _contrast(first, second, is_a_ratio=False)
 

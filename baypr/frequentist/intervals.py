@@ -41,7 +41,7 @@ def confidence_intervals(
     estimates = [target.value(*tops).item() for target in targets]
     if kind == "bootstrap":
         table = percentile_bootstrap(optima, _replicates(optima, interval, False), targets, level)
-        ends = table.table[_ENDS].to_numpy()
+        ends = table.table[_ENDS].to_numpy(float)
     elif kind == "bootstrap-t":
         replicates = _replicates(optima, interval, True)
         ends = studentised([*map(_as_a_replicate, optima)], replicates, targets, level)
@@ -51,8 +51,7 @@ def confidence_intervals(
     for i, optimum in enumerate(optima):
         if optimum.model.groups:
             own = [target.in_sample(i, tops) for target in targets]
-            pairs = zip(own, ends, strict=True)
-            ends = [with_group_uncertainty(optimum.found, *k, level, is_natural) for k in pairs]
+            ends = with_group_uncertainty(optimum.found, own, ends, level, is_natural)
     if is_natural:
         warn_each(_beyond_the_range(targets, ends, kind))
     values = np.c_[estimates, np.reshape(ends, (-1, 2))]
@@ -80,7 +79,7 @@ def _checked_kind(optima: Sequence[Optimum], kind: str) -> str:
     return kind
 
 
-def _beyond_the_range(targets: Sequence[Target], ends: Sequence[Array], kind: str) -> list[str]:
+def _beyond_the_range(targets: Sequence[Target], ends: Array, kind: str) -> list[str]:
     sentences = []
     for target, (lower, upper) in zip(targets, ends, strict=True):
         least, most = target.extremes

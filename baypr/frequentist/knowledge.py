@@ -1,7 +1,8 @@
 """An estimate as what is known about parameters, and its answers with their intervals."""
 
 import copy
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from functools import cache, lru_cache, partial
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,8 @@ from .uncertainty.targets import QuantityTarget, Target
 
 _PREDICTIONS_FOR_A_REPLICATE = 4
 _MANY_DRAWS = 200
+
+_Completion = Callable[[LogTimeLaw], LogTimeLaw] | None
 
 
 class Estimated(Knowledge):
@@ -125,9 +128,11 @@ def _predicted(
 def _targets(estimand: Estimand, estimated: Sequence[Estimated], together: bool) -> list[Target]:
     shared = _Evaluations(estimand, estimated) if together else None
     targets: list[Target] = []
+    # Every row needs the same groups' modes at the same few points, so those are remembered.
+    completion_for = cache(partial(_completion, estimated[0].optimum))
     for i in range(len(estimand.index)):
         row = estimand.row(i)
-        if (target := _of_one_unit(row, estimated)) is not None:
+        if (target := _of_one_unit(row, estimated, completion_for)) is not None:
             targets.append(target)
         elif shared is not None:
             targets.append(EstimandTarget(row, shared, i))
@@ -136,7 +141,14 @@ def _targets(estimand: Estimand, estimated: Sequence[Estimated], together: bool)
     return targets
 
 
-def _of_one_unit(row: Estimand, estimated: Sequence[Estimated]) -> QuantityTarget | None:
+def _completion(optimum: Optimum, rows: Rows) -> _Completion:
+    completion = optimum.likelihood.completion_for(rows)
+    return None if completion is None else lru_cache(maxsize=4)(completion)
+
+
+def _of_one_unit(
+    row: Estimand, estimated: Sequence[Estimated], completion_for: Callable[[Rows], _Completion]
+) -> QuantityTarget | None:
     """Return a target that knows how its quantity behaves at the limits, if there is one."""
     if not isinstance(row, OfOneCurve) or row.quantity.log is None or len(estimated) > 1:
         return None
@@ -146,7 +158,7 @@ def _of_one_unit(row: Estimand, estimated: Sequence[Estimated]) -> QuantityTarge
         return None
     assert isinstance(curve, ModelCurve)
     rows = curve.rows(optimum.law)
-    completion = None if rows is None else optimum.likelihood.completion_for(rows)
+    completion = None if rows is None else completion_for(rows)
     change = curve.changed if curve.removed else None
     return QuantityTarget(row.quantity, at, optimum.centre, rows, change, completion)
 

@@ -20,7 +20,7 @@ _IN_QUARTILE_RANGES, _ON_A_LINK = 0.6, 1.0
 _CELL_WIDTH, _NODE_SPACING = 0.15, 0.5
 """Both are in those units."""
 _FURTHEST_EFFECT, _WIDEST_STEP, _MOST_NODES = 7.0, 0.7, (301, 61, 21)
-_FEWEST_MERGED = 100
+_FEWEST_MERGED, _NARROWING, _NARROWEST = 100, 2.5, 0.05
 _SPREAD = " spread"
 
 _Predictors = dict[str, Array]
@@ -114,12 +114,12 @@ def _merged(
     (size, units), dimension = weights.shape, len(names)
     if not names or not np.prod(places.max(axis=(1, 2)) + 1) < 5 * units:
         return predictors, weights
-    corners = places.astype(np.intp)
-    grid = (size, *(corners.max(axis=(1, 2)) + 1))
-    cell = np.ravel_multi_index((np.arange(size)[:, None], *corners), grid).ravel()
+    cell = _cells(places)
+    count = int(cell.max()) + 1
+    cell = (cell + count * np.arange(size)[:, None]).ravel()
 
     def by_cell(values: Array) -> Array:
-        return np.bincount(cell, values.ravel(), math.prod(grid)).reshape(size, -1)
+        return np.bincount(cell, values.ravel(), size * count).reshape(size, -1)
 
     mass = by_cell(weights)
     most = int((mass > 0).sum(axis=1).max())
@@ -128,17 +128,32 @@ def _merged(
     kept = np.arange(size)[:, None], np.argsort(mass == 0, axis=1, kind="stable")[:, :most]
     mass = mass[kept]
     share = np.where(mass > 0, 1 / mass, 0.0)
-    within = places - corners
-    mean = np.stack([by_cell(weights * each)[kept] * share for each in within], axis=-1)
+    mean = np.stack([by_cell(weights * each)[kept] * share for each in places], axis=-1)
     covariance = np.empty((size, most, dimension, dimension))
     for i in range(dimension):
         for j in range(i + 1):
-            product = by_cell(weights * within[i] * within[j])[kept] * share
+            product = by_cell(weights * places[i] * places[j])[kept] * share
             covariance[..., i, j] = covariance[..., j, i] = product - mean[..., i] * mean[..., j]
-    moves = math.sqrt(dimension) * np.linalg.cholesky(covariance + 1e-12 * np.eye(dimension))
-    centres = mean + np.stack(np.unravel_index(kept[1], grid[1:]), axis=-1)
-    points = centres[..., None] + np.concatenate([moves, -moves], axis=-1)
+    rounding = 1e-13 * (1 + places.max()) ** 2
+    moves = math.sqrt(dimension) * np.linalg.cholesky(covariance + rounding * np.eye(dimension))
+    points = mean[..., None] + np.concatenate([moves, -moves], axis=-1)
     merged = {name: values[:, :1] for name, values in predictors.items()}
     for i, name in enumerate(names):
         merged[name] = lowest[name] + widths[name] * points[:, :, i].reshape(size, -1)
     return merged, mass.repeat(2 * dimension, axis=1) / (2 * dimension)
+
+
+def _cells(places: Array) -> Array:
+    """Number the cells of the units, whose places are measured from the least, in cell widths.
+
+    The cells narrow towards each end, since the most extreme units decide the far tails.
+    """
+    cell = np.zeros(places.shape[1:], np.intp)
+    for own in places:
+        to_the_end = own.max(axis=1, keepdims=True) - own
+        stretched = own + _NARROWING * np.log((own + _NARROWEST) / (to_the_end + _NARROWEST))
+        index = (stretched - stretched.min(axis=1, keepdims=True)).astype(np.intp)
+        cell = cell * (index.max() + 1) + index
+    if cell.max() > 10 * cell.shape[1]:
+        return np.unique(cell, return_inverse=True)[1].reshape(cell.shape)
+    return cell

@@ -12,9 +12,9 @@ from matplotlib.colors import is_color_like
 from ..aliases import Array
 from ..data.lifetimes import Lifetimes
 from .sources import Band
-from .style import GREY, INK, axes, line_styles, plain
+from .style import INK, axes, legend, line_styles, plain
 
-_CURVE = "baypr curve"
+_CURVE, _BAND = "baypr curve", "baypr band: "
 _DATA_SHOWN_BY: WeakKeyDictionary[Artist, Lifetimes] = WeakKeyDictionary()
 
 Style = dict[str, Any]
@@ -52,11 +52,19 @@ class Canvas:
         return self.ax.plot(x, y, label=own, gid=_CURVE, **(style | options))[0]
 
     def shade(self, x: Array, limits: Array, label: str, style: Style, **options: Any) -> None:
-        alpha, colour = 0.13 if self.is_crowded else 0.2, style["color"]
-        own = None if self.is_crowded else label
-        self.ax.fill_between(x, *limits, color=colour, alpha=alpha, lw=0, label=own, **options)
-        if self.is_crowded and self.once(label):
-            self.ax.fill_between([], [], [], color=GREY, alpha=0.3, lw=0, label=label)
+        own = {"color": style["color"], "alpha": 0.13 if self.is_crowded else 0.2, "lw": 0}
+        self.ax.fill_between(x, *limits, label=label, gid=f"{_BAND}{label}", **own, **options)
+
+    def legend(self, **options: Any) -> None:
+        """Draw the legend. With several curves, its title says what the bands are."""
+        bands = [each for each in self.ax.collections if str(each.get_gid()).startswith(_BAND)]
+        if self.is_crowded and bands:
+            for each in bands:
+                each.set_label("_band")
+            kinds = dict.fromkeys(str(each.get_gid()).removeprefix(_BAND) for each in bands)
+            title = "Shaded: " + ",\nor ".join(kinds)
+            options |= {"title": title, "title_fontsize": "small", "alignment": "left"}
+        legend(self.ax, **options)
 
     def band(self, x: Array, band: Band, label: str, style: Style) -> None:
         self.line(x, band.middle, label, style)

@@ -21,7 +21,7 @@ from . import kaplan_meier
 from .canvas import Canvas, Style
 from .empirical import EmpiricalCdf
 from .sources import Band, FittedCurves, OneOrMore, each_curve, named
-from .style import GREY, INK, legend, plain
+from .style import GREY, INK, plain
 
 _POINTS = 200
 
@@ -158,7 +158,7 @@ def plot_survival(
     canvas.set_limits((0, times[-1]), heights)
     if at_risk:
         kaplan_meier.write_numbers_at_risk(canvas.ax, counted)
-    legend(canvas.ax, loc="best")
+    canvas.legend()
     return canvas.ax
 
 
@@ -189,7 +189,7 @@ def plot_density(
                 style = {"color": colour, "lw": 0.7, "label": canvas.once("Data")}
             canvas.shows(canvas.ax.stairs(heights, edges, zorder=0, **style), data)
             canvas.ax.set_ylim(0, max(canvas.ax.get_ylim()[1], 1.1 * heights.max()))
-    legend(canvas.ax)
+    canvas.legend()
     return canvas.ax
 
 
@@ -219,7 +219,7 @@ def plot_hazard(
     models = each_curve(source, label)
     canvas = Canvas(ax, len(models), color)
     _plot_curves(canvas, models, quantities.hazard, "Hazard", level, interval)
-    legend(canvas.ax)
+    canvas.legend()
     return canvas.ax
 
 
@@ -262,7 +262,7 @@ def plot_mean_cumulative(
     canvas.ax.set_xlabel(
         _time_axis("Age", [*(model.source for model in models), *samples.values()])
     )
-    legend(canvas.ax, loc="upper left")
+    canvas.legend(loc="upper left")
     return canvas.ax
 
 

@@ -14,6 +14,7 @@ from ..data.lifetimes import Lifetimes, rows_of
 from ..data.risk_sets import RiskIntervals, group_name, grouping
 from ..data.survival_curve import kaplan_meier
 from ..data.ties import in_order
+from ..model.functions import label_of
 from .canvas import Canvas, Style
 from .empirical import EmpiricalCdf
 from .style import GREY, plain
@@ -30,7 +31,7 @@ def groups_of(data: Lifetimes, by: LabelsLike | None, name: str | None) -> dict[
     labels, rows_by_group = grouping(data, by)
     prefix = f"{name}, " if name else ""
     return {
-        prefix + group_name(labels, i): rows_of(data, rows, data.count[rows])
+        prefix + group_name(labels.map(label_of), i): rows_of(data, rows, data.count[rows])
         for i, rows in enumerate(rows_by_group)
     }
 

@@ -21,7 +21,7 @@ from ..questions.source import common_unit
 from .canvas import Canvas, Style
 from .empirical import EmpiricalCdf
 from .sources import Band, Drawable, FittedCurves, OneOrMore, each_curve, named
-from .style import GREY, INK, MARKERS, label_log_axis, legend, spaced, with_unit
+from .style import GREY, INK, MARKERS, label_log_axis, spaced, with_unit
 
 _SQUARE, _WITHOUT_DATA = (4.6, 4.2), np.array([0.005, 0.95])
 PAPERS = {
@@ -49,7 +49,7 @@ def _against_diagonal(
     for i, (model, own, style) in enumerate(zip(models, points, canvas.styles, strict=True)):
         marker = MARKERS[(canvas.earlier + i) % len(MARKERS)]
         canvas.line(*own, model.label, style, linestyle="none", marker=marker, ms=4)
-    legend(canvas.ax)
+    canvas.legend()
     return canvas.ax
 
 
@@ -147,7 +147,7 @@ def plot_probability(
     models = [line for model in given for line in by_level(model)]
     canvas = Canvas(ax, len(models), color)
     draw_probability(canvas, models, paper, level, marks, samples, interval=interval)
-    legend(canvas.ax, loc="upper left")
+    canvas.legend(loc="upper left")
     return canvas.ax
 
 

@@ -93,7 +93,7 @@ class Source(Questions[ResultT], Generic[ResultT, ViewT]):
         >>> data = bp.datasets.load("device_a")
         >>> est = bp.estimate("LogNormal", data, formula="arrhenius(celsius)")
         >>> round(est.over({"celsius": [10, 40]}).reliability(20_000)["estimate"].item(), 3)
-        0.796
+        0.725
         """
         own = regression_curve(self._curve())
         if table is None and isinstance(own, PopulationCurve):

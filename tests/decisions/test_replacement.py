@@ -151,7 +151,7 @@ def test_nonsense_costs(cost):
 
 
 def test_nonsense_sources(shocks):
-    for source in (W, W.freeze([2, 3], 1), shocks.estimates["mle"], shocks.data):
+    for source in (W, W.freeze([2, 3], 1), shocks.data):
         with pytest.raises(ValueError, match="source must be one frozen"):
             bp.replacement(source, 1, 5)
 

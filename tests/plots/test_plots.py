@@ -123,7 +123,7 @@ def test_every_plot_draws_on_the_axes_given(data):
 
 def test_mistakes_are_named(fit):
     with pytest.raises(ValueError, match="Fit, Comparison"):
-        bp.plot_survival(FANS)
+        bp.plot_hazard(FANS)
     with pytest.raises(ValueError, match="needs 3 axes"):
         bp.plot_posterior(fit, ax=pyplot.gca())
     with pytest.raises(ValueError, match="two free parameters"):

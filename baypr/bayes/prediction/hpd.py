@@ -9,7 +9,7 @@ from ...aliases import Array
 from ...levels import Level
 
 _SPLITS, _FEWEST_DISTINCT = 20, 200
-_CLEARLY_DENSER = 4.5
+_CLEARLY_DENSER = 4.0
 """The z-score by which each piece must be denser than the gap, if there are to be two."""
 
 
@@ -71,6 +71,8 @@ def _gap_is_real(values: Array, pieces: list[Piece], share_distinct: float) -> b
     for piece in pieces:
         own = values[(values >= piece.lower) & (values <= piece.upper)]
         stretch = min(width, piece.upper - piece.lower)
+        if not stretch:
+            return False
         count = (np.searchsorted(own, own + stretch, "right") - np.arange(len(own))).max() - 1
         # This is the likelihood-ratio statistic for two Poisson counts at one rate.
         rate = (count + in_gap) / (stretch + width)
@@ -79,7 +81,9 @@ def _gap_is_real(values: Array, pieces: list[Piece], share_distinct: float) -> b
         deviance = 2 * count * math.log(count / (rate * stretch))
         if in_gap:
             deviance += 2 * in_gap * math.log(in_gap / (rate * width))
-        if deviance * share_distinct < _CLEARLY_DENSER**2:
+        # Both the gap and the stretch were chosen from many, the more so the narrower they are.
+        choices = (right.upper - left.lower) / width * (piece.upper - piece.lower) / stretch
+        if deviance * share_distinct < _CLEARLY_DENSER**2 + 4 * math.log(choices):
             return False
     return True
 

@@ -1,6 +1,8 @@
 """Allowing for units that come in groups, by random effects or by robust standard errors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -113,16 +115,29 @@ def few_groups(model: Model, fixed: dict[str, float]) -> list[str]:
 
 @numeric
 def with_group_uncertainty(
-    found: Search, target: Target, ends: Array, level: Level, natural: bool
+    found: Search, targets: Sequence[Target], ends: Array, level: Level, natural: bool
 ) -> Array:
-    """Widen a prediction's limits, to allow for the unknown effects of its own groups.
+    """Widen each prediction's limits, to allow for the unknown effects of its own groups.
 
     The two margins are added in quadrature (Zou and Donner, 2008), on the working scale unless
     ``natural``.
     """
     top, likelihood = found.best_law(), found.objective.space.likelihood
-    if not target.rows or (departures := likelihood.departures(top, target.rows)) is None:
-        return ends
+    departures_of, widened = cache(partial(likelihood.departures, top)), ends.copy()
+    for i, target in enumerate(targets):
+        if target.rows and (departures := departures_of(tuple(target.rows))) is not None:
+            widened[i] = _widened(target, top, departures, ends[i], level, natural)
+    return widened
+
+
+def _widened(
+    target: Target,
+    top: LogTimeLaw,
+    departures: tuple[LogTimeLaw, Array],
+    ends: Array,
+    level: Level,
+    natural: bool,
+) -> Array:
     moved, freedom = departures
     scale = ANY_NUMBER if natural else tuple(target.extremes)
     ahead, behind = (target.value if scale[0] else target.of)(moved)[..., 0]
