@@ -1,4 +1,4 @@
-"""The coverage of each kind of interval for a contrast, and of an estimate's prediction intervals."""
+"""The coverage of each kind of interval for a contrast, and of a forecast's."""
 
 import argparse
 import warnings

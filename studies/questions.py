@@ -220,7 +220,8 @@ class Cell:
         try:
             question(self.source)
         except ValueError as error:
-            assert reason in str(error), error
+            if reason not in str(error):
+                raise
         else:
             raise AssertionError(f"It should have been refused, with {reason!r}.")
 

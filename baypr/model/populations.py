@@ -154,6 +154,6 @@ def _cells(places: Array) -> Array:
         stretched = own + _NARROWING * np.log((own + _NARROWEST) / (to_the_end + _NARROWEST))
         index = (stretched - stretched.min(axis=1, keepdims=True)).astype(np.intp)
         cell = cell * (index.max() + 1) + index
-    if cell.max() > 10 * cell.shape[1]:
+    if cell.max() > 10 * places.shape[2]:
         return np.unique(cell, return_inverse=True)[1].reshape(cell.shape)
     return cell

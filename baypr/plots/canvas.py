@@ -51,12 +51,12 @@ class Canvas:
             own = f"{label} ({number})"
         return self.ax.plot(x, y, label=own, gid=_CURVE, **(style | options))[0]
 
-    def shade(self, x: Array, limits: Array, label: str, style: Style, **options: Any) -> None:
-        own = {"color": style["color"], "alpha": 0.13 if self.is_crowded else 0.2, "lw": 0}
-        self.ax.fill_between(x, *limits, label=label, gid=f"{_BAND}{label}", **own, **options)
+    def shade(self, x: Array, limits: Array, label: str, style: Style) -> None:
+        own: Style = {"color": style["color"], "alpha": 0.13 if self.is_crowded else 0.2, "lw": 0}
+        self.ax.fill_between(x, limits[0], limits[1], label=label, gid=_BAND + label, **own)
 
     def legend(self, **options: Any) -> None:
-        """Draw the legend. With several curves, its title says what the bands are."""
+        """Draw the legend. Several curves come first, and a title then explains their bands."""
         bands = [each for each in self.ax.collections if str(each.get_gid()).startswith(_BAND)]
         if self.is_crowded and bands:
             for each in bands:
@@ -64,6 +64,9 @@ class Canvas:
             kinds = dict.fromkeys(str(each.get_gid()).removeprefix(_BAND) for each in bands)
             title = "Shaded: " + ",\nor ".join(kinds)
             options |= {"title": title, "title_fontsize": "small", "alignment": "left"}
+        if self.is_crowded:
+            handles = self.ax.get_legend_handles_labels()[0]
+            options["handles"] = sorted(handles, key=lambda each: each.get_gid() != _CURVE)
         legend(self.ax, **options)
 
     def band(self, x: Array, band: Band, label: str, style: Style) -> None:
@@ -81,7 +84,7 @@ class Canvas:
         for i, data in enumerate(samples):
             if data is not None and data not in [*shown, *(each for _, each in new)]:
                 new.append((i, data))
-        is_shared = len(new) == 1 and not shown
+        is_shared = len(new) == 1 and not shown and all(each is not None for each in samples)
         return [(i, data, INK if is_shared else self.styles[i]["color"]) for i, data in new]
 
     def shows(self, artist: Artist, data: Lifetimes) -> None:

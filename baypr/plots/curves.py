@@ -72,7 +72,9 @@ def _frame(
     if contrast.is_a_ratio:
         high = min(high, 3 * middles.max(initial=1))
     canvas.ax.axhline(equal, color=GREY, lw=0.8, zorder=0)
-    canvas.ax.set_ylabel(f"{'Ratio of' if contrast.is_a_ratio else 'Difference in'} {name.lower()}")
+    canvas.ax.set_ylabel(
+        f"{name} ratio" if contrast.is_a_ratio else f"Difference in {name.lower()}"
+    )
     margin = 0.08 * (max(high, equal) - low) or 1
     return [0 if contrast.is_a_ratio else low - margin, max(high, equal) + margin]
 

@@ -65,7 +65,9 @@ def draw_beside_a_fit(
         line.set_label(label)
     else:
         canvas.ax.plot([], [], color=GREY, lw=0.8, label=label)
-    mark_survivors(canvas, data, path, colour, _MOST_MARKS_BESIDE_A_FIT)
+    mark_survivors(
+        canvas, data, path, colour, _MOST_MARKS_BESIDE_A_FIT if is_alone else _MOST_MARKS
+    )
     return float(path[1][-1])
 
 

@@ -45,7 +45,7 @@ def test_the_standard_error_of_an_average_is_the_delta_methods(gbsg, gbsg_estima
     """In the form log H = x'b + alpha log t, the information and the gradient have closed forms."""
     p, x = gbsg_estimate.params, np.c_[np.ones(686), gbsg.covariates]
     slopes = -p["alpha"] * np.array([p[k] for k in ("Intercept", "hormon", "age", "nodes")])
-    theta = np.r_[slopes + [np.log(np.log(2)), 0, 0, 0], p["alpha"]]
+    theta = np.r_[slopes[0] + np.log(np.log(2)), slopes[1:], p["alpha"]]
     design = np.c_[x, np.log(gbsg.time)]
     information = design.T * np.exp(design @ theta) @ design
     information[-1, -1] += gbsg.n_failures / p["alpha"] ** 2

@@ -171,7 +171,7 @@ def bayes_estimates(loss: Loss, parts: Sequence[Marginals]) -> Array:
                 refused.setdefault(reason, []).append(label)
             estimates.append(math.nan if reason else loss.from_log_mean(log_mean))
     sentences = [
-        f"There is no {loss} estimate of {_some(labels)}: {reason}. Use the median, or another loss."
+        f"There is no {loss} estimate of {_some(labels)}: {reason}. Use the median or another loss."
         for reason, labels in refused.items()
     ]
     if unchecked := [k for k in unchecked if not any(k in each for each in refused.values())]:
