@@ -47,6 +47,9 @@ def one_sample(truth, seed):
     targets = [QuantityTarget(k, k.arguments[0], optimum.centre, row) for k in asked]
     targets += [QuantityTarget(quantities.MEAN_LIFE, 0.0, optimum.centre, row)]
     targets += [optimum.target(name) for name in optimum.free]
+    if truth.family.startswith("Mixture"):
+        # The grid takes minutes for the mean of a small mixture.
+        targets = [each for each in targets if each.name != "mean_life"]
     rows = []
     for target in targets:
         began = time.process_time()
@@ -68,10 +71,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=24, help="from each distribution")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("families", nargs="*", help="the start of their names; by default all")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     rows = []
-    for truth in TRUTHS:
+    for truth in (k for k in TRUTHS if k.family.startswith(tuple(options.families) or "")):
         for seed in range(options.first, options.first + options.samples):
             try:
                 own = one_sample(truth, seed)

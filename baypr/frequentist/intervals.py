@@ -238,13 +238,13 @@ class _FromTheLikelihood:
         return limits
 
     def _is_regular(self) -> bool:
-        """Return whether the one sample's region is in one piece, with no end at infinity."""
+        """Return whether the one sample's region is simple enough for the quick search."""
         (optimum,) = self.optima
         family = optimum.family
         bounded = [name for name in family.shapes if family.domains[name].bounded]
         if not optimum.is_finite or any(map(optimum.model.varies, bounded)):
             return False
-        return self.region.has_one_peak(self.z)
+        return len(family.shapes) < 2 or self.region.has_one_peak(self.z)
 
     def _extremes(self, targets: Sequence[Target]) -> Array:
         """Return the limits on the working scale, or NaN where this quick search is not enough."""
@@ -263,14 +263,15 @@ class _FromTheLikelihood:
         region = self.region
         if any(targets[i].names_a_part for i in chosen):
             region = region.keeping_labels()
-        limits[chosen], points = region.extremes([_function(targets[i]) for i in chosen], self.z)
+        found = region.extremes([_function(targets[i]) for i in chosen], self.z)
+        limits[chosen] = found.values
         if is_alone:
-            (laws,), is_far = region.laws(points), region.is_far(points)
+            (laws,), is_far = region.laws(found.points), region.is_far(found.points)
             for j, i in enumerate(chosen):
                 lowest, highest = targets[i].limits
                 is_outside = np.isfinite(limits[i]) & ((limits[i] < lowest) | (limits[i] > highest))
                 is_walled = targets[i].goes_on_beyond(laws[[j]]).ravel()
-                limits[i, is_far[j] | is_outside | is_walled] = np.nan
+                limits[i, is_far[j] | is_outside | is_walled | found.may_have_gaps[j]] = np.nan
         return limits
 
 

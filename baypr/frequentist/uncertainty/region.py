@@ -6,9 +6,11 @@ a few steps (Venzon and Moolgavkar, 1988). Independent samples share one region,
 deviances add up.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +56,7 @@ class _Sample:
         return np.linalg.solve(self.root.T, (x - self.top).T).T
 
     def other_peaks(self, most_deviance: float) -> Array:
-        if self.found.is_regular:
+        if self.found.is_regular or not self.dimension:
             return np.zeros((0, self.dimension))
         peaks = distinct_peaks(self.found)
         is_near = 2 * self.size * (peaks.loss - peaks.loss[0]) < most_deviance
@@ -151,6 +153,8 @@ class Extremes(NamedTuple):
     values: Array
     points: Array
     """The standardised coordinates of the furthest points found, of shape (functions, 2, k)."""
+    may_have_gaps: Array
+    """Whether the values around one peak of the likelihood may not meet those around another."""
 
 
 class Region:
@@ -180,7 +184,7 @@ class Region:
 
     @numeric
     def has_one_peak(self, radius: float) -> bool:
-        return not any(len(each.other_peaks(radius**2 + 1)) for each in self._samples)
+        return len(self._peaks(radius)) == 1
 
     @cached_property
     def _root(self) -> Array:
@@ -243,27 +247,34 @@ class Region:
         reaches_infinity = np.fmax.reduce(heights, axis=1) == np.inf
         return _Points(z, deviance, gradient, second, height, slope, bend, reaches_infinity)
 
-    def _starts(self, radius: float) -> Array:
-        starts = [np.zeros(self.dimension)]
-        for i, (sample, own) in enumerate(zip(self._samples, self._own, strict=True)):
-            if not sample.dimension:
-                continue
-            others = np.r_[sample.other_peaks(radius**2 + 1), sample.other_starts(radius)]
-            if len(others):
-                losses = self._objectives[i](self._x(i, others)[None], np.zeros(1, int))[0]
+    def _placed(self, i: int, points: Array) -> Array:
+        """Return one sample's points in the whole region, with the others at their estimates."""
+        placed = np.zeros((len(points), self.dimension))
+        placed[:, self._own[i]] = points
+        return placed
+
+    def _peaks(self, radius: float) -> Array:
+        """Return the estimate, and the other local maxima that are in the region or nearly so."""
+        others = (k.other_peaks(radius**2 + 1) for k in self._samples)
+        return np.vstack([np.zeros(self.dimension), *starmap(self._placed, enumerate(others))])
+
+    def _other_starts(self, radius: float) -> Array:
+        starts = [np.zeros((0, self.dimension))]
+        for i, sample in enumerate(self._samples):
+            if sample.dimension and len(points := sample.other_starts(radius)):
+                losses = self._objectives[i](self._x(i, points)[None], np.zeros(1, int))[0]
                 deviance = 2 * sample.size * (losses - sample.found.loss)
-                for point in others[deviance < radius**2 + _HOPELESS]:
-                    starts.append(np.zeros(self.dimension))
-                    starts[-1][own] = point
-        return np.array(starts)
+                starts.append(self._placed(i, points[deviance < radius**2 + _HOPELESS]))
+        return np.vstack(starts)
 
     @numeric
     def extremes(self, functions: Sequence[Function], radius: float) -> Extremes:
         """Return each function's extremes where the deviance is at most ``radius`` squared."""
-        starts, k = self._starts(radius), self.dimension
+        peaks, k = self._peaks(radius), self.dimension
+        starts = np.r_[peaks, self._other_starts(radius)]
         points_in_each = 2 * len(starts) * len(stencil(k, k if k <= _MOST_PAIRED else 0))
         found = [
-            self._climb(functions[block], starts, radius**2)
+            self._climb(functions[block], starts, radius**2).result(len(peaks))
             for block in blocks(len(functions), _VALUES_AT_ONCE // (points_in_each * k))
         ]
         return Extremes(*map(np.concatenate, zip(*found, strict=True)))
@@ -274,13 +285,13 @@ class Region:
         functions = [lambda _, z, column=column: z @ column for column in columns]
         return self.laws(self.extremes(functions, radius).points)
 
-    def _climb(self, functions: Sequence[Function], starts: Array, cutoff: float) -> Extremes:
-        """Climb each function and its negative from every start, and keep the highest end."""
+    def _climb(self, functions: Sequence[Function], starts: Array, cutoff: float) -> "_Progress":
+        """Climb each function and its negative from every start."""
         shape = len(functions), 2, len(starts)
         which, side, start = (each.ravel() for each in np.indices(shape))
         sign = 2.0 * side - 1
         points = self._measure(starts[start], functions, which, sign)
-        progress = _Progress(len(which), self.dimension, cutoff)
+        progress = _Progress(shape, self.dimension, cutoff)
         live = np.flatnonzero(progress.note(np.arange(len(which)), points))
         reach = np.full(len(which), 3 * np.sqrt(cutoff) + 1)
         for _ in range(_MOST_ITERATIONS):
@@ -301,7 +312,7 @@ class Region:
             points[live[is_better]] = trial[is_better]
             reach[live] = np.where(is_better, (2 * reach[live]).clip(max=1e3), length / 2.5)
             live = live[~progress.is_settled[live]]
-        return progress.result(shape)
+        return progress
 
 
 def _differences(values: Array, k: int, paired: int) -> tuple[Array, Array, Array]:
@@ -323,8 +334,9 @@ def _follows_another(z: Array, live: Array, starts: int, is_settled: Array) -> A
 class _Progress:
     """The highest point that each climb has seen inside the region, and where it has settled."""
 
-    def __init__(self, size: int, dimension: int, cutoff: float) -> None:
-        self.cutoff = cutoff
+    def __init__(self, shape: tuple[int, int, int], dimension: int, cutoff: float) -> None:
+        """``shape`` gives the numbers of functions, of sides and of starts."""
+        self.shape, self.cutoff, size = shape, cutoff, math.prod(shape)
         self.seen, self.end = np.full(size, -np.inf), np.full(size, -np.inf)
         self.point, self.slack = np.zeros((size, dimension)), np.zeros(size)
         self.is_settled, self.is_suspect = np.zeros(size, bool), np.zeros(size, bool)
@@ -349,8 +361,12 @@ class _Progress:
         self.point[done] = points.z[on_the_edge]
         self.slack[done] = 1e-3 / step.multiplier[on_the_edge]
 
-    def result(self, shape: tuple[int, int, int]) -> Extremes:
-        """Return the highest ends. One is NaN if a climb that did not settle went higher."""
+    def result(self, peaks: int) -> Extremes:
+        """Return the highest ends. One is NaN if a climb that did not settle went higher.
+
+        The first starts are the ``peaks``.
+        """
+        shape = self.shape
         end, seen = self.end.reshape(shape), self.seen.reshape(shape).max(axis=2)
         best = np.where(self.is_settled, self.end, self.seen).reshape(shape).argmax(axis=2)
         points = np.take_along_axis(self.point.reshape(*shape, -1), best[..., None, None], axis=2)
@@ -358,4 +374,13 @@ class _Progress:
         is_sound &= self.is_settled.reshape(shape).any(axis=2)
         is_sound &= ~self.is_suspect.reshape(shape).any(axis=2)
         values = np.where(is_sound, end.max(axis=2), np.nan) * [-1, 1]
-        return Extremes(values, points[:, :, 0])
+        down, up = np.maximum(self.end, self.seen).reshape(shape)[..., :peaks].swapaxes(0, 1)
+        gaps = [_has_gaps(-low, high) for low, high in zip(down, up, strict=True)]
+        return Extremes(values, points[:, :, 0], np.array(gaps))
+
+
+def _has_gaps(lows: Array, highs: Array) -> bool:
+    """Return whether some intervals leave a gap. Those that are empty do not count."""
+    order = np.argsort(lows)
+    order = order[lows[order] <= highs[order]]
+    return bool((lows[order][1:] > np.maximum.accumulate(highs[order])[:-1]).any())
