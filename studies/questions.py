@@ -493,14 +493,14 @@ def main():
     for cell, check in itertools.product(cells(), CHECKS):
         if not all(word in f"{cell}: {check.__name__}" for word in words):
             continue
-        began = time.perf_counter()
+        began = time.process_time()
         try:
             check(cell)
             passed += 1
         except Exception:
             failed += 1
             print(f"FAILED {cell}: {check.__name__}\n{traceback.format_exc(-4)}", flush=True)
-        if (seconds := time.perf_counter() - began) > 10:
+        if (seconds := time.process_time() - began) > 10:
             print(f"SLOW {cell}: {check.__name__}, {seconds:.0f} s", flush=True)
     print(f"{passed} of {passed + failed} checks passed.")
 

@@ -45,8 +45,10 @@ class Reference:
     def area(self, start=0.0, end=np.inf):
         if np.isinf(end) and self.never_fail > 1e-9:
             return np.inf
-        times = np.unique(GRID.clip(start, end))
-        return integrate.trapezoid(self.sf(times), times)
+        ends, inside = np.array([start, min(end, GRID[-1])]), (start < GRID) & (end > GRID)
+        first, last = self.sf(ends)
+        heights = np.r_[first, self.on_grid[inside], last]
+        return integrate.trapezoid(heights, np.r_[ends[0], GRID[inside], ends[1]])
 
     def expect(self, function):
         """Return the mean of a function of the lifetime, which is 0 for units that never fail."""

@@ -124,7 +124,12 @@ def _newton_step(points: _Points, cutoff: float, reach: Array) -> _Step:
     # Any increasing function of the target has the same extremes, so drop its bend along its slope.
     outer = slope[:, :, None] * slope[:, None] / squared[:, None, None]
     bend = points.bend - outer * (points.bend * outer).sum((1, 2), keepdims=True)
-    curvature, axes = np.linalg.eigh(points.deviance_bend - guess[:, None, None] * bend)
+    lagrangian = points.deviance_bend - guess[:, None, None] * bend
+    curvature, axes = np.linalg.eigh(lagrangian)
+    # On the edge only the curvature along it matters, so any other is made positive.
+    if (stiffen := (curvature[:, 0] < 0) & (np.abs(excess) < 0.3 * cutoff)).any():
+        across = outer[stiffen] * 10 * np.abs(curvature[stiffen]).max(axis=1)[:, None, None]
+        curvature[stiffen], axes[stiffen] = np.linalg.eigh(lagrangian[stiffen] + across)
     least = (cutoff + np.abs(excess)).clip(max=10 * cutoff) / reach**2
     damped = np.maximum(np.abs(curvature), least[:, None])
     up, out = (slope[:, None] @ axes)[:, 0], (points.deviance_slope[:, None] @ axes)[:, 0]
