@@ -15,7 +15,13 @@ from .empirical import needs_turnbull
 from .from_table import read_if_a_table, warn_if_groups_could_be_events
 from .lifetimes import DataLike, Lifetimes, rows_of
 from .risk_sets import RiskIntervals, group_name, grouping, one_table
-from .survival_curve import kaplan_meier, solver_of_information, survival_steps, turnbull_steps
+from .survival_curve import (
+    conditional_on_reaching,
+    kaplan_meier,
+    solver_of_information,
+    survival_steps,
+    turnbull_steps,
+)
 from .ties import TIED_WITHIN, in_order
 
 
@@ -23,6 +29,7 @@ from .ties import TIED_WITHIN, in_order
     "DataFrame: A row for each time, after any columns for ``by``: ``time``, ``estimate``, "
     "``lower``, ``upper`` and ``se``.",
     by="str, list of str or array-like, optional: Covariates, or a label for each row.",
+    start="float: Take only the units that reach this age. The time before it counts as lived.",
 )
 def restricted_mean(
     data: DataLike,
@@ -31,6 +38,7 @@ def restricted_mean(
     *,
     level: float = 0.95,
     one_sided: str | None = None,
+    start: float = 0.0,
 ) -> pd.DataFrame:
     """Return the mean time lived before each ``time``, from the Kaplan-Meier estimate.
 
@@ -48,13 +56,13 @@ def restricted_mean(
     if not times.size or not ((times >= 0) & (times < np.inf)).all():
         raise ValueError(f"time must be finite and not negative; got {times.tolist()}.")
     # This refuses data that have no survival curve, and warns if late entry makes it unsound.
-    kaplan_meier(data, by)
+    kaplan_meier(data, by, start=start)
     data = in_order(data)
     labels, rows_by_group = grouping(data, by)
     area = _under_turnbull if needs_turnbull(data) else _under_kaplan_meier
     z, tables, sentences = special.ndtri((1 + confidence.two_sided) / 2), [], []
     for i, rows in enumerate(rows_by_group):
-        group = rows_of(data, rows, data.count[rows])
+        group = conditional_on_reaching(rows_of(data, rows, data.count[rows]), start)
         estimate, se = area(group, times) if group.n_failures else (times, 0 * times)
         # As in the Kaplan-Meier table, there are no limits until a unit has failed.
         se = np.where((se > 0) | (times == 0), se, np.nan)

@@ -89,7 +89,7 @@ def kaplan_meier(
         where = f"Where {name}, " if name else "In these data "
         if reason := _why_not_from(group, start):
             raise ValueError(where + reason)
-        own = _conditional_on_reaching(group, start)
+        own = conditional_on_reaching(group, start)
         curves.append(_with_limits(estimate(own), confidence, kind))
         doubts += [(where, each) for each in truncation_doubts(own, curves[-1], start)]
     table = one_table(labels, curves)
@@ -112,7 +112,7 @@ def _start_beyond(
                 break
         else:
             return None
-        later = (_conditional_on_reaching(group, age) for group in groups)
+        later = (conditional_on_reaching(group, age) for group in groups)
         doubts = [k for own in later for k in truncation_doubts(own, estimate(own), age)]
     return None
 
@@ -147,7 +147,7 @@ def _why_not_from(data: Lifetimes, start: float) -> str | None:
     return None
 
 
-def _conditional_on_reaching(data: Lifetimes, start: float) -> Lifetimes:
+def conditional_on_reaching(data: Lifetimes, start: float) -> Lifetimes:
     """Return the units known to have reached the age ``start``, left-truncated at that age."""
     if not start:
         return data

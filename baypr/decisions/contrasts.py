@@ -3,7 +3,11 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from ..bayes.prediction.questions import KnownLaw, as_source
+from ..data.histories import joined
+from ..data.lifetimes import Lifetimes
 from ..data.schedules import Schedule
 from ..docstrings import documented, documented_methods
 from ..laws.law import Law
@@ -93,12 +97,19 @@ def _knowledge(side: Side) -> list[Knowledge]:
     return [each for each in knowledge_of(curve_of(as_source("", side))) if each.kind != FIXED]
 
 
+def _are_the_same(one: Lifetimes | None, other: Lifetimes | None) -> bool:
+    """Return whether two samples seem to be one, whatever the order or grouping of their rows."""
+    if one is None or other is None:
+        return False
+    ours, theirs = (np.r_[k.n, k.n_failures, k.count @ k.time] for k in map(joined, (one, other)))
+    return bool(np.allclose(ours, theirs, rtol=1e-12, atol=0))
+
+
 def _contrast(first: Side, second: Side, is_a_ratio: bool) -> Contrast:
     contrast = Contrast(first, second, is_a_ratio)
     for one in _knowledge(first):
         for other in _knowledge(second):
-            has_the_same_data = one.data is not None and one.data == other.data
-            if has_the_same_data and not one.is_paired_with(other):
+            if _are_the_same(one.data, other.data) and not one.is_paired_with(other):
                 warn_each(
                     [
                         "The two sides were fitted to the same data, but are taken as independent, "

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 from ..bayes.prediction.knowledge import joint_draws
 from ..bayes.prediction.questions import as_source
 from ..data.spells import MINIMAL
+from ..frequentist.knowledge import Estimated
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..laws.law import Law
@@ -47,6 +48,9 @@ def rests_on_estimates(curve: Curve) -> bool:
 def values_for_a_decision(curve: Curve) -> ParameterValues:
     """Return the posterior's draws, or else the point estimates."""
     knowledge = knowledge_of(curve)
+    for each in knowledge:
+        if isinstance(each, Estimated):
+            each.optimum.need_failures("to decide from. Use bp.fit, or give a frozen distribution")
     if rests_on_estimates(curve):
         return ParameterValues.of({each: each.laws[0] for each in knowledge})
     return joint_draws(knowledge, Interval(random_seed=0))[1]

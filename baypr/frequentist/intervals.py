@@ -181,7 +181,10 @@ class _FromTheLikelihood:
                 "fixed=, or use bp.fit."
             )
             return np.full(2, np.nan)
-        if target.may_be_constant and (ends := self._if_stuck(target, here, value)) is not None:
+        may_be_constant = target.is_general or (
+            self.optima[0].fixed and math.isfinite(here + value)
+        )
+        if may_be_constant and (ends := self._if_stuck(target, here, value)) is not None:
             return ends
         if kind == "profile":
             return None
@@ -207,12 +210,20 @@ class _FromTheLikelihood:
         if np.allclose(target.value(*self.outposts), value, rtol=1e-7, atol=0):
             return np.array([value, value])
         if math.isfinite(here):
+            self.sentences.append(
+                f"Near the estimate, {target.words} does not change with the parameters, so the "
+                "usual theory gives only a rough interval. bp.fit needs no such theory."
+            )
             return None
         self.sentences.append(
             f"The estimate of {target.words} is {value:g}, but the data allow other values, so its "
-            "interval is left open. For closer limits, use kind='bootstrap' or bp.fit."
+            "interval is rough, or is left open. For closer limits, use bp.fit."
         )
-        return target.extremes
+        if math.isinf(value):
+            return target.extremes
+        # It is at the end of its range, where the working scale is of no use.
+        found = self.region.extremes([lambda laws, _: target.value(*laws)[..., 0]], self.z, True)
+        return np.where(np.isnan(found.values[0]), target.extremes, found.values[0])
 
     def _profile(self, targets: Sequence[Target]) -> list[Array]:
         if not targets:
@@ -225,7 +236,8 @@ class _FromTheLikelihood:
                 ends, doubt = self.optima[0].uncertainty.profile_limits(
                     target, self.level.two_sided
                 )
-                self.sentences += [doubt] if doubt else []
+                if doubt and not (target.is_general and self.region.has_one_peak(self.z)):
+                    self.sentences.append(doubt)
                 limits.append(ends)
             else:
                 self.sentences.append(
@@ -249,13 +261,13 @@ class _FromTheLikelihood:
     def _extremes(self, targets: Sequence[Target]) -> Array:
         """Return the limits on the working scale, or NaN where this quick search is not enough."""
         limits, is_alone = np.full((len(targets), 2), np.nan), len(self.optima) == 1
-        if is_alone and not self._is_regular():
-            return limits
+        is_regular = not is_alone or self._is_regular()
         redundant = self.optima[0].diagnosis.redundant
         chosen = [
             i
             for i, target in enumerate(targets)
-            if not (target.may_reach_a_boundary or target.name in redundant)
+            if (is_regular or (target.is_general and self.optima[0].is_finite))
+            and not (target.may_reach_a_boundary or target.name in redundant)
             and np.isfinite(target.value(*self.tops)).all()
         ]
         if not chosen:
@@ -263,7 +275,8 @@ class _FromTheLikelihood:
         region = self.region
         if any(targets[i].names_a_part for i in chosen):
             region = region.keeping_labels()
-        found = region.extremes([_function(targets[i]) for i in chosen], self.z)
+        has_parts = self.optima[0].family.is_composite or any(k.is_general for k in targets)
+        found = region.extremes([_function(targets[i]) for i in chosen], self.z, has_parts)
         limits[chosen] = found.values
         if is_alone:
             (laws,), is_far = region.laws(found.points), region.is_far(found.points)

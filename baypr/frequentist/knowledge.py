@@ -62,6 +62,7 @@ class Estimated(Knowledge):
     @numeric
     def draws(self, interval: Interval) -> tuple[tuple[int, ...], Pieces]:
         """Return the bootstrap's estimates, each with its own draw of any random effects."""
+        self.optimum.need_failures("to simulate from. Use bp.fit")
         # A prediction uses the same seed, so these numbers come from a stream of their own.
         rng = np.random.default_rng(np.random.default_rng(interval.random_seed).integers(2**63))
         replicates = self.optimum.usual_replicates(interval.replicates, rng)
@@ -200,7 +201,7 @@ class _Evaluations:
 class EstimandTarget(Target):
     """One row of any estimand."""
 
-    may_be_constant = True
+    is_general = True
 
     def __init__(self, row: Estimand, evaluations: _Evaluations, position: int) -> None:
         self.name, self._row, self._range = row.name, row, row.ranges[0]

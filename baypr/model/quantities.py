@@ -290,6 +290,8 @@ def any_property(
         return values.astype(float)
 
     extremes = _RANGES.get(name, ANY_NUMBER) if function is getattr(Law, name, None) else ANY_NUMBER
+    if function is Law.moment and options.get("kind", "raw") == "raw":
+        extremes = NOT_NEGATIVE
     return Quantity(name, name.replace("_", " ").capitalize(), rows, of, extremes=extremes)
 
 

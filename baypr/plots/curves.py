@@ -5,15 +5,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from ..aliases import Array
 from ..data.covariates import LabelsLike
 from ..data.histories import joined, system_ages
-from ..data.lifetimes import Lifetimes
+from ..data.lifetimes import DataLike, Lifetimes
 from ..data.mean_cumulative import mean_cumulative
 from ..docstrings import documented
+from ..messages import is_one_number
 from ..model import quantities
 from ..model.quantities import Quantity
 from ..questions.source import common_unit, over_its_own_units
@@ -32,13 +34,13 @@ def _time_axis(name: str, sources: Sequence[Any]) -> str:
 
 
 def _data_of(models: Sequence[FittedCurves]) -> list[Lifetimes | None]:
-    return [model.data if model.has_data else None for model in models]
+    return [model.data if model.has_data_to_show else None for model in models]
 
 
 def _last_time(models: Sequence[FittedCurves], samples: Sequence[Lifetimes] = ()) -> float:
     """Return the end of the time axis, which follows the data if there are any."""
     seen = [1.05 * float(data.time.max()) or 1.0 for data in samples]
-    seen += [model.last_time() for model in models if model.has_data]
+    seen += [model.last_time() for model in models if model.follows_the_data]
     return max(seen or [model.last_time() for model in models])
 
 
@@ -121,7 +123,7 @@ def _models_and_samples(
     at_risk="bool: Whether to write the numbers at risk under the time axis.",
 )
 def plot_survival(
-    source: OneOrMore | Lifetimes,
+    source: OneOrMore | DataLike,
     by: LabelsLike | None = None,
     *,
     level: float = 0.95,
@@ -136,7 +138,13 @@ def plot_survival(
     ``Lifetimes`` alone give Kaplan-Meier curves with their confidence limits. Interval-censored
     data get Turnbull's estimate instead.
     """
+    if isinstance(source, list | tuple | np.ndarray | pd.Series) and all(
+        map(is_one_number, source)
+    ):
+        source = Lifetimes(np.asarray(source))
     models, samples = _models_and_samples(source, label, by)
+    if interval is not None and not models:
+        raise ValueError("Kaplan-Meier curves have Greenwood's limits. Leave out interval=.")
     xlabel = _time_axis("Lifetime", [*(model.source for model in models), *samples.values()])
     canvas = Canvas(ax, len(models) + len(samples), color)
     times = np.linspace(0, _last_time(models, [*samples.values()]), _POINTS + 1)[1:]

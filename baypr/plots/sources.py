@@ -22,7 +22,7 @@ from ..messages import collected, warn_each
 from ..model import quantities
 from ..model.quantities import Quantity
 from ..model.specification import Model
-from ..questions.curves import Curve, ModelCurve
+from ..questions.curves import Curve, ModelCurve, PopulationCurve
 from ..questions.estimands import Estimand, OfOneCurve, Stack, estimands_in, knowledge_in
 from ..questions.knowledge import ESTIMATED, FIXED, SAMPLED, ParameterValues
 from ..questions.questions import Questions, answer, asked_of, estimand_of
@@ -32,7 +32,7 @@ Drawable: TypeAlias = Questions[Any] | Law
 OneOrMore: TypeAlias = Drawable | list[Drawable] | tuple[Drawable, ...] | Mapping[Any, Drawable]
 
 _MOST_CURVES, _LONGEST_PLACE = 30, 40
-_REPLICATES = 399
+_REPLICATES, _FEWEST_UNITS_SHOWN = 399, 5
 _MOST_RENEWALS_DRAWN = 400
 _KINDS_IN_WORDS = {"wald": "Wald", "hpd": "HPD", None: "credible"}
 
@@ -83,8 +83,8 @@ class FittedCurves:
     def data(self) -> Lifetimes:
         if not self.has_data:
             raise ValueError(
-                "This plot needs data: give Posterior data=, or take conditions that units were "
-                "under."
+                "This plot needs data, and this source has none. Plot the fit itself, or "
+                "conditions that units were under, or give Posterior data=."
             )
         return joined(self.source.data if self.own_data is None else self.own_data)
 
@@ -179,10 +179,23 @@ class FittedCurves:
             limits = np.array(interval.level.quantiles(draws, estimand.extremes))
         return Band(middle, limits, _band_in_words(interval))
 
+    @property
+    def has_data_to_show(self) -> bool:
+        """Whether it has data, other than a unit or two that happen to match its conditions."""
+        whole = max((data.n for data in self.all_data), default=0)
+        return self.has_data and self.data.n >= min(whole, _FEWEST_UNITS_SHOWN)
+
+    @property
+    def follows_the_data(self) -> bool:
+        """Whether the ages in the data are those at which to draw it."""
+        is_a_population = isinstance(self._curves[0], PopulationCurve) and not self.is_a_contrast
+        return self.has_data or (is_a_population and bool(self.all_data))
+
     def last_time(self) -> float:
         """Return a time a little beyond the data, or else beyond nearly all the failures."""
-        if self.has_data:
-            return 1.12 * float(self.data.time.max() or 1.0)
+        if self.follows_the_data:
+            data = self.data if self.has_data_to_show else self.all_data[0]
+            return 1.12 * float(data.time.max() or 1.0)
         if self.is_a_contrast:
             sides = each_curve([self.source.first, self.source.second])
             seen = [float(data.time.max()) for data in self.all_data]

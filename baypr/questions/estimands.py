@@ -354,7 +354,7 @@ def paired(first: Asked, second: Asked, join: Callable[[Estimand, Estimand], Est
     if isinstance(second, Stack) and not second.several:
         return paired(first, second.parts[0], join)
     if isinstance(first, Estimand) and isinstance(second, Estimand):
-        if not first.index.equals(second.index):
+        if first.rows is not None and not first.rows.equals(second.rows):
             raise ValueError(
                 f"The two answers have different rows, {first.index.tolist()} and "
                 f"{second.index.tolist()}, so they cannot be compared."

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..aliases import Array
 from ..data.covariates import as_covariates
 from ..data.histories import in_service, joined
 from ..data.lifetimes import Lifetimes
@@ -34,7 +35,9 @@ def units_of(
         table, count = latest.covariates, latest.count
     else:
         table = as_covariates(source.to_dict() if isinstance(source, pd.Series) else source)
-        count = np.ones(1 if table is None else len(table))
+        count = _counts(
+            table, [name for model in curve.knowledge.models for name in model.covariates]
+        )
     if table is None:
         table = pd.DataFrame(index=range(len(count)))
     if not count.sum():
@@ -46,6 +49,16 @@ def units_of(
     columns = [name for name in table if name in names or name == SCHEDULE]
     table = table.loc[count > 0, columns].reset_index(drop=True)
     return Units(table, count[count > 0].astype(float), given is None)
+
+
+def _counts(table: pd.DataFrame | None, covariates: list[str]) -> Array:
+    """Return the units in each row: the column ``count``, unless that is a covariate, or else 1."""
+    if table is None or "count" not in table or "count" in covariates:
+        return np.ones(1 if table is None else len(table))
+    count = pd.to_numeric(table["count"], errors="coerce").to_numpy(float)
+    if not ((count >= 0) & (count < np.inf)).all():
+        raise ValueError("The column count gives each row's number of units, of 0 or more.")
+    return count
 
 
 def conditions_for(

@@ -120,7 +120,7 @@ def where(curve: ModelCurve) -> str:
     """Return the units and the conditions that a curve describes, in words, or an empty string."""
     phrases = []
     if isinstance(curve, PopulationCurve):
-        phrases.append(f"over {counted(curve.units.count.sum(), 'unit')}")
+        phrases.append(f"over {counted(round(curve.units.count.sum()), 'unit')}")
         groups = dict.fromkeys(k for model in curve.knowledge.models for k in model.grouping)
         given = () if curve.conditions is None else curve.conditions.table
         if integrated := [name for name in groups if name not in given]:

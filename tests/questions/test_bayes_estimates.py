@@ -42,6 +42,7 @@ def test_infinite_expectations_are_refused(conjugate):
         (conjugate.reliability(RATE / 1.9), bp.EntropyLoss(2)),
         # The mean life is inverse gamma. Its draws alone would give a steady, finite number.
         (conjugate.mean_life(), bp.Linex(-0.01)),
+        (bp.series(conjugate, integrated("Exponential", TIMES)).mean_life(), bp.Linex(-0.01)),
     ):
         with pytest.warns(bp.BayprWarning, match="is infinite"):
             assert answer.estimate(loss).isna().all()
@@ -66,6 +67,8 @@ def test_other_reasons_for_no_estimate():
     with pytest.warns(bp.BayprWarning, match="few extreme draws"):
         assert fit.b_life(10).estimate(bp.Linex(1)).isna().all()
     assert fit.reliability(0).estimate(bp.Linex(3)).item() == 1
+    life = fit.b_life(10)
+    assert life.estimate(bp.Linex(1e-20)).item() == pytest.approx(life.table["mean"].item())
     for wrong in (0, np.inf, "1", [1, 2]):
         with pytest.raises(ValueError, match="one finite number other than 0"):
             bp.Linex(wrong)

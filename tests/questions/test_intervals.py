@@ -279,8 +279,69 @@ def test_mistakes_are_named(pair):
             10, kind="bootstrap-t"
         ): "need a likelihood",
         lambda: pair[0].next_failure(running=[1], interval="wald"): "future observation",
+        lambda: bp.replacement(
+            bp.estimate("Exponential", bp.Lifetimes.type1([], 9, 1)), 1, 5
+        ): "No unit has failed",
         lambda: bp.ratio(fit, 2.0): "The second side must be",
         lambda: bp.series(fit).at(x=1): "no covariates of its own",
     }.items():
         with pytest.raises(ValueError, match=message):
             ask()
+
+
+def weibull_deviances(data, estimate):
+    """Return a wide grid of shapes and scales, and the deviance of each."""
+    anchor, total = data.time[data.event].mean(), np.linspace(-9, 3, 500)[:, None]
+    alpha = np.geomspace(0.2, 60, 500)
+    beta = anchor * np.exp(-(np.log(estimate.law.cumulative_hazard(anchor)) + total) / alpha)
+    law = stats.weibull_min(alpha[:, None], scale=beta[..., None])
+    loglik = np.where(data.event, law.logpdf(data.time), law.logsf(data.time)) @ data.count
+    return *np.broadcast_arrays(alpha, beta), 2 * (estimate.loglik - loglik)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("time", [1.8, 2, 4])
+def test_a_side_that_counts_for_nothing_at_its_estimate_can_decide_a_limit(time):
+    rng = np.random.default_rng(0)
+    lives = 2 * rng.weibull(1.5, 30), 1.7 * rng.weibull(3, 30)
+    samples = [bp.Lifetimes(each.clip(max=1), each < 1) for each in lives]
+    estimates, shares, ends = (
+        [bp.estimate("Weibull", k) for k in samples],
+        np.linspace(0.002, 0.998, 60),
+        [],
+    )
+    for data, estimate, allowed in zip(samples, estimates, (shares, 1 - shares), strict=True):
+        alpha, beta, deviances = weibull_deviances(data, estimate)
+        left = np.exp(-((time / beta) ** alpha))
+        ends.append([left[deviances < each * CUTOFF] for each in allowed])
+    lowest = min(a.min() - b.max() for a, b in zip(*ends, strict=True))
+    x = np.concatenate(lives)
+    both = bp.Lifetimes(x.clip(max=1), x < 1, covariates={"g": ["a"] * 30 + ["b"] * 30})
+    regression = bp.estimate("Weibull", both, formula={"median": "g", "alpha": "g"})
+    for sides in (estimates, [regression.at(g=g) for g in "ab"]):
+        found = bp.difference(*sides).reliability(time)["lower"].item()
+        assert lowest - 0.02 < found <= lowest + 1e-3
+
+
+def test_a_system_is_bounded_by_each_component():
+    rare = bp.estimate("Weibull", bp.Lifetimes.type1([900], n=10, end=1000))
+    known = bp.estimate(
+        "Weibull", stats.weibull_min(1.5, scale=5000).ppf(np.arange(0.5, 200) / 200)
+    )
+    assert bp.series(rare, known).b_life(0.5)["lower"].item() <= rare.b_life(0.5)["lower"].item()
+    fans, cage = (bp.estimate("Weibull", bp.datasets.load(k)) for k in ("fans", "bearing_cage"))
+    upper = bp.parallel(fans, cage).reliability(5e4)["upper"].item()
+    assert upper >= cage.reliability(5e4)["upper"].item()
+
+
+def test_functions_that_are_flat_or_have_an_extreme_inside_the_region(pair):
+    mean, _, upper = pair[0].mean_life().iloc[0]
+    with pytest.warns(bp.BayprWarning, match="does not change with the parameters"):
+        assert pair[0].quantity(lambda law: law.mean() > 0.9 * mean).iloc[0].tolist() == [1, 0, 1]
+    for centre in (mean, 0.9 * mean):
+        found = pair[0].quantity(lambda law, k=centre: (law.mean() - k) ** 2).iloc[0, 1:]
+        np.testing.assert_allclose(found, [0, (upper - centre) ** 2], 1e-4, 1e-6)
+    held = bp.estimate("Weibull", FIRST, fixed={"B10": 0.4}).b_life(10)
+    np.testing.assert_allclose(held, 0.4)
+    change = bp.ratio(bp.difference(*pair), pair[1]).mean_life()
+    np.testing.assert_allclose(change, bp.ratio(*pair).mean_life() - 1, 1e-4, 1e-4)

@@ -177,7 +177,13 @@ def test_units_keep_their_own_histories_and_counts():
     assert estimate.over(load=1).law.sf(1.5) == pytest.approx(sf(1.5, np.ones((1, 2))))
     counted = bp.Lifetimes([1, 1], False, [3, 1], covariates={"load": [0, 2]})
     expected = sf(1.5, np.array([[0, 0]] * 3 + [[2, 2]]))
-    assert estimate.over(counted).law.sf(1.5) == pytest.approx(expected)
+    for table in (counted, {"load": [0, 2], "count": [0.75, 0.25]}):
+        assert estimate.over(table).law.sf(1.5) == pytest.approx(expected)
+
+
+def test_a_restricted_mean_from_a_later_start():
+    data = bp.Lifetimes([30, 41, 57, 62, 75], entry=[20, 20, 25, 22, 21])
+    assert bp.restricted_mean(data, 60, start=20)["estimate"].item() == pytest.approx(49.6)
 
 
 def test_mistakes_are_named(gbsg_estimate):

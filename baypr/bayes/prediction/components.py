@@ -17,6 +17,7 @@ from ..sampling.posterior_density import PosteriorDensity
 _DISTANCES = 8 * 2.0 ** np.arange(12)
 """How far out to look in each direction, in posterior standard deviations."""
 _FURTHEST, _FURTHEST_SHAPE, _DRAWS_LOCATED, _MOST_DIRECTIONS = 150.0, 18.0, 400, 30
+_EXTREMES = 8
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,14 @@ class Component:
         if not len(points):
             return column(draws[:1]), np.full(1, -np.inf)
         return column(density.law(points)), density(points) - heights.max()
+
+    @numeric
+    def longest_and_shortest(self) -> tuple[LogTimeLaw, Array]:
+        """Return a fixed number of the ``far_tails``: those with the most extreme lives."""
+        laws, log_density = self.far_tails(with_extreme_shapes=False)
+        order = np.argsort(laws.log_scale[:, 0])
+        chosen = np.r_[np.resize(order, _EXTREMES), np.resize(order[::-1], _EXTREMES)]
+        return laws[chosen], log_density[chosen]
 
 
 def shares(components: Sequence[Component], size: int) -> Iterator[tuple[Component, Array]]:

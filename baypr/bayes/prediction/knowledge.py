@@ -196,19 +196,23 @@ def _heaviest(laws: Sequence[LogTimeLaw]) -> LogTimeLaw:
 
 @numeric
 def _far_tails(estimand: Estimand, with_extreme_shapes: bool) -> tuple[Array, Array]:
-    """Return the estimand where one model's parameters are far out, and the log-density there."""
+    """Return the estimand where some parameters are far out, and the log-density there."""
     knowledge = knowledge_in(estimand)
     usual = {each: column(each.laws[0])[:1] for each in knowledge}
-    values, log_densities = [], []
-    for each in knowledge:
-        for component in (
-            each.components if isinstance(each, Sampled) and each.kind != FIXED else ()
-        ):
+    sampled = [each for each in knowledge if isinstance(each, Sampled) and each.kind != FIXED]
+    trials = []
+    for each in sampled:
+        for component in each.components:
             laws, log_density = component.far_tails(with_extreme_shapes)
-            with collected():
-                values.append(estimand.plug_in(ParameterValues.of(usual | {each: laws})))
-            log_densities.append(log_density + math.log(component.weight))
-    return np.concatenate(values), np.concatenate(log_densities)
+            trials.append((usual | {each: laws}, log_density + math.log(component.weight)))
+    if len(sampled) > 1:
+        # A series system lasts long only if all its components do.
+        together = {each: each.components[0].longest_and_shortest() for each in sampled}
+        moved = {each: laws for each, (laws, _) in together.items()}
+        trials.append((usual | moved, np.sum([logs for _, logs in together.values()], axis=0)))
+    with collected():
+        values = [estimand.plug_in(ParameterValues.of(laws)) for laws, _ in trials]
+    return np.concatenate(values), np.concatenate([log_density for _, log_density in trials])
 
 
 def posterior_of(idata: ArviZData) -> xr.Dataset:

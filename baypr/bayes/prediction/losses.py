@@ -157,7 +157,7 @@ def bayes_estimates(loss: Loss, parts: Sequence[Marginals]) -> Array:
                 estimates.append(draws[0])
                 continue
             logs = loss.log_term(draws)
-            log_mean = special.logsumexp(logs) - math.log(len(logs))
+            log_mean = _log_mean(logs)
             reason = _why_not_from_the_draws(loss, part, i, logs)
             if not reason and np.isposinf(loss.log_term(np.array(part.ranges[i], float))).any():
                 if part.far_tails is None:
@@ -181,6 +181,13 @@ def bayes_estimates(loss: Loss, parts: Sequence[Marginals]) -> Array:
         )
     warn_each(sentences)
     return np.array(estimates, float)
+
+
+def _log_mean(logs: Array) -> float:
+    if np.abs(logs).max() < 1:
+        # The terms are near 1, and only their differences from it carry the estimate.
+        return float(np.log1p(np.expm1(logs).mean()))
+    return float(special.logsumexp(logs) - math.log(len(logs)))
 
 
 def _some(labels: Sequence[str]) -> str:

@@ -39,8 +39,8 @@ class Target:
     """Whether the target could change if two components of a mixture swapped their labels."""
     is_bounded = False
     """Whether the working value is the logit of a parameter that is bounded on both sides."""
-    may_be_constant = False
-    """Whether it can be the same for all values of the parameters, as a reliability at 0 is."""
+    is_general = False
+    """Whether it may be any function, which can be constant or have several local extremes."""
     may_reach_a_boundary = False
     """Whether its limit can be the end of a parameter's range."""
 
