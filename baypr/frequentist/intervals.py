@@ -181,9 +181,8 @@ class _FromTheLikelihood:
                 "fixed=, or use bp.fit."
             )
             return np.full(2, np.nan)
-        may_be_constant = target.is_general or (
-            self.optima[0].fixed and math.isfinite(here + value)
-        )
+        may_be_held = bool(self.optima[0].fixed) and math.isfinite(here + value)
+        may_be_constant = target.is_general or may_be_held
         if may_be_constant and (ends := self._if_stuck(target, here, value)) is not None:
             return ends
         if kind == "profile":
@@ -228,6 +227,11 @@ class _FromTheLikelihood:
     def _profile(self, targets: Sequence[Target]) -> list[Array]:
         if not targets:
             return []
+        if len(self.optima) > 1 and not all(each.is_finite for each in self.optima):
+            self.sentences.append(
+                "One of the estimates has no finite optimum, so these limits are only rough. Use "
+                "bp.fit for it."
+            )
         limits = []
         for target, working in zip(targets, self._extremes(targets), strict=True):
             if not np.isnan(working).any():

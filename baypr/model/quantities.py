@@ -34,10 +34,10 @@ _POSITIVE_PROPERTIES = (
     *("mean", "median", "mode", "var", "std", "coefficient_of_variation", "mean_deviation"),
     *("pdf", "hazard", "cumulative_hazard", "reversed_hazard", "odds", "ppf", "isf", "mgf"),
     *("restricted_mean", "mean_residual_life", "mean_past_lifetime"),
-    *("incomplete_moment", "conditional_moment"),
+    *("incomplete_moment", "conditional_moment", "lorenz", "bonferroni", "cumulative_incidence"),
 )
 _RANGES = dict.fromkeys(_POSITIVE_PROPERTIES, NOT_NEGATIVE) | dict.fromkeys(
-    ("cdf", "sf", "lorenz", "bonferroni", "cumulative_incidence"), PROBABILITY
+    ("cdf", "sf"), PROBABILITY
 )
 
 
