@@ -83,11 +83,15 @@ def one_regression(rng, size=60):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=400)
-    samples = parser.parse_args().samples
+    parser.add_argument("settings", nargs="*", help="the start of their names; by default all")
+    options = parser.parse_args()
+    samples = options.samples
     warnings.simplefilter("ignore")
     trials = {name: lambda rng, k=k: two_arms(*k, rng) for name, k in SETTINGS.items()}
     trials["One regression, 60 units"] = one_regression
     for name, trial in trials.items():
+        if not name.startswith(tuple(options.settings) or ""):
+            continue
         rows = [trial(np.random.default_rng([seed, len(name)])) for seed in range(samples)]
         table = pd.DataFrame([row for row in rows if row is not None]).astype(float)
         shares = (100 * table.mean()).set_axis(pd.MultiIndex.from_tuples(table.columns)).unstack()
