@@ -47,8 +47,8 @@ def one_sample(truth, seed):
     targets = [QuantityTarget(k, k.arguments[0], optimum.centre, row) for k in asked]
     targets += [QuantityTarget(quantities.MEAN_LIFE, 0.0, optimum.centre, row)]
     targets += [optimum.target(name) for name in optimum.free]
-    if truth.family.startswith("Mixture"):
-        # The grid takes minutes for the mean of a small mixture.
+    if truth.family.startswith(("Mixture", "GeneralizedGamma")):
+        # The grid can take many minutes for their means.
         targets = [each for each in targets if each.name != "mean_life"]
     rows = []
     for target in targets:

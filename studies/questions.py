@@ -349,12 +349,12 @@ def predictions(cell):
 
 def contrasts(cell):
     t, source, other = cell.age, cell.source, cell.at(cell.model, "a")
-    theirs = bp.series(other) if isinstance(other, bp.Law) else other
+    other = bp.series(other) if isinstance(other, bp.Law) else other
     questions = [lambda s: s.reliability(t), lambda s: s.hazard(1.2 * t)]
     if cell.repair != "minimal":
         questions.append(lambda s: s.restricted_mean(2 * t))
     for question in questions:
-        first, second = all_of(question(source)), all_of(question(theirs))
+        first, second = all_of(question(source)), all_of(question(other))
         gap, share = question(bp.difference(source, other)), question(bp.ratio(source, other))
         np.testing.assert_allclose(all_of(gap), first - second, 1e-7, 1e-12)
         np.testing.assert_allclose(all_of(share), first / second, 1e-7)

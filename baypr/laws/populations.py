@@ -61,7 +61,7 @@ class _Population(Parts):
                 total = np.zeros((len(which), values.shape[1]))
             np.add.at(total, rows[block], values * self.weights[own][:, None])
         assert total is not None
-        # The weights' own rounded sum is the divisor, so that a probability of 1 stays exactly that.
+        # Dividing by the weights' own rounded sum keeps a probability of 1 exact.
         return total / np.bincount(rows, self.weights[which[rows], columns])[:, None]
 
 

@@ -34,10 +34,10 @@ _ACROSS_A_RANGE = (-1.3, -0.45, 0.45, 1.3)
 _HOPELESS = 60.0
 """A start whose deviance exceeds the cut-off by this much is not followed."""
 _DIRECTIONS_IN_A_PLANE, _PAIRS_FOR_A_COORDINATE, _MOST_PAIRS = 24, 15, 200
-_ADJUSTMENTS, _MANY_FAILURES, _MOST_ROUNDS = 4, 100, 4
-_JUST_INSIDE, _BEYOND, _SAME_CORNER, _UNEXPECTED = 0.98, 1.5, 0.5, 0.8
+_ADJUSTMENTS, _MANY_FAILURES, _MOST_ROUNDS = 5, 20_000, 4
+_JUST_INSIDE, _BEYOND, _SAME_CORNER, _UNEXPECTED = 0.98, 1.5, 0.35, 0.8
 """Two radii, in units of the region's; the cosine between directions that lead to the same corner;
-and a share of the gain at that corner, which no linear function exceeds in another direction."""
+and a share of the gain at that corner, which a nearly linear function cannot reach in others."""
 
 
 class _Sample:
@@ -74,12 +74,14 @@ class _Sample:
             count = 1 if k == 1 else min(_PAIRS_FOR_A_COORDINATE * k, _MOST_PAIRS)
             half = np.random.default_rng(0).standard_normal((count, k))
             directions = np.r_[half, -half] / np.tile(np.linalg.norm(half, axis=1), 2)[:, None]
-        points = radius * directions
-        # With many failures, the region is close to an ellipsoid already.
-        for _ in range(_ADJUSTMENTS if self.size < _MANY_FAILURES * k else 0):
-            losses = self.found.objective((self.top + points @ self.root)[None], first)[0]
-            roots = np.sqrt(2 * self.size * np.abs(losses - self.found.loss))
-            points = points * (radius / roots).clip(0.3, 3)[:, None] ** 0.7
+        points, rough = radius * directions, np.arange(len(directions))
+        for _ in range(_ADJUSTMENTS if self.size < _MANY_FAILURES else 0):
+            losses = self.found.objective((self.top + points[rough] @ self.root)[None], first)[0]
+            factors = radius / np.sqrt(2 * self.size * np.abs(losses - self.found.loss))
+            is_close = np.abs(factors - 1) < 0.15
+            points[rough] *= factors.clip(0.3, 3)[:, None] ** np.where(is_close, 1, 0.7)[:, None]
+            if not (rough := rough[~is_close]).size:
+                break
         return points
 
     def other_starts(self, radius: float) -> Array:
