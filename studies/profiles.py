@@ -30,7 +30,7 @@ TRUTHS = (
 SIZES = (10, 25, 60, 200)
 
 
-def one_sample(truth, seed):
+def one_sample(truth, seed, only=None):
     """Return a row for each target, with how much wider the grid's interval is at its worse end."""
     rng = np.random.default_rng(seed)
     times, end = truth.rvs(SIZES[seed % len(SIZES)], rng), truth.ppf(truth.cdf(np.inf) * 0.999)
@@ -51,7 +51,7 @@ def one_sample(truth, seed):
         # The grid can take many minutes for their means.
         targets = [each for each in targets if each.name != "mean_life"]
     rows = []
-    for target in targets:
+    for target in (each for each in targets if only in (None, each.name)):
         began = time.process_time()
         quick = confidence_intervals([optimum], [target], Interval()).iloc[0].to_numpy()
         middle = time.process_time()

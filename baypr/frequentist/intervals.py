@@ -260,6 +260,8 @@ class _FromTheLikelihood:
         bounded = [name for name in family.shapes if family.domains[name].bounded]
         if not optimum.is_finite or any(map(optimum.model.varies, bounded)):
             return False
+        if self.region.reaches_a_pole(self.z):
+            return False
         return len(family.shapes) < 2 or self.region.has_one_peak(self.z)
 
     def _extremes(self, targets: Sequence[Target]) -> Array:

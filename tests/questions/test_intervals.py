@@ -202,6 +202,11 @@ def test_the_quick_search_is_never_narrower_than_the_grid(truth, seed):
     assert max(row["lost"] for row in rows) < 0.005
 
 
+def test_nor_is_it_narrower_where_a_threshold_can_reach_the_first_failure():
+    (row,) = profiles.one_sample(profiles.TRUTHS[13], 4, only="reliability")
+    assert row["lost"] < 0.005
+
+
 def test_a_contrast_spans_both_peaks_of_one_side():
     """The first sample's TR likelihood has two peaks, and a dense grid finds its whole region."""
     times = bp.Law("TR", 1, 0.7).rvs(50, np.random.default_rng(5))

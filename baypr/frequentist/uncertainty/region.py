@@ -229,11 +229,20 @@ class Region:
         pairs = zip(functions, own, strict=True)
         return Extremes.joined([self._with_far_corners(*pair, radius) for pair in pairs])
 
+    def _extremes_of_coordinates(self, chosen: slice, radius: float) -> Extremes:
+        columns = self._root.T[chosen]
+        return self.extremes([lambda _, z, k=k: z @ k for k in columns], radius)
+
+    def reaches_a_pole(self, radius: float) -> bool:
+        """Return whether a sample's threshold can rise until the likelihood is unbounded."""
+        if (i := self._objectives[0].space.threshold) is None:
+            return False
+        found = self._extremes_of_coordinates(slice(i, i + 1), radius)
+        return bool(np.isnan(found.values).any() or self.is_far(found.points).any())
+
     def outposts(self, radius: float) -> list[LogTimeLaw]:
         """Return the distributions at which each coordinate is least and greatest in the region."""
-        columns = self._root.T[:_MOST_OUTPOSTS]
-        functions = [lambda _, z, column=column: z @ column for column in columns]
-        return self.laws(self.extremes(functions, radius).points)
+        return self.laws(self._extremes_of_coordinates(slice(_MOST_OUTPOSTS), radius).points)
 
     def _climb(self, functions: Sequence[Function], starts: Array, radius: float) -> Progress:
         def measure(z: Array, which: Array, sign: Array) -> Points:
