@@ -50,6 +50,9 @@ def one_sample(truth, seed, only=None):
     if truth.family.startswith(("Mixture", "GeneralizedGamma")):
         # The grid can take many minutes for their means.
         targets = [each for each in targets if each.name != "mean_life"]
+    if truth.family.startswith("Shifted") and formula and len(times) < 50:
+        # So it can for the hazard, where a threshold may reach the first failure.
+        targets = [each for each in targets if each.name not in ("hazard", "mean_life")]
     rows = []
     for target in (each for each in targets if only in (None, each.name)):
         began = time.process_time()

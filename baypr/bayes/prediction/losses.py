@@ -1,10 +1,9 @@
 """Bayes estimates under asymmetric loss, and the checks that the expectations in them exist."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from scipy import special
@@ -26,26 +25,6 @@ _NOT_NEGLIGIBLE = -3.0
 """The log of the integrand, relative to its size among the draws, above which a far tail counts."""
 
 
-class Loss(ABC):
-    """A loss whose Bayes estimate is a function of the posterior mean of ``exp(log_term)``."""
-
-    tries_extreme_shapes: ClassVar[bool]
-
-    @abstractmethod
-    def log_term(self, values: Array) -> Array: ...
-
-    @abstractmethod
-    def from_log_mean(self, log_mean: float) -> float: ...
-
-    def why_undefined(self, draws: Array, is_signed: bool) -> str:
-        return ""
-
-    @property
-    @abstractmethod
-    def expectation(self) -> str:
-        """The expectation in the estimate, as a formula."""
-
-
 def _checked_constant(name: str, value: float) -> float:
     if not is_one_number(value) or isinstance(value, bool) or not 0 < abs(value) < math.inf:
         raise ValueError(f"{name} must be one finite number other than 0, not {value!r}.")
@@ -53,7 +32,7 @@ def _checked_constant(name: str, value: float) -> float:
 
 
 @dataclass(frozen=True)
-class Linex(Loss):
+class Linex:
     """Varian's LINEX loss, whose Bayes estimate of θ is ``-log(E[exp(-c θ)]) / c``.
 
     Parameters
@@ -63,27 +42,16 @@ class Linex(Loss):
     """
 
     c: float
-    tries_extreme_shapes = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "c", _checked_constant("c", self.c))
-
-    def log_term(self, values: Array) -> Array:
-        return -self.c * values
-
-    def from_log_mean(self, log_mean: float) -> float:
-        return -log_mean / self.c
-
-    @property
-    def expectation(self) -> str:
-        return f"E[exp({-self.c:g} θ)]"
 
     def __str__(self) -> str:
         return f"linex({self.c:g})"
 
 
 @dataclass(frozen=True)
-class EntropyLoss(Loss):
+class EntropyLoss:
     """General entropy loss, whose Bayes estimate of a positive θ is ``E[θ ** -q] ** (-1 / q)``.
 
     Parameters
@@ -93,29 +61,48 @@ class EntropyLoss(Loss):
     """
 
     q: float
-    # As the posterior mean does, it ignores shapes that the data rule out.
-    tries_extreme_shapes = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "q", _checked_constant("q", self.q))
 
-    def log_term(self, values: Array) -> Array:
-        return -self.q * np.log(np.maximum(values, 0.0))
+    def __str__(self) -> str:
+        return f"entropy({self.q:g})"
 
-    def from_log_mean(self, log_mean: float) -> float:
-        return float(np.exp(-log_mean / self.q))
+
+Loss: TypeAlias = Linex | EntropyLoss
+
+
+@dataclass(frozen=True)
+class _Expectation:
+    """The posterior mean of ``exp(-rate * θ)``, or with ``of_logs`` of ``θ ** -rate``.
+
+    So entropy loss is LINEX loss for the log of θ.
+    """
+
+    rate: float
+    of_logs: bool
+
+    @classmethod
+    def of(cls, loss: Loss) -> "_Expectation":
+        if isinstance(loss, Linex):
+            return cls(loss.c, of_logs=False)
+        if isinstance(loss, EntropyLoss):
+            return cls(loss.q, of_logs=True)
+        raise ValueError(f"A loss is bp.Linex(c) or bp.EntropyLoss(q); got {loss!r}.")
+
+    def log_term(self, values: Array) -> Array:
+        return -self.rate * (np.log(np.maximum(values, 0.0)) if self.of_logs else values)
+
+    def estimate(self, log_mean: float) -> float:
+        return float(np.exp(-log_mean / self.rate)) if self.of_logs else -log_mean / self.rate
 
     def why_undefined(self, draws: Array, is_signed: bool) -> str:
-        if is_signed or (draws < 0).any():
+        if self.of_logs and (is_signed or (draws < 0).any()):
             return "entropy loss is defined only for a quantity that cannot be negative"
         return ""
 
-    @property
-    def expectation(self) -> str:
-        return f"E[θ ** {-self.q:g}]"
-
     def __str__(self) -> str:
-        return f"entropy({self.q:g})"
+        return f"E[θ ** {-self.rate:g}]" if self.of_logs else f"E[exp({-self.rate:g} θ)]"
 
 
 @dataclass(frozen=True)
@@ -146,37 +133,40 @@ def is_heavy(logs: Array) -> bool:
 @numeric
 def bayes_estimates(loss: Loss, parts: Sequence[Marginals]) -> Array:
     """Return each quantity's estimate, or NaN with a warning that gives the reason."""
-    if not isinstance(loss, Loss):
-        raise ValueError(f"A loss is bp.Linex(c) or bp.EntropyLoss(q); got {loss!r}.")
+    expectation = _Expectation.of(loss)
     estimates, refused, unchecked = [], dict[str, list[str]](), []
     for part in parts:
         far = None
         for i, label in enumerate(part.labels):
             draws = part.draws[:, i]
-            if (draws == draws[0]).all() and not loss.why_undefined(draws, False):
+            if (draws == draws[0]).all() and not expectation.why_undefined(draws, False):
                 estimates.append(draws[0])
                 continue
-            logs = loss.log_term(draws)
+            logs = expectation.log_term(draws)
             log_mean = _log_mean(logs)
-            reason = _why_not_from_the_draws(loss, part, i, logs)
-            if not reason and np.isposinf(loss.log_term(np.array(part.ranges[i], float))).any():
+            reason = _why_not_from_the_draws(expectation, part, i, logs)
+            if (
+                not reason
+                and np.isposinf(expectation.log_term(np.array(part.ranges[i], float))).any()
+            ):
                 if part.far_tails is None:
                     unchecked.append(label)
                 else:
-                    far = far or part.far_tails(loss.tries_extreme_shapes)
-                    reason = _why_not_from_the_tails(loss, far[0][:, i], far[1], log_mean)
+                    # As the posterior mean does, a power ignores shapes that the data rule out.
+                    far = far or part.far_tails(not expectation.of_logs)
+                    reason = _why_not_from_the_tails(expectation, far[0][:, i], far[1], log_mean)
             if not reason and _rests_on_a_few(logs):
-                reason = f"a few extreme draws decide {loss.expectation}, which may be infinite"
+                reason = f"a few extreme draws decide {expectation}, which may be infinite"
             if reason:
                 refused.setdefault(reason, []).append(label)
-            estimates.append(math.nan if reason else loss.from_log_mean(log_mean))
+            estimates.append(math.nan if reason else expectation.estimate(log_mean))
     sentences = [
         f"There is no {loss} estimate of {_some(labels)}: {reason}. Use the median or another loss."
         for reason, labels in refused.items()
     ]
     if unchecked := [k for k in unchecked if not any(k in each for each in refused.values())]:
         sentences.append(
-            f"The prior is not known here, so nothing has checked that {loss.expectation} is "
+            f"The prior is not known here, so nothing has checked that {expectation} is "
             f"finite for {_some(unchecked)}. Under a heavy tail it is not, whatever the draws give."
         )
     warn_each(sentences)
@@ -195,31 +185,33 @@ def _some(labels: Sequence[str]) -> str:
     return listed(distinct if len(distinct) < 6 else [*distinct[:4], "others"])
 
 
-def _why_not_from_the_draws(loss: Loss, part: Marginals, i: int, logs: Array) -> str:
+def _why_not_from_the_draws(expectation: _Expectation, part: Marginals, i: int, logs: Array) -> str:
     is_signed, has_no_mean = (
         np.broadcast_to(each, len(part.labels))[i] for each in (part.are_signed, part.has_no_mean)
     )
-    if reason := loss.why_undefined(part.draws[:, i], bool(is_signed)):
+    if reason := expectation.why_undefined(part.draws[:, i], bool(is_signed)):
         return reason
     if np.isnan(logs).any():
         return "it is undefined in some draws"
     if np.isposinf(logs).any():
-        return f"{loss.expectation} is infinite, as some draws show"
-    grows_at_least_as_fast = loss.log_term(np.array(1e300)) >= math.log(1e300)
+        return f"{expectation} is infinite, as some draws show"
+    grows_at_least_as_fast = expectation.log_term(np.array(1e300)) >= math.log(1e300)
     if has_no_mean and grows_at_least_as_fast:
-        return f"{loss.expectation} is infinite, as the posterior mean is"
+        return f"{expectation} is infinite, as the posterior mean is"
     return ""
 
 
-def _why_not_from_the_tails(loss: Loss, values: Array, log_density: Array, log_mean: float) -> str:
+def _why_not_from_the_tails(
+    expectation: _Expectation, values: Array, log_density: Array, log_mean: float
+) -> str:
     """Look for a place beyond the draws where the integrand of the expectation is not small."""
     # A value that has overflowed or underflowed shows only that it is beyond a float's range.
-    logs = loss.log_term(np.where(values == 0, 1e-300, values.clip(-1e300, 1e300)))
+    logs = expectation.log_term(np.where(values == 0, 1e-300, values.clip(-1e300, 1e300)))
     if (
         np.where(np.isfinite(logs), logs, -np.inf) + log_density - log_mean > _NOT_NEGLIGIBLE
     ).any():
         return (
-            f"{loss.expectation} is infinite, or is decided by a tail of the posterior that lies "
+            f"{expectation} is infinite, or is decided by a tail of the posterior that lies "
             "far beyond the draws"
         )
     return ""
