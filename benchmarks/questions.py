@@ -50,6 +50,12 @@ def three_intervals() -> Iterator[Row]:
             lambda found: found.b_life([1, 10, 50]),
             20,
         )
+    yield _against_its_fit(
+        "Three profile intervals: restricted means of TR on carbon_fibres",
+        partial(bp.estimate, "TR", bp.datasets.load("carbon_fibres")),
+        lambda found: found.restricted_mean([1, 2, 3]),
+        10,
+    )
 
 
 def twenty_components() -> Iterator[Check]:
