@@ -251,13 +251,7 @@ def hazard(cell):
             return of_each_system(truth, lambda each: each.hazard(cell.age))
         return truth.hazard(cell.age)
 
-    cell.agrees(lambda s: s.hazard(cell.age), expected, tolerance=tolerance_of(cell))
-
-
-def tolerance_of(cell):
-    # A threshold puts a kink in the integral over a random effect, here and in the reference.
-    has_a_kink = (cell.structure, cell.effect, cell.curve) == ("shifted", "groups", "population")
-    return 3e-3 if has_a_kink else 2e-4
+    cell.agrees(lambda s: s.hazard(cell.age), expected)
 
 
 def lives(cell):
@@ -274,18 +268,16 @@ def lives(cell):
         if cell.repair == "minimal":
             cell.refuses(question, "minimal repair")
         else:
-            cell.agrees(question, expected, tolerance=tolerance_of(cell))
+            cell.agrees(question, expected)
 
 
 def any_property(cell):
     if cell.repair == "minimal":
         return
-    t, tolerance = cell.age, tolerance_of(cell)
-    cell.agrees(lambda s: s.quantity("odds", t), lambda k: 1 / k.sf(t) - 1, tolerance=tolerance)
+    t = cell.age
+    cell.agrees(lambda s: s.quantity("odds", t), lambda k: 1 / k.sf(t) - 1)
     spread = lambda law: law.ppf(0.2) - law.ppf(0.05)  # noqa: E731
-    cell.agrees(
-        lambda s: s.quantity(spread), lambda k: k.time_of(0.8) - k.time_of(0.95), 0, 5 * tolerance
-    )
+    cell.agrees(lambda s: s.quantity(spread), lambda k: k.time_of(0.8) - k.time_of(0.95), 0, 1e-3)
     cell.agrees(
         lambda s: s.quantity("incomplete_moment", 2 * t, order=2),
         lambda k: k.expect(lambda x: x**2 * (x < 2 * t)),
@@ -334,7 +326,7 @@ def predictions(cell):
         expected = [30 * (1 - cell.truth.sf(1.5 * t) / left), cell.truth.time_of(left / 2) - t]
         expected.append(cell.truth.time_of(left * 0.5 ** (1 / 30)) - t)
         found = [number(failures), number(life), number(wait)]
-        np.testing.assert_allclose(found, expected, 5 * tolerance_of(cell))
+        np.testing.assert_allclose(found, expected, 1e-3)
         assert abs(failures.iloc[0] - expected[0]).max() < 15
     elif cell.knowledge != "frozen":
         survives = all_of(source.reliability([t / 2, t / 60], age=t))
@@ -392,7 +384,6 @@ def stress_strength(cell):
     cell.agrees(
         lambda s: bp.stress_strength(s, STRESS),
         lambda k: k.expect(stress.cdf) + k.never_fail,
-        tolerance=tolerance_of(cell),
     )
 
 

@@ -13,8 +13,6 @@ from scipy import integrate, optimize, stats
 from . import conformance
 
 GRID = np.r_[0, np.geomspace(1e-7, 1e6, 60_001)]
-_EFFECTS = np.linspace(-7, 7, 141)
-_CHANCES = stats.norm.pdf(_EFFECTS) / stats.norm.pdf(_EFFECTS).sum()
 
 
 @dataclass
@@ -93,8 +91,11 @@ def population(members):
 
 def over_groups(p, sigma, has_causes):
     """Return the members of a population whose log-lives are shifted by a normal effect."""
-    shifted = (unit(slower(p, np.exp(sigma * z)), has_causes) for z in _EFFECTS)
-    return list(zip(_CHANCES, shifted, strict=True))
+    # A threshold puts a kink in the integrand, which needs many more points.
+    effects = np.linspace(-7, 7, 2001 if p.get("threshold") else 141)
+    chances = stats.norm.pdf(effects) / stats.norm.pdf(effects).sum()
+    shifted = (unit(slower(p, np.exp(sigma * z)), has_causes) for z in effects)
+    return list(zip(chances, shifted, strict=True))
 
 
 def stepped(first, start, speed):

@@ -16,18 +16,27 @@ from .tails import Tails, complete_logs, lazy
 _VALUES_AT_ONCE, _UNITS_AT_ONCE = 200_000, 2_000
 _MOST_CHANGES = 1000
 
+MembersAt = Callable[[Array, Array], Iterator[tuple[LogTimeLaw, Array]]]
+"""From mixtures' positions and log-times, blocks of members and log-weights along a new axis."""
 
-def population_of(members: LogTimeLaw, weights: Array) -> LogTimeLaw:
-    """Return a column of mixtures. Each row of ``members`` has a row of weights that sum to 1."""
+
+def population_of(
+    members: LogTimeLaw, weights: Array, members_at: MembersAt | None = None
+) -> LogTimeLaw:
+    """Return a column of mixtures. Each row of ``members`` has a row of weights that sum to 1.
+
+    If the members are the nodes of an integral, ``members_at`` may give better ones for each age.
+    """
     size = members.shape[0]
     weights = np.broadcast_to(weights, members.shape)
-    return combined(_Population(members.map(np.asarray), weights), size)
+    return combined(_Population(members.map(np.asarray), weights, members_at), size)
 
 
 @dataclass(eq=False)
 class _Population(Parts):
     members: LogTimeLaw
     weights: Array
+    members_at: MembersAt | None
 
     title = "Population"
 
@@ -79,6 +88,9 @@ class _PopulationPoint(CombinedPoint):
 
     def _members(self) -> Iterator[tuple[LogTimeLaw, Array]]:
         """Yield some of the members along a new last axis, with the logs of their weights."""
+        if self._parts.members_at is not None:
+            yield from self._parts.members_at(self._which, self.t)
+            return
         points = np.broadcast(self._which, self.t).size
         for block in blocks(self._parts.weights.shape[1], _VALUES_AT_ONCE // max(points, 1)):
             own = self._which, block

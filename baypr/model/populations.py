@@ -6,20 +6,27 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..aliases import Array
-from ..laws.backend import NUMPY
+from ..laws.composite import THRESHOLD
 from ..laws.family import LogTimeLaw
 from ..laws.populations import population_of
-from ..laws.tails import from_cdf
+from ..messages import warn_each
 from .coefficients import Coefficients
+from .moving_threshold import FURTHEST_EFFECT, MovingThreshold, moves_the_threshold
 from .parameters import place_of, power_of
 from .rows import Rows, RowsInSteps
 
-_QUARTILES = from_cdf(NUMPY, np.array([0.25, 0.75]))
+_HAZARDS_AT_QUARTILES = -np.log([0.75, 0.25])
 _IN_QUARTILE_RANGES, _ON_A_LINK = 0.6, 1.0
 """How far a time parameter, or any other, must move to change a distribution considerably."""
-_CELL_WIDTH, _NODE_SPACING = 0.15, 0.5
-"""Both are in those units."""
-_FURTHEST_EFFECT, _WIDEST_STEP, _MOST_NODES = 7.0, 0.7, (301, 61, 21)
+_CELL_WIDTH, _CELL_WIDTH_AT_A_THRESHOLD, _NODE_SPACING = 0.15, 0.03, 0.5
+"""These are in those units."""
+_WIDEST_STEP, _MOST_NODES, _MOST_COMBINATIONS = 0.7, 601, 10_000
+_TOO_COARSE, _FINER_FOR_A_THRESHOLD = 2.5, 2
+_ROUGH = (
+    "The groups differ so much more in their {} than the units within one group do that the "
+    "average over groups is rough, above all for a hazard or a density. To stay within one group, "
+    "name it in over(...)."
+)
 _FEWEST_MERGED, _NARROWING, _NARROWEST = 100, 2.5, 0.05
 _SPREAD = " spread"
 
@@ -40,23 +47,29 @@ def population(law: LogTimeLaw, rows: Rows, weights: Array, may_merge: bool) -> 
         _check_spreads_are_steady(law, rows)
     elif may_merge and weights.shape[1] > _FEWEST_MERGED:
         every = predictors | {name + _SPREAD: np.abs(each) for name, each in spreads.items()}
-        every, weights = _merged(every, weights, strides)
+        width = _CELL_WIDTH_AT_A_THRESHOLD if THRESHOLD in law.model.times else _CELL_WIDTH
+        every, weights = _merged(every, weights, {k: width * v for k, v in strides.items()})
         predictors = {name: every[name] for name in predictors}
         spreads = {name: every[name + _SPREAD] for name in spreads}
-    # The axes are the regressions, the values of the random effects, and the units.
-    effects, chances = _effects_of_new_groups(spreads, strides)
-    predictors = {name: each[:, None] + effects.get(name, 0.0) for name, each in predictors.items()}
-    weights = weights[:, None] * chances[:, None]
+    nodes = _nodes(spreads, strides)
+    members_at = None
+    if spreads and (name := moves_the_threshold(law, rows, predictors, spreads)):
+        even = nodes.pop(name)
+        others, shares = _at_nodes(predictors, weights, spreads, nodes)
+        spread, spacing = spreads[name][:, None], even[1] - even[0]
+        members_at = MovingThreshold(law, rows, others, name, spread, shares, spacing)
+        nodes[name] = np.linspace(even[0], even[-1], _FINER_FOR_A_THRESHOLD * len(even))
+    predictors, weights = _at_nodes(predictors, weights, spreads, nodes)
     members = law.from_predictors(predictors, rows)
     members = members.map(lambda each: np.broadcast_to(each, weights.shape).reshape(len(each), -1))
-    return population_of(members, weights.reshape(len(weights), -1))
+    return population_of(members, weights.reshape(len(weights), -1), members_at)
 
 
 def _strides(law: Coefficients) -> _Predictors:
     """Return the change in each predictor that changes a distribution considerably, as a column."""
     family, typical = law.model.family, law.typical
-    leaves = typical.family.leaf_laws(typical).values()
-    narrowest = np.min([np.diff(leaf.log_quantile(_QUARTILES)) for leaf in leaves], axis=0)
+    quartiles = typical.family.landmarks(typical.map(np.asarray), _HAZARDS_AT_QUARTILES)
+    narrowest = (quartiles[:, 1::2] - quartiles[:, ::2]).min(axis=1, keepdims=True)
     strides = {}
     for name in law.model.effects:
         if place_of(family, name) is None:
@@ -78,29 +91,45 @@ def _check_spreads_are_steady(law: Coefficients, rows: RowsInSteps) -> None:
             )
 
 
-def _effects_of_new_groups(spreads: _Predictors, strides: _Predictors) -> tuple[_Predictors, Array]:
-    """Return each predictor's random part at the nodes of a quadrature rule, and their weights.
+def _nodes(spreads: _Predictors, strides: _Predictors) -> dict[str, Array]:
+    """Return the nodes of the trapezoidal rule for each random effect, in standard deviations.
 
-    The trapezoidal rule needs fewer nodes than Gauss and Hermite's if the groups differ much more
-    than their units do.
+    That rule needs fewer nodes than Gauss and Hermite's if the groups differ much more than their
+    units do.
     """
-    nodes, chances = [], np.ones(1)
+    needed = {}
     for name, spread in spreads.items():
-        ratio = np.nanmax(np.abs(spread) / strides[name], initial=1e-9)
-        half = math.ceil(_FURTHEST_EFFECT / min(_NODE_SPACING / min(ratio, 1e6), _WIDEST_STEP))
-        count = min(2 * half + 1, _MOST_NODES[min(len(spreads), len(_MOST_NODES)) - 1])
-        nodes.append(np.linspace(-_FURTHEST_EFFECT, _FURTHEST_EFFECT, count))
-        chances = np.outer(chances, np.exp(-(nodes[-1] ** 2) / 2)).ravel()
-    grids = np.meshgrid(*nodes, indexing="ij")
-    effects = {
-        name: spread[:, None] * grid.reshape(-1, 1)
-        for (name, spread), grid in zip(spreads.items(), grids, strict=True)
-    }
-    return effects, chances / chances.sum()
+        ratios = np.nan_to_num(np.abs(spread) / strides[name]).max(axis=1).clip(1e-9, 1e6)
+        needed[name] = FURTHEST_EFFECT / np.minimum(_NODE_SPACING / ratios, _WIDEST_STEP)
+    nodes: dict[str, Array] = {}
+    for name in sorted(needed, key=lambda each: needed[each].max()):
+        left = _MOST_COMBINATIONS / math.prod(map(len, nodes.values()))
+        most = min(int(left ** (1 / (len(needed) - len(nodes)))), _MOST_NODES)
+        count = min(2 * math.ceil(needed[name].max()) + 1, most)
+        nodes[name] = np.linspace(-FURTHEST_EFFECT, FURTHEST_EFFECT, count)
+        if 2 * np.median(needed[name]) > _TOO_COARSE * count:
+            warn_each([_ROUGH.format(name)])
+    return nodes
+
+
+def _at_nodes(
+    predictors: _Predictors, weights: Array, spreads: _Predictors, nodes: Mapping[str, Array]
+) -> tuple[_Predictors, Array]:
+    """Return the predictors and the weights at every combination of the random effects' nodes.
+
+    Their axes are the regressions, those combinations, and the units.
+    """
+    predictors = {name: each[:, None] for name, each in predictors.items()}
+    chances = np.ones((1, 1))
+    for name, grid in zip(nodes, np.meshgrid(*nodes.values(), indexing="ij"), strict=True):
+        effects = grid.reshape(-1, 1)
+        predictors[name] = predictors[name] + spreads[name][:, None] * effects
+        chances = chances * np.exp(-(effects**2) / 2)
+    return predictors, weights[:, None] * chances / chances.sum()
 
 
 def _merged(
-    predictors: _Predictors, weights: Array, strides: Mapping[str, Array]
+    predictors: _Predictors, weights: Array, cell_widths: Mapping[str, Array]
 ) -> tuple[_Predictors, Array]:
     """Replace the units in each cell of a grid by a few with the same mean and covariance.
 
@@ -109,7 +138,7 @@ def _merged(
     """
     names = [name for name, values in predictors.items() if np.ptp(values, axis=1).any()]
     lowest = {name: predictors[name].min(axis=1, keepdims=True) for name in names}
-    widths = {name: _CELL_WIDTH * strides[name.removesuffix(_SPREAD)] for name in names}
+    widths = {name: cell_widths[name.removesuffix(_SPREAD)] for name in names}
     places = np.array([(predictors[name] - lowest[name]) / widths[name] for name in names])
     (size, units), dimension = weights.shape, len(names)
     if not names or not np.prod(places.max(axis=(1, 2)) + 1) < 5 * units:

@@ -45,6 +45,10 @@ class Rows:
         """Return each data row's distribution, given the one at each design row."""
         return steady
 
+    def for_design_rows(self, values: Array) -> Array:
+        """Return a value for each design row, given one for each data row along the last axis."""
+        return values
+
 
 @dataclass(frozen=True, eq=False)
 class RowsInSteps(Rows):
@@ -84,6 +88,10 @@ class RowsInSteps(Rows):
 
     def lives(self, steady: LogTimeLaw) -> LogTimeLaw:
         return UnitsInSteps(steady, self.histories, self.start, self.multiplier).lives(self.history)
+
+    def for_design_rows(self, values: Array) -> Array:
+        first_to_follow = np.unique(self.history, return_index=True)[1]
+        return values[..., first_to_follow[self.histories.owner]]
 
     def step_until(self, age: Array) -> Array:
         """Return the step that each row of the data is in just before its ``age``."""

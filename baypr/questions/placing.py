@@ -11,9 +11,17 @@ from ..data.covariates import as_covariates
 from ..data.histories import in_service, joined
 from ..data.lifetimes import Lifetimes
 from ..data.schedules import SCHEDULE, distinct_steps
+from ..data.spells import MINIMAL
+from ..laws.composite import THRESHOLD
 from ..messages import unknown, warn_each
 from ..model.conditions import Conditions, ConditionsLike
 from .curves import Curve, ModelCurve, PopulationCurve, Units
+
+_ROUGH_FLEET = (
+    "Under minimal repair, an average over groups whose thresholds differ is rough at ages near "
+    "those thresholds: a rate can be wrong by a tenth or more. Name one group in over(...), or use "
+    "a family without a threshold."
+)
 
 
 def regression_curve(curve: Curve) -> ModelCurve:
@@ -93,3 +101,6 @@ def check_covariates(curve: PopulationCurve) -> None:
     steps = distinct_steps(curve.covariates, names).table
     designs = [effect.design for model in models for effect in model.effects.values()]
     warn_each(dict.fromkeys(doubt for design in designs for doubt in design.doubts_at(steps)))
+    over_groups = (k for k in models if THRESHOLD in k.times and {*k.grouping} - {*steps})
+    if curve.repair == MINIMAL and any(over_groups):
+        warn_each([_ROUGH_FLEET])
