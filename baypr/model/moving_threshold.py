@@ -7,13 +7,14 @@ and crowd towards it, as in the double exponential rule of Takahasi and Mori (19
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
 
 from ..aliases import Array
 from ..laws.combined import blocks, start_of
+from ..laws.composite import THRESHOLD
 from ..laws.family import LogTimeLaw
 from .coefficients import Coefficients
 from .rows import Rows
@@ -30,6 +31,8 @@ def moves_the_threshold(
     law: Coefficients, rows: Rows, predictors: Mapping[str, Array], spreads: Mapping[str, Array]
 ) -> str | None:
     """Return the parameter whose random effect moves the threshold most, if any does."""
+    if not spreads or THRESHOLD not in law.model.times:
+        return None
     start = start_of(law.from_predictors(dict(predictors), rows))
     moved, furthest = None, _NO_MOVE
     for name, spread in spreads.items():
@@ -107,9 +110,11 @@ class MovingThreshold:
         for block in blocks(len(chances), _VALUES_AT_ONCE // max(end.size, 1)):
             members = self._members(which, end - sign * distances[block])
             log_weights = np.log(chances[block] * self.weights[which])
+            flattened = partial(_along_one_axis, log_weights.shape)
+            yield members.map(flattened), flattened(log_weights)
 
-            def along_one_axis(values: Array, shape: tuple[int, ...] = log_weights.shape) -> Array:
-                moved = np.moveaxis(np.broadcast_to(values, shape), 0, -1)
-                return moved.reshape(*shape[1:-2], -1)
 
-            yield members.map(along_one_axis), along_one_axis(log_weights)
+def _along_one_axis(shape: tuple[int, ...], values: Array) -> Array:
+    """Join the first axis (the nodes) and the last two (other effects and rows) as a last axis."""
+    moved = np.moveaxis(np.broadcast_to(values, shape), 0, -1)
+    return moved.reshape(*shape[1:-2], -1)

@@ -264,7 +264,7 @@ class Parameterisation:
 
     def _failures_in_steps(self, rows: RowsInSteps, log_times: Array) -> Iterator[_Block]:
         """Yield blocks of the earliest failure in each history, with a design row for each step."""
-        earliest = np.sort(np.unique(rows.history, return_index=True)[1])
+        earliest = np.sort(rows.first_row_of_history)
         # The first block begins with the earliest failure, as it does under steady conditions.
         parts = [earliest[:1]]
         later = Histories(rows.histories.sizes[rows.history[earliest[1:]]])

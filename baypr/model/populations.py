@@ -53,7 +53,7 @@ def population(law: LogTimeLaw, rows: Rows, weights: Array, may_merge: bool) -> 
         spreads = {name: every[name + _SPREAD] for name in spreads}
     nodes = _nodes(spreads, strides)
     members_at = None
-    if spreads and (name := moves_the_threshold(law, rows, predictors, spreads)):
+    if name := moves_the_threshold(law, rows, predictors, spreads):
         even = nodes.pop(name)
         others, shares = _at_nodes(predictors, weights, spreads, nodes)
         spread, spacing = spreads[name][:, None], even[1] - even[0]

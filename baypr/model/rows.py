@@ -89,9 +89,13 @@ class RowsInSteps(Rows):
     def lives(self, steady: LogTimeLaw) -> LogTimeLaw:
         return UnitsInSteps(steady, self.histories, self.start, self.multiplier).lives(self.history)
 
+    @cached_property
+    def first_row_of_history(self) -> Array:
+        """For each history, the first row of the data that follows it."""
+        return np.unique(self.history, return_index=True)[1]
+
     def for_design_rows(self, values: Array) -> Array:
-        first_to_follow = np.unique(self.history, return_index=True)[1]
-        return values[..., first_to_follow[self.histories.owner]]
+        return values[..., self.first_row_of_history[self.histories.owner]]
 
     def step_until(self, age: Array) -> Array:
         """Return the step that each row of the data is in just before its ``age``."""

@@ -95,12 +95,12 @@ def conditions_for(
 
 
 def check_covariates(curve: PopulationCurve) -> None:
-    """Raise an error if a population lacks a covariate, and warn if it is far from the data."""
+    """Raise an error if a population lacks a covariate, and warn if its answers are in doubt."""
     models = curve.knowledge.models
     names = [name for model in models for name in model.covariates]
     steps = distinct_steps(curve.covariates, names).table
     designs = [effect.design for model in models for effect in model.effects.values()]
     warn_each(dict.fromkeys(doubt for design in designs for doubt in design.doubts_at(steps)))
-    over_groups = (k for k in models if THRESHOLD in k.times and {*k.grouping} - {*steps})
-    if curve.repair == MINIMAL and any(over_groups):
+    groups_with_thresholds = {name for k in models if THRESHOLD in k.times for name in k.grouping}
+    if curve.repair == MINIMAL and groups_with_thresholds - {*steps}:
         warn_each([_ROUGH_FLEET])
