@@ -86,8 +86,8 @@ from .distributions.new_families import survival_power as survival_power
 from .distributions.new_families import transmuted as transmuted
 from .distributions.new_families import type2_half_logistic as type2_half_logistic
 from .distributions.set_data import set_data as set_data
-from .frequentist.estimation import estimate as estimate
-from .frequentist.estimation import estimate_all as estimate_all
+from .estimation import estimate as estimate
+from .estimation import estimate_all as estimate_all
 from .frequentist.hypotheses.logrank import logrank_test as logrank_test
 from .frequentist.hypotheses.repairs import trend_test as trend_test
 from .frequentist.likelihood_ratio import likelihood_ratio_test as likelihood_ratio_test

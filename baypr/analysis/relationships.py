@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..data.covariates import is_text
 from ..data.lifetimes import Lifetimes
-from ..frequentist.estimation import quiet_estimate
-from ..frequentist.result import Estimate
+from ..frequentist.result import Estimate, quiet_estimate
 from ..laws.catalogue import LOGNORMAL, WEIBULL
 from ..laws.family import Family
 from ..messages import quoted

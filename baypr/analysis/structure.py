@@ -7,8 +7,7 @@ import numpy as np
 from ..bayes.comparison import Comparison
 from ..bayes.result import state_of
 from ..data.lifetimes import Lifetimes
-from ..frequentist.estimation import quiet_estimate
-from ..frequentist.result import Estimate, optimum_of
+from ..frequentist.result import Estimate, optimum_of, quiet_estimate
 from ..laws.catalogue import LOGNORMAL, WEIBULL
 from ..laws.composite import compose, without_labels
 from ..laws.composite_baselines import Competing, Cured, Mixture, Shifted

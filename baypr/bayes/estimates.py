@@ -3,10 +3,9 @@
 from collections.abc import Iterable, Mapping
 
 from ..data.lifetimes import Lifetimes
-from ..frequentist.estimation import quiet_estimate
 from ..frequentist.methods.catalogue import as_method
 from ..frequentist.optimum import Optimum
-from ..frequentist.result import Estimate, optimum_of
+from ..frequentist.result import Estimate, optimum_of, quiet_estimate
 from ..laws.family import LogTimeLaw
 from ..messages import CannotFit, listed, reason_for, warn_each
 from ..model.specification import Model

@@ -16,6 +16,7 @@ from pytensor.tensor import TensorVariable
 from ..data.batch import CensoringKinds, Samples
 from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
 from ..docstrings import documented
+from ..laws.family import Family
 from .compat import is_for_one_nutpie_run
 from .pymc_builtins import as_baypr_distribution, in_doubles, is_random, missing_cdf
 from .rows import row_draws, row_terms, table_for
@@ -64,7 +65,8 @@ def likelihood(
     _check_distribution(dist, len(data))
     dist = as_baypr_distribution(in_doubles(dist))
     check_cdf(dist, data)
-    dist = with_exposure(dist, data) if needs_exposure(dist, data) else dist
+    if needs_exposure(dist, data):
+        return observe(name, with_exposure(dist, data), data, dims, swappable=True, steady=dist)
     return observe(name, dist, data, dims, swappable=True)
 
 
@@ -80,11 +82,13 @@ def observe(
     data: Lifetimes | Samples,
     dims: str | Sequence[str] | None,
     swappable: bool,
+    steady: TensorVariable | None = None,
 ) -> TensorVariable:
     """Register the observed variable in the current model, and return it.
 
     Unless ``swappable``, a compiled function handles only the kinds of censoring and truncation
-    that occur in ``data``.
+    that occur in ``data``. If ``dist`` allows for earlier spells, ``steady`` is the distribution
+    under each spell's own conditions.
     """
     model, dims = pm.modelcontext(None), convert_dims(dims)
     if dims and dims[0] in model.dim_lengths:
@@ -94,11 +98,17 @@ def observe(
     table = pm.Data(f"{name}.rows", table_for(dist, data))
     time = pm.Data(f"{name}.time", data.time, dims=dims)
     draws = row_draws(dist, table)
-    inputs = [dist.type(), draws.type(), table.type()]
+    given, spells = [dist, draws, table], None
+    if steady is not None:
+        given += steady.owner.op.dist_params(steady.owner)
+        spells = steady.owner.op.family, steady.owner.op.names
+    inputs = [each.type() for each in given]
     op = ObservedLifetimesRV(
-        inputs=inputs, outputs=[inputs[1].copy()], ndim_supp=0, swappable=swappable
+        inputs=inputs, outputs=[inputs[1].copy()], ndim_supp=0, swappable=swappable, steady=spells
     )
-    return model.register_rv(op(dist, draws, table), name, observed=time, dims=dims)
+    if isinstance(data, Lifetimes):
+        table.tag.lifetimes = op.first_data = data
+    return model.register_rv(op(*given), name, observed=time, dims=dims)
 
 
 def _check_distribution(dist: TensorVariable, rows: int) -> None:
@@ -122,13 +132,26 @@ def _check_distribution(dist: TensorVariable, rows: int) -> None:
 
 
 class ObservedLifetimesRV(SymbolicRandomVariable):
-    """The observed variable. Its inputs are the distribution, the draws to return, and the data."""
+    """The observed variable. Its inputs are the distribution, the draws to return, and the data.
+
+    If the rows are spells, ``steady`` is the family under constant conditions and the names of its
+    parameters, which are the remaining inputs.
+    """
 
     name = "lifetimes"
     _print_name = ("Lifetimes", "\\operatorname{Lifetimes}")
 
-    def __init__(self, *args: Any, swappable: bool, **kwargs: Any) -> None:
-        self.swappable = swappable
+    first_data: Lifetimes | None = None
+    """The data that it was built with. Those in use are in the ``tag`` of its table."""
+
+    def __init__(
+        self,
+        *args: Any,
+        swappable: bool,
+        steady: tuple[Family, tuple[str, ...]] | None,
+        **kwargs: Any,
+    ) -> None:
+        self.swappable, self.steady = swappable, steady
         super().__init__(*args, **kwargs)
 
 
@@ -139,6 +162,7 @@ def _recorded_times(
     dist: TensorVariable,
     _: TensorVariable,
     table: TensorVariable,
+    *steady: TensorVariable,
 ) -> TensorVariable:
     return pt.switch(pt.isinf(table[:, 1]), table[:, 0], table[:, 1])
 

@@ -64,7 +64,7 @@ def in_doubles(dist: TensorVariable) -> TensorVariable:
     """
     op, inputs = dist.owner.op, dist.owner.inputs
     if isinstance(op, TruncatedRV):
-        base, *ends = _truncation(dist)
+        base, *ends = truncation_of(dist)
         return op.rv_op(in_doubles(base), *map(_in_float64, ends), op.max_n_steps)
     if isinstance(op, MixtureRV):
         return op.rv_op(_in_float64(inputs[1]), *map(in_doubles, inputs[2:]))
@@ -79,7 +79,7 @@ def in_doubles(dist: TensorVariable) -> TensorVariable:
     return op.rv_op(*params, size=size)
 
 
-def _truncation(dist: TensorVariable) -> list[TensorVariable]:
+def truncation_of(dist: TensorVariable) -> list[TensorVariable]:
     """Return a truncated distribution's base and its two bounds, or an empty list for any other."""
     op, inputs = dist.owner.op, dist.owner.inputs
     if isinstance(op, TruncatedRV):
@@ -93,10 +93,12 @@ def _truncation(dist: TensorVariable) -> list[TensorVariable]:
 
 def _parts(dist: TensorVariable) -> list[TensorVariable]:
     """Return a mixture's components, or the base of a truncated distribution."""
-    return dist.owner.inputs[2:] if isinstance(dist.owner.op, MixtureRV) else _truncation(dist)[:1]
+    return (
+        dist.owner.inputs[2:] if isinstance(dist.owner.op, MixtureRV) else truncation_of(dist)[:1]
+    )
 
 
-def _is_infinite(bound: TensorVariable) -> bool:
+def is_infinite(bound: TensorVariable) -> bool:
     leaves = [each for each in ancestors([bound]) if not each.owner]
     return all(isinstance(each, Constant) and np.isinf(each.data).all() for each in leaves)
 
@@ -125,15 +127,15 @@ def log_tail(dist: TensorVariable, quantity: str, time: TensorVariable) -> Tenso
 def _log_tail_of_truncation(
     dist: TensorVariable, quantity: str, time: TensorVariable
 ) -> TensorVariable:
-    base, lower, upper = _truncation(dist)
+    base, lower, upper = truncation_of(dist)
 
     def tails(at: TensorVariable) -> Tails:
         at = pt.broadcast_arrays(doubles(at), time)[0]
         return FromLogs(PYTENSOR, log_tail(base, "logcdf", at), log_tail(base, "logsf", at))
 
     never, always = doubles(-np.inf), doubles(0.0)
-    first = FromLogs(PYTENSOR, never, always) if _is_infinite(lower) else tails(lower)
-    last = FromLogs(PYTENSOR, always, never) if _is_infinite(upper) else tails(upper)
+    first = FromLogs(PYTENSOR, never, always) if is_infinite(lower) else tails(lower)
+    last = FromLogs(PYTENSOR, always, never) if is_infinite(upper) else tails(upper)
     here = tails(PYTENSOR.minimum(PYTENSOR.maximum(time, lower), upper))
     if quantity == "logcdf":
         return pt.switch(time > lower, log_between(first, here) - log_between(first, last), never)

@@ -64,7 +64,7 @@ def _columns(table: Operand, causes: Sequence[str]) -> list[Operand]:
     return [table[:, i] for i in range(len(COLUMNS) + bool(causes))]
 
 
-def _rows_at(xp: Backend, columns: Sequence[Operand], time: Operand) -> Samples:
+def rows_at(xp: Backend, columns: Sequence[Operand], time: Operand) -> Samples:
     """Return the table's rows with ``time`` as their last recorded times.
 
     The times are kept apart from the table because ``pm.observe`` can replace them.
@@ -163,7 +163,7 @@ def _any_of(wanted: Sequence[str], kinds: CensoringKinds) -> Operand:
     return reduce(operator.or_, (getattr(kinds, kind) for kind in wanted)) if wanted else False
 
 
-def _log_of_pymc_distribution(
+def log_of_pymc_distribution(
     dist: TensorVariable, quantity: str, time: TensorVariable
 ) -> TensorVariable:
     return _logprob_helper(dist, time) if quantity == "logpdf" else log_tail(dist, quantity, time)
@@ -174,11 +174,11 @@ def _terms(
 ) -> TensorVariable:
     """Return ``_unit_terms`` as a PyTensor graph."""
     if not isinstance(op := dist.owner.op, LifetimeRV):
-        rows = _rows_at(PYTENSOR, _columns(table, ()), time)
-        at_times = _OnTimeAxis(PYTENSOR, partial(_log_of_pymc_distribution, dist))
+        rows = rows_at(PYTENSOR, _columns(table, ()), time)
+        at_times = _OnTimeAxis(PYTENSOR, partial(log_of_pymc_distribution, dist))
         return pt.zeros_like(time) + _unit_terms(wanted, at_times, None, rows, time)
     law = op.family.law(PYTENSOR, values := op.named(op.dist_params(dist.owner)))
-    rows = _rows_at(PYTENSOR, _columns(table, op.family.causes), time)
+    rows = rows_at(PYTENSOR, _columns(table, op.family.causes), time)
     terms = _unit_terms(wanted, _OnTimeAxis(PYTENSOR, partial(on_time_axis, law)), law, rows, time)
     return checked(op.family, values, pt.zeros_like(time) + terms)
 
@@ -187,7 +187,7 @@ def law_terms(
     law: LogTimeLaw, kinds: Sequence[str], table: TensorVariable, time: TensorVariable
 ) -> TensorVariable:
     """Return each row's log-likelihood under ``law``, for data that have only these ``kinds``."""
-    rows = _rows_at(PYTENSOR, _columns(table, law.family.causes), time)
+    rows = rows_at(PYTENSOR, _columns(table, law.family.causes), time)
     terms = _unit_terms(kinds, _OnTimeAxis(PYTENSOR, partial(on_time_axis, law)), law, rows, time)
     return _weighted_by_count(PYTENSOR, rows, terms)
 
@@ -199,7 +199,7 @@ def _row_graph(
     now: Sequence[str],
     swappable: bool,
 ) -> TensorVariable:
-    rows, total = _rows_at(PYTENSOR, _columns(table, ()), time), _terms(now, dist, table, time)
+    rows, total = rows_at(PYTENSOR, _columns(table, ()), time), _terms(now, dist, table, time)
     usable = ("exact",) if swappable and missing_cdf(dist) else KINDS
     if swappable and (others := tuple(kind for kind in usable if kind not in now)):
         needed = _any_of(others, CensoringKinds.of(rows, PYTENSOR)).any()
@@ -221,7 +221,7 @@ class _RowLogLikelihood:
 
     def recorded(self, xp: Backend, *inputs: Operand) -> tuple[Operand, Operand]:
         time, columns, params = self._split(inputs)
-        values, rows = dict(zip(self.names, params, strict=True)), _rows_at(xp, columns, time)
+        values, rows = dict(zip(self.names, params, strict=True)), rows_at(xp, columns, time)
         law = self.family.law(xp, values)
         terms = _unit_terms(
             self.kinds, _OnTimeAxis(xp, partial(on_time_axis, law)), law, rows, time
@@ -252,7 +252,7 @@ def row_terms(
     """Return each row's log-likelihood."""
     now, found = current_kinds(table), None
     if isinstance(table, Constant) and isinstance(time, Constant):
-        rows = _rows_at(NUMPY, _columns(table.data, ()), time.data)
+        rows = rows_at(NUMPY, _columns(table.data, ()), time.data)
         now, swappable = CensoringKinds.of(rows).present, False
     if isinstance(op := dist.owner.op, LifetimeRV):
         formula = partial(_RowLogLikelihood, kinds=now, swappable=swappable)

@@ -50,15 +50,19 @@ def set_data(
     """
     model = pm.modelcontext(model)
     plain: dict[str, object] = {}
+    lifetimes: dict[TensorVariable, Lifetimes] = {}
     for name, values in new_data.items():
         variable = model[name]
         if variable.owner and isinstance(variable.owner.op, LifetimesInStepsRV):
             raise _spells_are_built_in(variable)
         if variable.owner and isinstance(variable.owner.op, ObservedLifetimesRV):
-            plain |= _as_arrays(model, variable, as_lifetimes(values))
+            lifetimes[variable] = as_lifetimes(values)
+            plain |= _as_arrays(model, variable, lifetimes[variable])
         else:
             plain[name] = values
     pm.set_data(plain, model, coords=coords)
+    for variable, data in lifetimes.items():
+        variable.owner.inputs[2].tag.lifetimes = data
 
 
 def _spells_are_built_in(variable: TensorVariable) -> ValueError:
@@ -68,7 +72,7 @@ def _spells_are_built_in(variable: TensorVariable) -> ValueError:
 
 
 def _as_arrays(model: pm.Model, variable: TensorVariable, data: Lifetimes) -> dict[str, Array]:
-    (dist, _, table), time = variable.owner.inputs, model.rvs_to_values[variable]
+    (dist, _, table, *_), time = variable.owner.inputs, model.rvs_to_values[variable]
     if not (isinstance(time, SharedVariable) and isinstance(table, SharedVariable)):
         raise ValueError(
             f"The times of {variable.name} were frozen, or replaced by pm.observe. Use set_data on "

@@ -144,7 +144,7 @@ def _by_mode(optimum: Optimum) -> Iterator[tuple[str, _Regression]]:
     """
     family, data = optimum.family, optimum.data
     # A separate median for each set of conditions would absorb a random effect.
-    if optimum.model.groups or not optimum.model.needed:
+    if optimum.model.groups or not optimum.model.needed or optimum.model.is_own:
         return
     whole, modes = _Regression(optimum), {mode: f"{mode}_" for mode in family.causes}
     known = data.cause is not None and pd.notna(data.cause[data.event]).all()

@@ -43,6 +43,10 @@ def _completion(optimum: Optimum, rows: Rows) -> _Completion:
     return None if completion is None else lru_cache(maxsize=4)(completion)
 
 
+def _of_its_variable(knowledge: Knowledge, completion: _Completion, law: LogTimeLaw) -> LogTimeLaw:
+    return knowledge.own(law if completion is None else completion(law))
+
+
 def _of_one_unit(
     row: Estimand, estimated: Optima, completion_for: Callable[[Rows], _Completion]
 ) -> QuantityTarget | None:
@@ -56,7 +60,9 @@ def _of_one_unit(
     assert isinstance(curve, ModelCurve)
     rows = curve.rows(optimum.law)
     completion = None if rows is None else completion_for(rows)
-    change = curve.changed if curve.removed else None
+    change = curve.without_causes if curve.removed else None
+    if curve.knowledge.own(optimum.law) is not optimum.law:
+        completion = partial(_of_its_variable, curve.knowledge, completion)
     return QuantityTarget(row.quantity, at, optimum.centre, rows, change, completion)
 
 

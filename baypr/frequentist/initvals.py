@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from functools import singledispatch
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..messages import listed, warn_each
 from ..model.coefficients import models_of
+from ..model.specification import Model
 from .methods.criteria import Likelihood
 from .search.fitting import peak_laws, solve
 from .search.multistart import Search, distinct_peaks
@@ -30,7 +32,10 @@ def other_peaks(found: Search) -> list[LogTimeLaw]:
     return [laws[i] for i in np.flatnonzero(worthy)]
 
 
-def starting_values(laws: Sequence[LogTimeLaw], free: Sequence[str]) -> list[dict[str, float]]:
+@singledispatch
+def starting_values(
+    model: Model, laws: Sequence[LogTimeLaw], free: Sequence[str]
+) -> list[dict[str, float]]:
     """Return each distribution's parameters, under the names that the current PyMC model uses."""
     points = [_inside(law, free) for law in laws]
     names = _names_in_model(list(points[0]), free)

@@ -9,7 +9,7 @@ from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..levels import Interval
 from ..messages import warn_each
-from ..model.coefficients import NEW_GROUP, Coefficients
+from ..model.coefficients import under_model
 from ..model.rows import Rows
 from ..questions.curves import Curve
 from ..questions.estimands import (
@@ -31,8 +31,15 @@ _PREDICTIONS_FOR_A_REPLICATE = 4
 class Estimated(Knowledge):
     kind = ESTIMATED
 
-    def __init__(self, optimum: Optimum) -> None:
-        self.optimum, self.data, self.models = optimum, optimum.data, [optimum.model]
+    def __init__(self, optimum: Optimum, observed: str | None = None) -> None:
+        """``observed`` names one of the model's observed variables, if it has several."""
+        self.optimum, self.observed = optimum, observed
+        model, self.data = optimum.model.of(observed, optimum.data)
+        model.check_has_one_lifetime()
+        self.models = [model]
+
+    def own(self, law: LogTimeLaw) -> LogTimeLaw:
+        return law if self.observed is None else under_model(self.models[0], law)
 
     @property
     def key(self) -> Hashable:
@@ -40,7 +47,7 @@ class Estimated(Knowledge):
 
     @property
     def laws(self) -> list[LogTimeLaw]:
-        return [self.optimum.law]
+        return [self.own(self.optimum.law)]
 
     @property
     def plug_ins(self) -> list[tuple[float, LogTimeLaw]]:
@@ -62,18 +69,8 @@ class Estimated(Knowledge):
         if not (kept := np.flatnonzero(replicates.status != FAILED)).size:
             raise ValueError("No bootstrap replicate could be fitted. Use bp.fit.")
         law = replicates.law[kept].shifted(self.optimum.centre)
-        if isinstance(law, Coefficients) and law.model.groups:
-            law = self._with_drawn_effects(law, rng)
+        law = self.optimum.likelihood.with_uncertain_effects(law, self.optimum.law, rng)
         return (1, len(kept)), [(np.arange(len(kept)), law)]
-
-    def _with_drawn_effects(self, law: Coefficients, rng: np.random.Generator) -> LogTimeLaw:
-        at_modes = self.completed(law, law.model.fitted_rows)
-        assert isinstance(at_modes, Coefficients)
-        errors = self.optimum.likelihood.conditional_modes(self.optimum.law)["sd"]
-        values = {NEW_GROUP: rng.random(law.shape)}
-        for name in law.model.groups:
-            values[name] = rng.normal(at_modes.value(name), errors[name].to_numpy())
-        return at_modes.with_values(values)
 
     @numeric
     def answer(self, asked: Asked, interval: Interval) -> pd.DataFrame:

@@ -13,11 +13,10 @@ from ..laws.catalogue import FamilyLike, as_family
 from ..laws.generators import Transmutation
 from ..messages import listed, warn_each
 from ..model.specification import Formulas, specify
-from .estimation import quiet_estimate
 from .hypotheses.nesting import is_nested, spans, why_not_nested
 from .optimum import Optimum
 from .ratio_test import RatioTest
-from .result import Estimate, optimum_of
+from .result import Estimate, optimum_of, quiet_estimate
 from .search.fitting import FAILED, continued
 from .uncertainty.bootstrap import monte_carlo_pvalue, report_statuses
 

@@ -83,11 +83,11 @@ class Optimum:
     @property
     def free(self) -> list[str]:
         """The parameters and coefficients whose estimates depend on the data."""
-        if not self.model.effects:
+        if self.model.is_only_a_family:
             return free_names(self.family, self.fixed)
         if not self.fixed:
             return list(self.model.names)
-        sought = {*self.space.names, *self.space.redundant}
+        sought = {*self.space.names, *self.space.redundant, *self.model.derived}
         return [name for name in self.model.names if name in sought]
 
     @property
@@ -136,7 +136,8 @@ class Optimum:
             )
         clusters = self.clusters.of_row if self.clusters else None
         refit = partial(self.refit, by_unit=kind == "parametric", with_errors=with_errors)
-        model = self.law, self.criterion.name, refit
+        self.model.check_can_be_replicated()
+        model = self.model, self.law, self.criterion.name, refit
         return Refits(self.data, *model, kind, replicates, seed, progressbar, clusters=clusters)
 
     @numeric
@@ -145,12 +146,12 @@ class Optimum:
 
         Their rows correspond to the data's individual units if ``by_unit``, or else to its rows.
         """
-        count = self.data.count
-        own = np.repeat(np.arange(len(count)), count) if by_unit else slice(None)
-        rows = self.model.fitted_rows.take(own if samples.row is None else samples.row[0])
+        rows = self.model.rows_of_samples(samples, self.data, by_unit)
         method = type(self.criterion)
         return fit_each(self.model, samples, method, self.fixed, rows, self.law, with_errors)
 
     def distances(self) -> Array:
         """Return the Kolmogorov-Smirnov, Anderson-Darling and Cramér-von Mises statistics."""
+        if not self.model.is_one_sample:
+            return np.full(3, np.nan)
         return distances_of(self.law, self.data)

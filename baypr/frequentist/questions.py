@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from ..data.lifetimes import unit_of_time
+from ..docstrings import documented
 from ..laws.frozen import numeric
 from ..laws.law import Law, freeze
 from ..questions.curves import ModelCurve, PopulationCurve
@@ -18,6 +20,11 @@ class EstimateQueries(Source[pd.DataFrame, "EstimateAt"]):
     def _curve(self) -> ModelCurve:
         return ModelCurve(Estimated(self._optimum))
 
+    @documented("object: It answers every question.", name="str: An observed variable.")
+    def of(self, name: str) -> "EstimateAt":
+        """Return the estimate for one observed variable of a PyMC model that has several."""
+        return self._view(ModelCurve(Estimated(self._optimum, name)))
+
     def _view(self, curve: ModelCurve) -> "EstimateAt":
         return EstimateAt(self._optimum, curve)
 
@@ -32,7 +39,8 @@ class EstimateQueries(Source[pd.DataFrame, "EstimateAt"]):
         curve.check_has_conditions()
         conditions = curve.conditions
         rows = np.arange(1 if conditions is None else len(conditions))
-        laws = curve.changed(law[None].of_rows(curve.covariates)(..., rows).map(np.asarray))
+        regression = curve.knowledge.own(law)[None]
+        laws = curve.without_causes(regression.of_rows(curve.covariates)(..., rows).map(np.asarray))
         return freeze(laws if conditions and conditions.several else laws[0])
 
 
@@ -40,8 +48,9 @@ class EstimateAt(EstimateQueries):
     """An :class:`Estimate` at given conditions, over many units, or without some failure modes."""
 
     def __init__(self, optimum: Optimum, curve: ModelCurve) -> None:
-        self._optimum, self._own_curve, self._unit = optimum, curve, optimum.data.unit
-        self.family, self.method = optimum.family.alias, optimum.criterion.name
+        self._optimum, self._own_curve = optimum, curve
+        self._unit = unit_of_time(curve.knowledge)
+        self.family, self.method = curve.knowledge.models[0].title, optimum.criterion.name
         self.data = curve.data
 
     def _curve(self) -> ModelCurve:

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Seed
-from ..data.histories import as_given
 from ..data.lifetimes import Lifetimes
 from ..data.spells import MINIMAL
 from ..display import PrintedResult
 from ..docstrings import documented
 from ..levels import Interval, Level
 from ..messages import MOST_SIMULATED, check_whole, collected, listed
+from ..model.specification import Model
 from .assumptions import check_distribution, check_formula, check_within_data
 from .hypotheses.goodness_of_fit import GoodnessOfFit, goodness_of_fit
 from .initvals import other_peaks, starting_values
@@ -42,8 +42,10 @@ class Estimate(EstimateQueries, PrintedResult):
     ----------
     family, method : str
     data : Lifetimes
+        It is None for a PyMC model that observes several samples of lifetimes, or none.
     params : dict
-        Every parameter of the family, or coefficient of its formulas, fixed ones included.
+        Every parameter of the family, or coefficient of its formulas, fixed ones included. For a
+        PyMC model, its variables and deterministics.
     fixed : dict
     formula : str, dict or None
     cluster : str or None
@@ -62,8 +64,9 @@ class Estimate(EstimateQueries, PrintedResult):
 
     def __init__(self, optimum: Optimum) -> None:
         self._optimum, self._free, data = optimum, optimum.free, optimum.data
-        self.family, self.method = optimum.family.alias, optimum.criterion.name
-        self.data, self.fixed, self.loglik = as_given(data), dict(optimum.fixed), optimum.loglik
+        self.family, self.method = optimum.model.title, optimum.criterion.name
+        self.data, self.fixed = optimum.model.shown(data), dict(optimum.fixed)
+        self.loglik = optimum.loglik
         self.formula = optimum.model.formula
         self.cluster = optimum.clusters.name if optimum.clusters else None
         with np.errstate(all="ignore"):
@@ -105,8 +108,9 @@ class Estimate(EstimateQueries, PrintedResult):
     @cached_property
     def information(self) -> pd.DataFrame:
         """The observed information: the inverse of ``cov``."""
-        table = self.cov * np.nan
-        sound = [name for name in self._free if not math.isnan(self.se[name])]
+        names = [name for name in self._free if name not in self._optimum.model.derived]
+        table = self.cov.loc[names, names] * np.nan
+        sound = [name for name in names if not math.isnan(self.se[name])]
         if sound and len(sound) <= self.n_parameters:
             se = np.array([self.se[name] for name in sound])
             size = np.outer(se, se)
@@ -137,16 +141,18 @@ class Estimate(EstimateQueries, PrintedResult):
 
         Inside a PyMC model, there is a value for each free variable that is named after one of the
         family's parameters or ``median``. Elsewhere there is one for each estimated parameter.
+        An estimate of your own model has one for each of its variables, random effects included.
 
         With ``chains``, return a dict for each chain. The chains cycle through the estimate and the
         likelihood's other local maxima, so that R-hat reveals a multimodal posterior.
         """
         self._optimum.need_failures("to start from. Leave out initvals")
+        model = self._optimum.model
         if chains is None:
-            return starting_values([self._optimum.law], self._free)[0]
+            return starting_values(model, [self._optimum.law], self._free)[0]
         laws = [self._optimum.law, *other_peaks(self._optimum.found)]
         turns = range(check_whole("chains", chains, 1, MOST_SIMULATED))
-        return starting_values([laws[chain % len(laws)] for chain in turns], self._free)
+        return starting_values(model, [laws[chain % len(laws)] for chain in turns], self._free)
 
     def confint(
         self,
@@ -216,6 +222,7 @@ class Estimate(EstimateQueries, PrintedResult):
         censoring scheme and fitted again by this method, because tabulated p-values are far too
         large when parameters have been estimated.
         """
+        self._optimum.model.check_is_one_sample("goodness_of_fit")
         return goodness_of_fit(
             self._optimum.refits("parametric", replicates, random_seed, progressbar)
         )
@@ -242,6 +249,7 @@ class Estimate(EstimateQueries, PrintedResult):
         {'distribution': True, 'relationship': True, 'equal_shapes': True, 'within_data': False}
         """
         optimum = self._optimum
+        optimum.model.check_is_one_sample("checks")
         optimum.warn_if_clustered("Each of these tests", "Their p-values may be too small.")
         if self.method != "mle":
             optimum = find_optimum(optimum.model, optimum.data, "mle", self.fixed)
@@ -257,9 +265,10 @@ class Estimate(EstimateQueries, PrintedResult):
 
     def _parts(self) -> list[str | pd.DataFrame]:
         table = pd.DataFrame({"estimate": self.params, "se": self.se})
+        heading = f"{self.family} by {self._optimum.criterion.title}"
         held = [f"{name} = {value:g}" for name, value in self.fixed.items()]
         return [
-            f"{self.family} by {self._optimum.criterion.title}: {self.data}",
+            heading if self.data is None else f"{heading}: {self.data}",
             *self._optimum.description(),
             table.dropna(axis="columns", how="all"),
             *([f"Fixed: {listed(held)}"] if held else []),
@@ -270,3 +279,10 @@ class Estimate(EstimateQueries, PrintedResult):
 
 def optimum_of(estimate: EstimateQueries) -> Optimum:
     return estimate._optimum  # noqa: SLF001
+
+
+def quiet_estimate(
+    model: Model, data: Lifetimes, method: str, fixed: Mapping[str, float]
+) -> Estimate:
+    """Return the estimate, with its warnings stored in it but not issued."""
+    return Estimate(find_optimum(model, data, method, fixed))

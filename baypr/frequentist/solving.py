@@ -67,6 +67,7 @@ def find_optimum(
 def _clusters(name: str, model: Model, data: Lifetimes, method: str) -> Clusters:
     if method != "mle":
         raise CannotFit(f"cluster= needs each unit's own term, and {method} has none. Use mle.")
+    model.check_is_one_sample("cluster=")
     if model.groups:
         raise CannotFit(
             "cluster= and a random effect are two ways to allow for groups: give only one. For "

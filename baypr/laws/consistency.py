@@ -58,7 +58,8 @@ def inconsistencies(family: Family) -> list[str]:
 @lru_cache(maxsize=64)
 def declared_faults(family: Family) -> tuple[str, ...]:
     """Return the inconsistencies in a family's user-defined formulas, which results warn of."""
-    own = [leaf for leaf in family.leaves.values() if not recipe_of(leaf)["base"]]
+    leaves = [leaf for leaf in family.leaves.values() if leaf.has_known_shapes]
+    own = [leaf for leaf in leaves if not recipe_of(leaf)["base"]]
     return tuple(fault for leaf in dict.fromkeys(own) for fault in inconsistencies(leaf))
 
 

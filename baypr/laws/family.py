@@ -80,6 +80,8 @@ class Family:
     """Whether some units may never fail, as in a cure model."""
     has_steps = False
     """Whether its conditions change during a life, and it holds a table of their steps."""
+    has_known_shapes = True
+    """Whether its shapes have known ranges, and leave the time scale to the scale parameter."""
 
     def __repr__(self) -> str:
         return f"{self.alias}({', '.join(self.names)})"
@@ -314,6 +316,10 @@ class LogTimeLaw:
 
     def pick(self, names: Sequence[str]) -> list[Array]:
         return [self.shapes[name] for name in names]
+
+    def shape_named(self, name: str) -> Array:
+        """Return the value of what a search treats as a shape."""
+        return self.shapes[name]
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
-from typing import Any
+from functools import reduce, singledispatch
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -71,7 +71,7 @@ class Coefficients(LogTimeLaw):
         zeros = {name: np.zeros(len(group.levels)) for name, group in model.groups.items()}
         return cls.of(model, {**values, **zeros, **dict.fromkeys(model.spreads, np.zeros(()))})
 
-    def with_values(self, values: Values) -> "Coefficients":
+    def with_values(self, values: Values) -> Self:
         """Return these regressions with some values replaced, given in the shape of ``value``."""
         index = np.ravel(self._index)
         table = {name: column[index] for name, column in self._table.items()}
@@ -79,7 +79,42 @@ class Coefficients(LogTimeLaw):
             table[name] = given.reshape(index.size, *given.shape[len(self.shape) :])
         return replace(self, _table=table, _index=np.arange(index.size).reshape(self.shape))
 
-    def __getitem__(self, index: Any) -> "Coefficients":
+    def standardised(self, name: str) -> Array:
+        """Return a random effect divided by its standard deviation, or 0 where that is 0."""
+        spread = self.value(f"{name}_sigma")[..., None]
+        return self.value(name) / np.where(spread > 0, spread, 1.0)
+
+    def with_standardised(self, effects: Values) -> Self:
+        """Return these regressions with some random effects set from standard normal values."""
+        spreads = {name: self.value(f"{name}_sigma")[..., None] for name in effects}
+        return self.with_values({name: spreads[name] * effects[name] for name in effects})
+
+    def with_a_new_group(self, name: str, level: int, standard: Array) -> Self:
+        """Return these regressions with a stated effect for the new group of a negative index."""
+        effect = self.value(f"{name}_sigma") * standard
+        return self.with_values({new_group_key(name, level): effect})
+
+    def levels_in(self, rows: Sequence[Rows]) -> list[tuple[str, int]]:
+        """Return each random effect's name with each of its levels that these rows use."""
+        used = set()
+        for each in rows:
+            columns = [level for design in each.designs.values() for level, _ in design.groups]
+            for name, levels in zip(self.model.groups, columns, strict=True):
+                used |= {(name, level) for level in np.unique(levels).tolist()}
+        return sorted(used)
+
+    def linear_value(self, name: str) -> Array:
+        for parameter, effect in self.model.effects.items():
+            if name in effect.names:
+                return self.value(parameter)[..., effect.names.index(name)]
+        if name in self.model.spreads:
+            return np.log(self.value(name))
+        return on_link(self, plain_name(name))
+
+    def check_defined(self, rows: Rows) -> None:
+        """Raise an error if these rows have no distribution, which a formula always gives."""
+
+    def __getitem__(self, index: Any) -> Self:
         return replace(self, _index=np.asarray(self._index)[index])
 
     def value(self, name: str) -> Array:
@@ -118,7 +153,7 @@ class Coefficients(LogTimeLaw):
     def log_scale(self) -> Array:
         return np.broadcast_to(self.typical.log_scale, self.shape)
 
-    def map(self, change: Callable[[Array], Array]) -> "Coefficients":
+    def map(self, change: Callable[[Array], Array]) -> Self:
         return replace(self, _index=change(np.asarray(self._index)))
 
     def changed(self, change: Callable[[LogTimeLaw], LogTimeLaw]) -> "Coefficients":
@@ -244,8 +279,8 @@ def effect_values(law: LogTimeLaw, name: str) -> Array:
 
 def standardised(law: LogTimeLaw, name: str) -> Array:
     """Return a random effect divided by its standard deviation, or 0 where that is 0."""
-    spread = effect_values(law, f"{name}_sigma")[..., None]
-    return effect_values(law, name) / np.where(spread > 0, spread, 1.0)
+    assert isinstance(law, Coefficients)
+    return law.standardised(name)
 
 
 def with_new_groups(law: LogTimeLaw, size: int, rng: np.random.Generator) -> LogTimeLaw:
@@ -255,11 +290,11 @@ def with_new_groups(law: LogTimeLaw, size: int, rng: np.random.Generator) -> Log
     column = law.map(lambda index: np.full((size, 1), index))
     drawn = {}
     for name, group in law.model.groups.items():
-        standard = rng.standard_normal((size, 1, len(group.levels)))
-        drawn[name] = column.value(f"{name}_sigma")[..., None] * standard
-    return column.with_values(drawn)
+        drawn[name] = rng.standard_normal((size, 1, len(group.levels)))
+    return column.with_standardised(drawn)
 
 
+@singledispatch
 def gathered(model: Model, size: int, parts: Iterable[tuple[Array, LogTimeLaw]]) -> LogTimeLaw:
     """Return ``size`` distributions from pairs of positions and distributions. The rest are NaN."""
     family, log_scale = model.family, np.full(size, np.nan)
@@ -287,6 +322,12 @@ def laws_of(model: Model, typical: LogTimeLaw, values: Values) -> LogTimeLaw:
     return Coefficients.of(model, model.completed(typical, values)) if model.effects else typical
 
 
+def under_model(model: Model, law: LogTimeLaw) -> LogTimeLaw:
+    """Return the same values, as those of another observed variable's ``model``."""
+    assert isinstance(law, Coefficients)
+    return law if law.model is model else replace(law, model=model)
+
+
 def under_model_names(model: Model, law: LogTimeLaw) -> LogTimeLaw:
     """Return distributions under the model's names, which differ if a formula is just ``"1"``."""
     if isinstance(law, Coefficients):
@@ -309,9 +350,5 @@ def values_of(law: LogTimeLaw, names: Iterable[str]) -> dict[str, Array]:
 def linear_value(law: LogTimeLaw, name: str) -> Array:
     """Return a coefficient, or a parameter of the distribution at the mean on its link scale."""
     if isinstance(law, Coefficients):
-        for parameter, effect in law.model.effects.items():
-            if name in effect.names:
-                return law.value(parameter)[..., effect.names.index(name)]
-        if name in law.model.spreads:
-            return np.log(law.value(name))
+        return law.linear_value(name)
     return on_link(law, plain_name(name))

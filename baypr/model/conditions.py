@@ -36,31 +36,19 @@ class Conditions:
     def of(
         cls, models: Sequence[Model], table: ConditionsLike | None, given: Mapping[str, Any]
     ) -> "Conditions":
-        known = list(dict.fromkeys(name for each in models for name in each.covariates))
-        if not known:
-            raise ValueError(
-                "This model has no covariates. Fit it with formula=, or ask it directly."
-            )
         if isinstance(table, pd.Series):
             table = table.to_dict()
         is_frame = table is not None and not isinstance(table, Mapping)
         # A DataFrame may have columns that the model does not use, which are ignored.
         frame = as_covariates(table) if is_frame else None
-        columns = {
-            **(
-                {k: v for k, v in frame.items() if k in known} if frame is not None else table or {}
-            ),
-            **given,
-        }
-        for name in columns.keys() - {*known, SCHEDULE}:
-            raise unknown("covariate", name, known)
+        if frame is not None:
+            table = {name: frame[name] for name in settable_in(models) if name in frame}
+        columns = checked_columns(models, {**({} if table is None else table), **given})
         frame = as_covariates(columns, None if frame is None else len(frame))
         frame = pd.DataFrame(index=range(1)) if frame is None else frame
         if not len(frame.index):
             raise ValueError("The table of conditions is empty.")
-        designs = [part.design for each in models for part in each.effects.values()]
-        steps = distinct_steps(frame, known).table
-        warn_each(dict.fromkeys(doubt for design in designs for doubt in design.doubts_at(steps)))
+        warn_about(models, frame)
         several = is_frame or any(np.ndim(values) for values in columns.values())
         return cls(frame, several, tuple(dict.fromkeys(k for v in models for k in v.grouping)))
 
@@ -131,13 +119,26 @@ class Conditions:
         return np.array([each == wanted for each in changes(covariates)])
 
 
-def needs_conditions(model: Model) -> ValueError:
-    wanted = ", ".join(f"{name}=..." for name in model.needed or model.covariates)
-    new = "" if model.needed else ", or .at() for a new group"
-    return ValueError(
-        f"The answer depends on {listed(model.covariates)}. Give the conditions first, with "
-        f".at({wanted}){new}. For many units together, use .over()."
-    )
+def settable_in(models: Sequence[Model]) -> list[str]:
+    return list(dict.fromkeys(name for model in models for name in model.settable))
+
+
+def checked_columns(models: Sequence[Model], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a user's conditions as the models' columns, or raise an error if one is unknown."""
+    known, columns = settable_in(models), dict(given)
+    for model in models:
+        columns = model.as_columns(columns, known)
+    if not known:
+        raise ValueError("This model has no covariates. Fit it with formula=, or ask it directly.")
+    for name in columns.keys() - {*known, SCHEDULE}:
+        raise unknown("covariate", name, known)
+    return columns
+
+
+def warn_about(models: Sequence[Model], table: pd.DataFrame) -> None:
+    """Raise an error if a table lacks a covariate, and warn if its answers are in doubt."""
+    steps = distinct_steps(table, settable_in(models)).table
+    warn_each(dict.fromkeys(doubt for model in models for doubt in model.doubts_at(steps)))
 
 
 def paired_conditions(above: Conditions, below: Conditions) -> list[tuple[Conditions, Conditions]]:

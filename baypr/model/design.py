@@ -262,13 +262,13 @@ class Design:
         numbers = [name for name in self.needed if not is_text(known[name])]
         far = [
             name
-            for j in np.flatnonzero(_far(rows.matrix, self.fitted.matrix))
+            for j in np.flatnonzero(is_far(rows.matrix, self.fitted.matrix))
             for name in self._common[j].names()
         ]
         far += [
             name
             for name in numbers
-            if _far(conditions[name].to_numpy(float), known[name].to_numpy(float))
+            if is_far(conditions[name].to_numpy(float), known[name].to_numpy(float))
         ]
         sentences = [
             f"{name} is far outside the data, which run from {known[name].min():g} to "
@@ -301,7 +301,7 @@ def _check_size(terms: Sequence[Sequence[Variable]], rows: int) -> None:
         )
 
 
-def _far(new: Array, known: Array) -> Array:
+def is_far(new: Array, known: Array) -> Array:
     low, high = known.min(axis=0), known.max(axis=0)
     reach = (high - low) * (1 + 1e-9)
     return ((new < low - reach) | (new > high + reach)).any(axis=0)

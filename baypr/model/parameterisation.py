@@ -64,6 +64,17 @@ class Setting(NamedTuple):
     """A default prior Normal(mu, sigma) becomes Normal(lift + weight * mu, factor * sigma)."""
     upper: Array | None = None
     """A threshold's upper bound: the earliest failure time, adjusted to the mean covariates."""
+    power: float = 1.0
+    """One of the ``spreads`` is ``centre + stride * abs(sinh(coordinate)) ** power``."""
+
+
+class WorkingScale(NamedTuple):
+    """How a value is taken to the real line: ``(link(value) - origin) / unit``."""
+
+    domain: Domain
+    origin: float = 0.0
+    unit: float = 1.0
+    may_reach_a_boundary: bool = False
 
 
 Choose = Callable[[Variable, Setting], Array]
@@ -106,6 +117,8 @@ class Parameterisation:
         variables.sort(key=lambda each: (each.is_linear, self.is_threshold(each)))
         self.variables = {each.name: each for each in variables}
         self.shapes = [name for name in family.shapes if place_of(family, name) is None]
+        self.spreads: Collection[str] = model.spreads
+        """The variables that may be at the one end of their range, as a standard deviation may."""
         self.early = [
             parameter
             for parameter, effect in model.effects.items()
@@ -199,6 +212,14 @@ class Parameterisation:
     def name_of(self, given: str) -> str:
         """Return the name of the variable that a key of ``priors`` or ``fixed`` refers to."""
         return given if given in self.variables else given + AT_MEAN
+
+    def as_chosen(self, name: str, held: Array) -> Array:
+        """Return a held value on the scale on which ``walk`` chooses that variable."""
+        return held
+
+    def working_scale(self, name: str) -> WorkingScale | None:
+        """Return the working scale of a reported value, unless the family determines it."""
+        return None
 
     def walk(
         self,

@@ -107,7 +107,7 @@ def redundant_shapes(
     family: Family, fixed: tuple[tuple[str, float], ...]
 ) -> dict[str, tuple[str, ...]]:
     """Map each free shape that is not identifiable to the parameters that it is confounded with."""
-    if family.is_composite:
+    if family.is_composite or not family.has_known_shapes:
         return {}
     probe, held = from_logit(NUMPY, np.linspace(-6, 6, 13)), dict(fixed)
     somewhere = {name: 0.37 + 0.21 * i for i, name in enumerate(family.shapes)}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import singledispatch
 
 import numpy as np
 
@@ -33,6 +34,7 @@ _SPREAD = " spread"
 _Predictors = dict[str, Array]
 
 
+@singledispatch
 def population(law: LogTimeLaw, rows: Rows, weights: Array, may_merge: bool) -> LogTimeLaw:
     """Return a column of mixtures over these rows, one for each regression in a column.
 
@@ -51,7 +53,7 @@ def population(law: LogTimeLaw, rows: Rows, weights: Array, may_merge: bool) -> 
         every, weights = _merged(every, weights, {k: width * v for k, v in strides.items()})
         predictors = {name: every[name] for name in predictors}
         spreads = {name: every[name + _SPREAD] for name in spreads}
-    nodes = _nodes(spreads, strides)
+    nodes = trapezoidal_nodes(spreads, strides)
     members_at = None
     if name := moves_the_threshold(law, rows, predictors, spreads):
         even = nodes.pop(name)
@@ -65,17 +67,25 @@ def population(law: LogTimeLaw, rows: Rows, weights: Array, may_merge: bool) -> 
     return population_of(members, weights.reshape(len(weights), -1), members_at)
 
 
+def quartiles_of(law: LogTimeLaw) -> Array:
+    """Return the logs of each component's two quartiles, for a column of distributions."""
+    return law.family.landmarks(law.map(np.asarray), _HAZARDS_AT_QUARTILES)
+
+
+def stride_in_log_time(quartiles: Array) -> Array:
+    """Return the shift in log-time that changes each distribution considerably, as a column."""
+    narrowest = (quartiles[:, 1::2] - quartiles[:, ::2]).min(axis=1, keepdims=True)
+    return np.minimum(_IN_QUARTILE_RANGES * narrowest, 1.0)
+
+
 def _strides(law: Coefficients) -> _Predictors:
     """Return the change in each predictor that changes a distribution considerably, as a column."""
-    family, typical = law.model.family, law.typical
-    quartiles = typical.family.landmarks(typical.map(np.asarray), _HAZARDS_AT_QUARTILES)
-    narrowest = (quartiles[:, 1::2] - quartiles[:, ::2]).min(axis=1, keepdims=True)
+    family, in_log_time = law.model.family, stride_in_log_time(quartiles_of(law.typical))
     strides = {}
     for name in law.model.effects:
         if place_of(family, name) is None:
             strides[name] = np.full(law.shape, _ON_A_LINK)
         else:
-            in_log_time = np.minimum(_IN_QUARTILE_RANGES * narrowest, 1.0)
             strides[name] = abs(power_of(family, name)) * in_log_time
     return strides
 
@@ -91,7 +101,7 @@ def _check_spreads_are_steady(law: Coefficients, rows: RowsInSteps) -> None:
             )
 
 
-def _nodes(spreads: _Predictors, strides: _Predictors) -> dict[str, Array]:
+def trapezoidal_nodes(spreads: _Predictors, strides: _Predictors) -> dict[str, Array]:
     """Return the nodes of the trapezoidal rule for each random effect, in standard deviations.
 
     That rule needs fewer nodes than Gauss and Hermite's if the groups differ much more than their

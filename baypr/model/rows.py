@@ -1,12 +1,14 @@
 """The design rows of some units, whose covariates are either constant or change in steps."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from ..aliases import Array
+from ..data.schedules import Steps, distinct_histories
 from ..laws.backend import NUMPY
 from ..laws.exposure import JUST_BELOW_ONE, UnitsInSteps
 from ..laws.family import LogTimeLaw
@@ -111,3 +113,25 @@ class RowsInSteps(Rows):
         return latest_step(
             NUMPY, lambda step: self.start[step] < age, first, last, histories.longest
         )
+
+
+def rows_for(
+    covariates: pd.DataFrame,
+    names: Collection[str],
+    designs_of: Callable[[pd.DataFrame], Mapping[str, DesignRows]],
+    moved_by: Callable[[Collection[str]], tuple[str, ...]],
+    multiplier: str,
+) -> Rows:
+    """Return the design rows for a table, with steps if any of the covariates ``names`` changes.
+
+    ``moved_by`` gives the parameters that the changing covariates move.
+    """
+    distinct, history = distinct_histories(covariates, names)
+    steps = Steps.of(distinct, names)
+    designs = designs_of(steps.table)
+    if not steps.changing:
+        return Rows(designs) if distinct is covariates else Rows(designs).take(history)
+    histories = Histories(np.bincount(steps.row))
+    return RowsInSteps(
+        designs, histories, steps.start, history, moved_by(steps.changing), multiplier
+    )

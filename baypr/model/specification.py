@@ -2,29 +2,29 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property, lru_cache
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from ..aliases import Array
+from ..data.batch import Samples
 from ..data.covariates import causes_in
 from ..data.histories import as_given, joined
 from ..data.lifetimes import Lifetimes, check_can_be_fitted
-from ..data.schedules import Steps, distinct_histories
+from ..data.replicates import replicate_rows, resample
 from ..data.stresses import looks_like_step_stress
 from ..laws.backend import NUMPY, Backend
 from ..laws.catalogue import EXPONENTIAL
 from ..laws.composite import THRESHOLD, under, without_labels
 from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.frozen import checked
-from ..laws.histories import Histories
 from ..laws.parameters import POSITIVE, REAL, Domain
 from ..laws.recipes import EXTENSIONS, extend
 from ..laws.tails import lazy
 from ..messages import CannotFit, listed, unknown
 from .coordinates import link, linked
-from .design import Design, GroupTerm
+from .design import Design, DesignRows, GroupTerm
 from .effects import Effect
 from .observed import ObservedCovariates
 from .parameters import (
@@ -37,7 +37,7 @@ from .parameters import (
     redundant_shapes,
     share_of_the_whole,
 )
-from .rows import Rows, RowsInSteps
+from .rows import Rows, rows_for
 from .shape_effects import not_hazard_ratios, what_is_held
 
 Formulas = str | Mapping[str, str]
@@ -60,6 +60,13 @@ class Model:
     ``fixed`` is needed because a fixed time parameter must be the same in every row. ``saved``
     gives each design's column labels when loading a file of format 2.
     """
+
+    derived: Sequence[str] = ()
+    """Those of the ``names`` that are functions of the others."""
+    is_one_sample = True
+    """Whether one sample of lifetimes gives the whole likelihood."""
+    is_own = False
+    """Whether the user wrote it in PyMC, so that baypr cannot alter it or see what it contains."""
 
     def __init__(
         self,
@@ -86,6 +93,15 @@ class Model:
             self._check_names()
             self._check_hazards()
             self._check_may_change(self._observed.changing)
+
+    @property
+    def title(self) -> str:
+        return self.family.alias
+
+    @property
+    def is_only_a_family(self) -> bool:
+        """Whether its parameters are those of its family, under their own names."""
+        return not self.effects
 
     @property
     def scale(self) -> str:
@@ -117,10 +133,28 @@ class Model:
         """The names of the random effects' standard deviations."""
         return [f"{name}_sigma" for name in self.groups]
 
+    def count_integrals(self) -> int:
+        """Return the dimension of the integral over the random effects of a new group."""
+        return sum(bool(effect.groups) for effect in self.effects.values())
+
+    def uses_known_groups(self, rows: Rows) -> bool:
+        """Return whether any of these rows depends on the effect of a group in the data."""
+        columns = (level for design in rows.designs.values() for level, _ in design.groups)
+        return any((levels >= 0).any() for levels in columns)
+
+    def spreads_of(self, effect: str) -> list[str]:
+        """Return the names of the parameters that set one random effect's spread."""
+        return [f"{effect}_sigma"]
+
     @lazy
     def covariates(self) -> tuple[str, ...]:
         columns = (name for effect in self.effects.values() for name in effect.design.columns)
         return tuple(dict.fromkeys(columns))
+
+    @property
+    def settable(self) -> tuple[str, ...]:
+        """Everything to which a prediction's conditions may give a value."""
+        return self.covariates
 
     @lazy
     def needed(self) -> list[str]:
@@ -136,6 +170,11 @@ class Model:
     @lazy
     def coefficients(self) -> list[str]:
         return [name for effect in self.effects.values() for name in effect.free_names]
+
+    @property
+    def slopes(self) -> list[str]:
+        """The coefficients other than the intercepts."""
+        return [k for each in self.effects.values() for k in each.names if k != each.intercept]
 
     @lazy
     def names(self) -> list[str]:
@@ -253,6 +292,11 @@ class Model:
     def is_coefficient(self, name: str) -> bool:
         return any(name in effect.names for effect in self.effects.values())
 
+    def is_a_time(self, name: str) -> bool:
+        """Return whether a name sets a component's scale, which is chosen on its link scale."""
+        name = plain_name(name)
+        return name != THRESHOLD and place_of(self.family, name) is not None
+
     def domain(self, name: str) -> Domain:
         if self.is_coefficient(name):
             return REAL
@@ -267,16 +311,66 @@ class Model:
         """Return the number of free parameters and coefficients that are identifiable."""
         return len(self.names) - len(fixed) - len(self.redundant(fixed))
 
+    def of(self, observed: str | None, data: Lifetimes) -> "tuple[Model, Lifetimes]":
+        """Return the model and the data of one observed variable. None gives them as they are."""
+        if observed not in (None, "t"):
+            raise unknown("observed variable", observed, ["t"])
+        return self, data
+
+    def shown(self, data: Lifetimes) -> Lifetimes:
+        """Return the data as a result shows them."""
+        return as_given(data)
+
+    def check_has_one_lifetime(self) -> None:
+        """Raise an error unless its data are one sample of lifetimes."""
+
+    def check_is_one_sample(self, what: str) -> None:
+        """Raise an error that names ``what`` unless the model ``is_one_sample``."""
+
+    def check_can_be_replicated(self) -> None:
+        """Raise an error if no bootstrap samples can be drawn."""
+
+    def replicates(
+        self, law: LogTimeLaw, data: Lifetimes, size: int, rng: np.random.Generator, by_unit: bool
+    ) -> Samples:
+        """Return samples that are drawn from a column of distributions, and censored as data."""
+        return replicate_rows(law, data, size, rng, by_unit)
+
+    def resamples(
+        self, data: Lifetimes, size: int, rng: np.random.Generator, clusters: Array | None
+    ) -> Samples:
+        """Return samples of the data's own units, or of whole ``clusters`` of rows."""
+        return resample(data, size, rng, clusters)
+
+    def rows_of_samples(self, samples: Samples, data: Lifetimes, by_unit: bool) -> Rows:
+        return rows_of_samples(self.fitted_rows, samples, data, by_unit)
+
+    def as_columns(self, conditions: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+        """Return a user's conditions as columns. All the models in use have those ``known``."""
+        return dict(conditions)
+
+    def missing_conditions(self) -> str:
+        """Return what to tell a user who asks a question without giving the covariates."""
+        wanted = ", ".join(f"{name}=..." for name in self.needed or self.covariates)
+        new = "" if self.needed else ", or .at() for a new group"
+        return (
+            f"The answer depends on {listed(self.covariates)}. Give the conditions first, with "
+            f".at({wanted}){new}. For many units together, use .over()."
+        )
+
+    def doubts_at(self, conditions: pd.DataFrame) -> list[str]:
+        """Return the warnings about predicting at these conditions."""
+        designs = (effect.design for effect in self.effects.values())
+        return [doubt for design in designs for doubt in design.doubts_at(conditions)]
+
+    def _designs(self, table: pd.DataFrame) -> dict[str, DesignRows]:
+        return {name: each.design.rows(table) for name, each in self.effects.items()}
+
     def rows(self, covariates: pd.DataFrame) -> Rows:
-        distinct, history = distinct_histories(covariates, self.covariates)
-        steps = Steps.of(distinct, self.covariates)
-        designs = {name: each.design.rows(steps.table) for name, each in self.effects.items()}
-        if not steps.changing:
-            return Rows(designs) if distinct is covariates else Rows(designs).take(history)
-        changing = self._check_may_change(steps.changing)
-        histories = Histories(np.bincount(steps.row))
         multiplier = HAZARD if self.hazards else ""
-        return RowsInSteps(designs, histories, steps.start, history, changing, multiplier)
+        return rows_for(
+            covariates, self.covariates, self._designs, self._check_may_change, multiplier
+        )
 
     def _check_may_change(self, changing: Collection[str]) -> tuple[str, ...]:
         """Return the parameters that these covariates change, or raise if one cannot change."""
@@ -405,6 +499,13 @@ class Model:
 
 
 _OF_SLOPES = " of slopes"
+
+
+def rows_of_samples(fitted: Rows, samples: Samples, data: Lifetimes, by_unit: bool) -> Rows:
+    """Return the design of samples whose rows are the data's units if ``by_unit``, or its rows."""
+    if samples.row is not None:
+        return fitted.take(samples.row[0])
+    return fitted.take(np.repeat(np.arange(len(data)), data.count) if by_unit else slice(None))
 
 
 def slopes_at_mean(parameter: str) -> str:

@@ -110,7 +110,7 @@ def in_blocks(
 
     ``width`` is the number of values that the function computes for each distribution.
     """
-    problems, points, _ = law.log_scale.shape
+    problems, points, _ = law.shape
     at_once = max(1, BLOCK // max(1, width))
     if problems * points <= at_once:
         return evaluate(law, samples)

@@ -17,7 +17,7 @@ from ..data.covariates import is_text
 from ..data.lifetimes import Lifetimes, rows_of
 from ..data.schedules import distinct_steps
 from ..docstrings import documented
-from ..frequentist.estimation import estimate
+from ..estimation import estimate
 from ..frequentist.questions import EstimateQueries
 from ..frequentist.result import Estimate
 from ..laws.catalogue import WEIBULL

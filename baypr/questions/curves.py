@@ -18,8 +18,8 @@ from ..laws.combined import blocks, in_order, one_of
 from ..laws.family import LogTimeLaw
 from ..laws.frozen import numeric
 from ..laws.systems import system_of
-from ..model.coefficients import models_of
-from ..model.conditions import Conditions, needs_conditions
+from ..model.coefficients import Coefficients, models_of
+from ..model.conditions import Conditions, settable_in
 from ..model.populations import population
 from ..model.rows import Rows
 from ..model.specification import Model
@@ -73,7 +73,7 @@ class Curve(ABC):
         """Raise an error if it is a regression whose covariates have no values."""
         for leaf in self.leaves:
             for model in leaf.models_without_conditions:
-                raise needs_conditions(model)
+                raise ValueError(model.missing_conditions())
 
 
 @numeric
@@ -96,7 +96,10 @@ class ModelCurve(Curve):
         return [self]
 
     def changed(self, law: LogTimeLaw) -> LogTimeLaw:
-        """Return distributions, or regressions, with the ``removed`` causes eliminated."""
+        """Return the distributions, or regressions, of its observed variable and its causes."""
+        return self.without_causes(self.knowledge.own(law))
+
+    def without_causes(self, law: LogTimeLaw) -> LogTimeLaw:
         return law.changed(partial(_without, self.removed)) if self.removed else law
 
     @cached_property
@@ -148,9 +151,10 @@ class ModelCurve(Curve):
 
     def rows(self, law: LogTimeLaw) -> Rows | None:
         """Return the design rows that this regression needs, or None if it has none."""
-        if not law.covariates or self.covariates is None:
+        models = models_of([self.knowledge.own(law)])
+        if not settable_in(models) or self.covariates is None:
             return None
-        (model,) = models_of([law])
+        (model,) = models
         if model not in self._rows:
             self._rows[model] = model.rows(self.covariates)
         return self._rows[model]
@@ -173,6 +177,14 @@ class ModelCurve(Curve):
         for places, law in values.laws[self.knowledge]:
             for block in blocks(len(places), _ROWS_AT_ONCE // self._work_for_each_draw(law)):
                 yield places[block], self.of(law[block], values)
+
+    def checked(self) -> Self:
+        """Return the curve, or raise an error if a model has no distribution for its units."""
+        for law in self.knowledge.laws:
+            if isinstance(law, Coefficients) and law.model.is_own:
+                if (rows := self.rows(law)) is not None:
+                    law.check_defined(rows)
+        return self
 
     def typical(self, law: LogTimeLaw) -> LogTimeLaw:
         """Return the distributions of one typical unit, for an array of one family's parameters."""
@@ -217,7 +229,7 @@ class PopulationCurve(ModelCurve):
         """The distinct rows of covariates, and the share of the units that has each."""
         units, known = self.units, self.knowledge.models
         table = units.table if self.conditions is None else units.with_values(self.conditions.table)
-        names = [name for name in table if any(name in model.covariates for model in known)]
+        names = [name for name in table if name in settable_in(known)]
         if SCHEDULE in table:
             place = distinct_histories(table, names)[1]
         else:
@@ -243,9 +255,8 @@ class PopulationCurve(ModelCurve):
         return population(law, rows, self._distinct[1], values.are_many_draws)
 
     def _work_for_each_draw(self, law: LogTimeLaw) -> int:
-        effects = [effect for model in models_of([law]) for effect in model.effects.values()]
-        nodes = _NODES_OF_A_RANDOM_EFFECT ** sum(bool(effect.groups) for effect in effects)
-        return super()._work_for_each_draw(law) * nodes
+        integrals = sum(model.count_integrals() for model in models_of([law]))
+        return super()._work_for_each_draw(law) * _NODES_OF_A_RANDOM_EFFECT**integrals
 
     def typical(self, law: LogTimeLaw) -> LogTimeLaw:
         return self.changed(column(law)).typical.map(np.asarray)

@@ -63,6 +63,10 @@ class Knowledge(ABC):
         """Return whether the two have one likelihood, or draws from one joint posterior."""
         return self == other
 
+    def own(self, law: LogTimeLaw) -> LogTimeLaw:
+        """Return the distributions of its own observed variable, where a model has several."""
+        return law
+
     def completed(self, law: LogTimeLaw, rows: Rows) -> LogTimeLaw:
         """Return regressions with the effects of these rows' groups, if they lacked them."""
         return law

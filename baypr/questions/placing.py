@@ -10,11 +10,11 @@ from ..aliases import Array
 from ..data.covariates import as_covariates
 from ..data.histories import in_service, joined
 from ..data.lifetimes import Lifetimes
-from ..data.schedules import SCHEDULE, distinct_steps
+from ..data.schedules import SCHEDULE
 from ..data.spells import MINIMAL
 from ..laws.composite import THRESHOLD
-from ..messages import unknown, warn_each
-from ..model.conditions import Conditions, ConditionsLike
+from ..messages import warn_each
+from ..model.conditions import Conditions, ConditionsLike, checked_columns, settable_in, warn_about
 from .curves import Curve, ModelCurve, PopulationCurve, Units
 
 _ROUGH_FLEET = (
@@ -43,17 +43,16 @@ def units_of(
         table, count = latest.covariates, latest.count
     else:
         table = as_covariates(source.to_dict() if isinstance(source, pd.Series) else source)
-        count = _counts(
-            table, [name for model in curve.knowledge.models for name in model.covariates]
-        )
+        count = _counts(table, settable_in(curve.knowledge.models))
     if table is None:
         table = pd.DataFrame(index=range(len(count)))
     if not count.sum():
         raise ValueError("The table of units is empty.")
     models = curve.knowledge.models
-    names = {
-        name for model in models for name in (model.covariates if keep_groups else model.needed)
-    }
+    names = set(settable_in(models))
+    if not keep_groups:
+        needed = {name for model in models for name in model.needed}
+        names -= {name for model in models for name in model.grouping} - needed
     columns = [name for name in table if name in names or name == SCHEDULE]
     table = table.loc[count > 0, columns].reset_index(drop=True)
     return Units(table, count[count > 0].astype(float), given is None)
@@ -80,11 +79,7 @@ def conditions_for(
         table = table.to_dict()
     columns = {} if curve.conditions is None else dict(curve.conditions.table.iloc[0].items())
     columns |= {**dict({} if table is None else table.items()), **given}
-    known = list(dict.fromkeys(name for model in models for name in model.covariates))
-    if not known:
-        return Conditions.of(models, table, given)
-    for name in columns.keys() - {*known, SCHEDULE}:
-        raise unknown("covariate", name, known)
+    columns = checked_columns(models, columns)
     frame = as_covariates(columns)
     if frame is None or not len(frame.index):
         raise ValueError("The table of conditions is empty.")
@@ -97,10 +92,8 @@ def conditions_for(
 def check_covariates(curve: PopulationCurve) -> None:
     """Raise an error if a population lacks a covariate, and warn if its answers are in doubt."""
     models = curve.knowledge.models
-    names = [name for model in models for name in model.covariates]
-    steps = distinct_steps(curve.covariates, names).table
-    designs = [effect.design for model in models for effect in model.effects.values()]
-    warn_each(dict.fromkeys(doubt for design in designs for doubt in design.doubts_at(steps)))
+    warn_about(models, curve.covariates)
+    curve.checked()
     groups_with_thresholds = {name for k in models if THRESHOLD in k.times for name in k.grouping}
-    if curve.repair == MINIMAL and groups_with_thresholds - {*steps}:
+    if curve.repair == MINIMAL and groups_with_thresholds - {*curve.covariates}:
         warn_each([_ROUGH_FLEET])

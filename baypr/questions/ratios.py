@@ -51,7 +51,7 @@ def _ratios(
     heading, rows = name.replace("_", " ").capitalize(), quantity.rows
     parts = []
     for pair in paired_conditions(above, below):
-        first, second = (OfOneCurve.of(curve.at(each), quantity) for each in pair)
+        first, second = (OfOneCurve.of(curve.at(each).checked(), quantity) for each in pair)
         parts.append(Ratio(name, heading, rows, NOT_NEGATIVE, first, second, False))
     labelled = above if above.several else below
     index = labelled.label(pd.Index([name]) if rows is None else rows)

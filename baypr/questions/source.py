@@ -63,7 +63,7 @@ class Source(Questions[ResultT], Generic[ResultT, ViewT]):
         [[60500.0, 27900.0, 165700.0]]
         """
         unit = self._one_unit()
-        return self._view(unit.at(conditions_for(unit, table, conditions)))
+        return self._view(unit.at(conditions_for(unit, table, conditions)).checked())
 
     @documented(
         _VIEW, schedule="DataFrame or dict: The column ``start``, and each stress from then on."
@@ -74,7 +74,9 @@ class Source(Questions[ResultT], Generic[ResultT, ViewT]):
         The last step continues for ever. Give any other covariates by name.
         """
         unit = self._one_unit()
-        return self._view(unit.at(Conditions.under(unit.knowledge.models, schedule, conditions)))
+        return self._view(
+            unit.at(Conditions.under(unit.knowledge.models, schedule, conditions)).checked()
+        )
 
     @documented(
         _VIEW,

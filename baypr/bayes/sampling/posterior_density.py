@@ -26,7 +26,7 @@ from ...laws.frozen import numeric
 from ...model.coefficients import effect_values, laws_of, linear_value, standardised, values_of
 from ...model.coordinates import constrain, link, linked, unconstrain
 from ...model.likelihoods.choice import conditional_likelihood_of
-from ...model.likelihoods.interface import Derivatives, ModelLikelihood
+from ...model.likelihoods.interface import Derivatives, TraceableLikelihood
 from ...model.parameterisation import Parameterisation, Setting, Variable
 from ...model.specification import Model
 from ..priors.defaults import choose_priors
@@ -54,7 +54,7 @@ class PosteriorDensity(LogDensity):
     fixed: Mapping[str, float]
     frames: Mapping[str, Array]
     """The constants: the data's location and scale, and the value of each fixed variable."""
-    likelihood: ModelLikelihood
+    likelihood: TraceableLikelihood
     found: Search | None = field(default=None, compare=False)
     """The result of the maximum likelihood search, whose local maxima serve as starting points."""
 

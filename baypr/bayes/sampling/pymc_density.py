@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 import pymc as pm
@@ -11,41 +11,14 @@ import pytensor.tensor as pt
 import xarray as xr
 from pymc.distributions.transforms import logodds
 from pymc.logprob.transforms import IntervalTransform
-from pymc.logprob.utils import local_check_parameter_to_ninf_switch
-from pytensor import scalar
 from pytensor.compile import SharedVariable
-from pytensor.graph import Apply, FunctionGraph, clone_replace, rewrite_graph, vectorize_graph
-from pytensor.graph.rewriting.basic import in2out, node_rewriter
-from pytensor.graph.traversal import ancestors
-from pytensor.tensor.elemwise import Elemwise
+from pytensor.graph import clone_replace
 
 from ...aliases import Array
-from ...distributions.deferred import without_deferred
+from ...distributions.batched import batched
 from ...distributions.tensor import NO_COMPILING
 
 _CELLS_AT_ONCE = 60_000
-
-
-@node_rewriter([Elemwise])
-def _by_ufuncs(_: FunctionGraph, node: Apply) -> list[pt.TensorVariable] | None:
-    """Rewrite operations that PyTensor would run element by element in Python as NumPy ufuncs."""
-    (x, *rest), result = node.inputs, node.outputs[0]
-    match node.op.scalar_op:
-        case scalar.Log1mexp():
-            same = pt.switch(x < -0.693, pt.log1p(-pt.exp(x)), pt.log(-pt.expm1(x)))
-        case scalar.Softplus():
-            same = pt.maximum(x, 0) + pt.log1p(pt.exp(-abs(x)))
-        case scalar.Add() | scalar.Mul() if len(rest) > 1:
-            same = reduce(node.op, rest, x)
-        case scalar.Cast():
-            same = x + np.zeros((), result.dtype)
-        case scalar.Second():
-            same = pt.switch(pt.isnan(x), rest[0], rest[0])  # Broadcasts, whatever x holds.
-        case scalar.Clip():
-            same = pt.minimum(pt.maximum(x, rest[0]), rest[1])
-        case _:
-            return None
-    return [same] if result.type.is_super(same.type) else None
 
 
 class PyMCDensity:
@@ -59,7 +32,7 @@ class PyMCDensity:
         self.variables = np.split(np.arange(ends[-1]), ends[:-1])
         pairs = zip(model.free_RVs, self.variables, strict=True)
         self.logits = {int(i) for rv, own in pairs if _has_two_ends(model, rv) for i in own}
-        self._logp = _batched(self._values, [model.logp()], simplify=True)
+        self._logp = batched(self._values, [model.logp()], simplify=True)
         rows = [
             len(np.atleast_1d(value.get_value()))
             for value in model.data_vars
@@ -77,7 +50,7 @@ class PyMCDensity:
             graphs.append(
                 natural if transform is None else transform.forward(natural, *rv.owner.inputs)
             )
-        return _batched(self._natural, clone_replace(graphs, swaps))
+        return batched(self._natural, clone_replace(graphs, swaps))
 
     def _locate(
         self, draws: xr.Dataset | Mapping[str, Array]
@@ -119,7 +92,7 @@ class PyMCDensity:
         graphs = {
             each.name: each for each in self.model.unobserved_value_vars if each.name in names
         }
-        found = _batched(self._values, list(graphs.values()))(*self._split(u))
+        found = batched(self._values, list(graphs.values()))(*self._split(u))
         return dict(zip(graphs, found, strict=True))
 
 
@@ -128,42 +101,3 @@ def _has_two_ends(model: pm.Model, rv: pt.TensorVariable) -> bool:
     if isinstance(transform, IntervalTransform):
         return all(end is not None for end in transform.args_fn(*rv.owner.inputs))
     return isinstance(transform, type(logodds))
-
-
-def _batched(
-    inputs: list[pt.TensorVariable], outputs: list[pt.TensorVariable], simplify: bool = False
-) -> Callable[..., list[Array]]:
-    """Return a function for the graph, vectorised over a new first axis of inputs and outputs."""
-    shared = [
-        each
-        for each in ancestors(outputs)
-        if isinstance(each, SharedVariable) and isinstance(each.type, pt.TensorType)
-    ]
-    blanks = [each.type() for each in inputs]
-    swaps = {each: pt.constant(each.get_value()) for each in shared} | dict(
-        zip(inputs, blanks, strict=True)
-    )
-    outputs = clone_replace(outputs, swaps, rebuild_strict=False)
-    outputs = rewrite_graph(outputs, include=(), custom_rewrite=without_deferred)
-    if simplify:
-        outputs = rewrite_graph(
-            outputs, include=(), custom_rewrite=in2out(local_check_parameter_to_ninf_switch)
-        )
-        outputs = rewrite_graph(outputs, include=("ShapeOpt", "canonicalize", "merge"))
-    many = [pt.tensor(dtype=each.dtype, shape=(None, *each.type.shape)) for each in blanks]
-    graphs = vectorize_graph(outputs, dict(zip(blanks, many, strict=True)))
-    graphs = rewrite_graph(graphs, include=(), custom_rewrite=in2out(_by_ufuncs))
-    function = pytensor.function(many, graphs, NO_COMPILING, on_unused_input="ignore")
-
-    def evaluate(*values: Array) -> list[Array]:
-        with np.errstate(all="ignore"):
-            found = function(*values)
-        shapes = (
-            each.shape[each.ndim - graph.ndim :] for each, graph in zip(found, outputs, strict=True)
-        )
-        return [
-            np.broadcast_to(each, (len(values[0]), *shape))
-            for each, shape in zip(found, shapes, strict=True)
-        ]
-
-    return evaluate

@@ -91,12 +91,13 @@ def check_enough_failures(model: Model, batch: Batch, fixed: Mapping[str, float]
     if enough_failures(failures, batch.units[0], free):
         return
     simpler = "shorten the formula" if model.covariates else "choose a simpler family"
+    simpler = "simplify the model" if model.is_own else simpler
     advice = f"Hold some with fixed=, {simpler}, or use bp.fit"
     if not failures and not model.covariates:
         held = ", ".join(f"{name!r}: ..." for name in shapes)
         advice = f"For a bound on life, hold the shapes: fixed={{{held}}}. Or use bp.fit"
         advice = advice if shapes and batch.right and not family.is_composite else "Use bp.fit"
     raise CannotFit(
-        f"Too few failures: the data have {counted(failures, 'failure')}, and {family.alias} has "
+        f"Too few failures: the data have {counted(failures, 'failure')}, and {model.title} has "
         f"{counted(free, 'parameter')} to estimate. {advice}, where a prior makes up the rest."
     )

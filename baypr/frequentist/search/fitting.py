@@ -73,7 +73,7 @@ def _from_a_similar_fit(objective: Objective, near: LogTimeLaw | None) -> Search
     space = objective.space
     if near is None or not space.is_large or space.model.moves_shapes:
         return None
-    if not space.family.seldom_has_two_peaks(space.held):
+    if not space.seldom_has_two_peaks:
         return None
     start = _coordinates(space, near[None])
     # A standard deviation of 0 is a stationary point, which could hold the search.
@@ -188,7 +188,7 @@ def at_limits(found: Search) -> dict[str, Array]:
     """Return +1 or -1 where an unbounded shape is near a limit of the search, and 0 elsewhere."""
     space, signs = found.objective.space, {}
     for i, name in enumerate(space.shapes):
-        domain = space.family.domains[name]
+        domain = space.domain(name)
         if domain.lower == 0 and not domain.bounded:
             log = np.log(shape_value(domain, found.best.x[:, i]))
             signs[name] = np.sign(log) * (log / np.where(log < 0, *domain.log_limits) > 0.9)
@@ -203,7 +203,7 @@ def on_edges(found: Search) -> dict[str, Array]:
     return {
         name: np.abs(found.best.x[:, i]) == np.pi / 2
         for i, name in enumerate(space.shapes)
-        if space.family.domains[name].bounded
+        if space.domain(name).bounded
     }
 
 

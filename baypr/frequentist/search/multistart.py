@@ -52,7 +52,8 @@ class Search:
 
     def scale_is_beyond(self) -> Array:
         """Return whether each case's best scale is close to overflow or underflow."""
-        return np.abs(self.best_law().log_scale.ravel()) > 0.9 * LOG_SCALE_LIMIT
+        distance = self.objective.space.likelihood.distance_of_scale(self.best_law())
+        return distance.ravel() > 0.9 * LOG_SCALE_LIMIT
 
     @cached_property
     def _best_law(self) -> LogTimeLaw:
@@ -140,7 +141,7 @@ def with_cusps(found: Search) -> Search:
     objective, minima = found.objective, found.minima
     space, cases = objective.space, np.arange(len(minima.x))
     for i, name in enumerate(space.shapes):
-        domain = space.family.domains[name]
+        domain = space.domain(name)
         for value in (domain.lower + 1e-14, domain.upper - 1e-14) if domain.bounded else ():
             held = space.holding(name, np.full(len(cases), value))
             near = search(Objective(objective.criterion, held)).best
@@ -227,7 +228,7 @@ def _snap_to_boundaries(objective: Objective, found: Minima, cases: Array) -> No
     """Reduce periodic coordinates to one period, and move any very near a boundary onto it."""
     space = objective.space
     for i, name in enumerate(space.shapes):
-        domain = space.family.domains[name]
+        domain = space.domain(name)
         found.x[:, i] = u = shape_coordinate(domain, shape_value(domain, found.x[:, i]))
         if domain.bounded:
             near = np.flatnonzero(np.abs(u) > np.pi / 2 - 2e-3)

@@ -49,7 +49,8 @@ class Objective:
         rows = self.space.sample[cases]
         values = in_blocks(self.criterion.evaluate, law, rows, 1)
         values = values / self.criterion.size[rows, None]
-        sound = (np.abs(law.log_scale[..., 0]) < LOG_SCALE_LIMIT) & (np.abs(values) < 1e250)
+        distance = self.space.likelihood.distance_of_scale(law)[..., 0]
+        sound = (distance < LOG_SCALE_LIMIT) & (np.abs(values) < 1e250)
         return np.where(sound, values, np.inf)
 
 

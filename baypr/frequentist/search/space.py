@@ -19,12 +19,12 @@ from ...data.batch import Batch
 from ...laws.backend import NUMPY
 from ...laws.composite import THRESHOLD, in_order_of_medians
 from ...laws.family import Family, LogTimeLaw
+from ...laws.parameters import Domain
 from ...laws.tails import lazy
 from ...model.coefficients import effect_values, linear_value
 from ...model.coordinates import link, shape_coordinate, shape_value
 from ...model.likelihoods.interface import ModelLikelihood
 from ...model.parameterisation import FAILURES, Choose, Parameterisation, Setting, Variable
-from ...model.parameters import place_of
 from ...model.specification import Model, plain_name
 
 _CLOSEST = 23.0
@@ -60,8 +60,7 @@ class SearchSpace:
         model, size, held = likelihood.model, likelihood.batch.size, {}
         for name, value in {**dict.fromkeys(model.redundant(fixed), 1.0), **fixed}.items():
             held[name] = np.full(size, value)
-            is_time = place_of(model.family, plain_name(name)) is not None
-            if is_time and plain_name(name) != THRESHOLD:
+            if model.is_a_time(name):
                 held[name] = link(NUMPY, model.domain(name), held[name])
         return cls(likelihood, fixed, np.arange(size), held)
 
@@ -119,7 +118,8 @@ class SearchSpace:
 
     @lazy
     def _held(self) -> dict[str, Array]:
-        return {self.parameterisation.name_of(name): v for name, v in self.held.items()}
+        variables = self.parameterisation
+        return {variables.name_of(k): variables.as_chosen(k, v) for k, v in self.held.items()}
 
     @lazy
     def free(self) -> list[Variable]:
@@ -137,10 +137,18 @@ class SearchSpace:
         """The free shapes, which are the first coordinates and are sine-transformed."""
         return tuple(each.name for each in self.free if each.name in self.parameterisation.shapes)
 
+    def domain(self, shape: str) -> Domain:
+        return self.parameterisation.variables[shape].domain
+
+    @property
+    def seldom_has_two_peaks(self) -> bool:
+        return self.likelihood.seldom_has_two_peaks(self.held)
+
     @lazy
     def spreads(self) -> list[int]:
-        """The indexes of the coordinates of random effects' standard deviations."""
-        return [i for i, each in enumerate(self.free) if each.name in self.model.spreads]
+        """The indexes of the coordinates that fold at 0, as a standard deviation's does."""
+        spreads = self.parameterisation.spreads
+        return [i for i, each in enumerate(self.free) if each.name in spreads]
 
     @lazy
     def folded(self) -> tuple[str, ...]:
@@ -175,7 +183,7 @@ class SearchSpace:
     @lazy
     def scale_is_free(self) -> bool:
         """Whether one coordinate, the same for every row, multiplies all times."""
-        level = self.parameterisation.levels[self.model.scale]
+        level = self.parameterisation.levels.get(self.model.scale)
         return not self.family.is_composite and level is not None and level in self.free
 
     def holding(self, name: str, values: Array) -> "SearchSpace":
@@ -218,7 +226,8 @@ class SearchSpace:
             if variable.is_linear:
                 return setting.centre + setting.stride * x[..., i, None]
             if i in self.spreads:
-                return setting.stride * np.abs(np.sinh(x[..., i, None]))
+                distance = np.abs(np.sinh(x[..., i, None])) ** setting.power
+                return setting.centre + setting.stride * distance
             if setting.upper is None:
                 return shape_value(variable.domain, x[..., i, None])
             return -setting.upper * np.expm1(-_closeness(x[..., i, None]))
@@ -249,11 +258,12 @@ class SearchSpace:
             if variable.is_linear:
                 value = linear_value(law, variable.name)
                 coordinate = (value - setting.centre) / setting.stride
-            elif variable.name in self.model.spreads:
+            elif variable.name in self.parameterisation.spreads:
                 value = effect_values(law, variable.name)
-                coordinate = np.arcsinh(value / setting.stride)
+                distance = (value - setting.centre) / setting.stride
+                coordinate = np.arcsinh(distance ** (1 / setting.power))
             elif setting.upper is None:
-                value = law.shapes[plain_name(variable.name)]
+                value = law.shape_named(plain_name(variable.name))
                 coordinate = shape_coordinate(variable.domain, value)
             else:
                 share = np.exp(law.family.log_start(law)) / setting.upper
@@ -268,9 +278,15 @@ class SearchSpace:
         return x
 
     def threshold_at_the_pole(self, x: Array) -> Array:
-        if self.threshold is None:
+        likelihood = self.likelihood
+        if self.threshold is not None:
+            return _closeness(x[..., self.threshold]) > likelihood.nearest_threshold
+        if not likelihood.hides_its_threshold:
             return np.zeros(x.shape[:-1], bool)
-        return _closeness(x[..., self.threshold]) > self.likelihood.nearest_threshold
+        cases = np.arange(len(x)) % len(self.sample)
+        law, times = likelihood.at_exact_failures(self.law(x, cases), self.sample[cases])
+        room = np.min(times - law.family.log_start(law), axis=-1, initial=np.inf)
+        return room < math.exp(-likelihood.nearest_threshold)
 
     @lazy
     def _is_symmetric(self) -> bool:

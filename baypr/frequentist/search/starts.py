@@ -9,6 +9,7 @@ import numpy as np
 from ...aliases import Array
 from ...data.anchor_quantile import found_failed
 from ...laws.composite import THRESHOLD
+from ...laws.family import LogTimeLaw
 from ...laws.parameters import SHARE, Domain
 from ...model.coordinates import shape_coordinate, shape_value
 from .newton import minimise
@@ -21,7 +22,7 @@ _BOUNDED_STARTS = (-1.5, -1.0, -0.45, 0.1, 0.65, 1.1, 1.5)
 LOG_STARTS = (-4.0, -2.5, -1.2, 0.0, 1.2, 2.5, 4.0, 7.0)
 _HUGE_LOG_STARTS = (15.0, 50.0, 200.0)
 _LOCATION_STARTS = (-1.2, -0.6, 0.0, 0.6, 1.2)
-_SCATTERED = 12
+_SCATTERED, _MOST_CROSSED, _OFF_THE_BOUNDARY = 12, 3, 0.3
 _NEARBY = np.array([*product((-0.2, 0.0, 0.2), repeat=2)])
 
 
@@ -64,11 +65,29 @@ def starts(objective: Objective, scattered: bool) -> Array:
     The distributions are centred on the failures, or at several places among them if ``scattered``.
     """
     space = objective.space
+    if (maxima := space.likelihood.rough_maxima) is not None:
+        return _around(objective, maxima)
     if space.family.is_composite:
         return _best_of_many(objective)
     if space.parameterisation.has_coefficients:
         return _with_coefficients(objective)
     return _onto_ridge(objective, _best_of_grid(objective, scattered))
+
+
+def _around(objective: Objective, maxima: LogTimeLaw) -> Array:
+    """Return starts at some rough maxima, and across each bounded shape from the best of them."""
+    space, cases = objective.space, np.arange(len(objective.space.sample))
+    x = np.nan_to_num(space.locate(maxima[None, :, None].shifted(-space.centre[0]), cases))
+    # The boundary of a range is a stationary point, which could hold the search.
+    x[..., space.spreads] = np.maximum(x[..., space.spreads], _OFF_THE_BOUNDARY)
+    if space.family.is_composite or not space.shapes:
+        x[..., : len(space.shapes)] = x[..., : len(space.shapes)].clip(*_BOUNDED_STARTS[::6])
+        return x
+    across = []
+    for i in range(min(len(space.shapes), _MOST_CROSSED)):
+        across.append(x[:, :1].repeat(len(_BOUNDED_STARTS), axis=1))
+        across[-1][..., i] = _BOUNDED_STARTS
+    return np.concatenate([x, _onto_ridge(objective, np.concatenate(across, axis=1))], axis=1)
 
 
 def _best_of_many(objective: Objective) -> Array:
@@ -123,7 +142,7 @@ def _with_coefficients(objective: Objective) -> Array:
     The best grid points are then refined with any bounded shapes held.
     """
     space, cases = objective.space, np.arange(len(objective.space.sample))
-    domains = tuple(space.family.domains[name] for name in space.shapes)
+    domains = tuple(space.domain(name) for name in space.shapes)
     (grid, slices), m = _grid(domains[:3], True, False), len(domains)
     if m > 3:
         # A full grid would run to millions.
@@ -151,7 +170,7 @@ def every_start(objective: Objective) -> Array:
 
 
 def _grid_of(space: SearchSpace, scattered: bool) -> tuple[Array, list[Array]]:
-    domains = tuple(space.family.domains[name] for name in space.shapes)
+    domains = tuple(space.domain(name) for name in space.shapes)
     return _grid(domains, space.scale_is_free, scattered)
 
 
@@ -192,7 +211,7 @@ def _onto_ridge(objective: Objective, x: Array) -> Array:
     From a point off the ridge, a step could jump over a local maximum in ``lam``.
     """
     space, (size, each, k) = objective.space, x.shape
-    domains = [space.family.domains[name] for name in space.shapes]
+    domains = [space.domain(name) for name in space.shapes]
     bounded = [i for i, domain in enumerate(domains) if domain.bounded]
     profiled = len(domains) + space.parameterisation.has_coefficients
     if not 0 < len(bounded) < profiled or len(domains) > 2 or k == len(bounded):

@@ -9,7 +9,6 @@ import pandas as pd
 from ...aliases import Array, ArrayOrFloat, Seed
 from ...data.batch import Samples
 from ...data.lifetimes import Lifetimes
-from ...data.replicates import replicate_rows, resample
 from ...data.schedules import count_steps
 from ...display import PrintedResult, progress
 from ...laws.family import LogTimeLaw
@@ -39,6 +38,7 @@ class Refits:
     """An iterable of bootstrap samples and their fits, in batches of limited size."""
 
     data: Lifetimes
+    model: Model
     law: LogTimeLaw
     method: str
     fit: Callable[[Samples], Fits]
@@ -69,15 +69,15 @@ class Refits:
                 size = min(at_once, total - done)
                 law = with_new_groups(self.law, size, rng)
                 samples = (
-                    replicate_rows(law, data, size, rng, self.by_unit)
+                    self.model.replicates(law, data, size, rng, self.by_unit)
                     if parametric
-                    else resample(data, size, rng, self.clusters)
+                    else self.model.resamples(data, size, rng, self.clusters)
                 )
                 yield samples, self.fit(samples)
                 advance(size)
 
     def __str__(self) -> str:
-        return f"{self.law.family.alias} by {self.method}"
+        return f"{self.model.title} by {self.method}"
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from ..search.space import SearchSpace
 from ..search.unbounded import is_spiked
 from .limiting_families import limit_reached
 from .profile import deviance, profile
-from .targets import CoefficientTarget, ShapeTarget, Target, TimeTarget, target_in
+from .targets import ShapeTarget, Target, TimeTarget, target_in
 
 _FLAT = 1e-5
 """A change in the criterion this small, over a long way, is no change."""
@@ -101,18 +101,20 @@ def _check_optimum(found: Search, result: Diagnosis) -> None:
             "moments.",
             "The estimate is the nearest miss; prefer mle or mps.",
         )
-    for name in (name for name, edge in on_edges(found).items() if edge[0]):
+    at_zero = [space.free[i].name for i in space.spreads if found.best.x[0, i] == 0]
+    on_an_edge = [name for name, edge in on_edges(found).items() if edge[0]]
+    for name in (*on_an_edge, *(name for name in at_zero if name not in space.model.spreads)):
         result.boundary.append(_reported(space, name))
         say(
             f"The estimate of {name} is on the boundary of its range, at "
-            f"{found.best_law().shapes[name].item():g}.",
+            f"{found.best_law().shape_named(name).item():g}.",
             "It has no standard error, and the others' "
             "treat it as known: use confint(). Another family may suit the data better.",
         )
-    for i in (i for i in space.spreads if found.best.x[0, i] == 0):
-        result.boundary.append(space.names[i])
+    for name in (name for name in at_zero if name in space.model.spreads):
+        result.boundary.append(name)
         say(
-            f"The estimate of {space.names[i]} is on the boundary of its range, at 0: the groups "
+            f"The estimate of {name} is on the boundary of its range, at 0: the groups "
             "differ no more than chance would make them.",
             "It has no standard error, and the others' treat it as known to be 0: use confint().",
         )
@@ -268,7 +270,7 @@ def _check_divergence(found: Search, result: Diagnosis) -> None:
             ).best.loss
             <= level
         )
-        if isinstance(target, CoefficientTarget) and no_worse[0] and not no_worse[2]:
+        if target.is_a_coefficient and no_worse[0] and not no_worse[2]:
             outwards[target.name] = np.sign(here)
         level_ridge |= not (stuck or target.is_bounded) and no_worse[1:].all()
         if no_worse.any() if target.is_bounded else no_worse.all():
@@ -320,7 +322,7 @@ def _check_cusps(found: Search, result: Diagnosis) -> None:
     """Warn if a shape is on a ridge too close to its boundary for floating point to resolve."""
     space, law = found.objective.space, found.best_law()
     for name in space.shapes:
-        domain, value = space.family.domains[name], law.shapes[name].item()
+        domain, value = space.domain(name), law.shape_named(name).item()
         gap = min(value - domain.lower, domain.upper - value)
         if domain.bounded and 0 < gap < 1e-8:
             result.adrift = space.names

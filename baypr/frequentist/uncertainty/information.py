@@ -24,9 +24,13 @@ class ObservedInformation:
     @numeric
     def __init__(self, found: Search, diagnosis: Diagnosis, clusters: Clusters | None) -> None:
         space, law, first = found.objective.space, found.best_law(), np.zeros(1, int)
+        shapes, spreads = len(space.shapes), space.spreads
         for i in map(space.names.index, diagnosis.boundary):
             name = plain_name(found.objective.space.free[i].name)
-            space = space.holding(name, np.ravel(law.shapes.get(name, 0.0)))
+            value = law.parameters()[name] if i in spreads else 0.0
+            if i < shapes:
+                value = law.shape_named(name)
+            space = space.holding(name, np.ravel(value))
         x = space.locate(law, first)[:, 0]
         if x.size:
             curvature, axes = hessian(Objective(found.objective.criterion, space), x, first)

@@ -27,7 +27,7 @@ def limit_reached(found: Search, level: float) -> Limit | None:
     family = space.family
     is_peak = best.converged[0] and best.flattest[0] * criterion.size[0] > 1e-3
     for name in space.shapes:
-        ends = family.domains[name].tends_to
+        ends = space.domain(name).tends_to
         if not any(ends) or (is_peak and not at_limits(found)[name][0]):
             continue
         shape = target_in(space, name)

@@ -119,7 +119,7 @@ def profile_interval(
     elif peaks[0] in target.limits:
         grid.append(np.linspace(-8, 8, 9))
     values = np.unique(np.concatenate(grid).clip(*target.limits))
-    has_one_peak = found.objective.space.family.seldom_has_two_peaks()
+    has_one_peak = found.objective.space.likelihood.seldom_has_two_peaks()
     held = profile(found, target, values, from_the_top=sparing and has_one_peak)
     roots, fits = np.where(values == peaks[0], 0, np.sqrt(_deviance(found, held))), held.best.x
     walled = _at_numerical_limit(held, target)

@@ -87,12 +87,12 @@ class _Sample:
     def other_starts(self, radius: float) -> Array:
         """Return points towards each end of the region, where that may be far from an ellipsoid."""
         space, starts = self.found.objective.space, []
-        if space.family.seldom_has_two_peaks(space.held):
+        if space.seldom_has_two_peaks:
             return np.zeros((0, self.dimension))
         for i in range(len(space.folded) + (space.threshold is not None)):
             direction = self.root[:, i] / np.linalg.norm(self.root[:, i])
             starts += [1.3 * radius * direction, -1.3 * radius * direction]
-            if i < len(space.shapes) and space.family.domains[space.shapes[i]].bounded:
+            if i < len(space.shapes) and space.domain(space.shapes[i]).bounded:
                 moved = np.tile(self.top, (len(_ACROSS_A_RANGE), 1))
                 moved[:, i] = _ACROSS_A_RANGE
                 starts += list(self.standardised(moved))

@@ -15,6 +15,7 @@ from ...laws.parameters import Domain
 from ...laws.tails import from_logit
 from ...model.coefficients import effect_values, linear_value, under_model_names
 from ...model.coordinates import constrain, linked, unconstrain
+from ...model.parameterisation import WorkingScale
 from ...model.parameters import is_ratio, on_link, place_of, power_of
 from ...model.quantities import PROBABILITY, Quantity
 from ...model.rows import Rows
@@ -24,6 +25,8 @@ from ..search.space import Miss, SearchSpace
 
 _LOGITS = 36.0
 """A logit beyond this is treated as the boundary of the parameter's range."""
+_NEARLY_AT_THE_END = 16.0
+"""So is a log of the distance from the one end of a range, in a natural unit, below minus this."""
 
 
 class Target:
@@ -43,6 +46,8 @@ class Target:
     """Whether it may be any function, which can be constant or have several local extremes."""
     may_reach_a_boundary = False
     """Whether its limit can be the end of a parameter's range."""
+    is_a_coefficient = False
+    """Whether it can diverge while the other parameters stay where they are."""
 
     def of(self, law: LogTimeLaw, /) -> Array:
         """Return the working value for a distribution in centred log-time."""
@@ -137,7 +142,7 @@ class ShapeTarget(Target):
         return constrain(NUMPY, working, self.domain.lower, self.domain.upper)[0]
 
     def hold(self, space: SearchSpace, working: Array) -> SearchSpace | None:
-        own = self.name in space.shapes
+        own = self.name in space.shapes and self.name in space.parameterisation.levels
         return space.holding(self.name, self.natural(working)) if own else None
 
     def miss(self, working: Array) -> Miss:
@@ -219,6 +224,7 @@ class CoefficientTarget(Target):
     space: SearchSpace
 
     limits = (-150.0, 150.0)
+    is_a_coefficient = True
 
     def of(self, law: LogTimeLaw) -> Array:
         law = under_model_names(self.space.model, law.shifted(self.space.centre[0]))
@@ -266,6 +272,58 @@ class SpreadTarget(Target):
 
     def hold(self, space: SearchSpace, working: Array) -> SearchSpace:
         return space.holding(self.name, self.natural(working))
+
+
+@dataclass
+class VariableTarget(Target):
+    """A variable of the user's own model, or a function of them, on a given working scale."""
+
+    name: str
+    scale: WorkingScale
+    is_general: bool
+
+    def __post_init__(self) -> None:
+        lower, upper = self._ends = self.scale.domain.lower, self.scale.domain.upper
+        self.is_bounded = bool(np.isfinite(self._ends).all())
+        self.may_reach_a_boundary = self.scale.may_reach_a_boundary
+        self.is_a_coefficient = not self.is_bounded
+        self._sign = -1.0 if np.isinf(lower) and np.isfinite(upper) else 1.0
+        if self.is_bounded:
+            self.limits = (-_LOGITS, _LOGITS)
+        elif self.may_reach_a_boundary:
+            self.limits = (-_NEARLY_AT_THE_END, _NEARLY_AT_THE_END)
+        elif np.isinf(self._ends).all():
+            self.limits = (-np.inf, np.inf) if self.is_general else (-1e4, 1e4)
+
+    def value(self, law: LogTimeLaw) -> Array:
+        return effect_values(law, self.name)
+
+    def of(self, law: LogTimeLaw) -> Array:
+        linear = unconstrain(self.value(law), *self._ends, inside=False)
+        working = self._sign * (linear - self.scale.origin) / self.scale.unit
+        return working.clip(*self.limits) if np.isfinite(self._ends).any() else working
+
+    def natural(self, working: Array) -> Array:
+        if self.is_bounded or self.may_reach_a_boundary:
+            at_an_end = np.abs(working) >= self.limits[1]
+            at_an_end &= self.is_bounded | (self._sign * working < 0)
+            working = np.where(at_an_end, working * np.inf, working)
+        linear = self.scale.origin + self.scale.unit * self._sign * working
+        return constrain(NUMPY, linear, *self._ends)[0]
+
+    def goes_on_beyond(self, law: LogTimeLaw) -> Array:
+        return np.zeros(law.shape, bool)
+
+    def for_a_grid(self, here: float, se: float) -> Target:
+        if np.isfinite(self.limits).all():
+            return self
+        unit = 10 * se if se > 0 else abs(here) or 1.0
+        target = replace(self, scale=WorkingScale(self.scale.domain, here, unit))
+        target.limits = (-1e6, 1e6)
+        return target
+
+    def hold(self, space: SearchSpace, working: Array) -> SearchSpace | None:
+        return None if self.is_general else space.holding(self.name, self.natural(working))
 
 
 @dataclass
@@ -369,6 +427,8 @@ class QuantityTarget(Target):
 def target_in(space: SearchSpace, name: str) -> Target:
     """Return the target for a coefficient, or for a parameter under any of its names."""
     model, family, centre = space.model, space.family, float(space.centre[0])
+    if (scale := space.parameterisation.working_scale(name)) is not None:
+        return VariableTarget(name, scale, is_general=name in model.derived)
     for parameter, effect in model.effects.items():
         if name in effect.names:
             j, is_time = effect.names.index(name), place_of(family, parameter) is not None

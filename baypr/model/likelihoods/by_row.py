@@ -1,5 +1,7 @@
 """A regression's log-likelihood as a sum over its rows."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,31 +22,33 @@ from ..specification import Model
 from ..terms import VALUES_AT_ONCE, LikelihoodTerms, order_by_kind
 
 
-class RowLikelihood:
+def merged_rows(data: Lifetimes, covariates: Sequence[str]) -> tuple[Samples, Array]:
+    """Return the distinct rows in order of kind of censoring, and the place of each in the data."""
+    kept, which = order_by_kind(data, covariates)
+    count = np.bincount(which, data.count).astype(np.int64)
+    cause = None if data.cause is None else data.cause[kept]
+    ends = data.lower[kept], data.upper[kept]
+    return Samples(*ends, count, data.entry[kept], data.cutoff[kept], cause), kept
+
+
+class RowTerms(ABC):
     """The terms of a sample whose columns have one axis, and whose design is ``rows``."""
 
-    def __init__(self, model: Model, data: Samples, rows: Rows) -> None:
-        self.model, self.data, self.rows = model, data, rows
+    def __init__(self, data: Samples, rows: Rows) -> None:
+        self.data, self.rows = data, rows
         self.terms, self.count = LikelihoodTerms(data), data.count.astype(float)
         self.kinds: CensoringKinds = self.terms.kinds
         self.constant = float(self.count @ self.terms.constant)
         self.size = max(len(self.count), rows.size)
         """The number of values that are computed for each regression."""
 
-    @classmethod
-    def of(cls, model: Model, data: Lifetimes) -> "RowLikelihood":
-        """Return the terms of the data that defined the model, with equal rows merged."""
-        kept, which = order_by_kind(data, model.covariates)
-        count = np.bincount(which, data.count).astype(np.int64)
-        cause = None if data.cause is None else data.cause[kept]
-        merged = Samples(
-            data.lower[kept], data.upper[kept], count, data.entry[kept], data.cutoff[kept], cause
-        )
-        return cls(model, merged, model.fitted_rows.take(kept))
+    @abstractmethod
+    def _steady(self, values: Values, in_order: bool) -> LogTimeLaw:
+        """Return the distribution at each design row, from its parameters."""
 
     def of_predictors(self, values: Values) -> Array:
         """Return one unit's term in each row, from the scalar parameters and linear predictors."""
-        law = self.rows.lives(self.model.law(values, in_order=True))
+        law = self.rows.lives(self._steady(values, in_order=True))
 
         def of_rows(rows: Array | slice) -> LogTimeLaw:
             def own(values: Array) -> Array:
@@ -54,6 +58,32 @@ class RowLikelihood:
             return LogTimeLaw(law.family, NUMPY, shapes, own(law.log_scale))
 
         return self.terms(of_rows, law.shape[:-1])
+
+    def room_before_failures(self, values: Values) -> Array:
+        """Return the log of the ratio of each row's latest failure time to its threshold.
+
+        It is NaN for a row that has no failure.
+        """
+        law = self.rows.lives(self._steady(values, in_order=False))
+        has_failed = (self.count > 0) & np.isfinite(self.kinds.end)
+        return np.where(has_failed, np.log(self.kinds.end), np.nan) - law.family.log_start(law)
+
+
+class RowLikelihood(RowTerms):
+    """The terms of a formula's regression."""
+
+    def __init__(self, model: Model, data: Samples, rows: Rows) -> None:
+        super().__init__(data, rows)
+        self.model = model
+
+    @classmethod
+    def of(cls, model: Model, data: Lifetimes) -> "RowLikelihood":
+        """Return the terms of the data that defined the model, with equal rows merged."""
+        merged, kept = merged_rows(data, model.covariates)
+        return cls(model, merged, model.fitted_rows.take(kept))
+
+    def _steady(self, values: Values, in_order: bool) -> LogTimeLaw:
+        return self.model.law(values, in_order=in_order)
 
     def total(self, laws: Coefficients) -> Array:
         """Return the log-likelihood without ``constant``. ``laws`` has a last axis of length 1."""

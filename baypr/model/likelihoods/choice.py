@@ -1,6 +1,10 @@
-"""Choosing the implementation of the likelihood that a model needs."""
+"""Choosing the implementation of the likelihood that a model needs.
+
+A model that the user wrote in PyMC has an implementation in a higher layer, which registers itself.
+"""
 
 from collections.abc import Iterator
+from functools import singledispatch
 
 from ...aliases import Array
 from ...data.batch import Batch, Samples, distinct_rows
@@ -9,12 +13,13 @@ from ...messages import CannotFit
 from ..rows import Rows
 from ..specification import Model
 from .by_row import RowLikelihood
-from .interface import ModelLikelihood
+from .interface import ModelLikelihood, TraceableLikelihood
 from .marginal import MarginalLikelihood
 from .regression import RegressionLikelihood
 from .sample import SampleLikelihood
 
 
+@singledispatch
 def likelihood_of(model: Model, data: Lifetimes) -> ModelLikelihood:
     """Return the likelihood of the model's parameters, with any random effects integrated out.
 
@@ -25,7 +30,7 @@ def likelihood_of(model: Model, data: Lifetimes) -> ModelLikelihood:
     return _of_rows(RowLikelihood.of(model, data), Batch.of(data))
 
 
-def conditional_likelihood_of(model: Model, data: Lifetimes | Batch) -> ModelLikelihood:
+def conditional_likelihood_of(model: Model, data: Lifetimes | Batch) -> TraceableLikelihood:
     """Return the likelihood given any random effects, which is the one in a posterior.
 
     Equal rows are merged first, so that counted and expanded data give exactly the same draws.
@@ -49,6 +54,7 @@ def marginal_of(conditional: ModelLikelihood) -> MarginalLikelihood | None:
     return None if marginal.is_by_laplace or marginal.moves_threshold else marginal
 
 
+@singledispatch
 def likelihoods_of(
     model: Model, samples: Samples, rows: Rows | None, chosen: Array, together: bool = True
 ) -> Iterator[tuple[Array, ModelLikelihood]]:

@@ -9,9 +9,11 @@ ends abruptly, and no quadrature could follow it. So the effects are reached thr
 ``z``, which equal them far from such a limit, and approach the limit only at infinity.
 """
 
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from copy import copy
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse, special
@@ -35,28 +37,35 @@ _IMPOSSIBLE, _NO_LIMIT = -1e250, 1e3
 class Blocks:
     """The place of each level's effect among the blocks. Short blocks are padded."""
 
-    def __init__(self, terms: RowLikelihood) -> None:
-        model, rows = terms.model, terms.rows
-        self.names = list(model.groups)
-        sizes = [len(group.levels) for group in model.groups.values()]
-        first = np.cumsum([0, *sizes])
-        levels = [level for design in rows.when_new.values() for level, _ in design.groups]
-        effect_of_row = np.array(levels) + first[:-1, None]
+    def __init__(self, sizes: Mapping[str, int], effect_of_row: Array, sets: Array) -> None:
+        """Arrange the levels of random effects with these ``sizes``, numbered one after another.
+
+        ``sets`` puts each level in a set, of which no row depends on more than one level. In
+        ``effect_of_row``, each set has a row that gives that level, or any other in the same block.
+        """
+        first = np.cumsum([0, *sizes.values()])
         block = _connected(effect_of_row, first[-1])
         in_block = np.bincount(block)
         self.count, self.width = len(in_block), int(in_block.max())
         order, place = np.argsort(block, kind="stable"), np.empty(len(block), int)
         place[order] = np.arange(len(block)) - (in_block.cumsum() - in_block)[block[order]]
         cell = block * self.width + place
-        self.cells = dict(zip(self.names, np.split(cell, first[1:-1]), strict=True))
+        self.cells = dict(zip(sizes, np.split(cell, first[1:-1]), strict=True))
         """For each random effect, the position of each level in a flattened array of effects."""
         self.cell_of_row, self.block_of_row = cell[effect_of_row], block[effect_of_row[0]]
-        masks = np.zeros((len(sizes), self.count * self.width))
-        masks[np.arange(len(sizes)).repeat(sizes), cell] = 1
+        masks = np.zeros((len(effect_of_row), self.count * self.width))
+        masks[sets, cell] = 1
         self.masks = masks.reshape(-1, self.count, self.width)
-        """For each random effect, an array that is 1 at its own levels."""
+        """For each set, an array that is 1 at its own levels."""
+
+    @classmethod
+    def of_a_formula(cls, terms: RowLikelihood) -> "Blocks":
+        rows, sizes = terms.rows, {k: len(v.levels) for k, v in terms.model.groups.items()}
         if isinstance(rows, RowsInSteps):
             _check_units_keep_their_groups(terms, rows)
+        levels = [level for design in rows.when_new.values() for level, _ in design.groups]
+        first = np.cumsum([0, *sizes.values()])[:-1, None]
+        return cls(sizes, np.array(levels) + first, np.arange(len(sizes)).repeat([*sizes.values()]))
 
 
 def _connected(effect_of_row: Array, size: int) -> Array:
@@ -128,32 +137,39 @@ class Peak(NamedTuple):
         return (np.abs(move) * np.sqrt(self.precision)).max(axis=-1)
 
 
-class JointDensity:
+class JointDensity(ABC):
     """The log joint density of each block, for regressions of shape (regressions, 1)."""
 
-    def __init__(self, terms: RowLikelihood, blocks: Blocks, laws: Coefficients) -> None:
-        self._terms, self._blocks = terms, blocks
-        self._common = laws.common_predictors(terms.rows)
-        self._spreads = {name: laws.value(f"{name}_sigma") for name in blocks.names}
-        self.size = laws.shape[0]
+    def __init__(self, blocks: Blocks, size: int, work: int, has_a_threshold: bool) -> None:
+        """``size`` is the number of regressions, and each takes ``work`` values to evaluate."""
+        self._blocks, self.size, self._work = blocks, size, work
         self._limits = np.full((self.size, blocks.count, 1), _NO_LIMIT)
-        self.has_limits = THRESHOLD in terms.model.times and blocks.width == 1
+        self.has_limits = has_a_threshold and blocks.width == 1
         self._sign = 1.0
         """The direction in which an effect meets its limit."""
         if self.has_limits:
             self._limits, self._sign = self._limits_from_threshold()
 
+    @abstractmethod
+    def _terms_at(self, effects: Array) -> Array:
+        """Return each row's log-likelihood, at several sets of effects along a first axis."""
+
+    @abstractmethod
+    def _room_at(self, effects: Array) -> Array:
+        """Return the log of the ratio of each row's latest failure time to its threshold."""
+
+    @abstractmethod
+    def _keep(self, regressions: Array) -> None:
+        """Drop all but these regressions from a copy."""
+
     def _limits_from_threshold(self) -> tuple[Array, float]:
         """Return the effect at which each group's threshold reaches its first failure."""
-        terms, blocks = self._terms, self._blocks
+        blocks = self._blocks
         effects = np.arange(2.0)[:, None, None, None] + np.zeros((self.size, blocks.count, 1))
-        law = terms.rows.lives(terms.model.law(self._predictors(effects)))
-        shape = (2, self.size, len(terms.count))
-        at_zero, at_one = np.broadcast_to(law.family.log_start(law), shape)
-        sign = -1.0 if np.nansum(at_one - at_zero) < 0 else 1.0
-        rise = sign * (at_one - at_zero)
-        by_row = (np.log(terms.kinds.end) - at_zero) / rise
-        by_row = np.where((rise > 0) & (terms.count > 0), by_row, _NO_LIMIT)
+        at_zero, at_one = self._room_at(effects)
+        fall = at_zero - at_one
+        sign = -1.0 if np.nansum(fall) < 0 else 1.0
+        by_row = np.where(sign * fall > 0, at_zero / (sign * fall), _NO_LIMIT)
         limits = np.full((blocks.count, self.size), _NO_LIMIT)
         np.fmin.at(limits, blocks.block_of_row, by_row.T)
         return limits.T[..., None], sign
@@ -168,29 +184,14 @@ class JointDensity:
         """Return the size of the derivative of ``effects``."""
         return special.expit(self._limits - z) if self.has_limits else np.ones_like(z)
 
-    def take(self, regressions: Array) -> "JointDensity":
+    def take(self, regressions: Array) -> Self:
         other = copy(self)
-        vars(other).update(
-            _common={name: values[regressions] for name, values in self._common.items()},
-            _spreads={name: values[regressions] for name, values in self._spreads.items()},
-            _limits=self._limits[regressions],
-            size=len(regressions),
-        )
+        vars(other).update(_limits=self._limits[regressions], size=len(regressions))
+        other._keep(regressions)  # noqa: SLF001
         return other
 
-    def _predictors(self, effects: Array) -> dict[str, Array]:
-        terms, flat = self._terms, effects.reshape(*effects.shape[:-2], -1)
-        values = dict(self._common)
-        for parameter, effect in terms.model.effects.items():
-            columns = terms.rows.designs[parameter].groups
-            for name, (level, by) in zip(effect.groups, columns, strict=True):
-                by_level = flat[..., self._blocks.cells[name]] * self._spreads[name]
-                values[parameter] = values[parameter] + by * by_level[..., level]
-        return values
-
     def _by_row(self, z: Array) -> Array:
-        """Return each row's log-likelihood, at several sets of coordinates along a first axis."""
-        return self._terms.of_predictors(self._predictors(self.effects(z))) * self._terms.count
+        return self._terms_at(self.effects(z))
 
     def _by_block(self, by_row: Array, z: Array) -> Array:
         blocks, effects = self._blocks, self.effects(z)
@@ -207,16 +208,16 @@ class JointDensity:
 
     def __call__(self, z: Array) -> Array:
         """Return the density at several sets of effects, which lie along a first axis."""
-        at_once = max(1, 4 * VALUES_AT_ONCE // (self.size * self._terms.size))
+        at_once = max(1, 4 * VALUES_AT_ONCE // (self.size * self._work))
         parts = np.split(z, range(at_once, len(z), at_once))
         return np.concatenate([self._by_block(self._by_row(part), part) for part in parts])
 
     def _measured(self, z: Array, precision: Array) -> Peak:
         """Return the density and its derivatives at ``z``.
 
-        A row depends on only one level of each random effect, so all the levels can move at once.
+        A row depends on only one level in each set, so all the levels of a set can move at once.
         """
-        blocks, m, width = self._blocks, len(self._blocks.names), self._blocks.width
+        blocks, m, width = self._blocks, len(self._blocks.masks), self._blocks.width
         step = _STEP / np.sqrt(precision)
         moves = np.tensordot(stencil(m, m), blocks.masks, 1)[:, None]
         by_row = self._by_row(z + moves * step)
@@ -270,3 +271,33 @@ class JointDensity:
             if not live.size:
                 break
         return peak
+
+
+class FormulaDensity(JointDensity):
+    """The joint density of a formula's regressions, whose effects add to linear predictors."""
+
+    def __init__(self, terms: RowLikelihood, blocks: Blocks, laws: Coefficients) -> None:
+        self._terms, self._common = terms, laws.common_predictors(terms.rows)
+        self._spreads = {name: laws.value(f"{name}_sigma") for name in blocks.cells}
+        super().__init__(blocks, laws.shape[0], terms.size, THRESHOLD in terms.model.times)
+
+    def _keep(self, regressions: Array) -> None:
+        self._common = {name: values[regressions] for name, values in self._common.items()}
+        self._spreads = {name: values[regressions] for name, values in self._spreads.items()}
+
+    def _predictors(self, effects: Array) -> dict[str, Array]:
+        terms, flat = self._terms, effects.reshape(*effects.shape[:-2], -1)
+        values = dict(self._common)
+        for parameter, effect in terms.model.effects.items():
+            columns = terms.rows.designs[parameter].groups
+            for name, (level, by) in zip(effect.groups, columns, strict=True):
+                by_level = flat[..., self._blocks.cells[name]] * self._spreads[name]
+                values[parameter] = values[parameter] + by * by_level[..., level]
+        return values
+
+    def _terms_at(self, effects: Array) -> Array:
+        return self._terms.of_predictors(self._predictors(effects)) * self._terms.count
+
+    def _room_at(self, effects: Array) -> Array:
+        room = self._terms.room_before_failures(self._predictors(effects))
+        return np.broadcast_to(room, (*effects.shape[:-2], len(self._terms.count)))

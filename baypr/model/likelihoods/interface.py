@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -96,12 +96,24 @@ class ModelLikelihood(LogLikelihood):
     model: Model
     batch: Batch
     """The samples, without their covariates."""
-    offers: ClassVar[frozenset[str]]
+    offers: frozenset[str]
     """The needs of the methods of estimation that it can meet."""
-    subject: ClassVar[str]
+    subject: str
     """What keeps it from meeting the others, in words."""
     nearest_threshold: ClassVar[float]
     """The largest log(t / (t - threshold)), at the first failure t, that it can follow."""
+
+    rough_maxima: LogTimeLaw | None = None
+    """Distributions near each maximum, in the data's unit, which replace the usual starts."""
+    hides_its_threshold = False
+    """Whether a threshold can reach a failure, though no variable is known to be the threshold."""
+
+    def seldom_has_two_peaks(self, held: Collection[str] = ()) -> bool:
+        return self.model.family.seldom_has_two_peaks(held)
+
+    def distance_of_scale(self, laws: LogTimeLaw) -> Array:
+        """Return how far each log scale is from the data, by which a search avoids overflow."""
+        return np.abs(laws.log_scale)
 
     @property
     def is_costly(self) -> bool:
@@ -179,7 +191,7 @@ class ModelLikelihood(LogLikelihood):
         """Return the maximum, if it is known to be unique and regular, and is quickly found."""
         return None
 
-    def condensed(self, panels: int = 16) -> "ModelLikelihood":
+    def condensed(self, panels: int = 16) -> Self:
         """Return a quicker approximation for large data, or this likelihood if there is none."""
         return self
 
@@ -214,6 +226,12 @@ class ModelLikelihood(LogLikelihood):
         """Return a function that supplies the effects of these rows' groups, if they need any."""
         return None
 
+    def with_uncertain_effects(
+        self, laws: LogTimeLaw, estimate: LogTimeLaw, rng: np.random.Generator
+    ) -> LogTimeLaw:
+        """Return distributions with effects drawn as widely as they are at the ``estimate``."""
+        return laws
+
     def departures(self, law: LogTimeLaw, rows: Sequence[Rows]) -> tuple[LogTimeLaw, Array] | None:
         """Return one distribution with the effects of these rows moved, if they are uncertain.
 
@@ -222,7 +240,9 @@ class ModelLikelihood(LogLikelihood):
         """
         return None
 
-    # What a compiler needs.
+
+class TraceableLikelihood(ModelLikelihood):
+    """A likelihood whose formulas baypr knows, and so can compile for its own samplers."""
 
     @property
     def is_traceable(self) -> bool:

@@ -37,8 +37,8 @@ from .interface import (
     Mapped,
     Maxima,
     Maximum,
-    ModelLikelihood,
     Starts,
+    TraceableLikelihood,
 )
 from .sample import SampleLikelihood
 from .spacings import ResidualSpacings
@@ -52,7 +52,7 @@ _ByRow = dict[str, Array]
 """A value of each parameter for each row, on its link scale."""
 
 
-class RegressionLikelihood(ModelLikelihood):
+class RegressionLikelihood(TraceableLikelihood):
     """The likelihood of one sample. Coefficients are always in the data's own unit of time."""
 
     offers = frozenset({LIKELIHOOD, SPACINGS})

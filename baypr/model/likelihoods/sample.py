@@ -24,13 +24,13 @@ from .interface import (
     Failures,
     LogLikelihood,
     Maximum,
-    ModelLikelihood,
+    TraceableLikelihood,
 )
 from .spacings import SampleSpacings
 from .unimodal import maximum_for_a_sample
 
 
-class SampleLikelihood(ModelLikelihood):
+class SampleLikelihood(TraceableLikelihood):
     offers = frozenset({LIKELIHOOD, SPACINGS, ONE_DISTRIBUTION})
     subject = "this family"
     nearest_threshold = 19.0
@@ -73,7 +73,7 @@ class SampleLikelihood(ModelLikelihood):
             return None
         return maximum_for_a_sample(self.model.family, self.batch, self.sums())
 
-    def condensed(self, panels: int = 16) -> ModelLikelihood:
+    def condensed(self, panels: int = 16) -> "SampleLikelihood":
         fewer = condensed(self.batch, panels)
         return self if fewer is self.batch else SampleLikelihood(self.model, fewer)
 

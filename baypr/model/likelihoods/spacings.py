@@ -10,10 +10,11 @@ from ...laws.backend import NUMPY
 from ...laws.composite import THRESHOLD
 from ...laws.family import LogTimeLaw
 from ...laws.tails import Factor, FromLogs, Tails, log_between, rough_logcdf, rough_logsf
+from ..coefficients import models_of
 from ..differences import central_gradient, stencil
 from ..sums import Sum, in_blocks
 from ..terms import SummedTerms
-from .by_row import RowLikelihood
+from .by_row import RowTerms
 from .interface import Derivatives, LogLikelihood, Mapped, ModelLikelihood
 
 _NARROW_RESIDUALS = 1e-5
@@ -62,14 +63,14 @@ class ResidualSpacings(LogLikelihood):
     constant shape, so for those parameters this is the usual criterion.
     """
 
-    def __init__(self, likelihood: ModelLikelihood, units: RowLikelihood) -> None:
+    def __init__(self, likelihood: ModelLikelihood, units: RowTerms) -> None:
         self._likelihood, self.constant = likelihood, likelihood.constant
         self.has_derivatives = likelihood.has_derivatives
         failed = np.flatnonzero(units.kinds.exact)
         self._rows, self._log_time = units.rows.take(failed), np.log(units.data.upper[failed])
 
     def __call__(self, laws: LogTimeLaw, samples: Array) -> Array:
-        return self._likelihood(laws, samples) + self._beyond_likelihood(laws)
+        return self._likelihood(laws, samples) + self.beyond_likelihood(laws)
 
     def derivatives(
         self, mapped: Mapped, x: Array, held: Collection[str], folded: Sequence[str] = ()
@@ -77,16 +78,17 @@ class ResidualSpacings(LogLikelihood):
         """Return the value and gradient, with the Hessian of the likelihood, which dominates."""
         value, gradient, hessian = self._likelihood.derivatives(mapped, x, held, folded)
         k = x.shape[1]
-        beyond = self._beyond_likelihood(mapped(x[:, None] + _STEP * stencil(k, 0))[0]).T
+        beyond = self.beyond_likelihood(mapped(x[:, None] + _STEP * stencil(k, 0))[0]).T
         return value + beyond[0], gradient + central_gradient(beyond, k).T / _STEP, hessian
 
-    def _beyond_likelihood(self, laws: LogTimeLaw) -> Array:
+    def beyond_likelihood(self, laws: LogTimeLaw) -> Array:
+        """Return the amount by which the criterion exceeds the log-likelihood."""
         samples = np.zeros(laws.shape[0], int)
         return in_blocks(lambda part, _: self._of_block(part), laws, samples, self._rows.size)
 
     def _of_block(self, centred: LogTimeLaw) -> Array:
         law = centred.shifted(self._likelihood.batch.centre[0])
-        own, typical, model = law.on(self._rows), law.typical, self._likelihood.model
+        own, typical, (model,) = law.on(self._rows), law.typical, models_of([law])
         if model.moves_shapes or self._rows.has_steps:
             if len(law.family.leaves) > 1 and THRESHOLD not in law.family.extras:
                 # The gaps can be measured on any scale, so use the first component's, whose
