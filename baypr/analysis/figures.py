@@ -234,11 +234,7 @@ def for_specialists(found: Findings) -> Iterator[str]:
             _picture(partial(plot_comparison, ranking), (5.0, 1.6 + 0.2 * len(ranking.fits)))[0],
             caption,
         )
-    if (
-        len(state_of(fit).density.priors) > 1
-        and not state_of(fit).family.is_composite
-        and not fit.formula
-    ):
+    if len(state_of(fit).priors) > 1 and not state_of(fit).family.is_composite and not fit.formula:
         source, ax = _picture(partial(plot_joint, fit), (5.0, 3.5))
         contours = "Likelihood" in ax.get_legend_handles_labels()[1]
         yield _framed(

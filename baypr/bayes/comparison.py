@@ -1,5 +1,6 @@
 """``compare`` fits several families to one data set and ranks them by cross-validation."""
 
+import copy
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
@@ -8,18 +9,20 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Array, Seed
-from ..data.covariates import causes_in
 from ..data.from_table import read_if_a_table
-from ..data.histories import as_given, independent_units, joined
+from ..data.histories import joined
 from ..data.lifetimes import DataLike, Lifetimes
 from ..display import PrintedResult, progress
 from ..docstrings import documented
+from ..estimation import is_a_pymc_model
 from ..frequentist.result import optimum_of
 from ..laws.catalogue import FAMILIES, TEIR, FamilyLike, as_family
 from ..laws.family import Family
 from ..messages import CannotFit, listed, reason_for, unknown, warn_each
 from ..model.specification import Formulas, Model, specify
+from ..questions.source import Source
 from .checks.loo import check_enough_draws, side_by_side, standard_error
+from .finished_fits import aligned, check_all_predict_causes, check_can_be_compared, shared_data
 from .fit_state import FitState
 from .fitting import quiet_fit
 from .prediction.components import Component
@@ -63,17 +66,19 @@ class Comparison(PosteriorQueries, PrintedResult):
         self,
         fits: Mapping[str, Fit],
         failures: Mapping[str, str],
-        data: Lifetimes,
+        data: Lifetimes | None,
         weights: str = "cautious",
         reasons: Mapping[str, str] | None = None,
     ) -> None:
         inside = {name: state_of(fit) for name, fit in fits.items()}
         order = sorted(fits, key=lambda name: -inside[name].loo.columns()["elpd_loo"])
-        self.fits, self.data = {name: fits[name] for name in order}, as_given(data)
-        self.best, loos = fits[order[0]], [inside[name].loo for name in order]
+        self.fits, self.best = {name: fits[name] for name in order}, fits[order[0]]
+        states = [inside[name] for name in order]
+        self.data, self._conflict = shared_data(dict(zip(order, states, strict=True)))
+        loos = [each.loo for each in states]
         self._failures, self._weights = dict(failures), weights
         self._reasons = dict(failures if reasons is None else reasons)
-        elpd, count = side_by_side(loos, independent_units(inside[order[0]].data)[1])
+        elpd, count = side_by_side(*aligned(states))
         if weights == "stacking":
             shares = stacking_weights(elpd, count)
         else:
@@ -92,7 +97,7 @@ class Comparison(PosteriorQueries, PrintedResult):
         if any(fit.formula for fit in fits.values()):
             formulas = {name: _in_words(fit.formula) for name, fit in fits.items()}
             self.table.insert(len(_COLUMNS) - 1, "formula", pd.Series(formulas))
-        self.conclusion = _conclusion(self.table.loc[order], data)
+        self.conclusion = _conclusion(self.table.loc[order], states[0].data)
         if (
             weights == "cautious"
             and shares[0] < shares.max()
@@ -108,12 +113,25 @@ class Comparison(PosteriorQueries, PrintedResult):
         )
 
     def _components(self) -> list[Component]:
+        state_of(self.best).model.check_has_one_lifetime()
+        if self._conflict:
+            raise ValueError(self._conflict)
         weights = self.table["weight"]
         return [
             state_of(fit).component.weighted(weights[name])
             for name, fit in self.fits.items()
             if weights[name] > 0
         ]
+
+    @documented("Comparison", name="str: An observed variable.")
+    def of(self, name: str) -> "Comparison":
+        """Return the average for one observed variable of PyMC models that have several."""
+        view = copy.copy(self)
+        view.fits = {label: fit.of(name) for label, fit in self.fits.items()}
+        view.best = next(iter(view.fits.values()))
+        data, conflict = shared_data({k: state_of(fit) for k, fit in view.fits.items()})
+        vars(view).update(data=data, _conflict=conflict)
+        return view
 
     @documented("None", path="str or path: The file, which is replaced.")
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -207,7 +225,7 @@ def _conclusion(table: pd.DataFrame, data: Lifetimes) -> str:
 
 @documented("Comparison: The ranking. It answers questions by averaging over the families.")
 def compare(
-    families: Sequence[FamilyLike] | FamilyLike | DataLike | None = None,
+    families: Sequence[FamilyLike | Fit] | Mapping[str, Fit] | FamilyLike | DataLike | None = None,
     data: DataLike | None = None,
     *,
     formula: Formulas | Sequence[Formulas | None] | None = None,
@@ -225,8 +243,9 @@ def compare(
 
     Parameters
     ----------
-    families : list of classes or names, optional
-        By default every distinct family and rival; ``compare(data)`` means the same.
+    families : list of classes or names, or dict of Fit, optional
+        By default every distinct family and rival; ``compare(data)`` means the same. Finished fits
+        of the same data, such as those of your own PyMC models, are compared as they are.
     data : Lifetimes, array-like or DataFrame
     formula : str or dict, or a list of them, optional
         As in :func:`fit`. With a list, which may hold None, each family is fitted with each.
@@ -245,21 +264,22 @@ def compare(
     >>> compare(["IR", "TIIHLR"], bp.datasets.load("fibres_10mm"), random_seed=1).best.family
     'TIIHLR'
     """
+    if weights not in WEIGHTINGS:
+        raise unknown("weights", weights, WEIGHTINGS)
+    if (finished := _finished_fits(families)) is not None:
+        if not (data is None and formula is None and priors is None):
+            raise ValueError("Finished fits have their own data, formulas and priors. Give none.")
+        check_can_be_compared({name: state_of(fit) for name, fit in finished.items()})
+        result = Comparison(finished, {}, None, weights)
+        warn_each(result.warnings)
+        return result
     if data is None:
         if families is None or _names_families(families):
             raise ValueError("There is no data: call compare(families, data) or compare(data).")
         families, data = None, cast(DataLike, families)
-    if weights not in WEIGHTINGS:
-        raise unknown("weights", weights, WEIGHTINGS)
     data = joined(read_if_a_table(data, quiet=not progressbar))
     chosen, failures = _models(_resolve(families), formula, data)
-    told_apart = {bool(model.family.causes) for model in chosen.values()}
-    if len(told_apart) > 1 and causes_in(data.cause):
-        raise ValueError(
-            "Competing modes also predict each failure's cause, and the other families do not, so "
-            "their scores do not compare. Compare only competing families, or leave cause= out of "
-            "the data."
-        )
+    check_all_predict_causes([(model, data) for model in chosen.values()])
     own = _priors_by_model(priors or {}, chosen)
     settings = SamplerSettings("integration", draws, chains)
     check_enough_draws(settings.total)
@@ -287,6 +307,28 @@ def compare(
     result = Comparison(fits, failures, data, weights, reasons)
     warn_each(result.warnings)
     return result
+
+
+def _finished_fits(given: object) -> dict[str, Fit] | None:
+    """Return the fits by name, or None if these are families or data."""
+    is_named = isinstance(given, Mapping)
+    items = list(given.values()) if isinstance(given, Mapping) else given
+    items = [items] if isinstance(items, Source) or is_a_pymc_model(items) else items
+    if not isinstance(items, list | tuple):
+        return None
+    if not any(isinstance(each, Source) or is_a_pymc_model(each) for each in items[:100]):
+        return None
+    for each in items:
+        if not isinstance(each, Fit):
+            raise ValueError(
+                f"compare takes families with data, or else only results of bp.fit; got "
+                f"{getattr(each, '__name__', type(each).__name__)}. For a PyMC model, use "
+                "bp.fit(model), or bp.fit(model, idata=idata) if you have its draws."
+            )
+    names = [*map(str, given)] if is_named else [each.family for each in items]  # type: ignore[call-overload]
+    if len(set(names)) < len(names):
+        raise ValueError("Two fits have the same name. Give them as a dict, with a name for each.")
+    return dict(zip(names, items, strict=True))
 
 
 def _names_families(given: object) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -11,16 +12,17 @@ from ..data.from_table import read_if_a_table, refuse_separate_events
 from ..data.histories import joined
 from ..data.lifetimes import DataLike, Lifetimes
 from ..docstrings import documented
-from ..frequentist.methods.catalogue import as_method, check_usable
+from ..estimation import check_for_a_family, is_a_pymc_model, refuse_beside_a_model
+from ..frequentist.methods.catalogue import METHODS, as_method, check_usable
 from ..frequentist.result import optimum_of
 from ..laws.catalogue import FamilyLike, as_family
 from ..laws.family import LogTimeLaw
 from ..messages import warn_each
 from ..model.specification import Formulas, Model, specify
 from .checks.prior_warnings import prior_warnings
-from .compat import datasets_of
+from .compat import ArviZData, datasets_of
 from .estimates import Estimates
-from .fit_state import FitState, SamplingRecord
+from .fit_state import FamilyFitState, SamplingRecord
 from .idata import LOG_SCALE, build_idata, by_draw
 from .priors.prior import GivenPriors
 from .result import Fit
@@ -32,14 +34,17 @@ from .sampling.random_effects import draw_grouped
 from .sampling.samplers import SamplerSettings, chain_starts, draw_posterior, imprecision
 from .summary import unsteady_means
 
+if TYPE_CHECKING:
+    import pymc as pm
+
 _MOST_ERROR = 1e-3
 """The largest error in the total log-likelihood that condensing the rows may introduce."""
 
 
 @documented("Fit: The posterior, which answers questions such as ``b_life``.")
 def fit(
-    family: FamilyLike,
-    data: DataLike,
+    family: "FamilyLike | pm.Model",
+    data: DataLike | None = None,
     priors: GivenPriors | None = None,
     fixed: Mapping[str, float] | None = None,
     init: str = "mle",
@@ -52,10 +57,15 @@ def fit(
     formula: Formulas | None = None,
     tune: int = 1000,
     target_accept: float = 0.9,
+    idata: "ArviZData | None" = None,
+    random: str | Sequence[str] | bool | None = None,
 ) -> Fit:
-    """Sample a family's posterior, and report the MLE and the MPS estimate beside it.
+    """Sample a posterior, and report the MLE and the MPS estimate beside it.
 
-    The posterior is first found by adaptive importance sampling ("the integration"), which also
+    Give your own PyMC model, or else a family and the data. Your own model is sampled as by
+    :func:`sample`, starting from its estimate, and is never changed.
+
+    A family's posterior is first found by adaptive importance sampling ("the integration"), which also
     gives its modes and the marginal likelihood. By default NUTS then samples it, and the two are
     compared. Random effects are integrated out for the integration, where there is only one for
     each group. Other models with random effects rely on the sampler alone.
@@ -68,7 +78,8 @@ def fit(
 
     Parameters
     ----------
-    family : class or str
+    family : class, str or pymc.Model
+        A PyMC model has its own data and priors, and takes no ``fixed`` or ``formula``.
     data : Lifetimes, array-like or DataFrame
         A DataFrame goes through :func:`read_lifetimes`.
     priors : dict, optional
@@ -92,6 +103,10 @@ def fit(
         coefficients' names then key ``priors`` and ``fixed``.
     target_accept : float
         Higher values make NUTS take smaller steps.
+    idata : what ``pm.sample`` returned, optional
+        Draws of your own PyMC model, from any sampler. Nothing is then sampled.
+    random : str, list of str or False, optional
+        For the estimates of a PyMC model, as in :func:`estimate`.
 
     Examples
     --------
@@ -101,11 +116,18 @@ def fit(
     ['lam', 'delta', 'median']
     """
     refuse_separate_events(data, priors)
-    data = read_if_a_table(data, quiet=not progressbar)
-    model, fixed = specify(as_family(family), formula, data, fixed)
     settings = SamplerSettings(sampler, draws, chains, tune, target_accept, progressbar)
     methods = [as_method(init).name, "mle", "mps"]
-    result = quiet_fit(model, data, priors, fixed, methods, settings, random_seed)
+    if is_a_pymc_model(family):
+        from .own_fitting import fit_own
+
+        refuse_beside_a_model(data=data, priors=priors, fixed=fixed, formula=formula)
+        result = Fit(fit_own(family, random, idata, methods, settings, random_seed))
+    else:
+        check_for_a_family(data, idata=idata, random=random)
+        data = read_if_a_table(cast(DataLike, data), quiet=not progressbar)
+        model, fixed = specify(as_family(family), formula, data, fixed)
+        result = quiet_fit(model, data, priors, fixed, methods, settings, random_seed)
     warn_each(result.warnings)
     return result
 
@@ -188,7 +210,9 @@ def quiet_fit(
         random_seed=int(random_seed) if isinstance(random_seed, int | np.integer) else None,
         warnings=sentences,
     )
-    return Fit(FitState(exact, data, idata, estimates, provenance, doubts))
+    state = FamilyFitState(data, idata, estimates, provenance, exact, doubts=doubts)
+    state.add_point_estimates(sorted(methods, key=list(METHODS).index))
+    return Fit(state)
 
 
 def _integrated(

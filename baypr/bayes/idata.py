@@ -1,11 +1,14 @@
 """Packaging posterior draws as ArviZ data, with the pointwise log-likelihood."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from ..aliases import Array
+from ..data.batch import CensoringKinds
 from ..data.histories import as_given, independent_units
 from ..data.lifetimes import Lifetimes, columns_in_use
 from ..laws.family import LogTimeLaw
@@ -14,7 +17,7 @@ from ..model.parameters import variable_name
 from ..model.terms import history_log_likelihoods, rows_by_kind, unit_log_likelihoods
 from .compat import ArviZData, arviz_data
 
-OBSERVED, UNIT = "t", "unit"
+OBSERVED, UNIT, POINT_ESTIMATES = "t", "unit", "point_estimates"
 LOG_SCALE = "log_scale"
 """The log of the scale is kept in ``sample_stats``: with few failures the scale can overflow."""
 
@@ -36,6 +39,80 @@ def _dataset(variables: Mapping[str, Array], dims: tuple[str, ...]) -> xr.Datase
     )
 
 
+def by_unit(variables: Mapping[str, Array], dim: str = UNIT) -> xr.Dataset:
+    return _dataset(variables, (dim,))
+
+
+def by_method(
+    posterior: xr.Dataset, names: Iterable[str], estimates: Mapping[str, Mapping[str, Array]]
+) -> xr.Dataset:
+    """Make a dataset of the named variables, with the dimension ``method`` in place of draws."""
+    variables = {}
+    for name in names:
+        one = posterior[name].isel(chain=0, draw=0, drop=True)
+        values = [np.broadcast_to(each.get(name, np.nan), one.shape) for each in estimates.values()]
+        stacked = np.reshape(values, (len(estimates), *one.shape)).astype(float)
+        variables[name] = xr.DataArray(stacked, one.coords, ("method", *one.dims))
+    return xr.Dataset(variables, {"method": list(estimates)}, {"inference_library": "baypr"})
+
+
+def has_event_flags(data: Lifetimes) -> bool:
+    """Return whether a time and a flag say all about each unit, as ArviZ's survival tools assume."""
+    return data.id is None and set(CensoringKinds.of(data).present) <= {"exact", "right"}
+
+
+@dataclass(frozen=True)
+class Observations:
+    """One sample as ArviZ takes it, with an entry for each unit unless there are too many."""
+
+    times: Array
+    events: Array | None
+    """1 for a failure and 0 for a survivor, or None if such flags would misstate the data."""
+    log_likelihood: Array | None
+
+    @classmethod
+    def of(cls, law: LogTimeLaw, data: Lifetimes, most_log_likelihoods: float) -> "Observations":
+        """``law`` has the shape (chain, draw)."""
+        events = data.event.astype(np.int64) if has_event_flags(data) else None
+        if data.count.sum() * math.prod(law.shape) > most_log_likelihoods:
+            return cls(data.time, events if (data.count == 1).all() else None, None)
+        units, count = independent_units(data)
+        if data.id is None:
+            rows, which = rows_by_kind(data, law.covariates)
+            each_unit = unit_log_likelihoods(law, rows, np.repeat(which, count))
+        else:
+            each_unit = history_log_likelihoods(law, data, np.repeat(np.arange(len(count)), count))
+        times = np.repeat(data.time[np.diff(units, append=-1) != 0], count)
+        return cls(times, None if events is None else np.repeat(events, count), each_unit)
+
+    def add_to(self, groups: dict[str, xr.Dataset], name: str, dim: str = UNIT) -> None:
+        """Put them in some groups of ArviZ data, in place of any variable of this name."""
+        for group in ("observed_data", "constant_data", "log_likelihood"):
+            if group in groups and name in groups[group]:
+                groups[group] = without(groups[group], name)
+        put(groups, "observed_data", by_unit({name: self.times}, dim))
+        if self.events is not None:
+            put(groups, "constant_data", by_unit({name: self.events}, dim))
+        if self.log_likelihood is not None:
+            put(groups, "log_likelihood", by_draw({name: self.log_likelihood}, dim))
+
+
+def without(dataset: xr.Dataset, name: str) -> xr.Dataset:
+    """Return a dataset without one variable, or any dimension that only it had."""
+    rest = dataset.drop_vars(name)
+    used = {dim for each in rest.data_vars.values() for dim in each.dims}
+    return rest.drop_dims([dim for dim in rest.dims if dim not in used])
+
+
+def put(groups: dict[str, xr.Dataset], group: str, new: xr.Dataset) -> None:
+    """Add variables to a group, under the labels that it or the posterior already has."""
+    known = groups.get(group, xr.Dataset(attrs=new.attrs))
+    for source in (known, groups["posterior"]):
+        dims = [k for k in new.dims if k in source.coords and source.sizes[k] == new.sizes[k]]
+        new = new.assign_coords({dim: source[dim] for dim in dims})
+    groups[group] = known.assign(new)
+
+
 @numeric
 def build_idata(
     law: LogTimeLaw,
@@ -50,16 +127,9 @@ def build_idata(
     """
     columns = {name: getattr(as_given(data), name) for name in columns_in_use(data)}
     groups = {**groups, "constant_data": _dataset(columns, ("row",))}
-    if data.count.sum() * law.log_scale.size <= most_log_likelihoods:
-        units, count = independent_units(data)
-        if data.id is None:
-            rows, which = rows_by_kind(data, law.covariates)
-            each_unit = unit_log_likelihoods(law, rows, np.repeat(which, count))
-        else:
-            each_unit = history_log_likelihoods(law, data, np.repeat(np.arange(len(count)), count))
-        times = data.time[np.diff(units, append=-1) != 0]
-        groups["log_likelihood"] = by_draw({OBSERVED: each_unit}, UNIT)
-        groups["observed_data"] = _dataset({OBSERVED: np.repeat(times, count)}, (UNIT,))
-    else:
-        groups["observed_data"] = _dataset({OBSERVED: data.time}, ("row",))
+    observations = Observations.of(law, data, most_log_likelihoods)
+    is_by_row = observations.log_likelihood is None
+    if is_by_row and len(data) != len(as_given(data)):
+        observations = replace(observations, events=None)
+    observations.add_to(groups, OBSERVED, "row" if is_by_row else UNIT)
     return arviz_data(groups)

@@ -4,22 +4,27 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
 from ..docstrings import documented
+from ..estimation import is_a_pymc_model
 from ..laws.catalogue import FamilyLike, as_family
 from ..laws.family import Family
 from ..laws.recipes import family_from_recipe
 from ..messages import listed, warn_each
 from .comparison import Comparison
-from .fit_state import FitState
+from .fit_state import FamilyFitState
+from .idata import POINT_ESTIMATES
 from .recovery import possible_rows, was_overwritten
 from .restoring import gives_the_stored_numbers, restore
 from .result import Fit
 from .storage import damage, fits_in, read
 from .stored_data import stored_rows
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 _RECOVERED = (
     "This fit was saved after PyMC had replaced the data in its idata, so they were recovered from "
@@ -32,14 +37,18 @@ _RECOVERED = (
     "Fit or Comparison: Whichever was saved.",
     path="str or path: The file.",
     family="class or list of classes, optional: Families of your own, declared again.",
+    model="pymc.Model or dict, optional: Your own model, or each one by its name in a comparison.",
 )
 def load(
-    path: str | os.PathLike[str], *, family: FamilyLike | Sequence[FamilyLike] | None = None
+    path: str | os.PathLike[str],
+    *,
+    family: FamilyLike | Sequence[FamilyLike] | None = None,
+    model: "pm.Model | Mapping[str, pm.Model] | None" = None,
 ) -> Any:
     """Restore what :meth:`Fit.save` or :meth:`Comparison.save` wrote, under PyMC 5 or 6.
 
     A file holds no code, so a family with a baseline or generator of your own must be given again
-    as ``family``.
+    as ``family``. So must your own PyMC ``model``, with the data that it was fitted to.
     """
     record, groups = read(path := Path(path).expanduser())
     families: Sequence[Any] = (
@@ -48,14 +57,38 @@ def load(
     given = [*map(as_family, families)]
     try:
         if "comparison" not in record:
+            if "own_model" in record:
+                return _own_fit(path, record, groups, model)
             return _fit(path, record, groups, next(iter(given), None))
         own, fits = record["comparison"], {}
         for name, (its, inside) in zip(own["names"], fits_in(record, groups), strict=True):
+            if "own_model" in its:
+                its_model = model.get(name) if isinstance(model, Mapping) else model
+                fits[name] = _own_fit(path, its, inside, its_model, name)
+                continue
             declared = next((each for each in given if each.alias == its["family"]["name"]), None)
             fits[name] = _fit(path, its, inside, declared)
         return Comparison(fits, own["failures"], next(iter(fits.values())).data, own["weights"])
     except KeyError as error:
         raise damage(path, f"{error} is missing") from error
+
+
+def _own_fit(
+    path: Path,
+    record: Mapping[str, Any],
+    groups: Mapping[str, xr.Dataset],
+    model: object,
+    name: str | None = None,
+) -> Fit:
+    if not is_a_pymc_model(model):
+        how = "model=model" if name is None else f"model={{{name!r}: model}}"
+        raise ValueError(
+            f"{path} has the fit of a PyMC model, and a file holds no code. Build that model "
+            f"again, and pass {how}. To see only the draws, use arviz.from_netcdf."
+        )
+    from .own_storage import restore_own
+
+    return Fit(restore_own(model, record, groups))
 
 
 def _fit(
@@ -76,6 +109,8 @@ def _fit(
     # deterministic, and give the same result.
     for method in record["estimates"]:
         fit.estimates.attempt(method)
+    if POINT_ESTIMATES not in groups:
+        fit.add_point_estimates(record["estimates"])
     misread = [
         f"The release that made this fit misread the formula {design.text!r}, and fitted the terms "
         f"{listed(design.saved or ())}. The answers are still that model's. Fit again for the "
@@ -90,7 +125,7 @@ def _fit(
 
 def _recovered(
     path: Path, family: Family, record: Mapping[str, Any], groups: Mapping[str, xr.Dataset]
-) -> FitState:
+) -> FamilyFitState:
     for rows in possible_rows(record, groups):
         with suppress(ValueError):
             fit = restore(family, rows, record, groups)
@@ -103,7 +138,7 @@ def _recovered(
     )
 
 
-def _has_its_maximum(fit: FitState, record: Mapping[str, Any]) -> bool:
+def _has_its_maximum(fit: FamilyFitState, record: Mapping[str, Any]) -> bool:
     """Return whether the likelihood has the maximum that was stored, if one was.
 
     Unlike the pointwise log-likelihood, that is kept for a large fit, and is not in ``idata``.

@@ -1,6 +1,6 @@
 """``sample`` runs ``pm.sample``, then finds any separated modes and weights them correctly."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from ..aliases import Array
 from ..laws.frozen import numeric
 from ..messages import listed, warn_each
 from .compat import ArviZData, arviz_data, datasets_of
+from .event_flags import with_event_flags
 from .idata import by_draw
 from .sampling.bridge_sampling import ModeMasses, SubspaceDensity
 from .sampling.integration import integrate, systematic_resample
@@ -36,7 +37,8 @@ def sample(*args: Any, **kwargs: Any) -> ArviZData:
     -------
     arviz.InferenceData or xarray.DataTree
         As from ``pm.sample``. ``posterior.attrs["baypr_modes"]`` says what was found and done, and
-        a :class:`BayprWarning` says what could not be checked.
+        a :class:`BayprWarning` says what could not be checked. For right-censored lifetimes,
+        ``constant_data`` has the event flags that ArviZ's survival tools look for.
 
     Examples
     --------
@@ -46,10 +48,25 @@ def sample(*args: Any, **kwargs: Any) -> ArviZData:
     ...     bp.likelihood("t", lifetime, bp.datasets.load("fans"))
     ...     idata = bp.sample(random_seed=1)
     """
-    model, idata = pm.modelcontext(kwargs.get("model")), pm.sample(*args, **kwargs)
+    model = pm.modelcontext(kwargs.pop("model", None))
+    idata, doubts, _ = sample_with_a_search(model, args, kwargs)
+    warn_each(doubts)
+    return with_event_flags(model, idata)
+
+
+def sample_with_a_search(
+    model: pm.Model,
+    args: Sequence[Any],
+    kwargs: Mapping[str, Any],
+    also_from: Mapping[str, Array] | None = None,
+) -> tuple[ArviZData, list[str], PyMCDensity | None]:
+    """Return the draws, any warnings, and the model's density if the search could be made.
+
+    ``also_from`` has values of the free variables, along a first axis, to search for modes from.
+    """
+    idata = pm.sample(*args, model=model, **kwargs)
     if reason := _why_not(model, idata):
-        warn_each([f"No search for other modes was made, since {reason}. {_ADVICE}"])
-        return idata
+        return idata, [f"No search for other modes was made, since {reason}. {_ADVICE}"], None
     seed = kwargs.get("random_seed")
     rng = np.random.default_rng(
         seed.randint(2**31)
@@ -75,8 +92,10 @@ def sample(*args: Any, **kwargs: Any) -> ArviZData:
             *args, **options, **own, model=model, random_seed=rng, compute_convergence_checks=False
         )
 
+    density = None
     try:
-        idata, account, doubts = _checked(model, idata, again, rng)
+        density = PyMCDensity(model, datasets_of(idata)["posterior"])
+        idata, account, doubts = _checked(density, idata, again, rng, also_from)
     except Exception as error:  # The model is the user's, and its draws must not be lost.
         cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0][:200]}"
         account, doubts = (
@@ -84,8 +103,7 @@ def sample(*args: Any, **kwargs: Any) -> ArviZData:
             [f"The search for other modes failed ({cause}). {_ADVICE}"],
         )
     idata.posterior.attrs["baypr_modes"] = " ".join([account, *doubts])
-    warn_each(doubts)
-    return idata
+    return idata, doubts, density
 
 
 def _why_not(model: pm.Model, idata: ArviZData) -> str:
@@ -101,20 +119,22 @@ def _why_not(model: pm.Model, idata: ArviZData) -> str:
 
 @numeric
 def _checked(
-    model: pm.Model,
+    density: PyMCDensity,
     idata: ArviZData,
     again: Callable[[list[dict[str, Array]]], ArviZData],
     rng: np.random.Generator,
+    also_from: Mapping[str, Array] | None,
 ) -> tuple[ArviZData, str, list[str]]:
     """Search for modes, and replace the draws if they may have the modes in wrong proportions.
 
     ``again`` runs one chain from each of the given starting points. The result is the ArviZ data, a
     sentence on what was done, and any warnings.
     """
-    posterior = datasets_of(idata)["posterior"]
-    density = PyMCDensity(model, posterior)
-    chains, draws, k = density.draws.shape
+    model, (chains, draws, k) = density.model, density.draws.shape
     elsewhere = np.r_[density.from_the_prior(_FROM_THE_PRIOR, rng), -density.draws[:1].mean(axis=1)]
+    if also_from is not None:
+        given = density.locate({name: values[None] for name, values in also_from.items()})[0]
+        elsewhere = np.r_[elsewhere, given[np.isfinite(given).all(axis=1)]]
     view = SubspaceDensity(density, density.draws, density.variables, density.logits, elsewhere)
     peaks, doubts = view.peaks(), []
     if not view.whole:

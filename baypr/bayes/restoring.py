@@ -17,7 +17,7 @@ from ..model.specification import specify
 from ..model.terms import unit_log_likelihoods
 from .compat import arviz_data
 from .estimates import Estimates
-from .fit_state import FitState, SamplingRecord
+from .fit_state import FamilyFitState, SamplingRecord
 from .idata import OBSERVED
 from .priors.defaults import prior_from_record
 from .sampling.posterior_density import PosteriorDensity
@@ -29,7 +29,7 @@ def restore(
     rows: Mapping[str, Array],
     record: Mapping[str, Any],
     groups: Mapping[str, xr.Dataset],
-) -> FitState:
+) -> FamilyFitState:
     """Return the fit, with no estimates yet. A ``KeyError`` names anything that is missing."""
     data, fixed = joined(data_from(rows, record, groups)), record["fixed"]
     formula, saved = record.get("formula"), record.get("columns")
@@ -45,7 +45,7 @@ def restore(
     density = PosteriorDensity.of(model, data, priors, fixed)
     idata = arviz_data({k: v for k, v in groups.items() if k not in OWN_GROUPS}, record["attrs"])
     estimates = Estimates(model, data, fixed)
-    return FitState(density, data, idata, estimates, SamplingRecord(**record["sampling"]))
+    return FamilyFitState(data, idata, estimates, SamplingRecord(**record["sampling"]), density)
 
 
 def _columns_of_format_2(family: Family, record: Mapping[str, Any]) -> dict[str, list[str]]:
@@ -70,7 +70,7 @@ def _columns_of_format_2(family: Family, record: Mapping[str, Any]) -> dict[str,
 
 
 @numeric
-def first_draw(fit: FitState) -> dict[str, Any]:
+def first_draw(fit: FamilyFitState) -> dict[str, Any]:
     """Return the parameters and the log-likelihood that the fit works out for its first draw."""
     law, data = fit.law[0, :1], fit.data
     params = values_of(law, fit.density.names)
@@ -82,7 +82,7 @@ def first_draw(fit: FitState) -> dict[str, Any]:
 
 
 def gives_the_stored_numbers(
-    fit: FitState, record: Mapping[str, Any], groups: Mapping[str, xr.Dataset]
+    fit: FamilyFitState, record: Mapping[str, Any], groups: Mapping[str, xr.Dataset]
 ) -> bool:
     """Return whether the fit's family and data reproduce what was stored of the first draw."""
     ours = first_draw(fit)
@@ -93,7 +93,7 @@ def gives_the_stored_numbers(
     return all(np.isclose(*pair, rtol=1e-6, atol=1e-9, equal_nan=True) for pair in pairs)
 
 
-def _first_draw_in_idata(fit: FitState, groups: Mapping[str, xr.Dataset]) -> dict[str, Any]:
+def _first_draw_in_idata(fit: FamilyFitState, groups: Mapping[str, xr.Dataset]) -> dict[str, Any]:
     """Stand in for the record's ``first_draw``, which formats before 4 lack."""
     loglik = None
     if OBSERVED in groups.get("log_likelihood", ()):

@@ -10,15 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Array, Seed
-from ..data.histories import as_given
 from ..data.lifetimes import Lifetimes
 from ..display import PrintedResult
 from ..docstrings import documented
 from ..frequentist.methods.catalogue import as_method
 from ..levels import Interval, Level
 from ..messages import check_level, check_replicates, listed, warn_each
+from .checks.for_arviz import with_predictions
 from .checks.predictive import pit, predictive
-from .checks.sensitivity import prior_sensitivity
 from .compat import ArviZData
 from .fit_state import FitState
 from .prediction.answers import is_hpd
@@ -39,14 +38,16 @@ class Fit(PosteriorQueries, PrintedResult):
     ----------
     family : str
     data : Lifetimes
+        It is None for a PyMC model that observes several samples of lifetimes, or none.
     idata : arviz.InferenceData or xarray.DataTree
-        Whichever ``pm.sample`` returns. The log-likelihood has one entry for each unit.
+        Whichever ``pm.sample`` returns. The log-likelihood has one entry for each unit. The group
+        ``point_estimates`` has each parameter's estimates, along the dimension ``method``.
     estimates : dict
         An :class:`Estimate` for each method; any of the eleven is computed on request.
     fixed : dict
     formula : str, dict or None
     sampler, reason : str
-        Whose draws these are (``nuts``, ``smc`` or ``integration``), and why.
+        Whose draws these are (``nuts``, ``smc``, ``integration`` or ``idata``), and why.
     modes : DataFrame
         Each mode's location and ``mass``.
     starts : list of dict
@@ -60,15 +61,9 @@ class Fit(PosteriorQueries, PrintedResult):
 
     def __init__(self, fitted: FitState) -> None:
         self._fitted, provenance = fitted, fitted.provenance
-        self.family, self.data, self.fixed = (
-            fitted.family.alias,
-            as_given(fitted.data),
-            dict(fitted.density.fixed),
-        )
-        self.estimates, self.formula = (
-            fitted.estimates,
-            fitted.model.formula,
-        )
+        self.family, self.data = fitted.model.title, fitted.model.shown(fitted.data)
+        self.fixed, self.formula = dict(fitted.fixed), fitted.model.formula
+        self.estimates = fitted.estimates
         self.sampler, self.reason = provenance.sampler, provenance.reason
         self.log_evidence = provenance.log_evidence
         self.log_evidence_error = provenance.log_evidence_error
@@ -90,31 +85,32 @@ class Fit(PosteriorQueries, PrintedResult):
         Where a prior is placed on a related quantity, such as a B-life in place of the median, the
         description names that quantity.
         """
-        density = self._fitted.density
-        priors = {name: str(prior) for name, prior in density.priors.items()}
-        model, levels = density.model, density.parameterisation.levels
-        for parameter, variable in levels.items():
-            effect = model.effects.get(parameter)
-            usual = "median" if parameter == model.scale and not density.family.is_composite else ""
-            name = effect.names[0] if effect else parameter if model.effects else usual
-            stands_in = model.effects or (variable and variable.name not in density.family.domains)
-            if name and variable and variable.name in priors and name not in priors and stands_in:
-                priors[name] = f"{priors[variable.name]} on {variable.name}"
-        return priors
+        return self._fitted.priors_by_parameter()
 
     @cached_property
     def model(self) -> "pm.Model":
         """The PyMC model, for ``pm.sample_posterior_predictive`` and the like."""
-        from .sampling.pymc_model import model_to_show
+        return self._fitted.pymc_model()
 
-        return model_to_show(self._fitted.density, self._fitted.data)
+    @documented("Fit", name="str: An observed variable.")
+    def of(self, name: str) -> "Fit":
+        """Return the fit for one observed variable of a PyMC model that has several.
+
+        Its questions, checks and LOO are about that variable alone. Its draws are the same.
+        """
+        return Fit(self._fitted.of(name))
 
     def __getstate__(self) -> dict[str, Any]:
         # A PyMC model cannot be pickled without cloudpickle, and is quick to rebuild.
         return {name: value for name, value in vars(self).items() if name != "model"}
 
     def _components(self) -> list[Component]:
-        return [self._fitted.component]
+        return [self._of_one_lifetime.component]
+
+    @property
+    def _of_one_lifetime(self) -> FitState:
+        self._fitted.model.check_has_one_lifetime()
+        return self._fitted
 
     @documented(
         "DataFrame",
@@ -143,7 +139,7 @@ class Fit(PosteriorQueries, PrintedResult):
         wants_hpd = is_hpd(Interval(Level(level), interval))
         for name in [methods] if isinstance(methods, str | Loss) else methods:
             if isinstance(name, Loss):
-                tables.append(bayes_column(name, draws, self._fitted.component))
+                tables.append(bayes_column(name, draws, self._fitted.model, self._fitted.component))
                 continue
             method = as_method(name).name
             new, estimate = method not in self.estimates, self.estimates.attempt(method)
@@ -178,16 +174,15 @@ class Fit(PosteriorQueries, PrintedResult):
         ``data``, ``prior and data``, ``prior`` if the data barely affect the parameter, or
         ``unknown`` if a sensitivity could not be computed.
         """
-        table = prior_sensitivity(self._fitted.density, self._fitted.law, self._fitted.draws)
-        return table.rename_axis("parameter")
+        return self._fitted.sensitivity().rename_axis("parameter")
 
     @documented("list of Lifetimes")
     def posterior_predictive(
         self, replicates: int = 200, *, random_seed: Seed = None
     ) -> list[Lifetimes]:
         """Simulate data sets from the posterior, censored in the same way as the data."""
-        rng, law = np.random.default_rng(random_seed), self._fitted.law.map(np.ravel)
-        size, total = check_replicates(replicates), len(law.log_scale)
+        rng, law = np.random.default_rng(random_seed), self._of_one_lifetime.law.map(np.ravel)
+        size, total = check_replicates(replicates), law.shape[0]
         return predictive(
             law[rng.choice(total, size, replace=size > total)], self._fitted.data, rng
         )
@@ -198,7 +193,7 @@ class Fit(PosteriorQueries, PrintedResult):
     ) -> list[Lifetimes]:
         """Simulate data sets from the prior, censored in the same way as the data."""
         rng, size = np.random.default_rng(random_seed), check_replicates(replicates)
-        return predictive(self._fitted.density.prior_laws(size, rng), self._fitted.data, rng)
+        return predictive(self._of_one_lifetime.prior_laws(size, rng), self._fitted.data, rng)
 
     @documented("ndarray")
     def pit(self, *, random_seed: Seed = None) -> Array:
@@ -209,7 +204,22 @@ class Fit(PosteriorQueries, PrintedResult):
         censoring interval. The order is that of ``data.expanded()``. A unit recorded in several
         rows has one value, and a repaired system has one for each time between failures.
         """
-        return pit(self._fitted.law, self._fitted.data, np.random.default_rng(random_seed))
+        return pit(self._of_one_lifetime.law, self._fitted.data, np.random.default_rng(random_seed))
+
+    @documented(
+        "arviz.InferenceData or xarray.DataTree",
+        impute="bool: Whether to replace each censored time by a draw of that unit's lifetime.",
+    )
+    def predictive_idata(self, *, impute: bool = False, random_seed: Seed = None) -> ArviZData:
+        """Return a copy of ``idata`` with a predicted lifetime for each unit, for ArviZ's checks.
+
+        As it is, it suits ``az.plot_ppc_censored``. ArviZ's other checks, such as ``az.loo_pit``,
+        take every observed time for a failure. They need ``impute=True``.
+        """
+        fitted, rng = self._of_one_lifetime, np.random.default_rng(random_seed)
+        return with_predictions(
+            fitted.idata, fitted.observed_name, fitted.law, fitted.data, impute, rng
+        )
 
     @documented("None", path="str or path: The file, which is replaced.")
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -220,17 +230,16 @@ class Fit(PosteriorQueries, PrintedResult):
         save([self._fitted], path)
 
     def _parts(self) -> list[str | pd.DataFrame]:
-        priors = "; ".join(
-            f"{name} ~ {prior}" for name, prior in self._fitted.density.priors.items()
-        )
-        grouped = bool(self._fitted.model.groups)
+        fitted, heading = self._fitted, f"{self.family} posterior"
+        priors = "; ".join(f"{name} ~ {prior}" for name, prior in fitted.priors.items())
         held = [f"{name} = {value:g}" for name, value in self.fixed.items()]
         return [
-            f"{self.family} posterior: {self.data}",
-            *self._fitted.model.description(),
-            self.summary(("mle",) if grouped else ("mle", "mps")).rename_axis(None),
+            heading if self.data is None else f"{heading}: {self.data}",
+            *fitted.model.description(),
+            self.summary(fitted.printed_methods).rename_axis(None),
+            *fitted.notes(),
             f"Priors: {priors}." + (f" Fixed: {listed(held)}." if held else ""),
-            self._fitted.account,
+            fitted.account,
             *(["The posterior has more than one mode:", self.modes] if len(self.modes) > 1 else []),
         ]
 

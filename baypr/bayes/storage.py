@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import singledispatch
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -21,11 +22,12 @@ from ..laws.recipes import recipe_of
 from ..messages import collected
 from ..model.parameters import variable_name
 from .compat import datasets_of
-from .fit_state import FitState
+from .fit_state import FamilyFitState, FitState
 from .restoring import first_draw, gives_the_stored_numbers, restore
 from .stored_data import OWN_GROUPS, data_as_stored, stored_rows
 
-FORMAT = 4
+FORMAT = 5
+"""Format 5 adds the fits of PyMC models. A file without one is still written in format 4."""
 _FORMAT, _RECORD, _CHECKSUM = "baypr_format", "baypr_record", "baypr_record_crc32"
 
 Contents = tuple[dict[str, Any], dict[str, xr.Dataset]]
@@ -49,7 +51,7 @@ def _as_json(name: str, value: object) -> Any:
         ) from None
 
 
-def _record(fit: FitState) -> dict[str, Any]:
+def _record(fit: FamilyFitState) -> dict[str, Any]:
     posterior = datasets_of(fit.idata)["posterior"]
     return {
         "family": recipe_of(fit.family),
@@ -59,19 +61,29 @@ def _record(fit: FitState) -> dict[str, Any]:
             name: prior.record(posterior[variable_name(name)].values)
             for name, prior in fit.density.priors.items()
         },
-        "attrs": {k: _as_json(k, v) for k, v in fit.idata.attrs.items() if not _fits_netcdf(v)},
         "fixed": dict(fit.density.fixed),
+        "first_draw": first_draw(fit),
+        **common_record(fit),
+    }
+
+
+def common_record(fit: FitState) -> dict[str, Any]:
+    """Return the entries that the record of every kind of fit has."""
+    return {
+        "attrs": {k: _as_json(k, v) for k, v in fit.idata.attrs.items() if not _fits_netcdf(v)},
         "estimates": {
             method: {"params": estimate.params, "loglik": estimate.loglik}
             for method, estimate in fit.estimates.items()
         },
-        "first_draw": first_draw(fit),
         "sampling": asdict(fit.provenance),
         "versions": {name: version(name) for name in ("baypr", "pymc", "arviz")},
     }
 
 
-def _contents_of(fit: FitState) -> Contents:
+@singledispatch
+def contents_of(fit: FitState) -> Contents:
+    """Return what a file holds of one fit. The fit of a PyMC model registers its own version."""
+    assert isinstance(fit, FamilyFitState)
     of_data, own_groups = data_as_stored(as_given(fit.data))
     groups = {k: v for k, v in datasets_of(fit.idata).items() if k not in OWN_GROUPS}
     return _record(fit) | of_data, groups | own_groups
@@ -116,7 +128,7 @@ def save(
         partial.write_bytes(image.getbuffer())
         with _blaming_idata(path), collected():
             pairs = zip(fits, fits_in(*read(partial)), strict=True)
-            rebuild([_read_back(fit, *contents) for fit, contents in pairs])
+            rebuild([read_back(fit, *contents) for fit, contents in pairs])
 
 
 @contextmanager
@@ -135,7 +147,8 @@ def _blaming_idata(path: Path) -> Iterator[None]:
         ) from error
 
 
-def _read_back(fit: FitState, record: dict[str, Any], groups: dict[str, xr.Dataset]) -> FitState:
+@singledispatch
+def read_back(fit: FitState, record: dict[str, Any], groups: dict[str, xr.Dataset]) -> FitState:
     restored = restore(fit.family, stored_rows(record, groups), record, groups)
     shapes = {draws.shape for draws in restored.draws.values()}
     if shapes != {restored.law.shape} or not gives_the_stored_numbers(restored, record, groups):
@@ -145,7 +158,7 @@ def _read_back(fit: FitState, record: dict[str, Any], groups: dict[str, xr.Datas
 
 def _image_of(fits: Sequence[FitState], comparison: Mapping[str, Any] | None) -> io.BytesIO:
     """Build the file in memory, because HDF5 crashes the process if a write to disk fails."""
-    contents = [*map(_contents_of, fits)]
+    contents = [*map(contents_of, fits)]
     record, groups = contents[0]
     attrs = {name: value for name, value in fits[0].idata.attrs.items() if _fits_netcdf(value)}
     if comparison is not None:
@@ -156,7 +169,8 @@ def _image_of(fits: Sequence[FitState], comparison: Mapping[str, Any] | None) ->
             groups |= {f"{_folder_of(i)}/{k}".rstrip("/"): v for k, v in its_groups.items()}
     text = json.dumps(record)
     tree = xr.DataTree.from_dict({name: group.drop_encoding() for name, group in groups.items()})
-    tree.attrs = attrs | {_FORMAT: FORMAT, _RECORD: text, _CHECKSUM: zlib.crc32(text.encode())}
+    number = FORMAT if any(fit.model.is_own for fit in fits) else 4
+    tree.attrs = attrs | {_FORMAT: number, _RECORD: text, _CHECKSUM: zlib.crc32(text.encode())}
     checksums = {
         f"/{name.strip('/')}": {
             key: {"fletcher32": True}

@@ -14,6 +14,7 @@ from ..laws.frozen import numeric
 from ..levels import Interval, Level
 from ..messages import listed, warn_each
 from ..model.coefficients import values_of
+from ..model.specification import Model
 from . import compat
 from .prediction.answers import heavy_tailed
 from .prediction.components import Component
@@ -106,10 +107,11 @@ def with_hpd(table: pd.DataFrame, draws: Mapping[str, Array], level: float) -> p
 
 
 @numeric
-def bayes_column(loss: Loss, draws: Mapping[str, Array], component: Component) -> pd.DataFrame:
+def bayes_column(
+    loss: Loss, draws: Mapping[str, Array], model: Model, component: Component
+) -> pd.DataFrame:
     """Return each parameter's Bayes estimate under a loss."""
-    assert component.density is not None
-    domains = [*map(component.density.model.domain, draws)]
+    domains = [*map(model.domain, draws)]
 
     def far_tails(with_extreme_shapes: bool) -> tuple[Array, Array]:
         laws, log_density = component.far_tails(with_extreme_shapes)
@@ -120,6 +122,6 @@ def bayes_column(loss: Loss, draws: Mapping[str, Array], component: Component) -
         draws=np.transpose([each.ravel() for each in draws.values()]),
         ranges=[(each.lower, each.upper) for each in domains],
         are_signed=np.array([each.lower < 0 for each in domains]),
-        far_tails=far_tails,
+        far_tails=None if component.density is None else far_tails,
     )
     return pd.DataFrame({str(loss): bayes_estimates(loss, [marginals])}, list(draws))

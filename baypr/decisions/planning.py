@@ -198,6 +198,11 @@ def _checked_source(
             "Give both conditions=, the stresses of the test, and use=, the condition at which the "
             "life is wanted."
         )
+    if any(model.is_own for model in models):
+        raise ValueError(
+            "With conditions=, the whole regression is fitted to each simulated test, which needs "
+            "a formula. Plan for one stress with .at(...), or from a fit with formula=."
+        )
     if not all(map(is_as_fitted, curve.laws)):
         raise ValueError(
             "With conditions=, the whole regression is fitted again, so no failure mode can be "

@@ -12,7 +12,7 @@ from ..docstrings import documented
 from ..laws.catalogue import FamilyLike, as_family
 from ..laws.generators import Transmutation
 from ..messages import listed, warn_each
-from ..model.specification import Formulas, specify
+from ..model.specification import Formulas, are_the_same, specify
 from .hypotheses.nesting import is_nested, spans, why_not_nested
 from .optimum import Optimum
 from .ratio_test import RatioTest
@@ -67,7 +67,8 @@ def likelihood_ratio_test(
     Parameters
     ----------
     null, alternative : class, str or Estimate
-        Two families, or two maximum-likelihood estimates from the same data.
+        Two families, or two maximum-likelihood estimates from the same data. If either is the
+        estimate of a PyMC model, you must know that the null is nested.
     data : Lifetimes or array-like
         The data to fit, if families are given.
     formula : str or dict, or a pair of them, optional
@@ -94,7 +95,10 @@ def likelihood_ratio_test(
             break
     test = RatioTest(_approximated_like(small, large), large)
     statistic, df = test.statistic, test.df
-    if small.model.effects or large.model.effects or small.fixed or large.fixed:
+    is_own = small.model.is_own or large.model.is_own
+    if is_own:
+        _check_may_be_within(small, large, df)
+    elif small.model.effects or large.model.effects or small.fixed or large.fixed:
         check_within(small, large, df)
     elif df <= 0 or not is_nested(small.family, large.family):
         raise ValueError(why_not_nested(small.family, large.family))
@@ -102,7 +106,7 @@ def likelihood_ratio_test(
         replicates, gains, status = 999 if bootstrap is True else bootstrap, [], []
         refits = small.refits("parametric", replicates, random_seed, progressbar)
         # The alternative needs each replicate's rows to be the data's own units.
-        for samples, inner in replace(refits, by_unit=bool(large.model.covariates)):
+        for samples, inner in replace(refits, by_unit=bool(large.model.covariates) or is_own):
             outer = large.refit(samples, by_unit=True)
             gains.append(np.maximum(2 * (outer.loglik - inner.loglik), 0))
             status.append(np.where(inner.status == FAILED, FAILED, outer.status))
@@ -121,6 +125,8 @@ def likelihood_ratio_test(
                 f"an equal mixture of chi-squares on {df - 1} and {df} df, since a variance of 0 "
                 "is on the boundary"
             )
+    if is_own:
+        source += "; the null is taken to be nested, which is not checked"
     warn_each(sentences)
     return LikelihoodRatio(statistic, df, pvalue, fits[0], fits[1], sentences, source)
 
@@ -144,10 +150,9 @@ def _estimates(
     formula: Formulas | tuple[Formulas | None, Formulas | None] | None,
 ) -> list[Estimate]:
     if isinstance(null, Estimate) and isinstance(alternative, Estimate):
-        others = [alternative.data, *([] if data is None else [as_lifetimes(data)])]
-        if any(null.data != each for each in others) or {null.method, alternative.method} != {
-            "mle"
-        }:
+        is_by_mle = null.method == alternative.method == "mle"
+        is_as_given = data is None or null.data == as_lifetimes(data)
+        if not (is_by_mle and is_as_given and _have_the_same_data(null, alternative)):
             raise ValueError("The two estimates must be by mle, and from the same data.")
         return [null, alternative]
     if data is None or isinstance(null, Estimate) or isinstance(alternative, Estimate):
@@ -158,6 +163,27 @@ def _estimates(
         raise ValueError(why_not_nested(*families))
     models = [specify(*pair, data, None)[0] for pair in zip(families, formulas, strict=True)]
     return [quiet_estimate(model, data, "mle", {}) for model in models]
+
+
+def _have_the_same_data(*estimates: Estimate) -> bool:
+    optima = [*map(optimum_of, estimates)]
+    if any(each.model.is_own for each in optima):
+        return are_the_same(*(each.model.observations(each.data) for each in optima))
+    return estimates[0].data == estimates[1].data
+
+
+def _check_may_be_within(small: Optimum, large: Optimum, df: int) -> None:
+    """Raise an error if the null cannot be nested in the alternative, where one is a PyMC model."""
+    if df <= 0:
+        raise ValueError(
+            f"The null has {small.n_parameters} free parameters and the alternative "
+            f"{large.n_parameters}. Give the smaller model first, or use AIC or bp.compare instead."
+        )
+    if small.loglik > large.loglik + 0.01:
+        raise ValueError(
+            "The null fits better than the alternative, so it is not nested in it. Use AIC or "
+            "bp.compare instead."
+        )
 
 
 def check_within(small: Optimum, large: Optimum, df: int) -> None:
@@ -189,7 +215,16 @@ def _chi_square_doubts(null: Estimate, alternative: Estimate, tested: list[str])
         for name in optimum_of(fit).diagnosis.boundary + optimum_of(fit).diagnosis.adrift
         if name not in tested
     ]
-    if irregular:
+    wider = optimum_of(alternative).model
+    held_at_an_end = [
+        name
+        for name, value in null.fixed.items()
+        if wider.is_own and name in optimum_of(alternative).free and name not in tested
+        if value in (wider.domain(name).lower, wider.domain(name).upper)
+    ]
+    if held_at_an_end:
+        reason = f"the null holds {listed(held_at_an_end)} on the boundary of its range"
+    elif irregular:
         reason = f"the estimate of {listed(irregular)} is on a boundary or not finite"
     elif null.family.lower() in limits or (
         large.is_composite and null.family != alternative.family

@@ -31,9 +31,19 @@ class RatioTest:
     @property
     def variances_at_zero(self) -> list[str]:
         """The alternative's free standard deviations of random effects that the null lacks."""
+        if self.null.model.is_own or self.alternative.model.is_own:
+            return self._more_spreads()
         alternative, kept = self.alternative, random_terms(self.null.model)
         pairs = zip(alternative.model.spreads, random_terms(alternative.model), strict=True)
         return [name for name, term in pairs if term not in kept and name not in alternative.fixed]
+
+    def _more_spreads(self) -> list[str]:
+        """Return the alternative's extra standard deviations, whatever the null calls its own."""
+        null, alternative = self.null, self.alternative
+        kept = [name for name in null.model.spreads if null.fixed.get(name) != 0]
+        free = [name for name in alternative.model.spreads if name not in alternative.fixed]
+        extra = [name for name in free if name not in kept and not null.fixed.get(name)]
+        return extra[len(set(kept) - set(free)) :]
 
     @property
     def df(self) -> int:

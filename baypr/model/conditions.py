@@ -21,6 +21,10 @@ from .specification import Model
 
 _SHARES = np.array([0.01, 0.1, 0.5, 0.95])
 
+ROW, GROUP = "(row)", "(group)"
+"""Covariates of a PyMC model that has plain arrays. They point to a row of the data that has the
+same values in those arrays, and to one that is in the same groups too."""
+
 ConditionsLike: TypeAlias = Mapping[str, Any] | pd.DataFrame | pd.Series
 
 

@@ -11,7 +11,7 @@ from ..aliases import Array
 from ..data.batch import Samples
 from ..data.covariates import causes_in
 from ..data.histories import as_given, joined
-from ..data.lifetimes import Lifetimes, check_can_be_fitted
+from ..data.lifetimes import COLUMNS, Lifetimes, check_can_be_fitted
 from ..data.replicates import replicate_rows, resample
 from ..data.stresses import looks_like_step_stress
 from ..laws.backend import NUMPY, Backend
@@ -43,6 +43,7 @@ from .shape_effects import not_hazard_ratios, what_is_held
 Formulas = str | Mapping[str, str]
 
 HAZARD = "hazard"
+_MOST_EXPANDED = 10_000_000
 AT_MEAN = "_at_mean"
 """The suffix for a parameter's value when every term of every formula is at its mean."""
 RESERVED = (
@@ -317,6 +318,12 @@ class Model:
             raise unknown("observed variable", observed, ["t"])
         return self, data
 
+    def observations(self, data: Lifetimes) -> list[Array]:
+        """Return arrays that are equal for two models if they predict the same units, in order."""
+        units = data if data.id is not None or data.n > _MOST_EXPANDED else data.expanded()
+        ids = [] if units.id is None else [pd.factorize(units.id)[0]]
+        return [*(getattr(units, name) for name in COLUMNS), *ids]
+
     def shown(self, data: Lifetimes) -> Lifetimes:
         """Return the data as a result shows them."""
         return as_given(data)
@@ -506,6 +513,11 @@ def rows_of_samples(fitted: Rows, samples: Samples, data: Lifetimes, by_unit: bo
     if samples.row is not None:
         return fitted.take(samples.row[0])
     return fitted.take(np.repeat(np.arange(len(data)), data.count) if by_unit else slice(None))
+
+
+def are_the_same(first: list[Array], second: list[Array]) -> bool:
+    """Return whether two results of ``Model.observations`` are equal."""
+    return len(first) == len(second) and all(map(np.array_equal, first, second))
 
 
 def slopes_at_mean(parameter: str) -> str:

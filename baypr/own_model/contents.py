@@ -20,7 +20,7 @@ from .variables import Random, Variables
 class Contents:
     @numeric
     def __init__(self, graphs: Graphs, random: Random) -> None:
-        self.graphs, self._random = graphs, random
+        self.graphs, self.random = graphs, random
         if not (graphs.observed or graphs.potentials):
             raise CannotFit(
                 "This model has no observed variable, and so no likelihood. Add the data with "
@@ -43,7 +43,7 @@ class Contents:
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[bytes]]:
         # A PyMC model needs cloudpickle, and the functions made from it are quick to make again.
-        return _unpickled, (cloudpickle.dumps((self.graphs, self._random)),)
+        return _unpickled, (cloudpickle.dumps((self.graphs, self.random)),)
 
     @property
     def is_one_sample(self) -> bool:

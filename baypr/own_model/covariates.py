@@ -19,12 +19,11 @@ from ..aliases import Array
 from ..data.covariates import as_numbers, check_present
 from ..laws.family import Values
 from ..messages import listed, unknown
+from ..model.conditions import GROUP, ROW
 from .dependence import dependence, differ, sets_of
 from .graphs import Graphs
 from .variables import Variables
 
-ROW, GROUP = "(row)", "(group)"
-"""The columns that point to a row with the same plain arrays, and to one in the same groups too."""
 WRAP_IT = "Wrap each such array in pm.Data, as in pm.Data('load', load), and fit again."
 NewGroups = Callable[[Values, Sequence[str]], Values]
 """A function that returns the variables with the named effects replaced by a new group's."""

@@ -27,10 +27,11 @@ class Deterministics:
     def __init__(self, variables: Variables, rows: Collection[int]) -> None:
         graphs, self._variables = variables.graphs, variables
         transformed = {each.variable for each in variables.elements if each.is_transformed}
-        outputs = [rv for rv in variables.parameters if rv.name in transformed]
+        parameters = [rv for rv in variables.parameters if rv.name not in variables.latent]
+        outputs = [rv for rv in parameters if rv.name in transformed]
         for each in graphs.deterministics:
             parents = graphs.free_parents([each])
-            if parents and set(parents) <= set(variables.parameters):
+            if parents and set(parents) <= set(parameters):
                 outputs.append(each)
         self.shapes: dict[str, tuple[int, ...]] = {}
         values = graphs.function(outputs)(variables.at_the_start) if outputs else []
@@ -45,10 +46,15 @@ class Deterministics:
     def _function(self) -> Function:
         return self._variables.graphs.function(self._outputs)
 
+    def arrays(self, values: Values) -> dict[str, Array]:
+        """Return each variable whole, after a first axis of points."""
+        return dict(zip(self.shapes, self._function(values), strict=True)) if self.names else {}
+
     def __call__(self, values: Values) -> dict[str, Array]:
+        """Return each of their values under its own name."""
         if not self.names:
             return {}
-        columns = [each.reshape(len(each), -1) for each in self._function(values)]
+        columns = [each.reshape(len(each), -1) for each in self.arrays(values).values()]
         return dict(zip(self.names, np.hstack(columns).astype(float).T, strict=True))
 
     @cached_property

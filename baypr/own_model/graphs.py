@@ -1,6 +1,7 @@
 """The graphs of a PyMC model as functions of its free variables, with its data as they now are."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,19 +43,21 @@ class Graphs:
             if isinstance(each, SharedVariable) and isinstance(each.type, pt.TensorType)
         }
         self.named_data = [each for each in model.data_vars if each in self.data]
-        self.start = self._initial_point()
-        """PyMC's own starting value of each free variable."""
-        self._inputs = {
-            rv: pt.tensor(dtype=rv.dtype, shape=self.start[rv.name].shape) for rv in self.free
-        }
+        self._initial_values = dict(model.rvs_to_initial_values)
 
-    def _initial_point(self) -> dict[str, Array]:
+    @cached_property
+    def _inputs(self) -> dict[Variable, TensorVariable]:
+        return {rv: pt.tensor(dtype=rv.dtype, shape=self.start[rv.name].shape) for rv in self.free}
+
+    @cached_property
+    def start(self) -> dict[str, Array]:
+        """PyMC's own starting value of each free variable."""
         if not self.free:
             raise CannotFit("This model has no free variables, so there is nothing to estimate.")
         graphs = make_initial_point_expression(
             free_rvs=self.free,
             rvs_to_transforms=self.transforms,
-            initval_strategies=self.model.rvs_to_initial_values,
+            initval_strategies=self._initial_values,
         )
         return dict(zip((rv.name for rv in self.free), self.evaluate(graphs), strict=True))
 

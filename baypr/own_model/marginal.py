@@ -47,7 +47,7 @@ class OwnMarginal(IntegratedLikelihood, OwnLikelihood):
 
     def with_nodes(self, nodes: int) -> Self:
         other = copy.copy(self)
-        other._most_nodes = nodes
+        other._most_nodes = nodes  # noqa: SLF001
         return other
 
     def _joint_density(self, laws: Coefficients) -> JointDensity:

@@ -16,11 +16,12 @@ from ..laws.catalogue import EXPONENTIAL
 from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.parameters import Domain
 from ..messages import CannotFit, listed, unknown
+from ..model.conditions import GROUP, ROW
 from ..model.design import GroupTerm, is_far
 from ..model.rows import Rows
 from ..model.specification import Model
 from .contents import Contents
-from .covariates import GROUP, ROW, WRAP_IT
+from .covariates import WRAP_IT
 from .landscape import Landscape
 from .observed import ObservedLifetimes
 from .replicates import check_can_be_replicated, joint_replicates, joint_resamples
@@ -43,7 +44,8 @@ class OwnModel(Model):
         self.is_one_sample = contents.is_one_sample
         self.derived = contents.deterministics.names
         self.fixed = self._checked(fixed)
-        self._whole = self
+        self.whole = self
+        """The model before any one of its lifetime variables was chosen."""
         self.after_the_pilot: object = None
         """Its likelihood, once the pilot search has been made."""
         lifetimes = contents.lifetimes.values()
@@ -57,10 +59,10 @@ class OwnModel(Model):
         self.first = next(iter(self.family.leaves))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if self._whole is self:
+        if self.whole is self:
             return OwnModel, (self.contents, self.fixed)
         assert self.observed is not None
-        return self._whole.through, (self.observed.name,)
+        return self.whole.through, (self.observed.name,)
 
     def _checked(self, fixed: Mapping[str, Any] | None) -> dict[str, float]:
         if fixed is not None and not isinstance(fixed, Mapping):
@@ -102,14 +104,14 @@ class OwnModel(Model):
 
     @cached_property
     def names(self) -> list[str]:  # type: ignore[override]
-        own = [name for name, each in self.elements.items() if not each.is_transformed]
-        return [*own, *self.derived]
+        own = (each for each in self.elements.values() if not each.is_transformed)
+        return [*(k.name for k in own if k.variable not in self.variables.latent), *self.derived]
 
     @property
     def slopes(self) -> list[str]:
         """The parameters that may have either sign."""
-        own = (each for each in self.elements.values() if not each.is_transformed)
-        return [each.name for each in own if each.domain.lower < 0 < each.domain.upper]
+        own = (name for name in self.names if name not in self.derived)
+        return [name for name in own if self.domain(name).lower < 0 < self.domain(name).upper]
 
     @property
     def twins(self) -> list[list[str]]:  # type: ignore[override]
@@ -141,9 +143,7 @@ class OwnModel(Model):
 
     @cached_property
     def landscape(self) -> Landscape:
-        return (
-            Landscape(self.contents, self.fixed) if self._whole is self else self._whole.landscape
-        )
+        return Landscape(self.contents, self.fixed) if self.whole is self else self.whole.landscape
 
     # Its random effects.
 
@@ -178,7 +178,7 @@ class OwnModel(Model):
 
     def through(self, name: str) -> "OwnModel":
         """Return the same model, seen through the named lifetime variable."""
-        whole, lifetimes = self._whole, self.contents.lifetimes
+        whole, lifetimes = self.whole, self.contents.lifetimes
         if name in self.contents.others:
             raise ValueError(f"{name} cannot be read as lifetimes. {_WHAT_LIFETIMES_ARE}")
         if name not in lifetimes:
@@ -187,7 +187,7 @@ class OwnModel(Model):
             return whole
         if name not in self._views:
             self._views[name] = view = copy.copy(whole)
-            view._choose(lifetimes[name])
+            view._choose(lifetimes[name])  # noqa: SLF001
             view.is_chosen = True
         return self._views[name]
 
@@ -206,6 +206,11 @@ class OwnModel(Model):
         if self.is_one_sample and self.observed is not None:
             return self.observed.data
         return self.contents.counts
+
+    def observations(self, data: Lifetimes) -> list[Array]:
+        samples = (each.data for each in self.contents.lifetimes.values())
+        others = (np.ravel(each.value) for each in self.contents.others.values())  # type: ignore[arg-type]
+        return [*(k for each in samples for k in Model.observations(self, each)), *others]
 
     def shown(self, data: Lifetimes) -> Any:
         return super().shown(self.observed.data) if self.is_chosen and self.observed else None
@@ -236,7 +241,7 @@ class OwnModel(Model):
         contents = self.contents
         names = [*contents.lifetimes, *contents.others]
         lines = [f"From a PyMC model that observes {listed(names)}."] if names else []
-        if effects := self.variables.effects:
+        if effects := self.variables.latent:
             lines.append(f"Random effects: {listed(effects)}.")
         return lines
 

@@ -183,9 +183,9 @@ def _schedule_of(data: Lifetimes, schedule: Schedule, table: pd.DataFrame) -> Sc
     if (by_step.nunique() > 1).any(axis=None) or len(by_step) <= step.max():
         return None
     seen, planned = by_step.first(), schedule.table()
-    if set(changing) <= set(schedule.names):
-        if np.array_equal(planned[changing].iloc[: len(seen)], seen):
-            return schedule.only(changing)
+    has_the_names = set(changing) <= set(schedule.names)
+    if has_the_names and np.array_equal(planned[changing].iloc[: len(seen)], seen):
+        return schedule.only(changing)
     values = tuple(seen.itertuples(index=False, name=None))
     return Schedule(tuple(changing), schedule.starts[: len(seen)], values)
 
@@ -231,20 +231,28 @@ Observed = ObservedLifetimes | OtherObserved
 def read_observed(variables: Variables, rv: TensorVariable) -> Observed:
     graphs = variables.graphs
     value = graphs.value_of(graphs.observations[rv])
-    if isinstance(rv.owner.op, ObservedLifetimesRV):
-        lifetime, data = _of_a_likelihood(graphs, rv, value)
-    elif isinstance(rv.owner.op, pm.Censored.rv_type):
-        dist, *ends = rv.owner.inputs
-        is_known = not graphs.free_parents(ends)
-        lifetime = lifetime_of(dist)
-        data = _censored(rv.name, value, *map(graphs.value_of, ends)) if is_known else None
-    else:
-        lifetime, data = lifetime_of(rv), _censored(rv.name, value, -np.inf, np.inf)
+    lifetime, data = observed_lifetimes(graphs, rv)
     if lifetime is not None and data is not None:
         found = ObservedLifetimes(rv.name, variables, lifetime, data, value.shape or (1,))
         if has_no_mass_below_zero(lifetime, found.trials) and found.multiplier is not None:
             return found
     return OtherObserved(rv.name, graphs, rv, value)
+
+
+def observed_lifetimes(
+    graphs: Graphs, rv: TensorVariable
+) -> tuple[Lifetime | None, Lifetimes | None]:
+    """Return an observed variable's family and its data, or None for either that is not one."""
+    value = graphs.value_of(graphs.observations[rv])
+    if isinstance(rv.owner.op, ObservedLifetimesRV):
+        return _of_a_likelihood(graphs, rv, value)
+    if not isinstance(rv.owner.op, pm.Censored.rv_type):
+        lifetime = lifetime_of(rv)
+        return lifetime, lifetime and _censored(rv.name, value, -np.inf, np.inf)
+    dist, *ends = rv.owner.inputs
+    if graphs.free_parents(ends):
+        return None, None
+    return lifetime_of(dist), _censored(rv.name, value, *map(graphs.value_of, ends))
 
 
 def _of_a_likelihood(
@@ -258,9 +266,9 @@ def _of_a_likelihood(
         lifetime = Lifetime(op.steady[0], dict(zip(op.steady[1], steady, strict=True)))
     columns, causes = graphs.value_of(table), lifetime.family.causes if lifetime else ()
     for data in (getattr(table.tag, "lifetimes", None), op.first_data):
-        if data is not None and np.array_equal(data.time, time):
-            if np.array_equal(table_of(data, causes), columns):
-                return lifetime, data
+        is_current = data is not None and np.array_equal(table_of(data, causes), columns)
+        if is_current and np.array_equal(data.time, time):  # type: ignore[union-attr]
+            return lifetime, data
     if op.steady is not None:
         return None, None
     # The times were replaced without set_data, as pm.observe does.

@@ -49,7 +49,8 @@ def _of_samples(
         if isinstance(samples, JointSamples):
             terms = Terms(samples.parts[place[0]])
         else:
-            assert model.observed is not None and rows is not None
+            assert model.observed is not None
+            assert rows is not None
             own = LifetimeTerms(model.observed, samples[place[0]], rows)
             terms = Terms({model.observed.name: own})
         yield place, original.with_terms(terms, Batch(samples[place]))

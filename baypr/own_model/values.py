@@ -28,7 +28,7 @@ from .model import OwnModel
 from .observed import IS_VALID, ObservedLifetimes
 
 _STANDARD = " standardised"
-_VALUES_AT_ONCE, _MOST_DRAWS_CHECKED = 400_000, 1000
+_VALUES_AT_ONCE, _MOST_VALUES_CHECKED = 400_000, 2_000_000
 _FINER_FOR_A_THRESHOLD = 8
 
 
@@ -169,9 +169,14 @@ class OwnValues(Coefficients):
         every = self.model.rows(covariates)
         return lambda index, rows: self[index].on(every.take(rows)).map(np.asarray)
 
+    def is_defined(self, rows: Rows) -> Array:
+        """Return whether each of a column of values gives all these rows a distribution."""
+        parts = blocks(self.shape[0], _VALUES_AT_ONCE // max(rows.size, 1))
+        return np.concatenate([self[k].predictors(rows)[IS_VALID].all(axis=1) for k in parts])
+
     def check_defined(self, rows: Rows) -> None:
-        some = self.map(np.ravel)[:: math.prod(self.shape) // _MOST_DRAWS_CHECKED + 1, None]
-        is_valid = some.predictors(rows)[IS_VALID].all(axis=1)
+        step = math.prod(self.shape) * rows.size // _MOST_VALUES_CHECKED + 1
+        is_valid = self.map(np.ravel)[::step, None].is_defined(rows)
         if is_valid.all():
             return
         where = (

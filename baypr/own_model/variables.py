@@ -45,6 +45,7 @@ class Variables:
         self.refusal = ""
         """Why the model has no estimates, if its variables are the reason."""
         likelihood = [*graphs.potentials, *(k for rv in graphs.observed for k in rv.owner.inputs)]
+        self.named_random: list[str] = []
         self._standardised: dict[str, Function] = {}
         chosen = self._random_effects(random)
         used = self.with_their_parents(graphs.free_parents(likelihood))
@@ -56,11 +57,14 @@ class Variables:
                 f"{listed(discrete)} is discrete, and the likelihood can be maximised only over "
                 "continuous variables. Sum it out, as bp.mixture and pm.Mixture do, or use bp.fit."
             )
+        self.latent = [rv.name for rv in effects]
+        """The random effects, whether or not they can be integrated out."""
         try:
-            self._standardised = {rv.name: self._from_a_normal(rv) for rv in effects}
+            if not self.refusal:
+                self._standardised = {rv.name: self._from_a_normal(rv) for rv in effects}
         except CannotFit as refusal:
-            self.refusal, effects = self.refusal or str(refusal), []
-        self.effects = [rv.name for rv in effects]
+            self.refusal = str(refusal)
+        self.effects = list(self._standardised)
         self.parameters = [rv for rv in graphs.free if rv.name not in self.effects + self.unused]
         self._transforms: dict[str, tuple[Function, Function, tuple[int, ...]]] = {}
         self.elements = [each for rv in self.parameters for each in self._elements_of(rv)]
@@ -71,7 +75,7 @@ class Variables:
         free = self.graphs.free
         named = [] if random is None or random is True else random
         named = [named] if isinstance(named, str | TensorVariable) else list(named)
-        names = [getattr(each, "name", each) for each in named]
+        names = self.named_random = [getattr(each, "name", each) for each in named]
         for name in set(names) - set(self.shapes):
             raise unknown("free variable for random=", name, list(self.shapes))
         return [rv for rv in free if rv.name in names or self.graphs.free_parents(rv.owner.inputs)]
@@ -231,13 +235,14 @@ class Variables:
         logs = [pm.logp(rv, value, warn_rvs=False) for rv, value in pairs]
         return self.graphs.function(logs, each=given)
 
-    def log_priors(self, values: Values) -> dict[str, Array]:
-        """Return the log-density of each parameter's prior. Those of the effects are left out."""
+    def log_priors(self, values: Values, with_effects: bool = False) -> dict[str, Array]:
+        """Return the log-density of each parameter's prior, and perhaps of each random effect's."""
         size, free = len(next(iter(values.values()))), self.graphs.free
         every = {k: np.broadcast_to(v, (size, *v.shape[1:])) for k, v in self.at_the_start.items()}
         every |= values
         logs = self._log_priors(every, *(np.asarray(every[rv.name], rv.dtype) for rv in free))
         pairs = zip(free, logs, strict=True)
+        left_out = self.unused if with_effects else [*self.latent, *self.unused]
         return {
-            rv.name: k.reshape(size, -1).sum(axis=1) for rv, k in pairs if rv in self.parameters
+            rv.name: k.reshape(size, -1).sum(axis=1) for rv, k in pairs if rv.name not in left_out
         }

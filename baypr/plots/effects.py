@@ -19,14 +19,13 @@ from ..data.schedules import distinct_steps
 from ..docstrings import documented
 from ..estimation import estimate
 from ..frequentist.questions import EstimateQueries
-from ..frequentist.result import Estimate
+from ..frequentist.result import Estimate, optimum_of
 from ..laws.catalogue import WEIBULL
 from ..laws.family import Family
 from ..levels import Level
 from ..messages import collected, unknown
 from ..model.coefficients import effect_values
-from ..model.conditions import Conditions
-from ..model.design import INTERCEPT
+from ..model.conditions import ROW, Conditions
 from ..model.specification import Model
 from .sources import FittedCurves
 from .style import (
@@ -92,6 +91,8 @@ def plot_life_stress(
     steps = None if model.data.covariates is None else distinct_steps(model.data.covariates, needed)
     table = None if steps is None else steps.table
     numbers = [] if table is None else [k for k in needed if not is_text(table[k]) and k not in at]
+    for regression in (each for each in model.regressions if ROW in each.needed):
+        raise ValueError(regression.missing_conditions())
     if table is None or not numbers:
         raise ValueError("This plot needs a formula with a numeric covariate.")
     if (stress := stress or numbers[0]) not in numbers:
@@ -156,7 +157,9 @@ def _draw_each_level(
         if own.n_failures < _MIN_FAILURES:
             continue
         with suppress(ValueError), collected():
-            alone = estimate(WEIBULL if family.is_composite else family, own)
+            alone = estimate(
+                WEIBULL if family.is_composite or not family.has_known_shapes else family, own
+            )
             life, lower, upper = alone.b_life(percent, level, "wald").iloc[0]
             if np.isfinite([life, lower, upper]).all():
                 errors = [[life - lower], [upper - life]]
@@ -166,8 +169,8 @@ def _draw_each_level(
 
 def _linearise_axis(ax: Axes, model: Model, stress: str, grid: pd.DataFrame, ends: Array) -> None:
     """Scale the x axis by the stress's term in the formula, and put ticks at its levels."""
-    design = next(k.design for k in model.effects.values() if stress in k.design.columns)
-    if (term := design.term_of(stress)) in design.labels:
+    design = next((k.design for k in model.effects.values() if stress in k.design.columns), None)
+    if design is not None and (term := design.term_of(stress)) in design.labels:
         values, column = grid[stress], design.rows(grid).matrix[:, design.labels.index(term)]
         column = (column - column[0]) / (column[-1] - column[0])
         if (np.diff(column) > 0).all():
@@ -188,19 +191,12 @@ def plot_coefficients(
     A Fit has credible intervals, with the MLE marked. An Estimate has Wald intervals, and gives
     each random effect as its conditional mode, with limits from its conditional standard deviation.
     """
-    regression = (
-        next(iter(FittedCurves(source).regressions), None)
-        if isinstance(source, Fit | Estimate)
-        else None
-    )
-    if regression is None:
+    regression = None
+    if isinstance(source, Fit | Estimate):
+        regression = (state_of(source) if isinstance(source, Fit) else optimum_of(source)).model
+    if regression is None or not (regression.slopes or regression.groups):
         raise ValueError("This plot takes a Fit or an Estimate that has a formula with covariates.")
-    slopes = [
-        name
-        for part in regression.effects.values()
-        for name, label in zip(part.names, part.design.labels, strict=True)
-        if label != INTERCEPT and name not in source.fixed
-    ]
+    slopes = [name for name in regression.slopes if name not in source.fixed]
     if isinstance(source, Estimate):
         rows, mle = _wald_intervals(source, regression, slopes, level), None
     else:
@@ -246,8 +242,7 @@ def _wald_intervals(
         if len(group.levels) <= _MAX_GROUPS:
             for label, mode, sd in source.random_effects.loc[name].itertuples():
                 rows[f"{name}[{label}]"] = mode + sd * multiples
-        if f"{name}_sigma" not in source.fixed:
-            rows[f"{name}_sigma"] = parameters[f"{name}_sigma"]
+        rows |= {k: parameters[k] for k in model.spreads_of(name) if k not in source.fixed}
     return rows
 
 
@@ -261,6 +256,6 @@ def _credible_intervals(
         if len(group.levels) <= _MAX_GROUPS:
             for i, label in enumerate(group.levels):
                 draws[f"{name}[{label}]"] = effect_values(law, name)[..., i]
-        draws[f"{name}_sigma"] = effect_values(law, f"{name}_sigma")
+        draws |= {spread: effect_values(law, spread) for spread in model.spreads_of(name)}
     probabilities = [0.5, *Level(level).probabilities]
     return {name: np.quantile(values, probabilities) for name, values in draws.items()}

@@ -37,8 +37,8 @@ from .style import (
 def _checked_names(fit: Fit, wanted: str | Sequence[str] | None) -> list[str]:
     if not isinstance(fit, Fit):
         raise ValueError(
-            f"This plot takes a Fit from bp.fit, not a {type(fit).__name__}. Plot the parameters "
-            "of your own PyMC model with ArviZ."
+            f"This plot takes a Fit from bp.fit, not a {type(fit).__name__}. For your own PyMC "
+            "model, use bp.fit(model), or bp.fit(model, idata=idata) if you have its draws."
         )
     known = list(state_of(fit).draws)
     names = known if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
@@ -138,17 +138,14 @@ def plot_joint(
     """
     known = _checked_names(fit, None)
     shapes = [name for name in known if name in state_of(fit).family.shapes]
-    y = y or next((name for name in (*shapes[::-1], *known * bool(fit.formula)) if name != x), None)
+    is_a_regression = not state_of(fit).model.is_only_a_family
+    free = [name for name in known if name not in state_of(fit).model.derived]
+    y = y or next((k for k in (*shapes[::-1], *(free if is_a_regression else ())) if k != x), None)
     x = x or next(
-        (name for name in ("median", *shapes, *known[::-1]) if name in known and name != y), None
+        (name for name in ("median", *shapes, *free[::-1]) if name in known and name != y), None
     )
-    if (
-        x is None
-        or y is None
-        or len(state_of(fit).density.priors) < 2
-        or x == y
-        or not (fit.formula or {x, y} & {*shapes})
-    ):
+    count = len(free if state_of(fit).model.is_own else state_of(fit).priors)
+    if x is None or y is None or count < 2 or x == y or not (is_a_regression or {x, y} & {*shapes}):
         raise ValueError("plot_joint needs two free parameters, at most one of them the scale.")
     _checked_names(fit, [x, y])
     (ax,), draws = (
@@ -225,7 +222,7 @@ def plot_profile(
     optimum = optimum_of(estimate)
     free = [
         name
-        for name in (*optimum.free, *["median"] * (not optimum.model.effects))
+        for name in (*optimum.free, *["median"] * optimum.model.is_only_a_family)
         if name not in estimate.fixed
     ]
     if parameter not in free:

@@ -30,7 +30,11 @@ def plot_predictive(
     Each replicate is censored in the same way as the data.
     """
     if not isinstance(fit, Fit):
-        raise ValueError(f"plot_predictive takes a Fit, not a {type(fit).__name__}.")
+        raise ValueError(
+            f"plot_predictive takes a Fit, not a {type(fit).__name__}. For the draws of your own "
+            "PyMC model, use bp.fit(model, idata=idata)."
+        )
+    state_of(fit).model.check_has_one_lifetime()
     (ax,), kind = axes(ax), "Prior" if prior else "Posterior"
     for i, path in enumerate(_replicate_paths(fit, replicates, prior, random_seed)):
         label = None if i else f"{kind} replicates of {plain(short_name(fit.family))}"
@@ -64,7 +68,7 @@ def _replicate_paths(
         check_replicates(replicates),
         fitted.law.map(np.ravel),
     )
-    laws = fitted.density.prior_laws(size, rng) if prior else laws[rng.choice(laws.shape[0], size)]
+    laws = fitted.prior_laws(size, rng) if prior else laws[rng.choice(laws.shape[0], size)]
     times, curves = large_replicates.simulate_curves(
         laws.map(lambda values: values.reshape(-1, 1)), fitted.data, rng
     )

@@ -37,7 +37,9 @@ def plot_residuals(
     """
     if not isinstance(source, Fit | Estimate):
         raise ValueError(f"This plot takes a Fit or an Estimate, not a {type(source).__name__}.")
-    law = state_of(source).law if isinstance(source, Fit) else optimum_of(source).law
+    fitted = state_of(source) if isinstance(source, Fit) else optimum_of(source)
+    fitted.model.check_has_one_lifetime()
+    law = fitted.law
     data, (ax,) = joined(source.data), axes(ax)
     units = data.expanded()
     scores = special.ndtri(

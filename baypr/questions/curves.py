@@ -181,9 +181,8 @@ class ModelCurve(Curve):
     def checked(self) -> Self:
         """Return the curve, or raise an error if a model has no distribution for its units."""
         for law in self.knowledge.laws:
-            if isinstance(law, Coefficients) and law.model.is_own:
-                if (rows := self.rows(law)) is not None:
-                    law.check_defined(rows)
+            if isinstance(law, Coefficients) and (rows := self.rows(law)) is not None:
+                law.check_defined(rows)
         return self
 
     def typical(self, law: LogTimeLaw) -> LogTimeLaw:

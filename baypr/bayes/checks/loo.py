@@ -106,16 +106,14 @@ def check_enough_draws(total: int) -> None:
 @numeric
 def leave_one_out(law: LogTimeLaw, data: Lifetimes, draws: Mapping[str, Array]) -> Loo:
     """Compute PSIS-LOO from distributions of shape (chain, draw)."""
-    total, by_history = law.log_scale.size, data.id is not None
+    total, by_history = math.prod(law.shape), data.id is not None
     if by_history:
         count = independent_units(data)[1]
         which = np.arange(len(count))
     else:
         rows, which = distinct_rows(data, law.covariates)
         count = rows.count
-    check_enough_draws(total)
-    sizes = [compat.ess(values.clip(-1e100, 1e100), "mean") for values in draws.values()]
-    relative_ess = float(np.clip(np.nan_to_num(np.mean(sizes) / total, nan=1.0), 0.01, 2))
+    relative_ess = _relative_ess(draws, total)
     found, left = np.zeros((3, len(count))), count > 0
 
     def logs_of(chosen: Array) -> Array:
@@ -135,7 +133,33 @@ def leave_one_out(law: LogTimeLaw, data: Lifetimes, draws: Mapping[str, Array]) 
             found[:, run], left[run] = values, False
     if left.any():
         found[:, left] = work_out(np.flatnonzero(left))
-    return Loo(found[0], found[1], found[2], count, min(0.7, 1 - 1 / math.log10(total)), which)
+    return Loo(found[0], found[1], found[2], count, _highest_sound_k(total), which)
+
+
+@numeric
+def leave_each_out(logs: Array, draws: Mapping[str, Array]) -> Loo:
+    """Compute PSIS-LOO from the log-likelihoods of any observations, of shape (draws, terms)."""
+    (total, size), relative_ess = logs.shape, _relative_ess(draws, len(logs))
+    elpd, fitted, pareto_k = _of_units(logs, relative_ess)
+    return Loo(elpd, fitted, pareto_k, np.ones(size), _highest_sound_k(total), np.arange(size))
+
+
+def one_after_another(loos: Sequence[Loo]) -> Loo:
+    """Return the results for several observed variables as those of one."""
+    firsts = np.cumsum([0, *(len(each.count) for each in loos)])
+    which = np.concatenate([each.which + first for each, first in zip(loos, firsts, strict=False)])
+    columns = np.hstack([(each.elpd, each.fitted, each.pareto_k, each.count) for each in loos])
+    return Loo(columns[0], columns[1], columns[2], columns[3], loos[0].highest_sound_k, which)
+
+
+def _relative_ess(draws: Mapping[str, Array], total: int) -> float:
+    check_enough_draws(total)
+    sizes = [compat.ess(values.clip(-1e100, 1e100), "mean") for values in draws.values()]
+    return float(np.clip(np.nan_to_num(np.mean(sizes) / total, nan=1.0), 0.01, 2))
+
+
+def _highest_sound_k(total: int) -> float:
+    return min(0.7, 1 - 1 / math.log10(total))
 
 
 def _of_units(logs: Array, relative_ess: float) -> Array:

@@ -6,13 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ...aliases import Array
-from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...model.parameters import variable_name
 from .. import compat
 from ..idata import OBSERVED, by_draw
-from ..sampling.draws import marginals_of
-from ..sampling.posterior_density import PosteriorDensity
 
 _SENSITIVE = 0.05
 """The threshold of Kallioinen, Paananen, Bürkner and Vehtari (2024)."""
@@ -20,15 +17,14 @@ _SENSITIVE = 0.05
 
 @numeric
 def prior_sensitivity(
-    density: PosteriorDensity, law: LogTimeLaw, draws: Mapping[str, Array]
+    posterior: Mapping[str, Array], log_prior: Array, log_likelihood: Array
 ) -> pd.DataFrame:
-    u = density.locate(law)
-    log_likelihood = density(u) - density.log_prior(u)
-    # Positive parameters are analysed on the log scale. Otherwise the 1/x factor in a wide
-    # lognormal prior would count as information, and a long right tail would dominate the distance.
-    log_prior = np.asarray(sum(density.log_priors(law, of_logs=True).values()))
-    posterior = marginals_of(density, law)
-    table = pd.DataFrame(0.0, list(draws), ["prior", "likelihood"])
+    """Return each parameter's sensitivities, from arrays of shape (chain, draw).
+
+    A positive parameter and its prior should be on the log scale. Otherwise the 1/x factor in a
+    wide lognormal prior would count as information, and a long right tail would dominate.
+    """
+    table = pd.DataFrame(0.0, list(posterior), ["prior", "likelihood"])
     for component, logs in (("prior", log_prior), ("likelihood", log_likelihood)):
         if not np.isfinite(logs).all():
             table[component] = np.nan
@@ -40,7 +36,7 @@ def prior_sensitivity(
             table[component] = [
                 *map(
                     compat.power_scaling(compat.arviz_data(groups), component).get,
-                    map(variable_name, draws),
+                    map(variable_name, posterior),
                 )
             ]
     by_prior = table["prior"] >= _SENSITIVE

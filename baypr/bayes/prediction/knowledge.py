@@ -67,8 +67,11 @@ class Sampled(Knowledge):
 
     def draws(self, interval: Interval) -> tuple[tuple[int, ...], Pieces]:
         shape = self.components[0].law.shape
-        owners = shares(self.components, math.prod(shape))
-        return shape, [(places, column(each.law)[places]) for each, places in owners]
+        size, pieces = math.prod(shape), []
+        for each, places in shares(self.components, size):
+            # Fits that were made apart may have different numbers of draws.
+            pieces.append((places, column(each.law)[places * math.prod(each.law.shape) // size]))
+        return shape, pieces
 
     def is_paired_with(self, other: Knowledge) -> bool:
         # Two separate fits never are, even if their draws are equal.

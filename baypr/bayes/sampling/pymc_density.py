@@ -61,7 +61,7 @@ class PyMCDensity:
         u = np.concatenate([each.reshape(*given[0].shape[:2], -1) for each in found], axis=-1)
         return u, [each.shape[1:] for each in found]
 
-    def locate(self, posterior: xr.Dataset) -> Array:
+    def locate(self, posterior: xr.Dataset | Mapping[str, Array]) -> Array:
         return self._locate(posterior)[0]
 
     def from_the_prior(self, size: int, rng: np.random.Generator) -> Array:

@@ -18,7 +18,7 @@ from .modes import Modes
 from .posterior_density import PosteriorDensity
 
 SAMPLERS = ("auto", "nuts", "smc", "integration")
-IN_WORDS = {"nuts": "NUTS", "smc": "SMC"}
+IN_WORDS = {"nuts": "NUTS", "smc": "SMC", "idata": "the idata given"}
 _LEAST_ESS = 2000
 MOST_FOR_A_SECOND_OPINION = 30
 _MOST_NUDGES = 200
