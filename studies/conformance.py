@@ -24,6 +24,8 @@ from baypr.bayes.sampling import compiled_by_baypr
 from baypr.laws.backend import NUMPY
 from baypr.model.parameters import variable_name
 
+from . import by_hand
+
 W = bp.Weibull
 # Each structure's family, and each parameter's true value in the groups a and b.
 STRUCTURES = {
@@ -224,6 +226,18 @@ class Case:
     @cached_property
     def fit(self):
         return self.fit_of(self.formula)
+
+    @cached_property
+    def model_by_hand(self):
+        return by_hand.model_of(self)
+
+    @cached_property
+    def estimate_by_hand(self):
+        return bp.estimate(self.model_by_hand)
+
+    @cached_property
+    def fit_by_hand(self):
+        return bp.fit(self.model_by_hand, idata=by_hand.draws_of(self, self.fit), random_seed=1)
 
     def there(self, source):
         return source.at(self.at) if self.at else source
@@ -439,7 +453,52 @@ def decisions_agree_with_the_reliability(case):
     assert max(once - 0.7, first_failures - 1.2) < again < 20 * np.mean(1 / left(age) - 1) + 0.7
 
 
+def the_model_written_by_hand_has_the_same_estimates(case):
+    ours, theirs = case.estimate_by_hand, case.estimate
+    assert abs(ours.loglik - theirs.loglik) < 5e-4, (ours.loglik, theirs.loglik)
+    assert ours.n_parameters == theirs.n_parameters
+    # With no cause known, a formula labels the modes by their medians, and a model by its priors.
+    shapes = {"alpha", "late_alpha"} | (set() if case.data.cause is None else {"2_alpha"})
+    for name in ours.params.keys() & theirs.params.keys() & shapes:
+        np.testing.assert_allclose(ours.params[name], theirs.params[name], 1e-3)
+        np.testing.assert_allclose(ours.se[name], theirs.se[name], 5e-3)
+    in_a_group = [{"g": "b", "batch": 1}] if case.effect == "groups" else []
+    for at in (case.at, *in_a_group):
+        sources = [each.at(at) if at else each for each in (ours, theirs)]
+        for kind in ("wald",) if case.effect == "groups" else ("wald", "profile"):
+            np.testing.assert_allclose(*(k.b_life(10, kind=kind) for k in sources), 3e-3)
+            chances = (each.reliability(case.mission, kind=kind) for each in sources)
+            np.testing.assert_allclose(*chances, 3e-3)
+    if case.effect in ("none", "text") and (mps := case.fit.estimates.attempt("mps")):
+        own = bp.estimate(case.model_by_hand, method="mps")
+        lives = (case.there(each).law.ppf([0.1, 0.3]) for each in (own, mps))
+        np.testing.assert_allclose(*lives, 2e-3)
+
+
+def the_model_written_by_hand_has_the_same_posterior_answers(case):
+    """Give it the formula's draws, so that the answers must be equal, and not only close."""
+    fits = case.fit_by_hand, case.fit
+    at = case.at | ({"batch": 1} if case.effect == "groups" else {})
+    for ask in (
+        lambda fit: (fit.at(at) if at else fit).b_life([1, 10]),
+        lambda fit: fit.over().reliability(case.mission),
+    ):
+        tables = (ask(each).table[["median", "lower", "upper"]] for each in fits)
+        np.testing.assert_allclose(*tables, 1e-3 if case.effect == "groups" else 1e-6)
+    np.testing.assert_allclose(*(k.idata.log_likelihood["t"] for k in fits), 1e-7, 1e-9)
+    np.testing.assert_allclose(*(each.pit(random_seed=1) for each in fits), 1e-6, 1e-9)
+    table = bp.compare(dict(zip(("by hand", "formula"), fits, strict=True))).table
+    assert table["elpd_diff"].min() > -0.3
+    point = {k.name: fits[0].idata.posterior[k.name].values[0, 0] for k in fits[0].model.free_RVs}
+    model = pm.model.transform.conditioning.remove_value_transforms(fits[0].model)
+    options = {"inputs": model.value_vars, "mode": Mode("py", None), "on_unused_input": "ignore"}
+    logp = model.compile_fn(model.datalogp, **options)(point)
+    np.testing.assert_allclose(logp, fits[0].idata.log_likelihood["t"][0, 0].sum(), 1e-8)
+
+
 CHECKS = {
+    the_model_written_by_hand_has_the_same_estimates: {*EFFECTS},
+    the_model_written_by_hand_has_the_same_posterior_answers: {*EFFECTS},
     a_formula_of_one_is_no_formula: {"none"},
     a_factor_on_every_parameter_is_separate_fits: {"every parameter"},
     a_term_never_lowers_the_likelihood: {*EFFECTS},
@@ -474,11 +533,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seed", type=int, nargs="?", default=0)
     parser.add_argument("--effects", nargs="+", choices=EFFECTS, default=EFFECTS)
+    parser.add_argument("--checks", default="", help="run only the checks with this in their name")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     ran, failed = 0, 0
     for case in (each for each in cases(options.seed) if each.effect in options.effects):
-        for check in checks_of(case):
+        for check in (each for each in checks_of(case) if options.checks in each.__name__):
             ran += 1
             try:
                 check(case)

@@ -26,6 +26,7 @@ from . import reference_curves as reference
 KNOWLEDGE = ("frozen", "estimate", "fit", "own draws", "comparison")
 CURVES = ("unit", "schedule", "population", "system")
 REPAIRS = (None, "perfect", "minimal")
+WRITTEN = (None, "by hand")
 DRAW, STEP_STARTS = 37, 6.0
 """The posterior draw that is compared with the reference, and the age at which a stress changes."""
 STRESS = bp.Law("LogNormal", 2.0, 0.6)
@@ -53,6 +54,21 @@ class Case(conformance.Case):
             formulas.append("g")
         options = {"draws": 250, "chains": 2, "random_seed": 1, "progressbar": False}
         return bp.compare(families, self.data, formula=formulas, **options)
+
+
+class CaseByHand:
+    """The same case, with its model written in PyMC."""
+
+    def __init__(self, case):
+        self.case, self.data = case, case.data
+
+    @property
+    def estimate(self):
+        return self.case.estimate_by_hand
+
+    @property
+    def fit(self):
+        return self.case.fit_by_hand
 
 
 @cache
@@ -88,6 +104,7 @@ class Cell:
     knowledge: str
     curve: str
     repair: str | None = None
+    written: str | None = None
 
     def __str__(self):
         return ", ".join(filter(None, astuple(self)))
@@ -95,6 +112,8 @@ class Cell:
     @property
     def exists(self):
         """Whether a user can build this source."""
+        if self.written and self.knowledge not in ("estimate", "fit"):
+            return False
         if self.repair and (self.structure != "plain" or self.curve not in ("unit", "population")):
             return False
         if self.knowledge in ("frozen", "own draws"):
@@ -104,7 +123,11 @@ class Cell:
 
     @property
     def case(self):
-        return case_of(self.structure, self.effect, self.repair)
+        case = case_of(self.structure, self.effect, self.repair)
+        return CaseByHand(case) if self.written else case
+
+    def has_covariates(self, model):
+        return self.effect != "none" and (self.written or getattr(model, "formula", True))
 
     @property
     def model(self):
@@ -114,13 +137,12 @@ class Cell:
         return case.estimate.law if self.knowledge == "frozen" else getattr(case, self.knowledge)
 
     def at(self, model, g):
-        if self.effect == "none" or not getattr(model, "formula", True):
+        if not self.has_covariates(model):
             return model
         return model.at(g=g, **({"batch": 0} if self.effect == "groups" else {}))
 
     def build(self, model):
-        has_covariates = self.effect != "none" and getattr(model, "formula", True)
-        if self.curve == "schedule" and has_covariates:
+        if self.curve == "schedule" and self.has_covariates(model):
             return model.under({"start": [0, STEP_STARTS], "g": ["a", "b"]})
         if self.curve == "population":
             return model.over()
@@ -459,7 +481,7 @@ CHECKS = (
 
 def cells():
     every = itertools.product(
-        conformance.STRUCTURES, conformance.EFFECTS, KNOWLEDGE, CURVES, REPAIRS
+        conformance.STRUCTURES, conformance.EFFECTS, KNOWLEDGE, CURVES, REPAIRS, WRITTEN
     )
     return [cell for cell in itertools.starmap(Cell, every) if cell.exists]
 

@@ -13,7 +13,7 @@ from ..laws.frozen import numeric
 from ..messages import CannotFit
 from .deterministics import Deterministics
 from .graphs import Graphs
-from .observed import ObservedLifetimes, OtherObserved, read_observed
+from .observed import Observed, ObservedLifetimes, OtherObserved, read_observed
 from .variables import Random, Variables
 
 
@@ -33,6 +33,9 @@ class Contents:
         self.potentials = {
             k.name: OtherObserved(k.name, graphs, k, None) for k in graphs.potentials
         }
+        self._by_name = {each.name: each for each in (*observed, *self.potentials.values())}
+        for each in self._by_name.values():
+            each.owner = self
         rows = [len(each.given) for each in self.lifetimes.values()]
         rows += [each.size for each in self.others.values()]
         self.deterministics = Deterministics(self.variables, rows)
@@ -44,6 +47,9 @@ class Contents:
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[bytes]]:
         # A PyMC model needs cloudpickle, and the functions made from it are quick to make again.
         return _unpickled, (cloudpickle.dumps((self.graphs, self.random)),)
+
+    def observed(self, name: str) -> Observed:
+        return self._by_name[name]
 
     @property
     def is_one_sample(self) -> bool:

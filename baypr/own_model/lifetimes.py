@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+import cloudpickle
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -148,7 +149,7 @@ class PyMCBaseline:
     shapes: int
 
     def __reduce__(self) -> tuple[object, ...]:
-        return PyMCBaseline, (self.make, self.shapes)
+        return _unpickled, (cloudpickle.dumps(self.make), self.shapes)
 
     @cached_property
     def _functions(self) -> dict[str, Callable[..., list[Array]]]:
@@ -175,6 +176,10 @@ class PyMCBaseline:
 
         found = NUMPY.bisect(is_early, np.zeros(np.broadcast(goal, *shapes).shape))
         return np.where(np.isfinite(goal), found, goal)
+
+
+def _unpickled(make: bytes, shapes: int) -> PyMCBaseline:
+    return PyMCBaseline(cloudpickle.loads(make), shapes)
 
 
 class _Point(Baseline):

@@ -10,7 +10,6 @@ from ..data.batch import Batch
 from ..laws.composite import THRESHOLD
 from ..laws.family import LogTimeLaw, Values
 from ..messages import listed
-from ..model.coefficients import under_model
 from ..model.likelihoods.interface import (
     LIKELIHOOD,
     ONE_DISTRIBUTION,
@@ -19,9 +18,9 @@ from ..model.likelihoods.interface import (
     LogLikelihood,
     ModelLikelihood,
 )
-from ..model.likelihoods.spacings import ResidualSpacings, SampleSpacings
 from .coordinates import Coordinates, OwnParameterisation
 from .model import OwnModel
+from .spacings import SpacingsOfEach
 from .terms import LifetimeTerms, Terms
 from .values import OwnValues
 
@@ -83,7 +82,7 @@ class OwnLikelihood(ModelLikelihood):
         return self._obstacle_to_spacings() or "units that differ in their distribution"
 
     def spacings(self) -> LogLikelihood:
-        return _SpacingsOfEach(self, self._lifetimes)
+        return SpacingsOfEach(self.model, self, self._lifetimes)
 
     # What the search needs.
 
@@ -123,34 +122,3 @@ class OwnLikelihood(ModelLikelihood):
         failed = np.flatnonzero(terms.kinds.exact)
         own = laws.on(terms.rows.take(failed)) if failed.size else laws.typical
         return own, np.log(terms.kinds.end[failed]) - self.batch.centre[0]
-
-
-class _SpacingsOfEach(LogLikelihood):
-    """The product of the spacings of every lifetime variable, each as its own model has them."""
-
-    def __init__(self, likelihood: OwnLikelihood, parts: list[LifetimeTerms]) -> None:
-        self._model, self._centre = likelihood.model, likelihood.batch.centre[0]
-        self._samples: dict[str, tuple[SampleSpacings, float]] = {}
-        self._regressions: dict[str, tuple[ResidualSpacings, Terms]] = {}
-        self.constant = np.zeros(1)
-        for each in parts:
-            name = each.observed.name
-            if self._model.through(name).covariates:
-                self._regressions[name] = ResidualSpacings(likelihood, each), Terms({name: each})
-                self.constant += each.constant
-            else:
-                batch = Batch(each.data[None])
-                self._samples[name] = SampleSpacings(batch), batch.centre[0]
-                self.constant += self._samples[name][0].constant
-
-    def __call__(self, laws: LogTimeLaw, samples: Array) -> Array:
-        assert isinstance(laws, OwnValues)
-        total = np.zeros(laws.shape[:-1])
-        for name, (spacings, centre) in self._samples.items():
-            law = under_model(self._model.through(name), laws).typical.map(np.asarray)
-            own = spacings(law.shifted(self._centre - centre), samples)
-            total += np.where(np.isnan(law.log_scale[..., 0]), -np.inf, own)
-        for name, (residuals, terms) in self._regressions.items():
-            total += terms.total(laws.variables()).reshape(total.shape)
-            total += residuals.beyond_likelihood(under_model(self._model.through(name), laws))
-        return total

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -37,7 +38,17 @@ IS_VALID = "(is valid)"
 _MOST_ROWS_AVERAGED = 2000
 
 
-class ObservedLifetimes:
+class Observed:
+    """An observed variable. It is pickled as a part of the contents that hold it."""
+
+    name: str
+    owner: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.owner.observed, (self.name,)
+
+
+class ObservedLifetimes(Observed):
     """An observed variable that is a sample of lifetimes from a known family."""
 
     def __init__(
@@ -190,8 +201,8 @@ def _schedule_of(data: Lifetimes, schedule: Schedule, table: pd.DataFrame) -> Sc
     return Schedule(tuple(changing), schedule.starts[: len(seen)], values)
 
 
-@dataclass(frozen=True, eq=False)
-class OtherObserved:
+@dataclass(eq=False)
+class OtherObserved(Observed):
     """Any other observed variable, or a potential, of which only the log-likelihood is known."""
 
     name: str
@@ -223,9 +234,6 @@ class OtherObserved:
     def draw(self, values: Values, size: int, rng: np.random.Generator) -> Array:
         parents = self.graphs.free_parents(self.variable.owner.inputs)
         return self.graphs.random_function([self.variable], parents)(values, size, rng)[0]
-
-
-Observed = ObservedLifetimes | OtherObserved
 
 
 def read_observed(variables: Variables, rv: TensorVariable) -> Observed:
