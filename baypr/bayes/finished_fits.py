@@ -32,7 +32,7 @@ def check_can_be_compared(fits: Mapping[str, FitState]) -> None:
     for name, own in others:
         if not are_the_same(observations, own):
             raise ValueError(
-                f"{first} and {name} are not fits of the same data, so their scores do not compare. "
+                f"{first} and {name} are not fits of the same data, so they cannot be compared. "
                 "They need the same units in the same order, with the same censoring and unit of "
                 "time."
             )

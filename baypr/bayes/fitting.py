@@ -65,9 +65,9 @@ def fit(
     Give your own PyMC model, or else a family and the data. Your own model is sampled as by
     :func:`sample`, starting from its estimate, and is never changed.
 
-    A family's posterior is first found by adaptive importance sampling ("the integration"), which also
-    gives its modes and the marginal likelihood. By default NUTS then samples it, and the two are
-    compared. Random effects are integrated out for the integration, where there is only one for
+    A family's posterior is first found by adaptive importance sampling ("the integration"), which
+    also gives its modes and the marginal likelihood. By default NUTS then samples it, and the two
+    are compared. Random effects are integrated out for the integration, where there is only one for
     each group. Other models with random effects rely on the sampler alone.
 
     On first use baypr compiles a built-in family to machine code itself, for the integration as

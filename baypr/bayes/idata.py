@@ -57,7 +57,7 @@ def by_method(
 
 
 def has_event_flags(data: Lifetimes) -> bool:
-    """Return whether a time and a flag say all about each unit, as ArviZ's survival tools assume."""
+    """Return whether a time and a flag say all about each unit, as ArviZ's tools assume."""
     return data.id is None and set(CensoringKinds.of(data).present) <= {"exact", "right"}
 
 

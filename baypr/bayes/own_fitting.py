@@ -57,6 +57,7 @@ def fit_own(
     for method in methods:
         estimates.attempt(method)
     starts, density = list[dict[str, float]](), None
+    doubts: list[str]
     if idata is not None:
         sampler, doubts = "idata", []
     elif settings.sampler == "smc":

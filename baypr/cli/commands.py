@@ -94,7 +94,7 @@ def analyze(arguments: Namespace) -> str:
 
 
 def estimate(arguments: Namespace) -> str:
-    from ..frequentist import estimation
+    from .. import estimation
 
     family, fixed, data = as_family(arguments.family), dict(arguments.fixed), load_data(arguments)
     record: dict[str, Any] = {"family": family.alias, "data": data, "fixed": fixed}

@@ -27,6 +27,7 @@ from ..laws.histories import Histories
 from ..laws.parameters import REAL, Domain
 from ..laws.tails import from_cdf
 from ..messages import CannotFit, listed
+from .coefficients import linear_value
 from .coordinates import link, linked
 from .parameters import domain_of, is_ratio, on_link, place_of, power_of, share_of_the_whole
 from .rows import Rows, RowsInSteps
@@ -216,6 +217,18 @@ class Parameterisation:
     def as_chosen(self, name: str, held: Array) -> Array:
         """Return a held value on the scale on which ``walk`` chooses that variable."""
         return held
+
+    @property
+    def thresholds(self) -> Collection[str]:
+        """The names of the variables that are chosen as a fraction of the earliest failure time."""
+        return [self.threshold.name] if self.threshold else []
+
+    def threshold_value(self, law: LogTimeLaw, name: str) -> Array:
+        return np.exp(law.family.log_start(law))
+
+    def linear_value(self, law: LogTimeLaw, name: str) -> Array:
+        """Return a linear variable as ``walk`` chooses it."""
+        return linear_value(law, name)
 
     def working_scale(self, name: str) -> WorkingScale | None:
         """Return the working scale of a reported value, unless the family determines it."""

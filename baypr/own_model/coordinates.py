@@ -9,7 +9,7 @@ from ..aliases import Array
 from ..laws.backend import NUMPY, Backend
 from ..laws.catalogue import EXPONENTIAL
 from ..laws.family import LogTimeLaw, Values
-from ..model.coordinates import constrain, unconstrain
+from ..model.coefficients import effect_values
 from ..model.parameterisation import (
     Choose,
     Offsets,
@@ -19,6 +19,9 @@ from ..model.parameterisation import (
     WorkingScale,
 )
 from .model import OwnModel
+from .thresholds import Limits
+
+_NEARBY = 4.0
 
 
 @dataclass(frozen=True)
@@ -26,13 +29,15 @@ class Coordinates:
     """How each element is searched.
 
     One that may be at both ends of its range is treated as a bounded shape, and one that may be at
-    one end as a standard deviation. The others are ``linear`` in their links.
+    one end as a standard deviation. Of the others, those that are not ``thresholds`` are ``linear``
+    in their links.
     """
 
     linear: list[str]
     centre: Array
     covariance: Array
     """The centre and the covariance of the linear elements' links."""
+    thresholds: list[str]
     shapes: list[str] = field(default_factory=list)
     spreads: Mapping[str, Setting] = field(default_factory=dict)
     scales: Mapping[str, WorkingScale] = field(default_factory=dict)
@@ -42,8 +47,11 @@ class OwnParameterisation(Parameterisation):
     has_coefficients = True
     model: OwnModel
 
-    def __init__(self, model: OwnModel, coordinates: Coordinates, held: Collection[str]) -> None:
-        self.model, self.held, self._coordinates = model, held, coordinates
+    def __init__(
+        self, model: OwnModel, coordinates: Coordinates, held: Collection[str], limits: Limits
+    ) -> None:
+        self.model, self.held, self._coordinates, self._limits = model, held, coordinates, limits
+        self._unlinked = model.landscape.unlinked
         self.levels, self.threshold, self.life = {}, None, None
         self.shapes, self.spreads = coordinates.shapes, coordinates.spreads
         # The held ones come first, so that the others can compensate for them.
@@ -53,7 +61,7 @@ class OwnParameterisation(Parameterisation):
         self._root = np.linalg.cholesky(coordinates.covariance[np.ix_(order, order)])
         self.variables = {
             name: Variable(name, model.part_set_by(name), model.domain(name), name in self._linear)
-            for name in (*self.shapes, *self.spreads, *self._linear)
+            for name in (*self.shapes, *self.spreads, *self.thresholds, *self._linear)
         }
 
     def name_of(self, given: str) -> str:
@@ -65,9 +73,18 @@ class OwnParameterisation(Parameterisation):
     def as_chosen(self, name: str, held: Array) -> Array:
         if not self.variables[name].is_linear:
             return held
-        domain = self.variables[name].domain
         with np.errstate(divide="ignore"):
-            return unconstrain(held, domain.lower, domain.upper, inside=False)
+            return self.model.elements[name].link(held, name in self._unlinked, inside=False)
+
+    @property
+    def thresholds(self) -> Collection[str]:
+        return self._coordinates.thresholds
+
+    def threshold_value(self, law: LogTimeLaw, name: str) -> Array:
+        return effect_values(law, name)
+
+    def linear_value(self, law: LogTimeLaw, name: str) -> Array:
+        return self.as_chosen(name, effect_values(law, name))
 
     def working_scale(self, name: str) -> WorkingScale:
         return self._coordinates.scales.get(name) or WorkingScale(self.model.domain(name))
@@ -90,8 +107,12 @@ class OwnParameterisation(Parameterisation):
         for j, name in enumerate(self._linear):
             variable, stride = self.variables[name], self._root[j, j]
             level = choose(variable, Setting(centres[..., j], stride))
-            values[name] = constrain(NUMPY, level, variable.domain.lower, variable.domain.upper)[0]
-            # An element that is held at the end of its range has an infinite link.
-            standard = np.nan_to_num((level - centres[..., j]) / stride, posinf=0, neginf=0)
+            values[name] = self.model.elements[name].from_link(level, name in self._unlinked)
+            standard = (level - centres[..., j]) / stride
+            if name in self.held:
+                # The correlations hold only nearby, and the end of a range has an infinite link.
+                standard = np.where(np.abs(standard) < _NEARBY, standard, 0.0)
             centres = centres + standard[..., None] * self._root[:, j]
+        for name, upper in self._limits(values).items() if self.thresholds else ():
+            values[name] = choose(self.variables[name], Setting(upper=upper))
         return LogTimeLaw(EXPONENTIAL, NUMPY, {}, 0.0), values

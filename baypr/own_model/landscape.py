@@ -11,10 +11,11 @@ import numpy as np
 
 from ..aliases import Array
 from ..laws.combined import blocks
+from ..laws.family import Values
 from ..laws.frozen import numeric
-from ..messages import CannotFit, listed
 from .contents import Contents
 from .terms import Terms
+from .thresholds import Thresholds
 
 MOST_ELEMENTS = 100
 """With more, the finite differences for a Hessian would take minutes."""
@@ -24,21 +25,38 @@ _MOVES_ON_A_LINK = np.array([0.5, 1, 2, 3, 5, 7, 10, 14, 20, 30])
 _DECADES = 10.0 ** np.arange(-12, 10)
 _WORTH_A_MOVE = 0.15
 """The gain in the score, for each failure, below which the search proper takes over."""
-_SMALL_EFFECT, _USUAL_EFFECT = 1e-4, 0.5
+_FAR_BETTER, _VAST = 20.0, 1000.0
 
 
 class Landscape:
     def __init__(self, contents: Contents, fixed: Mapping[str, float]) -> None:
-        self.variables, self.fixed = contents.variables, fixed
+        self.contents, self.variables, self.fixed = contents, contents.variables, fixed
         self.elements = self.variables.elements
         self.whole = Terms.of(contents)
         self.terms = self.whole.thinned(_MOST_ROWS)
         self.free = np.array([i for i, k in enumerate(self.elements) if k.name not in fixed], int)
         ends = np.reshape([(k.domain.lower, k.domain.upper) for k in self.elements], (-1, 2))
         self.has_an_end = np.isfinite(ends).any(axis=1)
+        vast = self._with_vast_ranges(ends)
+        self.has_an_end[vast] = False
+        self.unlinked = [self.elements[i].name for i in vast]
+        """The elements that are their own links, since a log or a logit would be too coarse."""
+
+    def _with_vast_ranges(self, ends: Array) -> Array:
+        """Return the elements that range to either side of 0 far beyond what the data allow."""
+        has_either_sign = (ends[:, 0] < 0) & (ends[:, 1] > 0)
+        chosen = np.flatnonzero(has_either_sign & self.has_an_end)[:MOST_ELEMENTS]
+        if not chosen.size:
+            return chosen
+        start = self.variables.constrained(self.variables.links_of(self.variables.at_the_start))[0]
+        strides = self.strides(np.where(has_either_sign, 0.0, start), chosen, is_natural=True)
+        return chosen[np.abs(ends[chosen]).min(axis=1) > _VAST * strides]
+
+    def links_of(self, values: Values) -> Array:
+        return np.nan_to_num(self.variables.links_of(values, self.unlinked))
 
     def natural(self, links: Array) -> Array:
-        elements = self.variables.constrained(links)
+        elements = self.variables.constrained(links, self.unlinked)
         for i, each in enumerate(self.elements):
             if each.name in self.fixed:
                 elements[:, i] = self.fixed[each.name]
@@ -76,15 +94,23 @@ class Landscape:
     @numeric
     def score(self, links: Array) -> Array:
         """Return a loss that still improves where the likelihood is 0, or all but 0."""
-        losses = np.arcsinh(np.nan_to_num(-self.rows(links), nan=1e300, posinf=1e300))
+        rows = self.rows(links)
+        losses = np.arcsinh(np.where(np.isfinite(rows), -rows, 1e300))
         return losses.clip(-10, None) @ self.terms.count / self.terms.failures
+
+    @cached_property
+    def start(self) -> Array:
+        return self.links_of(self.variables.at_the_start)[0]
 
     @cached_property
     def located(self) -> Array:
         """PyMC's starting point, with one element after another moved until it suits the data."""
-        variables = self.variables
-        here = np.nan_to_num(variables.links_of(variables.at_the_start))[0]
-        small = [i for i in self.free if self._size_of_variable(i) <= _SMALL_VARIABLE]
+        here = self.start
+        # A slope that starts far from 0 can make every row hopeless, if its covariate is large.
+        at_zero = np.where(self.has_an_end, here, 0.0)
+        if self.score(here[None]) > self.score(at_zero[None]) + _FAR_BETTER:
+            here = at_zero
+        small = [i for i in self.free if self.size_of_variable(i) <= _SMALL_VARIABLE]
         movable = self.free if len(self.free) <= MOST_ELEMENTS else small
         moves = []
         for i in movable:
@@ -104,7 +130,7 @@ class Landscape:
             here = points[is_good.argmax()]
         return here
 
-    def _size_of_variable(self, i: int) -> int:
+    def size_of_variable(self, i: int) -> int:
         return self.variables.size_of(self.elements[i].variable)
 
     @numeric
@@ -134,6 +160,17 @@ class Landscape:
         strides[self.free] = np.nan_to_num(self.strides(self.located, self.free), nan=1.0)
         return np.where(self.has_an_end, strides.clip(max=2.0), strides)
 
+    def strides_near(self, peak: Array) -> Array:
+        """Return the strides at a peak. An element that diverges has no effect there."""
+        strides = self.first_strides.copy()
+        strides[self.free] = np.fmin(self.strides(peak, self.free), 2 * strides[self.free])
+        for i in self.free:
+            moved_back = np.where(np.arange(len(peak)) == i, self.start, peak)
+            if not self.has_an_end[i] and abs(peak[i] - self.start[i]) < 2 * strides[i]:
+                (earlier,) = self.strides(moved_back, np.array([i]))
+                strides[i] = earlier if earlier < strides[i] / 10 else strides[i]
+        return strides
+
     @cached_property
     @numeric
     def correlation(self) -> Array:
@@ -157,91 +194,6 @@ class Landscape:
         sizes = np.where(sizes < 1e-13, 1.0, sizes.clip(min=1e-11))
         return (axes / sizes) @ axes.T * np.outer(strides[chosen], strides[chosen])
 
-    # Random effects.
-
     @cached_property
-    @numeric
-    def spreads(self) -> dict[int, float]:
-        """The elements that set the spread of random effects, each with its power.
-
-        The effects are about proportional to that power: 1 for a standard deviation, 0.5 for a
-        variance, and -0.5 for a precision.
-        """
-        found: dict[int, float] = {}
-        for i in self.free if self.variables.effects else ():
-            if self.elements[i].domain.lower == 0 and self._sets_a_spread(i):
-                one, two = self._contributions(self.located, i)
-                found[int(i)] = float(-np.log(two / one - 1))
-        return {i: power for i, power in found.items() if abs(power) > 0.1}
-
-    def _smaller(self, point: Array, i: int) -> Array:
-        """Return a point, and the same with one element divided by e and by e squared."""
-        elements = np.tile(self.natural(point[None]), (3, 1))
-        elements[:, i] *= np.exp(-np.arange(3))
-        return elements
-
-    def _contributions(self, point: Array, i: int) -> Array:
-        elements = self._smaller(point, i)
-        moved = self.rows_at(elements, _SMALL_EFFECT) - self.rows_at(elements)
-        return self.size(np.nan_to_num(moved[1:] - moved[0])) / _SMALL_EFFECT
-
-    def _sets_a_spread(self, i: int) -> bool:
-        elements, variables = self._smaller(self.located, i)[:2], self.variables
-        if np.array_equal(*self.rows_at(elements), equal_nan=True):
-            return True
-        # A gamma frailty's shape also moves its median, though by less than it moves its spread.
-        middle = variables.values_of(elements)
-        standard = {k: np.ones((2, variables.size_of(k))) for k in variables.effects}
-        above = variables.with_effects(middle, standard)
-        for name in variables.effects:
-            pair = np.array([middle[name], above[name]]).reshape(2, 2, -1)
-            pair = np.log(pair) if (pair > 0).all() else pair
-            if np.abs(np.diff(pair[1] - pair[0], axis=0)).max() > np.ptp(pair[0], axis=0).max():
-                return True
-        return False
-
-    @numeric
-    def with_usual_spreads(self, point: Array) -> Array:
-        """Return a point whose groups differ about half as much as their units do."""
-        point = point.copy()
-        for i, power in self.spreads.items():
-            for _ in range(2):
-                effect = self._contributions(point, i)[0] / abs(np.expm1(-power))
-                point[i] += np.nan_to_num(np.log(_USUAL_EFFECT / effect) / power, posinf=0)
-                point[i] = min(point[i], 0.0) if self.elements[i].domain.bounded else point[i]
-        return point
-
-    # Refusals.
-
-    @numeric
-    def check_spreads_are_identified(self) -> None:
-        """Raise an error if rescaling an array of effects can be undone by other variables."""
-        names = dict.fromkeys(self.elements[i].variable for i in self.free)
-        for name in (name for name in names if self.variables.size_of(name) > 2):
-            own = [i for i in self.free if self.elements[i].variable == name]
-            smaller = [i for i in self.free if self._size_of_variable(i) < len(own)]
-            is_real = not self.has_an_end[own].any()
-            if not (is_real and smaller) or len(self.terms.count) <= 2 * len(smaller):
-                continue
-            if others := self._that_undo_a_rescaling(own, smaller[:MOST_ELEMENTS]):
-                raise CannotFit(
-                    f"{listed(others)} is not identified: with the priors dropped, rescaling {name} "
-                    f"undoes any change in it. If {name} holds random effects, integrate them out "
-                    f"with random={name!r}."
-                )
-
-    def _that_undo_a_rescaling(self, own: list[int], smaller: list[int]) -> list[str]:
-        point = self.located.copy()
-        point[own] = 1e-2 * np.random.default_rng(0).standard_normal(len(own))
-        steps = np.zeros((1 + len(smaller), len(point)))
-        steps[0, own] = 1e-4 * point[own]
-        steps[1 + np.arange(len(smaller)), smaller] = 1e-4
-        ahead, behind = np.split(self.rows(np.r_[point + steps, point - steps]), 2)
-        changes = np.nan_to_num(self.relative(ahead, behind), nan=0, posinf=0, neginf=0)
-        changes /= np.linalg.norm(changes, axis=1, keepdims=True) + 1e-300
-        shares = np.linalg.lstsq(changes[1:].T, changes[0])[0]
-        if not changes[0].any() or np.linalg.norm(shares @ changes[1:] - changes[0]) > 1e-4:
-            return []
-        return [
-            self.elements[i].name for i, k in zip(smaller, shares, strict=True) if abs(k) > 0.01
-        ]
+    def thresholds(self) -> Thresholds:
+        return Thresholds(self.contents, self.whole, self.natural(self.located[None])[0])

@@ -194,7 +194,8 @@ class _Point(Baseline):
     def _slope(self) -> Array:
         """The derivative of the log-density, which is also that of the log of a far tail."""
         ahead, behind = (self._log_density_at(self._near + step) for step in (_STEP, -_STEP))
-        return np.nan_to_num((ahead - behind) / (2 * _STEP))
+        # Rounding keeps a power of exactly 1, which decides whether the mean is finite.
+        return np.nan_to_num((ahead - behind) / (2 * _STEP)).round(8)
 
     @lazy
     def log_density(self) -> Array:

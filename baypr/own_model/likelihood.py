@@ -1,6 +1,7 @@
 """The likelihood of a user's model, with its priors dropped."""
 
 from collections.abc import Collection
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -18,18 +19,23 @@ from ..model.likelihoods.interface import (
     LogLikelihood,
     ModelLikelihood,
 )
+from ..model.likelihoods.regression import RegressionLikelihood
+from ..model.likelihoods.sample import SampleLikelihood
 from .coordinates import Coordinates, OwnParameterisation
 from .model import OwnModel
 from .spacings import SpacingsOfEach
 from .terms import LifetimeTerms, Terms
+from .thresholds import Limits
 from .values import OwnValues
+
+_NEAREST_IF_UNKNOWN = 9.0
+"""If no element is known to be the threshold, a search stops this near its pole."""
 
 
 class OwnLikelihood(ModelLikelihood):
     """The likelihood of one sample of each observed variable. Any effects are at their medians."""
 
     model: OwnModel
-    nearest_threshold = 9.0
 
     def __init__(
         self,
@@ -43,6 +49,10 @@ class OwnLikelihood(ModelLikelihood):
         self.coordinates, self.rough_maxima = coordinates, rough_maxima
         self.constant = np.array([terms.constant])
         self.hides_its_threshold = THRESHOLD in model.family.extras
+        self.nearest_threshold = _NEAREST_IF_UNKNOWN
+        if coordinates.thresholds:
+            peer = RegressionLikelihood if model.covariates else SampleLikelihood
+            self.nearest_threshold = peer.nearest_threshold
         self._lifetimes = [k for k in terms.parts.values() if isinstance(k, LifetimeTerms)]
 
     def with_terms(self, terms: Terms, batch: Batch) -> Self:
@@ -87,7 +97,11 @@ class OwnLikelihood(ModelLikelihood):
     # What the search needs.
 
     def parameterisation(self, held: tuple[str, ...]) -> OwnParameterisation:
-        return OwnParameterisation(self.model, self.coordinates, held)
+        return OwnParameterisation(self.model, self.coordinates, held, self._limits)
+
+    @cached_property
+    def _limits(self) -> Limits:
+        return self.model.landscape.thresholds.limits(self.terms)
 
     def seldom_has_two_peaks(self, held: Collection[str] = ()) -> bool:
         has_one = self.rough_maxima is not None and self.rough_maxima.shape == (1,)

@@ -25,6 +25,7 @@ from .covariates import WRAP_IT
 from .landscape import Landscape
 from .observed import ObservedLifetimes
 from .replicates import check_can_be_replicated, joint_replicates, joint_resamples
+from .spreads import powers_of_spreads
 
 
 class OwnModel(Model):
@@ -68,7 +69,7 @@ class OwnModel(Model):
         if fixed is not None and not isinstance(fixed, Mapping):
             raise CannotFit(f"fixed maps names to values, as in fixed={{'lam': 0}}; got {fixed!r}.")
         known = [name for name, each in self.elements.items() if not each.is_transformed]
-        values = {}
+        values: dict[str, float] = {}
         for name, given in (fixed or {}).items():
             own = [k for k in known if name in (k, self.elements[k].variable)]
             if not own:
@@ -95,15 +96,15 @@ class OwnModel(Model):
         return f"the PyMC model of {listed(rv.name for rv in self.variables.parameters)}"
 
     @property
-    def row_family(self) -> Family:  # type: ignore[override]
+    def row_family(self) -> Family:
         return self.family
 
     @property
-    def parameters(self) -> list[str]:  # type: ignore[override]
+    def parameters(self) -> list[str]:
         return []
 
     @cached_property
-    def names(self) -> list[str]:  # type: ignore[override]
+    def names(self) -> list[str]:
         own = (each for each in self.elements.values() if not each.is_transformed)
         return [*(k.name for k in own if k.variable not in self.variables.latent), *self.derived]
 
@@ -114,11 +115,11 @@ class OwnModel(Model):
         return [name for name in own if self.domain(name).lower < 0 < self.domain(name).upper]
 
     @property
-    def twins(self) -> list[list[str]]:  # type: ignore[override]
+    def twins(self) -> list[list[str]]:
         return []
 
     @property
-    def moves_shapes(self) -> bool:  # type: ignore[override]
+    def moves_shapes(self) -> bool:
         return self.observed is not None and self.observed.moves_shapes
 
     def part_set_by(self, name: str) -> str:
@@ -148,7 +149,7 @@ class OwnModel(Model):
     # Its random effects.
 
     @cached_property
-    def groups(self) -> dict[str, GroupTerm]:  # type: ignore[override]
+    def groups(self) -> dict[str, GroupTerm]:
         graphs, groups = self.contents.graphs, {}
         for name in self.variables.effects:
             shape = self.variables.shapes[name]
@@ -157,10 +158,13 @@ class OwnModel(Model):
             groups[name] = GroupTerm(name, tuple(map(str, factor)), labels)
         return groups
 
+    @cached_property
+    def powers_of_spreads(self) -> dict[int, float]:
+        return powers_of_spreads(self.landscape) if self.groups else {}
+
     @property
-    def spreads(self) -> list[str]:  # type: ignore[override]
-        places = self.landscape.spreads if self.groups else ()
-        return [self.variables.elements[i].name for i in places]
+    def spreads(self) -> list[str]:
+        return [self.variables.elements[i].name for i in self.powers_of_spreads]
 
     def spreads_of(self, effect: str) -> list[str]:
         return self.spreads if effect == self.variables.effects[-1] else []
@@ -261,16 +265,16 @@ class OwnModel(Model):
         return () if self.observed is None else tuple(self.observed.covariates.columns)
 
     @property
-    def covariates(self) -> tuple[str, ...]:  # type: ignore[override]
+    def covariates(self) -> tuple[str, ...]:
         constants = () if self.observed is None else self.observed.covariates.constants
         return tuple(name for name in self.settable if name not in constants)
 
     @property
-    def needed(self) -> list[str]:  # type: ignore[override]
+    def needed(self) -> list[str]:
         return [] if self.observed is None else self.observed.covariates.needed
 
     @property
-    def grouping(self) -> list[str]:  # type: ignore[override]
+    def grouping(self) -> list[str]:
         return [] if self.observed is None else self.observed.covariates.grouping
 
     def as_columns(self, conditions: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
@@ -318,7 +322,7 @@ class OwnModel(Model):
         return self.observed.rows(covariates)
 
     @property
-    def fitted_rows(self) -> Rows:  # type: ignore[override]
+    def fitted_rows(self) -> Rows:
         return Rows({}) if self.observed is None else self.observed.fitted_rows
 
     def rows_of_samples(self, samples: Samples, data: Lifetimes, by_unit: bool) -> Rows:

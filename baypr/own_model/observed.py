@@ -256,7 +256,7 @@ def observed_lifetimes(
         return _of_a_likelihood(graphs, rv, value)
     if not isinstance(rv.owner.op, pm.Censored.rv_type):
         lifetime = lifetime_of(rv)
-        return lifetime, lifetime and _censored(rv.name, value, -np.inf, np.inf)
+        return lifetime, _censored(rv.name, value, -np.inf, np.inf) if lifetime else None
     dist, *ends = rv.owner.inputs
     if graphs.free_parents(ends):
         return None, None

@@ -13,6 +13,7 @@ from ..frequentist.search.newton import Minima
 from ..frequentist.search.objective import Objective
 from ..frequentist.search.space import SearchSpace
 from ..laws.frozen import numeric
+from ..laws.parameters import REAL
 from ..messages import CannotFit
 from ..model.likelihoods.interface import FIRST_SAMPLE
 from ..model.parameterisation import Setting, WorkingScale
@@ -21,12 +22,15 @@ from .landscape import MOST_ELEMENTS, Landscape
 from .likelihood import OwnLikelihood
 from .marginal import OwnMarginal
 from .model import OwnModel
+from .spreads import check_spreads_are_identified, with_usual_spreads
 from .values import OwnValues
 
 _VALUES_IN_A_STEP = 400_000
 """The number of starts is limited so that one step of them all evaluates about this many terms."""
 _FEWEST_STARTS, _MOST_STARTS, _MOST_FOR_A_COMPOSITE, _FROM_THE_PRIOR = 3, 16, 40, 24
-_MOST_PEAKS, _WORTH_KEEPING = 5, 10.0
+_MOST_PEAKS, _WORTH_KEEPING, _FLAT = 5, 10.0, 1e-6
+_USUAL_THRESHOLD = 0.8
+"""The coordinate that puts a threshold about halfway to the first failure."""
 _WIDE = 100.0
 """A range of more strides than this is searched as if it had no ends."""
 _WITHIN_REACH = 5.0
@@ -35,22 +39,23 @@ _WITHIN_REACH = 5.0
 
 @numeric
 def likelihood_after_a_pilot(model: OwnModel) -> OwnLikelihood:
-    """Return the model's likelihood with its coordinates and rough maxima, or say why it has none."""
+    """Return the likelihood with its coordinates and rough maxima, or say why there is none."""
     if model.variables.refusal:
         raise CannotFit(model.variables.refusal)
     if not model.data.n_failures:
         raise CannotFit("No unit has failed, so there is no finite estimate. Use bp.fit.")
     landscape, batch = model.landscape, Batch.of(model.data)
-    landscape.check_spreads_are_identified()
+    check_spreads_are_identified(landscape)
     if (free := len(landscape.free)) > MOST_ELEMENTS:
         raise CannotFit(
             f"The model has {free:,} free values, and the search takes at most {MOST_ELEMENTS}. "
             "Name any random effects in random=, or use bp.fit."
         )
-    peaks = np.array([landscape.with_usual_spreads(each) for each in _peaks(model, batch)])
+    powers = model.powers_of_spreads
+    peaks = np.array([with_usual_spreads(landscape, powers, each) for each in _peaks(model, batch)])
     maxima = _values_at(model, peaks)
     kind = OwnMarginal if model.groups else OwnLikelihood
-    return kind(model, landscape.whole, batch, _coordinates(landscape, peaks[0]), maxima)
+    return kind(model, landscape.whole, batch, _coordinates(landscape, powers, peaks[0]), maxima)
 
 
 def _values_at(model: OwnModel, links: Array) -> OwnValues:
@@ -61,13 +66,13 @@ def _values_at(model: OwnModel, links: Array) -> OwnValues:
 def _peaks(model: OwnModel, batch: Batch) -> Array:
     """Return the links at the highest maxima, best first, with any effects at their medians."""
     landscape, names = model.landscape, list(model.elements)
-    located, every = landscape.located, np.arange(len(names))
-    covariance = landscape.covariance(landscape.first_strides, every)
-    likelihood = OwnLikelihood(
-        model, landscape.terms, batch, Coordinates(names, located, covariance)
-    )
+    located, thresholds = landscape.located, landscape.thresholds.names
+    linear = np.flatnonzero(~np.isin(names, thresholds))
+    covariance = landscape.covariance(landscape.first_strides, linear)
+    coordinates = Coordinates([names[i] for i in linear], located[linear], covariance, thresholds)
+    likelihood = OwnLikelihood(model, landscape.terms, batch, coordinates)
     natural = landscape.natural(located[None])[0]
-    held = model.fixed | {names[i]: natural[i] for i in landscape.spreads}
+    held = model.fixed | {names[i]: natural[i] for i in model.powers_of_spreads}
     space = SearchSpace.of(likelihood, held)
     objective = Objective(Likelihood.of(likelihood, len(space.free)), space)
     ends = search(objective, _starts(model, objective)[None], afresh=False).minima[0]
@@ -79,7 +84,11 @@ def _peaks(model: OwnModel, batch: Batch) -> Array:
     laws = space.law(ends.x[None], FIRST_SAMPLE)[0, :, 0]
     assert isinstance(laws, OwnValues)
     kept = _distinct(model, ends, laws, objective.criterion.size[0])
-    return np.nan_to_num(model.variables.links_of(laws[kept].variables()))
+    peaks = landscape.links_of(laws[kept].variables())
+    if ends.converged[0] and ends.flattest[0] > _FLAT:
+        return peaks
+    # From far along a ridge, a profile could not find its way back.
+    return np.vstack([peaks, located])
 
 
 def _starts(model: OwnModel, objective: Objective) -> Array:
@@ -95,9 +104,10 @@ def _starts(model: OwnModel, objective: Objective) -> Array:
     sources = [sizes * rng.standard_normal((8 * count, k))]
     with suppress(CannotFit):
         drawn = model.variables.from_the_prior(_FROM_THE_PRIOR, rng)
-        laws = _values_at(model, model.variables.links_of(drawn))
+        laws = _values_at(model, model.landscape.links_of(drawn))
         sources.append(np.nan_to_num(space.locate(laws[None, :, None], FIRST_SAMPLE)[0]))
     chosen = [np.zeros((1, k))]
+    chosen[0][:, space.thresholds] = _USUAL_THRESHOLD
     for x, share in zip(sources, (0.7, 0.3), strict=False):
         losses = objective(x[None], FIRST_SAMPLE)[0]
         best = np.argsort(losses)[: math.ceil(share * count)]
@@ -113,7 +123,7 @@ def _distinct(model: OwnModel, ends: Minima, laws: OwnValues, size: float) -> li
     shortfall = (ends.loss - ends.loss[0]) * size
     is_kept = (shortfall < _WORTH_KEEPING) & (shortfall > -1e-3) & ends.converged
     is_kept[0] = True
-    kept = []
+    kept: list[int] = []
     while is_kept.any() and len(kept) < _MOST_PEAKS:
         tied = np.flatnonzero(is_kept & (np.abs(shortfall - shortfall[is_kept][0]) < 1e-3))
         is_kept[tied] = False
@@ -124,17 +134,15 @@ def _distinct(model: OwnModel, ends: Minima, laws: OwnValues, size: float) -> li
     return kept
 
 
-def _coordinates(landscape: Landscape, best: Array) -> Coordinates:
+def _coordinates(landscape: Landscape, powers: dict[int, float], best: Array) -> Coordinates:
     """Return the coordinates that suit the likelihood near its highest peak."""
     elements, free = landscape.elements, landscape.free
-    strides = landscape.first_strides.copy()
-    # A variable that diverges has little effect by now, and must keep the stride that it had.
-    strides[free] = np.fmin(landscape.strides(best, free), 2 * strides[free])
+    strides, thresholds = landscape.strides_near(best), landscape.thresholds.names
     natural, shapes, spreads = landscape.natural(best[None])[0], [], {}
-    for i in (i for i in free if landscape.has_an_end[i]):
-        domain, setting = elements[i].domain, _from_an_end(landscape, natural, i)
+    for i in (i for i in free if landscape.has_an_end[i] and elements[i].name not in thresholds):
+        domain, setting = elements[i].domain, _from_an_end(landscape, natural, i, powers.get(i))
         width = domain.upper - domain.lower
-        if i in landscape.spreads:
+        if i in powers:
             is_narrow = setting is not None and width < 3 * setting.stride
         else:
             is_narrow = width < _WIDE * np.fmin(_natural_stride(landscape, natural, i), width)
@@ -142,30 +150,36 @@ def _coordinates(landscape: Landscape, best: Array) -> Coordinates:
             shapes.append(elements[i].name)
         elif setting is not None:
             spreads[elements[i].name] = setting
-    linear = np.array([i for i, k in enumerate(elements) if k.name not in (*shapes, *spreads)], int)
+    others = *shapes, *spreads, *thresholds
+    linear = np.array([i for i, each in enumerate(elements) if each.name not in others], int)
     covariance = landscape.covariance(strides, linear)
     scales = {}
     for i, each in enumerate(elements):
-        if np.isfinite(each.domain.upper - each.domain.lower):
+        if each.name in thresholds:
+            scales[each.name] = landscape.thresholds.working_scale(each.name)
+        elif landscape.has_an_end[i] and np.isfinite(each.domain.upper - each.domain.lower):
             scales[each.name] = WorkingScale(each.domain, may_reach_a_boundary=i not in linear)
         elif setting := spreads.get(each.name):
-            origin = math.log(abs(setting.stride))
+            origin = math.log(abs(float(setting.stride)))
             scales[each.name] = WorkingScale(each.domain, origin, may_reach_a_boundary=True)
         else:
-            place = linear.tolist().index(i)
-            unit = 1.0 if landscape.has_an_end[i] else math.sqrt(covariance[place, place])
-            scales[each.name] = WorkingScale(each.domain, landscape.located[i], unit)
+            scales[each.name] = WorkingScale(each.domain, landscape.start[i])
+            if not landscape.has_an_end[i]:
+                place = linear.tolist().index(i)
+                scales[each.name] = WorkingScale(REAL, 0.0, math.sqrt(covariance[place, place]))
     names = [elements[i].name for i in linear]
-    return Coordinates(names, best[linear], covariance, shapes, spreads, scales)
+    return Coordinates(names, best[linear], covariance, thresholds, shapes, spreads, scales)
 
 
 def _natural_stride(landscape: Landscape, natural: Array, i: int) -> float:
     return float(landscape.strides(natural, np.array([i]), is_natural=True)[0])
 
 
-def _from_an_end(landscape: Landscape, natural: Array, i: int) -> Setting | None:
+def _from_an_end(
+    landscape: Landscape, natural: Array, i: int, power: float | None
+) -> Setting | None:
     """Return how to search outward from the nearer end of a range, if an optimum can be there."""
-    if (power := landscape.spreads.get(i)) is not None:
+    if power is not None:
         if power < 0:
             return None
         own_power = 1.0 if power > 0.75 else 2.0

@@ -67,13 +67,15 @@ def _starting_values(
 def _inside(model: OwnModel, law: LogTimeLaw) -> dict[str, Any]:
     """Return every variable, with any element on a boundary moved slightly inside it."""
     assert isinstance(law, OwnValues)
-    spreads, elements = own_likelihood(model).coordinates.spreads, []
+    coordinates, elements = own_likelihood(model).coordinates, []
     for name, each in model.elements.items():
         value, lower, upper = float(law.value(name)), each.domain.lower, each.domain.upper
-        if setting := spreads.get(name):
-            if abs(value - setting.centre) < _MARGIN * abs(setting.stride):
-                value = float(setting.centre + _MARGIN * setting.stride)
-        elif name in own_likelihood(model).coordinates.shapes or value in (lower, upper):
+        if setting := coordinates.spreads.get(name):
+            end, step = float(setting.centre), _MARGIN * float(setting.stride)
+            value = end + step if abs(value - end) < abs(step) else value
+        elif name in coordinates.thresholds:
+            value = value or _MARGIN * model.landscape.thresholds.usual_limits[name]
+        elif name in coordinates.shapes or value in (lower, upper):
             margin = _MARGIN * (upper - lower if np.isfinite(upper - lower) else 1.0)
             value = float(np.clip(value, lower + margin, upper - margin))
         elements.append(value)

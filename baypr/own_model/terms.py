@@ -45,7 +45,7 @@ class LifetimeTerms(RowTerms):
         if is_valid.all():
             return terms
         if self.rows.has_steps:
-            is_valid = is_valid.all(axis=1, keepdims=True)
+            is_valid = np.asarray(is_valid.all(axis=1, keepdims=True))
         return np.where(is_valid, terms, -np.inf)
 
     def inputs(self, values: Values) -> list[Array]:

@@ -19,7 +19,7 @@ from ..laws.parameters import POSITIVE, Domain
 from ..laws.populations import population_of
 from ..laws.tails import lazy
 from ..model.coefficients import NEW_GROUP, Coefficients, gathered, new_group_key
-from ..model.coordinates import link, linked, unconstrain
+from ..model.coordinates import link, linked
 from ..model.design import RowIndex
 from ..model.populations import population, quartiles_of, stride_in_log_time, trapezoidal_nodes
 from ..model.rows import Rows
@@ -44,7 +44,9 @@ class OwnValues(Coefficients):
     ) -> "OwnValues":
         """Build them from values that each have a first axis of points, which takes this shape."""
         size = math.prod(shape)
-        table = {name: each.reshape(size, -1) for name, each in values.items() if name != NEW_GROUP}
+        table: dict[str, Array] = {
+            name: each.reshape(size, -1) for name, each in values.items() if name != NEW_GROUP
+        }
         for name in model.groups:
             table.setdefault(name + _STANDARD, np.zeros(table[name].shape))
         if NEW_GROUP in values:
@@ -74,10 +76,6 @@ class OwnValues(Coefficients):
         return self._table[element.variable][self._index, element.position]
 
     shape_named = value
-
-    def linear_value(self, name: str) -> Array:
-        domain = self.model.domain(name)
-        return unconstrain(self.value(name), domain.lower, domain.upper, inside=False)
 
     def parameters(self) -> dict[str, Array]:
         return {name: self.value(name) for name in self.model.names}

@@ -37,6 +37,16 @@ class Element:
     is_transformed: bool
     """Whether it is one of PyMC's unconstrained coordinates, as it must be for a simplex."""
 
+    # An element that is ``unlinked`` is its own link, and is clipped to its range.
+
+    def link(self, value: Array, unlinked: bool, inside: bool = True) -> Array:
+        ends = self.domain.lower, self.domain.upper
+        return value if unlinked else unconstrain(value, *ends, inside)
+
+    def from_link(self, link: Array, unlinked: bool) -> Array:
+        ends = self.domain.lower, self.domain.upper
+        return np.clip(link, *ends) if unlinked else constrain(NUMPY, link, *ends)[0]
+
 
 class Variables:
     def __init__(self, graphs: Graphs, random: Random) -> None:
@@ -182,18 +192,18 @@ class Variables:
         return values
 
     @numeric
-    def constrained(self, links: Array) -> Array:
+    def constrained(self, links: Array, unlinked: Collection[str] = ()) -> Array:
         """Return the elements, from a column for each on the real line."""
         columns = (
-            constrain(NUMPY, links[:, i], each.domain.lower, each.domain.upper)[0]
+            each.from_link(links[:, i], each.name in unlinked)
             for i, each in enumerate(self.elements)
         )
         return np.reshape([*columns], (-1, len(links))).T
 
     @numeric
-    def links_of(self, values: Values) -> Array:
+    def links_of(self, values: Values, unlinked: Collection[str] = ()) -> Array:
         columns = (
-            unconstrain(self.element_of(each, values), each.domain.lower, each.domain.upper)
+            each.link(self.element_of(each, values), each.name in unlinked)
             for each in self.elements
         )
         return np.transpose([*columns]).astype(float)

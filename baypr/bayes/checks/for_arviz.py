@@ -45,5 +45,5 @@ def with_predictions(
 
 
 def _untied(times: Array, rng: np.random.Generator) -> Array:
-    """Give the units that never fail huge lifetimes in a random order, so that ranks are uniform."""
+    """Give units that never fail huge lifetimes in a random order, so that ranks are uniform."""
     return np.where(np.isinf(times), 1e300 * (1 + rng.random(times.shape)), times)

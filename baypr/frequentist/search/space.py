@@ -21,7 +21,7 @@ from ...laws.composite import THRESHOLD, in_order_of_medians
 from ...laws.family import Family, LogTimeLaw
 from ...laws.parameters import Domain
 from ...laws.tails import lazy
-from ...model.coefficients import effect_values, linear_value
+from ...model.coefficients import effect_values
 from ...model.coordinates import link, shape_coordinate, shape_value
 from ...model.likelihoods.interface import ModelLikelihood
 from ...model.parameterisation import FAILURES, Choose, Parameterisation, Setting, Variable
@@ -163,10 +163,10 @@ class SearchSpace:
         return x
 
     @lazy
-    def threshold(self) -> int | None:
-        """The index of the threshold's coordinate, if it has one."""
-        variable = self.parameterisation.threshold
-        return self.coordinates.get(variable.name) if variable else None
+    def thresholds(self) -> list[int]:
+        """The indexes of the coordinates that set a threshold as a share of the first failure."""
+        names = self.parameterisation.thresholds
+        return [i for i, each in enumerate(self.free) if each.name in names]
 
     @lazy
     def names(self) -> list[str]:
@@ -256,7 +256,7 @@ class SearchSpace:
 
         def choose(variable: Variable, setting: Setting) -> Array:
             if variable.is_linear:
-                value = linear_value(law, variable.name)
+                value = self.parameterisation.linear_value(law, variable.name)
                 coordinate = (value - setting.centre) / setting.stride
             elif variable.name in self.parameterisation.spreads:
                 value = effect_values(law, variable.name)
@@ -266,7 +266,7 @@ class SearchSpace:
                 value = law.shape_named(plain_name(variable.name))
                 coordinate = shape_coordinate(variable.domain, value)
             else:
-                share = np.exp(law.family.log_start(law)) / setting.upper
+                share = self.parameterisation.threshold_value(law, variable.name) / setting.upper
                 closeness = np.minimum(-np.log1p(-np.where(share < 1, share, 0.9)), _CLOSEST)
                 value = -setting.upper * np.expm1(-closeness)
                 coordinate = math.sqrt(_CLOSEST) * np.arcsin(np.sqrt(closeness / _CLOSEST))
@@ -279,10 +279,9 @@ class SearchSpace:
 
     def threshold_at_the_pole(self, x: Array) -> Array:
         likelihood = self.likelihood
-        if self.threshold is not None:
-            return _closeness(x[..., self.threshold]) > likelihood.nearest_threshold
         if not likelihood.hides_its_threshold:
-            return np.zeros(x.shape[:-1], bool)
+            closeness = _closeness(x[..., self.thresholds]).max(axis=-1, initial=0)
+            return closeness > (likelihood.nearest_threshold if self.thresholds else 0)
         cases = np.arange(len(x)) % len(self.sample)
         law, times = likelihood.at_exact_failures(self.law(x, cases), self.sample[cases])
         room = np.min(times - law.family.log_start(law), axis=-1, initial=np.inf)
@@ -300,8 +299,8 @@ class SearchSpace:
 
     def tidied(self, x: Array, cases: Array) -> Array:
         """Return ``x`` with exchangeable components in order, and a threshold near 0 set to 0."""
-        if self.threshold is not None:
-            place = x[..., self.threshold]
+        for i in self.thresholds:
+            place = x[..., i]
             place[np.abs(place) < 1e-3] = 0
         if not self.model.twins or not self._is_symmetric:
             return x

@@ -22,7 +22,7 @@ _BOUNDED_STARTS = (-1.5, -1.0, -0.45, 0.1, 0.65, 1.1, 1.5)
 LOG_STARTS = (-4.0, -2.5, -1.2, 0.0, 1.2, 2.5, 4.0, 7.0)
 _HUGE_LOG_STARTS = (15.0, 50.0, 200.0)
 _LOCATION_STARTS = (-1.2, -0.6, 0.0, 0.6, 1.2)
-_SCATTERED, _MOST_CROSSED, _OFF_THE_BOUNDARY = 12, 3, 0.3
+_SCATTERED, _MOST_CROSSED, _OFF_THE_BOUNDARY, _OFF_THE_POLE = 12, 3, 0.3, 2.0
 _NEARBY = np.array([*product((-0.2, 0.0, 0.2), repeat=2)])
 
 
@@ -80,6 +80,7 @@ def _around(objective: Objective, maxima: LogTimeLaw) -> Array:
     x = np.nan_to_num(space.locate(maxima[None, :, None].shifted(-space.centre[0]), cases))
     # The boundary of a range is a stationary point, which could hold the search.
     x[..., space.spreads] = np.maximum(x[..., space.spreads], _OFF_THE_BOUNDARY)
+    x[..., space.thresholds] = x[..., space.thresholds].clip(_OFF_THE_BOUNDARY, _OFF_THE_POLE)
     if space.family.is_composite or not space.shapes:
         x[..., : len(space.shapes)] = x[..., : len(space.shapes)].clip(*_BOUNDED_STARTS[::6])
         return x

@@ -11,10 +11,12 @@ from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...laws.parameters import SHARE
 from ...messages import listed
+from ...model.likelihoods.interface import FIRST_SAMPLE
 from ..methods.criteria import Likelihood
 from ..methods.moments import SOLVED, Moments
 from ..search.fitting import at_limits, on_edges, peak_laws
 from ..search.multistart import FAR, Search, distinct_peaks
+from ..search.newton import hessian
 from ..search.space import SearchSpace
 from ..search.unbounded import is_spiked
 from .limiting_families import limit_reached
@@ -23,6 +25,7 @@ from .targets import ShapeTarget, Target, TimeTarget, target_in
 
 _FLAT = 1e-5
 """A change in the criterion this small, over a long way, is no change."""
+_CLEARLY_CURVED = 0.01
 
 
 @dataclass
@@ -133,9 +136,12 @@ def _check_optimum(found: Search, result: Diagnosis) -> None:
         _check_cusps(found, result)
     if not result.adrift:
         _check_other_optima(found, result, unsolved)
-    if space.shapes and _all_equal(criterion.batch):
+    shapes = space.shapes
+    if space.model.is_own and space.model.is_one_sample:
+        shapes = ("the shape",) if space.family.shapes and len(space.free) > 1 else ()
+    if shapes and _all_equal(criterion.batch):
         say(
-            f"All the times are equal, so they say nothing sound about {listed(space.shapes)}.",
+            f"All the times are equal, so they say nothing sound about {listed(shapes)}.",
             "If they are rounded, give each as an interval with Lifetimes.interval.",
         )
 
@@ -172,10 +178,11 @@ def _check_parts(found: Search, result: Diagnosis) -> None:
             "No finite optimum exists: in every fit one part shrinks to a spike on a few failures.",
             "Use fewer parts, hold that part's shape with fixed=, or use bp.fit.",
         )
-    elif space.threshold is not None and not x[0, 0, space.threshold]:
-        result.boundary.append(space.names[space.threshold])
+    elif at_zero := [space.names[i] for i in space.thresholds if not x[0, 0, i]]:
+        result.boundary += at_zero
+        names = listed(at_zero) if space.model.is_own else "threshold"
         result.say(
-            "The estimate of threshold is on the boundary of its range, at 0.",
+            f"The estimate of {names} is on the boundary of its range, at 0.",
             "It has no standard error: use confint(), or the family without a threshold.",
         )
 
@@ -241,6 +248,17 @@ def _check_limits(found: Search, result: Diagnosis) -> None:
         )
 
 
+def _least_curvature(found: Search) -> float:
+    """Return the loss's least curvature at the best point.
+
+    A search that started there has only a rough Hessian, in which a flat ridge can look curved.
+    """
+    rough = float(found.best.flattest[0])
+    if found.objective.space.likelihood.rough_maxima is None or rough > _CLEARLY_CURVED:
+        return rough
+    return float(hessian(found.objective, found.best.x[:1], FIRST_SAMPLE)[0].min(initial=np.inf))
+
+
 def _check_divergence(found: Search, result: Diagnosis) -> None:
     space, criterion, best = found.objective.space, found.objective.criterion, found.best
     law = found.best_law()
@@ -251,7 +269,7 @@ def _check_divergence(found: Search, result: Diagnosis) -> None:
         stuck.append(_reported(space, scale.name))
     # At extreme coordinates, rounding error can be mistaken for curvature.
     ordinary = near and not stuck
-    if ordinary and best.converged[0] and best.flattest[0] * criterion.size[0] > 1e-3:
+    if ordinary and best.converged[0] and _least_curvature(found) * criterion.size[0] > 1e-3:
         return
     names = space.names
     targets = [target_in(space, name) for name in names]

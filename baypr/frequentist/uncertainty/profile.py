@@ -44,9 +44,9 @@ def profile(
     held = target.hold(space, working)
     searched = held is not None and not space.family.is_composite
     x = peaks.x[near | (np.arange(len(near)) == 0)][: 1 if searched else 4]
-    if space.threshold is not None:
+    if space.thresholds:
         # Below a threshold the cdf is 0 and has no gradient, so add a start with a low threshold.
-        x = np.r_[x, np.where(np.arange(x.shape[1]) == space.threshold, 0.5, x[:1])]
+        x = np.r_[x, np.where(np.isin(np.arange(x.shape[1]), space.thresholds), 0.5, x[:1])]
     starts = np.broadcast_to(x, (len(cases), *x.shape))
     if held is not None:
         starts = held.locate(space.law(starts, cases), cases)

@@ -89,7 +89,7 @@ class _Sample:
         space, starts = self.found.objective.space, []
         if space.seldom_has_two_peaks:
             return np.zeros((0, self.dimension))
-        for i in range(len(space.folded) + (space.threshold is not None)):
+        for i in range(len(space.folded) + len(space.thresholds)):
             direction = self.root[:, i] / np.linalg.norm(self.root[:, i])
             starts += [1.3 * radius * direction, -1.3 * radius * direction]
             if i < len(space.shapes) and space.domain(space.shapes[i]).bounded:
@@ -235,9 +235,9 @@ class Region:
 
     def reaches_a_pole(self, radius: float) -> bool:
         """Return whether a sample's threshold can rise until the likelihood is unbounded."""
-        if (i := self._objectives[0].space.threshold) is None:
+        if not (places := self._objectives[0].space.thresholds):
             return False
-        found = self._extremes_of_coordinates(slice(i, i + 1), radius)
+        found = self._extremes_of_coordinates(slice(places[0], places[-1] + 1), radius)
         return bool(np.isnan(found.values).any() or self.is_far(found.points).any())
 
     def outposts(self, radius: float) -> list[LogTimeLaw]:

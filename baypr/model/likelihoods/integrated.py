@@ -115,7 +115,7 @@ class IntegratedLikelihood(ModelLikelihood):
             errors.reshape(-1)[part] = (self._integrals(density, peak) - exact).sum(axis=1)
         return errors
 
-    def refined(self, best: LogTimeLaw) -> ModelLikelihood:
+    def refined(self, best: LogTimeLaw) -> Self:
         finer, error = self, abs(self.errors(best).item())
         smallest = error
         while 1 < finer.nodes < _MOST_NODES and not smallest < _ACCURATE:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -100,13 +100,13 @@ class ModelLikelihood(LogLikelihood):
     """The needs of the methods of estimation that it can meet."""
     subject: str
     """What keeps it from meeting the others, in words."""
-    nearest_threshold: ClassVar[float]
+    nearest_threshold: float
     """The largest log(t / (t - threshold)), at the first failure t, that it can follow."""
 
     rough_maxima: LogTimeLaw | None = None
     """Distributions near each maximum, in the data's unit, which replace the usual starts."""
     hides_its_threshold = False
-    """Whether a threshold can reach a failure, though no variable is known to be the threshold."""
+    """Whether only the distributions, and no coordinate, show if a threshold reaches a failure."""
 
     def seldom_has_two_peaks(self, held: Collection[str] = ()) -> bool:
         return self.model.family.seldom_has_two_peaks(held)
