@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from pymc.logprob.utils import local_check_parameter_to_ninf_switch
+from pymc.logprob.utils import CheckParameterValue
 from pytensor import scalar
 from pytensor.compile import SharedVariable, ViewOp
 from pytensor.graph import Apply, FunctionGraph, clone_replace, rewrite_graph, vectorize_graph
@@ -44,6 +44,14 @@ def _by_ufuncs(_: FunctionGraph, node: Apply) -> list[pt.TensorVariable] | None:
     return [same] if result.type.is_super(same.type) else None
 
 
+@node_rewriter([CheckParameterValue])
+def _undefined_if_invalid(_: FunctionGraph, node: Apply) -> list[pt.TensorVariable]:
+    """Make a log-probability -inf where its parameters are invalid, and anything else NaN."""
+    value, *conditions = node.inputs
+    invalid = -np.inf if node.op.can_be_replaced_by_ninf else np.nan
+    return [pt.switch(pt.all(conditions), value, invalid).astype(value.dtype)]
+
+
 @node_rewriter([ViewOp])
 def _without_views(_: FunctionGraph, node: Apply) -> list[pt.TensorVariable]:
     """Remove the operation that names a deterministic, which would be vectorised by a loop."""
@@ -71,7 +79,7 @@ def batched(
     swaps |= dict(zip([*inputs, *common], [*blanks, *others], strict=True))
     graphs = clone_replace(list(outputs), swaps, rebuild_strict=False)
     graphs = rewrite_graph(graphs, include=(), custom_rewrite=without_deferred)
-    plainer = in2out(local_check_parameter_to_ninf_switch, _without_views)
+    plainer = in2out(_undefined_if_invalid, _without_views)
     graphs = rewrite_graph(graphs, include=(), custom_rewrite=plainer)
     if simplify:
         graphs = rewrite_graph(graphs, include=("ShapeOpt", "canonicalize", "merge"))

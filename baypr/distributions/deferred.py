@@ -15,8 +15,9 @@ import pytensor.tensor as pt
 from pymc.logprob.utils import ParameterValueError
 from pytensor.compile import optdb
 from pytensor.gradient import disconnected_type
-from pytensor.graph import Apply, Op
-from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.graph import Apply, Constant, Op, clone_replace
+from pytensor.graph.rewriting.basic import node_rewriter, out2in
+from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorVariable
 
 from ..aliases import Array
@@ -100,14 +101,19 @@ def _function(op: Deferred) -> Callable[..., Array]:
 
 
 @node_rewriter([Deferred])
-def _undefined_if_needed(_: object, node: Apply) -> list[TensorVariable]:
-    """Replace the operation by NaN if it is needed and 0 if not, as JAX cannot call Python.
+def _built_if_it_may_be_needed(_: object, node: Apply) -> list[TensorVariable]:
+    """Replace the operation by its own graph, for a backend such as JAX that cannot call Python.
 
-    This suffices because PyMC compiles afresh for JAX, with the current data as constants.
+    PyMC's JAX samplers make the data constants, so they compile only the terms that are needed.
     """
-    needed, like = node.inputs[:2]
-    return [pt.full_like(like, pt.switch(needed, np.nan, 0.0))]
+    needed, like, *inputs = node.inputs
+    is_known = all(isinstance(each, Constant) for each in graph_inputs([needed]))
+    if is_known and not needed.eval(mode=NO_COMPILING):
+        return [pt.zeros_like(like)]
+    blanks = [kind() for kind in node.op.types]
+    built = clone_replace(node.op.build(*blanks), dict(zip(blanks, inputs, strict=True)))
+    return [like.type.filter_variable(pt.switch(needed, built, pt.zeros_like(like)))]
 
 
-without_deferred = in2out(_undefined_if_needed)
+without_deferred = out2in(_built_if_it_may_be_needed)
 optdb.register("baypr_without_deferred", without_deferred, "jax", "pytorch", "mlx", position=0.5)

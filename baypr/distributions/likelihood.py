@@ -10,8 +10,12 @@ from pymc.distributions.shape_utils import convert_dims
 from pymc.distributions.truncated import TruncatedRV
 from pymc.logprob.abstract import _logprob
 from pymc.util import check_dist_not_registered
-from pytensor.compile import SharedVariable
+from pytensor.compile import SharedVariable, optdb
+from pytensor.compile.ops import view_op
+from pytensor.graph import FunctionGraph
+from pytensor.graph.rewriting.basic import graph_rewriter
 from pytensor.tensor import TensorVariable
+from pytensor.tensor.random.type import RandomType
 
 from ..data.batch import CensoringKinds, Samples
 from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
@@ -179,3 +183,17 @@ def _log_likelihood(
             for each in (table, time)
         )
     return row_terms(inputs[0], table, doubles(time), op.swappable)
+
+
+@graph_rewriter
+def _keep_idle_generators(fgraph: FunctionGraph) -> None:
+    """Pass each random generator that nothing draws from through an operation that does nothing.
+
+    That of ``dist`` is one. PyTensor converts only those that an operation takes to JAX's own kind.
+    """
+    for i, output in enumerate(fgraph.outputs):
+        if output.owner is None and isinstance(output.type, RandomType):
+            fgraph.change_node_input(fgraph.get_output_client(i)[0], 0, view_op(output))
+
+
+optdb.register("baypr_idle_generators", _keep_idle_generators, "jax", position=1000)

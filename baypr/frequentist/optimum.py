@@ -58,7 +58,7 @@ class Optimum:
             *self.differing,
             *self.likelihood.doubts(self.found.best_law()),
             *few_groups(self.model, self.fixed),
-            *(self.clusters.doubts(self._shrunken()) if self.clusters else []),
+            *(self.clusters.doubts(self.model, self._shrunken()) if self.clusters else []),
         ]
 
     def _shrunken(self) -> list[str]:

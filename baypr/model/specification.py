@@ -134,6 +134,9 @@ class Model:
         """The names of the random effects' standard deviations."""
         return [f"{name}_sigma" for name in self.groups]
 
+    def count_groups(self, effect: str) -> int:
+        return len(self.groups[effect].levels)
+
     def count_integrals(self) -> int:
         """Return the dimension of the integral over the random effects of a new group."""
         return sum(bool(effect.groups) for effect in self.effects.values())

@@ -169,6 +169,12 @@ class OwnModel(Model):
     def spreads_of(self, effect: str) -> list[str]:
         return self.spreads if effect == self.variables.effects[-1] else []
 
+    def count_groups(self, effect: str) -> int:
+        """Return the number of groups, each of which may have several values of the effect."""
+        lifetimes = self.contents.lifetimes.values()
+        each = max((int(k.covariates.sets[effect].max()) + 1 for k in lifetimes), default=1)
+        return self.variables.size_of(effect) // each
+
     def count_integrals(self) -> int:
         sets = () if self.observed is None else self.observed.covariates.sets.values()
         return sum(int(each.max()) + 1 for each in sets)

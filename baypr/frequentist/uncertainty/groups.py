@@ -70,10 +70,12 @@ class Clusters:
             f"{method} takes the units as independent, and ignores cluster={self.name!r}. {way_out}"
         )
 
-    def doubts(self, shrunken: list[str]) -> list[str]:
+    def doubts(self, model: Model, shrunken: list[str]) -> list[str]:
         """Return the warnings. The ``shrunken`` parameters have very small robust errors."""
         sentences = []
         way_out = f"Use bp.fit, with (1 | {self.name}) in the formula."
+        if model.is_own:
+            way_out = f"Use bp.fit, with a random effect for {self.name} in the model."
         if len(self) < _FEWEST_CLUSTERS:
             sentences.append(
                 f"With only {len(self)} clusters, the robust standard errors are too small on "
@@ -101,7 +103,7 @@ def _check_units_stay(name: str, spells: Lifetimes) -> None:
 def few_groups(model: Model, fixed: dict[str, float]) -> list[str]:
     """Return a warning for each grouping factor with too few levels for large-sample theory."""
     sizes = {
-        ":".join(group.factor): len(group.levels)
+        ":".join(group.factor): model.count_groups(name)
         for name, group in model.groups.items()
         if f"{name}_sigma" not in fixed
     }

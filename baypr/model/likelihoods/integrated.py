@@ -224,7 +224,7 @@ class IntegratedLikelihood(ModelLikelihood):
         moved = moved.with_standardised(standard)
         for i, (name, level) in enumerate(new, len(known)):
             moved = moved.with_a_new_group(name, level, moves[..., i, None])
-        freedom = [max(len(self.model.groups[name].levels) - 1, 1) for name, _ in new]
+        freedom = [max(self.model.count_groups(name) - 1, 1) for name, _ in new]
         return moved, np.array([np.inf] * len(known) + freedom)
 
 
