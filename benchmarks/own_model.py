@@ -1,5 +1,9 @@
-"""The speed of baypr's distributions in a user's PyMC model, against hand-written formulas."""
+"""The speed of baypr's distributions in a user's PyMC model, and of fitting that model."""
 
+import os
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from functools import partial
@@ -70,7 +74,51 @@ def gradient_timer(family: str, rows: int, how: str):
     return partial(seconds, partial(function, np.array([0.7, 0.0, 0.5])), 200, time.perf_counter)
 
 
+def with_five_parameters(seed: int = 1) -> pm.Model:
+    """Build a censored fatigue-limit model of 200 rows, with a second covariate."""
+    rng = np.random.default_rng(seed)
+    load, x = np.resize([1.3, 1.6, 2.0, 3.0, 4.0], 200), rng.normal(size=200)
+    lives = bp.TIIHLR.freeze(lam=2, median=30 / (load - 1) ** 1.2 * np.exp(0.3 * x)).rvs(200, rng)
+    with pm.Model() as model:
+        level, power = pm.LogNormal("level", 3, 2), pm.Normal("power", 1, 1)
+        median = level / (pm.Data("load", load) - pm.Uniform("limit", 0, 1.3)) ** power
+        median *= pt.exp(pm.Normal("slope") * pm.Data("x", x))
+        lifetime = bp.TIIHLR.dist(lam=pm.LogNormal("lam", 0, 1), median=median)
+        bp.likelihood("t", lifetime, bp.Lifetimes(lives.clip(max=120), lives < 120))
+    return model
+
+
+def wall_time(how: str) -> float:
+    model, options = with_five_parameters(), {"random_seed": 1, "progressbar": False, "chains": 4}
+    work = {
+        "estimate": lambda: bp.estimate(model).se,
+        "fit": lambda: bp.fit(model, **options).summary(),
+        "sample": lambda: pm.sample(model=model, **options),
+    }
+    return seconds(work[how], 1, time.perf_counter)
+
+
+def from_cold(how: str) -> float:
+    """Return the wall time in a new process, with every compiler's cache empty."""
+    code = f"from benchmarks.own_model import wall_time; print(wall_time({how!r}))"
+    with tempfile.TemporaryDirectory() as folder:
+        caches = {"BAYPR_CACHE_DIR": f"{folder}/baypr", "NUMBA_CACHE_DIR": f"{folder}/numba"}
+        caches["PYTENSOR_FLAGS"] = f"base_compiledir={folder}/pytensor"
+        options = {"capture_output": True, "check": True, "env": os.environ | caches}
+        return float(subprocess.run([sys.executable, "-c", code], **options).stdout.split()[-1])
+
+
+def fitting_rows() -> Iterator[Row]:
+    subject = "an own model, 200 rows, 5 parameters"
+    mle, *cold = in_turns(*(partial(from_cold, k) for k in ("estimate", "fit", "sample")), rounds=2)
+    yield Row(f"MLE and standard errors of {subject}, cold cache", mle, "budget", 2, 1)
+    yield Row(f"`bp.fit` of {subject}, cold cache", cold[0], "`pm.sample`", cold[1], 1.5)
+    ours, theirs = in_turns(partial(wall_time, "fit"), partial(wall_time, "sample"), rounds=4)
+    yield Row(f"`bp.fit` of {subject}, warm cache", ours, "`pm.sample`", theirs, 1.5)
+
+
 def rows() -> Iterator[Row]:
+    yield from fitting_rows()
     ways = ("`bp.likelihood`", "`pm.Censored`", "by hand")
     generation = f"PyMC {pm.__version__.partition('.')[0]}"
     for family in RATES:

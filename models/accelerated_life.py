@@ -35,7 +35,8 @@ def build(data: pd.DataFrame) -> pm.Model:
         lam = pm.LogNormal("lam", 0, 1.5)
         median_at_120 = pm.LogNormal("median_at_120", 6.9, 1.5)
         energy = pm.Normal("activation_energy", 0.7, 0.4)
-        median = median_at_120 * pm.math.exp(energy * coldness(data["celsius"].to_numpy()))
+        celsius = pm.Data("celsius", data["celsius"])
+        median = median_at_120 * pm.math.exp(energy * coldness(celsius))
         pm.Deterministic("median_in_use", median_at_120 * pm.math.exp(energy * coldness(50)))
         lifetimes = bp.Lifetimes(data["hours"], data["failed"])
         bp.likelihood("t", bp.TIIHLR.dist(lam=lam, median=median), lifetimes)
@@ -43,5 +44,6 @@ def build(data: pd.DataFrame) -> pm.Model:
 
 
 if __name__ == "__main__":
-    idata = pm.sample(model=build(simulate()), nuts_sampler="nutpie")
-    print("At 50 °C:", bp.Posterior(bp.TIIHLR, idata, median="median_in_use").b_life(10))
+    fit = bp.fit(build(simulate()))
+    print(fit)
+    print(fit.at(celsius=50).b_life(10))

@@ -7,7 +7,6 @@ Meeker and Escobar (1998), Statistical Methods for Reliability Data, by way of t
 
 from pathlib import Path
 
-import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -54,5 +53,5 @@ def in_two_stages(data: pd.DataFrame) -> pd.DataFrame:
 
 if __name__ == "__main__":
     print(in_two_stages(lasers()))
-    idata = pm.sample(model=build(lasers()), nuts_sampler="nutpie")
-    print(az.summary(idata, ["median_life", "sigma", "noise", "b10"]))
+    fit = bp.fit(build(lasers()))
+    print(fit)

@@ -2,10 +2,9 @@
 
 Lifetimes are generalized Rayleigh (GR), with a common shape. The batches' medians are lognormal,
 and ``between_batches`` is the standard deviation of their logs. Units still running at 1,500 hours
-are right-censored.
+are right-censored. The MLE integrates the batches' medians out.
 """
 
-import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -30,9 +29,13 @@ def build(data: pd.DataFrame) -> pm.Model:
         between = pm.HalfNormal("between_batches", 0.5)
         median = pm.LogNormal("median", pm.math.log(typical), between, dims="batch")
         lifetimes = bp.Lifetimes(data["hours"], data["failed"])
-        bp.likelihood("t", bp.GR.dist(alpha=alpha, median=median[batch]), lifetimes)
+        of_unit = median[pm.Data("batch_index", batch)]
+        bp.likelihood("t", bp.GR.dist(alpha=alpha, median=of_unit), lifetimes)
     return model
 
 
 if __name__ == "__main__":
-    print(az.summary(pm.sample(model=build(simulate()), nuts_sampler="nutpie"), list(TRUTH)))
+    fit = bp.fit(build(simulate()))
+    print(fit)
+    print(fit.at().b_life(10))  # in a new batch
+    print(fit.at(batch_index=0).b_life(10))

@@ -4,7 +4,6 @@ Parts are inspected every 200 days, so each failure is known only to lie between
 The last interval has no upper end, and holds the parts still working at 1,200 days.
 """
 
-import arviz as az
 import numpy as np
 import pymc as pm
 
@@ -28,4 +27,6 @@ def build(data: bp.Lifetimes) -> pm.Model:
 
 
 if __name__ == "__main__":
-    print(az.summary(pm.sample(model=build(simulate()), nuts_sampler="nutpie"), list(TRUTH)))
+    fit = bp.fit(build(simulate()))
+    print(fit)
+    print(fit.b_life(10))

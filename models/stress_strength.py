@@ -1,7 +1,7 @@
 """A stress-strength model: the probability that a part's strength exceeds the stress on it.
 
-Strength and stress are independent, and each is fitted to its own sample. ``bp.Posterior`` turns
-the draws into a posterior for each distribution, and ``bp.stress_strength`` compares the two.
+Strength and stress are independent, and each is fitted to its own sample. ``.of`` picks out each
+distribution's posterior, and ``bp.stress_strength`` compares the two.
 """
 
 import pymc as pm
@@ -32,6 +32,5 @@ def build(data: dict[str, bp.Lifetimes]) -> pm.Model:
 
 
 if __name__ == "__main__":
-    idata = pm.sample(model=build(simulate()), nuts_sampler="nutpie")
-    strength = bp.Posterior(bp.TIIHLR, idata, lam="strength_shape", median="strength_median")
-    print(bp.stress_strength(strength, bp.Posterior(bp.Rayleigh, idata, median="stress_median")))
+    fit = bp.fit(build(simulate()))
+    print(bp.stress_strength(fit.of("strength"), fit.of("stress")))

@@ -3,7 +3,6 @@
 The chains start from the estimate by maximum product of spacings (MPS).
 """
 
-import arviz as az
 import pymc as pm
 
 import baypr as bp
@@ -24,8 +23,5 @@ def build(data: bp.Lifetimes) -> pm.Model:
 
 
 if __name__ == "__main__":
-    data = simulate()
-    with build(data):
-        starts = bp.estimate(bp.TIIHLR, data, method="mps").initvals()
-        idata = pm.sample(initvals=starts, nuts_sampler="pymc")
-    print(az.summary(idata))
+    fit = bp.fit(build(simulate()), init="mps")
+    print(fit)

@@ -1,10 +1,9 @@
 """The transmuted Rayleigh (TR) distribution, fitted to uncensored data.
 
-Its posterior can have two modes, and ``pm.sample`` may find only one. ``bp.sample`` finds both, and
+Its posterior can have two modes, and ``pm.sample`` may find only one. ``bp.fit`` finds both, and
 draws from each in proportion to its posterior probability.
 """
 
-import arviz as az
 import pymc as pm
 
 import baypr as bp
@@ -25,6 +24,5 @@ def build(data: bp.Lifetimes) -> pm.Model:
 
 
 if __name__ == "__main__":
-    with build(simulate()):
-        idata = bp.sample()
-    print(az.summary(idata))
+    fit = bp.fit(build(simulate()))
+    print(fit)

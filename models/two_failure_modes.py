@@ -4,7 +4,6 @@ Each unit belongs to one subpopulation, which is not observed. This differs from
 where every unit is exposed to both modes. The test is censored at 1,300 hours.
 """
 
-import arviz as az
 import numpy as np
 import pymc as pm
 
@@ -35,4 +34,6 @@ def build(data: bp.Lifetimes) -> pm.Model:
 
 
 if __name__ == "__main__":
-    print(az.summary(pm.sample(model=build(simulate()), nuts_sampler="nutpie"), list(TRUTH)))
+    fit = bp.fit(build(simulate()))
+    print(fit)
+    print(fit.reliability([100, 1000]))

@@ -3,7 +3,6 @@
 ``bp.likelihood`` uses the density for each failure, and the survival function for each survivor.
 """
 
-import arviz as az
 import pymc as pm
 
 import baypr as bp
@@ -26,4 +25,6 @@ def build(data: bp.Lifetimes) -> pm.Model:
 
 
 if __name__ == "__main__":
-    print(az.summary(pm.sample(model=build(simulate()), nuts_sampler="nutpie"), list(TRUTH)))
+    fit = bp.fit(build(simulate()))
+    print(fit)
+    print(fit.b_life(10))

@@ -4,7 +4,6 @@ For ordinary Type II censoring, use the same model with ``bp.Lifetimes.type2(fai
 data.
 """
 
-import arviz as az
 import numpy as np
 import pymc as pm
 
@@ -31,4 +30,6 @@ def build(data: bp.Lifetimes) -> pm.Model:
 
 
 if __name__ == "__main__":
-    print(az.summary(pm.sample(model=build(simulate()), nuts_sampler="nutpie"), list(TRUTH)))
+    fit = bp.fit(build(simulate()))
+    print(fit)
+    print(fit.b_life(10))

@@ -1,4 +1,5 @@
 import runpy
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,26 +13,26 @@ MODELS = sorted((Path(__file__).parents[1] / "models").glob("*.py"))
 
 
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: path.stem)
-def test_each_model_runs_and_recovers_its_parameters(path, monkeypatch, capsys):
-    runs = []
-
-    def briefly(sample=pm.sample, **options):
-        short = {"draws": 300, "tune": 400, "cores": 1, "progressbar": False, "random_seed": 1}
-        runs.append(sample(**{"chains": 2, **options, **short}))
-        return runs[-1]
-
-    monkeypatch.setattr(pm, "sample", briefly)
+def test_each_model_is_fitted_and_recovers_its_parameters(path, monkeypatch, capsys):
+    short = {"draws": 400, "tune": 400, "chains": 2, "progressbar": False, "random_seed": 1}
+    monkeypatch.setattr(bp, "fit", partial(bp.fit, **short))
     script = runpy.run_path(str(path), run_name="__main__")
     assert capsys.readouterr().out
+    fit = script["fit"]
+    summary = fit.summary()
+    assert summary["mle_se"].notna().all()
     for name, truth in script.get("TRUTH", {}).items():
-        draws = runs[0].posterior[name].values
+        draws = fit.idata.posterior[name].values
         assert abs(np.median(draws) - truth) < 3.3 * draws.std() < 1.1 * abs(truth), name
+        assert abs(summary.loc[name, "mle"] - truth) < 3.3 * draws.std(), name
 
 
 @pytest.mark.usefixtures("no_compiler")
 def test_the_step_stress_model_reaches_reliasofts_example():
     script = runpy.run_path(str(MODELS[0].with_name("step_stress.py")))
-    found = script["maximum_likelihood"](script["build"](bp.Lifetimes(script["HOURS"])))
+    estimate = bp.estimate(script["build"](bp.Lifetimes(script["HOURS"])))
+    found = {**estimate.params, "loglik": estimate.loglik}
+    del found["scale_at_3_volts"]
     expected = {
         "shape": 2.67829,
         "n": 3.99847,

@@ -30,6 +30,7 @@ from .sampling.bridge_sampling import bridged_log_mass
 from .sampling.modes import split
 from .sampling.pymc_density import PyMCDensity
 from .sampling.samplers import Draws, SamplerSettings, sampler_faults
+from .sampling.stein import contradict
 from .summary import unsteady_means
 
 _MOST_AXES, _FEWEST_FOR_MODES, _PEAKS_TRIED = 12, 500, 4
@@ -74,6 +75,13 @@ def fit_own(
     draws, mle = state.draws, estimates.optimum("mle")
     state.doubts = [*model.doubts(model.data), *_prior_warnings(state, mle), *doubts]
     state.doubts += _sampler_doubts(state.idata, draws, sampler)
+    density = density or _density_of(state)
+    if sampler == "idata" and density is not None and _are_of_another_density(density):
+        state.doubts.append(
+            "The draws given do not appear to be from this model's posterior, as happens with a "
+            "variational approximation, or with the draws of another model. Leave out idata=."
+        )
+        density = None
     sentences = [*state.doubts, *unsteady_means(draws), *_about_the_estimates(estimates, methods)]
     log_evidence, error = _log_evidence(state, density, rng)
     state.provenance = SamplingRecord(
@@ -137,7 +145,21 @@ def _by_nuts(
 def _about_the_estimates(estimates: Estimates, methods: Sequence[str]) -> list[str]:
     if "mle" in estimates:
         return [*estimates.faults, *estimates.cautions(dict.fromkeys(methods))]
-    return [f"There is no MLE or MPS estimate. {estimates.refusal('mle')}"]
+    refusal = estimates.refusal("mle").replace(", or use bp.fit.", ".").removesuffix(" Use bp.fit.")
+    return [f"There is no MLE or MPS estimate. {refusal}"]
+
+
+def _density_of(state: OwnFitState) -> PyMCDensity | None:
+    graphs, posterior = state.own.contents.graphs, datasets_of(state.idata)["posterior"]
+    if all(rv.dtype.startswith("float") and rv.name in posterior for rv in graphs.free):
+        with suppress(ValueError, NotImplementedError):
+            return PyMCDensity(graphs.model, posterior)
+    return None
+
+
+@numeric
+def _are_of_another_density(density: PyMCDensity) -> bool:
+    return contradict(density.draws.reshape(-1, density.draws.shape[-1]), density)
 
 
 def _sampler_doubts(idata: ArviZData, draws: dict[str, Array], sampler: str) -> list[str]:
@@ -182,10 +204,11 @@ def _log_evidence(
         # A transform of the user's own, such as an ordering, can cut a prior short.
         is_usual = transform is None or type(transform) is type(_default_transform(rv.owner.op, rv))
         is_proper = not isinstance(rv.owner.op, pm.Flat.rv_type | pm.HalfFlat.rv_type)
-        if not (is_usual and is_proper and rv.dtype.startswith("float") and rv.name in posterior):
+        if not (is_usual and is_proper):
             return math.nan, math.nan
+    if density is None:
+        return math.nan, math.nan
     with suppress(np.linalg.LinAlgError, ValueError, NotImplementedError):
-        density = density or PyMCDensity(graphs.model, posterior)
         u = density.locate(posterior).reshape(-1, density.draws.shape[-1])
         most = max(_FEWEST_FOR_A_BRIDGE, _VALUES_FOR_A_BRIDGE // state.own.landscape.whole.size)
         u = u[:: len(u) // most + 1]

@@ -4,6 +4,7 @@ A *spell* is a period of a unit's life with constant covariates, and takes one r
 """
 
 import numpy as np
+import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from ..aliases import Array
@@ -12,7 +13,7 @@ from ..data.lifetimes import Lifetimes
 from ..laws.exposure import UnitsInSteps
 from ..laws.histories import Histories
 from .tensor import PYTENSOR, doubles
-from .variable import LifetimeRV, checked
+from .variable import LifetimeRV
 
 
 def needs_exposure(dist: TensorVariable, data: Lifetimes) -> bool:
@@ -45,7 +46,9 @@ def with_exposure(dist: TensorVariable, data: Lifetimes) -> TensorVariable:
     law = UnitsInSteps(family.law(PYTENSOR, by_life), lives, start).spells()
     as_given = order.as_given(np.arange(len(data)))
     values = {name: _in_order(value, as_given) for name, value in law.parameters().items()}
-    values[law.family.scale.name] = checked(family, given, values[law.family.scale.name], False)
+    # Raising an error here would stop a sampler, which must be free to try an invalid point.
+    is_valid = pt.all([pt.all(holds) for holds in family.rules(given).values()])
+    values[law.family.scale.name] = pt.switch(is_valid, values[law.family.scale.name], np.nan)
     return LifetimeRV.build(law.family, tuple(values), *values.values())
 
 

@@ -25,7 +25,7 @@ _MOVES_ON_A_LINK = np.array([0.5, 1, 2, 3, 5, 7, 10, 14, 20, 30])
 _DECADES = 10.0 ** np.arange(-12, 10)
 _WORTH_A_MOVE = 0.15
 """The gain in the score, for each failure, below which the search proper takes over."""
-_FAR_BETTER, _VAST = 20.0, 1000.0
+_FAR_BETTER, _VAST = 2.0, 1000.0
 
 
 class Landscape:

@@ -30,7 +30,7 @@ class OwnMarginal(IntegratedLikelihood, OwnLikelihood):
         assert isinstance(self.rough_maxima, OwnValues)
         variables, best = self.model.variables, self.rough_maxima[:1].variables()
         # An effect may happen to have no influence at one point.
-        points = {name: np.r_[own, variables.trials[name][3:4]] for name, own in best.items()}
+        points = {name: np.r_[own, variables.trials[name][[3, -3]]] for name, own in best.items()}
         found = [
             dependence(variables, each.inputs, points, len(each.count))
             for each in self.terms.parts.values()

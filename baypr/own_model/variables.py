@@ -23,7 +23,8 @@ from .graphs import Function, Graphs
 
 Random = str | Sequence[str] | bool | None
 """More variables to integrate out, or False for none at all."""
-_TRIAL_SCALES = np.array([1.0, 0.3, 1e-2, 1e-4, 1e-6, 1e-9])
+_NEAR_THE_START, _NEAR_ZERO = [1.0, 0.3, 1e-2, 1e-4, 1e-6, 1e-9], [0.5, 1e-3, 1e-6, 1e-9, 1e-12]
+_TRIAL_SCALES = np.array([*_NEAR_THE_START, *_NEAR_ZERO])
 
 
 @dataclass(frozen=True)
@@ -210,13 +211,17 @@ class Variables:
 
     @cached_property
     def trials(self) -> dict[str, Array]:
-        """Points near the start, at which nothing is equal to anything else by accident.
+        """Points at which nothing is equal to anything else by accident.
 
-        Some are very near, in case a covariate is so large that the others overflow.
+        Some are very near the start or 0, in case a large covariate makes the others overflow.
         """
         noise = np.random.default_rng(0).uniform(0.5, 1, (len(_TRIAL_SCALES), len(self.elements)))
         links = self.links_of(self.at_the_start) + _TRIAL_SCALES[:, None] * noise
-        return self.values_of(self.constrained(links))
+        elements, last = self.constrained(links), slice(len(_NEAR_THE_START), None)
+        for i, each in enumerate(self.elements):
+            if each.domain.lower <= 0 < each.domain.upper and not each.is_transformed:
+                elements[last, i] = _NEAR_ZERO * noise[last, i] * min(each.domain.upper, 1)
+        return self.values_of(elements)
 
     def with_trial_effects(self, sets: Values | None = None) -> dict[str, Array]:
         """Return the ``trials`` with effects that all differ, or are equal within given sets."""
