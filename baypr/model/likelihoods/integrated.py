@@ -205,9 +205,10 @@ class IntegratedLikelihood(ModelLikelihood):
             tables[name] = pd.DataFrame(columns, self.model.groups[name].levels)
         return pd.concat(tables, names=["effect", "level"])
 
-    def departures(self, law: LogTimeLaw, rows: Sequence[Rows]) -> tuple[LogTimeLaw, Array]:
+    def departures(self, law: LogTimeLaw, rows: Sequence[Rows]) -> tuple[LogTimeLaw, Array] | None:
         fitted = self.with_modes(law.map(lambda index: np.reshape(index, ())))
-        used = fitted.levels_in(rows)
+        if not (used := fitted.levels_in(rows)):
+            return None
         known = [(name, level) for name, level in used if level >= 0]
         new = [(name, level) for name, level in used if level < 0]
         covariance = np.eye(len(used))
