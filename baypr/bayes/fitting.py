@@ -121,7 +121,9 @@ def fit(
     if is_a_pymc_model(family):
         from .own_fitting import fit_own
 
-        refuse_beside_a_model(data=data, priors=priors, fixed=fixed, formula=formula)
+        refuse_beside_a_model(data=data, priors=priors, formula=formula)
+        if fixed is not None:
+            raise ValueError(f"To hold a model's variables, fit pm.do(model, {dict(fixed)}).")
         result = Fit(fit_own(family, random, idata, methods, settings, random_seed))
     else:
         check_for_a_family(data, idata=idata, random=random)

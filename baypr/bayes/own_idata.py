@@ -21,7 +21,7 @@ def completed_idata(model: OwnModel, idata: ArviZData, most_log_likelihoods: int
     posterior, contents = posterior_of(idata), model.contents
     given = datasets_of(idata) if hasattr(idata, "posterior") else {"posterior": posterior}
     groups = {name: group.copy(deep=True) for name, group in given.items()}
-    groups["posterior"] = groups["posterior"].transpose("chain", "draw", ...)
+    groups["posterior"] = _in_order(contents.graphs, groups["posterior"])
     law = values_in(model, groups["posterior"])
     _check_has_the_same_data(model, groups)
     for name, values in contents.deterministics.arrays(law.variables()).items():
@@ -48,6 +48,15 @@ def completed_idata(model: OwnModel, idata: ArviZData, most_log_likelihoods: int
                 groups["log_likelihood"] = without(groups["log_likelihood"], name)
             put(groups, "log_likelihood", _by_draw(contents.graphs, name, terms, law))
     return arviz_data(groups, idata.attrs)
+
+
+def _in_order(graphs: Graphs, posterior: xr.Dataset) -> xr.Dataset:
+    """Return the draws with chain and draw first, and with labels in the model's own order."""
+    for dim, labels in graphs.coords.items():
+        own = list(posterior.indexes.get(dim, ()))
+        if own != labels and set(own) == set(labels) and len(set(own)) == len(own):
+            posterior = posterior.sel({dim: labels})
+    return posterior.transpose("chain", "draw", ...)
 
 
 def _dims(graphs: Graphs, name: str, count: int) -> list[str]:

@@ -148,6 +148,9 @@ def _censored(
         lower, upper = _right_censored(lifetimes, units.scheme.end)
     elif isinstance(units.scheme, TypeII | Progressive):
         lower, upper = _right_censored(lifetimes, _withdrawal_times(lifetimes, units, rng))
+    elif strata is not None and _all_stop_together(units):
+        # The end applies also to a stratum in which every unit happened to fail before it.
+        lower, upper = _right_censored(lifetimes, units.time.max())
     else:
         lower, upper = lifetimes.copy(), lifetimes.copy()
         for label in [None] if strata is None else np.unique(strata):
@@ -167,6 +170,14 @@ def _censored(
     # A unit that never fails is censored at the longest observed time.
     lower = np.where(np.isinf(lower), np.maximum(units.time.max(), units.entry), lower)
     return _samples(lower, upper, entry=units.entry, cutoff=units.cutoff)
+
+
+def _all_stop_together(units: Lifetimes) -> bool:
+    """Return whether every failure is exact, and several survivors all have the greatest age."""
+    ages = units.time[~units.event]
+    are_exact = (units.lower == units.upper)[units.event].all()
+    is_inspected = isinstance(units.scheme, Inspected)
+    return bool(are_exact and not is_inspected and len(ages) > 1 and ages.min() == units.time.max())
 
 
 def _withdrawal_times(lifetimes: Array, units: Lifetimes, rng: np.random.Generator) -> Array:

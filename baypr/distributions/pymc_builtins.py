@@ -154,5 +154,6 @@ def missing_cdf(dist: TensorVariable) -> str:
     try:
         pm.logcdf(dist, pt.dscalar(), warn_rvs=False)
     except NotImplementedError:
-        return f"This needs a logcdf, which {dist.owner.op.name} lacks. Use another distribution."
+        name = dist.owner.op.name or "the distribution"
+        return f"This needs a logcdf, which {name} lacks. Use another distribution."
     return ""

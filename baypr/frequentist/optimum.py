@@ -92,7 +92,7 @@ class Optimum:
 
     @property
     def n_parameters(self) -> int:
-        return self.model.count_free(self.fixed)
+        return self.model.count_free(self.fixed) - self.diagnosis.unidentified
 
     @property
     def is_finite(self) -> bool:

@@ -16,7 +16,7 @@ from ..data.covariates import check_present
 from ..laws.family import Values
 from ..messages import listed
 from ..model.conditions import GROUP, ROW
-from .data_variables import as_labels, column_as_numbers
+from .data_variables import as_labels, column_as_numbers, in_order_of_columns
 from .parameter_graph import ParameterGraph
 
 WRAP_IT = "Wrap each such array in pm.Data, as in pm.Data('load', load), and fit again."
@@ -44,7 +44,8 @@ class Covariates(ParameterGraph):
         columns, own = dict(conditions), {each.name: each for each in self.data}
         for name, given in conditions.items():
             if name in own and own[name].columns != [name]:
-                values, width = np.asarray(columns.pop(name)), len(own[name].columns)
+                values = np.asarray(in_order_of_columns(own[name], columns.pop(name)))
+                width = len(own[name].columns)
                 if values.ndim not in (1, 2) or values.shape[-1] != width:
                     raise ValueError(f"{name} takes {width} values, or rows of {width} values.")
                 columns |= zip(own[name].columns, values.T, strict=True)

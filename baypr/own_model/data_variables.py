@@ -1,7 +1,8 @@
 """One ``pm.Data`` as a covariate: a number, a row of numbers, or an index with labels."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from pytensor.graph import Variable
 
 from ..aliases import Array
 from ..data.covariates import as_numbers
-from ..messages import unknown
+from ..messages import listed, unknown, warn_each
 from .graphs import Graphs
 from .variables import Variables
 
@@ -82,7 +83,7 @@ def _levels(variables: Variables, indexed: list[Variable], fitted: Array) -> lis
     sizes = set.intersection(*map(set, shapes))
     labels = [graphs.coords[dim] for dim in dims if dim in graphs.coords]
     labels = [each for each in labels if len(each) in sizes and len(each) > fitted.max()]
-    if len(labels) != 1 or not all(isinstance(each, str) for each in labels[0]):
+    if len(labels) != 1 or labels[0] == list(range(len(labels[0]))):
         return None
     return [*map(str, labels[0])]
 
@@ -91,11 +92,38 @@ def as_labels(name: str, given: Any, levels: list[str]) -> Any:
     """Return the labels of an index's values, which may be given as labels or as positions."""
     if np.ndim(given):
         return [as_labels(name, each, levels) for each in given]
-    if pd.isna(given) or given in levels:
+    if pd.isna(given) or (isinstance(given, str) and given in levels):
         return given
-    if isinstance(given, str) or given != int(given) or not 0 <= given < len(levels):
-        raise unknown(f"level of {name}", given, levels)
-    return levels[int(given)]
+    is_a_number = isinstance(given, Real | np.bool_)
+    spellings = [str(given), *([f"{given:g}", str(float(given))] if is_a_number else [])]
+    label = next((each for each in spellings if each in levels), None)
+    if not (is_a_number and given % 1 == 0 and 0 <= given < len(levels)):
+        if label is None:
+            raise unknown(f"level of {name}", given, levels)
+        return label
+    at_position = levels[int(given)]
+    if label not in (None, at_position):
+        warn_each(
+            [
+                f"{name} = {given} is taken as a position, counted from 0, which has the label "
+                f"{at_position}. To choose by label, give it as text: {name}={label!r}."
+            ]
+        )
+    return at_position
+
+
+def in_order_of_columns(covariate: Covariate, given: Any) -> Any:
+    """Return the values given for a matrix in its own order, if both sides name their columns."""
+    given = pd.Series(given) if isinstance(given, Mapping) else given
+    if not isinstance(given, pd.Series | pd.DataFrame):
+        return given
+    labels = [each[len(covariate.name) + 1 : -1] for each in covariate.columns]
+    named = given.rename(str, axis=given.ndim - 1)
+    if set(labels) <= set(named.keys()):
+        return named[labels]
+    if labels != [*map(str, range(len(labels)))] and not isinstance(given.keys(), pd.RangeIndex):
+        raise ValueError(f"{covariate.name} takes the columns {listed(labels)}.")
+    return given
 
 
 def column_as_numbers(name: str, column: pd.Series, covariate: Covariate | None) -> Array:

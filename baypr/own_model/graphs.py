@@ -10,7 +10,7 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_expression
 from pytensor.compile import SharedVariable
-from pytensor.graph import Constant, Variable, clone_replace
+from pytensor.graph import Constant, Variable, clone_replace, graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
@@ -95,6 +95,18 @@ class Graphs:
     def free_parents(self, outputs: Sequence[Variable]) -> list[TensorVariable]:
         found = set(self.parents(outputs))
         return [rv for rv in self.free if rv in found]
+
+    def derived(
+        self, derive: Callable[..., TensorVariable], rv: TensorVariable, value: TensorVariable
+    ) -> TensorVariable:
+        """Return ``pm.logp`` or ``pm.icdf`` of a variable, in terms of the model's own variables.
+
+        For a ``pm.CustomDist``, PyMC would return it in terms of copies of them.
+        """
+        parents = set(self.parents(rv.owner.inputs))
+        blanks = {each: each.type() for each in (*self.free, *self.observed) if each in parents}
+        found = derive(graph_replace(rv, blanks, strict=False), value, warn_rvs=False)
+        return graph_replace(found, {v: k for k, v in blanks.items()}, strict=False)
 
     def function(
         self,

@@ -171,6 +171,13 @@ class Landscape:
                 strides[i] = earlier if earlier < strides[i] / 10 else strides[i]
         return strides
 
+    def scores(self, point: Array, steps: Array) -> Array:
+        """Return the ``relative`` change in each row's term across each small step, or 0."""
+        ahead, behind = np.split(self.rows(np.r_[point + steps, point - steps]), 2)
+        here = self.rows(point[None])
+        changes = self.relative(ahead, here) - self.relative(behind, here)
+        return np.nan_to_num(changes, nan=0, posinf=0, neginf=0)
+
     @cached_property
     @numeric
     def correlation(self) -> Array:
@@ -179,8 +186,7 @@ class Landscape:
         products, steps = np.zeros((k, k)), 1e-5 * np.diag(self.first_strides)[self.free]
         for _ in range(3):
             point = self.located + 0.1 * self.first_strides * rng.standard_normal(k) / np.sqrt(k)
-            ahead, behind = np.split(self.rows(np.r_[point + steps, point - steps]), 2)
-            scores = np.nan_to_num(self.relative(ahead, behind), nan=0, posinf=0, neginf=0)
+            scores = self.scores(point, steps)
             products[np.ix_(self.free, self.free)] += (scores * self.terms.count) @ scores.T
         sizes = np.sqrt(np.diag(products))
         found = np.nan_to_num(products / np.outer(sizes, sizes))

@@ -70,13 +70,14 @@ class OwnLikelihood(ModelLikelihood):
         if contents.potentials:
             return f"the potential {listed(contents.potentials)}, which has no cdf"
         if contents.others:
-            return f"{listed(contents.others)}, which is not a sample of lifetimes"
+            return f"the variable {listed(contents.others)}, which is not a sample of lifetimes"
         for each in self._lifetimes if len(self._lifetimes) > 1 else ():
+            name = each.observed.name
             is_labelled = each.observed.family.causes and each.data.cause is not None
             if not set(each.kinds.present) <= {"exact", "right"} or is_labelled:
-                return f"{each.observed.name}, which is not just complete or right-censored"
+                return f"the variable {name}, which is not just complete or right-censored"
             if not each.failures:
-                return f"{each.observed.name}, which has no failure"
+                return f"the variable {name}, which has no failure"
         return ""
 
     @property

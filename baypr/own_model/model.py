@@ -253,6 +253,8 @@ class OwnModel(Model):
         lines = [f"From a PyMC model that observes {listed(names)}."] if names else []
         if effects := self.variables.latent:
             lines.append(f"Random effects: {listed(effects)}.")
+        if single := [name for name in effects if self.variables.size_of(name) == 1]:
+            lines.append(f"To report {listed(single)} as a parameter, pass random=False.")
         return lines
 
     def doubts(self, data: Lifetimes, advice: str = "") -> list[str]:
@@ -362,5 +364,5 @@ class OwnModel(Model):
 
 _WHAT_LIFETIMES_ARE = (
     "Lifetimes are positive, have a distribution with a cdf, and keep their shapes through any "
-    "spells."
+    "spells. A pm.CustomDist needs logp= and logcdf=, in place of dist=."
 )

@@ -216,7 +216,8 @@ class OtherObserved(Observed):
         if self.value is None:
             return self.graphs.function([self.variable])
         given = pt.tensor(dtype=self.variable.dtype, shape=self.value.shape)
-        return self.graphs.function([pm.logp(self.variable, given, warn_rvs=False)], common=[given])
+        terms = self.graphs.derived(pm.logp, self.variable, given)
+        return self.graphs.function([terms], common=[given])
 
     def log_likelihoods(self, values: Values, observed: Array | None = None) -> Array:
         """Return a term for each observation, with a row for each point."""

@@ -13,6 +13,7 @@ from pytensor.tensor import TensorVariable
 
 from ..aliases import Array
 from ..laws.family import Values
+from ..messages import listed
 from ..model.conditions import GROUP, ROW
 from .data_variables import Covariate, covariate_of, indexed_by
 from .dependence import dependence, differ, sets_of
@@ -29,6 +30,7 @@ class ParameterGraph:
         used = set(self._graphs.parents(outputs))
         self._data = [each for each in self._graphs.named_data if each in used]
         self._choose([each for each in self._data if self._may_be_set(each)])
+        self._check_lengths()
         if self._mixes_rows():
             self._choose([each for each in self._chosen if self._graphs.data[each].size == 1])
         self.sets = self._sets()
@@ -40,6 +42,18 @@ class ParameterGraph:
         self.constants = [k for each in self.data if each.is_constant for k in each.columns]
         self.grouping = list(self._new_without)
         self.needed = [k for k in self.columns if k not in (*self.constants, *self.grouping)]
+
+    def _check_lengths(self) -> None:
+        try:
+            self._table_at(self._variables.at_the_start, self._fitted)
+        except (ValueError, AssertionError, IndexError) as error:
+            shapes = ((each.name, self._graphs.data[each].shape) for each in self._data)
+            lengths = [f"{name} has {shape[0]}" for name, shape in shapes if shape]
+            raise ValueError(
+                f"The lifetimes have {self.size} rows, and their parameters do not have one value "
+                f"for each{f' ({listed(lengths)})' if lengths else ''}. Give every covariate one "
+                "value for each row, and keep each index within its range."
+            ) from error
 
     def _may_be_set(self, data: Variable) -> bool:
         shape = self._graphs.data[data].shape

@@ -78,8 +78,9 @@ def _peaks(model: OwnModel, batch: Batch) -> Array:
     ends = search(objective, _starts(model, objective)[None], afresh=False).minima[0]
     if not np.isfinite(ends.loss[0]):
         raise CannotFit(
-            "The likelihood is 0, or is not a number, at every point tried. Check the model with "
-            "model.debug(), and give its variables an initval= at which it is finite."
+            "The likelihood is 0, or is not a number, at every point tried. Look for missing "
+            "values in the covariates, check the model with model.debug(), or give its variables "
+            "an initval= at which it is finite."
         )
     laws = space.law(ends.x[None], FIRST_SAMPLE)[0, :, 0]
     assert isinstance(laws, OwnValues)

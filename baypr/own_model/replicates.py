@@ -22,6 +22,14 @@ def check_can_be_replicated(contents: Contents) -> None:
             f"No data can be drawn for the potential {listed(potentials)}, so there is no "
             "bootstrap. Use profile intervals, or give censored units to bp.likelihood."
         )
+    samples = {name: each.data for name, each in contents.lifetimes.items()}
+    survivors = [name for name, data in samples.items() if not data.n_failures]
+    if survivors and any(data.n_failures == data.n for data in samples.values()):
+        raise CannotFit(
+            f"{listed(survivors)} has only survivors, and another variable has only failures. A "
+            "bootstrap would hold the number of failures fixed, and be too narrow. Use profile "
+            "intervals, or give all the units to one bp.likelihood."
+        )
     graphs = contents.graphs
     parents = graphs.parents([each for rv in graphs.observed for each in rv.owner.inputs])
     if chained := [rv.name for rv in graphs.observed if rv in parents]:

@@ -94,8 +94,7 @@ def _that_undo_a_rescaling(landscape: Landscape, own: list[int], smaller: list[i
     steps = np.zeros((1 + len(smaller), len(point)))
     steps[0, own] = 1e-4 * point[own]
     steps[1 + np.arange(len(smaller)), smaller] = 1e-4
-    ahead, behind = np.split(landscape.rows(np.r_[point + steps, point - steps]), 2)
-    changes = np.nan_to_num(landscape.relative(ahead, behind), nan=0, posinf=0, neginf=0)
+    changes = landscape.scores(point, steps)
     changes /= np.linalg.norm(changes, axis=1, keepdims=True) + 1e-300
     shares = np.linalg.lstsq(changes[1:].T, changes[0])[0]
     if not changes[0].any() or np.linalg.norm(shares @ changes[1:] - changes[0]) > 1e-4:

@@ -240,7 +240,8 @@ def _gathered(model: OwnModel, size: int, parts: Iterable[tuple[Array, LogTimeLa
         assert isinstance(law, OwnValues)
         for name, column in table.items():
             column[places] = Coefficients.value(law, name)
-    return OwnValues(model, table, np.arange(size), has_effects=True)
+    # A replicate's effects are those of its own groups, and say nothing about the data's.
+    return OwnValues(model, table, np.arange(size))
 
 
 @population.register

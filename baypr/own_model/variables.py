@@ -111,7 +111,7 @@ class Variables:
         else:
             share = pt.erfc(-pt.clip(z, -37, 8) / math.sqrt(2)) / 2
             try:
-                effect = pm.icdf(rv, share, warn_rvs=False)
+                effect = self.graphs.derived(pm.icdf, rv, share)
             except NotImplementedError:
                 raise CannotFit(
                     f"The random effect {rv.name} cannot be integrated out, since PyMC has no "
@@ -247,7 +247,7 @@ class Variables:
         free = self.graphs.free
         given = [pt.tensor(dtype=rv.dtype, shape=self.shapes[rv.name]) for rv in free]
         pairs = zip(free, given, strict=True)
-        logs = [pm.logp(rv, value, warn_rvs=False) for rv, value in pairs]
+        logs = [self.graphs.derived(pm.logp, rv, value) for rv, value in pairs]
         return self.graphs.function(logs, each=given)
 
     def log_priors(self, values: Values, with_effects: bool = False) -> dict[str, Array]:

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
@@ -251,8 +252,22 @@ def test_an_estimate_stays_within_each_variables_range():
     ],
 )
 def test_parameters_that_are_not_identified_are_named(log_scale, names):
-    said = with_warnings(bp.estimate, built(lambda: weibull(log_scale())))[1]
+    estimate, said = with_warnings(bp.estimate, built(lambda: weibull(log_scale())))
     assert f"{names} not identified" in said
+    assert estimate.n_parameters == len(estimate.params) - 1
+    assert np.isinf(estimate.confint()["upper"].drop("shape")).all()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_an_intercept_beside_every_level_is_always_noticed(seed):
+    lives = np.random.default_rng(seed).weibull(2, 120) * 10.0**seed
+
+    def add():
+        median = pt.exp(pm.Normal("a", 3, 3) + pm.Normal("z", shape=3)[pm.Data("i", LEVEL)])
+        bp.likelihood("t", bp.Weibull.dist(alpha=2, median=median), lives)
+
+    estimate, said = with_warnings(bp.estimate, built(add))
+    assert ("not identified" in said, estimate.n_parameters) == (True, 3)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -321,3 +336,77 @@ def test_spells_give_a_sampler_minus_infinity_at_an_invalid_point():
         )
     )
     assert model.compile_logp()({"s": -1.0}) == -np.inf < model.compile_logp()({"s": 900.0})
+
+
+def test_labels_that_are_numbers_are_not_mistaken_for_positions():
+    with pm.Model(coords={"line": [1, 2, 3]}) as model:
+        weibull(pm.Normal("b", 4, 3, dims="line")[pm.Data("i", LEVEL)])
+    estimate = bp.estimate(model)
+
+    def log_scale(index):
+        return np.log(estimate.at(i=index).law.params["beta"])
+
+    for index, label in (("1", 1), (0, 1), (3, 3)):
+        assert with_warnings(log_scale, index) == (
+            pytest.approx(estimate.params[f"b[{label}]"]),
+            "",
+        )
+    assert (
+        "taken as a position, counted from 0, which has the label 2"
+        in with_warnings(log_scale, 1)[1]
+    )
+
+
+def test_a_matrixs_columns_are_matched_by_name():
+    with pm.Model(coords={"column": ["one", "x"]}) as model:
+        matrix = pm.Data("X", np.c_[np.ones(120), X], dims=(None, "column"))
+        weibull(matrix @ pm.Normal("b", 0, 5, dims="column"))
+    estimate = bp.estimate(model)
+    for row in ([1, 2], {"x": 2, "one": 1}, pd.DataFrame({"x": [2], "one": [1]})):
+        np.testing.assert_allclose(estimate.at(X=row).b_life(), FORMULA.at(x=2).b_life(), 1e-4)
+    with pytest.raises(ValueError, match="X takes the columns one and x"):
+        estimate.at(X={"x": 2, "z": 1})
+
+
+def test_survivors_in_a_variable_of_their_own_have_no_bootstrap():
+    def add():
+        shape, scale = pm.HalfNormal("shape", 5), pm.LogNormal("scale", 5)
+        pm.Weibull("failed", shape, scale, observed=TIME[FAILED])
+        pm.Censored("running", pm.Weibull.dist(shape, scale), None, 150, observed=TIME[~FAILED])
+
+    estimate = bp.estimate(built(add))
+    assert estimate.loglik == pytest.approx(bp.estimate("Weibull", DATA).loglik)
+    with pytest.raises(ValueError, match="running has only survivors"):
+        estimate.bootstrap(20)
+
+
+def test_a_covariate_of_another_length_is_named():
+    bp.set_data({"t": TIME[:30]}, model := regression())
+    with pytest.raises(ValueError, match=r"have 30 rows.*x has 120"):
+        bp.estimate(model)
+
+
+def test_a_custom_distribution():
+    def log_logistic(mu, s, size):
+        return pt.exp(pm.Logistic.dist(mu, s, size=size))
+
+    def add():
+        pm.CustomDist("t", pm.Normal("mu"), pm.HalfNormal("s"), dist=log_logistic, observed=LIVES)
+
+    found = bp.estimate(built(add)).params
+    assert [*found.values()] == pytest.approx(stats.logistic.fit(np.log(LIVES)), 1e-5)
+
+
+def test_a_kink_in_the_spacings_is_not_taken_for_a_ridge():
+    rng, level = np.random.default_rng(0), np.arange(60) % 3
+    x = rng.uniform(1, 5, 60)
+    lives = rng.weibull(2, 60) * np.exp(4 - 0.4 * x + 0.3 * level)
+    data = bp.Lifetimes(lives.clip(max=40), lives < 40)
+
+    def add():
+        bp.likelihood("t", bp.Weibull.dist(2, median=pm.LogNormal("c", 3, 2, shape=3)[level]), data)
+
+    estimate = bp.estimate(built(add), method="mps")
+    # From SciPy's differential evolution, on the manual's criterion.
+    assert [*estimate.params.values()] == pytest.approx([18.456, 20.319, 26.413], 3e-3)
+    assert not estimate.warnings

@@ -9,12 +9,25 @@ import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
+import xarray as xr
 from scipy import stats
 
 import baypr as bp
 from baypr.bayes.compat import datasets_of
 
-from .examples import DATA, LIVES, TIME, X, built, normal_draws, regression, with_warnings
+from .examples import (
+    DATA,
+    LEVEL,
+    LIVES,
+    MATERIALS,
+    TIME,
+    X,
+    built,
+    normal_draws,
+    regression,
+    weibull,
+    with_warnings,
+)
 
 STORED = Path(__file__).parents[1] / "bayes" / "stored"
 QUIET = {"random_seed": 1, "progressbar": False}
@@ -182,3 +195,20 @@ def test_arvizs_loo_pit_is_uniform_for_a_correct_censored_fit(fit):
     idata = fit.predictive_idata(impute=True, random_seed=1)
     ranks = az.loo_pit(idata)["t"] if IS_ARVIZ_1 else az.loo_pit(idata, y="t")
     assert stats.kstest(np.ravel(ranks), "uniform").pvalue > 0.1
+
+
+def test_draws_are_matched_with_the_model_by_their_labels():
+    model = built(lambda: weibull(pm.Normal("b", 4, 3, dims="material")[pm.Data("i", LEVEL)]))
+    rng = np.random.default_rng(0)
+    levels = (("chain", "draw", "material"), rng.normal([4, 5, 6], 0.01, (2, 30, 3)))
+    shapes = (("chain", "draw"), rng.normal(2, 0.01, (2, 30)))
+    draws = xr.Dataset({"b": levels, "shape": shapes}, {"material": MATERIALS[::-1]})
+    life = bp.fit(model, idata=draws).at(i="steel").b_life(63.2).table["median"].item()
+    assert life == pytest.approx(np.exp(6), 0.02)
+
+
+def test_replicates_end_with_the_test_also_where_every_unit_failed():
+    lives = np.r_[np.linspace(30, 49, 10), np.linspace(20, 45, 5), np.full(5, 50)]
+    data = bp.Lifetimes(lives, lives < 50, covariates={"x": np.repeat([0, 1], 10)})
+    fit = bp.fit("Rayleigh", data, formula="x", sampler="integration", **QUIET)
+    assert max(each.time.max() for each in fit.posterior_predictive(50, random_seed=1)) == 50

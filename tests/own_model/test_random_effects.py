@@ -1,6 +1,7 @@
 """Random effects in a user's model are integrated out, however they are written."""
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
@@ -97,3 +98,11 @@ def test_an_effect_with_no_quantile_function_is_refused():
     model = by_lot(lambda: pm.ZeroSumNormal("u", pm.HalfNormal("spread"), shape=12))
     with pytest.raises(ValueError, match="u cannot be integrated out"):
         bp.estimate(model)
+
+
+def test_a_forecast_for_a_known_lot_uses_that_lots_own_data():
+    own = bp.estimate(by_lot(non_centred), random="z")
+    options = {"running": np.full(200, 10.0), "replicates": 60, "random_seed": 1}
+    worst = pd.Series(DATA.time).groupby(LOT).median().idxmin()
+    forecasts = (each.at(lot=worst).expected_failures(40, **options) for each in (own, FORMULA))
+    np.testing.assert_allclose(*forecasts, 0.2)

@@ -25,7 +25,7 @@ from .objective import Objective
 from .space import SearchSpace
 from .unbounded import is_degenerate
 
-_MOST_PEAKS = 4
+_MOST_PEAKS, _RESTARTS = 4, 8
 DISPLACEMENT = 1e-4
 FOUND, BOUNDARY, UNSOLVED, UNBOUNDED, FAILED = STATUSES = (
     "ok",
@@ -56,6 +56,8 @@ def solve(space: SearchSpace, method: type[Criterion], near: LogTimeLaw | None =
     if method is Spacings and (found := _from_the_likelihood(objective)):
         return found
     found = _from_a_similar_fit(objective, near) or _global_search(objective)
+    if method is Spacings and objective.derivatives and not found.best.converged[0]:
+        return _past_kinks(found)
     return _likeliest_solution_first(found) if issubclass(method, Moments) else _refined(found)
 
 
@@ -67,6 +69,21 @@ def _from_the_likelihood(objective: Objective) -> Search | None:
     if statuses(likeliest := solve(space, Likelihood))[0] == UNBOUNDED:
         return None
     return search(objective, distinct_peaks(likeliest).x[None, :2], afresh=False)
+
+
+def _past_kinks(found: Search) -> Search:
+    """Search again from nearby, since a regression's spacings have kinks that can hold a search.
+
+    If every search ends about as high, at a curved peak, then that peak is the maximum.
+    """
+    best, size = found.best, found.objective.criterion.size[0]
+    if not (np.isfinite(best.loss[0]) and best.flattest[0] * size > 1):
+        return found
+    noise = np.random.default_rng(0).standard_normal((1, _RESTARTS, best.x.shape[1]))
+    nearby = best.x[:, None] + 0.3 * noise / np.sqrt(best.flattest[0] * size)
+    minima = search(found.objective, np.hstack([best.x[:, None], nearby]), afresh=False).minima
+    minima.converged[0, 0] |= (np.median(minima.loss) - minima.loss[0, 0]) * size < 0.05
+    return Search(found.objective, minima[:, :1])
 
 
 def _from_a_similar_fit(objective: Objective, near: LogTimeLaw | None) -> Search | None:

@@ -25,7 +25,7 @@ from .targets import ShapeTarget, Target, TimeTarget, target_in
 
 _FLAT = 1e-5
 """A change in the criterion this small, over a long way, is no change."""
-_CLEARLY_CURVED = 0.01
+_CLEARLY_CURVED, _NO_CURVATURE = 0.01, 1e-3
 
 
 @dataclass
@@ -45,6 +45,8 @@ class Diagnosis:
     """A distribution further back on the ridge along which the parameters diverge."""
     apart: bool = False
     """Whether only coefficients diverge, so that the other standard errors remain valid."""
+    unidentified: int = 0
+    """The number of directions in which a user's own model does not change at all."""
     no_failures: bool = False
     """Whether the scale is infinite, because no unit has failed."""
     cautions: list[tuple[str, str]] = field(default_factory=list)
@@ -76,12 +78,19 @@ def diagnose(found: Search) -> Diagnosis:
     result = Diagnosis()
     if not found.is_regular:
         _check_optimum(found, result)
+    if space.model.is_own:
+        result.cautions = [(k, _for_an_own_model(advice)) for k, advice in result.cautions]
     if criterion.batch.failures[0] < space.model.count_free(space.fixed):
         result.say(
             "The estimate rests on a single failure.",
             "Hold a parameter with fixed=, or use bp.fit.",
         )
     return result
+
+
+def _for_an_own_model(advice: str) -> str:
+    advice = advice.replace("a simpler family", "a simpler model")
+    return advice.replace("Another family may", "A wider range, or another family, may")
 
 
 def _check_optimum(found: Search, result: Diagnosis) -> None:
@@ -256,7 +265,11 @@ def _least_curvature(found: Search) -> float:
     rough = float(found.best.flattest[0])
     if found.objective.space.likelihood.rough_maxima is None or rough > _CLEARLY_CURVED:
         return rough
-    return float(hessian(found.objective, found.best.x[:1], FIRST_SAMPLE)[0].min(initial=np.inf))
+    return float(_curvatures(found).min(initial=np.inf))
+
+
+def _curvatures(found: Search) -> Array:
+    return hessian(found.objective, found.best.x[:1], FIRST_SAMPLE)[0]
 
 
 def _check_divergence(found: Search, result: Diagnosis) -> None:
@@ -269,7 +282,8 @@ def _check_divergence(found: Search, result: Diagnosis) -> None:
         stuck.append(_reported(space, scale.name))
     # At extreme coordinates, rounding error can be mistaken for curvature.
     ordinary = near and not stuck
-    if ordinary and best.converged[0] and _least_curvature(found) * criterion.size[0] > 1e-3:
+    is_curved = _least_curvature(found) * criterion.size[0] > _NO_CURVATURE
+    if ordinary and best.converged[0] and is_curved:
         return
     names = space.names
     targets = [target_in(space, name) for name in names]
@@ -322,6 +336,10 @@ def _check_divergence(found: Search, result: Diagnosis) -> None:
         )
     elif flat:
         result.adrift = flat
+        if space.model.is_own and not result.boundary:
+            are_flat = np.abs(_curvatures(found)) * criterion.size[0] < _NO_CURVATURE
+            result.unidentified = int(are_flat.sum())
+            result.redundant += flat if result.unidentified else []
         result.say(
             f"{listed(flat)} {'is' if len(flat) == 1 else 'are'} not identified by these data: "
             "other values fit just as well, so there are no standard errors.",
@@ -333,6 +351,13 @@ def _check_divergence(found: Search, result: Diagnosis) -> None:
             f"The search for {listed(names)} stopped on a long ridge while the {criterion.name} "
             "criterion was still improving slowly, so there may be no finite optimum.",
             "Use a simpler family, or hold a parameter with fixed=.",
+        )
+    elif space.model.is_own and not (result.boundary or _least_curvature(found) > 0):
+        result.adrift = names
+        result.say(
+            f"The {criterion.name} criterion has no clear peak where the search stopped, so "
+            f"{listed(names)} may not be identified, and there are no standard errors.",
+            "Centre any large covariate, hold a parameter with fixed=, or use bp.fit.",
         )
 
 

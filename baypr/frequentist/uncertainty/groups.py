@@ -15,7 +15,7 @@ from ...data.lifetimes import Lifetimes
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...levels import Level
-from ...messages import CannotFit, listed, unknown
+from ...messages import CannotFit, counted, listed, unknown
 from ...model.quantities import ANY_NUMBER
 from ...model.specification import Model
 from ...model.terms import unit_log_likelihoods
@@ -108,8 +108,9 @@ def few_groups(model: Model, fixed: dict[str, float]) -> list[str]:
         if f"{name}_sigma" not in fixed
     }
     return [
-        f"With only {size} levels of {factor}, maximum likelihood underestimates how much they "
-        "differ, and the intervals that depend on that are too narrow. bp.fit allows for this."
+        f"With only {counted(size, 'level')} of {factor}, maximum likelihood underestimates how "
+        "much they differ, and the intervals that depend on that are too narrow. bp.fit allows for "
+        "this."
         for factor, size in sizes.items()
         if size < _FEWEST_GROUPS
     ]
