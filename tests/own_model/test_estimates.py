@@ -410,3 +410,14 @@ def test_a_kink_in_the_spacings_is_not_taken_for_a_ridge():
     # From SciPy's differential evolution, on the manual's criterion.
     assert [*estimate.params.values()] == pytest.approx([18.456, 20.319, 26.413], 3e-3)
     assert not estimate.warnings
+
+
+def test_a_shape_that_runs_to_the_end_of_the_formulas_reach_is_reported():
+    def add():
+        shapes = {name: pm.Gamma(name, 2, 1) for name in ("alpha", "delta")}
+        lifetime = bp.ETGR.dist(lam=pm.Uniform("lam", -1, 1), median=pm.HalfNormal("m"), **shapes)
+        bp.likelihood("t", lifetime, bp.datasets.load("guinea_pigs"))
+
+    estimate, said = with_warnings(bp.estimate, built(add))
+    assert "finite optimum" in said
+    assert np.isnan(estimate.se["delta"])

@@ -135,6 +135,8 @@ def _check_optimum(found: Search, result: Diagnosis) -> None:
         _check_limits(found, result)
     if not result.adrift:
         _check_divergence(found.condensed or found, result)
+    if space.model.is_own and not result.adrift:
+        _check_extreme_shapes(found, result)
     if space.family.never_fails and _has_a_free_cure(space) and not result.unbounded:
         _check_plateau(found, result)
     coefficients = space.parameterisation.has_coefficients and not {*result.adrift} & {
@@ -359,6 +361,23 @@ def _check_divergence(found: Search, result: Diagnosis) -> None:
             f"{listed(names)} may not be identified, and there are no standard errors.",
             "Centre any large covariate, hold a parameter with fixed=, or use bp.fit.",
         )
+
+
+def _check_extreme_shapes(found: Search, result: Diagnosis) -> None:
+    """Warn if a user's variables have taken a shape as far as the family's formulas reach."""
+    space, law = found.objective.space, found.best_law().typical
+    for prefix, leaf in law.family.leaves.items():
+        for name in leaf.shapes:
+            domain, value = leaf.domains[name], law.shapes[prefix + name].item()
+            least, most = np.exp(0.9 * np.array(domain.log_limits))
+            is_positive = domain.lower == 0 and not (domain.bounded or domain.with_zero)
+            if is_positive and not least < value < most:
+                result.adrift = space.names
+                result.say(
+                    f"The shape {prefix + name} of {space.family.alias} has reached {value:.0e}, "
+                    "so there may be no finite optimum, and there are no standard errors.",
+                    "Use a simpler family, hold a parameter with fixed=, or use bp.fit.",
+                )
 
 
 def _check_cusps(found: Search, result: Diagnosis) -> None:
