@@ -37,6 +37,10 @@ class Domain:
     """
 
     @property
+    def is_any_positive_number(self) -> bool:
+        return self.lower == 0 and not (self.bounded or self.with_zero)
+
+    @property
     def bounded(self) -> bool:
         """Whether this is a closed interval, ends included."""
         return math.isfinite(self.upper)

@@ -79,8 +79,8 @@ class Landscape:
         rng, variables = np.random.default_rng(0), self.variables
         return {k: rng.choice([-1.0, 1.0], variables.size_of(k)) for k in variables.effects}
 
-    def rows(self, links: Array, effect: float = 0.0) -> Array:
-        return self.rows_at(self.natural(links), effect)
+    def rows(self, links: Array) -> Array:
+        return self.rows_at(self.natural(links))
 
     def size(self, changes: Array) -> Array:
         """Return the size of some changes in the rows' terms, as a root mean square by failure."""

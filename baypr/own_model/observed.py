@@ -122,7 +122,7 @@ class ObservedLifetimes(Observed):
         for prefix, leaf in self.family.leaves.items():
             for name in leaf.shapes:
                 domain = leaf.domains[name]
-                if domain.lower == 0 and not (domain.bounded or domain.with_zero):
+                if domain.is_any_positive_number:
                     given[prefix + name] = given[prefix + name].clip(*np.exp(domain.log_limits))
         law = self.family.law(NUMPY, given)
         if not values[IS_VALID].all():

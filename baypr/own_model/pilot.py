@@ -145,6 +145,8 @@ def _coordinates(landscape: Landscape, powers: dict[int, float], best: Array) ->
         width = domain.upper - domain.lower
         if i in powers:
             is_narrow = setting is not None and width < 3 * setting.stride
+        elif math.isinf(width):
+            is_narrow = False
         else:
             is_narrow = width < _WIDE * np.fmin(_natural_stride(landscape, natural, i), width)
         if is_narrow:
@@ -163,11 +165,11 @@ def _coordinates(landscape: Landscape, powers: dict[int, float], best: Array) ->
         elif setting := spreads.get(each.name):
             origin = math.log(abs(float(setting.stride)))
             scales[each.name] = WorkingScale(each.domain, origin, may_reach_a_boundary=True)
-        else:
+        elif landscape.has_an_end[i]:
             scales[each.name] = WorkingScale(each.domain, landscape.start[i])
-            if not landscape.has_an_end[i]:
-                place = linear.tolist().index(i)
-                scales[each.name] = WorkingScale(REAL, 0.0, math.sqrt(covariance[place, place]))
+        else:
+            place = linear.tolist().index(i)
+            scales[each.name] = WorkingScale(REAL, 0.0, math.sqrt(covariance[place, place]))
     names = [elements[i].name for i in linear]
     return Coordinates(names, best[linear], covariance, thresholds, shapes, spreads, scales)
 

@@ -284,8 +284,8 @@ def _check_divergence(found: Search, result: Diagnosis) -> None:
         stuck.append(_reported(space, scale.name))
     # At extreme coordinates, rounding error can be mistaken for curvature.
     ordinary = near and not stuck
-    is_curved = _least_curvature(found) * criterion.size[0] > _NO_CURVATURE
-    if ordinary and best.converged[0] and is_curved:
+    least_curvature = _least_curvature(found) * criterion.size[0]
+    if ordinary and best.converged[0] and least_curvature > _NO_CURVATURE:
         return
     names = space.names
     targets = [target_in(space, name) for name in names]
@@ -354,7 +354,7 @@ def _check_divergence(found: Search, result: Diagnosis) -> None:
             "criterion was still improving slowly, so there may be no finite optimum.",
             "Use a simpler family, or hold a parameter with fixed=.",
         )
-    elif space.model.is_own and not (result.boundary or _least_curvature(found) > 0):
+    elif space.model.is_own and not (result.boundary or least_curvature > 0):
         result.adrift = names
         result.say(
             f"The {criterion.name} criterion has no clear peak where the search stopped, so "
@@ -370,8 +370,7 @@ def _check_extreme_shapes(found: Search, result: Diagnosis) -> None:
         for name in leaf.shapes:
             domain, value = leaf.domains[name], law.shapes[prefix + name].item()
             least, most = np.exp(0.9 * np.array(domain.log_limits))
-            is_positive = domain.lower == 0 and not (domain.bounded or domain.with_zero)
-            if is_positive and not least < value < most:
+            if domain.is_any_positive_number and not least < value < most:
                 result.adrift = space.names
                 result.say(
                     f"The shape {prefix + name} of {space.family.alias} has reached {value:.0e}, "
