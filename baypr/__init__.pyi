@@ -81,11 +81,13 @@ from .distributions.new_families import baseline as baseline
 from .distributions.new_families import check_family as check_family
 from .distributions.new_families import dus as dus
 from .distributions.new_families import exponentiated as exponentiated
+from .distributions.new_families import from_cdf as from_cdf
 from .distributions.new_families import generator as generator
 from .distributions.new_families import survival_power as survival_power
 from .distributions.new_families import transmuted as transmuted
 from .distributions.new_families import type2_half_logistic as type2_half_logistic
 from .distributions.set_data import set_data as set_data
+from .distributions.splines import spline as spline
 from .estimation import estimate as estimate
 from .estimation import estimate_all as estimate_all
 from .frequentist.hypotheses.logrank import logrank_test as logrank_test

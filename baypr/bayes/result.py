@@ -79,6 +79,11 @@ class Fit(PosteriorQueries, PrintedResult):
         self._fitted = replace(self._fitted, idata=idata)
 
     @property
+    def constants(self) -> dict[str, list[float]]:
+        """What the family has beside its parameters: for a spline, the times of its ``knots``."""
+        return self._fitted.family.shown_constants()
+
+    @property
     def priors(self) -> dict[str, str]:
         """A description of each parameter's prior.
 

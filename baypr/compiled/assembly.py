@@ -15,6 +15,7 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import count
 
+from ..laws.roots import MOST_STEPS
 from .elementary import ELEMENTARY
 from .expressions import SPECIAL, Symbol, Untraceable, in_order, node
 
@@ -24,6 +25,8 @@ _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
 _INTRINSICS = {"sqrt": ("sqrt", 1), "abs": ("fabs", 1), "fma": ("fmuladd", 3)}
 EXTERNAL = {name: 1 + name.startswith("gammainc") for name in (*SPECIAL, "psi")}
 """The SciPy functions, which are called one lane at a time, and their numbers of arguments."""
+_IN_THE_C_LIBRARY = {"sin": 1, "cos": 1, "atan2": 2, "pow": 2}
+"""The functions of the C library, which are called in the same way."""
 _ONE, _ROOT_HALF, _TWO_TO_52 = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, 0x4330000000000000
 
 
@@ -113,7 +116,7 @@ class Writer:
         if op in ELEMENTARY:
             known = (node("known", detail=name, group=each.group) for name in args)
             return self.value(ELEMENTARY[op](*known))
-        if (op := op.removesuffix(" by series")) in EXTERNAL:
+        if (op := op.removesuffix(" by series")) in EXTERNAL or op in _IN_THE_C_LIBRARY:
             return self._by_lane(op, args, each.group is None and bool(self.widths))
         match op:
             case "known":
@@ -145,6 +148,8 @@ class Writer:
                 return self._extreme(each, *args)
             case "patch":
                 return self._patched(each, *args)
+            case "root":
+                return self._searched(each, args)
         return self._from_bits(op, args[0])
 
     def _array(self, values: Sequence[str]) -> str:
@@ -203,6 +208,31 @@ class Writer:
         self.enter(after, jump=True)
         return self.put(f"phi {self.doubles} [{mixed}, %{last}], [{usual}, %{before}]")
 
+    def _searched(self, each: Symbol, args: list[str]) -> str:
+        """Write the loop that advances a ``SecantSearch`` until it is done in every lane."""
+        (state, following), put = each.detail, self.put
+        before, loop, again, after = self.block, self.label(), self.label(), self.label()
+        self.enter(loop, jump=True)
+        self.values = self.values.new_child()
+        steps = put(f"phi i64 [1, %{before}], [%{loop}.next, %{again}]")
+        for i, (own, first) in enumerate(zip(state, args, strict=False)):
+            self.values[id(own)] = put(
+                f"phi {self.doubles} [{first}, %{before}], [%{loop}.{i}, %{again}]"
+            )
+        values = [self.value(own) for own in following]
+        self.values = self.values.parents
+        self.enter(again, jump=True)
+        for i, value in enumerate(values):
+            self.lines.append(f"%{loop}.{i} = bitcast {self.doubles} {value} to {self.doubles}")
+        self.lines.append(f"%{loop}.next = add i64 {steps}, 1")
+        going = put(f"fcmp oeq {self.doubles} {values[-1]}, zeroinitializer")
+        flags = put(f"bitcast {self.flags} {going} to i{self.lanes}")
+        any_going = put(f"icmp ne i{self.lanes} {flags}, 0")
+        more = put(f"and i1 {any_going}, {put(f'icmp slt i64 {steps}, {MOST_STEPS}')}")
+        self.lines.append(f"br i1 {more}, label %{loop}, label %{after}")
+        self.enter(after)
+        return values[0]
+
     def _by_lane(self, name: str, args: list[str], alike: bool) -> str:
         result = "undef"
         for lane in range(1 if alike else self.lanes):
@@ -210,9 +240,9 @@ class Writer:
                 self.put(f"extractelement {self.doubles} {argument}, i32 {lane}")
                 for argument in args
             ]
-            value = self.put(
-                f"call double @baypr_{name}({''.join(f'double {k}, ' for k in own)}i32 0)"
-            )
+            listed = ", ".join(f"double {k}" for k in own)
+            call = f"@baypr_{name}({listed}, i32 0)" if name in EXTERNAL else f"@{name}({listed})"
+            value = self.put(f"call double {call}")
             if alike:
                 return self.spread("double", value)
             result = self.put(f"insertelement {self.doubles} {result}, double {value}, i32 {lane}")
@@ -322,6 +352,10 @@ class Writer:
                 for name, n in _INTRINSICS.values()
             ),
             *(f"declare double @baypr_{name}({'double, ' * n}i32)" for name, n in EXTERNAL.items()),
+            *(
+                f"declare double @{name}({', '.join(['double'] * n)})"
+                for name, n in _IN_THE_C_LIBRARY.items()
+            ),
         ]
         head = f"define {kind} @formula(i64* %table) {{"
         return "\n".join(

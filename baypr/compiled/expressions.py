@@ -10,8 +10,13 @@ import numpy as np
 
 from ..aliases import Operand
 from ..laws.backend import Backend
+from ..laws.roots import SecantSearch
 
-SPECIAL = ("erfcx", "ndtri_exp", "gammaln", "gammainc", "gammaincc", "gammaincinv", "gammainccinv")
+SPECIAL = (
+    *("erf", "erfcx", "ndtri_exp", "gammaln"),
+    *("gammainc", "gammaincc", "gammaincinv", "gammainccinv"),
+)
+_MOST_MULTIPLIED = 16
 _KNOWN: WeakValueDictionary[tuple[object, ...], "Symbol"] = WeakValueDictionary()
 
 
@@ -58,10 +63,15 @@ class Symbol:
     def __abs__(self) -> "Symbol":
         return apply("abs", self)
 
-    def __pow__(self, power: object) -> "Symbol":
-        if not isinstance(power, int) or power < 1:
-            raise Untraceable("Only whole powers are recorded.")
-        return reduce(Symbol.__mul__, [self] * power)
+    def __pos__(self) -> "Symbol":
+        return self
+
+    def __pow__(self, power: Operand) -> "Symbol":
+        if isinstance(power, Real) and power in range(1, _MOST_MULTIPLIED):
+            return reduce(Symbol.__mul__, [self] * int(float(power)))
+        return apply("pow", self, power)
+
+    __rpow__ = _operator("pow", True)
 
     def __getitem__(self, index: Any) -> Operand:
         """Index as a NumPy scalar does, so that ``x[..., None]`` broadcasts with symbol arrays."""
@@ -185,8 +195,28 @@ def _take(values: Operand, index: Operand) -> Operand:
     return taken
 
 
+def _root(miss: Callable[[Operand], Operand], zeros: Operand) -> Operand:
+    """Record a search for a root as one symbol, whose ``detail`` has the body of the loop.
+
+    Its arguments are the first state, and then everything that the body uses and does not change.
+    """
+    zeros = symbol(zeros)
+    first = [*map(symbol, SecantSearch.starting_at(zeros))]
+    state: list[Operand] = [node("state", (zeros,), i, zeros.group) for i in range(len(first))]
+    following = [*map(symbol, SecantSearch(*state).advanced(where, miss(state[0])))]
+    changing, unchanging = set(map(id, state)), {}
+    for each in in_order(following):
+        if any(id(argument) in changing for argument in each.args):
+            changing.add(id(each))
+            unchanging |= {id(k): k for k in each.args if id(k) not in changing}
+    if any(each.group not in (None, zeros.group) for each in unchanging.values()):
+        raise Untraceable("The root differs between rows, and its starting point does not.")
+    body = tuple(state), tuple(following)
+    return node("root", (*first, *unchanging.values()), body, zeros.group)
+
+
 def _no_loops(*_: object) -> NoReturn:
-    raise Untraceable("A search for a root is not recorded.")
+    raise Untraceable("A fold is not recorded.")
 
 
 TRACED = Backend(
@@ -198,11 +228,13 @@ TRACED = Backend(
     where=where,
     patch=_patch,
     newton_steps=1,
+    root=_root,
     fold=_no_loops,
     take=_take,
     concatenate=lambda arrays: np.concatenate(arrays).view(Symbols),
+    arctan2=partial(apply, "atan2"),
     **{
         op: partial(apply, op)
-        for op in ("exp", "expm1", "log", "log1p", "sqrt", "detach", *SPECIAL)
+        for op in ("exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "detach", *SPECIAL)
     },
 )

@@ -17,7 +17,7 @@ from .expressions import (
     where,
 )
 
-_ZERO_DERIVATIVE = ("lt", "le", "eq", "ne", "and", "or", "not", "detach")
+_ZERO_DERIVATIVE = ("lt", "le", "eq", "ne", "and", "or", "not", "detach", "root")
 _ROOT_PI = math.sqrt(math.pi)
 
 
@@ -76,6 +76,16 @@ def _slopes(y: Symbol, a: Symbol, b: Symbol) -> Sequence[Symbol]:
             return (apply("exp", a) / apply("expm1", a),)
         case "sqrt":
             return (0.5 / y,)
+        case "pow":
+            return b * apply("pow", a, b - 1), where(y == 0.0, 0.0, y * apply("log", abs(a)))
+        case "sin":
+            return (apply("cos", a),)
+        case "cos":
+            return (-apply("sin", a),)
+        case "atan2":
+            return b / (a * a + b * b), -a / (a * a + b * b)
+        case "erf":
+            return (apply("exp", -(a * a)) * (2 / _ROOT_PI),)
         case "erfcx":
             far = (1.5 / a**2 - 1) / (_ROOT_PI * a**2)
             return (where(a > 1e3, far, 2 * a * y - 2 / _ROOT_PI),)

@@ -289,6 +289,18 @@ class Batch:
         return np.where(spread > 1e-12, spread, 1.0)
 
     @lazy
+    def spread_of_failures(self) -> Array:
+        """The standard deviation of the failures' log-times, or 1 if they are all equal."""
+        kinds = self._masks
+        weight = self._samples.count * np.isfinite(kinds.end)
+        weight = weight / np.maximum(weight.sum(axis=1, keepdims=True), 1)
+        offsets = self._middles - (weight * self._middles).sum(axis=1, keepdims=True)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            width = np.where(kinds.window, np.log(kinds.end) - np.log(kinds.start), 0.0)
+        spread = np.sqrt((weight * (offsets**2 + width**2 / 12)).sum(axis=1))
+        return np.where(spread > 1e-12, spread, 1.0)
+
+    @lazy
     def _log_times(self) -> dict[str, list[Array]]:
         every = self._masks.log_times(self._samples)
         return {kind: [at - self.centre[:, None] for at in times] for kind, times in every.items()}

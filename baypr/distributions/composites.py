@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 from ..laws.catalogue import FamilyLike, as_family
 from ..laws.composite import compose
-from ..laws.composite_baselines import Combination, Competing, Cured, Mixture, Shifted
+from ..laws.composite_baselines import Combination, Competing, Cured, Mixture, Promotion, Shifted
+from ..messages import unknown
 from ..model.parameters import redundant_shapes
 from .distribution import LifetimeDistribution, distribution_of
 
@@ -22,14 +23,18 @@ def _combined(kind: type[Combination], parts: Mapping[str, FamilyLike]) -> Distr
     return distribution_of(compose(kind, families))
 
 
-def cured(family: FamilyLike) -> DistributionClass:
-    """Return the mixture cure model, in which a fraction ``cure`` of the units never fails.
+def cured(family: FamilyLike, kind: str = "mixture") -> DistributionClass:
+    """Return a cure model, in which a fraction ``cure`` of the units never fails.
 
     Parameters
     ----------
     family : class or str
-        The distribution of the units that do fail. Its parameters, including ``median``, describe
-        those units only.
+        The distribution with the cdf ``F``. Its parameters, including ``median``, describe it and
+        not the whole population.
+    kind : {"mixture", "promotion"}
+        In a mixture, the survival function is ``cure + (1 - cure) * (1 - F)``, and ``F`` is the cdf
+        of the units that do fail. In the promotion-time model it is ``cure ** F``, and a formula
+        for ``"hazard"`` multiplies the whole hazard.
 
     Returns
     -------
@@ -41,7 +46,10 @@ def cured(family: FamilyLike) -> DistributionClass:
     >>> float(cured("Weibull").freeze(alpha=2, beta=100, cure=0.75).sf(1e9))
     0.75
     """
-    return _combined(Cured, {"": family})
+    kinds = {"mixture": Cured, "promotion": Promotion}
+    if kind not in kinds:
+        raise unknown("kind of cure model", kind, list(kinds))
+    return _combined(kinds[kind], {"": family})
 
 
 def shifted(family: FamilyLike) -> DistributionClass:

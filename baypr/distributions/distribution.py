@@ -48,21 +48,21 @@ def _with_signature(method: Callable[..., Any], family: Family, options: bool) -
         return method(*args, **kwargs)
 
     own = partial(Parameter, default=None)
+    others = family.scale_names[1:] if family.has_scale else family.scale_names[:1]
     # A name such as lambda can be given only through **kwargs.
     with suppress(ValueError):
         signed.__signature__ = Signature(  # type: ignore[attr-defined]
             [
                 Parameter("cls", Parameter.POSITIONAL_ONLY),
                 *(own(name, Parameter.POSITIONAL_OR_KEYWORD) for name in family.names),
-                *(own(name, Parameter.KEYWORD_ONLY) for name in family.scale_names[1:]),
+                *(own(name, Parameter.KEYWORD_ONLY) for name in others),
                 *[Parameter("kwargs", Parameter.VAR_KEYWORD)] * options,
             ]
         )
         ranges = {k: f"tensor or number: ``{v.describe(k)}``." for k, v in family.domains.items()}
-        ranges |= dict.fromkeys(
-            family.scale_names[1:],
-            f"tensor or number: May be given instead of ``{family.scale.name}``.",
-        )
+        meaning = f"May be given instead of ``{family.scale.name}``."
+        meaning = meaning if family.has_scale else "Multiplies the lifetimes. By default 1."
+        ranges |= dict.fromkeys(others, f"tensor or number: {meaning}")
         signed.__doc__ = (method.__doc__ or "").partition("\n")[0]
         rest = "object: PyMC's options, such as ``shape``."
         documented("TensorVariable" if options else "Law", **ranges | {"kwargs": rest})(signed)
@@ -161,7 +161,9 @@ class _MadeAtRunTime(_FamilyMeta):
 
 def distribution_of(family: Family) -> type[LifetimeDistribution]:
     if family not in _CLASSES:
-        doc = f"The lifetime family {family!r}. ``median`` may replace ``{family.scale.name}``."
+        doc = f"The lifetime family {family!r}."
+        if family.has_scale:
+            doc += f" ``median`` may replace ``{family.scale.name}``."
         body = {"_family": family, "__doc__": doc, "__module__": __name__}
         _MadeAtRunTime(family.name, (LifetimeDistribution,), body)
     return _CLASSES[family]

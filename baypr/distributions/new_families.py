@@ -1,27 +1,35 @@
 """Making new families with the five built-in generators, or from a user's own formulas."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
+from ..declared.families import (
+    Ranges,
+    Shapes,
+    Starts,
+    domains_of,
+    extension_from_cdf,
+    family_from_cdf,
+    with_declarations,
+)
+from ..declared.from_logs import DeclaredBaseline, DeclaredGenerator, Formula
 from ..docstrings import documented
 from ..laws.catalogue import FamilyLike, as_family
 from ..laws.composite import Composite
 from ..laws.consistency import declared_faults, inconsistencies, trial_laws, where
 from ..laws.family import Family, LogTimeLaw
-from ..laws.parameters import POSITIVE, Domain, Scale
+from ..laws.parameters import POSITIVE, Scale
 from ..laws.recipes import EXTENSIONS, Extension, check_names, extend
-from ..laws.user_defined import DeclaredBaseline, DeclaredGenerator, Formula
 from ..messages import listed, warn_each
 from ..model.parameters import redundant_shapes
 from .distribution import LifetimeDistribution, distribution_of
 from .tensor import NO_COMPILING, PYTENSOR
 
 DistributionClass = type[LifetimeDistribution]
-Shapes = str | Sequence[str] | Mapping[str, tuple[float, float]]
 
 
 def _extended(
@@ -83,21 +91,6 @@ def dus(family: FamilyLike, *, name: str | None = None) -> DistributionClass:
     return _extended("DUS", family, None, name)
 
 
-def _domains(shapes: Shapes) -> tuple[tuple[str, Domain], ...]:
-    if not isinstance(shapes, Mapping):
-        return tuple((name, POSITIVE) for name in ([shapes] if isinstance(shapes, str) else shapes))
-    for name, (lower, upper) in shapes.items():
-        if not (
-            -math.inf < lower < upper < math.inf or (upper == math.inf and lower in (0, -math.inf))
-        ):
-            raise ValueError(
-                f"The range of {name} must be (0, inf), (-inf, inf) or two finite ends."
-            )
-    return tuple(
-        (name, Domain(float(lower), float(upper))) for name, (lower, upper) in shapes.items()
-    )
-
-
 def _checked(family: Family) -> DistributionClass:
     warn_each(declared_faults(family))
     return distribution_of(family)
@@ -106,6 +99,50 @@ def _checked(family: Family) -> DistributionClass:
 def _need_a_tail(logcdf: Formula | None, logsf: Formula | None) -> None:
     if logcdf is None and logsf is None:
         raise ValueError("Give logsf, logcdf or, for full accuracy in both tails, both.")
+
+
+@documented("class: The new family, which can be used like a built-in one.")
+def from_cdf(
+    name: str,
+    cdf: Callable[..., Any],
+    *,
+    ranges: Ranges | None = None,
+    starts: Starts | None = None,
+    constraint: Callable[..., Any] | None = None,
+) -> DistributionClass:
+    """Return the family that has this cdf, written as a paper prints it.
+
+    The density, the quantiles and accurate forms of both tails are derived from it, and its scale
+    parameter is found if it has one. The function is run only now, so a variable that it reads
+    keeps the value that it has now.
+
+    Parameters
+    ----------
+    name : str
+        The new family's name.
+    cdf : callable
+        A function ``f(xp, x, a, b, ...)`` of the time ``x``, whose other arguments are the
+        parameters. ``xp`` has ``exp``, ``log``, ``sqrt``, the trigonometric and hyperbolic
+        functions and their inverses, ``erf``, ``erfc``, ``gamma``, ``gammaln``, ``gammainc``,
+        ``gammaincc``, ``expm1``, ``log1p``, ``log1mexp``, ``softplus``, ``logaddexp``, ``abs``,
+        ``power``, ``where``, ``minimum``, ``maximum``, ``pi`` and ``e``.
+    ranges : dict, optional
+        The range of any parameter that is not just positive, as in ``{"p": (0, 1)}``.
+    starts : dict or list of dict, optional
+        Values of some or all of the parameters, from which a search starts as well.
+    constraint : callable, optional
+        A condition that joins several parameters, such as ``lambda xp, a, b: a < b``, or a function
+        that returns a list of conditions.
+
+    Examples
+    --------
+    >>> Lomax = from_cdf("Lomax", lambda xp, x, a, s: 1 - (1 + x / s) ** -a)
+    >>> round(float(Lomax.freeze(a=3, s=10).mean()), 9)
+    5.0
+    """
+    if not isinstance(name, str):
+        raise ValueError("Give the family's name first, and then its cdf.")
+    return _checked(family_from_cdf(name, cdf, ranges, starts, constraint))
 
 
 @documented("class: The new family, which can be used like a built-in one.")
@@ -118,8 +155,12 @@ def baseline(
     inverse: Formula | None = None,
     shapes: Shapes = (),
     scale: str = "scale",
+    starts: Starts | None = None,
+    constraint: Callable[..., Any] | None = None,
 ) -> DistributionClass:
     """Return a family defined by your own formulas for the distribution of ``z = time / scale``.
+
+    If you have the cdf, :func:`from_cdf` is easier.
 
     Parameters
     ----------
@@ -127,32 +168,34 @@ def baseline(
         The new family's name.
     logpdf, logsf, logcdf : callable
         Functions ``f(xp, t, *shapes)`` with ``t = log(z)``. ``logpdf`` is the log-density of ``z``.
-        One of ``logsf`` and ``logcdf`` is enough. ``xp`` provides ``exp``, ``expm1``, ``log``,
-        ``log1p``, ``log1mexp``, ``softplus``, ``logaddexp``, ``sqrt``, ``gammaln``, ``where``,
-        ``minimum`` and ``maximum``.
+        One of ``logsf`` and ``logcdf`` is enough. ``xp`` is as in :func:`from_cdf`.
     inverse : callable, optional
         A function ``f(xp, logcdf, logsf, *shapes)`` that returns ``t``. Without it, quantiles are
-        found by bisection, which is as accurate but much slower.
+        found by a search, which is as accurate but slower.
     shapes : list of str, or dict
         The names of positive shape parameters, or a dict from each name to its range,
         ``(lower, upper)``.
     scale : str
         The name of the scale parameter, which comes last.
+    starts, constraint
+        As in :func:`from_cdf`. The constraint cannot involve the scale.
     """
     _need_a_tail(logcdf, logsf)
-    domains = _domains(shapes)
+    domains = domains_of(shapes)
     names = tuple(shape for shape, _ in domains)
     check_names([*names, scale])
-    formulas = DeclaredBaseline(logpdf, logcdf, logsf, inverse)
-    return _checked(
-        Family(name, name, (*domains, (scale, POSITIVE)), Scale(scale), formulas, names)
-    )
+    formulas = DeclaredBaseline(logpdf, logcdf, logsf, inverse, domains)
+    parameters = (*domains, (scale, POSITIVE))
+    family = Family(name, name, parameters, Scale(scale), formulas, names, own_formulas=(formulas,))
+    return _checked(with_declarations(family, starts, constraint))
 
 
 @documented(
     "callable: A function that takes a family and returns the transformed family.",
     name="str: The prefix for the names of the new families.",
-    log_slope="callable: The log of ``G'(F)``.",
+    cdf="callable, optional: ``G`` itself, as ``lambda xp, F, a: ...``. It needs no other formula.",
+    ranges="dict, optional: With ``cdf``, the range of any parameter that is not just positive.",
+    log_slope="callable, optional: The log of ``G'(F)``.",
     logsf="callable, optional: The log of ``1 - G(F)``.",
     logcdf="callable, optional: The log of ``G(F)``.",
     inverse="callable, optional: The inverse of ``G``.",
@@ -161,7 +204,9 @@ def baseline(
 def generator(
     name: str,
     *,
-    log_slope: Formula,
+    cdf: Callable[..., Any] | None = None,
+    ranges: Ranges | None = None,
+    log_slope: Formula | None = None,
     logsf: Formula | None = None,
     logcdf: Formula | None = None,
     inverse: Formula | None = None,
@@ -169,14 +214,30 @@ def generator(
 ) -> Callable[..., DistributionClass]:
     """Define your own generator ``G(F)``, as a function that is used like :func:`transmuted`.
 
-    Each formula is a function ``f(xp, logcdf, logsf, *shapes)`` of the logs of ``F`` and ``1 - F``.
-    The exception is ``inverse``, which takes the logs of ``G`` and ``1 - G``, and returns those of
-    ``F`` and ``1 - F``. In other respects the formulas are as in :func:`baseline`.
+    Give ``cdf`` as a paper prints it, as in :func:`from_cdf`. Or give ``log_slope`` and a tail, each
+    a function ``f(xp, logcdf, logsf, *shapes)`` of the logs of ``F`` and ``1 - F``. Then ``inverse``
+    takes the logs of ``G`` and ``1 - G``, and returns those of ``F`` and ``1 - F``. In other
+    respects those formulas are as in :func:`baseline`.
+
+    Examples
+    --------
+    >>> alpha_power = generator("AlphaPower", cdf=lambda xp, F, a: (a**F - 1) / (a - 1))
+    >>> alpha_power("Rayleigh").freeze(sigma=1, a=3)
+    AlphaPowerRayleigh(sigma=1, a=3)
     """
-    _need_a_tail(logcdf, logsf)
-    extension = Extension(
-        name, (DeclaredGenerator(log_slope, logcdf, logsf, inverse),), _domains(shapes)
-    )
+    if cdf is not None:
+        if any((log_slope, logsf, logcdf, inverse, shapes)):
+            raise ValueError(
+                "With cdf=, the other formulas are derived and the parameters are the function's "
+                "own. Give only cdf=, and ranges= if any parameter is not just positive."
+            )
+        extension = extension_from_cdf(name, cdf, ranges)
+    elif log_slope is None or ranges is not None:
+        raise ValueError("Give cdf= with any ranges=, or else log_slope= and a tail with shapes=.")
+    else:
+        _need_a_tail(logcdf, logsf)
+        formulas = DeclaredGenerator(log_slope, logcdf, logsf, inverse, domains_of(shapes))
+        extension = Extension(name, (formulas,), formulas.domains, (formulas,))
 
     def apply(
         family: FamilyLike, *, parameter: str | Sequence[str] | None = None, name: str | None = None
@@ -192,7 +253,8 @@ def check_family(family: FamilyLike) -> list[str]:
 
     At several values of the shape parameters, it checks that the cdf rises from 0 to 1, that the
     density is its derivative, that the quantile function inverts it, and that the far upper tail is
-    not lost to rounding. It also checks that PyMC computes the same values with finite gradients,
+    not lost to rounding. For a family from a cdf alone, it says where either tail stops being
+    accurate, if that is above a probability of 1e-100. It also checks that PyMC computes the same values with finite gradients,
     and that every parameter is identifiable.
     """
     family = as_family(family)
@@ -200,9 +262,10 @@ def check_family(family: FamilyLike) -> list[str]:
         return [
             fault for leaf in dict.fromkeys(family.leaves.values()) for fault in check_family(leaf)
         ]
-    if faults := inconsistencies(family):
+    faults = inconsistencies(family)
+    if family.must_learn or (faults and declared_faults(family)):
         return faults
-    return _faults_in_pytensor(family) + [
+    return faults + _faults_in_pytensor(family) + [
         f"{family.alias}: no data can tell {name} from {listed(others)}; hold it with fixed=."
         for name, others in redundant_shapes(family, ()).items()
     ]

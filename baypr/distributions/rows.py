@@ -226,7 +226,7 @@ class _RowLogLikelihood:
         terms = _unit_terms(
             self.kinds, _OnTimeAxis(xp, partial(on_time_axis, law)), law, rows, time
         )
-        valid = reduce(operator.and_, self.family.rules(values).values())
+        valid = reduce(operator.and_, self.family.rules(xp, values).values())
         others = [kind for kind in KINDS if self.swappable and kind not in self.kinds]
         value = xp.where(valid, _weighted_by_count(xp, rows, terms), -np.inf)
         return value, _any_of(others, CensoringKinds.of(rows, xp))

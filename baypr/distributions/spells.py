@@ -45,9 +45,9 @@ def with_exposure(dist: TensorVariable, data: Lifetimes) -> TensorVariable:
     by_life = {name: _in_order(value, order.rows) for name, value in given.items()}
     law = UnitsInSteps(family.law(PYTENSOR, by_life), lives, start).spells()
     as_given = order.as_given(np.arange(len(data)))
-    values = {name: _in_order(value, as_given) for name, value in law.parameters().items()}
+    values = {name: _in_order(value, as_given) for name, value in law.arguments().items()}
     # Raising an error here would stop a sampler, which must be free to try an invalid point.
-    is_valid = pt.all([pt.all(holds) for holds in family.rules(given).values()])
+    is_valid = pt.all([pt.all(holds) for holds in family.rules(PYTENSOR, given).values()])
     values[law.family.scale.name] = pt.switch(is_valid, values[law.family.scale.name], np.nan)
     return LifetimeRV.build(law.family, tuple(values), *values.values())
 

@@ -1,9 +1,9 @@
 """The PyTensor random variable behind every family, and its entries in PyMC's dispatch tables."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -20,13 +20,14 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
 from ..aliases import Operand
+from ..compiled.expressions import Untraceable
 from ..laws.backend import Backend
 from ..laws.composite import Composite
 from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.parameters import POSITIVE
+from ..laws.recipes import version_of
 from ..laws.tails import from_cdf, log_sum
 from ..laws.time_axis import on_time_axis, quantile, time_of_hazard
-from ..model.sums import is_built_in
 from .compat import draw_with_next_rng
 from .kernel_op import Formula, argument_of_exp, by_kernel
 from .tensor import PYTENSOR, doubles
@@ -41,7 +42,7 @@ def checked(
     family: Family, values: Values, result: TensorVariable, is_log: bool = True
 ) -> TensorVariable:
     """Wrap ``result`` in PyMC's parameter check. In a model, invalid values make a log -inf."""
-    rules = family.rules(values)
+    rules = family.rules(PYTENSOR, values)
     return check_parameters(
         result, *rules.values(), msg=", ".join(rules), can_be_replaced_by_ninf=is_log
     )
@@ -74,6 +75,26 @@ class _LogProbability:
         return self
 
 
+@dataclass(frozen=True)
+class _OfOneVersion:
+    """A ``Formula`` of a user's family, which differs from that of any other version of it."""
+
+    formula: Formula
+    family: Family
+    version: Hashable
+
+    def recorded(self, xp: Backend, *inputs: Operand) -> tuple[Operand, Operand]:
+        if version_of(self.family) != self.version:
+            raise Untraceable("The formulas have changed since this graph was built.")
+        return self.formula.recorded(xp, *inputs)
+
+    def graph(self, *inputs: TensorVariable) -> TensorVariable:
+        return self.formula.graph(*inputs)
+
+    def for_any_row(self) -> "_OfOneVersion":
+        return replace(self, formula=self.formula.for_any_row())
+
+
 def through_kernel(
     formula: Callable[[Family, tuple[str, ...]], Formula],
     family: Family,
@@ -81,12 +102,13 @@ def through_kernel(
     *columns: TensorVariable,
 ) -> TensorVariable | None:
     """Return the compiled formula of the columns and parameters, or None if it cannot compile."""
-    if not is_built_in(family):
+    if (version := version_of(family)) is None:
         return None
-    found = by_kernel(formula(family, tuple(values)), *columns, *values.values())
-    if found is None and set(values) != set(family.names):
-        # A kernel cannot solve numerically for the scale that gives a median, so PyTensor does.
-        own = {k: doubles(v) for k, v in family.law(PYTENSOR, values).parameters().items()}
+    own_formula = _OfOneVersion(formula(family, tuple(values)), family, version)
+    found = by_kernel(own_formula if version else own_formula.formula, *columns, *values.values())
+    if found is None and not values.keys() <= {*family.argument_names}:
+        # A kernel cannot find every family's scale from its median, so PyTensor does.
+        own = {k: doubles(v) for k, v in family.law(PYTENSOR, values).arguments().items()}
         if (found := through_kernel(formula, family, own, *columns)) is not None:
             return checked(family, values, found)
     return found

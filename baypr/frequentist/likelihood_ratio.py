@@ -12,8 +12,8 @@ from ..docstrings import documented
 from ..laws.catalogue import FamilyLike, as_family
 from ..laws.generators import Transmutation
 from ..messages import listed, warn_each
-from ..model.specification import Formulas, are_the_same, specify
-from .hypotheses.nesting import is_nested, spans, why_not_nested
+from ..model.specification import Formulas, are_the_same, specify, with_constants
+from .hypotheses.nesting import is_nested, is_on_the_boundary, spans, why_not_nested
 from .optimum import Optimum
 from .ratio_test import RatioTest
 from .result import Estimate, optimum_of, quiet_estimate
@@ -159,6 +159,7 @@ def _estimates(
         raise ValueError("Give two families and the data, or two estimates.")
     formulas = formula if isinstance(formula, list | tuple) else (formula, formula)
     families, data = [as_family(null), as_family(alternative)], as_lifetimes(data)
+    families = [with_constants(family, data) for family in families]
     if not is_nested(*families):
         raise ValueError(why_not_nested(*families))
     models = [specify(*pair, data, None)[0] for pair in zip(families, formulas, strict=True)]
@@ -226,8 +227,12 @@ def _chi_square_doubts(null: Estimate, alternative: Estimate, tested: list[str])
         reason = f"the null holds {listed(held_at_an_end)} on the boundary of its range"
     elif irregular:
         reason = f"the estimate of {listed(irregular)} is on a boundary or not finite"
-    elif null.family.lower() in limits or (
-        large.is_composite and null.family != alternative.family
+    elif constrained := [k.family for k in (null, alternative) if optimum_of(k).diagnosis.is_constrained]:
+        reason = f"the estimate is on the boundary of {listed(constrained)}"
+    elif (
+        null.family.lower() in limits
+        or (large.is_composite and null.family != alternative.family)
+        or (not wider.is_own and is_on_the_boundary(optimum_of(null).family, large))
     ):
         reason = f"{null.family} lies on the boundary of {alternative.family}"
     elif transmutations(alternative) > transmutations(null):

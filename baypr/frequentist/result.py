@@ -83,6 +83,11 @@ class Estimate(EstimateQueries, PrintedResult):
         former = self._optimum.model.former_names
         return _AlsoByFormerName(values, former) if former else values
 
+    @property
+    def constants(self) -> dict[str, list[float]]:
+        """What the family has beside its parameters: for a spline, the times of its ``knots``."""
+        return self._optimum.family.shown_constants()
+
     @cached_property
     def se(self) -> dict[str, float]:
         """Standard errors from the observed information, for ``mle`` and ``mps``.

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from ..aliases import Array, ArrayOrFloat, Operand
+from .roots import MOST_STEPS, SecantSearch
 
 Function = Callable[..., Array]
 
@@ -37,6 +38,10 @@ class Backend:
 
     It is meant for a condition that seldom holds: ``rare`` need not be called if it never does.
     """
+    sin: Function
+    cos: Function
+    arctan2: Function
+    erf: Function
     erfcx: Function
     ndtri_exp: Function
     gammaln: Function
@@ -52,6 +57,11 @@ class Backend:
     It is 1 in the backends that differentiate, where the step serves to supply the gradient.
     """
 
+    root: Callable[[Callable[[Array], Array], Array], Array]
+    """``root(miss, zeros)`` is where an increasing function is 0. It has no gradient.
+
+    ``zeros`` must depend on everything that the function does, and so have the shape of its value.
+    """
     fold: Callable[[Callable[[Array, Array], Array], Array, Array], Array]
     """``fold(step, items, state)`` runs ``state = step(item, state)`` over the items."""
     take: Function
@@ -92,6 +102,16 @@ def _patch(condition: Array, rare: Callable[[], ArrayOrFloat], usual: Array) -> 
     return np.where(condition, rare(), usual) if np.count_nonzero(condition) else usual
 
 
+def _root(miss: Callable[[Array], Array], zeros: Array) -> Array:
+    search = SecantSearch.starting_at(np.asarray(zeros, float))
+    with np.errstate(all="ignore"):
+        for _ in range(MOST_STEPS):
+            search = search.advanced(np.where, miss(search.here))
+            if search.done.all():
+                break
+    return search.here
+
+
 def gammainc_at_any_shape(xp: Backend, shape: Array, z: Array, by_series: Array) -> Array:
     """Return the regularized lower incomplete gamma function, accurate for any shape.
 
@@ -125,6 +145,10 @@ NUMPY: Backend = Backend(
     minimum=np.minimum,
     where=np.where,
     patch=_patch,
+    sin=np.sin,
+    cos=np.cos,
+    arctan2=np.arctan2,
+    erf=special.erf,
     erfcx=special.erfcx,
     ndtri_exp=special.ndtri_exp,
     gammaln=special.gammaln,
@@ -134,6 +158,7 @@ NUMPY: Backend = Backend(
     gammainccinv=special.gammainccinv,
     detach=lambda value: value,
     newton_steps=8,
+    root=_root,
     fold=lambda step, items, state: reduce(lambda value, item: step(item, value), items, state),
     take=lambda values, index: values.take(np.asarray(index, np.intp)),
     concatenate=lambda arrays: np.concatenate(arrays, axis=-1),

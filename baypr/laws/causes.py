@@ -1,6 +1,7 @@
 """Competing risks: the probability that a failure is due to each cause."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..aliases import Array, ArrayOrFloat
 from ..messages import unknown
 from .combined import CombinedFamily
 from .composite import Composite, compose
-from .composite_baselines import Competing, Shifted
+from .composite_baselines import Competing, Cured, Shifted
 from .family import Family, LogTimeLaw, Point
 from .properties.accuracy import LogEstimate, from_log
 from .properties.expectation import expect, flatten
@@ -47,20 +48,35 @@ def _competing_risks_within(law: LogTimeLaw, *log_times: Array) -> tuple[LogTime
     return _competing_risks_within(family.part_laws(law)[0], *inside)
 
 
+def thinning(law: LogTimeLaw) -> tuple[ArrayOrFloat, list[LogTimeLaw]]:
+    """Return a cure model's ``thinning``, or for any other distribution one that does nothing."""
+    baseline = law.family.baseline
+    return baseline.thinning(law) if isinstance(baseline, Cured) else (0.0, [])
+
+
+def _log_survival_of(laws: list[LogTimeLaw], since_start: Array) -> ArrayOrFloat:
+    """Return the sum of the log-survival functions, at log-times measured from any threshold."""
+    total: ArrayOrFloat = 0.0
+    for law in laws:
+        at = log_sum(law.xp, since_start, law.xp.maximum(law.family.log_start(law), -1e300))
+        total = total + law.at(at).tails.logsf
+    return total
+
+
 def log_chance_of_cause(kind: str, cause: int, law: LogTimeLaw, *log_times: Array) -> Array:
     """Return the log-probability that a failure was due to ``cause``, given when it occurred.
 
     ``kind`` says what is known: the failure was at a time (``exact``), before a time (``left``), or
     between two times (``window``).
     """
-    law, times = _competing_risks_within(law, *log_times)
+    whole, (law, times) = law, _competing_risks_within(law, *log_times)
     if kind == "exact":
         point: Any = law.at(times[0]).baseline
         return point.log_density_of(cause) - point.log_density
     xp, parts = law.xp, cast(Composite, law.family).part_laws(law)
     at_zero = FromLogs(xp, xp.constant(-math.inf), xp.constant(0.0))
 
-    def ends(of: LogTimeLaw) -> list[Tails]:
+    def ends(of: LogTimeLaw, times: Sequence[Array] = times) -> list[Tails]:
         return [*[at_zero] * (kind == "left"), *(of.at(each).tails for each in times)]
 
     # Multiply this cause's own probability of the interval by the other causes' survival, averaged
@@ -73,8 +89,14 @@ def log_chance_of_cause(kind: str, cause: int, law: LogTimeLaw, *log_times: Arra
     )
     at = xp.minimum(parts[cause].log_quantile(complete_logs(xp, logcdf, logsf)), times[-1])
     others = sum(part.at(at).tails.logsf for i, part in enumerate(parts) if i != cause) + weights
+    log_factor, thinned_by = thinning(whole)
+    if thinned_by:
+        others = others + _log_survival_of(thinned_by, at)
+        any_cause = log_between(*ends(whole, log_times)) - log_factor
+    else:
+        any_cause = log_between(*ends(law))
     largest = others.max(axis=0)
-    return own + largest + xp.log(xp.exp(others - largest).sum(axis=0)) - log_between(*ends(law))
+    return own + largest + xp.log(xp.exp(others - largest).sum(axis=0)) - any_cause
 
 
 def cumulative_incidence(law: LogTimeLaw, time: Array, cause: str) -> Array:
@@ -89,15 +111,14 @@ def cumulative_incidence(law: LogTimeLaw, time: Array, cause: str) -> Array:
         rows.law, np.log(time).clip(-1e3, 1e17) - rows.log_scale
     )
     parts = [part.map(np.asarray) for part in cast(Composite, inner.family).part_laws(inner)]
-    failing, own = 1 - rows.law.shapes.get("cure", 0.0), parts.pop(mode)
+    own = parts.pop(mode)
+    (of_whole, thinned_by), (of_mode, thinning_mode) = thinning(rows.law), thinning(own)
+    failing, rivals = np.exp(of_whole + of_mode), [*thinned_by, *thinning_mode, *parts]
     if own.family.never_fails:
-        failing, own = (
-            failing * (1 - own.shapes["cure"]),
-            cast(Composite, own.family).part_laws(own)[0],
-        )
+        own = cast(Composite, own.family).part_laws(own)[0]
 
     def others_survive(places: Array, at: Array, _: Point) -> tuple[ArrayOrFloat, float]:
-        return sum(part[places].at(at).tails.logsf for part in parts), 1.0
+        return _log_survival_of([each[places] for each in rivals], at), 1.0
 
     total = expect(
         own, others_survive, upper=np.where(log_time > 1e16, np.inf, log_time), where=time > 0
@@ -133,5 +154,5 @@ def without_cause(law: LogTimeLaw, cause: str) -> LogTimeLaw:
     leaves = {
         k.removeprefix(alone): v for k, v in family.leaf_laws(law).items() if not k.startswith(gone)
     }
-    extras = {k.removeprefix(alone): v for k, v in law.parameters().items()}
+    extras = {k.removeprefix(alone): v for k, v in law.arguments().items()}
     return smaller.assemble(leaves, extras).map(np.asarray)

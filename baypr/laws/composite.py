@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 from itertools import pairwise
@@ -13,9 +13,19 @@ import numpy as np
 from ..aliases import Array, ArrayOrFloat, Operand
 from ..messages import listed
 from .backend import Backend
-from .composite_baselines import Combination, Competing, Cured, Mixture, Shifted
+from .composite_baselines import (
+    Combination,
+    Competing,
+    Cured,
+    Mixture,
+    MultipliedPromotion,
+    Promotion,
+    Shifted,
+)
+from .declarations import FailureTimes
 from .family import Family, Given, LogTimeLaw, Values
 from .parameters import NOT_BELOW_ZERO, POSITIVE, Domain
+from .time_axis import LOG_TIME_AT_INFINITY
 
 THRESHOLD = "threshold"
 
@@ -109,7 +119,8 @@ class Composite(Family):
         missing = [name for name in self.extras if name not in given]
         for prefix, leaf in self.leaves.items():
             own = under(prefix, given, leaf.domains)
-            wanted = [*leaf.shapes, leaf.scale_among(own) or leaf.scale.name]
+            scale = leaf.scale_among(own) or leaf.scale.name
+            wanted = [*leaf.shapes, scale] if leaf.has_scale else leaf.shapes
             missing += [prefix + name for name in wanted if name not in own]
         if missing:
             raise ValueError(f"Missing {listed(missing)}. {usage}")
@@ -118,10 +129,11 @@ class Composite(Family):
     def ordered(self, given: Collection[str]) -> tuple[str, ...]:
         return tuple(sorted(given, key=list(self.domains).index))
 
-    def rules(self, values: Values) -> dict[str, Array]:
-        rules = super().rules(values)
+    def rules(self, xp: Backend, values: Values) -> dict[str, Array]:
+        rules = super().rules(xp, values)
         for prefix, family in self.branches():
-            if len(weights := [prefix + name for name, _ in family.baseline.own]) > 1:
+            weights = [prefix + name for name, _ in family.baseline.own]
+            if isinstance(family.baseline, Mixture) and len(weights) > 1:
                 total = reduce(operator.add, [values[name] for name in weights])
                 rules[f"{' + '.join(weights)} <= 1"] = total <= 1 + 1e-12
         return rules
@@ -162,9 +174,7 @@ class Composite(Family):
             for (own, _), law in zip(self.parts, laws, strict=True)
             for k, v in law.shapes.items()
         }
-        shapes |= {
-            name: extras[prefix + name] for name, domain in self.baseline.own if domain.bounded
-        }
+        shapes |= {name: extras[prefix + name] for name in self.baseline.own_shapes}
         ratios = [xp.exp(law.log_scale - log_scale) for law in laws[1:]]
         ratios = ratios or [
             extras[prefix + "threshold"] * xp.exp(-log_scale) for _ in self.baseline.ratios
@@ -200,6 +210,41 @@ class Composite(Family):
             for own, part in self.parts
         }
         return replace(compose(type(self.baseline), parts), unlabelled=self.unlabelled)
+
+    def with_combinations(
+        self, change: "Callable[[str, Combination], Combination]", prefix: str = ""
+    ) -> "Composite":
+        """Return the family with ``change`` applied to each combination, given with its prefix."""
+        parts = tuple(
+            (own, part.with_combinations(change, prefix + own))
+            if isinstance(part, Composite)
+            else (own, part)
+            for own, part in self.parts
+        )
+        combination = change(prefix, replace(self.baseline, parts=parts))
+        return replace(_composite_of(combination), unlabelled=self.unlabelled)
+
+    def learned_from(self, failures: FailureTimes) -> Family:
+        if not self.must_learn:
+            return self
+        leaves = {}
+        for prefix, leaf in self.leaves.items():
+            cause = next((k for k in self.causes if prefix.startswith(f"{k}_")), None)
+            leaves[prefix] = leaf.learned_from(failures.due_to(cause) if cause else failures)
+        return self.with_leaves(leaves)
+
+    def among_failures(self, law: LogTimeLaw) -> LogTimeLaw:
+        if isinstance(self.baseline, Promotion):
+            return self.part_laws(law)[0]
+        return super().among_failures(law)
+
+    def as_shown(self, law: LogTimeLaw) -> dict[str, Array]:
+        values = super().as_shown(law)
+        if isinstance(self.baseline, MultipliedPromotion) and not self.steps:
+            # The multiplier only changes the share that never fails, so show that share itself.
+            del values["hazard"]
+            values["cure"] = law.at(LOG_TIME_AT_INFINITY).tails.sf
+        return values
 
     def log_anchor(self, law: LogTimeLaw) -> Array:
         first = self.part_laws(law)[0]
@@ -282,7 +327,7 @@ def _reason_not_to_combine(kind: type[Combination], parts: Sequence[Family]) -> 
         return "a share that never fails belongs to the whole, so put bp.cured outermost, and once"
     if all(part.never_fails for part in parts):
         return "with a cure in every mode, one for the whole says it: put bp.cured outermost"
-    if kind is not Cured and any(_contains(part, Shifted) for part in parts):
+    if not issubclass(kind, Cured) and any(_contains(part, Shifted) for part in parts):
         return (
             "two thresholds only add up, and one in a part puts a pole at every failure. Shift the "
             "whole, once"
@@ -294,7 +339,7 @@ def _reason_not_to_combine(kind: type[Combination], parts: Sequence[Family]) -> 
     return ""
 
 
-COMBINATIONS = {kind.__name__: kind for kind in (Cured, Shifted, Mixture, Competing)}
+COMBINATIONS = {kind.__name__: kind for kind in (Cured, Promotion, Shifted, Mixture, Competing)}
 
 
 def compose(kind: type[Combination], parts: Mapping[str, Family]) -> Composite:
@@ -304,26 +349,27 @@ def compose(kind: type[Combination], parts: Mapping[str, Family]) -> Composite:
     """
     if kind is Shifted and (inner := parts[""]).never_fails:
         # This is the same distribution with the cure model outermost, as the other code expects.
-        return compose(Cured, {"": compose(Shifted, {"": cast(Composite, inner).parts[0][1]})})
+        cure = cast(Composite, inner).baseline
+        return compose(type(cure), {"": compose(Shifted, {"": cure.parts[0][1]})})
     if len(parts) > 1 and not all(label and label == label.strip() for label in parts):
         raise ValueError(f"A part's label is empty, or begins or ends with a space: {[*parts]}.")
     if reason := _reason_not_to_combine(kind, list(parts.values())):
         raise ValueError(
-            f"bp.{kind.__name__.lower()} cannot take "
+            f"bp.{'cured' if issubclass(kind, Cured) else kind.__name__.lower()} cannot take "
             f"{listed(p.alias for p in parts.values()) or 'nothing'}: {reason}."
         )
-    combination = kind(tuple((label and f"{label}_", part) for label, part in parts.items()))
+    return _composite_of(kind(tuple((k and f"{k}_", part) for k, part in parts.items())))
+
+
+def _composite_of(combination: Combination) -> Composite:
     (prefix, first), own = combination.parts[0], combination.own
     every = [before + name for before, part in combination.parts for name in part.domains]
     every += [*combination.ratios, *dict(own)]
     if clash := [name for name in every if every.count(name) > 1]:
         raise ValueError(f"The name {clash[0]!r} is taken twice. Rename a part.")
-    inside = ", ".join(f"{label and label + '='}{part.alias}" for label, part in parts.items())
-    title = (
-        f"{kind.__name__}({inside})"
-        if prefix or isinstance(first, Composite)
-        else f"{kind.__name__}{inside}"
-    )
+    inside = ", ".join(f"{k and k[:-1] + '='}{part.alias}" for k, part in combination.parts)
+    kind = "PromotionCured" if isinstance(combination, Promotion) else type(combination).__name__
+    title = f"{kind}({inside})" if prefix or isinstance(first, Composite) else f"{kind}{inside}"
     theirs = ((before + k, v) for before, part in combination.parts for k, v in part.parameters)
     scale, *others = (
         replace(each, name=prefix + each.name) for each in (first.scale, *first.other_scales)

@@ -19,8 +19,8 @@ from .baselines import Baseline
 from .family import Family, LogTimeLaw, Point, Values
 from .frozen import log_hazard
 from .generators import SurvivalPower
-from .parameters import NOT_BELOW_ZERO, SHARE, Domain
-from .tails import TINY, FromLogs, Tails, complete_logs, lazy, log_sum
+from .parameters import LARGEST_EXPONENT, NOT_BELOW_ZERO, POWER, SHARE, SURVIVING_SHARE, Domain
+from .tails import TINY, FromCumulativeHazard, FromLogs, Tails, complete_logs, lazy, log_sum
 
 NEVER = -1e300
 """Used for the log of a zero probability, because a true -inf would put NaN in the gradient."""
@@ -45,7 +45,12 @@ class Combination:
     @cached_property
     def shapes(self) -> tuple[str, ...]:
         theirs = (prefix + name for prefix, part in self.parts for name in part.shapes)
-        return (*theirs, *self.ratios, *(name for name, domain in self.own if domain.bounded))
+        return (*theirs, *self.ratios, *self.own_shapes)
+
+    @property
+    def own_shapes(self) -> tuple[str, ...]:
+        """Those of its ``own`` parameters that are not times."""
+        return tuple(name for name, _ in self.own if name != "threshold")
 
     def laws(self, xp: Backend, shapes: Values) -> list[LogTimeLaw]:
         offsets: list[ArrayOrFloat] = [
@@ -153,6 +158,45 @@ class _Cured(_Point):
         )
         base = combination.laws(xp, shapes)[0].log_quantile(complete_logs(xp, *logs))
         return xp.where(reached, base, math.inf)
+
+
+class _Promoted(_Point):
+    """``sf = cure ** F``: the cumulative hazard is the part's cdf, times its own final value."""
+
+    combination: "Promotion"
+
+    @lazy
+    def _log_final(self) -> Array:
+        return self.combination.log_final_hazard(self.xp, self.named)
+
+    @lazy
+    def _accumulated(self) -> tuple[Array, ArrayOrFloat]:
+        steady = self._log_final + self.points[0].tails.logcdf
+        return self.combination.accumulated(self.xp, self.t, steady, self.named)
+
+    @lazy
+    def tails(self) -> Tails:
+        log_cumulative = self._accumulated[0]
+        return FromCumulativeHazard(self.xp, self.xp.exp(log_cumulative), lambda: log_cumulative)
+
+    @lazy
+    def log_hazard(self) -> Array:
+        return self._log_final + self.points[0].log_density + self._accumulated[1]
+
+    @lazy
+    def log_density(self) -> Array:
+        return self.log_hazard + self.tails.logsf
+
+    @classmethod
+    def inverse(cls, tails: Tails, combination: Combination, shapes: Values) -> Array:
+        assert isinstance(combination, Promotion)
+        xp, steady = tails.xp, combination.if_steady(tails.log_cumulative_hazard, shapes)
+        logcdf = steady - combination.log_final_hazard(xp, shapes)
+        reached = logcdf < 0
+        logcdf = xp.where(reached, logcdf, -1.0)
+        part = combination.laws(xp, shapes)[0]
+        found = part.log_quantile(FromLogs(xp, logcdf, xp.log1mexp(logcdf)))
+        return xp.where(reached, found, math.inf)
 
 
 class _Shifted(_Point):
@@ -280,7 +324,50 @@ class _Competing(_Point):
 
 
 class Cured(Combination):
-    point, own = _Cured, (("cure", SHARE),)
+    point: ClassVar[type[_Point]] = _Cured
+    own: tuple[tuple[str, Domain], ...] = (("cure", SHARE),)
+
+    def thinning(self, law: LogTimeLaw) -> tuple[Array, list[LogTimeLaw]]:
+        """Return what multiplies the part's density to give that of ``law``.
+
+        It is the log of a constant, and distributions whose survival functions are further factors.
+        """
+        return law.xp.log1p(-law.shapes["cure"]), []
+
+
+class Promotion(Cured):
+    """The promotion-time cure model (Yakovlev and Tsodikov, 1996)."""
+
+    point, own = _Promoted, (("cure", SURVIVING_SHARE),)
+
+    def log_final_hazard(self, xp: Backend, shapes: Values) -> Array:
+        """Return the log of the cumulative hazard at infinity."""
+        final = -xp.log(xp.maximum(shapes["cure"], math.exp(-LARGEST_EXPONENT)))
+        return _log_proportion(xp, final)
+
+    def accumulated(
+        self, xp: Backend, t: Array, log_steady: Array, shapes: Values
+    ) -> tuple[Array, ArrayOrFloat]:
+        """Return the logs of the cumulative hazard, and of the hazard's multiplier relative to the
+        first. They differ from ``log_steady`` and 0 only if the multiplier changes during a life.
+        """
+        return log_steady, 0.0
+
+    def if_steady(self, log_cumulative: Array, shapes: Values) -> Array:
+        """Invert ``accumulated``."""
+        return log_cumulative
+
+    def thinning(self, law: LogTimeLaw) -> tuple[Array, list[LogTimeLaw]]:
+        return self.log_final_hazard(law.xp, law.shapes), [law]
+
+
+class MultipliedPromotion(Promotion):
+    """A promotion-time cure model whose whole hazard has a multiplier, as in a regression's row."""
+
+    own = (*Promotion.own, ("hazard", POWER))
+
+    def log_final_hazard(self, xp: Backend, shapes: Values) -> Array:
+        return super().log_final_hazard(xp, shapes) + xp.log(shapes["hazard"])
 
 
 class Shifted(Combination):

@@ -5,18 +5,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from .backend import NUMPY
 from .family import Family, LogTimeLaw
-from .frozen import numeric
+from .frozen import numeric, slope
 from .parameters import Domain
 from .recipes import recipe_of
 from .tails import from_logit
 
 _LOGITS = np.array([-25.0, -12, -5, -2, -0.7, 0.1, 0.9, 2.5, 6, 13, 25])
+_DECADES = np.r_[2:30:2, 30:101:10]
 
 
-def _trial_value(domain: Domain, place: float) -> float:
+def trial_value(domain: Domain, place: ArrayOrFloat) -> ArrayOrFloat:
     """Return a value in the domain, from a low one at ``place = -1`` to a high one at 1."""
     if domain.bounded:
         return domain.lower + (domain.upper - domain.lower) * (1 + 0.8 * place) / 2
@@ -24,20 +25,25 @@ def _trial_value(domain: Domain, place: float) -> float:
 
 
 def trial_laws(family: Family) -> list[LogTimeLaw]:
-    """Return members of the family with low, moderate and high shapes, avoiding special cases."""
-    places = (0.37, -0.83, 0.94) if family.shapes else (0.0,)
-    return [
-        LogTimeLaw(
-            family,
-            NUMPY,
-            {
-                name: np.float64(_trial_value(family.domains[name], place * (-0.9) ** i))
-                for i, name in enumerate(family.shapes)
-            },
-            np.float64(0),
-        )
-        for place in places
-    ]
+    """Return members of the family with low, moderate and high shapes, avoiding special cases.
+
+    They meet its constraint, and have the values of any starts that it declares.
+    """
+    size = len(family.shapes)
+    usual = np.outer((0.37, -0.83, 0.94) if size else (0.0,), (-0.9) ** np.arange(size))
+    # A constraint may need several shapes to be near their centres.
+    others = np.random.default_rng(0).uniform(-1, 1, (300, size)) * np.geomspace(1, 1e-4, 300)[:, None]
+    starts, laws = [dict(each) for each in family.starts] or [{}], []
+    for i, places in enumerate(np.r_[usual, others]):
+        pairs = zip(family.shapes, places, strict=True)
+        shapes = {name: np.float64(trial_value(family.domains[name], k)) for name, k in pairs}
+        if not family.own_formulas or not family.own_formulas[0].is_from_cdf:
+            shapes |= {k: np.float64(v) for k, v in starts[i % len(starts)].items() if k in shapes}
+        if all(family.constraints_met(NUMPY, shapes).values()):
+            laws.append(LogTimeLaw(family, NUMPY, shapes, np.float64(0)))
+        if len(laws) == len(usual):
+            break
+    return laws
 
 
 def where(shapes: Mapping[str, Array]) -> str:
@@ -46,11 +52,12 @@ def where(shapes: Mapping[str, Array]) -> str:
 
 
 @numeric
-def inconsistencies(family: Family) -> list[str]:
+def inconsistencies(family: Family, only_serious: bool = False) -> list[str]:
     """Return one sentence for each kind of inconsistency in the family's formulas."""
     found: dict[str, str] = {}
-    for law in trial_laws(family):
-        for kind, sentence in _faults(law):
+    is_derived = family.own_formulas and all(each.is_from_cdf for each in family.own_formulas)
+    for law in () if family.must_learn else trial_laws(family):
+        for kind, sentence in _inaccuracies(law, only_serious) if is_derived else _faults(law):
             found.setdefault(kind, f"{family.alias}: {sentence}{where(law.shapes)}.")
     return list(found.values())
 
@@ -60,7 +67,7 @@ def declared_faults(family: Family) -> tuple[str, ...]:
     """Return the inconsistencies in a family's user-defined formulas, which results warn of."""
     leaves = [leaf for leaf in family.leaves.values() if leaf.has_known_shapes]
     own = [leaf for leaf in leaves if not recipe_of(leaf)["base"]]
-    return tuple(fault for leaf in dict.fromkeys(own) for fault in inconsistencies(leaf))
+    return tuple(fault for leaf in dict.fromkeys(own) for fault in inconsistencies(leaf, True))
 
 
 def _faults(law: LogTimeLaw) -> Iterator[tuple[str, str]]:
@@ -118,7 +125,49 @@ def _faults(law: LogTimeLaw) -> Iterator[tuple[str, str]]:
         yield (
             "tail",
             (
-                "the far upper tail is lost to rounding or overflow: give logsf, and write it with "
-                "xp.softplus, xp.logaddexp or xp.log1mexp"
+                "the far upper tail is lost to rounding or overflow, so moments may be wrong: "
+                + _advice_on_the_tail(law)
             ),
         )
+
+
+def _advice_on_the_tail(law: LogTimeLaw) -> str:
+    """Say what to change. A formula that already avoids cancellation can still overflow."""
+    logsf = law.at(np.sinh(np.arange(44.0))).tails.logsf
+    is_sound = (logsf > -1e300) & (np.diff(logsf, prepend=0) < 0)
+    lowest = logsf[: max(int(is_sound[5:].argmin()) + 5, 1)].min() if not is_sound[5:].all() else logsf[-1]
+    if lowest > -40:
+        return "1 minus a number near 1 rounds to 0 there, so give logsf, and write it without that"
+    return (
+        "a power or an exponential leaves the range of floating-point numbers there. Keep it as a "
+        "log, or give the cdf alone to bp.from_cdf or to bp.generator(cdf=), which do that for you"
+    )
+
+
+def _inaccuracies(law: LogTimeLaw, only_serious: bool) -> Iterator[tuple[str, str]]:
+    """Yield where each tail stops being accurate, for formulas that were derived from a cdf.
+
+    Rounding error shows as a difference between the density and the slope of the tail.
+    """
+
+    def logit(t: Array) -> Array:
+        tails = law.at(t).tails
+        return tails.logcdf - tails.logsf
+
+    for side, sign in (("lower", -1), ("upper", 1)):
+        logits = sign * _DECADES * np.log(10)
+        point = law.at(t := law.log_quantile(from_logit(NUMPY, logits)))
+        width = np.exp(point.tails.logcdf + point.tails.logsf - point.log_density)
+        errors = np.abs(slope(logit, t, 0.05 * width) * width - 1) + np.abs(logit(t) - logits)
+        if (errors < 1e-5).all():
+            continue
+        last = int(_DECADES[max(int(np.argmin(errors < 1e-5)) - 1, 0)])
+        # Moments need the far upper tail, and a fit needs little of the lower.
+        if side == "upper" or last < 8 or not only_serious:
+            harm = ", so moments may be wrong" if side == "upper" else ""
+            sentence = (
+                f"the {side} tail is accurate only down to a probability of about 1e-{last}{harm}. "
+                "Its terms cancel beyond that. Rearrange the cdf, or write the tails with "
+                "bp.baseline"
+            )
+            yield side, sentence

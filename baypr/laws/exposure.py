@@ -15,7 +15,8 @@ import numpy as np
 from ..aliases import Array, ArrayOrFloat
 from .backend import NUMPY, Backend
 from .baselines import Baseline
-from .composite import THRESHOLD
+from .composite import THRESHOLD, Composite
+from .composite_baselines import Combination, MultipliedPromotion
 from .family import Family, LogTimeLaw, Point, Values
 from .frozen import log_hazard
 from .histories import Histories, latest_step
@@ -181,7 +182,7 @@ class _SteppedFamily(Family):
         steady, title = baseline.steady, f"{baseline.steady.alias} in steps"
         kept = {field.name: getattr(steady, field.name) for field in fields(Family)}
         own = {"name": title, "alias": title, "steps": (), "recipe": (), "baseline": baseline}
-        kept.update(own, baseline_shapes=(*steady.shapes, _FIRST, _LAST))
+        kept.update(own, own_formulas=(), baseline_shapes=(*steady.shapes, _FIRST, _LAST))
         return cls(**kept)
 
     @cached_property
@@ -198,6 +199,27 @@ class _SteppedFamily(Family):
     def near(self, law: LogTimeLaw, log_time: Array) -> LogTimeLaw:
         step = self.baseline.exposure.step_at(log_time - law.log_scale, *law.pick([_FIRST, _LAST]))
         return LogTimeLaw(self, law.xp, {**law.shapes, _FIRST: step, _LAST: step}, law.log_scale)
+
+
+@dataclass(frozen=True, eq=False)
+class _PromotionInSteps(MultipliedPromotion):
+    """A promotion-time cure model in which the multiplier of the whole hazard changes in steps."""
+
+    ages: _PiecewiseLinear
+    """This has the age at which each step starts, in the unit of its history's first scale."""
+    hazard: _PiecewiseLinear
+
+    def _steps(self, shapes: Values) -> tuple[Array, Array]:
+        prefix = next(iter(self.parts[0][1].leaves))
+        return shapes[prefix + _FIRST], shapes[prefix + _LAST]
+
+    def accumulated(
+        self, xp: Backend, t: Array, log_steady: Array, shapes: Values
+    ) -> tuple[Array, ArrayOrFloat]:
+        return self.hazard.line(self.ages.step_at(t, *self._steps(shapes))).at(xp, log_steady)
+
+    def if_steady(self, log_cumulative: Array, shapes: Values) -> Array:
+        return self.hazard.invert(log_cumulative, *self._steps(shapes))
 
 
 def _at(values: ArrayOrFloat, steps: Array) -> Array:
@@ -227,7 +249,7 @@ class UnitsInSteps:
         copies = np.arange(math.prod(leading)).reshape(*leading, 1) if leading else 0
         self._offset = copies * histories.steps
         self.extras = {k: steady.shapes[k] for k in self.family.extras if k in steady.shapes}
-        self.start = self.xp.constant(start) + self._zeros
+        self._ages = self.start = self.xp.constant(start) + self._zeros
         """The age at which each step starts, less any threshold."""
         if THRESHOLD in self.family.extras:
             self.extras[THRESHOLD] = self._threshold()[..., histories.owner]
@@ -259,6 +281,30 @@ class UnitsInSteps:
 
     def lives(self, history: Array | int) -> LogTimeLaw:
         """Return the lifetime distributions of units that follow the histories listed."""
+        law = self._with_steps_in_leaves(history)
+        branches = (branch.baseline for _, branch in self.family.branches())
+        if not any(isinstance(each, MultipliedPromotion) for each in branches):
+            return law
+        assert isinstance(law.family, Composite)
+        family = law.family.with_combinations(self._with_steps_in_whole_hazard)
+        return LogTimeLaw(family, self.xp, law.shapes, law.log_scale)
+
+    def _with_steps_in_whole_hazard(self, prefix: str, combination: Combination) -> Combination:
+        if not isinstance(combination, MultipliedPromotion):
+            return combination
+        xp, histories = self.xp, self.histories
+        steady, multiplier = self._with_steps_in_leaves(histories.owner), prefix + self.multiplier
+        while prefix and isinstance(family := steady.family, Composite):
+            parts = zip(family.parts, family.part_laws(steady), strict=True)
+            own, steady = next((k, law) for (k, _), law in parts if prefix.startswith(k))
+            prefix = prefix.removeprefix(own)
+        reached = -steady.at(xp.log(xp.maximum(self._ages, TINY))).tails.logsf
+        rate = self.steady.shapes[multiplier] / steady.shapes[self.multiplier] + self._zeros
+        hazard = _PiecewiseLinear.of(xp, histories, xp.where(self._ages > 0, reached, 0.0), rate)[0]
+        ages = _PiecewiseLinear.of(xp, histories, self._ages * xp.exp(-steady.log_scale), rate)[0]
+        return _PromotionInSteps(combination.parts, ages, hazard)
+
+    def _with_steps_in_leaves(self, history: Array | int) -> LogTimeLaw:
         first, last = self.histories.first[history], self.histories.last[history]
         own_steps = {_FIRST: self._offset + first, _LAST: self._offset + last}
         leaves = {}

@@ -1,14 +1,16 @@
 """Families of distributions, and their members as distributions of the log of time.
 
 A family is a baseline distribution, transformed by a chain of generators, with named parameters.
-One parameter sets the time scale, and the others are called shapes.
+One parameter sets the time scale, and the others are called shapes. In a family with no such
+parameter all are shapes, and its scale is the factor ``TIME_SCALE``, which is usually 1.
 """
 
 import math
+import operator
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 import numpy as np
@@ -17,10 +19,10 @@ from ..aliases import Array, ArrayOrFloat
 from ..messages import listed
 from .backend import Backend
 from .baselines import BaselineLike
-from .generators import Generator
+from .declarations import Constraint, FailureTimes, OwnFormulas, Placing
+from .generators import GeneratorLike
 from .parameters import POSITIVE, Domain, Scale
 from .tails import FromLogs, Tails, from_cdf, from_logsf, lazy
-from .user_defined import DeclaredGenerator
 
 if TYPE_CHECKING:
     from .composite import Composite
@@ -40,7 +42,7 @@ def share_of_b_life(name: str) -> float | None:
 class Step:
     """One generator in a chain, and the names of the shape parameters that it takes."""
 
-    generator: type[Generator] | DeclaredGenerator
+    generator: GeneratorLike
     shapes: tuple[str, ...] = ()
 
 
@@ -68,11 +70,23 @@ class Family:
     """The generators that are applied to the baseline, from first to last."""
     other_scales: tuple[Scale, ...] = ()
     """Other parameters that a user may give in place of ``scale``, such as TR's ``sigma``."""
-    recipe: tuple[str | tuple[str, tuple[str, ...]], ...] = ()
+    recipe: tuple[Any, ...] = ()
     """For a family extended from built-in parts: the base family's name, then each extension.
 
-    An extension is recorded as its title and the names of the parameters that it adds.
+    An extension is recorded as its title and the names of the parameters that it adds. A spline has
+    its settings in place of a name.
     """
+    starts: tuple[tuple[tuple[str, float], ...], ...] = ()
+    """Values of some parameters from which a search starts, as well as from its own points."""
+    constraint: Constraint | None = None
+    placing: Placing | None = None
+    """Only a family with no scale parameter has this."""
+    learn: "Callable[[Family, FailureTimes], Family] | None" = None
+    """If it still needs constants from the data, the function that returns it with them."""
+    constants: tuple[tuple[str, tuple[float, ...]], ...] = ()
+    """The constants that it has, by name, as a result shows them."""
+    own_formulas: tuple[OwnFormulas, ...] = ()
+    """Those of its baseline and generators that a user wrote."""
 
     median_name = "median"
     """The name of the argument that sets the time scale through a median."""
@@ -106,7 +120,62 @@ class Family:
     @cached_property
     def domains(self) -> dict[str, Domain]:
         others = {scale.name: scale.domain for scale in self.other_scales}
+        if not self.has_scale:
+            others[self.scale.name] = POSITIVE
         return {**dict(self.parameters), "median": POSITIVE, **others}
+
+    @property
+    def has_scale(self) -> bool:
+        """Whether one of its parameters sets the time scale: in a composite, the first leaf's."""
+        return self.scale.name in self.names
+
+    @cached_property
+    def without_scale(self) -> "dict[str, Family]":
+        """The leaves that have no scale parameter."""
+        return {prefix: leaf for prefix, leaf in self.leaves.items() if leaf.placing}
+
+    @cached_property
+    def argument_names(self) -> tuple[str, ...]:
+        """The parameters, and then the ``TIME_SCALE`` of each leaf that has no scale parameter."""
+        return (*self.names, *(k + leaf.scale.name for k, leaf in self.without_scale.items()))
+
+    @cached_property
+    def placed(self) -> tuple[str, ...]:
+        """The shapes that follow the unit of time, in the order in which they are chosen."""
+        leaves = self.leaves.items()
+        return tuple(k + name for k, leaf in leaves if leaf.placing for name in leaf.placing.placed)
+
+    @cached_property
+    def constraints(self) -> dict[str, Constraint]:
+        """The constraint of each leaf that has one."""
+        return {prefix: leaf.constraint for prefix, leaf in self.leaves.items() if leaf.constraint}
+
+    def margins(self, xp: Backend, prefix: str, values: Values) -> list[Array]:
+        """Return the margins of one leaf's constraint, which are positive where it holds."""
+        constraint = self.constraints[prefix]
+        return constraint.margins(xp, {name: values[prefix + name] for name in constraint.names})
+
+    def constraints_met(self, xp: Backend, values: Values) -> dict[str, Array]:
+        """Return each constraint on these values in words, mapped to whether it holds."""
+        met = {}
+        for prefix, constraint in self.constraints.items():
+            if all(prefix + name in values for name in constraint.names):
+                words = f"{constraint.words} in {prefix[:-1]}" if prefix else constraint.words
+                are_positive = [each > 0 for each in self.margins(xp, prefix, values)]
+                met[words] = reduce(operator.and_, are_positive)
+        return met
+
+    def learned_from(self, failures: FailureTimes) -> "Family":
+        """Return the family with any constants that it takes from the data."""
+        return self.learn(self, failures) if self.learn else self
+
+    @property
+    def must_learn(self) -> bool:
+        return any(leaf.learn for leaf in self.leaves.values())
+
+    def shown_constants(self) -> dict[str, list[float]]:
+        leaves = self.leaves.items()
+        return {k + name: list(values) for k, leaf in leaves for name, values in leaf.constants}
 
     def share_failed_by(self, name: str) -> float | None:
         """Return 0.5 for ``median``, 0.1 for ``B10``, and None if the name is not a quantile's."""
@@ -122,7 +191,8 @@ class Family:
         self, args: Sequence[Given | None], kwargs: Mapping[str, Given | None]
     ) -> dict[str, Given]:
         """Return a call's arguments by name, checking that all shapes and one scale are given."""
-        usage = f"{self.alias} takes {listed(self.names)}; median may replace {self.scale.name}."
+        usage = f"{self.alias} takes {listed(self.names)}"
+        usage += f"; median may replace {self.scale.name}." if self.has_scale else "."
         if len(args) > len(self.names):
             raise ValueError(f"Too many parameters. {usage}")
         given = {k: v for k, v in zip(self.names, args, strict=False) if v is not None}
@@ -134,7 +204,7 @@ class Family:
             if value is not None:
                 given[name] = value
         missing = [name for name in self.shapes if name not in given]
-        if self.scale_among(given) is None:
+        if self.scale_among(given) is None and self.has_scale:
             missing.append(self.scale.name)
         if missing:
             raise ValueError(f"Missing {listed(missing)}. {usage}")
@@ -163,11 +233,18 @@ class Family:
     def is_composite(self) -> bool:
         return bool(self.ratios or self.extras)
 
+    @property
+    def has_one_peak(self) -> bool:
+        """Whether it declares that its likelihood has one maximum, near its ``placing``."""
+        return bool(self.placing and self.placing.has_one_peak and not self.steps)
+
     def seldom_has_two_peaks(self, held: Collection[str] = ()) -> bool:
         """Return whether it is not composite and has at most one free shape, which is unbounded.
 
         The likelihood of such a family seldom has a second local maximum.
         """
+        if self.has_one_peak:
+            return True
         free = [name for name in self.shapes if name not in held]
         is_bounded = any(self.domains[name].bounded for name in free)
         return len(free) < 2 and not is_bounded and not self.is_composite
@@ -182,6 +259,12 @@ class Family:
     def with_leaves(self, leaves: "Mapping[str, Family]") -> "Family":
         """Return a family of the same structure with other simple families as its leaves."""
         return leaves[""]
+
+    def among_failures(self, law: "LogTimeLaw") -> "LogTimeLaw":
+        """Return a distribution in which every unit fails, over the same range of times."""
+        if not self.never_fails:
+            return law
+        return LogTimeLaw(self, law.xp, {**law.shapes, "cure": 0.0}, law.log_scale)
 
     def share_of_units(self, prefix: str, extras: Mapping[str, ArrayOrFloat]) -> ArrayOrFloat:
         """Return the fraction of all units to which the leaf with this prefix applies."""
@@ -210,11 +293,14 @@ class Family:
     def ordered(self, given: Collection[str]) -> tuple[str, ...]:
         """Return the names that ``bind`` gave, in the order of the family's parameters."""
         scale = str(self.scale_among(dict.fromkeys(given)))
+        if not self.has_scale:
+            return (*self.names, scale) if scale in given else self.names
         return tuple(name if name in given else scale for name in self.names)
 
-    def rules(self, values: Values) -> dict[str, Array]:
-        """Return each constraint on the parameters in words, mapped to whether it holds."""
-        return {self.domain(k).describe(k): self.domain(k).contains(v) for k, v in values.items()}
+    def rules(self, xp: Backend, values: Values) -> dict[str, Array]:
+        """Return each condition on the parameters in words, mapped to whether it holds."""
+        ranges = {self.domain(k).describe(k): self.domain(k).contains(v) for k, v in values.items()}
+        return ranges | self.constraints_met(xp, values)
 
     def log_anchor(self, law: "LogTimeLaw") -> Array:
         """Return the log of the median named ``median_name``: in a composite, the first leaf's."""
@@ -255,6 +341,14 @@ class Family:
         """Return a distribution's parameter values. A composite adds some derived quantities."""
         return {**law.shapes, self.scale.name: self.scale.from_log_scale(law.xp, law.log_scale)}
 
+    def as_shown(self, law: "LogTimeLaw") -> dict[str, Array]:
+        """Return a frozen distribution's ``params``, with a ``TIME_SCALE`` only if it is not 1."""
+        values = law.arguments()
+        for name in values.keys() - self.names:
+            if np.all(np.abs(values[name] - 1) < 1e-12):
+                del values[name]
+        return values
+
     def scale_among(self, names: Mapping[str, object]) -> str | None:
         """Return the one name in ``names`` that sets the time scale, or None if none does."""
         found = [name for name in names if name in self.scale_names or self.share_failed_by(name)]
@@ -273,7 +367,8 @@ class Family:
         for scale in (self.scale, *self.other_scales):
             if scale.name in values:
                 return LogTimeLaw(self, xp, shapes, scale.to_log_scale(xp, values[scale.name]))
-        name = str(self.scale_among(values))
+        if (name := self.scale_among(values)) is None:
+            return LogTimeLaw(self, xp, shapes, xp.constant(0.0))
         offset = LogTimeLaw(self, xp, shapes, 0.0).log_time_of(name)
         return LogTimeLaw(self, xp, shapes, xp.log(values[name]) - offset)
 
@@ -398,9 +493,14 @@ class LogTimeLaw:
         values = self.family.values_of(self)
         return {name: values[name] for name in self.family.names}
 
+    def arguments(self) -> dict[str, Array]:
+        """Return all that determines the distribution: the parameters, and any ``TIME_SCALE``."""
+        family, values = self.family, self.family.values_of(self)
+        return {name: values[name] for name in family.argument_names}
+
     def values(self, also: Iterable[str] = ()) -> dict[str, Array]:
         """Return the parameters, the scale under its other names, and any B-lives in ``also``."""
-        family, values = self.family, self.parameters()
+        family, values = self.family, self.arguments()
         known = family.values_of(self)
         for name in (*(scale.name for scale in family.other_scales), family.median_name, *also):
             if name in known:

@@ -22,7 +22,7 @@ from .time_axis import on_time_axis, quantile, time_of_hazard
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
-_LOG_TAIL_LIMIT = -1e5
+LOG_TAIL_LIMIT = -1e5
 """Below this log-probability, subtracting it from the log-density leaves too few correct digits."""
 _STENCIL = {1: 3 / 4, 2: -3 / 20, 3: 1 / 60}
 
@@ -122,7 +122,7 @@ def _log_rate(law: LogTimeLaw, log_time: ArrayOrFloat, upper: bool) -> Array:
     here = law.at(log_time)
     log_tail = outer(here).logsf
     return NUMPY.patch(
-        log_tail < _LOG_TAIL_LIMIT, from_cumulative_hazard, here.log_density - log_tail
+        log_tail < LOG_TAIL_LIMIT, from_cumulative_hazard, here.log_density - log_tail
     )
 
 
@@ -147,13 +147,13 @@ class BasicLaw:
         except ValueError:
             shapes = {name: value.shape for name, value in given.items()}
             raise ValueError(f"The parameters' shapes do not broadcast: {shapes}.") from None
-        for rule, holds in family.rules(given).items():
+        for rule, holds in family.rules(NUMPY, given).items():
             if not holds.all():
                 raise ValueError(f"{family.alias} needs {rule}.")
         with np.errstate(all="ignore"):
             self._law = family.law(NUMPY, given)
-            values = {**self._law.parameters(), **given}
-        self._params = {name: floats(values[name]) for name in family.names}
+            shown = family.as_shown(self._law)
+        self._params = {name: floats(given.get(name, value)) for name, value in shown.items()}
 
     @property
     def family(self) -> str:
@@ -164,6 +164,11 @@ class BasicLaw:
     def params(self) -> dict[str, ArrayOrFloat]:
         """The family's own parameters, even if the scale was given another way, as by a median."""
         return {k: float(v) if v.ndim == 0 else v.copy() for k, v in self._params.items()}
+
+    @property
+    def constants(self) -> dict[str, list[float]]:
+        """What the family has beside its parameters: for a spline, the times of its ``knots``."""
+        return self._family.shown_constants()
 
     def __repr__(self) -> str:
         shown = (

@@ -5,7 +5,7 @@ of ``G'(F)``, which multiplies the density, and ``invert`` recovers ``F`` from `
 """
 
 import math
-from typing import ClassVar
+from typing import ClassVar, Protocol
 
 from ..aliases import Array
 from .backend import Backend
@@ -15,8 +15,8 @@ from .tails import TINY, Factor, FromCumulativeHazard, FromProbabilities, Rescal
 class Generator:
     """A transformation of a cdf. Its methods take the tail probabilities and then the shapes."""
 
-    neutral: ClassVar[float | None] = None
-    """The value of the shape at which ``G(F) = F``, if there is one."""
+    neutral: ClassVar[tuple[float, ...] | None] = None
+    """The values of the shapes at which ``G(F) = F``, if there are any."""
 
     @classmethod
     def apply(cls, tails: Tails, *shapes: Array) -> Tails:
@@ -31,10 +31,23 @@ class Generator:
         raise NotImplementedError
 
 
+class GeneratorLike(Protocol):
+    """What a family needs of a generator: a ``Generator`` class, or an object that acts as one."""
+
+    @property
+    def neutral(self) -> tuple[float, ...] | None: ...
+
+    def apply(self, tails: Tails, *shapes: Array) -> Tails: ...
+
+    def log_slope(self, tails: Tails, *shapes: Array) -> Array: ...
+
+    def invert(self, tails: Tails, *shapes: Array) -> Tails: ...
+
+
 class SurvivalPower(Generator):
     """``G = 1 - (1 - F) ** power``."""
 
-    neutral = 1.0
+    neutral = (1.0,)
 
     @classmethod
     def apply(cls, tails: Tails, *shapes: Array) -> Tails:
@@ -67,7 +80,7 @@ class SurvivalPower(Generator):
 class Power(Generator):
     """``G = F ** power``."""
 
-    neutral = 1.0
+    neutral = (1.0,)
 
     @classmethod
     def apply(cls, tails: Tails, *shapes: Array) -> Tails:
@@ -97,7 +110,7 @@ def _log_of_last_term(weight_of_lost_term: Array, log_term: Array) -> Array:
 class Transmutation(Generator):
     """``G = (1 + lam) F - lam F ** 2``."""
 
-    neutral = 0.0
+    neutral = (0.0,)
 
     @classmethod
     def apply(cls, tails: Tails, *shapes: Array) -> Tails:

@@ -250,7 +250,7 @@ def freeze(law: LogTimeLaw) -> Law:
     """
     frozen = Law.__new__(Law)
     with np.errstate(all="ignore"):
-        params = {name: floats(value) for name, value in law.parameters().items()}
+        params = {name: floats(value) for name, value in law.family.as_shown(law).items()}
     shape = np.broadcast_shapes(*(value.shape for value in params.values()))
     vars(frozen).update(_params=params, _family=law.family, _law=law, _shape=shape)
     return frozen

@@ -36,6 +36,12 @@ class Domain:
     likelihood-ratio test of that family is known to be on the boundary.
     """
 
+    is_exp_of_minus: bool = False
+    """For a probability: whether it is ``exp(-x)`` for an ``x`` that may be in the hundreds.
+
+    It is then never 0, and a search works with ``x``.
+    """
+
     @property
     def is_any_positive_number(self) -> bool:
         return self.lower == 0 and not (self.bounded or self.with_zero)
@@ -47,14 +53,16 @@ class Domain:
 
     def contains(self, value: Array) -> Array:
         if self.bounded:
-            return (value >= self.lower) & (value <= self.upper)
+            is_above = value > self.lower if self.is_exp_of_minus else value >= self.lower
+            return is_above & (value <= self.upper)
         return (value >= self.lower if self.with_zero else value > self.lower) & (
             value < self.upper
         )
 
     def describe(self, name: str) -> str:
         if self.bounded:
-            return f"{self.lower:g} <= {name} <= {self.upper:g}"
+            sign = "<" if self.is_exp_of_minus else "<="
+            return f"{self.lower:g} {sign} {name} <= {self.upper:g}"
         return (
             f"{name} {'>=' if self.with_zero else '>'} 0" if self.lower == 0 else f"{name} finite"
         )
@@ -70,6 +78,9 @@ INVERSE_VARIANCE = Domain(0.0, math.inf, log_limits=(-20.0, 40.0), prior=(0.0, 2
 MULTIPLIER = Domain(0.0, math.inf, log_limits=(-600.0, 600.0))
 SIGNED_UNIT = Domain(-1.0, 1.0)
 SHARE = Domain(0.0, 1.0)
+SURVIVING_SHARE = Domain(0.0, 1.0, is_exp_of_minus=True)
+LARGEST_EXPONENT = 650.0
+"""The largest ``x`` for a probability that is ``exp(-x)``."""
 NOT_BELOW_ZERO = Domain(0.0, math.inf, log_limits=(-30.0, 30.0), with_zero=True)
 
 

@@ -1,17 +1,19 @@
 """Extending a family by a generator, and describing a family in JSON so that it can be rebuilt."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import count
 from typing import Any
 
 from ..messages import listed
 from .catalogue import FAMILIES, as_family
 from .composite import COMBINATIONS, Composite, compose
+from .declarations import OwnFormulas
 from .family import Family, Step
-from .generators import DUS, Generator, HalfLogistic, Power, SurvivalPower, Transmutation
+from .generators import DUS, GeneratorLike, HalfLogistic, Power, SurvivalPower, Transmutation
 from .parameters import POWER, SIGNED_UNIT, Domain
-from .user_defined import DeclaredGenerator
+from .splines import spline_from_recipe
 
 # These names already have a meaning in PyMC's constructors or in baypr's tables.
 _RESERVED = (
@@ -26,8 +28,9 @@ class Extension:
     """A named chain of generators. The first generator takes the new parameters, ``shapes``."""
 
     title: str
-    generators: tuple[type[Generator] | DeclaredGenerator, ...]
+    generators: tuple[GeneratorLike, ...]
     shapes: tuple[tuple[str, Domain], ...] = ()
+    own_formulas: tuple[OwnFormulas, ...] = ()
 
 
 EXTENSIONS = {
@@ -84,6 +87,7 @@ def extend(
         ),
         steps=(*base.steps, Step(first, names), *map(Step, rest)),
         recipe=(*(base.recipe or (base.alias,)), (extension.title, names)) if built_in else (),
+        own_formulas=(*base.own_formulas, *extension.own_formulas),
     )
 
 
@@ -110,12 +114,32 @@ def recipe_of(family: Family) -> dict[str, Any]:
     }
 
 
+@lru_cache(maxsize=256)
+def _own_formulas(family: Family) -> tuple[OwnFormulas, ...] | None:
+    own = [leaf for leaf in family.leaves.values() if recipe_of(leaf)["base"] is None]
+    if not all(leaf.own_formulas for leaf in own):
+        return None
+    return tuple(formulas for leaf in own for formulas in leaf.own_formulas)
+
+
+def version_of(family: Family) -> Hashable | None:
+    """Return what compiled code must be stored under beside the family, or None if it has none.
+
+    A user's formula may read a variable that changes later, so the family alone is not enough.
+    """
+    if family.has_steps or (formulas := _own_formulas(family)) is None:
+        return None
+    versions = tuple(each.version() for each in formulas)
+    return None if None in versions else versions
+
+
 def family_from_recipe(recipe: Mapping[str, Any], given: Family | None) -> Family:
     wanted = f"{recipe['name']}({listed(recipe['parameters'])})"
     if given is not None:
         if (given.alias, list(given.names)) != (recipe["name"], recipe["parameters"]):
             raise ValueError(f"The file holds a fit of {wanted}, not of {given!r}.")
-        return given
+        if not (given.must_learn and recipe["base"]):
+            return given
     if recipe["base"] is None:
         raise ValueError(
             f"The file holds {wanted}, a family of your own. Declare it, and pass family=."
@@ -123,7 +147,8 @@ def family_from_recipe(recipe: Mapping[str, Any], given: Family | None) -> Famil
     if "parts" in recipe:
         parts = {label: family_from_recipe(part, None) for label, part in recipe["parts"]}
         return compose(COMBINATIONS[recipe["base"]], parts)
-    family = as_family(recipe["base"])
+    base = recipe["base"]
+    family = as_family(base) if isinstance(base, str) else spline_from_recipe(base)
     for title, names in recipe["extensions"]:
         family = extend(EXTENSIONS[title], family, names, recipe["name"])
     return family

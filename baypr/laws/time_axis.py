@@ -9,7 +9,7 @@ from .baselines import OVERFLOWED
 from .family import LogTimeLaw
 from .tails import FromLogs, Tails, complete_logs, from_logsf, log_between, log_sum
 
-_LOG_TIME_AT_INFINITY = 1e18
+LOG_TIME_AT_INFINITY = 1e18
 """A log-time so late that every unit that will ever fail has done so."""
 
 
@@ -19,7 +19,7 @@ def on_time_axis(law: LogTimeLaw, quantity: str, time: ArrayOrFloat) -> Array:
     below, above = time <= 0, time >= math.inf
     log_time = xp.log(xp.where(below | above, 1.0, time))
     has_cure = law.family.never_fails and quantity != "logpdf"
-    point = law.at(xp.where(above, _LOG_TIME_AT_INFINITY, log_time) if has_cure else log_time)
+    point = law.at(xp.where(above, LOG_TIME_AT_INFINITY, log_time) if has_cure else log_time)
     value = point.log_density - log_time if quantity == "logpdf" else getattr(point.tails, quantity)
     value = xp.where(value < xp.constant(OVERFLOWED), -math.inf, value)
     value = xp.where(below, 0.0 if quantity == "logsf" else -math.inf, value)

@@ -58,9 +58,10 @@ class Coefficients(LogTimeLaw):
         table = {name: flat(name) for name in names}
         table |= {name: flat(name, len(group.levels)) for name, group in model.groups.items()}
         for parameter, effect in model.effects.items():
-            own = np.reshape([flat(k) for k in effect.free_names], (-1, math.prod(shape))).T
-            if effect.is_on_hazard:
-                # The intercept is implied: the hazard's multiplier is 1 at the mean of every term.
+            size = len(effect.free_names), math.prod(shape)
+            own = np.reshape([flat(k) for k in effect.free_names], size).T
+            if effect.is_a_multiplier:
+                # The intercept is implied: the multiplier is 1 at the mean of every term.
                 own = np.c_[-own @ effect.design.mean[1:], own]
             table[parameter] = own
         return cls(model, table, np.arange(math.prod(shape)).reshape(shape))
@@ -112,7 +113,19 @@ class Coefficients(LogTimeLaw):
         return on_link(self, plain_name(name))
 
     def check_defined(self, rows: Rows) -> None:
-        """Raise an error if these rows have no distribution, which a formula always gives."""
+        """Raise an error if these rows have no distribution, as a constraint fails there."""
+        if self.model.constrained_rows is None:
+            return
+        predictors = self.map(lambda index: np.reshape(index, (-1, 1))).common_predictors(rows)
+        shapes = self.model.shapes_from(predictors, NUMPY)
+        for words, holds in self.model.family.constraints_met(NUMPY, shapes).items():
+            if not holds.all():
+                which = f" in {1 - holds.all(axis=1).mean():.2%} of the draws" if self.shape else ""
+                raise ValueError(
+                    f"At these conditions the coefficients do not give {words}{which}. That is "
+                    "assured only within the range of the data's covariates. Ask about conditions "
+                    "within it, or move the terms to a plain formula or the one for 'hazard'."
+                )
 
     def __getitem__(self, index: Any) -> Self:
         return replace(self, _index=np.asarray(self._index)[index])
@@ -173,6 +186,9 @@ class Coefficients(LogTimeLaw):
     def values(self, also: Iterable[str] = ()) -> dict[str, Array]:
         """Return the coefficients and parameters, and the B-lives at the mean in ``also``."""
         return values_of(self, [*self.model.names, *also])
+
+    def arguments(self) -> dict[str, Array]:
+        return self.typical.arguments()
 
     def parameters(self) -> dict[str, Array]:
         model = self.model
@@ -298,11 +314,12 @@ def with_new_groups(law: LogTimeLaw, size: int, rng: np.random.Generator) -> Log
 def gathered(model: Model, size: int, parts: Iterable[tuple[Array, LogTimeLaw]]) -> LogTimeLaw:
     """Return ``size`` distributions from pairs of positions and distributions. The rest are NaN."""
     family, log_scale = model.family, np.full(size, np.nan)
-    values = {name: log_scale.copy() for name in (model.names if model.effects else family.shapes)}
+    names = (*model.names, *model.scalars) if model.effects else family.shapes
+    values = {name: log_scale.copy() for name in names}
     values |= {k: np.full((size, len(v.levels)), np.nan) for k, v in model.groups.items()}
     for places, law in parts:
         if isinstance(law, Coefficients):
-            own = law.parameters() | {name: law.value(name) for name in model.groups}
+            own = law.parameters() | {k: law.value(k) for k in (*model.groups, *model.scalars)}
         else:
             own, log_scale[places] = dict(law.shapes), law.log_scale
         for name, column in values.items():

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..aliases import Array, ArrayOrFloat
 from ..laws.backend import Backend
-from ..laws.parameters import Domain
+from ..laws.parameters import LARGEST_EXPONENT, Domain
 
 
 def constrain(xp: Backend, u: Array, lower: float, upper: float) -> tuple[Array, ArrayOrFloat]:
@@ -54,6 +54,10 @@ def link(xp: Backend, domain: Domain, value: Array) -> Array:
 
 
 def shape_value(domain: Domain, u: Array) -> Array:
+    if domain.is_exp_of_minus:
+        # Where the exponent is large, the likelihood is smooth in its reciprocal.
+        share = (1 + np.sin(u)) / 2
+        return np.exp((share - 1) / (share + 1 / LARGEST_EXPONENT))
     if domain.bounded:
         return domain.lower + (domain.upper - domain.lower) * (1 + np.sin(u)) / 2
     if domain.lower < 0:
@@ -64,6 +68,9 @@ def shape_value(domain: Domain, u: Array) -> Array:
 
 
 def shape_coordinate(domain: Domain, value: Array) -> Array:
+    if domain.is_exp_of_minus:
+        exponent = np.minimum(-np.log(value), LARGEST_EXPONENT)
+        return np.arcsin(2 * (1 - exponent / LARGEST_EXPONENT) / (1 + exponent) - 1)
     if domain.bounded:
         return np.arcsin(2 * (value - domain.lower) / (domain.upper - domain.lower) - 1)
     if domain.lower < 0:

@@ -19,7 +19,8 @@ class Effect:
     design: Design
     prefix: str
     """The text that precedes a column's label in the name of its coefficient."""
-    is_on_hazard: bool = False
+    is_a_multiplier: bool = False
+    """Whether it multiplies the hazard or the time, by a factor that is 1 at the mean."""
 
     @cached_property
     def names(self) -> list[str]:
@@ -27,8 +28,8 @@ class Effect:
 
     @property
     def free_names(self) -> list[str]:
-        """The names without a hazard's intercept, which makes the multiplier 1 at the mean."""
-        return self.names[1:] if self.is_on_hazard else self.names
+        """The names without a multiplier's intercept, which follows from its slopes."""
+        return self.names[1:] if self.is_a_multiplier else self.names
 
     @cached_property
     def groups(self) -> dict[str, GroupTerm]:

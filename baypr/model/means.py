@@ -9,6 +9,7 @@ from scipy import special
 
 from ..aliases import Array, ArrayOrFloat
 from ..laws.backend import NUMPY
+from ..laws.causes import thinning
 from ..laws.composite import Composite
 from ..laws.family import LogTimeLaw
 from ..laws.properties.in_steps import log_life_beyond
@@ -49,7 +50,8 @@ def _log_life_beyond(law: LogTimeLaw, age: ArrayOrFloat, rivals: Sequence[LogTim
     family = cast(Composite, law.family)
     parts = family.part_laws(law)
     if family.never_fails:
-        return np.log1p(-law.shapes["cure"]) + _log_life_beyond(parts[0], age, rivals)
+        log_factor, thinned_by = thinning(law)
+        return log_factor + _log_life_beyond(parts[0], age, [*rivals, *thinned_by])
     if len(parts) == 1:
         wait = np.exp(family.log_start(law)) - age
         beyond = _log_life_beyond(parts[0], np.maximum(-wait, 0), rivals)

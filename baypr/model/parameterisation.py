@@ -22,6 +22,7 @@ import numpy as np
 from ..aliases import Array, ArrayOrFloat
 from ..laws.backend import Backend
 from ..laws.composite import THRESHOLD, under
+from ..laws.declarations import Frame, Placement
 from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.histories import Histories
 from ..laws.parameters import REAL, Domain
@@ -50,7 +51,7 @@ class Variable:
     """The model parameter, or random-effect standard deviation, that this variable helps set."""
     domain: Domain
     is_linear: bool
-    """Whether it is a time parameter or a coefficient, which is chosen on its link scale."""
+    """Whether it follows the unit of time or is a coefficient, and so is chosen on its link scale."""
 
 
 class Setting(NamedTuple):
@@ -117,7 +118,8 @@ class Parameterisation:
             variables += [Variable(name, parameter, REAL, True) for name in own]
         variables.sort(key=lambda each: (each.is_linear, self.is_threshold(each)))
         self.variables = {each.name: each for each in variables}
-        self.shapes = [name for name in family.shapes if place_of(family, name) is None]
+        unplaced = (name for name in family.shapes if name not in model.placed)
+        self.shapes = [name for name in unplaced if place_of(family, name) is None]
         self.spreads: Collection[str] = model.spreads
         """The variables that may be at the one end of their range, as a standard deviation may."""
         self.early = [
@@ -126,6 +128,7 @@ class Parameterisation:
             if effect.intercept and not self.order[parameter][0]
         ]
         """The parameters whose slopes do not depend on any of the ``levels``, and so come first."""
+        self.early.sort(key=lambda name: model.placed.index(name) if name in model.placed else -1)
         threshold = self.levels.get(model.times.get(THRESHOLD, ""))
         self.threshold = threshold if threshold and not threshold.is_linear else None
         """The threshold's variable, if it is chosen as a fraction of the earliest failure time."""
@@ -174,6 +177,8 @@ class Parameterisation:
     ) -> Variable | None:
         model, family = self.model, self.model.family
         effect, place = model.effects.get(parameter), place_of(family, parameter)
+        if place in family.without_scale:
+            return None
         coefficients = {name for each in model.effects.values() for name in each.names}
 
         def setting_it(names: Collection[str]) -> list[str]:
@@ -205,7 +210,7 @@ class Parameterisation:
             and not (name == parameter and not effect)
             and (model.moves_shapes or model.varies(model.source_of(place)))
         )
-        is_linear = place is not None and name != THRESHOLD
+        is_linear = model.is_a_time(name)
         return Variable(
             name + AT_MEAN * bool(differs), parameter, domain_of(family, name), is_linear
         )
@@ -261,7 +266,19 @@ class Parameterisation:
             numbers[f"{parameter}.root"] = root
             numbers[f"{parameter}.start"] = root @ start[order]
             numbers[f"{parameter}.constant"] = root @ effect.constant[order]
+            for other in self.carried_into(parameter):
+                columns = self.model.effects[other].design.fitted.matrix[:, 1:]
+                matched = np.linalg.lstsq(effect.design.fitted.matrix, columns)[0]
+                numbers[f"{parameter}.from.{other}"] = root @ matched[order]
         return numbers
+
+    def carried_into(self, parameter: str) -> list[str]:
+        """Return the placed shapes whose slopes move the centre of this one's slopes."""
+        placed = [name for name in self.early if name in self.model.placed]
+        if parameter not in placed:
+            return []
+        earlier = placed[: placed.index(parameter)]
+        return [k for k in earlier if self.model.varies(k) and self.model.domain(k).lower < 0]
 
     def of_failures(self, rows: Rows, log_times: Array) -> dict[str, Array]:
         """Return the ``numbers`` that bound a threshold: failure times and rows, in blocks."""
@@ -346,7 +363,8 @@ def effects_on_threshold(model: Model) -> list[str]:
     """
     if (name := model.times.get(THRESHOLD)) is None:
         return []
-    shapes = (model.first + each for each in model.family.leaves[model.first].shapes)
+    first = model.family.leaves[model.first]
+    shapes = (model.first + each for each in first.shapes if first.has_scale)
     return [
         k
         for k in ([name] if name == THRESHOLD else [name, model.scale, *shapes])
@@ -361,6 +379,7 @@ class _Walk:
         self.values: dict[str, Array] = {}
         self.typical: dict[str, Array] = {}
         self._later: dict[str, Array] = {}
+        self._placements: dict[str, Placement] = {}
 
     def law(self, offsets: Offsets) -> LogTimeLaw:
         of, model, family, xp = self.of, self.model, self.family, self.xp
@@ -409,11 +428,25 @@ class _Walk:
 
     def _slopes(self, parameter: str) -> None:
         size = len(self.of.order[parameter])
-        later = self._columns(parameter, range(1, size), Setting(stride=self._stride(parameter)))
+        setting, carried = Setting(stride=self._stride(parameter)), np.zeros(size)
+        if parameter in self.model.placed:
+            placement = self._placement(parameter)
+            setting = Setting(stride=placement.stride, factor=placement.stride)
+            for other in self.of.carried_into(parameter):
+                moves = self.numbers[f"{parameter}.from.{other}"]
+                for j, name in enumerate(self.model.effects[other].names[1:]):
+                    own = placement.weights.get(other, 0.0) * self.values[name]
+                    carried = carried + own[..., None] * moves[:, j]
+        later = self._columns(parameter, range(1, size), setting, carried)
         self.values[slopes_at_mean(parameter)] = later[..., 0]
 
-    def _columns(self, parameter: str, columns: Sequence[int], level: Setting) -> Array:
-        """Choose coefficients from last to first, so that their coordinates are orthogonal."""
+    def _columns(
+        self, parameter: str, columns: Sequence[int], level: Setting, carried: Array | None = None
+    ) -> Array:
+        """Choose coefficients from last to first, so that their coordinates are orthogonal.
+
+        ``carried`` moves the centre of each coordinate.
+        """
         names, order = self.model.effects[parameter].names, self.of.order[parameter]
         root, start, constant = (
             self.numbers[f"{parameter}.{each}"] for each in ("root", "start", "constant")
@@ -421,12 +454,13 @@ class _Walk:
         later = self._later.get(parameter, np.zeros(len(names)))
         for j in reversed(columns):
             factor, name = 1 / root[j, j], names[order[j]]
+            taken = later[..., j] if carried is None else later[..., j] - carried[..., j]
             setting = Setting(
-                centre=(start[j] + level.centre * constant[j] - later[..., j]) * factor,
+                centre=(start[j] + level.centre * constant[j] - taken) * factor,
                 stride=level.stride * factor,
-                lift=(level.lift * constant[j] - later[..., j]) * factor,
+                lift=(level.lift * constant[j] - taken) * factor,
                 weight=level.weight * constant[j] * factor,
-                factor=factor,
+                factor=level.factor * factor,
             )
             self.values[name] = self.choose(self.of.variables[name], setting)
             later = self.values[name][..., None] * root[:, j] + later
@@ -463,7 +497,36 @@ class _Walk:
         widest = xp.maximum(stride, 1.0)
         return origin + xp.log(squared) / 2, stride / xp.sqrt(squared + (stride / widest) ** 2 / 4)
 
+    def _placement(self, name: str) -> Placement:
+        if name not in self._placements:
+            for prefix in self.family.without_scale:
+                self._place(prefix)
+        return self._placements[name]
+
+    def _place(self, prefix: str) -> None:
+        """Work out the placements of one leaf's shapes, under their names in the whole family."""
+        placing, (origin, stride) = self.family.leaves[prefix].placing, self._frame(prefix)
+        assert placing is not None
+        spread = self.numbers[f"{prefix}spread"] * stride / self.numbers[f"{prefix}stride"]
+        share = self.numbers.get(f"{prefix}anchor", self.xp.constant(0.5))
+        for name, own in placing.placements(self.xp, Frame(origin, share, spread)).items():
+            weights = {prefix + other: weight for other, weight in own.weights.items()}
+            self._placements[prefix + name] = own._replace(weights=weights)
+
+    def _leaf_without_scale(self, prefix: str) -> LogTimeLaw:
+        xp, leaf = self.xp, self.family.leaves[prefix]
+        self._place(prefix)
+        for name in (prefix + each for each in leaf.placed):
+            offset, weights, stride = self._placements[name]
+            centre = sum((weight * self.typical[k] for k, weight in weights.items()), offset)
+            level = self._linear(name, Setting(centre, stride, centre, stride, stride))
+            self.typical[name] = linked(xp, self.family.domains[name], level)
+        shapes = {name: self.typical[prefix + name] for name in leaf.shapes}
+        return LogTimeLaw(leaf, xp, shapes, xp.constant(0.0))
+
     def _leaf(self, prefix: str, earlier: Mapping[str, LogTimeLaw]) -> LogTimeLaw:
+        if prefix in self.family.without_scale:
+            return self._leaf_without_scale(prefix)
         of, xp, (leaf, parameter, name, power, base) = self.of, self.xp, self.of.leaves[prefix]
         shapes, share = (
             {k: self.typical[prefix + k] for k in leaf.shapes},

@@ -6,8 +6,8 @@ component, and perhaps a threshold. One scale can be given under several names, 
 The place of a threshold is ``THRESHOLD``.
 """
 
-from collections.abc import Mapping
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache, partial
 from typing import cast
 
 import numpy as np
@@ -20,6 +20,7 @@ from ..laws.backend import NUMPY
 from ..laws.causes import check_cause
 from ..laws.composite import THRESHOLD
 from ..laws.family import Family, LogTimeLaw, share_of_b_life
+from ..laws.frozen import numeric
 from ..laws.parameters import POSITIVE, Domain
 from ..laws.tails import from_logit
 from .coordinates import link, linked, shape_value
@@ -109,20 +110,56 @@ def redundant_shapes(
     """Map each free shape that is not identifiable to the parameters that it is confounded with."""
     if family.is_composite or not family.has_known_shapes:
         return {}
-    probe, held = from_logit(NUMPY, np.linspace(-6, 6, 13)), dict(fixed)
-    somewhere = {name: 0.37 + 0.21 * i for i, name in enumerate(family.shapes)}
-
-    def log_quantiles(name: str, shift: float) -> Array:
-        moved = {**somewhere, name: somewhere[name] + shift}
-        shapes = {k: shape_value(family.domains[k], np.asarray(u)) for k, u in moved.items()}
-        return LogTimeLaw(family, NUMPY, shapes | held, 0.0).log_quantile(probe)
-
+    # A likelihood with one peak has no level ridge.
+    if family.must_learn or family.has_one_peak:
+        return {}
+    held = dict(fixed)
     scale = family.scale_among(held)
-    scale_is_free = scale is None or bool(family.share_failed_by(scale))
-    effects, redundant = {family.scale.name: np.ones(13) * scale_is_free}, {}
-    for name in (name for name in family.shapes if name not in held):
-        with np.errstate(all="ignore"):
-            effect = (log_quantiles(name, 1e-5) - log_quantiles(name, -1e-5)) / 2e-5
+    scale_is_free = family.has_scale and (scale is None or bool(family.share_failed_by(scale)))
+    # A shape can lose its effect at special values of the others, or outside some range of times.
+    found = [_redundant_at(law, held, scale_is_free) for law in _probes(family, held)]
+    usable = [each for each in found if each is not None]
+    if not usable:
+        return {}
+    return {name: others for name, others in usable[0].items() if all(name in k for k in usable)}
+
+
+def _probes(family: Family, held: Mapping[str, float]) -> Iterator[LogTimeLaw]:
+    places = 0.37 + 0.21 * np.arange(len(family.shapes))
+    for coordinates in (places, -np.sin(3 * places), places / 50):
+        pairs = zip(family.shapes, coordinates, strict=True)
+        shapes = {name: shape_value(family.domains[name], np.asarray(u)) for name, u in pairs}
+        yield LogTimeLaw(family, NUMPY, shapes | held, 0.0)
+
+
+@numeric
+def _redundant_at(
+    law: LogTimeLaw, held: Mapping[str, float], scale_is_free: bool
+) -> dict[str, tuple[str, ...]] | None:
+    """Return the shapes whose effect on the cdf others can mimic here, or None if it is not valid."""
+    family = law.family
+    times = np.r_[law.log_quantile(from_logit(NUMPY, np.linspace(-6, 6, 25))), -25:25:101j]
+
+    def change(moved: Callable[[float], LogTimeLaw]) -> Array:
+        ends = [moved(step).at(times).tails for step in (1e-5, -1e-5)]
+        above, below = (np.arcsinh(each.logcdf - each.logsf) for each in ends)
+        return (above - below) / 2e-5
+
+    def with_shape_moved(name: str, step: float) -> LogTimeLaw:
+        domain = family.domains[name]
+        value = linked(NUMPY, domain, link(NUMPY, domain, law.shapes[name]) + step)
+        return law.with_shapes({**law.shapes, name: value})
+
+    names = [name for name in family.shapes if name not in held]
+    changes = np.array([change(law.shifted), *(change(partial(with_shape_moved, k)) for k in names)])
+    tails = law.at(times).tails
+    usable = np.isfinite(changes).all(axis=0) & (np.abs(tails.logcdf - tails.logsf) < 600)
+    if usable.sum() < 2 * len(changes):
+        return None
+    # Each time counts equally, however large the changes are there.
+    of_scale, *of_shapes = changes[:, usable] / (1e-3 + np.abs(changes[:, usable]).max(axis=0))
+    effects, redundant = {family.scale.name: of_scale * scale_is_free}, {}
+    for name, effect in zip(names, of_shapes, strict=True):
         others = np.transpose([*effects.values()])
         shares = np.linalg.lstsq(others, effect)[0]
         if np.abs(others @ shares - effect).max() > 1e-7:

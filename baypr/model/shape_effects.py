@@ -19,7 +19,8 @@ def what_is_held(
     family: Family, times: Mapping[str, str], varying: Collection[str]
 ) -> Iterator[str]:
     for prefix, leaf in family.leaves.items():
-        if shapes := [prefix + name for name in leaf.shapes if prefix + name in varying]:
+        shapes = [prefix + name for name in leaf.shapes if prefix + name in varying]
+        if shapes and leaf.has_scale:
             yield f"The effects on {listed(shapes)} are with {_in_words(times[prefix])} held fixed."
 
 
@@ -31,7 +32,7 @@ def not_hazard_ratios(
     There is none if the time parameter is among those ``named`` in the user's formulas.
     """
     for prefix, leaf in family.leaves.items():
-        if "median" in named or times[prefix] in named:
+        if "median" in named or times[prefix] in named or not leaf.has_scale:
             continue
         for name in leaf.shapes:
             if prefix + name in varying and _multiplies_the_hazard(leaf, name):

@@ -16,7 +16,9 @@ from ..data.replicates import replicate_rows, resample
 from ..data.stresses import looks_like_step_stress
 from ..laws.backend import NUMPY, Backend
 from ..laws.catalogue import EXPONENTIAL
-from ..laws.composite import THRESHOLD, under, without_labels
+from ..laws.composite import THRESHOLD, Composite, under, without_labels
+from ..laws.composite_baselines import Combination, MultipliedPromotion, Promotion
+from ..laws.declarations import Constraint, FailureTimes
 from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.frozen import checked
 from ..laws.parameters import POSITIVE, REAL, Domain
@@ -85,13 +87,14 @@ class Model:
         """For each proportional-hazards formula, the components whose hazards it multiplies."""
         self.times, self._is_proportional = _times(family, formula, texts, fixed)
         """The name of the parameter that sets each component's scale, and any threshold."""
-        if texts and self._is_proportional and self.scale not in fixed:
+        if texts and self._is_proportional and self.scale not in fixed and family.has_scale:
             texts.setdefault(self.scale, "1")
         self.effects: dict[str, Effect] = {}
         if texts:
             self._observed = ObservedCovariates.of(joined(cast(Lifetimes, data)), texts.values())
             self.effects = self._effects(texts, saved)
             self._check_names()
+            self._check_multipliers()
             self._check_hazards()
             self._check_may_change(self._observed.changing)
 
@@ -123,6 +126,35 @@ class Model:
     @lazy
     def scalars(self) -> list[str]:
         return [name for name in self.parameters if name not in self.effects]
+
+    @lazy
+    def implied(self) -> list[str]:
+        """The ``scalars`` that are not free, since they hold a ``TIME_SCALE`` at 1."""
+        own = (self.times[prefix] for prefix in self.family.without_scale)
+        return [name for name in own if name not in self.effects]
+
+    @property
+    def placed(self) -> tuple[str, ...]:
+        """The shapes that follow the unit of time, and so are chosen on their link scale."""
+        return self.family.placed
+
+    @property
+    def constraints(self) -> dict[str, Constraint]:
+        return self.family.constraints
+
+    @property
+    def is_irregular(self) -> bool:
+        """Whether a small step in one parameter alone can be huge, or can break a constraint."""
+        return bool(self.family.without_scale or self.constraints)
+
+    @lazy
+    def constrained_rows(self) -> Rows | None:
+        """The data's distinct design rows for the constrained parameters, if any of them varies."""
+        names = (k + name for k, each in self.constraints.items() for name in each.names)
+        designs = self.fitted_rows.designs if self.constraints else {}
+        if not (matrices := [designs[name].matrix for name in names if self.varies(name)]):
+            return None
+        return Rows(designs).take(np.unique(np.hstack(matrices), axis=0, return_index=True)[1])
 
     @lazy
     def groups(self) -> dict[str, GroupTerm]:
@@ -186,7 +218,7 @@ class Model:
         order = self.family.names
         if not self.effects:
             return list(order)
-        scalars = self.scalars
+        scalars = [name for name in self.scalars if name not in self.implied]
         if not self._is_proportional:
             scalars = sorted(scalars, key=lambda k: order.index(k) if k in order else len(order))
         return [*self.coefficients, *scalars, *self.spreads]
@@ -199,9 +231,10 @@ class Model:
             if name in texts:
                 labels = saved[name] if saved else None
                 design = Design(texts[name], self.table, self._observed.count, labels)
-                is_unprefixed = name == self.family.median_name and self._is_proportional
-                prefix = "" if is_unprefixed else f"{name}_"
-                effects[name] = Effect(name, design, prefix, is_on_hazard=name in self.hazards)
+                is_a_factor = _time_scale_set_by(self.family, name) is not None
+                is_first = name == self.family.median_name or (is_a_factor and name == self.scale)
+                prefix = "" if is_first and self._is_proportional else f"{name}_"
+                effects[name] = Effect(name, design, prefix, is_a_factor or name in self.hazards)
         return effects
 
     def _check_names(self) -> None:
@@ -209,6 +242,21 @@ class Model:
             if name in (*RESERVED, *self.parameters) or self.names.count(name) > 1:
                 raise CannotFit(
                     f"The name {name} is taken. Rename that column, or write I({name})."
+                )
+
+    def _check_multipliers(self) -> None:
+        constrained = [k + name for k, each in self.constraints.items() for name in each.names]
+        for name, effect in self.effects.items():
+            if effect.is_a_multiplier and not effect.intercept and name not in self.hazards:
+                raise CannotFit(
+                    f"{self.family.alias} has no scale parameter, so a plain formula only "
+                    "multiplies the life, by 1 at the mean of every term. Name the terms alone, as "
+                    "in 'age + sex'."
+                )
+            if effect.groups and name in constrained:
+                raise CannotFit(
+                    f"A normal random effect on {name} would break {self.family.alias}'s "
+                    "constraint in some groups. Put it in a plain formula, or the one for 'hazard'."
                 )
 
     def _check_hazards(self) -> None:
@@ -220,6 +268,9 @@ class Model:
                     "the hazard at the mean of every term. Name the terms alone, as in 'age + sex'."
                 )
             for prefix in prefixes:
+                if prefix in _promotions(self.family):
+                    self._check_beside_cure(name, prefix + "cure")
+                    continue
                 leaf = self.row_family.leaves[prefix]
                 for twin in redundant_shapes(leaf, ()).get(HAZARD, ()):
                     twin = self.source_of(prefix) if twin == leaf.scale.name else prefix + twin
@@ -230,6 +281,13 @@ class Model:
                             "model as a formula for it, and no data can tell the two apart. Put "
                             f"each term in the formula for {name} or for {twin}, not in both."
                         )
+
+    def _check_beside_cure(self, name: str, cure: str) -> None:
+        if cure in self.effects and self.effects[name].shares_a_term(self.effects[cure], None):
+            raise CannotFit(
+                "In a promotion-time cure model, multiplying the hazard is the same as changing "
+                f"{cure}. Put each term in the formula for {name} or for {cure}, not in both."
+            )
 
     def _are_confounded(self, on_hazard: Effect, twin: str, prefix: str) -> bool:
         # Once a covariate changes during a life, ageing faster differs from failing at a higher
@@ -243,10 +301,14 @@ class Model:
         return "; ".join(f"{k} ~ {v.design.text}" for k, v in self.effects.items()) or "no formula"
 
     def description(self) -> list[str]:
-        """Return a result's lines on the formula: the formula, and what a shape's effect holds."""
-        if not self.formula:
-            return []
-        return [f"Formula: {self}", *what_is_held(self.family, self.times, self._varying)]
+        """Return a result's lines on any constants, the formula, and what a shape's effect holds."""
+        lines = [
+            f"{name[0].upper()}{name[1:]}: {', '.join(f'{value:.5g}' for value in values)}"
+            for name, values in self.family.shown_constants().items()
+        ]
+        if self.formula:
+            lines += [f"Formula: {self}", *what_is_held(self.family, self.times, self._varying)]
+        return lines
 
     @property
     def _varying(self) -> list[str]:
@@ -256,9 +318,17 @@ class Model:
     def row_family(self) -> Family:
         """The family of a row's distribution, in which any hazard multiplier is an extra shape."""
         leaves, power = dict(self.family.leaves), EXTENSIONS["SurvivalPower"]
-        for prefix in {prefix for each in self.hazards.values() for prefix in each}:
+        multiplied = {prefix for each in self.hazards.values() for prefix in each}
+        wholes = multiplied & {*_promotions(self.family)}
+        for prefix in multiplied - wholes:
             leaves[prefix] = extend(power, leaves[prefix], HAZARD, None)
-        return self.family.with_leaves(leaves) if self.hazards else self.family
+        family = self.family.with_leaves(leaves) if self.hazards else self.family
+
+        def with_multiplier(prefix: str, combination: Combination) -> Combination:
+            is_wanted = prefix in wholes and isinstance(combination, Promotion)
+            return MultipliedPromotion(combination.parts) if is_wanted else combination
+
+        return cast(Composite, family).with_combinations(with_multiplier) if wholes else family
 
     def varies(self, parameter: str) -> bool:
         return parameter in self.effects and self.effects[parameter].varies
@@ -297,8 +367,10 @@ class Model:
         return any(name in effect.names for effect in self.effects.values())
 
     def is_a_time(self, name: str) -> bool:
-        """Return whether a name sets a component's scale, which is chosen on its link scale."""
+        """Return whether a name follows the unit of time, and so is chosen on its link scale."""
         name = plain_name(name)
+        if name in self.placed:
+            return True
         return name != THRESHOLD and place_of(self.family, name) is not None
 
     def domain(self, name: str) -> Domain:
@@ -401,17 +473,21 @@ class Model:
             return self.rows(self._observed.by_unit)
         return Rows({name: each.design.fitted for name, each in self.effects.items()})
 
+    def shapes_from(self, values: Values, xp: Backend) -> dict[str, Array]:
+        """Return the shapes that the scalar parameters and linear predictors give directly."""
+        return {
+            k: linked(xp, self.family.domains[k], values[k]) if k in self.effects else values[k]
+            for k in self.family.shapes
+            if k in self.parameters
+        }
+
     def law(self, values: Values, xp: Backend = NUMPY, in_order: bool = False) -> LogTimeLaw:
         """Return the distribution given by the scalar parameters and linear predictors.
 
-        With ``in_order``, it is NaN wherever exchangeable components' medians are out of order.
+        With ``in_order``, it is NaN wherever exchangeable components' medians are out of order, or
+        a constraint fails.
         """
-        family = self.family
-        shapes = {
-            k: linked(xp, family.domains[k], values[k]) if k in self.effects else values[k]
-            for k in family.shapes
-            if k in self.parameters
-        }
+        family, shapes = self.family, self.shapes_from(values, xp)
         log_scales: dict[str, Array] = {}
         for place, name in self.times.items():
             ratio, base = family.ratios.get(place, ("", ""))
@@ -431,6 +507,9 @@ class Model:
         if in_order and self.twins and self.moves_shapes:
             ordered = family.in_order(LogTimeLaw(family, xp, shapes, 0.0))
             log_scale = xp.where(ordered, log_scale, np.nan)
+        if in_order and self.constrained_rows is not None:
+            for holds in family.constraints_met(xp, shapes).values():
+                log_scale = xp.where(holds, log_scale, np.nan)
         for prefix in {prefix for each in self.hazards.values() for prefix in each}:
             own = (values[name] for name, each in self.hazards.items() if prefix in each)
             shapes[prefix + HAZARD] = xp.exp(sum(own))
@@ -447,7 +526,7 @@ class Model:
             )
         for name, effect in self.effects.items():
             if effect.intercept and effect.intercept not in found:
-                level = 0.0 if name in self.hazards else on_link(typical, name)
+                level = 0.0 if effect.is_a_multiplier else on_link(typical, name)
                 found[effect.intercept] = level - found[name + _OF_SLOPES]
         return found
 
@@ -456,6 +535,11 @@ class Model:
         name = self.former_names.get(name, name)
         if name in self.names:
             return name
+        if isinstance(name, str) and self._needs_a_scale(plain_name(name)):
+            raise CannotFit(
+                f"{self.family.alias} has no scale parameter for {name} to stand in for, so {name} "
+                f"can be neither fixed nor given a prior. Use {listed(self.names, 'or')}."
+            )
         if isinstance(name, str) and place_of(self.family, plain_name(name)) is not None:
             return name
         if isinstance(name, str) and plain_name(name) in self.family.shapes:
@@ -463,6 +547,12 @@ class Model:
         if self.effects:
             raise unknown("parameter or coefficient", name, self.names)
         raise unknown(f"parameter of {self.family.alias}", name, [*self.family.domains, "B10"])
+
+    def _needs_a_scale(self, name: str) -> bool:
+        family = self.family
+        if share_of_the_whole(family, name):
+            return bool(family.without_scale)
+        return place_of(family, name) in family.without_scale
 
     @cached_property
     def former_names(self) -> dict[str, str]:
@@ -536,8 +626,22 @@ def _keys(formula: Formulas | None) -> Collection[str]:
     return ["median"] if isinstance(formula, str) else formula or ()
 
 
+def _promotions(family: Family) -> list[str]:
+    """Return the prefixes of the promotion-time cure models, whose hazard is multiplied whole."""
+    return [k for k, branch in family.branches() if isinstance(branch.baseline, Promotion)]
+
+
+def _time_scale_set_by(family: Family, name: str) -> str | None:
+    """Return the name of a ``TIME_SCALE``, if ``name`` is any name for the scale of its leaf."""
+    leaf = family.without_scale.get(place := str(place_of(family, name)))
+    return None if leaf is None else place + leaf.scale.name
+
+
 def _hazards_of(family: Family) -> dict[str, list[str]]:
-    hazards = {prefix + HAZARD: [prefix] for prefix in family.leaves} | {HAZARD: [*family.leaves]}
+    wholes = _promotions(family)
+    outermost = [k for k in family.leaves if not k.startswith(tuple(wholes))] + wholes
+    hazards = {prefix + HAZARD: [prefix] for prefix in (*family.leaves, *wholes)}
+    hazards[HAZARD] = outermost
     return {name: prefixes for name, prefixes in hazards.items() if name not in family.domains}
 
 
@@ -557,8 +661,11 @@ def _texts(family: Family, formula: Formulas | None) -> dict[str, str]:
             place_of(family, str(name)) is None or share_of_the_whole(family, name)
         ):
             raise unknown(f"parameter of {family.alias}", name, known)
+        if is_ratio(family, name) and _time_scale_set_by(family, name):
+            raise CannotFit(f"That part has no scale parameter, so it has no {name}.")
     check_one_name_each(family, names)
-    return dict(zip(names, texts.values(), strict=True)) or {family.median_name: "1"}
+    found = dict(zip(names, texts.values(), strict=True)) or {family.median_name: "1"}
+    return {_time_scale_set_by(family, name) or name: text for name, text in found.items()}
 
 
 def check_one_name_each(family: Family, names: Sequence[str]) -> None:
@@ -589,6 +696,8 @@ def _times(
     proportional = bool(texts) and ("median" in _keys(formula) or not apart)
 
     def default(place: str) -> str:
+        if place in family.without_scale and (place == first or not proportional):
+            return place + family.leaves[place].scale.name
         if proportional:
             return family.median_name if place == first else family.ratios[place][0]
         if place == THRESHOLD:
@@ -605,6 +714,19 @@ def plain_model(family: Family) -> Model:
     return Model(family)
 
 
+def with_constants(family: Family, data: Lifetimes) -> Family:
+    """Return the family with any constants that it takes from the data, such as knots."""
+    if not family.must_learn:
+        return family
+    data = joined(data)
+    failed, survived = (data.count > 0) & data.event, (data.count > 0) & ~data.event
+    bounds = data.lower[failed], data.upper[failed]
+    cause = None if data.cause is None else data.cause[failed]
+    return family.learned_from(
+        FailureTimes(*bounds, data.count[failed], cause, data.lower[survived])
+    )
+
+
 def specify(
     family: Family,
     formula: Formulas | None,
@@ -618,7 +740,7 @@ def specify(
     if data is not None:
         check_can_be_fitted(as_given(data))
         check_causes(family, data)
-        family = family if causes_in(data.cause) else without_labels(family)
+        family = with_constants(family if causes_in(data.cause) else without_labels(family), data)
     if formula is None:
         model = plain_model(family)
     else:

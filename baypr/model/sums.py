@@ -1,7 +1,7 @@
 """Sums of a term over rows with one distribution, by compiled code if possible or else NumPy."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -13,7 +13,7 @@ from ..compiled.kernel import Kernel, attempt, packed
 from ..compiled.rowwise import RowKernel, inputs_for
 from ..laws.backend import NUMPY, Backend
 from ..laws.family import Family, LogTimeLaw, Values
-from ..laws.recipes import recipe_of
+from ..laws.recipes import version_of
 from ..laws.tails import FromLogs, Tails
 
 BLOCK = 24_000
@@ -24,16 +24,8 @@ Term = Callable[..., Operand]
 """``term(law, *columns)`` returns each row's term in a sum, or a tuple for several sums."""
 
 
-def is_built_in(family: Family) -> bool:
-    """Return whether the family is built in, and so can safely be compiled.
-
-    A user-defined function may read a variable that changes later.
-    """
-    return recipe_of(family)["base"] is not None
-
-
 @lru_cache(maxsize=2048)
-def _kernel(term: Term, family: Family, columns: int) -> Kernel | None:
+def _kernel(term: Term, family: Family, version: Hashable, columns: int) -> Kernel | None:
     def build() -> Kernel | None:
         inputs: list[Operand] = [parameter(i) for i in range(1 + len(family.shapes))]
         shapes = dict(zip(family.shapes, inputs[1:], strict=True))
@@ -42,18 +34,18 @@ def _kernel(term: Term, family: Family, columns: int) -> Kernel | None:
         sums = [total(each, 0) for each in (found if isinstance(found, tuple) else [found])]
         return _unless_slow(sums, [columns])
 
-    return attempt(build) if is_built_in(family) else None
+    return None if version is None else attempt(build)
 
 
 @lru_cache(maxsize=1024)
-def _row_kernel(term: Term, family: Family, differs: tuple[bool, ...]) -> RowKernel | None:
+def _row_kernel(term: Term, family: Family, version: Hashable, differs: tuple[bool, ...]) -> RowKernel | None:
     def build() -> RowKernel:
         inputs: list[Operand] = inputs_for(differs)
         log_scale, *rest = inputs
         law = LogTimeLaw(family, TRACED, dict(zip(family.shapes, rest, strict=False)), log_scale)
         return RowKernel(inputs, [term(law, *rest[len(family.shapes) :])])
 
-    return attempt(build) if is_built_in(family) else None
+    return None if version is None else attempt(build)
 
 
 def _shape_of(arrays: Sequence[Any]) -> tuple[int, ...]:
@@ -67,7 +59,7 @@ def by_row(term: Term, law: LogTimeLaw, *columns: Array) -> Array:
     inputs = law.log_scale, *law.pick(law.family.shapes), *columns
     differs = tuple(np.shape(each)[-1:] not in ((), (1,)) for each in inputs)
     worth = math.prod(_shape_of(inputs)) > _FEWEST_TO_COMPILE and any(differs)
-    kernel = _row_kernel(term, law.family, differs) if worth else None
+    kernel = _row_kernel(term, law.family, version_of(law.family), differs) if worth else None
     found = None if kernel is None else kernel(*inputs)
     return term(law, *columns) if found is None else found[0]
 
@@ -80,7 +72,7 @@ def _unless_slow(results: list[Operand], widths: list[int]) -> Kernel | None:
 
 
 @lru_cache(maxsize=256)
-def _scale_kernel(family: Family) -> Kernel | None:
+def _scale_kernel(family: Family, version: Hashable) -> Kernel | None:
     def build() -> Kernel | None:
         inputs: list[Operand] = [parameter(i) for i in range(3 + len(family.shapes))]
         log_time, logcdf, logsf, *values = inputs
@@ -88,7 +80,7 @@ def _scale_kernel(family: Family) -> Kernel | None:
         law = family.law_through(TRACED, shapes, log_time, FromLogs(TRACED, logcdf, logsf))
         return _unless_slow([law.log_scale], [])
 
-    return attempt(build) if family.steps and is_built_in(family) else None
+    return None if version is None else attempt(build)
 
 
 def law_through_one(xp: Backend, family: Family, shapes: Values, tails: Tails | None) -> LogTimeLaw:
@@ -96,7 +88,9 @@ def law_through_one(xp: Backend, family: Family, shapes: Values, tails: Tails | 
 
     The calculation is compiled for families built from generators, which are otherwise slow.
     """
-    if xp is not NUMPY or tails is None or (kernel := _scale_kernel(family)) is None:
+    is_slow = xp is NUMPY and tails is not None and family.steps
+    kernel = _scale_kernel(family, version_of(family)) if is_slow else None
+    if tails is None or kernel is None:
         return family.law_through(xp, shapes, 0.0, tails)
     given = tails.logcdf, tails.logsf, *(shapes[name] for name in family.shapes)
     given = np.zeros(_shape_of(given)), *given
@@ -152,7 +146,8 @@ class Sum:
         """
         if not self.rows:
             return np.zeros(law.log_scale.shape[:2])
-        if (kernel := _kernel(self.term, law.family, len(self.columns))) is None:
+        kernel = _kernel(self.term, law.family, version_of(law.family), len(self.columns))
+        if kernel is None:
             return in_blocks(self._by_numpy, law, samples, self.rows)
         parameters = np.empty((1 + len(law.shapes), *law.log_scale.shape))
         parameters[0] = law.log_scale

@@ -13,6 +13,7 @@ from ..data.batch import Samples
 from ..data.lifetimes import Lifetimes
 from ..laws.backend import NUMPY, Backend
 from ..laws.catalogue import EXPONENTIAL
+from ..laws.declarations import Constraint
 from ..laws.family import Family, LogTimeLaw, Values
 from ..laws.parameters import Domain
 from ..messages import CannotFit, listed, unknown
@@ -117,6 +118,19 @@ class OwnModel(Model):
     @property
     def twins(self) -> list[list[str]]:
         return []
+
+    @property
+    def placed(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def constraints(self) -> dict[str, Constraint]:
+        """None that a search could follow: the model's log-density is -inf where one fails."""
+        return {}
+
+    @property
+    def is_irregular(self) -> bool:
+        return False
 
     @property
     def moves_shapes(self) -> bool:

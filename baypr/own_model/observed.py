@@ -109,7 +109,7 @@ class ObservedLifetimes(Observed):
         names = self.lifetime.parameters
         values = dict(zip(names, parameters, strict=False))
         is_valid = np.ones((1, 1), bool)
-        for holds in (*self.family.rules(values).values(), *parameters[len(names) :]):
+        for holds in (*self.family.rules(NUMPY, values).values(), *parameters[len(names) :]):
             is_valid = is_valid & np.asarray(holds, bool)
         return values | {IS_VALID: is_valid}
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import __version__
 from ..aliases import Array
+from ..laws.family import Family
 from ..files import replacing
 from ..frequentist.search.fitting import STATUSES
 from ..messages import listed, warn_each
@@ -127,7 +128,18 @@ def _describe(design: Design) -> dict[str, Any]:
         "level": design.level,
         "random_seed": design.seed,
         "priors": _describe_priors(design),
+        **_describe_formulas(design.family),
     }
+
+
+def _describe_formulas(family: Family) -> dict[str, Any]:
+    """Identify what a family's name does not: a spline's knots, and a cdf that a user wrote."""
+    own = (each for leaf in family.leaves.values() for each in leaf.own_formulas)
+    described = {
+        "constants": family.shown_constants(),
+        "formulas": [each.version() for each in own if each.is_from_cdf],
+    }
+    return {name: value for name, value in described.items() if value}
 
 
 def _describe_priors(design: Design) -> dict[str, list[str]] | None:

@@ -38,7 +38,7 @@ def prior_warnings(
             f"lifetimes are not short. {_ADVICE} For a bound that needs no prior, use bp.estimate "
             "with the shapes fixed."
         ]
-    sentences = [*_held_back_by_defaults(density, integral, own)]
+    sentences = [*_depending_on_the_unit(density, own), *_held_back_by_defaults(density, integral, own)]
     if data.n_failures < len(density.priors):
         sentences.append(
             f"With {counted(data.n_failures, 'failure')} for "
@@ -60,6 +60,33 @@ def prior_warnings(
                 "unit of time, and see prior_sensitivity()."
             )
     return sentences
+
+
+def _depending_on_the_unit(density: PosteriorDensity, own: Collection[str]) -> Iterator[str]:
+    """Yield a warning for each family of the user's that has no scale parameter.
+
+    If one parameter alone makes up for a change of unit, it does all that a scale parameter would.
+    """
+    for prefix, leaf in density.family.without_scale.items():
+        assert leaf.placing is not None
+        if leaf.placing.has_one_peak or (leaf.placing.is_exact and len(leaf.placed) == 1):
+            continue
+        given = {density.parameterisation.name_of(name) for name in own}
+        defaults = {each.parameter for each in density.free if each.name not in given}
+        names = [prefix + k for k in leaf.placed[::-1] or leaf.shapes if prefix + k in defaults]
+        if not names:
+            continue
+        finding = (
+            f"{leaf.alias} has no scale parameter, so its default priors for {listed(names)} "
+            "depend on the unit of time."
+        )
+        if leaf.placing.is_exact:
+            yield f"{finding} They are centred to suit the data's times, as your own should be."
+        else:
+            yield (
+                f"{finding} So does the family itself: in another unit it is another model. See "
+                "prior_sensitivity(), or give priors of your own."
+            )
 
 
 def _held_back_by_defaults(

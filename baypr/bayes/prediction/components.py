@@ -42,11 +42,12 @@ class Component:
         """Return distributions with extreme shapes that the priors allow but ``draws`` may miss."""
         first = draws.map(lambda values: values.flat[0])
         rows: list[Mapping[str, ArrayOrFloat]] = [first.shapes]
-        for name in first.shapes.keys() & self.priors.keys() - {"cure"}:
+        for name in first.shapes.keys() & self.priors.keys() - {"cure", *first.family.placed}:
             lower, upper = self.priors[name].support
             rows += [
                 {**first.shapes, name: value} for value in (0.1, 0.9, 10.0) if lower < value < upper
             ]
+        rows = [row for row in rows if all(first.family.constraints_met(NUMPY, row).values())]
         shapes = {name: np.array([row[name] for row in rows]) for name in first.shapes}
         return LogTimeLaw(first.family, NUMPY, shapes, np.full(len(rows), first.log_scale))
 

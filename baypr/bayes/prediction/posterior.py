@@ -19,7 +19,7 @@ from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import checked, numeric
 from ...messages import listed, unknown
 from ...model.parameters import place_of
-from ...model.specification import specify
+from ...model.specification import specify, with_constants
 from ...model.terms import unit_log_likelihoods
 from ..compat import ArviZData
 from ..estimates import Estimates
@@ -57,9 +57,9 @@ class Posterior(PosteriorQueries):
         data: DataLike | None = None,
         **parameters: _Given,
     ) -> None:
-        self._family = family = as_family(family)
+        self.data, family = None if data is None else as_lifetimes(data), as_family(family)
+        self._family = family = family if self.data is None else with_constants(family, self.data)
         self.family, self.idata = family.alias, idata
-        self.data = None if data is None else as_lifetimes(data)
         posterior = posterior_of(idata)
         for name in parameters.keys() - family.domains.keys():
             raise unknown(f"parameter of {family.alias}", name, list(family.domains))
@@ -115,6 +115,9 @@ def _law_of(family: Family, posterior: xr.Dataset, parameters: Mapping[str, _Giv
     for prefix, leaf in family.leaves.items():
         shapes = {name: draws(prefix + name) for name in leaf.shapes}
         given = leaf.scale_among(under(prefix, parameters, leaf.scale_names))
+        if not (given or leaf.has_scale or prefix + leaf.scale.name in posterior):
+            leaves[prefix] = leaf.law(NUMPY, shapes)
+            continue
         scales = [given] if given else [k for k in leaf.scale_names if prefix + k in posterior]
         # With few failures, one parameterisation of the scale can overflow while another does not.
         sound = [

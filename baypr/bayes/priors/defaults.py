@@ -18,6 +18,7 @@ from ...data.histories import first_lives
 from ...data.lifetimes import Lifetimes
 from ...laws.backend import NUMPY
 from ...laws.composite import THRESHOLD
+from ...laws.declarations import PriorInStrides
 from ...laws.family import Family
 from ...laws.generators import SurvivalPower
 from ...laws.parameters import Domain
@@ -35,8 +36,10 @@ from .prior import (
     HalfNormal,
     LifeAtTheMean,
     LogNormal,
+    LogPlaced,
     Normal,
     PartAtTheMean,
+    Placed,
     Prior,
     Standardised,
     ThroughBLife,
@@ -83,7 +86,7 @@ def choose_priors(
     for prefix in family.leaves:
         anchor, parameter = _of_leaf(family, prefix, at_mean, whole), model.times[prefix]
         level, effect = variables.levels[parameter], model.effects.get(parameter)
-        prior = priors.get(level.name if level else effect.names[0])  # type: ignore[union-attr]
+        prior = priors.get(level.name if level else effect.names[0] if effect else "")
         usual = (
             0.5
             if family.is_composite and not level
@@ -96,6 +99,9 @@ def choose_priors(
         # The floor is for a family with no shape, whose spread cannot shrink to match tightly
         # clustered times.
         numbers[f"{prefix}stride"] = np.maximum(at_mean.spread[0], 0.2)
+        if prefix in family.without_scale:
+            numbers[f"{prefix}spread"] = np.asarray(at_mean.spread_of_failures[0])
+            share = share if family.is_composite and not family.causes else anchor.share
         if is_part or share != 0.5:
             numbers[f"{prefix}anchor"] = np.asarray(share)
     variables.parts = parts
@@ -149,15 +155,19 @@ class _Defaults:
             return HalfNormal(_GROUP_SPREAD * unit / effect.groups[group].spread)
         if variable is self.variables.levels[parameter]:
             return self._plain(name)
-        if parameter in model.hazards or parameter == THRESHOLD:
+        if model.effects[parameter].is_a_multiplier or parameter == THRESHOLD:
             return Standardised(0.0, LIFE_SPREAD)
         plain: Any = self._plain(parameter)
         unit, is_time = self._unit(parameter), parameter not in self.family.shapes
         if variable.name != model.effects[parameter].intercept:
+            if parameter in model.placed:
+                return Standardised(plain.mu, self._placed(parameter).sd_of_effects)
             centre = getattr(plain, "mu", None)
             if centre is None:
                 centre = float(link(NUMPY, self.family.domains[parameter], plain.typical))
             return Standardised(centre, LIFE_SPREAD * unit if is_time else _SHAPE_EFFECT)
+        if parameter in model.placed:
+            return Placed(plain.mu, plain.sigma)
         if not is_time:
             return AtTheMean(plain.mu, plain.sigma)
         kind = PartAtTheMean if isinstance(plain, ThroughItsShare) else LifeAtTheMean
@@ -167,9 +177,21 @@ class _Defaults:
         is_time = place_of(self.family, parameter) is not None
         return abs(power_of(self.family, parameter)) if is_time else 1.0
 
+    def _placed(self, name: str) -> PriorInStrides:
+        leaves = self.family.without_scale.items()
+        prefix, leaf = next(
+            (k, leaf) for k, leaf in leaves if name.startswith(k) and name[len(k) :] in leaf.placed
+        )
+        assert leaf.placing is not None
+        share = _of_leaf(self.family, prefix, self.batch, self.anchor).share
+        return leaf.placing.prior(name.removeprefix(prefix), share)
+
     def _plain(self, name: str) -> Prior:
         """Return a parameter's default prior in a model without covariates."""
         family, prefix = self.family, place_of(self.family, name)
+        if name in family.placed:
+            kind = LogPlaced if family.domains[name].lower == 0 else Placed
+            return kind(*self._placed(name)[:2])
         if prefix is None:
             return _for_shape(family, name, self.batch, self.anchor)
         if is_ratio(family, name):

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -16,12 +17,13 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform
 from pytensor.graph.traversal import ancestors
 
-from ...aliases import Array
+from ...aliases import Array, ArrayOrFloat
 from ...distributions.pymc_builtins import in_doubles, is_random, log_tail, missing_cdf
 from ...distributions.tensor import NO_COMPILING
 from ...laws.backend import NUMPY, Backend
 from ...laws.frozen import numeric
 from ...laws.parameters import Domain
+from .densities import LOG_DENSITIES
 from .prior import CLOSED_FORMS, Prior, describe
 
 # For each PyMC distribution, the arguments of ``dist`` in the order of its random variable's
@@ -55,6 +57,8 @@ def _uncompiled(
 
 
 def _evaluate(graph: pt.TensorVariable) -> Array:
+    if isinstance(graph, pt.TensorConstant):
+        return graph.data
     with np.errstate(all="ignore"):
         return _uncompiled([], graph)()
 
@@ -152,7 +156,7 @@ class PyMCPrior(Prior):
         self._label = dist.owner.op._print_name[0]  # noqa: SLF001
         try:
             self._centre = float(_evaluate(support_point(dist)))
-            self.logpdf(NUMPY, np.asarray(self._centre))
+            at_centre = self._in_numpy(np.array([self._centre]))[0]
         except ValueError as error:
             reason = str(error).splitlines()[0]
             raise ValueError(
@@ -164,6 +168,13 @@ class PyMCPrior(Prior):
         if self._cut:
             self._log_mass = math.log(self._mass_inside(name, domain))
             self.named = named and {**named, "within": [str(end) for end in self._support]}
+        self._formula = LOG_DENSITIES.get(named["name"]) if named else None
+        self.has_a_formula = self._formula is not None
+        self._numbers: dict[str, Any] = {}
+        if named and self._formula:
+            # PyMC's own value at one point gives any constant that the formula leaves out.
+            missing = at_centre - self._formula(NUMPY, np.float64(self._centre), **named["params"])
+            self._numbers = {**named["params"], "constant": float(missing) - self._log_mass}
 
     @cached_property
     def _cdf(self) -> Callable[[Array], Array]:
@@ -200,6 +211,15 @@ class PyMCPrior(Prior):
         return self._centre
 
     @property
+    def numbers(self) -> dict[str, ArrayOrFloat]:
+        return self._numbers
+
+    def with_numbers(self, numbers: Mapping[str, Array]) -> Prior:
+        other = copy(self)
+        vars(other).update(_numbers=dict(numbers))
+        return other
+
+    @property
     def key(self) -> Hashable:
         return json.dumps(self.named) if self.named else self._dist
 
@@ -214,6 +234,11 @@ class PyMCPrior(Prior):
         }
 
     def logpdf(self, xp: Backend, value: Array) -> Array:
+        if self._formula:
+            arguments = dict(self._numbers)
+            constant, (lower, upper) = arguments.pop("constant"), self._support
+            found = self._formula(xp, value, **arguments) + constant
+            return xp.where((value < lower) | (value > upper), -math.inf, found)
         if xp is not NUMPY:
             return pm.logp(self._dist, value) - self._log_mass
         with np.errstate(all="ignore"):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
@@ -24,6 +24,9 @@ _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 class Prior:
     """A proper prior for one parameter, on the range ``support``."""
 
+    has_a_formula = True
+    """Whether ``logpdf`` works with every backend, and so can be compiled without PyMC."""
+
     @property
     def support(self) -> tuple[float, float]:
         raise NotImplementedError
@@ -42,6 +45,10 @@ class Prior:
     def key(self) -> Hashable:
         """A cache key, which is equal for priors that differ at most in their ``numbers``."""
         return type(self).__name__ if self.numbers else self
+
+    def with_numbers(self, numbers: Mapping[str, Array]) -> "Prior":
+        """Return this prior with its ``numbers`` replaced, as by symbols."""
+        return replace(cast(Any, self), **numbers)
 
     def logpdf(self, xp: Backend, value: Array) -> Array:
         raise NotImplementedError
@@ -295,6 +302,25 @@ class PartAtTheMean(LifeAtTheMean):
         return f"{ThroughItsShare(self.mu, self.sigma, self.share)} at the mean of every term"
 
 
+@dataclass(frozen=True)
+class Placed(Standardised):
+    """The prior of a shape that follows the unit of time, stated for its ``Placement``."""
+
+    def __str__(self) -> str:
+        return f"{Normal(self.mu, self.sigma)}, once standardised to suit the data's times"
+
+
+@dataclass(frozen=True)
+class LogPlaced(LogNormal):
+    """The same for a positive shape, whose log has the normal prior."""
+
+    def given(self, setting: Setting) -> Prior:
+        return LogNormal(setting.lift + setting.weight * self.mu, setting.factor * self.sigma)
+
+    def __str__(self) -> str:
+        return f"{LogNormal(self.mu, self.sigma)}, with the data's typical life as the unit of time"
+
+
 CLOSED_FORMS = {
     kind.__name__: kind
     for kind in (
@@ -310,5 +336,7 @@ CLOSED_FORMS = {
         LifeAtTheMean,
         PartAtTheMean,
         BelowTheFirstFailure,
+        Placed,
+        LogPlaced,
     )
 }

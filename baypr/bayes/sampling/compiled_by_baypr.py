@@ -15,9 +15,9 @@ from ...aliases import Array
 from ...compiled.expressions import TRACED, column, parameter, symbol, total
 from ...compiled.gradients import gradient
 from ...compiled.kernel import BoundKernel, Kernel, attempt
-from ...model.sums import Sum, is_built_in
+from ...laws.recipes import version_of
+from ...model.sums import Sum
 from ...versions import at_least
-from ..priors.prior import CLOSED_FORMS
 from .nutpie_models import called_directly, called_through_python, direct_calls_work
 from .posterior_density import PosteriorDensity
 
@@ -50,10 +50,11 @@ def _build(density: PosteriorDensity, sums: Sequence[Sum]) -> Kernel:
 
 
 def can_compile(density: PosteriorDensity) -> bool:
-    closed = all(type(prior) in CLOSED_FORMS.values() for prior in density.priors.values())
+    if version_of(density.family) is None or not density.likelihood.is_traceable:
+        return False
     size = sum(map(np.size, density.numbers.values())) + 8 * density.dimension
     small = len(density.priors) <= _MOST_VARIABLES and size <= _MOST_NUMBERS
-    return closed and small and is_built_in(density.family) and density.likelihood.is_traceable
+    return small and all(prior.has_a_formula for prior in density.priors.values())
 
 
 def log_density_maker(density: PosteriorDensity) -> Callable[[], BoundKernel] | None:

@@ -9,7 +9,7 @@ import operator
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
-from typing import Any, Self, cast
+from typing import Self, cast
 
 import numpy as np
 from scipy import special
@@ -23,7 +23,10 @@ from ...laws.backend import NUMPY, Backend
 from ...laws.composite import under
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import numeric
+from ...laws.recipes import version_of
+from ...messages import listed
 from ...model.coefficients import effect_values, laws_of, linear_value, standardised, values_of
+from ...model.constraints import meets_constraints
 from ...model.coordinates import constrain, link, linked, unconstrain
 from ...model.likelihoods.choice import conditional_likelihood_of
 from ...model.likelihoods.interface import Derivatives, TraceableLikelihood
@@ -39,6 +42,9 @@ Decide = Callable[[Variable, Setting, Prior], Array]
 Evaluation = tuple[LogTimeLaw, dict[str, Array], dict[str, Array], Array]
 """The result of ``PosteriorDensity.at``."""
 _STANDARD = Normal(0.0, 1.0)
+_LOG_SHARE_ALLOWED = "log share allowed"
+_DRAWS_FOR_ROOM, _FEWEST_ALLOWED = 40_000, 3
+_MOST_DRAWS, _MOST_GRIDDED = 2_000_000, 7
 
 
 @dataclass(frozen=True)
@@ -76,7 +82,24 @@ class PosteriorDensity(LogDensity):
             on_link = link(NUMPY, variable.domain, held) if variable.is_linear else held
             frames[f"{variable.name}.fixed"] = on_link
         frames["centre"] = likelihood.batch.centre[0]
-        return cls(parameterisation, chosen, fixed, frames, likelihood)
+        density = cls(parameterisation, chosen, fixed, frames, likelihood)
+        if model.constraints:
+            frames[_LOG_SHARE_ALLOWED] = np.log(density.share_meeting_constraints())
+        return density
+
+    @numeric
+    def share_meeting_constraints(self) -> float:
+        """Return the priors' probability that the family's constraints hold, by seeded draws."""
+        rows = self.model.constrained_rows
+        size = _DRAWS_FOR_ROOM if rows is None else max(_DRAWS_FOR_ROOM // rows.size**0.5, 1000)
+        laws = self._unconstrained_prior_laws(int(size), np.random.default_rng(0))[0]
+        if (met := meets_constraints(self.model, laws)).sum() < _FEWEST_ALLOWED:
+            words = listed(each.words for each in self.model.constraints.values())
+            raise ValueError(
+                f"{self.family.alias} needs {words}, and its priors and fixed values almost never "
+                "give that. Use priors that do, or the defaults."
+            )
+        return float(met.mean())
 
     @property
     def batch(self) -> Batch:
@@ -143,6 +166,7 @@ class PosteriorDensity(LogDensity):
         # If one of two exponents is held, the density is unimodal in the other, so the last needs
         # no grid. Truncation, however, can leave a long, curved ridge along even a single exponent.
         powers = [i for i in self.shapes if i not in self.bounded and not self.family.is_composite]
+        powers = powers if len(self.shapes) <= _MOST_GRIDDED else []
         hidden = not self.batch.groups.keys().isdisjoint({"late", "early", "within"})
         if not hidden:
             return powers[:-1], 12
@@ -189,13 +213,14 @@ class PosteriorDensity(LogDensity):
         groups = tuple((k, len(v.levels), v.term is None) for k, v in model.groups.items())
         structure = *model.parameters, *model.names, *map(model.varies, model.parameters)
         rows = tuple(model.effects), self.likelihood.structure
-        return self.family, priors, sizes, structure, groups, bool(model.twins), rows
+        family = self.family, version_of(self.family)
+        return family, priors, sizes, structure, groups, bool(model.twins), rows
 
     def with_numbers(self, numbers: Mapping[str, Array]) -> Self:
-        priors: dict[str, Any] = dict(self.priors)
+        priors = dict(self.priors)
         for name, prior in priors.items():
             if prior.numbers:
-                priors[name] = replace(prior, **{k: numbers[f"{name}.{k}"] for k in prior.numbers})
+                priors[name] = prior.with_numbers({k: numbers[f"{name}.{k}"] for k in prior.numbers})
         return replace(self, priors=priors, frames={name: numbers[name] for name in self.frames})
 
     def walk(
@@ -214,18 +239,25 @@ class PosteriorDensity(LogDensity):
         return self.parameterisation.walk(xp, self.frames, choose, unless_integrated_out)
 
     @property
-    def log_room(self) -> float:
-        """The log of the prior probability that a composite family's constraints hold.
+    def log_room(self) -> ArrayOrFloat:
+        """The log of the prior probability that the constraints hold.
 
-        Mixture weights must sum to at most 1, and exchangeable components must be in order. The
-        priors are renormalised by this probability.
+        Mixture weights must sum to at most 1, exchangeable components must be in order, and a
+        family may declare more. The priors are renormalised by this probability.
         """
         branches = self.family.branches()
         counts = [*map(len, self.model.twins), *(len(each.baseline.own) for _, each in branches)]
-        return -float(special.gammaln(np.add(counts, 1)).sum())
+        in_order = -float(special.gammaln(np.add(counts, 1)).sum())
+        return in_order + self.frames.get(_LOG_SHARE_ALLOWED, 0.0)
+
+    @property
+    def is_restricted(self) -> bool:
+        """Whether ``is_allowed`` can be false."""
+        return self.family.is_composite or bool(self.model.constraints)
 
     def is_allowed(self, law: LogTimeLaw) -> Array | np.bool_:
-        rules = self.family.rules(under("", law.shapes, self.family.extras))
+        rules = self.family.rules(law.xp, under("", law.shapes, self.family.extras))
+        rules |= self.family.constraints_met(law.xp, law.shapes)
         ordered = self.family.in_order(law) if self.model.twins else np.True_
         return reduce(operator.and_, rules.values(), ordered)
 
@@ -266,7 +298,7 @@ class PosteriorDensity(LogDensity):
 
         typical, values = self.walk(xp, decide, offsets)
         total = cast(Array, sum(logs))
-        if with_priors and self.family.is_composite:
+        if with_priors and self.is_restricted:
             total = xp.where(self.is_allowed(typical), total - self.log_room, -np.inf)
         return typical, values, chosen, total
 
@@ -391,7 +423,15 @@ class PosteriorDensity(LogDensity):
 
     @numeric
     def prior_laws(self, size: int, rng: np.random.Generator) -> LogTimeLaw:
-        many = int(size * 3 * math.exp(-self.log_room)) + 100 if self.family.is_composite else size
+        many = int(size * 3 * math.exp(-self.log_room)) + 100 if self.is_restricted else size
+        laws, allowed = self._unconstrained_prior_laws(min(many, _MOST_DRAWS + size), rng)
+        allowed = allowed & meets_constraints(self.model, laws)
+        return laws[np.resize(np.flatnonzero(allowed), size)]
+
+    def _unconstrained_prior_laws(
+        self, many: int, rng: np.random.Generator
+    ) -> tuple[LogTimeLaw, Array]:
+        """Return draws from the priors, and whether each is allowed at the mean covariates."""
 
         def draw(variable: Variable, _: Setting, prior: Prior) -> Array:
             if variable.is_linear and variable.domain.lower == 0:
@@ -403,4 +443,4 @@ class PosteriorDensity(LogDensity):
 
         typical, values = self.walk(NUMPY, draw, offsets)
         allowed = np.broadcast_to(self.is_allowed(typical) & ~np.isnan(typical.log_scale), many)
-        return self.laws_of(typical, values, many)[np.resize(np.flatnonzero(allowed), size)]
+        return self.laws_of(typical, values, many), allowed

@@ -68,9 +68,9 @@ def _model(
         columns = columns_of(density.model, rows)
         tensors = {name: pm.Data(variable_name(name), values) for name, values in columns.items()}
         law, given = _law_of_each_row(density, tensors, swappable, options)
-        if density.log_room:
+        if density.model.constraints or density.log_room:
             allowed = law.family.in_order(law) if density.model.twins else True
-            log_room = np.float64(density.log_room)
+            log_room = doubles(density.log_room)
             pm.Potential("in_order", pt.switch(pt.as_tensor(allowed).all(), -log_room, -np.inf))
         if rows.has_steps:
             observe_in_steps(OBSERVED, law, rows.lives, data, UNIT)
@@ -116,6 +116,8 @@ def _law_of_each_row(
         for name in given
     ):
         return law, given
+    if not family.has_scale:
+        return law, {**law.shapes, family.scale.name: pt.exp(law.log_scale)}
     return law, {**law.shapes, law.family.median_name: pt.exp(law.family.log_anchor(law))}
 
 

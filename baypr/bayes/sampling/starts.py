@@ -33,7 +33,8 @@ def starts_of(density: "PosteriorDensity", knots: Array, tethered: Array) -> Arr
         density, np.where(tethered, knots[:, None], tried[:, None] * is_shape)
     )
     others = _at_the_priors_centre(density)
-    if density.parameterisation.has_coefficients or density.family.is_composite:
+    is_unusual = density.model.is_irregular or density.family.starts or len(density.shapes) > 3
+    if density.parameterisation.has_coefficients or density.family.is_composite or is_unusual:
         flat = trials.reshape(-1, density.dimension)
         others = _peaks(density, flat[[density(flat).argmax()]])
         trials = np.concatenate(
@@ -80,14 +81,14 @@ def _peaks(density: "PosteriorDensity", start: Array) -> Array:
     model, found, starts = density.model, density.found, [start]
     if model.family.is_composite:
         starts.append(start + np.linspace(-1, 1, density.dimension) * [[1], [-1]])
-        if found is None and density.batch.failures[0]:
-            found = solve(SearchSpace.of(density.likelihood, density.fixed), Likelihood)
+    if found is None and density.batch.failures[0] and density.is_restricted:
+        found = solve(SearchSpace.of(density.likelihood, density.fixed), Likelihood)
     if found is not None and np.isfinite(found.best.loss[0]):
         laws = peak_laws(found, distinct_peaks(found)[:_MOST_PEAKS])
         starts.append(np.nan_to_num(density.locate(laws)).clip(-7, 7))
     # When a shape depends on a factor, each level can have its own local maximum.
     shaping = [each.is_linear and each.parameter in model.family.shapes for each in density.free]
-    if any(shaping):
+    if any(shaping) and not model.family.has_one_peak:
         offsets = np.random.default_rng(0).normal(0, 2, (_SCATTERED, density.dimension))
         starts.append(start + offsets * shaping)
     x = np.concatenate(starts)

@@ -8,14 +8,18 @@ from scipy import linalg
 
 from ...aliases import Array
 from ...laws import baselines
-from ...laws.catalogue import FAMILIES
+from ...laws.baselines import BaselineLike
+from ...laws.catalogue import EXPONENTIAL, FAMILIES, RAYLEIGH, WEIBULL
 from ...laws.composite import Composite
-from ...laws.family import Family
+from ...laws.composite_baselines import Promotion
+from ...laws.family import Family, Step
 from ...laws.gamma import Gamma
 from ...laws.generalized_gamma import GeneralizedGamma
+from ...laws.splines import Spline
 from ...messages import listed
 from ...model.parameters import place_of
 from ...model.specification import Model
+from .matching import where_matched
 
 _BASELINE_WITHIN = {
     (baselines.Exponential, baselines.Weibull),
@@ -31,19 +35,55 @@ _BASELINE_WITHIN = {
 
 
 def is_nested(small: Family, large: Family) -> bool:
-    """Return whether ``small`` is ``large`` with some generators removed or a shape fixed."""
+    """Return whether every distribution in ``small`` is in ``large``, or is a limit of it."""
     if isinstance(large, Composite):
-        within = len(large.parts) == 1 and is_nested(small, large.parts[0][1])
-        return small == large or within
-    pair = small.baseline, large.baseline
-    if pair[0] is not pair[1] and pair not in _BASELINE_WITHIN:
-        return False
-    wanted, chain = ([step.generator for step in family.steps] for family in (small, large))
-    return any(
-        [chain[i] for i in kept] == wanted
-        and all(link.neutral is not None for i, link in enumerate(chain) if i not in kept)
-        for kept in combinations(range(len(chain)), len(wanted))
-    )
+        part = large.parts[0][1]
+        if isinstance(large.baseline, Promotion) and small != large:
+            # As the cured share falls to 0, only the power law at the part's lower end remains.
+            return small in (EXPONENTIAL, RAYLEIGH, WEIBULL) and is_nested(small, part)
+        return small == large or (len(large.parts) == 1 and is_nested(small, part))
+    if _generators_left_out(small, large) is not None:
+        return True
+    return _are_tried(small, large) and where_matched(small, large) is not None
+
+
+def is_on_the_boundary(small: Family, large: Family) -> bool:
+    """Return whether a family that is nested in a user's lies at the end of a parameter's range."""
+    if (steps := _generators_left_out(small, large)) is None:
+        return _are_tried(small, large) and where_matched(small, large) == "boundary"
+    values = (pair for k in steps for pair in zip(k.shapes, k.generator.neutral or (), strict=True))
+    return any(v in (large.domains[k].lower, large.domains[k].upper) for k, v in values)
+
+
+def _are_tried(small: Family, large: Family) -> bool:
+    """Return whether only a fit can tell, since a user wrote the formulas of one or the other."""
+    return bool(small.own_formulas or large.own_formulas) and not small.is_composite
+
+
+def _generators_left_out(small: Family, large: Family) -> list[Step] | None:
+    """Return the steps of ``large`` that are the identity in ``small``, if their structure shows
+    that it is nested.
+    """
+    if not _is_baseline_within(small.baseline, large.baseline):
+        return None
+    wanted = [step.generator for step in small.steps]
+    for kept in combinations(range(len(large.steps)), len(wanted)):
+        others = [step for i, step in enumerate(large.steps) if i not in kept]
+        is_alike = [large.steps[i].generator for i in kept] == wanted
+        if is_alike and all(step.generator.neutral is not None for step in others):
+            return others
+    return None
+
+
+def _is_baseline_within(small: BaselineLike, large: BaselineLike) -> bool:
+    if isinstance(small, Spline) and not small.interior:
+        small = small.without_knots
+    if isinstance(large, Spline) and isinstance(small, Spline):
+        gaps = np.abs(np.subtract.outer(small.knots, large.knots))
+        return small.scale == large.scale and bool(gaps.size and gaps.min(axis=1).max() < 1e-12)
+    if isinstance(large, Spline):
+        large = large.without_knots
+    return small == large or (small, large) in _BASELINE_WITHIN
 
 
 def why_not_nested(small: Family, large: Family) -> str:
@@ -54,7 +94,8 @@ def why_not_nested(small: Family, large: Family) -> str:
                 "nothing to test."
             )
         return f"{large.alias} lies within {small.alias}: give the smaller family first."
-    larger = [f.alias for f in FAMILIES if is_nested(small, f) and not is_nested(f, small)]
+    candidates = () if small.own_formulas else FAMILIES
+    larger = [f.alias for f in candidates if is_nested(small, f) and not is_nested(f, small)]
     known = f" It lies within {listed(larger)}." if larger else ""
     return f"{small.alias} is not nested in {large.alias}.{known} Use AIC or bp.compare instead."
 

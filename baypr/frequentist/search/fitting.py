@@ -23,6 +23,7 @@ from .multistart import OnlyMaximum, Search, distinct_peaks, search, search_spar
 from .newton import Minima, hessian
 from .objective import Objective
 from .space import SearchSpace
+from .starts import declared_starts
 from .unbounded import is_degenerate
 
 _MOST_PEAKS, _RESTARTS = 4, 8
@@ -41,7 +42,8 @@ def batch_size(family: Family, rows: int) -> int:
     # Four parameters take a hundred times the work of two, and a progress bar should still move.
     if family.is_composite:
         return int(np.clip(20_000 // rows, 1, 50))
-    return int(np.clip(250_000 // rows, 1, 500 if len(family.shapes) < 3 else 10))
+    is_quick = family.has_one_peak or len(family.names) < 4
+    return int(np.clip(250_000 // rows, 1, 500 if is_quick else 10))
 
 
 @numeric
@@ -108,6 +110,9 @@ def _global_search(objective: Objective) -> Search:
     else:
         afresh = not (offered.suffice or family.is_composite)
         found = search(objective, _coordinates(space, offered.always), afresh)
+    if family.starts and space.model.is_only_a_family:
+        x = np.concatenate([found.minima.x[:, :_MOST_PEAKS], declared_starts(space)], axis=1)
+        found = search(objective, x, afresh=False)
     if offered.if_better is not None:
         x = _coordinates(space, offered.if_better)
         if objective(x, space.sample).min() <= found.loss:
@@ -232,6 +237,8 @@ def statuses(found: Search) -> Array:
     best, criterion = found.best, found.objective.criterion
     edge = np.any([np.zeros(len(best.loss)), *on_edges(found).values()], axis=0)
     edge |= (best.x[:, found.objective.space.spreads] == 0).any(axis=1)
+    for is_on_it in found.objective.space.on_a_constraint(best.x).values():
+        edge |= is_on_it
     far = found.scale_is_beyond()
     # A valid optimum can have zero curvature in these coordinates if it is on a boundary, or where
     # two solutions of the moment equations meet.

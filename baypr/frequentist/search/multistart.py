@@ -187,7 +187,7 @@ def _descend(objective: Objective, x: Array, iterations: int, merging: bool = Fa
     found = minimise(objective, x.reshape(size * each, k), cases, iterations, siblings=siblings)
     _snap_to_boundaries(objective, found, cases)
     losses = found.loss.reshape(size, each)
-    if (space := objective.space).family.is_composite:
+    if (space := objective.space).family.is_composite or space.raising:
         found.x = space.tidied(found.x[:, None], cases)[:, 0]
         losses = losses + 1e6 * is_degenerate(space, found.x.reshape(size, each, k))
     order = np.argsort(losses, axis=1, kind="stable")

@@ -13,7 +13,7 @@ from typing import cast
 
 import numpy as np
 
-from ...aliases import Array
+from ...aliases import Array, ArrayOrFloat
 from ...data.anchor_quantile import found_failed
 from ...data.batch import Batch
 from ...laws.backend import NUMPY
@@ -22,10 +22,12 @@ from ...laws.family import Family, LogTimeLaw
 from ...laws.parameters import Domain
 from ...laws.tails import lazy
 from ...model.coefficients import effect_values
+from ...model.constraints import least_margin, undefined_unless
 from ...model.coordinates import link, shape_coordinate, shape_value
 from ...model.likelihoods.interface import ModelLikelihood
 from ...model.parameterisation import FAILURES, Choose, Parameterisation, Setting, Variable
 from ...model.specification import Model, plain_name
+from . import folding
 
 _CLOSEST = 23.0
 """The greatest allowed value of log(t / (t - threshold)), where t is the first failure time."""
@@ -93,7 +95,8 @@ class SearchSpace:
     @property
     def is_large(self) -> bool:
         """Whether a global search takes too long to repeat at every point of a profile."""
-        return self.family.is_composite or self.parameterisation.has_coefficients
+        is_placed = bool(self.model.placed)
+        return self.family.is_composite or self.parameterisation.has_coefficients or is_placed
 
     @lazy
     def frames(self) -> dict[str, Array]:
@@ -102,6 +105,8 @@ class SearchSpace:
         for prefix in family.leaves:
             frames[f"{prefix}origin"] = batch.centre + batch.middle
             frames[f"{prefix}stride"] = batch.spread
+        for prefix in family.without_scale:
+            frames[f"{prefix}spread"] = batch.spread_of_failures
         if not family.is_composite:
             frames["anchor"] = batch.share_at_middle
         if THRESHOLD in family.extras:
@@ -216,7 +221,52 @@ class SearchSpace:
 
         The result has the shape (problems, points, 1).
         """
+        laws, strides = self._law_at(x, cases)
+        if not self.model.constraints:
+            return laws
+        holds = np.ones(laws.shape, bool)
+        for prefix in self.model.constraints:
+            if (i := self.raising.get(prefix)) is None:
+                holds &= least_margin(self.model, laws, prefix) > 0
+            elif not ((margin := self._margin(laws, prefix, strides[i])) > folding.WIDTH).all():
+                x = x + (folding.folded(margin) - margin) * (np.arange(x.shape[-1]) == i)
+                laws = self._law_at(x, cases)[0]
+        return laws if holds.all() else undefined_unless(holds, laws)
+
+    @lazy
+    def raising(self) -> dict[str, int]:
+        """For each constraint that can be followed, the coordinate that raises all its margins."""
+        found = {}
+        for prefix, constraint in self.model.constraints.items():
+            if constraint.raised_by:
+                name = prefix + constraint.raised_by
+                level, effect = self.parameterisation.levels[name], self.model.effects.get(name)
+                variable = level.name if level else effect and effect.intercept
+                if variable in self.coordinates:
+                    found[prefix] = self.coordinates[str(variable)]
+        return found
+
+    def _margin(self, laws: LogTimeLaw, prefix: str, stride: ArrayOrFloat) -> Array:
+        return least_margin(self.model, laws, prefix, folding.SOFTNESS * np.asarray(stride)) / stride
+
+    def on_a_constraint(self, x: Array) -> dict[str, Array]:
+        """Return whether each case's point is on the boundary of each leaf's constraint."""
+        cases, found = np.arange(len(x)), {}
+        for prefix in self.model.constraints:
+            laws, strides = self.law(x[:, None], cases), self._law_at(x[:, None], cases)[1]
+            if (i := self.raising.get(prefix)) is None:
+                steps = folding.ON_THE_BOUNDARY * 10 * np.r_[np.eye(x.shape[1]), -np.eye(x.shape[1])]
+                nearby = self._law_at(x[:, None] + steps, cases)[0]
+                found[prefix] = ~(least_margin(self.model, nearby, prefix) > 0).all(axis=(1, 2))
+            else:
+                margin = self._margin(laws, prefix, strides[i])
+                found[prefix] = margin[:, 0, 0] < folding.ON_THE_BOUNDARY
+        return found
+
+    def _law_at(self, x: Array, cases: Array) -> tuple[LogTimeLaw, dict[int, ArrayOrFloat]]:
+        """Return the distributions with no regard to constraints, and each linear stride."""
         index, places, held = cases[:, None, None], self.coordinates, self._held
+        strides = {}
 
         def choose(variable: Variable, setting: Setting) -> Array:
             if (i := places.get(variable.name)) is None:
@@ -224,6 +274,7 @@ class SearchSpace:
                     return held[variable.name][index]
                 return cast(Array, setting.centre)
             if variable.is_linear:
+                strides[i] = setting.stride
                 return setting.centre + setting.stride * x[..., i, None]
             if i in self.spreads:
                 distance = np.abs(np.sinh(x[..., i, None])) ** setting.power
@@ -240,7 +291,7 @@ class SearchSpace:
             typical = typical.shifted(-self.late_by(self._laws(typical, values, shift), index))
         if self.model.twins and not (self._is_symmetric or self.model.moves_shapes):
             typical.log_scale = np.where(self.family.in_order(typical), typical.log_scale, np.nan)
-        return self._laws(typical, values, shift)
+        return self._laws(typical, values, shift), strides
 
     def _laws(self, typical: LogTimeLaw, values: Mapping[str, Array], shift: Array) -> LogTimeLaw:
         return self.likelihood.laws(typical, values).shifted(shift)
@@ -275,6 +326,10 @@ class SearchSpace:
             return value
 
         self._walk(index, choose)
+        for prefix, i in self.raising.items():
+            laws, strides = self._law_at(x, cases)
+            margin = self._margin(laws, prefix, strides[i])
+            x[..., i, None] += folding.unfolded(margin) - margin
         return x
 
     def threshold_at_the_pole(self, x: Array) -> Array:
@@ -302,6 +357,9 @@ class SearchSpace:
         for i in self.thresholds:
             place = x[..., i]
             place[np.abs(place) < 1e-3] = 0
+        if self.raising:
+            # Two points on either side of a fold are the same distribution.
+            x = self.locate(self.law(x, cases), cases)
         if not self.model.twins or not self._is_symmetric:
             return x
         return self.locate(self.law(x, cases).changed(in_order_of_medians), cases)

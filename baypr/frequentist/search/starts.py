@@ -1,5 +1,6 @@
 """Starting points for the optimiser."""
 
+import math
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -8,10 +9,12 @@ import numpy as np
 
 from ...aliases import Array
 from ...data.anchor_quantile import found_failed
+from ...laws.backend import NUMPY
 from ...laws.composite import THRESHOLD
 from ...laws.family import LogTimeLaw
-from ...laws.parameters import SHARE, Domain
-from ...model.coordinates import shape_coordinate, shape_value
+from ...laws.parameters import Domain
+from ...model.coordinates import link, shape_coordinate, shape_value
+from ...model.specification import plain_name
 from .newton import minimise
 from .objective import Objective
 from .space import SearchSpace
@@ -26,6 +29,9 @@ _SCATTERED, _MOST_CROSSED, _OFF_THE_BOUNDARY, _OFF_THE_POLE = 12, 3, 0.3, 2.0
 _NEARBY = np.array([*product((-0.2, 0.0, 0.2), repeat=2)])
 
 
+_LARGEST_GRID, _IN_PLACE_OF_A_GRID, _KEPT = 6000, 2400, 40
+
+
 def _axis(domain: Domain) -> tuple[float, ...]:
     if domain.bounded:
         return _BOUNDED_STARTS
@@ -35,12 +41,27 @@ def _axis(domain: Domain) -> tuple[float, ...]:
     return (*(-start for start in huge if domain.log_limits[0] < -200), *LOG_STARTS, *huge)
 
 
+def _many_points(domains: tuple[Domain, ...], with_location: bool) -> Array:
+    """Return points at all distances from the centre, for shapes that are too many for a grid.
+
+    A formula may be valid only where several shapes are near their centre, or exactly at it.
+    """
+    rng, shape = np.random.default_rng(0), (_IN_PLACE_OF_A_GRID, len(domains))
+    of_the_grid = np.transpose([rng.choice(_axis(domain), shape[0]) for domain in domains])
+    shrunk = of_the_grid * rng.choice([1.0, 1.0, 0.4, 0.03], (shape[0], 1))
+    points = np.where(rng.random(shape) < rng.random((shape[0], 1)) ** 2, 0.0, shrunk)
+    return np.c_[points, with_location * rng.choice(_LOCATION_STARTS, shape[0])]
+
+
 @cache
 def _grid(domains: tuple[Domain, ...], located: bool, scattered: bool) -> tuple[Array, list[Array]]:
     """Return a grid of candidate starts, and subsets that each contribute their best point."""
     axes = [_axis(domain) for domain in domains]
     if located:
         axes.append(_LOCATION_STARTS if scattered else (0.0,))
+    if math.prod(map(len, axes)) > _LARGEST_GRID:
+        grid = _many_points(domains, located and scattered)[:, : len(axes)]
+        return grid, [np.arange(len(grid)).reshape(_KEPT, -1)]
     grid = np.array(list(product(*axes))).reshape(-1, len(axes)) if axes else np.zeros((1, 0))
     bounded = [i for i, domain in enumerate(domains) if domain.bounded]
     others = [i for i, domain in enumerate(domains) if not domain.bounded]
@@ -69,9 +90,33 @@ def starts(objective: Objective, scattered: bool) -> Array:
         return _around(objective, maxima)
     if space.family.is_composite:
         return _best_of_many(objective)
+    if space.family.has_one_peak:
+        return _about_the_centre(space, _SCATTERED if scattered else 0)
     if space.parameterisation.has_coefficients:
         return _with_coefficients(objective)
     return _onto_ridge(objective, _best_of_grid(objective, scattered))
+
+
+def _about_the_centre(space: SearchSpace, others: int) -> Array:
+    offsets = np.random.default_rng(0).normal(0, 0.4, (1 + others, len(space.free)))
+    offsets[0] = 0
+    return np.tile(space.usual + offsets, (len(space.sample), 1, 1))
+
+
+def declared_starts(space: SearchSpace) -> Array:
+    """Return the starting points that a simple family declares, completed from the usual one."""
+    family, cases = space.family, np.arange(len(space.sample))
+    points = []
+    for start in map(dict, family.starts):
+        # Where the start leaves them open, the other variables adapt to those that it gives.
+        held = space
+        for name in start.keys() - {*space.held}:
+            value = np.full(len(cases), start[name])
+            is_linear = space.model.is_a_time(name)
+            held = held.holding(name, link(NUMPY, family.domains[name], value) if is_linear else value)
+        x = np.tile(held.usual, (len(cases), 1, 1))
+        points.append(space.locate(held.law(x, cases), cases))
+    return np.nan_to_num(np.concatenate(points, axis=1))
 
 
 def _around(objective: Objective, maxima: LogTimeLaw) -> Array:
@@ -113,9 +158,11 @@ def _scattered(space: SearchSpace, size: int) -> Array:
     for name in space.shapes:
         bounded = family.domains[name].bounded
         columns[name] = rng.uniform(-1.4, 1.4, size) if bounded else rng.normal(0.3, 1.2, size)
+    for name in space.model.placed:
+        columns[name] = rng.normal(0, 1, size) * rng.choice([0.2, 1.5], size)
     if "cure" in columns:
         running = 1 - (batch.failures / batch.units)[sample, None] ** rng.uniform(0.2, 1, size)
-        columns["cure"] = shape_coordinate(SHARE, running.clip(0.02, None))
+        columns["cure"] = shape_coordinate(family.domains["cure"], running.clip(0.02, None))
     times = {THRESHOLD: rng.uniform(0.05, 2.4, size)}
     for prefix, leaf in family.leaves.items():
         places = (reached[sample, None] < rng.random(size)[:, None]).sum(axis=-1)
@@ -124,7 +171,7 @@ def _scattered(space: SearchSpace, size: int) -> Array:
             rng.random(size) < 0.5
         )
         lone = prefix + leaf.shapes[0] if len(leaf.shapes) == 1 else ""
-        if lone in columns and not family.domains[lone].bounded:
+        if lone in space.shapes and not family.domains[lone].bounded:
             own = np.maximum(spread, 0.5) if THRESHOLD in family.extras else spread
             wanted = np.log(own) + rng.uniform(-2.2 if several else -0.7, 0.7, size)
             columns[lone] = np.interp(wanted, *log_spreads(leaf))
@@ -143,14 +190,14 @@ def _with_coefficients(objective: Objective) -> Array:
     The best grid points are then refined with any bounded shapes held.
     """
     space, cases = objective.space, np.arange(len(objective.space.sample))
-    domains = tuple(space.domain(name) for name in space.shapes)
+    places, domains = _gridded(space)
     (grid, slices), m = _grid(domains[:3], True, False), len(domains)
     if m > 3:
         # A full grid would run to millions.
-        grid = np.random.default_rng(0).normal(0.3, 1.3, (480, m))
+        grid = _many_points(domains, with_location=False)[:480]
         slices = [np.arange(len(grid)).reshape(24, -1)]
     x = np.tile(space.usual, (len(cases), len(grid), 1))
-    x[..., :m] = grid[:, :m]
+    x[..., places] = grid[:, :m]
     first = x[cases, objective(x, cases).argmin(axis=1)]
     # A shape can have separate local maxima at each level of a factor.
     shaping = [each.is_linear and each.parameter in space.family.shapes for each in space.free]
@@ -158,7 +205,8 @@ def _with_coefficients(objective: Objective) -> Array:
     if len(slices[0]) == len(slices) == 1 and not len(offsets):
         return first[:, None]
     first = minimise(objective, first, cases, 30, 1e-5).x[:, None]
-    x[..., m:] = first[..., m:]
+    x[:] = first
+    x[..., places] = grid[:, :m]
     best = _best_in_slices(objective(x, cases), slices)
     x = _onto_ridge(objective, np.take_along_axis(x, best[..., None], axis=1))
     return np.concatenate([x, first, first + offsets * shaping], axis=1)
@@ -170,9 +218,15 @@ def every_start(objective: Objective) -> Array:
     return np.broadcast_to(grid, (len(objective.space.sample), *grid.shape))
 
 
+def _gridded(space: SearchSpace) -> tuple[list[int], tuple[Domain, ...]]:
+    """Return the coordinates and ranges of the shapes, including those that follow the unit."""
+    placed = [each.name for each in space.free if plain_name(each.name) in space.model.placed]
+    names = [*space.shapes, *placed]
+    return [space.coordinates[k] for k in names], tuple(map(space.domain, names))
+
+
 def _grid_of(space: SearchSpace, scattered: bool) -> tuple[Array, list[Array]]:
-    domains = tuple(space.domain(name) for name in space.shapes)
-    return _grid(domains, space.scale_is_free, scattered)
+    return _grid(_gridded(space)[1], space.scale_is_free, scattered)
 
 
 def _best_of_grid(objective: Objective, scattered: bool) -> Array:

@@ -9,9 +9,10 @@ from ...data.batch import Batch
 from ...laws.consistency import declared_faults
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
-from ...laws.parameters import SHARE
+from ...laws.parameters import LARGEST_EXPONENT, SHARE
 from ...messages import listed
 from ...model.likelihoods.interface import FIRST_SAMPLE
+from ...model.parameters import on_link
 from ..methods.criteria import Likelihood
 from ..methods.moments import SOLVED, Moments
 from ..search.fitting import at_limits, on_edges, peak_laws
@@ -47,6 +48,8 @@ class Diagnosis:
     """Whether only coefficients diverge, so that the other standard errors remain valid."""
     unidentified: int = 0
     """The number of directions in which a user's own model does not change at all."""
+    is_constrained: bool = False
+    """Whether the estimate is on the boundary of a constraint that joins several parameters."""
     no_failures: bool = False
     """Whether the scale is infinite, because no unit has failed."""
     cautions: list[tuple[str, str]] = field(default_factory=list)
@@ -131,6 +134,8 @@ def _check_optimum(found: Search, result: Diagnosis) -> None:
             "It has no standard error, and the others' treat it as known to be 0: use confint().",
         )
     _check_parts(found, result)
+    _check_constraints(found, result)
+    _check_unit(found, result)
     if not result.adrift:
         _check_limits(found, result)
     if not result.adrift:
@@ -198,6 +203,41 @@ def _check_parts(found: Search, result: Diagnosis) -> None:
         )
 
 
+def _check_constraints(found: Search, result: Diagnosis) -> None:
+    space = found.objective.space
+    for prefix, is_on_it in space.on_a_constraint(found.best.x[:1]).items():
+        if not is_on_it[0]:
+            continue
+        result.is_constrained = True
+        finding = (
+            f"The estimate is on the boundary of what {space.family.alias} allows, which is "
+            f"{space.model.constraints[prefix].words}."
+        )
+        if prefix in space.raising:
+            advice = "The standard errors treat that as known: use confint(), or fewer parameters."
+        else:
+            result.adrift = space.names
+            advice = (
+                "The search cannot follow that boundary, so a better fit may lie along it, and "
+                "there are no standard errors. Use a simpler family, or bp.fit."
+            )
+        result.say(finding, advice)
+
+
+def _check_unit(found: Search, result: Diagnosis) -> None:
+    """Warn if the unit of time has pushed a parameter to the end of floating point."""
+    space, law = found.objective.space, found.best_law()
+    positive = (name for name in space.model.placed if space.model.domain(name).lower == 0)
+    extreme = [k for k in positive if abs(on_link(law, k).item()) > LARGEST_EXPONENT]
+    if extreme and abs(space.centre[0]) > 1:
+        result.adrift = space.names
+        result.say(
+            f"In this unit of time, the search took {listed(extreme)} to the end of the range of "
+            "floating-point numbers, so it may have stopped short.",
+            f"Divide the times by about {np.exp(space.centre[0]):.0e}, and fit again.",
+        )
+
+
 def _check_plateau(found: Search, result: Diagnosis) -> None:
     """Warn if the cured fraction is poorly determined.
 
@@ -253,7 +293,7 @@ def _check_limits(found: Search, result: Diagnosis) -> None:
         ways = [_way(target_in(space, name), way) for name, way in limit.runaways.items()]
         result.say(
             f"The estimate is on the boundary of {limit.words}: no finite optimum exists, for the "
-            f"{criterion.name} criterion keeps improving as {listed(ways)}.",
+            f"{criterion.name} criterion keeps improving as {listed(ways)}.{limit.beyond}",
             "The values shown only approach that limit, and have no standard errors. Use a simpler "
             "family, hold a parameter with fixed=, or use bp.fit.",
         )

@@ -4,10 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...laws.catalogue import GOMPERTZ
 from ..search.fitting import at_limits
 from ..search.multistart import Search
 from .profile import profile
 from .targets import target_in
+
+
+_BEYOND = {
+    GOMPERTZ.domains["alpha"]: (
+        " The hazard may be falling: the Gompertz with a falling hazard is the promotion-time cure "
+        "model, bp.cured(bp.Exponential, kind='promotion')."
+    )
+}
 
 
 @dataclass(frozen=True)
@@ -15,6 +24,8 @@ class Limit:
     runaways: dict[str, float]
     """The direction, +1 or -1, in which each diverging parameter goes on its working scale."""
     words: str
+    beyond: str
+    """A sentence on the model that continues beyond the limit, or nothing."""
 
 
 def limit_reached(found: Search, level: float) -> Limit | None:
@@ -43,5 +54,5 @@ def limit_reached(found: Search, level: float) -> Limit | None:
         subject = "its baseline" if family.steps else "it"
         subject = f"the part with {name}" if family.is_composite else subject
         words = f"{family.alias}, where {subject} becomes the {ends[side]} distribution"
-        return Limit(runaways, words)
+        return Limit(runaways, words, _BEYOND.get(space.domain(name), ""))
     return None

@@ -11,10 +11,11 @@ from ...laws.backend import NUMPY
 from ...laws.composite import THRESHOLD
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import tail_index
-from ...laws.parameters import Domain
+from ...laws.parameters import LARGEST_EXPONENT, Domain
 from ...laws.tails import from_logit
 from ...model.coefficients import effect_values, linear_value, under_model_names
 from ...model.coordinates import constrain, linked, unconstrain
+from ...model.likelihoods.interface import FIRST_SAMPLE
 from ...model.parameterisation import WorkingScale
 from ...model.parameters import is_ratio, on_link, place_of, power_of
 from ...model.quantities import PROBABILITY, Quantity
@@ -212,6 +213,36 @@ class TimeTarget(Target):
             return None
         is_free = levels[space.model.times[place]] in space.free
         return space.holding(self.name, self.power * working + self.origin) if is_free else None
+
+
+@dataclass
+class PlacedTarget(Target):
+    """A shape that follows the unit of time. The working value is ``(link - origin) / unit``."""
+
+    name: str
+    domain: Domain
+    origin: float
+    unit: float
+
+    def __post_init__(self) -> None:
+        if self.domain.lower == 0:
+            self.limits = (-LARGEST_EXPONENT - self.origin, LARGEST_EXPONENT - self.origin)
+
+    def of(self, law: LogTimeLaw) -> Array:
+        return (on_link(law, self.name) - self.origin) / self.unit + 0 * law.log_scale
+
+    def natural(self, working: Array) -> Array:
+        return linked(NUMPY, self.domain, self.origin + self.unit * working)
+
+
+def _usual_and_unit(space: SearchSpace, name: str) -> tuple[float, float]:
+    """Return a placed shape's link at the search's centre, and the size of a moderate change."""
+    whole = SearchSpace.of(space.likelihood, {})
+    x = whole.usual + np.r_[np.zeros((1, len(whole.free))), 0.25 * np.eye(len(whole.free))]
+    usual, *moved = np.ravel(on_link(whole.law(x[None], FIRST_SAMPLE), name))
+    if space.model.domain(name).lower == 0:
+        return float(usual), 1.0
+    return float(usual), 4 * float(np.abs(np.array(moved) - usual).max())
 
 
 @dataclass
@@ -433,6 +464,9 @@ def target_in(space: SearchSpace, name: str) -> Target:
         if name in effect.names:
             j, is_time = effect.names.index(name), place_of(family, parameter) is not None
             unit = float(np.linalg.norm(np.linalg.inv(effect.design.root)[j]))
+            if parameter in model.placed:
+                usual, stride = _usual_and_unit(space, parameter)
+                return CoefficientTarget(name, usual * effect.constant[j], unit * stride, space)
             power = power_of(family, parameter) * (parameter not in family.shapes) if is_time else 0
             return CoefficientTarget(name, power * centre * effect.constant[j], unit, space)
     if name in model.spreads:
@@ -441,6 +475,8 @@ def target_in(space: SearchSpace, name: str) -> Target:
     if name == THRESHOLD and name in family.extras:
         upper = float(space.likelihood.failures().times.min())
         return ThresholdTarget(name, Domain(0.0, upper), centre=centre)
+    if name in model.placed:
+        return PlacedTarget(name, family.domains[name], *_usual_and_unit(space, name))
     if place_of(family, name) is None or is_ratio(family, name):
         return ShapeTarget(name, family.domains[name])
     power = power_of(family, name)

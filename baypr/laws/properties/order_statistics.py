@@ -107,6 +107,7 @@ def order_statistic(law: LogTimeLaw, rank: Array, n: Array) -> LogTimeLaw:
         alias=f"{family.alias}OrderStatistic",
         parameters=(*family.parameters, *((name, POSITIVE) for name in names)),
         steps=(*family.steps, Step(OrderStatistic, names)),
+        own_formulas=(),
     )
     return LogTimeLaw(ranked, NUMPY, {**law.shapes, names[0]: rank, names[1]: n}, law.log_scale)
 

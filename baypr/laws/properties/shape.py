@@ -27,8 +27,7 @@ def grid(law: LogTimeLaw, divisions: int, logits: Array = LOGITS) -> Array:
 
     The points are dense in the centre of the distribution, and reach far into both tails.
     """
-    if law.family.never_fails:
-        law = LogTimeLaw(law.family, NUMPY, {**law.shapes, "cure": 0.0}, law.log_scale)
+    law = law.family.among_failures(law)
     knots = law[:, None].log_quantile(from_logit(NUMPY, logits))
     between = knots[:, :-1, None] + np.diff(knots)[..., None] * np.arange(divisions) / divisions
     return between.reshape(len(knots), -1)

@@ -57,6 +57,7 @@ class MarginalLikelihood(IntegratedLikelihood, RegressionLikelihood):
         is_plain = not (self.terms.rows.has_steps or THRESHOLD in self.model.times)
         return (
             is_plain
+            and not self.model.is_irregular
             and self.nodes > 1
             and self.terms.count.sum() < _LARGE_GROUP * self.blocks.count
         )

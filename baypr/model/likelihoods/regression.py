@@ -69,7 +69,7 @@ class RegressionLikelihood(TraceableLikelihood):
     @property
     def has_derivatives(self) -> bool:  # type: ignore[override]
         # With steps, a row depends on too many linear predictors for those to save any work.
-        return not self.terms.rows.has_steps
+        return not (self.terms.rows.has_steps or self.model.is_irregular)
 
     @property
     def is_costly(self) -> bool:
@@ -195,7 +195,10 @@ class RegressionLikelihood(TraceableLikelihood):
         ):
             return Starts(always=peaks, suffice=True)
         only_rescales = not (family.is_composite or model.moves_shapes)
-        if only_rescales and family.seldom_has_two_peaks(fixed):
+        if family.has_one_peak and not model.varies(model.scale):
+            return Starts()
+        is_usual = not (model.is_irregular or family.starts)
+        if only_rescales and is_usual and family.seldom_has_two_peaks(fixed):
             return Starts()
         found = self._without_covariates(maxima, fixed, self._moves({}))
         if only_rescales:
