@@ -21,6 +21,8 @@ def model_of(case):
         for name, (truth, _) in case.truth.items():
             if name.endswith(("cure", "weight")):
                 values[name] = pm.Beta(name, 2, 2, dims=dims)
+            elif name.startswith("gamma"):
+                values[name] = pm.Normal(name, truth, 0.1 if name == "gamma2" else 1, dims=dims)
             else:
                 values[name] = pm.LogNormal(name, np.log(truth), 1, dims=dims)
         if case.effect != "none":
@@ -35,12 +37,31 @@ def model_of(case):
             shift = shift + effect[pm.Data("batch", table["batch"].to_numpy(int))]
         for name in filter(is_a_time, values) if case.effect in ("text", "groups") else ():
             values[name] = values[name] * pm.math.exp(shift)
-        for name in values if case.effect == "hazard" else ():
-            if name.endswith("median"):
-                alpha = values[name.replace("median", "alpha")]
-                values[name] = values[name] * pm.math.exp(-shift / alpha)
-        bp.likelihood("t", case.family.dist(**values), case.data)
+        if case.effect in ("text", "groups") and not any(map(is_a_time, values)):
+            values["time_scale"] = pm.math.exp(shift - slope * share_of_b(case))
+        if case.effect == "hazard":
+            values = with_hazard_multiplied(case, values, shift, pm.math)
+        bp.likelihood("t", case.distribution.dist(**values), case.data)
     return model
+
+
+def share_of_b(case):
+    data = case.data
+    is_b = data.covariates["g"] == "b"
+    return is_b.mean() if case.kind not in ("spells", "long histories") else is_b.groupby(data.id).last().mean()
+
+
+def with_hazard_multiplied(case, values, log_ratio, math):
+    """Return the parameters of the same family whose hazards are ``exp(log_ratio)`` times these."""
+    if case.structure == "promotion":
+        return values | {"cure": values["cure"] ** math.exp(log_ratio)}
+    if case.structure == "spline":
+        return values | {"gamma0": values["gamma0"] + log_ratio}
+    if case.structure == "no scale":
+        return {name: value * math.exp(log_ratio) for name, value in values.items()}
+    medians = (name for name in values if name.endswith("median"))
+    alphas = {name: values[name.replace("median", "alpha")] for name in medians}
+    return values | {k: values[k] * math.exp(-log_ratio / alpha) for k, alpha in alphas.items()}
 
 
 def draws_of(case, fit):
@@ -56,17 +77,18 @@ def draws_of(case, fit):
         multiplier = next((v for k, v in found.items() if k.endswith("hazard")), 1.0)
         for name in (name for name in case.truth if name.endswith("median")):
             alpha, beta = (found[name.replace("median", each)] for each in ("alpha", "beta"))
-            found[name] = beta * (np.log(2) / multiplier) ** (1 / alpha)
-        return {name: found[name] for name in case.truth}, multiplier
+            found[name] = beta * np.log(2) ** (1 / alpha)
+        values = {name: found[name] for name in case.truth}
+        return with_hazard_multiplied(case, values, np.log(multiplier), np)
 
     posterior = fit.idata.posterior
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
-    (a, in_a), (b, in_b) = parameters("a"), parameters("b")
-    values, time = dict(a), next(filter(is_a_time, a))
+    a, b = parameters("a"), parameters("b")
+    values = dict(a)
     if case.effect == "every parameter":
         values = {name: np.stack([a[name], b[name]], axis=-1) for name in a}
     elif case.effect != "none":
-        values["slope"] = np.log(in_b / in_a if case.effect == "hazard" else b[time] / a[time])
+        values["slope"] = next(v.values for k, v in posterior.items() if k.endswith("g[b]"))
     if case.effect == "groups":
         spread = next(name for name in posterior if name.endswith("batch_sigma"))
         values[SPREAD] = posterior[spread].values

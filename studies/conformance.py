@@ -1,7 +1,7 @@
 """Properties that must hold for every model structure, covariate effect and kind of data.
 
 ``python -m studies.conformance`` runs every combination, and the tests run a seeded sample. The
-reference likelihood is written out here from the Weibull's formulas, and shares no code with baypr.
+reference likelihood is written out here from the textbook's formulas, and shares no code with baypr.
 """
 
 import argparse
@@ -27,6 +27,9 @@ from baypr.model.parameters import variable_name
 from . import by_hand
 
 W = bp.Weibull
+TYPED = bp.from_cdf("Typed", lambda xp, x, alpha, beta: 1 - xp.exp(-((x / beta) ** alpha)))
+LINEAR_RATE = bp.from_cdf("LinearRate", lambda xp, x, a, b: 1 - xp.exp(-a * x - b * x**2 / 2))
+TRUE_SPLINE = bp.spline([10], boundary=(1, 40))
 # Each structure's family, and each parameter's true value in the groups a and b.
 STRUCTURES = {
     "plain": (W, {"alpha": (1.5, 2.2), "median": (10, 16)}),
@@ -46,6 +49,16 @@ STRUCTURES = {
             **{"2_alpha": (4, 3), "2_median": (15, 20)},
         },
     ),
+    "promotion": (
+        bp.cured(W, kind="promotion"),
+        {"alpha": (2.5, 3), "median": (6, 9), "cure": (0.5, 0.3)},
+    ),
+    "from a cdf": (TYPED, {"alpha": (1.5, 2.2), "median": (10, 16)}),
+    "no scale": (LINEAR_RATE, {"a": (0.04, 0.025), "b": (0.008, 0.004)}),
+    "spline": (
+        bp.spline(1),
+        {"gamma0": (-3.2, -4.6), "gamma1": (0.9, 1.1), "gamma2": (-0.15, -0.2)},
+    ),
 }
 EFFECTS = ("none", "text", "every parameter", "groups", "hazard")
 KINDS = (
@@ -53,29 +66,56 @@ KINDS = (
     *("spells", "long histories", "repairs"),
 )
 UNITS = 200
+TIMES = ("median", "threshold", "time_scale")
+MAIN_PARAMETERS = ("median", "hazard", "gamma0", "b")
 BATCH_EFFECTS = np.array([-0.3, -0.1, 0.0, 0.15, 0.25])
 
 
+def without_scale(p, x):
+    """Return the cumulative hazard and the hazard of the spline, or of the linear failure rate."""
+    if "a" in p:
+        return p["a"] * x + p["b"] * x**2 / 2, p["a"] + p["b"] * x
+    (first, knot, last), u = np.log(p["knots"]), np.log(x)
+    share = (last - knot) / (last - first)
+    value, slope = (
+        sum(w * np.maximum(u - k, 0) ** n for k, w in ((knot, 1), (first, -share), (last, share - 1)))
+        for n in (3, 2)
+    )
+    total = np.exp(p["gamma0"] + p["gamma1"] * u + p["gamma2"] * value)
+    return total, total * (p["gamma1"] + 3 * p["gamma2"] * slope) / x
+
+
 def hazards_of(p, t):
-    """Yield the cumulative hazard and the hazard of each Weibull component."""
+    """Yield the cumulative hazard and the hazard of each component."""
     x = np.maximum(t - p.get("threshold", 0), 1e-300)
+    if "time_scale" in p:
+        total, rate = without_scale(p, x / p["time_scale"])
+        yield total * p.get("hazard", 1), rate * p.get("hazard", 1) / p["time_scale"]
     for prefix in (name[:-5] for name in p if name.endswith("alpha")):
         alpha = p[f"{prefix}alpha"]
-        total = np.log(2) * (x / p[f"{prefix}median"]) ** alpha * p.get("hazard", 1)
-        yield total, np.where(x > 1e-300, alpha * total / x, 0)
+        total = np.log(2) * (x / p[f"{prefix}median"]) ** alpha
+        rate = np.where(x > 1e-300, alpha * total / x, 0)
+        if "is_promotion" in p:
+            final = -np.log(p["cure"])
+            total, rate = -final * np.expm1(-total), final * rate * np.exp(-total)
+        yield total * p.get("hazard", 1), rate * p.get("hazard", 1)
+
+
+def mixed_in_cure(p):
+    return 0 if "is_promotion" in p else p.get("cure", 0)
 
 
 def survival(p, t):
     totals = [total for total, _ in hazards_of(p, t)]
     if "early_weight" in p:
         return p["early_weight"] * np.exp(-totals[0]) + (1 - p["early_weight"]) * np.exp(-totals[1])
-    return p.get("cure", 0) + (1 - p.get("cure", 0)) * np.exp(-sum(totals))
+    return mixed_in_cure(p) + (1 - mixed_in_cure(p)) * np.exp(-sum(totals))
 
 
 def density(p, t, cause):
     (total, rate), *others = hazards_of(p, t)
     if not others:
-        return (1 - p.get("cure", 0)) * rate * np.exp(-total)
+        return (1 - mixed_in_cure(p)) * rate * np.exp(-total)
     if "early_weight" in p:
         late = others[0][1] * np.exp(-others[0][0])
         return p["early_weight"] * rate * np.exp(-total) + (1 - p["early_weight"]) * late
@@ -144,6 +184,22 @@ class Case:
     def family(self):
         return STRUCTURES[self.structure][0]
 
+    @cached_property
+    def distribution(self):
+        """The family, with a spline's knots placed for this case's data."""
+        return bp.spline(1, data=self.data) if self.structure == "spline" else self.family
+
+    @cached_property
+    def constants(self):
+        """What the reference needs beside the parameters."""
+        if self.structure in ("no scale", "spline"):
+            return {"time_scale": 1.0, **self.estimate.constants}
+        return {"is_promotion": True} if self.structure == "promotion" else {}
+
+    @property
+    def has_a_cure(self):
+        return "cure" in self.truth
+
     @property
     def truth(self):
         return STRUCTURES[self.structure][1]
@@ -167,7 +223,8 @@ class Case:
             values = {name: np.take(pair, b) for name, pair in self.truth.items()}
         else:
             values = {name: pair[0] for name, pair in self.truth.items()}
-        law, cause = self.family.freeze(**values), None
+        family = TRUE_SPLINE if self.structure == "spline" else self.family
+        law, cause = family.freeze(**values), None
         times = law.rvs(UNITS, rng)
         if self.structure == "competing":
             leak, other = (law.without(each).rvs(UNITS, rng) for each in ("2", "seal leak"))
@@ -177,7 +234,7 @@ class Case:
         if self.effect == "groups":
             times = times * np.exp(BATCH_EFFECTS[batch])
         end = np.quantile(times[times < np.inf], 1 if self.kind == "complete" else 0.9) * 1.001
-        end *= 2 if self.structure == "cured" else 1
+        end *= 2 if self.has_a_cure else 1
         failed, entry, lower, upper = times < end, np.zeros(UNITS), times, times
         if self.kind == "inspected":
             # With the cause unknown, an interval's probability needs no integral.
@@ -250,7 +307,7 @@ class Case:
         law = self.there(self.estimate).law
         if self.structure == "mixture":
             return float(law.ppf(law.params["early_weight"]))
-        return float(law.ppf(0.9999 * law.cdf(np.inf) if self.structure == "cured" else 0.4))
+        return float(law.ppf(0.9999 * law.cdf(np.inf) if self.has_a_cure else 0.4))
 
     def answers(self, source):
         return np.r_[source.b_life(10).iloc[0], source.reliability(self.mission).iloc[0]]
@@ -268,7 +325,7 @@ def a_formula_of_one_is_no_formula(case):
 
 def a_factor_on_every_parameter_is_separate_fits(case):
     groups = [np.flatnonzero(case.data.covariates["g"] == level) for level in "ab"]
-    apart = [case.estimate_of(case.rows(rows), None) for rows in groups]
+    apart = [bp.estimate(case.distribution, case.rows(rows)) for rows in groups]
     assert abs(case.estimate.loglik - sum(each.loglik for each in apart)) < 1e-3
     np.testing.assert_allclose(
         case.answers(case.there(case.estimate)), case.answers(apart[1]), 2e-3
@@ -280,7 +337,7 @@ def a_term_never_lowers_the_likelihood(case):
     wider = (
         formula + " + noise"
         if isinstance(formula, str)
-        else {k: v + " + noise" * k.endswith(("median", "hazard")) for k, v in formula.items()}
+        else {k: v + " + noise" * k.endswith(MAIN_PARAMETERS) for k, v in formula.items()}
     )
     logliks = [case.estimate_of(case.data, each).loglik for each in (None, wider)]
     assert logliks[0] - 1e-4 <= case.estimate.loglik <= logliks[1] + 1e-4
@@ -288,7 +345,7 @@ def a_term_never_lowers_the_likelihood(case):
 
 def reference_values(case, law):
     """Return a fitted distribution's parameters, under the names that the reference uses."""
-    values = dict(law.params)
+    values = case.constants | law.params
     for name in (name for name in case.truth if name.endswith("median")):
         prefix = name.removesuffix("median")
         values[name] = values[f"{prefix}beta"] * np.log(2) ** (1 / values[f"{prefix}alpha"])
@@ -299,7 +356,7 @@ def the_marginal_likelihood_is_the_integral(case):
     """Integrate the reference likelihood over each batch's effect, by the trapezoidal rule."""
     data, estimate = case.data, case.estimate
     values = reference_values(case, estimate.at(data.covariates[["g"]]).law)
-    times = [name for name in values if name.endswith(("median", "threshold"))]
+    times = [name for name in values if name.endswith(TIMES)]
     spread = next(v for k, v in estimate.params.items() if k.endswith("batch_sigma"))
     grid = np.linspace(-6, 6, 2401)
     batch, by_batch = data.covariates["batch"].to_numpy(), []
@@ -348,28 +405,33 @@ def the_form_of_the_data_changes_nothing(case):
 def profile_limits_are_at_the_cutoff(case):
     """Check the profile limits with SciPy's constrained optimiser on the reference likelihood."""
     names, b = list(case.truth), (case.data.covariates["g"] == "b").to_numpy()
-    shares, times = (
-        {"cure", "early_weight"},
-        [k for k in names if k.endswith(("median", "threshold"))],
-    )
+    shares, times = {"cure", "early_weight"}, [k for k in names if k.endswith(TIMES)]
+    mean_b = np.average(b)
+
+    def from_link(name, value):
+        if name in ("gamma0", "gamma2"):
+            return value / (10 if name == "gamma2" else 1)
+        return special.expit(value) if name in shares else np.exp(value)
+
+    def to_link(name, value):
+        if name in ("gamma0", "gamma2"):
+            return value * (10 if name == "gamma2" else 1)
+        return special.logit(value) if name in shares else np.log(value)
 
     def parameters(z, b):
         links = dict(zip(names, z, strict=False))
         if case.effect == "every parameter":
             links = {k: v + z[len(names) + i] * b for i, (k, v) in enumerate(links.items())}
         if case.effect == "text":
-            links |= {k: links[k] + z[-1] * b for k in times}
+            links |= {k: links[k] + z[-1] * b for k in times} or {"time_scale": z[-1] * (b - mean_b)}
         if case.effect == "hazard":
-            links["hazard"] = z[-1] * (b - np.average(case.data.covariates["g"] == "b"))
-        return {k: special.expit(v) if k in shares else np.exp(v) for k, v in links.items()}
+            links["hazard"] = z[-1] * (b - mean_b)
+        return case.constants | {k: from_link(k, v) for k, v in links.items()}
 
     def loss(z):
-        return -np.nan_to_num(log_likelihood(parameters(z, b), case.data), nan=-1e9)
+        return -np.nan_to_num(log_likelihood(parameters(z, b), case.data), nan=-1e9, posinf=-1e9)
 
-    link = [
-        [special.logit(v) if k in shares else np.log(v) for v in pair]
-        for k, pair in case.truth.items()
-    ]
+    link = [[to_link(k, v) for v in pair] for k, pair in case.truth.items()]
     extra = {
         "none": [],
         "every parameter": np.diff(link)[:, 0],
@@ -417,7 +479,7 @@ def the_sampled_density_is_the_models(case, fit=None):
 def a_saved_fit_gives_the_same_answers(case):
     with tempfile.TemporaryDirectory() as folder:
         case.fit.save(path := Path(folder) / "fit.nc")
-        loaded = bp.load(path)
+        loaded = bp.load(path, family=case.family if case.family in (TYPED, LINEAR_RATE) else None)
     assert (loaded.priors, loaded.log_evidence) == (case.fit.priors, case.fit.log_evidence)
     pd.testing.assert_frame_equal(
         *(case.there(each).b_life(10).table for each in (loaded, case.fit))
@@ -534,12 +596,14 @@ def sample(seed=0):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seed", type=int, nargs="?", default=0)
+    parser.add_argument("--structures", nargs="+", choices=STRUCTURES, default=STRUCTURES)
     parser.add_argument("--effects", nargs="+", choices=EFFECTS, default=EFFECTS)
     parser.add_argument("--checks", default="", help="run only the checks with this in their name")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     ran, failed = 0, 0
-    for case in (each for each in cases(options.seed) if each.effect in options.effects):
+    chosen = (each for each in cases(options.seed) if each.structure in options.structures)
+    for case in (each for each in chosen if each.effect in options.effects):
         for check in (each for each in checks_of(case) if options.checks in each.__name__):
             ran += 1
             try:

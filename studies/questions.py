@@ -173,7 +173,8 @@ class Cell:
         for name in [name for name in values if name.endswith("beta")]:
             alpha = values[name.replace("beta", "alpha")]
             values[name.replace("beta", "median")] = values.pop(name) * np.log(2) ** (1 / alpha)
-        return values | ({"hazard": multipliers[0]} if multipliers else {})
+        multiplier = {"hazard": multipliers[0]} if multipliers else {}
+        return case_of(self.structure, self.effect, self.repair).constants | values | multiplier
 
     def random_effect(self):
         """Return the first batch's effect, and the standard deviation of all."""
@@ -192,7 +193,7 @@ class Cell:
         if self.curve == "system":
             return reference.k_of_n(2, [*units, reference.unit(SPARE)])
         if self.curve == "schedule":
-            median = next(name for name in a if name.endswith("median"))
+            median = next(name for name in a if name.endswith(("median", "time_scale")))
             return reference.stepped(units[0], STEP_STARTS, a[median] / b[median])
         if self.knowledge == "frozen":
             return reference.k_of_n(1, units[1:])
@@ -489,6 +490,7 @@ def cells():
 def sample(size, seed=0):
     """Return some cells with a check each. They use few models, since fitting is the slow part."""
     rng, effects = np.random.default_rng(seed), {"cured": "text", "competing": "hazard"}
+    effects |= {"promotion": "hazard", "spline": "text"}
     chosen = [
         cell
         for cell in cells()

@@ -1,6 +1,6 @@
 """Every question's answer from a survival function alone, by sums on a fine grid.
 
-This shares no code with baypr. The distributions are the Weibull composites of ``conformance.py``.
+This shares no code with baypr. The distributions are those of ``conformance.py``.
 """
 
 import itertools
@@ -78,7 +78,7 @@ def unit(p, has_causes=False):
 
 
 def slower(p, factor):
-    return p | {k: v * factor for k, v in p.items() if k.endswith(("median", "threshold"))}
+    return p | {k: v * factor for k, v in p.items() if k.endswith(conformance.TIMES)}
 
 
 def population(members):

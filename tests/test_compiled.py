@@ -94,7 +94,7 @@ def test_every_term_agrees_with_numpy(family, seed, spread):
     kinds = ("exact",) if family.alias.endswith("Gamma") else ("exact", "right", "window")
     for kind, each in SummedTerms.of(EVERY_KIND).sums.items():
         if kind in kinds or family.alias == "TR":
-            assert sums._kernel(each.term, family, len(each.columns)) is not None
+            assert sums._kernel(each.term, family, (), len(each.columns)) is not None
             with np.errstate(all="ignore"):
                 expected = each._by_numpy(law, first)
             # A window between two equal floats has only rounding for its width.

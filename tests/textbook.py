@@ -98,7 +98,8 @@ ORDINARY = {
 
 def cdf(family, x, params):
     """At mpmath's working precision, which must outlast the cancellation in the formula."""
-    return CDFS[family](mp.mpf(x), **{name: mp.mpf(value) for name, value in params.items()})
+    formula = CDFS[family] if family in CDFS else OTHERS[family][0]
+    return formula(mp.mpf(x), **{name: mp.mpf(value) for name, value in params.items()})
 
 
 def pdf(family, x, params):
@@ -111,3 +112,31 @@ def logs(family, x, params, digits=560):
     with mp.workdps(digits):
         failed = cdf(family, x, params)
         return mp.log(pdf(family, x, params)), mp.log(failed), mp.log(1 - failed)
+
+
+def _spline(link):
+    def cdf(x, gamma0, gamma1, gamma2, gamma3):
+        first, *inner, last = map(mp.log, SPLINE_KNOTS)
+        u, score = mp.log(x), gamma0 + gamma1 * mp.log(x)
+        for gamma, knot in zip((gamma2, gamma3), inner, strict=True):
+            share = (last - knot) / (last - first)
+            cubes = [max(u - each, 0) ** 3 for each in (knot, first, last)]
+            score += gamma * (cubes[0] - share * cubes[1] - (1 - share) * cubes[2])
+        return link(score)
+
+    return cdf
+
+
+SPLINE_KNOTS = (0.25, 1.0, 2.0, 8.0)
+_GAMMAS = {"gamma0": -0.6, "gamma1": 2.1, "gamma2": 0.5, "gamma3": -0.35}
+OTHERS = {
+    "ModifiedWeibull": (
+        lambda x, a, b, c: -mp.expm1(-a * x**b * mp.exp(c * x)),
+        {"a": 0.3, "b": 0.7, "c": 0.4},
+    ),
+    "hazard spline": (_spline(lambda score: -mp.expm1(-mp.exp(score))), _GAMMAS),
+    "odds spline": (_spline(lambda score: 1 / (1 + mp.exp(-score))), _GAMMAS),
+    "normal spline": (_spline(mp.ncdf), _GAMMAS),
+    **{f"typed {name}": (CDFS[name], ORDINARY[name]) for name in ("TGR", "TIIHLR", "EIR")},
+}
+"""The cdf and an ordinary member of some families that are not built in."""

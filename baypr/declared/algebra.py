@@ -249,11 +249,12 @@ def factored(each: Node) -> Node:
     if each.op != "sum" or len(terms) < 2:
         return each
     shared = {}
-    for base, first in next(iter(terms)).factors.items():
+    for base in next(iter(terms)).factors:
         if base.varies and all(base in term.factors for term in terms):
-            gaps = [subtract(term.factors[base], first) for term in terms]
-            if all(gap.op == "number" for gap in gaps):
-                shared[base] = add(first, number(min(gap.numbers[0] for gap in gaps)))
+            exponents = [term.factors[base] for term in terms]
+            least = (k for k in exponents if all(subtract(v, k).low >= 0 for v in exponents))
+            if exponent := next(least, None):
+                shared[base] = exponent
     if not shared:
         return each
     inverse = product_of({base: scaled(exponent, -1) for base, exponent in shared.items()})

@@ -14,7 +14,7 @@ from ..laws.consistency import trial_value
 from ..laws.declarations import TIME_SCALE
 from ..laws.family import Family
 from ..laws.frozen import checked, numeric
-from ..laws.parameters import POSITIVE, POWER, REAL, Domain, Scale
+from ..laws.parameters import MULTIPLIER, POSITIVE, POWER, REAL, Domain, Scale
 from ..laws.recipes import Extension, check_names
 from ..messages import unknown
 from . import algebra as al
@@ -155,7 +155,10 @@ def family_from_cdf(
     powers, is_exact = find_powers(whole)
     scale = _scale_among(powers, domains, own) if is_exact else None
     wide = dict(_widened(domains, whole.cdf, POSITIVE if powers else _WIDE))
-    parameters = tuple((each, domain if each in powers else wide[each]) for each, domain in domains)
+    for each in powers:
+        is_positive = dict(domains)[each] == POSITIVE
+        wide[each] = MULTIPLIER if is_positive and scale is None else dict(domains)[each]
+    parameters = tuple(wide.items())
     if scale is None:
         placing = TimeUnits(tuple((k, tuple(v.items())) for k, v in powers.items()), is_exact)
         baseline = whole.with_singular_values()

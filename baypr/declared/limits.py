@@ -126,6 +126,7 @@ class Limits:
             return self.split(ratio, end)
         if any(self.split(base, end).limit is ZERO for base in moving):
             return None
+        moving = dict(map(_with_a_whole_exponent, moving, moving.values()))
         wholes = {k: v.whole_number for k, v in moving.items() if (v.whole_number or 0) in (1, 2, 3, 4)}
         is_polynomial = len(wholes) == len(moving) and all(base.is_bounded for base in moving)
         is_alone = list(moving.values()) == [ONE]
@@ -329,6 +330,15 @@ class Limits:
         splits = (self.split(excess, end) for end in ENDS)
         tends_to_one = any(own.limit is ZERO and own.remainder is not excess for own in splits)
         return excess if tends_to_one else None
+
+
+def _with_a_whole_exponent(base: Node, exponent: Node) -> tuple[Node, Node]:
+    """Write ``F ** (2 * a)`` as the square of ``F ** a``, so that their remainders are alike."""
+    factor, core = al.as_multiple(exponent)
+    inner = al.product_of({base: core})
+    if core is not ONE and factor in (2, 3, 4) and inner.is_bounded:
+        return inner, al.number(factor)
+    return base, exponent
 
 
 def _may_cancel(each: Node) -> bool:

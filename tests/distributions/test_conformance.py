@@ -14,8 +14,7 @@ from scipy import stats
 
 import baypr as bp
 from baypr.laws.catalogue import as_family
-from tests.laws.cases import FAMILIES, assert_accurate, log_slopes, members, table, times
-from tests.textbook import ORDINARY
+from tests.laws.cases import FAMILIES, ORDINARY, assert_accurate, class_of, family_of, log_slopes, members, table, times
 from tests.uncompiled import PLAIN, REWRITTEN
 
 LOGS = (pm.logp, pm.logcdf, pm.logccdf)
@@ -34,10 +33,10 @@ def _compiled(name, route):
         pt.dvector(),
         pt.dvector(),
     )
-    inputs, dist = [*params.values(), x], getattr(bp, name).dist(**params)
+    inputs, dist = [*params.values(), x], class_of(name).dist(**params)
     logs = [log(dist, x) for log in LOGS]
     if route == "graph":
-        logs = [getattr(getattr(bp, name), log.__name__)(x, **params) for log in LOGS]
+        logs = [getattr(class_of(name), log.__name__)(x, **params) for log in LOGS]
     slopes = pytensor.grad(sum(weights[i] * log.sum() for i, log in enumerate(logs)), inputs)
     # Between them these two hold the hard generators, and stand for the rest under a real compiler.
     mode = None if name in ("TGR", "TIIHLR") else REWRITTEN
@@ -63,9 +62,9 @@ def test_logs_match_mpmath_and_have_finite_gradients(name, route):
 
 @either_route
 def test_gradients_match_mpmath(name, route):
-    linear = [as_family(name).domains[key].lower < 0 for key in ORDINARY[name]]
+    linear = [family_of(name).domains[key].lower < 0 for key in ORDINARY[name]]
     for params in members(name)[::3]:
-        law = bp.Law(name, **params)
+        law = class_of(name).freeze(**params)
         for x in times(name, params)[1::2]:
             if min(law.logcdf(x), law.logsf(x)) < -310:
                 continue
@@ -92,7 +91,7 @@ def test_outside_the_support(name, route):
 
 @either_route
 def test_invalid_parameters_raise(name, route):
-    for key, domain in as_family(name).parameters:
+    for key, domain in family_of(name).parameters:
         for bad in (domain.lower - 0.1, domain.upper + 0.1, np.nan):
             params = {**ORDINARY[name], key: bad}
             with pytest.raises(ParameterValueError):
@@ -103,25 +102,25 @@ def test_icdf_inverts_the_cdf(name):
     params, _, _ = table(name)
     q = np.array([0, 1e-300, 1e-20, 0.2, 0.5, 0.99, 1 - 1e-12, 1])[:, None]
     inputs = {key: pt.dvector(key) for key in params}
-    graph = pm.icdf(getattr(bp, name).dist(**inputs), q)
+    graph = pm.icdf(class_of(name).dist(**inputs), q)
     actual = pytensor.function([*inputs.values()], graph, mode=REWRITTEN)(*params.values())
-    expected = bp.Law(name, **params).ppf(q)
+    expected = class_of(name).freeze(**params).ppf(q)
     # Gamma's inverse in PyTensor is one Newton step from the libraries', which end near 1e-200.
     rows = slice(2, None) if name.endswith("Gamma") else slice(None)
     np.testing.assert_allclose(actual[rows], expected[rows], rtol=1e-9, atol=1e-305)
 
 
 def test_median_replaces_the_scale_with_the_right_gradient(name):
-    shapes = {key: ORDINARY[name][key] for key in as_family(name).shapes}
+    shapes = {key: ORDINARY[name][key] for key in family_of(name).shapes}
     point, x = {**shapes, "median": 3.0}, np.array([0.8, 3.0, 7.0])
     inputs = {key: pt.dscalar(key) for key in point}
-    dist = getattr(bp, name).dist(**inputs)
+    dist = class_of(name).dist(**inputs)
     logp = pm.logp(dist, x).sum()
     outputs = [support_point(dist), logp, *pytensor.grad(logp, [*inputs.values()])]
     centre, value, *slopes = pytensor.function([*inputs.values()], outputs, PLAIN)(*point.values())
 
     def frozen(key="median", shift=0.0):
-        return bp.Law(name, **{**point, key: point[key] + shift}).logpdf(x).sum()
+        return class_of(name).freeze(**{**point, key: point[key] + shift}).logpdf(x).sum()
 
     assert (centre, value) == pytest.approx((3.0, frozen()), rel=1e-11)
     expected = [(frozen(key, 1e-6) - frozen(key, -1e-6)) / 2e-6 for key in point]
@@ -130,15 +129,15 @@ def test_median_replaces_the_scale_with_the_right_gradient(name):
 
 def test_the_gradient_survives_being_taken_after_rewrites(name):
     # As nutpie does, whose rewrites remove PyTensor's own marks of what to hold constant.
-    inputs = {key: pt.dscalar(key) for key in as_family(name).shapes}
-    logp = pm.logp(getattr(bp, name).dist(**inputs, median=(median := pt.dscalar())), 2.0)
+    inputs = {key: pt.dscalar(key) for key in family_of(name).shapes}
+    logp = pm.logp(class_of(name).dist(**inputs, median=(median := pt.dscalar())), 2.0)
     logp = rewrite_graph(logp, ["canonicalize", "stabilize"])
     variables, point = [*inputs.values(), median], [*(ORDINARY[name][key] for key in inputs), 3.0]
     graphs = pytensor.grad(logp, variables, disconnected_inputs="ignore")  # As TEIR's alpha is.
     slopes = pytensor.function(variables, graphs, PLAIN, on_unused_input="ignore")(*point)
 
     def frozen(values):
-        return bp.Law(name, **dict(zip([*inputs, "median"], values, strict=True))).logpdf(2.0)
+        return class_of(name).freeze(**dict(zip([*inputs, "median"], values, strict=True))).logpdf(2.0)
 
     steps = 1e-6 * np.eye(len(point))
     expected = [(frozen(point + step) - frozen(point - step)) / 2e-6 for step in steps]
@@ -148,8 +147,8 @@ def test_the_gradient_survives_being_taken_after_rewrites(name):
 def test_draws_follow_the_law_independently_along_broadcast_axes(name):
     params = {key: np.full((2, 1), value) for key, value in ORDINARY[name].items()}
     draws = pm.draw(
-        getattr(bp, name).dist(**params, shape=(2, 2000)), random_seed=1, mode=REWRITTEN
+        class_of(name).dist(**params, shape=(2, 2000)), random_seed=1, mode=REWRITTEN
     )
-    assert stats.kstest(draws.ravel(), bp.Law(name, **ORDINARY[name]).cdf).pvalue > 0.01
+    assert stats.kstest(draws.ravel(), class_of(name).freeze(**ORDINARY[name]).cdf).pvalue > 0.01
     assert abs(stats.spearmanr(*draws).statistic) < 0.08
     assert np.unique(draws).size == 4000

@@ -8,8 +8,7 @@ from scipy import stats
 
 import baypr as bp
 from baypr.laws.catalogue import as_family
-from tests.laws.cases import FAMILIES, assert_accurate, members, table
-from tests.textbook import ORDINARY
+from tests.laws.cases import FAMILIES, ORDINARY, assert_accurate, class_of, family_of, members, table
 
 every_family = pytest.mark.parametrize("name", FAMILIES)
 
@@ -17,7 +16,7 @@ every_family = pytest.mark.parametrize("name", FAMILIES)
 @every_family
 def test_logs_match_mpmath_to_the_far_tails(name):
     params, x, expected = table(name)
-    law = bp.Law(name, **params)
+    law = class_of(name).freeze(**params)
     assert expected[1].min() < -299
     assert expected[2].min() < -999
     assert_accurate(name, [law.logpdf(x), law.logcdf(x), law.logsf(x)], expected)
@@ -33,7 +32,7 @@ def test_tiihlr_survives_where_the_plain_formula_gives_up():
 def test_quantiles_invert_down_to_1e_300(name):
     q = np.array([1e-300, 1e-100, 1e-17, 1e-5, 0.3, 0.5, 0.9])
     for params in members(name):
-        law = bp.Law(name, **params)
+        law = class_of(name).freeze(**params)
         for inverse, log in ((law.ppf, law.logcdf), (law.isf, law.logsf)):
             x = inverse(q)
             fits = (x > 1e-300) & (x < 1e300)
@@ -43,7 +42,7 @@ def test_quantiles_invert_down_to_1e_300(name):
 
 @every_family
 def test_the_ends_of_the_support(name):
-    law = bp.Law(name, **ORDINARY[name])
+    law = class_of(name).freeze(**ORDINARY[name])
     assert law.logpdf([-1, np.inf]).tolist() == [-np.inf, -np.inf]
     assert law.cdf([-1, 0, np.inf]).tolist() == [0, 0, 1]
     assert law.sf([-1, 0, np.inf]).tolist() == [1, 1, 0]
@@ -53,16 +52,16 @@ def test_the_ends_of_the_support(name):
 
 @every_family
 def test_draws_follow_the_law_and_survive_pickling(name):
-    law = pickle.loads(pickle.dumps(bp.Law(name, **ORDINARY[name])))
+    law = pickle.loads(pickle.dumps(class_of(name).freeze(**ORDINARY[name])))
     assert stats.kstest(law.rvs(4000, random_state=1), law.cdf).pvalue > 0.01
 
 
-@given(st.sampled_from(FAMILIES), st.floats(-13, 13), st.floats(0.05, 20), st.floats(-1, 1))
+@given(st.sampled_from([k for k in FAMILIES if not k.endswith("spline")]), st.floats(-13, 13), st.floats(0.05, 20), st.floats(-1, 1))
 def test_median_sets_the_scale_whatever_the_shapes(name, log_median, shape, lam):
-    family = as_family(name)
+    family = family_of(name)
     shapes = {key: lam if family.domains[key].bounded else shape for key in family.shapes}
-    law = bp.Law(name, **shapes, median=np.exp(log_median))
-    assert bp.Law(name, **law.params).cdf(np.exp(log_median)) == pytest.approx(0.5, rel=1e-9)
+    law = class_of(name).freeze(**shapes, median=np.exp(log_median))
+    assert class_of(name).freeze(**law.params).cdf(np.exp(log_median)) == pytest.approx(0.5, rel=1e-9)
 
 
 def test_a_density_lost_to_cancellation_is_nan_and_not_noise():

@@ -69,7 +69,7 @@ def _model(
         tensors = {name: pm.Data(variable_name(name), values) for name, values in columns.items()}
         law, given = _law_of_each_row(density, tensors, swappable, options)
         if density.model.constraints or density.log_room:
-            allowed = law.family.in_order(law) if density.model.twins else True
+            allowed = law.family.in_order(law) if density.model.twins else np.array(True)
             log_room = doubles(density.log_room)
             pm.Potential("in_order", pt.switch(pt.as_tensor(allowed).all(), -log_room, -np.inf))
         if rows.has_steps:

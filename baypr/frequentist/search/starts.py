@@ -12,7 +12,7 @@ from ...data.anchor_quantile import found_failed
 from ...laws.backend import NUMPY
 from ...laws.composite import THRESHOLD
 from ...laws.family import LogTimeLaw
-from ...laws.parameters import Domain
+from ...laws.parameters import POSITIVE, Domain
 from ...model.coordinates import link, shape_coordinate, shape_value
 from ...model.specification import plain_name
 from .newton import minimise
@@ -221,8 +221,9 @@ def every_start(objective: Objective) -> Array:
 def _gridded(space: SearchSpace) -> tuple[list[int], tuple[Domain, ...]]:
     """Return the coordinates and ranges of the shapes, including those that follow the unit."""
     placed = [each.name for each in space.free if plain_name(each.name) in space.model.placed]
-    names = [*space.shapes, *placed]
-    return [space.coordinates[k] for k in names], tuple(map(space.domain, names))
+    # Measured from its centre, a placed shape is of an ordinary size.
+    domains = (*map(space.domain, space.shapes), *(POSITIVE for _ in placed))
+    return [space.coordinates[name] for name in (*space.shapes, *placed)], domains
 
 
 def _grid_of(space: SearchSpace, scattered: bool) -> tuple[Array, list[Array]]:

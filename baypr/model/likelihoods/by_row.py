@@ -52,7 +52,7 @@ class RowTerms(ABC):
 
         def of_rows(rows: Array | slice) -> LogTimeLaw:
             def own(values: Array) -> Array:
-                return values[..., rows] if values.shape[-1] > 1 else values
+                return values[..., rows] if np.shape(values)[-1:] not in ((), (1,)) else values
 
             shapes = {name: own(values) for name, values in law.shapes.items()}
             return LogTimeLaw(law.family, NUMPY, shapes, own(law.log_scale))

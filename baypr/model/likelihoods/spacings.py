@@ -8,6 +8,7 @@ from ...aliases import Array
 from ...data.batch import NARROW, Batch, TimeGroup
 from ...laws.backend import NUMPY
 from ...laws.composite import THRESHOLD
+from ...laws.composite_baselines import Cured
 from ...laws.family import LogTimeLaw
 from ...laws.tails import Factor, FromLogs, Tails, log_between, rough_logcdf, rough_logsf
 from ..coefficients import models_of
@@ -94,6 +95,9 @@ class ResidualSpacings(LogLikelihood):
                 # The gaps can be measured on any scale, so use the first component's, whose
                 # quantiles need no root-finding.
                 typical = law.family.leaf_laws(typical)[model.first]
+            elif _plateaus_differ(own):
+                # Another unit's cdf can pass the typical one's plateau, where it has no quantile.
+                typical = law.family.among_failures(typical)
             residuals = typical.log_quantile(own.at(self._log_time).tails)
         else:
             residuals = self._log_time - own.log_scale + typical.log_scale
@@ -105,6 +109,13 @@ class ResidualSpacings(LogLikelihood):
             spacings[..., 1:-1] - np.log(gaps),
         )
         return spacings[..., 0] + spacings[..., -1] + between.sum(axis=-1) - density.sum(axis=-1)
+
+
+def _plateaus_differ(rows: LogTimeLaw) -> bool:
+    """Return whether the share that never fails may differ between rows."""
+    if not isinstance(combination := rows.family.baseline, Cured):
+        return False
+    return any(np.shape(rows.shapes[k])[-1:] not in ((), (1,)) for k in combination.own_shapes)
 
 
 def _log_spacings(tails: Tails) -> Array:
