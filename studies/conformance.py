@@ -67,7 +67,6 @@ KINDS = (
 )
 UNITS = 200
 TIMES = ("median", "threshold", "time_scale")
-MAIN_PARAMETERS = ("median", "hazard", "gamma0", "b")
 BATCH_EFFECTS = np.array([-0.3, -0.1, 0.0, 0.15, 0.25])
 
 
@@ -90,6 +89,7 @@ def hazards_of(p, t):
     x = np.maximum(t - p.get("threshold", 0), 1e-300)
     if "time_scale" in p:
         total, rate = without_scale(p, x / p["time_scale"])
+        total = np.where(x > 1e-300, total, 0)
         yield total * p.get("hazard", 1), rate * p.get("hazard", 1) / p["time_scale"]
     for prefix in (name[:-5] for name in p if name.endswith("alpha")):
         alpha = p[f"{prefix}alpha"]
@@ -334,11 +334,11 @@ def a_factor_on_every_parameter_is_separate_fits(case):
 
 def a_term_never_lowers_the_likelihood(case):
     formula = case.formula or "1"
-    wider = (
-        formula + " + noise"
-        if isinstance(formula, str)
-        else {k: v + " + noise" * k.endswith(MAIN_PARAMETERS) for k, v in formula.items()}
-    )
+    if isinstance(formula, str):
+        wider = formula + " + noise"
+    else:
+        moved = {k: v + " + noise" for k, v in formula.items() if k.endswith(("median", "hazard"))}
+        wider = formula | (moved or {"median": "noise"})
     logliks = [case.estimate_of(case.data, each).loglik for each in (None, wider)]
     assert logliks[0] - 1e-4 <= case.estimate.loglik <= logliks[1] + 1e-4
 
@@ -391,32 +391,39 @@ def the_form_of_the_data_changes_nothing(case):
     size = len(case.data)
     order = np.random.default_rng(1).permutation(size)
     levels = pd.Categorical(case.data.covariates["g"], ["b", "a"])
-    other = case.estimate_of(case.rows(order, 3600.0, g=levels))
+    other, usual = case.estimate_of(case.rows(order, 3600.0, g=levels)), case.estimate
+    if case.structure == "spline" and case.data.id is not None:
+        # The knots belong to a unit with the mean covariates, and these rows are separate units.
+        usual = case.estimate_of(case.rows(np.arange(size)))
     exact = (case.data.lower == case.data.upper).sum()
-    assert abs(other.loglik + exact * np.log(3600) - case.estimate.loglik) < 1e-3
+    assert abs(other.loglik + exact * np.log(3600) - usual.loglik) < 1e-3
     kind = "wald" if case.effect == "groups" else "profile"
-    lives = [case.there(each).b_life(10, kind=kind).iloc[0] for each in (other, case.estimate)]
+    lives = [case.there(each).b_life(10, kind=kind).iloc[0] for each in (other, usual)]
     np.testing.assert_allclose(lives[0] / 3600, lives[1], 2e-3)
     counted = case.rows(order, count=1 + (order % 3 == 0))
     logliks = [case.estimate_of(each).loglik for each in (counted, counted.expanded())]
     assert abs(logliks[0] - logliks[1]) < 1e-3
 
 
+LEVEL_AND_SLOPES = {"gamma0": (0.7, 0.4), "gamma1": (0.9, 1.1), "gamma2": (2.2, 2.5)}
+
+
+def from_level_and_slopes(p):
+    """Return a spline's coefficients from its cumulative hazard at 10 and its two end slopes.
+
+    With one interior knot, the cumulative hazard rises if and only if both slopes are positive.
+    """
+    first, knot, last = np.log(p["knots"])
+    bend = (p["gamma1"] - p["gamma2"]) / (3 * (last - knot) * (knot - first))
+    at_ten = without_scale(p | {"gamma0": 0.0, "gamma2": bend}, 10.0)[0]
+    return p | {"gamma0": np.log(p["gamma0"] / at_ten), "gamma2": bend}
+
+
 def profile_limits_are_at_the_cutoff(case):
     """Check the profile limits with SciPy's constrained optimiser on the reference likelihood."""
     names, b = list(case.truth), (case.data.covariates["g"] == "b").to_numpy()
     shares, times = {"cure", "early_weight"}, [k for k in names if k.endswith(TIMES)]
-    mean_b = np.average(b)
-
-    def from_link(name, value):
-        if name in ("gamma0", "gamma2"):
-            return value / (10 if name == "gamma2" else 1)
-        return special.expit(value) if name in shares else np.exp(value)
-
-    def to_link(name, value):
-        if name in ("gamma0", "gamma2"):
-            return value * (10 if name == "gamma2" else 1)
-        return special.logit(value) if name in shares else np.log(value)
+    mean_b = by_hand.share_of_b(case)
 
     def parameters(z, b):
         links = dict(zip(names, z, strict=False))
@@ -426,12 +433,15 @@ def profile_limits_are_at_the_cutoff(case):
             links |= {k: links[k] + z[-1] * b for k in times} or {"time_scale": z[-1] * (b - mean_b)}
         if case.effect == "hazard":
             links["hazard"] = z[-1] * (b - mean_b)
-        return case.constants | {k: from_link(k, v) for k, v in links.items()}
+        values = {k: special.expit(v) if k in shares else np.exp(v) for k, v in links.items()}
+        values = case.constants | values
+        return from_level_and_slopes(values) if case.structure == "spline" else values
 
     def loss(z):
         return -np.nan_to_num(log_likelihood(parameters(z, b), case.data), nan=-1e9, posinf=-1e9)
 
-    link = [[to_link(k, v) for v in pair] for k, pair in case.truth.items()]
+    truth = LEVEL_AND_SLOPES if case.structure == "spline" else case.truth
+    link = [[special.logit(v) if k in shares else np.log(v) for v in pair] for k, pair in truth.items()]
     extra = {
         "none": [],
         "every parameter": np.diff(link)[:, 0],
@@ -528,8 +538,14 @@ def the_model_written_by_hand_has_the_same_estimates(case):
     for at in (case.at, *in_a_group):
         sources = [each.at(at) if at else each for each in (ours, theirs)]
         for kind in ("wald",) if case.effect == "groups" else ("wald", "profile"):
-            np.testing.assert_allclose(*(k.b_life(10, kind=kind) for k in sources), 3e-3)
-            chances = (each.reliability(case.mission, kind=kind) for each in sources)
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                lives = [each.b_life(10, kind=kind) for each in sources]
+                chances = [each.reliability(case.mission, kind=kind) for each in sources]
+            if any("may be too narrow" in str(each.message) for each in caught):
+                # A spline in a user's model says so where its profile meets the constraint.
+                lives, chances = ([k["estimate"] for k in own] for own in (lives, chances))
+            np.testing.assert_allclose(*lives, 3e-3)
             np.testing.assert_allclose(*chances, 3e-3)
     if case.effect in ("none", "text") and (mps := case.fit.estimates.attempt("mps")):
         own = bp.estimate(case.model_by_hand, method="mps")

@@ -232,6 +232,12 @@ class _FromTheLikelihood:
                 "One of the estimates has no finite optimum, so these limits are only rough. Use "
                 "bp.fit for it."
             )
+        is_constrained = any(each.family.constraints for each in self.optima)
+        if is_cut := is_constrained and self.region.meets_a_constraint(self.z):
+            self.sentences.append(
+                "The values that fit reach the boundary of the family's constraint, which the "
+                "search cannot follow, so these limits may be too narrow. Use bp.fit."
+            )
         limits = []
         for target, working in zip(targets, self._extremes(targets), strict=True):
             if not np.isnan(working).any():
@@ -240,7 +246,7 @@ class _FromTheLikelihood:
                 ends, doubt = self.optima[0].uncertainty.profile_limits(
                     target, self.level.two_sided
                 )
-                if doubt and not (target.is_general and self.region.has_one_peak(self.z)):
+                if doubt and not (is_cut or (target.is_general and self.region.has_one_peak(self.z))):
                     self.sentences.append(doubt)
                 limits.append(ends)
             else:

@@ -240,6 +240,19 @@ class Region:
         found = self._extremes_of_coordinates(slice(places[0], places[-1] + 1), radius)
         return bool(np.isnan(found.values).any() or self.is_far(found.points).any())
 
+    @numeric
+    def meets_a_constraint(self, radius: float) -> bool:
+        """Return whether it reaches the boundary of a constraint that a search cannot follow."""
+        for sample, objective in zip(self._samples, self._objectives, strict=True):
+            space, k = objective.space, sample.dimension
+            if k and len(space.family.constraints) > len(space.raising):
+                directions = np.random.default_rng(0).standard_normal((_MOST_PAIRS, k))
+                z = 1.2 * radius * directions / np.linalg.norm(directions, axis=1, keepdims=True)
+                losses = objective((sample.top + z @ sample.root)[None], np.zeros(1, int))
+                if not np.isfinite(losses).all():
+                    return True
+        return False
+
     def outposts(self, radius: float) -> list[LogTimeLaw]:
         """Return the distributions at which each coordinate is least and greatest in the region."""
         return self.laws(self._extremes_of_coordinates(slice(_MOST_OUTPOSTS), radius).points)
