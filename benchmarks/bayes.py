@@ -61,7 +61,7 @@ def fibres() -> np.ndarray:
     return bp.datasets.load("fibres_10mm").time
 
 
-def _new_process(code: str, cache: str) -> float:
+def in_a_new_process(code: str, cache: str) -> float:
     """Run code in a new process with this cache folder, and return the last number it prints."""
     flags = {
         "PYTENSOR_FLAGS": f"base_compiledir={cache}",
@@ -81,7 +81,7 @@ def _cold(call: str, result: str = "taken") -> float:
         f"print({result})"
     )
     with tempfile.TemporaryDirectory() as cache:
-        return _new_process(code, cache)
+        return in_a_new_process(code, cache)
 
 
 def regression_draws(by: str) -> float:
@@ -113,7 +113,7 @@ def _compiling() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as cache:
         codes = f"import baypr as bp; {fit.format('TR')}", "import arviz, nutpie, pymc"
         timings = [
-            partial(_new_process, f"{code}; print(time.process_time())", cache) for code in codes
+            partial(in_a_new_process, f"{code}; print(time.process_time())", cache) for code in codes
         ]
         timings[0]()
         ours, theirs = in_turns(*timings, rounds=3)

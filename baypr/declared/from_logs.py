@@ -3,7 +3,6 @@
 The formulas are run each time that they are needed, so they see any variable that has changed.
 """
 
-import hashlib
 import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,10 +10,10 @@ from typing import ClassVar
 from uuid import uuid4
 
 from ..aliases import Array, Operand
-from ..compiled.expressions import TRACED, Symbol, in_order, parameter, symbol
 from ..laws.backend import Backend
 from ..laws.parameters import Domain
 from ..laws.tails import Tails, complete_logs, from_logsf, lazy, mirror
+from .fingerprints import XP, StandIn, fingerprint
 from .functions import Math
 from .members import OwnBaseline, OwnGenerator
 
@@ -23,26 +22,6 @@ Formula = Callable[..., Array]
 
 def _unpickled(kind: "type[Formulas]", state: bytes) -> "Formulas":
     return kind(**pickle.loads(state))
-
-
-def _digest(roots: list[Symbol]) -> str:
-    order = in_order(roots)
-    places = {id(each): i for i, each in enumerate(order)}
-    steps = [(each.op, each.detail, [places[id(k)] for k in each.args]) for each in order]
-    return hashlib.sha256(repr((steps, [places[id(k)] for k in roots])).encode()).hexdigest()
-
-
-class Recorded:
-    """The last recording of some formulas. While it is kept, an equal one has the same symbols."""
-
-    def __init__(self) -> None:
-        self._last: tuple[list[Symbol], str] = [], ""
-
-    def digest(self, roots: list[Symbol]) -> str:
-        last, digest = self._last
-        if list(map(id, last)) != list(map(id, roots)):
-            self._last = roots, (digest := _digest(roots))
-        return digest
 
 
 @dataclass(frozen=True)
@@ -72,19 +51,15 @@ class Formulas:
         given = {name: getattr(self, name) for name in self.__match_args__}
         return _unpickled, (type(self), cloudpickle.dumps(given))
 
-    @lazy
-    def _recorded(self) -> Recorded:
-        return Recorded()
-
-    def version(self) -> str | None:
-        xp, inputs = Math(TRACED), [parameter(i) for i in range(2 + len(self.domains))]
+    def version(self) -> int | None:
+        inputs = [StandIn(i) for i in range(2 + len(self.domains))]
         try:
             formulas = (each for each in (self.slope, self.logcdf, self.logsf) if each)
-            found: list[Operand] = [each(xp, *inputs[2 - self.variables :]) for each in formulas]
+            found: list[Operand] = [each(XP, *inputs[2 - self.variables :]) for each in formulas]
             if self.inverse:
-                inverse: Operand = self.inverse(xp, *inputs)
+                inverse: Operand = self.inverse(XP, *inputs)
                 found += inverse if self.variables == 2 else [inverse]
-            return self._recorded.digest([*map(symbol, found)])
+            return hash(tuple(map(fingerprint, found)))
         except Exception:  # A formula that was written only for NumPy can fail in any way.
             return None
 

@@ -23,7 +23,8 @@ class Math:
 
     def __getattr__(self, name: str) -> Any:
         if name in _FROM_THE_BACKEND:
-            return getattr(self._xp, name)
+            vars(self)[name] = found = getattr(self._xp, name)
+            return found
         if name.startswith("_"):
             raise AttributeError(name)
         self._refuse(name)

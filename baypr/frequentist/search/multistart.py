@@ -102,7 +102,8 @@ def search_sparingly(objective: Objective) -> Search:
     """
     criterion, space = objective.criterion, objective.space
     # With two shapes, the scattered starts also find ridges that the others miss.
-    if not criterion.rugged or not space.scale_is_free or len(space.shapes) > 1:
+    is_placed = bool(space.model.placed) and len(space.free) <= 2
+    if not criterion.rugged or not (space.scale_is_free or is_placed) or len(space.shapes) > 1:
         return search(objective)
     minima = _minima_from(objective, starts(objective, scattered=False))
     for multiple, more_starts in ((1, partial(starts, scattered=True)), (_VERY_POOR, every_start)):

@@ -24,6 +24,7 @@ from .spreads import log_spreads
 _BOUNDED_STARTS = (-1.5, -1.0, -0.45, 0.1, 0.65, 1.1, 1.5)
 LOG_STARTS = (-4.0, -2.5, -1.2, 0.0, 1.2, 2.5, 4.0, 7.0)
 _HUGE_LOG_STARTS = (15.0, 50.0, 200.0)
+_PLACED_STARTS = (-4.0, -2.0, -0.7, 0.0, 1.0, 2.5)
 _LOCATION_STARTS = (-1.2, -0.6, 0.0, 0.6, 1.2)
 _SCATTERED, _MOST_CROSSED, _OFF_THE_BOUNDARY, _OFF_THE_POLE = 12, 3, 0.3, 2.0
 _NEARBY = np.array([*product((-0.2, 0.0, 0.2), repeat=2)])
@@ -41,7 +42,7 @@ def _axis(domain: Domain) -> tuple[float, ...]:
     return (*(-start for start in huge if domain.log_limits[0] < -200), *LOG_STARTS, *huge)
 
 
-def _many_points(domains: tuple[Domain, ...], with_location: bool) -> Array:
+def _many_points(domains: tuple[Domain, ...], locations: tuple[float, ...]) -> Array:
     """Return points at all distances from the centre, for shapes that are too many for a grid.
 
     A formula may be valid only where several shapes are near their centre, or exactly at it.
@@ -50,17 +51,22 @@ def _many_points(domains: tuple[Domain, ...], with_location: bool) -> Array:
     of_the_grid = np.transpose([rng.choice(_axis(domain), shape[0]) for domain in domains])
     shrunk = of_the_grid * rng.choice([1.0, 1.0, 0.4, 0.03], (shape[0], 1))
     points = np.where(rng.random(shape) < rng.random((shape[0], 1)) ** 2, 0.0, shrunk)
-    return np.c_[points, with_location * rng.choice(_LOCATION_STARTS, shape[0])]
+    return np.c_[points, rng.choice(locations, shape[0])]
 
 
 @cache
-def _grid(domains: tuple[Domain, ...], located: bool, scattered: bool) -> tuple[Array, list[Array]]:
-    """Return a grid of candidate starts, and subsets that each contribute their best point."""
-    axes = [_axis(domain) for domain in domains]
+def _grid(
+    domains: tuple[Domain, ...], locations: tuple[float, ...], scattered: bool
+) -> tuple[Array, list[Array]]:
+    """Return a grid of candidate starts, and subsets that each contribute their best point.
+
+    If there are ``locations``, they are the values of a last coordinate that moves all the times.
+    """
+    axes, located = [_axis(domain) for domain in domains], bool(locations)
     if located:
-        axes.append(_LOCATION_STARTS if scattered else (0.0,))
+        axes.append(locations)
     if math.prod(map(len, axes)) > _LARGEST_GRID:
-        grid = _many_points(domains, located and scattered)[:, : len(axes)]
+        grid = _many_points(domains, locations or (0.0,))[:, : len(axes)]
         return grid, [np.arange(len(grid)).reshape(_KEPT, -1)]
     grid = np.array(list(product(*axes))).reshape(-1, len(axes)) if axes else np.zeros((1, 0))
     bounded = [i for i, domain in enumerate(domains) if domain.bounded]
@@ -191,10 +197,10 @@ def _with_coefficients(objective: Objective) -> Array:
     """
     space, cases = objective.space, np.arange(len(objective.space.sample))
     places, domains = _gridded(space)
-    (grid, slices), m = _grid(domains[:3], True, False), len(domains)
+    (grid, slices), m = _grid(domains[:3], (0.0,), False), len(domains)
     if m > 3:
         # A full grid would run to millions.
-        grid = _many_points(domains, with_location=False)[:480]
+        grid = _many_points(domains, (0.0,))[:480]
         slices = [np.arange(len(grid)).reshape(24, -1)]
     x = np.tile(space.usual, (len(cases), len(grid), 1))
     x[..., places] = grid[:, :m]
@@ -227,7 +233,12 @@ def _gridded(space: SearchSpace) -> tuple[list[int], tuple[Domain, ...]]:
 
 
 def _grid_of(space: SearchSpace, scattered: bool) -> tuple[Array, list[Array]]:
-    return _grid(_gridded(space)[1], space.scale_is_free, scattered)
+    domains = _gridded(space)[1]
+    if len(domains) > len(space.shapes):
+        # The last of the shapes that follow the unit of time serves as the scale.
+        return _grid(domains[:-1], _PLACED_STARTS, scattered)
+    locations = _LOCATION_STARTS if scattered else (0.0,)
+    return _grid(domains, locations if space.scale_is_free else (), scattered)
 
 
 def _best_of_grid(objective: Objective, scattered: bool) -> Array:
