@@ -106,9 +106,9 @@ FAMILIES = [
 TAILS = np.array([1e-100, 1e-50, 1e-20, 1e-8, 1e-3, 0.3])
 
 
-def exact_logs(cdf, values, time):
+def exact_logs(cdf, values, time, digits=700):
     """Return the log-density, the log-cdf and the log-survival function, to hundreds of digits."""
-    with mpmath.workdps(700):
+    with mpmath.workdps(digits):
         time, values, step = mpmath.mpf(time), [*map(mpmath.mpf, values)], mpmath.mpf(10) ** -150
         below, here, above = (cdf(MPMATH, time * (1 + k * step), *values) for k in (-1, 0, 1))
         return [float(mpmath.log(k)) for k in ((above - below) / (2 * step * time), here, 1 - here)]
@@ -133,6 +133,9 @@ def log_likelihood(printed, values, times, failed):
         # Beyond these probabilities the formula as printed is mostly rounding error.
         if not ((cdf.real > 1e-9) & (cdf.real < 1 - 1e-9)).all():
             return -np.inf
+        below, above = (printed.cdf(NUMPY, times * (1 + k), *values) for k in (-1e-5, 1e-5))
+        if not np.allclose((above - below) / 2e-5, cdf.imag / 1e-30, rtol=1e-3, atol=1e-10):
+            return -np.inf
         total = np.log(np.where(failed, cdf.imag / (1e-30 * times), 1 - cdf.real)).sum()
     return total if np.isfinite(total) else -np.inf
 
@@ -150,13 +153,23 @@ def brute_force(printed, times, failed, starts=12):
     def loss(z):
         return min(-log_likelihood(printed, values(z), times, failed), 1e12)
 
-    spreads = rng.choice([1, 3, 3 + 2 * abs(np.log(times).mean())], (4000, len(ranges)))
-    points = sorted(rng.normal(0, spreads), key=loss)[:starts]
+    spreads = rng.choice([1, 3, 3 + 2 * abs(np.log(times).mean())], (8000, len(ranges)))
+    centres = np.log(times).mean() * rng.choice([0, 0, -2, -1, 1], spreads.shape)
+    points = sorted(rng.normal(centres, spreads), key=loss)[:starts]
     options = {"xatol": 1e-7, "fatol": 1e-9, "maxfev": 3000, "adaptive": True}
     ends = [optimize.minimize(loss, z, method="Nelder-Mead", options=options) for z in points]
-    best = values(min(ends, key=lambda end: end.fun).x)
-    logs = np.array([exact_logs(printed.cdf, best, time) for time in times])
-    return np.where(failed, logs[:, 0], logs[:, 2]).sum()
+    return exact_log_likelihood(printed, values(min(ends, key=lambda k: k.fun).x), times, failed)
+
+
+def exact_log_likelihood(printed, values, times, failed):
+    # At the end of a range, a formula as printed may be 0 / 0.
+    ranges = (printed.ranges.get(name, REAL) for name in printed.names)
+    inside = [np.clip(k, low + 1e-12, high - 1e-12) for k, (low, high) in zip(values, ranges, strict=True)]
+    for digits in (700, 30_000):
+        logs = np.array([exact_logs(printed.cdf, inside, time, digits) for time in times])
+        if np.isfinite(total := np.where(failed, logs[:, 0], logs[:, 2]).sum()):
+            break
+    return total
 
 
 def samples_for(printed):
@@ -177,7 +190,7 @@ def main():
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     chosen = [each for each in FAMILIES if not options.names or each.name in options.names]
-    accurate, fits, as_high = 0, 0, 0
+    accurate, confirmed, shortfalls = 0, 0, []
     for printed in chosen:
         error = worst_error(printed.cdf, printed.values, printed.family.freeze(*printed.values))
         accurate += error < 1e-9
@@ -185,11 +198,20 @@ def main():
         for name, times, failed in () if options.tails_only else samples_for(printed):
             estimate = bp.estimate(printed.family, bp.Lifetimes(times, failed))
             short = brute_force(printed, times, failed) - estimate.loglik
-            fits, as_high = fits + 1, as_high + (not short > 1e-4)
-            if short > 1e-4:
-                print(f"    {name}: {short:.4f} short.", *estimate.warnings, flush=True)
+            shortfalls.append(short)
+            exact = exact_log_likelihood(printed, estimate.params.values(), times, failed)
+            confirmed += abs(exact - estimate.loglik) < 1e-5
+            if not abs(exact - estimate.loglik) < 1e-5:
+                print(f"    {name}: mpmath gives {exact}, not {estimate.loglik}.", *estimate.warnings)
+            if not abs(short) < 1e-4:
+                print(f"    {name}: {-short:+.4f} against it.", *estimate.warnings, flush=True)
     print(f"{accurate} of {len(chosen)} families have nine digits down to 1e-100 in both tails.")
-    print(f"{as_high} of {fits} estimates are as high as the brute-force search's, to 0.0001.")
+    print(f"mpmath confirms {confirmed} of {len(shortfalls)} log-likelihoods at their estimates.")
+    short = np.array(shortfalls)
+    print(
+        f"Of {len(short)} log-likelihoods, {(abs(short) < 1e-4).sum()} are the brute-force search's "
+        f"to 0.0001, {(short <= -1e-4).sum()} are higher, and {(short >= 1e-4).sum()} are lower."
+    )
 
 
 if __name__ == "__main__":

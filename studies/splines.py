@@ -99,7 +99,9 @@ def search(samples):
         )
     table = pd.DataFrame(rows)
     print(f"{table['rises'].sum()} of {samples} rise, and {table['boundary'].sum()} are on the boundary.")
-    print(f"{(table['short'] < 0.005).sum()} are within 0.005 of SciPy's log-likelihood, or higher.")
+    short = table["short"]
+    print(f"{(short.abs() < 0.005).sum()} have SciPy's log-likelihood to 0.005.")
+    print(f"{(short <= -0.005).sum()} are higher, and none is lower by more than {short.max():.3f}.")
     print(table[(table["short"] > 0.005) | (table["other warning"] != "")].to_string())
 
 

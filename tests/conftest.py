@@ -37,7 +37,6 @@ def pytest_collection_modifyitems(items):
     slow = (
         "test_models.py",
         "test_sample.py",
-        "test_new_families.py",
         "test_likelihood.py",
     )
     items.sort(key=lambda item: item.path.name not in slow)

@@ -22,7 +22,7 @@ from .algebra import ONE, Node
 _HUGE, _NEVER = 1e280, -1e300
 _NOISE = -23.0
 """A negative number whose log size is below this may be rounding error in a positive one."""
-_DEEPEST = 24
+_DEEPEST, _MOST_CANCELLED = 24, 1e8
 _PROBABILITIES = ("cdf", "sf", "normal", "gamma lower", "gamma upper")
 
 
@@ -75,11 +75,11 @@ class Evaluation:
         self._known: dict[tuple[str, Node], Operand] = {}
         self._rewriting: list[Node] = []
 
-    def _once(self, kind: str, each: Node, compute: Callable[[Node], Operand]) -> Operand:
+    def _once(self, kind: str, each: Node, compute: Callable[[Node], Operand], rewrites: bool = True) -> Operand:
         if (kind, each) in self._known:
             return self._known[kind, each]
         can_rewrite = each not in self._rewriting and len(self._rewriting) < _DEEPEST
-        if can_rewrite and (better := self._forms.better(each)):
+        if rewrites and can_rewrite and (better := self._forms.better(each)):
             self._rewriting.append(each)
             found = self._once(kind, better, compute)
             self._rewriting.pop()
@@ -107,6 +107,18 @@ class Evaluation:
             return log
         is_negative = self.sign(each) * self.xp.maximum(log - _NOISE, 0.0) < 0
         return self.xp.where(is_negative, math.nan, log)
+
+    def log_unless_noise(self, each: Node) -> Operand:
+        """Return ``log_if_positive``, or NaN where the logs of huge and tiny factors cancel.
+
+        What is left of them is rounding error, which a search could take for a maximum.
+        """
+        log, product = self.log_if_positive(each), al.as_multiple(each)[1]
+        factors = (self._forms.better(product) or product).factors
+        if len(factors) < 2:
+            return log
+        size = sum(abs(self._log_of_power(*pair)) for pair in factors.items() if pair[0].varies)
+        return self.xp.where(size > _MOST_CANCELLED * (1 + abs(log)), math.nan, log)
 
     def condition(self, each: Node) -> Operand:
         one, other = map(self.value, each.args)
@@ -215,6 +227,9 @@ class Evaluation:
         return each.op in (*_PROBABILITIES, "exp", "time", "parameter")
 
     def _value_of_log(self, inner: Node) -> Operand:
+        return self._once("log near 1", inner, self._log_near_one, rewrites=False)
+
+    def _log_near_one(self, inner: Node) -> Operand:
         xp = self.xp
         excess = None if self._has_an_accurate_log(inner) else self._forms.excess_over_one(inner)
         if excess is None:
@@ -269,7 +284,13 @@ class Evaluation:
         return xp.patch(size <= TINY, when_tiny, xp.log(xp.maximum(size, TINY)))
 
     def _log_of_power(self, base: Node, exponent: Node) -> Operand:
-        log = self.log(base) if exponent.whole_number is not None else self.log_if_positive(base)
+        if exponent.whole_number is not None:
+            log = self.log(base)
+        elif exponent.is_bounded:
+            log = self.log_if_positive(base)
+        else:
+            # A huge exponent magnifies the error of a log that is near 0.
+            log = self._value_of_log(base)
         if exponent.low < 0 and not base.varies and _can_be_zero(base):
             # Otherwise the stand-ins for the log of 0 would cancel in 0 / 0.
             log = self.xp.where(log <= _NEVER, math.nan, log)

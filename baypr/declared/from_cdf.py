@@ -71,7 +71,7 @@ class _TailsOfACdf(Tails):
         return self._at.log(self._of.logsf)
 
     def log_slope(self) -> Array:
-        return self._at.log_if_positive(self._of.slope)
+        return self._at.log_unless_noise(self._of.slope)
 
 
 @dataclass(frozen=True)

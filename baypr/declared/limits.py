@@ -120,6 +120,8 @@ class Limits:
         return Split(self._unless_zero(limit, size), al.factored(remainder))
 
     def _of_product(self, each: Node, end: float) -> Split | None:
+        if (grouped := _with_shared_exponents(each)) is not each:
+            return self.split(grouped, end)
         moving = {base: exponent for base, exponent in each.factors.items() if base.varies}
         steady = al.product_of({k: v for k, v in each.factors.items() if k not in moving})
         if ratio := self._as_a_ratio(each, end):
@@ -141,15 +143,11 @@ class Limits:
 
     def _of_powers(self, factors: Mapping[Node, Node], end: float) -> Split:
         """Split a product by the logs of its bases, each relative to its limit."""
-        limits, ratios = [], dict[Node, list[Node]]()
+        limits, logs = [], []
         for base, exponent in factors.items():
             own = self.split(base, end).limit
             limits.append(al.power(own, exponent))
-            # Bounded bases with one exponent, as in F ** a * (2 - F) ** a, may cancel further.
-            is_shared = base.is_bounded and exponent.whole_number is None
-            key = al.plain_sum(exponent, ZERO if is_shared else base)
-            ratios.setdefault(key, []).append(al.divide(base, own))
-        logs = (al.multiply(k.args[0], al.log(al.multiply(*own))) for k, own in ratios.items())
+            logs.append(al.multiply(exponent, al.log(al.divide(base, own))))
         limit = al.multiply(*limits)
         return Split(limit, al.multiply(limit, al.function("expm1", al.add(*logs))))
 
@@ -265,6 +263,8 @@ class Limits:
         return self._better[each]
 
     def _better_form(self, each: Node) -> Node | None:
+        if each.op == "product":
+            return _with_shared_exponents(each)
         if each.op not in ("sum", "sin") or not (each.op == "sin" or _may_cancel(each)):
             return None
         splits = [self.split(each, end) for end in ENDS]
@@ -330,6 +330,20 @@ class Limits:
         splits = (self.split(excess, end) for end in ENDS)
         tends_to_one = any(own.limit is ZERO and own.remainder is not excess for own in splits)
         return excess if tends_to_one else None
+
+
+def _with_shared_exponents(each: Node) -> Node:
+    """Write ``F ** a * (2 - F) ** a`` as one power, since the logs of its bases nearly cancel."""
+    groups: dict[Node, list[Node]] = {}
+    for base, exponent in each.factors.items():
+        if base.varies and base.is_bounded and base.low >= 0 and exponent.whole_number is None:
+            groups.setdefault(exponent, []).append(base)
+    factors = each.factors
+    for exponent, bases in groups.items():
+        if len(bases) > 1 and any(base.high > 1 for base in bases):
+            factors = {k: v for k, v in factors.items() if k not in bases}
+            factors[al.multiply(*bases)] = exponent
+    return al.product_of(factors)
 
 
 def _with_a_whole_exponent(base: Node, exponent: Node) -> tuple[Node, Node]:

@@ -93,8 +93,8 @@ class OwnGenerator(Invertible):
         """The values of the shapes at which ``G(F) = F``, if there are any."""
         lower, upper = (np.array([getattr(v, k) for _, v in self.domains]) for k in ("lower", "upper"))
 
-        def misses(shapes: Array) -> Array:
-            inside = np.clip(shapes, lower + _NEARLY, upper - _NEARLY)
+        def misses(shapes: Array, nearly: float = _NEARLY) -> Array:
+            inside = np.clip(shapes, lower + nearly, upper - nearly)
             found = logit_of(self.apply(from_logit(NUMPY, _LOGITS), *inside)) - _LOGITS
             return np.nan_to_num(found, nan=1e3).clip(-1e3, 1e3)
 
@@ -105,7 +105,8 @@ class OwnGenerator(Invertible):
         candidates = [*map(np.array, product(*(usual_values(each) for _, each in self.domains)))]
         candidates.sort(key=lambda shapes: bool(((shapes == lower) | (shapes == upper)).any()))
         for shapes in candidates:
-            if np.abs(misses(shapes)).max() < 1e-7:
+            # Too near a limit, a formula such as sinh(a * F) / sinh(a) is mostly rounding error.
+            if min(np.abs(misses(shapes, nearly)).max() for nearly in (_NEARLY, 1e-5)) < 1e-7:
                 return tuple(shapes.tolist())
         for start in sorted(candidates, key=lambda k: np.abs(misses(k)).max())[: 4 * len(lower)]:
             inside = np.clip(start + 0.1, lower + 1e-3, upper - 1e-3)

@@ -84,7 +84,8 @@ def _faults(law: LogTimeLaw) -> Iterator[tuple[str, str]]:
     t = law.log_quantile(from_logit(NUMPY, _LOGITS))
     for side, sign in (("below", -1), ("above", 1)):
         outer = law.log_quantile(from_logit(NUMPY, sign * np.array([300.0, 600.0])))
-        if abs(outer[1] - outer[0]) < 1e-6 * abs(t[6] - t[4]):
+        # Beyond floating-point times, it is only the tail that is lost, which is checked below.
+        if abs(outer[1] - outer[0]) < 1e-6 * abs(t[6] - t[4]) and abs(outer[1]) < 700:
             yield (
                 "support",
                 (
@@ -144,8 +145,8 @@ def _advice_on_the_tail(law: LogTimeLaw) -> str:
     )
 
 
-def _inaccuracies(law: LogTimeLaw, only_serious: bool) -> Iterator[tuple[str, str]]:
-    """Yield where each tail stops being accurate, for formulas that were derived from a cdf.
+def _rounding_errors(law: LogTimeLaw, logits: Array) -> tuple[Array, Array]:
+    """Return the log-quantiles at these logits, and the relative error of the formulas there.
 
     Rounding error shows as a difference between the density and the slope of the tail.
     """
@@ -154,11 +155,28 @@ def _inaccuracies(law: LogTimeLaw, only_serious: bool) -> Iterator[tuple[str, st
         tails = law.at(t).tails
         return tails.logcdf - tails.logsf
 
+    point = law.at(t := law.log_quantile(from_logit(NUMPY, logits)))
+    width = np.exp(point.tails.logcdf + point.tails.logsf - point.log_density)
+    step = np.minimum(0.05 * width, 1e-3 * (1 + np.abs(t)))
+    return t, np.abs(slope(logit, t, step) * width - 1) + np.abs(logit(t) - logits)
+
+
+@numeric
+def is_lost_to_rounding(law: LogTimeLaw) -> bool:
+    """Return whether formulas that were derived from a cdf are inaccurate at one distribution."""
+    leaves = law.family.leaf_laws(law).values()
+    derived = (k for k in leaves if any(each.is_from_cdf for each in k.family.own_formulas))
+    errors = (_rounding_errors(leaf, np.linspace(-4.1, 4, 9))[1] for leaf in derived)
+    # A cdf in pieces may have a kink at a point or two.
+    return any(not np.median(each) < 1e-4 for each in errors)
+
+
+def _inaccuracies(law: LogTimeLaw, only_serious: bool) -> Iterator[tuple[str, str]]:
+    """Yield where each tail stops being accurate, for formulas that were derived from a cdf."""
     for side, sign in (("lower", -1), ("upper", 1)):
-        logits = sign * _DECADES * np.log(10)
-        point = law.at(t := law.log_quantile(from_logit(NUMPY, logits)))
-        width = np.exp(point.tails.logcdf + point.tails.logsf - point.log_density)
-        errors = np.abs(slope(logit, t, 0.05 * width) * width - 1) + np.abs(logit(t) - logits)
+        t, errors = _rounding_errors(law, sign * _DECADES * np.log(10))
+        # No time that floating point can hold lies beyond the first such quantile.
+        errors[1:][np.abs(t[:-1]) > 750] = 0
         if (errors < 1e-5).all():
             continue
         last = int(_DECADES[max(int(np.argmin(errors < 1e-5)) - 1, 0)])

@@ -73,7 +73,8 @@ def _depending_on_the_unit(density: PosteriorDensity, own: Collection[str]) -> I
             continue
         given = {density.parameterisation.name_of(name) for name in own}
         defaults = {each.parameter for each in density.free if each.name not in given}
-        names = [prefix + k for k in leaf.placed[::-1] or leaf.shapes if prefix + k in defaults]
+        changing = (name for name in leaf.shapes if name in leaf.placed or not leaf.placed)
+        names = [prefix + name for name in changing if prefix + name in defaults]
         if not names:
             continue
         finding = (

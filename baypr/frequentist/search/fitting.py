@@ -10,6 +10,7 @@ from ...data.batch import Samples
 from ...data.condensed import MANY_ROWS
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import numeric
+from ...laws.parameters import LARGEST_EXPONENT
 from ...model.coefficients import gathered
 from ...model.coordinates import shape_value
 from ...model.likelihoods.choice import likelihoods_of
@@ -221,12 +222,14 @@ def at_limits(found: Search) -> dict[str, Array]:
 
 def on_edges(found: Search) -> dict[str, Array]:
     """Return whether each bounded shape is on the boundary of its range, for each case."""
-    space = found.objective.space
-    return {
-        name: np.abs(found.best.x[:, i]) == np.pi / 2
-        for i, name in enumerate(space.shapes)
-        if space.domain(name).bounded
-    }
+    space, edges = found.objective.space, {}
+    for i, name in enumerate(space.shapes):
+        if (domain := space.domain(name)).bounded:
+            edges[name] = np.abs(found.best.x[:, i]) == np.pi / 2
+        if domain.is_exp_of_minus:
+            # The scale must follow this exponent, which keeps it from being moved onto the edge.
+            edges[name] |= shape_value(domain, found.best.x[:, i]) < np.exp(-0.9 * LARGEST_EXPONENT)
+    return edges
 
 
 @numeric

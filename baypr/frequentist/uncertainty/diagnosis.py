@@ -6,7 +6,7 @@ import numpy as np
 
 from ...aliases import Array
 from ...data.batch import Batch
-from ...laws.consistency import declared_faults
+from ...laws.consistency import declared_faults, is_lost_to_rounding
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import numeric
 from ...laws.parameters import LARGEST_EXPONENT, SHARE
@@ -120,6 +120,14 @@ def _check_optimum(found: Search, result: Diagnosis) -> None:
     on_an_edge = [name for name, edge in on_edges(found).items() if edge[0]]
     for name in (*on_an_edge, *(name for name in at_zero if name not in space.model.spreads)):
         result.boundary.append(_reported(space, name))
+        if name in on_an_edge and space.domain(name).is_exp_of_minus and found.best.x[0, space.coordinates[name]] < 0:
+            say(
+                f"The estimate of {name} is on the boundary of its range, at 0, where the hazard of "
+                "a promotion-time cure model becomes a power of time.",
+                f"The values shown for {name} and the scale only approach that limit. Use confint(), "
+                "or a family with no cure, such as the Weibull.",
+            )
+            continue
         say(
             f"The estimate of {name} is on the boundary of its range, at "
             f"{found.best_law().shape_named(name).item():g}.",
@@ -136,6 +144,7 @@ def _check_optimum(found: Search, result: Diagnosis) -> None:
     _check_parts(found, result)
     _check_constraints(found, result)
     _check_unit(found, result)
+    _check_rounding(found, result)
     if not result.adrift:
         _check_limits(found, result)
     if not result.adrift:
@@ -229,12 +238,25 @@ def _check_unit(found: Search, result: Diagnosis) -> None:
     space, law = found.objective.space, found.best_law()
     positive = (name for name in space.model.placed if space.model.domain(name).lower == 0)
     extreme = [k for k in positive if abs(on_link(law, k).item()) > LARGEST_EXPONENT]
-    if extreme and abs(space.centre[0]) > 1:
+    if extreme:
         result.adrift = space.names
         result.say(
             f"In this unit of time, the search took {listed(extreme)} to the end of the range of "
-            "floating-point numbers, so it may have stopped short.",
-            f"Divide the times by about {np.exp(space.centre[0]):.0e}, and fit again.",
+            "floating-point numbers, so it may have stopped short, or there may be no finite optimum.",
+            f"Divide the times by {np.exp(space.centre[0]):.2g}, and fit again. If this remains, "
+            "use a simpler family, or bp.fit.",
+        )
+
+
+def _check_rounding(found: Search, result: Diagnosis) -> None:
+    space = found.objective.space
+    has_own_formulas = any(leaf.own_formulas for leaf in space.family.leaves.values())
+    if has_own_formulas and is_lost_to_rounding(found.best_law().typical[0, 0]):
+        result.adrift = space.names
+        result.say(
+            f"The search ended at values so extreme that {space.family.alias}'s cdf is mostly "
+            "rounding error there, so they and the log-likelihood mean nothing.",
+            "Limit the parameters with ranges= in the family's declaration, or use bp.fit.",
         )
 
 
@@ -425,7 +447,7 @@ def _check_cusps(found: Search, result: Diagnosis) -> None:
     for name in space.shapes:
         domain, value = space.domain(name), law.shape_named(name).item()
         gap = min(value - domain.lower, domain.upper - value)
-        if domain.bounded and 0 < gap < 1e-8:
+        if domain.bounded and not domain.is_exp_of_minus and 0 < gap < 1e-8:
             result.adrift = space.names
             result.say(
                 f"The estimate of {name} is {gap:.0e} from the boundary of its range, on a ridge "

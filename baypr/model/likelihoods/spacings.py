@@ -12,7 +12,7 @@ from ...laws.composite_baselines import Cured
 from ...laws.family import LogTimeLaw
 from ...laws.tails import Factor, FromLogs, Tails, log_between, rough_logcdf, rough_logsf
 from ..coefficients import models_of
-from ..differences import central_gradient, stencil
+from ..differences import central_gradient, central_hessian, stencil
 from ..sums import Sum, in_blocks
 from ..terms import SummedTerms
 from .by_row import RowTerms
@@ -66,7 +66,7 @@ class ResidualSpacings(LogLikelihood):
 
     def __init__(self, likelihood: ModelLikelihood, units: RowTerms) -> None:
         self._likelihood, self.constant = likelihood, likelihood.constant
-        self.has_derivatives = likelihood.has_derivatives
+        self.has_derivatives = likelihood.has_derivatives or likelihood.model.is_irregular
         failed = np.flatnonzero(units.kinds.exact)
         self._rows, self._log_time = units.rows.take(failed), np.log(units.data.upper[failed])
 
@@ -77,8 +77,14 @@ class ResidualSpacings(LogLikelihood):
         self, mapped: Mapped, x: Array, held: Collection[str], folded: Sequence[str] = ()
     ) -> Derivatives:
         """Return the value and gradient, with the Hessian of the likelihood, which dominates."""
-        value, gradient, hessian = self._likelihood.derivatives(mapped, x, held, folded)
         k = x.shape[1]
+        if self._likelihood.has_derivatives:
+            value, gradient, hessian = self._likelihood.derivatives(mapped, x, held, folded)
+        else:
+            laws = mapped(x[:, None] + _STEP * stencil(k, k))[0]
+            around = self._likelihood(laws, np.zeros(len(x), int)).T
+            value, gradient = around[0], central_gradient(around, k).T / _STEP
+            hessian = np.moveaxis(central_hessian(around, k, k), -1, 0) / _STEP**2
         beyond = self.beyond_likelihood(mapped(x[:, None] + _STEP * stencil(k, 0))[0]).T
         return value + beyond[0], gradient + central_gradient(beyond, k).T / _STEP, hessian
 

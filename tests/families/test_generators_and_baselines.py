@@ -158,3 +158,21 @@ def test_the_check_passes_the_built_in_families_and_sees_redundancy():
 def test_a_fixed_scale_that_is_the_median_is_not_reported():
     fit = bp.fit(LogLogistic, [1, 2, 3, 5, 9], fixed={"scale": 3}, sampler="integration")
     assert list(fit.summary().index) == ["k"]
+
+
+def test_rayleigh_is_nested_in_a_declared_generator():
+    test = bp.likelihood_ratio_test("Rayleigh", marshall_olkin(bp.Rayleigh), CARBON)
+    assert (test.df, test.warnings) == (1, [])
+    assert test.pvalue == pytest.approx(stats.chi2(1).sf(test.statistic))
+
+
+def test_a_formula_that_overflows_is_not_told_to_use_what_it_already_does():
+    def logsf(xp, t, a):
+        return a * xp.log1mexp(-xp.exp(-t))
+
+    def logpdf(xp, t, a):
+        return xp.log(a) - 2 * t - xp.exp(-t) + (a - 1) * xp.log1mexp(-xp.exp(-t))
+
+    sentence = bp.check_family(bp.baseline("GIE", logpdf=logpdf, logsf=logsf, shapes=["a"]))[0]
+    assert "log1mexp" not in sentence
+    assert "bp.from_cdf" in sentence
