@@ -165,7 +165,7 @@ def exact_log_likelihood(printed, values, times, failed):
     # At the end of a range, a formula as printed may be 0 / 0.
     ranges = (printed.ranges.get(name, REAL) for name in printed.names)
     inside = [np.clip(k, low + 1e-12, high - 1e-12) for k, (low, high) in zip(values, ranges, strict=True)]
-    for digits in (700, 30_000):
+    for digits in (700, 3000):
         logs = np.array([exact_logs(printed.cdf, inside, time, digits) for time in times])
         if np.isfinite(total := np.where(failed, logs[:, 0], logs[:, 2]).sum()):
             break

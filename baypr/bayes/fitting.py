@@ -70,10 +70,9 @@ def fit(
     are compared. Random effects are integrated out for the integration, where there is only one for
     each group. Other models with random effects rely on the sampler alone.
 
-    On first use baypr compiles a built-in family to machine code itself, for the integration as
-    well as for NUTS. That takes a fraction of a second, and the code is cached on disk. NUTS needs
-    PyMC's compiler, which takes 5 to 40 seconds, only for a family with formulas of your own, a
-    prior of yours that is not normal, lognormal, half-normal or uniform, or a model of more than 80
+    On first use baypr compiles the family to machine code itself, for the integration as well as
+    for NUTS. That takes a fraction of a second, and the code is cached on disk. NUTS needs PyMC's
+    compiler, which takes 5 to 40 seconds, only for a rarely used prior or a model of more than 80
     parameters. SMC always runs through PyMC.
 
     Parameters

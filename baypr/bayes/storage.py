@@ -18,6 +18,7 @@ import xarray as xr
 
 from ..data.histories import as_given
 from ..files import replacing
+from ..laws.composite_baselines import Promotion
 from ..laws.recipes import recipe_of
 from ..messages import collected
 from ..model.parameters import variable_name
@@ -26,8 +27,8 @@ from .fit_state import FamilyFitState, FitState
 from .restoring import first_draw, gives_the_stored_numbers, restore
 from .stored_data import OWN_GROUPS, data_as_stored, stored_rows
 
-FORMAT = 5
-"""Format 5 adds the fits of PyMC models. A file without one is still written in format 4."""
+FORMAT = 6
+"""The newest format. A file is written in the earliest one, from 4, that can hold its fits."""
 _FORMAT, _RECORD, _CHECKSUM = "baypr_format", "baypr_record", "baypr_record_crc32"
 
 Contents = tuple[dict[str, Any], dict[str, xr.Dataset]]
@@ -156,6 +157,13 @@ def read_back(fit: FitState, record: dict[str, Any], groups: dict[str, xr.Datase
     return restored
 
 
+def _format_for(fit: FitState) -> int:
+    if fit.model.is_own:
+        return 5
+    has_promotion = any(isinstance(each.baseline, Promotion) for _, each in fit.family.branches())
+    return 6 if has_promotion or fit.family.without_scale else 4
+
+
 def _image_of(fits: Sequence[FitState], comparison: Mapping[str, Any] | None) -> io.BytesIO:
     """Build the file in memory, because HDF5 crashes the process if a write to disk fails."""
     contents = [*map(contents_of, fits)]
@@ -169,7 +177,7 @@ def _image_of(fits: Sequence[FitState], comparison: Mapping[str, Any] | None) ->
             groups |= {f"{_folder_of(i)}/{k}".rstrip("/"): v for k, v in its_groups.items()}
     text = json.dumps(record)
     tree = xr.DataTree.from_dict({name: group.drop_encoding() for name, group in groups.items()})
-    number = FORMAT if any(fit.model.is_own for fit in fits) else 4
+    number = max(map(_format_for, fits))
     tree.attrs = attrs | {_FORMAT: number, _RECORD: text, _CHECKSUM: zlib.crc32(text.encode())}
     checksums = {
         f"/{name.strip('/')}": {

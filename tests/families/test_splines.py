@@ -221,3 +221,16 @@ def test_a_spline_written_through_baseline_has_no_coefficient_frozen():
     assert estimate.n_parameters == 5
     assert estimate.loglik > -best.fun - 1e-4
     assert bp.estimate(family, times).loglik > -best.fun - 1e-4
+
+
+def test_a_format_6_file_gives_the_answers_that_it_gave():
+    stored = REFERENCE.parent / "bayes" / "stored"
+    then = json.loads((stored / "format_6_answers.json").read_text())
+    lindley = bp.from_cdf("Lindley", lambda xp, x, th: 1 - (1 + th * x / (1 + th)) * xp.exp(-th * x))
+    fits = bp.load(stored / "format_6_comparison.nc", family=[lindley]).fits
+    assert list(fits) == list(then)
+    for name, fit in fits.items():
+        answer = fit.at(g="b").b_life().table.iloc[0]
+        assert answer[["median", "lower", "upper"]].tolist() == pytest.approx(then[name]["b10"])
+        assert fit.estimates["mle"].params == pytest.approx(then[name]["mle"], 1e-4)
+        assert (fit.constants, fit.priors) == (then[name]["constants"], then[name]["priors"])
