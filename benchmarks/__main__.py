@@ -12,7 +12,17 @@ from .harness import HEADINGS
 
 # The groups that measure memory run first, because on Linux a child process inherits its parent's
 # peak memory.
-GROUPS = ("study", "waits", "frequentist", "regression", "questions", "bayes", "families", "own_model", "large")
+GROUPS = (
+    "study",
+    "waits",
+    "frequentist",
+    "regression",
+    "questions",
+    "bayes",
+    "families",
+    "own_model",
+    "large",
+)
 
 
 def processor() -> str:

@@ -113,7 +113,8 @@ def _compiling() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as cache:
         codes = f"import baypr as bp; {fit.format('TR')}", "import arviz, nutpie, pymc"
         timings = [
-            partial(in_a_new_process, f"{code}; print(time.process_time())", cache) for code in codes
+            partial(in_a_new_process, f"{code}; print(time.process_time())", cache)
+            for code in codes
         ]
         timings[0]()
         ours, theirs = in_turns(*timings, rounds=3)

@@ -78,7 +78,13 @@ def _studies() -> Iterator[Row]:
     for work, ours, values, name, theirs in (
         ("GR from its cdf", "typed_gr", (2, 1), "GR", (2, 1)),
         ("TR from its cdf", "typed_tr", (1, 0.5), "TR", (1, 0.5)),
-        ("the modified Weibull", "modified_weibull", (0.3, 0.7, 0.4), "GeneralizedGamma", (0, 1, 0.5)),
+        (
+            "the modified Weibull",
+            "modified_weibull",
+            (0.3, 0.7, 0.4),
+            "GeneralizedGamma",
+            (0, 1, 0.5),
+        ),
         ("the modified Weibull", "modified_weibull", (0.3, 0.7, 0.4), "TGR", (2, 1, 0.5)),
     ):
         laws = family_of(ours).freeze(*values), family_of(name).freeze(*theirs)
@@ -104,7 +110,13 @@ def _splines() -> Iterator[Row]:
         ("bc, one factor", bc, False),
         ("bc, one factor, new knots each time", bc, True),
         ("60 rows, new knots each time", bc.iloc[::11, :2].head(60), True),
-        ("68,600 rows, one factor", bc.loc[bc.index.repeat(100)].assign(time=lambda k: k["time"] * (1 + 1e-7 * (pd.RangeIndex(len(k)).to_numpy() % 100))), False),
+        (
+            "68,600 rows, one factor",
+            bc.loc[bc.index.repeat(100)].assign(
+                time=lambda k: k["time"] * (1 + 1e-7 * (pd.RangeIndex(len(k)).to_numpy() % 100))
+            ),
+            False,
+        ),
     ):
         repeats = 5 if len(table) < 1000 else 1
         theirs = run_r("spline.R", "flexsurv", table.to_csv(index=False), repeats, 2)

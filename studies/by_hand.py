@@ -48,7 +48,11 @@ def model_of(case):
 def share_of_b(case):
     data = case.data
     is_b = data.covariates["g"] == "b"
-    return is_b.mean() if case.kind not in ("spells", "long histories") else is_b.groupby(data.id).last().mean()
+    return (
+        is_b.mean()
+        if case.kind not in ("spells", "long histories")
+        else is_b.groupby(data.id).last().mean()
+    )
 
 
 def with_hazard_multiplied(case, values, log_ratio, math):

@@ -1,7 +1,7 @@
 """Properties that must hold for every model structure, covariate effect and kind of data.
 
 ``python -m studies.conformance`` runs every combination, and the tests run a seeded sample. The
-reference likelihood is written out here from the textbook's formulas, and shares no code with baypr.
+reference likelihood is written out here from the textbook, and shares no code with baypr.
 """
 
 import argparse
@@ -77,7 +77,10 @@ def without_scale(p, x):
     (first, knot, last), u = np.log(p["knots"]), np.log(x)
     share = (last - knot) / (last - first)
     value, slope = (
-        sum(w * np.maximum(u - k, 0) ** n for k, w in ((knot, 1), (first, -share), (last, share - 1)))
+        sum(
+            w * np.maximum(u - k, 0) ** n
+            for k, w in ((knot, 1), (first, -share), (last, share - 1))
+        )
         for n in (3, 2)
     )
     total = np.exp(p["gamma0"] + p["gamma1"] * u + p["gamma2"] * value)
@@ -430,7 +433,9 @@ def profile_limits_are_at_the_cutoff(case):
         if case.effect == "every parameter":
             links = {k: v + z[len(names) + i] * b for i, (k, v) in enumerate(links.items())}
         if case.effect == "text":
-            links |= {k: links[k] + z[-1] * b for k in times} or {"time_scale": z[-1] * (b - mean_b)}
+            links |= {k: links[k] + z[-1] * b for k in times} or {
+                "time_scale": z[-1] * (b - mean_b)
+            }
         if case.effect == "hazard":
             links["hazard"] = z[-1] * (b - mean_b)
         values = {k: special.expit(v) if k in shares else np.exp(v) for k, v in links.items()}
@@ -441,7 +446,9 @@ def profile_limits_are_at_the_cutoff(case):
         return -np.nan_to_num(log_likelihood(parameters(z, b), case.data), nan=-1e9, posinf=-1e9)
 
     truth = LEVEL_AND_SLOPES if case.structure == "spline" else case.truth
-    link = [[special.logit(v) if k in shares else np.log(v) for v in pair] for k, pair in truth.items()]
+    link = [
+        [special.logit(v) if k in shares else np.log(v) for v in pair] for k, pair in truth.items()
+    ]
     extra = {
         "none": [],
         "every parameter": np.diff(link)[:, 0],

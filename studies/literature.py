@@ -68,40 +68,106 @@ def odd_log_logistic_exponential(xp, x, a, lam):
 
 
 FAMILIES = [
-    Printed("GeneralizedInvertedExponential", lambda xp, x, a, b: 1 - (1 - xp.exp(-b / x)) ** a, (2.5, 3)),
-    Printed("ModifiedWeibull", lambda xp, x, a, b, c: 1 - xp.exp(-a * x**b * xp.exp(c * x)), (0.3, 0.7, 0.4)),
-    Printed("ExponentiatedWeibull", lambda xp, x, a, k, s: (1 - xp.exp(-((x / s) ** k))) ** a, (0.4, 2.5, 3)),
+    Printed(
+        "GeneralizedInvertedExponential",
+        lambda xp, x, a, b: 1 - (1 - xp.exp(-b / x)) ** a,
+        (2.5, 3),
+    ),
+    Printed(
+        "ModifiedWeibull",
+        lambda xp, x, a, b, c: 1 - xp.exp(-a * x**b * xp.exp(c * x)),
+        (0.3, 0.7, 0.4),
+    ),
+    Printed(
+        "ExponentiatedWeibull",
+        lambda xp, x, a, k, s: (1 - xp.exp(-((x / s) ** k))) ** a,
+        (0.4, 2.5, 3),
+    ),
     Printed("WeibullByRate", lambda xp, x, a, b: 1 - xp.exp(-a * x**b), (0.2, 1.7)),
     Printed("KumaraswamyWeibull", kumaraswamy_weibull, (2, 0.6, 1.5, 0.5)),
-    Printed("Lindley", lambda xp, x, th: 1 - (1 + th + th * x) / (1 + th) * xp.exp(-th * x), (0.6,)),
-    Printed("PowerLindley", lambda xp, x, a, b: 1 - (1 + b * x**a / (b + 1)) * xp.exp(-b * x**a), (1.6, 0.4)),
+    Printed(
+        "Lindley", lambda xp, x, th: 1 - (1 + th + th * x) / (1 + th) * xp.exp(-th * x), (0.6,)
+    ),
+    Printed(
+        "PowerLindley",
+        lambda xp, x, a, b: 1 - (1 + b * x**a / (b + 1)) * xp.exp(-b * x**a),
+        (1.6, 0.4),
+    ),
     Printed("Chen", lambda xp, x, lam, b: 1 - xp.exp(lam * (1 - xp.exp(x**b))), (0.2, 0.6)),
     Printed("FlexibleWeibull", lambda xp, x, a, b: 1 - xp.exp(-xp.exp(a * x - b / x)), (0.3, 2)),
-    Printed("NadarajahHaghighi", lambda xp, x, a, lam: 1 - xp.exp(1 - (1 + lam * x) ** a), (0.6, 2)),
+    Printed(
+        "NadarajahHaghighi", lambda xp, x, a, lam: 1 - xp.exp(1 - (1 + lam * x) ** a), (0.6, 2)
+    ),
     Printed("LinearFailureRate", lambda xp, x, a, b: 1 - xp.exp(-a * x - b * x**2 / 2), (0.2, 0.3)),
-    Printed("GeneralizedGompertz", lambda xp, x, lam, c, th: (1 - xp.exp(-lam / c * (xp.exp(c * x) - 1))) ** th, (0.2, 0.5, 1.6)),
+    Printed(
+        "GeneralizedGompertz",
+        lambda xp, x, lam, c, th: (1 - xp.exp(-lam / c * (xp.exp(c * x) - 1))) ** th,
+        (0.2, 0.5, 1.6),
+    ),
     Printed("BurrXII", lambda xp, x, c, k, s: 1 - (1 + (x / s) ** c) ** (-k), (3, 1.5, 2)),
     Printed("Dagum", lambda xp, x, b, lam, d: (1 + lam * x ** (-d)) ** (-b), (0.7, 5, 3)),
     Printed("Fisk", lambda xp, x, a, b: x**b / (a**b + x**b), (2, 3)),
-    Printed("MarshallOlkinExponential", lambda xp, x, a, lam: (xp.exp(lam * x) - 1) / (xp.exp(lam * x) - 1 + a), (6, 1.2)),
-    Printed("ExponentialPoisson", lambda xp, x, lam, b: (xp.exp(lam * xp.exp(-b * x)) - xp.exp(lam)) / (1 - xp.exp(lam)), (2, 0.4)),
-    Printed("ExponentialLogarithmic", lambda xp, x, p, b: 1 - xp.log(1 - (1 - p) * xp.exp(-b * x)) / xp.log(p), (0.2, 0.5), {"p": SHARE}),
-    Printed("AlphaPowerExponential", lambda xp, x, a, lam: (a ** (1 - xp.exp(-lam * x)) - 1) / (a - 1), (8, 0.9)),
+    Printed(
+        "MarshallOlkinExponential",
+        lambda xp, x, a, lam: (xp.exp(lam * x) - 1) / (xp.exp(lam * x) - 1 + a),
+        (6, 1.2),
+    ),
+    Printed(
+        "ExponentialPoisson",
+        lambda xp, x, lam, b: (xp.exp(lam * xp.exp(-b * x)) - xp.exp(lam)) / (1 - xp.exp(lam)),
+        (2, 0.4),
+    ),
+    Printed(
+        "ExponentialLogarithmic",
+        lambda xp, x, p, b: 1 - xp.log(1 - (1 - p) * xp.exp(-b * x)) / xp.log(p),
+        (0.2, 0.5),
+        {"p": SHARE},
+    ),
+    Printed(
+        "AlphaPowerExponential",
+        lambda xp, x, a, lam: (a ** (1 - xp.exp(-lam * x)) - 1) / (a - 1),
+        (8, 0.9),
+    ),
     Printed("TransmutedLomax", transmuted_lomax, (3, 4, -0.6), {"lam": SIGNED}),
     Printed("ToppLeoneWeibull", topp_leone_weibull, (1.8, 1.4, 3)),
     Printed("WeibullRayleigh", weibull_rayleigh, (0.8, 0.6, 0.3)),
     Printed("OddLogLogisticExponential", odd_log_logistic_exponential, (2.2, 0.4)),
-    Printed("SineWeibull", lambda xp, x, k, s: xp.sin(xp.pi / 2 * (1 - xp.exp(-((x / s) ** k)))), (1.8, 3)),
-    Printed("CosineExponential", lambda xp, x, lam: 1 - xp.cos(xp.pi / 2 * (1 - xp.exp(-lam * x))), (0.7,)),
+    Printed(
+        "SineWeibull",
+        lambda xp, x, k, s: xp.sin(xp.pi / 2 * (1 - xp.exp(-((x / s) ** k)))),
+        (1.8, 3),
+    ),
+    Printed(
+        "CosineExponential",
+        lambda xp, x, lam: 1 - xp.cos(xp.pi / 2 * (1 - xp.exp(-lam * x))),
+        (0.7,),
+    ),
     Printed("PowerHalfCauchy", lambda xp, x, k, s: 2 / xp.pi * xp.arctan((x / s) ** k), (3, 2)),
     Printed("HalfLogistic", lambda xp, x, a, s: xp.tanh(x / (2 * s)) ** a, (1.7, 1.2)),
-    Printed("GeneralizedHalfNormal", lambda xp, x, a, s: xp.erf((x / s) ** a / xp.sqrt(2)), (1.5, 3)),
-    Printed("Lognormal", lambda xp, x, mu, sigma: (1 + xp.erf((xp.log(x) - mu) / (sigma * xp.sqrt(2)))) / 2, (0.6, 0.5), {"mu": REAL}),
-    Printed("Xgamma", lambda xp, x, th: 1 - (1 + th + th * x + th**2 * x**2 / 2) / (1 + th) * xp.exp(-th * x), (0.9,)),
+    Printed(
+        "GeneralizedHalfNormal", lambda xp, x, a, s: xp.erf((x / s) ** a / xp.sqrt(2)), (1.5, 3)
+    ),
+    Printed(
+        "Lognormal",
+        lambda xp, x, mu, sigma: (1 + xp.erf((xp.log(x) - mu) / (sigma * xp.sqrt(2)))) / 2,
+        (0.6, 0.5),
+        {"mu": REAL},
+    ),
+    Printed(
+        "Xgamma",
+        lambda xp, x, th: 1 - (1 + th + th * x + th**2 * x**2 / 2) / (1 + th) * xp.exp(-th * x),
+        (0.9,),
+    ),
     Printed("LengthBiasedExponential", lambda xp, x, s: 1 - (1 + x / s) * xp.exp(-x / s), (1.3,)),
     Printed("Bilal", lambda xp, x, s: 1 - xp.exp(-2 * x / s) * (3 - 2 * xp.exp(-x / s)), (3,)),
     Printed("Erlang", lambda xp, x, r: 1 - xp.exp(-r * x) * (1 + r * x + (r * x) ** 2 / 2), (1.4,)),
-    Printed("Maxwell", lambda xp, x, a: xp.erf(x / (a * xp.sqrt(2))) - xp.sqrt(2 / xp.pi) * x / a * xp.exp(-(x**2) / (2 * a**2)), (1.5,)),
+    Printed(
+        "Maxwell",
+        lambda xp, x, a: (
+            xp.erf(x / (a * xp.sqrt(2))) - xp.sqrt(2 / xp.pi) * x / a * xp.exp(-(x**2) / (2 * a**2))
+        ),
+        (1.5,),
+    ),
 ]
 TAILS = np.array([1e-100, 1e-50, 1e-20, 1e-8, 1e-3, 0.3])
 
@@ -146,7 +212,11 @@ def brute_force(printed, times, failed, starts=12):
 
     def values(z):
         return [
-            np.exp(u) if ends is None else u if ends == REAL else ends[0] + np.ptp(ends) * np.sin(u) ** 2
+            np.exp(u)
+            if ends is None
+            else u
+            if ends == REAL
+            else ends[0] + np.ptp(ends) * np.sin(u) ** 2
             for u, ends in zip(np.clip(z, -300, 300), ranges, strict=True)
         ]
 
@@ -164,7 +234,9 @@ def brute_force(printed, times, failed, starts=12):
 def exact_log_likelihood(printed, values, times, failed):
     # At the end of a range, a formula as printed may be 0 / 0.
     ranges = (printed.ranges.get(name, REAL) for name in printed.names)
-    inside = [np.clip(k, low + 1e-12, high - 1e-12) for k, (low, high) in zip(values, ranges, strict=True)]
+    inside = [
+        np.clip(k, low + 1e-12, high - 1e-12) for k, (low, high) in zip(values, ranges, strict=True)
+    ]
     for digits in (700, 3000):
         logs = np.array([exact_logs(printed.cdf, inside, time, digits) for time in times])
         if np.isfinite(total := np.where(failed, logs[:, 0], logs[:, 2]).sum()):
@@ -202,15 +274,18 @@ def main():
             exact = exact_log_likelihood(printed, estimate.params.values(), times, failed)
             confirmed += abs(exact - estimate.loglik) < 1e-5
             if not abs(exact - estimate.loglik) < 1e-5:
-                print(f"    {name}: mpmath gives {exact}, not {estimate.loglik}.", *estimate.warnings)
+                print(
+                    f"    {name}: mpmath gives {exact}, not {estimate.loglik}.", *estimate.warnings
+                )
             if not abs(short) < 1e-4:
                 print(f"    {name}: {-short:+.4f} against it.", *estimate.warnings, flush=True)
     print(f"{accurate} of {len(chosen)} families have nine digits down to 1e-100 in both tails.")
     print(f"mpmath confirms {confirmed} of {len(shortfalls)} log-likelihoods at their estimates.")
     short = np.array(shortfalls)
     print(
-        f"Of {len(short)} log-likelihoods, {(abs(short) < 1e-4).sum()} are the brute-force search's "
-        f"to 0.0001, {(short <= -1e-4).sum()} are higher, and {(short >= 1e-4).sum()} are lower."
+        f"Of {len(short)} log-likelihoods, {(abs(short) < 1e-4).sum()} are the brute-force "
+        f"search's to 0.0001, {(short <= -1e-4).sum()} are higher, and {(short >= 1e-4).sum()} are "
+        "lower."
     )
 
 

@@ -26,12 +26,18 @@ def basis(log_times, log_knots, derivative=0):
         return (3 if derivative else 1) * np.maximum(x - knot, 0) ** (3 - derivative)
 
     shares = [(last - knot) / (last - first) for knot in inner]
-    bends = [cube(k) - s * cube(first) - (1 - s) * cube(last) for k, s in zip(inner, shares, strict=True)]
+    bends = [
+        cube(k) - s * cube(first) - (1 - s) * cube(last) for k, s in zip(inner, shares, strict=True)
+    ]
     return np.transpose([0 * x + 1 - derivative, 0 * x + 1 if derivative else x, *bends])
 
 
 def slopes_on_a_grid(log_knots):
-    return basis(np.interp(np.arange(0, len(log_knots), 0.005), range(len(log_knots)), log_knots), log_knots, 1)
+    return basis(
+        np.interp(np.arange(0, len(log_knots), 0.005), range(len(log_knots)), log_knots),
+        log_knots,
+        1,
+    )
 
 
 def log_likelihood(gammas, log_knots, scale, data):
@@ -39,7 +45,9 @@ def log_likelihood(gammas, log_knots, scale, data):
     standard, is_exact = STANDARD[scale], data.lower == data.upper
 
     def score(times, derivative=0):
-        return (basis(np.log(times.clip(1e-300, 1e300)), log_knots, derivative) * gammas).sum(axis=1)
+        return (basis(np.log(times.clip(1e-300, 1e300)), log_knots, derivative) * gammas).sum(
+            axis=1
+        )
 
     before = np.where(data.lower > 0, standard.sf(score(data.lower)), 1)
     after = np.where(data.event, standard.sf(score(np.where(data.event, data.upper, 1))), 0)
@@ -66,7 +74,7 @@ def constrained_maximum(log_knots, scale, data):
 
 
 def hard_sample(rng):
-    """Return a sample with a gap between two clusters: exact, censored or inspected, in any unit."""
+    """Return two clusters with a gap between them: exact, censored or inspected, in any unit."""
     size, unit = rng.choice([25, 60, 300]), 10 ** rng.uniform(-4, 7)
     late = rng.uniform(2, 30) * rng.weibull(rng.uniform(3, 9), size)
     times = unit * np.where(rng.random(size) < rng.uniform(0.2, 0.6), rng.weibull(3, size), late)
@@ -75,7 +83,9 @@ def hard_sample(rng):
         step = end / 40
         lower = np.floor(times / step) * step
         return bp.Lifetimes.interval(lower, lower + step)
-    return bp.Lifetimes(times) if kind == "exact" else bp.Lifetimes(times.clip(max=end), times < end)
+    return (
+        bp.Lifetimes(times) if kind == "exact" else bp.Lifetimes(times.clip(max=end), times < end)
+    )
 
 
 def search(samples):
@@ -98,20 +108,23 @@ def search(samples):
             }
         )
     table = pd.DataFrame(rows)
-    print(f"{table['rises'].sum()} of {samples} rise, and {table['boundary'].sum()} are on the boundary.")
+    rising, on_boundary = table["rises"].sum(), table["boundary"].sum()
+    print(f"{rising} of {samples} rise, and {on_boundary} are on the boundary.")
     short = table["short"]
     print(f"{(short.abs() < 0.005).sum()} have SciPy's log-likelihood to 0.005.")
-    print(f"{(short <= -0.005).sum()} are higher, and none is lower by more than {short.max():.3f}.")
+    print(
+        f"{(short <= -0.005).sum()} are higher, and none is lower by more than {short.max():.3f}."
+    )
     print(table[(table["short"] > 0.005) | (table["other warning"] != "")].to_string())
 
 
 def settings():
-    """Yield each family that is fitted, with the truth, the sample size and the share that fails."""
+    """Yield each fitted family, with the truth, the sample size and the share that fails."""
     weibull, lognormal = bp.Law("Weibull", 1.8, 500), bp.Law("LogNormal", 6, 0.8)
     two_parts = bp.mixture(a="Weibull", b="Weibull").freeze(1.2, 100, 4, 600, 0.3)
     modified = bp.from_cdf("Modified", lambda xp, x, a, b, c: 1 - xp.exp(-a * x**b * xp.exp(c * x)))
     promotion = bp.cured("Weibull", kind="promotion")
-    for name, family, truth, size, share in (
+    yield from (
         ("spline(2), Weibull", bp.spline(2), weibull, 100, 0.8),
         ("spline(1), Weibull, few fail", bp.spline(1), weibull, 200, 0.06),
         ("spline(2), lognormal", bp.spline(2), lognormal, 100, 0.8),
@@ -121,13 +134,18 @@ def settings():
         ("modified Weibull, lognormal", modified, lognormal, 100, 0.8),
         ("promotion", promotion, promotion.freeze(1.5, 300, 0.4), 150, 0.58),
         ("promotion, few fail", promotion, promotion.freeze(1.5, 300, 0.94), 200, 0.058),
-        ("promotion, mixture cure", promotion, bp.cured("LogNormal").freeze(5, 0.8, 0.4), 150, 0.58),
-    ):
-        yield name, family, truth, size, share
+        (
+            "promotion, mixture cure",
+            promotion,
+            bp.cured("LogNormal").freeze(5, 0.8, 0.4),
+            150,
+            0.58,
+        ),
+    )
 
 
 def coverage(samples):
-    """Print the coverage of the reliability where a fifth and where 90% of the failures are seen."""
+    """Print the coverage of the reliability where 20% and where 90% of the failures are seen."""
     for name, family, truth, size, share in settings():
         rng, covered, end = np.random.default_rng(2), [], truth.ppf(share)
         ages = truth.ppf(share * np.array([0.2, 0.9]))
@@ -138,7 +156,9 @@ def coverage(samples):
                 continue
             fit = bp.fit(family, data, sampler="integration", random_seed=seed, progressbar=False)
             answers = fit.estimates["mle"].reliability(ages), fit.reliability(ages).table
-            covered.append([(k["lower"] <= truth.sf(ages)) & (truth.sf(ages) <= k["upper"]) for k in answers])
+            covered.append(
+                [(k["lower"] <= truth.sf(ages)) & (truth.sf(ages) <= k["upper"]) for k in answers]
+            )
         profile, credible = np.round(100 * np.mean(covered, axis=0), 1)
         print(f"{name}: {len(covered)} samples, profile {profile}, credible {credible}", flush=True)
 

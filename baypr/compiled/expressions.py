@@ -204,7 +204,8 @@ def _root(miss: Callable[[Operand], Operand], zeros: Operand) -> Operand:
     first = [*map(symbol, SecantSearch.starting_at(zeros))]
     state: list[Operand] = [node("state", (zeros,), i, zeros.group) for i in range(len(first))]
     following = [*map(symbol, SecantSearch(*state).advanced(where, miss(state[0])))]
-    changing, unchanging = set(map(id, state)), {}
+    changing = set(map(id, state))
+    unchanging: dict[int, Symbol] = {}
     for each in in_order(following):
         if any(id(argument) in changing for argument in each.args):
             changing.add(id(each))

@@ -41,7 +41,9 @@ class OwnConstraint:
         for each in (factor for condition in conditions for factor in _comparisons(condition)):
             is_a_comparison = each.op in ("less than", "at most")
             margin = al.subtract(each.args[1], each.args[0]) if is_a_comparison else each
-            expressions.append(al.plain_sum(margin, al.number(1e-300)) if each.op == "at most" else margin)
+            expressions.append(
+                al.plain_sum(margin, al.number(1e-300)) if each.op == "at most" else margin
+            )
         parts = {part for each in expressions for part in al.parts_of(each)}
         used = {each.numbers[0] for each in parts if each.op == "parameter"}
         return cls(tuple(expressions), tuple(name for name in names if name in used))

@@ -14,7 +14,9 @@ def slope_of_probability(each: Node, at: Node) -> Node:
         return al.scaled(bell, 1 / math.sqrt(2 * math.pi))
     shape = each.args[0]
     constant = al.exp(al.scaled(al.function("gammaln", shape), -1))
-    density = al.multiply(constant, al.power(at, al.subtract(shape, ONE)), al.exp(al.scaled(at, -1)))
+    density = al.multiply(
+        constant, al.power(at, al.subtract(shape, ONE)), al.exp(al.scaled(at, -1))
+    )
     return density if each.op == "gamma lower" else al.scaled(density, -1)
 
 
@@ -34,7 +36,9 @@ def derivative(root: Node, rearranged: Callable[[Node], Node]) -> Node:
                 return al.weighted_sum((of(term), weight) for term, weight in each.terms.items())
             case "product":
                 size, own = al.as_multiple(rearranged(each))
-                return al.weighted_sum((of_a_factor(own, *pair), size) for pair in own.factors.items())
+                return al.weighted_sum(
+                    (of_a_factor(own, *pair), size) for pair in own.factors.items()
+                )
             case "exp":
                 return al.multiply(each, of(inner))
             case "log":

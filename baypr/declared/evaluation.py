@@ -42,7 +42,7 @@ def _depth(each: Node) -> int:
 
 
 def _cap(each: Node) -> float:
-    """Return the log of the largest value. It rises outwards, so that capped values never cancel."""
+    """Return the log of the largest value. It rises outwards, so that no two caps cancel."""
     return min(650.0 + 20 * _depth(each), 690.0)
 
 
@@ -75,7 +75,9 @@ class Evaluation:
         self._known: dict[tuple[str, Node], Operand] = {}
         self._rewriting: list[Node] = []
 
-    def _once(self, kind: str, each: Node, compute: Callable[[Node], Operand], rewrites: bool = True) -> Operand:
+    def _once(
+        self, kind: str, each: Node, compute: Callable[[Node], Operand], rewrites: bool = True
+    ) -> Operand:
         if (kind, each) in self._known:
             return self._known[kind, each]
         can_rewrite = each not in self._rewriting and len(self._rewriting) < _DEEPEST
@@ -183,7 +185,9 @@ class Evaluation:
     def _value_of_product(self, each: Node) -> Operand:
         xp, factors = self.xp, each.factors
         moving = {base: exponent for base, exponent in factors.items() if base.varies}
-        are_simple = (_times_multiplied(v) and k.op not in ("time", "exp") for k, v in moving.items())
+        are_simple = (
+            _times_multiplied(v) and k.op not in ("time", "exp") for k, v in moving.items()
+        )
         if not (moving and all(are_simple)):
             return self._mostly_from_logs(each)
         steady = al.product_of({k: v for k, v in factors.items() if k not in moving})
@@ -273,7 +277,11 @@ class Evaluation:
         return self._log_of_value(each)
 
     def _size(self, each: Node) -> Operand:
-        return _weighted(self.value(each), self.sign(each)) if not each.may_change_sign else abs(self.value(each))
+        return (
+            _weighted(self.value(each), self.sign(each))
+            if not each.may_change_sign
+            else abs(self.value(each))
+        )
 
     def _log_of_value(self, each: Node, when_tiny: Callable[[], Operand] | None = None) -> Operand:
         xp, size = self.xp, self._size(each)
@@ -318,7 +326,9 @@ class Evaluation:
         logs = [self.log(term) + math.log(abs(weight)) for term, weight in terms]
         signs = [_weighted(self.sign(term), math.copysign(1, weight)) for term, weight in terms]
         top = xp.maximum(reduce(xp.maximum, logs), _NEVER)
-        return top, sum(_weighted(xp.exp(k - top), sign) for k, sign in zip(logs, signs, strict=True))
+        return top, sum(
+            _weighted(xp.exp(k - top), sign) for k, sign in zip(logs, signs, strict=True)
+        )
 
     def _log_of_sum(self, each: Node) -> Operand:
         xp = self.xp

@@ -41,8 +41,8 @@ def domains_of(shapes: Shapes) -> Domains:
         is_open = upper == math.inf and lower in (0, -math.inf)
         if not (is_open or -math.inf < lower < upper < math.inf):
             raise ValueError(
-                f"The range of {name} must be (0, inf), (-inf, inf) or two finite ends. For another "
-                f"half-line, keep {name} positive and write, say, 1 + {name} in its place."
+                f"The range of {name} must be (0, inf), (-inf, inf) or two finite ends. For "
+                f"another half-line, keep {name} positive and write, say, 1 + {name} in its place."
             )
     return tuple((k, Domain(float(lower), float(upper))) for k, (lower, upper) in shapes.items())
 
@@ -61,7 +61,9 @@ def _symbols(domains: Domains) -> dict[str, Node]:
     return {name: al.parameter(name, domain.lower, domain.upper) for name, domain in domains}
 
 
-def _constraint(name: str, function: Callable[..., Any] | None, domains: Domains) -> OwnConstraint | None:
+def _constraint(
+    name: str, function: Callable[..., Any] | None, domains: Domains
+) -> OwnConstraint | None:
     if function is None:
         return None
     symbols = _symbols(domains)
@@ -79,7 +81,9 @@ def with_declarations(
     family: Family, starts: Starts | None, constraint: Callable[..., Any] | None
 ) -> Family:
     """Return the family with a user's starting values and constraint."""
-    own = _constraint(family.alias, constraint, tuple((k, family.domains[k]) for k in family.shapes))
+    own = _constraint(
+        family.alias, constraint, tuple((k, family.domains[k]) for k in family.shapes)
+    )
     points = []
     for start in [starts] if isinstance(starts, Mapping) else starts or ():
         if not isinstance(start, Mapping):
@@ -91,13 +95,19 @@ def with_declarations(
 
 
 @numeric
-def _trials(name: str, domains: Domains, constraint: OwnConstraint | None) -> tuple[tuple[float, ...], ...]:
+def _trials(
+    name: str, domains: Domains, constraint: OwnConstraint | None
+) -> tuple[tuple[float, ...], ...]:
     """Return low, moderate and high values of each parameter, which meet any constraint."""
     rng, wanted = np.random.default_rng(1), 6 + 2 * len(domains)
     # The first few put all the parameters on the same side of their centres.
-    places = np.r_[rng.uniform(0.3, 1, (2, len(domains))) * [[1], [-1]], rng.uniform(-1, 1, (2000, len(domains)))]
+    places = np.r_[
+        rng.uniform(0.3, 1, (2, len(domains))) * [[1], [-1]],
+        rng.uniform(-1, 1, (2000, len(domains))),
+    ]
     values: dict[str, Array] = {
-        each: np.asarray(trial_value(domain, places[:, i])) for i, (each, domain) in enumerate(domains)
+        each: np.asarray(trial_value(domain, places[:, i]))
+        for i, (each, domain) in enumerate(domains)
     }
     holds = np.ones(len(places), bool)
     for margin in constraint.margins(NUMPY, values) if constraint else ():
@@ -126,7 +136,9 @@ def _widened(domains: Domains, cdf: Node, usual: Domain = POSITIVE) -> Domains:
     )
 
 
-def _scale_among(powers: Powers, domains: Domains, constraint: OwnConstraint | None) -> Scale | None:
+def _scale_among(
+    powers: Powers, domains: Domains, constraint: OwnConstraint | None
+) -> Scale | None:
     """Return the scale parameter, if these exact powers are those of one."""
     (name, power), *others = powers.items()
     if others or [*power] != [CONSTANT] or (constraint and name in constraint.names):

@@ -97,7 +97,9 @@ class CdfFormula:
     ) -> _TailsOfACdf:
         values = dict(zip(dict(self.domains), shapes, strict=True))
         for name, value, step in self.singular:
-            values[name] = values[name] + xp.where(abs(values[name] - value) < _NUDGE / 2, step, 0.0)
+            values[name] = values[name] + xp.where(
+                abs(values[name] - value) < _NUDGE / 2, step, 0.0
+            )
         derived = _derived(self)
         return _TailsOfACdf(derived, Evaluation(xp, derived, values, t, base))
 
@@ -116,7 +118,7 @@ class CdfFormula:
         usual, found = {name: own[0] for name, own in self.trial_values.items()}, []
         for name, domain in self.domains:
             for value in sorted({0.0, 1.0, domain.lower, domain.upper}):
-                if np.isfinite(value) and domain.contains(np.float64(value)):
+                if np.isfinite(value) and domain.contains(np.asarray(value)):
                     step = (-_NUDGE if value == domain.upper else _NUDGE) * max(abs(value), 1)
                     there, beside = (logs(usual | {name: value + k}) for k in (0, step))
                     if np.isfinite(beside).all() and not np.allclose(there, beside, 1e-3, 1e-3):
@@ -131,7 +133,7 @@ class CdfBaseline(CdfFormula, OwnBaseline):
 
 
 class CdfGenerator(CdfFormula, OwnGenerator):
-    curve = OwnGenerator.curve  # type: ignore[assignment]
+    curve = OwnGenerator.curve
 
     def apply(self, tails: Tails, *shapes: Array) -> Tails:
         return self._tails(tails.xp, shapes, None, tails)

@@ -65,4 +65,6 @@ def _straightened(xp: Backend, logit: Array) -> Array:
 @lru_cache(maxsize=128)
 def _kernel(formulas: Invertible, version: Hashable | None, shapes: int) -> Kernel | None:
     inputs: list[Operand] = [parameter(i) for i in range(1 + shapes)]
-    return None if version is None else attempt(lambda: Kernel([formulas.root(TRACED, *inputs)], []))
+    return (
+        None if version is None else attempt(lambda: Kernel([formulas.root(TRACED, *inputs)], []))
+    )

@@ -129,11 +129,17 @@ class Limits:
         if any(self.split(base, end).limit is ZERO for base in moving):
             return None
         moving = dict(map(_with_a_whole_exponent, moving, moving.values()))
-        wholes = {k: v.whole_number for k, v in moving.items() if (v.whole_number or 0) in (1, 2, 3, 4)}
+        wholes = {
+            k: v.whole_number for k, v in moving.items() if (v.whole_number or 0) in (1, 2, 3, 4)
+        }
         is_polynomial = len(wholes) == len(moving) and all(base.is_bounded for base in moving)
         is_alone = list(moving.values()) == [ONE]
-        multiplied = {k: v for k, v in wholes.items() if is_polynomial or is_alone or k.may_change_sign}
-        limit, remainder = self._of_powers({k: v for k, v in moving.items() if k not in multiplied}, end)
+        multiplied = {
+            k: v for k, v in wholes.items() if is_polynomial or is_alone or k.may_change_sign
+        }
+        limit, remainder = self._of_powers(
+            {k: v for k, v in moving.items() if k not in multiplied}, end
+        )
         for base, times in multiplied.items():
             own = self.split(base, end)
             for _ in range(times or 0):
@@ -152,7 +158,7 @@ class Limits:
         return Split(limit, al.multiply(limit, al.function("expm1", al.add(*logs))))
 
     def _as_a_ratio(self, each: Node, end: float) -> Node | None:
-        """Return a product with the largest parts of its factors cancelled, if that gives a limit."""
+        """Return a product with its factors' largest parts cancelled, if that gives a limit."""
         ratio = self._with_dominant_terms_outside(each, end)
         return None if ratio is each or self.split(ratio, end).limit is ZERO else ratio
 
@@ -310,7 +316,9 @@ class Limits:
         if any(is_zero) or not self._domains:
             return None
         at = self._at_extremes
-        shares = (abs(at.value(v.limit)) / self._size_of_terms(each, k, at) for k, v in finite.items())
+        shares = (
+            abs(at.value(v.limit)) / self._size_of_terms(each, k, at) for k, v in finite.items()
+        )
         if not any(np.any(share < 1e-3) for share in shares):
             return None
         forms = [al.plain_sum(*own) for own in finite.values()]

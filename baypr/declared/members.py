@@ -91,7 +91,9 @@ class OwnGenerator(Invertible):
     @numeric
     def neutral(self) -> tuple[float, ...] | None:
         """The values of the shapes at which ``G(F) = F``, if there are any."""
-        lower, upper = (np.array([getattr(v, k) for _, v in self.domains]) for k in ("lower", "upper"))
+        lower, upper = (
+            np.array([getattr(v, k) for _, v in self.domains]) for k in ("lower", "upper")
+        )
 
         def misses(shapes: Array, nearly: float = _NEARLY) -> Array:
             inside = np.clip(shapes, lower + nearly, upper - nearly)

@@ -68,8 +68,14 @@ class _Symbol:
 
     def __array_ufunc__(self, ufunc: np.ufunc, _: str, *values: object, **__: object) -> Any:
         # A NumPy number on the left of an operator arrives here.
-        operators = {"add": al.add, "subtract": al.subtract, "multiply": al.multiply}
-        operators |= {"divide": al.divide, "power": al.power, "less": al.less_than}  # type: ignore[dict-item]
+        operators: dict[str, Callable[..., Node]] = {
+            "add": al.add,
+            "subtract": al.subtract,
+            "multiply": al.multiply,
+            "divide": al.divide,
+            "power": al.power,
+            "less": al.less_than,
+        }
         if ufunc.__name__ in operators:
             return _on_symbols(operators[ufunc.__name__])(*values)
         name = ufunc.__name__

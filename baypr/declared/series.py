@@ -97,7 +97,10 @@ def series_of(root: Node, split: Splitter, is_large: Callable[[Node], bool]) -> 
             has_a_series = {"log": inner[0] is not ZERO, "normal": inner[0] is ZERO}
             if has_a_series.get(each.op, True):
                 orders = range(1, ORDER + 1)
-                rest = (al.scaled(_derivative(each.op, inner[0], k), 1 / math.factorial(k)) for k in orders)
+                rest = (
+                    al.scaled(_derivative(each.op, inner[0], k), 1 / math.factorial(k))
+                    for k in orders
+                )
                 return _composed([limit, *rest], inner)
         return _series(limit, remainder)
 

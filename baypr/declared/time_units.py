@@ -1,7 +1,7 @@
 """How a cdf's parameters change with the unit of time.
 
-If the times are multiplied by ``s``, a parameter may be multiplied by ``s ** p``. The power ``p`` is
-a constant, or a constant plus multiples of other parameters: in ``a * x ** b``, that of ``a`` is
+If the times are multiplied by ``s``, a parameter may be multiplied by ``s ** p``. The power ``p``
+is a constant, or a constant plus multiples of other parameters: in ``a * x ** b``, that of ``a`` is
 ``-b``. A parameter of either sign has ``p * log(s)`` added instead. The powers are found by least
 squares on the cdf's derivatives, rounded to fractions, and then tried on a large change of unit.
 """

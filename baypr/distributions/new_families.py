@@ -214,10 +214,10 @@ def generator(
 ) -> Callable[..., DistributionClass]:
     """Define your own generator ``G(F)``, as a function that is used like :func:`transmuted`.
 
-    Give ``cdf`` as a paper prints it, as in :func:`from_cdf`. Or give ``log_slope`` and a tail, each
-    a function ``f(xp, logcdf, logsf, *shapes)`` of the logs of ``F`` and ``1 - F``. Then ``inverse``
-    takes the logs of ``G`` and ``1 - G``, and returns those of ``F`` and ``1 - F``. In other
-    respects those formulas are as in :func:`baseline`.
+    Give ``cdf`` as a paper prints it, as in :func:`from_cdf`. Or give ``log_slope`` and a tail,
+    each a function ``f(xp, logcdf, logsf, *shapes)`` of the logs of ``F`` and ``1 - F``. Then
+    ``inverse`` takes the logs of ``G`` and ``1 - G``, and returns those of ``F`` and ``1 - F``. In
+    other respects those formulas are as in :func:`baseline`.
 
     Examples
     --------
@@ -254,8 +254,8 @@ def check_family(family: FamilyLike) -> list[str]:
     At several values of the shape parameters, it checks that the cdf rises from 0 to 1, that the
     density is its derivative, that the quantile function inverts it, and that the far upper tail is
     not lost to rounding. For a family from a cdf alone, it says where either tail stops being
-    accurate, if that is above a probability of 1e-100. It also checks that PyMC computes the same values with finite gradients,
-    and that every parameter is identifiable.
+    accurate, if that is above a probability of 1e-100. It also checks that PyMC computes the same
+    values with finite gradients, and that every parameter is identifiable.
     """
     family = as_family(family)
     if isinstance(family, Composite):
@@ -265,10 +265,14 @@ def check_family(family: FamilyLike) -> list[str]:
     faults = inconsistencies(family)
     if family.must_learn or (faults and declared_faults(family)):
         return faults
-    return faults + _faults_in_pytensor(family) + [
-        f"{family.alias}: no data can tell {name} from {listed(others)}; hold it with fixed=."
-        for name, others in redundant_shapes(family, ()).items()
-    ]
+    return (
+        faults
+        + _faults_in_pytensor(family)
+        + [
+            f"{family.alias}: no data can tell {name} from {listed(others)}; hold it with fixed=."
+            for name, others in redundant_shapes(family, ()).items()
+        ]
+    )
 
 
 def _faults_in_pytensor(family: Family) -> list[str]:

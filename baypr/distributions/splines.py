@@ -63,7 +63,9 @@ def spline(
     if isinstance(knots, int | np.integer) and not isinstance(knots, bool):
         interior = int(knots)
     elif np.ndim(knots) == 0:
-        raise ValueError(f"knots is a whole number, or a list of times such as [5.0]; got {knots!r}.")
+        raise ValueError(
+            f"knots is a whole number, or a list of times such as [5.0]; got {knots!r}."
+        )
     else:
         interior = _times("knots", knots) or 0
     if not 0 <= (interior if isinstance(interior, int) else len(interior)) <= _MOST_KNOTS:
@@ -75,4 +77,6 @@ def spline(
     if ends is not None and len(ends) != 2:
         raise ValueError(f"boundary is the times of the first and last knots; got {boundary!r}.")
     family = spline_family(interior, scale, ends)
-    return distribution_of(family if data is None else with_constants(family, read_if_a_table(data)))
+    return distribution_of(
+        family if data is None else with_constants(family, read_if_a_table(data))
+    )

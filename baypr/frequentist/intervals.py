@@ -246,7 +246,9 @@ class _FromTheLikelihood:
                 ends, doubt = self.optima[0].uncertainty.profile_limits(
                     target, self.level.two_sided
                 )
-                if doubt and not (is_cut or (target.is_general and self.region.has_one_peak(self.z))):
+                if doubt and not (
+                    is_cut or (target.is_general and self.region.has_one_peak(self.z))
+                ):
                     self.sentences.append(doubt)
                 limits.append(ends)
             else:

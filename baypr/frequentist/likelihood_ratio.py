@@ -227,7 +227,9 @@ def _chi_square_doubts(null: Estimate, alternative: Estimate, tested: list[str])
         reason = f"the null holds {listed(held_at_an_end)} on the boundary of its range"
     elif irregular:
         reason = f"the estimate of {listed(irregular)} is on a boundary or not finite"
-    elif constrained := [k.family for k in (null, alternative) if optimum_of(k).diagnosis.is_constrained]:
+    elif constrained := [
+        k.family for k in (null, alternative) if optimum_of(k).diagnosis.is_constrained
+    ]:
         reason = f"the estimate is on the boundary of {listed(constrained)}"
     elif (
         null.family.lower() in limits

@@ -338,7 +338,8 @@ class Cured(Combination):
 class Promotion(Cured):
     """The promotion-time cure model (Yakovlev and Tsodikov, 1996)."""
 
-    point, own = _Promoted, (("cure", SURVIVING_SHARE),)
+    point = _Promoted
+    own: tuple[tuple[str, Domain], ...] = (("cure", SURVIVING_SHARE),)
 
     def log_final_hazard(self, xp: Backend, shapes: Values) -> Array:
         """Return the log of the cumulative hazard at infinity."""

@@ -32,7 +32,9 @@ def trial_laws(family: Family) -> list[LogTimeLaw]:
     size = len(family.shapes)
     usual = np.outer((0.37, -0.83, 0.94) if size else (0.0,), (-0.9) ** np.arange(size))
     # A constraint may need several shapes to be near their centres.
-    others = np.random.default_rng(0).uniform(-1, 1, (300, size)) * np.geomspace(1, 1e-4, 300)[:, None]
+    others = (
+        np.random.default_rng(0).uniform(-1, 1, (300, size)) * np.geomspace(1, 1e-4, 300)[:, None]
+    )
     starts, laws = [dict(each) for each in family.starts] or [{}], []
     for i, places in enumerate(np.r_[usual, others]):
         pairs = zip(family.shapes, places, strict=True)
@@ -135,8 +137,8 @@ def _faults(law: LogTimeLaw) -> Iterator[tuple[str, str]]:
 def _advice_on_the_tail(law: LogTimeLaw) -> str:
     """Say what to change. A formula that already avoids cancellation can still overflow."""
     logsf = law.at(np.sinh(np.arange(44.0))).tails.logsf
-    is_sound = (logsf > -1e300) & (np.diff(logsf, prepend=0) < 0)
-    lowest = logsf[: max(int(is_sound[5:].argmin()) + 5, 1)].min() if not is_sound[5:].all() else logsf[-1]
+    lowest = logsf.min(initial=0, where=logsf > -1e300)
+    # One minus a number is either 0 or at least 1e-16, whose log is -37.
     if lowest > -40:
         return "1 minus a number near 1 rounds to 0 there, so give logsf, and write it without that"
     return (

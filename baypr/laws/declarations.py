@@ -106,7 +106,7 @@ class FailureTimes(NamedTuple):
 
     lower: Array
     upper: Array
-    count: Array
+    counts: Array
     cause: Array | None
     survivors: Array
     """The ages of the units that have not failed."""
@@ -115,4 +115,6 @@ class FailureTimes(NamedTuple):
         """Return the failures from one cause, or all of them if none is known to be from it."""
         if self.cause is None or not (own := self.cause == cause).any():
             return self
-        return FailureTimes(self.lower[own], self.upper[own], self.count[own], None, self.survivors)
+        return FailureTimes(
+            self.lower[own], self.upper[own], self.counts[own], None, self.survivors
+        )

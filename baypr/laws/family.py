@@ -150,12 +150,12 @@ class Family:
         """The constraint of each leaf that has one."""
         return {prefix: leaf.constraint for prefix, leaf in self.leaves.items() if leaf.constraint}
 
-    def margins(self, xp: Backend, prefix: str, values: Values) -> list[Array]:
+    def margins(self, xp: Backend, prefix: str, values: Mapping[str, Any]) -> list[Array]:
         """Return the margins of one leaf's constraint, which are positive where it holds."""
         constraint = self.constraints[prefix]
         return constraint.margins(xp, {name: values[prefix + name] for name in constraint.names})
 
-    def constraints_met(self, xp: Backend, values: Values) -> dict[str, Array]:
+    def constraints_met(self, xp: Backend, values: Mapping[str, Any]) -> dict[str, Array]:
         """Return each constraint on these values in words, mapped to whether it holds."""
         met = {}
         for prefix, constraint in self.constraints.items():

@@ -44,10 +44,10 @@ def _located(failures: FailureTimes) -> tuple[Array, Array]:
 
     A failure with no lower bound counts only if there are no others.
     """
-    if not len(failures.count):
+    if not len(failures.counts):
         raise CannotFit("No unit has failed, so a spline has nowhere to put its knots.")
     chosen = failures.lower > 0 if (failures.lower > 0).any() else failures.upper > 0
-    return np.log(failures.lower / 2 + failures.upper / 2)[chosen], failures.count[chosen]
+    return np.log(failures.lower / 2 + failures.upper / 2)[chosen], failures.counts[chosen]
 
 
 def _at_quantiles(failures: FailureTimes, count: int) -> Array:

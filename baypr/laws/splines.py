@@ -68,7 +68,8 @@ class Spline:
         factor = math.perm(3, derivative)
         from_first: Any = (x - first) ** power
         return [
-            factor * (xp.maximum(x - knot, 0.0) ** power - (last - knot) / (last - first) * from_first)
+            factor
+            * (xp.maximum(x - knot, 0.0) ** power - (last - knot) / (last - first) * from_first)
             for knot in interior
         ]
 

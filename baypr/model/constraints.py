@@ -27,7 +27,9 @@ def _margins(model: Model, laws: LogTimeLaw, prefix: str) -> Iterator[Array]:
         yield from (each + np.zeros(laws.shape) for each in margins)
 
 
-def least_margin(model: Model, laws: LogTimeLaw, prefix: str, softness: Array | None = None) -> Array:
+def least_margin(
+    model: Model, laws: LogTimeLaw, prefix: str, softness: Array | None = None
+) -> Array:
     """Return the least margin of one leaf's constraint, for ``laws`` with a last axis of 1.
 
     With a ``softness`` it is smooth where two margins tie, and lower there by about that much.

@@ -51,7 +51,7 @@ class Variable:
     """The model parameter, or random-effect standard deviation, that this variable helps set."""
     domain: Domain
     is_linear: bool
-    """Whether it follows the unit of time or is a coefficient, and so is chosen on its link scale."""
+    """Whether it is chosen on its link scale: it follows the unit of time, or is a coefficient."""
 
 
 class Setting(NamedTuple):

@@ -129,14 +129,14 @@ def _probes(family: Family, held: Mapping[str, float]) -> Iterator[LogTimeLaw]:
     for coordinates in (places, -np.sin(3 * places), places / 50):
         pairs = zip(family.shapes, coordinates, strict=True)
         shapes = {name: shape_value(family.domains[name], np.asarray(u)) for name, u in pairs}
-        yield LogTimeLaw(family, NUMPY, shapes | held, 0.0)
+        yield LogTimeLaw(family, NUMPY, shapes | {k: np.asarray(v) for k, v in held.items()}, 0.0)
 
 
 @numeric
 def _redundant_at(
     law: LogTimeLaw, held: Mapping[str, float], scale_is_free: bool
 ) -> dict[str, tuple[str, ...]] | None:
-    """Return the shapes whose effect on the cdf others can mimic here, or None if it is not valid."""
+    """Return the shapes whose effect others can mimic here, or None if this is no distribution."""
     family = law.family
     times = np.r_[law.log_quantile(from_logit(NUMPY, np.linspace(-6, 6, 25))), -25:25:101j]
 
@@ -151,7 +151,9 @@ def _redundant_at(
         return law.with_shapes({**law.shapes, name: value})
 
     names = [name for name in family.shapes if name not in held]
-    changes = np.array([change(law.shifted), *(change(partial(with_shape_moved, k)) for k in names)])
+    changes = np.array(
+        [change(law.shifted), *(change(partial(with_shape_moved, k)) for k in names)]
+    )
     tails = law.at(times).tails
     usable = np.isfinite(changes).all(axis=0) & (np.abs(tails.logcdf - tails.logsf) < 600)
     if usable.sum() < 2 * len(changes):

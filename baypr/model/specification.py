@@ -301,7 +301,7 @@ class Model:
         return "; ".join(f"{k} ~ {v.design.text}" for k, v in self.effects.items()) or "no formula"
 
     def description(self) -> list[str]:
-        """Return a result's lines on any constants, the formula, and what a shape's effect holds."""
+        """Return a result's lines on constants, the formula, and what a shape's effect holds."""
         lines = [
             f"{name[0].upper()}{name[1:]}: {', '.join(f'{value:.5g}' for value in values)}"
             for name, values in self.family.shown_constants().items()

@@ -38,7 +38,9 @@ def _kernel(term: Term, family: Family, version: Hashable, columns: int) -> Kern
 
 
 @lru_cache(maxsize=1024)
-def _row_kernel(term: Term, family: Family, version: Hashable, differs: tuple[bool, ...]) -> RowKernel | None:
+def _row_kernel(
+    term: Term, family: Family, version: Hashable, differs: tuple[bool, ...]
+) -> RowKernel | None:
     def build() -> RowKernel:
         inputs: list[Operand] = inputs_for(differs)
         log_scale, *rest = inputs

@@ -220,7 +220,9 @@ def _mean_of(law: LogTimeLaw, weights: Array) -> LogTimeLaw:
     for prefix, leaf in family.leaf_laws(law).items():
         shapes = {k: mean(values, leaf.family.domains[k]) for k, values in leaf.shapes.items()}
         if leaf.family.placing:
-            leaves[prefix] = LogTimeLaw(leaf.family, NUMPY, shapes, leaf.log_scale @ weights[:, None])
+            leaves[prefix] = LogTimeLaw(
+                leaf.family, NUMPY, shapes, leaf.log_scale @ weights[:, None]
+            )
         elif leaf.family.has_known_shapes:
             log_median = leaf.log_median() @ weights[:, None]
             leaves[prefix] = leaf.family.law_through(NUMPY, shapes, log_median, None)

@@ -11,9 +11,9 @@ import numpy as np
 
 from .. import __version__
 from ..aliases import Array
-from ..laws.family import Family
 from ..files import replacing
 from ..frequentist.search.fitting import STATUSES
+from ..laws.family import Family
 from ..messages import listed, warn_each
 from .design import Block, Design
 from .trials import record_type

@@ -12,9 +12,17 @@ from pymc.logprob.utils import ParameterValueError
 from pytensor.graph import rewrite_graph
 from scipy import stats
 
-import baypr as bp
-from baypr.laws.catalogue import as_family
-from tests.laws.cases import FAMILIES, ORDINARY, assert_accurate, class_of, family_of, log_slopes, members, table, times
+from tests.laws.cases import (
+    FAMILIES,
+    ORDINARY,
+    assert_accurate,
+    class_of,
+    family_of,
+    log_slopes,
+    members,
+    table,
+    times,
+)
 from tests.uncompiled import PLAIN, REWRITTEN
 
 LOGS = (pm.logp, pm.logcdf, pm.logccdf)
@@ -137,7 +145,9 @@ def test_the_gradient_survives_being_taken_after_rewrites(name):
     slopes = pytensor.function(variables, graphs, PLAIN, on_unused_input="ignore")(*point)
 
     def frozen(values):
-        return class_of(name).freeze(**dict(zip([*inputs, "median"], values, strict=True))).logpdf(2.0)
+        return (
+            class_of(name).freeze(**dict(zip([*inputs, "median"], values, strict=True))).logpdf(2.0)
+        )
 
     steps = 1e-6 * np.eye(len(point))
     expected = [(frozen(point + step) - frozen(point - step)) / 2e-6 for step in steps]
@@ -146,9 +156,7 @@ def test_the_gradient_survives_being_taken_after_rewrites(name):
 
 def test_draws_follow_the_law_independently_along_broadcast_axes(name):
     params = {key: np.full((2, 1), value) for key, value in ORDINARY[name].items()}
-    draws = pm.draw(
-        class_of(name).dist(**params, shape=(2, 2000)), random_seed=1, mode=REWRITTEN
-    )
+    draws = pm.draw(class_of(name).dist(**params, shape=(2, 2000)), random_seed=1, mode=REWRITTEN)
     assert stats.kstest(draws.ravel(), class_of(name).freeze(**ORDINARY[name]).cdf).pvalue > 0.01
     assert abs(stats.spearmanr(*draws).statistic) < 0.08
     assert np.unique(draws).size == 4000

@@ -28,7 +28,10 @@ PRIORS = {
     "half t": (pm.HalfStudentT.dist(3, sigma=2), stats.t(3, 0, 2)),
     "Cauchy": (pm.Cauchy.dist(1, 2), stats.cauchy(1, 2)),
     "half-Cauchy": (pm.HalfCauchy.dist(2), stats.halfcauchy(scale=2)),
-    "truncated normal": (pm.TruncatedNormal.dist(2, 1, lower=0.125, upper=4), stats.truncnorm(-1.875, 2, 2)),
+    "truncated normal": (
+        pm.TruncatedNormal.dist(2, 1, lower=0.125, upper=4),
+        stats.truncnorm(-1.875, 2, 2),
+    ),
     "normal": (pm.Normal.dist(1, 2), stats.norm(1, 2)),
     "Laplace": (pm.Laplace.dist(1, 2), stats.laplace(1, 2)),
     "logistic": (pm.Logistic.dist(1, 2), stats.logistic(1, 2)),
@@ -68,10 +71,29 @@ def test_so_are_families_from_logs_generators_composites_and_regressions():
 
 
 def test_every_function_of_xp_is_right_in_numpy_and_compiled():
-    names = "sin cos tan arcsin arccos arctan sinh cosh tanh arcsinh arctanh erf erfc".split()
+    names = [
+        "sin",
+        "cos",
+        "tan",
+        "arcsin",
+        "arccos",
+        "arctan",
+        "sinh",
+        "cosh",
+        "tanh",
+        "arcsinh",
+        "arctanh",
+        "erf",
+        "erfc",
+    ]
 
     def total(xp, u):
-        return sum((i + 1) * getattr(xp, name)(u) for i, name in enumerate(names)) + xp.arccosh(2 + u) + (2 + u) ** 0.3 + 2**u
+        return (
+            sum((i + 1) * getattr(xp, name)(u) for i, name in enumerate(names))
+            + xp.arccosh(2 + u)
+            + (2 + u) ** 0.3
+            + 2**u
+        )
 
     def logpdf(xp, t, k):
         return k * total(xp, 0.9 * xp.tanh(t)) / 100 / xp.pi - xp.exp(t)
@@ -86,7 +108,9 @@ def test_a_changed_formula_never_gets_the_old_machine_code():
     settings = {"power": 1.0}
     family = bp.baseline(
         "Changing",
-        logpdf=lambda xp, t: np.log(settings["power"]) + (settings["power"] - 1) * t - xp.exp(settings["power"] * t),
+        logpdf=lambda xp, t: (
+            np.log(settings["power"]) + (settings["power"] - 1) * t - xp.exp(settings["power"] * t)
+        ),
         logsf=lambda xp, t: -xp.exp(settings["power"] * t),
     )
     for power in (1.0, 2.0, 1.0):

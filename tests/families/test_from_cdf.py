@@ -74,7 +74,12 @@ def test_far_tails_give_the_right_hazard_and_moments():
 
 @pytest.mark.parametrize(
     ("name", "scale"),
-    [("BurrXII", "s"), ("KumaraswamyWeibull", "lam"), ("WeibullRayleigh", "theta"), ("Lognormal", "mu")],
+    [
+        ("BurrXII", "s"),
+        ("KumaraswamyWeibull", "lam"),
+        ("WeibullRayleigh", "theta"),
+        ("Lognormal", "mu"),
+    ],
 )
 def test_the_scale_is_found_so_that_the_median_can_replace_it(name, scale):
     printed = PRINTED[name]
@@ -83,12 +88,16 @@ def test_the_scale_is_found_so_that_the_median_can_replace_it(name, scale):
     assert float(printed.cdf(literature.MPMATH, 700, **found)) == pytest.approx(0.5, rel=1e-10)
 
 
-@pytest.mark.parametrize("name", ["ModifiedWeibull", "Chen", "PowerLindley", "GeneralizedGompertz", "Dagum"])
+@pytest.mark.parametrize(
+    "name", ["ModifiedWeibull", "Chen", "PowerLindley", "GeneralizedGompertz", "Dagum"]
+)
 def test_a_family_with_no_scale_reaches_the_brute_force_maximum(name):
     printed = PRINTED[name]
     for _, times, failed in list(literature.samples_for(printed))[:2]:
         estimate = bp.estimate(printed.family, bp.Lifetimes(times, failed))
-        assert estimate.loglik == pytest.approx(literature.brute_force(printed, times, failed, 3), abs=1e-4)
+        assert estimate.loglik == pytest.approx(
+            literature.brute_force(printed, times, failed, 3), abs=1e-4
+        )
 
 
 @pytest.mark.parametrize("unit", [1e-7, 1e9])
@@ -116,7 +125,9 @@ def test_a_parameter_that_underflows_in_this_unit_is_named():
     (sentence,) = bp.estimate(PRINTED["WeibullByRate"].family, times).warnings
     assert "Divide the times by" in sentence
     rescaled = bp.estimate(PRINTED["WeibullByRate"].family, times / 1e9)
-    assert rescaled.params["b"] == pytest.approx(stats.weibull_min.fit(times / 1e9, floc=0)[0], 1e-4)
+    assert rescaled.params["b"] == pytest.approx(
+        stats.weibull_min.fit(times / 1e9, floc=0)[0], 1e-4
+    )
 
 
 def test_the_lindley_estimate_has_its_closed_form_and_a_formula_multiplies_its_life():
@@ -222,7 +233,12 @@ def test_declared_starts_reach_a_peak_that_the_search_would_miss():
 def test_eight_parameters_need_no_grid():
     def cdf(xp, x, a1, a2, a3, a4, a5, a6, a7, a8):
         rates = a1, a2, a3, a4, a5, a6, a7, a8
-        return 1 - xp.exp(-sum(a * xp.minimum(xp.maximum(x - i, 0), 1e9 if i == 7 else 1) for i, a in enumerate(rates)))
+        return 1 - xp.exp(
+            -sum(
+                a * xp.minimum(xp.maximum(x - i, 0), 1e9 if i == 7 else 1)
+                for i, a in enumerate(rates)
+            )
+        )
 
     times = stats.gamma(3, scale=1.5).rvs(300, random_state=1)
     exposures = [(times - i).clip(0, np.inf if i == 7 else 1).sum() for i in range(8)]
@@ -253,7 +269,9 @@ def test_it_runs_in_other_processes_and_keeps_the_values_that_it_read():
 
 
 def test_a_checkpoint_refuses_another_formula_of_the_same_name(tmp_path):
-    first, second = (bp.from_cdf("Root", lambda xp, x, s, k=k: 1 - xp.exp(-((x / s) ** k))) for k in (1, 2))
+    first, second = (
+        bp.from_cdf("Root", lambda xp, x, s, k=k: 1 - xp.exp(-((x / s) ** k))) for k in (1, 2)
+    )
     options = {"n": 10, "replicates": 20, "random_seed": 1, "checkpoint": tmp_path}
     bp.simulate(first.freeze(1), **options)
     with pytest.raises(ValueError, match="differs in formulas"):

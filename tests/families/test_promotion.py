@@ -1,7 +1,7 @@
 """The promotion-time cure model.
 
-colon_recurrence.csv is Moertel et al.'s (1990) trial, from R's survival package. The expected values
-for it are those of flexsurv's Gompertz, whose shape is negative here.
+colon_recurrence.csv is Moertel et al.'s (1990) trial, from R's survival package. The expected
+values for it are those of flexsurv's Gompertz, whose shape is negative here.
 """
 
 from pathlib import Path
@@ -30,7 +30,10 @@ def test_with_an_exponential_it_is_the_gompertz_with_a_falling_hazard():
 
 
 def test_the_gompertz_names_it():
-    for result in (bp.estimate("Gompertz", TREATED), bp.fit("Gompertz", TREATED, sampler="integration")):
+    for result in (
+        bp.estimate("Gompertz", TREATED),
+        bp.fit("Gompertz", TREATED, sampler="integration"),
+    ):
         assert "bp.cured(bp.Exponential, kind='promotion')" in " ".join(result.warnings)
 
 
@@ -41,12 +44,16 @@ def test_a_formula_for_the_hazard_multiplies_all_of_it():
     assert slope == pytest.approx((0.508364, 0.118698), rel=1e-4)
     laws = [estimate.at(rx=each).law for each in ("Lev+5FU", "Obs")]
     assert [law.params["cure"] for law in laws] == pytest.approx([0.582779, 0.407506], rel=1e-5)
-    np.testing.assert_allclose(laws[1].hazard([0.1, 30]) / laws[0].hazard([0.1, 30]), np.exp(slope[0]))
+    np.testing.assert_allclose(
+        laws[1].hazard([0.1, 30]) / laws[0].hazard([0.1, 30]), np.exp(slope[0])
+    )
     with pytest.raises(ValueError, match="not in both"):
         bp.estimate(FALLING, COLON, formula={"hazard": "rx", "cure": "rx"})
 
 
-@pytest.mark.parametrize(("family", "parameter"), [(FALLING, "hazard"), (bp.cured("Exponential"), "cure")])
+@pytest.mark.parametrize(
+    ("family", "parameter"), [(FALLING, "hazard"), (bp.cured("Exponential"), "cure")]
+)
 def test_spacings_agree_with_the_likelihood_when_the_plateau_moves(family, parameter):
     mle, mps = (bp.estimate(family, COLON, k, formula={parameter: "rx"}) for k in ("mle", "mps"))
     name = f"{parameter}_rx[Obs]"
@@ -58,13 +65,19 @@ def test_spacings_agree_with_the_likelihood_when_the_plateau_moves(family, param
     [
         (bp.LogNormal, (1, 0.5), stats.lognorm(0.5, scale=np.e).cdf),
         (bp.shifted(bp.Exponential), (0.5, 1), stats.expon(1, 2).cdf),
-        (bp.mixture(a="Exponential", b="Rayleigh"), (2, 3, 0.25), lambda t: (stats.expon(0, 0.5).cdf(t) + 3 * stats.rayleigh(0, 3).cdf(t)) / 4),
+        (
+            bp.mixture(a="Exponential", b="Rayleigh"),
+            (2, 3, 0.25),
+            lambda t: (stats.expon(0, 0.5).cdf(t) + 3 * stats.rayleigh(0, 3).cdf(t)) / 4,
+        ),
     ],
 )
 def test_its_survival_is_the_cure_to_the_power_of_any_cdf(part, values, cdf):
     law, times = bp.cured(part, kind="promotion").freeze(*values, 0.2), np.array([1.2, 2, 5])
     np.testing.assert_allclose(law.sf(times), 0.2 ** cdf(times))
-    np.testing.assert_allclose(law.pdf(times), (0.2 ** cdf(times - 1e-6) - 0.2 ** cdf(times + 1e-6)) / 2e-6, 1e-6)
+    np.testing.assert_allclose(
+        law.pdf(times), (0.2 ** cdf(times - 1e-6) - 0.2 ** cdf(times + 1e-6)) / 2e-6, 1e-6
+    )
     np.testing.assert_allclose(law.isf(0.2 ** cdf(times)), times, 1e-8)
     assert (law.sf(np.inf), law.isf(0.19)) == (pytest.approx(0.2), np.inf)
     assert np.isinf(law.rvs(20_000, random_state=1)).mean() == pytest.approx(0.2, abs=0.01)
@@ -106,8 +119,12 @@ def test_competing_risks_inside_it_and_beside_it():
     expected = integrate.quad(lambda t: final * 0.4 * np.exp(-0.4 * t) * survival(t), 0, np.inf)[0]
     assert beside.cumulative_incidence(np.inf, "a") == pytest.approx(expected)
     times = beside.rvs(50, random_state=1)
-    held = bp.estimate(bp.competing(a=FALLING, b="Rayleigh"), times, fixed={"a_lam": 0.4, "a_cure": 0.3})
-    assert held.mean_life()["estimate"].item() == pytest.approx(integrate.quad(held.law.sf, 0, np.inf)[0])
+    held = bp.estimate(
+        bp.competing(a=FALLING, b="Rayleigh"), times, fixed={"a_lam": 0.4, "a_cure": 0.3}
+    )
+    assert held.mean_life()["estimate"].item() == pytest.approx(
+        integrate.quad(held.law.sf, 0, np.inf)[0]
+    )
 
 
 def test_the_multiplier_may_change_during_a_life():
@@ -115,7 +132,10 @@ def test_the_multiplier_may_change_during_a_life():
     times, change = FALLING.freeze(0.5, 0.3).rvs(size, rng).clip(max=9), rng.uniform(0.2, 3, size)
     later = np.flatnonzero(times > change)
     ids, entry = np.r_[np.arange(size), later], np.r_[np.zeros(size), change[later]]
-    stop, x = np.r_[np.minimum(times, change), times[later]], np.r_[np.zeros(size), np.ones(len(later))]
+    stop, x = (
+        np.r_[np.minimum(times, change), times[later]],
+        np.r_[np.zeros(size), np.ones(len(later))],
+    )
     failed = (stop == times[ids]) & (stop < 9)
     data = bp.Lifetimes(stop, failed, entry=entry, id=ids, covariates={"x": x})
 
@@ -125,15 +145,26 @@ def test_the_multiplier_may_change_during_a_life():
         return spent.sum() - failed @ (np.log(rate) - lam * stop)
 
     best = optimize.minimize(loss, [0, 0, 0])
-    fit = bp.fit(FALLING, data, formula={"hazard": "x"}, draws=100, random_seed=1, progressbar=False)
+    fit = bp.fit(
+        FALLING, data, formula={"hazard": "x"}, draws=100, random_seed=1, progressbar=False
+    )
     estimate = fit.estimates["mle"]
-    assert (estimate.loglik, estimate.params["hazard_x"]) == pytest.approx((-best.fun, best.x[2]), abs=1e-4)
+    assert (estimate.loglik, estimate.params["hazard_x"]) == pytest.approx(
+        (-best.fun, best.x[2]), abs=1e-4
+    )
     lam, rate, ratio = np.exp(best.x)
     law = estimate.under({"start": [0, 2], "x": [0, 1]}).law
     ages = np.array([1, 3, 80.0])
-    before, after = -np.expm1(-lam * ages.clip(max=2)), np.exp(-2 * lam) - np.exp(-lam * ages.clip(2))
-    np.testing.assert_allclose(law.cumulative_hazard(ages), rate / lam * (before + ratio * after), 1e-3)
-    np.testing.assert_allclose(law.hazard(ages), rate * ratio ** (ages > 2) * np.exp(-lam * ages), 5e-3)
+    before, after = (
+        -np.expm1(-lam * ages.clip(max=2)),
+        np.exp(-2 * lam) - np.exp(-lam * ages.clip(2)),
+    )
+    np.testing.assert_allclose(
+        law.cumulative_hazard(ages), rate / lam * (before + ratio * after), 1e-3
+    )
+    np.testing.assert_allclose(
+        law.hazard(ages), rate * ratio ** (ages > 2) * np.exp(-lam * ages), 5e-3
+    )
     np.testing.assert_allclose(law.isf(law.sf(ages[:2])), ages[:2])
     draw = {name: each.values[0, 0] for name, each in fit.idata.posterior.items()}
     at_zero = fit.at(x=0).hazard(0).draws["hazard"].values[0, 0].item()

@@ -26,7 +26,10 @@ CLUSTERS = bp.Lifetimes(np.r_[RNG.weibull(3, 25), 25 * RNG.weibull(8, 35)])
 
 @pytest.mark.parametrize("theirs", FLEXSURV, ids=lambda k: f"{k['kind']}, {k['k']}, {k['scale']}")
 def test_the_knots_coefficients_and_errors_are_flexsurvs(theirs):
-    data, formula = BC, {"gamma0": "group"} | ({"gamma1": "group"} if theirs["kind"] == "slopes" else {})
+    data, formula = (
+        BC,
+        {"gamma0": "group"} | ({"gamma1": "group"} if theirs["kind"] == "slopes" else {}),
+    )
     if theirs["kind"] == "interval":
         lower = np.floor(BC.time * 4) / 4 + 0.001
         upper = np.where(BC.event, lower + 0.25, np.inf)
@@ -52,10 +55,14 @@ def test_predictions_are_flexsurvs():
     assert every.loglik == pytest.approx(-785.66363, abs=1e-5)
 
 
-@pytest.mark.parametrize(("scale", "family"), [("hazard", "Weibull"), ("odds", "LogLogistic"), ("normal", "LogNormal")])
+@pytest.mark.parametrize(
+    ("scale", "family"), [("hazard", "Weibull"), ("odds", "LogLogistic"), ("normal", "LogNormal")]
+)
 def test_with_no_knots_it_is_a_named_family(scale, family):
     for formula in ("group", {"hazard": "group"}):
-        ours, named = (bp.estimate(each, BC, formula=formula) for each in (bp.spline(0, scale), family))
+        ours, named = (
+            bp.estimate(each, BC, formula=formula) for each in (bp.spline(0, scale), family)
+        )
         slopes = [name for name in named.params if "group" in name]
         assert ours.loglik == pytest.approx(named.loglik, abs=1e-6)
         np.testing.assert_allclose(ours.confint().loc[slopes], named.confint().loc[slopes], 1e-3)
@@ -107,7 +114,9 @@ def test_it_rises_for_every_unit_and_refuses_conditions_where_it_would_not():
         bp.spline([1], boundary=(0.1, 10)).freeze(0, 1, 1)
 
 
-@pytest.mark.parametrize("formula", [None, "group", {"gamma0": "group", "gamma1": "group"}], ids=str)
+@pytest.mark.parametrize(
+    "formula", [None, "group", {"gamma0": "group", "gamma1": "group"}], ids=str
+)
 def test_the_default_priors_do_not_depend_on_the_unit(formula):
     few = TABLE.iloc[::12]
     evidences, lives = [], []
@@ -132,7 +141,9 @@ def test_the_evidence_is_the_priors_mean_of_the_likelihood():
     assert fit.log_evidence == pytest.approx(np.log(likelihoods.mean()), abs=0.08)
 
 
-@pytest.mark.parametrize("family", [bp.spline([1, 3], "odds"), bp.cured(bp.transmuted(bp.spline(1)), "promotion")])
+@pytest.mark.parametrize(
+    "family", [bp.spline([1, 3], "odds"), bp.cured(bp.transmuted(bp.spline(1)), "promotion")]
+)
 def test_a_saved_fit_keeps_its_knots(family, tmp_path):
     fit = bp.fit(family, BC, draws=50, **QUICK)
     fit.save(tmp_path / "fit.nc")
@@ -155,9 +166,13 @@ def test_twenty_knots_and_ten_thousand_rows():
     estimate = bp.estimate(bp.spline(20), data)
     log_knots = np.log(estimate.constants["knots"])
     gammas, root = np.array([*estimate.params.values()]), np.linalg.cholesky(estimate.cov)
-    assert estimate.loglik == pytest.approx(splines.log_likelihood(gammas, log_knots, "hazard", data))
+    assert estimate.loglik == pytest.approx(
+        splines.log_likelihood(gammas, log_knots, "hazard", data)
+    )
     # One standard error away in any direction, the log-likelihood has fallen by about a half.
-    around = [splines.log_likelihood(gammas + k, log_knots, "hazard", data) for k in (*root.T, *-root.T)]
+    around = [
+        splines.log_likelihood(gammas + k, log_knots, "hazard", data) for k in (*root.T, *-root.T)
+    ]
     np.testing.assert_allclose(estimate.loglik - np.array(around), 0.5, atol=0.06)
     assert estimate.warnings == []
 
@@ -184,7 +199,10 @@ def test_in_a_model_of_your_own():
         (lambda: bp.estimate(bp.spline(3), [1, 2, 2, 2, 2, 2, 3]), "too often tied"),
         (lambda: bp.estimate(bp.spline(1), BC, formula={"gamma1": "(1 | group)"}), "random effect"),
         (lambda: bp.estimate(bp.spline(1), BC, formula="0 + group"), "Name the terms alone"),
-        (lambda: bp.estimate(bp.spline(1), BC, formula={"gamma0": "group", "hazard": "group"}), "not in both"),
+        (
+            lambda: bp.estimate(bp.spline(1), BC, formula={"gamma0": "group", "hazard": "group"}),
+            "not in both",
+        ),
     ],
 )
 def test_what_cannot_be_done_is_explained(call, message):
@@ -217,7 +235,12 @@ def test_a_spline_written_through_baseline_has_no_coefficient_frozen():
     estimate = bp.estimate(family, times, fixed={"scale": 1})
     data = bp.Lifetimes(times)
     with np.errstate(all="ignore"):
-        best = optimize.minimize(lambda g: -splines.log_likelihood(g, log_knots, "hazard", data), [-1, 1, 0, 0, 0], method="Nelder-Mead", options={"maxfev": 20_000, "fatol": 1e-9})
+        best = optimize.minimize(
+            lambda g: -splines.log_likelihood(g, log_knots, "hazard", data),
+            [-1, 1, 0, 0, 0],
+            method="Nelder-Mead",
+            options={"maxfev": 20_000, "fatol": 1e-9},
+        )
     assert estimate.n_parameters == 5
     assert estimate.loglik > -best.fun - 1e-4
     assert bp.estimate(family, times).loglik > -best.fun - 1e-4
@@ -226,7 +249,9 @@ def test_a_spline_written_through_baseline_has_no_coefficient_frozen():
 def test_a_format_6_file_gives_the_answers_that_it_gave():
     stored = REFERENCE.parent / "bayes" / "stored"
     then = json.loads((stored / "format_6_answers.json").read_text())
-    lindley = bp.from_cdf("Lindley", lambda xp, x, th: 1 - (1 + th * x / (1 + th)) * xp.exp(-th * x))
+    lindley = bp.from_cdf(
+        "Lindley", lambda xp, x, th: 1 - (1 + th * x / (1 + th)) * xp.exp(-th * x)
+    )
     fits = bp.load(stored / "format_6_comparison.nc", family=[lindley]).fits
     assert list(fits) == list(then)
     for name, fit in fits.items():

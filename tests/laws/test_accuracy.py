@@ -7,8 +7,15 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import baypr as bp
-from baypr.laws.catalogue import as_family
-from tests.laws.cases import FAMILIES, ORDINARY, assert_accurate, class_of, family_of, members, table
+from tests.laws.cases import (
+    FAMILIES,
+    ORDINARY,
+    assert_accurate,
+    class_of,
+    family_of,
+    members,
+    table,
+)
 
 every_family = pytest.mark.parametrize("name", FAMILIES)
 
@@ -56,12 +63,19 @@ def test_draws_follow_the_law_and_survive_pickling(name):
     assert stats.kstest(law.rvs(4000, random_state=1), law.cdf).pvalue > 0.01
 
 
-@given(st.sampled_from([k for k in FAMILIES if not k.endswith("spline")]), st.floats(-13, 13), st.floats(0.05, 20), st.floats(-1, 1))
+@given(
+    st.sampled_from([k for k in FAMILIES if not k.endswith("spline")]),
+    st.floats(-13, 13),
+    st.floats(0.05, 20),
+    st.floats(-1, 1),
+)
 def test_median_sets_the_scale_whatever_the_shapes(name, log_median, shape, lam):
     family = family_of(name)
     shapes = {key: lam if family.domains[key].bounded else shape for key in family.shapes}
     law = class_of(name).freeze(**shapes, median=np.exp(log_median))
-    assert class_of(name).freeze(**law.params).cdf(np.exp(log_median)) == pytest.approx(0.5, rel=1e-9)
+    assert class_of(name).freeze(**law.params).cdf(np.exp(log_median)) == pytest.approx(
+        0.5, rel=1e-9
+    )
 
 
 def test_a_density_lost_to_cancellation_is_nan_and_not_noise():

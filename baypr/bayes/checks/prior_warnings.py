@@ -38,7 +38,10 @@ def prior_warnings(
             f"lifetimes are not short. {_ADVICE} For a bound that needs no prior, use bp.estimate "
             "with the shapes fixed."
         ]
-    sentences = [*_depending_on_the_unit(density, own), *_held_back_by_defaults(density, integral, own)]
+    sentences = [
+        *_depending_on_the_unit(density, own),
+        *_held_back_by_defaults(density, integral, own),
+    ]
     if data.n_failures < len(density.priors):
         sentences.append(
             f"With {counted(data.n_failures, 'failure')} for "

@@ -220,7 +220,9 @@ class PosteriorDensity(LogDensity):
         priors = dict(self.priors)
         for name, prior in priors.items():
             if prior.numbers:
-                priors[name] = prior.with_numbers({k: numbers[f"{name}.{k}"] for k in prior.numbers})
+                priors[name] = prior.with_numbers(
+                    {k: numbers[f"{name}.{k}"] for k in prior.numbers}
+                )
         return replace(self, priors=priors, frames={name: numbers[name] for name in self.frames})
 
     def walk(

@@ -247,17 +247,23 @@ class SearchSpace:
         return found
 
     def _margin(self, laws: LogTimeLaw, prefix: str, stride: ArrayOrFloat) -> Array:
-        return least_margin(self.model, laws, prefix, folding.SOFTNESS * np.asarray(stride)) / stride
+        return (
+            least_margin(self.model, laws, prefix, folding.SOFTNESS * np.asarray(stride)) / stride
+        )
 
     def on_a_constraint(self, x: Array) -> dict[str, Array]:
         """Return whether each case's point is on the boundary of each leaf's constraint."""
-        cases, found = np.arange(len(x)), {}
+        cases = np.arange(len(x))
+        found: dict[str, Array] = {}
         for prefix in self.model.constraints:
             laws, strides = self.law(x[:, None], cases), self._law_at(x[:, None], cases)[1]
             if (i := self.raising.get(prefix)) is None:
-                steps = folding.ON_THE_BOUNDARY * 10 * np.r_[np.eye(x.shape[1]), -np.eye(x.shape[1])]
+                steps = (
+                    folding.ON_THE_BOUNDARY * 10 * np.r_[np.eye(x.shape[1]), -np.eye(x.shape[1])]
+                )
                 nearby = self._law_at(x[:, None] + steps, cases)[0]
-                found[prefix] = ~(least_margin(self.model, nearby, prefix) > 0).all(axis=(1, 2))
+                is_met = least_margin(self.model, nearby, prefix) > 0
+                found[prefix] = np.asarray(~is_met.all(axis=(1, 2)))
             else:
                 margin = self._margin(laws, prefix, strides[i])
                 found[prefix] = margin[:, 0, 0] < folding.ON_THE_BOUNDARY

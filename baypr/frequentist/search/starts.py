@@ -119,7 +119,9 @@ def declared_starts(space: SearchSpace) -> Array:
         for name in start.keys() - {*space.held}:
             value = np.full(len(cases), start[name])
             is_linear = space.model.is_a_time(name)
-            held = held.holding(name, link(NUMPY, family.domains[name], value) if is_linear else value)
+            held = held.holding(
+                name, link(NUMPY, family.domains[name], value) if is_linear else value
+            )
         x = np.tile(held.usual, (len(cases), 1, 1))
         points.append(space.locate(held.law(x, cases), cases))
     return np.nan_to_num(np.concatenate(points, axis=1))

@@ -116,31 +116,7 @@ def _check_optimum(found: Search, result: Diagnosis) -> None:
             "moments.",
             "The estimate is the nearest miss; prefer mle or mps.",
         )
-    at_zero = [space.free[i].name for i in space.spreads if found.best.x[0, i] == 0]
-    on_an_edge = [name for name, edge in on_edges(found).items() if edge[0]]
-    for name in (*on_an_edge, *(name for name in at_zero if name not in space.model.spreads)):
-        result.boundary.append(_reported(space, name))
-        if name in on_an_edge and space.domain(name).is_exp_of_minus and found.best.x[0, space.coordinates[name]] < 0:
-            say(
-                f"The estimate of {name} is on the boundary of its range, at 0, where the hazard of "
-                "a promotion-time cure model becomes a power of time.",
-                f"The values shown for {name} and the scale only approach that limit. Use confint(), "
-                "or a family with no cure, such as the Weibull.",
-            )
-            continue
-        say(
-            f"The estimate of {name} is on the boundary of its range, at "
-            f"{found.best_law().shape_named(name).item():g}.",
-            "It has no standard error, and the others' "
-            "treat it as known: use confint(). Another family may suit the data better.",
-        )
-    for name in (name for name in at_zero if name in space.model.spreads):
-        result.boundary.append(name)
-        say(
-            f"The estimate of {name} is on the boundary of its range, at 0: the groups "
-            "differ no more than chance would make them.",
-            "It has no standard error, and the others' treat it as known to be 0: use confint().",
-        )
+    _check_ranges(found, result)
     _check_parts(found, result)
     _check_constraints(found, result)
     _check_unit(found, result)
@@ -168,6 +144,37 @@ def _check_optimum(found: Search, result: Diagnosis) -> None:
         say(
             f"All the times are equal, so they say nothing sound about {listed(shapes)}.",
             "If they are rounded, give each as an interval with Lifetimes.interval.",
+        )
+
+
+def _check_ranges(found: Search, result: Diagnosis) -> None:
+    """Warn of each estimate that is at an end of its range."""
+    space, best = found.objective.space, found.best.x[0]
+    at_zero = [space.free[i].name for i in space.spreads if best[i] == 0]
+    on_an_edge = [name for name, edge in on_edges(found).items() if edge[0]]
+    for name in (*on_an_edge, *(name for name in at_zero if name not in space.model.spreads)):
+        result.boundary.append(_reported(space, name))
+        is_a_promotion_cure = name in on_an_edge and space.domain(name).is_exp_of_minus
+        if is_a_promotion_cure and best[space.coordinates[name]] < 0:
+            result.say(
+                f"The estimate of {name} is on the boundary of its range, at 0, where the hazard "
+                "of a promotion-time cure model becomes a power of time.",
+                f"The values shown for {name} and the scale only approach that limit. Use "
+                "confint(), or a family with no cure, such as the Weibull.",
+            )
+        else:
+            result.say(
+                f"The estimate of {name} is on the boundary of its range, at "
+                f"{found.best_law().shape_named(name).item():g}.",
+                "It has no standard error, and the others' "
+                "treat it as known: use confint(). Another family may suit the data better.",
+            )
+    for name in (name for name in at_zero if name in space.model.spreads):
+        result.boundary.append(name)
+        result.say(
+            f"The estimate of {name} is on the boundary of its range, at 0: the groups "
+            "differ no more than chance would make them.",
+            "It has no standard error, and the others' treat it as known to be 0: use confint().",
         )
 
 
@@ -242,7 +249,8 @@ def _check_unit(found: Search, result: Diagnosis) -> None:
         result.adrift = space.names
         result.say(
             f"In this unit of time, the search took {listed(extreme)} to the end of the range of "
-            "floating-point numbers, so it may have stopped short, or there may be no finite optimum.",
+            "floating-point numbers, so it may have stopped short, or there may be no finite "
+            "optimum.",
             f"Divide the times by {np.exp(space.centre[0]):.2g}, and fit again. If this remains, "
             "use a simpler family, or bp.fit.",
         )

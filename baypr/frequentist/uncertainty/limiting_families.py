@@ -10,7 +10,6 @@ from ..search.multistart import Search
 from .profile import profile
 from .targets import target_in
 
-
 _BEYOND = {
     GOMPERTZ.domains["alpha"]: (
         " The hazard may be falling: the Gompertz with a falling hazard is the promotion-time cure "
