@@ -9,6 +9,12 @@ fitted <- function(kind, response, k, scale, anc = NULL) {
   size <- (k + 4) + 2 * length(anc)
   fit <- flexsurvspline(reformulate("group", response), data = bc, k = k, scale = scale, anc = anc,
                         control = list(reltol = 1e-15, maxit = 5000, ndeps = rep(1e-5, size)))
+  if (kind == "interval") {
+    # Those small steps find the maximum, but leave rounding errors of 0.3% in the standard errors.
+    again <- flexsurvspline(reformulate("group", response), data = bc, k = k, scale = scale,
+                            inits = fit$res[, "est"], control = list(maxit = 0, ndeps = rep(1e-4, size)))
+    fit$res[, "se"] <- again$res[, "se"]
+  }
   sprintf('{"kind": "%s", "k": %d, "scale": "%s", "loglik": %.9f, "knots": %s, "values": %s, "se": %s}',
           kind, k, scale, fit$loglik, numbers(fit$knots), numbers(fit$res[, "est"]), numbers(fit$res[, "se"]))
 }
