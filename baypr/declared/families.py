@@ -22,7 +22,7 @@ from .algebra import Node
 from .constraints import OwnConstraint
 from .from_cdf import CdfBaseline, CdfGenerator
 from .recording import parameters_of, recorded, recorded_conditions
-from .time_units import CONSTANT, Powers, TimeUnits, find_powers
+from .time_units import CONSTANT, TimeUnits, find_time_units
 from .validity import check_is_a_cdf
 
 Shapes = str | Sequence[str] | Mapping[str, tuple[float, float]]
@@ -137,11 +137,13 @@ def _widened(domains: Domains, cdf: Node, usual: Domain = POSITIVE) -> Domains:
 
 
 def _scale_among(
-    powers: Powers, domains: Domains, constraint: OwnConstraint | None
+    units: TimeUnits, domains: Domains, constraint: OwnConstraint | None
 ) -> Scale | None:
-    """Return the scale parameter, if these exact powers are those of one."""
-    (name, power), *others = powers.items()
-    if others or [*power] != [CONSTANT] or (constraint and name in constraint.names):
+    """Return the scale parameter, if one alone makes up for a change of unit."""
+    if not units.is_exact or units.signed or len(units.placed) > 1:
+        return None
+    name, power = units.placed[0], dict(units.powers[0][1])
+    if [*power] != [CONSTANT] or (constraint and name in constraint.names):
         return None
     if dict(domains)[name].lower == 0:
         return Scale(name, power[CONSTANT])
@@ -164,22 +166,21 @@ def family_from_cdf(
     symbols, trials = _symbols(domains), _trials(name, domains, own)
     whole = CdfBaseline(recorded(name, cdf, al.TIME, symbols), domains, trials)
     check_is_a_cdf(name, whole, "x")
-    powers, is_exact = find_powers(whole)
-    scale = _scale_among(powers, domains, own) if is_exact else None
-    wide = dict(_widened(domains, whole.cdf, POSITIVE if powers else _WIDE))
-    for each in powers:
+    units = find_time_units(whole)
+    scale = _scale_among(units, domains, own)
+    wide = dict(_widened(domains, whole.cdf, POSITIVE if units.placed else _WIDE))
+    for each in units.placed:
         is_positive = dict(domains)[each] == POSITIVE
         wide[each] = MULTIPLIER if is_positive and scale is None else dict(domains)[each]
     parameters = tuple(wide.items())
     if scale is None:
-        placing = TimeUnits(tuple((k, tuple(v.items())) for k, v in powers.items()), is_exact)
         baseline = whole.with_singular_values()
     else:
         at_one = symbols | {scale.name: al.ONE if scale.power else al.ZERO}
         kept = [i for i, each in enumerate(names) if each != scale.name]
         shapes, values = tuple(domains[i] for i in kept), tuple(trials[i] for i in kept)
         standard = CdfBaseline(recorded(name, cdf, al.TIME, at_one), shapes, values)
-        placing, baseline = None, standard.with_singular_values()
+        baseline = standard.with_singular_values()
     family = Family(
         name,
         name,
@@ -187,7 +188,7 @@ def family_from_cdf(
         scale or TIME_SCALE,
         baseline,
         tuple(each for each, _ in baseline.domains),
-        placing=placing,
+        placing=None if scale else units,
         own_formulas=(baseline,),
     )
     return with_declarations(family, starts, constraint)

@@ -2,12 +2,13 @@
 
 If the times are multiplied by ``s``, a parameter may be multiplied by ``s ** p``. The power ``p``
 is a constant, or a constant plus multiples of other parameters: in ``a * x ** b``, that of ``a`` is
-``-b``. A parameter of either sign has ``p * log(s)`` added instead. The powers are found by least
-squares on the cdf's derivatives, rounded to fractions, and then tried on a large change of unit.
+``-b``. A parameter of either sign may be multiplied too, as a truncated normal's mean is, or have
+``p * log(s)`` added, as a lognormal's has. The powers are found by least squares on the cdf's
+derivatives, rounded to fractions, and then tried on a large change of unit.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import combinations
@@ -26,6 +27,8 @@ Powers = dict[str, dict[str, float]]
 """For each parameter that changes, the weight of ``CONSTANT`` and of each shape in its power."""
 _LOGITS = np.linspace(-3, 3, 13)[:, None]
 _STEP, _MOST_CHANGING = 1e-5, 4
+_ROUGHEST = 4.0
+"""How far the logit at the median may move, if the powers are to be of any use."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class TimeUnits:
 
     powers: tuple[tuple[str, tuple[tuple[str, float], ...]], ...]
     is_exact: bool
+    signed: tuple[str, ...] = ()
+    """The parameters of either sign that a change of unit multiplies."""
 
     has_one_peak = False
 
@@ -42,11 +47,15 @@ class TimeUnits:
         return tuple(name for name, _ in self.powers)
 
     def placements(self, xp: Backend, frame: Frame) -> dict[str, Placement]:
-        """Centre each parameter on 1, in the unit in which the middle of the failures is 1."""
+        """Make each parameter's size 1, in the unit in which the middle of the failures is 1."""
         found = {}
         for name, power in self.powers:
             weights = {shape: weight * frame.origin for shape, weight in power}
-            found[name] = Placement(weights.pop(CONSTANT, 0.0), weights, 1.0)
+            offset = weights.pop(CONSTANT, xp.constant(0.0))
+            if name in self.signed:
+                found[name] = Placement(0.0, {}, xp.exp(offset), weights)
+            else:
+                found[name] = Placement(offset, weights, 1.0)
         return found
 
     def prior(self, name: str, share: float) -> PriorInStrides:
@@ -59,9 +68,9 @@ class TimeUnits:
 class _Trials:
     """A cdf at several quantiles (the rows) of several trial distributions (the columns)."""
 
-    def __init__(self, formula: CdfBaseline) -> None:
-        self._formula, self.values = formula, formula.trial_values
-        self._is_positive = {name: domain.lower == 0 for name, domain in formula.domains}
+    def __init__(self, formula: CdfBaseline, signed: tuple[str, ...]) -> None:
+        self._formula, self.values, self.signed = formula, formula.trial_values, signed
+        self._multiplied = {k for k, domain in formula.domains if domain.lower == 0} | {*signed}
         self._times = formula.root(NUMPY, _LOGITS, *self.values.values())
         by_time = self._logits(_STEP, {}) - self._logits(-_STEP, {})
         self.effects = {
@@ -69,13 +78,15 @@ class _Trials:
             for name, domain in formula.domains
             if not domain.bounded
         }
-        """How far each parameter moves the log of each quantile, per unit on its link scale."""
+        """How far each parameter moves the log of each quantile, per unit of its change."""
 
     def _logits(self, later: float, changes: Mapping[str, Array | float]) -> Array:
         values = dict(self.values)
         for name, change in changes.items():
-            is_positive = self._is_positive[name]
-            values[name] = values[name] * np.exp(change) if is_positive else values[name] + change
+            if name in self._multiplied:
+                values[name] = values[name] * np.exp(change)
+            else:
+                values[name] = values[name] + change
         return logit_of(self._formula.curve(NUMPY, self._times + later, *values.values())[0])
 
     def _factor(self, shape: str) -> Array | float:
@@ -104,30 +115,59 @@ class _Trials:
         is_complete = all(powers.values())
         return float(np.nan_to_num(np.abs(misses), nan=np.inf).max()) if is_complete else np.inf
 
+    def _shapes_beside(self, changing: tuple[str, ...]) -> list[str]:
+        return [name for name in self.values if name not in changing]
+
+    def _sets_of_changing(self) -> Iterator[tuple[str, ...]]:
+        return (k for k in _subsets([*self.effects]) if k and {*self.signed} <= {*k})
+
+    def exact_candidates(self) -> Iterator[Powers]:
+        """Yield powers that may make up for a change of unit, those of fewer parameters first."""
+        alone = [self.best_powers(k, [], 1000) for k in self._sets_of_changing() if len(k) == 1]
+        # Of several that would do, take the one that is most like a time or a rate.
+        yield from sorted(alone, key=lambda powers: [_unlike_a_time(k) for k in powers.values()])
+        for changing in self._sets_of_changing():
+            yield self.best_powers(changing, self._shapes_beside(changing), 12)
+
+    def rough_candidates(self) -> Iterator[Powers]:
+        """Yield whole powers of one parameter, beside any that are ``signed``."""
+        sets = [k for k in self._sets_of_changing() if len(k) <= len(self.signed) + 1]
+        yield from (self.best_powers(changing, [], 1) for changing in sets)
+        for name in () if self.signed else self.effects:
+            for shape in self._shapes_beside((name,)):
+                yield from ({name: {shape: sign}} for sign in (1.0, -1.0))
+
+    def as_time_units(self, powers: Powers, is_exact: bool) -> TimeUnits:
+        pairs = tuple((name, tuple(power.items())) for name, power in powers.items())
+        return TimeUnits(pairs, is_exact, self.signed)
+
+
+def _unlike_a_time(power: Mapping[str, float]) -> float:
+    return abs(abs(sum(power.values())) - 1)
+
+
+def _subsets(names: Sequence[str]) -> Iterator[tuple[str, ...]]:
+    return (k for size in range(_MOST_CHANGING + 1) for k in combinations(names, size))
+
 
 @numeric
-def find_powers(formula: CdfBaseline) -> tuple[Powers, bool]:
+def find_time_units(formula: CdfBaseline) -> TimeUnits:
     """Return the powers of the fewest parameters that make up for a change of unit.
 
-    Also return whether they do so exactly. If none do, they are those of one parameter that keeps
-    the median roughly in place, as the Lindley's does, or there are none.
+    If none do so exactly, they are those that keep the median roughly in place, as the Lindley's
+    parameter does, or there are none.
     """
-    trials = _Trials(formula)
-    free = list(trials.effects)
-
-    def shapes_beside(changing: tuple[str, ...]) -> list[str]:
-        return [name for name in trials.values if name not in changing]
-
-    constant = [trials.best_powers((name,), [], 1000) for name in free]
-    # Of several that would do, take the one that is most like a time or a rate.
-    constant.sort(key=lambda powers: [abs(abs(sum(k.values())) - 1) for k in powers.values()])
-    subsets = (k for size in range(1, _MOST_CHANGING + 1) for k in combinations(free, size))
-    for powers in (*constant, *(trials.best_powers(k, shapes_beside(k), 12) for k in subsets)):
-        if trials.worst_miss(powers, 2.0) < 1e-8:
-            return powers, True
-    rough = [trials.best_powers((name,), [], 1) for name in free]
-    for name in free:
-        rough += [{name: {k: sign}} for k in shapes_beside((name,)) for sign in (1.0, -1.0)]
+    of_either_sign = [name for name, domain in formula.domains if domain.lower == -math.inf]
+    every = []
+    for signed in _subsets(of_either_sign):
+        every.append(trials := _Trials(formula, signed))
+        for powers in trials.exact_candidates():
+            if trials.worst_miss(powers, 2.0) < 1e-8:
+                return trials.as_time_units(powers, is_exact=True)
     middle = slice(len(_LOGITS) // 2, len(_LOGITS) // 2 + 1)
-    best = min(rough, key=lambda powers: trials.worst_miss(powers, 8.0, middle), default={})
-    return (best if best and trials.worst_miss(best, 8.0, middle) < 4 else {}), False
+    best, least = TimeUnits((), is_exact=False), _ROUGHEST
+    for trials in every:
+        for powers in trials.rough_candidates():
+            if (miss := trials.worst_miss(powers, 8.0, middle)) < least:
+                best, least = trials.as_time_units(powers, is_exact=False), miss
+    return best

@@ -206,10 +206,10 @@ def _name(fit: Estimate) -> str:
 
 def _chi_square_doubts(null: Estimate, alternative: Estimate, tested: list[str]) -> list[str]:
     def transmutations(fit: Estimate) -> int:
-        return sum(step.generator is Transmutation for step in optimum_of(fit).family.steps)
+        leaves = optimum_of(fit).family.leaves.values()
+        return sum(step.generator is Transmutation for leaf in leaves for step in leaf.steps)
 
-    large = optimum_of(alternative).family
-    limits = {end.lower() for _, domain in large.parameters for end in domain.tends_to if end}
+    small, large = optimum_of(null).family, optimum_of(alternative).family
     irregular = [
         f"{fit.family}'s {name}"
         for fit in (null, alternative)
@@ -231,11 +231,7 @@ def _chi_square_doubts(null: Estimate, alternative: Estimate, tested: list[str])
         k.family for k in (null, alternative) if optimum_of(k).diagnosis.is_constrained
     ]:
         reason = f"the estimate is on the boundary of {listed(constrained)}"
-    elif (
-        null.family.lower() in limits
-        or (large.is_composite and null.family != alternative.family)
-        or (not wider.is_own and is_on_the_boundary(optimum_of(null).family, large))
-    ):
+    elif is_on_the_boundary(small, large):
         reason = f"{null.family} lies on the boundary of {alternative.family}"
     elif transmutations(alternative) > transmutations(null):
         reason = f"{null.family} can lie within {alternative.family} twice, at lam = 0 and at ±1"

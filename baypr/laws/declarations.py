@@ -55,6 +55,8 @@ class Placement(NamedTuple):
     """The centre is ``offset``, plus the values of these parameters times their weights."""
     stride: ArrayOrFloat
     """A moderate distance from the centre."""
+    stride_weights: Mapping[str, ArrayOrFloat] = {}
+    """The log of the stride also has these shapes times their weights added."""
 
 
 class PriorInStrides(NamedTuple):

@@ -81,6 +81,8 @@ SHARE = Domain(0.0, 1.0)
 SURVIVING_SHARE = Domain(0.0, 1.0, is_exp_of_minus=True)
 LARGEST_EXPONENT = 650.0
 """The largest ``x`` for a probability that is ``exp(-x)``."""
+NEARLY_VANISHED = math.exp(-0.9 * LARGEST_EXPONENT)
+"""Below this, such a probability counts as being on the boundary of its range."""
 NOT_BELOW_ZERO = Domain(0.0, math.inf, log_limits=(-30.0, 30.0), with_zero=True)
 
 

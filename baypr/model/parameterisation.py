@@ -397,10 +397,12 @@ class _Walk:
                     self.values[name] = np.zeros(len(group.levels))
                 else:
                     self.values[name] = spread[..., None] * standard
-        for parameter in of.early:
+        for parameter in (each for each in of.early if each not in model.placed):
             self._slopes(parameter)
         for name in of.shapes:
             self.typical[name] = self._shape(name)
+        for parameter in (each for each in model.placed if each in of.early):
+            self._slopes(parameter)
         if of.threshold_first:
             self.typical[THRESHOLD] = self._threshold(life)
         leaves: dict[str, LogTimeLaw] = {}
@@ -511,13 +513,16 @@ class _Walk:
         share = self.numbers.get(f"{prefix}anchor", self.xp.constant(0.5))
         for name, own in placing.placements(self.xp, Frame(origin, share, spread)).items():
             weights = {prefix + other: weight for other, weight in own.weights.items()}
-            self._placements[prefix + name] = own._replace(weights=weights)
+            unit = own.stride
+            for shape, weight in own.stride_weights.items():
+                unit = unit * self.xp.exp(weight * self.typical[prefix + shape])
+            self._placements[prefix + name] = Placement(own.offset, weights, unit)
 
     def _leaf_without_scale(self, prefix: str) -> LogTimeLaw:
         xp, leaf = self.xp, self.family.leaves[prefix]
         self._place(prefix)
         for name in (prefix + each for each in leaf.placed):
-            offset, weights, stride = self._placements[name]
+            offset, weights, stride, _ = self._placements[name]
             centre = sum((weight * self.typical[k] for k, weight in weights.items()), offset)
             level = self._linear(name, Setting(centre, stride, centre, stride, stride))
             self.typical[name] = linked(xp, self.family.domains[name], level)

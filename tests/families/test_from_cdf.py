@@ -111,6 +111,61 @@ def test_a_family_that_follows_the_unit_gives_the_same_answers_in_any(unit):
     np.testing.assert_allclose(ends[1] * unit, ends[0], 1e-3)
 
 
+def truncated_normal(xp, x, m, s):
+    return 1 - xp.erfc((x - m) / (s * xp.sqrt(2))) / xp.erfc(-m / (s * xp.sqrt(2)))
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 100, 1e6])
+def test_a_time_of_either_sign_follows_the_unit(unit):
+    # The truncation is negligible here, so the normal's closed forms hold.
+    family = bp.from_cdf("TruncatedNormal", truncated_normal, ranges={"m": literature.REAL})
+    times = unit * np.random.default_rng(0).normal(7, 1, 40)
+    fit = bp.fit(family, times, **QUICK)
+    estimate, mean, sd = fit.estimates["mle"], times.mean(), times.std()
+    assert estimate.params == pytest.approx({"m": mean, "s": sd}, rel=1e-6)
+    assert estimate.se["m"] == pytest.approx(sd / math.sqrt(40), rel=1e-3)
+    half = sd * math.sqrt(math.expm1(stats.chi2.ppf(0.95, 1) / 40))
+    np.testing.assert_allclose(estimate.confint().loc["m"], [mean - half, mean + half], 1e-4)
+    students = stats.t.interval(0.95, 39, mean, stats.sem(times))
+    np.testing.assert_allclose(fit.summary().loc["m", ["lower", "upper"]], students, 5e-3)
+
+
+def test_a_parameter_of_either_sign_may_be_a_power_of_time():
+    def cdf(xp, x, m, s, k):
+        return 1 - (1 + xp.exp(-m / s)) / (1 + xp.exp((x**k - m) / s))
+
+    family = bp.from_cdf("PowerLogistic", cdf, ranges={"m": literature.REAL})
+    times = np.random.default_rng(3).gamma(2, 1, 25)
+    usual, other = (bp.estimate(family, unit * times) for unit in (1, 1e4))
+    assert other.loglik + 25 * math.log(1e4) == pytest.approx(usual.loglik, abs=1e-6)
+    assert other.params["m"] == pytest.approx(usual.params["m"] * 1e4 ** usual.params["k"], 1e-2)
+
+
+def test_a_parameter_of_either_sign_that_is_huge_is_told_how_to_be_rescaled():
+    def logistic(factor):
+        def cdf(xp, x, m):
+            return 1 - (1 + xp.exp(-factor * m)) / (1 + xp.exp(x - factor * m))
+
+        return bp.from_cdf("Logistic", cdf, ranges={"m": literature.REAL})
+
+    times = stats.logistic.rvs(505, size=40, random_state=1)
+    assert "write 100 * m in its place" in bp.estimate(logistic(1), times).warnings[0]
+    advised = bp.estimate(logistic(100), times)
+    best = stats.logistic.fit(times, fscale=1)[0]
+    assert 100 * advised.params["m"] == pytest.approx(best, abs=1e-3)
+    assert 100 * advised.se["m"] == pytest.approx(math.sqrt(3 / 40), rel=0.15)
+    assert advised.confint().loc["m", "upper"] < 5.07
+
+
+def test_default_priors_that_do_not_suit_the_unit_are_said_to_conflict():
+    def cdf(xp, x, m):
+        return 1 - (1 + xp.exp(-m)) / (1 + xp.exp(x - m))
+
+    family = bp.from_cdf("Logistic", cdf, ranges={"m": literature.REAL})
+    fit = bp.fit(family, stats.logistic.rvs(100, size=40, random_state=1), **QUICK)
+    assert any("default priors conflict with the data" in each for each in fit.warnings)
+
+
 def test_default_priors_are_said_to_depend_on_the_unit():
     for family in (MODIFIED, LINDLEY):
         assert "depend on the unit of time" in bp.fit(family, PIGS, **QUICK).warnings[0]

@@ -91,11 +91,39 @@ def test_with_no_plateau_it_ends_at_the_weibull():
     assert "becomes a power of time" in estimate.warnings[0]
     assert not any("ridge" in each for each in estimate.warnings)
     np.testing.assert_allclose(estimate.law.ppf([0.1, 0.9]), weibull.law.ppf([0.1, 0.9]), 2e-3)
-    assert estimate.confint().loc["cure", "lower"] == 0
+    limits = estimate.confint()
+    assert limits.loc["cure", "lower"] == 0
+    assert limits.loc["beta", "upper"] == np.inf
+    assert len([each for each in estimate.warnings if "peak" in each]) == 0
+    halves = bp.Lifetimes(times, covariates={"g": np.arange(len(times)) % 2})
+    assert bp.estimate(WEIBULL, halves, formula="g").confint().loc["Intercept", "upper"] == np.inf
     with pytest.raises(ValueError, match="0 < cure"):
         WEIBULL.freeze(2, 1, 0)
     with pytest.raises(ValueError, match="not nested"):
         bp.likelihood_ratio_test("LogNormal", bp.cured("LogNormal", "promotion"), times)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda part: bp.cured(part, "promotion"),
+        bp.cured,
+        lambda part: bp.competing(early=part, late="Rayleigh"),
+    ],
+    ids=["promotion", "mixture cure", "competing"],
+)
+def test_a_composite_is_nested_in_one_with_a_larger_part(build):
+    small, large = build("Exponential"), build("Weibull")
+    test = bp.likelihood_ratio_test(small, large, TREATED)
+    shape = next(name for name in test.alternative.params if name.endswith("alpha"))
+    held = bp.estimate(large, TREATED, fixed={shape: 1})
+    assert test.df == 1
+    assert test.statistic == pytest.approx(2 * (test.alternative.loglik - held.loglik), abs=1e-4)
+    assert not any("lies on the boundary" in each for each in test.warnings)
+    with pytest.raises(ValueError, match="give the smaller family first"):
+        bp.likelihood_ratio_test(large, small, TREATED)
+    with pytest.raises(ValueError, match="not nested"):
+        bp.likelihood_ratio_test(small, build("LogNormal"), TREATED)
 
 
 def test_competing_risks_inside_it_and_beside_it():

@@ -8,6 +8,7 @@ from scipy import special
 from ...aliases import Array
 from ...data.lifetimes import Lifetimes
 from ...frequentist.optimum import Optimum
+from ...laws.family import Family
 from ...laws.frozen import numeric
 from ...messages import counted, listed
 from ...model.specification import plain_name
@@ -53,16 +54,26 @@ def prior_warnings(
             f"The data alone do not settle {listed(adrift)}, so the prior carries part of this "
             f"posterior. {_ADVICE}"
         )
-    elif mle is not None and own:
+    elif mle is not None and (own or _changes_with_the_unit(density.family)):
         reached = integral.log_density - density.log_prior(integral.u)
         shortfall = mle.loglik - reached[integral.weights > 0.01 / len(reached)].max()
-        if shortfall > _MOST_SHORTFALL:
+        gap = f"the posterior's best log-likelihood is {shortfall:.1f} below the MLE's"
+        if shortfall > _MOST_SHORTFALL and own:
             sentences.append(
-                f"The prior for {listed(own)} conflicts with the data: the posterior's best "
-                f"log-likelihood is {shortfall:.1f} below the MLE's. Check the prior's range and "
-                "unit of time, and see prior_sensitivity()."
+                f"The prior for {listed(own)} conflicts with the data: {gap}. Check the prior's "
+                "range and unit of time, and see prior_sensitivity()."
+            )
+        elif shortfall > _MOST_SHORTFALL:
+            sentences.append(
+                f"The default priors conflict with the data: {gap}. Give priors of your own that "
+                "suit the unit of time."
             )
     return sentences
+
+
+def _changes_with_the_unit(family: Family) -> bool:
+    """Return whether it is another model in another unit, so that no default prior suits all."""
+    return any(leaf.placing and not leaf.placing.is_exact for leaf in family.leaves.values())
 
 
 def _depending_on_the_unit(density: PosteriorDensity, own: Collection[str]) -> Iterator[str]:

@@ -36,19 +36,37 @@ _BASELINE_WITHIN = {
 
 def is_nested(small: Family, large: Family) -> bool:
     """Return whether every distribution in ``small`` is in ``large``, or is a limit of it."""
+    if pairs := _matching_parts(small, large):
+        return all(is_nested(*pair) for pair in pairs)
     if isinstance(large, Composite):
         part = large.parts[0][1]
-        if isinstance(large.baseline, Promotion) and small != large:
+        if isinstance(large.baseline, Promotion):
             # As the cured share falls to 0, only the power law at the part's lower end remains.
             return small in (EXPONENTIAL, RAYLEIGH, WEIBULL) and is_nested(small, part)
-        return small == large or (len(large.parts) == 1 and is_nested(small, part))
+        return len(large.parts) == 1 and is_nested(small, part)
     if _generators_left_out(small, large) is not None:
         return True
     return _are_tried(small, large) and where_matched(small, large) is not None
 
 
+def _matching_parts(small: Family, large: Family) -> list[tuple[Family, Family]]:
+    """Return the pairs of parts, if both families are composites that are put together alike."""
+    if not (isinstance(small, Composite) and isinstance(large, Composite)):
+        return []
+    inner, outer = dict(small.parts), dict(large.parts)
+    is_alike = type(small.baseline) is type(large.baseline) and small.steps == large.steps
+    if not is_alike or inner.keys() != outer.keys():
+        return []
+    return [(inner[label], outer[label]) for label in inner]
+
+
 def is_on_the_boundary(small: Family, large: Family) -> bool:
-    """Return whether a family that is nested in a user's lies at the end of a parameter's range."""
+    """Return whether a family that is nested in another lies at the end of a parameter's range."""
+    if pairs := _matching_parts(small, large):
+        return any(is_on_the_boundary(*pair) for pair in pairs)
+    limits = {end.lower() for _, domain in large.parameters for end in domain.tends_to if end}
+    if large.is_composite or small.alias.lower() in limits:
+        return True
     if (steps := _generators_left_out(small, large)) is None:
         return _are_tried(small, large) and where_matched(small, large) == "boundary"
     values = (pair for k in steps for pair in zip(k.shapes, k.generator.neutral or (), strict=True))
@@ -57,7 +75,8 @@ def is_on_the_boundary(small: Family, large: Family) -> bool:
 
 def _are_tried(small: Family, large: Family) -> bool:
     """Return whether only a fit can tell, since a user wrote the formulas of one or the other."""
-    return bool(small.own_formulas or large.own_formulas) and not small.is_composite
+    can_be_fitted = small.has_known_shapes and large.has_known_shapes and not small.is_composite
+    return can_be_fitted and bool(small.own_formulas or large.own_formulas)
 
 
 def _generators_left_out(small: Family, large: Family) -> list[Step] | None:

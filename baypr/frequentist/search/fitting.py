@@ -10,7 +10,7 @@ from ...data.batch import Samples
 from ...data.condensed import MANY_ROWS
 from ...laws.family import Family, LogTimeLaw
 from ...laws.frozen import numeric
-from ...laws.parameters import LARGEST_EXPONENT
+from ...laws.parameters import NEARLY_VANISHED
 from ...model.coefficients import gathered
 from ...model.coordinates import shape_value
 from ...model.likelihoods.choice import likelihoods_of
@@ -228,7 +228,7 @@ def on_edges(found: Search) -> dict[str, Array]:
             edges[name] = np.abs(found.best.x[:, i]) == np.pi / 2
         if domain.is_exp_of_minus:
             # The scale must follow this exponent, which keeps it from being moved onto the edge.
-            edges[name] |= shape_value(domain, found.best.x[:, i]) < np.exp(-0.9 * LARGEST_EXPONENT)
+            edges[name] |= shape_value(domain, found.best.x[:, i]) < NEARLY_VANISHED
     return edges
 
 

@@ -27,6 +27,7 @@ from .targets import ShapeTarget, Target, TimeTarget, target_in
 _FLAT = 1e-5
 """A change in the criterion this small, over a long way, is no change."""
 _CLEARLY_CURVED, _NO_CURVATURE = 0.01, 1e-3
+_LARGEST_SIGNED_SHAPE = 200.0
 
 
 @dataclass
@@ -120,6 +121,7 @@ def _check_optimum(found: Search, result: Diagnosis) -> None:
     _check_parts(found, result)
     _check_constraints(found, result)
     _check_unit(found, result)
+    _check_sizes(found, result)
     _check_rounding(found, result)
     if not result.adrift:
         _check_limits(found, result)
@@ -156,11 +158,13 @@ def _check_ranges(found: Search, result: Diagnosis) -> None:
         result.boundary.append(_reported(space, name))
         is_a_promotion_cure = name in on_an_edge and space.domain(name).is_exp_of_minus
         if is_a_promotion_cure and best[space.coordinates[name]] < 0:
+            result.adrift = space.names
             result.say(
                 f"The estimate of {name} is on the boundary of its range, at 0, where the hazard "
                 "of a promotion-time cure model becomes a power of time.",
-                f"The values shown for {name} and the scale only approach that limit. Use "
-                "confint(), or a family with no cure, such as the Weibull.",
+                f"The values shown for {name} and the scale only approach that limit, and there "
+                "are no standard errors. Use confint(), or a family with no cure, such as the "
+                "Weibull.",
             )
         else:
             result.say(
@@ -254,6 +258,23 @@ def _check_unit(found: Search, result: Diagnosis) -> None:
             f"Divide the times by {np.exp(space.centre[0]):.2g}, and fit again. If this remains, "
             "use a simpler family, or bp.fit.",
         )
+
+
+def _check_sizes(found: Search, result: Diagnosis) -> None:
+    """Warn of a user's shape of either sign that is far larger than the search expects."""
+    space, law = found.objective.space, found.best_law()
+    if not any(leaf.own_formulas for leaf in space.family.leaves.values()) or space.model.is_own:
+        return
+    for name in space.shapes:
+        domain, size = space.domain(name), abs(law.shape_named(name).item())
+        if domain.lower == -np.inf == -domain.reach and size > _LARGEST_SIGNED_SHAPE:
+            result.adrift = space.names
+            result.say(
+                f"The search took {name} to a size of {size:,.0f}, where its results cannot be "
+                "trusted: there may be no finite optimum, or a better one.",
+                f"If that size is plausible, write {10 ** int(np.log10(size))} * {name} in its "
+                "place in the formula.",
+            )
 
 
 def _check_rounding(found: Search, result: Diagnosis) -> None:

@@ -11,7 +11,7 @@ from ...laws.backend import NUMPY
 from ...laws.composite import THRESHOLD
 from ...laws.family import LogTimeLaw
 from ...laws.frozen import tail_index
-from ...laws.parameters import LARGEST_EXPONENT, Domain
+from ...laws.parameters import LARGEST_EXPONENT, NEARLY_VANISHED, Domain
 from ...laws.tails import from_logit
 from ...model.coefficients import effect_values, linear_value, under_model_names
 from ...model.coordinates import constrain, linked, unconstrain
@@ -194,6 +194,9 @@ class TimeTarget(Target):
 
     def goes_on_beyond(self, law: LogTimeLaw) -> Array:
         leaf = law.family.leaf_laws(law).get(str(place_of(law.family, self.name)), law)
+        return self._follows_a_shape_to_its_limit(leaf) | _cure_has_vanished(law)
+
+    def _follows_a_shape_to_its_limit(self, leaf: LogTimeLaw) -> Array:
         if leaf.family.share_failed_by(self.name.rpartition("_")[2]):
             return super().goes_on_beyond(leaf)
         # The scale may have stopped only because a shape that it depends on is about to overflow.
@@ -213,6 +216,12 @@ class TimeTarget(Target):
             return None
         is_free = levels[space.model.times[place]] in space.free
         return space.holding(self.name, self.power * working + self.origin) if is_free else None
+
+
+def _cure_has_vanished(law: LogTimeLaw) -> Array:
+    """Return where a promotion-time model's cured share is at 0, so that its scale is infinite."""
+    shares = (name for name in law.family.extras if law.family.domains[name].is_exp_of_minus)
+    return np.any([np.zeros(law.shape), *(law.shapes[k] < NEARLY_VANISHED for k in shares)], axis=0)
 
 
 @dataclass
@@ -263,6 +272,13 @@ class CoefficientTarget(Target):
 
     def natural(self, working: Array) -> Array:
         return self.origin + self.unit * working
+
+    def goes_on_beyond(self, law: LogTimeLaw) -> Array:
+        beyond, model = super().goes_on_beyond(law), self.space.model
+        of_times = (model.effects.get(name) for name in model.times.values())
+        if any(effect and effect.intercept == self.name for effect in of_times):
+            return beyond | _cure_has_vanished(law)
+        return beyond
 
     def hold(self, space: SearchSpace, working: Array) -> SearchSpace | None:
         # A scale's intercept could be held directly too, but that would displace a threshold.
