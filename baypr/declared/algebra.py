@@ -106,6 +106,10 @@ def parts_of(root: Node) -> set[Node]:
     return found
 
 
+def parameters_in(*roots: Node) -> set[str]:
+    return {each.numbers[0] for root in roots for each in parts_of(root) if each.op == "parameter"}
+
+
 # Ranges.
 
 

@@ -44,8 +44,7 @@ class OwnConstraint:
             expressions.append(
                 al.plain_sum(margin, al.number(1e-300)) if each.op == "at most" else margin
             )
-        parts = {part for each in expressions for part in al.parts_of(each)}
-        used = {each.numbers[0] for each in parts if each.op == "parameter"}
+        used = al.parameters_in(*expressions)
         return cls(tuple(expressions), tuple(name for name in names if name in used))
 
 

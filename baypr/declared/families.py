@@ -125,7 +125,7 @@ def _exponents_of_probabilities(cdf: Node) -> set[str]:
     products = (each for each in al.parts_of(cdf) if each.op == "product")
     powers = (pair for each in products for pair in each.factors.items())
     exponents = (v for k, v in powers if k.varies and k.high <= 1 and v.low >= 0)
-    return {k.numbers[0] for each in exponents for k in al.parts_of(each) if k.op == "parameter"}
+    return al.parameters_in(*exponents)
 
 
 def _widened(domains: Domains, cdf: Node, usual: Domain = POSITIVE) -> Domains:

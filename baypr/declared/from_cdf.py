@@ -12,12 +12,11 @@ from ..aliases import Array
 from ..laws.backend import NUMPY, Backend
 from ..laws.frozen import numeric
 from ..laws.parameters import Domain
-from ..laws.tails import Tails, lazy
+from ..laws.tails import Tails, lazy, logit_of
 from . import algebra as al
 from .algebra import Node
 from .derivatives import derivative
 from .evaluation import Evaluation
-from .inversion import logit_of
 from .limits import Limits
 from .members import OwnBaseline, OwnGenerator
 

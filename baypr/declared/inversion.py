@@ -10,7 +10,7 @@ from ..compiled.expressions import TRACED, parameter
 from ..compiled.kernel import Kernel, attempt
 from ..laws.backend import NUMPY, Backend
 from ..laws.baselines import LogLogistic
-from ..laws.tails import Tails
+from ..laws.tails import Tails, logit_of
 
 
 class Invertible:
@@ -46,10 +46,6 @@ class Invertible:
             return xp.where(found <= np.inf, found, xp.where(x < 0, -1e3, 1e3))
 
         return xp.root(miss, 0 * sum(shapes, goal))
-
-
-def logit_of(tails: Tails) -> Array:
-    return tails.logcdf - tails.logsf
 
 
 def with_logit(xp: Backend, logit: Array) -> Tails:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..aliases import Array
+from ..aliases import Array, ArrayOrFloat
 from ..laws.backend import NUMPY
 from ..laws.frozen import numeric
 from ..laws.parameters import Domain
@@ -45,8 +45,8 @@ class Limits:
         self._better: dict[Node, Node | None] = {}
         self._at = {end: self._evaluation(trials, end) for end in ENDS}
 
-    def _evaluation(self, values: Mapping[str, Array], end: float) -> Evaluation:
-        at = np.float64(end)
+    def _evaluation(self, values: Mapping[str, Array], where: ArrayOrFloat) -> Evaluation:
+        at = np.float64(where)
         return Evaluation(NUMPY, self, values, at, from_logit(NUMPY, at))
 
     # What the trial values show.
@@ -303,7 +303,7 @@ class Limits:
 
     def _cancel_to_first_order(self, terms: list[Node], end: float) -> bool:
         depths = np.copysign(np.geomspace(1, 300, 30), end)[:, None]
-        at = Evaluation(NUMPY, self, self._trials, depths, from_logit(NUMPY, depths))
+        at = self._evaluation(self._trials, depths)
         values = np.broadcast_arrays(*map(at.value, terms))
         size = np.abs(values).sum(axis=0)
         is_deep = (size < 1e-9) & (size > 1e-200)

@@ -12,8 +12,8 @@ from ..laws.backend import NUMPY, Backend
 from ..laws.baselines import OVERFLOWED, Baseline
 from ..laws.frozen import LOG_TAIL_LIMIT, numeric, slope
 from ..laws.parameters import Domain
-from ..laws.tails import Tails, from_logit, lazy
-from .inversion import Invertible, logit_of, with_logit
+from ..laws.tails import Tails, from_logit, lazy, logit_of
+from .inversion import Invertible, with_logit
 
 _LOGITS = np.linspace(-7, 7, 15)
 _NEARLY = 1e-10

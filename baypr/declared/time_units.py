@@ -19,8 +19,8 @@ from ..aliases import Array
 from ..laws.backend import NUMPY, Backend
 from ..laws.declarations import Frame, Placement, PriorInStrides
 from ..laws.frozen import numeric
+from ..laws.tails import logit_of
 from .from_cdf import CdfBaseline
-from .inversion import logit_of
 
 CONSTANT = ""
 Powers = dict[str, dict[str, float]]

@@ -6,10 +6,10 @@ from ..aliases import Array
 from ..laws.backend import NUMPY
 from ..laws.consistency import where
 from ..laws.frozen import numeric
+from ..laws.tails import logit_of
 from ..messages import listed
 from . import algebra as al
 from .from_cdf import CdfFormula
-from .inversion import logit_of
 from .limits import ENDS
 
 _POINTS = np.sinh(np.linspace(-4.4, 4.4, 441))
@@ -19,7 +19,7 @@ _RANGES = "If it holds only for some values, give them as ranges={'p': (0, 1)} o
 @numeric
 def check_is_a_cdf(name: str, formula: CdfFormula, variable: str) -> None:
     """Raise an error unless it rises from 0 to 1 at every trial value. ``variable`` is x or F."""
-    used = {each.numbers[0] for each in al.parts_of(formula.cdf) if each.op == "parameter"}
+    used = al.parameters_in(formula.cdf)
     if not formula.cdf.varies:
         raise ValueError(f"{name}'s cdf does not depend on {variable}, its second argument.")
     if unused := [each for each, _ in formula.domains if each not in used]:

@@ -9,7 +9,16 @@ from typing import Protocol
 
 from ..aliases import Array, ArrayOrFloat
 from .backend import Backend
-from .tails import FromCumulativeHazard, FromLogs, Tails, complete_logs, lazy, log_sum, mirror
+from .tails import (
+    FromCumulativeHazard,
+    FromLogs,
+    Tails,
+    complete_logs,
+    lazy,
+    log_sum,
+    logit_of,
+    mirror,
+)
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _LOG_HAZARD_LIMIT = 690.0
@@ -274,4 +283,4 @@ class LogLogistic(Baseline):
 
     @classmethod
     def invert(cls, tails: Tails, *shapes: Array) -> Array:
-        return (tails.logcdf - tails.logsf) / shapes[0]
+        return logit_of(tails) / shapes[0]

@@ -20,7 +20,16 @@ from .family import Family, LogTimeLaw, Point, Values
 from .frozen import log_hazard
 from .generators import SurvivalPower
 from .parameters import LARGEST_EXPONENT, NOT_BELOW_ZERO, POWER, SHARE, SURVIVING_SHARE, Domain
-from .tails import TINY, FromCumulativeHazard, FromLogs, Tails, complete_logs, lazy, log_sum
+from .tails import (
+    TINY,
+    FromCumulativeHazard,
+    FromLogs,
+    Tails,
+    complete_logs,
+    lazy,
+    log_sum,
+    logit_of,
+)
 
 NEVER = -1e300
 """Used for the log of a zero probability, because a true -inf would put NaN in the gradient."""
@@ -95,11 +104,11 @@ class _Point(Baseline):
         """Return the log-quantile, by bisection between bounds from the components' quantiles."""
         xp = tails.xp
         low, high = map(xp.detach, cls.bracket(tails, combination.laws(xp, shapes)))
-        goal = tails.logcdf - tails.logsf
+        goal = logit_of(tails)
 
         def halve(width: Array, t: Array) -> Array:
             here = cls(xp, t, combination, shapes).tails
-            return t + xp.where(here.logcdf - here.logsf < goal, width, -width) * (high - low)
+            return t + xp.where(logit_of(here) < goal, width, -width) * (high - low)
 
         start = xp.detach(
             xp.fold(halve, 0.25 * 0.5 ** np.arange(54), (low + high) / 2 + 0 * sum(shapes.values()))

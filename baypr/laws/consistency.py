@@ -11,7 +11,7 @@ from .family import Family, LogTimeLaw
 from .frozen import numeric, slope
 from .parameters import Domain
 from .recipes import recipe_of
-from .tails import from_logit
+from .tails import from_logit, logit_of
 
 _LOGITS = np.array([-25.0, -12, -5, -2, -0.7, 0.1, 0.9, 2.5, 6, 13, 25])
 _DECADES = np.r_[2:30:2, 30:101:10]
@@ -98,7 +98,7 @@ def _faults(law: LogTimeLaw) -> Iterator[tuple[str, str]]:
             )
             return
     point = law.at(t)
-    missed = ~(np.abs(point.tails.logcdf - point.tails.logsf - _LOGITS) < 1e-5)
+    missed = ~(np.abs(logit_of(point.tails) - _LOGITS) < 1e-5)
     if missed.any():
         share = 1 / (1 + np.exp(-_LOGITS[missed][np.abs(_LOGITS[missed]).argmin()]))
         yield (
@@ -110,7 +110,7 @@ def _faults(law: LogTimeLaw) -> Iterator[tuple[str, str]]:
         )
     step = 1e-5 * np.abs(t[6] - t[4])
     ends = [law.at(t + shift).tails for shift in (-step, step)]
-    rise = np.diff([end.logcdf - end.logsf for end in ends], axis=0)[0] / (2 * step)
+    rise = np.diff([logit_of(end) for end in ends], axis=0)[0] / (2 * step)
     ratio = np.exp(point.log_density - point.tails.logcdf - point.tails.logsf) / rise
     wrong = ~(np.abs(ratio - 1) < 1e-4) & ~missed
     if wrong.any():
@@ -154,8 +154,7 @@ def _rounding_errors(law: LogTimeLaw, logits: Array) -> tuple[Array, Array]:
     """
 
     def logit(t: Array) -> Array:
-        tails = law.at(t).tails
-        return tails.logcdf - tails.logsf
+        return logit_of(law.at(t).tails)
 
     point = law.at(t := law.log_quantile(from_logit(NUMPY, logits)))
     width = np.exp(point.tails.logcdf + point.tails.logsf - point.log_density)

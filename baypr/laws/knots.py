@@ -13,6 +13,8 @@ def knots_for(
     boundary: tuple[float, ...] | None,
 ) -> list[float]:
     """Return all the knots as log-times. ``failures`` supplies those that are not given."""
+    if failures is not None and not len(failures.counts):
+        raise CannotFit("No unit has failed, so a spline has nowhere to put its knots.")
     if isinstance(interior, int):
         assert failures is not None
         inner = _at_quantiles(failures, interior)
@@ -44,8 +46,6 @@ def _located(failures: FailureTimes) -> tuple[Array, Array]:
 
     A failure with no lower bound counts only if there are no others.
     """
-    if not len(failures.counts):
-        raise CannotFit("No unit has failed, so a spline has nowhere to put its knots.")
     chosen = failures.lower > 0 if (failures.lower > 0).any() else failures.upper > 0
     return np.log(failures.lower / 2 + failures.upper / 2)[chosen], failures.counts[chosen]
 
@@ -65,7 +65,6 @@ def _at_quantiles(failures: FailureTimes, count: int) -> Array:
 
 def _around(failures: FailureTimes, inner: Array) -> tuple[float, float]:
     """Return the first and last exact failure, or else the ends of all the intervals and ages."""
-    _located(failures)
     is_exact = failures.lower == failures.upper
     exact = np.log(failures.upper[is_exact])
     if is_exact.all() or (is_exact.any() and exact.min() < inner[0] and inner[-1] < exact.max()):

@@ -87,6 +87,10 @@ def from_logsf(xp: Backend, logsf: ArrayOrFloat) -> Tails:
     return FromLogs(xp, xp.log1mexp(logsf), logsf)
 
 
+def logit_of(tails: Tails) -> Array:
+    return tails.logcdf - tails.logsf
+
+
 def from_logit(xp: Backend, logit: ArrayOrFloat) -> Tails:
     """Return the tails with ``log(cdf / sf) = logit``, which is precise at both extremes."""
     shared = xp.log1p(xp.exp(-abs(logit)))  # type: ignore[operator]

@@ -128,7 +128,6 @@ class Parameterisation:
             if effect.intercept and not self.order[parameter][0]
         ]
         """The parameters whose slopes do not depend on any of the ``levels``, and so come first."""
-        self.early.sort(key=lambda name: model.placed.index(name) if name in model.placed else -1)
         threshold = self.levels.get(model.times.get(THRESHOLD, ""))
         self.threshold = threshold if threshold and not threshold.is_linear else None
         """The threshold's variable, if it is chosen as a fraction of the earliest failure time."""
@@ -274,7 +273,7 @@ class Parameterisation:
 
     def carried_into(self, parameter: str) -> list[str]:
         """Return the placed shapes whose slopes move the centre of this one's slopes."""
-        placed = [name for name in self.early if name in self.model.placed]
+        placed = [name for name in self.model.placed if name in self.early]
         if parameter not in placed:
             return []
         earlier = placed[: placed.index(parameter)]

@@ -22,7 +22,7 @@ from ..laws.composite import THRESHOLD
 from ..laws.family import Family, LogTimeLaw, share_of_b_life
 from ..laws.frozen import numeric
 from ..laws.parameters import POSITIVE, Domain
-from ..laws.tails import from_logit
+from ..laws.tails import from_logit, logit_of
 from .coordinates import link, linked, shape_value
 
 
@@ -142,7 +142,7 @@ def _redundant_at(
 
     def change(moved: Callable[[float], LogTimeLaw]) -> Array:
         ends = [moved(step).at(times).tails for step in (1e-5, -1e-5)]
-        above, below = (np.arcsinh(each.logcdf - each.logsf) for each in ends)
+        above, below = (np.arcsinh(logit_of(each)) for each in ends)
         return (above - below) / 2e-5
 
     def with_shape_moved(name: str, step: float) -> LogTimeLaw:
@@ -154,8 +154,7 @@ def _redundant_at(
     changes = np.array(
         [change(law.shifted), *(change(partial(with_shape_moved, k)) for k in names)]
     )
-    tails = law.at(times).tails
-    usable = np.isfinite(changes).all(axis=0) & (np.abs(tails.logcdf - tails.logsf) < 600)
+    usable = np.isfinite(changes).all(axis=0) & (np.abs(logit_of(law.at(times).tails)) < 600)
     if usable.sum() < 2 * len(changes):
         return None
     # Each time counts equally, however large the changes are there.

@@ -256,7 +256,6 @@ class SearchSpace:
         cases = np.arange(len(x))
         found: dict[str, Array] = {}
         for prefix in self.model.constraints:
-            laws, strides = self.law(x[:, None], cases), self._law_at(x[:, None], cases)[1]
             if (i := self.raising.get(prefix)) is None:
                 steps = (
                     folding.ON_THE_BOUNDARY * 10 * np.r_[np.eye(x.shape[1]), -np.eye(x.shape[1])]
@@ -265,6 +264,7 @@ class SearchSpace:
                 is_met = least_margin(self.model, nearby, prefix) > 0
                 found[prefix] = np.asarray(~is_met.all(axis=(1, 2)))
             else:
+                laws, strides = self.law(x[:, None], cases), self._law_at(x[:, None], cases)[1]
                 margin = self._margin(laws, prefix, strides[i])
                 found[prefix] = margin[:, 0, 0] < folding.ON_THE_BOUNDARY
         return found
