@@ -1,6 +1,6 @@
 """The ``Lifetimes`` class, which holds failure times with any censoring or truncation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from numbers import Real
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ..aliases import Array
 from ..docstrings import documented
-from ..messages import check_whole, counted, warn_each
+from ..messages import check_whole, collected, counted, warn_each
 from .covariates import NO_LABEL, LabelsLike, TableLike, as_causes, as_covariates
 from .schedules import Schedule
 from .schemes import Complete, Inspected, Progressive, RandomRight, Records, Scheme, TypeI, TypeII
@@ -105,6 +105,8 @@ class Lifetimes:
     """The original data, if these were made by joining its spells."""
     _file_rows_at_zero: str | None = None
     """If the data were read from a table, its rows that have a failure at time zero."""
+    _assumed: tuple[str, ...] = ()
+    """What was assumed or left out when the data were read or selected, in sentences."""
 
     def __init__(
         self,
@@ -463,9 +465,12 @@ class Lifetimes:
         table = {} if self.covariates is None else dict(self.covariates.items())
         columns = {name: getattr(self, name) for name in own} | table
         outcomes = {"lower", "upper", "time", "event", "cause"} - table.keys()
-        kept = rows_where(condition, {k: v.copy for k, v in columns.items()}, outcomes)
-        warn_each(broken_histories(self.id, kept))
+        with collected() as warnings:
+            kept = rows_where(condition, {k: v.copy for k, v in columns.items()}, outcomes)
+        warnings += broken_histories(self.id, kept)
+        warn_each(warnings)
         data = rows_of(self, kept, self.count[kept])
+        note_assumptions(data, warnings)
         if not kept.all():
             # A subset of a Type I test is still Type I, which is not true of other test plans.
             rest = Lifetimes.interval(data.lower, data.upper, data.count, data.entry)
@@ -607,6 +612,15 @@ def rows_of(data: Lifetimes, rows: Array, count: Array, **columns: Array | None)
 def note_rows_at_zero(data: Lifetimes, rows: str) -> None:
     """Record a table's own names for the rows that :func:`check_can_be_fitted` will refuse."""
     data._file_rows_at_zero = rows  # noqa: SLF001
+
+
+def note_assumptions(data: Lifetimes, sentences: Iterable[str]) -> None:
+    data._assumed = tuple(dict.fromkeys([*data._assumed, *sentences]))  # noqa: SLF001
+
+
+def assumptions_in(data: Lifetimes) -> list[str]:
+    """Return what was assumed in reading the data, which an analysis repeats beside its answer."""
+    return list(data._assumed)  # noqa: SLF001
 
 
 def check_can_be_fitted(data: Lifetimes) -> None:

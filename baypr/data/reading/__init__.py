@@ -6,10 +6,11 @@ that grid, and ``totals`` rejects rows of totals. One of the ``layouts`` then re
 and ``read`` builds the ``Lifetimes`` according to the user's ``options``.
 
 A column's role is what it holds, such as the time, the status or the count. ``headers`` and
-``vocabulary`` interpret column names, and ``roles``, ``rules``, ``times`` and ``start_stop`` assign
-the roles. ``numerals``, ``ages``, ``dates``, ``date_columns``, ``status``, ``causes`` and
-``conditions`` parse the cells. ``identifiers``, ``repeats`` and ``histories`` handle units with
-several rows, and ``schedule`` applies a stress schedule.
+``vocabulary`` interpret column names, and ``roles``, ``rules``, ``times``, ``counts``,
+``truncation`` and ``start_stop`` assign the roles. ``numerals``, ``ages``, ``dates``,
+``date_columns``, ``status``, ``causes`` and ``conditions`` parse the cells. ``identifiers``,
+``repeats``, ``histories`` and ``repair_logs`` handle units with several rows, ``destructive`` finds
+rows that are no lifetimes, and ``schedule`` applies a stress schedule.
 
 To add a role, add its words to ``vocabulary.toml``, a ``Rule`` for the layouts to apply, and an
 option.

@@ -19,7 +19,7 @@ from .vocabulary import UNITS
 
 _NOUNS = {"lower": "lower end", "upper": "upper end", "entry": "entry age"}
 _AGES = ("time", "lower", "upper", "entry", "cutoff", "failure time", "suspension time")
-_NEVER_EMPTY = ("time", "count", "entry", "number on test", "lot size")
+_NEVER_EMPTY = ("time", "count", "entry", "number on test", "lot size", "number of repairs")
 _OPEN_ENDS = {"lower": "0", "upper": "still running", "cutoff": "none"}
 FAILED, BEFORE = ("F", "(F)"), ("<", "<=", "≤")
 

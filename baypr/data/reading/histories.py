@@ -16,6 +16,13 @@ from .identifiers import (
     repeated,
 )
 from .layouts.records import Records
+from .repair_logs import (
+    apply_windows,
+    one_row_for_each_repair,
+    opens_a_window,
+    reads_as_a_log,
+    says_repair,
+)
 from .repeats import Evidence, Repeats
 from .roles import Roles
 
@@ -24,41 +31,113 @@ def read_histories(roles: Roles, records: Records) -> None:
     """Set the records' ids and kind of repair, if units have several rows."""
     options = roles.options
     told = options.repair or options.chooses("gaps")
-    if not (told or "id" in roles):
-        if records.count is not None and (records.count != 1).any():
-            return
+    is_a_log = reads_as_a_log(roles, records)
+    if told or (is_a_log and _holds_histories(roles, records)):
+        _find_the_systems(roles)
+    elif "id" not in roles:
         _settle_repeated_labels(roles, records)
         if "id" not in roles:
             return
-    elif roles.is_open("id"):
-        columns = repeated(roles)
-        roles.take_only("id", [c for c in columns if id_name_strength(c, roles)][:1])
-        for column in columns if "id" not in roles else []:
-            if len(column.distinct) > 1:
-                advice = f"Pass id={column.key} if it does, or id='none' if there is one system."
-                column.ask("names the systems", advice)
-    ids = labels_in(roles)[records.origin]
-    records.ids, records.repair = ids, options.repair
+    records.ids, records.repair = labels_in(roles)[records.origin], options.repair
     records.also_covariates += roles.among("id").values()
-    _settle_kind(roles, records, ids)
+    if apply_windows(roles, records) or (is_a_log and _are_ages_in_a_log(roles, records)):
+        _settle_kind_of_log(roles, records)
+    else:
+        _settle_kind(roles, records, records.ids)
     of_a_unit = f"rows with one {roles['id'].key} are" if "id" in roles else "the rows are"
     if records.repair:
-        _check_repairs(roles, records, ids)
+        one_row_for_each_repair(roles, records)
+        _check_repairs(roles, records)
         other = "" if options.repair else ", unless repair='perfect'"
         roles.account.append(f"{of_a_unit} one system's repairs, taken as {records.repair}{other}")
+        if not options.repair:
+            roles.assumed.append(
+                "A repair is taken to leave the system as it was just before it failed (minimal "
+                "repair). If it makes it as good as new, pass repair='perfect'."
+            )
     elif pd.Index(records.ids).has_duplicates:
         roles.account.append(f"{of_a_unit} one unit's spells")
-    else:
+    elif "id" in roles:
         roles.account.append(f"id from {roles['id']}")
+
+
+def _find_the_systems(roles: Roles) -> None:
+    """Find the column that names the systems. If there is none, the rows are all one system's."""
+    if not roles.is_open("id"):
+        return
+    columns = repeated(roles)
+    roles.take_only("id", [c for c in columns if id_name_strength(c, roles)][:1])
+    repairs = "" if roles.options.repair else " and repair='minimal'"
+    for column in columns if "id" not in roles else []:
+        if len(column.distinct) > 1:
+            advice = (
+                f"Pass id={column.key} if it does, or id='none'{repairs} if there is one system."
+            )
+            column.ask("names the systems", advice)
+
+
+def _holds_histories(roles: Roles, records: Records) -> bool:
+    """Return whether a log has whole histories, and not each unit's first repair or its end."""
+    if roles.options.off("id"):
+        return False
+    if "repairs" in roles or opens_a_window(roles, records).any():
+        return True
+    for column in repeated(roles):
+        repeats, named = Repeats(column, roles, records), id_name_strength(column, roles)
+        each_ends = (repeats.survivors == 1).all() and (named or len(repeats.sizes) > 1)
+        if each_ends or (named and repeats.survivors.max() <= 1 and repeats.ascends):
+            return True
+    if any(id_name_strength(column, roles) for column in roles.free):
+        return False
+    alone = Repeats(None, roles, records)
+    if not (alone.ascends and alone.are_ages) or alone.survivors[0] > 1:
+        return False
+    if alone.survivors[0]:
+        roles.warnings.append(f"The rows are taken for one system's repairs. Pass {DIFFERENT}.")
+    else:
+        roles.warnings.append(
+            "Each row is taken for a unit of its own. If the rows are one system's repairs, pass "
+            "repair='minimal'; if not, id='none' says so."
+        )
+    return bool(alone.survivors[0])
+
+
+def _are_ages_in_a_log(roles: Roles, records: Records) -> bool:
+    """Return whether counts of repairs are at ages, among which a count of 0 may come anywhere."""
+    repeats = Repeats(roles.get("id"), roles, records)
+    if "repairs" not in roles or repeats.of_gaps or roles.options.chooses("gaps"):
+        return False
+    return repeats.ascends or repeats.are_ages
+
+
+def _settle_kind_of_log(roles: Roles, records: Records) -> None:
+    """Take the rows for repairs, unless every failure ends its unit's history."""
+    records.truncation.setdefault("entry", np.zeros(len(roles.rows.numbers)))
+    repeats = Repeats(roles.get("id"), roles, records)
+    goes_on = not repeats.is_last(repeats.failed, repeats.time, ~repeats.failed)
+    is_repaired = goes_on or says_repair(roles, records)
+    records.repair = roles.options.repair or (MINIMAL if is_repaired else None)
 
 
 def _settle_repeated_labels(roles: Roles, records: Records) -> None:
     """For each column with repeated labels, use it as the id, raise an error or warn."""
+    count = np.ones(len(records.lower)) if records.count is None else records.count
+    if (count[np.isinf(records.upper)] > 1).any():
+        return
     for column in repeated(roles):
         repeats = Repeats(column, roles, records)
         match repeats.evidence_of_histories(column):
-            case Evidence.CLEARLY_REPAIRS:
+            case Evidence.CLEARLY_REPAIRS if (count == 1).all() or id_name_strength(column, roles):
                 roles["id"] = column
+                return
+            case _ if (count != 1).any():
+                pass
+            case Evidence.ONE_SYSTEM:
+                roles["id"] = column
+                roles.warnings.append(
+                    f"The rows are taken for one system's repairs, since {column} never changes "
+                    f"and only the last row is no failure. Pass {DIFFERENT}."
+                )
                 return
             case Evidence.LIKELY:
                 repeats.refuse_as_ambiguous(column)
@@ -131,26 +210,28 @@ def _gaps_to_ages(roles: Roles, records: Records, ids: Array) -> None:
     roles.account.append("each unit's times added up")
 
 
-def _check_repairs(roles: Roles, records: Records, ids: Array) -> None:
+def _check_repairs(roles: Roles, records: Records) -> None:
     """Check the repair records, and close any history that ends at a repair.
 
     A right-censored row is added at the as-of date if there is one. Otherwise the user is warned.
     """
-    rows, failed = np.arange(len(roles.rows.numbers))[records.origin], np.isfinite(records.upper)
+    assert records.ids is not None
+    rows, failed = records.rows(roles.table), np.isfinite(records.upper)
     for fault, problem in (
         (failed & (records.lower < records.upper), "A repair's time is not exact"),
-        (records.count is not None and records.count != 1, "A row's count is not 1"),
         ("cutoff" in records.truncation, "A system that is repaired has a cutoff"),
     ):
         if np.any(fault):
             advice = "Give each repair a row of its own, with the system's age."
             roles.rows.refuse(rows[np.broadcast_to(fault, rows.shape)], problem, advice)
-    order = SpellOrder.of(ids, records.lower, ~failed)
+    order = SpellOrder.of(records.ids, records.lower, ~failed)
     unended = order.rows[order.last & failed[order.rows]]
     if records.watched is not None:
-        records.origin, records.ids = (np.r_[v, v[unended]] for v in (rows, ids))
-        records.lower = np.r_[records.lower, np.fmax(records.watched, records.lower)[unended]]
-        records.upper = np.r_[records.upper, np.full(len(unended), np.inf)]
+        last_seen, added = np.fmax(records.watched, records.lower)[unended], slice(len(rows), None)
+        records.keep(roles.table, np.r_[np.arange(len(rows)), unended])
+        records.lower[added], records.upper[added] = last_seen, np.inf
+        if records.cause is not None:
+            records.cause[added] = None
     elif unended.size:
         how = "add a row with its last age, marked as still running"
         roles.warnings.append(

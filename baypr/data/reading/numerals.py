@@ -224,6 +224,11 @@ def read_numbers(
     return fits[mark], ["decimal commas"] if mark == "," and not decimal else []
 
 
+def refuse_unreadable(columns: list[Column], decimal: str | None, delimiter: str | None) -> None:
+    """Name any cell that is no number, which may be all that leaves the columns' roles in doubt."""
+    read_numbers(columns, decimal, delimiter)
+
+
 def _thousands_separator(
     column: Column, point: Array, comma: Array, delimiter: str | None
 ) -> str | None:

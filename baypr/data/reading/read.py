@@ -11,13 +11,15 @@ import numpy as np
 import pandas as pd
 
 from ...aliases import Array
-from ...messages import counted, listed, warn_each
-from ..lifetimes import Lifetimes, note_rows_at_zero
+from ...messages import collected, counted, listed, warn_each
+from ..lifetimes import Lifetimes, note_assumptions, note_rows_at_zero
 from ..selection import broken_histories
 from ..validation import DataError
 from .causes import CAUSE, read_causes
 from .conditions import by_name, chosen, values_of, wanted_rows
+from .headers import plain
 from .histories import read_histories
+from .identifiers import numbers_in
 from .layouts import dated, life_table, nevada, readings, rows, two_times
 from .layouts.records import Records
 from .options import Options
@@ -26,8 +28,10 @@ from .schedule import ScheduleSource, scheduled
 from .sources import load
 from .table import Table
 from .totals import refuse_labelled_totals
+from .vocabulary import UNITS
 
 Key = str | int | None
+_NOT_OPTIONS = ("path", "covariates", "schedule", "unit", "quiet")
 _HISTORIES = ("id", "repair")
 _LAYOUTS = {
     readings: ("id", "reading", "limit"),
@@ -87,6 +91,7 @@ def read_lifetimes(
     sheet: Key = None,
     skip: str | int | Iterable[int] | None = None,
     where: str | None = None,
+    unit: str | None = None,
     quiet: bool = False,
 ) -> Lifetimes:
     """Read lifetimes from a CSV or TSV file, a list of numbers, a workbook or a DataFrame.
@@ -162,6 +167,8 @@ def read_lifetimes(
         ``"none"`` keeps a row that looks like a total.
     where : str, optional
         The rows to keep, as in :meth:`Lifetimes.where`, but by the names of the file's columns.
+    unit : str, optional
+        The unit of time, such as ``"hours"``, if the table names none. No time is converted.
     quiet : bool
         If true, do not print the summary.
 
@@ -178,10 +185,40 @@ def read_lifetimes(
     >>> read_lifetimes(pumps, as_of="2024-06-30", quiet=True).time
     array([412., 515.])
     """
-    given = {
-        k: v for k, v in locals().items() if k not in ("path", "covariates", "schedule", "quiet")
-    }
-    options = Options.of(**given)
+    options = Options.of(**{k: v for k, v in locals().items() if k not in _NOT_OPTIONS})
+    with collected() as warnings:
+        roles, data = _load_and_interpret(path, options, covariates)
+        data = in_unit(data, unit)
+        if schedule is not None:
+            data = scheduled(data, schedule)
+    warnings = list(dict.fromkeys([*warnings, *roles.warnings]))
+    note_assumptions(data, [*warnings, *roles.assumed])
+    if not quiet:
+        print(account_of(data), file=sys.stderr)
+    warn_each(warnings)
+    return data
+
+
+def in_unit(data: Lifetimes, unit: str | None) -> Lifetimes:
+    """Return the data with the user's unit of time, which must not contradict their own."""
+    if unit is None:
+        return data
+    if not isinstance(unit, str) or not re.search(r"[^\W\d]", unit) or not unit.isprintable():
+        raise DataError(f"{unit!r} is not a unit of time", "Give one such as unit='hours'.")
+    given, own = (UNITS.get(plain(each), plain(each)) for each in (unit, data.unit or unit))
+    if given != own:
+        raise DataError(
+            f"The times are in {data.unit}, and not in {unit}",
+            "No time is converted, so leave out unit=NAME, or correct the column's name.",
+        )
+    data = Lifetimes(data)
+    data.unit = unit.strip()
+    return data
+
+
+def _load_and_interpret(
+    path: Any, options: Options, covariates: str | int | Iterable[str | int] | None
+) -> tuple[Roles, Lifetimes]:
     try:
         name, table = load(path, options)
         roles, data = _interpret(table, options, covariates)
@@ -191,12 +228,7 @@ def read_lifetimes(
             "Merge equal rows and give their number in a count column, or remove spare columns.",
         ) from None
     data.source = f"{name} ({'; '.join(roles.account)})"
-    if schedule is not None:
-        data = scheduled(data, schedule)
-    if not quiet:
-        print(account_of(data), file=sys.stderr)
-    warn_each(dict.fromkeys(roles.warnings))
-    return data
+    return roles, data
 
 
 def account_of(data: Lifetimes) -> str:
@@ -242,12 +274,31 @@ def _recognise(table: Table, options: Options) -> tuple[Roles, Records]:
         if idle == {"as_of"}:
             advice += " Or, to take the ages from dates, pass installed=NAME and ended=NAME."
         raise DataError(f"{min(idle)}= does nothing with {roles.account[0]}", advice)
-    causes = read_causes(roles, records)
+    records.cause = read_causes(roles, records)
     if "repair" in _LAYOUTS[layout]:
         read_histories(roles, records)
-    if causes is not None:
-        records.cause = np.r_[causes, np.full(len(records.lower) - len(causes), None)]
+    _warn_of_rows_with_no_unit(roles, records)
     return roles, records
+
+
+def _warn_of_rows_with_no_unit(roles: Roles, records: Records) -> None:
+    if "count" not in roles or records.repair:
+        return
+    if (counts := numbers_in(roles["count"], roles)) is None or not (counts == 0).any():
+        return
+    rows = np.flatnonzero(counts == 0)
+    sentence = (
+        f"{counted(len(rows), 'row')} with a count of 0 in {roles['count']} "
+        f"{'stands' if len(rows) == 1 else 'stand'} for no unit, and so "
+        f"{'has' if len(rows) == 1 else 'have'} no effect: {roles.rows.name(rows)}."
+    )
+    if "lower" in roles:
+        # An interval in which nothing failed is usual in a table of inspections.
+        roles.assumed.append(sentence)
+    else:
+        roles.warnings.append(
+            f"{sentence} If such a row ends a system's history of repairs, pass repair='minimal'."
+        )
 
 
 def _read(table: Table, options: Options) -> tuple[Roles, Records, int]:
@@ -289,7 +340,7 @@ def _build(
         wanted = wanted_rows(table, options, decimal, [*roles.among(*_OUTCOMES).values()])
         roles.warnings += broken_histories(records.ids, wanted[records.origin])
     picked = np.flatnonzero(wanted[records.origin]) if options.where else slice(None)
-    origin = np.arange(len(wanted))[records.origin][picked]
+    origin = records.rows(table)[picked]
     conditions = {} if records.lots is None else {"lot": records.lots}
     conditions |= {k: values_of(c, decimal, table.delimiter) for k, c in by_name(kept).items()}
     optional = {"lower": records.lower, "upper": records.upper, "count": records.count}

@@ -23,6 +23,8 @@ class Evidence(Enum):
     POSSIBLE = auto()
     LIKELY = auto()
     """The rows are probably histories, but the user must confirm that and say of what kind."""
+    ONE_SYSTEM = auto()
+    """There is a single label, and the rows are in the order in which a log would be kept."""
     CLEARLY_REPAIRS = auto()
 
 
@@ -81,6 +83,8 @@ class Repeats:
         named, sizes, survivors = id_name_strength(column, self.roles), self.sizes, self.survivors
         if not named and (column.says("grouping") or survivors.max() != 1):
             return Evidence.NONE
+        if named and len(sizes) == 1 and survivors[0] == 1 and self.ascends and self.are_ages:
+            return Evidence.ONE_SYSTEM
         # The probability that each label's survivor would come last if the rows were unrelated.
         chance = np.prod(1 / sizes[survivors > 0]) if (survivors > 0).mean() >= 0.5 else 1
         if one_end := len({*self.time[self.ended][:100]}) == 1:
@@ -130,7 +134,7 @@ class Repeats:
     @property
     def again(self) -> int:
         """The position of the first row whose label has already appeared."""
-        rows = np.arange(len(self.roles.rows.numbers))[self.records.origin]
+        rows = self.records.rows(self.roles.table)
         return int(rows[np.argmax(pd.Index(self.units).duplicated())])
 
     def refuse_as_ambiguous(self, column: Column) -> NoReturn:

@@ -33,11 +33,13 @@ class Roles(dict[str, Column]):
     """The columns in use, by role: those that the user chose, then those that the rules find.
 
     Each step of reading describes what it read in ``account``, and what it assumed in ``warnings``.
+    An assumption that is too usual to warn of goes in ``assumed``. An analysis repeats both kinds.
     """
 
     def __init__(self, table: Table, options: Options) -> None:
         self.table, self.columns, self.options = table, table.columns, options
         self.rows, self.account, self.warnings = table.rows, list[str](), list[str]()
+        self.assumed = list[str]()
         if self.columns[0].position == 0:
             if others := options.chosen.keys() - {"time"}:
                 raise DataError("A list of times has no columns", f"Leave out {min(others)}=NAME.")
@@ -65,6 +67,20 @@ class Roles(dict[str, Column]):
     def is_open(self, *roles: str) -> bool:
         """Whether neither the user nor a rule has yet said which columns have these roles."""
         return not any(role in self or role in self.options.columns for role in roles)
+
+    @property
+    def are_named(self) -> bool:
+        """Whether the user has named both the times and the status."""
+        has_times = self.options.chooses("time", "gaps", "installed", "lower")
+        return has_times and self.options.chooses("event", "censored", "cause")
+
+    def doubt(self, column: Column, suspicion: str, advice: str) -> None:
+        """Ask about a spare column. Once the user has named the columns, only warn of it."""
+        if not self.are_named:
+            column.ask(suspicion, advice)
+        self.warnings.append(
+            f"Each row counts once, although it may be that {column} {suspicion}. {advice}"
+        )
 
     def settle(self, *rules: Rule) -> None:
         """Assign the roles that the rules can find, and then check the unassigned columns."""

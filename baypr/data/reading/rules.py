@@ -1,17 +1,16 @@
-"""The rules that find the status, count and truncation columns, shared by several layouts."""
+"""The rules that find the status column, shared by several layouts."""
 
 from functools import partial
 
 import numpy as np
 
 from . import status
-from .numerals import first_values, holds_dates, holds_row_numbers, is_number, is_numeric, is_whole
+from .numerals import holds_dates, holds_row_numbers, is_number, is_numeric
 from .roles import Roles, Rule
 from .status import STATUSES, code, codes, looks_like_status
 from .table import Column
 from .vocabulary import words
 
-_IDS = ("identifier", "one system", "perhaps one unit")
 _NO_MODE = words("running", "perhaps running") | {"", "0"}
 
 
@@ -117,106 +116,3 @@ STATUS = Rule("status", _UNDIRECTED, _ask_if_status, rivals=("event", "censored"
 
 def _is_row_number(column: Column) -> bool:
     return column.position == 1 and column.header.role is None and holds_row_numbers(column)
-
-
-def _is_usual_count(column: Column, _: Roles) -> bool:
-    usual = column.says("usual count") and not column.header.remark and column.position > 1
-    return usual and is_whole(column) and not holds_row_numbers(column)
-
-
-def _is_tabulated(time: Column) -> bool:
-    """Return whether the times are ascending and round or evenly spaced, as in a life table."""
-    ages = [age or 0 for age in first_values(time)]
-    if len(ages) < 3 or (np.diff(ages) <= 0).any():
-        return False
-    round_ = all(age % 12 == 0 or float(f"{age:.2g}") == age for age in ages) and ages[-1] >= 100
-    return round_ or np.ptp(np.diff(ages)) == 0
-
-
-def _ask_if_count(column: Column, roles: Roles) -> None:
-    role, key = column.header.role, column.key
-    named_otherwise = role not in ("count", "weight", "status", None) or column.says(
-        "failure mode", *_IDS
-    )
-    if named_otherwise or not is_numeric(column):
-        return
-    assumed = f"Each row counts once, and {column} is taken for a covariate."
-    if not is_whole(column):
-        advice = "For sampling weights, give whole counts. To ignore it, pass count='none'."
-        if column.says("body weight"):
-            roles.warnings.append(f"{assumed} {advice}")
-        elif role == "weight":
-            column.ask("holds weights, but only whole numbers of units can be counted", advice)
-        return
-    values = [number for number in first_values(column) if number is not None]
-    varied = len(set(values)) == len(values)
-    numbering = varied and len(values) > 4 and (column.position == 1 or holds_row_numbers(column))
-    named = role == "count" or (role == "weight" and not column.says("foreign weight"))
-    if numbering or _is_row_number(column) or (max(values) <= 1 and not named):
-        return
-    advice = f"Pass count={key} if it counts units, or count='none' to ignore it."
-    tabulated = "time" in roles and _is_tabulated(roles["time"])
-    # Counts by period have no status column, and do not repeat as the levels of a stress do.
-    by_period = tabulated and varied and not roles.among(*STATUSES)
-    if named or by_period or min(values) < 10 or "lower" in roles:
-        column.ask("counts units", advice)
-    if tabulated:
-        roles.warnings.append(f"{assumed} {advice}")
-
-
-def _ask_if_unlisted_units(column: Column, roles: Roles) -> None:
-    """Raise ``DataError`` if a column may count units that have no rows of their own."""
-    known = column.header.role in ("label", "measure", "span", "date")
-    if known or not (column.says("suspensions", "shipped", "on test") and is_numeric(column)):
-        return
-    failures = [each for each in roles.columns if each.says("failures")]
-    ignore = "or count='none' to ignore it."
-    if column.says("suspensions") and any(first_values(column)):
-        advice = f"Pass suspended={column.key} if it counts them, {ignore}"
-        column.ask("stands for units withdrawn or still running", advice)
-    counted = any(is_whole(each) and each in roles.free for each in failures)
-    if "installed" in roles and column.says("shipped") and counted:
-        advice = "Lay the table out as a warranty chart, with a row for each lot."
-        column.ask("has the size of a lot that several rows share", advice)
-    if column.says("on test") and is_whole(column) and not looks_like_status(column):
-        failed = failures[0].key if failures else "NAME"
-        advice = f"Pass on_test={column.key} and failed={failed} if it does, {ignore}"
-        column.ask("counts the units on test", advice)
-
-
-UNLISTED = Rule("count", doubt=_ask_if_unlisted_units)
-_NAMED_COUNTS = (lambda c, _: c.header.role == "count" and c.header.sure, _is_usual_count)
-COUNT = Rule("count", _NAMED_COUNTS, _ask_if_count)
-
-
-def _is_truncation(role: str, column: Column, roles: Roles) -> bool:
-    """Return whether a column holds left (``entry``) or right (``cutoff``) truncation times.
-
-    surpyval's abbreviations are accepted only if both appear, since one alone is ambiguous.
-    """
-    both = sum(c.says("entry abbreviated", "cutoff abbreviated") for c in roles.columns) > 1
-    named = column.header.role == role and column.header.sure and not holds_dates(column)
-    return named or (column.says(f"{role} abbreviated") and both)
-
-
-def _ask_if_truncation(role: str, column: Column, roles: Roles) -> None:
-    key, named = column.key, column.header.role
-    if column.says(f"{role} abbreviated") and is_numeric(column):
-        roles.warnings.append(f"If {column} is a truncation, and no covariate, pass {role}={key}.")
-    of_a_window = roles.options.chooses("time") and roles.with_role("upper")
-    starts = role == "entry" and (
-        named in ("entry", "start") or (named == "lower" and not of_a_window)
-    )
-    if starts and "time" in roles and is_numeric(column) and any(first_values(column)):
-        column.ask(
-            "is a start, but of what is ambiguous",
-            f"Pass entry={key} if units were first watched at that age, lower={key} and "
-            f"upper={roles['time'].key} if they failed between the two, or entry='none' to ignore "
-            "it. If both are a meter's readings, add a column of their difference.",
-        )
-
-
-CUTOFF, ENTRY = (
-    Rule(role, [partial(_is_truncation, role)], partial(_ask_if_truncation, role))
-    for role in ("cutoff", "entry")
-)

@@ -45,7 +45,28 @@ def has_status_words(column: Column) -> bool:
     both_kinds = found & _FAILED and found & (_RUNNING | sides) and min(map(len, found)) > 1
     windows = len(found) > 1 and found & words("interval")
     clear = spelled_out or both_kinds or windows or found in ({"f", "s"}, {"f", "c"})
+    if found & (_FAILED | words("repair")) and found & words("window closes"):
+        return bool(_meanings_in_a_log(found))
     return found <= _FAILED | _RUNNING | sides and bool(clear)
+
+
+def _meanings_in_a_log(found: set[str]) -> dict[str, bool]:
+    """Return whether each word is a failure, if they are those of a log of repairs.
+
+    Beside words for the start and end of observation, one other word names the failures. Several
+    could be different kinds of work, or a failure and then its repair.
+    """
+    ends = found & words("window opens", "window closes")
+    running = found & _RUNNING
+    if len(others := found - ends - running) > 1 or "" in others:
+        return {}
+    is_repair = bool(others & words("repair"))
+    is_bounded = bool(ends & words("window closes")) and not any(map(means_running, others))
+    if not (is_repair or is_bounded) or any(value(word) is not None for word in others):
+        return {}
+    if running and not (is_repair or others <= _FAILED):
+        return {}
+    return {word: word in others for word in found}
 
 
 def means_running(cell: Cell) -> bool:
@@ -222,6 +243,8 @@ def _infer_meanings(column: Column, role: str, found: set[str]) -> dict[str, boo
         if len(meaning) == 1 and len(others := found - {"", *meaning}) == 1:
             meaning[others.pop()] = not any(meaning.values())
         return meaning
+    if in_a_log := _meanings_in_a_log(found):
+        return in_a_log
     if found - {""} in ({"1", "2"}, {"2"}):
         column.rows.refuse(
             np.argmax(column.map(code, object) == "2"),

@@ -2,6 +2,7 @@
 
 from typing import NoReturn
 
+from ..stresses import is_a_stress
 from ..validation import DataError
 from .numerals import (
     first_values,
@@ -11,6 +12,7 @@ from .numerals import (
     holds_years,
     is_clock,
     is_numeric,
+    refuse_unreadable,
 )
 from .roles import Roles
 from .status import codes, looks_like_status
@@ -23,7 +25,35 @@ def named_times(roles: Roles) -> list[Column]:
     if any(c.says("follow-up") and c.header.sure and holds_times(c) for c in named):
         named = [column for column in named if not column.says("subject's age")]
     named = [column for column in named if not column.says("second choice")] or named
-    return [column for column in named if column.head] or named
+    return _without_stresses([column for column in named if column.head] or named)
+
+
+def _names_a_stress(column: Column) -> bool:
+    """Return whether a column is named only as a stress, and not as a life or a strength."""
+    if column.says("time", "time stem", "strength"):
+        return False
+    if column.header.known_unit not in (None, "mpa", "gpa"):
+        return False
+    return column.header.role == "measure" or is_a_stress(column.name)
+
+
+def _without_stresses(columns: list[Column]) -> list[Column]:
+    """Leave out the stresses. One alone is kept, since it may be the stress at which units broke."""
+    return [column for column in columns if not _names_a_stress(column)] or columns
+
+
+def _in_place_of_age(roles: Roles, age: Column) -> list[Column]:
+    """Return the columns named like a time, if one named only "age" is the subjects' age."""
+    rivals = [c for c in roles.with_role(None) if c.says("like a time") and is_numeric(c)]
+    if not (age.says("subject's age") and rivals):
+        return [age]
+    is_a_persons = all(0 <= (years or 0) <= 110 for years in first_values(age))
+    time, other = (rivals[0], age) if is_a_persons else (age, rivals[0])
+    roles.warnings.append(
+        f"The lifetimes are taken from {time}, and {other} is taken for a covariate. If it is the "
+        f"other way round, pass time={other.key}."
+    )
+    return rivals if is_a_persons else [age]
 
 
 def find_times(roles: Roles) -> None:
@@ -36,6 +66,9 @@ def find_times(roles: Roles) -> None:
         # In a repair log, a column named only "Hours" may be hours of labour.
         spans = filter(is_numeric, roles.with_role("span"))
         candidates += [c for c in spans if c.header.unit or "time" in c.header.text.split()]
+    if len(candidates) == 1:
+        candidates = _in_place_of_age(roles, candidates[0])
+    candidates = _without_stresses(candidates)
     pair = ", or an interval's ends with lower=NAME and upper=NAME"
     if not any(column.name for column in roles.columns):
         pair += ", or time='all' if every number is a time"
@@ -79,6 +112,7 @@ def _start_and_end(roles: Roles) -> dict[str, list[Column]]:
     if "*" in starts[0].head + stops[0].head or (chained and len(roles.columns) > 2):
         return {"lower": starts, "upper": stops}
     if not stops[0].header.sure:
+        refuse_unreadable([*starts, *stops], roles.options.decimal, roles.table.delimiter)
         low, high = starts[0].key, stops[0].key
         raise DataError(
             f"It is ambiguous what {low} and {high} are the ends of",
@@ -144,7 +178,7 @@ def _check_evidence(roles: Roles, column: Column) -> None:
             )
         return
     role, alone = column.header.role, len(roles.columns) == 1
-    if role == "time" or column.says("strength") or (alone and role != "span"):
+    if role == "time" or column.says("strength", "like a time") or (alone and role != "span"):
         return
     years = all(1950 <= (n or 0) <= 2050 and (n or 0) % 1 == 0 for n in first_values(column))
     dated = any(holds_dates(other) for other in roles.free)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ...aliases import Array
 from ...data.histories import FEWEST_SYSTEMS, joined, system_ages, windows_watched
 from ...data.lifetimes import Lifetimes
 from ...data.mean_cumulative import check_recurrent
@@ -44,7 +45,8 @@ def trend_test(data: Lifetimes) -> TrendTest:
     """Test for a trend in the failure rate of repairable systems, by Laplace's test.
 
     Under the null hypothesis each system fails at a constant rate, which may differ between
-    systems. A failure that ended a system's observation marks that end, and is not counted.
+    systems. Its failures are then spread evenly over all the periods in which it was watched. A
+    failure that ended such a period marks that end, and is not counted.
 
     Examples
     --------
@@ -57,10 +59,21 @@ def trend_test(data: Lifetimes) -> TrendTest:
     # The rows are sorted, so those of each observation period are consecutive.
     window = np.searchsorted(last, np.arange(len(data)))
     counted = data.event & ~np.isin(np.arange(len(data)), last)
-    if not (variance := counted @ (end - start)[window] ** 2 / 12):
+    mean, spread = _moments_of_age(pd.factorize(data.id)[0][last], start, end)
+    if not (variance := counted @ spread[window]):
         raise CannotFit("A trend needs at least one failure before the end of observation.")
-    statistic = counted @ (system_ages(data)[1] - (start + end)[window] / 2) / np.sqrt(variance)
+    statistic = counted @ (system_ages(data)[1] - mean[window]) / np.sqrt(variance)
     return TrendTest(float(statistic), float(2 * special.ndtr(-abs(statistic))))
+
+
+def _moments_of_age(system: Array, start: Array, end: Array) -> tuple[Array, Array]:
+    """Return, for each period, the mean and variance of an age uniform over its system's periods."""
+    length, middle = end - start, (start + end) / 2
+    watched = np.bincount(system, length)[system]
+    share = np.divide(length, watched, out=np.zeros(len(length)), where=watched > 0)
+    mean = np.bincount(system, share * middle)[system]
+    variance = np.bincount(system, share * ((middle - mean) ** 2 + length**2 / 12))[system]
+    return mean, variance
 
 
 def systems_differ(law: LogTimeLaw, data: Lifetimes) -> list[str]:

@@ -5,10 +5,11 @@ import numpy as np
 from ....aliases import Array
 from ...validation import DataError
 from ..ages import parse
+from ..counts import COUNT, UNLISTED
 from ..date_columns import Calendar, as_of_in, may_hold_dates, read_calendar
 from ..dates import written
 from ..roles import Roles
-from ..rules import CENSORED, COUNT, EVENT, STATUS, UNLISTED
+from ..rules import CENSORED, EVENT, STATUS
 from ..status import STATUSES, Status, status_of
 from ..table import Column
 from .date_roles import find_dates, has_ages

@@ -8,9 +8,9 @@ from ...validation import DataError
 from ..ages import parse
 from ..numerals import first_values, holds_row_numbers, is_numeric, is_whole
 from ..roles import Roles, Rule
-from ..rules import CUTOFF, ENTRY
 from ..table import Column
 from ..times import find_times
+from ..truncation import CUTOFF, ENTRY
 from .periods import Periods, only_survivors
 from .records import Records
 

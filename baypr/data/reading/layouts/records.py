@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ....aliases import Array, ArrayOrFloat
-from ..table import Column
+from ..table import Column, Table
 
 
 @dataclass
@@ -44,6 +44,17 @@ class Records:
     """The age at which each row's warranty ends, or NaN."""
     wanted: Array | None = None
     """The rows that ``where`` keeps, if the layout has already left out the others."""
+
+    def rows(self, table: Table) -> Array:
+        """Return the position in the table of the row that each record came from."""
+        return np.arange(len(table.rows.numbers))[self.origin]
+
+    def keep(self, table: Table, positions: Array) -> None:
+        """Keep only the records at these positions, which may name one several times."""
+        self.origin = self.rows(table)[positions]
+        for name in ("lower", "upper", "count", "cause", "ids", "started", "watched"):
+            if (values := getattr(self, name)) is not None:
+                setattr(self, name, values[positions])
 
 
 def gathered(*groups: tuple[Array, ArrayOrFloat, Array, Array]) -> dict[str, Any]:

@@ -5,15 +5,18 @@ import numpy as np
 from ....aliases import Array
 from ...validation import DataError
 from ..ages import BEFORE, FAILED, Parsed, parse
+from ..counts import COUNT, UNLISTED
 from ..date_columns import has_date, may_hold_dates
 from ..numerals import holds_dates
+from ..repair_logs import REPAIRS
 from ..roles import Roles, Rule
-from ..rules import CENSORED, COUNT, CUTOFF, ENTRY, EVENT, STATUS, UNLISTED
+from ..rules import CENSORED, EVENT, STATUS
 from ..start_stop import find_spells
 from ..status import STATUSES, Status, has_status_words, refuse_blank_failures, status_of
 from ..table import Column
 from ..times import find_times
 from ..totals import refuse_unlabelled_total
+from ..truncation import CUTOFF, ENTRY, on_their_sides
 from .records import Records
 
 
@@ -37,6 +40,9 @@ def recognise(roles: Roles) -> Records:
     find_spells(roles)
     find_times(roles)
     roles.settle(CUTOFF, ENTRY)
+    roles.settle(REPAIRS)
+    if "repairs" in roles:
+        return _counts_of_repairs(roles)
     roles.settle(EVENT, CENSORED, STATUS, _FAILURE_DATE, UNLISTED)
     roles.settle(COUNT)
     parsed = parse(roles, roles.among("time", "lower", "upper", "entry", "cutoff", "count"))
@@ -49,11 +55,19 @@ def recognise(roles: Roles) -> Records:
             if len(column.distinct) > 1 and has_status_words(column)
         ]
     lower, upper = (_ages if "time" in roles else _interval)(roles, parsed, status)
-    unit, count, truncation = parsed.unit(roles.free), parsed.get("count"), parsed.truncation()
+    truncation = on_their_sides(roles, parsed.truncation())
+    unit, count = parsed.unit(roles.free), parsed.get("count")
     has_status = bool(status or "time" not in roles or parsed.runout_marks)
     if not (has_status or roles.among("cause") or roles.options.off("event")):
         _check_empty_status(roles)
     return Records(lower, upper, unit, count, truncation=truncation, has_status=has_status)
+
+
+def _counts_of_repairs(roles: Roles) -> Records:
+    parsed = parse(roles, roles.among("time", "entry") | {"number of repairs": roles["repairs"]})
+    ages, count = parsed["time"], parsed["number of repairs"]
+    upper, unit = np.where(count > 0, ages, np.inf), parsed.unit(roles.free)
+    return Records(ages, upper, unit, count, truncation=parsed.truncation())
 
 
 def _check_empty_status(roles: Roles) -> None:

@@ -5,9 +5,9 @@ import numpy as np
 from ....aliases import Array
 from ...validation import DataError
 from ..ages import parse
+from ..counts import COUNT, UNLISTED
 from ..numerals import first_values, holds_row_numbers, holds_times, is_whole
 from ..roles import Roles
-from ..rules import COUNT, UNLISTED
 from ..status import codes, looks_like_status
 from ..table import Column, keys
 from ..times import named_times
