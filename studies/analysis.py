@@ -1,22 +1,30 @@
-"""Measure how often ``analyze`` misses the true B10 life unwarned, or raises a false alarm.
+"""Measure how often the answer at the end of ``analyze``'s advice misses the truth, or is withheld.
 
 With ``--screening``, measure how often it selects a covariate that is pure noise, rejects the
 Weibull, or reports a cure fraction.
 """
 
 import argparse
+import re
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 import baypr as bp
+from baypr.analysis.result import record
 from baypr.analysis.screening import screen
 from baypr.frequentist.hypotheses.chi_square import chi_square_test
 from baypr.frequentist.result import optimum_of
 
 from .analysis_kinds import KINDS
+from .analysis_tables import TABLES
 
+ALL = KINDS | TABLES
 W = bp.Weibull
 # Each setting is the true distribution, the number of units, and the censoring time.
 WEAK = bp.mixture(a=W, b=W).freeze(0.8, 0.2, 5, 1, 0.25)
@@ -65,28 +73,56 @@ def says_never(setting: tuple, rng: np.random.Generator) -> bool:
     )
 
 
-def score(kind: str, sample: int) -> tuple[bool, bool, bool]:
-    """Return whether the interval missed the truth, any check failed, and any test rejected."""
-    data, options, truth = KINDS[kind].draw(np.random.default_rng([sample, *kind.encode()]))
+class Score(NamedTuple):
+    missed: bool
+    withheld: bool
+    changed: bool
+    """Whether the answer is from a remedy, or was reached by following advice."""
+    rejected: bool
+    """Whether the answer is from a model that failed a test."""
+
+
+def followed(data: Any, options: dict[str, Any], seed: int) -> tuple[bp.Analysis, int]:
+    """Return the analysis at the end of the advice, and the number of commands that it took."""
+    if isinstance(data, pd.DataFrame):
+        columns = {name: options.pop(name) for name in ("time", "event") if name in options}
+        data = bp.read_lifetimes(data, quiet=True, **columns)
     quick = {"sampler": "integration", "draws": 250, "progressbar": False}
-    result = bp.analyze(data, random_seed=sample, **options, **quick)
-    # No headline means that the analysis found no such B-life, or no single one.
-    ends = result.headline or {"lower": np.inf, "upper": np.inf}
-    failed = {name for name, check in result.checks.items() if not check["passed"]}
-    return not ends["lower"] <= truth <= ends["upper"], bool(failed), bool(failed - {"within_data"})
+    for commands in range(4):
+        result = bp.analyze(data, random_seed=seed, **options, **quick)
+        if not (advice := re.search(r"run again with (formula|where)='(.*?)'", result.conclusion)):
+            return result, commands
+        options = options | {advice[1]: advice[2]}
+    raise RuntimeError(f"The advice does not end: {result.conclusion}")
 
 
-def scorecard(samples: int, kinds: list[str]) -> None:
-    print("| Kind | Missed | Silent misses | Missed, and no test failed | A test failed |")
+def score(kind: str, sample: int) -> Score:
+    data, options, truth = ALL[kind].draw(np.random.default_rng([sample, *kind.encode()]))
+    result, commands = followed(data, options, sample)
+    answer = result.headline
+    if result.fit.data.repair:
+        answer = record(result)["mean_time_between_failures"]
+    return Score(
+        missed=answer is not None and not answer["lower"] <= truth <= answer["upper"],
+        withheld=answer is None,
+        changed=commands > 0 or any(each["used"] for each in result.remedies),
+        rejected=answer is not None and "as rough" in result.conclusion,
+    )
+
+
+def scorecard(samples: range, kinds: list[str]) -> None:
+    print("| Kind | Missed | Withheld | From a remedy | Called rough |")
     print("|---" * 5 + "|")
     scores = {}
-    for kind in kinds:
-        missed, flagged, rejected = np.transpose([score(kind, i) for i in range(samples)])
-        scores[kind] = own = np.mean([missed, missed & ~flagged, missed & ~rejected, rejected], 1)
-        print(f"| {kind} | {' | '.join(f'{each:.0%}' for each in own)} |", flush=True)
-    sound = [own[-1] for kind, own in scores.items() if not KINDS[kind].amiss]
-    print(f"Silent misses: {np.mean([own[1] for own in scores.values()]):.1%}.")
-    print(f"False alarms where nothing is amiss: {np.mean(sound):.1%}.")
+    with ProcessPoolExecutor(initializer=warnings.simplefilter, initargs=["ignore"]) as workers:
+        for kind in kinds:
+            scores[kind] = own = np.mean([*workers.map(partial(score, kind), samples)], axis=0)
+            name = kind + (r" \*" if ALL[kind].amiss else "")
+            print(f"| {name} | {' | '.join(f'{each:.0%}' for each in own)} |", flush=True)
+    missed, withheld, *_ = np.mean([*scores.values()], axis=0)
+    print(f"Missed: {missed:.1%} of the runs, and {missed / (1 - withheld):.1%} of the headlines.")
+    if sound := [own[1] for kind, own in scores.items() if not ALL[kind].amiss]:
+        print(f"Withheld where nothing is amiss: {np.mean(sound):.1%}.")
 
 
 def main() -> None:
@@ -94,13 +130,14 @@ def main() -> None:
     parser.add_argument("--screening", action="store_true")
     parser.add_argument("--samples", type=int, help="25 for the scorecard, and else 200")
     parser.add_argument("--kinds", type=int, nargs="*", help="only these, counting from 0")
+    parser.add_argument("--first", type=int, default=0, help="the number of the first sample")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     if arguments.screening:
         screening(arguments.samples or 200)
     else:
-        kinds = [list(KINDS)[i] for i in arguments.kinds or range(len(KINDS))]
-        scorecard(arguments.samples or 25, kinds)
+        kinds = [list(ALL)[i] for i in arguments.kinds or range(len(ALL))]
+        scorecard(range(arguments.first, arguments.first + (arguments.samples or 25)), kinds)
 
 
 def screening(samples: int) -> None:

@@ -24,6 +24,8 @@ class Kind:
     """Whether the true model breaks an assumption, or is not among those that are tried."""
     labelled: bool = False
     continuous: bool = False
+    formula: str | None = None
+    """The formula that the user gives, if any."""
 
     def draw(self, rng: np.random.Generator) -> tuple[Any, dict[str, Any], float]:
         x = np.resize(self.levels, self.units)
@@ -41,6 +43,8 @@ class Kind:
             return np.prod([each.sf(np.exp(log_time)) for each in self.modes(self.use)]) - 0.9
 
         options = {"at": {self.stress: self.use}} if self.stress else {}
+        if self.formula:
+            options["formula"] = self.formula
         return data, options, float(np.exp(optimize.brentq(excess, -30, 30)))
 
 
@@ -51,6 +55,15 @@ def weibull(shape: Any, scale: Any) -> Any:
 def arrhenius(celsius: Any, energy: float) -> Any:
     """Return the Arrhenius life relative to that at 100 °C, for an activation energy in eV."""
     return np.exp(energy * 11604.5 * (1 / (celsius + 273.15) - 1 / 373.15))
+
+
+def bent(volts: Any, bend: float) -> Any:
+    logs = np.log(volts / 17)
+    return [weibull(2, np.exp(-3 * logs + bend * logs**2))]
+
+
+def two_mechanisms(volts: Any) -> Any:
+    return [weibull(2, (20 / volts) ** 3), weibull(2, (22 / volts) ** 12)]
 
 
 _VOLTS = {"stress": "volts", "levels": (10, 14, 20, 28)}
@@ -77,7 +90,7 @@ KINDS = {
         lambda c: [weibull(2, arrhenius(c, 0.6))], 60, 0.45, use=100, **_HEAT
     ),
     "Curved, at four levels": Kind(
-        lambda v: [weibull(2, np.exp(-3 * (u := np.log(v / 17)) + 2.5 * u**2))],
+        lambda v: bent(v, 2.5),
         80,
         use=17,
         amiss=True,
@@ -94,7 +107,7 @@ KINDS = {
         continuous=True,
     ),
     "A second mechanism at the top level": Kind(
-        lambda v: [weibull(2, (20 / v) ** 3), weibull(2, (22 / v) ** 12)],
+        two_mechanisms,
         80,
         use=10,
         amiss=True,
@@ -109,5 +122,29 @@ KINDS = {
         use=10,
         labelled=True,
         **_VOLTS,
+    ),
+    "Three failures in 500 units": Kind(lambda _: [weibull(2.5, 1)], 500, 0.135),
+    "Log-linear at four levels, extrapolated": Kind(
+        lambda v: [weibull(2, np.exp(-v / 5))], 60, use=6, **_VOLTS
+    ),
+    "Curved upwards, extrapolated": Kind(lambda v: bent(v, 2.5), 80, use=8, amiss=True, **_VOLTS),
+    "Curved downwards, extrapolated": Kind(
+        lambda v: bent(v, -2.5), 80, use=7, amiss=True, **_VOLTS
+    ),
+    "Curved, and the user gives a line": Kind(
+        lambda v: bent(v, 2.5), 80, use=17, amiss=True, formula="log(volts)", **_VOLTS
+    ),
+    "A fatigue limit, near the lowest load": Kind(
+        lambda x: [stats.lognorm(0.4, scale=(x - 3) ** -2.0)],
+        *(100, np.inf, "load", (3.5, 12), 4),
+        amiss=True,
+        continuous=True,
+    ),
+    "A second mechanism, extrapolated": Kind(two_mechanisms, 80, use=7, amiss=True, **_VOLTS),
+    "A second mechanism, at one of three levels": Kind(
+        two_mechanisms, 75, stress="volts", levels=(10, 17, 28), use=7, amiss=True
+    ),
+    "A second mechanism, and the user gives a line": Kind(
+        two_mechanisms, 80, use=7, amiss=True, formula="log(volts)", **_VOLTS
     ),
 }

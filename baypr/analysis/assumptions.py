@@ -1,27 +1,34 @@
-"""Checks of the chosen model's assumptions, with advice for each check that fails."""
+"""The checks of one model's assumptions. ``review.py`` acts on those that fail."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
 from ..bayes.result import state_of
+from ..data.spells import MINIMAL
 from ..data.stresses import looks_like_step_stress
 from ..frequentist.assumptions import Check, check_formula, check_within_data
 from ..frequentist.optimum import Optimum
-from ..messages import CannotFit, counted, listed, p_value
+from ..laws.catalogue import WEIBULL
+from ..messages import counted, listed, p_value
 from .findings import Findings, describe
 from .screening import covariates_of
-from .words import share, stated, time_in_words
+from .words import share, time_in_words
 
-_FEW_FAILURES = 10
+FEW_FAILURES = 10
 _IN_WORDS = {"relationship": "the relationship", "equal_shapes": "the common shape"}
 
 
 class Assumptions:
     def __init__(self, found: Findings) -> None:
         self.found, self.request, self.data = found, found.request, found.data
+
+    def of(self, same_model: Findings) -> "Assumptions":
+        """Return these checks for other findings from the same model, without repeating them."""
+        other = Assumptions(same_model)
+        other.checks = self.checks
+        return other
 
     @cached_property
     def checks(self) -> dict[str, Check]:
@@ -58,6 +65,8 @@ class Assumptions:
             return None
         alone = self.request.family or len(self.found.model.ranking.fits) == 1
         subject = verdict.family if alone else "Even the best model"
+        if self.data.repair == MINIMAL and verdict.family == WEIBULL.alias:
+            subject = "The power-law process"
         finding = f"{subject} fits poorly ({verdict.test} {p_value(verdict.pvalue)})."
         return Check(not verdict.is_poor, verdict.pvalue, finding)
 
@@ -89,65 +98,31 @@ class Assumptions:
                 f"when each {name} began."
             )
 
-    def failures(self) -> list[str]:
-        """Return the finding and the advice for each check that failed."""
+    @property
+    def misfits(self) -> dict[str, Check]:
+        """The tests that the model fails, other than for a change of shape that it allows for."""
         failed = {name: check for name, check in self.checks.items() if not check.passed}
-        return [f"{v.finding} {getattr(self, f'_advice_on_{k}')(v)}" for k, v in failed.items()]
+        failed.pop("within_data", None)
+        if self._allows_for_the_shape:
+            del failed["equal_shapes"]
+        return failed
 
-    def _advice_on_relationship(self, check: Check) -> str:
-        request, formula, ways = self.request, str(self.found.model.formula), []
-        if check.where is not None:
-            ways.append(self._without_a_level(check.where))
-        if check.term is not None and "~" not in formula:
-            cause = "the relationship bends" if check.term[:2] == "I(" else "the effects interact"
-            wider = request.option("formula", f"{formula} + {check.term}")
-            ways.append(
-                f"Or else {cause}, since {wider} fits too: compare its answer."
-                if ways
-                else f"It seems that {cause}: run again with {wider}."
+    @property
+    def _allows_for_the_shape(self) -> bool:
+        columns = self.found.columns
+        return bool(columns is not None and columns.change_of_shape and self.data.n_failures)
+
+    def remarks(self) -> Iterator[str]:
+        """Yield a line for each failed check that is no fault of the model's."""
+        if self._allows_for_the_shape:
+            yield (
+                f"{self.checks['equal_shapes'].finding} The figures allow for that, but it can "
+                "mean another way of failing."
             )
-        return " ".join(ways) or (
-            "No simple change mends it, so rely only on each level's own units, with "
-            f"{request.option('where')}."
-        )
+        if (check := self.checks.get("within_data")) is not None and not check.passed:
+            yield f"{check.finding} {self._advice_on_extrapolation(check)}"
 
-    def _without_a_level(self, condition: str) -> str:
-        found, request = self.found, self.request
-        where = f"({request.where}) and {condition}" if request.where else condition
-        life = ""
-        if found.headline is not None:
-            with suppress(CannotFit):
-                rest = found.rerun(self.data.where(condition)).headline
-                if rest is not None:
-                    figures = stated(rest, request.level, self.data.unit)
-                    life = f", and the B{request.percent:g} life is then {figures}"
-        return (
-            f"Another mechanism may act at the harshest level. The others agree without it{life}: "
-            f"run again with {request.option('where', where)}."
-        )
-
-    def _advice_on_equal_shapes(self, _: Check) -> str:
-        found = self.found
-        if found.columns is not None and found.columns.of_shape:
-            return "The figures allow for that, but it can mean another way of failing."
-        advice = "That can mean another way of failing, and makes early B-lives wrong."
-        if found.has_modes or "~" in (formula := str(found.model.formula)):
-            return f"{advice} Analyse the levels apart, with {self.request.option('where')}."
-        both = self.request.option("formula", f"median ~ {formula}; alpha ~ {formula}")
-        return f"{advice} To allow for it, run again with {both}."
-
-    def _advice_on_distribution(self, _: Check) -> str:
-        limited = [name for name in ("family", "families") if getattr(self.request, name)]
-        if limited:
-            return f"Leave out {listed(map(self.request.option, limited))} to try the others."
-        if self.data.repair:
-            return "Treat the forecast with care, and see in the report where the counts depart."
-        return (
-            "Treat these figures with care, and look in the probability plot for a bend or an "
-            "outlier that a failure mode or a batch might explain."
-        )
-
-    def _advice_on_within_data(self, check: Check) -> str:
+    def _advice_on_extrapolation(self, check: Check) -> str:
         found, request = self.found, self.request
         if found.needed:
             return "The interval takes the model to hold out there, which the data cannot check."
@@ -172,7 +147,7 @@ class Assumptions:
             passed.insert(0, f"the distribution ({verdict.test} {p_value(verdict.pvalue)})")
         if passed and len(passed) < len(tests):
             yield f"Also tested for misfit, and passed: {listed(passed)}."
-        elif passed and self.data.n_failures < _FEW_FAILURES:
+        elif passed and self.data.n_failures < FEW_FAILURES:
             yield (
                 f"No misfit shows in {listed(passed, 'or')}, but "
                 f"{counted(self.data.n_failures, 'failure')} cannot fix the distribution's shape."

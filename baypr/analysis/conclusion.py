@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ..bayes.result import state_of
+from ..data.histories import in_service, joined
 from ..data.stresses import is_varied_on_purpose
 from ..messages import counted, listed, p_value
-from . import effects
-from .assumptions import Assumptions
-from .findings import Findings, describe
+from . import cautions, effects, judgement
+from .findings import describe
+from .review import Review, Standing
+from .set_aside import SECOND_CLOCK
 from .trend import BATHTUB
 from .words import as_given, chance, figure, share, stated, time_in_words
 
@@ -18,10 +20,11 @@ from .words import as_given, chance, figure, share, stated, time_in_words
 class Conclusion:
     _share = staticmethod(share)
 
-    def __init__(self, found: Findings) -> None:
+    def __init__(self, review: Review) -> None:
+        self.review, found = review, review.found
         self.found, self.request, self.data = found, found.request, found.units
         self.level, self.two_sided = self.request.level, self.request.two_sided
-        self.life, self.assumptions = f"B{as_given(self.request.percent)}", Assumptions(found)
+        self.life, self.assumptions = f"B{as_given(self.request.percent)}", review.reported
 
     def _time(self, value: float, exact: bool = False) -> str:
         return time_in_words(value, self.data.unit, exact)
@@ -30,23 +33,33 @@ class Conclusion:
         return stated(row, self.level, self.data.unit)
 
     def lines(self) -> list[str]:
-        """Return the headline, a line for each failed check, and a paragraph of other findings.
+        """Return the headline, a line for each reason to doubt it, and a paragraph of the rest.
 
-        If the data look like an undeclared step-stress test, a warning precedes the headline.
+        A line comes before the headline if no model passes its checks, or if the data look like an
+        undeclared step-stress test.
         """
+        found, review = self.found, self.review
+        assumed = [f"In reading the data: {each}" for each in cautions.assumed_in_reading(found)]
+        cautious = [*assumed, *cautions.few_failures(found), *cautions.few_crossings(found)]
+        about_the_data = [*self._kind_of_data(), *self._set_aside()]
         if not self.data.n_failures:
             headline, *rest = self._no_failures()
-            return [headline, " ".join([*self._kind_of_data(), *rest])]
+            return [headline, *cautious, " ".join([*about_the_data, *rest])]
+        first = [*self.assumptions.step_stress(), *judgement.before_the_answer(review)]
+        doubts = [*judgement.after_the_answer(review), *self.assumptions.remarks(), *cautious]
+        if found.is_withheld:
+            return [*first, *doubts, " ".join(about_the_data)]
         headline, *rest = self._opening()
+        if review.standing == Standing.ADVISED:
+            headline += " That is from your own choice of model, which fails a check."
         rest += [
-            *self._kind_of_data(),
+            *about_the_data,
             *self._requested_figures(),
             *self._replacement(),
             *self._causes(),
             *self.assumptions.passes(),
         ]
-        failures = self.assumptions.failures()
-        return [*self.assumptions.step_stress(), headline, *failures, " ".join(rest)]
+        return [*first, headline, *doubts, " ".join(rest)]
 
     def _opening(self) -> Iterator[str]:
         found = self.found
@@ -57,11 +70,11 @@ class Conclusion:
 
     def _kind_of_data(self) -> Iterator[str]:
         data, subset = self.found.data, self.request.subset
-        if data.limit is not None:
+        if data.limit is not None and not cautions.has_few_crossings(self.found):
             yield (
                 f"Of the {counted(data.n, 'unit')}, {data.n_failures:,} reached the limit of "
-                f"{as_given(data.limit)}, which is taken as failure. A model of the paths would "
-                "also use how near the others came."
+                f"{as_given(data.limit)}, which is taken as failure. A model of the paths, such as "
+                f"{cautions.PATHS}, would also use the readings on the way."
             )
         if data.kind == "spells" and self.found.needed and not data.repair:
             yield (
@@ -74,6 +87,18 @@ class Conclusion:
                 f"Only the {counted(data.n, 'unit')} with {describe(subset)} are used, since the "
                 f"others' lives differ. For those, give {other}."
             )
+
+    def _set_aside(self) -> Iterator[str]:
+        columns, option = self.found.columns, self.request.option
+        if columns is None or not (reasons := columns.set_aside):
+            return
+        named = [f"{name} ({reason.removeprefix('is ')})" for name, reason in reasons.items()]
+        if len(named) > 6:
+            named[5:] = [f"{len(named) - 5} more"]
+        verb, it = ("is", "it") if len(reasons) == 1 else ("are", "one")
+        yield f"{listed(named)} {verb} set aside. To use {it} even so, name it in {option('formula')}."
+        if SECOND_CLOCK in reasons.values():
+            yield f"To measure life by another clock, read the file with {option('time')}."
 
     def _no_failures(self) -> Iterator[str]:
         data, level = self.data, self.level.level
@@ -180,7 +205,7 @@ class Conclusion:
                     f"The reliability at {self._time(time, True)} is "
                     f"{stated(row, self.level, None, share)}."
                 )
-        if found.forecast is not None:
+        if found.forecast is not None and found.spares is None:
             running = counted(self.data.n - self.data.n_failures, "unit")
             own = ", each under its own conditions" * bool(found.needed)
             covered = ", within warranty" * bool(np.isfinite(self.data.warranty or np.nan))
@@ -206,6 +231,31 @@ class Conclusion:
             f"{stated(row, self.two_sided, per)}{otherwise} "
             f"({chance(policy.p_pays)} that replacing pays)."
         )
+        yield from self._spares(policy.age)
+
+    def _spares(self, age: float) -> Iterator[str]:
+        found = self.found
+        if found.spares is None or found.forecast is None:
+            if self.request.periods and found.forecast is not None:
+                yield "The forecast of failures assumes that no unit is replaced before it fails."
+            return
+        for period in self.request.periods:
+            parts = found.spares.loc[period]
+            needed = self._failures_within(period, parts.loc["spares"], "spare")
+            planned, failures = (
+                figure(int(parts.loc[k, "median"])) for k in ("planned", "failures")
+            )
+            yield (
+                f"Under that policy, expect to need {needed}: about {planned} for planned "
+                f"replacements and {failures} for failures."
+            )
+        running = in_service(joined(found.at_conditions(found.model.source).data))
+        if overdue := running.count[~running.event & (running.time >= age)].sum():
+            yield f"That includes {overdue:,} at once, for units that are already past that age."
+        if not found.needed:
+            period, row = next(found.forecast.table.iterrows())
+            failures = self._failures_within(period, row, "failure")
+            yield f"With no planned replacement, expect {failures}."
 
     def _failures_within(self, period: float, row: pd.Series, noun: str) -> str:
         noun += "s" * bool(row["median"] != 1)
@@ -317,4 +367,6 @@ class Conclusion:
         if self.found.has_modes and not model.is_one_family:
             source = "averaged over Weibull and lognormal distributions for the modes"
         formula = f", with the formula {model.formula}" if len(model.formulas) == 1 else ""
+        if self.found.is_withheld:
+            return f"The model that was rejected is {source.removeprefix('under ')}{formula}."
         return f"Figures are posterior medians, {source}{formula}."

@@ -162,6 +162,8 @@ def leading(found: Findings) -> str:
         "Probability plot. The points are the data, and should follow the fitted line within "
         "its band."
     )
+    if found.is_withheld:
+        caption += " These lines are those of the model that was rejected."
     draw = partial(_probability, found)
     return _framed(_picture(draw, (9.6, 5.6))[0], caption, _picture(draw, (4.4, 5.6))[0])
 
@@ -194,12 +196,15 @@ def for_engineers(found: Findings) -> Iterator[str]:
                 at=others,
                 level=level,
             )
-            yield _figure(f"Life against {stress}.", draw)
+            rejected = ", under the model that was rejected" if found.is_withheld else ""
+            yield _figure(f"Life against {stress}{rejected}.", draw)
         if found.data.n <= _MAX_UNITS_REPLICATED:
             yield _figure(
                 "What the model leaves unexplained. There should be no pattern.",
                 partial(plot_residuals, found.model.top_fit),
             )
+    if found.is_withheld:
+        return
     yield _figure(
         f"The share still working at each age{where}.", partial(plot_survival, source, level=level)
     )

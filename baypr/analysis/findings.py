@@ -1,6 +1,6 @@
 """The numerical results of an analysis, each computed from the chosen model on first use."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,9 +16,11 @@ from ..bayes.result import Fit, state_of
 from ..data.histories import joined
 from ..data.lifetimes import Lifetimes
 from ..decisions.age_replacement import Replacement, replacement
+from ..decisions.spares import spares_under_replacement
 from ..laws.catalogue import WEIBULL
 from ..laws.family import Family
 from ..laws.law import Law
+from ..levels import Interval
 from ..messages import collected, listed, quoted
 from ..model.functions import FACTORS
 from .failure_modes import FailureModes, tabulate_mode_effects
@@ -41,8 +43,8 @@ class Findings:
     columns: Screening | None
     """The result of screening the covariates, or None if the user gave a formula."""
     modes: FailureModes | None
-    rerun: "Callable[[Lifetimes], Findings]"
-    """Repeats the analysis on other data, with the same options."""
+    is_withheld: bool = False
+    """Whether the model failed its checks so clearly that none of its figures is an answer."""
 
     @property
     def has_screened_covariates(self) -> bool:
@@ -148,11 +150,21 @@ class Findings:
         return self.source.b_life(wanted, **self.request.sides)
 
     @cached_property
-    def headline(self) -> pd.Series | None:
+    def life(self) -> pd.Series | None:
+        """The first B-life that was asked for, if there is just one and it is finite."""
         if self.levels is not None or not self.data.n_failures:
             return None
         row = self.lives.table.loc[self.request.percent]
         return row if np.isfinite(row["median"]) else None
+
+    @property
+    def headline(self) -> pd.Series | None:
+        return None if self.is_withheld else self.life
+
+    @property
+    def main_answer(self) -> pd.Series | None:
+        """The figure by which to compare this model with another."""
+        return self.life
 
     @cached_property
     def life_over_all_groups(self) -> float | None:
@@ -209,11 +221,26 @@ class Findings:
         request = self.request
         if not request.costs or (self.needed and not request.at) or not self.data.n_failures:
             return None
+        if self.is_withheld:
+            return None
         preventive, failure = request.costs
         source = self.at_conditions(self.model.source)
         return replacement(
             source, preventive=preventive, failure=failure, level=request.level.level
         )
+
+    @cached_property
+    def spares(self) -> pd.DataFrame | None:
+        """The forecast under the recommended age of replacement, by period and part."""
+        request, policy = self.request, self.replacement
+        if policy is None or np.isinf(policy.age) or not request.periods or self.forecast is None:
+            return None
+        source = self.at_conditions(self.model.source)
+        if self.data.warranty is not None or not _has_running_units(source.data):
+            return None
+        interval = Interval(request.level_of_failures)
+        periods, seed = request.periods, request.seed
+        return spares_under_replacement(source, policy.age, periods, interval, seed)
 
     @property
     def family(self) -> Family:
@@ -282,7 +309,7 @@ class Findings:
             early, late = source.quantile([reached / 10, reached]).table["median"]
             ages = np.geomspace(early, late, POINTS)
         own = trend_of(source, ages)
-        if not (self.request.family or self.request.families) or self.family.is_composite:
+        if not self.request.limits_families or self.family.is_composite:
             return own
         # A family can force a trend: TR's hazard rises, and the lognormal's has a hump. So the
         # trend is reported only if a Weibull, whose hazard can rise or fall, agrees.
@@ -344,6 +371,10 @@ class Findings:
         placed = sources if self.has_screened_covariates else map(self.at_conditions, sources)
         own, averaged = (each.b_life(self.percents, **self.request.sides).table for each in placed)
         return own, averaged
+
+
+def _has_running_units(data: Lifetimes | None) -> bool:
+    return data is not None and (bool(data.repair) or data.n > data.n_failures)
 
 
 def describe(conditions: Mapping[str, object]) -> str:

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..bayes.result import state_of
 from ..data.covariates import is_text
 from ..data.histories import joined
 from ..data.lifetimes import Lifetimes, of_one_cause, rows_of
@@ -18,7 +18,7 @@ from ..model.formula import Formula
 from ..model.functions import label_of
 from .failure_modes import FailureModes
 from .findings import Findings
-from .models import RankedModel, competing_modes, one_population, regression
+from .models import RankedModel, competing_modes, one_population, ranked, regression
 from .relationships import plausible_terms, terms_for
 from .request import Request
 from .screening import Screening, as_formulas, covariates_of, names_the_modes, screen
@@ -28,15 +28,14 @@ _MIN_FAILURES_ALONE = 10
 
 
 def findings_of(data: Lifetimes, request: Request) -> Findings:
-    modes, rerun = FailureModes.of(data), partial(findings_of, request=request)
-    limited = bool(request.family or request.families)
+    modes, limited = FailureModes.of(data), request.limits_families
     if request.formula:
         model = _regression(data, request, [request.formula], None if limited else modes)
-        return Findings(request, data, model, None, modes, rerun)
+        return Findings(request, data, model, None, modes)
     table = covariates_of(data)
     for name in request.at.keys() - {*table}:
         raise unknown(f"column for {request.option('at')}", name, list(table))
-    columns = screen(data)
+    columns = screen(data, wanted=list(request.at))
     request = replace(request, at=request.at or _field_condition(table, columns))
     if (own := _separate_subset(data, request.at, columns, modes)) is not None:
         return findings_of(own, replace(request, at={}, subset=request.conditions))
@@ -51,7 +50,20 @@ def findings_of(data: Lifetimes, request: Request) -> Findings:
         model = competing_modes(modes, request)
     else:
         model = one_population(data, request, True)
-    return Findings(request, data, model, columns, modes, rerun)
+    return Findings(request, data, model, columns, modes)
+
+
+def with_formulas(found: Findings, formulas: list[str]) -> Findings:
+    """Return the findings for the same data and families, under other formulas."""
+    request = found.request
+    if found.data.repair:
+        families = list(
+            dict.fromkeys(state_of(k).family for k in found.model.ranking.fits.values())
+        )
+        model = RankedModel(request, ranked(families, found.data, request, formulas), formulas)
+    else:
+        model = _regression(found.data, request, formulas, found.modes if found.has_modes else None)
+    return replace(found, model=model)
 
 
 def _or_one_population(model: RankedModel, shape_changes: bool) -> RankedModel:

@@ -9,7 +9,7 @@ from ..bayes.fitting import fit
 from ..bayes.prediction.questions import PosteriorQueries
 from ..bayes.result import Fit, state_of
 from ..data.lifetimes import Lifetimes
-from ..laws.catalogue import GR, TIIHLR, WEIBULL
+from ..laws.catalogue import GR, LOGNORMAL, TIIHLR, WEIBULL
 from ..laws.family import Family
 from ..model.specification import Formulas
 from . import screening
@@ -115,7 +115,9 @@ class RankedModel:
     def _fit(self, family: Family, sampler: str) -> Fit:
         request, formula = self.request, formula_for(family, self.formula)
         if isinstance(formula, dict):
-            formula = {name: text for name, text in formula.items() if name in family.domains}
+            formula = {
+                name: text for name, text in formula.items() if name in ("median", *family.domains)
+            }
         return fit(
             family,
             self.data,
@@ -150,6 +152,9 @@ class RankedModel:
 def formula_for(family: Family, text: str | None) -> Formulas | None:
     """Parse a formula for a family, giving each competing risk its own coefficients."""
     formula = screening.as_formulas(text)
+    if family == LOGNORMAL and isinstance(formula, dict):
+        # "alpha" stands for the shape of any of the usual families.
+        return {"sigma" if name == "alpha" else name: each for name, each in formula.items()}
     if family.causes and isinstance(formula, str) and not family.extras:
         return {f"{prefix}median": formula for prefix in family.leaves}
     return formula
@@ -158,9 +163,21 @@ def formula_for(family: Family, text: str | None) -> Formulas | None:
 def ranked(
     families: Sequence[Family], data: Lifetimes, request: Request, formulas: Sequence[str] = ()
 ) -> Comparison:
+    """Return the ranking of every family under every formula."""
+    every = [*families, *filter(None, [request.family])]
+    has_sigma = [each for each in every if each == LOGNORMAL]
+    others = [each for each in every if each != LOGNORMAL]
+    if has_sigma and others and any("~" in text and "alpha" in text for text in formulas):
+        return _merged(*(_compared(each, data, request, formulas) for each in (others, has_sigma)))
+    return _compared(every, data, request, formulas)
+
+
+def _compared(
+    families: Sequence[Family], data: Lifetimes, request: Request, formulas: Sequence[str]
+) -> Comparison:
     each = [formula_for(families[0], text) for text in formulas] or [None]
     ranking = compare(
-        [*families, *filter(None, [request.family])],
+        families,
         data,
         formula=each if len(each) > 1 else each[0],
         draws=request.draws,
@@ -174,7 +191,7 @@ def ranked(
 
 def one_population(data: Lifetimes, request: Request, with_structure: bool) -> RankedModel:
     model = RankedModel(request, ranked(request.families or distinct_families(), data, request))
-    if not with_structure or request.family or request.families:
+    if not with_structure or request.limits_families:
         return model
     structure = look_for_structure(data, model.ranking, model.verdict.is_poor)
     if structure.candidates:
@@ -188,14 +205,13 @@ def one_population(data: Lifetimes, request: Request, with_structure: bool) -> R
 def regression(data: Lifetimes, request: Request, formulas: Sequence[str]) -> RankedModel:
     usual = (*screening.FAMILIES, GR, TIIHLR) if request.formula else screening.FAMILIES
     families = request.families or ([WEIBULL] if "|" in formulas[0] else usual)
-    if isinstance(several := screening.as_formulas(formulas[0]), dict) and not request.families:
+    if isinstance(screening.as_formulas(formulas[0]), dict) and not request.families:
         # A formula that names parameters suits only the usual families that have them. In other
         # families the same name can have another meaning.
-        families = [
-            each for each in screening.FAMILIES if several.keys() <= each.domains.keys()
-        ] or families
+        suitable = [each for each in screening.FAMILIES if _has_each_parameter(each, formulas[0])]
+        families = suitable or families
     model = RankedModel(request, ranked(families, data, request, formulas), formulas)
-    free = not (request.family or request.families or {*"~|"} & {*formulas[0]})
+    free = not (request.limits_families or {*"~|"} & {*formulas[0]})
     if (
         free
         and model.verdict.pvalue < _TRY_CURE_BELOW
@@ -205,6 +221,10 @@ def regression(data: Lifetimes, request: Request, formulas: Sequence[str]) -> Ra
             request, _merged(model.ranking, ranked(CURED, data, request, formulas)), formulas
         )
     return model
+
+
+def _has_each_parameter(family: Family, text: str) -> bool:
+    return {*(formula_for(family, text) or ())} <= {"median", *family.domains}
 
 
 def _merged(first: Comparison, second: Comparison) -> Comparison:

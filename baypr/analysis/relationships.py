@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from enum import Enum, auto
 from itertools import product
 
 import numpy as np
@@ -10,11 +11,13 @@ from numpy.typing import ArrayLike
 
 from ..data.covariates import is_text
 from ..data.lifetimes import Lifetimes
+from ..data.reading.headers import interpret
+from ..data.reading.vocabulary import mentions
 from ..frequentist.result import Estimate, quiet_estimate
 from ..laws.catalogue import LOGNORMAL, WEIBULL
 from ..laws.family import Family
 from ..messages import quoted
-from ..model.functions import names_kelvin
+from ..model.functions import kelvin_doubts, names_kelvin
 from ..model.specification import Formulas, specify
 from .attempts import attempting
 
@@ -26,10 +29,42 @@ One that is further behind would get almost no weight in the average.
 """
 _MIN_LOGLIK_GAIN = 1.0
 """The gain in log-likelihood that a relationship needs to displace the conventional one."""
+_COLDEST_IN_KELVIN = 150
 _TEMPERATURE = re.compile(r"(?i)kelvin|°|(\b|_)temp|^t[ _(\[]+(deg ?)?k\W?$")
 _FAHRENHEIT = re.compile(r"(?i)fahrenheit|°\s?f|^temp\w*[ _(\[]+(deg ?)?f\W?$")
 _CELSIUS = re.compile(r"(?i)celsius|°\s?c|deg\w* ?c\b|^temp(eratur\w*)?([ _(]+c\)?)?$")
 _LABEL = re.compile(r"(?i)batch|\blot\b|group|site|plant|line|rig|supplier|vendor|operator|machine")
+
+
+class Temperature(Enum):
+    CELSIUS, FAHRENHEIT, KELVIN = auto(), auto(), auto()
+    KELVIN_BY_VALUES = auto()
+    """The name gives no unit, but the values are round numbers of degrees Celsius plus 273."""
+    PERHAPS_KELVIN = auto()
+    """The name gives no unit, and the values could be kelvin. They are taken for Celsius."""
+
+
+def unit_of_temperature(name: str, column: pd.Series) -> Temperature | None:
+    if _TEMPERATURE.search(name) and names_kelvin(name):
+        return Temperature.KELVIN
+    if _FAHRENHEIT.search(name):
+        return Temperature.FAHRENHEIT
+    values = column.to_numpy(float)
+    if _TEMPERATURE.search(name) and kelvin_doubts(name, values):
+        if ((values - 273) % 5 == 0).all() or np.allclose(values % 1, 0.15):
+            return Temperature.KELVIN_BY_VALUES
+        if _CELSIUS.search(name):
+            return Temperature.PERHAPS_KELVIN
+    return Temperature.CELSIUS if _CELSIUS.search(name) else None
+
+
+def is_named_as_a_label(name: str, column: pd.Series) -> bool:
+    """Return whether a column's name and values are those of units' or groups' labels."""
+    text = interpret(name).text
+    meanings = "identifier", "one system", "perhaps one unit", "names a group", "ends as a label"
+    if not mentions(text, *meanings) or mentions(text, "counts something"):
+        return False
+    return is_text(column) or bool((column.dropna() % 1 == 0).all())
 
 
 def terms_for(name: str, column: pd.Series, wanted: ArrayLike | None = None) -> list[str]:
@@ -40,14 +75,22 @@ def terms_for(name: str, column: pd.Series, wanted: ArrayLike | None = None) -> 
     word = quoted(name)
     if is_text(column):
         return [f"C({word})" if column.astype(str).str.match(r"[-+.]?\d").any() else word]
-    if _LABEL.search(name.replace("_", " ")) and column.nunique() <= MOST_LEVELS:
+    is_a_label = _LABEL.search(name.replace("_", " ")) or is_named_as_a_label(name, column)
+    if is_a_label and column.nunique() <= MOST_LEVELS:
         return [f"C({word})"]
     least = min(column.min(), np.inf if wanted is None else np.asarray(wanted).min())
-    if _TEMPERATURE.search(name) and names_kelvin(name) and least > 0:
+    unit = unit_of_temperature(name, column)
+    if unit == Temperature.KELVIN_BY_VALUES and least < _COLDEST_IN_KELVIN:
+        raise ValueError(
+            f"{name} runs from {column.min():g} to {column.max():g} and looks like kelvin, but "
+            f"{least:g} looks like Celsius. Give both in one unit, and put it in the column's "
+            f"name, as in '{name} (K)' or '{name} (C)'."
+        )
+    if unit in (Temperature.KELVIN, Temperature.KELVIN_BY_VALUES) and least > 0:
         return [f"arrhenius({word} - 273.15)", word]
-    if _FAHRENHEIT.search(name) and least > -459:
+    if unit == Temperature.FAHRENHEIT and least > -459:
         return [f"arrhenius(({word} - 32) / 1.8)", word]
-    if _CELSIUS.search(name) and least > -273:
+    if unit in (Temperature.CELSIUS, Temperature.PERHAPS_KELVIN) and least > -273:
         return [f"arrhenius({word})", word]
     return [f"log({word})", word] if least > 0 else [word]
 

@@ -46,7 +46,7 @@ _SYSTEMS_AT_ONCE = 100
 
 
 def findings_of_repairs(data: Lifetimes, request: Request) -> "RepairFindings":
-    columns = None if request.formula else screen(data, shapes_too=False)
+    columns = None if request.formula else screen(data, False, list(request.at))
     formulas = [request.formula] if columns is None else formulas_for(data, request.at, columns)
     formulas = [str(each) for each in formulas]
     if columns is not None and _systems_differ(data, formulas):
@@ -56,9 +56,7 @@ def findings_of_repairs(data: Lifetimes, request: Request) -> "RepairFindings":
     simple = data.repair == MINIMAL or any("|" in each for each in formulas)
     families = request.families or ([WEIBULL] if simple else [WEIBULL, LOGNORMAL, LOGLOGISTIC])
     model = RankedModel(request, ranked(families, data, request, formulas), formulas)
-    return RepairFindings(
-        request, data, model, columns, None, partial(findings_of_repairs, request=request)
-    )
+    return RepairFindings(request, data, model, columns, None)
 
 
 def _systems_differ(data: Lifetimes, formulas: list[str]) -> bool:
@@ -70,7 +68,7 @@ def _systems_differ(data: Lifetimes, formulas: list[str]) -> bool:
 class RepairFindings(Findings):
     """The findings for recurrent failures. Those that describe a single lifetime are None."""
 
-    levels = headline = mean_life = ever_fail = threshold = trend = weibull = None  # type: ignore[assignment]
+    levels = life = mean_life = ever_fail = threshold = trend = weibull = None  # type: ignore[assignment]
     requested_lives = None, None
 
     @cached_property
@@ -81,6 +79,10 @@ class RepairFindings(Findings):
     def source(self) -> PosteriorQueries:
         """The posterior at the given conditions, or else at each system's own covariates."""
         return self.model.source.at(dict(self.request.at)) if self.request.at else self.model.source
+
+    @property
+    def main_answer(self) -> pd.Series:
+        return self.between_failures
 
     @cached_property
     def systems(self) -> Lifetimes:
@@ -156,8 +158,12 @@ class RepairFindings(Findings):
     @cached_property
     def forecast(self) -> Answer | None:
         """The predicted failures, by default over about half the median observation period."""
-        _, start, end = windows_watched(self.units)
-        periods = self.request.periods or [float(f"{np.median(end - start) / 2:.1g}") or 1.0]
+        last, start, end = windows_watched(self.units)
+        systems = pd.DataFrame({"start": start, "end": end}).groupby(
+            pd.factorize(self.units.id)[0][last]
+        )
+        usual = np.median(systems["end"].max() - systems["start"].min())
+        periods = self.request.periods or [float(f"{usual / 2:.1g}") or 1.0]
         level = self.request.level_of_failures
         return self.model.source.expected_failures(
             periods, level.level, one_sided=level.one_sided, random_seed=self.request.seed
@@ -205,12 +211,11 @@ class RepairConclusion(Conclusion):
         clear = found.laplace is not None and found.laplace.pvalue < 0.05
         rises = found.laplace is not None and found.laplace.statistic > 0
         if clear:
-            way = (
-                "more often with age: they deteriorate"
-                if rises
-                else "less often with age: they improve"
-            )
-            yield f"The systems fail {way} ({test})."
+            often, change = ("more", "deteriorate") if rises else ("less", "improve")
+            if self.data.n == 1:
+                yield f"The system fails {often} often with age: it {change}s ({test})."
+            else:
+                yield f"The systems fail {often} often with age: they {change} ({test})."
         else:
             yield f"The rate of failures shows no clear trend with age{f' ({test})' * bool(test)}."
         if self.data.repair == MINIMAL:
@@ -224,13 +229,16 @@ class RepairConclusion(Conclusion):
             )
 
     def _requested_figures(self) -> Iterator[str]:
-        found, systems = self.found, counted(self.data.n, "system")
+        found = self.found
+        systems = "system" if self.data.n == 1 else counted(self.data.n, "system")
         for time, row in found.reliability.table.iterrows() if found.reliability else ():
             yield (
                 f"The chance that a system runs a further {self._time(time, True)} with no failure "
                 f"is {stated(row, self.level, None, self._share)}."
             )
-        for period, row in found.forecast.table.iterrows() if found.forecast else ():
+        if found.forecast is None or found.spares is not None:
+            return
+        for period, row in found.forecast.table.iterrows():
             yield f"From the {systems}, expect {self._failures_within(period, row, 'failure')}."
 
     def _causes(self) -> Iterator[str]:
@@ -252,4 +260,5 @@ def sections_of_repairs(found: RepairFindings) -> Iterator[Section]:
                 systems=[*map(figure, table["at_risk"])]
             ),
             "This is Nelson's mean cumulative function, which assumes no model.",
+            is_main=True,
         )

@@ -34,6 +34,10 @@ class Request:
     """The condition that selected the rows of the data."""
     subset: Mapping[str, Any] = field(default_factory=dict)
     """The covariate values of the subgroup, if one is being analysed alone."""
+    assumed: Sequence[str] = ()
+    """What was assumed when the data were read, with options written as the user types them."""
+    details: bool = False
+    """Whether to print every table, and not only the main ones."""
 
     def __post_init__(self) -> None:
         if not all(0 < percent < 100 for percent in self.percents):
@@ -54,6 +58,10 @@ class Request:
     @property
     def percent(self) -> float:
         return self.percents[0]
+
+    @property
+    def limits_families(self) -> bool:
+        return bool(self.family or self.families)
 
     @property
     def conditions(self) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import math
 import os
 import platform
+from collections.abc import Iterator
 from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
@@ -16,10 +17,13 @@ from ..bayes.result import Fit
 from ..display import PrintedResult
 from ..docstrings import documented
 from ..messages import collected
+from .cautions import assumed_in_reading
 from .conclusion import Conclusion
 from .findings import Findings
+from .remedies import Remedy
 from .repairs import RepairConclusion, RepairFindings, sections_of_repairs
-from .tables import for_engineers, for_specialists
+from .review import Review, Standing
+from .tables import Section, for_engineers, for_specialists, of_remedies
 from .warnings import warnings_of
 
 _REPLACEMENT_FIELDS = ("age", "cost_rate", "lower", "upper", "run_to_failure", "p_pays", "reason")
@@ -35,29 +39,33 @@ class Analysis(PrintedResult):
         The main findings, in sentences.
     headline : dict or None
         ``percent``, ``median``, ``lower`` and ``upper`` of the B-life that the conclusion leads
-        with, or None where there is no single answer.
+        with. It is None where there is no single answer, or no model that can be relied on.
     checks : dict
         ``passed`` and ``pvalue`` for each check that applies. The checks are ``distribution``,
         ``relationship``, ``equal_shapes`` and ``within_data``.
+    remedies : list of dict
+        The changes that were tried after a failed check, and that the conclusion mentions. Each has
+        its ``change`` in words, ``formula``, ``where``, ``passed``, ``used`` and ``headline``.
+    assumptions : list of str
+        What was assumed in reading the data. The conclusion says it too.
     comparison : Comparison
-        The models behind the conclusion. Use it for further predictions.
+        The models behind the conclusion. Use it for further predictions, unless the conclusion
+        says that they were rejected.
     fit : Fit
         The family that was asked for, or else the one with the most weight.
     warnings : list of str
         Reasons to doubt the results.
     """
 
-    def __init__(self, found: Findings) -> None:
-        repaired = isinstance(found, RepairFindings)
-        self._found, self._words = found, (RepairConclusion if repaired else Conclusion)(found)
+    def __init__(self, review: Review) -> None:
+        self._review, self._found = review, (found := review.found)
+        self._words = (RepairConclusion if found.data.repair else Conclusion)(review)
         self._lines, self.warnings = self._words.lines(), warnings_of(found)
-        answers = (
-            sections_of_repairs(found)
-            if isinstance(found, RepairFindings)
-            else for_engineers(found)
-        )
-        self._sections = [*answers], [*for_specialists(found)]
-        self.conclusion = ("\n" if len(self._lines) > 2 else " ").join(self._lines)
+        self._sections = [*_answers(review)], [*for_specialists(found)]
+        separator = "\n" if len(self._lines) > 2 else " "
+        self.conclusion = separator.join(filter(None, self._lines))
+        self.assumptions = assumed_in_reading(found)
+        self.remedies = [_described(each, each is review.adopted) for each in review.remedies]
         self.checks = {
             name: {
                 "passed": bool(check.passed),
@@ -67,23 +75,23 @@ class Analysis(PrintedResult):
         }
         self.comparison: Comparison = found.model.averaged
         self.fit: Fit = found.model.shown
-        self.headline: dict[str, float] | None = None
-        if (row := found.headline) is not None:
-            percent = found.request.percent
-            ends = {key: float(row[key]) for key in ("median", "lower", "upper")}
-            self.headline = {"percent": int(percent) if percent % 1 == 0 else percent, **ends}
+        self.headline = _headline_of(found)
 
     @cached_property
     def _versions(self) -> dict[str, str]:
         return {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
 
     def _with_warnings(self) -> list[str | pd.DataFrame]:
-        parts: list[str | pd.DataFrame] = [*self._lines]
+        request = self._found.request
+        parts: list[str | pd.DataFrame] = [*filter(None, self._lines)]
         parts += [f"Warning: {sentence}" for sentence in self.warnings]
         parts += ["", f"Data: {self._found.data}.", self._words.basis()]
         for section in (*self._sections[0], *self._sections[1]):
-            parts += ["", section.title, section.table, *filter(None, [section.note])]
-        return [*parts, "", f"Seed {self._found.request.seed}."]
+            if request.details or section.is_main:
+                parts += ["", section.title, section.table, *filter(None, [section.note])]
+        flag = request.option("details", None if request.in_flags else True)
+        more = "" if request.details else f" For more tables, add {flag}."
+        return [*parts, "", f"Seed {request.seed}.{more}"]
 
     @cached_property
     def _body(self) -> str:
@@ -118,6 +126,53 @@ class Analysis(PrintedResult):
         )
 
 
+def _answers(review: Review) -> Iterator[Section]:
+    found = review.found
+    if isinstance(found, RepairFindings):
+        yield from sections_of_repairs(found)
+    elif review.standing == Standing.DISPUTED:
+        yield from of_remedies(review.remedies)
+    elif not found.is_withheld:
+        yield from for_engineers(found)
+
+
+def _headline_of(found: Findings) -> dict[str, float] | None:
+    if (row := found.headline) is None:
+        return None
+    percent = found.request.percent
+    ends = {key: float(row[key]) for key in ("median", "lower", "upper")}
+    return {"percent": int(percent) if percent % 1 == 0 else percent, **ends}
+
+
+def _described(remedy: Remedy, is_used: bool) -> dict[str, Any]:
+    return {
+        "change": remedy.change,
+        "formula": remedy.found.model.formula,
+        "where": remedy.where,
+        "passed": remedy.passes,
+        "used": is_used,
+        "headline": _headline_of(remedy.found),
+    }
+
+
+def _other_answers(found: Findings) -> dict[str, Any]:
+    """Return the answers beside the headline, each of which is None if that is withheld."""
+    forecast = found.forecast and found.forecast.table
+    if found.spares is not None:
+        forecast = found.spares.xs("spares", level="part")
+    answers = {
+        "life_by_level": None if found.levels is None else found.lives.table,
+        "mean_life": found.mean_life and found.mean_life.table,
+        "reliability": found.reliability and found.reliability.table,
+        "forecast": forecast,
+        "forecast_by_lot": found.forecast_by_lot and found.forecast_by_lot.table,
+        "spares": found.spares,
+        "replacement": found.replacement
+        and {key: getattr(found.replacement, key) for key in _REPLACEMENT_FIELDS},
+    }
+    return dict.fromkeys(answers) if found.is_withheld else answers
+
+
 def requested_fit(analysis: Analysis) -> Fit:
     with collected():
         return analysis._found.requested.sampled  # noqa: SLF001
@@ -135,18 +190,14 @@ def record(analysis: Analysis) -> dict[str, Any]:
         "headline": analysis.headline,
         "kind": found.data.kind,
         "checks": analysis.checks,
+        "remedies": analysis.remedies,
+        "assumptions": analysis.assumptions,
         **found.record(),
         "level": level.level,
         "one_sided": level.one_sided,
         "formula": found.model.formula,
         "at": found.request.conditions or None,
-        "life_by_level": None if found.levels is None else found.lives.table,
-        "mean_life": found.mean_life and found.mean_life.table,
-        "reliability": found.reliability and found.reliability.table,
-        "forecast": found.forecast and found.forecast.table,
-        "forecast_by_lot": found.forecast_by_lot and found.forecast_by_lot.table,
-        "replacement": found.replacement
-        and {key: getattr(found.replacement, key) for key in _REPLACEMENT_FIELDS},
+        **_other_answers(found),
         "ever_fail": None if found.ever_fail is None else found.ever_fail.to_dict(),
         "threshold": None if found.threshold is None else found.threshold.to_dict(),
         "failure_modes": found.mode_effects,

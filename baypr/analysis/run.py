@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from ..aliases import Seed
 from ..bayes.sampling.samplers import SamplerSettings
 from ..data.from_table import is_a_table
-from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes
-from ..data.reading.read import read_lifetimes
+from ..data.lifetimes import DataLike, Lifetimes, as_lifetimes, assumptions_in
+from ..data.reading.read import in_unit, read_lifetimes
 from ..laws.catalogue import FamilyLike, as_family
 from ..levels import Level
 from ..messages import collected, warn_each
@@ -23,6 +23,7 @@ from .model_selection import findings_of
 from .repairs import findings_of_repairs
 from .request import Request
 from .result import Analysis
+from .review import review
 
 
 def analyze(
@@ -38,8 +39,10 @@ def analyze(
     at: Mapping[str, Any] | None = None,
     where: str | None = None,
     schedule: pd.DataFrame | Mapping[str, ArrayLike] | None = None,
+    unit: str | None = None,
     family: FamilyLike | None = None,
     families: Sequence[FamilyLike] | None = None,
+    details: bool = False,
     sampler: str = "auto",
     draws: int = 1000,
     random_seed: Seed = None,
@@ -49,7 +52,8 @@ def analyze(
 
     It screens the covariates, treats failure modes as competing risks, and ranks the families. It
     also tries a cure model, a three-parameter Weibull and two-component models, and checks the
-    assumptions of the model that it chooses.
+    assumptions of the model that it chooses. If a check fails, it tries the usual remedies, and
+    leads with one that passes.
 
     Parameters
     ----------
@@ -62,7 +66,8 @@ def analyze(
     forecast : float or list, optional
         Future periods over which to predict the failures among the units still running.
     costs : pair of float, optional
-        The costs of a planned replacement and of a failure, for the optimal replacement age.
+        The costs of a planned replacement and of a failure, for the optimal replacement age. A
+        ``forecast`` is then of the spares that are needed under that policy.
     level : float
         The probability of each interval.
     one_sided : {"lower", "upper"}, optional
@@ -77,10 +82,14 @@ def analyze(
         The rows to keep, as in :meth:`Lifetimes.where`.
     schedule : DataFrame or dict, optional
         For a step-stress test, as in :meth:`Lifetimes.with_schedule`.
+    unit : str, optional
+        The unit of time, if the data name none.
     family : class or str, optional
         A family to use in place of the average over families.
     families : list, optional
         The families to rank, in place of the default set.
+    details : bool
+        Whether the printed result has every table, and not only the main one.
     sampler, draws, random_seed, progressbar
         As in :func:`fit`. With no seed, one is chosen and shown.
 
@@ -101,8 +110,9 @@ def analyze(
         data = read_lifetimes(data, where=where, quiet=not progressbar)
     elif where is not None:
         data = as_lifetimes(data).where(where)
+    data = in_unit(as_lifetimes(data), unit)
     if schedule is not None:
-        data = as_lifetimes(data).with_schedule(schedule)
+        data = data.with_schedule(schedule)
     request = Request(
         name=name,
         family=None if family is None else as_family(family),
@@ -125,8 +135,10 @@ def analyze(
         in_flags=False,
         costs=() if costs is None else np.ravel(costs).astype(float).tolist(),
         where=where,
+        assumed=assumptions_in(data),
+        details=details,
     )
-    result = answer(as_lifetimes(data), request)
+    result = answer(data, request)
     warn_each(result.warnings)
     return result
 
@@ -144,4 +156,5 @@ def seed_or_new(seed: Seed) -> int:
 def answer(data: Lifetimes, request: Request) -> Analysis:
     SamplerSettings(request.sampler, request.draws)
     with collected(), recording(), np.errstate(all="ignore"):
-        return Analysis((findings_of_repairs if data.repair else findings_of)(data, request))
+        found = (findings_of_repairs if data.repair else findings_of)(data, request)
+        return Analysis(review(found))

@@ -20,6 +20,7 @@ from ..laws.family import Family
 from ..messages import listed, quoted
 from .attempts import attempting
 from .relationships import MOST_LEVELS, estimate_of, terms_for
+from .set_aside import ANOTHER_OUTCOME, LABEL, SECOND_CLOCK, why_set_aside
 
 FAMILIES = (WEIBULL, LOGNORMAL, LOGLOGISTIC)
 _SIGNIFICANCE = 0.025
@@ -28,6 +29,8 @@ _STRICT_SIGNIFICANCE = 0.01
 """The significance level for an interaction, or for an effect on the shape."""
 _MAX_SELECTED, _MIN_FAILURE_TIMES = 3, 5
 OUTCOME, INCOMPLETE = "only tells the failures from the rest", "has empty cells"
+TOO_VARIED, ROW_NUMBERS = "has too many different values", "numbers the rows"
+A_FUNCTION = "is a function of"
 _NUMBERING = re.compile(
     r"(?i)^(column_1|unnamed.*)$|\b(id|serial|sn|index|row|rank|order|no|nr)\b|#"
 )
@@ -54,6 +57,12 @@ class Screening:
     def of_shape(self) -> str | None:
         """The selected column, if any, on which the shape also depends."""
         return self.change_of_shape.column if self.change_of_shape else None
+
+    @property
+    def set_aside(self) -> dict[str, str]:
+        """The reason for each column that is a label, an outcome, or another column over again."""
+        reasons = (LABEL, SECOND_CLOCK, ANOTHER_OUTCOME, A_FUNCTION)
+        return {str(k): note for k, note in self.tests["note"].items() if note.startswith(reasons)}
 
     @property
     def formula(self) -> str:
@@ -121,10 +130,10 @@ def _why_untested(name: str, column: pd.Series, data: Lifetimes) -> str:
         return "cannot be a formula's term"
     if is_text(column):
         few = levels <= MOST_LEVELS and 2 * levels <= data.n
-        return "" if few else "has too many different values"
+        return "" if few else TOO_VARIED
     in_step = len(counted) > 3 and bool((np.abs(np.diff(counted)) == 1).all()) and levels > 2
     if in_step or (levels == len(column) and _NUMBERING.search(name.replace("_", " "))):
-        return "numbers the rows"
+        return ROW_NUMBERS
     ages = data.time[data.count > 0]
     if levels > 5 and np.ptp(ages) and abs(counted.corr(pd.Series(ages, counted.index))) > 0.9999:
         return "repeats the times"
@@ -161,12 +170,33 @@ def _test(data: Lifetimes, nulls: list[Estimate], terms: list[str], tests: int) 
     return max(each.for_a_small_sample().among(tests).pvalue for each in ratios)
 
 
-def screen(data: Lifetimes, shapes_too: bool = True) -> Screening:
-    """Select covariates by forward selection, with a Bonferroni correction for all terms tried."""
+def _notes(data: Lifetimes, wanted: Sequence[str]) -> dict[str, str]:
+    """Return why each column is not to be tested, or "" if it is."""
     table = covariates_of(data)
     notes = {str(name): _why_untested(str(name), column, data) for name, column in table.items()}
+    for name, reason in why_set_aside(table, data).items():
+        if name not in wanted and notes[name] in ("", INCOMPLETE, TOO_VARIED, ROW_NUMBERS):
+            notes[name] = reason
+    tested: list[str] = []
+    for name in sorted(notes, key=lambda each: each not in wanted):
+        if notes[name] or is_text(table[name]) or table[name].nunique() <= 5:
+            continue
+        same = [k for k in tested if abs(table[k].corr(table[name], "spearman")) > 1 - 1e-12]
+        if same and name not in wanted:
+            notes[name] = f"{A_FUNCTION} {same[0]}"
+        else:
+            tested.append(name)
     if data.n_failures < 4:
         notes = {name: note or "too few units failed" for name, note in notes.items()}
+    return notes
+
+
+def screen(data: Lifetimes, shapes_too: bool = True, wanted: Sequence[str] = ()) -> Screening:
+    """Select covariates by forward selection, with a Bonferroni correction for all terms tried.
+
+    The ``wanted`` columns are those that the user named, which are never set aside.
+    """
+    table, notes = covariates_of(data), _notes(data, wanted)
     candidates = {name: _terms(name, table[name]) for name, note in notes.items() if not note}
     tried, chosen = sum(map(len, candidates.values())), dict[str, str]()
     found: dict[str, dict[str, Any]] = {}

@@ -10,6 +10,7 @@ from ..bayes.result import state_of
 from ..levels import Level
 from ..messages import p_value
 from .findings import Findings, describe
+from .remedies import Remedy
 from .words import (
     PARAMETERS,
     RANKING,
@@ -29,6 +30,8 @@ class Section:
     title: str
     table: pd.DataFrame
     note: str = ""
+    is_main: bool = False
+    """Whether it is printed even without the details."""
 
 
 def interval_table(
@@ -47,7 +50,15 @@ def interval_table(
 
 def forecast_section(found: Findings) -> Iterator[Section]:
     unit = f", in {found.data.unit}" if found.data.unit else ""
-    if found.forecast is not None:
+    if found.spares is not None:
+        level = found.request.level_of_failures
+        names = {"spares": "All spares", "planned": "Planned", "failures": "For failures"}
+        labels = [f"{names[part]}, within {as_given(time)}" for time, part in found.spares.index]
+        shown = interval_table(found.spares, labels, level, lambda number: figure(int(number)))
+        yield Section(
+            f"Spares under the age of replacement, by further time{unit} ({level})", shown
+        )
+    elif found.forecast is not None:
         level, table = found.request.level_of_failures, found.forecast.table
         labels = [f"All, within {as_given(period)}" for period in table.index]
         if found.forecast_by_lot is not None:
@@ -60,10 +71,23 @@ def forecast_section(found: Findings) -> Iterator[Section]:
         yield Section(
             f"Failures to come among the units still running, by further time{unit} ({level})",
             shown,
+            is_main=found.forecast_by_lot is not None,
         )
 
 
+def of_remedies(remedies: list[Remedy]) -> Iterator[Section]:
+    """Yield the answers of each remedy in turn."""
+    for remedy in remedies:
+        for section in _answers(remedy.found):
+            yield Section(f"{section.title}, {remedy.change}", section.table, is_main=True)
+
+
 def for_engineers(found: Findings) -> Iterator[Section]:
+    yield from _answers(found)
+    yield from _descriptions(found)
+
+
+def _answers(found: Findings) -> Iterator[Section]:
     level, unit = found.request.level, f", in {found.data.unit}" if found.data.unit else ""
     places = (
         [""]
@@ -76,24 +100,29 @@ def for_engineers(found: Findings) -> Iterator[Section]:
         return [pattern.format(as_given(value)) + place for place in places for value in values]
 
     lives = found.lives.table
-    table = pd.concat(
-        [
-            interval_table(lives, labelled(lives, "B{}"), level),
-            interval_table(found.mean_life.table, [f"Mean life{place}" for place in places], level),
-        ]
-    )
+    table = interval_table(lives, labelled(lives, "B{}"), level)
+    means = interval_table(found.mean_life.table, [f"Mean life{place}" for place in places], level)
     if found.ever_fail is not None:
-        table = table.replace("infinity", "never")
+        table, means = (each.replace("infinity", "never") for each in (table, means))
     note = "A B-life is the age by which that percentage of the units fails."
-    if found.lives.table["median"].iloc[-1] > found.data.time.max() and found.ever_fail is None:
-        note += " The mean life lies beyond the data, and depends on the family."
-    yield Section(f"Life{unit} ({level})", table, note)
+    on_the_mean = ""
+    if lives["median"].iloc[-1] > found.data.time.max() and found.ever_fail is None:
+        on_the_mean = "The mean life lies beyond the data, and depends on the family."
+    if found.levels is None:
+        note = f"{note} {on_the_mean}".strip()
+        yield Section(f"Life{unit} ({level})", pd.concat([table, means]), note, is_main=True)
+    else:
+        yield Section(f"Life{unit} ({level})", table, note, is_main=True)
+        yield Section(f"Mean life{unit} ({level})", means, on_the_mean)
     if found.reliability is not None:
         table = found.reliability.table
-        yield Section(
-            f"Reliability ({level})", interval_table(table, labelled(table, "Age {}"), level, share)
-        )
+        shown = interval_table(table, labelled(table, "Age {}"), level, share)
+        # For one set of conditions, the conclusion gives these.
+        yield Section(f"Reliability ({level})", shown, is_main=found.levels is not None)
     yield from forecast_section(found)
+
+
+def _descriptions(found: Findings) -> Iterator[Section]:
     if (costs := found.mode_effects) is not None:
         life = f"B{as_given(found.request.percent)}"
         table = pd.DataFrame(

@@ -19,7 +19,7 @@ _OTHERS = {
     "Intercept": "log of the median where every term is 0",
 }
 _PYTHON = re.compile(
-    r"\w=|\w\(\)|with_schedule|\bbp\.|Lifetimes\.|\.draws|p_infinite|idata|log_evidence"
+    r"\w(?<!kelvin)=|\w\(\)|with_schedule|\bbp\.|Lifetimes\.|\.draws|p_infinite|idata|log_evidence"
 )
 
 RANKING = (

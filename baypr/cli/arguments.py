@@ -37,6 +37,7 @@ READING = {
     "reading": "the column of readings of degradation",
     "limit": "the reading at which a unit has failed",
     "covariates": "the other columns to keep, such as celsius,lot, or none",
+    "unit": "the unit of time, such as hours, if the file names none",
     "decimal": "the decimal mark, . or ,",
     "encoding": "the text's encoding, such as cp1250",
     "sheet": "a workbook's sheet, by name or by position from 1",
@@ -210,6 +211,7 @@ def parser() -> argparse.ArgumentParser:
         "--sampler", default="auto", help="auto (the default), nuts, smc or integration"
     )
     analyze.add_argument("--draws", type=int, default=1000, help="for each of four chains (1000)")
+    analyze.add_argument("--details", action="store_true", help="print every table")
     analyze.add_argument("--report", metavar="OUT.html", help="write a self-contained page")
     analyze.add_argument("--save", metavar="OUT.nc", help="write the fit, for bp.load and ArviZ")
     _add_data(analyze)

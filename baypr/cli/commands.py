@@ -12,13 +12,14 @@ import numpy as np
 import pandas as pd
 
 from .. import datasets as bundled
-from ..data.lifetimes import Lifetimes
+from ..data.lifetimes import Lifetimes, assumptions_in
 from ..data.schemes import Scheme, TypeI, TypeII
 from ..display import PrintedResult, parts_of
 from ..laws.catalogue import FAMILIES, as_family
 from ..laws.law import Law
 from ..levels import Level
 from ..messages import collected
+from .arguments import in_flags
 from .inputs import check_outputs, conditions_for, load_data
 
 
@@ -79,6 +80,8 @@ def analyze(arguments: Namespace) -> str:
         in_flags=True,
         costs=arguments.costs or (),
         where=arguments.where,
+        assumed=[*map(in_flags, assumptions_in(data))],
+        details=arguments.details,
     )
     result = answer(data, request)
     if arguments.save:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import datasets
 from ..data.covariates import is_text
-from ..data.lifetimes import Lifetimes, is_cut_off
+from ..data.lifetimes import Lifetimes, assumptions_in, is_cut_off, note_assumptions
 from ..data.schemes import Inspected
 from ..messages import collected, counted, unknown
 from .arguments import READING, as_flag, in_flags
@@ -28,6 +28,7 @@ def load_data(arguments: Namespace) -> Lifetimes:
     # of a bundled data set, into periods of constant stress.
     with collected() as warnings:
         data = scheduled(data, arguments.schedule)
+    note_assumptions(data, warnings)
     _print_account(f"Taken {str(data.source).rpartition('; ')[2]}", warnings)
     return data
 
@@ -39,12 +40,14 @@ def _load_without_schedule(arguments: Namespace) -> Lifetimes:
     }
     options.pop("schedule", None)
     if source in datasets.names() and not Path(source).is_file():
-        condition = options.pop("where", None)
+        condition, unit = options.pop("where", None), options.pop("unit", None)
         if options:
             raise ValueError(
                 f"{as_flag(next(iter(options)))} is for files, and {source} is a bundled data set."
             )
-        data = datasets.load(source)
+        from ..data.reading.read import in_unit
+
+        data = in_unit(datasets.load(source), unit)
         if condition is not None:
             with collected() as warnings:
                 rows, data = len(data), data.where(condition)
@@ -63,6 +66,7 @@ def _load_without_schedule(arguments: Namespace) -> Lifetimes:
         return data
     planned = _as_planned(data, arguments.type1, arguments.n)
     planned.unit, planned.source = data.unit, data.source
+    note_assumptions(planned, assumptions_in(data))
     print(f"Taken as {planned}", file=sys.stderr)
     return planned
 

@@ -8,6 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..aliases import Array
 from ..data.covariates import cells, is_text
@@ -17,6 +18,7 @@ from ..laws.family import Family
 from ..laws.frozen import numeric
 from ..messages import CannotFit, listed, p_value, quoted
 from ..model.conditions import Conditions
+from ..model.design import Design
 from ..model.functions import label_of
 from ..model.parameters import place_of
 from ..model.specification import Formulas, specify
@@ -27,8 +29,39 @@ from .solving import find_optimum
 
 SIZE = 0.05
 _MOST_CELLS, _FEWEST_FOR_A_SHAPE = 30, 3
+_FEWEST_FOR_A_LINE, _HIGHEST_POWER = 3, 5
 _FAR_BEYOND, _BEYOND = 10.0, 1.1
 _LEVEL = "(level)"
+
+
+@dataclass(frozen=True)
+class MissingTerm:
+    """What to add to one parameter's formula: an interaction, or further powers of a stress."""
+
+    parameter: str
+    text: str
+    meaning: str
+    stress: str | None = None
+    power: int = 1
+
+
+@dataclass(frozen=True)
+class HarshestLevel:
+    """The level of a stress at which the life is shortest."""
+
+    stress: str
+    value: float
+    is_lowest: bool
+
+    @property
+    def condition(self) -> str:
+        """The condition that the rows at the other levels meet."""
+        return f"{quoted(self.stress)} {'>' if self.is_lowest else '<'} {label_of(self.value)}"
+
+    def is_harsher_than(self, value: ArrayLike) -> bool:
+        return bool(
+            np.all(np.greater(value, self.value) if self.is_lowest else np.less(value, self.value))
+        )
 
 
 @dataclass(frozen=True)
@@ -36,10 +69,10 @@ class Check:
     passed: bool
     pvalue: float
     finding: str
-    where: str | None = None
-    """If the relationship is rejected, the rows where it holds after dropping one stress level."""
-    term: str | None = None
-    """If the relationship is rejected, an extra term with which it holds, if there is one."""
+    harshest: HarshestLevel | None = None
+    """If the relationship is rejected, a level without which it is tested and passes."""
+    term: MissingTerm | None = None
+    """If the relationship is rejected, the extra term that does most to mend it."""
 
 
 def check_distribution(optimum: Optimum) -> Check | None:
@@ -69,7 +102,7 @@ def check_formula(
             pvalue = ratio.pvalue
             words = if_passed if pvalue >= SIZE else if_failed + f" for '{mode}'" * bool(mode)
             failed = name == "relationship" and pvalue < SIZE
-            ways = (_where_it_holds(parts[mode]), _missing_term(parts[mode])) if failed else ()
+            ways = (_level_out_of_line(parts[mode]), _missing_term(parts[mode])) if failed else ()
             found[name] = Check(pvalue >= SIZE, pvalue, f"{words} ({ratio}).", *ways)
     return found
 
@@ -130,6 +163,13 @@ class _Regression:
         data.covariates = data.covariates.assign(**{_LEVEL: labels[rows]})  # type: ignore[union-attr]
         return data, len(np.unique(labels)) - len(kept)
 
+    def design_of(self, parameter: str) -> Design:
+        return self.model.effects[self.model.scale if parameter == "median" else parameter].design
+
+    def log_medians(self, table: pd.DataFrame) -> pd.Series:
+        law = self.optimum.law[None].of_rows(table)(..., np.arange(len(table)))
+        return pd.Series(np.ravel(law.log_median()))
+
     def stresses(self) -> list[str]:
         """Return the covariates that enter the model as continuous variables."""
         designs = [effect.design for effect in self.model.effects.values()]
@@ -180,13 +220,12 @@ def _relationship(fit: _Regression) -> tuple[RatioTest, tuple[str, str]] | None:
             # Levels with no failures can refute a relationship, but cannot support it.
             return None
     else:
-        table, squares = fit.model.table, dict[str, str]()
+        curved = {}
         for name in fit.of_life:
-            design = fit.model.effects[fit.model.scale if name == "median" else name].design
-            own = [k for k in fit.stresses() if k in design.columns and table[k].nunique() > 2]
-            terms = "".join(f" + I(scale({design.term_of(k)})**2)" for k in own)
-            squares[name] = fit.formulas[name] + terms
-        test, rival = _test(fit, fit.again(squares)), "a curve"
+            own = [k for k in fit.stresses() if k in fit.design_of(name).columns]
+            terms = [term.text for k in own for term in _further_powers(fit, name, k)[-1:]]
+            curved[name] = " + ".join([fit.formulas[name], *terms])
+        test, rival = _test(fit, fit.again(curved)), "a curve"
     names = listed(fit.model.needed)
     return test, (
         f"The relationship with {names} fits about as well as {rival}",
@@ -215,50 +254,64 @@ def _equal_shapes(fit: _Regression) -> tuple[RatioTest, tuple[str, str]] | None:
     return test, words
 
 
-def _where_it_holds(fit: _Regression) -> str | None:
-    """Return a condition that drops a stress's harshest level, if the relationship then holds.
+def _level_out_of_line(fit: _Regression) -> HarshestLevel | None:
+    """Return a stress's harshest level, if its life is too short and the other levels agree.
 
-    That level is where another failure mechanism usually takes over.
+    That level is where another failure mechanism usually takes over. Three levels with failures
+    must remain, since a line passes through any two.
     """
     if fit.cells() is None:
         return None
-    law = fit.optimum.law[None].of_rows(fit.table)(..., np.arange(len(fit.data)))
-    lives = pd.Series(law.log_scale)
+    lives = fit.log_medians(fit.table)
     for name in fit.stresses():
         values = fit.table[name]
-        rises = lives.corr(values) > 0
-        end = values.min() if rises else values.max()
-        rows = np.flatnonzero(values != end)
+        rises = bool(lives.corr(values) > 0)
+        level = HarshestLevel(name, values.min() if rises else values.max(), rises)
+        kept = (values != level.value).to_numpy()
+        if values[kept & fit.data.event & (fit.data.count > 0)].nunique() < _FEWEST_FOR_A_LINE:
+            continue
         with suppress(CannotFit):
-            rest = fit.again({}, rows_of(fit.data, rows, fit.data.count[rows]))
-            if _holds(rest):
-                return f"{quoted(name)} {'>' if rises else '<'} {label_of(end)}"
+            rest = fit.again({}, rows_of(fit.data, kept, fit.data.count[kept]))
+            is_too_short = lives[~kept].mean() < rest.log_medians(fit.table)[~kept].mean()
+            tested = _relationship(rest)
+            if is_too_short and tested is not None and tested[0].pvalue >= SIZE:
+                return level
     return None
 
 
-def _missing_term(fit: _Regression) -> str | None:
-    """Return the best-fitting square or interaction with which the relationship holds, if any."""
-    name, logliks = fit.of_life[0], {}
-    design = fit.model.effects[fit.model.scale if name == "median" else name].design
-    stresses = {k: design.term_of(k) for k in fit.stresses() if k in design.needed}
-    terms = [stresses.get(k) or f"C({quoted(k)})" for k in design.needed]
-    for term in (
-        *(f"I({k}**2)" for k in stresses.values()),
-        *map(":".join, combinations(terms, 2)),
-    ):
+def _further_powers(fit: _Regression, parameter: str, stress: str) -> list[MissingTerm]:
+    """Return a line's square, or a curve's next power and its next two.
+
+    A curve needs two, since a misfit at both ends shows only in a power that is even, or odd.
+    """
+    design = fit.design_of(parameter)
+    term, degree = design.term_of(stress), design.columns_for(stress)
+    highest = min(degree + 2 if degree > 1 else 2, fit.model.table[stress].nunique() - 1)
+    texts, terms = [], []
+    for power in range(max(degree, 1) + 1, highest + 1):
+        texts.append(f"I({term}**2)" if power == 2 else f"I(scale({term})**{power})")
+        meaning = f"a bend in {stress}"
+        terms.append(MissingTerm(parameter, " + ".join(texts), meaning, stress, power))
+    return terms
+
+
+def _missing_term(fit: _Regression) -> MissingTerm | None:
+    """Return the significant bend or interaction that gives the lowest AIC, if there is one."""
+    name = fit.of_life[0]
+    design = fit.design_of(name)
+    stresses = [k for k in fit.stresses() if k in design.needed]
+    candidates = [term for k in stresses for term in _further_powers(fit, name, k)]
+    written = {k: design.term_of(k) if k in stresses else f"C({quoted(k)})" for k in design.needed}
+    for first, second in combinations(written, 2):
+        meaning = f"an interaction of {first} and {second}"
+        candidates.append(MissingTerm(name, f"{written[first]}:{written[second]}", meaning))
+    gains = {}
+    for term in [each for each in candidates if each.power <= _HIGHEST_POWER]:
         with suppress(CannotFit):
-            wider = fit.again({name: f"{fit.formulas[name]} + {term}"})
-            if _test(fit, wider).pvalue < SIZE and _holds(wider):
-                logliks[term] = wider.optimum.loglik
-    return max(logliks, key=logliks.__getitem__, default=None)
-
-
-def _holds(fit: _Regression) -> bool:
-    """Return whether the relationship passes its test or cannot be tested."""
-    with suppress(CannotFit):
-        found = _relationship(fit)
-        return found is None or found[0].pvalue >= SIZE
-    return True
+            test = _test(fit, fit.again({name: f"{fit.formulas[name]} + {term.text}"}))
+            if test.pvalue < SIZE:
+                gains[term] = test.statistic - 2 * test.df
+    return max(gains, key=gains.__getitem__, default=None)
 
 
 def check_within_data(

@@ -164,7 +164,11 @@ class Design:
 
     def is_straight_in(self, name: str) -> bool:
         """Return whether a covariate's main effect is a single column, such as ``log(volts)``."""
-        return len(self._alone(name)) == 1
+        return self.columns_for(name) == 1
+
+    def columns_for(self, name: str) -> int:
+        """Return the number of columns in a covariate's main effect: 2 if it has a square."""
+        return len(self._alone(name))
 
     def term_of(self, name: str) -> str:
         """Return the label of a covariate's first single-column main effect, or else its name."""
