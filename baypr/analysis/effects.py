@@ -76,9 +76,11 @@ def relationships(found: Findings) -> Iterator[str]:
     if len(heaviest) < 2 or found.headline is None:
         return
     lives = []
-    for fit in heaviest.values():
+    for formula, fit in heaviest.items():
         terms = {k: term for k in found.stresses for term, _ in _terms(found, fit, k).values()}
         named = [f"{name_of(v)}{f' in {k}' * (len(terms) > 1)}" for k, v in terms.items()]
+        if formula in model.departures:
+            named = [model.departures[formula]]
         lives.append(
             (found.at_conditions(fit).b_life(request.percent).table["median"].iloc[0], named)
         )

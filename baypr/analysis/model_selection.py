@@ -19,7 +19,7 @@ from ..model.functions import label_of
 from .failure_modes import FailureModes
 from .findings import Findings
 from .models import RankedModel, competing_modes, one_population, ranked, regression
-from .relationships import plausible_terms, terms_for
+from .relationships import departures, fits_about_as_well, plausible_terms, terms_for
 from .request import Request
 from .screening import Screening, as_formulas, covariates_of, names_the_modes, screen
 
@@ -41,8 +41,9 @@ def findings_of(data: Lifetimes, request: Request) -> Findings:
         return findings_of(own, replace(request, at={}, subset=request.conditions))
     if limited or modes:
         columns = replace(columns, change_of_shape=None)
-    if formulas := formulas_for(data, request.at, columns, None if limited else modes):
-        model = _regression(data, request, formulas, None if limited else modes)
+    if formulas := _relationships(data, request.at, columns, None if limited else modes):
+        model = _regression(data, request, list(formulas), None if limited else modes)
+        model.departures = {formula: words for formula, words in formulas.items() if words}
         if not (request.at or limited or modes or data.id is not None):
             model = _or_one_population(model, bool(columns.of_shape))
             columns = columns if model.formulas else Screening(columns.tests, {})
@@ -94,6 +95,13 @@ def formulas_for(
     data: Lifetimes, at: Mapping[str, Any], columns: Screening, modes: FailureModes | None = None
 ) -> list[str]:
     """Return the best formula and, if ``at`` gives conditions, any that fit about as well."""
+    return list(_relationships(data, at, columns, modes))
+
+
+def _relationships(
+    data: Lifetimes, at: Mapping[str, Any], columns: Screening, modes: FailureModes | None
+) -> dict[str, str]:
+    """Return those formulas, each with the words for any departure from the usual relationship."""
     table = covariates_of(data)
     names = [*columns.terms, *at]
     if names or data.schedule is not None:
@@ -111,7 +119,17 @@ def formulas_for(
             terms[name] = [f"C({quoted(name)})"]
     parts = [of_one_cause(modes.data, label) for label in modes.names] if modes else [data]
     choices = plausible_terms(parts, terms, columns.median_formula) if terms else []
-    return [*map(columns.formula_with, choices[: None if at else 1])]
+    formulas = dict.fromkeys(map(columns.formula_with, choices[: None if at else 1]), "")
+    if not at or data.id is not None:
+        return formulas
+    best = choices[0]
+    for name in (name for name in at if best[name] != terms[name][0]):
+        usual = best | {name: terms[name][0]}
+        for term, meaning in departures(name, usual[name], data, at[name]).items():
+            wider = f"{columns.median_formula(usual)} + {term}"
+            if fits_about_as_well(parts, wider, columns.median_formula(best)):
+                formulas[columns.formula_with(usual, term)] = meaning
+    return formulas
 
 
 def _field_condition(table: pd.DataFrame, columns: Screening) -> dict[str, Any]:

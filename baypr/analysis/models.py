@@ -32,6 +32,8 @@ class RankedModel:
     formulas: Sequence[str] = ()
     """The formulas that were tried, one for each life-stress relationship."""
     structure: Structure = field(default_factory=Structure)
+    departures: dict[str, str] = field(default_factory=dict)
+    """The words for each formula that is a departure from a usual relationship."""
     _others: dict[Family, Fit] = field(default_factory=dict)
     _verdicts: dict[str, Verdict] = field(default_factory=dict)
 

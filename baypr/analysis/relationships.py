@@ -17,7 +17,7 @@ from ..frequentist.result import Estimate, quiet_estimate
 from ..laws.catalogue import LOGNORMAL, WEIBULL
 from ..laws.family import Family
 from ..messages import quoted
-from ..model.functions import kelvin_doubts, names_kelvin
+from ..model.functions import kelvin_doubts, label_of, names_kelvin
 from ..model.specification import Formulas, specify
 from .attempts import attempting
 
@@ -29,7 +29,7 @@ One that is further behind would get almost no weight in the average.
 """
 _MIN_LOGLIK_GAIN = 1.0
 """The gain in log-likelihood that a relationship needs to displace the conventional one."""
-_COLDEST_IN_KELVIN = 150
+_COLDEST_IN_KELVIN, _FEWEST_FOR_A_DEPARTURE = 150, 4
 _TEMPERATURE = re.compile(r"(?i)kelvin|°|(\b|_)temp|^t[ _(\[]+(deg ?)?k\W?$")
 _FAHRENHEIT = re.compile(r"(?i)fahrenheit|°\s?f|^temp\w*[ _(\[]+(deg ?)?f\W?$")
 _CELSIUS = re.compile(r"(?i)celsius|°\s?c|deg\w* ?c\b|^temp(eratur\w*)?([ _(]+c\)?)?$")
@@ -112,6 +112,30 @@ def _best_loglik(data: Lifetimes, formula: str) -> float:
         with attempting(f"the formula {formula}"):
             logliks.append(round(estimate_of(family, data, formula).loglik, 4))
     return max(logliks, default=-1e9)
+
+
+def departures(name: str, usual: str, data: Lifetimes, wanted: ArrayLike) -> dict[str, str]:
+    """Return the terms, with their meanings, that could mend the usual relationship with a stress.
+
+    If the data prefer a log-linear relationship to the usual one, a bend or another mechanism at
+    the harshest level may fit them as well. Beyond the levels that were tested, these differ a lot.
+    """
+    assert data.covariates is not None
+    levels = np.unique(data.covariates[name][data.event & (data.count > 0)])
+    is_below, is_above = np.max(wanted) < levels.min(), np.min(wanted) > levels.max()
+    if len(levels) < _FEWEST_FOR_A_DEPARTURE or not (is_below or is_above):
+        return {}
+    terms = {f"I({usual}**2)": f"{name_of(usual)} with a bend"}
+    if len(levels) <= MOST_LEVELS:
+        harshest = label_of(levels.max() if is_below else levels.min())
+        apart = f"I(1 * ({quoted(name)} {'>=' if is_below else '<='} {harshest}))"
+        terms[apart] = f"{name_of(usual)} without {name} = {harshest}"
+    return terms
+
+
+def fits_about_as_well(parts: Sequence[Lifetimes], formula: str, best: str) -> bool:
+    logliks = [sum(_best_loglik(part, each) for part in parts) for each in (formula, best)]
+    return logliks[0] > logliks[1] - _MAX_LOGLIK_DEFICIT
 
 
 def plausible_terms(

@@ -1,6 +1,7 @@
 """The analysis of repairable systems: trend, mean time between failures and future failures."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any
 
@@ -14,9 +15,10 @@ from ..data.histories import in_service, system_ages, windows_watched
 from ..data.lifetimes import Lifetimes
 from ..data.mean_cumulative import mean_cumulative
 from ..data.spells import MINIMAL
+from ..frequentist.assumptions import check_distribution
 from ..frequentist.hypotheses.repairs import TrendTest, trend_test
 from ..frequentist.result import optimum_of
-from ..laws.catalogue import LOGLOGISTIC, LOGNORMAL, WEIBULL
+from ..laws.catalogue import GOMPERTZ, LOGLOGISTIC, LOGNORMAL, WEIBULL
 from ..laws.combined import blocks
 from ..laws.family import LogTimeLaw
 from ..laws.law import freeze
@@ -42,7 +44,7 @@ from .screening import screen
 from .tables import Section, forecast_section, interval_table
 from .words import figure, stated
 
-_SYSTEMS_AT_ONCE = 100
+_SYSTEMS_AT_ONCE, _LOGLIK_GAIN = 100, 1.0
 
 
 def findings_of_repairs(data: Lifetimes, request: Request) -> "RepairFindings":
@@ -51,12 +53,30 @@ def findings_of_repairs(data: Lifetimes, request: Request) -> "RepairFindings":
     formulas = [str(each) for each in formulas]
     if columns is not None and _systems_differ(data, formulas):
         formulas = [" + ".join([*formulas[:1], "(1 | id)"])]
-    # Under minimal repair the Weibull gives the power-law process, which is the standard model and
-    # the only one here whose rate is safe to extrapolate.
+    # Under minimal repair the Weibull gives the power-law process, which is the standard model.
+    # Other rates are less safe to extrapolate, so they need evidence.
     simple = data.repair == MINIMAL or any("|" in each for each in formulas)
     families = request.families or ([WEIBULL] if simple else [WEIBULL, LOGNORMAL, LOGLOGISTIC])
+    if not request.limits_families and _may_be_log_linear(data, formulas):
+        families = [WEIBULL, GOMPERTZ]
     model = RankedModel(request, ranked(families, data, request, formulas), formulas)
     return RepairFindings(request, data, model, columns, None)
+
+
+def _may_be_log_linear(data: Lifetimes, formulas: list[str]) -> bool:
+    """Return whether the log-linear process fits, and fits better than the power-law process.
+
+    The test of fit seldom tells them apart, although their present rates can differ by a third.
+    """
+    formula = next(iter(formulas), None)
+    if data.repair != MINIMAL or "|" in (formula or ""):
+        return False
+    with suppress(CannotFit):
+        power_law, log_linear = (estimate_of(each, data, formula) for each in (WEIBULL, GOMPERTZ))
+        if log_linear.loglik > power_law.loglik + _LOGLIK_GAIN:
+            check = check_distribution(optimum_of(log_linear))
+            return check is not None and check.passed
+    return False
 
 
 def _systems_differ(data: Lifetimes, formulas: list[str]) -> bool:
@@ -220,6 +240,13 @@ class RepairConclusion(Conclusion):
             yield f"The rate of failures shows no clear trend with age{f' ({test})' * bool(test)}."
         if self.data.repair == MINIMAL:
             yield f"The power-law (Crow-AMSAA) shape is {shape}, where 1 is a steady rate."
+            is_by_default = self.review.adopted is None and not self.request.limits_families
+            if is_by_default and GOMPERTZ.alias in found.model.weights:
+                weight = found.model.weights[GOMPERTZ.alias]
+                yield (
+                    "The log-linear (Cox-Lewis) process fits better than the power law, and has "
+                    f"{weight:.0%} of the weight in the other figures."
+                )
             return
         yield f"The parts' Weibull shape is {shape}."
         if clear:

@@ -73,8 +73,8 @@ class Screening:
         both = ":".join(terms[name] for name in self.interaction)
         return " + ".join([*terms.values(), *filter(None, [both])])
 
-    def formula_with(self, terms: Mapping[str, str]) -> str:
-        life = self.median_formula(terms)
+    def formula_with(self, terms: Mapping[str, str], *more: str) -> str:
+        life = " + ".join([self.median_formula(terms), *more])
         return life if self.of_shape is None else f"median ~ {life}; alpha ~ {terms[self.of_shape]}"
 
 
