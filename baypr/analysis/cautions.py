@@ -26,7 +26,7 @@ def assumed_in_reading(found: Findings) -> list[str]:
 
 
 def _temperatures(found: Findings) -> Iterator[str]:
-    """Yield a sentence for each temperature whose name gives no unit, and that looks like kelvin."""
+    """Yield a sentence for each temperature that has no unit in its name, and may be kelvin."""
     table, request = covariates_of(found.data), found.request
     for name in [] if request.formula else found.stresses:
         unit = unit_of_temperature(name, table[name])

@@ -95,8 +95,11 @@ class Conclusion:
         named = [f"{name} ({reason.removeprefix('is ')})" for name, reason in reasons.items()]
         if len(named) > 6:
             named[5:] = [f"{len(named) - 5} more"]
-        verb, it = ("is", "it") if len(reasons) == 1 else ("are", "one")
-        yield f"{listed(named)} {verb} set aside. To use {it} even so, name it in {option('formula')}."
+        if len(named) == 1:
+            yield f"The column {named[0]} is set aside. To use it, name it in {option('formula')}."
+        else:
+            yield f"The columns {listed(named)} are set aside."
+            yield f"To use one, name it in {option('formula')}."
         if SECOND_CLOCK in reasons.values():
             yield f"To measure life by another clock, read the file with {option('time')}."
 

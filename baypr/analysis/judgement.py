@@ -130,7 +130,7 @@ def _rejection(review: Review) -> Iterator[str]:
     yield from (_also_tried(each) for each in review.remedies if each is not adopted)
     if review.without_a_model is not None:
         figure = stated(review.without_a_model, found.request.two_sided, found.data.unit)
-        yield f"The Kaplan-Meier curve, which assumes no family, gives a {_life(found)} of {figure}."
+        yield f"The Kaplan-Meier curve, which assumes no family, gives {figure}."
     if found.data.repair:
         yield "Treat the forecast with care, and see in the report where the counts depart."
     elif [*review.reported.misfits] == ["distribution"]:

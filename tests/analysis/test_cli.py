@@ -50,7 +50,7 @@ class Page(HTMLParser):
 
 def test_analyze_prints_saves_and_gives_json(run):
     status, out, _ = run(
-        "analyze", "fibres_10mm", "--families", "IR,TIIHLR", *QUICK, "--save", "fit.nc"
+        "analyze", "fibres_10mm", "--families", "IR,TIIHLR", *QUICK, "--save", "fit.nc", "--details"
     )
     assert status == 0
     assert all(words in out for words in ("elpd_loo", "mle_se", "11.24", "B-life", "Seed 1"))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...aliases import Array
 from ..validation import DataError
-from .identifiers import id_name_strength, numbers_in
+from .identifiers import has_status, id_name_strength, numbers_in, repeated
 from .numerals import first_values, holds_row_numbers, is_numeric, is_whole
 from .roles import Roles, Rule
 from .status import STATUSES, looks_like_status, status_of
@@ -193,5 +193,17 @@ def _doubt_unlisted_units(column: Column, roles: Roles) -> None:
         roles.doubt(column, "counts the units on test", advice)
 
 
+def _counts_repairs(column: Column, roles: Roles) -> bool:
+    """Return whether a column gives the number of repairs at each age, in place of a status."""
+    if not is_whole(column) or "time" not in roles or roles.options.chooses(*STATUSES):
+        return False
+    if roles.options.repair and column.says("failures"):
+        return max(number or 0 for number in first_values(column)) > 1
+    if not column.says("number of repairs") or has_status(roles):
+        return False
+    return bool(roles.options.repair) or any(id_name_strength(c, roles) for c in repeated(roles))
+
+
+REPAIRS = Rule("repairs", [_counts_repairs], rivals=("count",))
 UNLISTED = Rule("count", doubt=_doubt_unlisted_units)
 COUNT = Rule("count", (_is_named_a_count, _is_vaguely_named_a_count), _doubt_count)

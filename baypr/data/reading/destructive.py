@@ -35,18 +35,21 @@ def doubt_destructive(roles: Roles, time: Column) -> None:
     measurement = max(measured, key=lambda column: len(set(column.head)))
     if not (is_planned or specimens.max() <= 2 * specimens.min() or measurement.says("measured")):
         return
-    finding = f"each row is a specimen that was aged for a set time, and then had its {measurement.key} measured"
+    finding = (
+        "each row is a specimen that was aged for a set time, and then had its "
+        f"{measurement.key} measured once"
+    )
     meaning = (
         "Such destructive measurements are no lifetimes: they need a model of the measurement "
         "against age."
     )
     if is_planned:
         raise DataError(
-            f"It looks as if {finding} once",
+            f"It looks as if {finding}",
             f"{meaning} If each unit did fail at its time, pass event='none'.",
         )
     roles.warnings.append(
-        f"Each unit is taken to have failed at its time, but perhaps {finding} once. {meaning} If "
+        f"Each unit is taken to have failed at its time, but perhaps {finding}. {meaning} If "
         "they did fail, event='none' says so."
     )
 

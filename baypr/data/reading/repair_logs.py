@@ -10,27 +10,11 @@ import pandas as pd
 from ...aliases import Array
 from ...messages import counted
 from ..spells import SpellOrder, name_ids
-from .identifiers import has_status, id_name_strength, repeated
+from .identifiers import id_name_strength, repeated
 from .layouts.records import Records
-from .numerals import first_values, is_whole
-from .roles import Roles, Rule
+from .roles import Roles
 from .status import STATUSES, code, codes
-from .table import Column
 from .vocabulary import words
-
-
-def _counts_repairs(column: Column, roles: Roles) -> bool:
-    """Return whether a column gives the number of repairs at each age, in place of a status."""
-    if not is_whole(column) or "time" not in roles or roles.options.chooses(*STATUSES):
-        return False
-    if roles.options.repair and column.says("failures"):
-        return max(number or 0 for number in first_values(column)) > 1
-    if not column.says("number of repairs") or has_status(roles):
-        return False
-    return bool(roles.options.repair) or any(id_name_strength(c, roles) for c in repeated(roles))
-
-
-REPAIRS = Rule("repairs", [_counts_repairs], rivals=("count",))
 
 
 def _rows_that_say(meaning: str, roles: Roles, records: Records) -> Array:

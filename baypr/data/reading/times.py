@@ -38,7 +38,7 @@ def _names_a_stress(column: Column) -> bool:
 
 
 def _without_stresses(columns: list[Column]) -> list[Column]:
-    """Leave out the stresses. One alone is kept, since it may be the stress at which units broke."""
+    """Leave out the stresses. One alone is kept, since units may have broken at that stress."""
     return [column for column in columns if not _names_a_stress(column)] or columns
 
 

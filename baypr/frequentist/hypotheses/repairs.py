@@ -67,7 +67,7 @@ def trend_test(data: Lifetimes) -> TrendTest:
 
 
 def _moments_of_age(system: Array, start: Array, end: Array) -> tuple[Array, Array]:
-    """Return, for each period, the mean and variance of an age uniform over its system's periods."""
+    """Return, by period, the mean and variance of an age uniform over its system's periods."""
     length, middle = end - start, (start + end) / 2
     watched = np.bincount(system, length)[system]
     share = np.divide(length, watched, out=np.zeros(len(length)), where=watched > 0)

@@ -5,10 +5,9 @@ import numpy as np
 from ....aliases import Array
 from ...validation import DataError
 from ..ages import BEFORE, FAILED, Parsed, parse
-from ..counts import COUNT, UNLISTED
+from ..counts import COUNT, REPAIRS, UNLISTED
 from ..date_columns import has_date, may_hold_dates
 from ..numerals import holds_dates
-from ..repair_logs import REPAIRS
 from ..roles import Roles, Rule
 from ..rules import CENSORED, EVENT, STATUS
 from ..start_stop import find_spells
