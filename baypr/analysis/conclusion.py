@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..bayes.result import state_of
-from ..data.histories import in_service, joined
 from ..data.stresses import is_varied_on_purpose
 from ..messages import counted, listed, p_value
+from ..questions.survivors import Survivors
 from . import cautions, effects, judgement
 from .findings import describe
 from .review import Review, Standing
@@ -252,8 +252,8 @@ class Conclusion:
                 f"Under that policy, expect to need {needed}: about {planned} for planned "
                 f"replacements and {failures} for failures."
             )
-        running = in_service(joined(found.at_conditions(found.model.source).data))
-        if overdue := running.count[~running.event & (running.time >= age)].sum():
+        running = Survivors.of(found.at_conditions(found.model.source).data, None)
+        if overdue := running.count[running.age >= age].sum():
             yield f"That includes {overdue:,} at once, for units that are already past that age."
         if not found.needed:
             period, row = next(found.forecast.table.iterrows())

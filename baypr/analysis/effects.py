@@ -81,6 +81,8 @@ def relationships(found: Findings) -> Iterator[str]:
         named = [f"{name_of(v)}{f' in {k}' * (len(terms) > 1)}" for k, v in terms.items()]
         if formula in model.departures:
             named = [model.departures[formula]]
+        elif len(terms) < len(found.stresses):
+            named = [f"the formula {formula}"]
         lives.append(
             (found.at_conditions(fit).b_life(request.percent).table["median"].iloc[0], named)
         )

@@ -19,7 +19,13 @@ from ..model.functions import label_of
 from .failure_modes import FailureModes
 from .findings import Findings
 from .models import RankedModel, competing_modes, one_population, ranked, regression
-from .relationships import departures, fits_about_as_well, plausible_terms, terms_for
+from .relationships import (
+    departures,
+    fits_about_as_well,
+    passes_its_check,
+    plausible_terms,
+    terms_for,
+)
 from .request import Request
 from .screening import Screening, as_formulas, covariates_of, names_the_modes, screen
 
@@ -123,7 +129,11 @@ def _relationships(
     if not at or data.id is not None:
         return formulas
     best = choices[0]
-    for name in (name for name in at if best[name] != terms[name][0]):
+    displaced = [name for name in at if best[name] != terms[name][0]]
+    if displaced and not passes_its_check(data, columns.median_formula(best)):
+        # Remedies will be tried, and the usual relationship may be the better one to mend.
+        return formulas | {columns.formula_with(best | {k: terms[k][0] for k in displaced}): ""}
+    for name in displaced:
         usual = best | {name: terms[name][0]}
         for term, meaning in departures(name, usual[name], data, at[name]).items():
             wider = f"{columns.median_formula(usual)} + {term}"

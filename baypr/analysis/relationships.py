@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from enum import Enum, auto
 from itertools import product
 
@@ -13,10 +14,11 @@ from ..data.covariates import is_text
 from ..data.lifetimes import Lifetimes
 from ..data.reading.headers import interpret
 from ..data.reading.vocabulary import mentions
-from ..frequentist.result import Estimate, quiet_estimate
+from ..frequentist.assumptions import check_formula
+from ..frequentist.result import Estimate, optimum_of, quiet_estimate
 from ..laws.catalogue import LOGNORMAL, WEIBULL
 from ..laws.family import Family
-from ..messages import quoted
+from ..messages import CannotFit, quoted
 from ..model.functions import kelvin_doubts, label_of, names_kelvin
 from ..model.specification import Formulas, specify
 from .attempts import attempting
@@ -131,6 +133,15 @@ def departures(name: str, usual: str, data: Lifetimes, wanted: ArrayLike) -> dic
         apart = f"I(1 * ({quoted(name)} {'>=' if is_below else '<='} {harshest}))"
         terms[apart] = f"{name_of(usual)} without {name} = {harshest}"
     return terms
+
+
+def passes_its_check(data: Lifetimes, formula: str) -> bool:
+    """Return whether the relationship passes, under the better of a Weibull and a lognormal."""
+    with suppress(CannotFit):
+        estimates = [estimate_of(family, data, formula) for family in (WEIBULL, LOGNORMAL)]
+        best = optimum_of(max(estimates, key=lambda each: each.loglik))
+        return all(check.passed for check in check_formula(best, ["relationship"]).values())
+    return False
 
 
 def fits_about_as_well(parts: Sequence[Lifetimes], formula: str, best: str) -> bool:

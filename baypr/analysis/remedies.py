@@ -10,14 +10,15 @@ from ..bayes.comparison import Comparison
 from ..bayes.result import state_of
 from ..data.spells import MINIMAL
 from ..frequentist.assumptions import MissingTerm
-from ..laws.catalogue import GAMMA, GOMPERTZ, LOGLOGISTIC, LOGNORMAL
+from ..laws.catalogue import GAMMA, GOMPERTZ, LOGLOGISTIC, LOGNORMAL, WEIBULL
 from ..laws.family import Family
 from ..messages import CannotFit, listed
+from ..model.specification import specify
 from .assumptions import Assumptions
 from .attempts import attempting
 from .findings import Findings, describe
 from .model_selection import findings_of, with_formulas
-from .models import RankedModel, ranked
+from .models import RankedModel, formula_for, ranked
 from .relationships import estimate_of
 from .screening import FAMILIES, as_formulas, covariates_of
 from .structure import BATHTUBS
@@ -72,7 +73,7 @@ def _with_a_wider_formula(first: Assumptions) -> Iterator[Remedy]:
     for _ in range(_MOST_CHANGES):
         failed = current.misfits
         term = failed["relationship"].term if "relationship" in failed else None
-        if term is not None and (term.power <= 2 or _is_interpolated(first.found, term)):
+        if term is not None and (term.powers in ((), (2,)) or _is_interpolated(first.found, term)):
             terms.append(term)
         elif "equal_shapes" in failed and shape is None and _can_vary_the_shape(first.found):
             shape = f"a shape that changes with {listed(first.found.needed)}"
@@ -92,10 +93,9 @@ def _with_a_wider_formula(first: Assumptions) -> Iterator[Remedy]:
 
 def _is_interpolated(found: Findings, term: MissingTerm) -> bool:
     """Return whether a bend is used only among the levels at which units failed."""
-    if term.stress is None or term.stress not in found.request.at:
+    if not term.powers or (stress := term.covariates[0]) not in found.request.at:
         return True
-    tested = covariates_of(found.data)[term.stress][found.data.event]
-    wanted = found.request.at[term.stress]
+    tested, wanted = covariates_of(found.data)[stress][found.data.event], found.request.at[stress]
     return bool(tested.min() <= np.min(wanted) and np.max(wanted) <= tested.max())
 
 
@@ -105,15 +105,18 @@ def _can_vary_the_shape(found: Findings) -> bool:
 
 
 def _widened(found: Findings, terms: list[MissingTerm], shape_varies: bool) -> list[str]:
-    """Return the formulas with these terms, which suit only the relationship that was checked."""
-    formulas = []
-    for text in [str(found.model.formula)] if terms else found.model.formulas:
+    """Return each relationship's formula with these terms, so that they are still averaged."""
+    first, formulas = found.model, []
+    usual = [text for text in first.formulas if text not in first.departures]
+    for text in usual if first.formula in usual else [str(first.formula)]:
         parts = as_formulas(text)
+        family = WEIBULL if isinstance(parts, str) else found.family
+        model, _ = specify(family, formula_for(family, text), found.units, None)
         named = dict(parts) if isinstance(parts, dict) else {"median": text}
         if shape_varies:
             named["alpha"] = text
         for term in terms:
-            named[term.parameter] += f" + {term.text}"
+            named[term.parameter] += f" + {term.written_for(model)}"
         if len(named) == 1:
             formulas.append(named["median"])
         else:

@@ -64,7 +64,8 @@ def review(found: Findings) -> Review:
         return _when_none_passes(first, remedies)
     doubted = [k for k in remedies if not k.passes and not _clearly_fails(k.assumptions)]
     contenders = passing + doubted
-    if found.request.formula or passing[0].found.request is not found.request:
+    frees_the_family = found.request.limits_families != passing[0].found.request.limits_families
+    if found.request.formula or frees_the_family:
         contenders.sort(key=lambda each: (not each.passes, each.where is None))
         return Review(Standing.ADVISED, first, first, contenders)
     if _disagree(contenders):

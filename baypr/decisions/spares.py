@@ -24,14 +24,14 @@ PARTS = ("spares", "planned", "failures")
 _CELLS = 50
 """Units are followed together if their next planned replacements fall within one of this many
 equal parts of the age of replacement."""
-_MOST_BATCHES, _DRAWS_AT_ONCE, _PLUG_IN_RUNS = 8, 500, 1000
+_BATCHES_IN_A_DRAW, _DRAWS_AT_ONCE, _PLUG_IN_RUNS = 300, 500, 1000
 
 
 class _Cohorts(NamedTuple):
     """Groups of like units, each under one draw of the parameters."""
 
     draw: Array
-    count: Array
+    size: Array
     age: Array
     left: Array
     """The time until the end of the period."""
@@ -73,12 +73,12 @@ class _Policy:
             window = np.minimum(until_due, cohorts.left)
             if self.repair == MINIMAL:
                 hazard = hazard_within(own, window, cohorts.age)
-                failures = rng.poisson(np.nan_to_num(cohorts.count * hazard).clip(max=1e15))
-                reaching, renewed = cohorts.count, []
+                failures = rng.poisson(np.nan_to_num(cohorts.size * hazard).clip(max=1e15))
+                reaching, renewed = cohorts.size, []
             else:
                 chance = np.where(window > 0, chance_within(own, window, cohorts.age), 0)
-                failures = rng.binomial(cohorts.count, chance)
-                reaching = cohorts.count - failures
+                failures = rng.binomial(cohorts.size, chance)
+                reaching = cohorts.size - failures
                 renewed = [_after_failing(own, cohorts, failures, chance, rng)]
             planned = np.where(until_due <= cohorts.left, reaching, 0)
             totals += [np.bincount(cohorts.draw, each, draws) for each in (planned, failures)]
@@ -88,7 +88,7 @@ class _Policy:
 
     def _merged(self, cohorts: _Cohorts) -> _Cohorts:
         """Merge cohorts that are nearly alike, and that are due the same number of times."""
-        kept = (cohorts.count > 0) & (cohorts.left > 0)
+        kept = (cohorts.size > 0) & (cohorts.left > 0)
         draw, count, age, left = (each[kept] for each in cohorts)
         cell = np.floor((age + left) / self.age * _CELLS + 1e-9).astype(np.int64)
         place, keys = pd.factorize(draw * (width := cell.max(initial=0) + 1) + cell)
@@ -101,16 +101,17 @@ def _after_failing(
     laws: LogTimeLaw, cohorts: _Cohorts, failures: Array, chance: Array, rng: np.random.Generator
 ) -> _Cohorts:
     """Return the new units that replace the failures. Many are placed in a few batches."""
-    batches = np.minimum(failures, _MOST_BATCHES)
+    share = failures / np.maximum(np.bincount(cohorts.draw, failures), 1)[cohorts.draw]
+    batches = np.minimum(failures, np.ceil(share * _BATCHES_IN_A_DRAW).astype(int))
     owner = np.arange(len(batches)).repeat(batches)
     number = np.arange(len(owner)) - (batches.cumsum() - batches)[owner]
-    size, extra = np.divmod(failures[owner], batches[owner])
+    each, extra = np.divmod(failures[owner], batches[owner])
     place = rng.random(len(owner))
     # Each batch takes its own slice of the distribution, so that few batches add little scatter.
-    place = np.where(failures[owner] > _MOST_BATCHES, (number + place) / _MOST_BATCHES, place)
+    place = np.where((failures > batches)[owner], (number + place) / batches[owner], place)
     age = cohorts.age[owner]
     lived = time_of_hazard(laws[owner], -np.log1p(-place * chance[owner]), age) - age
-    count = size + (number < extra)
+    count = each + (number < extra)
     return _Cohorts(cohorts.draw[owner], count, 0 * age, cohorts.left[owner] - lived)
 
 

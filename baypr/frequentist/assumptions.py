@@ -21,7 +21,7 @@ from ..model.conditions import Conditions
 from ..model.design import Design
 from ..model.functions import label_of
 from ..model.parameters import place_of
-from ..model.specification import Formulas, specify
+from ..model.specification import Formulas, Model, specify
 from .hypotheses.chi_square import can_be_tested, chi_square_test
 from .optimum import Optimum
 from .ratio_test import RatioTest, equal_shapes_test
@@ -36,13 +36,31 @@ _LEVEL = "(level)"
 
 @dataclass(frozen=True)
 class MissingTerm:
-    """What to add to one parameter's formula: an interaction, or further powers of a stress."""
+    """What to add to one parameter's formula: some powers of a stress, or else an interaction."""
 
     parameter: str
-    text: str
-    meaning: str
-    stress: str | None = None
-    power: int = 1
+    covariates: tuple[str, ...]
+    powers: tuple[int, ...] = ()
+
+    @property
+    def meaning(self) -> str:
+        return f"{'a bend in' if self.powers else 'an interaction of'} {listed(self.covariates)}"
+
+    def written_for(self, model: Model) -> str:
+        """Return the term in the model's own transformations, such as ``I(log(volts)**2)``."""
+        design = _design_of(model, self.parameter)
+        own = [
+            f"C({quoted(k)})" if k in design.levels else design.term_of(k) for k in self.covariates
+        ]
+        if not self.powers:
+            return ":".join(own)
+        # Higher powers are scaled, since they would otherwise be almost collinear.
+        powers = (f"I({own[0]}**2)" if k == 2 else f"I(scale({own[0]})**{k})" for k in self.powers)
+        return " + ".join(powers)
+
+
+def _design_of(model: Model, parameter: str) -> Design:
+    return model.effects[model.scale if parameter == "median" else parameter].design
 
 
 @dataclass(frozen=True)
@@ -163,9 +181,6 @@ class _Regression:
         data.covariates = data.covariates.assign(**{_LEVEL: labels[rows]})  # type: ignore[union-attr]
         return data, len(np.unique(labels)) - len(kept)
 
-    def design_of(self, parameter: str) -> Design:
-        return self.model.effects[self.model.scale if parameter == "median" else parameter].design
-
     def log_medians(self, table: pd.DataFrame) -> pd.Series:
         law = self.optimum.law[None].of_rows(table)(..., np.arange(len(table)))
         return pd.Series(np.ravel(law.log_median()))
@@ -222,8 +237,12 @@ def _relationship(fit: _Regression) -> tuple[RatioTest, tuple[str, str]] | None:
     else:
         curved = {}
         for name in fit.of_life:
-            own = [k for k in fit.stresses() if k in fit.design_of(name).columns]
-            terms = [term.text for k in own for term in _further_powers(fit, name, k)[-1:]]
+            own = [k for k in fit.stresses() if k in _design_of(fit.model, name).columns]
+            terms = [
+                term.written_for(fit.model)
+                for k in own
+                for term in _further_powers(fit, name, k)[-1:]
+            ]
             curved[name] = " + ".join([fit.formulas[name], *terms])
         test, rival = _test(fit, fit.again(curved)), "a curve"
     names = listed(fit.model.needed)
@@ -284,32 +303,24 @@ def _further_powers(fit: _Regression, parameter: str, stress: str) -> list[Missi
 
     A curve needs two, since a misfit at both ends shows only in a power that is even, or odd.
     """
-    design = fit.design_of(parameter)
-    term, degree = design.term_of(stress), design.columns_for(stress)
+    degree = _design_of(fit.model, parameter).columns_for(stress)
     highest = min(degree + 2 if degree > 1 else 2, fit.model.table[stress].nunique() - 1)
-    texts, terms = [], []
-    for power in range(max(degree, 1) + 1, highest + 1):
-        texts.append(f"I({term}**2)" if power == 2 else f"I(scale({term})**{power})")
-        meaning = f"a bend in {stress}"
-        terms.append(MissingTerm(parameter, " + ".join(texts), meaning, stress, power))
-    return terms
+    powers = range(max(degree, 1) + 1, highest + 1)
+    return [MissingTerm(parameter, (stress,), tuple(range(powers[0], k + 1))) for k in powers]
 
 
 def _missing_term(fit: _Regression) -> MissingTerm | None:
     """Return the significant bend or interaction that gives the lowest AIC, if there is one."""
     name = fit.of_life[0]
-    design = fit.design_of(name)
-    stresses = [k for k in fit.stresses() if k in design.needed]
-    candidates = [term for k in stresses for term in _further_powers(fit, name, k)]
-    written = {k: design.term_of(k) if k in stresses else f"C({quoted(k)})" for k in design.needed}
-    for first, second in combinations(written, 2):
-        meaning = f"an interaction of {first} and {second}"
-        candidates.append(MissingTerm(name, f"{written[first]}:{written[second]}", meaning))
+    needed = _design_of(fit.model, name).needed
+    candidates = [t for k in fit.stresses() if k in needed for t in _further_powers(fit, name, k)]
+    candidates = [term for term in candidates if max(term.powers) <= _HIGHEST_POWER]
+    candidates += [MissingTerm(name, pair) for pair in combinations(needed, 2)]
     gains = {}
-    for term in [each for each in candidates if each.power <= _HIGHEST_POWER]:
+    for term in candidates:
         with suppress(CannotFit):
-            test = _test(fit, fit.again({name: f"{fit.formulas[name]} + {term.text}"}))
-            if test.pvalue < SIZE:
+            wider = fit.again({name: f"{fit.formulas[name]} + {term.written_for(fit.model)}"})
+            if (test := _test(fit, wider)).pvalue < SIZE:
                 gains[term] = test.statistic - 2 * test.df
     return max(gains, key=gains.__getitem__, default=None)
 

@@ -12,12 +12,21 @@ from .identifiers import has_status, numbers_in
 from .numerals import holds_row_numbers
 from .roles import Roles
 from .table import Column
+from .times import named_times
 
 _FEWEST_AGES, _MOST_AGES, _FEWEST_AT_EACH = 3, 15, 3
 
 
-def doubt_destructive(roles: Roles, time: Column) -> None:
+def doubt_destructive(roles: Roles) -> None:
     """Raise ``DataError`` if the rows are clearly such measurements, and warn if they may be."""
+    options = roles.options
+    if options.chosen.keys() - {"id", "time"} or options.repair or options.off("event"):
+        return
+    for time in [roles["time"]] if "time" in roles else named_times(roles):
+        _doubt_times(roles, time)
+
+
+def _doubt_times(roles: Roles, time: Column) -> None:
     if time.is_varied or not _FEWEST_AGES <= len(time.distinct) <= _MOST_AGES:
         return
     if has_status(roles) or any(c.says("failures", "suspensions") for c in roles.columns):

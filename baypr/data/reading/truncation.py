@@ -11,17 +11,17 @@ from .status import code, codes
 from .table import Column
 from .vocabulary import words
 
+_SIDES = "side of the truncation"
 _LEFT, _RIGHT, _NEITHER = (words(f"truncated {side}") for side in ("left", "right", "nowhere"))
 
 
-def _column_of_sides(roles: Roles) -> Column | None:
-    """Return the column that says on which side each row is truncated, as in Meeker's data."""
-    for column in roles.free:
-        if column.says("truncation") and column.head:
-            sides = codes(column) - _NEITHER - {""}
-            if sides and sides <= _LEFT | _RIGHT:
-                return column
-    return None
+def _gives_the_sides(column: Column, roles: Roles) -> bool:
+    """Return whether a column says on which side each row is truncated, as in Meeker's data."""
+    if not (column.says("truncation") and column.head) or roles.options.off("entry"):
+        return False
+    sides = codes(column) - _NEITHER - {""}
+    has_ages = roles.among("entry", "cutoff") or any(map(_may_be_truncation, roles.free))
+    return bool(has_ages and sides and sides <= _LEFT | _RIGHT)
 
 
 def _may_be_truncation(column: Column) -> bool:
@@ -34,9 +34,8 @@ def _is_truncation(role: str, column: Column, roles: Roles) -> bool:
     surpyval's abbreviations are accepted only if both appear, since one alone is ambiguous.
     """
     is_named = column.header.role == role and column.header.sure and not holds_dates(column)
-    sides = _column_of_sides(roles) if _may_be_truncation(column) else None
-    if sides is not None and not roles.among("entry", "cutoff"):
-        return role == ("cutoff" if codes(sides) & _RIGHT else "entry")
+    if _SIDES in roles and _may_be_truncation(column) and not roles.among("entry", "cutoff"):
+        return role == ("cutoff" if codes(roles[_SIDES]) & _RIGHT else "entry")
     both = sum(c.says("entry abbreviated", "cutoff abbreviated") for c in roles.columns) > 1
     return is_named or (column.says(f"{role} abbreviated") and both)
 
@@ -67,12 +66,11 @@ def _doubt_truncation(role: str, column: Column, roles: Roles) -> None:
 
 def on_their_sides(roles: Roles, ages: dict[str, Array]) -> dict[str, Array]:
     """Return the ages of truncation, split between the sides that another column gives."""
-    if len(ages) != 1 or (sides := _column_of_sides(roles)) is None:
+    if len(ages) != 1 or (sides := roles.get(_SIDES)) is None:
         return ages
     (values,) = ages.values()
     is_left = sides.map(lambda cell: code(cell) in _LEFT, bool)
     is_right = sides.map(lambda cell: code(cell) in _RIGHT, bool)
-    roles["side of truncation"] = sides
     roles.account.append(f"the side of the truncation from {sides}")
     by_side = {}
     if is_left.any():
@@ -82,7 +80,8 @@ def on_their_sides(roles: Roles, ages: dict[str, Array]) -> dict[str, Array]:
     return by_side
 
 
-CUTOFF, ENTRY = (
-    Rule(role, [partial(_is_truncation, role)], partial(_doubt_truncation, role))
-    for role in ("cutoff", "entry")
+TRUNCATION = (
+    Rule(_SIDES, [_gives_the_sides], any_one=True),
+    Rule("cutoff", [partial(_is_truncation, "cutoff")], partial(_doubt_truncation, "cutoff")),
+    Rule("entry", [partial(_is_truncation, "entry")], partial(_doubt_truncation, "entry")),
 )

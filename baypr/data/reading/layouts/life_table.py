@@ -10,7 +10,7 @@ from ..numerals import first_values, holds_row_numbers, is_numeric, is_whole
 from ..roles import Roles, Rule
 from ..table import Column
 from ..times import find_times
-from ..truncation import CUTOFF, ENTRY
+from ..truncation import TRUNCATION, on_their_sides
 from .periods import Periods, only_survivors
 from .records import Records
 
@@ -25,11 +25,13 @@ def recognise(roles: Roles) -> Records | None:
         return None
     if not (ages := _split_ranges(roles)):
         find_times(roles)
-        roles.settle(CUTOFF, ENTRY)
+        roles.settle(*TRUNCATION)
         ages = roles.among("time", "lower", "upper", "entry", "cutoff")
     roles.settle(Rule("on_test", doubt=_ask_if_on_test))
     counts = {_COUNTS[role]: column for role, column in roles.among(*_COUNTS).items()}
-    return Periods(roles, parse(roles, ages | counts)).records()
+    records = Periods(roles, parse(roles, ages | counts)).records()
+    records.truncation = on_their_sides(roles, records.truncation)
+    return records
 
 
 def _find_counts(roles: Roles) -> bool:

@@ -13,7 +13,6 @@ from ...stresses import is_a_stress
 from ...validation import DataError
 from ..ages import parse
 from ..conditions import wanted_rows
-from ..destructive import doubt_destructive
 from ..headers import interpret
 from ..identifiers import EQUIPMENT, has_status, id_name_strength, labels_in, numbers_in, repeated
 from ..numerals import is_numeric, is_whole, read_numbers
@@ -43,9 +42,6 @@ def recognise(roles: Roles) -> Records | None:
         told = options.chosen.keys() - {"id", "time"} or options.repair or options.n
         if not (told or options.off("id") or options.periods):
             _ask_if_readings(roles)
-        if not (told or options.off("event") or options.periods):
-            for time in list(roles.among("time").values()) or named_times(roles):
-                doubt_destructive(roles, time)
         return None
     if timed := [] if roles.among("reading", "time") else _named_for_times(roles):
         return _records(roles, *_by_time(roles, timed))

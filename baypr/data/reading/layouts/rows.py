@@ -7,6 +7,7 @@ from ...validation import DataError
 from ..ages import BEFORE, FAILED, Parsed, parse
 from ..counts import COUNT, REPAIRS, UNLISTED
 from ..date_columns import has_date, may_hold_dates
+from ..destructive import doubt_destructive
 from ..numerals import holds_dates
 from ..roles import Roles, Rule
 from ..rules import CENSORED, EVENT, STATUS
@@ -15,7 +16,7 @@ from ..status import STATUSES, Status, has_status_words, refuse_blank_failures, 
 from ..table import Column
 from ..times import find_times
 from ..totals import refuse_unlabelled_total
-from ..truncation import CUTOFF, ENTRY, on_their_sides
+from ..truncation import TRUNCATION, on_their_sides
 from .records import Records
 
 
@@ -36,9 +37,10 @@ _FAILURE_DATE = Rule(
 
 
 def recognise(roles: Roles) -> Records:
+    doubt_destructive(roles)
     find_spells(roles)
     find_times(roles)
-    roles.settle(CUTOFF, ENTRY)
+    roles.settle(*TRUNCATION)
     roles.settle(REPAIRS)
     if "repairs" in roles:
         return _counts_of_repairs(roles)
