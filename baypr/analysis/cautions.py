@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..bayes.result import state_of
+from ..data.stresses import is_varied_on_purpose
 from ..frequentist.result import optimum_of
 from ..laws.catalogue import LOGNORMAL, WEIBULL
 from ..laws.law import Law
@@ -46,7 +47,15 @@ def _temperatures(found: Findings) -> Iterator[str]:
 def few_failures(found: Findings) -> Iterator[str]:
     """Yield a sentence if the answer depends much on the priors and on the choice of family."""
     failures, life = found.data.n_failures, found.headline
-    if life is None or failures >= 2 * FEW_FAILURES or state_of(found.model.top_fit).model.groups:
+    sentence = (
+        f"With only {counted(failures, 'failure')}, this answer rests largely on the priors and on "
+        "the choice of family."
+    )
+    if life is None or state_of(found.model.top_fit).model.groups:
+        if 0 < failures < FEW_FAILURES and not found.is_withheld:
+            yield sentence
+        return
+    if failures >= 2 * FEW_FAILURES:
         return
     laws, missions = _maximum_likelihood_laws(found), found.request.missions[:1]
     lives = {name: float(law.ppf(found.request.percent / 100)) for name, law in laws.items()}
@@ -58,10 +67,6 @@ def few_failures(found: Findings) -> Iterator[str]:
     allowed = _DIFFERENT if failures < FEW_FAILURES else 2
     if failures > _VERY_FEW_FAILURES and spread < np.log(allowed):
         return
-    sentence = (
-        f"With only {counted(failures, 'failure')}, this answer rests largely on the priors and on "
-        "the choice of family."
-    )
     if laws:
         unit, percent = found.data.unit, as_given(found.request.percent)
         each = [f"{time_in_words(value, unit)} for a {name}" for name, value in lives.items()]
@@ -84,6 +89,33 @@ def _maximum_likelihood_laws(found: Findings) -> dict[str, Law]:
             if optimum_of(estimate).is_finite:
                 laws[name] = (estimate.at(dict(found.request.at)) if formula else estimate).law
     return laws
+
+
+def departures(found: Findings) -> Iterator[str]:
+    """Yield a sentence if the answer rests partly on a departure from the usual relationship."""
+    model, weights = found.model, dict[str, float]()
+    for name, weight in model.weights.items() if model.departures else ():
+        words = model.departures.get(model.formula_of(name), "a straight relationship")
+        weights[words] = weights.get(words, 0) + weight
+    if weights.keys() & {*model.departures.values()}:
+        parts = listed(f"{words} ({weight:.0%})" for words, weight in weights.items())
+        yield (
+            "The usual life-stress relationship does not fit best. It may bend, or another "
+            f"mechanism may act at the harshest level, so the figures are from {parts}."
+        )
+
+
+def stresses_left_out(found: Findings) -> Iterator[str]:
+    """Yield a sentence if a test varied a stress, and the model pools its levels."""
+    if found.model.formula or found.request.formula or not found.data.n_failures:
+        return
+    names = [str(k) for k in covariates_of(found.data) if is_varied_on_purpose(str(k), found.data)]
+    if names:
+        at = found.request.option("at", dict.fromkeys(names, "VALUE"))
+        yield (
+            f"The test varied {listed(names)}, with no clear effect, so all the units are pooled. "
+            f"For the life under given conditions, add {at}."
+        )
 
 
 def has_few_crossings(found: Findings) -> bool:

@@ -40,13 +40,23 @@ class Conclusion:
         """
         found, review = self.found, self.review
         assumed = [f"In reading the data: {each}" for each in cautions.assumed_in_reading(found)]
-        cautious = [*assumed, *cautions.few_failures(found), *cautions.few_crossings(found)]
+        cautious = [
+            *assumed,
+            *cautions.few_failures(found),
+            *cautions.few_crossings(found),
+            *cautions.stresses_left_out(found),
+        ]
         about_the_data = [*self._kind_of_data(), *self._set_aside()]
         if not self.data.n_failures:
             headline, *rest = self._no_failures()
             return [headline, *cautious, " ".join([*about_the_data, *rest])]
         first = [*self.assumptions.step_stress(), *judgement.before_the_answer(review)]
-        doubts = [*judgement.after_the_answer(review), *self.assumptions.remarks(), *cautious]
+        doubts = [
+            *judgement.after_the_answer(review),
+            *cautions.departures(found),
+            *self.assumptions.remarks(),
+            *cautious,
+        ]
         if found.is_withheld:
             return [*first, *doubts, " ".join(about_the_data)]
         headline, *rest = self._opening()
@@ -224,6 +234,8 @@ class Conclusion:
             return
         if np.isinf(policy.age):
             yield f"Do not replace units before they fail. {policy.reason}"
+            if not self.data.repair:
+                yield from self._spares_at_failure("Since the replacements can fail too")
             return
         per = f"per {self._time(1).removeprefix('1 ')}" if self.data.unit else "per unit of time"
         row = pd.Series({"median": policy.cost_rate, "lower": policy.lower, "upper": policy.upper})
@@ -255,10 +267,14 @@ class Conclusion:
         running = Survivors.of(found.at_conditions(found.model.source).data, None)
         if overdue := running.count[running.age >= age].sum():
             yield f"That includes {overdue:,} at once, for units that are already past that age."
-        if not found.needed:
-            period, row = next(found.forecast.table.iterrows())
-            failures = self._failures_within(period, row, "failure")
-            yield f"With no planned replacement, expect {failures}."
+        yield from self._spares_at_failure("With no planned replacement")
+
+    def _spares_at_failure(self, opening: str) -> Iterator[str]:
+        if (table := self.found.spares_at_failure) is not None:
+            needed = (
+                self._failures_within(period, row, "spare") for period, row in table.iterrows()
+            )
+            yield f"{opening}, expect to need {listed(needed)}."
 
     def _failures_within(self, period: float, row: pd.Series, noun: str) -> str:
         noun += "s" * bool(row["median"] != 1)

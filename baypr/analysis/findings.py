@@ -233,14 +233,34 @@ class Findings:
     def spares(self) -> pd.DataFrame | None:
         """The forecast under the recommended age of replacement, by period and part."""
         request, policy = self.request, self.replacement
-        if policy is None or np.isinf(policy.age) or not request.periods or self.forecast is None:
+        if policy is None or np.isinf(policy.age):
             return None
-        source = self.at_conditions(self.model.source)
-        if self.data.warranty is not None or not _has_running_units(source.data):
+        if not self._plans_spares(source := self.at_conditions(self.model.source)):
             return None
         interval = Interval(request.level_of_failures)
         periods, seed = request.periods, request.seed
         return spares_under_replacement(source, policy.age, periods, interval, seed)
+
+    @cached_property
+    def spares_at_failure(self) -> pd.DataFrame | None:
+        """The spares that running to failure needs, with those for failures of the replacements."""
+        source, level = self.at_conditions(self.model.source), self.request.level_of_failures
+        if not self._plans_spares(source):
+            return None
+        return source.expected_failures(
+            self.request.periods,
+            level.level,
+            replaced=not self.data.repair,
+            one_sided=level.one_sided,
+            random_seed=self.request.seed,
+        ).table
+
+    def _plans_spares(self, source: PosteriorQueries) -> bool:
+        """Return whether there is a policy, a period and a running unit to plan spares for."""
+        if self.replacement is None or not self.request.periods or self.data.warranty is not None:
+            return False
+        data = source.data
+        return data is not None and (bool(data.repair) or data.n > data.n_failures)
 
     @property
     def family(self) -> Family:
@@ -371,10 +391,6 @@ class Findings:
         placed = sources if self.has_screened_covariates else map(self.at_conditions, sources)
         own, averaged = (each.b_life(self.percents, **self.request.sides).table for each in placed)
         return own, averaged
-
-
-def _has_running_units(data: Lifetimes | None) -> bool:
-    return data is not None and (bool(data.repair) or data.n > data.n_failures)
 
 
 def describe(conditions: Mapping[str, object]) -> str:

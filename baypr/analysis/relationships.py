@@ -32,9 +32,11 @@ One that is further behind would get almost no weight in the average.
 _MIN_LOGLIK_GAIN = 1.0
 """The gain in log-likelihood that a relationship needs to displace the conventional one."""
 _COLDEST_IN_KELVIN, _FEWEST_FOR_A_DEPARTURE = 150, 4
-_TEMPERATURE = re.compile(r"(?i)kelvin|°|(\b|_)temp|^t[ _(\[]+(deg ?)?k\W?$")
-_FAHRENHEIT = re.compile(r"(?i)fahrenheit|°\s?f|^temp\w*[ _(\[]+(deg ?)?f\W?$")
+_TEMPERATURE = re.compile(r"(?i)kelvin|°|temp|^t[ _(\[]+(deg ?)?k\W?$")
+_FAHRENHEIT = re.compile(r"(?i)fahrenheit|°\s?f|temp\w*[ _(\[]+(deg ?)?f\W?$|tempf$")
 _CELSIUS = re.compile(r"(?i)celsius|°\s?c|deg\w* ?c\b|^temp(eratur\w*)?([ _(]+c\)?)?$")
+_OTHER_TEMPERATURE = re.compile(r"\btemp(c|erat\w*)?\b|^t ?(c|j|amb\w*|case|junction)$")
+_A_DIFFERENCE = re.compile(r"delta|range|swing|rise|diff|change|cycl|rate|time|\b(deg ?)?f$")
 _LABEL = re.compile(r"(?i)batch|\blot\b|group|site|plant|line|rig|supplier|vendor|operator|machine")
 
 
@@ -51,13 +53,15 @@ def unit_of_temperature(name: str, column: pd.Series) -> Temperature | None:
         return Temperature.KELVIN
     if _FAHRENHEIT.search(name):
         return Temperature.FAHRENHEIT
-    values = column.to_numpy(float)
-    if _TEMPERATURE.search(name) and kelvin_doubts(name, values):
+    text, values = interpret(name).text, column.to_numpy(float)
+    is_absolute = _OTHER_TEMPERATURE.search(text) and not _A_DIFFERENCE.search(text)
+    if not (is_absolute or _CELSIUS.search(name)):
+        return None
+    if kelvin_doubts(name, values):
         if ((values - 273) % 5 == 0).all() or np.allclose(values % 1, 0.15):
             return Temperature.KELVIN_BY_VALUES
-        if _CELSIUS.search(name):
-            return Temperature.PERHAPS_KELVIN
-    return Temperature.CELSIUS if _CELSIUS.search(name) else None
+        return Temperature.PERHAPS_KELVIN
+    return Temperature.CELSIUS
 
 
 def is_named_as_a_label(name: str, column: pd.Series) -> bool:

@@ -27,7 +27,7 @@ _SIGNIFICANCE = 0.025
 """Half the nominal 5%, because the tests' null distributions are approximate in small samples."""
 _STRICT_SIGNIFICANCE = 0.01
 """The significance level for an interaction, or for an effect on the shape."""
-_MAX_SELECTED, _MIN_FAILURE_TIMES = 3, 5
+_MAX_SELECTED, _MIN_FAILURE_TIMES, _ROWS_COMPARED = 3, 5, 2000
 OUTCOME, INCOMPLETE = "only tells the failures from the rest", "has empty cells"
 TOO_VARIED, ROW_NUMBERS = "has too many different values", "numbers the rows"
 A_FUNCTION = "is a function of"
@@ -177,11 +177,11 @@ def _notes(data: Lifetimes, wanted: Sequence[str]) -> dict[str, str]:
     for name, reason in why_set_aside(table, data).items():
         if name not in wanted and notes[name] in ("", INCOMPLETE, TOO_VARIED, ROW_NUMBERS):
             notes[name] = reason
-    tested: list[str] = []
+    tested, some = list[str](), table.iloc[:: max(1, len(table) // _ROWS_COMPARED)]
     for name in sorted(notes, key=lambda each: each not in wanted):
-        if notes[name] or is_text(table[name]) or table[name].nunique() <= 5:
+        if notes[name] or is_text(table[name]) or some[name].nunique() <= 5:
             continue
-        same = [k for k in tested if abs(table[k].corr(table[name], "spearman")) > 1 - 1e-12]
+        same = [k for k in tested if abs(some[k].corr(some[name], "spearman")) > 1 - 1e-12]
         if same and name not in wanted:
             notes[name] = f"{A_FUNCTION} {same[0]}"
         else:

@@ -8,12 +8,13 @@ from ..data.lifetimes import Lifetimes
 from ..data.reading.headers import interpret
 from ..data.reading.status import code
 from ..data.reading.vocabulary import mentions, words
+from ..data.stresses import is_a_stress
 from .relationships import MOST_LEVELS, is_named_as_a_label
 
 LABEL, SECOND_CLOCK, ANOTHER_OUTCOME = "is a label", "is a second clock", "is another outcome"
 _MOST_SETTINGS = 8
 """A duration with no more values than this was probably set beforehand, as a burn-in is."""
-_CLEAR_CORRELATION = 0.3
+_CLEAR_CORRELATION, _FEWEST_SURVIVORS = 0.3, 15
 _MANY_TIES = 5
 """Measurements that should have had this many ties by chance, and have none, are serial numbers."""
 
@@ -63,7 +64,7 @@ def _is_a_label(name: str, column: pd.Series) -> bool:
     if is_text(column) or interpret(name).role is not None or (known % 1 != 0).any():
         return False
     pairs = len(known) * (len(known) - 1) / 2
-    return known.is_unique and pairs / (known.max() - known.min() + 1) > _MANY_TIES
+    return known.is_unique and pairs / (np.ptp(known.to_numpy(float)) + 1) > _MANY_TIES
 
 
 def _is_a_status(name: str, column: pd.Series) -> bool:
@@ -94,12 +95,18 @@ def _is_a_clock(name: str, column: pd.Series, data: Lifetimes) -> bool:
     is_calendar = column.dropna().between(1850, 2100).all()
     if is_calendar or header.known_unit in ("mpa", "gpa"):
         return False
-    correlation = column.corr(pd.Series(data.time, column.index), "spearman")
-    is_named = header.role == "time" or mentions(header.text, "use so far")
+    time = pd.Series(data.time, column.index)
+    correlation = column.corr(time, "spearman")
+    is_named = (header.role == "time" and header.sure) or mentions(header.text, "use so far")
     if is_named and not mentions(header.text, "perhaps a person's age"):
         return bool(correlation > -_CLEAR_CORRELATION)
-    may_be = is_named or mentions(header.text, "like a time")
-    return may_be and bool(correlation > _CLEAR_CORRELATION)
+    if header.role == "time" or mentions(header.text, "like a time", "perhaps use so far"):
+        return bool(correlation > _CLEAR_CORRELATION)
+    # A cause of failure has no bearing on how long the survivors were watched, but a clock has.
+    running = time[~data.event]
+    if running.nunique() < _FEWEST_SURVIVORS or data.id is not None or is_a_stress(name):
+        return False
+    return bool(min(correlation, running.corr(column, "spearman")) > 2 * _CLEAR_CORRELATION)
 
 
 def _is_status_of(column: pd.Series, other_time: pd.Series, data: Lifetimes) -> bool:

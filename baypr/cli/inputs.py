@@ -29,7 +29,7 @@ def load_data(arguments: Namespace) -> Lifetimes:
     with collected() as warnings:
         data = scheduled(data, arguments.schedule)
     note_assumptions(data, warnings)
-    _print_account(f"Taken {str(data.source).rpartition('; ')[2]}", warnings)
+    _print_account(f"Taken {str(data.source).rpartition('; ')[2]}", warnings, arguments)
     return data
 
 
@@ -52,10 +52,12 @@ def _load_without_schedule(arguments: Namespace) -> Lifetimes:
             with collected() as warnings:
                 rows, data = len(data), data.where(condition)
             _print_account(
-                f"Left out {counted(rows - len(data), 'row')}, which leaves {data}", warnings
+                f"Left out {counted(rows - len(data), 'row')}, which leaves {data}",
+                warnings,
+                arguments,
             )
     elif Path(source).expanduser().exists() or Path(source).suffix or os.sep in source:
-        data = _read(source, options, None if is_planned else arguments.n)
+        data = _read(arguments, options, None if is_planned else arguments.n)
         if not is_planned:
             return data
     else:
@@ -71,17 +73,19 @@ def _load_without_schedule(arguments: Namespace) -> Lifetimes:
     return planned
 
 
-def _read(path: str, options: dict[str, Any], n: int | None) -> Lifetimes:
+def _read(arguments: Namespace, options: dict[str, Any], n: int | None) -> Lifetimes:
     from ..data.reading.read import account_of, read_lifetimes
 
     with collected() as warnings:
-        data = read_lifetimes(path, **options, n=n, quiet=True)
+        data = read_lifetimes(arguments.source, **options, n=n, quiet=True)
     data.source = in_flags(str(data.source))
-    _print_account(account_of(data), warnings)
+    _print_account(account_of(data), warnings, arguments)
     return data
 
 
-def _print_account(account: str, warnings: list[str]) -> None:
+def _print_account(account: str, warnings: list[str], arguments: Namespace) -> None:
+    if arguments.command == "analyze" and sys.stdout.isatty():
+        warnings = []  # The conclusion, which is about to appear below, repeats them.
     for line in (account, *(f"Warning: {in_flags(each)}" for each in warnings)):
         print(line, file=sys.stderr)
 

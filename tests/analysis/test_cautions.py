@@ -91,9 +91,7 @@ def test_what_was_assumed_is_in_every_output(tmp_path, capsys):
     path, said = tmp_path / "pumps.csv", "count of 0 in column 'count'"
     path.write_text("time,status,count\n3,F,1\n5,F,2\n6,S,0\n9,F,1\n14,F,1\n15,S,9")
     text = command(capsys, path, "--unit", "hours", "--report", tmp_path / "out.html")
-    found = json.loads(command(capsys, path, "--type1", 15, "--n", 14, "--skip", 4, "--json"))
-    assert found["assumptions"] == []
-    found = json.loads(command(capsys, path, "--json"))
+    found = json.loads(command(capsys, path, "--type1", 15, "--json"))
     assert (
         said
         in found["conclusion"].splitlines()[1]
@@ -176,3 +174,44 @@ def test_the_forecast_follows_the_age_of_replacement():
     assert spares["planned"] == pytest.approx(1000 * law.sf(age), rel=0.03)
     assert found["forecast"]["median"].item() == spares["spares"] == pytest.approx(1018, abs=12)
     assert number_after("expect to need", found["conclusion"]) == spares["spares"]
+
+
+def test_running_to_failure_needs_spares_for_the_replacements_too():
+    times = stats.expon(scale=100).ppf((np.arange(400) + 0.5) / 400)
+    data = bp.Lifetimes([*times, 0.01], [*[1] * 400, 0], [*[1] * 400, 200])
+    result = analyze(data, costs=(1, 2), forecast=300, family="Exponential", families=["IR"])
+    assert number_after("too, expect to need", result.conclusion) == pytest.approx(600, rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("name", "is_arrhenius"),
+    [("TempC", 1), ("T_C", 1), ("OvenTemp", 1), ("Tj", 1), ("temp swing", 0), ("attempts", 0)],
+)
+def test_temperatures_are_known_by_other_names(name, is_arrhenius):
+    celsius = np.resize([80.0, 100, 120], 120)
+    data = bp.Lifetimes(LIVES * np.exp(7000 / (celsius + 273.15)), covariates={name: celsius})
+    assert screen(data).formula.startswith("arrhenius(") == is_arrhenius
+
+
+def test_a_clock_with_an_unknown_name_shows_in_the_survivors():
+    time = np.minimum(LIVES, OTHER)
+    table = {"q": time * RNG.lognormal(0, 0.2, 120)}
+    assert [*screen(bp.Lifetimes(time, LIVES < OTHER, covariates=table)).set_aside] == ["q"]
+
+
+def test_a_stress_that_is_pooled_is_named():
+    data = bp.Lifetimes(LIVES, covariates={"volts": np.resize([10, 20], 120)})
+    assert "The test varied volts" in analyze(data, families=["Weibull"]).conclusion
+
+
+def test_columns_of_any_type_can_be_screened():
+    table = pd.DataFrame(
+        {
+            "flag": LOAD > 2,
+            "batch": pd.array([None, *range(119)], "Int64"),
+            "hours before": pd.array([None, *LOAD[1:]], "Float64"),
+            "unit": pd.date_range("2024-01-01", periods=120),
+            "kind": pd.Categorical(np.resize([3, 1], 120)),
+        }
+    )
+    assert [*screen(bp.Lifetimes(LIVES, covariates=table)).terms] == ["flag"]

@@ -78,7 +78,7 @@ def test_remedies_that_disagree_give_no_single_figure():
     result, truth = arrhenius_but_for_the_top(20)
     assert result.headline is None
     assert result.conclusion.startswith("At celsius = 20, the data give no single B10 life")
-    bend, rest = result.remedies
+    bend, rest = sorted(result.remedies, key=lambda each: bool(each["where"]))
     assert rest["where"] == "celsius < 120"
     assert rest["headline"]["median"] == pytest.approx(truth, rel=0.15)
     assert bend["headline"]["median"] < rest["headline"]["lower"]
@@ -125,6 +125,7 @@ def test_the_rivals_of_a_log_linear_relationship_are_in_the_interval():
         11_700, rel=0.2
     )
     assert holds(result, 11_700)
+    assert "without ratio = 361.4" in result.conclusion.splitlines()[1]
 
 
 def test_when_no_family_fits_the_kaplan_meier_life_is_given():

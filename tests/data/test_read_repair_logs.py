@@ -58,6 +58,7 @@ def test_lifetimes_in_a_logs_words_stay_lifetimes(read, text, failure):
         "engine,days,count,event\n1,5,2,Replacement\n1,9,0,End\n2,7,1,Replacement\n2,8,0,End",
         "engine,days,qty,status\n1,5,2,1\n1,9,1,0\n2,7,1,1\n2,8,1,0",
         "engine,days,repairs\n1,5,2\n1,9,0\n2,7,1\n2,8,0",
+        "engine,days,failures\n1,5,2\n1,9,0\n2,7,1\n2,8,0",
     ],
 )
 def test_several_repairs_on_one_day(read, text):
@@ -115,3 +116,28 @@ def test_a_start_and_then_one_failure_is_delayed_entry():
 def test_faults_in_the_windows_are_named(read, body, message):
     with pytest.raises(DataError, match=message):
         read("hours,event\n" + body)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "M,60,End\nM,43,Repair\nM,40,Repair\nM,5,Repair",
+        "M,5,Repair\nM,40,Replacement\nM,43,Repair\nM,60,End",
+        "M,5,Repair\nM,20,Inspection\nM,40,Repair\nM,43,Repair\nM,60,End",
+    ],
+    ids=["newest first", "two words", "a service"],
+)
+def test_other_ways_to_keep_one_machines_log(read, body):
+    data = read("Machine,Hours,Event\n" + body)
+    assert (data.n, sorted(data.time[data.event])) == (1, [5, 40, 43])
+    assert (data.time - data.entry).sum() == 60
+
+
+def test_failures_and_one_end_may_be_a_log(read):
+    with pytest.warns(BayprWarning, match="repair='minimal'"):
+        assert read("hours,event\n5,Failure\n40,Failure\n60,End").n == 3
+
+
+@strictly
+def test_specimens_on_one_rig_are_lifetimes(read):
+    assert read("specimen,machine,cycles,runout\nA,R1,5,0\nB,R1,40,0\nC,R1,60,1").n == 3

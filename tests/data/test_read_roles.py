@@ -167,3 +167,24 @@ def test_a_unit_for_a_file_that_names_none(read):
     assert read("time (h)\n5\n9", unit="hours").unit == "hours"
     with pytest.raises(DataError, match="in days, and not in hours"):
         read("days\n5\n9", unit="hours")
+
+
+@pytest.mark.parametrize("header", ["MPa,Nf", "MPa,N", "load,N"])
+def test_cycles_under_a_short_name_win_over_a_stress(read, header):
+    with pytest.warns(BayprWarning, match="No name is clearly a life's"):
+        assert read(f"{header}\n400,2650\n300,41000\n250,520000") == Lifetimes([2650, 41e3, 52e4])
+    assert read("MPa,length\n400,10\n300,2000") == Lifetimes([400, 300])
+
+
+def test_a_patients_age_at_entry_brings_a_warning():
+    with pytest.warns(BayprWarning, match="a patient's age, pass entry='none'"):
+        read_lifetimes(patients(age_at_entry=[11, 15, 19]), "time", "status")
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [{"N": [0, 1, 2, 3]}, {"N": [1, 2], "karno": np.arange(10, 100, 5), "bmi": np.arange(18, 40)}],
+)
+def test_zeros_and_measurements_are_evidence_against_a_count(columns):
+    with pytest.warns(BayprWarning, match="'N' is taken for a covariate"):
+        assert read_lifetimes(patients(**columns), "time", "status").n == 40

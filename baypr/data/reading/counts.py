@@ -10,8 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from ...aliases import Array
+from ..spells import SpellOrder
 from ..validation import DataError
-from .identifiers import has_status, id_name_strength, numbers_in, repeated
+from .identifiers import has_status, id_name_strength, id_of_each_row, numbers_in, repeated
 from .numerals import first_values, holds_row_numbers, is_numeric, is_whole
 from .roles import Roles, Rule
 from .status import STATUSES, looks_like_status, status_of
@@ -37,10 +38,18 @@ class _Evidence:
         values = self.column.distinct
         if len(self.column.cells) >= _FEWEST_TO_BE_CONSTANT and len(values) == 1:
             return "" if first_values(self.column)[0] == 1 else "it never changes"
-        for other in [] if self.is_small else self.others:
-            if other.head and id_name_strength(other, self.roles) and not other.repeats:
-                return f"{other} gives each row an id of its own"
-        return ""
+        if self.is_small:
+            return ""
+        if (ids := id_of_each_row(self.others, self.roles)) is not None:
+            return f"{ids} gives each row an id of its own"
+        if self.is_clear:
+            return ""
+        if self.has_measurements:
+            return "other columns hold measurements of single units"
+        of_failures, _ = self._by_outcome
+        return (
+            "it is 0 for many failures" if np.sum(of_failures == 0) > 0.1 * len(of_failures) else ""
+        )
 
     @cached_property
     def has_measurements(self) -> bool:
@@ -88,8 +97,20 @@ class _Evidence:
         return self.survivors_are_grouped or self.is_grouped_by_time
 
 
-def _is_named_a_count(column: Column, _: Roles) -> bool:
-    return column.header.role == "count" and column.header.sure
+def _is_named_a_count(column: Column, roles: Roles) -> bool:
+    if column.header.role != "count" or not column.header.sure:
+        return False
+    is_never_small = is_whole(column) and min(filter(None, first_values(column)), default=0) >= 10
+    if is_never_small and len(column.cells) >= _FEW_ROWS and id_of_each_row(roles.free, roles):
+        roles.warnings.append(_stands_for_several(column))
+    return True
+
+
+def _stands_for_several(column: Column) -> str:
+    return (
+        f"Each row is taken to stand for as many units as {column} says. If it is a covariate, "
+        "pass count='none'."
+    )
 
 
 def _is_vaguely_named_a_count(column: Column, roles: Roles) -> bool:
@@ -100,10 +121,7 @@ def _is_vaguely_named_a_count(column: Column, roles: Roles) -> bool:
     evidence = _Evidence(column, roles)
     if evidence.against and not evidence.is_clear:
         return False
-    assumed = (
-        f"Each row is taken to stand for as many units as {column} says. If it is a covariate, "
-        "pass count='none'."
-    )
+    assumed = _stands_for_several(column)
     if evidence.against or not (evidence.is_clear or evidence.failures_are_single):
         roles.warnings.append(assumed)
     elif not evidence.is_clear and set(first_values(column)) != {1}:
@@ -160,7 +178,7 @@ def _doubt_unknown_count(
     evidence, assumed = _Evidence(column, roles), f"{_counts_once(column)}. {advice}"
     if least >= 10 and not evidence.is_grouped_by_time:
         return
-    if evidence.against or (evidence.has_measurements and not evidence.survivors_are_grouped):
+    if evidence.against or column.says("like a time"):
         return
     # Counts by period have no status column, and do not repeat as the levels of a stress do.
     by_period = all_differ and not roles.among(*STATUSES)
@@ -193,12 +211,21 @@ def _doubt_unlisted_units(column: Column, roles: Roles) -> None:
         roles.doubt(column, "counts the units on test", advice)
 
 
+def ends_each_system_with_none(column: Column, roles: Roles) -> bool:
+    """Return whether a count of failures is 0 on each system's last row alone, as in a log."""
+    systems = [each for each in repeated(roles) if id_name_strength(each, roles)]
+    if not systems or roles.options.n or (counts := numbers_in(column, roles)) is None:
+        return False
+    order = SpellOrder.of(systems[0].levels[0])
+    return bool(np.array_equal(counts[order.rows] == 0, order.last))
+
+
 def _counts_repairs(column: Column, roles: Roles) -> bool:
     """Return whether a column gives the number of repairs at each age, in place of a status."""
     if not is_whole(column) or "time" not in roles or roles.options.chooses(*STATUSES):
         return False
-    if roles.options.repair and column.says("failures"):
-        return max(number or 0 for number in first_values(column)) > 1
+    if column.says("failures") and max(number or 0 for number in first_values(column)) > 1:
+        return bool(roles.options.repair) or ends_each_system_with_none(column, roles)
     if not column.says("number of repairs") or has_status(roles):
         return False
     return bool(roles.options.repair) or any(id_name_strength(c, roles) for c in repeated(roles))

@@ -23,7 +23,8 @@ def doubt_destructive(roles: Roles) -> None:
     if options.chosen.keys() - {"id", "time"} or options.repair or options.off("event"):
         return
     for time in [roles["time"]] if "time" in roles else named_times(roles):
-        _doubt_times(roles, time)
+        if time.header.known_unit not in ("mpa", "gpa"):
+            _doubt_times(roles, time)
 
 
 def _doubt_times(roles: Roles, time: Column) -> None:

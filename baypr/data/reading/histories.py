@@ -18,6 +18,8 @@ from .identifiers import (
 from .layouts.records import Records
 from .repair_logs import (
     apply_windows,
+    closes_a_window,
+    each_history_ends_once,
     one_row_for_each_repair,
     opens_a_window,
     reads_as_a_log,
@@ -25,6 +27,11 @@ from .repair_logs import (
 )
 from .repeats import Evidence, Repeats
 from .roles import Roles
+
+_ONE_SYSTEM = (
+    "The rows are taken for one system's repairs, since nothing tells one unit from another, and "
+    f"the greatest age is no failure. Pass {DIFFERENT}."
+)
 
 
 def read_histories(roles: Roles, records: Records) -> None:
@@ -82,32 +89,40 @@ def _holds_histories(roles: Roles, records: Records) -> bool:
         return False
     if "repairs" in roles or opens_a_window(roles, records).any():
         return True
+    are_repairs = says_repair(roles, records)
     for column in repeated(roles):
         repeats, named = Repeats(column, roles, records), id_name_strength(column, roles)
-        each_ends = (repeats.survivors == 1).all() and (named or len(repeats.sizes) > 1)
-        if each_ends or (named and repeats.survivors.max() <= 1 and repeats.ascends):
+        is_clear = named or len(repeats.sizes) > (1 if are_repairs else 5)
+        if is_clear and each_history_ends_once(roles, records, repeats.units):
+            if len(repeats.sizes) == 1 and not are_repairs:
+                roles.warnings.append(_ONE_SYSTEM)
+            return True
+        if are_repairs and named and repeats.survivors.max() <= 1 and repeats.ascends:
             return True
     if any(id_name_strength(column, roles) for column in roles.free):
         return False
     alone = Repeats(None, roles, records)
-    if not (alone.ascends and alone.are_ages) or alone.survivors[0] > 1:
-        return False
-    if alone.survivors[0]:
-        roles.warnings.append(f"The rows are taken for one system's repairs. Pass {DIFFERENT}.")
-    else:
+    ends_once = each_history_ends_once(roles, records, alone.units)
+    if ends_once and are_repairs:
+        roles.warnings.append(_ONE_SYSTEM)
+        return True
+    if ends_once or (alone.ascends and alone.failed.all()):
         roles.warnings.append(
             "Each row is taken for a unit of its own. If the rows are one system's repairs, pass "
             "repair='minimal'; if not, id='none' says so."
         )
-    return bool(alone.survivors[0])
+    return False
 
 
 def _are_ages_in_a_log(roles: Roles, records: Records) -> bool:
-    """Return whether counts of repairs are at ages, among which a count of 0 may come anywhere."""
+    """Return whether a log's times are ages, among which a service or a count of 0 may come."""
     repeats = Repeats(roles.get("id"), roles, records)
-    if "repairs" not in roles or repeats.of_gaps or roles.options.chooses("gaps"):
+    if repeats.of_gaps or roles.options.chooses("gaps") or "entry" in records.truncation:
         return False
-    return repeats.ascends or repeats.are_ages
+    if "repairs" in roles and repeats.ascends:
+        return True
+    is_marked = "repairs" in roles or closes_a_window(roles, records).any()
+    return bool(is_marked) and each_history_ends_once(roles, records, repeats.units)
 
 
 def _settle_kind_of_log(roles: Roles, records: Records) -> None:
@@ -134,10 +149,7 @@ def _settle_repeated_labels(roles: Roles, records: Records) -> None:
                 pass
             case Evidence.ONE_SYSTEM:
                 roles["id"] = column
-                roles.warnings.append(
-                    f"The rows are taken for one system's repairs, since {column} never changes "
-                    f"and only the last row is no failure. Pass {DIFFERENT}."
-                )
+                roles.warnings.append(_ONE_SYSTEM)
                 return
             case Evidence.LIKELY:
                 repeats.refuse_as_ambiguous(column)

@@ -52,6 +52,13 @@ def repeated(roles: Roles) -> list[Column]:
     )
 
 
+def id_of_each_row(columns: list[Column], roles: Roles) -> Column | None:
+    """Return a column that is named as an id, and that has a different label on every row."""
+    return next(
+        (c for c in columns if c.head and id_name_strength(c, roles) and not c.repeats), None
+    )
+
+
 def labels_in(roles: Roles) -> Array:
     """Return each row's id. If there is no id column, all rows belong to one system."""
     if (column := roles.get("id")) is None:

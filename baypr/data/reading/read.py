@@ -19,7 +19,6 @@ from .causes import CAUSE, read_causes
 from .conditions import by_name, chosen, values_of, wanted_rows
 from .headers import plain
 from .histories import read_histories
-from .identifiers import numbers_in
 from .layouts import dated, life_table, nevada, readings, rows, two_times
 from .layouts.records import Records
 from .options import Options
@@ -44,7 +43,9 @@ _LAYOUTS = {
 """The layouts in the order tried, each with the layout-specific options that it accepts."""
 _OUTCOMES = ("time", "lower", "upper", "event", "censored", "status", "ended", "failed", "cause")
 _ADVICE = {
-    "A unit still running has a cause": "Correct it, or pass cause='none' to ignore the modes.",
+    "A unit still running has a cause": "If the status is that of one mode only, name the column of "
+    "causes in both event=NAME and cause=NAME. Otherwise correct it, or pass cause='none' to "
+    "ignore the modes.",
     "entry is after the unit failed or was last seen": "An entry is the age at which a unit was "
     "first watched. For an age after which no failure would be listed, use cutoff=NAME.",
     "Two spells overlap": "Correct them, or pass id='none' if the rows are different units.",
@@ -282,15 +283,14 @@ def _recognise(table: Table, options: Options) -> tuple[Roles, Records]:
 
 
 def _warn_of_rows_with_no_unit(roles: Roles, records: Records) -> None:
-    if "count" not in roles or records.repair:
+    if "count" not in roles or records.count is None:
         return
-    if (counts := numbers_in(roles["count"], roles)) is None or not (counts == 0).any():
+    units = np.bincount(records.rows(roles.table), records.count, len(roles.rows.numbers))
+    if not (rows := np.flatnonzero(units == 0)).size:
         return
-    rows = np.flatnonzero(counts == 0)
     sentence = (
-        f"{counted(len(rows), 'row')} with a count of 0 in {roles['count']} "
-        f"{'stands' if len(rows) == 1 else 'stand'} for no unit, and so "
-        f"{'has' if len(rows) == 1 else 'have'} no effect: {roles.rows.name(rows)}."
+        f"A count of 0 in {roles['count']} stands for no unit, which leaves out "
+        f"{counted(len(rows), 'row')}: {roles.rows.name(rows)}."
     )
     if "lower" in roles:
         # An interval in which nothing failed is usual in a table of inspections.

@@ -34,6 +34,10 @@ def opens_a_window(roles: Roles, records: Records) -> Array:
     return _rows_that_say("window opens", roles, records) & np.isinf(records.upper) & bool(is_a_log)
 
 
+def closes_a_window(roles: Roles, records: Records) -> Array:
+    return _rows_that_say("window closes", roles, records) & np.isinf(records.upper)
+
+
 def says_repair(roles: Roles, records: Records) -> bool:
     """Return whether the table calls its failures repairs or replacements."""
     said = _rows_that_say("repair", roles, records) & np.isfinite(records.upper)
@@ -42,13 +46,22 @@ def says_repair(roles: Roles, records: Records) -> bool:
 
 def reads_as_a_log(roles: Roles, records: Records) -> bool:
     """Return whether the table's own words are those of a log of repairs."""
-    if says_repair(roles, records) or opens_a_window(roles, records).any():
+    if says_repair(roles, records) or closes_a_window(roles, records).any():
         return True
     # Lifetimes need no row for no unit, but each system in a log has an end with no repair.
     ends = np.isinf(records.upper)
     if records.count is None or not ends.any() or records.count[ends].any():
         return False
     return any(id_name_strength(column, roles) for column in repeated(roles))
+
+
+def each_history_ends_once(roles: Roles, records: Records, units: Array) -> bool:
+    """Return whether each system has one row for the end of its observation, and no later row."""
+    ends = closes_a_window(roles, records)
+    if not ends.any():
+        ends = np.isinf(records.upper) & (records.lower > 0)
+    order = SpellOrder.of(units, records.lower, ends)
+    return bool(np.array_equal(ends[order.rows], order.last))
 
 
 def one_row_for_each_repair(roles: Roles, records: Records) -> None:
@@ -74,7 +87,7 @@ def apply_windows(roles: Roles, records: Records) -> bool:
     if not opens.any() or "entry" in records.truncation:
         return False
     assert records.ids is not None
-    closes = _rows_that_say("window closes", roles, records) & np.isinf(records.upper)
+    closes = closes_a_window(roles, records)
     rows, entry = records.rows(roles.table), np.zeros(len(roles.rows.numbers))
     for own in pd.Series(rows).groupby(records.ids, sort=False).indices.values():
         ages = records.lower[own]

@@ -9,7 +9,7 @@ from scipy import special
 
 from ...aliases import Array
 from ..spells import SpellOrder
-from .identifiers import DIFFERENT, EQUIPMENT, SERIAL, id_name_strength
+from .identifiers import DIFFERENT, EQUIPMENT, SERIAL, id_name_strength, id_of_each_row
 from .layouts.records import Records
 from .numerals import value
 from .roles import Roles
@@ -84,7 +84,11 @@ class Repeats:
         if not named and (column.says("grouping") or survivors.max() != 1):
             return Evidence.NONE
         if named and len(sizes) == 1 and survivors[0] == 1 and self.ascends and self.are_ages:
-            return Evidence.ONE_SYSTEM
+            return (
+                Evidence.NONE
+                if id_of_each_row(self.roles.free, self.roles)
+                else Evidence.ONE_SYSTEM
+            )
         # The probability that each label's survivor would come last if the rows were unrelated.
         chance = np.prod(1 / sizes[survivors > 0]) if (survivors > 0).mean() >= 0.5 else 1
         if one_end := len({*self.time[self.ended][:100]}) == 1:

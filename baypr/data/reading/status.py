@@ -53,20 +53,20 @@ def has_status_words(column: Column) -> bool:
 def _meanings_in_a_log(found: set[str]) -> dict[str, bool]:
     """Return whether each word is a failure, if they are those of a log of repairs.
 
-    Beside words for the start and end of observation, one other word names the failures. Several
+    Beside words for the start and end of observation, one unknown word names the failures. Several
     could be different kinds of work, or a failure and then its repair.
     """
     ends = found & words("window opens", "window closes")
-    running = found & _RUNNING
-    if len(others := found - ends - running) > 1 or "" in others:
-        return {}
-    is_repair = bool(others & words("repair"))
-    is_bounded = bool(ends & words("window closes")) and not any(map(means_running, others))
-    if not (is_repair or is_bounded) or any(value(word) is not None for word in others):
-        return {}
-    if running and not (is_repair or others <= _FAILED):
-        return {}
-    return {word: word in others for word in found}
+    running = {word for word in found - ends if word in _RUNNING or means_running(word)}
+    failures = found - ends - running
+    is_bounded = bool(ends & words("window closes"))
+    are_repairs = bool(failures) and failures <= words("repair")
+    if running or not is_bounded:
+        is_clear = are_repairs or (is_bounded and failures <= _FAILED)
+    else:
+        is_one_word = len(failures) <= 1 and all(word and value(word) is None for word in failures)
+        is_clear = are_repairs or is_one_word
+    return {word: word in failures for word in found} if is_clear else {}
 
 
 def means_running(cell: Cell) -> bool:
@@ -77,6 +77,7 @@ def means_running(cell: Cell) -> bool:
 def failure_advice(column: Column) -> str:
     """Return a ``failure=`` option to suggest, with the values that seem to mean a failure."""
     hints = () if looks_like_status(column) else words("perhaps running")
+    hints = {*hints, *words("window opens", "window closes")}
     running = [cell for cell in column.distinct if means_running(cell) or code(cell) in hints]
     others = [cell for cell in column.distinct if code(cell) and cell not in running]
     # If a known word for failure is present, an unknown word may well mean censored.

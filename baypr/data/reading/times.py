@@ -19,6 +19,8 @@ from .status import codes, looks_like_status
 from .table import Column, keys, quoted
 from .vocabulary import UNITS, mentions
 
+OLDEST_PERSON = 110
+
 
 def named_times(roles: Roles) -> list[Column]:
     named = [c for c in roles.with_role("time") if not holds_dates(c) and not holds_years(c)]
@@ -42,12 +44,24 @@ def _without_stresses(columns: list[Column]) -> list[Column]:
     return [column for column in columns if not _names_a_stress(column)] or columns
 
 
+def _cycles_to_failure(roles: Roles) -> list[Column]:
+    """Return the columns, such as ``Nf``, with the large and widely spread lives of an S-N test."""
+    found = []
+    for column in roles.with_role(None, "count"):
+        values = [number for number in first_values(column) if number is not None]
+        if column.header.sure or column.says("identifier") or not is_numeric(column):
+            continue
+        if min(values) >= 10 and max(values) >= max(1000, 10 * min(values)):
+            found.append(column)
+    return found
+
+
 def _in_place_of_age(roles: Roles, age: Column) -> list[Column]:
     """Return the columns named like a time, if one named only "age" is the subjects' age."""
     rivals = [c for c in roles.with_role(None) if c.says("like a time") and is_numeric(c)]
     if not (age.says("subject's age") and rivals):
         return [age]
-    is_a_persons = all(0 <= (years or 0) <= 110 for years in first_values(age))
+    is_a_persons = all(0 <= (years or 0) <= OLDEST_PERSON for years in first_values(age))
     time, other = (rivals[0], age) if is_a_persons else (age, rivals[0])
     roles.warnings.append(
         f"The lifetimes are taken from {time}, and {other} is taken for a covariate. If it is the "
@@ -69,6 +83,9 @@ def find_times(roles: Roles) -> None:
     if len(candidates) == 1:
         candidates = _in_place_of_age(roles, candidates[0])
     candidates = _without_stresses(candidates)
+    if candidates and all(map(_names_a_stress, candidates)):
+        candidates = _cycles_to_failure(roles) or candidates
+    candidates.sort(key=lambda column: column.says("subject's age"))
     pair = ", or an interval's ends with lower=NAME and upper=NAME"
     if not any(column.name for column in roles.columns):
         pair += ", or time='all' if every number is a time"

@@ -9,6 +9,7 @@ from .numerals import first_values, holds_dates, is_numeric, refuse_unreadable
 from .roles import Roles, Rule
 from .status import code, codes
 from .table import Column
+from .times import OLDEST_PERSON
 from .vocabulary import words
 
 _SIDES = "side of the truncation"
@@ -78,6 +79,19 @@ def on_their_sides(roles: Roles, ages: dict[str, Array]) -> dict[str, Array]:
     if is_right.any():
         by_side["cutoff"] = np.where(is_right, values, np.inf)
     return by_side
+
+
+def doubt_age_at_entry(roles: Roles, time: Array, entry: Array | None) -> None:
+    """Warn if the ages at entry could be patients' ages in years, beside times in another unit."""
+    if entry is None or "entry" not in roles or roles.options.chooses("entry"):
+        return
+    is_an_age = roles["entry"].says("perhaps a person's age")
+    if is_an_age and entry.min() > 0 and entry.max() <= OLDEST_PERSON < np.median(time):
+        roles.warnings.append(
+            f"Each unit is taken to have been watched only from the age in {roles['entry']}, on "
+            "the same clock as its time. If that is a patient's age, pass entry='none' to keep it "
+            "as a covariate."
+        )
 
 
 TRUNCATION = (

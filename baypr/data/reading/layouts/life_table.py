@@ -6,6 +6,7 @@ import numpy as np
 
 from ...validation import DataError
 from ..ages import parse
+from ..counts import ends_each_system_with_none
 from ..numerals import first_values, holds_row_numbers, is_numeric, is_whole
 from ..roles import Roles, Rule
 from ..table import Column
@@ -21,7 +22,7 @@ _RANGE = re.compile(
 
 
 def recognise(roles: Roles) -> Records | None:
-    if not _find_counts(roles):
+    if not _find_counts(roles) or _is_a_log_of_repairs(roles):
         return None
     if not (ages := _split_ranges(roles)):
         find_times(roles)
@@ -32,6 +33,13 @@ def recognise(roles: Roles) -> Records | None:
     records = Periods(roles, parse(roles, ages | counts)).records()
     records.truncation = on_their_sides(roles, records.truncation)
     return records
+
+
+def _is_a_log_of_repairs(roles: Roles) -> bool:
+    is_told = roles.options.chooses("failed") or roles.options.periods
+    if is_told or "failed" not in roles or roles.among("suspended", "on_test"):
+        return False
+    return ends_each_system_with_none(roles["failed"], roles)
 
 
 def _find_counts(roles: Roles) -> bool:

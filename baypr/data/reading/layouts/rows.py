@@ -16,7 +16,7 @@ from ..status import STATUSES, Status, has_status_words, refuse_blank_failures, 
 from ..table import Column
 from ..times import find_times
 from ..totals import refuse_unlabelled_total
-from ..truncation import TRUNCATION, on_their_sides
+from ..truncation import TRUNCATION, doubt_age_at_entry, on_their_sides
 from .records import Records
 
 
@@ -57,6 +57,7 @@ def recognise(roles: Roles) -> Records:
         ]
     lower, upper = (_ages if "time" in roles else _interval)(roles, parsed, status)
     truncation = on_their_sides(roles, parsed.truncation())
+    doubt_age_at_entry(roles, lower, truncation.get("entry"))
     unit, count = parsed.unit(roles.free), parsed.get("count")
     has_status = bool(status or "time" not in roles or parsed.runout_marks)
     if not (has_status or roles.among("cause") or roles.options.off("event")):
