@@ -95,7 +95,7 @@ def departures(found: Findings) -> Iterator[str]:
     """Yield a sentence if the answer rests partly on a departure from the usual relationship."""
     model, weights = found.model, dict[str, float]()
     for name, weight in model.weights.items() if model.departures else ():
-        words = model.departures.get(model.formula_of(name), "a straight relationship")
+        words = model.departures.get(model.formula_of(name), "a log-linear relationship")
         weights[words] = weights.get(words, 0) + weight
     if weights.keys() & {*model.departures.values()}:
         parts = listed(f"{words} ({weight:.0%})" for words, weight in weights.items())

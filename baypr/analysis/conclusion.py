@@ -387,5 +387,6 @@ class Conclusion:
             source = "averaged over Weibull and lognormal distributions for the modes"
         formula = f", with the formula {model.formula}" if len(model.formulas) == 1 else ""
         if self.found.is_withheld:
-            return f"The model that was rejected is {source.removeprefix('under ')}{formula}."
+            formula = f", with the formula {model.formula}" if model.formula else ""
+            return f"The best of the rejected models is {model.top_fit.family}{formula}."
         return f"Figures are posterior medians, {source}{formula}."

@@ -173,6 +173,10 @@ def _other_answers(found: Findings) -> dict[str, Any]:
     return dict.fromkeys(answers) if found.is_withheld else answers
 
 
+def is_withheld(analysis: Analysis) -> bool:
+    return analysis._found.is_withheld  # noqa: SLF001
+
+
 def requested_fit(analysis: Analysis) -> Fit:
     with collected():
         return analysis._found.requested.sampled  # noqa: SLF001

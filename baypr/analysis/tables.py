@@ -1,7 +1,7 @@
 """The tables of an analysis, which the printed text and the HTML report share."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -78,7 +78,9 @@ def forecast_section(found: Findings) -> Iterator[Section]:
 def of_remedies(remedies: list[Remedy]) -> Iterator[Section]:
     """Yield the answers of each remedy in turn."""
     for remedy in remedies:
-        for section in _answers(remedy.found):
+        # No age of replacement is advised, so a forecast is of failures alone.
+        found = replace(remedy.found, request=replace(remedy.found.request, costs=()))
+        for section in _answers(found):
             yield Section(f"{section.title}, {remedy.change}", section.table, is_main=True)
 
 

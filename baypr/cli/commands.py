@@ -60,7 +60,7 @@ def analyze(arguments: Namespace) -> str:
     check_outputs(arguments)
     data = load_data(arguments)
     from ..analysis.request import Request
-    from ..analysis.result import record, requested_fit
+    from ..analysis.result import is_withheld, record, requested_fit
     from ..analysis.run import answer, numbers, seed_or_new
 
     request = Request(
@@ -86,10 +86,10 @@ def analyze(arguments: Namespace) -> str:
     result = answer(data, request)
     if arguments.save:
         (saved := requested_fit(result)).save(arguments.save)
-        alone = ", which holds {} alone, and not the average"
-        print(
-            f"Wrote {arguments.save}{'' if family else alone.format(saved.family)}", file=sys.stderr
-        )
+        contents = "" if family else f", which holds {saved.family} alone, and not the average"
+        if is_withheld(result):
+            contents = ", which holds the model that was rejected"
+        print(f"Wrote {arguments.save}{contents}", file=sys.stderr)
     if arguments.report:
         result.save_report(arguments.report)
         print(f"Wrote {arguments.report}", file=sys.stderr)

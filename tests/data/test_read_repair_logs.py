@@ -78,6 +78,7 @@ def test_only_the_windows_are_exposure_in_any_order_of_the_rows(seed):
     data = read_lifetimes(table, quiet=True)
     assert (data.n, data.n_failures) == (6, (table["event"] == "Fail").sum())
     assert (data.time - data.entry).sum() == pytest.approx(6 * 3 * 150)
+    assert "perfect" not in data.source
 
 
 def test_laplaces_test_is_over_all_of_a_systems_windows():

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...aliases import Array
 from ...messages import counted
-from ..spells import MINIMAL, SpellOrder, name_ids
+from ..spells import MINIMAL, SpellOrder, follows_on, name_ids
 from .identifiers import (
     DIFFERENT,
     id_name_strength,
@@ -55,17 +55,33 @@ def read_histories(roles: Roles, records: Records) -> None:
     if records.repair:
         one_row_for_each_repair(roles, records)
         _check_repairs(roles, records)
-        other = "" if options.repair else ", unless repair='perfect'"
-        roles.account.append(f"{of_a_unit} one system's repairs, taken as {records.repair}{other}")
-        if not options.repair:
-            roles.assumed.append(
-                "A repair is taken to leave the system as it was just before it failed (minimal "
-                "repair). If it makes it as good as new, pass repair='perfect'."
-            )
+        _describe_repairs(roles, records, of_a_unit)
     elif pd.Index(records.ids).has_duplicates:
         roles.account.append(f"{of_a_unit} one unit's spells")
     elif "id" in roles:
         roles.account.append(f"id from {roles['id']}")
+
+
+def _describe_repairs(roles: Roles, records: Records, rows_are: str) -> None:
+    taken = f"{rows_are} one system's repairs, taken as {records.repair}"
+    if roles.options.repair:
+        roles.account.append(taken)
+        return
+    assumed = "A repair is taken to leave the system as it was before it failed (minimal repair)."
+    # Perfect repair needs the age of the part, which a gap in the observation hides.
+    if not _has_gaps(records):
+        taken += ", unless repair='perfect'"
+        assumed += " If it makes it as good as new, pass repair='perfect'."
+    roles.account.append(taken)
+    roles.assumed.append(assumed)
+
+
+def _has_gaps(records: Records) -> bool:
+    if records.ids is None or "entry" not in records.truncation:
+        return False
+    order = SpellOrder.of(records.ids, records.lower, np.isinf(records.upper))
+    entry, watched_until = records.truncation["entry"][records.origin], order.before(records.lower)
+    return bool(((entry > watched_until) & ~follows_on(entry, watched_until)).any())
 
 
 def _find_the_systems(roles: Roles) -> None:

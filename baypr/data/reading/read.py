@@ -43,8 +43,8 @@ _LAYOUTS = {
 """The layouts in the order tried, each with the layout-specific options that it accepts."""
 _OUTCOMES = ("time", "lower", "upper", "event", "censored", "status", "ended", "failed", "cause")
 _ADVICE = {
-    "A unit still running has a cause": "If the status is that of one mode only, name the column of "
-    "causes in both event=NAME and cause=NAME. Otherwise correct it, or pass cause='none' to "
+    "A unit still running has a cause": "If the status is that of one mode only, name the column "
+    "of causes in both event=NAME and cause=NAME. Otherwise correct it, or pass cause='none' to "
     "ignore the modes.",
     "entry is after the unit failed or was last seen": "An entry is the age at which a unit was "
     "first watched. For an age after which no failure would be listed, use cutoff=NAME.",
