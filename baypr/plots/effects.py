@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 from scipy import special
 from scipy.interpolate import make_interp_spline
 
@@ -176,10 +177,13 @@ def _linearise_axis(ax: Axes, model: Model, stress: str, grid: pd.DataFrame, end
         if (np.diff(column) > 0).all():
             pairs = (values, column), (column, values)
             ax.set_xscale("function", functions=[make_interp_spline(*each, 1) for each in pairs])
-    if len(marks := np.unique(ends)) <= _MAX_LEVELS:
-        places = ax.xaxis.get_transform().transform(marks.astype(float))
-        shown = spaced(marks, places, np.ptp(places) / 9)
-        ax.set_xticks(marks, [f"{mark:g}" * (mark in shown) for mark in marks])
+    if len(marks := np.unique(ends)) > _MAX_LEVELS:
+        # Round numbers crowd together at one end of a transformed axis, as levels can.
+        usual = MaxNLocator(9, steps=[1, 2, 5, 10]).tick_values(marks[0], marks[-1])
+        marks = np.array([mark for mark in usual if marks[0] <= mark <= marks[-1]])
+    places = ax.xaxis.get_transform().transform(marks.astype(float))
+    shown = spaced(marks, places, np.ptp(places) / 9)
+    ax.set_xticks(marks, [f"{mark:g}" * (mark in shown) for mark in marks])
 
 
 @documented("matplotlib.axes.Axes", source="Fit or Estimate: A regression.")

@@ -142,3 +142,10 @@ def test_failures_and_one_end_may_be_a_log(read):
 @strictly
 def test_specimens_on_one_rig_are_lifetimes(read):
     assert read("specimen,machine,cycles,runout\nA,R1,5,0\nB,R1,40,0\nC,R1,60,1").n == 3
+
+
+def test_with_no_end_the_word_tells_repairs_from_replaced_parts(read):
+    text = "pump,hours,event\nP,5,Repair\nP,40,Repair\nP,43,Repair"
+    assert read(text, failure="Repair").n == read(text).n == 1
+    assert read(text.replace("Repair", "Replaced"), failure="Replaced").n == 3
+    assert read("hours,event,qty\n5,Repair,1\n9,End,20", failure="Repair").n == 21

@@ -52,7 +52,12 @@ def test_a_patients_age_does_not_win_over_a_time():
 
 def test_an_age_that_is_no_persons_stays_the_lifetime(read):
     with pytest.warns(BayprWarning, match="from column 'age'"):
-        assert read("age,cycletime\n500,31\n900,44") == Lifetimes([500, 900])
+        assert read("age,rfstime\n500,31\n900,44") == Lifetimes([500, 900])
+
+
+@strictly
+def test_a_time_that_was_set_beforehand_does_not_displace_an_age(read):
+    assert read("age,cycletime\n50,31\n90,44") == Lifetimes([50, 90])
 
 
 def test_an_id_for_each_row_is_evidence_against_a_count():

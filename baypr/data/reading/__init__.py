@@ -9,8 +9,8 @@ A column's role is what it holds, such as the time, the status or the count. ``h
 ``vocabulary`` interpret column names, and ``roles``, ``rules``, ``times``, ``counts``,
 ``truncation`` and ``start_stop`` assign the roles. ``numerals``, ``ages``, ``dates``,
 ``date_columns``, ``status``, ``causes`` and ``conditions`` parse the cells. ``identifiers``,
-``repeats``, ``histories`` and ``repair_logs`` handle units with several rows, ``destructive`` finds
-rows that are no lifetimes, and ``schedule`` applies a stress schedule.
+``repeats``, ``histories``, ``repair_logs`` and ``windows`` handle units with several rows.
+``destructive`` finds rows that are no lifetimes, and ``schedule`` applies a stress schedule.
 
 To add a role, add its words to ``vocabulary.toml``, a ``Rule`` for the layouts to apply, and an
 option.

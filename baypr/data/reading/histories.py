@@ -17,21 +17,17 @@ from .identifiers import (
 )
 from .layouts.records import Records
 from .repair_logs import (
-    apply_windows,
-    closes_a_window,
-    each_history_ends_once,
+    ONE_SYSTEM,
+    are_ages_in_a_log,
+    counts_its_survivors,
+    holds_histories,
     one_row_for_each_repair,
-    opens_a_window,
     reads_as_a_log,
-    says_repair,
+    settle_kind_of_log,
 )
 from .repeats import Evidence, Repeats
 from .roles import Roles
-
-_ONE_SYSTEM = (
-    "The rows are taken for one system's repairs, since nothing tells one unit from another, and "
-    f"the greatest age is no failure. Pass {DIFFERENT}."
-)
+from .windows import apply_windows
 
 
 def read_histories(roles: Roles, records: Records) -> None:
@@ -39,7 +35,7 @@ def read_histories(roles: Roles, records: Records) -> None:
     options = roles.options
     told = options.repair or options.chooses("gaps")
     is_a_log = reads_as_a_log(roles, records)
-    if told or (is_a_log and _holds_histories(roles, records)):
+    if told or (is_a_log and holds_histories(roles, records)):
         _find_the_systems(roles)
     elif "id" not in roles:
         _settle_repeated_labels(roles, records)
@@ -47,8 +43,8 @@ def read_histories(roles: Roles, records: Records) -> None:
             return
     records.ids, records.repair = labels_in(roles)[records.origin], options.repair
     records.also_covariates += roles.among("id").values()
-    if apply_windows(roles, records) or (is_a_log and _are_ages_in_a_log(roles, records)):
-        _settle_kind_of_log(roles, records)
+    if apply_windows(roles, records) or (is_a_log and are_ages_in_a_log(roles, records)):
+        settle_kind_of_log(roles, records)
     else:
         _settle_kind(roles, records, records.ids)
     of_a_unit = f"rows with one {roles['id'].key} are" if "id" in roles else "the rows are"
@@ -99,73 +95,22 @@ def _find_the_systems(roles: Roles) -> None:
             column.ask("names the systems", advice)
 
 
-def _holds_histories(roles: Roles, records: Records) -> bool:
-    """Return whether a log has whole histories, and not each unit's first repair or its end."""
-    if roles.options.off("id"):
-        return False
-    if "repairs" in roles or opens_a_window(roles, records).any():
-        return True
-    are_repairs = says_repair(roles, records)
-    for column in repeated(roles):
-        repeats, named = Repeats(column, roles, records), id_name_strength(column, roles)
-        is_clear = named or len(repeats.sizes) > (1 if are_repairs else 5)
-        if is_clear and each_history_ends_once(roles, records, repeats.units):
-            if len(repeats.sizes) == 1 and not are_repairs:
-                roles.warnings.append(_ONE_SYSTEM)
-            return True
-        if are_repairs and named and repeats.survivors.max() <= 1 and repeats.ascends:
-            return True
-    if any(id_name_strength(column, roles) for column in roles.free):
-        return False
-    alone = Repeats(None, roles, records)
-    ends_once = each_history_ends_once(roles, records, alone.units)
-    if ends_once and are_repairs:
-        roles.warnings.append(_ONE_SYSTEM)
-        return True
-    if ends_once or (alone.ascends and alone.failed.all()):
-        roles.warnings.append(
-            "Each row is taken for a unit of its own. If the rows are one system's repairs, pass "
-            "repair='minimal'; if not, id='none' says so."
-        )
-    return False
-
-
-def _are_ages_in_a_log(roles: Roles, records: Records) -> bool:
-    """Return whether a log's times are ages, among which a service or a count of 0 may come."""
-    repeats = Repeats(roles.get("id"), roles, records)
-    if repeats.of_gaps or roles.options.chooses("gaps") or "entry" in records.truncation:
-        return False
-    if "repairs" in roles and repeats.ascends:
-        return True
-    is_marked = "repairs" in roles or closes_a_window(roles, records).any()
-    return bool(is_marked) and each_history_ends_once(roles, records, repeats.units)
-
-
-def _settle_kind_of_log(roles: Roles, records: Records) -> None:
-    """Take the rows for repairs, unless every failure ends its unit's history."""
-    records.truncation.setdefault("entry", np.zeros(len(roles.rows.numbers)))
-    repeats = Repeats(roles.get("id"), roles, records)
-    goes_on = not repeats.is_last(repeats.failed, repeats.time, ~repeats.failed)
-    is_repaired = goes_on or says_repair(roles, records)
-    records.repair = roles.options.repair or (MINIMAL if is_repaired else None)
-
-
 def _settle_repeated_labels(roles: Roles, records: Records) -> None:
     """For each column with repeated labels, use it as the id, raise an error or warn."""
-    count = np.ones(len(records.lower)) if records.count is None else records.count
-    if (count[np.isinf(records.upper)] > 1).any():
+    if counts_its_survivors(records):
         return
+    has_counts = records.count is not None and bool((records.count != 1).any())
     for column in repeated(roles):
         repeats = Repeats(column, roles, records)
         match repeats.evidence_of_histories(column):
-            case Evidence.CLEARLY_REPAIRS if (count == 1).all() or id_name_strength(column, roles):
+            case Evidence.CLEARLY_REPAIRS if not has_counts or id_name_strength(column, roles):
                 roles["id"] = column
                 return
-            case _ if (count != 1).any():
+            case _ if has_counts:
                 pass
             case Evidence.ONE_SYSTEM:
                 roles["id"] = column
-                roles.warnings.append(_ONE_SYSTEM)
+                roles.warnings.append(ONE_SYSTEM)
                 return
             case Evidence.LIKELY:
                 repeats.refuse_as_ambiguous(column)

@@ -1,52 +1,31 @@
-"""Read what is special to a log of repairs: its words, its counts and its periods of observation.
-
-A Start row and an End row bound a window in which a system was watched. Nothing is known of its
-failures between the windows.
-"""
+"""Recognise a log of repairs by its words, its counts and its rows for the end of observation."""
 
 import numpy as np
-import pandas as pd
 
 from ...aliases import Array
-from ...messages import counted
-from ..spells import SpellOrder, name_ids
-from .identifiers import id_name_strength, repeated
+from ..spells import MINIMAL, SpellOrder
+from .identifiers import DIFFERENT, id_name_strength, repeated
 from .layouts.records import Records
+from .repeats import Repeats
 from .roles import Roles
-from .status import STATUSES, code, codes
-from .vocabulary import words
+from .table import Column
+from .windows import closes_a_window, opens_a_window, rows_that_say
+
+ONE_SYSTEM = (
+    "The rows are taken for one system's repairs, since nothing tells one unit from another, and "
+    f"the greatest age is no failure. Pass {DIFFERENT}."
+)
 
 
-def _rows_that_say(meaning: str, roles: Roles, records: Records) -> Array:
-    said = np.zeros(len(roles.rows.numbers), bool)
-    for column in roles.among(*STATUSES).values():
-        if codes(column) & words(meaning):
-            said |= column.map(lambda cell: code(cell) in words(meaning), bool)
-    return said[records.origin]
-
-
-def opens_a_window(roles: Roles, records: Records) -> Array:
-    """Return which records start a period of observation. Alone, "started" may mean running."""
-    is_a_log = roles.options.repair or any(
-        codes(column) & words("window closes", "repair")
-        for column in roles.among(*STATUSES).values()
-    )
-    return _rows_that_say("window opens", roles, records) & np.isinf(records.upper) & bool(is_a_log)
-
-
-def closes_a_window(roles: Roles, records: Records) -> Array:
-    return _rows_that_say("window closes", roles, records) & np.isinf(records.upper)
-
-
-def says_repair(roles: Roles, records: Records) -> bool:
+def _says_repair(roles: Roles, records: Records) -> bool:
     """Return whether the table calls its failures repairs or replacements."""
-    said = _rows_that_say("repair", roles, records) & np.isfinite(records.upper)
+    said = rows_that_say("repair", roles, records) & np.isfinite(records.upper)
     return "repairs" in roles or bool(said.any())
 
 
 def reads_as_a_log(roles: Roles, records: Records) -> bool:
     """Return whether the table's own words are those of a log of repairs."""
-    if says_repair(roles, records) or closes_a_window(roles, records).any():
+    if _says_repair(roles, records) or closes_a_window(roles, records).any():
         return True
     # Lifetimes need no row for no unit, but each system in a log has an end with no repair.
     ends = np.isinf(records.upper)
@@ -55,7 +34,7 @@ def reads_as_a_log(roles: Roles, records: Records) -> bool:
     return any(id_name_strength(column, roles) for column in repeated(roles))
 
 
-def each_history_ends_once(roles: Roles, records: Records, units: Array) -> bool:
+def _each_history_ends_once(roles: Roles, records: Records, units: Array) -> bool:
     """Return whether each system has one row for the end of its observation, and no later row."""
     ends = closes_a_window(roles, records)
     if not ends.any():
@@ -81,59 +60,69 @@ def one_row_for_each_repair(roles: Roles, records: Records) -> None:
     records.keep(roles.table, np.repeat(np.arange(len(count)), np.maximum(count, 1)))
 
 
-def apply_windows(roles: Roles, records: Records) -> bool:
-    """Turn the Start rows into each other row's age at entry. Return whether there were any."""
-    opens = opens_a_window(roles, records)
-    if not opens.any() or "entry" in records.truncation:
+def holds_histories(roles: Roles, records: Records) -> bool:
+    """Return whether a log has whole histories, and not each unit's first repair or its end."""
+    if roles.options.off("id") or counts_its_survivors(records):
         return False
-    assert records.ids is not None
-    closes = closes_a_window(roles, records)
-    rows, entry = records.rows(roles.table), np.zeros(len(roles.rows.numbers))
-    for own in pd.Series(rows).groupby(records.ids, sort=False).indices.values():
-        ages = records.lower[own]
-        starts, ends = _windows(ages[opens[own]], ages[closes[own]])
-        whose = f", for {name_ids(records.ids[own])}," if "id" in roles else ""
-        if not _alternate(starts, ends):
-            roles.rows.refuse(
-                rows[own][opens[own] | closes[own]],
-                f"The starts and ends of observation do not alternate{whose}",
-                "Give each period of observation one row for its start and one for its end.",
-            )
-        # A row at the very age at which one window ends and the next starts is in the first.
-        window = np.searchsorted(ends, ages).clip(max=len(ends) - 1)
-        if (outside := ~opens[own] & ((ages < starts[window]) | (ages > ends[window]))).any():
-            roles.rows.refuse(
-                rows[own][outside],
-                f"A row is outside every period of observation{whose}",
-                "Correct its age, or add the start and the end of its period.",
-            )
-        entry[rows[own]] = starts[window]
-    order = SpellOrder.of(records.ids, records.lower, opens)
-    if (idle := opens & order.as_given(order.last)).any():
+    if "repairs" in roles or opens_a_window(roles, records).any():
+        return True
+    if any(_labels_systems(column, roles, records) for column in repeated(roles)):
+        return True
+    if "id" in roles or any(id_name_strength(column, roles) for column in roles.free):
+        return False
+    alone = Repeats(None, roles, records)
+    if _is_kept_as_a_log(alone) and _says_repair(roles, records):
+        roles.warnings.append(ONE_SYSTEM)
+        return True
+    if _is_kept_as_a_log(alone) or (alone.ascends and alone.failed.all()):
         roles.warnings.append(
-            f"Nothing follows the start of observation in {roles.rows.name(rows[idle])}, so that "
-            "period is left out. Add a row for its end."
+            "Each row is taken for a unit of its own. If the rows are one system's repairs, pass "
+            "repair='minimal'; if not, id='none' says so."
         )
-    records.truncation["entry"] = entry
-    records.keep(roles.table, np.flatnonzero(~opens))
-    roles.account.append(
-        f"watched only from each start to its end ({counted(opens.sum(), 'period')})"
-    )
-    return True
+    return False
 
 
-def _windows(starts: Array, ends: Array) -> tuple[Array, Array]:
-    """Return one system's starts and ends in order, with any first start or last end supplied."""
-    starts, ends = np.sort(starts), np.sort(ends)
-    ends_first = ends.size and starts.size and ends[0] <= starts[0] and ends[0] > 0
-    if not starts.size or (ends_first and len(ends) >= len(starts)):
-        starts = np.r_[0.0, starts]
-    if len(ends) < len(starts):
-        ends = np.r_[ends, np.inf]
-    return starts, ends
+def counts_its_survivors(records: Records) -> bool:
+    return records.count is not None and bool((records.count[np.isinf(records.upper)] > 1).any())
 
 
-def _alternate(starts: Array, ends: Array) -> bool:
-    if len(starts) != len(ends):
+def _is_kept_as_a_log(repeats: Repeats) -> bool:
+    roles, records = repeats.roles, repeats.records
+    is_clear = closes_a_window(roles, records).any() or repeats.ascends or len(repeats.sizes) > 5
+    return bool(is_clear) and _each_history_ends_once(roles, records, repeats.units)
+
+
+def _labels_systems(column: Column, roles: Roles, records: Records) -> bool:
+    """Return whether the rows with one label in this column of a log are one system's."""
+    repeats, named = Repeats(column, roles, records), id_name_strength(column, roles)
+    are_repairs, systems = _says_repair(roles, records), len(repeats.sizes)
+    if (named or systems > (1 if are_repairs else 5)) and _is_kept_as_a_log(repeats):
+        if systems == 1 and not are_repairs:
+            roles.warnings.append(ONE_SYSTEM)
+        return True
+    # With no row for the end, sorted lives of replaced parts look the same, so the word must tell.
+    is_told = are_repairs and "replac" not in (roles.options.failure or "").lower()
+    if is_told and named and repeats.survivors.max() <= 1 and repeats.ascends:
+        roles.assumed.append(f"Rows with one {column.key} are one system's. Pass {DIFFERENT}.")
+        return True
+    return False
+
+
+def are_ages_in_a_log(roles: Roles, records: Records) -> bool:
+    """Return whether a log's times are ages, among which a service or a count of 0 may come."""
+    repeats = Repeats(roles.get("id"), roles, records)
+    if repeats.of_gaps or roles.options.chooses("gaps") or "entry" in records.truncation:
         return False
-    return bool((starts <= ends).all() and (ends[:-1] <= starts[1:]).all())
+    if "repairs" in roles and repeats.ascends:
+        return True
+    is_marked = "repairs" in roles or closes_a_window(roles, records).any()
+    return bool(is_marked) and _each_history_ends_once(roles, records, repeats.units)
+
+
+def settle_kind_of_log(roles: Roles, records: Records) -> None:
+    """Take the rows for repairs, unless every failure ends its unit's history."""
+    records.truncation.setdefault("entry", np.zeros(len(roles.rows.numbers)))
+    repeats = Repeats(roles.get("id"), roles, records)
+    goes_on = not repeats.is_last(repeats.failed, repeats.time, ~repeats.failed)
+    is_repaired = goes_on or _says_repair(roles, records)
+    records.repair = roles.options.repair or (MINIMAL if is_repaired else None)

@@ -2,6 +2,8 @@
 
 from typing import NoReturn
 
+import numpy as np
+
 from ..stresses import is_a_stress
 from ..validation import DataError
 from .numerals import (
@@ -19,7 +21,7 @@ from .status import codes, looks_like_status
 from .table import Column, keys, quoted
 from .vocabulary import UNITS, mentions
 
-OLDEST_PERSON = 110
+OLDEST_PERSON, _YOUNGEST_USUAL_PATIENT = 110, 15
 
 
 def named_times(roles: Roles) -> list[Column]:
@@ -59,9 +61,11 @@ def _cycles_to_failure(roles: Roles) -> list[Column]:
 def _in_place_of_age(roles: Roles, age: Column) -> list[Column]:
     """Return the columns named like a time, if one named only "age" is the subjects' age."""
     rivals = [c for c in roles.with_role(None) if c.says("like a time") and is_numeric(c)]
+    rivals = [column for column in rivals if not column.says("set beforehand")]
     if not (age.says("subject's age") and rivals):
         return [age]
-    is_a_persons = all(0 <= (years or 0) <= OLDEST_PERSON for years in first_values(age))
+    years = [number or 0 for number in first_values(age)] or [0]
+    is_a_persons = max(years) <= OLDEST_PERSON and np.median(years) >= _YOUNGEST_USUAL_PATIENT
     time, other = (rivals[0], age) if is_a_persons else (age, rivals[0])
     roles.warnings.append(
         f"The lifetimes are taken from {time}, and {other} is taken for a covariate. If it is the "
