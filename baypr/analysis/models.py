@@ -117,9 +117,7 @@ class RankedModel:
     def _fit(self, family: Family, sampler: str) -> Fit:
         request, formula = self.request, formula_for(family, self.formula)
         if isinstance(formula, dict):
-            formula = {
-                name: text for name, text in formula.items() if name in ("median", *family.domains)
-            }
+            formula = {name: text for name, text in formula.items() if name in family.domains}
         return fit(
             family,
             self.data,
@@ -226,7 +224,7 @@ def regression(data: Lifetimes, request: Request, formulas: Sequence[str]) -> Ra
 
 
 def _has_each_parameter(family: Family, text: str) -> bool:
-    return {*(formula_for(family, text) or ())} <= {"median", *family.domains}
+    return {*(formula_for(family, text) or ())} <= family.domains.keys()
 
 
 def _merged(first: Comparison, second: Comparison) -> Comparison:

@@ -56,10 +56,11 @@ class Remedy:
 
 def remedies_for(first: Assumptions) -> list[Remedy]:
     """Return the remedies that could be fitted, whether or not they pass, simplest first."""
-    if first.found.data.repair == MINIMAL and not first.found.request.limits_families:
-        ways = [_with_a_wider_formula, _with_other_processes]
-    else:
-        ways = [_with_a_wider_formula, _without_the_harshest_level, _with_any_family]
+    ways = [_with_a_wider_formula]
+    if not first.found.data.repair:
+        ways += [_without_the_harshest_level, _with_any_family]
+    elif first.found.data.repair == MINIMAL and not first.found.request.limits_families:
+        ways.append(_with_other_processes)
     remedies: list[Remedy] = []
     for way in ways:
         with attempting("a change to the model that failed a check"):
@@ -100,8 +101,11 @@ def _is_interpolated(found: Findings, term: MissingTerm) -> bool:
 
 
 def _can_vary_the_shape(found: Findings) -> bool:
-    families = {state_of(fit).family for fit in found.model.fits.values()}
-    return families <= {*FAMILIES} and found.data.id is None and "~" not in str(found.model.formula)
+    request = found.request
+    chosen = [request.family] if request.family else request.families or []
+    if found.family.is_composite or not {*chosen} <= {*FAMILIES}:
+        return False
+    return found.data.id is None and "~" not in str(found.model.formula)
 
 
 def _widened(found: Findings, terms: list[MissingTerm], shape_varies: bool) -> list[str]:
@@ -110,13 +114,14 @@ def _widened(found: Findings, terms: list[MissingTerm], shape_varies: bool) -> l
     usual = [text for text in first.formulas if text not in first.departures]
     for text in usual if first.formula in usual else [str(first.formula)]:
         parts = as_formulas(text)
-        family = WEIBULL if isinstance(parts, str) else found.family
+        family = WEIBULL if found.has_modes else found.family
         model, _ = specify(family, formula_for(family, text), found.units, None)
         named = dict(parts) if isinstance(parts, dict) else {"median": text}
         if shape_varies:
             named["alpha"] = text
         for term in terms:
-            named[term.parameter] += f" + {term.written_for(model)}"
+            key = term.parameter if isinstance(parts, dict) else "median"
+            named[key] += f" + {term.written_for(model)}"
         if len(named) == 1:
             formulas.append(named["median"])
         else:
@@ -141,8 +146,6 @@ def _without_the_harshest_level(first: Assumptions) -> Iterator[Remedy]:
 def _with_any_family(first: Assumptions) -> Iterator[Remedy]:
     found = first.found
     if found.request.limits_families and [*first.misfits] == ["distribution"]:
-        if found.data.repair:
-            return
         request = replace(found.request, family=None, families=None)
         yield Remedy(Assumptions(findings_of(found.data, request)), "with every family tried")
 

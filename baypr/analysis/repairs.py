@@ -11,6 +11,7 @@ import pandas as pd
 from ..aliases import Array
 from ..bayes.prediction.answers import Answer
 from ..bayes.prediction.questions import PosteriorQueries
+from ..bayes.result import state_of
 from ..data.histories import in_service, system_ages, windows_watched
 from ..data.lifetimes import Lifetimes
 from ..data.mean_cumulative import mean_cumulative
@@ -116,9 +117,13 @@ class RepairFindings(Findings):
             return None
 
     @cached_property
-    def shape(self) -> pd.Series:
-        """The Weibull shape: of the power-law process, or under perfect repair of a part's life."""
-        draws = self.model.of(WEIBULL).idata.posterior["alpha"]
+    def shape(self) -> pd.Series | None:
+        """The Weibull shape: of the power-law process, or under perfect repair of a part's life.
+
+        It is None if the user's formula lets it vary.
+        """
+        if (draws := state_of(self.model.of(WEIBULL)).draws.get("alpha")) is None:
+            return None
         ends = np.quantile(draws, [0.5, *self.request.two_sided.probabilities])
         return pd.Series(ends, ["median", "lower", "upper"])
 
@@ -194,7 +199,7 @@ class RepairFindings(Findings):
             "repair": self.data.repair,
             "trend_test": self.laplace
             and {k: getattr(self.laplace, k) for k in ("statistic", "pvalue")},
-            "shape": self.shape.to_dict(),
+            "shape": None if self.shape is None else self.shape.to_dict(),
             "mean_time_between_failures": self.between_failures.to_dict(),
             "mean_cumulative": mean_cumulative(self.data, self.request.level.level),
         }
@@ -226,7 +231,7 @@ class RepairConclusion(Conclusion):
             yield f"The time between failures is for one new {listed(found.new_groups)}."
 
     def _trend(self) -> Iterator[str]:
-        found, shape = self.found, stated(self.found.shape, self.two_sided)
+        found = self.found
         test = "" if found.laplace is None else f"Laplace's test {p_value(found.laplace.pvalue)}"
         clear = found.laplace is not None and found.laplace.pvalue < 0.05
         rises = found.laplace is not None and found.laplace.statistic > 0
@@ -238,6 +243,9 @@ class RepairConclusion(Conclusion):
                 yield f"The systems fail {often} often with age: they {change} ({test})."
         else:
             yield f"The rate of failures shows no clear trend with age{f' ({test})' * bool(test)}."
+        if found.shape is None:
+            return
+        shape = stated(found.shape, self.two_sided)
         if self.data.repair == MINIMAL:
             yield f"The power-law (Crow-AMSAA) shape is {shape}, where 1 is a steady rate."
             is_by_default = self.review.adopted is None and not self.request.limits_families

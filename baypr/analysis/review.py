@@ -15,6 +15,7 @@ from .remedies import Remedy, remedies_for
 _CLEAR = 0.01
 """A sound model fails each check once in twenty times, so only a p-value below this is clear."""
 _FORM = ("relationship", "equal_shapes")
+_MATERIAL = 0.1
 _BETTER = 2.0
 """The gain in ELPD that another process needs, to displace a power law that only just fails."""
 
@@ -106,14 +107,22 @@ def _when_none_passes(first: Assumptions, remedies: list[Remedy]) -> Review:
     # A remedy may mend the relationship and the shape, although no family fits well.
     mended = [each for each in remedies if each.formula and not _fails_in_form(each.assumptions)]
     reported = mended[0].assumptions if mended and not _disagree(mended) else first
-    life, observed = reported.found.headline, _kaplan_meier_life(reported.found)
-    if life is not None:
-        is_contradicted = observed is not None and (
-            life["upper"] < observed["lower"] or observed["upper"] < life["lower"]
-        )
-        if is_contradicted or _clearly_fails(reported, *_FORM) or _disagree(mended):
-            reported = _withheld(reported)
+    observed = _kaplan_meier_life(reported.found)
+    is_unsafe = _clearly_fails(reported, *_FORM) or _disagree(mended)
+    if reported.found.headline is not None and (
+        is_unsafe or _contradicts(observed, reported.found)
+    ):
+        reported = _withheld(reported)
     return Review(Standing.REJECTED, first, reported, remedies, observed)
+
+
+def _contradicts(observed: pd.Series | None, found: Findings) -> bool:
+    """Return whether the data's own B-life is clearly, and materially, not the model's."""
+    life = found.headline
+    if observed is None or life is None or found.request.limits_families:
+        return False
+    are_apart = life["upper"] < observed["lower"] or observed["upper"] < life["lower"]
+    return bool(are_apart and abs(life["median"] / observed["median"] - 1) > _MATERIAL)
 
 
 def _fails_in_form(model: Assumptions) -> bool:

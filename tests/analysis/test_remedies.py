@@ -9,6 +9,7 @@ from scipy import stats
 import baypr as bp
 from baypr.analysis.result import record
 from studies.analysis import ALL, followed
+from tests.histories.test_repairs import fleet
 
 from .test_assumptions import analyze, failed, number_after
 
@@ -161,3 +162,9 @@ def test_a_log_linear_rate_is_recognised():
     between = found["mean_time_between_failures"]
     assert between["lower"] < truth < between["upper"]
     assert "log-linear" in found["conclusion"]
+
+
+def test_repairs_whose_shape_follows_a_formula():
+    result = analyze(fleet(1, slope=0.6), formula="median ~ x; alpha ~ x")
+    assert record(result)["shape"] is None
+    assert "they deteriorate" in result.conclusion

@@ -76,8 +76,9 @@ def means_running(cell: Cell) -> bool:
 
 def failure_advice(column: Column) -> str:
     """Return a ``failure=`` option to suggest, with the values that seem to mean a failure."""
-    hints = () if looks_like_status(column) else words("perhaps running")
-    hints = {*hints, *words("window opens", "window closes")}
+    hints = words("window opens", "window closes")
+    if not looks_like_status(column):
+        hints |= words("perhaps running")
     running = [cell for cell in column.distinct if means_running(cell) or code(cell) in hints]
     others = [cell for cell in column.distinct if code(cell) and cell not in running]
     # If a known word for failure is present, an unknown word may well mean censored.
