@@ -128,7 +128,7 @@ def scorecard(samples: range, kinds: list[str]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m studies.analysis", description=__doc__)
     parser.add_argument("--screening", action="store_true")
-    parser.add_argument("--samples", type=int, help="25 for the scorecard, and else 200")
+    parser.add_argument("--samples", type=int, help="100 for the scorecard, and else 200")
     parser.add_argument("--kinds", type=int, nargs="*", help="only these, counting from 0")
     parser.add_argument("--first", type=int, default=0, help="the number of the first sample")
     arguments = parser.parse_args()
@@ -137,7 +137,7 @@ def main() -> None:
         screening(arguments.samples or 200)
     else:
         kinds = [list(ALL)[i] for i in arguments.kinds or range(len(ALL))]
-        scorecard(range(arguments.first, arguments.first + (arguments.samples or 25)), kinds)
+        scorecard(range(arguments.first, arguments.first + (arguments.samples or 100)), kinds)
 
 
 def screening(samples: int) -> None:

@@ -14,7 +14,7 @@ from .relationships import MOST_LEVELS, is_named_as_a_label
 LABEL, SECOND_CLOCK, ANOTHER_OUTCOME = "is a label", "is a second clock", "is another outcome"
 _MOST_SETTINGS = 8
 """A duration with no more values than this was probably set beforehand, as a burn-in is."""
-_CLEAR_CORRELATION, _FEWEST_SURVIVORS = 0.3, 15
+_CLEAR_CORRELATION, _FEWEST_SURVIVORS, _FEWEST_ROWS = 0.3, 15, 10
 _MANY_TIES = 5
 """Measurements that should have had this many ties by chance, and have none, are serial numbers."""
 
@@ -25,10 +25,18 @@ def why_set_aside(table: pd.DataFrame, data: Lifetimes) -> dict[str, str]:
     for name, column in table.items():
         if reason := _reason(str(name), column, data):
             reasons[str(name)] = reason
-    clocks = [name for name, reason in reasons.items() if reason != LABEL]
+    times = [name for name, column in table.items() if _may_be_a_time(column)]
     for name, column in table.items():
-        if name not in reasons and any(_is_status_of(column, table[k], data) for k in clocks):
-            reasons[str(name)] = ANOTHER_OUTCOME
+        if name in reasons or column.nunique() != 2:
+            continue
+        for time in times:
+            if _is_status_of(column, table[time], data):
+                reasons[str(name)] = ANOTHER_OUTCOME
+                reasons.setdefault(str(time), ANOTHER_OUTCOME)
+    if any(reasons.get(str(time)) == ANOTHER_OUTCOME for time in times):
+        for name, column in table.items():
+            if _marks_only_failures(str(name), column, data):
+                reasons.setdefault(str(name), ANOTHER_OUTCOME)
     outcomes = {_first_word(name) for name, reason in reasons.items() if reason == ANOTHER_OUTCOME}
     for name, column in table.items():
         is_a_time = interpret(str(name)).role == "time" and column.nunique() > 2
@@ -49,7 +57,11 @@ def _reason(name: str, column: pd.Series, data: Lifetimes) -> str:
         return LABEL
     if _is_a_status(name, column) or mentions(interpret(name).text, "after the failure"):
         return ANOTHER_OUTCOME
-    if is_text(column) or column.nunique() <= _MOST_SETTINGS:
+    if is_text(column):
+        return ""
+    if data.repair and _rises_at_each_repair(name, column, data):
+        return SECOND_CLOCK
+    if column.nunique() <= _MOST_SETTINGS:
         return ""
     if _ends_with_the_lifetimes(column, data):
         return ANOTHER_OUTCOME
@@ -81,6 +93,15 @@ def _is_a_status(name: str, column: pd.Series) -> bool:
     return bool(spelled_out & words("failed")) and found <= words("failed", "running")
 
 
+def _rises_at_each_repair(name: str, column: pd.Series, data: Lifetimes) -> bool:
+    """Return whether a column numbers each system's repairs, or adds up something as they come."""
+    ages = data.time if data.system_age is None else data.system_age
+    rows = pd.DataFrame({"id": data.id, "age": ages, "value": column.to_numpy(float)})
+    repairs = rows[data.event].drop_duplicates().sort_values(["age", "value"])
+    steps = repairs.groupby("id")["value"].diff().dropna()
+    return len(steps) >= _FEWEST_ROWS and (steps > 0).mean() > 0.95 and not is_a_stress(name)
+
+
 def _ends_with_the_lifetimes(column: pd.Series, data: Lifetimes) -> bool:
     """Return whether many values are the unit's own time, as when one test ends both outcomes."""
     same = column.to_numpy(float) == data.time
@@ -109,13 +130,26 @@ def _is_a_clock(name: str, column: pd.Series, data: Lifetimes) -> bool:
     return bool(min(correlation, running.corr(column, "spearman")) > 2 * _CLEAR_CORRELATION)
 
 
+def _may_be_a_time(column: pd.Series) -> bool:
+    is_a_number = not is_text(column) and column.dtype.kind not in "mM"
+    return is_a_number and column.nunique() > _MOST_SETTINGS
+
+
+def _marks_only_failures(name: str, column: pd.Series, data: Lifetimes) -> bool:
+    """Return whether a column of 0 and 1 is 0 for every survivor, as one mode's status is."""
+    if is_text(column) or is_a_stress(name) or set(column.dropna().unique()) != {0, 1}:
+        return False
+    marked = column.isin([1]).to_numpy()
+    has_enough = min(marked.sum(), (~data.event).sum()) >= _FEWEST_ROWS
+    return bool(has_enough and data.event[marked].all())
+
+
 def _is_status_of(column: pd.Series, other_time: pd.Series, data: Lifetimes) -> bool:
     """Return whether a column of two values says if another outcome came before this one."""
-    if column.nunique() != 2 or is_text(other_time) or other_time.nunique() <= _MOST_SETTINGS:
-        return False
     times = other_time.to_numpy(float)
-    earlier = times < data.time
-    if earlier.sum() < 10 or (times == data.time).sum() < 10:
+    earlier, same, later = times < data.time, times == data.time, times > data.time
+    # An outcome that did not come first is censored at the unit's own time.
+    if min(earlier.sum(), same.sum()) < _FEWEST_ROWS or same.sum() <= later.sum():
         return False
     commonest = column[earlier].mode().iloc[:1].tolist()
     is_that = column.isin(commonest).to_numpy()

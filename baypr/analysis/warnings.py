@@ -73,10 +73,16 @@ def _about_the_choice_of_family(found: Findings) -> Iterator[str]:
 def _about_the_columns(found: Findings) -> Iterator[str]:
     if found.columns is None or (table := found.data.covariates) is None:
         return
-    for name in found.columns.doubts:
+    incomplete = list(found.columns.doubts)
+    if len(incomplete) == 1:
         yield (
-            f"{name} seems to explain the lifetimes, but has empty cells, so it is left out. Fill "
-            "them in."
+            f"{incomplete[0]} seems to explain the lifetimes, but has empty cells, so it is left "
+            "out. Fill them in."
+        )
+    elif incomplete:
+        yield (
+            f"{listed(incomplete)} seem to explain the lifetimes, but have empty cells, so they "
+            "are left out. Fill the cells in."
         )
     notes = found.columns.tests["note"]
     for name in notes.index[notes == OUTCOME]:

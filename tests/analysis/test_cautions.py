@@ -72,6 +72,32 @@ def test_another_outcomes_status_is_known_by_its_time():
     assert [*screen(bp.Lifetimes(LIVES, covariates=table)).set_aside] == ["rtime", "recur"]
 
 
+def test_an_outcome_that_nearly_always_comes_first_is_known_by_its_status():
+    first = np.arange(120) % 8 > 0
+    table = {"tp": np.where(first, LIVES / 9, LIVES), "dp": 1 * first, "load": LOAD}
+    assert {*screen(bp.Lifetimes(LIVES, covariates=table)).set_aside} == {"tp", "dp"}
+
+
+def test_a_mark_on_failures_alone_is_an_outcome_only_beside_another_outcomes_time():
+    failed, ages = LIVES < OTHER, np.minimum(LIVES, OTHER)
+    marked = failed & (LIVES < 350)
+    table = {"d1": 1 * marked}
+    assert screen(bp.Lifetimes(ages, failed, covariates=table)).set_aside == {}
+    table["t1"] = np.where(marked, 2 * ages, ages)
+    assert {*screen(bp.Lifetimes(ages, failed, covariates=table)).set_aside} == {"t1", "d1"}
+
+
+@pytest.mark.parametrize("repair", ["minimal", "perfect"])
+@pytest.mark.parametrize("systems", [8, 80])
+def test_a_repairs_number_does_not_explain_it(systems, repair):
+    rows = 3 + np.arange(systems) % 4
+    ids, number = np.arange(systems).repeat(rows), np.concatenate([1 + np.arange(n) for n in rows])
+    ages = pd.Series(np.random.default_rng(1).exponential(10, len(ids))).groupby(ids).cumsum()
+    table = {"enum": number, "crew": ids % 3}
+    data = bp.Lifetimes.recurrent(ages, number < rows[ids], id=ids, covariates=table, repair=repair)
+    assert screen(data).set_aside == {"enum": "is a second clock"}
+
+
 def test_a_columns_log_does_not_displace_the_one_that_was_asked_for():
     data = bp.Lifetimes(LIVES, covariates={"lnload": np.log(LOAD), "load": LOAD})
     result = analyze(data, at={"load": 2}, families=["Weibull"])

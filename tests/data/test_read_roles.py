@@ -76,6 +76,32 @@ def test_only_a_vague_name_needs_evidence(name, rows):
     assert bool(assumptions_in(data)) == (name not in ("count", "qty"))
 
 
+@pytest.mark.parametrize("systems", [8, 80])
+def test_a_value_that_describes_each_system_is_no_count(systems):
+    rows = [
+        (unit, 1 + unit % 3, start, start + 5 + unit, int(start == 0))
+        for unit in range(systems)
+        for start in (0, 5 + unit)
+    ]
+    table = pd.DataFrame(rows, columns=["id", "number", "start", "stop", "event"])
+    with pytest.warns(BayprWarning, match="the same in all the rows with one value of column 'id'"):
+        data = read_lifetimes(table)
+    assert (data.n, data.n_failures, data.repair) == (systems, systems, "minimal")
+
+
+@strictly
+def test_another_outcomes_time_is_not_taken_for_a_count():
+    table = patients(karno=np.arange(10, 100, 10), years=np.arange(40, 70))
+    table["ta"] = np.where(table["status"], 2 + np.arange(40), table["time"])
+    assert read_lifetimes(table, "time", "status").n == 40
+
+
+def test_the_advice_names_a_time_and_not_a_covariate():
+    table = patients(age=np.arange(40, 70), **{"diag.time": [1, 7, 12, 2, 30]})
+    with pytest.raises(DataError, match="as with time='stime'"):
+        read_lifetimes(table.rename(columns={"time": "stime"}))
+
+
 def test_a_value_that_never_changes_is_no_count():
     with pytest.warns(BayprWarning, match="it never changes"):
         assert read_lifetimes(patients(units=1000)).n == 40

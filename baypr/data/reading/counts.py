@@ -8,6 +8,7 @@ from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from ...aliases import Array
 from ..spells import SpellOrder
@@ -42,6 +43,8 @@ class _Evidence:
             return ""
         if (ids := id_of_each_row(self.others, self.roles)) is not None:
             return f"{ids} gives each row an id of its own"
+        if (ids := self._id_that_fixes_it()) is not None:
+            return f"it is the same in all the rows with one value of {ids}"
         if self.is_clear:
             return ""
         if self.has_measurements:
@@ -50,6 +53,21 @@ class _Evidence:
         return (
             "it is 0 for many failures" if np.sum(of_failures == 0) > 0.1 * len(of_failures) else ""
         )
+
+    def _id_that_fixes_it(self) -> Column | None:
+        """Return an id with several rows for each unit, if this column describes the units."""
+        if len(self.column.distinct) < 2:
+            return None
+        values = pd.Series(self.column.levels[0])
+        for ids in repeated(self.roles):
+            if ids is self.column or not id_name_strength(ids, self.roles):
+                continue
+            of_a_unit = values.groupby(ids.levels[0])
+            repeats = of_a_unit.first()[of_a_unit.size() > 1]
+            is_tested = len(repeats) >= _FEWEST_TO_BE_CONSTANT and repeats.nunique() > 1
+            if is_tested and (of_a_unit.nunique() == 1).all():
+                return ids
+        return None
 
     @cached_property
     def has_measurements(self) -> bool:
@@ -91,6 +109,13 @@ class _Evidence:
         of_failures, of_survivors = self._by_outcome
         usual = of_failures.mean() if of_failures.size else 1
         return bool(of_survivors.size and of_survivors.mean() > 2 * usual)
+
+    @property
+    def is_another_clock(self) -> bool:
+        """Whether even the failures have large values, in a table that measures single units."""
+        if self.is_small or self.is_grouped_by_time:
+            return False
+        return self.has_measurements and not self.failures_are_single
 
     @property
     def is_clear(self) -> bool:
@@ -178,7 +203,7 @@ def _doubt_unknown_count(
     evidence, assumed = _Evidence(column, roles), f"{_counts_once(column)}. {advice}"
     if least >= 10 and not evidence.is_grouped_by_time:
         return
-    if evidence.against or column.says("like a time"):
+    if evidence.against or evidence.is_another_clock or column.says("like a time"):
         return
     # Counts by period have no status column, and do not repeat as the levels of a stress do.
     by_period = all_differ and not roles.among(*STATUSES)

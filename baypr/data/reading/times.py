@@ -58,10 +58,14 @@ def _cycles_to_failure(roles: Roles) -> list[Column]:
     return found
 
 
+def _named_like_a_time(roles: Roles) -> list[Column]:
+    found = [c for c in roles.with_role(None) if c.says("like a time") and is_numeric(c)]
+    return [column for column in found if not column.says("set beforehand")]
+
+
 def _in_place_of_age(roles: Roles, age: Column) -> list[Column]:
     """Return the columns named like a time, if one named only "age" is the subjects' age."""
-    rivals = [c for c in roles.with_role(None) if c.says("like a time") and is_numeric(c)]
-    rivals = [column for column in rivals if not column.says("set beforehand")]
+    rivals = _named_like_a_time(roles)
     if not (age.says("subject's age") and rivals):
         return [age]
     years = [number or 0 for number in first_values(age)] or [0]
@@ -89,7 +93,10 @@ def find_times(roles: Roles) -> None:
     candidates = _without_stresses(candidates)
     if candidates and all(map(_names_a_stress, candidates)):
         candidates = _cycles_to_failure(roles) or candidates
-    candidates.sort(key=lambda column: column.says("subject's age"))
+    if len(candidates) > 1:
+        candidates += [column for column in _named_like_a_time(roles) if column not in candidates]
+        # The advice names the first, which should not be a covariate.
+        candidates.sort(key=lambda column: column.says("subject's age", "set beforehand"))
     pair = ", or an interval's ends with lower=NAME and upper=NAME"
     if not any(column.name for column in roles.columns):
         pair += ", or time='all' if every number is a time"
