@@ -1,5 +1,7 @@
 """The columns that cannot explain a lifetime, because they are labels or outcomes themselves."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
@@ -26,13 +28,11 @@ def why_set_aside(table: pd.DataFrame, data: Lifetimes) -> dict[str, str]:
         if reason := _reason(str(name), column, data):
             reasons[str(name)] = reason
     times = [name for name, column in table.items() if _may_be_a_time(column)]
-    for name, column in table.items():
-        if name in reasons or column.nunique() != 2:
-            continue
-        for time in times:
-            if _is_status_of(column, table[time], data):
-                reasons[str(name)] = ANOTHER_OUTCOME
-                reasons.setdefault(str(time), ANOTHER_OUTCOME)
+    statuses = [k for k, column in table.items() if k not in reasons and column.nunique() == 2]
+    for status, time in product(statuses, times):
+        if _is_status_of(table[status], table[time], data):
+            reasons[str(status)] = ANOTHER_OUTCOME
+            reasons.setdefault(str(time), ANOTHER_OUTCOME)
     if any(reasons.get(str(time)) == ANOTHER_OUTCOME for time in times):
         for name, column in table.items():
             if _marks_only_failures(str(name), column, data):
@@ -57,11 +57,9 @@ def _reason(name: str, column: pd.Series, data: Lifetimes) -> str:
         return LABEL
     if _is_a_status(name, column) or mentions(interpret(name).text, "after the failure"):
         return ANOTHER_OUTCOME
-    if is_text(column):
-        return ""
-    if data.repair and _rises_at_each_repair(name, column, data):
+    if data.repair and not is_text(column) and _rises_at_each_repair(name, column, data):
         return SECOND_CLOCK
-    if column.nunique() <= _MOST_SETTINGS:
+    if not _may_be_a_time(column):
         return ""
     if _ends_with_the_lifetimes(column, data):
         return ANOTHER_OUTCOME
@@ -131,8 +129,7 @@ def _is_a_clock(name: str, column: pd.Series, data: Lifetimes) -> bool:
 
 
 def _may_be_a_time(column: pd.Series) -> bool:
-    is_a_number = not is_text(column) and column.dtype.kind not in "mM"
-    return is_a_number and column.nunique() > _MOST_SETTINGS
+    return not is_text(column) and column.nunique() > _MOST_SETTINGS
 
 
 def _marks_only_failures(name: str, column: pd.Series, data: Lifetimes) -> bool:

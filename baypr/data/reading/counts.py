@@ -8,7 +8,6 @@ from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from ...aliases import Array
 from ..spells import SpellOrder
@@ -56,16 +55,14 @@ class _Evidence:
 
     def _id_that_fixes_it(self) -> Column | None:
         """Return an id with several rows for each unit, if this column describes the units."""
-        if len(self.column.distinct) < 2:
-            return None
-        values = pd.Series(self.column.levels[0])
+        values = self.column.levels[0]
         for ids in repeated(self.roles):
             if ids is self.column or not id_name_strength(ids, self.roles):
                 continue
-            of_a_unit = values.groupby(ids.levels[0])
-            repeats = of_a_unit.first()[of_a_unit.size() > 1]
-            is_tested = len(repeats) >= _FEWEST_TO_BE_CONSTANT and repeats.nunique() > 1
-            if is_tested and (of_a_unit.nunique() == 1).all():
+            order = SpellOrder.of(ids.levels[0])
+            of_repeated_units = values[order.rows[order.first & ~order.last]]
+            is_tested = len(of_repeated_units) >= _FEWEST_TO_BE_CONSTANT
+            if is_tested and len(set(of_repeated_units)) > 1 and not order.changes(values).any():
                 return ids
         return None
 
